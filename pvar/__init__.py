@@ -1,0 +1,49 @@
+"""A zoo of Bayesian vector autoregressions on PyMC.
+
+Names load on first use, so that ``pvar --help`` does not wait for PyMC.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from pvar._version import __version__ as __version__
+
+if TYPE_CHECKING:
+    from pvar.data.fred import read_fred as read_fred
+    from pvar.models import *  # noqa: F403
+    from pvar.posterior import *  # noqa: F403
+
+_MODULES = {
+    "custom_steps": "pvar.custom_steps",
+    "datasets": "pvar.data.datasets",
+    "models": "pvar.models",
+    "plots": "pvar.plots",
+}
+_NAMES = {
+    "pvar.data.fred": ["read_fred"],
+    "pvar.models": ["VAR", "DirichletLaplace", "Fixed", "Normal", "FactorSV", "SV", "steps"],
+    "pvar.posterior": [
+        "ConvergenceWarning",
+        "align_factors",
+        "coefficients",
+        "covariance",
+        "diagnose",
+        "forecast",
+        "log_score",
+    ],
+}
+_HOME = {name: module for module, names in _NAMES.items() for name in names}
+
+__all__ = sorted([*_MODULES, *_HOME])  # noqa: PLE0605
+
+
+def __getattr__(name: str) -> Any:
+    if name in _MODULES:
+        return import_module(_MODULES[name])
+    if name in _HOME:
+        return getattr(import_module(_HOME[name]), name)
+    raise AttributeError(f"module 'pvar' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,1 @@
+"""Tables of series: reading, checking, transforming, and lag matrices."""
