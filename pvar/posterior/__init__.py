@@ -1,0 +1,17 @@
+"""InferenceData in, results out. Nothing here needs the model that was fitted."""
+
+from pvar.posterior.alignment import align_factors
+from pvar.posterior.diagnostics import ConvergenceWarning, diagnose
+from pvar.posterior.forecasting import forecast
+from pvar.posterior.parameters import coefficients, covariance
+from pvar.posterior.scores import log_score
+
+__all__ = [
+    "ConvergenceWarning",
+    "align_factors",
+    "coefficients",
+    "covariance",
+    "diagnose",
+    "forecast",
+    "log_score",
+]

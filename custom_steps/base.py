@@ -1,0 +1,84 @@
+"""What every step method shares, and the compound sampler that runs them in turn."""
+
+from collections.abc import Iterable
+from functools import cache
+from typing import Any, Self
+
+import numpy as np
+import pymc as pm
+import scipy.linalg  # noqa: F401  (its BLAS must be loaded before it can be limited)
+from pymc.step_methods.compound import BlockedStep, StepMethodState
+from threadpoolctl import ThreadpoolController
+
+Point = dict[str, np.ndarray]
+
+
+class GibbsStep(BlockedStep):
+    """A PyMC step method that draws some variables given the others.
+
+    A step holds nothing that changes but its generator, and never writes into an array of the
+    point. So one instance can serve any number of chains, and a chain resumes from its point and
+    its generators alone.
+
+    Parameters
+    ----------
+    names
+        The free variables that the step changes, in the model on the context stack.
+    """
+
+    _state_class = StepMethodState
+
+    def __new__(cls, *args: Any, **kwargs: Any) -> Self:
+        """Skip the base constructor, which would keep the whole model for pickling."""
+        return object.__new__(cls)
+
+    def __getnewargs_ex__(self) -> tuple[tuple, dict]:
+        return (), {}
+
+    def __init__(self, names: Iterable[str]) -> None:
+        model = pm.modelcontext(None)
+        self.vars = [model.rvs_to_values[model[name]] for name in names]
+        self.stats_dtypes: list[dict] = [{}]
+        self.rng = np.random.default_rng()
+
+    def draw(self, point: Point) -> Point:
+        """Return new values for the variables that the step changes."""
+        raise NotImplementedError
+
+    def disperse(self, point: Point) -> Point:
+        """Return random starting values near `point`, so that chains start apart."""
+        return {}
+
+    def report(self, point: Point) -> Point:
+        """Return the step's variables that `fit` stores by default, untransformed."""
+        return {}
+
+    def step(self, point: Point) -> tuple[Point, list[dict]]:
+        """Take one step, as PyMC asks for it. The keys of the point keep their order."""
+        return point | self.draw(point), [{}]
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+def single_thread() -> Any:
+    """Return a context in which BLAS runs on one thread.
+
+    Small factorisations are slower on several, and their rounding depends on the count.
+    """
+    return _thread_pools().limit(limits=1, user_api="blas")
+
+
+class Sampler(pm.CompoundStep):
+    """A `pm.CompoundStep` that keeps BLAS on one thread, which `pm.sample` does not under fork."""
+
+    def sweep(self, point: Point) -> tuple[Point, list[dict]]:
+        """Run every step once, leaving the threads as they are."""
+        return super().step(point)
+
+    def step(self, point: Point) -> tuple[Point, list[dict]]:
+        """Run every step once."""
+        with single_thread():
+            return self.sweep(point)

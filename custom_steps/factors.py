@@ -1,0 +1,169 @@
+"""The steps for latent factors and their loadings."""
+
+from dataclasses import dataclass
+from functools import partial
+from operator import itemgetter
+
+import numpy as np
+
+from pvar.custom_steps.base import GibbsStep, Point
+from pvar.custom_steps.coefficients import CoefficientStep
+from pvar.custom_steps.kernels.equations import Precision
+from pvar.custom_steps.kernels.factors import (
+    draw_factors,
+    factor_moments,
+    interweave_factor_scales,
+    woodbury_root,
+)
+from pvar.custom_steps.kernels.faint_noise import move_faint_noise
+from pvar.custom_steps.regression import Constant, Reader, Regression, Term, independent_precision
+from pvar.custom_steps.volatility import Volatility
+
+
+@dataclass(frozen=True)
+class FactorErrors:
+    """Errors that are `loadings @ factors` plus independent noise, all with their own volatility.
+
+    Attributes
+    ----------
+    noise, common
+        The volatilities of the noise and of the factors.
+    """
+
+    noise: Volatility
+    common: Volatility
+
+    def woodbury(self, point: Point) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Return the noise's weights, and the two arrays of `woodbury_root`."""
+        weights, loadings = self.noise.weights(point), np.ascontiguousarray(point["loadings"])
+        return weights, *woodbury_root(loadings, weights, self.common.weights(point))
+
+    def precision(self, point: Point) -> Precision:
+        """Return the errors' precision with the factors integrated out."""
+        weights, root, _ = self.woodbury(point)
+        return weights, root, -1.0
+
+
+def noise_precision(volatility: Volatility, point: Point) -> Precision:
+    """Return the precision of independent errors with this volatility."""
+    return independent_precision(volatility.weights(point))
+
+
+def idiosyncratic_shocks(residuals: Reader, point: Point) -> np.ndarray:
+    """Return the errors less their common part."""
+    return residuals(point) - point["loadings"] @ point["factors"]
+
+
+class FaintNoiseStep(GibbsStep):
+    """Move the volatility of series that the factors nearly explain, the factors integrated out.
+
+    Parameters
+    ----------
+    errors
+        The factor model.
+    residuals
+        Reads the VAR's errors from a point.
+    """
+
+    name = "faint_noise"
+
+    def __init__(self, errors: FactorErrors, residuals: Reader) -> None:
+        super().__init__(["sv_log_variance", "sv_level", "sv_sigma"])
+        self.errors, self.residuals = errors, residuals
+
+    def draw(self, point: Point) -> Point:
+        """Move the paths, their levels and their sigmas."""
+        noise, residuals = self.errors.noise, self.residuals(point)
+        weights, root, lower = self.errors.woodbury(point)
+        persistence, sigma = noise.parameters(point)
+        path, level = point["sv_log_variance"].copy(), point["sv_level"].copy()
+        move_faint_noise(
+            self.rng,
+            residuals,
+            np.ascontiguousarray(point["loadings"]),
+            factor_moments(residuals, root, lower),
+            weights,
+            (noise.level_sd, noise.scale),
+            persistence,
+            path,
+            level,
+            sigma,
+        )
+        return {"sv_log_variance": path, "sv_level": level, "sv_sigma_log__": np.log(sigma)}
+
+
+class FactorStep(GibbsStep):
+    """Draw the factors given the errors.
+
+    The coefficient, scale and faint-noise steps integrate the factors out. This one must run
+    after them, and before any step that conditions on the factors.
+
+    Parameters
+    ----------
+    errors
+        The factor model.
+    residuals
+        Reads the VAR's errors from a point.
+    """
+
+    name = "factors"
+
+    def __init__(self, errors: FactorErrors, residuals: Reader) -> None:
+        super().__init__(["factors"])
+        self.errors, self.residuals = errors, residuals
+
+    def draw(self, point: Point) -> Point:
+        """Draw the factors."""
+        _, root, lower = self.errors.woodbury(point)
+        return {"factors": draw_factors(self.rng, self.residuals(point), root, lower)}
+
+    def report(self, point: Point) -> Point:
+        """Report the factors."""
+        return {"factors": point["factors"]}
+
+
+class LoadingsStep(CoefficientStep):
+    """Draw the loadings given the factors, then trade scale between the two (deep interweaving).
+
+    Parameters
+    ----------
+    errors
+        The factor model.
+    residuals
+        Reads the VAR's errors from a point.
+    shape
+        The numbers of series and of factors.
+    loadings_sd
+        The prior standard deviation of a loading.
+    """
+
+    name = "loadings"
+
+    def __init__(
+        self, errors: FactorErrors, residuals: Reader, shape: tuple[int, int], loadings_sd: float
+    ) -> None:
+        regression = Regression(
+            shape, residuals, itemgetter("factors"), partial(noise_precision, errors.noise)
+        )
+        regression.terms.append(Term("loadings", np.s_[:, :], Constant(np.log(loadings_sd))))
+        super().__init__(regression, threshold=0.0)
+        self.errors, self.loadings_sd = errors, float(loadings_sd)
+
+    def draw(self, point: Point) -> Point:
+        """Draw the loadings, and rescale the factors and their log variances with them."""
+        loadings = super().draw(point)["loadings"]
+        factors, log_variance = point["factors"].copy(), point["factor_log_variance"].copy()
+        persistence, sigma = self.errors.common.parameters(point)
+        interweave_factor_scales(
+            self.rng, self.loadings_sd, persistence, sigma, loadings, factors, log_variance
+        )
+        return {"loadings": loadings, "factors": factors, "factor_log_variance": log_variance}
+
+    def disperse(self, point: Point) -> Point:
+        """Start from random loadings."""
+        sd = 0.5 * min(self.loadings_sd, 1.0)
+        return {"loadings": self.rng.normal(0.0, sd, point["loadings"].shape)}
+
+    def report(self, point: Point) -> Point:
+        """Report the loadings."""
+        return {"loadings": point["loadings"]}

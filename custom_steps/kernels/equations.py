@@ -1,0 +1,117 @@
+"""One equation of a system as a weighted regression, given the errors of the others.
+
+Every error model states its precision matrix at date t as diag(d_t) + sign * C_t C_t', and
+passes it as the tuple (d, C, sign), with d of shape (equation, date) and C of shape
+(equation, rank, date). Equation i then has weight w_t = P_t[i, i] and working residual
+(P_t e_t)[i] / w_t. Keeping the projections C_t'e_t up to date makes that cost O(rank) per date.
+
+A design has shape (1, regressor, date) if the equations share it, and else one slice for each.
+"""
+
+import math
+
+import numpy as np
+
+from pvar.custom_steps.kernels.jit import kernel, vector_kernel
+from pvar.custom_steps.kernels.linalg import add_multiple
+
+Precision = tuple[np.ndarray, np.ndarray, float]
+
+LOG_UNDERFLOW = -746.0  # exp() of anything smaller is exactly zero
+_ROUNDING = 1e-17
+
+
+@vector_kernel
+def sum_of_squares(design: np.ndarray, out: np.ndarray) -> None:
+    """Put each regressor's sum of squares in `out`."""
+    for j in range(design.shape[0]):
+        total = 0.0
+        for t in range(design.shape[1]):
+            total += design[j, t] * design[j, t]
+        out[j] = total
+
+
+@kernel
+def largest(x: np.ndarray) -> float:
+    """Return the maximum of non-negative numbers."""
+    result = 0.0
+    for value in x:
+        result = max(result, value)
+    return result
+
+
+@kernel
+def log_invisible_size(weights: np.ndarray, squares: np.ndarray) -> float:
+    """Return the log of the size below which no coefficient changes the likelihood's last digit."""
+    return math.log(_ROUNDING) - 0.5 * math.log(largest(weights) * largest(squares) + 1e-300)
+
+
+@kernel
+def subtract_fit(targets: np.ndarray, design: np.ndarray, coef: np.ndarray) -> np.ndarray:
+    """Return the residuals, of shape (equation, date), skipping coefficients that are zero."""
+    residuals = targets.copy()
+    for i in range(coef.shape[0]):
+        regressors, row = design[min(i, design.shape[0] - 1)], residuals[i]
+        for j in range(coef.shape[1]):
+            if abs(coef[i, j]) > 1e-100:  # products of smaller ones would be slow denormals
+                add_multiple(row, -coef[i, j], regressors[j])
+    return residuals
+
+
+@vector_kernel
+def project(root: np.ndarray, residuals: np.ndarray) -> np.ndarray:
+    """Return C_t'e_t, of shape (rank, date)."""
+    projections = np.zeros(root.shape[1:])
+    for i in range(root.shape[0]):
+        for r in range(root.shape[1]):
+            for t in range(root.shape[2]):
+                projections[r, t] += root[i, r, t] * residuals[i, t]
+    return projections
+
+
+@vector_kernel
+def condition_on_others(
+    i: int,
+    precision: Precision,
+    residuals: np.ndarray,
+    projections: np.ndarray,
+    weights: np.ndarray,
+    working: np.ndarray,
+    initial: np.ndarray,
+) -> None:
+    """Fill the weights and the working residual of equation i, and a copy of it in `initial`."""
+    diagonal, root, sign = precision
+    for t in range(weights.size):
+        weights[t] = diagonal[i, t]
+        working[t] = diagonal[i, t] * residuals[i, t]
+    for r in range(root.shape[1]):
+        for t in range(weights.size):
+            weights[t] += sign * root[i, r, t] * root[i, r, t]
+            working[t] += sign * root[i, r, t] * projections[r, t]
+    for t in range(weights.size):
+        weights[t] = max(weights[t], 0.0)
+        working[t] = working[t] / weights[t] if weights[t] > 0.0 else 0.0
+        initial[t] = working[t]
+
+
+@vector_kernel
+def pass_on_change(
+    root: np.ndarray, working: np.ndarray, initial: np.ndarray, projections: np.ndarray
+) -> None:
+    """Update the projections for a change in one equation, whose slice of C is `root`."""
+    for r in range(root.shape[0]):
+        for t in range(working.size):
+            projections[r, t] += root[r, t] * (working[t] - initial[t])
+
+
+@vector_kernel
+def information_and_score(
+    regressors: np.ndarray, j: int, weights: np.ndarray, working: np.ndarray
+) -> tuple[float, float]:
+    """Return x'Wx and x'Wr for regressor j."""
+    information = score = 0.0
+    for t in range(weights.size):
+        weighted = regressors[j, t] * weights[t]
+        information += weighted * regressors[j, t]
+        score += weighted * working[t]
+    return information, score

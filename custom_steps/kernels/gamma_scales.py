@@ -1,0 +1,172 @@
+"""Local scales of priors that mix a normal over a gamma variable G.
+
+Dirichlet-Laplace: b ~ N(0, psi G^2) with psi ~ Exp(1/2). Normal-gamma: b ~ N(0, G).
+G may lie hundreds of thousands of log units below one, so only its logarithm is ever held.
+"""
+
+import math
+
+import numpy as np
+from numpy.random import Generator
+
+from pvar.custom_steps.kernels.equations import (
+    LOG_UNDERFLOW,
+    Precision,
+    condition_on_others,
+    information_and_score,
+    log_invisible_size,
+    pass_on_change,
+    project,
+    sum_of_squares,
+)
+from pvar.custom_steps.kernels.gig import (
+    draw_half_order_gig,
+    draw_log_gamma,
+    draw_log_gig_from_logs,
+)
+from pvar.custom_steps.kernels.jit import kernel
+from pvar.custom_steps.kernels.linalg import add_multiple
+
+_LOG_2 = math.log(2.0)
+
+# The broad proposal is uniform in the log prior sd, from e^-1 to e^4 standard errors.
+_BROAD_START, _BROAD_WIDTH = -1.0, 5.0
+_SMALLEST_FOR_GIBBS = 0.01  # in standard errors
+
+
+@kernel
+def draw_gamma_scales(
+    rng: Generator,
+    design: np.ndarray,
+    residuals: np.ndarray,
+    precision: Precision,
+    layout: tuple[np.ndarray, np.ndarray, np.ndarray],
+    shape: np.ndarray,
+    log_rate: np.ndarray,
+    laplace: bool,
+    coef: np.ndarray,
+    log_gamma: np.ndarray,
+    log_psi: np.ndarray,
+) -> None:
+    """Update the flat arrays `coef`, `log_gamma` and, if `laplace`, `log_psi` in place.
+
+    Each element gets a Gibbs draw of its scales given the coefficient, unless that is tiny, and
+    then an independence Metropolis move with the coefficient integrated out. The proposal is half
+    the prior and half a broad density over the scales that the data can see, so coefficients
+    reach zero and come back in one move.
+
+    `layout` is (first element of each equation, regressor of each element, group of each element).
+    `shape` and `log_rate` give the gamma prior of each group.
+    """
+    first, column, group = layout
+    n_dates = residuals.shape[1]
+    power = 1.0 if laplace else 0.5  # of G in the prior sd
+    width = _BROAD_WIDTH / power
+    projections = project(precision[1], residuals)
+    weights, working, initial = np.empty(n_dates), np.empty(n_dates), np.empty(n_dates)
+    squares, log_norm = np.empty(design.shape[1]), np.empty(design.shape[1])
+    log_constant, log_peak = np.empty(shape.size), np.empty(shape.size)
+    for g in range(shape.size):  # of the prior density of log G, relative to the broad density
+        log_constant[g] = math.log(width) - math.lgamma(shape[g])
+        log_peak[g] = log_constant[g] + shape[g] * (math.log(shape[g]) - 1.0)
+
+    for i in range(residuals.shape[0]):
+        regressors = design[min(i, design.shape[0] - 1)]
+        if i < design.shape[0]:
+            sum_of_squares(regressors, squares)
+            for j in range(squares.size):
+                log_norm[j] = 0.5 * math.log(squares[j] + 1e-100)
+        condition_on_others(i, precision, residuals, projections, weights, working, initial)
+        log_invisible = log_invisible_size(weights, squares)
+        invisible = math.exp(log_invisible)
+        mean_weight = 1e-100
+        for t in range(n_dates):
+            mean_weight += weights[t] / n_dates
+        log_noise = -0.5 * math.log(mean_weight)
+
+        for e in range(first[i], first[i + 1]):
+            j, g, old_coef = column[e], group[e], coef[e]
+            if old_coef * old_coef * squares[j] * mean_weight > _SMALLEST_FOR_GIBBS**2:
+                log_gamma[e], new_log_psi = _draw_given_coefficient(
+                    rng, old_coef, shape[g], log_rate[g], laplace
+                )
+                if laplace:
+                    log_psi[e] = new_log_psi
+
+            start = (log_noise - log_norm[j] + _BROAD_START) / power
+            old_log_sd = power * log_gamma[e] + (0.5 * log_psi[e] if laplace else 0.0)
+            dormant = old_log_sd < log_invisible and log_gamma[e] < start
+            position = 2.0 * rng.random()
+            information = score = slack = math.nan
+            if position < 1.0:
+                proposal = start + position * width
+                information, score = information_and_score(regressors, j, weights, working)
+                slack = rng.standard_exponential()
+                # No variance has a likelihood above exp(t^2 / 2), so most proposals end here.
+                if dormant and score * score < -2.0 * information * (log_peak[g] + slack):
+                    continue
+            else:
+                proposal = draw_log_gamma(rng, shape[g]) - log_rate[g]
+            new_log_psi = math.log(2.0 * rng.standard_exponential()) if laplace else 0.0
+            log_sd = power * proposal + 0.5 * new_log_psi
+
+            if dormant and log_sd < log_invisible and proposal < start:  # the ratio is one
+                value = math.exp(log_sd) * rng.standard_normal() if log_sd > LOG_UNDERFLOW else 0.0
+            else:
+                if position >= 1.0:
+                    information, score = information_and_score(regressors, j, weights, working)
+                    slack = rng.standard_exponential()
+                score += information * old_coef
+                prior = (shape[g], log_rate[g], log_constant[g], start, width)
+                log_ratio = (
+                    _log_likelihood(log_sd, information, score)
+                    - _log_likelihood(old_log_sd, information, score)
+                    + _log_prior_over_proposal(proposal, prior)
+                    - _log_prior_over_proposal(log_gamma[e], prior)
+                )
+                if not log_ratio + slack > 0.0:
+                    continue
+                sd = math.exp(log_sd)
+                spread = sd / math.sqrt(1.0 + sd * sd * information)
+                value = spread * (spread * score + rng.standard_normal())
+            if abs(value - old_coef) > invisible:
+                add_multiple(working, old_coef - value, regressors[j])
+            coef[e], log_gamma[e] = value, proposal
+            if laplace:
+                log_psi[e] = new_log_psi
+        pass_on_change(precision[1][i], working, initial, projections)
+
+
+@kernel
+def _draw_given_coefficient(
+    rng: Generator, coef: float, shape: float, log_rate: float, laplace: bool
+) -> tuple[float, float]:
+    """Draw (log G, log psi) given b. G comes first, since its draw integrates psi out."""
+    log_size = math.log(abs(coef))
+    if not laplace:
+        return draw_log_gig_from_logs(rng, shape - 0.5, 2.0 * log_size, _LOG_2 + log_rate), 0.0
+    log_gamma = draw_log_gig_from_logs(rng, shape - 1.0, _LOG_2 + log_size, _LOG_2 + log_rate)
+    return log_gamma, math.log(draw_half_order_gig(rng, math.exp(log_size - log_gamma)))
+
+
+@kernel
+def _log_likelihood(log_sd: float, information: float, score: float) -> float:
+    """Return the log likelihood of a prior sd with its coefficient integrated out, less zero's."""
+    if log_sd < -300.0:
+        return 0.0
+    variance = math.exp(2.0 * log_sd)
+    inflation = 1.0 + variance * information
+    return 0.5 * (score * score * variance / inflation - math.log(inflation))
+
+
+@kernel
+def _log_prior_over_proposal(
+    log_gamma: float, prior: tuple[float, float, float, float, float]
+) -> float:
+    """Return log(p / (p + broad)) at log G, where p is its prior density."""
+    shape, log_rate, log_constant, start, width = prior
+    if not start <= log_gamma <= start + width:
+        return 0.0
+    standard = log_gamma + log_rate
+    log_odds = log_constant + shape * standard - math.exp(standard)
+    return min(log_odds, 0.0) - math.log(1.0 + math.exp(-abs(log_odds)))

@@ -1,0 +1,9 @@
+"""The compiler settings that all kernels share."""
+
+from numba import njit
+
+# NumPy's error model turns division by zero into inf, and so keeps branches out of loops.
+kernel = njit(cache=True, error_model="numpy")
+
+# Lets sums be reordered, which vectorises them. Infinities and NaN keep their meaning.
+vector_kernel = njit(cache=True, error_model="numpy", fastmath={"reassoc", "contract"})

@@ -1,0 +1,162 @@
+"""Stochastic volatility, after Kastner and Frühwirth-Schnatter (2014).
+
+h_t = level + rho (h_{t-1} - level) + sigma e_t from a stationary start, and the log of a squared
+shock is h_t plus a normal mixture. Given the components, the model is linear and Gaussian.
+"""
+
+import math
+
+import numpy as np
+from numpy.random import Generator
+
+from pvar.custom_steps.kernels.gig import draw_log_gig
+from pvar.custom_steps.kernels.jit import kernel
+from pvar.custom_steps.kernels.log_chi_square import MEAN, PRECISION, pick_component
+
+
+@kernel
+def draw_volatilities(
+    rng: Generator,
+    log_squares: np.ndarray,
+    prior: tuple[float, float, float, float],
+    log_variance: np.ndarray,
+    level: np.ndarray,
+    persistence: np.ndarray,
+    sigma: np.ndarray,
+) -> None:
+    """Update each series' path and parameters in place.
+
+    `log_squares` has shape (series, date) and is NaN where a shock is not observed. `prior` is
+    (sd of the level, the two Beta parameters of (rho + 1) / 2, prior mean of sigma^2). An sd of
+    zero holds the level at zero.
+    """
+    level_sd, beta_a, beta_b, scale = prior
+    n_dates = log_squares.shape[1]
+    observed, weights, work = np.empty(n_dates), np.empty(n_dates), np.empty(n_dates)
+    for i in range(log_squares.shape[0]):
+        h = log_variance[i]
+        for t in range(n_dates):
+            if math.isnan(log_squares[i, t]):
+                observed[t] = weights[t] = 0.0
+            else:
+                component = pick_component(log_squares[i, t] - h[t], rng.random())
+                observed[t] = log_squares[i, t] - MEAN[component]
+                weights[t] = PRECISION[component]
+        draw_path(rng, observed, weights, level[i], persistence[i], sigma[i], work, h)
+
+        # Centred: the parameters given the path.
+        moments = _path_moments(h, level[i])
+        rho = _draw_persistence(rng, moments, persistence[i], sigma[i], (beta_a, beta_b))
+        squares = moments[0] - rho * (2.0 * moments[1] - rho * moments[2])
+        variance = math.exp(draw_log_gig(rng, 0.5 - 0.5 * n_dates, squares, 1.0 / scale))
+        mu = _draw_level(rng, h, rho, variance, level_sd)
+
+        # Non-centred: level and signed sigma given the standardised path.
+        inverse_sigma = 1.0 / math.sqrt(variance)
+        for t in range(n_dates):
+            h[t] = (h[t] - mu) * inverse_sigma
+        mu, signed_sigma = _regress_on_path(rng, observed, weights, h, level_sd, scale)
+        for t in range(n_dates):
+            h[t] = mu + signed_sigma * h[t]
+        level[i], persistence[i], sigma[i] = mu, rho, abs(signed_sigma)
+
+
+@kernel
+def draw_path(
+    rng: Generator,
+    observed: np.ndarray,
+    weights: np.ndarray,
+    level: float,
+    rho: float,
+    sigma: float,
+    inverse_pivots: np.ndarray,
+    h: np.ndarray,
+) -> None:
+    """Draw h given observed_t ~ N(h_t, 1 / weights_t), through its tridiagonal precision."""
+    n_dates = h.size
+    inverse_pivot = forward = 0.0
+    for t in range(n_dates):  # LDL' of the precision of (h - level) / sigma, and a forward solve
+        diagonal = 1.0 if t == 0 or t == n_dates - 1 else 1.0 + rho * rho
+        forward = sigma * weights[t] * (observed[t] - level) + rho * inverse_pivot * forward
+        inverse_pivot = 1.0 / (diagonal + sigma * sigma * weights[t] - rho * rho * inverse_pivot)
+        inverse_pivots[t], h[t] = inverse_pivot, forward
+    standard = 0.0
+    for t in range(n_dates - 1, -1, -1):
+        noise = math.sqrt(inverse_pivots[t]) * rng.standard_normal()
+        standard = inverse_pivots[t] * (h[t] + rho * standard) + noise
+        h[t] = level + sigma * standard
+
+
+@kernel
+def _draw_persistence(
+    rng: Generator, moments: tuple[float, float, float], rho: float, sigma: float, beta: tuple
+) -> float:
+    """Make a slice move for rho, given the three sums of `_path_moments`."""
+    _, cross, inner = moments
+
+    def log_density(value: float) -> float:
+        prior = (beta[0] - 0.5) * math.log1p(value) + (beta[1] - 0.5) * math.log1p(-value)
+        return prior + value * (cross - 0.5 * value * inner) / (sigma * sigma)
+
+    height = log_density(rho) - rng.standard_exponential()
+    left, right = -1.0, 1.0
+    for _ in range(200):  # bounded, so that NaN cannot hang the sampler
+        proposal = left + (right - left) * rng.random()
+        if abs(proposal) < 1.0 and log_density(proposal) > height:
+            return proposal
+        if proposal < rho:
+            left = proposal
+        else:
+            right = proposal
+    return rho
+
+
+@kernel
+def _path_moments(h: np.ndarray, level: float) -> tuple[float, float, float]:
+    """Return (a, b, c) such that the squared innovations of h sum to a - 2 rho b + rho^2 c."""
+    squares, cross = (h[0] - level) ** 2, 0.0
+    for t in range(1, h.size):
+        squares += (h[t] - level) ** 2
+        cross += (h[t] - level) * (h[t - 1] - level)
+    return squares, cross, squares - (h[0] - level) ** 2 - (h[-1] - level) ** 2
+
+
+@kernel
+def _draw_level(
+    rng: Generator, h: np.ndarray, rho: float, variance: float, level_sd: float
+) -> float:
+    """Draw the level from its normal conditional given the path."""
+    if level_sd == 0.0:
+        return 0.0
+    innovations = 0.0
+    for t in range(1, h.size):
+        innovations += h[t] - rho * h[t - 1]
+    precision = (1.0 - rho * rho + (h.size - 1) * (1.0 - rho) ** 2) / variance + level_sd**-2
+    score = ((1.0 - rho * rho) * h[0] + (1.0 - rho) * innovations) / variance
+    return score / precision + rng.standard_normal() / math.sqrt(precision)
+
+
+@kernel
+def _regress_on_path(
+    rng: Generator,
+    observed: np.ndarray,
+    weights: np.ndarray,
+    path: np.ndarray,
+    level_sd: float,
+    scale: float,
+) -> tuple[float, float]:
+    """Draw (level, s) in observed = level + s * path + noise, where s ~ N(0, scale)."""
+    total = cross = square = level_score = slope_score = 0.0
+    for t in range(path.size):
+        weighted = weights[t] * path[t]
+        total += weights[t]
+        cross += weighted
+        square += weighted * path[t]
+        level_score += weights[t] * observed[t]
+        slope_score += weighted * observed[t]
+    level_variance = level_sd**2 / (1.0 + level_sd**2 * total)
+    precision = square + 1.0 / scale - cross * cross * level_variance
+    slope = (slope_score - cross * level_variance * level_score) / precision
+    slope += rng.standard_normal() / math.sqrt(precision)
+    level = level_variance * (level_score - cross * slope)
+    return level + math.sqrt(level_variance) * rng.standard_normal(), slope

@@ -1,0 +1,100 @@
+"""A system of regressions as the steps see it: where the three parts of a model meet."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pvar.custom_steps.base import Point
+from pvar.custom_steps.kernels.equations import Precision, subtract_fit
+
+Reader = Callable[[Point], np.ndarray]
+
+
+@dataclass(frozen=True)
+class Constant:
+    """Reads the same array from every point."""
+
+    value: np.ndarray
+
+    def __call__(self, point: Point) -> np.ndarray:
+        """Return the array."""
+        return self.value
+
+
+@dataclass(frozen=True)
+class Term:
+    """A free variable among the coefficients.
+
+    Attributes
+    ----------
+    name
+        The variable's name.
+    where
+        Its place in the (equation, regressor) matrix, as a NumPy index.
+    log_sd
+        Reads the log of its prior standard deviation from a point.
+    """
+
+    name: str
+    where: Any
+    log_sd: Reader
+
+
+class Regression:
+    """targets[i, t] = coef[i] @ regressors[:, t] + error[i, t], with normal priors on coef.
+
+    Priors fill in `terms` and `prior_mean`. A coefficient in no term stays at its prior mean.
+
+    Parameters
+    ----------
+    shape
+        The numbers of equations and of regressors.
+    targets, regressors
+        Read arrays of shape (equation, date) and (regressor, date) from a point.
+    precision
+        Reads the errors' precision matrices, in the form that `kernels.equations` describes.
+    """
+
+    def __init__(
+        self,
+        shape: tuple[int, int],
+        targets: Reader,
+        regressors: Reader,
+        precision: Callable[[Point], Precision],
+    ) -> None:
+        self.targets, self.regressors, self.precision = targets, regressors, precision
+        self.prior_mean = np.zeros(shape)
+        self.terms: list[Term] = []
+
+    def coefficients(self, point: Point) -> np.ndarray:
+        """Return all coefficients as a new matrix."""
+        matrix = self.prior_mean.copy()
+        for term in self.terms:
+            matrix[term.where] = point[term.name]
+        return matrix
+
+    def prior_log_sd(self, point: Point) -> np.ndarray:
+        """Return the log prior standard deviations, -inf where a coefficient is fixed."""
+        matrix = np.full(self.prior_mean.shape, -np.inf)
+        for term in self.terms:
+            matrix[term.where] = term.log_sd(point)
+        return matrix
+
+    def split(self, coefficients: np.ndarray) -> Point:
+        """Return the free variables in a matrix of coefficients."""
+        return {term.name: coefficients[term.where] for term in self.terms}
+
+    def design(self, point: Point) -> np.ndarray:
+        """Return the regressors in the form that `kernels.equations` describes."""
+        return np.ascontiguousarray(self.regressors(point))[None]
+
+    def residuals(self, point: Point) -> np.ndarray:
+        """Return the errors, of shape (equation, date)."""
+        return subtract_fit(self.targets(point), self.design(point), self.coefficients(point))
+
+
+def independent_precision(weights: np.ndarray) -> Precision:
+    """Return the precision of independent errors whose variances are 1 / weights."""
+    return weights, np.empty((weights.shape[0], 0, weights.shape[1])), 1.0

@@ -1,0 +1,117 @@
+"""The stochastic volatility step."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pvar.custom_steps.base import GibbsStep, Point
+from pvar.custom_steps.kernels.volatility import draw_volatilities
+from pvar.custom_steps.regression import Reader
+
+# A shock this small, relative to its series, is taken as not observed. An exact zero has an
+# unbounded likelihood, and a few of them would make the posterior improper.
+_ZERO = 1e-6
+
+
+@dataclass(frozen=True)
+class Volatility:
+    """A group of log-variance processes, whose variables' names start with `prefix`.
+
+    Attributes
+    ----------
+    prefix
+        The variables are `<prefix>_log_variance`, `_persistence`, `_sigma` and `_level`.
+    level_sd
+        Prior standard deviation of the level. With zero there is no level variable.
+    persistence
+        The Beta prior of (rho + 1) / 2.
+    scale
+        Prior mean of sigma^2.
+    included
+        One at the dates in the likelihood, and zero at the others.
+    """
+
+    prefix: str
+    level_sd: float
+    persistence: tuple[float, float]
+    scale: float
+    included: np.ndarray
+
+    def weights(self, point: Point) -> np.ndarray:
+        """Return the inverse variances, zero at dates outside the likelihood."""
+        return np.exp(-point[f"{self.prefix}_log_variance"]) * self.included
+
+    def parameters(self, point: Point) -> tuple[np.ndarray, np.ndarray]:
+        """Return the persistence and sigma, undoing PyMC's transforms."""
+        return (
+            np.tanh(0.5 * point[f"{self.prefix}_persistence_interval__"]),
+            np.exp(point[f"{self.prefix}_sigma_log__"]),
+        )
+
+    def transformed(self, persistence: np.ndarray, sigma: np.ndarray) -> Point:
+        """Return the entries of a point that hold this persistence and sigma."""
+        return {
+            f"{self.prefix}_persistence_interval__": 2.0 * np.arctanh(persistence),
+            f"{self.prefix}_sigma_log__": np.log(sigma),
+        }
+
+
+class VolatilityStep(GibbsStep):
+    """Draw log-variance paths whole, and their parameters centred and then non-centred.
+
+    Parameters
+    ----------
+    volatility
+        The processes to update.
+    shocks
+        Reads their shocks, of shape (series, date), from a point.
+    size
+        The rough size of each series' shocks. It sets the starting values and what counts as zero.
+    """
+
+    name = "volatility"
+
+    def __init__(self, volatility: Volatility, shocks: Reader, size: np.ndarray) -> None:
+        prefix = volatility.prefix
+        self.path = f"{prefix}_log_variance"
+        self.level = [f"{prefix}_level"] if volatility.level_sd > 0 else []
+        super().__init__([self.path, f"{prefix}_persistence", f"{prefix}_sigma", *self.level])
+        self.volatility, self.shocks, self.size = volatility, shocks, size
+        self.prior = tuple(
+            map(float, (volatility.level_sd, *volatility.persistence, volatility.scale))
+        )
+        self.smallest_square = np.where(volatility.included, (_ZERO * size[:, None]) ** 2, np.inf)
+
+    def draw(self, point: Point) -> Point:
+        """Draw the paths and their parameters."""
+        squares = np.square(self.shocks(point))
+        squares[squares <= self.smallest_square] = np.nan
+        path = point[self.path].copy()
+        level = point[self.level[0]].copy() if self.level else np.zeros(len(path))
+        persistence, sigma = self.volatility.parameters(point)
+        draw_volatilities(self.rng, np.log(squares), self.prior, path, level, persistence, sigma)
+        return self._entries(path, level, persistence, sigma)
+
+    def disperse(self, point: Point) -> Point:
+        """Start from flat paths, scattered around the size of the shocks."""
+        n_series, n_dates = point[self.path].shape
+        level = self.rng.normal(2.0 * np.log(self.size) - 0.5, 0.5)
+        return self._entries(
+            np.repeat(level[:, None], n_dates, axis=1),
+            level,
+            self.rng.uniform(0.5, 0.98, n_series),
+            self.rng.uniform(0.1, 0.5, n_series),
+        )
+
+    def report(self, point: Point) -> Point:
+        """Report the paths and their parameters."""
+        prefix = self.volatility.prefix
+        persistence, sigma = self.volatility.parameters(point)
+        stored = {name: point[name] for name in (self.path, *self.level)}
+        return stored | {f"{prefix}_persistence": persistence, f"{prefix}_sigma": sigma}
+
+    def _entries(
+        self, path: np.ndarray, level: np.ndarray, persistence: np.ndarray, sigma: np.ndarray
+    ) -> Point:
+        entries = {self.path: path} | dict.fromkeys(self.level, level)
+        return entries | self.volatility.transformed(persistence, sigma)

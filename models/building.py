@@ -1,0 +1,113 @@
+"""From the parts of a VAR to a PyMC model and its compound sampler."""
+
+import copy
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pymc as pm
+from pytensor.graph.traversal import ancestors
+
+from pvar.custom_steps.base import GibbsStep, Point, Sampler
+from pvar.custom_steps.coefficients import CoefficientStep
+from pvar.custom_steps.regression import Constant, Regression
+from pvar.data.design import Design
+from pvar.models.blocks import coefficient_tensor, lag_block, unshrunk_blocks
+from pvar.models.errors import Errors
+from pvar.models.priors import Prior
+
+UNSHRUNK_VARIANCE = 10.0
+
+
+@dataclass(frozen=True)
+class Blueprint:
+    """What `VAR.build` leaves on a PyMC model, as its attribute `pvar`.
+
+    Attributes
+    ----------
+    design
+        The data.
+    steps
+        The step methods, in the order of a sweep.
+    readers
+        Read from a point the deterministic variables that `fit` stores.
+    declared
+        The names of the variables that `build` declared.
+    """
+
+    design: Design
+    steps: list[Any]
+    readers: dict[str, Callable[[Point], np.ndarray]]
+    declared: frozenset[str]
+
+
+@contextmanager
+def new_model(design: Design) -> Iterator[pm.Model]:
+    """Open a PyMC model that carries the data into the `constant_data` of any result."""
+    constants = design.to_dataset()
+    coords = {name: labels.values for name, labels in constants.coords.items()} | design.coords()
+    with pm.Model(coords=coords, model=None) as model:
+        for name, variable in constants.data_vars.items():
+            # PyMC refuses NaN in its data.
+            pm.Data(name, np.nan_to_num(variable.values), dims=variable.dims or None)
+        yield model
+
+
+def build(design: Design, prior: Prior, errors: Errors) -> pm.Model:
+    """Declare a VAR whose parts do not know each other."""
+    with new_model(design) as model:
+        regression = Regression(
+            (design.n_series, len(design.regressors)),
+            Constant(design.targets),
+            Constant(design.regressors),
+            errors.precision(design),
+        )
+        steps = prior.declare([lag_block(regression, design)])
+        for block in unshrunk_blocks(regression, design):
+            block.normal(np.sqrt(UNSHRUNK_VARIANCE))
+        if regression.terms:
+            steps.append(CoefficientStep(regression))
+        coef = pm.Deterministic(
+            "coef", coefficient_tensor(regression), dims=("equation", "regressor")
+        )
+        steps += errors.declare(design, coef @ design.regressors, regression.residuals)
+    readers = {"coef": regression.coefficients}
+    model.pvar = Blueprint(design, steps, readers, frozenset(model.named_vars))
+    return model
+
+
+def steps(model: pm.Model | None = None) -> pm.CompoundStep:
+    """Return the compound sampler of a model from `VAR.build`, for `pm.sample(step=...)`.
+
+    Parameters
+    ----------
+    model
+        The model. By default, the one on the context stack.
+    """
+    model = pm.modelcontext(model)
+    blueprint = getattr(model, "pvar", None)
+    if not isinstance(blueprint, Blueprint):
+        raise TypeError("pvar.steps needs the PyMC model that VAR.build(data) returns.")
+    _refuse_changes(model, blueprint)
+    return Sampler([_fresh(step) for step in blueprint.steps])
+
+
+def _fresh(step: GibbsStep) -> GibbsStep:
+    step = copy.copy(step)
+    step.rng = np.random.default_rng()
+    return step
+
+
+def _refuse_changes(model: pm.Model, blueprint: Blueprint) -> None:
+    """Refuse what the steps would not see, since they would sample a posterior without it."""
+    if not np.array_equal(model["data"].get_value(), blueprint.design.data.to_numpy()):
+        raise ValueError("The model's data were changed after it was built. Build it again.")
+    ours = {rv for rv in model.free_RVs if rv.name in blueprint.declared}
+    for term in (*model.basic_RVs, *model.potentials):
+        if term.name not in blueprint.declared and ours & set(ancestors([term])):
+            raise ValueError(
+                f"{term.name!r} was added to the model and depends on its variables, which the "
+                "steps would ignore. Remove it, or sample with NUTS: pm.sample() without step."
+            )

@@ -1,0 +1,43 @@
+"""The interface of an error model."""
+
+from collections.abc import Callable
+from typing import Any
+
+import pymc as pm
+
+from pvar.custom_steps.base import Point
+from pvar.custom_steps.kernels.equations import Precision
+from pvar.custom_steps.regression import Reader
+from pvar.data.design import Design
+from pvar.models.distributions import Tensor
+from pvar.models.specification import Specification
+
+
+class Errors(Specification):
+    """An error model gives the errors a zero-mean normal law at each date."""
+
+    def precision(self, design: Design) -> Callable[[Point], Precision]:
+        """Return what reads the errors' precision matrices from a point."""
+        raise NotImplementedError
+
+    def declare(self, design: Design, fitted: Tensor, residuals: Reader) -> list[Any]:
+        """Declare the covariance and the observed `y`, and return the steps that update them.
+
+        `fitted` is the mean of the series, and `residuals` reads the errors from a point. Both
+        have shape (series, date).
+        """
+        raise NotImplementedError
+
+
+def observed(design: Design) -> dict[str, Any]:
+    """Return the arguments that make a PyMC variable the data in the likelihood."""
+    dim = "time"
+    if not design.included.all():
+        dim = "included_time"
+        pm.modelcontext(None).add_coord(dim, design.coords()["time"][design.included])
+    return {"observed": design.targets.T[design.included], "dims": (dim, "variable")}
+
+
+def by_included_date(design: Design, tensor: Tensor) -> Tensor:
+    """Turn a tensor over (series, date) into one over (date in the likelihood, series)."""
+    return tensor.T if design.included.all() else tensor.T[design.included.nonzero()[0]]

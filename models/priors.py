@@ -1,0 +1,61 @@
+"""The interface of a prior, and the priors that have no unknown scales."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from pvar.data import checks
+from pvar.models.blocks import Block
+from pvar.models.specification import Specification, number_or_by_series, own_means
+
+
+class Prior(Specification):
+    """A prior gives each coefficient a normal law, perhaps given scales of its own."""
+
+    def declare(self, blocks: Sequence[Block]) -> list[Any]:
+        """Declare the blocks in the current PyMC model, and return the steps for their scales."""
+        raise NotImplementedError
+
+
+@dataclass(frozen=True)
+class Normal(Prior):
+    """Independent N(0, sd^2) coefficients.
+
+    Parameters
+    ----------
+    sd
+        The standard deviation, in the model's units.
+    """
+
+    sd: float = 1.0
+
+    def __post_init__(self) -> None:
+        self._check("sd", checks.positive_number)
+
+    def declare(self, blocks: Sequence[Block]) -> list[Any]:
+        """Declare the coefficients."""
+        for block in blocks:
+            block.normal(self.sd)
+        return []
+
+
+@dataclass(frozen=True)
+class Fixed(Prior):
+    """Known lag coefficients: zero, but for each series' own first lag.
+
+    Parameters
+    ----------
+    own_mean
+        The coefficient of the own first lag, or a mapping from series to it.
+    """
+
+    own_mean: float | Mapping[str, float] = 0.0
+
+    def __post_init__(self) -> None:
+        self._check("own_mean", number_or_by_series)
+
+    def declare(self, blocks: Sequence[Block]) -> list[Any]:
+        """Fix the coefficients."""
+        for block in blocks:
+            block.fix(block.first_own_lags(own_means(self.own_mean, block.design.variables)))
+        return []

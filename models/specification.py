@@ -1,0 +1,128 @@
+"""Specifications: frozen dataclasses that hold no data and round-trip through a dict."""
+
+import dataclasses
+from collections.abc import Callable, Mapping
+from typing import Any, ClassVar, NoReturn, Self
+
+import numpy as np
+
+from pvar.data import checks
+
+TYPE_KEY = "type"
+
+
+class Specification:
+    """The base of a model and of its parts. Each prints as the code that makes it."""
+
+    __dataclass_fields__: ClassVar[dict[str, Any]]
+    _by_name: ClassVar[dict[str, type["Specification"]]] = {}
+
+    def __init_subclass__(cls) -> None:
+        Specification._by_name.setdefault(cls.__name__, cls)
+
+    def _check(self, name: str, check: Callable[..., Any], *arguments: Any) -> None:
+        """Check a field and keep it in its plain form."""
+        value = check(f"{type(self).__name__}'s {name}", getattr(self, name), *arguments)
+        object.__setattr__(self, name, value)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the specification as plain values, fit for JSON and TOML."""
+        entries = {
+            field.name: _plain(getattr(self, field.name))
+            for field in dataclasses.fields(self)
+            if not (getattr(self, field.name) is None and field.default is None)
+        }
+        return {TYPE_KEY: type(self).__name__} | entries
+
+    @classmethod
+    def from_dict(cls, entries: Mapping[str, Any]) -> Self:
+        """Undo `to_dict`. Only names of specifications are looked up, so no code is run."""
+        kinds = cls.kinds()
+        name = entries.get(TYPE_KEY, cls.__name__)
+        if not isinstance(name, str) or name not in kinds:
+            raise ValueError(f"{TYPE_KEY} = {name!r} is unknown. {checks.choices(name, kinds)}")
+        kind = kinds[name]
+        fields = {field.name: field for field in dataclasses.fields(kind)}
+        arguments = {}
+        for key, value in entries.items():
+            if key in fields:
+                arguments[key] = _argument(fields[key], value)
+            elif key != TYPE_KEY:
+                raise ValueError(f"{name} has no key {key!r}. {checks.choices(key, fields)}")
+        for key, field in fields.items():
+            if key not in arguments and field.default is dataclasses.MISSING:
+                raise ValueError(f"{name} needs the key {key!r}. Add it.")
+        return kind(**arguments)
+
+    @classmethod
+    def kinds(cls) -> dict[str, type[Self]]:
+        """Return the specifications of this kind by name."""
+        return {
+            name: kind
+            for name, kind in Specification._by_name.items()
+            if issubclass(kind, cls) and dataclasses.is_dataclass(kind)
+        }
+
+
+def part(kind: type[Specification], default: Any = dataclasses.MISSING) -> Any:
+    """Return a dataclass field that holds a specification of this kind."""
+    return dataclasses.field(default=default, metadata={"kind": kind})
+
+
+def instance(name: str, value: Any, kind: type[Specification]) -> Any:
+    """Return an argument that must be a specification of this kind."""
+    if not isinstance(value, kind):
+        options = ", ".join(f"pvar.{option}()" for option in kind.kinds())
+        raise TypeError(f"{name} must be one of {options}, not {value!r}.")
+    return value
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Specification):
+        return value.to_dict()
+    if isinstance(value, Mapping):
+        return dict(value)
+    return list(value) if isinstance(value, tuple) else value
+
+
+def _argument(field: dataclasses.Field, value: Any) -> Any:
+    kind = field.metadata.get("kind")
+    if kind is None or value is None:
+        return value
+    try:
+        return kind.from_dict(value if isinstance(value, Mapping) else {TYPE_KEY: value})
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"In {field.name}: {error}") from None
+
+
+class BySeries(dict):
+    """A number for each of some series, which cannot be changed."""
+
+    def _refuse(self, *args: Any, **kwargs: Any) -> NoReturn:
+        raise TypeError("A specification cannot be changed. Use dataclasses.replace.")
+
+    __setitem__ = __delitem__ = __ior__ = _refuse
+    clear = pop = popitem = setdefault = update = _refuse
+
+    def __hash__(self) -> int:  # type: ignore[override]
+        return hash(frozenset(self.items()))
+
+    def __reduce__(self) -> tuple:
+        return BySeries, (dict(self),)
+
+
+def number_or_by_series(name: str, value: Any) -> float | BySeries:
+    """Return an argument that is one number, or a mapping from series to number."""
+    if not isinstance(value, Mapping):
+        return checks.finite_number(name, value)
+    return BySeries({str(k): checks.finite_number(f"{name}[{k!r}]", v) for k, v in value.items()})
+
+
+def own_means(own_mean: float | Mapping[str, float], variables: list[str]) -> np.ndarray:
+    """Return the prior mean of each series' own first lag, zero where a mapping is silent."""
+    if not isinstance(own_mean, Mapping):
+        return np.full(len(variables), own_mean)
+    means = np.zeros(len(variables))
+    if own_mean:
+        means[checks.positions("own_mean", own_mean, variables)] = list(own_mean.values())
+    return means

@@ -1,0 +1,141 @@
+"""The VAR: a prior, an error model and the lags, put together."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import pymc as pm
+from joblib import cpu_count
+
+from pvar.data import checks
+from pvar.data.design import Design
+from pvar.models import building, sampling
+from pvar.models.batches import Schedule
+from pvar.models.errors import Errors
+from pvar.models.factor_sv import FactorSV
+from pvar.models.priors import Prior
+from pvar.models.specification import Specification, instance, part
+from pvar.posterior.alignment import aligned
+from pvar.posterior.compat import InferenceData
+from pvar.posterior.diagnostics import warn_if_chains_disagree
+from pvar.posterior.sample import assemble
+
+
+@dataclass(frozen=True)
+class VAR(Specification):
+    """A vector autoregression. It holds no data; swap a part with `dataclasses.replace`.
+
+    Parameters
+    ----------
+    lags
+        The number of lags.
+    prior
+        The prior of the lag coefficients.
+    errors
+        The model of the errors' covariance.
+    intercept
+        Whether each equation has a constant. It is N(0, 10) and outside every shrinkage prior.
+    standardize
+        Whether to fit the series centred and scaled to unit variance. Priors refer to the units
+        fitted, and results are reported in the data's own.
+    """
+
+    lags: int
+    prior: Prior = part(Prior)
+    errors: Errors = part(Errors, FactorSV())
+    intercept: bool = True
+    standardize: bool = True
+
+    def __post_init__(self) -> None:
+        self._check("lags", checks.whole_number)
+        self._check("prior", instance, Prior)
+        self._check("errors", instance, Errors)
+        self._check("intercept", checks.flag)
+        self._check("standardize", checks.flag)
+
+    def design(self, data: Any) -> Design:
+        """Check the data and lay them out as this model fits them."""
+        return Design.prepare(data, self.lags, self.intercept, self.standardize)
+
+    def build(self, data: Any) -> pm.Model:
+        """Return the PyMC model for these data. `pvar.steps` gives its sampler.
+
+        Parameters
+        ----------
+        data
+            One column per series and one row per date, oldest first.
+        """
+        return building.build(self.design(data), self.prior, self.errors)
+
+    def fit(
+        self,
+        data: Any,
+        draws: int = 1000,
+        *,
+        tune: int = 1000,
+        chains: int = 4,
+        thin: int = 1,
+        cores: int | None = None,
+        random_seed: Any = None,
+        progressbar: bool = True,
+        var_names: Sequence[str] | None = None,
+        compute_convergence_checks: bool = True,
+        mp_ctx: Any = None,
+    ) -> InferenceData:
+        """Sample the posterior.
+
+        Parameters
+        ----------
+        data
+            One column per series and one row per date, oldest first.
+        draws
+            The number of draws that each chain keeps.
+        tune
+            The number of sweeps that each chain discards first.
+        chains
+            The number of chains. They start from different values.
+        thin
+            The number of sweeps for each kept draw.
+        cores
+            How many chains run at once. By default, as many as the machine allows.
+        random_seed
+            A seed or a NumPy Generator. The draws do not depend on `cores` or `mp_ctx`.
+        progressbar
+            Whether to show progress.
+        var_names
+            Variables of the PyMC model to store besides those that results are computed from.
+        compute_convergence_checks
+            Whether to warn if the chains disagree.
+        mp_ctx
+            How to start processes, as in `pm.sample`: "fork", "spawn" or "forkserver".
+
+        Returns
+        -------
+        InferenceData
+            The posterior in the model's units, with the data in `constant_data`.
+        """
+        schedule = Schedule(
+            checks.whole_number("draws", draws),
+            checks.whole_number("tune", tune, minimum=0),
+            checks.whole_number("thin", thin),
+        )
+        chains = checks.whole_number("chains", chains)
+        cores = cpu_count() if cores is None else checks.whole_number("cores", cores)
+        rng = checks.generator(random_seed)
+        model = self.build(data)
+        posterior = sampling.sample(
+            model,
+            schedule,
+            chains=chains,
+            cores=cores,
+            rng=rng,
+            var_names=var_names,
+            progressbar=progressbar,
+            mp_ctx=mp_ctx,
+        )
+        attrs = {"specification": json.dumps(self.to_dict()), "tune": tune, "thin": thin}
+        idata = assemble(aligned(posterior), model.pvar.design, attrs)
+        if compute_convergence_checks:
+            warn_if_chains_disagree(idata)
+        return idata

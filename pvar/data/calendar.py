@@ -1,0 +1,134 @@
+"""Regular dates: finding their frequency, extending them, and storing them as datetime64."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+_BY_MONTHS = {1: "M", 3: "Q", 12: "Y"}
+_PER_YEAR = {"Y": 1, "Q": 4, "M": 12, "W": 52, "D": 365}
+UNDATED = "none"
+
+
+def regular_index(index: pd.Index) -> pd.Index:
+    """Return an index as consecutive periods or, if it holds no dates, consecutive integers.
+
+    Raises
+    ------
+    ValueError
+        If dates are missing, repeated, skipped or out of order.
+    """
+    if index.inferred_type in ("date", "datetime"):
+        index = pd.DatetimeIndex(index)
+    if not isinstance(index, pd.PeriodIndex | pd.DatetimeIndex):
+        if index.inferred_type != "integer":
+            return pd.RangeIndex(len(index))
+        index = pd.Index(np.asarray(index, dtype=np.int64))
+    elif index.hasnans:
+        row = int(np.flatnonzero(index.isna())[0]) + 1
+        raise ValueError(f"Row {row} has no date. Give it one, or drop the row.")
+    if isinstance(index, pd.DatetimeIndex):
+        index = _as_periods(index)
+    _check_consecutive(index)
+    return index.rename(None)
+
+
+def _as_periods(dates: pd.DatetimeIndex) -> pd.PeriodIndex:
+    dates = dates.tz_localize(None)
+    distinct = dates.unique().sort_values()
+    if len(distinct) < 2:
+        raise ValueError("One date does not tell the frequency. Give the data a PeriodIndex.")
+    days = np.diff(distinct.normalize()) // np.timedelta64(1, "D")
+    months = np.diff(distinct.year * 12 + distinct.month)
+    if np.median(days) >= 28 and (step := np.bincount(months).argmax()) in _BY_MONTHS:
+        return dates.to_period(_BY_MONTHS[step])
+    if (days % 7 == 0).all() and np.bincount(days).argmax() == 7:
+        return dates.to_period(f"W-{distinct[0].day_name()[:3].upper()}")
+    if np.bincount(days).argmax() == 1:
+        return dates.to_period("D")
+    raise ValueError(
+        "The dates are not annual, quarterly, monthly, weekly or daily. Resample the data, or "
+        "number the rows with data.reset_index(drop=True)."
+    )
+
+
+def _check_consecutive(index: pd.Index) -> None:
+    if index.has_duplicates:
+        raise ValueError(
+            f"The date {index[index.duplicated()][0]} is repeated. Keep one row for each date."
+        )
+    steps = np.diff(index.asi8 if isinstance(index, pd.PeriodIndex) else index)
+    if (steps < 0).any():
+        at = int(np.argmax(steps < 0))
+        raise ValueError(
+            f"{index[at + 1]} comes after {index[at]}. Sort the rows oldest first, with "
+            "data.sort_index()."
+        )
+    if (steps > 1).any():
+        at = int(np.argmax(steps > 1))
+        raise ValueError(
+            f"The date {index[at] + 1} is skipped: the rows jump from {index[at]} to "
+            f"{index[at + 1]}. Fill the gap, or use the rows on one side of it. If no date is "
+            "missing, number the rows with data.reset_index(drop=True)."
+        )
+
+
+def following(index: pd.Index, n: int) -> pd.Index:
+    """Return the `n` labels that come after a regular index."""
+    if isinstance(index, pd.PeriodIndex):
+        return pd.period_range(index[-1] + 1, periods=n)
+    return pd.RangeIndex(index[-1] + 1, index[-1] + 1 + n)
+
+
+def frequency(index: pd.Index) -> str:
+    """Return pandas' name for the frequency of a regular index, or `UNDATED`."""
+    return index.freqstr if isinstance(index, pd.PeriodIndex) else UNDATED
+
+
+def periods_per_year(index: pd.Index) -> float:
+    """Return the number of periods in a year, or NaN where that has no meaning."""
+    return float(_PER_YEAR.get(frequency(index).split("-")[0], np.nan))
+
+
+def as_coordinate(index: pd.Index) -> np.ndarray:
+    """Return labels that netCDF can hold: a period's first day, or a week's last."""
+    if not isinstance(index, pd.PeriodIndex):
+        return index.to_numpy()
+    weekly = index.freqstr.startswith("W")
+    return (index.end_time.normalize() if weekly else index.start_time).to_numpy()
+
+
+def from_coordinate(labels: np.ndarray, frequency: str) -> pd.Index:
+    """Undo `as_coordinate`."""
+    if frequency == UNDATED:
+        return pd.Index(np.asarray(labels, dtype=np.int64))
+    return pd.DatetimeIndex(labels).to_period(frequency)
+
+
+def as_label(value: Any, index: pd.Index, argument: str) -> Any:
+    """Return a user's date as a label like those of `index`, which need not contain it."""
+    try:
+        if isinstance(index, pd.PeriodIndex):
+            label = pd.Period(str(value) if isinstance(value, int) else value, freq=index.freq)
+            if not pd.isna(label):
+                return label
+        elif float(value) == int(value):
+            return int(value)
+    except (TypeError, ValueError):
+        pass
+    raise ValueError(f"{argument} has {value!r}, which is not a date. Write it like {index[-1]}.")
+
+
+def as_labels(values: Any, index: pd.Index, argument: str) -> pd.Index:
+    """Return a user's dates as labels like those of `index`, refusing repeats."""
+    if isinstance(values, pd.PeriodIndex) and frequency(values) != frequency(index):
+        raise ValueError(
+            f"{argument} has frequency {frequency(values)}, but the data have "
+            f"{frequency(index)}. Index it by dates like {index[-1]}."
+        )
+    labels = pd.Index([as_label(value, index, argument) for value in values], dtype=index.dtype)
+    if labels.has_duplicates:
+        raise ValueError(
+            f"{argument} has more than one row for {labels[labels.duplicated()][0]}. Keep one."
+        )
+    return labels

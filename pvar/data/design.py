@@ -1,0 +1,159 @@
+"""A table of series laid out for a VAR: standardised, lagged and labelled."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from pvar.data import calendar, checks
+
+INTERCEPT = "const"
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """The data of one fit. Arrays are in the model's units and have dates on their last axis.
+
+    Attributes
+    ----------
+    data
+        The series in the user's units, with a regular index.
+    lags, intercept
+        Which regressors each equation has.
+    center, scale
+        A value in the user's units is `center + scale * value`.
+    """
+
+    data: pd.DataFrame
+    lags: int
+    intercept: bool
+    center: np.ndarray
+    scale: np.ndarray
+
+    @classmethod
+    def prepare(cls, data: Any, lags: int, intercept: bool, standardize: bool) -> Self:
+        """Check a user's table and lay it out."""
+        table = checks.dated_table(data)
+        checks.require_complete(table)
+        needed = lags + max(lags + 3, 5)
+        if len(table) < needed:
+            raise ValueError(
+                f"The data have {len(table)} rows, and lags={lags} needs at least {needed}. "
+                "Use a longer sample or fewer lags."
+            )
+        values = table.to_numpy()
+        for name, column in zip(table.columns, values.T, strict=True):
+            if np.ptp(column) <= 1e-13 * np.abs(column).max():
+                raise ValueError(f"{name!r} is constant. Drop the series: it has nothing to fit.")
+        if standardize:
+            return cls(table, lags, intercept, values.mean(axis=0), values.std(axis=0, ddof=1))
+        return cls(table, lags, intercept, np.zeros(table.shape[1]), np.ones(table.shape[1]))
+
+    @property
+    def variables(self) -> list[str]:
+        """The names of the series."""
+        return list(self.data.columns)
+
+    @property
+    def n_series(self) -> int:
+        """The number of series."""
+        return self.data.shape[1]
+
+    @property
+    def n_lagged(self) -> int:
+        """The number of lag coefficients in an equation. They come first among the regressors."""
+        return self.n_series * self.lags
+
+    @property
+    def dates(self) -> pd.Index:
+        """The dates that have all their lags."""
+        return self.data.index[self.lags :]
+
+    @property
+    def regressor_names(self) -> list[str]:
+        """The regressors' labels: every series at lag 1, then at lag 2, ..., then the intercept."""
+        lagged = [f"{name}.L{lag}" for lag in range(1, self.lags + 1) for name in self.variables]
+        return lagged + [INTERCEPT] * self.intercept
+
+    @property
+    def lag_of(self) -> np.ndarray:
+        """The lag of each lagged regressor."""
+        return np.repeat(np.arange(1, self.lags + 1), self.n_series)
+
+    @property
+    def series_of(self) -> np.ndarray:
+        """The position of each lagged regressor's series."""
+        return np.tile(np.arange(self.n_series), self.lags)
+
+    @cached_property
+    def values(self) -> np.ndarray:
+        """All the data, of shape (series, row)."""
+        return np.ascontiguousarray(((self.data.to_numpy() - self.center) / self.scale).T)
+
+    @cached_property
+    def targets(self) -> np.ndarray:
+        """The left-hand sides, of shape (series, date)."""
+        return self.values[:, self.lags :].copy()
+
+    @cached_property
+    def regressors(self) -> np.ndarray:
+        """The right-hand sides, of shape (regressor, date)."""
+        lagged = [self.values[:, self.lags - lag : -lag] for lag in range(1, self.lags + 1)]
+        return np.vstack([*lagged, np.ones((int(self.intercept), len(self.dates)))])
+
+    @cached_property
+    def included(self) -> np.ndarray:
+        """Whether each date is in the likelihood."""
+        return np.ones(len(self.dates), dtype=bool)
+
+    def regressor_units(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return the center and the scale of each regressor."""
+        return (
+            np.append(self.center[self.series_of], [0.0] * self.intercept),
+            np.append(self.scale[self.series_of], [1.0] * self.intercept),
+        )
+
+    def coords(self) -> dict[str, Any]:
+        """Return the labels of the dimensions that every model has."""
+        return {
+            "variable": self.variables,
+            "variable_": self.variables,
+            "equation": self.variables,
+            "regressor": self.regressor_names,
+            "time": calendar.as_coordinate(self.dates),
+        }
+
+    def to_dataset(self) -> xr.Dataset:
+        """Return the `constant_data` group of a result."""
+        index = self.data.index
+        return xr.Dataset(
+            {
+                "data": (("date", "variable"), self.data.to_numpy(copy=True)),
+                "center": ("variable", self.center),
+                "scale": ("variable", self.scale),
+                "lags": self.lags,
+                "intercept": int(self.intercept),
+                "periods_per_year": ("frequency", [calendar.periods_per_year(index)]),
+            },
+            coords={
+                "date": calendar.as_coordinate(index),
+                "variable": self.variables,
+                "frequency": [calendar.frequency(index)],
+            },
+        )
+
+    @classmethod
+    def from_dataset(cls, constants: xr.Dataset) -> Self:
+        """Undo `to_dataset`."""
+        index = calendar.from_coordinate(constants["date"].values, constants["frequency"].item())
+        names = pd.Index([str(name) for name in constants["variable"].values], dtype=object)
+        return cls(
+            pd.DataFrame(constants["data"].values, index=index, columns=names),
+            int(constants["lags"].item()),
+            bool(constants["intercept"].item()),
+            constants["center"].values,
+            constants["scale"].values,
+        )

@@ -1,0 +1,57 @@
+"""One order and sign for the factors, which the likelihood leaves open."""
+
+import numpy as np
+import xarray as xr
+from scipy.optimize import linear_sum_assignment
+
+from pvar.posterior.compat import InferenceData
+from pvar.posterior.sample import Sample
+
+_SIGNED = ("loadings", "factors")
+_ROUNDS = 5
+
+
+def align_factors(idata: InferenceData) -> InferenceData:
+    """Return a result whose factors have the same order and signs in every draw and chain.
+
+    Factors are ordered by the variance they explain, and each one's largest loading is positive.
+    Forecasts and covariances do not change in distribution. `fit` has done this already; call it
+    on the result of your own `pm.sample` before `az.rhat` or a plot.
+    """
+    sample = Sample(idata)
+    return sample.with_posterior(aligned(sample.posterior))
+
+
+def aligned(posterior: xr.Dataset) -> xr.Dataset:
+    """Return `align_factors` of a posterior group."""
+    if "loadings" not in posterior or posterior.attrs.get("factors_aligned"):
+        return posterior
+    # Weighting by the factors' size lets the strong factors decide the match.
+    size = np.sqrt(np.exp(posterior["factor_log_variance"]).mean("time"))
+    effects = (posterior["loadings"] * size).transpose("chain", "draw", "variable", "factor").values
+    order, signs = _match(effects.reshape(-1, *effects.shape[2:]))
+    order, signs = (array.reshape(*effects.shape[:2], -1) for array in (order, signs))
+
+    relabelled = {}
+    for name, variable in posterior.data_vars.items():
+        if "factor" in variable.dims:
+            ordered = variable.transpose("chain", "draw", "factor", ...)
+            spread = (..., *[None] * (variable.ndim - 3))
+            values = np.take_along_axis(ordered.values, order[spread], axis=2)
+            if name in _SIGNED:
+                values *= signs[spread]
+            relabelled[name] = ordered.copy(data=values).transpose(*variable.dims)
+    return posterior.assign(relabelled).assign_attrs(factors_aligned=1)
+
+
+def _match(effects: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Match each draw's columns to the mean of the matched draws, starting from the last draw."""
+    reference = effects[-1]
+    for _ in range(_ROUNDS):
+        overlap = reference.T @ effects
+        order = np.array([linear_sum_assignment(-np.abs(each))[1] for each in overlap])
+        signs = np.where(np.take_along_axis(overlap, order[..., None], 2)[..., 0] < 0, -1.0, 1.0)
+        reference = (np.take_along_axis(effects, order[:, None], 2) * signs[:, None]).mean(axis=0)
+    rank = np.argsort(-np.square(reference).sum(axis=0))
+    leading = reference[np.abs(reference).argmax(axis=0), np.arange(len(rank))]
+    return order[:, rank], (signs * np.where(leading < 0, -1.0, 1.0))[:, rank]

@@ -1,0 +1,88 @@
+"""The error covariance of posterior draws, at a fitted date or simulated beyond the last."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from pvar.posterior.sample import Chunk
+
+
+@dataclass(frozen=True)
+class Covariance:
+    """diag(noise^2) + mixing diag(scale^2) mixing' for each draw, without forming it.
+
+    The shapes are (draw, series) for `noise`, which may be None, (draw, series, shock) for
+    `mixing` and (draw, shock) for `scale`.
+    """
+
+    noise: np.ndarray | None
+    mixing: np.ndarray
+    scale: np.ndarray
+
+    def draw(self, rng: np.random.Generator) -> np.ndarray:
+        """Return one error vector for each draw."""
+        errors = times(self.mixing, self.scale * rng.standard_normal(self.scale.shape))
+        if self.noise is not None:
+            errors += self.noise * rng.standard_normal(self.noise.shape)
+        return errors
+
+    def of(self, combinations: np.ndarray) -> np.ndarray:
+        """Return the covariance of linear combinations, of shape (draw, combination, series)."""
+        root = (combinations @ self.mixing) * self.scale[:, None]
+        covariance = root @ root.mT
+        if self.noise is not None:
+            root = combinations * self.noise[:, None]
+            covariance += root @ root.mT
+        return covariance
+
+    def dense(self) -> np.ndarray:
+        """Return the matrices, of shape (draw, series, series)."""
+        root = self.mixing * self.scale[:, None]
+        covariance = root @ root.mT
+        if self.noise is not None:
+            np.einsum("nii->ni", covariance)[...] += self.noise**2
+        return covariance
+
+
+def times(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+    """Multiply each matrix by its vector."""
+    return (matrices @ vectors[..., None])[..., 0]
+
+
+def covariance_at(chunk: Chunk, date: int) -> Covariance:
+    """Return the error covariance at a position among the fitted dates."""
+    noise = np.exp(0.5 * chunk["sv_log_variance"][..., date])
+    if not _has_factors(chunk):
+        return _diagonal(noise)
+    return Covariance(
+        noise, chunk["loadings"], np.exp(0.5 * chunk["factor_log_variance"][..., date])
+    )
+
+
+def future_covariances(chunk: Chunk, horizon: int, rng: np.random.Generator) -> list[Covariance]:
+    """Simulate the error covariance at each of the next `horizon` dates."""
+    noises = list(_future_sd(chunk, "sv", horizon, rng))
+    if not _has_factors(chunk):
+        return [_diagonal(noise) for noise in noises]
+    scales = _future_sd(chunk, "factor", horizon, rng)
+    return [Covariance(n, chunk["loadings"], s) for n, s in zip(noises, scales, strict=True)]
+
+
+def _has_factors(chunk: Chunk) -> bool:
+    return "loadings" in chunk.sample or "factor_log_variance" in chunk.sample
+
+
+def _diagonal(sd: np.ndarray) -> Covariance:
+    return Covariance(sd, np.empty((*sd.shape, 0)), np.empty((len(sd), 0)))
+
+
+def _future_sd(
+    chunk: Chunk, prefix: str, horizon: int, rng: np.random.Generator
+) -> Iterator[np.ndarray]:
+    level = 0.0 if prefix == "factor" else chunk[f"{prefix}_level"]
+    persistence, sigma = chunk[f"{prefix}_persistence"], chunk[f"{prefix}_sigma"]
+    h = chunk[f"{prefix}_log_variance"][..., -1]
+    for _ in range(horizon):
+        h = level + persistence * (h - level) + sigma * rng.standard_normal(h.shape)
+        yield np.exp(0.5 * h)

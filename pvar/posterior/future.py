@@ -1,0 +1,80 @@
+"""The dates after the sample. Given a draw's simulated parameter paths, they are Gaussian."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from pvar.data.design import Design
+from pvar.posterior.errors import Covariance, future_covariances, times
+from pvar.posterior.sample import Chunk, Sample
+
+
+@dataclass(frozen=True)
+class Future:
+    """The coefficients and error covariance at each coming date, for a chunk of draws.
+
+    Everything is in the model's units, and has draws on its first axis.
+    """
+
+    chunk: Chunk
+    coefs: list[np.ndarray]
+    covariances: list[Covariance]
+
+    @property
+    def design(self) -> Design:
+        """The data that the future follows."""
+        return self.chunk.sample.design
+
+    def path(self, errors: Sequence[np.ndarray] | None = None) -> np.ndarray:
+        """Return the series, of shape (draw, date, series). Without errors, their mean."""
+        design = self.design
+        n_series, n_lagged = design.n_series, design.n_lagged
+        regressors = np.ones((len(self.chunk), self.coefs[0].shape[-1]))
+        regressors[:, :n_lagged] = design.values[:, : -design.lags - 1 : -1].T.ravel()
+        path = np.empty((len(self.chunk), len(self.coefs), n_series))
+        for h, coef in enumerate(self.coefs):
+            path[:, h] = times(coef, regressors) + (0.0 if errors is None else errors[h])
+            regressors[:, n_series:n_lagged] = regressors[:, : n_lagged - n_series]
+            regressors[:, :n_series] = path[:, h]
+        return path
+
+    def simulate(self, rng: np.random.Generator) -> np.ndarray:
+        """Return one random path for each draw."""
+        return self.path([covariance.draw(rng) for covariance in self.covariances])
+
+    def sensitivities(self, rows: Sequence[int], n_dates: int) -> np.ndarray:
+        """Return the derivatives of some series, `n_dates` ahead, in the errors up to then.
+
+        The shape is (date of the error, draw, row, series). The recursion runs backwards from
+        the chosen rows, so a few rows never cost a whole matrix.
+        """
+        n_series, lags = self.design.n_series, self.design.lags
+        slopes = np.zeros((n_dates, len(self.chunk), len(rows), n_series))
+        slopes[-1][:, np.arange(len(rows)), rows] = 1.0
+        for date in range(n_dates - 1, 0, -1):
+            reach = min(lags, date)
+            through = slopes[date] @ self.coefs[date][..., : reach * n_series]
+            for lag in range(reach):
+                slopes[date - lag - 1] += through[..., lag * n_series : (lag + 1) * n_series]
+        return slopes
+
+    def moments(
+        self, rows: Sequence[int], horizons: Sequence[int]
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return means (draw, horizon, row) and covariances (draw, horizon, row, row)."""
+        longest = self.sensitivities(rows, max(horizons))
+        covariances = np.zeros((len(self.chunk), len(horizons), len(rows), len(rows)))
+        for position, horizon in enumerate(horizons):
+            for slope, covariance in zip(longest[-horizon:], self.covariances, strict=False):
+                covariances[:, position] += covariance.of(slope)
+        return self.path()[:, np.subtract(horizons, 1)][..., rows], covariances
+
+
+def futures(
+    sample: Sample, horizon: int, rng: np.random.Generator, n_rows: int = 1
+) -> Iterator[Future]:
+    """Simulate every draw's parameters forward, in chunks with room for `n_rows` sensitivities."""
+    n_series, n_regressors = sample["coef"].shape[-2:]
+    for chunk in sample.chunks(n_series * (n_regressors + horizon * (n_rows + 2))):
+        yield Future(chunk, [chunk["coef"]] * horizon, future_covariances(chunk, horizon, rng))

@@ -1,0 +1,130 @@
+"""Reading and writing the one output format."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from pvar._version import __version__
+from pvar.data import calendar
+from pvar.data.design import Design
+from pvar.posterior.compat import InferenceData, groups_of, make_result
+
+FORMAT_VERSION = 1
+_CHUNK_ELEMENTS = 2**21  # 16 MB, so that repeated passes over a chunk stay in the cache
+
+
+@dataclass(frozen=True)
+class Chunk:
+    """Consecutive draws of one chain."""
+
+    sample: "Sample"
+    index: tuple[int, slice]
+
+    def __len__(self) -> int:
+        return self.index[1].stop - self.index[1].start
+
+    def __getitem__(self, name: str) -> np.ndarray:
+        return self.sample[name][self.index]
+
+
+class Sample:
+    """A fit as plain arrays, found by variable name alone.
+
+    Attributes
+    ----------
+    posterior
+        The posterior group.
+    design
+        The data that were fitted.
+    shape
+        The numbers of chains and of draws.
+    """
+
+    def __init__(self, idata: InferenceData) -> None:
+        self.groups = groups_of(idata)
+        self.attrs = dict(idata.attrs)
+        if "posterior" not in self.groups:
+            raise ValueError("This result has no posterior. Pass the result of VAR.fit.")
+        self.design = design_of(idata)
+        self.posterior = self.groups["posterior"]
+        if not {"chain", "draw"} <= set(self.posterior.dims):
+            raise ValueError(
+                "The posterior has lost its chain or draw dimension. Select with a list or a "
+                "slice, as in idata.sel(chain=[0])."
+            )
+        self.shape = (self.posterior.sizes["chain"], self.posterior.sizes["draw"])
+        self._arrays: dict[str, np.ndarray] = {}
+
+    def __contains__(self, name: str) -> bool:
+        return name in self.posterior
+
+    def __getitem__(self, name: str) -> np.ndarray:
+        if name not in self._arrays:
+            if name not in self:
+                raise ValueError(
+                    f"The posterior has no {name!r}. Add it to var_names and sample again."
+                )
+            self._arrays[name] = self.posterior[name].transpose("chain", "draw", ...).values
+        return self._arrays[name]
+
+    def chunks(self, elements_per_draw: int) -> Iterator[Chunk]:
+        """Walk through the draws in pieces that bound the memory of a computation."""
+        size = max(1, _CHUNK_ELEMENTS // elements_per_draw)
+        for chain in range(self.shape[0]):
+            for start in range(0, self.shape[1], size):
+                yield Chunk(self, (chain, slice(start, min(start + size, self.shape[1]))))
+
+    def date_position(self, date: Any) -> int:
+        """Return where a user's date stands among the fitted dates. None means the last."""
+        dates = self.design.dates
+        label = dates[-1] if date is None else calendar.as_label(date, dates, "date")
+        if label not in dates:
+            raise ValueError(
+                f"date={date!r} was not fitted. Choose from {dates[0]} to {dates[-1]}."
+            )
+        return int(dates.get_loc(label))
+
+    def label(self, values: np.ndarray, name: str, **coords: Sequence[Any]) -> xr.DataArray:
+        """Return an array over (chain, draw) and then the given dimensions."""
+        axes = {axis: self.posterior[axis].values for axis in ("chain", "draw")} | coords
+        return xr.DataArray(values, dims=list(axes), coords=axes, name=name)
+
+    def with_posterior(self, posterior: xr.Dataset) -> InferenceData:
+        """Return a new result that differs from this one in its posterior."""
+        return make_result(self.groups | {"posterior": posterior}, self.attrs)
+
+
+def design_of(result: InferenceData) -> Design:
+    """Return the data behind a fit or a forecast."""
+    constants = groups_of(result).get("constant_data")
+    if constants is None or "lags" not in constants:
+        raise ValueError(
+            "This result does not hold the data of a VAR. Use VAR.fit, or pm.sample on the "
+            "model from VAR.build."
+        )
+    return Design.from_dataset(constants)
+
+
+def history(result: InferenceData) -> pd.DataFrame:
+    """Return the series behind a fit or a forecast, in the user's units."""
+    return design_of(result).data.copy()
+
+
+def assemble(posterior: xr.Dataset, design: Design, attrs: Mapping[str, Any]) -> InferenceData:
+    """Return the result of a fit."""
+    attrs = {"pvar_version": __version__, "format_version": FORMAT_VERSION, **attrs}
+    observed = xr.DataArray(
+        design.targets.T,
+        dims=("time", "variable"),
+        coords={dim: design.coords()[dim] for dim in ("time", "variable")},
+    )
+    groups = {
+        "posterior": posterior.assign_attrs(attrs),
+        "observed_data": xr.Dataset({"y": observed[design.included]}),
+        "constant_data": design.to_dataset(),
+    }
+    return make_result(groups, attrs)

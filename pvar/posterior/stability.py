@@ -1,0 +1,49 @@
+"""How many posterior draws have explosive dynamics."""
+
+import numpy as np
+
+from pvar.posterior.errors import times
+from pvar.posterior.sample import Sample
+
+_LARGEST_FOR_EIGENVALUES = 200
+
+
+def explosive_share(sample: Sample) -> tuple[float, int]:
+    """Return the share of draws with a root above one, and the number of draws examined.
+
+    Eigenvalues cost more than the forecast itself, so between 50 and 1,000 evenly spaced draws
+    stand for all, the fewer the larger the model.
+    """
+    size = sample.design.n_lagged
+    total = sample.shape[0] * sample.shape[1]
+    examined = min(total, int(np.clip(1e8 / size**3, 50, 1000)))
+    chain, draw = np.divmod(np.linspace(0, total - 1, examined).astype(int), sample.shape[1])
+    lagged = sample["coef"][chain, draw][..., :size]
+    if size <= _LARGEST_FOR_EIGENVALUES:
+        explosive = np.abs(np.linalg.eigvals(companion(lagged))).max(axis=-1) > 1.0 + 1e-6
+    else:
+        explosive = np.array([growth_rate(coef) for coef in lagged]) > 1.0 + 1e-3
+    return float(explosive.mean()), examined
+
+
+def companion(lagged: np.ndarray) -> np.ndarray:
+    """Return the companion matrices of lag coefficients of shape (draw, equation, regressor)."""
+    n_draws, n_series, size = lagged.shape
+    matrices = np.tile(np.eye(size, k=-n_series), (n_draws, 1, 1))
+    matrices[:, :n_series] = lagged
+    return matrices
+
+
+def growth_rate(lagged: np.ndarray, steps: int = 400) -> float:
+    """Estimate the modulus of one draw's largest root by power iteration."""
+    n_series, size = lagged.shape
+    lagged = np.where(np.abs(lagged) < 1e-100, 0.0, lagged)  # denormals are slow
+    state, log_growth = np.cos(np.arange(size)), np.empty(steps)
+    for step in range(steps):
+        state = np.concatenate([times(lagged, state), state[: size - n_series]])
+        norm = np.linalg.norm(state)
+        if norm == 0.0:
+            return 0.0
+        state /= norm
+        log_growth[step] = np.log(norm)
+    return float(np.exp(log_growth[steps // 2 :].mean()))
