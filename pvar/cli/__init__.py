@@ -1,0 +1,34 @@
+"""The ``pvar`` command.
+
+Commands import NumPy, pandas and PyMC only when they run, so that ``pvar --help`` is quick.
+"""
+
+from typing import Annotated
+
+import typer
+
+from pvar._version import __version__
+from pvar.cli.forecast import forecast
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+app.command()(forecast)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        typer.echo(f"pvar {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _common_options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    """Bayesian vector autoregressions on PyMC."""
+
+
+def main() -> None:
+    """Run the command line."""
+    app(prog_name="pvar")

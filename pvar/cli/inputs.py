@@ -1,0 +1,82 @@
+"""From command-line options to a table of data, a model and an output folder."""
+
+import tempfile
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import pandas as pd
+import typer
+
+from pvar.data.datasets import us_macro
+from pvar.data.fred import is_fred, read_fred
+from pvar.data.plain import read_plain_csv
+from pvar.data.selection import select_dates, select_series
+
+if TYPE_CHECKING:
+    from pvar.models import VAR
+
+
+def load_data(
+    file: Path | None, series: list[str] | None, start: str | None, end: str | None
+) -> pd.DataFrame:
+    """Read a complete table from the file, or from the embedded data if there is none."""
+    names = None if series is None else _split_names(series)
+    if file is None:
+        source = "embedded US data"
+        data = select_dates(select_series(us_macro(), names), start, end)
+    elif is_fred(file):
+        source = f"{file.name}, transformed by its codes"
+        data = read_fred(file, start, end, balanced=True, series=names)
+    else:
+        source = file.name
+        data = read_plain_csv(file, start, end, series=names)
+    typer.echo(
+        f"Data: {data.shape[1]} series, {len(data)} rows, "
+        f"{data.index[0]} to {data.index[-1]} ({source})"
+    )
+    return data
+
+
+def choose_model(name: str, lags: int | None, factors: int | None, n_series: int) -> "VAR":
+    """Make the named preset, with no more factors than the series identify unless told to."""
+    from pvar.models import PRESETS
+
+    preset = PRESETS.get(name.replace("-", "_"))
+    if preset is None:
+        raise ValueError(f"There is no model {name!r}. Set --model to one of {', '.join(PRESETS)}.")
+    model = preset() if lags is None else preset(lags=lags)
+
+    preset_factors = getattr(model.errors, "factors", None)
+    most_factors = (n_series - 1) // 2
+    if preset_factors is None and factors is not None:
+        raise ValueError(f"The model {name} has no factors. Leave out --factors.")
+    if factors is None and preset_factors is not None and preset_factors > most_factors:
+        factors = most_factors
+        typer.echo(
+            f"Factors: {factors} in place of the preset's {preset_factors}, the most that "
+            f"{n_series} series can identify. Set --factors to override."
+        )
+    if factors is not None:
+        model = replace(model, errors=replace(model.errors, factors=factors))
+    typer.echo(f"Model: {model!r}")
+    return model
+
+
+def prepare_folder(folder: Path, names: list[str]) -> None:
+    """Make the output folder, and check now that the named files can be written there later."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+        for name in names:
+            if (folder / name).exists():
+                (folder / name).open("ab").close()
+    except OSError as error:
+        raise OSError(
+            f"Cannot write to {error.filename or folder}: {error.strerror}. "
+            "Set --out to another folder."
+        ) from error
+
+
+def _split_names(options: list[str]) -> list[str]:
+    return [name.strip() for option in options for name in option.split(",") if name.strip()]

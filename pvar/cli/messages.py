@@ -1,0 +1,36 @@
+"""Showing notes and errors to the user of a command."""
+
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import typer
+
+
+class _EchoHandler(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        typer.echo(record.getMessage())
+
+
+@contextmanager
+def plain_messages() -> Iterator[None]:
+    """Print the readers' notes, and turn a user's error into one message and exit status 1."""
+    logger, handler = logging.getLogger("pvar.data"), _EchoHandler()
+    propagated, logger.propagate = logger.propagate, False
+    logger.addHandler(handler)
+    try:
+        yield
+    except (ValueError, TypeError, OSError, MemoryError) as error:
+        typer.echo(f"Error: {_describe(error)}", err=True)
+        raise typer.Exit(1) from None
+    finally:
+        logger.removeHandler(handler)
+        logger.propagate = propagated
+
+
+def _describe(error: Exception) -> str:
+    if isinstance(error, MemoryError):
+        return "Out of memory. Ask for fewer --draws, --chains or --series."
+    if isinstance(error, OSError) and error.filename:
+        return f"{error.filename}: {error.strerror}. Check the path."
+    return str(error)

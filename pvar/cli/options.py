@@ -1,0 +1,41 @@
+"""Arguments and options that choose the data, the model and the sampling."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+
+def _option(group: str, text: str, metavar: str = "N", **settings: Any) -> Any:
+    return typer.Option(help=text, rich_help_panel=group, metavar=metavar, **settings)
+
+
+File = Annotated[
+    Path | None,
+    typer.Argument(
+        metavar="FILE",
+        help="A FRED-QD or FRED-MD file, or a CSV file with dates in its first column. "
+        "Without it, six embedded US series.",
+    ),
+]
+Series = Annotated[
+    list[str] | None,
+    _option("Data", "Series to use, separated by commas. May be repeated.", metavar="NAMES"),
+]
+Start = Annotated[str | None, _option("Data", "First date: 1959Q3, 1960-01.", metavar="DATE")]
+End = Annotated[str | None, _option("Data", "Last date to fit.", metavar="DATE")]
+
+Model = Annotated[str, _option("Model", "A preset of pvar.models.", metavar="NAME")]
+Lags = Annotated[int | None, _option("Model", "Lags, in place of the preset's.", min=1)]
+Factors = Annotated[
+    int | None, _option("Model", "Factors in the errors, in place of the preset's.", min=0)
+]
+
+Draws = Annotated[int, _option("Sampling", "Draws to keep in each chain.", min=1)]
+Tune = Annotated[int, _option("Sampling", "Warm-up sweeps in each chain.", min=0)]
+Chains = Annotated[int, _option("Sampling", "Number of chains.", min=1)]
+Thin = Annotated[int, _option("Sampling", "Sweeps for each kept draw.", min=1)]
+Cores = Annotated[int | None, _option("Sampling", "Chains to run at once.", min=1)]
+Seed = Annotated[int | None, _option("Sampling", "Seed for a repeatable run.", min=0)]
+
+Out = Annotated[Path, typer.Option(help="Folder for the results.", metavar="DIR")]

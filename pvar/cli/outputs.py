@@ -1,0 +1,86 @@
+"""A forecast as a tidy table, as text for the terminal, and as a picture."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import typer
+from matplotlib.figure import Figure
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from pvar.data.calendar import following
+from pvar.data.headline import headline_series
+from pvar.plots import fan_chart
+from pvar.plots.panels import add_panels
+from pvar.posterior.sample import history
+
+_QUANTILES = {"q05": 0.05, "q16": 0.16, "q50": 0.5, "q84": 0.84, "q95": 0.95}
+_PRINTED_COLUMNS = {"q05": "5%", "q16": "16%", "q50": "median", "q84": "84%", "q95": "95%"}
+_MOST_PRINTED_SERIES = 6
+_MOST_PRINTED_DATES = 4
+
+
+def summarize(forecast: Any) -> pd.DataFrame:
+    """Tabulate the mean and quantiles of a forecast, in one row for each date and series."""
+    paths = forecast.predictions["y"].transpose("chain", "draw", "time", "variable")
+    dates = following(history(forecast).index, paths.sizes["time"])
+    rows = pd.MultiIndex.from_product(
+        [dates, paths["variable"].to_numpy()], names=["date", "variable"]
+    )
+    draws = paths.to_numpy().reshape(-1, len(rows))
+    quantiles = np.quantile(draws, list(_QUANTILES.values()), axis=0)
+    columns = {"mean": draws.mean(axis=0), **dict(zip(_QUANTILES, quantiles, strict=True))}
+    return pd.DataFrame(columns, index=rows).reset_index()
+
+
+def print_summary(summary: pd.DataFrame, whole_table: Path) -> None:
+    """Print a few series at a few dates, and say where the rest are."""
+    names = headline_series(list(summary["variable"].unique()), _MOST_PRINTED_SERIES)
+    dates = summary["date"].unique()
+    places = np.linspace(0, 1, _MOST_PRINTED_DATES)
+    # Horizons that grow geometrically from the first to the last: 1, 2, 4 and 8 of eight.
+    horizons = np.rint(len(dates) ** places).astype(int)
+    shown_dates = dates if len(dates) <= _MOST_PRINTED_DATES else dates[horizons - 1]
+    shown = summary[summary["variable"].isin(names) & summary["date"].isin(shown_dates)]
+
+    table = Table(box=box.SIMPLE_HEAD)
+    table.add_column("series", overflow="fold")
+    table.add_column("date", no_wrap=True)
+    for heading in _PRINTED_COLUMNS.values():
+        table.add_column(heading, justify="right", overflow="fold")
+    for name in names:
+        rows = shown[shown["variable"] == name]
+        values = rows[list(_PRINTED_COLUMNS)].to_numpy()
+        style = _number_format(values)
+        for place, (date, numbers) in enumerate(zip(rows["date"], values, strict=True)):
+            label = Text(str(name) if place == 0 else "")
+            table.add_row(label, str(date), *(format(number, style) for number in numbers))
+    Console().print(table)
+    if len(shown) < len(summary):
+        typer.echo(
+            f"This shows {len(names)} of {summary['variable'].nunique()} series at "
+            f"{len(shown_dates)} of {len(dates)} dates. All are in {whole_table}."
+        )
+
+
+def save_fan_chart(forecast: Any, path: Path) -> None:
+    """Draw the fan chart into a file, without pyplot and so without a display."""
+    all_names = list(history(forecast).columns)
+    names = headline_series(all_names)
+    figure = Figure()
+    fan_chart(forecast, names, axes=add_panels(figure, len(names)))
+    if len(names) < len(all_names):
+        figure.suptitle(f"{len(names)} of {len(all_names)} series")
+    figure.savefig(path, dpi=130)
+
+
+def _number_format(quantiles: np.ndarray) -> str:
+    """Choose decimals that give the narrowest outer band three significant digits."""
+    width = np.ptp(quantiles, axis=1).min()
+    if not (width > 1e-5 and np.abs(quantiles).max() < 1e8):
+        return ".3g"
+    return f"z.{max(0, 2 - int(np.floor(np.log10(width))))}f"
