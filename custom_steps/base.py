@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 import pymc as pm
 import scipy.linalg  # noqa: F401  (its BLAS must be loaded before it can be limited)
-from pymc.step_methods.compound import BlockedStep, StepMethodState
+from pymc.step_methods.compound import BlockedStep, CompoundStep, StepMethodState
 from threadpoolctl import ThreadpoolController
 
 Point = dict[str, np.ndarray]
@@ -71,7 +71,7 @@ def single_thread() -> Any:
     return _thread_pools().limit(limits=1, user_api="blas")
 
 
-class Sampler(pm.CompoundStep):
+class Sampler(CompoundStep):
     """A `pm.CompoundStep` that keeps BLAS on one thread, which `pm.sample` does not under fork."""
 
     def sweep(self, point: Point) -> tuple[Point, list[dict]]:

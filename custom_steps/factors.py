@@ -11,8 +11,8 @@ from pvar.custom_steps.coefficients import CoefficientStep
 from pvar.custom_steps.kernels.equations import Precision
 from pvar.custom_steps.kernels.factors import (
     draw_factors,
-    factor_moments,
     interweave_factor_scales,
+    shear_factors,
     woodbury_root,
 )
 from pvar.custom_steps.kernels.faint_noise import move_faint_noise
@@ -36,7 +36,8 @@ class FactorErrors:
     def woodbury(self, point: Point) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Return the noise's weights, and the two arrays of `woodbury_root`."""
         weights, loadings = self.noise.weights(point), np.ascontiguousarray(point["loadings"])
-        return weights, *woodbury_root(loadings, weights, self.common.weights(point))
+        root, lower = woodbury_root(loadings, weights, self.common.weights(point))
+        return weights, root, lower
 
     def precision(self, point: Point) -> Precision:
         """Return the errors' precision with the factors integrated out."""
@@ -73,16 +74,16 @@ class FaintNoiseStep(GibbsStep):
 
     def draw(self, point: Point) -> Point:
         """Move the paths, their levels and their sigmas."""
-        noise, residuals = self.errors.noise, self.residuals(point)
-        weights, root, lower = self.errors.woodbury(point)
+        noise = self.errors.noise
         persistence, sigma = noise.parameters(point)
         path, level = point["sv_log_variance"].copy(), point["sv_level"].copy()
         move_faint_noise(
             self.rng,
-            residuals,
+            self.residuals(point),
             np.ascontiguousarray(point["loadings"]),
-            factor_moments(residuals, root, lower),
-            weights,
+            noise.weights(point),
+            self.errors.common.weights(point),
+            noise.nugget,
             (noise.level_sd, noise.scale),
             persistence,
             path,
@@ -123,7 +124,7 @@ class FactorStep(GibbsStep):
 
 
 class LoadingsStep(CoefficientStep):
-    """Draw the loadings given the factors, then trade scale between the two (deep interweaving).
+    """Draw the loadings given the factors, then shear and rescale the two together.
 
     Parameters
     ----------
@@ -150,10 +151,12 @@ class LoadingsStep(CoefficientStep):
         self.errors, self.loadings_sd = errors, float(loadings_sd)
 
     def draw(self, point: Point) -> Point:
-        """Draw the loadings, and rescale the factors and their log variances with them."""
+        """Draw the loadings, and move the factors and their log variances with them."""
         loadings = super().draw(point)["loadings"]
         factors, log_variance = point["factors"].copy(), point["factor_log_variance"].copy()
         persistence, sigma = self.errors.common.parameters(point)
+        weights = self.errors.common.weights(point)
+        shear_factors(self.rng, self.loadings_sd, weights, loadings, factors)
         interweave_factor_scales(
             self.rng, self.loadings_sd, persistence, sigma, loadings, factors, log_variance
         )

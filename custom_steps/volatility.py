@@ -10,7 +10,8 @@ from pvar.custom_steps.regression import Reader
 
 # A shock this small, relative to its series, is taken as not observed. An exact zero has an
 # unbounded likelihood, and a few of them would make the posterior improper.
-_ZERO = 1e-6
+_ZERO = 1e-10
+_NEGLIGIBLE_SHARE = 1e-6
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,8 @@ class Volatility:
         Prior mean of sigma^2.
     included
         One at the dates in the likelihood, and zero at the others.
+    nugget
+        For each series, a tiny constant that is added to its variance. None means zero.
     """
 
     prefix: str
@@ -36,10 +39,14 @@ class Volatility:
     persistence: tuple[float, float]
     scale: float
     included: np.ndarray
+    nugget: np.ndarray | None = None
 
     def weights(self, point: Point) -> np.ndarray:
         """Return the inverse variances, zero at dates outside the likelihood."""
-        return np.exp(-point[f"{self.prefix}_log_variance"]) * self.included
+        variance = np.exp(point[f"{self.prefix}_log_variance"])
+        if self.nugget is not None:
+            variance += self.nugget[:, None]
+        return np.divide(self.included, variance, out=variance)
 
     def parameters(self, point: Point) -> tuple[np.ndarray, np.ndarray]:
         """Return the persistence and sigma, undoing PyMC's transforms."""
@@ -80,13 +87,16 @@ class VolatilityStep(GibbsStep):
         self.prior = tuple(
             map(float, (volatility.level_sd, *volatility.persistence, volatility.scale))
         )
-        self.smallest_square = np.where(volatility.included, (_ZERO * size[:, None]) ** 2, np.inf)
+        self.smallest = np.where(volatility.included, _ZERO * size[:, None], np.inf)
 
     def draw(self, point: Point) -> Point:
         """Draw the paths and their parameters."""
-        squares = np.square(self.shocks(point))
-        squares[squares <= self.smallest_square] = np.nan
-        path = point[self.path].copy()
+        shocks, path = self.shocks(point), point[self.path].copy()
+        unobserved = np.abs(shocks) <= self.smallest
+        if self.volatility.nugget is not None:
+            shocks = self._without_nugget(shocks, path, self.volatility.nugget)
+        squares = np.square(shocks)
+        squares[unobserved] = np.nan
         level = point[self.level[0]].copy() if self.level else np.zeros(len(path))
         persistence, sigma = self.volatility.parameters(point)
         draw_volatilities(self.rng, np.log(squares), self.prior, path, level, persistence, sigma)
@@ -94,13 +104,13 @@ class VolatilityStep(GibbsStep):
 
     def disperse(self, point: Point) -> Point:
         """Start from flat paths, scattered around the size of the shocks."""
-        n_series, n_dates = point[self.path].shape
+        n_dates = point[self.path].shape[1]
         level = self.rng.normal(2.0 * np.log(self.size) - 0.5, 0.5)
         return self._entries(
             np.repeat(level[:, None], n_dates, axis=1),
             level,
-            self.rng.uniform(0.5, 0.98, n_series),
-            self.rng.uniform(0.1, 0.5, n_series),
+            self.rng.uniform(0.5, 0.98, self.size.shape),
+            self.rng.uniform(0.1, 0.5, self.size.shape),
         )
 
     def report(self, point: Point) -> Point:
@@ -109,6 +119,19 @@ class VolatilityStep(GibbsStep):
         persistence, sigma = self.volatility.parameters(point)
         stored = {name: point[name] for name in (self.path, *self.level)}
         return stored | {f"{prefix}_persistence": persistence, f"{prefix}_sigma": sigma}
+
+    def _without_nugget(self, shocks: np.ndarray, h: np.ndarray, nugget: np.ndarray) -> np.ndarray:
+        """Draw the part of each shock that has variance e^h, where the nugget has any share."""
+        faint = h < np.log(nugget / _NEGLIGIBLE_SHARE)[:, None]
+        if not faint.any():
+            return shocks
+        variance, extra = np.exp(h[faint]), nugget[faint.nonzero()[0]]
+        share = variance / (variance + extra)
+        shocks = shocks.copy()
+        shocks[faint] = share * shocks[faint] + np.sqrt(share * extra) * self.rng.normal(
+            size=len(share)
+        )
+        return shocks
 
     def _entries(
         self, path: np.ndarray, level: np.ndarray, persistence: np.ndarray, sigma: np.ndarray

@@ -61,7 +61,7 @@ class Block:
         self.scale_mixture(pt.as_tensor(log_sd), Constant(log_sd), mean)
 
     def scale_mixture(self, log_sd: Tensor, read_log_sd: Reader, mean: Any = 0.0) -> None:
-        """Declare the coefficients as normal given their log sd, which the steps get by a reader."""
+        """Declare the coefficients as normal given their log sd, as a tensor and as a reader."""
         log_scale_normal(self.name, np.asarray(mean, dtype=float), log_sd, self.dims)
         self.regression.prior_mean[self.where] = mean
         self.regression.terms.append(Term(self.name, self.where, read_log_sd))

@@ -1,7 +1,7 @@
 """From the parts of a VAR to a PyMC model and its compound sampler."""
 
 import copy
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
@@ -10,9 +10,9 @@ import numpy as np
 import pymc as pm
 from pytensor.graph.traversal import ancestors
 
-from pvar.custom_steps.base import GibbsStep, Point, Sampler
+from pvar.custom_steps.base import GibbsStep, Sampler
 from pvar.custom_steps.coefficients import CoefficientStep
-from pvar.custom_steps.regression import Constant, Regression
+from pvar.custom_steps.regression import Constant, Reader, Regression
 from pvar.data.design import Design
 from pvar.models.blocks import coefficient_tensor, lag_block, unshrunk_blocks
 from pvar.models.errors import Errors
@@ -39,7 +39,7 @@ class Blueprint:
 
     design: Design
     steps: list[Any]
-    readers: dict[str, Callable[[Point], np.ndarray]]
+    readers: Mapping[str, Reader]
     declared: frozenset[str]
 
 
@@ -78,7 +78,7 @@ def build(design: Design, prior: Prior, errors: Errors) -> pm.Model:
     return model
 
 
-def steps(model: pm.Model | None = None) -> pm.CompoundStep:
+def steps(model: pm.Model | None = None) -> Sampler:
     """Return the compound sampler of a model from `VAR.build`, for `pm.sample(step=...)`.
 
     Parameters

@@ -1,5 +1,6 @@
-"""PyMC distributions for quantities that only their logarithms can represent."""
+"""The distributions that PyMC lacks, or has only in a form that underflows or builds slowly."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -76,3 +77,41 @@ def signed_beta(name: str, a: float, b: float, dims: tuple[str, ...]) -> Tensor:
 
 def _signed_beta(a: Tensor, b: Tensor, size: Tensor) -> Tensor:
     return 2.0 * pm.Beta.dist(a, b, size=size) - 1.0
+
+
+def stationary_ar1(
+    name: str, level: Tensor, rho: Tensor, sigma: Tensor, dims: tuple[str, str]
+) -> Tensor:
+    """Declare one stationary AR(1) path for each element of the parameter vectors."""
+    n_dates = len(pm.modelcontext(None).coords[dims[1]])
+    return pm.CustomDist(
+        name,
+        level[:, None] + np.zeros(n_dates),
+        rho[:, None],
+        sigma[:, None],
+        dist=partial(_ar1, n_dates=n_dates),
+        logp=_ar1_logp,
+        support_point=_ar1_point,
+        dims=dims,
+    )
+
+
+def _ar1(level: Tensor, rho: Tensor, sigma: Tensor, size: Tensor, n_dates: int) -> Tensor:
+    path = pm.Normal.dist(pt.zeros_like(level), size=size)
+    path = pt.set_subtensor(path[..., :1], path[..., :1] / pt.sqrt(1.0 - rho**2))
+    for doubling in range(n_dates.bit_length()):  # the recursion, without a slow scan
+        reach = 2**doubling
+        path = pt.inc_subtensor(path[..., reach:], rho**reach * path[..., :-reach])
+    return level + sigma * path
+
+
+def _ar1_logp(value: Tensor, level: Tensor, rho: Tensor, sigma: Tensor) -> Tensor:
+    """Return each date's log density given the date before."""
+    deviation, share = (value - level) / sigma, 1.0 - rho**2
+    first = 0.5 * (pt.log(share) - share * deviation[..., :1] ** 2)
+    later = -0.5 * (deviation[..., 1:] - rho * deviation[..., :-1]) ** 2
+    return pt.concatenate([first, later], axis=-1) - pt.log(sigma) - 0.5 * np.log(2.0 * np.pi)
+
+
+def _ar1_point(rv: Tensor, size: Tensor, level: Tensor, rho: Tensor, sigma: Tensor) -> Tensor:
+    return pt.full(size, level)

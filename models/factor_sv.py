@@ -1,7 +1,7 @@
 """Factor stochastic volatility errors."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from operator import itemgetter
 from typing import Any
@@ -29,6 +29,10 @@ from pvar.models.errors import Errors, by_included_date, observed
 from pvar.models.specification import instance, part
 from pvar.models.volatility import SV, declare_log_variance
 
+# When the factors explain a series, the data put no lower bound on its noise, and the Woodbury
+# identity runs out of digits. So the noise always has this share of the series' variance.
+_NUGGET = 1e-10
+
 
 @dataclass(frozen=True)
 class FactorSV(Errors):
@@ -54,8 +58,9 @@ class FactorSV(Errors):
         self._check("volatility", instance, SV)
 
     def _errors(self, design: Design) -> FactorErrors:
+        noise = self.volatility.processes("sv", design.included)
         return FactorErrors(
-            self.volatility.processes("sv", design.included),
+            replace(noise, nugget=_NUGGET * design.spread**2) if self.factors else noise,
             self.volatility.processes("factor", np.ones_like(design.included), has_level=False),
         )
 
@@ -67,7 +72,7 @@ class FactorSV(Errors):
     def declare(self, design: Design, fitted: Tensor, residuals: Reader) -> list[Any]:
         """Declare the volatilities, factors, loadings and data."""
         errors = self._errors(design)
-        noise_sd = pt.exp(0.5 * declare_log_variance(errors.noise, "variable"))
+        noise = pt.exp(declare_log_variance(errors.noise, "variable"))
         steps: list[Any] = []
         shocks = residuals
         if self.factors:
@@ -78,6 +83,7 @@ class FactorSV(Errors):
                 "loadings", 0.0, np.float64(self.loadings_sd), dims=("variable", "factor")
             )
             fitted = fitted + loadings @ factors
+            noise = noise + _NUGGET * design.spread[:, None] ** 2
             shocks = partial(idiosyncratic_shocks, residuals)
             steps = [
                 FaintNoiseStep(errors, residuals),
@@ -85,6 +91,6 @@ class FactorSV(Errors):
                 LoadingsStep(errors, residuals, (design.n_series, self.factors), self.loadings_sd),
                 VolatilityStep(errors.common, itemgetter("factors"), np.ones(self.factors)),
             ]
-        mean, sd = (by_included_date(design, tensor) for tensor in (fitted, noise_sd))
+        mean, sd = (by_included_date(design, tensor) for tensor in (fitted, pt.sqrt(noise)))
         pm.Normal("y", mean, sd, **observed(design))
-        return [*steps, VolatilityStep(errors.noise, shocks, design.values.std(axis=1))]
+        return [*steps, VolatilityStep(errors.noise, shocks, design.spread)]

@@ -60,7 +60,7 @@ class DirichletLaplace(Prior):
                 Constant(np.log([0.5])),
             )
             log_gamma(scales.log_gamma, np.float64(shape), np.log(0.5), block.dims)
-            log_gamma(scales.log_psi, np.float64(1.0), np.log(0.5), block.dims)
+            log_gamma(str(scales.log_psi), np.float64(1.0), np.log(0.5), block.dims)
             block.scale_mixture(scales(pm.modelcontext(None)), scales)
             steps.append(GammaScaleStep(block.regression, scales))
         return steps

@@ -55,7 +55,7 @@ class Specification:
         return kind(**arguments)
 
     @classmethod
-    def kinds(cls) -> dict[str, type[Self]]:
+    def kinds(cls) -> dict[str, Any]:
         """Return the specifications of this kind by name."""
         return {
             name: kind

@@ -9,7 +9,7 @@ import pytensor.tensor as pt
 
 from pvar.custom_steps.volatility import Volatility
 from pvar.data import checks
-from pvar.models.distributions import Tensor, signed_beta
+from pvar.models.distributions import Tensor, signed_beta, stationary_ar1
 from pvar.models.specification import Specification
 
 
@@ -51,12 +51,4 @@ def declare_log_variance(volatility: Volatility, dim: str) -> Tensor:
         level = pm.Normal(f"{prefix}_level", 0.0, np.float64(volatility.level_sd), dims=dim)
     else:
         level = pt.zeros_like(rho)
-    return pm.AR(
-        f"{prefix}_log_variance",
-        rho=pt.stack([level * (1.0 - rho), rho], axis=-1),
-        sigma=sigma,
-        init_dist=pm.Normal.dist(level[:, None], (sigma / pt.sqrt(1.0 - rho**2))[:, None]),
-        constant=True,
-        ar_order=1,
-        dims=(dim, "time"),
-    )
+    return stationary_ar1(f"{prefix}_log_variance", level, rho, sigma, dims=(dim, "time"))

@@ -67,29 +67,36 @@ def draw_factors(
     return factors
 
 
-@vector_kernel
-def factor_moments(
-    residuals: np.ndarray, root: np.ndarray, lower: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return the mean (factor, date) and covariance (factor, factor, date) of `draw_factors`."""
-    n_factors, n_dates = lower.shape[1:]
-    projections = project(root, residuals)
-    inverse = np.zeros(lower.shape)
-    mean, covariance = np.zeros(projections.shape), np.zeros(lower.shape)
-    for a in range(n_factors):
-        for b in range(a + 1):
-            for c in range(b, a):
-                for t in range(n_dates):
-                    inverse[a, b, t] -= lower[a, c, t] * inverse[c, b, t]
-            for t in range(n_dates):
-                inverse[a, b, t] = (inverse[a, b, t] + (a == b)) / lower[a, a, t]
-        for b in range(a + 1):
-            for t in range(n_dates):
-                mean[b, t] += inverse[a, b, t] * projections[a, t]
-            for c in range(a + 1):
-                for t in range(n_dates):
-                    covariance[b, c, t] += inverse[a, b, t] * inverse[a, c, t]
-    return mean, covariance
+@kernel
+def shear_factors(
+    rng: Generator,
+    loadings_sd: float,
+    factor_weights: np.ndarray,
+    loadings: np.ndarray,
+    factors: np.ndarray,
+) -> None:
+    """Add a multiple of each factor to each other, in place, leaving the common part alone.
+
+    Factor a gains c times factor b, and the loadings of b lose c times those of a. Only the
+    priors change, so c is normal. These moves turn the factors in their span, which the data
+    hardly identify and the other steps explore slowly.
+    """
+    for a in range(factors.shape[0]):
+        for b in range(factors.shape[0]):
+            if a == b:
+                continue
+            precision = score = 0.0
+            for t in range(factors.shape[1]):
+                precision += factor_weights[a, t] * factors[b, t] ** 2
+                score -= factor_weights[a, t] * factors[a, t] * factors[b, t]
+            for i in range(loadings.shape[0]):
+                precision += (loadings[i, a] / loadings_sd) ** 2
+                score += loadings[i, a] * loadings[i, b] / loadings_sd**2
+            shear = score / precision + rng.standard_normal() / math.sqrt(precision)
+            for t in range(factors.shape[1]):
+                factors[a, t] += shear * factors[b, t]
+            for i in range(loadings.shape[0]):
+                loadings[i, b] -= shear * loadings[i, a]
 
 
 @kernel

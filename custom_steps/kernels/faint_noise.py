@@ -22,8 +22,9 @@ def move_faint_noise(
     rng: Generator,
     residuals: np.ndarray,
     loadings: np.ndarray,
-    factor_moments: tuple[np.ndarray, np.ndarray],
     weights: np.ndarray,
+    factor_weights: np.ndarray,
+    nugget: np.ndarray,
     prior: tuple[float, float],
     persistence: np.ndarray,
     log_variance: np.ndarray,
@@ -32,33 +33,33 @@ def move_faint_noise(
 ) -> None:
     """Update in place the log variance, level and sigma of the series whose noise is faint.
 
-    `factor_moments` are the factors' conditional means (factor, date) and covariances (factor,
-    factor, date), which are kept up to date. `prior` is (sd of the level, mean of sigma^2).
-    Whether a series is moved depends on the others alone, never on its own volatility.
+    `weights` are 1 / (e^h + nugget), or zero at dates outside the likelihood. `prior` is (sd of
+    the level, mean of sigma^2). Whether a series is moved depends on the others alone, never on
+    its own volatility.
     """
-    n_dates = residuals.shape[1]
-    gain = np.empty((loadings.shape[1], n_dates))
-    work = np.empty((5, n_dates))
-    surprise, spread, common, squares, proposal = work[0], work[1], work[2], work[3], work[4]
+    n_factors, n_dates = factor_weights.shape
+    # Row a holds the factors' conditional precision up to column a, and their score last.
+    information = np.zeros((n_factors, n_factors + 1, n_dates))
     for i in range(residuals.shape[0]):
-        _predict(loadings[i], residuals[i], factor_moments, gain, surprise, spread)
+        _add_series(information, loadings[i], residuals[i], weights[i])
+    work = np.empty((n_factors, n_factors + 2, n_dates))
+    common, squares, buffer = np.empty(n_dates), np.empty(n_dates), np.empty(n_dates)
+
+    for i in range(residuals.shape[0]):
+        series = (loadings[i], residuals[i], weights[i])
+        _predict_from_others(information, factor_weights, series, work, common, squares)
         excess = 0.0
-        for t in range(n_dates):  # take series i out of the factors' moments
-            inflation = 1.0 / max(1.0 - weights[i, t] * spread[t], 1e-300)
-            common[t], squares[t] = spread[t] * inflation, (surprise[t] * inflation) ** 2
-            if weights[i, t] > 0.0:
-                excess += squares[t] - _FAINT * common[t]
+        for t in range(n_dates):
+            common[t] += nugget[i]
+            excess += squares[t] - _FAINT * common[t] if weights[i, t] > 0.0 else 0.0
         if not excess < 0.0:
             continue
-        h = log_variance[i]
-        data = (squares, common, weights[i])
-        level[i], sigma[i] = _move(
-            rng, data, prior, persistence[i], level[i], sigma[i], h, proposal
-        )
+        h, data = log_variance[i], (squares, common, weights[i])
+        level[i], sigma[i] = _move(rng, data, prior, persistence[i], level[i], sigma[i], h, buffer)
         for t in range(n_dates):
-            change = math.exp(-h[t]) - weights[i, t] if weights[i, t] > 0.0 else 0.0
-            proposal[t] = change / (1.0 + change * spread[t])
-        _absorb(proposal, gain, surprise, factor_moments)
+            change = 1.0 / (math.exp(h[t]) + nugget[i]) - weights[i, t]
+            buffer[t] = change if weights[i, t] > 0.0 else 0.0
+        _add_series(information, loadings[i], residuals[i], buffer)
 
 
 @kernel
@@ -118,43 +119,60 @@ def _log_likelihood(h: np.ndarray, data: tuple[np.ndarray, np.ndarray, np.ndarra
 
 
 @vector_kernel
-def _predict(
-    loadings: np.ndarray,
-    errors: np.ndarray,
-    factor_moments: tuple[np.ndarray, np.ndarray],
-    gain: np.ndarray,
-    surprise: np.ndarray,
-    spread: np.ndarray,
+def _add_series(
+    information: np.ndarray, loadings: np.ndarray, errors: np.ndarray, weights: np.ndarray
 ) -> None:
-    """Fill V l, e - l'f and l'V l, for loadings l and factors of mean f and covariance V."""
-    mean, covariance = factor_moments
-    for t in range(errors.size):
-        surprise[t], spread[t] = errors[t], 0.0
-    for a in range(loadings.size):
-        for t in range(errors.size):
-            gain[a, t] = 0.0
-        for b in range(loadings.size):
-            loading = loadings[b]
-            for t in range(errors.size):
-                gain[a, t] += covariance[a, b, t] * loading
+    n_factors = loadings.size
+    for a in range(n_factors):
         loading = loadings[a]
+        for b in range(a + 1):
+            product = loading * loadings[b]
+            for t in range(errors.size):
+                information[a, b, t] += product * weights[t]
         for t in range(errors.size):
-            surprise[t] -= loading * mean[a, t]
-            spread[t] += loading * gain[a, t]
+            information[a, n_factors, t] += loading * weights[t] * errors[t]
 
 
 @vector_kernel
-def _absorb(
-    step: np.ndarray,
-    gain: np.ndarray,
-    surprise: np.ndarray,
-    factor_moments: tuple[np.ndarray, np.ndarray],
+def _predict_from_others(
+    information: np.ndarray,
+    factor_weights: np.ndarray,
+    series: tuple[np.ndarray, np.ndarray, np.ndarray],
+    work: np.ndarray,
+    common: np.ndarray,
+    squares: np.ndarray,
 ) -> None:
-    """Update the factors' moments for a change in one series' weight (Sherman-Morrison)."""
-    mean, covariance = factor_moments
-    for a in range(gain.shape[0]):
-        for t in range(step.size):
-            mean[a, t] += step[t] * gain[a, t] * surprise[t]
-        for b in range(gain.shape[0]):
-            for t in range(step.size):
-                covariance[a, b, t] -= step[t] * gain[a, t] * gain[b, t]
+    """Fill the variance of a series' common part given the other series, and its squared miss.
+
+    With M and s the factors' precision and score without the series, these are l'M^-1 l and
+    (e - l'M^-1 s)^2. Both fall out of Gaussian elimination on [M, s, l].
+    """
+    loadings, errors, weights = series
+    q, n_dates = factor_weights.shape
+    for a in range(q):
+        loading = loadings[a]
+        for b in range(a + 1):
+            product = loading * loadings[b]
+            for t in range(n_dates):
+                work[a, b, t] = information[a, b, t] - product * weights[t]
+        for t in range(n_dates):
+            work[a, q, t] = information[a, q, t] - loading * weights[t] * errors[t]
+            work[a, q + 1, t] = loading
+    for t in range(n_dates):
+        common[t], squares[t] = 0.0, errors[t]
+    for a in range(q):
+        inverse, score, load = work[a, a], work[a, q], work[a, q + 1]
+        for t in range(n_dates):
+            inverse[t] = 1.0 / (max(inverse[t], 0.0) + factor_weights[a, t])
+        for t in range(n_dates):
+            common[t] += load[t] * load[t] * inverse[t]
+            squares[t] -= load[t] * score[t] * inverse[t]
+        for b in range(a + 1, q):
+            below = work[b, a]
+            for c in range(a + 1, q + 2):
+                if c <= b or c >= q:
+                    entry, pivot_row = work[b, c], work[c, a] if c < q else work[a, c]
+                    for t in range(n_dates):
+                        entry[t] -= below[t] * inverse[t] * pivot_row[t]
+    for t in range(n_dates):
+        squares[t] *= squares[t]

@@ -10,7 +10,6 @@ from pvar.cli import options
 from pvar.cli.messages import plain_messages
 
 _TABLE, _CHART, _POSTERIOR = "forecast.csv", "forecast.png", "posterior.nc"
-_NOTABLE_GIGABYTES = 1.0
 
 
 def forecast(
@@ -23,42 +22,31 @@ def forecast(
     model: options.Model = "dl_factor_sv",
     lags: options.Lags = None,
     factors: options.Factors = None,
-    draws: options.Draws = 1000,
+    draws: options.Draws = None,
     tune: options.Tune = 1000,
-    chains: options.Chains = 4,
-    thin: options.Thin = 1,
+    chains: options.Chains = None,
+    thin: options.Thin = None,
     cores: options.Cores = None,
     seed: options.Seed = None,
 ) -> None:
     """Fit a model, print its forecast, and write forecast.csv, forecast.png and posterior.nc."""
-    from pvar.cli.inputs import choose_model, load_data, prepare_folder
+    from pvar.cli.inputs import choose_effort, choose_model, load_data, prepare_folder
 
     with plain_messages():
         data = load_data(file, series, start, end)
         specification = choose_model(model, lags, factors, n_series=data.shape[1])
         prepare_folder(out, [_TABLE, _CHART, _POSTERIOR])
-        _mention_memory(data.shape[1], specification.lags, chains * draws)
+        effort = choose_effort(data.shape[1], specification.lags, draws, chains, thin)
         idata = specification.fit(
             data,
-            draws=draws,
+            **effort,
             tune=tune,
-            chains=chains,
-            thin=thin,
             cores=cores,
             random_seed=seed,
             progressbar=sys.stderr.isatty(),
             compute_convergence_checks=False,  # the verdict is printed with the forecast
         )
         _report(idata, horizon, seed, out)
-
-
-def _mention_memory(n_series: int, lags: int, n_draws: int) -> None:
-    gigabytes = 8e-9 * n_draws * n_series * (n_series * lags + 1)
-    if gigabytes >= _NOTABLE_GIGABYTES:
-        typer.echo(
-            f"The coefficient draws alone take {gigabytes:.1f} GB of memory and disk. "
-            "Fewer --draws or --chains take less; --thin lengthens chains at no such cost."
-        )
 
 
 def _report(idata: Any, horizon: int, seed: int | None, out: Path) -> None:

@@ -3,7 +3,7 @@
 import tempfile
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 import typer
@@ -61,6 +61,27 @@ def choose_model(name: str, lags: int | None, factors: int | None, n_series: int
         model = replace(model, errors=replace(model.errors, factors=factors))
     typer.echo(f"Model: {model!r}")
     return model
+
+
+def choose_effort(
+    n_series: int, lags: int, draws: int | None, chains: int | None, thin: int | None
+) -> dict[str, Any]:
+    """Fill in the arguments of `fit`: long chains where sweeps are cheap, few draws where large."""
+    coefficients = n_series * (n_series * lags + 1)
+    huge = coefficients > 50_000
+    effort = {
+        "chains": chains or (2 if huge else 4),
+        "draws": draws or (500 if huge else 1000),
+        "thin": thin or min(max(60 // n_series, 1), 10),
+    }
+    typer.echo("Sampling: " + ", ".join(f"{name} {value}" for name, value in effort.items()))
+    gigabytes = 8e-9 * effort["chains"] * effort["draws"] * coefficients
+    if gigabytes >= 1:
+        typer.echo(
+            f"The coefficient draws alone take {gigabytes:.1f} GB of memory and disk. "
+            "Fewer --draws or --chains take less; --thin lengthens chains at no such cost."
+        )
+    return effort
 
 
 def prepare_folder(folder: Path, names: list[str]) -> None:

@@ -31,10 +31,14 @@ Factors = Annotated[
     int | None, _option("Model", "Factors in the errors, in place of the preset's.", min=0)
 ]
 
-Draws = Annotated[int, _option("Sampling", "Draws to keep in each chain.", min=1)]
+Draws = Annotated[
+    int | None, _option("Sampling", "Draws per chain: 1000, or 500 for huge models.", min=1)
+]
 Tune = Annotated[int, _option("Sampling", "Warm-up sweeps in each chain.", min=0)]
-Chains = Annotated[int, _option("Sampling", "Number of chains.", min=1)]
-Thin = Annotated[int, _option("Sampling", "Sweeps for each kept draw.", min=1)]
+Chains = Annotated[int | None, _option("Sampling", "Chains: 4, or 2 for huge models.", min=1)]
+Thin = Annotated[
+    int | None, _option("Sampling", "Sweeps per kept draw: 1 to 10, more for few series.", min=1)
+]
 Cores = Annotated[int | None, _option("Sampling", "Chains to run at once.", min=1)]
 Seed = Annotated[int | None, _option("Sampling", "Seed for a repeatable run.", min=0)]
 

@@ -40,7 +40,7 @@ def _as_periods(dates: pd.DatetimeIndex) -> pd.PeriodIndex:
         raise ValueError("One date does not tell the frequency. Give the data a PeriodIndex.")
     days = np.diff(distinct.normalize()) // np.timedelta64(1, "D")
     months = np.diff(distinct.year * 12 + distinct.month)
-    if np.median(days) >= 28 and (step := np.bincount(months).argmax()) in _BY_MONTHS:
+    if np.median(days) >= 28 and (step := int(np.bincount(months).argmax())) in _BY_MONTHS:
         return dates.to_period(_BY_MONTHS[step])
     if (days % 7 == 0).all() and np.bincount(days).argmax() == 7:
         return dates.to_period(f"W-{distinct[0].day_name()[:3].upper()}")
@@ -48,7 +48,7 @@ def _as_periods(dates: pd.DatetimeIndex) -> pd.PeriodIndex:
         return dates.to_period("D")
     raise ValueError(
         "The dates are not annual, quarterly, monthly, weekly or daily. Resample the data, or "
-        "number the rows with data.reset_index(drop=True)."
+        "number the rows instead."
     )
 
 
@@ -60,16 +60,13 @@ def _check_consecutive(index: pd.Index) -> None:
     steps = np.diff(index.asi8 if isinstance(index, pd.PeriodIndex) else index)
     if (steps < 0).any():
         at = int(np.argmax(steps < 0))
-        raise ValueError(
-            f"{index[at + 1]} comes after {index[at]}. Sort the rows oldest first, with "
-            "data.sort_index()."
-        )
+        raise ValueError(f"{index[at + 1]} comes after {index[at]}. Sort the rows oldest first.")
     if (steps > 1).any():
         at = int(np.argmax(steps > 1))
         raise ValueError(
             f"The date {index[at] + 1} is skipped: the rows jump from {index[at]} to "
-            f"{index[at + 1]}. Fill the gap, or use the rows on one side of it. If no date is "
-            "missing, number the rows with data.reset_index(drop=True)."
+            f"{index[at + 1]}. Fill the gap, use the rows on one side of it, or number the rows "
+            "consecutively if nothing is missing."
         )
 
 

@@ -119,7 +119,7 @@ def _as_floats(name: str, column: pd.Series) -> np.ndarray:
     if np.isinf(values).any():
         raise ValueError(
             f"{name!r} is infinite at {column.index[np.isinf(values).argmax()]}. Correct the "
-            "value or drop the series. A logarithm of zero or a division by zero is the usual cause."
+            "value or drop the series. The usual cause is a logarithm of zero or a division by it."
         )
     return values
 

@@ -105,6 +105,13 @@ class Design:
         return np.vstack([*lagged, np.ones((int(self.intercept), len(self.dates)))])
 
     @cached_property
+    def spread(self) -> np.ndarray:
+        """The rough size of each series' errors: the sd of its values or changes, if smaller."""
+        values = self.targets[:, self.included]
+        sds = np.array([values.std(axis=1), np.diff(values).std(axis=1)])
+        return np.maximum(sds.min(axis=0), 1e-6 * self.values.std(axis=1))
+
+    @cached_property
     def included(self) -> np.ndarray:
         """Whether each date is in the likelihood."""
         return np.ones(len(self.dates), dtype=bool)

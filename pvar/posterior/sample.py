@@ -1,6 +1,6 @@
 """Reading and writing the one output format."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -28,7 +28,8 @@ class Chunk:
         return self.index[1].stop - self.index[1].start
 
     def __getitem__(self, name: str) -> np.ndarray:
-        return self.sample[name][self.index]
+        # One layout, since the rounding of a matrix product depends on it.
+        return np.ascontiguousarray(self.sample[name][self.index])
 
 
 class Sample:
@@ -88,7 +89,7 @@ class Sample:
             )
         return int(dates.get_loc(label))
 
-    def label(self, values: np.ndarray, name: str, **coords: Sequence[Any]) -> xr.DataArray:
+    def label(self, values: np.ndarray, name: str, **coords: Any) -> xr.DataArray:
         """Return an array over (chain, draw) and then the given dimensions."""
         axes = {axis: self.posterior[axis].values for axis in ("chain", "draw")} | coords
         return xr.DataArray(values, dims=list(axes), coords=axes, name=name)

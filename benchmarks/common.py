@@ -1,0 +1,47 @@
+"""The data and the yardstick that all benchmarks share."""
+
+import argparse
+import logging
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from scipy.linalg import blas, lapack
+
+import pvar
+
+
+def parser(description: str | None) -> argparse.ArgumentParser:
+    """Return a command line that takes the data file."""
+    arguments = argparse.ArgumentParser(description=description)
+    arguments.add_argument("file", type=Path, help="the FRED-QD file of April 2019")
+    return arguments
+
+
+def fred_panel(file: Path) -> pd.DataFrame:
+    """Return the 209 series that are complete over 1959Q3-2015Q4, standardised."""
+    logging.getLogger("pvar.data").setLevel("ERROR")
+    data = pvar.read_fred(file, start="1959Q3", end="2015Q4", balanced=True)
+    return (data - data.mean()) / data.std()
+
+
+def seconds(work: Callable[[], object]) -> float:
+    """Return the wall time of one call."""
+    start = time.perf_counter()
+    work()
+    return time.perf_counter() - start
+
+
+def baseline() -> float:
+    """Return B, the time of the bare linear algebra in a sweep of Kastner and Huber (2017)."""
+    matrix = np.asfortranarray(np.random.default_rng(0).normal(size=(222, 836)))
+
+    def sweep() -> None:
+        for _ in range(209):
+            gram = blas.dsyrk(1.0, matrix, lower=1)
+            gram[np.diag_indices(222)] += 1.0
+            lapack.dpotrf(gram, lower=1, overwrite_a=1)
+
+    return float(np.median([seconds(sweep) for _ in range(5)]))

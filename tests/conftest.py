@@ -1,0 +1,22 @@
+import os
+
+# Tests run in parallel, and the matrices are small.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ.setdefault("MPLBACKEND", "Agg")
+
+import pytest
+
+import pvar
+
+
+@pytest.fixture(scope="session")
+def us_data():
+    return pvar.datasets.us_macro()[["gdp", "inflation", "rate"]]
+
+
+@pytest.fixture(scope="session")
+def factor_fit(us_data):
+    from tests.support.fitting import quick_fit
+
+    model = pvar.VAR(2, pvar.DirichletLaplace(0.5), pvar.FactorSV(2))
+    return quick_fit(model, us_data[:-4], draws=200, tune=200, chains=2)

@@ -1,0 +1,41 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+from pvar.custom_steps.kernels.gamma_scales import draw_gamma_scales
+from pvar.custom_steps.regression import independent_precision
+from tests.support.monte_carlo import assert_mean
+
+CONCENTRATION, N_DATES = 1 / 184900, 200
+
+
+def exact_probability(t_statistic):
+    """P(|b| > 0.05) by quadrature over the Laplace scale and the coefficient."""
+    log_scale = np.linspace(-12, 5, 1000)[:, None]
+    b = np.linspace(0.05, 1.5, 2000)
+    likelihood = 2 * np.cosh(t_statistic * np.sqrt(N_DATES) * b) * np.exp(-N_DATES * b**2 / 2)
+    laplace = np.exp(-b / np.exp(log_scale) - log_scale) / 2
+    prior = stats.loggamma(CONCENTRATION, loc=np.log(2)).pdf(log_scale[:, 0])
+    away = np.trapezoid(prior * np.trapezoid(laplace * likelihood, b), log_scale[:, 0])
+    return away / (away + 1.0)  # the rest of the prior is at zero, where the likelihood is one
+
+
+@pytest.mark.parametrize(("t_statistic", "tabulated"), [(4.0, 0.004), (5.0, 0.206), (5.5, 0.758)])
+def test_coefficients_leave_and_reach_zero_with_the_exact_probability(t_statistic, tabulated):
+    exact = exact_probability(t_statistic)
+    assert exact == pytest.approx(tabulated, abs=0.002)
+
+    n = 10000  # independent copies of the regression, as equations
+    rng = np.random.default_rng(0)
+    design, effect = np.ones((1, 1, N_DATES)), t_statistic / np.sqrt(N_DATES)
+    precision = independent_precision(np.ones((n, N_DATES)))
+    layout = (np.arange(n + 1), np.zeros(n, np.uint32), np.zeros(n, np.uint32))
+    prior = (np.array([CONCENTRATION]), np.log([0.5]), True)
+    coef, log_scale, log_psi = np.zeros(n), np.full(n, -1e5), np.zeros(n)
+    for _ in range(100):
+        residuals = np.repeat(effect - coef[:, None], N_DATES, axis=1)
+        draw_gamma_scales(
+            rng, design, residuals, precision, layout, *prior, coef, log_scale, log_psi
+        )
+    assert_mean(np.abs(coef) > 0.05, exact)
+    assert np.median(log_scale[np.abs(coef) < 0.05]) < -1e4, "the scales have a floor"

@@ -1,0 +1,89 @@
+"""Joint-distribution tests of the steps of the Dirichlet-Laplace VAR with factor volatility."""
+
+from dataclasses import replace
+
+import pytest
+
+import pvar
+from pvar.custom_steps import (
+    CoefficientStep,
+    FactorStep,
+    FaintNoiseStep,
+    GammaScaleStep,
+    LoadingsStep,
+    VolatilityStep,
+)
+from pvar.models import factor_sv
+from tests.support.fitting import noise
+from tests.support.joint import JointTest
+from tests.support.monte_carlo import LIMIT
+
+pytestmark = pytest.mark.xdist_group("joint_factor_sv")
+
+DATA = noise(10, 3)
+MILD = pvar.SV(level_sd=1.5, persistence=(6, 2), scale=0.5)
+MODEL = pvar.VAR(2, pvar.DirichletLaplace(0.3), pvar.FactorSV(2, 0.8, MILD))
+
+
+def with_errors(**changes):
+    return replace(MODEL, errors=replace(MODEL.errors, **changes))
+
+
+@pytest.fixture(scope="module")
+def joint():
+    return JointTest(MODEL.build(DATA))
+
+
+@pytest.mark.parametrize(
+    "kinds",
+    [
+        (FactorStep,),
+        (CoefficientStep, FactorStep),
+        (GammaScaleStep, FactorStep),
+        (FaintNoiseStep, FactorStep),
+        (LoadingsStep,),
+        (VolatilityStep,),
+    ],
+    ids=lambda kinds: kinds[0].__name__,
+)
+def test_step_keeps_the_joint_distribution(joint, kinds):
+    assert joint.discrepancy(joint.steps(*kinds)) < LIMIT
+
+
+def test_whole_sweep_keeps_the_joint_distribution(joint):
+    assert joint.discrepancy(joint.model.pvar.steps) < LIMIT
+
+
+def test_it_fails_if_the_factors_are_not_redrawn(joint):
+    assert joint.discrepancy(joint.steps(CoefficientStep)) > LIMIT
+
+
+@pytest.mark.parametrize(
+    ("wrong", "kinds"),
+    [
+        (replace(MODEL, prior=pvar.DirichletLaplace(0.35)), (GammaScaleStep, FactorStep)),
+        (with_errors(loadings_sd=0.9), (LoadingsStep,)),
+        (with_errors(volatility=replace(MILD, scale=0.7)), (VolatilityStep,)),
+        (with_errors(volatility=replace(MILD, persistence=(7, 2))), (VolatilityStep,)),
+        (with_errors(volatility=replace(MILD, level_sd=2.0)), (FaintNoiseStep, FactorStep)),
+    ],
+    ids=["concentration", "loadings_sd", "scale", "persistence", "level_sd"],
+)
+def test_it_fails_for_the_step_of_a_slightly_different_prior(joint, wrong, kinds):
+    model = wrong.build(DATA)
+    steps = [step for step in model.pvar.steps if type(step) in kinds]
+    assert joint.discrepancy(steps, model=model) > LIMIT
+
+
+def test_scales_that_underflow_and_more_regressors_than_dates():
+    errors = pvar.FactorSV(0, volatility=MILD)
+    model = pvar.VAR(3, pvar.DirichletLaplace(0.003), errors).build(noise(9, 4))
+    joint = JointTest(model)
+    assert (joint.before["lag_coef"] == 0).mean() > 0.05
+    assert joint.discrepancy(model.pvar.steps) < LIMIT
+
+
+def test_the_nugget_is_handled_exactly(monkeypatch):
+    monkeypatch.setattr(factor_sv, "_NUGGET", 0.5)
+    model = with_errors(factors=1).build(DATA)
+    assert JointTest(model).discrepancy(model.pvar.steps) < LIMIT

@@ -1,0 +1,30 @@
+import dataclasses
+import json
+import pickle
+
+import pytest
+
+import pvar
+
+MODELS = [
+    *(preset() for preset in pvar.models.PRESETS.values()),
+    pvar.VAR(1, pvar.Fixed({"gdp": 0.8}), pvar.FactorSV(0, volatility=pvar.SV(persistence=[5, 2]))),
+]
+
+
+@pytest.mark.parametrize("model", MODELS, ids=lambda model: type(model.prior).__name__)
+def test_a_specification_round_trips(model):
+    assert eval(repr(model), {name: getattr(pvar, name) for name in pvar.__all__}) == model
+    assert type(model).from_dict(json.loads(json.dumps(model.to_dict()))) == model
+    assert hash(pickle.loads(pickle.dumps(model))) == hash(model)
+
+
+def test_a_specification_cannot_be_changed():
+    means = {"gdp": 0.8}
+    prior = pvar.Fixed(means)
+    means["gdp"] = 0.0
+    assert prior.own_mean == {"gdp": 0.8}
+    with pytest.raises(TypeError):
+        prior.own_mean["gdp"] = 1.0
+    with pytest.raises(dataclasses.FrozenInstanceError):
+        prior.own_mean = 1.0
