@@ -72,7 +72,7 @@ def choose_effort(
     effort = {
         "chains": chains or (2 if huge else 4),
         "draws": draws or (500 if huge else 1000),
-        "thin": thin or min(max(60 // n_series, 1), 10),
+        "thin": thin or min(max(48 // n_series, 1), 8),
     }
     typer.echo("Sampling: " + ", ".join(f"{name} {value}" for name, value in effort.items()))
     gigabytes = 8e-9 * effort["chains"] * effort["draws"] * coefficients

@@ -37,7 +37,7 @@ Draws = Annotated[
 Tune = Annotated[int, _option("Sampling", "Warm-up sweeps in each chain.", min=0)]
 Chains = Annotated[int | None, _option("Sampling", "Chains: 4, or 2 for huge models.", min=1)]
 Thin = Annotated[
-    int | None, _option("Sampling", "Sweeps per kept draw: 1 to 10, more for few series.", min=1)
+    int | None, _option("Sampling", "Sweeps per kept draw: 1 to 8, more for few series.", min=1)
 ]
 Cores = Annotated[int | None, _option("Sampling", "Chains to run at once.", min=1)]
 Seed = Annotated[int | None, _option("Sampling", "Seed for a repeatable run.", min=0)]
