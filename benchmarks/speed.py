@@ -20,6 +20,7 @@ class Case:
 
 CASES = {
     "huge": Case(pvar.models.dl_factor_sv(), 209, 300, 2.0),
+    "conjugate": Case(pvar.VAR(5, pvar.ConjugateMinnesota(0.05)), 165, 600, 0.5),
     "medium": Case(pvar.VAR(4, pvar.DirichletLaplace(), pvar.FactorSV(2)), 20, 4000, 0.0135),
 }
 
@@ -47,6 +48,9 @@ def main() -> None:
             f"{name}: {1e3 * sweep:.2f} ms = {sweep / unit:.4f} B (B = {unit:.3f} s), "
             f"{case.peer * unit / sweep:.1f} times the peer"
         )
+    model, data = pvar.models.adaptive_minnesota(), panel.iloc[:, :40]
+    fit = min(seconds(lambda: model.fit(data, 1000, chains=1)) for _ in range(3))
+    print(f"adaptive: the whole fit takes {fit:.2f} s = {fit / baseline():.2f} B")
 
 
 if __name__ == "__main__":

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -98,3 +99,9 @@ class Regression:
 def independent_precision(weights: np.ndarray) -> Precision:
     """Return the precision of independent errors whose variances are 1 / weights."""
     return weights, np.empty((weights.shape[0], 0, weights.shape[1])), 1.0
+
+
+@cache
+def below_diagonal(size: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return the index of the entries below a matrix's diagonal, row by row."""
+    return np.tril_indices(size, -1)

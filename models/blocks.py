@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
+import xarray as xr
 
 from pvar.custom_steps.regression import Constant, Reader, Regression, Term
 from pvar.data.design import Design
@@ -99,3 +100,13 @@ def coefficient_tensor(regression: Regression) -> Tensor:
     for term in regression.terms:
         matrix = pt.set_subtensor(matrix[term.where], model[term.name])
     return matrix
+
+
+def add_constants(constants: xr.Dataset) -> None:
+    """Declare arrays that every result of the current model carries in its `constant_data`."""
+    model = pm.modelcontext(None)
+    model.add_coords(
+        {d: labels.values for d, labels in constants.coords.items() if d not in model.coords}
+    )
+    for name, variable in constants.data_vars.items():
+        pm.Data(name, variable.values, dims=variable.dims or None)

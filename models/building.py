@@ -1,20 +1,20 @@
 """From the parts of a VAR to a PyMC model and its compound sampler."""
 
 import copy
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pymc as pm
+import xarray as xr
 from pytensor.graph.traversal import ancestors
 
 from pvar.custom_steps.base import GibbsStep, Sampler
 from pvar.custom_steps.coefficients import CoefficientStep
 from pvar.custom_steps.regression import Constant, Reader, Regression
 from pvar.data.design import Design
-from pvar.models.blocks import coefficient_tensor, lag_block, unshrunk_blocks
+from pvar.models.blocks import add_constants, coefficient_tensor, lag_block, unshrunk_blocks
 from pvar.models.errors import Errors
 from pvar.models.priors import Prior
 
@@ -43,39 +43,50 @@ class Blueprint:
     declared: frozenset[str]
 
 
-@contextmanager
-def new_model(design: Design) -> Iterator[pm.Model]:
-    """Open a PyMC model that carries the data into the `constant_data` of any result."""
-    constants = design.to_dataset()
-    coords = {name: labels.values for name, labels in constants.coords.items()} | design.coords()
-    with pm.Model(coords=coords, model=None) as model:
-        for name, variable in constants.data_vars.items():
-            # PyMC refuses NaN in its data.
-            pm.Data(name, np.nan_to_num(variable.values), dims=variable.dims or None)
-        yield model
-
-
 def build(design: Design, prior: Prior, errors: Errors) -> pm.Model:
-    """Declare a VAR whose parts do not know each other."""
-    with new_model(design) as model:
-        regression = Regression(
-            (design.n_series, len(design.regressors)),
-            Constant(design.targets),
-            Constant(design.regressors),
-            errors.precision(design),
-        )
-        steps = prior.declare([lag_block(regression, design)])
-        for block in unshrunk_blocks(regression, design):
-            block.normal(np.sqrt(UNSHRUNK_VARIANCE))
-        if regression.terms:
-            steps.append(CoefficientStep(regression))
-        coef = pm.Deterministic(
-            "coef", coefficient_tensor(regression), dims=("equation", "regressor")
-        )
-        steps += errors.declare(design, coef @ design.regressors, regression.residuals)
-    readers = {"coef": regression.coefficients}
+    """Return the PyMC model of a VAR, with its `Blueprint`."""
+    closed_form = prior.closed_form(design, errors, None)
+    with pm.Model(coords=design.coords(), model=None) as model:
+        add_constants(design.to_dataset())
+        if closed_form is None:
+            steps, readers = _declare_parts(design, prior, errors)
+        else:
+            add_constants(closed_form.constants)
+            steps, readers = closed_form.declare(), {}
     model.pvar = Blueprint(design, steps, readers, frozenset(model.named_vars))
     return model
+
+
+def _declare_parts(
+    design: Design, prior: Prior, errors: Errors
+) -> tuple[list[Any], dict[str, Reader]]:
+    """Declare a VAR whose parts do not know each other."""
+    regression = Regression(
+        (design.n_series, len(design.regressors)),
+        Constant(design.targets),
+        Constant(design.regressors),
+        errors.precision(design),
+    )
+    steps = prior.declare([lag_block(regression, design)])
+    for block in unshrunk_blocks(regression, design):
+        block.normal(np.sqrt(UNSHRUNK_VARIANCE))
+    if regression.terms:
+        steps.append(CoefficientStep(regression))
+    coef = pm.Deterministic("coef", coefficient_tensor(regression), dims=("equation", "regressor"))
+    steps += errors.declare(design, coef @ design.regressors, regression.residuals)
+    return steps, {"coef": regression.coefficients}
+
+
+def constants_of(model: pm.Model) -> xr.Dataset:
+    """Return the `constant_data` that the parts of a model have added to its data."""
+    own = model.pvar.design.to_dataset()
+    arrays = {
+        data.name: (model.named_vars_to_dims.get(data.name, ()), data.get_value())
+        for data in model.data_vars
+        if data.name not in own and (data.name in model.named_vars_to_dims or data.ndim == 0)
+    }
+    dims = {dim for dims, _ in arrays.values() for dim in dims}
+    return xr.Dataset(arrays, coords={dim: list(model.coords[dim]) for dim in dims})
 
 
 def steps(model: pm.Model | None = None) -> Sampler:

@@ -3,14 +3,16 @@
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 import pymc as pm
+import pytensor.tensor as pt
 
 from pvar.custom_steps.base import Point
 from pvar.custom_steps.kernels.equations import Precision
 from pvar.custom_steps.regression import Reader
 from pvar.data.design import Design
+from pvar.data.specification import Specification
 from pvar.models.distributions import Tensor
-from pvar.models.specification import Specification
 
 
 class Errors(Specification):
@@ -41,3 +43,16 @@ def observed(design: Design) -> dict[str, Any]:
 def by_included_date(design: Design, tensor: Tensor) -> Tensor:
     """Turn a tensor over (series, date) into one over (date in the likelihood, series)."""
     return tensor.T if design.included.all() else tensor.T[design.included.nonzero()[0]]
+
+
+def add_pairs(design: Design) -> str:
+    """Add the dimension of the entries below a matrix's diagonal, row by row, and name it."""
+    names = design.variables
+    pairs = [f"{later}, {earlier}" for i, later in enumerate(names) for earlier in names[:i]]
+    pm.modelcontext(None).add_coord("pair", pairs)
+    return "pair"
+
+
+def with_lower(matrix: Tensor, entries: Tensor, design: Design) -> Tensor:
+    """Return a matrix with the entries below its diagonal replaced."""
+    return pt.set_subtensor(matrix[..., *np.tril_indices(design.n_series, -1)], entries)

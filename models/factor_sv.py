@@ -24,9 +24,9 @@ from pvar.custom_steps.regression import Reader
 from pvar.custom_steps.volatility import VolatilityStep
 from pvar.data import checks
 from pvar.data.design import Design
+from pvar.data.specification import instance, part
 from pvar.models.distributions import Tensor
 from pvar.models.errors import Errors, by_included_date, observed
-from pvar.models.specification import instance, part
 from pvar.models.volatility import SV, declare_log_variance
 
 # When the factors explain a series, the data put no lower bound on its noise, and the Woodbury

@@ -5,8 +5,11 @@ from dataclasses import dataclass
 from typing import Any
 
 from pvar.data import checks
+from pvar.data.design import Design
+from pvar.data.specification import Specification, number_or_by_series, own_means
 from pvar.models.blocks import Block
-from pvar.models.specification import Specification, number_or_by_series, own_means
+from pvar.models.closed_form import ClosedForm
+from pvar.models.errors import Errors
 
 
 class Prior(Specification):
@@ -15,6 +18,13 @@ class Prior(Specification):
     def declare(self, blocks: Sequence[Block]) -> list[Any]:
         """Declare the blocks in the current PyMC model, and return the steps for their scales."""
         raise NotImplementedError
+
+    def check_parts(self, errors: Errors, drift: Any) -> None:
+        """Raise a ValueError if the prior does not go with these parts."""
+
+    def closed_form(self, design: Design, errors: Errors, drift: Any) -> ClosedForm | None:
+        """Return the whole model's posterior, if it needs no chain with these parts."""
+        return None
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ import xarray as xr
 
 from pvar.custom_steps.base import GibbsStep, Point
 from pvar.data import checks
+from pvar.models.closed_form import DIMS
 
 
 class Recorder:
@@ -30,6 +31,7 @@ class Recorder:
 
         known = [variable.name for variable in model.unobserved_RVs]
         wanted = checks.positions("var_names", var_names, known) if var_names else []
+        wanted = sorted({*wanted, *(known.index(name) for name in DIMS if name in known)})
         stored = self(point)
         extra = [known[position] for position in wanted if known[position] not in stored]
         self.direct = [name for name in extra if name in point]

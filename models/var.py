@@ -10,16 +10,18 @@ from joblib import cpu_count
 
 from pvar.data import checks
 from pvar.data.design import Design
+from pvar.data.specification import Specification, instance, part
 from pvar.models import building, sampling
 from pvar.models.batches import Schedule
+from pvar.models.conjugate import ConjugateMinnesota, log_marginal_likelihood
+from pvar.models.constant_covariance import ConstantCovariance
 from pvar.models.errors import Errors
-from pvar.models.factor_sv import FactorSV
 from pvar.models.priors import Prior
-from pvar.models.specification import Specification, instance, part
 from pvar.posterior.alignment import aligned
 from pvar.posterior.compat import InferenceData
 from pvar.posterior.diagnostics import warn_if_chains_disagree
 from pvar.posterior.sample import assemble
+from pvar.posterior.savs import SAVS
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,8 @@ class VAR(Specification):
         The prior of the lag coefficients.
     errors
         The model of the errors' covariance.
+    sparsify
+        A `SAVS` that `fit` applies to its result.
     intercept
         Whether each equation has a constant. It is N(0, 10) and outside every shrinkage prior.
     standardize
@@ -43,7 +47,9 @@ class VAR(Specification):
 
     lags: int
     prior: Prior = part(Prior)
-    errors: Errors = part(Errors, FactorSV())
+    errors: Errors = part(Errors, ConstantCovariance())
+    drift: None = None
+    sparsify: SAVS | None = part(SAVS, None)
     intercept: bool = True
     standardize: bool = True
 
@@ -53,6 +59,8 @@ class VAR(Specification):
         self._check("errors", instance, Errors)
         self._check("intercept", checks.flag)
         self._check("standardize", checks.flag)
+        self._check_optional("sparsify", instance, SAVS)
+        self.prior.check_parts(self.errors, self.drift)
 
     def design(self, data: Any) -> Design:
         """Check the data and lay them out as this model fits them."""
@@ -84,6 +92,8 @@ class VAR(Specification):
         mp_ctx: Any = None,
     ) -> InferenceData:
         """Sample the posterior.
+
+        Closed-form models take independent draws, and have no use for `tune`, `thin` or `cores`.
 
         Parameters
         ----------
@@ -123,19 +133,52 @@ class VAR(Specification):
         chains = checks.whole_number("chains", chains)
         cores = cpu_count() if cores is None else checks.whole_number("cores", cores)
         rng = checks.generator(random_seed)
-        model = self.build(data)
-        posterior = sampling.sample(
-            model,
-            schedule,
-            chains=chains,
-            cores=cores,
-            rng=rng,
-            var_names=var_names,
-            progressbar=progressbar,
-            mp_ctx=mp_ctx,
-        )
+        design = self.design(data)
+        closed_form = self.prior.closed_form(design, self.errors, self.drift)
+        if closed_form is not None and not var_names:
+            posterior = closed_form.sample(design, chains, schedule.draws, rng)
+            constants = closed_form.constants
+        else:
+            model = building.build(design, self.prior, self.errors)
+            posterior = sampling.sample(
+                model,
+                schedule,
+                chains=chains,
+                cores=cores,
+                rng=rng,
+                var_names=var_names,
+                progressbar=progressbar,
+                mp_ctx=mp_ctx,
+            )
+            constants = building.constants_of(model)
         attrs = {"specification": json.dumps(self.to_dict()), "tune": tune, "thin": thin}
-        idata = assemble(aligned(posterior), model.pvar.design, attrs)
-        if compute_convergence_checks:
+        idata = assemble(aligned(posterior), design, attrs, constants)
+        if compute_convergence_checks and closed_form is None:
             warn_if_chains_disagree(idata)
-        return idata
+        return idata if self.sparsify is None else self.sparsify.apply(idata)
+
+    def log_marginal_likelihood(self, data: Any) -> float:
+        """Return the log density of the data given their first `lags` rows, in their own units.
+
+        It needs the conjugate prior. The tightness is the given or the best one, or is integrated
+        over its hyperprior. Compare models on the same rows: more lags use up more of the first.
+        """
+        design = self.design(data)
+        return log_marginal_likelihood(self._conjugate().posterior(design), design)
+
+    def one_step_predictive(self, data: Any) -> Any:
+        """Return the exact law of the next row as a frozen `scipy.stats.multivariate_t`.
+
+        It needs the conjugate prior, is in the data's units, and takes no account of `sparsify`.
+        """
+        design = self.design(data)
+        posterior = self._conjugate().posterior(design)
+        return posterior.predictive(design.next_regressors(), design.center, design.scale)
+
+    def _conjugate(self) -> ConjugateMinnesota:
+        if not isinstance(self.prior, ConjugateMinnesota):
+            raise ValueError(
+                f"This needs the prior ConjugateMinnesota, not {type(self.prior).__name__}. "
+                "Use that prior, or compare models by pvar.log_score."
+            )
+        return self.prior

@@ -9,8 +9,8 @@ import pytensor.tensor as pt
 
 from pvar.custom_steps.volatility import Volatility
 from pvar.data import checks
+from pvar.data.specification import Specification
 from pvar.models.distributions import Tensor, signed_beta, stationary_ar1
-from pvar.models.specification import Specification
 
 
 @dataclass(frozen=True)

@@ -5,9 +5,12 @@ from collections.abc import Callable
 from typing import Any
 
 from pvar.data import checks
+from pvar.models.conjugate import ConjugateMinnesota
 from pvar.models.factor_sv import FactorSV
 from pvar.models.gamma_priors import DirichletLaplace
+from pvar.models.minnesota import AdaptiveMinnesota
 from pvar.models.var import VAR
+from pvar.posterior.savs import SAVS
 
 
 def dl_factor_sv(*, factors: int = 4, **overrides: Any) -> VAR:
@@ -24,6 +27,16 @@ def dl_factor_sv(*, factors: int = 4, **overrides: Any) -> VAR:
     return _override(model, overrides)
 
 
+def conjugate_savs(**overrides: Any) -> VAR:
+    """Return the sparsified conjugate Minnesota VAR of Hauzenberger, Huber and Onorante (2021)."""
+    return _override(VAR(lags=5, prior=ConjugateMinnesota(), sparsify=SAVS()), overrides)
+
+
+def adaptive_minnesota(**overrides: Any) -> VAR:
+    """Return the VAR with the adaptive Minnesota prior of Korobilis and Pettenuzzo (2016)."""
+    return _override(VAR(lags=5, prior=AdaptiveMinnesota(own_mean=0.9)), overrides)
+
+
 def _override(model: VAR, overrides: dict[str, Any]) -> VAR:
     known = [field.name for field in dataclasses.fields(model)]
     for name in overrides.keys() - known:
@@ -31,4 +44,6 @@ def _override(model: VAR, overrides: dict[str, Any]) -> VAR:
     return dataclasses.replace(model, **overrides)
 
 
-PRESETS: dict[str, Callable[..., VAR]] = {"dl_factor_sv": dl_factor_sv}
+PRESETS: dict[str, Callable[..., VAR]] = {
+    preset.__name__: preset for preset in (dl_factor_sv, conjugate_savs, adaptive_minnesota)
+}

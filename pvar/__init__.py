@@ -21,7 +21,19 @@ _MODULES = {
 }
 _NAMES = {
     "pvar.data.fred": ["read_fred"],
-    "pvar.models": ["VAR", "DirichletLaplace", "Fixed", "Normal", "FactorSV", "SV", "steps"],
+    "pvar.models": [
+        "VAR",
+        "AdaptiveMinnesota",
+        "ConjugateMinnesota",
+        "ConstantCovariance",
+        "Minnesota",
+        "DirichletLaplace",
+        "Fixed",
+        "Normal",
+        "FactorSV",
+        "SV",
+        "steps",
+    ],
     "pvar.posterior": [
         "ConvergenceWarning",
         "align_factors",
@@ -30,6 +42,8 @@ _NAMES = {
         "diagnose",
         "forecast",
         "log_score",
+        "SAVS",
+        "inclusion_probabilities",
     ],
 }
 _HOME = {name: module for module, names in _NAMES.items() for name in names}

@@ -98,8 +98,8 @@ def test_explosive_draws_are_mentioned():
     ("n_series", "asked", "used", "announced"),
     [
         (1, None, 0, True),
-        (6, None, 2, True),
-        (9, None, 4, False),
+        (6, None, 1, True),
+        (15, None, 4, False),
         (6, 3, 3, False),
         (9, 0, 0, False),
     ],

@@ -48,14 +48,14 @@ def choose_model(name: str, lags: int | None, factors: int | None, n_series: int
     model = preset() if lags is None else preset(lags=lags)
 
     preset_factors = getattr(model.errors, "factors", None)
-    most_factors = (n_series - 1) // 2
+    most_factors = (n_series + 1) // 4
     if preset_factors is None and factors is not None:
         raise ValueError(f"The model {name} has no factors. Leave out --factors.")
     if factors is None and preset_factors is not None and preset_factors > most_factors:
         factors = most_factors
         typer.echo(
-            f"Factors: {factors} in place of the preset's {preset_factors}, the most that "
-            f"{n_series} series can identify. Set --factors to override."
+            f"Factors: {factors} in place of the preset's {preset_factors}, as more "
+            f"are poorly identified by {n_series} series. Set --factors to override."
         )
     if factors is not None:
         model = replace(model, errors=replace(model.errors, factors=factors))

@@ -83,8 +83,8 @@ def frequency(index: pd.Index) -> str:
 
 
 def periods_per_year(index: pd.Index) -> float:
-    """Return the number of periods in a year, or NaN where that has no meaning."""
-    return float(_PER_YEAR.get(frequency(index).split("-")[0], np.nan))
+    """Return the number of periods in a year, or zero where that has no meaning."""
+    return float(_PER_YEAR.get(frequency(index).split("-")[0], 0))
 
 
 def as_coordinate(index: pd.Index) -> np.ndarray:

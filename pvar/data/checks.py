@@ -33,6 +33,13 @@ def positive_number(name: str, value: Any) -> float:
     return float(value)
 
 
+def non_negative_number(name: str, value: Any) -> float:
+    """Return an argument that must be a number of at least zero."""
+    if finite_number(name, value) < 0:
+        raise ValueError(f"{name} must be zero or more, not {value!r}.")
+    return float(value)
+
+
 def positive_pair(name: str, value: Any) -> tuple[float, float]:
     """Return an argument that must be two numbers above zero."""
     if not isinstance(value, tuple | list) or len(value) != 2:

@@ -116,6 +116,30 @@ class Design:
         """Whether each date is in the likelihood."""
         return np.ones(len(self.dates), dtype=bool)
 
+    def rows(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return the targets and the regressors in the likelihood, with one row per date."""
+        return self.targets.T[self.included], self.regressors.T[self.included]
+
+    def next_regressors(self) -> np.ndarray:
+        """Return the regressors of the first date after the data."""
+        return np.append(self.values[:, : -self.lags - 1 : -1].T, [1.0] * self.intercept)
+
+    def ar_variances(self, lags: int) -> np.ndarray:
+        """Return the residual variance of each series' autoregression with an intercept."""
+        targets, regressors = self.rows()
+        variances = np.empty(self.n_series)
+        for i, name in enumerate(self.variables):
+            own = regressors[:, i : lags * self.n_series : self.n_series]
+            x, y = own - own.mean(axis=0), targets[:, i] - targets[:, i].mean()
+            squares = np.square(y - x @ np.linalg.lstsq(x, y)[0]).sum()
+            if squares <= 1e-20 * (y @ y):
+                raise ValueError(
+                    f"{name!r} follows exactly from its own lags, as a trend or a seasonal dummy "
+                    "does, so it has no errors to model. Drop the series."
+                )
+            variances[i] = squares / (len(y) - lags - 1)
+        return variances
+
     def regressor_units(self) -> tuple[np.ndarray, np.ndarray]:
         """Return the center and the scale of each regressor."""
         return (

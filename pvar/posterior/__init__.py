@@ -4,14 +4,17 @@ from pvar.posterior.alignment import align_factors
 from pvar.posterior.diagnostics import ConvergenceWarning, diagnose
 from pvar.posterior.forecasting import forecast
 from pvar.posterior.parameters import coefficients, covariance
+from pvar.posterior.savs import SAVS, inclusion_probabilities
 from pvar.posterior.scores import log_score
 
 __all__ = [
+    "SAVS",
     "ConvergenceWarning",
     "align_factors",
     "coefficients",
     "covariance",
     "diagnose",
     "forecast",
+    "inclusion_probabilities",
     "log_score",
 ]

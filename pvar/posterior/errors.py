@@ -50,8 +50,19 @@ def times(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:
     return (matrices @ vectors[..., None])[..., 0]
 
 
+def covariance_root(covariances: np.ndarray) -> np.ndarray:
+    """Return Cholesky factors, lifting the diagonal by a few digits if rounding requires it."""
+    try:
+        return np.linalg.cholesky(covariances)
+    except np.linalg.LinAlgError:
+        return np.linalg.cholesky(covariances * (1.0 + 1e-12 * np.eye(covariances.shape[-1])))
+
+
 def covariance_at(chunk: Chunk, date: int) -> Covariance:
     """Return the error covariance at a position among the fitted dates."""
+    if "covariance" in chunk.sample:
+        root = covariance_root(chunk["covariance"])
+        return Covariance(None, root, np.ones(root.shape[:2]))
     noise = np.exp(0.5 * chunk["sv_log_variance"][..., date])
     if not _has_factors(chunk):
         return _diagonal(noise)
@@ -62,6 +73,8 @@ def covariance_at(chunk: Chunk, date: int) -> Covariance:
 
 def future_covariances(chunk: Chunk, horizon: int, rng: np.random.Generator) -> list[Covariance]:
     """Simulate the error covariance at each of the next `horizon` dates."""
+    if "covariance" in chunk.sample:
+        return [covariance_at(chunk, -1)] * horizon
     noises = list(_future_sd(chunk, "sv", horizon, rng))
     if not _has_factors(chunk):
         return [_diagonal(noise) for noise in noises]

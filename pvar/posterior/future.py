@@ -30,8 +30,7 @@ class Future:
         """Return the series, of shape (draw, date, series). Without errors, their mean."""
         design = self.design
         n_series, n_lagged = design.n_series, design.n_lagged
-        regressors = np.ones((len(self.chunk), self.coefs[0].shape[-1]))
-        regressors[:, :n_lagged] = design.values[:, : -design.lags - 1 : -1].T.ravel()
+        regressors = np.tile(design.next_regressors(), (len(self.chunk), 1))
         path = np.empty((len(self.chunk), len(self.coefs), n_series))
         for h, coef in enumerate(self.coefs):
             path[:, h] = times(coef, regressors) + (0.0 if errors is None else errors[h])

@@ -115,8 +115,13 @@ def history(result: InferenceData) -> pd.DataFrame:
     return design_of(result).data.copy()
 
 
-def assemble(posterior: xr.Dataset, design: Design, attrs: Mapping[str, Any]) -> InferenceData:
-    """Return the result of a fit."""
+def assemble(
+    posterior: xr.Dataset,
+    design: Design,
+    attrs: Mapping[str, Any],
+    constants: xr.Dataset | None = None,
+) -> InferenceData:
+    """Return the result of a fit. `constants` join the data in `constant_data`."""
     attrs = {"pvar_version": __version__, "format_version": FORMAT_VERSION, **attrs}
     observed = xr.DataArray(
         design.targets.T,
@@ -126,6 +131,8 @@ def assemble(posterior: xr.Dataset, design: Design, attrs: Mapping[str, Any]) ->
     groups = {
         "posterior": posterior.assign_attrs(attrs),
         "observed_data": xr.Dataset({"y": observed[design.included]}),
-        "constant_data": design.to_dataset(),
+        "constant_data": design.to_dataset().assign(
+            {} if constants is None else constants.data_vars
+        ),
     }
     return make_result(groups, attrs)

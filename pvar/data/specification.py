@@ -25,6 +25,11 @@ class Specification:
         value = check(f"{type(self).__name__}'s {name}", getattr(self, name), *arguments)
         object.__setattr__(self, name, value)
 
+    def _check_optional(self, name: str, check: Callable[..., Any], *arguments: Any) -> None:
+        """Check a field that may also be None."""
+        if getattr(self, name) is not None:
+            self._check(name, check, *arguments)
+
     def to_dict(self) -> dict[str, Any]:
         """Return the specification as plain values, fit for JSON and TOML."""
         entries = {

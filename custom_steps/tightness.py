@@ -1,0 +1,49 @@
+"""Maximising over a prior's tightness, and drawing it, when its likelihood is at hand."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.integrate import cumulative_trapezoid
+from scipy.interpolate import CubicSpline
+from scipy.optimize import minimize_scalar
+
+
+def maximize(objective: Callable[[float], float], bounds: tuple[float, float], nodes: int) -> float:
+    """Return the best positive value: the best of a geometric grid, refined by Brent's method."""
+    grid = np.geomspace(*bounds, nodes)
+    heights = [objective(value) for value in grid]
+    best = int(np.argmax(heights))
+    refined = minimize_scalar(
+        lambda log_value: -objective(np.exp(log_value)),
+        bounds=np.log(grid[[max(best - 1, 0), min(best + 1, nodes - 1)]]),
+        method="bounded",
+        options={"xatol": 1e-4},
+    )
+    return float(np.exp(refined.x) if -refined.fun > heights[best] else grid[best])
+
+
+class TabulatedLaw:
+    """The law of a positive number with a given log density, by quadrature over its logarithm.
+
+    Attributes
+    ----------
+    log_mass
+        The log of the density's integral.
+    """
+
+    def __init__(self, log_density: Callable[[float], float], bounds: tuple[float, float]) -> None:
+        low, high = np.log(bounds)
+        for _ in range(3):  # narrow the grid onto the mass
+            nodes = np.linspace(low, high, 48)
+            heights = nodes + [log_density(value) for value in np.exp(nodes)]
+            inside = np.flatnonzero(heights > heights.max() - 25.0)
+            low, high = nodes[max(inside[0] - 1, 0)], nodes[min(inside[-1] + 1, len(nodes) - 1)]
+        self._grid = np.linspace(low, high, 8192)
+        density = np.exp(CubicSpline(nodes, heights)(self._grid) - heights.max())
+        self._cumulative = cumulative_trapezoid(density, self._grid, initial=0.0)
+        self.log_mass = float(heights.max() + np.log(self._cumulative[-1]))
+
+    def draw(self, rng: np.random.Generator, size: int) -> np.ndarray:
+        """Draw by inverting the distribution function."""
+        uniform = rng.uniform(0.0, self._cumulative[-1], size)
+        return np.exp(np.interp(uniform, self._cumulative, self._grid))

@@ -1,0 +1,119 @@
+"""Inverse-Wishart covariances in Bartlett's form, and the step for a constant covariance.
+
+If B is lower triangular with B[i, i]^2 ~ chi-square(df - m + 1 + i) and standard normal entries
+below, then L = S B^-1 is the Cholesky factor of a draw from IW(df, SS'). The PyMC model's free
+variables are the entries of B, which any sampler can move without leaving the support.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import solve_triangular
+from scipy.linalg.blas import dtrsm
+
+from pvar.custom_steps.base import GibbsStep, Point
+from pvar.custom_steps.kernels.equations import Precision
+from pvar.custom_steps.kernels.gaussian import standard_normal
+from pvar.custom_steps.regression import Reader, below_diagonal
+
+
+def cholesky_of_squares(rows: np.ndarray) -> np.ndarray:
+    """Return the Cholesky factor of rows'rows by QR, which cannot fail or lose half the digits."""
+    upper = np.asarray(np.linalg.qr(rows, mode="r"))
+    return upper.T * np.where(np.diag(upper) < 0, -1.0, 1.0)
+
+
+def bartlett_freedom(df: float, size: int) -> np.ndarray:
+    """Return the degrees of freedom of the squared diagonal of B."""
+    return df - size + 1.0 + np.arange(size)
+
+
+def draw_inverse_wishart_roots(
+    rng: np.random.Generator, df: float, scale_roots: np.ndarray
+) -> np.ndarray:
+    """Draw the Cholesky factor of IW(df, SS') for each lower triangle S in a stack."""
+    n_draws, size, _ = scale_roots.shape
+    bartlett = np.zeros(scale_roots.shape)
+    bartlett[:, *below_diagonal(size)] = standard_normal(rng, n_draws, size * (size - 1) // 2)
+    squares = rng.chisquare(bartlett_freedom(df, size), (n_draws, size))
+    bartlett[:, range(size), range(size)] = np.sqrt(squares)
+    pairs = zip(bartlett, scale_roots, strict=True)
+    return np.array([dtrsm(1.0, lower.T, scale.T).T for lower, scale in pairs])
+
+
+def bartlett_names(size: int) -> list[str]:
+    """Return the names of the free variables that make up B."""
+    return ["bartlett_diagonal", "bartlett_lower"][: 1 + (size > 1)]
+
+
+def bartlett_entries(root: np.ndarray, prior_root: np.ndarray) -> Point:
+    """Return the entries of a point for the covariance whose Cholesky factor is `root`."""
+    bartlett = solve_triangular(root, prior_root, lower=True)
+    entries = {"bartlett_diagonal_log__": 2.0 * np.log(np.diag(bartlett))}
+    if len(root) > 1:
+        entries["bartlett_lower"] = bartlett[below_diagonal(len(root))]
+    return entries
+
+
+@dataclass(frozen=True)
+class InverseWishart:
+    """A constant error covariance with the prior IW(df, diag(sd^2)).
+
+    Attributes
+    ----------
+    included
+        Whether each date is in the likelihood.
+    """
+
+    df: float
+    sd: np.ndarray
+    included: np.ndarray
+
+    def inverse_root(self, point: Point) -> np.ndarray:
+        """Return the inverse of the covariance's Cholesky factor."""
+        bartlett = np.diag(np.exp(0.5 * point["bartlett_diagonal_log__"]))
+        if len(self.sd) > 1:
+            bartlett[below_diagonal(len(self.sd))] = point["bartlett_lower"]
+        return bartlett / self.sd
+
+    def precision(self, point: Point) -> Precision:
+        """Return the errors' precision at each date."""
+        root = np.multiply(self.inverse_root(point).T[..., None], self.included, order="C")
+        return np.zeros((len(self.sd), len(self.included))), root, 1.0
+
+
+class CovarianceStep(GibbsStep):
+    """Draw a constant covariance from its inverse-Wishart conditional given the errors.
+
+    Parameters
+    ----------
+    prior
+        The covariance's prior.
+    residuals
+        Reads the VAR's errors from a point.
+    """
+
+    name = "covariance"
+
+    def __init__(self, prior: InverseWishart, residuals: Reader) -> None:
+        super().__init__(bartlett_names(len(prior.sd)))
+        self.prior, self.residuals = prior, residuals
+
+    def draw(self, point: Point) -> Point:
+        """Draw the covariance."""
+        errors, prior_root = self.residuals(point).T[self.prior.included], np.diag(self.prior.sd)
+        scale_root = cholesky_of_squares(np.vstack([prior_root, errors]))
+        root = draw_inverse_wishart_roots(self.rng, self.prior.df + len(errors), scale_root[None])
+        return bartlett_entries(root[0], prior_root)
+
+    def disperse(self, point: Point) -> Point:
+        """Start from independent errors of scattered sizes."""
+        sd = self.prior.sd
+        return bartlett_entries(
+            np.diag(sd * np.exp(self.rng.normal(0.0, 0.5, sd.shape))), np.diag(sd)
+        )
+
+    def report(self, point: Point) -> Point:
+        """Report the covariance matrix."""
+        root = np.linalg.inv(self.prior.inverse_root(point))
+        return {"covariance": root @ root.T}

@@ -1,0 +1,56 @@
+"""Models whose draws are independent, and need no chain."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from pvar.custom_steps.base import Point, single_thread
+from pvar.data.design import Design
+
+DIMS = {
+    "coef": ("equation", "regressor"),
+    "covariance": ("variable", "variable_"),
+    "tightness": (),
+}
+_ELEMENTS_PER_BATCH = 2**18
+
+
+@dataclass(frozen=True)
+class ClosedForm:
+    """A posterior that a prior has solved together with a constant covariance.
+
+    Attributes
+    ----------
+    draw
+        Takes a generator and a count, and returns that many draws of the stored variables.
+    declare
+        Declares the whole model in the current PyMC model, and returns its steps.
+    constants
+        What the solution adds to `constant_data`.
+    """
+
+    draw: Callable[[np.random.Generator, int], Point]
+    declare: Callable[[], list[Any]]
+    constants: xr.Dataset
+
+    def sample(
+        self, design: Design, chains: int, draws: int, rng: np.random.Generator
+    ) -> xr.Dataset:
+        """Return the posterior group, drawn in batches that bound the working memory."""
+        size = max(1, _ELEMENTS_PER_BATCH // (design.n_series * len(design.regressors)))
+        arrays: Point = {}
+        with single_thread():
+            for chain, chain_rng in enumerate(rng.spawn(chains)):
+                for start in range(0, draws, size):
+                    for name, values in self.draw(chain_rng, min(size, draws - start)).items():
+                        if name not in arrays:
+                            arrays[name] = np.empty((chains, draws, *values.shape[1:]))
+                        arrays[name][chain, start : start + size] = values
+        labels = {dim: design.coords()[dim] for dims in DIMS.values() for dim in dims}
+        return xr.Dataset(
+            {name: (("chain", "draw", *DIMS[name]), array) for name, array in arrays.items()},
+            coords={"chain": np.arange(chains), "draw": np.arange(draws), **labels},
+        )

@@ -1,0 +1,181 @@
+"""Signal adaptive variable selection: exact zeros in every posterior draw."""
+
+import json
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+
+from pvar.custom_steps.base import single_thread
+from pvar.custom_steps.kernels.lasso import descend, graphical_lasso_pass, threshold_precision
+from pvar.data import checks
+from pvar.data.design import Design
+from pvar.data.specification import Specification
+from pvar.posterior.compat import InferenceData
+from pvar.posterior.diagnostics import ConvergenceWarning
+from pvar.posterior.errors import covariance_root
+from pvar.posterior.sample import Sample
+
+_TOLERANCE, _MOST_PASSES = 1e-9, 2000
+_SWEEPS = 100  # of each regression, within a pass of the graphical lasso
+# What a user's own pm.sample stores of the draws before they are made sparse.
+_SUPERSEDED = ["lag_coef", "unlagged_coef", "standard_coef"]
+
+
+@dataclass(frozen=True)
+class SAVS(Specification):
+    """The sparsification of Hauzenberger, Huber and Onorante (2021), in the model's units.
+
+    Parameters
+    ----------
+    penalty
+        A coefficient b on lag l has the lasso weight penalty * l^2 / b^2, with l - 1 for l on
+        own lags. The first own lag and the intercept are not penalised.
+    precision_penalty
+        An entry w of the errors' precision matrix has the weight precision_penalty / sqrt(|w|).
+        By default a tenth of `penalty`. It acts only on a constant covariance.
+    converge
+        Whether to solve both lasso problems to convergence, in place of one pass.
+    median
+        Whether to sparsify the posterior median, which then stands in for every draw.
+    """
+
+    penalty: float = 1.0
+    precision_penalty: float | None = None
+    converge: bool = False
+    median: bool = False
+
+    def __post_init__(self) -> None:
+        self._check("penalty", checks.non_negative_number)
+        self._check_optional("precision_penalty", checks.non_negative_number)
+        self._check("converge", checks.flag)
+        self._check("median", checks.flag)
+
+    def apply(self, idata: InferenceData) -> InferenceData:
+        """Return a new result whose `coef`, and whose constant `covariance`, are sparse.
+
+        With drift, `coef` is the constant part. With a constant covariance the result also has
+        `precision`, its sparse inverse.
+        """
+        sample = Sample(idata)
+        if "savs" in sample.posterior.attrs:
+            raise ValueError(
+                "This result is sparse already. Apply SAVS to a fit made with sparsify=None."
+            )
+        weights = self.penalty * _lag_weights(sample.design)
+        regressors = sample.design.rows()[1]
+        gram = regressors.T @ regressors
+        with single_thread():
+            sparse = self._each_draw(sample, "coef", lambda b: self._coefficients(b, weights, gram))
+            if "covariance" in sample:
+                sparse |= self._each_draw(sample, "covariance", self._covariances)
+        posterior = sample.posterior.drop_vars(_SUPERSEDED, errors="ignore").assign(sparse)
+        return sample.with_posterior(posterior.assign_attrs(savs=json.dumps(self.to_dict())))
+
+    def _each_draw(
+        self, sample: Sample, name: str, sparsify: Callable[[np.ndarray], dict[str, np.ndarray]]
+    ) -> dict[str, tuple]:
+        draws, dims = sample[name], sample.posterior[name].transpose("chain", "draw", ...).dims
+        if self.median:
+            point = sparsify(_median(draws, positive_definite=name == "covariance")[None])
+            return {
+                key: (dims, np.broadcast_to(value, draws.shape)) for key, value in point.items()
+            }
+        arrays: dict[str, np.ndarray] = {}
+        for chunk in sample.chunks(8 * draws[0, 0].size):
+            for key, values in sparsify(chunk[name]).items():
+                if key not in arrays:
+                    arrays[key] = np.empty(draws.shape)
+                arrays[key][chunk.index] = values
+        return {key: (dims, array) for key, array in arrays.items()}
+
+    def _coefficients(
+        self, coef: np.ndarray, weights: np.ndarray, gram: np.ndarray
+    ) -> dict[str, np.ndarray]:
+        penalties = weights / np.maximum(coef**2, 1e-200)
+        if not self.converge:
+            cut = penalties / np.maximum(np.diag(gram), 1e-100)
+            return {"coef": np.copysign(np.maximum(np.abs(coef) - cut, 0.0), coef)}
+        sparse = coef.copy()
+        settled = [
+            descend(gram, penalties[at], _TOLERANCE, _MOST_PASSES, np.zeros(len(gram)), sparse[at])
+            for at in np.ndindex(coef.shape[:2])
+        ]
+        _warn_unless(all(settled), "lasso")
+        return {"coef": sparse}
+
+    def _covariances(self, covariances: np.ndarray) -> dict[str, np.ndarray]:
+        strength = self.penalty / 10 if self.precision_penalty is None else self.precision_penalty
+        precisions = _inverse(covariances)
+        if strength == 0:
+            return {"covariance": covariances, "precision": precisions}
+        penalties = strength / np.sqrt(np.maximum(np.abs(precisions), 1e-200))
+        precisions = sparse_precisions(covariances, penalties, self.converge)
+        return {"covariance": _inverse(precisions), "precision": precisions}
+
+
+def sparse_precisions(covariances: np.ndarray, penalties: np.ndarray, converge: bool) -> np.ndarray:
+    """Return the graphical lasso of each covariance: positive definite, and with exact zeros."""
+    tolerance, passes = (_TOLERANCE, _MOST_PASSES) if converge else (1e-4, 1)
+    estimates, settled = covariances.copy(), []
+    for covariance, penalty, estimate in zip(covariances, penalties, estimates, strict=True):
+        problem = (covariance, penalty, tolerance, _SWEEPS, np.zeros_like(covariance), estimate)
+        settled.append(any(graphical_lasso_pass(*problem) for _ in range(passes)))
+    _warn_unless(all(settled) or not converge, "graphical lasso")
+    precisions = _inverse(estimates)
+    for covariance, penalty, *pair in zip(
+        covariances, penalties, estimates, precisions, strict=True
+    ):
+        threshold_precision(covariance, penalty, tolerance, _SWEEPS, *pair)
+    return precisions
+
+
+def inclusion_probabilities(idata: InferenceData, of: str = "coef") -> xr.DataArray:
+    """Return the share of a sparsified result's draws in which each element is not zero.
+
+    Parameters
+    ----------
+    idata
+        The result of `SAVS.apply`, or of a model with `sparsify`.
+    of
+        "coef", or "precision" for the inverse of a constant covariance.
+    """
+    sample = Sample(idata)
+    if "savs" not in sample.posterior.attrs:
+        raise ValueError("This result is not sparse. Use pvar.SAVS().apply(idata) first.")
+    checks.positions("of", of, [name for name in ("coef", "precision") if name in sample])
+    template = sample.posterior[of].isel(chain=0, draw=0, drop=True)
+    counts = sum((chunk[of] != 0).sum(axis=0) for chunk in sample.chunks(template.size))
+    return template.copy(data=counts / np.prod(sample.shape)).rename("inclusion_probability")
+
+
+def _lag_weights(design: Design) -> np.ndarray:
+    weights = np.zeros((design.n_series, len(design.regressor_names)))
+    own = np.arange(design.n_series)[:, None] == design.series_of
+    weights[:, : design.n_lagged] = (design.lag_of - own) ** 2
+    return weights
+
+
+def _median(draws: np.ndarray, positive_definite: bool) -> np.ndarray:
+    """Return the median of each element, or the mean if a covariance needs that to be valid."""
+    median = np.array([np.median(draws[:, :, row], axis=(0, 1)) for row in range(draws.shape[2])])
+    if positive_definite and np.linalg.eigvalsh(median)[0] <= 0:
+        return draws.mean(axis=(0, 1))
+    return median
+
+
+def _inverse(matrices: np.ndarray) -> np.ndarray:
+    inverse_roots = np.linalg.inv(covariance_root(matrices))
+    return inverse_roots.mT @ inverse_roots
+
+
+def _warn_unless(settled: bool, problem: str) -> None:
+    if not settled:
+        warnings.warn(
+            f"The {problem} had not converged after {_MOST_PASSES} passes in some draws, which "
+            "keep their last iterate. Nearly collinear series are the usual cause.",
+            ConvergenceWarning,
+            stacklevel=2,
+        )

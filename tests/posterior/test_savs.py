@@ -1,0 +1,123 @@
+import numpy as np
+import pytest
+import xarray as xr
+from sklearn.covariance import graphical_lasso
+
+import pvar
+from pvar.posterior.sample import Sample
+from pvar.posterior.savs import sparse_precisions
+from tests.support.fitting import quick_fit
+
+
+@pytest.fixture(scope="module")
+def dense():
+    return quick_fit(
+        pvar.VAR(3, pvar.ConjugateMinnesota()), pvar.datasets.us_macro()[:-2], chains=2
+    )
+
+
+def literal_penalties(coef, penalty, n_series):
+    """Equations (13) and (14) of Hauzenberger, Huber and Onorante (2021)."""
+    penalties = np.zeros_like(coef)
+    for i, column in np.ndindex(n_series, coef.shape[1] - 1):
+        lag, j = column // n_series + 1, column % n_series
+        penalties[i, column] = (
+            penalty * ((lag - 1) ** 2 if i == j else lag**2) / coef[i, column] ** 2
+        )
+    return penalties
+
+
+def literal_savs(coef, penalty, x):
+    """Equation (12)."""
+    norms = np.square(x).sum(axis=0)
+    excess = np.abs(coef) * norms - literal_penalties(coef, penalty, len(coef))
+    return np.sign(coef) * np.maximum(excess, 0) / norms
+
+
+@pytest.mark.parametrize("fit", ["dense", "factor_fit"])
+def test_savs_matches_the_papers_equations(fit, request):
+    idata = request.getfixturevalue(fit)
+    before = idata.posterior["coef"].copy()
+    sparse = pvar.SAVS(0.1).apply(idata).posterior["coef"].values
+    xr.testing.assert_equal(idata.posterior["coef"], before)
+    x = Sample(idata).design.regressors.T
+    for at in [(0, 0), (1, 29)]:
+        np.testing.assert_allclose(sparse[at], literal_savs(before.values[at], 0.1, x), atol=1e-14)
+    assert 0.3 < (sparse == 0).mean() < 0.95
+
+
+def test_the_median_variant_sparsifies_the_median(dense):
+    sparse = pvar.SAVS(0.1, median=True).apply(dense)
+    median = dense.posterior["coef"].median(("chain", "draw")).values
+    expected = literal_savs(median, 0.1, Sample(dense).design.regressors.T)
+    np.testing.assert_allclose(sparse.posterior["coef"].values[1, 5], expected, atol=1e-14)
+    assert pvar.forecast(sparse, 2).predictions["y"].std("draw").min() > 0
+
+
+def assert_optimal(solution, gradient, penalties):
+    """The gradient balances the penalty off zero, and is within it at zero."""
+    active = solution != 0
+    assert 0 < active.mean() < 1
+    np.testing.assert_allclose(
+        gradient[active], -(penalties * np.sign(solution))[active], atol=1e-6
+    )
+    assert (np.abs(gradient) <= penalties + 1e-6).all()
+
+
+def test_converged_solutions_meet_their_optimality_conditions(dense):
+    sparse = pvar.SAVS(0.1, 0.05, converge=True).apply(dense).posterior
+    x = Sample(dense).design.regressors.T
+    for draw in range(5):
+        coef, solution = dense.posterior["coef"].values[0, draw], sparse["coef"].values[0, draw]
+        assert_optimal(solution, (solution - coef) @ x.T @ x, literal_penalties(coef, 0.1, 6))
+        covariance, precision = (
+            dense.posterior["covariance"].values[0, draw],
+            sparse["precision"].values[0, draw],
+        )
+        penalties = 0.05 / np.sqrt(np.abs(np.linalg.inv(covariance))) * (1 - np.eye(6))
+        assert_optimal(precision, covariance - np.linalg.inv(precision), penalties)
+
+
+@pytest.mark.parametrize("alpha", [0.01, 0.2])
+def test_a_uniform_penalty_gives_scikit_learns_graphical_lasso(alpha):
+    rows = np.random.default_rng(0).normal(size=(30, 8))
+    covariance = np.corrcoef((rows + rows[:, :1]).T)
+    _, theirs = graphical_lasso(covariance, alpha, tol=1e-9, enet_tol=1e-12, max_iter=2000)
+    ours = sparse_precisions(covariance[None], np.full((1, 8, 8), alpha), converge=True)[0]
+    np.testing.assert_allclose(ours, theirs, atol=1e-6)
+
+
+@pytest.mark.parametrize("strength", [1e-4, 1e-2, 1.0])
+def test_one_pass_is_positive_definite_even_when_nearly_singular(strength):
+    rng = np.random.default_rng(1)
+    roots = rng.normal(size=(100, 12, 12)) * np.geomspace(1, 1e-4, 12)
+    covariances = roots @ roots.mT
+    penalties = strength / np.sqrt(np.abs(np.linalg.inv(covariances)))
+    precisions = sparse_precisions(covariances, penalties, converge=False)
+    np.testing.assert_array_equal(precisions, precisions.mT)
+    assert np.linalg.eigvalsh(precisions).min() > 0
+
+
+def test_one_pass_lands_near_the_solution(dense):
+    once, solved = (pvar.SAVS(converge=c).apply(dense).posterior for c in (False, True))
+    start = np.abs(dense.posterior["covariance"] - solved["covariance"]).mean()
+    assert np.abs(once["covariance"] - solved["covariance"]).mean() < 0.2 * start
+    np.testing.assert_allclose(np.linalg.inv(once["covariance"]), once["precision"], atol=1e-10)
+
+
+def test_a_sparse_result_forecasts_scores_and_counts_inclusions(dense):
+    data = pvar.datasets.us_macro()
+    sparse = quick_fit(pvar.models.conjugate_savs(lags=3), data[:-2], chains=2)
+    xr.testing.assert_equal(sparse.posterior["coef"], pvar.SAVS().apply(dense).posterior["coef"])
+    assert np.isfinite(pvar.log_score(sparse, data[-2:])).all()
+    for name in ("coef", "precision"):
+        expected = (sparse.posterior[name] != 0).mean(("chain", "draw"))
+        xr.testing.assert_allclose(pvar.inclusion_probabilities(sparse, name), expected)
+    included = pvar.inclusion_probabilities(sparse).sel(
+        equation="rate", regressor=["rate.L1", "const"]
+    )
+    assert (included == 1).all()
+    with pytest.raises(ValueError, match="sparse already"):
+        pvar.SAVS().apply(sparse)
+    with pytest.raises(ValueError, match="not sparse"):
+        pvar.inclusion_probabilities(dense)
