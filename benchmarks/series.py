@@ -14,3 +14,11 @@ ADAPTIVE_40 = [
     *("S&P 500", "NIKKEI225", "S&P div yield", "S&P PE ratio", "TB3MS", "TB6MS", "GS1", "GS5"),
     *("AAA", "BAA", "OILPRICEx", "INVEST"),
 ]
+
+# Series and transformation codes. The small and medium models take the first 3 and 7.
+DRIFT_US = {
+    **{"GDPC1": 5, "GDPCTPI": 5, "FEDFUNDS": 1, "GPDIC1": 5, "PCECC96": 5, "EXUSUKx": 5},
+    **{"UNRATE": 1, "CES2000000008x": 5, "M2REAL": 5, "S&P 500": 5, "GS10": 1, "GCEC1": 5},
+    **{"EXPGSC1": 5, "AWHMAN": 5, "UMCSENTx": 5},
+}
+DRIFT_EURO_AREA = {"YER": 5, "YED": 5, "STN": 1, "ITR": 5, "PCR": 5, "EEN": 5, "URX": 1}

@@ -22,6 +22,9 @@ CASES = {
     "huge": Case(pvar.models.dl_factor_sv(), 209, 300, 2.0),
     "conjugate": Case(pvar.VAR(5, pvar.ConjugateMinnesota(0.05)), 165, 600, 0.5),
     "medium": Case(pvar.VAR(4, pvar.DirichletLaplace(), pvar.FactorSV(2)), 20, 4000, 0.0135),
+    "cholesky": Case(pvar.VAR(4, pvar.NormalGamma(), pvar.CholeskySV()), 20, 1500, 0.07),
+    "drift-large": Case(pvar.models.tvp_sv(), 15, 600, 0.5),
+    "drift-small": Case(pvar.models.tvp_sv(), 3, 4000, 0.020),
 }
 
 
@@ -32,7 +35,7 @@ def sweep_seconds(case: Case, data: pd.DataFrame) -> float:
         options = {"progressbar": False, "compute_convergence_checks": False, "random_seed": 1}
         return seconds(lambda: case.model.fit(data, draws, tune=tune, chains=1, **options))
 
-    fit(2, 2)
+    fit(case.sweeps, 2)  # compiles, and makes the system hand out its memory once
     tune = case.sweeps // 3
     return (fit(10 + case.sweeps, tune) - fit(10, tune)) / case.sweeps
 

@@ -10,7 +10,7 @@ import scipy.linalg  # noqa: F401  (its BLAS must be loaded before it can be lim
 from pymc.step_methods.compound import BlockedStep, CompoundStep, StepMethodState
 from threadpoolctl import ThreadpoolController
 
-Point = dict[str, np.ndarray]
+from pvar.custom_steps.workspace import Point, Workspace
 
 
 class GibbsStep(BlockedStep):
@@ -72,13 +72,24 @@ def single_thread() -> Any:
 
 
 class Sampler(CompoundStep):
-    """A `pm.CompoundStep` that keeps BLAS on one thread, which `pm.sample` does not under fork."""
+    """A `pm.CompoundStep` that keeps BLAS on one thread, and lets its steps share work."""
 
-    def sweep(self, point: Point) -> tuple[Point, list[dict]]:
-        """Run every step once, leaving the threads as they are."""
-        return super().step(point)
+    def sweep(self, workspace: Workspace) -> list[dict]:
+        """Run every step once on a workspace, in place, and return their statistics."""
+        statistics: list[dict] = []
+        for method in self.methods:
+            if isinstance(method, GibbsStep):
+                workspace.update(method.draw(workspace))
+                statistics.append({})
+            else:
+                point, more = method.step(dict(workspace))
+                workspace.update({value.name: point[value.name] for value in method.vars})
+                statistics += more
+        return statistics
 
     def step(self, point: Point) -> tuple[Point, list[dict]]:
         """Run every step once."""
+        workspace = Workspace(point)
         with single_thread():
-            return self.sweep(point)
+            statistics = self.sweep(workspace)
+        return dict(workspace), statistics

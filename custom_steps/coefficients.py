@@ -2,7 +2,6 @@
 
 from pvar.custom_steps.base import GibbsStep, Point
 from pvar.custom_steps.kernels.coefficients import draw_coefficients
-from pvar.custom_steps.kernels.equations import subtract_fit
 from pvar.custom_steps.regression import Regression
 
 
@@ -27,11 +26,11 @@ class CoefficientStep(GibbsStep):
     def draw(self, point: Point) -> Point:
         """Draw every free coefficient."""
         regression = self.regression
-        design, coef = regression.design(point), regression.coefficients(point)
+        coef = regression.coefficients(point)
         draw_coefficients(
             self.rng,
-            design,
-            subtract_fit(regression.targets(point), design, coef),
+            regression.design(point),
+            regression.residuals(point),
             regression.precision(point),
             regression.prior_mean,
             regression.prior_log_sd(point),

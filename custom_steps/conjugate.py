@@ -117,6 +117,16 @@ class ConjugatePosterior:
         tightness, coef, roots = self.draw_with_roots(rng, size)
         return {"coef": coef, "covariance": roots @ roots.mT, "tightness": tightness}
 
+    def coefficient_variances(self, tightness: float) -> np.ndarray:
+        """Return the posterior variance of each coefficient at this tightness."""
+        ridge = self.ridge
+        errors = np.square(ridge.scale_root(tightness)).sum(axis=1) / (
+            ridge.df - ridge.n_series - 1
+        )
+        return np.outer(
+            errors, [ridge.leverage(tightness, unit) for unit in np.diag(self.prior.sd)]
+        )
+
     def predictive(self, regressors: np.ndarray, center: np.ndarray, scale: np.ndarray) -> Any:
         """Return the Student-t law of `center + scale * y` at these regressors."""
         if isinstance(self.tightness, TabulatedLaw):

@@ -18,6 +18,7 @@ from pvar.custom_steps.kernels.factors import (
 from pvar.custom_steps.kernels.faint_noise import move_faint_noise
 from pvar.custom_steps.regression import Constant, Reader, Regression, Term, independent_precision
 from pvar.custom_steps.volatility import Volatility
+from pvar.custom_steps.workspace import remembered
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,7 @@ class FactorErrors:
     noise: Volatility
     common: Volatility
 
+    @remembered
     def woodbury(self, point: Point) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Return the noise's weights, and the two arrays of `woodbury_root`."""
         weights, loadings = self.noise.weights(point), np.ascontiguousarray(point["loadings"])

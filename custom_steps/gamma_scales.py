@@ -6,9 +6,8 @@ from typing import Any
 import numpy as np
 
 from pvar.custom_steps.base import GibbsStep, Point
-from pvar.custom_steps.kernels.equations import subtract_fit
 from pvar.custom_steps.kernels.gamma_scales import draw_gamma_scales
-from pvar.custom_steps.regression import Reader, Regression
+from pvar.custom_steps.regression import Reader, Regression, layout_of
 
 
 @dataclass(frozen=True)
@@ -60,22 +59,17 @@ class GammaScaleStep(GibbsStep):
         super().__init__(self.names)
         self.regression, self.scales = regression, scales
         where = next(term.where for term in regression.terms if term.name == scales.coef)
-        equation, column = np.indices(regression.prior_mean.shape)
-        self.layout = (
-            np.searchsorted(equation[where].ravel(), np.arange(len(equation) + 1)),
-            column[where].astype(np.uint32).ravel(),
-            scales.group.astype(np.uint32).ravel(),
-        )
+        groups = scales.group.astype(np.uint32).ravel()
+        self.layout = (*layout_of(regression.prior_mean.shape, where), groups)
 
     def draw(self, point: Point) -> Point:
         """Draw the scales, and the coefficients whose scales move."""
         regression, scales = self.regression, self.scales
         new = {name: point[name].copy() for name in self.names}
-        design = regression.design(point)
         draw_gamma_scales(
             self.rng,
-            design,
-            subtract_fit(regression.targets(point), design, regression.coefficients(point)),
+            regression.design(point),
+            regression.residuals(point),
             regression.precision(point),
             self.layout,
             scales.shape,
@@ -94,5 +88,5 @@ class GammaScaleStep(GibbsStep):
         sd = np.exp(scales(point | {scales.log_gamma: log_gamma}))
         return {
             scales.log_gamma: log_gamma,
-            scales.coef: self.rng.normal(0.0, np.minimum(sd, 0.1 / np.sqrt(sd.shape[-1]))),
+            scales.coef: self.rng.normal(0.0, np.minimum(sd, 0.01 / np.sqrt(sd.shape[-1]))),
         }

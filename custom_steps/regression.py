@@ -9,6 +9,7 @@ import numpy as np
 
 from pvar.custom_steps.base import Point
 from pvar.custom_steps.kernels.equations import Precision, subtract_fit
+from pvar.custom_steps.workspace import remembered
 
 Reader = Callable[[Point], np.ndarray]
 
@@ -91,6 +92,7 @@ class Regression:
         """Return the regressors in the form that `kernels.equations` describes."""
         return np.ascontiguousarray(self.regressors(point))[None]
 
+    @remembered
     def residuals(self, point: Point) -> np.ndarray:
         """Return the errors, of shape (equation, date)."""
         return subtract_fit(self.targets(point), self.design(point), self.coefficients(point))
@@ -105,3 +107,10 @@ def independent_precision(weights: np.ndarray) -> Precision:
 def below_diagonal(size: int) -> tuple[np.ndarray, np.ndarray]:
     """Return the index of the entries below a matrix's diagonal, row by row."""
     return np.tril_indices(size, -1)
+
+
+def layout_of(shape: tuple[int, ...], where: Any) -> tuple[np.ndarray, np.ndarray]:
+    """Return where each equation starts among the indexed elements, and each element's column."""
+    equation, column = np.indices(shape)
+    first = np.searchsorted(equation[where].ravel(), np.arange(shape[0] + 1))
+    return first, column[where].astype(np.uint32).ravel()

@@ -1,6 +1,7 @@
 """The conjugate multivariate regression, solved for every tightness by one decomposition."""
 
 import numpy as np
+from scipy.linalg.blas import dtrmm
 from scipy.special import multigammaln
 
 from pvar.custom_steps.kernels.gaussian import standard_normal
@@ -92,7 +93,12 @@ class Ridge:
         scale_roots = np.array([self.scale_root(value) for value in distinct])[which]
         roots = draw_inverse_wishart_roots(rng, self.df, scale_roots)
         shape = (len(roots), self.n_series, sum(self._loose_slope.shape))
-        return self.coefficients(tightness, roots @ standard_normal(rng, *shape)), roots
+        noise = standard_normal(rng, *shape)
+        for root, each in zip(
+            roots, noise, strict=True
+        ):  # root @ each, in place and in half the time
+            dtrmm(1.0, root.T, each.T, side=1, overwrite_b=1)
+        return self.coefficients(tightness, noise), roots
 
     def leverage(self, tightness: float, regressors: np.ndarray) -> float:
         """Return x'Vx, where the posterior of A given Sigma has column covariance V."""

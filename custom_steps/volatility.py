@@ -7,6 +7,7 @@ import numpy as np
 from pvar.custom_steps.base import GibbsStep, Point
 from pvar.custom_steps.kernels.volatility import draw_volatilities
 from pvar.custom_steps.regression import Reader
+from pvar.custom_steps.workspace import remembered
 
 # A shock this small, relative to its series, is taken as not observed. An exact zero has an
 # unbounded likelihood, and a few of them would make the posterior improper.
@@ -41,6 +42,7 @@ class Volatility:
     included: np.ndarray
     nugget: np.ndarray | None = None
 
+    @remembered
     def weights(self, point: Point) -> np.ndarray:
         """Return the inverse variances, zero at dates outside the likelihood."""
         variance = np.exp(point[f"{self.prefix}_log_variance"])

@@ -15,6 +15,7 @@ from pvar.custom_steps.base import GibbsStep, Point
 from pvar.custom_steps.kernels.equations import Precision
 from pvar.custom_steps.kernels.gaussian import standard_normal
 from pvar.custom_steps.regression import Reader, below_diagonal
+from pvar.custom_steps.workspace import remembered
 
 
 def cholesky_of_squares(rows: np.ndarray) -> np.ndarray:
@@ -76,6 +77,7 @@ class InverseWishart:
             bartlett[below_diagonal(len(self.sd))] = point["bartlett_lower"]
         return bartlett / self.sd
 
+    @remembered
     def precision(self, point: Point) -> Precision:
         """Return the errors' precision at each date."""
         root = np.multiply(self.inverse_root(point).T[..., None], self.included, order="C")

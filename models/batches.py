@@ -12,6 +12,7 @@ import numpy as np
 import pymc as pm
 
 from pvar.custom_steps.base import GibbsStep, Point, Sampler, single_thread
+from pvar.custom_steps.workspace import Workspace
 from pvar.posterior.compat import start_chain
 
 
@@ -35,9 +36,10 @@ class Schedule:
 
 @dataclass(frozen=True)
 class Batch:
-    """The sweeps that a chain has done so far, and the draws kept since its last batch."""
+    """A chain's sweeps and NUTS divergences so far, and the draws kept since its last batch."""
 
     sweeps: int
+    divergences: int
     draws: dict[str, np.ndarray]
 
 
@@ -53,7 +55,7 @@ class BatchStep(GibbsStep):
         self.vars = list(dict.fromkeys(sampler.vars))
         self.sampler, self.record, self.schedule, self.length = sampler, record, schedule, length
         self.untuned = sampler.sampling_state
-        self.sweeps = 0
+        self.sweeps = self.divergences = 0
 
     def set_rng(self, rng: np.random.Generator) -> None:
         """Start a new chain."""
@@ -61,7 +63,7 @@ class BatchStep(GibbsStep):
         schedule = self.schedule
         start_chain(self.sampler, rng, schedule.tune, schedule.sweeps - schedule.tune)
         self.sampler.reset_tuning()
-        self.sweeps = 0
+        self.sweeps = self.divergences = 0
 
     def setup_chain(self, rng: np.random.Generator, tune: int, draws: int) -> None:
         """Start a new chain."""
@@ -73,25 +75,30 @@ class BatchStep(GibbsStep):
         if self.sweeps == 0:
             point = self._dispersed(point)
         last = min(self.sweeps + self.length, schedule.sweeps)
-        kept = []
+        workspace, kept = Workspace(point), []
         with single_thread():
             for sweep in range(self.sweeps, last):
                 if sweep == schedule.tune:
                     self.sampler.stop_tuning()
-                point, _ = self.sampler.sweep(point)
+                statistics = self.sampler.sweep(workspace)
+                if sweep >= schedule.tune:
+                    self.divergences += any(each.get("diverging") for each in statistics if each)
                 if schedule.kept(sweep + 1) > schedule.kept(sweep):
-                    kept.append(self.record(point))
+                    kept.append(self.record(workspace))
         self.sweeps = last
         draws = {
             name: np.stack([draw[name] for draw in kept]) for name in (kept[0] if kept else ())
         }
-        return point, [{"batch": Batch(last, draws)}]
+        return dict(workspace), [{"batch": Batch(last, self.divergences, draws)}]
 
     def _dispersed(self, point: Point) -> Point:
         point = {name: np.array(value, order="C") for name, value in point.items()}
         for method in self.sampler.methods:
             if isinstance(method, GibbsStep):
                 point |= method.disperse(point)
+            elif isinstance(method, pm.NUTS):  # as PyMC does
+                for name in method.var_names:
+                    point[name] += method.rng.uniform(-1.0, 1.0, point[name].shape)
         return point
 
 

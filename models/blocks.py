@@ -26,7 +26,8 @@ class Block:
         Its place in the regression's (equation, regressor) matrix, as a NumPy index.
     equation, series, lag
         Integer arrays of the block's shape: each coefficient's equation, the series that it
-        multiplies, and that series' lag.
+        multiplies, and that series' lag. Cholesky elements count as lag one, and so does the
+        drift of an intercept, which also counts as on its own series.
     """
 
     name: str
@@ -49,8 +50,12 @@ class Block:
         return self.equation == self.series
 
     def first_own_lags(self, values: np.ndarray) -> np.ndarray:
-        """Return an array with one value per equation on the first own lags, and zero elsewhere."""
-        return np.where(self.own & (self.lag == 1), values[self.equation], 0.0)
+        """Return an array with one value per equation on the first own lags, and zero elsewhere.
+
+        Drift scales and Cholesky elements get zero, since their priors are always centred there.
+        """
+        first = self.own & (self.lag == 1) & (self.name == "lag_coef")
+        return np.where(first, values[self.equation], 0.0)
 
     def fix(self, values: np.ndarray) -> None:
         """Hold the coefficients at these values."""
@@ -89,17 +94,27 @@ def unshrunk_blocks(regression: Regression, design: Design) -> Sequence[Block]:
     equation, series, lag = np.broadcast_arrays(
         np.arange(design.n_series)[:, None], np.full(len(names), -1), 0
     )
-    where, dims = np.s_[:, design.n_lagged :], ("equation", "unlagged")
+    where, dims = np.s_[:, design.n_lagged : len(design.regressors)], ("equation", "unlagged")
     return [Block("unlagged_coef", dims, where, equation, series, lag, regression, design)]
 
 
-def coefficient_tensor(regression: Regression) -> Tensor:
-    """Return the symbolic counterpart of `Regression.coefficients`."""
-    model = pm.modelcontext(None)
-    matrix = pt.as_tensor(regression.prior_mean)
-    for term in regression.terms:
-        matrix = pt.set_subtensor(matrix[term.where], model[term.name])
-    return matrix
+def drift_block(regression: Regression, design: Design) -> Block:
+    """Return the block of the drift scales of all coefficients."""
+    width = len(design.regressors)
+    equation = np.repeat(np.arange(design.n_series)[:, None], width, axis=1)
+    series, lag = equation.copy(), np.ones_like(equation)
+    series[:, : design.n_lagged], lag[:, : design.n_lagged] = design.series_of, design.lag_of
+    dims = ("equation", "regressor")
+    return Block("drift_sd", dims, np.s_[:, width:], equation, series, lag, regression, design)
+
+
+def coefficient_tensor(regression: Regression, design: Design) -> Tensor:
+    """Return the constant parts of all coefficients, once they are declared or fixed."""
+    declared = pm.modelcontext(None).named_vars
+    coef = declared.get("lag_coef", pt.as_tensor(regression.prior_mean[:, : design.n_lagged]))
+    if "unlagged_coef" in declared:
+        return pt.concatenate([coef, declared["unlagged_coef"]], axis=1)
+    return coef.copy()
 
 
 def add_constants(constants: xr.Dataset) -> None:

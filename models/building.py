@@ -3,6 +3,7 @@
 import copy
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,13 +11,23 @@ import pymc as pm
 import xarray as xr
 from pytensor.graph.traversal import ancestors
 
-from pvar.custom_steps.base import GibbsStep, Sampler
-from pvar.custom_steps.coefficients import CoefficientStep
+from pvar.custom_steps.base import GibbsStep, Point, Sampler
+from pvar.custom_steps.drift import DriftingRegression
 from pvar.custom_steps.regression import Constant, Reader, Regression
 from pvar.data.design import Design
-from pvar.models.blocks import add_constants, coefficient_tensor, lag_block, unshrunk_blocks
+from pvar.models.blocks import (
+    add_constants,
+    coefficient_tensor,
+    drift_block,
+    lag_block,
+    unshrunk_blocks,
+)
+from pvar.models.cautions import warn_of_extreme_units, warn_of_identities
+from pvar.models.custom_prior import UserVariables
+from pvar.models.drift import RandomWalk, coefficient_steps, declare_drift, declare_states
 from pvar.models.errors import Errors
 from pvar.models.priors import Prior
+from pvar.posterior.sample import PARTS, list_optional_parts
 
 UNSHRUNK_VARIANCE = 10.0
 
@@ -43,38 +54,57 @@ class Blueprint:
     declared: frozenset[str]
 
 
-def build(design: Design, prior: Prior, errors: Errors) -> pm.Model:
+def build(design: Design, prior: Prior, errors: Errors, drift: RandomWalk | None) -> pm.Model:
     """Return the PyMC model of a VAR, with its `Blueprint`."""
-    closed_form = prior.closed_form(design, errors, None)
+    closed_form = prior.closed_form(design, errors, drift)
     with pm.Model(coords=design.coords(), model=None) as model:
         add_constants(design.to_dataset())
         if closed_form is None:
-            steps, readers = _declare_parts(design, prior, errors)
+            steps, readers = _declare_parts(design, prior, errors, drift)
         else:
             add_constants(closed_form.constants)
             steps, readers = closed_form.declare(), {}
+        add_constants(list_optional_parts(model.named_vars))
     model.pvar = Blueprint(design, steps, readers, frozenset(model.named_vars))
     return model
 
 
 def _declare_parts(
-    design: Design, prior: Prior, errors: Errors
+    design: Design, prior: Prior, errors: Errors, drift: RandomWalk | None
 ) -> tuple[list[Any], dict[str, Reader]]:
     """Declare a VAR whose parts do not know each other."""
-    regression = Regression(
-        (design.n_series, len(design.regressors)),
+    warn_of_extreme_units(design)
+    warn_of_identities(design)
+    shape, regressors = (design.n_series, len(design.regressors)), design.regressors
+    system = (
+        shape,
         Constant(design.targets),
-        Constant(design.regressors),
-        errors.precision(design),
+        Constant(regressors),
+        errors.precision(design, drift),
     )
-    steps = prior.declare([lag_block(regression, design)])
+    regression: Any
+    if drift is None:
+        regression = Regression(*system)
+        steps = prior.declare([lag_block(regression, design)])
+    else:
+        regression = DriftingRegression(*system, "drift_state", np.s_[:, :])
+        scales = drift_block(regression, design)
+        steps = declare_drift(prior, drift, lag_block(regression, design), scales)
     for block in unshrunk_blocks(regression, design):
         block.normal(np.sqrt(UNSHRUNK_VARIANCE))
-    if regression.terms:
-        steps.append(CoefficientStep(regression))
-    coef = pm.Deterministic("coef", coefficient_tensor(regression), dims=("equation", "regressor"))
-    steps += errors.declare(design, coef @ design.regressors, regression.residuals)
-    return steps, {"coef": regression.coefficients}
+    coef = coefficient_tensor(regression, design)
+    coef = pm.Deterministic("coef", coef, dims=("equation", "regressor"))
+    if drift is None:
+        fitted = coef @ regressors
+    else:
+        fitted = (declare_states(regression, coef, scales) * regressors).sum(axis=1)
+    steps += coefficient_steps(regression)
+    steps += errors.declare(design, drift, fitted, regression.residuals)
+    return steps, {"coef": partial(_constant_parts, regression, shape[1])}
+
+
+def _constant_parts(regression: Regression, width: int, point: Point) -> np.ndarray:
+    return regression.coefficients(point)[:, :width]
 
 
 def constants_of(model: pm.Model) -> xr.Dataset:
@@ -83,7 +113,8 @@ def constants_of(model: pm.Model) -> xr.Dataset:
     arrays = {
         data.name: (model.named_vars_to_dims.get(data.name, ()), data.get_value())
         for data in model.data_vars
-        if data.name not in own and (data.name in model.named_vars_to_dims or data.ndim == 0)
+        if data.name not in (*own, PARTS)
+        and (data.name in model.named_vars_to_dims or data.ndim == 0)
     }
     dims = {dim for dims, _ in arrays.values() for dim in dims}
     return xr.Dataset(arrays, coords={dim: list(model.coords[dim]) for dim in dims})
@@ -102,13 +133,15 @@ def steps(model: pm.Model | None = None) -> Sampler:
     if not isinstance(blueprint, Blueprint):
         raise TypeError("pvar.steps needs the PyMC model that VAR.build(data) returns.")
     _refuse_changes(model, blueprint)
-    return Sampler([_fresh(step) for step in blueprint.steps])
+    return Sampler([step for planned in blueprint.steps for step in _fresh(planned, model)])
 
 
-def _fresh(step: GibbsStep) -> GibbsStep:
-    step = copy.copy(step)
+def _fresh(planned: GibbsStep | UserVariables, model: pm.Model) -> list[Any]:
+    if isinstance(planned, UserVariables):
+        return planned.steps(model)
+    step = copy.copy(planned)
     step.rng = np.random.default_rng()
-    return step
+    return [step]
 
 
 def _refuse_changes(model: pm.Model, blueprint: Blueprint) -> None:

@@ -1,10 +1,9 @@
 """The conjugate Minnesota prior."""
 
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pymc as pm
@@ -17,6 +16,7 @@ from pvar.custom_steps.conjugate import ConjugatePosterior, ConjugatePrior, Conj
 from pvar.data import checks
 from pvar.data.design import Design
 from pvar.data.specification import number_or_by_series, own_means
+from pvar.models.cautions import warn_if_too_wide_to_tune
 from pvar.models.closed_form import ClosedForm
 from pvar.models.constant_covariance import (
     ConstantCovariance,
@@ -57,6 +57,7 @@ class ConjugateMinnesota(Prior):
     sum_of_coefficients: float | None = None
     single_unit_root: float | None = None
     tightness_prior: tuple[float, float] | None = None
+    general: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
         for name in ("tightness", "sum_of_coefficients", "single_unit_root"):
@@ -87,13 +88,8 @@ class ConjugateMinnesota(Prior):
         prior = ConjugatePrior(
             mean, sd, design.n_lagged, errors.df, errors.sd, *self._dummies(design)
         )
-        if self.tightness is None and 3 * design.n_series > design.included.sum():
-            warnings.warn(
-                f"With {design.n_series} series and {design.included.sum()} dates, the marginal "
-                "likelihood tends to choose a tightness that overfits. Compare it out of sample "
-                "with a fixed one, such as ConjugateMinnesota(tightness=0.05).",
-                stacklevel=2,
-            )
+        if self.tightness is None:
+            warn_if_too_wide_to_tune(design)
         tightness: Any = self.tightness
         if self.tightness_prior is not None:
             shape, scale = _gamma_with(*self.tightness_prior)
@@ -115,7 +111,7 @@ class ConjugateMinnesota(Prior):
         level = lagged.reshape(design.lags, -1).mean(axis=0)
         targets, others = np.empty((0, len(level))), np.empty((0, len(unlagged)))
         if self.sum_of_coefficients is not None:
-            targets = np.diag(level) / self.sum_of_coefficients
+            targets = np.diag(level + design.center / design.scale) / self.sum_of_coefficients
             others = np.zeros((len(level), len(unlagged)))
         if self.single_unit_root is not None:
             targets = np.vstack([targets, level / self.single_unit_root])

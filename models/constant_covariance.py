@@ -30,11 +30,11 @@ class ConstantCovariance(Errors):
         sd = np.sqrt(design.ar_variances(design.lags))
         return InverseWishart(design.n_series + 2.0, sd, design.included)
 
-    def precision(self, design: Design) -> Callable[[Point], Precision]:
+    def precision(self, design: Design, drift: Any) -> Callable[[Point], Precision]:
         """Return what reads the precision."""
         return self.prior(design).precision
 
-    def declare(self, design: Design, fitted: Tensor, residuals: Reader) -> list[Any]:
+    def declare(self, design: Design, drift: Any, fitted: Tensor, residuals: Reader) -> list[Any]:
         """Declare the covariance and the data."""
         prior = self.prior(design)
         observe_constant(design, fitted, inverse_wishart_root(design, prior.df, np.diag(prior.sd)))

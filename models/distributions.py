@@ -44,7 +44,7 @@ def log_scale_normal(name: str, mean: Tensor, log_sd: Tensor, dims: tuple[str, .
         log_sd,
         dist=_log_scale_normal,
         logp=_log_scale_normal_logp,
-        support_point=_log_scale_normal_point,
+        support_point=_mean_point,
         dims=dims,
     )
 
@@ -57,10 +57,6 @@ def _log_scale_normal_logp(value: Tensor, mean: Tensor, log_sd: Tensor) -> Tenso
     # The cap keeps zero times infinity out. It binds only where the sd is below 1e-308.
     standard = (value - mean) * pt.exp(pt.minimum(-log_sd, 709.0))
     return -0.5 * standard**2 - log_sd - 0.5 * np.log(2.0 * np.pi)
-
-
-def _log_scale_normal_point(rv: Tensor, size: Tensor, mean: Tensor, log_sd: Tensor) -> Tensor:
-    return pt.full(size, mean)
 
 
 def signed_beta(name: str, a: float, b: float, dims: tuple[str, ...]) -> Tensor:
@@ -91,7 +87,7 @@ def stationary_ar1(
         sigma[:, None],
         dist=partial(_ar1, n_dates=n_dates),
         logp=_ar1_logp,
-        support_point=_ar1_point,
+        support_point=_mean_point,
         dims=dims,
     )
 
@@ -113,5 +109,60 @@ def _ar1_logp(value: Tensor, level: Tensor, rho: Tensor, sigma: Tensor) -> Tenso
     return pt.concatenate([first, later], axis=-1) - pt.log(sigma) - 0.5 * np.log(2.0 * np.pi)
 
 
-def _ar1_point(rv: Tensor, size: Tensor, level: Tensor, rho: Tensor, sigma: Tensor) -> Tensor:
-    return pt.full(size, level)
+def random_walk(name: str, dims: tuple[str, ...]) -> Tensor:
+    """Declare standard random walks from zero along the last dimension."""
+    lengths = [len(pm.modelcontext(None).coords[dim]) for dim in dims]
+    return pm.CustomDist(
+        name,
+        pt.zeros(lengths),
+        dist=_random_walk,
+        logp=_random_walk_logp,
+        support_point=_mean_point,
+        dims=dims,
+    )
+
+
+def _random_walk(mean: Tensor, size: Tensor) -> Tensor:
+    return pm.Normal.dist(mean, size=size).cumsum(axis=-1)
+
+
+def _random_walk_logp(value: Tensor, mean: Tensor) -> Tensor:
+    # Indexed, since PyTensor 2 rewrites slices wrongly when there is only one walk.
+    dates = pt.arange(value.shape[-1])
+    steps = value - (dates > 0) * value[..., dates - 1]
+    return -0.5 * (steps**2 + np.log(2.0 * np.pi))
+
+
+def triangular_normal(
+    name: str, mean: Tensor, triangle: Tensor, log_variance: Tensor, **options: Any
+) -> Tensor:
+    """Declare y such that triangle @ (y - mean) has independent normal entries."""
+    return pm.CustomDist(
+        name,
+        mean,
+        triangle,
+        log_variance,
+        dist=_triangular_normal,
+        logp=_triangular_normal_logp,
+        support_point=_mean_point,
+        **options,
+    )
+
+
+def _triangular_normal(
+    mean: Tensor, triangle: Tensor, log_variance: Tensor, size: Tensor
+) -> Tensor:
+    shocks = pm.Normal.dist(0.0, pt.exp(0.5 * log_variance), size=size)
+    return mean + pt.linalg.solve_triangular(triangle, shocks, lower=True, b_ndim=1)
+
+
+def _triangular_normal_logp(
+    value: Tensor, mean: Tensor, triangle: Tensor, log_variance: Tensor
+) -> Tensor:
+    """Return each series' log density given the earlier series."""
+    shocks = (triangle * (value - mean)[..., None, :]).sum(axis=-1)
+    return -0.5 * (shocks**2 * pt.exp(-log_variance) + log_variance + np.log(2.0 * np.pi))
+
+
+def _mean_point(rv: Tensor, size: Tensor, mean: Tensor, *others: Tensor) -> Tensor:
+    return pt.full(size, mean)

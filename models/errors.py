@@ -5,11 +5,10 @@ from typing import Any
 
 import numpy as np
 import pymc as pm
-import pytensor.tensor as pt
 
 from pvar.custom_steps.base import Point
 from pvar.custom_steps.kernels.equations import Precision
-from pvar.custom_steps.regression import Reader
+from pvar.custom_steps.regression import Reader, below_diagonal
 from pvar.data.design import Design
 from pvar.data.specification import Specification
 from pvar.models.distributions import Tensor
@@ -18,15 +17,15 @@ from pvar.models.distributions import Tensor
 class Errors(Specification):
     """An error model gives the errors a zero-mean normal law at each date."""
 
-    def precision(self, design: Design) -> Callable[[Point], Precision]:
+    def precision(self, design: Design, drift: Any) -> Callable[[Point], Precision]:
         """Return what reads the errors' precision matrices from a point."""
         raise NotImplementedError
 
-    def declare(self, design: Design, fitted: Tensor, residuals: Reader) -> list[Any]:
+    def declare(self, design: Design, drift: Any, fitted: Tensor, residuals: Reader) -> list[Any]:
         """Declare the covariance and the observed `y`, and return the steps that update them.
 
         `fitted` is the mean of the series, and `residuals` reads the errors from a point. Both
-        have shape (series, date).
+        have shape (series, date). `drift` is the VAR's, which an error model may share.
         """
         raise NotImplementedError
 
@@ -54,5 +53,9 @@ def add_pairs(design: Design) -> str:
 
 
 def with_lower(matrix: Tensor, entries: Tensor, design: Design) -> Tensor:
-    """Return a matrix with the entries below its diagonal replaced."""
-    return pt.set_subtensor(matrix[..., *np.tril_indices(design.n_series, -1)], entries)
+    """Add entries, listed row by row on the last axis, below a matrix's diagonal."""
+    position = np.zeros((design.n_series,) * 2, dtype=int)
+    position[below_diagonal(design.n_series)] = np.arange(
+        design.n_series * (design.n_series - 1) // 2
+    )
+    return matrix + entries[..., position] * np.tri(design.n_series, k=-1)

@@ -1,7 +1,7 @@
 """Factor stochastic volatility errors."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from operator import itemgetter
 from typing import Any
@@ -27,11 +27,7 @@ from pvar.data.design import Design
 from pvar.data.specification import instance, part
 from pvar.models.distributions import Tensor
 from pvar.models.errors import Errors, by_included_date, observed
-from pvar.models.volatility import SV, declare_log_variance
-
-# When the factors explain a series, the data put no lower bound on its noise, and the Woodbury
-# identity runs out of digits. So the noise always has this share of the series' variance.
-_NUGGET = 1e-10
+from pvar.models.volatility import SV, declare_variance
 
 
 @dataclass(frozen=True)
@@ -58,32 +54,27 @@ class FactorSV(Errors):
         self._check("volatility", instance, SV)
 
     def _errors(self, design: Design) -> FactorErrors:
-        noise = self.volatility.processes("sv", design.included)
-        return FactorErrors(
-            replace(noise, nugget=_NUGGET * design.spread**2) if self.factors else noise,
-            self.volatility.processes("factor", np.ones_like(design.included), has_level=False),
-        )
+        return FactorErrors(self.volatility.noise(design), self.volatility.factors(design))
 
-    def precision(self, design: Design) -> Callable[[Point], Precision]:
+    def precision(self, design: Design, drift: Any) -> Callable[[Point], Precision]:
         """Return what reads the precision, with the factors integrated out."""
         errors = self._errors(design)
         return errors.precision if self.factors else partial(noise_precision, errors.noise)
 
-    def declare(self, design: Design, fitted: Tensor, residuals: Reader) -> list[Any]:
+    def declare(self, design: Design, drift: Any, fitted: Tensor, residuals: Reader) -> list[Any]:
         """Declare the volatilities, factors, loadings and data."""
         errors = self._errors(design)
-        noise = pt.exp(declare_log_variance(errors.noise, "variable"))
+        noise = declare_variance(errors.noise, "variable")
         steps: list[Any] = []
         shocks = residuals
         if self.factors:
             pm.modelcontext(None).add_coord("factor", np.arange(1, self.factors + 1))
-            factor_sd = pt.exp(0.5 * declare_log_variance(errors.common, "factor"))
+            factor_sd = pt.sqrt(declare_variance(errors.common, "factor"))
             factors = pm.Normal("factors", 0.0, factor_sd, dims=("factor", "time"))
             loadings = pm.Normal(
                 "loadings", 0.0, np.float64(self.loadings_sd), dims=("variable", "factor")
             )
             fitted = fitted + loadings @ factors
-            noise = noise + _NUGGET * design.spread[:, None] ** 2
             shocks = partial(idiosyncratic_shocks, residuals)
             steps = [
                 FaintNoiseStep(errors, residuals),

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pymc as pm
@@ -17,6 +17,7 @@ from pvar.data import checks
 from pvar.data.design import Design
 from pvar.data.specification import number_or_by_series, own_means
 from pvar.models.blocks import Block, add_constants
+from pvar.models.cautions import warn_if_means_do_not_fit
 from pvar.models.closed_form import ClosedForm
 from pvar.models.constant_covariance import ConstantCovariance, observe_constant
 from pvar.models.errors import Errors, add_pairs, with_lower
@@ -94,6 +95,7 @@ class AdaptiveMinnesota(Prior):
     own_mean: float | Mapping[str, float] = 0.0
     bounds: tuple[float, float] = (0.01, 0.2)
     joint: bool = False
+    general: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
         self._check_optional("cross", checks.positive_number)
@@ -117,6 +119,7 @@ class AdaptiveMinnesota(Prior):
         if self.joint or drift is not None or not isinstance(errors, ConstantCovariance):
             return None
         fit = self.posterior(design)
+        warn_if_means_do_not_fit(design, fit.mean[:, : fit.n_regressors])
         return ClosedForm(
             fit.draw, partial(_declare_triangular, design, fit), _constants(design, fit)
         )

@@ -2,11 +2,11 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 from pvar.data import checks
 from pvar.data.design import Design
-from pvar.data.specification import Specification, number_or_by_series, own_means
+from pvar.data.specification import Specification, instance, number_or_by_series, own_means
 from pvar.models.blocks import Block
 from pvar.models.closed_form import ClosedForm
 from pvar.models.errors import Errors
@@ -15,6 +15,9 @@ from pvar.models.errors import Errors
 class Prior(Specification):
     """A prior gives each coefficient a normal law, perhaps given scales of its own."""
 
+    # Whether it suits drift scales and Cholesky elements too.
+    general: ClassVar[bool] = True
+
     def declare(self, blocks: Sequence[Block]) -> list[Any]:
         """Declare the blocks in the current PyMC model, and return the steps for their scales."""
         raise NotImplementedError
@@ -22,9 +25,32 @@ class Prior(Specification):
     def check_parts(self, errors: Errors, drift: Any) -> None:
         """Raise a ValueError if the prior does not go with these parts."""
 
+    def check_design(self, design: Design) -> None:
+        """Raise a ValueError if the prior cannot be fitted to these data."""
+
     def closed_form(self, design: Design, errors: Errors, drift: Any) -> ClosedForm | None:
         """Return the whole model's posterior, if it needs no chain with these parts."""
         return None
+
+
+def require_own_drift_prior(prior: Prior, drift: Any) -> None:
+    """Refuse drift that would share a prior with no scale to share."""
+    if drift is not None and drift.prior is None:
+        raise ValueError(
+            f"{type(prior).__name__} has no scale to share with drift. Give the drift its "
+            "own prior, as in drift=pvar.RandomWalk(pvar.NormalGamma())."
+        )
+
+
+def general_prior(name: str, value: Any) -> Prior:
+    """Return an argument that must be a prior for drift scales or Cholesky elements."""
+    if not instance(name, value, Prior).general:
+        options = [option for option, kind in Prior.kinds().items() if kind.general]
+        raise ValueError(
+            f"{name} cannot be {type(value).__name__}, which is for lag coefficients only. "
+            f"{checks.choices(value, options)}"
+        )
+    return value
 
 
 @dataclass(frozen=True)
@@ -60,9 +86,14 @@ class Fixed(Prior):
     """
 
     own_mean: float | Mapping[str, float] = 0.0
+    general: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
         self._check("own_mean", number_or_by_series)
+
+    def check_parts(self, errors: Errors, drift: Any) -> None:
+        """Refuse drift that has no prior of its own."""
+        require_own_drift_prior(self, drift)
 
     def declare(self, blocks: Sequence[Block]) -> list[Any]:
         """Fix the coefficients."""

@@ -9,6 +9,8 @@ import xarray as xr
 from pvar.custom_steps.base import GibbsStep, Point
 from pvar.data import checks
 from pvar.models.closed_form import DIMS
+from pvar.models.custom_prior import UserVariables
+from pvar.posterior.sample import OPTIONAL_PARTS
 
 
 class Recorder:
@@ -16,8 +18,8 @@ class Recorder:
 
     Attributes
     ----------
-    dims, shapes
-        Those of one draw of each stored variable.
+    example, dims
+        One draw of each stored variable, and its dimensions.
     """
 
     def __init__(self, model: pm.Model, var_names: Sequence[str] | None) -> None:
@@ -30,8 +32,11 @@ class Recorder:
         self.state_size = sum(value.size for value in point.values())
 
         known = [variable.name for variable in model.unobserved_RVs]
+        default = [*DIMS, *OPTIONAL_PARTS]
+        for step in model.pvar.steps:
+            default += step.names if isinstance(step, UserVariables) else []
         wanted = checks.positions("var_names", var_names, known) if var_names else []
-        wanted = sorted({*wanted, *(known.index(name) for name in DIMS if name in known)})
+        wanted = sorted({*wanted, *(known.index(name) for name in default if name in known)})
         stored = self(point)
         extra = [known[position] for position in wanted if known[position] not in stored]
         self.direct = [name for name in extra if name in point]
@@ -42,8 +47,8 @@ class Recorder:
                 outputs, inputs=model.value_vars, on_unused_input="ignore"
             )
 
-        self.shapes = {name: np.shape(value) for name, value in self(point).items()}
-        self.dims = {name: _dims(model, name, len(shape)) for name, shape in self.shapes.items()}
+        self.example = {name: np.asarray(value) for name, value in self(point).items()}
+        self.dims = {name: _dims(model, name, value.ndim) for name, value in self.example.items()}
         used = {dim for dims in self.dims.values() for dim in dims}
         labels = model.coords | model.pvar.design.coords()
         self.coords = {dim: np.asarray(labels[dim]) for dim in used if labels.get(dim) is not None}
@@ -55,7 +60,7 @@ class Recorder:
             values |= step.report(point)
         values |= {name: point[name] for name in self.direct}
         if self.computed:
-            values |= zip(self.computed, self.compute(point), strict=True)
+            values |= zip(self.computed, self.compute(dict(point)), strict=True)
         return values
 
     def label(self, draws: dict[str, np.ndarray]) -> xr.Dataset:

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import pymc as pm
 import xarray as xr
-from rich.console import Console
-from rich.progress import MofNCompleteColumn, Progress, TimeElapsedColumn
 
+from pvar.custom_steps.base import Sampler
 from pvar.models.batches import BatchStep, NoTrace, Schedule
 from pvar.models.building import steps
+from pvar.models.progress import progress_bars
 from pvar.models.recording import Recorder
 
 # A batch updates about this many numbers, which takes a few tenths of a second.
@@ -34,21 +34,17 @@ def sample(
     recorder = Recorder(model, var_names)
     length = int(np.clip(_WORK_PER_BATCH // recorder.state_size, 1, _LONGEST_BATCH))
     draws = {
-        name: np.empty((chains, schedule.draws, *shape)) for name, shape in recorder.shapes.items()
+        name: np.empty((chains, schedule.draws, *value.shape), value.dtype)
+        for name, value in recorder.example.items()
     }
-    # Refreshed by hand, since a thread of its own could hold a lock at the moment of a fork.
-    progress = Progress(
-        *Progress.get_default_columns(),
-        MofNCompleteColumn(),
-        TimeElapsedColumn(),
-        console=Console(stderr=True),
-        auto_refresh=False,
-        disable=not progressbar,
-    )
+    progress = progress_bars(progressbar)
     bars = [progress.add_task(f"Chain {chain}", total=schedule.sweeps) for chain in range(chains)]
+
+    divergences = [0] * chains
 
     def collect(trace: Any, draw: Any) -> None:
         batch = draw.stats[0]["batch"]
+        divergences[draw.chain] = batch.divergences
         end = schedule.kept(batch.sweeps)
         for name, values in batch.draws.items():
             draws[name][draw.chain, end - len(values) : end] = values
@@ -57,7 +53,7 @@ def sample(
     with model, progress:
         step = BatchStep(steps(model), recorder, schedule, length)
         if min(chains, cores) > 1:  # compile the kernels once, not in every process
-            steps(model).step(recorder.initial_point)
+            Sampler(recorder.steps).step(recorder.initial_point)
         pm.sample(
             draws=math.ceil(schedule.sweeps / length),
             tune=0,
@@ -72,4 +68,4 @@ def sample(
             quiet=True,
             compute_convergence_checks=False,
         )
-    return recorder.label(draws)
+    return recorder.label(draws).assign_attrs(divergences=sum(divergences))

@@ -1,7 +1,7 @@
 """The VAR: a prior, an error model and the lags, put together."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,6 +15,7 @@ from pvar.models import building, sampling
 from pvar.models.batches import Schedule
 from pvar.models.conjugate import ConjugateMinnesota, log_marginal_likelihood
 from pvar.models.constant_covariance import ConstantCovariance
+from pvar.models.drift import RandomWalk
 from pvar.models.errors import Errors
 from pvar.models.priors import Prior
 from pvar.posterior.alignment import aligned
@@ -24,8 +25,22 @@ from pvar.posterior.sample import assemble
 from pvar.posterior.savs import SAVS
 
 
+class Model(Specification):
+    """What can be fitted and backtested: a `VAR`, or a model that reduces to one."""
+
+    def design(self, data: Any) -> Design:
+        """Check the data and lay them out as this model fits them."""
+        raise NotImplementedError
+
+    def for_targets(self, targets: Sequence[str]) -> "Model":
+        """Return the model that a backtest of these series fits."""
+        return self
+
+    fit: Callable[..., InferenceData]
+
+
 @dataclass(frozen=True)
-class VAR(Specification):
+class VAR(Model):
     """A vector autoregression. It holds no data; swap a part with `dataclasses.replace`.
 
     Parameters
@@ -36,6 +51,8 @@ class VAR(Specification):
         The prior of the lag coefficients.
     errors
         The model of the errors' covariance.
+    drift
+        A `RandomWalk`, if the coefficients are to vary over time.
     sparsify
         A `SAVS` that `fit` applies to its result.
     intercept
@@ -48,7 +65,7 @@ class VAR(Specification):
     lags: int
     prior: Prior = part(Prior)
     errors: Errors = part(Errors, ConstantCovariance())
-    drift: None = None
+    drift: RandomWalk | None = part(RandomWalk, None)
     sparsify: SAVS | None = part(SAVS, None)
     intercept: bool = True
     standardize: bool = True
@@ -59,12 +76,15 @@ class VAR(Specification):
         self._check("errors", instance, Errors)
         self._check("intercept", checks.flag)
         self._check("standardize", checks.flag)
+        self._check_optional("drift", instance, RandomWalk)
         self._check_optional("sparsify", instance, SAVS)
         self.prior.check_parts(self.errors, self.drift)
 
     def design(self, data: Any) -> Design:
         """Check the data and lay them out as this model fits them."""
-        return Design.prepare(data, self.lags, self.intercept, self.standardize)
+        design = Design.prepare(data, self.lags, self.intercept, self.standardize)
+        self.prior.check_design(design)
+        return design
 
     def build(self, data: Any) -> pm.Model:
         """Return the PyMC model for these data. `pvar.steps` gives its sampler.
@@ -74,7 +94,7 @@ class VAR(Specification):
         data
             One column per series and one row per date, oldest first.
         """
-        return building.build(self.design(data), self.prior, self.errors)
+        return building.build(self.design(data), self.prior, self.errors, self.drift)
 
     def fit(
         self,
@@ -88,6 +108,7 @@ class VAR(Specification):
         random_seed: Any = None,
         progressbar: bool = True,
         var_names: Sequence[str] | None = None,
+        store_paths: bool = False,
         compute_convergence_checks: bool = True,
         mp_ctx: Any = None,
     ) -> InferenceData:
@@ -115,6 +136,8 @@ class VAR(Specification):
             Whether to show progress.
         var_names
             Variables of the PyMC model to store besides those that results are computed from.
+        store_paths
+            Whether to store drifting coefficients at every date. The last is always stored.
         compute_convergence_checks
             Whether to warn if the chains disagree.
         mp_ctx
@@ -133,13 +156,19 @@ class VAR(Specification):
         chains = checks.whole_number("chains", chains)
         cores = cpu_count() if cores is None else checks.whole_number("cores", cores)
         rng = checks.generator(random_seed)
+        if self.sparsify is not None:
+            self.sparsify.at(None)
+        var_names = [var_names] if isinstance(var_names, str) else list(var_names or [])
         design = self.design(data)
         closed_form = self.prior.closed_form(design, self.errors, self.drift)
         if closed_form is not None and not var_names:
             posterior = closed_form.sample(design, chains, schedule.draws, rng)
             constants = closed_form.constants
         else:
-            model = building.build(design, self.prior, self.errors)
+            model = building.build(design, self.prior, self.errors, self.drift)
+            if checks.flag("store_paths", store_paths):
+                paths = {"drift_state", "cholesky_drift_state"} & set(model.named_vars)
+                var_names = [*var_names, *sorted(paths - set(var_names))]
             posterior = sampling.sample(
                 model,
                 schedule,

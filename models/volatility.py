@@ -6,11 +6,19 @@ from dataclasses import dataclass
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
+from numpy.lib.stride_tricks import sliding_window_view
 
 from pvar.custom_steps.volatility import Volatility
 from pvar.data import checks
+from pvar.data.design import Design
 from pvar.data.specification import Specification
 from pvar.models.distributions import Tensor, signed_beta, stationary_ar1
+
+# The data may put no lower bound on a variance: the factors may explain a series, or it may stand
+# still, like a policy rate at zero. So each shock has at least this share of its series' variance.
+# The first only keeps the algebra within double precision. The second, for a series that repeats a
+# value, also keeps its log variance from a plunge that would make its forecasts wild.
+_NUGGET, _NUGGET_WITH_RUNS, _RUN = 1e-10, 1e-4, 4
 
 
 @dataclass(frozen=True)
@@ -36,14 +44,24 @@ class SV(Specification):
         self._check("persistence", checks.positive_pair)
         self._check("scale", checks.positive_number)
 
-    def processes(self, prefix: str, included: np.ndarray, has_level: bool = True) -> Volatility:
-        """Return a group of such processes, as the steps know it."""
-        level_sd = self.level_sd if has_level else 0.0
-        return Volatility(prefix, level_sd, self.persistence, self.scale, included.astype(float))
+    def noise(self, design: Design) -> Volatility:
+        """Return the processes of the series' own shocks, as the steps know them."""
+        runs = sliding_window_view(
+            np.diff(design.targets[:, design.included]) == 0, _RUN - 1, axis=1
+        )
+        nugget = (
+            np.where(runs.all(axis=-1).any(axis=-1), _NUGGET_WITH_RUNS, _NUGGET) * design.spread**2
+        )
+        included = design.included.astype(float)
+        return Volatility("sv", self.level_sd, self.persistence, self.scale, included, nugget)
+
+    def factors(self, design: Design) -> Volatility:
+        """Return the processes of latent factors, which have level zero."""
+        return Volatility("factor", 0.0, self.persistence, self.scale, np.ones(len(design.dates)))
 
 
-def declare_log_variance(volatility: Volatility, dim: str) -> Tensor:
-    """Declare one process for each label of `dim`, and return the paths over (dim, time)."""
+def declare_variance(volatility: Volatility, dim: str) -> Tensor:
+    """Declare one process for each label of `dim`, and return the variances over (dim, time)."""
     prefix = volatility.prefix
     rho = signed_beta(f"{prefix}_persistence", *volatility.persistence, dims=(dim,))
     sigma = pm.HalfNormal(f"{prefix}_sigma", np.sqrt(volatility.scale), dims=dim)
@@ -51,4 +69,5 @@ def declare_log_variance(volatility: Volatility, dim: str) -> Tensor:
         level = pm.Normal(f"{prefix}_level", 0.0, np.float64(volatility.level_sd), dims=dim)
     else:
         level = pt.zeros_like(rho)
-    return stationary_ar1(f"{prefix}_log_variance", level, rho, sigma, dims=(dim, "time"))
+    variance = pt.exp(stationary_ar1(f"{prefix}_log_variance", level, rho, sigma, (dim, "time")))
+    return variance if volatility.nugget is None else variance + volatility.nugget[:, None]

@@ -1,15 +1,20 @@
 """The papers' models. Each preset takes any argument of `VAR` as an override."""
 
-import dataclasses
 from collections.abc import Callable
 from typing import Any
 
 from pvar.data import checks
+from pvar.data.specification import override
+from pvar.models.cholesky_sv import CholeskySV
+from pvar.models.competitors import COMPETITORS
 from pvar.models.conjugate import ConjugateMinnesota
+from pvar.models.drift import RandomWalk
 from pvar.models.factor_sv import FactorSV
-from pvar.models.gamma_priors import DirichletLaplace
+from pvar.models.gamma_priors import DirichletLaplace, NormalGamma
 from pvar.models.minnesota import AdaptiveMinnesota
+from pvar.models.priors import Normal, Prior
 from pvar.models.var import VAR
+from pvar.models.volatility import SV
 from pvar.posterior.savs import SAVS
 
 
@@ -24,26 +29,71 @@ def dl_factor_sv(*, factors: int = 4, **overrides: Any) -> VAR:
         Arguments of `VAR`.
     """
     model = VAR(lags=4, prior=DirichletLaplace("per_system"), errors=FactorSV(factors))
-    return _override(model, overrides)
+    return override(model, overrides)
 
 
 def conjugate_savs(**overrides: Any) -> VAR:
     """Return the sparsified conjugate Minnesota VAR of Hauzenberger, Huber and Onorante (2021)."""
-    return _override(VAR(lags=5, prior=ConjugateMinnesota(), sparsify=SAVS()), overrides)
+    return override(VAR(lags=5, prior=ConjugateMinnesota(), sparsify=SAVS()), overrides)
 
 
 def adaptive_minnesota(**overrides: Any) -> VAR:
     """Return the VAR with the adaptive Minnesota prior of Korobilis and Pettenuzzo (2016)."""
-    return _override(VAR(lags=5, prior=AdaptiveMinnesota(own_mean=0.9)), overrides)
+    return override(VAR(lags=5, prior=AdaptiveMinnesota(own_mean=0.9)), overrides)
 
 
-def _override(model: VAR, overrides: dict[str, Any]) -> VAR:
-    known = [field.name for field in dataclasses.fields(model)]
-    for name in overrides.keys() - known:
-        raise TypeError(f"This preset has no argument {name!r}. {checks.choices(name, known)}")
-    return dataclasses.replace(model, **overrides)
+def tvp_sv(prior: str | Prior = "ng", **overrides: Any) -> VAR:
+    """Return the normal-gamma TVP-VAR-SV of Feldkircher, Huber and Kastner (2018).
+
+    Parameters
+    ----------
+    prior
+        "ng" for the lag-wise normal-gamma prior, "dl" for the lag-wise Dirichlet-Laplace one,
+        "loose" for the paper's weakly shrunk benchmark, or any prior for the coefficients.
+    **overrides
+        Arguments of `VAR`.
+    """
+    volatility = SV(level_sd=10.0, persistence=(25.0, 1.5))
+    normal_gamma = VAR(2, NormalGamma(), CholeskySV(volatility=volatility), RandomWalk())
+    variants: dict[str, dict[str, Any]] = {
+        "ng": {},
+        "dl": {
+            "prior": DirichletLaplace("per_system", lagwise=True),
+            "errors": CholeskySV(DirichletLaplace("per_system"), volatility),
+        },
+        "loose": {"drift": RandomWalk(Normal(1.0))},
+    }
+    if isinstance(prior, str):
+        checks.positions("prior", prior, list(variants))
+    changes = variants[prior] if isinstance(prior, str) else {"prior": prior}
+    return override(normal_gamma, changes | overrides)
 
 
-PRESETS: dict[str, Callable[..., VAR]] = {
-    preset.__name__: preset for preset in (dl_factor_sv, conjugate_savs, adaptive_minnesota)
+def tvp_sv_dl(**overrides: Any) -> VAR:
+    """Return the Dirichlet-Laplace TVP-VAR-SV of Feldkircher, Huber and Kastner (2018)."""
+    return override(tvp_sv("dl"), overrides)
+
+
+def tvp_sv_loose(**overrides: Any) -> VAR:
+    """Return the loosely shrunk TVP-VAR-SV, the benchmark of Feldkircher et al. (2018)."""
+    return override(tvp_sv("loose"), overrides)
+
+
+def var_sv(**overrides: Any) -> VAR:
+    """Return the normal-gamma VAR-SV with constant coefficients of Feldkircher et al. (2018)."""
+    return override(tvp_sv(drift=None), overrides)
+
+
+PRESETS: dict[str, Callable[..., Any]] = {
+    preset.__name__: preset
+    for preset in (
+        dl_factor_sv,
+        conjugate_savs,
+        adaptive_minnesota,
+        tvp_sv,
+        tvp_sv_dl,
+        tvp_sv_loose,
+        var_sv,
+        *COMPETITORS,
+    )
 }

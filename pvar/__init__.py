@@ -10,12 +10,14 @@ from pvar._version import __version__ as __version__
 
 if TYPE_CHECKING:
     from pvar.data.fred import read_fred as read_fred
+    from pvar.evaluation import *  # noqa: F403
     from pvar.models import *  # noqa: F403
     from pvar.posterior import *  # noqa: F403
 
 _MODULES = {
     "custom_steps": "pvar.custom_steps",
     "datasets": "pvar.data.datasets",
+    "evaluation": "pvar.evaluation",
     "models": "pvar.models",
     "plots": "pvar.plots",
 }
@@ -23,6 +25,17 @@ _NAMES = {
     "pvar.data.fred": ["read_fred"],
     "pvar.models": [
         "VAR",
+        "ModelWarning",
+        "FAVAR",
+        "DynamicFactorModel",
+        "Flat",
+        "CholeskySV",
+        "CustomPrior",
+        "Horseshoe",
+        "NormalGamma",
+        "RandomWalk",
+        "SSVS",
+        "read_model",
         "AdaptiveMinnesota",
         "ConjugateMinnesota",
         "ConstantCovariance",
@@ -33,6 +46,13 @@ _NAMES = {
         "FactorSV",
         "SV",
         "steps",
+    ],
+    "pvar.evaluation": [
+        "BacktestWarning",
+        "backtest",
+        "compare",
+        "cumulative_scores",
+        "dynamic_model_selection",
     ],
     "pvar.posterior": [
         "ConvergenceWarning",

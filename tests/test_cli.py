@@ -163,3 +163,34 @@ def test_an_unusable_output_folder_is_found_before_sampling(tmp_path):
 @pytest.mark.parametrize("option", ["--horizon", "--lags", "--draws", "--chains", "--thin"])
 def test_a_count_of_zero_is_refused(option):
     assert run(option, 0).exit_code == 2
+
+
+def test_models_lists_the_zoo_and_prints_files_that_forecast(tmp_path):
+    from pvar.models import PRESETS
+
+    listing = CliRunner().invoke(app, ["models"]).output
+    assert [line.split()[0] for line in listing.splitlines()] == list(PRESETS)
+    (tmp_path / "mine.toml").write_text(
+        CliRunner().invoke(app, ["models", "conjugate-savs"]).output
+    )
+    options = ["--model", str(tmp_path / "mine.toml"), "--draws", "20", "--out", str(tmp_path)]
+    result = CliRunner().invoke(app, ["forecast", *options])
+    assert result.exit_code == 0, result.output
+    assert "ConjugateMinnesota" in result.output
+    assert (tmp_path / "forecast.csv").exists()
+
+
+def test_backtest_prints_writes_and_resumes(tmp_path, monkeypatch):
+    arguments = (
+        "backtest --model ols_var --model favar --start 2006Q1 --draws 50 --cores 1 --horizon 2"
+    )
+    first = CliRunner().invoke(app, arguments.split(), catch_exceptions=False)
+    assert first.exit_code == 0, first.output
+    table = pd.read_csv(tmp_path / "pvar-output/comparison.csv", index_col=[0, 1, 2])
+    assert f"{table.loc[('favar', 2, '(joint)'), 'msfe_ratio']:.3f}" in first.output
+    assert len(list((tmp_path / "pvar-output").glob("*.png"))) == 3
+    monkeypatch.setattr("pvar.evaluation.tasks.Task.run", lambda _: pytest.fail("fitted again"))
+    assert CliRunner().invoke(app, arguments.split(), catch_exceptions=False).output == first.output
+    late = CliRunner().invoke(app, arguments.replace("2006", "2030").split())
+    assert late.exit_code == 1
+    assert "outside the data" in late.output

@@ -115,3 +115,36 @@ def information_and_score(
         information += weighted * regressors[j, t]
         score += weighted * working[t]
     return information, score
+
+
+@vector_kernel
+def triangular_root(free: np.ndarray, root_weights: np.ndarray) -> np.ndarray:
+    """Return C_t = H_t' diag(root_weights_t), from the free elements of H_t listed row by row."""
+    n_series, n_dates = root_weights.shape
+    root = np.zeros((n_series, n_series, n_dates))
+    for r in range(n_series):
+        for t in range(n_dates):
+            root[r, r, t] = root_weights[r, t]
+        for i in range(r):
+            element = free[r * (r - 1) // 2 + i]
+            for t in range(n_dates):
+                root[i, r, t] = element[t] * root_weights[r, t]
+    return root
+
+
+@vector_kernel
+def quadratic_forms(
+    precision: Precision, direction: np.ndarray, residuals: np.ndarray
+) -> tuple[float, float]:
+    """Return the sums over dates of f'Pf and f'Pe, for f = `direction` and e = `residuals`."""
+    diagonal, root, sign = precision
+    along, projections = project(root, direction), project(root, residuals)
+    information = score = 0.0
+    for t in range(direction.shape[0] * direction.shape[1]):
+        weighted = diagonal.flat[t] * direction.flat[t]
+        information += weighted * direction.flat[t]
+        score += weighted * residuals.flat[t]
+    for t in range(along.size):
+        information += sign * along.flat[t] * along.flat[t]
+        score += sign * along.flat[t] * projections.flat[t]
+    return max(information, 0.0), score

@@ -8,10 +8,14 @@ from typing import Annotated
 import typer
 
 from pvar._version import __version__
+from pvar.cli.backtest import backtest
 from pvar.cli.forecast import forecast
+from pvar.cli.models import models
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 app.command()(forecast)
+app.command()(backtest)
+app.command()(models)
 
 
 def _print_version(asked: bool) -> None:

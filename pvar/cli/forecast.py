@@ -36,7 +36,7 @@ def forecast(
         data = load_data(file, series, start, end)
         specification = choose_model(model, lags, factors, n_series=data.shape[1])
         prepare_folder(out, [_TABLE, _CHART, _POSTERIOR])
-        effort = choose_effort(data.shape[1], specification.lags, draws, chains, thin)
+        effort = choose_effort(data.shape[1], specification.lags or 1, draws, chains, thin)
         idata = specification.fit(
             data,
             **effort,
@@ -51,14 +51,14 @@ def forecast(
 
 def _report(idata: Any, horizon: int, seed: int | None, out: Path) -> None:
     from pvar import posterior
-    from pvar.cli.outputs import print_summary, save_fan_chart, summarize
+    from pvar.cli.outputs import print_summary, save_fan_chart, summarize, write_table
     from pvar.posterior.compat import write_netcdf
     from pvar.posterior.diagnostics import verdict
 
     write_netcdf(idata, out / _POSTERIOR)  # first, so that no later failure loses the fit
     result = posterior.forecast(idata, horizon, random_seed=seed)
     summary = summarize(result)
-    summary.to_csv(out / _TABLE, index=False)
+    write_table(summary, out / _TABLE)
     save_fan_chart(result, out / _CHART)
 
     print_summary(summary, whole_table=out / _TABLE)

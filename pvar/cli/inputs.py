@@ -1,6 +1,5 @@
 """From command-line options to a table of data, a model and an output folder."""
 
-import tempfile
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -8,20 +7,21 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 import typer
 
+from pvar.data.atomic import writable_folder
 from pvar.data.datasets import us_macro
 from pvar.data.fred import is_fred, read_fred
 from pvar.data.plain import read_plain_csv
 from pvar.data.selection import select_dates, select_series
 
 if TYPE_CHECKING:
-    from pvar.models import VAR
+    from pvar.models import Model
 
 
 def load_data(
     file: Path | None, series: list[str] | None, start: str | None, end: str | None
 ) -> pd.DataFrame:
     """Read a complete table from the file, or from the embedded data if there is none."""
-    names = None if series is None else _split_names(series)
+    names = None if series is None else split_names(series)
     if file is None:
         source = "embedded US data"
         data = select_dates(select_series(us_macro(), names), start, end)
@@ -38,27 +38,41 @@ def load_data(
     return data
 
 
-def choose_model(name: str, lags: int | None, factors: int | None, n_series: int) -> "VAR":
-    """Make the named preset, with no more factors than the series identify unless told to."""
-    from pvar.models import PRESETS
+def find_model(name: str) -> "Model":
+    """Return the preset of this name, or the model in this TOML file."""
+    from pvar.models import PRESETS, read_model
 
+    if name.lower().endswith(".toml"):
+        return read_model(name)
     preset = PRESETS.get(name.replace("-", "_"))
     if preset is None:
-        raise ValueError(f"There is no model {name!r}. Set --model to one of {', '.join(PRESETS)}.")
-    model = preset() if lags is None else preset(lags=lags)
+        raise ValueError(
+            f"There is no model {name!r}. Set --model to a .toml file or to one of "
+            f"{', '.join(PRESETS)}."
+        )
+    return preset()
 
-    preset_factors = getattr(model.errors, "factors", None)
+
+def choose_model(name: str, lags: int | None, factors: int | None, n_series: int) -> Any:
+    """Find a model, giving a preset no more factors than the series identify unless told to."""
+    model: Any = find_model(name)
+    if lags is not None:
+        model = replace(model, lags=lags)
+    error_factors = getattr(getattr(model, "errors", None), "factors", None)
     most_factors = (n_series + 1) // 4
-    if preset_factors is None and factors is not None:
-        raise ValueError(f"The model {name} has no factors. Leave out --factors.")
-    if factors is None and preset_factors is not None and preset_factors > most_factors:
+    is_preset = not name.lower().endswith(".toml")
+    if is_preset and factors is None and (error_factors or 0) > most_factors:
         factors = most_factors
         typer.echo(
-            f"Factors: {factors} in place of the preset's {preset_factors}, as more "
-            f"are poorly identified by {n_series} series. Set --factors to override."
+            f"Factors: {factors} in place of the preset's {error_factors}, as more are poorly "
+            f"identified by {n_series} series. Set --factors or use a model file to override."
         )
-    if factors is not None:
+    if factors is not None and hasattr(model, "factors"):
+        model = replace(model, factors=factors)
+    elif factors is not None and error_factors is not None:
         model = replace(model, errors=replace(model.errors, factors=factors))
+    elif factors is not None:
+        raise ValueError(f"The model {name} has no factors. Leave out --factors.")
     typer.echo(f"Model: {model!r}")
     return model
 
@@ -86,18 +100,12 @@ def choose_effort(
 
 def prepare_folder(folder: Path, names: list[str]) -> None:
     """Make the output folder, and check now that the named files can be written there later."""
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
-        for name in names:
-            if (folder / name).exists():
-                (folder / name).open("ab").close()
-    except OSError as error:
-        raise OSError(
-            f"Cannot write to {error.filename or folder}: {error.strerror}. "
-            "Set --out to another folder."
-        ) from error
+    writable_folder(folder, "--out")
+    for name in names:
+        if (folder / name).is_dir():
+            raise OSError(f"Cannot write to {folder / name}: it is a folder. Set --out to another.")
 
 
-def _split_names(options: list[str]) -> list[str]:
+def split_names(options: list[str]) -> list[str]:
+    """Return the names in options that may each list several, separated by commas."""
     return [name.strip() for option in options for name in option.split(",") if name.strip()]

@@ -1,6 +1,7 @@
 """Showing notes and errors to the user of a command."""
 
 import logging
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -14,13 +15,16 @@ class _EchoHandler(logging.Handler):
 
 @contextmanager
 def plain_messages() -> Iterator[None]:
-    """Print the readers' notes, and turn a user's error into one message and exit status 1."""
+    """Print the notes and warnings, and turn a user's error into one message and exit status 1."""
     logger, handler = logging.getLogger("pvar.data"), _EchoHandler()
     propagated, logger.propagate = logger.propagate, False
     logger.addHandler(handler)
     try:
-        yield
-    except (ValueError, TypeError, OSError, MemoryError) as error:
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_: typer.echo(f"Warning: {message}", err=True)
+            warnings.filterwarnings("ignore", category=FutureWarning)  # meant for programmers
+            yield
+    except (ValueError, TypeError, OSError, MemoryError, ImportError) as error:
         typer.echo(f"Error: {_describe(error)}", err=True)
         raise typer.Exit(1) from None
     finally:

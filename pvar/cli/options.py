@@ -25,7 +25,9 @@ Series = Annotated[
 Start = Annotated[str | None, _option("Data", "First date: 1959Q3, 1960-01.", metavar="DATE")]
 End = Annotated[str | None, _option("Data", "Last date to fit.", metavar="DATE")]
 
-Model = Annotated[str, _option("Model", "A preset of pvar.models.", metavar="NAME")]
+Model = Annotated[
+    str, _option("Model", "A name from `pvar models`, or a .toml file.", metavar="NAME")
+]
 Lags = Annotated[int | None, _option("Model", "Lags, in place of the preset's.", min=1)]
 Factors = Annotated[
     int | None, _option("Model", "Factors in the errors, in place of the preset's.", min=0)

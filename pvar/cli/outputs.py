@@ -1,5 +1,6 @@
-"""A forecast as a tidy table, as text for the terminal, and as a picture."""
+"""Results as tidy tables, as text for the terminal, and as pictures."""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -12,14 +13,23 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from pvar.data.atomic import replacing
 from pvar.data.calendar import following
 from pvar.data.headline import headline_series
 from pvar.plots import fan_chart
-from pvar.plots.panels import add_panels
+from pvar.plots.panels import LITERAL, add_panels
 from pvar.posterior.sample import history
 
 _QUANTILES = {"q05": 0.05, "q16": 0.16, "q50": 0.5, "q84": 0.84, "q95": 0.95}
 _PRINTED_COLUMNS = {"q05": "5%", "q16": "16%", "q50": "median", "q84": "84%", "q95": "95%"}
+_COMPARED = {
+    "msfe_ratio": "weighted MSFE ratio",
+    "dm_pvalue": "DM p",
+    "crps_ratio": "CRPS ratio",
+    "log_bayes_factor": "log Bayes factor",
+    "ag_pvalue": "AG p",
+    "mcs_pvalue": "MCS p",
+}
 _MOST_PRINTED_SERIES = 6
 _MOST_PRINTED_DATES = 4
 
@@ -67,15 +77,54 @@ def print_summary(summary: pd.DataFrame, whole_table: Path) -> None:
         )
 
 
+def print_comparison(comparison: pd.DataFrame) -> None:
+    """Print how each model does on all targets together."""
+    joint = (
+        comparison.xs("(joint)", level="variable")
+        .swaplevel()
+        .sort_index(level=0, sort_remaining=False)
+    )
+    table = Table("horizon", "model", box=box.SIMPLE_HEAD)
+    for heading in _COMPARED.values():
+        table.add_column(heading, justify="right")
+    for (horizon, model), row in joint.reindex(columns=list(_COMPARED)).iterrows():
+        cells = ["" if np.isnan(value) else format(value, "z.3f") for value in row]
+        table.add_row(str(horizon), Text(model), *cells)
+    typer.echo(
+        f"All targets together, against {comparison.attrs['benchmark']}, from "
+        f"{comparison.attrs['origins']} origins. Ratios under 1 and factors over 0 beat it."
+    )
+    Console().print(table)
+
+
+def write_table(table: pd.DataFrame, path: Path) -> None:
+    """Write a table without its index as CSV."""
+    with replacing(path) as temporary:
+        table.to_csv(temporary, index=False)
+
+
+def save_figure(
+    path: Path,
+    count: int,
+    draw: Callable[[Any], object],
+    columns: int | None = None,
+    title: str = "",
+) -> None:
+    """Draw on `count` panels and write them to a file, without pyplot and so without a display."""
+    figure = Figure()
+    draw(add_panels(figure, count, columns))
+    if title:
+        figure.suptitle(title, **LITERAL)
+    with replacing(path) as temporary:
+        figure.savefig(temporary, dpi=130)
+
+
 def save_fan_chart(forecast: Any, path: Path) -> None:
-    """Draw the fan chart into a file, without pyplot and so without a display."""
+    """Write the fan chart of the headline series."""
     all_names = list(history(forecast).columns)
     names = headline_series(all_names)
-    figure = Figure()
-    fan_chart(forecast, names, axes=add_panels(figure, len(names)))
-    if len(names) < len(all_names):
-        figure.suptitle(f"{len(names)} of {len(all_names)} series")
-    figure.savefig(path, dpi=130)
+    title = f"{len(names)} of {len(all_names)} series" if len(names) < len(all_names) else ""
+    save_figure(path, len(names), lambda axes: fan_chart(forecast, names, axes=axes), title=title)
 
 
 def _number_format(quantiles: np.ndarray) -> str:

@@ -102,16 +102,24 @@ def from_coordinate(labels: np.ndarray, frequency: str) -> pd.Index:
     return pd.DatetimeIndex(labels).to_period(frequency)
 
 
-def as_label(value: Any, index: pd.Index, argument: str) -> Any:
-    """Return a user's date as a label like those of `index`, which need not contain it."""
+def as_label(value: Any, index: pd.Index, argument: str, last: bool = False) -> Any:
+    """Return a user's date as a label like those of `index`, which need not contain it.
+
+    A longer period, such as a year, stands for its first part or, with `last`, for its last.
+    """
     try:
         if isinstance(index, pd.PeriodIndex):
-            label = pd.Period(str(value) if isinstance(value, int) else value, freq=index.freq)
+            text = str(value) if isinstance(value, int | np.integer) else value
+            if last and isinstance(text, str) and pd.Period(text).freqstr[0] != index.freqstr[0]:
+                text = pd.Period(text).end_time.floor("D")
+            label = pd.Period(
+                pd.Timestamp(text) if isinstance(text, np.datetime64) else text, freq=index.freq
+            )
             if not pd.isna(label):
                 return label
         elif float(value) == int(value):
             return int(value)
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, AttributeError):
         pass
     raise ValueError(f"{argument} has {value!r}, which is not a date. Write it like {index[-1]}.")
 

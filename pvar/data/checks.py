@@ -19,6 +19,11 @@ def whole_number(name: str, value: Any, minimum: int = 1) -> int:
     return int(value)
 
 
+def horizon(value: Any) -> int:
+    """Return the number of periods to look ahead."""
+    return whole_number("horizon", value)
+
+
 def finite_number(name: str, value: Any) -> float:
     """Return an argument that must be a finite number."""
     if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
@@ -89,6 +94,19 @@ def positions(argument: str, wanted: Any, known: Sequence[str]) -> list[int]:
         if name in names[:count]:
             raise ValueError(f"{argument} names {name!r} twice. Name it once.")
     return [place[name] for name in names]
+
+
+def select(argument: str, wanted: Any, known: Sequence[str]) -> list[str]:
+    """Return the names that `positions` finds."""
+    return [known[position] for position in positions(argument, wanted, known)]
+
+
+def names(name: str, value: Any) -> tuple[str, ...]:
+    """Return an argument that must be one name or several distinct ones."""
+    listed = [value] if isinstance(value, str) else value
+    if not isinstance(listed, Iterable) or not all(isinstance(each, str) for each in listed):
+        raise ValueError(f"{name} must be a list of series' names, not {value!r}.")
+    return tuple(select(name, listed, list(listed)))
 
 
 def numeric_table(data: Any, argument: str = "data") -> pd.DataFrame:

@@ -13,6 +13,10 @@ from pvar.data import calendar, checks
 INTERCEPT = "const"
 
 
+class TooFewRows(ValueError):
+    """The sample is too short for the model."""
+
+
 @dataclass(frozen=True, eq=False)
 class Design:
     """The data of one fit. Arrays are in the model's units and have dates on their last axis.
@@ -40,7 +44,7 @@ class Design:
         checks.require_complete(table)
         needed = lags + max(lags + 3, 5)
         if len(table) < needed:
-            raise ValueError(
+            raise TooFewRows(
                 f"The data have {len(table)} rows, and lags={lags} needs at least {needed}. "
                 "Use a longer sample or fewer lags."
             )
@@ -163,8 +167,8 @@ class Design:
         return xr.Dataset(
             {
                 "data": (("date", "variable"), self.data.to_numpy(copy=True)),
-                "center": ("variable", self.center),
-                "scale": ("variable", self.scale),
+                "series_center": ("variable", self.center),
+                "series_scale": ("variable", self.scale),
                 "lags": self.lags,
                 "intercept": int(self.intercept),
                 "periods_per_year": ("frequency", [calendar.periods_per_year(index)]),
@@ -185,6 +189,6 @@ class Design:
             pd.DataFrame(constants["data"].values, index=index, columns=names),
             int(constants["lags"].item()),
             bool(constants["intercept"].item()),
-            constants["center"].values,
-            constants["scale"].values,
+            constants["series_center"].values,
+            constants["series_scale"].values,
         )

@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Callable, Mapping
-from typing import Any, ClassVar, NoReturn, Self
+from typing import Any, ClassVar, NoReturn, Self, TypeVar
 
 import numpy as np
 
@@ -43,6 +43,8 @@ class Specification:
     def from_dict(cls, entries: Mapping[str, Any]) -> Self:
         """Undo `to_dict`. Only names of specifications are looked up, so no code is run."""
         kinds = cls.kinds()
+        if TYPE_KEY not in entries and cls.__name__ not in kinds:
+            raise ValueError(f"The key {TYPE_KEY!r} is missing. {checks.choices('', kinds)}")
         name = entries.get(TYPE_KEY, cls.__name__)
         if not isinstance(name, str) or name not in kinds:
             raise ValueError(f"{TYPE_KEY} = {name!r} is unknown. {checks.choices(name, kinds)}")
@@ -65,13 +67,24 @@ class Specification:
         return {
             name: kind
             for name, kind in Specification._by_name.items()
-            if issubclass(kind, cls) and dataclasses.is_dataclass(kind)
+            if issubclass(kind, cls) and dataclasses.is_dataclass(kind) and name[0] != "_"
         }
+
+
+Kind = TypeVar("Kind", bound=Specification)
 
 
 def part(kind: type[Specification], default: Any = dataclasses.MISSING) -> Any:
     """Return a dataclass field that holds a specification of this kind."""
     return dataclasses.field(default=default, metadata={"kind": kind})
+
+
+def override(specification: Kind, overrides: Mapping[str, Any]) -> Kind:
+    """Return a preset with some of its arguments replaced."""
+    known = [field.name for field in dataclasses.fields(specification)]
+    for name in overrides.keys() - known:
+        raise TypeError(f"This preset has no argument {name!r}. {checks.choices(name, known)}")
+    return dataclasses.replace(specification, **overrides)
 
 
 def instance(name: str, value: Any, kind: type[Specification]) -> Any:
@@ -86,7 +99,7 @@ def _plain(value: Any) -> Any:
     if isinstance(value, Specification):
         return value.to_dict()
     if isinstance(value, Mapping):
-        return dict(value)
+        return {str(key): each for key, each in value.items()}
     return list(value) if isinstance(value, tuple) else value
 
 
@@ -100,8 +113,8 @@ def _argument(field: dataclasses.Field, value: Any) -> Any:
         raise ValueError(f"In {field.name}: {error}") from None
 
 
-class BySeries(dict):
-    """A number for each of some series, which cannot be changed."""
+class FrozenMapping(dict):
+    """A mapping that cannot be changed."""
 
     def _refuse(self, *args: Any, **kwargs: Any) -> NoReturn:
         raise TypeError("A specification cannot be changed. Use dataclasses.replace.")
@@ -113,14 +126,16 @@ class BySeries(dict):
         return hash(frozenset(self.items()))
 
     def __reduce__(self) -> tuple:
-        return BySeries, (dict(self),)
+        return FrozenMapping, (dict(self),)
 
 
-def number_or_by_series(name: str, value: Any) -> float | BySeries:
+def number_or_by_series(name: str, value: Any) -> float | FrozenMapping:
     """Return an argument that is one number, or a mapping from series to number."""
     if not isinstance(value, Mapping):
         return checks.finite_number(name, value)
-    return BySeries({str(k): checks.finite_number(f"{name}[{k!r}]", v) for k, v in value.items()})
+    return FrozenMapping(
+        {str(k): checks.finite_number(f"{name}[{k!r}]", v) for k, v in value.items()}
+    )
 
 
 def own_means(own_mean: float | Mapping[str, float], variables: list[str]) -> np.ndarray:

@@ -1,21 +1,89 @@
-"""A grid of panels, one for each series."""
+"""What all plots share: panels to draw on, dated axes, and text that is shown literally."""
 
 import math
+from collections.abc import Sequence
+from typing import Any
 
+import numpy as np
+from matplotlib import dates, ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+BLUE, INK = "#1f5fa8", "0.15"
+LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}  # names may hold dollar signs
 _PANEL_INCHES = (4.0, 2.5)
 _SMALLEST_FIGURE_INCHES = (7.0, 3.8)
 
 
-def add_panels(figure: Figure, count: int) -> list[Axes]:
-    """Size an empty figure for `count` panels in at most three columns, and add them."""
-    columns = 1 if count <= 2 else 2 if count <= 4 else 3
+def add_panels(figure: Figure, count: int, columns: int | None = None) -> list[Axes]:
+    """Size an empty figure for `count` panels, by default three to a row, and add them."""
+    columns = columns or (1 if count <= 2 else 2 if count <= 4 else 3)
     rows = math.ceil(count / columns)
+    width, height = (inches * (0.7 if columns > 3 else 1.0) for inches in _PANEL_INCHES)
     figure.set_size_inches(
-        max(columns * _PANEL_INCHES[0], _SMALLEST_FIGURE_INCHES[0]),
-        max(rows * _PANEL_INCHES[1], _SMALLEST_FIGURE_INCHES[1]),
+        max(columns * width, _SMALLEST_FIGURE_INCHES[0]),
+        max(rows * height, _SMALLEST_FIGURE_INCHES[1]),
     )
     figure.set_layout_engine("constrained")
     return [figure.add_subplot(rows, columns, place + 1) for place in range(count)]
+
+
+def panels_for(axes: Any, count: int, columns: int | None = None) -> list[Axes]:
+    """Return the user's axes as a list or, for None, the panels of a new pyplot figure."""
+    if axes is None:
+        from matplotlib import pyplot
+
+        return add_panels(pyplot.figure(), count, columns)
+    panels = list(np.ravel(axes))
+    if len(panels) != count:
+        raise ValueError(f"There are {len(panels)} axes for {count} panels. Pass one for each.")
+    return panels
+
+
+def finish(panel: Axes, title: str, times: np.ndarray) -> None:
+    """Give a panel its title, a light grid, and an axis of these dates or numbers."""
+    panel.set_title(title, loc="left", fontsize="medium", **LITERAL)
+    if times.dtype.kind == "M":
+        locator = dates.AutoDateLocator(minticks=3, maxticks=7)
+        panel.xaxis.set_major_locator(locator)
+        panel.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, show_offset=False))
+    else:
+        panel.xaxis.set_major_locator(ticker.MaxNLocator(6, integer=True))
+    panel.margins(x=0)
+    panel.grid(color="0.92")
+    panel.set_axisbelow(True)
+    panel.spines[["top", "right"]].set_visible(False)
+
+
+def draw_bands(panel: Axes, times: np.ndarray, draws: np.ndarray, bands: Sequence[float]) -> None:
+    """Draw the median and central bands of draws whose last axis runs over `times`."""
+    if not all(0.0 < band < 1.0 for band in bands):
+        raise ValueError(f"bands must lie between 0 and 1, such as (0.68, 0.9), not {bands}.")
+    draws = draws.reshape(-1, len(times))
+    panel.plot(times, np.median(draws, axis=0), color=BLUE, linewidth=1.6, label="median")
+    for rank, band in enumerate(sorted(bands)):
+        low, high = np.quantile(draws, [0.5 - band / 2, 0.5 + band / 2], axis=0)
+        style: dict[str, Any] = {"color": BLUE, "alpha": 0.3 / (1 + rank), "linewidth": 0}
+        panel.fill_between(times, low, high, label=f"{100 * band:g}% band", **style)
+
+
+def add_legend(panels: Sequence[Axes], entries: tuple[list, list] | None = None) -> None:
+    """Put a legend under the figure if that is ours to arrange, and else in the first panel."""
+    figure = panels[0].figure
+    handles, labels = entries or panels[0].get_legend_handles_labels()
+    if len(panels) == len(figure.axes) and figure.get_constrained_layout():
+        legend = figure.legend(
+            handles, labels, loc="outside lower center", ncols=min(len(labels), 4), frameon=False
+        )
+    else:
+        legend = panels[0].legend(handles, labels, fontsize="small", frameon=False)
+    for text in legend.get_texts():
+        text.set(**LITERAL)
+
+
+def colors(count: int) -> list[Any]:
+    """Return colours that tell `count` things apart."""
+    from matplotlib import colormaps
+
+    palette = colormaps["tab10" if count <= 10 else "tab20"]
+    return [palette(position % palette.N) for position in range(count)]

@@ -73,7 +73,10 @@ def verdict(table: pd.DataFrame) -> str:
 
 
 def warn_if_chains_disagree(idata: InferenceData) -> None:
-    """Issue a `ConvergenceWarning` if a quick `diagnose` finds a large R-hat."""
+    """Issue a `ConvergenceWarning` if a quick `diagnose` finds a large R-hat, or NUTS diverged."""
+    if divergences := Sample(idata).posterior.attrs.get("divergences"):
+        message = f"NUTS diverged in {divergences} sweeps. Raise tune, or make your prior milder."
+        warnings.warn(message, ConvergenceWarning, stacklevel=3)
     table = diagnose(idata, examine=16)
     if (table["r_hat"] > R_HAT_LIMIT).any():
         message = f"{verdict(table)} See pvar.diagnose(idata)."

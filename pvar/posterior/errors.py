@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pvar.posterior.drift import future_values, value_at
 from pvar.posterior.sample import Chunk
 
 
@@ -60,30 +61,41 @@ def covariance_root(covariances: np.ndarray) -> np.ndarray:
 
 def covariance_at(chunk: Chunk, date: int) -> Covariance:
     """Return the error covariance at a position among the fitted dates."""
-    if "covariance" in chunk.sample:
+    sample = chunk.sample
+    if sample.has_part("covariance"):
         root = covariance_root(chunk["covariance"])
         return Covariance(None, root, np.ones(root.shape[:2]))
-    noise = np.exp(0.5 * chunk["sv_log_variance"][..., date])
-    if not _has_factors(chunk):
-        return _diagonal(noise)
-    return Covariance(
-        noise, chunk["loadings"], np.exp(0.5 * chunk["factor_log_variance"][..., date])
-    )
+    sd = np.exp(0.5 * chunk["sv_log_variance"][..., date])
+    if sample.has_part("cholesky"):
+        return Covariance(None, _impact(value_at(chunk, "cholesky", date), sd.shape[1]), sd)
+    if sample.has_part("loadings"):
+        factor_sd = np.exp(0.5 * chunk["factor_log_variance"][..., date])
+        return Covariance(sd, chunk["loadings"], factor_sd)
+    return _diagonal(sd)
 
 
 def future_covariances(chunk: Chunk, horizon: int, rng: np.random.Generator) -> list[Covariance]:
     """Simulate the error covariance at each of the next `horizon` dates."""
-    if "covariance" in chunk.sample:
+    sample = chunk.sample
+    if sample.has_part("covariance"):
         return [covariance_at(chunk, -1)] * horizon
-    noises = list(_future_sd(chunk, "sv", horizon, rng))
-    if not _has_factors(chunk):
-        return [_diagonal(noise) for noise in noises]
-    scales = _future_sd(chunk, "factor", horizon, rng)
-    return [Covariance(n, chunk["loadings"], s) for n, s in zip(noises, scales, strict=True)]
+    sds = list(_future_sd(chunk, "sv", horizon, rng))
+    if sample.has_part("cholesky"):
+        paths = zip(future_values(chunk, "cholesky", horizon, rng), sds, strict=True)
+        return [Covariance(None, _impact(free, sd.shape[1]), sd) for free, sd in paths]
+    if sample.has_part("loadings"):
+        paths = zip(sds, _future_sd(chunk, "factor", horizon, rng), strict=True)
+        return [Covariance(sd, chunk["loadings"], factor_sd) for sd, factor_sd in paths]
+    return [_diagonal(sd) for sd in sds]
 
 
-def _has_factors(chunk: Chunk) -> bool:
-    return "loadings" in chunk.sample or "factor_log_variance" in chunk.sample
+def _impact(free: np.ndarray, size: int) -> np.ndarray:
+    """Invert the unit lower triangles that have these free elements, by forward substitution."""
+    impact = np.tile(np.eye(size), (len(free), 1, 1))
+    for i in range(1, size):
+        row = free[:, None, i * (i - 1) // 2 : i * (i + 1) // 2]
+        impact[:, i, :i] = -(row @ impact[:, :i, :i])[:, 0]
+    return impact
 
 
 def _diagonal(sd: np.ndarray) -> Covariance:

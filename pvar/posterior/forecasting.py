@@ -32,7 +32,7 @@ def forecast(idata: InferenceData, horizon: int = 8, *, random_seed: Any = None)
         `predictions["y"]` has dims (chain, draw, time, variable) and is in the data's units.
     """
     sample = Sample(idata)
-    horizon = checks.whole_number("horizon", horizon)
+    horizon = checks.horizon(horizon)
     rng = checks.generator(random_seed)
     design = sample.design
     paths = np.empty((*sample.shape, horizon, design.n_series))

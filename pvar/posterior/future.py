@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pvar.data.design import Design
+from pvar.posterior.drift import drifts, future_values
 from pvar.posterior.errors import Covariance, future_covariances, times
 from pvar.posterior.sample import Chunk, Sample
 
@@ -62,10 +63,13 @@ class Future:
         self, rows: Sequence[int], horizons: Sequence[int]
     ) -> tuple[np.ndarray, np.ndarray]:
         """Return means (draw, horizon, row) and covariances (draw, horizon, row, row)."""
-        longest = self.sensitivities(rows, max(horizons))
+        constant = self.coefs[0] is self.coefs[-1]  # then one recursion serves every horizon
+        slopes = self.sensitivities(rows, max(horizons) if constant else 1)
         covariances = np.zeros((len(self.chunk), len(horizons), len(rows), len(rows)))
         for position, horizon in enumerate(horizons):
-            for slope, covariance in zip(longest[-horizon:], self.covariances, strict=False):
+            if not constant:
+                slopes = self.sensitivities(rows, horizon)
+            for slope, covariance in zip(slopes[-horizon:], self.covariances, strict=False):
                 covariances[:, position] += covariance.of(slope)
         return self.path()[:, np.subtract(horizons, 1)][..., rows], covariances
 
@@ -75,5 +79,7 @@ def futures(
 ) -> Iterator[Future]:
     """Simulate every draw's parameters forward, in chunks with room for `n_rows` sensitivities."""
     n_series, n_regressors = sample["coef"].shape[-2:]
-    for chunk in sample.chunks(n_series * (n_regressors + horizon * (n_rows + 2))):
-        yield Future(chunk, [chunk["coef"]] * horizon, future_covariances(chunk, horizon, rng))
+    copies = horizon if drifts(sample, "coef") or sample.has_part("cholesky") else 1
+    for chunk in sample.chunks(n_series * (copies * n_regressors + horizon * (n_rows + 2))):
+        coefs = future_values(chunk, "coef", horizon, rng)
+        yield Future(chunk, coefs, future_covariances(chunk, horizon, rng))

@@ -1,12 +1,15 @@
 """Coefficients and covariances in the user's units."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from pvar.data import calendar
 from pvar.data.design import INTERCEPT
 from pvar.posterior.compat import InferenceData
+from pvar.posterior.drift import value_at
 from pvar.posterior.errors import covariance_at
 from pvar.posterior.sample import Sample
 
@@ -22,15 +25,18 @@ def coefficients(idata: InferenceData, date: Any = None) -> xr.DataArray:
     idata
         The result of a fit.
     date
-        A fitted date. By default, the last.
+        A fitted date, by default the last. A list of dates, or "all", adds the dim `time`. With
+        drift, earlier dates need a fit with `store_paths=True`.
 
     Returns
     -------
     xarray.DataArray
         With dims (chain, draw, equation, regressor).
     """
-    sample = Sample(idata)
-    sample.date_position(date)
+    return _at_dates(_coefficients_at, Sample(idata), date)
+
+
+def _coefficients_at(sample: Sample, position: int) -> xr.DataArray:
     design = sample.design
     names = design.regressor_names
     has_constant = design.intercept or bool(design.center.any())
@@ -42,7 +48,7 @@ def coefficients(idata: InferenceData, date: Any = None) -> xr.DataArray:
     values = np.zeros((*sample.shape, design.n_series, len(names)))
     for chunk in sample.chunks(values[0, 0].size):
         scaled = values[chunk.index][..., : len(scale)]
-        np.multiply(chunk["coef"], factors, out=scaled)
+        np.multiply(value_at(chunk, "coef", position), factors, out=scaled)
         if has_constant:
             values[chunk.index][..., names.index(INTERCEPT)] += design.center - scaled @ center
     return sample.label(values, "coef", equation=design.variables, regressor=names)
@@ -56,18 +62,35 @@ def covariance(idata: InferenceData, date: Any = None) -> xr.DataArray:
     idata
         The result of a fit.
     date
-        A fitted date. By default, the last.
+        A fitted date, by default the last. A list of dates, or "all", adds the dim `time`. With
+        drift, earlier dates need a fit with `store_paths=True`.
 
     Returns
     -------
     xarray.DataArray
         With dims (chain, draw, variable, variable_).
     """
-    sample = Sample(idata)
-    position = sample.date_position(date)
+    return _at_dates(_covariance_at, Sample(idata), date)
+
+
+def _covariance_at(sample: Sample, position: int) -> xr.DataArray:
     design = sample.design
     factors = np.outer(design.scale, design.scale)
     values = np.empty((*sample.shape, *factors.shape))
     for chunk in sample.chunks(factors.size):
         values[chunk.index] = covariance_at(chunk, position).dense() * factors
     return sample.label(values, "covariance", variable=design.variables, variable_=design.variables)
+
+
+def _at_dates(
+    compute: Callable[[Sample, int], xr.DataArray], sample: Sample, date: Any
+) -> xr.DataArray:
+    dates = sample.design.dates if isinstance(date, str) and date == "all" else date
+    if np.ndim(dates) == 0:
+        return compute(sample, sample.date_position(date))
+    positions = [sample.date_position(each) for each in dates]
+    if not positions:
+        raise ValueError('date is an empty list. Name a date, or use "all".')
+    time = xr.DataArray(calendar.as_coordinate(sample.design.dates[positions]), dims="time")
+    arrays = xr.concat([compute(sample, position) for position in positions], dim=time)
+    return arrays.transpose("chain", "draw", "time", ...)

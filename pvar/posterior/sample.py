@@ -1,6 +1,6 @@
 """Reading and writing the one output format."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Container, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,18 +14,22 @@ from pvar.data.design import Design
 from pvar.posterior.compat import InferenceData, groups_of, make_result
 
 FORMAT_VERSION = 1
+PARTS = "parts"
+# Variables that only some models have. Without a record of them, a posterior stored without one
+# would pass for that of a simpler model.
+OPTIONAL_PARTS = ("covariance", "loadings", "cholesky", "drift_sd", "cholesky_drift_sd")
 _CHUNK_ELEMENTS = 2**21  # 16 MB, so that repeated passes over a chunk stay in the cache
 
 
 @dataclass(frozen=True)
 class Chunk:
-    """Consecutive draws of one chain."""
+    """Some of the draws, selected by a NumPy index of chain and draw."""
 
     sample: "Sample"
-    index: tuple[int, slice]
+    index: tuple[Any, Any]
 
     def __len__(self) -> int:
-        return self.index[1].stop - self.index[1].start
+        return len(np.arange(self.sample.shape[1])[self.index[1]])
 
     def __getitem__(self, name: str) -> np.ndarray:
         # One layout, since the rounding of a matrix product depends on it.
@@ -58,10 +62,16 @@ class Sample:
                 "slice, as in idata.sel(chain=[0])."
             )
         self.shape = (self.posterior.sizes["chain"], self.posterior.sizes["draw"])
+        parts = self.groups["constant_data"][PARTS]
+        self._parts = set(parts["part"].values[parts.values == 1])
         self._arrays: dict[str, np.ndarray] = {}
 
     def __contains__(self, name: str) -> bool:
         return name in self.posterior
+
+    def has_part(self, name: str) -> bool:
+        """Return whether the model has one of `OPTIONAL_PARTS`, be it stored or not."""
+        return name in self._parts or name in self
 
     def __getitem__(self, name: str) -> np.ndarray:
         if name not in self._arrays:
@@ -110,6 +120,19 @@ def design_of(result: InferenceData) -> Design:
     return Design.from_dataset(constants)
 
 
+def list_optional_parts(names: Container[str]) -> xr.Dataset:
+    """Return the record of which `OPTIONAL_PARTS` are among a model's variables."""
+    present = [int(name in names) for name in OPTIONAL_PARTS]
+    return xr.Dataset({PARTS: ("part", present)}, coords={"part": list(OPTIONAL_PARTS)})
+
+
+def with_attrs(idata: InferenceData, **attrs: Any) -> InferenceData:
+    """Return a fit with these attributes set, on the result and on its posterior."""
+    groups = groups_of(idata)
+    groups["posterior"] = groups["posterior"].assign_attrs(attrs)
+    return make_result(groups, {**idata.attrs, **attrs})
+
+
 def history(result: InferenceData) -> pd.DataFrame:
     """Return the series behind a fit or a forecast, in the user's units."""
     return design_of(result).data.copy()
@@ -128,11 +151,10 @@ def assemble(
         dims=("time", "variable"),
         coords={dim: design.coords()[dim] for dim in ("time", "variable")},
     )
+    extra = {**list_optional_parts(posterior), **({} if constants is None else constants)}
     groups = {
         "posterior": posterior.assign_attrs(attrs),
         "observed_data": xr.Dataset({"y": observed[design.included]}),
-        "constant_data": design.to_dataset().assign(
-            {} if constants is None else constants.data_vars
-        ),
+        "constant_data": design.to_dataset().assign(extra),
     }
     return make_result(groups, attrs)

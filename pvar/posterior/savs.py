@@ -2,8 +2,9 @@
 
 import json
 import warnings
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -12,7 +13,7 @@ from pvar.custom_steps.base import single_thread
 from pvar.custom_steps.kernels.lasso import descend, graphical_lasso_pass, threshold_precision
 from pvar.data import checks
 from pvar.data.design import Design
-from pvar.data.specification import Specification
+from pvar.data.specification import FrozenMapping, Specification
 from pvar.posterior.compat import InferenceData
 from pvar.posterior.diagnostics import ConvergenceWarning
 from pvar.posterior.errors import covariance_root
@@ -32,7 +33,8 @@ class SAVS(Specification):
     ----------
     penalty
         A coefficient b on lag l has the lasso weight penalty * l^2 / b^2, with l - 1 for l on
-        own lags. The first own lag and the intercept are not penalised.
+        own lags. The first own lag and the intercept are not penalised. In a backtest, a mapping
+        from horizon to penalty gives each horizon its own.
     precision_penalty
         An entry w of the errors' precision matrix has the weight precision_penalty / sqrt(|w|).
         By default a tenth of `penalty`. It acts only on a constant covariance.
@@ -42,16 +44,26 @@ class SAVS(Specification):
         Whether to sparsify the posterior median, which then stands in for every draw.
     """
 
-    penalty: float = 1.0
+    penalty: Any = 1.0
     precision_penalty: float | None = None
     converge: bool = False
     median: bool = False
 
     def __post_init__(self) -> None:
-        self._check("penalty", checks.non_negative_number)
+        self._check("penalty", _number_or_by_horizon)
         self._check_optional("precision_penalty", checks.non_negative_number)
         self._check("converge", checks.flag)
         self._check("median", checks.flag)
+
+    def at(self, horizon: int | None) -> "SAVS":
+        """Return the sparsification for one horizon of a backtest or, given None, for a fit."""
+        if not isinstance(self.penalty, Mapping):
+            return self
+        if horizon is None:
+            raise ValueError("A penalty for each horizon is for backtests. Give SAVS one number.")
+        if horizon not in self.penalty:
+            raise ValueError(f"SAVS's penalty has no entry for horizon {horizon}. Add one.")
+        return replace(self, penalty=self.penalty[horizon])
 
     def apply(self, idata: InferenceData) -> InferenceData:
         """Return a new result whose `coef`, and whose constant `covariance`, are sparse.
@@ -64,7 +76,7 @@ class SAVS(Specification):
             raise ValueError(
                 "This result is sparse already. Apply SAVS to a fit made with sparsify=None."
             )
-        weights = self.penalty * _lag_weights(sample.design)
+        weights = self.at(None).penalty * _lag_weights(sample.design)
         regressors = sample.design.rows()[1]
         gram = regressors.T @ regressors
         with single_thread():
@@ -138,17 +150,30 @@ def inclusion_probabilities(idata: InferenceData, of: str = "coef") -> xr.DataAr
     Parameters
     ----------
     idata
-        The result of `SAVS.apply`, or of a model with `sparsify`.
+        The result of `SAVS.apply`, or of a model with `sparsify`. For an SSVS fit that is not
+        sparsified, the share is that of draws in the slab.
     of
         "coef", or "precision" for the inverse of a constant covariance.
     """
     sample = Sample(idata)
     if "savs" not in sample.posterior.attrs:
-        raise ValueError("This result is not sparse. Use pvar.SAVS().apply(idata) first.")
+        if of != "coef" or "lag_coef_included" not in sample:
+            raise ValueError("This result is not sparse. Use pvar.SAVS().apply(idata) first.")
+        included = sample.posterior["lag_coef_included"].mean(("chain", "draw"))
+        included = included.rename("inclusion_probability").rename(lagged="regressor")
+        return included.reindex(regressor=sample.design.regressor_names, fill_value=1.0)
     checks.positions("of", of, [name for name in ("coef", "precision") if name in sample])
     template = sample.posterior[of].isel(chain=0, draw=0, drop=True)
     counts = sum((chunk[of] != 0).sum(axis=0) for chunk in sample.chunks(template.size))
     return template.copy(data=counts / np.prod(sample.shape)).rename("inclusion_probability")
+
+
+def _number_or_by_horizon(name: str, value: Any) -> Any:
+    if not isinstance(value, Mapping):
+        return checks.non_negative_number(name, value)
+    horizons = [checks.horizon(int(key) if str(key).isdigit() else key) for key in value]
+    penalties = [checks.non_negative_number(name, each) for each in value.values()]
+    return FrozenMapping(zip(horizons, penalties, strict=True))
 
 
 def _lag_weights(design: Design) -> np.ndarray:

@@ -114,9 +114,11 @@ def normal_log_density(errors: np.ndarray, covariances: np.ndarray) -> np.ndarra
             explained = np.einsum("nj,nj->n", lower[:, i, :i], standard[:, :i])
             standard[:, i] = (errors[:, i] - explained) / lower[:, i, i]
     except np.linalg.LinAlgError:  # an explosive draw, singular to rounding
-        variances, axes = np.linalg.eigh(covariances)
-        variances = np.maximum(variances, np.finfo(float).eps * variances[:, -1:])
-        standard = np.einsum("nij,ni->nj", axes, errors) / np.sqrt(variances)
+        sd = np.sqrt(np.einsum("nii->ni", covariances))
+        variances, axes = np.linalg.eigh(covariances / sd[:, None] / sd[..., None])
+        variances = np.maximum(variances, np.finfo(float).eps)
+        standard = np.einsum("nij,ni->nj", axes, errors / sd) / np.sqrt(variances)
+        variances *= sd**2  # only their product matters
     densities = np.full(len(finite), -np.inf)
     densities[finite] = -0.5 * (np.log(2.0 * np.pi * variances) + standard**2).sum(axis=1)
     return densities

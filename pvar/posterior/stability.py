@@ -2,14 +2,15 @@
 
 import numpy as np
 
+from pvar.posterior.drift import value_at
 from pvar.posterior.errors import times
-from pvar.posterior.sample import Sample
+from pvar.posterior.sample import Chunk, Sample
 
 _LARGEST_FOR_EIGENVALUES = 200
 
 
 def explosive_share(sample: Sample) -> tuple[float, int]:
-    """Return the share of draws with a root above one, and the number of draws examined.
+    """Return the share of draws with a root above one at the last date, and how many were examined.
 
     Eigenvalues cost more than the forecast itself, so between 50 and 1,000 evenly spaced draws
     stand for all, the fewer the larger the model.
@@ -18,7 +19,7 @@ def explosive_share(sample: Sample) -> tuple[float, int]:
     total = sample.shape[0] * sample.shape[1]
     examined = min(total, int(np.clip(1e8 / size**3, 50, 1000)))
     chain, draw = np.divmod(np.linspace(0, total - 1, examined).astype(int), sample.shape[1])
-    lagged = sample["coef"][chain, draw][..., :size]
+    lagged = value_at(Chunk(sample, (chain, draw)), "coef", -1)[..., :size]
     if size <= _LARGEST_FOR_EIGENVALUES:
         explosive = np.abs(np.linalg.eigvals(companion(lagged))).max(axis=-1) > 1.0 + 1e-6
     else:

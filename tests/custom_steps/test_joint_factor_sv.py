@@ -13,7 +13,7 @@ from pvar.custom_steps import (
     LoadingsStep,
     VolatilityStep,
 )
-from pvar.models import factor_sv
+from pvar.models import volatility
 from tests.support.fitting import noise
 from tests.support.joint import JointTest
 from tests.support.monte_carlo import LIMIT
@@ -84,6 +84,6 @@ def test_scales_that_underflow_and_more_regressors_than_dates():
 
 
 def test_the_nugget_is_handled_exactly(monkeypatch):
-    monkeypatch.setattr(factor_sv, "_NUGGET", 0.5)
+    monkeypatch.setattr(volatility, "_NUGGET", 0.5)
     model = with_errors(factors=1).build(DATA)
     assert JointTest(model).discrepancy(model.pvar.steps) < LIMIT

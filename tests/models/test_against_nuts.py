@@ -1,6 +1,7 @@
 """NUTS on the declared log density finds the same posterior as the steps."""
 
 import numpy as np
+import pymc as pm
 
 import pvar
 from tests.support.fitting import noise, quick_fit
@@ -31,3 +32,37 @@ def test_dirichlet_laplace_with_factor_volatility():
         assert_same_law(ours[name], theirs[name])
     assert_same_law(ours["sv_log_variance"][..., -1], theirs["sv_log_variance"][..., -1])
     assert_same_law(ours["loadings"].values.prod(axis=2), theirs["loadings"].prod(axis=2))
+
+
+def test_drift_with_strongly_correlated_cholesky_errors():
+    data = correlated(25, 0.9)
+    errors = pvar.CholeskySV(pvar.Normal(1.0), MILD)
+    model = pvar.VAR(
+        1, pvar.Normal(0.5), errors, pvar.RandomWalk(pvar.Normal(0.05)), intercept=False
+    )
+    plain = ["coef", "cholesky", "sv_level", "sv_sigma"]
+    drifting = ["drift_sd", "drift_state_last", "cholesky_drift_sd", "cholesky_drift_state_last"]
+    theirs = sample_with_nuts(model.build(data), volatility_scale("sv"), plain + drifting)
+    ours = quick_fit(model, data, draws=2500, tune=200, chains=2).posterior
+    assert theirs["cholesky"].mean() < -0.7
+    for name in plain:
+        assert_same_law(ours[name], theirs[name])
+    for sd, state in (drifting[:2], drifting[2:]):
+        assert_same_law(np.abs(ours[sd]), np.abs(theirs[sd]))
+        assert_same_law(ours[sd] * ours[state], theirs[sd] * theirs[state])
+
+
+def learned_decay(block):
+    tightness = pm.LogNormal("tightness", np.log(0.4), 0.4)
+    decay = pm.Gamma("decay", 8, 8)
+    return tightness / block.lag**decay
+
+
+def test_a_prior_of_the_users_own():
+    data = correlated(40, 0.5)
+    model = pvar.VAR(2, pvar.CustomPrior(learned_decay))
+    names = ["coef", "tightness", "decay", "covariance"]
+    theirs = sample_with_nuts(model.build(data), {}, names)
+    ours = quick_fit(model, data, draws=1500, tune=300, chains=2).posterior
+    for name in names:
+        assert_same_law(ours[name], theirs[name])

@@ -31,3 +31,21 @@ def test_dl_factor_sv(concentration):
     assert_score_matches(idata, us5()[-1:], case["log_score"])
     if concentration == 0.5:
         assert bulk_ess(coef.reshape(2, 4000, -1)).min() / 8 >= 30
+
+
+def test_normal_cholesky_sv():
+    case = CASES["normal_cholesky_sv"]
+    idata = fit_reference(us5(), prior=pvar.Normal(0.1), errors=pvar.CholeskySV(pvar.Normal(1)))
+    assert_matches(idata.posterior["coef"], case["coef"])
+    assert_matches(last_log_variances(idata), case["log_variance_last"])
+    assert_score_matches(idata, us5()[-1:], case["log_score"])
+
+
+def test_tvp_sv():
+    case, drift = CASES["tvp_sv"], pvar.RandomWalk(pvar.Normal(0.1))
+    idata = fit_reference(
+        us5()[["inflation"]], prior=pvar.Normal(1), drift=drift, errors=pvar.CholeskySV()
+    )
+    assert_matches(pvar.coefficients(idata), case["coef_last"])
+    assert_matches(abs(idata.posterior["drift_sd"]), case["abs_drift_sd"])
+    assert_matches(last_log_variances(idata), case["log_variance_last"])

@@ -185,6 +185,8 @@ CLOSED_FORM = [
 @pytest.mark.parametrize("model", CLOSED_FORM, ids=["savs", "dummies", "adaptive"])
 def test_results_follow_a_change_of_units(us_data, model):
     factor, shift = np.array([1000.0, 1.0, 1e-3]), np.array([0.0, 50.0, -3.0])
+    if getattr(model.prior, "sum_of_coefficients", None):  # weighted by the level itself
+        shift = 0 * shift
     first, second = (
         pvar.forecast(quick_fit(model, data), 4, random_seed=1).predictions["y"]
         for data in (us_data, us_data * factor + shift)

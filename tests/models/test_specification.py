@@ -9,10 +9,11 @@ import pvar
 MODELS = [
     *(preset() for preset in pvar.models.PRESETS.values()),
     pvar.VAR(1, pvar.Fixed({"gdp": 0.8}), pvar.FactorSV(0, volatility=pvar.SV(persistence=[5, 2]))),
+    pvar.VAR(1, pvar.Normal(), sparsify=pvar.SAVS({1: 0.1, 4: 1})),
 ]
 
 
-@pytest.mark.parametrize("model", MODELS, ids=lambda model: type(model.prior).__name__)
+@pytest.mark.parametrize("model", MODELS, ids=[*pvar.models.PRESETS, "by series", "by horizon"])
 def test_a_specification_round_trips(model):
     assert eval(repr(model), {name: getattr(pvar, name) for name in pvar.__all__}) == model
     assert type(model).from_dict(json.loads(json.dumps(model.to_dict()))) == model

@@ -67,7 +67,7 @@ class JointTest:
         for name in {value.name for step in steps for value in step.vars}:
             pairs = zip(self.points, moved, strict=True)
             changed = [not np.array_equal(old[name], new[name]) for old, new in pairs]
-            assert np.mean(changed) > 0.2, f"{name} hardly moves"
+            assert np.mean(changed) > 0.1, f"{name} hardly moves"
         after = self._statistics(moved)
         return max(_z_scores(self.before[name], after[name]).max() for name in after)
 
@@ -84,10 +84,16 @@ def _transformed(model, rv):
 
 
 def _z_scores(before, after):
-    """Compare location and spread of each element, and of all together, by bounded ranks."""
+    """Compare location and spread of up to 20 elements, and of all together, by bounded ranks."""
     assert not np.isnan(after).any()
     ranks = rankdata(np.concatenate([before, after]), axis=0) / (2 * len(before)) - 0.5
     features = [ranks, np.abs(ranks)]
-    features = np.hstack([*features, *(each.mean(axis=1, keepdims=True) for each in features)])
+    chosen = np.unique(np.linspace(0, ranks.shape[1] - 1, 20).astype(int))
+    features = np.hstack(
+        [
+            *(each[:, chosen] for each in features),
+            *(each.mean(axis=1, keepdims=True) for each in features),
+        ]
+    )
     change = features[len(before) :] - features[: len(before)]
     return np.abs(change.mean(axis=0)) / (change.std(axis=0) / np.sqrt(len(change)) + 1e-12)

@@ -1,0 +1,73 @@
+"""The step for the scales of the horseshoe prior."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from pvar.custom_steps.base import GibbsStep, Point
+from pvar.custom_steps.regression import Regression
+from pvar.custom_steps.rescaling import draw_log_stretch
+
+
+def horseshoe_log_sd(coef: str, shared: str, point: Point) -> np.ndarray:
+    """Return the log prior sd of the coefficients `coef`, whose global scale is named `shared`."""
+    return point[f"{coef}_local_scale_log__"] + point[f"{shared}_log__"]
+
+
+class HorseshoeStep(GibbsStep):
+    """Draw the half-Cauchy scales as in Makalic and Schmidt (2016), and stretch the global one.
+
+    A squared half-Cauchy variable is inverse gamma given an auxiliary one, which is drawn afresh.
+
+    Parameters
+    ----------
+    regression
+        The system that holds the coefficients.
+    blocks
+        The names of the coefficients.
+    shared, scale
+        The name of their global scale, and the scale of its prior.
+    """
+
+    name = "horseshoe"
+
+    def __init__(
+        self, regression: Regression, blocks: Sequence[str], shared: str, scale: float
+    ) -> None:
+        super().__init__([shared, *blocks, *(f"{block}_local_scale" for block in blocks)])
+        self.regression, self.blocks, self.shared, self.scale = regression, blocks, shared, scale
+
+    def draw(self, point: Point) -> Point:
+        """Draw the local scales and the global one."""
+        rng, new = self.rng, {}
+        global_variance = math.exp(2.0 * point[f"{self.shared}_log__"])
+        count = squares = 0.0
+        for block in self.blocks:
+            name, square = f"{block}_local_scale_log__", np.square(point[block])
+            auxiliary = rng.standard_exponential(square.shape) / (1.0 + np.exp(-2.0 * point[name]))
+            local = (auxiliary + square / (2 * global_variance)) / rng.standard_exponential(
+                square.shape
+            )
+            new[name] = 0.5 * np.log(local)
+            count, squares = count + square.size, squares + (square / local).sum()
+        rate = squares / 2 + rng.standard_exponential() / (self.scale**-2 + 1.0 / global_variance)
+        global_variance = rate / rng.gamma((count + 1) / 2)
+
+        def log_prior(u: float) -> float:
+            return u - math.log1p(global_variance * math.exp(2.0 * u) / self.scale**2)
+
+        parts = {block: point[block] for block in self.blocks}
+        u = draw_log_stretch(rng, self.regression, point, parts, log_prior)
+        new[f"{self.shared}_log__"] = np.array(0.5 * math.log(global_variance) + u)
+        return new | {block: math.exp(u) * part for block, part in parts.items()}
+
+    def disperse(self, point: Point) -> Point:
+        """Start from a small global scale, and coefficients to match."""
+        log_scale = self.rng.normal(math.log(min(self.scale, 0.02)), 1.0)
+        small = {b: self.rng.normal(0.0, math.exp(log_scale), point[b].shape) for b in self.blocks}
+        return small | {f"{self.shared}_log__": np.array(log_scale)}
+
+    def report(self, point: Point) -> Point:
+        """Report the global scale."""
+        return {self.shared: np.exp(point[f"{self.shared}_log__"])}

@@ -1,0 +1,107 @@
+"""The global and lag-wise shrinkage of the normal-gamma and Dirichlet-Laplace priors."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pvar.custom_steps.base import GibbsStep, Point
+from pvar.custom_steps.gamma_scales import GammaScales
+from pvar.custom_steps.regression import Regression
+from pvar.custom_steps.rescaling import draw_log_stretch
+
+
+@dataclass(frozen=True)
+class Multipliers:
+    """Group l of gamma variables has rate base_l * nu_1 * ... * nu_l, where nu ~ Gamma(prior).
+
+    Attributes
+    ----------
+    name
+        The name of log nu.
+    log_base
+        The log of each group's rate when every nu is one.
+    prior
+        The shape and the rate of each nu.
+    """
+
+    name: str
+    log_base: np.ndarray
+    prior: tuple[float, float]
+
+    def __call__(self, point: Any) -> Any:
+        """Return each group's log rate, from a point or, as a tensor, from the PyMC model."""
+        return self.log_base + point[self.name].cumsum()
+
+
+class MultiplierStep(GibbsStep):
+    """Draw each multiplier given the scales of all its lags, then one in non-centred form.
+
+    Parameters
+    ----------
+    regression
+        The system that holds the coefficients.
+    multipliers
+        The variables to update.
+    blocks
+        The scales that share them.
+    """
+
+    name = "multipliers"
+
+    def __init__(
+        self, regression: Regression, multipliers: Multipliers, blocks: Sequence[GammaScales]
+    ) -> None:
+        stretched = [name for block in blocks for name in (block.coef, block.log_gamma)]
+        super().__init__([multipliers.name, *stretched])
+        self.regression, self.multipliers, self.blocks = regression, multipliers, blocks
+        self.groups = np.concatenate([block.group.ravel() for block in blocks])
+        shapes = blocks[0].shape * np.bincount(self.groups, minlength=len(multipliers.log_base))
+        self.shapes = multipliers.prior[0] + shapes[::-1].cumsum()[::-1]
+
+    def draw(self, point: Point) -> Point:
+        """Draw the multipliers, and stretch scales and coefficients with one of them."""
+        log_nu = self._draw_centred(point)
+        shape, rate = self.multipliers.prior
+        power = 0.5 if self.blocks[0].log_psi is None else 1.0  # of a gamma variable in the sd
+        first = int(self.rng.random() * len(log_nu))
+        moved = [block.group >= first for block in self.blocks]
+        parts = {b.coef: point[b.coef] * mask for b, mask in zip(self.blocks, moved, strict=True)}
+        start = float(log_nu[first])
+
+        def log_prior(u: float) -> float:
+            return -shape * u / power - rate * math.exp(start - u / power)
+
+        u = draw_log_stretch(self.rng, self.regression, point, parts, log_prior)
+        log_nu[first] -= u / power
+        new = {self.multipliers.name: log_nu}
+        for block, mask in zip(self.blocks, moved, strict=True):
+            new[block.coef] = np.where(mask, math.exp(u) * parts[block.coef], point[block.coef])
+            new[block.log_gamma] = point[block.log_gamma] + mask * (u / power)
+        return new
+
+    def _draw_centred(self, point: Point) -> np.ndarray:
+        """Draw each log nu in turn. It enters the rate of its own lag and of every later one."""
+        log_nu = point[self.multipliers.name].copy()
+        log_gamma = np.concatenate([point[block.log_gamma].ravel() for block in self.blocks])
+        standard = np.exp(np.maximum(log_gamma + self.multipliers(point)[self.groups], -700.0))
+        sums = np.bincount(self.groups, standard, minlength=len(log_nu)).astype(float)
+        for lag, shape in enumerate(self.shapes):
+            log_rate = np.logaddexp(
+                math.log(self.multipliers.prior[1]), math.log(sums[lag:].sum()) - log_nu[lag]
+            )
+            log_draw = math.log(self.rng.gamma(shape + 1.0)) - self.rng.exponential() / shape
+            change = log_draw - log_rate - log_nu[lag]
+            log_nu[lag] += change
+            sums[lag:] *= math.exp(min(change, 700.0))
+        return log_nu
+
+    def disperse(self, point: Point) -> Point:
+        """Scatter the multipliers."""
+        return {self.multipliers.name: self.rng.normal(point[self.multipliers.name], 1.0)}
+
+    def report(self, point: Point) -> Point:
+        """Report the logs of the multipliers."""
+        return {self.multipliers.name: point[self.multipliers.name]}

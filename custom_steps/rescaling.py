@@ -1,0 +1,55 @@
+"""The non-centred move of a global scale, which carries its coefficients along.
+
+When most coefficients are near zero they pin their global scale, and it pins them. Stretching
+them all together leaves only the likelihood to resist.
+"""
+
+import math
+from collections.abc import Callable, Mapping
+
+import numpy as np
+
+from pvar.custom_steps.base import Point
+from pvar.custom_steps.kernels.equations import quadratic_forms, subtract_fit
+from pvar.custom_steps.regression import Regression
+
+_LONGEST_STRETCH = 30.0  # in logs; any bound is exact, and this one cannot overflow
+
+
+def draw_log_stretch(
+    rng: np.random.Generator,
+    regression: Regression,
+    point: Point,
+    parts: Mapping[str, np.ndarray],
+    log_prior: Callable[[float], float],
+) -> float:
+    """Draw u, where `parts` of the named coefficients are to be multiplied by e^u.
+
+    `log_prior` is the log density of the global scale after the move, as a function of u.
+    """
+    direction = np.zeros(regression.prior_mean.shape)
+    for term in regression.terms:
+        if term.name in parts:
+            direction[term.where] = parts[term.name]
+    residuals = regression.residuals(point)
+    change = subtract_fit(np.zeros(residuals.shape), regression.design(point), direction)
+    information, score = quadratic_forms(regression.precision(point), change, residuals)
+
+    def log_density(u: float) -> float:
+        growth = math.expm1(u)
+        return log_prior(u) - growth * (score + 0.5 * growth * information)
+
+    return _slice_from_zero(rng, log_density)
+
+
+def _slice_from_zero(rng: np.random.Generator, log_density: Callable[[float], float]) -> float:
+    """Make a slice move from zero, shrinking a bracket of fixed width (Neal, 2003)."""
+    height = log_density(0.0) - rng.standard_exponential()
+    left = -_LONGEST_STRETCH * rng.random()
+    right = left + _LONGEST_STRETCH
+    for uniform in rng.random(60).tolist():  # bounded, so that NaN cannot hang the sampler
+        u = left + (right - left) * uniform
+        if log_density(u) > height:
+            return u
+        left, right = (u, right) if u < 0.0 else (left, u)
+    return 0.0

@@ -1,0 +1,244 @@
+"""Models that compress most series into principal components: the FAVAR and the factor model."""
+
+import json
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from pvar.custom_steps.base import Point, single_thread
+from pvar.custom_steps.flat import FlatPosterior
+from pvar.data import checks
+from pvar.data.design import Design
+from pvar.data.headline import headline_series
+from pvar.data.specification import instance, part
+from pvar.models.closed_form import ClosedForm
+from pvar.models.constant_covariance import ConstantCovariance
+from pvar.models.errors import Errors
+from pvar.models.flat import Flat
+from pvar.models.priors import Prior
+from pvar.models.var import VAR, Model
+from pvar.posterior.compat import InferenceData
+from pvar.posterior.sample import with_attrs
+from pvar.posterior.savs import SAVS
+
+_MOST_LAGS = 5
+
+
+class ComponentModel(Model):
+    """A VAR in some observed series and in principal components, named PC1, PC2, ...
+
+    The components are computed from the data that are fitted, and are treated as known. BIC
+    chooses what is left open, from the errors of the observed series on a common sample.
+    """
+
+    observed: tuple[str, ...] | None
+    factors: int | None
+    lags: int | None
+
+    def __post_init__(self) -> None:
+        self._check_optional("observed", checks.names)
+        self._check_optional("factors", checks.whole_number)
+        self._check_optional("lags", checks.whole_number)
+
+    def for_targets(self, targets: Sequence[str]) -> "ComponentModel":
+        """Return the model that observes the targets, unless it names its own series."""
+        if self.observed is None:
+            return replace(self, observed=tuple(targets))  # type: ignore[type-var]
+        checks.positions("targets", targets, self.observed)
+        return self
+
+    def design(self, data: Any) -> Design:
+        """Check the data and lay out the observed series and the chosen components."""
+        var, table = self.as_var(data)
+        return var.design(table)
+
+    def fit(self, data: Any, draws: int = 1000, **options: Any) -> InferenceData:
+        """Sample the posterior. The arguments are those of `VAR.fit`."""
+        var, table = self.as_var(data)
+        idata = var.fit(table, draws, **options)
+        return with_attrs(idata, specification=json.dumps(self.to_dict()))
+
+    def as_var(self, data: Any) -> tuple[VAR, pd.DataFrame]:
+        """Return the VAR that this model amounts to on these data, and the table that it fits."""
+        whole = Design.prepare(data, self.lags or _MOST_LAGS, intercept=True, standardize=True)
+        wanted = self.observed or headline_series(whole.variables, 3)
+        observed = checks.positions("observed", wanted, whole.variables)
+        with single_thread():
+            components = self._components(whole, observed)
+            table = whole.data.iloc[:, observed].join(components)
+            most = components.shape[1]
+            counts = [most] if self.factors or not most else range(1, most + 1)
+            options = [
+                (r, p)
+                for r in counts
+                for p in ([self.lags] if self.lags else range(1, _MOST_LAGS + 1))
+            ]
+            largest = Design.prepare(table, whole.lags, intercept=True, standardize=True)
+            count, lags = min(
+                options, key=lambda option: self._bic(largest, len(observed), *option)
+            )
+        return self._var(lags, count), table.iloc[:, : len(observed) + count]
+
+    def _components(self, whole: Design, observed: list[int]) -> pd.DataFrame:
+        values = whole.values[self._compressed(whole.n_series, observed)]
+        _, sizes, directions = np.linalg.svd(values, full_matrices=False)
+        available = int((sizes > 1e-8 * sizes.max(initial=0.0)).sum())
+        if self.factors is not None and self.factors > available:
+            raise ValueError(
+                f"factors={self.factors}, but the series to compress have only {available} "
+                "principal components. Ask for fewer, or add series."
+            )
+        components = directions[: self.factors or min(math.isqrt(whole.n_series), available)]
+        loadings = components @ values.T
+        for component, row in zip(components, loadings, strict=True):
+            component *= np.sign(row[np.abs(row).argmax()]) * math.sqrt(len(component) - 1)
+        names = [f"PC{number + 1}" for number in range(len(components))]
+        for name in set(names) & {whole.variables[i] for i in observed}:
+            raise ValueError(f"{name!r} is the name of a principal component. Rename the series.")
+        return pd.DataFrame(components.T, whole.data.index, names)
+
+    def _bic(self, largest: Design, n_observed: int, count: int, lags: int) -> float:
+        targets, regressors = largest.rows()
+        series = largest.series_of
+        used = (
+            (largest.lag_of <= lags)
+            & (series < n_observed + count)
+            & self._lags_of(series, n_observed)
+        )
+        x, y = regressors[:, np.append(used, True)], targets[:, :n_observed]
+        if x.shape[1] + n_observed + count + 2 > len(x):
+            return np.inf
+        errors = y - x @ np.linalg.lstsq(x, y)[0]
+        return (
+            len(x) * np.linalg.slogdet(errors.T @ errors)[1]
+            + np.log(len(x)) * n_observed * x.shape[1]
+        )
+
+    def _compressed(self, n_series: int, observed: list[int]) -> list[int]:
+        """Return the series that the components summarise."""
+        raise NotImplementedError
+
+    def _lags_of(self, series: np.ndarray, n_observed: int) -> Any:
+        """Return whether the lags of each series, components last, predict the observed ones."""
+        raise NotImplementedError
+
+    def _var(self, lags: int, n_components: int) -> VAR:
+        raise NotImplementedError
+
+
+@dataclass(frozen=True)
+class FAVAR(ComponentModel):
+    """A VAR in some series and the principal components of the rest (Bernanke et al., 2005).
+
+    Parameters
+    ----------
+    observed
+        The series that enter as they are, and so can be forecast. By default a backtest's
+        targets, or else three headline FRED series or the first three.
+    factors
+        The number of components. None lets BIC choose, up to the root of the number of series.
+    lags
+        The number of lags. None lets BIC choose, up to five.
+    prior, errors, sparsify
+        As in `VAR`.
+    """
+
+    observed: tuple[str, ...] | None = None
+    factors: int | None = None
+    lags: int | None = None
+    prior: Prior = part(Prior, Flat())
+    errors: Errors = part(Errors, ConstantCovariance())
+    sparsify: SAVS | None = part(SAVS, None)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._check("prior", instance, Prior)
+        self._var(1, 0)
+
+    def _compressed(self, n_series: int, observed: list[int]) -> list[int]:
+        return [i for i in range(n_series) if i not in observed]
+
+    def _lags_of(self, series: np.ndarray, n_observed: int) -> Any:
+        return True
+
+    def _var(self, lags: int, n_components: int) -> VAR:
+        return VAR(lags, self.prior, self.errors, sparsify=self.sparsify)
+
+
+@dataclass(frozen=True)
+class DynamicFactorModel(ComponentModel):
+    """Series that load on principal components, which follow a VAR (Stock and Watson, 2002).
+
+    The components are those of all series. Both regressions have flat priors, and the series' own
+    errors are independent. The result is the VAR in series and components that this implies.
+
+    Parameters
+    ----------
+    observed, factors, lags
+        As in `FAVAR`.
+    """
+
+    observed: tuple[str, ...] | None = None
+    factors: int | None = None
+    lags: int | None = None
+
+    def _compressed(self, n_series: int, observed: list[int]) -> list[int]:
+        return list(range(n_series))
+
+    def _lags_of(self, series: np.ndarray, n_observed: int) -> Any:
+        return series >= n_observed
+
+    def _var(self, lags: int, n_components: int) -> VAR:
+        return VAR(lags, _FactorStructure(n_components))
+
+
+@dataclass(frozen=True)
+class _FactorStructure(Prior):
+    """The restrictions that make a VAR a factor model in its last `factors` series."""
+
+    factors: int
+
+    def closed_form(self, design: Design, errors: Errors, drift: Any) -> ClosedForm:
+        targets, regressors = design.rows()
+        observed, components = np.split(targets, [design.n_series - self.factors], axis=1)
+        used = np.append(design.series_of >= observed.shape[1], True)
+        dynamics = FlatPosterior(components, regressors[:, used])
+        loadings = np.column_stack([components, np.ones(len(targets))])
+        series = [FlatPosterior(column[:, None], loadings) for column in observed.T]
+        return ClosedForm(
+            partial(_draw_factor_model, dynamics, series, used), _undeclared, xr.Dataset()
+        )
+
+
+def _draw_factor_model(
+    dynamics: FlatPosterior,
+    series: list[FlatPosterior],
+    used: np.ndarray,
+    rng: np.random.Generator,
+    size: int,
+) -> Point:
+    transition, root = dynamics.draw_with_roots(rng, size)
+    draws = [each.draw_with_roots(rng, size) for each in series]
+    measurement, noise = (np.concatenate(each, axis=1) for each in zip(*draws, strict=True))
+    loadings = np.concatenate(
+        [measurement[..., :-1], np.tile(np.eye(root.shape[1]), (size, 1, 1))], axis=1
+    )
+    coef = np.zeros((*loadings.shape[:2], len(used)))
+    coef[..., used] = loadings @ transition
+    own = np.arange(len(series))
+    coef[:, own, -1] += measurement[..., -1]
+    covariance = loadings @ root @ (loadings @ root).mT
+    covariance[:, own, own] += noise[..., 0] ** 2
+    return {"coef": coef, "covariance": covariance}
+
+
+def _undeclared() -> list[Any]:
+    raise ValueError(
+        "DynamicFactorModel has no PyMC model, so it takes no var_names. Leave them out."
+    )

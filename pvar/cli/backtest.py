@@ -1,0 +1,109 @@
+"""The command ``pvar backtest``."""
+
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from pvar.cli import options
+from pvar.cli.messages import plain_messages
+
+_FILES = ["results.nc", "scores.csv", "comparison.csv", "weights.csv"]
+_CHARTS = ["bayes_factors.png", "weights.png", "errors.png"]
+
+
+def backtest(
+    model: Annotated[
+        list[str],
+        typer.Option(help="A name from `pvar models`, or a .toml file. Repeat it.", metavar="NAME"),
+    ],
+    start: Annotated[str, typer.Option(help="First date to forecast.", metavar="DATE")],
+    file: options.File = None,
+    out: options.Out = Path("pvar-output"),
+    horizon: Annotated[int, typer.Option(help="Longest horizon.", metavar="N", min=1)] = 4,
+    targets: Annotated[
+        list[str] | None,
+        typer.Option(help="Series to score. By default, up to seven.", metavar="NAMES"),
+    ] = None,
+    benchmark: Annotated[
+        str | None, typer.Option(help="By default, the first model.", metavar="NAME")
+    ] = None,
+    window: Annotated[
+        int | None, typer.Option(help="Rows of a rolling window.", metavar="N", min=1)
+    ] = None,
+    every: Annotated[int, typer.Option(help="Use every n-th origin.", metavar="N", min=1)] = 1,
+    series: options.Series = None,
+    first: Annotated[str | None, typer.Option(help="First date to fit.", metavar="DATE")] = None,
+    end: Annotated[str | None, typer.Option(help="Last date to use.", metavar="DATE")] = None,
+    lags: options.Lags = None,
+    draws: Annotated[int, typer.Option(help="Draws in each fit.", metavar="N", min=1)] = 1000,
+    tune: options.Tune = 1000,
+    cores: options.Cores = None,
+    scheduler: Annotated[
+        str | None, typer.Option(help="Run on this Dask scheduler.", metavar="ADDRESS")
+    ] = None,
+    seed: options.Seed = None,
+) -> None:
+    """Compare models out of sample, and write tables and plots. Run it again to resume."""
+    from pvar import evaluation
+    from pvar.cli.inputs import choose_model, load_data, prepare_folder, split_names
+    from pvar.data import checks
+    from pvar.data.headline import headline_series
+
+    with plain_messages():
+        data = load_data(file, series, first, end)
+        names = [Path(name).stem if name.lower().endswith(".toml") else name for name in model]
+        checks.positions("--model", names, names)
+        checks.positions("--benchmark", benchmark, names)
+        models = [choose_model(name, lags, None, data.shape[1]) for name in model]
+        prepare_folder(out, _FILES + _CHARTS)
+        results = evaluation.backtest(
+            dict(zip(names, models, strict=True)),
+            data,
+            start,
+            horizon,
+            split_names(targets) if targets else headline_series(list(data.columns), 7),
+            window=window,
+            every=every,
+            draws=draws,
+            tune=tune,
+            random_seed=seed,
+            store=out / "store",
+            cores=cores,
+            client=scheduler,
+            progressbar=sys.stderr.isatty(),
+        )
+        _report(results, benchmark, out)
+
+
+def _report(results: Any, benchmark: str | None, out: Path) -> None:
+    from pvar import evaluation, plots
+    from pvar.cli.outputs import print_comparison, save_figure, write_table
+    from pvar.data.atomic import replacing
+    from pvar.data.headline import headline_series
+    from pvar.evaluation.results import common_origins
+
+    with replacing(out / "results.nc") as path:
+        results.to_netcdf(path, engine="h5netcdf")
+    write_table(
+        results.to_dataframe(["model", "origin", "horizon", "variable"]).reset_index(),
+        out / "scores.csv",
+    )
+    results = common_origins(results)
+    table = evaluation.compare(results, benchmark)
+    selection = evaluation.dynamic_model_selection(results)
+    write_table(table.reset_index(), out / "comparison.csv")
+    write_table(selection["weight"].to_dataframe().reset_index(), out / "weights.csv")
+    shown = headline_series(results["variable"].values.tolist())
+    save_figure(
+        out / _CHARTS[0], 1, lambda axes: plots.bayes_factors(results, benchmark, axes=axes)
+    )
+    save_figure(out / _CHARTS[1], 1, lambda axes: plots.model_weights(selection, axes=axes))
+    save_figure(
+        out / _CHARTS[2],
+        len(shown),
+        lambda axes: plots.normalized_errors(results, shown, axes=axes),
+    )
+    print_comparison(table)
+    typer.echo(f"Wrote {', '.join(_FILES + _CHARTS)} to {out}")

@@ -1,0 +1,28 @@
+"""The command ``pvar models``."""
+
+from typing import Annotated
+
+import typer
+
+from pvar.cli.messages import plain_messages
+
+
+def models(
+    name: Annotated[
+        str | None, typer.Argument(help="Print this model as TOML, to save and edit.")
+    ] = None,
+) -> None:
+    """List the zoo, or print one model as a file for --model."""
+    import tomli_w
+
+    from pvar.cli.inputs import find_model
+    from pvar.models import PRESETS
+
+    with plain_messages():
+        if name is not None:
+            typer.echo(tomli_w.dumps(find_model(name).to_dict()), nl=False)
+            return
+        width = max(map(len, PRESETS))
+        for key, preset in PRESETS.items():
+            summary = str(preset.__doc__).splitlines()[0].removeprefix("Return ")
+            typer.echo(f"{key:{width}}  {summary[0].upper()}{summary[1:]}")

@@ -1,0 +1,149 @@
+"""Recursive out-of-sample forecasts of several models."""
+
+import json
+import warnings
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import closing
+from dataclasses import replace
+from os import PathLike
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from joblib import cpu_count
+
+from pvar.data import checks
+from pvar.evaluation import workers
+from pvar.evaluation.plan import Plan
+from pvar.evaluation.results import BacktestWarning, empty_results
+from pvar.evaluation.store import Store
+from pvar.evaluation.tasks import Outcome, Task
+from pvar.models.progress import progress_bars
+from pvar.models.var import Model
+
+_MOST_FAILURES_LISTED = 5
+
+
+def backtest(
+    models: Mapping[str, Model] | Model,
+    data: pd.DataFrame,
+    start: Any,
+    horizon: int | Iterable[int] = 1,
+    targets: Sequence[str] | str | None = None,
+    *,
+    end: Any = None,
+    window: int | None = None,
+    every: int = 1,
+    series: Mapping[str, Sequence[str]] | None = None,
+    draws: int = 1000,
+    tune: int = 1000,
+    chains: int = 1,
+    thin: int = 1,
+    random_seed: Any = None,
+    store: str | PathLike[str] | None = None,
+    cores: int | None = None,
+    client: Any = None,
+    progressbar: bool = True,
+) -> xr.Dataset:
+    """Refit each model at every origin, on the data up to it, and score its forecasts.
+
+    Parameters
+    ----------
+    models
+        The models by name. Those that differ only in `sparsify` share their fits.
+    data
+        One column per series and one row per date, oldest first.
+    start, end
+        The first and last date to forecast one period ahead. `end` is by default the last row.
+    horizon
+        Forecast 1 to this many periods ahead, or at the listed horizons.
+    targets
+        The series to score. By default, those that all models have.
+    window
+        The number of rows in a rolling window, lags included. By default the window expands.
+    every
+        Use every n-th origin.
+    series
+        For some models, the series that they fit in place of all columns.
+    draws, tune, chains, thin
+        As in `VAR.fit`.
+    random_seed
+        A seed or a NumPy Generator. Results do not depend on where or in what order fits run.
+    store
+        A folder that keeps each finished result, so that a rerun computes only what is missing.
+    cores
+        How many fits run at once on this machine. By default, one on each core.
+    client
+        A Dask client or scheduler address, to run on that cluster instead.
+    progressbar
+        Whether to show progress.
+
+    Returns
+    -------
+    xarray.Dataset
+        `actual`, `mean`, `log_score`, `crps` and `pit` over (model, origin, horizon, variable),
+        and `joint_log_score`. An origin is the last date fitted. Where a fit fails, its scores are
+        NaN, `error` says why, and a `BacktestWarning` names it.
+    """
+    plan = Plan(models, data, series, targets, start, end, horizon, window, every)
+    options = {
+        "draws": checks.whole_number("draws", draws),
+        "tune": checks.whole_number("tune", tune, minimum=0),
+        "chains": checks.whole_number("chains", chains),
+        "thin": checks.whole_number("thin", thin),
+    }
+    cores = cpu_count() if cores is None else checks.whole_number("cores", cores)
+    entropy = int(checks.generator(random_seed).integers(2**63))
+    shelf = None if store is None else Store(store, None if random_seed is None else entropy)
+    results = empty_results(list(plan.models), plan.origins, plan.horizons, plan.data[plan.targets])
+    errors = np.full(results["joint_log_score"].shape[:2], "", dtype=object)
+    progress = progress_bars(progressbar)
+    bar = progress.add_task("Backtest", total=errors.size)
+
+    def record(task: Task, outcome: Outcome) -> None:
+        for name, scores in outcome.items():
+            at = (list(plan.models).index(name), plan.origins.get_loc(task.origin))
+            if isinstance(scores, str):
+                errors[at] = scores
+            else:
+                for score, values in scores.items():
+                    results[score].values[at] = values
+        progress.update(bar, advance=len(outcome), refresh=True)
+
+    def missing() -> Iterator[Task]:
+        for task in plan.tasks(options, entropy):
+            found = {name: shelf.read(task, name) for name in task.variants} if shelf else {}
+            record(task, {name: scores for name, scores in found.items() if scores is not None})
+            if left := {name: savs for name, savs in task.variants.items() if not found.get(name)}:
+                yield replace(task, variants=left)
+
+    if client is None:
+        finished: Any = workers.run_locally(missing(), cores)
+    else:
+        finished = workers.run_on_cluster(missing(), client)
+    with progress, closing(finished):
+        for task, outcome in finished:
+            for name, scores in outcome.items():
+                if shelf and not isinstance(scores, str):
+                    shelf.write(task, name, scores)
+            record(task, outcome)
+
+    _report_failures(errors, plan)
+    specifications = {name: model.to_dict() for name, model in plan.models.items()}
+    results = results.assign(error=(("model", "origin"), errors.astype(str)))
+    return results.assign_attrs(specifications=json.dumps(specifications), **options)
+
+
+def _report_failures(errors: np.ndarray, plan: Plan) -> None:
+    failures = [
+        f"{list(plan.models)[model]!r} at origin {plan.origins[origin]}: {errors[model, origin]}"
+        for model, origin in zip(*errors.nonzero(), strict=True)
+    ]
+    if failures:
+        more = ['results["error"] lists them all.'] * (len(failures) > _MOST_FAILURES_LISTED)
+        lines = [
+            f"{len(failures)} of {errors.size} fits failed:",
+            *failures[:_MOST_FAILURES_LISTED],
+        ]
+        warnings.warn("\n  ".join(lines + more), BacktestWarning, stacklevel=3)

@@ -1,0 +1,141 @@
+"""Tables and paths that compare the models of a backtest."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from pvar.evaluation import statistics
+from pvar.evaluation.results import benchmark_of, common_origins
+from pvar.evaluation.scoring import JOINT_SCORE
+
+JOINT = "(joint)"
+
+
+def compare(results: xr.Dataset, benchmark: str | None = None) -> pd.DataFrame:
+    """Compare each model with a benchmark, on the origins that all models have.
+
+    Parameters
+    ----------
+    results
+        What `backtest` returned.
+    benchmark
+        The name of a model. By default, the first.
+
+    Returns
+    -------
+    pandas.DataFrame
+        One row for each model, horizon and variable. The variable "(joint)" stands for all targets:
+        its squared errors are weighted by the inverse variances of what happened, its CRPS by the
+        inverse sds, and its log score is the joint one. The page on evaluation lists the columns.
+    """
+    results = common_origins(results)
+    models = results["model"].values.tolist()
+    base = models.index(benchmark_of(results, benchmark))
+    measures, rows = _measures(results), {}
+    for horizon in results["horizon"].values.tolist():
+        at_horizon = measures.sel(horizon=horizon)
+        dates = at_horizon["time"].values
+        overlap = (
+            int((np.searchsorted(results["origin"].values, dates) - np.arange(len(dates))).max())
+            - 1
+        )
+        for variable in measures["variable"].values.tolist():
+            cell = at_horizon.sel(variable=variable)
+            cell = cell.isel(origin=cell["squared_error"].notnull().all("model").values)
+            for model, row in zip(models, _rows(cell, base, overlap), strict=True):
+                rows[model, horizon, variable] = row
+    order = [key for model in models for key in rows if key[0] == model]
+    index = pd.MultiIndex.from_tuples(order, names=["model", "horizon", "variable"])
+    table = pd.DataFrame([rows[key] for key in order], index)
+    table.attrs = {"benchmark": models[base], "origins": results.sizes["origin"]}
+    return table
+
+
+def cumulative_scores(results: xr.Dataset, benchmark: str | None = None) -> xr.Dataset:
+    """Return each model's gains over a benchmark, summed over the origins up to each.
+
+    Parameters
+    ----------
+    results, benchmark
+        As in `compare`.
+
+    Returns
+    -------
+    xarray.Dataset
+        `log_bayes_factor`, `squared_error_gain` and `crps_gain` over (model, origin, horizon,
+        variable). Each rises while the model beats the benchmark. "(joint)" is the last variable.
+    """
+    results = common_origins(results)
+    measures = _measures(results)
+    change = measures - measures.sel(model=benchmark_of(results, benchmark), drop=True)
+    gains = {
+        "log_bayes_factor": change["log_score"],
+        "squared_error_gain": -change["squared_error"],
+        "crps_gain": -change["crps"],
+    }
+    paths = {name: gain.cumsum("origin").where(gain.notnull()) for name, gain in gains.items()}
+    return xr.Dataset(paths, attrs=results.attrs)
+
+
+def _measures(results: xr.Dataset) -> xr.Dataset:
+    """Return the losses and scores of each target, and then of all together."""
+    measures = results[["log_score", "crps", "pit"]]
+    measures["squared_error"] = (results["actual"] - results["mean"]) ** 2
+    outcomes = pd.DataFrame(results["actual"].values[0, :, 0]).var().to_numpy()
+    variances = xr.DataArray(np.where(outcomes > 0, outcomes, 1.0), dims="variable")
+    joint = xr.Dataset(
+        {
+            "squared_error": (measures["squared_error"] / variances).sum("variable", skipna=False),
+            "crps": (measures["crps"] / variances**0.5).sum("variable", skipna=False),
+            "log_score": results[JOINT_SCORE],
+            "pit": xr.full_like(results[JOINT_SCORE], np.nan),
+        }
+    )
+    return xr.concat(
+        [measures, joint.expand_dims(variable=[JOINT], axis=-1)], "variable", coords="minimal"
+    )
+
+
+def _rows(cell: xr.Dataset, base: int, overlap: int) -> list[dict[str, Any]]:
+    """Return each model's row for one horizon and variable."""
+    squares, scores, crps, pit = (
+        cell[name].values for name in ("squared_error", "log_score", "crps", "pit")
+    )
+    count = squares.shape[1]
+    if not count:
+        return [{"n": 0}] * len(squares)
+    in_set = statistics.model_confidence_set(squares.T, overlap)
+    in_density_set = statistics.model_confidence_set(-scores.T, overlap)
+    rows = []
+    for model in range(len(squares)):
+        msfe_ratio, gains = (
+            squares[model].mean() / squares[base].mean(),
+            scores[model] - scores[base],
+        )
+        row = {
+            "n": count,
+            "rmse": squares[model].mean() ** 0.5,
+            "rmse_ratio": msfe_ratio**0.5,
+            "msfe_ratio": msfe_ratio,
+            "log_score": scores[model].mean(),
+            "log_bayes_factor": gains.sum(),
+            "mean_log_bayes_factor": gains.mean(),
+            "crps": crps[model].mean(),
+            "crps_ratio": crps[model].mean() / crps[base].mean(),
+            "mcs_pvalue": in_set[model],
+            "mcs_log_score_pvalue": in_density_set[model],
+        }
+        tests = {
+            "dm": statistics.diebold_mariano(squares[model] - squares[base], overlap),
+            "ag": statistics.amisano_giacomini(gains, overlap),
+        }
+        if not np.isnan(pit[model]).any():
+            errors = statistics.normalized_errors(pit[model])
+            tests |= {f"z_{k}": v for k, v in statistics.calibration(errors, overlap).items()}
+            tests["berkowitz"] = statistics.berkowitz(errors, overlap)
+        for name, (statistic, p_value) in tests.items():
+            row |= {name: statistic, f"{name}_pvalue": p_value}
+        rows.append(row)
+    return rows

@@ -1,0 +1,83 @@
+"""The Dataset that a backtest returns, and reading it back."""
+
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from pvar._version import __version__
+from pvar.data import calendar, checks
+from pvar.evaluation.scoring import JOINT_SCORE, MARGINAL_SCORES
+
+DIMS = ("model", "origin", "horizon", "variable")
+
+
+class BacktestWarning(UserWarning):
+    """Part of a backtest failed, was left out, or had to be computed again."""
+
+
+def empty_results(
+    models: Sequence[str], origins: pd.Index, horizons: Sequence[int], targets: pd.DataFrame
+) -> xr.Dataset:
+    """Return results that hold what happened, and no forecasts yet."""
+    dates = [origins + horizon for horizon in horizons]
+    actual = np.stack([targets.reindex(each).to_numpy() for each in dates], axis=1)
+    shape = (len(models), *actual.shape)
+    return xr.Dataset(
+        {
+            "actual": (DIMS, np.tile(actual, (len(models), 1, 1, 1))),
+            **{name: (DIMS, np.full(shape, np.nan)) for name in MARGINAL_SCORES},
+            JOINT_SCORE: (DIMS[:3], np.full(shape[:3], np.nan)),
+        },
+        coords={
+            "model": list(models),
+            "origin": calendar.as_coordinate(origins),
+            "horizon": list(horizons),
+            "variable": list(targets.columns),
+            "time": (DIMS[1:3], np.column_stack([calendar.as_coordinate(each) for each in dates])),
+        },
+        attrs={"frequency": calendar.frequency(origins), "pvar_version": __version__},
+    )
+
+
+def common_origins(results: Any) -> xr.Dataset:
+    """Check a backtest's results, and keep the origins at which every model has forecasts."""
+    if not isinstance(results, xr.Dataset) or JOINT_SCORE not in results:
+        raise TypeError(f"Expected the result of pvar.backtest, not {type(results).__name__}.")
+    if not set(DIMS) <= set(results.dims):
+        raise ValueError("The results have lost a dimension. Select with lists: sel(horizon=[1]).")
+    results = results.transpose(*DIMS)
+    failed = results["mean"].isnull().any(("horizon", "variable"))
+    if failed.any():
+        culprits = ", ".join(map(repr, results["model"].values[failed.any("origin")].tolist()))
+        common = ~failed.any("model").values
+        if not common.any():
+            raise ValueError(
+                f"At no origin do all models have forecasts, because fits of {culprits} "
+                "failed. Mend them, or leave them out with results.drop_sel(model=[...])."
+            )
+        warnings.warn(
+            f"Using the {common.sum()} of {len(common)} origins that all models have, because fits "
+            f"of {culprits} failed.",
+            BacktestWarning,
+            stacklevel=3,
+        )
+        return results.isel(origin=common)
+    return results
+
+
+def benchmark_of(results: xr.Dataset, benchmark: str | None) -> str:
+    """Return the name of the benchmark: the one asked for, or the first model."""
+    names = results["model"].values.tolist()
+    return names[checks.positions("benchmark", benchmark, names)[0]]
+
+
+def log_scores(results: xr.Dataset, variable: str | None) -> xr.DataArray:
+    """Return one target's log scores or, for None, the joint ones."""
+    if variable is None:
+        return results[JOINT_SCORE]
+    position = checks.positions("variable", variable, results["variable"].values.tolist())[0]
+    return results["log_score"].isel(variable=position, drop=True)

@@ -1,0 +1,101 @@
+"""The unit of work of a backtest: one fit, and the scores of the models that share it."""
+
+import threading
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pvar.custom_steps.base import single_thread
+from pvar.data.fingerprint import fingerprint
+from pvar.evaluation.scoring import Scores, score_forecasts
+from pvar.models.var import Model
+from pvar.posterior.compat import InferenceData
+from pvar.posterior.savs import SAVS
+
+# PyTensor's compiler and the limit on BLAS threads belong to the whole process.
+_ONE_FIT_AT_A_TIME = threading.Lock()
+
+Outcome = dict[str, Scores | str]  # by model name: its scores, or why there are none
+
+
+@dataclass(frozen=True)
+class Task:
+    """All that a worker needs. It holds nothing from after the origin but the values to score.
+
+    Attributes
+    ----------
+    model
+        What to fit, without its sparsification.
+    variants
+        The sparsification of each named model that shares the fit.
+    window
+        The rows to fit. The last is the origin.
+    actual
+        The targets, with one row for each horizon and the horizons as the index.
+    options
+        Arguments of `fit`.
+    entropy
+        The backtest's seed.
+    """
+
+    model: Model
+    variants: dict[str, SAVS | None]
+    window: pd.DataFrame
+    actual: pd.DataFrame
+    options: dict[str, Any]
+    entropy: int
+
+    @property
+    def origin(self) -> Any:
+        """The last date that is fitted."""
+        return self.window.index[-1]
+
+    def generator(self, purpose: int) -> np.random.Generator:
+        """Return a generator that depends on the seed, the model and the origin alone."""
+        identity = fingerprint(self.model.to_dict(), list(self.window.columns), str(self.origin))
+        return np.random.default_rng([self.entropy, int(identity, 16), purpose])
+
+    def run(self) -> Outcome:
+        """Fit and score. A failure becomes the outcome of the models that it affects."""
+        quiet = {"cores": 1, "progressbar": False, "compute_convergence_checks": False}
+        with _ONE_FIT_AT_A_TIME, single_thread(), warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # each would repeat at every origin
+            try:
+                idata = self.model.fit(
+                    self.window, random_seed=self.generator(0), **self.options, **quiet
+                )
+            except Exception as error:
+                return self.failure(error)
+            return {name: self._score(idata, savs) for name, savs in self.variants.items()}
+
+    def failure(self, error: BaseException) -> Outcome:
+        """Return the outcome of a fit that did not finish."""
+        return dict.fromkeys(self.variants, _explain(error))
+
+    def _score(self, idata: InferenceData, savs: SAVS | None) -> Scores | str:
+        horizons = list(self.actual.index)
+        by_horizon = [savs and savs.at(horizon) for horizon in horizons]
+        try:
+            scores = {
+                each: score_forecasts(
+                    each.apply(idata) if each else idata,
+                    list(self.actual.columns),
+                    horizons,
+                    self.actual.to_numpy(),
+                    self.generator(1),
+                )
+                for each in dict.fromkeys(by_horizon)
+            }
+        except Exception as error:
+            return _explain(error)
+        return {
+            key: np.array([scores[each][key][h] for h, each in enumerate(by_horizon)])
+            for key in scores[by_horizon[0]]
+        }
+
+
+def _explain(error: BaseException) -> str:
+    return f"{type(error).__name__}: {error}"

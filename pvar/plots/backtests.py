@@ -1,0 +1,114 @@
+"""Plots of a backtest: cumulative Bayes factors, model weights and normalised errors."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import xarray as xr
+from matplotlib.axes import Axes
+
+from pvar.data import checks
+from pvar.data.headline import headline_series
+from pvar.evaluation.comparison import JOINT, cumulative_scores
+from pvar.evaluation.results import benchmark_of, common_origins
+from pvar.evaluation.statistics import normalized_errors as to_normal
+from pvar.plots.panels import INK, add_legend, colors, finish, panels_for
+
+
+def bayes_factors(
+    results: xr.Dataset,
+    benchmark: str | None = None,
+    *,
+    horizon: int | None = None,
+    variable: str | None = None,
+    axes: Axes | None = None,
+) -> Axes:
+    """Draw each model's cumulative log predictive Bayes factor against a benchmark.
+
+    Parameters
+    ----------
+    results, benchmark
+        As in `pvar.compare`.
+    horizon
+        By default, the shortest.
+    variable
+        One target. By default, all together.
+    axes
+        Where to draw. By default, a new figure.
+    """
+    paths = _at_horizon(cumulative_scores(results, benchmark), horizon)["log_bayes_factor"]
+    name = checks.select("variable", variable or JOINT, paths["variable"].values.tolist())[0]
+    (panel,) = panels_for(axes, 1)
+    add_legend([panel], _draw_models(panel, paths.sel(variable=name)))
+    title = f"Cumulative log Bayes factor against {benchmark_of(results, benchmark)}"
+    subject = "" if name == JOINT else f", {name}"
+    finish(panel, f"{title}, horizon {paths['horizon'].item()}{subject}", paths["time"].values)
+    return panel
+
+
+def model_weights(
+    selection: xr.Dataset, *, horizon: int | None = None, axes: Axes | None = None
+) -> Axes:
+    """Draw the weights from `pvar.dynamic_model_selection`, stacked, at the dates forecast.
+
+    Parameters
+    ----------
+    selection
+        Its result.
+    horizon, axes
+        As in `bayes_factors`.
+    """
+    if "weight" not in selection:
+        raise ValueError("This has no weights. Pass the result of pvar.dynamic_model_selection.")
+    weights = _at_horizon(selection, horizon)["weight"]
+    (panel,) = panels_for(axes, 1)
+    areas = panel.stackplot(weights["time"].values, weights.values, colors=colors(len(weights)))
+    panel.set_ylim(0, 1)
+    finish(panel, f"Model weights, horizon {weights['horizon'].item()}", weights["time"].values)
+    add_legend([panel], (areas, weights["model"].values.tolist()))
+    return panel
+
+
+def normalized_errors(
+    results: xr.Dataset,
+    variables: Sequence[str] | str | None = None,
+    *,
+    horizon: int | None = None,
+    axes: Any = None,
+) -> list[Axes]:
+    """Draw the normalised forecast errors, which lie between the dashed lines 95% of the time.
+
+    Parameters
+    ----------
+    results
+        What `pvar.backtest` returned.
+    variables
+        The targets, one per panel. By default, up to twelve.
+    horizon
+        By default, the shortest.
+    axes
+        One for each target. By default, a new figure.
+    """
+    pit = _at_horizon(common_origins(results), horizon)["pit"]
+    known = pit["variable"].values.tolist()
+    names = checks.select("variables", variables or headline_series(known), known)
+    errors, panels = pit.copy(data=to_normal(pit.values)), panels_for(axes, len(names))
+    for panel, name in zip(panels, names, strict=True):
+        entries = _draw_models(panel, errors.sel(variable=name), linewidth=0.9)
+        for bound in (-1.96, 1.96):
+            panel.axhline(bound, color=INK, linewidth=0.7, linestyle="--")
+        finish(panel, f"{name}, horizon {pit['horizon'].item()}", pit["time"].values)
+    add_legend(panels, entries)
+    return panels
+
+
+def _at_horizon(results: xr.Dataset, horizon: int | None) -> xr.Dataset:
+    known = [str(each) for each in results["horizon"].values]
+    return results.isel(horizon=checks.positions("horizon", horizon, known)[0])
+
+
+def _draw_models(panel: Axes, paths: xr.DataArray, **style: Any) -> tuple[list, list]:
+    lines = [
+        panel.plot(paths["time"].values, path, color=color, **style)[0]
+        for path, color in zip(paths.values, colors(len(paths)), strict=True)
+    ]
+    return lines, paths["model"].values.tolist()

@@ -1,0 +1,129 @@
+"""Joint-distribution tests of drift, Cholesky errors and the priors with shared scales."""
+
+import numpy as np
+import pytest
+
+import pvar
+from pvar.custom_steps import (
+    CoefficientStep,
+    DriftStep,
+    GammaScaleStep,
+    GibbsStep,
+    MultiplierStep,
+    VolatilityStep,
+)
+from pvar.custom_steps.workspace import Workspace
+from pvar.posterior.compat import start_chain
+from tests.support.fitting import noise
+from tests.support.joint import JointTest
+from tests.support.monte_carlo import LIMIT
+
+MILD = pvar.SV(level_sd=1.0, persistence=(6, 2), scale=0.3)
+SHARED = pvar.NormalGamma(2.0, lagwise=False, global_prior=(6.0, 1.0))
+TVP = pvar.VAR(
+    3,
+    pvar.NormalGamma(3.0, multiplier_prior=(4, 1)),
+    pvar.CholeskySV(SHARED, MILD),
+    pvar.RandomWalk(),
+)
+
+
+@pytest.fixture(scope="module")
+def joint():
+    return JointTest(TVP.build(noise(9, 2)))
+
+
+@pytest.mark.xdist_group("joint_drift")
+@pytest.mark.parametrize(
+    "kind", [GammaScaleStep, MultiplierStep, CoefficientStep, DriftStep, VolatilityStep]
+)
+def test_step_keeps_the_joint_distribution(joint, kind):
+    assert joint.discrepancy(joint.steps(kind), 8 if kind is MultiplierStep else 3) < LIMIT
+
+
+@pytest.mark.xdist_group("joint_drift")
+def test_it_fails_if_a_multiplier_counts_only_its_own_lag(joint, monkeypatch):
+    step = joint.steps(MultiplierStep)[0]
+
+    def as_printed(point):
+        log_nu = point[step.multipliers.name].copy()
+        for lag, shape in enumerate(step.blocks[0].shape):
+            xi = np.exp(np.concatenate([point[b.log_gamma][b.group == lag] for b in step.blocks]))
+            rate = 1 + np.exp(log_nu[:lag].sum()) * shape / 2 * xi.sum()
+            log_nu[lag] = np.log(step.rng.gamma(4 + shape * xi.size) / rate)
+        return log_nu
+
+    monkeypatch.setattr(step, "_draw_centred", as_printed)
+    assert joint.discrepancy([step], 8) > LIMIT
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        pvar.VAR(
+            3,
+            pvar.DirichletLaplace(0.5, lagwise=True, multiplier_prior=(4, 2)),
+            pvar.FactorSV(1, 1.0, MILD),
+            pvar.RandomWalk(),
+        ),
+        pvar.VAR(1, pvar.Horseshoe(0.3), drift=pvar.RandomWalk(pvar.SSVS(0.01, 0.3, 0.4))),
+        pvar.VAR(
+            1,
+            pvar.Fixed(0.5),
+            pvar.CholeskySV(pvar.Horseshoe(0.2), MILD),
+            pvar.RandomWalk(pvar.Normal(0.2)),
+        ),
+    ],
+    ids=["lagwise DL", "horseshoe and SSVS", "three series"],
+)
+def test_whole_sweep_keeps_the_joint_distribution(model):
+    declared = model.build(noise(model.lags + 6, 2 + isinstance(model.prior, pvar.Fixed)))
+    assert JointTest(declared).discrepancy(declared.pvar.steps, sweeps=2) < LIMIT
+
+
+class LiteralTriangularStep(GibbsStep):
+    """The equation-by-equation draw, with or without each equation's effect on the later ones."""
+
+    def __init__(self, design, later):
+        super().__init__(["lag_coef"])
+        self.design, self.later = design, later
+
+    def draw(self, point):
+        x, y, coef = self.design.regressors, self.design.targets, point["lag_coef"].copy()
+        triangle = np.eye(3)
+        triangle[np.tril_indices(3, -1)] = point["cholesky"]
+        for i in range(3):
+            coef[i] = 0.0
+            shocks, precision, score = triangle @ (y - coef @ x), np.eye(3), np.zeros(3)
+            for row in range(i, 3 if self.later else i + 1):
+                weighted = triangle[row, i] * x * np.exp(-point["sv_log_variance"][row])
+                precision += triangle[row, i] * weighted @ x.T
+                score += weighted @ shocks[row]
+            noise = np.linalg.cholesky(precision) @ self.rng.normal(size=3)
+            coef[i] = np.linalg.solve(precision, score + noise)
+        return {"lag_coef": coef}
+
+
+def test_the_coefficient_step_must_count_later_equations():
+    errors = pvar.CholeskySV(pvar.Normal(), MILD)
+    joint = JointTest(pvar.VAR(1, pvar.Normal(), errors, intercept=False).build(noise(9, 3)))
+    with joint.model:
+        right, wrong = (LiteralTriangularStep(joint.model.pvar.design, x) for x in (True, False))
+    assert joint.discrepancy(joint.steps(CoefficientStep)) < LIMIT
+    assert joint.discrepancy([right], sweeps=1) < LIMIT
+    assert joint.discrepancy([wrong], sweeps=1) > LIMIT
+
+
+@pytest.mark.parametrize("model", [TVP, pvar.models.dl_factor_sv()], ids=["drift", "factors"])
+def test_sharing_work_between_steps_changes_no_draw(model):
+    declared = model.build(noise(30, 3))
+    sharing, plain = pvar.steps(declared), pvar.steps(declared)
+    for sampler in (sharing, plain):
+        start_chain(sampler, np.random.default_rng(0), 0, 5)
+    point = declared.initial_point()
+    workspace = Workspace(point)
+    for _ in range(5):
+        sharing.sweep(workspace)
+        for step in plain.methods:
+            point, _ = step.step(point)
+    np.testing.assert_equal(dict(workspace), point)
