@@ -103,10 +103,16 @@ def _ar1(level: Tensor, rho: Tensor, sigma: Tensor, size: Tensor, n_dates: int) 
 
 def _ar1_logp(value: Tensor, level: Tensor, rho: Tensor, sigma: Tensor) -> Tensor:
     """Return each date's log density given the date before."""
-    deviation, share = (value - level) / sigma, 1.0 - rho**2
-    first = 0.5 * (pt.log(share) - share * deviation[..., :1] ** 2)
-    later = -0.5 * (deviation[..., 1:] - rho * deviation[..., :-1]) ** 2
-    return pt.concatenate([first, later], axis=-1) - pt.log(sigma) - 0.5 * np.log(2.0 * np.pi)
+    deviation, first = (value - level) / sigma, pt.eq(pt.arange(value.shape[-1]), 0)
+    share = 1.0 - first * rho**2
+    squares = share * (deviation - rho * _previous(deviation)) ** 2
+    return 0.5 * (pt.log(share) - squares - np.log(2.0 * np.pi)) - pt.log(sigma)
+
+
+def _previous(path: Tensor) -> Tensor:
+    """Return each date's predecessor, or zero. Slices would trip faulty rewrites in PyTensor 2."""
+    dates = pt.arange(path.shape[-1])
+    return (dates > 0) * path[..., dates - 1]
 
 
 def random_walk(name: str, dims: tuple[str, ...]) -> Tensor:
@@ -127,10 +133,7 @@ def _random_walk(mean: Tensor, size: Tensor) -> Tensor:
 
 
 def _random_walk_logp(value: Tensor, mean: Tensor) -> Tensor:
-    # Indexed, since PyTensor 2 rewrites slices wrongly when there is only one walk.
-    dates = pt.arange(value.shape[-1])
-    steps = value - (dates > 0) * value[..., dates - 1]
-    return -0.5 * (steps**2 + np.log(2.0 * np.pi))
+    return -0.5 * ((value - _previous(value)) ** 2 + np.log(2.0 * np.pi))
 
 
 def triangular_normal(
