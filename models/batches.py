@@ -4,8 +4,11 @@
 draw. So `fit` hands it one step that runs a batch of sweeps and sends back only the kept draws.
 """
 
+import os
+import threading
+import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -13,6 +16,7 @@ import pymc as pm
 
 from pvar.custom_steps.base import GibbsStep, Point, Sampler, single_thread
 from pvar.custom_steps.workspace import Workspace
+from pvar.models.step_state import from_plain, to_plain
 from pvar.posterior.compat import start_chain
 
 
@@ -35,38 +39,71 @@ class Schedule:
 
 
 @dataclass(frozen=True)
-class Batch:
-    """A chain's sweeps and NUTS divergences so far, and the draws kept since its last batch."""
+class ChainState:
+    """Where a chain stands. With its `point` and the states of its `steps`, it can carry on."""
 
     sweeps: int
     divergences: int
+    steps: list[tuple[str, Any]] = field(default_factory=list)
+    point: Point = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Batch:
+    """The draws that a chain has kept since its last batch, and its state after them."""
+
+    chain: int
+    state: ChainState
     draws: dict[str, np.ndarray]
 
 
 class BatchStep(GibbsStep):
-    """Run a sampler for `length` sweeps per step, and report the kept draws as a statistic."""
+    """Run a sampler for `length` sweeps per step, and report the kept draws as a statistic.
+
+    Parameters
+    ----------
+    sampler, record, schedule, length
+        What to run, what to keep of a point, and for how long.
+    resume
+        The states of the chains that carry on, if the run has a checkpoint.
+    """
 
     name = "batches"
 
     def __init__(
-        self, sampler: Sampler, record: Callable[[Point], Point], schedule: Schedule, length: int
+        self,
+        sampler: Sampler,
+        record: Callable[[Point], Point],
+        schedule: Schedule,
+        length: int,
+        resume: dict[int, ChainState] | None,
     ) -> None:
         super().__init__([])
         self.vars = list(dict.fromkeys(sampler.vars))
         self.sampler, self.record, self.schedule, self.length = sampler, record, schedule, length
-        self.untuned = sampler.sampling_state
-        self.sweeps = self.divergences = 0
+        self.resume, self.untuned, self.owner = resume, sampler.sampling_state, os.getpid()
 
-    def set_rng(self, rng: np.random.Generator) -> None:
-        """Start a new chain."""
+    def set_rng(self, rng: Any) -> None:
+        """Start a chain, or put it back where its checkpoint left it."""
+        if os.getpid() != self.owner:
+            threading.Thread(target=_end_with_parent, daemon=True).start()
+        self.chain = rng.bit_generator.seed_seq.spawn_key[-1]  # how pm.sample numbers its chains
         self.sampler.sampling_state = self.untuned
         schedule = self.schedule
         start_chain(self.sampler, rng, schedule.tune, schedule.sweeps - schedule.tune)
         self.sampler.reset_tuning()
-        self.sweeps = self.divergences = 0
+        state = (self.resume or {}).get(self.chain, ChainState(0, 0))
+        self.sweeps, self.divergences, self.resumed_point = (
+            state.sweeps,
+            state.divergences,
+            state.point,
+        )
+        for method, (name, plain) in zip(self.sampler.methods, state.steps, strict=False):
+            if name == method.name:  # a step that a later release adds keeps its fresh generator
+                method.sampling_state = from_plain(plain, method.sampling_state)
 
     def setup_chain(self, rng: np.random.Generator, tune: int, draws: int) -> None:
-        """Start a new chain."""
+        """Do as `set_rng`, under the name that PyMC 6 calls."""
         self.set_rng(rng)
 
     def step(self, point: Point) -> tuple[Point, list[dict]]:
@@ -74,22 +111,25 @@ class BatchStep(GibbsStep):
         schedule = self.schedule
         if self.sweeps == 0:
             point = self._dispersed(point)
-        last = min(self.sweeps + self.length, schedule.sweeps)
-        workspace, kept = Workspace(point), []
+        workspace, kept = Workspace(point | self.resumed_point), []
+        self.resumed_point = {}
         with single_thread():
-            for sweep in range(self.sweeps, last):
+            for sweep in range(self.sweeps, min(self.sweeps + self.length, schedule.sweeps)):
                 if sweep == schedule.tune:
                     self.sampler.stop_tuning()
                 statistics = self.sampler.sweep(workspace)
+                self.sweeps += 1
                 if sweep >= schedule.tune:
                     self.divergences += any(each.get("diverging") for each in statistics if each)
-                if schedule.kept(sweep + 1) > schedule.kept(sweep):
-                    kept.append(self.record(workspace))
-        self.sweeps = last
+                    if (self.sweeps - schedule.tune) % schedule.thin == 0:
+                        kept.append(self.record(workspace))
         draws = {
-            name: np.stack([draw[name] for draw in kept]) for name in (kept[0] if kept else ())
+            name: np.array([draw[name] for draw in kept]) for name in (kept[0] if kept else ())
         }
-        return dict(workspace), [{"batch": Batch(last, self.divergences, draws)}]
+        methods = [] if self.resume is None else self.sampler.methods
+        states = [(method.name, to_plain(method.sampling_state)) for method in methods]
+        batch = Batch(self.chain, ChainState(self.sweeps, self.divergences, states), draws)
+        return dict(workspace), [{"batch": batch}]
 
     def _dispersed(self, point: Point) -> Point:
         point = {name: np.array(value, order="C") for name, value in point.items()}
@@ -100,6 +140,14 @@ class BatchStep(GibbsStep):
                 for name in method.var_names:
                     point[name] += method.rng.uniform(-1.0, 1.0, point[name].shape)
         return point
+
+
+def _end_with_parent() -> None:
+    """End this process if its parent is killed. PyMC would leave it waiting for ever."""
+    parent = os.getppid()
+    while os.getppid() == parent:
+        time.sleep(1.0)
+    os._exit(1)
 
 
 class NoTrace(pm.backends.NDArray):

@@ -124,4 +124,6 @@ def add_constants(constants: xr.Dataset) -> None:
         {d: labels.values for d, labels in constants.coords.items() if d not in model.coords}
     )
     for name, variable in constants.data_vars.items():
-        pm.Data(name, variable.values, dims=variable.dims or None)
+        data = pm.Data(name, np.nan_to_num(variable.values), dims=variable.dims or None)
+        if variable.isnull().any():  # which pm.Data refuses, though no density reads these
+            data.set_value(variable.values)

@@ -146,7 +146,9 @@ def _fresh(planned: GibbsStep | UserVariables, model: pm.Model) -> list[Any]:
 
 def _refuse_changes(model: pm.Model, blueprint: Blueprint) -> None:
     """Refuse what the steps would not see, since they would sample a posterior without it."""
-    if not np.array_equal(model["data"].get_value(), blueprint.design.data.to_numpy()):
+    if not np.array_equal(
+        model["data"].get_value(), blueprint.design.data.to_numpy(), equal_nan=True
+    ):
         raise ValueError("The model's data were changed after it was built. Build it again.")
     ours = {rv for rv in model.free_RVs if rv.name in blueprint.declared}
     for term in (*model.basic_RVs, *model.potentials):

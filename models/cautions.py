@@ -2,11 +2,13 @@
 
 import sys
 import warnings
+from typing import Any
 
 import numpy as np
 
 from pvar.custom_steps.wishart import cholesky_of_squares
 from pvar.data.design import Design
+from pvar.data.specification import own_means
 
 
 class ModelWarning(UserWarning):
@@ -19,6 +21,28 @@ def _warn(message: str) -> None:
     while frame.f_back and frame.f_globals.get("__name__", "").startswith("pvar."):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, ModelWarning, stacklevel=level)
+
+
+def warn_of_trends(design: Design, prior: Any) -> None:
+    """Warn if a prior centred on no persistence meets a series that looks like a trending level."""
+    if (own_mean := getattr(prior, "own_mean", 0.0)) is None:
+        return
+    targets, regressors = design.rows()
+    time = np.flatnonzero(design.included)
+    with np.errstate(invalid="ignore"):
+        names = [
+            design.variables[i]
+            for i in np.flatnonzero(own_means(own_mean, design.variables) == 0)
+            if abs(np.corrcoef(targets[:, i], time)[0, 1]) > 0.9
+            and np.corrcoef(targets[:, i], regressors[:, i])[0, 1] > 0.95
+        ]
+    if names:
+        others = f" So do {len(names) - 1} more series." * (len(names) > 1)
+        _warn(
+            f"{names[0]!r} looks like a trending level, but the prior shrinks towards no "
+            f"persistence.{others} Make it stationary with pvar.transform, or use a Minnesota "
+            "prior with own_mean=1."
+        )
 
 
 def warn_of_extreme_units(design: Design) -> None:

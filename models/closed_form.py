@@ -39,16 +39,21 @@ class ClosedForm:
     def sample(
         self, design: Design, chains: int, draws: int, rng: np.random.Generator
     ) -> xr.Dataset:
-        """Return the posterior group, drawn in batches that bound the working memory."""
-        size = max(1, _ELEMENTS_PER_BATCH // (design.n_series * len(design.regressors)))
+        """Return the posterior group, drawn in batches that bound the working memory.
+
+        Every batch is whole, so a longer run begins with the draws of a shorter one.
+        """
+        size = int(
+            np.clip(_ELEMENTS_PER_BATCH // (design.n_series * len(design.regressors)), 1, 250)
+        )
         arrays: Point = {}
         with single_thread():
             for chain, chain_rng in enumerate(rng.spawn(chains)):
                 for start in range(0, draws, size):
-                    for name, values in self.draw(chain_rng, min(size, draws - start)).items():
+                    for name, values in self.draw(chain_rng, size).items():
                         if name not in arrays:
                             arrays[name] = np.empty((chains, draws, *values.shape[1:]))
-                        arrays[name][chain, start : start + size] = values
+                        arrays[name][chain, start : start + size] = values[: draws - start]
         labels = {dim: design.coords()[dim] for dims in DIMS.values() for dim in dims}
         return xr.Dataset(
             {name: (("chain", "draw", *DIMS[name]), array) for name, array in arrays.items()},

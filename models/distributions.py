@@ -86,7 +86,7 @@ def stationary_ar1(
         rho[:, None],
         sigma[:, None],
         dist=partial(_ar1, n_dates=n_dates),
-        logp=_ar1_logp,
+        logp=partial(_ar1_logp, n_dates=n_dates),
         support_point=_mean_point,
         dims=dims,
     )
@@ -101,18 +101,18 @@ def _ar1(level: Tensor, rho: Tensor, sigma: Tensor, size: Tensor, n_dates: int) 
     return level + sigma * path
 
 
-def _ar1_logp(value: Tensor, level: Tensor, rho: Tensor, sigma: Tensor) -> Tensor:
+def _ar1_logp(value: Tensor, level: Tensor, rho: Tensor, sigma: Tensor, n_dates: int) -> Tensor:
     """Return each date's log density given the date before."""
-    deviation, first = (value - level) / sigma, pt.eq(pt.arange(value.shape[-1]), 0)
-    share = 1.0 - first * rho**2
-    squares = share * (deviation - rho * _previous(deviation)) ** 2
+    deviation, first = (value - level) / sigma, np.arange(n_dates) == 0
+    share = 1.0 - rho**2 * first
+    squares = share * (deviation - rho * _previous(deviation, n_dates)) ** 2
     return 0.5 * (pt.log(share) - squares - np.log(2.0 * np.pi)) - pt.log(sigma)
 
 
-def _previous(path: Tensor) -> Tensor:
+def _previous(path: Tensor, n_dates: int) -> Tensor:
     """Return each date's predecessor, or zero. Slices would trip faulty rewrites in PyTensor 2."""
-    dates = pt.arange(path.shape[-1])
-    return (dates > 0) * path[..., dates - 1]
+    dates = np.arange(n_dates)
+    return path[..., dates - 1] * (dates > 0)
 
 
 def random_walk(name: str, dims: tuple[str, ...]) -> Tensor:
@@ -122,7 +122,7 @@ def random_walk(name: str, dims: tuple[str, ...]) -> Tensor:
         name,
         pt.zeros(lengths),
         dist=_random_walk,
-        logp=_random_walk_logp,
+        logp=partial(_random_walk_logp, n_dates=lengths[-1]),
         support_point=_mean_point,
         dims=dims,
     )
@@ -132,8 +132,8 @@ def _random_walk(mean: Tensor, size: Tensor) -> Tensor:
     return pm.Normal.dist(mean, size=size).cumsum(axis=-1)
 
 
-def _random_walk_logp(value: Tensor, mean: Tensor) -> Tensor:
-    return -0.5 * ((value - _previous(value)) ** 2 + np.log(2.0 * np.pi))
+def _random_walk_logp(value: Tensor, mean: Tensor, n_dates: int) -> Tensor:
+    return -0.5 * ((value - _previous(value, n_dates)) ** 2 + np.log(2.0 * np.pi))
 
 
 def triangular_normal(

@@ -31,6 +31,7 @@ class Flat(Prior):
     """
 
     general: ClassVar[bool] = False
+    own_mean: ClassVar[None] = None  # it is centred nowhere
 
     def check_parts(self, errors: Errors, drift: Any) -> None:
         """Refuse drift that has no prior of its own."""

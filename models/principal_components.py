@@ -53,20 +53,20 @@ class ComponentModel(Model):
         checks.positions("targets", targets, self.observed)
         return self
 
-    def design(self, data: Any) -> Design:
+    def design(self, data: Any, *, exclude: Any = None) -> Design:
         """Check the data and lay out the observed series and the chosen components."""
-        var, table = self.as_var(data)
-        return var.design(table)
+        var, table = self.as_var(data, exclude)
+        return var.design(table, exclude=exclude)
 
     def fit(self, data: Any, draws: int = 1000, **options: Any) -> InferenceData:
         """Sample the posterior. The arguments are those of `VAR.fit`."""
-        var, table = self.as_var(data)
+        var, table = self.as_var(data, options.get("exclude"))
         idata = var.fit(table, draws, **options)
         return with_attrs(idata, specification=json.dumps(self.to_dict()))
 
-    def as_var(self, data: Any) -> tuple[VAR, pd.DataFrame]:
+    def as_var(self, data: Any, exclude: Any = None) -> tuple[VAR, pd.DataFrame]:
         """Return the VAR that this model amounts to on these data, and the table that it fits."""
-        whole = Design.prepare(data, self.lags or _MOST_LAGS, intercept=True, standardize=True)
+        whole = Design.prepare(data, self.lags or _MOST_LAGS, True, True, exclude)
         wanted = self.observed or headline_series(whole.variables, 3)
         observed = checks.positions("observed", wanted, whole.variables)
         with single_thread():
@@ -79,7 +79,7 @@ class ComponentModel(Model):
                 for r in counts
                 for p in ([self.lags] if self.lags else range(1, _MOST_LAGS + 1))
             ]
-            largest = Design.prepare(table, whole.lags, intercept=True, standardize=True)
+            largest = Design.prepare(table, whole.lags, True, True, exclude)
             count, lags = min(
                 options, key=lambda option: self._bic(largest, len(observed), *option)
             )
@@ -87,17 +87,17 @@ class ComponentModel(Model):
 
     def _components(self, whole: Design, observed: list[int]) -> pd.DataFrame:
         values = whole.values[self._compressed(whole.n_series, observed)]
-        _, sizes, directions = np.linalg.svd(values, full_matrices=False)
+        loadings, sizes, _ = np.linalg.svd(values[:, ~whole.excluded], full_matrices=False)
         available = int((sizes > 1e-8 * sizes.max(initial=0.0)).sum())
         if self.factors is not None and self.factors > available:
             raise ValueError(
                 f"factors={self.factors}, but the series to compress have only {available} "
                 "principal components. Ask for fewer, or add series."
             )
-        components = directions[: self.factors or min(math.isqrt(whole.n_series), available)]
-        loadings = components @ values.T
-        for component, row in zip(components, loadings, strict=True):
-            component *= np.sign(row[np.abs(row).argmax()]) * math.sqrt(len(component) - 1)
+        count = self.factors or min(math.isqrt(whole.n_series), available)
+        weights = [each * np.sign(each[np.abs(each).argmax()]) for each in loadings.T[:count]]
+        scales = sizes[:count, None] / math.sqrt((~whole.excluded).sum() - 1)
+        components = np.reshape(weights, (count, len(values))) @ values / scales
         names = [f"PC{number + 1}" for number in range(len(components))]
         for name in set(names) & {whole.variables[i] for i in observed}:
             raise ValueError(f"{name!r} is the name of a principal component. Rename the series.")

@@ -20,6 +20,8 @@ class Recorder:
     ----------
     example, dims
         One draw of each stored variable, and its dimensions.
+    bytes_per_draw, optional_bytes
+        The size of a draw, and of the part of it that `var_names` adds.
     """
 
     def __init__(self, model: pm.Model, var_names: Sequence[str] | None) -> None:
@@ -48,6 +50,10 @@ class Recorder:
             )
 
         self.example = {name: np.asarray(value) for name, value in self(point).items()}
+        self.bytes_per_draw = sum(value.nbytes for value in self.example.values())
+        self.optional_bytes = sum(
+            self.example[name].nbytes for name in extra if name not in default
+        )
         self.dims = {name: _dims(model, name, value.ndim) for name, value in self.example.items()}
         used = {dim for dims in self.dims.values() for dim in dims}
         labels = model.coords | model.pvar.design.coords()

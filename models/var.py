@@ -1,34 +1,32 @@
 """The VAR: a prior, an error model and the lags, put together."""
 
-import json
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from os import PathLike
 from typing import Any
 
 import pymc as pm
 from joblib import cpu_count
 
-from pvar.data import checks
+from pvar.data import checks, limits
 from pvar.data.design import Design
 from pvar.data.specification import Specification, instance, part
-from pvar.models import building, sampling
+from pvar.models import building, fitting
 from pvar.models.batches import Schedule
+from pvar.models.cautions import warn_of_trends
 from pvar.models.conjugate import ConjugateMinnesota, log_marginal_likelihood
 from pvar.models.constant_covariance import ConstantCovariance
 from pvar.models.drift import RandomWalk
 from pvar.models.errors import Errors
 from pvar.models.priors import Prior
-from pvar.posterior.alignment import aligned
 from pvar.posterior.compat import InferenceData
-from pvar.posterior.diagnostics import warn_if_chains_disagree
-from pvar.posterior.sample import assemble
 from pvar.posterior.savs import SAVS
 
 
 class Model(Specification):
     """What can be fitted and backtested: a `VAR`, or a model that reduces to one."""
 
-    def design(self, data: Any) -> Design:
+    def design(self, data: Any, *, exclude: Any = None) -> Design:
         """Check the data and lay them out as this model fits them."""
         raise NotImplementedError
 
@@ -71,7 +69,7 @@ class VAR(Model):
     standardize: bool = True
 
     def __post_init__(self) -> None:
-        self._check("lags", checks.whole_number)
+        self._check("lags", checks.whole_number, 1, limits.MOST_LAGS)
         self._check("prior", instance, Prior)
         self._check("errors", instance, Errors)
         self._check("intercept", checks.flag)
@@ -80,21 +78,24 @@ class VAR(Model):
         self._check_optional("sparsify", instance, SAVS)
         self.prior.check_parts(self.errors, self.drift)
 
-    def design(self, data: Any) -> Design:
+    def design(self, data: Any, *, exclude: Any = None) -> Design:
         """Check the data and lay them out as this model fits them."""
-        design = Design.prepare(data, self.lags, self.intercept, self.standardize)
+        design = Design.prepare(data, self.lags, self.intercept, self.standardize, exclude)
+        warn_of_trends(design, self.prior)
         self.prior.check_design(design)
         return design
 
-    def build(self, data: Any) -> pm.Model:
+    def build(self, data: Any, *, exclude: Any = None) -> pm.Model:
         """Return the PyMC model for these data. `pvar.steps` gives its sampler.
 
         Parameters
         ----------
-        data
-            One column per series and one row per date, oldest first.
+        data, exclude
+            As in `fit`.
         """
-        return building.build(self.design(data), self.prior, self.errors, self.drift)
+        return building.build(
+            self.design(data, exclude=exclude), self.prior, self.errors, self.drift
+        )
 
     def fit(
         self,
@@ -107,6 +108,8 @@ class VAR(Model):
         cores: int | None = None,
         random_seed: Any = None,
         progressbar: bool = True,
+        exclude: Any = None,
+        checkpoint: str | PathLike[str] | None = None,
         var_names: Sequence[str] | None = None,
         store_paths: bool = False,
         compute_convergence_checks: bool = True,
@@ -119,7 +122,8 @@ class VAR(Model):
         Parameters
         ----------
         data
-            One column per series and one row per date, oldest first.
+            One column per series and one row per date, oldest first: a DataFrame with a period,
+            datetime or plain index, or an array.
         draws
             The number of draws that each chain keeps.
         tune
@@ -134,6 +138,12 @@ class VAR(Model):
             A seed or a NumPy Generator. The draws do not depend on `cores` or `mp_ctx`.
         progressbar
             Whether to show progress.
+        exclude
+            A span of dates such as ("2020Q1", "2020Q4"), or a list of spans. Rows whose values or
+            lags fall in one leave the likelihood and the standardisation.
+        checkpoint
+            A file that keeps the run as it goes. The same call carries on from it, and one with
+            more `draws` extends it.
         var_names
             Variables of the PyMC model to store besides those that results are computed from.
         store_paths
@@ -146,61 +156,44 @@ class VAR(Model):
         Returns
         -------
         InferenceData
-            The posterior in the model's units, with the data in `constant_data`.
+            The posterior in the model's units, with the data in `constant_data`. After Ctrl-C it
+            holds the draws made so far, and its attribute `incomplete` is 1.
         """
-        schedule = Schedule(
-            checks.whole_number("draws", draws),
-            checks.whole_number("tune", tune, minimum=0),
-            checks.whole_number("thin", thin),
+        run = fitting.Run(
+            Schedule(
+                checks.whole_number("draws", draws),
+                checks.whole_number("tune", tune, minimum=0),
+                checks.whole_number("thin", thin),
+            ),
+            checks.whole_number("chains", chains),
+            cpu_count() if cores is None else checks.whole_number("cores", cores),
+            random_seed,
+            progressbar,
+            [var_names] if isinstance(var_names, str) else list(var_names or []),
+            checks.flag("store_paths", store_paths),
+            checkpoint,
+            compute_convergence_checks,
+            mp_ctx,
         )
-        chains = checks.whole_number("chains", chains)
-        cores = cpu_count() if cores is None else checks.whole_number("cores", cores)
-        rng = checks.generator(random_seed)
         if self.sparsify is not None:
-            self.sparsify.at(None)
-        var_names = [var_names] if isinstance(var_names, str) else list(var_names or [])
-        design = self.design(data)
-        closed_form = self.prior.closed_form(design, self.errors, self.drift)
-        if closed_form is not None and not var_names:
-            posterior = closed_form.sample(design, chains, schedule.draws, rng)
-            constants = closed_form.constants
-        else:
-            model = building.build(design, self.prior, self.errors, self.drift)
-            if checks.flag("store_paths", store_paths):
-                paths = {"drift_state", "cholesky_drift_state"} & set(model.named_vars)
-                var_names = [*var_names, *sorted(paths - set(var_names))]
-            posterior = sampling.sample(
-                model,
-                schedule,
-                chains=chains,
-                cores=cores,
-                rng=rng,
-                var_names=var_names,
-                progressbar=progressbar,
-                mp_ctx=mp_ctx,
-            )
-            constants = building.constants_of(model)
-        attrs = {"specification": json.dumps(self.to_dict()), "tune": tune, "thin": thin}
-        idata = assemble(aligned(posterior), design, attrs, constants)
-        if compute_convergence_checks and closed_form is None:
-            warn_if_chains_disagree(idata)
-        return idata if self.sparsify is None else self.sparsify.apply(idata)
+            self.sparsify.at(None)  # refuses a penalty by horizon before the run, not after
+        return fitting.fit(self, self.design(data, exclude=exclude), run)
 
-    def log_marginal_likelihood(self, data: Any) -> float:
+    def log_marginal_likelihood(self, data: Any, *, exclude: Any = None) -> float:
         """Return the log density of the data given their first `lags` rows, in their own units.
 
         It needs the conjugate prior. The tightness is the given or the best one, or is integrated
         over its hyperprior. Compare models on the same rows: more lags use up more of the first.
         """
-        design = self.design(data)
+        design = self.design(data, exclude=exclude)
         return log_marginal_likelihood(self._conjugate().posterior(design), design)
 
-    def one_step_predictive(self, data: Any) -> Any:
+    def one_step_predictive(self, data: Any, *, exclude: Any = None) -> Any:
         """Return the exact law of the next row as a frozen `scipy.stats.multivariate_t`.
 
         It needs the conjugate prior, is in the data's units, and takes no account of `sparsify`.
         """
-        design = self.design(data)
+        design = self.design(data, exclude=exclude)
         posterior = self._conjugate().posterior(design)
         return posterior.predictive(design.next_regressors(), design.center, design.scale)
 

@@ -10,9 +10,13 @@ from pvar._version import __version__ as __version__
 
 if TYPE_CHECKING:
     from pvar.data.fred import read_fred as read_fred
+    from pvar.data.reading import read_data as read_data
+    from pvar.data.transforms import transform as transform
     from pvar.evaluation import *  # noqa: F403
     from pvar.models import *  # noqa: F403
     from pvar.posterior import *  # noqa: F403
+    from pvar.posterior.levels import annual_growth as annual_growth
+    from pvar.posterior.levels import to_levels as to_levels
 
 _MODULES = {
     "custom_steps": "pvar.custom_steps",
@@ -23,6 +27,9 @@ _MODULES = {
 }
 _NAMES = {
     "pvar.data.fred": ["read_fred"],
+    "pvar.data.reading": ["read_data"],
+    "pvar.data.transforms": ["transform"],
+    "pvar.posterior.levels": ["annual_growth", "to_levels"],
     "pvar.models": [
         "VAR",
         "ModelWarning",
@@ -62,6 +69,8 @@ _NAMES = {
         "diagnose",
         "forecast",
         "log_score",
+        "load",
+        "save",
         "SAVS",
         "inclusion_probabilities",
     ],

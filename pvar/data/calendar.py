@@ -137,3 +137,22 @@ def as_labels(values: Any, index: pd.Index, argument: str) -> pd.Index:
             f"{argument} has more than one row for {labels[labels.duplicated()][0]}. Keep one."
         )
     return labels
+
+
+def in_spans(index: pd.Index, spans: Any, argument: str) -> np.ndarray:
+    """Return which labels lie in a (first, last) span of dates, or in any of a list of them."""
+    inside = np.zeros(len(index), dtype=bool)
+    if spans is None:
+        return inside
+    listed = isinstance(spans, tuple | list) and all(isinstance(s, tuple | list) for s in spans)
+    for span in spans if listed else [spans]:
+        if not isinstance(span, tuple | list) or len(span) != 2:
+            raise ValueError(
+                f"{argument} must be a first and a last date, such as ('2020Q1', '2020Q4'), or a "
+                f"list of such pairs, not {spans!r}."
+            )
+        first, last = as_label(span[0], index, argument), as_label(span[1], index, argument, True)
+        if last < first:
+            raise ValueError(f"{argument} runs from {first} back to {last}. Swap the two dates.")
+        inside |= (index >= first) & (index <= last)
+    return inside

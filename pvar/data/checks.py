@@ -9,19 +9,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pvar.data import limits
 from pvar.data.calendar import regular_index
 
 
-def whole_number(name: str, value: Any, minimum: int = 1) -> int:
-    """Return an argument that must be an integer of at least `minimum`."""
+def whole_number(name: str, value: Any, minimum: int = 1, maximum: float = math.inf) -> int:
+    """Return an argument that must be an integer from `minimum` to `maximum`."""
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < minimum:
         raise ValueError(f"{name} must be a whole number of at least {minimum}, not {value!r}.")
+    if int(value) > maximum:
+        raise ValueError(f"{name} can be at most {maximum:,}, not {value}.")
     return int(value)
 
 
 def horizon(value: Any) -> int:
     """Return the number of periods to look ahead."""
-    return whole_number("horizon", value)
+    return whole_number("horizon", value, maximum=limits.LONGEST_HORIZON)
 
 
 def finite_number(name: str, value: Any) -> float:
@@ -122,14 +125,22 @@ def numeric_table(data: Any, argument: str = "data") -> pd.DataFrame:
         )
     if data.empty:
         raise ValueError(f"{argument} is empty. Give it one column per series, one row per date.")
-    names = pd.Index([str(name) for name in data.columns], dtype=object)
-    if names.has_duplicates:
+    for count, most, what in zip(
+        data.shape, (limits.MOST_ROWS, limits.MOST_SERIES), ("rows", "series"), strict=True
+    ):
+        if count > most:
+            raise ValueError(
+                f"{argument} has {count:,} {what}, and the limit is {most:,}. Use fewer, and check "
+                "that the series are in the columns."
+            )
+    labels = pd.Index([str(name) for name in data.columns], dtype=object)
+    if labels.has_duplicates:
         raise ValueError(
-            f"{names[names.duplicated()][0]!r} names more than one column of {argument}. "
+            f"{labels[labels.duplicated()][0]!r} names more than one column of {argument}. "
             "Rename or drop one."
         )
-    columns = [_as_floats(name, data.iloc[:, i]) for i, name in enumerate(names)]
-    return pd.DataFrame(np.column_stack(columns), index=data.index, columns=names)
+    columns = [_as_floats(name, data.iloc[:, i]) for i, name in enumerate(labels)]
+    return pd.DataFrame(np.column_stack(columns), index=data.index, columns=labels)
 
 
 def _as_floats(name: str, column: pd.Series) -> np.ndarray:
@@ -155,9 +166,10 @@ def dated_table(data: Any, argument: str = "data") -> pd.DataFrame:
     return table.set_axis(regular_index(table.index))
 
 
-def require_complete(table: pd.DataFrame) -> None:
-    """Refuse a table with missing values, naming the first and the way around it."""
+def require_complete(table: pd.DataFrame, spared: Any = False) -> None:
+    """Refuse a table with missing values, outside the `spared` rows, naming the first."""
     missing = table.isna()
+    missing[np.broadcast_to(spared, len(table))] = False
     for name in table.columns[missing.any()]:
         gaps = missing[name].to_numpy()
         if gaps.all():

@@ -29,6 +29,8 @@ class Design:
         Which regressors each equation has.
     center, scale
         A value in the user's units is `center + scale * value`.
+    excluded
+        Whether each row is in a span that the user has excluded.
     """
 
     data: pd.DataFrame
@@ -36,25 +38,28 @@ class Design:
     intercept: bool
     center: np.ndarray
     scale: np.ndarray
+    excluded: np.ndarray
 
     @classmethod
-    def prepare(cls, data: Any, lags: int, intercept: bool, standardize: bool) -> Self:
+    def prepare(
+        cls, data: Any, lags: int, intercept: bool, standardize: bool, exclude: Any = None
+    ) -> Self:
         """Check a user's table and lay it out."""
         table = checks.dated_table(data)
-        checks.require_complete(table)
-        needed = lags + max(lags + 3, 5)
-        if len(table) < needed:
+        excluded = calendar.in_spans(table.index, exclude, "exclude")
+        # The last rows are needed even if excluded, since forecasts start from them.
+        checks.require_complete(
+            table, spared=excluded & (np.arange(len(table)) < len(table) - lags)
+        )
+        kept = _clear_of(excluded, lags)
+        if (missing := max(lags + 3, 5) - kept[lags:].sum() + max(lags - len(table), 0)) > 0:
             raise TooFewRows(
-                f"The data have {len(table)} rows, and lags={lags} needs at least {needed}. "
+                f"The data have {len(table)} rows, and lags={lags} needs at least "
+                f"{len(table) + missing}{' with this exclude' * bool(excluded.any())}. "
                 "Use a longer sample or fewer lags."
             )
-        values = table.to_numpy()
-        for name, column in zip(table.columns, values.T, strict=True):
-            if np.ptp(column) <= 1e-13 * np.abs(column).max():
-                raise ValueError(f"{name!r} is constant. Drop the series: it has nothing to fit.")
-        if standardize:
-            return cls(table, lags, intercept, values.mean(axis=0), values.std(axis=0, ddof=1))
-        return cls(table, lags, intercept, np.zeros(table.shape[1]), np.ones(table.shape[1]))
+        center, scale = _center_and_scale(table[kept], standardize)
+        return cls(table, lags, intercept, center, scale, excluded)
 
     @property
     def variables(self) -> list[str]:
@@ -99,12 +104,16 @@ class Design:
 
     @cached_property
     def targets(self) -> np.ndarray:
-        """The left-hand sides, of shape (series, date)."""
-        return self.values[:, self.lags :].copy()
+        """The left-hand sides, of shape (series, date), zero outside the likelihood."""
+        return np.ascontiguousarray(np.where(self.included, self.values[:, self.lags :], 0.0))
 
     @cached_property
     def regressors(self) -> np.ndarray:
-        """The right-hand sides, of shape (regressor, date)."""
+        """The right-hand sides, of shape (regressor, date), zero outside the likelihood."""
+        return np.where(self.included, self.all_regressors(), 0.0)
+
+    def all_regressors(self) -> np.ndarray:
+        """Return the right-hand sides at every date, of shape (regressor, date)."""
         lagged = [self.values[:, self.lags - lag : -lag] for lag in range(1, self.lags + 1)]
         return np.vstack([*lagged, np.ones((int(self.intercept), len(self.dates)))])
 
@@ -113,12 +122,14 @@ class Design:
         """The rough size of each series' errors: the sd of its values or changes, if smaller."""
         values = self.targets[:, self.included]
         sds = np.array([values.std(axis=1), np.diff(values).std(axis=1)])
-        return np.maximum(sds.min(axis=0), 1e-6 * self.values.std(axis=1))
+        return np.maximum(
+            sds.min(axis=0), 1e-6 * self.regressors[: self.n_series, self.included].std(axis=1)
+        )
 
     @cached_property
     def included(self) -> np.ndarray:
         """Whether each date is in the likelihood."""
-        return np.ones(len(self.dates), dtype=bool)
+        return _clear_of(self.excluded, self.lags)[self.lags :]
 
     def rows(self) -> tuple[np.ndarray, np.ndarray]:
         """Return the targets and the regressors in the likelihood, with one row per date."""
@@ -169,6 +180,7 @@ class Design:
                 "data": (("date", "variable"), self.data.to_numpy(copy=True)),
                 "series_center": ("variable", self.center),
                 "series_scale": ("variable", self.scale),
+                "excluded": ("date", self.excluded.astype(np.int8)),
                 "lags": self.lags,
                 "intercept": int(self.intercept),
                 "periods_per_year": ("frequency", [calendar.periods_per_year(index)]),
@@ -191,4 +203,20 @@ class Design:
             bool(constants["intercept"].item()),
             constants["series_center"].values,
             constants["series_scale"].values,
+            constants["excluded"].values.astype(bool),
         )
+
+
+def _clear_of(excluded: np.ndarray, lags: int) -> np.ndarray:
+    """Return the rows that are not excluded, and none of whose lags is."""
+    return np.convolve(excluded, np.ones(lags + 1))[: len(excluded)] == 0
+
+
+def _center_and_scale(table: pd.DataFrame, standardize: bool) -> tuple[np.ndarray, np.ndarray]:
+    values = np.ascontiguousarray(table.to_numpy().T)
+    for name, series in zip(table.columns, values, strict=True):
+        if np.ptp(series) <= 1e-13 * np.abs(series).max():
+            raise ValueError(f"{name!r} is constant. Drop the series: it has nothing to fit.")
+    if standardize:
+        return values.mean(axis=1), values.std(axis=1, ddof=1)
+    return np.zeros(len(values)), np.ones(len(values))

@@ -36,6 +36,7 @@ def backtest(
     window: int | None = None,
     every: int = 1,
     series: Mapping[str, Sequence[str]] | None = None,
+    exclude: Any = None,
     draws: int = 1000,
     tune: int = 1000,
     chains: int = 1,
@@ -66,8 +67,8 @@ def backtest(
         Use every n-th origin.
     series
         For some models, the series that they fit in place of all columns.
-    draws, tune, chains, thin
-        As in `VAR.fit`.
+    exclude, draws, tune, chains, thin
+        As in `VAR.fit`. Excluded dates are still forecast and scored.
     random_seed
         A seed or a NumPy Generator. Results do not depend on where or in what order fits run.
     store
@@ -86,7 +87,7 @@ def backtest(
         and `joint_log_score`. An origin is the last date fitted. Where a fit fails, its scores are
         NaN, `error` says why, and a `BacktestWarning` names it.
     """
-    plan = Plan(models, data, series, targets, start, end, horizon, window, every)
+    plan = Plan(models, data, series, targets, start, end, horizon, window, every, exclude)
     options = {
         "draws": checks.whole_number("draws", draws),
         "tune": checks.whole_number("tune", tune, minimum=0),
@@ -112,7 +113,7 @@ def backtest(
         progress.update(bar, advance=len(outcome), refresh=True)
 
     def missing() -> Iterator[Task]:
-        for task in plan.tasks(options, entropy):
+        for task in plan.tasks(options | {"exclude": exclude}, entropy):
             found = {name: shelf.read(task, name) for name in task.variants} if shelf else {}
             record(task, {name: scores for name, scores in found.items() if scores is not None})
             if left := {name: savs for name, savs in task.variants.items() if not found.get(name)}:

@@ -35,6 +35,7 @@ class Plan:
         horizon: int | Iterable[int],
         window: int | None,
         every: int,
+        exclude: Any,
     ) -> None:
         self.data, named = checks.dated_table(data), _named_models(models)
         columns, series = list(self.data.columns), series or {}
@@ -50,6 +51,8 @@ class Plan:
             targets = [column for column in columns if all(column in each for each in offered)]
         self.targets = checks.select("targets", targets, columns)
         self.origins = _origins(self.data.index, start, end, checks.whole_number("every", every))
+        calendar.in_spans(self.data.index, exclude, "exclude")
+        self.exclude = exclude
         self.horizons = _horizons(horizon)
         self.window = None if window is None else checks.whole_number("window", window)
         self.models = {name: self._checked(name, model) for name, model in named.items()}
@@ -74,7 +77,7 @@ class Plan:
         except ValueError as error:
             raise ValueError(f"Model {name!r}: {error}") from None
         try:
-            model.design(first)
+            model.design(first, exclude=self.exclude)
         except TooFewRows as error:
             raise ValueError(
                 f"The first window, up to {self.origins[0]}, is too short for {name!r}. {error}"

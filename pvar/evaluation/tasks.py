@@ -69,6 +69,8 @@ class Task:
                 )
             except Exception as error:
                 return self.failure(error)
+            if idata.attrs["incomplete"]:
+                raise KeyboardInterrupt
             return {name: self._score(idata, savs) for name, savs in self.variants.items()}
 
     def failure(self, error: BaseException) -> Outcome:

@@ -6,6 +6,7 @@ from pvar.posterior.forecasting import forecast
 from pvar.posterior.parameters import coefficients, covariance
 from pvar.posterior.savs import SAVS, inclusion_probabilities
 from pvar.posterior.scores import log_score
+from pvar.posterior.storage import load, save
 
 __all__ = [
     "SAVS",
@@ -16,5 +17,7 @@ __all__ = [
     "diagnose",
     "forecast",
     "inclusion_probabilities",
+    "load",
     "log_score",
+    "save",
 ]

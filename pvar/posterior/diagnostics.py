@@ -76,11 +76,11 @@ def warn_if_chains_disagree(idata: InferenceData) -> None:
     """Issue a `ConvergenceWarning` if a quick `diagnose` finds a large R-hat, or NUTS diverged."""
     if divergences := Sample(idata).posterior.attrs.get("divergences"):
         message = f"NUTS diverged in {divergences} sweeps. Raise tune, or make your prior milder."
-        warnings.warn(message, ConvergenceWarning, stacklevel=3)
+        warnings.warn(message, ConvergenceWarning, stacklevel=4)
     table = diagnose(idata, examine=16)
     if (table["r_hat"] > R_HAT_LIMIT).any():
         message = f"{verdict(table)} See pvar.diagnose(idata)."
-        warnings.warn(message, ConvergenceWarning, stacklevel=3)
+        warnings.warn(message, ConvergenceWarning, stacklevel=4)
 
 
 def _diagnose_block(block: xr.DataArray, examine: int) -> tuple | None:

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from pvar.data import calendar, checks
+from pvar.data import calendar, checks, memory
 from pvar.posterior.compat import InferenceData, make_result
 from pvar.posterior.future import futures
 from pvar.posterior.sample import Sample
@@ -35,6 +35,8 @@ def forecast(idata: InferenceData, horizon: int = 8, *, random_seed: Any = None)
     horizon = checks.horizon(horizon)
     rng = checks.generator(random_seed)
     design = sample.design
+    size = 8 * np.prod(sample.shape, dtype=float) * horizon * design.n_series
+    memory.require(size, "The forecast", "Use a shorter horizon, or fewer draws.")
     paths = np.empty((*sample.shape, horizon, design.n_series))
     for future in futures(sample, horizon, rng):
         paths[future.chunk.index] = design.center + design.scale * future.simulate(rng)

@@ -84,7 +84,7 @@ def after_sample(design: Design, frame: Any, argument: str) -> tuple[pd.DataFram
             f"Give dates from {index[-1] + 1} on."
         )
     distances = [label - index[-1] for label in labels]
-    return table, [int(getattr(distance, "n", distance)) for distance in distances]
+    return table, [checks.horizon(getattr(distance, "n", distance)) for distance in distances]
 
 
 def _scored_rows(design: Design, table: pd.DataFrame, variables: Any) -> list[int]:

@@ -71,7 +71,7 @@ def test_two_cores_even_if_a_worker_is_killed(expected, tmp_path):
 class _Crashing(Model):
     """Kills its process at one origin, as the system does when memory runs out."""
 
-    def design(self, data):
+    def design(self, data, **options):
         return pvar.models.ols_var().design(data)
 
     def fit(self, data, **options):

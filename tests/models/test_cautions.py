@@ -37,3 +37,13 @@ def test_a_rate_that_stands_at_zero_gives_sane_forecasts(us_data, model):
     assert (
         np.quantile(np.abs(paths.predictions["y"].sel(variable="rate")), 0.9) < data["rate"].max()
     )
+
+
+def test_a_trending_level_is_noticed_unless_the_prior_expects_it(us_data):
+    data = us_data.assign(gdp=us_data["gdp"].cumsum())
+    with pytest.warns(pvar.ModelWarning, match="'gdp' looks like a trending level"):
+        pvar.VAR(1, pvar.Horseshoe()).design(data)
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", pvar.ModelWarning)
+        pvar.VAR(1, pvar.Minnesota(own_mean={"gdp": 1})).design(data)
+        pvar.models.ols_var().design(data)

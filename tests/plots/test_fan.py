@@ -97,7 +97,7 @@ def test_given_axes_are_used_and_returned(forecast_of):
         ({"variables": ["gpd"]}, "Did you mean 'gdp'"),
         ({"bands": [90]}, "between 0 and 1"),
         ({"history": 0}, "at least 1"),
-        ({"axes": Figure().add_subplot()}, "1 axes for 2 series"),
+        ({"axes": Figure().add_subplot()}, "1 axes for 2 panels"),
     ],
 )
 def test_bad_arguments_are_named(forecast_of, options, message):
