@@ -121,7 +121,7 @@ def _checkpoint(var: "VAR", design: Design, run: Run, seed: int) -> Checkpoint |
         return None
     identity = {
         "model": fingerprint(replace(var, sparsify=None)),
-        "data": fingerprint(design.data, design.excluded),
+        "data": fingerprint(design.data, design.excluded, design.exog),
         "tune": run.schedule.tune,
         "thin": run.schedule.thin,
         "chains": run.chains,

@@ -53,10 +53,10 @@ class ComponentModel(Model):
         checks.positions("targets", targets, self.observed)
         return self
 
-    def design(self, data: Any, *, exclude: Any = None) -> Design:
+    def design(self, data: Any, *, exclude: Any = None, exog: Any = None) -> Design:
         """Check the data and lay out the observed series and the chosen components."""
         var, table = self.as_var(data, exclude)
-        return var.design(table, exclude=exclude)
+        return var.design(table, exclude=exclude, exog=exog)
 
     def fit(self, data: Any, draws: int = 1000, **options: Any) -> InferenceData:
         """Sample the posterior. The arguments are those of `VAR.fit`."""
@@ -203,6 +203,10 @@ class _FactorStructure(Prior):
     """The restrictions that make a VAR a factor model in its last `factors` series."""
 
     factors: int
+
+    def check_design(self, design: Design) -> None:
+        if not design.exog.empty:
+            raise ValueError("DynamicFactorModel takes no exog. Leave it out, or use FAVAR.")
 
     def closed_form(self, design: Design, errors: Errors, drift: Any) -> ClosedForm:
         targets, regressors = design.rows()

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from os import PathLike
 from typing import Any
 
+import numpy as np
 import pymc as pm
 from joblib import cpu_count
 
@@ -26,7 +27,7 @@ from pvar.posterior.savs import SAVS
 class Model(Specification):
     """What can be fitted and backtested: a `VAR`, or a model that reduces to one."""
 
-    def design(self, data: Any, *, exclude: Any = None) -> Design:
+    def design(self, data: Any, *, exclude: Any = None, exog: Any = None) -> Design:
         """Check the data and lay them out as this model fits them."""
         raise NotImplementedError
 
@@ -78,23 +79,23 @@ class VAR(Model):
         self._check_optional("sparsify", instance, SAVS)
         self.prior.check_parts(self.errors, self.drift)
 
-    def design(self, data: Any, *, exclude: Any = None) -> Design:
+    def design(self, data: Any, *, exclude: Any = None, exog: Any = None) -> Design:
         """Check the data and lay them out as this model fits them."""
-        design = Design.prepare(data, self.lags, self.intercept, self.standardize, exclude)
+        design = Design.prepare(data, self.lags, self.intercept, self.standardize, exclude, exog)
         warn_of_trends(design, self.prior)
         self.prior.check_design(design)
         return design
 
-    def build(self, data: Any, *, exclude: Any = None) -> pm.Model:
+    def build(self, data: Any, *, exclude: Any = None, exog: Any = None) -> pm.Model:
         """Return the PyMC model for these data. `pvar.steps` gives its sampler.
 
         Parameters
         ----------
-        data, exclude
+        data, exclude, exog
             As in `fit`.
         """
         return building.build(
-            self.design(data, exclude=exclude), self.prior, self.errors, self.drift
+            self.design(data, exclude=exclude, exog=exog), self.prior, self.errors, self.drift
         )
 
     def fit(
@@ -108,6 +109,7 @@ class VAR(Model):
         cores: int | None = None,
         random_seed: Any = None,
         progressbar: bool = True,
+        exog: Any = None,
         exclude: Any = None,
         checkpoint: str | PathLike[str] | None = None,
         var_names: Sequence[str] | None = None,
@@ -138,6 +140,9 @@ class VAR(Model):
             A seed or a NumPy Generator. The draws do not depend on `cores` or `mp_ctx`.
         progressbar
             Whether to show progress.
+        exog
+            Exogenous series, matched by date. Each enters every equation at its own date, outside
+            the shrinkage prior. Forecasts then need their future values.
         exclude
             A span of dates such as ("2020Q1", "2020Q4"), or a list of spans. Rows whose values or
             lags fall in one leave the likelihood and the standardisation.
@@ -177,25 +182,27 @@ class VAR(Model):
         )
         if self.sparsify is not None:
             self.sparsify.at(None)  # refuses a penalty by horizon before the run, not after
-        return fitting.fit(self, self.design(data, exclude=exclude), run)
+        return fitting.fit(self, self.design(data, exclude=exclude, exog=exog), run)
 
-    def log_marginal_likelihood(self, data: Any, *, exclude: Any = None) -> float:
+    def log_marginal_likelihood(self, data: Any, *, exclude: Any = None, exog: Any = None) -> float:
         """Return the log density of the data given their first `lags` rows, in their own units.
 
         It needs the conjugate prior. The tightness is the given or the best one, or is integrated
         over its hyperprior. Compare models on the same rows: more lags use up more of the first.
         """
-        design = self.design(data, exclude=exclude)
+        design = self.design(data, exclude=exclude, exog=exog)
         return log_marginal_likelihood(self._conjugate().posterior(design), design)
 
-    def one_step_predictive(self, data: Any, *, exclude: Any = None) -> Any:
+    def one_step_predictive(self, data: Any, *, exclude: Any = None, exog: Any = None) -> Any:
         """Return the exact law of the next row as a frozen `scipy.stats.multivariate_t`.
 
         It needs the conjugate prior, is in the data's units, and takes no account of `sparsify`.
         """
-        design = self.design(data, exclude=exclude)
+        design = self.design(data, exclude=exclude, exog=exog)
         posterior = self._conjugate().posterior(design)
-        return posterior.predictive(design.next_regressors(), design.center, design.scale)
+        regressors = design.next_regressors()
+        regressors[np.isnan(regressors)] = design.future_exog(exog, 1)[0]
+        return posterior.predictive(regressors, design.center, design.scale)
 
     def _conjugate(self) -> ConjugateMinnesota:
         if not isinstance(self.prior, ConjugateMinnesota):

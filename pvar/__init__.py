@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from pvar._version import __version__ as __version__
 
 if TYPE_CHECKING:
+    from pvar.data.edge import split_edge as split_edge
     from pvar.data.fred import read_fred as read_fred
     from pvar.data.reading import read_data as read_data
     from pvar.data.transforms import transform as transform
@@ -27,6 +28,7 @@ _MODULES = {
 }
 _NAMES = {
     "pvar.data.fred": ["read_fred"],
+    "pvar.data.edge": ["split_edge"],
     "pvar.data.reading": ["read_data"],
     "pvar.data.transforms": ["transform"],
     "pvar.posterior.levels": ["annual_growth", "to_levels"],
@@ -69,6 +71,13 @@ _NAMES = {
         "diagnose",
         "forecast",
         "log_score",
+        "Cholesky",
+        "FactorShocks",
+        "Generalized",
+        "SignRestrictions",
+        "historical_decomposition",
+        "impulse_responses",
+        "variance_decomposition",
         "load",
         "save",
         "SAVS",

@@ -27,6 +27,11 @@ def horizon(value: Any) -> int:
     return whole_number("horizon", value, maximum=limits.LONGEST_HORIZON)
 
 
+def horizon_from_zero(name: str, value: Any) -> int:
+    """Return the last period of a response, where impact is zero."""
+    return whole_number(name, value, 0, limits.LONGEST_HORIZON)
+
+
 def finite_number(name: str, value: Any) -> float:
     """Return an argument that must be a finite number."""
     if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
@@ -179,6 +184,8 @@ def require_complete(table: pd.DataFrame, spared: Any = False) -> None:
             remedy = f"start the sample at {table.index[gaps.argmin()]}"
         else:
             remedy = f"end the sample at {table.index[first - 1]}"
+        if gaps[-1] and len(gaps) - first <= 12:
+            remedy += ". To nowcast from the later rows, see pvar.split_edge"
         others = int(missing.any().sum()) - 1
         raise ValueError(
             f"{name!r} has no value at {table.index[first]}. Drop the series, or {remedy}."

@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from pvar.data import calendar, checks
+from pvar.data.exogenous import aligned_exog, require_known
 
 INTERCEPT = "const"
 
@@ -31,6 +32,8 @@ class Design:
         A value in the user's units is `center + scale * value`.
     excluded
         Whether each row is in a span that the user has excluded.
+    exog, exog_center, exog_scale
+        The exogenous series at the same dates, often none, and their standardisation.
     """
 
     data: pd.DataFrame
@@ -39,10 +42,19 @@ class Design:
     center: np.ndarray
     scale: np.ndarray
     excluded: np.ndarray
+    exog: pd.DataFrame
+    exog_center: np.ndarray
+    exog_scale: np.ndarray
 
     @classmethod
     def prepare(
-        cls, data: Any, lags: int, intercept: bool, standardize: bool, exclude: Any = None
+        cls,
+        data: Any,
+        lags: int,
+        intercept: bool,
+        standardize: bool,
+        exclude: Any = None,
+        exog: Any = None,
     ) -> Self:
         """Check a user's table and lay it out."""
         table = checks.dated_table(data)
@@ -59,7 +71,17 @@ class Design:
                 "Use a longer sample or fewer lags."
             )
         center, scale = _center_and_scale(table[kept], standardize)
-        return cls(table, lags, intercept, center, scale, excluded)
+        drivers = table.iloc[:, :0] if exog is None else aligned_exog(exog, table.index)
+        used = drivers[lags:][kept[lags:]]
+        require_known(used)
+        units = _center_and_scale(used, standardize)
+        design = cls(table, lags, intercept, center, scale, excluded, drivers, *units)
+        taken = {*design.regressor_names[: design.n_lagged], *table.columns, INTERCEPT}
+        for name in taken & set(drivers.columns):
+            raise ValueError(
+                f"exog's {name!r} is also the name of a series or regressor. Rename it."
+            )
+        return design
 
     @property
     def variables(self) -> list[str]:
@@ -83,9 +105,9 @@ class Design:
 
     @property
     def regressor_names(self) -> list[str]:
-        """The regressors' labels: every series at lag 1, then at lag 2, ..., then the intercept."""
+        """The regressors' labels: all series at lag 1, 2, ..., then exogenous ones, then const."""
         lagged = [f"{name}.L{lag}" for lag in range(1, self.lags + 1) for name in self.variables]
-        return lagged + [INTERCEPT] * self.intercept
+        return [*lagged, *self.exog.columns] + [INTERCEPT] * self.intercept
 
     @property
     def lag_of(self) -> np.ndarray:
@@ -110,12 +132,13 @@ class Design:
     @cached_property
     def regressors(self) -> np.ndarray:
         """The right-hand sides, of shape (regressor, date), zero outside the likelihood."""
-        return np.where(self.included, self.all_regressors(), 0.0)
+        return np.ascontiguousarray(np.where(self.included, self.all_regressors(), 0.0))
 
     def all_regressors(self) -> np.ndarray:
         """Return the right-hand sides at every date, of shape (regressor, date)."""
         lagged = [self.values[:, self.lags - lag : -lag] for lag in range(1, self.lags + 1)]
-        return np.vstack([*lagged, np.ones((int(self.intercept), len(self.dates)))])
+        exog = (self.exog.to_numpy()[self.lags :] - self.exog_center) / self.exog_scale
+        return np.vstack([*lagged, exog.T, np.ones((int(self.intercept), len(self.dates)))])
 
     @cached_property
     def spread(self) -> np.ndarray:
@@ -136,8 +159,25 @@ class Design:
         return self.targets.T[self.included], self.regressors.T[self.included]
 
     def next_regressors(self) -> np.ndarray:
-        """Return the regressors of the first date after the data."""
-        return np.append(self.values[:, : -self.lags - 1 : -1].T, [1.0] * self.intercept)
+        """Return the regressors of the first date after the data, with NaN for exogenous ones."""
+        unlagged = [np.nan] * self.exog.shape[1] + [1.0] * self.intercept
+        return np.append(self.values[:, : -self.lags - 1 : -1].T, unlagged)
+
+    def future_exog(self, exog: Any, horizon: int) -> np.ndarray:
+        """Return a user's exogenous series at the coming dates, over (date, series)."""
+        names, dates = list(self.exog.columns), calendar.following(self.data.index, horizon)
+        if exog is None and names:
+            raise ValueError(
+                f"The model has the exogenous series {', '.join(map(repr, names))}. Pass exog with "
+                f"their values from {dates[0]} to {dates[-1]}."
+            )
+        if exog is None:
+            return np.empty((horizon, 0))
+        if not names:
+            raise ValueError("The model was fitted without exog. Leave it out, or use conditions.")
+        future = aligned_exog(exog, dates, names)
+        require_known(future)
+        return (future.to_numpy() - self.exog_center) / self.exog_scale
 
     def ar_variances(self, lags: int) -> np.ndarray:
         """Return the residual variance of each series' autoregression with an intercept."""
@@ -158,8 +198,8 @@ class Design:
     def regressor_units(self) -> tuple[np.ndarray, np.ndarray]:
         """Return the center and the scale of each regressor."""
         return (
-            np.append(self.center[self.series_of], [0.0] * self.intercept),
-            np.append(self.scale[self.series_of], [1.0] * self.intercept),
+            np.r_[self.center[self.series_of], self.exog_center, [0.0] * self.intercept],
+            np.r_[self.scale[self.series_of], self.exog_scale, [1.0] * self.intercept],
         )
 
     def coords(self) -> dict[str, Any]:
@@ -175,7 +215,7 @@ class Design:
     def to_dataset(self) -> xr.Dataset:
         """Return the `constant_data` group of a result."""
         index = self.data.index
-        return xr.Dataset(
+        constants = xr.Dataset(
             {
                 "data": (("date", "variable"), self.data.to_numpy(copy=True)),
                 "series_center": ("variable", self.center),
@@ -191,12 +231,25 @@ class Design:
                 "frequency": [calendar.frequency(index)],
             },
         )
+        if self.exog.empty:
+            return constants
+        return constants.assign_coords(exogenous=list(self.exog.columns)).assign(
+            exog=(("date", "exogenous"), self.exog.to_numpy(copy=True)),
+            exog_center=("exogenous", self.exog_center),
+            exog_scale=("exogenous", self.exog_scale),
+        )
 
     @classmethod
     def from_dataset(cls, constants: xr.Dataset) -> Self:
         """Undo `to_dataset`."""
         index = calendar.from_coordinate(constants["date"].values, constants["frequency"].item())
         names = pd.Index([str(name) for name in constants["variable"].values], dtype=object)
+        exog = (pd.DataFrame(index=index, dtype=float), np.empty(0), np.empty(0))
+        if "exog" in constants:
+            drivers = pd.DataFrame(
+                constants["exog"].values, index, constants["exogenous"].values.tolist()
+            )
+            exog = (drivers, constants["exog_center"].values, constants["exog_scale"].values)
         return cls(
             pd.DataFrame(constants["data"].values, index=index, columns=names),
             int(constants["lags"].item()),
@@ -204,6 +257,7 @@ class Design:
             constants["series_center"].values,
             constants["series_scale"].values,
             constants["excluded"].values.astype(bool),
+            *exog,
         )
 
 

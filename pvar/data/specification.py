@@ -99,7 +99,7 @@ def _plain(value: Any) -> Any:
     if isinstance(value, Specification):
         return value.to_dict()
     if isinstance(value, Mapping):
-        return {str(key): each for key, each in value.items()}
+        return {str(key): _plain(each) for key, each in value.items()}
     return list(value) if isinstance(value, tuple) else value
 
 

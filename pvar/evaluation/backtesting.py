@@ -36,6 +36,7 @@ def backtest(
     window: int | None = None,
     every: int = 1,
     series: Mapping[str, Sequence[str]] | None = None,
+    exog: Any = None,
     exclude: Any = None,
     draws: int = 1000,
     tune: int = 1000,
@@ -67,6 +68,8 @@ def backtest(
         Use every n-th origin.
     series
         For some models, the series that they fit in place of all columns.
+    exog
+        Exogenous series for all models. Forecasts are given their actual later values.
     exclude, draws, tune, chains, thin
         As in `VAR.fit`. Excluded dates are still forecast and scored.
     random_seed
@@ -87,7 +90,7 @@ def backtest(
         and `joint_log_score`. An origin is the last date fitted. Where a fit fails, its scores are
         NaN, `error` says why, and a `BacktestWarning` names it.
     """
-    plan = Plan(models, data, series, targets, start, end, horizon, window, every, exclude)
+    plan = Plan(models, data, series, targets, start, end, horizon, window, every, exclude, exog)
     options = {
         "draws": checks.whole_number("draws", draws),
         "tune": checks.whole_number("tune", tune, minimum=0),

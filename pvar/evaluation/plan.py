@@ -4,10 +4,12 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from pvar.data import calendar, checks
 from pvar.data.design import TooFewRows
+from pvar.data.exogenous import aligned_exog, require_known
 from pvar.data.specification import instance
 from pvar.evaluation.tasks import Task
 from pvar.models.var import Model
@@ -36,6 +38,7 @@ class Plan:
         window: int | None,
         every: int,
         exclude: Any,
+        exog: Any,
     ) -> None:
         self.data, named = checks.dated_table(data), _named_models(models)
         columns, series = list(self.data.columns), series or {}
@@ -55,6 +58,7 @@ class Plan:
         self.exclude = exclude
         self.horizons = _horizons(horizon)
         self.window = None if window is None else checks.whole_number("window", window)
+        self.exog = None if exog is None else self._aligned(exog)
         self.models = {name: self._checked(name, model) for name, model in named.items()}
 
     def _rows(self, origin: Any) -> pd.DataFrame:
@@ -65,6 +69,15 @@ class Plan:
                 f"or start at {self.data.index[0] + self.window} or later."
             )
         return self.data.iloc[last - (self.window or last) : last]
+
+    def _aligned(self, exog: Any) -> pd.DataFrame:
+        index = self.data.index
+        dates = index.append(calendar.following(index, self.horizons[-1]))
+        table = aligned_exog(exog, index if isinstance(exog, np.ndarray) else dates).reindex(dates)
+        require_known(
+            table.loc[self.origins[0] + 1 : min(self.origins[-1] + self.horizons[-1], index[-1])]
+        )
+        return table
 
     def _checked(self, name: str, model: Model) -> Model:
         first = self._rows(self.origins[0])[self.series[name]]
@@ -77,7 +90,7 @@ class Plan:
         except ValueError as error:
             raise ValueError(f"Model {name!r}: {error}") from None
         try:
-            model.design(first, exclude=self.exclude)
+            model.design(first, exclude=self.exclude, exog=self.exog)
         except TooFewRows as error:
             raise ValueError(
                 f"The first window, up to {self.origins[0]}, is too short for {name!r}. {error}"
@@ -98,7 +111,9 @@ class Plan:
             actual = targets.reindex([origin + h for h in self.horizons]).set_axis(self.horizons)
             for (model, series), variants in groups.items():
                 window = self._rows(origin)[list(series)]
-                yield Task(model, variants, window, actual, options, entropy)
+                span = slice(window.index[0], origin + self.horizons[-1])
+                exog = None if self.exog is None else self.exog.loc[span]
+                yield Task(model, variants, window, actual, options, entropy, exog)
 
 
 def _named_models(models: Any) -> dict[str, Model]:

@@ -50,7 +50,8 @@ def common_origins(results: Any) -> xr.Dataset:
     if not set(DIMS) <= set(results.dims):
         raise ValueError("The results have lost a dimension. Select with lists: sel(horizon=[1]).")
     results = results.transpose(*DIMS)
-    failed = results["mean"].isnull().any(("horizon", "variable"))
+    failed = (results["mean"].isnull() & results["actual"].notnull()).any(("horizon", "variable"))
+    failed |= results.get("error", "") != ""
     if failed.any():
         culprits = ", ".join(map(repr, results["model"].values[failed.any("origin")].tolist()))
         common = ~failed.any("model").values

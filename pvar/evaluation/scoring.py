@@ -1,6 +1,7 @@
 """The scores of one fit's forecasts."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from scipy.special import ndtr
@@ -21,6 +22,7 @@ def score_forecasts(
     targets: Sequence[str],
     horizons: Sequence[int],
     actual: np.ndarray,
+    exog: Any,
     rng: np.random.Generator,
 ) -> Scores:
     """Score the forecasts of `actual`, which has shape (horizon, target) and is NaN where unknown.
@@ -35,7 +37,7 @@ def score_forecasts(
     rows = checks.positions("targets", targets, design.variables)
     center, scale, known = design.center[rows], design.scale[rows], ~np.isnan(actual)
     means, sds, joint = [], [], []
-    for future in futures(sample, max(horizons), rng, len(rows)):
+    for future in futures(sample, max(horizons), rng, len(rows), exog):
         mean, covariance = future.moments(rows, horizons)
         means.append(center + scale * mean)
         covariance *= np.outer(scale, scale)

@@ -32,7 +32,14 @@ class Store:
         self.folder, self.seed = writable_folder(folder, "store"), seed
 
     def _key(self, task: Task, name: str) -> str:
-        inputs = (task.model, task.variants[name], task.window, task.actual, task.options)
+        inputs = (
+            task.model,
+            task.variants[name],
+            task.window,
+            task.actual,
+            task.options,
+            task.exog,
+        )
         return fingerprint(self.seed, *inputs)[:40]
 
     def write(self, task: Task, name: str, scores: Scores) -> None:

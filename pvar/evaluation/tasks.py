@@ -23,7 +23,7 @@ Outcome = dict[str, Scores | str]  # by model name: its scores, or why there are
 
 @dataclass(frozen=True)
 class Task:
-    """All that a worker needs. It holds nothing from after the origin but the values to score.
+    """All that a worker needs. It holds nothing from after the origin but what is scored or given.
 
     Attributes
     ----------
@@ -39,6 +39,8 @@ class Task:
         Arguments of `fit`.
     entropy
         The backtest's seed.
+    exog
+        The exogenous series over the window and the dates to forecast.
     """
 
     model: Model
@@ -47,6 +49,7 @@ class Task:
     actual: pd.DataFrame
     options: dict[str, Any]
     entropy: int
+    exog: pd.DataFrame | None = None
 
     @property
     def origin(self) -> Any:
@@ -65,7 +68,11 @@ class Task:
             warnings.simplefilter("ignore")  # each would repeat at every origin
             try:
                 idata = self.model.fit(
-                    self.window, random_seed=self.generator(0), **self.options, **quiet
+                    self.window,
+                    random_seed=self.generator(0),
+                    exog=self.exog,
+                    **self.options,
+                    **quiet,
                 )
             except Exception as error:
                 return self.failure(error)
@@ -87,16 +94,21 @@ class Task:
                     list(self.actual.columns),
                     horizons,
                     self.actual.to_numpy(),
+                    None if self.exog is None else self.exog.fillna(0.0),
                     self.generator(1),
                 )
                 for each in dict.fromkeys(by_horizon)
             }
         except Exception as error:
             return _explain(error)
-        return {
+        chosen = {
             key: np.array([scores[each][key][h] for h, each in enumerate(by_horizon)])
             for key in scores[by_horizon[0]]
         }
+        if self.exog is not None:  # beyond the data it may be unknown, and so is the forecast then
+            unknown = self.exog[len(self.window) :].isna().any(axis=1).cummax().to_numpy()
+            chosen["mean"][unknown[np.subtract(horizons, 1)]] = np.nan
+        return chosen
 
 
 def _explain(error: BaseException) -> str:

@@ -7,11 +7,10 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from pvar.data import checks
-from pvar.data.headline import headline_series
 from pvar.evaluation.comparison import JOINT, cumulative_scores
 from pvar.evaluation.results import benchmark_of, common_origins
 from pvar.evaluation.statistics import normalized_errors as to_normal
-from pvar.plots.panels import INK, add_legend, colors, finish, panels_for
+from pvar.plots.panels import INK, add_legend, colors, finish, panels_for, shown
 
 
 def bayes_factors(
@@ -89,8 +88,7 @@ def normalized_errors(
         One for each target. By default, a new figure.
     """
     pit = _at_horizon(common_origins(results), horizon)["pit"]
-    known = pit["variable"].values.tolist()
-    names = checks.select("variables", variables or headline_series(known), known)
+    names = shown("variables", variables, pit["variable"])
     errors, panels = pit.copy(data=to_normal(pit.values)), panels_for(axes, len(names))
     for panel, name in zip(panels, names, strict=True):
         entries = _draw_models(panel, errors.sel(variable=name), linewidth=0.9)

@@ -9,6 +9,9 @@ from matplotlib import dates, ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from pvar.data import checks
+from pvar.data.headline import headline_series
+
 BLUE, INK = "#1f5fa8", "0.15"
 LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}  # names may hold dollar signs
 _PANEL_INCHES = (4.0, 2.5)
@@ -40,6 +43,14 @@ def panels_for(axes: Any, count: int, columns: int | None = None) -> list[Axes]:
     return panels
 
 
+def shown(argument: str, wanted: Any, known: Any, most: int = 12) -> list[str]:
+    """Return the names that a user asks for or, by default, as many headline ones as fit."""
+    names = np.asarray(known).tolist()
+    return checks.select(
+        argument, headline_series(names, most) if wanted is None else wanted, names
+    )
+
+
 def finish(panel: Axes, title: str, times: np.ndarray) -> None:
     """Give a panel its title, a light grid, and an axis of these dates or numbers."""
     panel.set_title(title, loc="left", fontsize="medium", **LITERAL)
@@ -60,6 +71,7 @@ def draw_bands(panel: Axes, times: np.ndarray, draws: np.ndarray, bands: Sequenc
     if not all(0.0 < band < 1.0 for band in bands):
         raise ValueError(f"bands must lie between 0 and 1, such as (0.68, 0.9), not {bands}.")
     draws = draws.reshape(-1, len(times))
+    draws = draws[~np.isnan(draws).all(axis=1)]  # such as those that found no rotation
     panel.plot(times, np.median(draws, axis=0), color=BLUE, linewidth=1.6, label="median")
     for rank, band in enumerate(sorted(bands)):
         low, high = np.quantile(draws, [0.5 - band / 2, 0.5 + band / 2], axis=0)

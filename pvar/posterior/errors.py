@@ -37,6 +37,18 @@ class Covariance:
             covariance += root @ root.mT
         return covariance
 
+    def variances(self, combinations: np.ndarray) -> np.ndarray:
+        """Return the diagonal of `of`."""
+        variances = times(np.square(combinations @ self.mixing), self.scale**2)
+        return (
+            variances if self.noise is None else variances + times(combinations**2, self.noise**2)
+        )
+
+    def times(self, vectors: np.ndarray) -> np.ndarray:
+        """Multiply each draw's covariance by its vector."""
+        product = times(self.mixing, self.scale**2 * times(self.mixing.mT, vectors))
+        return product if self.noise is None else product + self.noise**2 * vectors
+
     def dense(self) -> np.ndarray:
         """Return the matrices, of shape (draw, series, series)."""
         root = self.mixing * self.scale[:, None]

@@ -3,19 +3,31 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from pvar.data import calendar, checks, memory
+from pvar.custom_steps.base import single_thread
+from pvar.data import calendar, checks
+from pvar.data.design import Design
 from pvar.posterior.compat import InferenceData, make_result
+from pvar.posterior.conditioning import simulate_given
 from pvar.posterior.future import futures
 from pvar.posterior.sample import Sample
+from pvar.posterior.scores import after_sample
 from pvar.posterior.stability import explosive_share
 
 
-def forecast(idata: InferenceData, horizon: int = 8, *, random_seed: Any = None) -> InferenceData:
+def forecast(
+    idata: InferenceData,
+    horizon: int = 8,
+    *,
+    conditions: Any = None,
+    exog: Any = None,
+    random_seed: Any = None,
+) -> InferenceData:
     """Simulate one joint path of all series for each posterior draw.
 
-    Shocks and volatilities are simulated forward. Explosive draws are kept, and their share is
-    in the attribute `explosive_share`.
+    Shocks, volatilities and drift are simulated forward. Explosive draws are kept, and their share
+    is in the attribute `explosive_share`.
 
     Parameters
     ----------
@@ -23,6 +35,12 @@ def forecast(idata: InferenceData, horizon: int = 8, *, random_seed: Any = None)
         The result of a fit.
     horizon
         The number of dates to forecast.
+    conditions
+        Values that the paths must take, as a table of any series at any later dates, with NaN
+        where a value is free. The whole path is conditioned at once, so a later condition moves
+        earlier dates too. Parameters, volatilities and drift are not updated by the conditions.
+    exog
+        The future values of the model's exogenous series, if it has any.
     random_seed
         A seed or a NumPy Generator.
 
@@ -35,11 +53,13 @@ def forecast(idata: InferenceData, horizon: int = 8, *, random_seed: Any = None)
     horizon = checks.horizon(horizon)
     rng = checks.generator(random_seed)
     design = sample.design
-    size = 8 * np.prod(sample.shape, dtype=float) * horizon * design.n_series
-    memory.require(size, "The forecast", "Use a shorter horizon, or fewer draws.")
-    paths = np.empty((*sample.shape, horizon, design.n_series))
-    for future in futures(sample, horizon, rng):
-        paths[future.chunk.index] = design.center + design.scale * future.simulate(rng)
+    given = _given_values(design, conditions, horizon)
+    fixed, standard = ~np.isnan(given), (given - design.center) / design.scale
+    paths = sample.allocate("The forecast", horizon, design.n_series)
+    with single_thread():
+        for future in futures(sample, len(given), rng, int(fixed.sum()), exog):
+            simulated = design.center + design.scale * simulate_given(future, standard, rng)
+            paths[future.chunk.index] = np.where(fixed, given, simulated)[:, :horizon]
 
     time = calendar.as_coordinate(calendar.following(design.data.index, horizon))
     share, examined = explosive_share(sample)
@@ -50,3 +70,14 @@ def forecast(idata: InferenceData, horizon: int = 8, *, random_seed: Any = None)
         "constant_data": sample.groups["constant_data"],
     }
     return make_result(groups, sample.attrs | stability)
+
+
+def _given_values(design: Design, conditions: Any, horizon: int) -> np.ndarray:
+    """Return the conditions over (date, series), up to the horizon or the last of them."""
+    if conditions is None or (isinstance(conditions, pd.DataFrame) and conditions.empty):
+        return np.full((horizon, design.n_series), np.nan)
+    table, horizons = after_sample(design, conditions, "conditions")
+    columns = checks.positions("conditions", table.columns, design.variables)
+    given = np.full((max(horizon, *horizons), design.n_series), np.nan)
+    given[np.ix_(np.subtract(horizons, 1), columns)] = table.to_numpy()
+    return given[: max(horizon, np.nonzero(~np.isnan(given))[0].max(initial=0) + 1)]

@@ -2,12 +2,13 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from pvar.data.design import Design
-from pvar.posterior.drift import drifts, future_values
-from pvar.posterior.errors import Covariance, future_covariances, times
+from pvar.posterior.drift import drifts, future_values, value_at
+from pvar.posterior.errors import Covariance, covariance_at, future_covariances, times
 from pvar.posterior.sample import Chunk, Sample
 
 
@@ -21,6 +22,7 @@ class Future:
     chunk: Chunk
     coefs: list[np.ndarray]
     covariances: list[Covariance]
+    exog: np.ndarray | None = None  # over (date, series), and only needed for paths
 
     @property
     def design(self) -> Design:
@@ -32,18 +34,17 @@ class Future:
         design = self.design
         n_series, n_lagged = design.n_series, design.n_lagged
         regressors = np.tile(design.next_regressors(), (len(self.chunk), 1))
+        exogenous = slice(n_lagged, n_lagged + design.exog.shape[1])
         path = np.empty((len(self.chunk), len(self.coefs), n_series))
         for h, coef in enumerate(self.coefs):
+            if self.exog is not None:
+                regressors[:, exogenous] = self.exog[h]
             path[:, h] = times(coef, regressors) + (0.0 if errors is None else errors[h])
             regressors[:, n_series:n_lagged] = regressors[:, : n_lagged - n_series]
             regressors[:, :n_series] = path[:, h]
         return path
 
-    def simulate(self, rng: np.random.Generator) -> np.ndarray:
-        """Return one random path for each draw."""
-        return self.path([covariance.draw(rng) for covariance in self.covariances])
-
-    def sensitivities(self, rows: Sequence[int], n_dates: int) -> np.ndarray:
+    def sensitivities(self, rows: Any, n_dates: int) -> np.ndarray:
         """Return the derivatives of some series, `n_dates` ahead, in the errors up to then.
 
         The shape is (date of the error, draw, row, series). The recursion runs backwards from
@@ -75,11 +76,20 @@ class Future:
 
 
 def futures(
-    sample: Sample, horizon: int, rng: np.random.Generator, n_rows: int = 1
+    sample: Sample, horizon: int, rng: np.random.Generator, n_rows: int = 1, exog: Any = None
 ) -> Iterator[Future]:
     """Simulate every draw's parameters forward, in chunks with room for `n_rows` sensitivities."""
+    exog = sample.design.future_exog(exog, horizon)
     n_series, n_regressors = sample["coef"].shape[-2:]
     copies = horizon if drifts(sample, "coef") or sample.has_part("cholesky") else 1
     for chunk in sample.chunks(n_series * (copies * n_regressors + horizon * (n_rows + 2))):
         coefs = future_values(chunk, "coef", horizon, rng)
-        yield Future(chunk, coefs, future_covariances(chunk, horizon, rng))
+        yield Future(chunk, coefs, future_covariances(chunk, horizon, rng), exog)
+
+
+def frozen_at(sample: Sample, date: int, horizon: int, n_rows: int) -> Iterator[Future]:
+    """Yield futures in which the parameters stay at those of a position among the fitted dates."""
+    n_series, n_regressors = sample["coef"].shape[-2:]
+    for chunk in sample.chunks(n_series * (n_regressors + n_series + horizon * n_rows)):
+        coef, covariance = value_at(chunk, "coef", date), covariance_at(chunk, date)
+        yield Future(chunk, [coef] * horizon, [covariance] * horizon)

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from pvar.data import calendar
-from pvar.data.design import INTERCEPT
+from pvar.data.design import INTERCEPT, Design
 from pvar.posterior.compat import InferenceData
 from pvar.posterior.drift import value_at
 from pvar.posterior.errors import covariance_at
@@ -38,20 +38,25 @@ def coefficients(idata: InferenceData, date: Any = None) -> xr.DataArray:
 
 def _coefficients_at(sample: Sample, position: int) -> xr.DataArray:
     design = sample.design
-    names = design.regressor_names
-    has_constant = design.intercept or bool(design.center.any())
-    center, scale = design.regressor_units()
-    factors = design.scale[:, None] / scale
-    if has_constant and not design.intercept:
-        names = [*names, INTERCEPT]
-
-    values = np.zeros((*sample.shape, design.n_series, len(names)))
+    names = design.regressor_names + [INTERCEPT] * _implies_intercept(design)
+    values = sample.allocate("The coefficients", design.n_series, len(names))
     for chunk in sample.chunks(values[0, 0].size):
-        scaled = values[chunk.index][..., : len(scale)]
-        np.multiply(value_at(chunk, "coef", position), factors, out=scaled)
-        if has_constant:
-            values[chunk.index][..., names.index(INTERCEPT)] += design.center - scaled @ center
+        values[chunk.index] = in_user_units(design, value_at(chunk, "coef", position))
     return sample.label(values, "coef", equation=design.variables, regressor=names)
+
+
+def _implies_intercept(design: Design) -> bool:
+    return not design.intercept and bool(design.regressor_units()[0].any())
+
+
+def in_user_units(design: Design, coef: np.ndarray) -> np.ndarray:
+    """Return coefficients over (..., equation, regressor) in the data's units."""
+    center, scale = design.regressor_units()
+    coef = coef * (design.scale[:, None] / scale)
+    shift = design.center - coef @ center
+    if design.intercept:
+        coef[..., -1] += shift
+    return np.concatenate([coef, shift[..., None]], axis=-1) if _implies_intercept(design) else coef
 
 
 def covariance(idata: InferenceData, date: Any = None) -> xr.DataArray:
@@ -76,7 +81,7 @@ def covariance(idata: InferenceData, date: Any = None) -> xr.DataArray:
 def _covariance_at(sample: Sample, position: int) -> xr.DataArray:
     design = sample.design
     factors = np.outer(design.scale, design.scale)
-    values = np.empty((*sample.shape, *factors.shape))
+    values = sample.allocate("The covariances", *factors.shape)
     for chunk in sample.chunks(factors.size):
         values[chunk.index] = covariance_at(chunk, position).dense() * factors
     return sample.label(values, "covariance", variable=design.variables, variable_=design.variables)

@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from pvar._version import __version__
-from pvar.data import calendar
+from pvar.data import calendar, memory
 from pvar.data.design import Design
 from pvar.posterior.compat import InferenceData, groups_of, make_result
 
@@ -98,6 +98,12 @@ class Sample:
                 f"date={date!r} was not fitted. Choose from {dates[0]} to {dates[-1]}."
             )
         return int(dates.get_loc(label))
+
+    def allocate(self, what: str, *shape: int) -> np.ndarray:
+        """Return an empty array over (chain, draw, *shape), unless it would not fit in memory."""
+        needed = 8 * np.prod([*self.shape, *shape], dtype=float)
+        memory.require(needed, what, "Ask for fewer series, shocks, horizons or draws.")
+        return np.empty((*self.shape, *shape))
 
     def label(self, values: np.ndarray, name: str, **coords: Any) -> xr.DataArray:
         """Return an array over (chain, draw) and then the given dimensions."""

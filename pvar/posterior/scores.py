@@ -19,6 +19,7 @@ def log_score(
     actual: pd.DataFrame,
     variables: Sequence[str] | str | None = None,
     *,
+    exog: Any = None,
     random_seed: Any = 0,
 ) -> pd.Series:
     """Return the joint log predictive density of the series at each date of `actual`.
@@ -36,6 +37,8 @@ def log_score(
         is left out of its date's score.
     variables
         The series to score together. By default, all that `actual` has.
+    exog
+        The values of the model's exogenous series up to the last date of `actual`, if it has any.
     random_seed
         Seeds the simulation. It is fixed by default, so that one fit has one score.
 
@@ -53,7 +56,7 @@ def log_score(
     known = ~np.isnan(values)
 
     densities = np.empty((*sample.shape, len(table)))
-    for future in futures(sample, max(horizons), checks.generator(random_seed), len(rows)):
+    for future in futures(sample, max(horizons), checks.generator(random_seed), len(rows), exog):
         means, covariances = future.moments(rows, horizons)
         for date, keep in enumerate(known):
             densities[(*future.chunk.index, date)] = normal_log_density(

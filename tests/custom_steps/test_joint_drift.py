@@ -38,23 +38,24 @@ def joint():
     "kind", [GammaScaleStep, MultiplierStep, CoefficientStep, DriftStep, VolatilityStep]
 )
 def test_step_keeps_the_joint_distribution(joint, kind):
-    assert joint.discrepancy(joint.steps(kind), 8 if kind is MultiplierStep else 3) < LIMIT
+    assert joint.discrepancy(joint.steps(kind)) < LIMIT
 
 
-@pytest.mark.xdist_group("joint_drift")
-def test_it_fails_if_a_multiplier_counts_only_its_own_lag(joint, monkeypatch):
-    step = joint.steps(MultiplierStep)[0]
+def test_a_multiplier_must_count_its_later_lags(monkeypatch):
+    prior = pvar.DirichletLaplace(2.0, lagwise=True, multiplier_prior=(4, 2))
+    joint = JointTest(pvar.VAR(3, prior).build(noise(9, 1)))
+    (step,) = joint.steps(MultiplierStep)
 
-    def as_printed(point):
+    def own_lag_only(point):
         log_nu = point[step.multipliers.name].copy()
-        for lag, shape in enumerate(step.blocks[0].shape):
-            xi = np.exp(np.concatenate([point[b.log_gamma][b.group == lag] for b in step.blocks]))
-            rate = 1 + np.exp(log_nu[:lag].sum()) * shape / 2 * xi.sum()
-            log_nu[lag] = np.log(step.rng.gamma(4 + shape * xi.size) / rate)
+        for lag, scale in enumerate(np.exp(point["lag_coef_log_scale"][0])):
+            rate = 2 + np.exp(log_nu[:lag].sum()) * scale / 2
+            log_nu[lag] = np.log(step.rng.gamma(4 + 2.0) / rate)
         return log_nu
 
-    monkeypatch.setattr(step, "_draw_centred", as_printed)
-    assert joint.discrepancy([step], 8) > LIMIT
+    assert joint.discrepancy([step]) < LIMIT
+    monkeypatch.setattr(step, "_draw_centred", own_lag_only)
+    assert joint.discrepancy([step]) > LIMIT
 
 
 @pytest.mark.parametrize(

@@ -42,7 +42,9 @@ def test_coefficients_walk_on_and_the_moments_follow_their_path():
     future = next(futures(Sample(drifting(5000)), 4, rng))
     assert_mean((future.coefs[3] - COEF) ** 2, 4 * 0.1**2)
     means, covariances = future.moments([1, 0], [2, 4])
-    misses = future.simulate(rng)[:, [1, 3]][..., [1, 0]] - means
+    misses = (
+        future.path([each.draw(rng) for each in future.covariances])[:, [1, 3]][..., [1, 0]] - means
+    )
     standard = np.linalg.solve(np.linalg.cholesky(covariances), misses[..., None])[..., 0]
     for horizon in range(2):
         assert_normal_moments(standard[:, horizon], np.zeros(2), np.eye(2))

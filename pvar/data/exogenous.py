@@ -1,0 +1,44 @@
+"""Exogenous regressors, matched to a VAR's dates."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pvar.data import calendar, checks
+
+
+def aligned_exog(exog: Any, dates: pd.Index, names: Sequence[str] | None = None) -> pd.DataFrame:
+    """Return a user's exogenous series at these dates, NaN where they have no value.
+
+    A table is matched by date. An array has one row for each date, and columns in the order of
+    `names` if those are known.
+    """
+    table = checks.numeric_table(exog, "exog")
+    if isinstance(exog, np.ndarray):
+        columns = names or [f"x{column + 1}" for column in range(table.shape[1])]
+        if table.shape != (len(dates), len(columns)):
+            raise ValueError(
+                f"exog has shape {exog.shape}, but must have {len(dates)} rows, for {dates[0]} to "
+                f"{dates[-1]}, and {len(columns)} column(s). Or pass a dated DataFrame."
+            )
+        return pd.DataFrame(table.to_numpy(), dates, pd.Index(columns, dtype=object))
+    if isinstance(exog, pd.Series) and exog.name is None:
+        table.columns = pd.Index([names[0] if names else "x1"], dtype=object)
+    for name in names or ():
+        if name not in table.columns:
+            raise ValueError(
+                f"exog has no column {name!r}, which the model was fitted with. Add it."
+            )
+    table = table.set_axis(calendar.as_labels(table.index, dates, "exog")).reindex(dates)
+    return table[list(names)] if names else table
+
+
+def require_known(exog: pd.DataFrame) -> None:
+    """Refuse exogenous series that lack a value."""
+    for row, column in np.argwhere(exog.isna().to_numpy())[:1]:
+        raise ValueError(
+            f"exog has no value of {exog.columns[column]!r} at {exog.index[row]}. Give it one at "
+            f"every date from {exog.index[0]} to {exog.index[-1]}."
+        )

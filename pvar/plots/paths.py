@@ -1,0 +1,141 @@
+"""Plots of what varies over time: volatilities and coefficients."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from pvar.data import calendar, checks
+from pvar.plots.panels import INK, add_legend, draw_bands, finish, panels_for, shown
+from pvar.posterior.alignment import align_factors
+from pvar.posterior.compat import InferenceData
+from pvar.posterior.drift import drifts, value_at
+from pvar.posterior.errors import covariance_at
+from pvar.posterior.parameters import in_user_units
+from pvar.posterior.sample import Chunk, Sample
+
+_BANDS = (0.68, 0.9)
+_MOST_DRAWS = 1000  # enough for bands
+_MOST_COEFFICIENTS = 6
+
+
+def volatility(
+    idata: InferenceData,
+    variables: Sequence[str] | str | None = None,
+    *,
+    bands: Sequence[float] = _BANDS,
+    axes: Any = None,
+) -> list[Axes]:
+    """Draw the standard deviation of each series' error over time, in the data's units.
+
+    Parameters
+    ----------
+    idata
+        The result of a fit. With drift it needs `store_paths=True`.
+    variables
+        The series, one per panel. By default at most twelve: headline FRED series, then the first.
+    bands
+        The probability of each central band.
+    axes
+        One for each series. By default, a new figure.
+    """
+    sample = Sample(idata)
+    design = sample.design
+    names = shown("variables", variables, design.variables)
+    rows = checks.positions("variables", names, design.variables)
+    pick = np.eye(design.n_series)[None, rows]
+    variances = [
+        [covariance_at(chunk, date).variances(pick) for date in range(len(design.dates))]
+        for chunk in _some_draws(sample, design.n_series**2)
+    ]
+    paths = np.sqrt(np.concatenate(variances, axis=1)) * design.scale[rows]
+    return _draw(sample, paths.T, names, bands, axes, from_zero=True)
+
+
+def factor_volatility(
+    idata: InferenceData, *, bands: Sequence[float] = _BANDS, axes: Any = None
+) -> list[Axes]:
+    """Draw the standard deviation of each factor over time. The parameters are `volatility`'s."""
+    sample = Sample(align_factors(idata))
+    if not sample.has_part("loadings"):
+        raise ValueError("This fit has no factors. Use pvar.plots.volatility for its series.")
+    paths = np.moveaxis(np.exp(0.5 * sample["factor_log_variance"]), 2, 0)
+    return _draw(sample, paths, [f"factor {a + 1}" for a in range(len(paths))], bands, axes, True)
+
+
+def drifting_coefficients(
+    idata: InferenceData,
+    coefficients: Sequence[tuple[str, str]] | None = None,
+    *,
+    bands: Sequence[float] = _BANDS,
+    axes: Any = None,
+) -> list[Axes]:
+    """Draw coefficients over time, in the data's units.
+
+    Parameters
+    ----------
+    idata
+        The result of a fit with drift and `store_paths=True`.
+    coefficients
+        Pairs of equation and regressor, such as ("gdp", "rate.L1"). By default, the six that
+        drift most.
+    bands, axes
+        As in `volatility`.
+    """
+    sample = Sample(idata)
+    design = sample.design
+    if not drifts(sample, "coef"):
+        raise ValueError(
+            "This fit has no drift. Use pvar.plots.coefficient_map for its coefficients."
+        )
+    if coefficients is None:
+        size = np.abs(sample["drift_sd"]).mean(axis=(0, 1))
+        rows, columns = np.unravel_index(
+            np.argsort(-size, axis=None)[:_MOST_COEFFICIENTS], size.shape
+        )
+    else:
+        rows, columns = (
+            np.array(
+                [checks.positions("coefficients", pair[side], known)[0] for pair in coefficients]
+            )
+            for side, known in enumerate((design.variables, design.regressor_names))
+        )
+    values = [
+        [
+            in_user_units(design, value_at(chunk, "coef", date))[:, rows, columns]
+            for date in range(len(design.dates))
+        ]
+        for chunk in _some_draws(sample, sample["coef"][0, 0].size)
+    ]
+    names = [
+        f"{design.regressor_names[j]} → {design.variables[i]}"
+        for i, j in zip(rows, columns, strict=True)
+    ]
+    return _draw(sample, np.concatenate(values, axis=1).T, names, bands, axes, from_zero=False)
+
+
+def _some_draws(sample: Sample, elements_per_draw: int) -> list[Chunk]:
+    step = -(-sample.shape[0] * sample.shape[1] // _MOST_DRAWS)
+    thinned = Sample(sample.with_posterior(sample.posterior.isel(draw=slice(None, None, step))))
+    return list(thinned.chunks(elements_per_draw))
+
+
+def _draw(
+    sample: Sample,
+    paths: np.ndarray,
+    names: list[str],
+    bands: Sequence[float],
+    axes: Any,
+    from_zero: bool,
+) -> list[Axes]:
+    panels, times = panels_for(axes, len(names)), calendar.as_coordinate(sample.design.dates)
+    for panel, name, draws in zip(panels, names, paths, strict=True):
+        draw_bands(panel, times, draws, bands)
+        if from_zero:
+            panel.set_ylim(bottom=0.0)
+        else:
+            panel.axhline(0.0, color=INK, linewidth=0.6)
+        finish(panel, name, times)
+    add_legend(panels)
+    return panels
