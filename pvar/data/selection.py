@@ -7,7 +7,7 @@ from typing import TypeAlias
 
 import pandas as pd
 
-from pvar.data.dates import parse_iso_date
+from pvar.data.dates import parse_date
 
 Date: TypeAlias = str | int | pd.Period | pd.Timestamp
 
@@ -63,7 +63,7 @@ def _to_period(date: Date, edge: str, index: pd.PeriodIndex) -> pd.Period:
     if isinstance(date, pd.Timestamp):
         return date.to_period(index.freq)
     try:
-        period = date if isinstance(date, pd.Period) else parse_iso_date(str(date))
+        period = date if isinstance(date, pd.Period) else parse_date(str(date))
     except ValueError as error:
         raise ValueError(f"{edge}: {error}") from None
     return period.asfreq(index.freq, how=edge)

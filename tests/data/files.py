@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 
 PUBLISHED = Path(__file__).resolve().parents[3] / "shared" / "data"
+AWKWARD_NAMES = ["S&P 500", "a/b", "Löhne", "US$ rate $", "const", "time", "=1+1", "GDP, real"]
 
 
 def published(name):

@@ -129,7 +129,7 @@ def test_bad_arguments_are_named(path, options, message):
     [
         ("transform,5,6,2,1\n", "", "no 'transform' row"),
         ("transform,5,6", "transform,5,9", "'S&P 500' has the transformation code 9"),
-        ("transform,5,6", "transform,5,", "'S&P 500' has the transformation code nan"),
+        ("transform,5,6", "transform,5,", "'S&P 500' has the transformation code ''"),
         ("RATE", "GDP", "Two series are called 'GDP'"),
         ("104.0", "oops", "'GDP' holds the text 'oops' at 2000Q2"),
         ("6/1/2000,104.0,52.0,-5.0,\n", "", "2000Q2 is skipped"),
