@@ -7,6 +7,8 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
+from pvar.data.calendar import regular_index
+
 _log = logging.getLogger(__name__)
 
 _FORMULAS: dict[int, Callable[[pd.Series], pd.Series]] = {
@@ -20,6 +22,7 @@ _FORMULAS: dict[int, Callable[[pd.Series], pd.Series]] = {
 }
 _LOG_CODES = (4, 5, 6)
 _GROWTH_CODE = 7
+PROPORTIONAL_CODES = (*_LOG_CODES, _GROWTH_CODE)
 
 
 def transform(
@@ -47,19 +50,44 @@ def transform(
     """
     if undefined not in ("raise", "missing"):
         raise ValueError(f"undefined must be 'raise' or 'missing', not {undefined!r}.")
+    if not isinstance(table, pd.DataFrame):
+        raise TypeError(f"table must be a DataFrame, not {type(table).__name__}.")
+    if isinstance(table.index, pd.PeriodIndex) or (
+        isinstance(table.index, pd.DatetimeIndex) and not table.index.is_monotonic_increasing
+    ):
+        regular_index(table.index)  # differences across skipped or reversed dates would be wrong
     if table.columns.has_duplicates:
         name = table.columns[table.columns.duplicated()][0]
         raise ValueError(f"Two series are called {name!r}. Rename or drop one.")
     columns = {
-        name: _transform_series(series, _code_of(name, codes), undefined)
+        name: _transform_series(series, code_of(name, codes), undefined)
         for name, series in table.items()
     }
     return pd.DataFrame(columns, index=table.index, columns=table.columns)
 
 
-def _code_of(name: str, codes: int | Mapping[str, int]) -> int:
+def invert(paths: np.ndarray, past: np.ndarray, code: int) -> np.ndarray:
+    """Return the levels that follow `past` and that the code transforms into `paths`.
+
+    Time runs along the last axis of `paths`. Only the last two values of `past` are used.
+    """
+    with np.errstate(over="ignore", invalid="ignore"):  # explosive paths may reach infinity
+        if code == _GROWTH_CODE:
+            return past[-1] * np.cumprod(past[-1] / past[-2] + paths.cumsum(axis=-1), axis=-1)
+        differences = (code - 1) % 3
+        logged = code in _LOG_CODES
+        for order in reversed(range(differences)):
+            recent = past[-order - 1 :]
+            paths = np.diff(np.log(recent) if logged else recent, order) + paths.cumsum(axis=-1)
+        return np.exp(paths) if logged else paths
+
+
+def code_of(name: str, codes: int | Mapping[str, int]) -> int:
+    """Return the code of one series, which must be from 1 to 7."""
     if isinstance(codes, int | np.integer):
         code = int(codes)
+    elif not isinstance(codes, Mapping | pd.Series):
+        raise TypeError(f"codes must be one code or a mapping from series to code, not {codes!r}.")
     elif name in codes:
         code = codes[name]
     else:

@@ -70,3 +70,9 @@ def test_bad_codes_are_refused(codes, message):
 def test_text_is_refused():
     with pytest.raises(TypeError, match="'x' is not numeric"):
         transform(table_of("a", "b"), 1)
+
+
+@pytest.mark.parametrize(("rows", "message"), [([0, 2], "2000Q2 is skipped"), ([1, 0], "oldest")])
+def test_dates_that_would_spoil_a_difference_are_refused(rows, message):
+    with pytest.raises(ValueError, match=message):
+        transform(table_of(1, 2, 3).iloc[rows], 2)
