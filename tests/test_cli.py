@@ -7,12 +7,15 @@ from typer.testing import CliRunner
 
 import pvar
 from pvar.cli import app
+from pvar.cli.data import complete_sample, read_series
 from pvar.cli.inputs import choose_model
 from pvar.cli.outputs import print_summary
 from pvar.posterior.diagnostics import verdict
-from tests.data.files import write_fred
+from pvar.posterior.sample import history, with_attrs
+from tests.data.files import AWKWARD_NAMES, published, write_fred
 
 SHORT = ["--draws", 30, "--tune", 20, "--chains", 2, "--cores", 1, "--lags", 1]
+QUICK = ["--model", "ols_var", "--lags", 1, "--draws", 30, "--chains", 1, "--seed", 1]
 
 
 @pytest.fixture(autouse=True)
@@ -25,8 +28,27 @@ def no_sampling(monkeypatch):
     monkeypatch.setattr("pymc.sample", lambda *_, **__: pytest.fail("sampling began"))
 
 
-def run(*arguments):
-    return CliRunner().invoke(app, ["forecast", *map(str, arguments)], catch_exceptions=False)
+@pytest.fixture
+def no_chart(monkeypatch):
+    monkeypatch.setattr("pvar.cli.outputs.save_fan_chart", lambda *_: None)
+
+
+@pytest.fixture
+def asked(monkeypatch):
+    """Stop a command where it would fit, and record the arguments."""
+    arguments = {}
+
+    def stop(*_, **options):
+        arguments.update(options)
+        raise MemoryError("The draws need 9 GB. draws=5 would fit.")
+
+    monkeypatch.setattr("pvar.models.VAR.fit", stop)
+    monkeypatch.setattr("pvar.evaluation.backtest", stop)
+    return arguments
+
+
+def run(*arguments, command="forecast"):
+    return CliRunner().invoke(app, [command, *map(str, arguments)], catch_exceptions=False)
 
 
 def noise(*names):
@@ -61,6 +83,7 @@ def test_the_embedded_data_give_a_table_a_verdict_and_three_files():
     assert "median" in result.stdout
 
 
+@pytest.mark.usefixtures("no_chart")
 def test_a_fred_file_is_balanced_aloud(tmp_path):
     levels = 100 + noise("A", "B", "S&P 500", "LATE").cumsum()
     levels.loc[:"2010Q4", "LATE"] = np.nan
@@ -75,6 +98,7 @@ def test_a_fred_file_is_balanced_aloud(tmp_path):
     assert set(table["date"]) == {"2014Q4"}
 
 
+@pytest.mark.usefixtures("no_chart")
 def test_a_plain_file_is_cut_to_the_chosen_series_and_dates_and_a_seed_repeats(tmp_path):
     (noise("a", "[b]", "US$ rate $", "d") + np.array([0, 1000, -1000, 0])).to_csv("own.csv")
     choice = ["--series", "US$ rate $, [b]", "--series", "a", "--start", 2002, "--end", "2012Q2"]
@@ -89,6 +113,7 @@ def test_a_plain_file_is_cut_to_the_chosen_series_and_dates_and_a_seed_repeats(t
     assert not first.equals(other)
 
 
+@pytest.mark.usefixtures("no_chart")
 def test_explosive_draws_are_mentioned():
     (0.01 * noise("x")).add(1.1 ** np.arange(60), axis=0).to_csv("own.csv")
     assert "explosive" in run("own.csv", *SHORT, "--seed", 1).stdout
@@ -134,6 +159,15 @@ def test_a_long_forecast_is_printed_in_part(tmp_path, capsys):
         (["--series", "gpd"], "Did you mean 'gdp'?"),
         (["--start", "soon"], "start: 'soon' is not a date"),
         (["--start", "2009Q1"], "rows"),
+        (["--horizon", 10**6], "horizon can be at most"),
+        (["--units", "levels"], "set --codes"),
+        (["--codes", "1,2"], "2 codes for 6 series"),
+        (["--codes", "gpd=5"], "--codes names 'gpd'"),
+        (["--codes", "log"], "--codes has 'log'"),
+        (["--codes", "gdp=1"], "'investment' has no transformation code"),
+        (["--exclude", "2001:soon"], "Write FIRST:LAST"),
+        (["--exclude", "2002:2001"], "Swap"),
+        (["--exclude", "none", "--exclude", "2001"], "both none and dates"),
     ],
 )
 def test_a_bad_argument_gets_one_message(arguments, message):
@@ -194,3 +228,131 @@ def test_backtest_prints_writes_and_resumes(tmp_path, monkeypatch):
     late = CliRunner().invoke(app, arguments.replace("2006", "2030").split())
     assert late.exit_code == 1
     assert "outside the data" in late.output
+
+
+def test_awkward_names_survive_the_fit_the_files_and_the_terminal(tmp_path):
+    noise("unused", *AWKWARD_NAMES).to_csv("own.csv")
+    result = run("own.csv", "--series", ",".join(AWKWARD_NAMES), "--horizon", 1, *QUICK)
+    assert result.exit_code == 0, result.output
+    assert "US$ rate $" in result.stdout
+    assert list(history(pvar.load("pvar-output/posterior.nc"))) == AWKWARD_NAMES
+    written = pd.read_csv("pvar-output/forecast.csv")["variable"]
+    assert list(written) == [name.replace("=", "'=") for name in AWKWARD_NAMES]
+    assert imread("pvar-output/forecast.png").std() > 0
+
+
+@pytest.mark.usefixtures("no_chart")
+@pytest.mark.parametrize(
+    ("model", "units", "expected"),
+    [
+        ("ols_var", "transformed", [0.01, 0.0]),
+        ("ols_var", "annual-growth", [100 * np.expm1(0.04), 0.0]),
+        ("favar", "levels", [100 * np.exp(0.6), 5.0]),
+    ],
+)
+def test_units_undo_the_codes(model, units, expected):
+    levels = 1e-5 * noise("gdp", "rate", "c", "d", "e") + 5
+    levels["gdp"] *= 20 * np.exp(0.01 * np.arange(60))
+    levels.to_csv("own.csv")
+    result = run("own.csv", "--codes", "2,gdp=5", "--units", units, *QUICK, "--model", model)
+    assert result.exit_code == 0, result.output
+    medians = pd.read_csv("pvar-output/forecast.csv")["q50"][:2]
+    assert list(medians) == pytest.approx(expected, rel=1e-3, abs=1e-3)
+
+
+@pytest.mark.parametrize("codes", [["2,1,2"], ["2,GDP, real=1"], ["=1+1=2,GDP, real=1", "x=2"]])
+def test_transform_writes_a_table_that_reads_back(codes):
+    table = noise("=1+1", "GDP, real", "x").rename_axis("date")
+    table.to_csv("own.csv", sep=";", decimal=",")
+    options = [word for each in codes for word in ("--codes", each)]
+    assert run("own.csv", *options, "--out", "new.csv", command="transform").exit_code == 0
+    expected = table.diff().assign(**{"GDP, real": table["GDP, real"]})
+    pd.testing.assert_frame_equal(pvar.read_data("new.csv"), expected)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        (["--out", "new.csv"], "Set --codes"),
+        (["--codes", 1, "--out", "own.csv"], "would replace the data"),
+        (["--codes", 1, "--out", "new.xlsx"], "ends in .csv"),
+        (["--codes", 5, "--out", "new.csv"], "takes its log"),
+    ],
+)
+def test_transform_refuses(options, message):
+    noise("a").to_csv("own.csv")
+    assert_refused(run("own.csv", *options, command="transform"), message)
+
+
+@pytest.mark.parametrize(
+    ("command", "options"),
+    [
+        ("forecast", []),
+        ("backtest", ["--model", "ols_var", "--start", "2000-02"]),
+        ("transform", ["--codes", 1, "--out", "new.csv"]),
+    ],
+)
+def test_each_command_takes_the_options_that_its_errors_name(tmp_path, asked, command, options):
+    text = "date;Příjmy\n01/01/2000;1,234\n01/02/2000;2,345\n"
+    (tmp_path / "own.csv").write_text(text, encoding="cp1250")
+    for remedy in [["--encoding", "cp1250"], ["--dayfirst"], ["--decimal", ","]]:
+        assert_refused(run("own.csv", *options, command=command), remedy[0])
+        options = [*options, *remedy]
+    assert "2 rows, 2000-01 to 2000-02" in run("own.csv", *options, command=command).stdout
+    assert_refused(run("own.csv", *options, "--sheet", "A", command=command), "Only Excel")
+    assert_refused(run("own.csv", *options, "--header", 2, command=command), "Row 2")
+
+
+@pytest.mark.parametrize("command", ["forecast", "backtest"])
+@pytest.mark.parametrize(
+    ("file", "options", "spans", "note"),
+    [
+        ("Q.csv", [], [("2020Q1", "2020Q4")], "--exclude none"),
+        ("M.csv", [], [("2020-03", "2020-12")], "2020-03 to 2020-12"),
+        ("Q.csv", ["--end", "2020Q1"], None, ""),
+        ("Q.csv", ["--exclude", "none"], None, ""),
+        ("own.csv", [], None, "set --exclude 2020Q1:2020Q4"),
+        (
+            "Q.csv",
+            ["--exclude", "2008:Q4:2009:Q2", "--exclude", "2012"],
+            [("2008Q4", "2009Q2"), ("2012Q1", "2012Q4")],
+            "2008Q4 to 2009Q2",
+        ),
+    ],
+)
+def test_exclusions(tmp_path, asked, command, file, options, spans, note):
+    for frequency in "MQ":
+        table = noise("a", "b").set_axis(pd.period_range(end="2022", periods=60, freq=frequency))
+        write_fred(tmp_path / f"{frequency}.csv", table, [1, 1])
+    table.to_csv("own.csv")
+    result = run(file, *options, "--model", "ols_var", "--start", 2008, command=command)
+    assert asked["exclude"] == spans
+    assert note in result.stdout
+    assert ("xclude" in result.stdout) == bool(note)
+
+
+def test_the_remedy_for_too_many_draws_is_printed_as_it_is(asked):
+    assert run().stderr == "Error: The draws need 9 GB. draws=5 would fit.\n"
+
+
+@pytest.mark.usefixtures("no_chart")
+def test_an_interrupted_fit_is_still_written(tmp_path, monkeypatch):
+    fit = pvar.VAR.fit
+    monkeypatch.setattr(pvar.VAR, "fit", lambda *a, **k: with_attrs(fit(*a, **k), incomplete=1))
+    result = run(*QUICK, "--checkpoint", "run.db")
+    assert result.exit_code == 130
+    assert "Repeat the command to carry on" in result.stdout
+    assert pvar.load("pvar-output/posterior.nc").attrs["incomplete"] == 1
+    assert (tmp_path / "pvar-output/forecast.csv").exists()
+    assert (tmp_path / "run.db").exists()
+
+
+def test_a_series_without_values_is_dropped_aloud(asked):
+    noise("a").assign(blank=np.nan).to_csv("own.csv")
+    assert "without any value: blank." in run("own.csv").stdout
+
+
+def test_the_newest_fred_file_is_used_to_its_last_quarter():
+    data = complete_sample(read_series(published("fred-qd-2026-02.csv"), None, None), None, None)
+    assert (data.shape, str(data.index[-1])) == ((263, 182), "2025Q4")
+    assert {"GDPC1", "CPIAUCSL", "FEDFUNDS", "UNRATE"} <= set(data)

@@ -36,6 +36,8 @@ def backtest(
     series: options.Series = None,
     first: Annotated[str | None, typer.Option(help="First date to fit.", metavar="DATE")] = None,
     end: Annotated[str | None, typer.Option(help="Last date to use.", metavar="DATE")] = None,
+    codes: options.Codes = None,
+    exclude: options.Exclude = None,
     lags: options.Lags = None,
     draws: Annotated[int, typer.Option(help="Draws in each fit.", metavar="N", min=1)] = 1000,
     tune: options.Tune = 1000,
@@ -44,15 +46,33 @@ def backtest(
         str | None, typer.Option(help="Run on this Dask scheduler.", metavar="ADDRESS")
     ] = None,
     seed: options.Seed = None,
+    sheet: options.Sheet = None,
+    header: options.Header = None,
+    encoding: options.Encoding = None,
+    decimal: options.Decimal = None,
+    dayfirst: options.Dayfirst = None,
 ) -> None:
     """Compare models out of sample, and write tables and plots. Run it again to resume."""
     from pvar import evaluation
-    from pvar.cli.inputs import choose_model, load_data, prepare_folder, split_names
+    from pvar.cli.data import choose_exclusions, complete_sample, read_series
+    from pvar.cli.inputs import choose_model, prepare_folder
+    from pvar.cli.parsing import split_names
     from pvar.data import checks
     from pvar.data.headline import headline_series
 
     with plain_messages():
-        data = load_data(file, series, first, end)
+        chosen = read_series(
+            file,
+            series,
+            codes,
+            sheet=sheet,
+            header=header,
+            encoding=encoding,
+            decimal=decimal,
+            dayfirst=dayfirst,
+        )
+        data = complete_sample(chosen, first, end)
+        spans = choose_exclusions(exclude, data.index, chosen.is_fred)
         names = [Path(name).stem if name.lower().endswith(".toml") else name for name in model]
         checks.positions("--model", names, names)
         checks.positions("--benchmark", benchmark, names)
@@ -63,9 +83,10 @@ def backtest(
             data,
             start,
             horizon,
-            split_names(targets) if targets else headline_series(list(data.columns), 7),
+            split_names(targets, list(data)) if targets else headline_series(list(data.columns), 7),
             window=window,
             every=every,
+            exclude=spans,
             draws=draws,
             tune=tune,
             random_seed=seed,
@@ -78,14 +99,13 @@ def backtest(
 
 
 def _report(results: Any, benchmark: str | None, out: Path) -> None:
-    from pvar import evaluation, plots
-    from pvar.cli.outputs import print_comparison, save_figure, write_table
-    from pvar.data.atomic import replacing
+    from pvar import evaluation, plots, posterior
+    from pvar.cli.outputs import print_comparison, save_figure
     from pvar.data.headline import headline_series
+    from pvar.data.spreadsheet import write_table
     from pvar.evaluation.results import common_origins
 
-    with replacing(out / "results.nc") as path:
-        results.to_netcdf(path, engine="h5netcdf")
+    posterior.save(results, out / "results.nc")
     write_table(
         results.to_dataframe(["model", "origin", "horizon", "variable"]).reset_index(),
         out / "scores.csv",

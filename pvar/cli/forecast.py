@@ -2,23 +2,32 @@
 
 import sys
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from pvar.cli import options
 from pvar.cli.messages import plain_messages
 
+if TYPE_CHECKING:
+    from pvar.cli.data import Chosen
+
 _TABLE, _CHART, _POSTERIOR = "forecast.csv", "forecast.png", "posterior.nc"
+_INTERRUPTED = 130  # the shell's status after Ctrl-C
 
 
 def forecast(
     file: options.File = None,
     horizon: Annotated[int, typer.Option(help="Periods to forecast.", metavar="N", min=1)] = 8,
     out: options.Out = Path("pvar-output"),
+    units: Annotated[
+        options.Units, typer.Option(help="Forecast the series as fitted, or undo their codes.")
+    ] = options.Units.TRANSFORMED,
     series: options.Series = None,
     start: options.Start = None,
     end: options.End = None,
+    codes: options.Codes = None,
+    exclude: options.Exclude = None,
     model: options.Model = "dl_factor_sv",
     lags: options.Lags = None,
     factors: options.Factors = None,
@@ -28,12 +37,34 @@ def forecast(
     thin: options.Thin = None,
     cores: options.Cores = None,
     seed: options.Seed = None,
+    checkpoint: options.Checkpoint = None,
+    sheet: options.Sheet = None,
+    header: options.Header = None,
+    encoding: options.Encoding = None,
+    decimal: options.Decimal = None,
+    dayfirst: options.Dayfirst = None,
 ) -> None:
     """Fit a model, print its forecast, and write forecast.csv, forecast.png and posterior.nc."""
-    from pvar.cli.inputs import choose_effort, choose_model, load_data, prepare_folder
+    from pvar.cli.data import choose_exclusions, complete_sample, read_series
+    from pvar.cli.inputs import choose_effort, choose_model, prepare_folder
+    from pvar.cli.units import check_units
+    from pvar.data import checks
 
     with plain_messages():
-        data = load_data(file, series, start, end)
+        checks.horizon(horizon)
+        chosen = read_series(
+            file,
+            series,
+            codes,
+            sheet=sheet,
+            header=header,
+            encoding=encoding,
+            decimal=decimal,
+            dayfirst=dayfirst,
+        )
+        data = complete_sample(chosen, start, end)
+        check_units(units, chosen, data)
+        spans = choose_exclusions(exclude, data.index, chosen.is_fred)
         specification = choose_model(model, lags, factors, n_series=data.shape[1])
         prepare_folder(out, [_TABLE, _CHART, _POSTERIOR])
         effort = choose_effort(data.shape[1], specification.lags or 1, draws, chains, thin)
@@ -41,22 +72,31 @@ def forecast(
             data,
             **effort,
             tune=tune,
+            exclude=spans,
+            checkpoint=checkpoint,
             cores=cores,
             random_seed=seed,
             progressbar=sys.stderr.isatty(),
             compute_convergence_checks=False,  # the verdict is printed with the forecast
         )
-        _report(idata, horizon, seed, out)
+        _report(idata, horizon, seed, out, units, chosen)
+    if idata.attrs.get("incomplete"):
+        onward = "Repeat the command" if checkpoint else "Next time, set --checkpoint to be able"
+        typer.echo(f"Interrupted: these results rest on the draws so far. {onward} to carry on.")
+        raise typer.Exit(_INTERRUPTED)
 
 
-def _report(idata: Any, horizon: int, seed: int | None, out: Path) -> None:
+def _report(
+    idata: Any, horizon: int, seed: int | None, out: Path, units: options.Units, chosen: "Chosen"
+) -> None:
     from pvar import posterior
-    from pvar.cli.outputs import print_summary, save_fan_chart, summarize, write_table
-    from pvar.posterior.compat import write_netcdf
+    from pvar.cli.outputs import print_summary, save_fan_chart, summarize
+    from pvar.cli.units import in_units
+    from pvar.data.spreadsheet import write_table
     from pvar.posterior.diagnostics import verdict
 
-    write_netcdf(idata, out / _POSTERIOR)  # first, so that no later failure loses the fit
-    result = posterior.forecast(idata, horizon, random_seed=seed)
+    posterior.save(idata, out / _POSTERIOR)  # first, so that no later failure loses the fit
+    result = in_units(posterior.forecast(idata, horizon, random_seed=seed), units, chosen)
     summary = summarize(result)
     write_table(summary, out / _TABLE)
     save_fan_chart(result, out / _CHART)

@@ -1,41 +1,15 @@
-"""From command-line options to a table of data, a model and an output folder."""
+"""From command-line options to a model, the length of its chains and an output folder."""
 
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import pandas as pd
 import typer
 
 from pvar.data.atomic import writable_folder
-from pvar.data.datasets import us_macro
-from pvar.data.fred import is_fred, read_fred
-from pvar.data.plain import read_plain_csv
-from pvar.data.selection import select_dates, select_series
 
 if TYPE_CHECKING:
     from pvar.models import Model
-
-
-def load_data(
-    file: Path | None, series: list[str] | None, start: str | None, end: str | None
-) -> pd.DataFrame:
-    """Read a complete table from the file, or from the embedded data if there is none."""
-    names = None if series is None else split_names(series)
-    if file is None:
-        source = "embedded US data"
-        data = select_dates(select_series(us_macro(), names), start, end)
-    elif is_fred(file):
-        source = f"{file.name}, transformed by its codes"
-        data = read_fred(file, start, end, balanced=True, series=names)
-    else:
-        source = file.name
-        data = read_plain_csv(file, start, end, series=names)
-    typer.echo(
-        f"Data: {data.shape[1]} series, {len(data)} rows, "
-        f"{data.index[0]} to {data.index[-1]} ({source})"
-    )
-    return data
 
 
 def find_model(name: str) -> "Model":
@@ -104,8 +78,3 @@ def prepare_folder(folder: Path, names: list[str]) -> None:
     for name in names:
         if (folder / name).is_dir():
             raise OSError(f"Cannot write to {folder / name}: it is a folder. Set --out to another.")
-
-
-def split_names(options: list[str]) -> list[str]:
-    """Return the names in options that may each list several, separated by commas."""
-    return [name.strip() for option in options for name in option.split(",") if name.strip()]

@@ -33,7 +33,7 @@ def plain_messages() -> Iterator[None]:
 
 
 def _describe(error: Exception) -> str:
-    if isinstance(error, MemoryError):
+    if isinstance(error, MemoryError) and not str(error):
         return "Out of memory. Ask for fewer --draws, --chains or --series."
     if isinstance(error, OSError) and error.filename:
         return f"{error.filename}: {error.strerror}. Check the path."

@@ -97,12 +97,6 @@ def print_comparison(comparison: pd.DataFrame) -> None:
     Console().print(table)
 
 
-def write_table(table: pd.DataFrame, path: Path) -> None:
-    """Write a table without its index as CSV."""
-    with replacing(path) as temporary:
-        table.to_csv(temporary, index=False)
-
-
 def save_figure(
     path: Path,
     count: int,

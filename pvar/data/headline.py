@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 # Output, prices, the policy rate and the labour market lead, under their FRED-QD and -MD names.
-_HEADLINE = (
+HEADLINE = (
     "GDPC1",
     "CPIAUCSL",
     "FEDFUNDS",
@@ -27,5 +27,5 @@ def headline_series(names: Sequence[str], most: int = 12) -> list[str]:
     """Return all names if they fit, or else the best-known FRED series and then the first ones."""
     if len(names) <= most:
         return list(names)
-    known = [name for name in _HEADLINE if name in names]
+    known = [name for name in HEADLINE if name in names]
     return [*known, *(name for name in names if name not in known)][:most]

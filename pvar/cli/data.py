@@ -1,0 +1,118 @@
+"""From command-line options to the series and dates that a command uses."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import typer
+
+from pvar.cli.parsing import parse_codes, parse_span, split_names
+from pvar.data.balance import balance, balance_to_newest, trim_edges
+from pvar.data.datasets import us_macro
+from pvar.data.selection import list_names, select_dates, select_series
+from pvar.data.source import Source
+from pvar.data.transforms import transform
+
+_PANDEMIC_TROUGH = pd.Period("2020Q2")
+_PANDEMIC = "2020-03:2020-12"
+
+
+@dataclass(frozen=True)
+class Chosen:
+    """The series that the user has chosen, before any transformation or cut.
+
+    Attributes
+    ----------
+    levels
+        The values as they are in the file.
+    codes
+        Their transformation codes, if the file or the user gives any.
+    origin
+        Where they come from, in words.
+    is_fred, are_named
+        Whether the file is FRED-QD or FRED-MD, and whether the user named the series.
+    """
+
+    levels: pd.DataFrame
+    codes: Mapping[str, int] | None
+    origin: str
+    is_fred: bool
+    are_named: bool
+
+    def transformed(self) -> pd.DataFrame:
+        """Apply the codes. Only among FRED's many series is an undefined value just missing."""
+        if self.codes is None:
+            return self.levels
+        return transform(self.levels, self.codes, "missing" if self.is_fred else "raise")
+
+
+def read_series(
+    file: Path | None, series: list[str] | None, codes: list[str] | None, **reading: Any
+) -> Chosen:
+    """Read a file as `pvar.read_data` does with these options, or take the embedded data."""
+    source = None if file is None else Source.open(file, **reading)
+    whole = us_macro() if source is None else source.cells
+    known = list(whole.columns)
+    names = None if series is None else split_names(series, known)
+    levels = select_series(whole, names) if source is None else source.levels(names)
+    own_codes = None if source is None else source.codes
+    origin = "embedded US data" if file is None else file.name
+    if codes:
+        origin += ", transformed by --codes"
+    elif own_codes:
+        origin += ", transformed by its codes"
+    chosen = parse_codes(codes, list(levels), known, own_codes or {}) if codes else own_codes
+    return Chosen(levels, chosen, origin, is_fred=bool(own_codes), are_named=names is not None)
+
+
+def complete_sample(series: Chosen, start: str | None, end: str | None) -> pd.DataFrame:
+    """Transform the series and cut them to a table without gaps, saying what is cut."""
+    table = select_dates(series.transformed(), start, end)
+    open_sides = {"trim_start": start is None, "trim_end": end is None}
+    if not series.is_fred:
+        data = trim_edges(table if series.are_named else _without_empty(table), **open_sides)
+    elif end is None and not series.are_named:
+        data = balance_to_newest(table, trim_start=start is None)
+    else:
+        data = balance(table, **open_sides, drop_series=not series.are_named)
+    typer.echo(
+        f"Data: {data.shape[1]} series, {len(data)} rows, "
+        f"{data.index[0]} to {data.index[-1]} ({series.origin})"
+    )
+    return data
+
+
+def choose_exclusions(
+    options: list[str] | None, index: pd.PeriodIndex, is_fred: bool
+) -> list[tuple[str, str]] | None:
+    """Return the spans to leave out of the likelihood: by default the pandemic, for FRED files."""
+    if options:
+        if [option.lower() for option in options] == ["none"]:
+            return None
+        if "none" in map(str.lower, options):
+            raise ValueError("--exclude has both none and dates. Give one or the other.")
+        spans = [parse_span(option, index) for option in options]
+        typer.echo(f"Excluded: {', '.join(f'{first} to {last}' for first, last in spans)}")
+        return spans
+    if (
+        index[0].start_time > _PANDEMIC_TROUGH.end_time
+        or index[-1].end_time < _PANDEMIC_TROUGH.start_time
+    ):
+        return None
+    first, last = parse_span(_PANDEMIC, index)
+    if is_fred:
+        typer.echo(f"Excluded: {first} to {last}, the pandemic. Set --exclude none to keep it.")
+        return [(first, last)]
+    span = _PANDEMIC if "/" in first else f"{first}:{last}"  # a week is written first/last day
+    typer.echo(f"The sample covers the pandemic. To keep it out of the fit, set --exclude {span}.")
+    return None
+
+
+def _without_empty(table: pd.DataFrame) -> pd.DataFrame:
+    empty = table.isna().all()
+    if empty.all() or not empty.any():
+        return table
+    typer.echo(f"Dropped series without any value: {list_names(table.columns[empty], most=100)}.")
+    return table.loc[:, ~empty]

@@ -1,0 +1,70 @@
+"""Reading options that list names, transformation codes or spans of dates."""
+
+import re
+from collections.abc import Collection, Mapping, Sequence
+
+import pandas as pd
+
+from pvar.data import checks
+from pvar.data.dates import parse_date
+
+_CODE = re.compile(r"\s*(?:(?P<code_alone>\d+)|(?P<name>.+?)\s*=\s*(?P<code>\d+))\s*(?:,|$)")
+
+
+def split_names(options: Sequence[str], known: Collection[str]) -> list[str]:
+    """Return the names in options that list several. A comma inside a known name stays there."""
+    most_pieces = 1 + max(name.count(",") for name in known)
+    names = []
+    for option in options:
+        pieces = option.split(",")
+        while pieces:
+            counts = range(most_pieces, 1, -1)
+            count = next((n for n in counts if ",".join(pieces[:n]).strip() in known), 1)
+            names.append(",".join(pieces[:count]).strip())
+            del pieces[:count]
+    return [name for name in names if name]
+
+
+def parse_codes(
+    options: Sequence[str], names: Sequence[str], known: Sequence[str], own: Mapping[str, int]
+) -> dict[str, int]:
+    """Read ``5``, ``5,5,2`` or ``5,rate=2`` as codes for `names`, which replace a file's `own`."""
+    text, named, in_order = ",".join(options), {}, []
+    while text.strip():
+        match = _CODE.match(text)
+        if match is None:
+            raise ValueError(
+                f"--codes has {text!r}. Write one code for all series (5), one for each in order "
+                "(5,5,2), or names with codes (gdp=5,rate=2)."
+            )
+        if match["name"]:
+            checks.positions("--codes", match["name"], known)
+            named[match["name"]] = int(match["code"])
+        else:
+            in_order.append(int(match["code_alone"]))
+        text = text[match.end() :]
+    if len(in_order) == 1:
+        in_order *= len(names)
+    if len(in_order) not in (0, len(names)):
+        raise ValueError(
+            f"--codes lists {len(in_order)} codes for {len(names)} series. Give one for all, or "
+            "one for each."
+        )
+    return {**own, **dict(zip(names, in_order, strict=False)), **named}
+
+
+def parse_span(option: str, index: pd.PeriodIndex) -> tuple[str, str]:
+    """Read ``FIRST:LAST``, or one date, as two periods like those of `index`."""
+    splits = [
+        (option[: colon.start()], option[colon.end() :]) for colon in re.finditer(":", option)
+    ]
+    for texts in [*splits, (option, option)]:  # a date may hold a colon itself, as 2020:Q1 does
+        try:
+            first, last = map(parse_date, texts)
+        except ValueError:
+            continue
+        first, last = first.asfreq(index.freq, "start"), last.asfreq(index.freq, "end")
+        if last < first:
+            raise ValueError(f"--exclude runs from {first} back to {last}. Swap the two dates.")
+        return str(first), str(last)
+    raise ValueError(f"--exclude has {option!r}. Write FIRST:LAST, as in 2020Q1:2020Q4, or none.")
