@@ -10,6 +10,7 @@ import scipy.linalg  # noqa: F401  (its BLAS must be loaded before it can be lim
 from pymc.step_methods.compound import BlockedStep, CompoundStep, StepMethodState
 from threadpoolctl import ThreadpoolController
 
+from pvar.custom_steps.kernels.stream import Stream
 from pvar.custom_steps.workspace import Point, Workspace
 
 
@@ -40,6 +41,15 @@ class GibbsStep(BlockedStep):
         self.vars = [model.rvs_to_values[model[name]] for name in names]
         self.stats_dtypes: list[dict] = [{}]
         self.rng = np.random.default_rng()
+
+    @property
+    def rng(self) -> np.random.Generator:
+        """The step's generator. Kernels take it faster as `stream`."""
+        return self.stream.generator
+
+    @rng.setter
+    def rng(self, generator: np.random.Generator) -> None:
+        self.stream = Stream(generator)
 
     def draw(self, point: Point) -> Point:
         """Return new values for the variables that the step changes."""

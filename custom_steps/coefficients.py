@@ -28,7 +28,7 @@ class CoefficientStep(GibbsStep):
         regression = self.regression
         coef = regression.coefficients(point)
         draw_coefficients(
-            self.rng,
+            self.stream,
             regression.design(point),
             regression.residuals(point),
             regression.precision(point),

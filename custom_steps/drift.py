@@ -71,7 +71,7 @@ class DriftStep(GibbsStep):
         regression = self.regression
         coef, states = regression.coefficients(point), regression.states(point).copy()
         draw_states(
-            self.rng,
+            self.stream,
             regression.regressors(point),
             regression.residuals(point),
             regression.precision(point),
@@ -80,7 +80,9 @@ class DriftStep(GibbsStep):
             states,
         )
         log_sd = regression.prior_log_sd(point)
-        interweave_drift(self.rng, regression.layout, regression.prior_mean, log_sd, coef, states)
+        interweave_drift(
+            self.stream, regression.layout, regression.prior_mean, log_sd, coef, states
+        )
         new_states = states.reshape(point[regression.state].shape)
         return regression.split(coef) | {regression.state: new_states}
 

@@ -80,7 +80,7 @@ class FaintNoiseStep(GibbsStep):
         persistence, sigma = noise.parameters(point)
         path, level = point["sv_log_variance"].copy(), point["sv_level"].copy()
         move_faint_noise(
-            self.rng,
+            self.stream,
             self.residuals(point),
             np.ascontiguousarray(point["loadings"]),
             noise.weights(point),
@@ -118,7 +118,7 @@ class FactorStep(GibbsStep):
     def draw(self, point: Point) -> Point:
         """Draw the factors."""
         _, root, lower = self.errors.woodbury(point)
-        return {"factors": draw_factors(self.rng, self.residuals(point), root, lower)}
+        return {"factors": draw_factors(self.stream, self.residuals(point), root, lower)}
 
     def report(self, point: Point) -> Point:
         """Report the factors."""
@@ -158,9 +158,9 @@ class LoadingsStep(CoefficientStep):
         factors, log_variance = point["factors"].copy(), point["factor_log_variance"].copy()
         persistence, sigma = self.errors.common.parameters(point)
         weights = self.errors.common.weights(point)
-        shear_factors(self.rng, self.loadings_sd, weights, loadings, factors)
+        shear_factors(self.stream, self.loadings_sd, weights, loadings, factors)
         interweave_factor_scales(
-            self.rng, self.loadings_sd, persistence, sigma, loadings, factors, log_variance
+            self.stream, self.loadings_sd, persistence, sigma, loadings, factors, log_variance
         )
         return {"loadings": loadings, "factors": factors, "factor_log_variance": log_variance}
 

@@ -58,7 +58,7 @@ class GammaScaleStep(GibbsStep):
         self.names = [name for name in (scales.coef, scales.log_gamma, scales.log_psi) if name]
         super().__init__(self.names)
         self.regression, self.scales = regression, scales
-        where = next(term.where for term in regression.terms if term.name == scales.coef)
+        where = regression.place_of(scales.coef)
         groups = scales.group.astype(np.uint32).ravel()
         self.layout = (*layout_of(regression.prior_mean.shape, where), groups)
 
@@ -67,7 +67,7 @@ class GammaScaleStep(GibbsStep):
         regression, scales = self.regression, self.scales
         new = {name: point[name].copy() for name in self.names}
         draw_gamma_scales(
-            self.rng,
+            self.stream,
             regression.design(point),
             regression.residuals(point),
             regression.precision(point),

@@ -7,7 +7,7 @@ import numpy as np
 
 from pvar.custom_steps.base import GibbsStep, Point
 from pvar.custom_steps.regression import Regression
-from pvar.custom_steps.rescaling import draw_log_stretch
+from pvar.custom_steps.rescaling import stretch
 
 
 def horseshoe_log_sd(coef: str, shared: str, point: Point) -> np.ndarray:
@@ -37,6 +37,9 @@ class HorseshoeStep(GibbsStep):
     ) -> None:
         super().__init__([shared, *blocks, *(f"{block}_local_scale" for block in blocks)])
         self.regression, self.blocks, self.shared, self.scale = regression, blocks, shared, scale
+        self.moved = np.zeros(regression.prior_mean.shape, dtype=bool)
+        for block in blocks:
+            self.moved[regression.place_of(block)] = True
 
     def draw(self, point: Point) -> Point:
         """Draw the local scales and the global one."""
@@ -57,10 +60,9 @@ class HorseshoeStep(GibbsStep):
         def log_prior(u: float) -> float:
             return u - math.log1p(global_variance * math.exp(2.0 * u) / self.scale**2)
 
-        parts = {block: point[block] for block in self.blocks}
-        u = draw_log_stretch(rng, self.regression, point, parts, log_prior)
+        u, coef = stretch(rng, self.regression, point, self.moved, log_prior)
         new[f"{self.shared}_log__"] = np.array(0.5 * math.log(global_variance) + u)
-        return new | {block: math.exp(u) * part for block, part in parts.items()}
+        return new | coef
 
     def disperse(self, point: Point) -> Point:
         """Start from a small global scale, and coefficients to match."""

@@ -9,8 +9,9 @@ import numpy as np
 
 from pvar.custom_steps.base import GibbsStep, Point
 from pvar.custom_steps.gamma_scales import GammaScales
+from pvar.custom_steps.kernels.multipliers import draw_log_multipliers
 from pvar.custom_steps.regression import Regression
-from pvar.custom_steps.rescaling import draw_log_stretch
+from pvar.custom_steps.rescaling import stretch
 
 
 @dataclass(frozen=True)
@@ -57,9 +58,12 @@ class MultiplierStep(GibbsStep):
         stretched = [name for block in blocks for name in (block.coef, block.log_gamma)]
         super().__init__([multipliers.name, *stretched])
         self.regression, self.multipliers, self.blocks = regression, multipliers, blocks
-        self.groups = np.concatenate([block.group.ravel() for block in blocks])
+        self.groups = np.concatenate([block.group.ravel() for block in blocks]).astype(np.uint32)
         shapes = blocks[0].shape * np.bincount(self.groups, minlength=len(multipliers.log_base))
         self.shapes = multipliers.prior[0] + shapes[::-1].cumsum()[::-1]
+        self.group_matrix = np.full(regression.prior_mean.shape, -1)
+        for block in blocks:
+            self.group_matrix[regression.place_of(block.coef)] = block.group
 
     def draw(self, point: Point) -> Point:
         """Draw the multipliers, and stretch scales and coefficients with one of them."""
@@ -67,35 +71,22 @@ class MultiplierStep(GibbsStep):
         shape, rate = self.multipliers.prior
         power = 0.5 if self.blocks[0].log_psi is None else 1.0  # of a gamma variable in the sd
         first = int(self.rng.random() * len(log_nu))
-        moved = [block.group >= first for block in self.blocks]
-        parts = {b.coef: point[b.coef] * mask for b, mask in zip(self.blocks, moved, strict=True)}
         start = float(log_nu[first])
 
         def log_prior(u: float) -> float:
             return -shape * u / power - rate * math.exp(start - u / power)
 
-        u = draw_log_stretch(self.rng, self.regression, point, parts, log_prior)
+        u, new = stretch(self.rng, self.regression, point, self.group_matrix >= first, log_prior)
         log_nu[first] -= u / power
-        new = {self.multipliers.name: log_nu}
-        for block, mask in zip(self.blocks, moved, strict=True):
-            new[block.coef] = np.where(mask, math.exp(u) * parts[block.coef], point[block.coef])
-            new[block.log_gamma] = point[block.log_gamma] + mask * (u / power)
-        return new
+        for block in self.blocks:
+            new[block.log_gamma] = point[block.log_gamma] + (block.group >= first) * (u / power)
+        return new | {self.multipliers.name: log_nu}
 
     def _draw_centred(self, point: Point) -> np.ndarray:
-        """Draw each log nu in turn. It enters the rate of its own lag and of every later one."""
-        log_nu = point[self.multipliers.name].copy()
+        log_nu, rate = point[self.multipliers.name].copy(), self.multipliers.prior[1]
         log_gamma = np.concatenate([point[block.log_gamma].ravel() for block in self.blocks])
-        standard = np.exp(np.maximum(log_gamma + self.multipliers(point)[self.groups], -700.0))
-        sums = np.bincount(self.groups, standard, minlength=len(log_nu)).astype(float)
-        for lag, shape in enumerate(self.shapes):
-            log_rate = np.logaddexp(
-                math.log(self.multipliers.prior[1]), math.log(sums[lag:].sum()) - log_nu[lag]
-            )
-            log_draw = math.log(self.rng.gamma(shape + 1.0)) - self.rng.exponential() / shape
-            change = log_draw - log_rate - log_nu[lag]
-            log_nu[lag] += change
-            sums[lag:] *= math.exp(min(change, 700.0))
+        given = (log_gamma, self.groups, self.multipliers(point), self.shapes, rate)
+        draw_log_multipliers(self.stream, *given, log_nu)
         return log_nu
 
     def disperse(self, point: Point) -> Point:

@@ -70,6 +70,10 @@ class Regression:
         self.prior_mean = np.zeros(shape)
         self.terms: list[Term] = []
 
+    def place_of(self, name: str) -> Any:
+        """Return the index of a free variable in the matrix of coefficients."""
+        return next(term.where for term in self.terms if term.name == name)
+
     def coefficients(self, point: Point) -> np.ndarray:
         """Return all coefficients as a new matrix."""
         matrix = self.prior_mean.copy()

@@ -5,7 +5,7 @@ them all together leaves only the likelihood to resist.
 """
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 
 import numpy as np
 
@@ -13,33 +13,30 @@ from pvar.custom_steps.base import Point
 from pvar.custom_steps.kernels.equations import quadratic_forms, subtract_fit
 from pvar.custom_steps.regression import Regression
 
-_LONGEST_STRETCH = 30.0  # in logs; any bound is exact, and this one cannot overflow
+_LONGEST_STRETCH = 8.0  # in logs; any bound is exact
 
 
-def draw_log_stretch(
+def stretch(
     rng: np.random.Generator,
     regression: Regression,
     point: Point,
-    parts: Mapping[str, np.ndarray],
+    moved: np.ndarray,
     log_prior: Callable[[float], float],
-) -> float:
-    """Draw u, where `parts` of the named coefficients are to be multiplied by e^u.
+) -> tuple[float, Point]:
+    """Draw u, and return it with the coefficients, of which the `moved` are multiplied by e^u.
 
     `log_prior` is the log density of the global scale after the move, as a function of u.
     """
-    direction = np.zeros(regression.prior_mean.shape)
-    for term in regression.terms:
-        if term.name in parts:
-            direction[term.where] = parts[term.name]
-    residuals = regression.residuals(point)
-    change = subtract_fit(np.zeros(residuals.shape), regression.design(point), direction)
+    coef, residuals = regression.coefficients(point), regression.residuals(point)
+    change = subtract_fit(np.zeros(residuals.shape), regression.design(point), coef * moved)
     information, score = quadratic_forms(regression.precision(point), change, residuals)
 
     def log_density(u: float) -> float:
         growth = math.expm1(u)
         return log_prior(u) - growth * (score + 0.5 * growth * information)
 
-    return _slice_from_zero(rng, log_density)
+    u = _slice_from_zero(rng, log_density)
+    return u, regression.split(np.multiply(coef, math.exp(u), out=coef, where=moved))
 
 
 def _slice_from_zero(rng: np.random.Generator, log_density: Callable[[float], float]) -> float:

@@ -101,7 +101,7 @@ class VolatilityStep(GibbsStep):
         squares[unobserved] = np.nan
         level = point[self.level[0]].copy() if self.level else np.zeros(len(path))
         persistence, sigma = self.volatility.parameters(point)
-        draw_volatilities(self.rng, np.log(squares), self.prior, path, level, persistence, sigma)
+        draw_volatilities(self.stream, np.log(squares), self.prior, path, level, persistence, sigma)
         return self._entries(path, level, persistence, sigma)
 
     def disperse(self, point: Point) -> Point:

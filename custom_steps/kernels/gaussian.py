@@ -11,6 +11,7 @@ from pvar.custom_steps.kernels.linalg import (
     solve_lower,
     solve_lower_transposed,
 )
+from pvar.custom_steps.kernels.stream import Stream
 
 
 @kernel
@@ -22,7 +23,7 @@ def _fill_normal(rng: Generator, out: np.ndarray) -> None:
 def standard_normal(rng: Generator, *shape: int) -> np.ndarray:
     """Return `rng.standard_normal(shape)`, which Numba draws in a third of NumPy's time."""
     out = np.empty(shape)
-    _fill_normal(rng, out.reshape(-1))
+    _fill_normal(Stream(rng), out.reshape(-1))
     return out
 
 

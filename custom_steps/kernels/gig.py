@@ -15,7 +15,17 @@ _LOG_2 = math.log(2.0)
 @kernel
 def draw_log_gamma(rng: Generator, shape: float) -> float:
     """Draw log x for x ~ Gamma(shape, rate 1), without underflow however small the shape."""
-    return math.log(rng.standard_gamma(shape + 1.0)) - rng.standard_exponential() / shape
+    if shape > 0.5:
+        return math.log(rng.standard_gamma(shape))
+    while True:  # Ahrens and Dieter (1974): x^(shape - 1) encloses the density below 1, e^-x above
+        if rng.random() * (math.e + shape) < math.e:
+            log_x = -rng.standard_exponential() / shape
+            if log_x < -40.0 or rng.standard_exponential() > math.exp(log_x):
+                return log_x
+        else:
+            log_x = math.log(1.0 + rng.standard_exponential())
+            if rng.standard_exponential() > (1.0 - shape) * log_x:
+                return log_x
 
 
 @kernel

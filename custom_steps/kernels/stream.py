@@ -1,0 +1,53 @@
+"""A NumPy Generator that is cheap to hand to a kernel.
+
+Numba takes about ten microseconds to unpack a Generator, and counts references to it at every
+inner call. A `Stream` is unpacked from one address, through NumPy's public `bitgen_t` struct, and
+inside a kernel it is a Generator like any other, drawing from the same state.
+"""
+
+from typing import Any
+
+from numba import types
+from numba.core import cgutils
+from numba.extending import NativeValue, register_model, unbox
+from numba.np.random.generator_core import NumPyRandomGeneratorTypeModel
+from numpy.random import Generator
+
+_BITGEN_FIELDS = ("state", "fnptr_next_uint64", "fnptr_next_uint32", "fnptr_next_double")
+
+
+class _StreamType(types.NumPyRandomGeneratorType):
+    def __init__(self) -> None:
+        super().__init__("Stream")
+        self.name = "Stream"
+
+
+class Stream:
+    """Stands for `generator` in a kernel's arguments."""
+
+    _numba_type_ = _StreamType()
+
+    def __init__(self, generator: Generator) -> None:
+        self.generator = generator  # keeps the struct alive
+        self.address = generator.bit_generator.ctypes.bit_generator.value
+
+    def __reduce__(self) -> tuple:
+        return Stream, (self.generator,)
+
+
+register_model(_StreamType)(NumPyRandomGeneratorTypeModel)
+
+
+@unbox(_StreamType)
+def _unbox_stream(stream_type: Any, stream: Any, c: Any) -> NativeValue:
+    attribute = c.pyapi.object_getattr_string(stream, "address")
+    address = c.pyapi.long_as_voidptr(attribute)
+    c.pyapi.decref(attribute)
+    fields = c.builder.bitcast(address, cgutils.intp_t.as_pointer())
+    bits_type = c.context.data_model_manager[stream_type].get_type("bit_generator")
+    bits = cgutils.create_struct_proxy(bits_type)(c.context, c.builder)
+    for position, name in enumerate(_BITGEN_FIELDS):
+        setattr(bits, name, c.builder.load(cgutils.gep(c.builder, fields, position)))
+    generator = cgutils.create_struct_proxy(stream_type)(c.context, c.builder)  # nothing to count
+    generator.bit_generator = bits._getvalue()
+    return NativeValue(generator._getvalue())
