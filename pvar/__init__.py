@@ -11,6 +11,7 @@ from pvar._version import __version__ as __version__
 if TYPE_CHECKING:
     from pvar.data.edge import split_edge as split_edge
     from pvar.data.fred import read_fred as read_fred
+    from pvar.data.reading import read_codes as read_codes
     from pvar.data.reading import read_data as read_data
     from pvar.data.transforms import transform as transform
     from pvar.evaluation import *  # noqa: F403
@@ -29,7 +30,7 @@ _MODULES = {
 _NAMES = {
     "pvar.data.fred": ["read_fred"],
     "pvar.data.edge": ["split_edge"],
-    "pvar.data.reading": ["read_data"],
+    "pvar.data.reading": ["read_codes", "read_data"],
     "pvar.data.transforms": ["transform"],
     "pvar.posterior.levels": ["annual_growth", "to_levels"],
     "pvar.models": [

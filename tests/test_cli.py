@@ -7,6 +7,7 @@ from typer.testing import CliRunner
 
 import pvar
 from pvar.cli import app
+from pvar.cli.conditions import ragged_edge
 from pvar.cli.data import complete_sample, read_series
 from pvar.cli.inputs import choose_model
 from pvar.cli.outputs import print_summary
@@ -94,8 +95,8 @@ def test_a_fred_file_is_balanced_aloud(tmp_path):
     for note in ["first 2 rows", "last row (2014Q4)", "Dropped 1 of 4", "3 series, 57 rows"]:
         assert result.output.count(note) == 1
     table = pd.read_csv("a/b/forecast.csv")
-    assert list(table["variable"]) == ["A", "B", "S&P 500"]
-    assert set(table["date"]) == {"2014Q4"}
+    assert list(table["variable"]) == ["A", "B", "S&P 500"] * 2
+    assert set(table["date"]) == {"2014Q4", "2015Q1"}
 
 
 @pytest.mark.usefixtures("no_chart")
@@ -353,6 +354,8 @@ def test_a_series_without_values_is_dropped_aloud(asked):
 
 
 def test_the_newest_fred_file_is_used_to_its_last_quarter():
-    data = complete_sample(read_series(published("fred-qd-2026-02.csv"), None, None), None, None)
-    assert (data.shape, str(data.index[-1])) == ((263, 182), "2025Q4")
+    chosen = read_series(published("fred-qd-2026-02.csv"), None, None)
+    data = complete_sample(chosen, None, None)
+    edge = ragged_edge(chosen, data, None)
+    assert (data.shape, [str(date) for date in edge.index]) == ((262, 214), ["2025Q4"])
     assert {"GDPC1", "CPIAUCSL", "FEDFUNDS", "UNRATE"} <= set(data)

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -9,12 +10,13 @@ import pandas as pd
 import typer
 
 from pvar.cli.parsing import parse_codes, parse_span, split_names
-from pvar.data.balance import balance, balance_to_newest, trim_edges
+from pvar.data.balance import balance, trim_edges
 from pvar.data.datasets import us_macro
 from pvar.data.selection import list_names, select_dates, select_series
 from pvar.data.source import Source
 from pvar.data.transforms import transform
 
+LONGEST_EDGE = 12  # rows after the complete block that a nowcast takes
 _PANDEMIC_TROUGH = pd.Period("2020Q2")
 _PANDEMIC = "2020-03:2020-12"
 
@@ -41,8 +43,9 @@ class Chosen:
     is_fred: bool
     are_named: bool
 
+    @cached_property
     def transformed(self) -> pd.DataFrame:
-        """Apply the codes. Only among FRED's many series is an undefined value just missing."""
+        """The series under their codes. Only in a FRED file is an undefined value just missing."""
         if self.codes is None:
             return self.levels
         return transform(self.levels, self.codes, "missing" if self.is_fred else "raise")
@@ -69,12 +72,11 @@ def read_series(
 
 def complete_sample(series: Chosen, start: str | None, end: str | None) -> pd.DataFrame:
     """Transform the series and cut them to a table without gaps, saying what is cut."""
-    table = select_dates(series.transformed(), start, end)
+    table = select_dates(series.transformed, start, end)
     open_sides = {"trim_start": start is None, "trim_end": end is None}
     if not series.is_fred:
-        data = trim_edges(table if series.are_named else _without_empty(table), **open_sides)
-    elif end is None and not series.are_named:
-        data = balance_to_newest(table, trim_start=start is None)
+        table = table if series.are_named else _without_empty(table)
+        data = trim_edges(table if end else _blank_from_late_gap(table), **open_sides)
     else:
         data = balance(table, **open_sides, drop_series=not series.are_named)
     typer.echo(
@@ -108,6 +110,14 @@ def choose_exclusions(
     span = _PANDEMIC if "/" in first else f"{first}:{last}"  # a week is written first/last day
     typer.echo(f"The sample covers the pandemic. To keep it out of the fit, set --exclude {span}.")
     return None
+
+
+def _blank_from_late_gap(table: pd.DataFrame) -> pd.DataFrame:
+    """Extend a gap in the last rows to the end, which makes those rows part of the ragged edge."""
+    late = min(LONGEST_EDGE, len(table) // 4)
+    gaps = table.isna()
+    gaps.iloc[: len(table) - late] = False
+    return table.mask(gaps.cummax())
 
 
 def _without_empty(table: pd.DataFrame) -> pd.DataFrame:

@@ -23,6 +23,12 @@ def forecast(
     units: Annotated[
         options.Units, typer.Option(help="Forecast the series as fitted, or undo their codes.")
     ] = options.Units.TRANSFORMED,
+    conditions: Annotated[
+        Path | None, typer.Option(help="A table of future values to pass through.", metavar="FILE")
+    ] = None,
+    nowcast: Annotated[
+        bool, typer.Option(help="Use the partly published rows after the complete ones.")
+    ] = True,
     series: options.Series = None,
     start: options.Start = None,
     end: options.End = None,
@@ -45,6 +51,7 @@ def forecast(
     dayfirst: options.Dayfirst = None,
 ) -> None:
     """Fit a model, print its forecast, and write forecast.csv, forecast.png and posterior.nc."""
+    from pvar.cli.conditions import ragged_edge, with_conditions
     from pvar.cli.data import choose_exclusions, complete_sample, read_series
     from pvar.cli.inputs import choose_effort, choose_model, prepare_folder
     from pvar.cli.units import check_units
@@ -63,6 +70,8 @@ def forecast(
             dayfirst=dayfirst,
         )
         data = complete_sample(chosen, start, end)
+        edge = ragged_edge(chosen, data, end) if nowcast else data.iloc[:0]
+        given = with_conditions(edge, conditions, data, encoding=encoding, dayfirst=dayfirst)
         check_units(units, chosen, data)
         spans = choose_exclusions(exclude, data.index, chosen.is_fred)
         specification = choose_model(model, lags, factors, n_series=data.shape[1])
@@ -79,7 +88,7 @@ def forecast(
             progressbar=sys.stderr.isatty(),
             compute_convergence_checks=False,  # the verdict is printed with the forecast
         )
-        _report(idata, horizon, seed, out, units, chosen)
+        _report(idata, len(edge) + horizon, given, seed, out, units, chosen)
     if idata.attrs.get("incomplete"):
         onward = "Repeat the command" if checkpoint else "Next time, set --checkpoint to be able"
         typer.echo(f"Interrupted: these results rest on the draws so far. {onward} to carry on.")
@@ -87,16 +96,26 @@ def forecast(
 
 
 def _report(
-    idata: Any, horizon: int, seed: int | None, out: Path, units: options.Units, chosen: "Chosen"
+    idata: Any,
+    horizon: int,
+    given: Any,
+    seed: int | None,
+    out: Path,
+    units: options.Units,
+    chosen: "Chosen",
 ) -> None:
     from pvar import posterior
     from pvar.cli.outputs import print_summary, save_fan_chart, summarize
     from pvar.cli.units import in_units
     from pvar.data.spreadsheet import write_table
     from pvar.posterior.diagnostics import verdict
+    from pvar.posterior.sample import history
 
     posterior.save(idata, out / _POSTERIOR)  # first, so that no later failure loses the fit
-    result = in_units(posterior.forecast(idata, horizon, random_seed=seed), units, chosen)
+    # A factor model forecasts only its observed series.
+    given = given.loc[:, given.columns.isin(history(idata).columns)]
+    result = posterior.forecast(idata, horizon, conditions=given, random_seed=seed)
+    result = in_units(result, units, chosen)
     summary = summarize(result)
     write_table(summary, out / _TABLE)
     save_fan_chart(result, out / _CHART)

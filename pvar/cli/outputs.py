@@ -34,17 +34,36 @@ _MOST_PRINTED_SERIES = 6
 _MOST_PRINTED_DATES = 4
 
 
-def summarize(forecast: Any) -> pd.DataFrame:
-    """Tabulate the mean and quantiles of a forecast, in one row for each date and series."""
-    paths = forecast.predictions["y"].transpose("chain", "draw", "time", "variable")
-    dates = following(history(forecast).index, paths.sizes["time"])
-    rows = pd.MultiIndex.from_product(
-        [dates, paths["variable"].to_numpy()], names=["date", "variable"]
-    )
-    draws = paths.to_numpy().reshape(-1, len(rows))
-    quantiles = np.quantile(draws, list(_QUANTILES.values()), axis=0)
-    columns = {"mean": draws.mean(axis=0), **dict(zip(_QUANTILES, quantiles, strict=True))}
+def summarize_draws(draws: Any) -> pd.DataFrame:
+    """Tabulate the mean and quantiles of an array over (chain, draw, ...), one row per element."""
+    dims = list(draws.dims[2:])
+    rows = pd.MultiIndex.from_product([draws[dim].to_numpy() for dim in dims], names=dims)
+    values = draws.to_numpy().reshape(-1, len(rows))
+    values = values[~np.isnan(values).all(axis=1)]  # such as draws that found no rotation
+    quantiles = np.quantile(values, list(_QUANTILES.values()), axis=0)
+    columns = {"mean": values.mean(axis=0), **dict(zip(_QUANTILES, quantiles, strict=True))}
     return pd.DataFrame(columns, index=rows).reset_index()
+
+
+def summarize(forecast: Any) -> pd.DataFrame:
+    """Tabulate a forecast, in one row for each date and series."""
+    paths = forecast.predictions["y"].transpose("chain", "draw", "time", "variable")
+    table = summarize_draws(paths).rename(columns={"time": "date"})
+    dates = following(history(forecast).index, paths.sizes["time"])
+    return table.assign(date=dates.repeat(paths.sizes["variable"]))
+
+
+def print_responses(summary: pd.DataFrame) -> None:
+    """Print the median responses at a few horizons."""
+    medians = summary.pivot_table("q50", ["shock", "variable"], "horizon", sort=False)
+    last = medians.columns[-1]
+    horizons = sorted({0, 1, last // 4, last // 2, last})
+    table = Table("shock", "series", box=box.SIMPLE_HEAD, title="Median responses by horizon")
+    for horizon in horizons:
+        table.add_column(str(horizon), justify="right")
+    for (shock, name), row in medians[horizons].iterrows():
+        table.add_row(Text(shock), Text(name), *(format(value, "z.3g") for value in row))
+    Console().print(table)
 
 
 def print_summary(summary: pd.DataFrame, whole_table: Path) -> None:
@@ -123,7 +142,8 @@ def save_fan_chart(forecast: Any, path: Path) -> None:
 
 def _number_format(quantiles: np.ndarray) -> str:
     """Choose decimals that give the narrowest outer band three significant digits."""
-    width = np.ptp(quantiles, axis=1).min()
+    widths = np.ptp(quantiles, axis=1)
+    width = min(widths[widths > 0], default=0.0)  # a value that is given has no band
     if not (width > 1e-5 and np.abs(quantiles).max() < 1e8):
         return ".3g"
     return f"z.{max(0, 2 - int(np.floor(np.log10(width))))}f"

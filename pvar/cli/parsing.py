@@ -68,3 +68,17 @@ def parse_span(option: str, index: pd.PeriodIndex) -> tuple[str, str]:
             raise ValueError(f"--exclude runs from {first} back to {last}. Swap the two dates.")
         return str(first), str(last)
     raise ValueError(f"--exclude has {option!r}. Write FIRST:LAST, as in 2020Q1:2020Q4, or none.")
+
+
+def parse_signs(options: list[str], known: list[str]) -> dict[str, dict[str, str]]:
+    """Read restrictions such as ``policy:rate=+`` into the argument of `SignRestrictions`."""
+    signs: dict[str, dict[str, str]] = {}
+    for option in options:
+        shock, _, restriction = option.partition(":")
+        name, _, sign = restriction.rpartition("=")
+        if not shock or sign not in ("+", "-"):
+            raise ValueError(
+                f"--sign {option} is not SHOCK:SERIES=SIGN. Write it as policy:rate=+."
+            )
+        signs.setdefault(shock, {})[checks.select("--sign", name, known)[0]] = sign
+    return signs

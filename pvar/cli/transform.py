@@ -46,7 +46,7 @@ def transform(
             raise ValueError(
                 f"{file} has no codes of its own. Set --codes, as in --codes 5,rate=2."
             )
-        table = select_dates(chosen.transformed(), start, end)
+        table = select_dates(chosen.transformed, start, end)
         write_table(table.reset_index(allow_duplicates=True), out)
         typer.echo(
             f"Wrote {table.shape[1]} series, {len(table)} rows, "

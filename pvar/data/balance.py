@@ -6,12 +6,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from pvar.data.headline import HEADLINE
 from pvar.data.selection import list_names
 
 _log = logging.getLogger(__name__)
-
-_SHARE_KEPT_AT_NEWEST_END = 0.75
 
 
 def balance(
@@ -40,32 +37,6 @@ def balance(
     block = _cut(table, rows)
     if block.shape[1] < table.shape[1] / 2 and not (trim_start and trim_end):
         _suggest_span(table, kept=block.shape[1])
-    return block
-
-
-def balance_to_newest(table: pd.DataFrame, *, trim_start: bool) -> pd.DataFrame:
-    """Keep the largest complete block, and extend it to the newest date that most series reach.
-
-    A later row is added while three quarters of the block's series remain, and all its headline
-    series. What was cut is logged as a warning.
-    """
-    present = table.notna().to_numpy()
-    rows = _largest_block(present, trim_start, True, True)
-    if rows is None:
-        raise ValueError(_describe_gap(table))
-    in_block = present[rows].all(axis=0)
-    remaining = np.logical_and.accumulate(present[rows.stop :, in_block])
-    is_headline = table.columns[in_block].isin(HEADLINE)
-    enough = remaining.mean(axis=1) >= _SHARE_KEPT_AT_NEWEST_END
-    added = int((enough & remaining[:, is_headline].all(axis=1)).sum())
-    block = _cut(table, slice(rows.start, rows.stop + added))
-    if added:
-        _log.warning(
-            "The sample runs to %s. End it at %s to keep %d more series.",
-            block.index[-1],
-            table.index[rows.stop - 1],
-            in_block.sum() - block.shape[1],
-        )
     return block
 
 

@@ -65,8 +65,7 @@ def _check_consecutive(index: pd.Index) -> None:
         at = int(np.argmax(steps > 1))
         raise ValueError(
             f"The date {index[at] + 1} is skipped: the rows jump from {index[at]} to "
-            f"{index[at + 1]}. Fill the gap, use the rows on one side of it, or number the rows "
-            "consecutively if nothing is missing."
+            f"{index[at + 1]}. Fill the gap, or use the rows on one side of it."
         )
 
 

@@ -8,7 +8,7 @@ from datetime import date, timedelta
 import numpy as np
 import pandas as pd
 
-from pvar.data.calendar import regular_index
+from pvar.data.calendar import as_labels, regular_index
 
 _log = logging.getLogger(__name__)
 
@@ -84,8 +84,12 @@ def parse_date(label: str) -> pd.Period:
     return pd.Period(_day(label, fields), freq=_unit(fields))
 
 
-def to_periods(labels: Sequence[str], dayfirst: bool | None = None) -> pd.PeriodIndex:
+def to_periods(
+    labels: Sequence[str], dayfirst: bool | None = None, like: pd.Index | None = None
+) -> pd.PeriodIndex:
     """Read a column of dates as consecutive periods, in the order given: oldest or newest first.
+
+    Given an index to be `like`, the dates take its frequency and need not be consecutive.
 
     Raises
     ------
@@ -102,9 +106,9 @@ def to_periods(labels: Sequence[str], dayfirst: bool | None = None) -> pd.Period
         )
     unclear = [label for label, fields in zip(labels, column, strict=True) if "first" in fields]
     if dayfirst is None and unclear:
-        periods = _either_order(labels, column, unclear)
+        periods = _either_order(labels, column, unclear, like)
     else:
-        periods = _periods(labels, column, bool(dayfirst))
+        periods = _periods(labels, column, bool(dayfirst), like)
     if "serial" in column[0] or len(column[0]["year"]) == 2:
         _log.warning(
             "The dates %s to %s are read as %s to %s.", labels[0], labels[-1], *periods[[0, -1]]
@@ -156,26 +160,30 @@ def _day(label: str, fields: _Fields, dayfirst: bool = False) -> date:
         raise ValueError(f"{label!r} is not a date. {_EXAMPLES}") from None
 
 
-def _periods(labels: Sequence[str], column: list[_Fields], dayfirst: bool) -> pd.PeriodIndex:
+def _periods(
+    labels: Sequence[str], column: list[_Fields], dayfirst: bool, like: pd.Index | None
+) -> pd.PeriodIndex:
     days = [_day(label, fields, dayfirst) for label, fields in zip(labels, column, strict=True)]
     dates: pd.Index = pd.DatetimeIndex(np.array(days, dtype="datetime64[s]"))
     unit = _unit(column[0])
     # A month or a day may stand for its quarter or year, so there the gaps tell the frequency.
     if unit in "YQ":
         dates = dates.to_period(unit)
+    if like is not None:
+        return as_labels(dates, like, "The table")
     step = 1 if days[0] <= days[-1] else -1
     return regular_index(dates[::step])[::step].rename("date")
 
 
 def _either_order(
-    labels: Sequence[str], column: list[_Fields], unclear: list[str]
+    labels: Sequence[str], column: list[_Fields], unclear: list[str], like: pd.Index | None
 ) -> pd.PeriodIndex:
     """Take the one order of day and month under which the dates are consecutive."""
     found, faults = {}, {}
     for order, dayfirst, month in [("Day", True, "second"), ("Month", False, "first")]:
         if all(int(fields.get(month, 1)) <= 12 for fields in column):
             try:
-                found[order] = _periods(labels, column, dayfirst)
+                found[order] = _periods(labels, column, dayfirst, like)
             except ValueError as error:
                 faults[order] = str(error)
     if len(found) == 2 and not found["Day"].equals(found["Month"]):

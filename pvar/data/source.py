@@ -60,8 +60,9 @@ class Source:
         encoding: str | None = None,
         decimal: str | None = None,
         dayfirst: bool | None = None,
+        like: pd.Index | None = None,
     ) -> Self:
-        """Find the table in a file. The options are those of `pvar.read_data`."""
+        """Find the table in a file. The options are those of `pvar.read_data` and `to_periods`."""
         if decimal not in (None, ".", ","):
             raise ValueError(f"decimal must be '.' or ',', not {decimal!r}.")
         if dayfirst is not None:
@@ -73,7 +74,9 @@ class Source:
             layout = _choose_sheet(read_grids(path, encoding), sheet)
             check_shape(len(layout.body), 0)
             columns = layout.columns(header)
-            dates = to_periods([layout.dates.labels[number] for number in layout.body], dayfirst)
+            dates = to_periods(
+                [layout.dates.labels[number] for number in layout.body], dayfirst, like
+            )
             columns = {i: each for i, each in columns.items() if _is_series(i, *each, dates)}
             if not columns:
                 raise ValueError("There are only dates and row numbers. Add a column per series.")

@@ -53,7 +53,7 @@ def impulse_responses(
         panel.axhline(0.0, color=INK, linewidth=0.6)
         draw_bands(panel, horizons, responses.sel(variable=name, shock=shock).values, bands)
         finish(panel, f"{shock} → {name}", horizons)
-    for position, panel in enumerate(panels if axes is None else []):
+    for position, panel in enumerate(panels if len(panels) == len(panels[0].figure.axes) else []):
         if position % len(columns):  # one series, so one scale
             panel.sharey(panels[position - position % len(columns)])
             panel.tick_params(labelleft=False)

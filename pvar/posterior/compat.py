@@ -8,7 +8,6 @@ import warnings
 from collections.abc import Mapping
 from functools import cache
 from importlib.metadata import version
-from os import PathLike
 from typing import Any
 
 import numpy as np
@@ -46,12 +45,6 @@ def groups_of(result: InferenceData) -> dict[str, xr.Dataset]:
         f"Expected the result of VAR.fit or of pm.sample, not {type(result).__name__}. "
         "Fit the model first: idata = model.fit(data)."
     )
-
-
-def write_netcdf(result: InferenceData, path: str | PathLike[str]) -> None:
-    """Write a result uncompressed, in the layout that both generations read."""
-    groups = {"/": xr.Dataset(attrs=dict(result.attrs)), **groups_of(result)}
-    xr.DataTree.from_dict(groups).to_netcdf(path, engine="h5netcdf")
 
 
 def r_hat(draws: np.ndarray) -> np.ndarray:

@@ -79,5 +79,5 @@ def _given_values(design: Design, conditions: Any, horizon: int) -> np.ndarray:
     table, horizons = after_sample(design, conditions, "conditions")
     columns = checks.positions("conditions", table.columns, design.variables)
     given = np.full((max(horizon, *horizons), design.n_series), np.nan)
-    given[np.ix_(np.subtract(horizons, 1), columns)] = table.to_numpy()
-    return given[: max(horizon, np.nonzero(~np.isnan(given))[0].max(initial=0) + 1)]
+    given[np.subtract(horizons, 1)[:, None], columns] = table.to_numpy()
+    return given[: max(horizon, int(np.nonzero(~np.isnan(given))[0].max(initial=0)) + 1)]

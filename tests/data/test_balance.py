@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from pvar.data.balance import balance, balance_to_newest, trim_edges
+from pvar.data.balance import balance, trim_edges
 
 
 def most_values(table, trim_start, trim_end, drop_series):
@@ -37,16 +37,6 @@ def test_of_two_equal_blocks_the_recent_one_is_kept():
     table = pd.DataFrame({"x": [1, 2, np.nan, 4, 5]})
     block = balance(table, trim_start=True, trim_end=True, drop_series=True)
     assert list(block["x"]) == [4, 5]
-
-
-@pytest.mark.parametrize(
-    ("late", "shape"), [(["a"], (20, 7)), (["a", "b", "c"], (19, 8)), (["GDPC1"], (19, 8))]
-)
-def test_the_newest_row_is_kept_unless_it_costs_many_series_or_a_headline(late, shape, caplog):
-    table = pd.DataFrame(1.0, range(20), [*"abcdefg", "GDPC1"])
-    table.loc[19, late] = np.nan
-    assert balance_to_newest(table, trim_start=True).shape == shape
-    assert ("End it at 18 to keep 1 more" in caplog.text) == (shape[0] == 20)
 
 
 def test_incomplete_edges_are_trimmed_and_reported(caplog):

@@ -1,0 +1,203 @@
+"""The command ``pvar irf``."""
+
+import sys
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from pvar.cli import options
+from pvar.cli.messages import plain_messages
+
+_RESPONSES, _SHARES, _CHART, _POSTERIOR = "irf.csv", "fevd.csv", "irf.png", "posterior.nc"
+_HDF5_SIGNATURE = b"\x89HDF"
+
+
+class Method(StrEnum):
+    """The identifications that need no arguments."""
+
+    CHOLESKY = "cholesky"
+    GENERALIZED = "generalized"
+    FACTORS = "factors"
+
+
+def _names(text: str, metavar: str = "NAMES") -> Any:
+    return typer.Option(help=text, metavar=metavar)
+
+
+def irf(
+    file: Annotated[
+        Path | None,
+        typer.Argument(
+            metavar="FILE_OR_FIT", help="A saved fit, or data to fit as `forecast` does."
+        ),
+    ] = None,
+    horizon: Annotated[int, typer.Option(help="Last period to follow.", metavar="N", min=1)] = 20,
+    out: options.Out = Path("pvar-output"),
+    shocks: Annotated[list[str] | None, _names("Shocks to compute. By default, up to six.")] = None,
+    responses: Annotated[
+        list[str] | None, _names("Responding series. By default, up to six.")
+    ] = None,
+    identification: Annotated[Method, typer.Option(help="How to name shocks.")] = Method.CHOLESKY,
+    order: Annotated[list[str] | None, _names("Series that come first under Cholesky.")] = None,
+    sign: Annotated[
+        list[str] | None,
+        _names("A sign on impact, such as policy:rate=+. Repeat it.", "SHOCK:SERIES=SIGN"),
+    ] = None,
+    cumulative: Annotated[bool, typer.Option("--cumulative", help="Sum over horizons.")] = False,
+    date: Annotated[
+        str | None, _names("Date of the parameters. By default, the last.", "DATE")
+    ] = None,
+    series: options.Series = None,
+    start: options.Start = None,
+    end: options.End = None,
+    codes: options.Codes = None,
+    exclude: options.Exclude = None,
+    model: options.Model = "dl_factor_sv",
+    lags: options.Lags = None,
+    factors: options.Factors = None,
+    draws: options.Draws = None,
+    tune: options.Tune = 1000,
+    chains: options.Chains = None,
+    thin: options.Thin = None,
+    cores: options.Cores = None,
+    seed: options.Seed = None,
+    sheet: options.Sheet = None,
+    header: options.Header = None,
+    encoding: options.Encoding = None,
+    decimal: options.Decimal = None,
+    dayfirst: options.Dayfirst = None,
+) -> None:
+    """Compute impulse responses and variance shares, and write irf.csv, fevd.csv and irf.png."""
+    from pvar import posterior
+    from pvar.cli.data import choose_exclusions, complete_sample, read_series
+    from pvar.cli.inputs import choose_effort, choose_model, prepare_folder
+    from pvar.data import calendar, checks
+    from pvar.posterior.diagnostics import verdict
+    from pvar.posterior.sample import history
+
+    with plain_messages():
+        checks.horizon(horizon)
+        prepare_folder(out, [_RESPONSES, _SHARES, _CHART, _POSTERIOR])
+        if file is not None and _is_fit(file):
+            if any((series, start, end, codes, exclude, lags, factors, draws, chains, thin)):
+                raise ValueError(
+                    f"{file} is fitted already. Leave out the options for data and sampling."
+                )
+            idata = posterior.load(file)
+            request = _request(
+                list(history(idata).columns), identification, order, sign, shocks, responses
+            )
+        else:
+            reading: Any = {
+                "sheet": sheet,
+                "header": header,
+                "encoding": encoding,
+                "decimal": decimal,
+            }
+            chosen = read_series(file, series, codes, dayfirst=dayfirst, **reading)
+            data = complete_sample(chosen, start, end)
+            spans = choose_exclusions(exclude, data.index, chosen.is_fred)
+            specification = choose_model(model, lags, factors, n_series=data.shape[1])
+            design = specification.design(data, exclude=spans)
+            request = _request(design.variables, identification, order, sign, shocks, responses)
+            if (
+                date is not None
+                and calendar.as_label(date, data.index, "--date") not in design.dates
+            ):
+                raise ValueError(f"--date must lie from {design.dates[0]} to {design.dates[-1]}.")
+            idata = specification.fit(
+                data,
+                **choose_effort(data.shape[1], design.lags, draws, chains, thin),
+                tune=tune,
+                exclude=spans,
+                store_paths=date is not None,
+                cores=cores,
+                random_seed=seed,
+                progressbar=sys.stderr.isatty(),
+                compute_convergence_checks=False,
+            )
+            posterior.save(idata, out / _POSTERIOR)
+            typer.echo(
+                f"Wrote {out / _POSTERIOR}. Pass it in place of the data to try other shocks."
+            )
+        _report(
+            idata,
+            out,
+            horizon=horizon,
+            cumulative=cumulative,
+            date=date,
+            random_seed=seed or 0,
+            **request,
+        )
+        typer.echo(verdict(posterior.diagnose(idata)))
+        typer.echo(f"Wrote {_RESPONSES}, {_SHARES} and {_CHART} to {out}")
+
+
+def _is_fit(file: Path) -> bool:
+    with file.open("rb") as content:
+        return file.suffix == ".nc" or content.read(len(_HDF5_SIGNATURE)) == _HDF5_SIGNATURE
+
+
+def _request(
+    known: list[str],
+    method: Method,
+    order: list[str] | None,
+    signs: list[str] | None,
+    shocks: list[str] | None,
+    responses: list[str] | None,
+) -> dict[str, Any]:
+    """Return the checked arguments of `impulse_responses` that name things."""
+    from pvar import posterior
+    from pvar.cli.parsing import parse_signs, split_names
+    from pvar.data import checks
+    from pvar.data.headline import headline_series
+    from pvar.plots.structural import MOST_IN_GRID
+
+    def named(option: str, texts: list[str] | None, names: list[str]) -> list[str]:
+        if texts is None:
+            return headline_series(names, MOST_IN_GRID)
+        return checks.select(option, split_names(texts, names), names)
+
+    if bool(signs) + bool(order) + (method != Method.CHOLESKY) > 1:
+        raise ValueError("--sign, --order and --identification exclude each other. Give one.")
+    identification: Any
+    if signs:
+        identification = posterior.SignRestrictions(parse_signs(signs, known))
+        chosen: Any = named("--shocks", shocks, list(identification.signs))
+    elif method == Method.FACTORS:
+        identification, chosen = posterior.FactorShocks(), shocks and split_names(shocks, [])
+    else:
+        first = named("--order", order, known) if order else None
+        identification = (
+            posterior.Cholesky(first) if method == Method.CHOLESKY else posterior.Generalized()
+        )
+        chosen = named("--shocks", shocks, known)
+    variables = named("--responses", responses, known)
+    return {"identification": identification, "shocks": chosen, "variables": variables}
+
+
+def _report(idata: Any, out: Path, **arguments: Any) -> None:
+    from pvar import plots, posterior
+    from pvar.cli.outputs import print_responses, save_figure, summarize_draws
+    from pvar.data.spreadsheet import write_table
+    from pvar.plots.structural import MOST_IN_GRID
+
+    result = posterior.impulse_responses(idata, **arguments)
+    table = summarize_draws(result)
+    write_table(table, out / _RESPONSES)
+    write_table(
+        summarize_draws(posterior.variance_decomposition(idata, **arguments)), out / _SHARES
+    )
+    rows, columns = (min(result.sizes[dim], MOST_IN_GRID) for dim in ("variable", "shock"))
+    save_figure(
+        out / _CHART,
+        rows * columns,
+        lambda axes: plots.impulse_responses(result, axes=axes),
+        columns if columns > 1 else None,
+    )
+    typer.echo(f"Identification: {arguments['identification']!r}")
+    if "acceptance_rate" in result.attrs:
+        typer.echo(f"{100 * result.attrs['acceptance_rate']:.3g}% of the rotations met the signs.")
+    print_responses(table)
