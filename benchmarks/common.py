@@ -3,14 +3,23 @@
 import argparse
 import logging
 import time
+import warnings
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy.linalg import blas, lapack
 
 import pvar
+
+QUIET: dict[str, Any] = {
+    "progressbar": False,
+    "compute_convergence_checks": False,
+    "random_seed": 1,
+}
 
 
 def parser(description: str | None) -> argparse.ArgumentParser:
@@ -20,9 +29,10 @@ def parser(description: str | None) -> argparse.ArgumentParser:
     return arguments
 
 
-def fred_panel(file: Path) -> pd.DataFrame:
+def fred_panel(file: Path | str) -> pd.DataFrame:
     """Return the 209 series that are complete over 1959Q3-2015Q4, standardised."""
     logging.getLogger("pvar.data").setLevel("ERROR")
+    warnings.simplefilter("ignore", pvar.ModelWarning)  # the panel has trending series
     data = pvar.read_fred(file, start="1959Q3", end="2015Q4", balanced=True)
     return (data - data.mean()) / data.std()
 
@@ -45,3 +55,16 @@ def baseline() -> float:
             lapack.dpotrf(gram, lower=1, overwrite_a=1)
 
     return float(np.median([seconds(sweep) for _ in range(5)]))
+
+
+def sweep_seconds(model: pvar.VAR, data: pd.DataFrame, sweeps: int) -> tuple[float, Any]:
+    """Return the time of a kept sweep, as the difference of two run lengths, and the longer fit."""
+    fits: list[Any] = []
+
+    def fit(draws: int, tune: int) -> None:
+        fits[:] = [model.fit(data, draws, tune=tune, chains=1, **QUIET)]
+
+    fit(sweeps, 1)  # compiles, and has the system hand out the memory once
+    fits.clear()
+    short, long = (seconds(partial(fit, draws, sweeps // 3)) for draws in (10, 10 + sweeps))
+    return (long - short) / sweeps, fits[0]

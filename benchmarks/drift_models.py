@@ -6,7 +6,7 @@ import pandas as pd
 
 import pvar
 from benchmarks import series
-from benchmarks.common import parser, seconds
+from benchmarks.common import QUIET, parser, seconds
 from pvar.data.transforms import transform
 from pvar.posterior.compat import r_hat
 
@@ -14,8 +14,7 @@ from pvar.posterior.compat import r_hat
 def report(label: str, data: pd.DataFrame, prior: str) -> None:
     """Print the worst R-hat of one-step forecasts, of last-date coefficients and of anything."""
     fits = []
-    options = {"random_seed": 1, "progressbar": False, "compute_convergence_checks": False}
-    time = seconds(lambda: fits.append(pvar.models.tvp_sv(prior).fit(data, **options)))
+    time = seconds(lambda: fits.append(pvar.models.tvp_sv(prior).fit(data, **QUIET)))
     paths = pvar.forecast(fits[0], 1, random_seed=1).predictions["y"].values
     coef, table = pvar.coefficients(fits[0]).values, pvar.diagnose(fits[0])
     print(
@@ -32,8 +31,7 @@ def main() -> None:
     files = arguments.parse_args()
     us = pvar.read_fred(files.file, series=list(series.DRIFT_US), transform=False)
     us = transform(us, series.DRIFT_US)[:"2015Q1"].dropna()
-    euro_area = pd.read_csv(files.euro_area, index_col=0)[list(series.DRIFT_EURO_AREA)]
-    euro_area.index = pd.PeriodIndex(euro_area.index, freq="Q")
+    euro_area = pvar.read_data(files.euro_area, series=list(series.DRIFT_EURO_AREA))
     euro_area = transform(euro_area, series.DRIFT_EURO_AREA)["1987Q1":"2015Q4"]
     for prior in ("ng", "dl"):
         for size in (3, 7, 15):

@@ -6,14 +6,13 @@ import numpy as np
 import pandas as pd
 
 import pvar
-from benchmarks.common import baseline, fred_panel, parser, seconds
+from benchmarks.common import QUIET, baseline, fred_panel, parser, seconds
 
 
 def main() -> None:
     """Print each task's time in units of B, and the most memory that it allocates."""
     data = fred_panel(parser(__doc__).parse_args().file)
-    options = {"random_seed": 1, "progressbar": False, "compute_convergence_checks": False}
-    idata = pvar.models.dl_factor_sv().fit(data, 500, tune=200, chains=2, **options)
+    idata = pvar.models.dl_factor_sv().fit(data, 500, tune=200, chains=2, **QUIET)
     conditions = pd.DataFrame(
         {"FEDFUNDS": np.full(8, 0.5)}, pd.period_range("2016Q1", periods=8, freq="Q")
     )

@@ -89,6 +89,8 @@ class VolatilityStep(GibbsStep):
         self.prior = tuple(
             map(float, (volatility.level_sd, *volatility.persistence, volatility.scale))
         )
+        if volatility.nugget is not None:
+            self.faintest = np.log(volatility.nugget / _NEGLIGIBLE_SHARE)[:, None]
         self.smallest = np.where(volatility.included, _ZERO * size[:, None], np.inf)
 
     def draw(self, point: Point) -> Point:
@@ -124,7 +126,7 @@ class VolatilityStep(GibbsStep):
 
     def _without_nugget(self, shocks: np.ndarray, h: np.ndarray, nugget: np.ndarray) -> np.ndarray:
         """Draw the part of each shock that has variance e^h, where the nugget has any share."""
-        faint = h < np.log(nugget / _NEGLIGIBLE_SHARE)[:, None]
+        faint = h < self.faintest
         if not faint.any():
             return shocks
         variance, extra = np.exp(h[faint]), nugget[faint.nonzero()[0]]

@@ -12,7 +12,7 @@ import math
 
 import numpy as np
 
-from pvar.custom_steps.kernels.jit import kernel, vector_kernel
+from pvar.custom_steps.kernels.jit import inner_kernel, kernel, vector_kernel
 from pvar.custom_steps.kernels.linalg import add_multiple
 
 Precision = tuple[np.ndarray, np.ndarray, float]
@@ -104,7 +104,7 @@ def pass_on_change(
             projections[r, t] += root[r, t] * (working[t] - initial[t])
 
 
-@vector_kernel
+@inner_kernel
 def information_and_score(
     regressors: np.ndarray, j: int, weights: np.ndarray, working: np.ndarray
 ) -> tuple[float, float]:

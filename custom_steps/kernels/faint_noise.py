@@ -14,7 +14,6 @@ from pvar.custom_steps.kernels.jit import kernel, vector_kernel
 
 # A series is moved if the unexplained variance is under this multiple of the common part's.
 _FAINT = 3.0
-_MOVES = 6
 
 
 @kernel
@@ -79,15 +78,15 @@ def _move(
     the likelihood ratio decides alone.
     """
     current = _log_likelihood(h, data)
-    for move in range(_MOVES):
+    for move in range(3):
         angle = 1.5 * rng.random() ** 2
         keep, fresh = math.cos(angle), math.sin(angle)
         new_level, new_sigma = level, sigma
-        if move % 3 == 0:
+        if move == 0:
             new_level = keep * level + fresh * prior[0] * rng.standard_normal()
-        elif move % 3 == 1:
+        elif move == 1:
             new_sigma = abs(keep * sigma + fresh * math.sqrt(prior[1]) * rng.standard_normal())
-        if move % 3 < 2:
+        if move < 2:
             for t in range(h.size):
                 proposal[t] = new_level + (new_sigma / sigma) * (h[t] - level)
         else:

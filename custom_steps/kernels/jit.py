@@ -7,3 +7,8 @@ kernel = njit(cache=True, error_model="numpy")
 
 # Lets sums be reordered, which vectorises them. Infinities and NaN keep their meaning.
 vector_kernel = njit(cache=True, error_model="numpy", fastmath={"reassoc", "contract"})
+
+# For the few short loops that run once per coefficient, where a call costs as much as the loop.
+inner_kernel = njit(
+    cache=True, error_model="numpy", fastmath={"reassoc", "contract"}, forceinline=True
+)

@@ -9,7 +9,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import get_cython_function_address, intrinsic
 
-from pvar.custom_steps.kernels.jit import kernel, vector_kernel
+from pvar.custom_steps.kernels.jit import inner_kernel, kernel
 
 
 def _scipy_routine(library: str, name: str, n_arguments: int) -> Any:
@@ -33,7 +33,7 @@ def _ref(typing_context: Any, value: Any) -> Any:
     return types.voidptr(value), generate
 
 
-@vector_kernel
+@inner_kernel
 def dot(x: np.ndarray, y: np.ndarray) -> float:
     """Return x'y over the length of x."""
     total = 0.0
@@ -42,7 +42,7 @@ def dot(x: np.ndarray, y: np.ndarray) -> float:
     return total
 
 
-@vector_kernel
+@inner_kernel
 def add_multiple(y: np.ndarray, factor: float, x: np.ndarray) -> None:
     """Add factor * x to y, over the length of x."""
     for t in range(x.size):

@@ -1,0 +1,96 @@
+"""How time and memory grow with the chains, the series and the dates."""
+
+import sys
+import tempfile
+import tracemalloc
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+import pvar
+from benchmarks.common import QUIET, baseline, fred_panel, parser, seconds, sweep_seconds
+from benchmarks.memory import peak_memory
+
+
+def simulated(rows: int, series: int) -> pd.DataFrame:
+    """Return monthly AR(1) series whose errors share four factors."""
+    rng = np.random.default_rng(0)
+    values = rng.normal(size=(rows, series)) + 0.4 * rng.normal(size=(rows, 4)) @ rng.normal(
+        size=(4, series)
+    )
+    for t in range(1, rows):
+        values[t] += 0.5 * values[t - 1]
+    return pd.DataFrame(values, pd.period_range("1800-01", periods=rows, freq="M")).add_prefix("s")
+
+
+def chains(file: str) -> None:
+    """Print the cost of a second chain on a second core, and the peak memory."""
+    panel = fred_panel(file)
+    for name, model, data, draws in [
+        ("huge", pvar.models.dl_factor_sv(), panel, 400),
+        ("drift-small", pvar.models.tvp_sv(), panel.iloc[:, :3], 6000),
+    ]:
+        fit = partial(model.fit, data, **QUIET)
+        fit(draws, tune=1, chains=2)
+        one, two = (seconds(partial(fit, draws, tune=draws, chains=n, cores=n)) for n in (1, 2))
+        print(f"{name}: two chains take {two / one:.2f} times one chain's {one:.1f} s")
+    for preset, columns, draws in [("dl_factor_sv", 209, 500), ("tvp_sv", 15, 2000)]:
+        script = (
+            "import pvar; from benchmarks.common import QUIET, fred_panel\n"
+            f"data = fred_panel({file!r}).iloc[:, :{columns}]\n"
+            f"fit = pvar.models.{preset}().fit(data, {draws}, tune=100, chains=2, **QUIET)\n"
+            f"print('{preset}: the result is', round(fit.posterior.nbytes / 1e9, 2), end=' GB, ')"
+        )
+        print(f"and all processes at most {peak_memory([sys.executable, '-c', script])[1]:.2f} GB")
+
+
+def peak_allocation(work: Callable[[], object]) -> float:
+    """Return the most megabytes that one call allocates."""
+    tracemalloc.start()
+    work()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak / 1e6
+
+
+def sizes() -> None:
+    """Print a sweep's time against the number of series, and tenfold growth in the dates."""
+    unit = baseline()
+    for count, sweeps in [(125, 300), (250, 90), (500, 30), (1000, 15)]:
+        sweep, _ = sweep_seconds(pvar.models.dl_factor_sv(), simulated(226, count), sweeps)
+        print(
+            f"{count} series: {sweep / unit:.3f} B; coefficients {2.5e8 * sweep / count**2:.0f} ns each"
+        )
+    for preset, count in [("dl_factor_sv", 50), ("tvp_sv", 7)]:
+        model, tables = (
+            pvar.models.PRESETS[preset](),
+            (simulated(226, count), simulated(2260, count)),
+        )
+        short, long = (
+            sweep_seconds(model, *each)[0] for each in zip(tables, (900, 150), strict=True)
+        )
+        small, large = (
+            peak_allocation(partial(model.fit, table, 200, tune=0, chains=1, **QUIET))
+            for table in tables
+        )
+        print(
+            f"{preset}, ten times the dates: {long / short:.1f} times the sweep, "
+            f"{large / small:.1f} times the memory"
+        )
+    with tempfile.TemporaryDirectory() as folder:
+        for rows in (500, 5000):
+            simulated(rows, 50).to_csv(f"{folder}/{rows}.csv")
+        reads = [partial(pvar.read_data, f"{folder}/{rows}.csv") for rows in (500, 5000)]
+        short, long = (min(seconds(read) for _ in range(3)) for read in reads)
+        small, large = map(peak_allocation, reads)
+    print(
+        f"Reading ten times the rows: {long / short:.1f} times the time, "
+        f"{large / small:.1f} times the memory"
+    )
+
+
+if __name__ == "__main__":
+    chains(str(parser(__doc__).parse_args().file))
+    sizes()
