@@ -38,8 +38,7 @@ run <- function(draws) {
     {
       fit <- shrinkTVPVAR::shrinkTVPVAR(y, 2, niter = draws + tune, nburn = tune,
                                         display_progress = FALSE)
-      last <- sapply(fit$beta, function(lag) unclass(lag)[, , dim(lag)[3], ], simplify = "array")
-      aperm(last, c(1, 2, 4, 3))
+      unclass(fit$beta)[, , , dim(fit$beta)[4], ]
     }
   )
 }

@@ -60,16 +60,15 @@ def sizes() -> None:
     unit = baseline()
     for count, sweeps in [(125, 300), (250, 90), (500, 30), (1000, 15)]:
         sweep, _ = sweep_seconds(pvar.models.dl_factor_sv(), simulated(226, count), sweeps)
-        print(
-            f"{count} series: {sweep / unit:.3f} B; coefficients {2.5e8 * sweep / count**2:.0f} ns each"
-        )
+        each = 1e9 * sweep / (4 * count**2)
+        print(f"{count} series: {sweep / unit:.3f} B, or {each:.0f} ns for each coefficient")
     for preset, count in [("dl_factor_sv", 50), ("tvp_sv", 7)]:
         model, tables = (
             pvar.models.PRESETS[preset](),
             (simulated(226, count), simulated(2260, count)),
         )
         short, long = (
-            sweep_seconds(model, *each)[0] for each in zip(tables, (900, 150), strict=True)
+            sweep_seconds(model, *run)[0] for run in zip(tables, (900, 150), strict=True)
         )
         small, large = (
             peak_allocation(partial(model.fit, table, 200, tune=0, chains=1, **QUIET))

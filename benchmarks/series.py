@@ -1,6 +1,17 @@
 """FRED-QD series for the papers' models. Where FRED-QD lacks one, a near substitute stands in."""
 
+FACTOR_TARGETS = [
+    *("GDPC1", "INDPRO", "PAYEMS", "UNRATE", "HOUST", "CPIAUCSL", "WPSFD49207", "FEDFUNDS"),
+    *("GS10", "EXUSUKx", "S&P 500"),
+]
+
 SAVS_SMALL = ["GDPC1", "CPIAUCSL", "FEDFUNDS"]
+SAVS_MEDIUM = [
+    *SAVS_SMALL,
+    *("PCECC96", "GPDIC1", "INDPRO", "CUMFNS", "PAYEMS", "UNRATE", "AWHMAN", "HOUST", "PCECTPI"),
+    *("PPIACO", "CES3000000008x", "COMPRNFB", "GS10", "BAA10YM", "M2REAL", "BUSLOANSx"),
+    *("S&P 500", "EXUSUKx"),
+]
 
 ADAPTIVE_7 = ["PAYEMS", "CPIAUCSL", "FEDFUNDS", "GDPC1", "UNRATE", "GDPCTPI", "GS10"]
 ADAPTIVE_20 = [

@@ -97,6 +97,8 @@ def sample(
             step = BatchStep(
                 steps(model), recorder, schedule, length, states if checkpoint else None
             )
+        # pm.sample builds the density only to choose steps, and here every variable has one.
+        model.logp = _no_density
         if min(chains, cores) > 1:  # compile the kernels once, not in every process
             Sampler(recorder.steps).step(recorder.initial_point)
         with progress, _deferred_interrupt() as interrupted:
@@ -118,6 +120,10 @@ def sample(
         if checkpoint:
             checkpoint.flush()
     return draws.posterior().assign_attrs(divergences=sum(divergences.values()))
+
+
+def _no_density(*args: Any, **kwargs: Any) -> Any:
+    return pm.math.constant(0.0)
 
 
 @contextmanager

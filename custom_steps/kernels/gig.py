@@ -7,12 +7,12 @@ import math
 
 from numpy.random import Generator
 
-from pvar.custom_steps.kernels.jit import kernel
+from pvar.custom_steps.kernels.jit import inner_kernel, kernel
 
 _LOG_2 = math.log(2.0)
 
 
-@kernel
+@inner_kernel
 def draw_log_gamma(rng: Generator, shape: float) -> float:
     """Draw log x for x ~ Gamma(shape, rate 1), without underflow however small the shape."""
     if shape > 0.5:

@@ -8,7 +8,7 @@ kernel = njit(cache=True, error_model="numpy")
 # Lets sums be reordered, which vectorises them. Infinities and NaN keep their meaning.
 vector_kernel = njit(cache=True, error_model="numpy", fastmath={"reassoc", "contract"})
 
-# For the few short loops that run once per coefficient, where a call costs as much as the loop.
+# For the few short functions that run once per coefficient, where a call costs as much as they do.
 inner_kernel = njit(
     cache=True, error_model="numpy", fastmath={"reassoc", "contract"}, forceinline=True
 )

@@ -9,8 +9,7 @@ from typing import Any
 
 from numba import types
 from numba.core import cgutils
-from numba.extending import NativeValue, register_model, unbox
-from numba.np.random.generator_core import NumPyRandomGeneratorTypeModel
+from numba.extending import NativeValue, models, register_model, unbox
 from numpy.random import Generator
 
 _BITGEN_FIELDS = ("state", "fnptr_next_uint64", "fnptr_next_uint32", "fnptr_next_double")
@@ -35,7 +34,13 @@ class Stream:
         return Stream, (self.generator,)
 
 
-register_model(_StreamType)(NumPyRandomGeneratorTypeModel)
+@register_model(_StreamType)
+class _StreamModel(models.StructModel):
+    """A Generator's layout without the part whose references are counted."""
+
+    def __init__(self, manager: Any, stream_type: Any) -> None:
+        bits = types.NumPyRandomBitGeneratorType("bit_generator")
+        super().__init__(manager, stream_type, [("bit_generator", bits)])
 
 
 @unbox(_StreamType)
@@ -48,6 +53,6 @@ def _unbox_stream(stream_type: Any, stream: Any, c: Any) -> NativeValue:
     bits = cgutils.create_struct_proxy(bits_type)(c.context, c.builder)
     for position, name in enumerate(_BITGEN_FIELDS):
         setattr(bits, name, c.builder.load(cgutils.gep(c.builder, fields, position)))
-    generator = cgutils.create_struct_proxy(stream_type)(c.context, c.builder)  # nothing to count
+    generator = cgutils.create_struct_proxy(stream_type)(c.context, c.builder)
     generator.bit_generator = bits._getvalue()
     return NativeValue(generator._getvalue())
