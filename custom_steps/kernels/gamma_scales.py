@@ -21,7 +21,7 @@ from pvar.custom_steps.kernels.equations import (
 )
 from pvar.custom_steps.kernels.gig import (
     draw_half_order_gig,
-    draw_log_gamma,
+    draw_log_gamma_above,
     draw_log_gig_from_logs,
 )
 from pvar.custom_steps.kernels.jit import kernel
@@ -32,6 +32,10 @@ _LOG_2 = math.log(2.0)
 # The broad proposal is uniform in the log prior sd, from e^-1 to e^4 standard errors.
 _BROAD_START, _BROAD_WIDTH = -1.0, 5.0
 _SMALLEST_FOR_GIBBS = 0.01  # in standard errors
+
+# G is deep below e^-100 at a rate of one. A move between two deep values changes nothing that the
+# data see, so only a share of them is made. Skipping both directions alike keeps the balance.
+_DEEP, _DEEP_MOVES_MADE = -100.0, 1 / 16
 
 
 @kernel
@@ -66,7 +70,11 @@ def draw_gamma_scales(
     weights, working, initial = np.empty(n_dates), np.empty(n_dates), np.empty(n_dates)
     squares, log_norm = np.empty(design.shape[1]), np.empty(design.shape[1])
     log_constant, log_peak = np.empty(shape.size), np.empty(shape.size)
-    for g in range(shape.size):  # of the prior density of log G, relative to the broad density
+    deep_mass = np.empty(shape.size)
+    positions, movers = np.empty(design.shape[1]), np.empty(design.shape[1], np.int64)
+    for g in range(shape.size):
+        deep_mass[g] = math.exp(shape[g] * _DEEP - math.lgamma(shape[g] + 1.0))
+        # Of the prior density of log G, relative to the broad density:
         log_constant[g] = math.log(width) - math.lgamma(shape[g])
         log_peak[g] = log_constant[g] + shape[g] * (math.log(shape[g]) - 1.0)
 
@@ -84,19 +92,27 @@ def draw_gamma_scales(
             mean_weight += weights[t] / n_dates
         log_noise = -0.5 * math.log(mean_weight)
 
+        n_movers = 0
         for e in range(first[i], first[i + 1]):
-            j, g, old_coef = column[e], group[e], coef[e]
-            if old_coef * old_coef * squares[j] * mean_weight > _SMALLEST_FOR_GIBBS**2:
+            g = group[e]
+            if coef[e] * coef[e] * squares[column[e]] * mean_weight > _SMALLEST_FOR_GIBBS**2:
                 log_gamma[e], new_log_psi = _draw_given_coefficient(
-                    rng, old_coef, shape[g], log_rate[g], laplace
+                    rng, coef[e], shape[g], log_rate[g], laplace
                 )
                 if laplace:
                     log_psi[e] = new_log_psi
+            # List the moves to make, without a branch that the processor could not predict.
+            position = 2.0 * rng.random()
+            positions[n_movers], movers[n_movers] = position, e
+            skipped = 2.0 - position < deep_mass[g] * (1.0 - _DEEP_MOVES_MADE)
+            n_movers += not (skipped & (log_gamma[e] + log_rate[g] < _DEEP))
 
+        for mover in range(n_movers):
+            e, position = movers[mover], positions[mover]
+            j, g, old_coef = column[e], group[e], coef[e]
             start = (log_noise - log_norm[j] + _BROAD_START) / power
             old_log_sd = power * log_gamma[e] + (0.5 * log_psi[e] if laplace else 0.0)
             dormant = old_log_sd < log_invisible and log_gamma[e] < start
-            position = 2.0 * rng.random()
             information = score = slack = math.nan
             if position < 1.0:
                 proposal = start + position * width
@@ -105,8 +121,10 @@ def draw_gamma_scales(
                 # No variance has a likelihood above exp(t^2 / 2), so most proposals end here.
                 if dormant and score * score < -2.0 * information * (log_peak[g] + slack):
                     continue
+            elif 2.0 - position < deep_mass[g]:  # down there, log G is exponential
+                proposal = _DEEP - rng.standard_exponential() / shape[g] - log_rate[g]
             else:
-                proposal = draw_log_gamma(rng, shape[g]) - log_rate[g]
+                proposal = draw_log_gamma_above(rng, shape[g], _DEEP) - log_rate[g]
             new_log_psi = math.log(2.0 * rng.standard_exponential()) if laplace else 0.0
             log_sd = power * proposal + 0.5 * new_log_psi
 

@@ -12,6 +12,26 @@ from pvar.custom_steps.kernels.jit import inner_kernel, kernel
 _LOG_2 = math.log(2.0)
 
 
+@kernel
+def draw_log_gamma_above(rng: Generator, shape: float, floor: float) -> float:
+    """Draw as `draw_log_gamma`, given that log x exceeds a `floor` of -1 or less."""
+    if shape * floor < -1.0:  # most of the mass is above
+        while True:
+            log_x = draw_log_gamma(rng, shape)
+            if log_x > floor:
+                return log_x
+    kept = -math.expm1(shape * floor)  # of the envelope below 1
+    while True:
+        if rng.random() * (math.e * kept + shape) < math.e * kept:
+            log_x = math.log1p(-kept * rng.random()) / shape
+            if rng.standard_exponential() > math.exp(log_x):
+                return log_x
+        else:
+            log_x = math.log(1.0 + rng.standard_exponential())
+            if rng.standard_exponential() > (1.0 - shape) * log_x:
+                return log_x
+
+
 @inner_kernel
 def draw_log_gamma(rng: Generator, shape: float) -> float:
     """Draw log x for x ~ Gamma(shape, rate 1), without underflow however small the shape."""

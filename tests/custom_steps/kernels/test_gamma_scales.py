@@ -39,3 +39,19 @@ def test_coefficients_leave_and_reach_zero_with_the_exact_probability(t_statisti
         )
     assert_mean(np.abs(coef) > 0.05, exact)
     assert np.median(log_scale[np.abs(coef) < 0.05]) < -1e4, "the scales have a floor"
+
+
+@pytest.mark.parametrize("laplace", [True, False])
+@pytest.mark.parametrize("shape", [0.001, 0.007, 0.02])
+def test_scales_reach_their_prior_on_both_sides_of_the_skipped_moves(shape, laplace):
+    n, rng = 5000, np.random.default_rng(0)
+    design, residuals = np.zeros((1, n, 1)), np.zeros((1, 1))  # data that say nothing
+    layout = (np.array([0, n]), np.arange(n, dtype=np.uint32), np.zeros(n, np.uint32))
+    precision = independent_precision(np.ones((1, 1)))
+    prior = (np.array([shape]), np.array([3.0]), laplace)
+    coef, log_scale, log_psi = np.zeros(n), np.full(n, -110.0), np.zeros(n)
+    for _ in range(300):
+        draw_gamma_scales(
+            rng, design, residuals, precision, layout, *prior, coef, log_scale, log_psi
+        )
+    assert stats.kstest(log_scale, stats.loggamma(shape, loc=-3.0).cdf).pvalue > 1e-5

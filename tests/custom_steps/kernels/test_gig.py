@@ -4,7 +4,12 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
-from pvar.custom_steps.kernels.gig import draw_half_order_gig, draw_log_gamma, draw_log_gig
+from pvar.custom_steps.kernels.gig import (
+    draw_half_order_gig,
+    draw_log_gamma,
+    draw_log_gamma_above,
+    draw_log_gig,
+)
 
 N = 2000
 LEVEL = 1e-5  # of each Kolmogorov-Smirnov test, so that all of them together rarely err
@@ -68,3 +73,11 @@ def test_half_order_gig(root_chi):
 @pytest.mark.parametrize("shape", [1e-6, 0.01, 0.15, 0.5, 1.0, 30.0])
 def test_log_gamma(shape):
     assert stats.kstest(draws(draw_log_gamma, shape), stats.loggamma(shape).cdf).pvalue > LEVEL
+
+
+@pytest.mark.parametrize("shape", [1e-6, 0.005, 0.02, 0.4, 3.0])
+@pytest.mark.parametrize("floor", [-100.0, -2.0])
+def test_log_gamma_above_a_floor(shape, floor):
+    law = stats.loggamma(shape)
+    sample = draws(draw_log_gamma_above, shape, floor)
+    assert stats.kstest(sample, lambda x: 1 - law.sf(x) / law.sf(floor)).pvalue > LEVEL
