@@ -2,6 +2,7 @@
 
 import argparse
 import warnings
+from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
@@ -53,7 +54,9 @@ def savs_errors(rng: np.random.Generator, size: int, rows: int, zeros: float) ->
     """Return the MAE of coefficients and of the Cholesky factor, dense and at each penalty."""
     lags, root = savs_process(rng, size, zeros)
     model = pvar.VAR(5, pvar.ConjugateMinnesota(), standardize=False)
-    fit = model.fit(simulate(rng, lags, root, rows), 200, chains=1, random_seed=rng)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "With 30 series")  # the table shows the overfitting
+        fit = model.fit(simulate(rng, lags, root, rows), 200, chains=1, random_seed=rng)
     errors = []
     for result in (fit, *(pvar.SAVS(penalty).apply(fit) for penalty in PENALTIES)):
         coef = np.median(result.posterior["coef"].values[0, ..., :-1], axis=0)
@@ -62,10 +65,11 @@ def savs_errors(rng: np.random.Generator, size: int, rows: int, zeros: float) ->
     return np.transpose(errors)
 
 
-def savs_table(replications: int) -> pd.DataFrame:
-    """Return the MAE ratios of every design."""
+def savs_table(replications: int, designs: Iterable[tuple[int, int]] = SAVS_TABLE) -> pd.DataFrame:
+    """Return the MAE ratios for these numbers of series and dates."""
     rng, rows = np.random.default_rng(0), {}
-    for (size, dates), (paper_coef, paper_covariance) in SAVS_TABLE.items():
+    for size, dates in designs:
+        paper_coef, paper_covariance = SAVS_TABLE[size, dates]
         for level, (name, zeros) in enumerate(ZEROS.items()):
             errors = np.mean([savs_errors(rng, size, dates, zeros) for _ in range(replications)], 0)
             coef, covariance = errors[:, 1:] / errors[:, :1]
@@ -113,7 +117,6 @@ def main() -> None:
     arguments = argparse.ArgumentParser(description=__doc__)
     arguments.add_argument("--replications", type=int, default=150)
     replications = arguments.parse_args().replications
-    warnings.filterwarnings("ignore", "With 30 series")  # the tables show the overfitting
     print(savs_table(replications).round(3).to_string())
     print(adaptive_table(replications).round(4).to_string())
 
