@@ -96,14 +96,11 @@ class VolatilityStep(GibbsStep):
     def draw(self, point: Point) -> Point:
         """Draw the paths and their parameters."""
         shocks, path = self.shocks(point), point[self.path].copy()
-        unobserved = np.abs(shocks) <= self.smallest
-        if self.volatility.nugget is not None:
-            shocks = self._without_nugget(shocks, path, self.volatility.nugget)
-        squares = np.square(shocks)
-        squares[unobserved] = np.nan
+        observed = np.where(np.abs(shocks) <= self.smallest, np.nan, shocks)
+        log_squares = self._log_squares(observed, path)
         level = point[self.level[0]].copy() if self.level else np.zeros(len(path))
         persistence, sigma = self.volatility.parameters(point)
-        draw_volatilities(self.stream, np.log(squares), self.prior, path, level, persistence, sigma)
+        draw_volatilities(self.stream, log_squares, self.prior, path, level, persistence, sigma)
         return self._entries(path, level, persistence, sigma)
 
     def disperse(self, point: Point) -> Point:
@@ -124,18 +121,18 @@ class VolatilityStep(GibbsStep):
         stored = {name: point[name] for name in (self.path, *self.level)}
         return stored | {f"{prefix}_persistence": persistence, f"{prefix}_sigma": sigma}
 
-    def _without_nugget(self, shocks: np.ndarray, h: np.ndarray, nugget: np.ndarray) -> np.ndarray:
-        """Draw the part of each shock that has variance e^h, where the nugget has any share."""
-        faint = h < self.faintest
-        if not faint.any():
-            return shocks
-        variance, extra = np.exp(h[faint]), nugget[faint.nonzero()[0]]
-        share = variance / (variance + extra)
-        shocks = shocks.copy()
-        shocks[faint] = share * shocks[faint] + np.sqrt(share * extra) * self.rng.normal(
-            size=len(share)
-        )
-        return shocks
+    def _log_squares(self, shocks: np.ndarray, h: np.ndarray) -> np.ndarray:
+        """Return the log squares of the shocks' parts that have variance e^h.
+
+        Where the nugget has any share, that part is drawn. It is scaled in logs, as e^h may be 0.
+        """
+        log_squares, nugget = np.log(np.square(shocks)), self.volatility.nugget
+        if nugget is not None and (faint := h < self.faintest).any():
+            extra = nugget[faint.nonzero()[0]]
+            log_share = h[faint] - np.log(np.exp(h[faint]) + extra)
+            scaled = self.rng.normal(np.exp(0.5 * log_share) * shocks[faint], np.sqrt(extra))
+            log_squares[faint] = log_share + np.log(np.square(scaled))
+        return log_squares
 
     def _entries(
         self, path: np.ndarray, level: np.ndarray, persistence: np.ndarray, sigma: np.ndarray

@@ -2,11 +2,14 @@
 
 import numpy as np
 import pymc as pm
+import pytest
 
 import pvar
 from tests.support.fitting import noise, quick_fit
 from tests.support.monte_carlo import assert_same_law
 from tests.support.nuts import sample_with_nuts, volatility_scale
+
+pytestmark = pytest.mark.xdist_group("nuts")  # the models share much of what must be compiled
 
 MILD = pvar.SV(level_sd=0.5, persistence=(10, 5), scale=0.2)
 
@@ -60,9 +63,9 @@ def learned_decay(block):
 
 def test_a_prior_of_the_users_own():
     data = correlated(40, 0.5)
-    model = pvar.VAR(2, pvar.CustomPrior(learned_decay))
-    names = ["coef", "tightness", "decay", "covariance"]
-    theirs = sample_with_nuts(model.build(data), {}, names)
+    model = pvar.VAR(2, pvar.CustomPrior(learned_decay), pvar.FactorSV(0, volatility=MILD))
+    names = ["coef", "tightness", "decay", "sv_level"]
+    theirs = sample_with_nuts(model.build(data), volatility_scale("sv"), names)
     ours = quick_fit(model, data, draws=1500, tune=300, chains=2).posterior
     for name in names:
         assert_same_law(ours[name], theirs[name])

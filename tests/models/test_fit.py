@@ -12,7 +12,7 @@ from pymc.step_methods import CompoundStep
 from scipy import stats
 
 import pvar
-from pvar.posterior.compat import groups_of
+from pvar.posterior.compat import groups_of, start_chain
 from tests.support.fitting import noise, quick_fit
 from tests.support.joint import MODE
 
@@ -184,6 +184,16 @@ def test_a_series_that_the_factors_explain_exactly_does_no_harm():
     paths = pvar.forecast(quick_fit(model, data, draws=500, tune=1000), 1).predictions["y"].values
     assert np.isfinite(paths).all()
     assert np.median(np.abs(paths[..., 0] + paths[..., 1] - paths[..., 3])) < 0.01
+
+
+def test_a_variance_that_underflows_stays_finite():
+    model = pvar.VAR(1, pvar.Normal(0.1), pvar.FactorSV(1)).build(noise(40, 3))
+    sampler, point = pvar.steps(model), model.initial_point()
+    point["sv_log_variance"][0], point["sv_persistence_interval__"][0] = -1000.0, 14.0
+    start_chain(sampler, np.random.default_rng(0), 0, 1)
+    point, _ = sampler.step(point)
+    assert all(np.isfinite(value).all() for value in point.values())
+    assert point["sv_log_variance"][0].max() < -750
 
 
 def test_a_change_of_units_changes_only_the_units(us_data):
