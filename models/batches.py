@@ -11,11 +11,13 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
+import cloudpickle
 import numpy as np
 import pymc as pm
 
 from pvar.custom_steps.base import GibbsStep, Point, Sampler, single_thread
 from pvar.custom_steps.workspace import Workspace
+from pvar.models.custom_prior import exact_rounding
 from pvar.models.step_state import from_plain, to_plain
 from pvar.posterior.compat import start_chain
 
@@ -82,6 +84,13 @@ class BatchStep(GibbsStep):
         self.vars = list(dict.fromkeys(sampler.vars))
         self.sampler, self.record, self.schedule, self.length = sampler, record, schedule, length
         self.resume, self.untuned, self.owner = resume, sampler.sampling_state, os.getpid()
+
+    def __getstate__(self) -> bytes:
+        return cloudpickle.dumps(vars(self))
+
+    def __setstate__(self, state: bytes) -> None:
+        with exact_rounding():  # a spawned process compiles PyTensor's functions as it reads them
+            self.__dict__.update(cloudpickle.loads(state))
 
     def set_rng(self, rng: Any) -> None:
         """Start a chain, or put it back where its checkpoint left it."""

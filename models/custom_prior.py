@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pymc as pm
+import pytensor
 import pytensor.tensor as pt
 from pymc.model.core import ValueGradFunction
 from pymc.step_methods import BinaryGibbsMetropolis, CategoricalGibbsMetropolis
@@ -78,6 +79,14 @@ class CustomPrior(Prior):
         return steps
 
 
+def exact_rounding() -> Any:
+    """Return a context in which PyTensor compiles without fast maths.
+
+    With it, fresh and cached code round differently, and one seed would not give one chain.
+    """
+    return pytensor.config.change_flags(numba__fastmath=False)
+
+
 class _Compiled:
     """Reads a tensor from a point."""
 
@@ -86,7 +95,8 @@ class _Compiled:
         needed = set(ancestors([tensor]))
         inputs = [value for value in model.value_vars if value in needed]
         self.names = [value.name for value in inputs]
-        self.function = pm.compile(inputs, tensor, **options)
+        with exact_rounding():
+            self.function = pm.compile(inputs, tensor, **options)
 
     def __call__(self, point: Point) -> np.ndarray:
         return self.function(*(point[name] for name in self.names))
@@ -124,10 +134,11 @@ class UserVariables:
         declared = [model[name] for name in self.names]
         free = [rv for rv in declared if rv in model.free_RVs]
         continuous = [rv for rv in free if rv.dtype.startswith("float")]
-        steps = [_discrete_step(rv, model) for rv in free if rv not in continuous]
-        if continuous:
-            terms = [rv for rv in declared if rv in model.basic_RVs or rv in model.potentials]
-            steps.append(_nuts(model, continuous, model.logp([*terms, model[self.coef]])))
+        terms = [rv for rv in declared if rv in model.basic_RVs or rv in model.potentials]
+        with exact_rounding():
+            steps = [_discrete_step(rv, model) for rv in free if rv not in continuous]
+            if continuous:
+                steps.append(_nuts(model, continuous, model.logp([*terms, model[self.coef]])))
         return steps
 
 
