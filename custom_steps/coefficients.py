@@ -26,7 +26,7 @@ class CoefficientStep(GibbsStep):
     def draw(self, point: Point) -> Point:
         """Draw every free coefficient."""
         regression = self.regression
-        coef = regression.coefficients(point)
+        coef = regression.coefficients(point).copy()
         draw_coefficients(
             self.stream,
             regression.design(point),

@@ -69,7 +69,7 @@ class DriftStep(GibbsStep):
     def draw(self, point: Point) -> Point:
         """Draw the states, and redraw the scales and constant parts given the paths."""
         regression = self.regression
-        coef, states = regression.coefficients(point), regression.states(point).copy()
+        coef, states = regression.coefficients(point).copy(), regression.states(point).copy()
         draw_states(
             self.stream,
             regression.regressors(point),

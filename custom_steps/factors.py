@@ -79,7 +79,7 @@ class FaintNoiseStep(GibbsStep):
         noise = self.errors.noise
         persistence, sigma = noise.parameters(point)
         path, level = point["sv_log_variance"].copy(), point["sv_level"].copy()
-        move_faint_noise(
+        moved = move_faint_noise(
             self.stream,
             self.residuals(point),
             np.ascontiguousarray(point["loadings"]),
@@ -92,7 +92,8 @@ class FaintNoiseStep(GibbsStep):
             level,
             sigma,
         )
-        return {"sv_log_variance": path, "sv_level": level, "sv_sigma_log__": np.log(sigma)}
+        new = {"sv_log_variance": path, "sv_level": level, "sv_sigma_log__": np.log(sigma)}
+        return new if moved else {}
 
 
 class FactorStep(GibbsStep):

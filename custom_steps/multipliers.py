@@ -12,6 +12,7 @@ from pvar.custom_steps.gamma_scales import GammaScales
 from pvar.custom_steps.kernels.multipliers import draw_log_multipliers
 from pvar.custom_steps.regression import Regression
 from pvar.custom_steps.rescaling import stretch
+from pvar.custom_steps.workspace import remembered
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,7 @@ class Multipliers:
     log_base: np.ndarray
     prior: tuple[float, float]
 
+    @remembered
     def __call__(self, point: Any) -> Any:
         """Return each group's log rate, from a point or, as a tensor, from the PyMC model."""
         return self.log_base + point[self.name].cumsum()
@@ -61,9 +63,14 @@ class MultiplierStep(GibbsStep):
         self.groups = np.concatenate([block.group.ravel() for block in blocks]).astype(np.uint32)
         shapes = blocks[0].shape * np.bincount(self.groups, minlength=len(multipliers.log_base))
         self.shapes = multipliers.prior[0] + shapes[::-1].cumsum()[::-1]
-        self.group_matrix = np.full(regression.prior_mean.shape, -1)
+        group_matrix = np.full(regression.prior_mean.shape, -1)
         for block in blocks:
-            self.group_matrix[regression.place_of(block.coef)] = block.group
+            group_matrix[regression.place_of(block.coef)] = block.group
+        # What each multiplier acts on, in the regression and in each block.
+        self.reach = [
+            (group_matrix >= first, [1.0 * (block.group >= first) for block in blocks])
+            for first in range(len(multipliers.log_base))
+        ]
 
     def draw(self, point: Point) -> Point:
         """Draw the multipliers, and stretch scales and coefficients with one of them."""
@@ -76,10 +83,11 @@ class MultiplierStep(GibbsStep):
         def log_prior(u: float) -> float:
             return -shape * u / power - rate * math.exp(start - u / power)
 
-        u, new = stretch(self.rng, self.regression, point, self.group_matrix >= first, log_prior)
+        moved, by_block = self.reach[first]
+        u, new = stretch(self.rng, self.regression, point, moved, log_prior)
         log_nu[first] -= u / power
-        for block in self.blocks:
-            new[block.log_gamma] = point[block.log_gamma] + (block.group >= first) * (u / power)
+        for block, reached in zip(self.blocks, by_block, strict=True):
+            new[block.log_gamma] = point[block.log_gamma] + reached * (u / power)
         return new | {self.multipliers.name: log_nu}
 
     def _draw_centred(self, point: Point) -> np.ndarray:

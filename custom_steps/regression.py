@@ -74,13 +74,15 @@ class Regression:
         """Return the index of a free variable in the matrix of coefficients."""
         return next(term.where for term in self.terms if term.name == name)
 
+    @remembered
     def coefficients(self, point: Point) -> np.ndarray:
-        """Return all coefficients as a new matrix."""
+        """Return all coefficients as one matrix."""
         matrix = self.prior_mean.copy()
         for term in self.terms:
             matrix[term.where] = point[term.name]
         return matrix
 
+    @remembered
     def prior_log_sd(self, point: Point) -> np.ndarray:
         """Return the log prior standard deviations, -inf where a coefficient is fixed."""
         matrix = np.full(self.prior_mean.shape, -np.inf)

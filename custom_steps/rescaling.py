@@ -36,7 +36,7 @@ def stretch(
         return log_prior(u) - growth * (score + 0.5 * growth * information)
 
     u = _slice_from_zero(rng, log_density)
-    return u, regression.split(np.multiply(coef, math.exp(u), out=coef, where=moved))
+    return u, regression.split(np.where(moved, coef * math.exp(u), coef))
 
 
 def _slice_from_zero(rng: np.random.Generator, log_density: Callable[[float], float]) -> float:

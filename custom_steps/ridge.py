@@ -1,7 +1,7 @@
 """The conjugate multivariate regression, solved for every tightness by one decomposition."""
 
 import numpy as np
-from scipy.linalg.blas import dtrmm
+from scipy.linalg.blas import dgemm, dtrmm
 from scipy.special import multigammaln
 
 from pvar.custom_steps.kernels.gaussian import standard_normal
@@ -40,6 +40,7 @@ class Ridge:
             rows + left * (inflation**-0.5 - 1.0) @ (left.T @ rows) for rows in (targets, shrunk)
         )
         left, self._sizes, self._directions = np.linalg.svd(shrunk, full_matrices=False)
+        self._wide_directions = np.pad(self._directions, [(0, 0), (0, loose.shape[1])]).copy()
         self._projected = left.T @ targets
         unexplained = np.vstack([np.diag(sd), targets - left @ self._projected])
         self._unexplained = cholesky_of_squares(unexplained).T
@@ -73,14 +74,17 @@ class Ridge:
     def coefficients(self, tightness: np.ndarray, noise: np.ndarray) -> np.ndarray:
         """Turn noise whose columns are N(0, Sigma) into draws of A, in place. Zero gives the mean.
 
-        `noise` has shape (draw, series, regressor), and `tightness` one value for each draw.
+        `noise` is C-ordered over (draw, series, regressor), and each draw has its `tightness`.
         """
         n_shrunk = self._directions.shape[1]
         shrunk, loose = noise[..., :n_shrunk], noise[..., n_shrunk:]
         inflation, tightness = self._inflation(tightness)[:, None], tightness[:, None, None]
-        along = (shrunk @ self._directions.T) * (inflation**-0.5 - 1.0)
+        rows = noise.reshape(-1, noise.shape[-1])
+        along = (rows @ self._wide_directions.T).reshape(*noise.shape[:2], -1)
+        along *= inflation**-0.5 - 1.0
         along += self._projected.T * (tightness * self._sizes / inflation)
-        shrunk += along @ self._directions
+        along = along.reshape(len(rows), -1)
+        dgemm(1.0, self._wide_directions.T, along.T, 1.0, rows.T, overwrite_c=1)  # adds in place
         shrunk *= tightness
         loose[...] = loose @ self._loose_root + self._loose_mean - shrunk @ self._loose_slope
         return noise
@@ -94,10 +98,8 @@ class Ridge:
         roots = draw_inverse_wishart_roots(rng, self.df, scale_roots)
         shape = (len(roots), self.n_series, sum(self._loose_slope.shape))
         noise = standard_normal(rng, *shape)
-        for root, each in zip(
-            roots, noise, strict=True
-        ):  # root @ each, in place and in half the time
-            dtrmm(1.0, root.T, each.T, side=1, overwrite_b=1)
+        for root, each in zip(roots, noise, strict=True):
+            dtrmm(1.0, root.T, each.T, side=1, overwrite_b=1)  # root @ each, in place
         return self.coefficients(tightness, noise), roots
 
     def leverage(self, tightness: float, regressors: np.ndarray) -> float:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pvar.custom_steps.base import GibbsStep, Point
+from pvar.custom_steps.kernels.elementary import inverse_variances, log_squares_above
 from pvar.custom_steps.kernels.volatility import draw_volatilities
 from pvar.custom_steps.regression import Reader
 from pvar.custom_steps.workspace import remembered
@@ -45,10 +46,9 @@ class Volatility:
     @remembered
     def weights(self, point: Point) -> np.ndarray:
         """Return the inverse variances, zero at dates outside the likelihood."""
-        variance = np.exp(point[f"{self.prefix}_log_variance"])
-        if self.nugget is not None:
-            variance += self.nugget[:, None]
-        return np.divide(self.included, variance, out=variance)
+        h = np.ascontiguousarray(point[f"{self.prefix}_log_variance"])
+        nugget = np.zeros(len(h)) if self.nugget is None else self.nugget
+        return inverse_variances(h, nugget, self.included)
 
     def parameters(self, point: Point) -> tuple[np.ndarray, np.ndarray]:
         """Return the persistence and sigma, undoing PyMC's transforms."""
@@ -96,8 +96,7 @@ class VolatilityStep(GibbsStep):
     def draw(self, point: Point) -> Point:
         """Draw the paths and their parameters."""
         shocks, path = self.shocks(point), point[self.path].copy()
-        observed = np.where(np.abs(shocks) <= self.smallest, np.nan, shocks)
-        log_squares = self._log_squares(observed, path)
+        log_squares = self._log_squares(np.ascontiguousarray(shocks), path)
         level = point[self.level[0]].copy() if self.level else np.zeros(len(path))
         persistence, sigma = self.volatility.parameters(point)
         draw_volatilities(self.stream, log_squares, self.prior, path, level, persistence, sigma)
@@ -126,8 +125,9 @@ class VolatilityStep(GibbsStep):
 
         Where the nugget has any share, that part is drawn. It is scaled in logs, as e^h may be 0.
         """
-        log_squares, nugget = np.log(np.square(shocks)), self.volatility.nugget
+        log_squares, nugget = log_squares_above(shocks, self.smallest), self.volatility.nugget
         if nugget is not None and (faint := h < self.faintest).any():
+            faint &= ~np.isnan(log_squares)
             extra = nugget[faint.nonzero()[0]]
             log_share = h[faint] - np.log(np.exp(h[faint]) + extra)
             scaled = self.rng.normal(np.exp(0.5 * log_share) * shocks[faint], np.sqrt(extra))

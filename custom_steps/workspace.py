@@ -11,37 +11,40 @@ Method = TypeVar("Method", bound=Callable[[Any, Point], Any])
 
 
 class Workspace(dict):
-    """A point that keeps results for as long as the arrays they were read from are in it.
+    """A point that keeps results until `update` replaces an array that they were read from.
 
     That is sound because steps replace arrays and never write into them.
     """
 
     def __init__(self, point: Point) -> None:
         super().__init__(point)
-        self._results: dict[Any, tuple[Point, Any]] = {}
-        self._reads: Point = {}
+        self._results: dict[Any, tuple[set[str], Any]] = {}
+        self._readers: dict[str, set[Any]] = {name: set() for name in point}
+        self._reads: set[str] = set()
 
     def __getitem__(self, name: str) -> np.ndarray:
-        value = self._reads[name] = dict.__getitem__(self, name)
-        return value
+        self._reads.add(name)
+        return dict.__getitem__(self, name)
+
+    def update(self, entries: Point) -> None:  # type: ignore[override]
+        """Replace entries, and forget what was computed from them."""
+        for name in entries:
+            for key in self._readers[name]:
+                self._results.pop(key, None)
+        dict.update(self, entries)
 
     def recall(self, method: Callable[[Any, Point], Any], owner: Any) -> Any:
         """Return `method(owner, self)`, computing it only if one of its inputs has changed."""
         key = (method, id(owner))
-        if key in self._results:
-            reads, result = self._results[key]
-            for name, value in reads.items():
-                if self.get(name) is not value:
-                    break
-            else:
-                self._reads.update(reads)
-                return result
-        outer, self._reads = self._reads, {}
-        result = method(owner, self)
-        self._results[key] = (self._reads, result)
-        outer.update(self._reads)
-        self._reads = outer
-        return result
+        known = self._results.get(key)
+        if known is None:
+            outer, self._reads = self._reads, set()
+            known = self._results[key] = (self._reads, method(owner, self))
+            self._reads = outer
+            for name in known[0]:
+                self._readers[name].add(key)
+        self._reads |= known[0]
+        return known[1]
 
 
 def remembered(method: Method) -> Method:

@@ -19,6 +19,7 @@ from pvar.custom_steps.kernels.equations import (
 from pvar.custom_steps.kernels.gig import draw_log_gig_from_logs
 from pvar.custom_steps.kernels.jit import kernel, vector_kernel
 from pvar.custom_steps.kernels.linalg import dot
+from pvar.custom_steps.kernels.normal import draw_normal
 
 Layout = tuple[np.ndarray, np.ndarray]
 
@@ -73,7 +74,7 @@ def draw_states(
                 scale = 0.0
             level = 0.0
             for t in range(n_dates):
-                level += rng.standard_normal()
+                level += draw_normal(rng)
                 working[t] += scale * x[t] * (state[t] - level)
                 state[t] = level
         if n_visible > 0:
@@ -83,7 +84,7 @@ def draw_states(
                 for t in range(n_dates):
                     loads[t, row] = coef[i, n_regressors + j] * regressors[j, t]
             for t in range(n_dates):
-                noise = rng.standard_normal() / math.sqrt(weights[t]) if weights[t] > 0.0 else 0.0
+                noise = draw_normal(rng) / math.sqrt(weights[t]) if weights[t] > 0.0 else 0.0
                 surprise[t] = working[t] - noise
             smoothed = smooth_random_walk(loads, n_visible, weights, surprise)
             for t in range(n_dates):
@@ -174,7 +175,7 @@ def interweave_drift(
                 variance = math.exp(2.0 * log_sd[i, j])
                 share = variance / (variance + scale * scale)
                 pull = scale * (coef[i, j] - mean[i, j]) / (variance + scale * scale)
-                shift = share * state[0] / ratio - pull + math.sqrt(share) * rng.standard_normal()
+                shift = share * state[0] / ratio - pull + math.sqrt(share) * draw_normal(rng)
             coef[i, j] += scale * shift
             coef[i, n_regressors + j] = scale
             inverse_ratio = 1.0 / ratio

@@ -46,15 +46,22 @@ def log_invisible_size(weights: np.ndarray, squares: np.ndarray) -> float:
     return math.log(_ROUNDING) - 0.5 * math.log(largest(weights) * largest(squares) + 1e-300)
 
 
-@kernel
+@vector_kernel
 def subtract_fit(targets: np.ndarray, design: np.ndarray, coef: np.ndarray) -> np.ndarray:
     """Return the residuals, of shape (equation, date), skipping coefficients that are zero."""
-    residuals = targets.copy()
+    residuals, used = targets.copy(), np.empty(coef.shape[1], np.int64)
     for i in range(coef.shape[0]):
-        regressors, row = design[min(i, design.shape[0] - 1)], residuals[i]
+        x, row, n_used = design[min(i, design.shape[0] - 1)], residuals[i], 0
         for j in range(coef.shape[1]):
-            if abs(coef[i, j]) > 1e-100:  # products of smaller ones would be slow denormals
-                add_multiple(row, -coef[i, j], regressors[j])
+            used[n_used] = j
+            n_used += abs(coef[i, j]) > 1e-100  # products of smaller ones would be slow denormals
+        for start in range(0, n_used - 3, 4):  # four at a time, to write the row less often
+            a, b, c, d = used[start], used[start + 1], used[start + 2], used[start + 3]
+            ca, cb, cc, cd = coef[i, a], coef[i, b], coef[i, c], coef[i, d]
+            for t in range(row.size):
+                row[t] -= ca * x[a, t] + cb * x[b, t] + cc * x[c, t] + cd * x[d, t]
+        for j in used[n_used - n_used % 4 : n_used]:
+            add_multiple(row, -coef[i, j], x[j])
     return residuals
 
 

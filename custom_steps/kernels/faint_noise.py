@@ -11,6 +11,7 @@ import numpy as np
 from numpy.random import Generator
 
 from pvar.custom_steps.kernels.jit import kernel, vector_kernel
+from pvar.custom_steps.kernels.normal import draw_normal
 
 # A series is moved if the unexplained variance is under this multiple of the common part's.
 _FAINT = 3.0
@@ -29,8 +30,8 @@ def move_faint_noise(
     log_variance: np.ndarray,
     level: np.ndarray,
     sigma: np.ndarray,
-) -> None:
-    """Update in place the log variance, level and sigma of the series whose noise is faint.
+) -> bool:
+    """Move the log variance, level and sigma of series with faint noise, and say if there are any.
 
     `weights` are 1 / (e^h + nugget), or zero at dates outside the likelihood. `prior` is (sd of
     the level, mean of sigma^2). Whether a series is moved depends on the others alone, never on
@@ -44,6 +45,7 @@ def move_faint_noise(
     work = np.empty((n_factors, n_factors + 2, n_dates))
     common, squares, buffer = np.empty(n_dates), np.empty(n_dates), np.empty(n_dates)
 
+    moved = False
     for i in range(residuals.shape[0]):
         series = (loadings[i], residuals[i], weights[i])
         _predict_from_others(information, factor_weights, series, work, common, squares)
@@ -59,6 +61,8 @@ def move_faint_noise(
             change = 1.0 / (math.exp(h[t]) + nugget[i]) - weights[i, t]
             buffer[t] = change if weights[i, t] > 0.0 else 0.0
         _add_series(information, loadings[i], residuals[i], buffer)
+        moved = True
+    return moved
 
 
 @kernel
@@ -83,17 +87,17 @@ def _move(
         keep, fresh = math.cos(angle), math.sin(angle)
         new_level, new_sigma = level, sigma
         if move == 0:
-            new_level = keep * level + fresh * prior[0] * rng.standard_normal()
+            new_level = keep * level + fresh * prior[0] * draw_normal(rng)
         elif move == 1:
-            new_sigma = abs(keep * sigma + fresh * math.sqrt(prior[1]) * rng.standard_normal())
+            new_sigma = abs(keep * sigma + fresh * math.sqrt(prior[1]) * draw_normal(rng))
         if move < 2:
             for t in range(h.size):
                 proposal[t] = new_level + (new_sigma / sigma) * (h[t] - level)
         else:
-            noise = rng.standard_normal() / math.sqrt(1.0 - rho * rho)
+            noise = draw_normal(rng) / math.sqrt(1.0 - rho * rho)
             for t in range(h.size):
                 proposal[t] = level + keep * (h[t] - level) + fresh * sigma * noise
-                noise = rho * noise + rng.standard_normal()
+                noise = rho * noise + draw_normal(rng)
         proposed = _log_likelihood(proposal, data)
         if proposed - current + rng.standard_exponential() > 0.0:
             level, sigma, current = new_level, new_sigma, proposed

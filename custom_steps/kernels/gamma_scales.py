@@ -26,12 +26,17 @@ from pvar.custom_steps.kernels.gig import (
 )
 from pvar.custom_steps.kernels.jit import kernel
 from pvar.custom_steps.kernels.linalg import add_multiple
+from pvar.custom_steps.kernels.normal import draw_normal
 
 _LOG_2 = math.log(2.0)
 
 # The broad proposal is uniform in the log prior sd, from e^-1 to e^4 standard errors.
 _BROAD_START, _BROAD_WIDTH = -1.0, 5.0
 _SMALLEST_FOR_GIBBS = 0.01  # in standard errors
+
+# A prior sd under 1e16 invisible sizes is under a tenth of a standard error, and so its log
+# likelihood is no further than this below that of zero.
+_FAINT_OVER_INVISIBLE, _FAINT_LOSS = math.log(1e16), 0.005
 
 # G is deep below e^-100 at a rate of one. A move between two deep values changes nothing that the
 # data see, so only a share of them is made. Skipping both directions alike keeps the balance.
@@ -112,14 +117,15 @@ def draw_gamma_scales(
             j, g, old_coef = column[e], group[e], coef[e]
             start = (log_noise - log_norm[j] + _BROAD_START) / power
             old_log_sd = power * log_gamma[e] + (0.5 * log_psi[e] if laplace else 0.0)
-            dormant = old_log_sd < log_invisible and log_gamma[e] < start
+            below = log_gamma[e] < start
             information = score = slack = math.nan
             if position < 1.0:
                 proposal = start + position * width
                 information, score = information_and_score(regressors, j, weights, working)
-                slack = rng.standard_exponential()
+                score, slack = score + information * old_coef, rng.standard_exponential()
                 # No variance has a likelihood above exp(t^2 / 2), so most proposals end here.
-                if dormant and score * score < -2.0 * information * (log_peak[g] + slack):
+                hopeless = score * score < -2.0 * information * (log_peak[g] + slack + _FAINT_LOSS)
+                if below and old_log_sd < log_invisible + _FAINT_OVER_INVISIBLE and hopeless:
                     continue
             elif 2.0 - position < deep_mass[g]:  # down there, log G is exponential
                 proposal = _DEEP - rng.standard_exponential() / shape[g] - log_rate[g]
@@ -128,17 +134,18 @@ def draw_gamma_scales(
             new_log_psi = math.log(2.0 * rng.standard_exponential()) if laplace else 0.0
             log_sd = power * proposal + 0.5 * new_log_psi
 
-            if dormant and log_sd < log_invisible and proposal < start:  # the ratio is one
-                value = math.exp(log_sd) * rng.standard_normal() if log_sd > LOG_UNDERFLOW else 0.0
+            if (
+                below and proposal < start and max(old_log_sd, log_sd) < log_invisible
+            ):  # a ratio of 1
+                value = math.exp(log_sd) * draw_normal(rng) if log_sd > LOG_UNDERFLOW else 0.0
             else:
                 if position >= 1.0:
                     information, score = information_and_score(regressors, j, weights, working)
-                    slack = rng.standard_exponential()
-                score += information * old_coef
+                    score, slack = score + information * old_coef, rng.standard_exponential()
                 prior = (shape[g], log_rate[g], log_constant[g], start, width)
                 log_ratio = (
-                    _log_likelihood(log_sd, information, score)
-                    - _log_likelihood(old_log_sd, information, score)
+                    _log_likelihood(log_sd, information, score, log_invisible)
+                    - _log_likelihood(old_log_sd, information, score, log_invisible)
                     + _log_prior_over_proposal(proposal, prior)
                     - _log_prior_over_proposal(log_gamma[e], prior)
                 )
@@ -146,7 +153,7 @@ def draw_gamma_scales(
                     continue
                 sd = math.exp(log_sd)
                 spread = sd / math.sqrt(1.0 + sd * sd * information)
-                value = spread * (spread * score + rng.standard_normal())
+                value = spread * (spread * score + draw_normal(rng))
             if abs(value - old_coef) > invisible:
                 add_multiple(working, old_coef - value, regressors[j])
             coef[e], log_gamma[e] = value, proposal
@@ -168,9 +175,9 @@ def _draw_given_coefficient(
 
 
 @kernel
-def _log_likelihood(log_sd: float, information: float, score: float) -> float:
+def _log_likelihood(log_sd: float, information: float, score: float, log_invisible: float) -> float:
     """Return the log likelihood of a prior sd with its coefficient integrated out, less zero's."""
-    if log_sd < -300.0:
+    if log_sd < log_invisible:
         return 0.0
     variance = math.exp(2.0 * log_sd)
     inflation = 1.0 + variance * information

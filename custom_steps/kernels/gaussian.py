@@ -11,19 +11,14 @@ from pvar.custom_steps.kernels.linalg import (
     solve_lower,
     solve_lower_transposed,
 )
+from pvar.custom_steps.kernels.normal import draw_normal, fill_normal
 from pvar.custom_steps.kernels.stream import Stream
 
 
-@kernel
-def _fill_normal(rng: Generator, out: np.ndarray) -> None:
-    for i in range(out.size):
-        out[i] = rng.standard_normal()
-
-
 def standard_normal(rng: Generator, *shape: int) -> np.ndarray:
-    """Return `rng.standard_normal(shape)`, which Numba draws in a third of NumPy's time."""
+    """Return an array of independent standard normal draws."""
     out = np.empty(shape)
-    _fill_normal(Stream(rng), out.reshape(-1))
+    fill_normal(Stream(rng), out.reshape(-1))
     return out
 
 
@@ -44,14 +39,14 @@ def draw_whitened_regression(
             out[j] = dot(design[j], target)
         solve_lower(lower, out)
         for j in range(n_regressors):
-            out[j] += rng.standard_normal()
+            out[j] += draw_normal(rng)
         solve_lower_transposed(lower, out)
         return
     for j in range(n_regressors):
-        out[j] = rng.standard_normal()
+        out[j] = draw_normal(rng)
         add_multiple(target, -out[j], design[j])
     for t in range(n_dates):
-        target[t] -= rng.standard_normal()
+        target[t] -= draw_normal(rng)
     solve_lower(lower, target)
     solve_lower_transposed(lower, target)
     for j in range(n_regressors):

@@ -12,3 +12,6 @@ vector_kernel = njit(cache=True, error_model="numpy", fastmath={"reassoc", "cont
 inner_kernel = njit(
     cache=True, error_model="numpy", fastmath={"reassoc", "contract"}, forceinline=True
 )
+
+# Fuses products with sums, but keeps their order, on which bit-level arithmetic depends.
+ordered_kernel = njit(cache=True, error_model="numpy", fastmath={"contract"})

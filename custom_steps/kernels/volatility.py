@@ -12,6 +12,7 @@ from numpy.random import Generator
 from pvar.custom_steps.kernels.gig import draw_log_gig
 from pvar.custom_steps.kernels.jit import kernel
 from pvar.custom_steps.kernels.log_chi_square import MEAN, PRECISION, pick_component
+from pvar.custom_steps.kernels.normal import draw_normal
 
 
 @kernel
@@ -82,7 +83,7 @@ def draw_path(
         inverse_pivots[t], h[t] = inverse_pivot, forward
     standard = 0.0
     for t in range(n_dates - 1, -1, -1):
-        noise = math.sqrt(inverse_pivots[t]) * rng.standard_normal()
+        noise = math.sqrt(inverse_pivots[t]) * draw_normal(rng)
         standard = inverse_pivots[t] * (h[t] + rho * standard) + noise
         h[t] = level + sigma * standard
 
@@ -133,7 +134,7 @@ def _draw_level(
         innovations += h[t] - rho * h[t - 1]
     precision = (1.0 - rho * rho + (h.size - 1) * (1.0 - rho) ** 2) / variance + level_sd**-2
     score = ((1.0 - rho * rho) * h[0] + (1.0 - rho) * innovations) / variance
-    return score / precision + rng.standard_normal() / math.sqrt(precision)
+    return score / precision + draw_normal(rng) / math.sqrt(precision)
 
 
 @kernel
@@ -157,6 +158,6 @@ def _regress_on_path(
     level_variance = level_sd**2 / (1.0 + level_sd**2 * total)
     precision = square + 1.0 / scale - cross * cross * level_variance
     slope = (slope_score - cross * level_variance * level_score) / precision
-    slope += rng.standard_normal() / math.sqrt(precision)
+    slope += draw_normal(rng) / math.sqrt(precision)
     level = level_variance * (level_score - cross * slope)
-    return level + math.sqrt(level_variance) * rng.standard_normal(), slope
+    return level + math.sqrt(level_variance) * draw_normal(rng), slope
