@@ -131,16 +131,17 @@ class SAVS(Specification):
 def sparse_precisions(covariances: np.ndarray, penalties: np.ndarray, converge: bool) -> np.ndarray:
     """Return the graphical lasso of each covariance: positive definite, and with exact zeros."""
     tolerance, passes = (_TOLERANCE, _MOST_PASSES) if converge else (1e-4, 1)
+    sweeps = 100 * _SWEEPS if converge else _SWEEPS  # unfinished regressions derail later passes
     estimates, settled = covariances.copy(), []
     for covariance, penalty, estimate in zip(covariances, penalties, estimates, strict=True):
-        problem = (covariance, penalty, tolerance, _SWEEPS, np.zeros_like(covariance), estimate)
+        problem = (covariance, penalty, tolerance, sweeps, np.zeros_like(covariance), estimate)
         settled.append(any(graphical_lasso_pass(*problem) for _ in range(passes)))
     _warn_unless(all(settled) or not converge, "graphical lasso")
     precisions = _inverse(estimates)
     for covariance, penalty, *pair in zip(
         covariances, penalties, estimates, precisions, strict=True
     ):
-        threshold_precision(covariance, penalty, tolerance, _SWEEPS, *pair)
+        threshold_precision(covariance, penalty, tolerance, sweeps, *pair)
     return precisions
 
 

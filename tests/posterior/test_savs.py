@@ -78,6 +78,15 @@ def test_converged_solutions_meet_their_optimality_conditions(dense):
         assert_optimal(precision, covariance - np.linalg.inv(precision), penalties)
 
 
+def test_the_graphical_lasso_converges_for_nearly_collinear_series():
+    rng = np.random.default_rng(0)
+    rows = rng.normal(size=(60, 8)) @ rng.normal(size=(8, 30)) + 0.1 * rng.normal(size=(60, 30))
+    covariance = np.corrcoef(rows.T)
+    penalties = 0.003 / np.sqrt(np.abs(np.linalg.inv(covariance))) * (1 - np.eye(30))
+    precision = sparse_precisions(covariance[None], penalties[None], converge=True)[0]
+    assert_optimal(precision, covariance - np.linalg.inv(precision), penalties)
+
+
 @pytest.mark.parametrize("alpha", [0.01, 0.2])
 def test_a_uniform_penalty_gives_scikit_learns_graphical_lasso(alpha):
     rows = np.random.default_rng(0).normal(size=(30, 8))
