@@ -47,12 +47,13 @@ def model_confidence_set(losses: np.ndarray, overlap: int) -> np.ndarray:
     """
     from arch.bootstrap import MCS
 
-    if len(losses) < _FEWEST or not np.isfinite(losses).all():
+    block = 2 * (overlap + 1)
+    if len(losses) < max(_FEWEST, 2 * block) or not np.isfinite(losses).all():
         return np.full(losses.shape[1], np.nan)
     distinct, which = np.unique(losses, axis=1, return_inverse=True)  # equal models break it
     if distinct.shape[1] == 1:
         return np.ones(losses.shape[1])
-    procedure = MCS(distinct, size=0.1, block_size=2 * (overlap + 1), seed=0)
+    procedure = MCS(distinct, size=0.1, block_size=block, seed=0)
     procedure.compute()
     return procedure.pvalues.sort_index().to_numpy()[which.ravel(), 0]
 

@@ -96,3 +96,12 @@ def test_the_confidence_set_has_its_level_and_copes_with_equal_models():
     np.testing.assert_array_equal(
         statistics.model_confidence_set(losses[:, [1, 0, 0]], 0), [0, 1, 1]
     )
+
+
+@pytest.mark.parametrize("count", range(1, 18))
+def test_few_overlapping_forecasts_give_no_p_value_and_no_error(count):
+    values = np.random.default_rng(0).normal(size=(count, 2))
+    assert np.isnan(statistics.model_confidence_set(values, 3)).all() == (count < 16)
+    assert np.isnan(statistics.diebold_mariano(values[:, 0], 3)[1]) == (count < 5)
+    assert np.isnan(statistics.calibration(values[:, 0], 3)["mean"][1]) == (count < 11)
+    assert np.isnan(statistics.berkowitz(values[:, 0], 3)[1])
