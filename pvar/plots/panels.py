@@ -15,12 +15,12 @@ from pvar.data.headline import headline_series
 BLUE, INK = "#1f5fa8", "0.15"
 LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}  # names may hold dollar signs
 _PANEL_INCHES = (4.0, 2.5)
-_SMALLEST_FIGURE_INCHES = (7.0, 3.8)
+_SMALLEST_FIGURE_INCHES = (7.0, 3.4)
 
 
 def add_panels(figure: Figure, count: int, columns: int | None = None) -> list[Axes]:
     """Size an empty figure for `count` panels, by default three to a row, and add them."""
-    columns = columns or (1 if count <= 2 else 2 if count <= 4 else 3)
+    columns = columns or {1: 1, 2: 1, 4: 2}.get(count, 3)
     rows = math.ceil(count / columns)
     width, height = (inches * (0.7 if columns > 3 else 1.0) for inches in _PANEL_INCHES)
     figure.set_size_inches(
