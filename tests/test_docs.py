@@ -1,0 +1,66 @@
+"""The manual says what the code does."""
+
+import inspect
+import json
+import re
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import pytest
+
+import pvar
+
+ROOT = Path(__file__).resolve().parents[1]
+PAGES = [ROOT / "README.md", *sorted([*ROOT.glob("docs/*.md"), *ROOT.glob("notebooks/*.md")])]
+# The page on data reads files that the user brings.
+RUNNABLE = [
+    page for page in PAGES if "```python" in page.read_text("utf-8") and page.stem != "data"
+]
+
+
+@pytest.mark.parametrize("page", RUNNABLE, ids=lambda page: page.stem)
+def test_the_examples_run(page, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    exec("\n".join(re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.S)), {})
+    plt.close("all")
+    assert re.search(r"\d\.\d", capsys.readouterr().out)
+
+
+def test_links_lead_somewhere():
+    for page in PAGES:
+        for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text("utf-8")):
+            assert (page.parent / target).exists(), f"{page.name} links to {target}"
+
+
+def call(name, function):
+    """Return a call with the public parameters and their plain defaults."""
+    parts = []
+    for parameter in inspect.signature(function).parameters.values():
+        if parameter.kind is parameter.KEYWORD_ONLY and "*" not in parts:
+            parts.append("*")
+        text = str(parameter.replace(annotation=parameter.empty))
+        parts.append(re.sub(r"=(\w+)\(.*", r"=\1(...)", text))
+    return f"`{name}({', '.join(part for part in parts if part != 'self')})`"
+
+
+def test_the_reference_has_every_public_name_with_its_arguments():
+    text = (ROOT / "docs" / "reference.md").read_text("utf-8")
+    public = {name: getattr(pvar, name) for name in pvar.__all__}
+    public |= {f"plots.{name}": getattr(pvar.plots, name) for name in pvar.plots.__all__}
+    public |= {"VAR.fit": pvar.VAR.fit, "VAR.build": pvar.VAR.build}
+    wanted = [
+        f"`{name}`" if inspect.ismodule(item) or "Warning" in name else call(name, item)
+        for name, item in public.items()
+    ]
+    assert [entry for entry in wanted if entry not in text] == []
+
+
+@pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda path: path.stem)
+def test_a_notebook_is_stored_with_its_outputs_and_no_local_path(path):
+    cells = json.loads(path.read_text("utf-8"))["cells"]
+    code = [cell for cell in cells if cell["cell_type"] == "code"]
+    assert [cell["execution_count"] for cell in code] == list(range(1, len(code) + 1))
+    outputs = [output for cell in code for output in cell["outputs"]]
+    pictures = [output.get("data", {}).pop("image/png", None) for output in outputs]
+    assert any(pictures)
+    assert not re.findall(r"/(?:home|root|tmp|Users|work)/|site-packages|Traceback", str(cells))
