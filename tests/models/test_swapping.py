@@ -113,7 +113,8 @@ def test_ssvs_is_scaled_by_least_squares_or_else_by_the_conjugate_posterior(us_d
 def test_ssvs_reports_inclusion_probabilities():
     data = noise(300, 2)
     data["s1"] += 0.8 * data["s0"].shift(fill_value=0.0)
-    included = pvar.inclusion_probabilities(quick_fit(pvar.VAR(1, pvar.SSVS()), data, draws=1000))
+    fit = quick_fit(pvar.VAR(1, pvar.SSVS()), data, draws=1000, tune=1000)  # to leave the spike
+    included = pvar.inclusion_probabilities(fit)
     assert included.sel(equation="s1", regressor="s0.L1") == 1
     assert included.sel(equation="s0", regressor="s1.L1") < 0.5
 
