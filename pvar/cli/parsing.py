@@ -13,7 +13,7 @@ _CODE = re.compile(r"\s*(?:(?P<code_alone>\d+)|(?P<name>.+?)\s*=\s*(?P<code>\d+)
 
 def split_names(options: Sequence[str], known: Collection[str]) -> list[str]:
     """Return the names in options that list several. A comma inside a known name stays there."""
-    most_pieces = 1 + max(name.count(",") for name in known)
+    most_pieces = 1 + max((name.count(",") for name in known), default=0)
     names = []
     for option in options:
         pieces = option.split(",")
