@@ -4,6 +4,7 @@ import numpy as np
 
 from pvar.custom_steps.base import GibbsStep, Point
 from pvar.custom_steps.kernels.gaussian import standard_normal
+from pvar.custom_steps.regression import below_diagonal
 from pvar.custom_steps.rotation import VARIANCE_SCALE, VARIANCE_SHAPE, ConjugateEquation
 from pvar.data.design import Design
 
@@ -106,7 +107,7 @@ class RotatedLikelihoodStep(GibbsStep):
         coef, impact, variances = (each[0] for each in self.posterior.draw_triangular(self.rng, 1))
         optional = {
             "unlagged_coef": coef[:, self.n_lagged :],
-            "impact": impact[np.tril_indices(len(impact), -1)],
+            "impact": impact[below_diagonal(len(impact))],
         }
         entries = {"lag_coef": coef[:, : self.n_lagged], "shock_variance_log__": np.log(variances)}
         return entries | {name: optional[name] for name in self.optional}

@@ -16,6 +16,7 @@ from rich.text import Text
 from pvar.data.atomic import replacing
 from pvar.data.calendar import following
 from pvar.data.headline import headline_series
+from pvar.evaluation.comparison import JOINT
 from pvar.plots import fan_chart
 from pvar.plots.panels import LITERAL, add_panels
 from pvar.posterior.sample import history
@@ -99,9 +100,7 @@ def print_summary(summary: pd.DataFrame, whole_table: Path) -> None:
 def print_comparison(comparison: pd.DataFrame) -> None:
     """Print how each model does on all targets together."""
     joint = (
-        comparison.xs("(joint)", level="variable")
-        .swaplevel()
-        .sort_index(level=0, sort_remaining=False)
+        comparison.xs(JOINT, level="variable").swaplevel().sort_index(level=0, sort_remaining=False)
     )
     table = Table("horizon", "model", box=box.SIMPLE_HEAD)
     for heading in _COMPARED.values():

@@ -16,8 +16,8 @@ from pvar.plots.panels import (
     panels_for,
     shown,
 )
+from pvar.posterior.structural.responses import Names
 
-Names = Sequence[str] | str | None
 MOST_IN_GRID = 6
 _MOST_STACKED = 8
 
