@@ -1,12 +1,15 @@
+import gc
 import os
 
 # Tests run in parallel, and the matrices are small.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.setdefault("MPLBACKEND", "Agg")
-
 import pytest
 
 import pvar
+
+# The compilers make millions of lasting objects, which frequent collections would only rescan.
+gc.set_threshold(100_000)
 
 
 @pytest.fixture(scope="session")

@@ -7,7 +7,7 @@ import pytest
 import pvar
 from tests.support.fitting import noise, quick_fit
 from tests.support.monte_carlo import assert_same_law
-from tests.support.nuts import sample_with_nuts, volatility_scale
+from tests.support.nuts import by_steps, sample_with_nuts, volatility_scale
 
 pytestmark = pytest.mark.xdist_group("nuts")  # the models share much of what must be compiled
 
@@ -45,7 +45,8 @@ def test_drift_with_strongly_correlated_cholesky_errors():
     )
     plain = ["coef", "cholesky", "sv_level", "sv_sigma"]
     drifting = ["drift_sd", "drift_state_last", "cholesky_drift_sd", "cholesky_drift_state_last"]
-    theirs = sample_with_nuts(model.build(data), volatility_scale("sv"), plain + drifting)
+    rescale = volatility_scale("sv") | by_steps("drift_state") | by_steps("cholesky_drift_state")
+    theirs = sample_with_nuts(model.build(data), rescale, plain + drifting)
     ours = quick_fit(model, data, draws=2500, tune=200, chains=2).posterior
     assert theirs["cholesky"].mean() < -0.7
     for name in plain:

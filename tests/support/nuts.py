@@ -2,10 +2,12 @@
 
 import numpy as np
 import pymc as pm
+import pytensor
 import pytensor.tensor as pt
 from pytensor.graph.replace import graph_replace
 
 
+@pytensor.config.change_flags(mode="FAST_COMPILE")  # for all but the gradient, which Numba compiles
 def sample_with_nuts(model, rescale, outputs, draws=700):
     """Sample `model.logp()` in coordinates that have no funnels.
 
@@ -50,3 +52,8 @@ def volatility_scale(prefix):
         return level, values[f"{prefix}_sigma_log__"][:, None]
 
     return {f"{prefix}_log_variance": transform}
+
+
+def by_steps(name):
+    """Return the entry of `rescale` that samples random walks by their steps."""
+    return {name: lambda values: (values[name].cumsum(axis=-1) - values[name], 0.0)}
