@@ -47,6 +47,7 @@ class FactorErrors:
         return weights, root, -1.0
 
 
+@remembered
 def noise_precision(volatility: Volatility, point: Point) -> Precision:
     """Return the precision of independent errors with this volatility."""
     return independent_precision(volatility.weights(point))

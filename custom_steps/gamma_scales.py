@@ -48,24 +48,30 @@ class GammaScaleStep(GibbsStep):
     ----------
     regression
         The system that holds the coefficients.
-    scales
-        The block to update.
+    scales, further
+        The blocks to update. They share one prior: its kind, its shapes and its rates.
     """
 
     name = "gamma_scales"
 
-    def __init__(self, regression: Regression, scales: GammaScales) -> None:
-        self.names = [name for name in (scales.coef, scales.log_gamma, scales.log_psi) if name]
-        super().__init__(self.names)
-        self.regression, self.scales = regression, scales
-        where = regression.place_of(scales.coef)
-        groups = scales.group.astype(np.uint32).ravel()
-        self.layout = (*layout_of(regression.prior_mean.shape, where), groups)
+    def __init__(self, regression: Regression, scales: GammaScales, *further: GammaScales) -> None:
+        self.regression, self.scales, self.blocks = regression, scales, (scales, *further)
+        triples = [(block.coef, block.log_gamma, block.log_psi) for block in self.blocks]
+        # The kernel takes each kind of variable as one flat array, block after block.
+        self.kinds = [names for names in zip(*triples, strict=True) if names[0]]
+        super().__init__(name for names in self.kinds for name in names)
+        self.places, layouts, start = [], [], 0
+        for block in self.blocks:
+            first, column = layout_of(regression.prior_mean.shape, regression.place_of(block.coef))
+            layouts.append((start + first, column, block.group.astype(np.uint32).ravel()))
+            self.places.append((slice(start, start + column.size), block.group.shape))
+            start += column.size
+        self.layout = tuple(np.concatenate(parts) for parts in zip(*layouts, strict=True))
 
     def draw(self, point: Point) -> Point:
         """Draw the scales, and the coefficients whose scales move."""
         regression, scales = self.regression, self.scales
-        new = {name: point[name].copy() for name in self.names}
+        flat = [np.concatenate([point[name] for name in names], axis=None) for names in self.kinds]
         draw_gamma_scales(
             self.stream,
             regression.design(point),
@@ -75,18 +81,21 @@ class GammaScaleStep(GibbsStep):
             scales.shape,
             scales.log_rate(point),
             scales.log_psi is not None,
-            new[scales.coef].ravel(),
-            new[scales.log_gamma].ravel(),
-            np.empty(0) if scales.log_psi is None else new[scales.log_psi].ravel(),
+            flat[0],
+            flat[1],
+            flat[-1],  # not read without psi
         )
-        return new
+        return {
+            name: values[place].reshape(shape)
+            for names, values in zip(self.kinds, flat, strict=True)
+            for name, (place, shape) in zip(names, self.places, strict=True)
+        }
 
     def disperse(self, point: Point) -> Point:
         """Scatter the scales, and draw small coefficients to match."""
-        scales = self.scales
-        log_gamma = self.rng.normal(point[scales.log_gamma], 1.0)
-        sd = np.exp(scales(point | {scales.log_gamma: log_gamma}))
-        return {
-            scales.log_gamma: log_gamma,
-            scales.coef: self.rng.normal(0.0, np.minimum(sd, 0.01 / np.sqrt(sd.shape[-1]))),
-        }
+        new = {}
+        for scales in self.blocks:
+            new[scales.log_gamma] = self.rng.normal(point[scales.log_gamma], 1.0)
+            sd = np.exp(scales(point | new))
+            new[scales.coef] = self.rng.normal(0.0, np.minimum(sd, 0.01 / np.sqrt(sd.shape[-1])))
+        return new

@@ -92,7 +92,7 @@ class MultiplierStep(GibbsStep):
 
     def _draw_centred(self, point: Point) -> np.ndarray:
         log_nu, rate = point[self.multipliers.name].copy(), self.multipliers.prior[1]
-        log_gamma = np.concatenate([point[block.log_gamma].ravel() for block in self.blocks])
+        log_gamma = np.concatenate([point[block.log_gamma] for block in self.blocks], axis=None)
         given = (log_gamma, self.groups, self.multipliers(point), self.shapes, rate)
         draw_log_multipliers(self.stream, *given, log_nu)
         return log_nu

@@ -67,7 +67,7 @@ class Regression:
         precision: Callable[[Point], Precision],
     ) -> None:
         self.targets, self.regressors, self.precision = targets, regressors, precision
-        self.prior_mean = np.zeros(shape)
+        self.prior_mean, self._all_fixed = np.zeros(shape), np.full(shape, -np.inf)
         self.terms: list[Term] = []
 
     def place_of(self, name: str) -> Any:
@@ -82,10 +82,9 @@ class Regression:
             matrix[term.where] = point[term.name]
         return matrix
 
-    @remembered
     def prior_log_sd(self, point: Point) -> np.ndarray:
         """Return the log prior standard deviations, -inf where a coefficient is fixed."""
-        matrix = np.full(self.prior_mean.shape, -np.inf)
+        matrix = self._all_fixed.copy()
         for term in self.terms:
             matrix[term.where] = term.log_sd(point)
         return matrix
@@ -94,6 +93,7 @@ class Regression:
         """Return the free variables in a matrix of coefficients."""
         return {term.name: coefficients[term.where] for term in self.terms}
 
+    @remembered
     def design(self, point: Point) -> np.ndarray:
         """Return the regressors in the form that `kernels.equations` describes."""
         return np.ascontiguousarray(self.regressors(point))[None]

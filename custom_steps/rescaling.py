@@ -10,7 +10,7 @@ from collections.abc import Callable
 import numpy as np
 
 from pvar.custom_steps.base import Point
-from pvar.custom_steps.kernels.equations import quadratic_forms, subtract_fit
+from pvar.custom_steps.kernels.equations import forms_along
 from pvar.custom_steps.regression import Regression
 
 _LONGEST_STRETCH = 8.0  # in logs; any bound is exact
@@ -27,16 +27,21 @@ def stretch(
 
     `log_prior` is the log density of the global scale after the move, as a function of u.
     """
-    coef, residuals = regression.coefficients(point), regression.residuals(point)
-    change = subtract_fit(np.zeros(residuals.shape), regression.design(point), coef * moved)
-    information, score = quadratic_forms(regression.precision(point), change, residuals)
+    coef = regression.coefficients(point).copy()
+    information, score = forms_along(
+        regression.precision(point),
+        regression.design(point),
+        coef,
+        moved,
+        regression.residuals(point),
+    )
 
     def log_density(u: float) -> float:
         growth = math.expm1(u)
         return log_prior(u) - growth * (score + 0.5 * growth * information)
 
     u = _slice_from_zero(rng, log_density)
-    return u, regression.split(np.where(moved, coef * math.exp(u), coef))
+    return u, regression.split(np.multiply(coef, math.exp(u), out=coef, where=moved))
 
 
 def _slice_from_zero(rng: np.random.Generator, log_density: Callable[[float], float]) -> float:
@@ -44,8 +49,8 @@ def _slice_from_zero(rng: np.random.Generator, log_density: Callable[[float], fl
     height = log_density(0.0) - rng.standard_exponential()
     left = -_LONGEST_STRETCH * rng.random()
     right = left + _LONGEST_STRETCH
-    for uniform in rng.random(60).tolist():  # bounded, so that NaN cannot hang the sampler
-        u = left + (right - left) * uniform
+    for _ in range(60):  # bounded, so that NaN cannot hang the sampler
+        u = left + (right - left) * rng.random()
         if log_density(u) > height:
             return u
         left, right = (u, right) if u < 0.0 else (left, u)

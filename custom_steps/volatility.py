@@ -6,14 +6,13 @@ import numpy as np
 
 from pvar.custom_steps.base import GibbsStep, Point
 from pvar.custom_steps.kernels.elementary import inverse_variances, log_squares_above
-from pvar.custom_steps.kernels.volatility import draw_volatilities
+from pvar.custom_steps.kernels.volatility import draw_volatilities, split_off_nugget
 from pvar.custom_steps.regression import Reader
 from pvar.custom_steps.workspace import remembered
 
 # A shock this small, relative to its series, is taken as not observed. An exact zero has an
 # unbounded likelihood, and a few of them would make the posterior improper.
 _ZERO = 1e-10
-_NEGLIGIBLE_SHARE = 1e-6
 
 
 @dataclass(frozen=True)
@@ -89,14 +88,14 @@ class VolatilityStep(GibbsStep):
         self.prior = tuple(
             map(float, (volatility.level_sd, *volatility.persistence, volatility.scale))
         )
-        if volatility.nugget is not None:
-            self.faintest = np.log(volatility.nugget / _NEGLIGIBLE_SHARE)[:, None]
         self.smallest = np.where(volatility.included, _ZERO * size[:, None], np.inf)
 
     def draw(self, point: Point) -> Point:
         """Draw the paths and their parameters."""
-        shocks, path = self.shocks(point), point[self.path].copy()
-        log_squares = self._log_squares(np.ascontiguousarray(shocks), path)
+        shocks, path = np.ascontiguousarray(self.shocks(point)), point[self.path].copy()
+        log_squares = log_squares_above(shocks, self.smallest)
+        if self.volatility.nugget is not None:
+            split_off_nugget(self.stream, shocks, path, self.volatility.nugget, log_squares)
         level = point[self.level[0]].copy() if self.level else np.zeros(len(path))
         persistence, sigma = self.volatility.parameters(point)
         draw_volatilities(self.stream, log_squares, self.prior, path, level, persistence, sigma)
@@ -119,20 +118,6 @@ class VolatilityStep(GibbsStep):
         persistence, sigma = self.volatility.parameters(point)
         stored = {name: point[name] for name in (self.path, *self.level)}
         return stored | {f"{prefix}_persistence": persistence, f"{prefix}_sigma": sigma}
-
-    def _log_squares(self, shocks: np.ndarray, h: np.ndarray) -> np.ndarray:
-        """Return the log squares of the shocks' parts that have variance e^h.
-
-        Where the nugget has any share, that part is drawn. It is scaled in logs, as e^h may be 0.
-        """
-        log_squares, nugget = log_squares_above(shocks, self.smallest), self.volatility.nugget
-        if nugget is not None and (faint := h < self.faintest).any():
-            faint &= ~np.isnan(log_squares)
-            extra = nugget[faint.nonzero()[0]]
-            log_share = h[faint] - np.log(np.exp(h[faint]) + extra)
-            scaled = self.rng.normal(np.exp(0.5 * log_share) * shocks[faint], np.sqrt(extra))
-            log_squares[faint] = log_share + np.log(np.square(scaled))
-        return log_squares
 
     def _entries(
         self, path: np.ndarray, level: np.ndarray, persistence: np.ndarray, sigma: np.ndarray

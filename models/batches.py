@@ -59,6 +59,21 @@ class Batch:
     draws: dict[str, np.ndarray]
 
 
+class _Stack:
+    """Copies each draw as it comes, so that the next sweep can reuse the memory of its arrays."""
+
+    def __init__(self, size: int) -> None:
+        self.size, self.count = size, 0
+        self.arrays: dict[str, np.ndarray] = {}
+
+    def append(self, draw: Point) -> None:
+        for name, value in draw.items():
+            if not self.count:
+                self.arrays[name] = np.empty((self.size, *np.shape(value)), np.result_type(value))
+            self.arrays[name][self.count] = value
+        self.count += 1
+
+
 class BatchStep(GibbsStep):
     """Run a sampler for `length` sweeps per step, and report the kept draws as a statistic.
 
@@ -107,8 +122,13 @@ class BatchStep(GibbsStep):
             state.divergences,
             state.point,
         )
-        for method, (name, plain) in zip(self.sampler.methods, state.steps, strict=False):
-            if name == method.name:  # a step that a later release adds keeps its fresh generator
+        # Matched by name, since a checkpoint's release may have had more steps, or fewer.
+        for name in {name for name, _ in state.steps}:
+            methods = [method for method in self.sampler.methods if method.name == name]
+            stored = [plain for owner, plain in state.steps if owner == name]
+            for method, plain in zip(methods, stored, strict=False):
+                # A step may also have taken over the variables of another.
+                plain = {key: value for key, value in plain.items() if key != "var_names"}
                 method.sampling_state = from_plain(plain, method.sampling_state)
 
     def setup_chain(self, rng: np.random.Generator, tune: int, draws: int) -> None:
@@ -120,10 +140,12 @@ class BatchStep(GibbsStep):
         schedule = self.schedule
         if self.sweeps == 0:
             point = self._dispersed(point)
-        workspace, kept = Workspace(point | self.resumed_point), []
+        workspace, end = Workspace(point | self.resumed_point), self.sweeps + self.length
+        end = min(end, schedule.sweeps)
+        kept = _Stack(schedule.kept(end) - schedule.kept(self.sweeps))
         self.resumed_point = {}
         with single_thread():
-            for sweep in range(self.sweeps, min(self.sweeps + self.length, schedule.sweeps)):
+            for sweep in range(self.sweeps, end):
                 if sweep == schedule.tune:
                     self.sampler.stop_tuning()
                 statistics = self.sampler.sweep(workspace)
@@ -132,12 +154,9 @@ class BatchStep(GibbsStep):
                     self.divergences += any(each.get("diverging") for each in statistics if each)
                     if (self.sweeps - schedule.tune) % schedule.thin == 0:
                         kept.append(self.record(workspace))
-        draws = {
-            name: np.array([draw[name] for draw in kept]) for name in (kept[0] if kept else ())
-        }
         methods = [] if self.resume is None else self.sampler.methods
         states = [(method.name, to_plain(method.sampling_state)) for method in methods]
-        batch = Batch(self.chain, ChainState(self.sweeps, self.divergences, states), draws)
+        batch = Batch(self.chain, ChainState(self.sweeps, self.divergences, states), kept.arrays)
         return dict(workspace), [{"batch": batch}]
 
     def _dispersed(self, point: Point) -> Point:

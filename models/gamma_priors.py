@@ -135,7 +135,7 @@ def _declare(
             log_gamma(scales.log_psi, np.float64(1.0), np.log(0.5), block.dims)
         block.scale_mixture(scales(model), scales)
         declared.append(scales)
-    steps: list[Any] = [GammaScaleStep(regression, scales) for scales in declared]
+    steps: list[Any] = [GammaScaleStep(regression, *declared)]
     if isinstance(log_rate, Multipliers):
         steps.append(MultiplierStep(regression, log_rate, declared))
     return steps

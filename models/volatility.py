@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 import pymc as pm
@@ -44,6 +45,8 @@ class SV(Specification):
         self._check("persistence", checks.positive_pair)
         self._check("scale", checks.positive_number)
 
+    # The steps share what they compute from a process only if they hold the same object.
+    @lru_cache(maxsize=1)  # noqa: B019
     def noise(self, design: Design) -> Volatility:
         """Return the processes of the series' own shocks, as the steps know them."""
         runs = sliding_window_view(
@@ -55,6 +58,7 @@ class SV(Specification):
         included = design.included.astype(float)
         return Volatility("sv", self.level_sd, self.persistence, self.scale, included, nugget)
 
+    @lru_cache(maxsize=1)  # noqa: B019
     def factors(self, design: Design) -> Volatility:
         """Return the processes of latent factors, which have level zero."""
         return Volatility("factor", 0.0, self.persistence, self.scale, np.ones(len(design.dates)))

@@ -9,6 +9,7 @@ import math
 import numpy as np
 from numpy.random import Generator
 
+from pvar.custom_steps.kernels.bulk import draw_normals
 from pvar.custom_steps.kernels.equations import (
     Precision,
     condition_on_others,
@@ -18,6 +19,7 @@ from pvar.custom_steps.kernels.equations import (
 )
 from pvar.custom_steps.kernels.gig import draw_log_gig_from_logs
 from pvar.custom_steps.kernels.jit import kernel, vector_kernel
+from pvar.custom_steps.kernels.lanes import LANES, load, plus_product, repeat, store, times, total
 from pvar.custom_steps.kernels.linalg import dot
 from pvar.custom_steps.kernels.normal import draw_normal
 
@@ -60,7 +62,7 @@ def draw_states(
     n_regressors, n_dates = regressors.shape
     projections = project(precision[1], residuals)
     weights, working, initial = np.empty(n_dates), np.empty(n_dates), np.empty(n_dates)
-    surprise, visible = np.empty(n_dates), np.empty(n_regressors, dtype=np.int64)
+    noise, visible = np.empty(n_dates), np.empty(n_regressors, dtype=np.int64)
     for i in range(first.size - 1):
         condition_on_others(i, precision, residuals, projections, weights, working, initial)
         reach = largest(weights) * n_dates
@@ -72,30 +74,32 @@ def draw_states(
                 n_visible += 1
             else:
                 scale = 0.0
+            draw_normals(rng, noise)
             level = 0.0
             for t in range(n_dates):
-                level += draw_normal(rng)
+                level += noise[t]
                 working[t] += scale * x[t] * (state[t] - level)
                 state[t] = level
         if n_visible > 0:
-            loads = np.zeros((n_dates + 1, (n_visible + 3) // 4 * 4))  # padded for the vector unit
+            loads = np.zeros((n_dates + 1, -(-n_visible // LANES) * LANES))
             for row in range(n_visible):
                 j = column[visible[row]]
+                x, scale = regressors[j], coef[i, n_regressors + j]
                 for t in range(n_dates):
-                    loads[t, row] = coef[i, n_regressors + j] * regressors[j, t]
+                    loads[t, row] = scale * x[t]
+            draw_normals(rng, noise)
             for t in range(n_dates):
-                noise = draw_normal(rng) / math.sqrt(weights[t]) if weights[t] > 0.0 else 0.0
-                surprise[t] = working[t] - noise
-            smoothed = smooth_random_walk(loads, n_visible, weights, surprise)
-            for t in range(n_dates):
-                working[t] -= dot(loads[t], smoothed[t])
+                noise[t] = working[t] - noise[t] / math.sqrt(weights[t]) if weights[t] > 0 else 0.0
+            smoothed = _smooth_in_lanes(loads, n_visible, weights, noise)
             for row in range(n_visible):
+                state = states[visible[row]]
                 for t in range(n_dates):
-                    states[visible[row], t] += smoothed[t, row]
+                    state[t] += smoothed[t, row]
+                    working[t] -= loads[t, row] * smoothed[t, row]
         pass_on_change(precision[1][i], working, initial, projections)
 
 
-@vector_kernel
+@kernel
 def smooth_random_walk(
     loads: np.ndarray, size: int, weights: np.ndarray, observed: np.ndarray
 ) -> np.ndarray:
@@ -103,41 +107,54 @@ def smooth_random_walk(
 
     `loads` has a last row of zeros, and zeros beyond its first `size` columns.
     """
+    padded = np.zeros((len(loads), -(-loads.shape[1] // LANES) * LANES))
+    padded[:, : loads.shape[1]] = loads
+    return _smooth_in_lanes(padded, size, weights, observed)[:, : loads.shape[1]]
+
+
+@kernel
+def _smooth_in_lanes(
+    loads: np.ndarray, size: int, weights: np.ndarray, observed: np.ndarray
+) -> np.ndarray:
+    """Do as `smooth_random_walk`, for loads whose width is a multiple of `LANES`."""
     n_dates, width = observed.size, loads.shape[1]
-    covariance, mean = np.zeros((size, width)), np.zeros(width)
-    gains = np.zeros((n_dates + 1, width))  # the predicted covariance times the loads
+    # The predicted covariance is (t + 1) I + learned, and the gain is that times the loads.
+    learned, mean = np.zeros((size, width)), np.zeros(width)
+    gains = np.empty((n_dates + 1, width))
     inverse_variances, innovations = np.empty(n_dates), np.empty(n_dates)
-    for a in range(size):
-        covariance[a, a] = 1.0
-        gains[0, a] = loads[0, a]
+    for b in range(width):
+        gains[0, b] = loads[0, b]
     for t in range(n_dates):
-        spread, innovation = 0.0, observed[t]
-        for b in range(width):
-            spread += loads[t, b] * gains[t, b]
-            innovation -= loads[t, b] * mean[b]
-        inverse = weights[t] / (1.0 + weights[t] * max(spread, 0.0))
-        inverse_variances[t], innovations[t] = inverse, innovation
-        for b in range(width):
-            mean[b] += inverse * innovation * gains[t, b]
-        for a in range(size):  # one pass updates the covariance and forms the next gain
-            covariance[a, a] += 1.0
-            factor, total = inverse * gains[t, a], 0.0
-            for b in range(width):
-                entry = covariance[a, b] - factor * gains[t, b]
-                covariance[a, b] = entry
-                total += entry * loads[t + 1, b]
-            gains[t + 1, a] = total
+        spread = fit = repeat(0.0)
+        for b in range(0, width, LANES):
+            spread = plus_product(spread, load(loads, (t, b)), load(gains, (t, b)))
+            fit = plus_product(fit, load(loads, (t, b)), load(mean, b))
+        inverse = weights[t] / (1.0 + weights[t] * max(total(spread), 0.0))
+        inverse_variances[t], innovations[t] = inverse, observed[t] - total(fit)
+        for b in range(0, width, LANES):  # one pass updates the covariance and forms the next gain
+            loss = times(repeat(-inverse), load(gains, (t, b)))
+            store(mean, b, plus_product(load(mean, b), repeat(-innovations[t]), loss))
+            gain = times(repeat(t + 2.0), load(loads, (t + 1, b)))
+            for a in range(size):
+                entries = plus_product(load(learned, (a, b)), repeat(gains[t, a]), loss)
+                store(learned, (a, b), entries)
+                gain = plus_product(gain, entries, repeat(loads[t + 1, a]))
+            store(gains, (t + 1, b), gain)
 
     smoothed = np.zeros((n_dates + 1, width))  # first the smoothed increments, then their sums
     for t in range(n_dates - 1, -1, -1):
-        innovation = innovations[t]
-        for b in range(width):
-            innovation -= gains[t, b] * smoothed[t + 1, b]
-        for b in range(width):
-            smoothed[t, b] = smoothed[t + 1, b] + inverse_variances[t] * innovation * loads[t, b]
-    for t in range(1, n_dates):
-        for b in range(width):
-            smoothed[t, b] += smoothed[t - 1, b]
+        fit = repeat(0.0)
+        for b in range(0, width, LANES):
+            fit = plus_product(fit, load(gains, (t, b)), load(smoothed, (t + 1, b)))
+        pull = repeat(inverse_variances[t] * (innovations[t] - total(fit)))
+        for b in range(0, width, LANES):
+            later = load(smoothed, (t + 1, b))
+            store(smoothed, (t, b), plus_product(later, pull, load(loads, (t, b))))
+    for b in range(0, width, LANES):
+        running = repeat(0.0)
+        for t in range(n_dates):
+            running = plus_product(running, repeat(1.0), load(smoothed, (t, b)))
+            store(smoothed, (t, b), running)
     return smoothed
 
 

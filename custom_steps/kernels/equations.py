@@ -13,7 +13,7 @@ import math
 import numpy as np
 
 from pvar.custom_steps.kernels.jit import inner_kernel, kernel, vector_kernel
-from pvar.custom_steps.kernels.linalg import add_multiple
+from pvar.custom_steps.kernels.linalg import add_multiple, dot
 
 Precision = tuple[np.ndarray, np.ndarray, float]
 
@@ -48,13 +48,20 @@ def log_invisible_size(weights: np.ndarray, squares: np.ndarray) -> float:
 
 @vector_kernel
 def subtract_fit(targets: np.ndarray, design: np.ndarray, coef: np.ndarray) -> np.ndarray:
-    """Return the residuals, of shape (equation, date), skipping coefficients that are zero."""
+    """Return the residuals, of shape (equation, date), skipping what rounding would lose."""
     residuals, used = targets.copy(), np.empty(coef.shape[1], np.int64)
+    reach = math.inf  # the regressors' total square, worth finding only if equations share them
+    if design.shape[0] == 1:
+        reach = 1e-300
+        for j in range(design.shape[1]):
+            reach += dot(design[0, j], design[0, j])
     for i in range(coef.shape[0]):
         x, row, n_used = design[min(i, design.shape[0] - 1)], residuals[i], 0
+        # Products of anything below the floor of 1e-100 would be slow denormals.
+        smallest = max(1e-100, _ROUNDING * math.sqrt(dot(row, row) / reach) / coef.shape[1])
         for j in range(coef.shape[1]):
             used[n_used] = j
-            n_used += abs(coef[i, j]) > 1e-100  # products of smaller ones would be slow denormals
+            n_used += abs(coef[i, j]) > smallest
         for start in range(0, n_used - 3, 4):  # four at a time, to write the row less often
             a, b, c, d = used[start], used[start + 1], used[start + 2], used[start + 3]
             ca, cb, cc, cd = coef[i, a], coef[i, b], coef[i, c], coef[i, d]
@@ -155,3 +162,20 @@ def quadratic_forms(
         information += sign * along.flat[t] * along.flat[t]
         score += sign * along.flat[t] * projections.flat[t]
     return max(information, 0.0), score
+
+
+@kernel
+def forms_along(
+    precision: Precision,
+    design: np.ndarray,
+    coef: np.ndarray,
+    moved: np.ndarray,
+    residuals: np.ndarray,
+) -> tuple[float, float]:
+    """Return `quadratic_forms` for the residuals' change when the `moved` coefficients double."""
+    part = np.empty(coef.shape)
+    for i in range(coef.shape[0]):
+        for j in range(coef.shape[1]):
+            part[i, j] = coef[i, j] if moved[i, j] else 0.0
+    change = subtract_fit(np.zeros(residuals.shape), design, part)
+    return quadratic_forms(precision, change, residuals)

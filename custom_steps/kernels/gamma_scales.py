@@ -9,6 +9,7 @@ import math
 import numpy as np
 from numpy.random import Generator
 
+from pvar.custom_steps.kernels.bulk import draw_uniforms
 from pvar.custom_steps.kernels.equations import (
     LOG_UNDERFLOW,
     Precision,
@@ -65,10 +66,11 @@ def draw_gamma_scales(
     reach zero and come back in one move.
 
     `layout` is (first element of each equation, regressor of each element, group of each element).
-    `shape` and `log_rate` give the gamma prior of each group.
+    With several blocks of elements, its first part lists one block after another. `shape` and
+    `log_rate` give the gamma prior of each group.
     """
     first, column, group = layout
-    n_dates = residuals.shape[1]
+    n_equations, n_dates = residuals.shape
     power = 1.0 if laplace else 0.5  # of G in the prior sd
     width = _BROAD_WIDTH / power
     projections = project(precision[1], residuals)
@@ -83,7 +85,7 @@ def draw_gamma_scales(
         log_constant[g] = math.log(width) - math.lgamma(shape[g])
         log_peak[g] = log_constant[g] + shape[g] * (math.log(shape[g]) - 1.0)
 
-    for i in range(residuals.shape[0]):
+    for i in range(n_equations):
         regressors = design[min(i, design.shape[0] - 1)]
         if i < design.shape[0]:
             sum_of_squares(regressors, squares)
@@ -97,20 +99,23 @@ def draw_gamma_scales(
             mean_weight += weights[t] / n_dates
         log_noise = -0.5 * math.log(mean_weight)
 
-        n_movers = 0
-        for e in range(first[i], first[i + 1]):
-            g = group[e]
-            if coef[e] * coef[e] * squares[column[e]] * mean_weight > _SMALLEST_FOR_GIBBS**2:
-                log_gamma[e], new_log_psi = _draw_given_coefficient(
-                    rng, coef[e], shape[g], log_rate[g], laplace
-                )
-                if laplace:
-                    log_psi[e] = new_log_psi
-            # List the moves to make, without a branch that the processor could not predict.
-            position = 2.0 * rng.random()
-            positions[n_movers], movers[n_movers] = position, e
-            skipped = 2.0 - position < deep_mass[g] * (1.0 - _DEEP_MOVES_MADE)
-            n_movers += not (skipped & (log_gamma[e] + log_rate[g] < _DEEP))
+        n_movers = n_seen = 0
+        draw_uniforms(rng, positions)
+        for run in range(i, first.size, n_equations + 1):
+            for e in range(first[run], first[run + 1]):
+                g = group[e]
+                if coef[e] * coef[e] * squares[column[e]] * mean_weight > _SMALLEST_FOR_GIBBS**2:
+                    log_gamma[e], new_log_psi = _draw_given_coefficient(
+                        rng, coef[e], shape[g], log_rate[g], laplace
+                    )
+                    if laplace:
+                        log_psi[e] = new_log_psi
+                # List the moves to make, without a branch that the processor could not predict.
+                position = 2.0 * positions[n_seen]
+                positions[n_movers], movers[n_movers] = position, e
+                skipped = 2.0 - position < deep_mass[g] * (1.0 - _DEEP_MOVES_MADE)
+                n_movers += not (skipped & (log_gamma[e] + log_rate[g] < _DEEP))
+                n_seen += 1
 
         for mover in range(n_movers):
             e, position = movers[mover], positions[mover]

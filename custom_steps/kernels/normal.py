@@ -11,7 +11,7 @@ from numpy.random import Generator
 
 from pvar.custom_steps.kernels.jit import inner_kernel, kernel
 
-_LAYERS = 256
+LAYERS = 256
 _TAIL = 3.6541528853610088  # at which 256 layers of equal area close at the top
 
 
@@ -20,7 +20,7 @@ def _tabulate_widths() -> np.ndarray:
     height = math.exp(-0.5 * _TAIL**2)
     area = _TAIL * height + math.sqrt(math.pi / 2) * math.erfc(_TAIL / math.sqrt(2))
     widths = [area / height, _TAIL]
-    for _ in range(_LAYERS - 2):
+    for _ in range(LAYERS - 2):
         height += area / widths[-1]
         widths.append(math.sqrt(-2 * math.log(height)))
     return np.array([*widths, 0.0])
@@ -33,9 +33,15 @@ _HEIGHT = np.exp(-0.5 * _WIDTH**2)
 @inner_kernel
 def draw_normal(rng: Generator) -> float:
     """Draw x ~ N(0, 1)."""
-    position = _LAYERS * rng.random()
+    position = LAYERS * rng.random()
     layer = np.uint32(position)
-    x = (2.0 * (position - layer) - 1.0) * _WIDTH[layer]
+    return normal_in_layer(rng, layer, 2.0 * (position - layer) - 1.0)
+
+
+@inner_kernel
+def normal_in_layer(rng: Generator, layer: np.uint32, across: float) -> float:
+    """Draw x ~ N(0, 1), given a uniform layer and a uniform place across it, from -1 to 1."""
+    x = across * _WIDTH[layer]
     return x if abs(x) < _WIDTH[layer + np.uint32(1)] else _beyond_the_core(rng, layer, x)
 
 
@@ -52,6 +58,9 @@ def _beyond_the_core(rng: Generator, layer: int, x: float) -> float:
 
 @kernel
 def fill_normal(rng: Generator, out: np.ndarray) -> None:
-    """Fill a flat array with independent draws."""
+    """Fill a flat array with independent draws.
+
+    A closed-form model's checkpoint holds only a seed, so these must stay the same for each seed.
+    """
     for i in range(out.size):
         out[i] = draw_normal(rng)

@@ -9,10 +9,13 @@ import math
 import numpy as np
 from numpy.random import Generator
 
+from pvar.custom_steps.kernels.bulk import draw_normals, draw_uniforms
 from pvar.custom_steps.kernels.gig import draw_log_gig
-from pvar.custom_steps.kernels.jit import kernel
+from pvar.custom_steps.kernels.jit import kernel, ordered_kernel, vector_kernel
 from pvar.custom_steps.kernels.log_chi_square import MEAN, PRECISION, pick_component
 from pvar.custom_steps.kernels.normal import draw_normal
+
+_NEGLIGIBLE_SHARE = 1e-6
 
 
 @kernel
@@ -36,11 +39,12 @@ def draw_volatilities(
     observed, weights, work = np.empty(n_dates), np.empty(n_dates), np.empty(n_dates)
     for i in range(log_squares.shape[0]):
         h = log_variance[i]
+        draw_uniforms(rng, work)
         for t in range(n_dates):
             if math.isnan(log_squares[i, t]):
                 observed[t] = weights[t] = 0.0
             else:
-                component = pick_component(log_squares[i, t] - h[t], rng.random())
+                component = pick_component(log_squares[i, t] - h[t], work[t])
                 observed[t] = log_squares[i, t] - MEAN[component]
                 weights[t] = PRECISION[component]
         draw_path(rng, observed, weights, level[i], persistence[i], sigma[i], work, h)
@@ -62,7 +66,7 @@ def draw_volatilities(
         level[i], persistence[i], sigma[i] = mu, rho, abs(signed_sigma)
 
 
-@kernel
+@ordered_kernel
 def draw_path(
     rng: Generator,
     observed: np.ndarray,
@@ -81,11 +85,33 @@ def draw_path(
         forward = sigma * weights[t] * (observed[t] - level) + rho * inverse_pivot * forward
         inverse_pivot = 1.0 / (diagonal + sigma * sigma * weights[t] - rho * rho * inverse_pivot)
         inverse_pivots[t], h[t] = inverse_pivot, forward
+    noise = np.empty(n_dates)
+    draw_normals(rng, noise)
+    for t in range(n_dates):
+        h[t] = inverse_pivots[t] * h[t] + math.sqrt(inverse_pivots[t]) * noise[t]
     standard = 0.0
     for t in range(n_dates - 1, -1, -1):
-        noise = math.sqrt(inverse_pivots[t]) * draw_normal(rng)
-        standard = inverse_pivots[t] * (h[t] + rho * standard) + noise
+        standard = h[t] + (rho * inverse_pivots[t]) * standard
         h[t] = level + sigma * standard
+
+
+@kernel
+def split_off_nugget(
+    rng: Generator, shocks: np.ndarray, h: np.ndarray, nugget: np.ndarray, log_squares: np.ndarray
+) -> None:
+    """Where the nugget has any share in a shock, draw the rest and put in its log square.
+
+    That part has variance e^h. It is scaled in logs, as e^h may be 0.
+    """
+    for i in range(h.shape[0]):
+        faintest = math.log(nugget[i] / _NEGLIGIBLE_SHARE)
+        for t in range(h.shape[1]):
+            if h[i, t] < faintest and not math.isnan(log_squares[i, t]):
+                root = math.exp(0.5 * h[i, t])
+                variance = root * root + nugget[i]
+                noise = math.sqrt(nugget[i] / variance) * draw_normal(rng)
+                scaled = root * shocks[i, t] / variance + noise
+                log_squares[i, t] = h[i, t] + math.log(scaled * scaled)
 
 
 @kernel
@@ -112,7 +138,7 @@ def _draw_persistence(
     return rho
 
 
-@kernel
+@vector_kernel
 def _path_moments(h: np.ndarray, level: float) -> tuple[float, float, float]:
     """Return (a, b, c) such that the squared innovations of h sum to a - 2 rho b + rho^2 c."""
     squares, cross = (h[0] - level) ** 2, 0.0
@@ -122,7 +148,7 @@ def _path_moments(h: np.ndarray, level: float) -> tuple[float, float, float]:
     return squares, cross, squares - (h[0] - level) ** 2 - (h[-1] - level) ** 2
 
 
-@kernel
+@vector_kernel
 def _draw_level(
     rng: Generator, h: np.ndarray, rho: float, variance: float, level_sd: float
 ) -> float:
@@ -137,7 +163,7 @@ def _draw_level(
     return score / precision + draw_normal(rng) / math.sqrt(precision)
 
 
-@kernel
+@vector_kernel
 def _regress_on_path(
     rng: Generator,
     observed: np.ndarray,

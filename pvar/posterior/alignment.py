@@ -51,7 +51,10 @@ def _match(effects: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         overlap = reference.T @ effects
         order = np.array([linear_sum_assignment(-np.abs(each))[1] for each in overlap])
         signs = np.where(np.take_along_axis(overlap, order[..., None], 2)[..., 0] < 0, -1.0, 1.0)
-        reference = (np.take_along_axis(effects, order[:, None], 2) * signs[:, None]).mean(axis=0)
+        matched = np.take_along_axis(effects, order[:, None], 2) * signs[:, None]
+        previous, reference = reference, matched.mean(axis=0)
+        if np.array_equal(previous, reference):
+            break
     rank = np.argsort(-np.square(reference).sum(axis=0))
     leading = reference[np.abs(reference).argmax(axis=0), np.arange(len(rank))]
     return order[:, rank], (signs * np.where(leading < 0, -1.0, 1.0))[:, rank]

@@ -4,6 +4,7 @@ import pytest
 from pvar.custom_steps.kernels.coefficients import draw_coefficients
 from pvar.custom_steps.kernels.equations import subtract_fit
 from pvar.custom_steps.kernels.linalg import factor_gram
+from pvar.custom_steps.kernels.stream import Stream
 from pvar.custom_steps.regression import independent_precision
 from tests.support.monte_carlo import assert_normal_moments
 
@@ -28,7 +29,7 @@ def test_one_equation_is_drawn_exactly_in_both_forms(n_regressors, n_dates):
     draws = np.zeros((4000, 1, n_regressors))
     for coef in draws:
         draw_coefficients(
-            rng, x[None], y, independent_precision(weights), mean, np.log(sd), 0.0, coef
+            Stream(rng), x[None], y, independent_precision(weights), mean, np.log(sd), 0.0, coef
         )
     assert_normal_moments(draws[:, 0], *literal_posterior(x, y, weights.T[..., None], mean, sd))
 
@@ -48,7 +49,9 @@ def test_every_threshold_keeps_the_posterior_of_a_correlated_system(threshold, s
     for coef in draws:
         residuals = subtract_fit(y, x[None], coef)
         precision = (diagonal, root, sign)
-        draw_coefficients(rng, x[None], residuals, precision, mean, np.log(sd), threshold, coef)
+        draw_coefficients(
+            Stream(rng), x[None], residuals, precision, mean, np.log(sd), threshold, coef
+        )
     assert (draws != start).all()
     assert_normal_moments(draws.reshape(-1, 9), *exact)
 
@@ -60,7 +63,7 @@ def test_tiny_prior_variances_give_the_prior():
     draws = np.zeros((2000, 1, 4))
     for coef in draws:
         precision = independent_precision(np.ones((1, 20)))
-        draw_coefficients(rng, x, y, precision, np.zeros((1, 4)), log_sd, 0.01, coef)
+        draw_coefficients(Stream(rng), x, y, precision, np.zeros((1, 4)), log_sd, 0.01, coef)
     assert_normal_moments(draws[:, 0, :2] / np.exp(log_sd[0, :2]), np.zeros(2), np.eye(2))
     assert not draws[:, 0, 2:].any()
 
@@ -73,3 +76,13 @@ def test_huge_collinear_regressors_still_factorise(of_rows):
     factor_gram(a if of_rows else a.T.copy(), of_rows, lower)
     # I + c 11' has determinant 1 + 2c, so its second pivot tends to 2.
     np.testing.assert_allclose(np.diag(lower) ** 2, [1e18 * column @ column, 2.0], rtol=1e-6)
+
+
+@pytest.mark.parametrize("n_designs", [1, 3])
+def test_residuals_keep_every_digit_whatever_the_units(n_designs):
+    rng = np.random.default_rng(4)
+    units = 10.0 ** rng.uniform(-12, 12, 60)
+    x, y = units[:, None] * rng.normal(size=(n_designs, 60, 30)), rng.normal(size=(3, 30))
+    coef = 10.0 ** rng.uniform(-40, 0, (3, 60)) / units
+    expected = y - (coef[:, None] @ x)[:, 0]
+    np.testing.assert_allclose(subtract_fit(y, x, coef), expected, rtol=0, atol=1e-14)

@@ -1,6 +1,8 @@
 import numpy as np
+import pytest
 
-from pvar.custom_steps.kernels.drift import draw_states
+from pvar.custom_steps.kernels.drift import draw_states, smooth_random_walk
+from pvar.custom_steps.kernels.stream import Stream
 from pvar.custom_steps.regression import independent_precision, layout_of
 from tests.support.monte_carlo import assert_normal_moments
 
@@ -17,7 +19,20 @@ def test_states_match_dense_gaussian_conditioning():
     draws = np.ones((6000, 3, 5))
     for states in draws:
         residuals = y - loads @ states.ravel()
-        draw_states(rng, x, residuals, independent_precision(weights), layout, coef, states)
+        draw_states(Stream(rng), x, residuals, independent_precision(weights), layout, coef, states)
     assert_normal_moments(
         draws.reshape(-1, 15), covariance @ loads.T @ (weights * y)[0], covariance
     )
+
+
+@pytest.mark.parametrize("size", [1, 8, 19])
+@pytest.mark.parametrize("largest_weight", [1.0, 1e10])
+def test_the_smoother_is_the_conditional_mean_at_every_width(size, largest_weight):
+    rng, dates = np.random.default_rng(1), np.arange(1, 201)
+    loads, observed = rng.normal(size=(200, size)), rng.normal(size=200)
+    weights = largest_weight * rng.uniform(0.01, 1, 200)
+    walk = np.minimum.outer(dates, dates)
+    solved = np.linalg.solve(walk * (loads @ loads.T) + np.diag(1 / weights), observed)
+    expected = walk @ (loads * solved[:, None])
+    smoothed = smooth_random_walk(np.vstack([loads, np.zeros(size)]), size, weights, observed)
+    np.testing.assert_allclose(smoothed[:-1], expected, atol=1e-7 * np.abs(expected).max())

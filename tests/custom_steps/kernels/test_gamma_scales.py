@@ -3,6 +3,7 @@ import pytest
 from scipy import stats
 
 from pvar.custom_steps.kernels.gamma_scales import draw_gamma_scales
+from pvar.custom_steps.kernels.stream import Stream
 from pvar.custom_steps.regression import independent_precision
 from tests.support.monte_carlo import assert_mean
 
@@ -35,7 +36,7 @@ def test_coefficients_leave_and_reach_zero_with_the_exact_probability(t_statisti
     for _ in range(100):
         residuals = np.repeat(effect - coef[:, None], N_DATES, axis=1)
         draw_gamma_scales(
-            rng, design, residuals, precision, layout, *prior, coef, log_scale, log_psi
+            Stream(rng), design, residuals, precision, layout, *prior, coef, log_scale, log_psi
         )
     assert_mean(np.abs(coef) > 0.05, exact)
     assert np.median(log_scale[np.abs(coef) < 0.05]) < -1e4, "the scales have a floor"
@@ -52,6 +53,6 @@ def test_scales_reach_their_prior_on_both_sides_of_the_skipped_moves(shape, lapl
     coef, log_scale, log_psi = np.zeros(n), np.full(n, -110.0), np.zeros(n)
     for _ in range(300):
         draw_gamma_scales(
-            rng, design, residuals, precision, layout, *prior, coef, log_scale, log_psi
+            Stream(rng), design, residuals, precision, layout, *prior, coef, log_scale, log_psi
         )
     assert stats.kstest(log_scale, stats.loggamma(shape, loc=-3.0).cdf).pvalue > 1e-5
