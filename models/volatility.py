@@ -7,7 +7,6 @@ from functools import lru_cache
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
-from numpy.lib.stride_tricks import sliding_window_view
 
 from pvar.custom_steps.volatility import Volatility
 from pvar.data import checks
@@ -15,11 +14,9 @@ from pvar.data.design import Design
 from pvar.data.specification import Specification
 from pvar.models.distributions import Tensor, signed_beta, stationary_ar1
 
-# The data may put no lower bound on a variance: the factors may explain a series, or it may stand
-# still, like a policy rate at zero. So each shock has at least this share of its series' variance.
-# The first only keeps the algebra within double precision. The second, for a series that repeats a
-# value, also keeps its log variance from a plunge that would make its forecasts wild.
-_NUGGET, _NUGGET_WITH_RUNS, _RUN = 1e-10, 1e-4, 4
+# The data put no lower bound on the variance of a series that the factors explain. Each shock has
+# at least this share of its series' variance, which only keeps the algebra within double precision.
+_NUGGET = 1e-10
 
 
 @dataclass(frozen=True)
@@ -49,12 +46,7 @@ class SV(Specification):
     @lru_cache(maxsize=1)  # noqa: B019
     def noise(self, design: Design) -> Volatility:
         """Return the processes of the series' own shocks, as the steps know them."""
-        runs = sliding_window_view(
-            np.diff(design.targets[:, design.included]) == 0, _RUN - 1, axis=1
-        )
-        nugget = (
-            np.where(runs.all(axis=-1).any(axis=-1), _NUGGET_WITH_RUNS, _NUGGET) * design.spread**2
-        )
+        nugget = np.maximum(design.variance_floor, _NUGGET * design.spread**2)
         included = design.included.astype(float)
         return Volatility("sv", self.level_sd, self.persistence, self.scale, included, nugget)
 

@@ -7,11 +7,13 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.lib.stride_tricks import sliding_window_view
 
 from pvar.data import calendar, checks
 from pvar.data.exogenous import aligned_exog, require_known
 
 INTERCEPT = "const"
+_STILL_DATES, _STILL_SHARE = 4, 1e-4
 
 
 class TooFewRows(ValueError):
@@ -148,6 +150,17 @@ class Design:
         return np.maximum(
             sds.min(axis=0), 1e-6 * self.regressors[: self.n_series, self.included].std(axis=1)
         )
+
+    @cached_property
+    def variance_floor(self) -> np.ndarray:
+        """What stochastic volatility adds to each shock's variance: zero, unless it stands still.
+
+        A series that holds one value, like a policy rate at zero, puts no lower bound on its
+        variance. Its log variance would plunge, and the large sigma would make its forecasts wild.
+        """
+        unchanged = np.diff(self.targets[:, self.included]) == 0
+        runs = sliding_window_view(unchanged, _STILL_DATES - 1, axis=1).all(axis=-1)
+        return _STILL_SHARE * runs.any(axis=-1) * self.spread**2
 
     @cached_property
     def included(self) -> np.ndarray:

@@ -77,7 +77,7 @@ def covariance_at(chunk: Chunk, date: int) -> Covariance:
     if sample.has_part("covariance"):
         root = covariance_root(chunk["covariance"])
         return Covariance(None, root, np.ones(root.shape[:2]))
-    sd = np.exp(0.5 * chunk["sv_log_variance"][..., date])
+    sd = _with_floor(chunk, np.exp(0.5 * chunk["sv_log_variance"][..., date]))
     if sample.has_part("cholesky"):
         return Covariance(None, _impact(value_at(chunk, "cholesky", date), sd.shape[1]), sd)
     if sample.has_part("loadings"):
@@ -91,7 +91,7 @@ def future_covariances(chunk: Chunk, horizon: int, rng: np.random.Generator) -> 
     sample = chunk.sample
     if sample.has_part("covariance"):
         return [covariance_at(chunk, -1)] * horizon
-    sds = list(_future_sd(chunk, "sv", horizon, rng))
+    sds = [_with_floor(chunk, sd) for sd in _future_sd(chunk, "sv", horizon, rng)]
     if sample.has_part("cholesky"):
         paths = zip(future_values(chunk, "cholesky", horizon, rng), sds, strict=True)
         return [Covariance(None, _impact(free, sd.shape[1]), sd) for free, sd in paths]
@@ -99,6 +99,12 @@ def future_covariances(chunk: Chunk, horizon: int, rng: np.random.Generator) -> 
         paths = zip(sds, _future_sd(chunk, "factor", horizon, rng), strict=True)
         return [Covariance(sd, chunk["loadings"], factor_sd) for sd, factor_sd in paths]
     return [_diagonal(sd) for sd in sds]
+
+
+def _with_floor(chunk: Chunk, sd: np.ndarray) -> np.ndarray:
+    """Return the sd of the series' own shocks, given the part that their volatility explains."""
+    floor = chunk.sample.design.variance_floor
+    return np.sqrt(sd**2 + floor) if floor.any() else sd
 
 
 def _impact(free: np.ndarray, size: int) -> np.ndarray:
