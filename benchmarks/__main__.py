@@ -34,20 +34,27 @@ def lag_coefficients(idata: Any) -> np.ndarray:
     return coef.reshape(len(coef), -1)
 
 
-def run_case(name: str, case: Case, data: pd.DataFrame) -> None:
-    """Print the time of a sweep and the effective draws per second, ours and the peer's."""
-    before = baseline()
-    sweep, idata = sweep_seconds(case.model, data, case.sweeps)
-    unit, time = (before + baseline()) / 2, sweep * idata.posterior.sizes["draw"]
-    peer = run_r_peer(name, case, data)
-    theirs = peer[0] if peer else case.recorded * unit
+def run_case(name: str, case: Case, data: pd.DataFrame, rounds: int) -> None:
+    """Print the time of a sweep and the effective draws per second, ours and the peer's.
+
+    The two take turns for some rounds. Times and ratios are the medians over those.
+    """
+    timings = np.empty((rounds, 3))
+    for timing in timings:
+        before, idata = baseline(), None  # frees the last round's draws
+        sweep, idata = sweep_seconds(case.model, data, case.sweeps)
+        unit, peer = (before + baseline()) / 2, run_r_peer(name, case, data)
+        timing[:] = unit, sweep, peer[0] if peer else case.recorded * unit
+    unit, sweep, theirs = np.median(timings, axis=0)
+    speed_ups, time = timings[:, 2] / timings[:, 1], sweep * idata.posterior.sizes["draw"]
     source = "measured" if peer else "not installed, so as recorded"
     variances = np.einsum("dii->di", pvar.covariance(idata).values[0])
     forecasts = pvar.forecast(idata, 1, random_seed=1).predictions["y"].values[0, :, 0]
     print(f"{name}: {1e3 * sweep:.2f} ms = {sweep / unit:.4f} B, where B = {unit:.3f} s")
     print(f"  {case.peer}, {source}: {1e3 * theirs:.1f} ms = {theirs / unit:.4f} B")
     print(
-        f"  speed-up {theirs / sweep:.1f}, target {case.target}; "
+        f"  speed-up {np.median(speed_ups):.1f} ({speed_ups.min():.1f} to {speed_ups.max():.1f}), "
+        f"target {case.target}; "
         f"{case.recorded * unit / sweep:.1f} on the peer's recorded cost"
     )
     print("  effective draws per second, median / worst:")
@@ -90,7 +97,10 @@ def main() -> None:
     arguments, names = parser(__doc__), [*CASES, "adaptive", "minnesota"]
     arguments.add_argument("--cases", nargs="+", choices=names, default=names)
     arguments.add_argument("--impulso", metavar="PYTHON", help="an interpreter that has Impulso")
+    arguments.add_argument("--rounds", type=int, default=1, help="how often to time each case")
     options = arguments.parse_args()
+    if options.rounds < 1:
+        arguments.error("--rounds must be at least 1")
     panel = fred_panel(options.file)
     for name in options.cases:
         if name == "adaptive":
@@ -98,7 +108,7 @@ def main() -> None:
         elif name == "minnesota":
             run_minnesota(panel[series.ADAPTIVE_7], options.impulso)
         else:
-            run_case(name, CASES[name], panel.iloc[:, : CASES[name].series])
+            run_case(name, CASES[name], panel.iloc[:, : CASES[name].series], options.rounds)
 
 
 if __name__ == "__main__":
