@@ -13,6 +13,8 @@ import pvar
 from benchmarks.common import QUIET, baseline, fred_panel, parser, seconds, sweep_seconds
 from benchmarks.memory import peak_memory
 
+_ROUNDS = 5  # one timing of two chains against one can be off by a third
+
 
 def simulated(rows: int, series: int) -> pd.DataFrame:
     """Return monthly AR(1) series whose errors share four factors."""
@@ -34,8 +36,13 @@ def chains(file: str) -> None:
     ]:
         fit = partial(model.fit, data, **QUIET)
         fit(draws, tune=1, chains=2)
-        one, two = (seconds(partial(fit, draws, tune=draws, chains=n, cores=n)) for n in (1, 2))
-        print(f"{name}: two chains take {two / one:.2f} times one chain's {one:.1f} s")
+        runs = [partial(fit, draws, tune=draws, chains=n, cores=n) for n in (1, 2)]
+        one, two = np.array([[seconds(run) for run in runs] for _ in range(_ROUNDS)]).T
+        ratios = two / one
+        print(
+            f"{name}: two chains take {np.median(ratios):.2f} times one chain's "
+            f"{np.median(one):.1f} s ({ratios.min():.2f} to {ratios.max():.2f})"
+        )
     for preset, columns, draws in [("dl_factor_sv", 209, 500), ("tvp_sv", 15, 2000)]:
         script = (
             "import pvar; from benchmarks.common import QUIET, fred_panel\n"
