@@ -1,0 +1,114 @@
+"""The public interface as plain values, to record at a release and to compare with later.
+
+python -m tests.support.interface > tests/stored/interface-VERSION.json
+"""
+
+import enum
+import inspect
+import json
+import pkgutil
+from importlib import import_module
+from pathlib import Path
+from typing import get_type_hints
+
+import typer
+
+import pvar
+from pvar.cli import app
+
+INTERNAL = ("pvar.cli.", "pvar.custom_steps.kernels.", "pvar._")
+NO_DEFAULT = "(required)"
+# Public without an `__all__`, because the manual names them.
+DOCUMENTED = {"pvar.data.datasets": ["us_macro", "fred_qd", "fred_md"], "pvar.cli": ["main"]}
+
+
+def plain(value):
+    """Return a default as JSON holds it. A specification is its `to_dict`."""
+    if hasattr(value, "to_dict"):
+        value = value.to_dict()
+    elif isinstance(value, enum.Enum | Path):
+        value = str(value)
+    return json.loads(json.dumps(value))
+
+
+def parameters_of(item):
+    """Return the name, the kind and the default of each parameter, in order."""
+    if inspect.isclass(item):
+        if issubclass(item, Warning):
+            return []
+        item = item.__init__
+    return [
+        [
+            each.name,
+            each.kind.name,
+            NO_DEFAULT if each.default is each.empty else plain(each.default),
+        ]
+        for each in inspect.signature(item).parameters.values()
+        if each.name != "self"
+    ]
+
+
+def describe(item):
+    """Return how a function or a class is called, and a class's own methods."""
+    if not callable(item):
+        return {"keys": list(item)} if isinstance(item, dict) else {}
+    entry = {"parameters": parameters_of(item)}
+    if inspect.isclass(item):
+        entry["methods"] = {
+            name: parameters_of(member)
+            for name, member in inspect.getmembers(item, inspect.isroutine)
+            if name[0] != "_" and getattr(member, "__module__", "").startswith("pvar")
+        }
+    return entry
+
+
+def choices(command, option):
+    kind = get_type_hints(command.callback)[option.name]
+    return [str(each) for each in kind] if isinstance(kind, enum.EnumType) else []
+
+
+def commands():
+    """Return each command's arguments and flags, with their defaults and choices."""
+    group = typer.main.get_command(app)
+    return {
+        name: {
+            flag if flag[0] == "-" else f"argument {position}": {
+                "default": NO_DEFAULT if option.required else plain(option.default),
+                "repeats": option.multiple,
+                "switch": bool(getattr(option, "is_flag", False)),
+                "choices": choices(command, option),
+            }
+            for position, option in enumerate(command.params)
+            for flag in (*option.opts, *option.secondary_opts)
+        }
+        for name, command in {"pvar": group, **group.commands}.items()
+    }
+
+
+def record():
+    """Return every module path with the public names that it offers, and the commands."""
+    found = [module.name for module in pkgutil.walk_packages(pvar.__path__, "pvar.")]
+    modules = {name: set() for name in ["pvar", *found] if not name.startswith(INTERNAL)}
+    items = {}
+    for path in list(modules):
+        module = import_module(path)
+        for name in getattr(module, "__all__", DOCUMENTED.get(path, [])):
+            modules[path].add(name)
+            item = getattr(module, name)
+            home = getattr(item, "__module__", path) if callable(item) else path
+            modules[home].add(name)
+            items[f"{home}:{name}"] = describe(item)
+    return {
+        "modules": {path: sorted(names) for path, names in modules.items()},
+        "items": items,
+        "commands": commands(),
+    }
+
+
+if __name__ == "__main__":
+    sections = [
+        f'"{title}": {{\n'
+        + ",\n".join(f" {json.dumps(key)}: {json.dumps(entry)}" for key, entry in entries.items())
+        for title, entries in record().items()
+    ]
+    print("{" + "\n},\n".join(sections) + "\n}}")

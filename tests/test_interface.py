@@ -1,0 +1,87 @@
+"""Programs written against a release keep working. Add a record for a release; never remake one."""
+
+import json
+import pickle
+from importlib import import_module
+from pathlib import Path
+
+import pytest
+
+import pvar
+from tests.support import interface
+
+STORED = Path(__file__).parent / "stored"
+POSITIONAL = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
+
+
+@pytest.fixture(params=sorted(STORED.glob("interface-*.json")), ids=lambda path: path.stem)
+def released(request):
+    return json.loads(request.param.read_text())
+
+
+def broken_calls(old, new):
+    """Return the parameters for which a call that was valid would fail or mean something else."""
+    now = {name: (place, kind, default) for place, (name, kind, default) in enumerate(new)}
+    broken = []
+    for place, (name, kind, default) in enumerate(old):
+        new_place, new_kind, new_default = now.pop(name, (None, None, None))
+        moved = kind in POSITIONAL and new_place != place
+        changed = default not in (interface.NO_DEFAULT, new_default)
+        if moved or changed or new_kind not in (kind, "POSITIONAL_OR_KEYWORD"):
+            broken.append(name)
+    return broken + [
+        name
+        for name, (_, kind, default) in now.items()
+        if default == interface.NO_DEFAULT and not kind.startswith("VAR")
+    ]
+
+
+@pytest.mark.parametrize(
+    ("later", "broken"),
+    [
+        (lambda a, b=1, *, c=2: 0, []),
+        (lambda a, b=1, d=0, *, e=0, c=2, **more: 0, []),
+        (lambda a, *, c=2: 0, ["b"]),
+        (lambda a, b=3, *, c=2: 0, ["b"]),
+        (lambda a, d=0, b=1, *, c=2: 0, ["b"]),
+        (lambda a, *, b=1, c=2: 0, ["b"]),
+        (lambda a, b=1, *, c=2, d: 0, ["d"]),
+    ],
+)
+def test_additions_pass_and_other_changes_do_not(later, broken):
+    before = interface.parameters_of(lambda a, b=1, *, c=2: 0)
+    assert broken_calls(before, interface.parameters_of(later)) == broken
+
+
+def test_every_module_imports_with_its_names(released):
+    for path, names in released["modules"].items():
+        module = import_module(path)
+        assert [name for name in names if not hasattr(module, name)] == [], path
+        assert set(names) <= set(getattr(module, "__all__", names)), path
+
+
+def test_every_call_keeps_its_arguments_and_defaults(released):
+    for address, old in released["items"].items():
+        path, name = address.split(":")
+        new = interface.describe(getattr(import_module(path), name))
+        assert set(old.get("keys", [])) <= set(new.get("keys", [])), address
+        assert broken_calls(old.get("parameters", []), new.get("parameters", [])) == [], address
+        for method, parameters in old.get("methods", {}).items():
+            assert broken_calls(parameters, new["methods"][method]) == [], f"{address}.{method}"
+
+
+def test_every_command_keeps_its_flags_and_defaults(released):
+    commands = interface.commands()
+    for command, flags in released["commands"].items():
+        for flag, old in flags.items():
+            new = commands[command].pop(flag)
+            assert set(old.pop("choices")) <= set(new.pop("choices")), f"{command} {flag}"
+            assert old == new, f"{command} {flag}"
+        assert all(new["default"] != interface.NO_DEFAULT for new in commands[command].values())
+
+
+def test_pickled_specifications_load():
+    pairs = pickle.loads((STORED / "specifications-0.2.0.pickle").read_bytes())
+    assert len(pairs) > len(pvar.models.PRESETS)
+    for text, specification in pairs:
+        assert specification == eval(text, {name: getattr(pvar, name) for name in pvar.__all__})
