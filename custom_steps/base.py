@@ -10,7 +10,7 @@ import scipy.linalg  # noqa: F401  (its BLAS must be loaded before it can be lim
 from pymc.step_methods.compound import BlockedStep, CompoundStep, StepMethodState
 from threadpoolctl import ThreadpoolController
 
-from pvar.custom_steps.kernels.stream import Stream
+from pvar.custom_steps.kernels.numerics.stream import Stream
 from pvar.custom_steps.workspace import Point, Workspace
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pvar.custom_steps.base import GibbsStep, Point
-from pvar.custom_steps.kernels.elementary import inverse_variances, log_squares_above
+from pvar.custom_steps.kernels.numerics.elementary import inverse_variances, log_squares_above
 from pvar.custom_steps.kernels.volatility import draw_volatilities, split_off_nugget
 from pvar.custom_steps.regression import Reader
 from pvar.custom_steps.workspace import remembered

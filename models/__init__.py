@@ -1,8 +1,5 @@
 """The VAR, its priors and error models, and the zoo of presets."""
 
-from pvar.models.building import steps
-from pvar.models.cautions import ModelWarning
-from pvar.models.cholesky_sv import CholeskySV
 from pvar.models.competitors import (
     dfm,
     favar,
@@ -15,20 +12,23 @@ from pvar.models.competitors import (
     ols_var,
     ssvs_var,
 )
-from pvar.models.conjugate import ConjugateMinnesota
-from pvar.models.constant_covariance import ConstantCovariance
-from pvar.models.custom_prior import CustomPrior
+from pvar.models.declaration.building import steps
+from pvar.models.declaration.cautions import ModelWarning
 from pvar.models.drift import RandomWalk
-from pvar.models.factor_sv import FactorSV
+from pvar.models.errors.cholesky_sv import CholeskySV
+from pvar.models.errors.constant_covariance import ConstantCovariance
+from pvar.models.errors.factor_sv import FactorSV
+from pvar.models.errors.volatility import SV
 from pvar.models.files import read_model
-from pvar.models.flat import Flat
-from pvar.models.gamma_priors import DirichletLaplace, NormalGamma
-from pvar.models.minnesota import AdaptiveMinnesota, Minnesota
 from pvar.models.principal_components import FAVAR, DynamicFactorModel
-from pvar.models.priors import Fixed, Normal
-from pvar.models.selection_priors import SSVS, Horseshoe
+from pvar.models.priors.conjugate import ConjugateMinnesota
+from pvar.models.priors.custom import CustomPrior
+from pvar.models.priors.flat import Flat
+from pvar.models.priors.gamma import DirichletLaplace, NormalGamma
+from pvar.models.priors.minnesota import AdaptiveMinnesota, Minnesota
+from pvar.models.priors.normal import Fixed, Normal
+from pvar.models.priors.selection import SSVS, Horseshoe
 from pvar.models.var import VAR, Model
-from pvar.models.volatility import SV
 from pvar.models.zoo import (
     PRESETS,
     adaptive_minnesota,

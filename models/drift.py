@@ -6,12 +6,12 @@ from typing import Any
 
 import pymc as pm
 
+from pvar.core.specification import Specification, part
 from pvar.custom_steps.coefficients import CoefficientStep
 from pvar.custom_steps.drift import DriftingRegression, DriftStep
-from pvar.data.specification import Specification, part
-from pvar.models.blocks import Block
-from pvar.models.distributions import Tensor, random_walk
-from pvar.models.priors import Prior, general_prior
+from pvar.models.declaration.blocks import Block
+from pvar.models.declaration.distributions import Tensor, random_walk
+from pvar.models.priors.normal import Prior, general_prior
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ import tomllib
 from os import PathLike
 from pathlib import Path
 
-from pvar.data import checks
+from pvar.core import checks
 from pvar.models.var import Model
 from pvar.models.zoo import PRESETS
 

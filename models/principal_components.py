@@ -11,21 +11,21 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from pvar.core import checks
+from pvar.core.specification import instance, part
 from pvar.custom_steps.base import Point, single_thread
 from pvar.custom_steps.flat import FlatPosterior
-from pvar.data import checks
 from pvar.data.design import Design
 from pvar.data.headline import headline_series
-from pvar.data.specification import instance, part
-from pvar.models.closed_form import ClosedForm
-from pvar.models.constant_covariance import ConstantCovariance
-from pvar.models.errors import Errors
-from pvar.models.flat import Flat
-from pvar.models.priors import Prior
+from pvar.models.declaration.likelihood import Errors
+from pvar.models.errors.constant_covariance import ConstantCovariance
+from pvar.models.priors.flat import Flat
+from pvar.models.priors.normal import Prior
 from pvar.models.var import VAR, Model
 from pvar.posterior.compat import InferenceData
 from pvar.posterior.sample import with_attrs
 from pvar.posterior.savs import SAVS
+from pvar.sampling.closed_form import ClosedForm
 
 _MOST_LAGS = 5
 

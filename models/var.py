@@ -9,19 +9,20 @@ import numpy as np
 import pymc as pm
 from joblib import cpu_count
 
-from pvar.data import checks, limits
+from pvar.core import checks, limits
+from pvar.core.specification import Specification, instance, part
 from pvar.data.design import Design
-from pvar.data.specification import Specification, instance, part
-from pvar.models import building, fitting
-from pvar.models.batches import Schedule
-from pvar.models.cautions import warn_of_trends
-from pvar.models.conjugate import ConjugateMinnesota, log_marginal_likelihood
-from pvar.models.constant_covariance import ConstantCovariance
+from pvar.models.declaration import building
+from pvar.models.declaration.cautions import warn_of_trends
+from pvar.models.declaration.likelihood import Errors
 from pvar.models.drift import RandomWalk
-from pvar.models.errors import Errors
-from pvar.models.priors import Prior
+from pvar.models.errors.constant_covariance import ConstantCovariance
+from pvar.models.priors.conjugate import ConjugateMinnesota, log_marginal_likelihood
+from pvar.models.priors.normal import Prior
 from pvar.posterior.compat import InferenceData
 from pvar.posterior.savs import SAVS
+from pvar.sampling import fitting
+from pvar.sampling.batches import Schedule
 
 
 class Model(Specification):

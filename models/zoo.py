@@ -3,18 +3,18 @@
 from collections.abc import Callable
 from typing import Any
 
-from pvar.data import checks
-from pvar.data.specification import override
-from pvar.models.cholesky_sv import CholeskySV
+from pvar.core import checks
+from pvar.core.specification import override
 from pvar.models.competitors import COMPETITORS
-from pvar.models.conjugate import ConjugateMinnesota
 from pvar.models.drift import RandomWalk
-from pvar.models.factor_sv import FactorSV
-from pvar.models.gamma_priors import DirichletLaplace, NormalGamma
-from pvar.models.minnesota import AdaptiveMinnesota
-from pvar.models.priors import Normal, Prior
+from pvar.models.errors.cholesky_sv import CholeskySV
+from pvar.models.errors.factor_sv import FactorSV
+from pvar.models.errors.volatility import SV
+from pvar.models.priors.conjugate import ConjugateMinnesota
+from pvar.models.priors.gamma import DirichletLaplace, NormalGamma
+from pvar.models.priors.minnesota import AdaptiveMinnesota
+from pvar.models.priors.normal import Normal, Prior
 from pvar.models.var import VAR
-from pvar.models.volatility import SV
 from pvar.posterior.savs import SAVS
 
 

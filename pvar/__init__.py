@@ -10,27 +10,27 @@ from pvar._version import __version__ as __version__
 
 if TYPE_CHECKING:
     from pvar.data.edge import split_edge as split_edge
-    from pvar.data.fred import read_fred as read_fred
-    from pvar.data.reading import read_codes as read_codes
-    from pvar.data.reading import read_data as read_data
     from pvar.data.transforms import transform as transform
     from pvar.evaluation import *  # noqa: F403
     from pvar.models import *  # noqa: F403
     from pvar.posterior import *  # noqa: F403
     from pvar.posterior.levels import annual_growth as annual_growth
     from pvar.posterior.levels import to_levels as to_levels
+    from pvar.readers.fred import read_fred as read_fred
+    from pvar.readers.reading import read_codes as read_codes
+    from pvar.readers.reading import read_data as read_data
 
 _MODULES = {
     "custom_steps": "pvar.custom_steps",
-    "datasets": "pvar.data.datasets",
+    "datasets": "pvar.readers.datasets",
     "evaluation": "pvar.evaluation",
     "models": "pvar.models",
     "plots": "pvar.plots",
 }
 _NAMES = {
-    "pvar.data.fred": ["read_fred"],
+    "pvar.readers.fred": ["read_fred"],
     "pvar.data.edge": ["split_edge"],
-    "pvar.data.reading": ["read_codes", "read_data"],
+    "pvar.readers.reading": ["read_codes", "read_data"],
     "pvar.data.transforms": ["transform"],
     "pvar.posterior.levels": ["annual_growth", "to_levels"],
     "pvar.models": [

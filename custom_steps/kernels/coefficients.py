@@ -16,9 +16,9 @@ from pvar.custom_steps.kernels.equations import (
     sum_of_squares,
 )
 from pvar.custom_steps.kernels.gaussian import draw_whitened_regression
-from pvar.custom_steps.kernels.jit import kernel
-from pvar.custom_steps.kernels.linalg import add_multiple
-from pvar.custom_steps.kernels.normal import draw_normal
+from pvar.custom_steps.kernels.numerics.jit import kernel
+from pvar.custom_steps.kernels.numerics.linalg import add_multiple
+from pvar.custom_steps.kernels.numerics.normal import draw_normal
 
 
 @kernel

@@ -9,7 +9,6 @@ import math
 import numpy as np
 from numpy.random import Generator
 
-from pvar.custom_steps.kernels.bulk import draw_normals
 from pvar.custom_steps.kernels.equations import (
     Precision,
     condition_on_others,
@@ -18,10 +17,19 @@ from pvar.custom_steps.kernels.equations import (
     project,
 )
 from pvar.custom_steps.kernels.gig import draw_log_gig_from_logs
-from pvar.custom_steps.kernels.jit import kernel, vector_kernel
-from pvar.custom_steps.kernels.lanes import LANES, load, plus_product, repeat, store, times, total
-from pvar.custom_steps.kernels.linalg import dot
-from pvar.custom_steps.kernels.normal import draw_normal
+from pvar.custom_steps.kernels.numerics.bulk import draw_normals
+from pvar.custom_steps.kernels.numerics.jit import kernel, vector_kernel
+from pvar.custom_steps.kernels.numerics.lanes import (
+    LANES,
+    load,
+    plus_product,
+    repeat,
+    store,
+    times,
+    total,
+)
+from pvar.custom_steps.kernels.numerics.linalg import dot
+from pvar.custom_steps.kernels.numerics.normal import draw_normal
 
 Layout = tuple[np.ndarray, np.ndarray]
 

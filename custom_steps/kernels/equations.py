@@ -12,8 +12,8 @@ import math
 
 import numpy as np
 
-from pvar.custom_steps.kernels.jit import inner_kernel, kernel, vector_kernel
-from pvar.custom_steps.kernels.linalg import add_multiple, dot
+from pvar.custom_steps.kernels.numerics.jit import inner_kernel, kernel, vector_kernel
+from pvar.custom_steps.kernels.numerics.linalg import add_multiple, dot
 
 Precision = tuple[np.ndarray, np.ndarray, float]
 

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.random import Generator
 
 from pvar.custom_steps.kernels.equations import project
-from pvar.custom_steps.kernels.jit import kernel, vector_kernel
-from pvar.custom_steps.kernels.normal import draw_normal
+from pvar.custom_steps.kernels.numerics.jit import kernel, vector_kernel
+from pvar.custom_steps.kernels.numerics.normal import draw_normal
 
 
 @vector_kernel

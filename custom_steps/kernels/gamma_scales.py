@@ -9,7 +9,6 @@ import math
 import numpy as np
 from numpy.random import Generator
 
-from pvar.custom_steps.kernels.bulk import draw_uniforms
 from pvar.custom_steps.kernels.equations import (
     LOG_UNDERFLOW,
     Precision,
@@ -25,9 +24,10 @@ from pvar.custom_steps.kernels.gig import (
     draw_log_gamma_above,
     draw_log_gig_from_logs,
 )
-from pvar.custom_steps.kernels.jit import kernel
-from pvar.custom_steps.kernels.linalg import add_multiple
-from pvar.custom_steps.kernels.normal import draw_normal
+from pvar.custom_steps.kernels.numerics.bulk import draw_uniforms
+from pvar.custom_steps.kernels.numerics.jit import kernel
+from pvar.custom_steps.kernels.numerics.linalg import add_multiple
+from pvar.custom_steps.kernels.numerics.normal import draw_normal
 
 _LOG_2 = math.log(2.0)
 

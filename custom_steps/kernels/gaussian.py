@@ -3,16 +3,16 @@
 import numpy as np
 from numpy.random import Generator
 
-from pvar.custom_steps.kernels.jit import kernel
-from pvar.custom_steps.kernels.linalg import (
+from pvar.custom_steps.kernels.numerics.jit import kernel
+from pvar.custom_steps.kernels.numerics.linalg import (
     add_multiple,
     dot,
     factor_gram,
     solve_lower,
     solve_lower_transposed,
 )
-from pvar.custom_steps.kernels.normal import draw_normal, fill_normal
-from pvar.custom_steps.kernels.stream import Stream
+from pvar.custom_steps.kernels.numerics.normal import draw_normal, fill_normal
+from pvar.custom_steps.kernels.numerics.stream import Stream
 
 
 def standard_normal(rng: Generator, *shape: int) -> np.ndarray:

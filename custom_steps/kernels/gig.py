@@ -7,7 +7,7 @@ import math
 
 from numpy.random import Generator
 
-from pvar.custom_steps.kernels.jit import inner_kernel, kernel
+from pvar.custom_steps.kernels.numerics.jit import inner_kernel, kernel
 
 _LOG_2 = math.log(2.0)
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from pvar.custom_steps.kernels.jit import kernel, vector_kernel
-from pvar.custom_steps.kernels.linalg import add_multiple, dot
+from pvar.custom_steps.kernels.numerics.jit import kernel, vector_kernel
+from pvar.custom_steps.kernels.numerics.linalg import add_multiple, dot
 
 
 @kernel

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from pvar.custom_steps.kernels.jit import kernel
+from pvar.custom_steps.kernels.numerics.jit import kernel
 
 WEIGHT, MEAN, VARIANCE = np.array(
     [

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.random import Generator
 
 from pvar.custom_steps.kernels.gig import draw_log_gamma
-from pvar.custom_steps.kernels.jit import kernel
+from pvar.custom_steps.kernels.numerics.jit import kernel
 
 
 @kernel

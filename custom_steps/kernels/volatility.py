@@ -9,11 +9,11 @@ import math
 import numpy as np
 from numpy.random import Generator
 
-from pvar.custom_steps.kernels.bulk import draw_normals, draw_uniforms
 from pvar.custom_steps.kernels.gig import draw_log_gig
-from pvar.custom_steps.kernels.jit import kernel, ordered_kernel, vector_kernel
 from pvar.custom_steps.kernels.log_chi_square import MEAN, PRECISION, pick_component
-from pvar.custom_steps.kernels.normal import draw_normal
+from pvar.custom_steps.kernels.numerics.bulk import draw_normals, draw_uniforms
+from pvar.custom_steps.kernels.numerics.jit import kernel, ordered_kernel, vector_kernel
+from pvar.custom_steps.kernels.numerics.normal import draw_normal
 
 _NEGLIGIBLE_SHARE = 1e-6
 

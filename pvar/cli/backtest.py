@@ -57,7 +57,7 @@ def backtest(
     from pvar.cli.data import choose_exclusions, complete_sample, read_series
     from pvar.cli.inputs import choose_model, prepare_folder
     from pvar.cli.parsing import split_names
-    from pvar.data import checks
+    from pvar.core import checks
     from pvar.data.headline import headline_series
 
     with plain_messages():
@@ -102,8 +102,8 @@ def _report(results: Any, benchmark: str | None, out: Path) -> None:
     from pvar import evaluation, plots, posterior
     from pvar.cli.outputs import print_comparison, save_figure
     from pvar.data.headline import headline_series
-    from pvar.data.spreadsheet import write_table
     from pvar.evaluation.results import common_origins
+    from pvar.readers.spreadsheet import write_table
 
     posterior.save(results, out / "results.nc")
     write_table(

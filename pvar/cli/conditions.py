@@ -7,9 +7,9 @@ import pandas as pd
 import typer
 
 from pvar.cli.data import LONGEST_EDGE, Chosen
-from pvar.data import checks
+from pvar.core import checks
 from pvar.data.selection import list_names, select_dates
-from pvar.data.source import Source
+from pvar.readers.source import Source
 
 
 def ragged_edge(series: Chosen, data: pd.DataFrame, end: str | None) -> pd.DataFrame:

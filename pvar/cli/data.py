@@ -11,10 +11,10 @@ import typer
 
 from pvar.cli.parsing import parse_codes, parse_span, split_names
 from pvar.data.balance import balance, trim_edges
-from pvar.data.datasets import us_macro
 from pvar.data.selection import list_names, select_dates, select_series
-from pvar.data.source import Source
 from pvar.data.transforms import transform
+from pvar.readers.datasets import us_macro
+from pvar.readers.source import Source
 
 LONGEST_EDGE = 12  # rows after the complete block that a nowcast takes
 _PANDEMIC_TROUGH = pd.Period("2020Q2")

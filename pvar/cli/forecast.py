@@ -55,7 +55,7 @@ def forecast(
     from pvar.cli.data import choose_exclusions, complete_sample, read_series
     from pvar.cli.inputs import choose_effort, choose_model, prepare_folder
     from pvar.cli.units import check_units
-    from pvar.data import checks
+    from pvar.core import checks
 
     with plain_messages():
         checks.horizon(horizon)
@@ -107,9 +107,9 @@ def _report(
     from pvar import posterior
     from pvar.cli.outputs import print_summary, save_fan_chart, summarize
     from pvar.cli.units import in_units
-    from pvar.data.spreadsheet import write_table
     from pvar.posterior.diagnostics import verdict
     from pvar.posterior.sample import history
+    from pvar.readers.spreadsheet import write_table
 
     posterior.save(idata, out / _POSTERIOR)  # first, so that no later failure loses the fit
     # A factor model forecasts only its observed series.

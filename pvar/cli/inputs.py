@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import typer
 
-from pvar.data.atomic import writable_folder
+from pvar.core.atomic import writable_folder
 
 if TYPE_CHECKING:
     from pvar.models import Model

@@ -73,7 +73,8 @@ def irf(
     from pvar import posterior
     from pvar.cli.data import choose_exclusions, complete_sample, read_series
     from pvar.cli.inputs import choose_effort, choose_model, prepare_folder
-    from pvar.data import calendar, checks
+    from pvar.core import checks
+    from pvar.data import calendar
     from pvar.posterior.diagnostics import verdict
     from pvar.posterior.sample import history
 
@@ -151,7 +152,7 @@ def _request(
     """Return the checked arguments of `impulse_responses` that name things."""
     from pvar import posterior
     from pvar.cli.parsing import parse_signs, split_names
-    from pvar.data import checks
+    from pvar.core import checks
     from pvar.data.headline import headline_series
     from pvar.plots.structural import MOST_IN_GRID
 
@@ -181,8 +182,8 @@ def _request(
 def _report(idata: Any, out: Path, **arguments: Any) -> None:
     from pvar import plots, posterior
     from pvar.cli.outputs import print_responses, save_figure, summarize_draws
-    from pvar.data.spreadsheet import write_table
     from pvar.plots.structural import MOST_IN_GRID
+    from pvar.readers.spreadsheet import write_table
 
     result = posterior.impulse_responses(idata, **arguments)
     table = summarize_draws(result)

@@ -13,7 +13,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from pvar.data.atomic import replacing
+from pvar.core.atomic import replacing
 from pvar.data.calendar import following
 from pvar.data.headline import headline_series
 from pvar.evaluation.comparison import JOINT

@@ -25,7 +25,7 @@ def transform(
     """Transform series by codes 1 to 7, and write them as CSV."""
     from pvar.cli.data import read_series
     from pvar.data.selection import select_dates
-    from pvar.data.spreadsheet import write_table
+    from pvar.readers.spreadsheet import write_table
 
     with plain_messages():
         if out.suffix.lower() != ".csv" or out.is_dir():

@@ -1,1 +1,1 @@
-"""Tables of series: reading, checking, transforming, and lag matrices."""
+"""Tables of series: checks, calendars, transformations and lag matrices."""

@@ -9,7 +9,8 @@ import pandas as pd
 import xarray as xr
 from numpy.lib.stride_tricks import sliding_window_view
 
-from pvar.data import calendar, checks
+from pvar.core import checks
+from pvar.data import calendar
 from pvar.data.exogenous import aligned_exog, require_known
 
 INTERCEPT = "const"

@@ -4,7 +4,7 @@ from typing import Any
 
 import pandas as pd
 
-from pvar.data import checks
+from pvar.core import checks
 
 
 def split_edge(data: Any) -> tuple[pd.DataFrame, pd.DataFrame]:

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pvar.data import calendar, checks
+from pvar.core import checks
+from pvar.data import calendar
 
 
 def aligned_exog(exog: Any, dates: pd.Index, names: Sequence[str] | None = None) -> pd.DataFrame:

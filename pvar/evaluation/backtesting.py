@@ -13,13 +13,13 @@ import pandas as pd
 import xarray as xr
 from joblib import cpu_count
 
-from pvar.data import checks
+from pvar.core import checks
+from pvar.core.progress import progress_bars
 from pvar.evaluation import workers
 from pvar.evaluation.plan import Plan
 from pvar.evaluation.results import BacktestWarning, empty_results
 from pvar.evaluation.store import Store
 from pvar.evaluation.tasks import Outcome, Task
-from pvar.models.progress import progress_bars
 from pvar.models.var import Model
 
 _MOST_FAILURES_LISTED = 5

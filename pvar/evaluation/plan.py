@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pvar.data import calendar, checks
+from pvar.core import checks
+from pvar.core.specification import instance
+from pvar.data import calendar
 from pvar.data.design import TooFewRows
 from pvar.data.exogenous import aligned_exog, require_known
-from pvar.data.specification import instance
 from pvar.evaluation.tasks import Task
 from pvar.models.var import Model
 

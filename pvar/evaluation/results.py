@@ -9,7 +9,8 @@ import pandas as pd
 import xarray as xr
 
 from pvar._version import __version__
-from pvar.data import calendar, checks
+from pvar.core import checks
+from pvar.data import calendar
 from pvar.evaluation.scoring import JOINT_SCORE, MARGINAL_SCORES
 
 DIMS = ("model", "origin", "horizon", "variable")

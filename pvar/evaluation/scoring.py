@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr
 
-from pvar.data import checks
+from pvar.core import checks
 from pvar.posterior.compat import InferenceData
 from pvar.posterior.future import futures
 from pvar.posterior.sample import Sample

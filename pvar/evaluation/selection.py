@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 from scipy.special import log_softmax, logsumexp
 
-from pvar.data import checks
+from pvar.core import checks
 from pvar.evaluation.results import common_origins, log_scores
 
 

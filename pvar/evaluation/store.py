@@ -6,8 +6,8 @@ from os import PathLike
 
 import numpy as np
 
-from pvar.data.atomic import replacing, writable_folder
-from pvar.data.fingerprint import fingerprint
+from pvar.core.atomic import replacing, writable_folder
+from pvar.core.fingerprint import fingerprint
 from pvar.evaluation.results import BacktestWarning
 from pvar.evaluation.scoring import Scores
 from pvar.evaluation.tasks import Task

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pvar.core.fingerprint import fingerprint
 from pvar.custom_steps.base import single_thread
-from pvar.data.fingerprint import fingerprint
 from pvar.evaluation.scoring import Scores, score_forecasts
 from pvar.models.var import Model
 from pvar.posterior.compat import InferenceData

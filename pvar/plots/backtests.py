@@ -6,7 +6,7 @@ from typing import Any
 import xarray as xr
 from matplotlib.axes import Axes
 
-from pvar.data import checks
+from pvar.core import checks
 from pvar.evaluation.comparison import JOINT, cumulative_scores
 from pvar.evaluation.results import benchmark_of, common_origins
 from pvar.evaluation.statistics import normalized_errors as to_normal

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import Normalize, PowerNorm
 
-from pvar.data import checks
+from pvar.core import checks
 from pvar.plots.panels import LITERAL, panels_for
 from pvar.posterior.alignment import align_factors
 from pvar.posterior.compat import InferenceData

@@ -9,7 +9,7 @@ from matplotlib import dates, ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from pvar.data import checks
+from pvar.core import checks
 from pvar.data.headline import headline_series
 
 BLUE, INK = "#1f5fa8", "0.15"

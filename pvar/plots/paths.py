@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from pvar.data import calendar, checks
+from pvar.core import checks
+from pvar.data import calendar
 from pvar.plots.panels import INK, add_legend, draw_bands, finish, panels_for, shown
 from pvar.posterior.alignment import align_factors
 from pvar.posterior.compat import InferenceData

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pvar.data import checks
+from pvar.core import checks
 from pvar.posterior import compat
 from pvar.posterior.alignment import aligned
 from pvar.posterior.compat import InferenceData

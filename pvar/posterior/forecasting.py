@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pvar.core import checks
 from pvar.custom_steps.base import single_thread
-from pvar.data import calendar, checks
+from pvar.data import calendar
 from pvar.data.design import Design
 from pvar.posterior.compat import InferenceData, make_result
 from pvar.posterior.conditioning import simulate_given

@@ -5,7 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from pvar.data import calendar, checks, transforms
+from pvar.core import checks
+from pvar.data import calendar, transforms
 from pvar.posterior.compat import InferenceData, groups_of, make_result
 from pvar.posterior.sample import history
 

@@ -9,7 +9,8 @@ import pandas as pd
 import xarray as xr
 
 from pvar._version import __version__
-from pvar.data import calendar, memory
+from pvar.core import memory
+from pvar.data import calendar
 from pvar.data.design import Design
 from pvar.posterior.compat import InferenceData, groups_of, make_result
 

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from pvar.core import checks
+from pvar.core.specification import FrozenMapping, Specification
 from pvar.custom_steps.base import single_thread
 from pvar.custom_steps.kernels.lasso import descend, graphical_lasso_pass, threshold_precision
-from pvar.data import checks
 from pvar.data.design import Design
-from pvar.data.specification import FrozenMapping, Specification
 from pvar.posterior.compat import InferenceData
 from pvar.posterior.diagnostics import ConvergenceWarning
 from pvar.posterior.errors import covariance_root

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import logsumexp
 
-from pvar.data import calendar, checks
+from pvar.core import checks
+from pvar.data import calendar
 from pvar.data.design import Design
 from pvar.posterior.compat import InferenceData
 from pvar.posterior.future import futures

@@ -7,7 +7,7 @@ from typing import Any
 import xarray as xr
 
 from pvar._version import __version__
-from pvar.data.atomic import replacing
+from pvar.core.atomic import replacing
 from pvar.posterior.compat import groups_of, make_result
 from pvar.posterior.sample import FORMAT_VERSION
 

@@ -13,7 +13,7 @@ from pvar.custom_steps import (
     LoadingsStep,
     VolatilityStep,
 )
-from pvar.models import volatility
+from pvar.models.errors import volatility
 from tests.support.fitting import noise
 from tests.support.joint import JointTest
 from tests.support.monte_carlo import LIMIT

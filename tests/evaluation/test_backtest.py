@@ -11,7 +11,7 @@ from scipy import stats
 from statsmodels.tsa.api import VAR as LeastSquares
 
 import pvar
-from pvar.data.fingerprint import fingerprint
+from pvar.core.fingerprint import fingerprint
 from pvar.evaluation.tasks import Task
 from tests.support.fitting import noise, quick_fit
 from tests.support.monte_carlo import assert_mean

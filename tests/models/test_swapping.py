@@ -7,7 +7,7 @@ import statsmodels.api as sm
 import xarray as xr
 
 import pvar
-from pvar.models.selection_priors import coefficient_variances
+from pvar.models.priors.selection import coefficient_variances
 from tests.support.fitting import noise, quick_fit
 from tests.support.monte_carlo import assert_mean
 
@@ -46,7 +46,9 @@ def assert_forecasts_and_scores(model, data):
 
 
 def test_the_list_holds_every_prior():
-    assert {*map(name_of, PRIORS), "ConjugateMinnesota"} == set(pvar.models.priors.Prior.kinds())
+    assert {*map(name_of, PRIORS), "ConjugateMinnesota"} == set(
+        pvar.models.priors.normal.Prior.kinds()
+    )
 
 
 @pytest.mark.parametrize("drifts", [False, True], ids=["constant", "drift"])

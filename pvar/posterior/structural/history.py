@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from pvar.core import checks
 from pvar.custom_steps.base import single_thread
-from pvar.data import calendar, checks
+from pvar.data import calendar
 from pvar.posterior.alignment import align_factors
 from pvar.posterior.compat import InferenceData
 from pvar.posterior.drift import value_at

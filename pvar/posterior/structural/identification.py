@@ -6,8 +6,8 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from pvar.data import checks
-from pvar.data.specification import Specification, instance
+from pvar.core import checks
+from pvar.core.specification import Specification, instance
 from pvar.posterior.errors import Covariance, covariance_root
 from pvar.posterior.sample import Chunk, Sample
 

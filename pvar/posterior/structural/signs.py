@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from pvar.data import checks
-from pvar.data.specification import FrozenMapping
+from pvar.core import checks
+from pvar.core.specification import FrozenMapping
 from pvar.posterior.errors import Covariance, covariance_root
 from pvar.posterior.future import frozen_at
 from pvar.posterior.sample import Chunk, Sample

@@ -3,8 +3,8 @@ import pytest
 
 from pvar.custom_steps.kernels.coefficients import draw_coefficients
 from pvar.custom_steps.kernels.equations import subtract_fit
-from pvar.custom_steps.kernels.linalg import factor_gram
-from pvar.custom_steps.kernels.stream import Stream
+from pvar.custom_steps.kernels.numerics.linalg import factor_gram
+from pvar.custom_steps.kernels.numerics.stream import Stream
 from pvar.custom_steps.regression import independent_precision
 from tests.support.monte_carlo import assert_normal_moments
 

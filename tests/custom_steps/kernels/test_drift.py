@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from pvar.custom_steps.kernels.drift import draw_states, smooth_random_walk
-from pvar.custom_steps.kernels.stream import Stream
+from pvar.custom_steps.kernels.numerics.stream import Stream
 from pvar.custom_steps.regression import independent_precision, layout_of
 from tests.support.monte_carlo import assert_normal_moments
 

@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 from pvar.custom_steps.kernels.gamma_scales import draw_gamma_scales
-from pvar.custom_steps.kernels.stream import Stream
+from pvar.custom_steps.kernels.numerics.stream import Stream
 from pvar.custom_steps.regression import independent_precision
 from tests.support.monte_carlo import assert_mean
 

@@ -1,0 +1,112 @@
+"""Dense linear algebra for kernels, on C-ordered arrays and without allocation."""
+
+import math
+from typing import Any
+
+import numpy as np
+from llvmlite.binding import add_symbol
+from numba import types
+from numba.core import cgutils
+from numba.extending import get_cython_function_address, intrinsic
+
+from pvar.custom_steps.kernels.numerics.jit import inner_kernel, kernel
+
+
+def _scipy_routine(library: str, name: str, n_arguments: int) -> Any:
+    """Bind a BLAS or LAPACK routine by symbol, which, unlike a ctypes pointer, Numba can cache."""
+    add_symbol(f"pvar_{name}", get_cython_function_address(f"scipy.linalg.cython_{library}", name))
+    return types.ExternalFunction(f"pvar_{name}", types.void(*[types.voidptr] * n_arguments))
+
+
+_dsyrk = _scipy_routine("blas", "dsyrk", 10)
+_dpotrf = _scipy_routine("lapack", "dpotrf", 5)
+_UPPER, _PLAIN, _TRANSPOSED = (np.uint8(ord(letter)) for letter in "UNT")
+
+
+@intrinsic
+def _ref(typing_context: Any, value: Any) -> Any:
+    """Pass a scalar by reference, as Fortran wants."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.bitcast(cgutils.alloca_once_value(builder, arguments[0]), cgutils.voidptr_t)
+
+    return types.voidptr(value), generate
+
+
+@inner_kernel
+def dot(x: np.ndarray, y: np.ndarray) -> float:
+    """Return x'y over the length of x."""
+    total = 0.0
+    for t in range(x.size):
+        total += x[t] * y[t]
+    return total
+
+
+@inner_kernel
+def add_multiple(y: np.ndarray, factor: float, x: np.ndarray) -> None:
+    """Add factor * x to y, over the length of x."""
+    for t in range(x.size):
+        y[t] += factor * x[t]
+
+
+@kernel
+def solve_lower(lower: np.ndarray, x: np.ndarray) -> None:
+    """Overwrite x with the solution of L z = x."""
+    for i in range(x.size):
+        x[i] = (x[i] - dot(x[:i], lower[i])) / lower[i, i]
+
+
+@kernel
+def solve_lower_transposed(lower: np.ndarray, x: np.ndarray) -> None:
+    """Overwrite x with the solution of L'z = x."""
+    for i in range(x.size - 1, -1, -1):
+        x[i] /= lower[i, i]
+        add_multiple(x, -x[i], lower[i, :i])
+
+
+@kernel
+def factor_gram(a: np.ndarray, of_rows: bool, lower: np.ndarray) -> None:
+    """Put the Cholesky factor of I + AA' (`of_rows`) or of I + A'A in the corner of `lower`."""
+    size, inner = a.shape if of_rows else a.shape[::-1]
+    n, stride = np.int32(size), np.int32(lower.shape[1])
+    # Fortran sees the transposes, so its upper triangle is our lower one.
+    _dsyrk(
+        _ref(_UPPER),
+        _ref(_TRANSPOSED if of_rows else _PLAIN),
+        _ref(n),
+        _ref(np.int32(inner)),
+        _ref(1.0),
+        a.ctypes,
+        _ref(np.int32(a.shape[1])),
+        _ref(0.0),
+        lower.ctypes,
+        _ref(stride),
+    )
+    largest = 0.0
+    for i in range(size):
+        lower[i, i] += 1.0
+        largest = max(largest, lower[i, i])
+    if largest > 1e12:  # the identity is lost to rounding, and with it positive definiteness
+        _factor_gram_by_rotations(a, of_rows, lower)
+    else:
+        _dpotrf(_ref(_UPPER), _ref(n), lower.ctypes, _ref(stride), _ref(np.int32(0)))
+
+
+@kernel
+def _factor_gram_by_rotations(a: np.ndarray, of_rows: bool, lower: np.ndarray) -> None:
+    """Do as `factor_gram` by rank-one updates of the identity, which never square A."""
+    size, inner = a.shape if of_rows else a.shape[::-1]
+    update = np.empty(size)
+    for i in range(size):
+        for j in range(i + 1):
+            lower[i, j] = 1.0 if i == j else 0.0
+    for t in range(inner):
+        for i in range(size):
+            update[i] = a[i, t] if of_rows else a[t, i]
+        for j in range(size):
+            length = math.hypot(lower[j, j], update[j])
+            cos, sin = lower[j, j] / length, update[j] / length
+            for i in range(j, size):
+                entry = lower[i, j]
+                lower[i, j] = cos * entry + sin * update[i]
+                update[i] = cos * update[i] - sin * entry

@@ -1,0 +1,1 @@
+"""From parts to a PyMC model."""

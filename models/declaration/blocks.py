@@ -1,0 +1,129 @@
+"""What a prior is asked to cover: blocks of coefficients within a regression."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+import xarray as xr
+
+from pvar.custom_steps.regression import Constant, Reader, Regression, Term
+from pvar.data.design import Design
+from pvar.models.declaration.distributions import Tensor, log_scale_normal
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """Coefficients that become one PyMC variable.
+
+    Attributes
+    ----------
+    name, dims
+        The variable's name and dimensions.
+    where
+        Its place in the regression's (equation, regressor) matrix, as a NumPy index.
+    equation, series, lag
+        Integer arrays of the block's shape: each coefficient's equation, the series that it
+        multiplies, and that series' lag. Cholesky elements count as lag one, and so does the
+        drift of an intercept, which also counts as on its own series.
+    """
+
+    name: str
+    dims: tuple[str, ...]
+    where: Any
+    equation: np.ndarray
+    series: np.ndarray
+    lag: np.ndarray
+    regression: Regression
+    design: Design
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The variable's shape."""
+        return self.equation.shape
+
+    @property
+    def own(self) -> np.ndarray:
+        """Whether each coefficient is on its equation's own series."""
+        return self.equation == self.series
+
+    def first_own_lags(self, values: np.ndarray) -> np.ndarray:
+        """Return an array with one value per equation on the first own lags, and zero elsewhere.
+
+        Drift scales and Cholesky elements get zero, since their priors are always centred there.
+        """
+        first = self.own & (self.lag == 1) & (self.name == "lag_coef")
+        return np.where(first, values[self.equation], 0.0)
+
+    def fix(self, values: np.ndarray) -> None:
+        """Hold the coefficients at these values."""
+        self.regression.prior_mean[self.where] = values
+
+    def normal(self, sd: Any, mean: Any = 0.0) -> None:
+        """Declare the coefficients as normal with known means and standard deviations."""
+        log_sd = np.log(sd)
+        self.scale_mixture(pt.as_tensor(log_sd), Constant(log_sd), mean)
+
+    def scale_mixture(self, log_sd: Tensor, read_log_sd: Reader, mean: Any = 0.0) -> None:
+        """Declare the coefficients as normal given their log sd, as a tensor and as a reader."""
+        log_scale_normal(self.name, np.asarray(mean, dtype=float), log_sd, self.dims)
+        self.regression.prior_mean[self.where] = mean
+        self.regression.terms.append(Term(self.name, self.where, read_log_sd))
+
+
+def lag_block(regression: Regression, design: Design) -> Block:
+    """Return the block of the lag coefficients."""
+    pm.modelcontext(None).add_coord("lagged", design.regressor_names[: design.n_lagged])
+    equation, series, lag = np.broadcast_arrays(
+        np.arange(design.n_series)[:, None], design.series_of, design.lag_of
+    )
+    where = np.s_[:, : design.n_lagged]
+    return Block(
+        "lag_coef", ("equation", "lagged"), where, equation, series, lag, regression, design
+    )
+
+
+def unshrunk_blocks(regression: Regression, design: Design) -> Sequence[Block]:
+    """Return the block of the coefficients that no shrinkage prior covers, if there are any."""
+    names = design.regressor_names[design.n_lagged :]
+    if not names:
+        return []
+    pm.modelcontext(None).add_coord("unlagged", names)
+    equation, series, lag = np.broadcast_arrays(
+        np.arange(design.n_series)[:, None], np.full(len(names), -1), 0
+    )
+    where, dims = np.s_[:, design.n_lagged : len(design.regressors)], ("equation", "unlagged")
+    return [Block("unlagged_coef", dims, where, equation, series, lag, regression, design)]
+
+
+def drift_block(regression: Regression, design: Design) -> Block:
+    """Return the block of the drift scales of all coefficients."""
+    width = len(design.regressors)
+    equation = np.repeat(np.arange(design.n_series)[:, None], width, axis=1)
+    series, lag = equation.copy(), np.ones_like(equation)
+    series[:, : design.n_lagged], lag[:, : design.n_lagged] = design.series_of, design.lag_of
+    dims = ("equation", "regressor")
+    return Block("drift_sd", dims, np.s_[:, width:], equation, series, lag, regression, design)
+
+
+def coefficient_tensor(regression: Regression, design: Design) -> Tensor:
+    """Return the constant parts of all coefficients, once they are declared or fixed."""
+    declared = pm.modelcontext(None).named_vars
+    coef = declared.get("lag_coef", pt.as_tensor(regression.prior_mean[:, : design.n_lagged]))
+    if "unlagged_coef" in declared:
+        return pt.concatenate([coef, declared["unlagged_coef"]], axis=1)
+    return coef.copy()
+
+
+def add_constants(constants: xr.Dataset) -> None:
+    """Declare arrays that every result of the current model carries in its `constant_data`."""
+    model = pm.modelcontext(None)
+    model.add_coords(
+        {d: labels.values for d, labels in constants.coords.items() if d not in model.coords}
+    )
+    for name, variable in constants.data_vars.items():
+        data = pm.Data(name, np.nan_to_num(variable.values), dims=variable.dims or None)
+        if variable.isnull().any():  # which pm.Data refuses, though no density reads these
+            data.set_value(variable.values)

@@ -1,0 +1,92 @@
+"""Warnings about data that a model accepts but will fit badly."""
+
+import sys
+import warnings
+from typing import Any
+
+import numpy as np
+
+from pvar.core.specification import own_means
+from pvar.custom_steps.wishart import cholesky_of_squares
+from pvar.data.design import Design
+
+
+class ModelWarning(UserWarning):
+    """The model does not suit the data."""
+
+
+def _warn(message: str) -> None:
+    """Warn from the line of the user's code that called pvar."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith("pvar."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, ModelWarning, stacklevel=level)
+
+
+def warn_of_trends(design: Design, prior: Any) -> None:
+    """Warn if a prior centred on no persistence meets a series that looks like a trending level."""
+    if (own_mean := getattr(prior, "own_mean", 0.0)) is None:
+        return
+    targets, regressors = design.rows()
+    time = np.flatnonzero(design.included)
+    with np.errstate(invalid="ignore"):
+        names = [
+            design.variables[i]
+            for i in np.flatnonzero(own_means(own_mean, design.variables) == 0)
+            if abs(np.corrcoef(targets[:, i], time)[0, 1]) > 0.9
+            and np.corrcoef(targets[:, i], regressors[:, i])[0, 1] > 0.95
+        ]
+    if names:
+        others = f" So do {len(names) - 1} more series." * (len(names) > 1)
+        _warn(
+            f"{names[0]!r} looks like a trending level, but the prior shrinks towards no "
+            f"persistence.{others} Make it stationary with pvar.transform, or use a Minnesota "
+            "prior with own_mean=1."
+        )
+
+
+def warn_of_extreme_units(design: Design) -> None:
+    """Warn if unstandardised series lie far outside the priors of intercepts and variances."""
+    for position in np.flatnonzero((design.spread > 10) | (design.spread < 1e-3))[:1]:
+        if design.scale[position] == 1:
+            _warn(
+                f"{design.variables[position]!r} moves by about {design.spread[position]:.2g} a "
+                "period, but the priors of intercepts and variances expect about 1 and will bias "
+                "the fit. Use standardize=True, or rescale the series."
+            )
+
+
+def warn_of_identities(design: Design) -> None:
+    """Warn if a series follows from the others and their first lags, which stalls the sampler."""
+    targets, regressors = design.rows()
+    rows = np.hstack([regressors[:, : design.n_series], targets])
+    if len(rows) < rows.shape[1] + 20:  # too few dates to tell an identity from chance
+        return
+    unexplained = np.diag(cholesky_of_squares(rows - rows.mean(axis=0)))[design.n_series :]
+    for position in np.flatnonzero(unexplained < 1e-4 * np.sqrt(len(rows)) * design.spread)[:1]:
+        _warn(
+            f"{design.variables[position]!r} follows exactly from other series and first lags, as "
+            "in an accounting identity. The chains will hardly move. Drop the series."
+        )
+
+
+def warn_if_too_wide_to_tune(design: Design) -> None:
+    """Warn where the conjugate prior's marginal likelihood is a poor guide to its tightness."""
+    if 3 * design.n_series > design.included.sum():
+        _warn(
+            f"With {design.n_series} series and {design.included.sum()} dates, the marginal "
+            "likelihood tends to choose a tightness that overfits. Compare it out of sample with "
+            "a fixed one, such as ConjugateMinnesota(tightness=0.05)."
+        )
+
+
+def warn_if_means_do_not_fit(design: Design, means: np.ndarray) -> None:
+    """Warn if the adaptive prior's separate means fit far worse than univariate autoregressions."""
+    targets, regressors = design.rows()
+    excess = np.square(targets - regressors @ means.T).mean(axis=0) / design.ar_variances(1)
+    if excess.max() > 3:
+        _warn(
+            f"AdaptiveMinnesota's separate estimates miss {design.variables[excess.argmax()]!r} by "
+            f"{excess.max():.0f} times the variance of an AR(1), as happens with series in levels. "
+            "Use joint=True, or make the series stationary."
+        )

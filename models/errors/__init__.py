@@ -1,0 +1,1 @@
+"""The error models, and the prior of their volatility."""

@@ -1,0 +1,105 @@
+"""Cholesky stochastic volatility errors."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+
+from pvar.core.specification import instance, part
+from pvar.custom_steps.base import Point
+from pvar.custom_steps.cholesky import CholeskyErrors, Negated
+from pvar.custom_steps.drift import DriftingRegression
+from pvar.custom_steps.factors import noise_precision
+from pvar.custom_steps.kernels.equations import Precision
+from pvar.custom_steps.regression import Reader, Regression, below_diagonal
+from pvar.custom_steps.volatility import Volatility, VolatilityStep
+from pvar.data.design import Design
+from pvar.models.declaration.blocks import Block
+from pvar.models.declaration.distributions import Tensor, triangular_normal
+from pvar.models.declaration.likelihood import (
+    Errors,
+    add_pairs,
+    by_included_date,
+    observed,
+    with_lower,
+)
+from pvar.models.drift import RandomWalk, coefficient_steps, declare_drift, declare_states
+from pvar.models.errors.volatility import SV, declare_variance
+from pvar.models.priors.gamma import NormalGamma
+from pvar.models.priors.normal import Prior, general_prior
+
+
+@dataclass(frozen=True)
+class CholeskySV(Errors):
+    """Errors e such that H e has independent entries with stochastic volatility.
+
+    H is lower triangular with a unit diagonal, so the model depends on the order of the series.
+    If the VAR has drift, the free elements of H drift too.
+
+    Parameters
+    ----------
+    prior
+        The prior of the free elements.
+    volatility
+        The prior of every log variance.
+    """
+
+    prior: Prior = part(Prior, NormalGamma(lagwise=False))
+    volatility: SV = part(SV, SV())
+
+    def __post_init__(self) -> None:
+        self._check("prior", general_prior)
+        self._check("volatility", instance, SV)
+
+    def precision(self, design: Design, drift: RandomWalk | None) -> Callable[[Point], Precision]:
+        """Return what reads the precision."""
+        volatility = self.volatility.noise(design)
+        if design.n_series == 1:
+            return partial(noise_precision, volatility)
+        return CholeskyErrors(volatility, drifts=drift is not None).precision
+
+    def declare(
+        self, design: Design, drift: RandomWalk | None, fitted: Tensor, residuals: Reader
+    ) -> list[Any]:
+        """Declare the free elements, the volatilities and the data."""
+        volatility = self.volatility.noise(design)
+        triangle = pt.tile(pt.eye(design.n_series), (int(design.included.sum()), 1, 1))
+        steps: list[Any] = []
+        shocks = residuals
+        if design.n_series > 1:
+            free, regression, steps = self._declare_free(design, drift, residuals, volatility)
+            triangle = with_lower(
+                triangle, by_included_date(design, free) if drift else free, design
+            )
+            shocks = regression.residuals
+        log_variance = pt.log(declare_variance(volatility, "variable"))
+        mean, log_variance = (by_included_date(design, each) for each in (fitted, log_variance))
+        triangular_normal("y", mean, triangle, log_variance, **observed(design))
+        return [*steps, VolatilityStep(volatility, shocks, design.spread)]
+
+    def _declare_free(
+        self, design: Design, drift: RandomWalk | None, residuals: Reader, volatility: Volatility
+    ) -> tuple[Tensor, Regression, list[Any]]:
+        """Declare the free elements as the coefficients of a regression among the errors."""
+        size, dims = design.n_series, (add_pairs(design),)
+        row, column = where = below_diagonal(size)
+        system = ((size, size), residuals, Negated(residuals), partial(noise_precision, volatility))
+        regression: Any = (
+            DriftingRegression(*system, "cholesky_drift_state", where)
+            if drift
+            else Regression(*system)
+        )
+        position = (row, column, np.ones_like(row), regression, design)
+        block = Block("cholesky", dims, where, *position)
+        if drift is None:
+            steps = self.prior.declare([block])
+            free = pm.modelcontext(None)[block.name]
+        else:
+            scales = Block("cholesky_drift_sd", dims, (row, column + size), *position)
+            steps = declare_drift(self.prior, drift, block, scales)
+            free = declare_states(regression, pm.modelcontext(None)[block.name], scales)
+        return free, regression, [*steps, *coefficient_steps(regression)]

@@ -1,0 +1,87 @@
+"""Factor stochastic volatility errors."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from operator import itemgetter
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+
+from pvar.core import checks
+from pvar.core.specification import instance, part
+from pvar.custom_steps.base import Point
+from pvar.custom_steps.factors import (
+    FactorErrors,
+    FactorStep,
+    FaintNoiseStep,
+    LoadingsStep,
+    idiosyncratic_shocks,
+    noise_precision,
+)
+from pvar.custom_steps.kernels.equations import Precision
+from pvar.custom_steps.regression import Reader
+from pvar.custom_steps.volatility import VolatilityStep
+from pvar.data.design import Design
+from pvar.models.declaration.distributions import Tensor
+from pvar.models.declaration.likelihood import Errors, by_included_date, observed
+from pvar.models.errors.volatility import SV, declare_variance
+
+
+@dataclass(frozen=True)
+class FactorSV(Errors):
+    """Errors that are loadings times factors plus noise, each with stochastic volatility.
+
+    Parameters
+    ----------
+    factors
+        The number of factors. With zero, the errors are independent.
+    loadings_sd
+        The loadings are unrestricted and N(0, loadings_sd^2).
+    volatility
+        The prior of every log variance. Those of the factors have level zero.
+    """
+
+    factors: int = 1
+    loadings_sd: float = 1.0
+    volatility: SV = part(SV, SV())
+
+    def __post_init__(self) -> None:
+        self._check("factors", checks.whole_number, 0)
+        self._check("loadings_sd", checks.positive_number)
+        self._check("volatility", instance, SV)
+
+    def _errors(self, design: Design) -> FactorErrors:
+        return FactorErrors(self.volatility.noise(design), self.volatility.factors(design))
+
+    def precision(self, design: Design, drift: Any) -> Callable[[Point], Precision]:
+        """Return what reads the precision, with the factors integrated out."""
+        errors = self._errors(design)
+        return errors.precision if self.factors else partial(noise_precision, errors.noise)
+
+    def declare(self, design: Design, drift: Any, fitted: Tensor, residuals: Reader) -> list[Any]:
+        """Declare the volatilities, factors, loadings and data."""
+        errors = self._errors(design)
+        noise = declare_variance(errors.noise, "variable")
+        steps: list[Any] = []
+        shocks = residuals
+        if self.factors:
+            pm.modelcontext(None).add_coord("factor", np.arange(1, self.factors + 1))
+            factor_sd = pt.sqrt(declare_variance(errors.common, "factor"))
+            factors = pm.Normal("factors", 0.0, factor_sd, dims=("factor", "time"))
+            loadings = pm.Normal(
+                "loadings", 0.0, np.float64(self.loadings_sd), dims=("variable", "factor")
+            )
+            fitted = fitted + loadings @ factors
+            shocks = partial(idiosyncratic_shocks, residuals)
+            steps = [
+                FaintNoiseStep(errors, residuals),
+                FactorStep(errors, residuals),
+                LoadingsStep(errors, residuals, (design.n_series, self.factors), self.loadings_sd),
+                VolatilityStep(errors.common, itemgetter("factors"), np.ones(self.factors)),
+            ]
+        mean, sd = (by_included_date(design, tensor) for tensor in (fitted, pt.sqrt(noise)))
+        pm.Normal("y", mean, sd, **observed(design))
+        return [*steps, VolatilityStep(errors.noise, shocks, design.spread)]

@@ -1,0 +1,69 @@
+"""The prior of a stochastic volatility process."""
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+
+from pvar.core import checks
+from pvar.core.specification import Specification
+from pvar.custom_steps.volatility import Volatility
+from pvar.data.design import Design
+from pvar.models.declaration.distributions import Tensor, signed_beta, stationary_ar1
+
+# The data put no lower bound on the variance of a series that the factors explain. Each shock has
+# at least this share of its series' variance, which only keeps the algebra within double precision.
+_NUGGET = 1e-10
+
+
+@dataclass(frozen=True)
+class SV(Specification):
+    """A log variance h_t = level + rho (h_{t-1} - level) + sigma e_t, from a stationary start.
+
+    Parameters
+    ----------
+    level_sd
+        The level is N(0, level_sd^2).
+    persistence
+        (rho + 1) / 2 has a Beta law with these parameters.
+    scale
+        sigma^2 is Gamma(1/2, rate 1 / (2 scale)), so `scale` is its mean.
+    """
+
+    level_sd: float = math.sqrt(10)
+    persistence: tuple[float, float] = (20.0, 1.5)
+    scale: float = 1.0
+
+    def __post_init__(self) -> None:
+        self._check("level_sd", checks.positive_number)
+        self._check("persistence", checks.positive_pair)
+        self._check("scale", checks.positive_number)
+
+    # The steps share what they compute from a process only if they hold the same object.
+    @lru_cache(maxsize=1)  # noqa: B019
+    def noise(self, design: Design) -> Volatility:
+        """Return the processes of the series' own shocks, as the steps know them."""
+        nugget = np.maximum(design.variance_floor, _NUGGET * design.spread**2)
+        included = design.included.astype(float)
+        return Volatility("sv", self.level_sd, self.persistence, self.scale, included, nugget)
+
+    @lru_cache(maxsize=1)  # noqa: B019
+    def factors(self, design: Design) -> Volatility:
+        """Return the processes of latent factors, which have level zero."""
+        return Volatility("factor", 0.0, self.persistence, self.scale, np.ones(len(design.dates)))
+
+
+def declare_variance(volatility: Volatility, dim: str) -> Tensor:
+    """Declare one process for each label of `dim`, and return the variances over (dim, time)."""
+    prefix = volatility.prefix
+    rho = signed_beta(f"{prefix}_persistence", *volatility.persistence, dims=(dim,))
+    sigma = pm.HalfNormal(f"{prefix}_sigma", np.sqrt(volatility.scale), dims=dim)
+    if volatility.level_sd > 0:
+        level = pm.Normal(f"{prefix}_level", 0.0, np.float64(volatility.level_sd), dims=dim)
+    else:
+        level = pt.zeros_like(rho)
+    variance = pt.exp(stationary_ar1(f"{prefix}_log_variance", level, rho, sigma, (dim, "time")))
+    return variance if volatility.nugget is None else variance + volatility.nugget[:, None]

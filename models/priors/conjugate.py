@@ -1,0 +1,160 @@
+"""The conjugate Minnesota prior."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, ClassVar
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+import xarray as xr
+from scipy import stats
+
+from pvar.core import checks
+from pvar.core.specification import number_or_by_series, own_means
+from pvar.custom_steps.base import single_thread
+from pvar.custom_steps.conjugate import ConjugatePosterior, ConjugatePrior, ConjugateStep
+from pvar.data.design import Design
+from pvar.models.declaration.cautions import warn_if_too_wide_to_tune
+from pvar.models.declaration.distributions import Tensor
+from pvar.models.declaration.likelihood import Errors
+from pvar.models.errors.constant_covariance import (
+    ConstantCovariance,
+    inverse_wishart_root,
+    observe_constant,
+)
+from pvar.models.priors.normal import Prior
+from pvar.sampling.closed_form import ClosedForm
+
+
+@dataclass(frozen=True)
+class ConjugateMinnesota(Prior):
+    """The Minnesota prior in its normal-inverse-Wishart form, which gives independent draws.
+
+    Given the error variance of its equation, lag l of series j has that variance times
+    tightness^2 / (l^2 s_j^2), where s_j^2 is the residual variance of the series' autoregression.
+
+    Parameters
+    ----------
+    tightness
+        Smaller values shrink harder. None maximises the marginal likelihood.
+    own_mean
+        The prior mean of the own first lag, or a mapping from series to it. Use 1 for levels.
+    intercept_variance
+        The intercept's variance, in units of the error variance.
+    sum_of_coefficients, single_unit_root
+        The tightness of these dummy observations, for data in levels: 1 is usual, and smaller
+        is stronger. None leaves them out.
+    tightness_prior
+        The mode and sd of a gamma hyperprior, under which the tightness is sampled. Giannone,
+        Lenza and Primiceri (2015) use (0.2, 0.4).
+    """
+
+    tightness: float | None = None
+    own_mean: float | Mapping[str, float] = 0.0
+    intercept_variance: float = 1e6
+    sum_of_coefficients: float | None = None
+    single_unit_root: float | None = None
+    tightness_prior: tuple[float, float] | None = None
+    general: ClassVar[bool] = False
+
+    def __post_init__(self) -> None:
+        for name in ("tightness", "sum_of_coefficients", "single_unit_root"):
+            self._check_optional(name, checks.positive_number)
+        self._check("own_mean", number_or_by_series)
+        self._check("intercept_variance", checks.positive_number)
+        self._check_optional("tightness_prior", checks.positive_pair)
+        if self.tightness is not None and self.tightness_prior is not None:
+            raise ValueError("Give ConjugateMinnesota a tightness or a tightness_prior, not both.")
+
+    def check_parts(self, errors: Errors, drift: Any) -> None:
+        """Refuse errors and drift that break conjugacy."""
+        if not isinstance(errors, ConstantCovariance) or drift is not None:
+            raise ValueError(
+                f"ConjugateMinnesota does not go with {type(drift or errors).__name__}: it needs "
+                "constant coefficients and errors=pvar.ConstantCovariance(). Use those, or a prior "
+                "that goes with every part, such as pvar.Minnesota() or pvar.AdaptiveMinnesota()."
+            )
+
+    def posterior(self, design: Design) -> ConjugatePosterior:
+        """Return the posterior for these data."""
+        errors = ConstantCovariance().prior(design)
+        sd = np.full(len(design.regressors), np.sqrt(self.intercept_variance))
+        sd[: design.n_lagged] = 1.0 / (design.lag_of * errors.sd[design.series_of])
+        mean = (
+            np.eye(design.n_series, len(sd)) * own_means(self.own_mean, design.variables)[:, None]
+        )
+        prior = ConjugatePrior(
+            mean, sd, design.n_lagged, errors.df, errors.sd, *self._dummies(design)
+        )
+        if self.tightness is None:
+            warn_if_too_wide_to_tune(design)
+        tightness: Any = self.tightness
+        if self.tightness_prior is not None:
+            shape, scale = _gamma_with(*self.tightness_prior)
+            tightness = stats.gamma(shape, scale=scale)
+        with single_thread():
+            return ConjugatePosterior(prior, design, tightness)
+
+    def closed_form(self, design: Design, errors: Errors, drift: Any) -> ClosedForm:
+        """Return the posterior with its declaration."""
+        posterior = self.posterior(design)
+        constants = xr.Dataset(
+            {"log_marginal_likelihood": log_marginal_likelihood(posterior, design)}
+        )
+        return ClosedForm(posterior.draw, partial(self._declare, design, posterior), constants)
+
+    def _dummies(self, design: Design) -> tuple[np.ndarray, np.ndarray]:
+        """Return rows that say: a series that has stood at its initial level stays there."""
+        lagged, unlagged = np.split(design.rows()[1][0], [design.n_lagged])
+        level = lagged.reshape(design.lags, -1).mean(axis=0)
+        targets, others = np.empty((0, len(level))), np.empty((0, len(unlagged)))
+        if self.sum_of_coefficients is not None:
+            targets = np.diag(level + design.center / design.scale) / self.sum_of_coefficients
+            others = np.zeros((len(level), len(unlagged)))
+        if self.single_unit_root is not None:
+            targets = np.vstack([targets, level / self.single_unit_root])
+            others = np.vstack([others, unlagged / self.single_unit_root])
+        return targets, np.hstack([np.tile(targets, design.lags), others])
+
+    def _declare(self, design: Design, posterior: ConjugatePosterior) -> list[Any]:
+        prior = posterior.prior
+        if self.tightness_prior is None:
+            tightness = pm.Deterministic("tightness", pt.as_tensor(np.array(posterior.tightness)))
+        else:
+            shape, scale = _gamma_with(*self.tightness_prior)
+            tightness = pm.Gamma("tightness", shape, 1.0 / scale)
+        mean, precision_root, scale_root = _after_dummies(prior, tightness)
+        root = inverse_wishart_root(design, prior.df + len(prior.dummy_targets), scale_root)
+        standard = pm.Normal("standard_coef", dims=("equation", "regressor"))
+        shift = pt.linalg.solve_triangular(precision_root.T, (root @ standard).T, lower=False).T
+        coef = pm.Deterministic("coef", mean + shift, dims=("equation", "regressor"))
+        observe_constant(design, coef @ design.regressors, root)
+        return [ConjugateStep(posterior)]
+
+
+def log_marginal_likelihood(posterior: ConjugatePosterior, design: Design) -> float:
+    """Return the log density of the fitted rows in the user's units."""
+    return float(
+        posterior.log_marginal_likelihood - design.included.sum() * np.log(design.scale).sum()
+    )
+
+
+def _gamma_with(mode: float, sd: float) -> tuple[float, float]:
+    """Return the shape and scale of the gamma law with this mode and sd."""
+    scale = (np.hypot(mode, 2.0 * sd) - mode) / 2.0
+    return 1.0 + mode / scale, scale
+
+
+def _after_dummies(prior: ConjugatePrior, tightness: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+    """Return `ConjugatePrior.after_dummies` for a symbolic tightness."""
+    sd = prior.sd * pt.switch(np.arange(len(prior.sd)) < prior.n_lagged, tightness, 1.0)
+    x = prior.dummy_regressors
+    if not len(x):
+        return prior.mean, pt.diag(1.0 / sd), np.diag(prior.error_sd)
+    misses = prior.dummy_targets - x @ prior.mean.T
+    root = pt.linalg.cholesky(pt.diag(sd**-2) + x.T @ x)
+    shift = pt.linalg.cho_solve((root, True), pt.as_tensor(x.T @ misses))
+    rows = pt.concatenate([np.diag(prior.error_sd), misses - pt.dot(x, shift), shift / sd[:, None]])
+    return prior.mean + shift.T, root, pt.linalg.cholesky(rows.T @ rows)

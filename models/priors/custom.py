@@ -1,0 +1,158 @@
+"""A prior that the user writes in PyMC."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor
+import pytensor.tensor as pt
+from pymc.model.core import ValueGradFunction
+from pymc.step_methods import BinaryGibbsMetropolis, CategoricalGibbsMetropolis
+from pytensor.graph.traversal import ancestors
+
+from pvar.core.specification import number_or_by_series, own_means
+from pvar.custom_steps.base import Point
+from pvar.models.declaration.blocks import Block
+from pvar.models.declaration.distributions import Tensor
+from pvar.models.priors.normal import Prior
+
+
+@dataclass(frozen=True, repr=False)
+class CustomPrior(Prior):
+    """Normal coefficients whose standard deviations you declare in PyMC.
+
+    pvar's steps draw the coefficients and the errors, and NUTS draws your variables, in one
+    compound sampler. `fit` stores them all.
+
+    Parameters
+    ----------
+    scale
+        A function that takes a block of coefficients, declares any PyMC variables, and returns
+        the coefficients' prior sd in a shape that broadcasts to the block's. The block has the
+        arrays `lag`, `own`, `equation` and `series`, and `dims` for a variable of its shape.
+        On drift scales and Cholesky elements it is called again, and its variables are named
+        like `drift_sd::tightness`.
+    own_mean
+        The prior mean of the own first lag, or a mapping from series to it.
+
+    Examples
+    --------
+    >>> def learned_decay(block):
+    ...     tightness = pm.HalfNormal("tightness", 0.5)
+    ...     decay = pm.Gamma("decay", 4, 4)
+    ...     return tightness / block.lag**decay
+    >>> model = pvar.VAR(4, pvar.CustomPrior(learned_decay))
+    """
+
+    scale: Callable[[Block], Any]
+    own_mean: float | Mapping[str, float] = 0.0
+
+    def __post_init__(self) -> None:
+        if not callable(self.scale):
+            raise TypeError(
+                f"CustomPrior's scale must be a Python function, not {self.scale!r}. A file cannot "
+                "hold one, so make this prior in Python."
+            )
+        self._check("own_mean", number_or_by_series)
+
+    def __repr__(self) -> str:
+        return f"CustomPrior(scale={self.to_dict()['scale']}, own_mean={self.own_mean!r})"
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the specification with the function's name in place of the function."""
+        return super().to_dict() | {"scale": getattr(self.scale, "__name__", repr(self.scale))}
+
+    def declare(self, blocks: Sequence[Block]) -> list[Any]:
+        """Declare the user's variables, and the coefficients given them."""
+        model, steps = pm.modelcontext(None), []
+        for block in blocks:
+            before = set(model.named_vars)
+            with model if block.name == "lag_coef" else pm.Model(block.name):
+                sd = self.scale(block)
+            names = [name for name in model.named_vars if name not in before]
+            log_sd = pt.log(_checked(sd, block, model))
+            mean = block.first_own_lags(own_means(self.own_mean, block.design.variables))
+            block.scale_mixture(log_sd, _Compiled(model, log_sd), mean)
+            steps.append(UserVariables(names, block.name))
+        return steps
+
+
+def exact_rounding() -> Any:
+    """Return a context in which PyTensor compiles without fast maths.
+
+    With it, fresh and cached code round differently, and one seed would not give one chain.
+    """
+    return pytensor.config.change_flags(numba__fastmath=False)
+
+
+class _Compiled:
+    """Reads a tensor from a point."""
+
+    def __init__(self, model: pm.Model, tensor: Tensor, **options: Any) -> None:
+        (tensor,) = model.replace_rvs_by_values([tensor])
+        needed = set(ancestors([tensor]))
+        inputs = [value for value in model.value_vars if value in needed]
+        self.names = [value.name for value in inputs]
+        with exact_rounding():
+            self.function = pm.compile(inputs, tensor, **options)
+
+    def __call__(self, point: Point) -> np.ndarray:
+        return self.function(*(point[name] for name in self.names))
+
+
+def _checked(sd: Any, block: Block, model: pm.Model) -> Tensor:
+    if sd is None:
+        raise TypeError("CustomPrior's function returned None. Return the coefficients' prior sd.")
+    sd = pt.as_tensor(sd).astype("float64")
+    value = _Compiled(model, sd, mode="FAST_COMPILE")(model.initial_point(random_seed=0))
+    try:
+        np.broadcast_to(value, block.shape)
+    except ValueError:
+        raise ValueError(
+            f"CustomPrior's function returned shape {value.shape}, which does not broadcast to "
+            f"{block.name}'s {block.shape}. Index by block.lag - 1, block.equation or block.series."
+        ) from None
+    if not (np.isfinite(value) & (value > 0)).all():
+        raise ValueError(
+            "CustomPrior's function must return standard deviations above zero, and gave "
+            f"{value.min()} at the start. Use positive variables, such as pm.HalfNormal."
+        )
+    return pt.specify_shape(sd, value.shape)
+
+
+@dataclass(frozen=True)
+class UserVariables:
+    """What a `CustomPrior` declared for one block. It stands in for PyMC's own steps."""
+
+    names: list[str]
+    coef: str
+
+    def steps(self, model: pm.Model) -> list[Any]:
+        """Return NUTS for the continuous variables, and Metropolis steps for any others."""
+        declared = [model[name] for name in self.names]
+        free = [rv for rv in declared if rv in model.free_RVs]
+        continuous = [rv for rv in free if rv.dtype.startswith("float")]
+        terms = [rv for rv in declared if rv in model.basic_RVs or rv in model.potentials]
+        with exact_rounding():
+            steps = [_discrete_step(rv, model) for rv in free if rv not in continuous]
+            if continuous:
+                steps.append(_nuts(model, continuous, model.logp([*terms, model[self.coef]])))
+        return steps
+
+
+def _nuts(model: pm.Model, variables: list[Tensor], log_density: Tensor) -> Any:
+    """Return NUTS on these terms of the density. It is fast, as they omit the likelihood."""
+    point, needed = model.initial_point(random_seed=0), set(ancestors([log_density]))
+    values = [model.rvs_to_values[rv] for rv in variables]
+    given = {v: point[v.name] for v in model.value_vars if v in needed and v not in values}
+    function = ValueGradFunction(
+        [log_density], values, given, model=model, initial_point=point, ravel_inputs=True
+    )
+    return pm.NUTS(variables, model=model, logp_dlogp_func=function, initial_point=point)
+
+
+def _discrete_step(variable: Tensor, model: pm.Model) -> Any:
+    kinds = (pm.Metropolis, BinaryGibbsMetropolis, CategoricalGibbsMetropolis)
+    return max(kinds, key=lambda kind: kind._competence(variable, False))([variable], model=model)

@@ -1,0 +1,75 @@
+"""The flat prior, whose posterior is centred on least squares."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, ClassVar
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+import xarray as xr
+
+from pvar.custom_steps.flat import FlatPosterior, FlatStep
+from pvar.data.design import Design, TooFewRows
+from pvar.models.declaration.blocks import Block
+from pvar.models.declaration.likelihood import Errors, add_pairs, with_lower
+from pvar.models.errors.constant_covariance import ConstantCovariance, observe_constant
+from pvar.models.priors.normal import Prior, require_own_drift_prior
+from pvar.sampling.closed_form import ClosedForm
+
+_NEARLY_FLAT_SD = 1000.0
+
+
+@dataclass(frozen=True)
+class Flat(Prior):
+    """No shrinkage: the posterior mean of the coefficients is their least-squares estimate.
+
+    With a constant covariance and no drift, the covariance has Jeffreys' prior, draws are
+    independent, and `constant_data["analytic_mean"]` holds the estimate. The prior is improper, so
+    it cannot be sampled from. With other parts, N(0, 1000^2) stands in for it.
+    """
+
+    general: ClassVar[bool] = False
+    own_mean: ClassVar[None] = None  # it is centred nowhere
+
+    def check_parts(self, errors: Errors, drift: Any) -> None:
+        """Refuse drift that has no prior of its own."""
+        require_own_drift_prior(self, drift)
+
+    def check_design(self, design: Design) -> None:
+        """Refuse a sample on which least squares does not exist."""
+        missing = len(design.regressor_names) + design.n_series + 2 - design.included.sum()
+        if missing > 0:
+            raise TooFewRows(
+                f"The data have {len(design.data)} rows, and a flat prior on {design.n_series} "
+                f"series with lags={design.lags} needs at least {len(design.data) + missing}. Use "
+                "a longer sample, fewer lags or series, or a prior that shrinks."
+            )
+
+    def closed_form(self, design: Design, errors: Errors, drift: Any) -> ClosedForm | None:
+        """Return the normal-inverse-Wishart posterior, where the other parts allow it."""
+        if drift is not None or not isinstance(errors, ConstantCovariance):
+            return None
+        posterior = FlatPosterior(*design.rows())
+        labels = {"equation": design.variables, "regressor": design.regressor_names}
+        constants = xr.Dataset({"analytic_mean": (tuple(labels), posterior.mean)}, labels)
+        return ClosedForm(posterior.draw, partial(_declare, design, posterior), constants)
+
+    def declare(self, blocks: Sequence[Block]) -> list[Any]:
+        """Declare coefficients that are as good as flat."""
+        for block in blocks:
+            block.normal(_NEARLY_FLAT_SD)
+        return []
+
+
+def _declare(design: Design, posterior: FlatPosterior) -> list[Any]:
+    coef = pm.Flat("coef", dims=("equation", "regressor"))
+    log_diagonal = pm.Flat("root_log_diagonal", dims="variable")
+    root = pt.diag(pt.exp(log_diagonal))
+    if design.n_series > 1:
+        root = with_lower(root, pm.Flat("root_lower", dims=add_pairs(design)), design)
+    # |Sigma|^(-(m + 1) / 2), times the Jacobian from its Cholesky factor.
+    pm.Potential("jeffreys", -(np.arange(design.n_series) * log_diagonal).sum())
+    observe_constant(design, coef @ design.regressors, root)
+    return [FlatStep(posterior)]

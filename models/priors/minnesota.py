@@ -1,0 +1,172 @@
+"""Minnesota priors with independent coefficients: one tightness for all, or one for each."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, ClassVar
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+import xarray as xr
+
+from pvar.core import checks
+from pvar.core.specification import number_or_by_series, own_means
+from pvar.custom_steps.adaptive import LOOSE_VARIANCE, AdaptivePosterior, RotatedLikelihoodStep
+from pvar.custom_steps.base import single_thread
+from pvar.custom_steps.rotation import VARIANCE_SCALE, VARIANCE_SHAPE
+from pvar.data.design import Design
+from pvar.models.declaration.blocks import Block, add_constants
+from pvar.models.declaration.cautions import warn_if_means_do_not_fit
+from pvar.models.declaration.likelihood import Errors, add_pairs, with_lower
+from pvar.models.errors.constant_covariance import ConstantCovariance, observe_constant
+from pvar.models.priors.normal import Prior
+from pvar.sampling.closed_form import ClosedForm
+
+_MANY_SERIES = 15
+
+
+def unit_variances(
+    design: Design, cross: float, equation: np.ndarray, series: np.ndarray, lag: np.ndarray
+) -> np.ndarray:
+    """Return the Minnesota variances at a tightness of one."""
+    variances = design.ar_variances(1)
+    ratio = np.where(equation == series, 1.0, cross * variances[equation] / variances[series])
+    return ratio / lag**2
+
+
+@dataclass(frozen=True)
+class Minnesota(Prior):
+    """Independent normal coefficients that shrink more at longer lags and on other series.
+
+    Own lag l has variance tightness^2 / l^2. Lag l of series j in equation i has that times
+    cross * s_i^2 / s_j^2, where s^2 are the residual variances of AR(1) fits.
+
+    Parameters
+    ----------
+    tightness
+        Smaller values shrink harder.
+    cross
+        Multiplies the variance of other series' lags.
+    own_mean
+        The prior mean of the own first lag, or a mapping from series to it. Use 1 for levels.
+    """
+
+    tightness: float = 0.2
+    cross: float = 0.25
+    own_mean: float | Mapping[str, float] = 0.0
+
+    def __post_init__(self) -> None:
+        self._check("tightness", checks.positive_number)
+        self._check("cross", checks.positive_number)
+        self._check("own_mean", number_or_by_series)
+
+    def declare(self, blocks: Sequence[Block]) -> list[Any]:
+        """Declare the coefficients."""
+        for block in blocks:
+            unit = unit_variances(block.design, self.cross, block.equation, block.series, block.lag)
+            mean = block.first_own_lags(own_means(self.own_mean, block.design.variables))
+            block.normal(self.tightness * np.sqrt(unit), mean)
+        return []
+
+
+@dataclass(frozen=True)
+class AdaptiveMinnesota(Prior):
+    """The prior of Korobilis and Pettenuzzo (2016): `Minnesota` with a tightness per coefficient.
+
+    Each tightness maximises that coefficient's rotated likelihood. They are stored in
+    `constant_data` as `shrinkage`, beside the marginals' `analytic_mean` and `analytic_variance`.
+
+    Parameters
+    ----------
+    cross
+        Multiplies the variance of other series' lags. None means 0.1, or 0.05 from 15 series.
+    own_mean
+        The prior mean of the own first lag, or a mapping from series to it.
+    bounds
+        The range of each tightness.
+    joint
+        False draws the coefficients independently from their marginals, as the paper does. True
+        samples the joint posterior under the fitted variances, as does any model with drift or
+        stochastic volatility.
+    """
+
+    cross: float | None = None
+    own_mean: float | Mapping[str, float] = 0.0
+    bounds: tuple[float, float] = (0.01, 0.2)
+    joint: bool = False
+    general: ClassVar[bool] = False
+
+    def __post_init__(self) -> None:
+        self._check_optional("cross", checks.positive_number)
+        self._check("own_mean", number_or_by_series)
+        self._check("bounds", checks.positive_pair)
+        self._check("joint", checks.flag)
+        if self.bounds[0] > self.bounds[1]:
+            raise ValueError(f"AdaptiveMinnesota's bounds must be (low, high), not {self.bounds}.")
+
+    def posterior(self, design: Design) -> AdaptivePosterior:
+        """Return the fitted shrinkage and marginals for these data."""
+        cross = self.cross or (0.1 if design.n_series < _MANY_SERIES else 0.05)
+        equation = np.arange(design.n_series)[:, None]
+        unit = unit_variances(design, cross, equation, design.series_of, design.lag_of)
+        mean = np.eye(*unit.shape) * own_means(self.own_mean, design.variables)[:, None]
+        with single_thread():
+            return AdaptivePosterior(design, mean, unit, design.ar_variances(1), self.bounds)
+
+    def closed_form(self, design: Design, errors: Errors, drift: Any) -> ClosedForm | None:
+        """Return the paper's product of marginals, where the other parts allow it."""
+        if self.joint or drift is not None or not isinstance(errors, ConstantCovariance):
+            return None
+        fit = self.posterior(design)
+        warn_if_means_do_not_fit(design, fit.mean[:, : fit.n_regressors])
+        return ClosedForm(
+            fit.draw, partial(_declare_triangular, design, fit), _constants(design, fit)
+        )
+
+    def declare(self, blocks: Sequence[Block]) -> list[Any]:
+        """Declare the coefficients with the fitted variances."""
+        design = blocks[0].design
+        fit = self.posterior(design)
+        add_constants(_constants(design, fit))
+        for block in blocks:
+            column = (block.lag - 1) * design.n_series + block.series
+            mean = block.first_own_lags(np.diag(fit.prior_mean))
+            block.normal(np.sqrt(fit.prior_variance[block.equation, column]), mean)
+        return []
+
+
+def _constants(design: Design, fit: AdaptivePosterior) -> xr.Dataset:
+    dims, names = ("equation", "regressor"), design.regressor_names
+    return xr.Dataset(
+        {
+            "shrinkage": (("equation", "lagged"), fit.shrinkage),
+            "analytic_mean": (dims, fit.mean[:, : len(names)]),
+            "analytic_variance": (dims, fit.variance[:, : len(names)]),
+        },
+        coords={
+            "equation": design.variables,
+            "regressor": names,
+            "lagged": names[: design.n_lagged],
+        },
+    )
+
+
+def _declare_triangular(design: Design, fit: AdaptivePosterior) -> list[Any]:
+    loose_sd, unlagged = np.sqrt(LOOSE_VARIANCE), design.regressor_names[design.n_lagged :]
+    coef = pm.Normal(
+        "lag_coef", fit.prior_mean, np.sqrt(fit.prior_variance), dims=("equation", "lagged")
+    )
+    if unlagged:
+        pm.modelcontext(None).add_coord("unlagged", unlagged)
+        others = pm.Normal("unlagged_coef", 0.0, loose_sd, dims=("equation", "unlagged"))
+        coef = pt.concatenate([coef, others], axis=1)
+    coef = pm.Deterministic("coef", coef, dims=("equation", "regressor"))
+    impact = pt.eye(design.n_series)
+    if design.n_series > 1:
+        impact = with_lower(
+            impact, pm.Normal("impact", 0.0, loose_sd, dims=add_pairs(design)), design
+        )
+    variances = pm.InverseGamma("shock_variance", VARIANCE_SHAPE, VARIANCE_SCALE, dims="variable")
+    observe_constant(design, coef @ design.regressors, impact * pt.sqrt(variances))
+    return [RotatedLikelihoodStep(fit)]

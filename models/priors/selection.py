@@ -1,0 +1,109 @@
+"""The horseshoe and the spike-and-slab prior."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+
+from pvar.core import checks
+from pvar.custom_steps.horseshoe import HorseshoeStep, horseshoe_log_sd
+from pvar.custom_steps.spike_and_slab import InclusionStep, SpikeAndSlab
+from pvar.data.design import Design
+from pvar.models.declaration.blocks import Block
+from pvar.models.priors.conjugate import ConjugateMinnesota
+from pvar.models.priors.normal import Prior
+
+
+@dataclass(frozen=True)
+class Horseshoe(Prior):
+    """b ~ N(0, local^2 global^2), with a half-Cauchy scale for each coefficient and one for all.
+
+    Parameters
+    ----------
+    scale
+        The scale of the global half-Cauchy law.
+    """
+
+    scale: float = 1.0
+
+    def __post_init__(self) -> None:
+        self._check("scale", checks.positive_number)
+
+    def declare(self, blocks: Sequence[Block]) -> list[Any]:
+        """Declare the coefficients and their scales."""
+        name = f"{blocks[0].name}_global_scale"
+        shared = pm.HalfCauchy(name, np.float64(self.scale))
+        for block in blocks:
+            local = pm.HalfCauchy(f"{block.name}_local_scale", np.float64(1.0), dims=block.dims)
+            block.scale_mixture(
+                pt.log(local) + pt.log(shared), partial(horseshoe_log_sd, block.name, name)
+            )
+        names = [block.name for block in blocks]
+        return [HorseshoeStep(blocks[0].regression, names, name, self.scale)]
+
+
+@dataclass(frozen=True)
+class SSVS(Prior):
+    """Stochastic search variable selection, scaled as in George, Sun and Ni (2008).
+
+    Each coefficient is in a narrow or in a wide normal law. Their variances are multiples of the
+    coefficient's OLS variance or, where OLS does not exist, of its posterior variance under
+    `ConjugateMinnesota(0.2)`.
+
+    Parameters
+    ----------
+    spike, slab
+        The two multiples.
+    probability
+        The prior probability of the slab.
+    """
+
+    spike: float = 0.01
+    slab: float = 100.0
+    probability: float = 0.5
+
+    def __post_init__(self) -> None:
+        for name in ("spike", "slab", "probability"):
+            self._check(name, checks.positive_number)
+        if self.probability >= 1:
+            raise ValueError(f"SSVS's probability must be below one, not {self.probability}.")
+        if self.spike >= self.slab:
+            raise ValueError(
+                f"SSVS's spike must be below its slab of {self.slab}, not {self.spike}."
+            )
+
+    def declare(self, blocks: Sequence[Block]) -> list[Any]:
+        """Declare the coefficients and their indicators."""
+        steps = []
+        for block in blocks:
+            log_spike = 0.5 * np.log(self.spike * _sampling_variances(block))
+            log_ratio = 0.5 * np.log(self.slab / self.spike)
+            prior = SpikeAndSlab(block.name, log_spike, log_ratio, self.probability)
+            pm.Bernoulli(prior.included, np.float64(self.probability), dims=block.dims)
+            block.scale_mixture(prior(pm.modelcontext(None)), prior)
+            steps.append(InclusionStep(prior))
+        return steps
+
+
+def _sampling_variances(block: Block) -> np.ndarray:
+    design = block.design
+    if block.dims == ("pair",):  # of a regression of one series' errors on another's
+        variances = design.ar_variances(design.lags)
+        return variances[block.equation] / variances[block.series] / design.included.sum()
+    return coefficient_variances(design)[:, : block.shape[1]]
+
+
+def coefficient_variances(design: Design) -> np.ndarray:
+    """Return the OLS variances of all coefficients or, failing that, the conjugate posterior's."""
+    targets, regressors = design.rows()
+    norms = np.linalg.norm(regressors, axis=0)
+    left, sizes, right = np.linalg.svd(regressors / norms, full_matrices=False)
+    freedom = len(targets) - len(norms)
+    if freedom > 0 and sizes[-1] > 1e-8 * sizes[0]:
+        errors = np.square(targets - left @ (left.T @ targets)).sum(axis=0) / freedom
+        return np.outer(errors, np.square(right.T / sizes).sum(axis=1) / norms**2)
+    return ConjugateMinnesota(0.2).posterior(design).coefficient_variances(0.2)

@@ -1,0 +1,193 @@
+"""Checks of what users pass in. Each error says what is wrong, where, and what to do."""
+
+import difflib
+import math
+from collections.abc import Iterable, Sequence
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pvar.core import limits
+from pvar.data.calendar import regular_index
+
+
+def whole_number(name: str, value: Any, minimum: int = 1, maximum: float = math.inf) -> int:
+    """Return an argument that must be an integer from `minimum` to `maximum`."""
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < minimum:
+        raise ValueError(f"{name} must be a whole number of at least {minimum}, not {value!r}.")
+    if int(value) > maximum:
+        raise ValueError(f"{name} can be at most {maximum:,}, not {value}.")
+    return int(value)
+
+
+def horizon(value: Any) -> int:
+    """Return the number of periods to look ahead."""
+    return whole_number("horizon", value, maximum=limits.LONGEST_HORIZON)
+
+
+def horizon_from_zero(name: str, value: Any) -> int:
+    """Return the last period of a response, where impact is zero."""
+    return whole_number(name, value, 0, limits.LONGEST_HORIZON)
+
+
+def finite_number(name: str, value: Any) -> float:
+    """Return an argument that must be a finite number."""
+    if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
+        raise ValueError(f"{name} must be a finite number, not {value!r}.")
+    return float(value)
+
+
+def positive_number(name: str, value: Any) -> float:
+    """Return an argument that must be a number above zero."""
+    if finite_number(name, value) <= 0:
+        raise ValueError(f"{name} must be above zero, not {value!r}.")
+    return float(value)
+
+
+def non_negative_number(name: str, value: Any) -> float:
+    """Return an argument that must be a number of at least zero."""
+    if finite_number(name, value) < 0:
+        raise ValueError(f"{name} must be zero or more, not {value!r}.")
+    return float(value)
+
+
+def positive_pair(name: str, value: Any) -> tuple[float, float]:
+    """Return an argument that must be two numbers above zero."""
+    if not isinstance(value, tuple | list) or len(value) != 2:
+        raise ValueError(f"{name} must be a pair of numbers above zero, not {value!r}.")
+    return positive_number(name, value[0]), positive_number(name, value[1])
+
+
+def flag(name: str, value: Any) -> bool:
+    """Return an argument that must be True or False."""
+    if not isinstance(value, bool | np.bool_):
+        raise ValueError(f"{name} must be True or False, not {value!r}.")
+    return bool(value)
+
+
+def generator(random_seed: Any) -> np.random.Generator:
+    """Return the generator for a `random_seed` argument."""
+    try:
+        return np.random.default_rng(random_seed)
+    except (TypeError, ValueError):
+        raise ValueError(
+            "random_seed must be a whole number of at least 0, a NumPy Generator or None, "
+            f"not {random_seed!r}."
+        ) from None
+
+
+def choices(given: Any, known: Iterable[Any]) -> str:
+    """Return a sentence that offers the valid names, or the nearest ones if there are many."""
+    names = [str(name) for name in known]
+    if len(names) <= 24:
+        return f"Choose from {', '.join(names)}."
+    nearest = difflib.get_close_matches(str(given), names, n=5, cutoff=0.0)
+    return f"The nearest of the {len(names)} names are {', '.join(nearest)}."
+
+
+def positions(argument: str, wanted: Any, known: Sequence[str]) -> list[int]:
+    """Return where one name or several stand in `known`. None means all of them."""
+    if wanted is None:
+        return list(range(len(known)))
+    single = isinstance(wanted, str) or not isinstance(wanted, Iterable)
+    names = [str(name) for name in ([wanted] if single else wanted)]
+    place = {name: position for position, name in enumerate(known)}
+    if not names:
+        raise ValueError(f"{argument} is empty. {choices('', known)}")
+    for count, name in enumerate(names):
+        if name not in place:
+            raise ValueError(f"{argument} names {name!r}, which is unknown. {choices(name, known)}")
+        if name in names[:count]:
+            raise ValueError(f"{argument} names {name!r} twice. Name it once.")
+    return [place[name] for name in names]
+
+
+def select(argument: str, wanted: Any, known: Sequence[str]) -> list[str]:
+    """Return the names that `positions` finds."""
+    return [known[position] for position in positions(argument, wanted, known)]
+
+
+def names(name: str, value: Any) -> tuple[str, ...]:
+    """Return an argument that must be one name or several distinct ones."""
+    listed = [value] if isinstance(value, str) else value
+    if not isinstance(listed, Iterable) or not all(isinstance(each, str) for each in listed):
+        raise ValueError(f"{name} must be a list of series' names, not {value!r}.")
+    return tuple(select(name, listed, list(listed)))
+
+
+def numeric_table(data: Any, argument: str = "data") -> pd.DataFrame:
+    """Return a copy of a table with distinct text names and float values, NaN where missing."""
+    if isinstance(data, pd.Series):
+        data = data.to_frame("y1" if data.name is None else data.name)
+    elif isinstance(data, np.ndarray) and data.ndim in (1, 2):
+        data = pd.DataFrame(data).rename(columns=lambda column: f"y{column + 1}")
+    if not isinstance(data, pd.DataFrame):
+        raise TypeError(
+            f"{argument} must be a DataFrame or a two-dimensional array with one column per "
+            f"series, not {type(data).__name__}."
+        )
+    if data.empty:
+        raise ValueError(f"{argument} is empty. Give it one column per series, one row per date.")
+    for count, most, what in zip(
+        data.shape, (limits.MOST_ROWS, limits.MOST_SERIES), ("rows", "series"), strict=True
+    ):
+        if count > most:
+            raise ValueError(
+                f"{argument} has {count:,} {what}, and the limit is {most:,}. Use fewer, and check "
+                "that the series are in the columns."
+            )
+    labels = pd.Index([str(name) for name in data.columns], dtype=object)
+    if labels.has_duplicates:
+        raise ValueError(
+            f"{labels[labels.duplicated()][0]!r} names more than one column of {argument}. "
+            "Rename or drop one."
+        )
+    columns = [_as_floats(name, data.iloc[:, i]) for i, name in enumerate(labels)]
+    return pd.DataFrame(np.column_stack(columns), index=data.index, columns=labels)
+
+
+def _as_floats(name: str, column: pd.Series) -> np.ndarray:
+    if column.dtype.kind not in "biuf":
+        for date, value in column.dropna().items():
+            if not isinstance(value, Real):
+                raise ValueError(
+                    f"{name!r} is not numeric: it has {value!r} at {date}. Convert the column "
+                    "to numbers or drop it. Dates belong in the index."
+                )
+    values = column.to_numpy(dtype=float, na_value=np.nan)
+    if np.isinf(values).any():
+        raise ValueError(
+            f"{name!r} is infinite at {column.index[np.isinf(values).argmax()]}. Correct the "
+            "value or drop the series. The usual cause is a logarithm of zero or a division by it."
+        )
+    return values
+
+
+def dated_table(data: Any, argument: str = "data") -> pd.DataFrame:
+    """Return `numeric_table` with a regular index."""
+    table = numeric_table(data, argument)
+    return table.set_axis(regular_index(table.index))
+
+
+def require_complete(table: pd.DataFrame, spared: Any = False) -> None:
+    """Refuse a table with missing values, outside the `spared` rows, naming the first."""
+    missing = table.isna()
+    missing[np.broadcast_to(spared, len(table))] = False
+    for name in table.columns[missing.any()]:
+        gaps = missing[name].to_numpy()
+        if gaps.all():
+            raise ValueError(f"{name!r} has no values. Drop the series.")
+        first = int(gaps.argmax())
+        if first == 0:
+            remedy = f"start the sample at {table.index[gaps.argmin()]}"
+        else:
+            remedy = f"end the sample at {table.index[first - 1]}"
+        if gaps[-1] and len(gaps) - first <= 12:
+            remedy += ". To nowcast from the later rows, see pvar.split_edge"
+        others = int(missing.any().sum()) - 1
+        raise ValueError(
+            f"{name!r} has no value at {table.index[first]}. Drop the series, or {remedy}."
+            + (f" {others} more series have gaps." if others else "")
+        )

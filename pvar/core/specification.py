@@ -1,0 +1,148 @@
+"""Specifications: frozen dataclasses that hold no data and round-trip through a dict."""
+
+import dataclasses
+from collections.abc import Callable, Mapping
+from typing import Any, ClassVar, NoReturn, Self, TypeVar
+
+import numpy as np
+
+from pvar.core import checks
+
+TYPE_KEY = "type"
+
+
+class Specification:
+    """The base of a model and of its parts. Each prints as the code that makes it."""
+
+    __dataclass_fields__: ClassVar[dict[str, Any]]
+    _by_name: ClassVar[dict[str, type["Specification"]]] = {}
+
+    def __init_subclass__(cls) -> None:
+        Specification._by_name.setdefault(cls.__name__, cls)
+
+    def _check(self, name: str, check: Callable[..., Any], *arguments: Any) -> None:
+        """Check a field and keep it in its plain form."""
+        value = check(f"{type(self).__name__}'s {name}", getattr(self, name), *arguments)
+        object.__setattr__(self, name, value)
+
+    def _check_optional(self, name: str, check: Callable[..., Any], *arguments: Any) -> None:
+        """Check a field that may also be None."""
+        if getattr(self, name) is not None:
+            self._check(name, check, *arguments)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the specification as plain values, fit for JSON and TOML."""
+        entries = {
+            field.name: _plain(getattr(self, field.name))
+            for field in dataclasses.fields(self)
+            if not (getattr(self, field.name) is None and field.default is None)
+        }
+        return {TYPE_KEY: type(self).__name__} | entries
+
+    @classmethod
+    def from_dict(cls, entries: Mapping[str, Any]) -> Self:
+        """Undo `to_dict`. Only names of specifications are looked up, so no code is run."""
+        kinds = cls.kinds()
+        if TYPE_KEY not in entries and cls.__name__ not in kinds:
+            raise ValueError(f"The key {TYPE_KEY!r} is missing. {checks.choices('', kinds)}")
+        name = entries.get(TYPE_KEY, cls.__name__)
+        if not isinstance(name, str) or name not in kinds:
+            raise ValueError(f"{TYPE_KEY} = {name!r} is unknown. {checks.choices(name, kinds)}")
+        kind = kinds[name]
+        fields = {field.name: field for field in dataclasses.fields(kind)}
+        arguments = {}
+        for key, value in entries.items():
+            if key in fields:
+                arguments[key] = _argument(fields[key], value)
+            elif key != TYPE_KEY:
+                raise ValueError(f"{name} has no key {key!r}. {checks.choices(key, fields)}")
+        for key, field in fields.items():
+            if key not in arguments and field.default is dataclasses.MISSING:
+                raise ValueError(f"{name} needs the key {key!r}. Add it.")
+        return kind(**arguments)
+
+    @classmethod
+    def kinds(cls) -> dict[str, Any]:
+        """Return the specifications of this kind by name."""
+        return {
+            name: kind
+            for name, kind in Specification._by_name.items()
+            if issubclass(kind, cls) and dataclasses.is_dataclass(kind) and name[0] != "_"
+        }
+
+
+Kind = TypeVar("Kind", bound=Specification)
+
+
+def part(kind: type[Specification], default: Any = dataclasses.MISSING) -> Any:
+    """Return a dataclass field that holds a specification of this kind."""
+    return dataclasses.field(default=default, metadata={"kind": kind})
+
+
+def override(specification: Kind, overrides: Mapping[str, Any]) -> Kind:
+    """Return a preset with some of its arguments replaced."""
+    known = [field.name for field in dataclasses.fields(specification)]
+    for name in overrides.keys() - known:
+        raise TypeError(f"This preset has no argument {name!r}. {checks.choices(name, known)}")
+    return dataclasses.replace(specification, **overrides)
+
+
+def instance(name: str, value: Any, kind: type[Specification]) -> Any:
+    """Return an argument that must be a specification of this kind."""
+    if not isinstance(value, kind):
+        options = ", ".join(f"pvar.{option}()" for option in kind.kinds())
+        raise TypeError(f"{name} must be one of {options}, not {value!r}.")
+    return value
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Specification):
+        return value.to_dict()
+    if isinstance(value, Mapping):
+        return {str(key): _plain(each) for key, each in value.items()}
+    return list(value) if isinstance(value, tuple) else value
+
+
+def _argument(field: dataclasses.Field, value: Any) -> Any:
+    kind = field.metadata.get("kind")
+    if kind is None or value is None:
+        return value
+    try:
+        return kind.from_dict(value if isinstance(value, Mapping) else {TYPE_KEY: value})
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"In {field.name}: {error}") from None
+
+
+class FrozenMapping(dict):
+    """A mapping that cannot be changed."""
+
+    def _refuse(self, *args: Any, **kwargs: Any) -> NoReturn:
+        raise TypeError("A specification cannot be changed. Use dataclasses.replace.")
+
+    __setitem__ = __delitem__ = __ior__ = _refuse
+    clear = pop = popitem = setdefault = update = _refuse
+
+    def __hash__(self) -> int:  # type: ignore[override]
+        return hash(frozenset(self.items()))
+
+    def __reduce__(self) -> tuple:
+        return FrozenMapping, (dict(self),)
+
+
+def number_or_by_series(name: str, value: Any) -> float | FrozenMapping:
+    """Return an argument that is one number, or a mapping from series to number."""
+    if not isinstance(value, Mapping):
+        return checks.finite_number(name, value)
+    return FrozenMapping(
+        {str(k): checks.finite_number(f"{name}[{k!r}]", v) for k, v in value.items()}
+    )
+
+
+def own_means(own_mean: float | Mapping[str, float], variables: list[str]) -> np.ndarray:
+    """Return the prior mean of each series' own first lag, zero where a mapping is silent."""
+    if not isinstance(own_mean, Mapping):
+        return np.full(len(variables), own_mean)
+    means = np.zeros(len(variables))
+    if own_mean:
+        means[checks.positions("own_mean", own_mean, variables)] = list(own_mean.values())
+    return means

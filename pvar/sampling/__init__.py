@@ -1,0 +1,1 @@
+"""Running any compound sampler: schedule, batches, recording, checkpoints."""
