@@ -1,15 +1,13 @@
 """What every step method shares, and the compound sampler that runs them in turn."""
 
 from collections.abc import Iterable
-from functools import cache
 from typing import Any, Self
 
 import numpy as np
 import pymc as pm
-import scipy.linalg  # noqa: F401  (its BLAS must be loaded before it can be limited)
 from pymc.step_methods.compound import BlockedStep, CompoundStep, StepMethodState
-from threadpoolctl import ThreadpoolController
 
+from pvar.core.threads import single_thread
 from pvar.custom_steps.kernels.numerics.stream import Stream
 from pvar.custom_steps.workspace import Point, Workspace
 
@@ -66,19 +64,6 @@ class GibbsStep(BlockedStep):
     def step(self, point: Point) -> tuple[Point, list[dict]]:
         """Take one step, as PyMC asks for it. The keys of the point keep their order."""
         return point | self.draw(point), [{}]
-
-
-@cache
-def _thread_pools() -> ThreadpoolController:
-    return ThreadpoolController()
-
-
-def single_thread() -> Any:
-    """Return a context in which BLAS runs on one thread.
-
-    Small factorisations are slower on several, and their rounding depends on the count.
-    """
-    return _thread_pools().limit(limits=1, user_api="blas")
 
 
 class Sampler(CompoundStep):

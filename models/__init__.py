@@ -1,5 +1,6 @@
 """The VAR, its priors and error models, and the zoo of presets."""
 
+from pvar.core.warning import ModelWarning
 from pvar.models.competitors import (
     dfm,
     favar,
@@ -12,8 +13,6 @@ from pvar.models.competitors import (
     ols_var,
     ssvs_var,
 )
-from pvar.models.declaration.building import steps
-from pvar.models.declaration.cautions import ModelWarning
 from pvar.models.drift import RandomWalk
 from pvar.models.errors.cholesky_sv import CholeskySV
 from pvar.models.errors.constant_covariance import ConstantCovariance
@@ -39,6 +38,7 @@ from pvar.models.zoo import (
     tvp_sv_loose,
     var_sv,
 )
+from pvar.sampling.blueprint import steps
 
 __all__ = [
     "FAVAR",

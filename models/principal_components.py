@@ -13,14 +13,14 @@ import xarray as xr
 
 from pvar.core import checks
 from pvar.core.specification import instance, part
-from pvar.custom_steps.base import Point, single_thread
+from pvar.core.threads import single_thread
+from pvar.custom_steps.base import Point
 from pvar.custom_steps.flat import FlatPosterior
 from pvar.data.design import Design
 from pvar.data.headline import headline_series
-from pvar.models.declaration.likelihood import Errors
+from pvar.models.declaration.parts import Errors, Prior
 from pvar.models.errors.constant_covariance import ConstantCovariance
 from pvar.models.priors.flat import Flat
-from pvar.models.priors.normal import Prior
 from pvar.models.var import VAR, Model
 from pvar.posterior.compat import InferenceData
 from pvar.posterior.sample import with_attrs

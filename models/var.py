@@ -14,11 +14,10 @@ from pvar.core.specification import Specification, instance, part
 from pvar.data.design import Design
 from pvar.models.declaration import building
 from pvar.models.declaration.cautions import warn_of_trends
-from pvar.models.declaration.likelihood import Errors
+from pvar.models.declaration.parts import Errors, Prior
 from pvar.models.drift import RandomWalk
 from pvar.models.errors.constant_covariance import ConstantCovariance
 from pvar.models.priors.conjugate import ConjugateMinnesota, log_marginal_likelihood
-from pvar.models.priors.normal import Prior
 from pvar.posterior.compat import InferenceData
 from pvar.posterior.savs import SAVS
 from pvar.sampling import fitting

@@ -6,6 +6,7 @@ from typing import Any
 from pvar.core import checks
 from pvar.core.specification import override
 from pvar.models.competitors import COMPETITORS
+from pvar.models.declaration.parts import Prior
 from pvar.models.drift import RandomWalk
 from pvar.models.errors.cholesky_sv import CholeskySV
 from pvar.models.errors.factor_sv import FactorSV
@@ -13,7 +14,7 @@ from pvar.models.errors.volatility import SV
 from pvar.models.priors.conjugate import ConjugateMinnesota
 from pvar.models.priors.gamma import DirichletLaplace, NormalGamma
 from pvar.models.priors.minnesota import AdaptiveMinnesota
-from pvar.models.priors.normal import Normal, Prior
+from pvar.models.priors.normal import Normal
 from pvar.models.var import VAR
 from pvar.posterior.savs import SAVS
 

@@ -1,26 +1,13 @@
 """Warnings about data that a model accepts but will fit badly."""
 
-import sys
-import warnings
 from typing import Any
 
 import numpy as np
 
 from pvar.core.specification import own_means
+from pvar.core.warning import warn
 from pvar.custom_steps.wishart import cholesky_of_squares
 from pvar.data.design import Design
-
-
-class ModelWarning(UserWarning):
-    """The model does not suit the data."""
-
-
-def _warn(message: str) -> None:
-    """Warn from the line of the user's code that called pvar."""
-    frame, level = sys._getframe(), 1
-    while frame.f_back and frame.f_globals.get("__name__", "").startswith("pvar."):
-        frame, level = frame.f_back, level + 1
-    warnings.warn(message, ModelWarning, stacklevel=level)
 
 
 def warn_of_trends(design: Design, prior: Any) -> None:
@@ -38,7 +25,7 @@ def warn_of_trends(design: Design, prior: Any) -> None:
         ]
     if names:
         others = f" So do {len(names) - 1} more series." * (len(names) > 1)
-        _warn(
+        warn(
             f"{names[0]!r} looks like a trending level, but the prior shrinks towards no "
             f"persistence.{others} Make it stationary with pvar.transform, or use a Minnesota "
             "prior with own_mean=1."
@@ -49,7 +36,7 @@ def warn_of_extreme_units(design: Design) -> None:
     """Warn if unstandardised series lie far outside the priors of intercepts and variances."""
     for position in np.flatnonzero((design.spread > 10) | (design.spread < 1e-3))[:1]:
         if design.scale[position] == 1:
-            _warn(
+            warn(
                 f"{design.variables[position]!r} moves by about {design.spread[position]:.2g} a "
                 "period, but the priors of intercepts and variances expect about 1 and will bias "
                 "the fit. Use standardize=True, or rescale the series."
@@ -64,7 +51,7 @@ def warn_of_identities(design: Design) -> None:
         return
     unexplained = np.diag(cholesky_of_squares(rows - rows.mean(axis=0)))[design.n_series :]
     for position in np.flatnonzero(unexplained < 1e-4 * np.sqrt(len(rows)) * design.spread)[:1]:
-        _warn(
+        warn(
             f"{design.variables[position]!r} follows exactly from other series and first lags, as "
             "in an accounting identity. The chains will hardly move. Drop the series."
         )
@@ -73,7 +60,7 @@ def warn_of_identities(design: Design) -> None:
 def warn_if_too_wide_to_tune(design: Design) -> None:
     """Warn where the conjugate prior's marginal likelihood is a poor guide to its tightness."""
     if 3 * design.n_series > design.included.sum():
-        _warn(
+        warn(
             f"With {design.n_series} series and {design.included.sum()} dates, the marginal "
             "likelihood tends to choose a tightness that overfits. Compare it out of sample with "
             "a fixed one, such as ConjugateMinnesota(tightness=0.05)."
@@ -85,7 +72,7 @@ def warn_if_means_do_not_fit(design: Design, means: np.ndarray) -> None:
     targets, regressors = design.rows()
     excess = np.square(targets - regressors @ means.T).mean(axis=0) / design.ar_variances(1)
     if excess.max() > 3:
-        _warn(
+        warn(
             f"AdaptiveMinnesota's separate estimates miss {design.variables[excess.argmax()]!r} by "
             f"{excess.max():.0f} times the variance of an AR(1), as happens with series in levels. "
             "Use joint=True, or make the series stationary."

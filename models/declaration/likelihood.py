@@ -1,33 +1,13 @@
-"""The interface of an error model."""
+"""Declaring the observed data, and matrices over pairs of series."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import pymc as pm
 
-from pvar.core.specification import Specification
-from pvar.custom_steps.base import Point
-from pvar.custom_steps.kernels.equations import Precision
-from pvar.custom_steps.regression import Reader, below_diagonal
+from pvar.custom_steps.regression import below_diagonal
 from pvar.data.design import Design
 from pvar.models.declaration.distributions import Tensor
-
-
-class Errors(Specification):
-    """An error model gives the errors a zero-mean normal law at each date."""
-
-    def precision(self, design: Design, drift: Any) -> Callable[[Point], Precision]:
-        """Return what reads the errors' precision matrices from a point."""
-        raise NotImplementedError
-
-    def declare(self, design: Design, drift: Any, fitted: Tensor, residuals: Reader) -> list[Any]:
-        """Declare the covariance and the observed `y`, and return the steps that update them.
-
-        `fitted` is the mean of the series, and `residuals` reads the errors from a point. Both
-        have shape (series, date). `drift` is the VAR's, which an error model may share.
-        """
-        raise NotImplementedError
 
 
 def observed(design: Design) -> dict[str, Any]:

@@ -19,18 +19,12 @@ from pvar.custom_steps.regression import Reader, Regression, below_diagonal
 from pvar.custom_steps.volatility import Volatility, VolatilityStep
 from pvar.data.design import Design
 from pvar.models.declaration.blocks import Block
+from pvar.models.declaration.coefficients import coefficient_steps, declare_drift, declare_states
 from pvar.models.declaration.distributions import Tensor, triangular_normal
-from pvar.models.declaration.likelihood import (
-    Errors,
-    add_pairs,
-    by_included_date,
-    observed,
-    with_lower,
-)
-from pvar.models.drift import RandomWalk, coefficient_steps, declare_drift, declare_states
+from pvar.models.declaration.likelihood import add_pairs, by_included_date, observed, with_lower
+from pvar.models.declaration.parts import Drift, Errors, Prior, general_prior
 from pvar.models.errors.volatility import SV, declare_variance
 from pvar.models.priors.gamma import NormalGamma
-from pvar.models.priors.normal import Prior, general_prior
 
 
 @dataclass(frozen=True)
@@ -55,7 +49,7 @@ class CholeskySV(Errors):
         self._check("prior", general_prior)
         self._check("volatility", instance, SV)
 
-    def precision(self, design: Design, drift: RandomWalk | None) -> Callable[[Point], Precision]:
+    def precision(self, design: Design, drift: Drift | None) -> Callable[[Point], Precision]:
         """Return what reads the precision."""
         volatility = self.volatility.noise(design)
         if design.n_series == 1:
@@ -63,7 +57,7 @@ class CholeskySV(Errors):
         return CholeskyErrors(volatility, drifts=drift is not None).precision
 
     def declare(
-        self, design: Design, drift: RandomWalk | None, fitted: Tensor, residuals: Reader
+        self, design: Design, drift: Drift | None, fitted: Tensor, residuals: Reader
     ) -> list[Any]:
         """Declare the free elements, the volatilities and the data."""
         volatility = self.volatility.noise(design)
@@ -82,7 +76,7 @@ class CholeskySV(Errors):
         return [*steps, VolatilityStep(volatility, shocks, design.spread)]
 
     def _declare_free(
-        self, design: Design, drift: RandomWalk | None, residuals: Reader, volatility: Volatility
+        self, design: Design, drift: Drift | None, residuals: Reader, volatility: Volatility
     ) -> tuple[Tensor, Regression, list[Any]]:
         """Declare the free elements as the coefficients of a regression among the errors."""
         size, dims = design.n_series, (add_pairs(design),)

@@ -2,25 +2,22 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
-import pymc as pm
-import pytensor.tensor as pt
 
 from pvar.custom_steps.base import Point
 from pvar.custom_steps.kernels.equations import Precision
 from pvar.custom_steps.regression import Reader
-from pvar.custom_steps.wishart import CovarianceStep, InverseWishart, bartlett_freedom
+from pvar.custom_steps.wishart import CovarianceStep, InverseWishart
 from pvar.data.design import Design
-from pvar.models.declaration.distributions import Tensor
-from pvar.models.declaration.likelihood import (
-    Errors,
-    add_pairs,
-    by_included_date,
-    observed,
-    with_lower,
+from pvar.models.declaration.covariance import (
+    covariance_prior,
+    inverse_wishart_root,
+    observe_constant,
 )
+from pvar.models.declaration.distributions import Tensor
+from pvar.models.declaration.parts import Errors
 
 
 @dataclass(frozen=True)
@@ -31,10 +28,11 @@ class ConstantCovariance(Errors):
     with the VAR's lags. They are the prior's mean.
     """
 
+    constant: ClassVar[bool] = True
+
     def prior(self, design: Design) -> InverseWishart:
         """Return the covariance's prior for these data."""
-        sd = np.sqrt(design.ar_variances(design.lags))
-        return InverseWishart(design.n_series + 2.0, sd, design.included)
+        return covariance_prior(design)
 
     def precision(self, design: Design, drift: Any) -> Callable[[Point], Precision]:
         """Return what reads the precision."""
@@ -45,18 +43,3 @@ class ConstantCovariance(Errors):
         prior = self.prior(design)
         observe_constant(design, fitted, inverse_wishart_root(design, prior.df, np.diag(prior.sd)))
         return [CovarianceStep(prior, residuals)]
-
-
-def inverse_wishart_root(design: Design, df: float, scale_root: Tensor) -> Tensor:
-    """Declare Bartlett's variables, and return the Cholesky factor of their IW(df, SS')."""
-    freedom = bartlett_freedom(df, design.n_series)
-    bartlett = pt.diag(pt.sqrt(pm.Gamma("bartlett_diagonal", freedom / 2, 0.5, dims="variable")))
-    if design.n_series > 1:
-        bartlett = with_lower(bartlett, pm.Normal("bartlett_lower", dims=add_pairs(design)), design)
-    return pt.linalg.solve_triangular(bartlett.T, pt.as_tensor(scale_root).T, lower=False).T
-
-
-def observe_constant(design: Design, fitted: Tensor, root: Tensor) -> None:
-    """Declare the `covariance` that has this Cholesky factor, and the data."""
-    pm.Deterministic("covariance", root @ root.T, dims=("variable", "variable_"))
-    pm.MvNormal("y", by_included_date(design, fitted), chol=root, **observed(design))

@@ -26,7 +26,8 @@ from pvar.custom_steps.regression import Reader
 from pvar.custom_steps.volatility import VolatilityStep
 from pvar.data.design import Design
 from pvar.models.declaration.distributions import Tensor
-from pvar.models.declaration.likelihood import Errors, by_included_date, observed
+from pvar.models.declaration.likelihood import by_included_date, observed
+from pvar.models.declaration.parts import Errors
 from pvar.models.errors.volatility import SV, declare_variance
 
 

@@ -13,18 +13,17 @@ from scipy import stats
 
 from pvar.core import checks
 from pvar.core.specification import number_or_by_series, own_means
-from pvar.custom_steps.base import single_thread
+from pvar.core.threads import single_thread
 from pvar.custom_steps.conjugate import ConjugatePosterior, ConjugatePrior, ConjugateStep
 from pvar.data.design import Design
 from pvar.models.declaration.cautions import warn_if_too_wide_to_tune
-from pvar.models.declaration.distributions import Tensor
-from pvar.models.declaration.likelihood import Errors
-from pvar.models.errors.constant_covariance import (
-    ConstantCovariance,
+from pvar.models.declaration.covariance import (
+    covariance_prior,
     inverse_wishart_root,
     observe_constant,
 )
-from pvar.models.priors.normal import Prior
+from pvar.models.declaration.distributions import Tensor
+from pvar.models.declaration.parts import Errors, Prior
 from pvar.sampling.closed_form import ClosedForm
 
 
@@ -70,7 +69,7 @@ class ConjugateMinnesota(Prior):
 
     def check_parts(self, errors: Errors, drift: Any) -> None:
         """Refuse errors and drift that break conjugacy."""
-        if not isinstance(errors, ConstantCovariance) or drift is not None:
+        if not errors.constant or drift is not None:
             raise ValueError(
                 f"ConjugateMinnesota does not go with {type(drift or errors).__name__}: it needs "
                 "constant coefficients and errors=pvar.ConstantCovariance(). Use those, or a prior "
@@ -79,7 +78,7 @@ class ConjugateMinnesota(Prior):
 
     def posterior(self, design: Design) -> ConjugatePosterior:
         """Return the posterior for these data."""
-        errors = ConstantCovariance().prior(design)
+        errors = covariance_prior(design)
         sd = np.full(len(design.regressors), np.sqrt(self.intercept_variance))
         sd[: design.n_lagged] = 1.0 / (design.lag_of * errors.sd[design.series_of])
         mean = (

@@ -6,17 +6,15 @@ from typing import Any
 
 import numpy as np
 import pymc as pm
-import pytensor
 import pytensor.tensor as pt
-from pymc.model.core import ValueGradFunction
-from pymc.step_methods import BinaryGibbsMetropolis, CategoricalGibbsMetropolis
 from pytensor.graph.traversal import ancestors
 
 from pvar.core.specification import number_or_by_series, own_means
 from pvar.custom_steps.base import Point
+from pvar.custom_steps.user_variables import UserVariables, exact_rounding
 from pvar.models.declaration.blocks import Block
 from pvar.models.declaration.distributions import Tensor
-from pvar.models.priors.normal import Prior
+from pvar.models.declaration.parts import Prior
 
 
 @dataclass(frozen=True, repr=False)
@@ -79,14 +77,6 @@ class CustomPrior(Prior):
         return steps
 
 
-def exact_rounding() -> Any:
-    """Return a context in which PyTensor compiles without fast maths.
-
-    With it, fresh and cached code round differently, and one seed would not give one chain.
-    """
-    return pytensor.config.change_flags(numba__fastmath=False)
-
-
 class _Compiled:
     """Reads a tensor from a point."""
 
@@ -120,39 +110,3 @@ def _checked(sd: Any, block: Block, model: pm.Model) -> Tensor:
             f"{value.min()} at the start. Use positive variables, such as pm.HalfNormal."
         )
     return pt.specify_shape(sd, value.shape)
-
-
-@dataclass(frozen=True)
-class UserVariables:
-    """What a `CustomPrior` declared for one block. It stands in for PyMC's own steps."""
-
-    names: list[str]
-    coef: str
-
-    def steps(self, model: pm.Model) -> list[Any]:
-        """Return NUTS for the continuous variables, and Metropolis steps for any others."""
-        declared = [model[name] for name in self.names]
-        free = [rv for rv in declared if rv in model.free_RVs]
-        continuous = [rv for rv in free if rv.dtype.startswith("float")]
-        terms = [rv for rv in declared if rv in model.basic_RVs or rv in model.potentials]
-        with exact_rounding():
-            steps = [_discrete_step(rv, model) for rv in free if rv not in continuous]
-            if continuous:
-                steps.append(_nuts(model, continuous, model.logp([*terms, model[self.coef]])))
-        return steps
-
-
-def _nuts(model: pm.Model, variables: list[Tensor], log_density: Tensor) -> Any:
-    """Return NUTS on these terms of the density. It is fast, as they omit the likelihood."""
-    point, needed = model.initial_point(random_seed=0), set(ancestors([log_density]))
-    values = [model.rvs_to_values[rv] for rv in variables]
-    given = {v: point[v.name] for v in model.value_vars if v in needed and v not in values}
-    function = ValueGradFunction(
-        [log_density], values, given, model=model, initial_point=point, ravel_inputs=True
-    )
-    return pm.NUTS(variables, model=model, logp_dlogp_func=function, initial_point=point)
-
-
-def _discrete_step(variable: Tensor, model: pm.Model) -> Any:
-    kinds = (pm.Metropolis, BinaryGibbsMetropolis, CategoricalGibbsMetropolis)
-    return max(kinds, key=lambda kind: kind._competence(variable, False))([variable], model=model)

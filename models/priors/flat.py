@@ -13,9 +13,9 @@ import xarray as xr
 from pvar.custom_steps.flat import FlatPosterior, FlatStep
 from pvar.data.design import Design, TooFewRows
 from pvar.models.declaration.blocks import Block
-from pvar.models.declaration.likelihood import Errors, add_pairs, with_lower
-from pvar.models.errors.constant_covariance import ConstantCovariance, observe_constant
-from pvar.models.priors.normal import Prior, require_own_drift_prior
+from pvar.models.declaration.covariance import observe_constant
+from pvar.models.declaration.likelihood import add_pairs, with_lower
+from pvar.models.declaration.parts import Errors, Prior, require_own_drift_prior
 from pvar.sampling.closed_form import ClosedForm
 
 _NEARLY_FLAT_SD = 1000.0
@@ -49,7 +49,7 @@ class Flat(Prior):
 
     def closed_form(self, design: Design, errors: Errors, drift: Any) -> ClosedForm | None:
         """Return the normal-inverse-Wishart posterior, where the other parts allow it."""
-        if drift is not None or not isinstance(errors, ConstantCovariance):
+        if drift is not None or not errors.constant:
             return None
         posterior = FlatPosterior(*design.rows())
         labels = {"equation": design.variables, "regressor": design.regressor_names}

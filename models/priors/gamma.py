@@ -13,7 +13,7 @@ from pvar.custom_steps.multipliers import Multipliers, MultiplierStep
 from pvar.custom_steps.regression import Constant, Reader
 from pvar.models.declaration.blocks import Block
 from pvar.models.declaration.distributions import log_gamma
-from pvar.models.priors.normal import Prior
+from pvar.models.declaration.parts import Prior
 
 _CONCENTRATIONS = ("per_equation", "per_system")
 

@@ -12,15 +12,15 @@ import xarray as xr
 
 from pvar.core import checks
 from pvar.core.specification import number_or_by_series, own_means
+from pvar.core.threads import single_thread
 from pvar.custom_steps.adaptive import LOOSE_VARIANCE, AdaptivePosterior, RotatedLikelihoodStep
-from pvar.custom_steps.base import single_thread
 from pvar.custom_steps.rotation import VARIANCE_SCALE, VARIANCE_SHAPE
 from pvar.data.design import Design
 from pvar.models.declaration.blocks import Block, add_constants
 from pvar.models.declaration.cautions import warn_if_means_do_not_fit
-from pvar.models.declaration.likelihood import Errors, add_pairs, with_lower
-from pvar.models.errors.constant_covariance import ConstantCovariance, observe_constant
-from pvar.models.priors.normal import Prior
+from pvar.models.declaration.covariance import observe_constant
+from pvar.models.declaration.likelihood import add_pairs, with_lower
+from pvar.models.declaration.parts import Errors, Prior
 from pvar.sampling.closed_form import ClosedForm
 
 _MANY_SERIES = 15
@@ -116,7 +116,7 @@ class AdaptiveMinnesota(Prior):
 
     def closed_form(self, design: Design, errors: Errors, drift: Any) -> ClosedForm | None:
         """Return the paper's product of marginals, where the other parts allow it."""
-        if self.joint or drift is not None or not isinstance(errors, ConstantCovariance):
+        if self.joint or drift is not None or not errors.constant:
             return None
         fit = self.posterior(design)
         warn_if_means_do_not_fit(design, fit.mean[:, : fit.n_regressors])

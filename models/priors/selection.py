@@ -14,8 +14,8 @@ from pvar.custom_steps.horseshoe import HorseshoeStep, horseshoe_log_sd
 from pvar.custom_steps.spike_and_slab import InclusionStep, SpikeAndSlab
 from pvar.data.design import Design
 from pvar.models.declaration.blocks import Block
+from pvar.models.declaration.parts import Prior
 from pvar.models.priors.conjugate import ConjugateMinnesota
-from pvar.models.priors.normal import Prior
 
 
 @dataclass(frozen=True)

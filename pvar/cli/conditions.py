@@ -8,6 +8,7 @@ import typer
 
 from pvar.cli.data import LONGEST_EDGE, Chosen
 from pvar.core import checks
+from pvar.data import tables
 from pvar.data.selection import list_names, select_dates
 from pvar.readers.source import Source
 
@@ -49,6 +50,6 @@ def with_conditions(
             f"Give dates from {data.index[-1] + 1} on."
         )
     checks.horizon((given.index[-1] - data.index[-1]).n)
-    checks.numeric_table(given, str(file))
+    tables.numeric_table(given, str(file))
     typer.echo(f"Conditions: {given.count().sum()} values of {list_names(given.columns)}")
     return given.combine_first(edge)

@@ -7,10 +7,8 @@ from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from pvar.core import limits
-from pvar.data.calendar import regular_index
 
 
 def whole_number(name: str, value: Any, minimum: int = 1, maximum: float = math.inf) -> int:
@@ -115,79 +113,3 @@ def names(name: str, value: Any) -> tuple[str, ...]:
     if not isinstance(listed, Iterable) or not all(isinstance(each, str) for each in listed):
         raise ValueError(f"{name} must be a list of series' names, not {value!r}.")
     return tuple(select(name, listed, list(listed)))
-
-
-def numeric_table(data: Any, argument: str = "data") -> pd.DataFrame:
-    """Return a copy of a table with distinct text names and float values, NaN where missing."""
-    if isinstance(data, pd.Series):
-        data = data.to_frame("y1" if data.name is None else data.name)
-    elif isinstance(data, np.ndarray) and data.ndim in (1, 2):
-        data = pd.DataFrame(data).rename(columns=lambda column: f"y{column + 1}")
-    if not isinstance(data, pd.DataFrame):
-        raise TypeError(
-            f"{argument} must be a DataFrame or a two-dimensional array with one column per "
-            f"series, not {type(data).__name__}."
-        )
-    if data.empty:
-        raise ValueError(f"{argument} is empty. Give it one column per series, one row per date.")
-    for count, most, what in zip(
-        data.shape, (limits.MOST_ROWS, limits.MOST_SERIES), ("rows", "series"), strict=True
-    ):
-        if count > most:
-            raise ValueError(
-                f"{argument} has {count:,} {what}, and the limit is {most:,}. Use fewer, and check "
-                "that the series are in the columns."
-            )
-    labels = pd.Index([str(name) for name in data.columns], dtype=object)
-    if labels.has_duplicates:
-        raise ValueError(
-            f"{labels[labels.duplicated()][0]!r} names more than one column of {argument}. "
-            "Rename or drop one."
-        )
-    columns = [_as_floats(name, data.iloc[:, i]) for i, name in enumerate(labels)]
-    return pd.DataFrame(np.column_stack(columns), index=data.index, columns=labels)
-
-
-def _as_floats(name: str, column: pd.Series) -> np.ndarray:
-    if column.dtype.kind not in "biuf":
-        for date, value in column.dropna().items():
-            if not isinstance(value, Real):
-                raise ValueError(
-                    f"{name!r} is not numeric: it has {value!r} at {date}. Convert the column "
-                    "to numbers or drop it. Dates belong in the index."
-                )
-    values = column.to_numpy(dtype=float, na_value=np.nan)
-    if np.isinf(values).any():
-        raise ValueError(
-            f"{name!r} is infinite at {column.index[np.isinf(values).argmax()]}. Correct the "
-            "value or drop the series. The usual cause is a logarithm of zero or a division by it."
-        )
-    return values
-
-
-def dated_table(data: Any, argument: str = "data") -> pd.DataFrame:
-    """Return `numeric_table` with a regular index."""
-    table = numeric_table(data, argument)
-    return table.set_axis(regular_index(table.index))
-
-
-def require_complete(table: pd.DataFrame, spared: Any = False) -> None:
-    """Refuse a table with missing values, outside the `spared` rows, naming the first."""
-    missing = table.isna()
-    missing[np.broadcast_to(spared, len(table))] = False
-    for name in table.columns[missing.any()]:
-        gaps = missing[name].to_numpy()
-        if gaps.all():
-            raise ValueError(f"{name!r} has no values. Drop the series.")
-        first = int(gaps.argmax())
-        if first == 0:
-            remedy = f"start the sample at {table.index[gaps.argmin()]}"
-        else:
-            remedy = f"end the sample at {table.index[first - 1]}"
-        if gaps[-1] and len(gaps) - first <= 12:
-            remedy += ". To nowcast from the later rows, see pvar.split_edge"
-        others = int(missing.any().sum()) - 1
-        raise ValueError(
-            f"{name!r} has no value at {table.index[first]}. Drop the series, or {remedy}."
-            + (f" {others} more series have gaps." if others else "")
-        )

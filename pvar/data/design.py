@@ -9,8 +9,7 @@ import pandas as pd
 import xarray as xr
 from numpy.lib.stride_tricks import sliding_window_view
 
-from pvar.core import checks
-from pvar.data import calendar
+from pvar.data import calendar, tables
 from pvar.data.exogenous import aligned_exog, require_known
 
 INTERCEPT = "const"
@@ -60,10 +59,10 @@ class Design:
         exog: Any = None,
     ) -> Self:
         """Check a user's table and lay it out."""
-        table = checks.dated_table(data)
+        table = tables.dated_table(data)
         excluded = calendar.in_spans(table.index, exclude, "exclude")
         # The last rows are needed even if excluded, since forecasts start from them.
-        checks.require_complete(
+        tables.require_complete(
             table, spared=excluded & (np.arange(len(table)) < len(table) - lags)
         )
         kept = _clear_of(excluded, lags)

@@ -4,7 +4,7 @@ from typing import Any
 
 import pandas as pd
 
-from pvar.core import checks
+from pvar.data import tables
 
 
 def split_edge(data: Any) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -22,9 +22,9 @@ def split_edge(data: Any) -> tuple[pd.DataFrame, pd.DataFrame]:
     complete, edge : pandas.DataFrame
         The rows before the first gap, and the rest. The edge has no rows if nothing is missing.
     """
-    table = checks.dated_table(data)
+    table = tables.dated_table(data)
     incomplete = table.isna().any(axis=1).to_numpy()
     first = int(incomplete.argmax()) if incomplete.any() else len(table)
     if 2 * first < len(table):  # a gap this early is not an edge, and would cost most of the sample
-        checks.require_complete(table)
+        tables.require_complete(table)
     return table.iloc[:first], table.iloc[first:]

@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pvar.core import checks
-from pvar.data import calendar
+from pvar.data import calendar, tables
 
 
 def aligned_exog(exog: Any, dates: pd.Index, names: Sequence[str] | None = None) -> pd.DataFrame:
@@ -16,7 +15,7 @@ def aligned_exog(exog: Any, dates: pd.Index, names: Sequence[str] | None = None)
     A table is matched by date. An array has one row for each date, and columns in the order of
     `names` if those are known.
     """
-    table = checks.numeric_table(exog, "exog")
+    table = tables.numeric_table(exog, "exog")
     if isinstance(exog, np.ndarray):
         columns = names or [f"x{column + 1}" for column in range(table.shape[1])]
         if table.shape != (len(dates), len(columns)):

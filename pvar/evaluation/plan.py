@@ -9,7 +9,7 @@ import pandas as pd
 
 from pvar.core import checks
 from pvar.core.specification import instance
-from pvar.data import calendar
+from pvar.data import calendar, tables
 from pvar.data.design import TooFewRows
 from pvar.data.exogenous import aligned_exog, require_known
 from pvar.evaluation.tasks import Task
@@ -41,7 +41,7 @@ class Plan:
         exclude: Any,
         exog: Any,
     ) -> None:
-        self.data, named = checks.dated_table(data), _named_models(models)
+        self.data, named = tables.dated_table(data), _named_models(models)
         columns, series = list(self.data.columns), series or {}
         if not isinstance(series, Mapping):
             raise TypeError(f"series must map a model's name to its series, not be {series!r}.")

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from pvar.core.fingerprint import fingerprint
-from pvar.custom_steps.base import single_thread
+from pvar.core.threads import single_thread
 from pvar.evaluation.scoring import Scores, score_forecasts
 from pvar.models.var import Model
 from pvar.posterior.compat import InferenceData

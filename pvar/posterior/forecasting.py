@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pvar.core import checks
-from pvar.custom_steps.base import single_thread
+from pvar.core.threads import single_thread
 from pvar.data import calendar
 from pvar.data.design import Design
 from pvar.posterior.compat import InferenceData, make_result

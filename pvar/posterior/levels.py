@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pvar.core import checks
-from pvar.data import calendar, transforms
+from pvar.data import calendar, tables, transforms
 from pvar.posterior.compat import InferenceData, groups_of, make_result
 from pvar.posterior.sample import history
 
@@ -112,7 +112,7 @@ def _in_levels(
 
 
 def _matching_levels(levels: pd.DataFrame, fitted: pd.DataFrame) -> pd.DataFrame:
-    table = checks.dated_table(levels, "levels")
+    table = tables.dated_table(levels, "levels")
     for name in fitted.columns.difference(table.columns):
         raise ValueError(f"levels has no series {name!r}. Give it every series that was fitted.")
     first, last = fitted.index[0], fitted.index[-1]

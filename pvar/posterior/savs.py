@@ -11,7 +11,7 @@ import xarray as xr
 
 from pvar.core import checks
 from pvar.core.specification import FrozenMapping, Specification
-from pvar.custom_steps.base import single_thread
+from pvar.core.threads import single_thread
 from pvar.custom_steps.kernels.lasso import descend, graphical_lasso_pass, threshold_precision
 from pvar.data.design import Design
 from pvar.posterior.compat import InferenceData

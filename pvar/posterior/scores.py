@@ -8,7 +8,7 @@ import pandas as pd
 from scipy.special import logsumexp
 
 from pvar.core import checks
-from pvar.data import calendar
+from pvar.data import calendar, tables
 from pvar.data.design import Design
 from pvar.posterior.compat import InferenceData
 from pvar.posterior.future import futures
@@ -80,7 +80,7 @@ def after_sample(design: Design, frame: Any, argument: str) -> tuple[pd.DataFram
         frame = pd.DataFrame(frame, calendar.following(index, len(frame)), design.variables)
     elif isinstance(frame, pd.Series) and str(frame.name) not in design.variables:
         frame = frame.to_frame().T  # one row of a table
-    table = checks.numeric_table(frame, argument)
+    table = tables.numeric_table(frame, argument)
     labels = calendar.as_labels(table.index, index, argument)
     if labels.min() <= index[-1]:
         raise ValueError(

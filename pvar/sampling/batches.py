@@ -15,9 +15,10 @@ import cloudpickle
 import numpy as np
 import pymc as pm
 
-from pvar.custom_steps.base import GibbsStep, Point, Sampler, single_thread
+from pvar.core.threads import single_thread
+from pvar.custom_steps.base import GibbsStep, Point, Sampler
+from pvar.custom_steps.user_variables import exact_rounding
 from pvar.custom_steps.workspace import Workspace
-from pvar.models.priors.custom import exact_rounding
 from pvar.posterior.compat import start_chain
 from pvar.sampling.step_state import from_plain, to_plain
 

@@ -14,8 +14,8 @@ import xarray as xr
 
 from pvar.core.progress import progress_bars
 from pvar.custom_steps.base import Sampler
-from pvar.models.declaration.building import steps
 from pvar.sampling.batches import BatchStep, NoTrace, Schedule
+from pvar.sampling.blueprint import steps
 from pvar.sampling.checkpoints import Checkpoint
 from pvar.sampling.recording import Recorder
 

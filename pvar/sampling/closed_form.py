@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from pvar.custom_steps.base import Point, single_thread
+from pvar.core.threads import single_thread
+from pvar.custom_steps.base import Point
 from pvar.data.design import Design
 
 DIMS = {

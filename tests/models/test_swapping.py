@@ -46,9 +46,7 @@ def assert_forecasts_and_scores(model, data):
 
 
 def test_the_list_holds_every_prior():
-    assert {*map(name_of, PRIORS), "ConjugateMinnesota"} == set(
-        pvar.models.priors.normal.Prior.kinds()
-    )
+    assert {*map(name_of, PRIORS), "ConjugateMinnesota"} == set(pvar.models.priors.Prior.kinds())
 
 
 @pytest.mark.parametrize("drifts", [False, True], ids=["constant", "drift"])

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from pvar.core import checks
-from pvar.custom_steps.base import single_thread
+from pvar.core.threads import single_thread
 from pvar.data import calendar
 from pvar.posterior.alignment import align_factors
 from pvar.posterior.compat import InferenceData

@@ -1,0 +1,80 @@
+"""The interfaces of a model's parts: a prior, an error model and drift."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, ClassVar
+
+from pvar.core import checks
+from pvar.core.specification import Specification, instance
+from pvar.custom_steps.base import Point
+from pvar.custom_steps.kernels.equations import Precision
+from pvar.custom_steps.regression import Reader
+from pvar.data.design import Design
+from pvar.models.declaration.blocks import Block
+from pvar.models.declaration.distributions import Tensor
+from pvar.sampling.closed_form import ClosedForm
+
+
+class Errors(Specification):
+    """An error model gives the errors a zero-mean normal law at each date."""
+
+    # Whether the covariance is that of `covariance_prior`, which closed forms can solve.
+    constant: ClassVar[bool] = False
+
+    def precision(self, design: Design, drift: Any) -> Callable[[Point], Precision]:
+        """Return what reads the errors' precision matrices from a point."""
+        raise NotImplementedError
+
+    def declare(self, design: Design, drift: Any, fitted: Tensor, residuals: Reader) -> list[Any]:
+        """Declare the covariance and the observed `y`, and return the steps that update them.
+
+        `fitted` is the mean of the series, and `residuals` reads the errors from a point. Both
+        have shape (series, date). `drift` is the VAR's, which an error model may share.
+        """
+        raise NotImplementedError
+
+
+class Prior(Specification):
+    """A prior gives each coefficient a normal law, perhaps given scales of its own."""
+
+    # Whether it suits drift scales and Cholesky elements too.
+    general: ClassVar[bool] = True
+
+    def declare(self, blocks: Sequence[Block]) -> list[Any]:
+        """Declare the blocks in the current PyMC model, and return the steps for their scales."""
+        raise NotImplementedError
+
+    def check_parts(self, errors: Errors, drift: Any) -> None:
+        """Raise a ValueError if the prior does not go with these parts."""
+
+    def check_design(self, design: Design) -> None:
+        """Raise a ValueError if the prior cannot be fitted to these data."""
+
+    def closed_form(self, design: Design, errors: Errors, drift: Any) -> ClosedForm | None:
+        """Return the whole model's posterior, if it needs no chain with these parts."""
+        return None
+
+
+class Drift(Specification):
+    """Drift lets coefficients follow random walks, whose scales may have their own `prior`."""
+
+    prior: Prior | None
+
+
+def require_own_drift_prior(prior: Prior, drift: Any) -> None:
+    """Refuse drift that would share a prior with no scale to share."""
+    if drift is not None and drift.prior is None:
+        raise ValueError(
+            f"{type(prior).__name__} has no scale to share with drift. Give the drift its "
+            "own prior, as in drift=pvar.RandomWalk(pvar.NormalGamma())."
+        )
+
+
+def general_prior(name: str, value: Any) -> Prior:
+    """Return an argument that must be a prior for drift scales or Cholesky elements."""
+    if not instance(name, value, Prior).general:
+        options = [option for option, kind in Prior.kinds().items() if kind.general]
+        raise ValueError(
+            f"{name} cannot be {type(value).__name__}, which is for lag coefficients only. "
+            f"{checks.choices(value, options)}"
+        )
+    return value
