@@ -60,8 +60,12 @@ class ComponentModel(Model):
 
     def fit(self, data: Any, draws: int = 1000, **options: Any) -> InferenceData:
         """Sample the posterior. The arguments are those of `VAR.fit`."""
-        var, table = self.as_var(data, options.get("exclude"))
-        idata = var.fit(table, draws, **options)
+        if isinstance(data, Design):  # from `design`, which puts the components last
+            names = data.variables
+            var = self._var(data.lags, len(names) - names.index("PC1") if "PC1" in names else 0)
+        else:
+            var, data = self.as_var(data, options.get("exclude"))
+        idata = var.fit(data, draws, **options)
         return with_attrs(idata, specification=json.dumps(self.to_dict()))
 
     def as_var(self, data: Any, exclude: Any = None) -> tuple[VAR, pd.DataFrame]:

@@ -1,7 +1,7 @@
 """The VAR: a prior, an error model and the lags, put together."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from os import PathLike
 from typing import Any
 
@@ -80,7 +80,15 @@ class VAR(Model):
         self.prior.check_parts(self.errors, self.drift)
 
     def design(self, data: Any, *, exclude: Any = None, exog: Any = None) -> Design:
-        """Check the data and lay them out as this model fits them."""
+        """Check the data and lay them out as this model fits them.
+
+        The result may be given to `fit` in place of the data, and is then not checked again.
+        """
+        if isinstance(data, Design):
+            layout = (data.lags, data.intercept)
+            if layout != (self.lags, self.intercept) or exclude is not None or exog is not None:
+                raise ValueError("This design is not that of the call. Pass the table itself.")
+            return data
         design = Design.prepare(data, self.lags, self.intercept, self.standardize, exclude, exog)
         warn_of_trends(design, self.prior)
         self.prior.check_design(design)
@@ -94,9 +102,9 @@ class VAR(Model):
         data, exclude, exog
             As in `fit`.
         """
-        return building.build(
-            self.design(data, exclude=exclude, exog=exog), self.prior, self.errors, self.drift
-        )
+        design = self.design(data, exclude=exclude, exog=exog)
+        closed_form = self.prior.closed_form(design, self.errors, self.drift)
+        return building.build(design, self.prior, self.errors, self.drift, closed_form)
 
     def fit(
         self,
@@ -182,7 +190,14 @@ class VAR(Model):
         )
         if self.sparsify is not None:
             self.sparsify.at(None)  # refuses a penalty by horizon before the run, not after
-        return fitting.fit(self, self.design(data, exclude=exclude, exog=exog), run)
+        design = self.design(data, exclude=exclude, exog=exog)
+        fitting.require_room_for_sampler(design, self.drift is not None)
+        source = self.prior.closed_form(design, self.errors, self.drift)
+        if source is None or run.var_names:
+            source = building.build(design, self.prior, self.errors, self.drift, source)
+        dense = replace(self, sparsify=None)
+        idata = fitting.fit(fitting.Target(source, design, self, dense, bool(self.sparsify)), run)
+        return idata if self.sparsify is None else self.sparsify.apply(idata)
 
     def log_marginal_likelihood(self, data: Any, *, exclude: Any = None, exog: Any = None) -> float:
         """Return the log density of the data given their first `lags` rows, in their own units.

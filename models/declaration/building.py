@@ -22,13 +22,19 @@ from pvar.models.declaration.coefficients import coefficient_steps, declare_drif
 from pvar.models.declaration.parts import Drift, Errors, Prior
 from pvar.posterior.sample import list_optional_parts
 from pvar.sampling.blueprint import Blueprint
+from pvar.sampling.closed_form import ClosedForm
 
 UNSHRUNK_VARIANCE = 10.0
 
 
-def build(design: Design, prior: Prior, errors: Errors, drift: Drift | None) -> pm.Model:
-    """Return the PyMC model of a VAR, with its `Blueprint`."""
-    closed_form = prior.closed_form(design, errors, drift)
+def build(
+    design: Design,
+    prior: Prior,
+    errors: Errors,
+    drift: Drift | None,
+    closed_form: ClosedForm | None,
+) -> pm.Model:
+    """Return the PyMC model of a VAR, with its `Blueprint`. A closed form declares itself."""
     with pm.Model(coords=design.coords(), model=None) as model:
         add_constants(design.to_dataset())
         if closed_form is None:

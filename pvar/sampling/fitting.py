@@ -1,28 +1,28 @@
-"""What `VAR.fit` does with its checked arguments."""
+"""From a declared model or a closed form to the result of a fit."""
 
 import json
 import warnings
 from dataclasses import dataclass, replace
 from os import PathLike
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+import pymc as pm
 
 from pvar.core import checks, memory
 from pvar.core.fingerprint import fingerprint
+from pvar.core.specification import Specification
 from pvar.data.design import Design
-from pvar.models.declaration import building
 from pvar.posterior.alignment import aligned
 from pvar.posterior.compat import InferenceData
 from pvar.posterior.diagnostics import ConvergenceWarning, warn_if_chains_disagree
 from pvar.posterior.sample import assemble
 from pvar.sampling import chains
 from pvar.sampling.batches import Schedule
+from pvar.sampling.blueprint import constants_of
 from pvar.sampling.checkpoints import Checkpoint
+from pvar.sampling.closed_form import ClosedForm
 from pvar.sampling.recording import Recorder
-
-if TYPE_CHECKING:
-    from pvar.models.var import VAR
 
 _PATHS = ["drift_state", "cholesky_drift_state"]
 _WORKING_COPIES = 30  # of a chain's state, between the sampler, its messages and PyMC
@@ -44,32 +44,60 @@ class Run:
     mp_ctx: Any
 
 
-def fit(var: "VAR", design: Design, run: Run) -> InferenceData:
-    """Sample a VAR's posterior, in closed form if its parts allow."""
-    coef_bytes = 8 * design.n_series * len(design.regressor_names)
-    extra_bytes = coef_bytes * bool(var.sparsify)
-    state_bytes = coef_bytes * (len(design.dates) if var.drift else 1)
-    memory.require(_WORKING_COPIES * state_bytes, "The sampler", "Use fewer series or lags.")
-    seed = int(checks.generator(run.random_seed).integers(2**63))
-    closed_form = var.prior.closed_form(design, var.errors, var.drift)
+@dataclass(frozen=True)
+class Target:
+    """What a run samples.
 
-    if closed_form is not None and not run.var_names:
-        _require_room(
-            run, coef_bytes + extra_bytes + 8 * design.n_series**2 * (1 + 2 * bool(var.sparsify)), 0
-        )
-        checkpoint = _checkpoint(var, design, run, seed)
+    Attributes
+    ----------
+    source
+        A posterior in closed form, or a PyMC model with a `Blueprint`.
+    design
+        The data.
+    specification, identity
+        The model as the result records it, and as much of it as decides the draws.
+    copied
+        Whether the caller will copy the coefficients and covariances, which needs room too.
+    """
+
+    source: ClosedForm | pm.Model
+    design: Design
+    specification: Specification
+    identity: Specification
+    copied: bool
+
+
+def require_room_for_sampler(design: Design, drifts: bool) -> None:
+    """Refuse a model whose chains would not fit in memory, before it is declared."""
+    state_bytes = _coef_bytes(design) * (len(design.dates) if drifts else 1)
+    memory.require(_WORKING_COPIES * state_bytes, "The sampler", "Use fewer series or lags.")
+
+
+def _coef_bytes(design: Design) -> int:
+    return 8 * design.n_series * len(design.regressor_names)
+
+
+def fit(target: Target, run: Run) -> InferenceData:
+    """Sample a posterior, and warn if the run was cut short or its chains disagree."""
+    design, source = target.design, target.source
+    extra_bytes = _coef_bytes(design) * target.copied
+    seed = int(checks.generator(run.random_seed).integers(2**63))
+
+    if isinstance(source, ClosedForm):
+        covariance_bytes = 8 * design.n_series**2 * (1 + 2 * target.copied)
+        _require_room(run, _coef_bytes(design) + extra_bytes + covariance_bytes, 0)
+        checkpoint = _checkpoint(target, run, seed)
         rng = np.random.default_rng(checkpoint.seed if checkpoint else seed)
-        posterior = closed_form.sample(design, run.chains, run.schedule.draws, rng)
-        constants = closed_form.constants
+        posterior = source.sample(design, run.chains, run.schedule.draws, rng)
+        constants = source.constants
     else:
-        model = building.build(design, var.prior, var.errors, var.drift)
-        paths = [name for name in _PATHS if run.store_paths and name in model.named_vars]
+        paths = [name for name in _PATHS if run.store_paths and name in source.named_vars]
         run = replace(run, var_names=sorted({*run.var_names, *paths}))
-        recorder = Recorder(model, run.var_names)
+        recorder = Recorder(source, run.var_names)
         _require_room(run, recorder.bytes_per_draw + extra_bytes, recorder.optional_bytes)
-        checkpoint = _checkpoint(var, design, run, seed)
+        checkpoint = _checkpoint(target, run, seed)
         posterior = chains.sample(
-            model,
+            source,
             recorder,
             run.schedule,
             checkpoint,
@@ -79,10 +107,10 @@ def fit(var: "VAR", design: Design, run: Run) -> InferenceData:
             progressbar=run.progressbar,
             mp_ctx=run.mp_ctx,
         )
-        constants = building.constants_of(model)
+        constants = constants_of(source)
 
     attrs = {
-        "specification": json.dumps(var.to_dict()),
+        "specification": json.dumps(target.specification.to_dict()),
         "tune": run.schedule.tune,
         "thin": run.schedule.thin,
         "incomplete": posterior.attrs.get("incomplete", 0),
@@ -99,9 +127,9 @@ def fit(var: "VAR", design: Design, run: Run) -> InferenceData:
             f"draws from each of {posterior.sizes['chain']} chain(s). {onward}."
         )
         warnings.warn(message, ConvergenceWarning, stacklevel=3)
-    elif run.compute_convergence_checks and closed_form is None:
+    elif run.compute_convergence_checks and not isinstance(source, ClosedForm):
         warn_if_chains_disagree(idata)
-    return idata if var.sparsify is None else var.sparsify.apply(idata)
+    return idata
 
 
 def _require_room(run: Run, bytes_per_draw: int, optional_bytes: int) -> None:
@@ -117,11 +145,12 @@ def _require_room(run: Run, bytes_per_draw: int, optional_bytes: int) -> None:
     memory.require(run.chains * schedule.draws * bytes_per_draw, "The draws", remedy)
 
 
-def _checkpoint(var: "VAR", design: Design, run: Run, seed: int) -> Checkpoint | None:
+def _checkpoint(target: Target, run: Run, seed: int) -> Checkpoint | None:
     if run.checkpoint is None:
         return None
+    design = target.design
     identity = {
-        "model": fingerprint(replace(var, sparsify=None)),
+        "model": fingerprint(target.identity),
         "data": fingerprint(design.data, design.excluded, design.exog),
         "tune": run.schedule.tune,
         "thin": run.schedule.thin,
