@@ -11,6 +11,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pvar.core.specification import is_unused_addition
+
 
 def fingerprint(*inputs: Any) -> str:
     """Return a SHA-256 digest of specifications, tables, functions and plain values.
@@ -29,7 +31,11 @@ def _describe(value: Any, within: tuple) -> Any:
     if isinstance(value, type | ModuleType):
         return value.__name__
     if dataclasses.is_dataclass(value):
-        fields = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
+        fields = {
+            field.name: getattr(value, field.name)
+            for field in dataclasses.fields(value)
+            if not is_unused_addition(value, field)
+        }
         return [type(value).__name__, describe({k: v for k, v in fields.items() if v is not None})]
     if isinstance(value, Mapping):
         return [[str(key), describe(value[key])] for key in sorted(value, key=str)]

@@ -36,6 +36,7 @@ class Specification:
             field.name: _plain(getattr(self, field.name))
             for field in dataclasses.fields(self)
             if not (getattr(self, field.name) is None and field.default is None)
+            and not is_unused_addition(self, field)
         }
         return {TYPE_KEY: type(self).__name__} | entries
 
@@ -77,6 +78,20 @@ Kind = TypeVar("Kind", bound=Specification)
 def part(kind: type[Specification], default: Any = dataclasses.MISSING) -> Any:
     """Return a dataclass field that holds a specification of this kind."""
     return dataclasses.field(default=default, metadata={"kind": kind})
+
+
+def added(default: Any, kind: type[Specification] | None = None) -> Any:
+    """Return a field that a released specification gains, or a `part` if it has a `kind`.
+
+    At its default it is left out of `to_dict` and of fingerprints, so that the checkpoints, the
+    stores and the seeds of earlier releases still match.
+    """
+    return dataclasses.field(default=default, metadata={"kind": kind, "added": True})
+
+
+def is_unused_addition(owner: Any, field: dataclasses.Field) -> bool:
+    """Return whether a field was made by `added` and has its default."""
+    return "added" in field.metadata and getattr(owner, field.name) == field.default
 
 
 def override(specification: Kind, overrides: Mapping[str, Any]) -> Kind:
