@@ -12,14 +12,12 @@ from pvar.cli.backtest import backtest
 from pvar.cli.forecast import forecast
 from pvar.cli.irf import irf
 from pvar.cli.models import models
+from pvar.cli.options import with_groups
 from pvar.cli.transform import transform
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
-app.command()(forecast)
-app.command()(backtest)
-app.command()(irf)
-app.command()(transform)
-app.command()(models)
+for _command in (forecast, backtest, irf, transform, models):
+    app.command()(with_groups(_command))
 
 
 def _print_version(asked: bool) -> None:

@@ -20,6 +20,7 @@ def backtest(
     ],
     start: Annotated[str, typer.Option(help="First date to forecast.", metavar="DATE")],
     file: options.File = None,
+    *,
     out: options.Out = Path("pvar-output"),
     horizon: Annotated[int, typer.Option(help="Longest horizon.", metavar="N", min=1)] = 4,
     targets: Annotated[
@@ -33,46 +34,28 @@ def backtest(
         int | None, typer.Option(help="Rows of a rolling window.", metavar="N", min=1)
     ] = None,
     every: Annotated[int, typer.Option(help="Use every n-th origin.", metavar="N", min=1)] = 1,
-    series: options.Series = None,
+    selection: options.Selection,
     first: Annotated[str | None, typer.Option(help="First date to fit.", metavar="DATE")] = None,
     end: Annotated[str | None, typer.Option(help="Last date to use.", metavar="DATE")] = None,
-    codes: options.Codes = None,
     exclude: options.Exclude = None,
     lags: options.Lags = None,
     draws: Annotated[int, typer.Option(help="Draws in each fit.", metavar="N", min=1)] = 1000,
-    tune: options.Tune = 1000,
-    cores: options.Cores = None,
+    running: options.Running,
     scheduler: Annotated[
         str | None, typer.Option(help="Run on this Dask scheduler.", metavar="ADDRESS")
     ] = None,
-    seed: options.Seed = None,
-    sheet: options.Sheet = None,
-    header: options.Header = None,
-    encoding: options.Encoding = None,
-    decimal: options.Decimal = None,
-    dayfirst: options.Dayfirst = None,
 ) -> None:
     """Compare models out of sample, and write tables and plots. Run it again to resume."""
     from pvar import evaluation
-    from pvar.cli.data import choose_exclusions, complete_sample, read_series
+    from pvar.cli.fitting import Dataset
     from pvar.cli.inputs import choose_model, prepare_folder
     from pvar.cli.parsing import split_names
     from pvar.core import checks
     from pvar.data.headline import headline_series
 
     with plain_messages():
-        chosen = read_series(
-            file,
-            series,
-            codes,
-            sheet=sheet,
-            header=header,
-            encoding=encoding,
-            decimal=decimal,
-            dayfirst=dayfirst,
-        )
-        data = complete_sample(chosen, first, end)
-        spans = choose_exclusions(exclude, data.index, chosen.is_fred)
+        dataset = Dataset.read(file, selection, options.Span(first, end), exclude)
+        data = dataset.table
         names = [Path(name).stem if name.lower().endswith(".toml") else name for name in model]
         checks.positions("--model", names, names)
         checks.positions("--benchmark", benchmark, names)
@@ -86,12 +69,12 @@ def backtest(
             split_names(targets, list(data)) if targets else headline_series(list(data.columns), 7),
             window=window,
             every=every,
-            exclude=spans,
+            exclude=dataset.spans,
             draws=draws,
-            tune=tune,
-            random_seed=seed,
+            tune=running.tune,
+            random_seed=running.seed,
             store=out / "store",
-            cores=cores,
+            cores=running.cores,
             client=scheduler,
             progressbar=sys.stderr.isatty(),
         )

@@ -1,12 +1,12 @@
 """What a forecast is given: the ragged edge of the data, and a file of conditions."""
 
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 import typer
 
 from pvar.cli.data import LONGEST_EDGE, Chosen
+from pvar.cli.options import Reading
 from pvar.core import checks
 from pvar.data import tables
 from pvar.data.selection import list_names, select_dates
@@ -36,12 +36,14 @@ def ragged_edge(series: Chosen, data: pd.DataFrame, end: str | None) -> pd.DataF
 
 
 def with_conditions(
-    edge: pd.DataFrame, file: Path | None, data: pd.DataFrame, **reading: Any
+    edge: pd.DataFrame, file: Path | None, data: pd.DataFrame, reading: Reading
 ) -> pd.DataFrame:
     """Add a file's values to the edge. Where both have one, the file's holds."""
     if file is None:
         return edge
-    source = Source.open(file, like=data.index, **reading)
+    source = Source.open(
+        file, like=data.index, encoding=reading.encoding, dayfirst=reading.dayfirst
+    )
     given = source.levels(list(source.cells.columns))
     checks.positions(str(file), given.columns, list(data.columns))
     if given.index[0] <= data.index[-1]:

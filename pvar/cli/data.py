@@ -4,11 +4,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 import typer
 
+from pvar.cli.options import Selection
 from pvar.cli.parsing import parse_codes, parse_span, split_names
 from pvar.data.balance import balance, trim_edges
 from pvar.data.selection import list_names, select_dates, select_series
@@ -51,11 +51,10 @@ class Chosen:
         return transform(self.levels, self.codes, "missing" if self.is_fred else "raise")
 
 
-def read_series(
-    file: Path | None, series: list[str] | None, codes: list[str] | None, **reading: Any
-) -> Chosen:
+def read_series(file: Path | None, selection: Selection) -> Chosen:
     """Read a file as `pvar.read_data` does with these options, or take the embedded data."""
-    source = None if file is None else Source.open(file, **reading)
+    series, codes = selection.series, selection.codes
+    source = None if file is None else Source.open(file, **vars(selection.reading))
     whole = us_macro() if source is None else source.cells
     known = list(whole.columns)
     names = None if series is None else split_names(series, known)

@@ -1,6 +1,5 @@
 """The command ``pvar forecast``."""
 
-import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -18,6 +17,7 @@ _INTERRUPTED = 130  # the shell's status after Ctrl-C
 
 def forecast(
     file: options.File = None,
+    *,
     horizon: Annotated[int, typer.Option(help="Periods to forecast.", metavar="N", min=1)] = 8,
     out: options.Out = Path("pvar-output"),
     units: Annotated[
@@ -29,66 +29,26 @@ def forecast(
     nowcast: Annotated[
         bool, typer.Option(help="Use the partly published rows after the complete ones.")
     ] = True,
-    series: options.Series = None,
-    start: options.Start = None,
-    end: options.End = None,
-    codes: options.Codes = None,
-    exclude: options.Exclude = None,
-    model: options.Model = "dl_factor_sv",
-    lags: options.Lags = None,
-    factors: options.Factors = None,
-    draws: options.Draws = None,
-    tune: options.Tune = 1000,
-    chains: options.Chains = None,
-    thin: options.Thin = None,
-    cores: options.Cores = None,
-    seed: options.Seed = None,
+    fitting: options.Fitting,
     checkpoint: options.Checkpoint = None,
-    sheet: options.Sheet = None,
-    header: options.Header = None,
-    encoding: options.Encoding = None,
-    decimal: options.Decimal = None,
-    dayfirst: options.Dayfirst = None,
 ) -> None:
     """Fit a model, print its forecast, and write forecast.csv, forecast.png and posterior.nc."""
     from pvar.cli.conditions import ragged_edge, with_conditions
-    from pvar.cli.data import choose_exclusions, complete_sample, read_series
-    from pvar.cli.inputs import choose_effort, choose_model, prepare_folder
+    from pvar.cli.fitting import Job
+    from pvar.cli.inputs import prepare_folder
     from pvar.cli.units import check_units
     from pvar.core import checks
 
     with plain_messages():
         checks.horizon(horizon)
-        chosen = read_series(
-            file,
-            series,
-            codes,
-            sheet=sheet,
-            header=header,
-            encoding=encoding,
-            decimal=decimal,
-            dayfirst=dayfirst,
-        )
-        data = complete_sample(chosen, start, end)
-        edge = ragged_edge(chosen, data, end) if nowcast else data.iloc[:0]
-        given = with_conditions(edge, conditions, data, encoding=encoding, dayfirst=dayfirst)
+        job = Job.prepare(file, fitting)
+        chosen, data = job.data.chosen, job.data.table
+        edge = ragged_edge(chosen, data, fitting.span.end) if nowcast else data.iloc[:0]
+        given = with_conditions(edge, conditions, data, fitting.selection.reading)
         check_units(units, chosen, data)
-        spans = choose_exclusions(exclude, data.index, chosen.is_fred)
-        specification = choose_model(model, lags, factors, n_series=data.shape[1])
         prepare_folder(out, [_TABLE, _CHART, _POSTERIOR])
-        effort = choose_effort(data.shape[1], specification.lags or 1, draws, chains, thin)
-        idata = specification.fit(
-            data,
-            **effort,
-            tune=tune,
-            exclude=spans,
-            checkpoint=checkpoint,
-            cores=cores,
-            random_seed=seed,
-            progressbar=sys.stderr.isatty(),
-            compute_convergence_checks=False,  # the verdict is printed with the forecast
-        )
-        _report(idata, len(edge) + horizon, given, seed, out, units, chosen)
+        idata = job.fit(checkpoint=checkpoint)
+        _report(idata, len(edge) + horizon, given, fitting.running.seed, out, units, chosen)
     if idata.attrs.get("incomplete"):
         onward = "Repeat the command" if checkpoint else "Next time, set --checkpoint to be able"
         typer.echo(f"Interrupted: these results rest on the draws so far. {onward} to carry on.")

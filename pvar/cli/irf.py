@@ -1,6 +1,5 @@
 """The command ``pvar irf``."""
 
-import sys
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, Any
@@ -33,6 +32,7 @@ def irf(
             metavar="FILE_OR_FIT", help="A saved fit, or data to fit as `forecast` does."
         ),
     ] = None,
+    *,
     horizon: Annotated[int, typer.Option(help="Last period to follow.", metavar="N", min=1)] = 20,
     out: options.Out = Path("pvar-output"),
     shocks: Annotated[list[str] | None, _names("Shocks to compute. By default, up to six.")] = None,
@@ -49,30 +49,12 @@ def irf(
     date: Annotated[
         str | None, _names("Date of the parameters. By default, the last.", "DATE")
     ] = None,
-    series: options.Series = None,
-    start: options.Start = None,
-    end: options.End = None,
-    codes: options.Codes = None,
-    exclude: options.Exclude = None,
-    model: options.Model = "dl_factor_sv",
-    lags: options.Lags = None,
-    factors: options.Factors = None,
-    draws: options.Draws = None,
-    tune: options.Tune = 1000,
-    chains: options.Chains = None,
-    thin: options.Thin = None,
-    cores: options.Cores = None,
-    seed: options.Seed = None,
-    sheet: options.Sheet = None,
-    header: options.Header = None,
-    encoding: options.Encoding = None,
-    decimal: options.Decimal = None,
-    dayfirst: options.Dayfirst = None,
+    fitting: options.Fitting,
 ) -> None:
     """Compute impulse responses and variance shares, and write irf.csv, fevd.csv and irf.png."""
     from pvar import posterior
-    from pvar.cli.data import choose_exclusions, complete_sample, read_series
-    from pvar.cli.inputs import choose_effort, choose_model, prepare_folder
+    from pvar.cli.fitting import Job
+    from pvar.cli.inputs import prepare_folder
     from pvar.core import checks
     from pvar.data import calendar
     from pvar.posterior.diagnostics import verdict
@@ -82,7 +64,9 @@ def irf(
         checks.horizon(horizon)
         prepare_folder(out, [_RESPONSES, _SHARES, _CHART, _POSTERIOR])
         if file is not None and _is_fit(file):
-            if any((series, start, end, codes, exclude, lags, factors, draws, chains, thin)):
+            data = (fitting.selection.series, fitting.selection.codes, *vars(fitting.span).values())
+            model = (fitting.exclude, fitting.lags, fitting.factors)
+            if any((*data, *model, fitting.draws, fitting.chains, fitting.thin)):
                 raise ValueError(
                     f"{file} is fitted already. Leave out the options for data and sampling."
                 )
@@ -91,34 +75,15 @@ def irf(
                 list(history(idata).columns), identification, order, sign, shocks, responses
             )
         else:
-            reading: Any = {
-                "sheet": sheet,
-                "header": header,
-                "encoding": encoding,
-                "decimal": decimal,
-            }
-            chosen = read_series(file, series, codes, dayfirst=dayfirst, **reading)
-            data = complete_sample(chosen, start, end)
-            spans = choose_exclusions(exclude, data.index, chosen.is_fred)
-            specification = choose_model(model, lags, factors, n_series=data.shape[1])
-            design = specification.design(data, exclude=spans)
+            job = Job.prepare(file, fitting)
+            design = job.design
             request = _request(design.variables, identification, order, sign, shocks, responses)
             if (
                 date is not None
-                and calendar.as_label(date, data.index, "--date") not in design.dates
+                and calendar.as_label(date, design.dates, "--date") not in design.dates
             ):
                 raise ValueError(f"--date must lie from {design.dates[0]} to {design.dates[-1]}.")
-            idata = specification.fit(
-                data,
-                **choose_effort(data.shape[1], design.lags, draws, chains, thin),
-                tune=tune,
-                exclude=spans,
-                store_paths=date is not None,
-                cores=cores,
-                random_seed=seed,
-                progressbar=sys.stderr.isatty(),
-                compute_convergence_checks=False,
-            )
+            idata = job.fit(store_paths=date is not None)
             posterior.save(idata, out / _POSTERIOR)
             typer.echo(
                 f"Wrote {out / _POSTERIOR}. Pass it in place of the data to try other shocks."
@@ -129,7 +94,7 @@ def irf(
             horizon=horizon,
             cumulative=cumulative,
             date=date,
-            random_seed=seed or 0,
+            random_seed=fitting.running.seed or 0,
             **request,
         )
         typer.echo(verdict(posterior.diagnose(idata)))

@@ -1,6 +1,13 @@
-"""Arguments and options that choose the data, the model and the sampling."""
+"""Arguments and options that choose the data, the model and the sampling.
 
+Options that go together are one dataclass, which a command takes as one parameter.
+"""
+
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass, is_dataclass
 from enum import StrEnum
+from functools import wraps
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -50,39 +57,115 @@ Exclude = Annotated[
     ),
 ]
 
-_UNCLEAR = "If the file is unclear"
-Sheet = Annotated[str | None, _option(_UNCLEAR, "The Excel sheet with the data.", metavar="NAME")]
-Header = Annotated[int | None, _option(_UNCLEAR, "The row of names, counting from 1.", min=1)]
-Encoding = Annotated[str | None, _option(_UNCLEAR, "Such as cp1252 or cp1250.", metavar="NAME")]
-Decimal = Annotated[str | None, _option(_UNCLEAR, "The decimal mark: . or ,", metavar="MARK")]
-Dayfirst = Annotated[
-    bool | None,
-    typer.Option(
-        "--dayfirst/--monthfirst", help="How to read 01/02/2000.", rich_help_panel=_UNCLEAR
-    ),
-]
-
-Model = Annotated[
-    str, _option("Model", "A name from `pvar models`, or a .toml file.", metavar="NAME")
-]
+Out = Annotated[Path, typer.Option(help="Folder for the results.", metavar="DIR")]
 Lags = Annotated[int | None, _option("Model", "Lags, in place of the preset's.", min=1)]
-Factors = Annotated[
-    int | None, _option("Model", "Factors in the errors, in place of the preset's.", min=0)
-]
 
-Draws = Annotated[
-    int | None, _option("Sampling", "Draws per chain: 1000, or 500 for huge models.", min=1)
-]
-Tune = Annotated[int, _option("Sampling", "Warm-up sweeps in each chain.", min=0)]
-Chains = Annotated[int | None, _option("Sampling", "Chains: 4, or 2 for huge models.", min=1)]
-Thin = Annotated[
-    int | None, _option("Sampling", "Sweeps per kept draw: 1 to 8, more for few series.", min=1)
-]
-Cores = Annotated[int | None, _option("Sampling", "Chains to run at once.", min=1)]
-Seed = Annotated[int | None, _option("Sampling", "Seed for a repeatable run.", min=0)]
+_UNCLEAR = "If the file is unclear"
+
+
+@dataclass(frozen=True)
+class Reading:
+    """The arguments of `pvar.read_data` that settle an unclear file."""
+
+    sheet: Annotated[str | None, _option(_UNCLEAR, "The Excel sheet with the data.", "NAME")] = None
+    header: Annotated[
+        int | None, _option(_UNCLEAR, "The row of names, counting from 1.", min=1)
+    ] = None
+    encoding: Annotated[str | None, _option(_UNCLEAR, "Such as cp1252 or cp1250.", "NAME")] = None
+    decimal: Annotated[str | None, _option(_UNCLEAR, "The decimal mark: . or ,", "MARK")] = None
+    dayfirst: Annotated[
+        bool | None,
+        typer.Option(
+            "--dayfirst/--monthfirst", help="How to read 01/02/2000.", rich_help_panel=_UNCLEAR
+        ),
+    ] = None
+
+
+@dataclass(frozen=True)
+class Selection:
+    """Which series to take from a file, and how to read and transform them."""
+
+    reading: Reading
+    series: Series = None
+    codes: Codes = None
+
+
+@dataclass(frozen=True)
+class Span:
+    """The first and the last date to use."""
+
+    start: Start = None
+    end: End = None
+
+
+@dataclass(frozen=True)
+class Running:
+    """The options of sampling that backtests have too."""
+
+    tune: Annotated[int, _option("Sampling", "Warm-up sweeps in each chain.", min=0)] = 1000
+    cores: Annotated[int | None, _option("Sampling", "Chains to run at once.", min=1)] = None
+    seed: Annotated[int | None, _option("Sampling", "Seed for a repeatable run.", min=0)] = None
+
+
+@dataclass(frozen=True)
+class Fitting:
+    """All that leads from a file to one fit."""
+
+    selection: Selection
+    span: Span
+    running: Running
+    exclude: Exclude = None
+    model: Annotated[
+        str, _option("Model", "A name from `pvar models`, or a .toml file.", "NAME")
+    ] = "dl_factor_sv"
+    lags: Lags = None
+    factors: Annotated[
+        int | None, _option("Model", "Factors in the errors, in place of the preset's.", min=0)
+    ] = None
+    draws: Annotated[
+        int | None, _option("Sampling", "Draws per chain: 1000, or 500 for huge models.", min=1)
+    ] = None
+    chains: Annotated[
+        int | None, _option("Sampling", "Chains: 4, or 2 for huge models.", min=1)
+    ] = None
+    thin: Annotated[
+        int | None, _option("Sampling", "Sweeps per kept draw: 1 to 8, more for few series.", min=1)
+    ] = None
+
+
 Checkpoint = Annotated[
     Path | None,
     _option("Sampling", "A file from which the same command carries on.", metavar="PATH"),
 ]
 
-Out = Annotated[Path, typer.Option(help="Folder for the results.", metavar="DIR")]
+
+def with_groups(command: Callable[..., None]) -> Callable[..., None]:
+    """Return a command for Typer, with the fields of each dataclass in place of that parameter."""
+
+    @wraps(command)
+    def flat(**values: Any) -> None:
+        _call(command, values)
+
+    parameters = _flatten(command)
+    flat.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    flat.__annotations__ = {each.name: each.annotation for each in parameters}
+    return flat
+
+
+def _flatten(function: Any) -> list[inspect.Parameter]:
+    parameters = []
+    for each in inspect.signature(function).parameters.values():
+        grouped = is_dataclass(each.annotation)
+        parameters += (
+            _flatten(each.annotation) if grouped else [each.replace(kind=each.KEYWORD_ONLY)]
+        )
+    return parameters
+
+
+def _call(function: Any, values: dict[str, Any]) -> Any:
+    return function(
+        **{
+            name: _call(each.annotation, values) if is_dataclass(each.annotation) else values[name]
+            for name, each in inspect.signature(function).parameters.items()
+        }
+    )

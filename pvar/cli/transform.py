@@ -12,15 +12,8 @@ from pvar.cli.messages import plain_messages
 def transform(
     file: Annotated[Path, typer.Argument(metavar="FILE", help=options.FILE_KINDS)],
     out: Annotated[Path, typer.Option(help="The CSV file to write.", metavar="FILE")],
-    codes: options.Codes = None,
-    series: options.Series = None,
-    start: options.Start = None,
-    end: options.End = None,
-    sheet: options.Sheet = None,
-    header: options.Header = None,
-    encoding: options.Encoding = None,
-    decimal: options.Decimal = None,
-    dayfirst: options.Dayfirst = None,
+    selection: options.Selection,
+    span: options.Span,
 ) -> None:
     """Transform series by codes 1 to 7, and write them as CSV."""
     from pvar.cli.data import read_series
@@ -32,21 +25,12 @@ def transform(
             raise ValueError(f"--out is {out}. Set it to a file whose name ends in .csv.")
         if out.exists() and out.samefile(file):
             raise ValueError(f"--out would replace the data in {file}. Set it to another file.")
-        chosen = read_series(
-            file,
-            series,
-            codes,
-            sheet=sheet,
-            header=header,
-            encoding=encoding,
-            decimal=decimal,
-            dayfirst=dayfirst,
-        )
+        chosen = read_series(file, selection)
         if chosen.codes is None:
             raise ValueError(
                 f"{file} has no codes of its own. Set --codes, as in --codes 5,rate=2."
             )
-        table = select_dates(chosen.transformed, start, end)
+        table = select_dates(chosen.transformed, span.start, span.end)
         write_table(table.reset_index(allow_duplicates=True), out)
         typer.echo(
             f"Wrote {table.shape[1]} series, {len(table)} rows, "
