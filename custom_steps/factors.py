@@ -58,8 +58,8 @@ def idiosyncratic_shocks(residuals: Reader, point: Point) -> np.ndarray:
     return residuals(point) - point["loadings"] @ point["factors"]
 
 
-class FaintNoiseStep(GibbsStep):
-    """Move the volatility of series that the factors nearly explain, the factors integrated out.
+class _FactorModelStep(GibbsStep):
+    """A step that changes the variables `changes`, given the VAR's errors.
 
     Parameters
     ----------
@@ -69,11 +69,18 @@ class FaintNoiseStep(GibbsStep):
         Reads the VAR's errors from a point.
     """
 
-    name = "faint_noise"
+    changes: tuple[str, ...]
 
     def __init__(self, errors: FactorErrors, residuals: Reader) -> None:
-        super().__init__(["sv_log_variance", "sv_level", "sv_sigma"])
+        super().__init__(self.changes)
         self.errors, self.residuals = errors, residuals
+
+
+class FaintNoiseStep(_FactorModelStep):
+    """Move the volatility of series that the factors nearly explain, the factors integrated out."""
+
+    name = "faint_noise"
+    changes = ("sv_log_variance", "sv_level", "sv_sigma")
 
     def draw(self, point: Point) -> Point:
         """Move the paths, their levels and their sigmas."""
@@ -97,25 +104,15 @@ class FaintNoiseStep(GibbsStep):
         return new if moved else {}
 
 
-class FactorStep(GibbsStep):
+class FactorStep(_FactorModelStep):
     """Draw the factors given the errors.
 
     The coefficient, scale and faint-noise steps integrate the factors out. This one must run
     after them, and before any step that conditions on the factors.
-
-    Parameters
-    ----------
-    errors
-        The factor model.
-    residuals
-        Reads the VAR's errors from a point.
     """
 
     name = "factors"
-
-    def __init__(self, errors: FactorErrors, residuals: Reader) -> None:
-        super().__init__(["factors"])
-        self.errors, self.residuals = errors, residuals
+    changes = ("factors",)
 
     def draw(self, point: Point) -> Point:
         """Draw the factors."""

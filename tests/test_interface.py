@@ -85,3 +85,10 @@ def test_pickled_specifications_load():
     assert len(pairs) > len(pvar.models.PRESETS)
     for text, specification in pairs:
         assert specification == eval(text, {name: getattr(pvar, name) for name in pvar.__all__})
+
+
+def test_a_moved_module_is_an_attribute_and_notes_keep_their_logger(tmp_path, caplog):
+    assert pvar.models.gamma_priors.NormalGamma is pvar.NormalGamma
+    (tmp_path / "a.csv").write_text("date,x,note\n2000,1,a\n2001,2,b\n")
+    pvar.read_data(tmp_path / "a.csv")
+    assert [record.name for record in caplog.records] == ["pvar.data"]

@@ -3,15 +3,24 @@ import shutil
 import subprocess
 import sys
 import zipfile
+from graphlib import TopologicalSorter
 from importlib.util import resolve_name
 from pathlib import Path
 
 import pytest
 
+from pvar._moved import MOVED
+
 ROOT = Path(__file__).resolve().parents[1]
 LINKED = ["models", "custom_steps"]
-# A layer imports only from itself and from those after it.
-LAYERS = ["cli", "plots", "evaluation", "models", "posterior", "custom_steps", "data"]
+# A folder imports only from itself and from those after it.
+FOLDERS = [
+    *("cli", "plots", "evaluation"),
+    *("models", "models.errors", "models.priors", "models.declaration"),
+    *("sampling", "posterior.structural", "posterior"),
+    *("custom_steps", "custom_steps.kernels", "custom_steps.kernels.numerics"),
+    *("readers", "data", "core"),
+]
 PYMC_STACK = {"pymc", "pytensor", "arviz"}
 
 
@@ -53,21 +62,54 @@ def test_the_wheel_holds_every_source_file_and_the_command(tmp_path):
         names = wheel.namelist()
         entry_points = wheel.read(next(name for name in names if "entry_points" in name))
     expected = {path.as_posix() for path in source_files()} | {"pvar/py.typed"}
-    assert {name for name in names if ".dist-info/" not in name} == expected
+    assert {name for name in names if ".dist-info/" not in name} == expected, (
+        "list every subpackage under [tool.setuptools] in pyproject.toml"
+    )
     assert b"pvar = pvar.cli:main" in entry_points
 
 
+def import_graph():
+    """Map each module to those of the package that it imports, leaving out the front doors."""
+    files = {
+        ".".join(installed.with_suffix("").parts): set(imports_of(installed, path))
+        for installed, path in source_files().items()
+    }
+
+    def module_of(name):
+        candidates = (name, f"{name}.__init__", name.rpartition(".")[0])
+        return next((each for each in candidates if each in files), f"{candidates[2]}.__init__")
+
+    return {
+        module: {module_of(name) for name in names if name.startswith("pvar.")}
+        for module, names in files.items()
+        if not module.endswith("__init__")
+    }
+
+
+def folder_of(module):
+    return module.removeprefix("pvar").rpartition(".")[0].lstrip(".")
+
+
 def test_imports_run_one_way():
-    against_the_order = []
-    for installed, path in source_files().items():
-        if len(installed.parts) == 2:  # the package's front door
-            continue
-        allowed = {*LAYERS[LAYERS.index(installed.parts[1]) :], "_version"}
-        for name in imports_of(installed, path):
-            package, _, inner = name.partition(".")
-            if package == "pvar" and inner.partition(".")[0] not in allowed:
-                against_the_order.append(f"{installed} imports {name}")
+    graph, order = import_graph(), [*FOLDERS, ""]
+    assert {folder_of(module) for module in graph} == set(order), "list the new folder in FOLDERS"
+    against_the_order = [
+        f"{module} imports {other}"
+        for module, others in graph.items()
+        for other in others
+        if folder_of(module) and order.index(folder_of(other)) < order.index(folder_of(module))
+    ]
     assert against_the_order == []
+
+
+def test_no_files_import_each_other():
+    TopologicalSorter(import_graph()).prepare()  # raises a CycleError that names them
+
+
+def test_the_package_uses_no_earlier_module_path():
+    earlier = tuple(f"pvar.{path}." for path in MOVED)
+    for installed, path in source_files().items():
+        assert not [name for name in imports_of(installed, path) if f"{name}.".startswith(earlier)]
 
 
 def test_kernels_import_neither_pymc_nor_the_rest_of_the_package():

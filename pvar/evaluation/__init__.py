@@ -1,8 +1,10 @@
 """Out-of-sample comparison of models."""
 
-from pvar.evaluation.backtesting import backtest
-from pvar.evaluation.comparison import compare, cumulative_scores
-from pvar.evaluation.results import BacktestWarning
-from pvar.evaluation.selection import dynamic_model_selection
+from pvar._exports import exports
+from pvar.evaluation.backtesting import backtest as backtest
+from pvar.evaluation.comparison import compare as compare
+from pvar.evaluation.comparison import cumulative_scores as cumulative_scores
+from pvar.evaluation.results import BacktestWarning as BacktestWarning
+from pvar.evaluation.selection import dynamic_model_selection as dynamic_model_selection
 
-__all__ = ["BacktestWarning", "backtest", "compare", "cumulative_scores", "dynamic_model_selection"]
+__all__ = sorted(exports(__name__))

@@ -1,39 +1,25 @@
 """InferenceData in, results out. Nothing here needs the model that was fitted."""
 
-from pvar.posterior.alignment import align_factors
-from pvar.posterior.diagnostics import ConvergenceWarning, diagnose
-from pvar.posterior.forecasting import forecast
-from pvar.posterior.parameters import coefficients, covariance
-from pvar.posterior.savs import SAVS, inclusion_probabilities
-from pvar.posterior.scores import log_score
-from pvar.posterior.storage import load, save
-from pvar.posterior.structural import (
-    Cholesky,
-    FactorShocks,
-    Generalized,
-    SignRestrictions,
-    historical_decomposition,
-    impulse_responses,
-    variance_decomposition,
-)
+from pvar._exports import exports
+from pvar.posterior.alignment import align_factors as align_factors
+from pvar.posterior.diagnostics import ConvergenceWarning as ConvergenceWarning
+from pvar.posterior.diagnostics import diagnose as diagnose
+from pvar.posterior.forecasting import forecast as forecast
+from pvar.posterior.levels import annual_growth as annual_growth
+from pvar.posterior.levels import to_levels as to_levels
+from pvar.posterior.parameters import coefficients as coefficients
+from pvar.posterior.parameters import covariance as covariance
+from pvar.posterior.savs import SAVS as SAVS
+from pvar.posterior.savs import inclusion_probabilities as inclusion_probabilities
+from pvar.posterior.scores import log_score as log_score
+from pvar.posterior.storage import load as load
+from pvar.posterior.storage import save as save
+from pvar.posterior.structural import Cholesky as Cholesky
+from pvar.posterior.structural import FactorShocks as FactorShocks
+from pvar.posterior.structural import Generalized as Generalized
+from pvar.posterior.structural import SignRestrictions as SignRestrictions
+from pvar.posterior.structural import historical_decomposition as historical_decomposition
+from pvar.posterior.structural import impulse_responses as impulse_responses
+from pvar.posterior.structural import variance_decomposition as variance_decomposition
 
-__all__ = [
-    "SAVS",
-    "Cholesky",
-    "ConvergenceWarning",
-    "FactorShocks",
-    "Generalized",
-    "SignRestrictions",
-    "align_factors",
-    "coefficients",
-    "covariance",
-    "diagnose",
-    "forecast",
-    "historical_decomposition",
-    "impulse_responses",
-    "inclusion_probabilities",
-    "load",
-    "log_score",
-    "save",
-    "variance_decomposition",
-]
+__all__ = sorted(exports(__name__))

@@ -62,13 +62,7 @@ def in_user_units(design: Design, coef: np.ndarray) -> np.ndarray:
 def covariance(idata: InferenceData, date: Any = None) -> xr.DataArray:
     """Return the covariance matrix of the errors in the units of the data.
 
-    Parameters
-    ----------
-    idata
-        The result of a fit.
-    date
-        A fitted date, by default the last. A list of dates, or "all", adds the dim `time`. With
-        drift, earlier dates need a fit with `store_paths=True`.
+    The parameters are those of `coefficients`.
 
     Returns
     -------

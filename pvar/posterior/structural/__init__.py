@@ -1,16 +1,12 @@
 """Impulse responses and decompositions, for every model of the zoo."""
 
-from pvar.posterior.structural.history import historical_decomposition
-from pvar.posterior.structural.identification import Cholesky, FactorShocks, Generalized
-from pvar.posterior.structural.responses import impulse_responses, variance_decomposition
-from pvar.posterior.structural.signs import SignRestrictions
+from pvar._exports import exports
+from pvar.posterior.structural.history import historical_decomposition as historical_decomposition
+from pvar.posterior.structural.identification import Cholesky as Cholesky
+from pvar.posterior.structural.identification import FactorShocks as FactorShocks
+from pvar.posterior.structural.identification import Generalized as Generalized
+from pvar.posterior.structural.responses import impulse_responses as impulse_responses
+from pvar.posterior.structural.responses import variance_decomposition as variance_decomposition
+from pvar.posterior.structural.signs import SignRestrictions as SignRestrictions
 
-__all__ = [
-    "Cholesky",
-    "FactorShocks",
-    "Generalized",
-    "SignRestrictions",
-    "historical_decomposition",
-    "impulse_responses",
-    "variance_decomposition",
-]
+__all__ = sorted(exports(__name__))
