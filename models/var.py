@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from os import PathLike
 from typing import Any
 
@@ -18,6 +19,7 @@ from pvar.models.declaration.parts import Errors, Prior
 from pvar.models.drift import RandomWalk
 from pvar.models.errors.constant_covariance import ConstantCovariance
 from pvar.models.priors.conjugate import ConjugateMinnesota, log_marginal_likelihood
+from pvar.models.provenance import provenance
 from pvar.posterior.compat import InferenceData
 from pvar.posterior.savs import SAVS
 from pvar.sampling import fitting
@@ -195,7 +197,7 @@ class VAR(Model):
         source = self.prior.closed_form(design, self.errors, self.drift)
         if source is None or run.var_names:
             source = building.build(design, self.prior, self.errors, self.drift, source)
-        dense = replace(self, sparsify=None)
+        dense = partial(provenance, replace(self, sparsify=None), design)
         idata = fitting.fit(fitting.Target(source, design, self, dense, bool(self.sparsify)), run)
         return idata if self.sparsify is None else self.sparsify.apply(idata)
 

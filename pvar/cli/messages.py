@@ -16,7 +16,7 @@ class _EchoHandler(logging.Handler):
 @contextmanager
 def plain_messages() -> Iterator[None]:
     """Print the notes and warnings, and turn a user's error into one message and exit status 1."""
-    logger, handler = logging.getLogger("pvar.data"), _EchoHandler()
+    logger, handler = logging.getLogger("pvar"), _EchoHandler()
     propagated, logger.propagate = logger.propagate, False
     logger.addHandler(handler)
     try:

@@ -11,7 +11,9 @@ from typing import Any
 import numpy as np
 import pymc as pm
 import xarray as xr
+from pymc.sampling.parallel import _initialize_multiprocessing_context
 
+from pvar.core.processes import start_method_kept, without_main
 from pvar.core.progress import progress_bars
 from pvar.custom_steps.base import Sampler
 from pvar.sampling.batches import BatchStep, NoTrace, Schedule
@@ -74,6 +76,11 @@ def sample(
     done = [min(states[c].sweeps, schedule.sweeps) if c in states else 0 for c in range(chains)]
     if checkpoint and draws.counts.tolist() != [schedule.kept(sweeps) for sweeps in done]:
         raise ValueError(f"{checkpoint.path} is damaged: draws are missing. Give another path.")
+    if checkpoint:
+        checkpoint.announce(
+            f"{sum(done):,} of {chains * schedule.sweeps:,} sweeps are done, and "
+            f"{draws.counts.sum():,} of {chains * schedule.draws:,} draws kept"
+        )
     divergences = {chain: state.divergences for chain, state in states.items()}
     length = int(np.clip(_WORK_PER_BATCH // recorder.state_size, 1, _LONGEST_BATCH))
     progress = progress_bars(progressbar)
@@ -101,7 +108,7 @@ def sample(
         model.logp = _no_density
         if min(chains, cores) > 1:  # compile the kernels once, not in every process
             Sampler(recorder.steps).step(recorder.initial_point)
-        with progress, _deferred_interrupt() as interrupted:
+        with progress, start_method_kept(), _deferred_interrupt() as interrupted:
             pm.sample(
                 draws=math.ceil((schedule.sweeps - min(done)) / length),
                 tune=0,
@@ -111,7 +118,7 @@ def sample(
                 step=step,
                 trace=NoTrace(model),
                 callback=collect,
-                mp_ctx=mp_ctx,
+                mp_ctx=without_main(_initialize_multiprocessing_context(mp_ctx)),
                 blas_cores=None,
                 quiet=True,
                 compute_convergence_checks=False,
@@ -137,8 +144,9 @@ def _deferred_interrupt() -> Iterator[threading.Event]:
         interrupted.set()
 
     previous = None
-    with suppress(ValueError):  # only the main thread gets signals
-        previous = signal.signal(signal.SIGINT, defer)
+    if signal.getsignal(signal.SIGINT) is not None:  # one set outside Python cannot be put back
+        with suppress(ValueError):  # only the main thread gets signals
+            previous = signal.signal(signal.SIGINT, defer)
     try:
         yield interrupted
     except Exception:

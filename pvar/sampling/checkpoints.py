@@ -1,27 +1,35 @@
 """A file from which a run carries on: an SQLite database of arrays and JSON.
 
 A transaction adds a chain's new draws together with its state, so a run that is killed at any
-moment leaves a file that is consistent. Nothing is pickled, and reading runs no code.
+moment leaves a file that is consistent. Nothing is pickled, and reading runs no code. A run holds
+the right to write from start to end, so that no other run can mix its draws in.
 """
 
 import io
 import json
+import logging
 import sqlite3
 import time
 import zipfile
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
+from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from pvar._version import __version__
 from pvar.core.atomic import replacing, writable_folder
+from pvar.core.warning import warn
 from pvar.sampling.batches import Batch, ChainState
+
+_log = logging.getLogger("pvar.sampling")
 
 FORMAT_VERSION = 1
 _SECONDS_BETWEEN_WRITES = 1.0
+_SECONDS_FOR_LOCK, _SECONDS_FOR_READERS = 1, 30
 _TABLES = """
 CREATE TABLE run (settings TEXT);
 CREATE TABLE chains (chain INTEGER PRIMARY KEY, state TEXT, point BLOB);
@@ -29,68 +37,152 @@ CREATE TABLE draws (chain INTEGER, sweeps INTEGER, arrays BLOB, PRIMARY KEY (cha
 """
 
 
+class CheckpointInUse(OSError, ValueError):
+    """Another run holds the checkpoint."""
+
+
+@dataclass(frozen=True)
+class Provenance:
+    """What tells whether stored draws are those of a model.
+
+    Attributes
+    ----------
+    fields
+        A digest of the specification. It is all that 0.2.0 recorded.
+    declared
+        The digest that replaces it where the model holds a function.
+    earlier_risk
+        Why draws from 0.2.0 or before may be wrong, if they may.
+    """
+
+    fields: str
+    declared: str | None
+    earlier_risk: str | None
+
+
 class Checkpoint:
-    """The checkpoint of one run, which is created if the file is not there.
+    """The checkpoint of one run, which is created if the file is not there. Close it after use.
 
     Parameters
     ----------
     path
         The file.
-    identity
-        What must be the same for the run to carry on, by the name that an error would use.
+    model, identity
+        The model, and what else must be the same for the run to carry on, by the name that an
+        error would use.
     seed, seeded
         The run's seed, and whether the user chose it. If not, the file's seed replaces it.
     """
 
     def __init__(
-        self, path: str | PathLike[str], identity: dict[str, Any], seed: int, seeded: bool
+        self,
+        path: str | PathLike[str],
+        model: Provenance,
+        identity: dict[str, Any],
+        seed: int,
+        seeded: bool,
     ) -> None:
         self.path, self._pending, self._written = Path(path), list[Batch](), -np.inf
         writable_folder(self.path.parent, "checkpoint")
-        if not self.path.exists() or self.path.stat().st_size == 0:
-            settings = {"format_version": FORMAT_VERSION, "random_seed": seed, **identity}
+        identity = {**identity, "model": model.declared or model.fields}
+        self._resumed = self.path.exists() and self.path.stat().st_size > 0
+        if not self._resumed:
+            settings = {
+                "format_version": FORMAT_VERSION,
+                "pvar_version": __version__,
+                "random_seed": seed,
+                **identity,
+            }
             with replacing(self.path) as new, closing(sqlite3.connect(new)) as database, database:
                 database.executescript(_TABLES)
                 database.execute("INSERT INTO run VALUES (?)", [json.dumps(settings)])
-        with self._reading() as database:
-            settings = json.loads(database.execute("SELECT settings FROM run").fetchone()[0])
+        with self._reading():
+            self._database = sqlite3.connect(self.path, _SECONDS_FOR_LOCK, isolation_level=None)
+        try:
+            self._open(model, identity | ({"random_seed": seed} if seeded else {}))
+        except BaseException:
+            self.close()
+            raise
+
+    def _open(self, model: Provenance, identity: dict[str, Any]) -> None:
+        with self._reading():
+            self._database.execute("PRAGMA trusted_schema = OFF")
+            self._reserve()
+            self._database.execute(f"PRAGMA busy_timeout = {1000 * _SECONDS_FOR_READERS}")
+            settings = json.loads(self._database.execute("SELECT settings FROM run").fetchone()[0])
             version, self.seed = int(settings["format_version"]), int(settings["random_seed"])
         if version > FORMAT_VERSION:
-            raise ValueError(f"The checkpoint {path} was written by a newer pvar. Upgrade pvar.")
-        for name, value in (identity | ({"random_seed": seed} if seeded else {})).items():
+            raise ValueError(
+                f"The checkpoint {self.path} was written by a newer pvar. Upgrade pvar."
+            )
+        earlier = "pvar_version" not in settings
+        for name, value in (identity | ({"model": model.fields} if earlier else {})).items():
             if settings.get(name) != value:
-                was = (
-                    f" ({settings[name]})"
-                    if name in ("tune", "thin", "chains", "var_names")
-                    else ""
-                )
+                was = ""
+                if name in ("tune", "thin", "chains", "var_names"):
+                    was = f" ({settings[name]})"
+                elif name == "model" and model.declared and not earlier:
+                    was = " (with what a CustomPrior declares under this PyMC)"
                 raise ValueError(
-                    f"The checkpoint {path} is of a run that differs from this one in its "
+                    f"The checkpoint {self.path} is of a run that differs from this one in its "
                     f"{name}{was}. Repeat that run's call, or give this one another path."
                 )
+        if earlier and model.earlier_risk:
+            warn(
+                f"The checkpoint {self.path} was begun by pvar 0.2.0 or earlier, and its draws are "
+                f"reused. {model.earlier_risk} To start afresh, delete it or give another path.",
+                UserWarning,
+            )
+
+    def _reserve(self) -> None:
+        """Keep other runs out, while anyone may still read."""
+        try:
+            self._database.execute("BEGIN IMMEDIATE")
+        except sqlite3.OperationalError as error:
+            if not error.sqlite_errorname.startswith("SQLITE_READONLY"):
+                raise
+
+    def close(self) -> None:
+        """Let other runs use the file."""
+        self._database.close()
+
+    def announce(self, progress: str) -> None:
+        """Say how far the run had come, if it did not begin now."""
+        if self._resumed:
+            _log.warning("Resuming from the checkpoint %s: %s.", self.path, progress)
 
     @contextmanager
-    def _reading(self) -> Iterator[sqlite3.Connection]:
+    def _reading(self) -> Iterator[None]:
         try:
-            with closing(sqlite3.connect(self.path)) as database:
-                database.execute("PRAGMA trusted_schema = OFF")
-                yield database
+            yield
         except (sqlite3.Error, zipfile.BadZipFile, ValueError, KeyError, TypeError) as error:
+            self._refuse_if_locked(error)
+            if getattr(error, "sqlite_errorname", "").startswith("SQLITE_CANTOPEN"):
+                raise OSError(
+                    f"Cannot open the checkpoint {self.path}. Give a file that you may write to."
+                ) from error
             raise ValueError(
                 f"{self.path} is damaged, cut short, or not a checkpoint. Give another path to "
                 "start afresh."
             ) from error
 
+    def _refuse_if_locked(self, error: Exception) -> None:
+        if getattr(error, "sqlite_errorname", "").startswith(("SQLITE_BUSY", "SQLITE_LOCKED")):
+            raise CheckpointInUse(
+                f"The checkpoint {self.path} is locked: it is in use by another run or program. "
+                "Wait until that has ended and repeat the call, or give this run another path."
+            ) from None
+
     def states(self) -> dict[int, ChainState]:
         """Return where each chain that has begun stands."""
-        with self._reading() as database:
-            rows = database.execute("SELECT chain, state, point FROM chains")
+        with self._reading():
+            rows = self._database.execute("SELECT chain, state, point FROM chains")
             return {row[0]: ChainState(point=_unpack(row[2]), **json.loads(row[1])) for row in rows}
 
     def draws(self) -> Iterator[tuple[int, int, dict[str, np.ndarray]]]:
         """Yield each stored batch's chain, its count of sweeps and its draws."""
-        with self._reading() as database:
-            for chain, sweeps, arrays in database.execute(
+        with self._reading():
+            for chain, sweeps, arrays in self._database.execute(
                 "SELECT chain, sweeps, arrays FROM draws"
             ):
                 yield chain, sweeps, _unpack(arrays)
@@ -105,7 +197,7 @@ class Checkpoint:
         """Write what has gathered."""
         latest = {batch.chain: batch.state for batch in self._pending}
         try:
-            with closing(sqlite3.connect(self.path)) as database, database:
+            with self._database as database:  # commits the transaction that reserved the file
                 for batch in self._pending:
                     if batch.draws:
                         row = (batch.chain, batch.state.sweeps, _pack(batch.draws))
@@ -114,10 +206,12 @@ class Checkpoint:
                     counts = {key: value for key, value in vars(state).items() if key != "point"}
                     entry = (chain, json.dumps(counts), _pack(state.point))
                     database.execute("REPLACE INTO chains VALUES (?, ?, ?)", entry)
+            self._reserve()
         except sqlite3.Error as error:
+            self._refuse_if_locked(error)
             raise OSError(
                 f"Cannot write the checkpoint {self.path}: {error}. Its earlier state is whole. "
-                "Free some disk space, see that no other run uses it, and repeat the call."
+                "Free some disk space, see that the file may be written, and repeat the call."
             ) from error
         self._pending, self._written = [], time.monotonic()
 

@@ -2,6 +2,8 @@
 
 import json
 import warnings
+from collections.abc import Callable
+from contextlib import AbstractContextManager, closing, nullcontext
 from dataclasses import dataclass, replace
 from os import PathLike
 from typing import Any
@@ -20,7 +22,7 @@ from pvar.posterior.sample import assemble
 from pvar.sampling import chains
 from pvar.sampling.batches import Schedule
 from pvar.sampling.blueprint import constants_of
-from pvar.sampling.checkpoints import Checkpoint
+from pvar.sampling.checkpoints import Checkpoint, Provenance
 from pvar.sampling.closed_form import ClosedForm
 from pvar.sampling.recording import Recorder
 
@@ -54,8 +56,10 @@ class Target:
         A posterior in closed form, or a PyMC model with a `Blueprint`.
     design
         The data.
-    specification, identity
-        The model as the result records it, and as much of it as decides the draws.
+    specification
+        The model as the result records it.
+    provenance
+        Gives what a checkpoint records of the model.
     copied
         Whether the caller will copy the coefficients and covariances, which needs room too.
     """
@@ -63,7 +67,7 @@ class Target:
     source: ClosedForm | pm.Model
     design: Design
     specification: Specification
-    identity: Specification
+    provenance: Callable[[], Provenance]
     copied: bool
 
 
@@ -86,8 +90,10 @@ def fit(target: Target, run: Run) -> InferenceData:
     if isinstance(source, ClosedForm):
         covariance_bytes = 8 * design.n_series**2 * (1 + 2 * target.copied)
         _require_room(run, _coef_bytes(design) + extra_bytes + covariance_bytes, 0)
-        checkpoint = _checkpoint(target, run, seed)
-        rng = np.random.default_rng(checkpoint.seed if checkpoint else seed)
+        with _checkpoint(target, run, seed) as checkpoint:
+            rng = np.random.default_rng(checkpoint.seed if checkpoint else seed)
+            if checkpoint:
+                checkpoint.announce("its seed gives the same draws again")
         posterior = source.sample(design, run.chains, run.schedule.draws, rng)
         constants = source.constants
     else:
@@ -95,18 +101,18 @@ def fit(target: Target, run: Run) -> InferenceData:
         run = replace(run, var_names=sorted({*run.var_names, *paths}))
         recorder = Recorder(source, run.var_names)
         _require_room(run, recorder.bytes_per_draw + extra_bytes, recorder.optional_bytes)
-        checkpoint = _checkpoint(target, run, seed)
-        posterior = chains.sample(
-            source,
-            recorder,
-            run.schedule,
-            checkpoint,
-            chains=run.chains,
-            cores=run.cores,
-            seed=checkpoint.seed if checkpoint else seed,
-            progressbar=run.progressbar,
-            mp_ctx=run.mp_ctx,
-        )
+        with _checkpoint(target, run, seed) as checkpoint:
+            posterior = chains.sample(
+                source,
+                recorder,
+                run.schedule,
+                checkpoint,
+                chains=run.chains,
+                cores=run.cores,
+                seed=checkpoint.seed if checkpoint else seed,
+                progressbar=run.progressbar,
+                mp_ctx=run.mp_ctx,
+            )
         constants = constants_of(source)
 
     attrs = {
@@ -145,16 +151,16 @@ def _require_room(run: Run, bytes_per_draw: int, optional_bytes: int) -> None:
     memory.require(run.chains * schedule.draws * bytes_per_draw, "The draws", remedy)
 
 
-def _checkpoint(target: Target, run: Run, seed: int) -> Checkpoint | None:
+def _checkpoint(target: Target, run: Run, seed: int) -> AbstractContextManager[Checkpoint | None]:
     if run.checkpoint is None:
-        return None
+        return nullcontext()
     design = target.design
     identity = {
-        "model": fingerprint(target.identity),
         "data": fingerprint(design.data, design.excluded, design.exog),
         "tune": run.schedule.tune,
         "thin": run.schedule.thin,
         "chains": run.chains,
         "var_names": run.var_names,
     }
-    return Checkpoint(run.checkpoint, identity, seed, seeded=run.random_seed is not None)
+    seeded = run.random_seed is not None
+    return closing(Checkpoint(run.checkpoint, target.provenance(), identity, seed, seeded))

@@ -13,8 +13,10 @@ import numpy as np
 import psutil
 import pytest
 import xarray as xr
+from typer.testing import CliRunner
 
 import pvar
+from pvar.cli import app
 from pvar.posterior.compat import groups_of
 from pvar.sampling.chains import Draws
 from tests.models.test_swapping import one_scale
@@ -46,6 +48,37 @@ def test_an_extended_run_equals_an_unbroken_one(us_data, tmp_path, model):
     assert_same_draws(extended, quick_fit(model, us_data, draws=20, chains=2, thin=2))
     with pytest.raises(ValueError, match="differs from this one in its data"):
         quick_fit(model, us_data[1:], **options)
+
+
+def test_carrying_on_is_announced_and_beginning_is_not(us_data, tmp_path, caplog):
+    options = {"chains": 2, "tune": 10, "thin": 2, "checkpoint": tmp_path / "run"}
+    quick_fit(MODEL, us_data, draws=5, **options)
+    assert not caplog.messages
+    quick_fit(MODEL, us_data, draws=20, **options)
+    assert caplog.messages == [
+        f"Resuming from the checkpoint {tmp_path / 'run'}: 40 of 100 sweeps are done, and 10 of 40 "
+        "draws kept."
+    ]
+
+
+def test_a_command_announces_it_too(tmp_path):
+    noise(30, 1).to_csv(tmp_path / "data.csv")
+    command = ["forecast", tmp_path / "data.csv", "--model", "ols_var", "--draws", "20"]
+    command += ["--out", tmp_path, "--checkpoint", tmp_path / "run"]
+    first, second = (CliRunner().invoke(app, list(map(str, command))).stdout for _ in range(2))
+    assert "Resuming" not in first
+    assert "Resuming from the checkpoint" in second
+
+
+@pytest.mark.parametrize("lock", ["IMMEDIATE", "EXCLUSIVE"])
+def test_a_locked_checkpoint_is_not_called_damaged(us_data, tmp_path, lock):
+    model, path = pvar.models.ols_var(), tmp_path / "run"
+    first = quick_fit(model, us_data, checkpoint=path)
+    with closing(sqlite3.connect(path)) as other:
+        other.execute(f"BEGIN {lock}")
+        with pytest.raises(ValueError, match="in use by another run"):
+            quick_fit(model, us_data, checkpoint=path)
+    assert_same_draws(quick_fit(model, us_data, checkpoint=path), first)
 
 
 def stored_batches(path):
@@ -85,8 +118,13 @@ def unbroken(us_data):
 def test_a_killed_run_carries_on_and_leaves_no_process(us_data, tmp_path, unbroken):
     process = start_run(tmp_path)
     workers = psutil.Process(process.pid).children()
-    process.kill()
-    process.wait()
+    try:
+        with pytest.raises(OSError, match="in use by another run"):
+            quick_fit(MODEL, us_data, checkpoint=tmp_path / "run", **LONG)
+        assert process.poll() is None
+    finally:
+        process.kill()
+        process.wait()
     assert_same_draws(quick_fit(MODEL, us_data, checkpoint=tmp_path / "run", **LONG), unbroken)
     assert all(w.status() == psutil.STATUS_ZOMBIE for w in psutil.wait_procs(workers, timeout=5)[1])
 
