@@ -17,6 +17,7 @@ from pvar.core.threads import single_thread
 from pvar.custom_steps.base import Point
 from pvar.custom_steps.flat import FlatPosterior
 from pvar.data.design import Design
+from pvar.data.exogenous import require_oldest_first
 from pvar.data.headline import headline_series
 from pvar.models.declaration.parts import Errors, Prior
 from pvar.models.errors.constant_covariance import ConstantCovariance
@@ -55,6 +56,7 @@ class ComponentModel(Model):
 
     def design(self, data: Any, *, exclude: Any = None, exog: Any = None) -> Design:
         """Check the data and lay out the observed series and the chosen components."""
+        require_oldest_first(data, exog)
         var, table = self.as_var(data, exclude)
         return var.design(table, exclude=exclude, exog=exog)
 
@@ -64,6 +66,7 @@ class ComponentModel(Model):
             names = data.variables
             var = self._var(data.lags, len(names) - names.index("PC1") if "PC1" in names else 0)
         else:
+            require_oldest_first(data, options.get("exog"))
             var, data = self.as_var(data, options.get("exclude"))
         idata = var.fit(data, draws, **options)
         return with_attrs(idata, specification=json.dumps(self.to_dict()))

@@ -6,7 +6,7 @@ from collections.abc import Collection, Mapping, Sequence
 import pandas as pd
 
 from pvar.core import checks
-from pvar.data.dates import parse_date
+from pvar.data.date_forms import parse_date
 
 _CODE = re.compile(r"\s*(?:(?P<code_alone>\d+)|(?P<name>.+?)\s*=\s*(?P<code>\d+))\s*(?:,|$)")
 

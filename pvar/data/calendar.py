@@ -1,9 +1,12 @@
 """Regular dates: finding their frequency, extending them, and storing them as datetime64."""
 
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
+
+from pvar.core.warning import warn
+from pvar.data.date_forms import day_of, fields_of, unit_of
 
 _BY_MONTHS = {1: "M", 3: "Q", 12: "Y"}
 _PER_YEAR = {"Y": 1, "Q": 4, "M": 12, "W": 52, "D": 365}
@@ -11,18 +14,14 @@ UNDATED = "none"
 
 
 def regular_index(index: pd.Index) -> pd.Index:
-    """Return an index as consecutive periods or, if it holds no dates, consecutive integers.
+    """Return dates as consecutive periods, and whole numbers as consecutive integers.
 
     Raises
     ------
     ValueError
         If dates are missing, repeated, skipped or out of order.
     """
-    if index.inferred_type in ("date", "datetime"):
-        index = pd.DatetimeIndex(index)
     if not isinstance(index, pd.PeriodIndex | pd.DatetimeIndex):
-        if index.inferred_type != "integer":
-            return pd.RangeIndex(len(index))
         index = pd.Index(np.asarray(index, dtype=np.int64))
     elif index.hasnans:
         row = int(np.flatnonzero(index.isna())[0]) + 1
@@ -55,7 +54,8 @@ def _as_periods(dates: pd.DatetimeIndex) -> pd.PeriodIndex:
 def _check_consecutive(index: pd.Index) -> None:
     if index.has_duplicates:
         raise ValueError(
-            f"The date {index[index.duplicated()][0]} is repeated. Keep one row for each date."
+            f"The date {index[index.duplicated()][0]} is repeated. Keep one row for each date. "
+            "If the table stacks several countries, choose one, or give each its own columns."
         )
     steps = np.diff(index.asi8 if isinstance(index, pd.PeriodIndex) else index)
     if (steps < 0).any():
@@ -101,26 +101,61 @@ def from_coordinate(labels: np.ndarray, frequency: str) -> pd.Index:
     return pd.DatetimeIndex(labels).to_period(frequency)
 
 
-def as_label(value: Any, index: pd.Index, argument: str, last: bool = False) -> Any:
+def as_label(
+    value: Any, index: pd.Index, argument: str, edge: Literal["start", "end"] | None = None
+) -> Any:
     """Return a user's date as a label like those of `index`, which need not contain it.
 
-    A longer period, such as a year, stands for its first part or, with `last`, for its last.
+    A longer period, such as a year, stands for its first or last part if it is an `edge` of a
+    span. Where one date is meant, it is refused.
     """
+    dated = isinstance(index, pd.PeriodIndex)
     try:
-        if isinstance(index, pd.PeriodIndex):
-            text = str(value) if isinstance(value, int | np.integer) else value
-            if last and isinstance(text, str) and pd.Period(text).freqstr[0] != index.freqstr[0]:
-                text = pd.Period(text).end_time.floor("D")
-            label = pd.Period(
-                pd.Timestamp(text) if isinstance(text, np.datetime64) else text, freq=index.freq
-            )
-            if not pd.isna(label):
-                return label
-        elif float(value) == int(value):
-            return int(value)
-    except (TypeError, ValueError, AttributeError):
-        pass
-    raise ValueError(f"{argument} has {value!r}, which is not a date. Write it like {index[-1]}.")
+        named = _named_period(value, index, argument) if dated else float(value)
+    except (TypeError, ValueError, AttributeError, OverflowError):
+        named = np.nan
+    if pd.isna(named) or not (dated or named.is_integer()):
+        raise ValueError(
+            f"{argument} has {value!r}, which is not a date. Write it like {index[-1]}."
+        )
+    if not dated:
+        return int(named)
+    if _periods_in_year(named) >= _periods_in_year(index):
+        return named.asfreq(index.freq)
+    if edge is None:
+        raise ValueError(
+            f"{argument} has {named}, which covers the data's dates "
+            f"{named.asfreq(index.freq, 'start')} to {named.asfreq(index.freq, 'end')}. Name each "
+            "date that you mean on its own."
+        )
+    return named.asfreq(index.freq, edge)
+
+
+def _periods_in_year(dates: pd.Period | pd.PeriodIndex) -> float:
+    unit = dates.freqstr.split("-")[0]
+    return _PER_YEAR.get(unit, np.inf)
+
+
+def _named_period(value: Any, index: pd.PeriodIndex, argument: str) -> pd.Period:
+    """Return the period that a date names, of whatever length."""
+    if isinstance(value, pd.Period):
+        return value
+    if not isinstance(value, str | int | float | np.integer):
+        return pd.Timestamp(value).tz_localize(None).to_period(index.freq)
+    text, own_unit = str(value).strip(), index.freqstr[0]
+    fields = fields_of(text)
+    if "part" in fields and own_unit in "QM":
+        fields["quarter" if own_unit == "Q" else "month"] = fields.pop("part")
+    if not fields or fields.keys() & {"first", "part", "serial"}:
+        period = pd.Period(text)
+        if "first" in fields and int(fields["second"]) <= 12:
+            other = day_of(text, fields, dayfirst=True)
+            if pd.Period(other, index.freq) != period.asfreq(index.freq):
+                warn(f"{argument} has {text!r}, read as {period}. For {other}, write that.")
+        return period
+    unit = "W" if "week" in fields and own_unit == "D" else unit_of(fields)
+    period = pd.Period(day_of(text, fields), unit)
+    return pd.Period(str(period), index.freq) if unit == own_unit else period  # a fiscal 2020Q1
 
 
 def as_labels(values: Any, index: pd.Index, argument: str) -> pd.Index:
@@ -150,7 +185,8 @@ def in_spans(index: pd.Index, spans: Any, argument: str) -> np.ndarray:
                 f"{argument} must be a first and a last date, such as ('2020Q1', '2020Q4'), or a "
                 f"list of such pairs, not {spans!r}."
             )
-        first, last = as_label(span[0], index, argument), as_label(span[1], index, argument, True)
+        first = as_label(span[0], index, argument, "start")
+        last = as_label(span[1], index, argument, "end")
         if last < first:
             raise ValueError(f"{argument} runs from {first} back to {last}. Swap the two dates.")
         inside |= (index >= first) & (index <= last)

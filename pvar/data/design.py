@@ -10,7 +10,7 @@ import xarray as xr
 from numpy.lib.stride_tricks import sliding_window_view
 
 from pvar.data import calendar, tables
-from pvar.data.exogenous import aligned_exog, require_known
+from pvar.data.exogenous import aligned_exog, require_known, require_oldest_first
 
 INTERCEPT = "const"
 _STILL_DATES, _STILL_SHARE = 4, 1e-4
@@ -61,10 +61,8 @@ class Design:
         """Check a user's table and lay it out."""
         table = tables.dated_table(data)
         excluded = calendar.in_spans(table.index, exclude, "exclude")
-        # The last rows are needed even if excluded, since forecasts start from them.
-        tables.require_complete(
-            table, spared=excluded & (np.arange(len(table)) < len(table) - lags)
-        )
+        tables.require_complete(table, excluded, needed=lags)
+        require_oldest_first(data, exog)
         kept = _clear_of(excluded, lags)
         if (missing := max(lags + 3, 5) - kept[lags:].sum() + max(lags - len(table), 0)) > 0:
             raise TooFewRows(

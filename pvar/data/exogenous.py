@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pvar.data import calendar, tables
+from pvar.data import indexes, tables
 
 
 def aligned_exog(exog: Any, dates: pd.Index, names: Sequence[str] | None = None) -> pd.DataFrame:
@@ -31,8 +31,18 @@ def aligned_exog(exog: Any, dates: pd.Index, names: Sequence[str] | None = None)
             raise ValueError(
                 f"exog has no column {name!r}, which the model was fitted with. Add it."
             )
-    table = table.set_axis(calendar.as_labels(table.index, dates, "exog")).reindex(dates)
+    table = table.set_axis(indexes.matched_dates(table.index, dates, "exog")).reindex(dates)
     return table[list(names)] if names else table
+
+
+def require_oldest_first(data: Any, exog: Any) -> None:
+    """Refuse an array of exogenous series beside data whose rows will be put in another order."""
+    labelled = isinstance(exog, np.ndarray) and isinstance(data, pd.DataFrame | pd.Series)
+    if labelled and not indexes.row_dates(data.index, "data").is_monotonic_increasing:
+        raise ValueError(
+            "The data run from newest to oldest, and exog has no dates to tell its order. Sort "
+            "both oldest first, or pass exog as a dated DataFrame."
+        )
 
 
 def require_known(exog: pd.DataFrame) -> None:

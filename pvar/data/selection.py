@@ -7,7 +7,7 @@ from typing import TypeAlias
 
 import pandas as pd
 
-from pvar.data.dates import parse_date
+from pvar.data.date_forms import parse_date
 
 Date: TypeAlias = str | int | pd.Period | pd.Timestamp
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pvar.core import limits
-from pvar.data.calendar import regular_index
+from pvar.data.indexes import row_dates
 
 
 def numeric_table(data: Any, argument: str = "data") -> pd.DataFrame:
@@ -59,15 +59,19 @@ def _as_floats(name: str, column: pd.Series) -> np.ndarray:
 
 
 def dated_table(data: Any, argument: str = "data") -> pd.DataFrame:
-    """Return `numeric_table` with a regular index."""
+    """Return `numeric_table` with a regular index, oldest first."""
     table = numeric_table(data, argument)
-    return table.set_axis(regular_index(table.index))
+    return table.set_axis(row_dates(table.index, argument)).sort_index()
 
 
-def require_complete(table: pd.DataFrame, spared: Any = False) -> None:
-    """Refuse a table with missing values, outside the `spared` rows, naming the first."""
+def require_complete(table: pd.DataFrame, excluded: Any = False, needed: int = 0) -> None:
+    """Refuse a table with missing values, naming the first.
+
+    Rows that are `excluded` may have some, but not the last `needed`, which start the forecasts.
+    """
+    excluded = np.broadcast_to(excluded, len(table))
     missing = table.isna()
-    missing[np.broadcast_to(spared, len(table))] = False
+    missing[excluded & (np.arange(len(table)) < len(table) - needed)] = False
     for name in table.columns[missing.any()]:
         gaps = missing[name].to_numpy()
         if gaps.all():
@@ -79,8 +83,25 @@ def require_complete(table: pd.DataFrame, spared: Any = False) -> None:
             remedy = f"end the sample at {table.index[first - 1]}"
         if gaps[-1] and len(gaps) - first <= 12:
             remedy += ". To nowcast from the later rows, see pvar.split_edge"
+        if excluded.any():
+            remedy += _on_excluding(table[name], first, excluded, needed)
         others = int(missing.any().sum()) - 1
         raise ValueError(
             f"{name!r} has no value at {table.index[first]}. Drop the series, or {remedy}."
             + (f" {others} more series have gaps." if others else "")
         )
+
+
+def _on_excluding(series: pd.Series, row: int, excluded: np.ndarray, needed: int) -> str:
+    """Say which span would cover the gap at a row, or why none would."""
+    out = series.isna().to_numpy() | excluded
+    runs = np.cumsum(~out)
+    rows = np.flatnonzero(out & (runs == runs[row]))
+    if series.iloc[rows[rows >= len(series) - needed]].isna().any():
+        return f". Forecasts start from the last {needed} row(s), so exclude cannot cover those"
+    first, last = (str(label) for label in series.index[rows[[0, -1]]])
+    verb = "widen" if excluded[rows].any() else "add the gap to"
+    return (
+        f". To keep both, {verb} exclude so that it covers ({first!r}, {last!r}) "
+        f"(--exclude {first}:{last} on the command line)"
+    )

@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from pvar.data.calendar import regular_index
+from pvar.data.indexes import require_even_steps
 
 _log = logging.getLogger(__name__)
 
@@ -35,7 +35,8 @@ def transform(
     Parameters
     ----------
     table : DataFrame
-        One column per series and one row per period, oldest first.
+        One column per series and one row per period, oldest first. Dates that are written as
+        text may also run from newest to oldest.
     codes : int or mapping
         One code for all series, or one for each: 1 level, 2 difference, 3 second difference,
         4 log, 5 log difference, 6 second log difference, 7 difference of the growth rate.
@@ -52,15 +53,14 @@ def transform(
         raise ValueError(f"undefined must be 'raise' or 'missing', not {undefined!r}.")
     if not isinstance(table, pd.DataFrame):
         raise TypeError(f"table must be a DataFrame, not {type(table).__name__}.")
-    if isinstance(table.index, pd.PeriodIndex) or (
-        isinstance(table.index, pd.DatetimeIndex) and not table.index.is_monotonic_increasing
-    ):
-        regular_index(table.index)  # differences across skipped or reversed dates would be wrong
+    step = -1 if require_even_steps(table.index, "table") else 1
     if table.columns.has_duplicates:
         name = table.columns[table.columns.duplicated()][0]
         raise ValueError(f"Two series are called {name!r}. Rename or drop one.")
     columns = {
-        name: _transform_series(series, code_of(name, codes), undefined)
+        name: _transform_series(series.iloc[::step], code_of(name, codes), undefined).to_numpy()[
+            ::step
+        ]
         for name, series in table.items()
     }
     return pd.DataFrame(columns, index=table.index, columns=table.columns)

@@ -11,7 +11,7 @@ from pvar.core import checks
 from pvar.core.specification import instance
 from pvar.data import calendar, tables
 from pvar.data.design import TooFewRows
-from pvar.data.exogenous import aligned_exog, require_known
+from pvar.data.exogenous import aligned_exog, require_known, require_oldest_first
 from pvar.evaluation.tasks import Task
 from pvar.models.var import Model
 
@@ -42,6 +42,7 @@ class Plan:
         exog: Any,
     ) -> None:
         self.data, named = tables.dated_table(data), _named_models(models)
+        require_oldest_first(data, exog)
         columns, series = list(self.data.columns), series or {}
         if not isinstance(series, Mapping):
             raise TypeError(f"series must map a model's name to its series, not be {series!r}.")
@@ -129,8 +130,8 @@ def _named_models(models: Any) -> dict[str, Model]:
 
 
 def _origins(index: pd.Index, start: Any, end: Any, every: int) -> pd.Index:
-    first = calendar.as_label(start, index, "start")
-    last = index[-1] if end is None else calendar.as_label(end, index, "end", last=True)
+    first = calendar.as_label(start, index, "start", "start")
+    last = index[-1] if end is None else calendar.as_label(end, index, "end", "end")
     for name, date in (("start", first), ("end", last)):
         if date not in index[1:]:
             raise ValueError(

@@ -8,7 +8,7 @@ import pandas as pd
 from scipy.special import logsumexp
 
 from pvar.core import checks
-from pvar.data import calendar, tables
+from pvar.data import calendar, indexes, tables
 from pvar.data.design import Design
 from pvar.posterior.compat import InferenceData
 from pvar.posterior.future import futures
@@ -81,7 +81,7 @@ def after_sample(design: Design, frame: Any, argument: str) -> tuple[pd.DataFram
     elif isinstance(frame, pd.Series) and str(frame.name) not in design.variables:
         frame = frame.to_frame().T  # one row of a table
     table = tables.numeric_table(frame, argument)
-    labels = calendar.as_labels(table.index, index, argument)
+    labels = indexes.matched_dates(table.index, index, argument)
     if labels.min() <= index[-1]:
         raise ValueError(
             f"{argument} has a row for {labels.min()}, but the fitted data run to {index[-1]}. "

@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass
 from itertools import islice
 
-from pvar.data.dates import MONTHS, is_date, is_numeric_date
+from pvar.data.date_forms import MONTH_HEADING, MONTHS, QUARTER_HEADING, is_date, is_numeric_date
 from pvar.readers.grid import Grid, Row, text_at
 
 DATE_HEADING = re.compile(
@@ -12,8 +12,6 @@ DATE_HEADING = re.compile(
     r"year|yr|jahr|ann[eé]e|quarter|qtr|quartal|month|monat|week|day",
     re.IGNORECASE,
 )
-_QUARTER_HEADING = re.compile(r"quarter|qtr|q|quartal|trimestre", re.IGNORECASE)
-_MONTH_HEADING = re.compile(r"month|mon|m|monat|mois", re.IGNORECASE)
 _YEAR = re.compile(r"([12]\d{3})(\.0+)?")
 _PART_OF_YEAR = re.compile(
     rf"q ?[1-4]|m ?\d\d?|{'|'.join(MONTHS)}|(?P<number>0?[1-9]|1[0-2])(\.0+)?", re.IGNORECASE
@@ -80,9 +78,9 @@ def _unit_of_parts(years: list[str], parts: list[str], adjacent: bool) -> str | 
         return ":"
     if n_years == len(dated) and not unlabelled:  # annual data, of which this is a series
         return None
-    if any(map(_QUARTER_HEADING.fullmatch, headings)):
+    if any(map(QUARTER_HEADING.fullmatch, headings)):
         return "Q"
-    if any(map(_MONTH_HEADING.fullmatch, headings)):
+    if any(map(MONTH_HEADING.fullmatch, headings)):
         return "M"
     return ":" if adjacent and (unlabelled or n_years <= len(dated) / 2) else None
 

@@ -14,7 +14,7 @@ import pandas as pd
 
 from pvar.core import limits
 from pvar.data.calendar import as_coordinate
-from pvar.data.dates import is_date, is_numeric_date
+from pvar.data.date_forms import is_date, is_numeric_date
 from pvar.readers.decoding import decode
 from pvar.readers.grid import Grid, TooLarge, check_extent, make_grid
 

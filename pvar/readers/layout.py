@@ -4,7 +4,7 @@ import logging
 from dataclasses import dataclass
 from typing import Self
 
-from pvar.data.dates import is_date
+from pvar.data.date_forms import is_date
 from pvar.data.selection import list_names
 from pvar.readers.cells import is_number
 from pvar.readers.date_columns import DATE_HEADING, DateColumns, find_dates

@@ -14,7 +14,8 @@ import numpy as np
 import pandas as pd
 
 from pvar.core import checks
-from pvar.data.dates import is_date, to_periods
+from pvar.data.date_forms import is_date
+from pvar.data.dates import to_periods
 from pvar.data.selection import list_names, select_series
 from pvar.readers.cells import decimal_mark, is_missing, is_number, to_numbers
 from pvar.readers.formats import read_grids

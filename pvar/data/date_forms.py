@@ -1,0 +1,118 @@
+"""The ways in which one date is written."""
+
+import re
+from datetime import date, timedelta
+
+import pandas as pd
+
+_MONTH_NAMES = (
+    "january february march april may june july august september october november december"
+)
+MONTHS = {
+    name[:length]: number
+    for number, name in enumerate(_MONTH_NAMES.split(), start=1)
+    for length in (3, 4, 9)
+}
+QUARTER_HEADING = re.compile(r"quarter|qtr|q|quartal|trimestre", re.IGNORECASE)
+MONTH_HEADING = re.compile(r"month|mon|m|monat|mois", re.IGNORECASE)
+_PIECES = {
+    "Y": r"(?P<year>[12]\d{3})",
+    "y": r"(?P<year>[12]\d{3}|\d\d)",
+    "Q": r"(?P<quarter>[1-4])",
+    "M": r"(?P<month>\d\d?)",
+    "N": rf"(?P<name>{'|'.join(MONTHS)})\.?",
+    "D": r"(?P<day>\d\d?)",
+    "_": r"[-\s:/._]{0,2}",
+    "T": r"(?:[ t]\d\d?:\d\d[\d:.]*\s?(?:[ap]m|z|utc|[+-]\d\d:?\d\d)?)?",
+}
+_FORMS = [
+    re.compile(form.format_map(_PIECES), re.IGNORECASE)
+    for form in [
+        r"{Y}{_}q{Q}",
+        r"q{Q}{_}{y}",
+        r"{Q}q{_}{y}",
+        r"{Y}(?:{_}m|[-/]){M}",
+        r"{Y}:(?P<part>\d\d?)",
+        r"{M}[-/]{Y}",
+        r"{Y}{_}{N}",
+        r"{N}{_}{y}",
+        r"{Y}{_}w(?P<week>\d\d?)",
+        r"(?:\d{{4}}-\d\d-\d\d/)?{Y}[-/.]{M}[-/.]{D}{T}",  # pandas writes a week as first/last day
+        r"{D}{_}{N}{_}{y}{T}",
+        r"{N}{_}{D},?\s{Y}{T}",
+        r"{Y}{_}{N}{_}{D}",
+        r"(?P<first>\d\d?)[-/](?P<second>\d\d?)[-/]{y}{T}",
+        r"(?P<first>\d\d?)\.(?P<second>\d\d?)\.{y}{T}",
+    ]
+]
+# Whole numbers that may be dates: years, Excel's serial numbers from 1927, and compact forms.
+_NUMERIC_FORMS = [
+    re.compile(form.format_map(_PIECES) + r"(?:\.0+)?")
+    for form in [
+        r"{Y}",
+        r"(?P<serial>[1-7]\d{{4}})",
+        r"{Y}(?P<month>0[1-9]|1[0-2])(?P<day>[0-3]\d)?",
+    ]
+]
+_EXCEL_DAY_ZERO = date(1899, 12, 30)
+_EXAMPLES = "Write it as 1959, 1959Q1, 1959-01 or 1959-01-31."
+
+Fields = dict[str, str]
+
+
+def is_date(text: str) -> bool:
+    """Tell whether text has the form of a date, and not of a number."""
+    return not text.replace(".", "", 1).isdigit() and _fields(text, _FORMS) is not None
+
+
+def is_numeric_date(text: str) -> bool:
+    """Tell whether text is a whole number that could stand for a date."""
+    return _fields(text, _NUMERIC_FORMS) is not None
+
+
+def parse_date(label: str) -> pd.Period:
+    """Read a date that is clear on its own, such as ``1959 Q1``, as the period that it names."""
+    fields = _fields(label.strip(), _FORMS + _NUMERIC_FORMS)
+    if fields is None or fields.keys() & {"first", "part", "serial"}:
+        raise ValueError(f"{label!r} is not a date. {_EXAMPLES}")
+    return pd.Period(day_of(label, fields), freq=unit_of(fields))
+
+
+def fields_of(label: str) -> Fields:
+    """Return the parts of a date by name, or none if the text is not one."""
+    return _fields(label, _FORMS + _NUMERIC_FORMS) or {}
+
+
+def _fields(text: str, forms: list[re.Pattern[str]]) -> Fields | None:
+    for form in forms:
+        if match := form.fullmatch(text):
+            return {key: value for key, value in match.groupdict().items() if value}
+    return None
+
+
+def unit_of(fields: Fields) -> str:
+    """Return pandas' letter for the length of the period that a date names."""
+    if fields.keys() & {"day", "first", "serial", "week"}:
+        return "D"
+    return "Q" if "quarter" in fields else "M" if fields.keys() & {"month", "name"} else "Y"
+
+
+def day_of(label: str, fields: Fields, dayfirst: bool = False) -> date:
+    """Return the day that a label names: the first of a longer period, or a week's last."""
+    if "serial" in fields:
+        return _EXCEL_DAY_ZERO + timedelta(int(fields["serial"]))
+    try:
+        year, month, day = int(fields["year"]), fields.get("month", 1), fields.get("day", 1)
+        if year < 100:
+            year += 2000 if 2000 + year <= date.today().year + 10 else 1900
+        if "week" in fields:
+            return date.fromisocalendar(year, int(fields["week"]), 7)
+        if "quarter" in fields:
+            month = 3 * int(fields["quarter"]) - 2
+        elif "name" in fields:
+            month = MONTHS[fields["name"].lower()]
+        elif "first" in fields:
+            day, month = (fields["first"], fields["second"])[:: 1 if dayfirst else -1]
+        return date(year, int(month), int(day))
+    except (KeyError, ValueError):
+        raise ValueError(f"{label!r} is not a date. {_EXAMPLES}") from None

@@ -1,0 +1,168 @@
+"""Finding the dates in a table's index, be they text, numbers or several levels."""
+
+import re
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pvar.core.warning import warn
+from pvar.data import calendar
+from pvar.data.date_forms import MONTH_HEADING, QUARTER_HEADING, fields_of, is_date
+from pvar.data.dates import to_periods
+
+_YEAR_WITHIN = re.compile(r"(?<!\d)(1[6-9]|20)\d\d(?!\d)")
+_CONVERT = "Convert the index with pd.to_datetime(index, dayfirst=True), or dayfirst=False."
+
+
+def row_dates(index: pd.Index, argument: str) -> pd.Index:
+    """Return each row's period or, without dates, its number. They must be consecutive.
+
+    Written dates get the parsing and the checks of a file's, and like those may run backwards.
+    """
+    dates = _dates_in(index, argument)
+    if dates is None:
+        return pd.RangeIndex(len(index))
+    if not _is_text(dates):
+        return calendar.regular_index(dates)
+    return _read(dates, argument, None)
+
+
+def require_even_steps(index: pd.Index, argument: str) -> bool:
+    """Refuse dates across which differences would be wrong, and tell if they run backwards.
+
+    Row numbers, and rising timestamps that are less than a month apart, may have gaps.
+    """
+    dates = _dates_in(index, argument)
+    if dates is None or len(dates) < 2:
+        return False
+    if _is_text(dates):
+        return not _read(dates, argument, None).is_monotonic_increasing
+    if isinstance(dates, pd.DatetimeIndex):
+        rising = dates.is_monotonic_increasing and dates.is_unique
+        if rising and (dates[1:] - dates[:-1]).median().days not in (*range(28, 93), 365, 366):
+            return False
+    if dates.dtype.kind not in "iu" or _are_years(dates):
+        calendar.regular_index(dates)
+    return False
+
+
+def matched_dates(index: pd.Index, like: pd.Index, argument: str) -> pd.Index:
+    """Return an index that may skip dates as labels like those of a regular one."""
+    if isinstance(like, pd.PeriodIndex):
+        dates = _dates_in(index, argument) if index.nlevels > 1 or index.dtype == float else None
+        index = index if dates is None else dates
+        if any(isinstance(each, str) and "first" in fields_of(each.strip()) for each in index):
+            return _read(index, argument, like)  # only the whole column tells days from months
+    return calendar.as_labels(index, like, argument)
+
+
+def _read(labels: pd.Index, argument: str, like: pd.Index | None) -> pd.PeriodIndex:
+    try:
+        return to_periods(_texts(labels), like=like, remedy=_CONVERT).rename(None)
+    except ValueError as error:
+        raise ValueError(f"In the index of {argument}: {error}") from None
+
+
+def _texts(labels: pd.Index) -> list[str]:
+    return ["" if pd.isna(label) else str(label).strip() for label in labels]
+
+
+def _is_text(dates: pd.Index) -> bool:
+    return dates.inferred_type == "string"
+
+
+def _are_years(numbers: pd.Index) -> bool:
+    return numbers.dtype.kind in "iuf" and numbers.min() >= 1000 and numbers.max() < 3000
+
+
+def _dates_in(index: pd.Index, argument: str) -> pd.Index | None:
+    """Return an index as periods, timestamps, written dates or integers. None if it is neither."""
+    if isinstance(index, pd.MultiIndex):
+        return _dates_in_levels(index, argument)
+    if isinstance(index, pd.CategoricalIndex):
+        index = pd.Index(list(index))
+    if isinstance(index, pd.PeriodIndex | pd.DatetimeIndex):
+        return index
+    if index.inferred_type in ("date", "datetime", "datetime64"):
+        return pd.DatetimeIndex(index)
+    if index.inferred_type == "period" and len({each.freq for each in index.dropna()}) == 1:
+        return pd.PeriodIndex(index)
+    if index.inferred_type in ("integer", "floating", "mixed-integer-float"):
+        return _dates_in_numbers(pd.Index(index.to_numpy(float, na_value=np.nan)), argument)
+    texts = _texts(index)
+    dated = [bool(fields_of(text)) for text in texts]
+    if all(dated) or (2 * sum(dated) > len(texts) and not all(map(str.isdigit, texts))):
+        for row in np.flatnonzero(np.logical_not(dated))[:1]:
+            raise ValueError(
+                f"Row {row + 1} of {argument} is labelled {texts[row]!r}, which is not a date. "
+                f"Write it like {texts[dated.index(True)]}, or drop the row."
+            )
+        return pd.Index(texts, dtype=object)
+    if 2 * sum(is_date(text) or bool(_YEAR_WITHIN.search(text)) for text in texts) > len(texts):
+        _warn_of_unread(texts[0], argument)
+    return None
+
+
+def _dates_in_numbers(numbers: pd.Index, argument: str) -> pd.Index | None:
+    """Read 195901, 19590131, Excel's serial numbers and 1959.25. Years stay whole numbers."""
+    if numbers.hasnans:
+        for row in np.flatnonzero(numbers.isna())[: int(_are_years(numbers))]:
+            raise ValueError(f"Row {row + 1} of {argument} has no date. Give it one, or drop it.")
+        return None
+    if (numbers % 1 == 0).all():
+        whole = numbers.astype(np.int64)
+        counts_rows = (np.abs(np.diff(whole)) == 1).mean() > 0.5 if len(whole) > 1 else True
+        smallest = 100_000 if counts_rows else 10_000  # below it are years and row numbers
+        if whole.min() >= smallest and all(fields_of(str(each)) for each in whole):
+            return pd.Index(_texts(whole), dtype=object)
+        return whole
+    if not _are_years(numbers):
+        return None
+    for parts, letter in ((4, "Q"), (12, "M")):
+        count = np.rint(numbers * parts).astype(int)
+        if np.abs(numbers * parts - count).max() < 0.07:  # months rounded to two decimals
+            return pd.Index([f"{n // parts}{letter}{n % parts + 1}" for n in count], dtype=object)
+    _warn_of_unread(numbers[0], argument)
+    return None
+
+
+def _dates_in_levels(index: pd.MultiIndex, argument: str) -> pd.Index | None:
+    """Join years to their quarters or months, or else take the level that holds the dates."""
+    levels = [index.get_level_values(level) for level in range(index.nlevels)]
+    found = [_dates_in(level, argument) for level in levels]
+    dated = {
+        place: dates
+        for place, dates in enumerate(found)
+        if dates is not None and (dates.dtype.kind not in "iu" or _are_years(dates))
+    }
+    for place, dates in dated.items():
+        if not all(text.isdigit() and len(text) == 4 for text in _texts(dates)):
+            continue
+        for other, parts in enumerate(levels):
+            if other not in dated and (joined := _joined(dates, parts, other == place + 1)):
+                return pd.Index(joined, dtype=object)
+    return max(dated.values(), key=lambda dates: dates.nunique(), default=None)
+
+
+def _joined(years: pd.Index, parts: pd.Index, follows: bool) -> list[str] | None:
+    """Return years joined to their quarters or months, if `parts` are such."""
+    name, texts = str(parts.name), [text.removesuffix(".0") for text in _texts(parts)]
+    if not all(map(str.isdigit, texts)):
+        letter = " "
+    elif QUARTER_HEADING.fullmatch(name) or MONTH_HEADING.fullmatch(name):
+        letter = "Q" if QUARTER_HEADING.fullmatch(name) else "M"
+    elif follows and name.lower() in ("none", "period") and parts.nunique() > 1:
+        letter = ":"
+    else:
+        return None
+    joined = [f"{year}{letter}{text}" for year, text in zip(_texts(years), texts, strict=True)]
+    return joined if all(map(is_date, joined)) else None
+
+
+def _warn_of_unread(label: Any, argument: str) -> None:
+    warn(
+        f"The labels of {argument}, such as {str(label)!r}, are not read as dates, so the rows are "
+        "taken as consecutive and oldest first. Give the table a PeriodIndex, or write them like "
+        "1959Q1, 1959-01 or 1959-01-31."
+    )

@@ -1,0 +1,179 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import pvar
+from pvar.data.calendar import as_label
+from pvar.data.tables import dated_table
+from tests.support.fitting import noise, quick_fit
+
+MODEL = pvar.VAR(2, pvar.Flat())
+QUARTERS = pd.period_range("1980Q1", periods=40, freq="Q")
+MONTHS = pd.period_range("2015-01", periods=96, freq="M")
+DAYS = QUARTERS.start_time
+WRITTEN = {
+    "quarters": QUARTERS.astype(str),
+    "spaced": QUARTERS.strftime(" %Y Q%q"),
+    "colon": QUARTERS.strftime("%Y:%q"),
+    "iso": DAYS.strftime("%Y-%m-%d"),
+    "day first": DAYS.strftime("%d/%m/%Y"),
+    "month first": DAYS.strftime("%m/%d/%Y"),
+    "categories": pd.CategoricalIndex(QUARTERS.astype(str)),
+    "compact": pd.Index(DAYS.strftime("%Y%m%d").astype(int)),
+    "decimal": pd.Index(1980 + np.arange(40) / 4),
+    "year and quarter": pd.MultiIndex.from_arrays([QUARTERS.year, QUARTERS.quarter]),
+    "quarter and year": pd.MultiIndex.from_arrays(
+        [QUARTERS.quarter, QUARTERS.year], names=["qtr", "year"]
+    ),
+    "one country": pd.MultiIndex.from_product([["US"], QUARTERS.astype(str)]),
+}
+each_form = pytest.mark.parametrize("index", WRITTEN.values(), ids=WRITTEN)
+
+
+def as_text(table):
+    return table.set_axis(table.index.astype(str))
+
+
+@pytest.fixture(scope="module")
+def fit(us_data):
+    return quick_fit(MODEL, us_data)
+
+
+@each_form
+def test_written_dates_are_read_in_either_order_and_checked(index):
+    data = noise(40, 2)
+    written = data.set_axis(index)
+    for step in (1, -1):
+        pd.testing.assert_frame_equal(
+            dated_table(written.iloc[::step]), data, check_column_type=False
+        )
+        changes = pvar.transform(written.iloc[::step], 2)
+        assert changes.index.equals(index[::step])
+        np.testing.assert_array_equal(changes, data.diff().iloc[::step])
+    for check in (dated_table, pvar.split_edge, lambda table: pvar.transform(table, 2)):
+        with pytest.raises(ValueError, match="1981Q2 is skipped"):
+            check(written.iloc[np.arange(40) != 5])
+        with pytest.raises(ValueError, match="is repeated"):
+            check(pd.concat([written, written]))
+
+
+@each_form
+def test_exog_and_later_tables_are_matched_by_written_dates(index):
+    data, exog = noise(40, 2), noise(40, 1, seed=1).add_prefix("x")
+    design = MODEL.design(data, exog=exog.set_axis(index).iloc[::-1])
+    pd.testing.assert_frame_equal(design.exog, exog, check_column_type=False)
+    idata = quick_fit(MODEL, data[:32])
+    np.testing.assert_array_equal(
+        pvar.log_score(idata, data.set_axis(index).iloc[32:]), pvar.log_score(idata, data[32:])
+    )
+
+
+def test_the_newest_row_first_gives_the_least_squares_forecast(us_data):
+    law = quick_fit(MODEL, as_text(us_data)[::-1], draws=4000)
+    paths = pvar.forecast(law, 1, random_seed=1).predictions["y"].values[0, :, 0]
+    y = us_data.to_numpy()
+    x = np.column_stack([y[1:-1], y[:-2], np.ones(200)])
+    expected = np.r_[y[-1], y[-2], 1] @ np.linalg.lstsq(x, y[2:])[0]
+    np.testing.assert_array_less(abs(paths.mean(0) - expected), 4 * paths.std(0) / np.sqrt(4000))
+
+
+def test_backtests_and_levels_take_written_dates(us_data):
+    options = {"draws": 20, "random_seed": 1, "cores": 1, "progressbar": False}
+    ours, theirs = (
+        pvar.backtest(MODEL, data, "2009", exclude=("1980", "1980"), **options)
+        for data in (as_text(us_data)[::-1], us_data)
+    )
+    assert ours.equals(theirs)
+    assert ours.sizes["origin"] == 3
+    levels = as_text(us_data.cumsum())[::-1]
+    forecast = pvar.forecast(quick_fit(MODEL, pvar.transform(levels, 2).dropna()), 1)
+    np.testing.assert_allclose(
+        pvar.to_levels(forecast, levels, 2).predictions["y"] - forecast.predictions["y"],
+        np.broadcast_to(us_data.sum(), (1, 30, 1, 3)),
+    )
+
+
+@pytest.mark.parametrize(
+    ("index", "message"),
+    [
+        (pd.MultiIndex.from_product([["US", "DE"], QUARTERS[:20]]), "repeated.*countries"),
+        (pd.MultiIndex.from_product([[1, 2], range(1980, 2000)]), "repeated.*countries"),
+        (
+            pd.MultiIndex.from_product([range(1980, 1990), [1, 2, 3, 4]], names=["year", "id"]),
+            "repeated.*countries",
+        ),
+        ([*WRITTEN["quarters"][:39], "Total"], "Row 40 of data is labelled 'Total'"),
+        ([None, *WRITTEN["quarters"][1:]], "Row 1 of data is labelled ''"),
+        (QUARTERS.astype(object)[::-1], "oldest first"),
+        (np.arange(2019.0, 1979.0, -1), "oldest first"),
+        ([f"01/{day:02}/2000" for day in range(1, 13)], "day-first.*pd.to_datetime"),
+    ],
+)
+def test_dates_that_cannot_be_used_are_refused(index, message):
+    with pytest.raises(ValueError, match=message):
+        dated_table(noise(len(index), 2).set_axis(index))
+
+
+def test_labels_that_only_resemble_dates_get_a_warning():
+    with pytest.warns(pvar.ModelWarning, match="'1980 T1', are not read as dates"):
+        dated_table(noise(40, 2).set_axis(QUARTERS.strftime("%Y T%q")))
+
+
+def test_transform_refuses_skipped_timestamps_and_years_but_takes_working_days():
+    for index in (DAYS, pd.Index(range(1980, 2020))):
+        with pytest.raises(ValueError, match="is skipped"):
+            pvar.transform(noise(40, 1).set_axis(index).drop(index[5]), 2)
+    assert len(pvar.transform(noise(40, 1).set_axis(pd.bdate_range("2020", periods=40)), 2)) == 40
+
+
+@pytest.mark.parametrize("model", [MODEL, pvar.FAVAR()], ids=["var", "favar"])
+def test_an_undated_exog_is_refused_beside_data_that_run_backwards(model):
+    with pytest.raises(ValueError, match="newest to oldest"):
+        model.fit(as_text(noise(40, 4))[::-1], exog=np.arange(40.0))
+
+
+@pytest.mark.parametrize(
+    ("span", "first", "count"),
+    [
+        ((pd.Period("2020"), pd.Period("2020")), "2020-01", 12),
+        ((pd.Period("2020Q2"), pd.Period("2020Q3")), "2020-04", 6),
+        ((2020, "2020"), "2020-01", 12),
+        (("2020 Q2", "Q2 2020"), "2020-04", 3),
+        (("2020M03", "2020:5"), "2020-03", 3),
+        ((pd.Timestamp("2020-03-15"), np.datetime64("2020-04-01")), "2020-03", 2),
+    ],
+)
+def test_a_span_covers_the_whole_of_longer_dates(span, first, count):
+    excluded = MODEL.design(noise(96, 1).set_axis(MONTHS), exclude=span).excluded
+    assert MONTHS[excluded].equals(pd.period_range(first, periods=count, freq="M"))
+
+
+def test_fiscal_quarters_keep_their_names_and_an_unclear_day_is_announced():
+    fiscal = pd.period_range("2000Q1", periods=9, freq="Q-MAR")
+    assert as_label("2001 Q1", fiscal, "date") == fiscal[4]
+    with pytest.warns(pvar.ModelWarning, match=r"read as 2020-01-03. For 2020-03-01"):
+        as_label("01/03/2020", MONTHS, "exclude")
+
+
+@pytest.mark.parametrize("years", [[2010, 2011], ["2010", "2011"], [pd.Period("2010"), "2011Q1"]])
+def test_a_longer_date_is_refused_where_one_date_is_meant(fit, us_data, years):
+    table = pd.DataFrame({"rate": [0.0, 1.0]}, years)
+    for call in (
+        lambda: pvar.forecast(fit, conditions=table),
+        lambda: pvar.log_score(fit, table),
+        lambda: MODEL.design(us_data, exog=table.add_prefix("x")),
+        lambda: pvar.covariance(fit, years[0]),
+        lambda: pvar.impulse_responses(fit, date=years[0]),
+    ):
+        with pytest.raises(ValueError, match=r"has 2010, which covers .* 2010Q1 to 2010Q4"):
+            call()
+
+
+def test_a_gap_that_exclude_nearly_covers_names_the_span_that_would():
+    data = noise(40, 2)
+    data.loc["1984Q4":"1986Q1", "s1"] = np.nan
+    with pytest.raises(ValueError, match=r"at 1984Q4.*widen exclude .*\('1984Q4', '1986Q1'\)"):
+        MODEL.design(data, exclude=("1985", "1985"))
+    MODEL.design(data, exclude=("1984Q4", "1986Q1"))
+    with pytest.raises(ValueError, match="Forecasts start from the last 2 row"):
+        MODEL.design(data[:"1986Q2"], exclude=("1984Q4", "1986Q2"))
