@@ -19,7 +19,9 @@ from pvar.models.declaration.blocks import (
 )
 from pvar.models.declaration.cautions import warn_of_extreme_units, warn_of_identities
 from pvar.models.declaration.coefficients import coefficient_steps, declare_drift, declare_states
+from pvar.models.declaration.guarded_model import GuardedModel
 from pvar.models.declaration.parts import Drift, Errors, Prior
+from pvar.posterior.labels import record_layout
 from pvar.posterior.sample import list_optional_parts
 from pvar.sampling.blueprint import Blueprint
 from pvar.sampling.closed_form import ClosedForm
@@ -35,7 +37,7 @@ def build(
     closed_form: ClosedForm | None,
 ) -> pm.Model:
     """Return the PyMC model of a VAR, with its `Blueprint`. A closed form declares itself."""
-    with pm.Model(coords=design.coords(), model=None) as model:
+    with GuardedModel(coords=design.coords(), model=None) as model:
         add_constants(design.to_dataset())
         if closed_form is None:
             steps, readers = _declare_parts(design, prior, errors, drift)
@@ -43,6 +45,7 @@ def build(
             add_constants(closed_form.constants)
             steps, readers = closed_form.declare(), {}
         add_constants(list_optional_parts(model.named_vars))
+        add_constants(record_layout(design, len(model.coords.get("factor", ()))))
     model.pvar = Blueprint(design, steps, readers, frozenset(model.named_vars))
     return model
 

@@ -26,9 +26,7 @@ def by_included_date(design: Design, tensor: Tensor) -> Tensor:
 
 def add_pairs(design: Design) -> str:
     """Add the dimension of the entries below a matrix's diagonal, row by row, and name it."""
-    names = design.variables
-    pairs = [f"{later}, {earlier}" for i, later in enumerate(names) for earlier in names[:i]]
-    pm.modelcontext(None).add_coord("pair", pairs)
+    pm.modelcontext(None).add_coord("pair", design.pair_names)
     return "pair"
 
 

@@ -90,8 +90,10 @@ def as_coordinate(index: pd.Index) -> np.ndarray:
     """Return labels that netCDF can hold: a period's first day, or a week's last."""
     if not isinstance(index, pd.PeriodIndex):
         return index.to_numpy()
-    weekly = index.freqstr.startswith("W")
-    return (index.end_time.normalize() if weekly else index.start_time).to_numpy()
+    if index.freqstr.startswith("W"):
+        index = index.asfreq("D", "end")
+    # pandas 2 gives timestamps in nanoseconds, which reach only from 1678 to 2262.
+    return index.asfreq("us", "start").asi8.astype("M8[us]")
 
 
 def from_coordinate(labels: np.ndarray, frequency: str) -> pd.Index:

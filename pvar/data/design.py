@@ -110,6 +110,12 @@ class Design:
         return [*lagged, *self.exog.columns] + [INTERCEPT] * self.intercept
 
     @property
+    def pair_names(self) -> list[str]:
+        """The labels of the entries below the diagonal of a matrix over the series, row by row."""
+        names = self.variables
+        return [f"{later}, {earlier}" for i, later in enumerate(names) for earlier in names[:i]]
+
+    @property
     def lag_of(self) -> np.ndarray:
         """The lag of each lagged regressor."""
         return np.repeat(np.arange(1, self.lags + 1), self.n_series)

@@ -58,7 +58,7 @@ def model_weights(
     """
     if "weight" not in selection:
         raise ValueError("This has no weights. Pass the result of pvar.dynamic_model_selection.")
-    weights = _at_horizon(selection, horizon)["weight"]
+    weights = _at_horizon(selection, horizon)["weight"].transpose("model", ...).sortby("time")
     (panel,) = panels_for(axes, 1)
     areas = panel.stackplot(weights["time"].values, weights.values, colors=colors(len(weights)))
     panel.set_ylim(0, 1)
@@ -105,6 +105,7 @@ def _at_horizon(results: xr.Dataset, horizon: int | None) -> xr.Dataset:
 
 
 def _draw_models(panel: Axes, paths: xr.DataArray, **style: Any) -> tuple[list, list]:
+    paths = paths.transpose("model", ...).sortby("time")
     lines = [
         panel.plot(paths["time"].values, path, color=color, **style)[0]
         for path, color in zip(paths.values, colors(len(paths)), strict=True)

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from numpy.typing import NDArray
 
-from pvar.data.calendar import as_coordinate
+from pvar.data.calendar import as_coordinate, following
 from pvar.data.headline import headline_series
 from pvar.data.selection import select_series
 from pvar.plots.panels import INK, add_legend, draw_bands, finish, panels_for
@@ -42,26 +42,26 @@ def fan_chart(
     list of Axes
         The panels, in the order of the series.
     """
-    if not hasattr(forecast, "predictions"):
-        raise ValueError("This result has no predictions. Pass the result of pvar.forecast.")
-    paths = forecast.predictions["y"]
+    data, paths = sample.forecast_paths(forecast)
     if history is None:
         history = max(20, 3 * paths.sizes["time"])
     if history < 1:
         raise ValueError(f"history must be at least 1, not {history}.")
-    data = sample.history(forecast)
     if variables is None:
         variables = headline_series(list(data.columns))
     recent = select_series(data, variables).tail(history)
     recent = recent.set_axis(as_coordinate(recent.index))
 
     panels = panels_for(axes, recent.shape[1])
-    times = np.append(recent.index[-1:], paths["time"])
+    # The fan opens from the last observation, so that even one period has a width.
+    times = paths["time"].values
+    opens = times[0] == as_coordinate(following(data.index, 1))[0]
+    times = np.append(recent.index[-1:], times) if opens else times
     for panel, (name, observed) in zip(panels, recent.items(), strict=True):
-        draws = paths.sel(variable=name).transpose("chain", "draw", "time").to_numpy()
+        draws = paths.sel(variable=name).to_numpy()
         panel.plot(recent.index.to_numpy(), observed, color=INK, linewidth=1.2, label="data")
-        # The fan opens from the last observation, so that even one period has a width.
-        draw_bands(panel, times, np.insert(draws, 0, observed.iloc[-1], axis=2), bands)
+        draws = np.insert(draws, 0, observed.iloc[-1], axis=2) if opens else draws
+        draw_bands(panel, times, draws, bands)
         finish(panel, str(name), times)
     add_legend(panels)
     return panels

@@ -45,7 +45,7 @@ def coefficient_map(
     design = sample.design
     checks.positions("statistic", statistic, list(_STATISTICS))
     if statistic == "inclusion":
-        values = inclusion_probabilities(idata).values
+        values = sample.whole(inclusion_probabilities(idata))
     elif statistic == "drift":
         if not drifts(sample, "coef"):
             raise ValueError('This fit has no drift. Use statistic="median" or "spread".')

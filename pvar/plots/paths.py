@@ -47,7 +47,7 @@ def volatility(
     rows = checks.positions("variables", names, design.variables)
     pick = np.eye(design.n_series)[None, rows]
     variances = [
-        [covariance_at(chunk, date).variances(pick) for date in range(len(design.dates))]
+        [covariance_at(chunk, date).variances(pick) for date in sample.held_dates]
         for chunk in _some_draws(sample, design.n_series**2)
     ]
     paths = np.sqrt(np.concatenate(variances, axis=1)) * design.scale[rows]
@@ -61,7 +61,8 @@ def factor_volatility(
     sample = Sample(align_factors(idata))
     if not sample.has_part("loadings"):
         raise ValueError("This fit has no factors. Use pvar.plots.volatility for its series.")
-    paths = np.moveaxis(np.exp(0.5 * sample["factor_log_variance"]), 2, 0)
+    columns = [sample.column_of(date) for date in sample.held_dates]
+    paths = np.moveaxis(np.exp(0.5 * sample["factor_log_variance"][..., columns]), 2, 0)
     return _draw(sample, paths, [f"factor {a + 1}" for a in range(len(paths))], bands, axes, True)
 
 
@@ -105,7 +106,7 @@ def drifting_coefficients(
     values = [
         [
             in_user_units(design, value_at(chunk, "coef", date))[:, rows, columns]
-            for date in range(len(design.dates))
+            for date in sample.held_dates
         ]
         for chunk in _some_draws(sample, sample["coef"][0, 0].size)
     ]
@@ -130,7 +131,8 @@ def _draw(
     axes: Any,
     from_zero: bool,
 ) -> list[Axes]:
-    panels, times = panels_for(axes, len(names)), calendar.as_coordinate(sample.design.dates)
+    panels = panels_for(axes, len(names))
+    times = calendar.as_coordinate(sample.design.dates[sample.held_dates])
     for panel, name, draws in zip(panels, names, paths, strict=True):
         draw_bands(panel, times, draws, bands)
         if from_zero:

@@ -16,6 +16,7 @@ from pvar.plots.panels import (
     panels_for,
     shown,
 )
+from pvar.posterior.labels import with_dims
 from pvar.posterior.structural.responses import Names
 
 MOST_IN_GRID = 6
@@ -43,7 +44,7 @@ def impulse_responses(
     axes
         One for each pair, row by row. By default, a new figure.
     """
-    _require(responses, "response", "impulse_responses")
+    responses = _by_label(responses, "response", "impulse_responses", "horizon")
     rows = shown("variables", variables, responses["variable"], MOST_IN_GRID)
     columns = shown("shocks", shocks, responses["shock"], MOST_IN_GRID)
     panels = panels_for(axes, len(rows) * len(columns), len(columns) if len(columns) > 1 else None)
@@ -76,7 +77,7 @@ def variance_decomposition(
     axes
         One for each series. By default, a new figure.
     """
-    _require(shares, "share", "variance_decomposition")
+    shares = _by_label(shares, "share", "variance_decomposition", "horizon")
     names = shown("variables", variables, shares["variable"])
     means, labels = _pooled(
         shares.sel(variable=names).mean(("chain", "draw")).values, shares["shock"]
@@ -104,26 +105,32 @@ def historical_decomposition(
     axes
         One for each series. By default, a new figure.
     """
-    _require(
-        getattr(decomposition, "contribution", None), "contribution", "historical_decomposition"
-    )
-    names = shown("variables", variables, decomposition["variable"], 4)
-    contributions = decomposition["contribution"].sel(variable=names).mean(("chain", "draw"))
+    draws = getattr(decomposition, "contribution", None)
+    draws = _by_label(draws, "contribution", "historical_decomposition", "time")
+    names = shown("variables", variables, draws["variable"], 4)
+    draws = draws.sel(variable=names)
+    contributions = draws.mean(("chain", "draw"))
+    # Not the sum of the bars, from which a user may have dropped shocks.
+    totals = with_dims(decomposition["data"] - decomposition["baseline"], draws.dims[:-1], "time")
+    totals = totals.sel(variable=names).where(draws.notnull().all("shock").values)
+    totals = totals.mean(("chain", "draw")).values
     sizes = np.abs(contributions.values).sum(axis=-1).mean(axis=0)[:, None]
-    means, labels = _pooled(contributions.values / sizes, decomposition["shock"])
-    panels, times = panels_for(axes, len(names), columns=1), decomposition["time"].values
+    means, labels = _pooled(contributions.values / sizes, draws["shock"])
+    panels, times = panels_for(axes, len(names), columns=1), draws["time"].values
     for position, (panel, name) in enumerate(zip(panels, names, strict=True)):
         parts = means[:, position] * sizes[position]
         bars = _stack(panel, times, parts, width=np.median(np.diff(times)) if len(times) > 1 else 1)
-        line = panel.plot(times, parts.sum(axis=1), color=INK, linewidth=0.8)
+        line = panel.plot(times, totals[:, position], color=INK, linewidth=0.8)
         finish(panel, name, times)
     add_legend(panels, ([*bars, *line], [*labels, "data less baseline"]))
     return panels
 
 
-def _require(result: Any, name: str, function: str) -> None:
+def _by_label(result: Any, name: str, function: str, along: str) -> xr.DataArray:
+    """Return a structural result with the dimensions that it was made with, in their order."""
     if not isinstance(result, xr.DataArray) or result.name != name:
         raise TypeError(f"This plot needs the result of pvar.{function}.")
+    return with_dims(result, ("chain", "draw", along, "variable", "shock"), ascending=along)
 
 
 def _pooled(values: np.ndarray, shocks: xr.DataArray) -> tuple[np.ndarray, list[str]]:

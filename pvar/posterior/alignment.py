@@ -19,7 +19,7 @@ def align_factors(idata: InferenceData) -> InferenceData:
     on the result of your own `pm.sample` before `az.rhat` or a plot.
     """
     sample = Sample(idata)
-    return sample.with_posterior(aligned(sample.posterior))
+    return sample.with_posterior(aligned(sample.posterior), same_model=True)
 
 
 def aligned(posterior: xr.Dataset) -> xr.Dataset:

@@ -18,10 +18,10 @@ def value_at(chunk: Chunk, name: str, date: int) -> np.ndarray:
     if not drifts(sample, name):
         return chunk[name]
     dates = sample.design.dates
-    if state in sample:
-        states = sample[state][chunk.index][..., date]
-    elif date in (-1, len(dates) - 1):
+    if date in (-1, len(dates) - 1) and (f"{state}_last" in sample or state not in sample):
         states = chunk[f"{state}_last"]
+    elif state in sample:
+        states = chunk.at(state, date)
     else:
         raise ValueError(
             f"This fit holds its drifting coefficients at {dates[-1]} only, not at {dates[date]}. "

@@ -49,6 +49,20 @@ class Covariance:
         product = times(self.mixing, self.scale**2 * times(self.mixing.mT, vectors))
         return product if self.noise is None else product + self.noise**2 * vectors
 
+    def log_densities(self, errors: np.ndarray) -> np.ndarray:
+        """Return the normal log densities of errors over (draw, date, series)."""
+        root, errors = self.mixing * self.scale[:, None], errors.mT
+        if self.noise is None:
+            squares = np.square(np.linalg.solve(root, errors)).sum(axis=1)
+            log_sd = np.linalg.slogdet(root)[1]
+        else:  # as a sum of squares, which stays exact where the factors leave little noise
+            root, errors = root / self.noise[..., None], errors / self.noise[..., None]
+            precision = root.mT @ root + np.eye(root.shape[-1])
+            factors = np.linalg.solve(precision, root.mT @ errors)
+            squares = np.square(errors - root @ factors).sum(axis=1) + (factors**2).sum(axis=1)
+            log_sd = np.log(self.noise).sum(axis=1) + 0.5 * np.linalg.slogdet(precision)[1]
+        return -0.5 * (squares + errors.shape[1] * np.log(2.0 * np.pi)) - log_sd[:, None]
+
     def dense(self) -> np.ndarray:
         """Return the matrices, of shape (draw, series, series)."""
         root = self.mixing * self.scale[:, None]
@@ -77,11 +91,11 @@ def covariance_at(chunk: Chunk, date: int) -> Covariance:
     if sample.has_part("covariance"):
         root = covariance_root(chunk["covariance"])
         return Covariance(None, root, np.ones(root.shape[:2]))
-    sd = _with_floor(chunk, np.exp(0.5 * chunk["sv_log_variance"][..., date]))
+    sd = _with_floor(chunk, np.exp(0.5 * chunk.at("sv_log_variance", date)))
     if sample.has_part("cholesky"):
         return Covariance(None, _impact(value_at(chunk, "cholesky", date), sd.shape[1]), sd)
     if sample.has_part("loadings"):
-        factor_sd = np.exp(0.5 * chunk["factor_log_variance"][..., date])
+        factor_sd = np.exp(0.5 * chunk.at("factor_log_variance", date))
         return Covariance(sd, chunk["loadings"], factor_sd)
     return _diagonal(sd)
 
@@ -125,7 +139,7 @@ def _future_sd(
 ) -> Iterator[np.ndarray]:
     level = 0.0 if prefix == "factor" else chunk[f"{prefix}_level"]
     persistence, sigma = chunk[f"{prefix}_persistence"], chunk[f"{prefix}_sigma"]
-    h = chunk[f"{prefix}_log_variance"][..., -1]
+    h = chunk.at(f"{prefix}_log_variance", -1)
     for _ in range(horizon):
         h = level + persistence * (h - level) + sigma * rng.standard_normal(h.shape)
         yield np.exp(0.5 * h)

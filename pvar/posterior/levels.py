@@ -4,13 +4,15 @@ from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from pvar.core import checks
 from pvar.data import calendar, tables, transforms
 from pvar.posterior.compat import InferenceData, groups_of, make_result
-from pvar.posterior.sample import history
+from pvar.posterior.labels import SelectionError
+from pvar.posterior.sample import FORECAST_DIMS, forecast_paths
 
-_DIMS = ("chain", "draw", "time", "variable")
+_UNDIFFERENCED_CODES = {1, 4}
 
 
 def to_levels(
@@ -65,6 +67,7 @@ def annual_growth(
     year = int(calendar.periods_per_year(past.index))
     if not year:
         raise ValueError("Annual growth needs dated data. Fit a table with a PeriodIndex.")
+    _require_unbroken(*forecast_paths(forecast))
     last_year = past.reindex(pd.period_range(end=past.index[-1], periods=year))
     for name in last_year.columns[last_year.isna().any()]:
         raise ValueError(
@@ -90,25 +93,34 @@ def _in_levels(
     scale: float | Mapping[str, float],
 ) -> tuple[pd.DataFrame, np.ndarray, list[int]]:
     """Return the levels up to the end of the fit, the paths in levels, and each series' code."""
-    predictions = groups_of(forecast).get("predictions")
-    if predictions is None:
-        raise ValueError("This result has no predictions. Pass the result of pvar.forecast.")
-    if units := predictions.attrs.get("units"):
+    fitted, predicted = forecast_paths(forecast)
+    if units := forecast.predictions.attrs.get("units"):
         raise ValueError(f"This forecast is already in {units}. Pass the result of pvar.forecast.")
-    fitted = history(forecast)
     past = _matching_levels(levels, fitted)
     scale_of = scale if isinstance(scale, Mapping) else dict.fromkeys(fitted.columns, scale)
     scales = np.array([checks.positive_number("scale", scale_of.get(name, 1.0)) for name in past])
     code_of = [transforms.code_of(name, codes) for name in past]
+    if not set(code_of) <= _UNDIFFERENCED_CODES:
+        _require_unbroken(fitted, predicted)
     # Two earlier rows are all that a code needs, and values before those may be undefined.
     needed = past.iloc[max(0, past.index.get_loc(fitted.index[0]) - 2) :]
     expected = scales * transforms.transform(needed, codes, undefined="missing")
     _check_agreement(expected.loc[fitted.index], fitted, code_of)
 
-    paths = predictions["y"].transpose(*_DIMS).to_numpy() / scales
+    paths = predicted.to_numpy() / scales
     for i, code in enumerate(code_of):
         paths[..., i] = transforms.invert(paths[..., i], past.iloc[:, i].to_numpy(), code)
     return past, paths, code_of
+
+
+def _require_unbroken(fitted: pd.DataFrame, predicted: xr.DataArray) -> None:
+    """Refuse paths that skip a date after the data, since each level builds on those before."""
+    dates = calendar.following(fitted.index, predicted.sizes["time"])
+    for date in dates[calendar.as_coordinate(dates) != predicted["time"].values]:
+        raise SelectionError(
+            f"Levels build on every date since the data end at {fitted.index[-1]}, but this "
+            f"forecast skips {date} or repeats the date before."
+        )
 
 
 def _matching_levels(levels: pd.DataFrame, fitted: pd.DataFrame) -> pd.DataFrame:
@@ -141,10 +153,19 @@ def _check_agreement(expected: pd.DataFrame, fitted: pd.DataFrame, codes: list[i
 def _restate(
     forecast: InferenceData, past: pd.DataFrame, paths: np.ndarray, units: str
 ) -> InferenceData:
-    groups = groups_of(forecast)
-    data = past.loc[history(forecast).index].to_numpy()
+    groups, (fitted, predicted) = groups_of(forecast), forecast_paths(forecast)
+    predictions = xr.Dataset({"y": (FORECAST_DIMS, paths)}, predicted.coords)
+    data = xr.DataArray(
+        past.loc[fitted.index].to_numpy(),
+        {"date": calendar.as_coordinate(fitted.index), "variable": list(fitted.columns)},
+    )
+    constants = groups["constant_data"].drop_vars("data")
+    for dim in data.dims:
+        constants = (
+            constants.sel({dim: data[dim]}) if dim in constants.dims else constants.drop_vars(dim)
+        )
     restated = {
-        "predictions": groups["predictions"].assign(y=(_DIMS, paths)).assign_attrs(units=units),
-        "constant_data": groups["constant_data"].assign(data=(("date", "variable"), data)),
+        "predictions": predictions.assign_attrs(groups["predictions"].attrs, units=units),
+        "constant_data": constants.assign(data=data),
     }
     return make_result(groups | restated, {**forecast.attrs, "units": units})

@@ -84,7 +84,8 @@ def _covariance_at(sample: Sample, position: int) -> xr.DataArray:
 def _at_dates(
     compute: Callable[[Sample, int], xr.DataArray], sample: Sample, date: Any
 ) -> xr.DataArray:
-    dates = sample.design.dates if isinstance(date, str) and date == "all" else date
+    everywhere = isinstance(date, str) and date == "all"
+    dates = sample.design.dates[sample.held_dates] if everywhere else date
     if np.ndim(dates) == 0:
         return compute(sample, sample.date_position(date))
     positions = [sample.date_position(each) for each in dates]

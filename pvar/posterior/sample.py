@@ -1,7 +1,9 @@
 """Reading and writing the one output format."""
 
 from collections.abc import Container, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,13 +14,17 @@ from pvar._version import __version__
 from pvar.core import memory
 from pvar.data import calendar
 from pvar.data.design import Design
+from pvar.posterior import labels
 from pvar.posterior.compat import InferenceData, groups_of, make_result
+from pvar.posterior.labels import SelectionError
 
 FORMAT_VERSION = 1
 PARTS = "parts"
 # Variables that only some models have. Without a record of them, a posterior stored without one
 # would pass for that of a simpler model.
 OPTIONAL_PARTS = ("covariance", "loadings", "cholesky", "drift_sd", "cholesky_drift_sd")
+FORECAST_DIMS = ("chain", "draw", "time", "variable")
+_DERIVED_GROUPS = ("log_likelihood", "posterior_predictive")
 _CHUNK_ELEMENTS = 2**21  # 16 MB, so that repeated passes over a chunk stay in the cache
 
 
@@ -36,26 +42,31 @@ class Chunk:
         # One layout, since the rounding of a matrix product depends on it.
         return np.ascontiguousarray(self.sample[name][self.index])
 
+    def at(self, name: str, date: int) -> np.ndarray:
+        """Return a variable that varies over time, at a position among the fitted dates."""
+        return self.sample[name][..., self.sample.column_of(date)][self.index]
+
 
 class Sample:
     """A fit as plain arrays, found by variable name alone.
+
+    The arrays are in the order of the fit, whatever a user has reordered. Where a selection has
+    removed labels, reading what needs them raises a `SelectionError`.
 
     Attributes
     ----------
     posterior
         The posterior group.
-    design
-        The data that were fitted.
     shape
         The numbers of chains and of draws.
     """
 
     def __init__(self, idata: InferenceData) -> None:
-        self.groups = groups_of(idata)
+        self._result, self.groups = idata, groups_of(idata)
         self.attrs = dict(idata.attrs)
         if "posterior" not in self.groups:
             raise ValueError("This result has no posterior. Pass the result of VAR.fit.")
-        self.design = design_of(idata)
+        constants = _constants(self.groups)
         self.posterior = self.groups["posterior"]
         if not {"chain", "draw"} <= set(self.posterior.dims):
             raise ValueError(
@@ -63,9 +74,55 @@ class Sample:
                 "slice, as in idata.sel(chain=[0])."
             )
         self.shape = (self.posterior.sizes["chain"], self.posterior.sizes["draw"])
-        parts = self.groups["constant_data"][PARTS]
+        with suppress(SelectionError):  # what reads only the posterior may still go on
+            self.posterior = labels.in_fitted_order(self.posterior, constants, self._labels)
+        parts = constants[PARTS]
         self._parts = set(parts["part"].values[parts.values == 1])
         self._arrays: dict[str, np.ndarray] = {}
+
+    @cached_property
+    def design(self) -> Design:
+        """The data that were fitted."""
+        return design_of(self._result)
+
+    @cached_property
+    def _labels(self) -> dict[str, list]:
+        return labels.fitted_labels(self.design, self.groups["constant_data"], self.posterior)
+
+    @cached_property
+    def _columns(self) -> dict[int, int]:
+        """Map the positions of the fitted dates to their places along the posterior's `time`."""
+        time = pd.Index(self.design.coords()["time"])
+        held = np.atleast_1d(self.posterior["time"] if "time" in self.posterior.coords else time)
+        return {int(date): column for column, date in enumerate(time.get_indexer(held))}
+
+    @cached_property
+    def held_dates(self) -> np.ndarray:
+        """The positions of the fitted dates that a selection along `time` has left."""
+        if not self._columns:
+            raise SelectionError("This result has no dates left along its 'time'.")
+        return np.array(list(self._columns))
+
+    @cached_property
+    def observed_dates(self) -> np.ndarray:
+        """Those of `held_dates` that are in the likelihood, and still in `observed_data`."""
+        dates = self.held_dates[self.design.included[self.held_dates]]
+        observed = self.groups.get("observed_data", xr.Dataset())
+        for dim in {"time", "included_time"} & set(observed.coords):
+            dates = dates[np.isin(self.design.coords()["time"][dates], observed[dim])]
+        if not len(dates):
+            raise SelectionError("This result has no date left that was in the likelihood.")
+        return dates
+
+    def column_of(self, date: int) -> int:
+        """Return where a position among the fitted dates stands along the posterior's `time`."""
+        date %= len(self.design.dates)
+        if date not in self._columns:
+            raise SelectionError(
+                f"This call needs the draws at {self.design.dates[date]}, which the result has "
+                "lost from its 'time'."
+            )
+        return self._columns[date]
 
     def __contains__(self, name: str) -> bool:
         return name in self.posterior
@@ -80,8 +137,13 @@ class Sample:
                 raise ValueError(
                     f"The posterior has no {name!r}. Add it to var_names and sample again."
                 )
-            self._arrays[name] = self.posterior[name].transpose("chain", "draw", ...).values
+            self._arrays[name] = self.whole(self.posterior[name].transpose("chain", "draw", ...))
         return self._arrays[name]
+
+    def whole(self, array: xr.DataArray) -> np.ndarray:
+        """Return the values of an array made from the posterior, unless labels are missing."""
+        labels.require_whole(array, self._labels)
+        return array.values
 
     def chunks(self, elements_per_draw: int) -> Iterator[Chunk]:
         """Walk through the draws in pieces that bound the memory of a computation."""
@@ -111,20 +173,30 @@ class Sample:
         axes = {axis: self.posterior[axis].values for axis in ("chain", "draw")} | coords
         return xr.DataArray(values, dims=list(axes), coords=axes, name=name)
 
-    def with_posterior(self, posterior: xr.Dataset) -> InferenceData:
-        """Return a new result that differs from this one in its posterior."""
-        return make_result(self.groups | {"posterior": posterior}, self.attrs)
+    def with_posterior(self, posterior: xr.Dataset, same_model: bool = False) -> InferenceData:
+        """Return a new result with this posterior.
+
+        Groups that were computed from the earlier one go, unless each draw is the `same_model`.
+        """
+        stale = () if same_model else _DERIVED_GROUPS
+        groups = {name: group for name, group in self.groups.items() if name not in stale}
+        return make_result(groups | {"posterior": posterior}, self.attrs)
 
 
-def design_of(result: InferenceData) -> Design:
-    """Return the data behind a fit or a forecast."""
-    constants = groups_of(result).get("constant_data")
+def _constants(groups: Mapping[str, xr.Dataset]) -> xr.Dataset:
+    constants = groups.get("constant_data")
     if constants is None or "lags" not in constants:
         raise ValueError(
             "This result does not hold the data of a VAR. Use VAR.fit, or pm.sample on the "
             "model from VAR.build."
         )
-    return Design.from_dataset(constants)
+    return constants
+
+
+def design_of(result: InferenceData) -> Design:
+    """Return the data behind a fit or a forecast, as they were fitted."""
+    groups = groups_of(result)
+    return labels.whole_design(groups | {"constant_data": _constants(groups)})
 
 
 def list_optional_parts(names: Container[str]) -> xr.Dataset:
@@ -141,8 +213,33 @@ def with_attrs(idata: InferenceData, **attrs: Any) -> InferenceData:
 
 
 def history(result: InferenceData) -> pd.DataFrame:
-    """Return the series behind a fit or a forecast, in the user's units."""
-    return design_of(result).data.copy()
+    """Return what a fit or a forecast holds of its series, in the user's units."""
+    constants = _constants(groups_of(result))
+    data = labels.with_dims(constants["data"], ("date", "variable"), ascending="date")
+    if not data.size:
+        raise SelectionError("This result has none of its data left.")
+    index = calendar.from_coordinate(data["date"].values, constants["frequency"].item())
+    names = pd.Index([str(name) for name in data["variable"].values], dtype=object)
+    return pd.DataFrame(data.values, index, names, copy=True)
+
+
+def forecast_paths(forecast: InferenceData) -> tuple[pd.DataFrame, xr.DataArray]:
+    """Return a forecast's history, and its paths over `FORECAST_DIMS`, for the same series."""
+    if not hasattr(forecast, "predictions"):
+        raise ValueError("This result has no predictions. Pass the result of pvar.forecast.")
+    paths = labels.with_dims(forecast.predictions["y"], FORECAST_DIMS, ascending="time")
+    past, names = history(forecast), paths["variable"].values.tolist()
+    if not paths.size:
+        raise SelectionError("This forecast has none of its paths left.")
+    for name in set(names) - set(past.columns):
+        raise SelectionError(f"This forecast has lost the data of {name!r}.")
+    return past[names], paths
+
+
+def observed_rows(design: Design, dates: np.ndarray) -> xr.Dataset:
+    """Return the `observed_data` group at some of the fitted dates."""
+    coords = {"time": design.coords()["time"][dates], "variable": design.variables}
+    return xr.Dataset({"y": (("time", "variable"), design.targets.T[dates])}, coords)
 
 
 def assemble(
@@ -153,15 +250,14 @@ def assemble(
 ) -> InferenceData:
     """Return the result of a fit. `constants` join the data in `constant_data`."""
     attrs = {"pvar_version": __version__, "format_version": FORMAT_VERSION, **attrs}
-    observed = xr.DataArray(
-        design.targets.T,
-        dims=("time", "variable"),
-        coords={dim: design.coords()[dim] for dim in ("time", "variable")},
-    )
-    extra = {**list_optional_parts(posterior), **({} if constants is None else constants)}
+    extra = {
+        **list_optional_parts(posterior),
+        **labels.record_layout(design, posterior.sizes.get("factor", 0)),
+        **({} if constants is None else constants),
+    }
     groups = {
         "posterior": posterior.assign_attrs(attrs),
-        "observed_data": xr.Dataset({"y": observed[design.included]}),
+        "observed_data": observed_rows(design, design.included),
         "constant_data": design.to_dataset().assign(extra),
     }
     return make_result(groups, attrs)

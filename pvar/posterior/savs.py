@@ -162,11 +162,10 @@ def inclusion_probabilities(idata: InferenceData, of: str = "coef") -> xr.DataAr
             raise ValueError("This result is not sparse. Use pvar.SAVS().apply(idata) first.")
         included = sample.posterior["lag_coef_included"].mean(("chain", "draw"))
         included = included.rename("inclusion_probability").rename(lagged="regressor")
-        return included.reindex(regressor=sample.design.regressor_names, fill_value=1.0)
+        unlagged = sample.design.regressor_names[sample.design.n_lagged :]
+        return included.reindex(regressor=[*included.regressor.values, *unlagged], fill_value=1.0)
     checks.positions("of", of, [name for name in ("coef", "precision") if name in sample])
-    template = sample.posterior[of].isel(chain=0, draw=0, drop=True)
-    counts = sum((chunk[of] != 0).sum(axis=0) for chunk in sample.chunks(template.size))
-    return template.copy(data=counts / np.prod(sample.shape)).rename("inclusion_probability")
+    return (sample.posterior[of] != 0).mean(("chain", "draw")).rename("inclusion_probability")
 
 
 def _number_or_by_horizon(name: str, value: Any) -> Any:

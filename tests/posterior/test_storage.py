@@ -3,12 +3,15 @@ import sys
 
 import h5py
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 
 import pvar
 from pvar.posterior.compat import groups_of
+from pvar.posterior.sample import history
 from tests.support.fitting import noise, quick_fit
+from tests.support.small_fits import small_fit
 
 FAMILIES = ["dl_factor_sv", "conjugate_savs", "adaptive_minnesota", "tvp_sv"]
 NAMES = ["S&P 500", "a/b", "Löhne", "US$ rate $", "const", "time", "=1+1"]
@@ -73,3 +76,53 @@ def test_bad_files_get_a_clear_message(factor_fit, tmp_path):
     assert not (tmp_path / "ran").exists()
     with pytest.raises(FileNotFoundError, match="no folder"):
         pvar.save(factor_fit, tmp_path / "absent" / "fit.nc")
+
+
+def test_arrays_and_structural_results_come_back_identical(tmp_path):
+    fit = small_fit("constant")
+    signs = pvar.SignRestrictions({"policy": {"a": "+", "b": "-"}})
+    responses = pvar.impulse_responses(fit, 2, signs)
+    assert "acceptance_rate" in responses.attrs
+    for result in [
+        responses,
+        responses.sel(shock="policy", horizon=1).rename(None),
+        pvar.variance_decomposition(fit, 2, signs),
+        pvar.historical_decomposition(fit, signs),
+        pvar.coefficients(fit, "all"),
+        pvar.covariance(fit),
+        pvar.residuals(fit),
+        pvar.inclusion_probabilities(pvar.SAVS().apply(fit)),
+    ]:
+        pvar.save(result, tmp_path / "result.nc")
+        xr.testing.assert_identical(pvar.load(tmp_path / "result.nc"), result)
+    with pytest.raises(TypeError, match="to_csv"):
+        pvar.save(pvar.diagnose(fit), tmp_path / "result.nc")
+
+
+@pytest.mark.parametrize(
+    ("first", "frequency"), [("1720", "Y"), ("1270", "Y"), ("2190", "Q"), ("1675-01-01", "W")]
+)
+def test_dates_of_any_century_are_saved(first, frequency, tmp_path):
+    data = noise(300, 2).set_axis(pd.period_range(first, periods=300, freq=frequency))
+    model = pvar.VAR(1, pvar.ConjugateMinnesota())
+    pvar.save(quick_fit(model, data), tmp_path / "fit.nc")
+    fit = pvar.load(tmp_path / "fit.nc")
+    assert history(fit).index.equals(data.index)
+    pvar.save(pvar.forecast(fit, 2), tmp_path / "forecast.nc")
+    last = data.index[-1] + 2
+    day = last.asfreq("D", "end" if frequency == "W" else "start")
+    assert pvar.load(tmp_path / "forecast.nc").predictions["time"][-1] == np.datetime64(str(day))
+    results = pvar.backtest(model, data, data.index[-2], draws=20, cores=1, progressbar=False)
+    pvar.save(results, tmp_path / "results.nc")
+    xr.testing.assert_equal(pvar.load(tmp_path / "results.nc"), results)
+
+
+def test_three_centuries_open_with_xarray_and_also_as_saved_before(tmp_path):
+    data = noise(300, 2).set_axis(pd.period_range("1720", periods=300, freq="Y"))
+    fit = quick_fit(pvar.VAR(1, pvar.ConjugateMinnesota()), data)
+    pvar.save(fit, tmp_path / "fit.nc")
+    with xr.open_datatree(tmp_path / "fit.nc", engine="h5netcdf") as tree:
+        assert tree["constant_data/date"].dt.year.values.tolist() == list(range(1720, 2020))
+    earlier = xr.DataTree.from_dict({"/": xr.Dataset(attrs=fit.attrs), **groups_of(fit)})
+    earlier.to_netcdf(tmp_path / "earlier.nc", engine="h5netcdf")
+    assert history(pvar.load(tmp_path / "earlier.nc")).index.equals(data.index)

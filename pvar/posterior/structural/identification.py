@@ -162,4 +162,4 @@ class _Common(Shocks):
         errors: np.ndarray,
         columns: list[int],
     ) -> np.ndarray:
-        return chunk["factors"][:, columns, date] / covariance.scale[:, columns]
+        return chunk.at("factors", date)[:, columns] / covariance.scale[:, columns]

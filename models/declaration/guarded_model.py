@@ -1,0 +1,62 @@
+"""A PyMC model that will not pass off draws from its prior as the posterior predictive.
+
+`pm.sample_posterior_predictive` draws from the prior every free variable that a result lacks, and
+`fit` stores few of them. PyMC tells a model nothing about the result, but looks its variables up by
+name. So the model checks the arguments of that call when it is the one that asks.
+"""
+
+import sys
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pymc as pm
+from pytensor.graph.traversal import ancestors
+
+from pvar.posterior.compat import keeps_stored_variables
+
+_CALLER = "sample_posterior_predictive"
+_DEEPEST_LOOKUP = 3  # within a comprehension, within a helper of that function
+_REMEDY = (
+    "Use pvar.posterior_predictive(idata), or pass the whole result of your own pm.sample on this "
+    "model."
+)
+
+
+class GuardedModel(pm.Model):
+    """The `pm.Model` that `VAR.build` returns."""
+
+    def __getitem__(self, key: Any) -> Any:
+        frame = sys._getframe(1)
+        for _ in range(_DEEPEST_LOOKUP):
+            module = frame.f_globals.get("__name__", "")
+            if frame.f_code.co_name == _CALLER and module.startswith("pymc."):
+                _refuse_draws_from_prior(self, frame.f_locals)
+            frame = frame.f_back or frame
+        return super().__getitem__(key)
+
+
+def _refuse_draws_from_prior(model: pm.Model, arguments: Mapping[str, Any]) -> None:
+    """Raise if the variables asked for depend on one of the VAR's that the trace does not give."""
+    trace, named = arguments["trace"], model.named_vars
+    # PyMC has taken the posterior group by now, but it also accepts points and a MultiTrace.
+    stored = set(trace[0] if isinstance(trace, list) else getattr(trace, "varnames", trace))
+    asked = arguments.get("var_names") or arguments.get("sample_vars") or ["y"]
+    frozen = [named[name] for name in arguments.get("freeze_vars") or () if name in named]
+    if keeps_stored_variables():
+        frozen += [rv for rv in model.free_RVs if rv.name in stored]
+    reached = set(ancestors([named[name] for name in asked if name in named], blockers=frozen))
+    needed = [rv.name for rv in model.free_RVs if rv in reached and rv.name in model.pvar.declared]
+    if missing := [name for name in needed if name not in stored]:
+        raise ValueError(
+            f"This result does not store {', '.join(missing)}, which pm.{_CALLER} would draw from "
+            f"the prior. {_REMEDY}"
+        )
+    dims = {dim for name in needed for dim in model.named_vars_to_dims.get(name, ())}
+    for dim in sorted(dims & set(getattr(trace, "coords", ()))):
+        labels = model.coords[dim]
+        if labels is not None and not np.array_equal(trace[dim].values, labels):
+            raise ValueError(
+                f"This result's {dim!r} is not the model's, so pm.{_CALLER} would misread it or "
+                f"draw from the prior. {_REMEDY}"
+            )

@@ -1,0 +1,150 @@
+"""What a fit says about its own dates: fitted values, residuals, densities and replications."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from pvar.core import checks
+from pvar.core.threads import single_thread
+from pvar.data import calendar
+from pvar.posterior.compat import InferenceData, make_result
+from pvar.posterior.drift import drifts, value_at
+from pvar.posterior.errors import Covariance, covariance_at, times
+from pvar.posterior.sample import Chunk, Sample, observed_rows
+
+
+def fitted(idata: InferenceData) -> xr.DataArray:
+    """Return each date's mean given the observed lags, in the data's units.
+
+    Dates that `exclude` left out are there too, and are NaN where a regressor is missing.
+
+    Parameters
+    ----------
+    idata
+        The result of a fit. With drift it needs `store_paths=True`.
+
+    Returns
+    -------
+    xarray.DataArray
+        With dims (chain, draw, time, variable).
+    """
+    return _fitted(Sample(idata))
+
+
+def residuals(idata: InferenceData) -> xr.DataArray:
+    """Return the data less `fitted`, in the data's units.
+
+    These are the VAR's whole errors, so they include any common factors. The argument, and the
+    dims of the result, are those of `fitted`.
+    """
+    sample = Sample(idata)
+    errors, design = _fitted(sample), sample.design
+    data = design.data.to_numpy()[design.lags :][sample.held_dates]
+    np.subtract(data, errors.values, out=errors.values)
+    return errors.rename("residual")
+
+
+def compute_log_likelihood(idata: InferenceData) -> InferenceData:
+    """Return a new result with the group `log_likelihood`, which `az.loo` and `az.compare` need.
+
+    A point is one date: the joint density of all series, given their lags and that date's
+    coefficients and volatilities. Factors are integrated out. The density is that of the data in
+    their own units, so fits compare whether they were standardised or not.
+
+    Parameters
+    ----------
+    idata
+        The result of a fit. With drift it needs `store_paths=True`.
+
+    Returns
+    -------
+    InferenceData
+        `log_likelihood["y"]` has dims (chain, draw, time), over the dates in the likelihood.
+    """
+    sample = Sample(idata)
+    design, dates = sample.design, sample.observed_dates
+    densities = sample.allocate("The log likelihood", len(dates))
+    with single_thread():
+        for chunk, means in _means(sample, dates):
+            errors, out = design.targets.T[dates] - means, densities[chunk.index]
+            for span, covariance in _covariances(chunk, dates):
+                out[:, span] = covariance.log_densities(errors[:, span])
+    densities -= np.log(design.scale).sum()
+    time = calendar.as_coordinate(design.dates[dates])
+    return _with_group(sample, "log_likelihood", sample.label(densities, "y", time=time))
+
+
+def posterior_predictive(idata: InferenceData, *, random_seed: Any = None) -> InferenceData:
+    """Return a new result with the group `posterior_predictive`, for predictive checks.
+
+    Each draw replicates every date from the observed lags, with that date's coefficients and
+    volatilities and with new shocks and factors. Like `observed_data`, which ArviZ compares them
+    with, the replications are in the model's units.
+
+    Parameters
+    ----------
+    idata
+        The result of a fit. With drift it needs `store_paths=True`.
+    random_seed
+        A seed or a NumPy Generator.
+
+    Returns
+    -------
+    InferenceData
+        `posterior_predictive["y"]` has dims (chain, draw, time, variable), over the dates in the
+        likelihood.
+    """
+    sample, rng = Sample(idata), checks.generator(random_seed)
+    dates = sample.observed_dates
+    values = sample.allocate("The replications", len(dates), sample.design.n_series)
+    with single_thread():
+        for chunk, means in _means(sample, dates):
+            for span, covariance in _covariances(chunk, dates):
+                for column in range(span.start, span.stop):
+                    means[:, column] += covariance.draw(rng)
+            values[chunk.index] = means
+    return _with_group(sample, "posterior_predictive", _by_date(sample, values, "y", dates))
+
+
+def _fitted(sample: Sample) -> xr.DataArray:
+    design, dates = sample.design, sample.held_dates
+    values = sample.allocate("The fitted values", len(dates), design.n_series)
+    with single_thread():
+        for chunk, means in _means(sample, dates):
+            values[chunk.index] = design.center + design.scale * means
+    return _by_date(sample, values, "fitted", dates)
+
+
+def _means(sample: Sample, dates: np.ndarray) -> Iterator[tuple[Chunk, np.ndarray]]:
+    """Yield chunks with their means in the model's units, over (draw, date, series)."""
+    regressors, n_series = sample.design.all_regressors().T[dates], sample.design.n_series
+    for chunk in sample.chunks(n_series * (sum(regressors.shape) + n_series)):
+        if drifts(sample, "coef"):
+            pairs = zip(dates, regressors, strict=True)
+            yield chunk, np.stack([times(value_at(chunk, "coef", t), x) for t, x in pairs], axis=1)
+        else:
+            yield chunk, regressors @ chunk["coef"].mT
+
+
+def _covariances(chunk: Chunk, dates: np.ndarray) -> Iterator[tuple[slice, Covariance]]:
+    """Yield the spans of `dates` that have one error covariance, and that covariance."""
+    length = len(dates) if chunk.sample.has_part("covariance") else 1
+    for start in range(0, len(dates), length):
+        yield slice(start, start + length), covariance_at(chunk, dates[start])
+
+
+def _by_date(sample: Sample, values: np.ndarray, name: str, dates: np.ndarray) -> xr.DataArray:
+    time = calendar.as_coordinate(sample.design.dates[dates])
+    return sample.label(values, name, time=time, variable=sample.design.variables)
+
+
+def _with_group(sample: Sample, group: str, y: xr.DataArray) -> InferenceData:
+    """Return the fit with a further group, and with `observed_data` labelled to match it."""
+    observed = observed_rows(sample.design, sample.observed_dates)
+    if (others := sample.groups.get("observed_data")) is not None:
+        ours = ["time", "included_time", "variable"]
+        observed = others.drop_dims(ours, errors="ignore").assign(observed)
+    groups = {group: y.to_dataset(), "observed_data": observed}
+    return make_result(sample.groups | groups, sample.attrs)
