@@ -23,19 +23,29 @@ class UserVariables:
     """What a `CustomPrior` declared for one block. It stands in for PyMC's own steps."""
 
     names: list[str]
-    coef: str
 
     def steps(self, model: pm.Model) -> list[Any]:
         """Return NUTS for the continuous variables, and Metropolis steps for any others."""
         declared = [model[name] for name in self.names]
         free = [rv for rv in declared if rv in model.free_RVs]
         continuous = [rv for rv in free if rv.dtype.startswith("float")]
-        terms = [rv for rv in declared if rv in model.basic_RVs or rv in model.potentials]
+        # A later block may use these variables too.
+        terms = [
+            term
+            for term in (*model.basic_RVs, *model.potentials)
+            if term in continuous or parents_of(term, model) & set(continuous)
+        ]
         with exact_rounding():
             steps = [_discrete_step(rv, model) for rv in free if rv not in continuous]
             if continuous:
-                steps.append(_nuts(model, continuous, model.logp([*terms, model[self.coef]])))
+                steps.append(_nuts(model, continuous, model.logp(terms)))
         return steps
+
+
+def parents_of(tensor: Any, model: pm.Model) -> set[Any]:
+    """Return the model's random variables that a tensor reads without another one in between."""
+    others = set(model.basic_RVs) - {tensor}
+    return others & set(ancestors([tensor], blockers=others))
 
 
 def _nuts(model: pm.Model, variables: list[Any], log_density: Any) -> Any:

@@ -7,14 +7,18 @@ from typing import Any
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
+from pymc.distributions.distribution import SymbolicRandomVariable
 from pytensor.graph.traversal import ancestors
+from pytensor.tensor.random.op import RandomVariable
 
 from pvar.core.specification import number_or_by_series, own_means
 from pvar.custom_steps.base import Point
-from pvar.custom_steps.user_variables import UserVariables, exact_rounding
+from pvar.custom_steps.user_variables import UserVariables, exact_rounding, parents_of
 from pvar.models.declaration.blocks import Block
 from pvar.models.declaration.distributions import Tensor
 from pvar.models.declaration.parts import Prior
+
+_RANDOM = (RandomVariable, SymbolicRandomVariable)
 
 
 @dataclass(frozen=True, repr=False)
@@ -31,7 +35,7 @@ class CustomPrior(Prior):
         the coefficients' prior sd in a shape that broadcasts to the block's. The block has the
         arrays `lag`, `own`, `equation` and `series`, and `dims` for a variable of its shape.
         On drift scales and Cholesky elements it is called again, and its variables are named
-        like `drift_sd::tightness`.
+        like `drift_sd::tightness`. It may reuse a variable that it declared for an earlier block.
     own_mean
         The prior mean of the own first lag, or a mapping from series to it.
 
@@ -70,10 +74,11 @@ class CustomPrior(Prior):
             with model if block.name == "lag_coef" else pm.Model(block.name):
                 sd = self.scale(block)
             names = [name for name in model.named_vars if name not in before]
+            _refuse_other_variables(sd, names, model)
             log_sd = pt.log(_checked(sd, block, model))
             mean = block.first_own_lags(own_means(self.own_mean, block.design.variables))
             block.scale_mixture(log_sd, _Compiled(model, log_sd), mean)
-            steps.append(UserVariables(names, block.name))
+            steps.append(UserVariables(names))
         return steps
 
 
@@ -90,6 +95,26 @@ class _Compiled:
 
     def __call__(self, point: Point) -> np.ndarray:
         return self.function(*(point[name] for name in self.names))
+
+
+def _refuse_other_variables(sd: Any, names: list[str], model: pm.Model) -> None:
+    """Refuse to depend on what no step would condition on: anything random but the user's own."""
+    own = model.user_names = {*getattr(model, "user_names", ()), *names}
+    tensors = [model[name] for name in names] + [sd] * isinstance(sd, pt.Variable)
+    for tensor in tensors:
+        for parent in parents_of(tensor, model) | ({tensor} & set(model.basic_RVs)):
+            if parent.name not in own:
+                raise ValueError(
+                    f"CustomPrior's function uses pvar's own variable {parent.name!r}, whose step "
+                    "would ignore that. Use only variables that the function declares."
+                )
+    for node in ancestors(tensors, blockers=model.basic_RVs):
+        if node not in model.basic_RVs and isinstance(getattr(node.owner, "op", None), _RANDOM):
+            raise ValueError(
+                "CustomPrior's function uses a random variable that is not in the model, such as "
+                "one from .dist() or from an earlier fit. Declare it with a name in every fit, "
+                'when block.name is "lag_coef".'
+            )
 
 
 def _checked(sd: Any, block: Block, model: pm.Model) -> Tensor:
