@@ -1,8 +1,10 @@
 import numpy as np
+from scipy.signal import lfilter
 
 from pvar.custom_steps.kernels import faint_noise
 from pvar.custom_steps.kernels.factors import draw_factors, woodbury_root
-from tests.support.monte_carlo import assert_normal_moments
+from pvar.custom_steps.kernels.numerics.stream import Stream
+from tests.support.monte_carlo import assert_mean, assert_normal_moments
 
 RNG = np.random.default_rng(0)
 LOADINGS, ERRORS = RNG.normal(size=(5, 3)), RNG.normal(size=(5, 4))
@@ -40,3 +42,36 @@ def test_prediction_from_the_other_series_matches_the_precision_matrix():
         row = np.linalg.inv(covariance(t))[1]
         np.testing.assert_allclose(common[t] + 1 / WEIGHTS[1, t], 1 / row[1])
         np.testing.assert_allclose(squares[t], (row @ ERRORS[:, t] / row[1]) ** 2)
+
+
+def test_faint_noise_moves_keep_the_law_of_several_series_in_turn():
+    """Three series that nearly equal one factor, so that all move and each feels the one before."""
+    rng, (level_sd, scale), rho = np.random.default_rng(2), (3.0, 0.5), 0.6
+    loadings, nugget, n_dates = np.full((3, 1), 30.0), np.full(3, 0.05), 6
+    changes, moves = [], 0
+    for _ in range(6000):
+        level, sigma = rng.normal(0, level_sd, 3), np.abs(rng.normal(0, scale**0.5, 3))
+        standard = rng.normal(size=(3, n_dates))
+        standard[:, 0] /= np.sqrt(1 - rho**2)
+        h = level[:, None] + sigma[:, None] * lfilter([1], [1, -rho], standard)
+        variances = np.exp(h) + nugget[:, None]
+        errors = loadings * rng.normal(size=n_dates) + rng.normal(0, np.sqrt(variances))
+
+        def statistics(h=h, level=level, sigma=sigma, errors=errors):
+            variances = np.exp(h) + nugget[:, None]
+            covariances = loadings @ loadings.T + variances.T[:, :, None] * np.eye(3)
+            squares = errors.T[:, None] @ np.linalg.solve(covariances, errors.T[..., None])
+            standard = (h - level[:, None]) / sigma[:, None]
+            lagged = (standard[:, 1:] * standard[:, :-1]).mean()
+            return np.r_[level, level**2, sigma, standard[:, 0] ** 2, lagged, np.log(squares.sum())]
+
+        before, given = statistics(), (np.ones((1, n_dates)), nugget, (level_sd, scale))
+        for _ in range(3):
+            weights = 1 / (np.exp(h) + nugget[:, None])
+            state = (np.full(3, rho), h, level, sigma)
+            moves += faint_noise.move_faint_noise(
+                Stream(rng), errors, loadings, weights, *given, *state
+            )
+        changes.append(statistics() - before)
+    assert moves > 0.7 * 3 * 6000
+    assert_mean(changes, 0.0)
