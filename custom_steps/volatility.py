@@ -10,8 +10,7 @@ from pvar.custom_steps.kernels.volatility import draw_volatilities, split_off_nu
 from pvar.custom_steps.regression import Reader
 from pvar.custom_steps.workspace import remembered
 
-# A shock this small, relative to its series, is taken as not observed. An exact zero has an
-# unbounded likelihood, and a few of them would make the posterior improper.
+# A shock this small, relative to its series, is all nugget. A factor is that small only at a start.
 _ZERO = 1e-10
 
 
@@ -65,7 +64,7 @@ class Volatility:
 
 
 class VolatilityStep(GibbsStep):
-    """Draw log-variance paths whole, and their parameters centred and then non-centred.
+    """Draw log-variance paths in blocks, and their parameters centred and then non-centred.
 
     Parameters
     ----------
@@ -94,8 +93,9 @@ class VolatilityStep(GibbsStep):
         """Draw the paths and their parameters."""
         shocks, path = np.ascontiguousarray(self.shocks(point)), point[self.path].copy()
         log_squares = log_squares_above(shocks, self.smallest)
-        if self.volatility.nugget is not None:
-            split_off_nugget(self.stream, shocks, path, self.volatility.nugget, log_squares)
+        if (nugget := self.volatility.nugget) is not None:
+            included = self.volatility.included
+            split_off_nugget(self.stream, shocks, path, nugget, included, log_squares)
         level = point[self.level[0]].copy() if self.level else np.zeros(len(path))
         persistence, sigma = self.volatility.parameters(point)
         draw_volatilities(self.stream, log_squares, self.prior, path, level, persistence, sigma)

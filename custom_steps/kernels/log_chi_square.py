@@ -1,10 +1,18 @@
-"""The ten-component normal mixture for log chi-square(1) of Omori et al. (2007)."""
+"""Normal stand-ins for the law of x = log chi-square(1), and what each of them leaves out.
+
+An auxiliary variable at each date picks a stand-in. Given it, the exact density of x is that normal
+one times e^correction, so a draw from the Gaussian model is a proposal that the corrections accept.
+
+Mostly the stand-in is a component of the mixture of Omori et al. (2007). Its right tail is far too
+heavy, and its wide components would swallow a large shock. So a date with a large x is instead
+anchored at a draw from N(x, sd^2), and gets the exact density's expansion around that anchor.
+"""
 
 import math
 
 import numpy as np
 
-from pvar.custom_steps.kernels.numerics.jit import kernel
+from pvar.custom_steps.kernels.numerics.jit import inner_kernel, kernel
 
 WEIGHT, MEAN, VARIANCE = np.array(
     [
@@ -25,6 +33,11 @@ _LOG_HEIGHT = np.log(WEIGHT / np.sqrt(VARIANCE))
 
 _FIRST, _CELLS_PER_UNIT, _CELLS, _BINS = -16.0, 16, 320, 256
 _UNDECIDED = 255
+
+# The chance of an anchor rises linearly between these, which are shocks of 3.5 and 6 sd.
+TAIL_START, _TAIL_END = 2.5, 3.6
+_ANCHOR_SD = 0.35
+NO_ANCHOR = math.inf
 
 
 def _tabulate_components() -> np.ndarray:
@@ -68,3 +81,62 @@ def _compute_component(value: float, uniform: float) -> int:
         if remaining < 0.0:
             return c
     return 9
+
+
+@kernel
+def tail_share(value: float) -> float:
+    """Return the chance that a date with this value is anchored."""
+    return min(max((value - TAIL_START) / (_TAIL_END - TAIL_START), 0.0), 1.0)
+
+
+@kernel
+def anchor_near(value: float, normal: float) -> float:
+    """Turn a standard normal draw into an anchor."""
+    return value + _ANCHOR_SD * normal
+
+
+@kernel
+def expansion_at(anchor: float) -> tuple[float, float]:
+    """Return the mean and the precision of an anchored date's stand-in."""
+    curvature = 0.5 * math.exp(min(anchor, 30.0))
+    precision = curvature + _ANCHOR_SD**-2
+    return anchor + (0.5 - curvature) / precision, precision
+
+
+def _tabulate_corrections() -> np.ndarray:
+    """Tabulate a cubic for each cell below the tail, which is accurate to 1e-7."""
+    nodes = 0.5 - 0.5 * np.cos(np.pi * (np.arange(4) + 0.5) / 4)
+    cells = np.arange(round((TAIL_START - _FIRST) * _CELLS_PER_UNIT))
+    x = _FIRST + (cells + nodes[:, None]) / _CELLS_PER_UNIT
+    mixture = np.exp(_LOG_HEIGHT - 0.5 * PRECISION * (x[..., None] - MEAN) ** 2).sum(axis=-1)
+    return np.linalg.solve(np.vander(nodes), 0.5 * (x - np.exp(x)) - np.log(mixture)).T.copy()
+
+
+_CUBIC = _tabulate_corrections()
+_CUBIC_CELLS = len(_CUBIC)
+
+
+@inner_kernel
+def correction(value: float, anchor: float) -> float:
+    """Return the log of the exact density over the stand-in's, up to a constant. NaN gives zero."""
+    position = (value - _FIRST) * _CELLS_PER_UNIT
+    if (position >= 0.0) & (position < _CUBIC_CELLS) & (anchor == NO_ANCHOR):
+        cell = np.uint32(position)
+        x = position - cell
+        return ((_CUBIC[cell, 0] * x + _CUBIC[cell, 1]) * x + _CUBIC[cell, 2]) * x + _CUBIC[cell, 3]
+    return _compute_correction(value, anchor)
+
+
+@kernel
+def _compute_correction(value: float, anchor: float) -> float:
+    if math.isnan(value):
+        return 0.0
+    exact = 0.5 * (value - math.exp(value))
+    if anchor != NO_ANCHOR:
+        mean, precision = expansion_at(anchor)
+        squares = ((value - anchor) / _ANCHOR_SD) ** 2 - precision * (value - mean) ** 2
+        return exact + math.log(tail_share(value)) - 0.5 * squares
+    widest, relative = _LOG_HEIGHT[9] - 0.5 * PRECISION[9] * (value - MEAN[9]) ** 2, 0.0
+    for c in range(10):
+        relative += math.exp(_LOG_HEIGHT[c] - 0.5 * PRECISION[c] * (value - MEAN[c]) ** 2 - widest)
+    return exact + math.log(1.0 - tail_share(value)) - widest - math.log(relative)

@@ -1,7 +1,8 @@
 """Stochastic volatility, after Kastner and Frühwirth-Schnatter (2014).
 
 h_t = level + rho (h_{t-1} - level) + sigma e_t from a stationary start, and the log of a squared
-shock is h_t plus a normal mixture. Given the components, the model is linear and Gaussian.
+shock is h_t plus log chi-square(1). Given the stand-ins of `log_chi_square`, the model is linear
+and Gaussian. Its draws are proposals, which the ratio of the exact likelihood to theirs accepts.
 """
 
 import math
@@ -10,12 +11,23 @@ import numpy as np
 from numpy.random import Generator
 
 from pvar.custom_steps.kernels.gig import draw_log_gig
-from pvar.custom_steps.kernels.log_chi_square import MEAN, PRECISION, pick_component
+from pvar.custom_steps.kernels.log_chi_square import (
+    MEAN,
+    NO_ANCHOR,
+    PRECISION,
+    TAIL_START,
+    anchor_near,
+    correction,
+    expansion_at,
+    pick_component,
+    tail_share,
+)
 from pvar.custom_steps.kernels.numerics.bulk import draw_normals, draw_uniforms
 from pvar.custom_steps.kernels.numerics.jit import kernel, ordered_kernel, vector_kernel
 from pvar.custom_steps.kernels.numerics.normal import draw_normal
 
 _NEGLIGIBLE_SHARE = 1e-6
+_BLOCK = 128  # dates that are accepted together
 
 
 @kernel
@@ -36,18 +48,23 @@ def draw_volatilities(
     """
     level_sd, beta_a, beta_b, scale = prior
     n_dates = log_squares.shape[1]
-    observed, weights, work = np.empty(n_dates), np.empty(n_dates), np.empty(n_dates)
+    observed, weights, anchors = np.empty(n_dates), np.empty(n_dates), np.empty(n_dates)
+    proposal, noise, pivots = np.empty(n_dates), np.empty(n_dates), np.empty(n_dates)
     for i in range(log_squares.shape[0]):
-        h = log_variance[i]
-        draw_uniforms(rng, work)
-        for t in range(n_dates):
-            if math.isnan(log_squares[i, t]):
-                observed[t] = weights[t] = 0.0
-            else:
-                component = pick_component(log_squares[i, t] - h[t], work[t])
-                observed[t] = log_squares[i, t] - MEAN[component]
-                weights[t] = PRECISION[component]
-        draw_path(rng, observed, weights, level[i], persistence[i], sigma[i], work, h)
+        h, data = log_variance[i], (log_squares[i], anchors)
+        _draw_stand_ins(rng, log_squares[i], h, noise, observed, weights, anchors)
+        draw_normals(rng, noise)
+        process, total = (level[i], persistence[i], sigma[i]), 0.0
+        start, stop = 0, 1 + int(_BLOCK * rng.random()) if n_dates > _BLOCK else n_dates
+        while start < n_dates:
+            propose_block(noise, observed, weights, process, h, start, stop, pivots, proposal)
+            old, new = _correction(data, h, start, stop), _correction(data, proposal, start, stop)
+            if new - old + rng.standard_exponential() > 0.0:
+                old = new
+                for t in range(start, stop):
+                    h[t] = proposal[t]
+            total += old
+            start, stop = stop, min(stop + _BLOCK, n_dates)
 
         # Centred: the parameters given the path.
         moments = _path_moments(h, level[i])
@@ -57,56 +74,103 @@ def draw_volatilities(
         mu = _draw_level(rng, h, rho, variance, level_sd)
 
         # Non-centred: level and signed sigma given the standardised path.
-        inverse_sigma = 1.0 / math.sqrt(variance)
+        level[i], persistence[i], sigma[i] = mu, rho, math.sqrt(variance)
+        inverse_sigma = 1.0 / sigma[i]
         for t in range(n_dates):
-            h[t] = (h[t] - mu) * inverse_sigma
-        mu, signed_sigma = _regress_on_path(rng, observed, weights, h, level_sd, scale)
+            proposal[t] = (h[t] - mu) * inverse_sigma
+        mu, signed_sigma = _regress_on_path(rng, observed, weights, proposal, level_sd, scale)
         for t in range(n_dates):
-            h[t] = mu + signed_sigma * h[t]
-        level[i], persistence[i], sigma[i] = mu, rho, abs(signed_sigma)
+            proposal[t] = mu + signed_sigma * proposal[t]
+        if _correction(data, proposal, 0, n_dates) - total + rng.standard_exponential() > 0.0:
+            level[i], sigma[i] = mu, abs(signed_sigma)
+            for t in range(n_dates):
+                h[t] = proposal[t]
+
+
+@kernel
+def _draw_stand_ins(
+    rng: Generator,
+    log_squares: np.ndarray,
+    h: np.ndarray,
+    uniforms: np.ndarray,
+    observed: np.ndarray,
+    weights: np.ndarray,
+    anchors: np.ndarray,
+) -> None:
+    """Fill the last three arrays, so that observed_t stands in as N(h_t, 1 / weights_t)."""
+    draw_uniforms(rng, uniforms)
+    for t in range(h.size):
+        value, anchors[t] = log_squares[t] - h[t], NO_ANCHOR
+        if math.isnan(value):
+            observed[t] = weights[t] = 0.0
+        elif value > TAIL_START and rng.random() < tail_share(value):
+            anchors[t] = anchor_near(value, draw_normal(rng))
+            mean, weights[t] = expansion_at(anchors[t])
+            observed[t] = log_squares[t] - mean
+        else:
+            component = pick_component(value, uniforms[t])
+            observed[t], weights[t] = log_squares[t] - MEAN[component], PRECISION[component]
 
 
 @ordered_kernel
-def draw_path(
-    rng: Generator,
+def _correction(data: tuple[np.ndarray, np.ndarray], h: np.ndarray, start: int, stop: int) -> float:
+    """Return the log of the exact likelihood over the stand-ins', at some dates."""
+    log_squares, anchors = data
+    total = 0.0
+    for t in range(np.uint64(start), np.uint64(stop)):
+        total += correction(log_squares[t] - h[t], anchors[t])
+    return total
+
+
+@ordered_kernel
+def propose_block(
+    noise: np.ndarray,
     observed: np.ndarray,
     weights: np.ndarray,
-    level: float,
-    rho: float,
-    sigma: float,
-    inverse_pivots: np.ndarray,
+    process: tuple[float, float, float],
     h: np.ndarray,
+    start: int,
+    stop: int,
+    inverse_pivots: np.ndarray,
+    out: np.ndarray,
 ) -> None:
-    """Draw h given observed_t ~ N(h_t, 1 / weights_t), through its tridiagonal precision."""
-    n_dates = h.size
-    inverse_pivot = forward = 0.0
-    for t in range(n_dates):  # LDL' of the precision of (h - level) / sigma, and a forward solve
-        diagonal = 1.0 if t == 0 or t == n_dates - 1 else 1.0 + rho * rho
-        forward = sigma * weights[t] * (observed[t] - level) + rho * inverse_pivot * forward
+    """Turn `noise` into a draw of h[start:stop] given the other dates and `observed`, in `out`.
+
+    `process` is (level, rho, sigma), and observed_t ~ N(h_t, 1 / weights_t).
+    """
+    level, rho, sigma = process
+    last, dates = np.uint64(h.size - 1), range(np.uint64(start), np.uint64(stop))
+    inverse_pivot, carried = 0.0, (h[start - 1] - level) / sigma if start > 0 else 0.0
+    for t in dates:  # LDL' of the precision of (h - level) / sigma, and a forward solve
+        diagonal = 1.0 if t == 0 or t == last else 1.0 + rho * rho
         inverse_pivot = 1.0 / (diagonal + sigma * sigma * weights[t] - rho * rho * inverse_pivot)
-        inverse_pivots[t], h[t] = inverse_pivot, forward
-    noise = np.empty(n_dates)
-    draw_normals(rng, noise)
-    for t in range(n_dates):
-        h[t] = inverse_pivots[t] * h[t] + math.sqrt(inverse_pivots[t]) * noise[t]
-    standard = 0.0
-    for t in range(n_dates - 1, -1, -1):
-        standard = h[t] + (rho * inverse_pivots[t]) * standard
-        h[t] = level + sigma * standard
+        carried = inverse_pivot * (sigma * weights[t] * (observed[t] - level) + rho * carried)
+        inverse_pivots[t], out[t] = inverse_pivot, carried + math.sqrt(inverse_pivot) * noise[t]
+    standard = (h[stop] - level) / sigma if stop < h.size else 0.0
+    for back in range(stop - start):
+        t = np.uint64(stop - 1 - back)
+        standard = out[t] + (rho * inverse_pivots[t]) * standard
+        out[t] = level + sigma * standard
 
 
 @kernel
 def split_off_nugget(
-    rng: Generator, shocks: np.ndarray, h: np.ndarray, nugget: np.ndarray, log_squares: np.ndarray
+    rng: Generator,
+    shocks: np.ndarray,
+    h: np.ndarray,
+    nugget: np.ndarray,
+    included: np.ndarray,
+    log_squares: np.ndarray,
 ) -> None:
     """Where the nugget has any share in a shock, draw the rest and put in its log square.
 
-    That part has variance e^h. It is scaled in logs, as e^h may be 0.
+    That part has variance e^h. It is scaled in logs, as e^h may be 0. An included shock whose log
+    square is NaN is as good as zero, and is always split, which is how it counts.
     """
     for i in range(h.shape[0]):
         faintest = math.log(nugget[i] / _NEGLIGIBLE_SHARE)
         for t in range(h.shape[1]):
-            if h[i, t] < faintest and not math.isnan(log_squares[i, t]):
+            if (h[i, t] < faintest or math.isnan(log_squares[i, t])) and included[t] > 0.0:
                 root = math.exp(0.5 * h[i, t])
                 variance = root * root + nugget[i]
                 noise = math.sqrt(nugget[i] / variance) * draw_normal(rng)

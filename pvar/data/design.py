@@ -1,19 +1,17 @@
 """A table of series laid out for a VAR: standardised, lagged and labelled."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 import xarray as xr
-from numpy.lib.stride_tricks import sliding_window_view
 
-from pvar.data import calendar, tables
+from pvar.data import calendar, tables, ties
 from pvar.data.exogenous import aligned_exog, require_known, require_oldest_first
 
 INTERCEPT = "const"
-_STILL_DATES, _STILL_SHARE = 4, 1e-4
 
 
 class TooFewRows(ValueError):
@@ -36,6 +34,8 @@ class Design:
         Whether each row is in a span that the user has excluded.
     exog, exog_center, exog_scale
         The exogenous series at the same dates, often none, and their standardisation.
+    recorded_floor
+        The `variance_floor` that a result was fitted with.
     """
 
     data: pd.DataFrame
@@ -47,6 +47,7 @@ class Design:
     exog: pd.DataFrame
     exog_center: np.ndarray
     exog_scale: np.ndarray
+    recorded_floor: np.ndarray | None = None
 
     @classmethod
     def prepare(
@@ -157,14 +158,10 @@ class Design:
 
     @cached_property
     def variance_floor(self) -> np.ndarray:
-        """What stochastic volatility adds to each shock's variance: zero, unless it stands still.
-
-        A series that holds one value, like a policy rate at zero, puts no lower bound on its
-        variance. Its log variance would plunge, and the large sigma would make its forecasts wild.
-        """
-        unchanged = np.diff(self.targets[:, self.included]) == 0
-        runs = sliding_window_view(unchanged, _STILL_DATES - 1, axis=1).all(axis=-1)
-        return _STILL_SHARE * runs.any(axis=-1) * self.spread**2
+        """What stochastic volatility adds to each shock's variance: zero, but for tied values."""
+        if self.recorded_floor is not None:
+            return self.recorded_floor
+        return ties.variance_floor(self.targets[:, self.included], self.spread)
 
     @cached_property
     def included(self) -> np.ndarray:
@@ -248,6 +245,8 @@ class Design:
                 "frequency": [calendar.frequency(index)],
             },
         )
+        if self.variance_floor.any():
+            constants["variance_floor"] = ("variable", self.variance_floor)
         if self.exog.empty:
             return constants
         return constants.assign_coords(exogenous=list(self.exog.columns)).assign(
@@ -267,7 +266,7 @@ class Design:
                 constants["exog"].values, index, constants["exogenous"].values.tolist()
             )
             exog = (drivers, constants["exog_center"].values, constants["exog_scale"].values)
-        return cls(
+        design = cls(
             pd.DataFrame(constants["data"].values, index=index, columns=names),
             int(constants["lags"].item()),
             bool(constants["intercept"].item()),
@@ -276,6 +275,11 @@ class Design:
             constants["excluded"].values.astype(bool),
             *exog,
         )
+        if "variance_floor" in constants:
+            return replace(design, recorded_floor=constants["variance_floor"].values)
+        # Results of 0.2.0 record none, and had a floor for series that stand still.
+        still = ties.stands_still(design.targets[:, design.included])
+        return replace(design, recorded_floor=ties.FLOOR_SHARE * still * design.spread**2)
 
 
 def _clear_of(excluded: np.ndarray, lags: int) -> np.ndarray:

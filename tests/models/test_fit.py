@@ -169,14 +169,6 @@ def test_fixed_coefficients_stay_fixed(us_data):
     assert (quick_fit(model, us_data).posterior["coef"] == expected).all()
 
 
-def test_exact_zeros_among_the_residuals_are_harmless():
-    data = noise(200, 1)
-    data.iloc[np.r_[10:40, 100:200:7]] = 0.0
-    model = pvar.VAR(1, pvar.Fixed(), pvar.FactorSV(0), intercept=False, standardize=False)
-    paths = quick_fit(model, data, draws=300, tune=300).posterior["sv_log_variance"]
-    assert np.abs(paths.mean(("chain", "draw"))).max() < 1  # the other shocks have variance one
-
-
 def test_a_series_that_the_factors_explain_exactly_does_no_harm():
     data = noise(80, 3)
     data["sum"] = data["s0"] + data["s1"]

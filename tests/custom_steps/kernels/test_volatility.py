@@ -1,8 +1,17 @@
 import numpy as np
+import pytest
 from scipy import stats
 
-from pvar.custom_steps.kernels.log_chi_square import MEAN, VARIANCE, WEIGHT, pick_component
-from pvar.custom_steps.kernels.volatility import draw_path
+from pvar.custom_steps.kernels.log_chi_square import (
+    MEAN,
+    NO_ANCHOR,
+    TAIL_START,
+    VARIANCE,
+    WEIGHT,
+    correction,
+    pick_component,
+)
+from pvar.custom_steps.kernels.volatility import propose_block
 from tests.support.monte_carlo import assert_normal_moments
 
 
@@ -20,13 +29,23 @@ def test_the_table_picks_the_same_component_as_the_formula():
     np.testing.assert_array_equal(list(map(pick_component, values, uniforms)), literal)
 
 
-def test_the_path_matches_dense_gaussian_conditioning():
+def test_the_correction_is_the_exact_density_over_the_mixture():
+    x = np.random.default_rng(0).uniform(-40, TAIL_START, 5000)
+    mixture = stats.norm(MEAN, np.sqrt(VARIANCE)).pdf(x[:, None]) @ WEIGHT
+    literal = stats.chi2(1).logpdf(np.exp(x)) + x - np.log(mixture)
+    np.testing.assert_allclose([correction(each, NO_ANCHOR) for each in x], literal, atol=1e-7)
+
+
+@pytest.mark.parametrize(("start", "stop"), [(0, 6), (0, 3), (2, 5), (5, 6)])
+def test_a_block_matches_dense_gaussian_conditioning(start, stop):
     rng = np.random.default_rng(1)
-    observed, weights = rng.normal(size=6), np.array([2.0, 0.5, 0.0, 0.0, 3.0, 1.0])
-    level, rho, sigma = -0.7, 0.8, 0.6
+    (observed, h), weights = rng.normal(size=(2, 6)), np.array([2.0, 0.5, 0.0, 0.0, 3.0, 1.0])
+    level, rho, sigma = process = -0.7, 0.8, 0.6
     prior = sigma**2 / (1 - rho**2) * rho ** np.abs(np.subtract.outer(range(6), range(6)))
-    covariance = np.linalg.inv(np.linalg.inv(prior) + np.diag(weights))
+    precision, block = np.linalg.inv(prior) + np.diag(weights), slice(start, stop)
+    covariance = np.linalg.inv(precision[block, block])
+    score = weights * (observed - level) - precision @ (h - level)
     draws = np.empty((5000, 6))
-    for h in draws:
-        draw_path(rng, observed, weights, level, rho, sigma, np.empty(6), h)
-    assert_normal_moments(draws, level + covariance @ (weights * (observed - level)), covariance)
+    for out, noise in zip(draws, rng.normal(size=draws.shape), strict=True):
+        propose_block(noise, observed, weights, process, h, start, stop, np.empty(6), out)
+    assert_normal_moments(draws[:, block], h[block] + covariance @ score[block], covariance)
