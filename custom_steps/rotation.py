@@ -6,7 +6,7 @@ from scipy.linalg import lapack
 from pvar.custom_steps.tightness import maximize
 from pvar.custom_steps.wishart import cholesky_of_squares
 
-# Each error variance is inverse gamma with this shape and scale.
+# Each error variance is inverse gamma with this shape and, unless it is small, this scale.
 VARIANCE_SHAPE = VARIANCE_SCALE = 0.01
 NUISANCE_BOUNDS = (0.01, 5.0)
 
@@ -18,17 +18,21 @@ class ConjugateEquation:
     ----------
     regressors, target
         Z, with one row per date, and r.
+    scale
+        That of the inverse gamma law.
     """
 
-    def __init__(self, regressors: np.ndarray, target: np.ndarray) -> None:
+    def __init__(
+        self, regressors: np.ndarray, target: np.ndarray, scale: float = VARIANCE_SCALE
+    ) -> None:
         self._rows = np.column_stack([regressors, target])
         self._squares = self._rows.T @ self._rows
-        self.n_dates = len(target)
+        self.n_dates, self._scale = len(target), scale
 
     def _factor(self, variances: np.ndarray) -> np.ndarray:
         """Factorise the squares of [Z sqrt(v), r], plus the identity and twice the prior scale."""
         sd = np.append(np.sqrt(variances), 1.0)
-        prior = np.append(np.ones(len(variances)), 2.0 * VARIANCE_SCALE)
+        prior = np.append(np.ones(len(variances)), 2.0 * self._scale)
         matrix = self._squares * sd * sd[:, None]
         diagonal = np.einsum("ii->i", matrix)
         if (diagonal > 1e10 * prior).any():  # squaring would round the prior away
@@ -62,6 +66,6 @@ class ConjugateEquation:
         # digits, but it equals a product that has no subtraction.
         product = np.einsum("ij,ij,j->i", covariance, self._squares[:-1, :-1], sd) * sd
         removed = np.maximum(np.where(left < 0.99, 1.0 - left, product), 1e-150)
-        squares = np.maximum(factor[-1, -1] ** 2 - mean**2 / removed, 2.0 * VARIANCE_SCALE)
+        squares = np.maximum(factor[-1, -1] ** 2 - mean**2 / removed, 2.0 * self._scale)
         error_variance = squares / (2.0 * VARIANCE_SHAPE + self.n_dates - 1)
         return sd * mean / removed, variances * left / removed * error_variance

@@ -63,7 +63,7 @@ def fsv_0(*, factors: int = 4, **overrides: Any) -> VAR:
 
 
 def fsv_08(**overrides: Any) -> VAR:
-    """Return factor stochastic volatility with each own first lag fixed at 0.8."""
+    """Return factor stochastic volatility with own first lags of 0.8, around the series' means."""
     return fsv_0(**{"prior": Fixed(0.8), **overrides})
 
 

@@ -16,8 +16,8 @@ class RandomWalk(Drift):
     Parameters
     ----------
     prior
-        The prior of the scales. With None, each shares the prior of its constant part, and an
-        intercept's scale is treated like that of the own first lag.
+        The prior of the scales. With None, each shares the prior of its constant part, and that of
+        an intercept or an exogenous series is treated like that of the own first lag.
     """
 
     prior: Prior | None = part(Prior, None)

@@ -215,6 +215,9 @@ class _FactorStructure(Prior):
         if not design.exog.empty:
             raise ValueError("DynamicFactorModel takes no exog. Leave it out, or use FAVAR.")
 
+    def has_closed_form(self, errors: Errors, drift: Any) -> bool:
+        return True
+
     def closed_form(self, design: Design, errors: Errors, drift: Any) -> ClosedForm:
         targets, regressors = design.rows()
         observed, components = np.split(targets, [design.n_series - self.factors], axis=1)

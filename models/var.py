@@ -12,13 +12,14 @@ from joblib import cpu_count
 
 from pvar.core import checks, limits
 from pvar.core.specification import Specification, instance, part
-from pvar.data.design import Design
-from pvar.models.declaration import building
-from pvar.models.declaration.cautions import warn_of_trends
+from pvar.data.design import Design, Standardize
+from pvar.models.declaration import building, cautions
 from pvar.models.declaration.parts import Errors, Prior
 from pvar.models.drift import RandomWalk
 from pvar.models.errors.constant_covariance import ConstantCovariance
+from pvar.models.errors.factor_sv import FactorSV
 from pvar.models.priors.conjugate import ConjugateMinnesota, log_marginal_likelihood
+from pvar.models.priors.normal import Fixed
 from pvar.models.provenance import provenance
 from pvar.posterior.compat import InferenceData
 from pvar.posterior.savs import SAVS
@@ -57,10 +58,12 @@ class VAR(Model):
     sparsify
         A `SAVS` that `fit` applies to its result.
     intercept
-        Whether each equation has a constant. It is N(0, 10) and outside every shrinkage prior.
+        Whether each equation has a constant. It has a loose prior, outside the shrinkage.
+        Centred series keep a constant even without it, so use `standardize="scale"` to have none.
     standardize
-        Whether to fit the series centred and scaled to unit variance. Priors refer to the units
-        fitted, and results are reported in the data's own.
+        Whether to fit the series centred and scaled to unit variance, or with "scale" only scaled.
+        Exogenous series are treated alike. Priors refer to the units fitted, and results are
+        reported in the data's own.
     """
 
     lags: int
@@ -69,14 +72,14 @@ class VAR(Model):
     drift: RandomWalk | None = part(RandomWalk, None)
     sparsify: SAVS | None = part(SAVS, None)
     intercept: bool = True
-    standardize: bool = True
+    standardize: Standardize = True
 
     def __post_init__(self) -> None:
         self._check("lags", checks.whole_number, 1, limits.MOST_LAGS)
         self._check("prior", instance, Prior)
         self._check("errors", instance, Errors)
         self._check("intercept", checks.flag)
-        self._check("standardize", checks.flag)
+        self._check("standardize", _flag_or_scale)
         self._check_optional("drift", instance, RandomWalk)
         self._check_optional("sparsify", instance, SAVS)
         self.prior.check_parts(self.errors, self.drift)
@@ -87,13 +90,22 @@ class VAR(Model):
         The result may be given to `fit` in place of the data, and is then not checked again.
         """
         if isinstance(data, Design):
-            layout = (data.lags, data.intercept)
-            if layout != (self.lags, self.intercept) or exclude is not None or exog is not None:
+            layout = (data.lags, data.intercept, data.has_units(self.standardize))
+            if (
+                layout != (self.lags, self.intercept, True)
+                or exclude is not None
+                or exog is not None
+            ):
                 raise ValueError("This design is not that of the call. Pass the table itself.")
             return data
         design = Design.prepare(data, self.lags, self.intercept, self.standardize, exclude, exog)
-        warn_of_trends(design, self.prior)
+        cautions.warn_of_trends(design, self.prior)
         self.prior.check_design(design)
+        # Factor volatility with fixed lags, as in the fsv presets, is centred on purpose.
+        if not (isinstance(self.prior, Fixed) and isinstance(self.errors, FactorSV)):
+            cautions.warn_of_implied_constant(design)
+        if self.errors.constant and not (isinstance(exclude, list | tuple) and not exclude):
+            cautions.warn_of_pandemic(design)
         return design
 
     def build(self, data: Any, *, exclude: Any = None, exog: Any = None) -> pm.Model:
@@ -152,10 +164,12 @@ class VAR(Model):
             Whether to show progress.
         exog
             Exogenous series, matched by date. Each enters every equation at its own date, outside
-            the shrinkage prior. Forecasts then need their future values.
+            the shrinkage prior, and its coefficients drift if the others do. Forecasts then need
+            their future values.
         exclude
             A span of dates such as ("2020Q1", "2020Q4"), or a list of spans. Rows whose values or
-            lags fall in one leave the likelihood and the standardisation.
+            lags fall in one leave the likelihood and the standardisation. An empty list keeps
+            every row, without the warning about 2020 under a constant covariance.
         checkpoint
             A file that keeps the run as it goes. The same call carries on from it, and one with
             more `draws` extends it.
@@ -228,3 +242,13 @@ class VAR(Model):
                 "Use that prior, or compare models by pvar.log_score."
             )
         return self.prior
+
+
+def _flag_or_scale(name: str, value: Any) -> Standardize:
+    if isinstance(value, bool | np.bool_):
+        return bool(value)
+    if isinstance(value, str) and value == "scale":
+        return "scale"
+    raise ValueError(
+        f'{name} must be True or False, or "scale" to scale but not centre, not {value!r}.'
+    )

@@ -10,6 +10,7 @@ from pvar.custom_steps.base import Point
 from pvar.custom_steps.drift import DriftingRegression
 from pvar.custom_steps.regression import Constant, Reader, Regression
 from pvar.data.design import Design
+from pvar.data.magnitudes import unlagged_sizes, widening
 from pvar.models.declaration.blocks import (
     add_constants,
     coefficient_tensor,
@@ -25,8 +26,6 @@ from pvar.posterior.labels import record_layout
 from pvar.posterior.sample import list_optional_parts
 from pvar.sampling.blueprint import Blueprint
 from pvar.sampling.closed_form import ClosedForm
-
-UNSHRUNK_VARIANCE = 10.0
 
 
 def build(
@@ -72,7 +71,7 @@ def _declare_parts(
         scales = drift_block(regression, design)
         steps = declare_drift(prior, drift, lag_block(regression, design), scales)
     for block in unshrunk_blocks(regression, design):
-        block.normal(np.sqrt(UNSHRUNK_VARIANCE))
+        block.normal(prior.unshrunk_sd * widening(unlagged_sizes(design)))
     coef = coefficient_tensor(regression, design)
     coef = pm.Deterministic("coef", coef, dims=("equation", "regressor"))
     if drift is None:

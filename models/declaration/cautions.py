@@ -7,6 +7,7 @@ import numpy as np
 from pvar.core.specification import own_means
 from pvar.core.warning import warn
 from pvar.custom_steps.wishart import cholesky_of_squares
+from pvar.data import magnitudes, pandemic
 from pvar.data.design import Design
 
 
@@ -32,6 +33,27 @@ def warn_of_trends(design: Design, prior: Any) -> None:
         )
 
 
+def warn_of_implied_constant(design: Design) -> None:
+    """Warn if centring gives a constant to a model that was asked to have none."""
+    center, scale = design.regressor_units()
+    if not design.intercept and (np.abs(center) > 1e-8 * scale).any():
+        warn(
+            "intercept=False still fits a constant, because the series are centred: the model "
+            'lies around their sample means. For none, set standardize="scale", which does not '
+            "centre."
+        )
+
+
+def warn_of_pandemic(design: Design) -> None:
+    """Warn if the likelihood holds the spring of 2020, for errors whose covariance is constant."""
+    if pandemic.is_within(design.dates[design.included]):
+        warn(
+            "The sample covers the pandemic of 2020, whose outliers can dominate the coefficients "
+            "under a constant covariance. Use a model with stochastic volatility, or leave it out "
+            f"with exclude={pandemic.span(design.dates)}. To keep it, pass exclude=[]."
+        )
+
+
 def warn_of_extreme_units(design: Design) -> None:
     """Warn if unstandardised series lie far outside the priors of intercepts and variances."""
     for position in np.flatnonzero((design.spread > 10) | (design.spread < 1e-3))[:1]:
@@ -41,6 +63,20 @@ def warn_of_extreme_units(design: Design) -> None:
                 "period, but the priors of intercepts and variances expect about 1 and will bias "
                 "the fit. Use standardize=True, or rescale the series."
             )
+
+
+def warn_if_unlagged_are_shrunk(design: Design, variance: float) -> None:
+    """Warn if units make a conjugate prior of this variance weigh on intercepts or exog."""
+    unlagged = design.rows()[1][:, design.n_lagged :]
+    information = unlagged.var(axis=0) * len(unlagged)
+    if design.intercept:
+        information[-1] = len(unlagged) / magnitudes.distance_from_zero(design) ** 2
+    for position in np.flatnonzero((information > 0) & (variance * information < 30))[:1]:
+        warn(
+            f"In these units, intercept_variance={variance:g} shrinks the coefficient of "
+            f"{design.regressor_names[design.n_lagged + position]!r} and biases the others. Use "
+            "standardize=True, or raise it."
+        )
 
 
 def warn_of_identities(design: Design) -> None:
@@ -67,13 +103,12 @@ def warn_if_too_wide_to_tune(design: Design) -> None:
         )
 
 
-def warn_if_means_do_not_fit(design: Design, means: np.ndarray) -> None:
-    """Warn if the adaptive prior's separate means fit far worse than univariate autoregressions."""
-    targets, regressors = design.rows()
-    excess = np.square(targets - regressors @ means.T).mean(axis=0) / design.ar_variances(1)
-    if excess.max() > 3:
+def warn_if_marginals_do_not_fit(design: Design, squared_errors: np.ndarray) -> None:
+    """Warn if the adaptive prior's separate draws fit far worse than univariate autoregressions."""
+    excess = squared_errors / design.ar_variances(1)
+    if excess.max() > 2:
         warn(
             f"AdaptiveMinnesota's separate estimates miss {design.variables[excess.argmax()]!r} by "
-            f"{excess.max():.0f} times the variance of an AR(1), as happens with series in levels. "
-            "Use joint=True, or make the series stationary."
+            f"{excess.max():.1f} times the variance of an AR(1), as happens with series in levels, "
+            "so its forecasts are too wide. Use joint=True, or make the series stationary."
         )

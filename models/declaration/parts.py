@@ -38,6 +38,8 @@ class Prior(Specification):
 
     # Whether it suits drift scales and Cholesky elements too.
     general: ClassVar[bool] = True
+    # Of the intercept and the exogenous coefficients, where the data's units are ordinary.
+    unshrunk_sd: ClassVar[float] = 10.0**0.5
 
     def declare(self, blocks: Sequence[Block]) -> list[Any]:
         """Declare the blocks in the current PyMC model, and return the steps for their scales."""
@@ -48,6 +50,10 @@ class Prior(Specification):
 
     def check_design(self, design: Design) -> None:
         """Raise a ValueError if the prior cannot be fitted to these data."""
+
+    def has_closed_form(self, errors: Errors, drift: Any) -> bool:
+        """Tell whether the whole model needs no chain with these parts."""
+        return False
 
     def closed_form(self, design: Design, errors: Errors, drift: Any) -> ClosedForm | None:
         """Return the whole model's posterior, if it needs no chain with these parts."""

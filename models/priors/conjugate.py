@@ -16,7 +16,7 @@ from pvar.core.specification import number_or_by_series, own_means
 from pvar.core.threads import single_thread
 from pvar.custom_steps.conjugate import ConjugatePosterior, ConjugatePrior, ConjugateStep
 from pvar.data.design import Design
-from pvar.models.declaration.cautions import warn_if_too_wide_to_tune
+from pvar.models.declaration.cautions import warn_if_too_wide_to_tune, warn_if_unlagged_are_shrunk
 from pvar.models.declaration.covariance import (
     covariance_prior,
     inverse_wishart_root,
@@ -87,6 +87,8 @@ class ConjugateMinnesota(Prior):
         prior = ConjugatePrior(
             mean, sd, design.n_lagged, errors.df, errors.sd, *self._dummies(design)
         )
+        if self.intercept_variance >= ConjugateMinnesota.intercept_variance:  # meant to be loose
+            warn_if_unlagged_are_shrunk(design, self.intercept_variance)
         if self.tightness is None:
             warn_if_too_wide_to_tune(design)
         tightness: Any = self.tightness
@@ -95,6 +97,10 @@ class ConjugateMinnesota(Prior):
             tightness = stats.gamma(shape, scale=scale)
         with single_thread():
             return ConjugatePosterior(prior, design, tightness)
+
+    def has_closed_form(self, errors: Errors, drift: Any) -> bool:
+        """Tell whether the model needs no chain, as none with this prior does."""
+        return True
 
     def closed_form(self, design: Design, errors: Errors, drift: Any) -> ClosedForm:
         """Return the posterior with its declaration."""

@@ -12,6 +12,7 @@ import xarray as xr
 
 from pvar.custom_steps.flat import FlatPosterior, FlatStep
 from pvar.data.design import Design, TooFewRows
+from pvar.data.magnitudes import lag_sizes, widening
 from pvar.models.declaration.blocks import Block
 from pvar.models.declaration.covariance import observe_constant
 from pvar.models.declaration.likelihood import add_pairs, with_lower
@@ -27,11 +28,13 @@ class Flat(Prior):
 
     With a constant covariance and no drift, the covariance has Jeffreys' prior, draws are
     independent, and `constant_data["analytic_mean"]` holds the estimate. The prior is improper, so
-    it cannot be sampled from. With other parts, N(0, 1000^2) stands in for it.
+    it cannot be sampled from. With other parts, N(0, 1000^2) stands in for it, on
+    the intercept and exogenous coefficients too, and wider where the data's units call for that.
     """
 
     general: ClassVar[bool] = False
     own_mean: ClassVar[None] = None  # it is centred nowhere
+    unshrunk_sd: ClassVar[float] = _NEARLY_FLAT_SD
 
     def check_parts(self, errors: Errors, drift: Any) -> None:
         """Refuse drift that has no prior of its own."""
@@ -47,10 +50,15 @@ class Flat(Prior):
                 "a longer sample, fewer lags or series, or a prior that shrinks."
             )
 
+    def has_closed_form(self, errors: Errors, drift: Any) -> bool:
+        """Tell whether the covariance and the coefficients are constant."""
+        return drift is None and errors.constant
+
     def closed_form(self, design: Design, errors: Errors, drift: Any) -> ClosedForm | None:
         """Return the normal-inverse-Wishart posterior, where the other parts allow it."""
-        if drift is not None or not errors.constant:
+        if not self.has_closed_form(errors, drift):
             return None
+        _require_distinct_exog(design)
         posterior = FlatPosterior(*design.rows())
         labels = {"equation": design.variables, "regressor": design.regressor_names}
         constants = xr.Dataset({"analytic_mean": (tuple(labels), posterior.mean)}, labels)
@@ -59,8 +67,19 @@ class Flat(Prior):
     def declare(self, blocks: Sequence[Block]) -> list[Any]:
         """Declare coefficients that are as good as flat."""
         for block in blocks:
-            block.normal(_NEARLY_FLAT_SD)
+            block.normal(_NEARLY_FLAT_SD * widening(lag_sizes(block.design)))
         return []
+
+
+def _require_distinct_exog(design: Design) -> None:
+    unlagged = design.rows()[1][:, design.n_lagged :]
+    unlagged = unlagged / np.maximum(np.linalg.norm(unlagged, axis=0), 1e-300)
+    if unlagged.size and np.linalg.matrix_rank(unlagged, tol=1e-10) < unlagged.shape[1]:
+        raise ValueError(
+            "Least squares has no unique solution: a column of exog is an exact combination of the "
+            "others and a constant. Drop one. To keep a full set of seasonal dummies, set "
+            'intercept=False and standardize="scale".'
+        )
 
 
 def _declare(design: Design, posterior: FlatPosterior) -> list[Any]:

@@ -13,11 +13,12 @@ import xarray as xr
 from pvar.core import checks
 from pvar.core.specification import number_or_by_series, own_means
 from pvar.core.threads import single_thread
-from pvar.custom_steps.adaptive import LOOSE_VARIANCE, AdaptivePosterior, RotatedLikelihoodStep
-from pvar.custom_steps.rotation import VARIANCE_SCALE, VARIANCE_SHAPE
+from pvar.custom_steps.adaptive import AdaptivePosterior, RotatedLikelihoodStep
+from pvar.custom_steps.regression import below_diagonal
+from pvar.custom_steps.rotation import VARIANCE_SHAPE
 from pvar.data.design import Design
 from pvar.models.declaration.blocks import Block, add_constants
-from pvar.models.declaration.cautions import warn_if_means_do_not_fit
+from pvar.models.declaration.cautions import warn_if_marginals_do_not_fit
 from pvar.models.declaration.covariance import observe_constant
 from pvar.models.declaration.likelihood import add_pairs, with_lower
 from pvar.models.declaration.parts import Errors, Prior
@@ -114,12 +115,16 @@ class AdaptiveMinnesota(Prior):
         with single_thread():
             return AdaptivePosterior(design, mean, unit, design.ar_variances(1), self.bounds)
 
+    def has_closed_form(self, errors: Errors, drift: Any) -> bool:
+        """Tell whether the paper's product of marginals is drawn."""
+        return not self.joint and drift is None and errors.constant
+
     def closed_form(self, design: Design, errors: Errors, drift: Any) -> ClosedForm | None:
         """Return the paper's product of marginals, where the other parts allow it."""
-        if self.joint or drift is not None or not errors.constant:
+        if not self.has_closed_form(errors, drift):
             return None
         fit = self.posterior(design)
-        warn_if_means_do_not_fit(design, fit.mean[:, : fit.n_regressors])
+        warn_if_marginals_do_not_fit(design, fit.squared_errors(*design.rows()))
         return ClosedForm(
             fit.draw, partial(_declare_triangular, design, fit), _constants(design, fit)
         )
@@ -153,20 +158,22 @@ def _constants(design: Design, fit: AdaptivePosterior) -> xr.Dataset:
 
 
 def _declare_triangular(design: Design, fit: AdaptivePosterior) -> list[Any]:
-    loose_sd, unlagged = np.sqrt(LOOSE_VARIANCE), design.regressor_names[design.n_lagged :]
+    unlagged = design.regressor_names[design.n_lagged :]
+    unlagged_sd, impact_sd = np.split(np.sqrt(fit.loose_variance), [len(unlagged)], axis=1)
     coef = pm.Normal(
         "lag_coef", fit.prior_mean, np.sqrt(fit.prior_variance), dims=("equation", "lagged")
     )
     if unlagged:
         pm.modelcontext(None).add_coord("unlagged", unlagged)
-        others = pm.Normal("unlagged_coef", 0.0, loose_sd, dims=("equation", "unlagged"))
+        others = pm.Normal("unlagged_coef", 0.0, unlagged_sd, dims=("equation", "unlagged"))
         coef = pt.concatenate([coef, others], axis=1)
     coef = pm.Deterministic("coef", coef, dims=("equation", "regressor"))
     impact = pt.eye(design.n_series)
     if design.n_series > 1:
-        impact = with_lower(
-            impact, pm.Normal("impact", 0.0, loose_sd, dims=add_pairs(design)), design
-        )
-    variances = pm.InverseGamma("shock_variance", VARIANCE_SHAPE, VARIANCE_SCALE, dims="variable")
+        sd = impact_sd[below_diagonal(design.n_series)]
+        impact = with_lower(impact, pm.Normal("impact", 0.0, sd, dims=add_pairs(design)), design)
+    variances = pm.InverseGamma(
+        "shock_variance", VARIANCE_SHAPE, fit.variance_scale, dims="variable"
+    )
     observe_constant(design, coef @ design.regressors, impact * pt.sqrt(variances))
     return [RotatedLikelihoodStep(fit)]

@@ -158,6 +158,11 @@ def own_means(own_mean: float | Mapping[str, float], variables: list[str]) -> np
     if not isinstance(own_mean, Mapping):
         return np.full(len(variables), own_mean)
     means = np.zeros(len(variables))
+    for name in sorted(own_mean.keys() - set(variables))[:1]:
+        raise ValueError(
+            f"own_mean names {name!r}, which is unknown. Correct that key to a series of the data, "
+            f"or remove it. {checks.choices(name, variables)}"
+        )
     if own_mean:
         means[checks.positions("own_mean", own_mean, variables)] = list(own_mean.values())
     return means

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 import pandas as pd
@@ -10,6 +10,8 @@ import xarray as xr
 
 from pvar.data import calendar, tables, ties
 from pvar.data.exogenous import aligned_exog, require_known, require_oldest_first
+
+Standardize = bool | Literal["scale"]
 
 INTERCEPT = "const"
 
@@ -55,7 +57,7 @@ class Design:
         data: Any,
         lags: int,
         intercept: bool,
-        standardize: bool,
+        standardize: Standardize,
         exclude: Any = None,
         exog: Any = None,
     ) -> Self:
@@ -83,6 +85,11 @@ class Design:
                 f"exog's {name!r} is also the name of a series or regressor. Rename it."
             )
         return design
+
+    def has_units(self, standardize: Standardize) -> bool:
+        """Tell whether the series are centred and scaled as this setting asks."""
+        units = _center_and_scale(self.data[_clear_of(self.excluded, self.lags)], standardize)
+        return np.allclose(units, (self.center, self.scale), atol=0.0)
 
     @property
     def variables(self) -> list[str]:
@@ -287,11 +294,14 @@ def _clear_of(excluded: np.ndarray, lags: int) -> np.ndarray:
     return np.convolve(excluded, np.ones(lags + 1))[: len(excluded)] == 0
 
 
-def _center_and_scale(table: pd.DataFrame, standardize: bool) -> tuple[np.ndarray, np.ndarray]:
+def _center_and_scale(
+    table: pd.DataFrame, standardize: Standardize
+) -> tuple[np.ndarray, np.ndarray]:
     values = np.ascontiguousarray(table.to_numpy().T)
     for name, series in zip(table.columns, values, strict=True):
         if np.ptp(series) <= 1e-13 * np.abs(series).max():
             raise ValueError(f"{name!r} is constant. Drop the series: it has nothing to fit.")
-    if standardize:
-        return values.mean(axis=1), values.std(axis=1, ddof=1)
-    return np.zeros(len(values)), np.ones(len(values))
+    if not standardize:
+        return np.zeros(len(values)), np.ones(len(values))
+    center = np.zeros(len(values)) if standardize == "scale" else values.mean(axis=1)
+    return center, values.std(axis=1, ddof=1)

@@ -21,6 +21,7 @@ from pvar.evaluation.results import BacktestWarning, empty_results
 from pvar.evaluation.store import Store
 from pvar.evaluation.tasks import Outcome, Task
 from pvar.models.var import Model
+from pvar.posterior.sparse_damage import DAMAGE, warn_of_damaged_fits
 
 _MOST_FAILURES_LISTED = 5
 
@@ -102,6 +103,7 @@ def backtest(
     shelf = None if store is None else Store(store, None if random_seed is None else entropy)
     results = empty_results(list(plan.models), plan.origins, plan.horizons, plan.data[plan.targets])
     errors = np.full(results["joint_log_score"].shape[:2], "", dtype=object)
+    damaged: dict[str, list[Any]] = {}
     progress = progress_bars(progressbar)
     bar = progress.add_task("Backtest", total=errors.size)
 
@@ -112,7 +114,10 @@ def backtest(
                 errors[at] = scores
             else:
                 for score, values in scores.items():
-                    results[score].values[at] = values
+                    if score == DAMAGE:
+                        damaged.setdefault(name, []).append(task.origin)
+                    else:
+                        results[score].values[at] = values
         progress.update(bar, advance=len(outcome), refresh=True)
 
     def missing() -> Iterator[Task]:
@@ -134,6 +139,10 @@ def backtest(
             record(task, outcome)
 
     _report_failures(errors, plan)
+    for name, origins in damaged.items():
+        warn_of_damaged_fits(
+            name, origins, len(plan.origins), vars(plan.models[name])["sparsify"].converge
+        )
     specifications = {name: model.to_dict() for name, model in plan.models.items()}
     results = results.assign(error=(("model", "origin"), errors.astype(str)))
     return results.assign_attrs(specifications=json.dumps(specifications), **options)

@@ -14,6 +14,7 @@ from pvar.evaluation.scoring import Scores, score_forecasts
 from pvar.models.var import Model
 from pvar.posterior.compat import InferenceData
 from pvar.posterior.savs import SAVS
+from pvar.posterior.sparse_damage import DAMAGE
 
 # PyTensor's compiler and the limit on BLAS threads belong to the whole process.
 _ONE_FIT_AT_A_TIME = threading.Lock()
@@ -87,10 +88,17 @@ class Task:
     def _score(self, idata: InferenceData, savs: SAVS | None) -> Scores | str:
         horizons = list(self.actual.index)
         by_horizon = [savs and savs.at(horizon) for horizon in horizons]
+        damaged = []
+
+        def sparsified(each: SAVS) -> InferenceData:
+            sparse = each.apply(idata)
+            damaged.append(DAMAGE in sparse.posterior.attrs)
+            return sparse
+
         try:
             scores = {
                 each: score_forecasts(
-                    each.apply(idata) if each else idata,
+                    sparsified(each) if each else idata,
                     list(self.actual.columns),
                     horizons,
                     self.actual.to_numpy(),
@@ -108,7 +116,7 @@ class Task:
         if self.exog is not None:  # beyond the data it may be unknown, and so is the forecast then
             unknown = self.exog[len(self.window) :].isna().any(axis=1).cummax().to_numpy()
             chosen["mean"][unknown[np.subtract(horizons, 1)]] = np.nan
-        return chosen
+        return chosen | {DAMAGE: np.array(1)} if any(damaged) else chosen
 
 
 def _explain(error: BaseException) -> str:

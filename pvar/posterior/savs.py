@@ -12,12 +12,14 @@ import xarray as xr
 from pvar.core import checks
 from pvar.core.specification import FrozenMapping, Specification
 from pvar.core.threads import single_thread
+from pvar.core.warning import warn
 from pvar.custom_steps.kernels.lasso import descend, graphical_lasso_pass, threshold_precision
 from pvar.data.design import Design
 from pvar.posterior.compat import InferenceData
 from pvar.posterior.diagnostics import ConvergenceWarning
 from pvar.posterior.errors import covariance_root
 from pvar.posterior.sample import Sample
+from pvar.posterior.sparse_damage import DAMAGE, damage, remedy
 
 _TOLERANCE, _MOST_PASSES = 1e-9, 2000
 _SWEEPS = 100  # of each regression, within a pass of the graphical lasso
@@ -69,7 +71,8 @@ class SAVS(Specification):
         """Return a new result whose `coef`, and whose constant `covariance`, are sparse.
 
         With drift, `coef` is the constant part. With a constant covariance the result also has
-        `precision`, its sparse inverse.
+        `precision`, its sparse inverse. A `ModelWarning` says if the dynamics or the fit have
+        become much worse.
         """
         sample = Sample(idata)
         if "savs" in sample.posterior.attrs:
@@ -84,7 +87,14 @@ class SAVS(Specification):
             if "covariance" in sample:
                 sparse |= self._each_draw(sample, "covariance", self._covariances)
         posterior = sample.posterior.drop_vars(_SUPERSEDED, errors="ignore").assign(sparse)
-        return sample.with_posterior(posterior.assign_attrs(savs=json.dumps(self.to_dict())))
+        posterior = posterior.assign_attrs(savs=json.dumps(self.to_dict()))
+        with single_thread():
+            found = damage(sample, Sample(sample.with_posterior(posterior)))
+        if found:
+            message = f"Sparsification has harmed this fit: {found}. {remedy(self.converge)}"
+            posterior = posterior.assign_attrs({DAMAGE: message})
+            warn(message)
+        return sample.with_posterior(posterior)
 
     def _each_draw(
         self, sample: Sample, name: str, sparsify: Callable[[np.ndarray], dict[str, np.ndarray]]

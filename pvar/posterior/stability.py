@@ -9,15 +9,15 @@ from pvar.posterior.sample import Chunk, Sample
 _LARGEST_FOR_EIGENVALUES = 200
 
 
-def explosive_share(sample: Sample) -> tuple[float, int]:
+def explosive_share(sample: Sample, most: int = 1000) -> tuple[float, int]:
     """Return the share of draws with a root above one at the last date, and how many were examined.
 
     Eigenvalues cost more than the forecast itself, so between 50 and 1,000 evenly spaced draws
-    stand for all, the fewer the larger the model.
+    stand for all, the fewer the larger the model, and no more than `most`.
     """
     size = sample.design.n_lagged
     total = sample.shape[0] * sample.shape[1]
-    examined = min(total, int(np.clip(1e8 / size**3, 50, 1000)))
+    examined = min(total, most, int(np.clip(1e8 / size**3, 50, 1000)))
     chain, draw = np.divmod(np.linspace(0, total - 1, examined).astype(int), sample.shape[1])
     lagged = value_at(Chunk(sample, (chain, draw)), "coef", -1)[..., :size]
     if size <= _LARGEST_FOR_EIGENVALUES:

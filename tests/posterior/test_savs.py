@@ -1,12 +1,13 @@
 import numpy as np
 import pytest
 import xarray as xr
+from scipy.signal import lfilter
 from sklearn.covariance import graphical_lasso
 
 import pvar
 from pvar.posterior.sample import Sample
 from pvar.posterior.savs import sparse_precisions
-from tests.support.fitting import quick_fit
+from tests.support.fitting import noise, quick_fit
 
 
 @pytest.fixture(scope="module")
@@ -130,3 +131,53 @@ def test_a_sparse_result_forecasts_scores_and_counts_inclusions(dense):
         pvar.SAVS().apply(sparse)
     with pytest.raises(ValueError, match="not sparse"):
         pvar.inclusion_probabilities(dense)
+
+
+def persistent():
+    """Two series with lag coefficients 1.45 and -0.5. Without the second, they explode."""
+    shocks = noise(160, 2)
+    return 0 * shocks + lfilter([1.0], [1.0, -1.45, 0.5], shocks, axis=0)
+
+
+def test_a_pass_that_wrecks_persistent_series_names_its_remedy(tmp_path):
+    model = pvar.VAR(3, pvar.Flat(), sparsify=pvar.SAVS())
+    with pytest.warns(pvar.ModelWarning, match=r"explosive.*converge=True") as caught:
+        idata = quick_fit(model, persistent(), draws=100)
+    assert caught[0].filename.endswith("fitting.py")
+    assert pvar.forecast(idata, 1).attrs["explosive_share"] > 0.5
+    pvar.save(idata, tmp_path / "fit.nc")
+    assert pvar.load(tmp_path / "fit.nc").posterior.attrs["savs_damage"] == str(caught[0].message)
+
+
+@pytest.mark.filterwarnings("error::pvar.ModelWarning")
+def test_harmless_sparsification_gets_no_warning(us_data):
+    model = pvar.VAR(3, pvar.Flat(), sparsify=pvar.SAVS(converge=True))
+    idata = quick_fit(model, persistent(), draws=100)
+    assert pvar.forecast(idata, 1).attrs["explosive_share"] < 0.1
+    quick_fit(pvar.models.conjugate_savs(), us_data)
+    quick_fit(pvar.models.conjugate_savs(), us_data[:40])  # it overfits, which SAVS undoes
+
+
+@pytest.mark.parametrize(
+    ("converge", "remedy"), [(False, "converge=True"), (True, "smaller penalty")]
+)
+def test_a_stable_fit_that_loses_its_predictor_is_noticed(converge, remedy):
+    data = noise(200, 2)
+    data["s1"] = data["s0"].shift(fill_value=0.0) + 0.2 * data["s1"]
+    dense = quick_fit(pvar.VAR(1, pvar.Flat()), data)
+    with pytest.warns(pvar.ModelWarning, match=rf"errors of 's1' are 2\d\.\d times.*{remedy}"):
+        pvar.SAVS(1000, converge=converge).apply(dense)  # from 0.04 to 1.04
+
+
+def test_a_backtest_warns_once_of_each_harmed_model_also_from_its_store(tmp_path):
+    models = {
+        name: pvar.VAR(3, pvar.Flat(), sparsify=pvar.SAVS(converge=name == "solved"))
+        for name in ("one pass", "solved")
+    }
+    options = {"draws": 50, "random_seed": 1, "cores": 1, "progressbar": False, "store": tmp_path}
+    for _ in range(2):
+        with pytest.warns(
+            pvar.ModelWarning, match=r"'one pass' at 2 of 2.*converge=True"
+        ) as caught:
+            pvar.backtest(models, persistent(), "2019Q3", **options)
+        assert [each.category for each in caught].count(pvar.ModelWarning) == 1

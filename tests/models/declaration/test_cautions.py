@@ -1,10 +1,12 @@
 import warnings
+from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import pvar
-from tests.support.fitting import quick_fit
+from tests.support.fitting import noise, quick_fit
 
 
 def test_data_that_a_model_fits_badly_get_a_warning_from_the_users_line(us_data):
@@ -47,3 +49,39 @@ def test_a_trending_level_is_noticed_unless_the_prior_expects_it(us_data):
         warnings.simplefilter("error", pvar.ModelWarning)
         pvar.VAR(1, pvar.Minnesota(own_mean={"gdp": 1})).design(data)
         pvar.models.ols_var().design(data)
+
+
+def warnings_of(model, data, **options):
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", pvar.ModelWarning)
+        model.design(data, **options)
+    return " ".join(str(each.message) for each in caught)
+
+
+def test_a_constant_that_centring_brings_back_is_announced_unless_it_is_meant(us_data):
+    model = pvar.VAR(1, pvar.Flat(), intercept=False)
+    assert 'standardize="scale"' in warnings_of(model, us_data)
+    assert 'standardize="scale"' in warnings_of(replace(model, prior=pvar.Fixed()), us_data)
+    quiet = [replace(model, standardize=each) for each in ("scale", False)]
+    for each in [*quiet, pvar.models.fsv_0(), pvar.models.fsv_08(), pvar.models.fsv_1()]:
+        assert warnings_of(each, us_data) == ""
+
+
+@pytest.mark.parametrize(
+    ("frequency", "span"),
+    [("Y", ("2020", "2020")), ("Q", ("2020Q1", "2020Q4")), ("M", ("2020-03", "2020-12"))],
+)
+def test_the_pandemic_is_noticed_under_a_constant_covariance(frequency, span):
+    data = noise(40, 2).set_axis(pd.period_range(end="2022-06", periods=40, freq=frequency))
+    model = pvar.VAR(1, pvar.Minnesota())
+    assert f"exclude={span}" in warnings_of(model, data)
+    assert "pandemic" in warnings_of(model, data, exclude=("2000", "2000"))
+    assert warnings_of(model, data, exclude=span) == warnings_of(model, data, exclude=[]) == ""
+    assert warnings_of(model, data[:"2019"]) == ""
+    assert warnings_of(replace(model, errors=pvar.CholeskySV()), data) == ""
+
+
+@pytest.mark.parametrize("prior", [pvar.Minnesota, pvar.ConjugateMinnesota, pvar.Fixed])
+def test_a_misspelt_series_in_own_mean_names_the_remedy(us_data, prior):
+    with pytest.raises(ValueError, match=r"'gpd'.*Correct that key.*Choose from gdp"):
+        pvar.VAR(1, prior(own_mean={"gpd": 1})).fit(us_data)

@@ -227,3 +227,19 @@ def test_what_does_not_go_together_is_refused(us_data):
         conjugate().fit(us_data.assign(trend=np.arange(len(us_data))))
     with pytest.warns(UserWarning, match="overfits"):
         quick_fit(conjugate(), noise(30, 20))
+
+
+@pytest.mark.parametrize("standardize", [True, "scale"])
+def test_dummy_observations_are_those_of_the_datas_own_units(standardize):
+    data = noise(30, 3).cumsum() * [0.1, 1.0, 20.0] + [4.0, -30.0, 500.0]
+    model = conjugate(2, tightness=0.4, intercept_variance=50, **LEVELS | {"own_mean": 0.8})
+    rows_y, rows_x = dummy_rows(data, 2, model.prior)
+    if standardize is True:  # the intercept's row says that series at their means stay there
+        rows_y[6] = data.mean() / np.sqrt(50)
+        rows_x[6] = np.r_[data.mean(), data.mean(), 1.0] / np.sqrt(50)
+    y, x = lagged(data, 2)
+    mean, spread, scale, df = least_squares(np.vstack([y, rows_y]), np.vstack([x, rows_x]))
+    last = np.append(data[:-3:-1], 1.0)
+    law = replace(model, standardize=standardize).one_step_predictive(data)
+    np.testing.assert_allclose(law.loc, mean @ last)
+    np.testing.assert_allclose(law.shape, (1 + last @ spread @ last) * scale / (df - 2), rtol=1e-6)
