@@ -37,7 +37,8 @@ _UNDECIDED = 255
 # The chance of an anchor rises linearly between these, which are shocks of 3.5 and 6 sd.
 TAIL_START, _TAIL_END = 2.5, 3.6
 _ANCHOR_SD = 0.35
-NO_ANCHOR = math.inf
+# In place of an anchor: the date has drawn none, or its series was offered none.
+NO_ANCHOR, NO_TAIL = math.inf, -math.inf
 
 
 def _tabulate_components() -> np.ndarray:
@@ -120,7 +121,7 @@ _CUBIC_CELLS = len(_CUBIC)
 def correction(value: float, anchor: float) -> float:
     """Return the log of the exact density over the stand-in's, up to a constant. NaN gives zero."""
     position = (value - _FIRST) * _CELLS_PER_UNIT
-    if (position >= 0.0) & (position < _CUBIC_CELLS) & (anchor == NO_ANCHOR):
+    if (position >= 0.0) & (position < _CUBIC_CELLS) & (abs(anchor) == NO_ANCHOR):
         cell = np.uint32(position)
         x = position - cell
         return ((_CUBIC[cell, 0] * x + _CUBIC[cell, 1]) * x + _CUBIC[cell, 2]) * x + _CUBIC[cell, 3]
@@ -132,11 +133,13 @@ def _compute_correction(value: float, anchor: float) -> float:
     if math.isnan(value):
         return 0.0
     exact = 0.5 * (value - math.exp(value))
-    if anchor != NO_ANCHOR:
+    if math.isfinite(anchor):
         mean, precision = expansion_at(anchor)
         squares = ((value - anchor) / _ANCHOR_SD) ** 2 - precision * (value - mean) ** 2
         return exact + math.log(tail_share(value)) - 0.5 * squares
     widest, relative = _LOG_HEIGHT[9] - 0.5 * PRECISION[9] * (value - MEAN[9]) ** 2, 0.0
     for c in range(10):
         relative += math.exp(_LOG_HEIGHT[c] - 0.5 * PRECISION[c] * (value - MEAN[c]) ** 2 - widest)
-    return exact + math.log(1.0 - tail_share(value)) - widest - math.log(relative)
+    if anchor == NO_ANCHOR:
+        exact += math.log(1.0 - tail_share(value))
+    return exact - widest - math.log(relative)

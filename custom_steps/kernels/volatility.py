@@ -14,6 +14,7 @@ from pvar.custom_steps.kernels.gig import draw_log_gig
 from pvar.custom_steps.kernels.log_chi_square import (
     MEAN,
     NO_ANCHOR,
+    NO_TAIL,
     PRECISION,
     TAIL_START,
     anchor_near,
@@ -28,6 +29,9 @@ from pvar.custom_steps.kernels.numerics.normal import draw_normal
 
 _NEGLIGIBLE_SHARE = 1e-6
 _BLOCK = 128  # dates that are accepted together
+# Far from the posterior many dates are anchored at once, and no proposal passes. These shares of
+# the updates go without anchors, and begin with an exact shift of the whole path.
+_WITHOUT_ANCHORS, _WITH_SHIFT = 0.25, 0.125
 
 
 @kernel
@@ -52,6 +56,8 @@ def draw_volatilities(
     proposal, noise, pivots = np.empty(n_dates), np.empty(n_dates), np.empty(n_dates)
     for i in range(log_squares.shape[0]):
         h, data = log_variance[i], (log_squares[i], anchors)
+        if level_sd > 0.0 and rng.random() < _WITH_SHIFT:
+            level[i] = _shift(rng, log_squares[i], h, level[i], level_sd)
         _draw_stand_ins(rng, log_squares[i], h, noise, observed, weights, anchors)
         draw_normals(rng, noise)
         process, total = (level[i], persistence[i], sigma[i]), 0.0
@@ -65,6 +71,9 @@ def draw_volatilities(
                     h[t] = proposal[t]
             total += old
             start, stop = stop, min(stop + _BLOCK, n_dates)
+
+        if h[0] == h[1] == h[-1]:  # still a flat start, which would give a sigma of zero
+            continue
 
         # Centred: the parameters given the path.
         moments = _path_moments(h, level[i])
@@ -88,6 +97,23 @@ def draw_volatilities(
 
 
 @kernel
+def _shift(
+    rng: Generator, log_squares: np.ndarray, h: np.ndarray, level: float, level_sd: float
+) -> float:
+    """Move the level and the path alike, by a draw from the likelihood that the prior accepts."""
+    count = squares = 0.0
+    for t in range(h.size):
+        if not math.isnan(log_squares[t]):
+            count, squares = count + 1.0, squares + math.exp(log_squares[t] - h[t])
+    shift = math.log(0.5 * squares / rng.standard_gamma(0.5 * count))
+    if not shift * (level + 0.5 * shift) / level_sd**2 < rng.standard_exponential():
+        return level
+    for t in range(h.size):
+        h[t] += shift
+    return level + shift
+
+
+@kernel
 def _draw_stand_ins(
     rng: Generator,
     log_squares: np.ndarray,
@@ -99,11 +125,14 @@ def _draw_stand_ins(
 ) -> None:
     """Fill the last three arrays, so that observed_t stands in as N(h_t, 1 / weights_t)."""
     draw_uniforms(rng, uniforms)
+    start, none = (
+        (math.inf, NO_TAIL) if rng.random() < _WITHOUT_ANCHORS else (TAIL_START, NO_ANCHOR)
+    )
     for t in range(h.size):
-        value, anchors[t] = log_squares[t] - h[t], NO_ANCHOR
+        value, anchors[t] = log_squares[t] - h[t], none
         if math.isnan(value):
             observed[t] = weights[t] = 0.0
-        elif value > TAIL_START and rng.random() < tail_share(value):
+        elif value > start and rng.random() < tail_share(value):
             anchors[t] = anchor_near(value, draw_normal(rng))
             mean, weights[t] = expansion_at(anchors[t])
             observed[t] = log_squares[t] - mean

@@ -11,7 +11,8 @@ from pvar.custom_steps.kernels.log_chi_square import (
     correction,
     pick_component,
 )
-from pvar.custom_steps.kernels.volatility import propose_block
+from pvar.custom_steps.kernels.numerics.stream import Stream
+from pvar.custom_steps.kernels.volatility import draw_volatilities, propose_block
 from tests.support.monte_carlo import assert_normal_moments
 
 
@@ -49,3 +50,14 @@ def test_a_block_matches_dense_gaussian_conditioning(start, stop):
     for out, noise in zip(draws, rng.normal(size=draws.shape), strict=True):
         propose_block(noise, observed, weights, process, h, start, stop, np.empty(6), out)
     assert_normal_moments(draws[:, block], h[block] + covariance @ score[block], covariance)
+
+
+@pytest.mark.parametrize("start", [-12.0, -3.0, 0.0, 30.0])
+def test_every_chain_leaves_a_flat_start_however_far_off(start):
+    rng = np.random.default_rng(2)
+    log_squares = np.log(rng.standard_t(5, (100, 120)) ** 2)
+    h, parameters = np.full((100, 120), start), [np.full(100, each) for each in (start, 0.9, 0.3)]
+    for _ in range(300):
+        draw_volatilities(Stream(rng), log_squares, (10.0, 20.0, 1.5, 1.0), h, *parameters)
+    assert np.abs(h.mean(axis=1)).max() < 1.5
+    assert (parameters[2] > 0).all()
