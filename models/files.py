@@ -1,5 +1,6 @@
 """Specifications in TOML files. Reading one looks up names and runs no code."""
 
+import codecs
 import tomllib
 from os import PathLike
 from pathlib import Path
@@ -18,7 +19,10 @@ def read_model(path: str | PathLike[str]) -> Model:
     """
     path = Path(path)
     try:
-        entries = tomllib.loads(path.read_text(encoding="utf-8-sig"))
+        raw = path.read_bytes()  # Windows PowerShell's > writes UTF-16
+        entries = tomllib.loads(
+            raw.decode("utf-16" if raw[:2] == codecs.BOM_UTF16_LE else "utf-8-sig")
+        )
     except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
         raise ValueError(
             f"{path} is not TOML in UTF-8: {error}. `pvar models NAME` prints an example."

@@ -3,6 +3,9 @@
 Commands import NumPy, pandas and PyMC only when they run, so that ``pvar --help`` is quick.
 """
 
+import io
+import shutil
+import sys
 from typing import Annotated
 
 import typer
@@ -14,10 +17,13 @@ from pvar.cli.irf import irf
 from pvar.cli.models import models
 from pvar.cli.options import with_groups
 from pvar.cli.transform import transform
+from pvar.cli.unused import RecordingCommand
+
+_WIDTH_FOR_PANELS = 80  # below it, the help's panels would cut flags and numbers
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 for _command in (forecast, backtest, irf, transform, models):
-    app.command()(with_groups(_command))
+    app.command(cls=RecordingCommand)(with_groups(_command))
 
 
 def _print_version(asked: bool) -> None:
@@ -37,4 +43,9 @@ def _common_options(
 
 def main() -> None:
     """Run the command line."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # for what the libraries print
+            stream.reconfigure(errors="backslashreplace")
+    if shutil.get_terminal_size().columns < _WIDTH_FOR_PANELS:
+        app.rich_markup_mode = None
     app(prog_name="pvar")

@@ -8,6 +8,7 @@ import typer
 
 from pvar.cli import options
 from pvar.cli.messages import plain_messages
+from pvar.cli.printing import say
 
 _FILES = ["results.nc", "scores.csv", "comparison.csv", "weights.csv"]
 _CHARTS = ["bayes_factors.png", "weights.png", "errors.png"]
@@ -60,6 +61,9 @@ def backtest(
         checks.positions("--model", names, names)
         checks.positions("--benchmark", benchmark, names)
         models = [choose_model(name, lags, None, data.shape[1]) for name in model]
+        selection.typed.note_unused_by(models, ["tune"])
+        if scheduler is not None:
+            selection.typed.note_unused(["cores"], "the fits run on the scheduler's workers")
         prepare_folder(out, _FILES + _CHARTS)
         results = evaluation.backtest(
             dict(zip(names, models, strict=True)),
@@ -109,4 +113,4 @@ def _report(results: Any, benchmark: str | None, out: Path) -> None:
         lambda axes: plots.normalized_errors(results, shown, axes=axes),
     )
     print_comparison(table)
-    typer.echo(f"Wrote {', '.join(_FILES + _CHARTS)} to {out}")
+    say(f"Wrote {', '.join(_FILES + _CHARTS)} to {out}")

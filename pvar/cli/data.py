@@ -6,10 +6,11 @@ from functools import cached_property
 from pathlib import Path
 
 import pandas as pd
-import typer
 
 from pvar.cli.options import Selection
 from pvar.cli.parsing import parse_codes, parse_span, split_names
+from pvar.cli.printing import say
+from pvar.data import calendar, pandemic
 from pvar.data.balance import balance, trim_edges
 from pvar.data.selection import list_names, select_dates, select_series
 from pvar.data.transforms import transform
@@ -17,8 +18,6 @@ from pvar.readers.datasets import us_macro
 from pvar.readers.source import Source
 
 LONGEST_EDGE = 12  # rows after the complete block that a nowcast takes
-_PANDEMIC_TROUGH = pd.Period("2020Q2")
-_PANDEMIC = "2020-03:2020-12"
 
 
 @dataclass(frozen=True)
@@ -55,6 +54,8 @@ def read_series(file: Path | None, selection: Selection) -> Chosen:
     """Read a file as `pvar.read_data` does with these options, or take the embedded data."""
     series, codes = selection.series, selection.codes
     source = None if file is None else Source.open(file, **vars(selection.reading))
+    if source is not None:
+        note_unused_reading(source, selection)
     whole = us_macro() if source is None else source.cells
     known = list(whole.columns)
     names = None if series is None else split_names(series, known)
@@ -69,16 +70,28 @@ def read_series(file: Path | None, selection: Selection) -> Chosen:
     return Chosen(levels, chosen, origin, is_fred=bool(own_codes), are_named=names is not None)
 
 
-def complete_sample(series: Chosen, start: str | None, end: str | None) -> pd.DataFrame:
-    """Transform the series and cut them to a table without gaps, saying what is cut."""
+def note_unused_reading(source: Source, selection: Selection) -> None:
+    """Say which options for unclear files have nothing to settle in this one."""
+    selection.typed.note_unused(source.settled, f"{source.path.name} leaves no such choice")
+
+
+def complete_sample(
+    series: Chosen, start: str | None, end: str | None, keep_gaps: bool = False
+) -> pd.DataFrame:
+    """Transform the series and cut them to a table without gaps, saying what is cut.
+
+    With `keep_gaps`, those inside a plain file stay, for an excluded span to cover.
+    """
     table = select_dates(series.transformed, start, end)
     open_sides = {"trim_start": start is None, "trim_end": end is None}
     if not series.is_fred:
         table = table if series.are_named else _without_empty(table)
-        data = trim_edges(table if end else _blank_from_late_gap(table), **open_sides)
+        data = trim_edges(
+            table if end else _blank_from_late_gap(table), **open_sides, keep_gaps=keep_gaps
+        )
     else:
         data = balance(table, **open_sides, drop_series=not series.are_named)
-    typer.echo(
+    say(
         f"Data: {data.shape[1]} series, {len(data)} rows, "
         f"{data.index[0]} to {data.index[-1]} ({series.origin})"
     )
@@ -95,19 +108,20 @@ def choose_exclusions(
         if "none" in map(str.lower, options):
             raise ValueError("--exclude has both none and dates. Give one or the other.")
         spans = [parse_span(option, index) for option in options]
-        typer.echo(f"Excluded: {', '.join(f'{first} to {last}' for first, last in spans)}")
+        inside = {span: calendar.in_spans(index, span, "--exclude").any() for span in spans}
+        if used := [f"{first} to {last}" for first, last in spans if inside[first, last]]:
+            say(f"Excluded: {', '.join(used)}")
+        for first, last in (span for span in spans if not inside[span]):
+            say(f"Not used: --exclude {first}:{last}, as the sample is {index[0]} to {index[-1]}.")
         return spans
-    if (
-        index[0].start_time > _PANDEMIC_TROUGH.end_time
-        or index[-1].end_time < _PANDEMIC_TROUGH.start_time
-    ):
+    if not pandemic.is_within(index):
         return None
-    first, last = parse_span(_PANDEMIC, index)
+    first, last = pandemic.span(index)
     if is_fred:
-        typer.echo(f"Excluded: {first} to {last}, the pandemic. Set --exclude none to keep it.")
+        say(f"Excluded: {first} to {last}, the pandemic. Set --exclude none to keep it.")
         return [(first, last)]
-    span = _PANDEMIC if "/" in first else f"{first}:{last}"  # a week is written first/last day
-    typer.echo(f"The sample covers the pandemic. To keep it out of the fit, set --exclude {span}.")
+    span = f"{first}:{last}"
+    say(f"The sample covers the pandemic. To keep it out of the fit, set --exclude {span}.")
     return None
 
 
@@ -123,5 +137,5 @@ def _without_empty(table: pd.DataFrame) -> pd.DataFrame:
     empty = table.isna().all()
     if empty.all() or not empty.any():
         return table
-    typer.echo(f"Dropped series without any value: {list_names(table.columns[empty], most=100)}.")
+    say(f"Dropped series without any value: {list_names(table.columns[empty], most=100)}.")
     return table.loc[:, ~empty]

@@ -10,6 +10,7 @@ import pandas as pd
 from pvar.cli import options
 from pvar.cli.data import Chosen, choose_exclusions, complete_sample, read_series
 from pvar.cli.inputs import choose_effort, choose_model
+from pvar.data import calendar, tables
 from pvar.data.design import Design
 
 
@@ -28,11 +29,20 @@ class Dataset:
         selection: options.Selection,
         span: options.Span,
         exclude: list[str] | None,
+        reads_another: bool = False,
     ) -> Self:
-        """Read, transform and cut a file, and say what was done."""
+        """Read, transform and cut a file, and say what was done.
+
+        Without a file, the options for reading one are refused unless the command `reads_another`.
+        """
+        flags = selection.typed.among(options.names_in(options.Reading))
+        if file is None and flags and not reads_another:
+            raise ValueError(f"There is no file to read with {flags}. Name one, or leave that out.")
         chosen = read_series(file, selection)
-        table = complete_sample(chosen, span.start, span.end)
-        return cls(chosen, table, choose_exclusions(exclude, table.index, chosen.is_fred))
+        table = complete_sample(chosen, span.start, span.end, keep_gaps=bool(exclude))
+        spans = choose_exclusions(exclude, table.index, chosen.is_fred)
+        tables.require_complete(table, calendar.in_spans(table.index, spans, "--exclude"))
+        return cls(chosen, table, spans)
 
 
 @dataclass(frozen=True)
@@ -45,11 +55,15 @@ class Job:
     given: options.Fitting
 
     @classmethod
-    def prepare(cls, file: Path | None, given: options.Fitting) -> Self:
+    def prepare(
+        cls, file: Path | None, given: options.Fitting, reads_another: bool = False
+    ) -> Self:
         """Read the data and choose the model."""
-        data = Dataset.read(file, given.selection, given.span, given.exclude)
+        data = Dataset.read(file, given.selection, given.span, given.exclude, reads_another)
         model = choose_model(given.model, given.lags, given.factors, data.table.shape[1])
-        return cls(data, model, model.design(data.table, exclude=data.spans), given)
+        given.selection.typed.note_unused_by([model], ["tune", "thin", "cores"])
+        # An empty list keeps the pandemic without a warning, since the command has spoken of it.
+        return cls(data, model, model.design(data.table, exclude=data.spans or []), given)
 
     def fit(self, **more: Any) -> Any:
         """Sample, with any further arguments of `fit`."""

@@ -7,6 +7,7 @@ import typer
 
 from pvar.cli import options
 from pvar.cli.messages import plain_messages
+from pvar.cli.printing import say
 
 if TYPE_CHECKING:
     from pvar.cli.data import Chosen
@@ -41,17 +42,17 @@ def forecast(
 
     with plain_messages():
         checks.horizon(horizon)
-        job = Job.prepare(file, fitting)
+        job = Job.prepare(file, fitting, reads_another=conditions is not None)
         chosen, data = job.data.chosen, job.data.table
         edge = ragged_edge(chosen, data, fitting.span.end) if nowcast else data.iloc[:0]
-        given = with_conditions(edge, conditions, data, fitting.selection.reading)
+        given = with_conditions(edge, conditions, job, alone=file is None)
         check_units(units, chosen, data)
         prepare_folder(out, [_TABLE, _CHART, _POSTERIOR])
         idata = job.fit(checkpoint=checkpoint)
         _report(idata, len(edge) + horizon, given, fitting.running.seed, out, units, chosen)
     if idata.attrs.get("incomplete"):
         onward = "Repeat the command" if checkpoint else "Next time, set --checkpoint to be able"
-        typer.echo(f"Interrupted: these results rest on the draws so far. {onward} to carry on.")
+        say(f"Interrupted: these results rest on the draws so far. {onward} to carry on.")
         raise typer.Exit(_INTERRUPTED)
 
 
@@ -65,9 +66,8 @@ def _report(
     chosen: "Chosen",
 ) -> None:
     from pvar import posterior
-    from pvar.cli.outputs import print_summary, save_fan_chart, summarize
+    from pvar.cli.outputs import print_summary, print_verdict, save_fan_chart, summarize
     from pvar.cli.units import in_units
-    from pvar.posterior.diagnostics import verdict
     from pvar.posterior.sample import history
     from pvar.readers.spreadsheet import write_table
 
@@ -83,9 +83,9 @@ def _report(
     print_summary(summary, whole_table=out / _TABLE)
     explosive_share = result.predictions.attrs["explosive_share"]
     if explosive_share > 0:
-        typer.echo(
+        say(
             f"{100 * explosive_share:.3g}% of the draws have explosive dynamics. "
             "At long horizons, trust the median and the bands more than the mean."
         )
-    typer.echo(verdict(posterior.diagnose(idata)))
-    typer.echo(f"Wrote {_TABLE}, {_CHART} and {_POSTERIOR} to {out}")
+    print_verdict(idata)
+    say(f"Wrote {_TABLE}, {_CHART} and {_POSTERIOR} to {out}")

@@ -4,8 +4,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import typer
-
+from pvar.cli.printing import say
 from pvar.core.atomic import writable_folder
 
 if TYPE_CHECKING:
@@ -37,7 +36,7 @@ def choose_model(name: str, lags: int | None, factors: int | None, n_series: int
     is_preset = not name.lower().endswith(".toml")
     if is_preset and factors is None and (error_factors or 0) > most_factors:
         factors = most_factors
-        typer.echo(
+        say(
             f"Factors: {factors} in place of the preset's {error_factors}, as more are poorly "
             f"identified by {n_series} series. Set --factors or use a model file to override."
         )
@@ -47,7 +46,7 @@ def choose_model(name: str, lags: int | None, factors: int | None, n_series: int
         model = replace(model, errors=replace(model.errors, factors=factors))
     elif factors is not None:
         raise ValueError(f"The model {name} has no factors. Leave out --factors.")
-    typer.echo(f"Model: {model!r}")
+    say(f"Model: {model!r}")
     return model
 
 
@@ -62,10 +61,10 @@ def choose_effort(
         "draws": draws or (500 if huge else 1000),
         "thin": thin or min(max(48 // n_series, 1), 8),
     }
-    typer.echo("Sampling: " + ", ".join(f"{name} {value}" for name, value in effort.items()))
+    say("Sampling: " + ", ".join(f"{name} {value}" for name, value in effort.items()))
     gigabytes = 8e-9 * effort["chains"] * effort["draws"] * coefficients
     if gigabytes >= 1:
-        typer.echo(
+        say(
             f"The coefficient draws alone take {gigabytes:.1f} GB of memory and disk. "
             "Fewer --draws or --chains take less; --thin lengthens chains at no such cost."
         )

@@ -8,6 +8,7 @@ import typer
 
 from pvar.cli import options
 from pvar.cli.messages import plain_messages
+from pvar.cli.printing import say
 
 _RESPONSES, _SHARES, _CHART, _POSTERIOR = "irf.csv", "fevd.csv", "irf.png", "posterior.nc"
 _HDF5_SIGNATURE = b"\x89HDF"
@@ -55,21 +56,26 @@ def irf(
     from pvar import posterior
     from pvar.cli.fitting import Job
     from pvar.cli.inputs import prepare_folder
+    from pvar.cli.outputs import print_verdict
     from pvar.core import checks
     from pvar.data import calendar
-    from pvar.posterior.diagnostics import verdict
     from pvar.posterior.sample import history
 
     with plain_messages():
         checks.horizon(horizon)
+        typed = fitting.selection.typed
+        if sign and "identification" in typed:
+            raise ValueError("--sign and --identification exclude each other. Give one.")
         prepare_folder(out, [_RESPONSES, _SHARES, _CHART, _POSTERIOR])
         if file is not None and _is_fit(file):
-            data = (fitting.selection.series, fitting.selection.codes, *vars(fitting.span).values())
-            model = (fitting.exclude, fitting.lags, fitting.factors)
-            if any((*data, *model, fitting.draws, fitting.chains, fitting.thin)):
+            if flags := typed.among(
+                name for name in options.names_in(options.Fitting) if name != "seed"
+            ):
                 raise ValueError(
-                    f"{file} is fitted already. Leave out the options for data and sampling."
+                    f"{file} is fitted already. Leave out {flags}, or give the data to fit anew."
                 )
+            if not sign:
+                typed.note_unused(["seed"], "nothing is drawn without --sign")
             idata = posterior.load(file)
             request = _request(
                 list(history(idata).columns), identification, order, sign, shocks, responses
@@ -85,9 +91,9 @@ def irf(
                 raise ValueError(f"--date must lie from {design.dates[0]} to {design.dates[-1]}.")
             idata = job.fit(store_paths=date is not None)
             posterior.save(idata, out / _POSTERIOR)
-            typer.echo(
-                f"Wrote {out / _POSTERIOR}. Pass it in place of the data to try other shocks."
-            )
+            say(f"Wrote {out / _POSTERIOR}. Pass it in place of the data to try other shocks.")
+        if "covariance" in idata.posterior and "drift_sd" not in idata.posterior:
+            typed.note_unused(["date"], "this model's parameters are the same at every date")
         _report(
             idata,
             out,
@@ -97,8 +103,8 @@ def irf(
             random_seed=fitting.running.seed or 0,
             **request,
         )
-        typer.echo(verdict(posterior.diagnose(idata)))
-        typer.echo(f"Wrote {_RESPONSES}, {_SHARES} and {_CHART} to {out}")
+        print_verdict(idata)
+        say(f"Wrote {_RESPONSES}, {_SHARES} and {_CHART} to {out}")
 
 
 def _is_fit(file: Path) -> bool:
@@ -163,7 +169,7 @@ def _report(idata: Any, out: Path, **arguments: Any) -> None:
         lambda axes: plots.impulse_responses(result, axes=axes),
         columns if columns > 1 else None,
     )
-    typer.echo(f"Identification: {arguments['identification']!r}")
+    say(f"Identification: {arguments['identification']!r}")
     if "acceptance_rate" in result.attrs:
-        typer.echo(f"{100 * result.attrs['acceptance_rate']:.3g}% of the rotations met the signs.")
+        say(f"{100 * result.attrs['acceptance_rate']:.3g}% of the rotations met the signs.")
     print_responses(table)

@@ -7,10 +7,12 @@ from contextlib import contextmanager
 
 import typer
 
+from pvar.cli.printing import say
+
 
 class _EchoHandler(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
-        typer.echo(record.getMessage())
+        say(record.getMessage())
 
 
 @contextmanager
@@ -21,11 +23,11 @@ def plain_messages() -> Iterator[None]:
     logger.addHandler(handler)
     try:
         with warnings.catch_warnings():
-            warnings.showwarning = lambda message, *_: typer.echo(f"Warning: {message}", err=True)
+            warnings.showwarning = lambda message, *_: say(f"Warning: {message}", err=True)
             warnings.filterwarnings("ignore", category=FutureWarning)  # meant for programmers
             yield
     except (ValueError, TypeError, OSError, MemoryError, ImportError) as error:
-        typer.echo(f"Error: {_describe(error)}", err=True)
+        say(f"Error: {_describe(error)}", err=True)
         raise typer.Exit(1) from None
     finally:
         logger.removeHandler(handler)

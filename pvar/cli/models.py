@@ -5,6 +5,7 @@ from typing import Annotated
 import typer
 
 from pvar.cli.messages import plain_messages
+from pvar.cli.printing import say
 
 
 def models(
@@ -20,9 +21,14 @@ def models(
 
     with plain_messages():
         if name is not None:
-            typer.echo(tomli_w.dumps(find_model(name).to_dict()), nl=False)
+            typer.echo(_in_ascii(tomli_w.dumps(find_model(name).to_dict())), nl=False)
             return
         width = max(map(len, PRESETS))
         for key, preset in PRESETS.items():
             summary = str(preset.__doc__).splitlines()[0].removeprefix("Return ")
-            typer.echo(f"{key:{width}}  {summary[0].upper()}{summary[1:]}")
+            say(f"{key:{width}}  {summary[0].upper()}{summary[1:]}")
+
+
+def _in_ascii(toml: str) -> str:
+    """Escape other letters as TOML does, so that the file is valid in any console's encoding."""
+    return "".join(letter if letter.isascii() else f"\\U{ord(letter):08x}" for letter in toml)

@@ -13,6 +13,8 @@ from typing import Annotated, Any
 
 import typer
 
+from pvar.cli.unused import TYPED, Typed
+
 
 def _option(group: str, text: str, metavar: str = "N", **settings: Any) -> Any:
     return typer.Option(help=text, rich_help_panel=group, metavar=metavar, **settings)
@@ -86,6 +88,7 @@ class Selection:
     """Which series to take from a file, and how to read and transform them."""
 
     reading: Reading
+    typed: Typed
     series: Series = None
     codes: Codes = None
 
@@ -140,16 +143,25 @@ Checkpoint = Annotated[
 
 
 def with_groups(command: Callable[..., None]) -> Callable[..., None]:
-    """Return a command for Typer, with the fields of each dataclass in place of that parameter."""
+    """Return a command for Typer, with the fields of each dataclass in place of that parameter.
+
+    A parameter or field `typed` gets the options that are on the command line.
+    """
 
     @wraps(command)
-    def flat(**values: Any) -> None:
-        _call(command, values)
+    def flat(context: typer.Context, **values: Any) -> None:
+        _call(command, values | {"typed": context.meta[TYPED]})
 
-    parameters = _flatten(command)
+    context = inspect.Parameter("context", inspect.Parameter.KEYWORD_ONLY, annotation=typer.Context)
+    parameters = [context, *(each for each in _flatten(command) if each.annotation is not Typed)]
     flat.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     flat.__annotations__ = {each.name: each.annotation for each in parameters}
     return flat
+
+
+def names_in(group: type) -> list[str]:
+    """Return the names of all options in a dataclass, and in those that it holds."""
+    return [each.name for each in _flatten(group) if each.annotation is not Typed]
 
 
 def _flatten(function: Any) -> list[inspect.Parameter]:

@@ -6,28 +6,26 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import typer
 from matplotlib.figure import Figure
-from rich import box
-from rich.console import Console
-from rich.table import Table
-from rich.text import Text
 
+from pvar.cli.printing import print_table, say
 from pvar.core.atomic import replacing
 from pvar.data.calendar import following
 from pvar.data.headline import headline_series
 from pvar.evaluation.comparison import JOINT
 from pvar.plots import fan_chart
 from pvar.plots.panels import LITERAL, add_panels
+from pvar.posterior.diagnostics import diagnose, verdict
 from pvar.posterior.sample import history
+from pvar.posterior.sparse_damage import DAMAGE
 
 _QUANTILES = {"q05": 0.05, "q16": 0.16, "q50": 0.5, "q84": 0.84, "q95": 0.95}
 _PRINTED_COLUMNS = {"q05": "5%", "q16": "16%", "q50": "median", "q84": "84%", "q95": "95%"}
 _COMPARED = {
-    "msfe_ratio": "weighted MSFE ratio",
+    "msfe_ratio": "MSFE ratio",
     "dm_pvalue": "DM p",
     "crps_ratio": "CRPS ratio",
-    "log_bayes_factor": "log Bayes factor",
+    "log_bayes_factor": "log BF",
     "ag_pvalue": "AG p",
     "mcs_pvalue": "MCS p",
 }
@@ -59,12 +57,21 @@ def print_responses(summary: pd.DataFrame) -> None:
     medians = summary.pivot_table("q50", ["shock", "variable"], "horizon", sort=False)
     last = medians.columns[-1]
     horizons = sorted({0, 1, last // 4, last // 2, last})
-    table = Table("shock", "series", box=box.SIMPLE_HEAD, title="Median responses by horizon")
-    for horizon in horizons:
-        table.add_column(str(horizon), justify="right")
-    for (shock, name), row in medians[horizons].iterrows():
-        table.add_row(Text(shock), Text(name), *(format(value, "z.3g") for value in row))
-    Console().print(table)
+    rows = [
+        [str(shock), str(name), *(format(value, "z.3g") for value in row)]
+        for (shock, name), row in medians[horizons].iterrows()
+    ]
+    say("Median responses by horizon:")
+    print_table(["shock", "series", *map(str, horizons)], rows, n_labels=2)
+
+
+def print_verdict(idata: Any) -> None:
+    """Say whether the fit can be relied on. Converged chains do not save a damaged one."""
+    judged, damage = verdict(diagnose(idata)), idata.posterior.attrs.get(DAMAGE)
+    if not (damage and judged.startswith("The chains have converged")):
+        say(judged)
+    if damage:
+        say(f"Do not rely on these results. {damage}")
 
 
 def print_summary(summary: pd.DataFrame, whole_table: Path) -> None:
@@ -77,21 +84,17 @@ def print_summary(summary: pd.DataFrame, whole_table: Path) -> None:
     shown_dates = dates if len(dates) <= _MOST_PRINTED_DATES else dates[horizons - 1]
     shown = summary[summary["variable"].isin(names) & summary["date"].isin(shown_dates)]
 
-    table = Table(box=box.SIMPLE_HEAD)
-    table.add_column("series", overflow="fold")
-    table.add_column("date", no_wrap=True)
-    for heading in _PRINTED_COLUMNS.values():
-        table.add_column(heading, justify="right", overflow="fold")
+    lines = []
     for name in names:
         rows = shown[shown["variable"] == name]
         values = rows[list(_PRINTED_COLUMNS)].to_numpy()
         style = _number_format(values)
         for place, (date, numbers) in enumerate(zip(rows["date"], values, strict=True)):
-            label = Text(str(name) if place == 0 else "")
-            table.add_row(label, str(date), *(format(number, style) for number in numbers))
-    Console().print(table)
+            label = str(name) if place == 0 else ""
+            lines.append([label, str(date), *(format(number, style) for number in numbers)])
+    print_table(["series", "date", *_PRINTED_COLUMNS.values()], lines, n_labels=2)
     if len(shown) < len(summary):
-        typer.echo(
+        say(
             f"This shows {len(names)} of {summary['variable'].nunique()} series at "
             f"{len(shown_dates)} of {len(dates)} dates. All are in {whole_table}."
         )
@@ -102,17 +105,16 @@ def print_comparison(comparison: pd.DataFrame) -> None:
     joint = (
         comparison.xs(JOINT, level="variable").swaplevel().sort_index(level=0, sort_remaining=False)
     )
-    table = Table("horizon", "model", box=box.SIMPLE_HEAD)
-    for heading in _COMPARED.values():
-        table.add_column(heading, justify="right")
+    rows = []
     for (horizon, model), row in joint.reindex(columns=list(_COMPARED)).iterrows():
         cells = ["" if np.isnan(value) else format(value, "z.3f") for value in row]
-        table.add_row(str(horizon), Text(model), *cells)
-    typer.echo(
+        rows.append([str(horizon), str(model), *cells])
+    say(
         f"All targets together, against {comparison.attrs['benchmark']}, from "
-        f"{comparison.attrs['origins']} origins. Ratios under 1 and factors over 0 beat it."
+        f"{comparison.attrs['origins']} origins. Weighted MSFE and CRPS ratios under 1, and log "
+        "Bayes factors (BF) over 0, beat it."
     )
-    Console().print(table)
+    print_table(["horizon", "model", *_COMPARED.values()], rows, n_labels=2)
 
 
 def save_figure(
@@ -144,5 +146,6 @@ def _number_format(quantiles: np.ndarray) -> str:
     widths = np.ptp(quantiles, axis=1)
     width = min(widths[widths > 0], default=0.0)  # a value that is given has no band
     if not (width > 1e-5 and np.abs(quantiles).max() < 1e8):
-        return ".3g"
+        hidden = np.log10(np.abs(quantiles).max() / width) if 0 < width < np.inf else 0.0
+        return f".{int(np.clip(3 + np.nan_to_num(hidden), 3, 15))}g"
     return f"z.{max(0, 2 - int(np.floor(np.log10(width))))}f"

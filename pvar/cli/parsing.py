@@ -5,6 +5,7 @@ from collections.abc import Collection, Mapping, Sequence
 
 import pandas as pd
 
+from pvar.cli.printing import say
 from pvar.core import checks
 from pvar.data.date_forms import parse_date
 
@@ -39,7 +40,10 @@ def parse_codes(
             )
         if match["name"]:
             checks.positions("--codes", match["name"], known)
-            named[match["name"]] = int(match["code"])
+            if named.setdefault(match["name"], int(match["code"])) != int(match["code"]):
+                raise ValueError(f"--codes gives {match['name']!r} two codes. Keep one.")
+            if match["name"] not in names:
+                say(f"Not used: --codes for {match['name']!r}, as it is not among the series.")
         else:
             in_order.append(int(match["code_alone"]))
         text = text[match.end() :]
@@ -80,5 +84,7 @@ def parse_signs(options: list[str], known: list[str]) -> dict[str, dict[str, str
             raise ValueError(
                 f"--sign {option} is not SHOCK:SERIES=SIGN. Write it as policy:rate=+."
             )
-        signs.setdefault(shock, {})[checks.select("--sign", name, known)[0]] = sign
+        name = checks.select("--sign", name, known)[0]
+        if signs.setdefault(shock, {}).setdefault(name, sign) != sign:
+            raise ValueError(f"--sign gives {shock}:{name} both signs. Keep one.")
     return signs

@@ -7,6 +7,7 @@ import typer
 
 from pvar.cli import options
 from pvar.cli.messages import plain_messages
+from pvar.cli.printing import say
 
 
 def transform(
@@ -32,7 +33,7 @@ def transform(
             )
         table = select_dates(chosen.transformed, span.start, span.end)
         write_table(table.reset_index(allow_duplicates=True), out)
-        typer.echo(
+        say(
             f"Wrote {table.shape[1]} series, {len(table)} rows, "
             f"{table.index[0]} to {table.index[-1]}, to {out}"
         )

@@ -40,14 +40,16 @@ def balance(
     return block
 
 
-def trim_edges(table: pd.DataFrame, *, trim_start: bool, trim_end: bool) -> pd.DataFrame:
-    """Cut incomplete rows from the sides allowed, and refuse any missing value that is left."""
+def trim_edges(
+    table: pd.DataFrame, *, trim_start: bool, trim_end: bool, keep_gaps: bool = False
+) -> pd.DataFrame:
+    """Cut incomplete rows from the sides allowed, and refuse or keep the gaps that are left."""
     complete = np.flatnonzero(table.notna().all(axis=1))
     if not complete.size:
         raise ValueError(_describe_gap(table))
     rows = slice(complete[0] if trim_start else 0, complete[-1] + 1 if trim_end else len(table))
     block = table.iloc[rows]
-    if block.isna().any(axis=None):
+    if not keep_gaps and block.isna().any(axis=None):
         raise ValueError(_describe_gap(block))
     _report_trimmed(table, rows)
     return block

@@ -43,12 +43,12 @@ def warn_of_damaged_fits(name: str, origins: list[Any], total: int, converge: bo
 def _to_dynamics(dense: Sample, sparse: Sample, draws: int) -> str:
     if drifts(dense, "coef") and not {"drift_state", "drift_state_last"} & set(dense.posterior):
         return ""
-    after = explosive_share(sparse, draws)[0]
-    if after > _MORE_EXPLOSIVE:
-        before = explosive_share(dense, draws)[0]
-        if after - before > _MORE_EXPLOSIVE:
-            return f"about {after:.0%} of the draws are explosive, where {before:.0%} were"
-    return ""
+    if explosive_share(sparse, draws)[0] <= _MORE_EXPLOSIVE:
+        return ""
+    before, after = (explosive_share(each)[0] for each in (dense, sparse))  # as a forecast has it
+    if after - before <= _MORE_EXPLOSIVE:
+        return ""
+    return f"{after:.0%} of the draws are explosive, where {before:.0%} were"
 
 
 def _to_fit(dense: Sample, sparse: Sample, draws: int) -> str:

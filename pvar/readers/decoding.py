@@ -19,6 +19,11 @@ _OTHER_PAGES = ("cp1251", "cp1253", "cp932", "gbk")
 _OPTION = "encoding= (--encoding on the command line)"
 
 
+def is_marked(raw: bytes) -> bool:
+    """Tell whether text begins with a byte-order mark, which settles its encoding."""
+    return raw.startswith(tuple(_BYTE_ORDER_MARKS))
+
+
 def decode(raw: bytes, encoding: str | None = None) -> str:
     """Decode by the byte-order mark or `encoding`, or else as UTF-16, UTF-8 or a code page."""
     marked = (name for mark, name in _BYTE_ORDER_MARKS.items() if raw.startswith(mark))

@@ -6,6 +6,7 @@ import re
 import warnings
 import zipfile
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from itertools import chain, islice
 from pathlib import Path
 from typing import Any
@@ -15,7 +16,7 @@ import pandas as pd
 from pvar.core import limits
 from pvar.data.calendar import as_coordinate
 from pvar.data.date_forms import is_date, is_numeric_date
-from pvar.readers.decoding import decode
+from pvar.readers.decoding import decode, is_marked
 from pvar.readers.grid import Grid, TooLarge, check_extent, make_grid
 
 _SEPARATORS = "\t;|,"  # the comma is last, since it also occurs inside numbers
@@ -39,7 +40,7 @@ def read_grids(path: Path, encoding: str | None) -> dict[str, Grid]:
                     f"This is not a readable {kind} file ({error}). Unpack it if it is an "
                     "archive, get it again if it was cut short, or save it as CSV."
                 ) from error
-    return {"": _read_text(decode(raw, encoding))}
+    return {"": replace(_read_text(decode(raw, encoding)), marked=is_marked(raw))}
 
 
 def _read_bytes(path: Path) -> bytes:

@@ -32,10 +32,13 @@ class Grid:
         The rows that hold anything, by their number in the file.
     separator
         What separates the cells, if the file is text.
+    marked
+        Whether a byte-order mark gave the text's encoding.
     """
 
     rows: dict[int, Row]
     separator: str | None = None
+    marked: bool = False
 
 
 def make_grid(rows: Iterable[Sequence[Any]], separator: str | None = None) -> Grid:

@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from pvar.core import checks
-from pvar.data.date_forms import is_date
+from pvar.data.date_forms import fields_of, is_date
 from pvar.data.dates import to_periods
 from pvar.data.selection import list_names, select_series
 from pvar.readers.cells import decimal_mark, is_missing, is_number, to_numbers
@@ -44,12 +44,15 @@ class Source:
         The transformation codes of a FRED-QD or FRED-MD file, and None for any other.
     decimal
         The decimal mark.
+    settled
+        The options that can have no effect on this file.
     """
 
     path: Path
     cells: pd.DataFrame
     codes: dict[str, int] | None
     decimal: str
+    settled: tuple[str, ...]
 
     @classmethod
     def open(
@@ -75,9 +78,8 @@ class Source:
             layout = _choose_sheet(read_grids(path, encoding), sheet)
             check_shape(len(layout.body), 0)
             columns = layout.columns(header)
-            dates = to_periods(
-                [layout.dates.labels[number] for number in layout.body], dayfirst, like
-            )
+            labels = [layout.dates.labels[number] for number in layout.body]
+            dates = to_periods(labels, dayfirst, like)
             columns = {i: each for i, each in columns.items() if _is_series(i, *each, dates)}
             if not columns:
                 raise ValueError("There are only dates and row numbers. Add a column per series.")
@@ -94,7 +96,13 @@ class Source:
         elif layout.has_fred_heading():
             _log.warning("%s is headed like FRED's files, but has no row of codes to apply.", path)
         cells = pd.DataFrame(values.T, index=dates, columns=names, dtype=object)
-        return cls(path, cells.sort_index(), codes, decimal)
+        matters = {
+            "encoding": layout.grid.separator is not None and not layout.grid.marked,
+            "decimal": any(isinstance(cell, str) and is_number(cell) for cell in values.flat),
+            "dayfirst": any("first" in fields_of(label) for label in labels),
+        }
+        settled = tuple(option for option in matters if not matters[option])
+        return cls(path, cells.sort_index(), codes, decimal, settled)
 
     def levels(self, series: str | Sequence[str] | None = None) -> pd.DataFrame:
         """Return the named series as they are in the file or, by default, all that are not text."""

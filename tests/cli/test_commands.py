@@ -10,7 +10,9 @@ from pvar.cli import app
 from pvar.cli.conditions import ragged_edge
 from pvar.cli.data import complete_sample, read_series
 from pvar.cli.inputs import choose_model
+from pvar.cli.options import Reading, Selection
 from pvar.cli.outputs import print_summary
+from pvar.cli.unused import Typed
 from pvar.posterior.diagnostics import verdict
 from pvar.posterior.sample import history, with_attrs
 from tests.readers.files import AWKWARD_NAMES, published, write_fred
@@ -39,8 +41,8 @@ def asked(monkeypatch):
     """Stop a command where it would fit, and record the arguments."""
     arguments = {}
 
-    def stop(*_, **options):
-        arguments.update(options)
+    def stop(_, data, *__, **options):
+        arguments.update(options, data=data)
         raise MemoryError("The draws need 9 GB. draws=5 would fit.")
 
     monkeypatch.setattr("pvar.models.VAR.fit", stop)
@@ -327,7 +329,12 @@ def test_exclusions(tmp_path, asked, command, file, options, spans, note):
         write_fred(tmp_path / f"{frequency}.csv", table, [1, 1])
     table.to_csv("own.csv")
     result = run(file, *options, "--model", "ols_var", "--start", 2008, command=command)
-    assert asked["exclude"] == spans
+    if command == "backtest":
+        assert asked["exclude"] == spans
+    else:
+        design = asked["data"]
+        expected = [date for span in spans or [] for date in design.data[span[0] : span[1]].index]
+        assert list(design.data.index[design.excluded]) == expected
     assert note in result.stdout
     assert ("xclude" in result.stdout) == bool(note)
 
@@ -354,7 +361,7 @@ def test_a_series_without_values_is_dropped_aloud(asked):
 
 
 def test_the_newest_fred_file_is_used_to_its_last_quarter():
-    chosen = read_series(published("fred-qd-2026-02.csv"), None, None)
+    chosen = read_series(published("fred-qd-2026-02.csv"), Selection(Reading(), Typed()))
     data = complete_sample(chosen, None, None)
     edge = ragged_edge(chosen, data, None)
     assert (data.shape, [str(date) for date in edge.index]) == ((262, 214), ["2025Q4"])
