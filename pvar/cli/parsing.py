@@ -30,7 +30,8 @@ def parse_codes(
     options: Sequence[str], names: Sequence[str], known: Sequence[str], own: Mapping[str, int]
 ) -> dict[str, int]:
     """Read ``5``, ``5,5,2`` or ``5,rate=2`` as codes for `names`, which replace a file's `own`."""
-    text, named, in_order = ",".join(options), {}, []
+    text, in_order = ",".join(options), []
+    named: dict[str, int] = {}
     while text.strip():
         match = _CODE.match(text)
         if match is None:

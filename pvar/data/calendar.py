@@ -113,7 +113,7 @@ def as_label(
     """
     dated = isinstance(index, pd.PeriodIndex)
     try:
-        named = _named_period(value, index, argument) if dated else float(value)
+        named: Any = _named_period(value, index, argument) if dated else float(value)
     except (TypeError, ValueError, AttributeError, OverflowError):
         named = np.nan
     if pd.isna(named) or not (dated or named.is_integer()):
