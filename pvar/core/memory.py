@@ -1,8 +1,8 @@
 """How much memory is free, so that work that cannot fit is refused before it starts."""
 
-from pathlib import Path
-
 import psutil
+
+from pvar.core.cgroups import room_in_groups
 
 
 class NotEnoughMemory(MemoryError, ValueError):
@@ -11,12 +11,8 @@ class NotEnoughMemory(MemoryError, ValueError):
 
 def free_bytes() -> int:
     """Return the memory that this process can still take, within its container's limit if any."""
-    free = psutil.virtual_memory().available
-    try:
-        limit = int(Path("/sys/fs/cgroup/memory.max").read_text())
-    except (OSError, ValueError):  # not Linux, or no limit
-        return free
-    return min(free, limit - psutil.Process().memory_info().rss)
+    own = psutil.Process().memory_info().rss
+    return min([psutil.virtual_memory().available, *room_in_groups(own)])
 
 
 def require(needed: float, what: str, remedy: str) -> None:

@@ -1,10 +1,12 @@
 """Recursive out-of-sample forecasts of several models."""
 
 import json
+import logging
 import warnings
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import closing
 from dataclasses import replace
+from functools import partial
 from os import PathLike
 from typing import Any
 
@@ -15,13 +17,16 @@ from joblib import cpu_count
 
 from pvar.core import checks
 from pvar.core.progress import progress_bars
+from pvar.core.warning import warn
 from pvar.evaluation import workers
 from pvar.evaluation.plan import Plan
 from pvar.evaluation.results import BacktestWarning, empty_results
 from pvar.evaluation.store import Store
-from pvar.evaluation.tasks import Outcome, Task
+from pvar.evaluation.tasks import DECLARED_OTHERWISE, Outcome, Task
 from pvar.models.var import Model
 from pvar.posterior.sparse_damage import DAMAGE, warn_of_damaged_fits
+
+_log = logging.getLogger("pvar.evaluation")
 
 _MOST_FAILURES_LISTED = 5
 
@@ -70,7 +75,8 @@ def backtest(
     series
         For some models, the series that they fit in place of all columns.
     exog
-        Exogenous series for all models. Forecasts are given their actual later values.
+        Exogenous series for all models. Forecasts are given their actual later values. One that
+        is constant in a window, as a dummy is before its date, is left out of that fit.
     exclude, draws, tune, chains, thin
         As in `VAR.fit`. Excluded dates are still forecast and scored.
     random_seed
@@ -118,21 +124,26 @@ def backtest(
                         damaged.setdefault(name, []).append(task.origin)
                     else:
                         results[score].values[at] = values
-        progress.update(bar, advance=len(outcome), refresh=True)
+        progress.update(bar, advance=len(outcome), refresh=progress.live.is_started)
 
-    def missing() -> Iterator[Task]:
-        for task in plan.tasks(options | {"exclude": exclude}, entropy):
-            found = {name: shelf.read(task, name) for name in task.variants} if shelf else {}
-            record(task, {name: scores for name, scores in found.items() if scores is not None})
-            if left := {name: savs for name, savs in task.variants.items() if not found.get(name)}:
-                yield replace(task, variants=left)
+    tasks = partial(plan.tasks, options | {"exclude": exclude}, entropy)
+    elsewhere = client is not None or cores > 1
+    left = _still_to_do(tasks(), shelf, elsewhere, record)
+    missing = (replace(task, **left[at]) for at, task in enumerate(tasks()) if at in left)
+    if shelf:
+        shelf.warn_of_earlier_results()
+        if found := errors.size - sum(len(each["variants"]) for each in left.values()):
+            counts = f"{found:,} of {errors.size:,} results are there"
+            _log.warning("Resuming from the store %s: %s.", shelf.folder, counts)
+    if exog is not None:
+        _report_constant_exog(tasks())
 
     if client is None:
-        finished: Any = workers.run_locally(missing(), cores)
+        finished: Any = workers.run_locally(missing, cores)
     else:
-        finished = workers.run_on_cluster(missing(), client)
+        finished = workers.run_on_cluster(missing, client)
     with progress, closing(finished):
-        for task, outcome in finished:
+        for task, outcome in _as_declared_here(finished):
             for name, scores in outcome.items():
                 if shelf and not isinstance(scores, str):
                     shelf.write(task, name, scores)
@@ -146,6 +157,55 @@ def backtest(
     specifications = {name: model.to_dict() for name, model in plan.models.items()}
     results = results.assign(error=(("model", "origin"), errors.astype(str)))
     return results.assign_attrs(specifications=json.dumps(specifications), **options)
+
+
+def _still_to_do(
+    tasks: Iterator[Task],
+    shelf: Store | None,
+    elsewhere: bool,
+    record: Callable[[Task, Outcome], None],
+) -> dict[int, dict[str, Any]]:
+    """Record what the store has, and return the fields of the other tasks by their position."""
+    left = {}
+    for position, task in enumerate(tasks):
+        if shelf or elsewhere:
+            task = replace(task, declared=task.declaration())
+        found = {name: shelf.read(task, name) for name in task.variants} if shelf else {}
+        record(task, {name: scores for name, scores in found.items() if scores is not None})
+        if variants := {name: savs for name, savs in task.variants.items() if not found.get(name)}:
+            left[position] = {"variants": variants, "declared": task.declared}
+    return left
+
+
+def _as_declared_here(finished: workers.Finished) -> workers.Finished:
+    """Fit in this process what a worker would have fitted under another prior."""
+    warned = False
+    for task, outcome in finished:
+        if DECLARED_OTHERWISE in outcome.values():
+            if not warned:
+                warn(
+                    f"The CustomPrior of {next(iter(task.variants))!r} does not declare the same "
+                    "in every process, so such fits run here, one at a time. It may read a setting "
+                    "that this script has changed: pass that with functools.partial. Workers also "
+                    "need the same PyMC.",
+                    BacktestWarning,
+                )
+            outcome, warned = replace(task, declared=None).run(), True
+        yield task, outcome
+
+
+def _report_constant_exog(tasks: Iterator[Task]) -> None:
+    origins: dict[str, dict[Any, None]] = {}
+    for task in tasks:
+        kept = task.fitted_parts()[1]
+        for name in () if task.exog is None else task.exog:
+            if kept is None or name not in kept:
+                origins.setdefault(name, {})[task.origin] = None
+    for name, dates in origins.items():
+        where = f"{len(dates)} origin(s) between {min(dates)} and {max(dates)}"
+        _log.warning(
+            "exog's %r does not vary in the window at %s, and is left out there.", name, where
+        )
 
 
 def _report_failures(errors: np.ndarray, plan: Plan) -> None:

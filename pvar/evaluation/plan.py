@@ -12,6 +12,7 @@ from pvar.core.specification import instance
 from pvar.data import calendar, tables
 from pvar.data.design import TooFewRows
 from pvar.data.exogenous import aligned_exog, require_known, require_oldest_first
+from pvar.evaluation.exogenous import without_constant_exog
 from pvar.evaluation.tasks import Task
 from pvar.models.var import Model
 
@@ -92,7 +93,8 @@ class Plan:
         except ValueError as error:
             raise ValueError(f"Model {name!r}: {error}") from None
         try:
-            model.design(first, exclude=self.exclude, exog=self.exog)
+            fitted, exog = without_constant_exog(model, first, self.exog, self.exclude)
+            fitted.design(first, exclude=self.exclude, exog=exog)
         except TooFewRows as error:
             raise ValueError(
                 f"The first window, up to {self.origins[0]}, is too short for {name!r}. {error}"

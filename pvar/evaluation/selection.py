@@ -38,7 +38,8 @@ def dynamic_model_selection(
     results = common_origins(results)
     scores, origins = log_scores(results, variable), results["origin"].values
     # An unknown outcome is no evidence, and no single miss rules a model out for ever.
-    evidence = np.nan_to_num(scores.values, nan=0.0, neginf=-1e6)
+    # Nor is one that only some models have scored: zero would be a density of one for the rest.
+    evidence = np.where(scores.notnull().all("model"), np.nan_to_num(scores, neginf=-1e6), 0.0)
     log_weights = np.empty(scores.shape)
     for h, dates in enumerate(results["time"].values.T):
         current, used = np.zeros(len(scores)), 0
@@ -54,6 +55,6 @@ def dynamic_model_selection(
         "selection_log_score": scores.isel(model=best).drop_vars("model"),
         "average_log_score": best.copy(data=logsumexp(log_weights + scores.values, axis=0)),
         "selection_mean": results["mean"].isel(model=best).drop_vars("model"),
-        "average_mean": (results["mean"] * weight).sum("model"),
+        "average_mean": (results["mean"] * weight).sum("model", skipna=False),
     }
     return xr.Dataset(selection, attrs=results.attrs | {"forgetting": forgetting})

@@ -1,43 +1,59 @@
 """Tests of equal accuracy and of calibration.
 
 `overlap` is the number of earlier forecasts whose errors are correlated with one forecast's even
-if the model is right: h - 1 for h-step forecasts from every origin.
+if the model is right: h - 1 for h-step forecasts from every origin. The tests of means
+and moments take dates on the last axis, and any number of samples on the others.
 """
 
 import math
+import warnings
+from functools import lru_cache
+from typing import Any
 
 import numpy as np
 from scipy import optimize, stats
-from statsmodels.stats.sandwich_covariance import S_hac_simple
 
-Test = tuple[float, float]  # the statistic, and its two-sided p-value
+Test = tuple[Any, Any]  # the statistic, and its two-sided p-value
 _UNDEFINED = (math.nan, math.nan)
 _FEWEST = 5
+_NULL_BATCHES, _NULL_BATCH = 40, 250
 
 
-def _t_ratio(values: np.ndarray, lags: int) -> float:
-    """Return the mean over its Newey-West standard error."""
-    if len(values) < max(_FEWEST, lags + 2) or not np.isfinite(values).all() or not np.ptp(values):
-        return math.nan
-    return float(values.sum() / np.sqrt(S_hac_simple(values - values.mean(), lags).item()))
+def _cosines(n: int, overlap: int) -> int:
+    """Return how many cosines are slow enough for the overlap not to damp them."""
+    return max(2, math.floor(min(0.4 * n ** (2 / 3) + 1e-9, n / (2 * (overlap + 1)))))
 
 
-def _normal_test(statistic: float) -> Test:
-    return statistic, math.erfc(abs(statistic) / math.sqrt(2.0))
+@lru_cache(maxsize=4)
+def _basis(n: int, count: int) -> np.ndarray:
+    return math.sqrt(2 / n) * np.cos(
+        np.outer(np.arange(n) + 0.5, np.arange(1, count + 1)) * np.pi / n
+    )
+
+
+def _standard_error(values: np.ndarray, overlap: int) -> np.ndarray:
+    """Return that of the mean, from cosine projections (Lazarus, Lewis, Stock and Watson, 2018)."""
+    n = values.shape[-1]
+    projections = (values - values.mean(axis=-1, keepdims=True)) @ _basis(n, _cosines(n, overlap))
+    error = np.sqrt(np.square(projections).mean(axis=-1) / n)
+    return np.where((np.ptp(values, axis=-1) > 0) & (error > 0), error, np.nan)
+
+
+def _zero_mean(values: np.ndarray, overlap: int) -> Test:
+    if values.shape[-1] < max(_FEWEST, overlap + 2) or not np.isfinite(values).all():
+        return _UNDEFINED
+    ratio = values.mean(axis=-1) / _standard_error(values, overlap)
+    return ratio, 2.0 * stats.t.sf(np.abs(ratio), _cosines(values.shape[-1], overlap))
 
 
 def diebold_mariano(loss_differences: np.ndarray, overlap: int) -> Test:
-    """Test for a zero mean, with the correction of Harvey, Leybourne and Newbold (1997)."""
-    n, h = len(loss_differences), overlap + 1
-    if math.isnan(ratio := _t_ratio(loss_differences, overlap)):
-        return _UNDEFINED
-    statistic = ratio * math.sqrt((n + 1 - 2 * h + h * (h - 1) / n) / n)
-    return statistic, float(2.0 * stats.t.sf(abs(statistic), n - 1))
+    """Test for equal expected losses (Diebold and Mariano, 1995), by Student's t."""
+    return _zero_mean(loss_differences, overlap)
 
 
 def amisano_giacomini(log_score_differences: np.ndarray, overlap: int) -> Test:
     """Test for equal expected log scores, unweighted (Amisano and Giacomini, 2007)."""
-    return _normal_test(_t_ratio(log_score_differences, overlap))
+    return _zero_mean(log_score_differences, overlap)
 
 
 def model_confidence_set(losses: np.ndarray, overlap: int) -> np.ndarray:
@@ -45,7 +61,8 @@ def model_confidence_set(losses: np.ndarray, overlap: int) -> np.ndarray:
 
     The set at level 1 - a holds the models whose p-value exceeds a.
     """
-    from arch.bootstrap import MCS
+    with warnings.catch_warnings():  # the import adds filters
+        from arch.bootstrap import MCS
 
     block = 2 * (overlap + 1)
     if len(losses) < max(_FEWEST, 2 * block) or not np.isfinite(losses).all():
@@ -68,22 +85,54 @@ def calibration(errors: np.ndarray, overlap: int) -> dict[str, Test]:
 
     The nulls are 0, 1 and 0. The autocorrelation is at the first lag beyond the overlap.
     """
-    lags, gap = 3 * overlap, overlap + 1
-    if len(errors) < _FEWEST + gap or not np.ptp(errors):
+    n, gap = errors.shape[-1], overlap + 1
+    if n < max(_FEWEST + gap, 3 * overlap + 2) or not np.ptp(errors, axis=-1).all():
         return dict.fromkeys(("mean", "variance", "autocorrelation"), _UNDEFINED)
-    centred = errors - errors.mean()
-    products = centred[gap:] * centred[:-gap]
-    # The log of the variance is much nearer to normal than the variance itself.
-    variance = errors.var(ddof=1)
-    variance_ratio = math.log(variance) * _t_ratio(centred**2, lags)
+    variance, correlation, variance_ratio, correlation_ratio = _second_moments(errors, overlap)
+    variance_null, correlation_null = _null_ratios(n, overlap)
+    if n < 5 * gap:  # the skew then depends much on how alike the overlapping errors are
+        correlation_null = np.sort(np.append(correlation_null, -correlation_null))
     return {
-        "mean": (errors.mean(), _normal_test(_t_ratio(errors, lags))[1]),
-        "variance": (variance, _normal_test(variance_ratio)[1]),
-        "autocorrelation": (
-            products.sum() / (centred @ centred),
-            _normal_test(_t_ratio(products, lags))[1],
-        ),
+        "mean": (errors.mean(axis=-1), _zero_mean(errors, overlap)[1]),
+        "variance": (variance, _equal_tailed(variance_ratio, variance_null)),
+        "autocorrelation": (correlation, _equal_tailed(correlation_ratio, correlation_null)),
     }
+
+
+def _second_moments(errors: np.ndarray, overlap: int) -> tuple[np.ndarray, ...]:
+    """Return the variance and the autocorrelation, and then a t ratio for each."""
+    centred, gap = errors - errors.mean(axis=-1, keepdims=True), overlap + 1
+    squares, products = centred**2, centred[..., gap:] * centred[..., :-gap]
+    variance = errors.var(axis=-1, ddof=1)
+    # Centring lowers each product by the variance of the mean.
+    covariance = products.mean(axis=-1) + _standard_error(errors, overlap) ** 2
+    return (
+        variance,
+        products.sum(axis=-1) / squares.sum(axis=-1),
+        # The log of the variance is much nearer to normal than the variance itself.
+        np.log(variance) * squares.mean(axis=-1) / _standard_error(squares, overlap),
+        covariance / _standard_error(products, overlap),
+    )
+
+
+@lru_cache(maxsize=64)
+def _null_ratios(n: int, overlap: int) -> np.ndarray:
+    """Return sorted draws of both t ratios for calibrated forecasts of a random walk.
+
+    The ratios are too skewed for Student's t, but depend little on the series' persistence.
+    """
+    rng, gap, ratios = np.random.default_rng(0), overlap + 1, []
+    for _ in range(_NULL_BATCHES):
+        walks = rng.standard_normal((_NULL_BATCH, n + gap)).cumsum(axis=-1)
+        errors = (walks[:, gap:] - walks[:, :-gap]) / math.sqrt(gap)
+        ratios.append(_second_moments(errors, overlap)[2:])
+    return np.sort(np.hstack(ratios))
+
+
+def _equal_tailed(ratio: np.ndarray, null: np.ndarray) -> Any:
+    below = np.searchsorted(null, ratio)
+    p_value = 2.0 * (np.minimum(below, len(null) - below) + 1) / (len(null) + 1)
+    return np.where(np.isnan(ratio), np.nan, np.minimum(p_value, 1.0))[()]
 
 
 def berkowitz(errors: np.ndarray, overlap: int) -> Test:

@@ -1,5 +1,6 @@
 """The unit of work of a backtest: one fit, and the scores of the models that share it."""
 
+import re
 import threading
 import warnings
 from dataclasses import dataclass
@@ -10,7 +11,9 @@ import pandas as pd
 
 from pvar.core.fingerprint import fingerprint
 from pvar.core.threads import single_thread
+from pvar.evaluation.exogenous import without_constant_exog
 from pvar.evaluation.scoring import Scores, score_forecasts
+from pvar.models.provenance import declared_fingerprint, has_custom_prior
 from pvar.models.var import Model
 from pvar.posterior.compat import InferenceData
 from pvar.posterior.savs import SAVS
@@ -20,6 +23,8 @@ from pvar.posterior.sparse_damage import DAMAGE
 _ONE_FIT_AT_A_TIME = threading.Lock()
 
 Outcome = dict[str, Scores | str]  # by model name: its scores, or why there are none
+UNDECLARED = "undeclared"  # stands for the digest of a function that raises
+DECLARED_OTHERWISE = "The CustomPrior declares something else in this process."
 
 
 @dataclass(frozen=True)
@@ -42,6 +47,8 @@ class Task:
         The backtest's seed.
     exog
         The exogenous series over the window and the dates to forecast.
+    declared
+        The `declaration` of the calling process, if it is needed.
     """
 
     model: Model
@@ -51,6 +58,7 @@ class Task:
     options: dict[str, Any]
     entropy: int
     exog: pd.DataFrame | None = None
+    declared: str | None = None
 
     @property
     def origin(self) -> Any:
@@ -59,33 +67,53 @@ class Task:
 
     def generator(self, purpose: int) -> np.random.Generator:
         """Return a generator that depends on the seed, the model and the origin alone."""
-        identity = fingerprint(self.model.to_dict(), list(self.window.columns), str(self.origin))
+        entries = _without_addresses(self.model.to_dict())
+        identity = fingerprint(entries, list(self.window.columns), str(self.origin))
         return np.random.default_rng([self.entropy, int(identity, 16), purpose])
+
+    def fitted_parts(self) -> tuple[Model, pd.DataFrame | None]:
+        """Return the model and the exogenous series as this window can fit them."""
+        return without_constant_exog(self.model, self.window, self.exog, self.options["exclude"])
+
+    def declaration(self) -> str | None:
+        """Return a digest of the model with what its `CustomPrior` declares in this process."""
+        if not has_custom_prior(self.model):
+            return None
+        with _ONE_FIT_AT_A_TIME, single_thread(), warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            try:
+                model, exog = self.fitted_parts()
+                design = model.design(self.window, exclude=self.options["exclude"], exog=exog)
+                return declared_fingerprint(model, design)
+            except Exception:  # the fit will report it
+                return UNDECLARED
 
     def run(self) -> Outcome:
         """Fit and score. A failure becomes the outcome of the models that it affects."""
+        # A worker imports the user's modules afresh, without what the script has changed in them.
+        if self.declared and self.declared != self.declaration():
+            return dict.fromkeys(self.variants, DECLARED_OTHERWISE)
         quiet = {"cores": 1, "progressbar": False, "compute_convergence_checks": False}
         with _ONE_FIT_AT_A_TIME, single_thread(), warnings.catch_warnings():
             warnings.simplefilter("ignore")  # each would repeat at every origin
             try:
-                idata = self.model.fit(
-                    self.window,
-                    random_seed=self.generator(0),
-                    exog=self.exog,
-                    **self.options,
-                    **quiet,
+                model, exog = self.fitted_parts()
+                idata = model.fit(
+                    self.window, random_seed=self.generator(0), exog=exog, **self.options, **quiet
                 )
             except Exception as error:
                 return self.failure(error)
             if idata.attrs["incomplete"]:
                 raise KeyboardInterrupt
-            return {name: self._score(idata, savs) for name, savs in self.variants.items()}
+            return {name: self._score(idata, savs, exog) for name, savs in self.variants.items()}
 
     def failure(self, error: BaseException) -> Outcome:
         """Return the outcome of a fit that did not finish."""
         return dict.fromkeys(self.variants, _explain(error))
 
-    def _score(self, idata: InferenceData, savs: SAVS | None) -> Scores | str:
+    def _score(
+        self, idata: InferenceData, savs: SAVS | None, exog: pd.DataFrame | None
+    ) -> Scores | str:
         horizons = list(self.actual.index)
         by_horizon = [savs and savs.at(horizon) for horizon in horizons]
         damaged = []
@@ -102,7 +130,7 @@ class Task:
                     list(self.actual.columns),
                     horizons,
                     self.actual.to_numpy(),
-                    None if self.exog is None else self.exog.fillna(0.0),
+                    None if exog is None else exog.fillna(0.0),
                     self.generator(1),
                 )
                 for each in dict.fromkeys(by_horizon)
@@ -113,10 +141,17 @@ class Task:
             key: np.array([scores[each][key][h] for h, each in enumerate(by_horizon)])
             for key in scores[by_horizon[0]]
         }
-        if self.exog is not None:  # beyond the data it may be unknown, and so is the forecast then
-            unknown = self.exog[len(self.window) :].isna().any(axis=1).cummax().to_numpy()
+        if exog is not None:  # beyond the data it may be unknown, and so is the forecast then
+            unknown = exog[len(self.window) :].isna().any(axis=1).cummax().to_numpy()
             chosen["mean"][unknown[np.subtract(horizons, 1)]] = np.nan
         return chosen | {DAMAGE: np.array(1)} if any(damaged) else chosen
+
+
+def _without_addresses(entry: Any) -> Any:
+    """Drop the memory addresses that name a partial or a callable object in each process."""
+    if isinstance(entry, dict):
+        return {key: _without_addresses(value) for key, value in entry.items()}
+    return re.sub(r" at 0x[0-9a-fA-F]+", "", entry) if isinstance(entry, str) else entry
 
 
 def _explain(error: BaseException) -> str:

@@ -3,16 +3,51 @@
 Tasks are drawn from an iterator a few at a time, so memory does not grow with their number.
 """
 
+import time
+import warnings
 from collections.abc import Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, wait
 from contextlib import nullcontext
-from itertools import islice
+from itertools import count, islice
 from typing import Any
 
+from joblib.externals import loky
+
+from pvar.core.processes import start_method_kept
+from pvar.core.warning import warn
+from pvar.evaluation.results import BacktestWarning
 from pvar.evaluation.tasks import Outcome, Task
 
 Finished = Iterator[tuple[Task, Outcome]]
 _CONNECTION_SECONDS = 10
+_SECONDS_BETWEEN_LOOKS, _LOOKS_BETWEEN_COUNTS = 0.02, 50
+
+
+class _Pool:
+    """Processes of our own, replaced if one dies. The reusable ones are the user's joblib's."""
+
+    def __init__(self, cores: int) -> None:
+        self.cores = cores
+        self.executor: Any = None
+
+    def submit(self, task: Task) -> Any:
+        try:
+            return self._executor().submit(task.run)
+        except BrokenExecutor:
+            self.close()
+            return self._executor().submit(task.run)
+
+    def _executor(self) -> Any:
+        if not self.executor:
+            context = loky.backend.get_context("loky")  # which never imports the user's script
+            # The timeout ends the workers of a backtest that was killed.
+            self.executor = loky.ProcessPoolExecutor(self.cores, timeout=30, context=context)
+        return self.executor
+
+    def close(self, interrupted: bool = False) -> None:
+        if self.executor:
+            self.executor.shutdown(kill_workers=interrupted)
+        self.executor = None
 
 
 def run_locally(tasks: Iterator[Task], cores: int) -> Finished:
@@ -20,41 +55,28 @@ def run_locally(tasks: Iterator[Task], cores: int) -> Finished:
     if cores == 1:
         yield from ((task, task.run()) for task in tasks)
         return
-    running: dict[Any, Task] = {}
-    try:
-        while True:
-            for task in islice(tasks, 2 * cores - len(running)):
-                running[_submit(task, cores)] = task
-            if not running:
-                return
-            for future in wait(running, return_when=FIRST_COMPLETED).done:
-                if isinstance(future.exception(), BrokenExecutor):
-                    yield from _retry_one_by_one(running, cores)
-                    break
-                yield _outcome(running.pop(future), future)
-    finally:
-        if running:  # interrupted
-            _pool(cores).shutdown(wait=False, kill_workers=True)
+    pool, running = _Pool(cores), dict[Any, Task]()
+    with start_method_kept():
+        try:
+            while True:
+                for task in islice(tasks, 2 * cores - len(running)):
+                    running[pool.submit(task)] = task
+                if not running:
+                    return
+                for future in wait(running, return_when=FIRST_COMPLETED).done:
+                    if isinstance(future.exception(), BrokenExecutor):
+                        yield from _retry_one_by_one(running, pool)
+                        break
+                    yield _outcome(running.pop(future), future)
+        finally:
+            pool.close(interrupted=bool(running))
 
 
-def _pool(cores: int) -> Any:
-    from joblib.externals.loky import get_reusable_executor
-
-    return get_reusable_executor(cores, timeout=30)
-
-
-def _submit(task: Task, cores: int) -> Any:
-    try:
-        return _pool(cores).submit(task.run)
-    except BrokenExecutor:  # it broke just now, and the next one is new
-        return _pool(cores).submit(task.run)
-
-
-def _retry_one_by_one(running: dict[Any, Task], cores: int) -> Finished:
+def _retry_one_by_one(running: dict[Any, Task], pool: _Pool) -> Finished:
     """Rerun the tasks that died with a worker. Alone, only one that kills its worker fails."""
     for future in list(running):
         if isinstance(future.exception(), BrokenExecutor):
-            yield _outcome(running[future], _submit(running[future], cores))
+            yield _outcome(running[future], pool.submit(running[future]))
         else:
             yield _outcome(running[future], future)
         del running[future]
@@ -68,7 +90,8 @@ def _outcome(task: Task, future: Any) -> tuple[Task, Outcome]:
 def run_on_cluster(tasks: Iterator[Task], client: Any) -> Finished:
     """Yield outcomes as they finish. Dask itself reruns the tasks of a worker that dies."""
     try:
-        from distributed import Client, as_completed
+        with warnings.catch_warnings():  # the import may add filters
+            from distributed import Client
     except ImportError:
         raise ImportError(
             "A cluster needs Dask. Install pvar with its extra: pvar[dask]."
@@ -88,14 +111,27 @@ def run_on_cluster(tasks: Iterator[Task], client: Any) -> Finished:
 
     with connection as client:
         running: dict[Any, Task] = {}
-        finishing = as_completed(loop=client.loop)
         while True:
             room = 2 * max(1, sum(client.nthreads().values())) - len(running)
             for task in islice(tasks, max(room, 0)):
-                future = client.submit(task.run, pure=False)
-                running[future] = task
-                finishing.add(future)
+                running[client.submit(task.run, pure=False)] = task
             if not running:
                 return
-            future = next(finishing)
+            future = _next_done(running, client)
             yield _outcome(running.pop(future), future)
+
+
+def _next_done(running: dict[Any, Task], client: Any) -> Any:
+    """Wait for a task. Workers may yet come from a queue, so having none is said and not fatal."""
+    warned = False
+    for look in count():
+        if done := [future for future in running if future.done()]:
+            return done[0]
+        if not warned and look % _LOOKS_BETWEEN_COUNTS == 0 and not client.nthreads():
+            address, warned = client.scheduler.address, True
+            warn(
+                f"The Dask scheduler at {address} has no workers, so the backtest is waiting for "
+                f"one. Start it with `dask worker {address}`, or stop and run without a cluster.",
+                BacktestWarning,
+            )
+        time.sleep(_SECONDS_BETWEEN_LOOKS)

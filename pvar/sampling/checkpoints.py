@@ -97,7 +97,9 @@ class Checkpoint:
                 database.executescript(_TABLES)
                 database.execute("INSERT INTO run VALUES (?)", [json.dumps(settings)])
         with self._reading():
-            self._database = sqlite3.connect(self.path, _SECONDS_FOR_LOCK, isolation_level=None)
+            self._database = sqlite3.connect(
+                self.path, timeout=_SECONDS_FOR_LOCK, isolation_level=None
+            )
         try:
             self._open(model, identity | ({"random_seed": seed} if seeded else {}))
         except BaseException:

@@ -240,6 +240,16 @@ def test_selection_follows_the_papers_recursion_on_scores_already_known(results,
         assert np.exp(now["average_log_score"]) == pytest.approx(weights @ densities[t])
 
 
+def test_unknown_means_and_scores_do_not_count_as_zero(results):
+    unknown = results.copy(deep=True)
+    unknown["mean"][:, -1, -1] = np.nan  # as beyond the data, where exog ends
+    unknown["joint_log_score"][0, 0, 0] = np.nan
+    selection = pvar.dynamic_model_selection(unknown)
+    assert selection["average_mean"][-1, -1].isnull().all()
+    assert selection["average_mean"].isnull().sum() == 3
+    np.testing.assert_allclose(selection["weight"][:, 1, 0], 0.5)
+
+
 @pytest.mark.parametrize("every", [1, 2])
 def test_later_data_change_no_weight(us_data, every):
     changed = us_data.copy()

@@ -3,6 +3,7 @@ import pytest
 import statsmodels.api as sm
 from scipy import stats
 
+from benchmarks.sizes import forecast_errors, p_values
 from pvar.evaluation import statistics
 from tests.support.monte_carlo import assert_mean
 
@@ -14,31 +15,18 @@ def overlapping(rng, n, overlap):
     )
 
 
-def newey_west_t(values, lags):
-    centred, n = values - values.mean(), len(values)
-    covariances = [centred[lag:] @ centred[: n - lag] / n for lag in range(lags + 1)]
-    weights = [1, *(2 * (1 - lag / (lags + 1)) for lag in range(1, lags + 1))]
-    return values.mean() / np.sqrt(np.dot(weights, covariances) / n)
-
-
-@pytest.mark.parametrize("h", [1, 4])
-def test_statistics_match_their_formulas(h):
-    x = overlapping(np.random.default_rng(0), 80, h - 1) + 0.2
-    dm = newey_west_t(x, h - 1) * np.sqrt((81 - 2 * h + h * (h - 1) / 80) / 80)
-    assert statistics.diebold_mariano(x, h - 1) == pytest.approx((dm, 2 * stats.t.sf(abs(dm), 79)))
-    fit = sm.OLS(x, np.ones(80)).fit(cov_type="HAC", cov_kwds={"maxlags": h - 1})
-    assert statistics.amisano_giacomini(x, h - 1) == pytest.approx((fit.tvalues[0], fit.pvalues[0]))
-
-    centred, lags = x - x.mean(), 3 * (h - 1)
-    expected = {
-        "mean": (x.mean(), newey_west_t(x, lags)),
-        "variance": (x.var(ddof=1), np.log(x.var(ddof=1)) * newey_west_t(centred**2, lags)),
-        "autocorrelation": (sm.tsa.acf(x)[h], newey_west_t(centred[h:] * centred[:-h], lags)),
-    }
-    for name, (value, t) in expected.items():
-        assert statistics.calibration(x, h - 1)[name] == pytest.approx(
-            (value, 2 * stats.norm.sf(abs(t)))
-        )
+@pytest.mark.parametrize(("n", "h", "cosines"), [(80, 1, 7), (125, 1, 10), (48, 6, 4), (23, 8, 2)])
+def test_statistics_match_their_formulas(n, h, cosines):
+    x = overlapping(np.random.default_rng(0), n, h - 1) + 0.2
+    # The t test of a constant among the slowest cosines, once all faster ones are regressed out.
+    faster = np.cos(np.pi * np.outer(np.arange(n) + 0.5, np.arange(cosines + 1, n)) / n)
+    fit = sm.OLS(x, np.column_stack([np.ones(n), faster])).fit()
+    for test in (statistics.diebold_mariano, statistics.amisano_giacomini):
+        assert test(x, h - 1) == pytest.approx((fit.tvalues[0], fit.pvalues[0]))
+    moments = statistics.calibration(x, h - 1)
+    assert moments["mean"] == pytest.approx((x.mean(), fit.pvalues[0]))
+    assert moments["variance"][0] == pytest.approx(x.var(ddof=1))
+    assert moments["autocorrelation"][0] == pytest.approx(sm.tsa.acf(x)[h])
 
 
 def test_berkowitz_matches_statsmodels_likelihood():
@@ -47,26 +35,38 @@ def test_berkowitz_matches_statsmodels_likelihood():
     assert statistics.berkowitz(x, 0) == pytest.approx((ratio, stats.chi2.sf(ratio, 3)), rel=1e-3)
 
 
-def p_values(rng, n, overlap):
-    first, second = overlapping(rng, n, overlap), overlapping(rng, n, overlap)
-    tests = statistics.calibration(first, overlap) | {
-        "dm": statistics.diebold_mariano(first**2 - second**2, overlap),
-        "ag": statistics.amisano_giacomini(second**2 - first**2, overlap),
-        "berkowitz": statistics.berkowitz(first, overlap),
-    }
-    return [p for _, p in tests.values()]
-
-
-def test_each_test_rejects_a_true_null_one_time_in_twenty():
+@pytest.mark.parametrize("persistence", [0.0, 0.7, 1.0])
+@pytest.mark.parametrize(("n", "h"), [(24, 1), (200, 1), (40, 4), (48, 6), (40, 8), (116, 8)])
+def test_a_true_null_is_rejected_three_to_eight_times_in_a_hundred(n, h, persistence):
     rng = np.random.default_rng(2)
-    assert_mean(np.array([p_values(rng, 300, 0) for _ in range(2000)]) < 0.05, 0.05)
+    first, second = (forecast_errors(rng, 20_000, n, h, persistence) for _ in range(2))
+    for name, p in p_values(first, second, h - 1).items():
+        assert 0.03 < (p < 0.05).mean() < 0.08, name
 
 
-def test_overlapping_errors_reject_a_true_null_less_than_one_time_in_ten():
-    """Bartlett weights understate the variance of overlapping errors, as the manual warns."""
+def test_a_false_null_is_mostly_rejected():
     rng = np.random.default_rng(3)
-    rates = (np.array([p_values(rng, 300, 3) for _ in range(2000)]) < 0.05).mean(axis=0)
-    assert 0.025 < rates.min() <= rates.max() < 0.1
+    good, other = (forecast_errors(rng, 500, 300, 4, 1.0) for _ in range(2))
+    sluggish = forecast_errors(rng, 500, 300, 40, 0.9)
+    for errors, names in [
+        (1.5 * good, ["dm", "ag", "z_variance"]),
+        (good / 1.5, ["dm", "ag", "z_variance"]),
+        (good + 0.5, ["z_mean"]),
+        (sluggish, ["z_autocorrelation"]),
+    ]:
+        found = p_values(errors, other, 3)
+        assert all((found[name] < 0.05).mean() > 0.9 for name in names), names
+
+
+def test_berkowitz_has_its_level_without_overlap():
+    samples = np.random.default_rng(2).normal(size=(1000, 300))
+    assert_mean(np.array([statistics.berkowitz(x, 0)[1] for x in samples]) < 0.05, 0.05)
+
+
+def test_equal_models_and_unknown_losses_give_no_p_value():
+    for values in (np.zeros(30), np.full(30, 0.1), np.r_[np.arange(29.0), np.nan]):
+        assert np.isnan(statistics.diebold_mariano(values, 1)).all()
+        assert np.isnan([p for _, p in statistics.calibration(values, 1).values()]).all()
 
 
 def test_the_confidence_set_matches_a_literal_bootstrap():

@@ -1,5 +1,7 @@
 """Results do not depend on where fits run, or on what is killed meanwhile."""
 
+import logging
+import multiprocessing
 import os
 import signal
 import socket
@@ -7,12 +9,16 @@ import subprocess
 import sys
 import threading
 import time
+import warnings
 from contextlib import suppress
 from dataclasses import dataclass
 
+import joblib
 import psutil
 import pytest
 import xarray as xr
+from joblib.externals.loky import get_reusable_executor
+from threadpoolctl import threadpool_info
 
 import pvar
 from pvar.models.var import Model
@@ -58,13 +64,36 @@ def run_and_kill(victim, store, **options):
     return results
 
 
+def local_workers():
+    return [p for p in psutil.Process().children() if "LokyProcess" in " ".join(p.cmdline())]
+
+
 def local_worker():
-    return next(p for p in psutil.Process().children() if "LokyProcess" in " ".join(p.cmdline()))
+    return local_workers()[0]
+
+
+def process_state():
+    loggers = [logging.getLogger(name) for name in ("", "pvar", "pymc", "pytensor")]
+    return [
+        local_workers(),
+        multiprocessing.get_start_method(allow_none=True),
+        threadpool_info(),
+        dict(os.environ),
+        [signal.getsignal(number) for number in signal.valid_signals()],
+        list(warnings.filters),
+        [(logger.level, logger.propagate, list(logger.handlers)) for logger in loggers],
+    ]
 
 
 def test_two_cores_even_if_a_worker_is_killed(expected, tmp_path):
+    before = process_state()
     xr.testing.assert_identical(run(cores=2), expected)
+    assert process_state() == before
     xr.testing.assert_identical(run_and_kill(local_worker, tmp_path, cores=2), expected)
+    try:
+        assert joblib.Parallel(2)(joblib.delayed(abs)(x) for x in (-1, 2)) == [1, 2]
+    finally:
+        get_reusable_executor(reuse=True).shutdown()
 
 
 @dataclass(frozen=True)
@@ -97,6 +126,34 @@ def test_a_killed_run_resumes(expected, tmp_path):
     kept = {path: path.stat().st_ino for path in tmp_path.glob("[!.]*.json")}
     xr.testing.assert_identical(run(cores=1, store=tmp_path), expected)
     assert kept == {path: path.stat().st_ino for path in kept}
+
+
+def test_a_scheduler_without_workers_is_named_and_waited_for(us_data):
+    from distributed import Client, LocalCluster
+
+    local = {"protocol": "tcp", "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    options = {"draws": 20, "random_seed": 1, "progressbar": False}
+    heard = []
+
+    def add_a_worker(message, category, *_):
+        if category is pvar.BacktestWarning:
+            heard.append(str(message))
+            cluster.scale(1)
+
+    with (
+        LocalCluster(n_workers=0, processes=False, **local) as cluster,
+        Client(cluster, set_as_default=False) as client,
+        warnings.catch_warnings(),
+    ):
+        warnings.showwarning = add_a_worker
+        rescue = threading.Timer(120, cluster.scale, [1])  # so that silence fails, and cannot hang
+        rescue.start()
+        results = pvar.backtest(pvar.models.ols_var(), us_data, "2009Q3", client=client, **options)
+        rescue.cancel()
+        (message,) = heard
+        assert "no workers" in message
+        assert f"dask worker {cluster.scheduler_address}" in message
+    assert results["mean"].notnull().all()
 
 
 def test_a_dask_cluster_even_if_a_worker_is_killed(expected, tmp_path):

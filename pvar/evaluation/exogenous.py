@@ -1,0 +1,33 @@
+"""Exogenous series that stand still in a window, as a dummy does before its date."""
+
+import warnings
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pvar.models.var import Model
+
+
+def without_constant_exog(
+    model: Model, window: pd.DataFrame, exog: pd.DataFrame | None, exclude: Any
+) -> tuple[Model, pd.DataFrame | None]:
+    """Leave out the exogenous series that are constant at the dates in the likelihood.
+
+    The window says nothing of their effects. One that is not zero acts as an intercept there, so
+    the model gains an intercept if it has none.
+    """
+    if exog is None:
+        return model, exog
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            design = model.design(window, exclude=exclude)
+    except ValueError:
+        return model, exog  # the fit will report it
+    values = exog.loc[design.dates[design.included]].to_numpy()
+    constant = np.ptp(values, axis=0) <= 1e-13 * np.abs(values).max(axis=0)
+    if values[:, constant].any() and not getattr(model, "intercept", True):
+        model = replace(model, intercept=True)  # type: ignore[type-var]
+    return model, None if constant.all() else exog.loc[:, ~constant]
