@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from os import PathLike
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pymc as pm
@@ -24,7 +24,7 @@ from pvar.models.provenance import provenance
 from pvar.posterior.compat import InferenceData
 from pvar.posterior.savs import SAVS
 from pvar.sampling import fitting
-from pvar.sampling.batches import Schedule
+from pvar.sampling.batches import Schedule, checked_thin
 
 
 class Model(Specification):
@@ -127,7 +127,7 @@ class VAR(Model):
         *,
         tune: int = 1000,
         chains: int = 4,
-        thin: int = 1,
+        thin: int | Literal["auto"] = 1,
         cores: int | None = None,
         random_seed: Any = None,
         progressbar: bool = True,
@@ -155,7 +155,9 @@ class VAR(Model):
         chains
             The number of chains. They start from different values.
         thin
-            The number of sweeps for each kept draw.
+            The number of sweeps for each kept draw. With "auto" it follows the autocorrelation in
+            the last 30% of the warm-ups, up to a cap of 200 // series that lies from 3 to 25, or is
+            that of an existing checkpoint. The result's attribute `thin` holds the choice.
         cores
             How many chains run at once. By default, as many as the machine allows.
         random_seed
@@ -188,12 +190,14 @@ class VAR(Model):
             The posterior in the model's units, with the data in `constant_data`. After Ctrl-C it
             holds the draws made so far, and its attribute `incomplete` is 1.
         """
+        sweeps = checked_thin(thin)
         run = fitting.Run(
             Schedule(
                 checks.whole_number("draws", draws),
                 checks.whole_number("tune", tune, minimum=0),
-                checks.whole_number("thin", thin),
+                1 if isinstance(sweeps, str) else sweeps,
             ),
+            isinstance(sweeps, str),
             checks.whole_number("chains", chains),
             cpu_count() if cores is None else checks.whole_number("cores", cores),
             random_seed,

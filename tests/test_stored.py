@@ -43,10 +43,13 @@ def test_a_saved_fit_gives_the_same_results(stored, family):
 
 
 @pytest.mark.parametrize("family", ["dl_factor_sv", "tvp_sv"])
-def test_a_checkpoint_carries_on(stored, family):
+@pytest.mark.parametrize("thin", [1, "auto"])
+def test_a_checkpoint_carries_on(stored, family, thin):
     model, checkpoint = pvar.read_model(stored / f"{family}.toml"), stored / f"{family}.db"
     with pytest.warns(UserWarning, match=r"0\.2\.0.*stochastic volatility.*start afresh"):
-        longer = quick_fit(model, data_of(stored), draws=6, chains=2, checkpoint=checkpoint)
+        longer = quick_fit(
+            model, data_of(stored), draws=6, chains=2, thin=thin, checkpoint=checkpoint
+        )
     before = pvar.load(stored / f"{family}.nc").posterior["coef"]
     np.testing.assert_array_equal(longer.posterior["coef"][:, :4], before)
     assert longer.posterior.sizes["draw"] == 6

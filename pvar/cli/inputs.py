@@ -53,13 +53,13 @@ def choose_model(name: str, lags: int | None, factors: int | None, n_series: int
 def choose_effort(
     n_series: int, lags: int, draws: int | None, chains: int | None, thin: int | None
 ) -> dict[str, Any]:
-    """Fill in the arguments of `fit`: long chains where sweeps are cheap, few draws where large."""
+    """Fill in the arguments of `fit`: fewer draws and chains where the model is large."""
     coefficients = n_series * (n_series * lags + 1)
     huge = coefficients > 50_000
     effort = {
         "chains": chains or (2 if huge else 4),
         "draws": draws or (500 if huge else 1000),
-        "thin": thin or min(max(48 // n_series, 1), 8),
+        "thin": thin or "auto",
     }
     say("Sampling: " + ", ".join(f"{name} {value}" for name, value in effort.items()))
     gigabytes = 8e-9 * effort["chains"] * effort["draws"] * coefficients

@@ -132,7 +132,7 @@ class Fitting:
         int | None, _option("Sampling", "Chains: 4, or 2 for huge models.", min=1)
     ] = None
     thin: Annotated[
-        int | None, _option("Sampling", "Sweeps per kept draw: 1 to 8, more for few series.", min=1)
+        int | None, _option("Sampling", "Sweeps per kept draw: as the warm-up calls for.", min=1)
     ] = None
 
 

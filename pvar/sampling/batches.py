@@ -15,12 +15,24 @@ import cloudpickle
 import numpy as np
 import pymc as pm
 
+from pvar.core import checks
 from pvar.core.threads import single_thread
 from pvar.custom_steps.base import GibbsStep, Point, Sampler
 from pvar.custom_steps.user_variables import exact_rounding
 from pvar.custom_steps.workspace import Workspace
 from pvar.posterior.compat import start_chain
 from pvar.sampling.step_state import from_plain, to_plain
+
+AUTO = "auto"  # in place of a number, a thin that the warm-up is to choose
+
+
+def checked_thin(value: Any) -> int | str:
+    """Return the argument `thin`: a number of sweeps, or `AUTO`."""
+    if not isinstance(value, str):
+        return checks.whole_number("thin", value)
+    if value != AUTO:
+        raise ValueError(f'thin must be a whole number of at least 1, or "{AUTO}", not {value!r}.')
+    return AUTO
 
 
 @dataclass(frozen=True)
@@ -39,6 +51,17 @@ class Schedule:
     def kept(self, sweeps: int) -> int:
         """Return the number of draws kept after so many sweeps."""
         return max(0, sweeps - self.tune) // self.thin
+
+
+@dataclass(frozen=True)
+class WarmUp(Schedule):
+    """A warm-up alone, which keeps its last `watched` sweeps."""
+
+    watched: int
+
+    def kept(self, sweeps: int) -> int:
+        """Return the number of sweeps kept after so many."""
+        return max(0, sweeps - self.tune + self.watched)
 
 
 @dataclass(frozen=True)
@@ -73,6 +96,9 @@ class _Stack:
                 self.arrays[name] = np.empty((self.size, *np.shape(value)), np.result_type(value))
             self.arrays[name][self.count] = value
         self.count += 1
+
+    def filled(self) -> dict[str, np.ndarray]:
+        return {name: array[: self.count] for name, array in self.arrays.items()}
 
 
 class BatchStep(GibbsStep):
@@ -146,18 +172,18 @@ class BatchStep(GibbsStep):
         kept = _Stack(schedule.kept(end) - schedule.kept(self.sweeps))
         self.resumed_point = {}
         with single_thread():
-            for sweep in range(self.sweeps, end):
+            while (sweep := self.sweeps) < end:
                 if sweep == schedule.tune:
                     self.sampler.stop_tuning()
                 statistics = self.sampler.sweep(workspace)
                 self.sweeps += 1
                 if sweep >= schedule.tune:
                     self.divergences += any(each.get("diverging") for each in statistics if each)
-                    if (self.sweeps - schedule.tune) % schedule.thin == 0:
-                        kept.append(self.record(workspace))
+                if schedule.kept(self.sweeps) > schedule.kept(sweep):
+                    kept.append(self.record(workspace))
         methods = [] if self.resume is None else self.sampler.methods
         states = [(method.name, to_plain(method.sampling_state)) for method in methods]
-        batch = Batch(self.chain, ChainState(self.sweeps, self.divergences, states), kept.arrays)
+        batch = Batch(self.chain, ChainState(self.sweeps, self.divergences, states), kept.filled())
         return dict(workspace), [{"batch": batch}]
 
     def _dispersed(self, point: Point) -> Point:

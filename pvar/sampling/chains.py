@@ -3,7 +3,7 @@
 import math
 import signal
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from typing import Any
@@ -15,11 +15,12 @@ from pymc.sampling.parallel import _initialize_multiprocessing_context
 
 from pvar.core.processes import start_method_kept, without_main
 from pvar.core.progress import progress_bars
-from pvar.custom_steps.base import Sampler
-from pvar.sampling.batches import BatchStep, NoTrace, Schedule
+from pvar.custom_steps.base import Point, Sampler
+from pvar.sampling.batches import Batch, BatchStep, ChainState, NoTrace, Schedule, WarmUp
 from pvar.sampling.blueprint import steps
 from pvar.sampling.checkpoints import Checkpoint
 from pvar.sampling.recording import Recorder
+from pvar.sampling.thinning import Watch, note_thin
 
 # A batch updates about this many numbers, which takes a few tenths of a second.
 _WORK_PER_BATCH = 4_000_000
@@ -57,76 +58,128 @@ class Draws:
         return self.recorder.label(kept).assign_attrs(incomplete=1)
 
 
-def sample(
-    model: pm.Model,
-    recorder: Recorder,
-    schedule: Schedule,
-    checkpoint: Checkpoint | None,
-    *,
-    chains: int,
-    cores: int,
-    seed: int,
-    progressbar: bool,
-    mp_ctx: Any,
-) -> xr.Dataset:
-    """Sample a model from `VAR.build`, and return the posterior group."""
-    draws, states = Draws(recorder, schedule, chains), checkpoint.states() if checkpoint else {}
-    for stored in checkpoint.draws() if checkpoint else ():
-        draws.add(*stored)
-    done = [min(states[c].sweeps, schedule.sweeps) if c in states else 0 for c in range(chains)]
-    if checkpoint and draws.counts.tolist() != [schedule.kept(sweeps) for sweeps in done]:
-        raise ValueError(f"{checkpoint.path} is damaged: draws are missing. Give another path.")
-    if checkpoint:
-        checkpoint.announce(
-            f"{sum(done):,} of {chains * schedule.sweeps:,} sweeps are done, and "
-            f"{draws.counts.sum():,} of {chains * schedule.draws:,} draws kept"
-        )
-    divergences = {chain: state.divergences for chain, state in states.items()}
-    length = int(np.clip(_WORK_PER_BATCH // recorder.state_size, 1, _LONGEST_BATCH))
-    progress = progress_bars(progressbar)
-    bars = [
-        progress.add_task(f"Chain {c}", total=schedule.sweeps, completed=done[c])
-        for c in range(chains)
-    ]
+class Chains:
+    """The chains of a model from `VAR.build`, which go on from where they or a checkpoint stand."""
 
-    def collect(trace: Any, draw: Any) -> None:
-        batch = draw.stats[0]["batch"]
-        draws.add(batch.chain, batch.state.sweeps, batch.draws)
-        divergences[batch.chain] = batch.state.divergences
+    def __init__(
+        self,
+        model: pm.Model,
+        recorder: Recorder,
+        checkpoint: Checkpoint | None,
+        *,
+        chains: int,
+        cores: int,
+        seed: int,
+        progressbar: bool,
+        mp_ctx: Any,
+    ) -> None:
+        self.model, self.recorder, self.checkpoint = model, recorder, checkpoint
+        self.chains, self.cores, self.seed = chains, cores, seed
+        self.progressbar, self.mp_ctx = progressbar, mp_ctx
+        self.states = checkpoint.states() if checkpoint else {}
+        self._step: BatchStep | None = None
+
+    def choose_thin(self, tune: int) -> int:
+        """Run the warm-ups to their end, and return the sweeps per kept draw that they call for."""
+        watch, checkpoint = Watch(self.recorder, tune), self.checkpoint
+        done = sum(self._done(watch.schedule))
         if checkpoint:
-            checkpoint.add(replace(batch, state=replace(batch.state, point=draw.point)))
-        progress.update(bars[batch.chain], completed=batch.state.sweeps, refresh=True)
-        if interrupted.is_set():
+            for stored in checkpoint.draws():
+                watch.add(*stored)
+            checkpoint.announce(f"{done:,} of {self.chains * tune:,} sweeps of warm-up are done")
+        if self._advance(watch.schedule, watch.add, watch.reduce):
             raise KeyboardInterrupt
+        thin, reason = watch.choice()
+        if checkpoint:
+            checkpoint.settle_thin(thin)
+        note_thin(thin, reason)
+        return thin
 
-    if min(done) < schedule.sweeps:
-        with model:
-            step = BatchStep(
-                steps(model), recorder, schedule, length, states if checkpoint else None
+    def sample(self, schedule: Schedule) -> xr.Dataset:
+        """Run the chains to the end of a schedule, and return the posterior group."""
+        draws, done = Draws(self.recorder, schedule, self.chains), self._done(schedule)
+        if checkpoint := self.checkpoint:
+            for stored in checkpoint.draws():
+                draws.add(*stored)
+            if draws.counts.tolist() != [schedule.kept(sweeps) for sweeps in done]:
+                raise ValueError(
+                    f"{checkpoint.path} is damaged: draws are missing. Give another path."
+                )
+            checkpoint.announce(
+                f"{sum(done):,} of {self.chains * schedule.sweeps:,} sweeps are done, and "
+                f"{draws.counts.sum():,} of {self.chains * schedule.draws:,} draws kept"
             )
-        # pm.sample builds the density only to choose steps, and here every variable has one.
-        model.logp = _no_density
-        if min(chains, cores) > 1:  # compile the kernels once, not in every process
-            Sampler(recorder.steps).step(recorder.initial_point)
+        self._advance(schedule, draws.add)
+        divergences = sum(state.divergences for state in self.states.values())
+        return draws.posterior().assign_attrs(divergences=divergences)
+
+    def _done(self, schedule: Schedule) -> list[int]:
+        states = (self.states.get(chain, ChainState(0, 0)) for chain in range(self.chains))
+        return [min(state.sweeps, schedule.sweeps) for state in states]
+
+    def _advance(
+        self,
+        schedule: Schedule,
+        take: Callable[[int, int, Point], None],
+        reduce: Callable[[Point], Point] = dict,
+    ) -> bool:
+        """Give `take` what each batch keeps, and return whether Ctrl-C stopped the chains."""
+        done, checkpoint = self._done(schedule), self.checkpoint
+        if min(done) == schedule.sweeps:
+            return False
+        warm_up = isinstance(schedule, WarmUp)
+        step = self._batch_step(schedule)
+        step.resume = dict(self.states) if checkpoint or warm_up or self.states else None
+        progress, label = progress_bars(self.progressbar), "Warm-up" if warm_up else "Chain"
+        bars = [
+            progress.add_task(f"{label} {chain}", total=schedule.sweeps, completed=sweeps)
+            for chain, sweeps in enumerate(done)
+        ]
+
+        def collect(trace: Any, draw: Any) -> None:
+            sent = draw.stats[0]["batch"]
+            batch = Batch(sent.chain, replace(sent.state, point=draw.point), reduce(sent.draws))
+            take(batch.chain, batch.state.sweeps, batch.draws)
+            self.states[batch.chain] = batch.state
+            if checkpoint:
+                checkpoint.add(batch)
+            progress.update(bars[batch.chain], completed=batch.state.sweeps, refresh=True)
+            if interrupted.is_set():
+                raise KeyboardInterrupt
+
         with progress, start_method_kept(), _deferred_interrupt() as interrupted:
             pm.sample(
-                draws=math.ceil((schedule.sweeps - min(done)) / length),
+                draws=math.ceil((schedule.sweeps - min(done)) / step.length),
                 tune=0,
-                chains=chains,
-                cores=cores,
-                random_seed=seed,
+                chains=self.chains,
+                cores=self.cores,
+                random_seed=self.seed,
                 step=step,
-                trace=NoTrace(model),
+                trace=NoTrace(self.model),
                 callback=collect,
-                mp_ctx=without_main(_initialize_multiprocessing_context(mp_ctx)),
+                mp_ctx=without_main(_initialize_multiprocessing_context(self.mp_ctx)),
                 blas_cores=None,
                 quiet=True,
                 compute_convergence_checks=False,
-                model=model,
+                model=self.model,
             )
         if checkpoint:
             checkpoint.flush()
-    return draws.posterior().assign_attrs(divergences=sum(divergences.values()))
+        return interrupted.is_set() or min(self._done(schedule)) < schedule.sweeps
+
+    def _batch_step(self, schedule: Schedule) -> BatchStep:
+        """Return the step for `pm.sample`, which is compiled once for all parts of a run."""
+        model, recorder = self.model, self.recorder
+        if self._step is None:
+            length = int(np.clip(_WORK_PER_BATCH // recorder.state_size, 1, _LONGEST_BATCH))
+            with model:
+                self._step = BatchStep(steps(model), recorder, schedule, length, None)
+            # pm.sample builds the density only to choose steps, and here every variable has one.
+            model.logp = _no_density
+            if min(self.chains, self.cores) > 1:  # compile the kernels once, not in every process
+                Sampler(recorder.steps).step(recorder.initial_point)
+        self._step.schedule = schedule
+        return self._step
 
 
 def _no_density(*args: Any, **kwargs: Any) -> Any:

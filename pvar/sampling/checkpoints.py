@@ -23,7 +23,7 @@ import numpy as np
 from pvar._version import __version__
 from pvar.core.atomic import replacing, writable_folder
 from pvar.core.warning import warn
-from pvar.sampling.batches import Batch, ChainState
+from pvar.sampling.batches import AUTO, Batch, ChainState
 
 _log = logging.getLogger("pvar.sampling")
 
@@ -72,6 +72,13 @@ class Checkpoint:
         error would use.
     seed, seeded
         The run's seed, and whether the user chose it. If not, the file's seed replaces it.
+
+    Attributes
+    ----------
+    thin, automatic
+        The file's sweeps per kept draw, and whether a warm-up chose them. A run that asks for
+        `AUTO` takes them. Until `settle_thin` they are `AUTO`, and the file's draws are what is
+        watched of the warm-up.
     """
 
     def __init__(
@@ -113,13 +120,14 @@ class Checkpoint:
             self._database.execute(f"PRAGMA busy_timeout = {1000 * _SECONDS_FOR_READERS}")
             settings = json.loads(self._database.execute("SELECT settings FROM run").fetchone()[0])
             version, self.seed = int(settings["format_version"]), int(settings["random_seed"])
+            self._settings = settings
         if version > FORMAT_VERSION:
             raise ValueError(
                 f"The checkpoint {self.path} was written by a newer pvar. Upgrade pvar."
             )
         earlier = "pvar_version" not in settings
         for name, value in (identity | ({"model": model.fields} if earlier else {})).items():
-            if settings.get(name) != value:
+            if settings.get(name) != value and (name, value) != ("thin", AUTO):
                 was = ""
                 if name in ("tune", "thin", "chains", "var_names"):
                     was = f" ({settings[name]})"
@@ -129,6 +137,9 @@ class Checkpoint:
                     f"The checkpoint {self.path} is of a run that differs from this one in its "
                     f"{name}{was}. Repeat that run's call, or give this one another path."
                 )
+        with self._reading():
+            self.thin = AUTO if settings["thin"] == AUTO else int(settings["thin"])
+        self.automatic = bool(settings.get("automatic_thin"))
         if earlier and model.earlier_risk:
             warn(
                 f"The checkpoint {self.path} was begun by pvar 0.2.0 or earlier, and its draws are "
@@ -152,6 +163,7 @@ class Checkpoint:
         """Say how far the run had come, if it did not begin now."""
         if self._resumed:
             _log.warning("Resuming from the checkpoint %s: %s.", self.path, progress)
+        self._resumed = False  # once is enough
 
     @contextmanager
     def _reading(self) -> Iterator[None]:
@@ -198,16 +210,30 @@ class Checkpoint:
     def flush(self) -> None:
         """Write what has gathered."""
         latest = {batch.chain: batch.state for batch in self._pending}
+        with self._writing() as database:
+            for batch in self._pending:
+                if batch.draws:
+                    row = (batch.chain, batch.state.sweeps, _pack(batch.draws))
+                    database.execute("INSERT INTO draws VALUES (?, ?, ?)", row)
+            for chain, state in latest.items():
+                counts = {key: value for key, value in vars(state).items() if key != "point"}
+                entry = (chain, json.dumps(counts), _pack(state.point))
+                database.execute("REPLACE INTO chains VALUES (?, ?, ?)", entry)
+        self._pending, self._written = [], time.monotonic()
+
+    def settle_thin(self, thin: int) -> None:
+        """Record the warm-up's choice, in place of what it was made from."""
+        settings = self._settings | {"thin": thin, "automatic_thin": True}
+        with self._writing() as database:
+            database.execute("DELETE FROM draws")
+            database.execute("UPDATE run SET settings = ?", [json.dumps(settings)])
+        self.thin, self.automatic = thin, True
+
+    @contextmanager
+    def _writing(self) -> Iterator[sqlite3.Connection]:
         try:
             with self._database as database:  # commits the transaction that reserved the file
-                for batch in self._pending:
-                    if batch.draws:
-                        row = (batch.chain, batch.state.sweeps, _pack(batch.draws))
-                        database.execute("INSERT INTO draws VALUES (?, ?, ?)", row)
-                for chain, state in latest.items():
-                    counts = {key: value for key, value in vars(state).items() if key != "point"}
-                    entry = (chain, json.dumps(counts), _pack(state.point))
-                    database.execute("REPLACE INTO chains VALUES (?, ?, ?)", entry)
+                yield database
             self._reserve()
         except sqlite3.Error as error:
             self._refuse_if_locked(error)
@@ -215,7 +241,6 @@ class Checkpoint:
                 f"Cannot write the checkpoint {self.path}: {error}. Its earlier state is whole. "
                 "Free some disk space, see that the file may be written, and repeat the call."
             ) from error
-        self._pending, self._written = [], time.monotonic()
 
 
 def _pack(arrays: dict[str, np.ndarray]) -> bytes:

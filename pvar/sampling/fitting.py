@@ -19,12 +19,13 @@ from pvar.posterior.alignment import aligned
 from pvar.posterior.compat import InferenceData
 from pvar.posterior.diagnostics import ConvergenceWarning, warn_if_chains_disagree
 from pvar.posterior.sample import assemble
-from pvar.sampling import chains
-from pvar.sampling.batches import Schedule
+from pvar.sampling.batches import AUTO, Schedule
 from pvar.sampling.blueprint import constants_of
+from pvar.sampling.chains import Chains
 from pvar.sampling.checkpoints import Checkpoint, Provenance
 from pvar.sampling.closed_form import ClosedForm
 from pvar.sampling.recording import Recorder
+from pvar.sampling.thinning import note_thin
 
 _PATHS = ["drift_state", "cholesky_drift_state"]
 _WORKING_COPIES = 30  # of a chain's state, between the sampler, its messages and PyMC
@@ -32,9 +33,13 @@ _WORKING_COPIES = 30  # of a chain's state, between the sampler, its messages an
 
 @dataclass(frozen=True)
 class Run:
-    """The arguments of `VAR.fit` that say how to sample."""
+    """The arguments of `VAR.fit` that say how to sample.
+
+    With `automatic_thin`, the schedule's thin is 1 until a warm-up or a checkpoint replaces it.
+    """
 
     schedule: Schedule
+    automatic_thin: bool
     chains: int
     cores: int
     random_seed: Any
@@ -92,6 +97,8 @@ def fit(target: Target, run: Run) -> InferenceData:
         _require_room(run, _coef_bytes(design) + extra_bytes + covariance_bytes, 0)
         with _checkpoint(target, run, seed) as checkpoint:
             rng = np.random.default_rng(checkpoint.seed if checkpoint else seed)
+            if checkpoint and checkpoint.thin == AUTO:
+                checkpoint.settle_thin(1)
             if checkpoint:
                 checkpoint.announce("its seed gives the same draws again")
         posterior = source.sample(design, run.chains, run.schedule.draws, rng)
@@ -102,10 +109,9 @@ def fit(target: Target, run: Run) -> InferenceData:
         recorder = Recorder(source, run.var_names)
         _require_room(run, recorder.bytes_per_draw + extra_bytes, recorder.optional_bytes)
         with _checkpoint(target, run, seed) as checkpoint:
-            posterior = chains.sample(
+            chains = Chains(
                 source,
                 recorder,
-                run.schedule,
                 checkpoint,
                 chains=run.chains,
                 cores=run.cores,
@@ -113,12 +119,15 @@ def fit(target: Target, run: Run) -> InferenceData:
                 progressbar=run.progressbar,
                 mp_ctx=run.mp_ctx,
             )
+            run = _with_thin(run, chains, checkpoint)
+            posterior = chains.sample(run.schedule)
         constants = constants_of(source)
 
     attrs = {
         "specification": json.dumps(target.specification.to_dict()),
         "tune": run.schedule.tune,
         "thin": run.schedule.thin,
+        "automatic_thin": int(run.automatic_thin and not isinstance(source, ClosedForm)),
         "incomplete": posterior.attrs.get("incomplete", 0),
     }
     idata = assemble(aligned(posterior), design, attrs, constants)
@@ -138,6 +147,18 @@ def fit(target: Target, run: Run) -> InferenceData:
     return idata
 
 
+def _with_thin(run: Run, chains: Chains, checkpoint: Checkpoint | None) -> Run:
+    """Replace an automatic thin by the checkpoint's, or else by what the warm-up calls for."""
+    if not run.automatic_thin:
+        return run
+    if checkpoint and isinstance(checkpoint.thin, int):
+        thin, automatic = checkpoint.thin, checkpoint.automatic
+        note_thin(thin, "as in the checkpoint")
+    else:
+        thin, automatic = chains.choose_thin(run.schedule.tune), True
+    return replace(run, schedule=replace(run.schedule, thin=thin), automatic_thin=automatic)
+
+
 def _require_room(run: Run, bytes_per_draw: int, optional_bytes: int) -> None:
     """Refuse draws that would not fit, and say which would."""
     schedule, room = run.schedule, 0.8 * memory.free_bytes()
@@ -145,7 +166,8 @@ def _require_room(run: Run, bytes_per_draw: int, optional_bytes: int) -> None:
     remedy = "Use fewer chains, series or lags."
     if most:
         thin = -(-schedule.draws * schedule.thin // most)
-        remedy = f"draws={most} would fit, and with thin={thin} the chains would be as long."
+        longer = f", and with thin={thin} the chains would be as long" * (not run.automatic_thin)
+        remedy = f"draws={most} would fit{longer}."
     if run.chains * schedule.draws * (bytes_per_draw - optional_bytes) < room:
         remedy += f" So would all draws without store_paths and var_names={run.var_names}."
     memory.require(run.chains * schedule.draws * bytes_per_draw, "The draws", remedy)
@@ -158,7 +180,7 @@ def _checkpoint(target: Target, run: Run, seed: int) -> AbstractContextManager[C
     identity = {
         "data": fingerprint(design.data, design.excluded, design.exog),
         "tune": run.schedule.tune,
-        "thin": run.schedule.thin,
+        "thin": AUTO if run.automatic_thin else run.schedule.thin,
         "chains": run.chains,
         "var_names": run.var_names,
     }

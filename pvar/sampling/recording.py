@@ -25,7 +25,7 @@ class Recorder:
     """
 
     def __init__(self, model: pm.Model, var_names: Sequence[str] | None) -> None:
-        self.readers = model.pvar.readers
+        self.design, self.readers = model.pvar.design, model.pvar.readers
         self.steps = [step for step in model.pvar.steps if isinstance(step, GibbsStep)]
         self.direct: list[str] = []
         self.computed: list[str] = []
@@ -56,7 +56,7 @@ class Recorder:
         )
         self.dims = {name: _dims(model, name, value.ndim) for name, value in self.example.items()}
         used = {dim for dims in self.dims.values() for dim in dims}
-        labels = model.coords | model.pvar.design.coords()
+        labels = model.coords | self.design.coords()
         self.coords = {dim: np.asarray(labels[dim]) for dim in used if labels.get(dim) is not None}
 
     def __call__(self, point: Point) -> Point:
