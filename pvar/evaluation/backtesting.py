@@ -132,9 +132,6 @@ def backtest(
     missing = (replace(task, **left[at]) for at, task in enumerate(tasks()) if at in left)
     if shelf:
         shelf.warn_of_earlier_results()
-        if found := errors.size - sum(len(each["variants"]) for each in left.values()):
-            counts = f"{found:,} of {errors.size:,} results are there"
-            _log.warning("Resuming from the store %s: %s.", shelf.folder, counts)
     if exog is not None:
         _report_constant_exog(tasks())
 

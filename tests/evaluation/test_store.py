@@ -32,13 +32,12 @@ def fits(monkeypatch):
     return tasks
 
 
-def test_a_changed_setting_is_computed_again(us_data, fits, tmp_path, monkeypatch, caplog):
+def test_a_changed_setting_is_computed_again(us_data, fits, tmp_path, monkeypatch):
     for value, count in [(2, 2), (2, 2), (3, 4), (2, 4)]:
         monkeypatch.setattr(settings, "value", value)
         with warnings.catch_warnings(action="error", category=pvar.BacktestWarning):
             assert (run(CUSTOM, us_data, "2009Q2", store=tmp_path)["mean"] == value).all()
         assert len(fits) == count
-    assert caplog.messages == [f"Resuming from the store {tmp_path}: 2 of 2 results are there."] * 2
     versions = {json.loads(path.read_text())["pvar_version"] for path in tmp_path.iterdir()}
     assert versions == {pvar.__version__}
 
