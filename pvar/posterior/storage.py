@@ -10,6 +10,7 @@ import xarray as xr
 from pvar._version import __version__
 from pvar.core.atomic import replacing
 from pvar.posterior.compat import groups_of, make_result
+from pvar.posterior.compression import encoding_for
 from pvar.posterior.sample import FORMAT_VERSION
 
 # An attribute of files that hold a plain array or dataset, whose own attributes are kept apart.
@@ -21,6 +22,7 @@ def save(result: Any, path: str | PathLike[str]) -> None:
     """Write a fit, a forecast, a backtest or any labelled array to a netCDF file.
 
     The file is replaced only once the new one is complete, so a failed write loses nothing.
+    Arrays that shrink, such as a sparse prior's coefficients, are compressed without loss.
 
     Parameters
     ----------
@@ -52,9 +54,11 @@ def _groups_to_save(result: Any) -> dict[str, xr.Dataset]:
 
 
 def _encoded(group: xr.Dataset) -> xr.Dataset:
-    """Count days from 1970. From the first date, xarray and ArviZ read only 292 years of them."""
+    """Compress what shrinks, and count days from 1970."""
     group = group.drop_encoding()
     for variable in group.variables.values():
+        variable.encoding = encoding_for(variable.values)
+        # From the first date, xarray and ArviZ would read only 292 years of days.
         if (
             variable.dtype.kind == "M"
             and (variable.values.astype("M8[D]") == variable.values).all()

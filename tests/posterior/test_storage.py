@@ -1,6 +1,7 @@
 import subprocess
 import sys
 
+import arviz as az
 import h5py
 import numpy as np
 import pandas as pd
@@ -8,7 +9,7 @@ import pytest
 import xarray as xr
 
 import pvar
-from pvar.posterior.compat import groups_of
+from pvar.posterior.compat import groups_of, make_result
 from pvar.posterior.sample import history
 from tests.support.fitting import noise, quick_fit
 from tests.support.small_fits import small_fit
@@ -126,3 +127,21 @@ def test_three_centuries_open_with_xarray_and_also_as_saved_before(tmp_path):
     earlier = xr.DataTree.from_dict({"/": xr.Dataset(attrs=fit.attrs), **groups_of(fit)})
     earlier.to_netcdf(tmp_path / "earlier.nc", engine="h5netcdf")
     assert history(pvar.load(tmp_path / "earlier.nc")).index.equals(data.index)
+
+
+def test_sparse_draws_are_compressed_without_loss_and_dense_ones_left_alone(tmp_path):
+    rng = np.random.default_rng(0)
+    dense = rng.normal(size=(2, 30, 70, 71))
+    sparse = np.where(rng.random(dense.shape) < 0.02, dense, 0.0)
+    sparse[0, 0, 0, :3] = [5e-324, -0.0, np.inf]
+    dims = ("chain", "draw", "equation", "regressor")
+    posterior = xr.Dataset({"coef": (dims, sparse), "dense": (dims[::-1], dense.T)})
+    pvar.save(make_result({"posterior": posterior}, {}), tmp_path / "fit.nc")
+    with h5py.File(tmp_path / "fit.nc") as file:
+        assert file["posterior/coef"].id.get_storage_size() < sparse.nbytes / 10
+        assert (file["posterior/coef"].compression, file["posterior/dense"].chunks) == (
+            "gzip",
+            None,
+        )
+    for read in (pvar.load, az.from_netcdf, xr.open_datatree):
+        assert read(tmp_path / "fit.nc").posterior["coef"].values.tobytes() == sparse.tobytes()
