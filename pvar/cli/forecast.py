@@ -66,7 +66,13 @@ def _report(
     chosen: "Chosen",
 ) -> None:
     from pvar import posterior
-    from pvar.cli.outputs import print_summary, print_verdict, save_fan_chart, summarize
+    from pvar.cli.outputs import (
+        print_growth,
+        print_summary,
+        print_verdict,
+        save_fan_chart,
+        summarize,
+    )
     from pvar.cli.units import in_units
     from pvar.posterior.sample import history
     from pvar.readers.spreadsheet import write_table
@@ -81,11 +87,6 @@ def _report(
     save_fan_chart(result, out / _CHART)
 
     print_summary(summary, whole_table=out / _TABLE)
-    explosive_share = result.predictions.attrs["explosive_share"]
-    if explosive_share > 0:
-        say(
-            f"{100 * explosive_share:.3g}% of the draws have explosive dynamics. "
-            "At long horizons, trust the median and the bands more than the mean."
-        )
+    print_growth(result.predictions.attrs, horizon)
     print_verdict(idata)
     say(f"Wrote {_TABLE}, {_CHART} and {_POSTERIOR} to {out}")

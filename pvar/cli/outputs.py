@@ -1,6 +1,6 @@
 """Results as tidy tables, as text for the terminal, and as pictures."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -31,6 +31,8 @@ _COMPARED = {
 }
 _MOST_PRINTED_SERIES = 6
 _MOST_PRINTED_DATES = 4
+# Growth over the horizon that matters: of a twentieth of the draws, and of any one.
+_GROWTH_IN_BANDS, _GROWTH_IN_MEAN = 1.5, 10.0
 
 
 def summarize_draws(draws: Any) -> pd.DataFrame:
@@ -63,6 +65,22 @@ def print_responses(summary: pd.DataFrame) -> None:
     ]
     say("Median responses by horizon:")
     print_table(["shock", "series", *map(str, horizons)], rows, n_labels=2)
+
+
+def print_growth(attrs: Mapping[str, Any], horizon: int) -> None:
+    """Mention explosive draws if they grow enough over the horizon to show in the forecast."""
+    if attrs["growth_q95"] > _GROWTH_IN_BANDS:
+        advice = "Trust the median more than the mean and the outer bands, or shorten --horizon."
+    elif attrs["growth_max"] > _GROWTH_IN_MEAN:
+        advice = "Trust the median and the bands more than the mean."
+    else:
+        return
+    say(
+        f"{100 * attrs['explosive_share']:.3g}% of the draws have explosive dynamics. Over "
+        f"{horizon} periods a deviation is multiplied by {attrs['growth_median']:.3g} in the "
+        f"median draw, by {attrs['growth_q95']:.3g} or more in one of twenty, and by "
+        f"{attrs['growth_max']:.3g} at most. {advice}"
+    )
 
 
 def print_verdict(idata: Any) -> None:

@@ -14,7 +14,7 @@ from pvar.posterior.conditioning import simulate_given
 from pvar.posterior.future import futures
 from pvar.posterior.sample import Sample
 from pvar.posterior.scores import after_sample
-from pvar.posterior.stability import explosive_share
+from pvar.posterior.stability import growth_summary
 
 
 def forecast(
@@ -28,7 +28,8 @@ def forecast(
     """Simulate one joint path of all series for each posterior draw.
 
     Shocks, volatilities and drift are simulated forward. Explosive draws are kept, and their share
-    is in the attribute `explosive_share`.
+    is in the attribute `explosive_share`. Whether they matter is in `growth_median`, `growth_q95`
+    and `growth_max`: the factor by which a draw's largest root multiplies over the horizon.
 
     Parameters
     ----------
@@ -63,8 +64,7 @@ def forecast(
             paths[future.chunk.index] = np.where(fixed, given, simulated)[:, :horizon]
 
     time = calendar.as_coordinate(calendar.following(design.data.index, horizon))
-    share, examined = explosive_share(sample)
-    stability = {"explosive_share": share, "explosive_draws_examined": examined}
+    stability = growth_summary(sample, horizon)
     predictions = sample.label(paths, "y", time=time, variable=design.variables).to_dataset()
     groups = {
         "predictions": predictions.assign_attrs(stability),

@@ -1,4 +1,4 @@
-"""How many posterior draws have explosive dynamics."""
+"""How many posterior draws have explosive dynamics, and how much they grow."""
 
 import numpy as np
 
@@ -10,10 +10,34 @@ _LARGEST_FOR_EIGENVALUES = 200
 
 
 def explosive_share(sample: Sample, most: int = 1000) -> tuple[float, int]:
-    """Return the share of draws with a root above one at the last date, and how many were examined.
+    """Return the share of draws with a root above one, and how many were examined."""
+    roots = largest_roots(sample, most)
+    return _share_above_one(sample, roots), len(roots)
 
-    Eigenvalues cost more than the forecast itself, so between 50 and 1,000 evenly spaced draws
-    stand for all, the fewer the larger the model, and no more than `most`.
+
+def growth_summary(sample: Sample, horizon: int) -> dict[str, float]:
+    """Return a forecast's attributes on explosive draws, and on how much they grow.
+
+    A draw's growth is its largest root to the power of the horizon: the factor by which its most
+    persistent deviation is multiplied by then.
+    """
+    roots = largest_roots(sample)
+    with np.errstate(over="ignore"):
+        median, high, most = np.quantile(roots, [0.5, 0.95, 1.0]) ** horizon
+    return {
+        "explosive_share": _share_above_one(sample, roots),
+        "explosive_draws_examined": len(roots),
+        "growth_median": float(median),
+        "growth_q95": float(high),
+        "growth_max": float(most),
+    }
+
+
+def largest_roots(sample: Sample, most: int = 1000) -> np.ndarray:
+    """Return the modulus of the largest root at the last date, for evenly spaced draws.
+
+    Eigenvalues cost more than the forecast itself, so between 50 and 1,000 draws stand for all,
+    the fewer the larger the model, and no more than `most`.
     """
     size = sample.design.n_lagged
     total = sample.shape[0] * sample.shape[1]
@@ -21,10 +45,13 @@ def explosive_share(sample: Sample, most: int = 1000) -> tuple[float, int]:
     chain, draw = np.divmod(np.linspace(0, total - 1, examined).astype(int), sample.shape[1])
     lagged = value_at(Chunk(sample, (chain, draw)), "coef", -1)[..., :size]
     if size <= _LARGEST_FOR_EIGENVALUES:
-        explosive = np.abs(np.linalg.eigvals(companion(lagged))).max(axis=-1) > 1.0 + 1e-6
-    else:
-        explosive = np.array([growth_rate(coef) for coef in lagged]) > 1.0 + 1e-3
-    return float(explosive.mean()), examined
+        return np.abs(np.linalg.eigvals(companion(lagged))).max(axis=-1)
+    return np.array([growth_rate(coef) for coef in lagged])
+
+
+def _share_above_one(sample: Sample, roots: np.ndarray) -> float:
+    margin = 1e-6 if sample.design.n_lagged <= _LARGEST_FOR_EIGENVALUES else 1e-3
+    return float((roots > 1.0 + margin).mean())
 
 
 def companion(lagged: np.ndarray) -> np.ndarray:

@@ -122,6 +122,14 @@ def test_explosive_draws_are_mentioned():
     assert "explosive" in run("own.csv", *SHORT, "--seed", 1).stdout
 
 
+@pytest.mark.usefixtures("no_chart")
+def test_slow_growth_is_mentioned_only_where_the_horizon_makes_it_matter():
+    (0.001 * noise("x")).add(1.02 ** np.arange(60), axis=0).to_csv("own.csv")
+    assert "explosive" not in run("own.csv", *QUICK).stdout
+    said = " ".join(run("own.csv", *QUICK, "--horizon", 40).stdout.split())
+    assert f"Over 40 periods a deviation is multiplied by {1.02**40:.1f}" in said
+
+
 @pytest.mark.parametrize(
     ("n_series", "asked", "used", "announced"),
     [

@@ -134,6 +134,19 @@ def test_explosive_draws_are_kept_and_reported(size, share):
     assert predictions.sizes["draw"] == 10
 
 
+def test_growth_is_the_largest_root_to_the_power_of_the_horizon():
+    variables = {"covariance": (("variable", "variable_"), np.eye(1))}
+    variables["coef"] = (("equation", "regressor"), np.zeros((1, 2)))
+    idata = known_posterior(noise(20, 1), 1, 101, **variables)
+    coef = np.zeros((1, 101, 1, 2))
+    coef[0, :, 0, 0] = -np.linspace(0.955, 1.055, 101)
+    idata.posterior["coef"] = idata.posterior["coef"].copy(data=coef)
+    attrs = pvar.forecast(idata, 12).attrs
+    growth = [attrs[f"growth_{name}"] for name in ("median", "q95", "max")]
+    assert growth == pytest.approx([1.005**12, 1.05**12, 1.055**12])
+    assert attrs["explosive_share"] == pytest.approx(55 / 101)
+
+
 def test_power_iteration_finds_the_largest_root():
     lagged = np.random.default_rng(0).normal(0, 0.06, (5, 60, 240))
     exact = np.abs(np.linalg.eigvals(companion(lagged))).max(axis=1)
