@@ -38,6 +38,7 @@ from pvar.models.zoo import PRESETS as PRESETS
 from pvar.models.zoo import adaptive_minnesota as adaptive_minnesota
 from pvar.models.zoo import conjugate_savs as conjugate_savs
 from pvar.models.zoo import dl_factor_sv as dl_factor_sv
+from pvar.models.zoo import tvp_primiceri as tvp_primiceri
 from pvar.models.zoo import tvp_sv as tvp_sv
 from pvar.models.zoo import tvp_sv_dl as tvp_sv_dl
 from pvar.models.zoo import tvp_sv_loose as tvp_sv_loose

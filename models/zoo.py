@@ -18,6 +18,8 @@ from pvar.models.priors.normal import Normal
 from pvar.models.var import VAR
 from pvar.posterior.savs import SAVS
 
+_DRIFT_VOLATILITY = SV(level_sd=10.0, persistence=(25.0, 1.5))
+
 
 def dl_factor_sv(*, factors: int = 4, **overrides: Any) -> VAR:
     """Return the Dirichlet-Laplace VAR with factor volatility of Kastner and Huber (2017).
@@ -54,13 +56,12 @@ def tvp_sv(prior: str | Prior = "ng", **overrides: Any) -> VAR:
     **overrides
         Arguments of `VAR`.
     """
-    volatility = SV(level_sd=10.0, persistence=(25.0, 1.5))
-    normal_gamma = VAR(2, NormalGamma(), CholeskySV(volatility=volatility), RandomWalk())
+    normal_gamma = VAR(2, NormalGamma(), CholeskySV(volatility=_DRIFT_VOLATILITY), RandomWalk())
     variants: dict[str, dict[str, Any]] = {
         "ng": {},
         "dl": {
             "prior": DirichletLaplace("per_system", lagwise=True),
-            "errors": CholeskySV(DirichletLaplace("per_system"), volatility),
+            "errors": CholeskySV(DirichletLaplace("per_system"), _DRIFT_VOLATILITY),
         },
         "loose": {"drift": RandomWalk(Normal(1.0))},
     }
@@ -80,6 +81,15 @@ def tvp_sv_loose(**overrides: Any) -> VAR:
     return override(tvp_sv("loose"), overrides)
 
 
+def tvp_primiceri(**overrides: Any) -> VAR:
+    """Return a TVP-VAR-SV whose drift is held as small as in Primiceri (2005).
+
+    A fixed prior on standardised data stands in for his, which comes from a training sample.
+    """
+    errors = CholeskySV(Normal(1.0), _DRIFT_VOLATILITY)
+    return override(VAR(2, Normal(1.0), errors, RandomWalk(Normal(0.003))), overrides)
+
+
 def var_sv(**overrides: Any) -> VAR:
     """Return the normal-gamma VAR-SV with constant coefficients of Feldkircher et al. (2018)."""
     return override(tvp_sv(drift=None), overrides)
@@ -94,6 +104,7 @@ PRESETS: dict[str, Callable[..., Any]] = {
         tvp_sv,
         tvp_sv_dl,
         tvp_sv_loose,
+        tvp_primiceri,
         var_sv,
         *COMPETITORS,
     )

@@ -59,6 +59,7 @@ def irf(
     from pvar.cli.outputs import print_verdict
     from pvar.core import checks
     from pvar.data import calendar
+    from pvar.posterior.pathologies import warn_of_pathologies
     from pvar.posterior.sample import history
 
     with plain_messages():
@@ -77,6 +78,7 @@ def irf(
             if not sign:
                 typed.note_unused(["seed"], "nothing is drawn without --sign")
             idata = posterior.load(file)
+            warn_of_pathologies(idata)
             request = _request(
                 list(history(idata).columns), identification, order, sign, shocks, responses
             )

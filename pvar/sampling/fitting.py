@@ -18,6 +18,7 @@ from pvar.data.design import Design
 from pvar.posterior.alignment import aligned
 from pvar.posterior.compat import InferenceData
 from pvar.posterior.diagnostics import ConvergenceWarning, warn_if_chains_disagree
+from pvar.posterior.pathologies import warn_of_pathologies
 from pvar.posterior.sample import assemble
 from pvar.sampling.batches import AUTO, Schedule
 from pvar.sampling.blueprint import constants_of
@@ -87,7 +88,7 @@ def _coef_bytes(design: Design) -> int:
 
 
 def fit(target: Target, run: Run) -> InferenceData:
-    """Sample a posterior, and warn if the run was cut short or its chains disagree."""
+    """Sample a posterior, and warn if the run was cut short or its result is not to be trusted."""
     design, source = target.design, target.source
     extra_bytes = _coef_bytes(design) * target.copied
     seed = int(checks.generator(run.random_seed).integers(2**63))
@@ -131,6 +132,7 @@ def fit(target: Target, run: Run) -> InferenceData:
         "incomplete": posterior.attrs.get("incomplete", 0),
     }
     idata = assemble(aligned(posterior), design, attrs, constants)
+    warn_of_pathologies(idata)
     if attrs["incomplete"]:
         onward = (
             "Repeat the call to carry on"
