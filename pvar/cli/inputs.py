@@ -56,7 +56,7 @@ def choose_effort(
     """Fill in the arguments of `fit`: fewer draws and chains where the model is large."""
     coefficients = n_series * (n_series * lags + 1)
     huge = coefficients > 50_000
-    effort = {
+    effort: dict[str, Any] = {
         "chains": chains or (2 if huge else 4),
         "draws": draws or (500 if huge else 1000),
         "thin": thin or "auto",

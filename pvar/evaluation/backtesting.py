@@ -8,7 +8,7 @@ from contextlib import closing
 from dataclasses import replace
 from functools import partial
 from os import PathLike
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -25,6 +25,7 @@ from pvar.evaluation.store import Store
 from pvar.evaluation.tasks import DECLARED_OTHERWISE, Outcome, Task
 from pvar.models.var import Model
 from pvar.posterior.sparse_damage import DAMAGE, warn_of_damaged_fits
+from pvar.sampling.batches import checked_thin
 
 _log = logging.getLogger("pvar.evaluation")
 
@@ -47,7 +48,7 @@ def backtest(
     draws: int = 1000,
     tune: int = 1000,
     chains: int = 1,
-    thin: int = 1,
+    thin: int | Literal["auto"] = 1,
     random_seed: Any = None,
     store: str | PathLike[str] | None = None,
     cores: int | None = None,
@@ -102,7 +103,7 @@ def backtest(
         "draws": checks.whole_number("draws", draws),
         "tune": checks.whole_number("tune", tune, minimum=0),
         "chains": checks.whole_number("chains", chains),
-        "thin": checks.whole_number("thin", thin),
+        "thin": checked_thin(thin),
     }
     cores = cpu_count() if cores is None else checks.whole_number("cores", cores)
     entropy = int(checks.generator(random_seed).integers(2**63))

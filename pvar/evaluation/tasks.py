@@ -18,6 +18,7 @@ from pvar.models.var import Model
 from pvar.posterior.compat import InferenceData
 from pvar.posterior.savs import SAVS
 from pvar.posterior.sparse_damage import DAMAGE
+from pvar.sampling.thinning import unannounced
 
 # PyTensor's compiler and the limit on BLAS threads belong to the whole process.
 _ONE_FIT_AT_A_TIME = threading.Lock()
@@ -94,7 +95,7 @@ class Task:
         if self.declared and self.declared != self.declaration():
             return dict.fromkeys(self.variants, DECLARED_OTHERWISE)
         quiet = {"cores": 1, "progressbar": False, "compute_convergence_checks": False}
-        with _ONE_FIT_AT_A_TIME, single_thread(), warnings.catch_warnings():
+        with _ONE_FIT_AT_A_TIME, single_thread(), unannounced(), warnings.catch_warnings():
             warnings.simplefilter("ignore")  # each would repeat at every origin
             try:
                 model, exog = self.fitted_parts()

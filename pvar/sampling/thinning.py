@@ -2,6 +2,9 @@
 
 import logging
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 
 import numpy as np
 
@@ -12,6 +15,8 @@ from pvar.posterior.drift import value_at
 from pvar.posterior.sample import Chunk, Sample, assemble
 from pvar.sampling.batches import WarmUp
 from pvar.sampling.recording import Recorder
+
+_log, _announce = logging.getLogger("pvar.sampling"), ContextVar("announce", default=True)
 
 _WATCHED_SHARE, _LONGEST_WATCH, _SHORTEST_WATCH = 0.3, 1000, 10
 _MOST_WATCHED_COEFFICIENTS, _MOST_JUDGED = 3000, 150
@@ -24,9 +29,20 @@ def cap(n_series: int) -> int:
     return min(max(200 // n_series, 3), 25)
 
 
+@contextmanager
+def unannounced() -> Iterator[None]:
+    """Keep `note_thin` quiet, where it would repeat for many fits."""
+    token = _announce.set(False)
+    try:
+        yield
+    finally:
+        _announce.reset(token)
+
+
 def note_thin(thin: int, reason: str) -> None:
     """Tell the user a choice, since it sets how long the run takes."""
-    logging.getLogger("pvar.sampling").warning("Sweeps per kept draw (thin): %d, %s.", thin, reason)
+    if _announce.get():
+        _log.warning("Sweeps per kept draw (thin): %d, %s.", thin, reason)
 
 
 class Watch:

@@ -116,3 +116,10 @@ def test_without_a_chain_or_a_warm_up_every_sweep_is_kept(us_data, tmp_path):
     assert quick_fit(MODEL, us_data, thin="auto", tune=0).attrs["thin"] == 1
     with pytest.raises(ValueError, match='thin must be a whole number of at least 1, or "auto"'):
         quick_fit(MODEL, us_data, thin="automatic")
+
+
+def test_a_backtest_may_choose_at_each_origin_and_does_so_quietly(us_data, caplog):
+    options = {"draws": 10, "tune": 40, "thin": "auto", "cores": 1, "progressbar": False}
+    results = pvar.backtest(MODEL, us_data, "2009Q2", **options)
+    assert np.isfinite(results["crps"]).all()
+    assert "thin" not in caplog.text
