@@ -1,5 +1,6 @@
 """Results as tidy tables, as text for the terminal, and as pictures."""
 
+import re
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
@@ -86,7 +87,7 @@ def print_growth(attrs: Mapping[str, Any], horizon: int) -> None:
 def print_verdict(idata: Any) -> None:
     """Say whether the fit can be relied on. Converged chains do not save a damaged one."""
     judged, damage = verdict(diagnose(idata)), idata.posterior.attrs.get(DAMAGE)
-    if not (damage and judged.startswith("The chains have converged")):
+    if not (damage and re.search("can (be used|use)", judged)):
         say(judged)
     if damage:
         say(f"Do not rely on these results. {damage}")

@@ -5,6 +5,7 @@ from pvar.posterior.alignment import align_factors as align_factors
 from pvar.posterior.compat import wrap_arviz_stacking
 from pvar.posterior.diagnostics import ConvergenceWarning as ConvergenceWarning
 from pvar.posterior.diagnostics import diagnose as diagnose
+from pvar.posterior.diagnostics import verdict as verdict
 from pvar.posterior.forecasting import forecast as forecast
 from pvar.posterior.in_sample import compute_log_likelihood as compute_log_likelihood
 from pvar.posterior.in_sample import fitted as fitted

@@ -24,13 +24,22 @@ def forecast_means(chunk: Chunk) -> np.ndarray:
     return future.path()[:, np.subtract(HORIZONS, 1)]
 
 
-def error_variances(chunk: Chunk, date: int = -1) -> np.ndarray:
-    """Return the variances of the series' errors at a position among the fitted dates."""
+def error_variances(chunk: Chunk) -> np.ndarray:
+    """Return the variances of the series' errors at the last date."""
     if chunk.sample.has_part("covariance"):
         return np.einsum("nii->ni", chunk["covariance"])
-    covariance = covariance_at(chunk, date)
+    covariance = covariance_at(chunk, -1)
     variances = times(covariance.mixing**2, covariance.scale**2)
     return variances if covariance.noise is None else variances + covariance.noise**2
+
+
+def error_covariances(chunk: Chunk, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    """Return the covariances at the last date of some pairs of different series' errors."""
+    if chunk.sample.has_part("covariance"):
+        return chunk["covariance"][:, rows, columns]
+    covariance = covariance_at(chunk, -1)
+    root = covariance.mixing * covariance.scale[:, None]
+    return np.einsum("npk,npk->np", root[:, rows], root[:, columns])
 
 
 def sizeable_bounds(design: Design) -> np.ndarray:

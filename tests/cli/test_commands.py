@@ -66,6 +66,15 @@ def assert_refused(result, message):
     assert message in result.stderr
 
 
+def test_a_command_chooses_thin_and_then_takes_that_of_its_checkpoint(no_chart):
+    command = ["--tune", 60, "--draws", 8, "--chains", 1, "--lags", 1, "--checkpoint", "run"]
+    first = run(*command).stdout
+    attrs = pvar.load("pvar-output/posterior.nc").attrs
+    assert attrs["automatic_thin"] == 1
+    assert f"(thin): {attrs['thin']}, " in first
+    assert f"(thin): {attrs['thin']}, as in the checkpoint" in run(*command).stdout
+
+
 def test_the_embedded_data_give_a_table_a_verdict_and_three_files():
     result = run(*SHORT, "--thin", 2, "--seed", 1)
     assert result.exit_code == 0, result.output

@@ -1,0 +1,44 @@
+"""One pass over a block's draws that finds the few elements worth a full diagnosis."""
+
+import numpy as np
+
+from pvar.posterior.published import SIZEABLE_SHARE
+
+PARTS = 8  # of each chain, and so the fewest draws that can be judged
+
+
+def suspects(draws: np.ndarray, count: int, bounds: np.ndarray | None) -> tuple[np.ndarray, int]:
+    """Return the elements that vary most between parts of the chains, and how many count.
+
+    An element counts if it varies, and exceeds its bound often enough. If none does the latter,
+    the suspects are among all that vary.
+    """
+    length = draws.shape[1] // PARTS
+    origin = draws[0, 0].ravel()
+    means = np.zeros((len(draws), PARTS, origin.size))
+    squares, above = np.zeros(origin.size), np.zeros(origin.size, dtype=np.int32)
+    rows = max(1, 2**17 // origin.size)
+    for chain, part in np.ndindex(means.shape[:2]):
+        batch = draws[chain, part * length : (part + 1) * length]
+        for start in range(0, length, rows):
+            piece = batch[start : start + rows].reshape(-1, origin.size)
+            if bounds is not None:
+                above += (np.abs(piece) > bounds).sum(axis=0, dtype=np.int32)
+            piece = piece - origin
+            means[chain, part] += piece.sum(axis=0) / length
+            squares += np.einsum("ij,ij->j", piece, piece, dtype=float)
+    total = length * means[..., 0].size
+    variance = squares / total - means.mean(axis=(0, 1)) ** 2
+    varies = ~(variance <= 1e-200)
+    counts = varies
+    if bounds is not None:
+        counts = varies & ((above >= SIZEABLE_SHARE * total) | ~np.isfinite(variance))
+    candidates = np.flatnonzero(counts if counts.any() else varies)
+    if len(candidates) > count:
+        halves = means.reshape(2 * len(draws), -1, origin.size).mean(axis=1)
+        shares = [
+            np.nan_to_num(between[candidates] / variance[candidates], nan=np.inf)
+            for between in (halves.var(axis=0), means.var(axis=(0, 1)))
+        ]
+        candidates = candidates[np.unique([np.argsort(-share)[: count // 2] for share in shares])]
+    return candidates, int(counts.sum())
