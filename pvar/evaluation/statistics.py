@@ -6,8 +6,8 @@ and moments take dates on the last axis, and any number of samples on the others
 """
 
 import math
-import warnings
 from functools import lru_cache
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -17,6 +17,7 @@ Test = tuple[Any, Any]  # the statistic, and its two-sided p-value
 _UNDEFINED = (math.nan, math.nan)
 _FEWEST = 5
 _NULL_BATCHES, _NULL_BATCH = 40, 250
+_SET_DRAWS = 4000
 
 
 def _cosines(n: int, overlap: int) -> int:
@@ -59,20 +60,44 @@ def amisano_giacomini(log_score_differences: np.ndarray, overlap: int) -> Test:
 def model_confidence_set(losses: np.ndarray, overlap: int) -> np.ndarray:
     """Return each column's p-value in the procedure of Hansen, Lunde and Nason (2011).
 
-    The set at level 1 - a holds the models whose p-value exceeds a.
+    The set at level 1 - a holds the models whose p-value exceeds a. The range statistic is the
+    largest of the pairs' Diebold-Mariano ratios. Its null law is simulated with their noisy
+    standard errors, since a bootstrap that takes those as known drops good models far too often.
     """
-    with warnings.catch_warnings():  # the import adds filters
-        from arch.bootstrap import MCS
-
-    block = 2 * (overlap + 1)
-    if len(losses) < max(_FEWEST, 2 * block) or not np.isfinite(losses).all():
+    if len(losses) < max(_FEWEST, overlap + 2) or not np.isfinite(losses).all():
         return np.full(losses.shape[1], np.nan)
-    distinct, which = np.unique(losses, axis=1, return_inverse=True)  # equal models break it
-    if distinct.shape[1] == 1:
+    distinct, which = np.unique(losses.T, axis=0, return_inverse=True)
+    if len(distinct) == 1:
         return np.ones(losses.shape[1])
-    procedure = MCS(distinct, size=0.1, block_size=block, seed=0)
-    procedure.compute()
-    return procedure.pvalues.sort_index().to_numpy()[which.ravel(), 0]
+    pairs = np.array(list(combinations(range(len(distinct)), 2)))
+    differences = distinct[pairs[:, 0]] - distinct[pairs[:, 1]]
+    ratios, alone = _zero_mean(differences, overlap)
+    constant = np.isnan(ratios)  # one model is worse by the same amount at every date
+    ratios[constant], alone[constant] = np.copysign(np.inf, differences[constant, 0]), 0.0
+    null = _null_pair_ratios(distinct, pairs, overlap)
+
+    p_values, left, running = np.ones(len(distinct)), np.arange(len(pairs)), 0.0
+    while len(left):
+        widest = left[np.abs(ratios[left]).argmax()]
+        share = (null[left].max(axis=0) >= abs(ratios[widest])).mean()
+        # The exact value lies between that pair's own and Bonferroni's bound.
+        running = max(running, np.clip(share, alone[widest], len(left) * alone[widest]))
+        worst = pairs[widest, int(ratios[widest] < 0)]
+        p_values[worst], left = running, left[(pairs[left] != worst).all(axis=1)]
+    return p_values[which.ravel()]
+
+
+def _null_pair_ratios(losses: np.ndarray, pairs: np.ndarray, overlap: int) -> np.ndarray:
+    """Return absolute t ratios over (pair, draw), for equally good models that covary as these do.
+
+    The mean loss and its cosine projections are then independent normals with one covariance.
+    """
+    relative = losses - losses[0]
+    root = np.linalg.qr((relative - relative.mean(axis=1, keepdims=True)).T, mode="r")
+    shape = (len(root), 1 + _cosines(losses.shape[1], overlap), _SET_DRAWS)
+    draws = np.tensordot(root.T, np.random.default_rng(0).standard_normal(shape), 1)
+    squares = (np.square(draws[first] - draws[second]) for first, second in pairs)
+    return np.sqrt([each[0] / np.maximum(each[1:].mean(axis=0), 1e-300) for each in squares])
 
 
 def normalized_errors(pit: np.ndarray) -> np.ndarray:

@@ -69,21 +69,37 @@ def test_equal_models_and_unknown_losses_give_no_p_value():
         assert np.isnan([p for _, p in statistics.calibration(values, 1).values()]).all()
 
 
-def test_the_confidence_set_matches_a_literal_bootstrap():
-    rng = np.random.default_rng(4)
-    losses = rng.normal(size=(400, 3)) + np.array([0.0, 0.08, 0.16])
-    means = losses.mean(axis=0)
-    resampled = losses[rng.integers(400, size=(4000, 400))].mean(axis=1) - means
-    noise = resampled[:, :, None] - resampled[:, None]
-    sd = np.sqrt(np.square(noise).mean(axis=0)) + np.eye(3)
+def test_the_confidence_set_matches_a_literal_simulation():
+    rng, means = np.random.default_rng(4), np.array([0.0, 0.4, 0.8])
+    mixing = np.array([[1.0, 0.9, 0.0], [0.0, 0.5, 0.5], [0.0, 0.0, 2.0]])
+    noise = rng.normal(size=(40, 3)) @ mixing
+    losses = noise - noise.mean(axis=0) + means / 2
+    samples = rng.multivariate_normal(np.zeros(3), np.cov(losses.T), size=(10_000, 40))
     left, expected, running = [0, 1, 2], np.ones(3), 0.0
     while len(left) > 1:
-        t = (np.subtract.outer(means, means) / sd)[np.ix_(left, left)]
-        null = (noise / sd)[:, left][:, :, left].max(axis=(1, 2))
-        running = max(running, (null > t.max()).mean())
-        expected[left.pop(t.max(axis=1).argmax())] = running
+        pairs = [(i, j) for i in left for j in left if i != j]
+        found, null = (
+            np.array([statistics.diebold_mariano(x[..., i] - x[..., j], 0)[0] for i, j in pairs])
+            for x in (losses, samples)
+        )
+        running, worst = max(running, (null.max(axis=0) > found.max()).mean()), found.argmax()
+        expected[pairs[worst][0]] = running
+        left.remove(pairs[worst][0])
     assert 0.01 < np.median(expected) < 0.99
-    np.testing.assert_allclose(statistics.model_confidence_set(losses, 0), expected, atol=0.07)
+    np.testing.assert_allclose(statistics.model_confidence_set(losses, 0), expected, atol=0.03)
+
+
+def test_the_confidence_set_of_two_models_is_their_diebold_mariano_test():
+    losses = np.random.default_rng(4).normal(size=(40, 2)) + np.array([0.5, 0.0])
+    p_value = statistics.diebold_mariano(losses[:, 0] - losses[:, 1], 3)[1]
+    np.testing.assert_allclose(statistics.model_confidence_set(losses, 3), [p_value, 1.0])
+
+
+def test_the_confidence_set_has_its_level_in_a_short_sample_with_overlap():
+    walks = np.random.default_rng(6).normal(size=(600, 48, 4)).cumsum(axis=1)
+    losses = np.square(walks[:, 8:] - walks[:, :-8])
+    smallest = [statistics.model_confidence_set(each, 7).min() for each in losses]
+    assert abs(np.mean(np.less(smallest, 0.05)) - 0.05) < 3 * np.sqrt(0.05 * 0.95 / 600)
 
 
 def test_the_confidence_set_has_its_level_and_copes_with_equal_models():
@@ -93,15 +109,17 @@ def test_the_confidence_set_has_its_level_and_copes_with_equal_models():
     ]
     assert abs(np.mean(np.less(smallest, 0.05)) - 0.05) < 3 * np.sqrt(0.05 * 0.95 / 200)
     losses = rng.normal(size=(100, 2)) + np.array([0, 2])
-    np.testing.assert_array_equal(
-        statistics.model_confidence_set(losses[:, [1, 0, 0]], 0), [0, 1, 1]
+    np.testing.assert_allclose(
+        statistics.model_confidence_set(losses[:, [1, 0, 0]], 0), [0, 1, 1], atol=1e-5
     )
+    shifted = np.arange(10.0)[:, None] + np.array([1, 0, 2])
+    np.testing.assert_array_equal(statistics.model_confidence_set(shifted, 0), [0, 1, 0])
 
 
 @pytest.mark.parametrize("count", range(1, 18))
 def test_few_overlapping_forecasts_give_no_p_value_and_no_error(count):
     values = np.random.default_rng(0).normal(size=(count, 2))
-    assert np.isnan(statistics.model_confidence_set(values, 3)).all() == (count < 16)
+    assert np.isnan(statistics.model_confidence_set(values, 3)).all() == (count < 5)
     assert np.isnan(statistics.diebold_mariano(values[:, 0], 3)[1]) == (count < 5)
     assert np.isnan(statistics.calibration(values[:, 0], 3)["mean"][1]) == (count < 11)
     assert np.isnan(statistics.berkowitz(values[:, 0], 3)[1])
