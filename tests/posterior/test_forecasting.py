@@ -174,7 +174,7 @@ def test_covariance_answers_for_any_date(factor_fit, us_data):
 
 def test_a_series_that_stands_still_has_the_variance_of_the_declared_model():
     data = noise(40, 2)
-    data.iloc[-15:, 0] = 0.0
+    data["s0"] = np.append(np.tile([0.25, 0.0, 0.25, 1.0, -0.25], 5), np.zeros(15))
     last = [-20.0, -20.0]
     idata = known_posterior(
         data[:-1],
@@ -183,7 +183,7 @@ def test_a_series_that_stands_still_has_the_variance_of_the_declared_model():
         coef=(("equation", "regressor"), np.zeros((2, 3))),
         **known_volatility("sv", "variable", 38, last, 0.0, 1.0, 0.0),
     )
-    variances = np.exp(last) + np.array([1e-4 * data["s0"][1:-1].var(ddof=0), 0.0])
+    variances = np.exp(last) + np.array([0.25**2 / 12, 0.0])  # that of rounding to quarters
     np.testing.assert_allclose(pvar.covariance(idata)[0, 0], np.diag(variances))
     score = pvar.log_score(idata, data[-1:], "s0").item()
     assert score == pytest.approx(stats.norm(0, variances[0] ** 0.5).logpdf(0))
