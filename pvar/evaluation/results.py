@@ -45,12 +45,22 @@ def empty_results(
 
 
 def common_origins(results: Any) -> xr.Dataset:
-    """Check a backtest's results, and keep the origins at which every model has forecasts."""
+    """Check a backtest's results, and keep the origins at which every model has forecasts.
+
+    Origins and horizons come back in rising order, however they were selected.
+    """
     if not isinstance(results, xr.Dataset) or JOINT_SCORE not in results:
         raise TypeError(f"Expected the result of pvar.backtest, not {type(results).__name__}.")
     if not set(DIMS) <= set(results.dims):
         raise ValueError("The results have lost a dimension. Select with lists: sel(horizon=[1]).")
-    results = results.transpose(*DIMS)
+    for dim in DIMS:
+        labels = results.get_index(dim)
+        if dim not in results.coords or labels.empty or labels.has_duplicates:
+            raise ValueError(
+                f"The results' {dim} labels are missing or repeated. Select at least one, and "
+                "each only once."
+            )
+    results = results.transpose(*DIMS).sortby(["origin", "horizon"])
     failed = (results["mean"].isnull() & results["actual"].notnull()).any(("horizon", "variable"))
     failed |= results.get("error", "") != ""
     if failed.any():

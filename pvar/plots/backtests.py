@@ -100,6 +100,7 @@ def normalized_errors(
 
 
 def _at_horizon(results: xr.Dataset, horizon: int | None) -> xr.Dataset:
+    results = results.sortby("horizon")
     known = [str(each) for each in results["horizon"].values]
     return results.isel(horizon=checks.positions("horizon", horizon, known)[0])
 

@@ -274,3 +274,19 @@ def test_plots_show_the_numbers(results):
     np.testing.assert_allclose(
         stats.norm.cdf(panel.lines[0].get_ydata()), results["pit"][0, :, 0, 2]
     )
+
+
+def test_selected_origins_and_horizons_are_read_by_label(us_data):
+    models = {"ols": OLS, "b": SHRUNK}
+    whole = run(models, us_data, "2006Q1", horizon=4)
+    shuffled = whole.isel(origin=np.random.default_rng(0).permutation(15), horizon=[3, 0, 2, 1])
+    thinned = whole.isel(origin=slice(None, None, -2)).sel(horizon=[4, 2])
+    afresh = run(models, us_data, "2006Q1", horizon=[2, 4], every=2)
+    thinned = thinned.assign({name: afresh[name] for name in FORECASTS})  # the same random numbers
+    for selected, expected in [(shuffled, whole), (thinned, afresh)]:
+        pd.testing.assert_frame_equal(pvar.compare(selected), pvar.compare(expected))
+        for function in (pvar.cumulative_scores, pvar.dynamic_model_selection):
+            xr.testing.assert_allclose(function(selected), function(expected))
+    for broken in (whole.isel(origin=[0, 0]), whole.isel(origin=[]), whole.drop_vars("origin")):
+        with pytest.raises(ValueError, match="origin labels are missing or repeated"):
+            pvar.compare(broken)
