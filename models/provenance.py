@@ -7,18 +7,23 @@ from contextlib import suppress
 from typing import Any
 
 import cloudpickle
+import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
 from pvar.core.fingerprint import fingerprint
 from pvar.core.graphs import graph_fingerprint
 from pvar.core.specification import Specification
+from pvar.custom_steps.adaptive import _SMALL_VARIANCE, _overlap
 from pvar.data.design import Design
+from pvar.data.magnitudes import lag_sizes, unlagged_sizes, widening
 from pvar.models.declaration import building
 from pvar.models.declaration.blocks import Block
 from pvar.models.declaration.parts import Prior
 from pvar.models.errors.volatility import SV
 from pvar.models.priors.custom import CustomPrior
+from pvar.models.priors.flat import Flat
+from pvar.models.priors.minnesota import AdaptiveMinnesota
 from pvar.sampling.checkpoints import Provenance
 
 _RISKS = {
@@ -35,13 +40,52 @@ _RISKS = {
 
 def provenance(model: Specification, design: Design) -> Provenance:
     """Return what a checkpoint records of a model on these data."""
-    return Provenance(fingerprint(model), declared_fingerprint(model, design), earlier_risk(model))
+    risk = as_sentences(earlier_risks(model, lambda: design))
+    return Provenance(fingerprint(model), declared_fingerprint(model, design), risk)
 
 
-def earlier_risk(model: Specification) -> str | None:
-    """Return why this model's results from 0.2.0 or before may be wrong, if they may."""
+def earlier_risks(model: Any, design: Callable[[], Design]) -> list[str]:
+    """Return what 0.2.0 and earlier got wrong for this model, asking for data that matter."""
     risks = [risk for kind, risk in _RISKS.items() if _holds(model, kind)]
+    if not hasattr(model, "prior"):
+        return risks
+    prior, drift = model.prior, getattr(model, "drift", None)
+    if not prior.has_closed_form(model.errors, drift) and _loose_priors_changed(prior, design()):
+        risks.append(
+            "shrank coefficients whose prior was meant to be flat or loose, such as the intercepts"
+        )
+    if isinstance(prior, AdaptiveMinnesota) and _adaptive_prior_changed(design()):
+        risks.append(
+            "fitted AdaptiveMinnesota with priors that do not suit the scale of these data, or "
+            "ignored that their regressors overlap, which makes forecasts too wide"
+        )
+    return risks
+
+
+def as_sentences(risks: Sequence[str]) -> str | None:
+    """Return risks as a warning states them, or None if there are none."""
     return f"Those releases {'. They also '.join(risks)}." if risks else None
+
+
+def _widened(*sizes: np.ndarray) -> bool:
+    return any((widening(each) != 1).any() for each in sizes)
+
+
+def _loose_priors_changed(prior: Prior, design: Design) -> bool:
+    sizes = unlagged_sizes(design)
+    if isinstance(prior, Flat):
+        return sizes.size > 0 or _widened(lag_sizes(design))
+    return _widened(sizes)
+
+
+def _adaptive_prior_changed(design: Design) -> bool:
+    variances = design.ar_variances(1)
+    impacts = np.tril(np.sqrt(variances[:, None] / variances))
+    return (
+        variances.min() < _SMALL_VARIANCE
+        or _widened(unlagged_sizes(design), impacts)
+        or _overlap(*np.split(design.rows()[1], [design.n_lagged], axis=1))
+    )
 
 
 def has_custom_prior(model: Specification) -> bool:

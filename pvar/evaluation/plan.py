@@ -9,7 +9,7 @@ import pandas as pd
 
 from pvar.core import checks
 from pvar.core.specification import instance
-from pvar.data import calendar, tables
+from pvar.data import calendar, tables, undated
 from pvar.data.design import TooFewRows
 from pvar.data.exogenous import aligned_exog, require_known, require_oldest_first
 from pvar.evaluation.exogenous import without_constant_exog
@@ -56,6 +56,7 @@ class Plan:
             offered = [getattr(named[n], "observed", None) or self.series[n] for n in named]
             targets = [column for column in columns if all(column in each for each in offered)]
         self.targets = checks.select("targets", targets, columns)
+        start, end = (undated.date_of_row(each, data, self.data.index) for each in (start, end))
         self.origins = _origins(self.data.index, start, end, checks.whole_number("every", every))
         calendar.in_spans(self.data.index, exclude, "exclude")
         self.exclude = exclude
@@ -117,7 +118,8 @@ class Plan:
                 window = self._rows(origin)[list(series)]
                 span = slice(window.index[0], origin + self.horizons[-1])
                 exog = None if self.exog is None else self.exog.loc[span]
-                yield Task(model, variants, window, actual, options, entropy, exog)
+                row = self.data.index.get_loc(window.index[0])
+                yield Task(model, variants, window, actual, options, entropy, exog, first_row=row)
 
 
 def _named_models(models: Any) -> dict[str, Model]:

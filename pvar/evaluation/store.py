@@ -1,18 +1,25 @@
 """A folder of finished results, one JSON file for each model and origin."""
 
 import json
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
 from os import PathLike
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from pvar._version import __version__
 from pvar.core.atomic import replacing, writable_folder
 from pvar.core.fingerprint import fingerprint
 from pvar.core.warning import warn
+from pvar.data import calendar
+from pvar.data.undated import numbered
 from pvar.evaluation.results import BacktestWarning
 from pvar.evaluation.scoring import Scores
 from pvar.evaluation.tasks import UNDECLARED, Task
-from pvar.models.provenance import earlier_risk
+from pvar.models.provenance import as_sentences, earlier_risks
 
 FORMAT_VERSION = 1
 
@@ -32,11 +39,11 @@ class Store:
 
     def __init__(self, folder: str | PathLike[str], seed: int | None) -> None:
         self.folder, self.seed = writable_folder(folder, "store"), seed
-        self._risks: dict[str, str] = {}
+        self._risks: dict[str, dict[str, None]] = {}
 
-    def _key(self, task: Task, name: str, by_code: bool = False) -> str:
+    def _key(self, task: Task, name: str) -> str:
         inputs = (
-            task.model if by_code or task.declared is None else task.declared,
+            task.model if task.declared is None else task.declared,
             task.variants[name],
             task.window,
             task.actual,
@@ -66,9 +73,8 @@ class Store:
 
     def read(self, task: Task, name: str) -> Scores | None:
         """Return the stored scores, or None if they must be computed."""
-        # Up to 0.2.0, a CustomPrior was filed under the code of its function.
-        for by_code in (False, True) if task.declared else (False,):
-            key = self._key(task, name, by_code)
+        for filed in _filings(task):
+            key = self._key(filed, name)
             if (path := self.folder / f"{key}.json").exists():
                 break
         else:
@@ -77,8 +83,8 @@ class Store:
             record = json.loads(path.read_bytes())
             newer = record["format_version"] > FORMAT_VERSION
             if not newer and record["checksum"] == fingerprint(key, record["scores"]):
-                if "pvar_version" not in record and (risk := earlier_risk(task.model)):
-                    self._risks[name] = risk
+                if "pvar_version" not in record and (risks := _risks_of(task)):
+                    self._risks.setdefault(name, {}).update(dict.fromkeys(risks))
                 return {score: np.array(values) for score, values in record["scores"].items()}
         except (ValueError, KeyError, TypeError):
             newer = False
@@ -90,10 +96,39 @@ class Store:
     def warn_of_earlier_results(self) -> None:
         """Warn once if results that were read are from a release that could get them wrong."""
         if self._risks:
+            risks = {risk: None for each in self._risks.values() for risk in each}
             warn(
                 f"The store {self.folder} holds results of {', '.join(map(repr, self._risks))} "
                 f"from pvar 0.2.0 or earlier, and they are reused. "
-                f"{' '.join(dict.fromkeys(self._risks.values()))} To start afresh, delete that "
-                "folder or use another.",
+                f"{as_sentences(list(risks))} To start afresh, delete that folder or use another.",
                 BacktestWarning,
             )
+
+
+def _filings(task: Task) -> Iterator[Task]:
+    """Yield a task, and then the forms under which 0.2.0 may have filed it."""
+    yield task
+    by_code = replace(task, declared=None)  # a CustomPrior counted by the code of its function
+    if task.declared:
+        yield by_code
+    if isinstance(task.window.index, pd.PeriodIndex) and not task.options["exclude"]:
+        exog = None if task.exog is None else numbered(task.exog, task.first_row)
+        yield replace(by_code, window=numbered(task.window, task.first_row), exog=exog)
+
+
+def _risks_of(task: Task) -> list[str]:
+    risks, dates, spans = [], task.window.index, task.options["exclude"]
+    if spans and isinstance(dates, pd.PeriodIndex):
+        now, then = (calendar.in_spans(dates, x, "exclude") for x in (spans, _cut(spans, dates)))
+        if (now != then).any():
+            risks.append("read a year or a quarter in exclude as only one of the data's periods")
+    with suppress(ValueError):  # a window that is refused today has no design
+        risks = earlier_risks(task.model, task.design) + risks
+    return risks
+
+
+def _cut(spans: Any, dates: pd.PeriodIndex) -> Any:
+    """Return spans as 0.2.0 read their `Period`s."""
+    if isinstance(spans, tuple | list):
+        return [_cut(each, dates) for each in spans]
+    return pd.Period(spans, freq=dates.freq) if isinstance(spans, pd.Period) else spans

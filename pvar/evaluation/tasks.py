@@ -11,6 +11,7 @@ import pandas as pd
 
 from pvar.core.fingerprint import fingerprint
 from pvar.core.threads import single_thread
+from pvar.data.design import Design
 from pvar.evaluation.exogenous import without_constant_exog
 from pvar.evaluation.scoring import Scores, score_forecasts
 from pvar.models.provenance import declared_fingerprint, has_custom_prior
@@ -50,6 +51,8 @@ class Task:
         The exogenous series over the window and the dates to forecast.
     declared
         The `declaration` of the calling process, if it is needed.
+    first_row
+        The position of the window's first row in the data.
     """
 
     model: Model
@@ -60,6 +63,7 @@ class Task:
     entropy: int
     exog: pd.DataFrame | None = None
     declared: str | None = None
+    first_row: int = 0
 
     @property
     def origin(self) -> Any:
@@ -76,6 +80,13 @@ class Task:
         """Return the model and the exogenous series as this window can fit them."""
         return without_constant_exog(self.model, self.window, self.exog, self.options["exclude"])
 
+    def design(self) -> Design:
+        """Return the window as the model lays it out, without the warnings of a fit."""
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            model, exog = self.fitted_parts()
+            return model.design(self.window, exclude=self.options["exclude"], exog=exog)
+
     def declaration(self) -> str | None:
         """Return a digest of the model with what its `CustomPrior` declares in this process."""
         if not has_custom_prior(self.model):
@@ -83,9 +94,7 @@ class Task:
         with _ONE_FIT_AT_A_TIME, single_thread(), warnings.catch_warnings():
             warnings.simplefilter("ignore")
             try:
-                model, exog = self.fitted_parts()
-                design = model.design(self.window, exclude=self.options["exclude"], exog=exog)
-                return declared_fingerprint(model, design)
+                return declared_fingerprint(self.fitted_parts()[0], self.design())
             except Exception:  # the fit will report it
                 return UNDECLARED
 

@@ -60,6 +60,14 @@ class Provenance:
     earlier_risk: str | None
 
 
+@dataclass(frozen=True)
+class EarlierData:
+    """The digests that 0.2.0 gave the data if their dates were text, which it threw away."""
+
+    oldest_first: str
+    newest_first: str
+
+
 class Checkpoint:
     """The checkpoint of one run, which is created if the file is not there. Close it after use.
 
@@ -70,6 +78,8 @@ class Checkpoint:
     model, identity
         The model, and what else must be the same for the run to carry on, by the name that an
         error would use.
+    earlier_data
+        What may stand for the identity's "data" in a file of 0.2.0.
     seed, seeded
         The run's seed, and whether the user chose it. If not, the file's seed replaces it.
 
@@ -86,6 +96,7 @@ class Checkpoint:
         path: str | PathLike[str],
         model: Provenance,
         identity: dict[str, Any],
+        earlier_data: EarlierData,
         seed: int,
         seeded: bool,
     ) -> None:
@@ -108,12 +119,12 @@ class Checkpoint:
                 self.path, timeout=_SECONDS_FOR_LOCK, isolation_level=None
             )
         try:
-            self._open(model, identity | ({"random_seed": seed} if seeded else {}))
+            self._open(model, identity | ({"random_seed": seed} if seeded else {}), earlier_data)
         except BaseException:
             self.close()
             raise
 
-    def _open(self, model: Provenance, identity: dict[str, Any]) -> None:
+    def _open(self, model: Provenance, identity: dict[str, Any], earlier_data: EarlierData) -> None:
         with self._reading():
             self._database.execute("PRAGMA trusted_schema = OFF")
             self._reserve()
@@ -126,6 +137,14 @@ class Checkpoint:
                 f"The checkpoint {self.path} was written by a newer pvar. Upgrade pvar."
             )
         earlier = "pvar_version" not in settings
+        if earlier and settings.get("data") == earlier_data.oldest_first:
+            identity = identity | {"data": earlier_data.oldest_first}
+        elif earlier and settings.get("data") == earlier_data.newest_first:
+            raise ValueError(
+                f"The checkpoint {self.path} was begun by pvar 0.2.0 or earlier on these rows with "
+                "the newest first. Those releases ignored dates held as text and fitted such rows "
+                "backwards, so its draws are wrong. Delete it, or give another path."
+            )
         for name, value in (identity | ({"model": model.fields} if earlier else {})).items():
             if settings.get(name) != value and (name, value) != ("thin", AUTO):
                 was = ""

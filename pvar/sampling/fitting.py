@@ -15,6 +15,7 @@ from pvar.core import checks, memory
 from pvar.core.fingerprint import fingerprint
 from pvar.core.specification import Specification
 from pvar.data.design import Design
+from pvar.data.undated import numbered
 from pvar.posterior.alignment import aligned
 from pvar.posterior.compat import InferenceData
 from pvar.posterior.diagnostics import ConvergenceWarning, warn_if_chains_disagree
@@ -23,7 +24,7 @@ from pvar.posterior.sample import assemble
 from pvar.sampling.batches import AUTO, Schedule
 from pvar.sampling.blueprint import constants_of
 from pvar.sampling.chains import Chains
-from pvar.sampling.checkpoints import Checkpoint, Provenance
+from pvar.sampling.checkpoints import Checkpoint, EarlierData, Provenance
 from pvar.sampling.closed_form import ClosedForm
 from pvar.sampling.recording import Recorder
 from pvar.sampling.thinning import note_thin
@@ -186,5 +187,12 @@ def _checkpoint(target: Target, run: Run, seed: int) -> AbstractContextManager[C
         "chains": run.chains,
         "var_names": run.var_names,
     }
-    seeded = run.random_seed is not None
-    return closing(Checkpoint(run.checkpoint, target.provenance(), identity, seed, seeded))
+    forwards, backwards = (
+        fingerprint(numbered(design.data[rows]), design.excluded[rows], numbered(design.exog[rows]))
+        for rows in (np.s_[:], np.s_[::-1])
+    )
+    model, seeded = target.provenance(), run.random_seed is not None
+    if isinstance(target.source, ClosedForm):  # only the seed is reused
+        model = replace(model, earlier_risk=None)
+    earlier = EarlierData(forwards, backwards)
+    return closing(Checkpoint(run.checkpoint, model, identity, earlier, seed, seeded))

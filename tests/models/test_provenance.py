@@ -16,7 +16,7 @@ import pytest
 
 import pvar
 from pvar.core.fingerprint import fingerprint
-from pvar.models.provenance import declared_fingerprint, earlier_risk
+from pvar.models.provenance import declared_fingerprint, provenance
 from tests.support.fitting import noise, quick_fit
 
 settings = ModuleType("settings")
@@ -114,10 +114,44 @@ def test_other_fields_count_and_the_wording_of_the_function_does_not():
     assert digest(pvar.VAR(1, pvar.CustomPrior(constant, 1.0))) != digest(MODELS["constant"])
 
 
-def test_only_custom_priors_and_stochastic_volatility_are_at_risk():
-    assert earlier_risk(pvar.models.conjugate_savs()) is None
-    assert "CustomPrior" not in earlier_risk(pvar.models.tvp_sv())
-    assert "volatility" not in earlier_risk(MODELS["drift"])
+def risk_of(model, data, exog=None):
+    return provenance(model, model.design(data, exog=exog)).earlier_risk
+
+
+def test_only_what_has_been_corrected_is_at_risk():
+    data, adaptive = noise(40, 2), pvar.VAR(1, pvar.AdaptiveMinnesota())
+    raw, drift = pvar.VAR(1, pvar.Normal(), standardize=False), pvar.RandomWalk(pvar.Normal())
+    for model in (pvar.models.conjugate_savs(), pvar.VAR(1, pvar.Flat()), adaptive, raw):
+        assert risk_of(model, data) is None
+    assert "CustomPrior" not in risk_of(pvar.models.tvp_sv(), data)
+    assert "volatility" not in risk_of(MODELS["drift"], data)
+    assert "flat or loose" in risk_of(raw, data + 100)
+    assert "flat or loose" in risk_of(pvar.VAR(1, pvar.Flat(), drift=drift), data)
+    assert "AdaptiveMinnesota" in risk_of(adaptive, data, np.tile(np.eye(4), (10, 1)))
+    assert "AdaptiveMinnesota" in risk_of(adaptive, (data + 1).cumsum())
+
+
+def as_of_0_2_0(path, **changes):
+    with closing(sqlite3.connect(path)) as database, database:
+        run = json.loads(database.execute("SELECT settings FROM run").fetchone()[0])
+        assert run.pop("pvar_version") == pvar.__version__
+        database.execute("UPDATE run SET settings = ?", [json.dumps(run | changes)])
+
+
+@pytest.mark.parametrize("step", [1, -1])
+def test_a_checkpoint_of_0_2_0_with_dates_as_text_carries_on_if_it_ran_forwards(tmp_path, step):
+    model, data, path = pvar.VAR(1, pvar.Normal()), noise(30, 2)[::step], tmp_path / "run"
+    first = quick_fit(model, data.reset_index(drop=True), checkpoint=path)  # as it read them
+    as_of_0_2_0(path)
+    options = {"data": data.rename(index=str), "draws": 40, "checkpoint": path}
+    if step < 0:
+        with pytest.raises(ValueError, match=r"newest first.*backwards"):
+            quick_fit(model, **options)
+        return
+    longer = quick_fit(model, **options).posterior
+    np.testing.assert_array_equal(longer["coef"][:, :30], first.posterior["coef"])
+    with pytest.raises(ValueError, match="in its data"):
+        quick_fit(model, **options | {"data": options["data"] + 1})
 
 
 def test_a_checkpoint_is_refused_after_a_change_unless_it_is_of_0_2_0(tmp_path, monkeypatch):
@@ -127,11 +161,7 @@ def test_a_checkpoint_is_refused_after_a_change_unless_it_is_of_0_2_0(tmp_path, 
     with pytest.raises(ValueError, match=r"in its model .*CustomPrior"):
         quick_fit(model, data, checkpoint=path)
 
-    with closing(sqlite3.connect(path)) as database, database:
-        run = json.loads(database.execute("SELECT settings FROM run").fetchone()[0])
-        assert run.pop("pvar_version") == pvar.__version__
-        as_before = json.dumps(run | {"model": fingerprint(model)})
-        database.execute("UPDATE run SET settings = ?", [as_before])
+    as_of_0_2_0(path, model=fingerprint(model))
     with pytest.warns(UserWarning, match=r"0\.2\.0.*CustomPrior.*start afresh") as caught:
         again = quick_fit(model, data, checkpoint=path)
     assert [each.filename for each in caught if "0.2.0" in str(each.message)] == [
