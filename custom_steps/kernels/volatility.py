@@ -177,7 +177,7 @@ def propose_block(
         inverse_pivots[t], out[t] = inverse_pivot, carried + math.sqrt(inverse_pivot) * noise[t]
     standard = (h[stop] - level) / sigma if stop < h.size else 0.0
     for back in range(stop - start):
-        t = np.uint64(stop - 1 - back)
+        t = np.uint64(stop - 1 - back)  # type: ignore[assignment]
         standard = out[t] + (rho * inverse_pivots[t]) * standard
         out[t] = level + sigma * standard
 

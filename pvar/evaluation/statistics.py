@@ -93,7 +93,7 @@ def _null_pair_ratios(losses: np.ndarray, pairs: np.ndarray, overlap: int) -> np
     The mean loss and its cosine projections are then independent normals with one covariance.
     """
     relative = losses - losses[0]
-    root = np.linalg.qr((relative - relative.mean(axis=1, keepdims=True)).T, mode="r")
+    root: Any = np.linalg.qr((relative - relative.mean(axis=1, keepdims=True)).T, mode="r")
     shape = (len(root), 1 + _cosines(losses.shape[1], overlap), _SET_DRAWS)
     draws = np.tensordot(root.T, np.random.default_rng(0).standard_normal(shape), 1)
     squares = (np.square(draws[first] - draws[second]) for first, second in pairs)
