@@ -12,7 +12,7 @@ from pvar.data.design import Design
 from pvar.data.magnitudes import unlagged_sizes, widening
 
 LOOSE_VARIANCE = 10.0  # of intercepts and covariance terms
-_SMALL_VARIANCE = 0.1  # below it, the prior of an error variance is scaled down with it
+SMALL_VARIANCE = 0.1  # below it, the prior of an error variance is scaled down with it
 
 
 class AdaptivePosterior:
@@ -62,11 +62,11 @@ class AdaptivePosterior:
         error_sd = np.sqrt(error_variance)
         sizes = np.hstack([unlagged_sizes(design), error_sd[:, None] / error_sd])
         self.loose_variance = LOOSE_VARIANCE * widening(sizes) ** 2
-        small = error_variance < _SMALL_VARIANCE
+        small = error_variance < SMALL_VARIANCE
         self.variance_scale = VARIANCE_SCALE * np.where(small, error_variance, 1.0)
         # By equation: how the unlagged coefficients follow the lagged, and a root of their rest.
         self._ties: list[tuple[np.ndarray, np.ndarray]] = []
-        tied = _overlap(*np.split(regressors, [n_lagged], axis=1))
+        tied = overlap_of(*np.split(regressors, [n_lagged], axis=1))
         for i, unit in enumerate(unit_variance):
             width = self.n_regressors + i
             loose = self.loose_variance[i, : width - n_lagged]
@@ -137,7 +137,7 @@ class AdaptivePosterior:
         return {"coef": coef, "covariance": root @ root.mT}
 
 
-def _overlap(lagged: np.ndarray, unlagged: np.ndarray) -> bool:
+def overlap_of(lagged: np.ndarray, unlagged: np.ndarray) -> bool:
     """Tell whether the unlagged regressors nearly repeat each other, or explain half of a lag."""
     if not unlagged.size:
         return False

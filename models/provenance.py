@@ -14,7 +14,7 @@ import pytensor.tensor as pt
 from pvar.core.fingerprint import fingerprint
 from pvar.core.graphs import graph_fingerprint
 from pvar.core.specification import Specification
-from pvar.custom_steps.adaptive import _SMALL_VARIANCE, _overlap
+from pvar.custom_steps.adaptive import SMALL_VARIANCE, overlap_of
 from pvar.data.design import Design
 from pvar.data.magnitudes import lag_sizes, unlagged_sizes, widening
 from pvar.models.declaration import building
@@ -82,9 +82,9 @@ def _adaptive_prior_changed(design: Design) -> bool:
     variances = design.ar_variances(1)
     impacts = np.tril(np.sqrt(variances[:, None] / variances))
     return (
-        variances.min() < _SMALL_VARIANCE
+        variances.min() < SMALL_VARIANCE
         or _widened(unlagged_sizes(design), impacts)
-        or _overlap(*np.split(design.rows()[1], [design.n_lagged], axis=1))
+        or overlap_of(*np.split(design.rows()[1], [design.n_lagged], axis=1))
     )
 
 

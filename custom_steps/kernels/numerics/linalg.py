@@ -9,7 +9,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import get_cython_function_address, intrinsic
 
-from pvar.custom_steps.kernels.numerics.jit import inner_kernel, kernel
+from pvar.custom_steps.kernels.numerics.jit import borrowing_kernel, inner_kernel, kernel
 
 
 def _scipy_routine(library: str, name: str, n_arguments: int) -> Any:
@@ -19,6 +19,7 @@ def _scipy_routine(library: str, name: str, n_arguments: int) -> Any:
 
 
 _dsyrk = _scipy_routine("blas", "dsyrk", 10)
+_dgemm = _scipy_routine("blas", "dgemm", 13)
 _dpotrf = _scipy_routine("lapack", "dpotrf", 5)
 _UPPER, _PLAIN, _TRANSPOSED = (np.uint8(ord(letter)) for letter in "UNT")
 
@@ -47,6 +48,44 @@ def add_multiple(y: np.ndarray, factor: float, x: np.ndarray) -> None:
     """Add factor * x to y, over the length of x."""
     for t in range(x.size):
         y[t] += factor * x[t]
+
+
+@kernel
+def products_of_rows(a: np.ndarray, b: np.ndarray, out: np.ndarray, offset: int) -> None:
+    """Put AB' in the first rows of `out`, from column `offset` on."""
+    inner = np.int32(a.shape[1])
+    _dgemm(
+        _ref(_TRANSPOSED),
+        _ref(_PLAIN),
+        _ref(np.int32(len(b))),
+        _ref(np.int32(len(a))),
+        _ref(inner),
+        _ref(1.0),
+        b.ctypes,
+        _ref(inner),
+        a.ctypes,
+        _ref(inner),
+        _ref(0.0),
+        out[0, offset:].ctypes,
+        _ref(np.int32(out.shape[1])),
+    )
+
+
+@borrowing_kernel
+def products_of_few_rows(a: np.ndarray, b: np.ndarray, out: np.ndarray, offset: int) -> None:
+    """Do as `products_of_rows` for a short A, where BLAS would spend most of its time copying B."""
+    last = len(a) - 1
+    for p in range(0, len(a), 4):
+        q, r, s = min(p + 1, last), min(p + 2, last), min(p + 3, last)
+        for j in range(len(b)):
+            first = second = third = fourth = 0.0
+            for t in range(a.shape[1]):
+                first += a[p, t] * b[j, t]
+                second += a[q, t] * b[j, t]
+                third += a[r, t] * b[j, t]
+                fourth += a[s, t] * b[j, t]
+            out[p, offset + j], out[q, offset + j] = first, second
+            out[r, offset + j], out[s, offset + j] = third, fourth
 
 
 @kernel
