@@ -57,6 +57,8 @@ class JointTest:
         """
         design = (model or self.model).pvar.design
         for position, step in enumerate(steps):
+            if hasattr(step, "share"):
+                step.share = 1.0
             start_chain(step, np.random.default_rng([1, position]), 0, sweeps)
         moved = []
         for point, data in zip(self.points, self.data, strict=True):
@@ -69,7 +71,7 @@ class JointTest:
             changed = [not np.array_equal(old[name], new[name]) for old, new in pairs]
             assert np.mean(changed) > 0.1, f"{name} hardly moves"
         after = self._statistics(moved)
-        return max(_z_scores(self.before[name], after[name]).max() for name in after)
+        return max(z_scores(self.before[name], after[name]).max() for name in after)
 
     def _statistics(self, points):
         values = {name: np.array([point[name] for point in points]) for name in points[0]}
@@ -83,7 +85,7 @@ def _transformed(model, rv):
     return rv if transform is None else transform.forward(rv, *rv.owner.inputs)
 
 
-def _z_scores(before, after):
+def z_scores(before, after):
     """Compare location and spread of up to 20 elements, and of all together, by bounded ranks."""
     assert not np.isnan(after).any()
     ranks = rankdata(np.concatenate([before, after]), axis=0) / (2 * len(before)) - 0.5

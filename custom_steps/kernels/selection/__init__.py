@@ -1,0 +1,1 @@
+"""Moves of local scales with the sizeable coefficients of a block integrated out."""
