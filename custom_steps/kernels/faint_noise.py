@@ -11,7 +11,7 @@ import numpy as np
 from numpy.random import Generator
 
 from pvar.custom_steps.kernels.numerics.jit import kernel, vector_kernel
-from pvar.custom_steps.kernels.numerics.normal import draw_normal
+from pvar.custom_steps.kernels.volatility_proposals import propose_volatility
 
 # A series is moved if the unexplained variance is under this multiple of the common part's.
 _FAINT = 3.0
@@ -76,28 +76,10 @@ def _move(
     h: np.ndarray,
     proposal: np.ndarray,
 ) -> tuple[float, float]:
-    """Make Metropolis moves in turn for the level, sigma and the standardised path.
-
-    Each rotates its standard normal variable towards a fresh one, which preserves the prior, so
-    the likelihood ratio decides alone.
-    """
+    """Make Metropolis moves in turn for the level, sigma and the standardised path."""
     current = _log_likelihood(h, data)
     for move in range(3):
-        angle = 1.5 * rng.random() ** 2
-        keep, fresh = math.cos(angle), math.sin(angle)
-        new_level, new_sigma = level, sigma
-        if move == 0:
-            new_level = keep * level + fresh * prior[0] * draw_normal(rng)
-        elif move == 1:
-            new_sigma = abs(keep * sigma + fresh * math.sqrt(prior[1]) * draw_normal(rng))
-        if move < 2:
-            for t in range(h.size):
-                proposal[t] = new_level + (new_sigma / sigma) * (h[t] - level)
-        else:
-            noise = draw_normal(rng) / math.sqrt(1.0 - rho * rho)
-            for t in range(h.size):
-                proposal[t] = level + keep * (h[t] - level) + fresh * sigma * noise
-                noise = rho * noise + draw_normal(rng)
+        new_level, new_sigma = propose_volatility(rng, move, prior, rho, level, sigma, h, proposal)
         proposed = _log_likelihood(proposal, data)
         if proposed - current + rng.standard_exponential() > 0.0:
             level, sigma, current = new_level, new_sigma, proposed

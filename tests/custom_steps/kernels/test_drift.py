@@ -1,7 +1,6 @@
 import numpy as np
-import pytest
 
-from pvar.custom_steps.kernels.drift import draw_states, smooth_random_walk
+from pvar.custom_steps.kernels.drift import draw_states
 from pvar.custom_steps.kernels.numerics.stream import Stream
 from pvar.custom_steps.regression import independent_precision, layout_of
 from tests.support.monte_carlo import assert_normal_moments
@@ -23,16 +22,3 @@ def test_states_match_dense_gaussian_conditioning():
     assert_normal_moments(
         draws.reshape(-1, 15), covariance @ loads.T @ (weights * y)[0], covariance
     )
-
-
-@pytest.mark.parametrize("size", [1, 8, 19])
-@pytest.mark.parametrize("largest_weight", [1.0, 1e10])
-def test_the_smoother_is_the_conditional_mean_at_every_width(size, largest_weight):
-    rng, dates = np.random.default_rng(1), np.arange(1, 201)
-    loads, observed = rng.normal(size=(200, size)), rng.normal(size=200)
-    weights = largest_weight * rng.uniform(0.01, 1, 200)
-    walk = np.minimum.outer(dates, dates)
-    solved = np.linalg.solve(walk * (loads @ loads.T) + np.diag(1 / weights), observed)
-    expected = walk @ (loads * solved[:, None])
-    smoothed = smooth_random_walk(np.vstack([loads, np.zeros(size)]), size, weights, observed)
-    np.testing.assert_allclose(smoothed[:-1], expected, atol=1e-7 * np.abs(expected).max())

@@ -1,0 +1,64 @@
+"""Proposals for a log-variance process that keep its prior, so the likelihood decides alone."""
+
+import math
+
+import numpy as np
+from numpy.random import Generator
+
+from pvar.custom_steps.kernels.numerics.bulk import draw_normals
+from pvar.custom_steps.kernels.numerics.jit import kernel
+from pvar.custom_steps.kernels.numerics.normal import draw_normal
+from pvar.custom_steps.kernels.volatility import propose_block
+
+
+@kernel
+def propose_volatility(
+    rng: Generator,
+    move: int,
+    prior: tuple[float, float],
+    rho: float,
+    level: float,
+    sigma: float,
+    h: np.ndarray,
+    proposal: np.ndarray,
+) -> tuple[float, float]:
+    """Propose the level (move 0), sigma (1) the standardised path (2) or a part of it (3).
+
+    Each is a standard normal variable that is rotated towards a fresh one. `prior` is (sd of the
+    level, mean of sigma^2). The new level and sigma are returned.
+    """
+    angle = 1.5 * rng.random() ** 2
+    keep, fresh = math.cos(angle), math.sin(angle)
+    new_level, new_sigma = level, sigma
+    if move == 0:
+        new_level = keep * level + fresh * prior[0] * draw_normal(rng)
+    elif move == 1:
+        new_sigma = abs(keep * sigma + fresh * math.sqrt(prior[1]) * draw_normal(rng))
+    if move < 2:
+        for t in range(h.size):
+            proposal[t] = new_level + (new_sigma / sigma) * (h[t] - level)
+    elif move == 3:
+        _propose_stretch_of_dates(rng, (level, rho, sigma), h, proposal)
+    else:
+        noise = draw_normal(rng) / math.sqrt(1.0 - rho * rho)
+        for t in range(h.size):
+            proposal[t] = level + keep * (h[t] - level) + fresh * sigma * noise
+            noise = rho * noise + draw_normal(rng)
+    return new_level, new_sigma
+
+
+@kernel
+def _propose_stretch_of_dates(
+    rng: Generator, process: tuple[float, float, float], h: np.ndarray, proposal: np.ndarray
+) -> None:
+    """Draw some consecutive dates from the prior, given all the others."""
+    length = 2 + int(0.5 * h.size * rng.random() ** 2)
+    start = int(rng.random() * (h.size + length - 1)) - length + 1
+    noise, nothing = np.empty(h.size), np.zeros(h.size)
+    draw_normals(rng, noise)
+    for t in range(h.size):
+        proposal[t] = h[t]
+    stop = min(start + length, h.size)
+    propose_block(
+        noise, nothing, nothing, process, h, max(start, 0), stop, np.empty(h.size), proposal
+    )
