@@ -7,7 +7,7 @@ draw. So `fit` hands it one step that runs a batch of sweeps and sends back only
 import os
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -18,11 +18,13 @@ import pymc as pm
 from pvar.core import checks
 from pvar.core.threads import single_thread
 from pvar.custom_steps.base import GibbsStep, Point, Sampler
+from pvar.custom_steps.search.trials import search_for
 from pvar.custom_steps.user_variables import exact_rounding
 from pvar.custom_steps.workspace import Workspace
 from pvar.posterior.compat import start_chain
 from pvar.sampling.step_state import from_plain, to_plain
 
+_SEARCH_SHARE = 0.7  # of the warm-up
 AUTO = "auto"  # in place of a number, a thin that the warm-up is to choose
 
 
@@ -76,11 +78,15 @@ class ChainState:
 
 @dataclass(frozen=True)
 class Batch:
-    """The draws that a chain has kept since its last batch, and its state after them."""
+    """The draws that a chain has kept since its last batch, and its state after them.
+
+    A chain that is `searching` cannot carry on from that state. It would begin again.
+    """
 
     chain: int
     state: ChainState
     draws: dict[str, np.ndarray]
+    searching: bool = False
 
 
 class _Stack:
@@ -149,6 +155,7 @@ class BatchStep(GibbsStep):
             state.divergences,
             state.point,
         )
+        self.search: Iterator[None] | None = None
         # Matched by name, since a checkpoint's release may have had more steps, or fewer.
         for name in {name for name, _ in state.steps}:
             methods = [method for method in self.sampler.methods if method.name == name]
@@ -164,10 +171,13 @@ class BatchStep(GibbsStep):
 
     def step(self, point: Point) -> tuple[Point, list[dict]]:
         """Run the next batch."""
-        schedule = self.schedule
+        schedule, search_end = self.schedule, int(_SEARCH_SHARE * self.schedule.tune)
         if self.sweeps == 0:
-            point = self._dispersed(point)
-        workspace, end = Workspace(point | self.resumed_point), self.sweeps + self.length
+            self.workspace = Workspace(self._dispersed(point))
+            self.search = search_for(self.sampler, self.workspace, search_end)
+        elif self.search is None:
+            self.workspace = Workspace(point | self.resumed_point)
+        workspace, end = self.workspace, self.sweeps + self.length
         end = min(end, schedule.sweeps)
         kept = _Stack(schedule.kept(end) - schedule.kept(self.sweeps))
         self.resumed_point = {}
@@ -175,7 +185,12 @@ class BatchStep(GibbsStep):
             while (sweep := self.sweeps) < end:
                 if sweep == schedule.tune:
                     self.sampler.stop_tuning()
-                statistics = self.sampler.sweep(workspace)
+                if sweep == search_end:
+                    self.search = None
+                if self.search is None:
+                    statistics = self.sampler.sweep(workspace)
+                else:
+                    next(self.search)
                 self.sweeps += 1
                 if sweep >= schedule.tune:
                     self.divergences += any(each.get("diverging") for each in statistics if each)
@@ -183,7 +198,8 @@ class BatchStep(GibbsStep):
                     kept.append(self.record(workspace))
         methods = [] if self.resume is None else self.sampler.methods
         states = [(method.name, to_plain(method.sampling_state)) for method in methods]
-        batch = Batch(self.chain, ChainState(self.sweeps, self.divergences, states), kept.filled())
+        state = ChainState(self.sweeps, self.divergences, states)
+        batch = Batch(self.chain, state, kept.filled(), self.search is not None)
         return dict(workspace), [{"batch": batch}]
 
     def _dispersed(self, point: Point) -> Point:
