@@ -13,7 +13,10 @@ from pvar.custom_steps.factors import LoadingsStep as LoadingsStep
 from pvar.custom_steps.flat import FlatStep as FlatStep
 from pvar.custom_steps.gamma_scales import GammaScaleStep as GammaScaleStep
 from pvar.custom_steps.horseshoe import HorseshoeStep as HorseshoeStep
+from pvar.custom_steps.marginal_drift import MarginalDriftStep as MarginalDriftStep
 from pvar.custom_steps.multipliers import MultiplierStep as MultiplierStep
+from pvar.custom_steps.selection import ColumnStep as ColumnStep
+from pvar.custom_steps.selection import SelectionStep as SelectionStep
 from pvar.custom_steps.spike_and_slab import InclusionStep as InclusionStep
 from pvar.custom_steps.volatility import VolatilityStep as VolatilityStep
 from pvar.custom_steps.wishart import CovarianceStep as CovarianceStep

@@ -1,6 +1,6 @@
 """What every step method shares, and the compound sampler that runs them in turn."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -66,13 +66,34 @@ class GibbsStep(BlockedStep):
         return point | self.draw(point), [{}]
 
 
+class DearStep(GibbsStep):
+    """A step that costs more than a sweep of the others, and so joins only a `share` of them."""
+
+    share = 1.0
+
+    def draw(self, point: Point) -> Point:
+        """Update the variables, or pass."""
+        return self.update(point) if self.rng.random() < self.share else {}
+
+    def update(self, point: Point) -> Point:
+        """Return new values for the variables that the step changes."""
+        raise NotImplementedError
+
+
+def compile_kernels(steps: Iterable[GibbsStep], point: Point) -> None:
+    """Run every step once, so that later processes find its kernels compiled."""
+    with single_thread():
+        for step in steps:
+            point = point | (step.update if isinstance(step, DearStep) else step.draw)(point)
+
+
 class Sampler(CompoundStep):
     """A `pm.CompoundStep` that keeps BLAS on one thread, and lets its steps share work."""
 
-    def sweep(self, workspace: Workspace) -> list[dict]:
-        """Run every step once on a workspace, in place, and return their statistics."""
+    def sweep(self, workspace: Workspace, methods: Sequence[Any] | None = None) -> list[dict]:
+        """Run every step, or some, once on a workspace, in place. Return their statistics."""
         statistics: list[dict] = []
-        for method in self.methods:
+        for method in self.methods if methods is None else methods:
             if isinstance(method, GibbsStep):
                 workspace.update(method.draw(workspace))
                 statistics.append({})

@@ -5,13 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from pvar.custom_steps.base import GibbsStep, Point
+from pvar.custom_steps.base import DearStep, Point
 from pvar.custom_steps.kernels.gamma_scales import draw_gamma_scales
+from pvar.custom_steps.kernels.selection.laws import GAMMA, LAPLACE, law_of
+from pvar.custom_steps.local_scales import LocalScales
 from pvar.custom_steps.regression import Reader, Regression, layout_of
+
+_VERY_SPARSE = 0.02
 
 
 @dataclass(frozen=True)
-class GammaScales:
+class GammaScales(LocalScales):
     """The scales of one block of coefficients. Called on a point, it gives their log prior sd.
 
     Attributes
@@ -40,8 +44,36 @@ class GammaScales:
             return 0.5 * point[self.log_gamma]
         return point[self.log_gamma] + 0.5 * point[self.log_psi]
 
+    @property
+    def very_sparse(self) -> bool:
+        """Whether every group's shape is tiny."""
+        return bool(self.shape.max() < _VERY_SPARSE)
 
-class GammaScaleStep(GibbsStep):
+    @property
+    def variables(self) -> list[str]:
+        """The logs of the gamma and of any exponential variables."""
+        return [self.log_gamma, self.log_psi] if self.log_psi else [self.log_gamma]
+
+    def law_numbers(self) -> np.ndarray:
+        """Return the groups."""
+        return self.group
+
+    def laws(self, point: Point) -> list[list[float]]:
+        """Return each group's gamma law."""
+        kind = (LAPLACE, 1.0) if self.log_psi else (GAMMA, 0.5)
+        pairs = zip(self.shape.tolist(), self.log_rate(point).tolist(), strict=True)
+        return [law_of(*kind, shape, log_rate) for shape, log_rate in pairs]
+
+    def read(self, point: Point) -> tuple[np.ndarray, np.ndarray | float]:
+        """Return log G, and half of any log psi."""
+        return point[self.log_gamma], 0.5 * point[self.log_psi] if self.log_psi else 0.0
+
+    def entries(self, u: np.ndarray, offset: np.ndarray) -> Point:
+        """Undo `read`."""
+        return {self.log_gamma: u} | ({self.log_psi: 2.0 * offset} if self.log_psi else {})
+
+
+class GammaScaleStep(DearStep):
     """Draw local scales by GIG, then move each with its coefficient integrated out.
 
     Parameters
@@ -60,6 +92,8 @@ class GammaScaleStep(GibbsStep):
         # The kernel takes each kind of variable as one flat array, block after block.
         self.kinds = [names for names in zip(*triples, strict=True) if names[0]]
         super().__init__(name for names in self.kinds for name in names)
+        # Under a very sparse prior its time goes on births that `SelectionStep` tries too.
+        self.share = 0.5 if scales.very_sparse else 1.0
         self.places, layouts, start = [], [], 0
         for block in self.blocks:
             first, column = layout_of(regression.prior_mean.shape, regression.place_of(block.coef))
@@ -68,7 +102,7 @@ class GammaScaleStep(GibbsStep):
             start += column.size
         self.layout = tuple(np.concatenate(parts) for parts in zip(*layouts, strict=True))
 
-    def draw(self, point: Point) -> Point:
+    def update(self, point: Point) -> Point:
         """Draw the scales, and the coefficients whose scales move."""
         regression, scales = self.regression, self.scales
         flat = [np.concatenate([point[name] for name in names], axis=None) for names in self.kinds]

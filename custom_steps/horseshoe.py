@@ -2,17 +2,44 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from pvar.custom_steps.base import GibbsStep, Point
+from pvar.custom_steps.kernels.selection.laws import CAUCHY, law_of
+from pvar.custom_steps.local_scales import LocalScales
 from pvar.custom_steps.regression import Regression
 from pvar.custom_steps.rescaling import stretch
 
 
-def horseshoe_log_sd(coef: str, shared: str, point: Point) -> np.ndarray:
-    """Return the log prior sd of the coefficients `coef`, whose global scale is named `shared`."""
-    return point[f"{coef}_local_scale_log__"] + point[f"{shared}_log__"]
+@dataclass(frozen=True)
+class HorseshoeScales(LocalScales):
+    """The scales of the coefficients `coef`, whose global scale is named `shared`."""
+
+    coef: str
+    shared: str
+
+    def __call__(self, point: Point) -> np.ndarray:
+        """Return the log prior sd."""
+        return np.add(*self.read(point))
+
+    @property
+    def variables(self) -> list[str]:
+        """The local scales."""
+        return [f"{self.coef}_local_scale"]
+
+    def laws(self, point: Point) -> list[list[float]]:
+        """Return the half-Cauchy law."""
+        return [law_of(CAUCHY)]
+
+    def read(self, point: Point) -> tuple[np.ndarray, np.ndarray]:
+        """Return the logs of the local scales and of the global one."""
+        return point[f"{self.coef}_local_scale_log__"], point[f"{self.shared}_log__"]
+
+    def entries(self, u: np.ndarray, offset: np.ndarray) -> Point:
+        """Undo `read`."""
+        return {f"{self.coef}_local_scale_log__": u}
 
 
 class HorseshoeStep(GibbsStep):

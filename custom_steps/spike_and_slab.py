@@ -7,10 +7,12 @@ import numpy as np
 from scipy.special import logit
 
 from pvar.custom_steps.base import GibbsStep, Point
+from pvar.custom_steps.kernels.selection.laws import TWO_POINTS, law_of
+from pvar.custom_steps.local_scales import LocalScales
 
 
 @dataclass(frozen=True)
-class SpikeAndSlab:
+class SpikeAndSlab(LocalScales):
     """Two normal laws for one block of coefficients. Called on a point, it gives the log prior sd.
 
     Attributes
@@ -36,6 +38,23 @@ class SpikeAndSlab:
     def __call__(self, point: Any) -> Any:
         """Return the log prior sd, from a point or, as a tensor, from the PyMC model."""
         return self.log_spike + np.float64(self.log_ratio) * point[self.included]
+
+    @property
+    def variables(self) -> list[str]:
+        """The indicators."""
+        return [self.included]
+
+    def laws(self, point: Point) -> list[list[float]]:
+        """Return the law on two points."""
+        return [law_of(TWO_POINTS, self.log_ratio, self.probability)]
+
+    def read(self, point: Point) -> tuple[np.ndarray, np.ndarray]:
+        """Return the indicators and the spike's log sd."""
+        return point[self.included], self.log_spike
+
+    def entries(self, u: np.ndarray, offset: np.ndarray) -> Point:
+        """Undo `read`."""
+        return {self.included: u.astype(np.int64)}
 
 
 class InclusionStep(GibbsStep):

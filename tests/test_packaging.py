@@ -18,7 +18,9 @@ FOLDERS = [
     *("cli", "plots", "evaluation"),
     *("models", "models.errors", "models.priors", "models.declaration"),
     *("sampling", "posterior.structural", "posterior"),
-    *("custom_steps", "custom_steps.kernels", "custom_steps.kernels.numerics"),
+    *("custom_steps.search", "custom_steps"),
+    *("custom_steps.kernels.marginal_drift", "custom_steps.kernels.selection"),
+    *("custom_steps.kernels", "custom_steps.kernels.numerics"),
     *("readers", "data", "core"),
 ]
 PYMC_STACK = {"pymc", "pytensor", "arviz"}

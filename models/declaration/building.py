@@ -78,7 +78,8 @@ def _declare_parts(
         fitted = coef @ regressors
     else:
         fitted = (declare_states(regression, coef, scales) * regressors).sum(axis=1)
-    steps += coefficient_steps(regression)
+    series = np.append(design.series_of, np.full(shape[1] - design.n_lagged, -1))
+    steps += coefficient_steps(regression, design, series, errors.own_volatility(design))
     steps += errors.declare(design, drift, fitted, regression.residuals)
     return steps, {"coef": partial(_constant_parts, regression, shape[1])}
 

@@ -1,15 +1,24 @@
 """Declaring a regression's drift, and choosing the steps for its coefficients."""
 
-from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 import pymc as pm
 
 from pvar.custom_steps.coefficients import CoefficientStep
 from pvar.custom_steps.drift import DriftingRegression, DriftStep
+from pvar.custom_steps.marginal_drift import MarginalDriftStep
+from pvar.custom_steps.selection import ColumnStep, SelectionStep
+from pvar.custom_steps.volatility import Volatility
+from pvar.data.design import Design
 from pvar.models.declaration.blocks import Block
 from pvar.models.declaration.distributions import Tensor, random_walk
 from pvar.models.declaration.parts import Drift, Prior
+
+# The shares of the sweeps that include the dear steps. With few series, drift mixes fast enough.
+_COLUMN_SHARE = 1 / 4
+_SELECTION_SHARE, _SPARSE_SELECTION_SHARE, _MANY_COEFFICIENTS = 1 / 4, 1 / 2, 50_000
+_DRIFT_SHARE, _SMALL_DRIFT_SHARE, _FEW_SERIES = 1 / 2, 1 / 4, 4
 
 
 def declare_drift(prior: Prior, drift: Drift, block: Block, scales: Block) -> list[Any]:
@@ -26,7 +35,29 @@ def declare_states(regression: DriftingRegression, constant: Tensor, scales: Blo
     return constant[..., None] + pm.modelcontext(None)[scales.name][..., None] * states
 
 
-def coefficient_steps(regression: Any) -> Sequence[Any]:
-    """Return the steps for a regression's coefficients, once all are declared."""
-    steps: list[Any] = [CoefficientStep(regression)] if regression.terms else []
-    return [*steps, DriftStep(regression)] if isinstance(regression, DriftingRegression) else steps
+def coefficient_steps(
+    regression: Any,
+    design: Design,
+    series: np.ndarray,
+    volatility: Volatility | None,
+    correlated: bool = True,
+) -> list[Any]:
+    """Return the steps for a regression's coefficients, once all are declared.
+
+    `series` holds the series that each regressor lags, or -1. `volatility` is that of the
+    equations' own shocks, and `correlated` says whether their errors can be.
+    """
+    if not regression.terms:
+        return []
+    steps: list[Any] = [CoefficientStep(regression)]
+    if correlated:
+        steps.append(ColumnStep(regression, _COLUMN_SHARE))
+    if isinstance(regression, DriftingRegression):
+        share = _DRIFT_SHARE if design.n_series > _FEW_SERIES else _SMALL_DRIFT_SHARE
+        marginal = MarginalDriftStep(regression, design.spread, series, volatility, share)
+        return [*steps, marginal, DriftStep(regression)]
+    selection = SelectionStep(regression, _SELECTION_SHARE)
+    very_sparse = any(prior.very_sparse for _, prior in selection.scales.local)
+    if very_sparse and regression.prior_mean.size < _MANY_COEFFICIENTS:
+        selection.share = _SPARSE_SELECTION_SHARE
+    return [*steps, selection] if selection.scales.local else steps

@@ -8,6 +8,7 @@ from pvar.core.specification import Specification, instance
 from pvar.custom_steps.base import Point
 from pvar.custom_steps.kernels.equations import Precision
 from pvar.custom_steps.regression import Reader
+from pvar.custom_steps.volatility import Volatility
 from pvar.data.design import Design
 from pvar.models.declaration.blocks import Block
 from pvar.models.declaration.distributions import Tensor
@@ -23,6 +24,10 @@ class Errors(Specification):
     def precision(self, design: Design, drift: Any) -> Callable[[Point], Precision]:
         """Return what reads the errors' precision matrices from a point."""
         raise NotImplementedError
+
+    def own_volatility(self, design: Design) -> Volatility | None:
+        """Return the volatility of each series' own shock, if the model has one."""
+        return None
 
     def declare(self, design: Design, drift: Any, fitted: Tensor, residuals: Reader) -> list[Any]:
         """Declare the covariance and the observed `y`, and return the steps that update them.

@@ -49,6 +49,10 @@ class CholeskySV(Errors):
         self._check("prior", general_prior)
         self._check("volatility", instance, SV)
 
+    def own_volatility(self, design: Design) -> Volatility:
+        """Return the volatility of each series' own shock."""
+        return self.volatility.noise(design)
+
     def precision(self, design: Design, drift: Drift | None) -> Callable[[Point], Precision]:
         """Return what reads the precision."""
         volatility = self.volatility.noise(design)
@@ -96,4 +100,13 @@ class CholeskySV(Errors):
             scales = Block("cholesky_drift_sd", dims, (row, column + size), *position)
             steps = declare_drift(self.prior, drift, block, scales)
             free = declare_states(regression, pm.modelcontext(None)[block.name], scales)
-        return free, regression, [*steps, *coefficient_steps(regression)]
+        return (
+            free,
+            regression,
+            [
+                *steps,
+                *coefficient_steps(
+                    regression, design, np.arange(size), volatility, correlated=False
+                ),
+            ],
+        )

@@ -23,7 +23,7 @@ from pvar.custom_steps.factors import (
 )
 from pvar.custom_steps.kernels.equations import Precision
 from pvar.custom_steps.regression import Reader
-from pvar.custom_steps.volatility import VolatilityStep
+from pvar.custom_steps.volatility import Volatility, VolatilityStep
 from pvar.data.design import Design
 from pvar.models.declaration.distributions import Tensor
 from pvar.models.declaration.likelihood import by_included_date, observed
@@ -56,6 +56,10 @@ class FactorSV(Errors):
 
     def _errors(self, design: Design) -> FactorErrors:
         return FactorErrors(self.volatility.noise(design), self.volatility.factors(design))
+
+    def own_volatility(self, design: Design) -> Volatility:
+        """Return the volatility of each series' own shock."""
+        return self.volatility.noise(design)
 
     def precision(self, design: Design, drift: Any) -> Callable[[Point], Precision]:
         """Return what reads the precision, with the factors integrated out."""

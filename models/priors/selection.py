@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,7 +9,7 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from pvar.core import checks
-from pvar.custom_steps.horseshoe import HorseshoeStep, horseshoe_log_sd
+from pvar.custom_steps.horseshoe import HorseshoeScales, HorseshoeStep
 from pvar.custom_steps.spike_and_slab import InclusionStep, SpikeAndSlab
 from pvar.data.design import Design
 from pvar.models.declaration.blocks import Block
@@ -39,9 +38,7 @@ class Horseshoe(Prior):
         shared = pm.HalfCauchy(name, np.float64(self.scale))
         for block in blocks:
             local = pm.HalfCauchy(f"{block.name}_local_scale", np.float64(1.0), dims=block.dims)
-            block.scale_mixture(
-                pt.log(local) + pt.log(shared), partial(horseshoe_log_sd, block.name, name)
-            )
+            block.scale_mixture(pt.log(local) + pt.log(shared), HorseshoeScales(block.name, name))
         names = [block.name for block in blocks]
         return [HorseshoeStep(blocks[0].regression, names, name, self.scale)]
 

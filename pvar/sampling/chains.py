@@ -15,7 +15,7 @@ from pymc.sampling.parallel import _initialize_multiprocessing_context
 
 from pvar.core.processes import start_method_kept, without_main
 from pvar.core.progress import progress_bars
-from pvar.custom_steps.base import Point, Sampler
+from pvar.custom_steps.base import Point, compile_kernels
 from pvar.sampling.batches import Batch, BatchStep, ChainState, NoTrace, Schedule, WarmUp
 from pvar.sampling.blueprint import steps
 from pvar.sampling.checkpoints import Checkpoint
@@ -141,7 +141,7 @@ class Chains:
             batch = Batch(sent.chain, replace(sent.state, point=draw.point), reduce(sent.draws))
             take(batch.chain, batch.state.sweeps, batch.draws)
             self.states[batch.chain] = batch.state
-            if checkpoint:
+            if checkpoint and not sent.searching:
                 checkpoint.add(batch)
             progress.update(bars[batch.chain], completed=batch.state.sweeps, refresh=True)
             if interrupted.is_set():
@@ -177,7 +177,7 @@ class Chains:
             # pm.sample builds the density only to choose steps, and here every variable has one.
             model.logp = _no_density
             if min(self.chains, self.cores) > 1:  # compile the kernels once, not in every process
-                Sampler(recorder.steps).step(recorder.initial_point)
+                compile_kernels(recorder.steps, recorder.initial_point)
         self._step.schedule = schedule
         return self._step
 

@@ -6,9 +6,12 @@ import pytest
 import pvar
 from pvar.custom_steps import (
     CoefficientStep,
+    ColumnStep,
     DriftStep,
+    FactorStep,
     GammaScaleStep,
     GibbsStep,
+    MarginalDriftStep,
     MultiplierStep,
     VolatilityStep,
 )
@@ -35,7 +38,16 @@ def joint():
 
 @pytest.mark.xdist_group("joint_drift")
 @pytest.mark.parametrize(
-    "kind", [GammaScaleStep, MultiplierStep, CoefficientStep, DriftStep, VolatilityStep]
+    "kind",
+    [
+        GammaScaleStep,
+        MultiplierStep,
+        CoefficientStep,
+        ColumnStep,
+        MarginalDriftStep,
+        DriftStep,
+        VolatilityStep,
+    ],
 )
 def test_step_keeps_the_joint_distribution(joint, kind):
     assert joint.discrepancy(joint.steps(kind)) < LIMIT
@@ -80,6 +92,18 @@ def test_a_multiplier_must_count_its_later_lags(monkeypatch):
 def test_whole_sweep_keeps_the_joint_distribution(model):
     declared = model.build(noise(model.lags + 6, 2 + isinstance(model.prior, pvar.Fixed)))
     assert JointTest(declared).discrepancy(declared.pvar.steps, sweeps=2) < LIMIT
+
+
+@pytest.mark.parametrize(
+    "errors",
+    [pvar.CholeskySV(pvar.Normal(1.5), MILD), pvar.FactorSV(1, 1.0, MILD)],
+    ids=["triangle", "factors"],
+)
+def test_marginal_moves_of_a_volatility_feel_the_other_equations(errors):
+    model = pvar.VAR(1, pvar.Normal(0.5), errors, pvar.RandomWalk(pvar.Normal(0.3)))
+    joint = JointTest(model.build(noise(7, 3)), replicates=4000)
+    steps = [joint.steps(MarginalDriftStep)[0], *joint.steps(FactorStep)]
+    assert joint.discrepancy(steps) < LIMIT
 
 
 class LiteralTriangularStep(GibbsStep):

@@ -7,10 +7,12 @@ import pytest
 import pvar
 from pvar.custom_steps import (
     CoefficientStep,
+    ColumnStep,
     FactorStep,
     FaintNoiseStep,
     GammaScaleStep,
     LoadingsStep,
+    SelectionStep,
     VolatilityStep,
 )
 from pvar.models.errors import volatility
@@ -40,6 +42,8 @@ def joint():
         (FactorStep,),
         (CoefficientStep, FactorStep),
         (GammaScaleStep, FactorStep),
+        (SelectionStep, FactorStep),
+        (ColumnStep, FactorStep),
         (FaintNoiseStep, FactorStep),
         (LoadingsStep,),
         (VolatilityStep,),
@@ -52,6 +56,19 @@ def test_step_keeps_the_joint_distribution(joint, kinds):
 
 def test_whole_sweep_keeps_the_joint_distribution(joint):
     assert joint.discrepancy(joint.model.pvar.steps) < LIMIT
+
+
+def test_the_column_step_of_many_series_keeps_the_joint_distribution(joint, monkeypatch):
+    monkeypatch.setattr("pvar.custom_steps.selection._MOST_SERIES", 2)
+    (step,) = joint.steps(ColumnStep)
+    monkeypatch.setattr(step, "vars", step.vars[:2])  # it moves no scales
+    assert joint.discrepancy([step, *joint.steps(FactorStep)], sweeps=6) < LIMIT
+
+
+@pytest.mark.parametrize("prior", [pvar.Horseshoe(0.3), pvar.SSVS(0.01, 1.0, 0.4)], ids=repr)
+def test_the_selection_moves_serve_the_other_sparse_priors(prior):
+    joint = JointTest(pvar.VAR(2, prior, pvar.CholeskySV(prior, MILD)).build(noise(14, 3)))
+    assert joint.discrepancy(joint.steps(SelectionStep, ColumnStep), sweeps=2) < LIMIT
 
 
 def test_it_fails_if_the_factors_are_not_redrawn(joint):
