@@ -71,7 +71,7 @@ def run_adaptive(data: pd.DataFrame) -> None:
     """Print the time of a whole fit with 1,000 draws."""
     model = pvar.models.adaptive_minnesota()
     time = np.median([seconds(lambda: model.fit(data, 1000, chains=1)) for _ in range(5)])
-    print(f"adaptive: {time:.2f} s = {time / baseline():.2f} B; target under 2 B")
+    print(f"adaptive: {time:.2f} s = {time / baseline():.2f} B; target under 0.7 B")
 
 
 def run_minnesota(data: pd.DataFrame, impulso: str | None) -> None:

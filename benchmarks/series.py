@@ -32,4 +32,3 @@ DRIFT_US = {
     **{"UNRATE": 1, "CES2000000008x": 5, "M2REAL": 5, "S&P 500": 5, "GS10": 1, "GCEC1": 5},
     **{"EXPGSC1": 5, "AWHMAN": 5, "UMCSENTx": 5},
 }
-DRIFT_EURO_AREA = {"YER": 5, "YED": 5, "STN": 1, "ITR": 5, "PCR": 5, "EEN": 5, "URX": 1}
