@@ -75,7 +75,7 @@ class FactorSearch:
     def _try_factors(self, end: int) -> Iterator[None]:
         n_factors, tried = len(self.workspace["factors"]), defaultdict[int, list[int]](list)
         for trial in count():
-            if self.done + (_MOST_STAGES + 2) * _STAGE > end:
+            if self.done + (_MOST_STAGES + 2) * _STAGE >= end:
                 return
             if (factor := trial % n_factors) == 0:  # the mode has had time to improve
                 best = _evidences((yield from self._stage(2 * _STAGE)))

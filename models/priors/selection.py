@@ -98,6 +98,7 @@ def coefficient_variances(design: Design) -> np.ndarray:
     """Return the OLS variances of all coefficients or, failing that, the conjugate posterior's."""
     targets, regressors = design.rows()
     norms = np.linalg.norm(regressors, axis=0)
+    norms[norms == 0] = 1.0  # a lag that is always zero leads to the fallback
     left, sizes, right = np.linalg.svd(regressors / norms, full_matrices=False)
     freedom = len(targets) - len(norms)
     if freedom > 0 and sizes[-1] > 1e-8 * sizes[0]:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pvar.data import calendar, tables, ties
+from pvar.data import calendar, tables, ties, undated
 from pvar.data.exogenous import aligned_exog, require_known, require_oldest_first
 
 Standardize = bool | Literal["scale"]
@@ -63,7 +63,9 @@ class Design:
     ) -> Self:
         """Check a user's table and lay it out."""
         table = tables.dated_table(data)
-        excluded = calendar.in_spans(table.index, exclude, "exclude")
+        excluded = calendar.in_spans(
+            table.index, undated.spans_of_rows(exclude, data, table.index), "exclude"
+        )
         tables.require_complete(table, excluded, needed=lags)
         require_oldest_first(data, exog)
         kept = _clear_of(excluded, lags)
@@ -74,6 +76,7 @@ class Design:
                 "Use a longer sample or fewer lags."
             )
         center, scale = _center_and_scale(table[kept], standardize)
+        _center_and_scale(table[lags:][kept[lags:]], False)  # the fitted rows must vary too
         drivers = table.iloc[:, :0] if exog is None else aligned_exog(exog, table.index)
         used = drivers[lags:][kept[lags:]]
         require_known(used)

@@ -20,3 +20,11 @@ def date_of_row(value: Any, data: Any, dates: pd.Index) -> Any:
     is_year = isinstance(dates, pd.PeriodIndex) and dates[0].year <= value <= dates[-1].year
     was_numbered = data.index.inferred_type not in _KEPT
     return dates[value] if was_numbered and not is_year and 0 <= value < len(dates) else value
+
+
+def spans_of_rows(spans: Any, data: Any, dates: pd.Index) -> Any:
+    """Return a span, or a list of spans, with `date_of_row` in place of each end."""
+    if isinstance(spans, tuple | list):
+        ends = [spans_of_rows(each, data, dates) for each in spans]
+        return tuple(ends) if isinstance(spans, tuple) else ends
+    return date_of_row(spans, data, dates)

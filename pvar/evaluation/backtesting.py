@@ -127,7 +127,7 @@ def backtest(
                         results[score].values[at] = values
         progress.update(bar, advance=len(outcome), refresh=progress.live.is_started)
 
-    tasks = partial(plan.tasks, options | {"exclude": exclude}, entropy)
+    tasks = partial(plan.tasks, options | {"exclude": plan.exclude}, entropy)
     elsewhere = client is not None or cores > 1
     left = _still_to_do(tasks(), shelf, elsewhere, record)
     missing = (replace(task, **left[at]) for at, task in enumerate(tasks()) if at in left)

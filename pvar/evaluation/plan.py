@@ -58,6 +58,7 @@ class Plan:
         self.targets = checks.select("targets", targets, columns)
         start, end = (undated.date_of_row(each, data, self.data.index) for each in (start, end))
         self.origins = _origins(self.data.index, start, end, checks.whole_number("every", every))
+        exclude = undated.spans_of_rows(exclude, data, self.data.index)
         calendar.in_spans(self.data.index, exclude, "exclude")
         self.exclude = exclude
         self.horizons = _horizons(horizon)

@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 
 import pvar
+from pvar.models.priors.selection import coefficient_variances
 from tests.support.fitting import noise
 
 MODEL = pvar.VAR(2, pvar.Normal(), pvar.FactorSV(1))
@@ -79,3 +80,23 @@ def test_bad_arguments_of_fit_are_refused_by_name(name, value):
 def test_bad_specifications_are_refused_by_name(make, message):
     with pytest.raises((ValueError, TypeError), match=message):
         make()
+
+
+def test_a_series_that_varies_only_before_the_fitted_rows_is_refused():
+    data = noise(40, 2).assign(s1=[5.0] + [0.0] * 39)
+    with pytest.raises(ValueError, match="'s1' is constant"):
+        pvar.models.dl_factor_sv().design(data)
+
+
+def test_ssvs_takes_a_series_whose_lags_are_all_zero():
+    data = noise(40, 2).assign(s1=[0.0] * 39 + [1.0])
+    design = pvar.VAR(2, pvar.SSVS(), standardize="scale").design(data)
+    assert (coefficient_variances(design) > 0).all()
+
+
+def test_row_numbers_still_exclude_rows_of_a_table_with_dates_as_text():
+    data = noise(40, 2)
+    design = pvar.VAR(1, pvar.Flat()).design(
+        data.set_axis(data.index.astype(str)), exclude=(10, 14)
+    )
+    assert design.excluded.nonzero()[0].tolist() == [10, 11, 12, 13, 14]

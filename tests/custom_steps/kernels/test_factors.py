@@ -46,8 +46,8 @@ def test_prediction_from_the_other_series_matches_the_precision_matrix():
 
 def test_faint_noise_moves_keep_the_law_of_several_series_in_turn():
     """Three series that nearly equal one factor, so that all move and each feels the one before."""
-    rng, (level_sd, scale), rho = np.random.default_rng(2), (3.0, 0.5), 0.6
-    loadings, nugget, n_dates = np.full((3, 1), 30.0), np.full(3, 0.05), 6
+    rng, (level_sd, scale), rho = np.random.default_rng(2), (2.0, 0.5), 0.6
+    loadings, nugget, n_dates = np.full((3, 1), 30.0), np.full(3, 0.05), 2
     changes, moves = [], 0
     for _ in range(6000):
         level, sigma = rng.normal(0, level_sd, 3), np.abs(rng.normal(0, scale**0.5, 3))
@@ -61,17 +61,21 @@ def test_faint_noise_moves_keep_the_law_of_several_series_in_turn():
             variances = np.exp(h) + nugget[:, None]
             covariances = loadings @ loadings.T + variances.T[:, :, None] * np.eye(3)
             squares = errors.T[:, None] @ np.linalg.solve(covariances, errors.T[..., None])
+            pairs = np.square(errors[:, None] - errors) / (variances[:, None] + variances)
+            apart = np.log(pairs.sum(axis=-1)[np.triu_indices(3, 1)]) ** 2
             standard = (h - level[:, None]) / sigma[:, None]
             lagged = (standard[:, 1:] * standard[:, :-1]).mean()
-            return np.r_[level, level**2, sigma, standard[:, 0] ** 2, lagged, np.log(squares.sum())]
+            return np.r_[
+                level, level**2, sigma, standard[:, 0] ** 2, lagged, np.log(squares.sum()), apart
+            ]
 
         before, given = statistics(), (np.ones((1, n_dates)), nugget, (level_sd, scale))
-        for _ in range(3):
+        for _ in range(12):
             weights = 1 / (np.exp(h) + nugget[:, None])
             state = (np.full(3, rho), h, level, sigma)
             moves += faint_noise.move_faint_noise(
                 Stream(rng), errors, loadings, weights, *given, *state
             )
         changes.append(statistics() - before)
-    assert moves > 0.7 * 3 * 6000
+    assert moves > 0.7 * 12 * 6000
     assert_mean(changes, 0.0)
