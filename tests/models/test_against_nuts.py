@@ -9,7 +9,8 @@ from tests.support.fitting import noise, quick_fit
 from tests.support.monte_carlo import assert_same_law
 from tests.support.nuts import by_steps, sample_with_nuts, volatility_scale
 
-pytestmark = pytest.mark.xdist_group("nuts")  # the models share much of what must be compiled
+# The models share much of what must be compiled.
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("nuts")]
 
 MILD = pvar.SV(level_sd=0.5, persistence=(10, 5), scale=0.2)
 

@@ -22,12 +22,12 @@ def smooth(shocks, nugget, level, rho, sigma, grid):
     return np.log(totals).sum(), laws
 
 
-def posterior_means(shocks, nugget, rho, sigmas, grid):
-    """Return the means of sigma and of h, given rho and a level of zero, for sigma^2 ~ chi2(1)."""
+def posterior_means(shocks, nugget, rho, sigmas, grid, scale=1.0):
+    """Return the means of sigma and of h, given rho, a level of zero and sigma ~ N(0, scale)."""
     log_likelihoods, laws = zip(
         *(smooth(shocks, nugget, 0.0, rho, sigma, grid) for sigma in sigmas), strict=True
     )
-    weights = np.exp(np.subtract(log_likelihoods, max(log_likelihoods)) - sigmas**2 / 2)
+    weights = np.exp(np.subtract(log_likelihoods, max(log_likelihoods)) - sigmas**2 / 2 / scale)
     weights /= weights.sum()
     assert max(weights[0], weights[-1]) < 1e-3, "the grid cuts the posterior off"
     return weights @ sigmas, weights @ (np.array(laws) @ grid)

@@ -13,7 +13,8 @@ from pvar.custom_steps.kernels.log_chi_square import (
 )
 from pvar.custom_steps.kernels.numerics.stream import Stream
 from pvar.custom_steps.kernels.volatility import draw_volatilities, propose_block
-from tests.support.monte_carlo import assert_normal_moments
+from tests.support.grid_filter import posterior_means
+from tests.support.monte_carlo import assert_mean, assert_normal_moments
 
 
 def test_the_mixture_approximates_log_chi_square():
@@ -61,3 +62,17 @@ def test_every_chain_leaves_a_flat_start_however_far_off(start):
         draw_volatilities(Stream(rng), log_squares, (10.0, 20.0, 1.5, 1.0), h, *parameters)
     assert np.abs(h.mean(axis=1)).max() < 1.5
     assert (parameters[2] > 0).all()
+
+
+@pytest.mark.parametrize("shock", [9.0, 30.0])
+def test_independent_chains_end_in_the_grid_filters_posterior(shock):
+    """A tight prior on sigma keeps the shock far out in the tail, where the mixture is wrong."""
+    rng, copies, scale = np.random.default_rng(3), 3000, 0.005
+    shocks = np.append(rng.normal(size=19), shock)
+    grids = np.arange(0.012, 0.8, 0.008), np.arange(-5, 7, 0.02)
+    sigma, path = posterior_means(shocks, 0.0, 0.8, *grids, scale=scale)
+    log_squares, h = np.tile(np.log(shocks**2), (copies, 1)), rng.normal(0, 0.1, (copies, 20))
+    parameters = [np.full(copies, each) for each in (0.0, 0.8, 0.2)]
+    for _ in range(300):
+        draw_volatilities(Stream(rng), log_squares, (0.0, 9e5, 1e5, scale), h, *parameters)
+    assert_mean(np.column_stack([parameters[2], h[:, -3:]]), np.append(sigma, path[-3:]))
