@@ -15,6 +15,10 @@ class LocalScales:
     `kernels.selection.laws` describes the form.
     """
 
+    def __call__(self, point: Any) -> Any:
+        """Return the log prior sd."""
+        raise NotImplementedError
+
     @property
     def very_sparse(self) -> bool:
         """Whether nearly all coefficients are so small that only a birth brings one back."""
