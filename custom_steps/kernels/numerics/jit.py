@@ -1,29 +1,41 @@
 """The compiler settings that all kernels share, and the cache of their machine code."""
 
 import hashlib
+import re
 from collections.abc import Callable
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 from numba import njit
 from numba.core.caching import FunctionCache, IndexDataCacheFile
 
-_SOURCES = sorted(Path(__file__).parents[1].rglob("*.py"))
-_DIGEST = hashlib.sha256(b"".join(path.read_bytes() for path in _SOURCES)).hexdigest()
+_ROOT = Path(__file__).parents[1]
+_IMPORT = re.compile(rb"^from [\w.]*kernels\.([\w.]+) import", re.MULTILINE)
 # An option that is left out would be inherited from whichever caller is compiled first.
 _DEFAULTS = {"fastmath": False, "forceinline": False, "_nrt": True, "no_cfunc_wrapper": True}
 
 
+@cache
+def _digest(source: Path) -> str:
+    """Return a digest of a file of kernels, and of those that it imports, however indirectly."""
+    text = source.read_bytes()
+    modules = (name.decode().replace(".", "/") for name in _IMPORT.findall(text))
+    imported = "".join(_digest(_ROOT / f"{module}.py") for module in modules)
+    return hashlib.sha256(text + imported.encode()).hexdigest()
+
+
 class _KernelCache(FunctionCache):
-    """A cache that is valid for one text of all kernels, since each holds the code that it calls.
+    """A cache that also expires when a called kernel changes, since each holds its callees' code.
 
     Numba keeps it beside the source or, if that folder is read-only, in the user's cache folder.
     """
 
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
-        self._cache_file = IndexDataCacheFile(self.cache_path, self._impl.filename_base, _DIGEST)
+        digest = _digest(Path(function.__code__.co_filename))
+        self._cache_file = IndexDataCacheFile(self.cache_path, self._impl.filename_base, digest)
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         with suppress(OSError):  # such as another user's file

@@ -37,6 +37,12 @@ def test_a_change_in_a_called_kernel_is_noticed(package):
     assert result_and_hits(package) == ["2", "0"]
 
 
+def test_a_change_in_another_kernel_compiles_nothing(package):
+    assert result_and_hits(package) == ["1", "0"]
+    (package / "other.py").write_text(CALLEE.format(2))
+    assert result_and_hits(package) == ["1", "1"]
+
+
 @pytest.mark.skipif(sys.platform != "linux", reason="sets the user's cache folder as Linux does")
 def test_an_installation_that_cannot_be_written_uses_the_users_folder_or_none(package):
     (package / "__pycache__").touch()  # a file in its place stops root too
