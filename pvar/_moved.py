@@ -49,6 +49,10 @@ MOVED = {
     "models.selection_priors": "models.priors.selection",
     "models.step_state": "sampling.step_state",
     "models.volatility": "models.errors.volatility",
+    "posterior.conditioning": "posterior.forecasts.conditioning",
+    "posterior.forecasting": "posterior.forecasts.forecasting",
+    "posterior.levels": "posterior.forecasts.levels",
+    "posterior.scores": "posterior.forecasts.scores",
 }
 
 

@@ -8,7 +8,7 @@ import typer
 from pvar.cli.data import Chosen
 from pvar.cli.options import Units
 from pvar.data.calendar import periods_per_year
-from pvar.posterior.levels import annual_growth, to_levels
+from pvar.posterior.forecasts.levels import annual_growth, to_levels
 from pvar.posterior.sample import history
 
 

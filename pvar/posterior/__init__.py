@@ -1,23 +1,24 @@
 """InferenceData in, results out. Nothing here needs the model that was fitted."""
 
 from pvar._exports import exports
+from pvar._moved import as_attributes
 from pvar.posterior.alignment import align_factors as align_factors
 from pvar.posterior.compat import wrap_arviz_stacking
 from pvar.posterior.diagnostics import ConvergenceWarning as ConvergenceWarning
 from pvar.posterior.diagnostics import diagnose as diagnose
 from pvar.posterior.diagnostics import verdict as verdict
-from pvar.posterior.forecasting import forecast as forecast
+from pvar.posterior.forecasts.forecasting import forecast as forecast
+from pvar.posterior.forecasts.levels import annual_growth as annual_growth
+from pvar.posterior.forecasts.levels import to_levels as to_levels
+from pvar.posterior.forecasts.scores import log_score as log_score
 from pvar.posterior.in_sample import compute_log_likelihood as compute_log_likelihood
 from pvar.posterior.in_sample import fitted as fitted
 from pvar.posterior.in_sample import posterior_predictive as posterior_predictive
 from pvar.posterior.in_sample import residuals as residuals
-from pvar.posterior.levels import annual_growth as annual_growth
-from pvar.posterior.levels import to_levels as to_levels
 from pvar.posterior.parameters import coefficients as coefficients
 from pvar.posterior.parameters import covariance as covariance
 from pvar.posterior.savs import SAVS as SAVS
 from pvar.posterior.savs import inclusion_probabilities as inclusion_probabilities
-from pvar.posterior.scores import log_score as log_score
 from pvar.posterior.storage import load as load
 from pvar.posterior.storage import save as save
 from pvar.posterior.structural import Cholesky as Cholesky
@@ -29,6 +30,7 @@ from pvar.posterior.structural import impulse_responses as impulse_responses
 from pvar.posterior.structural import variance_decomposition as variance_decomposition
 
 __all__ = sorted(exports(__name__))
+__getattr__ = as_attributes(__name__)
 
 # Every way to a result passes here: fit, load, and the model that a user samples by hand.
 wrap_arviz_stacking()

@@ -6,7 +6,7 @@ import pytest
 import statsmodels.api as sm
 
 import pvar
-from pvar.posterior.conditioning import simulate_given
+from pvar.posterior.forecasts.conditioning import simulate_given
 from pvar.posterior.future import futures
 from pvar.posterior.sample import Sample
 from tests.posterior.test_forecasting import DATA, known, literal_moments

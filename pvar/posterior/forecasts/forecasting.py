@@ -10,10 +10,10 @@ from pvar.core.threads import single_thread
 from pvar.data import calendar
 from pvar.data.design import Design
 from pvar.posterior.compat import InferenceData, make_result
-from pvar.posterior.conditioning import simulate_given
+from pvar.posterior.forecasts.conditioning import simulate_given
+from pvar.posterior.forecasts.scores import after_sample
 from pvar.posterior.future import futures
 from pvar.posterior.sample import Sample
-from pvar.posterior.scores import after_sample
 from pvar.posterior.stability import growth_summary
 
 
