@@ -6,6 +6,7 @@ from pvar.custom_steps.base import GibbsStep as GibbsStep
 from pvar.custom_steps.base import Sampler as Sampler
 from pvar.custom_steps.coefficients import CoefficientStep as CoefficientStep
 from pvar.custom_steps.conjugate import ConjugateStep as ConjugateStep
+from pvar.custom_steps.conjugate_chain import ConjugateChainStep as ConjugateChainStep
 from pvar.custom_steps.drift import DriftStep as DriftStep
 from pvar.custom_steps.factors import FactorStep as FactorStep
 from pvar.custom_steps.factors import FaintNoiseStep as FaintNoiseStep
@@ -13,6 +14,7 @@ from pvar.custom_steps.factors import LoadingsStep as LoadingsStep
 from pvar.custom_steps.flat import FlatStep as FlatStep
 from pvar.custom_steps.gamma_scales import GammaScaleStep as GammaScaleStep
 from pvar.custom_steps.horseshoe import HorseshoeStep as HorseshoeStep
+from pvar.custom_steps.imputation import ImputationStep as ImputationStep
 from pvar.custom_steps.marginal_drift import MarginalDriftStep as MarginalDriftStep
 from pvar.custom_steps.multipliers import MultiplierStep as MultiplierStep
 from pvar.custom_steps.selection import ColumnStep as ColumnStep

@@ -47,10 +47,14 @@ class ConjugatePrior:
         shrunk, loose = np.split(regressors * self.sd, [self.n_lagged], axis=1)
         return Ridge(targets - regressors @ self.mean.T, shrunk, loose, self.df, self.error_sd)
 
+    def sd_at(self, tightness: float) -> np.ndarray:
+        """Return each regressor's prior sd at a tightness."""
+        return self.sd * np.where(np.arange(len(self.sd)) < self.n_lagged, tightness, 1.0)
+
     def after_dummies(self, tightness: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Return the mean, and Cholesky factors of the regressors' precision and the IW scale."""
         x, misses = self.dummy_regressors, self.dummy_targets - self.dummy_regressors @ self.mean.T
-        sd = self.sd * np.where(np.arange(len(self.sd)) < self.n_lagged, tightness, 1.0)
+        sd = self.sd_at(tightness)
         if not len(x):
             return self.mean, np.diag(1.0 / sd), np.diag(self.error_sd)
         root = cholesky_of_squares(np.vstack([np.diag(1.0 / sd), x]))

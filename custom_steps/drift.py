@@ -45,6 +45,11 @@ class DriftingRegression(Regression):
         states = np.ascontiguousarray(point[self.state])
         return states.reshape(-1, states.shape[-1])
 
+    def coefficients_by_date(self, point: Point) -> np.ndarray:
+        """Return the coefficients over (date, regressor, equation), where all of them drift."""
+        constant, scale = np.split(self.coefficients(point), 2, axis=1)
+        return np.asarray(constant.T + scale.T * point[self.state].T)
+
     @remembered
     def design(self, point: Point) -> np.ndarray:
         """Return each equation's regressors and their products with the states."""

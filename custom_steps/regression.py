@@ -98,6 +98,10 @@ class Regression:
         """Return the regressors in the form that `kernels.equations` describes."""
         return np.ascontiguousarray(self.regressors(point))[None]
 
+    def coefficients_by_date(self, point: Point) -> np.ndarray:
+        """Return the coefficients over (date, regressor, equation), with one date if constant."""
+        return self.coefficients(point).T[None]
+
     @remembered
     def residuals(self, point: Point) -> np.ndarray:
         """Return the errors, of shape (equation, date)."""

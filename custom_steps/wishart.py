@@ -56,6 +56,20 @@ def bartlett_entries(root: np.ndarray, prior_root: np.ndarray) -> Point:
     return entries
 
 
+def bartlett_of(point: Point) -> np.ndarray:
+    """Return a point's matrix B."""
+    bartlett = np.diag(np.exp(0.5 * point["bartlett_diagonal_log__"]))
+    if len(bartlett) > 1:
+        bartlett[below_diagonal(len(bartlett))] = point["bartlett_lower"]
+    return bartlett
+
+
+def constant_precision(inverse_root: np.ndarray, weights: np.ndarray) -> Precision:
+    """Return the precision of errors whose Cholesky factor has this inverse, times a weight."""
+    root = np.multiply(inverse_root.T[..., None], weights, order="C")
+    return np.zeros((len(root), len(weights))), root, 1.0
+
+
 @dataclass(frozen=True)
 class InverseWishart:
     """A constant error covariance with the prior IW(df, diag(sd^2)).
@@ -72,16 +86,12 @@ class InverseWishart:
 
     def inverse_root(self, point: Point) -> np.ndarray:
         """Return the inverse of the covariance's Cholesky factor."""
-        bartlett = np.diag(np.exp(0.5 * point["bartlett_diagonal_log__"]))
-        if len(self.sd) > 1:
-            bartlett[below_diagonal(len(self.sd))] = point["bartlett_lower"]
-        return bartlett / self.sd
+        return bartlett_of(point) / self.sd
 
     @remembered
     def precision(self, point: Point) -> Precision:
         """Return the errors' precision at each date."""
-        root = np.multiply(self.inverse_root(point).T[..., None], self.included, order="C")
-        return np.zeros((len(self.sd), len(self.included))), root, 1.0
+        return constant_precision(self.inverse_root(point), self.included)
 
 
 class CovarianceStep(GibbsStep):

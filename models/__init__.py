@@ -19,6 +19,7 @@ from pvar.models.errors.constant_covariance import ConstantCovariance as Constan
 from pvar.models.errors.factor_sv import FactorSV as FactorSV
 from pvar.models.errors.volatility import SV as SV
 from pvar.models.files import read_model as read_model
+from pvar.models.missing import Imputed as Imputed
 from pvar.models.principal_components import FAVAR as FAVAR
 from pvar.models.principal_components import DynamicFactorModel as DynamicFactorModel
 from pvar.models.priors.conjugate import ConjugateMinnesota as ConjugateMinnesota

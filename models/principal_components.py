@@ -19,6 +19,7 @@ from pvar.custom_steps.flat import FlatPosterior
 from pvar.data.design import Design
 from pvar.data.exogenous import require_oldest_first
 from pvar.data.headline import headline_series
+from pvar.data.transforms import rows_lost
 from pvar.models.declaration.parts import Errors, Prior
 from pvar.models.errors.constant_covariance import ConstantCovariance
 from pvar.models.priors.flat import Flat
@@ -54,11 +55,27 @@ class ComponentModel(Model):
         checks.positions("targets", targets, self.observed)
         return self
 
-    def design(self, data: Any, *, exclude: Any = None, exog: Any = None) -> Design:
+    def design(
+        self, data: Any, *, exclude: Any = None, exog: Any = None, codes: Any = None
+    ) -> Design:
         """Check the data and lay out the observed series and the chosen components."""
         require_oldest_first(data, exog)
-        var, table = self.as_var(data, exclude)
-        return var.design(table, exclude=exclude, exog=exog)
+        var, table, codes = self._with_codes(data, exclude, codes)
+        return var.design(table, exclude=exclude, exog=exog, codes=codes)
+
+    def _with_codes(self, data: Any, exclude: Any, codes: Any) -> tuple[VAR, pd.DataFrame, Any]:
+        """Return `as_var` with the observed series in levels, and the codes of that table."""
+        if codes is None:
+            return *self.as_var(data, exclude), None
+        whole = Design.prepare(data, 1, True, True, exclude, codes=codes)
+        assert whole.coding is not None
+        var, table = self.as_var(whole.data, exclude)
+        n_observed = table.columns.get_loc("PC1") if "PC1" in table else table.shape[1]
+        observed, components = table.columns[:n_observed], table.iloc[:, n_observed:]
+        by_name = dict(zip(whole.variables, whole.coding.codes, strict=True))
+        codes = {name: by_name[name] for name in observed} | dict.fromkeys(components, 1)
+        rows = len(table) + max(map(rows_lost, codes.values()))
+        return var, whole.coding.levels[observed].iloc[-rows:].join(components), codes
 
     def fit(self, data: Any, draws: int = 1000, **options: Any) -> InferenceData:
         """Sample the posterior. The arguments are those of `VAR.fit`."""
@@ -67,7 +84,9 @@ class ComponentModel(Model):
             var = self._var(data.lags, len(names) - names.index("PC1") if "PC1" in names else 0)
         else:
             require_oldest_first(data, options.get("exog"))
-            var, data = self.as_var(data, options.get("exclude"))
+            var, data, options["codes"] = self._with_codes(
+                data, options.get("exclude"), options.get("codes")
+            )
         idata = var.fit(data, draws, **options)
         return with_attrs(idata, specification=json.dumps(self.to_dict()))
 

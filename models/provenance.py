@@ -47,7 +47,7 @@ def provenance(model: Specification, design: Design) -> Provenance:
 def earlier_risks(model: Any, design: Callable[[], Design]) -> list[str]:
     """Return what 0.2.0 and earlier got wrong for this model, asking for data that matter."""
     risks = [risk for kind, risk in _RISKS.items() if _holds(model, kind)]
-    if not hasattr(model, "prior"):
+    if not hasattr(model, "prior") or getattr(model, "missing", None):
         return risks
     prior, drift = model.prior, getattr(model, "drift", None)
     if not prior.has_closed_form(model.errors, drift) and _loose_priors_changed(prior, design()):

@@ -11,13 +11,14 @@ import pymc as pm
 from joblib import cpu_count
 
 from pvar.core import checks, limits
-from pvar.core.specification import Specification, instance, part
+from pvar.core.specification import Specification, added, instance, part
 from pvar.data.design import Design, Standardize
 from pvar.models.declaration import building, cautions
 from pvar.models.declaration.parts import Errors, Prior
 from pvar.models.drift import RandomWalk
 from pvar.models.errors.constant_covariance import ConstantCovariance
 from pvar.models.errors.factor_sv import FactorSV
+from pvar.models.missing import Imputed
 from pvar.models.priors.conjugate import ConjugateMinnesota, log_marginal_likelihood
 from pvar.models.priors.normal import Fixed
 from pvar.models.provenance import provenance
@@ -30,7 +31,9 @@ from pvar.sampling.batches import Schedule, checked_thin
 class Model(Specification):
     """What can be fitted and backtested: a `VAR`, or a model that reduces to one."""
 
-    def design(self, data: Any, *, exclude: Any = None, exog: Any = None) -> Design:
+    def design(
+        self, data: Any, *, exclude: Any = None, exog: Any = None, codes: Any = None
+    ) -> Design:
         """Check the data and lay them out as this model fits them."""
         raise NotImplementedError
 
@@ -64,6 +67,8 @@ class VAR(Model):
         Whether to fit the series centred and scaled to unit variance, or with "scale" only scaled.
         Exogenous series are treated alike. Priors refer to the units fitted, and results are
         reported in the data's own.
+    missing
+        An `Imputed`, if gaps in the data are to be drawn with the parameters and not refused.
     """
 
     lags: int
@@ -73,6 +78,7 @@ class VAR(Model):
     sparsify: SAVS | None = part(SAVS, None)
     intercept: bool = True
     standardize: Standardize = True
+    missing: Imputed | None = added(None, Imputed)
 
     def __post_init__(self) -> None:
         self._check("lags", checks.whole_number, 1, limits.MOST_LAGS)
@@ -82,23 +88,26 @@ class VAR(Model):
         self._check("standardize", _flag_or_scale)
         self._check_optional("drift", instance, RandomWalk)
         self._check_optional("sparsify", instance, SAVS)
+        self._check_optional("missing", instance, Imputed)
         self.prior.check_parts(self.errors, self.drift)
 
-    def design(self, data: Any, *, exclude: Any = None, exog: Any = None) -> Design:
+    def design(
+        self, data: Any, *, exclude: Any = None, exog: Any = None, codes: Any = None
+    ) -> Design:
         """Check the data and lay them out as this model fits them.
 
         The result may be given to `fit` in place of the data, and is then not checked again.
         """
         if isinstance(data, Design):
             layout = (data.lags, data.intercept, data.has_units(self.standardize))
-            if (
-                layout != (self.lags, self.intercept, True)
-                or exclude is not None
-                or exog is not None
-            ):
+            given = any(each is not None for each in (exclude, exog, codes))
+            if given or layout != (self.lags, self.intercept, True) or not self._imputes_as(data):
                 raise ValueError("This design is not that of the call. Pass the table itself.")
             return data
-        design = Design.prepare(data, self.lags, self.intercept, self.standardize, exclude, exog)
+        aggregates = self.missing.kinds_by_series() if self.missing else None
+        design = Design.prepare(
+            data, self.lags, self.intercept, self.standardize, exclude, exog, codes, aggregates
+        )
         cautions.warn_of_trends(design, self.prior)
         self.prior.check_design(design)
         # Factor volatility with fixed lags, as in the fsv presets, is centred on purpose.
@@ -108,15 +117,24 @@ class VAR(Model):
             cautions.warn_of_pandemic(design)
         return design
 
-    def build(self, data: Any, *, exclude: Any = None, exog: Any = None) -> pm.Model:
+    def _imputes_as(self, design: Design) -> bool:
+        if not design.gaps:
+            return True
+        pairs = zip(design.variables, design.gaps.coding.aggregates, strict=True)
+        kinds = {name: each.kind for name, each in pairs if each.length > 1}
+        return self.missing is not None and self.missing.kinds_by_series() == kinds
+
+    def build(
+        self, data: Any, *, exclude: Any = None, exog: Any = None, codes: Any = None
+    ) -> pm.Model:
         """Return the PyMC model for these data. `pvar.steps` gives its sampler.
 
         Parameters
         ----------
-        data, exclude, exog
+        data, exclude, exog, codes
             As in `fit`.
         """
-        design = self.design(data, exclude=exclude, exog=exog)
+        design = self.design(data, exclude=exclude, exog=exog, codes=codes)
         closed_form = self.prior.closed_form(design, self.errors, self.drift)
         return building.build(design, self.prior, self.errors, self.drift, closed_form)
 
@@ -133,6 +151,7 @@ class VAR(Model):
         progressbar: bool = True,
         exog: Any = None,
         exclude: Any = None,
+        codes: Any = None,
         checkpoint: str | PathLike[str] | None = None,
         var_names: Sequence[str] | None = None,
         store_paths: bool = False,
@@ -172,6 +191,10 @@ class VAR(Model):
             A span of dates such as ("2020Q1", "2020Q4"), or a list of spans. Rows whose values or
             lags fall in one leave the likelihood and the standardisation. An empty list keeps
             every row, without the warning about 2020 under a constant covariance.
+        codes
+            If the data are levels, the code of `pvar.transform` for all series or for each. The
+            model is fitted to the transformed series, and the result keeps levels and codes, so
+            that forecasts and responses can be asked for in other `units`.
         checkpoint
             A file that keeps the run as it goes. The same call carries on from it, and one with
             more `draws` extends it.
@@ -210,40 +233,49 @@ class VAR(Model):
         )
         if self.sparsify is not None:
             self.sparsify.at(None)  # refuses a penalty by horizon before the run, not after
-        design = self.design(data, exclude=exclude, exog=exog)
+        design = self.design(data, exclude=exclude, exog=exog, codes=codes)
         fitting.require_room_for_sampler(design, self.drift is not None)
         source = self.prior.closed_form(design, self.errors, self.drift)
-        if source is None or run.var_names:
+        if source is None or source.draw is None or run.var_names:
             source = building.build(design, self.prior, self.errors, self.drift, source)
         dense = partial(provenance, replace(self, sparsify=None), design)
         idata = fitting.fit(fitting.Target(source, design, self, dense, bool(self.sparsify)), run)
         return idata if self.sparsify is None else self.sparsify.apply(idata)
 
-    def log_marginal_likelihood(self, data: Any, *, exclude: Any = None, exog: Any = None) -> float:
+    def log_marginal_likelihood(
+        self, data: Any, *, exclude: Any = None, exog: Any = None, codes: Any = None
+    ) -> float:
         """Return the log density of the data given their first `lags` rows, in their own units.
 
         It needs the conjugate prior. The tightness is the given or the best one, or is integrated
         over its hyperprior. Compare models on the same rows: more lags use up more of the first.
         """
-        design = self.design(data, exclude=exclude, exog=exog)
-        return log_marginal_likelihood(self._conjugate().posterior(design), design)
+        design = self.design(data, exclude=exclude, exog=exog, codes=codes)
+        return log_marginal_likelihood(self._conjugate(design).posterior(design), design)
 
-    def one_step_predictive(self, data: Any, *, exclude: Any = None, exog: Any = None) -> Any:
+    def one_step_predictive(
+        self, data: Any, *, exclude: Any = None, exog: Any = None, codes: Any = None
+    ) -> Any:
         """Return the exact law of the next row as a frozen `scipy.stats.multivariate_t`.
 
         It needs the conjugate prior, is in the data's units, and takes no account of `sparsify`.
         """
-        design = self.design(data, exclude=exclude, exog=exog)
-        posterior = self._conjugate().posterior(design)
+        design = self.design(data, exclude=exclude, exog=exog, codes=codes)
+        posterior = self._conjugate(design).posterior(design)
         regressors = design.next_regressors()
         regressors[np.isnan(regressors)] = design.future_exog(exog, 1)[0]
         return posterior.predictive(regressors, design.center, design.scale)
 
-    def _conjugate(self) -> ConjugateMinnesota:
+    def _conjugate(self, design: Design) -> ConjugateMinnesota:
         if not isinstance(self.prior, ConjugateMinnesota):
             raise ValueError(
                 f"This needs the prior ConjugateMinnesota, not {type(self.prior).__name__}. "
                 "Use that prior, or compare models by pvar.log_score."
+            )
+        if design.gaps:
+            raise ValueError(
+                f"This has no closed form with gaps, such as that of {design.gaps.labels[0]}. "
+                "Use complete data, or compare models by pvar.log_score."
             )
         return self.prior
 

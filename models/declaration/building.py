@@ -8,7 +8,7 @@ import pymc as pm
 
 from pvar.custom_steps.base import Point
 from pvar.custom_steps.drift import DriftingRegression
-from pvar.custom_steps.regression import Constant, Reader, Regression
+from pvar.custom_steps.regression import Reader, Regression
 from pvar.data.design import Design
 from pvar.data.magnitudes import unlagged_sizes, widening
 from pvar.models.declaration.blocks import (
@@ -22,6 +22,7 @@ from pvar.models.declaration.cautions import warn_of_extreme_units, warn_of_iden
 from pvar.models.declaration.coefficients import coefficient_steps, declare_drift, declare_states
 from pvar.models.declaration.guarded_model import GuardedModel
 from pvar.models.declaration.parts import Drift, Errors, Prior
+from pvar.models.declaration.series import declare_series
 from pvar.posterior.labels import record_layout
 from pvar.posterior.sample import list_optional_parts
 from pvar.sampling.blueprint import Blueprint
@@ -55,13 +56,9 @@ def _declare_parts(
     """Declare a VAR whose parts do not know each other."""
     warn_of_extreme_units(design)
     warn_of_identities(design)
-    shape, regressors = (design.n_series, len(design.regressors)), design.regressors
-    system = (
-        shape,
-        Constant(design.targets),
-        Constant(regressors),
-        errors.precision(design, drift),
-    )
+    shape, data = (design.n_series, len(design.regressors)), declare_series(design)
+    regressors = data.regressor_tensor
+    system = (shape, data.targets, data.regressors, errors.precision(design, drift))
     regression: Any
     if drift is None:
         regression = Regression(*system)
@@ -80,7 +77,8 @@ def _declare_parts(
         fitted = (declare_states(regression, coef, scales) * regressors).sum(axis=1)
     series = np.append(design.series_of, np.full(shape[1] - design.n_lagged, -1))
     steps += coefficient_steps(regression, design, series, errors.own_volatility(design))
-    steps += errors.declare(design, drift, fitted, regression.residuals)
+    steps += data.steps(regression)  # like those before, with any factors integrated out
+    steps += errors.declare(design, drift, data.observed_mean(fitted), regression.residuals)
     return steps, {"coef": partial(_constant_parts, regression, shape[1])}
 
 

@@ -14,7 +14,13 @@ from scipy import stats
 from pvar.core import checks
 from pvar.core.specification import number_or_by_series, own_means
 from pvar.core.threads import single_thread
-from pvar.custom_steps.conjugate import ConjugatePosterior, ConjugatePrior, ConjugateStep
+from pvar.custom_steps.conjugate import (
+    TIGHTNESS_BOUNDS,
+    ConjugatePosterior,
+    ConjugatePrior,
+    ConjugateStep,
+)
+from pvar.custom_steps.conjugate_chain import ConjugateChainStep, ConjugateRegression
 from pvar.data.design import Design
 from pvar.models.declaration.cautions import warn_if_too_wide_to_tune, warn_if_unlagged_are_shrunk
 from pvar.models.declaration.covariance import (
@@ -24,6 +30,7 @@ from pvar.models.declaration.covariance import (
 )
 from pvar.models.declaration.distributions import Tensor
 from pvar.models.declaration.parts import Errors, Prior
+from pvar.models.declaration.series import declare_series
 from pvar.sampling.closed_form import ClosedForm
 
 
@@ -37,7 +44,8 @@ class ConjugateMinnesota(Prior):
     Parameters
     ----------
     tightness
-        Smaller values shrink harder. None maximises the marginal likelihood.
+        Smaller values shrink harder. None maximises the marginal likelihood. With gaps to impute
+        the model runs as a chain, and None samples the tightness under a flat hyperprior.
     own_mean
         The prior mean of the own first lag, or a mapping from series to it. Use 1 for levels.
     intercept_variance
@@ -78,6 +86,18 @@ class ConjugateMinnesota(Prior):
 
     def posterior(self, design: Design) -> ConjugatePosterior:
         """Return the posterior for these data."""
+        tightness = self._hyperprior() if self.tightness_prior else self.tightness
+        with single_thread():
+            return ConjugatePosterior(self._prior(design), design, tightness)
+
+    def _hyperprior(self) -> Any:
+        """Return the law under which the tightness is sampled."""
+        if self.tightness_prior is None:
+            return stats.uniform(TIGHTNESS_BOUNDS[0], np.ptp(TIGHTNESS_BOUNDS))
+        shape, scale = _gamma_with(*self.tightness_prior)
+        return stats.gamma(shape, scale=scale)
+
+    def _prior(self, design: Design) -> ConjugatePrior:
         errors = covariance_prior(design)
         sd = np.full(len(design.regressors), np.sqrt(self.intercept_variance))
         sd[: design.n_lagged] = 1.0 / (design.lag_of * errors.sd[design.series_of])
@@ -91,19 +111,16 @@ class ConjugateMinnesota(Prior):
             warn_if_unlagged_are_shrunk(design, self.intercept_variance)
         if self.tightness is None:
             warn_if_too_wide_to_tune(design)
-        tightness: Any = self.tightness
-        if self.tightness_prior is not None:
-            shape, scale = _gamma_with(*self.tightness_prior)
-            tightness = stats.gamma(shape, scale=scale)
-        with single_thread():
-            return ConjugatePosterior(prior, design, tightness)
+        return prior
 
     def has_closed_form(self, errors: Errors, drift: Any) -> bool:
-        """Tell whether the model needs no chain, as none with this prior does."""
+        """Tell whether the model needs no chain, as none with this prior does but for gaps."""
         return True
 
     def closed_form(self, design: Design, errors: Errors, drift: Any) -> ClosedForm:
         """Return the posterior with its declaration."""
+        if design.gaps:
+            return ClosedForm(None, partial(self._declare_chain, design), xr.Dataset())
         posterior = self.posterior(design)
         constants = xr.Dataset(
             {"log_marginal_likelihood": log_marginal_likelihood(posterior, design)}
@@ -124,19 +141,41 @@ class ConjugateMinnesota(Prior):
         return targets, np.hstack([np.tile(targets, design.lags), others])
 
     def _declare(self, design: Design, posterior: ConjugatePosterior) -> list[Any]:
-        prior = posterior.prior
-        if self.tightness_prior is None:
-            tightness = pm.Deterministic("tightness", pt.as_tensor(np.array(posterior.tightness)))
-        else:
-            shape, scale = _gamma_with(*self.tightness_prior)
-            tightness = pm.Gamma("tightness", shape, 1.0 / scale)
-        mean, precision_root, scale_root = _after_dummies(prior, tightness)
-        root = inverse_wishart_root(design, prior.df + len(prior.dummy_targets), scale_root)
-        standard = pm.Normal("standard_coef", dims=("equation", "regressor"))
-        shift = pt.linalg.solve_triangular(precision_root.T, (root @ standard).T, lower=False).T
-        coef = pm.Deterministic("coef", mean + shift, dims=("equation", "regressor"))
+        tightness = self._declare_tightness(None if self.tightness_prior else posterior.tightness)
+        coef, root = _declare_parameters(design, posterior.prior, tightness)
         observe_constant(design, coef @ design.regressors, root)
         return [ConjugateStep(posterior)]
+
+    def _declare_chain(self, design: Design) -> list[Any]:
+        """Declare the model whose rows change from sweep to sweep."""
+        prior, data = self._prior(design), declare_series(design)
+        coef, root = _declare_parameters(design, prior, self._declare_tightness(self.tightness))
+        observe_constant(design, data.observed_mean(coef @ data.regressor_tensor), root)
+        regression = ConjugateRegression(
+            prior, self.tightness, data.targets, data.regressors, design.included
+        )
+        hyperprior = None if self.tightness else self._hyperprior()
+        return [ConjugateChainStep(regression, hyperprior), *data.steps(regression)]
+
+    def _declare_tightness(self, value: Any) -> Tensor:
+        if value is not None:
+            return pm.Deterministic("tightness", pt.as_tensor(np.array(value)))
+        if self.tightness_prior is None:
+            log = pm.distributions.transforms.log
+            return pm.Uniform("tightness", *TIGHTNESS_BOUNDS, default_transform=log)
+        shape, scale = _gamma_with(*self.tightness_prior)
+        return pm.Gamma("tightness", shape, 1.0 / scale)
+
+
+def _declare_parameters(
+    design: Design, prior: ConjugatePrior, tightness: Tensor
+) -> tuple[Tensor, Tensor]:
+    """Declare the coefficients and the covariance's Cholesky factor, and return both."""
+    mean, precision_root, scale_root = _after_dummies(prior, tightness)
+    root = inverse_wishart_root(design, prior.df + len(prior.dummy_targets), scale_root)
+    standard = pm.Normal("standard_coef", dims=("equation", "regressor"))
+    shift = pt.linalg.solve_triangular(precision_root.T, (root @ standard).T, lower=False).T
+    return pm.Deterministic("coef", mean + shift, dims=("equation", "regressor")), root
 
 
 def log_marginal_likelihood(posterior: ConjugatePosterior, design: Design) -> float:

@@ -88,8 +88,8 @@ class AdaptiveMinnesota(Prior):
         The range of each tightness.
     joint
         False draws the coefficients independently from their marginals, as the paper does. True
-        samples the joint posterior under the fitted variances, as does any model with drift or
-        stochastic volatility.
+        samples the joint posterior under the fitted variances, as does any model with drift,
+        stochastic volatility or gaps.
     """
 
     cross: float | None = None
@@ -121,7 +121,7 @@ class AdaptiveMinnesota(Prior):
 
     def closed_form(self, design: Design, errors: Errors, drift: Any) -> ClosedForm | None:
         """Return the paper's product of marginals, where the other parts allow it."""
-        if not self.has_closed_form(errors, drift):
+        if design.gaps or not self.has_closed_form(errors, drift):
             return None
         fit = self.posterior(design)
         warn_if_marginals_do_not_fit(design, fit.squared_errors(*design.rows()))

@@ -1,5 +1,6 @@
 """A table of series laid out for a VAR: standardised, lagged and labelled."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Literal, Self
@@ -8,8 +9,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pvar.data import calendar, tables, ties, undated
+from pvar.data import calendar, scales, tables, ties, undated
+from pvar.data.coding import Coding
 from pvar.data.exogenous import aligned_exog, require_known, require_oldest_first
+from pvar.data.gaps import Gaps
 
 Standardize = bool | Literal["scale"]
 
@@ -27,7 +30,7 @@ class Design:
     Attributes
     ----------
     data
-        The series in the user's units, with a regular index.
+        The series in the user's units, transformed if there are codes, with a regular index.
     lags, intercept
         Which regressors each equation has.
     center, scale
@@ -38,6 +41,11 @@ class Design:
         The exogenous series at the same dates, often none, and their standardisation.
     recorded_floor
         The `variance_floor` that a result was fitted with.
+    coding
+        The table as it was given, if it has codes or gaps to impute.
+    gaps
+        The cells that the sampler draws, if any. They are NaN in `data`, and the arrays hold a
+        rough stand-in for them, which serves priors and starting values but no result.
     """
 
     data: pd.DataFrame
@@ -50,6 +58,8 @@ class Design:
     exog_center: np.ndarray
     exog_scale: np.ndarray
     recorded_floor: np.ndarray | None = None
+    coding: Coding | None = None
+    gaps: Gaps | None = None
 
     @classmethod
     def prepare(
@@ -60,13 +70,19 @@ class Design:
         standardize: Standardize,
         exclude: Any = None,
         exog: Any = None,
+        codes: Any = None,
+        aggregates: Mapping[str, str] | None = None,
     ) -> Self:
-        """Check a user's table and lay it out."""
-        table = tables.dated_table(data)
-        excluded = calendar.in_spans(
-            table.index, undated.spans_of_rows(exclude, data, table.index), "exclude"
-        )
-        tables.require_complete(table, excluded, needed=lags)
+        """Check a user's table and lay it out. Gaps are imputed unless `aggregates` is None."""
+        table, coding, imputes = tables.dated_table(data), None, aggregates is not None
+        spans = undated.spans_of_rows(exclude, data, table.index)
+        if codes is not None or imputes:
+            coding = Coding.prepare(table, codes, aggregates or {})
+            table = coding.transformed.iloc[coding.lead :]
+        excluded = calendar.in_spans(table.index, spans, "exclude")
+        if not imputes:
+            levels = coding.levels if coding else None
+            tables.require_complete(table, excluded, needed=lags, levels=levels)
         require_oldest_first(data, exog)
         kept = _clear_of(excluded, lags)
         if (missing := max(lags + 3, 5) - kept[lags:].sum() + max(lags - len(table), 0)) > 0:
@@ -75,13 +91,18 @@ class Design:
                 f"{len(table) + missing}{' with this exclude' * bool(excluded.any())}. "
                 "Use a longer sample or fewer lags."
             )
-        center, scale = _center_and_scale(table[kept], standardize)
-        _center_and_scale(table[lags:][kept[lags:]], False)  # the fitted rows must vary too
+        gaps = _gaps_of(coding, excluded, lags) if coding and imputes else None
+        if gaps:
+            gaps.check()
+        center, scale = _center_and_scale(table[kept], standardize, gaps)
+        _center_and_scale(table[lags:][kept[lags:]], False, gaps)  # the fitted rows must vary too
         drivers = table.iloc[:, :0] if exog is None else aligned_exog(exog, table.index)
         used = drivers[lags:][kept[lags:]]
         require_known(used)
         units = _center_and_scale(used, standardize)
-        design = cls(table, lags, intercept, center, scale, excluded, drivers, *units)
+        design = cls(
+            table, lags, intercept, center, scale, excluded, drivers, *units, None, coding, gaps
+        )
         taken = {*design.regressor_names[: design.n_lagged], *table.columns, INTERCEPT}
         for name in taken & set(drivers.columns):
             raise ValueError(
@@ -91,7 +112,8 @@ class Design:
 
     def has_units(self, standardize: Standardize) -> bool:
         """Tell whether the series are centred and scaled as this setting asks."""
-        units = _center_and_scale(self.data[_clear_of(self.excluded, self.lags)], standardize)
+        kept = self.data[_clear_of(self.excluded, self.lags)]
+        units = _center_and_scale(kept, standardize, self.gaps)
         return np.allclose(units, (self.center, self.scale), atol=0.0)
 
     @property
@@ -139,7 +161,23 @@ class Design:
     @cached_property
     def values(self) -> np.ndarray:
         """All the data, of shape (series, row)."""
-        return np.ascontiguousarray(((self.data.to_numpy() - self.center) / self.scale).T)
+        data = self.data.to_numpy(copy=True)
+        if self.gaps:
+            series, rows = self.gap_cells
+            data[rows[rows >= 0], series[rows >= 0]] = self.gaps.freedom.stand_in[rows >= 0]
+        return np.ascontiguousarray(((data - self.center) / self.scale).T)
+
+    @property
+    def gap_cells(self) -> tuple[np.ndarray, np.ndarray]:
+        """The series and the row of `data` of each gap. Rows before it are negative."""
+        if not self.gaps:
+            return np.empty(0, dtype=int), np.empty(0, dtype=int)
+        series, rows = self.gaps.cells
+        return series, rows - self.gaps.coding.lead
+
+    @property
+    def _known(self) -> dict[int, scales.KnownValues]:
+        return self.gaps.known if self.gaps else {}
 
     @cached_property
     def targets(self) -> np.ndarray:
@@ -151,9 +189,13 @@ class Design:
         """The right-hand sides, of shape (regressor, date), zero outside the likelihood."""
         return np.ascontiguousarray(np.where(self.included, self.all_regressors(), 0.0))
 
+    def lags_of(self, values: np.ndarray) -> list[np.ndarray]:
+        """Return an array over (series, row) at lag 1, 2, ... of the fitted dates."""
+        return [values[:, self.lags - lag : -lag] for lag in range(1, self.lags + 1)]
+
     def all_regressors(self) -> np.ndarray:
         """Return the right-hand sides at every date, of shape (regressor, date)."""
-        lagged = [self.values[:, self.lags - lag : -lag] for lag in range(1, self.lags + 1)]
+        lagged = self.lags_of(self.values)
         exog = (self.exog.to_numpy()[self.lags :] - self.exog_center) / self.exog_scale
         return np.vstack([*lagged, exog.T, np.ones((int(self.intercept), len(self.dates)))])
 
@@ -162,16 +204,23 @@ class Design:
         """The rough size of each series' errors: the sd of its values or changes, if smaller."""
         values = self.targets[:, self.included]
         sds = np.array([values.std(axis=1), np.diff(values).std(axis=1)])
-        return np.maximum(
+        spread = np.maximum(
             sds.min(axis=0), 1e-6 * self.regressors[: self.n_series, self.included].std(axis=1)
         )
+        for i, known in self._known.items():
+            spread[i] = known.spread / self.scale[i]
+        return spread
 
     @cached_property
     def variance_floor(self) -> np.ndarray:
         """What stochastic volatility adds to each shock's variance: zero, but for tied values."""
         if self.recorded_floor is not None:
             return self.recorded_floor
-        return ties.variance_floor(self.targets[:, self.included], self.spread)
+        floor = ties.variance_floor(self.targets[:, self.included], self.spread)
+        for i, known in self._known.items():
+            values = known.known[None] / known.weights.sum() / self.scale[i]
+            floor[i] = ties.variance_floor(values, self.spread[[i]])[0]
+        return floor
 
     @cached_property
     def included(self) -> np.ndarray:
@@ -208,15 +257,11 @@ class Design:
         targets, regressors = self.rows()
         variances = np.empty(self.n_series)
         for i, name in enumerate(self.variables):
-            own = regressors[:, i : lags * self.n_series : self.n_series]
-            x, y = own - own.mean(axis=0), targets[:, i] - targets[:, i].mean()
-            squares = np.square(y - x @ np.linalg.lstsq(x, y)[0]).sum()
-            if squares <= 1e-20 * (y @ y):
-                raise ValueError(
-                    f"{name!r} follows exactly from its own lags, as a trend or a seasonal dummy "
-                    "does, so it has no errors to model. Drop the series."
-                )
-            variances[i] = squares / (len(y) - lags - 1)
+            if i in self._known:
+                variances[i] = self._known[i].ar_variance(lags) / self.scale[i] ** 2
+            else:
+                own = regressors[:, i : lags * self.n_series : self.n_series]
+                variances[i] = scales.residual_variance(name, targets[:, i], own)
         return variances
 
     def regressor_units(self) -> tuple[np.ndarray, np.ndarray]:
@@ -257,6 +302,10 @@ class Design:
         )
         if self.variance_floor.any():
             constants["variance_floor"] = ("variable", self.variance_floor)
+        if self.coding:
+            constants = constants.assign(self.coding.to_dataset())
+        if self.gaps:
+            constants["gap_count"] = len(self.gaps.labels)
         if self.exog.empty:
             return constants
         return constants.assign_coords(exogenous=list(self.exog.columns)).assign(
@@ -285,6 +334,12 @@ class Design:
             constants["excluded"].values.astype(bool),
             *exog,
         )
+        if "levels" in constants:
+            coding = Coding.from_dataset(constants)
+            imputed = "gap_count" in constants
+            gaps = _gaps_of(coding, design.excluded, design.lags) if imputed else None
+            floor = constants.get("variance_floor", 0.0 * constants["series_scale"]).values
+            return replace(design, recorded_floor=floor, coding=coding, gaps=gaps)
         if "variance_floor" in constants:
             return replace(design, recorded_floor=constants["variance_floor"].values)
         # Results of 0.2.0 record none, and had a floor for series that stand still.
@@ -297,14 +352,22 @@ def _clear_of(excluded: np.ndarray, lags: int) -> np.ndarray:
     return np.convolve(excluded, np.ones(lags + 1))[: len(excluded)] == 0
 
 
+def _gaps_of(coding: Coding, excluded: np.ndarray, lags: int) -> Gaps | None:
+    before = np.zeros(coding.lead + lags, dtype=bool)
+    in_likelihood = np.r_[before, _clear_of(excluded, lags)[lags:]]
+    gaps = Gaps(coding, np.r_[before[: coding.lead], excluded], in_likelihood)
+    return gaps if gaps.unknown.any() else None
+
+
 def _center_and_scale(
-    table: pd.DataFrame, standardize: Standardize
+    table: pd.DataFrame, standardize: Standardize, gaps: Gaps | None = None
 ) -> tuple[np.ndarray, np.ndarray]:
     values = np.ascontiguousarray(table.to_numpy().T)
     for name, series in zip(table.columns, values, strict=True):
-        if np.ptp(series) <= 1e-13 * np.abs(series).max():
-            raise ValueError(f"{name!r} is constant. Drop the series: it has nothing to fit.")
+        scales.require_variation(name, series)
     if not standardize:
         return np.zeros(len(values)), np.ones(len(values))
-    center = np.zeros(len(values)) if standardize == "scale" else values.mean(axis=1)
-    return center, values.std(axis=1, ddof=1)
+    center, scale = values.mean(axis=1), values.std(axis=1, ddof=1)
+    for i, known in gaps.known.items() if gaps else ():
+        center[i], scale[i] = known.mean, known.sd
+    return np.zeros(len(values)) if standardize == "scale" else center, scale

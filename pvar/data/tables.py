@@ -64,21 +64,30 @@ def dated_table(data: Any, argument: str = "data") -> pd.DataFrame:
     return table.set_axis(row_dates(table.index, argument)).sort_index()
 
 
-def require_complete(table: pd.DataFrame, excluded: Any = False, needed: int = 0) -> None:
+def require_complete(
+    table: pd.DataFrame, excluded: Any = False, needed: int = 0, levels: pd.DataFrame | None = None
+) -> None:
     """Refuse a table with missing values, naming the first.
 
     Rows that are `excluded` may have some, but not the last `needed`, which start the forecasts.
+    If the table was transformed from `levels`, the message speaks of those.
     """
     excluded = np.broadcast_to(excluded, len(table))
     missing = table.isna()
     missing[excluded & (np.arange(len(table)) < len(table) - needed)] = False
     for name in table.columns[missing.any()]:
         gaps = missing[name].to_numpy()
-        if gaps.all():
+        if (table if levels is None else levels)[name].isna().all():
             raise ValueError(f"{name!r} has no values. Drop the series.")
         first = int(gaps.argmax())
-        if first == 0:
-            remedy = f"start the sample at {table.index[gaps.argmin()]}"
+        date, start = table.index[first], table.index[gaps.argmin()]
+        if levels is not None and first == 0:
+            date = levels[name].isna().idxmax()
+            start = levels.index[gaps.argmin()]  # the rows that differencing takes come first
+        if gaps.all():
+            remedy = "use a sample in which it is complete"
+        elif first == 0:
+            remedy = f"start the sample at {start}"
         else:
             remedy = f"end the sample at {table.index[first - 1]}"
         if gaps[-1] and len(gaps) - first <= 12:
@@ -87,8 +96,9 @@ def require_complete(table: pd.DataFrame, excluded: Any = False, needed: int = 0
             remedy += _on_excluding(table[name], first, excluded, needed)
         others = int(missing.any().sum()) - 1
         raise ValueError(
-            f"{name!r} has no value at {table.index[first]}. Drop the series, or {remedy}."
+            f"{name!r} has no value at {date}. Drop the series, or {remedy}."
             + (f" {others} more series have gaps." if others else "")
+            + " To draw the gaps within the fit, give the model missing=pvar.Imputed() (--impute)."
         )
 
 

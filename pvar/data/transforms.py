@@ -20,9 +20,9 @@ _FORMULAS: dict[int, Callable[[pd.Series], pd.Series]] = {
     6: lambda x: np.log(x).diff().diff(),
     7: lambda x: (x / x.shift() - 1.0).diff(),
 }
-_LOG_CODES = (4, 5, 6)
-_GROWTH_CODE = 7
-PROPORTIONAL_CODES = (*_LOG_CODES, _GROWTH_CODE)
+LOG_CODES = (4, 5, 6)
+GROWTH_CODE = 7
+PROPORTIONAL_CODES = (*LOG_CODES, GROWTH_CODE)
 
 
 def transform(
@@ -72,14 +72,18 @@ def invert(paths: np.ndarray, past: np.ndarray, code: int) -> np.ndarray:
     Time runs along the last axis of `paths`. Only the last two values of `past` are used.
     """
     with np.errstate(over="ignore", invalid="ignore"):  # explosive paths may reach infinity
-        if code == _GROWTH_CODE:
+        if code == GROWTH_CODE:
             return past[-1] * np.cumprod(past[-1] / past[-2] + paths.cumsum(axis=-1), axis=-1)
-        differences = (code - 1) % 3
-        logged = code in _LOG_CODES
-        for order in reversed(range(differences)):
+        logged = code in LOG_CODES
+        for order in reversed(range(rows_lost(code))):
             recent = past[-order - 1 :]
             paths = np.diff(np.log(recent) if logged else recent, order) + paths.cumsum(axis=-1)
         return np.exp(paths) if logged else paths
+
+
+def rows_lost(code: int) -> int:
+    """Return how many first rows a code leaves undefined."""
+    return 2 if code == GROWTH_CODE else (code - 1) % 3
 
 
 def code_of(name: str, codes: int | Mapping[str, int]) -> int:
@@ -101,10 +105,10 @@ def _transform_series(series: pd.Series, code: int, undefined: str) -> pd.Series
     if not pd.api.types.is_numeric_dtype(series):
         raise TypeError(f"{series.name!r} is not numeric. Convert it to numbers, or drop it.")
     series = series.astype(float)
-    if code in _LOG_CODES:
+    if code in LOG_CODES:
         outside, operation = series <= 0.0, "takes its log"
         series_in_domain = series.mask(outside)
-    elif code == _GROWTH_CODE:
+    elif code == GROWTH_CODE:
         outside, operation = (series == 0.0) & series.shift(-1).notna(), "divides by it"
         series_in_domain = series
     else:

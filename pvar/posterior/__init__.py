@@ -11,6 +11,7 @@ from pvar.posterior.forecasts.forecasting import forecast as forecast
 from pvar.posterior.forecasts.levels import annual_growth as annual_growth
 from pvar.posterior.forecasts.levels import to_levels as to_levels
 from pvar.posterior.forecasts.scores import log_score as log_score
+from pvar.posterior.gaps import imputed as imputed
 from pvar.posterior.in_sample import compute_log_likelihood as compute_log_likelihood
 from pvar.posterior.in_sample import fitted as fitted
 from pvar.posterior.in_sample import posterior_predictive as posterior_predictive

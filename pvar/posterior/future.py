@@ -9,6 +9,7 @@ import numpy as np
 from pvar.data.design import Design
 from pvar.posterior.drift import drifts, future_values, value_at
 from pvar.posterior.errors import Covariance, covariance_at, future_covariances, times
+from pvar.posterior.gaps import regressors_of
 from pvar.posterior.sample import Chunk, Sample
 
 
@@ -33,7 +34,8 @@ class Future:
         """Return the series, of shape (draw, date, series). Without errors, their mean."""
         design = self.design
         n_series, n_lagged = design.n_series, design.n_lagged
-        regressors = np.tile(design.next_regressors(), (len(self.chunk), 1))
+        start = regressors_of(self.chunk, np.array([len(design.dates)]))[:, 0]
+        regressors = start.repeat(len(self.chunk) // len(start), axis=0)
         exogenous = slice(n_lagged, n_lagged + design.exog.shape[1])
         path = np.empty((len(self.chunk), len(self.coefs), n_series))
         for h, coef in enumerate(self.coefs):

@@ -12,13 +12,16 @@ from pvar.data import calendar
 from pvar.posterior.compat import InferenceData, make_result
 from pvar.posterior.drift import drifts, value_at
 from pvar.posterior.errors import Covariance, covariance_at, times
+from pvar.posterior.gaps import regressors_of, targets_of
 from pvar.posterior.sample import Chunk, Sample, observed_rows
+from pvar.posterior.scores import normal_log_density
 
 
 def fitted(idata: InferenceData) -> xr.DataArray:
     """Return each date's mean given the observed lags, in the data's units.
 
-    Dates that `exclude` left out are there too, and are NaN where a regressor is missing.
+    Dates that `exclude` left out are there too, and are NaN where a regressor is missing. Imputed
+    gaps take each draw's values.
 
     Parameters
     ----------
@@ -42,7 +45,10 @@ def residuals(idata: InferenceData) -> xr.DataArray:
     sample = Sample(idata)
     errors, design = _fitted(sample), sample.design
     data = design.data.to_numpy()[design.lags :][sample.held_dates]
-    np.subtract(data, errors.values, out=errors.values)
+    for chunk in sample.chunks(data.size):
+        if design.gaps:
+            data = design.center + design.scale * targets_of(chunk, sample.held_dates)
+        errors.values[chunk.index] = data - errors.values[chunk.index]
     return errors.rename("residual")
 
 
@@ -51,7 +57,8 @@ def compute_log_likelihood(idata: InferenceData) -> InferenceData:
 
     A point is one date: the joint density of all series, given their lags and that date's
     coefficients and volatilities. Factors are integrated out. The density is that of the data in
-    their own units, so fits compare whether they were standardised or not.
+    their own units, so fits compare whether they were standardised or not. With imputed gaps it is
+    the density of the date's known values, given each draw's values for the others.
 
     Parameters
     ----------
@@ -65,13 +72,16 @@ def compute_log_likelihood(idata: InferenceData) -> InferenceData:
     """
     sample = Sample(idata)
     design, dates = sample.design, sample.observed_dates
+    unknown = design.data.isna().to_numpy()[design.lags :][dates]
     densities = sample.allocate("The log likelihood", len(dates))
     with single_thread():
         for chunk, means in _means(sample, dates):
-            errors, out = design.targets.T[dates] - means, densities[chunk.index]
+            errors, out = targets_of(chunk, dates) - means, densities[chunk.index]
             for span, covariance in _covariances(chunk, dates):
                 out[:, span] = covariance.log_densities(errors[:, span])
-    densities -= np.log(design.scale).sum()
+                for column in span.start + np.flatnonzero(unknown[span].any(axis=1)):
+                    out[:, column] -= _density_of(unknown[column], covariance, errors[:, column])
+    densities -= ~unknown @ np.log(design.scale) if design.gaps else np.log(design.scale).sum()
     time = calendar.as_coordinate(design.dates[dates])
     return _with_group(sample, "log_likelihood", sample.label(densities, "y", time=time))
 
@@ -108,6 +118,12 @@ def posterior_predictive(idata: InferenceData, *, random_seed: Any = None) -> In
     return _with_group(sample, "posterior_predictive", _by_date(sample, values, "y", dates))
 
 
+def _density_of(chosen: np.ndarray, covariance: Covariance, errors: np.ndarray) -> np.ndarray:
+    """Return the log density of some errors alone, which turns a joint one into a conditional."""
+    block = covariance.of(np.tile(np.eye(len(chosen))[chosen], (len(errors), 1, 1)))
+    return normal_log_density(errors[:, chosen], block)
+
+
 def _fitted(sample: Sample) -> xr.DataArray:
     design, dates = sample.design, sample.held_dates
     values = sample.allocate("The fitted values", len(dates), design.n_series)
@@ -119,10 +135,12 @@ def _fitted(sample: Sample) -> xr.DataArray:
 
 def _means(sample: Sample, dates: np.ndarray) -> Iterator[tuple[Chunk, np.ndarray]]:
     """Yield chunks with their means in the model's units, over (draw, date, series)."""
-    regressors, n_series = sample.design.all_regressors().T[dates], sample.design.n_series
-    for chunk in sample.chunks(n_series * (sum(regressors.shape) + n_series)):
+    n_series, width = sample.design.n_series, len(sample.design.regressor_names)
+    own_rows = len(dates) * width * bool(sample.design.gaps)
+    for chunk in sample.chunks(n_series * (len(dates) + width + n_series) + own_rows):
+        regressors = regressors_of(chunk, dates)
         if drifts(sample, "coef"):
-            pairs = zip(dates, regressors, strict=True)
+            pairs = zip(dates, regressors.swapaxes(0, 1), strict=True)
             yield chunk, np.stack([times(value_at(chunk, "coef", t), x) for t, x in pairs], axis=1)
         else:
             yield chunk, regressors @ chunk["coef"].mT

@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from pvar.data.design import Design
+from pvar.data.transforms import rows_lost
 
 _POSITION, _EXOG_POSITION, _SIZES = "series_position", "exog_position", "fitted_sizes"
 _SIZED = ("date", "variable", "exogenous", "factor")
@@ -54,6 +55,8 @@ def whole_design(groups: Mapping[str, xr.Dataset]) -> Design:
             raise SelectionError(f"This result does not hold the {fitted} labels of its {dim!r}.")
     for key in ("date", _POSITION, _EXOG_POSITION):
         constants = _sorted(constants, key)
+    if "levels" in constants:
+        _require_levels(constants)
     design = Design.from_dataset(_transposed(constants))
     # Fits of release 0.2.0 have no record of their sizes, but their other groups have dates.
     index, time = design.data.index, pd.Index(design.coords()["time"])
@@ -65,6 +68,13 @@ def whole_design(groups: Mapping[str, xr.Dataset]) -> Design:
     return design
 
 
+def _require_levels(constants: xr.Dataset) -> None:
+    _require_dimension(constants, "level_date")
+    lead = max(rows_lost(int(code) or 1) for code in constants["code"].values)
+    if len(set(constants["level_date"].values)) != constants.sizes["date"] + lead:
+        raise SelectionError("This result has lost some of the rows along its 'level_date'.")
+
+
 def fitted_labels(design: Design, constants: xr.Dataset, posterior: xr.Dataset) -> dict[str, list]:
     """Return the labels that each dimension of the posterior had when fitted, but for `time`."""
     names, regressors = design.variables, design.regressor_names
@@ -72,6 +82,8 @@ def fitted_labels(design: Design, constants: xr.Dataset, posterior: xr.Dataset) 
     labels |= {"regressor": regressors, "lagged": regressors[: design.n_lagged]}
     if "pair" in posterior.coords:
         labels["pair"] = design.pair_names
+    if design.gaps:
+        labels["gap"] = design.gaps.labels
     if "factor" in posterior.coords:
         errors = json.loads(posterior.attrs.get("specification", "{}")).get("errors", {})
         count = _fitted_size(constants, "factor") or errors.get("factors")

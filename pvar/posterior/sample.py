@@ -237,9 +237,10 @@ def forecast_paths(forecast: InferenceData) -> tuple[pd.DataFrame, xr.DataArray]
 
 
 def observed_rows(design: Design, dates: np.ndarray) -> xr.Dataset:
-    """Return the `observed_data` group at some of the fitted dates."""
+    """Return the `observed_data` group at some of the fitted dates, NaN in the gaps."""
     coords = {"time": design.coords()["time"][dates], "variable": design.variables}
-    return xr.Dataset({"y": (("time", "variable"), design.targets.T[dates])}, coords)
+    values = np.where(design.data.isna().to_numpy()[design.lags :], np.nan, design.targets.T)
+    return xr.Dataset({"y": (("time", "variable"), values[dates])}, coords)
 
 
 def assemble(

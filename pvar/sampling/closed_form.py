@@ -26,14 +26,15 @@ class ClosedForm:
     Attributes
     ----------
     draw
-        Takes a generator and a count, and returns that many draws of the stored variables.
+        Takes a generator and a count, and returns that many draws of the stored variables. It is
+        None if the solution holds only given other variables, so that the model needs a chain.
     declare
         Declares the whole model in the current PyMC model, and returns its steps.
     constants
         What the solution adds to `constant_data`.
     """
 
-    draw: Callable[[np.random.Generator, int], Point]
+    draw: Callable[[np.random.Generator, int], Point] | None
     declare: Callable[[], list[Any]]
     constants: xr.Dataset
 
@@ -44,6 +45,7 @@ class ClosedForm:
 
         Every batch is whole, so a longer run begins with the draws of a shorter one.
         """
+        assert self.draw is not None
         size = int(
             np.clip(_ELEMENTS_PER_BATCH // (design.n_series * len(design.regressors)), 1, 250)
         )

@@ -180,15 +180,21 @@ def _checkpoint(target: Target, run: Run, seed: int) -> AbstractContextManager[C
     if run.checkpoint is None:
         return nullcontext()
     design = target.design
+    constraints = design.gaps.coding.identity() if design.gaps else []
     identity = {
-        "data": fingerprint(design.data, design.excluded, design.exog),
+        "data": fingerprint(design.data, design.excluded, design.exog, *constraints),
         "tune": run.schedule.tune,
         "thin": AUTO if run.automatic_thin else run.schedule.thin,
         "chains": run.chains,
         "var_names": run.var_names,
     }
     forwards, backwards = (
-        fingerprint(numbered(design.data[rows]), design.excluded[rows], numbered(design.exog[rows]))
+        fingerprint(
+            numbered(design.data[rows]),
+            design.excluded[rows],
+            numbered(design.exog[rows]),
+            *constraints,
+        )
         for rows in (np.s_[:], np.s_[::-1])
     )
     model, seeded = target.provenance(), run.random_seed is not None

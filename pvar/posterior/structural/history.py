@@ -12,6 +12,7 @@ from pvar.posterior.alignment import align_factors
 from pvar.posterior.compat import InferenceData
 from pvar.posterior.drift import value_at
 from pvar.posterior.errors import covariance_at, times
+from pvar.posterior.gaps import regressors_of, rows_of
 from pvar.posterior.sample import Chunk, Sample
 from pvar.posterior.structural.identification import Identification, Shocks, identified
 from pvar.posterior.structural.responses import Names
@@ -38,7 +39,8 @@ def historical_decomposition(
     xarray.Dataset
         `contribution` over (chain, draw, time, variable, shock), where a last shock called "other"
         holds any that are not named. `baseline`, without `shock`, is the path that follows from the
-        first rows, the intercepts and the exogenous series. The two add up to `data`.
+        first rows, the intercepts and the exogenous series. The two add up to `data`, or where
+        that is NaN to each draw's imputed values.
     """
     sample, identification = Sample(align_factors(idata)), identified(identification)
     design = sample.design
@@ -49,7 +51,8 @@ def historical_decomposition(
         )
     if np.isnan(design.values).any() or np.isnan(design.all_regressors()).any():
         raise ValueError(
-            "The data have gaps in an excluded span, so shocks are unknown. Fill them and refit."
+            "The data have gaps in an excluded span, so shocks are unknown. Fit with "
+            "missing=pvar.Imputed() and without exclude."
         )
     rows = checks.positions("variables", variables, design.variables)
     with single_thread():
@@ -84,18 +87,18 @@ def _decompose(
 ) -> None:
     """Fill `out`, over (draw, date, row, part): the baseline, the chosen shocks, and any rest."""
     design = chunk.sample.design
-    regressors, n_lagged, count = design.all_regressors().T, design.n_lagged, len(columns)
+    n_lagged, count = design.n_lagged, len(columns)
     recent = np.zeros((len(chunk), n_lagged, out.shape[-1]))
-    recent[..., 0] = regressors[0, :n_lagged]
-    for date, (x, y) in enumerate(zip(regressors, design.values.T[design.lags :], strict=True)):
+    recent[..., 0] = regressors_of(chunk, np.array([0]))[:, 0, :n_lagged]
+    for date, (x, y) in enumerate(rows_of(chunk)):
         if date == 0 or not chunk.sample.has_part("covariance"):
             covariance = covariance_at(chunk, date)
             impact = found.impact(chunk, covariance)[..., columns]
         coef = value_at(chunk, "coef", date)
-        errors = y - coef @ x
+        errors = y - times(coef, x)
         sizes = found.realised(chunk, date, covariance, impact, errors, columns)
         parts = coef[..., :n_lagged] @ recent
-        parts[..., 0] += coef[..., n_lagged:] @ x[n_lagged:]
+        parts[..., 0] += times(coef[..., n_lagged:], x[:, n_lagged:])
         parts[..., 1 : count + 1] += impact * sizes[:, None]
         parts[..., count + 1 :] += (errors - times(impact, sizes))[..., None]
         out[:, date] = parts[:, rows]

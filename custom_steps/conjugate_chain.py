@@ -1,0 +1,208 @@
+"""The conjugate prior within a chain, for rows that change from sweep to sweep."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.linalg import LinAlgError, cho_solve, cholesky, solve_triangular
+
+from pvar.custom_steps.base import GibbsStep, Point
+from pvar.custom_steps.conjugate import ConjugatePrior
+from pvar.custom_steps.kernels.equations import Precision
+from pvar.custom_steps.regression import Reader
+from pvar.custom_steps.wishart import (
+    bartlett_entries,
+    bartlett_names,
+    bartlett_of,
+    cholesky_of_squares,
+    constant_precision,
+    draw_inverse_wishart_roots,
+)
+from pvar.custom_steps.workspace import remembered
+
+_TIGHTNESS = "tightness_log__"
+_LOG_STEPS = (np.log(0.02), np.log(1.0))  # the range of a proposal's sd
+_LEAST_PIVOT = 1e-5  # below this share of its column, a Cholesky factor has lost too many digits
+
+
+@dataclass(frozen=True)
+class Solution:
+    """The normal-inverse-Wishart posterior at one tightness.
+
+    Attributes
+    ----------
+    mean, precision_root, scale_root, df
+        The coefficients' mean, and the Cholesky factors of their precision and of the IW scale.
+    log_evidence
+        The log density of the rows, but for a constant.
+    """
+
+    mean: np.ndarray
+    precision_root: np.ndarray
+    scale_root: np.ndarray
+    df: float
+    log_evidence: float
+
+
+class Rows:
+    """Rows of data, with their cross products, to be solved at any tightness."""
+
+    def __init__(self, prior: ConjugatePrior, targets: np.ndarray, regressors: np.ndarray) -> None:
+        self.prior, self.x = prior, regressors
+        self.misses = targets - regressors @ prior.mean.T
+        self.gram, self.cross = regressors.T @ regressors, regressors.T @ self.misses
+
+    def solve(self, tightness: float) -> Solution:
+        """Return the posterior."""
+        prior, sd = self.prior, self.prior.sd_at(tightness)
+        root = self._precision_root(sd)
+        shift = cho_solve((root, True), self.cross, check_finite=False)
+        rows = [np.diag(prior.error_sd), self.misses - self.x @ shift, shift / sd[:, None]]
+        scale_root, df = cholesky_of_squares(np.vstack(rows)), prior.df + len(self.x)
+        log_evidence = -len(scale_root) * np.log(sd * np.diag(root)).sum()
+        log_evidence -= df * np.log(np.diag(scale_root)).sum()
+        return Solution(prior.mean + shift.T, root, scale_root, df, float(log_evidence))
+
+    def _precision_root(self, sd: np.ndarray) -> np.ndarray:
+        precision = self.gram + np.diag(sd**-2.0)
+        try:
+            root = cholesky(precision, lower=True, check_finite=False)
+            if (np.diag(root) > _LEAST_PIVOT * np.sqrt(np.diag(precision))).all():
+                return np.asarray(root)
+        except LinAlgError:
+            pass
+        return cholesky_of_squares(np.vstack([np.diag(1.0 / sd), self.x]))
+
+
+class ConjugateRegression:
+    """Reads a conjugate VAR from a point, whose free variables are standardised by the prior.
+
+    Parameters
+    ----------
+    prior, tightness
+        The prior, and its tightness unless that is sampled.
+    targets, regressors
+        Read arrays over (equation, date) and (regressor, date).
+    included
+        Whether each date is in the likelihood.
+    """
+
+    def __init__(
+        self,
+        prior: ConjugatePrior,
+        tightness: float | None,
+        targets: Reader,
+        regressors: Reader,
+        included: np.ndarray,
+    ) -> None:
+        self.prior, self.fixed_tightness, self.included = prior, tightness, included
+        self.targets, self.regressors = targets, regressors
+        self.dummies = Rows(prior, prior.dummy_targets, prior.dummy_regressors)
+        self._latest = np.nan, self.dummies.solve(1.0)
+
+    def tightness(self, point: Point) -> float:
+        """Return the tightness."""
+        return self.fixed_tightness or float(np.exp(point[_TIGHTNESS]))
+
+    def after_dummies(self, tightness: float) -> Solution:
+        """Return the prior that the dummy rows have updated."""
+        if tightness != self._latest[0]:
+            self._latest = tightness, self.dummies.solve(tightness)
+        return self._latest[1]
+
+    def rows(self, point: Point) -> Rows:
+        """Return the rows in the likelihood, and the dummy rows."""
+        targets, regressors = (
+            np.vstack([read(point).T[self.included], dummies])
+            for read, dummies in (
+                (self.targets, self.prior.dummy_targets),
+                (self.regressors, self.prior.dummy_regressors),
+            )
+        )
+        return Rows(self.prior, targets, regressors)
+
+    @remembered
+    def root(self, point: Point) -> np.ndarray:
+        """Return the covariance's Cholesky factor."""
+        scale_root = self.after_dummies(self.tightness(point)).scale_root
+        return np.asarray(solve_triangular(bartlett_of(point), scale_root.T, "T", lower=True).T)
+
+    @remembered
+    def coefficients(self, point: Point) -> np.ndarray:
+        """Return the coefficients."""
+        prior = self.after_dummies(self.tightness(point))
+        return _coefficients(prior, self.root(point) @ point["standard_coef"])
+
+    def coefficients_by_date(self, point: Point) -> np.ndarray:
+        """Return the coefficients over (one date, regressor, equation)."""
+        return self.coefficients(point).T[None]
+
+    def residuals(self, point: Point) -> np.ndarray:
+        """Return the errors."""
+        return np.asarray(self.targets(point) - self.coefficients(point) @ self.regressors(point))
+
+    def precision(self, point: Point) -> Precision:
+        """Return the errors' precision."""
+        return constant_precision(np.linalg.inv(self.root(point)), self.included)
+
+
+def _coefficients(law: Solution, noise: np.ndarray) -> np.ndarray:
+    """Turn noise whose columns have the errors' covariance into coefficients."""
+    shift = solve_triangular(law.precision_root, noise.T, "T", lower=True, check_finite=False)
+    return np.asarray(law.mean + shift.T)
+
+
+class ConjugateChainStep(GibbsStep):
+    """Move any tightness with the rest integrated out, and then draw the rest.
+
+    Parameters
+    ----------
+    regression
+        The VAR.
+    hyperprior
+        The law of the tightness, as a frozen SciPy distribution, if it is sampled.
+    """
+
+    name = "conjugate_chain"
+
+    def __init__(self, regression: ConjugateRegression, hyperprior: Any) -> None:
+        names = ["standard_coef", *bartlett_names(len(regression.prior.mean))]
+        super().__init__(names + ["tightness"] * (hyperprior is not None))
+        self.regression, self.hyperprior = regression, hyperprior
+
+    def draw(self, point: Point) -> Point:
+        """Draw the tightness, the covariance and the coefficients."""
+        rows, tightness = self.regression.rows(point), self.regression.tightness(point)
+        solution, entries = rows.solve(tightness), {}
+        if self.hyperprior is not None:
+            step = np.exp(self.rng.uniform(*_LOG_STEPS)) * self.rng.standard_normal()
+            log_tightness = np.array(point[_TIGHTNESS] + step)
+            proposed = float(np.exp(log_tightness))
+            other, before = rows.solve(proposed), self._log_density(solution, tightness)
+            if self._log_density(other, proposed) - before > -self.rng.exponential():
+                solution, tightness, entries = other, proposed, {_TIGHTNESS: log_tightness}
+        root = draw_inverse_wishart_roots(self.rng, solution.df, solution.scale_root[None])[0]
+        coef = _coefficients(solution, root @ self.rng.standard_normal(solution.mean.shape))
+        prior = self.regression.after_dummies(tightness)
+        standard = solve_triangular(root, (coef - prior.mean) @ prior.precision_root, lower=True)
+        return entries | {"standard_coef": standard} | bartlett_entries(root, prior.scale_root)
+
+    def _log_density(self, solution: Solution, tightness: float) -> float:
+        """Return the log posterior of the log tightness, but for a constant."""
+        evidence = solution.log_evidence - self.regression.after_dummies(tightness).log_evidence
+        return float(evidence + self.hyperprior.logpdf(tightness) + np.log(tightness))
+
+    def disperse(self, point: Point) -> Point:
+        """Start any tightness from scattered values."""
+        if self.hyperprior is None:
+            return {}
+        return {_TIGHTNESS: np.array(self.rng.uniform(np.log(0.05), np.log(1.0)))}
+
+    def report(self, point: Point) -> Point:
+        """Report the coefficients, the covariance and the tightness."""
+        regression, root = self.regression, self.regression.root(point)
+        return {
+            "coef": regression.coefficients(point),
+            "covariance": root @ root.T,
+            "tightness": np.array(regression.tightness(point)),
+        }

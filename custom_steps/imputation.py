@@ -1,0 +1,140 @@
+"""The data with their gaps filled from a point, and the step that draws the gaps."""
+
+from collections.abc import Callable
+from typing import Protocol
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg.lapack import dpbtrf, dtbtrs
+
+from pvar.custom_steps.base import GibbsStep, Point
+from pvar.custom_steps.kernels.equations import Precision
+from pvar.custom_steps.kernels.imputation import add_likelihood
+from pvar.custom_steps.workspace import remembered
+from pvar.data.design import Design
+
+FREE = "gap_move"
+# Smaller coefficients change no digit, and their products would be slow denormals.
+_NEGLIGIBLE = 1e-60
+
+
+class System(Protocol):
+    """What the step needs of a VAR."""
+
+    def coefficients_by_date(self, point: Point) -> np.ndarray:
+        """Return the coefficients over (date, regressor, equation), with one date if constant."""
+
+    def residuals(self, point: Point) -> np.ndarray:
+        """Return the errors over (equation, date)."""
+
+    @property
+    def precision(self) -> Callable[[Point], Precision]:
+        """Reads the errors' precision."""
+
+
+class Completion:
+    """The gaps are `stand_in + basis @ gap_move`, which meets all that is published.
+
+    Everything is in the model's units. The attributes are those of `pvar.data.gaps.Freedom`, and
+    `places` are those in `design.values` of the gaps that lie `inside` it.
+    """
+
+    def __init__(self, design: Design) -> None:
+        assert design.gaps is not None
+        freedom, (series, rows) = design.gaps.freedom, design.gap_cells
+        self.design, self.basis = design, freedom.basis
+        self.stand_in = (freedom.stand_in - design.center[series]) / design.scale[series]
+        self.series = series[self.basis.indices[self.basis.indptr[:-1]]]
+        self.prior_offset = freedom.prior_offset
+        self.prior_slope = freedom.prior_slope @ sparse.diags_array(design.scale[self.series])
+        self.inside = rows >= 0
+        self.places = series[self.inside], rows[self.inside]
+
+    @remembered
+    def cells(self, point: Point) -> np.ndarray:
+        """Return the gaps' values."""
+        return np.asarray(self.stand_in + self.basis @ point[FREE])
+
+    @remembered
+    def values(self, point: Point) -> np.ndarray:
+        """Return all the data, over (series, row)."""
+        values = self.design.values.copy()
+        values[self.places] = self.cells(point)[self.inside]
+        return values
+
+    @remembered
+    def targets(self, point: Point) -> np.ndarray:
+        """Return the left-hand sides, zero outside the likelihood."""
+        return np.asarray(self.values(point)[:, self.design.lags :] * self.design.included)
+
+    @remembered
+    def regressors(self, point: Point) -> np.ndarray:
+        """Return the right-hand sides, zero outside the likelihood."""
+        design = self.design
+        unlagged = design.regressors[design.n_lagged :]
+        regressors = np.concatenate([*design.lags_of(self.values(point)), unlagged])
+        regressors[:, ~design.included] = 0.0
+        return regressors
+
+
+class ImputationStep(GibbsStep):
+    """Draw all gaps together, through the Cholesky factor of their banded precision.
+
+    Parameters
+    ----------
+    completion
+        The gaps.
+    system
+        The VAR, which reads its data from `completion`.
+    """
+
+    name = "imputation"
+
+    def __init__(self, completion: Completion, system: System) -> None:
+        super().__init__([FREE])
+        self.completion, self.system = completion, system
+        basis, design = completion.basis.sorted_indices(), completion.design
+        starts, dates = basis.indptr.astype(int), design.gap_cells[1][basis.indices] - design.lags
+        self.directions = (starts, dates, basis.data, completion.series)
+        first, last = dates[starts[:-1]], dates[starts[1:] - 1] + design.lags
+        reach = np.searchsorted(first, last, side="right") - np.arange(len(first))
+        prior = sparse.triu(completion.prior_slope.T @ completion.prior_slope, format="coo")
+        self.prior_band = np.zeros((len(first), reach.max()))
+        self.prior_band[prior.row, prior.col - prior.row] = prior.data
+        self.to_gradient = completion.prior_slope.T.tocsr()
+
+    def conditional(self, point: Point) -> tuple[np.ndarray, np.ndarray]:
+        """Return the precision's band, and the gradient of minus the log density at the point."""
+        completion, system = self.completion, self.system
+        band = self.prior_band.copy()
+        errors = completion.prior_offset + completion.prior_slope @ point[FREE]
+        gradient = self.to_gradient @ errors
+        coefs = system.coefficients_by_date(point)
+        add_likelihood(
+            self.directions,
+            completion.design.lags,
+            np.multiply(coefs, np.abs(coefs) > _NEGLIGIBLE, order="C"),
+            system.residuals(point),
+            system.precision(point),
+            band,
+            gradient,
+        )
+        return band, gradient
+
+    def draw(self, point: Point) -> Point:
+        """Draw the gaps."""
+        band, gradient = self.conditional(point)
+        root, failed = dpbtrf(band.T, lower=1, overwrite_ab=1)
+        if failed:  # by rounding, at parameters that the gaps do not change, so passing is exact
+            return {}
+        whitened = self.rng.standard_normal(len(gradient)) - dtbtrs(root, gradient, uplo="L")[0]
+        return {FREE: point[FREE] + dtbtrs(root, whitened, uplo="L", trans="T")[0]}
+
+    def disperse(self, point: Point) -> Point:
+        """Start near the stand-ins, with some of the noise that they lack."""
+        sizes = self.completion.design.spread[self.completion.series]
+        return {FREE: self.rng.normal(0.0, self.rng.uniform(0.1, 0.7) * sizes)}
+
+    def report(self, point: Point) -> Point:
+        """Report the gaps' values."""
+        return {"imputed": self.completion.cells(point)}

@@ -1,0 +1,104 @@
+"""Declaring the series as the two sides of a regression, with any gaps as a free variable."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from scipy import sparse
+
+from pvar.custom_steps.imputation import FREE, Completion, ImputationStep, System
+from pvar.custom_steps.regression import Constant, Reader
+from pvar.data.design import Design
+from pvar.models.declaration.distributions import Tensor
+
+
+@dataclass(frozen=True)
+class Series:
+    """The data of a declared model.
+
+    Attributes
+    ----------
+    targets, regressors
+        Read the two sides from a point.
+    regressor_tensor
+        The right-hand sides, for the model's density.
+    completion, shift
+        With gaps: how they are filled, and by how much the targets then exceed their stand-ins.
+    """
+
+    targets: Reader
+    regressors: Reader
+    regressor_tensor: Tensor
+    completion: Completion | None = None
+    shift: Tensor = None
+
+    def observed_mean(self, fitted: Tensor) -> Tensor:
+        """Return the mean under which `y`, with its fixed stand-ins, has the true errors."""
+        return fitted if self.completion is None else fitted - self.shift
+
+    def steps(self, system: System) -> list[Any]:
+        """Return the step for the gaps, if there are any."""
+        return [] if self.completion is None else [ImputationStep(self.completion, system)]
+
+
+def declare_series(design: Design) -> Series:
+    """Declare any gaps in the current model, and return the data."""
+    if not design.gaps:
+        return Series(Constant(design.targets), Constant(design.regressors), design.regressors)
+    completion = Completion(design)
+    size = completion.basis.shape[1]
+    pm.modelcontext(None).add_coords({"gap": design.gaps.labels, "gap_direction": range(size)})
+    free = pm.CustomDist(
+        FREE,
+        pt.zeros(size),
+        dist=_near_stand_in,
+        logp=partial(_log_density, offset=completion.prior_offset, slope=completion.prior_slope),
+        support_point=_at_stand_in,
+        dims="gap_direction",
+    )
+    moves = _times(completion.basis, free)
+    pm.Deterministic("imputed", completion.stand_in + moves, dims="gap")
+
+    # Each cell looks up its move, or a last one of zero. Slices would trip rewrites in PyTensor 2.
+    place = np.full(design.values.shape, -1)
+    place[completion.places] = np.flatnonzero(completion.inside)
+    moves = pt.concatenate([moves, np.zeros(1)])
+    lagged = np.full(design.regressors.shape, -1)
+    lagged[: design.n_lagged] = np.vstack(design.lags_of(place))
+    shift, lag_shift = (
+        moves[np.where(design.included, each, -1)] for each in (place[:, design.lags :], lagged)
+    )
+    regressors = design.regressors + lag_shift
+    return Series(completion.targets, completion.regressors, regressors, completion, shift)
+
+
+def _times(matrix: sparse.csc_array, vector: Tensor) -> Tensor:
+    """Multiply by a matrix that has only a few entries in each row."""
+    entries = matrix.tocsr().tocoo()
+    slot = np.arange(entries.nnz) - np.searchsorted(entries.row, entries.row)
+    weights = np.zeros((matrix.shape[0], slot.max(initial=0) + 1))
+    columns = np.zeros(weights.shape, dtype=int)
+    weights[entries.row, slot], columns[entries.row, slot] = entries.data, entries.col
+    return (weights * vector[columns]).sum(axis=-1)
+
+
+def _near_stand_in(zeros: Tensor, size: Tensor) -> Tensor:
+    """Only for prior draws, which hold the lags near the data, as they do without gaps."""
+    return pm.Normal.dist(zeros, 0.1, size=size)
+
+
+def _at_stand_in(rv: Tensor, size: Tensor, zeros: Tensor) -> Tensor:
+    return pt.full(size, zeros)
+
+
+def _log_density(
+    value: Tensor, zeros: Tensor, offset: np.ndarray, slope: sparse.csc_array
+) -> Tensor:
+    """Return the density of the gaps outside the likelihood, in equal parts. `y` has the rest."""
+    if not len(offset):
+        return 0.0 * value
+    total = -0.5 * pt.square(offset + _times(slope, value)).sum()
+    return total / slope.shape[1] + 0.0 * value

@@ -1,0 +1,45 @@
+"""Gaps in the data, drawn with the parameters."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from pvar.core import checks
+from pvar.core.specification import FrozenMapping, Specification
+from pvar.data.constraints import AGGREGATES
+
+
+@dataclass(frozen=True)
+class Imputed(Specification):
+    """Draw whatever the data leave unknown: late starts, holes, the ragged edge, slower series.
+
+    With `fit(levels, codes=...)`, every draw meets every published level. `pvar.imputed` returns
+    the draws.
+
+    Parameters
+    ----------
+    aggregates
+        For each series of a lower frequency, what its values are of the periods that they cover:
+        their "mean", their "sum" or the "last". Under a log code a mean is geometric, and a sum is
+        that mean times the number of periods. `pvar.mix_frequencies` makes the table.
+    """
+
+    aggregates: Mapping[str, str] | None = None
+
+    def __post_init__(self) -> None:
+        self._check_optional("aggregates", _kinds)
+
+    def kinds_by_series(self) -> dict[str, str]:
+        """Return the aggregates, of which there may be none."""
+        return dict(self.aggregates or {})
+
+
+def _kinds(name: str, value: Any) -> FrozenMapping:
+    if not isinstance(value, Mapping):
+        raise TypeError(f'{name} must map series to kinds, as in {{"GDP": "mean"}}, not {value!r}.')
+    for series, kind in value.items():
+        if not isinstance(kind, str) or kind not in AGGREGATES:
+            raise ValueError(
+                f"{name} has {kind!r} for {series!r}. {checks.choices(kind, AGGREGATES)}"
+            )
+    return FrozenMapping({str(series): kind for series, kind in value.items()})
