@@ -20,6 +20,9 @@ from pvar.custom_steps.multipliers import MultiplierStep as MultiplierStep
 from pvar.custom_steps.selection import ColumnStep as ColumnStep
 from pvar.custom_steps.selection import SelectionStep as SelectionStep
 from pvar.custom_steps.spike_and_slab import InclusionStep as InclusionStep
+from pvar.custom_steps.tails import OutlierSourceStep as OutlierSourceStep
+from pvar.custom_steps.tails import TailPathStep as TailPathStep
+from pvar.custom_steps.tails import TailStep as TailStep
 from pvar.custom_steps.volatility import VolatilityStep as VolatilityStep
 from pvar.custom_steps.wishart import CovarianceStep as CovarianceStep
 

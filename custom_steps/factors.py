@@ -93,6 +93,7 @@ class FaintNoiseStep(_FactorModelStep):
             np.ascontiguousarray(point["loadings"]),
             noise.weights(point),
             self.errors.common.weights(point),
+            noise.relative_weights(point),
             noise.nugget,
             (noise.level_sd, noise.scale),
             persistence,

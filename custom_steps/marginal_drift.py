@@ -11,7 +11,7 @@ from pvar.custom_steps.volatility import Volatility
 
 _TRIES_PER_DRIFT, _VOLATILITY_TRIES = 4, 8
 _NONE = np.empty(0)
-_NO_NOISE = Noise(np.empty((0, 0)), _NONE, _NONE, _NONE, _NONE, _NONE, (0.0, 0.0))
+_NO_NOISE = Noise(np.empty((0, 0)), _NONE, _NONE, _NONE, _NONE, np.empty((0, 0)), (0.0, 0.0))
 
 
 class MarginalDriftStep(DearStep):
@@ -65,7 +65,7 @@ class MarginalDriftStep(DearStep):
                 level,
                 *volatility.parameters(point),
                 volatility.nugget,
-                volatility.included,
+                volatility.relative_weights(point),
                 prior,
             )
         coef, states = regression.coefficients(point).copy(), regression.states(point).copy()

@@ -8,6 +8,7 @@ from pvar.custom_steps.base import GibbsStep, Point
 from pvar.custom_steps.kernels.numerics.elementary import inverse_variances, log_squares_above
 from pvar.custom_steps.kernels.volatility import draw_volatilities, split_off_nugget
 from pvar.custom_steps.regression import Reader
+from pvar.custom_steps.shock_scales import ShockScales
 from pvar.custom_steps.workspace import remembered
 
 # A shock this small, relative to its series, is all nugget. A factor is that small only at a start.
@@ -32,6 +33,8 @@ class Volatility:
         One at the dates in the likelihood, and zero at the others.
     nugget
         For each series, a tiny constant that is added to its variance. None means zero.
+    tails
+        The scales that multiply each shock's usual sd, if its tails are heavy.
     """
 
     prefix: str
@@ -40,13 +43,28 @@ class Volatility:
     scale: float
     included: np.ndarray
     nugget: np.ndarray | None = None
+    tails: ShockScales | None = None
+
+    @remembered
+    def usual_weights(self, point: Point) -> np.ndarray:
+        """Return the inverse variances of shocks of scale one, zero outside the likelihood."""
+        h = np.ascontiguousarray(point[f"{self.prefix}_log_variance"])
+        nugget = np.zeros(len(h)) if self.nugget is None else self.nugget
+        return inverse_variances(h, nugget, self.included)
+
+    @remembered
+    def relative_weights(self, point: Point) -> np.ndarray:
+        """Return what multiplies 1 / (e^h + nugget) in `weights`, over (series, date)."""
+        if self.tails is not None:
+            return self.included / np.square(self.tails.scales(point))
+        assert self.nugget is not None
+        return np.tile(self.included, (len(self.nugget), 1))
 
     @remembered
     def weights(self, point: Point) -> np.ndarray:
         """Return the inverse variances, zero at dates outside the likelihood."""
-        h = np.ascontiguousarray(point[f"{self.prefix}_log_variance"])
-        nugget = np.zeros(len(h)) if self.nugget is None else self.nugget
-        return inverse_variances(h, nugget, self.included)
+        usual = self.usual_weights(point)
+        return usual if self.tails is None else usual * self.relative_weights(point)
 
     def parameters(self, point: Point) -> tuple[np.ndarray, np.ndarray]:
         """Return the persistence and sigma, undoing PyMC's transforms."""
@@ -92,6 +110,8 @@ class VolatilityStep(GibbsStep):
     def draw(self, point: Point) -> Point:
         """Draw the paths and their parameters."""
         shocks, path = np.ascontiguousarray(self.shocks(point)), point[self.path].copy()
+        if (tails := self.volatility.tails) is not None:
+            shocks = shocks / tails.scales(point)
         log_squares = log_squares_above(shocks, self.smallest)
         if (nugget := self.volatility.nugget) is not None:
             included = self.volatility.included

@@ -17,6 +17,8 @@ from pvar.models.drift import RandomWalk as RandomWalk
 from pvar.models.errors.cholesky_sv import CholeskySV as CholeskySV
 from pvar.models.errors.constant_covariance import ConstantCovariance as ConstantCovariance
 from pvar.models.errors.factor_sv import FactorSV as FactorSV
+from pvar.models.errors.tails import Outliers as Outliers
+from pvar.models.errors.tails import StudentT as StudentT
 from pvar.models.errors.volatility import SV as SV
 from pvar.models.files import read_model as read_model
 from pvar.models.missing import Imputed as Imputed

@@ -24,6 +24,7 @@ def move_faint_noise(
     loadings: np.ndarray,
     weights: np.ndarray,
     factor_weights: np.ndarray,
+    relative: np.ndarray,
     nugget: np.ndarray,
     prior: tuple[float, float],
     persistence: np.ndarray,
@@ -33,9 +34,9 @@ def move_faint_noise(
 ) -> bool:
     """Move the log variance, level and sigma of series with faint noise, and say if there are any.
 
-    `weights` are 1 / (e^h + nugget), or zero at dates outside the likelihood. `prior` is (sd of
-    the level, mean of sigma^2). Whether a series is moved depends on the others alone, never on
-    its own volatility.
+    `weights` are `relative` / (e^h + nugget), and zero at dates outside the likelihood. `prior` is
+    (sd of the level, mean of sigma^2). Whether a series is moved depends on the others alone,
+    never on its own volatility.
     """
     n_factors, n_dates = factor_weights.shape
     # Row a holds the factors' conditional precision up to column a, and their score last.
@@ -51,14 +52,15 @@ def move_faint_noise(
         _predict_from_others(information, factor_weights, series, work, common, squares)
         excess = 0.0
         for t in range(n_dates):
-            common[t] += nugget[i]
+            common[t] = common[t] * relative[i, t] + nugget[i]
+            squares[t] *= relative[i, t]
             excess += squares[t] - _FAINT * common[t] if weights[i, t] > 0.0 else 0.0
         if not excess < 0.0:
             continue
         h, data = log_variance[i], (squares, common, weights[i])
         level[i], sigma[i] = _move(rng, data, prior, persistence[i], level[i], sigma[i], h, buffer)
         for t in range(n_dates):
-            change = 1.0 / (math.exp(h[t]) + nugget[i]) - weights[i, t]
+            change = relative[i, t] / (math.exp(h[t]) + nugget[i]) - weights[i, t]
             buffer[t] = change if weights[i, t] > 0.0 else 0.0
         _add_series(information, loadings[i], residuals[i], buffer)
         moved = True

@@ -15,6 +15,7 @@ from pvar.custom_steps.base import Point
 from pvar.custom_steps.factors import FactorErrors
 from pvar.custom_steps.kernels.equations import Precision, quadratic_forms
 from pvar.custom_steps.kernels.selection.laws import LOG_PEAK
+from pvar.custom_steps.kernels.tails import log_density
 from pvar.custom_steps.local_scales import RegressionScales
 from pvar.custom_steps.volatility import Volatility
 
@@ -47,6 +48,10 @@ class Snapshot:
         # What each date says about a log variance shrinks with the share of its shock that is seen.
         seen = np.square(conditional[:, included] / weights[:, included]).mean(axis=1)
         evidence -= _divergence(point, errors.noise, seen) + _divergence(point, errors.common, 1.0)
+        if errors.noise.tails is not None:
+            shocks = residuals - point["loadings"] @ point["factors"]
+            evidence -= seen @ _tail_divergences(point, errors.noise, shocks)
+            evidence -= _tail_divergences(point, errors.common, point["factors"]).sum()
         return cls(residuals, precision, evidence - costs.sum(), costs)
 
     def value_with(self, other: Self, rows: np.ndarray) -> float:
@@ -101,3 +106,14 @@ def _divergence(point: Point, volatility: Volatility, seen: Any) -> float:
     return 0.5 * (
         np.square(innovations).sum() - innovations.size + standard.shape[1] * np.log(pivot).sum()
     )
+
+
+def _tail_divergences(point: Point, volatility: Volatility, shocks: np.ndarray) -> np.ndarray:
+    """Return how much likelier each series' shocks are given their scales than without them."""
+    tails, included = volatility.tails, volatility.included > 0
+    assert tails is not None
+    squares = (np.square(shocks) * volatility.usual_weights(point)).compress(included, axis=1)
+    scales = tails.scales(point)[:, included]
+    given = -(np.log(scales) + 0.5 * squares / scales**2).sum(axis=1)
+    rows = zip(tails.parameters(point), squares, strict=True)
+    return given - [log_density(tails.law, parameter, row) for parameter, row in rows]

@@ -16,6 +16,7 @@ from pvar.custom_steps.drift import DriftingRegression
 from pvar.custom_steps.factors import noise_precision
 from pvar.custom_steps.kernels.equations import Precision
 from pvar.custom_steps.regression import Reader, Regression, below_diagonal
+from pvar.custom_steps.tails import tail_steps
 from pvar.custom_steps.volatility import Volatility, VolatilityStep
 from pvar.data.design import Design
 from pvar.models.declaration.blocks import Block
@@ -77,7 +78,11 @@ class CholeskySV(Errors):
         log_variance = pt.log(declare_variance(volatility, "variable"))
         mean, log_variance = (by_included_date(design, each) for each in (fitted, log_variance))
         triangular_normal("y", mean, triangle, log_variance, **observed(design))
-        return [*steps, VolatilityStep(volatility, shocks, design.spread)]
+        return [
+            *steps,
+            *tail_steps(volatility, shocks),
+            VolatilityStep(volatility, shocks, design.spread),
+        ]
 
     def _declare_free(
         self, design: Design, drift: Drift | None, residuals: Reader, volatility: Volatility

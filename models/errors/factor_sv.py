@@ -23,6 +23,7 @@ from pvar.custom_steps.factors import (
 )
 from pvar.custom_steps.kernels.equations import Precision
 from pvar.custom_steps.regression import Reader
+from pvar.custom_steps.tails import OutlierSourceStep, tail_steps
 from pvar.custom_steps.volatility import Volatility, VolatilityStep
 from pvar.data.design import Design
 from pvar.models.declaration.distributions import Tensor
@@ -85,8 +86,11 @@ class FactorSV(Errors):
                 FaintNoiseStep(errors, residuals),
                 FactorStep(errors, residuals),
                 LoadingsStep(errors, residuals, (design.n_series, self.factors), self.loadings_sd),
+                *([OutlierSourceStep(errors, shocks)] if self.volatility.tails else []),
+                *tail_steps(errors.common, itemgetter("factors")),
                 VolatilityStep(errors.common, itemgetter("factors"), np.ones(self.factors)),
             ]
         mean, sd = (by_included_date(design, tensor) for tensor in (fitted, pt.sqrt(noise)))
         pm.Normal("y", mean, sd, **observed(design))
+        steps += tail_steps(errors.noise, shocks)
         return [*steps, VolatilityStep(errors.noise, shocks, design.spread)]

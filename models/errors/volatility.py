@@ -9,10 +9,12 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from pvar.core import checks
-from pvar.core.specification import Specification
+from pvar.core.specification import Specification, added, instance
+from pvar.custom_steps.shock_scales import ShockScales
 from pvar.custom_steps.volatility import Volatility
 from pvar.data.design import Design
 from pvar.models.declaration.distributions import Tensor, signed_beta, stationary_ar1
+from pvar.models.errors.tails import Tails, declare_scales
 
 # The data put no lower bound on the variance of a series that the factors explain. Each shock has
 # at least this share of its series' variance, which only keeps the algebra within double precision.
@@ -31,29 +33,40 @@ class SV(Specification):
         (rho + 1) / 2 has a Beta law with these parameters.
     scale
         sigma^2 is Gamma(1/2, rate 1 / (2 scale)), so `scale` is its mean.
+    tails
+        `Outliers` or `StudentT`, which give each shock a passing scale of its own, so that a large
+        one need not raise the volatility. By default the shocks are normal.
     """
 
     level_sd: float = math.sqrt(10)
     persistence: tuple[float, float] = (20.0, 1.5)
     scale: float = 1.0
+    tails: Tails | None = added(None, Tails)
 
     def __post_init__(self) -> None:
         self._check("level_sd", checks.positive_number)
         self._check("persistence", checks.positive_pair)
         self._check("scale", checks.positive_number)
+        self._check_optional("tails", instance, Tails)
 
     # The steps share what they compute from a process only if they hold the same object.
     @lru_cache(maxsize=1)  # noqa: B019
     def noise(self, design: Design) -> Volatility:
         """Return the processes of the series' own shocks, as the steps know them."""
         nugget = np.maximum(design.variance_floor, _NUGGET * design.spread**2)
-        included = design.included.astype(float)
-        return Volatility("sv", self.level_sd, self.persistence, self.scale, included, nugget)
+        included, tails = design.included.astype(float), self._scales("sv", design)
+        return Volatility(
+            "sv", self.level_sd, self.persistence, self.scale, included, nugget, tails
+        )
 
     @lru_cache(maxsize=1)  # noqa: B019
     def factors(self, design: Design) -> Volatility:
         """Return the processes of latent factors, which have level zero."""
-        return Volatility("factor", 0.0, self.persistence, self.scale, np.ones(len(design.dates)))
+        included, tails = np.ones(len(design.dates)), self._scales("factor", design)
+        return Volatility("factor", 0.0, self.persistence, self.scale, included, None, tails)
+
+    def _scales(self, prefix: str, design: Design) -> ShockScales | None:
+        return None if self.tails is None else self.tails.scales(prefix, design)
 
 
 def declare_variance(volatility: Volatility, dim: str) -> Tensor:
@@ -66,4 +79,8 @@ def declare_variance(volatility: Volatility, dim: str) -> Tensor:
     else:
         level = pt.zeros_like(rho)
     variance = pt.exp(stationary_ar1(f"{prefix}_log_variance", level, rho, sigma, (dim, "time")))
-    return variance if volatility.nugget is None else variance + volatility.nugget[:, None]
+    if volatility.nugget is not None:
+        variance = variance + volatility.nugget[:, None]
+    if volatility.tails is not None:
+        variance = variance * declare_scales(volatility.tails, dim) ** 2
+    return variance

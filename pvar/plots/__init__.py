@@ -7,6 +7,7 @@ from pvar.plots.backtests import normalized_errors as normalized_errors
 from pvar.plots.fan import fan_chart as fan_chart
 from pvar.plots.maps import coefficient_map as coefficient_map
 from pvar.plots.maps import loadings as loadings
+from pvar.plots.outliers import outlier_probability as outlier_probability
 from pvar.plots.paths import drifting_coefficients as drifting_coefficients
 from pvar.plots.paths import factor_volatility as factor_volatility
 from pvar.plots.paths import volatility as volatility

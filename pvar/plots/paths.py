@@ -15,6 +15,7 @@ from pvar.posterior.drift import drifts, value_at
 from pvar.posterior.errors import covariance_at
 from pvar.posterior.parameters import in_user_units
 from pvar.posterior.sample import Chunk, Sample
+from pvar.posterior.tails import has_tails
 
 _BANDS = (0.68, 0.9)
 _MOST_DRAWS = 1000  # enough for bands
@@ -27,6 +28,7 @@ def volatility(
     *,
     bands: Sequence[float] = _BANDS,
     axes: Any = None,
+    outliers: bool = True,
 ) -> list[Axes]:
     """Draw the standard deviation of each series' error over time, in the data's units.
 
@@ -40,14 +42,17 @@ def volatility(
         The probability of each central band.
     axes
         One for each series. By default, a new figure.
+    outliers
+        Whether to include each date's scales from heavy tails or `PandemicScaling`. Without them
+        the plot shows the lasting part of the volatility.
     """
-    sample = Sample(idata)
+    sample, outliers = Sample(idata), checks.flag("outliers", outliers)
     design = sample.design
     names = shown("variables", variables, design.variables)
     rows = checks.positions("variables", names, design.variables)
     pick = np.eye(design.n_series)[None, rows]
     variances = [
-        [covariance_at(chunk, date).variances(pick) for date in sample.held_dates]
+        [covariance_at(chunk, date, outliers).variances(pick) for date in sample.held_dates]
         for chunk in _some_draws(sample, design.n_series**2)
     ]
     paths = np.sqrt(np.concatenate(variances, axis=1)) * design.scale[rows]
@@ -55,14 +60,21 @@ def volatility(
 
 
 def factor_volatility(
-    idata: InferenceData, *, bands: Sequence[float] = _BANDS, axes: Any = None
+    idata: InferenceData,
+    *,
+    bands: Sequence[float] = _BANDS,
+    axes: Any = None,
+    outliers: bool = True,
 ) -> list[Axes]:
     """Draw the standard deviation of each factor over time. The parameters are `volatility`'s."""
     sample = Sample(align_factors(idata))
     if not sample.has_part("loadings"):
         raise ValueError("This fit has no factors. Use pvar.plots.volatility for its series.")
     columns = [sample.column_of(date) for date in sample.held_dates]
-    paths = np.moveaxis(np.exp(0.5 * sample["factor_log_variance"][..., columns]), 2, 0)
+    sds = np.exp(0.5 * sample["factor_log_variance"][..., columns])
+    if checks.flag("outliers", outliers) and has_tails(sample):
+        sds *= sample["factor_outlier_scale"][..., columns]
+    paths = np.moveaxis(sds, 2, 0)
     return _draw(sample, paths, [f"factor {a + 1}" for a in range(len(paths))], bands, axes, True)
 
 

@@ -16,6 +16,7 @@ from pvar.posterior.in_sample import compute_log_likelihood as compute_log_likel
 from pvar.posterior.in_sample import fitted as fitted
 from pvar.posterior.in_sample import posterior_predictive as posterior_predictive
 from pvar.posterior.in_sample import residuals as residuals
+from pvar.posterior.outliers import outlier_probability as outlier_probability
 from pvar.posterior.parameters import coefficients as coefficients
 from pvar.posterior.parameters import covariance as covariance
 from pvar.posterior.savs import SAVS as SAVS

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pvar.posterior import tails
 from pvar.posterior.drift import future_values, value_at
 from pvar.posterior.sample import Chunk
 
@@ -85,26 +86,48 @@ def covariance_root(covariances: np.ndarray) -> np.ndarray:
         return np.linalg.cholesky(covariances * (1.0 + 1e-12 * np.eye(covariances.shape[-1])))
 
 
-def covariance_at(chunk: Chunk, date: int) -> Covariance:
-    """Return the error covariance at a position among the fitted dates."""
+def covariance_at(chunk: Chunk, date: int, outliers: bool = True) -> Covariance:
+    """Return the error covariance at a position among the fitted dates.
+
+    Without `outliers` it is that of usual shocks, whatever their scales were at that date.
+    """
     sample = chunk.sample
     if sample.has_part("covariance"):
         root = covariance_root(chunk["covariance"])
         return Covariance(None, root, np.ones(root.shape[:2]))
     sd = _with_floor(chunk, np.exp(0.5 * chunk.at("sv_log_variance", date)))
+    if outliers:
+        sd = sd * tails.scales_at(chunk, "sv", date)
     if sample.has_part("cholesky"):
         return Covariance(None, _impact(value_at(chunk, "cholesky", date), sd.shape[1]), sd)
     if sample.has_part("loadings"):
         factor_sd = np.exp(0.5 * chunk.at("factor_log_variance", date))
+        if outliers:
+            factor_sd *= tails.scales_at(chunk, "factor", date)
         return Covariance(sd, chunk["loadings"], factor_sd)
     return _diagonal(sd)
 
 
 def future_covariances(chunk: Chunk, horizon: int, rng: np.random.Generator) -> list[Covariance]:
-    """Simulate the error covariance at each of the next `horizon` dates."""
-    sample = chunk.sample
-    if sample.has_part("covariance"):
+    """Simulate the error covariance at each of the next `horizon` dates, with new outliers."""
+    if chunk.sample.has_part("covariance"):
         return [covariance_at(chunk, -1)] * horizon
+    return [with_new_outliers(chunk, usual, rng) for usual in _usual_future(chunk, horizon, rng)]
+
+
+def with_new_outliers(chunk: Chunk, usual: Covariance, rng: np.random.Generator) -> Covariance:
+    """Give the usual shocks of a date new scales, if their tails are heavy."""
+    if not tails.has_tails(chunk.sample):
+        return usual
+    own = tails.new_scales(chunk, "sv", rng)
+    if usual.noise is None:
+        return Covariance(None, usual.mixing, usual.scale * own)
+    common = tails.new_scales(chunk, "factor", rng) if usual.scale.size else 1.0
+    return Covariance(usual.noise * own, usual.mixing, usual.scale * common)
+
+
+def _usual_future(chunk: Chunk, horizon: int, rng: np.random.Generator) -> list[Covariance]:
+    sample = chunk.sample
     sds = [_with_floor(chunk, sd) for sd in _future_sd(chunk, "sv", horizon, rng)]
     if sample.has_part("cholesky"):
         paths = zip(future_values(chunk, "cholesky", horizon, rng), sds, strict=True)

@@ -90,8 +90,11 @@ def futures(
 
 
 def frozen_at(sample: Sample, date: int, horizon: int, n_rows: int) -> Iterator[Future]:
-    """Yield futures in which the parameters stay at those of a position among the fitted dates."""
+    """Yield futures in which the parameters stay at those of a position among the fitted dates.
+
+    The shocks have their usual size, even if that date had outliers.
+    """
     n_series, n_regressors = sample["coef"].shape[-2:]
     for chunk in sample.chunks(n_series * (n_regressors + n_series + horizon * n_rows)):
-        coef, covariance = value_at(chunk, "coef", date), covariance_at(chunk, date)
+        coef, covariance = value_at(chunk, "coef", date), covariance_at(chunk, date, False)
         yield Future(chunk, [coef] * horizon, [covariance] * horizon)

@@ -9,9 +9,10 @@ import xarray as xr
 from pvar.core import checks
 from pvar.core.threads import single_thread
 from pvar.data import calendar
+from pvar.posterior import tails
 from pvar.posterior.compat import InferenceData, make_result
 from pvar.posterior.drift import drifts, value_at
-from pvar.posterior.errors import Covariance, covariance_at, times
+from pvar.posterior.errors import Covariance, covariance_at, times, with_new_outliers
 from pvar.posterior.gaps import regressors_of, targets_of
 from pvar.posterior.sample import Chunk, Sample, observed_rows
 from pvar.posterior.scores import normal_log_density
@@ -60,6 +61,9 @@ def compute_log_likelihood(idata: InferenceData) -> InferenceData:
     their own units, so fits compare whether they were standardised or not. With imputed gaps it is
     the density of the date's known values, given each draw's values for the others.
 
+    The scales of heavy tails are integrated out too, except under factors and at dates with gaps,
+    where the density is given them.
+
     Parameters
     ----------
     idata
@@ -74,10 +78,15 @@ def compute_log_likelihood(idata: InferenceData) -> InferenceData:
     design, dates = sample.design, sample.observed_dates
     unknown = design.data.isna().to_numpy()[design.lags :][dates]
     densities = sample.allocate("The log likelihood", len(dates))
+    integrated = tails.has_tails(sample) and not sample.has_part("loadings")
     with single_thread():
         for chunk, means in _means(sample, dates):
             errors, out = targets_of(chunk, dates) - means, densities[chunk.index]
-            for span, covariance in _covariances(chunk, dates):
+            for span, covariance in _covariances(chunk, dates, outliers=True):
+                if integrated and not unknown[span].any():
+                    usual = covariance_at(chunk, dates[span.start], outliers=False)
+                    out[:, span.start] = _heavy_density(chunk, usual, errors[:, span.start])
+                    continue
                 out[:, span] = covariance.log_densities(errors[:, span])
                 for column in span.start + np.flatnonzero(unknown[span].any(axis=1)):
                     out[:, column] -= _density_of(unknown[column], covariance, errors[:, column])
@@ -90,8 +99,8 @@ def posterior_predictive(idata: InferenceData, *, random_seed: Any = None) -> In
     """Return a new result with the group `posterior_predictive`, for predictive checks.
 
     Each draw replicates every date from the observed lags, with that date's coefficients and
-    volatilities and with new shocks and factors. Like `observed_data`, which ArviZ compares them
-    with, the replications are in the model's units.
+    volatilities and with new shocks, factors and outliers. Like `observed_data`, which ArviZ
+    compares them with, the replications are in the model's units.
 
     Parameters
     ----------
@@ -111,9 +120,9 @@ def posterior_predictive(idata: InferenceData, *, random_seed: Any = None) -> In
     values = sample.allocate("The replications", len(dates), sample.design.n_series)
     with single_thread():
         for chunk, means in _means(sample, dates):
-            for span, covariance in _covariances(chunk, dates):
+            for span, covariance in _covariances(chunk, dates, not tails.has_tails(sample)):
                 for column in range(span.start, span.stop):
-                    means[:, column] += covariance.draw(rng)
+                    means[:, column] += with_new_outliers(chunk, covariance, rng).draw(rng)
             values[chunk.index] = means
     return _with_group(sample, "posterior_predictive", _by_date(sample, values, "y", dates))
 
@@ -146,11 +155,21 @@ def _means(sample: Sample, dates: np.ndarray) -> Iterator[tuple[Chunk, np.ndarra
             yield chunk, regressors @ chunk["coef"].mT
 
 
-def _covariances(chunk: Chunk, dates: np.ndarray) -> Iterator[tuple[slice, Covariance]]:
+def _heavy_density(chunk: Chunk, usual: Covariance, errors: np.ndarray) -> np.ndarray:
+    """Return the log density of one date's errors, where each series has one shock."""
+    sd = usual.noise
+    if sd is None:  # the mixing is a triangle whose determinant is one
+        sd, errors = usual.scale, np.linalg.solve(usual.mixing, errors[..., None])[..., 0]
+    return (tails.log_densities(chunk, errors / sd) - np.log(sd)).sum(axis=1)
+
+
+def _covariances(
+    chunk: Chunk, dates: np.ndarray, outliers: bool
+) -> Iterator[tuple[slice, Covariance]]:
     """Yield the spans of `dates` that have one error covariance, and that covariance."""
     length = len(dates) if chunk.sample.has_part("covariance") else 1
     for start in range(0, len(dates), length):
-        yield slice(start, start + length), covariance_at(chunk, dates[start])
+        yield slice(start, start + length), covariance_at(chunk, dates[start], outliers)
 
 
 def _by_date(sample: Sample, values: np.ndarray, name: str, dates: np.ndarray) -> xr.DataArray:

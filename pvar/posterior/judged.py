@@ -13,6 +13,7 @@ from pvar.posterior.alignment import aligned
 from pvar.posterior.drift import drifts, value_at
 from pvar.posterior.labels import SelectionError
 from pvar.posterior.sample import Sample
+from pvar.posterior.tails import OUTLIER_SCALE
 
 FORECASTS, VARIANCES, CORRELATIONS = "forecast_mean", "error_variance", "error_correlation"
 LAST_COEF = "coef_last"
@@ -39,6 +40,10 @@ def blocks(sample: Sample) -> Iterator[Block]:
     with suppress(SelectionError):
         bounds = _bounds(sample)
     bounds |= _factor_bounds(posterior)
+    for name in {"sv_outlier_scale", "factor_outlier_scale"} & set(posterior):
+        # Only the scales of likely outliers count, and only in factors that do.
+        least = xr.DataArray(np.float32(0.999 * OUTLIER_SCALE))
+        bounds[name] = bounds.get(name, least).clip(min=least)
     for name, stored in posterior.data_vars.items():
         if "draw" in stored.dims:
             draws = stored.transpose("chain", "draw", ...)

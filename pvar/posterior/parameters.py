@@ -1,11 +1,13 @@
 """Coefficients and covariances in the user's units."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from pvar.core import checks
 from pvar.data import calendar
 from pvar.data.design import INTERCEPT, Design
 from pvar.posterior.compat import InferenceData
@@ -59,25 +61,32 @@ def in_user_units(design: Design, coef: np.ndarray) -> np.ndarray:
     return np.concatenate([coef, shift[..., None]], axis=-1) if _implies_intercept(design) else coef
 
 
-def covariance(idata: InferenceData, date: Any = None) -> xr.DataArray:
+def covariance(idata: InferenceData, date: Any = None, *, outliers: bool = True) -> xr.DataArray:
     """Return the covariance matrix of the errors in the units of the data.
 
-    The parameters are those of `coefficients`.
+    Parameters
+    ----------
+    idata, date
+        As in `coefficients`.
+    outliers
+        Whether the shocks have the scales that heavy tails or `PandemicScaling` gave them at that
+        date, or else their usual size.
 
     Returns
     -------
     xarray.DataArray
         With dims (chain, draw, variable, variable_).
     """
-    return _at_dates(_covariance_at, Sample(idata), date)
+    compute = partial(_covariance_at, outliers=checks.flag("outliers", outliers))
+    return _at_dates(compute, Sample(idata), date)
 
 
-def _covariance_at(sample: Sample, position: int) -> xr.DataArray:
+def _covariance_at(sample: Sample, position: int, outliers: bool) -> xr.DataArray:
     design = sample.design
     factors = np.outer(design.scale, design.scale)
     values = sample.allocate("The covariances", *factors.shape)
     for chunk in sample.chunks(factors.size):
-        values[chunk.index] = covariance_at(chunk, position).dense() * factors
+        values[chunk.index] = covariance_at(chunk, position, outliers).dense() * factors
     return sample.label(values, "covariance", variable=design.variables, variable_=design.variables)
 
 

@@ -25,10 +25,10 @@ def forecast_means(chunk: Chunk) -> np.ndarray:
 
 
 def error_variances(chunk: Chunk) -> np.ndarray:
-    """Return the variances of the series' errors at the last date."""
+    """Return the variances of the series' usual errors at the last date."""
     if chunk.sample.has_part("covariance"):
         return np.einsum("nii->ni", chunk["covariance"])
-    covariance = covariance_at(chunk, -1)
+    covariance = covariance_at(chunk, -1, outliers=False)
     variances = times(covariance.mixing**2, covariance.scale**2)
     return variances if covariance.noise is None else variances + covariance.noise**2
 
@@ -37,7 +37,7 @@ def error_covariances(chunk: Chunk, rows: np.ndarray, columns: np.ndarray) -> np
     """Return the covariances at the last date of some pairs of different series' errors."""
     if chunk.sample.has_part("covariance"):
         return chunk["covariance"][:, rows, columns]
-    covariance = covariance_at(chunk, -1)
+    covariance = covariance_at(chunk, -1, outliers=False)
     root = covariance.mixing * covariance.scale[:, None]
     return np.einsum("npk,npk->np", root[:, rows], root[:, columns])
 

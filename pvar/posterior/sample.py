@@ -23,6 +23,8 @@ PARTS = "parts"
 # Variables that only some models have. Without a record of them, a posterior stored without one
 # would pass for that of a simpler model.
 OPTIONAL_PARTS = ("covariance", "loadings", "cholesky", "drift_sd", "cholesky_drift_sd")
+# These are listed only where present, so that the record of other models stays as released.
+_LATER_PARTS = ("sv_outlier_rate", "sv_degrees_of_freedom", "pandemic_scale")
 FORECAST_DIMS = ("chain", "draw", "time", "variable")
 _DERIVED_GROUPS = ("log_likelihood", "posterior_predictive")
 _CHUNK_ELEMENTS = 2**21  # 16 MB, so that repeated passes over a chunk stay in the cache
@@ -201,8 +203,9 @@ def design_of(result: InferenceData) -> Design:
 
 def list_optional_parts(names: Container[str]) -> xr.Dataset:
     """Return the record of which `OPTIONAL_PARTS` are among a model's variables."""
-    present = [int(name in names) for name in OPTIONAL_PARTS]
-    return xr.Dataset({PARTS: ("part", present)}, coords={"part": list(OPTIONAL_PARTS)})
+    parts = [*OPTIONAL_PARTS, *(name for name in _LATER_PARTS if name in names)]
+    present = [int(name in names) for name in parts]
+    return xr.Dataset({PARTS: ("part", present)}, coords={"part": parts})
 
 
 def with_attrs(idata: InferenceData, **attrs: Any) -> InferenceData:

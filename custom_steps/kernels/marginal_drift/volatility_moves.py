@@ -18,21 +18,24 @@ from pvar.custom_steps.kernels.volatility_proposals import propose_volatility
 
 
 class Noise(NamedTuple):
-    """The volatilities of all equations. `prior` is (sd of the level, mean of sigma^2)."""
+    """The volatilities of all equations. `prior` is (sd of the level, mean of sigma^2).
+
+    A shock's weight is `relative` / (e^h + nugget), over (equation, date).
+    """
 
     log_variance: np.ndarray
     level: np.ndarray
     persistence: np.ndarray
     sigma: np.ndarray
     nugget: np.ndarray
-    included: np.ndarray
+    relative: np.ndarray
     prior: tuple[float, float]
 
 
 @kernel
 def own_weights(noise: Noise, i: int, h: np.ndarray) -> np.ndarray:
     """Return the inverse variances of equation i's own shock along this path."""
-    return inverse_variances(h.reshape(1, -1), noise.nugget[i : i + 1], noise.included)[0]
+    return inverse_variances(h.reshape(1, -1), noise.nugget[i : i + 1], noise.relative[i])[0]
 
 
 @vector_kernel

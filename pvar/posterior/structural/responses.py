@@ -44,7 +44,8 @@ def impulse_responses(
     cumulative
         Whether to sum the responses over the horizons, which turns growth rates into levels.
     date
-        The date whose covariance and coefficients hold throughout. By default, the last.
+        The date whose covariance and coefficients hold throughout. By default, the last. The
+        shocks have their usual size, even if that date had outliers.
     random_seed
         Seeds sign restrictions. One seed gives the decompositions the same rotations.
 

@@ -54,11 +54,12 @@ def test_faint_noise_moves_keep_the_law_of_several_series_in_turn():
         standard = rng.normal(size=(3, n_dates))
         standard[:, 0] /= np.sqrt(1 - rho**2)
         h = level[:, None] + sigma[:, None] * lfilter([1], [1, -rho], standard)
-        variances = np.exp(h) + nugget[:, None]
+        relative = rng.choice([1.0, 0.1], h.shape)  # as with outliers
+        variances = (np.exp(h) + nugget[:, None]) / relative
         errors = loadings * rng.normal(size=n_dates) + rng.normal(0, np.sqrt(variances))
 
-        def statistics(h=h, level=level, sigma=sigma, errors=errors):
-            variances = np.exp(h) + nugget[:, None]
+        def statistics(h=h, level=level, sigma=sigma, errors=errors, relative=relative):
+            variances = (np.exp(h) + nugget[:, None]) / relative
             covariances = loadings @ loadings.T + variances.T[:, :, None] * np.eye(3)
             squares = errors.T[:, None] @ np.linalg.solve(covariances, errors.T[..., None])
             pairs = np.square(errors[:, None] - errors) / (variances[:, None] + variances)
@@ -69,9 +70,9 @@ def test_faint_noise_moves_keep_the_law_of_several_series_in_turn():
                 level, level**2, sigma, standard[:, 0] ** 2, lagged, np.log(squares.sum()), apart
             ]
 
-        before, given = statistics(), (np.ones((1, n_dates)), nugget, (level_sd, scale))
+        before, given = statistics(), (np.ones((1, n_dates)), relative, nugget, (level_sd, scale))
         for _ in range(12):
-            weights = 1 / (np.exp(h) + nugget[:, None])
+            weights = relative / (np.exp(h) + nugget[:, None])
             state = (np.full(3, rho), h, level, sigma)
             moves += faint_noise.move_faint_noise(
                 Stream(rng), errors, loadings, weights, *given, *state

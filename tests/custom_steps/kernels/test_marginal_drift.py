@@ -25,7 +25,8 @@ def discrepancy(family, scale_moves, volatility_moves, wrong=False):
     shocks = rng.normal(size=(COPIES, DATES)) / np.r_[np.sqrt(1 - RHO**2), np.ones(DATES - 1)]
     h = level[:, None] + sigma[:, None] * lfilter([1], [1, -RHO], shocks)
     prior = (PRIOR[0] * (1.2 if wrong else 1.0), PRIOR[1])
-    noise = Noise(h, level, np.full(COPIES, RHO), sigma, np.full(COPIES, 0.02), included, prior)
+    relative = np.tile(included, (COPIES, 1))
+    noise = Noise(h, level, np.full(COPIES, RHO), sigma, np.full(COPIES, 0.02), relative, prior)
 
     def fit():
         return ((coef[:, :3, None] + coef[:, 3:, None] * states) * x).sum(axis=1)

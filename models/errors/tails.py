@@ -1,0 +1,127 @@
+"""Heavy tails for stochastic volatility (Carriero, Clark, Marcellino and Mertens, 2024)."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+import xarray as xr
+
+from pvar.core import checks
+from pvar.core.specification import Specification
+from pvar.custom_steps.kernels.tails import outlier_law, student_law
+from pvar.custom_steps.shock_scales import OutlierScales, ShockScales, StudentScales
+from pvar.data import calendar
+from pvar.data.design import Design
+from pvar.models.declaration.blocks import add_constants
+from pvar.models.declaration.distributions import Tensor
+from pvar.posterior.tails import LARGEST_OUTLIER
+
+_PRIOR_YEARS, _PRIOR_OUTLIERS = 10.0, 2.5
+_MOST_LARGEST = 180  # whose square a stored scale can hold
+
+
+class Tails(Specification):
+    """Tails multiply each shock's sd by a scale that is independent across shocks and dates."""
+
+    def scales(self, prefix: str, design: Design) -> ShockScales:
+        """Return the scales of a group of shocks, as the steps know them."""
+        raise NotImplementedError
+
+
+@dataclass(frozen=True)
+class Outliers(Tails):
+    """A shock's scale is 1 or, at its series' own rate, a whole number from 2 to `largest`.
+
+    Parameters
+    ----------
+    rate
+        The Beta prior of the chance of an outlier in a period. By default it is worth ten years of
+        data with one outlier in four years: (2.5, 117.5) for months, and (2.5, 37.5) for quarters
+        and for rows without dates.
+    largest
+        The largest scale. All from 2 on are equally likely.
+    """
+
+    rate: tuple[float, float] | None = None
+    largest: int = 20
+
+    def __post_init__(self) -> None:
+        self._check_optional("rate", checks.positive_pair)
+        self._check("largest", checks.whole_number, 2, _MOST_LARGEST)
+
+    def scales(self, prefix: str, design: Design) -> ShockScales:
+        """Return the scales, with the prior that suits the data's frequency."""
+        periods = _PRIOR_YEARS * (calendar.periods_per_year(design.dates) or 4.0)
+        beta = self.rate or (_PRIOR_OUTLIERS, periods - _PRIOR_OUTLIERS)
+        return OutlierScales(prefix, outlier_law(self.largest, beta))
+
+
+@dataclass(frozen=True)
+class StudentT(Tails):
+    """A shock over its usual sd follows Student's t, with its series' own degrees of freedom.
+
+    Parameters
+    ----------
+    degrees_of_freedom
+        The least and the greatest. All whole numbers in that range are equally likely. One number
+        fixes them.
+    """
+
+    degrees_of_freedom: tuple[int, int] | int = (3, 40)
+
+    def __post_init__(self) -> None:
+        self._check("degrees_of_freedom", _range_of_freedom)
+
+    def scales(self, prefix: str, design: Design) -> ShockScales:
+        """Return the scales."""
+        return StudentScales(prefix, student_law(*_range_of_freedom("", self.degrees_of_freedom)))
+
+
+def _range_of_freedom(name: str, value: Any) -> tuple[int, int]:
+    pair = value if isinstance(value, list | tuple) else (value, value)
+    ends = [checks.whole_number(name, each, 3) for each in pair]  # with fewer, no variance exists
+    if len(ends) != 2 or ends[0] > ends[1]:
+        raise ValueError(
+            f"{name} must be the least and the greatest, such as (3, 40), or one number, not "
+            f"{value!r}."
+        )
+    return ends[0], ends[1]
+
+
+def declare_scales(tails: ShockScales, dim: str) -> Tensor:
+    """Declare the tails of a shock for each label of `dim`. Return scales over (dim, time)."""
+    (parameter, name), law, dims = tails.names, tails.law, (dim, "time")
+    model = pm.modelcontext(None)
+    if isinstance(tails, StudentScales):
+        half = 0.5 * pm.DiscreteUniform(parameter, *map(int, law.prior), dims=dim)[:, None]
+        precision = pm.Gamma(name, half, half, dims=dims)
+        return pm.Deterministic(f"{tails.prefix}_outlier_scale", precision**-0.5, dims=dims)
+    if LARGEST_OUTLIER not in model.named_vars:
+        add_constants(xr.Dataset({LARGEST_OUTLIER: law.largest}))
+    rate = pm.Beta(parameter, *map(np.float64, law.prior), dims=dim)
+    return pm.CustomDist(
+        name,
+        rate[:, None] + np.zeros(len(model.coords["time"])),
+        dist=partial(_outlier_scale, largest=law.largest),
+        logp=partial(_outlier_logp, largest=law.largest),
+        support_point=_no_outliers,
+        dtype="int64",
+        dims=dims,
+    )
+
+
+def _outlier_scale(rate: Tensor, size: Tensor, largest: int) -> Tensor:
+    excess = pm.DiscreteUniform.dist(1, largest - 1, size=size)
+    return 1 + pm.Bernoulli.dist(rate, size=size) * excess
+
+
+def _outlier_logp(value: Tensor, rate: Tensor, largest: int) -> Tensor:
+    outlier = pt.switch((value > 1) & (value <= largest), pt.log(rate / (largest - 1)), -np.inf)
+    return pt.switch(pt.eq(value, 1), pt.log1p(-rate), outlier)
+
+
+def _no_outliers(rv: Tensor, size: Tensor, rate: Tensor) -> Tensor:
+    return pt.ones(size, dtype="int64")
