@@ -17,6 +17,7 @@ from pvar.custom_steps.horseshoe import HorseshoeStep as HorseshoeStep
 from pvar.custom_steps.imputation import ImputationStep as ImputationStep
 from pvar.custom_steps.marginal_drift import MarginalDriftStep as MarginalDriftStep
 from pvar.custom_steps.multipliers import MultiplierStep as MultiplierStep
+from pvar.custom_steps.pandemic import PandemicStep as PandemicStep
 from pvar.custom_steps.selection import ColumnStep as ColumnStep
 from pvar.custom_steps.selection import SelectionStep as SelectionStep
 from pvar.custom_steps.spike_and_slab import InclusionStep as InclusionStep

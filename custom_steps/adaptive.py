@@ -53,7 +53,7 @@ class AdaptivePosterior:
         error_variance: np.ndarray,
         bounds: tuple[float, float],
     ) -> None:
-        targets, regressors = design.rows()
+        targets, regressors = design.calm_rows()
         n_lagged, self.n_regressors = design.n_lagged, regressors.shape[1]
         columns = np.column_stack([regressors, np.zeros_like(targets)])
         self.shrinkage = np.empty_like(unit_variance)

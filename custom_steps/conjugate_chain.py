@@ -9,6 +9,7 @@ from scipy.linalg import LinAlgError, cho_solve, cholesky, solve_triangular
 from pvar.custom_steps.base import GibbsStep, Point
 from pvar.custom_steps.conjugate import ConjugatePrior
 from pvar.custom_steps.kernels.equations import Precision
+from pvar.custom_steps.pandemic import DateScales
 from pvar.custom_steps.regression import Reader
 from pvar.custom_steps.wishart import (
     bartlett_entries,
@@ -85,6 +86,8 @@ class ConjugateRegression:
         Read arrays over (equation, date) and (regressor, date).
     included
         Whether each date is in the likelihood.
+    scales
+        What multiplies the errors at each date, if anything does.
     """
 
     def __init__(
@@ -94,9 +97,10 @@ class ConjugateRegression:
         targets: Reader,
         regressors: Reader,
         included: np.ndarray,
+        scales: DateScales | None = None,
     ) -> None:
         self.prior, self.fixed_tightness, self.included = prior, tightness, included
-        self.targets, self.regressors = targets, regressors
+        self.targets, self.regressors, self.scales = targets, regressors, scales
         self.dummies = Rows(prior, prior.dummy_targets, prior.dummy_regressors)
         self._latest = np.nan, self.dummies.solve(1.0)
 
@@ -110,10 +114,14 @@ class ConjugateRegression:
             self._latest = tightness, self.dummies.solve(tightness)
         return self._latest[1]
 
+    def weights(self, point: Point) -> np.ndarray:
+        """Return what multiplies each row, which is zero outside the likelihood."""
+        return self.included if self.scales is None else self.scales.weights(point)
+
     def rows(self, point: Point) -> Rows:
-        """Return the rows in the likelihood, and the dummy rows."""
+        """Return the weighted rows in the likelihood, and the dummy rows."""
         targets, regressors = (
-            np.vstack([read(point).T[self.included], dummies])
+            np.vstack([(read(point) * self.weights(point)).T[self.included], dummies])
             for read, dummies in (
                 (self.targets, self.prior.dummy_targets),
                 (self.regressors, self.prior.dummy_regressors),
@@ -143,7 +151,7 @@ class ConjugateRegression:
 
     def precision(self, point: Point) -> Precision:
         """Return the errors' precision."""
-        return constant_precision(np.linalg.inv(self.root(point)), self.included)
+        return constant_precision(np.linalg.inv(self.root(point)), self.weights(point))
 
 
 def _coefficients(law: Solution, noise: np.ndarray) -> np.ndarray:

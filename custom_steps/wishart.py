@@ -14,6 +14,8 @@ from scipy.linalg.blas import dtrsm
 from pvar.custom_steps.base import GibbsStep, Point
 from pvar.custom_steps.kernels.equations import Precision
 from pvar.custom_steps.kernels.gaussian import standard_normal
+from pvar.custom_steps.kernels.pandemic import Evidence
+from pvar.custom_steps.pandemic import DateScales
 from pvar.custom_steps.regression import Reader, below_diagonal
 from pvar.custom_steps.workspace import remembered
 
@@ -78,11 +80,14 @@ class InverseWishart:
     ----------
     included
         Whether each date is in the likelihood.
+    scales
+        What multiplies the errors at each date, if anything does.
     """
 
     df: float
     sd: np.ndarray
     included: np.ndarray
+    scales: DateScales | None = None
 
     def inverse_root(self, point: Point) -> np.ndarray:
         """Return the inverse of the covariance's Cholesky factor."""
@@ -91,7 +96,8 @@ class InverseWishart:
     @remembered
     def precision(self, point: Point) -> Precision:
         """Return the errors' precision at each date."""
-        return constant_precision(self.inverse_root(point), self.included)
+        weights = self.included if self.scales is None else self.scales.weights(point)
+        return constant_precision(self.inverse_root(point), weights)
 
 
 class CovarianceStep(GibbsStep):
@@ -113,10 +119,21 @@ class CovarianceStep(GibbsStep):
 
     def draw(self, point: Point) -> Point:
         """Draw the covariance."""
-        errors, prior_root = self.residuals(point).T[self.prior.included], np.diag(self.prior.sd)
+        errors, scales = self.residuals(point), self.prior.scales
+        errors = errors if scales is None else errors * scales.weights(point)
+        errors, prior_root = errors.T[self.prior.included], np.diag(self.prior.sd)
         scale_root = cholesky_of_squares(np.vstack([prior_root, errors]))
         root = draw_inverse_wishart_roots(self.rng, self.prior.df + len(errors), scale_root[None])
         return bartlett_entries(root[0], prior_root)
+
+    def evidence(self, point: Point) -> Evidence:
+        """Return what the errors say about the pandemic's scales, given the covariance."""
+        scales = self.prior.scales
+        assert scales is not None
+        dates = scales.scaled
+        shocks = self.prior.inverse_root(point) @ self.residuals(point)[:, dates]
+        squares = np.square(shocks).sum(axis=0)[None]
+        return Evidence(scales.periods[dates], len(shocks), squares, np.empty((0, 0)), 0.0)
 
     def disperse(self, point: Point) -> Point:
         """Start from independent errors of scattered sizes."""

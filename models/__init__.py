@@ -17,6 +17,7 @@ from pvar.models.drift import RandomWalk as RandomWalk
 from pvar.models.errors.cholesky_sv import CholeskySV as CholeskySV
 from pvar.models.errors.constant_covariance import ConstantCovariance as ConstantCovariance
 from pvar.models.errors.factor_sv import FactorSV as FactorSV
+from pvar.models.errors.pandemic import PandemicScaling as PandemicScaling
 from pvar.models.errors.tails import Outliers as Outliers
 from pvar.models.errors.tails import StudentT as StudentT
 from pvar.models.errors.volatility import SV as SV

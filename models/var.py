@@ -19,7 +19,7 @@ from pvar.models.drift import RandomWalk
 from pvar.models.errors.constant_covariance import ConstantCovariance
 from pvar.models.errors.factor_sv import FactorSV
 from pvar.models.missing import Imputed
-from pvar.models.priors.conjugate import ConjugateMinnesota, log_marginal_likelihood
+from pvar.models.priors.conjugate import ConjugateMinnesota
 from pvar.models.priors.normal import Fixed
 from pvar.models.provenance import provenance
 from pvar.posterior.compat import InferenceData
@@ -100,20 +100,31 @@ class VAR(Model):
         """
         if isinstance(data, Design):
             layout = (data.lags, data.intercept, data.has_units(self.standardize))
+            alike = data.outliers_from == self.errors.outliers_from(data.data.index)
+            alike &= layout == (self.lags, self.intercept, True) and self._imputes_as(data)
             given = any(each is not None for each in (exclude, exog, codes))
-            if given or layout != (self.lags, self.intercept, True) or not self._imputes_as(data):
+            if given or not alike:
                 raise ValueError("This design is not that of the call. Pass the table itself.")
             return data
         aggregates = self.missing.kinds_by_series() if self.missing else None
         design = Design.prepare(
-            data, self.lags, self.intercept, self.standardize, exclude, exog, codes, aggregates
+            data,
+            self.lags,
+            self.intercept,
+            self.standardize,
+            exclude,
+            exog,
+            codes,
+            aggregates,
+            self.errors.outliers_from,
         )
         cautions.warn_of_trends(design, self.prior)
         self.prior.check_design(design)
         # Factor volatility with fixed lags, as in the fsv presets, is centred on purpose.
         if not (isinstance(self.prior, Fixed) and isinstance(self.errors, FactorSV)):
             cautions.warn_of_implied_constant(design)
-        if self.errors.constant and not (isinstance(exclude, list | tuple) and not exclude):
+        unguarded = self.errors.constant and design.outliers_from is None
+        if unguarded and not (isinstance(exclude, list | tuple) and not exclude):
             cautions.warn_of_pandemic(design)
         return design
 
@@ -248,10 +259,11 @@ class VAR(Model):
         """Return the log density of the data given their first `lags` rows, in their own units.
 
         It needs the conjugate prior. The tightness is the given or the best one, or is integrated
-        over its hyperprior. Compare models on the same rows: more lags use up more of the first.
+        over its hyperprior. Any pandemic scales and their decay are integrated out. Compare models
+        on the same rows: more lags use up more of the first.
         """
         design = self.design(data, exclude=exclude, exog=exog, codes=codes)
-        return log_marginal_likelihood(self._conjugate(design).posterior(design), design)
+        return self._conjugate(design).log_marginal_likelihood(design, self.errors)
 
     def one_step_predictive(
         self, data: Any, *, exclude: Any = None, exog: Any = None, codes: Any = None
@@ -262,6 +274,11 @@ class VAR(Model):
         """
         design = self.design(data, exclude=exclude, exog=exog, codes=codes)
         posterior = self._conjugate(design).posterior(design)
+        if self.errors.date_scales(design):
+            raise ValueError(
+                "With PandemicScaling the predictive is a mixture, not Student's t. "
+                "Use pvar.forecast or pvar.log_score."
+            )
         regressors = design.next_regressors()
         regressors[np.isnan(regressors)] = design.future_exog(exog, 1)[0]
         return posterior.predictive(regressors, design.center, design.scale)

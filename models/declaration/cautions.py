@@ -49,7 +49,8 @@ def warn_of_pandemic(design: Design) -> None:
     if pandemic.is_within(design.dates[design.included]):
         warn(
             "The sample covers the pandemic of 2020, whose outliers can dominate the coefficients "
-            "under a constant covariance. Use a model with stochastic volatility, or leave it out "
+            "under a constant covariance. Use ConstantCovariance(scaling=pvar.PandemicScaling()), "
+            "or stochastic volatility with SV(tails=pvar.Outliers()), or leave it out "
             f"with exclude={pandemic.span(design.dates)}. To keep it, pass exclude=[]."
         )
 

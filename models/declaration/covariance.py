@@ -3,11 +3,15 @@
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
+import xarray as xr
 
+from pvar.custom_steps.pandemic import DateScales
 from pvar.custom_steps.wishart import InverseWishart, bartlett_freedom
 from pvar.data.design import Design
+from pvar.models.declaration.blocks import add_constants
 from pvar.models.declaration.distributions import Tensor
 from pvar.models.declaration.likelihood import add_pairs, by_included_date, observed, with_lower
+from pvar.posterior.scaling import FREE_PERIODS, START
 
 
 def covariance_prior(design: Design) -> InverseWishart:
@@ -25,7 +29,22 @@ def inverse_wishart_root(design: Design, df: float, scale_root: Tensor) -> Tenso
     return pt.linalg.solve_triangular(bartlett.T, pt.as_tensor(scale_root).T, lower=False).T
 
 
-def observe_constant(design: Design, fitted: Tensor, root: Tensor) -> None:
-    """Declare the `covariance` that has this Cholesky factor, and the data."""
+def observe_constant(
+    design: Design, fitted: Tensor, root: Tensor, scales: DateScales | None = None
+) -> None:
+    """Declare the `covariance` that has this Cholesky factor, any scales of it, and the data."""
     pm.Deterministic("covariance", root @ root.T, dims=("variable", "variable_"))
+    if scales is not None:
+        root = root * _declare_date_scales(scales)[:, None, None]
     pm.MvNormal("y", by_included_date(design, fitted), chol=root, **observed(design))
+
+
+def _declare_date_scales(scales: DateScales) -> Tensor:
+    """Declare the pandemic's parameters, and return the scale of each date in the likelihood."""
+    add_constants(xr.Dataset({START: -scales.periods[0]}))
+    pm.modelcontext(None).add_coord("pandemic_period", range(FREE_PERIODS))
+    first = pm.Pareto("pandemic_scale", 1.0, 1.0, dims="pandemic_period")
+    decay = pm.Beta("pandemic_decay", *map(np.float64, scales.beta))
+    periods = scales.periods[scales.included]
+    excess = first[np.clip(periods, 0, FREE_PERIODS - 1)] - 1.0
+    return 1.0 + excess * decay ** np.maximum(periods - FREE_PERIODS + 1.0, 0.0) * (periods >= 0)

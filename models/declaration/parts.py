@@ -3,10 +3,13 @@
 from collections.abc import Callable, Sequence
 from typing import Any, ClassVar
 
+import pandas as pd
+
 from pvar.core import checks
 from pvar.core.specification import Specification, instance
 from pvar.custom_steps.base import Point
 from pvar.custom_steps.kernels.equations import Precision
+from pvar.custom_steps.pandemic import DateScales
 from pvar.custom_steps.regression import Reader
 from pvar.custom_steps.volatility import Volatility
 from pvar.data.design import Design
@@ -27,6 +30,14 @@ class Errors(Specification):
 
     def own_volatility(self, design: Design) -> Volatility | None:
         """Return the volatility of each series' own shock, if the model has one."""
+        return None
+
+    def date_scales(self, design: Design) -> DateScales | None:
+        """Return what multiplies a constant covariance's errors at each date, if anything does."""
+        return None
+
+    def outliers_from(self, index: pd.Index) -> int | None:
+        """Return the first of these rows at which the model allows for outliers, if it does."""
         return None
 
     def declare(self, design: Design, drift: Any, fitted: Tensor, residuals: Reader) -> list[Any]:

@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import pymc as pm
 import pytensor.tensor as pt
 
@@ -53,6 +54,10 @@ class CholeskySV(Errors):
     def own_volatility(self, design: Design) -> Volatility:
         """Return the volatility of each series' own shock."""
         return self.volatility.noise(design)
+
+    def outliers_from(self, index: pd.Index) -> int | None:
+        """Return the first row, if the tails are heavy."""
+        return 0 if self.volatility.tails else None
 
     def precision(self, design: Design, drift: Drift | None) -> Callable[[Point], Precision]:
         """Return what reads the precision."""

@@ -1,13 +1,16 @@
 """Errors with one covariance matrix for all dates."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 import numpy as np
+import pandas as pd
 
+from pvar.core.specification import added, instance
 from pvar.custom_steps.base import Point
 from pvar.custom_steps.kernels.equations import Precision
+from pvar.custom_steps.pandemic import DateScales, PandemicStep
 from pvar.custom_steps.regression import Reader
 from pvar.custom_steps.wishart import CovarianceStep, InverseWishart
 from pvar.data.design import Design
@@ -18,6 +21,7 @@ from pvar.models.declaration.covariance import (
 )
 from pvar.models.declaration.distributions import Tensor
 from pvar.models.declaration.parts import Errors
+from pvar.models.errors.pandemic import PandemicScaling
 
 
 @dataclass(frozen=True)
@@ -26,13 +30,31 @@ class ConstantCovariance(Errors):
 
     m is the number of series, and s^2 are the residual variances of univariate autoregressions
     with the VAR's lags. They are the prior's mean.
+
+    Parameters
+    ----------
+    scaling
+        A `PandemicScaling`, if all errors are to be larger from the spring of 2020.
     """
 
+    scaling: PandemicScaling | None = added(None, PandemicScaling)
     constant: ClassVar[bool] = True
+
+    def __post_init__(self) -> None:
+        self._check_optional("scaling", instance, PandemicScaling)
+
+    def date_scales(self, design: Design) -> DateScales | None:
+        """Return the pandemic's scales, if the sample reaches them."""
+        return None if self.scaling is None else self.scaling.scales(design)
+
+    def outliers_from(self, index: pd.Index) -> int | None:
+        """Return the pandemic's first row, if the sample reaches it."""
+        first = len(index) if self.scaling is None else max(self.scaling.first_row(index), 0)
+        return first if first < len(index) else None
 
     def prior(self, design: Design) -> InverseWishart:
         """Return the covariance's prior for these data."""
-        return covariance_prior(design)
+        return replace(covariance_prior(design), scales=self.date_scales(design))
 
     def precision(self, design: Design, drift: Any) -> Callable[[Point], Precision]:
         """Return what reads the precision."""
@@ -41,5 +63,7 @@ class ConstantCovariance(Errors):
     def declare(self, design: Design, drift: Any, fitted: Tensor, residuals: Reader) -> list[Any]:
         """Declare the covariance and the data."""
         prior = self.prior(design)
-        observe_constant(design, fitted, inverse_wishart_root(design, prior.df, np.diag(prior.sd)))
-        return [CovarianceStep(prior, residuals)]
+        root = inverse_wishart_root(design, prior.df, np.diag(prior.sd))
+        observe_constant(design, fitted, root, prior.scales)
+        step = CovarianceStep(prior, residuals)
+        return [step] if prior.scales is None else [PandemicStep(prior.scales, step.evidence), step]

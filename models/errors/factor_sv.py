@@ -7,6 +7,7 @@ from operator import itemgetter
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import pymc as pm
 import pytensor.tensor as pt
 
@@ -61,6 +62,10 @@ class FactorSV(Errors):
     def own_volatility(self, design: Design) -> Volatility:
         """Return the volatility of each series' own shock."""
         return self.volatility.noise(design)
+
+    def outliers_from(self, index: pd.Index) -> int | None:
+        """Return the first row, if the tails are heavy."""
+        return 0 if self.volatility.tails else None
 
     def precision(self, design: Design, drift: Any) -> Callable[[Point], Precision]:
         """Return what reads the precision, with the factors integrated out."""

@@ -21,6 +21,8 @@ from pvar.custom_steps.conjugate import (
     ConjugateStep,
 )
 from pvar.custom_steps.conjugate_chain import ConjugateChainStep, ConjugateRegression
+from pvar.custom_steps.conjugate_pandemic import MarginalEvidence, ScaledLikelihood
+from pvar.custom_steps.pandemic import DateScales, PandemicStep
 from pvar.data.design import Design
 from pvar.models.declaration.cautions import warn_if_too_wide_to_tune, warn_if_unlagged_are_shrunk
 from pvar.models.declaration.covariance import (
@@ -90,6 +92,15 @@ class ConjugateMinnesota(Prior):
         with single_thread():
             return ConjugatePosterior(self._prior(design), design, tightness)
 
+    def log_marginal_likelihood(self, design: Design, errors: Errors) -> float:
+        """Return the log density of the fitted rows in the user's units."""
+        if (scales := errors.date_scales(design)) is None:
+            return _in_user_units(self.posterior(design).log_marginal_likelihood, design)
+        tightness = self._hyperprior() if self.tightness_prior else self.tightness
+        with single_thread():
+            likelihood = _scaled_likelihood(self._prior(design), scales, design)
+            return _in_user_units(likelihood.log_marginal_likelihood(tightness), design)
+
     def _hyperprior(self) -> Any:
         """Return the law under which the tightness is sampled."""
         if self.tightness_prior is None:
@@ -114,16 +125,17 @@ class ConjugateMinnesota(Prior):
         return prior
 
     def has_closed_form(self, errors: Errors, drift: Any) -> bool:
-        """Tell whether the model needs no chain, as none with this prior does but for gaps."""
+        """Tell whether the model needs no chain, as none does but for gaps or scaling."""
         return True
 
     def closed_form(self, design: Design, errors: Errors, drift: Any) -> ClosedForm:
         """Return the posterior with its declaration."""
-        if design.gaps:
-            return ClosedForm(None, partial(self._declare_chain, design), xr.Dataset())
+        scales = errors.date_scales(design)
+        if design.gaps or scales:
+            return ClosedForm(None, partial(self._declare_chain, design, scales), xr.Dataset())
         posterior = self.posterior(design)
         constants = xr.Dataset(
-            {"log_marginal_likelihood": log_marginal_likelihood(posterior, design)}
+            {"log_marginal_likelihood": _in_user_units(posterior.log_marginal_likelihood, design)}
         )
         return ClosedForm(posterior.draw, partial(self._declare, design, posterior), constants)
 
@@ -146,16 +158,20 @@ class ConjugateMinnesota(Prior):
         observe_constant(design, coef @ design.regressors, root)
         return [ConjugateStep(posterior)]
 
-    def _declare_chain(self, design: Design) -> list[Any]:
+    def _declare_chain(self, design: Design, scales: DateScales | None) -> list[Any]:
         """Declare the model whose rows change from sweep to sweep."""
-        prior, data = self._prior(design), declare_series(design)
-        coef, root = _declare_parameters(design, prior, self._declare_tightness(self.tightness))
-        observe_constant(design, data.observed_mean(coef @ data.regressor_tensor), root)
+        prior, data, tightness = self._prior(design), declare_series(design), self.tightness
+        if scales and not (design.gaps or tightness or self.tightness_prior):
+            with single_thread():
+                tightness = _scaled_likelihood(prior, scales, design).best_tightness
+        coef, root = _declare_parameters(design, prior, self._declare_tightness(tightness))
+        observe_constant(design, data.observed_mean(coef @ data.regressor_tensor), root, scales)
         regression = ConjugateRegression(
-            prior, self.tightness, data.targets, data.regressors, design.included
+            prior, tightness, data.targets, data.regressors, design.included, scales
         )
-        hyperprior = None if self.tightness else self._hyperprior()
-        return [ConjugateChainStep(regression, hyperprior), *data.steps(regression)]
+        hyperprior = None if tightness else self._hyperprior()
+        steps = [PandemicStep(scales, MarginalEvidence(regression, scales))] if scales else []
+        return [*steps, ConjugateChainStep(regression, hyperprior), *data.steps(regression)]
 
     def _declare_tightness(self, value: Any) -> Tensor:
         if value is not None:
@@ -178,11 +194,14 @@ def _declare_parameters(
     return pm.Deterministic("coef", mean + shift, dims=("equation", "regressor")), root
 
 
-def log_marginal_likelihood(posterior: ConjugatePosterior, design: Design) -> float:
-    """Return the log density of the fitted rows in the user's units."""
-    return float(
-        posterior.log_marginal_likelihood - design.included.sum() * np.log(design.scale).sum()
-    )
+def _scaled_likelihood(
+    prior: ConjugatePrior, scales: DateScales, design: Design
+) -> ScaledLikelihood:
+    return ScaledLikelihood(prior, scales, design.targets.T, design.regressors.T)
+
+
+def _in_user_units(log_density: float, design: Design) -> float:
+    return float(log_density - design.included.sum() * np.log(design.scale).sum())
 
 
 def _gamma_with(mode: float, sd: float) -> tuple[float, float]:

@@ -28,7 +28,7 @@ class Flat(Prior):
 
     With a constant covariance and no drift, the covariance has Jeffreys' prior, draws are
     independent, and `constant_data["analytic_mean"]` holds the estimate. The prior is improper, so
-    it cannot be sampled from. With other parts, or gaps, N(0, 1000^2) stands in for it, on
+    it cannot be sampled from. With other parts, gaps or scaling, N(0, 1000^2) stands in for it, on
     the intercept and exogenous coefficients too, and wider where the data's units call for that.
     """
 
@@ -56,7 +56,7 @@ class Flat(Prior):
 
     def closed_form(self, design: Design, errors: Errors, drift: Any) -> ClosedForm | None:
         """Return the normal-inverse-Wishart posterior, where the other parts allow it."""
-        if design.gaps or not self.has_closed_form(errors, drift):
+        if design.gaps or errors.date_scales(design) or not self.has_closed_form(errors, drift):
             return None
         _require_distinct_exog(design)
         posterior = FlatPosterior(*design.rows())

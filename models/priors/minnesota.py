@@ -89,7 +89,7 @@ class AdaptiveMinnesota(Prior):
     joint
         False draws the coefficients independently from their marginals, as the paper does. True
         samples the joint posterior under the fitted variances, as does any model with drift,
-        stochastic volatility or gaps.
+        stochastic volatility, gaps or scaling.
     """
 
     cross: float | None = None
@@ -121,7 +121,7 @@ class AdaptiveMinnesota(Prior):
 
     def closed_form(self, design: Design, errors: Errors, drift: Any) -> ClosedForm | None:
         """Return the paper's product of marginals, where the other parts allow it."""
-        if design.gaps or not self.has_closed_form(errors, drift):
+        if design.gaps or errors.date_scales(design) or not self.has_closed_form(errors, drift):
             return None
         fit = self.posterior(design)
         warn_if_marginals_do_not_fit(design, fit.squared_errors(*design.rows()))

@@ -1,6 +1,6 @@
 """A table of series laid out for a VAR: standardised, lagged and labelled."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Literal, Self
@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pvar.data import calendar, scales, tables, ties, undated
+from pvar.data import calendar, outliers, scales, tables, ties, undated
 from pvar.data.coding import Coding
 from pvar.data.exogenous import aligned_exog, require_known, require_oldest_first
 from pvar.data.gaps import Gaps
@@ -46,6 +46,9 @@ class Design:
     gaps
         The cells that the sampler draws, if any. They are NaN in `data`, and the arrays hold a
         rough stand-in for them, which serves priors and starting values but no result.
+    outliers_from
+        The first row at which the model allows for outliers, if it does. These then have no part
+        in `center`, `scale`, `spread` and `ar_variances`.
     """
 
     data: pd.DataFrame
@@ -60,6 +63,7 @@ class Design:
     recorded_floor: np.ndarray | None = None
     coding: Coding | None = None
     gaps: Gaps | None = None
+    outliers_from: int | None = None
 
     @classmethod
     def prepare(
@@ -72,6 +76,7 @@ class Design:
         exog: Any = None,
         codes: Any = None,
         aggregates: Mapping[str, str] | None = None,
+        outliers_from: Callable[[pd.Index], int | None] = lambda index: None,
     ) -> Self:
         """Check a user's table and lay it out. Gaps are imputed unless `aggregates` is None."""
         table, coding, imputes = tables.dated_table(data), None, aggregates is not None
@@ -94,14 +99,27 @@ class Design:
         gaps = _gaps_of(coding, excluded, lags) if coding and imputes else None
         if gaps:
             gaps.check()
-        center, scale = _center_and_scale(table[kept], standardize, gaps)
-        _center_and_scale(table[lags:][kept[lags:]], False, gaps)  # the fitted rows must vary too
+        first = outliers_from(table.index)
+        known = outliers.without_outliers(table, kept, gaps.known if gaps else {}, first)
+        center, scale = _center_and_scale(table[kept], standardize, known)
+        _center_and_scale(table[lags:][kept[lags:]], False)  # the fitted rows must vary too
         drivers = table.iloc[:, :0] if exog is None else aligned_exog(exog, table.index)
         used = drivers[lags:][kept[lags:]]
         require_known(used)
         units = _center_and_scale(used, standardize)
         design = cls(
-            table, lags, intercept, center, scale, excluded, drivers, *units, None, coding, gaps
+            table,
+            lags,
+            intercept,
+            center,
+            scale,
+            excluded,
+            drivers,
+            *units,
+            None,
+            coding,
+            gaps,
+            first,
         )
         taken = {*design.regressor_names[: design.n_lagged], *table.columns, INTERCEPT}
         for name in taken & set(drivers.columns):
@@ -113,7 +131,7 @@ class Design:
     def has_units(self, standardize: Standardize) -> bool:
         """Tell whether the series are centred and scaled as this setting asks."""
         kept = self.data[_clear_of(self.excluded, self.lags)]
-        units = _center_and_scale(kept, standardize, self.gaps)
+        units = _center_and_scale(kept, standardize, self._known)
         return np.allclose(units, (self.center, self.scale), atol=0.0)
 
     @property
@@ -175,9 +193,11 @@ class Design:
         series, rows = self.gaps.cells
         return series, rows - self.gaps.coding.lead
 
-    @property
+    @cached_property
     def _known(self) -> dict[int, scales.KnownValues]:
-        return self.gaps.known if self.gaps else {}
+        """The series that are judged by some of their values, for gaps or for outliers."""
+        kept, known = _clear_of(self.excluded, self.lags), self.gaps.known if self.gaps else {}
+        return outliers.without_outliers(self.data, kept, known, self.outliers_from)
 
     @cached_property
     def targets(self) -> np.ndarray:
@@ -217,7 +237,7 @@ class Design:
         if self.recorded_floor is not None:
             return self.recorded_floor
         floor = ties.variance_floor(self.targets[:, self.included], self.spread)
-        for i, known in self._known.items():
+        for i, known in self.gaps.known.items() if self.gaps else ():
             values = known.known[None] / known.weights.sum() / self.scale[i]
             floor[i] = ties.variance_floor(values, self.spread[[i]])[0]
         return floor
@@ -230,6 +250,15 @@ class Design:
     def rows(self) -> tuple[np.ndarray, np.ndarray]:
         """Return the targets and the regressors in the likelihood, with one row per date."""
         return self.targets.T[self.included], self.regressors.T[self.included]
+
+    def calm_rows(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return `rows`, with those of outliers scaled down, for what is fitted as Gaussian."""
+        targets, regressors = self.rows()
+        if self.outliers_from is None:
+            return targets, regressors
+        values = np.where(self.excluded, np.nan, self.values)
+        sizes = outliers.row_sizes(values, self.outliers_from)[self.lags :][self.included, None]
+        return targets / sizes, regressors / sizes
 
     def next_regressors(self) -> np.ndarray:
         """Return the regressors of the first date after the data, with NaN for exogenous ones."""
@@ -302,6 +331,8 @@ class Design:
         )
         if self.variance_floor.any():
             constants["variance_floor"] = ("variable", self.variance_floor)
+        if self.outliers_from is not None:
+            constants["outliers_from"] = self.outliers_from
         if self.coding:
             constants = constants.assign(self.coding.to_dataset())
         if self.gaps:
@@ -333,6 +364,7 @@ class Design:
             constants["series_scale"].values,
             constants["excluded"].values.astype(bool),
             *exog,
+            outliers_from=int(constants["outliers_from"]) if "outliers_from" in constants else None,
         )
         if "levels" in constants:
             coding = Coding.from_dataset(constants)
@@ -360,7 +392,9 @@ def _gaps_of(coding: Coding, excluded: np.ndarray, lags: int) -> Gaps | None:
 
 
 def _center_and_scale(
-    table: pd.DataFrame, standardize: Standardize, gaps: Gaps | None = None
+    table: pd.DataFrame,
+    standardize: Standardize,
+    partly: Mapping[int, scales.KnownValues] | None = None,
 ) -> tuple[np.ndarray, np.ndarray]:
     values = np.ascontiguousarray(table.to_numpy().T)
     for name, series in zip(table.columns, values, strict=True):
@@ -368,6 +402,6 @@ def _center_and_scale(
     if not standardize:
         return np.zeros(len(values)), np.ones(len(values))
     center, scale = values.mean(axis=1), values.std(axis=1, ddof=1)
-    for i, known in gaps.known.items() if gaps else ():
+    for i, known in (partly or {}).items():
         center[i], scale[i] = known.mean, known.sd
     return np.zeros(len(values)) if standardize == "scale" else center, scale

@@ -8,6 +8,7 @@ import numpy as np
 from pvar.posterior import tails
 from pvar.posterior.drift import future_values, value_at
 from pvar.posterior.sample import Chunk
+from pvar.posterior.scaling import common_scales, is_scaled
 
 
 @dataclass(frozen=True)
@@ -94,7 +95,11 @@ def covariance_at(chunk: Chunk, date: int, outliers: bool = True) -> Covariance:
     sample = chunk.sample
     if sample.has_part("covariance"):
         root = covariance_root(chunk["covariance"])
-        return Covariance(None, root, np.ones(root.shape[:2]))
+        usual, position = (
+            Covariance(None, root, np.ones(root.shape[:2])),
+            date % len(sample.design.dates),
+        )
+        return _at_common_scales(chunk, usual, np.array([position]))[0] if outliers else usual
     sd = _with_floor(chunk, np.exp(0.5 * chunk.at("sv_log_variance", date)))
     if outliers:
         sd = sd * tails.scales_at(chunk, "sv", date)
@@ -111,7 +116,8 @@ def covariance_at(chunk: Chunk, date: int, outliers: bool = True) -> Covariance:
 def future_covariances(chunk: Chunk, horizon: int, rng: np.random.Generator) -> list[Covariance]:
     """Simulate the error covariance at each of the next `horizon` dates, with new outliers."""
     if chunk.sample.has_part("covariance"):
-        return [covariance_at(chunk, -1)] * horizon
+        dates = len(chunk.sample.design.dates) + np.arange(horizon)
+        return _at_common_scales(chunk, covariance_at(chunk, -1, outliers=False), dates)
     return [with_new_outliers(chunk, usual, rng) for usual in _usual_future(chunk, horizon, rng)]
 
 
@@ -124,6 +130,13 @@ def with_new_outliers(chunk: Chunk, usual: Covariance, rng: np.random.Generator)
         return Covariance(None, usual.mixing, usual.scale * own)
     common = tails.new_scales(chunk, "factor", rng) if usual.scale.size else 1.0
     return Covariance(usual.noise * own, usual.mixing, usual.scale * common)
+
+
+def _at_common_scales(chunk: Chunk, usual: Covariance, dates: np.ndarray) -> list[Covariance]:
+    if not is_scaled(chunk.sample):
+        return [usual] * len(dates)
+    scales = common_scales(chunk, dates).T[..., None]
+    return [Covariance(None, usual.mixing, usual.scale * scale) for scale in scales]
 
 
 def _usual_future(chunk: Chunk, horizon: int, rng: np.random.Generator) -> list[Covariance]:

@@ -13,9 +13,10 @@ from pvar.posterior import tails
 from pvar.posterior.compat import InferenceData, make_result
 from pvar.posterior.drift import drifts, value_at
 from pvar.posterior.errors import Covariance, covariance_at, times, with_new_outliers
+from pvar.posterior.forecasts.scores import normal_log_density
 from pvar.posterior.gaps import regressors_of, targets_of
 from pvar.posterior.sample import Chunk, Sample, observed_rows
-from pvar.posterior.scores import normal_log_density
+from pvar.posterior.scaling import is_scaled
 
 
 def fitted(idata: InferenceData) -> xr.DataArray:
@@ -167,7 +168,8 @@ def _covariances(
     chunk: Chunk, dates: np.ndarray, outliers: bool
 ) -> Iterator[tuple[slice, Covariance]]:
     """Yield the spans of `dates` that have one error covariance, and that covariance."""
-    length = len(dates) if chunk.sample.has_part("covariance") else 1
+    constant = chunk.sample.has_part("covariance") and not is_scaled(chunk.sample)
+    length = len(dates) if constant else 1
     for start in range(0, len(dates), length):
         yield slice(start, start + length), covariance_at(chunk, dates[start], outliers)
 

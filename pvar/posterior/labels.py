@@ -84,6 +84,8 @@ def fitted_labels(design: Design, constants: xr.Dataset, posterior: xr.Dataset) 
         labels["pair"] = design.pair_names
     if design.gaps:
         labels["gap"] = design.gaps.labels
+    if "pandemic_period" in posterior.coords:
+        labels["pandemic_period"] = [0, 1, 2]
     if "factor" in posterior.coords:
         errors = json.loads(posterior.attrs.get("specification", "{}")).get("errors", {})
         count = _fitted_size(constants, "factor") or errors.get("factors")

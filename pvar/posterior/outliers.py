@@ -8,6 +8,7 @@ from pvar.posterior import tails
 from pvar.posterior.alignment import align_factors
 from pvar.posterior.compat import InferenceData
 from pvar.posterior.sample import Chunk, Sample
+from pvar.posterior.scaling import common_scales, is_scaled
 
 ANY = "any"
 
@@ -30,10 +31,11 @@ def outlier_probability(idata: InferenceData) -> xr.DataArray:
         "factor 2", ..., and last "any", for at least one of them. Excluded dates are NaN.
     """
     sample = Sample(align_factors(idata))
-    if not tails.has_tails(sample):
+    if not (tails.has_tails(sample) or is_scaled(sample)):
         raise ValueError(
             "This fit has no outliers. Fit a model with SV(tails=pvar.Outliers()), "
-            "SV(tails=pvar.StudentT()) or ConstantCovariance(scaling=pvar.PandemicScaling())."
+            "SV(tails=pvar.StudentT()) or, on a sample that reaches the pandemic, "
+            "ConstantCovariance(scaling=pvar.PandemicScaling())."
         )
     design, dates = sample.design, sample.held_dates
     n_factors = sample["loadings"].shape[-1] if sample.has_part("loadings") else 0
@@ -51,8 +53,10 @@ def outlier_probability(idata: InferenceData) -> xr.DataArray:
 
 
 def _scales(chunk: Chunk) -> np.ndarray:
-    """Return the scales over (draw, shock, held date)."""
+    """Return the scales over (draw, shock, held date). One shock may stand for all."""
     sample = chunk.sample
+    if is_scaled(sample):
+        return common_scales(chunk, sample.held_dates)[:, None]
     prefixes = ["sv", "factor"][: 1 + sample.has_part("loadings")]
     columns = [sample.column_of(date) for date in sample.held_dates]
     return np.hstack([chunk[f"{prefix}_outlier_scale"][..., columns] for prefix in prefixes])

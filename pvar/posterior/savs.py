@@ -80,7 +80,7 @@ class SAVS(Specification):
                 "This result is sparse already. Apply SAVS to a fit made with sparsify=None."
             )
         weights = self.at(None).penalty * _lag_weights(sample.design)
-        regressors = sample.design.rows()[1]
+        regressors = sample.design.calm_rows()[1]
         gram = regressors.T @ regressors
         with single_thread():
             sparse = self._each_draw(sample, "coef", lambda b: self._coefficients(b, weights, gram))

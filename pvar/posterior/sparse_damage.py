@@ -54,7 +54,7 @@ def _to_dynamics(dense: Sample, sparse: Sample, draws: int) -> str:
 def _to_fit(dense: Sample, sparse: Sample, draws: int) -> str:
     """Compare squared errors. A large model overfits, so losing that alone is no damage."""
     design = dense.design
-    targets, regressors = design.rows()
+    targets, regressors = design.calm_rows()
     total = dense.shape[0] * dense.shape[1]
     chosen = np.divmod(np.linspace(0, total - 1, min(total, draws)).astype(int), dense.shape[1])
 

@@ -1,0 +1,59 @@
+"""The scaling of a constant covariance during the pandemic."""
+
+import datetime
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pvar.core import checks
+from pvar.core.specification import Specification
+from pvar.custom_steps.pandemic import DateScales
+from pvar.data import calendar, pandemic
+from pvar.data.design import Design
+
+
+@dataclass(frozen=True)
+class PandemicScaling(Specification):
+    """All errors are s0, s1 and s2 times as large in three periods, and the excess then decays.
+
+    This is the model of Lenza and Primiceri (2022). Period j > 2 has the scale
+    1 + (s2 - 1) decay^(j - 2), and each s is Pareto(1, 1). A sample that ends before `start` knows
+    nothing of the pandemic, in its forecasts too. One that ends in the first two periods leaves the
+    later s at their prior.
+
+    Parameters
+    ----------
+    start
+        A date in the first period, so that "2020-03" means 2020Q1 for quarterly data.
+    decay
+        The Beta prior of the decay per period. The default has mode 0.8 and sd 0.2.
+    """
+
+    start: str | int = pandemic.FIRST
+    decay: tuple[float, float] = (3.0357, 1.5089)
+
+    def __post_init__(self) -> None:
+        self._check("start", _date_or_row)
+        self._check("decay", checks.positive_pair)
+
+    def first_row(self, index: pd.Index) -> int:
+        """Return the position of the first period in a regular index, which need not hold it."""
+        distance = calendar.as_label(self.start, index, "PandemicScaling", "start") - index[0]
+        return int(getattr(distance, "n", distance))
+
+    def scales(self, design: Design) -> DateScales | None:
+        """Return the scales as the steps know them, unless the sample ends before them."""
+        periods = np.arange(len(design.dates)) - self.first_row(design.dates)
+        return DateScales(periods, design.included, self.decay) if periods[-1] >= 0 else None
+
+
+def _date_or_row(name: str, value: Any) -> str | int:
+    if isinstance(value, int | np.integer) and not isinstance(value, bool):
+        return int(value)
+    if isinstance(value, pd.Period | datetime.date):
+        return str(value) if isinstance(value, pd.Period) else f"{value:%Y-%m-%d}"
+    if not isinstance(value, str):
+        raise TypeError(f'{name} must be a date, such as "2020-03", not {value!r}.')
+    return value
