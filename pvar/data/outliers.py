@@ -9,23 +9,25 @@ import pandas as pd
 
 from pvar.data.scales import KnownValues
 
-# For normal changes, the limit lies at 6.6 standard deviations.
-_USUAL_QUANTILE, _LIMIT = 0.9, 4.0
+_LIMIT = 4.0  # of jumps. For normal changes it lies at 6.6 standard deviations
 _FEWEST_CHANGES = 10
 
 
-def jump_sizes(values: np.ndarray) -> np.ndarray:
+def jump_sizes(values: np.ndarray, first: int) -> np.ndarray:
     """Return each value's change from the known one before, in units of a usual large change.
 
-    It is zero where there is no telling, as in a series that hardly ever changes.
+    That is their 90% quantile or, if outliers may be many, thrice their 70% quantile. It is taken
+    before the position `first` if enough lie there. A series that hardly ever changes has no jumps.
     """
     sizes, known = np.zeros(len(values)), np.flatnonzero(~np.isnan(values))
     changes = np.diff(values[known])
-    if len(changes) >= _FEWEST_CHANGES:
-        changes = np.abs(changes - np.median(changes))
-        usual = np.quantile(changes, _USUAL_QUANTILE, method="lower")
-        if usual > 1e-9 * changes.max():
-            sizes[known[1:]] = changes / usual
+    if len(changes) < _FEWEST_CHANGES:
+        return sizes
+    changes, early = np.abs(changes - np.median(changes)), known[1:] < first
+    calm = changes[early] if early.sum() >= _FEWEST_CHANGES else changes
+    usual = np.quantile(calm, [0.7, 0.9], method="lower") * [3.0, 1.0]
+    sizes[known[1:]] = changes / usual.min(where=usual > 1e-9 * changes.max(), initial=np.inf)
+    sizes[:first] = 0.0
     return sizes
 
 
@@ -42,8 +44,8 @@ def without_outliers(
     for i, name in enumerate(table.columns):
         values = np.where(kept, table[name], np.nan)
         series = known.get(i) or KnownValues(name, values, np.ones(1), 1, False)
-        wild = jump_sizes(series.values) > _LIMIT
-        wild[: max(len(wild) - math.ceil((len(table) - first) / series.length), 0)] = False
+        periods = math.ceil((len(table) - first) / series.length)  # of the series' own frequency
+        wild = jump_sizes(series.values, max(len(series.values) - periods, 0)) > _LIMIT
         if wild.any():
             result[i] = replace(series, values=np.where(wild, np.nan, series.values))
     return result
@@ -51,6 +53,6 @@ def without_outliers(
 
 def row_sizes(values: np.ndarray, first: int) -> np.ndarray:
     """Return one for each row of values over (series, row), or the rough size of its outliers."""
-    jumps = np.array([jump_sizes(series) for series in values])
-    wild = (jumps > _LIMIT).any(axis=0) & (np.arange(values.shape[1]) >= first)
+    jumps = np.array([jump_sizes(series, first) for series in values])
+    wild = (jumps > _LIMIT).any(axis=0)
     return np.where(wild, np.maximum(np.sqrt(np.square(jumps).mean(axis=0)), 1.0), 1.0)

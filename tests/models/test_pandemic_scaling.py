@@ -49,7 +49,9 @@ def weighted_prior():
     variances = np.hstack([np.ones((len(first), 23)), path(first, decay, 6) ** 2])
     rows, scale = leverage + variances[..., None] * np.eye(29), scale_root @ scale_root.T
     densities = -np.linalg.slogdet(rows)[1] + df / 2 * np.linalg.slogdet(scale)[1]
-    densities -= (df + 29) / 2 * np.linalg.slogdet(scale + misses.T @ np.linalg.solve(rows, misses))[1]
+    densities -= (
+        (df + 29) / 2 * np.linalg.slogdet(scale + misses.T @ np.linalg.solve(rows, misses))[1]
+    )
     densities += multigammaln((df + 29) / 2, 2) - multigammaln(df / 2, 2) - 29 * np.log(np.pi)
     densities += (np.log(2) - logs / 2).sum(axis=1) - 29 * np.log(design.scale).sum()
     return np.column_stack([logs, decay]), densities
@@ -77,7 +79,9 @@ def test_the_tightness_is_the_best_or_is_integrated_out():
     heights = np.array([at(tightness=value) for value in grid])
     assert heights.max() - 0.01 < at() < heights.max() + 0.1
     hyperprior = stats.gamma(1.6404, scale=0.3123)  # with mode 0.2 and sd 0.4
-    expected = logsumexp(heights + hyperprior.logpdf(grid) + np.log(grid * np.log(grid[1] / grid[0])))
+    expected = logsumexp(
+        heights + hyperprior.logpdf(grid) + np.log(grid * np.log(grid[1] / grid[0]))
+    )
     assert at(tightness_prior=(0.2, 0.4)) == pytest.approx(expected, abs=0.03)
 
 
@@ -113,7 +117,9 @@ def test_results_carry_the_scales_and_their_decay(fit, tmp_path):
 def test_a_sample_that_ends_earlier_knows_nothing_of_the_pandemic():
     early, plain = DATA[:"2019Q4"].copy(), replace(MODEL, errors=pvar.ConstantCovariance())
     early.iloc[9] = 80.0
-    assert quick_fit(MODEL, early).posterior["coef"].equals(quick_fit(plain, early).posterior["coef"])
+    assert (
+        quick_fit(MODEL, early).posterior["coef"].equals(quick_fit(plain, early).posterior["coef"])
+    )
     assert MODEL.log_marginal_likelihood(early) == plain.log_marginal_likelihood(early)
 
 
@@ -143,9 +149,16 @@ def test_every_prior_takes_scaling_and_gaps(prior):
 
 @pytest.mark.slow
 def test_a_backtest_runs_through_the_pandemic():
-    options = {"draws": 50, "tune": 20, "chains": 1, "random_seed": 1, "progressbar": False}
+    options = {
+        "draws": 50,
+        "tune": 20,
+        "chains": 1,
+        "random_seed": 1,
+        "progressbar": False,
+        "cores": 1,
+    }
     result = pvar.backtest({"scaled": MODEL}, DATA[:"2020Q4"], start="2020Q1", **options)
-    assert np.isfinite(result.scores["log_score"]).all()
+    assert np.isfinite(result["log_score"]).all()
 
 
 @pytest.mark.slow
