@@ -251,13 +251,17 @@ class Design:
         """Return the targets and the regressors in the likelihood, with one row per date."""
         return self.targets.T[self.included], self.regressors.T[self.included]
 
+    @property
+    def row_sizes(self) -> np.ndarray:
+        """How many times too large outliers make each of `rows`, as a column."""
+        if self.outliers_from is None:
+            return np.ones((1, 1))
+        values = np.where(self.excluded, np.nan, self.values)
+        return outliers.row_sizes(values, self.outliers_from)[self.lags :][self.included, None]
+
     def calm_rows(self) -> tuple[np.ndarray, np.ndarray]:
         """Return `rows`, with those of outliers scaled down, for what is fitted as Gaussian."""
-        targets, regressors = self.rows()
-        if self.outliers_from is None:
-            return targets, regressors
-        values = np.where(self.excluded, np.nan, self.values)
-        sizes = outliers.row_sizes(values, self.outliers_from)[self.lags :][self.included, None]
+        (targets, regressors), sizes = self.rows(), self.row_sizes
         return targets / sizes, regressors / sizes
 
     def next_regressors(self) -> np.ndarray:

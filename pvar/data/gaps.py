@@ -13,8 +13,6 @@ from pvar.data.coding import Coding
 from pvar.data.constraints import Aggregate, differences, solutions, windows
 from pvar.data.scales import KnownValues
 
-_LOOSE_START = 3.0
-
 
 @dataclass(frozen=True)
 class Freedom:
@@ -137,11 +135,10 @@ class Gaps:
         first = transforms.rows_lost(self.coding.codes[series])
         values, basis = self._transformed_solutions(series, first)
         unknown, n = self.unknown[series, first:], len(values)
-        # A series that starts late may have begun far from the values that are known.
-        start_sd = known.sd * (1 + known.slope * _LOOSE_START * n / known.length / len(known.known))
         step = windows(np.array([-known.slope, 1.0]), np.arange(1, n), n)
         errors = sparse.vstack(
-            [windows(np.ones(1), [0], n) / start_sd, step / known.ar_variance(1) ** 0.5], "csr"
+            [windows(np.ones(1), [0], n) / known.start_sd, step / known.ar_variance(1) ** 0.5],
+            "csr",
         )
         slope = errors @ basis
         descent = slope.T @ (errors @ (values - known.mean))

@@ -8,7 +8,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 FEWEST_VALUES = 5
 _SLOW_LAGS = 4  # of the autoregression of an aggregate
-_PERSISTENT, _LARGEST_SLOPE = 0.5, 0.999
+_PERSISTENT, _LARGEST_SLOPE, _LOOSE_START = 0.5, 0.999, 3.0
 
 
 def require_variation(name: str, values: np.ndarray) -> None:
@@ -73,6 +73,11 @@ class KnownValues:
         if self.length > 1 and not self._wanders:
             return 0.0
         return float(self._autocorrelation ** (1 / self.length))
+
+    @property
+    def start_sd(self) -> float:
+        """The sd of its first value. A persistent series may have begun far from what is known."""
+        return self.sd * (1.0 + _LOOSE_START * self.slope * len(self.values) / len(self.known))
 
     @property
     def spread(self) -> float:

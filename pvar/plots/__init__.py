@@ -5,6 +5,7 @@ from pvar.plots.backtests import bayes_factors as bayes_factors
 from pvar.plots.backtests import model_weights as model_weights
 from pvar.plots.backtests import normalized_errors as normalized_errors
 from pvar.plots.fan import fan_chart as fan_chart
+from pvar.plots.gaps import imputed as imputed
 from pvar.plots.maps import coefficient_map as coefficient_map
 from pvar.plots.maps import loadings as loadings
 from pvar.plots.outliers import outlier_probability as outlier_probability

@@ -11,7 +11,7 @@ from pvar.data.constraints import integrate
 from pvar.posterior.compat import InferenceData
 from pvar.posterior.sample import Chunk, Sample
 
-_DATES_AT_ONCE = 32
+_DATES_AT_ONCE, _DRAWS_FOR_GRAM = 32, 25
 
 
 def imputed(idata: InferenceData, variables: Sequence[str] | str | None = None) -> xr.DataArray:
@@ -88,6 +88,20 @@ def rows_of(chunk: Chunk) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     for some in np.array_split(dates, -(-len(dates) // _DATES_AT_ONCE)):
         sides = (side(chunk, some).swapaxes(0, 1) for side in (regressors_of, targets_of))
         yield from zip(*sides, strict=True)
+
+
+def mean_gram(sample: Sample) -> np.ndarray:
+    """Return the regressors' cross products in the likelihood, averaged over some imputations."""
+    design = sample.design
+    if not design.gaps:
+        regressors = design.calm_rows()[1]
+        return np.asarray(regressors.T @ regressors)
+    total, dates = sample.shape[0] * sample.shape[1], np.flatnonzero(design.included)
+    chosen = np.linspace(0, total - 1, min(total, _DRAWS_FOR_GRAM)).astype(int)
+    chunks = (Chunk(sample, (k // sample.shape[1], [k % sample.shape[1]])) for k in chosen)
+    calm = (x / design.row_sizes for chunk in chunks for x in regressors_of(chunk, dates))
+    grams = (x.T @ x for x in calm)
+    return np.asarray(sum(grams) / len(chosen))
 
 
 def bases_of(chunk: Chunk, series: int) -> np.ndarray:

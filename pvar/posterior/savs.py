@@ -18,6 +18,7 @@ from pvar.data.design import Design
 from pvar.posterior.compat import InferenceData
 from pvar.posterior.diagnostics import ConvergenceWarning
 from pvar.posterior.errors import covariance_root
+from pvar.posterior.gaps import mean_gram
 from pvar.posterior.sample import Sample
 from pvar.posterior.sparse_damage import DAMAGE, damage, remedy
 
@@ -80,8 +81,7 @@ class SAVS(Specification):
                 "This result is sparse already. Apply SAVS to a fit made with sparsify=None."
             )
         weights = self.at(None).penalty * _lag_weights(sample.design)
-        regressors = sample.design.calm_rows()[1]
-        gram = regressors.T @ regressors
+        gram = mean_gram(sample)
         with single_thread():
             sparse = self._each_draw(sample, "coef", lambda b: self._coefficients(b, weights, gram))
             if "covariance" in sample:

@@ -52,7 +52,7 @@ def historical_decomposition(
     if np.isnan(design.values).any() or np.isnan(design.all_regressors()).any():
         raise ValueError(
             "The data have gaps in an excluded span, so shocks are unknown. Fit with "
-            "missing=pvar.Imputed() and without exclude."
+            "missing=pvar.Imputed()."
         )
     rows = checks.positions("variables", variables, design.variables)
     with single_thread():
