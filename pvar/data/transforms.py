@@ -69,16 +69,23 @@ def transform(
 def invert(paths: np.ndarray, past: np.ndarray, code: int) -> np.ndarray:
     """Return the levels that follow `past` and that the code transforms into `paths`.
 
-    Time runs along the last axis of `paths`. Only the last two values of `past` are used.
+    Time runs along the last axis of both. Only the last two values of `past` are used.
     """
+    if code not in LOG_CODES:
+        return extend(paths, past, code)
+    with np.errstate(over="ignore", invalid="ignore"):
+        return np.exp(extend(paths, np.log(past[..., -2:]), code))
+
+
+def extend(paths: np.ndarray, past: np.ndarray, code: int) -> np.ndarray:
+    """Return `invert`, but with log levels given and returned under a log code."""
     with np.errstate(over="ignore", invalid="ignore"):  # explosive paths may reach infinity
         if code == GROWTH_CODE:
-            return past[-1] * np.cumprod(past[-1] / past[-2] + paths.cumsum(axis=-1), axis=-1)
-        logged = code in LOG_CODES
+            ratios = past[..., -1:] / past[..., -2:-1] + paths.cumsum(axis=-1)
+            return past[..., -1:] * ratios.cumprod(axis=-1)
         for order in reversed(range(rows_lost(code))):
-            recent = past[-order - 1 :]
-            paths = np.diff(np.log(recent) if logged else recent, order) + paths.cumsum(axis=-1)
-        return np.exp(paths) if logged else paths
+            paths = np.diff(past[..., -order - 1 :], order) + paths.cumsum(axis=-1)
+        return paths
 
 
 def rows_lost(code: int) -> int:

@@ -8,7 +8,7 @@ from scipy.special import ndtr
 
 from pvar.core import checks
 from pvar.posterior.compat import InferenceData
-from pvar.posterior.forecasts.scores import log_mean_exp, normal_log_density
+from pvar.posterior.densities import log_mean_exp, normal_log_density
 from pvar.posterior.future import futures
 from pvar.posterior.sample import Sample
 

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from pvar.data.calendar import as_coordinate, following
 from pvar.data.headline import headline_series
 from pvar.data.selection import select_series
-from pvar.plots.panels import INK, add_legend, draw_bands, finish, panels_for
+from pvar.plots.panels import INK, add_legend, draw_bands, finish, label_units, panels_for
 from pvar.posterior import sample
 
 
@@ -27,7 +27,7 @@ def fan_chart(
     Parameters
     ----------
     forecast : InferenceData or DataTree
-        The result of `pvar.forecast`.
+        The result of `pvar.forecast`. If it has other units than the fit's, they label the panels.
     variables : sequence of str, optional
         The series to draw. By default at most twelve: headline FRED series, then the first ones.
     history : int, optional
@@ -55,13 +55,21 @@ def fan_chart(
     panels = panels_for(axes, recent.shape[1])
     # The fan opens from the last observation, so that even one period has a width.
     times = paths["time"].values
-    opens = times[0] == as_coordinate(following(data.index, 1))[0]
-    times = np.append(recent.index[-1:], times) if opens else times
+    follows = times[0] == as_coordinate(following(data.index, 1))[0]
     for panel, (name, observed) in zip(panels, recent.items(), strict=True):
-        draws = paths.sel(variable=name).to_numpy()
-        panel.plot(recent.index.to_numpy(), observed, color=INK, linewidth=1.2, label="data")
-        draws = np.insert(draws, 0, observed.iloc[-1], axis=2) if opens else draws
-        draw_bands(panel, times, draws, bands)
-        finish(panel, str(name), times)
+        draws, dates = paths.sel(variable=name).to_numpy(), times
+        known = observed.notna()
+        # No line reaches a value between two gaps, such as a quarter's among months.
+        alone = known & ~known.shift(1, fill_value=False) & ~known.shift(-1, fill_value=False)
+        marks: dict[str, Any] = {"marker": ".", "markevery": alone.tolist()} if alone.any() else {}
+        panel.plot(
+            recent.index.to_numpy(), observed, color=INK, linewidth=1.2, label="data", **marks
+        )
+        if follows and known.iloc[-1]:
+            dates = np.append(recent.index[-1:], times)
+            draws = np.insert(draws, 0, observed.iloc[-1], axis=2)
+        draw_bands(panel, dates, draws, bands)
+        finish(panel, str(name), dates)
+        label_units(panel, forecast.constant_data, name)
     add_legend(panels)
     return panels

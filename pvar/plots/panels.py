@@ -66,6 +66,14 @@ def finish(panel: Axes, title: str, times: np.ndarray) -> None:
     panel.spines[["top", "right"]].set_visible(False)
 
 
+def label_units(panel: Axes, record: Any, name: str) -> None:
+    """Write a series' units beside its panel, if `record` has them as `unit_label`."""
+    if "unit_label" in record:
+        labels = record["unit_label"]
+        label = labels.sel(variable=name) if "variable" in labels.dims else labels
+        panel.set_ylabel(str(label.item()), fontsize="small", **LITERAL)
+
+
 def draw_bands(panel: Axes, times: np.ndarray, draws: np.ndarray, bands: Sequence[float]) -> None:
     """Draw the median and central bands of draws whose last axis runs over `times`."""
     if not all(0.0 < band < 1.0 for band in bands):

@@ -13,6 +13,7 @@ from pvar.plots.panels import (
     colors,
     draw_bands,
     finish,
+    label_units,
     panels_for,
     shown,
 )
@@ -54,6 +55,8 @@ def impulse_responses(
         panel.axhline(0.0, color=INK, linewidth=0.6)
         draw_bands(panel, horizons, responses.sel(variable=name, shock=shock).values, bands)
         finish(panel, f"{shock} → {name}", horizons)
+        if shock == columns[0]:
+            label_units(panel, responses.coords, name)
     for position, panel in enumerate(panels if len(panels) == len(panels[0].figure.axes) else []):
         if position % len(columns):  # one series, so one scale
             panel.sharey(panels[position - position % len(columns)])

@@ -7,6 +7,9 @@ from pvar.posterior.compat import wrap_arviz_stacking
 from pvar.posterior.diagnostics import ConvergenceWarning as ConvergenceWarning
 from pvar.posterior.diagnostics import diagnose as diagnose
 from pvar.posterior.diagnostics import verdict as verdict
+from pvar.posterior.forecasts.conditions import Around as Around
+from pvar.posterior.forecasts.conditions import Between as Between
+from pvar.posterior.forecasts.conditions import Exactly as Exactly
 from pvar.posterior.forecasts.forecasting import forecast as forecast
 from pvar.posterior.forecasts.levels import annual_growth as annual_growth
 from pvar.posterior.forecasts.levels import to_levels as to_levels

@@ -87,10 +87,13 @@ def covariance_root(covariances: np.ndarray) -> np.ndarray:
         return np.linalg.cholesky(covariances * (1.0 + 1e-12 * np.eye(covariances.shape[-1])))
 
 
-def covariance_at(chunk: Chunk, date: int, outliers: bool = True) -> Covariance:
+def covariance_at(
+    chunk: Chunk, date: int, outliers: bool = True, drift_at: int | None = None
+) -> Covariance:
     """Return the error covariance at a position among the fitted dates.
 
     Without `outliers` it is that of usual shocks, whatever their scales were at that date.
+    Drifting elements are read at `drift_at`, by default the same date.
     """
     sample = chunk.sample
     if sample.has_part("covariance"):
@@ -104,7 +107,8 @@ def covariance_at(chunk: Chunk, date: int, outliers: bool = True) -> Covariance:
     if outliers:
         sd = sd * tails.scales_at(chunk, "sv", date)
     if sample.has_part("cholesky"):
-        return Covariance(None, _impact(value_at(chunk, "cholesky", date), sd.shape[1]), sd)
+        free = value_at(chunk, "cholesky", date if drift_at is None else drift_at)
+        return Covariance(None, _impact(free, sd.shape[1]), sd)
     if sample.has_part("loadings"):
         factor_sd = np.exp(0.5 * chunk.at("factor_log_variance", date))
         if outliers:

@@ -52,14 +52,23 @@ class Future:
         The shape is (date of the error, draw, row, series). The recursion runs backwards from
         the chosen rows, so a few rows never cost a whole matrix.
         """
-        n_series, lags = self.design.n_series, self.design.lags
+        weights = np.zeros((len(rows), n_dates))
+        weights[:, -1] = 1.0
+        return self.weighted_sensitivities(rows, weights)
+
+    def weighted_sensitivities(self, rows: Any, weights: np.ndarray) -> np.ndarray:
+        """Return the `sensitivities` of sums over dates, with `weights` over (row, date).
+
+        Rows that end early cost least if they come first.
+        """
+        n_series, lags, n_dates = self.design.n_series, self.design.lags, weights.shape[1]
         slopes = np.zeros((n_dates, len(self.chunk), len(rows), n_series))
-        slopes[-1][:, np.arange(len(rows)), rows] = 1.0
+        slopes[:, :, np.arange(len(rows)), rows] = weights.T[:, None]
         for date in range(n_dates - 1, 0, -1):
-            reach = min(lags, date)
-            through = slopes[date] @ self.coefs[date][..., : reach * n_series]
+            reach, begun = min(lags, date), slopes[:, :, weights[:, date:].any(axis=1).argmax() :]
+            through = begun[date] @ self.coefs[date][..., : reach * n_series]
             for lag in range(reach):
-                slopes[date - lag - 1] += through[..., lag * n_series : (lag + 1) * n_series]
+                begun[date - lag - 1] += through[..., lag * n_series : (lag + 1) * n_series]
         return slopes
 
     def moments(

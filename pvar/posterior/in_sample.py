@@ -11,9 +11,9 @@ from pvar.core.threads import single_thread
 from pvar.data import calendar
 from pvar.posterior import tails
 from pvar.posterior.compat import InferenceData, make_result
+from pvar.posterior.densities import normal_log_density
 from pvar.posterior.drift import drifts, value_at
 from pvar.posterior.errors import Covariance, covariance_at, times, with_new_outliers
-from pvar.posterior.forecasts.scores import normal_log_density
 from pvar.posterior.gaps import regressors_of, targets_of
 from pvar.posterior.sample import Chunk, Sample, observed_rows
 from pvar.posterior.scaling import is_scaled

@@ -35,7 +35,7 @@ def forecast_of(monkeypatch):
             dims=["chain", "draw", "time", "variable"],
             coords={"time": as_coordinate(following(index, horizon)), "variable": names},
         )
-        return SimpleNamespace(predictions={"y": paths})
+        return SimpleNamespace(predictions={"y": paths}, constant_data={})
 
     return make
 

@@ -6,7 +6,6 @@ import pytest
 import statsmodels.api as sm
 
 import pvar
-from pvar.posterior.forecasts.conditioning import simulate_given
 from pvar.posterior.future import futures
 from pvar.posterior.sample import Sample
 from tests.posterior.test_forecasting import DATA, known, literal_moments
@@ -68,12 +67,11 @@ def test_conditions_match_gaussian_conditioning_with_a_constant_covariance():
 
 
 def test_conditions_match_gaussian_conditioning_under_stochastic_volatility():
-    (idata, coef), rng = (
-        known(2, 8000, sigma=0.8, persistence=0.7, size=0.9),
-        np.random.default_rng(0),
-    )
-    future = next(futures(Sample(idata), 4, rng))
-    paths = simulate_given(future, GIVEN, rng).reshape(-1, 12)
+    idata, coef = known(2, 8000, sigma=0.8, persistence=0.7, size=0.9)
+    # One seed gives both calls the same volatilities, which are simulated first.
+    future = next(futures(Sample(idata), 4, np.random.default_rng(0)))
+    result = pvar.forecast(idata, 4, conditions=CONDITIONS, random_seed=0)
+    paths = result.predictions["y"].values.reshape(-1, 12)
     np.testing.assert_allclose(paths[:, FIXED] - GIVEN.ravel()[FIXED], 0.0, atol=1e-9)
     means, spreads = brute_force(
         coef, np.stack([each.dense() for each in future.covariances], axis=1)

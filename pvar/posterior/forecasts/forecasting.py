@@ -1,18 +1,24 @@
 """Draws from the predictive distribution."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from pvar.core import checks
 from pvar.core.threads import single_thread
 from pvar.data import calendar
-from pvar.data.design import Design
+from pvar.data.coding import Coding
 from pvar.posterior.compat import InferenceData, make_result
-from pvar.posterior.forecasts.conditioning import simulate_given
-from pvar.posterior.forecasts.scores import after_sample
-from pvar.posterior.future import futures
+from pvar.posterior.forecasts import restating
+from pvar.posterior.forecasts.conditioning import simulate
+from pvar.posterior.forecasts.edge import Edge
+from pvar.posterior.forecasts.periods import Periods, coding_of, edge_start
+from pvar.posterior.forecasts.statements import made_linear, statements_of
+from pvar.posterior.forecasts.units import Measure, Units, answer_measures, published_values
+from pvar.posterior.gaps import levels_of, values_of
 from pvar.posterior.sample import Sample
 from pvar.posterior.stability import growth_summary
 
@@ -21,7 +27,10 @@ def forecast(
     idata: InferenceData,
     horizon: int = 8,
     *,
+    units: Units = "transformed",
+    frequency: str | None = None,
     conditions: Any = None,
+    condition_units: Units = "transformed",
     exog: Any = None,
     random_seed: Any = None,
 ) -> InferenceData:
@@ -36,11 +45,21 @@ def forecast(
     idata
         The result of a fit.
     horizon
-        The number of dates to forecast.
+        The number of periods to forecast.
+    units
+        "transformed", "levels", "change", "growth" (annualised percent) or "annual-growth": one
+        for all series, or a mapping in which those left out stay transformed. All but the first
+        need a fit with `codes`. A single "growth" leaves series with codes 1 to 3 in levels.
+    frequency
+        "Q" or "Y", to answer in longer periods than the data's: by a series' own aggregate, or
+        else its mean. The first period is then the first that is not published to its end.
     conditions
         Values that the paths must take, as a table of any series at any later dates, with NaN
-        where a value is free. The whole path is conditioned at once, so a later condition moves
-        earlier dates too. Parameters, volatilities and drift are not updated by the conditions.
+        where a value is free. Or `Exactly`, `Between` or `Around`, or a list of any of these.
+        The whole path is conditioned at once, so a later condition moves earlier dates too, and
+        the imputed cells at the ragged edge. Parameters, volatilities and drift are not updated.
+    condition_units
+        The units of the conditions, given like `units`.
     exog
         The future values of the model's exogenous series, if it has any.
     random_seed
@@ -49,36 +68,96 @@ def forecast(
     Returns
     -------
     InferenceData
-        `predictions["y"]` has dims (chain, draw, time, variable) and is in the data's units.
+        `predictions["y"]` has dims (chain, draw, time, variable). `constant_data` has the `data`
+        in the same units and, unless all are as fitted, each series' `units`.
     """
     sample = Sample(idata)
     horizon = checks.horizon(horizon)
     rng = checks.generator(random_seed)
-    design = sample.design
-    given = _given_values(design, conditions, horizon)
-    fixed, standard = ~np.isnan(given), (given - design.center) / design.scale
-    paths = sample.allocate("The forecast", horizon, design.n_series)
+    coding = coding_of(sample.design)
+    periods = Periods.of(coding.levels.index, frequency)
+    measures = answer_measures(coding, units, periods)
+    ends = periods.first_open(coding) + periods.length * np.arange(horizon)
+    return forecast_at(sample, periods, ends, measures, conditions, condition_units, exog, rng)
+
+
+def forecast_at(
+    sample: Sample,
+    periods: Periods,
+    ends: np.ndarray,
+    measures: Sequence[Measure],
+    conditions: Any,
+    condition_units: Units,
+    exog: Any,
+    rng: np.random.Generator,
+) -> InferenceData:
+    """Return `forecast` for the consecutive periods with these ends, which may be fitted rows."""
+    design, coding = sample.design, coding_of(sample.design)
+    statements = statements_of(conditions, condition_units, coding, periods)
+    n_dates = checks.horizon(max(int(ends[-1]) + 1 - len(coding.levels), 1))
     with single_thread():
-        for future in futures(sample, len(given), rng, int(fixed.sum()), exog):
-            simulated = design.center + design.scale * simulate_given(future, standard, rng)
-            paths[future.chunk.index] = np.where(fixed, given, simulated)[:, :horizon]
+        paths, edge, moves = simulate(sample, n_dates, made_linear(statements, coding), rng, exog)
 
-    time = calendar.as_coordinate(calendar.following(design.data.index, horizon))
-    stability = growth_summary(sample, horizon)
-    predictions = sample.label(paths, "y", time=time, variable=design.variables).to_dataset()
-    groups = {
-        "predictions": predictions.assign_attrs(stability),
-        "constant_data": sample.groups["constant_data"],
-    }
-    return make_result(groups, sample.attrs | stability)
+    time, constants = periods.labels(ends), sample.groups["constant_data"]
+    attrs: dict[str, Any] = growth_summary(sample, n_dates)
+    as_fitted = all(measure.as_fitted for measure in measures)
+    if not as_fitted or ends[0] < len(coding.levels):
+        paths = _in_units(edge, moves, paths, measures, ends)
+        known = pd.DataFrame({x.name: published_values(coding, x, periods) for x in measures})
+        published = known.reindex(time).to_numpy()
+        np.copyto(paths, published, where=~np.isnan(published))
+        history = known.loc[periods.index[coding.lead * (periods.length == 1)] : time[0] - 1]
+        constants = restating.with_history(constants, history, measures)
+        if as_fitted:
+            constants = constants.drop_vars([restating.UNITS, restating.UNIT_LABEL])
+        else:
+            attrs["units"] = restating.summary_of(measures)
+    for each in statements:  # they hold already, but for rounding
+        if each.exact and each.measure == measures[each.measure.series]:
+            paths[:, :, ends == each.end, each.measure.series] = each.low
+
+    labelled = sample.label(
+        paths, "y", time=calendar.as_coordinate(time), variable=design.variables
+    )
+    predictions = labelled.to_dataset().assign_attrs(attrs)
+    if design.gaps:
+        predictions[restating.EDGE_LEVELS] = _edge_levels(edge, moves, coding)
+    groups = {"predictions": predictions, "constant_data": constants}
+    return make_result(groups, sample.attrs | attrs)
 
 
-def _given_values(design: Design, conditions: Any, horizon: int) -> np.ndarray:
-    """Return the conditions over (date, series), up to the horizon or the last of them."""
-    if conditions is None or (isinstance(conditions, pd.DataFrame) and conditions.empty):
-        return np.full((horizon, design.n_series), np.nan)
-    table, horizons = after_sample(design, conditions, "conditions")
-    columns = checks.positions("conditions", table.columns, design.variables)
-    given = np.full((max(horizon, *horizons), design.n_series), np.nan)
-    given[np.subtract(horizons, 1)[:, None], columns] = table.to_numpy()
-    return given[: max(horizon, int(np.nonzero(~np.isnan(given))[0].max(initial=0)) + 1)]
+def _in_units(
+    edge: Edge, moves: np.ndarray, paths: np.ndarray, measures: Sequence[Measure], ends: np.ndarray
+) -> np.ndarray:
+    """Return transformed paths as measures of the periods with these ends."""
+    sample, design, coding = edge.sample, edge.design, coding_of(edge.design)
+    values = sample.allocate("The forecast", len(ends), len(measures))
+    n_coming = max(ends[-1] + 1 - len(coding.levels), 0)
+    for chunk in sample.chunks(len(coding.levels) + n_coming + len(edge.design.gap_cells[0])):
+        moved, out = edge.moved(chunk, moves[chunk.index]), values[chunk.index]
+        for i, measure in enumerate(measures):
+            path = paths[chunk.index][:, :n_coming, i]
+            if measure.as_fitted and ends[0] < len(coding.levels):
+                rows = ends[: len(ends) - n_coming] - coding.lead
+                past = design.center[i] + design.scale[i] * values_of(moved, rows)[..., i]
+                path = np.hstack([np.broadcast_to(past, (len(path), len(rows))), path])
+            elif not measure.as_fitted:
+                past = restating.past_heights(moved, coding, i)[:, : ends[-1] + 1]
+                path = restating.restated(measure, past, path, len(ends))
+            out[..., i] = path
+    return values
+
+
+def _edge_levels(edge: Edge, moves: np.ndarray, coding: Coding) -> xr.DataArray:
+    """Return the levels that each path starts from: the ragged edge, and at least a year."""
+    sample, levels = edge.sample, coding.levels
+    first = min(edge_start(coding), len(levels) - max(Periods.of(levels.index).per_year, 2))
+    recent = levels.iloc[max(first, 0) :]
+    values = sample.allocate("The ragged edge", *recent.shape)
+    values[...] = recent.to_numpy()
+    for chunk in sample.chunks(len(levels) + len(edge.design.gap_cells[0])):
+        moved = edge.moved(chunk, moves[chunk.index])
+        for i in np.flatnonzero(recent.isna().any()).tolist():
+            values[chunk.index][..., i] = levels_of(moved, i)[:, -len(recent) :]
+    coords = {restating.EDGE_DATE: calendar.as_coordinate(recent.index), "variable": list(levels)}
+    return sample.label(values, restating.EDGE_LEVELS, **coords)

@@ -1,6 +1,7 @@
 """Forecasts of transformed series, turned draw by draw into levels and annual growth rates."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -8,17 +9,29 @@ import xarray as xr
 
 from pvar.core import checks
 from pvar.data import calendar, tables, transforms
+from pvar.data.coding import Coding
 from pvar.posterior.compat import InferenceData, groups_of, make_result
-from pvar.posterior.labels import SelectionError
+from pvar.posterior.forecasts import restating
+from pvar.posterior.forecasts.periods import Periods
+from pvar.posterior.forecasts.units import (
+    ANNUAL_GROWTH,
+    LEVELS,
+    Measure,
+    measure_of,
+    published_values,
+)
+from pvar.posterior.labels import SelectionError, with_dims
 from pvar.posterior.sample import FORECAST_DIMS, forecast_paths
 
+Codes = int | Mapping[str, int]
 _UNDIFFERENCED_CODES = {1, 4}
+_RECORDED_AS = {LEVELS: "levels", ANNUAL_GROWTH: "annual growth"}
 
 
 def to_levels(
     forecast: InferenceData,
-    levels: pd.DataFrame,
-    codes: int | Mapping[str, int],
+    levels: pd.DataFrame | None = None,
+    codes: Codes | None = None,
     *,
     scale: float | Mapping[str, float] = 1.0,
 ) -> InferenceData:
@@ -27,11 +40,11 @@ def to_levels(
     Parameters
     ----------
     forecast
-        The result of `pvar.forecast`.
+        The result of `pvar.forecast`, in transformed units and at the data's frequency.
     levels
         The series before they were transformed. Further rows and columns are ignored.
     codes
-        The codes that they were transformed by.
+        The codes that they were transformed by. After a fit with `codes`, neither is needed.
     scale
         What the transformed series were multiplied by before the fit, such as 100: one number,
         or one for each series that was scaled.
@@ -41,14 +54,13 @@ def to_levels(
     InferenceData
         A forecast of the same form, whose paths and history are levels.
     """
-    past, paths, _ = _in_levels(forecast, levels, codes, scale)
-    return _restate(forecast, past, paths, "levels")
+    return _restate(forecast, LEVELS, levels, codes, scale)
 
 
 def annual_growth(
     forecast: InferenceData,
-    levels: pd.DataFrame,
-    codes: int | Mapping[str, int],
+    levels: pd.DataFrame | None = None,
+    codes: Codes | None = None,
     *,
     scale: float | Mapping[str, float] = 1.0,
 ) -> InferenceData:
@@ -63,54 +75,112 @@ def annual_growth(
     InferenceData
         A forecast of the same form, whose paths and history are annual growth.
     """
-    past, paths, code_of = _in_levels(forecast, levels, codes, scale)
-    year = int(calendar.periods_per_year(past.index))
-    if not year:
-        raise ValueError("Annual growth needs dated data. Fit a table with a PeriodIndex.")
-    _require_unbroken(*forecast_paths(forecast))
-    last_year = past.reindex(pd.period_range(end=past.index[-1], periods=year))
-    for name in last_year.columns[last_year.isna().any()]:
-        raise ValueError(
-            f"Annual growth needs the level of {name!r} at {last_year[name].isna().idxmax()}. "
-            "Give levels for the whole last year of the fit."
-        )
-    known = np.broadcast_to(last_year.to_numpy(), (*paths.shape[:2], *last_year.shape))
-    earlier = np.concatenate([known, paths], axis=2)[:, :, : paths.shape[2]]
-    in_percent = np.array([code in transforms.PROPORTIONAL_CODES for code in code_of])
-
-    def growth(now: np.ndarray, before: np.ndarray) -> np.ndarray:
-        with np.errstate(all="ignore"):
-            return np.where(in_percent, 100.0 * (now / before - 1.0), now - before)
-
-    past_growth = pd.DataFrame(growth(past.to_numpy(), past.shift(year).to_numpy()), past.index)
-    return _restate(forecast, past_growth, growth(paths, earlier), "annual growth")
+    return _restate(forecast, ANNUAL_GROWTH, levels, codes, scale)
 
 
-def _in_levels(
+def _restate(
     forecast: InferenceData,
-    levels: pd.DataFrame,
-    codes: int | Mapping[str, int],
+    unit: str,
+    levels: pd.DataFrame | None,
+    codes: Codes | None,
     scale: float | Mapping[str, float],
-) -> tuple[pd.DataFrame, np.ndarray, list[int]]:
-    """Return the levels up to the end of the fit, the paths in levels, and each series' code."""
-    fitted, predicted = forecast_paths(forecast)
-    if units := forecast.predictions.attrs.get("units"):
-        raise ValueError(f"This forecast is already in {units}. Pass the result of pvar.forecast.")
-    past = _matching_levels(levels, fitted)
+) -> InferenceData:
+    groups, (fitted, predicted) = groups_of(forecast), forecast_paths(forecast)
+    if units := groups["predictions"].attrs.get("units"):
+        raise ValueError(
+            f"This forecast is already in {units}, or at a lower frequency. Pass the plain result "
+            f'of pvar.forecast, or ask that for units="{unit}".'
+        )
     scale_of = scale if isinstance(scale, Mapping) else dict.fromkeys(fitted.columns, scale)
-    scales = np.array([checks.positive_number("scale", scale_of.get(name, 1.0)) for name in past])
-    code_of = [transforms.code_of(name, codes) for name in past]
-    if not set(code_of) <= _UNDIFFERENCED_CODES:
+    scales = np.array([checks.positive_number("scale", scale_of.get(name, 1.0)) for name in fitted])
+    recorded = _recorded_coding(groups["constant_data"], fitted)
+    coding = _checked_coding(recorded, levels, codes, scales, fitted)
+    periods = Periods.of(coding.levels.index)
+    if unit == ANNUAL_GROWTH and not periods.per_year:
+        raise ValueError("Annual growth needs dated data. Fit a table with a PeriodIndex.")
+    if unit == ANNUAL_GROWTH or not set(coding.codes) <= _UNDIFFERENCED_CODES:
         _require_unbroken(fitted, predicted)
+    edge = groups["predictions"].get(restating.EDGE_LEVELS) if coding is recorded else None
+
+    measures = [measure_of(coding, i, unit, periods) for i in range(len(scales))]
+    paths = predicted.to_numpy() / scales
+    for i, measure in enumerate(measures):
+        past = _last_heights(measure, coding, edge)
+        paths[..., i] = restating.restated(measure, past, paths[..., i], paths.shape[2])
+    known = pd.DataFrame({each.name: published_values(coding, each, periods) for each in measures})
+    predictions = xr.Dataset({"y": (FORECAST_DIMS, paths)}, predicted.coords)
+    attrs = {"units": _RECORDED_AS[unit]}
+    restated = {
+        "predictions": predictions.assign_attrs(groups["predictions"].attrs | attrs),
+        "constant_data": restating.with_history(
+            groups["constant_data"], known.loc[fitted.index], measures
+        ),
+    }
+    return make_result(groups | restated, {**forecast.attrs, **attrs})
+
+
+def _recorded_coding(constants: xr.Dataset, fitted: pd.DataFrame) -> Coding | None:
+    """Return the levels and codes that a forecast holds of these series, if its fit had codes."""
+    if "levels" not in constants:
+        return None
+    if "variable" not in constants.dims:
+        constants = constants.expand_dims("variable")
+    held = constants.sel(variable=list(fitted.columns))
+    if "level_date" not in held.dims or not (coding := Coding.from_dataset(held)).has_codes:
+        return None
+    index = coding.levels.index
+    if index[0] + (len(index) - 1) != index[-1] or not fitted.index.isin(index).all():
+        raise SelectionError("This result has lost some of the rows along its 'level_date'.")
+    return replace(coding, levels=coding.levels.loc[: fitted.index[-1]])
+
+
+def _checked_coding(
+    recorded: Coding | None,
+    levels: pd.DataFrame | None,
+    codes: Codes | None,
+    scales: np.ndarray,
+    fitted: pd.DataFrame,
+) -> Coding:
+    """Return the fit's own levels and codes, or the user's if they give the fitted data."""
+    if recorded:
+        levels = recorded.levels if levels is None else levels
+        codes = dict(zip(fitted, recorded.codes, strict=True)) if codes is None else codes
+    if levels is None or codes is None:
+        raise ValueError(
+            "The fit does not know how its series were transformed. Pass levels and codes, or fit "
+            "the levels with fit(levels, codes=...)."
+        )
+    past = _matching_levels(levels, fitted)
+    coding = Coding.prepare(past, codes, {})
+    if recorded and coding.codes == recorded.codes and (scales == 1.0).all():
+        own = recorded.levels
+        if np.allclose(past.reindex(own.index), own, atol=0.0, equal_nan=True):
+            return recorded
     # Two earlier rows are all that a code needs, and values before those may be undefined.
     needed = past.iloc[max(0, past.index.get_loc(fitted.index[0]) - 2) :]
     expected = scales * transforms.transform(needed, codes, undefined="missing")
-    _check_agreement(expected.loc[fitted.index], fitted, code_of)
+    _check_agreement(expected.loc[fitted.index], fitted, list(coding.codes))
+    return coding
 
-    paths = predicted.to_numpy() / scales
-    for i, code in enumerate(code_of):
-        paths[..., i] = transforms.invert(paths[..., i], past.iloc[:, i].to_numpy(), code)
-    return past, paths, code_of
+
+def _last_heights(measure: Measure, coding: Coding, edge: xr.DataArray | None) -> np.ndarray:
+    """Return the heights that a series' paths start from: each draw's own, if they were imputed."""
+    needed = max(measure.reach, transforms.rows_lost(measure.code))
+    dates = coding.levels.index[-1] + np.arange(1 - max(needed, 1), 1)
+    if edge is None:
+        levels = coding.levels[measure.name].reindex(dates).to_numpy()
+    else:
+        edge = with_dims(
+            edge, ("chain", "draw", restating.EDGE_DATE, "variable"), restating.EDGE_DATE
+        )
+        labels = {restating.EDGE_DATE: calendar.as_coordinate(pd.Index(dates))}
+        levels = edge.sel(variable=measure.name).reindex(labels).to_numpy()
+    for date in dates[np.isnan(levels).reshape(-1, len(dates)).any(axis=0)][:needed]:
+        raise ValueError(
+            f"{_RECORDED_AS[measure.unit].capitalize()} needs the level of {measure.name!r} at "
+            f"{date}. Give levels for the whole last year of the fit."
+        )
+    return np.log(levels) if measure.logged else levels
 
 
 def _require_unbroken(fitted: pd.DataFrame, predicted: xr.DataArray) -> None:
@@ -148,24 +218,3 @@ def _check_agreement(expected: pd.DataFrame, fitted: pd.DataFrame, codes: list[i
             f"{fitted.iat[row, column]:g}. Pass the levels and codes that made the data, and set "
             "scale if the data were multiplied, as by 100."
         )
-
-
-def _restate(
-    forecast: InferenceData, past: pd.DataFrame, paths: np.ndarray, units: str
-) -> InferenceData:
-    groups, (fitted, predicted) = groups_of(forecast), forecast_paths(forecast)
-    predictions = xr.Dataset({"y": (FORECAST_DIMS, paths)}, predicted.coords)
-    data = xr.DataArray(
-        past.loc[fitted.index].to_numpy(),
-        {"date": calendar.as_coordinate(fitted.index), "variable": list(fitted.columns)},
-    )
-    constants = groups["constant_data"].drop_vars("data")
-    for dim in data.dims:
-        constants = (
-            constants.sel({dim: data[dim]}) if dim in constants.dims else constants.drop_vars(dim)
-        )
-    restated = {
-        "predictions": predictions.assign_attrs(groups["predictions"].attrs, units=units),
-        "constant_data": constants.assign(data=data),
-    }
-    return make_result(groups | restated, {**forecast.attrs, "units": units})

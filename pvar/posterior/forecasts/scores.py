@@ -1,18 +1,23 @@
 """The predictive density at what happened."""
 
+import logging
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import logsumexp
 
 from pvar.core import checks
-from pvar.data import calendar, indexes, tables
 from pvar.data.design import Design
 from pvar.posterior.compat import InferenceData
-from pvar.posterior.future import futures
+from pvar.posterior.densities import log_mean_exp, normal_log_density
+from pvar.posterior.forecasts import future_tables
+from pvar.posterior.forecasts.periods import Periods, coding_of
+from pvar.posterior.forecasts.quantities import predictive_moments
+from pvar.posterior.forecasts.units import Units, measure_of, published_values, units_by_series
 from pvar.posterior.sample import Sample
+
+_log = logging.getLogger(__name__)
 
 
 def log_score(
@@ -20,6 +25,8 @@ def log_score(
     actual: pd.DataFrame,
     variables: Sequence[str] | str | None = None,
     *,
+    units: Units = "transformed",
+    frequency: str | None = None,
     exog: Any = None,
     random_seed: Any = 0,
 ) -> pd.Series:
@@ -34,10 +41,13 @@ def log_score(
     idata
         The result of a fit.
     actual
-        What happened, in the data's units, at any dates after the fitted ones. A missing value
-        is left out of its date's score.
+        What happened, in `units`, at any dates that a forecast has. A value that is missing, or
+        that the fit was given, is left out of its date's score.
     variables
         The series to score together. By default, all that `actual` has.
+    units, frequency
+        As in `forecast`. The density is that of the values in these units. They must suit every
+        scored series, and be linear in it: not "change" under a log code, and not code 7.
     exog
         The values of the model's exogenous series up to the last date of `actual`, if it has any.
     random_seed
@@ -49,46 +59,39 @@ def log_score(
         Indexed like `actual`.
     """
     sample = Sample(idata)
-    design = sample.design
-    table, horizons = after_sample(design, actual, "actual")
-    rows = _scored_rows(design, table, variables)
-    values = table[[design.variables[row] for row in rows]].to_numpy()
-    values = (values - design.center[rows]) / design.scale[rows]
-    known = ~np.isnan(values)
+    coding = coding_of(sample.design)
+    periods = Periods.of(coding.levels.index, frequency)
+    table = future_tables.as_table(actual, coding, periods, "actual")
+    ends = future_tables.ends_of(table.index, periods, "actual")
+    future_tables.require_open(ends, coding, periods, "actual")
+    unit_of, dates = units_by_series(units, sample.design.variables), periods.labels(ends)
+    rows = _scored_rows(sample.design, table, variables)
+    measures = [measure_of(coding, row, unit_of[row], periods) for row in rows]
 
-    densities = np.empty((*sample.shape, len(table)))
-    for future in futures(sample, max(horizons), checks.generator(random_seed), len(rows), exog):
-        means, covariances = future.moments(rows, horizons)
+    linear, log_slopes = np.empty((2, len(table), len(rows)))
+    for i, measure in enumerate(measures):
+        measure.require_linear("in actual")
+        values = table[measure.name].set_axis(dates)
+        for date, value in values[values <= measure.floor].items():
+            measure.require_possible(value, f"at {date} in actual")
+        if ends.min() < len(coding.levels):
+            given = published_values(coding, measure, periods).reindex(dates).notna()
+            for date in dates[given & values.notna()]:
+                _log.warning("The fit was given %r at %s, so it is not scored.", measure.name, date)
+            values = values.mask(given)
+        linear[:, i], log_slopes[:, i] = measure.linear(values), measure.log_slope(values)
+    known = ~np.isnan(linear)
+
+    densities, rng = np.empty((*sample.shape, len(table))), checks.generator(random_seed)
+    for chunk, means, covariances in predictive_moments(sample, measures, ends, rng, exog):
         for date, keep in enumerate(known):
-            densities[(*future.chunk.index, date)] = normal_log_density(
-                (values[date] - means[:, date])[:, keep], covariances[:, date][:, keep][..., keep]
+            densities[(*chunk.index, date)] = normal_log_density(
+                (linear[date] - means[:, date])[:, keep], covariances[:, date][:, keep][..., keep]
             )
-    scores = log_mean_exp(densities.reshape(-1, len(table))) - known @ np.log(design.scale[rows])
-    return pd.Series(np.where(known.any(axis=1), scores, np.nan), table.index, name="log_score")
-
-
-def after_sample(design: Design, frame: Any, argument: str) -> tuple[pd.DataFrame, list[int]]:
-    """Check a table of dates after the sample, and return it with each row's horizon."""
-    index = design.data.index
-    if isinstance(frame, np.ndarray):
-        frame = np.atleast_2d(frame)
-        if frame.shape[1:] != (design.n_series,):
-            raise ValueError(
-                f"{argument} has shape {frame.shape}, but the model has {design.n_series} "
-                "series. Give one column for each, or a DataFrame with their names."
-            )
-        frame = pd.DataFrame(frame, calendar.following(index, len(frame)), design.variables)
-    elif isinstance(frame, pd.Series) and str(frame.name) not in design.variables:
-        frame = frame.to_frame().T  # one row of a table
-    table = tables.numeric_table(frame, argument)
-    labels = indexes.matched_dates(table.index, index, argument)
-    if labels.min() <= index[-1]:
-        raise ValueError(
-            f"{argument} has a row for {labels.min()}, but the fitted data run to {index[-1]}. "
-            f"Give dates from {index[-1] + 1} on."
-        )
-    distances = [label - index[-1] for label in labels]
-    return table, [checks.horizon(getattr(distance, "n", distance)) for distance in distances]
+    scores = log_mean_exp(densities.reshape(-1, len(table))) + np.nansum(log_slopes, axis=1)
+    result = pd.Series(np.where(known.any(axis=1), scores, np.nan), table.index, name="log_score")
+    result.attrs["units"] = {measure.name: measure.unit for measure in measures}
+    return result
 
 
 def _scored_rows(design: Design, table: pd.DataFrame, variables: Any) -> list[int]:
@@ -99,30 +102,3 @@ def _scored_rows(design: Design, table: pd.DataFrame, variables: Any) -> list[in
         if name not in table.columns:
             raise ValueError(f"actual has no column {name!r}. Add it, or take it out of variables.")
     return rows
-
-
-def log_mean_exp(log_values: np.ndarray) -> np.ndarray:
-    """Return the log of the mean of the exponentials along the first axis."""
-    return logsumexp(log_values, axis=0) - np.log(len(log_values))
-
-
-def normal_log_density(errors: np.ndarray, covariances: np.ndarray) -> np.ndarray:
-    """Return log N(errors | 0, covariances) for each draw, -inf where a draw has overflowed."""
-    finite = np.isfinite(covariances).all(axis=(1, 2)) & np.isfinite(errors).all(axis=1)
-    errors, covariances = errors[finite], covariances[finite]
-    try:
-        lower = np.linalg.cholesky(covariances)
-        variances = np.einsum("nii->ni", lower) ** 2
-        standard = np.empty_like(errors)
-        for i in range(errors.shape[1]):
-            explained = np.einsum("nj,nj->n", lower[:, i, :i], standard[:, :i])
-            standard[:, i] = (errors[:, i] - explained) / lower[:, i, i]
-    except np.linalg.LinAlgError:  # an explosive draw, singular to rounding
-        sd = np.sqrt(np.einsum("nii->ni", covariances))
-        variances, axes = np.linalg.eigh(covariances / sd[:, None] / sd[..., None])
-        variances = np.maximum(variances, np.finfo(float).eps)
-        standard = np.einsum("nij,ni->nj", axes, errors / sd) / np.sqrt(variances)
-        variances *= sd**2  # only their product matters
-    densities = np.full(len(finite), -np.inf)
-    densities[finite] = -0.5 * (np.log(2.0 * np.pi * variances) + standard**2).sum(axis=1)
-    return densities
