@@ -107,6 +107,13 @@ def select(argument: str, wanted: Any, known: Sequence[str]) -> list[str]:
     return [known[position] for position in positions(argument, wanted, known)]
 
 
+def name(argument: str, value: Any) -> str:
+    """Return an argument that must be the name of one series."""
+    if not isinstance(value, str):
+        raise ValueError(f"{argument} must be the name of one series, not {value!r}.")
+    return value
+
+
 def names(name: str, value: Any) -> tuple[str, ...]:
     """Return an argument that must be one name or several distinct ones."""
     listed = [value] if isinstance(value, str) else value

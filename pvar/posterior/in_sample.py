@@ -156,6 +156,12 @@ def _means(sample: Sample, dates: np.ndarray) -> Iterator[tuple[Chunk, np.ndarra
             yield chunk, regressors @ chunk["coef"].mT
 
 
+def errors_by_chunk(sample: Sample, dates: np.ndarray) -> Iterator[tuple[Chunk, np.ndarray]]:
+    """Yield chunks with their residuals in the model's units, over (draw, date, series)."""
+    for chunk, means in _means(sample, dates):
+        yield chunk, targets_of(chunk, dates) - means
+
+
 def _heavy_density(chunk: Chunk, usual: Covariance, errors: np.ndarray) -> np.ndarray:
     """Return the log density of one date's errors, where each series has one shock."""
     sd = usual.noise

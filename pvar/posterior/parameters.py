@@ -35,7 +35,7 @@ def coefficients(idata: InferenceData, date: Any = None) -> xr.DataArray:
     xarray.DataArray
         With dims (chain, draw, equation, regressor).
     """
-    return _at_dates(_coefficients_at, Sample(idata), date)
+    return at_dates(_coefficients_at, Sample(idata), date)
 
 
 def _coefficients_at(sample: Sample, position: int) -> xr.DataArray:
@@ -78,7 +78,7 @@ def covariance(idata: InferenceData, date: Any = None, *, outliers: bool = True)
         With dims (chain, draw, variable, variable_).
     """
     compute = partial(_covariance_at, outliers=checks.flag("outliers", outliers))
-    return _at_dates(compute, Sample(idata), date)
+    return at_dates(compute, Sample(idata), date)
 
 
 def _covariance_at(sample: Sample, position: int, outliers: bool) -> xr.DataArray:
@@ -90,9 +90,13 @@ def _covariance_at(sample: Sample, position: int, outliers: bool) -> xr.DataArra
     return sample.label(values, "covariance", variable=design.variables, variable_=design.variables)
 
 
-def _at_dates(
+def at_dates(
     compute: Callable[[Sample, int], xr.DataArray], sample: Sample, date: Any
 ) -> xr.DataArray:
+    """Compute a result at a user's date or, along a new dim `time`, at each of several.
+
+    An attribute that differs between the dates becomes a list.
+    """
     everywhere = isinstance(date, str) and date == "all"
     dates = sample.design.dates[sample.held_dates] if everywhere else date
     if np.ndim(dates) == 0:
@@ -101,5 +105,9 @@ def _at_dates(
     if not positions:
         raise ValueError('date is an empty list. Name a date, or use "all".')
     time = xr.DataArray(calendar.as_coordinate(sample.design.dates[positions]), dims="time")
-    arrays = xr.concat([compute(sample, position) for position in positions], dim=time)
+    each = [compute(sample, position) for position in positions]
+    arrays = xr.concat(each, dim=time, coords="different", compat="equals")
+    for name in arrays.attrs:
+        if len(set(values := [array.attrs.get(name) for array in each])) > 1:
+            arrays.attrs[name] = values
     return arrays.transpose("chain", "draw", "time", ...)

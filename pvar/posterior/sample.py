@@ -175,6 +175,10 @@ class Sample:
         axes = {axis: self.posterior[axis].values for axis in ("chain", "draw")} | coords
         return xr.DataArray(values, dims=list(axes), coords=axes, name=name)
 
+    def resampled(self, source: np.ndarray) -> "Sample":
+        """Return the draws at these flat positions, which are given over (chain, draw)."""
+        return _Resampled(self, source)
+
     def with_posterior(self, posterior: xr.Dataset, same_model: bool = False) -> InferenceData:
         """Return a new result with this posterior.
 
@@ -183,6 +187,25 @@ class Sample:
         stale = () if same_model else _DERIVED_GROUPS
         groups = {name: group for name, group in self.groups.items() if name not in stale}
         return make_result(groups | {"posterior": posterior}, self.attrs)
+
+
+class _Resampled(Sample):
+    """Draws of another sample, gathered as they are read. Results say where each came from."""
+
+    def __init__(self, original: Sample, source: np.ndarray) -> None:
+        vars(self).update(vars(original), _arrays={})
+        self._original, self._source = original, np.divmod(source, original.shape[1])
+
+    def __getitem__(self, name: str) -> np.ndarray:
+        if name not in self._arrays:
+            self._arrays[name] = self._original[name][self._source]
+        return self._arrays[name]
+
+    def label(self, values: np.ndarray, name: str, **coords: Any) -> xr.DataArray:
+        array = super().label(values, name, **coords)
+        for axis, positions in zip(("chain", "draw"), self._source, strict=True):
+            array.coords[f"source_{axis}"] = (("chain", "draw"), array[axis].values[positions])
+        return array
 
 
 def _constants(groups: Mapping[str, xr.Dataset]) -> xr.Dataset:

@@ -33,8 +33,8 @@ def growth_summary(sample: Sample, horizon: int) -> dict[str, float]:
     }
 
 
-def largest_roots(sample: Sample, most: int = 1000) -> np.ndarray:
-    """Return the modulus of the largest root at the last date, for evenly spaced draws.
+def largest_roots(sample: Sample, most: int = 1000, date: int = -1) -> np.ndarray:
+    """Return the modulus of the largest root at a fitted date, for evenly spaced draws.
 
     Eigenvalues cost more than the forecast itself, so between 50 and 1,000 draws stand for all,
     the fewer the larger the model, and no more than `most`.
@@ -43,7 +43,7 @@ def largest_roots(sample: Sample, most: int = 1000) -> np.ndarray:
     total = sample.shape[0] * sample.shape[1]
     examined = min(total, most, int(np.clip(1e8 / size**3, 50, 1000)))
     chain, draw = np.divmod(np.linspace(0, total - 1, examined).astype(int), sample.shape[1])
-    lagged = value_at(Chunk(sample, (chain, draw)), "coef", -1)[..., :size]
+    lagged = value_at(Chunk(sample, (chain, draw)), "coef", date)[..., :size]
     if size <= _LARGEST_FOR_EIGENVALUES:
         return np.abs(np.linalg.eigvals(companion(lagged))).max(axis=-1)
     return np.array([growth_rate(coef) for coef in lagged])

@@ -1,6 +1,7 @@
-"""The historical decomposition: what each shock has contributed to the data."""
+"""The shocks behind the data, what each has contributed, and the data without some of them."""
 
-from typing import Any
+from collections.abc import Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -10,12 +11,41 @@ from pvar.core.threads import single_thread
 from pvar.data import calendar
 from pvar.posterior.alignment import align_factors
 from pvar.posterior.compat import InferenceData
-from pvar.posterior.drift import value_at
+from pvar.posterior.drift import drifts, value_at
 from pvar.posterior.errors import covariance_at, times
 from pvar.posterior.gaps import regressors_of, rows_of
 from pvar.posterior.sample import Chunk, Sample
-from pvar.posterior.structural.identification import Identification, Shocks, identified
+from pvar.posterior.scaling import is_scaled
+from pvar.posterior.structural.identification import Identification, Shocks, identified, identify
 from pvar.posterior.structural.responses import Names
+
+
+def structural_shocks(
+    idata: InferenceData,
+    identification: Identification | None = None,
+    *,
+    shocks: Names = None,
+    date: Any = None,
+    random_seed: Any = 0,
+) -> xr.DataArray:
+    """Return the shocks at every fitted date, in standard deviations of that date.
+
+    The parameters are those of `historical_decomposition`. A shock is NaN where the data are.
+
+    Returns
+    -------
+    xarray.DataArray
+        With dims (chain, draw, time, shock).
+    """
+    with single_thread():
+        sample, found = _identify(idata, identification, date, random_seed)
+        columns, dates = found.select(shocks), sample.design.dates
+        values = sample.allocate("The shocks", len(dates), len(columns))
+        for chunk in _chunks(sample):
+            for position, period in enumerate(_periods(chunk, found, columns)):
+                values[chunk.index][:, position] = period.shocks
+    labels = {"time": calendar.as_coordinate(dates), "shock": [found.names[i] for i in columns]}
+    return sample.label(values, "structural_shock", **labels).assign_attrs(found.attrs)
 
 
 def historical_decomposition(
@@ -31,8 +61,8 @@ def historical_decomposition(
     """Split the fitted data into a baseline and the contributions of shocks, in every draw.
 
     Each date uses its own coefficients and covariance, so a fit with drift needs
-    `store_paths=True`. The parameters are those of `impulse_responses`, but `date` only says
-    where sign restrictions must hold. With `cumulative`, all is summed over the dates.
+    `store_paths=True`. The parameters are those of `impulse_responses`, but `date` is one date,
+    and only says where sign restrictions must hold. With `cumulative`, all is summed over dates.
 
     Returns
     -------
@@ -42,44 +72,148 @@ def historical_decomposition(
         first rows, the intercepts and the exogenous series. The two add up to `data`, or where
         that is NaN to each draw's imputed values.
     """
-    sample, identification = Sample(align_factors(idata)), identified(identification)
-    design = sample.design
-    if not identification.orthogonal:
-        raise ValueError(
-            "Generalized shocks are correlated, so their contributions do not add up. "
-            "Use Cholesky, SignRestrictions or FactorShocks."
-        )
-    if np.isnan(design.values).any() or np.isnan(design.all_regressors()).any():
-        raise ValueError(
-            "The data have gaps in an excluded span, so shocks are unknown. Fit with "
-            "missing=pvar.Imputed()."
-        )
-    rows = checks.positions("variables", variables, design.variables)
     with single_thread():
-        found = identification.shocks(sample, sample.date_position(date), random_seed)
-        columns = found.select(shocks)
+        sample, found = _identify(idata, identification, date, random_seed, additive=True)
+        design, columns = sample.design, found.select(shocks)
+        rows = checks.positions("variables", variables, design.variables)
         names = [found.names[i] for i in columns]
         names += [found.rest()] * (not found.complete or len(columns) < len(found.names))
         parts = sample.allocate("The decomposition", len(design.dates), len(rows), len(names) + 1)
-        for chunk in sample.chunks(
-            design.n_series * (len(design.regressor_names) + design.n_series)
-        ):
+        for chunk in _chunks(sample):
             _decompose(chunk, found, columns, rows, parts[chunk.index])
     parts *= design.scale[rows, None]
     parts[..., 0] += design.center[rows]
     data = design.data.to_numpy()[design.lags :, rows]
     if checks.flag("cumulative", cumulative):
         parts, data = np.cumsum(parts, axis=2, out=parts), data.cumsum(axis=0)
-    labels = {
-        "time": calendar.as_coordinate(design.dates),
-        "variable": [design.variables[i] for i in rows],
-    }
+    labels = _labels(sample, rows)
     arrays = {
         "contribution": sample.label(parts[..., 1:], "contribution", **labels, shock=names),
         "baseline": sample.label(parts[..., 0], "baseline", **labels),
         "data": (("time", "variable"), data),
     }
     return xr.Dataset(arrays, attrs=found.attrs)
+
+
+def counterfactual(
+    idata: InferenceData,
+    identification: Identification | None = None,
+    *,
+    without: Names,
+    start: Any = None,
+    end: Any = None,
+    variables: Names = None,
+    date: Any = None,
+    random_seed: Any = 0,
+) -> xr.Dataset:
+    """Return the data as they would have been had some shocks been zero.
+
+    All other shocks, and the parameters at every date, stay as they were.
+
+    Parameters
+    ----------
+    idata, identification, variables, date, random_seed
+        As in `historical_decomposition`.
+    without
+        The shocks to switch off.
+    start, end
+        The first and last date at which they are off. By default, all fitted dates.
+
+    Returns
+    -------
+    xarray.Dataset
+        `counterfactual` over (chain, draw, time, variable), and the `data`.
+    """
+    with single_thread():
+        sample, found = _identify(idata, identification, date, random_seed, additive=True)
+        design, dates = sample.design, sample.design.dates
+        columns = checks.positions("without", without or [], found.names)
+        rows = checks.positions("variables", variables, design.variables)
+        span = dates[0] if start is None else start, dates[-1] if end is None else end
+        off = calendar.in_spans(dates, span, "The span from start to end")
+        if not off.any():
+            raise ValueError(
+                f"No date from {span[0]} to {span[1]} was fitted. Choose from {dates[0]} to "
+                f"{dates[-1]}."
+            )
+        values = sample.allocate("The counterfactual", len(dates), len(rows))
+        for chunk in _chunks(sample):
+            recent = np.zeros((len(chunk), design.n_lagged))
+            for position, period in enumerate(_periods(chunk, found, columns)):
+                effect = times(period.coef[..., : design.n_lagged], recent)
+                if off[position]:
+                    effect += times(period.impact, period.shocks)
+                values[chunk.index][:, position] = (period.targets - effect)[:, rows]
+                recent = np.hstack([effect, recent[:, : -design.n_series]])
+    values *= design.scale[rows]
+    values += design.center[rows]
+    arrays = {
+        "counterfactual": sample.label(values, "counterfactual", **_labels(sample, rows)),
+        "data": (("time", "variable"), design.data.to_numpy()[design.lags :, rows]),
+    }
+    without = ", ".join(found.names[i] for i in columns)
+    return xr.Dataset(arrays, attrs=found.attrs | {"without": without})
+
+
+class _Period(NamedTuple):
+    """One fitted date of a chunk of draws, in the model's units."""
+
+    coef: np.ndarray
+    regressors: np.ndarray
+    targets: np.ndarray
+    errors: np.ndarray
+    impact: np.ndarray
+    shocks: np.ndarray
+
+
+def _identify(
+    idata: InferenceData, identification: Any, date: Any, seed: Any, additive: bool = False
+) -> tuple[Sample, Shocks]:
+    """Identify a fit's shocks. If `additive`, they must add up to every date's data."""
+    sample = Sample(align_factors(idata))
+    design = sample.design
+    if additive:
+        identified(identification).require_orthogonal("their contributions do not add up")
+    if additive and (np.isnan(design.values).any() or np.isnan(design.all_regressors()).any()):
+        raise ValueError(
+            "The data have gaps in an excluded span, so shocks are unknown. Fit with "
+            "missing=pvar.Imputed()."
+        )
+    if np.ndim(date):
+        raise ValueError(
+            "Every date has its own parameters here, and date only says where sign restrictions "
+            "must hold. Give one date, or none."
+        )
+    return identify(sample, identification, sample.date_position(date), seed)
+
+
+def _chunks(sample: Sample) -> Iterator[Chunk]:
+    design = sample.design
+    return sample.chunks(design.n_series * (len(design.regressor_names) + design.n_series))
+
+
+def _labels(sample: Sample, rows: list[int]) -> dict[str, Any]:
+    design = sample.design
+    return {
+        "time": calendar.as_coordinate(design.dates),
+        "variable": [design.variables[i] for i in rows],
+    }
+
+
+def _periods(chunk: Chunk, found: Shocks, columns: list[int]) -> Iterator[_Period]:
+    """Yield each fitted date in turn, with the shocks in `columns`."""
+    sample = chunk.sample
+    drifting = drifts(sample, "coef")
+    varying = drifting or is_scaled(sample) or not sample.has_part("covariance")
+    for date, (x, y) in enumerate(rows_of(chunk)):
+        if date == 0 or drifting:
+            coef = value_at(chunk, "coef", date)
+        if date == 0 or varying:
+            covariance = covariance_at(chunk, date)
+            impact = found.impact_under(chunk, covariance, coef)[..., columns]
+        errors = y - times(coef, x)
+        sizes = found.realised(chunk, date, covariance, impact, errors, columns)
+        yield _Period(coef, x, y, errors, impact, sizes)
 
 
 def _decompose(
@@ -90,13 +224,7 @@ def _decompose(
     n_lagged, count = design.n_lagged, len(columns)
     recent = np.zeros((len(chunk), n_lagged, out.shape[-1]))
     recent[..., 0] = regressors_of(chunk, np.array([0]))[:, 0, :n_lagged]
-    for date, (x, y) in enumerate(rows_of(chunk)):
-        if date == 0 or not chunk.sample.has_part("covariance"):
-            covariance = covariance_at(chunk, date)
-            impact = found.impact(chunk, covariance)[..., columns]
-        coef = value_at(chunk, "coef", date)
-        errors = y - times(coef, x)
-        sizes = found.realised(chunk, date, covariance, impact, errors, columns)
+    for date, (coef, x, _, errors, impact, sizes) in enumerate(_periods(chunk, found, columns)):
         parts = coef[..., :n_lagged] @ recent
         parts[..., 0] += times(coef[..., n_lagged:], x[:, n_lagged:])
         parts[..., 1 : count + 1] += impact * sizes[:, None]

@@ -1,4 +1,4 @@
-"""Ways to name the shocks behind a VAR's errors."""
+"""Identifications that need only the error covariance: recursive, generalised and by factor."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -11,64 +11,8 @@ from pvar.core.specification import Specification, instance
 from pvar.posterior.errors import Covariance, covariance_root
 from pvar.posterior.sample import Chunk, Sample
 
-OTHER = "other"
-
-
-@dataclass
-class Shocks:
-    """The shocks of one fit, each with a variance of one.
-
-    Attributes
-    ----------
-    names
-        What they are called.
-    complete
-        Whether they account for all of the errors.
-    attrs
-        What a result should say about how they were found.
-    """
-
-    names: list[str]
-    complete: bool
-    attrs: dict[str, Any] = field(default_factory=dict, kw_only=True)
-
-    def impact(self, chunk: Chunk, covariance: Covariance) -> np.ndarray:
-        """Return the effect of each shock on the errors, of shape (draw, series, shock)."""
-        raise NotImplementedError
-
-    def realised(
-        self,
-        chunk: Chunk,
-        date: int,
-        covariance: Covariance,
-        impact: np.ndarray,
-        errors: np.ndarray,
-        columns: list[int],
-    ) -> np.ndarray:
-        """Return some of the shocks behind a date's errors. `impact` has just those `columns`."""
-        return (impact.mT @ np.linalg.solve(covariance.dense(), errors[..., None]))[..., 0]
-
-    def select(self, wanted: Any) -> list[int]:
-        """Return the positions of the shocks that a user asks for."""
-        return checks.positions("shocks", wanted, self.names)
-
-    def rest(self) -> str:
-        """Return a label for all other shocks together that none of these has."""
-        label = OTHER
-        while label in self.names:
-            label = f"({label})"
-        return label
-
-
-class Identification(Specification):
-    """An identification turns an error covariance into the impact of named shocks."""
-
-    # Whether the shocks are uncorrelated, so that their contributions add up.
-    orthogonal: ClassVar[bool] = True
-
-    def shocks(self, sample: Sample, date: int, random_seed: Any) -> Shocks:
-        """Return the shocks of a fit, identified at a position among its dates."""
-        raise NotImplementedError
+from pvar.posterior.shocks import OTHER as OTHER
+from pvar.posterior.shocks import Identification, Shocks
 
 
 def identified(identification: Any) -> Identification:
@@ -76,6 +20,18 @@ def identified(identification: Any) -> Identification:
     if identification is None:
         return Cholesky()
     return instance("identification", identification, Identification)
+
+
+def identify(sample: Sample, identification: Any, date: int, seed: Any) -> tuple[Sample, Shocks]:
+    """Return the draws that an identification keeps, and their shocks."""
+    found = identified(identification).shocks(sample, date, seed)
+    return (sample if found.source is None else sample.resampled(found.source)), found
+
+
+def first_then_rest(order: Sequence[str] | None, names: list[str]) -> np.ndarray:
+    """Return the positions of the series in `order`, followed by those of the others."""
+    first = checks.positions("order", order, names)
+    return np.array([*first, *sorted({*range(len(names))} - {*first})])
 
 
 @dataclass(frozen=True)
@@ -96,8 +52,7 @@ class Cholesky(Identification):
     def shocks(self, sample: Sample, date: int, random_seed: Any) -> Shocks:
         """Return one shock for each series."""
         names = sample.design.variables
-        first = checks.positions("order", self.order, names)
-        return _Recursive(names, True, np.array([*first, *sorted({*range(len(names))} - {*first})]))
+        return _Recursive(names, True, first_then_rest(self.order, names))
 
 
 @dataclass
@@ -163,3 +118,6 @@ class _Common(Shocks):
         columns: list[int],
     ) -> np.ndarray:
         return chunk.at("factors", date)[:, columns] / covariance.scale[:, columns]
+
+    def unnamed(self, covariance: Covariance, impact: np.ndarray) -> Covariance:
+        return Covariance(covariance.noise, covariance.mixing[..., :0], covariance.scale[:, :0])

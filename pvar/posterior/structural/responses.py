@@ -1,6 +1,6 @@
 """Impulse responses, and the shares of shocks in the variance of forecast errors."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,22 +8,15 @@ import xarray as xr
 
 from pvar.core import checks
 from pvar.core.threads import single_thread
-from pvar.data import transforms
 from pvar.posterior.alignment import align_factors
 from pvar.posterior.compat import InferenceData
-from pvar.posterior.forecasts.periods import Periods, coding_of
-from pvar.posterior.forecasts.units import (
-    CHANGE,
-    GROWTH,
-    LEVELS,
-    TRANSFORMED,
-    Measure,
-    Units,
-    answer_measures,
-)
+from pvar.posterior.forecasts.units import Units
 from pvar.posterior.future import frozen_at
+from pvar.posterior.parameters import at_dates
 from pvar.posterior.sample import Sample
-from pvar.posterior.structural.identification import Identification, identified
+from pvar.posterior.structural.identification import Identification, Shocks, identify
+from pvar.posterior.structural.moving_average import propagate
+from pvar.posterior.structural.response_units import ResponseUnits, ShockSizes
 
 Names = Sequence[str] | str | None
 
@@ -37,10 +30,11 @@ def impulse_responses(
     variables: Names = None,
     units: Units = "transformed",
     cumulative: bool = False,
+    scale: Mapping[str, Any] | None = None,
     date: Any = None,
     random_seed: Any = 0,
 ) -> xr.DataArray:
-    """Return the responses to shocks of one standard deviation, in the data's units.
+    """Return the responses to shocks, in the data's units.
 
     Parameters
     ----------
@@ -49,8 +43,8 @@ def impulse_responses(
     horizon
         The last period to follow. Impact is horizon zero.
     identification
-        `Cholesky`, `Generalized`, `SignRestrictions` or `FactorShocks`. By default, Cholesky in the
-        order of the data's columns.
+        `Cholesky`, `SignRestrictions`, `Instrument`, `LongRun`, `MaxShare`, `Generalized` or
+        `FactorShocks`. By default, Cholesky in the order of the data's columns.
     shocks, variables
         The shocks and the responding series to compute. By default, all.
     units
@@ -58,11 +52,16 @@ def impulse_responses(
         codes 4 to 7 all but "transformed" are in percent, as 100 times the response of the log.
     cumulative
         Whether to sum the responses over the horizons, which turns growth rates into levels.
+    scale
+        A series' response on impact, in its `units`, such as `{"rate": 0.25}`. It sets the size
+        of the only shock, or else of the shock of that name. For any other shock, write
+        `{"policy": {"rate": 0.25}}`. Shocks without a scale have one standard deviation.
     date
-        The date whose covariance and coefficients hold throughout. By default, the last. The
-        shocks have their usual size, even if that date had outliers.
+        The date whose covariance and coefficients hold throughout. By default, the last. A list
+        of dates, or "all", adds the dim `time`. Outliers at a date do not enlarge its shocks.
     random_seed
-        Seeds sign restrictions. One seed gives the decompositions the same rotations.
+        Seeds rotations and an instrument's first stage. One seed gives every structural function
+        the same shocks.
 
     Returns
     -------
@@ -70,59 +69,30 @@ def impulse_responses(
         With dims (chain, draw, horizon, variable, shock). Unless all are transformed, the
         coordinates `units` and `unit_label` give each series' units.
     """
-    sample, horizon = Sample(align_factors(idata)), checks.horizon_from_zero("horizon", horizon)
-    design, position = sample.design, sample.date_position(date)
-    rows, coding = checks.positions("variables", variables, design.variables), coding_of(design)
-    measures = answer_measures(coding, units, Periods.of(coding.levels.index), rows)
-    restated = not all(measure.as_fitted for measure in measures)
-    if checks.flag("cumulative", cumulative) and restated:
+    fit, horizon = Sample(align_factors(idata)), checks.horizon_from_zero("horizon", horizon)
+    design = fit.design
+    rows = checks.positions("variables", variables, design.variables)
+    answer = ResponseUnits.of(design, units, rows)
+    if checks.flag("cumulative", cumulative) and answer.restated:
         raise ValueError('Give units or cumulative, not both. units="levels" cumulates already.')
-    with single_thread():
-        found = identified(identification).shocks(sample, position, random_seed)
+
+    def compute(sample: Sample, found: Shocks, position: int) -> xr.DataArray:
         columns = found.select(shocks)
+        names = [found.names[i] for i in columns]
+        sizes = ShockSizes.of(scale, names, design, units)
         values = sample.allocate("The responses", horizon + 1, len(rows), len(columns))
         for future in frozen_at(sample, position, 1, design.lags * len(columns)):
-            lagged, out = future.coefs[0][..., : design.n_lagged], values[future.chunk.index]
-            response = found.impact(future.chunk, future.covariances[0])[..., columns]
-            recent = np.zeros((len(out), design.n_lagged, len(columns)))
-            for h in range(horizon + 1):
-                out[:, h] = response[:, rows] * design.scale[rows, None]
-                recent = np.concatenate([response, recent[:, : -design.n_series]], axis=1)
-                response = lagged @ recent
-    if cumulative:
-        np.cumsum(values, axis=2, out=values)
-    for i, measure in enumerate(measures):
-        if not measure.as_fitted:
-            values[:, :, :, i] = _response_matrix(measure, horizon + 1) @ values[:, :, :, i]
-    labels = {
-        "variable": [design.variables[i] for i in rows],
-        "shock": [found.names[i] for i in columns],
-    }
-    result = sample.label(values, "response", horizon=np.arange(horizon + 1), **labels)
-    if restated:
-        result.coords["units"] = ("variable", [measure.unit for measure in measures])
-        result.coords["unit_label"] = ("variable", [_label(measure) for measure in measures])
-    return result.assign_attrs(found.attrs)
+            coef, covariance = future.coefs[0], future.covariances[0]
+            impact = found.impact_under(future.chunk, covariance, coef)[..., columns]
+            impact = sizes.applied(impact, covariance)
+            propagate(design, coef, impact, rows, values[future.chunk.index])
+        if cumulative:
+            np.cumsum(values, axis=2, out=values)
+        labels = {"variable": [design.variables[i] for i in rows], "shock": names}
+        result = sample.label(values, "response", horizon=np.arange(horizon + 1), **labels)
+        return answer.restate(result)
 
-
-def _response_matrix(measure: Measure, size: int) -> np.ndarray:
-    """Return the map from transformed responses to a measure's. Code 7 is taken as code 6."""
-    matrix = np.linalg.matrix_power(np.tri(size), transforms.rows_lost(measure.code))
-    if measure.unit != LEVELS:
-        matrix = matrix - np.eye(size, k=-measure.reach) @ matrix
-    percent = 100.0 if measure.code in transforms.PROPORTIONAL_CODES else 1.0
-    return percent * (measure.per_year if measure.unit == GROWTH else 1) * matrix
-
-
-def _label(measure: Measure) -> str:
-    if measure.unit == TRANSFORMED or measure.code not in transforms.PROPORTIONAL_CODES:
-        return measure.label
-    words = {
-        LEVELS: "level, percent",
-        CHANGE: "change, percent",
-        GROWTH: "annualised growth, points",
-    }
-    return words.get(measure.unit, "growth on the year, points")
+    return _identified_at(compute, fit, identification, date, random_seed)
 
 
 def variance_decomposition(
@@ -138,42 +108,56 @@ def variance_decomposition(
 ) -> xr.DataArray:
     """Return each shock's share in the forecast error variance 1 to `horizon` periods ahead.
 
-    The parameters are those of `impulse_responses`, but for `units`. With `cumulative`, the errors
-    are those of the cumulated series. If `shocks` is not given, the shares sum to one: a last shock
-    called "other" holds what the identification leaves unnamed.
+    The parameters are those of `impulse_responses`. With `cumulative`, the errors are those of the
+    cumulated series. If `shocks` is not given, the shares sum to one: a last shock called "other"
+    holds what the identification leaves unnamed.
 
     Returns
     -------
     xarray.DataArray
         With dims (chain, draw, horizon, variable, shock).
     """
-    sample, horizon = Sample(align_factors(idata)), checks.horizon(horizon)
-    design, position = sample.design, sample.date_position(date)
-    rows, identification = (
-        checks.positions("variables", variables, design.variables),
-        identified(identification),
-    )
-    with single_thread():
-        found = identification.shocks(sample, position, random_seed)
+    fit, horizon = Sample(align_factors(idata)), checks.horizon(horizon)
+    design, cumulative = fit.design, checks.flag("cumulative", cumulative)
+    rows = checks.positions("variables", variables, design.variables)
+
+    def compute(sample: Sample, found: Shocks, position: int) -> xr.DataArray:
         columns = found.select(shocks)
-        names = [found.names[i] for i in columns] + [found.rest()] * (
-            shocks is None and not found.complete
-        )
+        names = [found.names[i] for i in columns]
+        names += [found.rest()] * (shocks is None and not found.complete)
         values = sample.allocate("The variance shares", horizon, len(rows), len(names))
         for future in frozen_at(sample, position, horizon, len(rows)):
             covariance, slopes = future.covariances[0], future.sensitivities(rows, horizon)[::-1]
-            if checks.flag("cumulative", cumulative):
+            if cumulative:
                 slopes = slopes.cumsum(axis=0)
-            squares = np.square(slopes @ found.impact(future.chunk, covariance)).cumsum(axis=0)
+            impact = found.impact_under(future.chunk, covariance, future.coefs[0])
+            squares = np.square(slopes @ impact).cumsum(axis=0)
             if found.complete:
                 totals = squares.sum(axis=-1)
             else:
                 totals = np.cumsum([covariance.variances(slope) for slope in slopes], axis=0)
             shares = (squares[..., columns] / totals[..., None]).swapaxes(0, 1)
-            values[future.chunk.index][..., : len(columns)] = shares
-            values[future.chunk.index][..., len(columns) :] = 1.0 - shares.sum(
-                axis=-1, keepdims=True
-            )
-    labels = {"variable": [design.variables[i] for i in rows], "shock": names}
-    result = sample.label(values, "share", horizon=np.arange(1, horizon + 1), **labels)
-    return result.assign_attrs(found.attrs)
+            out = values[future.chunk.index]
+            out[..., : len(columns)] = shares
+            out[..., len(columns) :] = 1.0 - shares.sum(axis=-1, keepdims=True)
+        labels = {"variable": [design.variables[i] for i in rows], "shock": names}
+        return sample.label(values, "share", horizon=np.arange(1, horizon + 1), **labels)
+
+    return _identified_at(compute, fit, identification, date, random_seed)
+
+
+def _identified_at(
+    compute: Callable[[Sample, Shocks, int], xr.DataArray],
+    fit: Sample,
+    identification: Any,
+    date: Any,
+    seed: Any,
+) -> xr.DataArray:
+    """Identify the shocks at a user's date or dates, and compute a result from them."""
+
+    def at(fit: Sample, position: int) -> xr.DataArray:
+        sample, found = identify(fit, identification, position, seed)
+        return compute(sample, found, position).assign_attrs(found.attrs)
+
+    with single_thread():
+        return at_dates(at, fit, date)

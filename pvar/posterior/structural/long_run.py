@@ -1,0 +1,59 @@
+"""Identification by what shocks do in the long run."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pvar.core import checks
+from pvar.posterior.errors import Covariance, covariance_root
+from pvar.posterior.sample import Chunk, Sample
+from pvar.posterior.structural.identification import Identification, Shocks, first_then_rest
+from pvar.posterior.structural.moving_average import long_run, refuse_unit_roots
+
+
+@dataclass(frozen=True)
+class LongRun(Identification):
+    """Shocks that are recursive in the long run (Blanchard and Quah, 1989).
+
+    They are named after the series. Summed over all horizons, each raises its own series and
+    leaves the earlier ones unmoved. So if a series is a growth rate, later shocks have no lasting
+    effect on its level.
+
+    Parameters
+    ----------
+    order
+        The series that come first. Any others follow in the order of the data's columns.
+    check_roots
+        Whether to refuse a fit that cannot be told from one with a unit root. Turn it off only
+        for series that you hold to be stationary, however persistent.
+    """
+
+    order: Sequence[str] | None = None
+    check_roots: bool = True
+
+    def __post_init__(self) -> None:
+        self._check_optional("order", checks.names)
+        self._check("check_roots", checks.flag)
+
+    def shocks(self, sample: Sample, date: int, random_seed: Any) -> Shocks:
+        """Return one shock for each series."""
+        names = sample.design.variables
+        order = first_then_rest(self.order, names)
+        if self.check_roots:
+            remedy = " If all are stationary, pass check_roots=False."
+            refuse_unit_roots(sample, date, "LongRun", remedy)
+        return _Lasting(names, True, order)
+
+
+@dataclass
+class _Lasting(Shocks):
+    order: np.ndarray
+
+    def impact_under(self, chunk: Chunk, covariance: Covariance, coef: np.ndarray) -> np.ndarray:
+        root = covariance_root(covariance.dense())
+        lasting = long_run(chunk.sample.design, coef) @ root
+        rotation, triangle = np.linalg.qr(lasting[:, self.order].mT)
+        signs = np.where(np.einsum("nii->ni", triangle) < 0, -1.0, 1.0)
+        return np.asarray(root @ rotation * signs[:, None])[..., np.argsort(self.order)]
