@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 import xarray as xr
 from scipy import stats
-from statsmodels.tsa.api import VAR as LeastSquares
 
 import pvar
-from tests.support.fitting import known_posterior, quick_fit
+from tests.support.fitting import quick_fit
+from tests.support.structural import least_squares
 
 SIGNS = pvar.SignRestrictions(
     {"demand": {"gdp": "+", "inflation": "+"}, "policy": {"rate": 1, "gdp": -1}}, horizon=0
@@ -17,15 +17,6 @@ IDENTIFICATIONS = [pvar.Cholesky(["rate"]), SIGNS, pvar.FactorShocks()]
 
 def name_of(part):
     return type(part).__name__
-
-
-def least_squares(data, draws=1):
-    """Return statsmodels' fit, and the same numbers as a posterior in standardised units."""
-    standard = LeastSquares(((data - data.mean()) / data.std()).to_numpy()).fit(3)
-    coef = (("equation", "regressor"), np.roll(standard.params, -1, axis=0).T)
-    covariance = (("variable", "variable_"), standard.sigma_u)
-    idata = known_posterior(data, 3, draws, True, coef=coef, covariance=covariance)
-    return LeastSquares(data.to_numpy()).fit(3), idata
 
 
 @pytest.mark.parametrize("order", [None, ["rate", "gdp", "inflation"]])
