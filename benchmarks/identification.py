@@ -47,7 +47,9 @@ def main() -> None:
     show("first-stage slope, F, robust F", stage, "1.151, 21.55, 17.64")
     show("impact", responses[0], "1, -0.1676, 0.1476, 0.5779")
     production = responses.sel(variable="logip").values
-    show("production's trough, and its month", [production.min(), production.argmin()], "-2.128, 25")
+    show(
+        "production's trough, and its month", [production.min(), production.argmin()], "-2.128, 25"
+    )
 
     print("Blanchard and Quah (1989)")
     idata = least_squares(pvar.read_data(folder / "blanchard_quah1989.csv"), 8)
@@ -66,7 +68,11 @@ def main() -> None:
 
     print("Kilian (2009)")
     idata = least_squares(pvar.read_data(folder / "oil_kilian2009.csv"), 24)
-    show("impact diagonal", np.diag(pvar.impulse_responses(idata, 0).squeeze()), "18.74, 4.059, 5.940")
+    show(
+        "impact diagonal",
+        np.diag(pvar.impulse_responses(idata, 0).squeeze()),
+        "18.74, 4.059, 5.940",
+    )
 
 
 if __name__ == "__main__":

@@ -12,6 +12,7 @@ from pvar.plots.outliers import outlier_probability as outlier_probability
 from pvar.plots.paths import drifting_coefficients as drifting_coefficients
 from pvar.plots.paths import factor_volatility as factor_volatility
 from pvar.plots.paths import volatility as volatility
+from pvar.plots.structural import counterfactual as counterfactual
 from pvar.plots.structural import historical_decomposition as historical_decomposition
 from pvar.plots.structural import impulse_responses as impulse_responses
 from pvar.plots.structural import variance_decomposition as variance_decomposition

@@ -1,16 +1,19 @@
 """What all plots share: panels to draw on, dated axes, and text that is shown literally."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from matplotlib import dates, ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.patches import Patch
 
 from pvar.core import checks
 from pvar.data.headline import headline_series
+
+Texts = Mapping[str, str] | None
 
 BLUE, INK = "#1f5fa8", "0.15"
 LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}  # names may hold dollar signs
@@ -66,25 +69,71 @@ def finish(panel: Axes, title: str, times: np.ndarray) -> None:
     panel.spines[["top", "right"]].set_visible(False)
 
 
-def label_units(panel: Axes, record: Any, name: str) -> None:
-    """Write a series' units beside its panel, if `record` has them as `unit_label`."""
-    if "unit_label" in record:
+def label_units(panel: Axes, record: Any, name: str, given: Texts | str = None) -> None:
+    """Write a series' units beside its panel: those `given`, or `record`'s `unit_label`."""
+    text = given if isinstance(given, str) else (given or {}).get(name)
+    if text is None and "unit_label" in record:
         labels = record["unit_label"]
-        label = labels.sel(variable=name) if "variable" in labels.dims else labels
-        panel.set_ylabel(str(label.item()), fontsize="small", **LITERAL)
+        text = (labels.sel(variable=name) if "variable" in labels.dims else labels).item()
+    if text is not None:
+        panel.set_ylabel(str(text), fontsize="small", **LITERAL)
 
 
-def draw_bands(panel: Axes, times: np.ndarray, draws: np.ndarray, bands: Sequence[float]) -> None:
-    """Draw the median and central bands of draws whose last axis runs over `times`."""
+def readable(name: str, labels: Texts) -> str:
+    """Return the text that a user wants shown for a series or a shock."""
+    if labels is not None and not isinstance(labels, Mapping):
+        raise TypeError(f'labels must map names to text, as {{"gs1": "Rate"}}, not {labels!r}.')
+    return str((labels or {}).get(name, name))
+
+
+def draw_bands(
+    panel: Axes,
+    times: np.ndarray,
+    draws: np.ndarray,
+    bands: Sequence[float],
+    label: str | None = None,
+    color: Any = BLUE,
+) -> None:
+    """Draw the median and central bands of draws whose last axis runs over `times`.
+
+    With a `label` they are one of several results, and have that one entry in the legend.
+    """
     if not all(0.0 < band < 1.0 for band in bands):
         raise ValueError(f"bands must lie between 0 and 1, such as (0.68, 0.9), not {bands}.")
     draws = draws.reshape(-1, len(times))
     draws = draws[~np.isnan(draws).all(axis=1)]  # such as those that found no rotation
-    panel.plot(times, np.median(draws, axis=0), color=BLUE, linewidth=1.6, label="median")
-    for rank, band in enumerate(sorted(bands)):
+    panel.plot(times, np.median(draws, axis=0), color=color, linewidth=1.6, label=label or "median")
+    for rank, band in enumerate(sorted(bands)[: 1 if label else None]):
         low, high = np.quantile(draws, [0.5 - band / 2, 0.5 + band / 2], axis=0)
-        style: dict[str, Any] = {"color": BLUE, "alpha": 0.3 / (1 + rank), "linewidth": 0}
-        panel.fill_between(times, low, high, label=f"{100 * band:g}% band", **style)
+        style: dict[str, Any] = {"color": color, "linewidth": 0}
+        style |= {"alpha": 0.15} if label else {"alpha": 0.3 / (1 + rank)}
+        panel.fill_between(
+            times, low, high, label=None if label else f"{100 * band:g}% band", **style
+        )
+
+
+def named_results(results: Any) -> dict[str, Any]:
+    """Return one result, a list of them or a mapping from label to result, by label.
+
+    A single result has the empty label.
+    """
+    if isinstance(results, list | tuple):
+        results = {f"result {count}": each for count, each in enumerate(results, 1)}
+    if not isinstance(results, dict):  # results are mappings themselves, but never dicts
+        return {"": results}
+    if not results:
+        raise ValueError("There is no result to draw. Pass at least one.")
+    return {str(label): each for label, each in results.items()}
+
+
+def legend_entries(panels: Sequence[Axes], bands: Sequence[float]) -> tuple[list, list]:
+    """Return one entry for each labelled line in any panel, and one that explains the band."""
+    entries = {}
+    for panel in panels:
+        entries |= {line.get_label(): line for line in panel.lines if line.get_label()[0] != "_"}
+    if bands:
+        entries[f"{100 * min(bands):g}% bands"] = Patch(color=INK, alpha=0.15, linewidth=0)
+    return list(entries.values()), list(entries)
 
 
 def add_legend(panels: Sequence[Axes], entries: tuple[list, list] | None = None) -> None:

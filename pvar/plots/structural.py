@@ -1,20 +1,27 @@
 """Plots of impulse responses and of decompositions."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from itertools import product
 from typing import Any
 
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
+from pvar.data import calendar
 from pvar.plots.panels import (
+    BLUE,
     INK,
+    Texts,
     add_legend,
     colors,
     draw_bands,
     finish,
     label_units,
+    legend_entries,
+    named_results,
     panels_for,
+    readable,
     shown,
 )
 from pvar.posterior.labels import with_dims
@@ -25,11 +32,13 @@ _MOST_STACKED = 8
 
 
 def impulse_responses(
-    responses: xr.DataArray,
+    responses: xr.DataArray | Mapping[str, xr.DataArray] | Sequence[xr.DataArray],
     variables: Names = None,
     shocks: Names = None,
     *,
     bands: Sequence[float] = (0.68, 0.9),
+    labels: Texts = None,
+    units: Texts | str = None,
     axes: Any = None,
 ) -> list[Axes]:
     """Draw a grid of responses, with a row for each series and a column for each shock.
@@ -37,37 +46,77 @@ def impulse_responses(
     Parameters
     ----------
     responses
-        The result of `pvar.impulse_responses`.
+        The result of `pvar.impulse_responses`, or a dict of them by label. Several results, or
+        several dates, are overlaid with the narrowest band. Shocks are matched by name, unless
+        each result has only one.
     variables, shocks
         What to draw. By default at most six of each: headline FRED series, then the first ones.
     bands
         The probability of each central band.
+    labels
+        The text to show for any series or shock.
+    units
+        The text beside the vertical axes, for all series or by series. It converts nothing.
     axes
         One for each pair, row by row. By default, a new figure.
     """
-    responses = _by_label(responses, "response", "impulse_responses", "horizon")
-    rows = shown("variables", variables, responses["variable"], MOST_IN_GRID)
-    columns = shown("shocks", shocks, responses["shock"], MOST_IN_GRID)
-    panels = panels_for(axes, len(rows) * len(columns), len(columns) if len(columns) > 1 else None)
-    horizons = responses["horizon"].values
-    pairs = [(row, column) for row in rows for column in columns]
-    for panel, (name, shock) in zip(panels, pairs, strict=True):
+    results = _overlaid(responses)
+    rows = shown("variables", variables, _union(results, "variable"), MOST_IN_GRID)
+    columns = shown("shocks", shocks, _union(results, "shock"), MOST_IN_GRID)
+    alone = all(each.sizes["shock"] == 1 for each in results.values())
+    groups = [columns] if alone else [[column] for column in columns]
+    panels = panels_for(axes, len(rows) * len(groups), len(groups) if len(groups) > 1 else None)
+    palette = colors(len(results)) if len(results) > 1 else [BLUE]
+    for panel, (name, group) in zip(panels, product(rows, groups), strict=True):
         panel.axhline(0.0, color=INK, linewidth=0.6)
-        draw_bands(panel, horizons, responses.sel(variable=name, shock=shock).values, bands)
-        finish(panel, f"{shock} → {name}", horizons)
-        if shock == columns[0]:
-            label_units(panel, responses.coords, name)
+        having = {key: each for key, each in results.items() if name in each["variable"]}
+        _require_same_units(having, name)
+        for (label, each), color in zip(results.items(), palette, strict=True):
+            for shock in set(group) & set(each["shock"].values) if label in having else ():
+                draws = each.sel(variable=name, shock=shock).values
+                draw_bands(panel, each["horizon"].values, draws, bands, label or None, color)
+        first = next(iter(having.values()))
+        cause = f"{readable(group[0], labels)} → " if len(group) == 1 else ""
+        finish(panel, cause + readable(name, labels), first["horizon"].values)
+        if group == groups[0]:
+            label_units(panel, first.coords, name, units)
     for position, panel in enumerate(panels if len(panels) == len(panels[0].figure.axes) else []):
-        if position % len(columns):  # one series, so one scale
-            panel.sharey(panels[position - position % len(columns)])
+        if position % len(groups):  # one series, so one scale
+            panel.sharey(panels[position - position % len(groups)])
             panel.tick_params(labelleft=False)
             panel.autoscale()
-    add_legend(panels)
+    add_legend(panels, None if "" in results else legend_entries(panels, bands))
     return panels
 
 
+def _overlaid(responses: Any) -> dict[str, xr.DataArray]:
+    """Return results by label, with one for each date of those that have several."""
+    results = {}
+    for label, each in named_results(responses).items():
+        dated = {label: each}
+        if isinstance(each, xr.DataArray) and "time" in each.dims:
+            dates = calendar.from_coordinate(each["time"].values, each.attrs["frequency"])
+            dated = {f"{label} {date}".strip(): each.isel(time=i) for i, date in enumerate(dates)}
+        for key, one in dated.items():
+            results[key] = _by_label(one, "response", "impulse_responses", "horizon")
+    return results
+
+
+def _union(results: Mapping[str, xr.DataArray], dim: str) -> list[str]:
+    return list(dict.fromkeys(str(x) for each in results.values() for x in each[dim].values))
+
+
+def _require_same_units(results: Mapping[str, xr.DataArray], name: str) -> None:
+    own = (each.sel(variable=name).coords for each in results.values())
+    if len(kinds := {x["units"].item() if "units" in x else "transformed" for x in own}) > 1:
+        raise ValueError(
+            f"The results have {name!r} in different units: {' and '.join(sorted(kinds))}. "
+            "Compute them with the same units."
+        )
+
+
 def variance_decomposition(
-    shares: xr.DataArray, variables: Names = None, *, axes: Any = None
+    shares: xr.DataArray, variables: Names = None, *, labels: Texts = None, axes: Any = None
 ) -> list[Axes]:
     """Draw the posterior mean of the variance shares, stacked, by horizon.
 
@@ -77,25 +126,32 @@ def variance_decomposition(
         The result of `pvar.variance_decomposition`. Beyond eight shocks, the smallest are pooled.
     variables
         The series, one per panel. By default, at most twelve.
+    labels
+        As in `impulse_responses`.
     axes
         One for each series. By default, a new figure.
     """
     shares = _by_label(shares, "share", "variance_decomposition", "horizon")
     names = shown("variables", variables, shares["variable"])
-    means, labels = _pooled(
+    means, shocks = _pooled(
         shares.sel(variable=names).mean(("chain", "draw")).values, shares["shock"]
     )
     panels, horizons = panels_for(axes, len(names)), shares["horizon"].values
     for position, (panel, name) in enumerate(zip(panels, names, strict=True)):
         bars = _stack(panel, horizons, means[:, position], width=0.9)
         panel.set_ylim(0.0, 1.0)
-        finish(panel, name, horizons)
-    add_legend(panels, (bars, labels))
+        finish(panel, readable(name, labels), horizons)
+    add_legend(panels, (bars, [readable(shock, labels) for shock in shocks]))
     return panels
 
 
 def historical_decomposition(
-    decomposition: xr.Dataset, variables: Names = None, *, axes: Any = None
+    decomposition: xr.Dataset,
+    variables: Names = None,
+    *,
+    labels: Texts = None,
+    units: Texts | str = None,
+    axes: Any = None,
 ) -> list[Axes]:
     """Draw the posterior mean of the contributions, stacked, and the data less the baseline.
 
@@ -105,6 +161,8 @@ def historical_decomposition(
         The result of `pvar.historical_decomposition`, or some of its dates.
     variables
         The series, one per panel. By default, at most four.
+    labels, units
+        As in `impulse_responses`.
     axes
         One for each series. By default, a new figure.
     """
@@ -118,14 +176,54 @@ def historical_decomposition(
     totals = totals.sel(variable=names).where(draws.notnull().all("shock").values)
     totals = totals.mean(("chain", "draw")).values
     sizes = np.abs(contributions.values).sum(axis=-1).mean(axis=0)[:, None]
-    means, labels = _pooled(contributions.values / sizes, draws["shock"])
+    means, shocks = _pooled(contributions.values / sizes, draws["shock"])
     panels, times = panels_for(axes, len(names), columns=1), draws["time"].values
     for position, (panel, name) in enumerate(zip(panels, names, strict=True)):
         parts = means[:, position] * sizes[position]
         bars = _stack(panel, times, parts, width=np.median(np.diff(times)) if len(times) > 1 else 1)
         line = panel.plot(times, totals[:, position], color=INK, linewidth=0.8)
-        finish(panel, name, times)
-    add_legend(panels, ([*bars, *line], [*labels, "data less baseline"]))
+        finish(panel, readable(name, labels), times)
+        label_units(panel, {}, name, units)
+    texts = [readable(shock, labels) for shock in shocks]
+    add_legend(panels, ([*bars, *line], [*texts, "data less baseline"]))
+    return panels
+
+
+def counterfactual(
+    history: xr.Dataset,
+    variables: Names = None,
+    *,
+    bands: Sequence[float] = (0.68, 0.9),
+    labels: Texts = None,
+    units: Texts | str = None,
+    axes: Any = None,
+) -> list[Axes]:
+    """Draw the data, and what they would have been without some shocks.
+
+    Parameters
+    ----------
+    history
+        The result of `pvar.counterfactual`, or some of its dates.
+    variables
+        The series, one per panel. By default, at most six.
+    bands, labels, units
+        As in `impulse_responses`.
+    axes
+        One for each series. By default, a new figure.
+    """
+    if not isinstance(history, xr.Dataset) or "counterfactual" not in history:
+        raise TypeError("This plot needs the result of pvar.counterfactual.")
+    draws = with_dims(history["counterfactual"], ("chain", "draw", "time", "variable"), "time")
+    data = with_dims(history["data"], ("time", "variable"), "time")
+    names = shown("variables", variables, draws["variable"], MOST_IN_GRID)
+    panels, times = panels_for(axes, len(names)), draws["time"].values
+    for panel, name in zip(panels, names, strict=True):
+        draw_bands(panel, times, draws.sel(variable=name).values, bands)
+        panel.lines[-1].set_label(f"without {readable(history.attrs.get('without', ''), labels)}")
+        panel.plot(times, data.sel(variable=name), color=INK, linewidth=1.2, label="data")
+        finish(panel, readable(name, labels), times)
+        label_units(panel, {}, name, units)
+    add_legend(panels)
     return panels
 
 

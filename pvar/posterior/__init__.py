@@ -27,16 +27,16 @@ from pvar.posterior.savs import inclusion_probabilities as inclusion_probabiliti
 from pvar.posterior.storage import load as load
 from pvar.posterior.storage import save as save
 from pvar.posterior.structural import Cholesky as Cholesky
-from pvar.posterior.structural import MaxShare as MaxShare
-from pvar.posterior.structural import LongRun as LongRun
-from pvar.posterior.structural import Instrument as Instrument
-from pvar.posterior.structural import structural_shocks as structural_shocks
-from pvar.posterior.structural import counterfactual as counterfactual
 from pvar.posterior.structural import FactorShocks as FactorShocks
 from pvar.posterior.structural import Generalized as Generalized
+from pvar.posterior.structural import Instrument as Instrument
+from pvar.posterior.structural import LongRun as LongRun
+from pvar.posterior.structural import MaxShare as MaxShare
 from pvar.posterior.structural import SignRestrictions as SignRestrictions
+from pvar.posterior.structural import counterfactual as counterfactual
 from pvar.posterior.structural import historical_decomposition as historical_decomposition
 from pvar.posterior.structural import impulse_responses as impulse_responses
+from pvar.posterior.structural import structural_shocks as structural_shocks
 from pvar.posterior.structural import variance_decomposition as variance_decomposition
 
 __all__ = sorted(exports(__name__))

@@ -1,16 +1,15 @@
 """Identifications that need only the error covariance: recursive, generalised and by factor."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
 
 from pvar.core import checks
-from pvar.core.specification import Specification, instance
+from pvar.core.specification import instance
 from pvar.posterior.errors import Covariance, covariance_root
 from pvar.posterior.sample import Chunk, Sample
-
 from pvar.posterior.shocks import OTHER as OTHER
 from pvar.posterior.shocks import Identification, Shocks
 

@@ -28,7 +28,7 @@ class Instrument(Identification):
 
     Its impact is proportional to the covariance of the instrument with each draw's residuals.
     Results have the first stage in the attributes `first_stage_slope`, `first_stage_f`,
-    `first_stage_robust_f` and `instrument_dates`. An F below 10 gets a warning.
+    `first_stage_robust_f` (White's) and `instrument_dates`. An F below 10 gets a warning.
 
     Parameters
     ----------
@@ -128,11 +128,11 @@ def _leverages(z: np.ndarray) -> np.ndarray:
 def _first_stage(errors: np.ndarray, z: np.ndarray) -> dict[str, Any]:
     """Summarise the regression of a series' mean residuals on the instrument. Both are centred."""
     slope = z @ errors / (z @ z)
-    squares = (errors - slope * z) ** 2 * len(z) / (len(z) - 2)
+    squares = (errors - slope * z) ** 2
     with np.errstate(divide="ignore"):
         return {
             "first_stage_slope": float(slope),
-            "first_stage_f": float(slope**2 * (z @ z) / squares.mean()),
+            "first_stage_f": float(slope**2 * (z @ z) * (len(z) - 2) / squares.sum()),
             "first_stage_robust_f": float(slope**2 * (z @ z) ** 2 / (z**2 @ squares)),
             "instrument_dates": len(z),
         }

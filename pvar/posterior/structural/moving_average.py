@@ -14,7 +14,9 @@ _LOWEST_REFUSED, _LOWEST_DOUBTFUL = 0.95, 0.85
 _DRAWS_EXAMINED = 200
 
 
-def propagate(design: Design, coef: np.ndarray, impact: np.ndarray, rows: list[int], out: np.ndarray) -> None:
+def propagate(
+    design: Design, coef: np.ndarray, impact: np.ndarray, rows: list[int], out: np.ndarray
+) -> None:
     """Fill `out`, over (draw, horizon, row, shock), with the responses in the data's units."""
     lagged, response = coef[..., : design.n_lagged], impact
     recent = np.zeros((len(out), design.n_lagged, impact.shape[-1]))
@@ -58,6 +60,6 @@ def _most_persistent(sample: Sample, date: int) -> str:
     """Name the series that leads the direction which the lags pull back least."""
     design = sample.design
     coef = value_at(Chunk(sample, (0, slice(_DRAWS_EXAMINED))), "coef", date)
-    spread = np.nanstd(design.values, axis=0)
+    spread = np.nanstd(design.values, axis=1)
     pull = lag_polynomial_at_one(design, coef).mean(axis=0) * spread / spread[:, None]
     return design.variables[np.abs(np.linalg.svd(pull)[2][-1]).argmax()]

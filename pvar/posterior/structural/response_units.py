@@ -97,7 +97,9 @@ def _entries(scale: Any, shocks: list[str]) -> list[tuple[str, str, Any]]:
     if scale is None:
         return []
     if not isinstance(scale, Mapping):
-        raise TypeError(f'scale must map a series to its impact, as {{"rate": 0.25}}, not {scale!r}.')
+        raise TypeError(
+            f'scale must map a series to its impact, as {{"rate": 0.25}}, not {scale!r}.'
+        )
     entries = []
     for key, value in scale.items():
         if isinstance(value, Mapping):

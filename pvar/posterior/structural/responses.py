@@ -8,6 +8,7 @@ import xarray as xr
 
 from pvar.core import checks
 from pvar.core.threads import single_thread
+from pvar.data import calendar
 from pvar.posterior.alignment import align_factors
 from pvar.posterior.compat import InferenceData
 from pvar.posterior.forecasts.units import Units
@@ -160,4 +161,7 @@ def _identified_at(
         return compute(sample, found, position).assign_attrs(found.attrs)
 
     with single_thread():
-        return at_dates(at, fit, date)
+        result = at_dates(at, fit, date)
+    if "time" in result.dims:  # so that a plot can name the dates
+        result.attrs["frequency"] = calendar.frequency(fit.design.dates)
+    return result

@@ -47,7 +47,7 @@ def test_the_first_stage_is_that_of_statsmodels():
     stages = [sm.OLS(errors, sm.add_constant(z.to_numpy())) for errors in theirs.resid[47:].T]
     slopes = np.array([stage.fit().params[1] for stage in stages])
     np.testing.assert_allclose(result[0, 0, :, 0], slopes / slopes[2])
-    robust = stages[2].fit(cov_type="HC1").tvalues[1] ** 2
+    robust = stages[2].fit(cov_type="HC0").tvalues[1] ** 2
     assert result.attrs == pytest.approx(
         {
             "first_stage_slope": slopes[2],
@@ -58,6 +58,7 @@ def test_the_first_stage_is_that_of_statsmodels():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("drawn", [True, False])
 def test_bands_cover_only_if_the_first_stage_is_drawn(drawn):
     covered, truth = [], IMPACT[0, 2] / IMPACT[2, 2] * UNITS[0] / UNITS[2]
@@ -84,7 +85,10 @@ def test_a_weak_instrument_gets_a_warning():
         (lambda z: z[:8], "shares only 5 dates"),
         (lambda z: z * 0, "the same at all"),
         (lambda z: (z == z.max()) * 1.0, "all but one"),
-        (lambda z: z.set_axis(pd.date_range("1800-06-01", periods=100)), "several values in 1800-06"),
+        (
+            lambda z: z.set_axis(pd.date_range("1800-06-01", periods=100)),
+            "several values in 1800-06",
+        ),
         (lambda z: z.set_axis(pd.period_range("1800", periods=100, freq="Q")), "covers"),
         (lambda z: z.astype(object).mask(z.index == "1801-02", "n/a"), "'n/a' at 1801-02"),
         (lambda z: z.to_numpy(), "indexed by date"),
@@ -110,7 +114,7 @@ def test_the_long_run_recovers_shocks_in_any_order():
 def test_the_long_run_of_a_unit_root_is_refused():
     data = noise(200, 2).assign(level=lambda x: (noise(200, 1, 5)["s0"] + 0.3).cumsum() / 1e4)
     idata = least_squares(data)[1]
-    with pytest.raises(ValueError, match="unit root.*'level' is the most persistent"):
+    with pytest.raises(ValueError, match=r"unit root.*'level' is the most persistent"):
         impact_of(idata, pvar.LongRun())
     assert np.isfinite(impact_of(idata, pvar.LongRun(check_roots=False))).all()
 
