@@ -128,9 +128,8 @@ def named_results(results: Any) -> dict[str, Any]:
 
 def legend_entries(panels: Sequence[Axes], bands: Sequence[float]) -> tuple[list, list]:
     """Return one entry for each labelled line in any panel, and one that explains the band."""
-    entries = {}
-    for panel in panels:
-        entries |= {line.get_label(): line for line in panel.lines if line.get_label()[0] != "_"}
+    lines = {str(line.get_label()): line for panel in panels for line in panel.lines}
+    entries: dict[str, Any] = {text: x for text, x in lines.items() if not text.startswith("_")}
     if bands:
         entries[f"{100 * min(bands):g}% bands"] = Patch(color=INK, alpha=0.15, linewidth=0)
     return list(entries.values()), list(entries)
