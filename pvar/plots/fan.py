@@ -4,13 +4,30 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
+import xarray as xr
 from matplotlib.axes import Axes
 from numpy.typing import NDArray
 
 from pvar.data.calendar import as_coordinate, following
 from pvar.data.headline import headline_series
 from pvar.data.selection import select_series
-from pvar.plots.panels import INK, add_legend, draw_bands, finish, label_units, panels_for
+from pvar.plots.panels import (
+    BLUE,
+    GREY,
+    INK,
+    Texts,
+    add_legend,
+    colors,
+    draw_bands,
+    finish,
+    label_units,
+    legend_entries,
+    named_results,
+    panels_for,
+    readable,
+    require_same_units,
+)
 from pvar.posterior import sample
 
 
@@ -18,8 +35,11 @@ def fan_chart(
     forecast: Any,
     variables: str | Sequence[str] | None = None,
     *,
+    baseline: Any = None,
     history: int | None = None,
     bands: Sequence[float] = (0.68, 0.9),
+    labels: Texts = None,
+    units: Texts | str = None,
     axes: Axes | Sequence[Axes] | NDArray[Any] | None = None,
 ) -> list[Axes]:
     """Draw one panel for each series, with its recent data and its forecast.
@@ -28,12 +48,19 @@ def fan_chart(
     ----------
     forecast : InferenceData or DataTree
         The result of `pvar.forecast`. If it has other units than the fit's, they label the panels.
+        A dict of forecasts by label is overlaid, with the narrowest band and the last one's data.
     variables : sequence of str, optional
         The series to draw. By default at most twelve: headline FRED series, then the first ones.
+    baseline : InferenceData or DataTree, optional
+        The free forecast, to draw a scenario against.
     history : int, optional
         How many observations to show. By default three times the horizon, and at least 20.
     bands : sequence of float
         The probability of each central band.
+    labels : mapping, optional
+        The text to show for any series.
+    units : str or mapping, optional
+        The text beside the vertical axes, for all series or by series. It converts nothing.
     axes : Axes or sequence of Axes, optional
         One for each series. By default a new pyplot figure holds them.
 
@@ -42,7 +69,11 @@ def fan_chart(
     list of Axes
         The panels, in the order of the series.
     """
-    data, paths = sample.forecast_paths(forecast)
+    results = named_results(forecast)
+    if baseline is not None:
+        results = {"baseline": baseline} | {key or "scenario": x for key, x in results.items()}
+    forecasts = {label: sample.forecast_paths(each) for label, each in results.items()}
+    data, paths = [*forecasts.values()][-1]
     if history is None:
         history = max(20, 3 * paths.sizes["time"])
     if history < 1:
@@ -50,26 +81,37 @@ def fan_chart(
     if variables is None:
         variables = headline_series(list(data.columns))
     recent = select_series(data, variables).tail(history)
-    recent = recent.set_axis(as_coordinate(recent.index))
 
     panels = panels_for(axes, recent.shape[1])
-    # The fan opens from the last observation, so that even one period has a width.
-    times = paths["time"].values
-    follows = times[0] == as_coordinate(following(data.index, 1))[0]
-    for panel, (name, observed) in zip(panels, recent.items(), strict=True):
-        draws, dates = paths.sel(variable=name).to_numpy(), times
-        known = observed.notna()
-        # No line reaches a value between two gaps, such as a quarter's among months.
-        alone = known & ~known.shift(1, fill_value=False) & ~known.shift(-1, fill_value=False)
-        marks: dict[str, Any] = {"marker": ".", "markevery": alone.tolist()} if alone.any() else {}
-        panel.plot(
-            recent.index.to_numpy(), observed, color=INK, linewidth=1.2, label="data", **marks
-        )
-        if follows and known.iloc[-1]:
-            dates = np.append(recent.index[-1:], times)
-            draws = np.insert(draws, 0, observed.iloc[-1], axis=2)
-        draw_bands(panel, dates, draws, bands)
-        finish(panel, str(name), dates)
-        label_units(panel, forecast.constant_data, name)
-    add_legend(panels)
+    palette = [GREY] * (baseline is not None) + [BLUE, *colors(len(results))[1:]]
+    for panel, name in zip(panels, recent, strict=True):
+        _draw_data(panel, recent[name])
+        having = [label for label, (past, _) in forecasts.items() if name in past]
+        records = [results[label].constant_data for label in having]
+        require_same_units(records, name)
+        for (label, (past, paths)), color in zip(forecasts.items(), palette, strict=False):
+            if label in having:
+                dates, draws = _from_last_value(past[name], paths.sel(variable=name))
+                draw_bands(panel, dates, draws, bands, label or None, color)
+        finish(panel, readable(name, labels), dates)
+        label_units(panel, records[-1], name, units)
+    add_legend(panels, None if "" in results else legend_entries(panels, bands))
     return panels
+
+
+def _draw_data(panel: Axes, observed: pd.Series) -> None:
+    known = observed.notna()
+    # No line reaches a value between two gaps, such as a quarter's among months.
+    alone = known & ~known.shift(1, fill_value=False) & ~known.shift(-1, fill_value=False)
+    marks: dict[str, Any] = {"marker": ".", "markevery": alone.tolist()} if alone.any() else {}
+    dates = as_coordinate(observed.index)
+    panel.plot(dates, observed.to_numpy(), color=INK, linewidth=1.2, label="data", **marks)
+
+
+def _from_last_value(past: pd.Series, paths: xr.DataArray) -> tuple[np.ndarray, np.ndarray]:
+    """Return dates and draws that open from the last observation, so one period has a width."""
+    times, draws = paths["time"].values, paths.to_numpy()
+    if times[0] != as_coordinate(following(past.index, 1))[0] or np.isnan(past.iloc[-1]):
+        return times, draws
+    first = as_coordinate(past.index[-1:])
+    return np.append(first, times), np.insert(draws, 0, past.iloc[-1], axis=2)

@@ -15,7 +15,7 @@ from pvar.data.headline import headline_series
 
 Texts = Mapping[str, str] | None
 
-BLUE, INK = "#1f5fa8", "0.15"
+BLUE, GREY, INK = "#1f5fa8", "0.5", "0.15"
 LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}  # names may hold dollar signs
 _PANEL_INCHES = (4.0, 2.5)
 _SMALLEST_FIGURE_INCHES = (7.0, 3.4)
@@ -72,11 +72,24 @@ def finish(panel: Axes, title: str, times: np.ndarray) -> None:
 def label_units(panel: Axes, record: Any, name: str, given: Texts | str = None) -> None:
     """Write a series' units beside its panel: those `given`, or `record`'s `unit_label`."""
     text = given if isinstance(given, str) else (given or {}).get(name)
-    if text is None and "unit_label" in record:
-        labels = record["unit_label"]
-        text = (labels.sel(variable=name) if "variable" in labels.dims else labels).item()
-    if text is not None:
+    if text := text or _recorded(record, "unit_label", name):
         panel.set_ylabel(str(text), fontsize="small", **LITERAL)
+
+
+def require_same_units(records: Sequence[Any], name: str) -> None:
+    """Refuse to overlay results that have a series in different `units`."""
+    if len(kinds := {_recorded(each, "units", name) or "transformed" for each in records}) > 1:
+        raise ValueError(
+            f"The results have {name!r} in different units: {' and '.join(sorted(kinds))}. "
+            "Compute them with the same units."
+        )
+
+
+def _recorded(record: Any, key: str, name: str) -> str:
+    if key not in record:
+        return ""
+    texts = record[key]
+    return str((texts.sel(variable=name) if "variable" in texts.dims else texts).item())
 
 
 def readable(name: str, labels: Texts) -> str:

@@ -22,6 +22,7 @@ from pvar.plots.panels import (
     named_results,
     panels_for,
     readable,
+    require_same_units,
     shown,
 )
 from pvar.posterior.labels import with_dims
@@ -70,7 +71,7 @@ def impulse_responses(
     for panel, (name, group) in zip(panels, product(rows, groups), strict=True):
         panel.axhline(0.0, color=INK, linewidth=0.6)
         having = {key: each for key, each in results.items() if name in each["variable"]}
-        _require_same_units(having, name)
+        require_same_units([each.coords for each in having.values()], name)
         for (label, each), color in zip(results.items(), palette, strict=True):
             for shock in set(group) & set(each["shock"].values) if label in having else ():
                 draws = each.sel(variable=name, shock=shock).values
@@ -104,15 +105,6 @@ def _overlaid(responses: Any) -> dict[str, xr.DataArray]:
 
 def _union(results: Mapping[str, xr.DataArray], dim: str) -> list[str]:
     return list(dict.fromkeys(str(x) for each in results.values() for x in each[dim].values))
-
-
-def _require_same_units(results: Mapping[str, xr.DataArray], name: str) -> None:
-    own = (each.sel(variable=name).coords for each in results.values())
-    if len(kinds := {x["units"].item() if "units" in x else "transformed" for x in own}) > 1:
-        raise ValueError(
-            f"The results have {name!r} in different units: {' and '.join(sorted(kinds))}. "
-            "Compute them with the same units."
-        )
 
 
 def variance_decomposition(

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from pvar.posterior.errors import covariance_root, times
+from pvar.posterior.forecasts.driving import Scenario
 from pvar.posterior.forecasts.edge import Edge
 from pvar.posterior.forecasts.plausibility import warn_of_implausible
 from pvar.posterior.forecasts.quantities import Dependence, Quantities
@@ -28,11 +29,15 @@ def simulate(
     statements: Sequence[Statement],
     rng: np.random.Generator,
     exog: Any,
+    scenario: Scenario | None = None,
 ) -> tuple[np.ndarray, Edge, np.ndarray]:
     """Return the transformed paths, the ragged edge, and each draw's move of it."""
     design = sample.design
     firsts = (each.end + 1 - len(each.measure.weights()[0]) for each in statements)
-    edge = Edge(sample, min(firsts, default=None) if design.gaps else None)
+    movable = design.gaps and not (scenario and scenario.partial)
+    edge = Edge(sample, min(firsts, default=None) if movable else None)
+    if scenario:
+        scenario.require_future(statements)
     paths = sample.allocate("The forecast", n_dates, design.n_series)
     moves = np.zeros((*sample.shape, len(edge)))
     if not statements:
@@ -46,7 +51,8 @@ def simulate(
     reduced = Reduced.of(statements, stated, design.scale)
     free = np.empty((*sample.shape, len(stated)))
     length = max(n_dates, stated.weights.shape[1])
-    for future in futures(sample, length, rng, len(reduced.quantities) + len(edge), exog):
+    for whole in futures(sample, length, rng, len(reduced.quantities) + len(edge), exog):
+        future = scenario.driven(whole, reduced.quantities, edge, rng) if scenario else whole
         errors, at = [covariance.draw(rng) for covariance in future.covariances], future.chunk.index
         path = future.path(errors)
         free[at] = stated.values(future.chunk, path)
@@ -59,6 +65,9 @@ def simulate(
                     f"The bounds on {', '.join(names)} leave almost no room together. Widen them, "
                     "or drop those on a sum or a change of values that are bounded themselves."
                 ) from None
+            if scenario:
+                reached = reduced.quantities.values(future.chunk, path, moves[at])
+                scenario.measure(reduced.quantities, whole, future, edge, reached)
         paths[at] = design.center + design.scale * path[:, :n_dates]
     warn_of_implausible(design, statements, stated, free.reshape(-1, len(stated)))
     return paths, edge, moves

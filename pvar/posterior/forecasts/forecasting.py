@@ -11,15 +11,18 @@ from pvar.core import checks
 from pvar.core.threads import single_thread
 from pvar.data import calendar
 from pvar.data.coding import Coding
+from pvar.posterior.alignment import align_factors
 from pvar.posterior.compat import InferenceData, make_result
 from pvar.posterior.forecasts import restating
 from pvar.posterior.forecasts.conditioning import simulate
+from pvar.posterior.forecasts.driving import Scenario
 from pvar.posterior.forecasts.edge import Edge
 from pvar.posterior.forecasts.periods import Periods, coding_of, edge_start
 from pvar.posterior.forecasts.statements import made_linear, statements_of
 from pvar.posterior.forecasts.units import Measure, Units, answer_measures, published_values
 from pvar.posterior.gaps import levels_of, values_of
 from pvar.posterior.sample import Sample
+from pvar.posterior.shocks import Identification
 from pvar.posterior.stability import growth_summary
 
 
@@ -31,6 +34,8 @@ def forecast(
     frequency: str | None = None,
     conditions: Any = None,
     condition_units: Units = "transformed",
+    identification: Identification | None = None,
+    driving: Sequence[str] | str | None = None,
     exog: Any = None,
     random_seed: Any = None,
 ) -> InferenceData:
@@ -60,6 +65,9 @@ def forecast(
         the imputed cells at the ragged edge. Parameters, volatilities and drift are not updated.
     condition_units
         The units of the conditions, given like `units`.
+    identification, driving
+        For a structural scenario: how shocks are identified, and those that alone may meet the
+        conditions. By default these are all that it names. The others keep their distribution.
     exog
         The future values of the model's exogenous series, if it has any.
     random_seed
@@ -69,16 +77,20 @@ def forecast(
     -------
     InferenceData
         `predictions["y"]` has dims (chain, draw, time, variable). `constant_data` has the `data`
-        in the same units and, unless all are as fitted, each series' `units`.
+        in the same units and, unless all are as fitted, each series' `units`. A scenario also
+        has `shock_distance`: how many standard deviations of driving shocks each draw needs.
     """
-    sample = Sample(idata)
+    sample = Sample(idata if identification is None else align_factors(idata))
     horizon = checks.horizon(horizon)
     rng = checks.generator(random_seed)
     coding = coding_of(sample.design)
     periods = Periods.of(coding.levels.index, frequency)
     measures = answer_measures(coding, units, periods)
     ends = periods.first_open(coding) + periods.length * np.arange(horizon)
-    return forecast_at(sample, periods, ends, measures, conditions, condition_units, exog, rng)
+    scenario = Scenario.of(sample, conditions, identification, driving, random_seed)
+    return forecast_at(
+        sample, periods, ends, measures, conditions, condition_units, exog, rng, scenario
+    )
 
 
 def forecast_at(
@@ -90,13 +102,17 @@ def forecast_at(
     condition_units: Units,
     exog: Any,
     rng: np.random.Generator,
+    scenario: Scenario | None = None,
 ) -> InferenceData:
     """Return `forecast` for the consecutive periods with these ends, which may be fitted rows."""
+    sample = scenario.sample if scenario else sample
     design, coding = sample.design, coding_of(sample.design)
     statements = statements_of(conditions, condition_units, coding, periods)
     n_dates = checks.horizon(max(int(ends[-1]) + 1 - len(coding.levels), 1))
     with single_thread():
-        paths, edge, moves = simulate(sample, n_dates, made_linear(statements, coding), rng, exog)
+        paths, edge, moves = simulate(
+            sample, n_dates, made_linear(statements, coding), rng, exog, scenario
+        )
 
     time, constants = periods.labels(ends), sample.groups["constant_data"]
     attrs: dict[str, Any] = growth_summary(sample, n_dates)
@@ -119,7 +135,10 @@ def forecast_at(
     labelled = sample.label(
         paths, "y", time=calendar.as_coordinate(time), variable=design.variables
     )
-    predictions = labelled.to_dataset().assign_attrs(attrs)
+    predictions = labelled.to_dataset()
+    if scenario:
+        predictions, attrs = scenario.with_distances(predictions), attrs | scenario.summary()
+    predictions = predictions.assign_attrs(attrs)
     if design.gaps:
         predictions[restating.EDGE_LEVELS] = _edge_levels(edge, moves, coding)
     groups = {"predictions": predictions, "constant_data": constants}
