@@ -37,14 +37,14 @@ def fred_panel(file: Path | str) -> pd.DataFrame:
     return (data - data.mean()) / data.std()
 
 
-def seconds(work: Callable[[], object]) -> float:
-    """Return the wall time of one call."""
-    start = time.perf_counter()
+def seconds(work: Callable[[], object], clock: Callable[[], float] = time.perf_counter) -> float:
+    """Return the time of one call, by default on the wall clock."""
+    start = clock()
     work()
-    return time.perf_counter() - start
+    return clock() - start
 
 
-def baseline() -> float:
+def baseline(clock: Callable[[], float] = time.perf_counter) -> float:
     """Return B, the time of the bare linear algebra in a sweep of Kastner and Huber (2017)."""
     matrix = np.asfortranarray(np.random.default_rng(0).normal(size=(222, 836)))
 
@@ -54,7 +54,7 @@ def baseline() -> float:
             gram[np.diag_indices(222)] += 1.0
             lapack.dpotrf(gram, lower=1, overwrite_a=1)
 
-    return float(np.median([seconds(sweep) for _ in range(5)]))
+    return float(np.median([seconds(sweep, clock) for _ in range(5)]))
 
 
 def sweep_seconds(model: pvar.VAR, data: pd.DataFrame, sweeps: int) -> tuple[float, Any]:

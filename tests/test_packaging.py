@@ -17,7 +17,8 @@ LINKED = ["models", "custom_steps"]
 FOLDERS = [
     *("cli", "plots", "evaluation"),
     *("models", "models.errors", "models.priors", "models.declaration"),
-    *("sampling", "posterior.structural", "posterior.forecasts", "posterior"),
+    *("sampling", "posterior.structural.signs"),
+    *("posterior.structural", "posterior.forecasts", "posterior"),
     *("custom_steps.search", "custom_steps"),
     *("custom_steps.kernels.marginal_drift", "custom_steps.kernels.selection"),
     *("custom_steps.kernels", "custom_steps.kernels.numerics"),

@@ -32,6 +32,9 @@ from pvar.posterior.structural import Generalized as Generalized
 from pvar.posterior.structural import Instrument as Instrument
 from pvar.posterior.structural import LongRun as LongRun
 from pvar.posterior.structural import MaxShare as MaxShare
+from pvar.posterior.structural import Narrative as Narrative
+from pvar.posterior.structural import Ratio as Ratio
+from pvar.posterior.structural import Sign as Sign
 from pvar.posterior.structural import SignRestrictions as SignRestrictions
 from pvar.posterior.structural import counterfactual as counterfactual
 from pvar.posterior.structural import historical_decomposition as historical_decomposition

@@ -12,6 +12,9 @@ from pvar.posterior.structural.long_run import LongRun as LongRun
 from pvar.posterior.structural.max_share import MaxShare as MaxShare
 from pvar.posterior.structural.responses import impulse_responses as impulse_responses
 from pvar.posterior.structural.responses import variance_decomposition as variance_decomposition
+from pvar.posterior.structural.signs import Narrative as Narrative
+from pvar.posterior.structural.signs import Ratio as Ratio
+from pvar.posterior.structural.signs import Sign as Sign
 from pvar.posterior.structural.signs import SignRestrictions as SignRestrictions
 
 __all__ = sorted(exports(__name__))

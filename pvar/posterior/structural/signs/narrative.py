@@ -1,0 +1,108 @@
+"""Whether a rotation's past shocks meet the narrative, and the weight if they do.
+
+The likelihood is conditioned on the narrative, so a rotation's weight is one over the probability
+that fresh shocks would meet it (Antolín-Díaz and Rubio-Ramírez, 2018).
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from pvar.posterior.drift import drifts, value_at
+from pvar.posterior.errors import covariance_at, covariance_root, times
+from pvar.posterior.future import Future
+from pvar.posterior.gaps import regressors_of, targets_of
+from pvar.posterior.sample import Chunk
+from pvar.posterior.structural.signs.episodes import Episode, overlapping
+
+_SUCCESSES = 32  # a weight then has a relative error below 18%, which averages out
+_MOST_CASES = 2**19
+_SHARING = 32  # rotations that are tried on the same fresh shocks
+_ELEMENTS = 2**19
+
+
+class Past:
+    """A chunk's Cholesky shocks in each episode, and their effects on its surprise.
+
+    Each date has its own coefficients and covariance, as in the historical decomposition.
+    """
+
+    def __init__(self, episodes: Sequence[Episode], chunk: Chunk) -> None:
+        self._episodes = episodes
+        self._arrays = {episode: _shocks_and_effects(episode, chunk) for episode in episodes}
+
+    def met(self, draws: np.ndarray, rotations: np.ndarray) -> np.ndarray:
+        """Tell over (episode, pair) which claims hold for pairs of a draw and a rotation."""
+        met = np.empty((len(self._episodes), len(draws)), dtype=bool)
+        for row, episode in zip(met, self._episodes, strict=True):
+            shocks, effects = (rotations.mT @ each[draws] for each in self._arrays[episode])
+            row[:] = episode.holds(shocks[..., None], effects)[:, 0]
+        return met
+
+    def log_weights(
+        self, rng: np.random.Generator, draws: np.ndarray, rotations: np.ndarray
+    ) -> np.ndarray:
+        """Return the logs of unbiased estimates of the weights, up to a constant.
+
+        Signs have the same probability under every rotation. Given them, spans that share no date
+        are independent.
+        """
+        log_weights = np.zeros(len(draws))
+        for group in overlapping(self._episodes):
+            for start in range(0, len(draws), _SHARING):
+                some = slice(start, start + _SHARING)
+                effects = [rotations[some].mT @ self._arrays[e][1][draws[some]] for e in group]
+                log_weights[some] += np.log(self._cases_per_success(rng, group, effects))
+        return log_weights
+
+    def _cases_per_success(
+        self, rng: np.random.Generator, group: list[Episode], effects: list[np.ndarray]
+    ) -> np.ndarray:
+        """Count fresh cases up to a fixed number of successes, which is unbiased for 1 / p."""
+        dates = range(group[0].dates.start, max(episode.dates.stop for episode in group))
+        count, n_shocks = effects[0].shape[:2]
+        successes, cases = np.zeros(count, dtype=int), np.zeros(count, dtype=int)
+        size, pending = 128, np.arange(count)
+        while len(pending) and cases[pending[0]] < _MOST_CASES:
+            size = max(1, min(2 * size, _ELEMENTS // (n_shocks * max(len(pending), len(dates)))))
+            fresh, met = self._fresh(rng, n_shocks, dates, size), True
+            for episode, effect in zip(group, effects, strict=True):
+                span = slice(episode.dates.start - dates.start, episode.dates.stop - dates.start)
+                met = met & episode.holds(fresh[None, :, span], effect[pending])
+            running = successes[pending, None] + np.cumsum(met, axis=1)
+            cases[pending] += np.minimum((running < _SUCCESSES).sum(axis=1) + 1, size)
+            successes[pending] = np.minimum(running[:, -1], _SUCCESSES)
+            pending = pending[running[:, -1] < _SUCCESSES]
+        return cases / np.maximum(successes, 1)
+
+    def _fresh(
+        self, rng: np.random.Generator, n_shocks: int, dates: range, size: int
+    ) -> np.ndarray:
+        """Draw shocks that have the narrative's signs, over (shock, date, case)."""
+        fresh = rng.standard_normal((n_shocks, len(dates), size))
+        for episode in self._episodes:
+            for date in episode.dates if episode.sign else ():
+                if date in dates:
+                    where = episode.shock, date - dates.start
+                    fresh[where] = episode.sign * np.abs(fresh[where])
+        return fresh
+
+
+def _shocks_and_effects(episode: Episode, chunk: Chunk) -> tuple[np.ndarray, np.ndarray]:
+    """Return two arrays over (draw, Cholesky shock, date)."""
+    dates = np.array(episode.dates)
+    targets, regressors = targets_of(chunk, dates), regressors_of(chunk, dates)
+    n_series, length = targets.shape[-1], len(dates)
+    shocks, effects = np.zeros((2, len(chunk), n_series, length))
+    coefs, varies = [value_at(chunk, "coef", episode.dates[0])], drifts(chunk.sample, "coef")
+    coefs += [value_at(chunk, "coef", t) if varies else coefs[0] for t in episode.dates[1:]]
+    slopes, future = np.zeros((length, len(chunk), n_series)), Future(chunk, coefs, [])
+    if episode.contribution:
+        for end in range(1 if episode.cumulative else length, length + 1):
+            slopes[:end] += future.sensitivities([episode.series], end)[:, :, 0]
+    for i, date in enumerate(episode.dates):
+        root = covariance_root(covariance_at(chunk, date).dense())
+        errors = targets[:, i] - times(coefs[i], regressors[:, i])
+        shocks[..., i] = np.linalg.solve(root, errors[..., None])[..., 0]
+        effects[..., i] = times(root.mT, slopes[i])
+    return shocks, effects
