@@ -54,6 +54,11 @@ def backtest(
     cores: int | None = None,
     client: Any = None,
     progressbar: bool = True,
+    codes: Any = None,
+    units: str | Mapping[str, str] = "transformed",
+    frequency: str | None = None,
+    delays: int | Mapping[str, int] | None = None,
+    month: int | Iterable[int] | None = None,
 ) -> xr.Dataset:
     """Refit each model at every origin, on the data up to it, and score its forecasts.
 
@@ -90,15 +95,47 @@ def backtest(
         A Dask client or scheduler address, to run on that cluster instead.
     progressbar
         Whether to show progress.
+    codes
+        If the data are levels, their transformation codes, as in `VAR.fit`.
+    units
+        What is forecast and scored, for all targets or by name, as in `forecast`.
+    frequency
+        "Q" or "Y" scores quarters or years, which `start`, `end` and `horizon` then count. Origins
+        stay rows of the data. By default, the frequency of the slowest target.
+    delays
+        How many rows after its own a value is published, for all series or by name. With
+        `{"GDP": 1}` a quarter's GDP is first seen in the month after it. The first horizon is the
+        earliest date at which a target is still unpublished: the nowcast.
+    month
+        Use only the origins in this month of the quarter, or in the listed ones. Where years are
+        scored, it is the month of the year.
 
     Returns
     -------
     xarray.Dataset
         `actual`, `mean`, `log_score`, `crps` and `pit` over (model, origin, horizon, variable),
-        and `joint_log_score`. An origin is the last date fitted. Where a fit fails, its scores are
-        NaN, `error` says why, and a `BacktestWarning` names it.
+        and `joint_log_score`. An origin is the last date seen. An outcome that is missing, or
+        that the origin has seen, has no scores. Where a fit fails, its scores are NaN, `error` says
+        why, and a `BacktestWarning` names it.
     """
-    plan = Plan(models, data, series, targets, start, end, horizon, window, every, exclude, exog)
+    plan = Plan(
+        models,
+        data,
+        series,
+        targets,
+        start,
+        end,
+        horizon,
+        window,
+        every,
+        exclude,
+        exog,
+        codes=codes,
+        units=units,
+        frequency=frequency,
+        delays=delays,
+        month=month,
+    )
     options = {
         "draws": checks.whole_number("draws", draws),
         "tune": checks.whole_number("tune", tune, minimum=0),
@@ -108,7 +145,7 @@ def backtest(
     cores = cpu_count() if cores is None else checks.whole_number("cores", cores)
     entropy = int(checks.generator(random_seed).integers(2**63))
     shelf = None if store is None else Store(store, None if random_seed is None else entropy)
-    results = empty_results(list(plan.models), plan.origins, plan.horizons, plan.data[plan.targets])
+    results = empty_results(plan)
     errors = np.full(results["joint_log_score"].shape[:2], "", dtype=object)
     damaged: dict[str, list[Any]] = {}
     progress = progress_bars(progressbar)

@@ -7,19 +7,21 @@ import pandas as pd
 import xarray as xr
 
 from pvar.evaluation import statistics
-from pvar.evaluation.results import benchmark_of, common_origins
+from pvar.evaluation.results import Backtests, benchmark_of, common_origins, known_from
 from pvar.evaluation.scoring import JOINT_SCORE
 
 JOINT = "(joint)"
 
 
-def compare(results: xr.Dataset, benchmark: str | None = None) -> pd.DataFrame:
+def compare(results: Backtests, benchmark: str | None = None) -> pd.DataFrame:
     """Compare each model with a benchmark, on the origins that all models have.
 
     Parameters
     ----------
     results
-        What `backtest` returned.
+        What `backtest` returned, or a list or dict of several such results. Those are matched by
+        the dates that they forecast, so their origins may have different frequencies. A dict's
+        keys name the models.
     benchmark
         The name of a model. By default, the first.
 
@@ -36,7 +38,7 @@ def compare(results: xr.Dataset, benchmark: str | None = None) -> pd.DataFrame:
     measures, rows = _measures(results), {}
     for horizon in results["horizon"].values.tolist():
         at_horizon = measures.sel(horizon=horizon)
-        dates = at_horizon["time"].values
+        dates = known_from(results).sel(horizon=horizon).values
         overlap = (
             int((np.searchsorted(results["origin"].values, dates) - np.arange(len(dates))).max())
             - 1
@@ -50,10 +52,13 @@ def compare(results: xr.Dataset, benchmark: str | None = None) -> pd.DataFrame:
     index = pd.MultiIndex.from_tuples(order, names=["model", "horizon", "variable"])
     table = pd.DataFrame([rows[key] for key in order], index)
     table.attrs = {"benchmark": models[base], "origins": results.sizes["origin"]}
+    if "units" in results.coords:
+        units = results["units"].to_series()
+        table["units"] = units.reindex(index.get_level_values("variable"), fill_value="").to_numpy()
     return table
 
 
-def cumulative_scores(results: xr.Dataset, benchmark: str | None = None) -> xr.Dataset:
+def cumulative_scores(results: Backtests, benchmark: str | None = None) -> xr.Dataset:
     """Return each model's gains over a benchmark, summed over the origins up to each.
 
     Parameters
@@ -83,19 +88,26 @@ def _measures(results: xr.Dataset) -> xr.Dataset:
     """Return the losses and scores of each target, and then of all together."""
     measures = results[["log_score", "crps", "pit"]]
     measures["squared_error"] = (results["actual"] - results["mean"]) ** 2
-    outcomes = pd.DataFrame(results["actual"].values[0, :, 0]).var().to_numpy()
-    variances = xr.DataArray(np.where(outcomes > 0, outcomes, 1.0), dims="variable")
+    losses, actual = measures[["squared_error", "crps"]], results["actual"][0]
+    outcomes = actual[:, 0]
+    if "published" in results.coords:  # a prompt target may be out at the whole first horizon
+        scored = actual.notnull().any("origin")
+        losses = losses.where(scored | ~scored.any("variable"), 0.0)
+        outcomes = actual.isel(horizon=scored.argmax("horizon"))
+    spread = pd.DataFrame(outcomes.values).var().to_numpy()
+    variances = xr.DataArray(np.where(spread > 0, spread, 1.0), dims="variable")
     joint = xr.Dataset(
         {
-            "squared_error": (measures["squared_error"] / variances).sum("variable", skipna=False),
-            "crps": (measures["crps"] / variances**0.5).sum("variable", skipna=False),
+            "squared_error": (losses["squared_error"] / variances).sum("variable", skipna=False),
+            "crps": (losses["crps"] / variances**0.5).sum("variable", skipna=False),
             "log_score": results[JOINT_SCORE],
             "pit": xr.full_like(results[JOINT_SCORE], np.nan),
         }
     )
-    return xr.concat(
-        [measures, joint.expand_dims(variable=[JOINT], axis=-1)], "variable", coords="minimal"
-    )
+    joint = joint.expand_dims(variable=[JOINT], axis=-1)
+    if "units" in results.coords:
+        joint.coords["units"] = ("variable", [""])
+    return xr.concat([measures, joint], "variable", coords="minimal")
 
 
 def _rows(cell: xr.Dataset, base: int, overlap: int) -> list[dict[str, Any]]:

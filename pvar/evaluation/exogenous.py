@@ -11,7 +11,7 @@ from pvar.models.var import Model
 
 
 def without_constant_exog(
-    model: Model, window: pd.DataFrame, exog: pd.DataFrame | None, exclude: Any
+    model: Model, window: pd.DataFrame, exog: pd.DataFrame | None, exclude: Any, codes: Any
 ) -> tuple[Model, pd.DataFrame | None]:
     """Leave out the exogenous series that are constant at the dates in the likelihood.
 
@@ -23,7 +23,7 @@ def without_constant_exog(
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            design = model.design(window, exclude=exclude)
+            design = model.design(window, exclude=exclude, **given(codes))
     except ValueError:
         return model, exog  # the fit will report it
     values = exog.loc[design.dates[design.included]].to_numpy()
@@ -31,3 +31,8 @@ def without_constant_exog(
     if values[:, constant].any() and not getattr(model, "intercept", True):
         model = replace(model, intercept=True)  # type: ignore[type-var]
     return model, None if constant.all() else exog.loc[:, ~constant]
+
+
+def given(codes: Any) -> dict[str, Any]:
+    """Return the argument `codes` if there are any. A user's own model may not take it."""
+    return {} if codes is None else {"codes": codes}

@@ -9,11 +9,13 @@ import pandas as pd
 
 from pvar.core import checks
 from pvar.core.specification import instance
-from pvar.data import calendar, tables, undated
+from pvar.data import calendar, scales, tables, transforms, undated
 from pvar.data.design import TooFewRows
 from pvar.data.exogenous import aligned_exog, require_known, require_oldest_first
-from pvar.evaluation.exogenous import without_constant_exog
+from pvar.evaluation.exogenous import given, without_constant_exog
+from pvar.evaluation.measures import Targets, shared_aggregates, with_outcomes
 from pvar.evaluation.tasks import Task
+from pvar.evaluation.timeline import Timeline, checked_delays
 from pvar.models.var import Model
 
 
@@ -26,6 +28,10 @@ class Plan:
         Each model, and the series that it fits, by name.
     data, targets, origins, horizons
         The checked table, and what to forecast from when.
+    scored, outcomes
+        How the targets are read, and what happened in those terms.
+    timeline
+        What each origin sees and forecasts.
     """
 
     def __init__(
@@ -41,6 +47,12 @@ class Plan:
         every: int,
         exclude: Any,
         exog: Any,
+        *,
+        codes: Any = None,
+        units: Any = "transformed",
+        frequency: str | None = None,
+        delays: Any = None,
+        month: Any = None,
     ) -> None:
         self.data, named = tables.dated_table(data), _named_models(models)
         require_oldest_first(data, exog)
@@ -52,12 +64,22 @@ class Plan:
         self.series = {
             name: checks.select(f"series of {name!r}", series.get(name), columns) for name in named
         }
+        aggregates = shared_aggregates(named, self.series)
         if targets is None:
             offered = [getattr(named[n], "observed", None) or self.series[n] for n in named]
-            targets = [column for column in columns if all(column in each for each in offered)]
+            shared = [column for column in columns if all(column in each for each in offered)]
+            targets = with_outcomes(self.data, shared, aggregates, frequency)
         self.targets = checks.select("targets", targets, columns)
+        used = self.data[[x for x in columns if any(x in each for each in self.series.values())]]
+        for name in named:
+            _require_targets(name, self.targets, self.series[name])
+        self.scored = Targets.prepare(used, self.targets, codes, aggregates, units, frequency)
+        self.outcomes = self.scored.outcomes()
+        self.timeline = Timeline(
+            self.data.index, self.outcomes.index, checked_delays(delays, columns), self.targets
+        )
         start, end = (undated.date_of_row(each, data, self.data.index) for each in (start, end))
-        self.origins = _origins(self.data.index, start, end, checks.whole_number("every", every))
+        self.origins = self.timeline.origins(start, end, checks.whole_number("every", every), month)
         exclude = undated.spans_of_rows(exclude, data, self.data.index)
         calendar.in_spans(self.data.index, exclude, "exclude")
         self.exclude = exclude
@@ -66,28 +88,42 @@ class Plan:
         self.exog = None if exog is None else self._aligned(exog)
         self.models = {name: self._checked(name, model) for name, model in named.items()}
 
-    def _rows(self, origin: Any) -> pd.DataFrame:
-        last = self.data.index.get_loc(origin) + 1
-        if self.window is not None and self.window > last:
+    def _rows(self, origin: Any, series: Sequence[str]) -> pd.DataFrame:
+        """Return what an origin sees. A window of levels has the rows that differencing takes."""
+        last, size = self.data.index.get_loc(origin) + 1, self.window
+        codes = self.scored.codes_of(series)
+        lead = max(map(transforms.rows_lost, codes.values())) if codes else 0
+        if size is not None and size + lead > last:
+            earliest = self.timeline.forecast_date(self.data.index[0] + size + lead - 1, 1)
             raise ValueError(
-                f"window={self.window}, but only {last} rows precede start. Shorten the window, "
-                f"or start at {self.data.index[0] + self.window} or later."
+                f"window={size}, but only {last - lead} rows precede start. Shorten the window, "
+                f"or start at {earliest} or later."
             )
-        return self.data.iloc[last - (self.window or last) : last]
+        rows = self.data.iloc[0 if size is None else last - size - lead : last]
+        return self.timeline.as_seen(rows[list(series)])
+
+    def _last_row(self, origin: Any) -> Any:
+        """Return the last row that an origin's forecasts reach."""
+        return self.timeline.last_row(self.timeline.forecast_date(origin, self.horizons[-1]))
 
     def _aligned(self, exog: Any) -> pd.DataFrame:
         index = self.data.index
-        dates = index.append(calendar.following(index, self.horizons[-1]))
+        beyond = self._last_row(index[-1]) - index[-1]
+        dates = index.append(calendar.following(index, max(getattr(beyond, "n", beyond), 1)))
         table = aligned_exog(exog, index if isinstance(exog, np.ndarray) else dates).reindex(dates)
-        require_known(
-            table.loc[self.origins[0] + 1 : min(self.origins[-1] + self.horizons[-1], index[-1])]
-        )
+        first = self.origins[0] + 1 - max(self.timeline.delays.values())
+        require_known(table.loc[first : min(self._last_row(self.origins[-1]), index[-1])])
         return table
 
     def _checked(self, name: str, model: Model) -> Model:
-        first = self._rows(self.origins[0])[self.series[name]]
+        series = self.series[name]
+        first, codes = self._rows(self.origins[0], series), self.scored.codes_of(series)
         try:
-            checks.positions("targets", self.targets, self.series[name])
+            if len({self.timeline.delays[each] for each in series}) > 1 and not _imputes(model):
+                raise ValueError(
+                    "The delays give every window a ragged edge. Give the model "
+                    "missing=pvar.Imputed(), or all its series the same delay."
+                )
             model = model.for_targets(self.targets)
             for horizon in self.horizons:
                 if sparsify := getattr(model, "sparsify", None):
@@ -95,8 +131,8 @@ class Plan:
         except ValueError as error:
             raise ValueError(f"Model {name!r}: {error}") from None
         try:
-            fitted, exog = without_constant_exog(model, first, self.exog, self.exclude)
-            fitted.design(first, exclude=self.exclude, exog=exog)
+            fitted, exog = without_constant_exog(model, first, self.exog, self.exclude, codes)
+            fitted.design(first, exclude=self.exclude, exog=exog, **given(codes))
         except TooFewRows as error:
             raise ValueError(
                 f"The first window, up to {self.origins[0]}, is too short for {name!r}. {error}"
@@ -112,15 +148,54 @@ class Plan:
             sparsify = getattr(model, "sparsify", None)
             dense = replace(model, sparsify=None) if sparsify else model  # type: ignore[type-var]
             groups.setdefault((dense, tuple(self.series[name])), {})[name] = sparsify
-        targets = self.data[self.targets]
         for origin in self.origins:
-            actual = targets.reindex([origin + h for h in self.horizons]).set_axis(self.horizons)
+            actual = self.timeline.outcomes(self.outcomes, origin, self.horizons)
             for (model, series), variants in groups.items():
-                window = self._rows(origin)[list(series)]
-                span = slice(window.index[0], origin + self.horizons[-1])
-                exog = None if self.exog is None else self.exog.loc[span]
-                row = self.data.index.get_loc(window.index[0])
-                yield Task(model, variants, window, actual, options, entropy, exog, first_row=row)
+                window = self._rows(origin, series)
+                span = slice(window.index[0], max(origin + 1, self._last_row(origin)))
+                is_plain = self.scored.is_plain and window.index[-1] == origin
+                is_plain &= self.timeline.is_plain
+                yield Task(
+                    model,
+                    variants,
+                    window,
+                    actual.set_axis(self.horizons),
+                    options,
+                    entropy,
+                    None if self.exog is None else self.exog.loc[span],
+                    first_row=self.data.index.get_loc(window.index[0]),
+                    question=None
+                    if is_plain
+                    else self.scored.question(series, origin, actual.index),
+                    obstacle=self._scarce_series(window, origin) if _imputes(model) else None,
+                )
+
+    def _scarce_series(self, window: pd.DataFrame, origin: Any) -> str | None:
+        """Say which series has too few values in a window for its gaps to be drawn."""
+        codes = self.scored.codes_of(window.columns) or {}
+        for name, count in window.count().items():
+            if count < (needed := scales.FEWEST_VALUES + transforms.rows_lost(codes.get(name, 1))):
+                dates = self.data[name].loc[window.index[0] :].dropna().index
+                remedy = "Leave the series out"
+                if len(dates) >= needed:
+                    ready = dates[needed - 1] + self.timeline.delays[name]
+                    remedy += f", or start after {self.timeline.forecast_date(ready - 1, 1)}"
+                return (
+                    f"{name!r} has {count or 'no'} value(s) in the window up to {origin}, and "
+                    f"needs {needed}. {remedy}."
+                )
+        return None
+
+
+def _imputes(model: Model) -> bool:
+    return getattr(model, "missing", None) is not None
+
+
+def _require_targets(name: str, targets: list[str], series: list[str]) -> None:
+    try:
+        checks.positions("targets", targets, series)
+    except ValueError as error:
+        raise ValueError(f"Model {name!r}: {error}") from None
 
 
 def _named_models(models: Any) -> dict[str, Model]:
@@ -132,20 +207,6 @@ def _named_models(models: Any) -> dict[str, Model]:
             f"not be {models!r}."
         )
     return {name: instance(f"Model {name!r}", model, Model) for name, model in models.items()}
-
-
-def _origins(index: pd.Index, start: Any, end: Any, every: int) -> pd.Index:
-    first = calendar.as_label(start, index, "start", "start")
-    last = index[-1] if end is None else calendar.as_label(end, index, "end", "end")
-    for name, date in (("start", first), ("end", last)):
-        if date not in index[1:]:
-            raise ValueError(
-                f"{name}={date} is outside the data, which run from {index[0]} to {index[-1]}. "
-                "Choose a date after the first of these, with rows before it to fit."
-            )
-    if last < first:
-        raise ValueError(f"start={first} is after end={last}. Swap them.")
-    return index[index.get_loc(first) - 1 : index.get_loc(last) : every]
 
 
 def _horizons(horizon: Any) -> list[int]:

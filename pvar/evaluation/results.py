@@ -1,33 +1,35 @@
 """The Dataset that a backtest returns, and reading it back."""
 
+import json
 import warnings
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from pvar._version import __version__
 from pvar.core import checks
 from pvar.data import calendar
+from pvar.evaluation.joining import joined
+from pvar.evaluation.plan import Plan
 from pvar.evaluation.scoring import JOINT_SCORE, MARGINAL_SCORES
 
 DIMS = ("model", "origin", "horizon", "variable")
+Backtests = xr.Dataset | dict[str, xr.Dataset] | Sequence[xr.Dataset]
 
 
 class BacktestWarning(UserWarning):
     """Part of a backtest failed, was left out, or had to be computed again."""
 
 
-def empty_results(
-    models: Sequence[str], origins: pd.Index, horizons: Sequence[int], targets: pd.DataFrame
-) -> xr.Dataset:
+def empty_results(plan: Plan) -> xr.Dataset:
     """Return results that hold what happened, and no forecasts yet."""
-    dates = [origins + horizon for horizon in horizons]
-    actual = np.stack([targets.reindex(each).to_numpy() for each in dates], axis=1)
+    models, origins, horizons, timeline = plan.models, plan.origins, plan.horizons, plan.timeline
+    dates = [timeline.forecast_date(origins, horizon) for horizon in horizons]
+    actual = np.stack([timeline.outcomes(plan.outcomes, origin, horizons) for origin in origins])
     shape = (len(models), *actual.shape)
-    return xr.Dataset(
+    results = xr.Dataset(
         {
             "actual": (DIMS, np.tile(actual, (len(models), 1, 1, 1))),
             **{name: (DIMS, np.full(shape, np.nan)) for name in MARGINAL_SCORES},
@@ -37,18 +39,26 @@ def empty_results(
             "model": list(models),
             "origin": calendar.as_coordinate(origins),
             "horizon": list(horizons),
-            "variable": list(targets.columns),
+            "variable": plan.targets,
             "time": (DIMS[1:3], np.column_stack([calendar.as_coordinate(each) for each in dates])),
         },
         attrs={"frequency": calendar.frequency(origins), "pvar_version": __version__},
     )
+    if any(timeline.delays.values()):
+        results.attrs["delays"] = json.dumps({k: v for k, v in timeline.delays.items() if v})
+    if not timeline.is_plain:
+        seen = [calendar.as_coordinate(timeline.published(each)) for each in dates]
+        results.coords["published"] = (DIMS[1:3], np.column_stack(seen))
+    if not plan.scored.is_plain:
+        results.coords["units"] = ("variable", plan.scored.labels)
+        results.attrs["scored_frequency"] = calendar.frequency(timeline.dates)
+        results.attrs["target_count"] = len(plan.targets)
+    if codes := plan.scored.codes_of(plan.scored.coding.levels.columns):
+        results.attrs["codes"] = json.dumps(codes)
+    return results
 
 
-def common_origins(results: Any) -> xr.Dataset:
-    """Check a backtest's results, and keep the origins at which every model has forecasts.
-
-    Origins and horizons come back in rising order, however they were selected.
-    """
+def _checked(results: Any) -> xr.Dataset:
     if not isinstance(results, xr.Dataset) or JOINT_SCORE not in results:
         raise TypeError(f"Expected the result of pvar.backtest, not {type(results).__name__}.")
     if not set(DIMS) <= set(results.dims):
@@ -60,7 +70,21 @@ def common_origins(results: Any) -> xr.Dataset:
                 f"The results' {dim} labels are missing or repeated. Select at least one, and "
                 "each only once."
             )
-    results = results.transpose(*DIMS).sortby(["origin", "horizon"])
+    if "units" in results.coords and "model" in results["units"].dims:
+        raise ValueError("These models were scored in different units. Compare like with like.")
+    return results.transpose(*DIMS).sortby(["origin", "horizon"])
+
+
+def common_origins(results: Any) -> xr.Dataset:
+    """Check one backtest or join several, and keep the origins at which every model has forecasts.
+
+    Origins and horizons come back in rising order, however they were selected.
+    """
+    if isinstance(results, dict) and results:
+        results = joined({name: _checked(each) for name, each in results.items()})
+    elif isinstance(results, list | tuple) and results:
+        results = joined([_checked(each) for each in results])
+    results = _checked(results)
     failed = (results["mean"].isnull() & results["actual"].notnull()).any(("horizon", "variable"))
     failed |= results.get("error", "") != ""
     if failed.any():
@@ -79,6 +103,11 @@ def common_origins(results: Any) -> xr.Dataset:
         )
         return results.isel(origin=common)
     return results
+
+
+def known_from(results: xr.Dataset) -> xr.DataArray:
+    """Return the first origin that knows each forecast's outcome."""
+    return results["published" if "published" in results.coords else "time"]
 
 
 def benchmark_of(results: xr.Dataset, benchmark: str | None) -> str:

@@ -1,15 +1,14 @@
 """The scores of one fit's forecasts."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 from scipy.special import ndtr
 
-from pvar.core import checks
-from pvar.posterior.compat import InferenceData
 from pvar.posterior.densities import log_mean_exp, normal_log_density
-from pvar.posterior.future import futures
+from pvar.posterior.forecasts.quantities import predictive_moments
+from pvar.posterior.forecasts.units import Measure
 from pvar.posterior.sample import Sample
 
 Scores = dict[str, np.ndarray]
@@ -18,31 +17,34 @@ JOINT_SCORE = "joint_log_score"
 
 
 def score_forecasts(
-    idata: InferenceData,
-    targets: Sequence[str],
-    horizons: Sequence[int],
+    sample: Sample,
+    measures: Sequence[Measure],
+    ends: np.ndarray,
     actual: np.ndarray,
     exog: Any,
     rng: np.random.Generator,
 ) -> Scores:
-    """Score the forecasts of `actual`, which has shape (horizon, target) and is NaN where unknown.
+    """Score the forecasts of `actual`, which has shape (date, measure) and is NaN where unknown.
 
-    The mean, the log scores and the PIT average each draw's Gaussian forecast. Only the CRPS, whose
-    exact form is quadratic in the number of draws, uses one simulated value per draw.
+    Given a draw, each measure is a rising function of a Gaussian quantity. The mean, the log scores
+    and the PIT average those laws. Only the CRPS, whose exact form is quadratic in the number of
+    draws, uses one simulated value per draw.
     """
     import scoringrules
 
-    sample = Sample(idata)
-    design = sample.design
-    rows = checks.positions("targets", targets, design.variables)
-    center, scale, known = design.center[rows], design.scale[rows], ~np.isnan(actual)
+    def each_measure(function: Callable[..., Any], *arrays: np.ndarray) -> np.ndarray:
+        columns = [
+            function(x, *(array[..., i] for array in arrays)) for i, x in enumerate(measures)
+        ]
+        return np.stack(columns, axis=-1)
+
+    known, linear = ~np.isnan(actual), each_measure(Measure.linear, actual)
     means, sds, joint = [], [], []
-    for future in futures(sample, max(horizons), rng, len(rows), exog):
-        mean, covariance = future.moments(rows, horizons)
-        means.append(center + scale * mean)
-        covariance *= np.outer(scale, scale)
-        sds.append(np.sqrt(np.einsum("...ii->...i", covariance)))
-        misses = actual - means[-1]
+    for _, mean, covariance in predictive_moments(sample, measures, ends, rng, exog):
+        means.append(mean)
+        # A value that is published has a variance of zero, up to rounding.
+        sds.append(np.sqrt(np.abs(np.einsum("...ii->...i", covariance))))
+        misses = linear - mean
         joint.append(
             [
                 normal_log_density(misses[:, h][:, keep], covariance[:, h][:, keep][..., keep])
@@ -50,15 +52,17 @@ def score_forecasts(
             ]
         )
     mean, sd = np.concatenate(means), np.concatenate(sds)
-    if not (np.isfinite(mean).all() and np.isfinite(sd).all()):
+    point = each_measure(Measure.mean, mean, sd**2).mean(axis=0)
+    if not (np.isfinite(point).all() and np.isfinite(sd).all()):
         raise FloatingPointError("The forecasts overflow, because some draws are explosive.")
-    standard = (actual - mean) / sd
-    simulated = mean + sd * rng.standard_normal(mean.shape)
+    standard, log_slope = (linear - mean) / sd, each_measure(Measure.log_slope, actual)
+    simulated = each_measure(Measure.value, mean + sd * rng.standard_normal(mean.shape))
     crps = scoringrules.crps_ensemble(actual, simulated, m_axis=0, estimator="qd", backend="numpy")
+    together = log_mean_exp(np.hstack(joint).T) + np.nansum(log_slope, axis=1)
     return {
-        "mean": mean.mean(axis=0),
-        "log_score": log_mean_exp(-0.5 * (standard**2 + np.log(2.0 * np.pi * sd**2))),
+        "mean": point,
+        "log_score": log_mean_exp(-0.5 * (standard**2 + np.log(2.0 * np.pi * sd**2))) + log_slope,
         "crps": crps,
         "pit": ndtr(standard).mean(axis=0),
-        JOINT_SCORE: np.where(known.any(axis=1), log_mean_exp(np.hstack(joint).T), np.nan),
+        JOINT_SCORE: np.where(known.any(axis=1), together, np.nan),
     }

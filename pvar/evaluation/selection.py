@@ -5,22 +5,22 @@ import xarray as xr
 from scipy.special import log_softmax, logsumexp
 
 from pvar.core import checks
-from pvar.evaluation.results import common_origins, log_scores
+from pvar.evaluation.results import Backtests, common_origins, known_from, log_scores
 
 
 def dynamic_model_selection(
-    results: xr.Dataset, forgetting: float = 0.99, variable: str | None = None
+    results: Backtests, forgetting: float = 0.99, variable: str | None = None
 ) -> xr.Dataset:
     """Weight the models at each origin by their recent log scores (Raftery et al., 2010).
 
     Weights start equal. At each origin they are multiplied by the predictive densities that have
     just become known, and raised to the power `forgetting`. The weights for a horizon use that
-    horizon's scores, and only those of dates up to the origin.
+    horizon's scores, and only those of outcomes that are published by the origin.
 
     Parameters
     ----------
     results
-        What `backtest` returned.
+        As in `compare`.
     forgetting
         In (0, 1]. One gives Bayesian model averaging, and less forgets faster.
     variable
@@ -41,7 +41,7 @@ def dynamic_model_selection(
     # Nor is one that only some models have scored: zero would be a density of one for the rest.
     evidence = np.where(scores.notnull().all("model"), np.nan_to_num(scores, neginf=-1e6), 0.0)
     log_weights = np.empty(scores.shape)
-    for h, dates in enumerate(results["time"].values.T):
+    for h, dates in enumerate(known_from(results).values.T):
         current, used = np.zeros(len(scores)), 0
         for position, known in enumerate(np.searchsorted(dates, origins, side="right")):
             current = log_softmax(forgetting * (current + evidence[:, used:known, h].sum(axis=1)))

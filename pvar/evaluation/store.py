@@ -49,6 +49,7 @@ class Store:
             task.actual,
             task.options,
             task.exog,
+            *([task.question] if task.question else []),
         )
         return fingerprint(self.seed, *inputs)[:40]
 
@@ -108,6 +109,8 @@ class Store:
 def _filings(task: Task) -> Iterator[Task]:
     """Yield a task, and then the forms under which 0.2.0 may have filed it."""
     yield task
+    if task.question:
+        return
     by_code = replace(task, declared=None)  # a CustomPrior counted by the code of its function
     if task.declared:
         yield by_code

@@ -12,11 +12,14 @@ import pandas as pd
 from pvar.core.fingerprint import fingerprint
 from pvar.core.threads import single_thread
 from pvar.data.design import Design
-from pvar.evaluation.exogenous import without_constant_exog
+from pvar.evaluation.exogenous import given, without_constant_exog
+from pvar.evaluation.measures import Question, asked_of
 from pvar.evaluation.scoring import Scores, score_forecasts
 from pvar.models.provenance import declared_fingerprint, has_custom_prior
 from pvar.models.var import Model
 from pvar.posterior.compat import InferenceData
+from pvar.posterior.forecasts.periods import coding_of
+from pvar.posterior.sample import Sample, design_of
 from pvar.posterior.savs import SAVS
 from pvar.posterior.sparse_damage import DAMAGE
 from pvar.sampling.thinning import unannounced
@@ -40,7 +43,7 @@ class Task:
     variants
         The sparsification of each named model that shares the fit.
     window
-        The rows to fit. The last is the origin.
+        The rows to fit, as the origin sees them.
     actual
         The targets, with one row for each horizon and the horizons as the index.
     options
@@ -53,6 +56,10 @@ class Task:
         The `declaration` of the calling process, if it is needed.
     first_row
         The position of the window's first row in the data.
+    question
+        What is forecast, unless it is the window's own series, `horizon` rows after its last.
+    obstacle
+        Why the window cannot be fitted, if that is known beforehand.
     """
 
     model: Model
@@ -64,11 +71,17 @@ class Task:
     exog: pd.DataFrame | None = None
     declared: str | None = None
     first_row: int = 0
+    question: Question | None = None
+    obstacle: str | None = None
 
     @property
     def origin(self) -> Any:
-        """The last date that is fitted."""
-        return self.window.index[-1]
+        """The date at which the forecast is made."""
+        return self.question.origin if self.question else self.window.index[-1]
+
+    @property
+    def _codes(self) -> Any:
+        return self.question and self.question.codes
 
     def generator(self, purpose: int) -> np.random.Generator:
         """Return a generator that depends on the seed, the model and the origin alone."""
@@ -78,14 +91,17 @@ class Task:
 
     def fitted_parts(self) -> tuple[Model, pd.DataFrame | None]:
         """Return the model and the exogenous series as this window can fit them."""
-        return without_constant_exog(self.model, self.window, self.exog, self.options["exclude"])
+        exclude = self.options["exclude"]
+        return without_constant_exog(self.model, self.window, self.exog, exclude, self._codes)
 
     def design(self) -> Design:
         """Return the window as the model lays it out, without the warnings of a fit."""
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             model, exog = self.fitted_parts()
-            return model.design(self.window, exclude=self.options["exclude"], exog=exog)
+            return model.design(
+                self.window, exclude=self.options["exclude"], exog=exog, **given(self._codes)
+            )
 
     def declaration(self) -> str | None:
         """Return a digest of the model with what its `CustomPrior` declares in this process."""
@@ -100,17 +116,18 @@ class Task:
 
     def run(self) -> Outcome:
         """Fit and score. A failure becomes the outcome of the models that it affects."""
+        if self.obstacle:
+            return self.failure(ValueError(self.obstacle))
         # A worker imports the user's modules afresh, without what the script has changed in them.
         if self.declared and self.declared != self.declaration():
             return dict.fromkeys(self.variants, DECLARED_OTHERWISE)
         quiet = {"cores": 1, "progressbar": False, "compute_convergence_checks": False}
+        options = self.options | quiet | given(self._codes)
         with _ONE_FIT_AT_A_TIME, single_thread(), unannounced(), warnings.catch_warnings():
             warnings.simplefilter("ignore")  # each would repeat at every origin
             try:
                 model, exog = self.fitted_parts()
-                idata = model.fit(
-                    self.window, random_seed=self.generator(0), exog=exog, **self.options, **quiet
-                )
+                idata = model.fit(self.window, random_seed=self.generator(0), exog=exog, **options)
             except Exception as error:
                 return self.failure(error)
             if idata.attrs["incomplete"]:
@@ -134,11 +151,13 @@ class Task:
             return sparse
 
         try:
+            design = design_of(idata)
+            measures, ends = asked_of(design, self.actual, self.question)
             scores = {
                 each: score_forecasts(
-                    sparsified(each) if each else idata,
-                    list(self.actual.columns),
-                    horizons,
+                    Sample(sparsified(each) if each else idata),
+                    measures,
+                    ends,
                     self.actual.to_numpy(),
                     None if exog is None else exog.fillna(0.0),
                     self.generator(1),
@@ -153,7 +172,8 @@ class Task:
         }
         if exog is not None:  # beyond the data it may be unknown, and so is the forecast then
             unknown = exog[len(self.window) :].isna().any(axis=1).cummax().to_numpy()
-            chosen["mean"][unknown[np.subtract(horizons, 1)]] = np.nan
+            ahead = ends - len(coding_of(design).levels)
+            chosen["mean"][(ahead >= 0) & unknown[np.maximum(ahead, 0)]] = np.nan
         return chosen | {DAMAGE: np.array(1)} if any(damaged) else chosen
 
 

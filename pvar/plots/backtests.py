@@ -8,13 +8,13 @@ from matplotlib.axes import Axes
 
 from pvar.core import checks
 from pvar.evaluation.comparison import JOINT, cumulative_scores
-from pvar.evaluation.results import benchmark_of, common_origins
+from pvar.evaluation.results import Backtests, benchmark_of, common_origins
 from pvar.evaluation.statistics import normalized_errors as to_normal
 from pvar.plots.panels import INK, add_legend, colors, finish, panels_for, shown
 
 
 def bayes_factors(
-    results: xr.Dataset,
+    results: Backtests,
     benchmark: str | None = None,
     *,
     horizon: int | None = None,
@@ -34,12 +34,13 @@ def bayes_factors(
     axes
         Where to draw. By default, a new figure.
     """
+    results = common_origins(results)
     paths = _at_horizon(cumulative_scores(results, benchmark), horizon)["log_bayes_factor"]
     name = checks.select("variable", variable or JOINT, paths["variable"].values.tolist())[0]
     (panel,) = panels_for(axes, 1)
     add_legend([panel], _draw_models(panel, paths.sel(variable=name)))
     title = f"Cumulative log Bayes factor against {benchmark_of(results, benchmark)}"
-    subject = "" if name == JOINT else f", {name}"
+    subject = "" if name == JOINT else f", {_with_units(paths, name)}"
     finish(panel, f"{title}, horizon {paths['horizon'].item()}{subject}", paths["time"].values)
     return panel
 
@@ -68,7 +69,7 @@ def model_weights(
 
 
 def normalized_errors(
-    results: xr.Dataset,
+    results: Backtests,
     variables: Sequence[str] | str | None = None,
     *,
     horizon: int | None = None,
@@ -79,7 +80,7 @@ def normalized_errors(
     Parameters
     ----------
     results
-        What `pvar.backtest` returned.
+        As in `pvar.compare`.
     variables
         The targets, one per panel. By default, up to twelve.
     horizon
@@ -94,9 +95,17 @@ def normalized_errors(
         entries = _draw_models(panel, errors.sel(variable=name), linewidth=0.9)
         for bound in (-1.96, 1.96):
             panel.axhline(bound, color=INK, linewidth=0.7, linestyle="--")
-        finish(panel, f"{name}, horizon {pit['horizon'].item()}", pit["time"].values)
+        finish(
+            panel, f"{_with_units(pit, name)}, horizon {pit['horizon'].item()}", pit["time"].values
+        )
     add_legend(panels, entries)
     return panels
+
+
+def _with_units(scores: xr.DataArray, name: str) -> str:
+    if "units" not in scores.coords:
+        return name
+    return f"{name} ({scores['units'].sel(variable=name).item()})"
 
 
 def _at_horizon(results: xr.Dataset, horizon: int | None) -> xr.Dataset:

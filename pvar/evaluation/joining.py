@@ -1,0 +1,131 @@
+"""Several backtests as one, matched by the dates that they forecast."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from functools import reduce
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from pvar.data import calendar
+from pvar.evaluation.scoring import JOINT_SCORE
+
+_ROUNDING = 1e-6  # of an outcome's sd
+
+
+def joined(backtests: Mapping[str, xr.Dataset] | Sequence[xr.Dataset]) -> xr.Dataset:
+    """Return checked results as one, on the dates, horizons and targets that all have.
+
+    Each origin becomes the period before its first horizon. A backtest with origins in several
+    months of that period gives one model for each month.
+    """
+    named = _named(backtests)
+    if len(found := {_scored_frequency(each) for each in named}) > 1:
+        raise ValueError(
+            f"The backtests score dates of different frequencies: {', '.join(sorted(found))}. "
+            'Run the faster one with frequency set, as in frequency="Q".'
+        )
+    parts = [part for each in named for part in _by_period(each)]
+    models = pd.Index([name for part in parts for name in part["model"].values.tolist()])
+    for name in models[models.duplicated()]:
+        raise ValueError(
+            f"Two backtests have a model called {name!r}. Name the backtests, as in "
+            '{"monthly": first, "quarterly": second}.'
+        )
+    shared = {dim: _shared(parts, dim) for dim in ("origin", "horizon", "variable")}
+    parts = [_with_targets(part, shared["variable"]).sel(shared) for part in parts]
+    for part in parts[1:]:
+        _require_same_outcomes(parts[0], part)
+    published = np.max([part["published"].values for part in parts], axis=0)
+    results = xr.concat(
+        [part.drop_vars("published") for part in parts],
+        "model",
+        coords="minimal",
+        compat="override",
+        combine_attrs="drop_conflicts",
+    )
+    # An outcome counts only where every backtest has scored it.
+    scored = results["actual"].notnull().all("model")
+    alike = (scored == results["actual"].notnull()).all(("model", "variable"))
+    for name in ("actual", "log_score", "crps", "pit"):
+        results[name] = results[name].where(scored)
+    results[JOINT_SCORE] = results[JOINT_SCORE].where(alike)
+    results = results.assign_coords(published=(("origin", "horizon"), published))
+    return results.assign_attrs(frequency=found.pop())
+
+
+def _named(backtests: Mapping[str, xr.Dataset] | Sequence[xr.Dataset]) -> list[xr.Dataset]:
+    if not isinstance(backtests, Mapping):
+        return list(backtests)
+    renamed = []
+    for key, results in backtests.items():
+        names = results["model"].values.tolist()
+        labels = [f"{key}: {name}" for name in names] if len(names) > 1 else [str(key)]
+        renamed.append(results.assign_coords(model=labels))
+    return renamed
+
+
+def _scored_frequency(results: xr.Dataset) -> str:
+    return str(results.attrs.get("scored_frequency", results.attrs["frequency"]))
+
+
+def _by_period(results: xr.Dataset) -> Iterator[xr.Dataset]:
+    """Yield results that have one origin for each period, labelled at the scored frequency."""
+    own, scored = results.attrs["frequency"], _scored_frequency(results)
+    origins = calendar.from_coordinate(results["origin"].values, own)
+    dates = calendar.from_coordinate(results["time"].values[:, 0], scored)
+    before = dates - int(results["horizon"][0])
+    months, length = np.zeros(len(origins), dtype=int), 1
+    if own != scored:
+        months = origins.asi8 - (before + 1).asfreq(own, "start").asi8 + 1
+        length = int(calendar.periods_per_year(origins) // calendar.periods_per_year(dates))
+    published = results["published" if "published" in results.coords else "time"].values
+    waits = [_ordinals(calendar.from_coordinate(x, own)) - _ordinals(origins) for x in published.T]
+    seen = [calendar.as_coordinate(before + -(-wait // length)) for wait in waits]
+    results = results.assign_coords(
+        origin=calendar.as_coordinate(before),
+        published=(("origin", "horizon"), np.column_stack(seen)),
+    )
+    for month in np.unique(months):
+        part = results.isel(origin=months == month)
+        if len(set(months)) > 1:
+            place = f"{'month' if own == 'M' else 'quarter'} {(month - 1) % length + 1}"
+            part = part.assign_coords(model=[f"{name}, {place}" for name in part["model"].values])
+        yield part
+
+
+def _ordinals(index: pd.Index) -> np.ndarray:
+    return index.asi8 if isinstance(index, pd.PeriodIndex) else index.to_numpy()
+
+
+def _shared(parts: list[xr.Dataset], dim: str) -> pd.Index:
+    labels = reduce(lambda a, b: a[a.isin(b)], (part.get_index(dim) for part in parts))
+    if labels.empty:
+        what = {"origin": "first date to forecast", "variable": "target"}.get(dim, dim)
+        raise ValueError(f"The backtests have no {what} in common. Run them on the same ones.")
+    return labels
+
+
+def _with_targets(part: xr.Dataset, targets: pd.Index) -> xr.Dataset:
+    """Return results whose joint score is that of these targets."""
+    if len(targets) == 1:
+        return part.assign({JOINT_SCORE: part["log_score"].sel(variable=targets[0], drop=True)})
+    if len(targets) != part.attrs.get("target_count", part.sizes["variable"]):
+        raise ValueError(
+            "The backtests have different targets, so their joint scores do not compare. Run them "
+            f"with the same, or select one, as in results.sel(variable=[{targets[0]!r}])."
+        )
+    return part
+
+
+def _require_same_outcomes(first: xr.Dataset, other: xr.Dataset) -> None:
+    ours, theirs = (each["actual"].values[0] for each in (first, other))
+    spread = pd.DataFrame(ours.reshape(-1, ours.shape[-1])).std().fillna(0.0).to_numpy()
+    for at in map(tuple, np.argwhere(abs(ours - theirs) > _ROUNDING * spread + 1e-10 * abs(ours))):
+        date = calendar.from_coordinate(first["time"].values[:, at[1]], _scored_frequency(first))
+        names = [each["model"].values.tolist()[0] for each in (first, other)]
+        raise ValueError(
+            f"{first['variable'].values.tolist()[at[2]]!r} at {date[at[0]]} is {ours[at]:.8g} for "
+            f"{names[0]!r}, but {theirs[at]:.8g} for {names[1]!r}. Score the same series in the "
+            "same units, or leave it out with results.drop_sel(variable=[...])."
+        )

@@ -1,0 +1,120 @@
+"""What each origin of a backtest can see, and which dates it forecasts."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pvar.core import checks
+from pvar.data import calendar
+
+
+@dataclass(frozen=True)
+class Timeline:
+    """The rows of the data, the dates that are scored, and when values come out.
+
+    Attributes
+    ----------
+    rows, dates
+        The index of the data, and that of the outcomes, whose periods may be longer.
+    delays
+        For each series, how many rows after its own a value is first seen.
+    targets
+        The series that are scored.
+    """
+
+    rows: pd.Index
+    dates: pd.Index
+    delays: Mapping[str, int]
+    targets: Sequence[str]
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether horizon h is simply h rows after the origin, and is known from then on."""
+        return not (self._is_lower or self._longest_delay)
+
+    @property
+    def _is_lower(self) -> bool:
+        return calendar.frequency(self.rows) != calendar.frequency(self.dates)
+
+    @property
+    def _longest_delay(self) -> int:
+        return max(self.delays[name] for name in self.targets)
+
+    def forecast_date(self, origins: Any, horizon: int) -> Any:
+        """Return the dates at a horizon. The first is the earliest with an unpublished target."""
+        row = origins + 1 - self._longest_delay
+        return (row.asfreq(self.dates.freq) if self._is_lower else row) + horizon - 1
+
+    def last_row(self, dates: Any) -> Any:
+        """Return the row in which each of these dates ends."""
+        return dates.asfreq(self.rows.freq, "end") if self._is_lower else dates
+
+    def published(self, dates: Any) -> Any:
+        """Return the first origin that sees all targets at each of these dates."""
+        return self.last_row(dates) + self._longest_delay
+
+    def outcomes(self, table: pd.DataFrame, origin: Any, horizons: Sequence[int]) -> pd.DataFrame:
+        """Return the rows that an origin forecasts, without the values that it has seen."""
+        dates = pd.Index([self.forecast_date(origin, horizon) for horizon in horizons])
+        seen = [self.last_row(dates) + self.delays[name] <= origin for name in table]
+        return table.reindex(dates).mask(np.column_stack(seen))
+
+    def as_seen(self, window: pd.DataFrame) -> pd.DataFrame:
+        """Return the rows up to an origin without the values that come out after it."""
+        delays = np.array([self.delays[name] for name in window])
+        if not delays.any():
+            return window
+        age = np.arange(len(window))[::-1, None]
+        return window.mask(age < delays)[age[:, 0] >= delays.min()]
+
+    def origins(self, start: Any, end: Any, every: int, month: Any) -> pd.Index:
+        """Return the origins whose first horizons run from `start` to `end`."""
+        dates = self.dates[self.last_row(self.dates) <= self.rows[-1]]
+        first = calendar.as_label(start, self.dates, "start", "start")
+        last = dates[-1] if end is None else calendar.as_label(end, dates, "end", "end")
+        for name, date in (("start", first), ("end", last)):
+            if date not in dates[1:]:
+                raise ValueError(
+                    f"{name}={date} is outside the data, which run from {dates[0]} to {dates[-1]}. "
+                    "Choose a date after the first of these, with rows before it to fit."
+                )
+        if last < first:
+            raise ValueError(f"start={first} is after end={last}. Swap them.")
+        nowcast = self.forecast_date(self.rows, 1)
+        origins = self.rows[(nowcast >= first) & (nowcast <= last) & self._in_month(month)]
+        if origins.empty:
+            raise ValueError(
+                f"With these delays, {first} is first forecast after the data end at "
+                f"{self.rows[-1]}. Start earlier."
+            )
+        return origins[::every]
+
+    def _in_month(self, month: Any) -> Any:
+        if month is None:
+            return True
+        if calendar.frequency(self.rows) != "M":
+            raise ValueError("month chooses among monthly origins, and these data are not monthly.")
+        length = 12 if calendar.periods_per_year(self.dates) == 1 else 3
+        listed = month if isinstance(month, Iterable) and not isinstance(month, str) else [month]
+        months = [checks.whole_number("month", each, 1, length) for each in listed]
+        if not months:
+            raise ValueError("month is empty. Give a number, or a list such as [1, 2].")
+        last_month = self.last_row(self.dates[0]).month if self._is_lower else 12
+        return np.isin((self.rows.month - last_month - 1) % length + 1, months)
+
+
+def checked_delays(delays: Any, columns: Sequence[str]) -> dict[str, int]:
+    """Return the delay of every series, given one for all or a mapping for some."""
+    if not isinstance(delays, Mapping | pd.Series):
+        delay = 0 if delays is None else checks.whole_number("delays", delays, minimum=0)
+        return dict.fromkeys(columns, delay)
+    given = {
+        str(name): checks.whole_number(f"The delay of {name!r}", delay, minimum=0)
+        for name, delay in delays.items()
+    }
+    if given:
+        checks.positions("delays", list(given), columns)
+    return dict.fromkeys(columns, 0) | given
