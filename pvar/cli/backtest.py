@@ -20,7 +20,7 @@ def backtest(
         typer.Option(help="A name from `pvar models`, or a .toml file. Repeat it.", metavar="NAME"),
     ],
     start: Annotated[str, typer.Option(help="First date to forecast.", metavar="DATE")],
-    file: options.File = None,
+    files: options.Files = None,
     *,
     out: options.Out = Path("pvar-output"),
     horizon: Annotated[int, typer.Option(help="Longest horizon.", metavar="N", min=1)] = 4,
@@ -35,7 +35,9 @@ def backtest(
         int | None, typer.Option(help="Rows of a rolling window.", metavar="N", min=1)
     ] = None,
     every: Annotated[int, typer.Option(help="Use every n-th origin.", metavar="N", min=1)] = 1,
+    scoring: options.Scoring,
     selection: options.Selection,
+    gaps: options.Gaps,
     first: Annotated[str | None, typer.Option(help="First date to fit.", metavar="DATE")] = None,
     end: Annotated[str | None, typer.Option(help="Last date to use.", metavar="DATE")] = None,
     exclude: options.Exclude = None,
@@ -48,29 +50,34 @@ def backtest(
 ) -> None:
     """Compare models out of sample, and write tables and plots. Run it again to resume."""
     from pvar import evaluation
-    from pvar.cli.fitting import Dataset
-    from pvar.cli.inputs import choose_model, prepare_folder
-    from pvar.cli.parsing import split_names
+    from pvar.cli.fitting import Dataset, read_files
+    from pvar.cli.imputing import choose_aggregates
+    from pvar.cli.inputs import choose_model, find_model, prepare_folder
+    from pvar.cli.scoring import parse_delays, what_to_score
     from pvar.core import checks
-    from pvar.data.headline import headline_series
 
     with plain_messages():
-        dataset = Dataset.read(file, selection, options.Span(first, end), exclude)
-        data = dataset.table
+        chosen = read_files(files, selection)
         names = [Path(name).stem if name.lower().endswith(".toml") else name for name in model]
         checks.positions("--model", names, names)
         checks.positions("--benchmark", benchmark, names)
-        models = [choose_model(name, lags, None, data.shape[1]) for name in model]
-        selection.typed.note_unused_by(models, ["tune"])
+        found, delays = list(map(find_model, model)), parse_delays(scoring, list(chosen.levels))
+        ragged = "--delay leaves a ragged edge" if len(set(delays.values())) > 1 else None
+        aggregates = choose_aggregates(chosen, gaps, found, ragged)
+        dataset = Dataset.read(chosen, options.Span(first, end), exclude, found, aggregates)
+        n_series = dataset.table.shape[1]
+        models = [choose_model(name, lags, None, n_series, dataset.aggregates) for name in model]
+        if aggregates is None:
+            selection.typed.note_unused_by(models, ["tune"])
+        scored = what_to_score(dataset, targets, scoring, delays)
         if scheduler is not None:
             selection.typed.note_unused(["cores"], "the fits run on the scheduler's workers")
         prepare_folder(out, _FILES + _CHARTS)
         results = evaluation.backtest(
             dict(zip(names, models, strict=True)),
-            data,
-            start,
-            horizon,
-            split_names(targets, list(data)) if targets else headline_series(list(data.columns), 7),
+            start=start,
+            horizon=horizon,
+            **scored,
             window=window,
             every=every,
             exclude=dataset.spans,
@@ -88,6 +95,7 @@ def backtest(
 def _report(results: Any, benchmark: str | None, out: Path) -> None:
     from pvar import evaluation, plots, posterior
     from pvar.cli.outputs import print_comparison, save_figure
+    from pvar.cli.units import say_units
     from pvar.data.headline import headline_series
     from pvar.evaluation.results import common_origins
     from pvar.readers.spreadsheet import write_table
@@ -112,5 +120,7 @@ def _report(results: Any, benchmark: str | None, out: Path) -> None:
         len(shown),
         lambda axes: plots.normalized_errors(results, shown, axes=axes),
     )
+    if "units" in results.coords:
+        say_units(results["units"].to_series().to_dict())
     print_comparison(table)
     say(f"Wrote {', '.join(_FILES + _CHARTS)} to {out}")

@@ -1,71 +1,94 @@
-"""What a forecast is given: the ragged edge of the data, and a file of conditions."""
+"""A file of conditions: values, bounds and standard deviations, for single dates or longer ones."""
 
+import re
+from collections.abc import Iterator
+from contextlib import suppress
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
-from pvar.cli.data import LONGEST_EDGE, Chosen, note_unused_reading
-from pvar.cli.fitting import Job
+from pvar.cli.files import note_unused_reading
+from pvar.cli.options import Selection
 from pvar.cli.printing import say
 from pvar.core import checks
 from pvar.data import tables
-from pvar.data.selection import list_names, select_dates
-from pvar.readers.source import Source
+from pvar.data.date_forms import fields_of, unit_of
+from pvar.data.selection import list_names
+from pvar.posterior.forecasts.conditions import Around, Between, Exactly
+from pvar.posterior.forecasts.periods import Periods
+from pvar.readers.source import NoSuchRows, Source
+
+_ROLE = re.compile(r"(?P<name>.+)[._: ](?P<role>lower|upper|sd)")
+_LONGER = {"M": {"Q": "quarter", "Y": "year"}, "Q": {"Y": "year"}}
 
 
-def ragged_edge(series: Chosen, data: pd.DataFrame, end: str | None) -> pd.DataFrame:
-    """Return what is known of the fitted series after their complete block, and say so."""
-    later = select_dates(series.transformed, None, end).loc[data.index[-1] + 1 :, data.columns]
-    edge = later.loc[: later.last_valid_index() or data.index[-1]]
-    if edge.empty:
-        return edge
-    missing = edge.columns[edge.isna().any()]
-    if len(edge) > LONGEST_EDGE:
-        raise ValueError(
-            f"The complete rows end at {data.index[-1]}, {len(edge)} before the last, for gaps in "
-            f"{list_names(missing)}. Leave those out with --series, or set --no-nowcast to "
-            "forecast from there."
-        )
-    span = str(edge.index[0]) + f" to {edge.index[-1]}" * (len(edge) > 1)
-    say(
-        f"Nowcast: the fit ends at {data.index[-1]}, and the forecast is given the "
-        f"{edge.count().sum()} values known in {span}. It estimates the rest, in {len(missing)} "
-        f"series: {list_names(missing)}. Set --no-nowcast to ignore these rows."
-    )
-    return edge
-
-
-def with_conditions(edge: pd.DataFrame, file: Path | None, job: Job, alone: bool) -> pd.DataFrame:
-    """Add a file's values to the edge. Where both have one, the file's holds.
+def read_conditions(
+    file: Path, rows: pd.Index, names: list[str], selection: Selection, alone: bool
+) -> list[pd.DataFrame]:
+    """Return a file's tables, one for each length of period in it.
 
     The options for unclear files are all meant for this one if it is read `alone`.
     """
-    if file is None:
-        return edge
-    data, selection = job.data.table, job.given.selection
-    reading = vars(selection.reading)
+    longer = _LONGER.get(rows.freqstr[0], {})
+    found: list[pd.DataFrame] = []
+    for unit in (None, *longer):
+        with suppress(NoSuchRows):
+            like = Periods.of(rows, unit).index
+            source = _open(file, like, partial(_is_of, unit, longer), selection, alone)
+            if alone and not found:
+                note_unused_reading([source], selection)
+            table = tables.numeric_table(source.levels(list(source.cells.columns)), str(file))
+            given = list(dict.fromkeys(series_of(x, names) for x in table if table[x].count()))
+            whole = f", each for a whole {longer[unit]}" if unit else ""
+            say(f"Conditions: {table.count().sum()} values of {list_names(given)}{whole}")
+            found.append(table)
+    return found
+
+
+def series_of(column: str, names: list[str]) -> str:
+    """Return the series that a column speaks of."""
+    match = None if column in names else _ROLE.fullmatch(column)
+    return match["name"] if match else column
+
+
+def as_conditions(table: pd.DataFrame, names: list[str], file: Path) -> Iterator[Any]:
+    """Yield what a table says. Beside `NAME` it may have `NAME.lower`, `.upper` and `.sd`."""
+    parts = {role: table.iloc[:, :0].copy() for role in ("", "lower", "upper", "sd")}
+    for column in table:
+        name = checks.select(str(file), series_of(column, names), names)[0]
+        part = parts[column[len(name) + 1 :]]
+        if name in part:
+            raise ValueError(f"{file} has two columns like {column!r}. Keep one.")
+        part[name] = table[column]
+    values, lower, upper, sd = parts.values()
+    lacking = sd.notna() & values.reindex(columns=sd.columns).isna()
+    for name in lacking.columns[lacking.any()]:
+        raise ValueError(
+            f"{file} has an sd of {name!r} at {lacking[name].idxmax()}, but no mean. Put that in a "
+            f"column called {name}."
+        )
+    soft = sd.reindex(columns=values.columns).notna()
+    yield Exactly(values.mask(soft))
+    if soft.any(axis=None):
+        yield Around(values.where(soft), sd)
+    if lower.size or upper.size:
+        yield Between(*(side if side.size else None for side in (lower, upper)))
+
+
+def _is_of(unit: str | None, longer: dict[str, str], label: str) -> bool:
+    fields = fields_of(label)
+    own = None if "part" in fields else unit_of(fields)
+    return unit == (own if own in longer else None)
+
+
+def _open(file: Path, like: pd.Index, only: Any, selection: Selection, alone: bool) -> Source:
+    reading, source = vars(selection.reading), partial(Source.open, file, like=like, only=only)
     if alone:
-        source = Source.open(file, like=data.index, **reading)
-        note_unused_reading(source, selection)
-    else:
-        shared = {name: reading[name] for name in ("encoding", "dayfirst")}
-        try:
-            source = Source.open(file, like=data.index, **shared)
-        except ValueError:  # the data's decimal mark is this file's only if it shows none
-            source = Source.open(file, like=data.index, decimal=reading["decimal"], **shared)
-    given = source.levels(list(source.cells.columns))
-    checks.positions(str(file), given.columns, list(data.columns))
-    for name in given.columns.difference(job.design.variables):
-        raise ValueError(
-            f"{file} has {name!r}, which enters this model only through its components. Remove "
-            "the column, or name the series under `observed` in a model file."
-        )
-    if given.index[0] <= data.index[-1]:
-        raise ValueError(
-            f"{file} has a row for {given.index[0]}, but the fitted data run to {data.index[-1]}. "
-            f"Give dates from {data.index[-1] + 1} on."
-        )
-    checks.horizon((given.index[-1] - data.index[-1]).n)
-    tables.numeric_table(given, str(file))
-    say(f"Conditions: {given.count().sum()} values of {list_names(given.columns)}")
-    return given.combine_first(edge)
+        return source(**reading)
+    shared = {name: reading[name] for name in ("encoding", "dayfirst")}
+    try:
+        return source(**shared)
+    except ValueError:  # the data's decimal mark is this file's only if it shows none
+        return source(decimal=reading["decimal"], **shared)

@@ -1,78 +1,18 @@
-"""From command-line options to the series and dates that a command uses."""
+"""The dates that a command fits: the complete block of its series, and the spans left out."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
-from functools import cached_property
-from pathlib import Path
+from collections.abc import Sequence
+from typing import Any
 
 import pandas as pd
 
-from pvar.cli.options import Selection
-from pvar.cli.parsing import parse_codes, parse_span, split_names
+from pvar.cli.files import Chosen
+from pvar.cli.parsing import parse_span
 from pvar.cli.printing import say
 from pvar.data import calendar, pandemic
 from pvar.data.balance import balance, trim_edges
-from pvar.data.selection import list_names, select_dates, select_series
-from pvar.data.transforms import transform
-from pvar.readers.datasets import us_macro
-from pvar.readers.source import Source
+from pvar.data.selection import list_names, select_dates
 
 LONGEST_EDGE = 12  # rows after the complete block that a nowcast takes
-
-
-@dataclass(frozen=True)
-class Chosen:
-    """The series that the user has chosen, before any transformation or cut.
-
-    Attributes
-    ----------
-    levels
-        The values as they are in the file.
-    codes
-        Their transformation codes, if the file or the user gives any.
-    origin
-        Where they come from, in words.
-    is_fred, are_named
-        Whether the file is FRED-QD or FRED-MD, and whether the user named the series.
-    """
-
-    levels: pd.DataFrame
-    codes: Mapping[str, int] | None
-    origin: str
-    is_fred: bool
-    are_named: bool
-
-    @cached_property
-    def transformed(self) -> pd.DataFrame:
-        """The series under their codes. Only in a FRED file is an undefined value just missing."""
-        if self.codes is None:
-            return self.levels
-        return transform(self.levels, self.codes, "missing" if self.is_fred else "raise")
-
-
-def read_series(file: Path | None, selection: Selection) -> Chosen:
-    """Read a file as `pvar.read_data` does with these options, or take the embedded data."""
-    series, codes = selection.series, selection.codes
-    source = None if file is None else Source.open(file, **vars(selection.reading))
-    if source is not None:
-        note_unused_reading(source, selection)
-    whole = us_macro() if source is None else source.cells
-    known = list(whole.columns)
-    names = None if series is None else split_names(series, known)
-    levels = select_series(whole, names) if source is None else source.levels(names)
-    own_codes = None if source is None else source.codes
-    origin = "embedded US data" if file is None else file.name
-    if codes:
-        origin += ", transformed by --codes"
-    elif own_codes:
-        origin += ", transformed by its codes"
-    chosen = parse_codes(codes, list(levels), known, own_codes or {}) if codes else own_codes
-    return Chosen(levels, chosen, origin, is_fred=bool(own_codes), are_named=names is not None)
-
-
-def note_unused_reading(source: Source, selection: Selection) -> None:
-    """Say which options for unclear files have nothing to settle in this one."""
-    selection.typed.note_unused(source.settled, f"{source.path.name} leaves no such choice")
 
 
 def complete_sample(
@@ -99,9 +39,12 @@ def complete_sample(
 
 
 def choose_exclusions(
-    options: list[str] | None, index: pd.PeriodIndex, is_fred: bool
+    options: list[str] | None, index: pd.PeriodIndex, is_fred: bool, models: Sequence[Any]
 ) -> list[tuple[str, str]] | None:
-    """Return the spans to leave out of the likelihood: by default the pandemic, for FRED files."""
+    """Return the spans to leave out of the likelihood: by default the pandemic, for FRED files.
+
+    It stays in if any of the models is made for outliers.
+    """
     if options:
         if [option.lower() for option in options] == ["none"]:
             return None
@@ -117,12 +60,25 @@ def choose_exclusions(
     if not pandemic.is_within(index):
         return None
     first, last = pandemic.span(index)
+    if any(_has_outliers(model.to_dict()) for model in models):
+        if is_fred:
+            span = f"{first}:{last}"
+            say(f"The pandemic stays in, as a model allows for outliers. Or set --exclude {span}.")
+        return None
     if is_fred:
         say(f"Excluded: {first} to {last}, the pandemic. Set --exclude none to keep it.")
         return [(first, last)]
     span = f"{first}:{last}"
     say(f"The sample covers the pandemic. To keep it out of the fit, set --exclude {span}.")
     return None
+
+
+def _has_outliers(entries: dict[str, Any]) -> bool:
+    return any(
+        key in ("tails", "scaling") or _has_outliers(part)
+        for key, part in entries.items()
+        if isinstance(part, dict)
+    )
 
 
 def _blank_from_late_gap(table: pd.DataFrame) -> pd.DataFrame:

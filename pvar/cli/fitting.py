@@ -1,48 +1,120 @@
 """The one path from a file to a fit."""
 
 import sys
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
 
+import numpy as np
 import pandas as pd
+import xarray as xr
 
 from pvar.cli import options
-from pvar.cli.data import Chosen, choose_exclusions, complete_sample, read_series
-from pvar.cli.inputs import choose_effort, choose_model
+from pvar.cli.data import choose_exclusions, complete_sample
+from pvar.cli.files import Chosen, read_series
+from pvar.cli.imputing import choose_aggregates, rows_lost, sample_with_gaps
+from pvar.cli.inputs import choose_effort, choose_model, find_model
+from pvar.cli.unused import Typed
 from pvar.data import calendar, tables
 from pvar.data.design import Design
+from pvar.posterior.pathologies import warn_of_pathologies
+from pvar.posterior.sample import assemble
+from pvar.posterior.storage import load
+
+_HDF5_SIGNATURE = b"\x89HDF"
 
 
 @dataclass(frozen=True)
 class Dataset:
-    """The series as read, the complete block that is fitted, and the spans that are left out."""
+    """The series as read, and the part of them that is fitted.
+
+    Attributes
+    ----------
+    chosen
+        The series as read.
+    table
+        The complete block of transformed series or, if gaps are imputed, the levels at the dates
+        to fit.
+    spans
+        The dates that are left out of the likelihood.
+    aggregates
+        What the slower series' values stand for. It is None unless gaps are imputed.
+    """
 
     chosen: Chosen
     table: pd.DataFrame
     spans: list[tuple[str, str]] | None
+    aggregates: dict[str, str] | None
 
     @classmethod
     def read(
         cls,
-        file: Path | None,
-        selection: options.Selection,
+        chosen: Chosen,
         span: options.Span,
         exclude: list[str] | None,
-        reads_another: bool = False,
+        models: Sequence[Any],
+        aggregates: dict[str, str] | None,
+        to_edge: bool = True,
     ) -> Self:
-        """Read, transform and cut a file, and say what was done.
+        """Cut the series to the sample, and say what was done."""
+        if aggregates is None:
+            table = complete_sample(chosen, span.start, span.end, keep_gaps=bool(exclude))
+        else:
+            table = sample_with_gaps(chosen, span, aggregates, to_edge)
+            aggregates = {name: kind for name, kind in aggregates.items() if name in table}
+        spans = choose_exclusions(exclude, table.index, chosen.is_fred, models)
+        if aggregates is None:
+            tables.require_complete(table, calendar.in_spans(table.index, spans, "--exclude"))
+        return cls(chosen, table, spans, aggregates)
 
-        Without a file, the options for reading one are refused unless the command `reads_another`.
-        """
-        flags = selection.typed.among(options.names_in(options.Reading))
-        if file is None and flags and not reads_another:
-            raise ValueError(f"There is no file to read with {flags}. Name one, or leave that out.")
-        chosen = read_series(file, selection)
-        table = complete_sample(chosen, span.start, span.end, keep_gaps=bool(exclude))
-        spans = choose_exclusions(exclude, table.index, chosen.is_fred)
-        tables.require_complete(table, calendar.in_spans(table.index, spans, "--exclude"))
-        return cls(chosen, table, spans)
+    @property
+    def levels(self) -> pd.DataFrame:
+        """The levels at the dates to fit, and at those before that their differences need."""
+        dates, names = self.table.index, self.table.columns
+        rows = pd.period_range(dates[0] - rows_lost(self.chosen, names), dates[-1])
+        return self.chosen.usable.reindex(index=rows, columns=names)
+
+    @property
+    def codes(self) -> dict[str, int] | None:
+        """The codes of the series to fit, if they have any."""
+        codes = self.chosen.codes
+        return {name: codes[name] for name in self.table} if codes else None
+
+
+def read_files(
+    files: Sequence[Path] | None, selection: options.Selection, reads_another: bool = False
+) -> Chosen:
+    """Read a command's series.
+
+    Without a file, the options for reading one are refused unless the command `reads_another`.
+    """
+    flags = selection.typed.among(options.names_in(options.Reading))
+    if not files and flags and not reads_another:
+        raise ValueError(f"There is no file to read with {flags}. Name one, or leave that out.")
+    return read_series(files, selection)
+
+
+def saved_fit(files: Sequence[Path] | None, typed: Typed, allowed: Sequence[str]) -> Any:
+    """Return the fit that a command is given in place of data, if it is given one."""
+    fit = next(filter(_is_fit, files or []), None)
+    if files is None or fit is None:
+        return None
+    if len(files) > 1:
+        raise ValueError(f"{fit} is a saved fit, and cannot be joined with other files. Give one.")
+    fitting = [*options.names_in(options.Fitting), "checkpoint"]
+    if flags := typed.among(name for name in fitting if name not in allowed):
+        raise ValueError(
+            f"{fit} is fitted already. Leave out {flags}, or give the data to fit anew."
+        )
+    idata = load(fit)
+    warn_of_pathologies(idata)
+    return idata
+
+
+def _is_fit(file: Path) -> bool:
+    with file.expanduser().open("rb") as content:
+        return file.suffix == ".nc" or content.read(len(_HDF5_SIGNATURE)) == _HDF5_SIGNATURE
 
 
 @dataclass(frozen=True)
@@ -56,14 +128,48 @@ class Job:
 
     @classmethod
     def prepare(
-        cls, file: Path | None, given: options.Fitting, reads_another: bool = False
+        cls,
+        files: Sequence[Path] | None,
+        given: options.Fitting,
+        reads_another: bool = False,
+        to_edge: bool = True,
     ) -> Self:
-        """Read the data and choose the model."""
-        data = Dataset.read(file, given.selection, given.span, given.exclude, reads_another)
-        model = choose_model(given.model, given.lags, given.factors, data.table.shape[1])
-        given.selection.typed.note_unused_by([model], ["tune", "thin", "cores"])
+        """Read the data and choose the model. One that imputes may be fitted up `to_edge`."""
+        chosen, models = (
+            read_files(files, given.selection, reads_another),
+            [find_model(given.model)],
+        )
+        aggregates = choose_aggregates(chosen, given.gaps, models)
+        data = Dataset.read(chosen, given.span, given.exclude, models, aggregates, to_edge)
+        n_series = data.table.shape[1]
+        model = choose_model(given.model, given.lags, given.factors, n_series, data.aggregates)
         # An empty list keeps the pandemic without a warning, since the command has spoken of it.
-        return cls(data, model, model.design(data.table, exclude=data.spans or []), given)
+        design = model.design(data.levels, exclude=data.spans or [], codes=data.codes)
+        if not design.gaps:
+            given.selection.typed.note_unused(["impute"], "no value is missing")
+            given.selection.typed.note_unused_by([model], ["tune", "thin", "cores"])
+        return cls(data, model, design, given)
+
+    def stand_in(self) -> Any:
+        """Return one draw of white noise in the form of a fit, on which options can be tried."""
+        design, draw = self.design, ("chain", "draw")
+        coef = np.zeros((1, 1, design.n_series, len(design.regressor_names)))
+        posterior = xr.Dataset(
+            {
+                "coef": ((*draw, "equation", "regressor"), coef),
+                "covariance": (
+                    (*draw, "variable", "variable_"),
+                    np.eye(design.n_series)[None, None],
+                ),
+            },
+            design.coords() | {"chain": [0], "draw": [0]},
+        )
+        if design.gaps:
+            series = design.gap_cells[0]
+            cells = (design.gaps.freedom.stand_in - design.center[series]) / design.scale[series]
+            posterior.coords["gap"] = design.gaps.labels
+            posterior["imputed"] = ((*draw, "gap"), cells[None, None])
+        return assemble(posterior, design, {})
 
     def fit(self, **more: Any) -> Any:
         """Sample, with any further arguments of `fit`."""

@@ -1,92 +1,105 @@
 """The command ``pvar forecast``."""
 
+import warnings
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Any
 
 import typer
 
 from pvar.cli import options
 from pvar.cli.messages import plain_messages
-from pvar.cli.printing import say
+from pvar.cli.printing import say, say_written
 
 if TYPE_CHECKING:
-    from pvar.cli.data import Chosen
+    from pvar.cli.answers import Request
 
 _TABLE, _CHART, _POSTERIOR = "forecast.csv", "forecast.png", "posterior.nc"
 _INTERRUPTED = 130  # the shell's status after Ctrl-C
 
 
 def forecast(
-    file: options.File = None,
+    files: options.FilesOrFit = None,
     *,
-    horizon: Annotated[int, typer.Option(help="Periods to forecast.", metavar="N", min=1)] = 8,
+    asked: options.Asking,
     out: options.Out = Path("pvar-output"),
-    units: Annotated[
-        options.Units, typer.Option(help="Forecast the series as fitted, or undo their codes.")
-    ] = options.Units.TRANSFORMED,
-    conditions: Annotated[
-        Path | None, typer.Option(help="A table of future values to pass through.", metavar="FILE")
-    ] = None,
-    nowcast: Annotated[
-        bool, typer.Option(help="Use the partly published rows after the complete ones.")
-    ] = True,
     fitting: options.Fitting,
     checkpoint: options.Checkpoint = None,
 ) -> None:
     """Fit a model, print its forecast, and write forecast.csv, forecast.png and posterior.nc."""
-    from pvar.cli.conditions import ragged_edge, with_conditions
-    from pvar.cli.fitting import Job
+    from pvar.cli.answers import Request
+    from pvar.cli.fitting import saved_fit
     from pvar.cli.inputs import prepare_folder
-    from pvar.cli.units import check_units
     from pvar.core import checks
 
     with plain_messages():
-        checks.horizon(horizon)
-        job = Job.prepare(file, fitting, reads_another=conditions is not None)
-        chosen, data = job.data.chosen, job.data.table
-        edge = ragged_edge(chosen, data, fitting.span.end) if nowcast else data.iloc[:0]
-        given = with_conditions(edge, conditions, job, alone=file is None)
-        check_units(units, chosen, data)
-        prepare_folder(out, [_TABLE, _CHART, _POSTERIOR])
-        idata = job.fit(checkpoint=checkpoint)
-        _report(idata, len(edge) + horizon, given, fitting.running.seed, out, units, chosen)
-    if idata.attrs.get("incomplete"):
+        checks.horizon(asked.horizon)
+        selection, seed = fitting.selection, fitting.running.seed
+        reading = options.names_in(options.Reading) if asked.conditions else []
+        saved = saved_fit(files, selection.typed, ["seed", *reading])
+        if saved is None:
+            idata, request = _fit(files, asked, fitting, out, checkpoint)
+        else:
+            if "imputed" in saved.posterior and not asked.nowcast:
+                raise ValueError("This fit rests on the ragged edge. Leave out --no-nowcast.")
+            idata, request = saved, Request.prepare(saved, asked, selection, [], alone=True)
+            prepare_folder(out, [_TABLE, _CHART])
+        _report(idata, request, seed, out, is_new=saved is None)
+    if saved is None and idata.attrs.get("incomplete"):
         onward = "Repeat the command" if checkpoint else "Next time, set --checkpoint to be able"
         say(f"Interrupted: these results rest on the draws so far. {onward} to carry on.")
         raise typer.Exit(_INTERRUPTED)
 
 
-def _report(
-    idata: Any,
-    horizon: int,
-    given: Any,
-    seed: int | None,
+def _fit(
+    files: list[Path] | None,
+    asked: options.Asking,
+    fitting: options.Fitting,
     out: Path,
-    units: options.Units,
-    chosen: "Chosen",
-) -> None:
+    checkpoint: Path | None,
+) -> tuple[Any, "Request"]:
+    """Check everything that the forecast needs, and only then fit and save."""
     from pvar import posterior
+    from pvar.cli.answers import Request
+    from pvar.cli.edge import ragged_edge, with_edge
+    from pvar.cli.fitting import Job
+    from pvar.cli.gaps import IMPUTED, OUTLIERS
+    from pvar.cli.inputs import prepare_folder
+
+    job = Job.prepare(files, fitting, asked.conditions is not None, to_edge=asked.nowcast)
+    data = job.data.table
+    edge = ragged_edge(job.data.chosen, data, fitting.span.end) if asked.nowcast else data[:0]
+    stand_in = with_edge(job.stand_in(), edge)
+    request = Request.prepare(stand_in, asked, fitting.selection, list(data), alone=not files)
+    if request.conditions or request.edge:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            request.forecast(stand_in, 0)
+    prepare_folder(out, [_TABLE, _CHART, _POSTERIOR, *IMPUTED, *OUTLIERS])
+    idata = with_edge(job.fit(checkpoint=checkpoint), edge)
+    posterior.save(idata, out / _POSTERIOR)  # first, so that no later failure loses the fit
+    return idata, request
+
+
+def _report(idata: Any, request: "Request", seed: int | None, out: Path, is_new: bool) -> None:
+    from pvar.cli.gaps import write_gaps_and_outliers
     from pvar.cli.outputs import (
         print_growth,
         print_summary,
         print_verdict,
         save_fan_chart,
         summarize,
+        with_units,
     )
-    from pvar.cli.units import in_units
-    from pvar.posterior.sample import history
     from pvar.readers.spreadsheet import write_table
 
-    posterior.save(idata, out / _POSTERIOR)  # first, so that no later failure loses the fit
-    # A factor model forecasts only its observed series.
-    given = given.loc[:, given.columns.isin(history(idata).columns)]
-    result = posterior.forecast(idata, horizon, conditions=given, random_seed=seed)
-    result = in_units(result, units, chosen)
+    result = request.forecast(idata, seed)
     summary = summarize(result)
-    write_table(summary, out / _TABLE)
+    write_table(with_units(summary, {x.name: x.unit for x in request.measures}), out / _TABLE)
     save_fan_chart(result, out / _CHART)
 
+    request.describe()
     print_summary(summary, whole_table=out / _TABLE)
-    print_growth(result.predictions.attrs, horizon)
+    print_growth(result.predictions.attrs, request.rows_ahead)
+    of_the_fit = [_POSTERIOR, *write_gaps_and_outliers(idata, out)] if is_new else []
     print_verdict(idata)
-    say(f"Wrote {_TABLE}, {_CHART} and {_POSTERIOR} to {out}")
+    say_written([_TABLE, _CHART, *of_the_fit], out)

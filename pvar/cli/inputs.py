@@ -1,5 +1,6 @@
 """From command-line options to a model, the length of its chains and an output folder."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -26,9 +27,15 @@ def find_model(name: str) -> "Model":
     return preset()
 
 
-def choose_model(name: str, lags: int | None, factors: int | None, n_series: int) -> Any:
+def choose_model(
+    name: str,
+    lags: int | None,
+    factors: int | None,
+    n_series: int,
+    aggregates: Mapping[str, str] | None = None,
+) -> Any:
     """Find a model, giving a preset no more factors than the series identify unless told to."""
-    model: Any = find_model(name)
+    model: Any = _imputing(find_model(name), name, aggregates)
     if lags is not None:
         model = replace(model, lags=lags)
     error_factors = getattr(getattr(model, "errors", None), "factors", None)
@@ -48,6 +55,20 @@ def choose_model(name: str, lags: int | None, factors: int | None, n_series: int
         raise ValueError(f"The model {name} has no factors. Leave out --factors.")
     say(f"Model: {model!r}")
     return model
+
+
+def _imputing(model: "Model", name: str, aggregates: Mapping[str, str] | None) -> "Model":
+    """Return a model that draws the gaps, unless `aggregates` is None."""
+    from pvar.models import VAR, Imputed
+
+    if aggregates is None:
+        return model
+    if not isinstance(model, VAR):
+        raise ValueError(
+            f"The model {name} needs complete data of one frequency for its principal components, "
+            "and cannot impute. Set --model to another."
+        )
+    return replace(model, missing=Imputed(aggregates or None))
 
 
 def choose_effort(

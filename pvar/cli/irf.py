@@ -8,10 +8,9 @@ import typer
 
 from pvar.cli import options
 from pvar.cli.messages import plain_messages
-from pvar.cli.printing import say
+from pvar.cli.printing import say, say_written
 
 _RESPONSES, _SHARES, _CHART, _POSTERIOR = "irf.csv", "fevd.csv", "irf.png", "posterior.nc"
-_HDF5_SIGNATURE = b"\x89HDF"
 
 
 class Method(StrEnum):
@@ -27,12 +26,7 @@ def _names(text: str, metavar: str = "NAMES") -> Any:
 
 
 def irf(
-    file: Annotated[
-        Path | None,
-        typer.Argument(
-            metavar="FILE_OR_FIT", help="A saved fit, or data to fit as `forecast` does."
-        ),
-    ] = None,
+    files: options.FilesOrFit = None,
     *,
     horizon: Annotated[int, typer.Option(help="Last period to follow.", metavar="N", min=1)] = 20,
     out: options.Out = Path("pvar-output"),
@@ -47,6 +41,9 @@ def irf(
         _names("A sign on impact, such as policy:rate=+. Repeat it.", "SHOCK:SERIES=SIGN"),
     ] = None,
     cumulative: Annotated[bool, typer.Option("--cumulative", help="Sum over horizons.")] = False,
+    units: Annotated[
+        options.Units, options.units_option(f"The responses' units: {options.UNIT_KINDS}")
+    ] = options.AS_FITTED,
     date: Annotated[
         str | None, _names("Date of the parameters. By default, the last.", "DATE")
     ] = None,
@@ -54,38 +51,30 @@ def irf(
 ) -> None:
     """Compute impulse responses and variance shares, and write irf.csv, fevd.csv and irf.png."""
     from pvar import posterior
-    from pvar.cli.fitting import Job
+    from pvar.cli.fitting import Job, saved_fit
+    from pvar.cli.gaps import IMPUTED, OUTLIERS, write_gaps_and_outliers
     from pvar.cli.inputs import prepare_folder
     from pvar.cli.outputs import print_verdict
     from pvar.core import checks
     from pvar.data import calendar
-    from pvar.posterior.pathologies import warn_of_pathologies
-    from pvar.posterior.sample import history
+    from pvar.posterior.sample import design_of
 
     with plain_messages():
         checks.horizon(horizon)
         typed = fitting.selection.typed
         if sign and "identification" in typed:
             raise ValueError("--sign and --identification exclude each other. Give one.")
-        prepare_folder(out, [_RESPONSES, _SHARES, _CHART, _POSTERIOR])
-        if file is not None and _is_fit(file):
-            if flags := typed.among(
-                name for name in options.names_in(options.Fitting) if name != "seed"
-            ):
-                raise ValueError(
-                    f"{file} is fitted already. Leave out {flags}, or give the data to fit anew."
-                )
-            if not sign:
-                typed.note_unused(["seed"], "nothing is drawn without --sign")
-            idata = posterior.load(file)
-            warn_of_pathologies(idata)
-            request = _request(
-                list(history(idata).columns), identification, order, sign, shocks, responses
-            )
-        else:
-            job = Job.prepare(file, fitting)
-            design = job.design
-            request = _request(design.variables, identification, order, sign, shocks, responses)
+        if cumulative and units != options.AS_FITTED:
+            raise ValueError("--cumulative and --units exclude each other. Give one.")
+        prepare_folder(out, [_RESPONSES, _SHARES, _CHART, _POSTERIOR, *IMPUTED, *OUTLIERS])
+        idata = saved_fit(files, typed, ["seed"])
+        job = Job.prepare(files, fitting) if idata is None else None
+        design = job.design if job else design_of(idata)
+        request = _request(design.variables, identification, order, sign, shocks, responses)
+        request["units"] = _units(units, design, request["variables"])
+        if job is None and not sign:
+            typed.note_unused(["seed"], "nothing is drawn without --sign")
+        if job:
             if (
                 date is not None
                 and calendar.as_label(date, design.dates, "--date") not in design.dates
@@ -94,6 +83,8 @@ def irf(
             idata = job.fit(store_paths=date is not None)
             posterior.save(idata, out / _POSTERIOR)
             say(f"Wrote {out / _POSTERIOR}. Pass it in place of the data to try other shocks.")
+            if written := write_gaps_and_outliers(idata, out):
+                say_written(written, out)
         if "covariance" in idata.posterior and "drift_sd" not in idata.posterior:
             typed.note_unused(["date"], "this model's parameters are the same at every date")
         _report(
@@ -109,9 +100,17 @@ def irf(
         say(f"Wrote {_RESPONSES}, {_SHARES} and {_CHART} to {out}")
 
 
-def _is_fit(file: Path) -> bool:
-    with file.open("rb") as content:
-        return file.suffix == ".nc" or content.read(len(_HDF5_SIGNATURE)) == _HDF5_SIGNATURE
+def _units(text: options.Units, design: Any, responses: list[str]) -> dict[str, str]:
+    """Return the responses' units, if the data have them."""
+    from pvar.cli.units import answer_units
+    from pvar.posterior.forecasts.periods import Periods, coding_of
+    from pvar.posterior.forecasts.units import answer_measures
+
+    coding, names = coding_of(design), design.variables
+    codes = dict(zip(names, coding.codes, strict=True)) if coding.has_codes else None
+    units = answer_units(text, names, codes, responses)
+    answer_measures(coding, units, Periods.of(coding.levels.index))
+    return units
 
 
 def _request(
@@ -152,15 +151,16 @@ def _request(
     return {"identification": identification, "shocks": chosen, "variables": variables}
 
 
-def _report(idata: Any, out: Path, **arguments: Any) -> None:
+def _report(idata: Any, out: Path, units: dict[str, str], **arguments: Any) -> None:
     from pvar import plots, posterior
-    from pvar.cli.outputs import print_responses, save_figure, summarize_draws
+    from pvar.cli.outputs import print_responses, save_figure, summarize_draws, with_units
+    from pvar.cli.units import say_units
     from pvar.plots.structural import MOST_IN_GRID
     from pvar.readers.spreadsheet import write_table
 
-    result = posterior.impulse_responses(idata, **arguments)
+    result = posterior.impulse_responses(idata, units=units, **arguments)
     table = summarize_draws(result)
-    write_table(table, out / _RESPONSES)
+    write_table(with_units(table, units), out / _RESPONSES)
     write_table(
         summarize_draws(posterior.variance_decomposition(idata, **arguments)), out / _SHARES
     )
@@ -174,4 +174,7 @@ def _report(idata: Any, out: Path, **arguments: Any) -> None:
     say(f"Identification: {arguments['identification']!r}")
     if "acceptance_rate" in result.attrs:
         say(f"{100 * result.attrs['acceptance_rate']:.3g}% of the rotations met the signs.")
+    if "unit_label" in result.coords:
+        say_units(result["unit_label"].to_series().to_dict())
+        say(f"The shares in {_SHARES} are those of the transformed series.")
     print_responses(table)

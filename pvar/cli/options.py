@@ -9,7 +9,7 @@ from dataclasses import dataclass, is_dataclass
 from enum import StrEnum
 from functools import wraps
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
 import typer
 
@@ -20,20 +20,61 @@ def _option(group: str, text: str, metavar: str = "N", **settings: Any) -> Any:
     return typer.Option(help=text, rich_help_panel=group, metavar=metavar, **settings)
 
 
-class Units(StrEnum):
-    """What a forecast is of."""
+class Units(str):
+    """Units for all series, for named ones, or both: ``growth,UNRATE=levels``."""
 
-    TRANSFORMED = "transformed"
-    LEVELS = "levels"
-    ANNUAL_GROWTH = "annual-growth"
+    choices = ("transformed", "levels", "change", "growth", "annual-growth")
+
+    @classmethod
+    def parse(cls, text: str) -> Self:
+        """Refuse unknown units at once. The names wait for the data, as one may hold a comma."""
+        last = text.rpartition(",")[2].rpartition("=")[2].strip()
+        if last not in cls.choices:
+            raise typer.BadParameter(f"{last!r} is not one of {', '.join(cls.choices)}.")
+        return cls(text)
+
+
+def units_option(text: str) -> Any:
+    """Return an option that takes `Units`."""
+    return typer.Option(help=text, metavar="UNITS", parser=Units.parse)
+
+
+AS_FITTED = Units("transformed")
+UNIT_KINDS = (
+    "transformed, levels, change, growth (annualised percent) or annual-growth. By series: "
+    "growth,UNRATE=levels."
+)
+
+
+class Period(StrEnum):
+    """The periods that answers can be given for."""
+
+    MONTH = "month"
+    QUARTER = "quarter"
+    YEAR = "year"
+
+    @property
+    def frequency(self) -> str:
+        """Its name in pandas."""
+        return self.value[0].upper()
 
 
 FILE_KINDS = (
     "A CSV, TSV, Excel, Stata or Parquet file with one row per date, or FRED-QD or FRED-MD."
 )
-File = Annotated[
-    Path | None,
-    typer.Argument(metavar="FILE", help=f"{FILE_KINDS} Without it, six embedded US series."),
+Files = Annotated[
+    list[Path] | None,
+    typer.Argument(
+        metavar="[FILE]...",
+        help=f"{FILE_KINDS} Several are joined. Without any, six embedded US series.",
+    ),
+]
+FilesOrFit = Annotated[
+    list[Path] | None,
+    typer.Argument(
+        metavar="[FILE]...",
+        help=f"{FILE_KINDS} Several are joined. Or a saved fit. Without any, six embedded series.",
+    ),
 ]
 Series = Annotated[
     list[str] | None,
@@ -102,6 +143,27 @@ class Span:
 
 
 @dataclass(frozen=True)
+class Gaps:
+    """What to do about values that the data lack."""
+
+    impute: Annotated[
+        bool,
+        typer.Option(
+            "--impute", help="Draw missing values within the fit.", rich_help_panel="Data"
+        ),
+    ] = False
+    stands_for: Annotated[
+        list[str] | None,
+        _option(
+            "Data",
+            "What a slower series' value is of its period: mean (the default), sum or last. By "
+            "series: mean,DEBT=last.",
+            metavar="KINDS",
+        ),
+    ] = None
+
+
+@dataclass(frozen=True)
 class Running:
     """The options of sampling that backtests have too."""
 
@@ -117,6 +179,7 @@ class Fitting:
     selection: Selection
     span: Span
     running: Running
+    gaps: Gaps
     exclude: Exclude = None
     model: Annotated[
         str, _option("Model", "A name from `pvar models`, or a .toml file.", "NAME")
@@ -133,6 +196,54 @@ class Fitting:
     ] = None
     thin: Annotated[
         int | None, _option("Sampling", "Sweeps per kept draw: as the warm-up calls for.", min=1)
+    ] = None
+
+
+@dataclass(frozen=True)
+class Asking:
+    """What a forecast is of, and what it is given."""
+
+    horizon: Annotated[int, typer.Option(help="Periods to forecast.", metavar="N", min=1)] = 8
+    units: Annotated[Units, units_option(f"The forecast's units: {UNIT_KINDS}")] = AS_FITTED
+    by: Annotated[
+        Period | None, typer.Option(help="Answer for longer periods than the data's.")
+    ] = None
+    conditions: Annotated[
+        Path | None,
+        typer.Option(
+            help="A table of future values to pass through. Columns NAME.lower, NAME.upper and "
+            "NAME.sd soften them, and a row for a year is its average.",
+            metavar="FILE",
+        ),
+    ] = None
+    condition_units: Annotated[
+        Units, units_option("The units of the conditions, given like --units.")
+    ] = AS_FITTED
+    nowcast: Annotated[
+        bool, typer.Option(help="Use the partly published rows after the complete ones.")
+    ] = True
+
+
+@dataclass(frozen=True)
+class Scoring:
+    """What a backtest scores, and what each origin has seen."""
+
+    units: Annotated[Units, units_option(f"The units to score in: {UNIT_KINDS}")] = AS_FITTED
+    by: Annotated[
+        Period | None, typer.Option(help="Score such periods. By default, the slowest target's.")
+    ] = None
+    delay: Annotated[
+        list[str] | None,
+        typer.Option(
+            help="Rows until a value is published: 1 for all series, or GDPC1=1 by name.",
+            metavar="ROWS",
+        ),
+    ] = None
+    month: Annotated[
+        list[int] | None,
+        typer.Option(
+            help="Use origins in this month of the quarter. May be repeated.", metavar="N", min=1
+        ),
     ] = None
 
 

@@ -55,6 +55,12 @@ def summarize(forecast: Any) -> pd.DataFrame:
     return table.assign(date=dates.repeat(paths.sizes["variable"]))
 
 
+def with_units(summary: pd.DataFrame, units: Mapping[str, str]) -> pd.DataFrame:
+    """Add a column of units to a table whose series differ in them."""
+    differ = len(set(units.values())) > 1
+    return summary.assign(units=summary["variable"].map(units)) if differ else summary
+
+
 def print_responses(summary: pd.DataFrame) -> None:
     """Print the median responses at a few horizons."""
     medians = summary.pivot_table("q50", ["shock", "variable"], "horizon", sort=False)
@@ -163,7 +169,8 @@ def save_fan_chart(forecast: Any, path: Path) -> None:
 def _number_format(quantiles: np.ndarray) -> str:
     """Choose decimals that give the narrowest outer band three significant digits."""
     widths = np.ptp(quantiles, axis=1)
-    width = min(widths[widths > 0], default=0.0)  # a value that is given has no band
+    rounding = 1e-10 * np.abs(quantiles).max()
+    width = min(widths[widths > rounding], default=0.0)  # a value that is given has no band
     if not (width > 1e-5 and np.abs(quantiles).max() < 1e8):
         hidden = np.log10(np.abs(quantiles).max() / width) if 0 < width < np.inf else 0.0
         return f".{int(np.clip(3 + np.nan_to_num(hidden), 3, 15))}g"

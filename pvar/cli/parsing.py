@@ -58,6 +58,32 @@ def parse_codes(
     return {**own, **dict(zip(names, in_order, strict=False)), **named}
 
 
+def parse_by_series(
+    flag: str, options: Sequence[str], names: Sequence[str]
+) -> tuple[str | None, dict[str, str]]:
+    """Read ``growth,rate=levels`` as a value for all series, if any, and values for named ones."""
+    for_all: set[str] = set()
+    named: dict[str, str] = {}
+    starts = [f"{name}=" for name in sorted(names, key=len, reverse=True)]
+    text = ",".join(options)
+    while text := text.strip():
+        known = next(filter(text.startswith, starts), "")  # a name may hold , or =
+        piece, _, text = text.removeprefix(known).partition(",")
+        name, _, value = (each.strip() for each in (known + piece).rpartition("="))
+        if not name:
+            for_all.add(value)
+            continue
+        checks.positions(flag, name, names)
+        if named.setdefault(name, value) != value:
+            raise ValueError(f"{flag} gives {name!r} two values. Keep one.")
+    if len(for_all) > 1 or "" in for_all:
+        raise ValueError(
+            f"{flag} has {','.join(options)!r}. Give one value for all series, and NAME=VALUE for "
+            "those that differ."
+        )
+    return next(iter(for_all), None), named
+
+
 def parse_span(option: str, index: pd.PeriodIndex) -> tuple[str, str]:
     """Read ``FIRST:LAST``, or one date, as two periods like those of `index`."""
     splits = [

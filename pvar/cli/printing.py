@@ -3,6 +3,7 @@
 import sys
 import unicodedata
 from collections.abc import Sequence
+from pathlib import Path
 from typing import TextIO
 
 import typer
@@ -13,6 +14,11 @@ _GAP = "  "
 def say(text: str, *, err: bool = False) -> None:
     """Print a line, in characters that the stream can encode."""
     typer.echo(printable(text, sys.stderr if err else sys.stdout), err=err)
+
+
+def say_written(names: Sequence[str], folder: Path) -> None:
+    """Say which files a command has written."""
+    say(f"Wrote {', '.join(names[:-1])} and {names[-1]} to {folder}")
 
 
 def printable(text: str, stream: TextIO) -> str:

@@ -11,28 +11,38 @@ from pvar.cli.printing import say
 
 
 def transform(
-    file: Annotated[Path, typer.Argument(metavar="FILE", help=options.FILE_KINDS)],
+    files: Annotated[
+        list[Path],
+        typer.Argument(metavar="FILE...", help=f"{options.FILE_KINDS} Several are joined."),
+    ],
     out: Annotated[Path, typer.Option(help="The CSV file to write.", metavar="FILE")],
     selection: options.Selection,
     span: options.Span,
 ) -> None:
     """Transform series by codes 1 to 7, and write them as CSV."""
-    from pvar.cli.data import read_series
-    from pvar.data.selection import select_dates
+    from pvar.cli.files import read_series
+    from pvar.data.selection import list_names, select_dates
     from pvar.readers.spreadsheet import write_table
 
     with plain_messages():
         if out.suffix.lower() != ".csv" or out.is_dir():
             raise ValueError(f"--out is {out}. Set it to a file whose name ends in .csv.")
-        if out.exists() and out.samefile(file):
-            raise ValueError(f"--out would replace the data in {file}. Set it to another file.")
-        chosen = read_series(file, selection)
+        for file in files:
+            if out.exists() and out.samefile(file):
+                raise ValueError(f"--out would replace the data in {file}. Set it to another file.")
+        chosen = read_series(files, selection)
         if chosen.codes is None:
             raise ValueError(
-                f"{file} has no codes of its own. Set --codes, as in --codes 5,rate=2."
+                f"There are no codes in {', '.join(map(str, files))}. "
+                "Set --codes, as in --codes 5,rate=2."
             )
         table = select_dates(chosen.transformed, span.start, span.end)
         write_table(table.reset_index(allow_duplicates=True), out)
+        if chosen.slower:
+            say(
+                "Transformed at their own frequency, and written in each period's last row: "
+                f"{list_names(list(chosen.slower))}."
+            )
         say(
             f"Wrote {table.shape[1]} series, {len(table)} rows, "
             f"{table.index[0]} to {table.index[-1]}, to {out}"

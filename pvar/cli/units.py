@@ -1,43 +1,47 @@
-"""Giving a forecast in the units that ``--units`` asks for."""
+"""From ``--units`` and ``--condition-units`` to each series' units."""
 
-from typing import Any
+from collections.abc import Mapping, Sequence
 
-import pandas as pd
-import typer
-
-from pvar.cli.data import Chosen
-from pvar.cli.options import Units
-from pvar.data.calendar import periods_per_year
-from pvar.posterior.forecasts.levels import annual_growth, to_levels
-from pvar.posterior.sample import history
+from pvar.cli.options import AS_FITTED, Units
+from pvar.cli.parsing import parse_by_series
+from pvar.cli.printing import say
+from pvar.data.selection import list_names
+from pvar.data.transforms import PROPORTIONAL_CODES
 
 
-def check_units(units: Units, chosen: Chosen, data: pd.DataFrame) -> None:
-    """Refuse, before sampling, units that the forecast could not be given in."""
-    if units is not Units.TRANSFORMED and chosen.codes is None:
+def parse_units(flag: str, text: Units, names: Sequence[str], has_codes: bool) -> dict[str, str]:
+    """Return the units of every series."""
+    for_all, named = parse_by_series(flag, [text], names)
+    for unit in {for_all or AS_FITTED, *named.values()} - set(Units.choices):
+        raise ValueError(f"{flag} has {unit!r}. Choose from {', '.join(Units.choices)}.")
+    units = dict.fromkeys(names, for_all or str(AS_FITTED)) | named
+    if not has_codes and set(units.values()) != {AS_FITTED}:
         raise ValueError(
-            f"--units {units} undoes transformation codes, and these data have none. Give a file "
-            "of levels and set --codes, or leave out --units."
+            f"{flag} {text} undoes transformation codes, and these data have none. Give a file "
+            f"of levels and set --codes, or leave out {flag}."
         )
-    if units is Units.ANNUAL_GROWTH:
-        year = int(periods_per_year(data.index))
-        last_year = chosen.levels.loc[: data.index[-1], data.columns].tail(year)
-        if len(last_year) < year or last_year.isna().any(axis=None):
-            raise ValueError("--units annual-growth needs a whole year of data. Use levels.")
+    return units
 
 
-def in_units(forecast: Any, units: Units, chosen: Chosen) -> Any:
-    """Convert a forecast, and say what its units are."""
-    if chosen.codes is None:
-        return forecast
-    if units is Units.TRANSFORMED:
-        typer.echo("Units: as transformed. For others, set --units levels or annual-growth.")
-        return forecast
-    # Series that a model adds, such as principal components, have no codes to undo.
-    added = history(forecast).drop(columns=chosen.levels.columns, errors="ignore")
-    levels, codes = chosen.levels.join(added), {**chosen.codes, **dict.fromkeys(added, 1)}
-    if units is Units.LEVELS:
-        typer.echo("Units: levels, as in the file.")
-        return to_levels(forecast, levels, codes)
-    typer.echo("Units: percent on a year earlier; for series with codes 1 to 3, the change.")
-    return annual_growth(forecast, levels, codes)
+def answer_units(
+    text: Units, names: Sequence[str], codes: Mapping[str, int] | None, shown: Sequence[str]
+) -> dict[str, str]:
+    """Return the units of the `shown` series. Where growth has no meaning, it is the level."""
+    units = parse_units("--units", text, names, codes is not None)
+    named = parse_by_series("--units", [text], names)[1]
+    for name in (name for name in named if name not in shown):
+        say(f"Not used: --units for {name!r}, as it is not among the results.")
+    unnamed = [name for name in shown if units[name] == "growth" and name not in named]
+    if codes and (rates := [name for name in unnamed if codes[name] not in PROPORTIONAL_CODES]):
+        say(f"In levels, as codes 1 to 3 have no percent growth: {list_names(rates)}.")
+        units |= dict.fromkeys(rates, "levels")
+    return {name: units[name] for name in shown}
+
+
+def say_units(labels: Mapping[str, str]) -> None:
+    """Say in words which series are in which units."""
+    groups: dict[str, list[str]] = {}
+    for name, label in labels.items():
+        groups.setdefault(label, []).append(name)
+    parts = [f"{label} ({list_names(names, most=4)})" for label, names in groups.items()]
+    say(f"Units: {'; '.join(parts if len(parts) > 1 else groups)}.")

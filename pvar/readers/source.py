@@ -2,10 +2,10 @@
 
 import logging
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from itertools import chain
+from itertools import chain, compress
 from os import PathLike
 from pathlib import Path
 from typing import Any, Self, TypeAlias
@@ -28,6 +28,10 @@ _log = logging.getLogger("pvar.data")
 
 _CODE = re.compile(r"(\d+)([.,]0*)?([eE]\+?0+)?")
 _SHEET = "Set sheet= (--sheet on the command line)"
+
+
+class NoSuchRows(LookupError):
+    """A file has none of the rows that were asked for."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,8 +69,12 @@ class Source:
         decimal: str | None = None,
         dayfirst: bool | None = None,
         like: pd.Index | None = None,
+        only: Callable[[str], bool] | None = None,
     ) -> Self:
-        """Find the table in a file. The options are those of `pvar.read_data` and `to_periods`."""
+        """Find the table in a file. The options are those of `pvar.read_data` and `to_periods`.
+
+        `only` chooses rows by their dates as written.
+        """
         if decimal not in (None, ".", ","):
             raise ValueError(f"decimal must be '.' or ',', not {decimal!r}.")
         if dayfirst is not None:
@@ -79,6 +87,12 @@ class Source:
             check_shape(len(layout.body), 0)
             columns = layout.columns(header)
             labels = [layout.dates.labels[number] for number in layout.body]
+            if only is not None:
+                kept = list(map(only, labels))
+                labels = list(compress(labels, kept))
+                columns = {i: (name, list(compress(x, kept))) for i, (name, x) in columns.items()}
+                if not labels:
+                    raise NoSuchRows
             dates = to_periods(labels, dayfirst, like)
             columns = {i: each for i, each in columns.items() if _is_series(i, *each, dates)}
             if not columns:

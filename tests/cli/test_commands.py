@@ -7,8 +7,9 @@ from typer.testing import CliRunner
 
 import pvar
 from pvar.cli import app
-from pvar.cli.conditions import ragged_edge
-from pvar.cli.data import complete_sample, read_series
+from pvar.cli.data import complete_sample
+from pvar.cli.edge import ragged_edge
+from pvar.cli.files import read_series
 from pvar.cli.inputs import choose_model
 from pvar.cli.options import Reading, Selection
 from pvar.cli.outputs import print_summary
@@ -378,7 +379,7 @@ def test_a_series_without_values_is_dropped_aloud(asked):
 
 
 def test_the_newest_fred_file_is_used_to_its_last_quarter():
-    chosen = read_series(published("fred-qd-2026-02.csv"), Selection(Reading(), Typed()))
+    chosen = read_series([published("fred-qd-2026-02.csv")], Selection(Reading(), Typed()))
     data = complete_sample(chosen, None, None)
     edge = ragged_edge(chosen, data, None)
     assert (data.shape, [str(date) for date in edge.index]) == ((262, 214), ["2025Q4"])

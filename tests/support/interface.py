@@ -64,7 +64,8 @@ def describe(item):
 
 def choices(command, option):
     kind = get_type_hints(command.callback)[option.name]
-    return [str(each) for each in kind] if isinstance(kind, enum.EnumType) else []
+    listed = kind if isinstance(kind, enum.EnumType) else getattr(kind, "choices", [])
+    return [str(each) for each in listed]
 
 
 def commands():

@@ -1,0 +1,165 @@
+"""The series in a command's files, joined, with their codes."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+
+import pandas as pd
+
+from pvar.cli.options import Selection
+from pvar.cli.parsing import parse_codes, split_names
+from pvar.cli.printing import say
+from pvar.data import calendar
+from pvar.data.frequencies import mix_frequencies
+from pvar.data.selection import list_names, select_series
+from pvar.data.transforms import LOG_CODES, transform
+from pvar.readers.datasets import us_macro
+from pvar.readers.source import Source
+
+
+@dataclass(frozen=True)
+class Chosen:
+    """The series that the user has chosen, before any transformation or cut.
+
+    Attributes
+    ----------
+    levels
+        The values as they are in the files. A longer period's value sits in its last row.
+    codes
+        Their transformation codes, if a file or the user gives any.
+    origin
+        Where they come from, in words.
+    from_fred
+        The series that come from FRED-QD or FRED-MD.
+    are_named
+        Whether the user named the series.
+    slower
+        The frequency of each series whose file has a lower one than `levels`.
+    """
+
+    levels: pd.DataFrame
+    codes: Mapping[str, int] | None
+    origin: str
+    from_fred: Sequence[str]
+    are_named: bool
+    slower: Mapping[str, str] = field(default_factory=dict)
+
+    @property
+    def is_fred(self) -> bool:
+        """Whether any series comes from FRED-QD or FRED-MD."""
+        return bool(self.from_fred)
+
+    @cached_property
+    def transformed(self) -> pd.DataFrame:
+        """The series under their codes, each at its own frequency.
+
+        Only in a FRED file is an undefined value just missing.
+        """
+        if self.codes is None:
+            return self.levels
+        index, columns = self.levels.index, []
+        for name in self.levels:
+            series = self.levels[[name]]
+            if name in self.slower:
+                periods = index.asfreq(self.slower[name])
+                ends = periods.asfreq(index.freq, "end") == index
+                series = series[ends].set_axis(periods[ends])
+            series = transform(series, self.codes, "missing" if name in self.from_fred else "raise")
+            columns.append(series.set_axis(series.index.asfreq(index.freq, "end")).reindex(index))
+        return pd.concat(columns, axis=1)
+
+    @cached_property
+    def usable(self) -> pd.DataFrame:
+        """The levels, without those that `transformed` passes over for want of a logarithm."""
+        names = self.transformed.columns
+        logged = [(self.codes or {}).get(name) in LOG_CODES for name in names]
+        return self.levels.mask((self.levels <= 0) & logged)
+
+
+def read_series(files: Sequence[Path] | None, selection: Selection) -> Chosen:
+    """Read files as `pvar.read_data` does with these options, or take the embedded data."""
+    sources = _open(files or [], selection)
+    whole = [source.cells for source in sources] or [us_macro()]
+    known = list(dict.fromkeys(name for table in whole for name in table))
+    names = None if selection.series is None else split_names(selection.series, known)
+    own: dict[str, int] = {}
+    if len(sources) > 1:
+        levels, own, slower = _join(sources, known, names)
+    elif sources:
+        levels, own, slower = sources[0].levels(names), sources[0].codes or {}, {}
+    else:
+        levels, slower = select_series(whole[0], names), {}
+    origin = ", ".join(source.path.name for source in sources) or "embedded US data"
+    codes = own or None
+    if selection.codes:
+        codes = parse_codes(selection.codes, list(levels), known, own)
+        origin += ", transformed by --codes"
+    elif own:
+        origin += f", transformed by {'their' if len(sources) > 1 else 'its'} codes"
+    if own and codes and (plain := [name for name in levels if name not in codes]):
+        say(f"Taken as they are, as their file has no codes: {list_names(plain)}. Set --codes.")
+        codes = codes | dict.fromkeys(plain, 1)
+    from_fred = [name for name in levels if name in own]
+    return Chosen(levels, codes, origin, from_fred, names is not None, slower)
+
+
+def note_unused_reading(sources: Sequence[Source], selection: Selection) -> None:
+    """Say which options for unclear files have nothing to settle in any of these."""
+    settled = [name for name in sources[0].settled if all(name in x.settled for x in sources)]
+    subject = f"{sources[0].path.name} leaves" if len(sources) == 1 else "the files leave"
+    selection.typed.note_unused(settled, f"{subject} no such choice")
+
+
+def _open(files: Sequence[Path], selection: Selection) -> list[Source]:
+    """Open each file. Among several, `--sheet` is meant for the workbooks."""
+    books = [file for file in files if file.suffix.lower().startswith(".xls")] or files
+    reading = vars(selection.reading)
+    sources = [
+        Source.open(file, **reading | ({} if file in books else {"sheet": None})) for file in files
+    ]
+    if sources:
+        note_unused_reading(sources, selection)
+    return sources
+
+
+def _join(
+    sources: list[Source], known: list[str], names: list[str] | None
+) -> tuple[pd.DataFrame, dict[str, int], dict[str, str]]:
+    """Return the levels of several files, the files' codes, and the slower series' frequencies."""
+    wanted = list(select_series(pd.DataFrame(columns=known), names))
+    tables = {}
+    codes: dict[str, int] = {}
+    for source, own in _shares(sources, wanted).items():
+        if not own:
+            say(f"Not used: {source.path}, as no series is taken from it.")
+            continue
+        every = source.levels() if names is None else source.levels(own)
+        tables[source] = every.loc[:, every.columns.isin(own)]
+        codes |= {name: code for name, code in (source.codes or {}).items() if name in own}
+    try:
+        levels = mix_frequencies(*tables.values())
+    except ValueError as error:
+        paths = ", ".join(f"{i} is {source.path}" for i, source in enumerate(tables, 1))
+        raise ValueError(f"{error} Table {paths}.") from None
+    frequencies = {name: table.index.freqstr for table in tables.values() for name in table}
+    slower = {name: own for name, own in frequencies.items() if own != levels.index.freqstr}
+    return levels[[name for name in wanted if name in levels]].rename_axis("date"), codes, slower
+
+
+def _shares(sources: list[Source], wanted: list[str]) -> dict[Source, list[str]]:
+    """Give each name to the file of the highest frequency that has it, and of those the first."""
+    shares: dict[Source, list[str]] = {source: [] for source in sources}
+    repeated: dict[Source, list[str]] = {}
+    for name in wanted:
+        holders = [source for source in sources if name in source.cells]
+        owner = max(holders, key=lambda source: calendar.periods_per_year(source.cells.index))
+        shares[owner].append(name)
+        if len(holders) > 1:
+            repeated.setdefault(owner, []).append(name)
+    for source, names in repeated.items():
+        say(
+            f"In several files, and taken from {source.path.name}, the first of the highest "
+            f"frequency: {list_names(names)}."
+        )
+    return shares

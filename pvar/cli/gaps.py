@@ -1,0 +1,63 @@
+"""The files that say what a fit has made of gaps and outliers."""
+
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from pvar import plots, posterior
+from pvar.cli.outputs import save_figure, summarize_draws
+from pvar.cli.printing import say
+from pvar.data.headline import headline_series
+from pvar.data.selection import list_names
+from pvar.posterior.sample import Sample
+from pvar.posterior.scaling import is_scaled
+from pvar.posterior.tails import has_tails
+from pvar.readers.spreadsheet import write_table
+
+IMPUTED, OUTLIERS = ["imputed.csv", "imputed.png"], ["outliers.csv", "outliers.png"]
+_LIKELY = 0.5
+
+
+def write_gaps_and_outliers(idata: Any, out: Path) -> list[str]:
+    """Write the imputed values and the chances of outliers, if any, and return the files' names."""
+    sample, written = Sample(idata), []
+    if sample.design.gaps:
+        written += _write_imputed(idata, sample, out)
+    if has_tails(sample) or is_scaled(sample):
+        written += _write_outliers(idata, sample, out)
+    return written
+
+
+def _write_imputed(idata: Any, sample: Sample, out: Path) -> list[str]:
+    assert sample.design.gaps is not None
+    coding, tables = sample.design.gaps.coding, {}
+    for series in sample.design.gaps.known:  # one at a time, as all would take much memory
+        given = coding.levels.iloc[:, series]
+        unknown = given.isna().to_numpy() | (coding.aggregates[series].kind != "last")
+        draws = posterior.imputed(idata, given.name).isel(date=unknown)
+        tables[given.name] = summarize_draws(draws).assign(date=given.index[unknown])
+    write_table(pd.concat(tables.values()), out / IMPUTED[0])
+    shown = headline_series(list(tables))
+    save_figure(out / IMPUTED[1], len(shown), lambda axes: plots.imputed(idata, shown, axes=axes))
+    return IMPUTED
+
+
+def _write_outliers(idata: Any, sample: Sample, out: Path) -> list[str]:
+    chances = posterior.outlier_probability(idata).to_pandas()
+    chances = chances.set_axis(sample.design.dates[sample.held_dates]).dropna()
+    table = chances.rename_axis(index="date").stack().rename("probability").reset_index()
+    write_table(table, out / OUTLIERS[0])
+    *own, some = chances.columns
+    shown = [some] if is_scaled(sample) else [some, *headline_series(own, 11)]
+    save_figure(
+        out / OUTLIERS[1],
+        len(shown),
+        lambda axes: plots.outlier_probability(idata, shown, axes=axes),
+    )
+    likely = chances[some][chances[some] > _LIKELY]
+    largest = (
+        chances.loc[likely.index].sum(axis=1).sort_values(ascending=False, kind="stable").index
+    )
+    say(f"Dates with a likely outlier, the clearest first: {list_names(largest) or 'none'}.")
+    return OUTLIERS

@@ -1,0 +1,117 @@
+"""What ``--impute`` and ``--stands-for`` do to a command's sample and models."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import pandas as pd
+
+from pvar.cli import options
+from pvar.cli.data import LONGEST_EDGE
+from pvar.cli.files import Chosen
+from pvar.cli.parsing import parse_by_series
+from pvar.cli.printing import say
+from pvar.data import scales, transforms
+from pvar.data.constraints import AGGREGATES
+from pvar.data.selection import list_names, select_dates
+
+
+def choose_aggregates(
+    chosen: Chosen, gaps: options.Gaps, models: Sequence[Any], reason: str | None = None
+) -> dict[str, str] | None:
+    """Return what each slower series' values stand for, or None if nothing is to be imputed.
+
+    A command may have a `reason` of its own to impute.
+    """
+    in_files = [model.missing for model in models if getattr(model, "missing", None)]
+    kinds = {name: kind for each in in_files for name, kind in each.kinds_by_series().items()}
+    if any(kinds[name] != kind for x in in_files for name, kind in x.kinds_by_series().items()):
+        raise ValueError("The model files give a series different aggregates. Make them agree.")
+    for name in kinds.keys() - set(chosen.levels):
+        raise ValueError(f"The model's aggregates name {name!r}, which is not among the series.")
+    if gaps.stands_for:
+        for_all, named = parse_by_series("--stands-for", gaps.stands_for, list(chosen.levels))
+        for kind in {for_all or "mean", *named.values()} - set(AGGREGATES):
+            raise ValueError(f"--stands-for has {kind!r}. Choose from {', '.join(AGGREGATES)}.")
+        if for_all and not (chosen.slower or kinds):
+            raise ValueError(
+                f"--stands-for {for_all} is for the series of a slower file, and there are none. "
+                f"Give that file too, or name the series, as in --stands-for GDP={for_all}."
+            )
+        kinds |= (dict.fromkeys([*chosen.slower, *kinds], for_all) if for_all else {}) | named
+    assumed = [name for name in chosen.slower if name not in kinds]
+    kinds |= dict.fromkeys(assumed, "mean")
+    if kinds:
+        reason = "the series have different frequencies"
+    elif in_files:
+        reason = "a model file asks for it"
+    if not (gaps.impute or reason):
+        return None
+    if not gaps.impute:
+        say(f"Gaps are imputed, as {reason}.")
+    for kind in AGGREGATES:
+        if names := [name for name in kinds if kinds[name] == kind]:
+            what = "last value" if kind == "last" else kind
+            hint = " Set --stands-for if not." if assumed and kind == "mean" else ""
+            say(f"Read as the {what} of each period: {list_names(names)}.{hint}")
+    return kinds
+
+
+def sample_with_gaps(
+    chosen: Chosen, span: options.Span, aggregates: Mapping[str, str], to_edge: bool
+) -> pd.DataFrame:
+    """Return the levels at the dates to fit, gaps and all, and say what is left out."""
+    table = select_dates(chosen.usable, span.start, span.end)
+    if not chosen.are_named:
+        table = table.drop(columns=_beyond_imputing(table, chosen.codes or {}))
+    fastest = table.drop(columns=list(aggregates), errors="ignore").dropna(how="all")
+    if fastest.empty:
+        raise ValueError(
+            f"No series has values for single periods from {table.index[0]} to {table.index[-1]}. "
+            "Add one with --series, or change the dates."
+        )
+    lead = rows_lost(chosen, table.columns)
+    first = max(table.index[0], chosen.usable[fastest.columns].first_valid_index() + lead)
+    table = table.loc[first : table.last_valid_index()]
+    if not to_edge:
+        table = table.iloc[: len(table) - edge_length(table, aggregates)]
+    say(
+        f"Data: {table.shape[1]} series, {len(table)} rows, {table.index[0]} to {table.index[-1]} "
+        f"({chosen.origin})"
+    )
+    missing = table[fastest.columns].isna().sum()
+    if missing.any():
+        say(f"Imputed: {missing.sum()} missing values of {list_names(missing.index[missing > 0])}.")
+    return table
+
+
+def rows_lost(chosen: Chosen, names: Sequence[str]) -> int:
+    """Return how many rows before a sample these series' differences need."""
+    codes = chosen.codes
+    return max(transforms.rows_lost(codes[name]) for name in names) if codes else 0
+
+
+def edge_length(table: pd.DataFrame, slower: Iterable[str]) -> int:
+    """Return how many last rows are only partly published."""
+    late = table.tail(min(LONGEST_EDGE, len(table) // 4))
+    slow = late.columns.isin(slower)
+    unknown = late.loc[:, ~slow].isna().cummax().join(late.loc[:, slow].bfill().isna())
+    return int(unknown.any(axis=1).sum())
+
+
+def _beyond_imputing(table: pd.DataFrame, codes: Mapping[str, int]) -> list[str]:
+    scarce = [
+        name
+        for name in table
+        if table[name].count() < scales.FEWEST_VALUES + transforms.rows_lost(codes.get(name, 1))
+    ]
+    holed = [
+        name
+        for name, series in table.drop(columns=scarce).items()
+        if codes.get(name) == transforms.GROWTH_CODE
+        and series.loc[series.first_valid_index() : series.last_valid_index()].isna().any()
+    ]
+    if scarce:
+        say(f"Dropped series with too few values: {list_names(scarce, most=100)}.")
+    if holed:
+        say(f"Dropped series whose gaps code 7 cannot bridge: {list_names(holed, most=100)}.")
+    return scarce + holed

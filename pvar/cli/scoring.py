@@ -1,0 +1,47 @@
+"""From the options of ``pvar backtest`` to the table, the targets and their units."""
+
+from typing import Any
+
+from pvar.cli import options
+from pvar.cli.answers import periods_for
+from pvar.cli.fitting import Dataset
+from pvar.cli.parsing import parse_by_series, split_names
+from pvar.cli.units import answer_units
+from pvar.core import checks
+from pvar.data.headline import headline_series
+from pvar.evaluation.measures import with_outcomes
+
+_MOST_TARGETS = 7
+
+
+def parse_delays(scoring: options.Scoring, names: list[str]) -> dict[str, int]:
+    """Return every series' delay."""
+    for_all, named = parse_by_series("--delay", scoring.delay or [], names)
+    delays = dict.fromkeys(names, for_all or "0") | named
+    for text in delays.values():
+        if not text.isdecimal():
+            raise ValueError(f"--delay has {text!r}. Give a number of rows, as in --delay GDPC1=1.")
+    return {name: int(text) for name, text in delays.items()}
+
+
+def what_to_score(
+    data: Dataset, targets: list[str] | None, scoring: options.Scoring, delays: dict[str, int]
+) -> dict[str, Any]:
+    """Return the arguments of `backtest` that concern the data."""
+    names, levels = list(data.table), data.levels
+    periods_for(levels.index, scoring.by)
+    frequency = scoring.by and scoring.by.frequency
+    if targets:
+        chosen = checks.select("--targets", split_names(targets, names), names)
+    else:
+        published = with_outcomes(levels, names, data.aggregates or {}, frequency)
+        chosen = headline_series(published, _MOST_TARGETS)
+    units = answer_units(scoring.units, names, data.codes, chosen)
+    arguments = {
+        "targets": chosen,
+        "delays": {name: delays[name] for name in names},
+        "month": scoring.month or None,
+    }
+    if data.aggregates is None and not frequency and set(units.values()) == {options.AS_FITTED}:
+        return arguments | {"data": data.table}  # as stores have always filed it
+    return arguments | {"data": levels, "codes": data.codes, "units": units, "frequency": frequency}
