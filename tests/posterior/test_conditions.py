@@ -1,6 +1,7 @@
 """Conditions in any unit, on averages, soft, and at an imputed edge."""
 
 import warnings
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -124,6 +125,19 @@ def test_a_condition_can_name_an_imputed_cell(fits):
     assert_normal_moments(evaluate(bases, watched(given)), *given.moments(watched(given)))
 
 
+def test_a_discontinued_series_holds_no_forecast_back_and_is_conditioned_whole():
+    levels = levels_until("2025-11", 53)
+    idata, law = known_fit(levels.assign(rate=levels["rate"][:-38]), 400, 2, aggregates={})
+    result = pvar.forecast(idata, 1, frequency="Q")
+    assert result.predictions["time"].values[0] == np.datetime64("2025-10-01")
+    weights = [law.at("rate", "2026-01")]
+    x = away(law, weights[0], 2)
+    given = law.given(weights, [x])
+    bases = forecast_bases(idata, pvar.Exactly(rate(x), "levels"), 2)
+    weights = [law.at("rate", date) for date in ("2024-12", "2025-11")]
+    assert_normal_moments(evaluate(bases, weights), *given.moments(weights))
+
+
 def test_a_nowcast_from_the_complete_block_meets_every_published_level():
     complete, edge = pvar.split_edge(RAGGED)
     idata, law = known_fit(complete, 3000, 4)
@@ -184,7 +198,7 @@ def test_a_mean_with_an_sd_is_the_law_of_the_paths(fits, kind):
     weights = law.at("rate", "2026-02")
     mean, sd = away(law, weights, 1.5), 0.2
     bases = forecast_bases(idata, pvar.Around(table_of("rate", mean, "2026-02"), sd, "levels"))
-    assert stats.kstest(evaluate(bases, weights), "norm", (mean, sd)).pvalue > 1e-4
+    assert stats.kstest(evaluate(bases, weights), stats.norm(mean, sd).cdf).pvalue > 1e-4
     center, spread = law.given([weights], [mean]).moments(watched(law))
     slope = law.given([weights], [mean + sd]).moments(watched(law))[0] - center
     assert_normal_moments(evaluate(bases, watched(law)), center, spread + np.outer(slope, slope))
@@ -238,6 +252,11 @@ def rate(values, first="2026-01"):
 def test_impossible_conditions_are_refused_by_series_and_date(small, conditions, message):
     with pytest.raises(ValueError, match=message):
         pvar.forecast(small, conditions=conditions, condition_units="levels")
+
+
+def test_rows_laid_out_like_quarters_get_a_warning(fits):
+    with pytest.warns(pvar.ModelWarning, match="'gdp' are read as values of single rows"):
+        pvar.forecast(fits["mixed"][0], 1, conditions=table_of("gdp", 0.01, "2025-12"))
 
 
 def test_levels_under_code_7_are_met_unless_one_is_skipped():
@@ -313,3 +332,25 @@ def test_every_error_model_conditions_each_draw_by_its_dense_law(kind, tmp_path)
     soft = [pvar.Between(rate([3.0] * 3), 3.5), pvar.Around(table_of("spread", 1.0, "2026"), 0.1)]
     result = pvar.forecast(idata, 4, units="levels", conditions=soft, condition_units="levels")
     assert (np.abs(paths_of(result)[:, 1:, 2] - 3.25) <= 0.25).all()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("model", "options"),
+    [
+        (pvar.VAR(2, pvar.Normal(0.1), *ERRORS["drift"]), {}),
+        (pvar.VAR(2, pvar.Normal(0.1), sparsify=pvar.SAVS()), {"exclude": ("2025-08", "2025-08")}),
+    ],
+    ids=["drift at the last date", "sparse, with an excluded edge"],
+)
+def test_a_quarter_meets_its_condition_and_every_published_value(model, options):
+    table, aggregates = TABLES["mixed"]
+    model = replace(model, missing=pvar.Imputed(aggregates))
+    idata = quick_fit(model, table, codes=CODES, draws=4, **options)
+    growth = table_of("gdp", 3.0, "2025Q4")
+    bases = forecast_bases(idata, pvar.Exactly(growth, "growth"), 1)
+    quarters = bases[:, 1:, 0].reshape(4, 4, 3).mean(axis=2)
+    published = np.log(table["gdp"].dropna()[-3:].to_numpy())
+    assert np.abs(quarters - [*published, published[-1] + np.log(1.03) / 4]).max() < 1e-8
+    assert np.nanmax(np.abs(bases[:, :12, 1:] - bases_of(RAGGED[-12:])[:, 1:])) < 1e-8
+    assert np.isfinite(pvar.log_score(idata, growth, units="growth", frequency="Q")).all()

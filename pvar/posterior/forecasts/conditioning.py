@@ -9,9 +9,11 @@ from typing import Any
 
 import numpy as np
 
+from pvar.data.coding import Coding
 from pvar.posterior.errors import covariance_root, times
 from pvar.posterior.forecasts.driving import Scenario
 from pvar.posterior.forecasts.edge import Edge
+from pvar.posterior.forecasts.periods import published_ends
 from pvar.posterior.forecasts.plausibility import warn_of_implausible
 from pvar.posterior.forecasts.quantities import Dependence, Quantities
 from pvar.posterior.forecasts.reduction import Reduced
@@ -33,9 +35,8 @@ def simulate(
 ) -> tuple[np.ndarray, Edge, np.ndarray]:
     """Return the transformed paths, the ragged edge, and each draw's move of it."""
     design = sample.design
-    firsts = (each.end + 1 - len(each.measure.weights()[0]) for each in statements)
-    movable = design.gaps and not (scenario and scenario.partial)
-    edge = Edge(sample, min(firsts, default=None) if movable else None)
+    gaps = None if scenario and scenario.partial else design.gaps
+    edge = Edge(sample, _first_row(statements, gaps.coding) if gaps else None)
     if scenario:
         scenario.require_future(statements)
     paths = sample.allocate("The forecast", n_dates, design.n_series)
@@ -71,6 +72,16 @@ def simulate(
         paths[at] = design.center + design.scale * path[:, :n_dates]
     warn_of_implausible(design, statements, stated, free.reshape(-1, len(stated)))
     return paths, edge, moves
+
+
+def _first_row(statements: Sequence[Statement], coding: Coding) -> int | None:
+    """Return the first row that statements name, or that a level of theirs builds on."""
+    ends = published_ends(coding).tolist()
+    firsts = (
+        min(each.end + 1 - len(each.measure.weights()[0]), ends[each.measure.series])
+        for each in statements
+    )
+    return min(firsts, default=None)
 
 
 def meet(

@@ -13,6 +13,7 @@ from pvar.data.constraints import Aggregate
 from pvar.data.design import Design
 
 _MONTHS = {"M": 1, "Q": 3, "Y": 12}
+_DISCONTINUED_AFTER_YEARS = 3
 
 
 def coding_of(design: Design) -> Coding:
@@ -20,9 +21,16 @@ def coding_of(design: Design) -> Coding:
     return design.coding or Coding.prepare(design.data, None, {})
 
 
+def published_ends(coding: Coding) -> np.ndarray:
+    """Return the row after each series' last value."""
+    return len(coding.levels) - coding.levels.notna().to_numpy()[::-1].argmax(axis=0)
+
+
 def edge_start(coding: Coding) -> int:
-    """Return the first row of the ragged edge: the one after the earliest end of a series."""
-    return len(coding.levels) - int(coding.levels.notna().to_numpy()[::-1].argmax(axis=0).max())
+    """Return the first row of the ragged edge. Discontinued series have no part in it."""
+    ends, longest = published_ends(coding), calendar.periods_per_year(coding.levels.index)
+    current = len(coding.levels) - ends <= (_DISCONTINUED_AFTER_YEARS * longest or np.inf)
+    return int(ends[current].min(initial=len(coding.levels)))
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,7 +14,7 @@ from pvar.data import transforms
 from pvar.data.coding import Coding
 from pvar.posterior.forecasts import future_tables
 from pvar.posterior.forecasts.conditions import Around, Between, Exactly
-from pvar.posterior.forecasts.periods import Periods, edge_start
+from pvar.posterior.forecasts.periods import Periods, published_ends
 from pvar.posterior.forecasts.units import (
     LEVELS,
     TRANSFORMED,
@@ -148,7 +148,7 @@ def _cells(
     for place, table in given.items():
         checks.positions(_NAME, table.columns, list(coding.levels.columns))
         ends = future_tables.ends_of(table.index, periods, _NAME)
-        if plain and periods.first_open(coding) == edge_start(coding):
+        if plain and periods.first_open(coding) == published_ends(coding).min():
             future_tables.require_open(ends, coding, periods, _NAME)
         given[place] = table.set_axis(ends)
     union = pd.concat(given.values()).groupby(level=0).first()
