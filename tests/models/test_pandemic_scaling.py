@@ -2,12 +2,14 @@
 
 import warnings
 from dataclasses import replace
+from functools import reduce
 
 import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
-from scipy.special import logsumexp, multigammaln
+from scipy.linalg import block_diag
+from scipy.special import logsumexp, multigammaln, roots_sh_legendre
 
 import pvar
 from pvar.custom_steps import PandemicStep
@@ -60,6 +62,35 @@ def weighted_prior():
 def test_the_marginal_likelihood_integrates_the_scales_out(weighted_prior):
     expected = logsumexp(weighted_prior[1]) - np.log(len(weighted_prior[1]))
     assert MODEL.log_marginal_likelihood(DATA) == pytest.approx(expected, abs=0.03)
+
+
+@pytest.mark.parametrize(
+    ("end", "nodes"), [("2020Q2", (60, 60, 1, 1)), ("2020Q4", (24, 24, 24, 12))]
+)
+def test_the_marginal_likelihood_matches_quadrature_over_divided_rows(end, nodes):
+    """The paper's formula: rows are divided by their scales, and the dummy rows are not."""
+    data = DATA[:end]
+    design = MODEL.design(data)
+    prior = MODEL.prior.posterior(design).prior
+    mean, root, scale_root = prior.after_dummies(0.3)
+    (y, x), df = design.rows(), prior.df + 1
+    rows, n = np.hstack([x, y - x @ mean.T]), len(y)
+
+    rules = [roots_sh_legendre(count) for count in nodes]
+    points = np.stack(np.meshgrid(*(rule[0] for rule in rules), indexing="ij"), -1).reshape(-1, 4)
+    weights = reduce(np.multiply.outer, (rule[1] for rule in rules)).ravel()
+    logs, used = 8.0 * points[:, :3], np.array(nodes[:3]) > 1  # unused ones integrate to one
+    weights *= (8.0 * np.exp(-logs[:, used])).prod(axis=1)
+    late = path(np.exp(logs), stats.beta(3.0357, 1.5089).ppf(points[:, 3]), 4)[:, : n - 23]
+
+    gram = block_diag(root @ root.T, scale_root @ scale_root.T) + rows[:23].T @ rows[:23]
+    gram = gram + np.tensordot(late**-2.0, rows[23:, :, None] * rows[23:, None], 1)
+    precision, both = np.linalg.slogdet(gram[:, :3, :3])[1], np.linalg.slogdet(gram)[1]
+    densities = 2 * np.log(np.diag(root)).sum() - precision - (df + n) / 2 * (both - precision)
+    densities += df * np.log(np.diag(scale_root)).sum() - 2 * np.log(late).sum(axis=1)
+    densities += multigammaln((df + n) / 2, 2) - multigammaln(df / 2, 2) - n * np.log(np.pi)
+    expected = logsumexp(densities, b=weights) - n * np.log(design.scale).sum()
+    assert MODEL.log_marginal_likelihood(data) == pytest.approx(expected, abs=0.01)
 
 
 def test_the_chain_finds_the_posterior_of_the_scales(fit, weighted_prior):
@@ -176,3 +207,15 @@ def test_the_steps_keep_the_joint_distribution(prior, monkeypatch):
     evidence = step.evidence
     monkeypatch.setattr(step, "evidence", lambda point: evidence(point)._replace(n_series=3))
     assert joint.discrepancy(steps, sweeps=1) > LIMIT
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("prior", "drift"),
+    [(pvar.DirichletLaplace(1.0), None), (pvar.Normal(0.5), pvar.RandomWalk(pvar.Normal(0.3)))],
+    ids=["sparse", "drift"],
+)
+def test_the_moves_of_other_parts_weigh_the_rows(prior, drift):
+    data = noise(9, 2).set_axis(DATA.index[-9:])
+    joint = JointTest(pvar.VAR(1, prior, ERRORS, drift).build(data), 1000)
+    assert joint.discrepancy(joint.model.pvar.steps, sweeps=1) < LIMIT
