@@ -64,11 +64,12 @@ class TailPathStep(DearStep):
     """
 
     name = "tail_paths"
-    share = 0.25
 
     def __init__(self, volatility: Volatility, shocks: Reader) -> None:
         super().__init__([f"{volatility.prefix}_log_variance", f"{volatility.prefix}_sigma"])
         self.volatility, self.tails, self.shocks = volatility, _tails(volatility), shocks
+        # A large shock is plainly an outlier, but Student's t explains it no better than a burst.
+        self.share = 0.1 if self.tails.law.largest else 0.25
 
     def update(self, point: Point) -> Point:
         """Move the paths and their sigmas."""
