@@ -1,11 +1,10 @@
 """Specifications in TOML files. Reading one looks up names and runs no code."""
 
-import codecs
-import tomllib
 from os import PathLike
 from pathlib import Path
 
 from pvar.core import checks
+from pvar.core.toml_files import read_toml
 from pvar.models.var import Model
 from pvar.models.zoo import PRESETS
 
@@ -18,15 +17,7 @@ def read_model(path: str | PathLike[str]) -> Model:
     the zoo, whose arguments the other keys replace.
     """
     path = Path(path)
-    try:
-        raw = path.read_bytes()  # Windows PowerShell's > writes UTF-16
-        entries = tomllib.loads(
-            raw.decode("utf-16" if raw[:2] == codecs.BOM_UTF16_LE else "utf-8-sig")
-        )
-    except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
-        raise ValueError(
-            f"{path} is not TOML in UTF-8: {error}. `pvar models NAME` prints an example."
-        ) from None
+    entries = read_toml(path, "`pvar models NAME` prints an example.")
     try:
         if "preset" in entries:
             name = str(entries.pop("preset"))

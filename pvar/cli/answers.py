@@ -1,7 +1,7 @@
 """The forecast that the options ask for, checked before any sampling."""
 
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -12,6 +12,7 @@ from pvar.cli.conditions import as_conditions, read_conditions, series_of
 from pvar.cli.edge import all_published, edge_conditions
 from pvar.cli.imputing import edge_length
 from pvar.cli.printing import say
+from pvar.cli.scenario import Driving
 from pvar.cli.units import answer_units, parse_units, say_units
 from pvar.core import checks
 from pvar.data import calendar
@@ -37,6 +38,8 @@ class Request:
         What is published after the fit, and what the user's file says.
     rows_ahead
         How far the forecast reaches beyond the fit.
+    driving
+        The shocks of a structural scenario.
     """
 
     published: Coding
@@ -47,6 +50,7 @@ class Request:
     conditions: list[Any]
     condition_units: dict[str, str]
     rows_ahead: int
+    driving: Driving | None = None
 
     @classmethod
     def prepare(
@@ -94,13 +98,20 @@ class Request:
             checks.horizon(int(ends[-1]) + 1 - len(rows)),
         )
 
+    def driven(self, idata: Any, asked: options.Asking, given: options.Identifying) -> Self:
+        """Return the request with the structural scenario that the options ask for, if any."""
+        nowcasts = len(self.published.levels) > len(coding_of(design_of(idata)).levels)
+        return replace(self, driving=Driving.prepare(idata, asked, given, nowcasts))
+
     def forecast(self, idata: Any, seed: int | None) -> Any:
         """Return the forecast, in which what is published stands exactly as it is."""
+        sample = Sample(idata)
+        scenario = self.driving.scenario(sample, self.conditions, seed) if self.driving else None
         with warnings.catch_warnings():
             if not self.conditions:  # published values are in the right units, however odd
                 warnings.filterwarnings("ignore", "conditions say")
             result = forecast_at(
-                Sample(idata),
+                sample,
                 self.periods,
                 self.ends,
                 self.measures,
@@ -108,6 +119,7 @@ class Request:
                 self.condition_units,
                 None,
                 checks.generator(seed),
+                scenario,
             )
         if self.edge:
             periods = Periods.of(self.published.levels.index, self.periods.frequency)

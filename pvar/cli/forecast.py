@@ -1,6 +1,7 @@
 """The command ``pvar forecast``."""
 
 import warnings
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -22,6 +23,7 @@ def forecast(
     *,
     asked: options.Asking,
     out: options.Out = Path("pvar-output"),
+    identifying: options.Identifying,
     fitting: options.Fitting,
     checkpoint: options.Checkpoint = None,
 ) -> None:
@@ -37,11 +39,12 @@ def forecast(
         reading = options.names_in(options.Reading) if asked.conditions else []
         saved = saved_fit(files, selection.typed, ["seed", *reading])
         if saved is None:
-            idata, request = _fit(files, asked, fitting, out, checkpoint)
+            idata, request = _fit(files, asked, identifying, fitting, out, checkpoint)
         else:
             if "imputed" in saved.posterior and not asked.nowcast:
                 raise ValueError("This fit rests on the ragged edge. Leave out --no-nowcast.")
             idata, request = saved, Request.prepare(saved, asked, selection, [], alone=True)
+            request = request.driven(saved, asked, identifying)
             prepare_folder(out, [_TABLE, _CHART])
         _report(idata, request, seed, out, is_new=saved is None)
     if saved is None and idata.attrs.get("incomplete"):
@@ -53,6 +56,7 @@ def forecast(
 def _fit(
     files: list[Path] | None,
     asked: options.Asking,
+    identifying: options.Identifying,
     fitting: options.Fitting,
     out: Path,
     checkpoint: Path | None,
@@ -63,6 +67,7 @@ def _fit(
     from pvar.cli.edge import ragged_edge, with_edge
     from pvar.cli.fitting import Job
     from pvar.cli.gaps import IMPUTED, OUTLIERS
+    from pvar.cli.identification import reads_past_shocks
     from pvar.cli.inputs import prepare_folder
 
     job = Job.prepare(files, fitting, asked.conditions is not None, to_edge=asked.nowcast)
@@ -74,8 +79,10 @@ def _fit(
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             request.forecast(stand_in, 0)
+    request = request.driven(stand_in, asked, identifying)  # no shock moves white noise later
+    paths = request.driving is not None and reads_past_shocks(request.driving.identification)
     prepare_folder(out, [_TABLE, _CHART, _POSTERIOR, *IMPUTED, *OUTLIERS])
-    idata = with_edge(job.fit(checkpoint=checkpoint), edge)
+    idata = with_edge(job.fit(checkpoint=checkpoint, store_paths=paths), edge)
     posterior.save(idata, out / _POSTERIOR)  # first, so that no later failure loses the fit
     return idata, request
 
@@ -95,9 +102,12 @@ def _report(idata: Any, request: "Request", seed: int | None, out: Path, is_new:
     result = request.forecast(idata, seed)
     summary = summarize(result)
     write_table(with_units(summary, {x.name: x.unit for x in request.measures}), out / _TABLE)
-    save_fan_chart(result, out / _CHART)
+    free = request.driving and replace(request, conditions=[], driving=None).forecast(idata, seed)
+    save_fan_chart(result, out / _CHART, free)
 
     request.describe()
+    if request.driving:
+        request.driving.describe(result.predictions.attrs)
     print_summary(summary, whole_table=out / _TABLE)
     print_growth(result.predictions.attrs, request.rows_ahead)
     of_the_fit = [_POSTERIOR, *write_gaps_and_outliers(idata, out)] if is_new else []

@@ -219,9 +219,81 @@ class Asking:
     condition_units: Annotated[
         Units, units_option("The units of the conditions, given like --units.")
     ] = AS_FITTED
+    driving: Annotated[
+        list[str] | None,
+        _option("Shocks", "The shocks that alone may meet the conditions.", "NAMES"),
+    ] = None
     nowcast: Annotated[
         bool, typer.Option(help="Use the partly published rows after the complete ones.")
     ] = True
+
+
+class Method(StrEnum):
+    """The identifications that need no arguments."""
+
+    CHOLESKY = "cholesky"
+    GENERALIZED = "generalized"
+    FACTORS = "factors"
+
+
+Many = list[str] | None
+
+
+@dataclass(frozen=True)
+class Identifying:
+    """How shocks are named."""
+
+    typed: Typed
+    identification: Annotated[
+        Method, typer.Option(help="How to name shocks.", rich_help_panel="Shocks")
+    ] = Method.CHOLESKY
+    order: Annotated[Many, _option("Shocks", "Series that come first under Cholesky.", "NAMES")] = (
+        None
+    )
+    sign: Annotated[
+        Many,
+        _option(
+            "Shocks", "A sign on impact, such as policy:rate=+. Repeat it.", "SHOCK:SERIES=SIGN"
+        ),
+    ] = None
+    identification_file: Annotated[
+        Path | None,
+        _option(
+            "Shocks",
+            "A TOML file with any identification: signs, zeros, narratives, an instrument, the "
+            "long run or the largest share.",
+            "FILE",
+        ),
+    ] = None
+
+
+def _names(text: str, metavar: str = "NAMES") -> Any:
+    return typer.Option(help=text, metavar=metavar)
+
+
+@dataclass(frozen=True)
+class Analysing:
+    """Which responses and decompositions are wanted."""
+
+    horizon: Annotated[int, typer.Option(help="Last period to follow.", metavar="N", min=1)] = 20
+    shocks: Annotated[Many, _names("Shocks to compute. By default, up to six.")] = None
+    responses: Annotated[Many, _names("Responding series. By default, up to six.")] = None
+    cumulative: Annotated[bool, typer.Option("--cumulative", help="Sum over horizons.")] = False
+    units: Annotated[Units, units_option(f"The responses' units: {UNIT_KINDS}")] = AS_FITTED
+    scale: Annotated[
+        Many, _names("A shock's impact: rate=0.25, or policy:rate=0.25. Repeat it.", "SERIES=SIZE")
+    ] = None
+    date: Annotated[
+        str | None, _names("Date of the parameters, or several. By default, the last.", "DATES")
+    ] = None
+    history: Annotated[
+        bool | None,
+        typer.Option(help="Write the historical decomposition. By default, where that is cheap."),
+    ] = None
+    without: Annotated[Many, _names("Write the data as they would be without these shocks.")] = None
+    without_dates: Annotated[
+        str | None, _names("When those shocks are off. By default, always.", "FIRST:LAST")
+    ] = None
 
 
 @dataclass(frozen=True)

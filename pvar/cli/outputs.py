@@ -63,15 +63,16 @@ def with_units(summary: pd.DataFrame, units: Mapping[str, str]) -> pd.DataFrame:
 
 def print_responses(summary: pd.DataFrame) -> None:
     """Print the median responses at a few horizons."""
-    medians = summary.pivot_table("q50", ["shock", "variable"], "horizon", sort=False)
+    keys = [key for key in ("date", "shock", "variable") if key in summary]
+    medians = summary.pivot_table("q50", keys, "horizon", sort=False)
     last = medians.columns[-1]
     horizons = sorted({0, 1, last // 4, last // 2, last})
     rows = [
-        [str(shock), str(name), *(format(value, "z.3g") for value in row)]
-        for (shock, name), row in medians[horizons].iterrows()
+        [*map(str, labels), *(format(value, "z.3g") for value in row)]
+        for labels, row in medians[horizons].iterrows()
     ]
     say("Median responses by horizon:")
-    print_table(["shock", "series", *map(str, horizons)], rows, n_labels=2)
+    print_table([*keys[:-1], "series", *map(str, horizons)], rows, n_labels=len(keys))
 
 
 def print_growth(attrs: Mapping[str, Any], horizon: int) -> None:
@@ -158,12 +159,17 @@ def save_figure(
         figure.savefig(temporary, dpi=130)
 
 
-def save_fan_chart(forecast: Any, path: Path) -> None:
+def save_fan_chart(forecast: Any, path: Path, baseline: Any = None) -> None:
     """Write the fan chart of the headline series."""
     all_names = list(history(forecast).columns)
     names = headline_series(all_names)
     title = f"{len(names)} of {len(all_names)} series" if len(names) < len(all_names) else ""
-    save_figure(path, len(names), lambda axes: fan_chart(forecast, names, axes=axes), title=title)
+    save_figure(
+        path,
+        len(names),
+        lambda axes: fan_chart(forecast, names, baseline=baseline, axes=axes),
+        title=title,
+    )
 
 
 def _number_format(quantiles: np.ndarray) -> str:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection, Mapping, Sequence
+from typing import Any
 
 import pandas as pd
 
@@ -84,7 +85,7 @@ def parse_by_series(
     return next(iter(for_all), None), named
 
 
-def parse_span(option: str, index: pd.PeriodIndex) -> tuple[str, str]:
+def parse_span(option: str, index: pd.PeriodIndex, flag: str = "--exclude") -> tuple[str, str]:
     """Read ``FIRST:LAST``, or one date, as two periods like those of `index`."""
     splits = [
         (option[: colon.start()], option[colon.end() :]) for colon in re.finditer(":", option)
@@ -96,9 +97,10 @@ def parse_span(option: str, index: pd.PeriodIndex) -> tuple[str, str]:
             continue
         first, last = first.asfreq(index.freq, "start"), last.asfreq(index.freq, "end")
         if last < first:
-            raise ValueError(f"--exclude runs from {first} back to {last}. Swap the two dates.")
+            raise ValueError(f"{flag} runs from {first} back to {last}. Swap the two dates.")
         return str(first), str(last)
-    raise ValueError(f"--exclude has {option!r}. Write FIRST:LAST, as in 2020Q1:2020Q4, or none.")
+    otherwise = ", or none" * (flag == "--exclude")
+    raise ValueError(f"{flag} has {option!r}. Write FIRST:LAST, as in 2020Q1:2020Q4{otherwise}.")
 
 
 def parse_signs(options: list[str], known: list[str]) -> dict[str, dict[str, str]]:
@@ -107,7 +109,7 @@ def parse_signs(options: list[str], known: list[str]) -> dict[str, dict[str, str
     for option in options:
         shock, _, restriction = option.partition(":")
         name, _, sign = restriction.rpartition("=")
-        if not shock or sign not in ("+", "-"):
+        if not shock or sign not in ("+", "-", "0"):
             raise ValueError(
                 f"--sign {option} is not SHOCK:SERIES=SIGN. Write it as policy:rate=+."
             )
@@ -115,3 +117,22 @@ def parse_signs(options: list[str], known: list[str]) -> dict[str, dict[str, str
         if signs.setdefault(shock, {}).setdefault(name, sign) != sign:
             raise ValueError(f"--sign gives {shock}:{name} both signs. Keep one.")
     return signs
+
+
+def parse_scales(options: list[str], known: list[str]) -> dict[str, Any]:
+    """Read ``rate=0.25`` or ``policy:rate=0.25`` into the argument `scale` of the responses."""
+    scale: dict[str, Any] = {}
+    for option in options:
+        name, _, text = option.rpartition("=")
+        try:
+            size = float(text)
+        except ValueError:
+            raise ValueError(
+                f"--scale {option} is not SERIES=SIZE. Write it as rate=0.25."
+            ) from None
+        key, colon, series = (name, "", name) if name in known else name.partition(":")
+        checks.positions("--scale", series if colon else name, known)
+        if key in scale:
+            raise ValueError(f"--scale names {key!r} twice. Keep one.")
+        scale[key] = {series: size} if colon else size
+    return scale

@@ -84,6 +84,10 @@ class Identification(Specification):
         """Return the shocks of a fit, identified at a position among its dates."""
         raise NotImplementedError
 
+    def checked_names(self, sample: Sample) -> list[str]:
+        """Refuse what does not suit the data, whatever the draws, and return the shocks' names."""
+        return self.shocks(sample, len(sample.design.dates) - 1, 0).names
+
     def require_orthogonal(self, consequence: str) -> None:
         """Refuse correlated shocks for a use that needs uncorrelated ones."""
         if not self.orthogonal:

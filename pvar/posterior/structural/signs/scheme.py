@@ -76,6 +76,12 @@ class SignRestrictions(Identification):
         for rules in rules_by_shock(self.signs, self.horizon, self.ratios):
             refuse_contradictions(rules)
 
+    def checked_names(self, sample: Sample) -> list[str]:
+        """Check the series and the dates, without a search."""
+        names, rules = list(self.signs), rules_by_shock(self.signs, self.horizon, self.ratios)
+        episodes_of(self.narrative, Problem(sample, len(sample.design.dates) - 1, names, rules))
+        return names
+
     def shocks(self, sample: Sample, date: int, random_seed: Any) -> Shocks:
         """Find a rotation for every result."""
         names, rules = list(self.signs), rules_by_shock(self.signs, self.horizon, self.ratios)

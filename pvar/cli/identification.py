@@ -1,0 +1,120 @@
+"""The identification that a command's options ask for."""
+
+import warnings
+from pathlib import Path
+from typing import Any
+
+from pvar import posterior
+from pvar.cli.options import Identifying, Method
+from pvar.cli.parsing import parse_signs, split_names
+from pvar.cli.printing import say
+from pvar.core import checks
+from pvar.core.toml_files import read_toml
+from pvar.posterior.sample import Sample
+from pvar.posterior.shocks import Identification, Shocks
+from pvar.readers.reading import read_data
+
+_EXAMPLE = 'Such a file begins like type = "SignRestrictions", and its keys are the arguments.'
+
+
+def choose_identification(given: Identifying, variables: list[str]) -> Identification:
+    """Return the one identification that the options name."""
+    if given.sign and "identification" in given.typed:
+        raise ValueError("--sign and --identification exclude each other. Give one.")
+    if given.identification_file:
+        if others := given.typed.among(["identification", "order", "sign"]):
+            raise ValueError(f"--identification-file and {others} exclude each other. Give one.")
+        return read_identification(given.identification_file)
+    if bool(given.sign) + bool(given.order) + (given.identification != Method.CHOLESKY) > 1:
+        raise ValueError("--sign, --order and --identification exclude each other. Give one.")
+    if given.sign:
+        return posterior.SignRestrictions(parse_signs(given.sign, variables))
+    if given.order:
+        first = checks.select("--order", split_names(given.order, variables), variables)
+        return posterior.Cholesky(first)
+    kinds = {Method.FACTORS: posterior.FactorShocks, Method.GENERALIZED: posterior.Generalized}
+    return kinds.get(given.identification, posterior.Cholesky)()
+
+
+def read_identification(path: Path) -> Identification:
+    """Read a TOML file with a `type` and its arguments.
+
+    An instrument's `series` names a column of the data `file`, which is found from the TOML file's
+    folder. A table `reading` holds further arguments of `read_data`.
+    """
+    path = path.expanduser()
+    entries = read_toml(path, _EXAMPLE)
+    try:
+        if entries.get("type") == "Instrument" and not isinstance(entries.get("series"), dict):
+            entries["series"] = _instrument(entries, path.parent)
+        return Identification.from_dict(entries)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{path}: {error}") from None
+
+
+def _instrument(entries: dict[str, Any], folder: Path) -> Any:
+    """Take the keys that say where an instrument is from `entries`, and read it."""
+    file, column = entries.pop("file", None), entries.get("series")
+    if not isinstance(file, str) or not isinstance(column, str):
+        raise ValueError(
+            'An Instrument needs a data file and its column, as file = "surprises.csv" and '
+            'series = "ff4".'
+        )
+    reading = {"transform": False, **entries.pop("reading", {}), "series": [column]}
+    return read_data(folder / Path(file).expanduser(), **reading)[column]
+
+
+def shock_names(identification: Identification, idata: Any) -> list[str] | None:
+    """Check an identification against a fit or its stand-in, and name its shocks if that can."""
+    sample = Sample(idata)
+    if isinstance(identification, posterior.FactorShocks) and not sample.has_part("loadings"):
+        return None
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # they come again with the results
+        return identification.checked_names(sample)
+
+
+def reads_past_shocks(identification: Identification | None) -> bool:
+    """Tell whether an identification needs a drifting model's coefficients at every date."""
+    narrative = getattr(identification, "narrative", ())
+    return bool(narrative) or isinstance(identification, posterior.Instrument)
+
+
+class Remembered(Identification):
+    """An identification that searches once for each date, however many results use it."""
+
+    def __init__(self, identification: Identification) -> None:
+        self._identification = identification
+        self._found: dict[int, Shocks] = {}
+
+    def require_orthogonal(self, consequence: str) -> None:
+        """Refuse correlated shocks."""
+        self._identification.require_orthogonal(consequence)
+
+    def shocks(self, sample: Sample, date: int, random_seed: Any) -> Shocks:
+        """Return the shocks of the one fit that this is used with."""
+        if date not in self._found:
+            self._found[date] = self._identification.shocks(sample, date, random_seed)
+        return self._found[date]
+
+
+def say_how_identified(identification: Identification, attrs: dict[str, Any]) -> None:
+    """Print the identification, and what a result says of how well it went."""
+
+    def each(name: str, style: str, factor: float = 1.0) -> str:
+        values = attrs[name] if isinstance(attrs[name], list) else [attrs[name]]
+        return ", ".join(format(factor * value, style) for value in values)
+
+    say(f"Identification: {identification!r}")
+    if "acceptance_rate" in attrs:
+        say(f"{each('acceptance_rate', '.3g', 100)}% of the rotations met the signs.")
+    if "narrative_survival" in attrs:
+        say(f"{each('narrative_survival', '.3g', 100)}% of those met the narrative too.")
+    if "effective_sample" in attrs:
+        say(f"The results rest on {each('effective_sample', ',.0f')} effective draws.")
+    if "first_stage_f" in attrs:
+        say(
+            f"First stage, on {attrs['instrument_dates']} dates: slope "
+            f"{attrs['first_stage_slope']:.4g}, F {attrs['first_stage_f']:.4g}, robust F "
+            f"{attrs['first_stage_robust_f']:.4g}."
+        )

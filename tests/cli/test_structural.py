@@ -1,0 +1,129 @@
+"""Identification files, histories and structural scenarios in the commands."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import pvar
+from pvar.cli import structural
+from pvar.cli.identification import read_identification
+from tests.cli.test_commands import no_chart  # noqa: F401
+from tests.cli.test_scenarios import forecast_table, in_empty_folder, run  # noqa: F401
+from tests.support.structural import simulated
+
+DATA, SHOCKS = simulated(120)
+MODEL = "--model minnesota_glp --lags 1 --draws 100 --chains 1 --seed 1"
+INSTRUMENT = 'type = "Instrument"\nfile = "z.csv"\nseries = "rate"\nvariable = "rate"'
+NARRATIVE = """type = "SignRestrictions"
+signs.policy = {rate = "+", output = {sign = "-", at = [0, 2]}}
+narrative = [{shock = "policy", date = "%s", sign = "+"}]"""
+
+
+@pytest.fixture
+def saved():
+    fit = pvar.VAR(1, pvar.ConjugateMinnesota(0.5)).fit(DATA, 200, chains=1, random_seed=1)
+    pvar.save(fit, "fit.nc")
+    return fit
+
+
+@pytest.fixture
+def no_pictures(monkeypatch):
+    monkeypatch.setattr(structural, "save_figure", lambda *args, **kwargs: None)
+
+
+def scheme(text):
+    Path("in").mkdir(exist_ok=True)
+    SHOCKS[24:].mask(SHOCKS > 1.5).to_csv("in/z.csv")
+    Path("in/scheme.toml").write_text(text)
+    return "--identification-file in/scheme.toml"
+
+
+def written(name):
+    return pd.read_csv(f"pvar-output/{name}.csv")
+
+
+def means(draws):
+    return draws.mean(("chain", "draw")).values.ravel()
+
+
+def test_an_instrument_from_a_file_gives_what_python_gives(saved):
+    off = "--without rate --without-dates 1805-01:1805-12"
+    output = run(f"irf fit.nc {scheme(INSTRUMENT)} --scale rate=0.25 --horizon 3 {off}")
+    instrument = pvar.Instrument(SHOCKS["rate"][24:].mask(lambda x: x > 1.5), "rate")
+    responses = pvar.impulse_responses(saved, 3, instrument, scale={"rate": 0.25})
+    assert f"F {responses.attrs['first_stage_f']:.4g}" in output
+    np.testing.assert_allclose(written("irf")["mean"], means(responses))
+    np.testing.assert_allclose(
+        written("shocks")["mean"], means(pvar.structural_shocks(saved, instrument))
+    )
+    totals = written("history").pivot_table("mean", "date", "variable", "sum")
+    np.testing.assert_allclose(totals, DATA[1:])
+    assert totals.index[0] == "1800-02"
+    without = pvar.counterfactual(saved, instrument, without="rate", start="1805", end="1805")
+    np.testing.assert_allclose(written("counterfactual")["mean"], means(without["counterfactual"]))
+    assert len(list(Path("pvar-output").glob("*.png"))) == 3
+
+
+@pytest.mark.usefixtures("no_pictures")
+@pytest.mark.parametrize(
+    "text",
+    [
+        'type = "LongRun"',
+        'type = "MaxShare"\nvariable = "prices"',
+        NARRATIVE % SHOCKS["rate"].idxmax(),
+    ],
+    ids=["long-run", "max-share", "narrative"],
+)
+def test_each_scheme_runs_from_the_data(text):
+    DATA.to_csv("own.csv")
+    run(f"irf own.csv {MODEL} {scheme(text)} --horizon 2 --date 1801-01,1802-01")
+    fit, identification = (
+        pvar.load("pvar-output/posterior.nc"),
+        read_identification(Path("in/scheme.toml")),
+    )
+    responses = pvar.impulse_responses(
+        fit, 2, identification, date=["1801-01", "1802-01"], random_seed=1
+    )
+    np.testing.assert_allclose(written("irf")["mean"], means(responses))
+    assert written("fevd")["date"].unique().tolist() == ["1801-01", "1802-01"]
+    assert "baseline" in set(written("history")["shock"])
+
+
+@pytest.mark.parametrize(
+    ("text", "flags", "message"),
+    [
+        (NARRATIVE % "1979-10", "", "1979-10"),
+        (INSTRUMENT.replace('variable = "rate"', 'variable = "gs1"'), "", "names 'gs1'"),
+        (INSTRUMENT.replace("file", "path"), "", "needs a data file"),
+        ('type = "Longrun"', "", "scheme.toml: type = 'Longrun' is unknown"),
+        ('type = "LongRun"', "--order rate", "exclude each other"),
+        ('type = "LongRun"', "--scale oil=1", "--scale names 'oil'"),
+        ('type = "LongRun"', "--without policy", "--without names 'policy'"),
+        ('type = "Generalized"', "--history", "correlated"),
+    ],
+)
+def test_mistakes_are_named_before_the_fit(text, flags, message):
+    DATA.to_csv("own.csv")
+    assert message in run(f"irf own.csv {MODEL} {scheme(text)} {flags}", status=1)
+    assert not Path("pvar-output/posterior.nc").exists()
+
+
+def test_the_files_in_the_manual_are_read():
+    page = (Path(__file__).parents[2] / "docs" / "command-line.md").read_text("utf-8")
+    (text,) = re.findall(r'```toml\n(type = "SignRestrictions".*?)```', page, re.DOTALL)
+    scheme(text)
+    assert read_identification(Path("in/scheme.toml")).narrative[0].date == "1979Q4"
+
+
+def test_a_scenario_is_driven_by_the_shocks_named(saved):
+    path = pd.DataFrame({"rate": [3.05, 3.05]}, pd.period_range("1810-01", periods=2, freq="M"))
+    path.to_csv("path.csv")
+    output = run("forecast fit.nc --conditions path.csv --driving rate --horizon 2 --seed 1")
+    options = {"identification": pvar.Cholesky(), "driving": "rate", "random_seed": 1}
+    expected = pvar.forecast(saved, 2, conditions=path, **options)
+    np.testing.assert_allclose(forecast_table()["mean"], means(expected.predictions["y"]))
+    assert f"{expected.attrs['shock_distance']:.3g} standard deviations" in output
+    assert "needs --conditions" in run("forecast fit.nc --driving rate", status=1)
