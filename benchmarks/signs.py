@@ -1,12 +1,13 @@
 """Reproduce three studies of sign restrictions under a flat prior, and time two searches.
 
-python -m benchmarks.signs FOLDER
+The folder holds optimism_arw2018.csv and monetary_adrr2018.csv, from the articles' replication
+archives. Monte Carlo errors are in brackets.
 """
 
 import argparse
 import time
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -17,6 +18,8 @@ import xarray as xr
 
 import pvar
 from benchmarks.common import QUIET, baseline
+from pvar.custom_steps.flat import FlatPosterior
+from pvar.posterior.sample import design_of
 
 OPTIMISM = pvar.SignRestrictions({"optimism": {"productivity": "0", "stock_prices": "+"}})
 UHLIG = pvar.SignRestrictions(
@@ -28,6 +31,9 @@ VOLCKER = replace(
     UHLIG, narrative=[pvar.Narrative("policy", "1979-10", "+", "fedfunds", "overwhelming")]
 )
 TARGET = 100  # times B
+BATCHES = 20
+
+Figures = Iterator[tuple[str, str, float]]
 
 
 def flat_fit(data: pd.DataFrame, lags: int, draws: int, intercept: bool = True) -> Any:
@@ -42,43 +48,57 @@ def monetary_data(folder: Path) -> pd.DataFrame:
     return data * np.where(data.columns == "fedfunds", 1, 100)
 
 
-def show(figure: str, ours: Any, reference: float) -> None:
-    """Print one figure beside the one that it should match."""
-    print(f"  {figure:<58}{float(ours):>8.3f}{reference:>11.3f}")
+def with_papers_prior(idata: Any) -> Any:
+    """Redraw a fit under the papers' flat prior, which has T degrees of freedom, not T - k."""
+    design, idata = design_of(idata), idata.copy()
+    posterior = FlatPosterior(*design.rows())
+    posterior.df = len(design.dates)
+    draws = posterior.draw(np.random.default_rng(1), idata.posterior.sizes["draw"])
+    for name, values in draws.items():
+        idata.posterior[name] = idata.posterior[name].copy(data=values[None])
+    return idata
 
 
-def optimism(folder: Path, draws: int) -> None:
-    """Print the variance shares of Arias, Rubio-Ramírez and Waggoner (2018)."""
-    idata = flat_fit(100 * pvar.read_data(folder / "optimism_arw2018.csv"), 4, draws)
-    shares = pvar.variance_decomposition(idata, 41, OPTIMISM, shocks="optimism")
-    medians = shares.sel(horizon=41, shock="optimism").median(("chain", "draw"))
-    print("Optimism: zeros and signs")
-    for median, reference in zip(medians, (0.098, 0.273, 0.163, 0.185, 0.185), strict=True):
-        show(f"median share in {median['variable'].item()}, horizons 0-40", median, reference)
-    show("effective share of the accepted rotations", shares.attrs["weight_efficiency"], 0.78)
+def estimate(statistic: Callable[..., Any], draws: xr.DataArray) -> str:
+    """Return a statistic with its Monte Carlo error, from batches of neighbouring results."""
+    values = draws.values.ravel()
+    batches = [statistic(batch) for batch in np.array_split(values, BATCHES)]
+    return f"{statistic(values):.3f} ({np.std(batches, ddof=1) / BATCHES**0.5:.3f})"
 
 
-def monetary(folder: Path, draws: int) -> None:
-    """Print the responses of Uhlig (2005), and of Antolín-Díaz and Rubio-Ramírez (2018)."""
-    data = monetary_data(folder)
+def optimism(idata: Any) -> Figures:
+    """Yield the variance shares of Arias, Rubio-Ramírez and Waggoner (2018)."""
+    shares = pvar.variance_decomposition(idata, 41, OPTIMISM, shocks="optimism").sel(horizon=41)
+    references = (0.098, 0.273, 0.163, 0.185, 0.185)
+    for name, reference in zip(shares["variable"].values, references, strict=True):
+        yield f"median share in {name}", estimate(np.median, shares.sel(variable=name)), reference
+    yield "efficiency of the weights", f"{shares.attrs['weight_efficiency']:.3f}", 0.78
 
-    def responses(idata: Any, identification: Any) -> xr.DataArray:
-        return pvar.impulse_responses(idata, 60, identification).sel(shock="policy")
 
-    medians = responses(flat_fit(data[:"2003-12"], 12, draws, False), UHLIG).median("draw")[0]
-    print("Monetary policy to 2003: signs")
-    show("median rate on impact", medians.sel(horizon=0, variable="fedfunds"), 0.204)
-    show("median deflator after 60 months", medians.sel(horizon=60, variable="gdpdef"), -0.396)
-    idata = flat_fit(data, 12, draws, False)
-    print("Monetary policy to 2007: signs, and the narrative of October 1979")
-    for name, scheme, median, negative in (
-        ("signs", UHLIG, 0.06, 0.33),
-        ("narrative", VOLCKER, -0.12, 0.91),
-    ):
-        gdp = responses(idata, scheme).sel(horizon=24, variable="gdpc1")
-        show(f"{name}: median GDP after 24 months", gdp.median(), median)
-        show(f"{name}: its chance of being negative", (gdp < 0).mean(), negative)
-    show("share that survives the narrative", gdp.attrs["narrative_survival"], 0.094)
+def uhlig(idata: Any) -> Figures:
+    """Yield the responses of Uhlig (2005)."""
+    responses = pvar.impulse_responses(idata, 60, UHLIG)
+    for name, horizon, reference in (("fedfunds", 0, 0.204), ("gdpdef", 60, -0.396)):
+        draws = responses.sel(variable=name, horizon=horizon)
+        yield f"median {name} at horizon {horizon}", estimate(np.median, draws), reference
+
+
+def volcker(idata: Any) -> Figures:
+    """Yield the responses of Antolín-Díaz and Rubio-Ramírez (2018)."""
+    cases = ("signs", UHLIG, 0.06, 0.33), ("narrative", VOLCKER, -0.12, 0.91)
+    for name, scheme, median, negative in cases:
+        gdp = pvar.impulse_responses(idata, 24, scheme, variables="gdpc1").sel(horizon=24)
+        yield f"{name}: median GDP at horizon 24", estimate(np.median, gdp), median
+        yield f"{name}: chance that it is negative", estimate(np.mean, gdp < 0), negative
+    yield "share that survives the narrative", f"{gdp.attrs['narrative_survival']:.3f}", 0.094
+
+
+def compare(title: str, study: Callable[[Any], Figures], idata: Any) -> None:
+    """Print a study's figures under both flat priors, beside those of an independent program."""
+    print(f"{title:<42}{'pvar.Flat()':<17}{'their prior':<17}reference")
+    pairs = zip(study(idata), study(with_papers_prior(idata)), strict=True)
+    for (name, ours, reference), (_, theirs, _) in pairs:
+        print(f"  {name:<40}{ours:<17}{theirs:<17}{reference}")
 
 
 def twenty_series() -> tuple[pd.DataFrame, pvar.SignRestrictions]:
@@ -104,10 +124,10 @@ def timed(task: str, work: Callable[[], xr.DataArray]) -> None:
     print(f"  {task:<44}{cost:6.2f} s{cost / unit:7.1f} B   {kept:,.0f} effective draws")
 
 
-def speed(folder: Path) -> None:
+def speed(data: pd.DataFrame) -> None:
     """Time the narrative study, and many restrictions among many series."""
     print(f"Fit and responses, with a target of {TARGET} B for 1,000 effective draws")
-    data, (wide, signs) = monetary_data(folder), twenty_series()
+    wide, signs = twenty_series()
     timed(
         "narrative study, 3,000 draws",
         lambda: pvar.impulse_responses(flat_fit(data, 12, 3000, False), 60, VOLCKER),
@@ -129,10 +149,12 @@ def main() -> None:
     parser.add_argument("--draws", type=int, default=20_000, help="posterior draws of each study")
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", pvar.ModelWarning)  # the studies use trending series
-    print(f"{'pvar':>68}{'reference':>11}")
-    optimism(arguments.folder, arguments.draws)
-    monetary(arguments.folder, arguments.draws)
-    speed(arguments.folder)
+    folder, draws, monetary = arguments.folder, arguments.draws, monetary_data(arguments.folder)
+    news = 100 * pvar.read_data(folder / "optimism_arw2018.csv")
+    compare("Optimism, horizons 0 to 40", optimism, flat_fit(news, 4, draws))
+    compare("Monetary policy to 2003", uhlig, flat_fit(monetary[:"2003-12"], 12, draws, False))
+    compare("Monetary policy and October 1979", volcker, flat_fit(monetary, 12, draws, False))
+    speed(monetary)
 
 
 if __name__ == "__main__":

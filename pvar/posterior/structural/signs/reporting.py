@@ -38,7 +38,7 @@ def rejection_shares(problem: Problem) -> dict[str, float]:
     """Return the share of random shocks that fail each sign and ratio, on their better side."""
     rng = np.random.default_rng(0)
     step = max(1, int(np.prod(problem.sample.shape)) // _DRAWS_EXAMINED)
-    rows = np.concatenate([each.rows[::step] for each in problem.recursive()])
+    rows = np.concatenate([each.rows[::step].copy() for each in problem.recursive()])
     columns = draw_rotations(rng, problem, rows, _TRIES_EXAMINED, len(problem.shocks))[0]
     shares: dict[str, float] = {}
     for column, shock in enumerate(problem.with_zeros + problem.without_zeros):
