@@ -7,6 +7,8 @@ from scipy import linalg, stats
 import pvar
 from pvar import Narrative, Sign, SignRestrictions
 from pvar.posterior.sample import Sample
+from pvar.posterior.structural.signs.episodes import episodes_of
+from pvar.posterior.structural.signs.narrative import Past
 from pvar.posterior.structural.signs.problem import Problem
 from pvar.posterior.structural.signs.rotations import draw_rotations
 from pvar.posterior.structural.signs.rules import rules_by_shock
@@ -197,15 +199,15 @@ def test_narrative_weights_over_a_span(cumulative):
 
 
 def test_a_narrative_sign_changes_the_chance_of_a_contribution():
-    errors, lag = np.array([[2.0, 0.3], [1.0, 0.2]]), np.array([[1.0, 0.0], [0.0, 0.0]])
+    rng, lag = np.random.default_rng(0), [[1.0, 0.0, 0.0], [0.0, 0.0, 0.0]]
+    sample = Sample(posterior_of(noise(12, 2), [lag], [np.eye(2)], 1))
     narrative = Narrative("a", ("1981Q2", "1981Q3"), "+", "s0", "largest")
-    angles, _ = narrative_angles(narrative, errors, lag)
-    fresh = np.random.default_rng(0).normal(size=(2, 2, 400_000))
-    ratios = np.sort(np.abs(fresh[1].sum(axis=0)) / np.abs(fresh[0]).sum(axis=0))
-    chance = ratios.searchsorted(1 / np.abs(np.tan(ANGLES))) / len(ratios)
-    met = dominance([[1, 0], [1, 0]], errors)[0]
-    met &= (errors @ [np.cos(ANGLES), np.sin(ANGLES)] > 0).all(axis=0)
-    assert_density(angles, met / np.maximum(chance, 1e-6))
+    past = Past(episodes_of([narrative], Problem(sample, -1, ["a"], [[]])), next(sample.chunks(1)))
+    rotation = np.array([[[0.28, -0.96], [0.96, 0.28]]])
+    weights = np.exp([past.log_weights(rng, np.array([0]), rotation) for _ in range(500)])
+    own, other = rng.normal(size=(2, 2, 2_000_000))
+    met = 0.28 * np.abs(own.sum(axis=0)) > 0.96 * np.abs(other.sum(axis=0))
+    assert_mean(weights, 1 / met[(own > 0).all(axis=0)].mean())
 
 
 @pytest.mark.parametrize(
