@@ -21,6 +21,7 @@ from pvar.models.declaration.blocks import (
 from pvar.models.declaration.cautions import warn_of_extreme_units, warn_of_identities
 from pvar.models.declaration.coefficients import coefficient_steps, declare_drift, declare_states
 from pvar.models.declaration.guarded_model import GuardedModel
+from pvar.models.declaration.own_means import record_own_means
 from pvar.models.declaration.parts import Drift, Errors, Prior
 from pvar.models.declaration.series import declare_series
 from pvar.posterior.labels import record_layout
@@ -56,6 +57,7 @@ def _declare_parts(
     """Declare a VAR whose parts do not know each other."""
     warn_of_extreme_units(design)
     warn_of_identities(design)
+    add_constants(record_own_means(prior, design))
     shape, data = (design.n_series, len(design.regressors)), declare_series(design)
     regressors = data.regressor_tensor
     system = (shape, data.targets, data.regressors, errors.precision(design, drift))

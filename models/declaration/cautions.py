@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from pvar.core.specification import own_means
 from pvar.core.warning import warn
 from pvar.custom_steps.wishart import cholesky_of_squares
 from pvar.data import magnitudes, pandemic
 from pvar.data.design import Design
+from pvar.models.declaration.own_means import own_means
 
 
 def warn_of_trends(design: Design, prior: Any) -> None:
@@ -20,7 +20,7 @@ def warn_of_trends(design: Design, prior: Any) -> None:
     with np.errstate(invalid="ignore"):
         names = [
             design.variables[i]
-            for i in np.flatnonzero(own_means(own_mean, design.variables) == 0)
+            for i in np.flatnonzero(own_means(own_mean, design) == 0)
             if abs(np.corrcoef(targets[:, i], time)[0, 1]) > 0.9
             and np.corrcoef(targets[:, i], regressors[:, i])[0, 1] > 0.95
         ]

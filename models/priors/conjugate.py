@@ -1,6 +1,5 @@
 """The conjugate Minnesota prior."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, ClassVar
@@ -8,11 +7,9 @@ from typing import Any, ClassVar
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
-import xarray as xr
 from scipy import stats
 
 from pvar.core import checks
-from pvar.core.specification import number_or_by_series, own_means
 from pvar.core.threads import single_thread
 from pvar.custom_steps.conjugate import (
     TIGHTNESS_BOUNDS,
@@ -31,6 +28,7 @@ from pvar.models.declaration.covariance import (
     observe_constant,
 )
 from pvar.models.declaration.distributions import Tensor
+from pvar.models.declaration.own_means import OwnMean, checked_own_mean, own_means, record_own_means
 from pvar.models.declaration.parts import Errors, Prior
 from pvar.models.declaration.series import declare_series
 from pvar.sampling.closed_form import ClosedForm
@@ -49,7 +47,8 @@ class ConjugateMinnesota(Prior):
         Smaller values shrink harder. None maximises the marginal likelihood. With gaps to impute
         the model runs as a chain, and None samples the tightness under a flat hyperprior.
     own_mean
-        The prior mean of the own first lag, or a mapping from series to it. Use 1 for levels.
+        The prior mean of the own first lag, or a mapping from series to it. Use 1 for levels, or
+        "auto" to follow each series' persistence.
     intercept_variance
         The intercept's variance, in units of the error variance.
     sum_of_coefficients, single_unit_root
@@ -61,7 +60,7 @@ class ConjugateMinnesota(Prior):
     """
 
     tightness: float | None = None
-    own_mean: float | Mapping[str, float] = 0.0
+    own_mean: OwnMean = 0.0
     intercept_variance: float = 1e6
     sum_of_coefficients: float | None = None
     single_unit_root: float | None = None
@@ -71,7 +70,7 @@ class ConjugateMinnesota(Prior):
     def __post_init__(self) -> None:
         for name in ("tightness", "sum_of_coefficients", "single_unit_root"):
             self._check_optional(name, checks.positive_number)
-        self._check("own_mean", number_or_by_series)
+        self._check("own_mean", checked_own_mean)
         self._check("intercept_variance", checks.positive_number)
         self._check_optional("tightness_prior", checks.positive_pair)
         if self.tightness is not None and self.tightness_prior is not None:
@@ -112,9 +111,7 @@ class ConjugateMinnesota(Prior):
         errors = covariance_prior(design)
         sd = np.full(len(design.regressors), np.sqrt(self.intercept_variance))
         sd[: design.n_lagged] = 1.0 / (design.lag_of * errors.sd[design.series_of])
-        mean = (
-            np.eye(design.n_series, len(sd)) * own_means(self.own_mean, design.variables)[:, None]
-        )
+        mean = np.eye(design.n_series, len(sd)) * own_means(self.own_mean, design)[:, None]
         prior = ConjugatePrior(
             mean, sd, design.n_lagged, errors.df, errors.sd, *self._dummies(design)
         )
@@ -130,13 +127,12 @@ class ConjugateMinnesota(Prior):
 
     def closed_form(self, design: Design, errors: Errors, drift: Any) -> ClosedForm:
         """Return the posterior with its declaration."""
-        scales = errors.date_scales(design)
+        scales, constants = errors.date_scales(design), record_own_means(self, design)
         if design.gaps or scales:
-            return ClosedForm(None, partial(self._declare_chain, design, scales), xr.Dataset())
+            return ClosedForm(None, partial(self._declare_chain, design, scales), constants)
         posterior = self.posterior(design)
-        constants = xr.Dataset(
-            {"log_marginal_likelihood": _in_user_units(posterior.log_marginal_likelihood, design)}
-        )
+        evidence = _in_user_units(posterior.log_marginal_likelihood, design)
+        constants = constants.assign(log_marginal_likelihood=evidence)
         return ClosedForm(posterior.draw, partial(self._declare, design, posterior), constants)
 
     def _dummies(self, design: Design) -> tuple[np.ndarray, np.ndarray]:

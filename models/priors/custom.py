@@ -1,6 +1,6 @@
 """A prior that the user writes in PyMC."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,11 +11,11 @@ from pymc.distributions.distribution import SymbolicRandomVariable
 from pytensor.graph.traversal import ancestors
 from pytensor.tensor.random.op import RandomVariable
 
-from pvar.core.specification import number_or_by_series, own_means
 from pvar.custom_steps.base import Point
 from pvar.custom_steps.user_variables import UserVariables, exact_rounding, parents_of
 from pvar.models.declaration.blocks import Block
 from pvar.models.declaration.distributions import Tensor
+from pvar.models.declaration.own_means import OwnMean, checked_own_mean, own_means
 from pvar.models.declaration.parts import Prior
 
 _RANDOM = (RandomVariable, SymbolicRandomVariable)
@@ -37,7 +37,8 @@ class CustomPrior(Prior):
         On drift scales and Cholesky elements it is called again, and its variables are named
         like `drift_sd::tightness`. It may reuse a variable that it declared for an earlier block.
     own_mean
-        The prior mean of the own first lag, or a mapping from series to it.
+        The prior mean of the own first lag, or a mapping from series to it. "auto" follows each
+        series' persistence.
 
     Examples
     --------
@@ -49,7 +50,7 @@ class CustomPrior(Prior):
     """
 
     scale: Callable[[Block], Any]
-    own_mean: float | Mapping[str, float] = 0.0
+    own_mean: OwnMean = 0.0
 
     def __post_init__(self) -> None:
         if not callable(self.scale):
@@ -57,7 +58,7 @@ class CustomPrior(Prior):
                 f"CustomPrior's scale must be a Python function, not {self.scale!r}. A file cannot "
                 "hold one, so make this prior in Python."
             )
-        self._check("own_mean", number_or_by_series)
+        self._check("own_mean", checked_own_mean)
 
     def __repr__(self) -> str:
         return f"CustomPrior(scale={self.to_dict()['scale']}, own_mean={self.own_mean!r})"
@@ -76,7 +77,7 @@ class CustomPrior(Prior):
             names = [name for name in model.named_vars if name not in before]
             _refuse_other_variables(sd, names, model)
             log_sd = pt.log(_checked(sd, block, model))
-            mean = block.first_own_lags(own_means(self.own_mean, block.design.variables))
+            mean = block.first_own_lags(own_means(self.own_mean, block.design))
             block.scale_mixture(log_sd, _Compiled(model, log_sd), mean)
             steps.append(UserVariables(names))
         return steps

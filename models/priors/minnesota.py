@@ -1,6 +1,6 @@
 """Minnesota priors with independent coefficients: one tightness for all, or one for each."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, ClassVar
@@ -11,7 +11,6 @@ import pytensor.tensor as pt
 import xarray as xr
 
 from pvar.core import checks
-from pvar.core.specification import number_or_by_series, own_means
 from pvar.core.threads import single_thread
 from pvar.custom_steps.adaptive import AdaptivePosterior, RotatedLikelihoodStep
 from pvar.custom_steps.regression import below_diagonal
@@ -21,6 +20,7 @@ from pvar.models.declaration.blocks import Block, add_constants
 from pvar.models.declaration.cautions import warn_if_marginals_do_not_fit
 from pvar.models.declaration.covariance import observe_constant
 from pvar.models.declaration.likelihood import add_pairs, with_lower
+from pvar.models.declaration.own_means import OwnMean, checked_own_mean, own_means, record_own_means
 from pvar.models.declaration.parts import Errors, Prior
 from pvar.sampling.closed_form import ClosedForm
 
@@ -50,23 +50,24 @@ class Minnesota(Prior):
     cross
         Multiplies the variance of other series' lags.
     own_mean
-        The prior mean of the own first lag, or a mapping from series to it. Use 1 for levels.
+        The prior mean of the own first lag, or a mapping from series to it. Use 1 for levels, or
+        "auto" to follow each series' persistence.
     """
 
     tightness: float = 0.2
     cross: float = 0.25
-    own_mean: float | Mapping[str, float] = 0.0
+    own_mean: OwnMean = 0.0
 
     def __post_init__(self) -> None:
         self._check("tightness", checks.positive_number)
         self._check("cross", checks.positive_number)
-        self._check("own_mean", number_or_by_series)
+        self._check("own_mean", checked_own_mean)
 
     def declare(self, blocks: Sequence[Block]) -> list[Any]:
         """Declare the coefficients."""
         for block in blocks:
             unit = unit_variances(block.design, self.cross, block.equation, block.series, block.lag)
-            mean = block.first_own_lags(own_means(self.own_mean, block.design.variables))
+            mean = block.first_own_lags(own_means(self.own_mean, block.design))
             block.normal(self.tightness * np.sqrt(unit), mean)
         return []
 
@@ -83,7 +84,8 @@ class AdaptiveMinnesota(Prior):
     cross
         Multiplies the variance of other series' lags. None means 0.1, or 0.05 from 15 series.
     own_mean
-        The prior mean of the own first lag, or a mapping from series to it.
+        The prior mean of the own first lag, or a mapping from series to it. "auto" follows each
+        series' persistence.
     bounds
         The range of each tightness.
     joint
@@ -93,14 +95,14 @@ class AdaptiveMinnesota(Prior):
     """
 
     cross: float | None = None
-    own_mean: float | Mapping[str, float] = 0.0
+    own_mean: OwnMean = 0.0
     bounds: tuple[float, float] = (0.01, 0.2)
     joint: bool = False
     general: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
         self._check_optional("cross", checks.positive_number)
-        self._check("own_mean", number_or_by_series)
+        self._check("own_mean", checked_own_mean)
         self._check("bounds", checks.positive_pair)
         self._check("joint", checks.flag)
         if self.bounds[0] > self.bounds[1]:
@@ -111,7 +113,7 @@ class AdaptiveMinnesota(Prior):
         cross = self.cross or (0.1 if design.n_series < _MANY_SERIES else 0.05)
         equation = np.arange(design.n_series)[:, None]
         unit = unit_variances(design, cross, equation, design.series_of, design.lag_of)
-        mean = np.eye(*unit.shape) * own_means(self.own_mean, design.variables)[:, None]
+        mean = np.eye(*unit.shape) * own_means(self.own_mean, design)[:, None]
         with single_thread():
             return AdaptivePosterior(design, mean, unit, design.ar_variances(1), self.bounds)
 
@@ -125,9 +127,8 @@ class AdaptiveMinnesota(Prior):
             return None
         fit = self.posterior(design)
         warn_if_marginals_do_not_fit(design, fit.squared_errors(*design.rows()))
-        return ClosedForm(
-            fit.draw, partial(_declare_triangular, design, fit), _constants(design, fit)
-        )
+        constants = _constants(design, fit).assign(record_own_means(self, design))
+        return ClosedForm(fit.draw, partial(_declare_triangular, design, fit), constants)
 
     def declare(self, blocks: Sequence[Block]) -> list[Any]:
         """Declare the coefficients with the fitted variances."""

@@ -1,12 +1,12 @@
 """The priors that have no unknown scales."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
 from pvar.core import checks
-from pvar.core.specification import number_or_by_series, own_means
 from pvar.models.declaration.blocks import Block
+from pvar.models.declaration.own_means import OwnMean, checked_own_mean, own_means
 from pvar.models.declaration.parts import Errors, Prior, require_own_drift_prior
 
 
@@ -39,14 +39,15 @@ class Fixed(Prior):
     Parameters
     ----------
     own_mean
-        The coefficient of the own first lag, or a mapping from series to it.
+        The coefficient of the own first lag, or a mapping from series to it. "auto" follows each
+        series' persistence.
     """
 
-    own_mean: float | Mapping[str, float] = 0.0
+    own_mean: OwnMean = 0.0
     general: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
-        self._check("own_mean", number_or_by_series)
+        self._check("own_mean", checked_own_mean)
 
     def check_parts(self, errors: Errors, drift: Any) -> None:
         """Refuse drift that has no prior of its own."""
@@ -55,5 +56,5 @@ class Fixed(Prior):
     def declare(self, blocks: Sequence[Block]) -> list[Any]:
         """Fix the coefficients."""
         for block in blocks:
-            block.fix(block.first_own_lags(own_means(self.own_mean, block.design.variables)))
+            block.fix(block.first_own_lags(own_means(self.own_mean, block.design)))
         return []

@@ -4,8 +4,6 @@ import dataclasses
 from collections.abc import Callable, Mapping
 from typing import Any, ClassVar, NoReturn, Self, TypeVar
 
-import numpy as np
-
 from pvar.core import checks
 
 TYPE_KEY = "type"
@@ -142,27 +140,3 @@ class FrozenMapping(dict):
 
     def __reduce__(self) -> tuple:
         return FrozenMapping, (dict(self),)
-
-
-def number_or_by_series(name: str, value: Any) -> float | FrozenMapping:
-    """Return an argument that is one number, or a mapping from series to number."""
-    if not isinstance(value, Mapping):
-        return checks.finite_number(name, value)
-    return FrozenMapping(
-        {str(k): checks.finite_number(f"{name}[{k!r}]", v) for k, v in value.items()}
-    )
-
-
-def own_means(own_mean: float | Mapping[str, float], variables: list[str]) -> np.ndarray:
-    """Return the prior mean of each series' own first lag, zero where a mapping is silent."""
-    if not isinstance(own_mean, Mapping):
-        return np.full(len(variables), own_mean)
-    means = np.zeros(len(variables))
-    for name in sorted(own_mean.keys() - set(variables))[:1]:
-        raise ValueError(
-            f"own_mean names {name!r}, which is unknown. Correct that key to a series of the data, "
-            f"or remove it. {checks.choices(name, variables)}"
-        )
-    if own_mean:
-        means[checks.positions("own_mean", own_mean, variables)] = list(own_mean.values())
-    return means

@@ -1,0 +1,56 @@
+"""The prior mean of each series' own first lag: given, or chosen from its persistence."""
+
+from collections.abc import Mapping
+from typing import Any, Literal
+
+import numpy as np
+import xarray as xr
+
+from pvar.core import checks
+from pvar.core.specification import FrozenMapping
+from pvar.data.design import Design
+from pvar.data.persistence import persistence
+
+OwnMean = float | Literal["auto"] | Mapping[str, float | Literal["auto"]]
+
+_AUTO = "auto"
+
+
+def checked_own_mean(name: str, value: Any) -> float | str | FrozenMapping:
+    """Return an argument that is a number or "auto", or a mapping from series to either."""
+    if not isinstance(value, Mapping):
+        return _number_or_auto(name, value)
+    return FrozenMapping({str(k): _number_or_auto(f"{name}[{k!r}]", v) for k, v in value.items()})
+
+
+def _number_or_auto(name: str, value: Any) -> float | str:
+    if not isinstance(value, str):
+        return checks.finite_number(name, value)
+    if value != _AUTO:
+        raise ValueError(f'{name} must be a finite number or "auto", not {value!r}.')
+    return _AUTO
+
+
+def own_means(own_mean: OwnMean, design: Design) -> np.ndarray:
+    """Return the prior mean of each series' own first lag, zero where a mapping is silent."""
+    variables = design.variables
+    given = own_mean if isinstance(own_mean, Mapping) else dict.fromkeys(variables, own_mean)
+    for name in sorted(given.keys() - set(variables))[:1]:
+        raise ValueError(
+            f"own_mean names {name!r}, which is unknown. Correct that key to a series of the data, "
+            f"or remove it. {checks.choices(name, variables)}"
+        )
+    values = [given.get(name, 0.0) for name in variables]
+    if _AUTO in values:
+        pairs = zip(values, persistence(design), strict=True)
+        values = [chosen if value == _AUTO else value for value, chosen in pairs]
+    return np.array(values, dtype=float)
+
+
+def record_own_means(prior: Any, design: Design) -> xr.Dataset:
+    """Return what a fit keeps of a prior's own means: all of them, if the data chose any."""
+    own_mean = getattr(prior, "own_mean", 0.0)
+    if _AUTO not in (own_mean.values() if isinstance(own_mean, Mapping) else [own_mean]):
+        return xr.Dataset()
+    means = own_means(own_mean, design)
+    return xr.Dataset({"own_mean": ("variable", means)}, {"variable": design.variables})
