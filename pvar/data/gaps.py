@@ -13,6 +13,8 @@ from pvar.data.coding import Coding
 from pvar.data.constraints import Aggregate, differences, solutions, windows
 from pvar.data.scales import KnownValues
 
+_WILDEST = 100.0  # times the usual errors, for a first look at excluded rows
+
 
 @dataclass(frozen=True)
 class Freedom:
@@ -27,7 +29,8 @@ class Freedom:
         they are in the order of their first cells' dates.
     prior_offset, prior_slope
         Outside the likelihood the series follow that autoregression, whose standardised errors
-        are `prior_offset + prior_slope @ free`.
+        are `prior_offset + prior_slope @ free`. In excluded rows its errors are as large as the
+        published values there suggest.
     """
 
     stand_in: np.ndarray
@@ -140,9 +143,13 @@ class Gaps:
             [windows(np.ones(1), [0], n) / known.start_sd, step / known.ar_variance(1) ** 0.5],
             "csr",
         )
-        slope = errors @ basis
-        descent = slope.T @ (errors @ (values - known.mean))
-        values = values - basis @ np.atleast_1d(spsolve((slope.T @ slope).tocsc(), descent))
+        if (wild := np.convolve(self.excluded[first:], [1, 1])[:n] > 0).any():
+            # With usual errors there, an aggregate would push the episode into the fitted rows.
+            loose = sparse.diags_array(np.where(wild, 1 / _WILDEST, 1.0)) @ errors
+            seen = errors @ (_likeliest(values, known.mean, loose, basis) - known.mean)
+            size = max(1.0, np.sqrt(np.mean(seen[wild] ** 2)))
+            errors = sparse.diags_array(np.where(wild, 1 / size, 1.0)) @ errors
+        values, slope = _likeliest(values, known.mean, errors, basis), errors @ basis
         outside = ~self.in_likelihood[first:] & (np.diff(slope.tocsr().indptr) > 0)
         offset = (errors @ (values - known.mean))[outside]
         return Freedom(values[unknown], basis.tocsr()[unknown], offset, slope.tocsr()[outside])
@@ -167,3 +174,12 @@ class Gaps:
         basis = sparse.hstack([moved, sparse.eye_array(len(rows)).tocsc()[:, ~inside]], "csc")
         basis.eliminate_zeros()
         return transform @ bases, basis
+
+
+def _likeliest(
+    values: np.ndarray, mean: float, errors: sparse.csr_array, basis: sparse.csc_array
+) -> np.ndarray:
+    """Move values along the basis to where `errors @ (values - mean)` is least."""
+    slope = errors @ basis
+    descent = slope.T @ (errors @ (values - mean))
+    return np.asarray(values - basis @ np.atleast_1d(spsolve((slope.T @ slope).tocsc(), descent)))

@@ -13,6 +13,7 @@ from scipy import stats
 import pvar
 from pvar.posterior.labels import SelectionError
 from tests.models.test_swapping import ERRORS, PRIORS, name_of
+from tests.support import economy
 from tests.support.fitting import quick_fit
 from tests.support.gaps import AGGREGATES, CODES, complete_levels, levels_with_gaps
 
@@ -230,3 +231,13 @@ def test_the_plot_shows_the_gaps_between_published_values(fit):
     np.testing.assert_array_equal(published, levels_with_gaps()["rate"]["2002-01":"2002-06"])
     assert median[2] == pytest.approx(pvar.imputed(fit, "rate")[:, :, 14].median().item())
     plt.close("all")
+
+
+def test_a_collapse_stays_in_the_excluded_months_of_its_quarter():
+    levels = economy.monthly_levels()
+    levels.loc["2015-03":"2015-08", "gdp"] *= 0.8
+    table = pvar.mix_frequencies(economy.means(levels[["gdp"]]), levels[["sales"]])
+    model = replace(MODEL, missing=pvar.Imputed({"gdp": "mean"}))
+    idata = quick_fit(model, table, codes=5, exclude=("2015-03", "2015-10"))
+    growth = np.log(pvar.imputed(idata, "gdp")).diff("date").mean(("chain", "draw"))
+    assert abs(growth.sel(date=slice("2014-07", "2015-02"))).max() < 0.015  # the usual sd is 0.004
