@@ -29,14 +29,17 @@ class Freedom:
         they are in the order of their first cells' dates.
     prior_offset, prior_slope
         Outside the likelihood the series follow that autoregression, whose standardised errors
-        are `prior_offset + prior_slope @ free`. In excluded rows its errors are as large as the
-        published values there suggest.
+        are `prior_offset + prior_slope @ free`.
+    excluded_sizes
+        For each series with gaps, how many times larger those errors are in excluded rows and the
+        next, judging by the values published there.
     """
 
     stand_in: np.ndarray
     basis: sparse.csc_array
     prior_offset: np.ndarray
     prior_slope: sparse.csc_array
+    excluded_sizes: np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
@@ -132,6 +135,7 @@ class Gaps:
             sparse.csc_array(basis[:, by_date]),
             np.concatenate([part.prior_offset for part in parts]),
             sparse.csc_array(slope[:, by_date]),
+            np.concatenate([part.excluded_sizes for part in parts]),
         )
 
     def _freedom_of(self, series: int, known: KnownValues) -> Freedom:
@@ -143,7 +147,8 @@ class Gaps:
             [windows(np.ones(1), [0], n) / known.start_sd, step / known.ar_variance(1) ** 0.5],
             "csr",
         )
-        if (wild := np.convolve(self.excluded[first:], [1, 1])[:n] > 0).any():
+        size, wild = 1.0, np.convolve(self.excluded[first:], [1, 1])[:n] > 0
+        if wild.any():
             # With usual errors there, an aggregate would push the episode into the fitted rows.
             loose = sparse.diags_array(np.where(wild, 1 / _WILDEST, 1.0)) @ errors
             seen = errors @ (_likeliest(values, known.mean, loose, basis) - known.mean)
@@ -152,7 +157,13 @@ class Gaps:
         values, slope = _likeliest(values, known.mean, errors, basis), errors @ basis
         outside = ~self.in_likelihood[first:] & (np.diff(slope.tocsr().indptr) > 0)
         offset = (errors @ (values - known.mean))[outside]
-        return Freedom(values[unknown], basis.tocsr()[unknown], offset, slope.tocsr()[outside])
+        return Freedom(
+            values[unknown],
+            basis.tocsr()[unknown],
+            offset,
+            slope.tocsr()[outside],
+            np.array([size]),
+        )
 
     def _transformed_solutions(
         self, series: int, first: int

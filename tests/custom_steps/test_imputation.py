@@ -49,11 +49,13 @@ def dense_law(table, design, coefs, precision):
             x = np.r_[y[:, row - 1], y[:, row - 2], 1.0]
             full = np.diag(diagonal[:, t]) + sign * root[..., t] @ root[..., t].T
             out += [*np.linalg.cholesky(full).T @ (y[:, row] - x @ coefs[min(t, len(coefs) - 1)])]
-        for i, known in design.gaps.known.items():
+        gaps = design.gaps
+        for (i, known), size in zip(gaps.known.items(), gaps.freedom.excluded_sizes, strict=True):
             d, own = ORDERS[i], raw[i] - known.mean
             outside = [r for r in range(d + 1, n) if r < 4 or not design.included[r - 4]]
-            steps = [own[r] - known.slope * own[r - 1] for r in outside]
-            out += [own[d] / known.start_sd, *np.array(steps) / known.ar_variance(1) ** 0.5]
+            sizes = [size if gaps.excluded[r - 1 : r + 1].any() else 1.0 for r in outside]
+            steps = np.divide([own[r] - known.slope * own[r - 1] for r in outside], sizes)
+            out += [own[d] / known.start_sd, *steps / known.ar_variance(1) ** 0.5]
         return np.array(out)
 
     constraints, values = [], []
