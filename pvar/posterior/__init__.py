@@ -10,6 +10,8 @@ from pvar.posterior.diagnostics import verdict as verdict
 from pvar.posterior.forecasts.conditions import Around as Around
 from pvar.posterior.forecasts.conditions import Between as Between
 from pvar.posterior.forecasts.conditions import Exactly as Exactly
+from pvar.posterior.forecasts.events import Event as Event
+from pvar.posterior.forecasts.events import event_probabilities as event_probabilities
 from pvar.posterior.forecasts.forecasting import forecast as forecast
 from pvar.posterior.forecasts.levels import annual_growth as annual_growth
 from pvar.posterior.forecasts.levels import to_levels as to_levels
