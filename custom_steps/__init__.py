@@ -13,6 +13,7 @@ from pvar.custom_steps.factors import FaintNoiseStep as FaintNoiseStep
 from pvar.custom_steps.factors import LoadingsStep as LoadingsStep
 from pvar.custom_steps.flat import FlatStep as FlatStep
 from pvar.custom_steps.gamma_scales import GammaScaleStep as GammaScaleStep
+from pvar.custom_steps.hierarchical import TightnessStep as TightnessStep
 from pvar.custom_steps.horseshoe import HorseshoeStep as HorseshoeStep
 from pvar.custom_steps.imputation import ImputationStep as ImputationStep
 from pvar.custom_steps.marginal_drift import MarginalDriftStep as MarginalDriftStep

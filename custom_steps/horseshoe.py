@@ -14,32 +14,64 @@ from pvar.custom_steps.rescaling import stretch
 
 
 @dataclass(frozen=True)
-class HorseshoeScales(LocalScales):
-    """The scales of the coefficients `coef`, whose global scale is named `shared`."""
+class HalfCauchyScales(LocalScales):
+    """A half-Cauchy scale for each of the coefficients `coef`, times one that they may share."""
 
     coef: str
-    shared: str
+
+    def offset(self, point: Point) -> np.ndarray:
+        """Return the log of the shared scale."""
+        raise NotImplementedError
 
     def __call__(self, point: Point) -> np.ndarray:
         """Return the log prior sd."""
         return np.add(*self.read(point))
 
     @property
+    def name(self) -> str:
+        """The name of the local scales."""
+        return f"{self.coef}_local_scale"
+
+    @property
+    def log_name(self) -> str:
+        """The name of their logarithms in a point."""
+        return f"{self.name}_log__"
+
+    @property
     def variables(self) -> list[str]:
         """The local scales."""
-        return [f"{self.coef}_local_scale"]
+        return [self.name]
 
     def laws(self, point: Point) -> list[list[float]]:
         """Return the half-Cauchy law."""
         return [law_of(CAUCHY)]
 
     def read(self, point: Point) -> tuple[np.ndarray, np.ndarray]:
-        """Return the logs of the local scales and of the global one."""
-        return point[f"{self.coef}_local_scale_log__"], point[f"{self.shared}_log__"]
+        """Return the logs of the local scales and of the shared one."""
+        return point[self.log_name], self.offset(point)
 
     def entries(self, u: np.ndarray, offset: np.ndarray) -> Point:
         """Undo `read`."""
-        return {f"{self.coef}_local_scale_log__": u}
+        return {self.log_name: u}
+
+
+@dataclass(frozen=True)
+class HorseshoeScales(HalfCauchyScales):
+    """The scales of the coefficients `coef`, whose global scale is named `shared`."""
+
+    shared: str
+
+    def offset(self, point: Point) -> np.ndarray:
+        """Return the log of the global scale."""
+        return point[f"{self.shared}_log__"]
+
+
+def draw_local_variances(
+    rng: np.random.Generator, log_local: np.ndarray, squares: np.ndarray
+) -> np.ndarray:
+    """Draw squared half-Cauchy scales, given the coefficients' squares over the shared variance."""
+    auxiliary = rng.standard_exponential(squares.shape) / (1.0 + np.exp(-2.0 * log_local))
+    return (auxiliary + squares / 2) / rng.standard_exponential(squares.shape)
 
 
 class HorseshoeStep(GibbsStep):
@@ -75,10 +107,7 @@ class HorseshoeStep(GibbsStep):
         count = squares = 0.0
         for block in self.blocks:
             name, square = f"{block}_local_scale_log__", np.square(point[block])
-            auxiliary = rng.standard_exponential(square.shape) / (1.0 + np.exp(-2.0 * point[name]))
-            local = (auxiliary + square / (2 * global_variance)) / rng.standard_exponential(
-                square.shape
-            )
+            local = draw_local_variances(rng, point[name], square / global_variance)
             new[name] = 0.5 * np.log(local)
             count, squares = count + square.size, squares + (square / local).sum()
         rate = squares / 2 + rng.standard_exponential() / (self.scale**-2 + 1.0 / global_variance)

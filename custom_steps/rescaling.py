@@ -6,11 +6,12 @@ them all together leaves only the likelihood to resist.
 
 import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
 from pvar.custom_steps.base import Point
-from pvar.custom_steps.kernels.equations import forms_along
+from pvar.custom_steps.kernels.equations import forms_along, quadratic_forms, subtract_fit
 from pvar.custom_steps.regression import Regression
 
 _LONGEST_STRETCH = 8.0  # in logs; any bound is exact
@@ -35,13 +36,39 @@ def stretch(
         moved,
         regression.residuals(point),
     )
+    u = _draw_stretch(rng, log_prior, information, score)
+    return u, regression.split(np.multiply(coef, math.exp(u), out=coef, where=moved))
 
+
+def stretch_along(
+    rng: np.random.Generator,
+    regression: Regression,
+    point: Point,
+    residuals: np.ndarray,
+    where: Any,
+    part: np.ndarray,
+    log_prior: Callable[[float], float],
+) -> tuple[float, np.ndarray]:
+    """Draw u, where e^u multiplies this `part` of the coefficients at `where`.
+
+    `residuals` are those before the move. Return u, and those after it.
+    """
+    direction = np.zeros(regression.prior_mean.shape)
+    direction[where] = part
+    change = subtract_fit(np.zeros(residuals.shape), regression.design(point), direction)
+    forms = quadratic_forms(regression.precision(point), change, residuals)
+    u = _draw_stretch(rng, log_prior, *forms)
+    return u, residuals + math.expm1(u) * change
+
+
+def _draw_stretch(
+    rng: np.random.Generator, log_prior: Callable[[float], float], information: float, score: float
+) -> float:
     def log_density(u: float) -> float:
         growth = math.expm1(u)
         return log_prior(u) - growth * (score + 0.5 * growth * information)
 
-    u = _slice_from_zero(rng, log_density)
-    return u, regression.split(np.multiply(coef, math.exp(u), out=coef, where=moved))
+    return _slice_from_zero(rng, log_density)
 
 
 def _slice_from_zero(rng: np.random.Generator, log_density: Callable[[float], float]) -> float:

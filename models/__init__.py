@@ -30,6 +30,7 @@ from pvar.models.priors.custom import CustomPrior as CustomPrior
 from pvar.models.priors.flat import Flat as Flat
 from pvar.models.priors.gamma import DirichletLaplace as DirichletLaplace
 from pvar.models.priors.gamma import NormalGamma as NormalGamma
+from pvar.models.priors.hierarchical import HierarchicalMinnesota as HierarchicalMinnesota
 from pvar.models.priors.minnesota import AdaptiveMinnesota as AdaptiveMinnesota
 from pvar.models.priors.minnesota import Minnesota as Minnesota
 from pvar.models.priors.normal import Fixed as Fixed

@@ -71,3 +71,21 @@ def test_a_prior_of_the_users_own():
     ours = quick_fit(model, data, draws=1500, tune=300, chains=2).posterior
     for name in names:
         assert_same_law(ours[name], theirs[name])
+
+
+def test_hierarchical_minnesota():
+    data = correlated(40, 0.5)
+    prior = pvar.HierarchicalMinnesota("auto", 0.3, 0.2)
+    model = pvar.VAR(2, prior, pvar.FactorSV(0, volatility=MILD))
+    declared, own = model.build(data), np.tile(np.eye(2), 2)
+    mean = np.eye(2, 4) * declared["own_mean"].get_value()[:, None]
+    rescale = volatility_scale("sv")
+    rescale["lag_coef"] = lambda v: (
+        mean,
+        own * v["own_tightness_log__"] + (1 - own) * v["cross_tightness_log__"],
+    )
+    names = ["coef", "own_tightness", "cross_tightness", "sv_level"]
+    theirs = sample_with_nuts(declared, rescale, names)
+    ours = quick_fit(model, data, draws=1500, tune=300, chains=2).posterior
+    for name in names:
+        assert_same_law(ours[name], theirs[name])

@@ -1,0 +1,181 @@
+"""The step for the tightnesses of the hierarchical Minnesota prior, and for its local scales."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from pvar.custom_steps.base import GibbsStep, Point
+from pvar.custom_steps.horseshoe import HalfCauchyScales, draw_local_variances
+from pvar.custom_steps.informed import PrincipalDirections, informed_coefficients
+from pvar.custom_steps.kernels.gig import draw_log_gig
+from pvar.custom_steps.regression import Regression
+from pvar.custom_steps.rescaling import stretch_along
+
+_PIVOT_SD = 0.5  # of the noisy log tightness by which directions are judged
+
+
+@dataclass(frozen=True)
+class Tightness:
+    """A scale that some of a block's coefficients share. Its square is exponential.
+
+    Attributes
+    ----------
+    name, typical
+        The variable's name, and the root of its mean square.
+    members
+        Whether it scales each coefficient of the block.
+    """
+
+    name: str
+    typical: float
+    members: np.ndarray
+
+    @property
+    def log_name(self) -> str:
+        """The name of its logarithm in a point."""
+        return f"{self.name}_log__"
+
+
+@dataclass(frozen=True)
+class MinnesotaScales:
+    """Reads the log prior sd of the block `coef`: `log_unit` plus that of a tightness."""
+
+    coef: str
+    log_unit: np.ndarray
+    tightnesses: Sequence[Tightness]
+
+    def __call__(self, point: Point) -> np.ndarray:
+        """Return the log prior sd, but for any local scales."""
+        return self.log_unit + sum(t.members * point[t.log_name] for t in self.tightnesses)
+
+
+@dataclass(frozen=True)
+class LocalMinnesotaScales(HalfCauchyScales):
+    """The `shared` scales, each times a half-Cauchy scale of its own."""
+
+    shared: MinnesotaScales
+
+    def offset(self, point: Point) -> np.ndarray:
+        """Return the log of the shared scales."""
+        return self.shared(point)
+
+
+class TightnessStep(GibbsStep):
+    """Draw any local scales, and each tightness given its coefficients and then with them.
+
+    Many coefficients pin their tightness, and stretching them all with it meets the likelihood.
+    So the second move holds the part that the data inform, and stretches only the rest. That comes
+    close to integrating the coefficients out, and needs no factorisation.
+
+    Parameters
+    ----------
+    regression
+        The system that holds the coefficients.
+    scales, local
+        The block's tightnesses, and whether each coefficient has a scale of its own too.
+    regressors
+        Rough values of the first regressors over (regressor, date), if those are the block's.
+        Without them, coefficients are judged one by one.
+    """
+
+    name = "tightness"
+
+    def __init__(
+        self,
+        regression: Regression,
+        scales: MinnesotaScales,
+        local: LocalMinnesotaScales | None = None,
+        regressors: np.ndarray | None = None,
+    ) -> None:
+        names = [scales.coef, *(each.name for each in scales.tightnesses)]
+        super().__init__(names + (local.variables if local else []))
+        self.regression, self.scales, self.local = regression, scales, local
+        self.where = regression.place_of(scales.coef)
+        self.width = regression.prior_mean.shape[1] if regressors is None else len(regressors)
+        self.units = [np.exp(scales.log_unit) * each.members for each in scales.tightnesses]
+        self.directions = [
+            None if regressors is None else PrincipalDirections(regressors, self._matrix(unit))
+            for unit in self.units
+        ]
+
+    def _matrix(self, values: np.ndarray) -> np.ndarray:
+        """Lay the block's values out over (equation, regressor)."""
+        matrix = np.zeros((len(self.regression.prior_mean), self.width))
+        matrix[self.where] = values
+        return matrix
+
+    def draw(self, point: Point) -> Point:
+        """Draw the scales, and stretch the coefficients."""
+        scales, mean = self.scales, self.regression.prior_mean[self.where]
+        standard, new = (point[scales.coef] - mean) * np.exp(-scales(point)), {}
+        if not standard.all():  # as at the start, where they would drag the scales to zero
+            return {}
+        local = np.ones(())
+        if self.local:
+            name = self.local.log_name
+            local = np.sqrt(draw_local_variances(self.rng, point[name], np.square(standard)))
+            new[name] = np.log(local)
+        diagonal, root, sign = self.regression.precision(point)
+        weights = diagonal.mean(axis=1) + sign * np.einsum("irt,irt->i", root, root) / root.shape[2]
+        coef, residuals = point[scales.coef], self.regression.residuals(point)
+        for each, unit, split in zip(scales.tightnesses, self.units, self.directions, strict=True):
+            sd = unit * local
+            scaled = np.divide(coef - mean, sd, out=np.zeros(sd.shape), where=each.members)
+            log_value = self._draw_given_coefficients(each, scaled)
+            pivot = self.rng.normal(log_value, _PIVOT_SD)
+            reach = math.exp(2.0 * pivot) * weights
+            if split:
+                held, count = split(self._matrix(scaled), reach)
+            else:
+                design = self.regression.design(point)
+                signal = reach[:, None] * np.einsum("ijt,ijt->ij", design, design)
+                held, count = informed_coefficients(
+                    self._matrix(scaled), signal * self._matrix(sd**2)
+                )
+            log_density = _HeldDensity(each.typical, pivot, count, np.square(held).sum(), log_value)
+            free = sd * (scaled - held[self.where])
+            u, residuals = stretch_along(
+                self.rng, self.regression, point, residuals, self.where, free, log_density
+            )
+            coef, new[each.log_name] = coef + math.expm1(u) * free, np.array(log_value + u)
+        return new | {scales.coef: coef}
+
+    def _draw_given_coefficients(self, tightness: Tightness, scaled: np.ndarray) -> float:
+        """Draw the log tightness, whose square is GIG (Chan, 2021)."""
+        order = 1.0 - 0.5 * np.count_nonzero(tightness.members)
+        squares = float(np.square(scaled).sum())
+        return 0.5 * draw_log_gig(self.stream, order, squares, 2.0 / tightness.typical**2)
+
+    def disperse(self, point: Point) -> Point:
+        """Scatter the tightnesses."""
+        return {
+            each.log_name: np.array(self.rng.normal(math.log(each.typical), 0.5))
+            for each in self.scales.tightnesses
+        }
+
+    def report(self, point: Point) -> Point:
+        """Report the tightnesses."""
+        return {each.name: np.exp(point[each.log_name]) for each in self.scales.tightnesses}
+
+
+@dataclass(frozen=True)
+class _HeldDensity:
+    """The log density of the log tightness `start` + u, given the pivot and the held directions.
+
+    There are `count` of these, and `squares` sums their squares at a tightness of one.
+    """
+
+    typical: float
+    pivot: float
+    count: int
+    squares: float
+    start: float
+
+    def __call__(self, u: float) -> float:
+        value = self.start + u
+        square = math.exp(2.0 * value)
+        prior = 2.0 * value - square / self.typical**2
+        held = -self.count * value - 0.5 * self.squares / square
+        return prior + held - 0.5 * ((value - self.pivot) / _PIVOT_SD) ** 2

@@ -1,0 +1,79 @@
+"""The Minnesota prior whose tightnesses are learned."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+
+from pvar.core import checks
+from pvar.custom_steps.hierarchical import (
+    LocalMinnesotaScales,
+    MinnesotaScales,
+    Tightness,
+    TightnessStep,
+)
+from pvar.models.declaration.blocks import Block
+from pvar.models.declaration.own_means import OwnMean, checked_own_mean, own_means
+from pvar.models.declaration.parts import Prior
+from pvar.models.priors.minnesota import unit_variances
+
+
+@dataclass(frozen=True)
+class HierarchicalMinnesota(Prior):
+    """`Minnesota` with one learned tightness for own lags and one for other series' (Chan, 2021).
+
+    Own lag l has variance own^2 / l^2. Lag l of series j in equation i has cross^2 s_i^2 /
+    (l^2 s_j^2), where s^2 are the residual variances of AR(1) fits. The fit stores the two as
+    `own_tightness` and `cross_tightness`. Drift scales and Cholesky elements learn their own.
+
+    Parameters
+    ----------
+    own_mean
+        The prior mean of the own first lag, or a mapping from series to it. Use 1 for levels, or
+        "auto" to follow each series' persistence.
+    own_tightness, cross_tightness
+        What is expected of each: its square is exponential, with the square of this as its mean.
+    local
+        Whether each coefficient's sd has a half-Cauchy factor too, so that a few can be large.
+    """
+
+    own_mean: OwnMean = 0.0
+    own_tightness: float = 0.2
+    cross_tightness: float = 0.04
+    local: bool = False
+
+    def __post_init__(self) -> None:
+        self._check("own_mean", checked_own_mean)
+        self._check("own_tightness", checks.positive_number)
+        self._check("cross_tightness", checks.positive_number)
+        self._check("local", checks.flag)
+
+    def declare(self, blocks: Sequence[Block]) -> list[Any]:
+        """Declare the coefficients and their scales."""
+        return [self._declare(block) for block in blocks]
+
+    def _declare(self, block: Block) -> TightnessStep:
+        design, lags = block.design, block.name == "lag_coef"
+        prefix = "" if lags else f"{block.name}_"
+        both = (
+            Tightness(f"{prefix}own_tightness", self.own_tightness, block.own),
+            Tightness(f"{prefix}cross_tightness", self.cross_tightness, ~block.own),
+        )
+        unit = unit_variances(design, 1.0, block.equation, block.series, block.lag)
+        scales = MinnesotaScales(
+            block.name, 0.5 * np.log(unit), [t for t in both if t.members.any()]
+        )
+        log_sd = pt.as_tensor(scales.log_unit)
+        for each in scales.tightnesses:
+            tightness = pm.Weibull(each.name, np.float64(2.0), np.float64(each.typical))
+            log_sd += each.members * pt.log(tightness)
+        local = LocalMinnesotaScales(block.name, scales) if self.local else None
+        if local:
+            log_sd += pt.log(pm.HalfCauchy(local.name, np.float64(1.0), dims=block.dims))
+        mean = block.first_own_lags(own_means(self.own_mean, design))
+        block.scale_mixture(log_sd, local or scales, mean)
+        regressors = design.calm_rows()[1].T[: design.n_lagged] if lags and not local else None
+        return TightnessStep(block.regression, scales, local, regressors)

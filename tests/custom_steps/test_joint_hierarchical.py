@@ -1,0 +1,76 @@
+"""Joint-distribution tests of the hierarchical Minnesota prior's step."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import pvar
+from pvar.custom_steps import FactorStep, TightnessStep, hierarchical
+from pvar.custom_steps.informed import PrincipalDirections
+from tests.support.fitting import noise
+from tests.support.joint import JointTest
+from tests.support.monte_carlo import LIMIT
+
+pytestmark = pytest.mark.xdist_group("joint_hierarchical")
+
+DATA = noise(12, 3).cumsum()  # collinear, so that only some directions are informed
+MILD = pvar.SV(level_sd=1.0, persistence=(6, 2), scale=0.3)
+PRIOR = pvar.HierarchicalMinnesota({"s0": 0.9, "s2": 0.5}, 0.6, 0.4)
+MODEL = pvar.VAR(2, PRIOR, pvar.FactorSV(1, 0.8, MILD))
+
+
+@pytest.fixture(scope="module")
+def joint():
+    return JointTest(MODEL.build(DATA), 1000)
+
+
+def test_the_step_keeps_the_joint_distribution(joint):
+    assert joint.discrepancy(joint.steps(TightnessStep, FactorStep)) < LIMIT
+
+
+def test_it_fails_if_the_held_directions_are_miscounted(joint, monkeypatch):
+    split = PrincipalDirections.__call__
+    monkeypatch.setattr(PrincipalDirections, "__call__", lambda *given: (split(*given)[0], 0))
+    assert joint.discrepancy(joint.steps(TightnessStep, FactorStep), sweeps=1) > LIMIT
+
+
+@pytest.mark.slow
+def test_it_fails_for_the_step_of_a_slightly_different_prior(joint):
+    model = replace(MODEL, prior=replace(PRIOR, cross_tightness=0.55)).build(DATA)
+    steps = [step for step in model.pvar.steps if type(step) in (TightnessStep, FactorStep)]
+    assert joint.discrepancy(steps, model=model) > LIMIT
+
+
+@pytest.mark.slow
+def test_a_sweep_with_drift_and_cholesky_elements_keeps_it():
+    prior = replace(PRIOR, own_tightness=0.3, cross_tightness=0.2)
+    errors = pvar.CholeskySV(replace(prior, local=True), MILD)
+    model = pvar.VAR(1, prior, errors, pvar.RandomWalk())
+    joint = JointTest(model.build(DATA), 1000)
+    assert joint.discrepancy(joint.model.pvar.steps, sweeps=2) < LIMIT
+
+
+@pytest.mark.slow
+def test_local_scales_keep_it_unless_their_draw_is_wrong(monkeypatch):
+    joint = JointTest(replace(MODEL, prior=replace(PRIOR, local=True)).build(DATA), 1000)
+    assert joint.discrepancy(joint.model.pvar.steps, sweeps=2) < LIMIT
+    draw = hierarchical.draw_local_variances
+    monkeypatch.setattr(hierarchical, "draw_local_variances", lambda r, u, s: draw(r, u, 2 * s))
+    assert joint.discrepancy(joint.steps(TightnessStep, FactorStep), sweeps=1) > LIMIT
+
+
+@pytest.mark.parametrize("n_dates", [4, 30])
+def test_the_split_is_an_orthogonal_projection_on_what_the_data_see_best(n_dates):
+    rng = np.random.default_rng(0)
+    regressors = rng.normal(size=(9, n_dates)) + 100 * rng.normal(size=n_dates)
+    regressors[1] = regressors[0]
+    sd = rng.uniform(0.1, 1.0, (4, 9)) * (rng.random((4, 9)) < [[1.0], [0.7], [0.3], [0.0]])
+    standard, weight = rng.normal(size=sd.shape) * (sd > 0), 0.5
+    held, count = PrincipalDirections(regressors, sd)(standard, np.full(4, weight))
+    for row, z, part in zip(sd, standard, held, strict=True):
+        axes, sizes, _ = np.linalg.svd(row[:, None] * regressors, full_matrices=False)
+        axes = axes[:, weight * sizes**2 > 2]
+        np.testing.assert_allclose(part, axes @ axes.T @ z, atol=1e-8)
+        count -= axes.shape[1]
+    assert count == 0
