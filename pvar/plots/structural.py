@@ -26,6 +26,7 @@ from pvar.plots.panels import (
     shown,
 )
 from pvar.posterior.labels import with_dims
+from pvar.posterior.structural.history import swamping_draws
 from pvar.posterior.structural.responses import Names
 
 MOST_IN_GRID = 6
@@ -147,6 +148,8 @@ def historical_decomposition(
 ) -> list[Axes]:
     """Draw the posterior mean of the contributions, stacked, and the data less the baseline.
 
+    Draws that explode over the sample are left out if they would swamp the mean.
+
     Parameters
     ----------
     decomposition
@@ -162,6 +165,8 @@ def historical_decomposition(
     draws = _by_label(draws, "contribution", "historical_decomposition", "time")
     names = shown("variables", variables, draws["variable"], 4)
     draws = draws.sel(variable=names)
+    swamping = swamping_draws(draws.values)
+    draws = draws.where(~swamping[..., None, None, None]) if swamping.any() else draws
     contributions = draws.mean(("chain", "draw"))
     # Not the sum of the bars, from which a user may have dropped shocks.
     totals = with_dims(decomposition["data"] - decomposition["baseline"], draws.dims[:-1], "time")
@@ -177,7 +182,8 @@ def historical_decomposition(
         finish(panel, readable(name, labels), times)
         label_units(panel, {}, name, units)
     texts = [readable(shock, labels) for shock in shocks]
-    add_legend(panels, ([*bars, *line], [*texts, "data less baseline"]))
+    note = f", without {swamping.mean():.1%} explosive draws" * bool(swamping.any())
+    add_legend(panels, ([*bars, *line], [*texts, f"data less baseline{note}"]))
     return panels
 
 

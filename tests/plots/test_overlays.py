@@ -7,6 +7,7 @@ from matplotlib import pyplot
 
 import pvar
 from tests.support.small_fits import DATA, EXOG, small_fit
+from tests.support.structural import least_squares
 
 
 @pytest.fixture(autouse=True)
@@ -71,3 +72,16 @@ def test_a_counterfactual_is_drawn_against_the_data():
     np.testing.assert_array_equal(line(panel, "data"), DATA["a"][2:])
     median = history["counterfactual"].sel(variable="a").median(("chain", "draw"))
     np.testing.assert_allclose(line(panel, "without cost shocks"), median)
+
+
+def test_a_few_explosive_draws_do_not_swamp_the_history(us_data):
+    idata = least_squares(us_data, draws=50)[1]
+    (usual,) = pvar.plots.historical_decomposition(pvar.historical_decomposition(idata), "gdp")
+    coef = idata.posterior["coef"].copy(deep=True)
+    coef[0, 7, 0, 0] = 1.1
+    idata.posterior["coef"] = coef
+    with pytest.warns(pvar.ModelWarning, match="In 1 of 50 draws the contributions explode"):
+        history = pvar.historical_decomposition(idata)
+    (panel,) = pvar.plots.historical_decomposition(history, "gdp")
+    np.testing.assert_allclose(panel.get_ylim(), usual.get_ylim())
+    assert legend_of([panel])[-1].endswith("without 2.0% explosive draws")

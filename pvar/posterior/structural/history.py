@@ -8,6 +8,7 @@ import xarray as xr
 
 from pvar.core import checks
 from pvar.core.threads import single_thread
+from pvar.core.warning import warn
 from pvar.data import calendar
 from pvar.posterior.alignment import align_factors
 from pvar.posterior.compat import InferenceData
@@ -18,6 +19,8 @@ from pvar.posterior.sample import Chunk, Sample
 from pvar.posterior.scaling import is_scaled
 from pvar.posterior.structural.identification import Identification, Shocks, identified, identify
 from pvar.posterior.structural.responses import Names
+
+_FAR_LARGER, _SWAMPED = 5.0, 1.5  # a draw's size and the mean size, over the median size
 
 
 def structural_shocks(
@@ -86,6 +89,11 @@ def historical_decomposition(
     data = design.data.to_numpy()[design.lags :, rows]
     if checks.flag("cumulative", cumulative):
         parts, data = np.cumsum(parts, axis=2, out=parts), data.cumsum(axis=0)
+    if (swamping := swamping_draws(parts[..., 1:])).any():
+        warn(
+            f"In {swamping.sum():,} of {swamping.size:,} draws the contributions explode over the "
+            "sample, and swamp their mean. Use medians. The plot leaves those draws out."
+        )
     labels = _labels(sample, rows)
     arrays = {
         "contribution": sample.label(parts[..., 1:], "contribution", **labels, shock=names),
@@ -153,6 +161,15 @@ def counterfactual(
     }
     without = ", ".join(found.names[i] for i in columns)
     return xr.Dataset(arrays, attrs=found.attrs | {"without": without})
+
+
+def swamping_draws(contributions: np.ndarray) -> np.ndarray:
+    """Mark the far larger draws of (chain, draw, time, variable, shock), if they swamp the mean."""
+    sizes = np.maximum(contributions.max(axis=(2, 4)), -contributions.min(axis=(2, 4)))
+    with np.errstate(invalid="ignore", divide="ignore"):
+        sizes = np.nan_to_num(sizes / np.nanmedian(sizes, axis=(0, 1)), posinf=_FAR_LARGER**4)
+    swamped = sizes.mean(axis=(0, 1)).max() > _SWAMPED
+    return np.asarray((sizes > _FAR_LARGER).any(axis=-1) & swamped)
 
 
 class _Period(NamedTuple):
