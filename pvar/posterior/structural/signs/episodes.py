@@ -29,22 +29,24 @@ class Episode:
     contribution: str = ""
     cumulative: bool = False
 
-    def holds(self, shocks: np.ndarray, effects: np.ndarray) -> np.ndarray:
-        """Tell over (rotation, case) whether shocks meet the claim.
+    def holds(self, shocks: np.ndarray, effects: np.ndarray, of: slice) -> np.ndarray:
+        """Tell over (..., shock, case) whether each of some shocks would meet the claim.
 
-        `shocks` is over (rotation or one for all, shock, date, case), and their `effects` on the
-        surprise are over (rotation, shock, date).
+        `shocks` is over (..., shock, date, case), and their `effects` on the surprise are over
+        (..., shock, date).
         """
         if self.sign:
-            return np.asarray((self.sign * shocks[:, self.shock] > 0).all(axis=1))
-        parts = np.abs(effects[:, :, None] @ shocks)[:, :, 0]
-        own, others = parts[:, self.shock], np.delete(parts, self.shock, axis=1)
-        if self.contribution == "largest":
-            return np.asarray(own > others.max(axis=1))
-        if self.contribution == "smallest":
-            return np.asarray(own < others.min(axis=1))
-        total = others.sum(axis=1)
-        return np.asarray(own > total if self.contribution == "overwhelming" else own < total)
+            return np.asarray((self.sign * shocks[..., of, :, :] > 0).all(axis=-2))
+        if len(self.dates) == 1:
+            parts = np.abs(effects) * np.abs(shocks[..., 0, :])
+        else:
+            parts = np.abs(effects[..., None, :] @ shocks)[..., 0, :]
+        own = parts[..., of, :]
+        if self.contribution in ("largest", "smallest"):
+            extreme = np.max if self.contribution == "largest" else np.min
+            return np.asarray(own == extreme(parts, axis=-2, keepdims=True))
+        others = parts.sum(axis=-2, keepdims=True) - own
+        return np.asarray(own > others if self.contribution == "overwhelming" else own < others)
 
 
 def episodes_of(narrative: Sequence[Narrative], problem: Problem) -> list[Episode]:

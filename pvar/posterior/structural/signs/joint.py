@@ -87,19 +87,22 @@ class JointSearch:
         problem, rng, rows = self._problem, self._rng, recursive.rows[start : start + count]
         columns, log_proposal = draw_rotations(rng, problem, rows, tries, self._width)
         picks, sides, shares = assign(rng, problem, rows, columns)
-        kept = np.nonzero(shares)
-        draws, shares = start + kept[0], shares[kept]
-        rotations = arranged(columns[kept], picks[kept], sides[kept])
-        met = past.met(draws, rotations)
-        survive = met.all(axis=0)
         self._tries += len(rows) * tries
         self._met_signs += shares.sum()
-        self._met_all += shares[survive].sum()
-        self._lost += ~met @ shares
-        if not survive.any():
+        if self._episodes:
+            # That assignment shows what each claim rejects. The one that counts heeds the claims.
+            met = past.met(slice(start, start + count), columns)
+            claims = [(e.shock, each) for e, each in zip(self._episodes, met, strict=True)]
+            for i, (shock, each) in enumerate(claims):
+                picked = np.take_along_axis(each, picks[None, ..., shock, None], axis=-1)[..., 0]
+                self._lost[i] += shares[~np.where(sides[..., shock] > 0, *picked)].sum()
+            picks, sides, shares = assign(rng, problem, rows, columns, claims)
+        if not shares.any():
             return
-        draws, rotations = draws[survive], rotations[survive]
-        log_weights = (np.log(shares) - log_proposal[kept])[survive]
+        self._met_all += shares.sum()
+        kept = np.nonzero(shares)
+        draws, rotations = start + kept[0], arranged(columns[kept], picks[kept], sides[kept])
+        log_weights = np.log(shares[kept]) - log_proposal[kept]
         if problem.with_zeros:
             log_weights += log_volume(problem, recursive, draws, rotations)
         log_weights += past.log_weights(rng, draws, rotations)
@@ -137,7 +140,7 @@ class JointSearch:
             "rotations_tried": self._tries,
         }
         if self._episodes:
-            attrs["narrative_survival"] = float(self._met_all / self._met_signs)
+            attrs["narrative_survival"] = float(self._met_all / max(self._met_signs, self._met_all))
         label = max(shares, key=shares.__getitem__) if any(shares.values()) else "none"
         attrs |= {"rejects_most": label, "rejects_most_share": shares.get(label, 0.0)}
         if effective < min(_FEW_DRAWS, self._total / 4):

@@ -31,12 +31,16 @@ class Past:
         self._episodes = episodes
         self._arrays = {episode: _shocks_and_effects(episode, chunk) for episode in episodes}
 
-    def met(self, draws: np.ndarray, rotations: np.ndarray) -> np.ndarray:
-        """Tell over (episode, pair) which claims hold for pairs of a draw and a rotation."""
-        met = np.empty((len(self._episodes), len(draws)), dtype=bool)
-        for row, episode in zip(met, self._episodes, strict=True):
-            shocks, effects = (rotations.mT @ each[draws] for each in self._arrays[episode])
-            row[:] = episode.holds(shocks[..., None], effects)[:, 0]
+    def met(self, draws: slice, columns: np.ndarray) -> list[np.ndarray]:
+        """Tell for each episode which columns would meet it, over (side, draw, try, column).
+
+        The first side is the column itself, and the second its negative.
+        """
+        met = []
+        for episode in self._episodes:
+            shocks, effects = (columns.mT @ each[draws, None] for each in self._arrays[episode])
+            sides = np.array([shocks, -shocks])[..., None]
+            met.append(episode.holds(sides, effects, slice(None))[..., 0])
         return met
 
     def log_weights(
@@ -68,7 +72,8 @@ class Past:
             fresh, met = self._fresh(rng, n_shocks, dates, size), True
             for episode, effect in zip(group, effects, strict=True):
                 span = slice(episode.dates.start - dates.start, episode.dates.stop - dates.start)
-                met = met & episode.holds(fresh[None, :, span], effect[pending])
+                own = slice(episode.shock, episode.shock + 1)
+                met = met & episode.holds(fresh[:, span], effect[pending], own)[:, 0]
             running = successes[pending, None] + np.cumsum(met, axis=1)
             cases[pending] += np.minimum((running < _SUCCESSES).sum(axis=1) + 1, size)
             successes[pending] = np.minimum(running[:, -1], _SUCCESSES)

@@ -1,5 +1,7 @@
 """Random rotations that meet the zeros, and the assignment of their columns to shocks."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from pvar.posterior.structural.signs.problem import Problem
@@ -42,7 +44,11 @@ def draw_rotations(
 
 
 def assign(
-    rng: np.random.Generator, problem: Problem, rows: np.ndarray, columns: np.ndarray
+    rng: np.random.Generator,
+    problem: Problem,
+    rows: np.ndarray,
+    columns: np.ndarray,
+    claims: Sequence[tuple[int, np.ndarray]] = (),
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Give each shock a column that meets its conditions (Chan, Matthes and Yu).
 
@@ -50,6 +56,8 @@ def assign(
     the unused columns that suit it. The weight is the product of the shares that suited: the
     share of all assignments that are admissible, or an unbiased estimate of it if one column suits
     two shocks. With it the result is that of plain rejection.
+
+    Each of the `claims` is a shock and the only columns that it may take, as from `Past.met`.
 
     Returns
     -------
@@ -63,13 +71,15 @@ def assign(
     sides, weights = np.empty(picks.shape), np.ones((n_draws, tries))
     for own, shock in enumerate(problem.with_zeros):
         picks[..., shock] = own
-        sides[..., shock] = problem.shocks[shock].orientations(rows, columns[..., own].mT)
+        suits = problem.shocks[shock].orientations(rows, columns[..., own].mT)
+        sides[..., shock] = _within_claims(suits, shock, claims, own)
         weights *= sides[..., shock] != 0
     first = len(problem.with_zeros)
     free = columns[..., first:].swapaxes(1, 2).reshape(n_draws, n_series, -1)
     unused = np.ones((n_draws, tries, width - first), dtype=bool)
     for done, shock in enumerate(problem.without_zeros, first):
         suits = problem.shocks[shock].orientations(rows, free).reshape(unused.shape) * unused
+        suits = _within_claims(suits, shock, claims, slice(first, None))
         ranks = (suits != 0).cumsum(axis=-1)
         counts = ranks[..., -1]
         pick = (ranks > (rng.random(counts.shape) * counts)[..., None]).argmax(-1, keepdims=True)
@@ -87,6 +97,16 @@ def arranged(columns: np.ndarray, picks: np.ndarray, sides: np.ndarray) -> np.nd
     rotations = np.take_along_axis(columns, ranks.argsort(axis=1, kind="stable")[:, None], axis=2)
     rotations[..., : picks.shape[1]] *= sides[:, None]
     return rotations
+
+
+def _within_claims(
+    sides: np.ndarray, shock: int, claims: Sequence[tuple[int, np.ndarray]], columns: int | slice
+) -> np.ndarray:
+    """Return the sides of some columns, with zero where a claim on the shock fails."""
+    for claimed, met in claims:
+        if claimed == shock:
+            sides = sides * np.where(sides > 0, *met[..., columns])
+    return sides
 
 
 def _orthonormal(columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

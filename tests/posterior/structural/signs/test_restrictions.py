@@ -15,7 +15,7 @@ from pvar import Narrative, Ratio, Sign, SignRestrictions
 from pvar.posterior.sample import design_of
 from pvar.posterior.structural.signs import reporting
 from tests.support.fitting import quick_fit
-from tests.support.small_fits import MODELS, small_fit
+from tests.support.small_fits import small_fit
 from tests.support.structural import IMPACT, UNITS, least_squares, simulated
 
 DATA, SHOCKS = simulated(300)
@@ -148,7 +148,14 @@ def assert_narrative_holds(idata, date):
 
 
 @pytest.mark.filterwarnings("ignore:Few draws survive")
-@pytest.mark.parametrize("kind", MODELS)
+@pytest.mark.parametrize(
+    "kind",
+    [
+        "constant",
+        "drift",
+        *(pytest.param(k, marks=pytest.mark.slow) for k in ("factor", "cholesky")),
+    ],
+)
 def test_a_narrative_uses_the_parameters_of_its_dates(kind):
     idata = small_fit(kind)
     assert_narrative_holds(idata, design_of(idata).dates[-6])
