@@ -22,6 +22,8 @@ from pvar.custom_steps.pandemic import PandemicStep as PandemicStep
 from pvar.custom_steps.selection import ColumnStep as ColumnStep
 from pvar.custom_steps.selection import SelectionStep as SelectionStep
 from pvar.custom_steps.spike_and_slab import InclusionStep as InclusionStep
+from pvar.custom_steps.steady_state import MeanPathStep as MeanPathStep
+from pvar.custom_steps.steady_state import SteadyStateStep as SteadyStateStep
 from pvar.custom_steps.tails import OutlierSourceStep as OutlierSourceStep
 from pvar.custom_steps.tails import TailPathStep as TailPathStep
 from pvar.custom_steps.tails import TailStep as TailStep

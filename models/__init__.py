@@ -37,6 +37,7 @@ from pvar.models.priors.normal import Fixed as Fixed
 from pvar.models.priors.normal import Normal as Normal
 from pvar.models.priors.selection import SSVS as SSVS
 from pvar.models.priors.selection import Horseshoe as Horseshoe
+from pvar.models.steady_state import SteadyState as SteadyState
 from pvar.models.var import VAR as VAR
 from pvar.models.var import Model as Model
 from pvar.models.zoo import PRESETS as PRESETS

@@ -11,8 +11,10 @@ import pymc as pm
 from joblib import cpu_count
 
 from pvar.core import checks, limits
+from pvar.core.fingerprint import fingerprint
 from pvar.core.specification import Specification, added, instance, part
 from pvar.data.design import Design, Standardize
+from pvar.data.means import Means
 from pvar.models.declaration import building, cautions
 from pvar.models.declaration.parts import Errors, Prior
 from pvar.models.drift import RandomWalk
@@ -22,6 +24,7 @@ from pvar.models.missing import Imputed
 from pvar.models.priors.conjugate import ConjugateMinnesota
 from pvar.models.priors.normal import Fixed
 from pvar.models.provenance import provenance
+from pvar.models.steady_state import SteadyState
 from pvar.posterior.compat import InferenceData
 from pvar.posterior.savs import SAVS
 from pvar.sampling import fitting
@@ -69,6 +72,8 @@ class VAR(Model):
         reported in the data's own.
     missing
         An `Imputed`, if gaps in the data are to be drawn with the parameters and not refused.
+    steady_state
+        A `SteadyState`, if means with a prior of their own are to replace the intercepts.
     """
 
     lags: int
@@ -79,6 +84,7 @@ class VAR(Model):
     intercept: bool = True
     standardize: Standardize = True
     missing: Imputed | None = added(None, Imputed)
+    steady_state: SteadyState | None = added(None, SteadyState)
 
     def __post_init__(self) -> None:
         self._check("lags", checks.whole_number, 1, limits.MOST_LAGS)
@@ -89,6 +95,9 @@ class VAR(Model):
         self._check_optional("drift", instance, RandomWalk)
         self._check_optional("sparsify", instance, SAVS)
         self._check_optional("missing", instance, Imputed)
+        self._check_optional("steady_state", instance, SteadyState)
+        if self.steady_state and not self.intercept:
+            raise ValueError("A steady state implies the intercepts. Leave out intercept=False.")
         self.prior.check_parts(self.errors, self.drift)
 
     def design(
@@ -102,6 +111,7 @@ class VAR(Model):
             layout = (data.lags, data.intercept, data.has_units(self.standardize))
             alike = data.outliers_from == self.errors.outliers_from(data.data.index)
             alike &= layout == (self.lags, self.intercept, True) and self._imputes_as(data)
+            alike &= fingerprint(data.means) == fingerprint(self._means(data))
             given = any(each is not None for each in (exclude, exog, codes))
             if given or not alike:
                 raise ValueError("This design is not that of the call. Pass the table itself.")
@@ -118,6 +128,9 @@ class VAR(Model):
             aggregates,
             self.errors.outliers_from,
         )
+        if self.steady_state:
+            design = replace(design, means=self._means(design))
+            self.steady_state.warn_of_misfits(design)
         cautions.warn_of_trends(design, self.prior)
         self.prior.check_design(design)
         # Factor volatility with fixed lags, as in the fsv presets, is centred on purpose.
@@ -127,6 +140,9 @@ class VAR(Model):
         if unguarded and not (isinstance(exclude, list | tuple) and not exclude):
             cautions.warn_of_pandemic(design)
         return design
+
+    def _means(self, design: Design) -> Means | None:
+        return self.steady_state.means(design) if self.steady_state else None
 
     def _imputes_as(self, design: Design) -> bool:
         if not design.gaps:
@@ -293,6 +309,10 @@ class VAR(Model):
             raise ValueError(
                 f"This has no closed form with gaps, such as that of {design.gaps.labels[0]}. "
                 "Use complete data, or compare models by pvar.log_score."
+            )
+        if design.means:
+            raise ValueError(
+                "This has no closed form with a steady state. Compare models by pvar.log_score."
             )
         return self.prior
 

@@ -87,14 +87,15 @@ def lag_block(regression: Regression, design: Design) -> Block:
 
 def unshrunk_blocks(regression: Regression, design: Design) -> Sequence[Block]:
     """Return the block of the coefficients that no shrinkage prior covers, if there are any."""
-    names = design.regressor_names[design.n_lagged :]
+    end = len(design.regressors) - bool(design.means)  # a steady state implies the intercept
+    names = design.regressor_names[design.n_lagged : end]
     if not names:
         return []
     pm.modelcontext(None).add_coord("unlagged", names)
     equation, series, lag = np.broadcast_arrays(
         np.arange(design.n_series)[:, None], np.full(len(names), -1), 0
     )
-    where, dims = np.s_[:, design.n_lagged : len(design.regressors)], ("equation", "unlagged")
+    where, dims = np.s_[:, design.n_lagged : end], ("equation", "unlagged")
     return [Block("unlagged_coef", dims, where, equation, series, lag, regression, design)]
 
 
@@ -112,9 +113,9 @@ def coefficient_tensor(regression: Regression, design: Design) -> Tensor:
     """Return the constant parts of all coefficients, once they are declared or fixed."""
     declared = pm.modelcontext(None).named_vars
     coef = declared.get("lag_coef", pt.as_tensor(regression.prior_mean[:, : design.n_lagged]))
-    if "unlagged_coef" in declared:
-        return pt.concatenate([coef, declared["unlagged_coef"]], axis=1)
-    return coef.copy()
+    unlagged = [declared["unlagged_coef"]] if "unlagged_coef" in declared else []
+    unlagged += [np.zeros((design.n_series, 1))] * bool(design.means)
+    return pt.concatenate([coef, *unlagged], axis=1) if unlagged else coef.copy()
 
 
 def add_constants(constants: xr.Dataset) -> None:

@@ -70,9 +70,9 @@ def _declare_parts(
         scales = drift_block(regression, design)
         steps = declare_drift(prior, drift, lag_block(regression, design), scales)
     for block in unshrunk_blocks(regression, design):
-        block.normal(prior.unshrunk_sd * widening(unlagged_sizes(design)))
+        block.normal(prior.unshrunk_sd * widening(unlagged_sizes(design)[:, : block.shape[1]]))
     coef = coefficient_tensor(regression, design)
-    coef = pm.Deterministic("coef", coef, dims=("equation", "regressor"))
+    data.declare_coef(coef)
     if drift is None:
         fitted = coef @ regressors
     else:

@@ -1,6 +1,6 @@
-"""Declaring the series as the two sides of a regression, with any gaps as a free variable."""
+"""Declaring the series as the two sides of a regression, with any gaps and means."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -11,8 +11,10 @@ from scipy import sparse
 
 from pvar.custom_steps.imputation import FREE, Completion, ImputationStep, System
 from pvar.custom_steps.regression import Constant, Reader
+from pvar.custom_steps.steady_state import Deviations
 from pvar.data.design import Design
 from pvar.models.declaration.distributions import Tensor
+from pvar.models.declaration.means import DeclaredMeans, declare_means
 
 
 @dataclass(frozen=True)
@@ -27,6 +29,8 @@ class Series:
         The right-hand sides, for the model's density.
     completion, shift
         With gaps: how they are filled, and by how much the targets then exceed their stand-ins.
+    means
+        The steady state, if there is one. Both sides are then deviations from it.
     """
 
     targets: Reader
@@ -34,18 +38,41 @@ class Series:
     regressor_tensor: Tensor
     completion: Completion | None = None
     shift: Tensor = None
+    means: DeclaredMeans | None = None
+
+    def declare_coef(self, coef: Tensor) -> None:
+        """Declare `coef` as results hold it, which is with the intercepts that any means imply."""
+        coef = coef if self.means is None else self.means.with_intercept(coef)
+        pm.Deterministic("coef", coef, dims=("equation", "regressor"))
 
     def observed_mean(self, fitted: Tensor) -> Tensor:
         """Return the mean under which `y`, with its fixed stand-ins, has the true errors."""
+        fitted = fitted if self.means is None else fitted + self.means.level
         return fitted if self.completion is None else fitted - self.shift
 
     def steps(self, system: System) -> list[Any]:
-        """Return the step for the gaps, if there are any."""
-        return [] if self.completion is None else [ImputationStep(self.completion, system)]
+        """Return the steps for the means and for the gaps, if there are any."""
+        gaps = [] if self.completion is None else [ImputationStep(self.completion, system)]
+        return gaps if self.means is None else [*self.means.steps(system), *gaps]
 
 
 def declare_series(design: Design) -> Series:
-    """Declare any gaps in the current model, and return the data."""
+    """Declare any gaps and means in the current model, and return the data."""
+    series = _declare_gaps(design)
+    if design.means is None:
+        return series
+    deviations = Deviations(design, series.targets, series.regressors)
+    means = declare_means(deviations)
+    return replace(
+        series,
+        targets=deviations.targets,
+        regressors=deviations.regressors,
+        regressor_tensor=(series.regressor_tensor - means.origin) * design.included,
+        means=means,
+    )
+
+
+def _declare_gaps(design: Design) -> Series:
     if not design.gaps:
         return Series(Constant(design.targets), Constant(design.regressors), design.regressors)
     completion = Completion(design)

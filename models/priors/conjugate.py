@@ -44,8 +44,8 @@ class ConjugateMinnesota(Prior):
     Parameters
     ----------
     tightness
-        Smaller values shrink harder. None maximises the marginal likelihood. With gaps to impute
-        the model runs as a chain, and None samples the tightness under a flat hyperprior.
+        Smaller values shrink harder. None maximises the marginal likelihood. With gaps to impute or
+        a steady state the model runs as a chain, and None samples it under a flat hyperprior.
     own_mean
         The prior mean of the own first lag, or a mapping from series to it. Use 1 for levels, or
         "auto" to follow each series' persistence.
@@ -85,6 +85,14 @@ class ConjugateMinnesota(Prior):
                 "that goes with every part, such as pvar.Minnesota() or pvar.AdaptiveMinnesota()."
             )
 
+    def check_design(self, design: Design) -> None:
+        """Refuse dummy observations that deny a steady state."""
+        if design.means and (self.sum_of_coefficients or self.single_unit_root):
+            raise ValueError(
+                "sum_of_coefficients and single_unit_root shrink towards unit roots, under which "
+                "there is no steady state. Leave out either these or steady_state."
+            )
+
     def posterior(self, design: Design) -> ConjugatePosterior:
         """Return the posterior for these data."""
         tightness = self._hyperprior() if self.tightness_prior else self.tightness
@@ -115,7 +123,8 @@ class ConjugateMinnesota(Prior):
         prior = ConjugatePrior(
             mean, sd, design.n_lagged, errors.df, errors.sd, *self._dummies(design)
         )
-        if self.intercept_variance >= ConjugateMinnesota.intercept_variance:  # meant to be loose
+        loose = self.intercept_variance >= ConjugateMinnesota.intercept_variance
+        if loose and not design.means:
             warn_if_unlagged_are_shrunk(design, self.intercept_variance)
         if self.tightness is None:
             warn_if_too_wide_to_tune(design)
@@ -128,7 +137,7 @@ class ConjugateMinnesota(Prior):
     def closed_form(self, design: Design, errors: Errors, drift: Any) -> ClosedForm:
         """Return the posterior with its declaration."""
         scales, constants = errors.date_scales(design), record_own_means(self, design)
-        if design.gaps or scales:
+        if design.gaps or design.means or scales:
             return ClosedForm(None, partial(self._declare_chain, design, scales), constants)
         posterior = self.posterior(design)
         evidence = _in_user_units(posterior.log_marginal_likelihood, design)
@@ -151,16 +160,18 @@ class ConjugateMinnesota(Prior):
     def _declare(self, design: Design, posterior: ConjugatePosterior) -> list[Any]:
         tightness = self._declare_tightness(None if self.tightness_prior else posterior.tightness)
         coef, root = _declare_parameters(design, posterior.prior, tightness)
+        pm.Deterministic("coef", coef, dims=("equation", "regressor"))
         observe_constant(design, coef @ design.regressors, root)
         return [ConjugateStep(posterior)]
 
     def _declare_chain(self, design: Design, scales: DateScales | None) -> list[Any]:
         """Declare the model whose rows change from sweep to sweep."""
         prior, data, tightness = self._prior(design), declare_series(design), self.tightness
-        if scales and not (design.gaps or tightness or self.tightness_prior):
+        if scales and not (design.gaps or design.means or tightness or self.tightness_prior):
             with single_thread():
                 tightness = _scaled_likelihood(prior, scales, design).best_tightness
         coef, root = _declare_parameters(design, prior, self._declare_tightness(tightness))
+        data.declare_coef(coef)
         observe_constant(design, data.observed_mean(coef @ data.regressor_tensor), root, scales)
         regression = ConjugateRegression(
             prior, tightness, data.targets, data.regressors, design.included, scales
@@ -187,7 +198,7 @@ def _declare_parameters(
     root = inverse_wishart_root(design, prior.df + len(prior.dummy_targets), scale_root)
     standard = pm.Normal("standard_coef", dims=("equation", "regressor"))
     shift = pt.linalg.solve_triangular(precision_root.T, (root @ standard).T, lower=False).T
-    return pm.Deterministic("coef", mean + shift, dims=("equation", "regressor")), root
+    return mean + shift, root
 
 
 def _scaled_likelihood(

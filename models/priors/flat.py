@@ -56,7 +56,8 @@ class Flat(Prior):
 
     def closed_form(self, design: Design, errors: Errors, drift: Any) -> ClosedForm | None:
         """Return the normal-inverse-Wishart posterior, where the other parts allow it."""
-        if design.gaps or errors.date_scales(design) or not self.has_closed_form(errors, drift):
+        changing = design.gaps or design.means or errors.date_scales(design)
+        if changing or not self.has_closed_form(errors, drift):
             return None
         _require_distinct_exog(design)
         posterior = FlatPosterior(*design.rows())

@@ -123,7 +123,8 @@ class AdaptiveMinnesota(Prior):
 
     def closed_form(self, design: Design, errors: Errors, drift: Any) -> ClosedForm | None:
         """Return the paper's product of marginals, where the other parts allow it."""
-        if design.gaps or errors.date_scales(design) or not self.has_closed_form(errors, drift):
+        changing = design.gaps or design.means or errors.date_scales(design)
+        if changing or not self.has_closed_form(errors, drift):
             return None
         fit = self.posterior(design)
         warn_if_marginals_do_not_fit(design, fit.squared_errors(*design.rows()))

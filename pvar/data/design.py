@@ -13,6 +13,7 @@ from pvar.data import calendar, outliers, scales, tables, ties, undated
 from pvar.data.coding import Coding
 from pvar.data.exogenous import aligned_exog, require_known, require_oldest_first
 from pvar.data.gaps import Gaps
+from pvar.data.means import Means
 
 Standardize = bool | Literal["scale"]
 
@@ -49,6 +50,8 @@ class Design:
     outliers_from
         The first row at which the model allows for outliers, if it does. These then have no part
         in `center`, `scale`, `spread` and `ar_variances`.
+    means
+        The prior of the steady state, if the model has one.
     """
 
     data: pd.DataFrame
@@ -64,6 +67,7 @@ class Design:
     coding: Coding | None = None
     gaps: Gaps | None = None
     outliers_from: int | None = None
+    means: Means | None = None
 
     @classmethod
     def prepare(
@@ -140,6 +144,11 @@ class Design:
         return list(self.data.columns)
 
     @property
+    def steady_variables(self) -> list[str]:
+        """The names of the series that have a steady state."""
+        return list(self.data.columns[self.means.steady]) if self.means else []
+
+    @property
     def n_series(self) -> int:
         """The number of series."""
         return self.data.shape[1]
@@ -198,6 +207,12 @@ class Design:
         """The series that are judged by some of their values, for gaps or for outliers."""
         kept, known = _clear_of(self.excluded, self.lags), self.gaps.known if self.gaps else {}
         return outliers.without_outliers(self.data, kept, known, self.outliers_from)
+
+    def typical_values(self, series: int) -> scales.KnownValues:
+        """Return a series without its gaps, its excluded rows and any outliers allowed for."""
+        name, kept = self.variables[series], _clear_of(self.excluded, self.lags)
+        values = np.where(kept, self.data[name], np.nan)
+        return self._known.get(series) or scales.KnownValues(name, values, np.ones(1), 1, False)
 
     @cached_property
     def targets(self) -> np.ndarray:
@@ -341,6 +356,8 @@ class Design:
             constants = constants.assign(self.coding.to_dataset())
         if self.gaps:
             constants["gap_count"] = len(self.gaps.labels)
+        if self.means:
+            constants = constants.assign(self.means.to_dataset())
         if self.exog.empty:
             return constants
         return constants.assign_coords(exogenous=list(self.exog.columns)).assign(
@@ -369,6 +386,7 @@ class Design:
             constants["excluded"].values.astype(bool),
             *exog,
             outliers_from=int(constants["outliers_from"]) if "outliers_from" in constants else None,
+            means=Means.from_dataset(constants),
         )
         if "levels" in constants:
             coding = Coding.from_dataset(constants)

@@ -8,6 +8,7 @@ from pvar.plots.fan import fan_chart as fan_chart
 from pvar.plots.gaps import imputed as imputed
 from pvar.plots.maps import coefficient_map as coefficient_map
 from pvar.plots.maps import loadings as loadings
+from pvar.plots.means import steady_state as steady_state
 from pvar.plots.outliers import outlier_probability as outlier_probability
 from pvar.plots.paths import drifting_coefficients as drifting_coefficients
 from pvar.plots.paths import factor_volatility as factor_volatility

@@ -21,6 +21,7 @@ from pvar.posterior.in_sample import compute_log_likelihood as compute_log_likel
 from pvar.posterior.in_sample import fitted as fitted
 from pvar.posterior.in_sample import posterior_predictive as posterior_predictive
 from pvar.posterior.in_sample import residuals as residuals
+from pvar.posterior.means import steady_state as steady_state
 from pvar.posterior.outliers import outlier_probability as outlier_probability
 from pvar.posterior.parameters import coefficients as coefficients
 from pvar.posterior.parameters import covariance as covariance

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from pvar.posterior import means
 from pvar.posterior.sample import Chunk, Sample
 
 _PREFIX = {"coef": "drift", "cholesky": "cholesky_drift"}
@@ -12,8 +13,28 @@ def drifts(sample: Sample, name: str) -> bool:
     return sample.has_part(f"{_PREFIX[name]}_sd")
 
 
-def value_at(chunk: Chunk, name: str, date: int) -> np.ndarray:
-    """Return "coef" or "cholesky" at a position among the fitted dates."""
+def coef_varies(sample: Sample) -> bool:
+    """Return whether "coef" differs by date, through drift or the intercepts of moving means."""
+    return drifts(sample, "coef") or means.means_move(sample)
+
+
+def _follows_means(sample: Sample, name: str) -> bool:
+    """Return whether the stored intercepts hold for one date only, and must be implied anew."""
+    return name == "coef" and means.has_means(sample) and coef_varies(sample)
+
+
+def value_at(chunk: Chunk, name: str, date: int, drift_at: int | None = None) -> np.ndarray:
+    """Return "coef" or "cholesky" at a position among the fitted dates.
+
+    Any drift is read at the position `drift_at`, if that is given.
+    """
+    value = _drifted(chunk, name, date if drift_at is None else drift_at)
+    if not _follows_means(chunk.sample, name):
+        return value
+    return means.around(chunk, value, means.recent_means(chunk, date), means.own_intercepts(chunk))
+
+
+def _drifted(chunk: Chunk, name: str, date: int) -> np.ndarray:
     sample, state = chunk.sample, f"{_PREFIX[name]}_state"
     if not drifts(sample, name):
         return chunk[name]
@@ -34,8 +55,12 @@ def future_values(
     chunk: Chunk, name: str, horizon: int, rng: np.random.Generator
 ) -> list[np.ndarray]:
     """Simulate "coef" or "cholesky" at each of the next `horizon` dates."""
-    last = value_at(chunk, name, -1)
-    if not drifts(chunk.sample, name):
-        return [last] * horizon
-    steps = rng.standard_normal((horizon, *last.shape))
-    return list(last + chunk[f"{_PREFIX[name]}_sd"] * steps.cumsum(axis=0))
+    last = _drifted(chunk, name, -1)
+    values = [last] * horizon
+    if drifts(chunk.sample, name):
+        steps = rng.standard_normal((horizon, *last.shape))
+        values = list(last + chunk[f"{_PREFIX[name]}_sd"] * steps.cumsum(axis=0))
+    if not _follows_means(chunk.sample, name):
+        return values
+    own, coming = means.own_intercepts(chunk), means.future_means(chunk, horizon, rng)
+    return [means.around(chunk, *pair, own) for pair in zip(values, coming, strict=True)]

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from pvar.data.design import Design
-from pvar.posterior.drift import drifts, future_values, value_at
+from pvar.posterior.drift import coef_varies, drifts, future_values, value_at
 from pvar.posterior.errors import Covariance, covariance_at, future_covariances, times
 from pvar.posterior.gaps import regressors_of
 from pvar.posterior.sample import Chunk, Sample
@@ -75,7 +75,8 @@ class Future:
         self, rows: Sequence[int], horizons: Sequence[int]
     ) -> tuple[np.ndarray, np.ndarray]:
         """Return means (draw, horizon, row) and covariances (draw, horizon, row, row)."""
-        constant = self.coefs[0] is self.coefs[-1]  # then one recursion serves every horizon
+        # With constant dynamics, one recursion serves every horizon.
+        constant = self.coefs[0] is self.coefs[-1] or not drifts(self.chunk.sample, "coef")
         slopes = self.sensitivities(rows, max(horizons) if constant else 1)
         covariances = np.zeros((len(self.chunk), len(horizons), len(rows), len(rows)))
         for position, horizon in enumerate(horizons):
@@ -92,7 +93,7 @@ def futures(
     """Simulate every draw's parameters forward, in chunks with room for `n_rows` sensitivities."""
     exog = sample.design.future_exog(exog, horizon)
     n_series, n_regressors = sample["coef"].shape[-2:]
-    copies = horizon if drifts(sample, "coef") or sample.has_part("cholesky") else 1
+    copies = horizon if coef_varies(sample) or sample.has_part("cholesky") else 1
     for chunk in sample.chunks(n_series * (copies * n_regressors + horizon * (n_rows + 2))):
         coefs = future_values(chunk, "coef", horizon, rng)
         yield Future(chunk, coefs, future_covariances(chunk, horizon, rng), exog)

@@ -9,6 +9,7 @@ from pvar.core import checks
 from pvar.data import calendar, transforms
 from pvar.data.constraints import integrate
 from pvar.posterior.compat import InferenceData
+from pvar.posterior.means import average_origins
 from pvar.posterior.sample import Chunk, Sample
 
 _DATES_AT_ONCE, _DRAWS_FOR_GRAM = 32, 25
@@ -91,15 +92,19 @@ def rows_of(chunk: Chunk) -> Iterator[tuple[np.ndarray, np.ndarray]]:
 
 
 def mean_gram(sample: Sample) -> np.ndarray:
-    """Return the regressors' cross products in the likelihood, averaged over some imputations."""
+    """Return the regressors' cross products in the likelihood, averaged over some imputations.
+
+    With a steady state, the regressors are deviations from its posterior mean.
+    """
     design = sample.design
+    origins = average_origins(sample)[1][design.included] / design.row_sizes
     if not design.gaps:
-        regressors = design.calm_rows()[1]
+        regressors = design.calm_rows()[1] - origins
         return np.asarray(regressors.T @ regressors)
     total, dates = sample.shape[0] * sample.shape[1], np.flatnonzero(design.included)
     chosen = np.linspace(0, total - 1, min(total, _DRAWS_FOR_GRAM)).astype(int)
     chunks = (Chunk(sample, (k // sample.shape[1], [k % sample.shape[1]])) for k in chosen)
-    calm = (x / design.row_sizes for chunk in chunks for x in regressors_of(chunk, dates))
+    calm = (x / design.row_sizes - origins for chunk in chunks for x in regressors_of(chunk, dates))
     grams = (x.T @ x for x in calm)
     return np.asarray(sum(grams) / len(chosen))
 

@@ -15,6 +15,7 @@ from pvar.posterior.densities import normal_log_density
 from pvar.posterior.drift import drifts, value_at
 from pvar.posterior.errors import Covariance, covariance_at, times, with_new_outliers
 from pvar.posterior.gaps import regressors_of, targets_of
+from pvar.posterior.means import intercept_changes, means_move
 from pvar.posterior.sample import Chunk, Sample, observed_rows
 from pvar.posterior.scaling import is_scaled
 
@@ -152,6 +153,8 @@ def _means(sample: Sample, dates: np.ndarray) -> Iterator[tuple[Chunk, np.ndarra
         if drifts(sample, "coef"):
             pairs = zip(dates, regressors.swapaxes(0, 1), strict=True)
             yield chunk, np.stack([times(value_at(chunk, "coef", t), x) for t, x in pairs], axis=1)
+        elif means_move(sample):
+            yield chunk, regressors @ chunk["coef"].mT + intercept_changes(chunk, dates)
         else:
             yield chunk, regressors @ chunk["coef"].mT
 

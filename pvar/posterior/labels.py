@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from pvar.data import calendar
 from pvar.data.design import Design
 from pvar.data.transforms import rows_lost
 
@@ -16,7 +17,7 @@ _SIZED = ("date", "variable", "exogenous", "factor")
 # The order in which every array of a fit has those of these dimensions that it has.
 _DIMS = (
     *("chain", "draw", "date", "equation", "variable", "variable_", "exogenous", "pair"),
-    *("regressor", "lagged", "factor", "time"),
+    *("steady_variable", "regressor", "lagged", "factor", "time"),
 )
 
 
@@ -84,6 +85,9 @@ def fitted_labels(design: Design, constants: xr.Dataset, posterior: xr.Dataset) 
         labels["pair"] = design.pair_names
     if design.gaps:
         labels["gap"] = design.gaps.labels
+    if design.means:
+        labels["steady_variable"] = design.steady_variables
+        labels["date"] = pd.Index(calendar.as_coordinate(design.data.index)).tolist()
     if "pandemic_period" in posterior.coords:
         labels["pandemic_period"] = [0, 1, 2]
     if "factor" in posterior.coords:

@@ -8,6 +8,7 @@ from pvar.core.warning import warn
 from pvar.posterior.compat import InferenceData
 from pvar.posterior.drift import drifts
 from pvar.posterior.labels import SelectionError
+from pvar.posterior.means import average_origins
 from pvar.posterior.sample import Chunk, Sample
 
 _MOST_DRIFT_SHARE = 2 / 3
@@ -32,11 +33,12 @@ def drift_shares(sample: Sample) -> np.ndarray:
     """
     design, dates = sample.design, sample.observed_dates
     n_chains, n_draws = sample.shape
+    regressors = (design.regressors - average_origins(sample)[1].T)[:, dates]
     shares = np.empty((n_chains, design.n_series))
     for chain in range(n_chains):
         chunk = Chunk(sample, (chain, slice(None, None, -(-n_draws // _DRAWS_PER_CHAIN))))
         shock = _shock_variances(chunk, dates)
-        drift = chunk["drift_sd"] ** 2 @ design.regressors[:, dates] ** 2
+        drift = chunk["drift_sd"] ** 2 @ regressors**2
         if drifts(sample, "cholesky"):  # its regressors are the earlier series' errors
             steps = np.zeros((len(chunk), design.n_series, design.n_series))
             steps[:, *np.tril_indices(design.n_series, -1)] = chunk["cholesky_drift_sd"] ** 2

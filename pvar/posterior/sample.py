@@ -24,7 +24,13 @@ PARTS = "parts"
 # would pass for that of a simpler model.
 OPTIONAL_PARTS = ("covariance", "loadings", "cholesky", "drift_sd", "cholesky_drift_sd")
 # These are listed only where present, so that the record of other models stays as released.
-_LATER_PARTS = ("sv_outlier_rate", "sv_degrees_of_freedom", "pandemic_scale")
+_LATER_PARTS = (
+    "sv_outlier_rate",
+    "sv_degrees_of_freedom",
+    "pandemic_scale",
+    "steady_state",
+    "steady_state_path",
+)
 FORECAST_DIMS = ("chain", "draw", "time", "variable")
 _DERIVED_GROUPS = ("log_likelihood", "posterior_predictive")
 _CHUNK_ELEMENTS = 2**21  # 16 MB, so that repeated passes over a chunk stay in the cache

@@ -15,6 +15,7 @@ from pvar.core.threads import single_thread
 from pvar.core.warning import warn
 from pvar.custom_steps.kernels.lasso import descend, graphical_lasso_pass, threshold_precision
 from pvar.data.design import Design
+from pvar.posterior import means
 from pvar.posterior.compat import InferenceData
 from pvar.posterior.diagnostics import ConvergenceWarning
 from pvar.posterior.errors import covariance_root
@@ -84,6 +85,8 @@ class SAVS(Specification):
         gram = mean_gram(sample)
         with single_thread():
             sparse = self._each_draw(sample, "coef", lambda b: self._coefficients(b, weights, gram))
+            if means.has_means(sample):
+                sparse["coef"] = _keeping_means(sample, *sparse["coef"])
             if "covariance" in sample:
                 sparse |= self._each_draw(sample, "covariance", self._covariances)
         posterior = sample.posterior.drop_vars(_SUPERSEDED, errors="ignore").assign(sparse)
@@ -136,6 +139,15 @@ class SAVS(Specification):
         penalties = strength / np.sqrt(np.maximum(np.abs(precisions), 1e-200))
         precisions = sparse_precisions(covariances, penalties, self.converge)
         return {"covariance": _inverse(precisions), "precision": precisions}
+
+
+def _keeping_means(sample: Sample, dims: tuple, sparse: np.ndarray) -> tuple:
+    """Give sparse coefficients the intercepts that leave each draw's steady state as it is."""
+    sparse = sparse if sparse.flags.writeable else sparse.copy()
+    for chunk in sample.chunks(sparse[0, 0].size):
+        recent, own = means.recent_means(chunk, -1), means.own_intercepts(chunk)
+        sparse[chunk.index] = means.around(chunk, sparse[chunk.index], recent, own)
+    return dims, sparse
 
 
 def sparse_precisions(covariances: np.ndarray, penalties: np.ndarray, converge: bool) -> np.ndarray:

@@ -6,6 +6,7 @@ import numpy as np
 
 from pvar.core.warning import warn
 from pvar.posterior.drift import drifts
+from pvar.posterior.means import average_origins
 from pvar.posterior.sample import Sample
 from pvar.posterior.stability import explosive_share
 
@@ -54,7 +55,10 @@ def _to_dynamics(dense: Sample, sparse: Sample, draws: int) -> str:
 def _to_fit(dense: Sample, sparse: Sample, draws: int) -> str:
     """Compare squared errors. A large model overfits, so losing that alone is no damage."""
     design = dense.design
-    targets, regressors = design.calm_rows()
+    targets, regressors = (  # moving means are set to the last ones, which the intercepts are for
+        side - (origin - origin[-1])[design.included] / design.row_sizes
+        for side, origin in zip(design.calm_rows(), average_origins(dense), strict=True)
+    )
     total = dense.shape[0] * dense.shape[1]
     chosen = np.divmod(np.linspace(0, total - 1, min(total, draws)).astype(int), dense.shape[1])
 

@@ -89,3 +89,17 @@ def test_hierarchical_minnesota():
     ours = quick_fit(model, data, draws=1500, tune=300, chains=2).posterior
     for name in names:
         assert_same_law(ours[name], theirs[name])
+
+
+@pytest.mark.parametrize("moving", [False, True], ids=["fixed", "moving"])
+def test_a_steady_state_beside_a_trending_series(moving):
+    data = correlated(30, 0.6) + np.linspace(0, [2.5, 1.0], 30)
+    means = pvar.SteadyState({"s0": (1.0, 4.0)}, moving, ["s1"])
+    model = pvar.VAR(2, pvar.Normal(0.25), steady_state=means, standardize="scale")
+    names = ["coef", "covariance", "steady_state"]
+    names += ["steady_state_sd", "steady_state_path"] * moving
+    rescale = by_steps("steady_state_walk") if moving else {}
+    theirs = sample_with_nuts(model.build(data), rescale, names)
+    ours = quick_fit(model, data, draws=2000, tune=100, chains=2).posterior
+    for name in names:
+        assert_same_law(ours[name], theirs[name])

@@ -103,7 +103,7 @@ class Edge:
         dates = np.arange(max(self.rows.min() - design.lags, 0), len(design.dates))
         for date in dates[design.included[dates]]:
             read, here = -1 if self._frozen else date, np.array([date])
-            coef, row = value_at(chunk, "coef", read), date + design.lags
+            coef, row = value_at(chunk, "coef", date, read), date + design.lags
             errors = targets_of(chunk, here)[:, 0] - times(coef, regressors_of(chunk, here)[:, 0])
             slopes = -self._push(coef, row)
             slopes[:, self.series[self.rows == row]] += self.basis[self.rows == row]

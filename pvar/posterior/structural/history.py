@@ -12,7 +12,7 @@ from pvar.core.warning import warn
 from pvar.data import calendar
 from pvar.posterior.alignment import align_factors
 from pvar.posterior.compat import InferenceData
-from pvar.posterior.drift import drifts, value_at
+from pvar.posterior.drift import coef_varies, drifts, value_at
 from pvar.posterior.errors import covariance_at, times
 from pvar.posterior.gaps import regressors_of, rows_of
 from pvar.posterior.sample import Chunk, Sample
@@ -220,10 +220,10 @@ def _labels(sample: Sample, rows: list[int]) -> dict[str, Any]:
 def _periods(chunk: Chunk, found: Shocks, columns: list[int]) -> Iterator[_Period]:
     """Yield each fitted date in turn, with the shocks in `columns`."""
     sample = chunk.sample
-    drifting = drifts(sample, "coef")
-    varying = drifting or is_scaled(sample) or not sample.has_part("covariance")
+    dated = coef_varies(sample)
+    varying = drifts(sample, "coef") or is_scaled(sample) or not sample.has_part("covariance")
     for date, (x, y) in enumerate(rows_of(chunk)):
-        if date == 0 or drifting:
+        if date == 0 or dated:
             coef = value_at(chunk, "coef", date)
         if date == 0 or varying:
             covariance = covariance_at(chunk, date)

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pvar.posterior.drift import drifts, value_at
+from pvar.posterior.drift import coef_varies, value_at
 from pvar.posterior.errors import covariance_at, covariance_root, times
 from pvar.posterior.future import Future
 from pvar.posterior.gaps import regressors_of, targets_of
@@ -99,7 +99,7 @@ def _shocks_and_effects(episode: Episode, chunk: Chunk) -> tuple[np.ndarray, np.
     targets, regressors = targets_of(chunk, dates), regressors_of(chunk, dates)
     n_series, length = targets.shape[-1], len(dates)
     shocks, effects = np.zeros((2, len(chunk), n_series, length))
-    coefs, varies = [value_at(chunk, "coef", episode.dates[0])], drifts(chunk.sample, "coef")
+    coefs, varies = [value_at(chunk, "coef", episode.dates[0])], coef_varies(chunk.sample)
     coefs += [value_at(chunk, "coef", t) if varies else coefs[0] for t in episode.dates[1:]]
     slopes, future = np.zeros((length, len(chunk), n_series)), Future(chunk, coefs, [])
     if episode.contribution:

@@ -1,0 +1,194 @@
+"""The data as deviations from their means, and the steps that draw the means."""
+
+from typing import Protocol
+
+import numpy as np
+from scipy.linalg.lapack import dpotrf, dtrtrs
+
+from pvar.custom_steps.base import GibbsStep, Point
+from pvar.custom_steps.imputation import System
+from pvar.custom_steps.kernels.equations import project
+from pvar.custom_steps.kernels.mean_paths import draw_mean_paths
+from pvar.custom_steps.regression import Reader
+from pvar.custom_steps.workspace import remembered
+from pvar.data.design import Design
+
+LAST, SD, STATE = "steady_state", "steady_state_sd", "steady_state_walk"
+PATH, INTERCEPT = "steady_state_path", "trend_intercept"
+_LOG_SD = f"{SD}_log__"
+
+
+class SteadySystem(System, Protocol):
+    """What the steps need of a VAR."""
+
+    def coefficients(self, point: Point) -> np.ndarray:
+        """Return the coefficients over (equation, regressor), and after them any drift scales."""
+
+
+class Deviations:
+    """Reads both sides of a VAR less their means. The constant's regressor becomes zero.
+
+    Parameters
+    ----------
+    design
+        The data, with their `means`.
+    targets, regressors
+        Read the two sides as they are.
+    """
+
+    def __init__(self, design: Design, targets: Reader, regressors: Reader) -> None:
+        assert design.means is not None
+        self.design, self.means = design, design.means
+        self._targets, self._regressors = targets, regressors
+        self.trending = ~self.means.steady
+
+    def states(self, point: Point) -> np.ndarray:
+        """Return the standard walks over (steady series, row), oldest first and ending in zero."""
+        states = np.zeros((len(point[STATE]), len(self.design.data)))
+        states[:, :-1] = point[STATE][:, ::-1]
+        return states
+
+    @remembered
+    def paths(self, point: Point) -> np.ndarray:
+        """Return what each series is measured from, over (series, row)."""
+        paths = self.means.center[:, None].repeat(len(self.design.data), axis=1)
+        moves = np.exp(point[_LOG_SD])[:, None] * self.states(point) if self.means.moving else 0.0
+        paths[self.means.steady] = point[LAST][:, None] + moves
+        return paths
+
+    @remembered
+    def targets(self, point: Point) -> np.ndarray:
+        """Return the left-hand sides, also less any intercepts, and zero outside the likelihood."""
+        targets = self._targets(point) - self.paths(point)[:, self.design.lags :]
+        if self.trending.any():
+            targets[self.trending] -= point[INTERCEPT][:, None]
+        return np.asarray(targets * self.design.included)
+
+    @remembered
+    def regressors(self, point: Point) -> np.ndarray:
+        """Return the right-hand sides, zero outside the likelihood."""
+        design = self.design
+        unlagged = np.append(self.means.exog, 1.0)[:, None].repeat(len(design.dates), axis=1)
+        regressors = np.concatenate([*design.lags_of(self.paths(point)), unlagged])
+        np.subtract(self._regressors(point), regressors, out=regressors)
+        regressors[:, ~design.included] = 0.0
+        return regressors
+
+
+class SteadyStateStep(GibbsStep):
+    """Draw all fixed means and intercepts together, or shift all moving means together.
+
+    They are the coefficients of a regression on I - A_1 - ... - A_p (Villani, 2009).
+
+    Parameters
+    ----------
+    deviations
+        The data.
+    system
+        The VAR, which reads its data from `deviations`.
+    """
+
+    name = "steady_state"
+
+    def __init__(self, deviations: Deviations, system: SteadySystem) -> None:
+        super().__init__([LAST] + [INTERCEPT] * bool(deviations.trending.any()))
+        self.deviations, self.system, self.means = deviations, system, deviations.means
+        self.prior_mean = self.means.center * self.means.steady
+
+    def likelihood(self, point: Point) -> tuple[np.ndarray, np.ndarray]:
+        """Return the log likelihood's curvature and its gradient at the point, over all series."""
+        design, size = self.deviations.design, len(self.prior_mean)
+        lagged = self.system.coefficients_by_date(point)[:, : design.n_lagged]
+        totals = lagged.reshape(len(lagged), -1, size, size).sum(axis=1)
+        slopes = np.eye(size) - totals * self.means.steady[:, None]  # (date, mean, equation)
+        (diagonal, root, sign), errors = self.system.precision(point), self.system.residuals(point)
+        pulls = diagonal * errors + sign * np.einsum("irt,rt->it", root, project(root, errors))
+        if len(slopes) == 1:
+            flat = root.reshape(size, -1)
+            total = np.diag(diagonal.sum(axis=1)) + sign * (flat @ flat.T)
+            return slopes[0] @ total @ slopes[0].T, slopes[0] @ pulls.sum(axis=1)
+        along = slopes @ root.transpose(2, 0, 1)
+        curvature = (slopes * diagonal.T[:, None]) @ slopes.mT + sign * (along @ along.mT)
+        return curvature.sum(axis=0), np.einsum("tji,it->j", slopes, pulls)
+
+    def draw(self, point: Point) -> Point:
+        """Draw the means at the last date, and the intercepts."""
+        sd, values = self.means.sd, np.empty(len(self.prior_mean))
+        for name, where in self._places().items():
+            values[where] = point[name]
+        curvature, gradient = self.likelihood(point)
+        root, failed = dpotrf(np.eye(len(sd)) + curvature * np.outer(sd, sd), lower=1)
+        if failed:  # by rounding, at parameters that the means do not change, so passing is exact
+            return {}
+        gradient = sd * gradient - (values - self.prior_mean) / sd
+        whitened = dtrtrs(root, gradient, lower=1)[0] + self.rng.standard_normal(len(sd))
+        values += sd * dtrtrs(root, whitened, lower=1, trans=1)[0]
+        return {name: values[where] for name, where in self._places().items()}
+
+    def _places(self) -> dict[str, np.ndarray]:
+        places = {LAST: self.means.steady, INTERCEPT: self.deviations.trending}
+        return {name: where for name, where in places.items() if where.any()}
+
+    def disperse(self, point: Point) -> Point:
+        """Start the means apart, within their priors."""
+        steady = self.means.steady
+        sd = np.minimum(self.means.sd, self.deviations.design.spread)[steady]
+        return {LAST: self.rng.normal(self.means.center[steady], 0.5 * sd)}
+
+    def report(self, point: Point) -> Point:
+        """Report the means, and the coefficients with the intercepts of the last date."""
+        design, trending = self.deviations.design, self.deviations.trending
+        coef = self.system.coefficients(point)[:, : len(design.regressors)].copy()
+        recent = self.deviations.paths(point)[:, -design.lags - 1 :].T
+        coef[:, -1] = self.means.intercept(coef, recent)
+        if trending.any():
+            coef[trending, -1] += point[INTERCEPT]
+        values = {"coef": coef, LAST: point[LAST]}
+        if "drift_sd" in point:  # that of the constant multiplies zero, and only follows its prior
+            values["drift_sd"] = point["drift_sd"].copy()
+            values["drift_sd"][:, -1] = 0.0
+        return values
+
+
+class MeanPathStep(GibbsStep):
+    """Draw each moving mean given the others, after its sd with the path integrated out.
+
+    Parameters
+    ----------
+    deviations, system
+        As for `SteadyStateStep`.
+    """
+
+    name = "mean_paths"
+
+    def __init__(self, deviations: Deviations, system: System) -> None:
+        super().__init__([LAST, SD, STATE])
+        self.deviations, self.system, means = deviations, system, deviations.means
+        self.series = np.flatnonzero(means.steady)
+        self.prior = np.column_stack([means.center, means.sd, means.step_scale])[self.series]
+
+    def draw(self, point: Point) -> Point:
+        """Draw the paths and the sds of their steps."""
+        last, log_sd = point[LAST].copy(), point[_LOG_SD].copy()
+        states = self.deviations.states(point)
+        diagonal, root, sign = self.system.precision(point)
+        draw_mean_paths(
+            self.stream,
+            self.series,
+            self.prior,
+            np.ascontiguousarray(self.system.coefficients_by_date(point)),
+            np.ascontiguousarray(self.system.residuals(point)),
+            (np.ascontiguousarray(diagonal), np.ascontiguousarray(root), sign),
+            last,
+            log_sd,
+            states,
+        )
+        return {LAST: last, _LOG_SD: log_sd, STATE: np.ascontiguousarray(states[:, -2::-1])}
+
+    def disperse(self, point: Point) -> Point:
+        """Start the sds apart."""
+        return {_LOG_SD: np.log(self.prior[:, 2] * self.rng.uniform(0.1, 2.0, len(self.prior)))}
+
+    def report(self, point: Point) -> Point:
+        """Report the paths and the sds of their steps."""
+        return {PATH: self.deviations.paths(point)[self.series].T, SD: np.exp(point[_LOG_SD])}

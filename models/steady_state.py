@@ -1,0 +1,168 @@
+"""A prior on the series' long-run means, fixed or slowly moving, in place of intercepts."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from pvar.core import checks
+from pvar.core.specification import FrozenMapping, Specification
+from pvar.core.warning import warn
+from pvar.data import calendar
+from pvar.data.design import Design
+from pvar.data.means import Means
+from pvar.data.scales import KnownValues
+
+_INTERVAL_IN_SDS = 2.0 * ndtri(0.975)
+_INTERCEPT_IN_SDS = 10.0**0.5
+_UNDATED_PER_YEAR = 4.0
+# Correlations with time, and the t statistic of the mean change.
+_LIKE_A_LINE, _NEARLY_A_LINE, _CLEAR_DRIFT = 0.9, 0.98, 2.5
+_FEWEST_TO_TREND = 12
+_MOST_SDS_AWAY = 10.0
+
+
+@dataclass(frozen=True)
+class SteadyState(Specification):
+    """Run the VAR in deviations from the series' means, which have a prior (Villani, 2009).
+
+    Forecasts of a stable VAR return to these means. `pvar.steady_state` gives their draws.
+
+    Parameters
+    ----------
+    intervals
+        For some series, the 95% interval of a normal prior for the mean, in the data's units
+        after any codes. A series that is not named has its sample mean and sd as those of the
+        prior. For a moving mean, the prior is that of the last date.
+    moving
+        Whether each mean is a random walk, whose steps have a learned sd.
+    trending
+        The series that have no steady state and keep an intercept, such as levels of output. With
+        "auto" they are those that follow a straight line closely, unless `intervals` names them.
+    pace
+        How fast moving means are expected to move. The sd of a year's change has a half-normal
+        prior, whose scale is this share of the sd of the series' yearly averages.
+    """
+
+    intervals: Mapping[str, tuple[float, float]] | None = None
+    moving: bool = False
+    trending: Sequence[str] | str = ()
+    pace: float = 0.2
+
+    def __post_init__(self) -> None:
+        self._check_optional("intervals", _intervals)
+        self._check("moving", checks.flag)
+        self._check("trending", _names_or_auto)
+        self._check("pace", checks.positive_number)
+        if self.pace != SteadyState.pace and not self.moving:
+            raise ValueError("SteadyState's pace is that of moving means. Add moving=True.")
+        for name in self.intervals or ():
+            if self.trending != "auto" and name in self.trending:
+                raise ValueError(
+                    f"SteadyState has {name!r} both in intervals and in trending, but a series "
+                    "that trends has no steady state. Remove it from one."
+                )
+
+    def means(self, design: Design) -> Means | None:
+        """Return the prior for these data, or None if "auto" finds that every series trends."""
+        series = [design.typical_values(i) for i in range(design.n_series)]
+        center, sd = np.array([(each.mean, each.sd) for each in series]).T
+        steady = np.ones(design.n_series, dtype=bool)
+        if self.trending == "auto":
+            steady[:] = [not self._trends(each) for each in series]
+        elif self.trending:
+            trending = checks.positions("SteadyState's trending", self.trending, design.variables)
+            steady[trending] = False
+        for name, (low, high) in (self.intervals or {}).items():
+            [i] = checks.positions("SteadyState's intervals", name, design.variables)
+            steady[i], center[i], sd[i] = True, (low + high) / 2, (high - low) / _INTERVAL_IN_SDS
+        if not steady.any():
+            if self.trending == "auto":
+                return None
+            raise ValueError("SteadyState's trending names every series. Leave out steady_state.")
+
+        step_scale = np.zeros(design.n_series)
+        if self.moving:
+            per_year = calendar.periods_per_year(design.data.index) or _UNDATED_PER_YEAR
+            yearly = np.array([_sd_of_yearly_averages(each, per_year) for each in series])
+            step_scale = steady * self.pace * yearly / np.sqrt(per_year)
+        return Means(
+            steady,
+            (center - design.center) / design.scale,
+            np.where(steady, 1.0, _INTERCEPT_IN_SDS) * sd / design.scale,
+            step_scale / design.scale,
+            _resting_exog(design),
+        )
+
+    def warn_of_misfits(self, design: Design) -> None:
+        """Warn of series that seem to have no steady state, or one far from their interval."""
+        series = [design.typical_values(design.variables.index(x)) for x in design.steady_variables]
+        if names := [each.name for each in series if self._trends(each)]:
+            others = f" So do {len(names) - 1} more series." * (len(names) > 1)
+            warn(
+                f"{names[0]!r} follows a trend, so it has no steady state to return to.{others} "
+                "Make it stationary with codes, or let it keep an intercept with "
+                f'SteadyState(trending=[{names[0]!r}]) or trending="auto".'
+            )
+        for each in series:
+            low, high = (self.intervals or {}).get(each.name, (each.mean, each.mean))
+            too_wide = high - low > 20 * _MOST_SDS_AWAY * each.sd
+            far = abs((low + high) / 2 - each.mean) > _MOST_SDS_AWAY * each.sd
+            if far and not too_wide:
+                warn(
+                    f"The steady state of {each.name!r} is put between {low:g} and {high:g}, but "
+                    f"the series has mean {each.mean:.3g} and sd {each.sd:.3g}. State the interval "
+                    "in its units after any codes: a log difference is a fraction per period."
+                )
+
+    def _trends(self, series: KnownValues) -> bool:
+        """Tell whether a series follows a line, and more closely than a moving mean explains."""
+        time, values = np.flatnonzero(~np.isnan(series.values)), series.known
+        if len(values) < _FEWEST_TO_TREND or not np.ptp(values):
+            return False
+        fit, changes = abs(np.corrcoef(time, values)[0, 1]), np.diff(values)
+        drifts = abs(changes.sum()) > _CLEAR_DRIFT * changes.std() * np.sqrt(len(changes))
+        return bool(fit > (_LIKE_A_LINE if drifts or not self.moving else _NEARLY_A_LINE))
+
+
+def _sd_of_yearly_averages(series: KnownValues, per_year: float) -> float:
+    """Return a size of the series that is the same at any frequency."""
+    window = max(min(round(per_year / series.length), len(series.known) // 3), 1)
+    averages = pd.Series(series.known / series.weights.sum()).rolling(window).mean()
+    return max(float(averages.std()), 1e-3 * series.sd)
+
+
+def _resting_exog(design: Design) -> np.ndarray:
+    """Return zero for each dummy, and the mean of any other exogenous series."""
+    used = design.exog.to_numpy()[design.lags :][design.included]
+    resting = np.where(np.isin(used, (0.0, 1.0)).all(axis=0), 0.0, used.mean(axis=0))
+    return np.asarray((resting - design.exog_center) / design.exog_scale)
+
+
+def _intervals(name: str, value: Any) -> FrozenMapping:
+    if not isinstance(value, Mapping):
+        raise TypeError(
+            f'{name} must map series to 95% intervals, as in {{"inflation": (1.5, 2.5)}}, not '
+            f"{value!r}."
+        )
+    intervals = {}
+    for series, pair in value.items():
+        ends = list(pair) if isinstance(pair, Iterable) and not isinstance(pair, str) else []
+        ends = [checks.finite_number(f"{name}[{series!r}]", end) for end in ends]
+        if len(ends) != 2 or ends[0] >= ends[1]:
+            raise ValueError(
+                f"{name} has {pair!r} for {series!r}. Give (low, high), with low below high."
+            )
+        intervals[str(series)] = tuple(ends)
+    return FrozenMapping(intervals)
+
+
+def _names_or_auto(name: str, value: Any) -> tuple[str, ...] | str:
+    if isinstance(value, str):
+        return value if value == "auto" else (value,)
+    if not isinstance(value, Iterable) or isinstance(value, Mapping):
+        raise TypeError(f'{name} must be a list of series, or "auto", not {value!r}.')
+    return tuple(sorted({str(each) for each in value}))

@@ -1,0 +1,80 @@
+"""The means that a VAR runs around: their prior for one table, and the intercept they imply."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import xarray as xr
+
+_BY_SERIES = {
+    "steady": "has_steady_state",
+    "center": "steady_prior_mean",
+    "sd": "steady_prior_sd",
+    "step_scale": "steady_step_scale",
+}
+_EXOG = "steady_exog"
+
+
+@dataclass(frozen=True, eq=False)
+class Means:
+    """The prior of the series' means, in the model's units.
+
+    Attributes
+    ----------
+    steady
+        Whether each series has a steady state. The others trend, and have an intercept.
+    center, sd
+        The normal prior of each mean at the last date. A trending series is measured from its
+        `center`, and `sd` is that of its intercept.
+    step_scale
+        The scale of the half-normal prior of the sd of each mean's steps, zero if it is fixed.
+    exog
+        The values of the exogenous series at which the steady state holds.
+    """
+
+    steady: np.ndarray
+    center: np.ndarray
+    sd: np.ndarray
+    step_scale: np.ndarray
+    exog: np.ndarray
+
+    @property
+    def moving(self) -> bool:
+        """Whether the means follow random walks."""
+        return bool(self.step_scale.any())
+
+    def of_all_series(self, means: np.ndarray) -> np.ndarray:
+        """Widen an array whose last axis is the steady series by the centres of the others."""
+        wide = np.empty((*means.shape[:-1], len(self.steady)))
+        wide[...] = self.center
+        wide[..., self.steady] = means
+        return wide
+
+    def origin(self, recent: np.ndarray) -> np.ndarray:
+        """Return what a date's regressors are measured from, with zero for the constant.
+
+        `recent` holds the means over (..., row, series), of the date's lags and then of the date.
+        """
+        outer = recent.shape[:-2]
+        unlagged = np.broadcast_to(np.append(self.exog, 0.0), (*outer, len(self.exog) + 1))
+        return np.concatenate([recent[..., -2::-1, :].reshape(*outer, -1), unlagged], axis=-1)
+
+    def intercept(self, coef: np.ndarray, recent: np.ndarray) -> np.ndarray:
+        """Return the intercepts that make a VAR with these other coefficients keep to its means."""
+        return np.asarray(recent[..., -1, :] - (coef @ self.origin(recent)[..., None])[..., 0])
+
+    def to_dataset(self) -> xr.Dataset:
+        """Return what a result's `constant_data` keeps."""
+        arrays = {
+            name: ("variable", 1.0 * getattr(self, field)) for field, name in _BY_SERIES.items()
+        }
+        return xr.Dataset(arrays | ({_EXOG: ("exogenous", self.exog)} if len(self.exog) else {}))
+
+    @classmethod
+    def from_dataset(cls, constants: xr.Dataset) -> Self | None:
+        """Undo `to_dataset`, or return None for a model without a steady state."""
+        if _BY_SERIES["steady"] not in constants:
+            return None
+        steady, center, sd, step_scale = (constants[name].values for name in _BY_SERIES.values())
+        exog = constants[_EXOG].values if _EXOG in constants else np.empty(0)
+        return cls(steady.astype(bool), center, sd, step_scale, exog)
