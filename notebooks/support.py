@@ -54,6 +54,25 @@ def fred_qd(start: str, end: str, codes: Mapping[str, int] | None = None) -> pd.
     return pvar.transform(read(series=list(codes), transform=False), codes)[start:end].dropna()
 
 
+def fred_2026(kind: str, codes: Mapping[str, int], start: str) -> pd.DataFrame:
+    """Return levels from FRED-MD ("md") or FRED-QD ("qd") of February 2026, gaps and all."""
+    if SMALL:
+        return _simulated_levels(kind, list(codes))
+    file = os.environ.get(f"PVAR_FRED_{kind.upper()}_2026") or pvar.datasets.fred_file(
+        kind, "2026-02"
+    )
+    return pvar.read_fred(file, start, series=list(codes), transform=False)
+
+
+def _simulated_levels(kind: str, names: list[str]) -> pd.DataFrame:
+    span = {"md": ("2014-01", "2026-01", "M"), "qd": ("2014Q1", "2025Q4", "Q")}[kind]
+    dates = pd.period_range(*span[:2], freq=span[2])
+    steps = np.random.default_rng(0).normal(0.002, 0.005, (len(dates), len(names)))
+    levels = pd.DataFrame(100 * np.exp(steps.cumsum(axis=0)), dates, names)
+    levels.loc["2025-10":"2025-10", levels.columns.isin(["UNRATE", "CPIAUCSL"])] = np.nan
+    return levels
+
+
 def _simulated(start: str, end: str, codes: Mapping[str, int] | None) -> pd.DataFrame:
     named = codes or [*series.FACTOR_TARGETS, *series.SAVS_MEDIUM, *series.ADAPTIVE_40]
     names, dates = list(dict.fromkeys(named)), pd.period_range(start, end, freq="Q")
