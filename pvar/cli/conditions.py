@@ -11,7 +11,7 @@ import pandas as pd
 
 from pvar.cli.files import note_unused_reading
 from pvar.cli.options import Selection
-from pvar.cli.printing import say
+from pvar.cli.printing import counted, say
 from pvar.core import checks
 from pvar.data import tables
 from pvar.data.date_forms import fields_of, unit_of
@@ -42,7 +42,9 @@ def read_conditions(
             table = tables.numeric_table(source.levels(list(source.cells.columns)), str(file))
             given = list(dict.fromkeys(series_of(x, names) for x in table if table[x].count()))
             whole = f", each for a whole {longer[unit]}" if unit else ""
-            say(f"Conditions: {table.count().sum()} values of {list_names(given)}{whole}")
+            say(
+                f"Conditions: {counted(table.count().sum(), 'value')} of {list_names(given)}{whole}"
+            )
             found.append(table)
     return found
 

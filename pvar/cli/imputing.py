@@ -9,7 +9,7 @@ from pvar.cli import options
 from pvar.cli.data import LONGEST_EDGE
 from pvar.cli.files import Chosen
 from pvar.cli.parsing import parse_by_series
-from pvar.cli.printing import say
+from pvar.cli.printing import counted, say
 from pvar.data import scales, transforms
 from pvar.data.constraints import AGGREGATES
 from pvar.data.selection import list_names, select_dates
@@ -80,7 +80,8 @@ def sample_with_gaps(
     )
     missing = table[fastest.columns].isna().sum()
     if missing.any():
-        say(f"Imputed: {missing.sum()} missing values of {list_names(missing.index[missing > 0])}.")
+        names = list_names(missing.index[missing > 0])
+        say(f"Imputed: {counted(missing.sum(), 'missing value')} of {names}.")
     return table
 
 

@@ -16,6 +16,11 @@ def say(text: str, *, err: bool = False) -> None:
     typer.echo(printable(text, sys.stderr if err else sys.stdout), err=err)
 
 
+def counted(number: int, noun: str) -> str:
+    """Return a number with its noun, in the plural unless it is one."""
+    return f"{number} {noun}{'s' * int(number != 1)}"
+
+
 def say_written(names: Sequence[str], folder: Path) -> None:
     """Say which files a command has written."""
     say(f"Wrote {', '.join(names[:-1])} and {names[-1]} to {folder}")
