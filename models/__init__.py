@@ -37,6 +37,7 @@ from pvar.models.priors.normal import Fixed as Fixed
 from pvar.models.priors.normal import Normal as Normal
 from pvar.models.priors.selection import SSVS as SSVS
 from pvar.models.priors.selection import Horseshoe as Horseshoe
+from pvar.models.recommendation import Recommended as Recommended
 from pvar.models.steady_state import SteadyState as SteadyState
 from pvar.models.var import VAR as VAR
 from pvar.models.var import Model as Model
@@ -44,6 +45,7 @@ from pvar.models.zoo import PRESETS as PRESETS
 from pvar.models.zoo import adaptive_minnesota as adaptive_minnesota
 from pvar.models.zoo import conjugate_savs as conjugate_savs
 from pvar.models.zoo import dl_factor_sv as dl_factor_sv
+from pvar.models.zoo import recommended as recommended
 from pvar.models.zoo import tvp_primiceri as tvp_primiceri
 from pvar.models.zoo import tvp_sv as tvp_sv
 from pvar.models.zoo import tvp_sv_dl as tvp_sv_dl

@@ -1,4 +1,4 @@
-"""The papers' models. Each preset takes any argument of `VAR` as an override."""
+"""The recommended model, and the papers', which take any argument of `VAR` as an override."""
 
 from collections.abc import Callable
 from typing import Any
@@ -15,10 +15,19 @@ from pvar.models.priors.conjugate import ConjugateMinnesota
 from pvar.models.priors.gamma import DirichletLaplace, NormalGamma
 from pvar.models.priors.minnesota import AdaptiveMinnesota
 from pvar.models.priors.normal import Normal
+from pvar.models.recommendation import Recommended
 from pvar.models.var import VAR
 from pvar.posterior.savs import SAVS
 
 _DRIFT_VOLATILITY = SV(level_sd=10.0, persistence=(25.0, 1.5))
+
+
+def recommended(**settings: Any) -> Recommended:
+    """Return the model that we recommend for forecasts, which adapts to the data.
+
+    It needs no settings, and takes those of `Recommended`.
+    """
+    return Recommended(**settings)
 
 
 def dl_factor_sv(*, factors: int = 4, **overrides: Any) -> VAR:
@@ -98,6 +107,7 @@ def var_sv(**overrides: Any) -> VAR:
 PRESETS: dict[str, Callable[..., Any]] = {
     preset.__name__: preset
     for preset in (
+        recommended,
         dl_factor_sv,
         conjugate_savs,
         adaptive_minnesota,

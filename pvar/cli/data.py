@@ -74,7 +74,7 @@ def choose_exclusions(
 
 
 def _has_outliers(entries: dict[str, Any]) -> bool:
-    return any(
+    return entries.get("type") == "Recommended" or any(
         key in ("tails", "scaling") or _has_outliers(part)
         for key, part in entries.items()
         if isinstance(part, dict)

@@ -174,9 +174,11 @@ class Job:
     def fit(self, **more: Any) -> Any:
         """Sample, with any further arguments of `fit`."""
         given, n_series = self.given, self.data.table.shape[1]
+        own = self.model.effort(self.design) if hasattr(self.model, "effort") else {}
+        draws, chains = given.draws or own.get("draws"), given.chains or own.get("chains")
         return self.model.fit(
             self.design,
-            **choose_effort(n_series, self.design.lags, given.draws, given.chains, given.thin),
+            **choose_effort(n_series, self.design.lags, draws, chains, given.thin),
             tune=given.running.tune,
             cores=given.running.cores,
             random_seed=given.running.seed,

@@ -43,7 +43,7 @@ def choose_aggregates(
     if kinds:
         reason = "the series have different frequencies"
     elif in_files:
-        reason = "a model file asks for it"
+        reason = "the model asks for it"
     if not (gaps.impute or reason):
         return None
     if not gaps.impute:

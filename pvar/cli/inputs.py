@@ -59,11 +59,11 @@ def choose_model(
 
 def _imputing(model: "Model", name: str, aggregates: Mapping[str, str] | None) -> "Model":
     """Return a model that draws the gaps, unless `aggregates` is None."""
-    from pvar.models import VAR, Imputed
+    from pvar.models import VAR, Imputed, Recommended
 
     if aggregates is None:
         return model
-    if not isinstance(model, VAR):
+    if not isinstance(model, VAR | Recommended):
         raise ValueError(
             f"The model {name} needs complete data of one frequency for its principal components, "
             "and cannot impute. Set --model to another."

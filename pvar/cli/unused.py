@@ -49,7 +49,7 @@ class RecordingCommand(TyperCommand):
 
 
 def _needs_chain(model: Any) -> bool:
-    if getattr(getattr(model, "errors", None), "scaling", None):
+    if hasattr(model, "choose") or getattr(getattr(model, "errors", None), "scaling", None):
         return True
     if getattr(model, "steady_state", None):
         return True

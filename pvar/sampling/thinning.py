@@ -39,9 +39,14 @@ def unannounced() -> Iterator[None]:
         _announce.reset(token)
 
 
+def announces() -> bool:
+    """Tell whether a fit is to say what it chose."""
+    return _announce.get()
+
+
 def note_thin(thin: int, reason: str) -> None:
     """Tell the user a choice, since it sets how long the run takes."""
-    if _announce.get():
+    if announces():
         _log.warning("Sweeps per kept draw (thin): %d, %s.", thin, reason)
 
 

@@ -1,0 +1,122 @@
+"""The model to forecast with when there is no reason to prefer another."""
+
+import logging
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import pymc as pm
+
+from pvar.core import checks, limits
+from pvar.core.specification import instance, part
+from pvar.data import calendar
+from pvar.data.design import Design
+from pvar.models.declaration.parts import Errors
+from pvar.models.errors.cholesky_sv import CholeskySV
+from pvar.models.errors.factor_sv import FactorSV
+from pvar.models.errors.tails import Outliers
+from pvar.models.errors.volatility import SV
+from pvar.models.missing import Imputed
+from pvar.models.priors.hierarchical import HierarchicalMinnesota
+from pvar.models.var import VAR, Model
+from pvar.posterior.compat import InferenceData
+from pvar.sampling.thinning import announces
+
+_log = logging.getLogger("pvar.models")
+
+_FEWEST_LAGS, _MOST_LAGS, _UNDATED_LAGS = 2, 12, 4
+_MOST_REGRESSORS, _ROWS_PER_LAG = 500, 10
+_MOST_FOR_CHOLESKY, _FACTORS = 30, 4
+_KEPT_NUMBERS, _FEWEST_DRAWS, _MOST_DRAWS = 50_000_000, 250, 1000  # of a chain
+
+
+@dataclass(frozen=True)
+class Recommended(Model):
+    """A VAR that adapts to the size and the frequency of the data. `recommended()` makes it.
+
+    Parameters
+    ----------
+    lags
+        By default a year's, and fewer for many series or a short sample.
+    factors
+        The number of factors in the errors. By default up to 30 series have Cholesky errors, and
+        more have four factors.
+    missing
+        Says what the values of slower series stand for, in a table of mixed frequencies.
+    """
+
+    lags: int | None = None
+    factors: int | None = None
+    missing: Imputed = part(Imputed, Imputed())
+
+    def __post_init__(self) -> None:
+        self._check_optional("lags", checks.whole_number, 1, limits.MOST_LAGS)
+        self._check_optional("factors", checks.whole_number, 0)
+        self._check("missing", instance, Imputed)
+
+    def choose(self, data: Any, *, codes: Any = None) -> VAR:
+        """Return the VAR for these data, whose parts `dataclasses.replace` can then change."""
+        if isinstance(data, Design):
+            return self._var(data.n_series, data.lags)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # the VAR gives them
+            aggregates = self.missing.kinds_by_series()
+            table = Design.prepare(data, 1, True, True, None, None, codes, aggregates).data
+        rows, n_series = table.shape
+        year = int(calendar.periods_per_year(table.index)) or _UNDATED_LAGS
+        lags = min(
+            max(year, _FEWEST_LAGS), _MOST_LAGS, max(_MOST_REGRESSORS // n_series, _FEWEST_LAGS)
+        )
+        return self._var(n_series, self.lags or max(min(lags, rows // _ROWS_PER_LAG), 1))
+
+    def _var(self, n_series: int, lags: int) -> VAR:
+        volatility = SV(tails=Outliers())
+        errors: Errors = CholeskySV(volatility=volatility)
+        if self.factors is not None or n_series > _MOST_FOR_CHOLESKY:
+            errors = FactorSV(
+                _FACTORS if self.factors is None else self.factors, volatility=volatility
+            )
+        return VAR(lags, HierarchicalMinnesota("auto"), errors, missing=self.missing)
+
+    def in_words(self, data: Any, *, codes: Any = None) -> str:
+        """Describe the VAR that `choose` returns."""
+        var = self.choose(data, codes=codes)
+        factors = getattr(var.errors, "factors", None)
+        shocks = "correlated errors" if factors is None else f"errors with {factors} common factors"
+        return (
+            f"A VAR with {var.lags} lag{'s' * (var.lags > 1)}. A "
+            "Minnesota prior, whose tightness is learned, pulls each series towards its own "
+            f"persistence. It has {shocks}, whose volatility changes over time, and occasional "
+            "outliers. Any gaps are imputed."
+        )
+
+    def design(
+        self, data: Any, *, exclude: Any = None, exog: Any = None, codes: Any = None
+    ) -> Design:
+        """Check the data and lay them out as the chosen VAR fits them."""
+        return self.choose(data, codes=codes).design(data, exclude=exclude, exog=exog, codes=codes)
+
+    def build(
+        self, data: Any, *, exclude: Any = None, exog: Any = None, codes: Any = None
+    ) -> pm.Model:
+        """Return the PyMC model of the chosen VAR."""
+        return self.choose(data, codes=codes).build(data, exclude=exclude, exog=exog, codes=codes)
+
+    def effort(self, design: Design) -> dict[str, Any]:
+        """Return the default `draws`, `chains` and `thin`. Large models keep fewer draws."""
+        per_draw = design.n_series * (len(design.regressor_names) + 3 * len(design.dates))
+        draws = min(max(_KEPT_NUMBERS // per_draw // 50 * 50, _FEWEST_DRAWS), _MOST_DRAWS)
+        return {"draws": draws, "chains": 4, "thin": "auto"}
+
+    def fit(self, data: Any, draws: int | None = None, **options: Any) -> InferenceData:
+        """Say what was chosen, and return that VAR's fit.
+
+        The arguments are those of `VAR.fit`, with the defaults of `effort`.
+        """
+        layout = {name: options.pop(name, None) for name in ("exclude", "exog", "codes")}
+        var = self.choose(data, codes=layout["codes"])
+        design = var.design(data, **layout)
+        if announces():
+            _log.warning("Chosen for %d series: %s", design.n_series, self.in_words(design))
+        options = self.effort(design) | options | ({} if draws is None else {"draws": draws})
+        return var.fit(design, **options)
