@@ -18,6 +18,7 @@ from pvar.models.errors.tails import Outliers
 from pvar.models.errors.volatility import SV
 from pvar.models.missing import Imputed
 from pvar.models.priors.hierarchical import HierarchicalMinnesota
+from pvar.models.steady_state import SteadyState
 from pvar.models.var import VAR, Model
 from pvar.posterior.compat import InferenceData
 from pvar.sampling.thinning import announces
@@ -76,7 +77,10 @@ class Recommended(Model):
             errors = FactorSV(
                 _FACTORS if self.factors is None else self.factors, volatility=volatility
             )
-        return VAR(lags, HierarchicalMinnesota("auto"), errors, missing=self.missing)
+        means = SteadyState(moving=True, trending="auto")
+        return VAR(
+            lags, HierarchicalMinnesota("auto"), errors, missing=self.missing, steady_state=means
+        )
 
     def in_words(self, data: Any, *, codes: Any = None) -> str:
         """Describe the VAR that `choose` returns."""
@@ -84,7 +88,7 @@ class Recommended(Model):
         factors = getattr(var.errors, "factors", None)
         shocks = "correlated errors" if factors is None else f"errors with {factors} common factors"
         return (
-            f"A VAR with {var.lags} lag{'s' * (var.lags > 1)}. A "
+            f"A VAR with {var.lags} lag{'s' * (var.lags > 1)}, around means that move slowly. A "
             "Minnesota prior, whose tightness is learned, pulls each series towards its own "
             f"persistence. It has {shocks}, whose volatility changes over time, and occasional "
             "outliers. Any gaps are imputed."
