@@ -14,7 +14,7 @@ from pvar.custom_steps.workspace import remembered
 from pvar.data.design import Design
 
 LAST, SD, STATE = "steady_state", "steady_state_sd", "steady_state_walk"
-PATH, INTERCEPT = "steady_state_path", "trend_intercept"
+KNOTS, INTERCEPT = "steady_state_knots", "trend_intercept"
 _LOG_SD = f"{SD}_log__"
 
 
@@ -41,19 +41,26 @@ class Deviations:
         self.design, self.means = design, design.means
         self._targets, self._regressors = targets, regressors
         self.trending = ~self.means.steady
+        self._weights = self.means.weights(len(design.data)).T if self.means.moving else None
 
     def states(self, point: Point) -> np.ndarray:
-        """Return the standard walks over (steady series, row), oldest first and ending in zero."""
-        states = np.zeros((len(point[STATE]), len(self.design.data)))
-        states[:, :-1] = point[STATE][:, ::-1]
-        return states
+        """Return the standard walks over (steady series, knot), oldest first and ending in zero."""
+        return np.ascontiguousarray(np.c_[point[STATE][:, ::-1], np.zeros(len(point[STATE]))])
+
+    def knots(self, point: Point) -> np.ndarray:
+        """Return the moving means over (steady series, knot)."""
+        return np.asarray(
+            point[LAST][:, None] + np.exp(point[_LOG_SD])[:, None] * self.states(point)
+        )
 
     @remembered
     def paths(self, point: Point) -> np.ndarray:
         """Return what each series is measured from, over (series, row)."""
         paths = self.means.center[:, None].repeat(len(self.design.data), axis=1)
-        moves = np.exp(point[_LOG_SD])[:, None] * self.states(point) if self.means.moving else 0.0
-        paths[self.means.steady] = point[LAST][:, None] + moves
+        fixed = self._weights is None
+        paths[self.means.steady] = (
+            point[LAST][:, None] if fixed else self.knots(point) @ self._weights
+        )
         return paths
 
     @remembered
@@ -166,6 +173,8 @@ class MeanPathStep(GibbsStep):
         self.deviations, self.system, means = deviations, system, deviations.means
         self.series = np.flatnonzero(means.steady)
         self.prior = np.column_stack([means.center, means.sd, means.step_scale])[self.series]
+        n_rows = len(deviations.design.data)
+        self.places = (np.arange(1 - n_rows, 1) - means.knots(n_rows)[0]) / means.spacing
 
     def draw(self, point: Point) -> Point:
         """Draw the paths and the sds of their steps."""
@@ -176,6 +185,7 @@ class MeanPathStep(GibbsStep):
             self.stream,
             self.series,
             self.prior,
+            self.places,
             np.ascontiguousarray(self.system.coefficients_by_date(point)),
             np.ascontiguousarray(self.system.residuals(point)),
             (np.ascontiguousarray(diagonal), np.ascontiguousarray(root), sign),
@@ -191,4 +201,4 @@ class MeanPathStep(GibbsStep):
 
     def report(self, point: Point) -> Point:
         """Report the paths and the sds of their steps."""
-        return {PATH: self.deviations.paths(point)[self.series].T, SD: np.exp(point[_LOG_SD])}
+        return {KNOTS: self.deviations.knots(point).T, SD: np.exp(point[_LOG_SD])}

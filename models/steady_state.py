@@ -43,22 +43,31 @@ class SteadyState(Specification):
         The series that have no steady state and keep an intercept, such as levels of output. With
         "auto" they are those that follow a straight line closely, unless `intervals` names them.
     pace
-        How fast moving means are expected to move. The sd of a year's change has a half-normal
-        prior, whose scale is this share of the sd of the series' yearly averages.
+        How fast moving means are expected to move. The sd of a change over n years has a
+        half-normal prior, whose scale is sqrt(n) times this share of the sd of the series' yearly
+        averages.
+    spacing
+        The years between the steps of a moving mean, which is a straight line in between. Short
+        ones let it stand in for a persistent series' shocks, and the chains then mix slowly.
+        Undated rows count as quarters.
     """
 
     intervals: Mapping[str, tuple[float, float]] | None = None
     moving: bool = False
     trending: Sequence[str] | str = ()
     pace: float = 0.2
+    spacing: float = 2.0
 
     def __post_init__(self) -> None:
         self._check_optional("intervals", _intervals)
         self._check("moving", checks.flag)
         self._check("trending", _names_or_auto)
         self._check("pace", checks.positive_number)
-        if self.pace != SteadyState.pace and not self.moving:
-            raise ValueError("SteadyState's pace is that of moving means. Add moving=True.")
+        self._check("spacing", checks.positive_number)
+        if (self.pace, self.spacing) != (SteadyState.pace, SteadyState.spacing) and not self.moving:
+            raise ValueError(
+                "SteadyState's pace and spacing are for moving means. Add moving=True."
+            )
         for name in self.intervals or ():
             if self.trending != "auto" and name in self.trending:
                 raise ValueError(
@@ -84,16 +93,18 @@ class SteadyState(Specification):
                 return None
             raise ValueError("SteadyState's trending names every series. Leave out steady_state.")
 
-        step_scale = np.zeros(design.n_series)
+        step_scale, spacing = np.zeros(design.n_series), 1
         if self.moving:
             per_year = calendar.periods_per_year(design.data.index) or _UNDATED_PER_YEAR
             yearly = np.array([_sd_of_yearly_averages(each, per_year) for each in series])
-            step_scale = steady * self.pace * yearly / np.sqrt(per_year)
+            spacing = max(round(min(self.spacing * per_year, len(design.data) - 1)), 1)
+            step_scale = steady * self.pace * yearly * np.sqrt(spacing / per_year)
         return Means(
             steady,
             (center - design.center) / design.scale,
             np.where(steady, 1.0, _INTERCEPT_IN_SDS) * sd / design.scale,
             step_scale / design.scale,
+            spacing,
             _resting_exog(design),
         )
 

@@ -1,8 +1,8 @@
 """The random-walk mean of one series after another, given a VAR's other parameters.
 
 A mean moves the errors of its own date and of the next `lags`, so its likelihood has a banded
-curvature. The path is `last + sd * state`, where the state is a standard random walk that runs
-back from zero at the last date. The sd moves with `last` and the state integrated out.
+curvature. At its knots the path is `last + sd * state`, where the state is a standard random walk
+that runs back from zero at the last date. The sd moves with `last` and the state integrated out.
 """
 
 import math
@@ -99,6 +99,28 @@ def _likelihood(
                 band[t + width - 1 - near, far - near] += curvature[pair, 0, t]
 
 
+@kernel
+def _at_knots(
+    places: np.ndarray,
+    band: np.ndarray,
+    score: np.ndarray,
+    knot_band: np.ndarray,
+    knot_score: np.ndarray,
+) -> None:
+    """Restate a curvature and a gradient over rows for the knots, given the rows' `places`."""
+    knot_band[:] = 0.0
+    knot_score[:] = 0.0
+    for k in range(len(places)):
+        for a in range(int(places[k]), math.ceil(places[k]) + 1):
+            weight = 1.0 - abs(places[k] - a)
+            knot_score[a] += weight * score[k]
+            for d in range(min(k + 1, band.shape[1])):
+                for b in range(int(places[k - d]), math.ceil(places[k - d]) + 1):
+                    count = (1.0 if a >= b else 0.0) + (1.0 if d and b >= a else 0.0)  # by symmetry
+                    product = weight * (1.0 - abs(places[k - d] - b))
+                    knot_band[max(a, b), abs(a - b)] += count * product * band[k, d]
+
+
 @vector_kernel
 def _add_product(band: np.ndarray, x: np.ndarray, out: np.ndarray) -> None:
     """Add the product of a symmetric banded matrix and x to `out`."""
@@ -192,6 +214,7 @@ def draw_mean_paths(
     rng: Generator,
     series: np.ndarray,
     prior: np.ndarray,
+    places: np.ndarray,
     coefs: np.ndarray,
     residuals: np.ndarray,
     precision: Precision,
@@ -203,20 +226,24 @@ def draw_mean_paths(
 
     A row of `prior` has the mean and the sd of `last`, and the scale of the sd's half-normal.
     `coefs` is over (date, regressor, equation), with one date if constant. `states` is over
-    (series, row), oldest first, and its last column is zero.
+    (series, knot), oldest first, and its last column is zero. `places` has each row's position
+    among the knots, such as 2.5 for one halfway from the third to the fourth.
     """
     diagonal, root, _ = precision
-    (n_series, rank, n_dates), n_rows = root.shape, states.shape[1]
+    (n_series, rank, n_dates), n_rows, n_knots = root.shape, len(places), states.shape[1]
     width = n_rows - n_dates + 1
     weighted, projections = diagonal * residuals, project(root, residuals)
     slopes, along = np.empty((len(coefs), width, n_series)), np.empty((width, rank, n_dates))
-    band, score, ones = np.empty((n_rows, width)), np.empty(n_rows), np.ones(n_rows)
-    factor, other = np.empty((n_rows, width + 2)), np.empty((n_rows, width + 2))
+    row_band, row_score, change = np.empty((n_rows, width)), np.empty(n_rows), np.empty(n_rows)
+    reach = math.ceil((width - 1) * (places[1] - places[0])) + 2
+    band, score, ones = np.empty((n_knots, reach)), np.empty(n_knots), np.ones(n_knots)
+    factor, other = np.empty((n_knots, reach + 2)), np.empty((n_knots, reach + 2))
     for j in range(len(series)):
         center, last_sd, scale = prior[j, 0], prior[j, 1], prior[j, 2]
         _slopes_of(coefs, series[j], slopes)
-        _likelihood(slopes, precision, weighted, projections, along, band, score)
-        sd, totals = math.exp(log_sd[j]), np.zeros(n_rows)
+        _likelihood(slopes, precision, weighted, projections, along, row_band, row_score)
+        _at_knots(places, row_band, row_score, band, score)
+        sd, totals = math.exp(log_sd[j]), np.zeros(n_knots)
         before = last[j] - center + sd * states[j]
         _add_product(band, before, score)  # now the gradient at the prior's mean
         _add_product(band, ones, totals)
@@ -235,5 +262,8 @@ def draw_mean_paths(
                 sd, density, factor, other = proposed, new_density, other, factor
         last[j] = center + last_sd * _draw_given_factor(rng, factor, states[j])
         log_sd[j] = math.log(sd)
-        change = last[j] - center + sd * states[j] - before
+        moves = last[j] - center + sd * states[j] - before
+        for k in range(n_rows):
+            left, right = int(places[k]), math.ceil(places[k])
+            change[k] = moves[left] + (places[k] - left) * (moves[right] - moves[left])
         _pass_on(change, slopes, along, diagonal, weighted, projections)

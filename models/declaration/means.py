@@ -9,8 +9,8 @@ import pytensor.tensor as pt
 
 from pvar.custom_steps.steady_state import (
     INTERCEPT,
+    KNOTS,
     LAST,
-    PATH,
     SD,
     STATE,
     Deviations,
@@ -57,12 +57,14 @@ def declare_means(deviations: Deviations) -> DeclaredMeans:
     last = pm.Normal(LAST, means.center[steady], means.sd[steady], dims="steady_variable")
     paths = last[:, None] + np.zeros(n_rows)
     if means.moving:
-        model.add_coord("periods_back", range(1, n_rows))
+        model.add_coord("knot", means.knots(n_rows))
+        back = np.arange(len(model.coords["knot"]))[::-1]
+        model.add_coord("knots_back", range(1, len(back)))
         sd = pm.HalfNormal(SD, means.step_scale[steady], dims="steady_variable")
-        walk = random_walk(STATE, dims=("steady_variable", "periods_back"))
-        back = np.arange(n_rows)[::-1]
-        paths += sd[:, None] * walk[:, back - 1] * (back > 0)
-        pm.Deterministic(PATH, paths.T, dims=("date", "steady_variable"))
+        walk = random_walk(STATE, dims=("steady_variable", "knots_back"))
+        knots = last[:, None] + sd[:, None] * walk[:, back - 1] * (back > 0)
+        pm.Deterministic(KNOTS, knots.T, dims=("knot", "steady_variable"))
+        paths = knots @ means.weights(n_rows).T
 
     # Each cell looks up its mean, or a last zero. Slices would trip rewrites in PyTensor 2.
     cells, place = pt.concatenate([paths.ravel(), np.zeros(1)]), np.full(design.values.shape, -1)

@@ -12,7 +12,7 @@ _BY_SERIES = {
     "sd": "steady_prior_sd",
     "step_scale": "steady_step_scale",
 }
-_EXOG = "steady_exog"
+_EXOG, _SPACING = "steady_exog", "steady_spacing"
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +28,9 @@ class Means:
         `center`, and `sd` is that of its intercept.
     step_scale
         The scale of the half-normal prior of the sd of each mean's steps, zero if it is fixed.
+    spacing
+        The rows between the knots at which moving means step. They are straight in between, and
+        the last row is a knot.
     exog
         The values of the exogenous series at which the steady state holds.
     """
@@ -36,12 +39,25 @@ class Means:
     center: np.ndarray
     sd: np.ndarray
     step_scale: np.ndarray
+    spacing: int
     exog: np.ndarray
 
     @property
     def moving(self) -> bool:
         """Whether the means follow random walks."""
         return bool(self.step_scale.any())
+
+    def knots(self, n_rows: int) -> np.ndarray:
+        """Return where the knots that span these rows lie, oldest first, with zero for the last."""
+        return self.spacing * np.arange((1 - n_rows) // self.spacing, 1)
+
+    def weights(self, n_rows: int) -> np.ndarray:
+        """Return the matrix over (row, knot) that turns the means at the knots into a path."""
+        return self.between(np.arange(1 - n_rows, 1), self.knots(n_rows))
+
+    def between(self, rows: np.ndarray, knots: np.ndarray) -> np.ndarray:
+        """Return the weights over (row, knot) of a straight line between neighbouring knots."""
+        return np.asarray(np.maximum(1.0 - np.abs(rows[:, None] - knots) / self.spacing, 0.0))
 
     def of_all_series(self, means: np.ndarray) -> np.ndarray:
         """Widen an array whose last axis is the steady series by the centres of the others."""
@@ -68,7 +84,8 @@ class Means:
         arrays = {
             name: ("variable", 1.0 * getattr(self, field)) for field, name in _BY_SERIES.items()
         }
-        return xr.Dataset(arrays | ({_EXOG: ("exogenous", self.exog)} if len(self.exog) else {}))
+        constants = xr.Dataset(arrays).assign({_SPACING: self.spacing})
+        return constants.assign({_EXOG: ("exogenous", self.exog)}) if len(self.exog) else constants
 
     @classmethod
     def from_dataset(cls, constants: xr.Dataset) -> Self | None:
@@ -77,4 +94,6 @@ class Means:
             return None
         steady, center, sd, step_scale = (constants[name].values for name in _BY_SERIES.values())
         exog = constants[_EXOG].values if _EXOG in constants else np.empty(0)
-        return cls(steady.astype(bool), center, sd, step_scale, exog)
+        return cls(
+            steady.astype(bool), center, sd, step_scale, int(constants[_SPACING].item()), exog
+        )

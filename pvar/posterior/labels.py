@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pvar.data import calendar
 from pvar.data.design import Design
 from pvar.data.transforms import rows_lost
 
@@ -17,7 +16,7 @@ _SIZED = ("date", "variable", "exogenous", "factor")
 # The order in which every array of a fit has those of these dimensions that it has.
 _DIMS = (
     *("chain", "draw", "date", "equation", "variable", "variable_", "exogenous", "pair"),
-    *("steady_variable", "regressor", "lagged", "factor", "time"),
+    *("knot", "steady_variable", "regressor", "lagged", "factor", "time"),
 )
 
 
@@ -87,7 +86,7 @@ def fitted_labels(design: Design, constants: xr.Dataset, posterior: xr.Dataset) 
         labels["gap"] = design.gaps.labels
     if design.means:
         labels["steady_variable"] = design.steady_variables
-        labels["date"] = pd.Index(calendar.as_coordinate(design.data.index)).tolist()
+        labels["knot"] = design.means.knots(len(design.data)).tolist()
     if "pandemic_period" in posterior.coords:
         labels["pandemic_period"] = [0, 1, 2]
     if "factor" in posterior.coords:

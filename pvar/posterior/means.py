@@ -12,7 +12,7 @@ from pvar.data.means import Means
 from pvar.posterior.compat import InferenceData
 from pvar.posterior.sample import Chunk, Sample
 
-_LAST, _PATH, _SD = "steady_state", "steady_state_path", "steady_state_sd"
+_LAST, _KNOTS, _SD = "steady_state", "steady_state_knots", "steady_state_sd"
 
 
 def steady_state(
@@ -49,7 +49,10 @@ def steady_state(
     rows = [i for i in rows if steady[i]]
     columns, dates = np.cumsum(steady)[rows] - 1, {}
     if means_move(sample):
-        values = sample[_PATH][..., design.lags + sample.held_dates[:, None], columns]
+        values = sample.allocate("The means", len(sample.held_dates), len(rows))
+        np.matmul(
+            _weights(sample, design.lags + sample.held_dates), sample[_KNOTS][..., columns], values
+        )
         dates = {"time": calendar.as_coordinate(design.dates[sample.held_dates])}
     else:
         values = sample[_LAST][..., columns]
@@ -65,7 +68,7 @@ def has_means(sample: Sample) -> bool:
 
 def means_move(sample: Sample) -> bool:
     """Return whether the means, and so the intercepts, vary by date."""
-    return sample.has_part(_PATH)
+    return sample.has_part(_KNOTS)
 
 
 def recent_means(chunk: Chunk, date: int) -> np.ndarray:
@@ -73,7 +76,7 @@ def recent_means(chunk: Chunk, date: int) -> np.ndarray:
     sample, design = chunk.sample, chunk.sample.design
     if means_move(sample):
         first = date % len(design.dates)
-        means = sample[_PATH][..., first : first + design.lags + 1, :][chunk.index]
+        means = _weights(sample, first + np.arange(design.lags + 1)) @ chunk[_KNOTS]
     else:
         means = chunk[_LAST][..., None, :].repeat(design.lags + 1, axis=-2)
     return _means(sample).of_all_series(means)
@@ -81,11 +84,13 @@ def recent_means(chunk: Chunk, date: int) -> np.ndarray:
 
 def future_means(chunk: Chunk, horizon: int, rng: np.random.Generator) -> list[np.ndarray]:
     """Simulate `recent_means` at each of the next `horizon` dates."""
-    recent, steady = recent_means(chunk, -1), _means(chunk.sample).steady
+    recent, means = recent_means(chunk, -1), _means(chunk.sample)
     coming = recent[:, -1:].repeat(horizon, axis=1)
     if means_move(chunk.sample):
-        steps = rng.standard_normal((len(recent), horizon, steady.sum()))
-        coming[..., steady] += chunk[_SD][:, None] * steps.cumsum(axis=1)
+        knots = np.arange(means.spacing, horizon + means.spacing, means.spacing)
+        walks = rng.standard_normal((len(recent), len(knots), means.steady.sum())).cumsum(axis=1)
+        weights = means.between(np.arange(1, horizon + 1), knots)
+        coming[..., means.steady] += chunk[_SD][:, None] * (weights @ walks)
     path = np.concatenate([recent, coming], axis=1)
     return [path[:, h + 1 : h + 1 + recent.shape[1]] for h in range(horizon)]
 
@@ -109,12 +114,13 @@ def intercept_changes(chunk: Chunk, dates: np.ndarray) -> np.ndarray:
 
     The shape is (draw, date, series).
     """
-    design, coef = chunk.sample.design, chunk["coef"]
-    paths, size = _means(chunk.sample).of_all_series(chunk[_PATH]), design.n_series
+    sample, design, size = chunk.sample, chunk.sample.design, chunk.sample.design.n_series
+    knots, coef = _means(sample).of_all_series(chunk[_KNOTS]), chunk["coef"]
     rows = np.append(dates, len(design.dates) - 1) + design.lags
-    intercepts = paths[:, rows]
+    intercepts = _weights(sample, rows) @ knots
     for lag in range(design.lags):
-        intercepts -= paths[:, rows - lag - 1] @ coef[..., lag * size : (lag + 1) * size].mT
+        effects = knots @ coef[..., lag * size : (lag + 1) * size].mT
+        intercepts -= _weights(sample, rows - lag - 1) @ effects
     return np.asarray(intercepts[:, :-1] - intercepts[:, -1:])
 
 
@@ -126,10 +132,18 @@ def average_origins(sample: Sample) -> tuple[np.ndarray, np.ndarray]:
     design = sample.design
     if design.means is None:
         return np.zeros(design.targets.T.shape), np.zeros(design.regressors.T.shape)
-    average = sample[_PATH if means_move(sample) else _LAST].mean(axis=(0, 1))
+    average = sample[_KNOTS if means_move(sample) else _LAST].mean(axis=(0, 1))
+    if means_move(sample):
+        average = design.means.weights(len(design.data)) @ average
     paths = np.broadcast_to(design.means.of_all_series(average), design.data.shape)
     recent = sliding_window_view(paths, design.lags + 1, axis=0).mT
     return recent[:, -1], design.means.origin(recent)
+
+
+def _weights(sample: Sample, rows: np.ndarray) -> np.ndarray:
+    """Return the weights of the knots in the means at some rows of the data."""
+    means, n_rows = _means(sample), len(sample.design.data)
+    return means.between(rows + 1 - n_rows, means.knots(n_rows))
 
 
 def _means(sample: Sample) -> Means:

@@ -29,7 +29,7 @@ _LATER_PARTS = (
     "sv_degrees_of_freedom",
     "pandemic_scale",
     "steady_state",
-    "steady_state_path",
+    "steady_state_knots",
 )
 FORECAST_DIMS = ("chain", "draw", "time", "variable")
 _DERIVED_GROUPS = ("log_likelihood", "posterior_predictive")

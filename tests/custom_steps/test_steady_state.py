@@ -25,8 +25,8 @@ PARTS = {
 }
 
 
-def build(parts, moving, trending=("s1",), pace=2.0, interval=(1.0, 4.0)):
-    means = pvar.SteadyState({"s0": interval}, moving, trending, pace if moving else 0.2)
+def build(parts, moving, trending=("s1",), pace=2.0, interval=(1.0, 4.0), spacing=0.75):
+    means = pvar.SteadyState({"s0": interval}, moving, trending, *[pace, spacing] * moving)
     parts = {"prior": pvar.Normal(0.4), **PARTS[parts]}
     model = pvar.VAR(2, **parts, steady_state=means, standardize="scale")
     return model.build(DATA, exclude=EXCLUDED, exog=EXOG)
@@ -67,9 +67,11 @@ def test_fixed_means_and_intercepts_follow_the_dense_conditional(parts):
     assert_normal_moments(draws, mean, covariance)
 
 
-@pytest.mark.parametrize("parts", PARTS)
-def test_a_path_and_its_sd_follow_dense_conditioning_and_quadrature(parts):
-    step, point = step_and_point(build(parts, True, ("s1", "s2")), MeanPathStep)
+@pytest.mark.parametrize(
+    ("parts", "spacing"), list(zip(PARTS, [0.25, 0.5, 0.75, 9, 1], strict=True))
+)
+def test_a_path_and_its_sd_follow_dense_conditioning_and_quadrature(parts, spacing):
+    step, point = step_and_point(build(parts, True, ("s1", "s2"), spacing=spacing), MeanPathStep)
 
     def at(path):
         return point | {
@@ -78,7 +80,7 @@ def test_a_path_and_its_sd_follow_dense_conditioning_and_quadrature(parts):
             STATE: (path - path[-1])[None, -2::-1],
         }
 
-    (center, last_sd, scale), rows = step.prior[0], len(DATA)
+    (center, last_sd, scale), rows = step.prior[0], point[STATE].size + 1
     start = np.full(rows, center)
     curvature, gradient = dense_likelihood(step.system, at(start), lambda x: at(start + x), rows)
     back = np.arange(rows)[::-1]
@@ -94,7 +96,7 @@ def test_a_path_and_its_sd_follow_dense_conditioning_and_quadrature(parts):
     draws = []
     for _ in range(3000):
         point |= step.draw(point)
-        path = step.deviations.paths(point)[0] - center
+        path = step.deviations.knots(point)[0] - center
         draws.append(np.r_[np.exp(point[LOG_SD]), path, path**2])
     mean, error = chain_mean(np.array(draws)[None])
     assert np.all(np.abs(mean - weights @ moments / weights.sum()) < LIMIT * error)

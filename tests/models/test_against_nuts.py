@@ -97,7 +97,7 @@ def test_a_steady_state_beside_a_trending_series(moving):
     means = pvar.SteadyState({"s0": (1.0, 4.0)}, moving, ["s1"])
     model = pvar.VAR(2, pvar.Normal(0.25), steady_state=means, standardize="scale")
     names = ["coef", "covariance", "steady_state"]
-    names += ["steady_state_sd", "steady_state_path"] * moving
+    names += ["steady_state_sd", "steady_state_knots"] * moving
     rescale = by_steps("steady_state_walk") if moving else {}
     theirs = sample_with_nuts(model.build(data), rescale, names)
     ours = quick_fit(model, data, draws=2000, tune=100, chains=2).posterior

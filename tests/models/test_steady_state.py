@@ -23,7 +23,7 @@ ALL["s0"] += np.linspace(1.5, -1.5, len(ALL))
 ALL["s1"] = (ALL["s1"] + 0.5).cumsum()
 DATA, EXOG = ALL[:ROWS], (noise(ROWS + 40, 1, seed=1) + 5).rename(columns={"s0": "x"})
 FIXED = pvar.SteadyState({"s0": (1.5, 2.5)}, trending=["s1"])
-MOVING = replace(FIXED, moving=True, pace=0.5)
+MOVING = replace(FIXED, moving=True, pace=0.5, spacing=0.5)
 DRIFT = pvar.RandomWalk(pvar.Normal(0.02))
 MODEL = pvar.VAR(LAGS, pvar.Minnesota(own_mean={"s1": 1}), steady_state=MOVING)
 CASES = {
@@ -44,8 +44,9 @@ def fit_of(case):
 def means_of(idata):
     """Return what each series is measured from, over (draw, row, series) in the data's units."""
     paths = np.tile(DATA.mean().to_numpy(), (idata.posterior.sizes["draw"], ROWS, 1))
-    name = "steady_state_path" if "steady_state_path" in idata.posterior else "steady_state"
-    values = idata.posterior[name].values[0].reshape(len(paths), -1, 2)
+    values = idata.posterior["steady_state"].values[0][:, None]
+    if "steady_state_knots" in idata.posterior:
+        values = idata.posterior["steady_state_knots"].interp(knot=np.arange(1 - ROWS, 1)).values[0]
     center, scale = (idata.constant_data[x].values[::2] for x in ("series_center", "series_scale"))
     paths[..., ::2] = center + scale * values
     return paths
@@ -108,13 +109,15 @@ def test_forecasts_and_scores_carry_the_means_forward():
     """One draw, repeated, whose first series is an AR(1) around a mean that moves fast."""
     idata = fit_of("moving").isel(draw=np.zeros(6000, dtype=int), groups="posterior").copy()
     posterior, scale = idata.posterior, idata.constant_data["series_scale"].values[0]
-    path, slope, step = posterior["steady_state_path"].values[0, 0, :, 0], 0.6, 0.5
+    path = posterior["steady_state_knots"].interp(knot=[-1, 0]).values[0, 0, :, 0]
+    slope, step = 0.6, 1.0
     posterior["coef"].values[:, :, 0] = np.r_[slope, np.zeros(6), path[-1] - slope * path[-2]]
     posterior["steady_state_sd"].values[..., 0] = step
     last, sd = means_of(idata)[0, -1, 0], pvar.covariance(idata).values[0, 0, 0, 0] ** 0.5
     ahead = np.arange(1, 4)
     mean = last + slope**ahead * (DATA["s0"].iloc[-1] - last)
-    variance = (step * scale) ** 2 * ahead + sd**2 * np.cumsum(slope ** (2 * ahead - 2))
+    walk = np.array([0.25, 1.0, 1.25])  # halfway to the next knot, at it, and halfway beyond
+    variance = (step * scale) ** 2 * walk + sd**2 * np.cumsum(slope ** (2 * ahead - 2))
     paths = pvar.forecast(idata, 3, exog=EXOG, random_seed=0).predictions["y"].values[0, ..., 0]
     assert_mean(paths, mean)
     assert_mean((paths - mean) ** 2, variance)
@@ -198,7 +201,7 @@ def test_the_pace_is_the_same_at_any_frequency_and_in_any_units():
     quarterly = 100 * monthly.groupby(monthly.index.asfreq("Q")).mean()
     model = pvar.VAR(1, pvar.Normal(), steady_state=pvar.SteadyState(moving=True))
     fast, slow = (x.means.step_scale * x.scale for x in map(model.design, (monthly, quarterly)))
-    np.testing.assert_allclose(100 * fast * 12**0.5, slow * 4**0.5, rtol=0.05)
+    np.testing.assert_allclose(100 * fast, slow, rtol=0.05)
 
 
 def test_it_survives_files_checkpoints_and_reordering(tmp_path):
@@ -208,7 +211,7 @@ def test_it_survives_files_checkpoints_and_reordering(tmp_path):
     backwards = slice(None, None, -1)
     for other in (
         loaded,
-        idata.isel(date=backwards, steady_variable=backwards, variable=backwards),
+        idata.isel(date=backwards, knot=backwards, steady_variable=backwards, variable=backwards),
     ):
         xr.testing.assert_allclose(pvar.residuals(other), pvar.residuals(idata))
         xr.testing.assert_allclose(pvar.steady_state(other), pvar.steady_state(idata))
@@ -222,7 +225,7 @@ def test_it_survives_files_checkpoints_and_reordering(tmp_path):
     )
     with pytest.raises(ValueError, match="model"):
         quick_fit(replace(MODEL, steady_state=FIXED), DATA, **options)
-    assert {"steady_state", "steady_state_path", "steady_state_sd"} < {
+    assert {"steady_state", "steady_state_knots", "steady_state_sd"} < {
         *pvar.diagnose(idata, 5).index
     }
 
