@@ -144,5 +144,5 @@ def test_two_months_of_a_close_indicator_give_a_sharp_and_calibrated_nowcast():
     table = pvar.compare({"quarterly": run(PLAIN, QUARTERS, **options), "mixed": mixed})
     # The third month holds 1/19 of the variance, and the quarterly model misses 17/19 or more.
     assert table.loc[("mixed", 1, "gdp"), "rmse_ratio"] < 0.7
-    assert mixed[FORECASTS].notnull().to_array("score").all()
+    assert mixed[FORECASTS].notnull().to_dataarray("score").all()
     assert ((mixed["pit"] > 0.001) & (mixed["pit"] < 0.999)).all()

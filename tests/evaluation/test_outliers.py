@@ -23,7 +23,7 @@ def test_scaling_knows_nothing_of_the_pandemic_before_it_starts(tmp_path):
     scaled = from_a_file(errors, '{type = "ConjugateMinnesota", tightness = 0.2}', tmp_path)
     models = {"gaussian": GAUSSIAN, "scaled": scaled}
     results = run(models, LEVELS, "2020Q1", end="2020Q2", draws=400, **ASKED).squeeze()
-    assert results[FORECASTS].notnull().to_array("score").all()
+    assert results[FORECASTS].notnull().to_dataarray("score").all()
     before, during = results["log_score"].values.T
     assert before.max() < -15
     assert during[1] > during[0] + 3
