@@ -5,6 +5,7 @@ from pvar.custom_steps.adaptive import RotatedLikelihoodStep as RotatedLikelihoo
 from pvar.custom_steps.base import GibbsStep as GibbsStep
 from pvar.custom_steps.base import Sampler as Sampler
 from pvar.custom_steps.coefficients import CoefficientStep as CoefficientStep
+from pvar.custom_steps.components import ComponentStep as ComponentStep
 from pvar.custom_steps.conjugate import ConjugateStep as ConjugateStep
 from pvar.custom_steps.conjugate_chain import ConjugateChainStep as ConjugateChainStep
 from pvar.custom_steps.drift import DriftStep as DriftStep

@@ -13,7 +13,7 @@ from pvar.custom_steps.kernels.gig import draw_log_gig
 from pvar.custom_steps.regression import Regression
 from pvar.custom_steps.rescaling import stretch_along
 
-_PIVOT_SD = 0.5  # of the noisy log tightness by which directions are judged
+PIVOT_SD = 0.3  # of the noisy log tightness by which directions are judged
 
 
 @dataclass(frozen=True)
@@ -124,7 +124,7 @@ class TightnessStep(GibbsStep):
             sd = unit * local
             scaled = np.divide(coef - mean, sd, out=np.zeros(sd.shape), where=each.members)
             log_value = self._draw_given_coefficients(each, scaled)
-            pivot = self.rng.normal(log_value, _PIVOT_SD)
+            pivot = self.rng.normal(log_value, PIVOT_SD)
             reach = math.exp(2.0 * pivot) * weights
             if split:
                 held, count = split(self._matrix(scaled), reach)
@@ -134,7 +134,7 @@ class TightnessStep(GibbsStep):
                 held, count = informed_coefficients(
                     self._matrix(scaled), signal * self._matrix(sd**2)
                 )
-            log_density = _HeldDensity(each.typical, pivot, count, np.square(held).sum(), log_value)
+            log_density = HeldDensity(each.typical, pivot, count, np.square(held).sum(), log_value)
             free = sd * (scaled - held[self.where])
             u, residuals = stretch_along(
                 self.rng, self.regression, point, residuals, self.where, free, log_density
@@ -161,7 +161,7 @@ class TightnessStep(GibbsStep):
 
 
 @dataclass(frozen=True)
-class _HeldDensity:
+class HeldDensity:
     """The log density of the log tightness `start` + u, given the pivot and the held directions.
 
     There are `count` of these, and `squares` sums their squares at a tightness of one.
@@ -174,8 +174,9 @@ class _HeldDensity:
     start: float
 
     def __call__(self, u: float) -> float:
+        """Return the log density, but for a constant."""
         value = self.start + u
         square = math.exp(2.0 * value)
         prior = 2.0 * value - square / self.typical**2
         held = -self.count * value - 0.5 * self.squares / square
-        return prior + held - 0.5 * ((value - self.pivot) / _PIVOT_SD) ** 2
+        return prior + held - 0.5 * ((value - self.pivot) / PIVOT_SD) ** 2

@@ -1,6 +1,6 @@
 """Splitting coefficients into the part that the data inform and the part that they hardly see.
 
-Both classes take the coefficients in standard form, z = (b - mean) / sd, over (equation,
+Both rules take the coefficients in standard form, z = (b - mean) / sd, over (equation,
 regressor), and return the orthogonal projection of z on the informed directions, with their number.
 A direction is informed if its prior variance times x'Wx is large. Any such rule is exact, as long
 as it does not depend on z or on the scale that is to move.
@@ -10,14 +10,14 @@ import numpy as np
 
 from pvar.core.threads import single_thread
 
-_INFORMED = 2.0  # where a direction holds a scale back equally in either form
+INFORMED = 2.0  # where a direction holds a scale back equally in either form
 _MOST_NUMBERS = 4_000_000  # in all equations' bases
 _FAINTEST = 1e-9  # of an equation's strongest direction, below which rounding would skew a basis
 
 
 def informed_coefficients(standard: np.ndarray, signal: np.ndarray) -> tuple[np.ndarray, int]:
     """Judge each coefficient alone, by its `signal`: its prior variance times x'Wx."""
-    informed = signal > _INFORMED
+    informed = signal > INFORMED
     return standard * informed, int(informed.sum())
 
 
@@ -49,7 +49,7 @@ class PrincipalDirections:
 
     def __call__(self, standard: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, int]:
         """Split, given each equation's mean weight times the squared scale."""
-        informed = weights[:, None] * self.strengths > _INFORMED
+        informed = weights[:, None] * self.strengths > INFORMED
         used = int(informed.sum(axis=1).max())  # the strongest come first
         bases = self.bases[:, :used]
         along = bases @ ((self.sd * standard) @ self.loads)[:, :, None]

@@ -36,7 +36,7 @@ def stretch(
         moved,
         regression.residuals(point),
     )
-    u = _draw_stretch(rng, log_prior, information, score)
+    u = draw_stretch(rng, log_prior, information, score)
     return u, regression.split(np.multiply(coef, math.exp(u), out=coef, where=moved))
 
 
@@ -57,13 +57,15 @@ def stretch_along(
     direction[where] = part
     change = subtract_fit(np.zeros(residuals.shape), regression.design(point), direction)
     forms = quadratic_forms(regression.precision(point), change, residuals)
-    u = _draw_stretch(rng, log_prior, *forms)
+    u = draw_stretch(rng, log_prior, *forms)
     return u, residuals + math.expm1(u) * change
 
 
-def _draw_stretch(
+def draw_stretch(
     rng: np.random.Generator, log_prior: Callable[[float], float], information: float, score: float
 ) -> float:
+    """Draw u, given the `quadratic_forms` of the residuals' change when e^u is two."""
+
     def log_density(u: float) -> float:
         growth = math.expm1(u)
         return log_prior(u) - growth * (score + 0.5 * growth * information)

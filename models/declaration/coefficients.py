@@ -6,8 +6,11 @@ import numpy as np
 import pymc as pm
 
 from pvar.custom_steps.coefficients import CoefficientStep
+from pvar.custom_steps.components import ComponentStep
 from pvar.custom_steps.drift import DriftingRegression, DriftStep
+from pvar.custom_steps.hierarchical import MinnesotaScales
 from pvar.custom_steps.marginal_drift import MarginalDriftStep
+from pvar.custom_steps.regression import Regression
 from pvar.custom_steps.selection import ColumnStep, SelectionStep
 from pvar.custom_steps.volatility import Volatility
 from pvar.data.design import Design
@@ -19,6 +22,7 @@ from pvar.models.declaration.parts import Drift, Prior
 _COLUMN_SHARE = 1 / 4
 _SELECTION_SHARE, _SPARSE_SELECTION_SHARE, _MANY_COEFFICIENTS = 1 / 4, 1 / 2, 50_000
 _DRIFT_SHARE, _SMALL_DRIFT_SHARE, _FEW_SERIES = 1 / 2, 1 / 4, 4
+_MANY_LAGGED, _MANY_EQUATIONS = 100, 12  # from which shared principal components pay
 
 
 def declare_drift(prior: Prior, drift: Drift, block: Block, scales: Block) -> list[Any]:
@@ -49,7 +53,7 @@ def coefficient_steps(
     """
     if not regression.terms:
         return []
-    steps: list[Any] = [CoefficientStep(regression)]
+    steps: list[Any] = [_gaussian_step(regression)]
     if correlated:
         steps.append(ColumnStep(regression, _COLUMN_SHARE))
     if isinstance(regression, DriftingRegression):
@@ -61,3 +65,13 @@ def coefficient_steps(
     if very_sparse and regression.prior_mean.size < _MANY_COEFFICIENTS:
         selection.share = _SPARSE_SELECTION_SHARE
     return [*steps, selection] if selection.scales.local else steps
+
+
+def _gaussian_step(regression: Regression) -> CoefficientStep:
+    """Return the step that draws the coefficients given their scales."""
+    scales = regression.terms[0].log_sd
+    if isinstance(scales, MinnesotaScales) and not isinstance(regression, DriftingRegression):
+        shape = scales.log_unit.shape
+        if len(shape) == 2 and shape[0] >= _MANY_EQUATIONS and shape[1] >= _MANY_LAGGED:
+            return ComponentStep(regression, scales)
+    return CoefficientStep(regression)

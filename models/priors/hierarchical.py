@@ -75,5 +75,5 @@ class HierarchicalMinnesota(Prior):
             log_sd += pt.log(pm.HalfCauchy(local.name, np.float64(1.0), dims=block.dims))
         mean = block.first_own_lags(own_means(self.own_mean, design))
         block.scale_mixture(log_sd, local or scales, mean)
-        regressors = design.calm_rows()[1].T[: design.n_lagged] if lags and not local else None
+        regressors = design.rows()[1].T[: design.n_lagged] if lags and not local else None
         return TightnessStep(block.regression, scales, local, regressors)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import pvar
-from pvar.custom_steps import FactorStep, TightnessStep, hierarchical
+from pvar.custom_steps import ComponentStep, FactorStep, TightnessStep, components, hierarchical
 from pvar.custom_steps.informed import PrincipalDirections
 from tests.support.fitting import noise
 from tests.support.joint import JointTest
@@ -33,6 +33,30 @@ def test_it_fails_if_the_held_directions_are_miscounted(joint, monkeypatch):
     split = PrincipalDirections.__call__
     monkeypatch.setattr(PrincipalDirections, "__call__", lambda *given: (split(*given)[0], 0))
     assert joint.discrepancy(joint.steps(TightnessStep, FactorStep), sweeps=1) > LIMIT
+
+
+def component_step(model):
+    (step,) = (step for step in model.pvar.steps if isinstance(step, TightnessStep))
+    with model:
+        return ComponentStep(step.regression, step.scales)
+
+
+def test_the_draw_in_principal_components_keeps_it_unless_the_axes_are_wrong(joint, monkeypatch):
+    steps = [component_step(joint.model), *joint.steps(FactorStep)]
+    assert joint.discrepancy(steps, sweeps=2) < LIMIT
+    monkeypatch.setattr(components, "principal_axes", lambda x: (1.2 * np.eye(len(x)), x))
+    assert joint.discrepancy(steps, sweeps=1) > LIMIT
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("twins", [False, True])
+def test_it_does_so_with_more_regressors_than_dates(twins):
+    data = noise(13, 4).cumsum()
+    if twins:  # which leave the regressors short of full rank
+        data["s1"], data["s3"] = 2 * data["s0"], -data["s2"]
+    model = pvar.VAR(3, replace(PRIOR, cross_tightness=0.2), pvar.FactorSV(0, volatility=MILD))
+    joint = JointTest(model.build(data, exclude=("1983Q1", "1983Q1")), 1000)
+    assert joint.discrepancy([component_step(joint.model)]) < LIMIT
 
 
 @pytest.mark.slow
