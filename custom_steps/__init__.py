@@ -9,6 +9,7 @@ from pvar.custom_steps.components import ComponentStep as ComponentStep
 from pvar.custom_steps.conjugate import ConjugateStep as ConjugateStep
 from pvar.custom_steps.conjugate_chain import ConjugateChainStep as ConjugateChainStep
 from pvar.custom_steps.drift import DriftStep as DriftStep
+from pvar.custom_steps.equation_rates import EquationRateStep as EquationRateStep
 from pvar.custom_steps.factors import FactorStep as FactorStep
 from pvar.custom_steps.factors import FaintNoiseStep as FaintNoiseStep
 from pvar.custom_steps.factors import LoadingsStep as LoadingsStep

@@ -1,4 +1,4 @@
-"""The step for the local scales of the Dirichlet-Laplace and normal-gamma priors."""
+"""The step for the local scales of the Dirichlet-Laplace, normal-gamma and R2D2 priors."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -23,8 +23,9 @@ class GammaScales(LocalScales):
     coef, log_gamma
         The names of the coefficients and of the logs of their gamma variables G.
     log_psi
-        The name of the log exponential variables, which make the variance psi G^2. With None,
-        the variance is G.
+        The name of the log exponential variables that multiply the variances, if there are any.
+    power
+        That of G in the prior sd: 1/2, or with psi also 1.
     group
         For each coefficient, its position in `shape` and `log_rate`.
     shape, log_rate
@@ -34,15 +35,15 @@ class GammaScales(LocalScales):
     coef: str
     log_gamma: str
     log_psi: str | None
+    power: float
     group: np.ndarray
     shape: np.ndarray
     log_rate: Reader
 
     def __call__(self, point: Any) -> Any:
         """Return the log prior sd, from a point or, as a tensor, from the PyMC model."""
-        if self.log_psi is None:
-            return 0.5 * point[self.log_gamma]
-        return point[self.log_gamma] + 0.5 * point[self.log_psi]
+        log_sd = self.power * point[self.log_gamma]
+        return log_sd if self.log_psi is None else log_sd + 0.5 * point[self.log_psi]
 
     @property
     def very_sparse(self) -> bool:
@@ -54,13 +55,18 @@ class GammaScales(LocalScales):
         """The logs of the gamma and of any exponential variables."""
         return [self.log_gamma, self.log_psi] if self.log_psi else [self.log_gamma]
 
+    @property
+    def n_laws(self) -> int:
+        """The number of groups."""
+        return len(self.shape)
+
     def law_numbers(self) -> np.ndarray:
         """Return the groups."""
         return self.group
 
     def laws(self, point: Point) -> list[list[float]]:
         """Return each group's gamma law."""
-        kind = (LAPLACE, 1.0) if self.log_psi else (GAMMA, 0.5)
+        kind = (LAPLACE if self.log_psi else GAMMA, self.power)
         pairs = zip(self.shape.tolist(), self.log_rate(point).tolist(), strict=True)
         return [law_of(*kind, shape, log_rate) for shape, log_rate in pairs]
 
@@ -115,6 +121,7 @@ class GammaScaleStep(DearStep):
             scales.shape,
             scales.log_rate(point),
             scales.log_psi is not None,
+            scales.power,
             flat[0],
             flat[1],
             flat[-1],  # not read without psi

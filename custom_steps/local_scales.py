@@ -29,6 +29,11 @@ class LocalScales:
         """The free variables that hold u and any unknown offset."""
         raise NotImplementedError
 
+    @property
+    def n_laws(self) -> int:
+        """The length of `laws`."""
+        return 1
+
     def law_numbers(self) -> np.ndarray | int:
         """Return each coefficient's position among `laws`."""
         return 0
@@ -61,7 +66,7 @@ class RegressionScales:
         for where, prior in self.local:
             self.variables += prior.variables
             self.law[where] = count + prior.law_numbers()
-            count = 1 + self.law.max()
+            count += prior.n_laws
 
     def read(self, point: Point) -> Scales:
         """Return matrices that a kernel may write into."""

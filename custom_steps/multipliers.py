@@ -76,7 +76,7 @@ class MultiplierStep(GibbsStep):
         """Draw the multipliers, and stretch scales and coefficients with one of them."""
         log_nu = self._draw_centred(point)
         shape, rate = self.multipliers.prior
-        power = 0.5 if self.blocks[0].log_psi is None else 1.0  # of a gamma variable in the sd
+        power = self.blocks[0].power
         first = int(self.rng.random() * len(log_nu))
         start = float(log_nu[first])
 

@@ -28,6 +28,7 @@ from pvar.models.principal_components import DynamicFactorModel as DynamicFactor
 from pvar.models.priors.conjugate import ConjugateMinnesota as ConjugateMinnesota
 from pvar.models.priors.custom import CustomPrior as CustomPrior
 from pvar.models.priors.flat import Flat as Flat
+from pvar.models.priors.gamma import R2D2 as R2D2
 from pvar.models.priors.gamma import DirichletLaplace as DirichletLaplace
 from pvar.models.priors.gamma import NormalGamma as NormalGamma
 from pvar.models.priors.hierarchical import HierarchicalMinnesota as HierarchicalMinnesota

@@ -1,6 +1,7 @@
 """Local scales of priors that mix a normal over a gamma variable G.
 
 Dirichlet-Laplace: b ~ N(0, psi G^2) with psi ~ Exp(1/2). Normal-gamma: b ~ N(0, G).
+R2D2: b ~ N(0, psi G).
 G may lie hundreds of thousands of log units below one, so only its logarithm is ever held.
 """
 
@@ -54,6 +55,7 @@ def draw_gamma_scales(
     shape: np.ndarray,
     log_rate: np.ndarray,
     laplace: bool,
+    power: float,
     coef: np.ndarray,
     log_gamma: np.ndarray,
     log_psi: np.ndarray,
@@ -67,11 +69,10 @@ def draw_gamma_scales(
 
     `layout` is (first element of each equation, regressor of each element, group of each element).
     With several blocks of elements, its first part lists one block after another. `shape` and
-    `log_rate` give the gamma prior of each group.
+    `log_rate` give the gamma prior of each group, and `power` is that of G in the prior sd.
     """
     first, column, group = layout
     n_equations, n_dates = residuals.shape
-    power = 1.0 if laplace else 0.5  # of G in the prior sd
     width = _BROAD_WIDTH / power
     projections = project(precision[1], residuals)
     weights, working, initial = np.empty(n_dates), np.empty(n_dates), np.empty(n_dates)
@@ -106,7 +107,7 @@ def draw_gamma_scales(
                 g = group[e]
                 if coef[e] * coef[e] * squares[column[e]] * mean_weight > _SMALLEST_FOR_GIBBS**2:
                     log_gamma[e], new_log_psi = _draw_given_coefficient(
-                        rng, coef[e], shape[g], log_rate[g], laplace
+                        rng, coef[e], log_gamma[e], shape[g], log_rate[g], laplace, power
                     )
                     if laplace:
                         log_psi[e] = new_log_psi
@@ -169,10 +170,20 @@ def draw_gamma_scales(
 
 @kernel
 def _draw_given_coefficient(
-    rng: Generator, coef: float, shape: float, log_rate: float, laplace: bool
+    rng: Generator,
+    coef: float,
+    log_gamma: float,
+    shape: float,
+    log_rate: float,
+    laplace: bool,
+    power: float,
 ) -> tuple[float, float]:
-    """Draw (log G, log psi) given b. G comes first, since its draw integrates psi out."""
+    """Draw (log G, log psi) given b. At a power of one G comes first, with psi integrated out."""
     log_size = math.log(abs(coef))
+    if laplace and power < 1.0:
+        log_psi = math.log(draw_half_order_gig(rng, math.exp(log_size - 0.5 * log_gamma)))
+        log_chi = 2.0 * log_size - log_psi
+        return draw_log_gig_from_logs(rng, shape - 0.5, log_chi, _LOG_2 + log_rate), log_psi
     if not laplace:
         return draw_log_gig_from_logs(rng, shape - 0.5, 2.0 * log_size, _LOG_2 + log_rate), 0.0
     log_gamma = draw_log_gig_from_logs(rng, shape - 1.0, _LOG_2 + log_size, _LOG_2 + log_rate)

@@ -8,6 +8,7 @@ import numpy as np
 import pymc as pm
 
 from pvar.core import checks
+from pvar.custom_steps.equation_rates import EquationRates, EquationRateStep
 from pvar.custom_steps.gamma_scales import GammaScales, GammaScaleStep
 from pvar.custom_steps.multipliers import Multipliers, MultiplierStep
 from pvar.custom_steps.regression import Constant, Reader
@@ -100,6 +101,47 @@ class NormalGamma(Prior):
         return _declare(blocks, shape, shape / 2, prior, laplace=False)
 
 
+@dataclass(frozen=True)
+class R2D2(Prior):
+    """The prior of Zhang, Naughton, Bondell and Reich (2022), which starts from an equation's fit.
+
+    b ~ N(0, psi T / 2), with psi ~ Exp(rate 1/2), T ~ Gamma(concentration, rate xi), and for each
+    equation xi ~ Gamma(shrinkage, rate 1). With W the sum of an equation's k variances T, the share
+    W / (1 + W) is Beta(k * concentration, shrinkage). It is the R^2 that the prior expects where
+    regressors and errors have unit variance.
+
+    Parameters
+    ----------
+    concentration
+        Smaller values give the fit to fewer coefficients. None is 1 / k.
+    shrinkage
+        Larger values expect a worse fit, and make the tails lighter.
+    """
+
+    concentration: float | None = None
+    shrinkage: float = 0.5
+
+    def __post_init__(self) -> None:
+        self._check_optional("concentration", checks.positive_number)
+        self._check("shrinkage", checks.positive_number)
+
+    def declare(self, blocks: Sequence[Block]) -> list[Any]:
+        """Declare the coefficients, and the logs of T / 2, psi and xi."""
+        first = blocks[0]
+        counts = np.bincount(first.equation.ravel(), minlength=first.design.n_series)
+        shape = 1 / np.maximum(counts, 1)
+        if self.concentration:
+            shape[:] = self.concentration
+        rates = EquationRates(f"{first.name}_log_rate", self.shrinkage)
+        log_gamma(rates.name, np.float64(self.shrinkage), np.float64(0.0), ("equation",))
+        declared = []
+        for block in blocks:
+            names = block.name, f"{block.name}_log_half_variance", f"{block.name}_log_psi"
+            declared.append(GammaScales(*names, 0.5, block.equation, shape, rates))
+            _declare_scales(block, declared[-1])
+        return [GammaScaleStep(first.regression, *declared), EquationRateStep(rates, declared)]
+
+
 def _declare(
     blocks: Sequence[Block],
     shape: np.ndarray,
@@ -125,17 +167,23 @@ def _declare(
             block.name,
             f"{block.name}_log_{'scale' if laplace else 'variance'}",
             f"{block.name}_log_psi" if laplace else None,
+            1.0 if laplace else 0.5,
             group,
             shape,
             log_rate,
         )
-        at = group if len(shape) > 1 else 0
-        log_gamma(scales.log_gamma, shape[at], log_rate(model)[at], block.dims)
-        if scales.log_psi:
-            log_gamma(scales.log_psi, np.float64(1.0), np.log(0.5), block.dims)
-        block.scale_mixture(scales(model), scales)
+        _declare_scales(block, scales)
         declared.append(scales)
     steps: list[Any] = [GammaScaleStep(regression, *declared)]
     if isinstance(log_rate, Multipliers):
         steps.append(MultiplierStep(regression, log_rate, declared))
     return steps
+
+
+def _declare_scales(block: Block, scales: GammaScales) -> None:
+    """Declare a block's gamma and exponential variables, and its coefficients given them."""
+    model, at = pm.modelcontext(None), scales.group if len(scales.shape) > 1 else 0
+    log_gamma(scales.log_gamma, scales.shape[at], scales.log_rate(model)[at], block.dims)
+    if scales.log_psi:
+        log_gamma(scales.log_psi, np.float64(1.0), np.log(0.5), block.dims)
+    block.scale_mixture(scales(model), scales)

@@ -103,3 +103,18 @@ def test_a_steady_state_beside_a_trending_series(moving):
     ours = quick_fit(model, data, draws=2000, tune=100, chains=2).posterior
     for name in names:
         assert_same_law(ours[name], theirs[name])
+
+
+def test_r2d2():
+    data = correlated(40, 0.5)
+    model = pvar.VAR(1, pvar.R2D2(1.5, 4.0), pvar.FactorSV(0, volatility=MILD))
+    rescale = volatility_scale("sv")
+    rescale["lag_coef"] = lambda v: (
+        0.0,
+        0.25 * (v["lag_coef_log_psi"] + v["lag_coef_log_half_variance"]),
+    )
+    names = ["coef", "lag_coef_log_half_variance", "lag_coef_log_rate", "sv_level"]
+    theirs = sample_with_nuts(model.build(data), rescale, names)
+    ours = quick_fit(model, data, draws=1500, tune=300, chains=2, var_names=names).posterior
+    for name in names:
+        assert_same_law(ours[name], theirs[name])

@@ -31,7 +31,7 @@ def test_coefficients_leave_and_reach_zero_with_the_exact_probability(t_statisti
     design, effect = np.ones((1, 1, N_DATES)), t_statistic / np.sqrt(N_DATES)
     precision = independent_precision(np.ones((n, N_DATES)))
     layout = (np.arange(n + 1), np.zeros(n, np.uint32), np.zeros(n, np.uint32))
-    prior = (np.array([CONCENTRATION]), np.log([0.5]), True)
+    prior = (np.array([CONCENTRATION]), np.log([0.5]), True, 1.0)
     coef, log_scale, log_psi = np.zeros(n), np.full(n, -1e5), np.zeros(n)
     for _ in range(100):
         residuals = np.repeat(effect - coef[:, None], N_DATES, axis=1)
@@ -42,14 +42,14 @@ def test_coefficients_leave_and_reach_zero_with_the_exact_probability(t_statisti
     assert np.median(log_scale[np.abs(coef) < 0.05]) < -1e4, "the scales have a floor"
 
 
-@pytest.mark.parametrize("laplace", [True, False])
+@pytest.mark.parametrize("kind", [(True, 1.0), (True, 0.5), (False, 0.5)])
 @pytest.mark.parametrize("shape", [0.001, 0.007, 0.02])
-def test_scales_reach_their_prior_on_both_sides_of_the_skipped_moves(shape, laplace):
+def test_scales_reach_their_prior_on_both_sides_of_the_skipped_moves(shape, kind):
     n, rng = 5000, np.random.default_rng(0)
     design, residuals = np.zeros((1, n, 1)), np.zeros((1, 1))  # data that say nothing
     layout = (np.array([0, n]), np.arange(n, dtype=np.uint32), np.zeros(n, np.uint32))
     precision = independent_precision(np.ones((1, 1)))
-    prior = (np.array([shape]), np.array([3.0]), laplace)
+    prior = (np.array([shape]), np.array([3.0]), *kind)
     coef, log_scale, log_psi = np.zeros(n), np.full(n, -110.0), np.zeros(n)
     for _ in range(300):
         draw_gamma_scales(

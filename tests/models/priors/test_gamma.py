@@ -1,6 +1,7 @@
 """The priors' formulas written out again. A joint-distribution test follows the declared model."""
 
 import numpy as np
+import pymc as pm
 import pytest
 from scipy import stats
 
@@ -49,3 +50,20 @@ def test_the_normal_gamma_shape_falls_with_the_square_of_the_lag(block, lag):
     model = pvar.VAR(3, pvar.NormalGamma(0.7), drift=pvar.RandomWalk())
     shape, given = 0.7 / lag**2, {"lag_coef_log_multiplier": np.log(NU)}
     assert_gamma(model, f"{block}_log_variance", shape, shape * NU.cumprod()[lag - 1] / 2, given)
+
+
+def test_r2d2_has_a_rate_for_each_equation():
+    xi = np.array([0.1, 0.5, 2.0, 3.0])
+    model, given = pvar.VAR(3, pvar.R2D2()), {"lag_coef_log_rate": np.log(xi)}
+    assert_gamma(model, "lag_coef_log_rate", 0.5, 1.0)
+    assert_gamma(model, "lag_coef_log_half_variance", 1 / 12, 2 * xi[:, None], given)
+
+
+def test_r2d2_expects_a_share_of_the_fit_that_is_beta():
+    model = pvar.VAR(3, pvar.R2D2(0.25, 2.0)).build(noise(20, 2))
+    variables = [model["lag_coef"], model["lag_coef_log_half_variance"]]
+    coef, log_half = pm.draw(variables, 2000, random_seed=1, mode="FAST_COMPILE")
+    variances = 2 * np.exp(log_half)
+    total = variances.sum(axis=-1).ravel()
+    assert stats.kstest(total / (1 + total), stats.beta(1.5, 2.0).cdf).pvalue > 1e-5
+    assert stats.kstest((coef / np.sqrt(variances / 2)).ravel(), stats.laplace.cdf).pvalue > 1e-5
