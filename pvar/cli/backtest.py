@@ -1,6 +1,7 @@
 """The command ``pvar backtest``."""
 
 import sys
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -35,6 +36,25 @@ def backtest(
         int | None, typer.Option(help="Rows of a rolling window.", metavar="N", min=1)
     ] = None,
     every: Annotated[int, typer.Option(help="Use every n-th origin.", metavar="N", min=1)] = 1,
+    vintages: Annotated[
+        list[str] | None,
+        typer.Option(
+            help="Backtest in real time: SERIES=FILE with a column per vintage, or a folder of "
+            "FRED files. May be repeated. Other files then hold series that are never revised.",
+            metavar="SOURCE",
+        ),
+    ] = None,
+    release: Annotated[
+        str | None,
+        typer.Option(help="Score against this release: 1, 2, ... or latest.", metavar="N"),
+    ] = None,
+    outside: Annotated[
+        list[str] | None,
+        typer.Option(
+            help="Point forecasts to compare, a row per round and a column per horizon.",
+            metavar="NAME:SERIES=FILE",
+        ),
+    ] = None,
     scoring: options.Scoring,
     selection: options.Selection,
     gaps: options.Gaps,
@@ -50,26 +70,26 @@ def backtest(
 ) -> None:
     """Compare models out of sample, and write tables and plots. Run it again to resume."""
     from pvar import evaluation
-    from pvar.cli.fitting import Dataset, read_files
-    from pvar.cli.imputing import choose_aggregates
     from pvar.cli.inputs import choose_model, find_model, prepare_folder
-    from pvar.cli.scoring import parse_delays, what_to_score
+    from pvar.cli.vintages import read_outside
     from pvar.core import checks
 
     with plain_messages():
-        chosen = read_files(files, selection)
         names = [Path(name).stem if name.lower().endswith(".toml") else name for name in model]
-        checks.positions("--model", names, names)
-        checks.positions("--benchmark", benchmark, names)
-        found, delays = list(map(find_model, model)), parse_delays(scoring, list(chosen.levels))
-        ragged = "--delay leaves a ragged edge" if len(set(delays.values())) > 1 else None
-        aggregates = choose_aggregates(chosen, gaps, found, ragged)
-        dataset = Dataset.read(chosen, options.Span(first, end), exclude, found, aggregates)
-        n_series = dataset.table.shape[1]
-        models = [choose_model(name, lags, None, n_series, dataset.aggregates) for name in model]
+        others = list(dict.fromkeys(option.partition(":")[0] for option in outside or []))
+        checks.positions("--model", names + others, names + others)
+        checks.positions("--benchmark", benchmark, names + others)
+        if release and not vintages:
+            raise ValueError("--release needs --vintages. Give them, or leave it out.")
+        given = _Given(files, selection, gaps, options.Span(first, end), exclude, targets, scoring)
+        found = list(map(find_model, model))
+        scored, n_series, aggregates = (
+            given.in_real_time(found, vintages, release) if vintages else given.as_table(found)
+        )
+        models = [choose_model(name, lags, None, n_series, aggregates) for name in model]
         if aggregates is None:
             selection.typed.note_unused_by(models, ["tune"])
-        scored = what_to_score(dataset, targets, scoring, delays)
+        points = read_outside(outside or [], scored["targets"])
         if scheduler is not None:
             selection.typed.note_unused(["cores"], "the fits run on the scheduler's workers")
         prepare_folder(out, _FILES + _CHARTS)
@@ -80,7 +100,6 @@ def backtest(
             **scored,
             window=window,
             every=every,
-            exclude=dataset.spans,
             draws=draws,
             tune=running.tune,
             random_seed=running.seed,
@@ -89,7 +108,49 @@ def backtest(
             client=scheduler,
             progressbar=sys.stderr.isatty(),
         )
+        for name, tables in points.items():
+            results = evaluation.add_forecasts(results, name, tables)
         _report(results, benchmark, out)
+
+
+@dataclass(frozen=True)
+class _Given:
+    """The options that lead to the arguments of `backtest`, a number of series and aggregates."""
+
+    files: list[Path] | None
+    selection: options.Selection
+    gaps: options.Gaps
+    span: options.Span
+    exclude: list[str] | None
+    targets: list[str] | None
+    scoring: options.Scoring
+
+    def as_table(self, models: list[Any]) -> tuple[dict[str, Any], int, Any]:
+        from pvar.cli.fitting import Dataset, read_files
+        from pvar.cli.imputing import choose_aggregates
+        from pvar.cli.scoring import parse_delays, what_to_score
+
+        chosen = read_files(self.files, self.selection)
+        delays = parse_delays(self.scoring, list(chosen.levels))
+        ragged = "--delay leaves a ragged edge" if len(set(delays.values())) > 1 else None
+        aggregates = choose_aggregates(chosen, self.gaps, models, ragged)
+        data = Dataset.read(chosen, self.span, self.exclude, models, aggregates)
+        scored = what_to_score(data, self.targets, self.scoring, delays)
+        return scored | {"exclude": data.spans}, data.table.shape[1], data.aggregates
+
+    def in_real_time(
+        self, models: list[Any], sources: list[str], release: str | None
+    ) -> tuple[dict[str, Any], int, Any]:
+        from pvar.cli.data import choose_exclusions
+        from pvar.cli.vintages import choose_aggregates, read_sources, what_to_score
+
+        data = read_sources(sources, self.files, self.selection, self.gaps, self.span)
+        aggregates = choose_aggregates(data, self.gaps, models)
+        rows = data.as_of(frequency=data.frequency(list(aggregates or ()))).index
+        spans = choose_exclusions(self.exclude, rows, bool(data.codes), models)
+        scored = what_to_score(data, self.selection, self.targets, self.scoring, release)
+        say(f"Release scored: {release or 1}.")
+        return scored | {"exclude": spans}, len(data.tables), aggregates
 
 
 def _report(results: Any, benchmark: str | None, out: Path) -> None:
@@ -97,7 +158,7 @@ def _report(results: Any, benchmark: str | None, out: Path) -> None:
     from pvar.cli.outputs import print_comparison, save_figure
     from pvar.cli.units import say_units
     from pvar.data.headline import headline_series
-    from pvar.evaluation.results import common_origins
+    from pvar.evaluation.results import common_origins, with_densities
     from pvar.readers.spreadsheet import write_table
 
     posterior.save(results, out / "results.nc")
@@ -111,14 +172,14 @@ def _report(results: Any, benchmark: str | None, out: Path) -> None:
     write_table(table.reset_index(), out / "comparison.csv")
     write_table(selection["weight"].to_dataframe().reset_index(), out / "weights.csv")
     shown = headline_series(results["variable"].values.tolist())
-    save_figure(
-        out / _CHARTS[0], 1, lambda axes: plots.bayes_factors(results, benchmark, axes=axes)
-    )
+    dense = with_densities(results)
+    base = benchmark if benchmark in dense["model"].values.tolist() else None
+    save_figure(out / _CHARTS[0], 1, lambda axes: plots.bayes_factors(dense, base, axes=axes))
     save_figure(out / _CHARTS[1], 1, lambda axes: plots.model_weights(selection, axes=axes))
     save_figure(
         out / _CHARTS[2],
         len(shown),
-        lambda axes: plots.normalized_errors(results, shown, axes=axes),
+        lambda axes: plots.normalized_errors(dense, shown, axes=axes),
     )
     if "units" in results.coords:
         say_units(results["units"].to_series().to_dict())

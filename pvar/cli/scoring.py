@@ -24,6 +24,13 @@ def parse_delays(scoring: options.Scoring, names: list[str]) -> dict[str, int]:
     return {name: int(text) for name, text in delays.items()}
 
 
+def choose_targets(given: list[str] | None, names: list[str], offered: list[str]) -> list[str]:
+    """Return the series in ``--targets`` or, without it, the headline ones of those offered."""
+    if given:
+        return checks.select("--targets", split_names(given, names), names)
+    return headline_series(offered, _MOST_TARGETS)
+
+
 def what_to_score(
     data: Dataset, targets: list[str] | None, scoring: options.Scoring, delays: dict[str, int]
 ) -> dict[str, Any]:
@@ -31,11 +38,9 @@ def what_to_score(
     names, levels = list(data.table), data.levels
     periods_for(levels.index, scoring.by)
     frequency = scoring.by and scoring.by.frequency
-    if targets:
-        chosen = checks.select("--targets", split_names(targets, names), names)
-    else:
-        published = with_outcomes(levels, names, data.aggregates or {}, frequency)
-        chosen = headline_series(published, _MOST_TARGETS)
+    chosen = choose_targets(
+        targets, names, with_outcomes(levels, names, data.aggregates or {}, frequency)
+    )
     units = answer_units(scoring.units, names, data.codes, chosen)
     arguments = {
         "targets": chosen,

@@ -4,6 +4,7 @@ from pvar._exports import exports
 from pvar.evaluation.backtesting import backtest as backtest
 from pvar.evaluation.comparison import compare as compare
 from pvar.evaluation.comparison import cumulative_scores as cumulative_scores
+from pvar.evaluation.outside import add_forecasts as add_forecasts
 from pvar.evaluation.results import BacktestWarning as BacktestWarning
 from pvar.evaluation.selection import dynamic_model_selection as dynamic_model_selection
 

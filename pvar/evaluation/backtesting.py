@@ -18,8 +18,10 @@ from joblib import cpu_count
 from pvar.core import checks
 from pvar.core.progress import progress_bars
 from pvar.core.warning import warn
+from pvar.data.vintages import Vintages
 from pvar.evaluation import workers
 from pvar.evaluation.plan import Plan
+from pvar.evaluation.real_time import RealTimePlan
 from pvar.evaluation.results import BacktestWarning, empty_results
 from pvar.evaluation.store import Store
 from pvar.evaluation.tasks import DECLARED_OTHERWISE, Outcome, Task
@@ -34,7 +36,7 @@ _MOST_FAILURES_LISTED = 5
 
 def backtest(
     models: Mapping[str, Model] | Model,
-    data: pd.DataFrame,
+    data: pd.DataFrame | Vintages,
     start: Any,
     horizon: int | Iterable[int] = 1,
     targets: Sequence[str] | str | None = None,
@@ -59,6 +61,7 @@ def backtest(
     frequency: str | None = None,
     delays: int | Mapping[str, int] | None = None,
     month: int | Iterable[int] | None = None,
+    release: int | Literal["latest"] | None = None,
 ) -> xr.Dataset:
     """Refit each model at every origin, on the data up to it, and score its forecasts.
 
@@ -67,7 +70,8 @@ def backtest(
     models
         The models by name. Those that differ only in `sparsify` share their fits.
     data
-        One column per series and one row per date, oldest first.
+        One column per series and one row per date, oldest first. Or the result of `read_vintages`:
+        each origin then sees the vintages that came out in the period after it.
     start, end
         The first and last date to forecast one period ahead. `end` is by default the last row.
     horizon
@@ -108,7 +112,10 @@ def backtest(
         earliest date at which a target is still unpublished: the nowcast.
     month
         Use only the origins in this month of the quarter, or in the listed ones. Where years are
-        scored, it is the month of the year.
+        scored, it is the month of the year. With vintages, it is the month in which they came out.
+    release
+        With vintages, which to score against: 1 for the first that has the outcome, which is the
+        default, 2 for the second and so on, or "latest".
 
     Returns
     -------
@@ -118,7 +125,13 @@ def backtest(
         that the origin has seen, has no scores. Where a fit fails, its scores are NaN, `error` says
         why, and a `BacktestWarning` names it.
     """
-    plan = Plan(
+    real_time = isinstance(data, Vintages)
+    if release is not None and not real_time:
+        raise ValueError(
+            "release needs vintages. Read them with pvar.read_vintages, or leave it out."
+        )
+    planner: Callable[..., Plan] = partial(RealTimePlan, release=release) if real_time else Plan
+    plan = planner(
         models,
         data,
         series,
@@ -189,6 +202,8 @@ def backtest(
         warn_of_damaged_fits(
             name, origins, len(plan.origins), vars(plan.models[name])["sparsify"].converge
         )
+    if results["spread"].isnull().all():  # all came from a store that did not keep it
+        results = results.drop_vars("spread")
     specifications = {name: model.to_dict() for name, model in plan.models.items()}
     results = results.assign(error=(("model", "origin"), errors.astype(str)))
     return results.assign_attrs(specifications=json.dumps(specifications), **options)

@@ -119,7 +119,9 @@ def _rows(cell: xr.Dataset, base: int, overlap: int) -> list[dict[str, Any]]:
     if not count:
         return [{"n": 0}] * len(squares)
     in_set = statistics.model_confidence_set(squares.T, overlap)
-    in_density_set = statistics.model_confidence_set(-scores.T, overlap)
+    in_density_set, dense = np.full(len(scores), np.nan), ~np.isnan(scores).all(axis=1)
+    if dense.any():
+        in_density_set[dense] = statistics.model_confidence_set(-scores[dense].T, overlap)
     rows = []
     for model in range(len(squares)):
         msfe_ratio, gains = (

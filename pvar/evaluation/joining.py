@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from functools import reduce
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,7 @@ from pvar.data import calendar
 from pvar.evaluation.scoring import JOINT_SCORE
 
 _ROUNDING = 1e-6  # of an outcome's sd
+_SEEN = ("published", "released")  # the first origins that know an outcome, and its scored release
 
 
 def joined(backtests: Mapping[str, xr.Dataset] | Sequence[xr.Dataset]) -> xr.Dataset:
@@ -20,7 +22,7 @@ def joined(backtests: Mapping[str, xr.Dataset] | Sequence[xr.Dataset]) -> xr.Dat
     months of that period gives one model for each month.
     """
     named = _named(backtests)
-    if len(found := {_scored_frequency(each) for each in named}) > 1:
+    if len(found := {scored_frequency(each) for each in named}) > 1:
         raise ValueError(
             f"The backtests score dates of different frequencies: {', '.join(sorted(found))}. "
             'Run the faster one with frequency set, as in frequency="Q".'
@@ -36,9 +38,11 @@ def joined(backtests: Mapping[str, xr.Dataset] | Sequence[xr.Dataset]) -> xr.Dat
     parts = [_with_targets(part, shared["variable"]).sel(shared) for part in parts]
     for part in parts[1:]:
         _require_same_outcomes(parts[0], part)
-    published = np.max([part["published"].values for part in parts], axis=0)
+    seen = {name: np.max([part[name].values for part in parts], axis=0) for name in _SEEN}
+    if not any("released" in each.coords for each in named):
+        del seen["released"]
     results = xr.concat(
-        [part.drop_vars("published") for part in parts],
+        [part.drop_vars([*_SEEN, "vintage"], errors="ignore") for part in parts],
         "model",
         coords="minimal",
         compat="override",
@@ -50,7 +54,7 @@ def joined(backtests: Mapping[str, xr.Dataset] | Sequence[xr.Dataset]) -> xr.Dat
     for name in ("actual", "log_score", "crps", "pit"):
         results[name] = results[name].where(scored)
     results[JOINT_SCORE] = results[JOINT_SCORE].where(alike)
-    results = results.assign_coords(published=(("origin", "horizon"), published))
+    results = results.assign_coords({k: (("origin", "horizon"), v) for k, v in seen.items()})
     return results.assign_attrs(frequency=found.pop())
 
 
@@ -65,13 +69,14 @@ def _named(backtests: Mapping[str, xr.Dataset] | Sequence[xr.Dataset]) -> list[x
     return renamed
 
 
-def _scored_frequency(results: xr.Dataset) -> str:
+def scored_frequency(results: xr.Dataset) -> str:
+    """Return the frequency of the dates that are forecast."""
     return str(results.attrs.get("scored_frequency", results.attrs["frequency"]))
 
 
 def _by_period(results: xr.Dataset) -> Iterator[xr.Dataset]:
     """Yield results that have one origin for each period, labelled at the scored frequency."""
-    own, scored = results.attrs["frequency"], _scored_frequency(results)
+    own, scored = results.attrs["frequency"], scored_frequency(results)
     origins = calendar.from_coordinate(results["origin"].values, own)
     dates = calendar.from_coordinate(results["time"].values[:, 0], scored)
     before = dates - int(results["horizon"][0])
@@ -79,13 +84,16 @@ def _by_period(results: xr.Dataset) -> Iterator[xr.Dataset]:
     if own != scored:
         months = origins.asi8 - (before + 1).asfreq(own, "start").asi8 + 1
         length = int(calendar.periods_per_year(origins) // calendar.periods_per_year(dates))
-    published = results["published" if "published" in results.coords else "time"].values
-    waits = [_ordinals(calendar.from_coordinate(x, own)) - _ordinals(origins) for x in published.T]
-    seen = [calendar.as_coordinate(before + -(-wait // length)) for wait in waits]
-    results = results.assign_coords(
-        origin=calendar.as_coordinate(before),
-        published=(("origin", "horizon"), np.column_stack(seen)),
-    )
+        months += "vintage" in results.coords  # which came out in the month after its origin
+    known = results["time"]
+    coords: dict[str, Any] = {"origin": calendar.as_coordinate(before)}
+    for name in _SEEN:
+        known = results.coords.get(name, known)
+        rows = [calendar.from_coordinate(each, own) for each in known.values.T]
+        waits = [_ordinals(each) - _ordinals(origins) for each in rows]
+        seen = [calendar.as_coordinate(before + -(-wait // length)) for wait in waits]
+        coords[name] = (("origin", "horizon"), np.column_stack(seen))
+    results = results.assign_coords(coords)
     for month in np.unique(months):
         part = results.isel(origin=months == month)
         if len(set(months)) > 1:
@@ -122,7 +130,7 @@ def _require_same_outcomes(first: xr.Dataset, other: xr.Dataset) -> None:
     ours, theirs = (each["actual"].values[0] for each in (first, other))
     spread = pd.DataFrame(ours.reshape(-1, ours.shape[-1])).std().fillna(0.0).to_numpy()
     for at in map(tuple, np.argwhere(abs(ours - theirs) > _ROUNDING * spread + 1e-10 * abs(ours))):
-        date = calendar.from_coordinate(first["time"].values[:, at[1]], _scored_frequency(first))
+        date = calendar.from_coordinate(first["time"].values[:, at[1]], scored_frequency(first))
         names = [each["model"].values.tolist()[0] for each in (first, other)]
         raise ValueError(
             f"{first['variable'].values.tolist()[at[2]]!r} at {date[at[0]]} is {ours[at]:.8g} for "

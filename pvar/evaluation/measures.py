@@ -120,12 +120,14 @@ class Targets:
         return Question(origin, self.codes_of(series), units, self.periods.frequency, tuple(dates))
 
 
+def own_aggregates(model: Any) -> dict[str, str]:
+    """Return the series that a model reads as aggregates, with their kinds."""
+    return model.missing.kinds_by_series() if getattr(model, "missing", None) else {}
+
+
 def shared_aggregates(models: Mapping[str, Any], series: Mapping[str, list[str]]) -> dict[str, str]:
     """Return what the slower series stand for. All models that fit one must agree on that."""
-    own: dict[str, dict[str, str]] = {
-        name: model.missing.kinds_by_series() if getattr(model, "missing", None) else {}
-        for name, model in models.items()
-    }
+    own = {name: own_aggregates(model) for name, model in models.items()}
     kinds = {column: kind for each in own.values() for column, kind in each.items()}
     for name in models:
         for column in own[name].keys() - set(series[name]):

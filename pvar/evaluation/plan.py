@@ -54,16 +54,10 @@ class Plan:
         delays: Any = None,
         month: Any = None,
     ) -> None:
-        self.data, named = tables.dated_table(data), _named_models(models)
+        self.data, named = tables.dated_table(data), named_models(models)
         require_oldest_first(data, exog)
-        columns, series = list(self.data.columns), series or {}
-        if not isinstance(series, Mapping):
-            raise TypeError(f"series must map a model's name to its series, not be {series!r}.")
-        if series:
-            checks.positions("series", list(series), list(named))
-        self.series = {
-            name: checks.select(f"series of {name!r}", series.get(name), columns) for name in named
-        }
+        columns = list(self.data.columns)
+        self.series = series_by_model(series, named, columns)
         aggregates = shared_aggregates(named, self.series)
         if targets is None:
             offered = [getattr(named[n], "observed", None) or self.series[n] for n in named]
@@ -74,12 +68,12 @@ class Plan:
         for name in named:
             _require_targets(name, self.targets, self.series[name])
         self.scored = Targets.prepare(used, self.targets, codes, aggregates, units, frequency)
-        self.outcomes = self.scored.outcomes()
+        self.outcomes = self._outcomes()
         self.timeline = Timeline(
             self.data.index, self.outcomes.index, checked_delays(delays, columns), self.targets
         )
         start, end = (undated.date_of_row(each, data, self.data.index) for each in (start, end))
-        self.origins = self.timeline.origins(start, end, checks.whole_number("every", every), month)
+        self.origins = self._origins(start, end, checks.whole_number("every", every), month)
         exclude = undated.spans_of_rows(exclude, data, self.data.index)
         calendar.in_spans(self.data.index, exclude, "exclude")
         self.exclude = exclude
@@ -88,7 +82,17 @@ class Plan:
         self.exog = None if exog is None else self._aligned(exog)
         self.models = {name: self._checked(name, model) for name, model in named.items()}
 
-    def _rows(self, origin: Any, series: Sequence[str]) -> pd.DataFrame:
+    def _outcomes(self) -> pd.DataFrame:
+        return self.scored.outcomes()
+
+    def _origins(self, start: Any, end: Any, every: int, month: Any) -> pd.Index:
+        return self.timeline.origins(start, end, every, month)
+
+    def labels(self) -> tuple[dict[str, Any], dict[str, Any]]:
+        """Return any further coordinates and attributes of the results."""
+        return {}, {}
+
+    def _rows(self, origin: Any, series: Sequence[str], imputing: bool) -> pd.DataFrame:
         """Return what an origin sees. A window of levels has the rows that differencing takes."""
         last, size = self.data.index.get_loc(origin) + 1, self.window
         codes = self.scored.codes_of(series)
@@ -117,9 +121,10 @@ class Plan:
 
     def _checked(self, name: str, model: Model) -> Model:
         series = self.series[name]
-        first, codes = self._rows(self.origins[0], series), self.scored.codes_of(series)
+        first = self._rows(self.origins[0], series, imputes(model))
+        codes = self.scored.codes_of(series)
         try:
-            if len({self.timeline.delays[each] for each in series}) > 1 and not _imputes(model):
+            if len({self.timeline.delays[each] for each in series}) > 1 and not imputes(model):
                 raise ValueError(
                     "The delays give every window a ragged edge. Give the model "
                     "missing=pvar.Imputed(), or all its series the same delay."
@@ -151,7 +156,7 @@ class Plan:
         for origin in self.origins:
             actual = self.timeline.outcomes(self.outcomes, origin, self.horizons)
             for (model, series), variants in groups.items():
-                window = self._rows(origin, series)
+                window = self._rows(origin, series, imputes(model))
                 span = slice(window.index[0], max(origin + 1, self._last_row(origin)))
                 is_plain = self.scored.is_plain and window.index[-1] == origin
                 is_plain &= self.timeline.is_plain
@@ -167,13 +172,13 @@ class Plan:
                     question=None
                     if is_plain
                     else self.scored.question(series, origin, actual.index),
-                    obstacle=self._scarce_series(window, origin) if _imputes(model) else None,
+                    obstacle=self._obstacle(window, origin, imputes(model)),
                 )
 
-    def _scarce_series(self, window: pd.DataFrame, origin: Any) -> str | None:
+    def _obstacle(self, window: pd.DataFrame, origin: Any, imputing: bool) -> str | None:
         """Say which series has too few values in a window for its gaps to be drawn."""
         codes = self.scored.codes_of(window.columns) or {}
-        for name, count in window.count().items():
+        for name, count in window.count().items() if imputing else ():
             if count < (needed := scales.FEWEST_VALUES + transforms.rows_lost(codes.get(name, 1))):
                 dates = self.data[name].loc[window.index[0] :].dropna().index
                 remedy = "Leave the series out"
@@ -187,7 +192,22 @@ class Plan:
         return None
 
 
-def _imputes(model: Model) -> bool:
+def series_by_model(
+    series: Any, models: Mapping[str, Model], columns: list[str]
+) -> dict[str, list[str]]:
+    """Return the series that each model fits."""
+    series = series or {}
+    if not isinstance(series, Mapping):
+        raise TypeError(f"series must map a model's name to its series, not be {series!r}.")
+    if series:
+        checks.positions("series", list(series), list(models))
+    return {
+        name: checks.select(f"series of {name!r}", series.get(name), columns) for name in models
+    }
+
+
+def imputes(model: Model) -> bool:
+    """Tell whether a model draws the gaps in its data."""
     return getattr(model, "missing", None) is not None
 
 
@@ -198,7 +218,8 @@ def _require_targets(name: str, targets: list[str], series: list[str]) -> None:
         raise ValueError(f"Model {name!r}: {error}") from None
 
 
-def _named_models(models: Any) -> dict[str, Model]:
+def named_models(models: Any) -> dict[str, Model]:
+    """Return the argument `models` as a mapping."""
     if isinstance(models, Model):
         return {"model": models}
     if not isinstance(models, Mapping) or not models or not all(isinstance(n, str) for n in models):

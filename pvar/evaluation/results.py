@@ -2,7 +2,7 @@
 
 import json
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -55,7 +55,8 @@ def empty_results(plan: Plan) -> xr.Dataset:
         results.attrs["target_count"] = len(plan.targets)
     if codes := plan.scored.codes_of(plan.scored.coding.levels.columns):
         results.attrs["codes"] = json.dumps(codes)
-    return results
+    coords, attrs = plan.labels()
+    return results.assign_coords(coords).assign_attrs(attrs)
 
 
 def _checked(results: Any) -> xr.Dataset:
@@ -75,17 +76,49 @@ def _checked(results: Any) -> xr.Dataset:
     return results.transpose(*DIMS).sortby(["origin", "horizon"])
 
 
-def common_origins(results: Any) -> xr.Dataset:
-    """Check one backtest or join several, and keep the origins at which every model has forecasts.
-
-    Origins and horizons come back in rising order, however they were selected.
-    """
+def as_one(results: Any) -> xr.Dataset:
+    """Check one backtest, or join several."""
     if isinstance(results, dict) and results:
         results = joined({name: _checked(each) for name, each in results.items()})
     elif isinstance(results, list | tuple) and results:
         results = joined([_checked(each) for each in results])
-    results = _checked(results)
+    return _checked(results)
+
+
+def with_model(results: xr.Dataset, name: str, scores: Mapping[str, xr.DataArray]) -> xr.Dataset:
+    """Return checked results with one more model, whose other scores are NaN."""
+    if not isinstance(name, str) or name in results["model"].values.tolist():
+        raise ValueError(f"name must be text that no model is called yet, not {name!r}.")
+    added = results.isel(model=[0]).assign_coords(model=[name])
+    for key, array in added.data_vars.items():
+        if key in scores:
+            added[key] = array.copy(data=scores[str(key)].transpose(*array.dims[1:]).values[None])
+        elif key != "actual" and "model" in array.dims:
+            added[key] = xr.full_like(array, "" if key == "error" else np.nan)
+    return xr.concat([results, added], "model", "minimal", "minimal", "override")
+
+
+def gives_points_only(results: xr.Dataset) -> xr.DataArray:
+    """Return which models have point forecasts and no densities."""
+    scored = (results["mean"] + results["actual"]).notnull().any(DIMS[1:])
+    return scored & results["log_score"].isnull().all(DIMS[1:])
+
+
+def with_densities(results: xr.Dataset) -> xr.Dataset:
+    """Return the results without the models that give point forecasts only."""
+    if (points := gives_points_only(results).values).all():
+        raise ValueError("Weights need log scores, and these are all point forecasts. Add a model.")
+    return results.isel(model=~points)
+
+
+def common_origins(results: Any) -> xr.Dataset:
+    """Check one backtest or join several, and keep the origins at which no model's fit failed.
+
+    Origins and horizons come back in rising order, however they were selected.
+    """
+    results = as_one(results)
     failed = (results["mean"].isnull() & results["actual"].notnull()).any(("horizon", "variable"))
+    failed &= ~gives_points_only(results)
     failed |= results.get("error", "") != ""
     if failed.any():
         culprits = ", ".join(map(repr, results["model"].values[failed.any("origin")].tolist()))
@@ -108,6 +141,11 @@ def common_origins(results: Any) -> xr.Dataset:
 def known_from(results: xr.Dataset) -> xr.DataArray:
     """Return the first origin that knows each forecast's outcome."""
     return results["published" if "published" in results.coords else "time"]
+
+
+def scored_from(results: xr.Dataset) -> xr.DataArray:
+    """Return the first origin that knows each forecast's score, which may await a later release."""
+    return results["released"] if "released" in results.coords else known_from(results)
 
 
 def benchmark_of(results: xr.Dataset, benchmark: str | None) -> str:

@@ -12,7 +12,7 @@ from pvar.posterior.forecasts.units import Measure
 from pvar.posterior.sample import Sample
 
 Scores = dict[str, np.ndarray]
-MARGINAL_SCORES = ("mean", "log_score", "crps", "pit")
+MARGINAL_SCORES = ("mean", "log_score", "crps", "pit", "spread")
 JOINT_SCORE = "joint_log_score"
 
 
@@ -63,6 +63,14 @@ def score_forecasts(
         "mean": point,
         "log_score": log_mean_exp(-0.5 * (standard**2 + np.log(2.0 * np.pi * sd**2))) + log_slope,
         "crps": crps,
+        "spread": _mean_difference(simulated),
         "pit": ndtr(standard).mean(axis=0),
         JOINT_SCORE: np.where(known.any(axis=1), together, np.nan),
     }
+
+
+def _mean_difference(draws: np.ndarray) -> np.ndarray:
+    """Return the mean absolute difference between two draws, which lie along the first axis."""
+    n = len(draws)
+    weights = 2.0 * (2.0 * np.arange(n) + 1.0 - n) / n**2
+    return np.tensordot(weights, np.sort(draws, axis=0), 1)

@@ -5,7 +5,13 @@ import xarray as xr
 from scipy.special import log_softmax, logsumexp
 
 from pvar.core import checks
-from pvar.evaluation.results import Backtests, common_origins, known_from, log_scores
+from pvar.evaluation.results import (
+    Backtests,
+    common_origins,
+    log_scores,
+    scored_from,
+    with_densities,
+)
 
 
 def dynamic_model_selection(
@@ -15,7 +21,8 @@ def dynamic_model_selection(
 
     Weights start equal. At each origin they are multiplied by the predictive densities that have
     just become known, and raised to the power `forgetting`. The weights for a horizon use that
-    horizon's scores, and only those of outcomes that are published by the origin.
+    horizon's scores, and only those of outcomes that are published by the origin. Point forecasts
+    have no part in it.
 
     Parameters
     ----------
@@ -35,17 +42,17 @@ def dynamic_model_selection(
     """
     if checks.positive_number("forgetting", forgetting) > 1:
         raise ValueError(f"forgetting must be at most 1, such as 0.99, not {forgetting}.")
-    results = common_origins(results)
+    results = with_densities(common_origins(results))
     scores, origins = log_scores(results, variable), results["origin"].values
     # An unknown outcome is no evidence, and no single miss rules a model out for ever.
     # Nor is one that only some models have scored: zero would be a density of one for the rest.
     evidence = np.where(scores.notnull().all("model"), np.nan_to_num(scores, neginf=-1e6), 0.0)
     log_weights = np.empty(scores.shape)
-    for h, dates in enumerate(known_from(results).values.T):
-        current, used = np.zeros(len(scores)), 0
-        for position, known in enumerate(np.searchsorted(dates, origins, side="right")):
-            current = log_softmax(forgetting * (current + evidence[:, used:known, h].sum(axis=1)))
-            log_weights[:, position, h], used = current, known
+    for h, dates in enumerate(scored_from(results).values.T):
+        current, arrival = np.zeros(len(scores)), np.searchsorted(origins, dates)
+        for position in range(len(origins)):
+            news = evidence[:, arrival == position, h].sum(axis=1)
+            log_weights[:, position, h] = current = log_softmax(forgetting * (current + news))
 
     weight = scores.copy(data=np.exp(log_weights))
     best = weight.argmax("model")

@@ -84,7 +84,9 @@ class Timeline:
         if last < first:
             raise ValueError(f"start={first} is after end={last}. Swap them.")
         nowcast = self.forecast_date(self.rows, 1)
-        origins = self.rows[(nowcast >= first) & (nowcast <= last) & self._in_month(month)]
+        origins = self.rows[
+            (nowcast >= first) & (nowcast <= last) & self.in_month(month, self.rows)
+        ]
         if origins.empty:
             raise ValueError(
                 f"With these delays, {first} is first forecast after the data end at "
@@ -92,9 +94,10 @@ class Timeline:
             )
         return origins[::every]
 
-    def _in_month(self, month: Any) -> Any:
+    def in_month(self, month: Any, dates: pd.Index) -> np.ndarray:
+        """Return which monthly dates are in these months of the quarter, or of a scored year."""
         if month is None:
-            return True
+            return np.ones(len(dates), dtype=bool)
         if calendar.frequency(self.rows) != "M":
             raise ValueError("month chooses among monthly origins, and these data are not monthly.")
         length = 12 if calendar.periods_per_year(self.dates) == 1 else 3
@@ -103,7 +106,7 @@ class Timeline:
         if not months:
             raise ValueError("month is empty. Give a number, or a list such as [1, 2].")
         last_month = self.last_row(self.dates[0]).month if self._is_lower else 12
-        return np.isin((self.rows.month - last_month - 1) % length + 1, months)
+        return np.isin((dates.month - last_month - 1) % length + 1, months)
 
 
 def checked_delays(delays: Any, columns: Sequence[str]) -> dict[str, int]:

@@ -1,0 +1,105 @@
+"""From the real-time options of ``pvar backtest`` to its data and to outside forecasts."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from pvar.cli import options
+from pvar.cli.parsing import parse_by_series, parse_codes, split_names
+from pvar.cli.printing import say
+from pvar.cli.scoring import choose_targets, parse_delays
+from pvar.cli.units import answer_units
+from pvar.core import checks
+from pvar.data import calendar
+from pvar.data.selection import list_names
+from pvar.data.vintages import Vintages
+from pvar.evaluation.measures import own_aggregates
+from pvar.readers.reading import read_data
+from pvar.readers.vintages import read_vintages
+
+
+def read_sources(
+    sources: list[str],
+    files: Sequence[Path] | None,
+    selection: options.Selection,
+    gaps: options.Gaps,
+    span: options.Span,
+) -> Vintages:
+    """Read ``--vintages``, with the command's files as series that are never revised."""
+    parts: list[Any] = []
+    for option in sources:
+        name, _, file = option.partition("=")
+        if not Path(option).expanduser().is_dir() and not (name and file):
+            raise ValueError(
+                f"--vintages has {option!r}, which is neither SERIES=FILE nor a folder of FRED-MD "
+                "or FRED-QD files."
+            )
+        parts.append(option if Path(option).expanduser().is_dir() else {name: file})
+    reading = {key: value for key, value in vars(selection.reading).items() if value is not None}
+    series = selection.series and split_names(selection.series, [])
+    vintages = read_vintages(parts, files, series=series, start=span.start, end=span.end, **reading)
+    names = list(vintages.tables)
+    if gaps.stands_for:
+        for_all, named = parse_by_series("--stands-for", gaps.stands_for, names)
+        vintages = vintages.aggregated((dict.fromkeys(names, for_all) if for_all else {}) | named)
+    say(f"Data: {vintages}.")
+    if plain := [name for name in names if not vintages.is_revised(name)]:
+        say(f"Taken as never revised: {list_names(plain)}.")
+    return vintages
+
+
+def choose_aggregates(
+    vintages: Vintages, gaps: options.Gaps, models: Sequence[Any]
+) -> dict[str, str] | None:
+    """Return what the slower series stand for, or None if nothing is to be imputed."""
+    speed = {name: calendar.periods_per_year(x.index) for name, x in vintages.tables.items()}
+    if gaps.impute or any(getattr(model, "missing", None) for model in models):
+        slower = {x: vintages.aggregates[x] for x in speed if speed[x] < max(speed.values())}
+        return slower | {k: v for model in models for k, v in own_aggregates(model).items()}
+    if faster := [name for name in speed if speed[name] > min(speed.values())]:
+        joined = [f"{name} ({vintages.aggregates[name]})" for name in faster]
+        say(f"Joined into longer periods: {list_names(joined)}. Set --impute to mix frequencies.")
+    return None
+
+
+def what_to_score(
+    vintages: Vintages,
+    selection: options.Selection,
+    targets: list[str] | None,
+    scoring: options.Scoring,
+    release: str | None,
+) -> dict[str, Any]:
+    """Return the arguments of `backtest` that concern the data."""
+    names, own = list(vintages.tables), vintages.codes
+    codes = parse_codes(selection.codes, names, names, own) if selection.codes else own or None
+    revised = [name for name in names if vintages.is_revised(name)]
+    chosen = choose_targets(targets, names, revised)
+    delays, months = parse_delays(scoring, names), scoring.month or []
+    named = parse_by_series("--delay", scoring.delay or [], names)[1]
+    return {
+        "data": vintages,
+        "targets": chosen,
+        "codes": codes,
+        "units": answer_units(scoring.units, names, codes, chosen),
+        "frequency": scoring.by and scoring.by.frequency,
+        "delays": {x: delay for x, delay in delays.items() if x in named or x not in revised},
+        "month": months[0] if len(months) == 1 else months or None,
+        "release": int(release) if release and release.isdecimal() else release,
+    }
+
+
+def read_outside(given: Sequence[str], targets: list[str]) -> dict[str, dict[str, pd.DataFrame]]:
+    """Read options such as ``survey:gdp=FILE`` into tables by name and target."""
+    tables: dict[str, dict[str, pd.DataFrame]] = {}
+    for option in given:
+        label, _, file = option.partition("=")
+        name, _, target = label.partition(":")
+        if not (name and target and file):
+            raise ValueError(f"--outside has {option!r}. Write it as survey:gdp=FILE.")
+        checks.positions("--outside", target, targets)
+        if target in tables.setdefault(name, {}):
+            raise ValueError(f"--outside names {label} twice. Keep one.")
+        tables[name][target] = read_data(file)
+    return tables

@@ -1,0 +1,201 @@
+"""Reading real-time data: one column per vintage, or one file."""
+
+import logging
+from collections.abc import Mapping, Sequence
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pvar.core import checks
+from pvar.data import calendar, tables
+from pvar.data.selection import list_names
+from pvar.data.vintages import UNREVISED, Vintages, month_of
+from pvar.readers.reading import read_codes, read_data
+from pvar.readers.vintage_names import column_vintage, file_vintage
+
+_log = logging.getLogger("pvar.data")
+
+_SUFFIXES = {".csv", ".tsv", ".txt", ".xls", ".xlsx", ".dta", ".parquet"}
+_FEWEST_OF_A_WHOLE_VINTAGE = 0.25  # of the first one's values
+
+Tables = dict[str, pd.DataFrame]
+
+
+def read_vintages(
+    source: Any,
+    unrevised: Any = None,
+    *,
+    series: str | Sequence[str] | None = None,
+    start: Any = None,
+    end: Any = None,
+    aggregate: str | Mapping[str, str] = "mean",
+    **options: Any,
+) -> Vintages:
+    """Read series as they were published at many dates, for a backtest in real time.
+
+    Parameters
+    ----------
+    source
+        A mapping from each series to a file or DataFrame with one row per date and one column per
+        vintage, as the Philadelphia Fed and ALFRED publish them. Or a folder of FRED-MD or
+        FRED-QD files that are named after their months. Or a list of these.
+    unrevised
+        Series that are never revised, such as interest rates: a table or file, or a list of them.
+    series
+        The series to keep, in this order. By default all, but of a folder those in every file.
+    start, end
+        The first and last date to keep of each vintage.
+    aggregate
+        How a series is joined into the periods of slower ones: by its "mean", "sum" or "last"
+        value, for all series or by name. A period that is not complete has no value.
+    **options
+        As in `read_data`, for all files.
+
+    Returns
+    -------
+    Vintages
+        For `backtest`. Its `as_of(date)` is the table that was known then.
+    """
+    wanted = None if series is None else checks.names("series", series)
+    parts: list[Tables] = []
+    codes: dict[str, int] = {}
+    for each in _listed(source):
+        if isinstance(each, Mapping):
+            chosen = {str(k): v for k, v in each.items() if wanted is None or str(k) in wanted}
+            parts.append({name: _by_column(name, x, options) for name, x in chosen.items()})
+        else:
+            found, own = _by_file(each, wanted, options)
+            parts.append(found)
+            codes |= own
+    if not any(parts):
+        raise ValueError(
+            "source has no vintages" + (f" of {list_names(wanted)}" if wanted else "") + ". Give "
+            'such as {"gdp": "routputqvqd.xlsx"}, or a folder of FRED-MD or FRED-QD files.'
+        )
+    for each in _listed(unrevised):
+        table = _table(each, "unrevised", options)
+        parts.append({x: table[[x]].set_axis(pd.PeriodIndex([UNREVISED]), axis=1) for x in table})
+    pairs = [pair for part in parts for pair in part.items() if not wanted or pair[0] in wanted]
+    names = pd.Index([name for name, _ in pairs])
+    for name in names[names.duplicated()]:
+        raise ValueError(f"Two sources have a series called {name!r}. Rename or drop one.")
+    vintages = Vintages(dict(pairs), dict.fromkeys(names, "mean"), codes).select(wanted or names)
+    return vintages.aggregated(aggregate).between(start, end)
+
+
+def _listed(given: Any) -> Sequence[Any]:
+    return given if isinstance(given, list | tuple) else [given] * (given is not None)
+
+
+def _table(given: Any, what: str, options: dict[str, Any]) -> pd.DataFrame:
+    if isinstance(given, str | PathLike):
+        table, what = read_data(given, transform=False, **options), str(given)
+    else:
+        table = tables.dated_table(given, what)
+    if not 0 < calendar.periods_per_year(table.index) <= 12:
+        raise ValueError(
+            f"The rows of {what} are not months, quarters or years. Aggregate them to months."
+        )
+    return table
+
+
+def _by_column(name: str, given: Any, options: dict[str, Any]) -> pd.DataFrame:
+    table = _table(given, f"the vintages of {name!r}", options).dropna(axis=1, how="all")
+    try:
+        return _with_vintage_labels(table)
+    except ValueError as error:
+        where = given if isinstance(given, str | PathLike) else f"The vintages of {name!r}"
+        raise ValueError(f"{where}: {error}") from None
+
+
+def _with_vintage_labels(table: pd.DataFrame) -> pd.DataFrame:
+    if table.empty:
+        raise ValueError("There are no values. Download the file again.")
+    named = [column_vintage(str(name), x.last_valid_index()) for name, x in table.items()]
+    kinds = [(series, vintage.freqstr) for series, vintage in named]
+    for name in table.columns[[kind != kinds[0] for kind in kinds]]:
+        raise ValueError(
+            f"The columns {table.columns[0]!r} and {name!r} are not named alike. Keep the "
+            "vintages of one series, all named by their quarter, their month or their day."
+        )
+    table = table.set_axis(pd.PeriodIndex([vintage for _, vintage in named]), axis=1)
+    for vintage in table.columns[table.columns.duplicated()]:
+        raise ValueError(f"Two columns are of the vintage {vintage}. Keep one.")
+    table = table.sort_index(axis=1)
+    _require_no_foresight(table)
+    counts = table.count().to_numpy()
+    if len(counts) > 1 and np.median(counts[1:]) < _FEWEST_OF_A_WHOLE_VINTAGE * counts[0]:
+        raise ValueError(
+            "Most vintages have few values, as if only new and revised ones were listed. "
+            "Download all observations of each vintage."
+        )
+    return table
+
+
+def _require_no_foresight(table: pd.DataFrame) -> None:
+    for vintage, values in table.items():
+        if (last := values.last_valid_index()).asfreq("M", "start") > month_of(vintage):
+            raise ValueError(
+                f"The vintage {vintage} has a value for {last}, which had not begun. Dates belong "
+                "in the rows, and each column is named after the time when it was published."
+            )
+
+
+def _by_file(
+    folder: Any, wanted: Sequence[str] | None, options: dict[str, Any]
+) -> tuple[Tables, dict[str, int]]:
+    """Return the series of FRED files, with the codes of the oldest file that has each."""
+    files = _dated_files(folder)
+    codes: dict[str, int] = {}
+    read: dict[pd.Period, pd.DataFrame] = {}
+    for vintage, path in files.items():
+        table = _table(path, "", options).dropna(axis=1, how="all")
+        if read and table.index.freq != next(iter(read.values())).index.freq:
+            raise ValueError(
+                f"{path} has another frequency than the files before it. Give FRED-MD and "
+                "FRED-QD a folder each, and pass a list of the two."
+            )
+        if (last := table.last_valid_index()).asfreq("M", "start") > vintage:
+            raise ValueError(f"{path} has values for {last}, so is not of {vintage}. Rename it.")
+        read[vintage] = table = table.loc[:, [not wanted or name in wanted for name in table]]
+        if not set(table) <= set(codes):
+            codes = {k: v for k, v in read_codes(path, **options).items() if k in table} | codes
+    names = list(dict.fromkeys(name for table in read.values() for name in table))
+    if not wanted and (rare := [x for x in names if not all(x in each for each in read.values())]):
+        _log.warning("Left out series that are not in every file: %s.", list_names(rare, most=20))
+        names = [name for name in names if name not in rare]
+    indexes = [table.index for table in read.values()]
+    rows = pd.period_range(min(x[0] for x in indexes), max(x[-1] for x in indexes))
+    found = {
+        name: pd.DataFrame({month: x[name] for month, x in read.items() if name in x}, rows)
+        for name in names
+    }
+    return found, {name: codes[name] for name in names}
+
+
+def _dated_files(folder: Any) -> dict[pd.Period, Path]:
+    if not isinstance(folder, str | PathLike) or not Path(folder).expanduser().is_dir():
+        what = str(folder) if isinstance(folder, str | PathLike) else f"A {type(folder).__name__}"
+        raise ValueError(
+            f'{what} is not a folder. Name the series of a file of vintages, as in {{"gdp": file}}.'
+        )
+    files: dict[pd.Period, Path] = {}
+    undated = []
+    for path in sorted(Path(folder).expanduser().rglob("*")):
+        if path.suffix.lower() not in _SUFFIXES or path.name.startswith((".", "~")):
+            continue
+        if (vintage := file_vintage(path)) is None:
+            undated.append(path.name)
+        elif files.setdefault(vintage, path) != path:
+            raise ValueError(f"{files[vintage]} and {path} are both of {vintage}. Keep one.")
+    if not files:
+        raise ValueError(
+            f"{folder} has no file that is named after its month, as 2020-01.csv and "
+            "FRED-QD_2020m1.csv are. Unpack the archives of FRED-MD or FRED-QD there."
+        )
+    if undated:
+        _log.warning("Passed over files without a month in their name: %s.", list_names(undated))
+    return dict(sorted(files.items()))
