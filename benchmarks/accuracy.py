@@ -1,0 +1,158 @@
+"""Forecast accuracy: twelve US series against a conjugate VAR, and real time against a survey."""
+
+import argparse
+import logging
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+import pvar
+from benchmarks.autoregression import direct_forecasts
+
+BENCHMARK, SURVEY = "conjugate", "survey"
+FACTORS = pvar.FactorSV(3)
+
+# Each model from the prior means of its series' own first lags. Add a line to add a model.
+MODELS: dict[str, Callable[[Mapping[str, float]], Any]] = {
+    BENCHMARK: lambda own: pvar.VAR(4, pvar.ConjugateMinnesota(own_mean=own)),
+    "conjugate_savs": lambda own: pvar.models.conjugate_savs(lags=4),
+    "dl_factor_sv": lambda own: pvar.models.dl_factor_sv(factors=3),
+    "dl_per_equation": lambda own: pvar.VAR(4, pvar.DirichletLaplace("per_equation"), FACTORS),
+    "minnesota_factor_sv": lambda own: pvar.VAR(4, pvar.Minnesota(own_mean=own), FACTORS),
+    "var_sv": lambda own: pvar.models.var_sv(lags=4),
+}
+
+GROWING = ["GDPC1", "PCECC96", "GPDIC1", "PAYEMS", "INDPRO", "CPIAUCSL", "PCECTPI", "HOUST"]
+RATES = ["UNRATE", "FEDFUNDS", "GS10", "BAA10YM"]
+TARGETS = ["GDPC1", "CPIAUCSL", "UNRATE", "FEDFUNDS"]
+VINTAGES = {"gdp": "routput", "prices": "p", "unemployment": "ruc"}
+FINANCIAL = ["TB3MS", "GS10", "BAA10YM"]
+MONTHLY = ["INDPRO", "PAYEMS"]
+PRICES = ["CPIAUCSL", "PCECTPI", "prices"]
+SURVEYED = {"gdp": "drgdp", "prices": "dpgdp"}
+MEAN_HALF_LIVES = {"gdp": 40.0, "prices": 4.0}
+FIRST, LAST, UNPUBLISHED = (pd.Period(x) for x in ("1985Q1", "2019Q4", "1995Q4"))
+
+
+def make(name: str, series: Any) -> Any:
+    """Return a model of `MODELS`, or a preset as it is."""
+    if name not in MODELS:
+        return pvar.models.PRESETS[name]()
+    levels = {*RATES, *FINANCIAL, "BAA", "unemployment"}
+    return MODELS[name]({x: 0.9 if x in levels else 0.7 if x in PRICES else 0.0 for x in series})
+
+
+def twelve_series(folder: Path, names: list[str], every: int, **options: Any) -> pd.DataFrame:
+    """Return ratios to the conjugate VAR, and the percentages of outcomes within the bands."""
+    file = folder / "fred-qd-2026-02.csv"
+    data = pvar.read_fred(file, series=GROWING + RATES, transform=False)
+    data[GROWING] = 400 * np.log(data[GROWING]).diff()
+    models = {name: make(name, data) for name in dict.fromkeys([BENCHMARK, *names])}
+    results = pvar.backtest(
+        models, data["1960Q1":"2019Q4"], "1990Q1", [1, 4], TARGETS, every=3 * every, **options
+    )
+    table = pvar.compare(results, BENCHMARK)
+    columns = {
+        "CRPS h=1": table["crps_ratio"][:, 1, "(joint)"],
+        "CRPS h=4": table["crps_ratio"][:, 4, "(joint)"],
+        "GDP RMSE h=1": table["rmse_ratio"][:, 1, "GDPC1"],
+    }
+    distance = abs(results["pit"] - 0.5)
+    for band in (68, 90):
+        inside = (distance < band / 200).where(distance.notnull()).mean(("origin", "variable"))
+        for h in (1, 4):
+            columns[f"in {band}% h={h}"] = 100 * inside.sel(horizon=h).to_series()
+    return pd.DataFrame(columns).loc[list(models)]
+
+
+def read(folder: Path, file: str, unrevised: list[str]) -> Any:
+    """Return the Philadelphia Fed's vintages, with series of a FRED file as if never revised."""
+    files = {name: folder / f"studies/vintages_{key}.csv" for name, key in VINTAGES.items()}
+    return pvar.read_vintages(
+        files, pvar.read_fred(folder / file, series=unrevised, transform=False)
+    )
+
+
+def against_survey(folder: Path, results: xr.Dataset) -> pd.DataFrame:
+    """Return RMSEs for the survey's median, and ratios to them for all else, by its horizons."""
+    survey = pvar.read_data(folder / "studies/spf_median_growth.csv")
+    tables = {x: survey.filter(like=SURVEYED[x]) for x in results["variable"].values.tolist()}
+    results = pvar.add_forecasts(results, SURVEY, tables)
+    time = results["time"]
+    scored = (time >= FIRST.start_time) & (time <= LAST.start_time)
+    scored &= time != UNPUBLISHED.start_time  # the shutdown delayed its first release
+    table = pvar.compare(results.assign(actual=results["actual"].where(scored)), SURVEY)
+    values = table["rmse_ratio"].mask(table.index.isin([SURVEY], "model"), table["rmse"])
+    values = values.drop("(joint)", level="variable").unstack("horizon").swaplevel()
+    values = values.rename(columns=lambda h: h - 1).rename({SURVEY: "survey's RMSE"})
+    return values.sort_index(level=0, sort_remaining=False)
+
+
+def real_time(folder: Path, names: list[str], every: int, **options: Any) -> pd.DataFrame:
+    """Return the table of quarterly models and the autoregression against first releases."""
+    vintages = read(folder, "fred-qd-2026-02.csv", FINANCIAL)
+    models = {name: make(name, vintages.tables) for name in names}
+    results = pvar.backtest(
+        models, vintages, FIRST - 4, 5, list(SURVEYED), every=every, **_asked(vintages), **options
+    )
+    rounds = pd.PeriodIndex(results["time"].values[:, 0], freq="Q")
+    tables = {
+        name: direct_forecasts(vintages.select(name), rounds, 5, half_life)
+        for name, half_life in MEAN_HALF_LIVES.items()
+    }
+    table = against_survey(folder, pvar.add_forecasts(results, "autoregression", tables))
+    return table.assign(**{"mean of 0, 1, 2, 4": table[[0, 1, 2, 4]].mean(axis=1)})
+
+
+def mixed(folder: Path, names: list[str], every: int, **options: Any) -> pd.DataFrame:
+    """Return nowcasts of GDP that see the quarter's first month, partly in revised data."""
+    vintages = read(folder, "fred-md-2026-02.csv", [*MONTHLY, "TB3MS", "GS10", "BAA"])
+    vintages = vintages.between("1959-01", None)
+    imputed = pvar.Imputed(dict.fromkeys(SURVEYED, "mean"))
+    models = {name: replace(make(name, vintages.tables), missing=imputed) for name in names}
+    results = pvar.backtest(
+        models, vintages, FIRST, 1, "gdp", every=every, **_asked(vintages), **options
+    )
+    return against_survey(folder, results)
+
+
+def _asked(vintages: Any) -> dict[str, Any]:
+    codes = {name: 5 if name in [*SURVEYED, *MONTHLY] else 1 for name in vintages.tables}
+    return {"end": LAST, "codes": codes, "units": dict.fromkeys(SURVEYED, "growth"), "release": 1}
+
+
+TABLES = {
+    "twelve": (twelve_series, "Twelve series: ratios to the conjugate VAR, and coverage"),
+    "real-time": (real_time, "Real time: RMSE ratios to the survey's median, by its horizon"),
+    "mixed": (mixed, "With the quarter's first month, partly revised: RMSE ratios to the survey"),
+}
+
+
+def main() -> None:
+    """Print the tables."""
+    known = list(dict.fromkeys([*MODELS, *pvar.models.PRESETS]))
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path, help="holds the FRED files of 2026-02, and studies/")
+    parser.add_argument("--models", nargs="+", choices=known, default=[BENCHMARK], metavar="NAME")
+    parser.add_argument("--tables", nargs="+", choices=list(TABLES), default=list(TABLES))
+    parser.add_argument("--every", type=int, default=1, help="use every n-th of the origins")
+    parser.add_argument("--draws", type=int, default=1000)
+    parser.add_argument("--tune", type=int, default=1000)
+    parser.add_argument("--store", type=Path, help="a folder from which a rerun carries on")
+    parser.add_argument("--cores", type=int)
+    parser.add_argument("--seed", type=int, default=1, dest="random_seed")
+    options = vars(parser.parse_args())
+    folder, names, tables = (options.pop(key) for key in ("folder", "models", "tables"))
+    logging.getLogger("pvar").setLevel("ERROR")
+    for compute, title in map(TABLES.__getitem__, tables):
+        table = compute(folder, names, **options, progressbar=False)
+        print(f"{title}\n{table.round(3).to_string()}\n", flush=True)
+
+
+if __name__ == "__main__":
+    main()
