@@ -15,7 +15,7 @@ ROOT = Path(__file__).resolve().parents[1]
 LINKED = ["models", "custom_steps"]
 # A folder imports only from itself and from those after it.
 FOLDERS = [
-    *("cli", "plots", "evaluation"),
+    *("cli", "briefing", "plots", "evaluation"),
     *("models", "models.errors", "models.priors", "models.declaration"),
     *("sampling", "posterior.structural.signs"),
     *("posterior.structural", "posterior.forecasts", "posterior"),
@@ -65,6 +65,7 @@ def test_the_wheel_holds_every_source_file_and_the_command(tmp_path):
         names = wheel.namelist()
         entry_points = wheel.read(next(name for name in names if "entry_points" in name))
     expected = {path.as_posix() for path in source_files()} | {"pvar/py.typed"}
+    expected |= {x.relative_to(ROOT).as_posix() for x in ROOT.glob("pvar/briefing/templates/*")}
     assert {name for name in names if ".dist-info/" not in name} == expected, (
         "list every subpackage under [tool.setuptools] in pyproject.toml"
     )

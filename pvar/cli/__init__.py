@@ -16,13 +16,14 @@ from pvar.cli.forecast import forecast
 from pvar.cli.irf import irf
 from pvar.cli.models import models
 from pvar.cli.options import with_groups
+from pvar.cli.outlook import outlook
 from pvar.cli.transform import transform
 from pvar.cli.unused import RecordingCommand
 
 _WIDTH_FOR_PANELS = 80  # below it, the help's panels would cut flags and numbers
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
-for _command in (forecast, backtest, irf, transform, models):
+for _command in (outlook, forecast, backtest, irf, transform, models):
     app.command(cls=RecordingCommand)(with_groups(_command))
 
 

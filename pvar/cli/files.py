@@ -10,11 +10,12 @@ import pandas as pd
 from pvar.cli.options import Selection
 from pvar.cli.parsing import parse_codes, split_names
 from pvar.cli.printing import say
+from pvar.cli.proposing import with_proposals
 from pvar.data import calendar
 from pvar.data.frequencies import mix_frequencies
 from pvar.data.selection import list_names, select_series
 from pvar.data.transforms import LOG_CODES, transform
-from pvar.readers.datasets import us_macro
+from pvar.readers.datasets import US_RATES, us_macro, us_macro_with_rates
 from pvar.readers.source import Source
 
 
@@ -36,6 +37,8 @@ class Chosen:
         Whether the user named the series.
     slower
         The frequency of each series whose file has a lower one than `levels`.
+    proposed
+        The reason for each code that the command has proposed itself.
     """
 
     levels: pd.DataFrame
@@ -44,6 +47,7 @@ class Chosen:
     from_fred: Sequence[str]
     are_named: bool
     slower: Mapping[str, str] = field(default_factory=dict)
+    proposed: Mapping[str, str] = field(default_factory=dict)
 
     @property
     def is_fred(self) -> bool:
@@ -77,8 +81,13 @@ class Chosen:
         return self.levels.mask((self.levels <= 0) & logged)
 
 
-def read_series(files: Sequence[Path] | None, selection: Selection) -> Chosen:
-    """Read files as `pvar.read_data` does with these options, or take the embedded data."""
+def read_series(
+    files: Sequence[Path] | None, selection: Selection, propose: bool = False
+) -> Chosen:
+    """Read files as `pvar.read_data` does with these options, or take the embedded data.
+
+    With `propose`, every series gets a code, if need be from how it behaves.
+    """
     sources = _open(files or [], selection)
     whole = [source.cells for source in sources] or [us_macro()]
     known = list(dict.fromkeys(name for table in whole for name in table))
@@ -97,11 +106,17 @@ def read_series(files: Sequence[Path] | None, selection: Selection) -> Chosen:
         origin += ", transformed by --codes"
     elif own:
         origin += f", transformed by {'their' if len(sources) > 1 else 'its'} codes"
+    proposed: dict[str, str] = {}
+    if propose and not sources and not codes:  # the same series, with the levels of the rates
+        levels = us_macro_with_rates()[list(levels)]
+        codes = {name: 2 if name in US_RATES.values() else 1 for name in levels}
+    elif propose:
+        codes, proposed = with_proposals(levels, codes or {})
     if own and codes and (plain := [name for name in levels if name not in codes]):
         say(f"Taken as they are, as their file has no codes: {list_names(plain)}. Set --codes.")
         codes = codes | dict.fromkeys(plain, 1)
     from_fred = [name for name in levels if name in own]
-    return Chosen(levels, codes, origin, from_fred, names is not None, slower)
+    return Chosen(levels, codes, origin, from_fred, names is not None, slower, proposed)
 
 
 def note_unused_reading(sources: Sequence[Source], selection: Selection) -> None:

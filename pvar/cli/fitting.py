@@ -15,6 +15,7 @@ from pvar.cli.data import choose_exclusions, complete_sample
 from pvar.cli.files import Chosen, read_series
 from pvar.cli.imputing import choose_aggregates, rows_lost, sample_with_gaps
 from pvar.cli.inputs import choose_effort, choose_model, find_model
+from pvar.cli.printing import say
 from pvar.cli.unused import Typed
 from pvar.data import calendar, tables
 from pvar.data.design import Design
@@ -23,6 +24,7 @@ from pvar.posterior.sample import assemble
 from pvar.posterior.storage import load
 
 _HDF5_SIGNATURE = b"\x89HDF"
+_SMALL_PANEL = 40
 
 
 @dataclass(frozen=True)
@@ -83,7 +85,10 @@ class Dataset:
 
 
 def read_files(
-    files: Sequence[Path] | None, selection: options.Selection, reads_another: bool = False
+    files: Sequence[Path] | None,
+    selection: options.Selection,
+    reads_another: bool = False,
+    propose: bool = False,
 ) -> Chosen:
     """Read a command's series.
 
@@ -92,7 +97,7 @@ def read_files(
     flags = selection.typed.among(options.names_in(options.Reading))
     if not files and flags and not reads_another:
         raise ValueError(f"There is no file to read with {flags}. Name one, or leave that out.")
-    return read_series(files, selection)
+    return read_series(files, selection, propose)
 
 
 def saved_fit(files: Sequence[Path] | None, typed: Typed, allowed: Sequence[str]) -> Any:
@@ -108,6 +113,8 @@ def saved_fit(files: Sequence[Path] | None, typed: Typed, allowed: Sequence[str]
             f"{fit} is fitted already. Leave out {flags}, or give the data to fit anew."
         )
     idata = load(fit)
+    if typed.get("nowcast") == "--no-nowcast" and "imputed" in idata.posterior:
+        raise ValueError("This fit rests on the ragged edge. Leave out --no-nowcast.")
     warn_of_pathologies(idata)
     return idata
 
@@ -133,10 +140,11 @@ class Job:
         given: options.Fitting,
         reads_another: bool = False,
         to_edge: bool = True,
+        propose: bool = False,
     ) -> Self:
         """Read the data and choose the model. One that imputes may be fitted up `to_edge`."""
         chosen, models = (
-            read_files(files, given.selection, reads_another),
+            read_files(files, given.selection, reads_another, propose),
             [find_model(given.model)],
         )
         aggregates = choose_aggregates(chosen, given.gaps, models)
@@ -149,6 +157,11 @@ class Job:
             given.selection.typed.note_unused(["impute"], "no value is missing")
             given.selection.typed.note_unused_by([model], ["tune", "thin", "cores"])
         return cls(data, model, design, given)
+
+    def point_to_recommended(self) -> None:
+        """Say that there is a better model, if a few series are given to the default one."""
+        if "model" not in self.given.selection.typed and self.design.n_series <= _SMALL_PANEL:
+            say("The default model is for hundreds of series. For a few, set --model recommended.")
 
     def stand_in(self) -> Any:
         """Return one draw of white noise in the form of a fit, on which options can be tried."""

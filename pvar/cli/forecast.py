@@ -41,8 +41,6 @@ def forecast(
         if saved is None:
             idata, request = _fit(files, asked, identifying, fitting, out, checkpoint)
         else:
-            if "imputed" in saved.posterior and not asked.nowcast:
-                raise ValueError("This fit rests on the ragged edge. Leave out --no-nowcast.")
             idata, request = saved, Request.prepare(saved, asked, selection, [], alone=True)
             request = request.driven(saved, asked, identifying)
             prepare_folder(out, [_TABLE, _CHART])
@@ -71,6 +69,7 @@ def _fit(
     from pvar.cli.inputs import prepare_folder
 
     job = Job.prepare(files, fitting, asked.conditions is not None, to_edge=asked.nowcast)
+    job.point_to_recommended()
     data = job.data.table
     edge = ragged_edge(job.data.chosen, data, fitting.span.end) if asked.nowcast else data[:0]
     stand_in = with_edge(job.stand_in(), edge)

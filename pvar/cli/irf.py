@@ -33,6 +33,7 @@ def irf(
         idata = saved_fit(files, typed, ["seed"])
         if idata is None:
             job = Job.prepare(files, fitting)
+            job.point_to_recommended()
             analysis = Analysis.prepare(job.stand_in(), asked, identifying)
             idata = job.fit(store_paths=analysis.needs_paths)
             posterior.save(idata, out / _POSTERIOR)

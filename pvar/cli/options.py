@@ -102,6 +102,21 @@ Exclude = Annotated[
 
 Out = Annotated[Path, typer.Option(help="Folder for the results.", metavar="DIR")]
 Lags = Annotated[int | None, _option("Model", "Lags, in place of the preset's.", min=1)]
+ModelName = Annotated[str, _option("Model", "A name from `pvar models`, or a .toml file.", "NAME")]
+Conditions = Annotated[
+    Path | None,
+    typer.Option(
+        help="A table of future values to pass through. Columns NAME.lower, NAME.upper and "
+        "NAME.sd soften them, and a row for a year is its average.",
+        metavar="FILE",
+    ),
+]
+Drivers = Annotated[
+    list[str] | None, _option("Shocks", "The shocks that alone may meet the conditions.", "NAMES")
+]
+Nowcast = Annotated[
+    bool, typer.Option(help="Use the partly published rows after the complete ones.")
+]
 
 _UNCLEAR = "If the file is unclear"
 
@@ -181,9 +196,7 @@ class Fitting:
     running: Running
     gaps: Gaps
     exclude: Exclude = None
-    model: Annotated[
-        str, _option("Model", "A name from `pvar models`, or a .toml file.", "NAME")
-    ] = "dl_factor_sv"
+    model: ModelName = "dl_factor_sv"
     lags: Lags = None
     factors: Annotated[
         int | None, _option("Model", "Factors in the errors, in place of the preset's.", min=0)
@@ -208,24 +221,12 @@ class Asking:
     by: Annotated[
         Period | None, typer.Option(help="Answer for longer periods than the data's.")
     ] = None
-    conditions: Annotated[
-        Path | None,
-        typer.Option(
-            help="A table of future values to pass through. Columns NAME.lower, NAME.upper and "
-            "NAME.sd soften them, and a row for a year is its average.",
-            metavar="FILE",
-        ),
-    ] = None
+    conditions: Conditions = None
     condition_units: Annotated[
         Units, units_option("The units of the conditions, given like --units.")
     ] = AS_FITTED
-    driving: Annotated[
-        list[str] | None,
-        _option("Shocks", "The shocks that alone may meet the conditions.", "NAMES"),
-    ] = None
-    nowcast: Annotated[
-        bool, typer.Option(help="Use the partly published rows after the complete ones.")
-    ] = True
+    driving: Drivers = None
+    nowcast: Nowcast = True
 
 
 class Method(StrEnum):

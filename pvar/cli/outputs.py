@@ -75,20 +75,26 @@ def print_responses(summary: pd.DataFrame) -> None:
     print_table([*keys[:-1], "series", *map(str, horizons)], rows, n_labels=len(keys))
 
 
-def print_growth(attrs: Mapping[str, Any], horizon: int) -> None:
-    """Mention explosive draws if they grow enough over the horizon to show in the forecast."""
+def growth_note(attrs: Mapping[str, Any], horizon: int) -> str | None:
+    """Describe explosive draws if they grow enough over the horizon to show in the forecast."""
     if attrs["growth_q95"] > _GROWTH_IN_BANDS:
         advice = "Trust the median more than the mean and the outer bands, or shorten --horizon."
     elif attrs["growth_max"] > _GROWTH_IN_MEAN:
         advice = "Trust the median and the bands more than the mean."
     else:
-        return
-    say(
+        return None
+    return (
         f"{100 * attrs['explosive_share']:.3g}% of the draws have explosive dynamics. Over "
         f"{horizon} periods a deviation is multiplied by {attrs['growth_median']:.3g} in the "
         f"median draw, by {attrs['growth_q95']:.3g} or more in one of twenty, and by "
         f"{attrs['growth_max']:.3g} at most. {advice}"
     )
+
+
+def print_growth(attrs: Mapping[str, Any], horizon: int) -> None:
+    """Print the `growth_note`, if there is one."""
+    if note := growth_note(attrs, horizon):
+        say(note)
 
 
 def print_verdict(idata: Any) -> None:

@@ -2,18 +2,32 @@
 
 import sys
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TextIO
 
 import typer
 
 _GAP = "  "
+_transcripts: list[list[str]] = []
 
 
 def say(text: str, *, err: bool = False) -> None:
     """Print a line, in characters that the stream can encode."""
     typer.echo(printable(text, sys.stderr if err else sys.stdout), err=err)
+    for lines in _transcripts:
+        lines.append(text)
+
+
+@contextmanager
+def transcript() -> Iterator[list[str]]:
+    """Yield a list that gathers all that is said meanwhile."""
+    _transcripts.append([])
+    try:
+        yield _transcripts[-1]
+    finally:
+        _transcripts.pop()
 
 
 def counted(number: int, noun: str) -> str:

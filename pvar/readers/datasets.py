@@ -15,7 +15,7 @@ _GROWTH_RATES = {
     "realcons": "consumption",
     "cpi": "inflation",
 }
-_CHANGES = {"tbilrate": "rate", "unemp": "unemployment"}
+US_RATES = {"tbilrate": "rate", "unemp": "unemployment"}
 
 
 def us_macro() -> pd.DataFrame:
@@ -28,6 +28,12 @@ def us_macro() -> pd.DataFrame:
         percent (400 times the log difference). ``rate``, the three-month Treasury bill rate, and
         ``unemployment`` are changes in percentage points.
     """
+    table = us_macro_with_rates()
+    return table.assign(**table[list(US_RATES.values())].diff()).iloc[1:]
+
+
+def us_macro_with_rates() -> pd.DataFrame:
+    """Return `us_macro` from a quarter earlier, with ``rate`` and ``unemployment`` as levels."""
     from statsmodels.datasets import macrodata
 
     levels = macrodata.load_pandas().data
@@ -35,8 +41,7 @@ def us_macro() -> pd.DataFrame:
         year=levels["year"].astype(int), quarter=levels["quarter"].astype(int), freq="Q"
     ).rename("date")
     growth_rates = 400.0 * np.log(levels[list(_GROWTH_RATES)]).diff()
-    changes = levels[list(_CHANGES)].diff()
-    return growth_rates.join(changes).rename(columns=_GROWTH_RATES | _CHANGES).iloc[1:]
+    return growth_rates.join(levels[list(US_RATES)]).rename(columns=_GROWTH_RATES | US_RATES)
 
 
 def fred_qd(

@@ -1,0 +1,86 @@
+"""The events whose chances a briefing gives."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import pandas as pd
+
+from pvar.briefing.outlook import Outlook
+from pvar.briefing.quoting import leading
+from pvar.briefing.view import View
+from pvar.data import calendar
+from pvar.data.catalogue import Role
+from pvar.posterior.compat import groups_of, make_result
+from pvar.posterior.forecasts.events import Event, event_probabilities
+from pvar.posterior.forecasts.restating import with_history
+from pvar.posterior.forecasts.units import GROWTH, LEVELS
+
+Events = Mapping[str, Sequence[Event]]
+_HIGH_INFLATION, _LOW_INFLATION, _LARGEST_UNEMPLOYMENT = 3.0, 1.0, 40.0
+
+
+def usual_events(outlook: Outlook) -> Events:
+    """Return the events of those leading series whose units are clear enough, by their wording."""
+    view, events = outlook.main, {}
+    for role, quote in leading(outlook.quotes).items():
+        name, measure, known = quote.name, view.measures[quote.name], view.known[quote.name]
+        before = view.first_open(name) - 1
+        if not view.is_published(name, before):
+            continue
+        latest, is_level = float(known[before]), measure.unit == LEVELS or measure.code == 1
+        since = f"its {before} value of {outlook.number(name, latest)}"
+        if role is Role.OUTPUT and (measure.unit == GROWTH or (is_level and known.min() < 0)):
+            falls = "falls" if measure.in_percent or quote.given_in else "is negative"
+            events[f"{quote.title} {falls} in the {view.noun}"] = Event(name, below=0)
+            if view.noun == "quarter":
+                wording = f"{quote.title} {falls} for a second quarter running"
+                events[wording] = Event(name, below=0, lasting=2)
+        elif role is Role.PRICES and (measure.in_percent or quote.given_in):
+            rate = "annualised" if quote.given_in or measure.unit == GROWTH else "on the year"
+            subject = f"Inflation ({quote.title}, {rate})".replace("(Consumer prices, ", "(")
+            events[f"{subject} is above {_HIGH_INFLATION:g}%"] = Event(name, _HIGH_INFLATION)
+            events[f"{subject} is below {_LOW_INFLATION:g}%"] = Event(name, below=_LOW_INFLATION)
+        elif role is Role.UNEMPLOYMENT and is_level and 0 < known.min() < _LARGEST_UNEMPLOYMENT:
+            point = 0.01 if known.max() < 1 else 1.0
+            events[f"{quote.title} is over a point above {since}"] = Event(name, latest + point)
+        elif role is Role.POLICY_RATE and is_level and (known.dropna() > 0).mean() > 0.75:
+            events[f"{quote.title} is above {since}"] = Event(name, latest)
+    return {wording: [event] for wording, event in events.items()}
+
+
+def in_words(parts: Sequence[Event], outlook: Outlook) -> str:
+    """Return the wording of a user's events that hold together."""
+    units, noun, texts = outlook.units(outlook.main), outlook.main.noun, []
+    for event in parts:
+        bounds = str(event).removeprefix(event.series).replace("periods", f"{noun}s running")
+        texts.append(f"{outlook.quotes[event.series].title} ({units[event.series]}) is{bounds}")
+    return ", and ".join(texts)
+
+
+def chances(forecast: Any, view: View, events: Events) -> pd.DataFrame:
+    """Return each event's `probability` in each unpublished period, and its chance `by_then`."""
+    tables = [pd.DataFrame(columns=["event", "date", "probability", "by_then"])] * (not events)
+    for wording, parts in events.items():
+        first = min(view.first_open(event.series) for event in parts)
+        coming = _from(forecast, view, first)
+        at, by = (
+            event_probabilities(coming, {wording: parts}, cumulative=cumulative)[wording]
+            for cumulative in (False, True)
+        )
+        columns = {"event": wording, "date": at.index, "probability": at, "by_then": by}
+        tables.append(pd.DataFrame(columns))
+    return pd.concat(tables, ignore_index=True)
+
+
+def _from(forecast: Any, view: View, first: Any) -> Any:
+    """Return a forecast from a date on, so that no published period counts as an event."""
+    groups, past = groups_of(forecast), view.known.loc[: first - 1]
+    constants = groups["constant_data"].drop_dims("date")
+    time = calendar.as_coordinate(view.dates[view.dates >= first])
+    return make_result(
+        {
+            "predictions": groups["predictions"].sel(time=time),
+            "constant_data": with_history(constants, past, list(view.measures.values())),
+        },
+        forecast.attrs,
+    )

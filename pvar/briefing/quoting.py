@@ -1,0 +1,108 @@
+"""Which series lead a briefing, under which titles and in which units."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from pvar.data.catalogue import MNEMONICS, Role, role_of
+from pvar.data.coding import Coding
+from pvar.data.transforms import LOG_CODES
+from pvar.posterior.forecasts.periods import Periods, edge_start, published_ends
+from pvar.posterior.forecasts.units import ANNUAL_GROWTH, GROWTH, LEVELS, TRANSFORMED, Measure
+from pvar.readers.datasets import US_RATES, us_macro
+
+MOST_SHOWN = 9
+_LEADING = (Role.OUTPUT, Role.PRICES, Role.UNEMPLOYMENT, Role.POLICY_RATE)
+_IN_LEVELS = (Role.UNEMPLOYMENT, Role.POLICY_RATE, Role.RATE, Role.QUOTE)
+_EMBEDDED = {
+    "gdp": ("Real GDP", Role.OUTPUT),
+    "inflation": ("Consumer prices", Role.PRICES),
+    "unemployment": ("Unemployment rate", Role.UNEMPLOYMENT),
+    "rate": ("Three-month Treasury bill rate", Role.POLICY_RATE),
+    "consumption": ("Real consumption", Role.ACTIVITY),
+    "investment": ("Real private investment", Role.ACTIVITY),
+}
+_ANNUALISED, _AS_GIVEN = "percent, annualised", (LEVELS, TRANSFORMED)
+_OF_A_YEAR = {"mean": "average of the year", "sum": "total of the year", "last": "end of the year"}
+
+
+@dataclass(frozen=True)
+class Quote:
+    """How a series is spoken of.
+
+    Attributes
+    ----------
+    unit
+        One of the `units` of a forecast.
+    given_in
+        The units of the series as given, where they are known.
+    """
+
+    name: str
+    title: str
+    role: Role | None
+    unit: str
+    given_in: str = ""
+
+    def units(self, measure: Measure) -> str:
+        """Return the units of a measure of this series in words."""
+        if measure.in_percent and measure.per_year == 1:
+            return "percent on the year before"
+        if self.given_in == _ANNUALISED and measure.per_year == 1 and measure.unit in _AS_GIVEN:
+            return "percent, Q4 on Q4"  # the mean of four annualised log changes
+        if measure.unit == LEVELS or (measure.unit == TRANSFORMED and measure.code == 1):
+            words = self.given_in or ("level" if measure.code > 1 else "as in the data")
+            is_joined = measure.aggregate.length > 1 and measure.per_year == 1
+            return f"{words}, {_OF_A_YEAR[measure.aggregate.kind]}" if is_joined else words
+        return measure.label
+
+
+def quotes_for(coding: Coding, titles: Mapping[str, str]) -> dict[str, Quote]:
+    """Return the quote of every series, the most watched first."""
+    dated, embedded = Periods.of(coding.levels.index).per_year > 0, _is_embedded(coding)
+    known = _EMBEDDED if embedded else MNEMONICS
+    quotes = {}
+    for name, code in zip(coding.levels, coding.codes, strict=True):
+        title, role = known.get(name, (name, role_of(name)))
+        unit = _unit(role, code, dated) if coding.has_codes else TRANSFORMED
+        given_in = "percent" if name in known and role in _IN_LEVELS[:3] and name != "URX" else ""
+        if embedded and code == 1:
+            given_in = "change in points" if name in US_RATES.values() else _ANNUALISED
+        quotes[name] = Quote(name, titles.get(name, title), role, unit, given_in)
+    current = dict(zip(quotes, published_ends(coding) >= edge_start(coding), strict=True))
+    places = {name: place for place, name in enumerate(known)}
+    ranked = sorted(
+        quotes, key=lambda x: (not current[x], places.get(x, np.inf), quotes[x].role is None)
+    )
+    leaders = [x.name for x in leading({x: quotes[x] for x in ranked if current[x]}).values()]
+    return {name: quotes[name] for name in [*leaders, *ranked]}
+
+
+def leading(quotes: Mapping[str, Quote]) -> dict[Role, Quote]:
+    """Return the first series of output, prices, unemployment and the policy rate, if any."""
+    firsts: dict[Role | None, Quote] = {}
+    for quote in quotes.values():
+        is_inflation = quote.role is Role.GROWTH and "infl" in quote.name.lower()
+        is_growth = quote.role is Role.GROWTH and "gdp" in quote.name.lower()
+        role = Role.PRICES if is_inflation else Role.OUTPUT if is_growth else quote.role
+        firsts.setdefault(role, quote)
+    if "INDPRO" in quotes:  # monthly data have no GDP
+        firsts.setdefault(Role.OUTPUT, quotes["INDPRO"])
+    return {role: firsts[role] for role in _LEADING if role in firsts}
+
+
+def _unit(role: Role | None, code: int, dated: bool) -> str:
+    if code not in LOG_CODES or role in _IN_LEVELS or not dated:
+        return LEVELS
+    if role in (Role.PRICES, Role.NOMINAL) or code == 6:
+        return ANNUAL_GROWTH
+    return GROWTH if code == 5 or role in (Role.OUTPUT, Role.ACTIVITY) else LEVELS
+
+
+def _is_embedded(coding: Coding) -> bool:
+    if not set(coding.levels) <= set(_EMBEDDED):
+        return False
+    fitted = coding.transformed.iloc[1:].rename(index=str)
+    same = us_macro().rename(index=str).reindex_like(fitted)
+    return bool(np.allclose(fitted, same))

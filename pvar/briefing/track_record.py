@@ -1,0 +1,155 @@
+"""A backtest of a briefing's model, of a bounded cost."""
+
+from dataclasses import dataclass, replace
+from itertools import product
+from typing import Any, Self
+
+import pandas as pd
+
+from pvar.briefing.outlook import Outlook
+from pvar.briefing.scores import BENCHMARKS, Record, benchmarks
+from pvar.briefing.view import View
+from pvar.briefing.words import specification_of
+from pvar.data import scales
+from pvar.data.selection import list_names
+from pvar.data.transforms import GROWTH_CODE
+from pvar.evaluation import backtest
+from pvar.models import Imputed, Model
+from pvar.posterior.sample import design_of
+
+DRAWS = TUNE = 250
+_ORIGINS, _FEWER_ORIGINS, _LARGE_PANEL = 24, 8, 40
+_YEARS, _FEWEST_ORIGINS = 15, 4
+Fitted = tuple[Any, pd.DataFrame, dict[str, int] | None]  # a model, its levels and their codes
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """A backtest of bounded cost, checked before any sampling.
+
+    Attributes
+    ----------
+    model, levels, codes, exclude
+        What is fitted at each origin, up to that date.
+    left_out
+        The series that begin too late for the first origin.
+    firsts, every
+        The first period that each origin forecasts, and how many periods lie between two.
+    """
+
+    model: Model
+    levels: pd.DataFrame
+    codes: dict[str, int] | None
+    exclude: list[tuple[Any, Any]]
+    left_out: list[str]
+    targets: list[str]
+    firsts: pd.Index
+    every: int
+    horizons: list[int]
+
+    @classmethod
+    def plan(
+        cls,
+        outlook: Outlook,
+        idata: Any,
+        origins: int | None,
+        fitted: Fitted | None,
+    ) -> Self:
+        """Choose origins for the model, levels and codes that are `fitted`, or else the fit's."""
+        view, design = outlook.main, design_of(idata)
+        model, levels, codes = fitted or _as_saved(outlook, idata)
+        ends = view.periods.ends(view.known.index)
+        dates = view.known.index[ends < len(outlook.published.levels.loc[: levels.index[-1]])]
+        wanted = origins or (_ORIGINS if levels.shape[1] <= _LARGE_PANEL else _FEWER_ORIGINS)
+        per_year = view.periods.per_year or 4
+        span = min(max(_YEARS * per_year, wanted), len(dates) // 2)
+        if span < _FEWEST_ORIGINS:
+            raise ValueError(
+                f"--track-record needs {2 * _FEWEST_ORIGINS} {view.noun}s of data, and there are "
+                f"{len(dates)}. Leave it out."
+            )
+        horizons = [1, max(per_year, 2)]
+        every = max(span // wanted, 1)
+        if every > 1 and per_year > 1 and every % per_year == 0:  # not always the same season
+            every -= 1
+        last = len(dates) - min(horizons[-1], span // 2)  # so that both horizons have an outcome
+        firsts = dates[max(last - every * (wanted - 1), len(dates) // 2) : last + 1 : every]
+
+        before = outlook.published.levels.index[view.periods.ends(firsts[:1] - 1)[0]]
+        usable = levels.loc[:before].count() >= scales.FEWEST_VALUES + 2
+        kept = list(levels.columns[usable])
+        if kinds := getattr(model, "missing", None) and model.missing.kinds_by_series():
+            aggregates = {name: kind for name, kind in kinds.items() if name in kept}
+            model = replace(model, missing=Imputed(aggregates or None))
+        targets = [name for name in outlook.shown if name in kept and _is_scored(view, name)]
+        if not targets:
+            raise ValueError(
+                f"--track-record can score none of {list_names(outlook.shown)} by {view.noun} from "
+                f"{firsts[0]} on. Choose other series with --show."
+            )
+        return cls(
+            model,
+            levels[kept],
+            codes and {name: codes[name] for name in kept},
+            [(date, date) for date in design.data.index[design.excluded]],
+            list(levels.columns[~usable]),
+            targets,
+            firsts,
+            every,
+            horizons,
+        )
+
+    @property
+    def cost(self) -> str:
+        """What is run, in words."""
+        return (
+            f"{len(self.firsts)} fits of {self.levels.shape[1]} series, each one chain of {DRAWS} "
+            f"draws after a warm-up of at most {TUNE} sweeps"
+        )
+
+    def run(self, view: View, **options: Any) -> Record:
+        """Return each forecast, its outcome and the benchmarks'. `options` go to `backtest`."""
+        if view.periods.length > 1:
+            options |= {"frequency": view.periods.frequency, "month": view.periods.length}
+        results = backtest(
+            self.model,
+            self.levels,
+            self.firsts[0],
+            self.horizons,
+            self.targets,
+            end=self.firsts[-1],
+            every=self.every,
+            exclude=self.exclude,
+            draws=DRAWS,
+            tune=TUNE,
+            codes=self.codes,
+            units={name: view.measures[name].unit for name in self.targets},
+            **options,
+        )
+        results, rows = results.isel(model=0), []
+        for name, horizon in product(self.targets, self.horizons):
+            own = results.sel(variable=name, horizon=horizon)
+            columns = [own[key].values for key in ("actual", "mean", "pit")]
+            for origin, *values in zip(self.firsts - 1, *columns, strict=True):
+                simple = benchmarks(view.known[name].loc[:origin], horizon)
+                rows.append((name, horizon, origin, origin + horizon, *values, *simple))
+        keys = ["variable", "horizon", "origin", "date", "actual", "model", "pit", *BENCHMARKS]
+        return Record(pd.DataFrame(rows, columns=keys), self.every, self.cost, self.left_out)
+
+
+def _is_scored(view: View, name: str) -> bool:
+    measure = view.measures[name]
+    is_linear = measure.code != GROWTH_CODE and not (measure.logged and measure.unit == "change")
+    return is_linear and view.known[name].notna().any()
+
+
+def _as_saved(outlook: Outlook, idata: Any) -> Fitted:
+    entries = specification_of(idata)
+    if entries.get("type") != "VAR" or entries["prior"]["type"] == "CustomPrior":
+        raise ValueError(
+            "--track-record must fit the model again, and this saved fit does not hold all that "
+            "takes. Give the data and --model in its place."
+        )
+    coding, last = outlook.published, design_of(idata).data.index[-1]
+    codes = dict(zip(coding.levels, coding.codes, strict=True)) if coding.has_codes else None
+    return Model.from_dict(entries), coding.levels.loc[:last], codes

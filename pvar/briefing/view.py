@@ -1,0 +1,81 @@
+"""A forecast at one frequency, beside what is published."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pvar.data.coding import Coding
+from pvar.posterior.forecasts.periods import Periods
+from pvar.posterior.forecasts.units import Measure, published_values
+
+_NOUNS = {"M": "month", "Q": "quarter", "Y": "year"}
+BANDS = ["q05", "q16", "q50", "q84", "q95"]
+
+
+def noun_of(periods: Periods) -> str:
+    """Return what one of these periods is called."""
+    return _NOUNS.get(periods.frequency.partition("-")[0], "period")
+
+
+def published_table(coding: Coding, measures: list[Measure], frequency: str) -> pd.DataFrame:
+    """Return these measures in every period of a table, NaN where it does not give them."""
+    periods = Periods.of(coding.levels.index, frequency)
+    return pd.DataFrame({each.name: published_values(coding, each, periods) for each in measures})
+
+
+@dataclass(frozen=True, eq=False)
+class View:
+    """The outlook by month, by quarter or by year.
+
+    Attributes
+    ----------
+    periods, measures
+        The periods, and each series' units in them.
+    known
+        The published values, over (period, series).
+    summary
+        The forecast's mean and quantiles, in one row for each `date` and `variable`. Its first
+        dates may be published for some series.
+    """
+
+    periods: Periods
+    measures: dict[str, Measure]
+    known: pd.DataFrame
+    summary: pd.DataFrame
+
+    @property
+    def noun(self) -> str:
+        """What a period is called."""
+        return noun_of(self.periods)
+
+    @cached_property
+    def dates(self) -> pd.Index:
+        """The periods of the forecast."""
+        return pd.Index(self.summary["date"].unique())
+
+    @cached_property
+    def medians(self) -> pd.DataFrame:
+        """What is published and else the median forecast, over (period, series)."""
+        return self.known.combine_first(self.summary.pivot(index="date", columns="variable")["q50"])
+
+    def is_published(self, name: str, date: Any) -> bool:
+        """Tell whether the data give a series' value in a period."""
+        return not np.isnan(self.known[name].get(date, np.nan))
+
+    def first_open(self, name: str) -> Any:
+        """Return the first period of the forecast after a series' last published value."""
+        last = self.known[name].last_valid_index()
+        return self.dates[0] if last is None else max(self.dates[0], last + 1)
+
+    def bands(self, name: str) -> pd.DataFrame:
+        """Return a series' quantiles by date."""
+        return self.summary[self.summary["variable"] == name].set_index("date")[BANDS]
+
+    def table(self, units: dict[str, str]) -> pd.DataFrame:
+        """Return the summary with each row's units, and whether it is a published value."""
+        rows = self.summary
+        published = list(map(self.is_published, rows["variable"], rows["date"]))
+        return rows.assign(units=rows["variable"].map(units), published=published)

@@ -1,0 +1,86 @@
+"""The model and the sample of a fit, in words."""
+
+import json
+from collections.abc import Mapping
+from typing import Any
+
+from pvar.data.selection import list_names
+from pvar.posterior.outliers import outlier_probability
+from pvar.posterior.sample import Sample
+from pvar.posterior.scaling import is_scaled
+from pvar.posterior.tails import has_tails
+
+_PRIORS = {
+    "Minnesota": "A Minnesota prior shrinks the coefficients, more so on distant lags and on other "
+    "series.",
+    "ConjugateMinnesota": "A conjugate Minnesota prior shrinks the coefficients, more so on "
+    "distant lags.",
+    "HierarchicalMinnesota": "A Minnesota prior shrinks the coefficients, and the data decide how "
+    "much on a series' own lags and how much on the others'.",
+    "AdaptiveMinnesota": "A Minnesota prior shrinks each coefficient by an amount of its own.",
+    "Flat": "The coefficients are not shrunk.",
+    "Fixed": "The lag coefficients are fixed, not estimated.",
+    "Normal": "A normal prior shrinks all coefficients alike.",
+    "DirichletLaplace": "A Dirichlet-Laplace prior shrinks most coefficients to nearly zero.",
+    "NormalGamma": "A normal-gamma prior shrinks most coefficients to nearly zero.",
+    "Horseshoe": "A horseshoe prior shrinks most coefficients to nearly zero.",
+    "SSVS": "Each coefficient is either nearly zero or free, as the data suggest.",
+}
+_PARTS = {
+    "ConstantCovariance": "The errors have a constant covariance.",
+    "CholeskySV": "The errors are correlated, and their volatility changes over time.",
+    "FactorSV": "The errors share {factors} common factor(s), and volatility changes over time.",
+    "Outliers": "Rare, very large errors are treated as outliers, and count for less.",
+    "StudentT": "The errors have heavy tails.",
+    "PandemicScaling": "The errors of the pandemic are allowed to be larger.",
+    "RandomWalk": "The coefficients drift over time.",
+    "SAVS": "Negligible coefficients are set to zero in each draw.",
+    "SteadyState": "Forecasts return to long-run means, which have a prior of their own.",
+    "FAVAR": "The series that are not modelled directly enter through principal components.",
+    "DynamicFactorModel": "The series are driven by their principal components.",
+}
+_LIKELY, _COMMON_SHARE = 0.5, 0.2
+
+
+def specification_of(idata: Any) -> dict[str, Any]:
+    """Return the model of a fit as plain values. That of a user's own sampler has none."""
+    return dict(json.loads(idata.attrs.get("specification", "{}")))
+
+
+def model_in_words(idata: Any) -> str:
+    """Describe the model of any fit."""
+    design, entries = Sample(idata).design, specification_of(idata)
+    sentences = [f"A Bayesian VAR with {design.lags} lag{'s' * (design.lags > 1)}."]
+    if prior := entries.get("prior", {}).get("type"):
+        sentences.append(_PRIORS.get(prior, f"The coefficients have the prior {prior}."))
+    sentences += _parts_in_words(entries)
+    return " ".join(
+        sentences + ["Missing values are drawn with the parameters."] * bool(design.gaps)
+    )
+
+
+def _parts_in_words(entries: Mapping[str, Any]) -> list[str]:
+    own = _PARTS.get(str(entries.get("type")), "").format_map(entries)
+    own += " Those means move slowly over time." * bool(entries.get("moving"))
+    own = own.replace("(s)", "s" * (entries.get("factors") != 1))
+    parts = [part for part in entries.values() if isinstance(part, dict)]
+    return [own] * bool(own) + [text for part in parts for text in _parts_in_words(part)]
+
+
+def sample_in_words(idata: Any) -> list[str]:
+    """Say which dates were fitted, and what was left out, imputed or taken for an outlier."""
+    sample = Sample(idata)
+    design, dates = sample.design, sample.design.data.index
+    sentences = [f"The model is fitted to {design.n_series} series, {dates[0]} to {dates[-1]}."]
+    if design.excluded.any():
+        sentences.append(f"Left out of the fit: {list_names(dates[design.excluded], 12)}.")
+    if design.gaps:
+        sentences.append(f"Values that {len(design.gaps.known)} of the series lack are imputed.")
+    if has_tails(sample) or is_scaled(sample):
+        chances = outlier_probability(idata).to_numpy()[:, :-1] > _LIKELY
+        common = design.dates[sample.held_dates][chances.mean(axis=1) >= _COMMON_SHARE]
+        if len(common):
+            sentences.append(
+                f"At least a fifth of the shocks were likely outliers in {list_names(common, 12)}."
+            )
+    return sentences

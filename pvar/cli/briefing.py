@@ -1,0 +1,151 @@
+"""The work of ``pvar outlook``: check the options, fit, forecast, and write the briefing."""
+
+import secrets
+import sys
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from pvar import posterior
+from pvar.briefing import tables
+from pvar.briefing.changes import Earlier
+from pvar.briefing.method import Account, Origin
+from pvar.briefing.outlook import Outlook
+from pvar.briefing.page import PAGE, TABLES, Briefing
+from pvar.briefing.track_record import Fitted, Trial
+from pvar.cli import options
+from pvar.cli.contents import Contents
+from pvar.cli.edge import ragged_edge, with_edge
+from pvar.cli.fitting import Job, saved_fit
+from pvar.cli.identification import reads_past_shocks
+from pvar.cli.inputs import prepare_folder
+from pvar.cli.printing import print_table, say
+from pvar.cli.questions import Questions
+from pvar.cli.units import say_units
+from pvar.core.atomic import replacing
+from pvar.readers.spreadsheet import write_table
+
+_POSTERIOR, _WARNING = "posterior.nc", "Warning: "
+
+
+@dataclass(frozen=True)
+class Run:
+    """The arguments of the command, and all that it has `said` so far, which the page repeats."""
+
+    files: list[Path]
+    contents: Contents
+    out: Path
+    identifying: options.Identifying
+    fitting: options.Fitting
+    checkpoint: Path | None
+    said: list[str]
+
+    def brief(self) -> bool:
+        """Write the briefing, and return whether its fit was interrupted."""
+        contents, typed, running = self.contents, self.fitting.selection.typed, self.fitting.running
+        _refuse_to_overwrite([*self.files, contents.conditions], self.out)
+        allowed = ["seed", *(options.names_in(options.Reading) if contents.conditions else [])]
+        idata = saved_fit(self.files, typed, allowed + ["cores"] * contents.track_record)
+        if idata is None:
+            idata, questions, earlier, fitted = self._fit()
+        else:
+            (questions, earlier), fitted = self._check(idata, None), None
+        seed = secrets.randbits(32) if running.seed is None else running.seed
+        outlook, chances, scenario = questions.answer(idata, seed)
+        account = Account.of(idata, _POSTERIOR if fitted else self.files[0].name)
+        interrupted = bool(fitted and idata.attrs.get("incomplete"))
+        record = None
+        if contents.track_record and not interrupted:
+            trial = Trial.plan(outlook, idata, contents.origins, fitted)
+            del idata  # the backtest needs the room
+            say(f"Track record: {trial.cost}. Set --origins for more or fewer.")
+            record = trial.run(
+                outlook.main,
+                random_seed=running.seed,
+                cores=running.cores,
+                progressbar=sys.stderr.isatty(),
+            )
+        cautions = list(dict.fromkeys([*account.origin.cautions, *_cautions(self.said)]))
+        _write(
+            Briefing(
+                contents.title, outlook, chances, account, cautions, scenario, earlier, record
+            ),
+            self.out,
+        )
+        return interrupted
+
+    def _check(self, idata: Any, job: Job | None) -> tuple[Questions, Earlier | None]:
+        """Check the options against a saved fit or a job's stand-in, and read the earlier run."""
+        contents, selection = self.contents, self.fitting.selection
+        all_series, alone = list(job.data.table) if job else [], not (job and self.files)
+        asked = Questions.prepare(idata, contents, selection, self.identifying, all_series, alone)
+        folder = contents.previous
+        earlier = Earlier.read(folder, list(asked.requests)) if folder else None
+        prepare_folder(self.out, [PAGE, _POSTERIOR, *TABLES])
+        if not contents.track_record:
+            selection.typed.note_unused(["origins"], "there is no --track-record")
+        return asked, earlier
+
+    def _fit(self) -> tuple[Any, Questions, Earlier | None, Fitted]:
+        """Check everything that the briefing needs, and only then fit and save."""
+        contents, given = self.contents, self.fitting
+        job = Job.prepare(self.files, given, bool(contents.conditions), contents.nowcast, True)
+        chosen, data = job.data.chosen, job.data.table
+        edge = ragged_edge(chosen, data, given.span.end) if contents.nowcast else data[:0]
+        stand_in, fitted = (
+            with_edge(job.stand_in(), edge),
+            (job.model, job.data.levels, job.data.codes),
+        )
+        questions, earlier = self._check(stand_in, job)
+        rehearsed = questions.rehearse(stand_in)
+        if contents.track_record:
+            Trial.plan(rehearsed, stand_in, contents.origins, fitted)
+        notes = [x for x in self.said if not x.startswith(("Model:", _WARNING))]
+        paths = questions.driving and reads_past_shocks(questions.driving.identification)
+        idata = with_edge(job.fit(checkpoint=self.checkpoint, store_paths=bool(paths)), edge)
+        origin = Origin(
+            chosen.origin.partition(", transformed by")[0],
+            job.model.in_words(job.design) if hasattr(job.model, "in_words") else "",
+            {name: why for name, why in chosen.proposed.items() if name in data},
+            notes,
+            _cautions(self.said),
+        )
+        idata = origin.kept_in(idata)
+        posterior.save(idata, self.out / _POSTERIOR)  # first, so that no later failure loses it
+        return idata, questions, earlier, fitted
+
+
+def _cautions(said: list[str]) -> list[str]:
+    return [line.removeprefix(_WARNING) for line in said if line.startswith(_WARNING)]
+
+
+def _refuse_to_overwrite(inputs: list[Path | None], out: Path) -> None:
+    written = {(out / name).resolve() for name in TABLES}
+    for path in (x for x in inputs if x and x.expanduser().resolve() in written):
+        raise ValueError(
+            f"The briefing would overwrite {path}. Rename it, or set --out to another."
+        )
+
+
+def _write(briefing: Briefing, out: Path) -> None:
+    page = briefing.html()
+    for name, table in briefing.files.items():
+        write_table(table, out / name)
+    with replacing(out / PAGE) as temporary:
+        temporary.write_text(page, encoding="utf-8")
+    _print_medians(briefing.outlook)
+    verdict = briefing.account.verdict
+    say(f"{verdict.heading}. {verdict.text}" if verdict.grade == "bad" else verdict.text)
+    say(f"Wrote {out / PAGE}, and {len(briefing.files)} tables beside it.")
+
+
+def _print_medians(outlook: Outlook) -> None:
+    view = outlook.broad[0]
+    table = tables.forecasts(outlook, view, 1)
+    rows = [
+        [row.label, *(cell.text.replace("−", "-").replace("–", "") for cell in row.cells)]
+        for row in table.rows
+    ]
+    say(f"Data and median forecasts by {view.noun}:")
+    print_table(["series", *table.headings[1:]], rows, n_labels=1)
+    say_units({row.label: row.units for row in table.rows})

@@ -1,0 +1,36 @@
+"""Reading ``--event``."""
+
+import re
+from collections.abc import Sequence
+
+from pvar.core import checks
+from pvar.posterior.forecasts.events import Event
+
+_NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
+_BOUND = rf"\s*(?P<side>[<>]|\sabove\s|\sbelow\s)\s*(?P<value>{_NUMBER})%?"
+_END = r"(?:\s+for\s+(?P<lasting>\d+)(?:\s+(?:quarter|year|period)s?)?)?(?:\s+and\s+(?=\S)|\s*$)"
+
+
+def parse_event(option: str, names: Sequence[str]) -> list[Event]:
+    """Read ``gdp<0 for 2``, ``1<cpi<3`` or ``cpi above 3 and gdp below 0`` as events to join."""
+    known = "|".join(map(re.escape, sorted(names, key=len, reverse=True)))  # they may hold < or >
+    pattern = re.compile(rf"\s*(?:(?P<low>{_NUMBER})\s*<\s*)?(?P<name>{known}|.+?){_BOUND}{_END}")
+    parts: list[Event] = []
+    text = option
+    while text or not parts:
+        match = pattern.match(text)
+        is_below = match is not None and match["side"].strip() in ("<", "below")
+        if match is None or (match["low"] and not is_below):
+            raise ValueError(
+                f"--event has {option!r}. Write it, in quotes, as 'NAME<0', 'NAME>3 for 2' or "
+                "'1<NAME<3', and join those that hold together by 'and'."
+            )
+        name, value = checks.select("--event", match["name"], names)[0], float(match["value"])
+        low = float(match["low"]) if match["low"] else None
+        above, below = (low, value) if is_below else (value, None)
+        try:
+            parts.append(Event(name, above, below, int(match["lasting"] or 1)))
+        except ValueError as error:
+            raise ValueError(f"--event {option!r}: {error}") from None
+        text = text[match.end() :]
+    return parts

@@ -1,0 +1,80 @@
+"""What a series is, as far as its name tells."""
+
+import re
+from enum import Enum, auto
+
+
+class Role(Enum):
+    """The kinds of series that are transformed or quoted in ways of their own."""
+
+    OUTPUT = auto()
+    PRICES = auto()
+    UNEMPLOYMENT = auto()
+    POLICY_RATE = auto()
+    ACTIVITY = auto()
+    NOMINAL = auto()  # other prices, wages and money
+    RATE = auto()  # any other rate, ratio or spread
+    QUOTE = auto()  # in logs, but spoken of as a level, as an exchange rate is
+    GROWTH = auto()  # a change or a growth rate already
+    LOGGED = auto()
+
+
+# The mnemonics of FRED and of the euro area's Area Wide Model, the most watched first.
+MNEMONICS = {
+    "GDPC1": ("Real GDP", Role.OUTPUT),
+    "YER": ("Real GDP", Role.OUTPUT),
+    "CPIAUCSL": ("Consumer prices", Role.PRICES),
+    "UNRATE": ("Unemployment rate", Role.UNEMPLOYMENT),
+    "URX": ("Unemployment, share of the labour force", Role.UNEMPLOYMENT),
+    "FEDFUNDS": ("Federal funds rate", Role.POLICY_RATE),
+    "STN": ("Short-term interest rate", Role.POLICY_RATE),
+    "PCEPILFE": ("Core PCE prices", Role.PRICES),
+    "PCECC96": ("Real consumption", Role.ACTIVITY),
+    "PCR": ("Real consumption", Role.ACTIVITY),
+    "GPDIC1": ("Real private investment", Role.ACTIVITY),
+    "ITR": ("Real investment", Role.ACTIVITY),
+    "PAYEMS": ("Non-farm payrolls", Role.ACTIVITY),
+    "LNN": ("Employment", Role.ACTIVITY),
+    "GS10": ("Ten-year Treasury yield", Role.RATE),
+    "LTN": ("Long-term interest rate", Role.RATE),
+    "INDPRO": ("Industrial production", Role.ACTIVITY),
+    "PCEPI": ("PCE prices", Role.PRICES),
+    "PCECTPI": ("PCE prices", Role.PRICES),
+    "DPCERA3M086SBEA": ("Real consumption", Role.ACTIVITY),
+    "HOUST": ("Housing starts", Role.QUOTE),
+    "YED": ("GDP deflator", Role.PRICES),
+    "GDPCTPI": ("GDP prices", Role.PRICES),
+    "CPILFESL": ("Core consumer prices", Role.PRICES),
+    "TB3MS": ("Three-month Treasury bill rate", Role.POLICY_RATE),
+    "GS1": ("One-year Treasury yield", Role.RATE),
+    "S&P 500": ("S&P 500", Role.QUOTE),
+    "OILPRICEx": ("Oil price", Role.QUOTE),
+    "POILU": ("Oil price", Role.QUOTE),
+    "M2SL": ("Money, M2", Role.NOMINAL),
+    "WRN": ("Wages per head", Role.NOMINAL),
+    "ULC": ("Unit labour costs", Role.NOMINAL),
+}
+
+# The first pattern that matches whole words of a name decides.
+_WORDS = {
+    r"growth|inflation|infl|change|chg|diff|yoy|qoq|mom|returns?|dlog|dln": Role.GROWTH,
+    r"log(?!i[cs])\w*|ln": Role.LOGGED,
+    r"exchange|fx|usd|oil|share prices?|stock prices?|equity|equities": Role.QUOTE,
+    r"unemp\w*|jobless": Role.UNEMPLOYMENT,
+    r"(bank|policy|short|repo|cash|funds) rate|^(interest )?rate$|ffr": Role.POLICY_RATE,
+    r"rates?|yields?|spreads?|ratio|share|percent|pct|gap|to gdp": Role.RATE,
+    r"cpi|hicp|consumer prices?": Role.PRICES,
+    r"deflator|prices?|ppi|wages?|earnings|money|credit|m[0-4]|nominal": Role.NOMINAL,
+    r"r?gdp|realgdp|gnp|output": Role.OUTPUT,
+    r"consumption|investment|employment|production|exports|imports|sales": Role.ACTIVITY,
+}
+
+
+def role_of(name: str) -> Role | None:
+    """Return what a mnemonic or the words of a name say that a series is, if anything."""
+    if name in MNEMONICS:
+        return MNEMONICS[name][1]
+    apart = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).replace("%", " percent ").lower()
+    words = " ".join(re.findall(r"[^\W_]+", apart))
+    matching = (role for pattern, role in _WORDS.items() if re.search(rf"\b({pattern})\b", words))
+    return next(matching, None)
