@@ -19,7 +19,7 @@ from pvar.posterior.sample import design_of
 
 DRAWS = TUNE = 250
 _ORIGINS, _FEWER_ORIGINS, _LARGE_PANEL = 24, 8, 40
-_YEARS, _FEWEST_ORIGINS = 15, 4
+_YEARS, _FEWEST_PERIODS = 15, 16
 Fitted = tuple[Any, pd.DataFrame, dict[str, int] | None]  # a model, its levels and their codes
 
 
@@ -63,9 +63,9 @@ class Trial:
         wanted = origins or (_ORIGINS if levels.shape[1] <= _LARGE_PANEL else _FEWER_ORIGINS)
         per_year = view.periods.per_year or 4
         span = min(max(_YEARS * per_year, wanted), len(dates) // 2)
-        if span < _FEWEST_ORIGINS:
+        if len(dates) < _FEWEST_PERIODS:
             raise ValueError(
-                f"--track-record needs {2 * _FEWEST_ORIGINS} {view.noun}s of data, and there are "
+                f"--track-record needs {_FEWEST_PERIODS} {view.noun}s of data, and there are "
                 f"{len(dates)}. Leave it out."
             )
         horizons = [1, max(per_year, 2)]

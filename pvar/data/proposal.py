@@ -42,7 +42,8 @@ def propose_code(series: pd.Series) -> Proposal:
     next_value, year_on = (_autocorrelation(heights, rows) for rows in (step, year))
     if max(next_value, year_on) < _PERSISTENT:
         return Proposal(1, "returns quickly to its mean")
-    trend = np.corrcoef(known.rank(), np.arange(len(known)))[0, 1]
+    smooth = known.rolling(min(year // step, len(known) // 2)).mean().dropna()  # without seasons
+    trend = np.corrcoef(smooth.rank(), np.arange(len(smooth)))[0, 1] if smooth.nunique() > 1 else 0
     if positive and role not in _NEVER_LOGGED:
         if trend > _STEADY_TREND and _looks_logged(series, year):
             return Proposal(2, "has a trend, and seems to be in logs already")

@@ -1,0 +1,93 @@
+"""Transformations that are proposed for series without a code."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from statsmodels.datasets import macrodata
+
+import pvar
+from pvar.data.catalogue import Role, role_of
+from pvar.data.proposal import propose_code
+
+QUARTERS = pd.period_range("1959Q1", periods=203, freq="Q")
+LEVELS = macrodata.load_pandas().data.set_axis(QUARTERS)
+TRENDING = ["realgdp", "realcons", "realinv", "realgovt", "realdpi", "cpi", "m1"]
+
+
+def code(values, name="x"):
+    return propose_code(pd.Series(values, name=name)).code
+
+
+def test_the_embedded_data_are_left_alone_whatever_their_names():
+    for name, series in pvar.datasets.us_macro().items():
+        assert code(series, name) == code(series) == 1
+
+
+@pytest.mark.parametrize("name", TRENDING)
+def test_a_growing_level_gets_log_differences_and_its_growth_rates_nothing(name):
+    level = LEVELS[name]
+    assert code(level) == 5
+    assert code(level.groupby(QUARTERS.asfreq("Y")).mean()) == 5
+    for rows in (1, 4):
+        growth = level.pct_change(rows)
+        assert code(growth) == code(100 * growth) == code(100 * growth + 100) == 1
+
+
+@pytest.mark.parametrize("name", ["realgdp", "cpi"])
+def test_a_steady_rise_needs_no_size_and_no_long_sample(name):
+    assert code(LEVELS[name] / 1e6) == code(LEVELS[name]["1999":]) == 5
+
+
+@pytest.mark.parametrize("factor", [1, 100])
+def test_a_log_is_differenced_and_not_logged_again(factor):
+    assert code(factor * np.log(LEVELS["realgdp"])) == 2
+    assert code(factor * np.log(LEVELS["cpi"]), "logcpi") == 2
+
+
+@pytest.mark.parametrize("name", ["tbilrate", "unemp", "realint"])
+def test_a_rate_is_never_logged(name):
+    assert code(LEVELS[name]) in (1, 2)
+
+
+def test_a_name_rules_out_logs_for_a_rate_that_has_only_risen():
+    rising = pd.Series(np.linspace(0.5, 5, 20), QUARTERS[:20])
+    assert (code(rising), code(rising, "Bank rate"), code(rising, "wage growth")) == (5, 2, 1)
+
+
+def test_a_trend_through_zero_is_differenced():
+    assert code(LEVELS["realgdp"] - 5000) == code(-LEVELS["realgdp"]) == 2
+
+
+def test_gaps_seasons_and_slower_series_change_nothing():
+    gdp = LEVELS["realgdp"]
+    holed = gdp.mask(np.random.default_rng(0).random(len(gdp)) < 0.2)
+    seasonal = gdp["1995":] * np.resize([1.1, 0.9, 1.05, 0.95], 59)
+    months = pd.period_range("1959-01", "2009-09", freq="M")
+    among_months = gdp.set_axis(QUARTERS.asfreq("M", "end")).reindex(months)
+    assert code(holed) == code(seasonal) == code(among_months) == 5
+    assert code(among_months.dropna().pct_change().reindex(months)) == 1
+
+
+@pytest.mark.parametrize("values", [[], [np.nan] * 20, [1.0, 2.0, 3.0], [4.0] * 20])
+def test_too_little_to_tell_is_left_alone(values):
+    assert code(pd.Series(values, QUARTERS[: len(values)], float)) == 1
+
+
+@pytest.mark.parametrize(
+    ("name", "role"),
+    [
+        ("Real GDP (bn)", Role.OUTPUT),
+        ("GDP deflator", Role.NOMINAL),
+        ("gdpGrowth", Role.GROWTH),
+        ("debt, % of GDP", Role.RATE),
+        ("bank_rate", Role.POLICY_RATE),
+        ("exchange rate", Role.QUOTE),
+        ("share_prices", Role.QUOTE),
+        ("Unemployment rate", Role.UNEMPLOYMENT),
+        ("CPIAUCSL", Role.PRICES),
+        ("corporate", None),
+        ("logistics", None),
+    ],
+)
+def test_names_are_read_by_whole_words(name, role):
+    assert role_of(name) is role
