@@ -16,7 +16,7 @@ from pvar.cli.forecast import forecast
 from pvar.cli.irf import irf
 from pvar.cli.models import models
 from pvar.cli.options import with_groups
-from pvar.cli.outlook import outlook
+from pvar.cli.outlook.command import outlook
 from pvar.cli.transform import transform
 from pvar.cli.unused import RecordingCommand
 

@@ -10,13 +10,15 @@ import pandas as pd
 from pvar.cli.options import Selection
 from pvar.cli.parsing import parse_codes, split_names
 from pvar.cli.printing import say
-from pvar.cli.proposing import with_proposals
 from pvar.data import calendar
 from pvar.data.frequencies import mix_frequencies
+from pvar.data.proposal import propose_code
 from pvar.data.selection import list_names, select_series
 from pvar.data.transforms import LOG_CODES, transform
 from pvar.readers.datasets import US_RATES, us_macro, us_macro_with_rates
 from pvar.readers.source import Source
+
+_PROPOSABLE = {5: "log differences", 2: "differences", 1: "as they are"}
 
 
 @dataclass(frozen=True)
@@ -111,7 +113,7 @@ def read_series(
         levels = us_macro_with_rates()[list(levels)]
         codes = {name: 2 if name in US_RATES.values() else 1 for name in levels}
     elif propose:
-        codes, proposed = with_proposals(levels, codes or {})
+        codes, proposed = _with_proposals(levels, codes or {})
     if own and codes and (plain := [name for name in levels if name not in codes]):
         say(f"Taken as they are, as their file has no codes: {list_names(plain)}. Set --codes.")
         codes = codes | dict.fromkeys(plain, 1)
@@ -178,3 +180,21 @@ def _shares(sources: list[Source], wanted: list[str]) -> dict[Source, list[str]]
             f"frequency: {list_names(names)}."
         )
     return shares
+
+
+def _with_proposals(
+    levels: pd.DataFrame, codes: Mapping[str, int]
+) -> tuple[dict[str, int], dict[str, str]]:
+    """Return every series' code and the reason for each that is proposed, and say which are."""
+    proposals = {name: propose_code(levels[name]) for name in levels if name not in codes}
+    groups = {code: [x for x, own in proposals.items() if own.code == code] for code in _PROPOSABLE}
+    if proposals:
+        parts = [f"{_PROPOSABLE[k]} (code {k}) for {list_names(x)}" for k, x in groups.items() if x]
+        say(
+            f"Proposed, for want of codes: {'; '.join(parts)}. To override one, set --codes "
+            "NAME=CODE."
+        )
+    return (
+        {**codes, **{name: each.code for name, each in proposals.items()}},
+        {name: each.reason for name, each in proposals.items()},
+    )

@@ -11,8 +11,8 @@ import pytest
 from statsmodels.api import OLS, add_constant
 
 import pvar
-from pvar.cli.events import parse_event
 from pvar.cli.fitting import Job
+from pvar.cli.outlook.events import parse_event
 from tests.cli.test_commands import no_chart  # noqa: F401
 from tests.cli.test_scenarios import in_empty_folder, run  # noqa: F401
 from tests.support.economy import means, monthly_levels
@@ -135,7 +135,8 @@ def test_a_ragged_edge_is_nowcast_and_what_is_published_is_no_event():
 def test_months_quarters_and_years_come_from_the_same_paths():
     outlook("--horizon 5", data=MONTHS[:"2009-10"])
     rate = {
-        x: table(f"by-{x}").xs("rate", level="variable")["mean"] for x in ("month", "quarter", "year")
+        x: table(f"by-{x}").xs("rate", level="variable")["mean"]
+        for x in ("month", "quarter", "year")
     }
     assert rate["quarter"].index[[0, -1]].tolist() == ["2009Q4", "2010Q4"]
     assert rate["year"]["2010"] == pytest.approx(rate["quarter"][1:].mean())

@@ -14,8 +14,8 @@ from pvar.briefing.quoting import MOST_SHOWN, Quote, quotes_for
 from pvar.briefing.view import View, noun_of, published_table
 from pvar.cli import options
 from pvar.cli.answers import Request
-from pvar.cli.contents import Contents
-from pvar.cli.events import parse_event
+from pvar.cli.outlook.contents import Contents
+from pvar.cli.outlook.events import parse_event
 from pvar.cli.outputs import growth_note, summarize
 from pvar.cli.parsing import parse_by_series, split_names
 from pvar.cli.printing import say, transcript

@@ -6,8 +6,8 @@ from pathlib import Path
 import typer
 
 from pvar.cli import options
-from pvar.cli.contents import Contents
 from pvar.cli.messages import plain_messages
+from pvar.cli.outlook.contents import Contents
 from pvar.cli.printing import transcript
 
 _INTERRUPTED = 130  # the shell's status after Ctrl-C
@@ -30,7 +30,7 @@ def outlook(
     checkpoint: options.Checkpoint = None,
 ) -> None:
     """Write a briefing: outlook.html with charts, tables and risks, its CSV files, and the fit."""
-    from pvar.cli.briefing import Run
+    from pvar.cli.outlook.run import Run
 
     with plain_messages(), transcript() as said:
         interrupted = Run(

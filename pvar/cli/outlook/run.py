@@ -14,13 +14,13 @@ from pvar.briefing.outlook import Outlook
 from pvar.briefing.page import PAGE, TABLES, Briefing
 from pvar.briefing.track_record import Fitted, Trial
 from pvar.cli import options
-from pvar.cli.contents import Contents
 from pvar.cli.edge import ragged_edge, with_edge
 from pvar.cli.fitting import Job, saved_fit
 from pvar.cli.identification import reads_past_shocks
 from pvar.cli.inputs import prepare_folder
+from pvar.cli.outlook.contents import Contents
+from pvar.cli.outlook.questions import Questions
 from pvar.cli.printing import print_table, say
-from pvar.cli.questions import Questions
 from pvar.cli.units import say_units
 from pvar.core.atomic import replacing
 from pvar.readers.spreadsheet import write_table

@@ -1,0 +1,1 @@
+"""The command ``pvar outlook``. `pvar.briefing` makes its page and tables."""
