@@ -55,6 +55,13 @@ def backtest(
             metavar="NAME:SERIES=FILE",
         ),
     ] = None,
+    pool: Annotated[
+        list[str] | None,
+        typer.Option(
+            help="Also score a pool of the models: equal, dynamic or optimal. May be repeated.",
+            metavar="WEIGHTS",
+        ),
+    ] = None,
     scoring: options.Scoring,
     selection: options.Selection,
     gaps: options.Gaps,
@@ -73,12 +80,17 @@ def backtest(
     from pvar.cli.inputs import choose_model, find_model, prepare_folder
     from pvar.cli.vintages import read_outside
     from pvar.core import checks
+    from pvar.evaluation.weights import METHODS
 
     with plain_messages():
         names = [Path(name).stem if name.lower().endswith(".toml") else name for name in model]
         others = list(dict.fromkeys(option.partition(":")[0] for option in outside or []))
-        checks.positions("--model", names + others, names + others)
-        checks.positions("--benchmark", benchmark, names + others)
+        pools = {f"{x}_pool": x for x in checks.select("--pool", pool, METHODS)} if pool else {}
+        if pools and len(names) < 2:
+            raise ValueError("--pool needs at least two models. Repeat --model.")
+        compared = [*names, *others, *pools]
+        checks.positions("--model", compared, compared)
+        checks.positions("--benchmark", benchmark, compared)
         if release and not vintages:
             raise ValueError("--release needs --vintages. Give them, or leave it out.")
         given = _Given(files, selection, gaps, options.Span(first, end), exclude, targets, scoring)
@@ -110,6 +122,8 @@ def backtest(
         )
         for name, tables in points.items():
             results = evaluation.add_forecasts(results, name, tables)
+        for name, method in pools.items():
+            results = evaluation.add_pool(results, method, name)
         _report(results, benchmark, out)
 
 
@@ -158,7 +172,7 @@ def _report(results: Any, benchmark: str | None, out: Path) -> None:
     from pvar.cli.outputs import print_comparison, save_figure
     from pvar.cli.units import say_units
     from pvar.data.headline import headline_series
-    from pvar.evaluation.results import common_origins, with_densities
+    from pvar.evaluation.results import common_origins, pools_in, with_densities
     from pvar.readers.spreadsheet import write_table
 
     posterior.save(results, out / "results.nc")
@@ -168,7 +182,7 @@ def _report(results: Any, benchmark: str | None, out: Path) -> None:
     )
     results = common_origins(results)
     table = evaluation.compare(results, benchmark)
-    selection = evaluation.dynamic_model_selection(results)
+    selection = evaluation.dynamic_model_selection(results.drop_sel(model=pools_in(results)))
     write_table(table.reset_index(), out / "comparison.csv")
     write_table(selection["weight"].to_dataframe().reset_index(), out / "weights.csv")
     shown = headline_series(results["variable"].values.tolist())

@@ -98,6 +98,11 @@ def with_model(results: xr.Dataset, name: str, scores: Mapping[str, xr.DataArray
     return xr.concat([results, added], "model", "minimal", "minimal", "override")
 
 
+def pools_in(results: xr.Dataset) -> list[str]:
+    """Return the names of the models that are pools of others."""
+    return list(json.loads(results.attrs.get("pools", "[]")))
+
+
 def gives_points_only(results: xr.Dataset) -> xr.DataArray:
     """Return which models have point forecasts and no densities."""
     scored = (results["mean"] + results["actual"]).notnull().any(DIMS[1:])

@@ -2,16 +2,15 @@
 
 import numpy as np
 import xarray as xr
-from scipy.special import log_softmax, logsumexp
+from scipy.special import logsumexp
 
-from pvar.core import checks
 from pvar.evaluation.results import (
     Backtests,
     common_origins,
     log_scores,
-    scored_from,
     with_densities,
 )
+from pvar.evaluation.weights import log_weights
 
 
 def dynamic_model_selection(
@@ -40,27 +39,16 @@ def dynamic_model_selection(
         is the first of those with most weight, `selection_log_score` and `average_log_score`. With
         `variable` too, the point forecasts `selection_mean` and `average_mean`.
     """
-    if checks.positive_number("forgetting", forgetting) > 1:
-        raise ValueError(f"forgetting must be at most 1, such as 0.99, not {forgetting}.")
     results = with_densities(common_origins(results))
-    scores, origins = log_scores(results, variable), results["origin"].values
-    # An unknown outcome is no evidence, and no single miss rules a model out for ever.
-    # Nor is one that only some models have scored: zero would be a density of one for the rest.
-    evidence = np.where(scores.notnull().all("model"), np.nan_to_num(scores, neginf=-1e6), 0.0)
-    log_weights = np.empty(scores.shape)
-    for h, dates in enumerate(scored_from(results).values.T):
-        current, arrival = np.zeros(len(scores)), np.searchsorted(origins, dates)
-        for position in range(len(origins)):
-            news = evidence[:, arrival == position, h].sum(axis=1)
-            log_weights[:, position, h] = current = log_softmax(forgetting * (current + news))
-
-    weight = scores.copy(data=np.exp(log_weights))
+    scores = log_scores(results, variable)
+    logs = log_weights(results, "dynamic", variable, forgetting)[:, :-1]
+    weight = scores.copy(data=np.exp(logs))
     best = weight.argmax("model")
     selection = {
         "weight": weight,
         "selected": results["model"][best].drop_vars("model"),
         "selection_log_score": scores.isel(model=best).drop_vars("model"),
-        "average_log_score": best.copy(data=logsumexp(log_weights + scores.values, axis=0)),
+        "average_log_score": best.copy(data=logsumexp(logs + scores.values, axis=0)),
         "selection_mean": results["mean"].isel(model=best).drop_vars("model"),
         "average_mean": (results["mean"] * weight).sum("model", skipna=False),
     }

@@ -24,3 +24,14 @@ def test_a_real_time_backtest_against_a_survey(monkeypatch):
     np.testing.assert_allclose(actual[:-1], second["2000Q1":"2001Q3"])
     table = pd.read_csv("pvar-output/comparison.csv", index_col=["model", "variable"])
     np.testing.assert_allclose(table["rmse"]["survey", "gdp"], 1.0, 1e-5)
+
+
+def test_pools_are_scored_beside_their_models(monkeypatch):
+    monkeypatch.setattr("pvar.cli.outputs.save_figure", lambda *_, **__: None)
+    command = "backtest --model minnesota_bgr --lags 1 --start 2008Q4 --horizon 1 --draws 20"
+    assert "at least two models" in run(f"{command} --pool equal", status=1)
+    run(f"{command} --model ols_var --pool equal --pool optimal --benchmark equal_pool --cores 1")
+    means = pvar.load("pvar-output/results.nc")["mean"]
+    np.testing.assert_allclose(means.sel(model="equal_pool"), means[:2].mean("model"))
+    assert "optimal_pool" in set(pd.read_csv("pvar-output/comparison.csv")["model"])
+    assert pd.read_csv("pvar-output/weights.csv")["model"].nunique() == 2

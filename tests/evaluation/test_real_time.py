@@ -175,3 +175,17 @@ def test_outside_forecasts_are_compared_where_they_exist(results, tmp_path):
         pvar.add_forecasts(results, "survey", {"gdp": table})
     with pytest.warns(pvar.BacktestWarning, match="the table's units"):
         pvar.add_forecasts(results, "survey", {"gdp": table[1].rename("next") * 400})
+
+
+@pytest.mark.slow
+def test_later_vintages_move_no_earlier_weight_of_a_pool():
+    output = gdp()
+    output.loc[:, "2000Q3":] *= np.random.default_rng(1).uniform(0.99, 1.01, (48, 7))
+    before, after = (
+        pvar.pool_weights(run(MODELS, data, "1999Q1", horizon=2, release=2, **ASKED), "dynamic")
+        for data in (vintages(), vintages(gdp=output))
+    )
+    same = (before["weight"] == after["weight"]).all("model")
+    assert (same == (same["vintage"] < np.datetime64("2000-07"))).all()
+    with pytest.warns(pvar.BacktestWarning, match="all have equal weights"):
+        pvar.pool_weights(run(MODELS, vintages(), "2001Q1", release="latest", **ASKED))
