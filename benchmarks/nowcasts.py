@@ -2,7 +2,10 @@
 
 import argparse
 import time
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,6 +17,10 @@ MONTHLY = ["PAYEMS", "INDPRO", "W875RX1", "CMRMTSPLx", "DPCERA3M086SBEA", "UNRAT
 CODES = dict.fromkeys(["GDPC1", *MONTHLY], 5) | {"UNRATE": 2}
 FIRST_YEAR = "1980"
 AIM = 0.15
+MODELS: dict[str, Callable[..., Any]] = {
+    "conjugate": partial(pvar.VAR, prior=pvar.ConjugateMinnesota()),
+    "recommended": pvar.models.recommended,
+}
 
 
 def parse() -> argparse.Namespace:
@@ -21,6 +28,7 @@ def parse() -> argparse.Namespace:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("monthly", type=Path, help="a FRED-MD file")
     parser.add_argument("quarterly", type=Path, help="the FRED-QD file of the same month")
+    parser.add_argument("--model", choices=MODELS, default="conjugate", help="at both frequencies")
     parser.add_argument("--start", default="2000Q1", help="the first quarter to nowcast")
     parser.add_argument("--end", default="2019Q4", help="the last")
     parser.add_argument("--draws", type=int, default=500, help="after as many warm-up sweeps")
@@ -39,14 +47,14 @@ def main() -> None:
     shared |= {"draws": given.draws, "tune": given.draws, "random_seed": 1}
     shared |= {"cores": given.cores, "store": given.store}
 
-    prior = pvar.ConjugateMinnesota()
+    model = MODELS[given.model]
     quarterly = pvar.backtest(
-        {f"quarterly, {lags} lags": pvar.VAR(lags, prior) for lags in (2, 4)},
+        {f"quarterly, {lags} lags": model(lags=lags) for lags in (2, 4)},
         gdp.join(monthly.groupby(monthly.index.asfreq("Q")).mean()),
         **shared,
     )
     mixed = pvar.backtest(
-        {"two months": pvar.VAR(6, prior, missing=pvar.Imputed({"GDPC1": "mean"}))},
+        {"two months": model(lags=6, missing=pvar.Imputed({"GDPC1": "mean"}))},
         pvar.mix_frequencies(gdp, monthly),
         delays={"GDPC1": 1},
         month=2,
