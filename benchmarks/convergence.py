@@ -1,6 +1,7 @@
 """Time to a converged answer: four chains with independent warm-ups, through `fit`."""
 
 import os
+import time
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -161,9 +162,9 @@ def run(name: str, row: Row, seed: int, cores: int) -> None:
     """Fit one row, and print its cost and its figures beside their targets."""
     options = QUIET | {"random_seed": seed}
     row.model.fit(row.data, 1, tune=30, chains=1, **options)  # compiles
-    before, start = baseline(), sum(os.times()[:4])
+    before, start = baseline(time.process_time), sum(os.times()[:4])
     idata = row.model.fit(row.data, **row.effort, chains=4, cores=cores, **options)
-    cost = (sum(os.times()[:4]) - start) / ((before + baseline()) / 2)
+    cost = (sum(os.times()[:4]) - start) / ((before + baseline(time.process_time)) / 2)
     figures = row.judge(idata, cost) + ([("B", cost, "<=", row.budget)] if row.budget else [])
     cells = [
         f"{what} {value:.4g} ({sign} {target}"
