@@ -131,7 +131,7 @@ def rows(file: Any) -> dict[str, Row]:
     """Return the table's rows by name."""
     panel, fifth = fred_panel(file), partial(pvar.models.dl_factor_sv, factors=2)
     table = {
-        "huge": Row(CASES["huge"].model, panel, _effort(2400, 300, 9), 2000, judge_huge),
+        "huge": Row(CASES["huge"].model, panel, _effort(2700, 300, 10), 2000, judge_huge),
         "fifth-1/K": Row(fifth(), panel.iloc[:, ::5], {}, None, judge_fifth),
         "fifth-1/k": Row(
             fifth(prior=pvar.DirichletLaplace()), panel.iloc[:, ::5], {}, None, judge_fifth
@@ -143,7 +143,7 @@ def rows(file: Any) -> dict[str, Row]:
             CASES["medium"].model, panel.iloc[:, :20], _effort(1500, 2000, 3), None, judge_medium
         ),
     }
-    thins = {"3": (28, 28), "7": (9, 11), "15": (8, 14)}
+    thins = {"3": (28, 28), "7": (9, 11), "15": (10, 14)}
     for size, data in drift_data(file).items():
         budget, judge = (2000, judge_large_drift) if size == "15" else (500, judge_small_drift)
         for prior, thin in zip(("ng", "dl"), thins[size], strict=True):
