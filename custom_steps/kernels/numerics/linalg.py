@@ -9,7 +9,12 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import get_cython_function_address, intrinsic
 
-from pvar.custom_steps.kernels.numerics.jit import borrowing_kernel, inner_kernel, kernel
+from pvar.custom_steps.kernels.numerics.jit import (
+    borrowing_kernel,
+    inner_kernel,
+    kernel,
+    vector_kernel,
+)
 
 
 def _scipy_routine(library: str, name: str, n_arguments: int) -> Any:
@@ -126,26 +131,21 @@ def factor_gram(a: np.ndarray, of_rows: bool, lower: np.ndarray) -> None:
         lower[i, i] += 1.0
         largest = max(largest, lower[i, i])
     if largest > 1e12:  # the identity is lost to rounding, and with it positive definiteness
-        _factor_gram_by_rotations(a, of_rows, lower)
+        _factor_gram_by_reflections(a, of_rows, lower)
     else:
         _dpotrf(_ref(_UPPER), _ref(n), lower.ctypes, _ref(stride), _ref(np.int32(0)))
 
 
-@kernel
-def _factor_gram_by_rotations(a: np.ndarray, of_rows: bool, lower: np.ndarray) -> None:
-    """Do as `factor_gram` by rank-one updates of the identity, which never square A."""
+@vector_kernel
+def _factor_gram_by_reflections(a: np.ndarray, of_rows: bool, lower: np.ndarray) -> None:
+    """Do as `factor_gram` by Householder's QR of the identity above A, which never squares A."""
     size, inner = a.shape if of_rows else a.shape[::-1]
-    update = np.empty(size)
+    rows = np.empty((size, inner))
     for i in range(size):
-        for j in range(i + 1):
-            lower[i, j] = 1.0 if i == j else 0.0
-    for t in range(inner):
-        for i in range(size):
-            update[i] = a[i, t] if of_rows else a[t, i]
-        for j in range(size):
-            length = math.hypot(lower[j, j], update[j])
-            cos, sin = lower[j, j] / length, update[j] / length
-            for i in range(j, size):
-                entry = lower[i, j]
-                lower[i, j] = cos * entry + sin * update[i]
-                update[i] = cos * update[i] - sin * entry
+        for t in range(inner):
+            rows[i, t] = a[i, t] if of_rows else a[t, i]
+    for j in range(size):
+        length = lower[j, j] = math.sqrt(1.0 + dot(rows[j], rows[j]))
+        for i in range(j + 1, size):
+            lower[i, j] = dot(rows[j], rows[i]) / length
+            add_multiple(rows[i], -lower[i, j] / (1.0 + length), rows[j])

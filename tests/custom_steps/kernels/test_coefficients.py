@@ -78,6 +78,16 @@ def test_huge_collinear_regressors_still_factorise(of_rows):
     np.testing.assert_allclose(np.diag(lower) ** 2, [1e18 * column @ column, 2.0], rtol=1e-6)
 
 
+@pytest.mark.parametrize("of_rows", [True, False])
+@pytest.mark.parametrize("inner", [3, 40])
+def test_one_huge_regressor_leaves_the_others_their_digits(of_rows, inner):
+    sizes = np.array([1.0, 0.1, 1e8, 1.0, 10.0])[:, None]
+    a, lower = sizes * np.random.default_rng(5).normal(size=(5, inner)), np.zeros((5, 5))
+    factor_gram(a if of_rows else a.T.copy(), of_rows, lower)
+    expected = np.linalg.cholesky(np.eye(5) + a @ a.T)
+    np.testing.assert_allclose(lower / sizes, expected / sizes, atol=1e-10)
+
+
 @pytest.mark.parametrize("n_designs", [1, 3])
 def test_residuals_keep_every_digit_whatever_the_units(n_designs):
     rng = np.random.default_rng(4)
