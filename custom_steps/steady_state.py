@@ -145,15 +145,15 @@ class SteadyStateStep(GibbsStep):
     def report(self, point: Point) -> Point:
         """Report the means, and the coefficients with the intercepts of the last date."""
         design, trending = self.deviations.design, self.deviations.trending
-        coef = self.system.coefficients(point)[:, : len(design.regressors)].copy()
+        coef, drift_sd = np.hsplit(self.system.coefficients(point).copy(), [len(design.regressors)])
         recent = self.deviations.paths(point)[:, -design.lags - 1 :].T
         coef[:, -1] = self.means.intercept(coef, recent)
         if trending.any():
             coef[trending, -1] += point[INTERCEPT]
         values = {"coef": coef, LAST: point[LAST]}
-        if "drift_sd" in point:  # that of the constant multiplies zero, and only follows its prior
-            values["drift_sd"] = point["drift_sd"].copy()
-            values["drift_sd"][:, -1] = 0.0
+        if drift_sd.size:  # that of the constant multiplies zero, and only follows its prior
+            drift_sd[:, -1] = 0.0
+            values["drift_sd"] = drift_sd
         return values
 
 

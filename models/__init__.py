@@ -21,6 +21,7 @@ from pvar.models.errors.pandemic import PandemicScaling as PandemicScaling
 from pvar.models.errors.tails import Outliers as Outliers
 from pvar.models.errors.tails import StudentT as StudentT
 from pvar.models.errors.volatility import SV as SV
+from pvar.models.excluded_lags import ExcludedLags as ExcludedLags
 from pvar.models.files import read_model as read_model
 from pvar.models.missing import Imputed as Imputed
 from pvar.models.principal_components import FAVAR as FAVAR

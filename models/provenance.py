@@ -106,7 +106,9 @@ def declared_fingerprint(model: Specification, design: Design) -> str | None:
     probed = _swapped(model, lambda prior: _Probe(prior.scale, digests.append))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # the fit gives them
-        building.build(design, probed.prior, probed.errors, getattr(probed, "drift", None), None)
+        parts = probed.prior, probed.errors, getattr(probed, "drift", None)
+        excluded = getattr(probed, "excluded_lags", None)
+        building.build(design, *parts, None, excluded and excluded.mask(design))
     return fingerprint(_swapped(model, lambda prior: dataclasses.replace(prior, scale=id)), digests)
 
 

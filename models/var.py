@@ -20,6 +20,7 @@ from pvar.models.declaration.parts import Errors, Prior
 from pvar.models.drift import RandomWalk
 from pvar.models.errors.constant_covariance import ConstantCovariance
 from pvar.models.errors.factor_sv import FactorSV
+from pvar.models.excluded_lags import ExcludedLags
 from pvar.models.missing import Imputed
 from pvar.models.priors.conjugate import ConjugateMinnesota
 from pvar.models.priors.normal import Fixed
@@ -29,6 +30,7 @@ from pvar.posterior.compat import InferenceData
 from pvar.posterior.savs import SAVS
 from pvar.sampling import fitting
 from pvar.sampling.batches import Schedule, checked_thin
+from pvar.sampling.closed_form import ClosedForm
 
 
 class Model(Specification):
@@ -74,6 +76,8 @@ class VAR(Model):
         An `Imputed`, if gaps in the data are to be drawn with the parameters and not refused.
     steady_state
         A `SteadyState`, if means with a prior of their own are to replace the intercepts.
+    excluded_lags
+        An `ExcludedLags`, if some equations are to lack some lags, as an exogenous block does.
     """
 
     lags: int
@@ -85,6 +89,7 @@ class VAR(Model):
     standardize: Standardize = True
     missing: Imputed | None = added(None, Imputed)
     steady_state: SteadyState | None = added(None, SteadyState)
+    excluded_lags: ExcludedLags | None = added(None, ExcludedLags)
 
     def __post_init__(self) -> None:
         self._check("lags", checks.whole_number, 1, limits.MOST_LAGS)
@@ -98,6 +103,12 @@ class VAR(Model):
         self._check_optional("steady_state", instance, SteadyState)
         if self.steady_state and not self.intercept:
             raise ValueError("A steady state implies the intercepts. Leave out intercept=False.")
+        self._check_optional("excluded_lags", instance, ExcludedLags)
+        if self.excluded_lags and isinstance(self.prior, ConjugateMinnesota):
+            raise ValueError(
+                "ConjugateMinnesota does not go with excluded_lags: it needs the same regressors "
+                "in every equation. Use pvar.Minnesota() or pvar.HierarchicalMinnesota()."
+            )
         self.prior.check_parts(self.errors, self.drift)
 
     def design(
@@ -131,6 +142,7 @@ class VAR(Model):
         if self.steady_state:
             design = replace(design, means=self._means(design))
             self.steady_state.warn_of_misfits(design)
+        self._excluded(design)  # refuses unknown names before any work
         cautions.warn_of_trends(design, self.prior)
         self.prior.check_design(design)
         # Factor volatility with fixed lags, as in the fsv presets, is centred on purpose.
@@ -143,6 +155,18 @@ class VAR(Model):
 
     def _means(self, design: Design) -> Means | None:
         return self.steady_state.means(design) if self.steady_state else None
+
+    def _excluded(self, design: Design) -> np.ndarray | None:
+        return self.excluded_lags.mask(design) if self.excluded_lags else None
+
+    def _closed_form(self, design: Design) -> ClosedForm | None:
+        if self.excluded_lags:
+            return None
+        return self.prior.closed_form(design, self.errors, self.drift)
+
+    def _build(self, design: Design, closed_form: ClosedForm | None) -> pm.Model:
+        parts = (self.prior, self.errors, self.drift)
+        return building.build(design, *parts, closed_form, self._excluded(design))
 
     def _imputes_as(self, design: Design) -> bool:
         if not design.gaps:
@@ -162,8 +186,7 @@ class VAR(Model):
             As in `fit`.
         """
         design = self.design(data, exclude=exclude, exog=exog, codes=codes)
-        closed_form = self.prior.closed_form(design, self.errors, self.drift)
-        return building.build(design, self.prior, self.errors, self.drift, closed_form)
+        return self._build(design, self._closed_form(design))
 
     def fit(
         self,
@@ -262,9 +285,9 @@ class VAR(Model):
             self.sparsify.at(None)  # refuses a penalty by horizon before the run, not after
         design = self.design(data, exclude=exclude, exog=exog, codes=codes)
         fitting.require_room_for_sampler(design, self.drift is not None)
-        source = self.prior.closed_form(design, self.errors, self.drift)
+        source = self._closed_form(design)
         if source is None or source.draw is None or run.var_names:
-            source = building.build(design, self.prior, self.errors, self.drift, source)
+            source = self._build(design, source)
         dense = partial(provenance, replace(self, sparsify=None), design)
         idata = fitting.fit(fitting.Target(source, design, self, dense, bool(self.sparsify)), run)
         return idata if self.sparsify is None else self.sparsify.apply(idata)

@@ -49,6 +49,11 @@ class Block:
         """Whether each coefficient is on its equation's own series."""
         return self.equation == self.series
 
+    def pick(self, matrix: np.ndarray) -> np.ndarray:
+        """Return each coefficient's entry in an array over (equation, regressor)."""
+        column = np.indices(self.regression.prior_mean.shape)[1][self.where]
+        return np.asarray(matrix[self.equation, column % len(self.design.regressors)])
+
     def first_own_lags(self, values: np.ndarray) -> np.ndarray:
         """Return an array with one value per equation on the first own lags, and zero elsewhere.
 
@@ -109,10 +114,32 @@ def drift_block(regression: Regression, design: Design) -> Block:
     return Block("drift_sd", dims, np.s_[:, width:], equation, series, lag, regression, design)
 
 
+def without_excluded(block: Block, excluded: np.ndarray, name: str, dim: str) -> Block:
+    """Return a block's other coefficients as a vector along `dim`, given the `excluded` lags."""
+    design, kept = block.design, np.ones(block.shape, dtype=bool)
+    kept[:, : design.n_lagged] = ~excluded
+    labels = design.coefficient_names()[np.nonzero(kept)].tolist()
+    pm.modelcontext(None).add_coord(dim, labels)
+    row, column = (
+        each[block.where][kept] for each in np.indices(block.regression.prior_mean.shape)
+    )
+    position = (row, block.series[kept], block.lag[kept], block.regression, design)
+    return Block(name, (dim,), (row, column), *position)
+
+
+def with_zeros(regression: Regression, name: str, columns: slice) -> Tensor:
+    """Return some columns of the regression, which hold a vector of coefficients and else zeros."""
+    where, place = regression.place_of(name), np.full(regression.prior_mean.shape, -1)
+    place[where] = np.arange(len(where[0]))
+    return pt.concatenate([pm.modelcontext(None)[name], np.zeros(1)])[place[:, columns]]
+
+
 def coefficient_tensor(regression: Regression, design: Design) -> Tensor:
     """Return the constant parts of all coefficients, once they are declared or fixed."""
     declared = pm.modelcontext(None).named_vars
     coef = declared.get("lag_coef", pt.as_tensor(regression.prior_mean[:, : design.n_lagged]))
+    if coef.ndim == 1:
+        coef = with_zeros(regression, "lag_coef", np.s_[: design.n_lagged])
     unlagged = [declared["unlagged_coef"]] if "unlagged_coef" in declared else []
     unlagged += [np.zeros((design.n_series, 1))] * bool(design.means)
     return pt.concatenate([coef, *unlagged], axis=1) if unlagged else coef.copy()

@@ -68,7 +68,7 @@ class Flat(Prior):
     def declare(self, blocks: Sequence[Block]) -> list[Any]:
         """Declare coefficients that are as good as flat."""
         for block in blocks:
-            block.normal(_NEARLY_FLAT_SD * widening(lag_sizes(block.design)))
+            block.normal(_NEARLY_FLAT_SD * widening(block.pick(lag_sizes(block.design))))
         return []
 
 

@@ -137,9 +137,8 @@ class AdaptiveMinnesota(Prior):
         fit = self.posterior(design)
         add_constants(_constants(design, fit))
         for block in blocks:
-            column = (block.lag - 1) * design.n_series + block.series
             mean = block.first_own_lags(np.diag(fit.prior_mean))
-            block.normal(np.sqrt(fit.prior_variance[block.equation, column]), mean)
+            block.normal(np.sqrt(block.pick(fit.prior_variance)), mean)
         return []
 
 

@@ -91,7 +91,7 @@ def _sampling_variances(block: Block) -> np.ndarray:
     if block.dims == ("pair",):  # of a regression of one series' errors on another's
         variances = design.ar_variances(design.lags)
         return variances[block.equation] / variances[block.series] / design.included.sum()
-    return coefficient_variances(design)[:, : block.shape[1]]
+    return block.pick(coefficient_variances(design))
 
 
 def coefficient_variances(design: Design) -> np.ndarray:

@@ -51,7 +51,7 @@ class RecordingCommand(TyperCommand):
 def _needs_chain(model: Any) -> bool:
     if hasattr(model, "choose") or getattr(getattr(model, "errors", None), "scaling", None):
         return True
-    if getattr(model, "steady_state", None):
+    if getattr(model, "steady_state", None) or getattr(model, "excluded_lags", None):
         return True
     prior: Any = getattr(model, "prior", None)  # the dynamic factor model has none, and no chain
     return bool(prior) and not prior.has_closed_form(model.errors, getattr(model, "drift", None))

@@ -169,6 +169,11 @@ class Design:
         lagged = [f"{name}.L{lag}" for lag in range(1, self.lags + 1) for name in self.variables]
         return [*lagged, *self.exog.columns] + [INTERCEPT] * self.intercept
 
+    def coefficient_names(self) -> np.ndarray:
+        """Return labels such as "gdp, rate.L1" over (equation, regressor)."""
+        regressors = self.regressor_names
+        return np.array([[f"{name}, {each}" for each in regressors] for name in self.variables])
+
     @property
     def pair_names(self) -> list[str]:
         """The labels of the entries below the diagonal of a matrix over the series, row by row."""

@@ -82,6 +82,8 @@ class SAVS(Specification):
                 "This result is sparse already. Apply SAVS to a fit made with sparsify=None."
             )
         weights = self.at(None).penalty * _lag_weights(sample.design)
+        if "excluded_lags" in sample.groups["constant_data"]:  # unpenalised, they could come back
+            weights[~sample["coef"].any(axis=(0, 1))] = 1.0
         gram = mean_gram(sample)
         with single_thread():
             sparse = self._each_draw(sample, "coef", lambda b: self._coefficients(b, weights, gram))
@@ -183,11 +185,21 @@ def inclusion_probabilities(idata: InferenceData, of: str = "coef") -> xr.DataAr
         if of != "coef" or "lag_coef_included" not in sample:
             raise ValueError("This result is not sparse. Use pvar.SAVS().apply(idata) first.")
         included = sample.posterior["lag_coef_included"].mean(("chain", "draw"))
+        if "kept_lag" in included.dims:
+            included = _with_excluded(included, sample.design)
         included = included.rename("inclusion_probability").rename(lagged="regressor")
         unlagged = sample.design.regressor_names[sample.design.n_lagged :]
         return included.reindex(regressor=[*included.regressor.values, *unlagged], fill_value=1.0)
     checks.positions("of", of, [name for name in ("coef", "precision") if name in sample])
     return (sample.posterior[of] != 0).mean(("chain", "draw")).rename("inclusion_probability")
+
+
+def _with_excluded(kept: xr.DataArray, design: Design) -> xr.DataArray:
+    """Return values along `kept_lag` over (equation, lagged), with zeros for excluded lags."""
+    names = design.coefficient_names()[:, : design.n_lagged]
+    values = kept.reindex(kept_lag=names.ravel(), fill_value=0.0).values.reshape(names.shape)
+    labels = {"equation": design.variables, "lagged": design.regressor_names[: design.n_lagged]}
+    return xr.DataArray(values, labels, list(labels))
 
 
 def _number_or_by_horizon(name: str, value: Any) -> Any:

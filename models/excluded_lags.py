@@ -1,0 +1,85 @@
+"""Lags that are left out of some equations."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pvar.core import checks
+from pvar.core.specification import FrozenMapping, Specification
+from pvar.data.design import Design
+
+
+@dataclass(frozen=True)
+class ExcludedLags(Specification):
+    """Lag coefficients that are exactly zero, at every date and in every draw.
+
+    The errors of all equations may still be correlated.
+
+    Parameters
+    ----------
+    exogenous_block
+        Series whose equations have no lags of the other series, such as a small open economy's
+        foreign block. Put them first, so that Cholesky shocks of the others do not move them.
+    by_equation
+        For any equation, what else it lacks: a series such as "rate" for all its lags, or one lag
+        such as "rate.L2".
+
+    Examples
+    --------
+    >>> excluded = pvar.ExcludedLags(["world_gdp", "oil"], {"oil": ["world_gdp.L2"]})
+    >>> model = pvar.VAR(2, pvar.Minnesota(), excluded_lags=excluded)
+    """
+
+    exogenous_block: Sequence[str] | None = None
+    by_equation: Mapping[str, Sequence[str]] | None = None
+
+    def __post_init__(self) -> None:
+        self._check_optional("exogenous_block", _names)
+        self._check_optional("by_equation", _names_by_equation)
+        if not (self.exogenous_block or self.by_equation):
+            raise ValueError(
+                "ExcludedLags excludes nothing. Give it an exogenous_block, such as "
+                '["world_gdp"], or by_equation, such as {"gdp": ["rate.L2"]}.'
+            )
+
+    def mask(self, design: Design) -> np.ndarray:
+        """Return whether each coefficient is excluded, over (equation, lagged regressor)."""
+        series, lagged = design.variables, design.regressor_names[: design.n_lagged]
+        excluded = np.zeros((len(series), len(lagged)), dtype=bool)
+        if self.exogenous_block:
+            block = checks.positions("exogenous_block", self.exogenous_block, series)
+            if len(block) == len(series):
+                raise ValueError(
+                    "exogenous_block names every series, and so excludes nothing. Name only those "
+                    "that the others do not affect."
+                )
+            excluded[block] = ~np.isin(design.series_of, block)
+        for equation, names in (self.by_equation or {}).items():
+            (row,) = checks.positions("by_equation", equation, series)
+            for name in checks.select(f"by_equation[{equation!r}]", names, [*series, *lagged]):
+                whole = name in series
+                columns = design.series_of == series.index(name) if whole else lagged.index(name)
+                excluded[row, columns] = True
+        if excluded.all():
+            raise ValueError("excluded_lags leaves no lag at all. Use prior=pvar.Fixed() instead.")
+        return excluded
+
+
+def _names(name: str, value: Any) -> tuple[str, ...]:
+    if isinstance(value, Mapping):
+        raise ValueError(
+            f"{name} must be a list of names, not {value!r}. A mapping from equations to what they "
+            "lack goes in by_equation."
+        )
+    return checks.names(name, sorted(value, key=str) if isinstance(value, set) else value)
+
+
+def _names_by_equation(name: str, value: Any) -> FrozenMapping:
+    if not isinstance(value, Mapping):
+        raise TypeError(
+            f'{name} must map equations to what they lack, as in {{"gdp": ["rate", "oil.L2"]}}, '
+            f"not {value!r}."
+        )
+    return FrozenMapping({str(k): _names(f"{name}[{k!r}]", v) for k, v in value.items()})
