@@ -3,7 +3,7 @@
 import argparse
 import logging
 from collections.abc import Callable, Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -36,7 +36,19 @@ MONTHLY = ["INDPRO", "PAYEMS"]
 PRICES = ["CPIAUCSL", "PCECTPI", "prices"]
 SURVEYED = {"gdp": "drgdp", "prices": "dpgdp"}
 MEAN_HALF_LIVES = {"gdp": 40.0, "prices": 4.0}
-FIRST, LAST, UNPUBLISHED = (pd.Period(x) for x in ("1985Q1", "2019Q4", "1995Q4"))
+UNPUBLISHED = pd.Period("1995Q4")
+
+
+@dataclass(frozen=True)
+class Span:
+    """The first quarters forecast in the twelve series and in real time, and the last of both."""
+
+    twelve: pd.Period
+    first: pd.Period
+    last: pd.Period
+
+
+EVALUATION = Span(*map(pd.Period, ("1990Q1", "1985Q1", "2019Q4")))
 
 
 def make(name: str, series: Any) -> Any:
@@ -47,14 +59,16 @@ def make(name: str, series: Any) -> Any:
     return MODELS[name]({x: 0.9 if x in levels else 0.7 if x in PRICES else 0.0 for x in series})
 
 
-def twelve_series(folder: Path, names: list[str], every: int, **options: Any) -> pd.DataFrame:
+def twelve_series(
+    folder: Path, names: list[str], span: Span, every: int, **options: Any
+) -> pd.DataFrame:
     """Return ratios to the conjugate VAR, and the percentages of outcomes within the bands."""
     file = folder / "fred-qd-2026-02.csv"
     data = pvar.read_fred(file, series=GROWING + RATES, transform=False)
     data[GROWING] = 400 * np.log(data[GROWING]).diff()
     models = {name: make(name, data) for name in dict.fromkeys([BENCHMARK, *names])}
     results = pvar.backtest(
-        models, data["1960Q1":"2019Q4"], "1990Q1", [1, 4], TARGETS, every=3 * every, **options
+        models, data["1960Q1" : span.last], span.twelve, [1, 4], TARGETS, every=3 * every, **options
     )
     table = pvar.compare(results, BENCHMARK)
     columns = {
@@ -78,13 +92,13 @@ def read(folder: Path, file: str, unrevised: list[str]) -> Any:
     )
 
 
-def against_survey(folder: Path, results: xr.Dataset) -> pd.DataFrame:
+def against_survey(folder: Path, results: xr.Dataset, span: Span) -> pd.DataFrame:
     """Return RMSEs for the survey's median, and ratios to them for all else, by its horizons."""
     survey = pvar.read_data(folder / "studies/spf_median_growth.csv")
     tables = {x: survey.filter(like=SURVEYED[x]) for x in results["variable"].values.tolist()}
     results = pvar.add_forecasts(results, SURVEY, tables)
     time = results["time"]
-    scored = (time >= FIRST.start_time) & (time <= LAST.start_time)
+    scored = (time >= span.first.start_time) & (time <= span.last.start_time)
     scored &= time != UNPUBLISHED.start_time  # the shutdown delayed its first release
     table = pvar.compare(results.assign(actual=results["actual"].where(scored)), SURVEY)
     values = table["rmse_ratio"].mask(table.index.isin([SURVEY], "model"), table["rmse"])
@@ -93,37 +107,51 @@ def against_survey(folder: Path, results: xr.Dataset) -> pd.DataFrame:
     return values.sort_index(level=0, sort_remaining=False)
 
 
-def real_time(folder: Path, names: list[str], every: int, **options: Any) -> pd.DataFrame:
+def real_time(
+    folder: Path, names: list[str], span: Span, every: int, **options: Any
+) -> pd.DataFrame:
     """Return the table of quarterly models and the autoregression against first releases."""
     vintages = read(folder, "fred-qd-2026-02.csv", FINANCIAL)
     models = {name: make(name, vintages.tables) for name in names}
     results = pvar.backtest(
-        models, vintages, FIRST - 4, 5, list(SURVEYED), every=every, **_asked(vintages), **options
+        models,
+        vintages,
+        span.first - 4,
+        5,
+        list(SURVEYED),
+        every=every,
+        **_asked(vintages, span),
+        **options,
     )
     rounds = pd.PeriodIndex(results["time"].values[:, 0], freq="Q")
     tables = {
         name: direct_forecasts(vintages.select(name), rounds, 5, half_life)
         for name, half_life in MEAN_HALF_LIVES.items()
     }
-    table = against_survey(folder, pvar.add_forecasts(results, "autoregression", tables))
+    table = against_survey(folder, pvar.add_forecasts(results, "autoregression", tables), span)
     return table.assign(**{"mean of 0, 1, 2, 4": table[[0, 1, 2, 4]].mean(axis=1)})
 
 
-def mixed(folder: Path, names: list[str], every: int, **options: Any) -> pd.DataFrame:
+def mixed(folder: Path, names: list[str], span: Span, every: int, **options: Any) -> pd.DataFrame:
     """Return nowcasts of GDP that see the quarter's first month, partly in revised data."""
     vintages = read(folder, "fred-md-2026-02.csv", [*MONTHLY, "TB3MS", "GS10", "BAA"])
     vintages = vintages.between("1959-01", None)
     imputed = pvar.Imputed(dict.fromkeys(SURVEYED, "mean"))
     models = {name: replace(make(name, vintages.tables), missing=imputed) for name in names}
     results = pvar.backtest(
-        models, vintages, FIRST, 1, "gdp", every=every, **_asked(vintages), **options
+        models, vintages, span.first, 1, "gdp", every=every, **_asked(vintages, span), **options
     )
-    return against_survey(folder, results)
+    return against_survey(folder, results, span)
 
 
-def _asked(vintages: Any) -> dict[str, Any]:
+def _asked(vintages: Any, span: Span) -> dict[str, Any]:
     codes = {name: 5 if name in [*SURVEYED, *MONTHLY] else 1 for name in vintages.tables}
-    return {"end": LAST, "codes": codes, "units": dict.fromkeys(SURVEYED, "growth"), "release": 1}
+    return {
+        "end": span.last,
+        "codes": codes,
+        "units": dict.fromkeys(SURVEYED, "growth"),
+        "release": 1,
+    }
 
 
 TABLES = {
@@ -133,12 +161,12 @@ TABLES = {
 }
 
 
-def main() -> None:
+def main(span: Span = EVALUATION, names: tuple[str, ...] = (BENCHMARK, "recommended")) -> None:
     """Print the tables."""
     known = list(dict.fromkeys([*MODELS, *pvar.models.PRESETS]))
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path, help="holds the FRED files of 2026-02, and studies/")
-    parser.add_argument("--models", nargs="+", choices=known, default=[BENCHMARK], metavar="NAME")
+    parser.add_argument("--models", nargs="+", choices=known, default=names, metavar="NAME")
     parser.add_argument("--tables", nargs="+", choices=list(TABLES), default=list(TABLES))
     parser.add_argument("--every", type=int, default=1, help="use every n-th of the origins")
     parser.add_argument("--draws", type=int, default=1000)
@@ -150,7 +178,7 @@ def main() -> None:
     folder, names, tables = (options.pop(key) for key in ("folder", "models", "tables"))
     logging.getLogger("pvar").setLevel("ERROR")
     for compute, title in map(TABLES.__getitem__, tables):
-        table = compute(folder, names, **options, progressbar=False)
+        table = compute(folder, names, span, **options, progressbar=False)
         print(f"{title}\n{table.round(3).to_string()}\n", flush=True)
 
 
