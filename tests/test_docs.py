@@ -1,6 +1,5 @@
 """The manual says what the code does."""
 
-import inspect
 import json
 import re
 from pathlib import Path
@@ -32,27 +31,16 @@ def test_links_lead_somewhere():
             assert (page.parent / target).exists(), f"{page.name} links to {target}"
 
 
-def call(name, function):
-    """Return a call with the public parameters and their plain defaults."""
-    parts = []
-    for parameter in inspect.signature(function).parameters.values():
-        if parameter.kind is parameter.KEYWORD_ONLY and "*" not in parts:
-            parts.append("*")
-        text = str(parameter.replace(annotation=parameter.empty))
-        parts.append(re.sub(r"=(\w+)\(.*", r"=\1(...)", text))
-    return f"`{name}({', '.join(part for part in parts if part != 'self')})`"
-
-
-def test_the_reference_has_every_public_name_with_its_arguments():
-    text = (ROOT / "docs" / "reference.md").read_text("utf-8")
-    public = {name: getattr(pvar, name) for name in pvar.__all__}
-    public |= {f"plots.{name}": getattr(pvar.plots, name) for name in pvar.plots.__all__}
-    public |= {"VAR.fit": pvar.VAR.fit, "VAR.build": pvar.VAR.build}
-    wanted = [
-        f"`{name}`" if inspect.ismodule(item) or "Warning" in name else call(name, item)
-        for name, item in public.items()
-    ]
-    assert [entry for entry in wanted if entry not in text] == []
+def test_every_public_name_has_a_docstring_for_the_reference():
+    for module in (pvar, pvar.models, pvar.plots):
+        public = {name: getattr(module, name) for name in module.__all__}
+        # A dataclass without a docstring gets its signature as one.
+        bare = [
+            name
+            for name, item in public.items()
+            if callable(item) and (item.__doc__ or f"{name}(").startswith(f"{name}(")
+        ]
+        assert bare == []
 
 
 @pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda path: path.stem)

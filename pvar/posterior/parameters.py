@@ -75,7 +75,7 @@ def covariance(idata: InferenceData, date: Any = None, *, outliers: bool = True)
     Returns
     -------
     xarray.DataArray
-        With dims (chain, draw, variable, variable_).
+        With dims ``(chain, draw, variable, variable_)``.
     """
     compute = partial(_covariance_at, outliers=checks.flag("outliers", outliers))
     return at_dates(compute, Sample(idata), date)

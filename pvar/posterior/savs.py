@@ -40,7 +40,7 @@ class SAVS(Specification):
         own lags. The first own lag and the intercept are not penalised. In a backtest, a mapping
         from horizon to penalty gives each horizon its own.
     precision_penalty
-        An entry w of the errors' precision matrix has the weight precision_penalty / sqrt(|w|).
+        An entry w of the errors' precision matrix has the weight precision_penalty / sqrt(abs(w)).
         By default a tenth of `penalty`. It acts only on a constant covariance.
     converge
         Whether to solve both lasso problems to convergence, in place of one pass.

@@ -1,0 +1,90 @@
+"""Sphinx settings. The site is the README, the pages that it links to, and the docstrings."""
+
+import inspect
+import re
+import shutil
+from functools import reduce
+from pathlib import Path
+from typing import Any
+
+import pvar
+from pvar._exports import exports
+
+project, release = "pvar", pvar.__version__
+extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.autosummary", "sphinx.ext.napoleon"]
+root_doc = "README"
+include_patterns = ["README.md", "docs/*.md", "notebooks/README.md", "notebooks/*.ipynb"]
+html_theme, html_title, html_copy_source = "furo", f"pvar {release}", False
+
+myst_heading_anchors = 3
+nb_execution_mode = "off"  # the notebooks are stored with their results
+default_role = "code"
+autodoc_typehints, autodoc_member_order, autodoc_preserve_defaults = "none", "bysource", True
+autosummary_generate = False
+napoleon_use_ivar, napoleon_use_param, napoleon_use_rtype = True, False, False
+
+# A page lists the pages in its last table as its chapters.
+_CHAPTER = re.compile(r"^\| \[[^]]+\]\(([^)#]+\.(?:md|ipynb))\) \|", re.M)
+_NAMES = re.compile(r"<!-- names: (.+) -->")
+
+
+def public_names() -> dict[str, str]:
+    """Return every public function and class as users write it, with the module that has it."""
+    packages = ("data", "readers", "posterior", "models", "evaluation", "plots")
+    names = [
+        f"pvar.{name}" if name in pvar.__all__ and package != "plots" else f"pvar.{package}.{name}"
+        for package in packages
+        for name in exports(f"pvar.{package}")
+    ]
+    names += [f"pvar.datasets.{name}" for name in ("us_macro", "fred_qd", "fred_md")]
+    return {name: _find(name).__module__ for name in names if callable(_find(name))}
+
+
+def _find(name: str) -> Any:
+    return reduce(getattr, name.split(".")[1:], pvar)
+
+
+def _reference(page: str) -> str:
+    """Replace each list of modules by their names. The most specific module takes a name."""
+    modules = [module for line in _NAMES.findall(page) for module in line.split()]
+    homes = {
+        name: max((each for each in modules if f"{module}.".startswith(f"{each}.")), key=len)
+        for name, module in public_names().items()
+    }
+
+    def entries(match: re.Match[str]) -> str:
+        names = sorted((x for x in homes if homes[x] in match[1].split()), key=str.lower)
+        lines = [".. autosummary::", "   :nosignatures:", "", *(f"   {name}" for name in names)]
+        for name in names:
+            lines += ["", f".. autofunction:: {name}"]
+            if inspect.isclass(_find(name)):
+                lines[-1:] = [f".. autoclass:: {name}", *_methods(_find(name))]
+        return "\n".join(["```{eval-rst}", *lines, "```"])
+
+    return _NAMES.sub(entries, page)
+
+
+def _methods(cls: type) -> list[str]:
+    """Name the methods that users call. The parts' others serve the model's assembly."""
+    called = ("fit", "build", "choose", "in_words", "log_marginal_likelihood")
+    called += ("one_step_predictive", "apply", "select", "between")
+    own = [name for name in called if name in vars(cls)]
+    return [f"   :members: {', '.join(own)}"] if own else []
+
+
+def _complete(app: Any, name: str, source: list[str]) -> None:
+    if name == "docs/reference":
+        source[0] = _reference(source[0])
+    if name.endswith("README"):
+        source[0] += "\n".join(["\n```{toctree}", ":hidden:", *_CHAPTER.findall(source[0]), "```"])
+
+
+def _add_front_page(app: Any, error: Exception | None) -> None:
+    if error is None:
+        shutil.copy(Path(app.outdir, "README.html"), Path(app.outdir, "index.html"))
+
+
+def setup(app: Any) -> None:
+    """Add the steps above to a build."""
+    app.connect("source-read", _complete)
+    app.connect("build-finished", _add_front_page)
