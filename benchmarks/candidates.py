@@ -28,6 +28,9 @@ CANDIDATES: dict[str, dict[str, Any]] = {
     "faster_means": {"steady_state": replace(_MEANS, pace=0.5, spacing=1.0)},
     "local_scales": {"prior": pvar.HierarchicalMinnesota("auto", local=True)},
     "factors": {"errors": pvar.FactorSV(2, volatility=_VOLATILITY)},
+    "normal_correlations": {
+        "errors": pvar.CholeskySV(pvar.HierarchicalMinnesota(cross_tightness=0.3), _VOLATILITY)
+    },
     "smoother_volatility": {"errors": pvar.CholeskySV(volatility=replace(_VOLATILITY, scale=0.05))},
 }
 
