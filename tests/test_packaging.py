@@ -22,7 +22,8 @@ FOLDERS = [
     *("custom_steps.search", "custom_steps"),
     *("custom_steps.kernels.marginal_drift", "custom_steps.kernels.selection"),
     *("custom_steps.kernels", "custom_steps.kernels.numerics"),
-    *("readers", "data", "core"),
+    *("readers", "readers.layouts", "readers.formats", "readers.cells"),
+    *("data", "core"),
 ]
 PYMC_STACK = {"pymc", "pytensor", "arviz"}
 

@@ -13,6 +13,7 @@ import typer
 from pvar._version import __version__
 from pvar.cli.backtest import backtest
 from pvar.cli.forecast import forecast
+from pvar.cli.inspect import inspect
 from pvar.cli.irf import irf
 from pvar.cli.models import models
 from pvar.cli.options import with_groups
@@ -23,7 +24,7 @@ from pvar.cli.unused import RecordingCommand
 _WIDTH_FOR_PANELS = 80  # below it, the help's panels would cut flags and numbers
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
-for _command in (outlook, forecast, backtest, irf, transform, models):
+for _command in (outlook, forecast, backtest, irf, inspect, transform, models):
     app.command(cls=RecordingCommand)(with_groups(_command))
 
 

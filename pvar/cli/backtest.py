@@ -144,7 +144,7 @@ class _Given:
         from pvar.cli.imputing import choose_aggregates
         from pvar.cli.scoring import parse_delays, what_to_score
 
-        chosen = read_files(self.files, self.selection)
+        chosen = read_files(self.files, self.selection, self.span)
         delays = parse_delays(self.scoring, list(chosen.levels))
         ragged = "--delay leaves a ragged edge" if len(set(delays.values())) > 1 else None
         aggregates = choose_aggregates(chosen, self.gaps, models, ragged)

@@ -3,13 +3,14 @@
 import re
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from pvar.cli.files import note_unused_reading
+from pvar.cli.opening import arguments_of, note_unused_reading
 from pvar.cli.options import Selection
 from pvar.cli.printing import counted, say
 from pvar.core import checks
@@ -29,7 +30,7 @@ def read_conditions(
 ) -> list[pd.DataFrame]:
     """Return a file's tables, one for each length of period in it.
 
-    The options for unclear files are all meant for this one if it is read `alone`.
+    The options for reading are all meant for this one if it is read `alone`.
     """
     longer = _LONGER.get(rows.freqstr[0], {})
     found: list[pd.DataFrame] = []
@@ -39,7 +40,7 @@ def read_conditions(
             source = _open(file, like, partial(_is_of, unit, longer), selection, alone)
             if alone and not found:
                 note_unused_reading([source], selection)
-            table = tables.numeric_table(source.levels(list(source.cells.columns)), str(file))
+            table = tables.numeric_table(source.levels(source.names), str(file))
             given = list(dict.fromkeys(series_of(x, names) for x in table if table[x].count()))
             whole = f", each for a whole {longer[unit]}" if unit else ""
             say(
@@ -86,11 +87,11 @@ def _is_of(unit: str | None, longer: dict[str, str], label: str) -> bool:
 
 
 def _open(file: Path, like: pd.Index, only: Any, selection: Selection, alone: bool) -> Source:
-    reading, source = vars(selection.reading), partial(Source.open, file, like=like, only=only)
+    reading, source = selection.reading, partial(Source.open, file, like=like, only=only)
     if alone:
-        return source(**reading)
-    shared = {name: reading[name] for name in ("encoding", "dayfirst")}
+        return source(**arguments_of(replace(reading, frequency=None)))
+    shared: dict[str, Any] = {"encoding": reading.encoding, "dayfirst": reading.dayfirst}
     try:
         return source(**shared)
     except ValueError:  # the data's decimal mark is this file's only if it shows none
-        return source(decimal=reading["decimal"], **shared)
+        return source(decimal=reading.decimal, **shared)

@@ -1,21 +1,22 @@
 """The series in a command's files, joined, with their codes."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 
 import pandas as pd
 
-from pvar.cli.options import Selection
+from pvar.cli.opening import aggregates_of, open_files
+from pvar.cli.options import Selection, Span
 from pvar.cli.parsing import parse_codes, split_names
 from pvar.cli.printing import say
-from pvar.data import calendar
 from pvar.data.frequencies import mix_frequencies
 from pvar.data.proposal import propose_code
 from pvar.data.selection import list_names, select_series
 from pvar.data.transforms import LOG_CODES, transform
 from pvar.readers.datasets import US_RATES, us_macro, us_macro_with_rates
+from pvar.readers.frequencies import WORDS
 from pvar.readers.source import Source
 
 _PROPOSABLE = {5: "log differences", 2: "differences", 1: "as they are"}
@@ -84,23 +85,32 @@ class Chosen:
 
 
 def read_series(
-    files: Sequence[Path] | None, selection: Selection, propose: bool = False
+    files: Sequence[Path] | None,
+    selection: Selection,
+    propose: bool = False,
+    span: Span | None = None,
 ) -> Chosen:
     """Read files as `pvar.read_data` does with these options, or take the embedded data.
 
-    With `propose`, every series gets a code, if need be from how it behaves.
+    With `propose`, every series gets a code, if need be from how it behaves. Faults of a file
+    count only within the `span`.
     """
-    sources = _open(files or [], selection)
-    whole = [source.cells for source in sources] or [us_macro()]
-    known = list(dict.fromkeys(name for table in whole for name in table))
+    sources = open_files(files or [], selection)
+    each_file = [source.names for source in sources] or [us_macro()]
+    known = list(dict.fromkeys(name for each in each_file for name in each))
+    kinds = aggregates_of(selection.reading, known)
+
+    def read(source: Source, series: list[str] | None) -> pd.DataFrame:
+        return source.levels(series, **vars(span or Span()), aggregate=kinds)
+
     names = None if selection.series is None else split_names(selection.series, known)
     own: dict[str, int] = {}
     if len(sources) > 1:
-        levels, own, slower = _join(sources, known, names)
+        levels, own, slower = _join(sources, known, names, read)
     elif sources:
-        levels, own, slower = sources[0].levels(names), sources[0].codes or {}, {}
+        levels, own, slower = read(sources[0], names), sources[0].codes or {}, {}
     else:
-        levels, slower = select_series(whole[0], names), {}
+        levels, slower = select_series(us_macro(), names), {}
     origin = ", ".join(source.path.name for source in sources) or "embedded US data"
     codes = own or None
     if selection.codes:
@@ -121,27 +131,11 @@ def read_series(
     return Chosen(levels, codes, origin, from_fred, names is not None, slower, proposed)
 
 
-def note_unused_reading(sources: Sequence[Source], selection: Selection) -> None:
-    """Say which options for unclear files have nothing to settle in any of these."""
-    settled = [name for name in sources[0].settled if all(name in x.settled for x in sources)]
-    subject = f"{sources[0].path.name} leaves" if len(sources) == 1 else "the files leave"
-    selection.typed.note_unused(settled, f"{subject} no such choice")
-
-
-def _open(files: Sequence[Path], selection: Selection) -> list[Source]:
-    """Open each file. Among several, `--sheet` is meant for the workbooks."""
-    books = [file for file in files if file.suffix.lower().startswith(".xls")] or files
-    reading = vars(selection.reading)
-    sources = [
-        Source.open(file, **reading | ({} if file in books else {"sheet": None})) for file in files
-    ]
-    if sources:
-        note_unused_reading(sources, selection)
-    return sources
-
-
 def _join(
-    sources: list[Source], known: list[str], names: list[str] | None
+    sources: list[Source],
+    known: list[str],
+    names: list[str] | None,
+    read: Callable[..., pd.DataFrame],
 ) -> tuple[pd.DataFrame, dict[str, int], dict[str, str]]:
     """Return the levels of several files, the files' codes, and the slower series' frequencies."""
     wanted = list(select_series(pd.DataFrame(columns=known), names))
@@ -151,7 +145,7 @@ def _join(
         if not own:
             say(f"Not used: {source.path}, as no series is taken from it.")
             continue
-        every = source.levels() if names is None else source.levels(own)
+        every = read(source, None if names is None else own)
         tables[source] = every.loc[:, every.columns.isin(own)]
         codes |= {name: code for name, code in (source.codes or {}).items() if name in own}
     try:
@@ -169,8 +163,8 @@ def _shares(sources: list[Source], wanted: list[str]) -> dict[Source, list[str]]
     shares: dict[Source, list[str]] = {source: [] for source in sources}
     repeated: dict[Source, list[str]] = {}
     for name in wanted:
-        holders = [source for source in sources if name in source.cells]
-        owner = max(holders, key=lambda source: calendar.periods_per_year(source.cells.index))
+        holders = [source for source in sources if name in source.names]
+        owner = max(holders, key=lambda source: list(WORDS).index(source.frequency))
         shares[owner].append(name)
         if len(holders) > 1:
             repeated.setdefault(owner, []).append(name)

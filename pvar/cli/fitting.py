@@ -87,6 +87,7 @@ class Dataset:
 def read_files(
     files: Sequence[Path] | None,
     selection: options.Selection,
+    span: options.Span,
     reads_another: bool = False,
     propose: bool = False,
 ) -> Chosen:
@@ -97,7 +98,7 @@ def read_files(
     flags = selection.typed.among(options.names_in(options.Reading))
     if not files and flags and not reads_another:
         raise ValueError(f"There is no file to read with {flags}. Name one, or leave that out.")
-    return read_series(files, selection, propose)
+    return read_series(files, selection, propose, span)
 
 
 def saved_fit(files: Sequence[Path] | None, typed: Typed, allowed: Sequence[str]) -> Any:
@@ -144,7 +145,7 @@ class Job:
     ) -> Self:
         """Read the data and choose the model. One that imputes may be fitted up `to_edge`."""
         chosen, models = (
-            read_files(files, given.selection, reads_another, propose),
+            read_files(files, given.selection, given.span, reads_another, propose),
             [find_model(given.model)],
         )
         aggregates = choose_aggregates(chosen, given.gaps, models)

@@ -59,9 +59,7 @@ class Period(StrEnum):
         return self.value[0].upper()
 
 
-FILE_KINDS = (
-    "A CSV, TSV, Excel, Stata or Parquet file with one row per date, or FRED-QD or FRED-MD."
-)
+FILE_KINDS = "Text, a spreadsheet, a Stata, Parquet, MATLAB or R file, or FRED-QD or FRED-MD."
 Files = Annotated[
     list[Path] | None,
     typer.Argument(
@@ -118,25 +116,42 @@ Nowcast = Annotated[
     bool, typer.Option(help="Use the partly published rows after the complete ones.")
 ]
 
-_UNCLEAR = "If the file is unclear"
+Many = list[str] | None
+_READING = "Reading the file"
 
 
 @dataclass(frozen=True)
 class Reading:
-    """The arguments of `pvar.read_data` that settle an unclear file."""
+    """The arguments of `pvar.read_data` that say how to read a file."""
 
-    sheet: Annotated[str | None, _option(_UNCLEAR, "The Excel sheet with the data.", "NAME")] = None
-    header: Annotated[
-        int | None, _option(_UNCLEAR, "The row of names, counting from 1.", min=1)
+    sheet: Annotated[
+        str | None, _option(_READING, "The sheet, variable or vintage with the data.", "NAME")
     ] = None
-    encoding: Annotated[str | None, _option(_UNCLEAR, "Such as cp1252 or cp1250.", "NAME")] = None
-    decimal: Annotated[str | None, _option(_UNCLEAR, "The decimal mark: . or ,", "MARK")] = None
+    header: Annotated[
+        int | None, _option(_READING, "The row of names, counting from 1.", min=1)
+    ] = None
+    encoding: Annotated[str | None, _option(_READING, "Such as cp1252 or cp1250.", "NAME")] = None
+    decimal: Annotated[str | None, _option(_READING, "The decimal mark: . or ,", "MARK")] = None
     dayfirst: Annotated[
         bool | None,
         typer.Option(
-            "--dayfirst/--monthfirst", help="How to read 01/02/2000.", rich_help_panel=_UNCLEAR
+            "--dayfirst/--monthfirst", help="How to read 01/02/2000.", rich_help_panel=_READING
         ),
     ] = None
+    first_row_date: Annotated[
+        str | None, _option(_READING, "For a file without dates: 1985Q1, 1985-01.", "DATE")
+    ] = None
+    frequency: Annotated[
+        str | None, _option(_READING, "The frequency to take or aggregate to: Y, Q, M, W.", "F")
+    ] = None
+    aggregate: Annotated[
+        Many,
+        _option(_READING, "By mean (the default), sum or last. By series: mean,M2=last.", "KINDS"),
+    ] = None
+    missing_code: Annotated[
+        Many, _option(_READING, "A code for missing values, such as -999. Repeat it.", "CODE")
+    ] = None
+    names: Annotated[Many, _option(_READING, "Names for the columns, in order.", "NAMES")] = None
 
 
 @dataclass(frozen=True)
@@ -235,9 +250,6 @@ class Method(StrEnum):
     CHOLESKY = "cholesky"
     GENERALIZED = "generalized"
     FACTORS = "factors"
-
-
-Many = list[str] | None
 
 
 @dataclass(frozen=True)

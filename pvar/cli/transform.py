@@ -30,7 +30,7 @@ def transform(
         for file in files:
             if out.exists() and out.samefile(file):
                 raise ValueError(f"--out would replace the data in {file}. Set it to another file.")
-        chosen = read_series(files, selection)
+        chosen = read_series(files, selection, span=span)
         if chosen.codes is None:
             raise ValueError(
                 f"There are no codes in {', '.join(map(str, files))}. "

@@ -1,12 +1,15 @@
 """From the real-time options of ``pvar backtest`` to its data and to outside forecasts."""
 
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
+from zipfile import is_zipfile
 
 import pandas as pd
 
 from pvar.cli import options
+from pvar.cli.opening import aggregates_of, arguments_of
 from pvar.cli.parsing import parse_by_series, parse_codes, split_names
 from pvar.cli.printing import say
 from pvar.cli.scoring import choose_targets, parse_delays
@@ -31,16 +34,20 @@ def read_sources(
     parts: list[Any] = []
     for option in sources:
         name, _, file = option.partition("=")
-        if not Path(option).expanduser().is_dir() and not (name and file):
+        whole = Path(option).expanduser().is_dir() or is_zipfile(Path(option).expanduser())
+        if not whole and not (name and file):
             raise ValueError(
                 f"--vintages has {option!r}, which is neither SERIES=FILE nor a folder of FRED-MD "
-                "or FRED-QD files."
+                "or FRED-QD files, nor their zip archive."
             )
-        parts.append(option if Path(option).expanduser().is_dir() else {name: file})
-    reading = {key: value for key, value in vars(selection.reading).items() if value is not None}
+        parts.append(option if whole else {name: file})
+    reading = arguments_of(selection.reading)
     series = selection.series and split_names(selection.series, [])
-    vintages = read_vintages(parts, files, series=series, start=span.start, end=span.end, **reading)
+    read = partial(read_vintages, parts, files, series=series, **vars(span), **reading)
+    vintages = read()
     names = list(vintages.tables)
+    if selection.reading.aggregate:  # which can be parsed only once the names are known
+        vintages = read(aggregate=aggregates_of(selection.reading, names))
     if gaps.stands_for:
         for_all, named = parse_by_series("--stands-for", gaps.stands_for, names)
         vintages = vintages.aggregated((dict.fromkeys(names, for_all) if for_all else {}) | named)

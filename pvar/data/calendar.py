@@ -9,7 +9,7 @@ from pvar.core.warning import warn
 from pvar.data.date_forms import day_of, fields_of, unit_of
 
 _BY_MONTHS = {1: "M", 3: "Q", 12: "Y"}
-_PER_YEAR = {"Y": 1, "Q": 4, "M": 12, "W": 52, "D": 365}
+_PER_YEAR = {"Y": 1, "Q": 4, "M": 12, "W": 52, "B": 260, "D": 365}
 UNDATED = "none"
 
 
@@ -27,12 +27,13 @@ def regular_index(index: pd.Index) -> pd.Index:
         row = int(np.flatnonzero(index.isna())[0]) + 1
         raise ValueError(f"Row {row} has no date. Give it one, or drop the row.")
     if isinstance(index, pd.DatetimeIndex):
-        index = _as_periods(index)
+        index = as_periods(index)
     _check_consecutive(index)
     return index.rename(None)
 
 
-def _as_periods(dates: pd.DatetimeIndex) -> pd.PeriodIndex:
+def as_periods(dates: pd.DatetimeIndex) -> pd.PeriodIndex:
+    """Return dates as periods as long as their usual step."""
     dates = dates.tz_localize(None)
     distinct = dates.unique().sort_values()
     if len(distinct) < 2:

@@ -5,28 +5,30 @@ from datetime import date, timedelta
 
 import pandas as pd
 
-_MONTH_NAMES = (
-    "january february march april may june july august september october november december"
-)
-MONTHS = {
-    name[:length]: number
-    for number, name in enumerate(_MONTH_NAMES.split(), start=1)
-    for length in (3, 4, 9)
-}
-QUARTER_HEADING = re.compile(r"quarter|qtr|q|quartal|trimestre", re.IGNORECASE)
-MONTH_HEADING = re.compile(r"month|mon|m|monat|mois", re.IGNORECASE)
+from pvar.data.decimal_dates import is_decimal_date, years_spanned
+from pvar.data.month_names import month_number
+
+QUARTER_HEADING = re.compile(r"quarter|qtr|q|quartal|trimestre|kwartaal|kvartal", re.IGNORECASE)
+MONTH_HEADING = re.compile(r"month|mon|m|monat|mois|mese?|maand", re.IGNORECASE)
+QUARTER_WORD = r"(?:q|qtr|quarter|quartal|vierteljahr|vj|t|trim|trimestre|k|kw|kv|kwartaal|kvartal)"
+ORDINAL = r"(?:\.|st|nd|rd|th|er?|ème|[º°o])?"
+ROMAN = {"i": "1", "ii": "2", "iii": "3", "iv": "4"}
 _PIECES = {
     "Y": r"(?P<year>[12]\d{3})",
     "y": r"(?P<year>[12]\d{3}|\d\d)",
     "Q": r"(?P<quarter>[1-4])",
     "M": r"(?P<month>\d\d?)",
-    "N": rf"(?P<name>{'|'.join(MONTHS)})\.?",
+    "N": r"(?P<name>[^\W\d_]{3,11})\.?",
+    "R": r"(?P<quarter>[1-4]|iv|i{1,3})",
+    "W": QUARTER_WORD + r"\.?",
+    "O": ORDINAL,
     "D": r"(?P<day>\d\d?)",
     "_": r"[-\s:/._]{0,2}",
     "T": r"(?:[ t]\d\d?:\d\d[\d:.]*\s?(?:[ap]m|z|utc|[+-]\d\d:?\d\d)?)?",
 }
+FOOTNOTE = r"(?: ?(?:\*+|\([a-z]\)|\[[a-z]\])| [pre])?"  # as on provisional figures
 _FORMS = [
-    re.compile(form.format_map(_PIECES), re.IGNORECASE)
+    re.compile(form.format_map(_PIECES) + FOOTNOTE, re.IGNORECASE)
     for form in [
         r"{Y}{_}q{Q}",
         r"q{Q}{_}{y}",
@@ -43,6 +45,17 @@ _FORMS = [
         r"{Y}{_}{N}{_}{D}",
         r"(?P<first>\d\d?)[-/](?P<second>\d\d?)[-/]{y}{T}",
         r"(?P<first>\d\d?)\.(?P<second>\d\d?)\.{y}{T}",
+        r"{Y}{_}(?:q|t|k|kw0|q0|qtr ?|quarter ){Q}",
+        r"{Y}[-\s:/._]{{1,2}}(?P<quarter>iv|i{{1,3}})",
+        r"{Y}[-\s:/._]{{1,2}}{R}{O} ?{W}",
+        r"(?:t|qtr ?|quarter ){Q}[-\s:/._]{{1,2}}{Y}",
+        r"{R}{O} ?{W}(?: de |{_}){Y}",
+        r"{Y}mm{M}",
+        r"m{M}[-\s:/._]{Y}",
+        r"{N} de {Y}",
+        r"{Y}m{M}d{D}",
+        r"{Y}(?: ?[yapref]|[-:]?[ay]1|jj00| ?\[yr\d{{4}}\]|(?= ?[*(\[]))",
+        r"(?:yr|fy|cy) ?{Y}",
     ]
 ]
 # Whole numbers that may be dates: years, Excel's serial numbers from 1927, and compact forms.
@@ -62,12 +75,14 @@ Fields = dict[str, str]
 
 def is_date(text: str) -> bool:
     """Tell whether text has the form of a date, and not of a number."""
-    return not text.replace(".", "", 1).isdigit() and _fields(text, _FORMS) is not None
+    if text.replace(".", "", 1).lstrip("-").isdigit():
+        return False
+    return _fields(text, _FORMS) is not None or years_spanned(text) == 1
 
 
 def is_numeric_date(text: str) -> bool:
-    """Tell whether text is a whole number that could stand for a date."""
-    return _fields(text, _NUMERIC_FORMS) is not None
+    """Tell whether text is a number that could stand for a date."""
+    return _fields(text, _NUMERIC_FORMS) is not None or is_decimal_date(text)
 
 
 def parse_date(label: str) -> pd.Period:
@@ -86,7 +101,11 @@ def fields_of(label: str) -> Fields:
 def _fields(text: str, forms: list[re.Pattern[str]]) -> Fields | None:
     for form in forms:
         if match := form.fullmatch(text):
-            return {key: value for key, value in match.groupdict().items() if value}
+            fields = {key: value for key, value in match.groupdict().items() if value}
+            if "quarter" in fields:
+                fields["quarter"] = ROMAN.get(fields["quarter"].lower(), fields["quarter"])
+            if "name" not in fields or month_number(fields["name"]):
+                return fields
     return None
 
 
@@ -110,7 +129,7 @@ def day_of(label: str, fields: Fields, dayfirst: bool = False) -> date:
         if "quarter" in fields:
             month = 3 * int(fields["quarter"]) - 2
         elif "name" in fields:
-            month = MONTHS[fields["name"].lower()]
+            month = month_number(fields["name"]) or 0
         elif "first" in fields:
             day, month = (fields["first"], fields["second"])[:: 1 if dayfirst else -1]
         return date(year, int(month), int(day))

@@ -31,7 +31,7 @@ def to_periods(
         If a date is impossible, skipped or repeated, or if days cannot be told from months.
     """
     column = [fields_of(label) for label in labels]
-    _resolve_parts(column)
+    resolve_parts(column)
     units = {unit_of(fields): label for label, fields in zip(labels, column, strict=True)}
     if len(units) > 1:
         raise ValueError(
@@ -50,7 +50,7 @@ def to_periods(
     return periods
 
 
-def _resolve_parts(column: list[Fields]) -> None:
+def resolve_parts(column: list[Fields]) -> None:
     """Read the 1 of ``1959:1`` as a month if such numbers pass 4, and else as a quarter."""
     parted = [fields for fields in column if "part" in fields]
     monthly = any(int(fields["part"]) > 4 for fields in parted)

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from difflib import get_close_matches
 from typing import TypeAlias
 
+import numpy as np
 import pandas as pd
 
 from pvar.data.date_forms import parse_date
@@ -45,8 +46,8 @@ def select_series(table: pd.DataFrame, series: str | Sequence[str] | None) -> pd
 def select_dates(table: pd.DataFrame, start: Date | None, end: Date | None) -> pd.DataFrame:
     """Keep the rows from `start` to `end`, both included. A year stands for all its periods."""
     oldest, newest = table.index[0], table.index[-1]
-    first = oldest if start is None else _to_period(start, "start", table.index)
-    last = newest if end is None else _to_period(end, "end", table.index)
+    first = oldest if start is None else edge_period(start, "start", table.index)
+    last = newest if end is None else edge_period(end, "end", table.index)
     if first > newest or last < oldest:
         bound = f"start {first}" if first > newest else f"end {last}"
         raise ValueError(f"{bound} lies outside the data. Choose a date from {oldest} to {newest}.")
@@ -59,11 +60,16 @@ def select_dates(table: pd.DataFrame, start: Date | None, end: Date | None) -> p
     return table.loc[first:last]
 
 
-def _to_period(date: Date, edge: str, index: pd.PeriodIndex) -> pd.Period:
+def edge_period(date: Date, edge: str, index: pd.PeriodIndex) -> pd.Period:
+    """Return the period like those of `index` at the "start" or "end" of a date."""
     if isinstance(date, pd.Timestamp):
-        return date.to_period(index.freq)
+        date = date.tz_localize(None).to_period("D")
     try:
         period = date if isinstance(date, pd.Period) else parse_date(str(date))
     except ValueError as error:
         raise ValueError(f"{edge}: {error}") from None
+    if index.freqstr == "B":  # pandas would step outwards from a weekend
+        day = np.datetime64(str(period.asfreq("D", how=edge)))
+        inwards = np.busday_offset(day, 0, "forward" if edge == "start" else "backward")
+        return pd.Period(str(inwards), "B")
     return period.asfreq(index.freq, how=edge)

@@ -1,13 +1,15 @@
 """Reading the FRED-QD and FRED-MD files of McCracken and Ng."""
 
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
+from zipfile import is_zipfile
 
 import pandas as pd
 
 from pvar.data.balance import balance
 from pvar.data.selection import Date
-from pvar.readers.reading import codes_of, table_of
+from pvar.readers.reading import codes_of, picking, table_of
 from pvar.readers.source import FilePath, Source
 
 
@@ -19,6 +21,7 @@ def read_fred(
     *,
     series: str | Sequence[str] | None = None,
     transform: bool = True,
+    vintage: str | None = None,
     **options: Any,
 ) -> pd.DataFrame:
     """Read a FRED-QD or FRED-MD file.
@@ -37,8 +40,10 @@ def read_fred(
         The series to read, in this order. By default, all.
     transform : bool
         Apply each series' transformation code. If false, return the values as published.
+    vintage : str, optional
+        The month to take from the publisher's zip archive of earlier files, such as ``"2019-04"``.
     **options
-        `sheet`, `header`, `encoding`, `decimal` and `dayfirst`, as in `pvar.read_data`.
+        `sheet` and the options after it, as in `pvar.read_data`.
 
     Returns
     -------
@@ -50,7 +55,13 @@ def read_fred(
     Dropped series, trimmed dates and values that a code cannot transform are reported as
     warnings of the logger ``pvar.data``.
     """
-    source = Source.open(path, **options)
+    if vintage is not None:
+        if not is_zipfile(Path(path).expanduser()) or options.get("sheet") is not None:
+            raise ValueError(
+                f"vintage is only for a zip archive, and without sheet. Leave it out for {path}."
+            )
+        options["sheet"] = str(vintage)
+    source = Source.open(path, pick=picking(series), **options)
     codes_of(source)  # refuses any other kind of file
     table = table_of(source, start, end, series, transform)
     if not balanced:

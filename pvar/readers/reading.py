@@ -1,12 +1,14 @@
 """Reading a table of dated series from a file."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import pandas as pd
 
 from pvar.data import transforms
 from pvar.data.selection import Date, select_dates
+from pvar.readers.options import Missing
+from pvar.readers.sheets import Pick
 from pvar.readers.source import FilePath, Source
 
 
@@ -22,11 +24,16 @@ def read_data(
     encoding: str | None = None,
     decimal: str | None = None,
     dayfirst: bool | None = None,
+    first: Date | None = None,
+    frequency: str | None = None,
+    aggregate: str | Mapping[str, str] = "mean",
+    missing: Missing = None,
+    names: Sequence[str] | None = None,
 ) -> pd.DataFrame:
-    """Read a CSV, TSV, Excel, Stata or Parquet file with one row per date.
+    """Read dated series from text, a spreadsheet, or a Stata, Parquet, MATLAB or R file.
 
-    The format, the header, the dates and their frequency are found from the content. The last
-    five options are needed only when an error or a note asks for one.
+    The format, the layout, the dates and their frequency are found from the content. The options
+    from `sheet` on are needed only to aggregate, or when an error or a note asks for one.
 
     Parameters
     ----------
@@ -39,7 +46,8 @@ def read_data(
     transform : bool
         Apply the codes of a FRED-QD or FRED-MD file, before dates are cut. Other files have none.
     sheet : str or int, optional
-        The name of an Excel sheet, or its position from 0.
+        The name of a sheet, a variable or a zipped file, or its position from 0. By default, the
+        one that holds `series`.
     header : int, optional
         The row that holds the names, counting from 1 as a spreadsheet does.
     encoding : str, optional
@@ -48,6 +56,16 @@ def read_data(
         The decimal mark. The other one is then a thousands separator.
     dayfirst : bool, optional
         Whether ``01/02/2000`` is the first of February.
+    first : str or Period, optional
+        The date of the first row of a file without dates. Its form gives the frequency.
+    frequency : {"Y", "Q", "M", "W", "B", "D"}, optional
+        The frequency to take from a file that has several, and to aggregate finer series to.
+    aggregate : {"mean", "sum", "last"} or mapping
+        How to aggregate, for all series or by name. An incomplete period has no value.
+    missing : number, str or list, optional
+        Codes that stand for a missing value, such as ``-999``.
+    names : sequence of str, optional
+        A name for each series in the file, in place of the header's or of ``y1``, ``y2``, ...
 
     Returns
     -------
@@ -64,7 +82,18 @@ def read_data(
     Columns and rows that are left out are reported as warnings of the logger ``pvar.data``.
     """
     source = Source.open(
-        path, sheet=sheet, header=header, encoding=encoding, decimal=decimal, dayfirst=dayfirst
+        path,
+        pick=picking(series),
+        sheet=sheet,
+        header=header,
+        encoding=encoding,
+        decimal=decimal,
+        dayfirst=dayfirst,
+        first=first,
+        frequency=frequency,
+        aggregate=aggregate,
+        missing=missing,
+        names=names,
     )
     return table_of(source, start, end, series, transform)
 
@@ -77,9 +106,16 @@ def read_codes(path: FilePath, **options: Any) -> dict[str, int]:
     path : path-like
         The file.
     **options
-        `sheet`, `header`, `encoding`, `decimal` and `dayfirst`, as in `read_data`.
+        `sheet` and the options after it, as in `read_data`.
     """
     return codes_of(Source.open(path, **options))
+
+
+def picking(series: str | Sequence[str] | None) -> Pick | None:
+    """Return the series that choose among a file's sheets and frequencies."""
+    if series is None:
+        return None
+    return lambda _: [series] if isinstance(series, str) else list(series)
 
 
 def codes_of(source: Source) -> dict[str, int]:
@@ -100,7 +136,7 @@ def table_of(
     transform: bool,
 ) -> pd.DataFrame:
     """Choose series, apply the file's codes if it has any, and only then cut the dates."""
-    table = source.levels(series)
+    table = source.levels(series, start, end)
     if transform and source.codes is not None:
         table = transforms.transform(table, source.codes, undefined="missing")
     return select_dates(table, start, end)

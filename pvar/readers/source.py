@@ -1,33 +1,40 @@
-"""A data file, opened: its dates, its names, and its numbers on request."""
+"""A data file, opened: its names and dates, and its numbers on request.
+
+The steps are bytes to grids (`formats`), a grid to blocks (`layouts`), blocks to dated parts, and
+cells to numbers. The last comes late, so that faults in unused series and dates do no harm.
+"""
 
 import logging
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
-from itertools import chain, compress
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import chain
 from os import PathLike
 from pathlib import Path
 from typing import Any, Self, TypeAlias
 
-import numpy as np
 import pandas as pd
 
 from pvar.core import checks
-from pvar.data.date_forms import fields_of, is_date
-from pvar.data.dates import to_periods
-from pvar.data.selection import list_names, select_series
-from pvar.readers.cells import decimal_mark, is_missing, is_number, to_numbers
-from pvar.readers.formats import read_grids
-from pvar.readers.grid import Cell, Grid, check_shape, text_at
-from pvar.readers.layout import Layout
+from pvar.data.date_forms import fields_of
+from pvar.data.selection import Date, list_names, select_series
+from pvar.readers.assembly import Assembly
+from pvar.readers.cells.grid import check_shape
+from pvar.readers.cells.numbers import is_missing, is_number, is_text
+from pvar.readers.formats.files import open_sheets
+from pvar.readers.frequencies import Places, choose_frequency, places_at, say_slower, too_slow
+from pvar.readers.layouts.found import Block, Found, Hints
+from pvar.readers.options import FIRST, FREQUENCY, Options, check_aggregate
+from pvar.readers.parts import Part, dated_parts, parts_like
+from pvar.readers.sheets import NoDates, Pick, Sheet, choose_sheet
 
 FilePath: TypeAlias = str | PathLike[str]
 
 _log = logging.getLogger("pvar.data")
 
 _CODE = re.compile(r"(\d+)([.,]0*)?([eE]\+?0+)?")
-_SHEET = "Set sheet= (--sheet on the command line)"
 
 
 class NoSuchRows(LookupError):
@@ -36,101 +43,161 @@ class NoSuchRows(LookupError):
 
 @dataclass(frozen=True, eq=False)
 class Source:
-    """The table in a file. Cells become numbers late, so that faults in unused series do no harm.
+    """The table in a file.
 
     Attributes
     ----------
-    path
-        The file.
-    cells
-        One column per named series, with a ``PeriodIndex``, oldest first.
-    codes
-        The transformation codes of a FRED-QD or FRED-MD file, and None for any other.
-    decimal
-        The decimal mark.
-    settled
-        The options that can have no effect on this file.
+    path, options
+        The file, and how to read it.
+    sheet, found
+        The sheet that is meant, and its table.
+    frequency
+        The letter of the frequency that `levels` gives.
+    places, twins
+        Where each series is, and the names that more than one has.
+    sparse
+        Whether the table is to have only the dates that the file has.
     """
 
     path: Path
-    cells: pd.DataFrame
-    codes: dict[str, int] | None
-    decimal: str
-    settled: tuple[str, ...]
+    options: Options
+    sheet: Sheet
+    found: Found
+    frequency: str
+    places: Places
+    twins: set[str]
+    sparse: bool
 
     @classmethod
     def open(
         cls,
         path: FilePath,
         *,
-        sheet: str | int | None = None,
-        header: int | None = None,
-        encoding: str | None = None,
-        decimal: str | None = None,
-        dayfirst: bool | None = None,
+        pick: Pick | None = None,
         like: pd.Index | None = None,
-        only: Callable[[str], bool] | None = None,
+        only: Callable[[str], bool] = bool,
+        **given: Any,
     ) -> Self:
-        """Find the table in a file. The options are those of `pvar.read_data` and `to_periods`.
+        """Find the table in a file, with the options of `pvar.read_data`.
 
-        `only` chooses rows by their dates as written.
+        The series that `pick` asks for choose among sheets and frequencies. Dates that are to be
+        `like` an index take its frequency and may have gaps, and `only` chooses them as written.
         """
-        if decimal not in (None, ".", ","):
-            raise ValueError(f"decimal must be '.' or ',', not {decimal!r}.")
-        if dayfirst is not None:
-            checks.flag("dayfirst", dayfirst)
-        if header is not None:
-            checks.whole_number("header", header)
-        path = Path(path).expanduser()
-        with _naming(path):
-            layout = _choose_sheet(read_grids(path, encoding), sheet)
-            check_shape(len(layout.body), 0)
-            columns = layout.columns(header)
-            labels = [layout.dates.labels[number] for number in layout.body]
-            if only is not None:
-                kept = list(map(only, labels))
-                labels = list(compress(labels, kept))
-                columns = {i: (name, list(compress(x, kept))) for i, (name, x) in columns.items()}
-                if not labels:
-                    raise NoSuchRows
-            dates = to_periods(labels, dayfirst, like)
-            columns = {i: each for i, each in columns.items() if _is_series(i, *each, dates)}
-            if not columns:
-                raise ValueError("There are only dates and row numbers. Add a column per series.")
-            check_shape(0, len(columns))
-            names = pd.Index([name for name, _ in columns.values()])
-            for name in names[names.duplicated()]:
-                raise ValueError(f"Two series are called {name!r}. Rename or remove one.")
-            values = np.array([cells for _, cells in columns.values()], dtype=object)
-            numeric = (cells for cells in values if not _is_text(cells))
-            decimal = decimal or decimal_mark(chain(*numeric), layout.grid.separator == ",")
-        codes = None
-        if (row := layout.codes_row()) is not None:
-            codes = {name: _as_code(text_at(row, i)) for i, (name, _) in columns.items()}
-        elif layout.has_fred_heading():
-            _log.warning("%s is headed like FRED's files, but has no row of codes to apply.", path)
-        cells = pd.DataFrame(values.T, index=dates, columns=names, dtype=object)
-        matters = {
-            "encoding": layout.grid.separator is not None and not layout.grid.marked,
-            "decimal": any(isinstance(cell, str) and is_number(cell) for cell in values.flat),
-            "dayfirst": any("first" in fields_of(label) for label in labels),
-        }
-        settled = tuple(option for option in matters if not matters[option])
-        return cls(path, cells.sort_index(), codes, decimal, settled)
+        options, path = Options(**given), Path(path).expanduser()
+        dated = False if options.first else True if like is not None else None
 
-    def levels(self, series: str | Sequence[str] | None = None) -> pd.DataFrame:
-        """Return the named series as they are in the file or, by default, all that are not text."""
-        cells = select_series(self.cells, series)
-        columns = dict(zip(cells.columns, cells.to_numpy().T, strict=True))
-        if series is None and (text := [name for name in columns if _is_text(columns[name])]):
-            examples = [f"{name!r} ({_first_value(columns.pop(name))[:20]})" for name in text]
-            _log.warning("Left out columns of text: %s.", list_names(examples, most=20))
+        def dating(block: Block, notes: list[str]) -> list[Part]:
+            if like is None:
+                return dated_parts(block, options.dayfirst, notes)
+            return parts_like(block, options.dayfirst, like, only)
+
+        with _naming(path):
+            sheets = open_sheets(path, options.encoding, options.decimal)
+            hints = Hints(options.header, options.decimal, dated)
+            sheet = choose_sheet(sheets, options, hints, dating, pick)
+            if like is not None and not sheet.is_dated:
+                block, dates = sheet.parts[0].block, sheet.parts[0].dates
+                sheet.parts = dating(replace(block, labels=list(map(str, dates))), [])
+            if not sheet.parts or sheet.found is None:
+                raise NoSuchRows
+            if not options.shared:
+                _check_first(sheet, options.first)
+            frequency = choose_frequency(sheet.parts, options, pick)
+        for note in dict.fromkeys(sheet.notes):
+            _log.warning("%s", note)
+        places, twins = places_at(sheet.parts, frequency)
+        return cls(path, options, sheet, sheet.found, frequency, places, twins, like is not None)
+
+    @property
+    def names(self) -> list[str]:
+        """The names of the series, and of any columns of text."""
+        return list(self.places)
+
+    @cached_property
+    def codes(self) -> dict[str, int] | None:
+        """The transformation codes of a FRED-QD or FRED-MD file, and None for any other."""
+        cells = self.found.codes
+        return None if cells is None else {name: _as_code(text) for name, text in cells.items()}
+
+    @property
+    def settled(self) -> tuple[str, ...]:
+        """The options that can have no effect on this file."""
+        grid, blocks = self.sheet.grid, self.found.blocks
+        cells = chain.from_iterable(x for block in blocks for x in block.cells if x.dtype == object)
+        labels = chain.from_iterable(block.labels or [] for block in blocks)
+        frequencies = {part.frequency for part, _ in self.places.values()}
+        matters = {
+            "sheet": self.sheet.name,
+            "names": self.found.numbered or not self.options.shared,
+            "encoding": grid.separator is not None and not grid.marked,
+            "decimal": grid.separator or any(isinstance(x, str) and is_number(x) for x in cells),
+            "dayfirst": any("first" in fields_of(label) for label in labels),
+            "first": not self.sheet.is_dated,
+            "frequency": {x.frequency for x in self.sheet.parts} != {self.frequency}
+            or not self.sheet.is_dated,
+            "aggregate": frequencies != {self.frequency},
+        }
+        return tuple(option for option in matters if not matters[option])
+
+    def levels(
+        self,
+        series: str | Sequence[str] | None = None,
+        start: Date | None = None,
+        end: Date | None = None,
+        aggregate: str | Mapping[str, str] | None = None,
+    ) -> pd.DataFrame:
+        """Return the named series as they are in the file or, by default, all that are not text.
+
+        The table has all dates, since differences need earlier ones. But only those from `start`
+        to `end` can be at fault.
+        """
+        names = self._all_series() if series is None else self._named_series(series)
+        kinds = self.options.aggregate if aggregate is None else aggregate
+        check_aggregate(kinds)
+        if isinstance(kinds, Mapping):
+            for name in () if self.options.shared else kinds:
+                checks.positions("aggregate", name, self.names)
+            kinds = {name: kinds.get(name, "mean") for name in names}
+        else:
+            kinds = dict.fromkeys(names, kinds)
         with _naming(self.path):
-            numbers = {
-                name: to_numbers(name, column, cells.index, self.decimal)
-                for name, column in columns.items()
-            }
-        return pd.DataFrame(numbers, index=cells.index)
+            check_shape(0, len(names))
+            for name in self.twins.intersection(names):
+                raise ValueError(f"Two series are called {name!r}. Rename or remove one.")
+            assembly = Assembly(
+                self.places, names, self.options, self.sheet.grid.separator, series is not None
+            )
+            if self.sparse:
+                return assembly.at_own_dates()
+            return assembly.at_frequency(self.frequency, start, end, kinds)
+
+    def _all_series(self) -> list[str]:
+        cells = {name: part.block.cells[i] for name, (part, i) in self.places.items()}
+        marks = self.options.missing_codes
+        text = [x for x in cells if is_text(cells[x]) and _first_text(cells[x]) not in marks]
+        examples = [f"{name!r} ({_first_text(cells.pop(name))[:20]})" for name in text]
+        with _naming(self.path):
+            for message in self.found.nameless[:1]:
+                raise ValueError(message)
+            if not cells:
+                raise ValueError(
+                    f"There is only text: {list_names(examples)}. Write plain numbers."
+                )
+        if examples:
+            _log.warning("Left out columns of text: %s.", list_names(examples, most=20))
+        if slower := too_slow(self.sheet.parts, self.places):
+            _log.warning("Left out series of a lower frequency: %s.", say_slower(slower))
+        return list(cells)
+
+    def _named_series(self, series: str | Sequence[str]) -> list[str]:
+        slower = too_slow(self.sheet.parts, self.places)
+        names = list(select_series(pd.DataFrame(columns=[*self.places, *slower]), series))
+        if asked := {name: slower[name] for name in names if name in slower}:
+            raise ValueError(
+                f"{self.path} has no values of frequency {self.frequency} for {say_slower(asked)}. "
+                f"Set {FREQUENCY} lower, or read each frequency on its own and join the tables."
+            )
+        return names
 
 
 @contextmanager
@@ -138,66 +205,21 @@ def _naming(path: Path) -> Iterator[None]:
     try:
         yield
     except ValueError as error:
-        raise ValueError(f"{path}: {error}") from error.__cause__
+        kind = NoDates if isinstance(error, NoDates) else ValueError
+        raise kind(f"{path}: {error}") from error.__cause__
 
 
-def _choose_sheet(grids: dict[str, Grid], sheet: str | int | None) -> Layout:
-    if sheet is not None:
-        if "" in grids:
-            raise ValueError("Only Excel files have sheets. Leave out sheet= (--sheet).")
-        name = dict(enumerate(grids)).get(sheet) if isinstance(sheet, int) else sheet
-        if name not in grids:
-            raise ValueError(f"There is no sheet {sheet!r}. {checks.choices(sheet, grids)}")
-        grids = {name: grids[name]}
-    layouts = {name: layout for name, grid in grids.items() if (layout := Layout.find(grid))}
-    if len(layouts) > 1:  # one dated number, as on a cover sheet, is no table
-        layouts = {name: each for name, each in layouts.items() if len(each.body) > 1} or layouts
-    if len(layouts) > 1:
-        names = list_names([repr(name) for name in layouts], most=20)
-        raise ValueError(f"Several sheets hold data: {names}. {_SHEET} to one of them.")
-    if not any(grid.rows for grid in grids.values()):
-        raise ValueError("It is empty. Export or download the data again.")
-    if not layouts:
+def _check_first(sheet: Sheet, first: pd.Period | None) -> None:
+    """Refuse a first date that contradicts the file's own."""
+    own = sheet.parts[0].dates[0] if sheet.is_dated else Options(first=sheet.grid.first).first
+    if first is not None and own is not None and str(own) != str(first):
         raise ValueError(
-            "No row has both a date and a number. The table needs a header, one column per "
-            "series, and one row per date, written like 1959, 1959Q1, 1959-01 or 1959-01-31."
+            f"The file has dates of its own, from {own}, and not from {first}. Leave out {FIRST}. "
+            "To begin later, set start= (--start)."
         )
-    return next(iter(layouts.values()))
 
 
-def _is_series(position: int, name: str, cells: list[Cell], dates: pd.PeriodIndex) -> bool:
-    """Pass over columns that only repeat the dates or count the rows, and refuse nameless ones."""
-    texts = (text_at(cells, row) for row in range(len(cells)))
-    if name.lower() in ("year", "quarter", "month"):
-        return list(texts) != [str(value) for value in getattr(dates, name.lower())]
-    if name:
-        return not (is_date(text_at(cells, 0)) and _names_same_periods(list(texts), dates))
-    if not any(map(is_number, cells)):
-        if not all(map(is_missing, cells)):
-            _log.warning("Left out column %d, which has text and no name.", position + 1)
-        return False
-    first = int(text_at(cells, 0) == "1")
-    if position == 0 and all(text == str(row) for row, text in enumerate(texts, start=first)):
-        return False
-    row = next(row for row, cell in enumerate(cells) if is_number(cell))
-    raise ValueError(
-        f"Column {position + 1} has no name, but holds {cells[row]} at {dates[row]}. Name it or "
-        "remove it, and put quotation marks around numbers that contain the separator."
-    )
-
-
-def _names_same_periods(labels: list[str], dates: pd.PeriodIndex) -> bool:
-    try:
-        return to_periods(labels).equals(dates)
-    except ValueError:
-        return False
-
-
-def _is_text(cells: Sequence[Cell]) -> bool:
-    return not any(map(is_number, cells)) and not all(map(is_missing, cells))
-
-
-def _first_value(cells: Sequence[Cell]) -> str:
+def _first_text(cells: Any) -> str:
     return next(str(cell) for cell in cells if not is_missing(cell))
 
 

@@ -6,13 +6,13 @@ from pathlib import Path
 import pandas as pd
 
 from pvar.data.date_forms import is_date, parse_date
+from pvar.readers.formats.archives import month_in
 
 # ALFRED writes GDPC1_20200130, and the Philadelphia Fed ROUTPUT65Q4 or IPT62M11.
 _DAY = re.compile(r"(?P<series>.*?)(?P<day>(?:19|20)\d\d-?[01]\d-?[0-3]\d)")
 _PERIOD = re.compile(
     r"(?P<series>.*?)(?P<year>(?:19|20)?\d\d)[-_: ]?(?P<part>Q[1-4]|M(?:0?[1-9]|1[0-2]))", re.I
 )
-_FILE = re.compile(r"(?<!\d)((?:19|20)\d\d)(?:[-_]rev)?[-_m](0?[1-9]|1[0-2])(?!\d)", re.I)
 
 
 def column_vintage(name: str, last_date: pd.Period) -> tuple[str, pd.Period]:
@@ -40,5 +40,5 @@ def column_vintage(name: str, last_date: pd.Period) -> tuple[str, pd.Period]:
 
 def file_vintage(path: Path) -> pd.Period | None:
     """Return the month in the name of a FRED-MD or FRED-QD file, if it has one."""
-    match = _FILE.search(path.stem)
-    return pd.Period(year=int(match[1]), month=int(match[2]), freq="M") if match else None
+    month = month_in(path.name)
+    return pd.Period(month, "M") if month else None

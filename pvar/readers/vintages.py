@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from os import PathLike
 from pathlib import Path
 from typing import Any
+from zipfile import is_zipfile
 
 import numpy as np
 import pandas as pd
@@ -13,7 +14,11 @@ from pvar.core import checks
 from pvar.data import calendar, tables
 from pvar.data.selection import list_names
 from pvar.data.vintages import UNREVISED, Vintages, month_of
-from pvar.readers.reading import read_codes, read_data
+from pvar.readers.formats.archives import by_vintage
+from pvar.readers.formats.files import open_sheets
+from pvar.readers.options import FREQUENCY
+from pvar.readers.reading import codes_of
+from pvar.readers.source import Source
 from pvar.readers.vintage_names import column_vintage, file_vintage
 
 _log = logging.getLogger("pvar.data")
@@ -40,8 +45,8 @@ def read_vintages(
     ----------
     source
         A mapping from each series to a file or DataFrame with one row per date and one column per
-        vintage, as the Philadelphia Fed and ALFRED publish them. Or a folder of FRED-MD or
-        FRED-QD files that are named after their months. Or a list of these.
+        vintage, as the Philadelphia Fed and ALFRED publish them. Or a folder or zip archive of
+        FRED-MD or FRED-QD files that are named after their months. Or a list of these.
     unrevised
         Series that are never revised, such as interest rates: a table or file, or a list of them.
     series
@@ -52,7 +57,7 @@ def read_vintages(
         How a series is joined into the periods of slower ones: by its "mean", "sum" or "last"
         value, for all series or by name. A period that is not complete has no value.
     **options
-        As in `read_data`, for all files.
+        As in `read_data`, for each file that has a use for them.
 
     Returns
     -------
@@ -60,6 +65,7 @@ def read_vintages(
         For `backtest`. Its `as_of(date)` is the table that was known then.
     """
     wanted = None if series is None else checks.names("series", series)
+    options = options | {"aggregate": aggregate, "shared": True}
     parts: list[Tables] = []
     codes: dict[str, int] = {}
     for each in _listed(source):
@@ -92,17 +98,20 @@ def _listed(given: Any) -> Sequence[Any]:
 
 def _table(given: Any, what: str, options: dict[str, Any]) -> pd.DataFrame:
     if isinstance(given, str | PathLike):
-        table, what = read_data(given, transform=False, **options), str(given)
+        table, what = Source.open(given, **options).levels(), str(given)
     else:
         table = tables.dated_table(given, what)
     if not 0 < calendar.periods_per_year(table.index) <= 12:
         raise ValueError(
-            f"The rows of {what} are not months, quarters or years. Aggregate them to months."
+            f"The rows of {what} are not months, quarters or years. Aggregate them to months, "
+            f"for a file by setting {FREQUENCY} to M."
         )
     return table
 
 
 def _by_column(name: str, given: Any, options: dict[str, Any]) -> pd.DataFrame:
+    if isinstance(kinds := options["aggregate"], Mapping):  # the columns are all of one series
+        options = options | {"aggregate": kinds.get(name, "mean")}
     table = _table(given, f"the vintages of {name!r}", options).dropna(axis=1, how="all")
     try:
         return _with_vintage_labels(table)
@@ -151,8 +160,10 @@ def _by_file(
     files = _dated_files(folder)
     codes: dict[str, int] = {}
     read: dict[pd.Period, pd.DataFrame] = {}
-    for vintage, path in files.items():
-        table = _table(path, "", options).dropna(axis=1, how="all")
+    for vintage, (file, member) in files.items():
+        given: dict[str, Any] = options | ({"sheet": member} if member else {})
+        source = Source.open(file, **given)
+        path, table = file / member, source.levels().dropna(axis=1, how="all")
         if read and table.index.freq != next(iter(read.values())).index.freq:
             raise ValueError(
                 f"{path} has another frequency than the files before it. Give FRED-MD and "
@@ -162,7 +173,7 @@ def _by_file(
             raise ValueError(f"{path} has values for {last}, so is not of {vintage}. Rename it.")
         read[vintage] = table = table.loc[:, [not wanted or name in wanted for name in table]]
         if not set(table) <= set(codes):
-            codes = {k: v for k, v in read_codes(path, **options).items() if k in table} | codes
+            codes = {k: v for k, v in codes_of(source).items() if k in table} | codes
     names = list(dict.fromkeys(name for table in read.values() for name in table))
     if not wanted and (rare := [x for x in names if not all(x in each for each in read.values())]):
         _log.warning("Left out series that are not in every file: %s.", list_names(rare, most=20))
@@ -176,7 +187,12 @@ def _by_file(
     return found, {name: codes[name] for name in names}
 
 
-def _dated_files(folder: Any) -> dict[pd.Period, Path]:
+def _dated_files(folder: Any) -> dict[pd.Period, tuple[Path, str]]:
+    """Return each vintage's file, with its name there if that is an archive."""
+    if isinstance(folder, str | PathLike) and is_zipfile(archive := Path(folder).expanduser()):
+        members = by_vintage(open_sheets(archive, None))
+        if members:
+            return {pd.Period(month, "M"): (archive, name) for month, name in members.items()}
     if not isinstance(folder, str | PathLike) or not Path(folder).expanduser().is_dir():
         what = str(folder) if isinstance(folder, str | PathLike) else f"A {type(folder).__name__}"
         raise ValueError(
@@ -198,4 +214,4 @@ def _dated_files(folder: Any) -> dict[pd.Period, Path]:
         )
     if undated:
         _log.warning("Passed over files without a month in their name: %s.", list_names(undated))
-    return dict(sorted(files.items()))
+    return {vintage: (files[vintage], "") for vintage in sorted(files)}

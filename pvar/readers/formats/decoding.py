@@ -1,35 +1,25 @@
 """From the bytes of a text file to its text."""
 
-import codecs
 import logging
 import re
 
+from pvar.core.encodings import marked_encoding, unmarked_utf16
+
 _log = logging.getLogger("pvar.data")
 
-# UTF-32's little-endian mark begins with UTF-16's, so it comes first.
-_BYTE_ORDER_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8",
-}
 _LATIN_PAGES = ("cp1252", "cp1250", "cp1254")
 _OTHER_PAGES = ("cp1251", "cp1253", "cp932", "gbk")
 _OPTION = "encoding= (--encoding on the command line)"
 
 
-def is_marked(raw: bytes) -> bool:
-    """Tell whether text begins with a byte-order mark, which settles its encoding."""
-    return raw.startswith(tuple(_BYTE_ORDER_MARKS))
-
-
 def decode(raw: bytes, encoding: str | None = None) -> str:
     """Decode by the byte-order mark or `encoding`, or else as UTF-16, UTF-8 or a code page."""
-    marked = (name for mark, name in _BYTE_ORDER_MARKS.items() if raw.startswith(mark))
-    known = next(marked, None) or encoding or _unmarked_utf16(raw)
+    known = marked_encoding(raw) or encoding or unmarked_utf16(raw)
     if known is None and b"\0" in raw:
-        raise ValueError("This is not a text, Excel, Stata or Parquet file. Save it as one.")
+        raise ValueError(
+            "This is not a text, Excel, Stata or Parquet file, nor one of OpenDocument, MATLAB or "
+            "R. Save it as one."
+        )
     try:
         return raw.decode(known or "utf-8").lstrip("\ufeff")
     except LookupError:
@@ -44,15 +34,6 @@ def decode(raw: bytes, encoding: str | None = None) -> str:
             f"Line {line} is not {known} text. Set {_OPTION} to the right encoding, or get the "
             "file again if it is damaged."
         ) from None
-
-
-def _unmarked_utf16(raw: bytes) -> str | None:
-    """Recognise UTF-16 by the zero byte that goes with each digit and separator."""
-    even, odd = raw[:2000:2], raw[1:2000:2]
-    for name, high, low in [("utf-16-le", odd, even), ("utf-16-be", even, odd)]:
-        if high.count(0) > len(high) / 2 and low.count(0) < len(low) / 10:
-            return name
-    return None
 
 
 def _decode_code_page(raw: bytes, first: int) -> str:

@@ -1,24 +1,24 @@
 """From cells to numbers: decimal marks, thousands separators and marks for missing."""
 
 import logging
-import math
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
 
-from pvar.readers.grid import Cell
+from pvar.readers.cells.grid import Cell
 
 _log = logging.getLogger("pvar.data")
 
-_MISSING = {
+MISSING = {
     *["", ".", "..", "...", "…", ":", "-", "--", "–", "—"],
     *["na", "n/a", "n.a.", "n.a", "<na>", "#n/a", "#na", "#n/a n/a", "#nv"],
-    *["nan", "nd", "n.d.", "null", "none", "missing"],
+    *["nan", "nd", "n.d.", "null", "none", "missing", "....", "…."],
+    *["[x]", "[z]", "(na)", "(nd)", "---", "n.v.", "nc"],
 }
 _FORMULA_ERRORS = {"#div/0!", "#value!", "#num!", "#ref!", "#name?", "#null!"}
-_NO_VALUE = _MISSING | _FORMULA_ERRORS
+_NO_VALUE = MISSING | _FORMULA_ERRORS
 _OTHER_MARK = {".": ",", ",": "."}
 _SPACERS = " '’\u00a0\u2009\u202f"
 _NUMBER = {
@@ -31,21 +31,56 @@ _NUMBER = {
 _TO_PLAIN = {
     mark: str.maketrans(f"{mark}−–", ".--", other + _SPACERS) for mark, other in _OTHER_MARK.items()
 }
+_FLAGGED = re.compile(r"(.*[\d:])(?: [bdeprf]|\s?(?:\*+|\([a-z]{1,2}\)|\[[a-z]{1,2}\]))")
 _OPTION = "decimal='.' or ',' (--decimal on the command line)"
 
 
 def is_number(cell: Cell) -> bool:
     """Tell whether a cell is a number under either decimal mark."""
-    return not isinstance(cell, str) or any(form.fullmatch(cell) for form in _NUMBER.values())
+    if not isinstance(cell, str):
+        return cell == cell
+    return bool(_NUMBER["."].fullmatch(cell) or _NUMBER[","].fullmatch(cell))
 
 
 def is_missing(cell: Cell) -> bool:
     """Tell whether a cell is empty, a mark for missing, or the error of a formula."""
-    return isinstance(cell, str) and cell.lower() in _NO_VALUE
+    return cell.lower() in _NO_VALUE if isinstance(cell, str) else cell != cell
 
 
-def decimal_mark(cells: Iterable[Cell], comma_separated: bool) -> str:
-    """Tell the decimal mark from the numbers that can be read in only one way."""
+def is_value(cell: Cell) -> bool:
+    """Tell whether a cell is a number, with or without a mark after it."""
+    return is_number(cell) or is_number(_without_flag(cell))
+
+
+def has_value(cells: np.ndarray) -> bool:
+    """Tell whether any of a series' cells is a number."""
+    return any(map(is_value, cells)) if cells.dtype == object else not np.isnan(cells).all()
+
+
+def is_text(cells: np.ndarray) -> bool:
+    """Tell whether cells hold words and no number."""
+    return cells.dtype == object and not has_value(cells) and not all(map(is_missing, cells))
+
+
+def without_flags(cells: np.ndarray) -> tuple[np.ndarray, bool]:
+    """Drop the marks in ``1.5 p``, ``1.5 (e)`` and ``1.5*``, and tell whether there were any."""
+    if cells.dtype != object:
+        return cells, False
+    plain = np.array([_without_flag(cell) for cell in cells], dtype=object)
+    return plain, bool((plain != cells).any())
+
+
+def _without_flag(cell: Cell) -> Cell:
+    if isinstance(cell, str) and not cell[-1:].isdigit() and (match := _FLAGGED.fullmatch(cell)):
+        return match[1] if is_number(match[1]) or is_missing(match[1]) else cell
+    return cell
+
+
+def decimal_mark(cells: Iterable[Cell], separator: str | None) -> str:
+    """Tell the decimal mark from the numbers that can be read in only one way.
+
+    Between commas or spaces, ``1.234`` has a decimal point.
+    """
     marked = [cell for cell in cells if isinstance(cell, str) and ("." in cell or "," in cell)]
     proofs = {}
     for mark, other in _OTHER_MARK.items():
@@ -60,7 +95,7 @@ def decimal_mark(cells: Iterable[Cell], comma_separated: bool) -> str:
     if proofs:
         return next(iter(proofs))
     for cell in filter(is_number, marked):
-        if "," in cell or not comma_separated:
+        if "," in cell or separator not in (",", " "):
             point, comma = (float(cell.translate(_TO_PLAIN[mark])) for mark in ".,")
             raise ValueError(
                 f"{cell!r} may be {point:g} or {comma:g}, and no other number tells which. "
@@ -69,25 +104,33 @@ def decimal_mark(cells: Iterable[Cell], comma_separated: bool) -> str:
     return "."
 
 
-def to_numbers(name: str, cells: Sequence[Cell], dates: pd.Index, decimal: str) -> np.ndarray:
-    """Convert the cells of one series to floats, with NaN where a value is missing."""
-    numbers = np.full(len(cells), np.nan)
+def to_numbers(
+    name: str, cells: np.ndarray, dates: pd.Index, decimal: str, used: np.ndarray
+) -> np.ndarray:
+    """Convert the cells of one series to floats, with NaN where a value is missing.
+
+    Only a cell that is `used` can be at fault. Any other is then missing.
+    """
+    stored = cells.dtype == float
+    numbers = cells.copy() if stored else np.full(len(cells), np.nan)
     is_readable, to_plain = _NUMBER[decimal].fullmatch, _TO_PLAIN[decimal]
     failed = []
-    for row, cell in enumerate(cells):
+    for row, cell in enumerate(() if stored else cells):
         if not isinstance(cell, str):
             numbers[row] = cell
         elif is_readable(cell):
             numbers[row] = float(cell.translate(to_plain))
+        elif not used[row]:
+            continue
         elif cell.lower() in _FORMULA_ERRORS:
             failed.append(row)
-        elif cell.lower() not in _MISSING:
-            remedy = f"Check {_OPTION}" if is_number(cell) else "Replace it with a number"
+        elif cell.lower() not in MISSING:
+            remedy = f"Check {_OPTION}" if is_number(cell) else _as_code(cell)
             raise ValueError(
                 f"{name!r} holds the text {cell[:60]!r} at {dates[row]}. {remedy}, or leave the "
                 "series out."
             )
-    for row in np.flatnonzero(np.abs(numbers) == math.inf)[:1]:
+    for row in np.flatnonzero(np.isinf(numbers) & used)[:1]:
         raise ValueError(
             f"{name!r} is infinite at {dates[row]}. Correct it, or leave the series out."
         )
@@ -99,4 +142,11 @@ def to_numbers(name: str, cells: Sequence[Cell], dates: pd.Index, decimal: str) 
             cells[failed[0]],
             dates[failed[0]],
         )
-    return numbers
+    return np.where(np.isinf(numbers), np.nan, numbers)
+
+
+def _as_code(cell: str) -> str:
+    return (
+        f"Replace it with a number, set missing={cell[:60]!r} (--missing-code on the command "
+        "line) if it marks a missing value"
+    )

@@ -1,0 +1,1 @@
+"""The cells of a sheet, and the numbers that they stand for."""

@@ -1,0 +1,106 @@
+"""R's ``.rds`` and ``.rda`` files, read as data by the library rdata. No R code runs."""
+
+import io
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pvar.readers.cells.grid import Grid
+from pvar.readers.formats.frames import grid_of
+from pvar.readers.formats.variables import NoTable, grids_of
+
+_DEEPEST = 4  # lists within lists
+_LETTERS = {1: "", 4: "Q", 12: "M"}
+
+
+def read_r(file: io.BytesIO) -> dict[str, Grid]:
+    """Return the data frames, time series and matrices of a file, by name."""
+    from rdata import conversion, parser
+
+    raw = file.getvalue()
+    classes = {**conversion.DEFAULT_CLASS_MAP, "ts": _ts, "zoo": _zoo, "Date": _days}
+    classes |= {"POSIXct": _moments, "yearqtr": _fractions, "yearmon": _fractions}
+    parsed = parser.parse_data(raw, extension=".rda" if raw.startswith(b"RD") else ".rds")
+    tables, arrays = {}, {}
+    for name, value in _flattened("", conversion.convert(parsed, classes)):
+        if isinstance(value, pd.DataFrame) or (np.ndim(value) == 2 and hasattr(value, "coords")):
+            tables[name] = grid_of(_table(value, name))
+        elif isinstance(value, np.ndarray):
+            arrays[name or "y"] = _filled(value)
+    if not (grids := tables | grids_of(arrays)):
+        raise NoTable("It holds no data frame, time series or matrix. Save one with saveRDS.")
+    return grids
+
+
+def _flattened(name: str, value: Any) -> Iterator[tuple[str, Any]]:
+    if not isinstance(value, Mapping):
+        yield name, value
+    elif name.count(".") < _DEEPEST:
+        for key, each in value.items():
+            yield from _flattened(f"{name}.{key}".lstrip("."), each)
+
+
+def _filled(values: Any) -> np.ndarray:
+    """Return an array in which R's missing whole numbers are NaN."""
+    values = getattr(values, "values", values)
+    return np.ma.filled(values.astype(float), np.nan) if np.ma.isMaskedArray(values) else values
+
+
+def _table(value: Any, name: str) -> pd.DataFrame:
+    """Return a data frame or a matrix with names, with its rows' names as a first column."""
+    if not isinstance(value, pd.DataFrame):
+        rows, columns = (value.coords.get(dim) for dim in value.dims)
+        value = pd.DataFrame(
+            _filled(value),
+            None if rows is None else rows.values,
+            [""] * value.shape[1] if columns is None else columns.values,
+        )
+    if value.shape[1] == 1 and not value.columns[0]:
+        value = value.set_axis([name.rpartition(".")[2] or "y1"], axis=1)
+    if value.index.inferred_type == "integer":
+        return value
+    return value.reset_index(names="date" if any(value.columns) else "", allow_duplicates=True)
+
+
+def _series(values: Any, dates: Any) -> pd.DataFrame:
+    table = pd.DataFrame(_filled(values).reshape(len(values), -1))
+    names = getattr(values, "coords", {}).get(getattr(values, "dims", [""])[-1])
+    table.columns = [""] * table.shape[1] if names is None or np.ndim(values) < 2 else names.values
+    return table.set_axis(pd.Index(dates, dtype=object))
+
+
+def _ts(values: Any, attributes: Mapping[str, Any]) -> Any:
+    start, _, per_year = attributes["tsp"]
+    if per_year not in _LETTERS or start < 1000:  # undated
+        return _series(values, range(len(values))).reset_index(drop=True)
+    years, parts = np.divmod(round(start * per_year) + np.arange(len(values)), int(per_year))
+    letter = _LETTERS[per_year]
+    dates = [f"{y}{letter}{p + 1}" if letter else str(y) for y, p in zip(years, parts, strict=True)]
+    return _series(values, dates)
+
+
+def _zoo(values: Any, attributes: Mapping[str, Any]) -> pd.DataFrame:
+    index = attributes["index"]
+    if "xts" in attributes["class"] and np.asarray(index).dtype.kind == "f":
+        # Seconds since 1970. The nearest midnight is the day meant, in whatever time zone.
+        index = _days(np.rint(index / 86400), {})
+    return _series(values, [str(each) for each in index])
+
+
+def _days(values: Any, _: Mapping[str, Any]) -> np.ndarray:
+    days = pd.to_datetime(_filled(values).astype(float), unit="D")
+    return days.strftime("%Y-%m-%d").fillna("").to_numpy(str)
+
+
+def _moments(values: Any, attributes: Mapping[str, Any]) -> np.ndarray:
+    zone = "".join(attributes.get("tzone", [""])[:1])
+    if not zone:  # the writer's own, which the file does not tell
+        return _days(np.rint(_filled(values) / 86400), {})
+    moments = pd.to_datetime(_filled(values), unit="s", utc=True).tz_convert(zone)
+    return moments.strftime("%Y-%m-%d").fillna("").to_numpy(str)
+
+
+def _fractions(values: Any, _: Mapping[str, Any]) -> np.ndarray:
+    return np.array([f"{n // 12}M{n % 12 + 1}" for n in np.rint(12 * values).astype(int)])

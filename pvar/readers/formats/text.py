@@ -1,0 +1,124 @@
+"""Text whose cells are set apart by commas, semicolons, tabs, bars or spaces."""
+
+import csv
+import io
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from itertools import islice
+from typing import Any
+
+import pandas as pd
+
+from pvar.core.encodings import marked_encoding
+from pvar.data.date_forms import is_date
+from pvar.readers.cells.grid import Grid, columns_of, make_grid
+from pvar.readers.cells.numbers import is_number
+from pvar.readers.formats.decoding import decode
+from pvar.readers.formats.spaces import split_at_spaces, take_jmulti_heading
+
+_SEPARATORS = "\t;|,"  # the comma is last, since it also occurs inside numbers
+_SAMPLED_LINES, _SAMPLED_CHARACTERS = 200, 2000
+_BULK_CHARACTERS = 10**6
+_EXCEL_SEPARATOR_LINE = re.compile(r'"?sep=(.)"?[ \t,;]*(?=\n)', re.IGNORECASE)
+
+
+def read_text(raw: bytes, encoding: str | None = None, decimal: str | None = None) -> Grid:
+    """Decode text and split it into cells."""
+    text = decode(raw, encoding)
+    if re.match(r"\s*<(!doctype|html|head|body|\?xml)", text, re.IGNORECASE):
+        raise ValueError("This is a web page, not a table. Download the data again, as CSV.")
+    if re.match(r'\s*(\[\s*)?\{\s*"', text):
+        raise ValueError("This is JSON, not a table. Download the data again, as CSV.")
+    if "\r" in text:
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    text, first = take_jmulti_heading(text.removesuffix("\x1a"))  # the end of a file under DOS
+    if declared := _EXCEL_SEPARATOR_LINE.match(text):
+        separator, text = declared[1], text[declared.end() :]
+    else:
+        separator = " " if first else _separator(text, decimal)
+    if separator == " ":
+        grid = make_grid(split_at_spaces(text), separator)
+    else:
+        table = _Delimited(text, separator)
+        grid = make_grid(table.rows(), separator, table if len(text) > _BULK_CHARACTERS else None)
+    marked, unfinished = marked_encoding(raw) is not None, not text.endswith("\n")
+    return replace(grid, marked=marked, unfinished=unfinished, first=first)
+
+
+@dataclass(frozen=True)
+class _Delimited:
+    text: str
+    separator: str
+
+    def rows(self) -> Iterator[Sequence[str]]:
+        reader = _split(_lines(self.text), self.separator)
+        try:
+            yield from reader
+        except csv.Error as error:
+            raise ValueError(
+                f"Line {reader.line_num} cannot be split into cells ({error}). Look for a "
+                "quotation mark that is not closed."
+            ) from None
+
+    def columns(self, header: int, width: int) -> list[pd.Series]:
+        import pyarrow as pa
+        from pyarrow import csv as arrow_csv
+
+        above = _split(_lines(self.text), self.separator)
+        list(islice(above, header))
+        offset = len("".join(islice(_lines(self.text), above.line_num)).encode())
+        names = [str(i) for i in range(width)]
+
+        def skip_footer(row: Any) -> str:
+            return "error" if self.separator in row.text.strip(self.separator) else "skip"
+
+        # Only the slower reader copes with padded quotation marks and with uneven rows.
+        if f'{self.separator} "' not in self.text[:_BULK_CHARACTERS]:
+            with suppress(pa.ArrowInvalid):
+                table = arrow_csv.read_csv(
+                    pa.py_buffer(self.text.encode())[offset:],
+                    arrow_csv.ReadOptions(use_threads=False, column_names=names),
+                    arrow_csv.ParseOptions(
+                        self.separator, newlines_in_values=True, invalid_row_handler=skip_footer
+                    ),
+                    arrow_csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
+                )
+                return [pd.Series(pd.arrays.ArrowExtensionArray(x)) for x in table.columns]
+        return columns_of(filter(None, islice(self.rows(), header, None)), width)
+
+
+def _lines(text: str) -> Iterator[str]:
+    return (line[0] for line in re.finditer(r".*\n|.+", text))
+
+
+def _split(lines: Iterator[str], separator: str) -> Any:
+    return csv.reader(lines, delimiter=separator, skipinitialspace=True)
+
+
+def _separator(text: str, decimal: str | None) -> str:
+    """Choose the separator that leaves the most digits in cells that are numbers or dates."""
+    lines = [line[:_SAMPLED_CHARACTERS] for line in islice(_lines(text), _SAMPLED_LINES)]
+    sample = "".join(line.rstrip("\n") + "\n" for line in lines)
+    scores = {}
+    for separator in filter(sample.__contains__, _SEPARATORS):
+        rows: list[list[str]] = [next(_split(io.StringIO(x), separator), []) for x in lines]
+        scores[separator] = sum(_clean_digits(row) for row in rows if len(row) > 1)
+    if decimal == "," and '"' not in sample:
+        scores.pop(",", None)
+    best = max(scores, key=scores.__getitem__, default=" ")
+    digits = sum(map(str.isdigit, sample))
+    if scores.get(best, 0) >= 0.9 * digits:
+        return best
+    spaced = sum(_clean_digits(line.replace('"', " ").split()) for line in lines)
+    if best == "\t" and len({line.count("\t") for line in lines[1:]}) == 1:
+        return best
+    # A tab is also a space, so splitting at all spaces must gain much.
+    needed = max(scores.get(best, 0) * (2 if best == "\t" else 1), 0.6 * digits)
+    return " " if spaced > needed else best
+
+
+def _clean_digits(row: Sequence[str]) -> int:
+    clean = (cell for cell in map(str.strip, row) if is_number(cell) or is_date(cell))
+    return sum(map(str.isdigit, "".join(clean)))

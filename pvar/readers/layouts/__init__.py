@@ -1,0 +1,1 @@
+"""From a grid of cells to named series with written dates, one layout per file."""

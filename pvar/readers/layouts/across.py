@@ -1,0 +1,122 @@
+"""Dates across the top and a row for each series, as the World Bank and the BEA give them."""
+
+from itertools import islice
+
+import numpy as np
+import pandas as pd
+
+from pvar.data.date_forms import is_date, is_numeric_date
+from pvar.data.file_dates import are_dates
+from pvar.data.selection import list_names
+from pvar.readers.cells.grid import Grid, Row, as_text, cell_at, text_at
+from pvar.readers.cells.numbers import is_missing, is_number, is_value
+from pvar.readers.layouts.date_columns import DateColumns
+from pvar.readers.layouts.date_labels import joined_dates, own_dates, unit_of_parts
+from pvar.readers.layouts.found import Block, Found, Hints
+from pvar.readers.layouts.keys import telling
+
+_SEARCHED_ROWS = 60
+
+_Dates = dict[int, str]  # by column
+
+
+def recognise(grid: Grid, dates: list[DateColumns], hints: Hints) -> Found | None:
+    """Read the rows below a row of dates, unless dates also run down, as they do in vintages."""
+    if dates and _run_down(dates[0], grid):
+        return None
+    searched = [hints.header] if hints.header else list(islice(grid.rows, _SEARCHED_ROWS))
+    heads = [(number, *_dates_in(grid, number)) for number in searched if number in grid.rows]
+    heads = [head for head in heads if head[2] and _heads_table(grid, head[0], head[2], hints)]
+    if not heads:
+        return None
+    most = max(len(labels) for _, _, labels in heads)
+    header, last, labels = next(head for head in heads if 2 * len(head[2]) > most)
+    notes: list[str] = []
+    grid, blocks = grid.whole(limited=False), []
+    heading = grid.rows[header]
+    rows: list[Row] = []
+    for number, row in grid.rows.items():
+        if number <= last:
+            continue
+        if _may_head_another(row, heading, labels) and (more := _dates_in(grid, number))[1]:
+            if more[1] != labels:
+                blocks.append(_block(rows, heading, labels, notes))
+                heading, rows = row, []
+            last, labels = more
+        else:
+            rows.append(row)
+    blocks = [x for x in [*blocks, _block(rows, heading, labels, notes)] if x.cells]
+    return Found("dates across the top", blocks, notes) if blocks else None
+
+
+def _run_down(dates: DateColumns, grid: Grid) -> bool:
+    """Tell a column of periods from one of base years or of days of release."""
+    if dates.of_publishing:
+        return False
+    own = 2 * len(set(dates.sample)) > len(dates.sample)
+    return own and ((dates.headed and len(grid.rows) <= 3) or are_dates(dates.sample))
+
+
+def _dates_in(grid: Grid, number: int) -> tuple[int, _Dates]:
+    """Return the dates in a row, and the last row that they take: quarters may have their own."""
+    row = grid.rows[number]
+    if not any(is_date(x) or is_numeric_date(x) for x in map(as_text, row[:60] + row[-60:])):
+        return number, {}
+    for other in (number + 1, number - 1):
+        parts = list(map(as_text, grid.rows.get(other, [])))
+        width = max(len(row), len(parts))
+        years, parts = [text_at(row, i) for i in range(width)], parts + [""] * (width - len(parts))
+        if unit := unit_of_parts(years, parts, adjacent=True):
+            last, labels = max(number, other), joined_dates(unit, years, parts)
+            break
+    else:
+        last, labels = number, own_dates(list(map(as_text, row)))
+    found = {i: label for i, label in enumerate(labels) if label}
+    beyond = sum(cell != "" for cell in row[min(found, default=0) :])
+    written = all(map(is_date, found.values()))
+    if 2 * len(found) > beyond and are_dates(list(found.values()), in_order=not written):
+        return last, found
+    return number, {}
+
+
+def _heads_table(grid: Grid, number: int, labels: _Dates, hints: Hints) -> bool:
+    """Tell a row of dates from a row of values that happen to look like years."""
+    if any(map(is_date, labels.values())) or hints.header:
+        return True
+    above = [row for other, row in grid.rows.items() if other < number]
+    covered = any(all(cell_at(row, i) != "" for i in labels) for row in above)
+    if min(labels) == 0:
+        return not covered and hints.dated is not False and len(labels) > 2
+    valued = any(2 * sum(is_number(cell_at(x, i)) for i in labels) > len(labels) for x in above)
+    return not valued and (len(labels) > 2 or not covered)
+
+
+def _may_head_another(row: Row, heading: Row, labels: _Dates) -> bool:
+    first = min(labels)
+    return is_date(text_at(row, first)) or (first > 0 and row[:first] == heading[:first])
+
+
+def _block(rows: list[Row], heading: Row, labels: _Dates, notes: list[str]) -> Block:
+    first, width = min(labels), max(labels) + 1
+    keys, cells, section, undated = [], [], "", set()
+    for row in rows:
+        row = row + [""] * (width - len(row))
+        values, own = [row[i] for i in labels], [" ".join(as_text(x).split()) for x in row[:first]]
+        marked = all(map(is_missing, values)) and (any(values) or (first > 1 and all(own)))
+        if any(map(is_value, values)) or (marked and any(own)):
+            keys.append([*own, section])
+            cells.append(np.array(values, dtype=object))
+            undated |= {i for i in range(first, len(row)) if i not in labels and is_number(row[i])}
+        elif any(own):
+            section = " ".join(filter(None, own))
+    if undated:
+        named = [f"column {i + 1} ({text_at(heading, i) or 'no label'})" for i in sorted(undated)]
+        notes.append(f"Passed over numbers without a date: {list_names(named)}.")
+    table = pd.DataFrame(keys, columns=[*(text_at(heading, i) for i in range(first)), ""])
+    if first > 1 and table.iloc[:, :first].duplicated().any():  # as merged cells leave them
+        table = table.mask(table == "").ffill().fillna("")
+    if not any(map(any, keys)):
+        table = pd.DataFrame({0: [f"y{i + 1}" for i in range(len(keys))]})
+    words = [key for key in (keys or [[]])[0][:first] if key and not is_number(key)]
+    lone = next((word for word in words if len(word) > 1), "y1")
+    return Block(list(labels.values()), telling(table, lone), cells, ordered=False)

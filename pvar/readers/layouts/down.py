@@ -1,0 +1,128 @@
+"""The usual layout: dates down a column, and a column for each series."""
+
+from contextlib import suppress
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+
+from pvar.data.date_forms import is_date
+from pvar.data.file_dates import read_dates
+from pvar.data.selection import list_names
+from pvar.readers.cells.grid import Cell, Grid, Row, as_text, cell_at, text_at
+from pvar.readers.cells.numbers import is_missing, is_number
+from pvar.readers.layouts.date_columns import DateColumns
+from pvar.readers.layouts.date_labels import DATE_HEADING
+from pvar.readers.layouts.found import Block, Fault, Found, Hints
+from pvar.readers.layouts.rows import Rows
+
+
+def recognise(grid: Grid, dates: list[DateColumns], hints: Hints) -> Found | None:
+    """Read the table beside the likeliest column of dates."""
+    rows = Rows.find(grid, dates[0]) if dates else None
+    return None if rows is None else read_columns(rows, hints.header)
+
+
+def read_columns(rows: Rows, header: int | None) -> Found:
+    """Return the series in these rows, named by the header or else by their place."""
+    notes: list[str] = []
+    header = rows.header(header, notes)
+    faults = rows.other_rows(header, notes)
+    body = [rows.grid.rows.get(number, []) for number in rows.labels]
+    labels = list(rows.labels.values())
+    heading = _heading(rows, header, body)
+    named = {i: rows.name(heading, i) for i in rows.places(heading)}
+    if rows.grid.separator and rows.span.stop is None:
+        faults += _uneven_rows(rows, body, heading, notes)
+    series, nameless, strays = {}, [], []
+    for i in sorted(rows.filled | set(named)):
+        cells = [cell_at(row, i) for row in body]
+        valued = [] if i in named else [row for row, x in enumerate(cells) if is_number(x)]
+        if _only_places_rows(i, named.get(i, ""), cells, labels):
+            continue
+        if i in named or (valued and not named):
+            series[i] = np.array(cells, dtype=object)
+        elif 2 * len(valued) > len(cells):
+            nameless.append(
+                f"{_holding(rows, i, valued[0])}. Name it or remove it, or choose the others with "
+                "series= (--series on the command line)."
+            )
+        elif not all(map(is_missing, cells)):
+            strays.append(str(i + 1))
+    if strays:
+        notes.append(f"Left out stray cells without a name, in column {list_names(strays)}.")
+    names = [named.get(i, f"y{place}") for place, i in enumerate(series, start=1)]
+    codes = None
+    if (row := rows.codes_row()) is not None:
+        codes = {name: text_at(row, i) for name, i in zip(names, series, strict=True)}
+    elif rows.has_fred_heading():
+        notes.append("The file is headed like FRED's files, but has no row of codes to apply.")
+    block = Block(labels, pd.DataFrame({0: names}), list(series.values()), faults=faults)
+    return Found("one row per date", [block], notes, codes, nameless, numbered=not named)
+
+
+def _heading(rows: Rows, header: int | None, body: list[Row]) -> Row:
+    """Return the header, with the empty first cell that R leaves out."""
+    heading = rows.grid.rows.get(header or 0, [])
+    if not heading or not rows.grid.separator or DATE_HEADING.fullmatch(as_text(heading[0])):
+        return heading
+    longer = all(len(row) == len(heading) + 1 and row[-1] != "" for row in body)
+    counted = [text_at(row, 0) for row in body[:2]] == ["1", "2"]
+    if not (longer and heading[0] != "" and (counted or rows.dates == (0,))):
+        return heading
+    split = any(_splits_a_number(row[1:], rows.grid.separator) for row in body)
+    return heading if split else ["", *heading]
+
+
+def _splits_a_number(row: Row, separator: str | None) -> bool:
+    pairs = (f"{left}{separator}{right}" for left, right in pairwise(row) if left and right)
+    return any(map(is_number, pairs))
+
+
+def _uneven_rows(rows: Rows, body: list[Row], heading: Row, notes: list[str]) -> list[Fault]:
+    """Note rows of text that end early, and return as faults those whose cells may have slipped."""
+    needed = max(rows.places(heading) or rows.filled, default=0) + 1
+    short = [row for row in body if len(rows.dates) < len(row) < needed]
+    last = next(reversed(rows.grid.rows.values()))
+    faults = []
+    if rows.grid.unfinished and len(short) == 1 and short[0] is last:
+        message = (
+            f"The row {rows.label(last)!r} has {len(last)} cells, but the header has {needed}. Get "
+            "the file again if it was cut short. If it is whole, end it with a line break."
+        )
+        faults.append(Fault(message, (len(body) - 1,) * 2))
+    elif short:
+        ending = list_names([rows.label(row) or as_text(row[0]) for row in short], most=3)
+        notes.append(f"Rows that end early are read as missing their last values: {ending}.")
+    for place, row in enumerate(body if heading else []):
+        if len(row) > len(heading) and cell_at(row, needed) != "":
+            values = [cell for i, cell in enumerate(row[: needed + 1]) if i not in rows.dates]
+            if _splits_a_number(values, rows.grid.separator) or not all(
+                map(is_number, values[:-1])
+            ):
+                message = (
+                    f"{_holding(rows, needed, place)}. Name it or remove it, and put quotation "
+                    "marks around cells that contain the separator."
+                )
+                faults.append(Fault(message, (place, place)))
+    return faults
+
+
+def _holding(rows: Rows, column: int, place: int) -> str:
+    number, label = next(x for i, x in enumerate(rows.labels.items()) if i == place)
+    cell = text_at(rows.grid.rows[number], column)
+    return f"Column {column + 1} has no name, but holds {cell} at {label or f'row {number}'}"
+
+
+def _only_places_rows(position: int, name: str, cells: list[Cell], labels: list[str]) -> bool:
+    """Tell whether a column only counts the rows or repeats their dates."""
+    texts = map(as_text, cells)
+    if position == 0 and (not name or (not labels[0] and name.lower() in ("t", "obs", "time"))):
+        first = int(as_text(cells[0]) == "1")
+        return all(text == str(row) for row, text in enumerate(texts, start=first))
+    with suppress(ValueError):
+        if name.lower() in ("year", "quarter", "month"):
+            return list(texts) == list(map(str, getattr(read_dates(labels)[0], name.lower())))
+        if is_date(as_text(cells[0])):
+            return bool(read_dates(list(texts))[0].equals(read_dates(labels)[0]))
+    return False

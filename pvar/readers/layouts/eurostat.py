@@ -1,0 +1,38 @@
+r"""Eurostat's TSV, whose first cell packs several keys, as in ``freq,unit,geo\TIME_PERIOD``."""
+
+import re
+from dataclasses import replace
+
+from pvar.readers.cells.grid import Cell, Grid, as_text
+
+_CORNER = re.compile(r".*\\time(_period)?|.*\btime(_period)?\\.*", re.IGNORECASE)
+_FLAGGED = re.compile(r"(:|[-\d.,e+]*\d) ?(?:[a-z]+|[a-z]*[@|][A-Za-z]+)")
+
+
+def unpacked(grid: Grid) -> Grid:
+    """Give each key a cell of its own, and drop the letters after values. Other grids stay."""
+    heading = list(map(as_text, next(iter(grid.rows.values()), [])))
+    corner = next((i for i, text in enumerate(heading[:30]) if _CORNER.fullmatch(text)), None)
+    if corner is None:
+        return grid
+    grid = grid.whole(limited=False)
+    rows: dict[int, list[Cell]] = {}
+    n_flags = 0
+    for number, row in grid.rows.items():
+        keys: list[Cell] = row[: corner + 1]
+        if corner == 0:
+            keys = [key.strip() for key in as_text(row[0]).partition("\\")[0].split(",")]
+        values = row[corner + 1 :]
+        for i, cell in enumerate(values if rows else ()):
+            if (
+                isinstance(cell, str)
+                and cell[-1:].isalpha()
+                and (match := _FLAGGED.fullmatch(cell))
+            ):
+                values[i] = match[1]
+                n_flags += 1
+        rows[number] = keys + values
+    note = f"Dropped Eurostat's flags, such as p for provisional, from {n_flags} value(s)."
+    # Eurostat writes a decimal point and no thousands separator, as between commas.
+    separator = grid.separator and ("," if grid.separator == "\t" else grid.separator)
+    return replace(grid, rows=rows, separator=separator, notes=(note,) if n_flags else ())

@@ -1,0 +1,91 @@
+"""What a recogniser is told about a sheet, and what it finds there."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+
+@dataclass(frozen=True)
+class Hints:
+    """What the user has said that bears on the layout.
+
+    Attributes
+    ----------
+    header, decimal
+        As in `pvar.read_data`.
+    dated
+        Whether the rows are expected to have dates, if that is known.
+    """
+
+    header: int | None = None
+    decimal: str | None = None
+    dated: bool | None = None
+
+
+@dataclass(frozen=True)
+class Fault:
+    """An error that counts only if the rows `near` it are asked for.
+
+    One that `needs_gap` counts only if a date is skipped between those rows.
+    """
+
+    message: str
+    near: tuple[int, ...] = ()
+    needs_gap: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """Series that share a list of dates.
+
+    Attributes
+    ----------
+    labels
+        The dates as written, or None if there are none.
+    keys
+        One row of text for each series, from which its name is made.
+    cells
+        The cells of each series.
+    rows
+        For each series, the label of each cell by position. None if all have a cell for each.
+    ordered
+        Whether the dates must run one way.
+    faults
+        What is wrong beside some labels.
+    """
+
+    labels: list[str] | None
+    keys: pd.DataFrame
+    cells: list[np.ndarray]
+    rows: list[np.ndarray] | None = None
+    ordered: bool = True
+    faults: list[Fault] = field(default_factory=list)
+
+
+@dataclass(frozen=True, eq=False)
+class Found:
+    """The table of a sheet.
+
+    Attributes
+    ----------
+    layout
+        How it is laid out, in words.
+    blocks
+        Its series.
+    notes
+        What was assumed or left out.
+    codes
+        The cells of a row of transformation codes, by series.
+    nameless
+        Errors about columns without a name, which count unless the user names the series.
+    numbered
+        Whether the series are named by their place, for want of a header.
+    """
+
+    layout: str
+    blocks: list[Block]
+    notes: list[str]
+    codes: dict[str, str] | None = None
+    nameless: list[str] = field(default_factory=list)
+    numbered: bool = False

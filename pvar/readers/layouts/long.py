@@ -1,0 +1,124 @@
+"""One row per series and date, as in SDMX, or one per country and date with several values.
+
+Such files can have millions of rows, so they are read by column, and text by its distinct values.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from pvar.data.selection import list_names
+from pvar.readers.cells.bulk import Coded, values_of
+from pvar.readers.cells.grid import Grid, as_cell
+from pvar.readers.cells.numbers import is_value
+from pvar.readers.layouts.date_columns import DateColumns
+from pvar.readers.layouts.found import Block, Found, Hints
+from pvar.readers.layouts.keys import telling
+from pvar.readers.layouts.roles import SDMX_TIME, SDMX_VALUE, Roles, repeats
+from pvar.readers.layouts.rows import Rows
+
+
+def recognise(grid: Grid, dates: list[DateColumns], hints: Hints) -> Found | None:
+    """Read a table in which dates repeat, and other columns tell whose values they are."""
+    chosen = max(dates, key=lambda x: bool(SDMX_TIME.fullmatch(x.heading)), default=None)
+    if chosen is None or (chosen.written and grid.bulk is None and _is_plain(grid, chosen)):
+        return None
+    rows = Rows.find(grid.head(), chosen) or _below_heading(grid, chosen)
+    if rows is None:
+        return None
+    notes: list[str] = []
+    heading = grid.rows.get(rows.header(hints.header, notes) or 0, [])
+    width = max(len(heading), len(grid.rows[rows.top]))
+    columns = grid.columns(rows.top - 1, width)
+    headings = [rows.name(heading, i) for i in range(len(columns))]
+    when = _dates_of(chosen, columns)
+    undated = np.flatnonzero(when.codes < 0)
+    others = {i: x for i, x in enumerate(columns[:width]) if i not in chosen.columns}
+    if len(undated):
+        others = {i: column[when.codes >= 0] for i, column in others.items()}
+        when = replace(when, codes=when.codes[when.codes >= 0])
+    if not (any(map(SDMX_VALUE.fullmatch, headings)) or repeats(when) > 1):
+        return None
+    roles = Roles.find(others, headings, when)
+    if roles is None:
+        return None
+    if grid.separator and len(columns) > width:
+        _refuse_slipped_row(columns, width, grid.separator)
+    lost = [
+        row for row in undated if any(is_value(as_cell(columns[i].iloc[row])) for i in roles.values)
+    ]
+    if lost:
+        labels = columns[chosen.columns[0]].iloc[lost].unique()
+        listed = list_names([repr(as_cell(label)) for label in labels])
+        notes.append(f"Passed over {len(lost)} row(s) of numbers without a date: {listed}.")
+    values = {i: values_of(others[i], grid.separator, hints.decimal) for i in roles.values}
+    block = _block(when, roles, values, headings, notes)
+    return Found("one row per series and date", [block], notes)
+
+
+def _is_plain(grid: Grid, dates: DateColumns) -> bool:
+    """Tell at little cost that no date repeats, in a table that is not SDMX."""
+    if SDMX_TIME.fullmatch(dates.heading) or dates.unit:
+        return False
+    cells = [cell for row in grid.rows.values() for cell in row[dates.columns[0] :][:1] if cell]
+    return len(set(cells)) == len(cells)
+
+
+def _below_heading(grid: Grid, dates: DateColumns) -> Rows | None:
+    """Return the first rows even if none has a value, as in a file that begins with gaps."""
+    labels = dates.labels(grid.head())
+    return Rows(grid.head(), dates.columns, labels, slice(0, None)) if len(labels) > 2 else None
+
+
+def _dates_of(dates: DateColumns, columns: list[pd.Series]) -> Coded:
+    """Return each row's date, with the code -1 where it has none."""
+    parts = [Coded.of(columns[i]) for i in dates.columns]
+    if dates.unit:
+        parts[0] = parts[0].filled_down()
+    together = Coded.joined(parts)
+    firsts = together.first_rows()
+    labels = dates.read([[x.texts[code] for code in x.codes[firsts]] for x in parts], carry=False)
+    codes, texts = pd.factorize(np.array(labels, dtype=object))
+    return Coded(codes[together.codes], list(texts))
+
+
+def _refuse_slipped_row(columns: list[pd.Series], width: int, separator: str) -> None:
+    for row in np.flatnonzero(columns[width] != "")[:1]:
+        text = separator.join(str(column.iloc[row]) for column in columns)
+        raise ValueError(
+            f"The row {text[:80]!r} has more cells than the header. Put quotation marks around "
+            "cells that contain the separator."
+        )
+
+
+def _block(
+    when: Coded, roles: Roles, values: dict[int, np.ndarray], headings: list[str], notes: list[str]
+) -> Block:
+    """Sort the rows into series. Numbers that never change within a series only describe it."""
+    series, firsts = roles.series, roles.series.first_rows()
+    changing = {i: x for i, x in values.items() if len(values) == 1 or _changes(x, firsts, series)}
+    if fixed := [repr(headings[i]) for i in values if i not in changing and changing]:
+        notes.append(f"Left out numbers that never change within a series: {list_names(fixed)}.")
+    values = changing or values
+    names = [headings[i] or f"y{place}" for place, i in enumerate(values, start=1)]
+    keys = pd.DataFrame(
+        {
+            i: np.array(x.texts, dtype=object)[x.codes[firsts]]
+            for i, x in sorted(roles.keys.items())
+        },
+        index=range(len(firsts)),
+    ).rename(columns=dict(enumerate(headings)))
+    keys = keys.loc[keys.index.repeat(len(names))].reset_index(drop=True)
+    keys.insert(keys.shape[1], "", names * len(firsts), allow_duplicates=True)
+    order = np.argsort(series.codes.astype(np.min_scalar_type(len(firsts))), kind="stable")
+    edges = np.cumsum(np.bincount(series.codes))[:-1]
+    cells = zip(*(np.split(column[order], edges) for column in values.values()), strict=True)
+    rows = [each for each in np.split(when.codes[order], edges) for _ in names]
+    flat = [each for together in cells for each in together]
+    return Block(when.texts, telling(keys, names[0]), flat, rows, ordered=False)
+
+
+def _changes(cells: np.ndarray, firsts: np.ndarray, series: Coded) -> bool:
+    first = cells[firsts][series.codes]
+    return bool(((cells != first) & ((cells == cells) | (first == first))).any())

@@ -1,0 +1,121 @@
+"""Telling the columns of a long table apart: keys, values, and remarks on single values."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from pvar.data.date_forms import is_date
+from pvar.readers.cells.bulk import Coded
+from pvar.readers.cells.grid import as_cell, as_text
+from pvar.readers.cells.numbers import is_missing, is_value
+from pvar.readers.layouts.date_labels import DATE_HEADING, DATE_WORD, part_of_year
+
+SDMX_TIME = re.compile(r"time_period(:.*)?", re.IGNORECASE)
+SDMX_VALUE = re.compile(r"obs_value(:.*)?", re.IGNORECASE)
+_VALUE = re.compile(r"(obs[ _]?)?value|valeur|wert|valore?|waarde", re.IGNORECASE)
+_REMARK = re.compile(
+    r"obs_(?!value).*|.*(flag|footnote|comment|last.?update).*|(obs\w* |conf\w* ?)?status.*|notes?|"
+    r"symbol|decimals?|terminated|action",
+    re.IGNORECASE,
+)
+_SAMPLED_CELLS = 200
+
+
+def repeats(*columns: Coded) -> int:
+    """Count the rows that equal an earlier one in all of these columns."""
+    first, *rest = columns
+    codes = first.codes.astype(np.int64)
+    for column in rest:
+        codes = codes * len(column.texts) + column.codes
+    return int(np.count_nonzero(np.diff(np.sort(codes)) == 0))
+
+
+@dataclass(frozen=True, eq=False)
+class Roles:
+    """The columns that name a row's series, the series that they make, and the values' columns."""
+
+    keys: dict[int, Coded]
+    series: Coded
+    values: list[int]
+
+    @classmethod
+    def find(cls, columns: dict[int, pd.Series], headings: list[str], when: Coded) -> Self | None:
+        """Return the roles, or None if no columns explain why the dates repeat.
+
+        Words to the left of the values are keys. Any other column is one only if it is needed.
+        """
+        samples = {i: _sample(column) for i, column in columns.items()}
+        stated = [i for i in columns if SDMX_VALUE.fullmatch(headings[i])][:1]
+        numeric = [i for i, x in samples.items() if 2 * sum(map(is_value, x)) > len(x)]
+        values = stated or [i for i in numeric if _may_be_values(i, headings[i], samples[i])]
+        if not values:
+            return None
+        named = stated or [i for i in values if _VALUE.fullmatch(headings[i])]
+        keys, spare = {}, []
+        for i in columns:
+            if i in named or not samples[i] or headings[i].lower().startswith("obs_"):
+                continue
+            if i in numeric and not (stated and i < stated[0]):
+                if all(map(str.isdigit, samples[i])) and not _tells_time(headings[i], []):
+                    spare.append(i)
+            elif (
+                i > max(named or values)
+                or _REMARK.fullmatch(headings[i])
+                or (
+                    _tells_time(headings[i], samples[i])
+                    or "" in (coded := Coded.of(columns[i])).texts
+                )
+            ):
+                spare.append(i)
+            else:
+                keys[i] = coded
+        series = Coded.joined(list(keys.values()), len(when.codes))
+        left = repeats(series, when)
+        for i in sorted(spare, key=lambda i: (i in numeric, bool(_REMARK.fullmatch(headings[i])))):
+            if not left or values == [i]:
+                continue
+            options = [(x, Coded.joined([series, x])) for x in _readings(columns[i])]
+            key, finer = min(options, key=lambda option: repeats(option[1], when))
+            now = repeats(finer, when)
+            helps = now < left and (i not in numeric or now == 0 or bool(named))
+            if helps and 2 * len(finer.texts) <= len(when.codes):
+                keys[i], series, left = key, finer, now
+                values = [other for other in values if other != i]
+        explained = 2 * left < repeats(when) and 2 * len(series.texts) <= len(when.codes)
+        return cls(keys, series, values) if stated or explained else None
+
+
+def _sample(column: pd.Series) -> list[str]:
+    """Return the first cells that are not missing."""
+
+    def texts(cells: pd.Series) -> list[str]:
+        written = (as_text(as_cell(cell)) for cell in cells.iloc[:_SAMPLED_CELLS])
+        return [text for text in written if not is_missing(text)]
+
+    return texts(column) or texts(column.drop_duplicates())
+
+
+def _may_be_values(position: int, heading: str, sample: list[str]) -> bool:
+    counts_rows = position == 0 and not heading and all(map(str.isdigit, sample))
+    return not (counts_rows or _REMARK.fullmatch(heading) or DATE_HEADING.fullmatch(heading))
+
+
+def _tells_time(heading: str, sample: list[str]) -> bool:
+    if DATE_HEADING.fullmatch(heading) or (sample and DATE_WORD.search(heading)):
+        return True
+    codes = all(len(text) == 3 and text.isupper() for text in sample)  # MAR may be Morocco
+    timely = (
+        is_date(x) or (not x.isdigit() and part_of_year(re.sub("^MONAT", "M", x))) for x in sample
+    )
+    return not codes and all(timely)
+
+
+def _readings(column: pd.Series) -> Iterator[Coded]:
+    """Yield a column as it is and, if it has blanks, with each text standing for those below."""
+    yield (coded := Coded.of(column))
+    if "" in coded.texts and coded.texts[coded.codes[0]]:
+        yield coded.filled_down()

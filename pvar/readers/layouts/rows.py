@@ -1,0 +1,173 @@
+"""Telling a table's header and its dated rows from titles, notes and summaries."""
+
+import re
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+from pvar.data.date_forms import is_date
+from pvar.data.selection import list_names
+from pvar.readers.cells.formulas import unescape
+from pvar.readers.cells.grid import Grid, Row, text_at
+from pvar.readers.cells.numbers import is_missing, is_number, is_value
+from pvar.readers.layouts.date_columns import DateColumns
+from pvar.readers.layouts.date_labels import DATE_HEADING
+from pvar.readers.layouts.found import Fault
+
+_CODES_LABELS = {"transform", "tcode"}
+_FRED_LABELS = {"factors", *_CODES_LABELS}
+_SUMMARY = re.compile(r"\D|$|.*[^\W\d_]{3}|.*\d{4}.*[-–].*\d{4}|\d{4} ?[-–]( ?\d\d)?$|\d\)")
+_HEADER = "header= (--header on the command line)"
+
+
+@dataclass(frozen=True)
+class Rows:
+    """The rows of a sheet that hold a table with one date in each.
+
+    Attributes
+    ----------
+    grid, dates
+        The sheet, and the positions of its columns of dates.
+    labels
+        The date of each row of the table, by the row's number.
+    span
+        The columns that the table may use.
+    """
+
+    grid: Grid
+    dates: tuple[int, ...]
+    labels: dict[int, str]
+    span: slice
+
+    @classmethod
+    def find(cls, grid: Grid, dates: DateColumns, span: slice | None = None) -> Self | None:
+        """Return the rows that go with these dates, unless most numbers lie in other rows."""
+        labels = dates.labels(grid)
+        every = cls(grid, dates.columns, labels, span or slice(0, None))
+        numbers = list(grid.rows)
+        valued = [number for number in numbers if every.holds_number(number)]
+        dated = [number for number in valued if number in labels]
+        if not dated or (len(dated) < 3 and 2 * len(dated) < len(valued) - 3 * dates.written - 1):
+            return None
+        place = numbers.index(dated[0])
+        # Rows without values count back to the header. A date above that is a title.
+        while place and numbers[place - 1] in labels:
+            place -= 1
+        body = {number: labels[number] for number in numbers[place:] if number in labels}
+        return cls(grid, dates.columns, body, every.span)
+
+    @cached_property
+    def top(self) -> int:
+        """The number of the first row."""
+        return next(iter(self.labels))
+
+    @cached_property
+    def filled(self) -> set[int]:
+        """The columns that hold anything beside the dates."""
+        return {i for number in self.labels for i in self.places(self.grid.rows.get(number, []))}
+
+    def places(self, row: Row) -> list[int]:
+        """Return where a row has cells in the table's columns, apart from its date."""
+        cells = enumerate(row[self.span], start=self.span.start)
+        return [i for i, cell in cells if cell != "" and i not in self.dates]
+
+    def holds_number(self, number: int) -> bool:
+        """Tell whether a row has a value."""
+        cells = enumerate(self.grid.rows[number][self.span], start=self.span.start)
+        return any(is_value(cell) for i, cell in cells if i not in self.dates)
+
+    def above(self) -> dict[int, Row]:
+        """Return the rows above the table."""
+        return {number: row for number, row in self.grid.rows.items() if number < self.top}
+
+    def label(self, row: Row) -> str:
+        """Return what a row has where the dates stand."""
+        return " ".join(text_at(row, i) for i in self.dates).strip()
+
+    def name(self, heading: Row, column: int) -> str:
+        """Return a cell of the header on one line."""
+        name = " ".join(line.strip() for line in text_at(heading, column).splitlines())
+        return unescape(name) if self.grid.separator else name
+
+    def codes_row(self) -> Row | None:
+        """Return the row of transformation codes that FRED-QD and FRED-MD have."""
+        return next((x for x in self.above().values() if self._key(x) in _CODES_LABELS), None)
+
+    def has_fred_heading(self) -> bool:
+        """Tell whether the dates are headed as in FRED-QD and FRED-MD."""
+        return any(self._key(row) == "sasdate" for row in self.above().values())
+
+    def header(self, given: int | None, notes: list[str]) -> int | None:
+        """Choose the row above the table that looks most like names; of equal ones, the first."""
+        if given is not None:
+            if given not in self.above():
+                raise ValueError(
+                    f"Row {given} is empty or not above the first date, in row {self.top}. "
+                    f"Set {_HEADER} to the row of names, counting from 1."
+                )
+            return given
+        ranks, block = {}, 0
+        for number, row in self.above().items():
+            block += number - 1 not in self.grid.rows
+            names = [text for i in self.filled if (text := text_at(row, i))]
+            if names and self._key(row) not in _FRED_LABELS:
+                ranks[number] = (
+                    len(names) > len(self.filled) / 2,
+                    not all(map(is_date, names)),
+                    any(DATE_HEADING.fullmatch(text_at(row, i)) for i in self.dates[:1]),
+                    not all(map(is_number, names)),
+                    len(set(names)),
+                    block,
+                    not self.label(row),
+                )
+        if not ranks:
+            return None
+        best = max(ranks, key=ranks.__getitem__)
+        rivals = [number for number in ranks if ranks[number][:4] == ranks[best][:4]]
+        if len(rivals) > 1 and self.codes_row() is None:
+            notes.append(
+                f"The names are taken from row {best}. For another of the rows "
+                f"{', '.join(map(str, rivals))}, set {_HEADER}."
+            )
+        return best
+
+    def other_rows(self, header: int | None, notes: list[str]) -> list[Fault]:
+        """Note summaries and the like, and return as faults the rows whose date is misspelled."""
+        faults, passed_over, n_before = [], [], 0
+        heading, last = self.grid.rows.get(header or 0, []), max(self.labels)
+        set_apart = False
+        for number, row in self.grid.rows.items():
+            n_before += number in self.labels
+            set_apart |= number > last and number - 1 not in self.grid.rows
+            if number <= (header or 0) or number in self.labels or row == heading:
+                continue
+            label = self.label(row)
+            if not self.holds_number(number):
+                if self.top < number < last and self._moves_names(row, heading):
+                    message = f"Row {number} names the columns anew. Save each table on its own."
+                    faults.append(Fault(message))
+            elif self._key(row) in _FRED_LABELS:
+                continue
+            elif set_apart or _SUMMARY.match(label):
+                passed_over.append(f"row {number} ({label or 'no label'})")
+                if 0 < n_before < len(self.labels):
+                    faults.append(Fault(self._not_a_date(number), (n_before - 1, n_before), True))
+            else:
+                near = tuple(i for i in (n_before - 1, n_before) if 0 <= i < len(self.labels))
+                faults.append(Fault(self._not_a_date(number), near))
+        if passed_over:
+            notes.append(f"Passed over numbers without a date: {list_names(passed_over)}.")
+        return faults
+
+    def _not_a_date(self, number: int) -> str:
+        return (
+            f"Row {number} holds numbers, but {self.label(self.grid.rows[number])!r} is not a "
+            f"date. Write it like {self.labels[self.top]}, or remove the row."
+        )
+
+    def _moves_names(self, row: Row, heading: Row) -> bool:
+        names = {heading[i]: i for i in self.places(heading) if not is_missing(heading[i])}
+        return any(row[i] in names and row[i] != text_at(heading, i) for i in self.places(row))
+
+    def _key(self, row: Row) -> str:
+        return self.label(row).lower().rstrip(":")

@@ -1,0 +1,86 @@
+"""Series that stand side by side, each with its own column of dates."""
+
+from dataclasses import replace
+from itertools import pairwise
+
+import pandas as pd
+
+from pvar.data.file_dates import are_dates
+from pvar.readers.cells.grid import Grid, text_at
+from pvar.readers.layouts.date_columns import DateColumns
+from pvar.readers.layouts.date_labels import DATE_HEADING, DATE_WORD
+from pvar.readers.layouts.down import read_columns
+from pvar.readers.layouts.found import Block, Found, Hints
+from pvar.readers.layouts.rows import Rows
+
+
+def recognise(grid: Grid, dates: list[DateColumns], hints: Hints) -> Found | None:
+    """Read each column of dates with the values up to the next one."""
+    own = dates[:1]
+    for each in dates[1:]:
+        taken = {i for other in own for i in other.columns}
+        if not taken & set(each.columns) and _dates_series(grid, each, dates[0]):
+            own.append(each)
+    tables = _tables(grid, sorted(own, key=lambda each: each.columns)) if len(own) > 1 else []
+    if len(tables) < 2 or all(rows.labels == tables[0].labels for rows in tables):
+        return None
+    found = [read_columns(rows, hints.header) for rows in tables]
+    names = [name for each in found for name in each.blocks[0].keys[0]]
+    clash = len(set(names)) < len(names)
+    blocks, count = [], 0
+    for rows, table in zip(tables, found, strict=True):
+        block, title = table.blocks[0], _title(rows, list(table.blocks[0].keys[0]))
+        if table.numbered and not (title and len(block.cells) == 1):
+            block = _named(block, [f"y{count + i + 1}" for i in range(len(block.cells))])
+        elif title and (clash or table.numbered):
+            several = len(block.cells) > 1
+            block = _named(block, [f"{title}.{x}" if several else title for x in block.keys[0]])
+        blocks.append(block)
+        count += len(block.cells)
+    columns = ", ".join(str(rows.dates[0] + 1) for rows in tables[:8]) + ", …" * (len(tables) > 8)
+    notes = [f"The series have dates of their own, in columns {columns}, and are aligned by those."]
+    notes += dict.fromkeys(note for each in found for note in each.notes)
+    nameless = [error for each in found for error in each.nameless]
+    return Found("series side by side, each with its dates", blocks, notes, nameless=nameless)
+
+
+def _dates_series(grid: Grid, dates: DateColumns, likeliest: DateColumns) -> bool:
+    """Tell a further column of dates from values, from years of quarters and from release days."""
+    if dates.of_publishing or 2 * len(set(dates.sample)) <= len(dates.sample) + 1:
+        return False
+    if dates.written:
+        return True
+    set_apart = not any(text_at(row, dates.columns[0] - 1) for row in grid.rows.values())
+    named = dates.headed or dates.heading in ("", likeliest.heading)
+    return bool(named or set_apart or DATE_WORD.search(dates.heading)) and are_dates(dates.sample)
+
+
+def _tables(grid: Grid, dates: list[DateColumns]) -> list[Rows]:
+    """Give each column of dates the values after it or, if the last has none, those before it."""
+
+    def within(edges: list[int | None]) -> list[Rows | None]:
+        spans = (slice(start, stop) for start, stop in pairwise(edges))
+        return [Rows.find(grid, each, span) for each, span in zip(dates, spans, strict=True)]
+
+    after = within([0, *(min(each.columns) for each in dates[1:]), None])
+    if after[-1] is None:
+        before = within([0, *(max(each.columns) + 1 for each in dates)])
+        after = before if all(before) else after
+    if all(after):
+        return [rows for rows in after if rows]
+    kept = [each for each, rows in zip(dates, after, strict=True) if rows]
+    return _tables(grid, kept) if len(kept) > 1 else []
+
+
+def _title(rows: Rows, names: list[str]) -> str:
+    """Return the text over a table that is no heading of its own columns, such as a ticker."""
+    texts = (text_at(row, i) for row in reversed(rows.above().values()) for i in _columns(rows))
+    return next((x for x in texts if x and x not in names and not DATE_HEADING.fullmatch(x)), "")
+
+
+def _columns(rows: Rows) -> list[int]:
+    return [*rows.dates, *sorted(rows.filled)]
+
+
+def _named(block: Block, names: list[str]) -> Block:
+    return replace(block, keys=pd.DataFrame({0: names}))

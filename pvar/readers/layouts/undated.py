@@ -1,0 +1,83 @@
+"""Rows of numbers without dates, with or without a header."""
+
+from collections import Counter
+from dataclasses import replace
+from itertools import dropwhile, islice, pairwise
+
+from pvar.readers.cells.grid import Grid, Row, as_text, cell_at, text_at
+from pvar.readers.cells.numbers import is_missing, is_number
+from pvar.readers.layouts.date_columns import DateColumns
+from pvar.readers.layouts.down import read_columns
+from pvar.readers.layouts.found import Fault, Found, Hints
+from pvar.readers.layouts.rows import Rows
+
+_SAMPLED_ROWS = 200
+
+
+def recognise(grid: Grid, dates: list[DateColumns], hints: Hints) -> Found | None:
+    """Take every row from the first with values to the last, since each stands for a period."""
+    numeric = _numeric_columns(grid)
+    if not numeric:
+        return None
+    faults = []
+    if grid.length is not None:
+        body = list(range(2, grid.length + 1))
+    else:
+        body = _body(grid, numeric, hints.header or _numbered_header(grid))
+        steps = {after - before for before, after in pairwise(body)}
+        for number in [x + 1 for x, after in pairwise(body) if after - x > min(steps)][:1]:
+            message = (
+                f"Row {number} is empty, and without dates it may or may not stand for a period. "
+                "Write NA in it, or remove it and any summary below it."
+            )
+            faults.append(Fault(message))
+    if not body:
+        return None
+    rows = Rows(grid, (), dict.fromkeys(body, ""), slice(0, None))
+    found = read_columns(rows, hints.header)
+    block = found.blocks[0]
+    block = replace(block, labels=None, faults=faults + block.faults)
+    return replace(found, layout=f"rows without dates, from row {body[0]}", blocks=[block])
+
+
+def _numeric_columns(grid: Grid) -> list[int]:
+    votes: Counter[int] = Counter()
+    for row in islice(reversed(grid.rows.values()), _SAMPLED_ROWS):
+        for i, cell in enumerate(row):
+            votes[i] += 2 if is_number(cell) else -(not is_missing(cell))
+    return sorted(i for i in votes if votes[i] > 0)
+
+
+def _numbered_header(grid: Grid) -> int:
+    """Return the row 0, 1, 2 that pandas writes above a matrix of fractions, or else 0."""
+    (number, first), *others = islice(grid.rows.items(), 2)
+    texts = [as_text(cell) for cell in first if cell != ""]
+    counts = len(texts) > 1 and texts == [str(i) for i in range(len(texts))]
+    fractions = any("." in as_text(cell) for _, row in others for cell in row)
+    return number if counts and fractions else 0
+
+
+def _body(grid: Grid, numeric: list[int], header: int) -> list[int]:
+    def is_outside(number: int) -> bool:
+        return _is_wordy(grid.rows[number], numeric)
+
+    body = list(dropwhile(is_outside, (number for number in grid.rows if number > header)))
+    first = grid.rows[body[0]] if body else []
+    while body and (is_outside(body[-1]) or _has_label(grid.rows[body[-1]], first)):
+        body.pop()
+    return body
+
+
+def _is_wordy(row: Row, numeric: list[int]) -> bool:
+    """Tell a title, a header or a footer from a row of values in which one is at fault."""
+    cells = [cell for i in numeric if (cell := cell_at(row, i)) != ""]
+    n_words = sum(not is_number(cell) and not is_missing(cell) for cell in cells)
+    if not cells or not n_words:
+        return not cells
+    return 2 * n_words + (not is_number(cells[0])) > len(cells)
+
+
+def _has_label(row: Row, first: Row) -> bool:
+    """Tell whether a row begins with a word such as Mean, where the first row has none."""
+    own, usual = text_at(row, 0), text_at(first, 0)
+    return own[:1].isalpha() and not is_missing(own) and (is_number(usual) or is_missing(usual))

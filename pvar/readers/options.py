@@ -1,0 +1,113 @@
+"""The options for reading a file, checked before it is opened."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any, TypeAlias
+
+import pandas as pd
+from pandas.api.types import is_list_like
+
+from pvar.core import checks
+from pvar.data.aggregation import KINDS
+from pvar.data.date_forms import parse_date
+
+Missing: TypeAlias = float | str | Sequence[float | str] | None
+
+FIRST = "first= (--first-row-date on the command line)"
+FREQUENCY = "frequency= (--frequency on the command line)"
+SERIES = "series= (--series on the command line)"
+
+_FREQUENCIES = {
+    "Y": ["a", "year", "yearly", "annual"],
+    "Q": ["quarter", "quarterly"],
+    "M": ["month", "monthly"],
+    "W": ["week", "weekly"],
+    "B": [],
+    "D": ["day", "daily"],
+}
+
+
+@dataclass
+class Options:
+    """The arguments of `pvar.read_data` that say how to read a file.
+
+    If they are `shared` among several files, each takes only those that it has a use for.
+    """
+
+    sheet: str | int | None = None
+    header: int | None = None
+    encoding: str | None = None
+    decimal: str | None = None
+    dayfirst: bool | None = None
+    first: Any = None
+    frequency: str | None = None
+    aggregate: str | Mapping[str, str] = "mean"
+    missing: Missing = None
+    names: Sequence[str] | None = None
+    shared: bool = False
+
+    def __post_init__(self) -> None:
+        if self.decimal not in (None, ".", ","):
+            raise ValueError(f"decimal must be '.' or ',', not {self.decimal!r}.")
+        if self.dayfirst is not None:
+            checks.flag("dayfirst", self.dayfirst)
+        if self.header is not None:
+            checks.whole_number("header", self.header)
+        if self.names is not None:
+            self.names = checks.names("names", self.names)
+        if self.frequency is not None:
+            self.frequency = _frequency(self.frequency)
+        if self.first is not None:
+            self.first = _first_period(self.first, self.frequency)
+        check_aggregate(self.aggregate)
+        for code in self.missing_codes:
+            finite = isinstance(code, Real) and not isinstance(code, bool) and not math.isnan(code)
+            if not (finite or isinstance(code, str)):
+                raise ValueError(
+                    f"missing must be a number, a text or a list of these, not {self.missing!r}."
+                )
+
+    @property
+    def missing_codes(self) -> list[Any]:
+        """The codes for missing values, as a list."""
+        if self.missing is None:
+            return []
+        given: Any = self.missing
+        return list(given) if is_list_like(given) else [given]
+
+
+def check_aggregate(given: Any) -> None:
+    """Refuse an unknown way to aggregate, for all series or for one."""
+    for kind in given.values() if isinstance(given, Mapping) else [given]:
+        if kind not in KINDS:
+            raise ValueError(f"aggregate must be 'mean', 'sum' or 'last', not {kind!r}.")
+
+
+def _frequency(given: Any) -> str:
+    for letter, words in _FREQUENCIES.items():
+        if str(given).lower() in (letter.lower(), *words):
+            return letter
+    raise ValueError(
+        f"frequency must be 'Y', 'Q', 'M', 'W', 'B' (working days) or 'D', not {given!r}."
+    )
+
+
+def _first_period(given: Any, frequency: str | None) -> pd.Period:
+    """Return the date of the first row. Its form gives the frequency, unless it is a day."""
+    if isinstance(given, pd.Period):
+        return given
+    try:
+        first = parse_date(str(given))
+    except ValueError as error:
+        raise ValueError(f"first: {error}") from None
+    if first.freqstr != "D":
+        return first
+    if frequency not in ("W", "B", "D"):
+        raise ValueError(
+            f"The first date {given!r} does not tell how far apart the rows are. Write it as a "
+            f"year, a quarter or a month, such as 1985Q1, or set {FREQUENCY} to W, B or D."
+        )
+    weekday = first.to_timestamp().day_name()[:3].upper()
+    return first.asfreq(f"W-{weekday}" if frequency == "W" else frequency)

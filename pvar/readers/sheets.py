@@ -1,0 +1,207 @@
+"""Reading each sheet as far as its names and dates, and choosing the one that is meant."""
+
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import TypeAlias
+
+import pandas as pd
+
+from pvar.core import checks
+from pvar.data.file_dates import are_dates
+from pvar.data.selection import list_names
+from pvar.readers.cells.grid import Grid, TooLarge, as_text
+from pvar.readers.cells.numbers import is_text
+from pvar.readers.formats.archives import by_vintage
+from pvar.readers.formats.files import Sheets
+from pvar.readers.layouts import eurostat
+from pvar.readers.layouts.found import Block, Found, Hints
+from pvar.readers.layouts.recognition import find_table
+from pvar.readers.options import FIRST, Options
+from pvar.readers.parts import Part
+
+# From all the names in a file to those that the user has asked for.
+Pick: TypeAlias = Callable[[Collection[str]], Sequence[str]]
+Dating: TypeAlias = Callable[[Block, list[str]], list[Part]]
+
+_SHEET = "Set sheet= (--sheet on the command line)"
+
+
+class NoDates(ValueError):
+    """A table has no dates, and the first was not given."""
+
+
+@dataclass(eq=False)
+class Sheet:
+    """A sheet's table, or the reason why it cannot be read. Notes wait until it is chosen."""
+
+    name: str
+    grid: Grid = field(default_factory=lambda: Grid({}))
+    found: Found | None = None
+    parts: list[Part] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    fault: ValueError | None = None
+
+    @property
+    def names(self) -> list[str]:
+        """The names of its series."""
+        if self.parts or self.found is None:
+            return list(dict.fromkeys(name for part in self.parts for name in part.names))
+        return [name for block in self.found.blocks for name in block.keys.iloc[:, 0]]
+
+    @property
+    def is_dated(self) -> bool:
+        """Whether its rows have dates of their own."""
+        return self.found is not None and self.found.blocks[0].labels is not None
+
+    def __str__(self) -> str:
+        series = f"{len(self.names)} series ({list_names(self.names, most=4)})"
+        if isinstance(self.fault, NoDates) and self.found:
+            return (
+                f"{self.name!r}: {len(self.found.blocks[0].cells[0])} rows without dates, {series}"
+            )
+        if self.fault or not self.parts:
+            return f"{self.name!r}: {self.fault}"
+        by_frequency: dict[str, pd.Index] = {}
+        for part in self.parts:
+            known = by_frequency.get(part.dates.freqstr, part.dates)
+            by_frequency[part.dates.freqstr] = known.union(part.dates).unique()
+        spans = (f"{x.min()} to {x.max()}, {len(x)} rows" for x in by_frequency.values())
+        return f"{self.name!r}: {' and '.join(spans)}, {series}"
+
+
+def choose_sheet(
+    sheets: Sheets, options: Options, hints: Hints, dating: Dating, pick: Pick | None
+) -> Sheet:
+    """Take the sheet that is named, or the one with the series asked for, or the only table."""
+    if (given := options.sheet) is not None and not (options.shared and "" in sheets):
+        if "" in sheets:
+            raise ValueError(
+                "Only Excel files and other files of several tables have sheets. Leave out sheet= "
+                "(--sheet)."
+            )
+        name = dict(enumerate(sheets)).get(given) if isinstance(given, int) else given
+        if name not in sheets and (vintages := by_vintage(sheets)):
+            name = vintages.get(str(given))
+            if name is None:
+                raise ValueError(f"There is no vintage {given!r}. Choose {_span_of(vintages)}.")
+        if name not in sheets:
+            raise ValueError(f"There is no sheet {given!r}. {checks.choices(given, sheets)}")
+        sheets = {name: sheets[name]}
+    elif vintages := by_vintage(sheets):
+        raise ValueError(
+            f"This is an archive of {len(vintages)} vintages. {_SHEET} to {_span_of(vintages)}."
+        )
+    read = [_read(name, load, options, hints, dating) for name, load in sheets.items()]
+    ranks = {sheet: _rank(sheet, options) for sheet in read} if len(read) > 1 else {read[0]: 1}
+    best = [sheet for sheet in read if ranks[sheet] == max(ranks.values())]
+    if not any(ranks.values()):
+        best = [max(read, key=lambda sheet: len(sheet.grid.rows))]
+    elif holders := holding({sheet: sheet.names for sheet in read if ranks[sheet]}, pick):
+        best = [sheet for sheet in holders if ranks[sheet] == max(ranks[x] for x in holders)]
+    if len(best) > 1:
+        best = _narrowed(best, options, pick)
+    if best[0].fault:
+        if len(read) > 1:
+            best[0].fault.args = (f"Sheet {best[0].name!r}: {best[0].fault}",)
+        raise best[0].fault
+    return best[0]
+
+
+def _span_of(vintages: Collection[str]) -> str:
+    return f"one of its months, from {min(vintages)} to {max(vintages)}"
+
+
+def holding(names: Mapping[Sheet, Collection[str]], pick: Pick | None) -> list[Sheet]:
+    """Return the sheets that have every series asked for, but for those that none has."""
+    known = {name for each in names.values() for name in each}
+    wanted = known.intersection(pick(known)) if pick else set()
+    return [sheet for sheet, own in names.items() if wanted and wanted <= set(own)]
+
+
+def _read(
+    name: str, load: Callable[[], Grid], options: Options, hints: Hints, dating: Dating
+) -> Sheet:
+    sheet = Sheet(name)
+    try:
+        sheet.grid = eurostat.unpacked(load())
+        if not sheet.grid.rows:
+            raise ValueError("It is empty. Export or download the data again.")
+        found = find_table(sheet.grid, hints)
+        if found is None:
+            raise ValueError(
+                "No row has both a date and a number. The table needs dates, written like 1959, "
+                "1959Q1, 1959-01 or 1959-01-31, and numbers without signs such as % or $."
+            )
+        if not any(block.cells for block in found.blocks):
+            raise ValueError(
+                (found.nameless or ["There are only dates and row numbers. Add the series."])[0]
+            )
+        sheet.found, sheet.notes = found, list(found.notes)
+        names = None if options.shared and not found.numbered else options.names
+        sheet.found = found = _named(found, names, sheet.notes)
+        if sheet.is_dated:
+            sheet.parts = [part for block in found.blocks for part in dating(block, sheet.notes)]
+        else:
+            sheet.parts = [_from_first(found.blocks[0], options.first, sheet.grid.first)]
+    except ValueError as error:
+        sheet.fault = error
+    return sheet
+
+
+def _named(found: Found, names: Sequence[str] | None, notes: list[str]) -> Found:
+    count = sum(len(block.cells) for block in found.blocks)
+    if names is None:
+        if found.numbered:
+            notes.append(
+                f"There is no header, so the series are called y1{f' to y{count}' * (count > 1)}. "
+                "To name them, set names= (--names on the command line)."
+            )
+        return found
+    if len(names) != count:
+        raise ValueError(f"names has {len(names)} names for {count} series. Give one for each.")
+    given = iter(names)
+    keys = [pd.DataFrame({0: [next(given) for _ in block.cells]}) for block in found.blocks]
+    blocks = [replace(block, keys=x) for block, x in zip(found.blocks, keys, strict=True)]
+    codes = found.codes and dict(zip(names, found.codes.values(), strict=False))
+    return replace(found, blocks=blocks, codes=codes)
+
+
+def _from_first(block: Block, given: pd.Period | None, stated: str | None) -> Part:
+    if (first := given or Options(first=stated).first) is None:
+        texts = (as_text(cells[0]) for cells in block.cells[:2] if is_text(cells))
+        unread = next((text for text in texts if any(map(str.isdigit, text))), None)
+        problem = (
+            f"{unread!r} is not a date. Write dates like 1959, 1959Q1 or 1959-01-31, or set"
+            if unread
+            else "The rows have no dates. Set"
+        )
+        raise NoDates(f"{problem} {FIRST} to the date of the first row, such as 1985Q1 or 1985-01.")
+    return Part.of(block, pd.period_range(first, periods=len(block.cells[0])))
+
+
+def _rank(sheet: Sheet, options: Options) -> int:
+    """Tell how surely a sheet holds data, and not a cover, a list of contents or of revisions."""
+    if sheet.found is None:
+        return 4 * isinstance(sheet.fault, TooLarge)
+    block = max(sheet.found.blocks, key=lambda block: len(block.labels or []))
+    if block.labels is None:
+        n_rows = len(block.cells[0])
+        return 1 if n_rows < 3 else 6 if options.first or sheet.grid.first else 3
+    return 5 if are_dates(block.labels) else 4 if len(block.labels) > 1 else 2
+
+
+def _narrowed(sheets: list[Sheet], options: Options, pick: Pick | None) -> list[Sheet]:
+    """Let the frequency settle it, or list the sheets."""
+    fitting = [x for x in sheets if any(part.frequency == options.frequency for part in x.parts)]
+    known = {name for sheet in sheets for name in sheet.names}
+    asked = pick(known) if pick else []
+    if len(fitting) == 1 and known.intersection(asked) <= set(fitting[0].names):
+        fitting[0].notes.insert(0, f"Took the sheet {fitting[0].name!r}, for its frequency.")
+        return fitting
+    listed = list_names([repr(sheet.name) for sheet in sheets], most=20)
+    lacking = f"None has all of {list_names([repr(name) for name in asked])}. "
+    held = any(set(asked) <= set(sheet.names) for sheet in sheets)
+    lines = "".join(f"\n  {sheet}" for sheet in sheets[:20])
+    raise ValueError(
+        f"Several sheets hold data: {listed}. {lacking * (not held)}{_SHEET} to one of them.{lines}"
+    )
