@@ -30,6 +30,10 @@ def aggregated(table: pd.DataFrame, frequency: str, kinds: Mapping[str, str]) ->
     whole = groups.count() > 0
     if not are_scattered(table.index):
         whole &= _covered(padded, table.index[-1]).groupby(longer).all()
+    counts = groups.count()
+    if table.index.freqstr[0] in "MQ" and (slow := _once_a_period(padded, counts)):
+        whole[slow] = counts[slow] > 0
+        _log.warning("Taken as they are, with one value a period: %s.", list_names(slow))
     by_kind = {kind: groups.agg(kind) for kind in {kinds[name] for name in table}}
     result = pd.DataFrame({name: by_kind[kinds[name]][name] for name in table}).where(whole)
     if not whole.any(axis=None):
@@ -39,7 +43,7 @@ def aggregated(table: pd.DataFrame, frequency: str, kinds: Mapping[str, str]) ->
         )
     filled = whole.index[whole.any(axis=1)]
     kept = (whole.index >= filled[0]) & (whole.index <= filled[-1])
-    partial = (groups.count() > 0) & ~whole
+    partial = (counts > 0) & ~whole
     _log.warning(
         "Aggregated from frequency %s to %s by %s.",
         table.index.freqstr[0],
@@ -51,6 +55,13 @@ def aggregated(table: pd.DataFrame, frequency: str, kinds: Mapping[str, str]) ->
     if holes := [f"{name!r} in {at}" for name in table for at in whole.index[partial[name] & kept]]:
         _log.warning("Incomplete, and so missing: %s.", list_names(holes))
     return result[kept]
+
+
+def _once_a_period(table: pd.DataFrame, counts: pd.DataFrame) -> list[str]:
+    """Return the series that have a value only in the same row of each longer period."""
+    present, rows = table.notna().to_numpy(), len(table) // len(counts)
+    places = present.reshape(len(counts), rows, -1).any(axis=0).sum(axis=0)
+    return list(table.columns[(places == 1) & (present.sum(axis=0) > 2)])
 
 
 def _covered(table: pd.DataFrame, last_row: pd.Period) -> pd.DataFrame:

@@ -26,7 +26,12 @@ _PIECES = {
     "_": r"[-\s:/._]{0,2}",
     "T": r"(?:[ t]\d\d?:\d\d[\d:.]*\s?(?:[ap]m|z|utc|[+-]\d\d:?\d\d)?)?",
 }
-FOOTNOTE = r"(?: ?(?:\*+|\([a-z]\)|\[[a-z]\])| [pre])?"  # as on provisional figures
+# As on provisional figures: 2020*, 2020 (p), 2020², 2020 1), 2020 [note 3] and 2020 est.
+_REMARK = r"(?:est(?:imated?)?|prel[a-z]*|prov(?:isional)?|proj[a-z]*|rev(?:ised)?|forecast)\.?"
+FOOTNOTE = (
+    rf"(?: ?(?:[*†‡]+|[⁰¹²³⁴-⁹]+[)⁾]?|[(\[](?:[a-z]|\d\d?|note \d+|{_REMARK})[)\]])"
+    rf"| (?:[pre]|\d[)/]|{_REMARK}))?"
+)
 _FORMS = [
     re.compile(form.format_map(_PIECES) + FOOTNOTE, re.IGNORECASE)
     for form in [
@@ -54,7 +59,9 @@ _FORMS = [
         r"m{M}[-\s:/._]{Y}",
         r"{N} de {Y}",
         r"{Y}m{M}d{D}",
-        r"{Y}(?: ?[yapref]|[-:]?[ay]1|jj00| ?\[yr\d{{4}}\]|(?= ?[*(\[]))",
+        r"{Y}(?: ?[yapref]|[-:]?[ay]1|jj00| ?\[yr\d{{4}}\]|(?= ?[*†‡⁰¹²³⁴-⁹(\[]| \d[)/]| [a-z]))",
+        r"(?P<year>\d\d)[-:]?q{Q}",
+        r"{Y}_(?P<part>\d\d?)",
         r"(?:yr|fy|cy) ?{Y}",
     ]
 ]
@@ -65,6 +72,7 @@ _NUMERIC_FORMS = [
         r"{Y}",
         r"(?P<serial>[1-7]\d{{4}})",
         r"{Y}(?P<month>0[1-9]|1[0-2])(?P<day>[0-3]\d)?",
+        r"(?P<month>0[1-9]|1[0-2])\.(?P<year>(?:19|20)\d\d)",
     ]
 ]
 _EXCEL_DAY_ZERO = date(1899, 12, 30)

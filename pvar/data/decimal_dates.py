@@ -1,4 +1,4 @@
-"""Dates that only their whole column explains: 1974.083, 1931.1 and 1981/82."""
+"""Dates that only their whole column explains: 1974.083, 1931.1, 19591 and 1981/82."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -7,6 +7,7 @@ import numpy as np
 
 _DECIMAL = re.compile(r"[12]\d{3}[.,]\d+|[12][.,]\d{3,}e\+?0*3", re.IGNORECASE)
 _YEAR = re.compile(r"[12]\d{3}")
+_YEAR_AND_QUARTER = re.compile(r"(1[89]|20)\d\d[1-4]")
 _SPLIT_YEAR = re.compile(r"(?:fy ?)?([12]\d{3}) ?[-/–] ?(\d\d|[12]\d{3})", re.IGNORECASE)
 
 
@@ -31,6 +32,8 @@ def spelled_out(labels: Sequence[str]) -> Sequence[str]:
     """Return a column of decimal dates or split years in plain forms, and any other as it is."""
     if len(set(labels)) > 1 and all(years_spanned(label) == 1 for label in labels):
         return [_YEAR.findall(label)[0] for label in labels]
+    if len(set(labels)) > 4 and all(map(_YEAR_AND_QUARTER.fullmatch, labels)):
+        return [f"{label[:4]}Q{label[4]}" for label in labels]
     if not all(is_decimal_date(label) or _YEAR.fullmatch(label) for label in labels):
         return labels
     if all(map(_YEAR.fullmatch, labels)):

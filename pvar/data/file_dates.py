@@ -13,6 +13,7 @@ from pvar.data.dates import resolve_parts, to_periods
 from pvar.data.decimal_dates import are_split_years, is_decimal_date, spelled_out, years_spanned
 
 _SAMPLED_DATES = 200
+_MOST_DAYS_APART = 6  # as the last working days of months are
 
 
 def by_unit(labels: Sequence[str]) -> dict[str, list[int]]:
@@ -23,7 +24,7 @@ def by_unit(labels: Sequence[str]) -> dict[str, list[int]]:
         fields = fields_of(label)
         if split and years_spanned(label) == 1:
             unit = "/"
-        elif decimal and (not fields or (label.isdigit() and len(label) == 4)):
+        elif decimal and (not fields or (fields.keys() == {"year"} and not is_date(label))):
             unit = "."
         else:
             unit = ":" if "part" in fields else unit_of(fields)
@@ -46,6 +47,15 @@ def are_dates(labels: Sequence[str], in_order: bool = False) -> bool:
             if regular >= (0.7 if in_order else 0.5) * len(steps) > 0:
                 return True
     return False
+
+
+def are_serial_dates(labels: Sequence[str]) -> bool:
+    """Tell Excel's serial numbers from a series that grows by about 30 or 90 in each period."""
+    dates = read_dates(labels)[0]
+    if dates.freqstr[0] not in "MQY" or spelled_out(labels) is not labels:
+        return True
+    days = np.unique([day_of(label, fields_of(label)).day for label in labels])
+    return bool(np.diff(days, append=days[0] + 31).max() >= 31 - _MOST_DAYS_APART)
 
 
 def are_scattered(dates: pd.PeriodIndex) -> bool:

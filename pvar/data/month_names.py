@@ -15,16 +15,35 @@ _LANGUAGES = [
     "januar februar marts april maj juni juli august september oktober november december",
     "styczen luty marzec kwiecien maj czerwiec lipiec sierpien wrzesien pazdziernik listopad "
     "grudzien",
+    "январь февраль март апрель май июнь июль август сентябрь октябрь ноябрь декабрь",
 ]
+# Their short forms would clash with those above, as marraskuu, which is November, does.
+_IN_FULL_ONLY = [
+    "tammikuu helmikuu maaliskuu huhtikuu toukokuu kesakuu heinakuu elokuu syyskuu lokakuu "
+    "marraskuu joulukuu",
+    "leden unor brezen duben kveten cerven cervenec srpen zari rijen listopad prosinec",
+    "januar februar marcius aprilis majus junius julius augusztus szeptember oktober november "
+    "december",
+    "ianuarie februarie martie aprilie mai iunie iulie august septembrie octombrie noiembrie "
+    "decembrie",
+]
+
+
+def _plain(name: str) -> str:
+    letters = unicodedata.normalize("NFKD", name.lower())
+    return "".join(letter for letter in letters if not unicodedata.combining(letter))
 
 
 def _spellings() -> dict[str, int]:
     """Return each name, and its first three or four letters where those fit only one month."""
     meanings: dict[str, set[int]] = {"mrz": {3}, "mrt": {3}}
     for language in _LANGUAGES:
-        for number, name in enumerate(language.split(), start=1):
+        for number, name in enumerate(_plain(language).split(), start=1):
             for spelling in (name, name[:3], name[:4]):
                 meanings.setdefault(spelling, set()).add(number)
+    for language in _IN_FULL_ONLY:
+        for number, name in enumerate(language.split(), start=1):
+            meanings.setdefault(name, set()).add(number)
     return {spelling: min(numbers) for spelling, numbers in meanings.items() if len(numbers) == 1}
 
 
@@ -33,5 +52,4 @@ _MONTHS = _spellings()
 
 def month_number(name: str) -> int | None:
     """Return the number of a month from its name or abbreviation, with or without accents."""
-    plain = unicodedata.normalize("NFKD", name.lower()).encode("ascii", "ignore").decode()
-    return _MONTHS.get(plain.removesuffix("."))
+    return _MONTHS.get(_plain(name).removesuffix("."))

@@ -115,8 +115,8 @@ def test_dates_that_cannot_be_used_are_refused(index, message):
 
 
 def test_labels_that_only_resemble_dates_get_a_warning():
-    with pytest.warns(pvar.ModelWarning, match="'1980 T1', are not read as dates"):
-        dated_table(noise(40, 2).set_axis(QUARTERS.strftime("%Y T%q")))
+    with pytest.warns(pvar.ModelWarning, match="'1980 part 1', are not read as dates"):
+        dated_table(noise(40, 2).set_axis(QUARTERS.strftime("%Y part %q")))
 
 
 def test_transform_refuses_skipped_timestamps_and_years_but_takes_working_days():

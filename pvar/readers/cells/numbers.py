@@ -24,12 +24,12 @@ _SPACERS = " '’\u00a0\u2009\u202f"
 _NUMBER = {
     mark: re.compile(
         rf"[-+−–]?(?:(?:\d+|[1-9]\d?\d?(?:[{other}{_SPACERS}]\d{{3}})+)(?:[{mark}]\d*)?|[{mark}]\d+)"
-        r"(?:[eE][-+−]?\d+)?"
+        r"(?:(?:[eE][-+−]?|D[-+])\d+)?"  # Fortran writes 1D+01
     )
     for mark, other in _OTHER_MARK.items()
 }
 _TO_PLAIN = {
-    mark: str.maketrans(f"{mark}−–", ".--", other + _SPACERS) for mark, other in _OTHER_MARK.items()
+    mark: str.maketrans(f"{mark}−–D", ".--e", other + _SPACERS) for mark, other in _OTHER_MARK.items()
 }
 _FLAGGED = re.compile(r"(.*[\d:])(?: [bdeprf]|\s?(?:\*+|\([a-z]{1,2}\)|\[[a-z]{1,2}\]))")
 _OPTION = "decimal='.' or ',' (--decimal on the command line)"

@@ -1,7 +1,9 @@
 """R's ``.rds`` and ``.rda`` files, read as data by the library rdata. No R code runs."""
 
 import io
+import logging
 from collections.abc import Iterator, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,21 +13,18 @@ from pvar.readers.cells.grid import Grid
 from pvar.readers.formats.frames import grid_of
 from pvar.readers.formats.variables import NoTable, grids_of
 
+_log = logging.getLogger("pvar.data")
+
+_YEARS = range(1800, 2100)  # as names of rows
 _DEEPEST = 4  # lists within lists
 _LETTERS = {1: "", 4: "Q", 12: "M"}
 
 
 def read_r(file: io.BytesIO) -> dict[str, Grid]:
     """Return the data frames, time series and matrices of a file, by name."""
-    from rdata import conversion, parser
-
-    raw = file.getvalue()
-    classes = {**conversion.DEFAULT_CLASS_MAP, "ts": _ts, "zoo": _zoo, "Date": _days}
-    classes |= {"POSIXct": _moments, "yearqtr": _fractions, "yearmon": _fractions}
-    parsed = parser.parse_data(raw, extension=".rda" if raw.startswith(b"RD") else ".rds")
     tables, arrays = {}, {}
-    for name, value in _flattened("", conversion.convert(parsed, classes)):
-        if isinstance(value, pd.DataFrame) or (np.ndim(value) == 2 and hasattr(value, "coords")):
+    for name, value in _flattened("", dict(_objects(file.getvalue()))):
+        if isinstance(value, pd.DataFrame) or (hasattr(value, "coords") and value.ndim == 2):
             tables[name] = grid_of(_table(value, name))
         elif isinstance(value, np.ndarray):
             arrays[name or "y"] = _filled(value)
@@ -34,12 +33,53 @@ def read_r(file: io.BytesIO) -> dict[str, Grid]:
     return grids
 
 
+def _objects(raw: bytes) -> Iterator[tuple[str, Any]]:
+    """Yield a file's objects by name, but for functions, fitted models and the like."""
+    from rdata import conversion, parser
+
+    classes = {**conversion.DEFAULT_CLASS_MAP, "ts": _ts, "zoo": _zoo, "data.frame": _frame}
+    classes |= {"Date": _days, "POSIXct": _moments, "yearqtr": _fractions, "yearmon": _fractions}
+    is_workspace = raw.startswith(b"RD")
+    parsed = parser.parse_data(raw, extension=".rda" if is_workspace else ".rds")
+    convert = partial(
+        conversion.convert, constructor_dict=classes, default_encoding=parsed.extra.encoding
+    )
+    kinds, rest = parser.RObjectType, parsed.object
+    objects = {} if is_workspace else {"": rest}
+    while is_workspace and rest.tag is not None:  # a chain of pairs: an object, and the others
+        objects[str(convert(rest.tag))], rest = rest.value
+    for name, each in objects.items():
+        if each.info.type not in (kinds.VEC, kinds.REAL, kinds.INT, kinds.STR):
+            continue
+        try:
+            yield name, convert(each)
+        except Exception:  # the library has many errors for what is not data
+            if len(objects) == 1:
+                raise
+            _log.warning("Passed over the R object %r, which is not a plain table.", name)
+
+
+def _frame(columns: Mapping[str, Any], attributes: Mapping[str, Any]) -> pd.DataFrame:
+    """Make a data frame. Columns that are time series give it their dates."""
+    from rdata import conversion
+
+    series = {name: x for name, x in columns.items() if isinstance(x, pd.DataFrame)}
+    if any(x.shape[1] > 1 for x in series.values()):
+        raise NoTable("A column of its data frame is itself a table. Give each series a column.")
+    plain = {**columns, **{name: x.iloc[:, 0].to_numpy() for name, x in series.items()}}
+    table = conversion.DEFAULT_CLASS_MAP["data.frame"](plain, attributes)
+    dates = [x.index for x in series.values() if x.index.dtype == object]
+    if dates and all(each.equals(dates[0]) for each in dates):
+        return table.set_axis(dates[0])
+    return table
+
+
 def _flattened(name: str, value: Any) -> Iterator[tuple[str, Any]]:
     if not isinstance(value, Mapping):
         yield name, value
     elif name.count(".") < _DEEPEST:
         for key, each in value.items():
-            yield from _flattened(f"{name}.{key}".lstrip("."), each)
+            yield from _flattened(f"{name}.{key}".strip("."), each)
 
 
 def _filled(values: Any) -> np.ndarray:
@@ -59,7 +99,7 @@ def _table(value: Any, name: str) -> pd.DataFrame:
         )
     if value.shape[1] == 1 and not value.columns[0]:
         value = value.set_axis([name.rpartition(".")[2] or "y1"], axis=1)
-    if value.index.inferred_type == "integer":
+    if value.index.inferred_type == "integer" and not value.index.isin(_YEARS).all():
         return value
     return value.reset_index(names="date" if any(value.columns) else "", allow_duplicates=True)
 

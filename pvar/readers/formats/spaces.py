@@ -37,9 +37,9 @@ def split_at_spaces(text: str) -> list[list[str]]:
     header = next((number for number in reversed(range(body[0])) if spans[number]), None)
     width = Counter(len(spans[number]) for number in body).most_common(1)[0][0]
     if header is None or len(spans[header]) < width:
-        for number in body:
-            if is_date(" ".join(words(number)[:2])):  # such as 1996 Q1
-                spans[number][:2] = [(spans[number][0][0], spans[number][:2][-1][1])]
+        split = [x for x in body if is_date(" ".join(words(x)[:2]))]  # such as 1996 Q1
+        for number in split if 2 * len(split) > len(body) else ():
+            spans[number][:2] = [(spans[number][0][0], spans[number][:2][-1][1])]
     full = max((spans[number] for number in body), key=len)
     if header is not None and len(spans[header]) > len(full):
         phrases = [x.span() for x in re.finditer(r"\S+( \S+)*", lines[header])]

@@ -21,6 +21,7 @@ from pvar.readers.formats.spaces import split_at_spaces, take_jmulti_heading
 _SEPARATORS = "\t;|,"  # the comma is last, since it also occurs inside numbers
 _SAMPLED_LINES, _SAMPLED_CHARACTERS = 200, 2000
 _BULK_CHARACTERS = 10**6
+_SPACED = re.compile(r"\d+ \d{3}")
 _EXCEL_SEPARATOR_LINE = re.compile(r'"?sep=(.)"?[ \t,;]*(?=\n)', re.IGNORECASE)
 
 
@@ -81,7 +82,7 @@ class _Delimited:
                     pa.py_buffer(self.text.encode())[offset:],
                     arrow_csv.ReadOptions(use_threads=False, column_names=names),
                     arrow_csv.ParseOptions(
-                        self.separator, newlines_in_values=True, invalid_row_handler=skip_footer
+                        delimiter=self.separator, newlines_in_values=True, invalid_row_handler=skip_footer
                     ),
                     arrow_csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
                 )
@@ -104,8 +105,10 @@ def _separator(text: str, decimal: str | None) -> str:
     scores = {}
     for separator in filter(sample.__contains__, _SEPARATORS):
         rows: list[list[str]] = [next(_split(io.StringIO(x), separator), []) for x in lines]
+        if separator == ",":  # "5 102" is more likely the middle of "0,5 102,1" than a number
+            rows = [["" if _SPACED.fullmatch(x) else x for x in row] for row in rows]
         scores[separator] = sum(_clean_digits(row) for row in rows if len(row) > 1)
-    if decimal == "," and '"' not in sample:
+    if decimal == "," and not re.search(r'\d"', "".join(lines[1:])):
         scores.pop(",", None)
     best = max(scores, key=scores.__getitem__, default=" ")
     digits = sum(map(str.isdigit, sample))

@@ -16,6 +16,7 @@ from pvar.readers.layouts.found import Block, Found, Hints
 from pvar.readers.layouts.keys import telling
 
 _SEARCHED_ROWS = 60
+_FREQUENCY_CODES = set("AQMWD")
 
 _Dates = dict[int, str]  # by column
 
@@ -25,6 +26,9 @@ def recognise(grid: Grid, dates: list[DateColumns], hints: Hints) -> Found | Non
     if dates and _run_down(dates[0], grid):
         return None
     searched = [hints.header] if hints.header else list(islice(grid.rows, _SEARCHED_ROWS))
+    if dates and dates[0].written and len(set(dates[0].sample)) > 3:  # as in a long table
+        column = dates[0].columns[0]
+        searched = [x for x in searched if not is_date(text_at(grid.rows.get(x, []), column))]
     heads = [(number, *_dates_in(grid, number)) for number in searched if number in grid.rows]
     heads = [head for head in heads if head[2] and _heads_table(grid, head[0], head[2], hints)]
     if not heads:
@@ -53,6 +57,9 @@ def _run_down(dates: DateColumns, grid: Grid) -> bool:
     """Tell a column of periods from one of base years or of days of release."""
     if dates.of_publishing:
         return False
+    top = next(iter(dates.labels(head := grid.head())), None)
+    if top and not dates.heading and dates.columns[0] in _dates_in(head, top)[1]:
+        return False  # these are values such as 2001 and 2002, below a date of the header
     own = 2 * len(set(dates.sample)) > len(dates.sample)
     return own and ((dates.headed and len(grid.rows) <= 3) or are_dates(dates.sample))
 
@@ -118,5 +125,5 @@ def _block(rows: list[Row], heading: Row, labels: _Dates, notes: list[str]) -> B
     if not any(map(any, keys)):
         table = pd.DataFrame({0: [f"y{i + 1}" for i in range(len(keys))]})
     words = [key for key in (keys or [[]])[0][:first] if key and not is_number(key)]
-    lone = next((word for word in words if len(word) > 1), "y1")
+    lone = next((word for word in words if word not in _FREQUENCY_CODES), "y1")
     return Block(list(labels.values()), telling(table, lone), cells, ordered=False)

@@ -5,10 +5,11 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice, zip_longest
 
-from pvar.data.date_forms import is_date, is_numeric_date
+from pvar.data.date_forms import fields_of, is_date, is_numeric_date
 from pvar.data.decimal_dates import is_decimal_date
-from pvar.data.file_dates import are_dates
+from pvar.data.file_dates import are_dates, are_serial_dates
 from pvar.readers.cells.grid import Cell, Grid, as_text, text_at
+from pvar.readers.cells.numbers import is_number
 from pvar.readers.layouts.date_labels import (
     DATE_HEADING,
     DATE_WORD,
@@ -98,7 +99,7 @@ def _candidates(columns: list[tuple[Cell, ...]]) -> Iterator[DateColumns]:
         elif any(map(is_numeric_date, ends)):
             words = [text for text in texts[:_ENDS] if any(map(str.isalpha, text))]
             named = any(DATE_HEADING.fullmatch(x) or DATE_WORD.search(x) for x in words)
-            if named or not words or i <= leftmost + 1 or not samples[i - 1]:
+            if named or not words or i <= leftmost + 1 or not samples[i - 1] or _count_on(texts):
                 singles[i] = own_dates(texts)
     years = {i for i, x in singles.items() if 2 * sum(map(_is_year, x)) > sum(map(bool, x))}
     for i, labels in singles.items():
@@ -114,6 +115,12 @@ def _candidates(columns: list[tuple[Cell, ...]]) -> Iterator[DateColumns]:
             places, unit, labels = _with_parts(columns, i, years, window) or (places, "", labels)
         firsts = tuple(islice(filter(None, labels), _SAMPLED_CELLS))
         yield DateColumns(places, unit, firsts, heading, headed)
+
+
+def _count_on(texts: list[str]) -> bool:
+    """Tell whether all numbers in a column are dates that follow each other."""
+    numbers = list(filter(is_number, texts[:_ENDS]))
+    return all(map(is_numeric_date, numbers)) and are_dates(numbers, in_order=True)
 
 
 def _first_filled(column: Sequence[Cell]) -> dict[int, str]:
@@ -158,4 +165,11 @@ def _is_credible(dates: DateColumns, dated: bool | None) -> bool:
         return True
     if DATE_WORD.search(dates.heading) or dates.headed:
         return are_dates(dates.sample) or bool(dated)
-    return bool(dated) or len(dates.sample) == 1 or are_dates(dates.sample, in_order=True)
+    if is_number(dates.heading) and len(dates.sample) < 6:  # a few among other numbers
+        return False
+    if dated or len(dates.sample) == 1:
+        return True
+    if not are_dates(dates.sample, in_order=True):
+        return False
+    serials = [label for label in dates.sample if "serial" in fields_of(label)]
+    return 2 * len(serials) < len(dates.sample) or (dated is None and are_serial_dates(serials))

@@ -72,6 +72,7 @@ def own_dates(texts: Sequence[str], carry: bool = True) -> Labels:
             year = each.get("year")
             labels.append(text)
         elif carry and year and (part := part_of_year(text)) and not part.isdigit():
+            year = _carried(year, part, labels)
             labels.append(year + part if len(year) == 4 else f"{text} {year}")
         else:
             labels.append(None)
@@ -92,8 +93,18 @@ def joined_dates(
         elif days:
             labels.append(f"{year}-{part[1:]}-{days[place]}" if days[place].isdigit() else None)
         else:
+            year = year if text else _carried(year, part, labels)
             labels.append(year + part)
     return labels
+
+
+def _carried(year: str, part: str, before: Labels) -> str:
+    """Return the year of a part that has none: the next, if it follows the last of a year."""
+    last = fields_of(before[-1] or "")
+    month = month_number(last.get("name", "")) or int(last.get("month", 0))
+    ended = last.get("quarter") == "4" or month == 12 or last.get("part") == "12"
+    begins = part.lstrip("QM:0") == "1"
+    return f"{int(year) + 1:02}"[-len(year) :] if ended and begins else year
 
 
 def unit_of_parts(years: Sequence[str], parts: Sequence[str], adjacent: bool) -> str | None:

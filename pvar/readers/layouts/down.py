@@ -1,7 +1,7 @@
 """The usual layout: dates down a column, and a column for each series."""
 
 from contextlib import suppress
-from itertools import pairwise
+from itertools import accumulate, pairwise
 
 import numpy as np
 import pandas as pd
@@ -39,6 +39,8 @@ def read_columns(rows: Rows, header: int | None) -> Found:
         cells = [cell_at(row, i) for row in body]
         valued = [] if i in named else [row for row, x in enumerate(cells) if is_number(x)]
         if _only_places_rows(i, named.get(i, ""), cells, labels):
+            if not named:
+                notes.append(f"Left out column {i + 1}, which only counts or dates the rows.")
             continue
         if i in named or (valued and not named):
             series[i] = np.array(cells, dtype=object)
@@ -52,6 +54,8 @@ def read_columns(rows: Rows, header: int | None) -> Found:
     if strays:
         notes.append(f"Left out stray cells without a name, in column {list_names(strays)}.")
     names = [named.get(i, f"y{place}") for place, i in enumerate(series, start=1)]
+    if header is not None and len(set(names)) < len(names):
+        names = _with_group_names(rows, header, list(series)) or names
     codes = None
     if (row := rows.codes_row()) is not None:
         codes = {name: text_at(row, i) for name, i in zip(names, series, strict=True)}
@@ -72,6 +76,19 @@ def _heading(rows: Rows, header: int | None, body: list[Row]) -> Row:
         return heading
     split = any(_splits_a_number(row[1:], rows.grid.separator) for row in body)
     return heading if split else ["", *heading]
+
+
+def _with_group_names(rows: Rows, header: int, columns: list[int]) -> list[str] | None:
+    """Join two rows of names, as in ``US.gdp``, if that tells the columns apart."""
+    above = rows.above()
+    for upper, lower in [(header - 1, header), (header, header + 1)]:
+        if upper in above and lower in above:
+            groups = accumulate((rows.name(above[upper], i) for i in columns), lambda a, b: b or a)
+            pairs = zip(groups, (rows.name(above[lower], i) for i in columns), strict=True)
+            names = [".".join(filter(None, pair)) for pair in pairs]
+            if len(set(names)) == len(names) and not any(map(is_number, above[lower])):
+                return names
+    return None
 
 
 def _splits_a_number(row: Row, separator: str | None) -> bool:

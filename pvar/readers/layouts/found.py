@@ -1,6 +1,8 @@
 """What a recogniser is told about a sheet, and what it finds there."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,7 +14,7 @@ class Hints:
 
     Attributes
     ----------
-    header, decimal
+    header, decimal, frequency, missing
         As in `pvar.read_data`.
     dated
         Whether the rows are expected to have dates, if that is known.
@@ -21,6 +23,8 @@ class Hints:
     header: int | None = None
     decimal: str | None = None
     dated: bool | None = None
+    frequency: str | None = None
+    missing: Sequence[Any] = ()
 
 
 @dataclass(frozen=True)

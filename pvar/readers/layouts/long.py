@@ -4,19 +4,22 @@ Such files can have millions of rows, so they are read by column, and text by it
 """
 
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 import pandas as pd
 
 from pvar.data.selection import list_names
 from pvar.readers.cells.bulk import Coded, values_of
-from pvar.readers.cells.grid import Grid, as_cell
+from pvar.readers.cells.grid import Grid, as_cell, as_text
 from pvar.readers.cells.numbers import is_value
 from pvar.readers.layouts.date_columns import DateColumns
 from pvar.readers.layouts.found import Block, Found, Hints
 from pvar.readers.layouts.keys import telling
-from pvar.readers.layouts.roles import SDMX_TIME, SDMX_VALUE, Roles, repeats
+from pvar.readers.layouts.roles import SDMX_TIME, SDMX_VALUE, Roles, is_keyed, repeats
 from pvar.readers.layouts.rows import Rows
+
+_TITLE_ROWS = 20
 
 
 def recognise(grid: Grid, dates: list[DateColumns], hints: Hints) -> Found | None:
@@ -38,7 +41,7 @@ def recognise(grid: Grid, dates: list[DateColumns], hints: Hints) -> Found | Non
     if len(undated):
         others = {i: column[when.codes >= 0] for i, column in others.items()}
         when = replace(when, codes=when.codes[when.codes >= 0])
-    if not (any(map(SDMX_VALUE.fullmatch, headings)) or repeats(when) > 1):
+    if not (any(map(SDMX_VALUE.fullmatch, headings)) or repeats(when) > 1 or is_keyed(headings)):
         return None
     roles = Roles.find(others, headings, when)
     if roles is None:
@@ -60,6 +63,8 @@ def recognise(grid: Grid, dates: list[DateColumns], hints: Hints) -> Found | Non
 def _is_plain(grid: Grid, dates: DateColumns) -> bool:
     """Tell at little cost that no date repeats, in a table that is not SDMX."""
     if SDMX_TIME.fullmatch(dates.heading) or dates.unit:
+        return False
+    if any(is_keyed(list(map(as_text, row))) for row in islice(grid.rows.values(), _TITLE_ROWS)):
         return False
     cells = [cell for row in grid.rows.values() for cell in row[dates.columns[0] :][:1] if cell]
     return len(set(cells)) == len(cells)

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from pvar.readers.cells.grid import Grid
-from pvar.readers.layouts import across, down, long, side_by_side, undated
+from pvar.readers.layouts import across, down, long, side_by_side, stacked, undated, year_rows
 from pvar.readers.layouts.date_columns import find_dates
 from pvar.readers.layouts.found import Found, Hints
 
@@ -11,7 +11,7 @@ from pvar.readers.layouts.found import Found, Hints
 def find_table(grid: Grid, hints: Hints) -> Found | None:
     """Return the table of a sheet, or None if it has no numbers."""
     dates = find_dates(grid, hints.dated)
-    for layout in (across, long, side_by_side, down, undated):
+    for layout in (across, long, side_by_side, year_rows, stacked, down, undated):
         if layout is side_by_side and grid.bulk is not None:  # from here on, a row is a date
             grid = grid.whole()
             dates = find_dates(grid, hints.dated)

@@ -17,12 +17,23 @@ from pvar.readers.layouts.date_labels import DATE_HEADING, DATE_WORD, part_of_ye
 SDMX_TIME = re.compile(r"time_period(:.*)?", re.IGNORECASE)
 SDMX_VALUE = re.compile(r"obs_value(:.*)?", re.IGNORECASE)
 _VALUE = re.compile(r"(obs[ _]?)?value|valeur|wert|valore?|waarde", re.IGNORECASE)
+_KEY = re.compile(
+    r"(series|variable|indicator|country|subject)([ _]?(id|code|name))?|geo|location|ref_area|"
+    r"entity|ticker|key|id",
+    re.IGNORECASE,
+)
 _REMARK = re.compile(
     r"obs_(?!value).*|.*(flag|footnote|comment|last.?update).*|(obs\w* |conf\w* ?)?status.*|notes?|"
     r"symbol|decimals?|terminated|action",
     re.IGNORECASE,
 )
 _SAMPLED_CELLS = 200
+_MANY = 0.1  # of all rows
+
+
+def is_keyed(headings: list[str]) -> bool:
+    """Tell whether a header has a column such as ``series`` and one such as ``value``."""
+    return any(map(_KEY.fullmatch, headings)) and any(map(_VALUE.fullmatch, headings))
 
 
 def repeats(*columns: Coded) -> int:
@@ -76,7 +87,8 @@ class Roles:
         series = Coded.joined(list(keys.values()), len(when.codes))
         left = repeats(series, when)
         for i in sorted(spare, key=lambda i: (i in numeric, bool(_REMARK.fullmatch(headings[i])))):
-            if not left or values == [i]:
+            # A few repeated dates are a fault, even if a remark happens to tell them apart.
+            if not left or values == [i] or (left < _MANY * len(when.codes) and not stated):
                 continue
             options = [(x, Coded.joined([series, x])) for x in _readings(columns[i])]
             key, finer = min(options, key=lambda option: repeats(option[1], when))
@@ -85,8 +97,12 @@ class Roles:
             if helps and 2 * len(finer.texts) <= len(when.codes):
                 keys[i], series, left = key, finer, now
                 values = [other for other in values if other != i]
-        explained = 2 * left < repeats(when) and 2 * len(series.texts) <= len(when.codes)
-        return cls(keys, series, values) if stated or explained else None
+        keyed = is_keyed(headings) and any(
+            _KEY.fullmatch(headings[i]) and len(key.texts) > 1 for i, key in keys.items()
+        )
+        explained = 2 * left < repeats(when) or (keyed and not left)
+        lasting = 2 * len(series.texts) <= len(when.codes)
+        return cls(keys, series, values) if stated or (explained and lasting) else None
 
 
 def _sample(column: pd.Series) -> list[str]:

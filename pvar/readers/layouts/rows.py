@@ -146,6 +146,9 @@ class Rows:
                 if self.top < number < last and self._moves_names(row, heading):
                     message = f"Row {number} names the columns anew. Save each table on its own."
                     faults.append(Fault(message))
+                elif self.top < number < last and self.has_new_names(row):
+                    text = text_at(row, min(self.filled))
+                    notes.append(f"Read on past row {number} ({text}), as if the series stay the same.")
             elif self._key(row) in _FRED_LABELS:
                 continue
             elif set_apart or _SUMMARY.match(label):
@@ -158,6 +161,15 @@ class Rows:
         if passed_over:
             notes.append(f"Passed over numbers without a date: {list_names(passed_over)}.")
         return faults
+
+    def has_new_names(self, row: Row) -> bool:
+        """Tell whether a row has words over the values that no row above the table has."""
+        words = [text_at(row, i).lower() for i in sorted(self.filled)]
+        named = [word for word in words if not is_missing(word)]
+        if not named or any(map(is_value, named)) or 2 * len(named) < len(words):
+            return False
+        above = self.above().values()
+        return all([text_at(x, i).lower() for i in sorted(self.filled)] != words for x in above)
 
     def _not_a_date(self, number: int) -> str:
         return (

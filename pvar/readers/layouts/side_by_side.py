@@ -1,11 +1,14 @@
 """Series that stand side by side, each with its own column of dates."""
 
+from collections.abc import Collection
+from contextlib import suppress
 from dataclasses import replace
 from itertools import pairwise
 
+import numpy as np
 import pandas as pd
 
-from pvar.data.file_dates import are_dates
+from pvar.data.file_dates import are_dates, by_unit, read_dates
 from pvar.readers.cells.grid import Grid, text_at
 from pvar.readers.layouts.date_columns import DateColumns
 from pvar.readers.layouts.date_labels import DATE_HEADING, DATE_WORD
@@ -22,7 +25,7 @@ def recognise(grid: Grid, dates: list[DateColumns], hints: Hints) -> Found | Non
         if not taken & set(each.columns) and _dates_series(grid, each, dates[0]):
             own.append(each)
     tables = _tables(grid, sorted(own, key=lambda each: each.columns)) if len(own) > 1 else []
-    if len(tables) < 2 or all(rows.labels == tables[0].labels for rows in tables):
+    if len(tables) < 2 or all(_same_dates(rows, tables[0]) for rows in tables[1:]):
         return None
     found = [read_columns(rows, hints.header) for rows in tables]
     names = [name for each in found for name in each.blocks[0].keys[0]]
@@ -46,13 +49,35 @@ def recognise(grid: Grid, dates: list[DateColumns], hints: Hints) -> Found | Non
 
 def _dates_series(grid: Grid, dates: DateColumns, likeliest: DateColumns) -> bool:
     """Tell a further column of dates from values, from years of quarters and from release days."""
-    if dates.of_publishing or 2 * len(set(dates.sample)) <= len(dates.sample) + 1:
+    alike = dates.headed or (bool(dates.heading) and dates.heading == likeliest.heading)
+    lone = len(dates.sample) == 1 and alike and dates.written
+    if dates.of_publishing or (2 * len(set(dates.sample)) <= len(dates.sample) + 1 and not lone):
         return False
     if dates.written:
         return True
     set_apart = not any(text_at(row, dates.columns[0] - 1) for row in grid.rows.values())
     named = dates.headed or dates.heading in ("", likeliest.heading)
-    return bool(named or set_apart or DATE_WORD.search(dates.heading)) and are_dates(dates.sample)
+    if named or set_apart or DATE_WORD.search(dates.heading):
+        return are_dates(dates.sample)
+    own, other = _periods(dates.sample), _periods(likeliest.sample)
+    if own is None or other is None or own.freq != other.freq:
+        return False
+    return len(own) > 3 and set(np.diff(own.asi8)) in ({1}, {-1}) and own.isin(other).any()
+
+
+def _periods(labels: Collection[str]) -> pd.PeriodIndex | None:
+    with suppress(ValueError):
+        if len(by_unit(list(labels))) == 1:
+            return read_dates(list(labels))[0]
+    return None
+
+
+def _same_dates(rows: Rows, other: Rows) -> bool:
+    """Tell whether each row has the same date in both tables, however it is written."""
+    if rows.labels == other.labels or list(rows.labels) != list(other.labels):
+        return rows.labels == other.labels
+    dates = _periods(rows.labels.values())
+    return dates is not None and dates.equals(_periods(other.labels.values()))
 
 
 def _tables(grid: Grid, dates: list[DateColumns]) -> list[Rows]:

@@ -1,8 +1,11 @@
 """Rows of numbers without dates, with or without a header."""
 
+import re
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import dropwhile, islice, pairwise
+from typing import Any
 
 from pvar.readers.cells.grid import Grid, Row, as_text, cell_at, text_at
 from pvar.readers.cells.numbers import is_missing, is_number
@@ -19,11 +22,16 @@ def recognise(grid: Grid, dates: list[DateColumns], hints: Hints) -> Found | Non
     numeric = _numeric_columns(grid)
     if not numeric:
         return None
-    faults = []
+    faults, notes = [], []
     if grid.length is not None:
         body = list(range(2, grid.length + 1))
     else:
-        body = _body(grid, numeric, hints.header or _numbered_header(grid))
+        body = _body(grid, numeric, hints.header or _numbered_header(grid), hints.missing)
+        if hints.decimal is None and _may_be_one_column(grid, body):
+            raise ValueError(
+                "Each row may be two whole numbers, or one with a decimal comma. Set decimal='.' "
+                "or ',' (--decimal on the command line)."
+            )
         steps = {after - before for before, after in pairwise(body)}
         for number in [x + 1 for x, after in pairwise(body) if after - x > min(steps)][:1]:
             message = (
@@ -31,13 +39,27 @@ def recognise(grid: Grid, dates: list[DateColumns], hints: Hints) -> Found | Non
                 "Write NA in it, or remove it and any summary below it."
             )
             faults.append(Fault(message))
+        if body and body[0] > 1 and body[0] - 1 not in grid.rows:
+            notes.append(f"Empty rows above row {body[0]} are not counted: it has the first date.")
     if not body:
         return None
     rows = Rows(grid, (), dict.fromkeys(body, ""), slice(0, None))
     found = read_columns(rows, hints.header)
     block = found.blocks[0]
     block = replace(block, labels=None, faults=faults + block.faults)
+    found.notes.extend(notes)
     return replace(found, layout=f"rows without dates, from row {body[0]}", blocks=[block])
+
+
+def _may_be_one_column(grid: Grid, body: list[int]) -> bool:
+    """Tell whether the rows are like ``1,25``, and nothing shows that they have two cells."""
+    rows = [grid.rows[number] for number in body]
+    lines = [",".join(map(as_text, x)) for x in rows if len(x) > 1 or not is_missing(x[0])]
+    if grid.separator != "," or not all(re.fullmatch(r"-?\d+(,\d+)?", line) for line in lines):
+        return False
+    above = [row for number, row in grid.rows.items() if body and number < body[0]]
+    paired = bool(above) and all(len(row) == 2 for row in [above[-1], *rows])
+    return not paired and any(len(row) == 2 for row in rows)
 
 
 def _numeric_columns(grid: Grid) -> list[int]:
@@ -57,13 +79,16 @@ def _numbered_header(grid: Grid) -> int:
     return number if counts and fractions else 0
 
 
-def _body(grid: Grid, numeric: list[int], header: int) -> list[int]:
+def _body(grid: Grid, numeric: list[int], header: int, codes: Sequence[Any]) -> list[int]:
     def is_outside(number: int) -> bool:
-        return _is_wordy(grid.rows[number], numeric)
+        return _is_wordy(row_of(number), numeric)
+
+    def row_of(number: int) -> Row:
+        return ["NA" if cell in codes else cell for cell in grid.rows[number]]
 
     body = list(dropwhile(is_outside, (number for number in grid.rows if number > header)))
-    first = grid.rows[body[0]] if body else []
-    while body and (is_outside(body[-1]) or _has_label(grid.rows[body[-1]], first)):
+    first = row_of(body[0]) if body else []
+    while body and (is_outside(body[-1]) or _has_label(row_of(body[-1]), first)):
         body.pop()
     return body
 

@@ -1,0 +1,43 @@
+"""Tables that stand one below the other, each under names of its own."""
+
+from dataclasses import replace
+from itertools import pairwise
+
+from pvar.readers.cells.grid import Grid
+from pvar.readers.layouts.date_columns import DateColumns
+from pvar.readers.layouts.date_labels import DATE_HEADING
+from pvar.readers.layouts.down import read_columns
+from pvar.readers.layouts.found import Found, Hints
+from pvar.readers.layouts.rows import Rows
+
+
+def recognise(grid: Grid, dates: list[DateColumns], hints: Hints) -> Found | None:
+    """Begin a new table at each further header that has other names than the first."""
+    rows = Rows.find(grid, dates[0]) if dates else None
+    if rows is None or (header := rows.header(hints.header, [])) is None:
+        return None
+    last, corner = max(rows.labels), rows.label(grid.rows[header])
+
+    def heads_table(number: int) -> bool:
+        row = grid.rows[number]
+        label, before = rows.label(row), number - 1
+        headed = DATE_HEADING.fullmatch(label) or (
+            label == corner and (label or before not in rows.labels)
+        )
+        return bool(headed) and number + 1 in rows.labels and rows.has_new_names(row)
+
+    between = (x for x in grid.rows if rows.top < x < last and x not in rows.labels)
+    headers = list(filter(heads_table, between))
+    if not headers:
+        return None
+    found = []
+    for start, stop in pairwise([0, *headers, max(grid.rows) + 1]):
+        own = replace(grid, rows={n: row for n, row in grid.rows.items() if start <= n < stop})
+        if (table := Rows.find(own, dates[0])) is not None:
+            found.append(read_columns(table, start or hints.header))
+    listed = ", ".join(map(str, headers))
+    notes = [f"Further tables begin in row {listed}, with names of their own."]
+    notes += [note for each in found for note in each.notes]
+    blocks = [block for each in found for block in each.blocks]
+    nameless = [error for each in found for error in each.nameless]
+    return Found("tables one below the other", blocks, notes, nameless=nameless)
