@@ -47,7 +47,7 @@ def peak_megabytes() -> float:
 
 
 def measure(reader: str, path: Path, small: Path) -> tuple[float, float]:
-    """Return the CPU seconds and the megabytes of one reading, after a small one for the imports."""
+    """Return the CPU seconds and the megabytes of one reading, after a small one to warm up."""
     logging.getLogger("pvar.data").setLevel("ERROR")
     read = pvar.read_data if reader == "pvar" else pd.read_csv
     read(small)
@@ -67,12 +67,18 @@ def main() -> None:
             for reader in ("pvar", "pandas") * ROUNDS:
                 result = pool.apply(measure, (reader, path, small))
                 results.setdefault((reader, rows), []).append(result)
-    cost = {key: np.array([median(x) for x in zip(*runs, strict=True)]) for key, runs in results.items()}
+    cost = {
+        key: np.array([median(x) for x in zip(*runs, strict=True)]) for key, runs in results.items()
+    }
     for (reader, rows), (seconds, megabytes) in cost.items():
         print(f"{reader:>6}, {rows:>9,} rows: {seconds:.2f} s, {megabytes:.0f} MB")
     large = cost["pvar", 2_000_000]
     print(f"Time against pandas: {(large / cost['pandas', 2_000_000])[0]:.1f}")
-    print("Ten times the rows: {:.1f} in time, {:.1f} in memory".format(*large / cost["pvar", 200_000]))
+    print(
+        "Ten times the rows: {:.1f} in time, {:.1f} in memory".format(
+            *large / cost["pvar", 200_000]
+        )
+    )
 
 
 if __name__ == "__main__":

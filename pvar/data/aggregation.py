@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Mapping
 
+import numpy as np
 import pandas as pd
 
 from pvar.data.file_dates import are_scattered
@@ -69,7 +70,7 @@ def _covered(table: pd.DataFrame, last_row: pd.Period) -> pd.DataFrame:
     unit, present = table.index.freqstr, table.notna()
     if unit not in _LONGEST_HOLIDAY:
         return present
-    places = present.where(present).astype(float).mul(range(len(table)), axis=0)
+    places = present.where(present).astype(float).mul(np.arange(len(table)), axis=0)
     covered = places.bfill() - places.ffill() <= _LONGEST_HOLIDAY[unit] + 1
     days = table.index
     new_year = (days.day_of_year <= 2) | ((days.month == 12) & (days.day == 31))

@@ -108,7 +108,7 @@ class Assembly:
                 column[repeated] = np.nan
         if not finer:
             note_absent(index, present, asked)
-        table = pd.DataFrame(numbers.T, index, names)
+        table = pd.DataFrame(numbers.T, index, names, copy=False)
         return table[present] if finer else table
 
     def _numbers(self, name: str, asked: Bounds) -> tuple[np.ndarray, pd.PeriodIndex]:

@@ -93,7 +93,9 @@ class Source:
 
         with _naming(path):
             sheets = open_sheets(path, options.encoding, options.decimal)
-            hints = Hints(options.header, options.decimal, dated, options.frequency, options.missing_codes)
+            hints = Hints(
+                options.header, options.decimal, dated, options.frequency, options.missing_codes
+            )
             sheet = choose_sheet(sheets, options, hints, dating, pick)
             if like is not None and not sheet.is_dated:
                 block, dates = sheet.parts[0].block, sheet.parts[0].dates

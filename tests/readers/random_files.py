@@ -90,7 +90,9 @@ def random_file(seed):
     if recipe["title"] and layout != "bare":
         rows = [["Invented indicators"], [], *rows, [], ["Source: nobody"]]
     text = io.StringIO()
-    csv.writer(text, delimiter=recipe["separator"], lineterminator=recipe["newline"]).writerows(rows)
+    csv.writer(text, delimiter=recipe["separator"], lineterminator=recipe["newline"]).writerows(
+        rows
+    )
     return Written(text.getvalue().encode(recipe["encoding"]), table, recipe, options)
 
 

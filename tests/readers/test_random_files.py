@@ -34,8 +34,17 @@ def check(seed, folder):
 
 
 @pytest.mark.parametrize(
-    "seeds", [range(250), pytest.param(range(250, 5000), marks=pytest.mark.slow)], ids=str
+    ("seeds", "as_if_large"),
+    [
+        (range(250), False),
+        (range(250, 400), True),
+        pytest.param(range(400, 3000), False, marks=pytest.mark.slow),
+        pytest.param(range(3000, 5000), True, marks=pytest.mark.slow),
+    ],
+    ids=str,
 )
-def test_no_random_file_is_misread(seeds, tmp_path):
+def test_no_random_file_is_misread(seeds, as_if_large, tmp_path, monkeypatch):
+    if as_if_large:
+        monkeypatch.setattr("pvar.readers.formats.text._BULK_BYTES", 0)
     for seed in seeds:
         check(seed, tmp_path)

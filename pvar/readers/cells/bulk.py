@@ -1,5 +1,6 @@
 """Whole columns of cells at once, for tables too long to be read cell by cell."""
 
+import math
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -24,23 +25,40 @@ class Coded:
     @classmethod
     def of(cls, column: pd.Series) -> Self:
         """Code a column of any type."""
-        codes, values = pd.factorize(column, use_na_sentinel=False)
+        if isinstance(column.dtype, pd.CategoricalDtype) and len(column) and not column.hasnans:
+            codes, used = _renumbered(column.array.codes)
+            values = column.cat.categories[used]
+        else:
+            codes, values = pd.factorize(column, use_na_sentinel=False)
         same, texts = pd.factorize(np.array([as_text(as_cell(x)) for x in values], dtype=object))
-        return cls(same.astype(np.int32)[codes], list(texts))
+        codes = codes if len(texts) == len(values) else same[codes]
+        return cls(codes, list(texts))
 
     @classmethod
     def joined(cls, columns: Sequence[Self], n_rows: int = 0) -> Self:
         """Code the combinations of several columns. Those have no text of their own."""
-        codes, count = np.zeros(len(columns[0].codes) if columns else n_rows, np.int64), 1
+        codes, count = np.zeros(len(columns[0].codes) if columns else n_rows, np.int8), 1
         for column in columns:
-            if len(column.texts) > 1:
-                codes, distinct = pd.factorize(codes * len(column.texts) + column.codes)
+            if len(column.texts) > 1 and len(codes):
+                pairs = codes.astype(_integers(count * len(column.texts)))
+                pairs *= len(column.texts)
+                pairs += column.codes
+                codes, distinct = _renumbered(pairs)
                 count = len(distinct)
         return cls(codes, [""] * count)
 
+    def repeats(self, *others: Self) -> int:
+        """Count the rows that equal an earlier one in this column and all the others."""
+        codes = self.codes.astype(_integers(math.prod(len(x.texts) for x in (self, *others))))
+        for other in others:
+            codes *= len(other.texts)
+            codes += other.codes
+        codes.sort()
+        return int(np.count_nonzero(~_is_new(codes)))
+
     def first_rows(self) -> np.ndarray:
         """Return the first row of each combination that `joined` has coded."""
-        return np.flatnonzero(np.diff(np.maximum.accumulate(self.codes), prepend=-1))
+        return np.flatnonzero(_is_new(np.maximum.accumulate(self.codes)))
 
     def filled_down(self) -> Self:
         """Give each empty cell the text above it."""
@@ -48,6 +66,25 @@ class Coded:
             return self
         rows = np.arange(len(self.codes)) * (self.codes != self.texts.index(""))
         return type(self)(self.codes[np.maximum.accumulate(rows)], self.texts)
+
+
+def _integers(largest: int) -> np.dtype:
+    """Return the smallest type for codes, since fresh memory costs more than the arithmetic."""
+    return np.min_scalar_type(-largest - 1)
+
+
+def _is_new(codes: np.ndarray) -> np.ndarray:
+    return np.r_[True, codes[1:] != codes[:-1]][: len(codes)]
+
+
+def _renumbered(codes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return codes that count up in the order of first appearance, and the old code of each."""
+    distinct = pd.unique(codes[_is_new(codes)])
+    if distinct.max() > len(codes):
+        return pd.factorize(codes, size_hint=len(distinct))
+    numbers = np.zeros(int(distinct.max()) + 1, _integers(len(distinct)))
+    numbers[distinct] = np.arange(len(distinct))
+    return numbers[codes], distinct
 
 
 def values_of(column: pd.Series, separator: str | None, decimal: str | None) -> np.ndarray:
@@ -66,7 +103,8 @@ def _plain_numbers(cells: Any, separator: str | None, decimal: str | None) -> np
 
     cells = pc.ascii_trim_whitespace(cells)
     marks = pa.array(sorted({*MISSING, *map(str.upper, MISSING)}))
-    cells = pc.if_else(pc.is_in(cells, marks), None, cells)
+    if pc.any(absent := pc.is_in(cells, marks)).as_py():
+        cells = pc.if_else(absent, None, cells)
     if decimal is None and separator != ",":
         marked = cells.filter(pc.or_(*(pc.match_substring(cells, mark) for mark in ".,")))
         decimal = decimal_mark(marked[:_SAMPLED_CELLS].to_pylist(), separator)

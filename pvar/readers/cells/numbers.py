@@ -29,7 +29,8 @@ _NUMBER = {
     for mark, other in _OTHER_MARK.items()
 }
 _TO_PLAIN = {
-    mark: str.maketrans(f"{mark}−–D", ".--e", other + _SPACERS) for mark, other in _OTHER_MARK.items()
+    mark: str.maketrans(f"{mark}−–D", ".--e", other + _SPACERS)
+    for mark, other in _OTHER_MARK.items()
 }
 _FLAGGED = re.compile(r"(.*[\d:])(?: [bdeprf]|\s?(?:\*+|\([a-z]{1,2}\)|\[[a-z]{1,2}\]))")
 _OPTION = "decimal='.' or ',' (--decimal on the command line)"

@@ -47,9 +47,9 @@ _OTHER_DATA = re.compile(r"\.(xls.?|ods|dta|mat|rd\w+|parquet)$", re.IGNORECASE)
 
 def open_sheets(path: Path, encoding: str | None, decimal: str | None = None) -> Sheets:
     """Return the sheets, variables or zipped files by name. Other formats have one, ``""``."""
-    check_bytes(path.stat().st_size, "The file takes")
-    with path.open("rb") as file:
-        raw = _read_within_limit(file, "The stream takes at least")  # a pipe does not tell its size
+    check_bytes(size := path.stat().st_size, "The file takes")
+    with path.open("rb") as file:  # a pipe does not tell its size
+        raw = file.read(size) + _read_within_limit(file, "The stream takes at least")
     return _sheets_in(raw, partial(read_text, encoding=encoding, decimal=decimal))
 
 

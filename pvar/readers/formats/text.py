@@ -14,47 +14,61 @@ import pandas as pd
 from pvar.core.encodings import marked_encoding
 from pvar.data.date_forms import is_date
 from pvar.readers.cells.grid import Grid, columns_of, make_grid
-from pvar.readers.cells.numbers import is_number
+from pvar.readers.cells.numbers import is_number, is_text
 from pvar.readers.formats.decoding import decode
 from pvar.readers.formats.spaces import split_at_spaces, take_jmulti_heading
 
 _SEPARATORS = "\t;|,"  # the comma is last, since it also occurs inside numbers
 _SAMPLED_LINES, _SAMPLED_CHARACTERS = 200, 2000
-_BULK_CHARACTERS = 10**6
+_HEAD_BYTES = 10**6
+_BULK_BYTES = 10**6  # from here on, a long table is read by column
 _SPACED = re.compile(r"\d+ \d{3}")
 _EXCEL_SEPARATOR_LINE = re.compile(r'"?sep=(.)"?[ \t,;]*(?=\n)', re.IGNORECASE)
 
 
 def read_text(raw: bytes, encoding: str | None = None, decimal: str | None = None) -> Grid:
     """Decode text and split it into cells."""
-    text = decode(raw, encoding)
+    content = _as_utf8(raw, encoding)
+    text = content[:_HEAD_BYTES].decode(errors="ignore")  # a long file is not decoded twice
     if re.match(r"\s*<(!doctype|html|head|body|\?xml)", text, re.IGNORECASE):
         raise ValueError("This is a web page, not a table. Download the data again, as CSV.")
     if re.match(r'\s*(\[\s*)?\{\s*"', text):
         raise ValueError("This is JSON, not a table. Download the data again, as CSV.")
-    if "\r" in text:
-        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    text, first = take_jmulti_heading(text.removesuffix("\x1a"))  # the end of a file under DOS
-    if declared := _EXCEL_SEPARATOR_LINE.match(text):
-        separator, text = declared[1], text[declared.end() :]
+    plain, first = take_jmulti_heading(text)
+    if declared := _EXCEL_SEPARATOR_LINE.match(plain):
+        separator, plain = declared[1], plain[declared.end() :]
     else:
-        separator = " " if first else _separator(text, decimal)
+        separator = " " if first else _separator(plain, decimal)
+    if plain != text:
+        content = plain.encode() + content[len(text.encode()) :]
     if separator == " ":
-        grid = make_grid(split_at_spaces(text), separator)
+        grid = make_grid(split_at_spaces(content.decode()), separator)
     else:
-        table = _Delimited(text, separator)
-        grid = make_grid(table.rows(), separator, table if len(text) > _BULK_CHARACTERS else None)
-    marked, unfinished = marked_encoding(raw) is not None, not text.endswith("\n")
+        table = _Delimited(content, separator)
+        grid = make_grid(table.rows(), separator, table if len(content) > _BULK_BYTES else None)
+    marked, unfinished = marked_encoding(raw) is not None, not content.endswith(b"\n")
     return replace(grid, marked=marked, unfinished=unfinished, first=first)
+
+
+def _as_utf8(raw: bytes, encoding: str | None) -> bytes:
+    """Return text in UTF-8, with a line feed after each line."""
+    if encoding or not raw.isascii() or b"\0" in raw:
+        raw = decode(raw, encoding).encode()
+    if b"\r" in raw:
+        raw = raw.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    return raw.removesuffix(b"\x1a")  # the end of a file under DOS
 
 
 @dataclass(frozen=True)
 class _Delimited:
-    text: str
+    content: bytes
     separator: str
 
+    def _lines(self) -> Iterator[str]:
+        return map(bytes.decode, io.BytesIO(self.content))
+
     def rows(self) -> Iterator[Sequence[str]]:
-        reader = _split(_lines(self.text), self.separator)
+        reader = _split(self._lines(), self.separator)
         try:
             yield from reader
         except csv.Error as error:
@@ -67,31 +81,35 @@ class _Delimited:
         import pyarrow as pa
         from pyarrow import csv as arrow_csv
 
-        above = _split(_lines(self.text), self.separator)
+        above = _split(self._lines(), self.separator)
         list(islice(above, header))
-        offset = len("".join(islice(_lines(self.text), above.line_num)).encode())
-        names = [str(i) for i in range(width)]
+        offset = sum(map(len, islice(io.BytesIO(self.content), above.line_num)))
+        firsts = columns_of(islice(above, _SAMPLED_LINES), width)[:width]
+        words = pa.dictionary(pa.int32(), pa.string())  # which takes little memory
+        types = {
+            str(i): words if is_text(cells.str.strip().to_numpy()) else pa.string()
+            for i, cells in enumerate(firsts)
+        }
 
         def skip_footer(row: Any) -> str:
             return "error" if self.separator in row.text.strip(self.separator) else "skip"
 
         # Only the slower reader copes with padded quotation marks and with uneven rows.
-        if f'{self.separator} "' not in self.text[:_BULK_CHARACTERS]:
+        if self.content.find(f'{self.separator} "'.encode(), 0, _HEAD_BYTES) < 0:
             with suppress(pa.ArrowInvalid):
                 table = arrow_csv.read_csv(
-                    pa.py_buffer(self.text.encode())[offset:],
-                    arrow_csv.ReadOptions(use_threads=False, column_names=names),
+                    pa.py_buffer(self.content)[offset:],
+                    arrow_csv.ReadOptions(use_threads=False, column_names=list(types)),
                     arrow_csv.ParseOptions(
-                        delimiter=self.separator, newlines_in_values=True, invalid_row_handler=skip_footer
+                        delimiter=self.separator,
+                        newlines_in_values=True,
+                        invalid_row_handler=skip_footer,
                     ),
-                    arrow_csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
+                    arrow_csv.ConvertOptions(column_types=types),
                 )
-                return [pd.Series(pd.arrays.ArrowExtensionArray(x)) for x in table.columns]
+                as_arrow = pd.arrays.ArrowExtensionArray
+                return [x.to_pandas() if x.type == words else pd.Series(as_arrow(x)) for x in table]
         return columns_of(filter(None, islice(self.rows(), header, None)), width)
-
-
-def _lines(text: str) -> Iterator[str]:
-    return (line[0] for line in re.finditer(r".*\n|.+", text))
 
 
 def _split(lines: Iterator[str], separator: str) -> Any:
@@ -100,7 +118,7 @@ def _split(lines: Iterator[str], separator: str) -> Any:
 
 def _separator(text: str, decimal: str | None) -> str:
     """Choose the separator that leaves the most digits in cells that are numbers or dates."""
-    lines = [line[:_SAMPLED_CHARACTERS] for line in islice(_lines(text), _SAMPLED_LINES)]
+    lines = [line[:_SAMPLED_CHARACTERS] for line in islice(io.StringIO(text), _SAMPLED_LINES)]
     sample = "".join(line.rstrip("\n") + "\n" for line in lines)
     scores = {}
     for separator in filter(sample.__contains__, _SEPARATORS):

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from itertools import pairwise
 
 from pvar.data.date_forms import (
     FOOTNOTE,
@@ -128,5 +129,7 @@ def unit_of_parts(years: Sequence[str], parts: Sequence[str], adjacent: bool) ->
         return "Q"
     if any(map(MONTH_HEADING.fullmatch, headings)):
         return "M"
-    varies = len(set(found)) > 1
+    steps = [abs(int(b) - int(a)) for a, b in pairwise(filter(str.isdigit, found)) if a != b]
+    counting = 2 * sum(step in (1, 3, 9, 11) for step in steps) > len(steps)  # unlike a rating
+    varies = len(set(found)) > 1 and (headed or counting)
     return ":" if adjacent and varies and (unlabelled or n_years <= len(dated) / 2) else None

@@ -83,7 +83,8 @@ def _with_group_names(rows: Rows, header: int, columns: list[int]) -> list[str] 
     above = rows.above()
     for upper, lower in [(header - 1, header), (header, header + 1)]:
         if upper in above and lower in above:
-            groups = accumulate((rows.name(above[upper], i) for i in columns), lambda a, b: b or a)
+            titles = [rows.name(above[upper], i) for i in columns]
+            groups = accumulate(titles, lambda left, own: own or left)  # as merged cells leave them
             pairs = zip(groups, (rows.name(above[lower], i) for i in columns), strict=True)
             names = [".".join(filter(None, pair)) for pair in pairs]
             if len(set(names)) == len(names) and not any(map(is_number, above[lower])):

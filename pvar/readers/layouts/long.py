@@ -16,7 +16,7 @@ from pvar.readers.cells.numbers import is_value
 from pvar.readers.layouts.date_columns import DateColumns
 from pvar.readers.layouts.found import Block, Found, Hints
 from pvar.readers.layouts.keys import telling
-from pvar.readers.layouts.roles import SDMX_TIME, SDMX_VALUE, Roles, is_keyed, repeats
+from pvar.readers.layouts.roles import SDMX_TIME, SDMX_VALUE, Roles, is_keyed
 from pvar.readers.layouts.rows import Rows
 
 _TITLE_ROWS = 20
@@ -41,7 +41,7 @@ def recognise(grid: Grid, dates: list[DateColumns], hints: Hints) -> Found | Non
     if len(undated):
         others = {i: column[when.codes >= 0] for i, column in others.items()}
         when = replace(when, codes=when.codes[when.codes >= 0])
-    if not (any(map(SDMX_VALUE.fullmatch, headings)) or repeats(when) > 1 or is_keyed(headings)):
+    if not (any(map(SDMX_VALUE.fullmatch, headings)) or is_keyed(headings) or when.repeats() > 1):
         return None
     roles = Roles.find(others, headings, when)
     if roles is None:
@@ -85,7 +85,7 @@ def _dates_of(dates: DateColumns, columns: list[pd.Series]) -> Coded:
     firsts = together.first_rows()
     labels = dates.read([[x.texts[code] for code in x.codes[firsts]] for x in parts], carry=False)
     codes, texts = pd.factorize(np.array(labels, dtype=object))
-    return Coded(codes[together.codes], list(texts))
+    return Coded(codes.astype(np.int32)[together.codes], list(texts))
 
 
 def _refuse_slipped_row(columns: list[pd.Series], width: int, separator: str) -> None:
@@ -116,7 +116,8 @@ def _block(
     ).rename(columns=dict(enumerate(headings)))
     keys = keys.loc[keys.index.repeat(len(names))].reset_index(drop=True)
     keys.insert(keys.shape[1], "", names * len(firsts), allow_duplicates=True)
-    order = np.argsort(series.codes.astype(np.min_scalar_type(len(firsts))), kind="stable")
+    is_sorted = (series.codes[1:] >= series.codes[:-1]).all()
+    order = slice(None) if is_sorted else np.argsort(series.codes, kind="stable")
     edges = np.cumsum(np.bincount(series.codes))[:-1]
     cells = zip(*(np.split(column[order], edges) for column in values.values()), strict=True)
     rows = [each for each in np.split(when.codes[order], edges) for _ in names]

@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Self
 
-import numpy as np
 import pandas as pd
 
 from pvar.data.date_forms import is_date
@@ -34,15 +33,6 @@ _MANY = 0.1  # of all rows
 def is_keyed(headings: list[str]) -> bool:
     """Tell whether a header has a column such as ``series`` and one such as ``value``."""
     return any(map(_KEY.fullmatch, headings)) and any(map(_VALUE.fullmatch, headings))
-
-
-def repeats(*columns: Coded) -> int:
-    """Count the rows that equal an earlier one in all of these columns."""
-    first, *rest = columns
-    codes = first.codes.astype(np.int64)
-    for column in rest:
-        codes = codes * len(column.texts) + column.codes
-    return int(np.count_nonzero(np.diff(np.sort(codes)) == 0))
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,14 +75,14 @@ class Roles:
             else:
                 keys[i] = coded
         series = Coded.joined(list(keys.values()), len(when.codes))
-        left = repeats(series, when)
+        left = series.repeats(when)
         for i in sorted(spare, key=lambda i: (i in numeric, bool(_REMARK.fullmatch(headings[i])))):
             # A few repeated dates are a fault, even if a remark happens to tell them apart.
             if not left or values == [i] or (left < _MANY * len(when.codes) and not stated):
                 continue
             options = [(x, Coded.joined([series, x])) for x in _readings(columns[i])]
-            key, finer = min(options, key=lambda option: repeats(option[1], when))
-            now = repeats(finer, when)
+            key, finer = min(options, key=lambda option: option[1].repeats(when))
+            now = finer.repeats(when)
             helps = now < left and (i not in numeric or now == 0 or bool(named))
             if helps and 2 * len(finer.texts) <= len(when.codes):
                 keys[i], series, left = key, finer, now
@@ -100,7 +90,7 @@ class Roles:
         keyed = is_keyed(headings) and any(
             _KEY.fullmatch(headings[i]) and len(key.texts) > 1 for i, key in keys.items()
         )
-        explained = 2 * left < repeats(when) or (keyed and not left)
+        explained = 2 * left < when.repeats() or (keyed and not left)
         lasting = 2 * len(series.texts) <= len(when.codes)
         return cls(keys, series, values) if stated or (explained and lasting) else None
 

@@ -148,7 +148,9 @@ class Rows:
                     faults.append(Fault(message))
                 elif self.top < number < last and self.has_new_names(row):
                     text = text_at(row, min(self.filled))
-                    notes.append(f"Read on past row {number} ({text}), as if the series stay the same.")
+                    notes.append(
+                        f"Read on past row {number} ({text}), as if the series stay the same."
+                    )
             elif self._key(row) in _FRED_LABELS:
                 continue
             elif set_apart or _SUMMARY.match(label):

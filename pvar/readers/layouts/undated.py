@@ -19,7 +19,7 @@ _SAMPLED_ROWS = 200
 
 def recognise(grid: Grid, dates: list[DateColumns], hints: Hints) -> Found | None:
     """Take every row from the first with values to the last, since each stands for a period."""
-    numeric = _numeric_columns(grid)
+    numeric = _numeric_columns(grid, hints.missing)
     if not numeric:
         return None
     faults, notes = [], []
@@ -62,11 +62,11 @@ def _may_be_one_column(grid: Grid, body: list[int]) -> bool:
     return not paired and any(len(row) == 2 for row in rows)
 
 
-def _numeric_columns(grid: Grid) -> list[int]:
+def _numeric_columns(grid: Grid, codes: Sequence[Any]) -> list[int]:
     votes: Counter[int] = Counter()
     for row in islice(reversed(grid.rows.values()), _SAMPLED_ROWS):
         for i, cell in enumerate(row):
-            votes[i] += 2 if is_number(cell) else -(not is_missing(cell))
+            votes[i] += 2 if is_number(cell) else -(not is_missing(cell) and cell not in codes)
     return sorted(i for i in votes if votes[i] > 0)
 
 

@@ -1,0 +1,76 @@
+"""``pvar inspect``, and the options for reading a file in each command."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from matplotlib.image import imread
+
+from pvar import read_data
+from tests.cli.test_commands import asked, in_empty_folder, noise, run  # noqa: F401
+from tests.readers.test_cases import CASES, EXPECTED
+
+FLAGS = {"first": "--first-row-date", "missing": "--missing-code"}
+
+
+@pytest.mark.parametrize("name", EXPECTED)
+def test_inspect_reads_each_kind_of_file_with_its_flags(name):
+    case, flags = EXPECTED[name], []
+    for option, value in case["options"].items():
+        flags += [FLAGS.get(option, f"--{option}"), ",".join(map(str, np.atleast_1d(value)))]
+    printed = run(CASES / name, *flags, command="inspect").stdout
+    assert f"Span: {case['first']} to {case['last']}, {case['rows']} rows" in printed
+    assert "Not used" not in printed
+
+
+def test_inspect_shows_gaps_ranges_notes_and_a_plot():
+    Path("a.csv").write_text("year;a;b;c\n2000;1,5;;x\n2001;;7;y\n2002;;8;z\n2003;-2;9;z\n")
+    printed = run("a.csv", "--plot", "a.png", command="inspect").stdout
+    for line in [
+        "Left out columns of text: 'c'",
+        "separated by semicolons",
+        "Layout: one row per date",
+        "Frequency: annual",
+        "a +2000 +2003 +2 +2 +-2 +1.5",
+        "b +2001 +2003 +3 +0 +7 +9",
+        "Gaps in a: 2001 to 2002",
+    ]:
+        assert re.search(line, printed)
+    assert imread("a.png").std() > 0
+
+
+@pytest.mark.parametrize(
+    "command", ["forecast", "irf", "outlook", "backtest --start 2003Q1 --horizon 1"]
+)
+def test_each_command_takes_the_options_for_reading(command, asked):  # noqa: F811
+    months = noise("a", "b").to_numpy()
+    np.savetxt("a.txt", np.r_[[[-999, 1]] * 3, months])
+    command, *own = command.split()
+    flags = "--first-row-date 1999-10 --frequency Q --aggregate sum,b=last --missing-code -999"
+    flags += " --names a,b --codes 1 --model ols_var --lags 1"
+    result = run("a.txt", *flags.split(), *own, command=command)
+    assert "20 rows, 2000Q1 to 2004Q4" in result.stdout
+    expected = np.c_[months[:, 0].reshape(-1, 3).sum(axis=1), months[2::3, 1]]
+    data = asked["data"]
+    levels = data if command == "backtest" else data.coding.levels
+    np.testing.assert_allclose(levels.loc["2000Q1":], expected)
+
+
+def test_among_several_files_each_takes_the_options_that_it_has_a_use_for():
+    pd.Series(1.0, pd.bdate_range("2001", "2001-06-30"), name="daily").to_csv("days.csv")
+    Path("quarters.csv").write_text("date,gdp\n1990Q1,oops\n2001Q1,7\n2001Q2,8\n")
+    Path("bare.txt").write_text("".join(f"{i}.5\n" for i in range(6)))
+    flags = "--frequency M --aggregate daily=sum --first-row-date 2001-01 --names x --start 2001"
+    files = ["days.csv", "quarters.csv", "bare.txt"]
+    result = run(*files, *flags.split(), "--codes", 1, "--out", "a.csv", command="transform")
+    assert "Not used" not in result.stdout
+    assert read_data("a.csv").loc["2001-03"].to_dict() == {"daily": 22, "gdp": 7, "x": 2.5}
+
+
+def test_an_option_with_nothing_to_settle_is_named():
+    noise("a").to_csv("a.csv")
+    flags = "--first-row-date 2000Q1 --frequency Q --aggregate sum"
+    printed = run("a.csv", *flags.split(), command="inspect").stdout
+    assert "Not used: --first-row-date, --frequency, --aggregate," in printed
