@@ -138,7 +138,8 @@ class AdaptiveMinnesota(Prior):
         add_constants(_constants(design, fit))
         for block in blocks:
             mean = block.first_own_lags(np.diag(fit.prior_mean))
-            block.normal(np.sqrt(block.pick(fit.prior_variance)), mean)
+            column = (block.lag - 1) * design.n_series + block.series
+            block.normal(np.sqrt(fit.prior_variance[block.equation, column]), mean)
         return []
 
 

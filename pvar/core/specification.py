@@ -9,6 +9,17 @@ from pvar.core import checks
 TYPE_KEY = "type"
 
 
+def _as_code(specification: Any) -> str:
+    """Return what a dataclass prints, without the later additions that it does not use."""
+    fields = dataclasses.fields(specification) if dataclasses.is_dataclass(specification) else ()
+    arguments = (
+        f"{field.name}={getattr(specification, field.name)!r}"
+        for field in fields
+        if field.repr and not is_unused_addition(specification, field)
+    )
+    return f"{type(specification).__qualname__}({', '.join(arguments)})"
+
+
 class Specification:
     """The base of a model and of its parts. Each prints as the code that makes it."""
 
@@ -17,6 +28,9 @@ class Specification:
 
     def __init_subclass__(cls) -> None:
         Specification._by_name.setdefault(cls.__name__, cls)
+        if cls.__repr__ is object.__repr__ or cls.__repr__ is _as_code:
+            # `dataclass` leaves alone only a method of the class itself.
+            cls.__repr__ = _as_code  # type: ignore[method-assign, assignment]
 
     def _check(self, name: str, check: Callable[..., Any], *arguments: Any) -> None:
         """Check a field and keep it in its plain form."""

@@ -176,7 +176,7 @@ def test_a_long_forecast_is_printed_in_part(tmp_path, capsys):
     ("arguments", "message"),
     [
         (["absent.csv"], "absent.csv: No such file"),
-        (["--model", "best"], "one of dl_factor_sv"),
+        (["--model", "best"], "one of recommended, dl_factor_sv"),
         (["--series", "gpd"], "Did you mean 'gdp'?"),
         (["--start", "soon"], "start: 'soon' is not a date"),
         (["--start", "2009Q1"], "rows"),

@@ -39,7 +39,7 @@ def test_short_forms(tmp_path):
         ('lags = 2\nprior = {type = "DirichletLaplace", concentration = "x"}', "'per_equation'"),
         ('lags = 2\nprior = {type = "CustomPrior", scale = "os.system"}', "Python function"),
         ("lags = 2\nprior = \"__import__('os').abort()\"", "is unknown"),
-        ('preset = "best"', "Choose from dl_factor_sv"),
+        ('preset = "best"', "Choose from recommended, dl_factor_sv"),
         ("lags: 2", "is not TOML"),
     ],
 )
