@@ -12,13 +12,14 @@ QUARTER_HEADING = re.compile(r"quarter|qtr|q|quartal|trimestre|kwartaal|kvartal"
 MONTH_HEADING = re.compile(r"month|mon|m|monat|mois|mese?|maand", re.IGNORECASE)
 QUARTER_WORD = r"(?:q|qtr|quarter|quartal|vierteljahr|vj|t|trim|trimestre|k|kw|kv|kwartaal|kvartal)"
 ORDINAL = r"(?:\.|st|nd|rd|th|er?|ème|[º°o])?"
+MONTH_NAME = r"(?P<name>(?:[^\W\d_][\u0300-\u036f]?){3,11})\.?"  # macOS sets accents apart
 ROMAN = {"i": "1", "ii": "2", "iii": "3", "iv": "4"}
 _PIECES = {
     "Y": r"(?P<year>[12]\d{3})",
     "y": r"(?P<year>[12]\d{3}|\d\d)",
     "Q": r"(?P<quarter>[1-4])",
     "M": r"(?P<month>\d\d?)",
-    "N": r"(?P<name>[^\W\d_]{3,11})\.?",
+    "N": MONTH_NAME,
     "R": r"(?P<quarter>[1-4]|iv|i{1,3})",
     "W": QUARTER_WORD + r"\.?",
     "O": ORDINAL,

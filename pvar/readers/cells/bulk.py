@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, Self
+from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
@@ -30,7 +31,8 @@ class Coded:
             values = column.cat.categories[used]
         else:
             codes, values = pd.factorize(column, use_na_sentinel=False)
-        same, texts = pd.factorize(np.array([as_text(as_cell(x)) for x in values], dtype=object))
+        written = [normalize("NFC", as_text(as_cell(x))) for x in values]
+        same, texts = pd.factorize(np.array(written, dtype=object))
         codes = codes if len(texts) == len(values) else same[codes]
         return cls(codes, list(texts))
 

@@ -1,6 +1,7 @@
 """Dates across the top and a row for each series, as the World Bank and the BEA give them."""
 
 from itertools import islice
+from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
@@ -105,11 +106,14 @@ def _may_head_another(row: Row, heading: Row, labels: _Dates) -> bool:
 
 def _block(rows: list[Row], heading: Row, labels: _Dates, notes: list[str]) -> Block:
     first, width = min(labels), max(labels) + 1
+    after = range(width, max(map(len, rows), default=0))
+    described = range(first) if any(any(row[:first]) for row in rows) else after
     keys, cells, section, undated = [], [], "", set()
     for row in rows:
         row = row + [""] * (width - len(row))
-        values, own = [row[i] for i in labels], [" ".join(as_text(x).split()) for x in row[:first]]
-        marked = all(map(is_missing, values)) and (any(values) or (first > 1 and all(own)))
+        values = [row[i] for i in labels]
+        own = [" ".join(normalize("NFC", text_at(row, i)).split()) for i in described]
+        marked = all(map(is_missing, values)) and (any(values) or (len(own) > 1 and all(own)))
         if any(map(is_value, values)) or (marked and any(own)):
             keys.append([*own, section])
             cells.append(np.array(values, dtype=object))
@@ -119,11 +123,11 @@ def _block(rows: list[Row], heading: Row, labels: _Dates, notes: list[str]) -> B
     if undated:
         named = [f"column {i + 1} ({text_at(heading, i) or 'no label'})" for i in sorted(undated)]
         notes.append(f"Passed over numbers without a date: {list_names(named)}.")
-    table = pd.DataFrame(keys, columns=[*(text_at(heading, i) for i in range(first)), ""])
-    if first > 1 and table.iloc[:, :first].duplicated().any():  # as merged cells leave them
+    table = pd.DataFrame(keys, columns=[*(text_at(heading, i) for i in described), ""])
+    if len(described) > 1 and table.iloc[:, :-1].duplicated().any():  # as merged cells leave them
         table = table.mask(table == "").ffill().fillna("")
     if not any(map(any, keys)):
         table = pd.DataFrame({0: [f"y{i + 1}" for i in range(len(keys))]})
-    words = [key for key in (keys or [[]])[0][:first] if key and not is_number(key)]
+    words = [key for key in (keys or [[]])[0][:-1] if key and not is_number(key)]
     lone = next((word for word in words if word not in _FREQUENCY_CODES), "y1")
     return Block(list(labels.values()), telling(table, lone), cells, ordered=False)

@@ -7,6 +7,7 @@ from itertools import pairwise
 from pvar.data.date_forms import (
     FOOTNOTE,
     MONTH_HEADING,
+    MONTH_NAME,
     ORDINAL,
     QUARTER_HEADING,
     QUARTER_WORD,
@@ -29,7 +30,7 @@ _QUARTER = r"0?[1-4]|iv|i{1,3}"
 _PART = re.compile(
     rf"(?:(?P<number>0?[1-9]|1[0-2])(?:\.0+)?|m ?(?P<month>0?[1-9]|1[0-2])|(?P<whole>m13|q05|a01)"
     rf"|{QUARTER_WORD}\.? ?(?P<quarter>{_QUARTER})|(?P<roman>iv|i{{1,3}})\.?"
-    rf"|(?P<nth>{_QUARTER}){ORDINAL} ?{QUARTER_WORD}\.?|(?P<name>[^\W\d_]{{3,11}})\.?){FOOTNOTE}",
+    rf"|(?P<nth>{_QUARTER}){ORDINAL} ?{QUARTER_WORD}\.?|{MONTH_NAME}){FOOTNOTE}",
     re.IGNORECASE,
 )
 

@@ -1,7 +1,7 @@
 """The usual layout: dates down a column, and a column for each series."""
 
 from contextlib import suppress
-from itertools import accumulate, pairwise
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -84,7 +84,7 @@ def _with_group_names(rows: Rows, header: int, columns: list[int]) -> list[str] 
     for upper, lower in [(header - 1, header), (header, header + 1)]:
         if upper in above and lower in above:
             titles = [rows.name(above[upper], i) for i in columns]
-            groups = accumulate(titles, lambda left, own: own or left)  # as merged cells leave them
+            groups = pd.Series(titles).replace("", None).ffill().fillna("")  # for merged cells
             pairs = zip(groups, (rows.name(above[lower], i) for i in columns), strict=True)
             names = [".".join(filter(None, pair)) for pair in pairs]
             if len(set(names)) == len(names) and not any(map(is_number, above[lower])):

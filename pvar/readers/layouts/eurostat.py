@@ -2,28 +2,38 @@ r"""Eurostat's TSV, whose first cell packs several keys, as in ``freq,unit,geo\T
 
 import re
 from dataclasses import replace
+from itertools import islice
 
 from pvar.readers.cells.grid import Cell, Grid, as_text
 
-_CORNER = re.compile(r".*\\time(_period)?|.*\btime(_period)?\\.*", re.IGNORECASE)
+_SEARCHED = 30  # rows and columns
+_CORNER = re.compile(r".*\\ ?time([ _]period)?|.*\btime([ _]period)?\\.*", re.IGNORECASE)
 _FLAGGED = re.compile(r"(:|[-\d.,e+]*\d) ?(?:[a-z]+|[a-z]*[@|][A-Za-z]+)")
 
 
 def unpacked(grid: Grid) -> Grid:
     """Give each key a cell of its own, and drop the letters after values. Other grids stay."""
-    heading = list(map(as_text, next(iter(grid.rows.values()), [])))
-    corner = next((i for i, text in enumerate(heading[:30]) if _CORNER.fullmatch(text)), None)
-    if corner is None:
+    corners = (
+        (number, i)
+        for number, row in islice(grid.rows.items(), _SEARCHED)
+        for i, cell in enumerate(row[:_SEARCHED])
+        if "\\" in as_text(cell) and _CORNER.fullmatch(as_text(cell))
+    )
+    header, corner = next(corners, (0, 0))
+    if not header:
         return grid
     grid = grid.whole(limited=False)
     rows: dict[int, list[Cell]] = {}
     n_flags = 0
     for number, row in grid.rows.items():
+        if number < header:
+            rows[number] = row
+            continue
         keys: list[Cell] = row[: corner + 1]
         if corner == 0:
             keys = [key.strip() for key in as_text(row[0]).partition("\\")[0].split(",")]
         values = row[corner + 1 :]
-        for i, cell in enumerate(values if rows else ()):
+        for i, cell in enumerate(values if number > header else ()):
             if (
                 isinstance(cell, str)
                 and cell[-1:].isalpha()

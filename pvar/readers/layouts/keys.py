@@ -21,11 +21,15 @@ def telling(keys: pd.DataFrame, lone: str) -> pd.DataFrame:
     return keys.iloc[:, kept].set_axis(range(len(kept)), axis=1)
 
 
+def _are_numbers(cells: list[str]) -> bool:
+    return 2 * sum(map(is_number, cells)) > len(cells) or not cells
+
+
 def names_of(keys: pd.DataFrame) -> list[str]:
     """Join with dots the fewest keys that tell the series apart, preferring words and the left."""
     if keys.shape[1] == 1:
         return list(keys.iloc[:, 0])
-    numeric = [x for x in keys if all(is_number(cell) for cell in keys[x].unique() if cell)]
+    numeric = [x for x in keys if _are_numbers([cell for cell in keys[x].unique() if cell])]
     words = [x for x in keys if x not in numeric]
     counters = [x for x in numeric if words and keys[x].is_unique]
     candidates = [x for x in words + numeric if x not in counters]

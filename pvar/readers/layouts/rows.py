@@ -116,6 +116,7 @@ class Rows:
                     not all(map(is_date, names)),
                     any(DATE_HEADING.fullmatch(text_at(row, i)) for i in self.dates[:1]),
                     not all(map(is_number, names)),
+                    any(letter.isalnum() for name in names for letter in name),
                     len(set(names)),
                     block,
                     not self.label(row),

@@ -27,7 +27,9 @@ def recognise(grid: Grid, dates: list[DateColumns], hints: Hints) -> Found | Non
     tables = _tables(grid, sorted(own, key=lambda each: each.columns)) if len(own) > 1 else []
     if len(tables) < 2 or all(_same_dates(rows, tables[0]) for rows in tables[1:]):
         return None
-    found = [read_columns(rows, hints.header) for rows in tables]
+    notes: list[str] = []
+    header = hints.header or _common_header(tables, notes)
+    found = [read_columns(rows, header) for rows in tables]
     names = [name for each in found for name in each.blocks[0].keys[0]]
     clash = len(set(names)) < len(names)
     blocks, count = [], 0
@@ -41,7 +43,7 @@ def recognise(grid: Grid, dates: list[DateColumns], hints: Hints) -> Found | Non
         blocks.append(block)
         count += len(block.cells)
     columns = ", ".join(str(rows.dates[0] + 1) for rows in tables[:8]) + ", …" * (len(tables) > 8)
-    notes = [f"The series have dates of their own, in columns {columns}, and are aligned by those."]
+    notes += [f"The series have their own dates, in columns {columns}, and are aligned by those."]
     notes += dict.fromkeys(note for each in found for note in each.notes)
     nameless = [error for each in found for error in each.nameless]
     return Found("series side by side, each with its dates", blocks, notes, nameless=nameless)
@@ -95,6 +97,14 @@ def _tables(grid: Grid, dates: list[DateColumns]) -> list[Rows]:
         return [rows for rows in after if rows]
     kept = [each for each, rows in zip(dates, after, strict=True) if rows]
     return _tables(grid, kept) if len(kept) > 1 else []
+
+
+def _common_header(tables: list[Rows], notes: list[str]) -> int | None:
+    """Choose one row of names for all tables, if they begin in the same row."""
+    if len({rows.top for rows in tables}) > 1:
+        return None
+    columns = tuple(i for rows in tables for i in rows.dates)
+    return replace(tables[0], dates=columns, span=slice(0, None)).header(None, notes)
 
 
 def _title(rows: Rows, names: list[str]) -> str:

@@ -41,6 +41,8 @@ def recognise(grid: Grid, dates: list[DateColumns], hints: Hints) -> Found | Non
             faults.append(Fault(message))
         if body and body[0] > 1 and body[0] - 1 not in grid.rows:
             notes.append(f"Empty rows above row {body[0]} are not counted: it has the first date.")
+        elif body and all(map(is_missing, grid.rows[body[0]])):
+            notes.append(f"Row {body[0]} has no value, but is counted: it has the first date.")
     if not body:
         return None
     rows = Rows(grid, (), dict.fromkeys(body, ""), slice(0, None))
