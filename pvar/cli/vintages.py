@@ -1,5 +1,6 @@
 """From the real-time options of ``pvar backtest`` to its data and to outside forecasts."""
 
+import re
 from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
@@ -9,7 +10,7 @@ from zipfile import is_zipfile
 import pandas as pd
 
 from pvar.cli import options
-from pvar.cli.opening import aggregates_of, arguments_of
+from pvar.cli.opening import arguments_of
 from pvar.cli.parsing import parse_by_series, parse_codes, split_names
 from pvar.cli.printing import say
 from pvar.cli.scoring import choose_targets, parse_delays
@@ -44,13 +45,16 @@ def read_sources(
     reading = arguments_of(selection.reading)
     series = selection.series and split_names(selection.series, [])
     read = partial(read_vintages, parts, files, series=series, **vars(span), **reading)
-    vintages = read()
+    kinds = selection.reading.aggregate or []
+    named = [name.strip() for name in re.findall(r"([^,=]+)=", ",".join(kinds))]
+    for_all, own = parse_by_series("--aggregate", kinds, named)
+    if for_all and own:  # only the files tell which the other series are
+        own = dict.fromkeys(read(aggregate=for_all).tables, for_all) | own
+    vintages = read(aggregate=own or for_all or "mean")
     names = list(vintages.tables)
-    if selection.reading.aggregate:  # which can be parsed only once the names are known
-        vintages = read(aggregate=aggregates_of(selection.reading, names))
     if gaps.stands_for:
-        for_all, named = parse_by_series("--stands-for", gaps.stands_for, names)
-        vintages = vintages.aggregated((dict.fromkeys(names, for_all) if for_all else {}) | named)
+        for_all, own = parse_by_series("--stands-for", gaps.stands_for, names)
+        vintages = vintages.aggregated((dict.fromkeys(names, for_all) if for_all else {}) | own)
     say(f"Data: {vintages}.")
     if plain := [name for name in names if not vintages.is_revised(name)]:
         say(f"Taken as never revised: {list_names(plain)}.")

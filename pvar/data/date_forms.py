@@ -31,7 +31,7 @@ _PIECES = {
 _REMARK = r"(?:est(?:imated?)?|prel[a-z]*|prov(?:isional)?|proj[a-z]*|rev(?:ised)?|forecast)\.?"
 FOOTNOTE = (
     rf"(?: ?(?:[*†‡]+|[⁰¹²³⁴-⁹]+[)⁾]?|[(\[](?:[a-z]|\d\d?|note \d+|{_REMARK})[)\]])"
-    rf"| (?:[pre]|\d[)/]|{_REMARK}))?"
+    rf"| (?:[pre]|\d[)/]|(?:est|prel|prov|proj|rev)\.?))?"
 )
 _FORMS = [
     re.compile(form.format_map(_PIECES) + FOOTNOTE, re.IGNORECASE)

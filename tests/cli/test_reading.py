@@ -1,6 +1,7 @@
 """``pvar inspect``, and the options for reading a file in each command."""
 
 import re
+import zipfile
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +11,7 @@ from matplotlib.image import imread
 
 from pvar import read_data
 from tests.cli.test_commands import asked, in_empty_folder, noise, run  # noqa: F401
+from tests.readers.files import write_fred
 from tests.readers.test_cases import CASES, EXPECTED
 
 FLAGS = {"first": "--first-row-date", "missing": "--missing-code"}
@@ -74,3 +76,15 @@ def test_an_option_with_nothing_to_settle_is_named():
     flags = "--first-row-date 2000Q1 --frequency Q --aggregate sum"
     printed = run("a.csv", *flags.split(), command="inspect").stdout
     assert "Not used: --first-row-date, --frequency, --aggregate," in printed
+
+
+@pytest.mark.parametrize("kinds", ["sum", "daily=sum", "last,daily=sum"])
+def test_a_backtest_takes_an_archive_of_vintages_and_aggregates_other_files(kinds, asked):  # noqa: F811
+    with zipfile.ZipFile("fred.zip", "w") as archive:
+        for rows, month in [(58, "2014m8"), (59, "2014m11"), (60, "2015m2")]:
+            archive.write(write_fred(Path("a.csv"), noise("A")[:rows], [1]), f"QD_{month}.csv")
+    pd.Series(1.0, pd.bdate_range("2014", "2015"), name="daily").to_csv("days.csv")
+    flags = f"--vintages fred.zip --frequency M --aggregate {kinds} --codes 1 --start 2014Q3"
+    run("days.csv", *flags.split(), "--model", "ols_var", command="backtest")
+    tables = asked["data"].tables
+    assert (list(tables["A"].count()), tables["daily"].iloc[0, 0]) == ([58, 59, 60], 23)

@@ -55,6 +55,20 @@ def test_a_column_that_repeats_the_dates_as_numbers_stays_a_series(read):
     assert list(read("date,a,time,b\n" + rows)) == ["a", "time", "b"]
 
 
+@pytest.mark.parametrize(
+    ("text", "name"),
+    [
+        ("Survey of 2020 /  / ,a / 2000,11 / 2001,12 / 2002,13", "a"),
+        ("Updated,2020-05-01 / date,a / 2000,1998 / 2001,1999 / 2002,2000", "a"),
+        ("Updated,2020-05-01 / ,a / 2000,1998.5 / 2001,1999.5 / 2002,2000.5", "a"),
+        ("year,2019 forecast / ,pct / 2000,1 / 2001,2 / 2002,3", "2019 forecast"),
+    ],
+)
+def test_dates_in_titles_and_names_are_not_those_of_the_table(read, text, name):
+    table = read(lines(text))
+    assert (span(table), list(table)) == ("2000 2002", [name])
+
+
 def test_series_that_share_no_date_are_not_spliced(read):
     table = read(lines("series,year,value / a,2000,1 / a,2001,2 / b,2002,3 / b,2003,4"))
     assert_table(table, "2000", a=[1, 2, _, _], b=[_, _, 3, 4])

@@ -132,7 +132,8 @@ def _separator(text: str, decimal: str | None) -> str:
     digits = sum(map(str.isdigit, sample))
     if scores.get(best, 0) >= 0.9 * digits:
         return best
-    spaced = sum(_clean_digits(line.replace('"', " ").split()) for line in lines)
+    words = (line.replace('"', " ").split() for line in lines)
+    spaced = sum(_clean_digits(row) for row in words if len(row) > 1)
     if best == "\t" and len({line.count("\t") for line in lines[1:]}) == 1:
         return best
     # A tab is also a space, so splitting at all spaces must gain much.

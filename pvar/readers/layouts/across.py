@@ -129,5 +129,6 @@ def _block(rows: list[Row], heading: Row, labels: _Dates, notes: list[str]) -> B
     if not any(map(any, keys)):
         table = pd.DataFrame({0: [f"y{i + 1}" for i in range(len(keys))]})
     words = [key for key in (keys or [[]])[0][:-1] if key and not is_number(key)]
-    lone = next((word for word in words if word not in _FREQUENCY_CODES), "y1")
+    words = [word for word in words if word not in _FREQUENCY_CODES]
+    lone = min(words, key=lambda word: len(word) == 1, default="y1")
     return Block(list(labels.values()), telling(table, lone), cells, ordered=False)

@@ -3,13 +3,12 @@
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import islice, zip_longest
+from itertools import islice, pairwise, zip_longest
 
 from pvar.data.date_forms import fields_of, is_date, is_numeric_date
-from pvar.data.decimal_dates import is_decimal_date
 from pvar.data.file_dates import are_dates, are_serial_dates
 from pvar.readers.cells.grid import Cell, Grid, as_text, text_at
-from pvar.readers.cells.numbers import is_number
+from pvar.readers.cells.numbers import is_missing, is_number
 from pvar.readers.layouts.date_labels import (
     DATE_HEADING,
     DATE_WORD,
@@ -79,7 +78,7 @@ def find_dates(grid: Grid, dated: bool | None = None) -> list[DateColumns]:
     credible = [each for each in _candidates(columns) if _is_credible(each, dated)]
 
     def rank(each: DateColumns) -> tuple[int, ...]:
-        count, decimal = len(set(each.sample)), any(map(is_decimal_date, each.sample))
+        count, decimal = len(set(each.sample)), not all(map(fields_of, each.sample))
         own = len(each.sample) > 1 and not each.of_publishing
         return own, count, not decimal, each.headed, each.written, -each.columns[0]
 
@@ -106,8 +105,11 @@ def _candidates(columns: list[tuple[Cell, ...]]) -> Iterator[DateColumns]:
         if not any(labels):
             continue
         texts = list(samples[i].values())
-        first = next(place for place, label in enumerate(labels) if label)
+        first = _first_below_titles(texts, labels)
+        labels = [None] * first + labels[first:]
         heading, headed = "".join(texts[:first][-1:]), any(map(DATE_HEADING.fullmatch, texts))
+        if _ABOUT_PUBLISHING.search(heading) and list(samples[i])[first] - 1 not in samples[i]:
+            heading = ""  # "Last updated" stands above the header, and not in it
         places: tuple[int, ...] = (i,)
         unit = ""
         if i in years:
@@ -115,6 +117,18 @@ def _candidates(columns: list[tuple[Cell, ...]]) -> Iterator[DateColumns]:
             places, unit, labels = _with_parts(columns, i, years, window) or (places, "", labels)
         firsts = tuple(islice(filter(None, labels), _SAMPLED_CELLS))
         yield DateColumns(places, unit, firsts, heading, headed)
+
+
+def _first_below_titles(texts: list[str], labels: Labels) -> int:
+    """Return where the dates begin. One or two above the heading only tell of the file."""
+    dated = [place for place, label in enumerate(labels) if label]
+    for before, after in reversed(list(pairwise(dated[:3]))):
+        headed = any(
+            text[:1].isalpha() and not is_missing(text) for text in texts[before + 1 : after]
+        )
+        if headed and dated[-1] > after:
+            return after
+    return dated[0]
 
 
 def _count_on(texts: list[str]) -> bool:

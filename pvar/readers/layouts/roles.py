@@ -87,7 +87,7 @@ class Roles:
             if helps and 2 * len(finer.texts) <= len(when.codes):
                 keys[i], series, left = key, finer, now
                 values = [other for other in values if other != i]
-        keyed = is_keyed(headings) and any(
+        keyed = bool(named) and any(
             _KEY.fullmatch(headings[i]) and len(key.texts) > 1 for i, key in keys.items()
         )
         explained = 2 * left < when.repeats() or (keyed and not left)

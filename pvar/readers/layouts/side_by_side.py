@@ -8,6 +8,7 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
+from pvar.data.date_forms import fields_of
 from pvar.data.file_dates import are_dates, by_unit, read_dates
 from pvar.readers.cells.grid import Grid, text_at
 from pvar.readers.layouts.date_columns import DateColumns
@@ -55,16 +56,26 @@ def _dates_series(grid: Grid, dates: DateColumns, likeliest: DateColumns) -> boo
     lone = len(dates.sample) == 1 and alike and dates.written
     if dates.of_publishing or (2 * len(set(dates.sample)) <= len(dates.sample) + 1 and not lone):
         return False
-    if dates.written:
-        return True
     set_apart = not any(text_at(row, dates.columns[0] - 1) for row in grid.rows.values())
-    named = dates.headed or dates.heading in ("", likeliest.heading)
-    if named or set_apart or DATE_WORD.search(dates.heading):
-        return are_dates(dates.sample)
-    own, other = _periods(dates.sample), _periods(likeliest.sample)
-    if own is None or other is None or own.freq != other.freq:
+    if dates.written:  # but a fiscal year and its quarter are no further dates
+        return alike or set_apart or not (dates.unit and dates.heading) or bool(likeliest.unit)
+    serial, other_serial = ("serial" in fields_of(x.sample[0]) for x in (dates, likeliest))
+    called = dates.headed or set_apart or "date" in dates.heading.lower()
+    if serial and not (other_serial or called):  # a series of five digits may grow as steadily
         return False
-    return len(own) > 3 and set(np.diff(own.asi8)) in ({1}, {-1}) and own.isin(other).any()
+    if alike or set_apart or not dates.heading:
+        return are_dates(dates.sample)
+    if len(dates.sample) < 4 or not are_dates(dates.sample, in_order=True):
+        return False
+    if "date" in dates.heading.lower():
+        return True
+    own, other = _periods(dates.sample), _periods(likeliest.sample)
+    if own is None or other is None:
+        return False
+    if own.freq != other.freq:
+        return dates.heading.lower().startswith(("year", "yr", "time"))
+    named = DATE_WORD.search(dates.heading) is not None
+    return set(np.diff(own.asi8)) in ({1}, {-1}) and (named or own.isin(other).any())
 
 
 def _periods(labels: Collection[str]) -> pd.PeriodIndex | None:
