@@ -50,6 +50,12 @@ def test_own_dates_are_found_under_any_heading(read):
     assert_table(read("x1,a,x2,b\n" + rows), "2000", a=[0, 1, 2, 3, _], b=[_, 10, 11, 12, 13])
 
 
+def test_a_gap_in_a_further_column_of_dates_does_not_make_it_a_series(read):
+    rows = "".join(f"{200001 + i},1,{200002 + i + (i > 3)},2\n" for i in range(6))
+    with pytest.raises(ValueError, match="2000-06 is skipped"):
+        read("x1,a,x2,b\n" + rows)
+
+
 def test_a_column_that_repeats_the_dates_as_numbers_stays_a_series(read):
     rows = "".join(f"2000Q{i + 1},1,{2000 + i / 4},2\n" for i in range(4))
     assert list(read("date,a,time,b\n" + rows)) == ["a", "time", "b"]

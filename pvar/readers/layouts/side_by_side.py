@@ -65,7 +65,7 @@ def _dates_series(grid: Grid, dates: DateColumns, likeliest: DateColumns) -> boo
         return False
     if alike or set_apart or not dates.heading:
         return are_dates(dates.sample)
-    if len(dates.sample) < 4 or not are_dates(dates.sample, in_order=True):
+    if len(dates.sample) < 3 or not are_dates(dates.sample, in_order=True):
         return False
     if "date" in dates.heading.lower():
         return True
@@ -75,7 +75,7 @@ def _dates_series(grid: Grid, dates: DateColumns, likeliest: DateColumns) -> boo
     if own.freq != other.freq:
         return dates.heading.lower().startswith(("year", "yr", "time"))
     named = DATE_WORD.search(dates.heading) is not None
-    return set(np.diff(own.asi8)) in ({1}, {-1}) and (named or own.isin(other).any())
+    return set(np.sign(np.diff(own.asi8))) in ({1}, {-1}) and (named or own.isin(other).any())
 
 
 def _periods(labels: Collection[str]) -> pd.PeriodIndex | None:
