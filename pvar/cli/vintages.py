@@ -85,6 +85,9 @@ def what_to_score(
     """Return the arguments of `backtest` that concern the data."""
     names, own = list(vintages.tables), vintages.codes
     codes = parse_codes(selection.codes, names, names, own) if selection.codes else own or None
+    if own and codes and (plain := [name for name in names if name not in codes]):
+        say(f"Taken as they are, as their file has no codes: {list_names(plain)}. Set --codes.")
+        codes = {**codes, **dict.fromkeys(plain, 1)}
     revised = [name for name in names if vintages.is_revised(name)]
     chosen = choose_targets(targets, names, revised)
     delays, months = parse_delays(scoring, names), scoring.month or []

@@ -3,13 +3,16 @@
 import re
 import zipfile
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
 import pytest
 from matplotlib.image import imread
 
-from pvar import read_data
+from pvar import read_data, read_vintages
+from pvar.cli.options import Scoring
+from pvar.cli.vintages import what_to_score
 from tests.cli.test_commands import asked, in_empty_folder, noise, run  # noqa: F401
 from tests.readers.files import write_fred
 from tests.readers.test_cases import CASES, EXPECTED
@@ -88,3 +91,19 @@ def test_a_backtest_takes_an_archive_of_vintages_and_aggregates_other_files(kind
     run("days.csv", *flags.split(), "--model", "ols_var", command="backtest")
     tables = asked["data"].tables
     assert (list(tables["A"].count()), tables["daily"].iloc[0, 0]) == ([58, 59, 60], 23)
+
+
+def test_a_plain_series_beside_fred_vintages_is_taken_as_it_is(capsys):
+    dates = pd.period_range("2000Q1", periods=12, freq="Q", name="date")
+    levels = pd.DataFrame({"gdp": np.arange(12) + 100.0}, dates)
+    Path("archive").mkdir()
+    write_fred(Path("archive/2002-11.csv"), levels[:-1], [5])
+    write_fred(Path("archive/2003-02.csv"), levels, [5])
+    levels.set_axis(["rate"], axis=1).to_csv("plain.csv")
+    vintages = read_vintages(["archive"], [Path("plain.csv")])
+    selection = SimpleNamespace(codes=None)
+    assert what_to_score(vintages, selection, None, Scoring(), None)["codes"] == {
+        "gdp": 5,
+        "rate": 1,
+    }
+    assert "as their file has no codes: rate" in "".join(capsys.readouterr())
