@@ -53,3 +53,9 @@ _MONTHS = _spellings()
 def month_number(name: str) -> int | None:
     """Return the number of a month from its name or abbreviation, with or without accents."""
     return _MONTHS.get(_plain(name).removesuffix("."))
+
+
+def quarter_number(first: str, last: str) -> int | None:
+    """Return the quarter that runs between two months, named or numbered, if they make one."""
+    start, end = (int(x) if x.isdecimal() else month_number(x) for x in (first, last))
+    return end // 3 if end in (3, 6, 9, 12) and start == end - 2 else None

@@ -1,5 +1,6 @@
 """Reading each sheet as far as its names and dates, and choosing the one that is meant."""
 
+import re
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import TypeAlias
@@ -24,6 +25,14 @@ Pick: TypeAlias = Callable[[Collection[str]], Sequence[str]]
 Dating: TypeAlias = Callable[[Block, list[str]], list[Part]]
 
 _SHEET = "Set sheet= (--sheet on the command line)"
+_SAMPLED_CELLS = 200
+_LIKE_A_DATE = re.compile(
+    r"(?<![\d$€£])(1[6-9]|20)\d\d(?![\d%]|[.,]\d+ ?%)|\d\d?[-/.]\w+[-/.]\d\d|^[^\W\d]{3,}-\d\d$"
+)
+_HALF = r"(?:[hsb]|hj|sem\w*|half) ?0?[12]|[12]\w{0,2}\.? ?(?:[hs]|hj|sem\w*|half|halbjahr)"
+_HALF_YEAR = re.compile(
+    rf"\d{{4}}\W{{0,2}}(?:{_HALF})|(?:{_HALF})\W{{0,2}}(?:\d\d){{1,2}}", re.IGNORECASE
+)
 
 
 class NoDates(ValueError):
@@ -167,16 +176,33 @@ def _named(found: Found, names: Sequence[str] | None, notes: list[str]) -> Found
 
 
 def _from_first(block: Block, given: pd.Period | None, stated: str | None) -> Part:
-    if (first := given or Options(first=stated).first) is None:
-        texts = (as_text(cells[0]) for cells in block.cells[:2] if is_text(cells))
-        unread = next((text for text in texts if any(map(str.isdigit, text))), None)
-        problem = (
-            f"{unread!r} is not a date. Write dates like 1959, 1959Q1 or 1959-01-31, or set"
-            if unread
-            else "The rows have no dates. Set"
+    unread = _unread_date(block)
+    if unread and _HALF_YEAR.fullmatch(unread):
+        raise ValueError(
+            f"{unread!r} is a half-year, and those are not read. Make one row of each year, and "
+            "write its date like 1959."
         )
-        raise NoDates(f"{problem} {FIRST} to the date of the first row, such as 1985Q1 or 1985-01.")
+    if (first := given or Options(first=stated).first) is None:
+        if unread:
+            raise NoDates(
+                f"{unread!r} is not a date. Write dates like 1959, 1959Q1, 1959-01 or 1959-01-31."
+            )
+        raise NoDates(
+            f"The rows have no dates. Set {FIRST} to the date of the first row, such as 1985Q1 or "
+            "1985-01."
+        )
     return Part.of(block, pd.period_range(first, periods=len(block.cells[0])))
+
+
+def _unread_date(block: Block) -> str | None:
+    """Return the first cell of a column of text that looks like dates, if there is one."""
+    for cells in filter(is_text, block.cells):
+        texts = list(map(as_text, cells[:_SAMPLED_CELLS]))
+        alike = [x for x in texts if _LIKE_A_DATE.search(x) or _HALF_YEAR.fullmatch(x)]
+        full = 2 * sum(map(bool, texts)) > len(texts)  # where a year may stand on one row of 12
+        if full and 13 * len(alike) > len(texts) and len(set(alike)) > (len(texts) > 1):
+            return alike[0]
+    return None
 
 
 def _rank(sheet: Sheet, options: Options) -> int:

@@ -8,6 +8,7 @@ from pvar.readers.cells.numbers import is_missing, is_number
 
 _COMMENT = re.compile(r"\s*/\*.*?\*/", re.DOTALL)
 _TAG = re.compile(r"\s*<\s*(?P<year>\d{1,4})\s*(?P<part>[QM]\s*\d\d?)?\s*>", re.IGNORECASE)
+_REMARK = re.compile(r"^\s*[#%]+(?!N/A)(\s*(columns|variables|names|series):)?", re.IGNORECASE)
 _WORD = re.compile(r'"[^"]*"|\S+')
 
 _Span = tuple[int, int]
@@ -25,7 +26,8 @@ def take_jmulti_heading(text: str) -> tuple[str, str | None]:
 
 def split_at_spaces(text: str) -> list[list[str]]:
     """Split each line into words, and line up the header and short rows with the full ones."""
-    lines = [re.sub(r"^\s*[#%]+(?!N/A)", lambda x: " " * len(x[0]), x) for x in text.split("\n")]
+    written = text.split("\n")
+    lines = [_REMARK.sub(lambda x: " " * len(x[0]), line) for line in written]
     spans = [[word.span() for word in _WORD.finditer(line)] for line in lines]
 
     def words(number: int) -> list[str]:
@@ -55,7 +57,11 @@ def split_at_spaces(text: str) -> list[list[str]]:
     if header is not None and len(rows[header]) == len(full) - 1:
         label = rows[body[0]][0]
         if is_date(label) or is_numeric_date(label) or label == "1":  # R's names of rows
-            rows[header].insert(0, "")
+            names = rows[header]
+            rows = [["", *row] if row == names else row for row in rows]
+    for number in range(body[0]):  # a comment is a header only if it has a word for each column
+        if lines[number] != written[number] and len(rows[number]) != len(full):
+            rows[number] = []
     return rows
 
 

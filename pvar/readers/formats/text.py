@@ -12,9 +12,9 @@ from typing import Any
 import pandas as pd
 
 from pvar.core.encodings import marked_encoding
-from pvar.data.date_forms import is_date
 from pvar.readers.cells.grid import Grid, columns_of, make_grid
 from pvar.readers.cells.numbers import is_number, is_text
+from pvar.readers.cells.spellings import is_written_date
 from pvar.readers.formats.decoding import decode
 from pvar.readers.formats.spaces import split_at_spaces, take_jmulti_heading
 
@@ -132,6 +132,10 @@ def _separator(text: str, decimal: str | None) -> str:
     digits = sum(map(str.isdigit, sample))
     if scores.get(best, 0) >= 0.9 * digits:
         return best
+    filled = [line for line in lines if line.strip()]
+    even = best in scores and f"{best} " not in filled[0] and _is_even(filled, best)
+    if even and not _is_even(filled, None):  # the spaces are within cells, as in "H1 2000,1"
+        return best
     words = (line.replace('"', " ").split() for line in lines)
     spaced = sum(_clean_digits(row) for row in words if len(row) > 1)
     if best == "\t" and len({line.count("\t") for line in lines[1:]}) == 1:
@@ -141,6 +145,11 @@ def _separator(text: str, decimal: str | None) -> str:
     return " " if spaced > needed else best
 
 
+def _is_even(lines: list[str], separator: str | None) -> bool:
+    """Tell whether a separator, or else spaces, give each line the same number of cells."""
+    return len({len(line.split(separator)) for line in lines}) == 1
+
+
 def _clean_digits(row: Sequence[str]) -> int:
-    clean = (cell for cell in map(str.strip, row) if is_number(cell) or is_date(cell))
+    clean = (cell for cell in map(str.strip, row) if is_number(cell) or is_written_date(cell))
     return sum(map(str.isdigit, "".join(clean)))

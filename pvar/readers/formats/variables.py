@@ -30,6 +30,8 @@ def grids_of(variables: dict[str, np.ndarray]) -> dict[str, Grid]:
     arrays = {name: np.squeeze(x) if x.size > 1 else x for name, x in variables.items()}
     vectors = {name: x for name, x in arrays.items() if x.ndim == 1 and x.size}
     times = {name: dates for name, x in vectors.items() if (dates := _as_dates(name, x))}
+    times |= {name: dates for name, x in arrays.items() if (dates := _from_parts(name, x))}
+    arrays = {name: x for name, x in arrays.items() if name not in times}
     words = {name: x for name, x in vectors.items() if x.dtype.kind == "U" and name not in times}
     lengths = {len(dates) for dates in times.values()}
     grids = {}
@@ -65,6 +67,17 @@ def _as_dates(name: str, vector: np.ndarray) -> list[str] | None:
     labels = [as_text(as_cell(number)) for number in vector]
     distinct = len(set(labels)) > len(labels) / 2  # years beside quarters stay a column
     return labels if distinct and all(map(is_numeric_date, labels)) and are_dates(labels) else None
+
+
+def _from_parts(name: str, matrix: np.ndarray) -> list[str] | None:
+    """Return the dates in a matrix of years and quarters or months, or in MATLAB's `datevec`."""
+    if matrix.ndim != 2 or matrix.shape[1] not in (2, 3, 6) or matrix.dtype.kind not in "fiu":
+        return None
+    if not _TIME.search(name.rpartition(".")[2]) or not np.array_equal(matrix, matrix.round()):
+        return None
+    joint = ":" if matrix.shape[1] == 2 else "-"
+    labels = [joint.join(f"{part:02.0f}" for part in row[:3]) for row in matrix]
+    return labels if all(map(is_date, labels)) and are_dates(labels) else None
 
 
 def _matrix_grid(

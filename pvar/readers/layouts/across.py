@@ -1,5 +1,6 @@
 """Dates across the top and a row for each series, as the World Bank and the BEA give them."""
 
+import re
 from itertools import islice
 from unicodedata import normalize
 
@@ -11,6 +12,7 @@ from pvar.data.file_dates import are_dates
 from pvar.data.selection import list_names
 from pvar.readers.cells.grid import Grid, Row, as_text, cell_at, text_at
 from pvar.readers.cells.numbers import is_missing, is_number, is_value
+from pvar.readers.cells.spellings import is_written_date
 from pvar.readers.layouts.date_columns import DateColumns
 from pvar.readers.layouts.date_labels import joined_dates, own_dates, unit_of_parts
 from pvar.readers.layouts.found import Block, Found, Hints
@@ -18,6 +20,10 @@ from pvar.readers.layouts.keys import telling
 
 _SEARCHED_ROWS = 60
 _FREQUENCY_CODES = set("AQMWD")
+_SUMMARY = re.compile(
+    r"\b(totale?|sum|summe|average|avg|mean|annual|ytd|(ins)?gesamt|durchschnitt|moyenne)\b",
+    re.IGNORECASE,
+)
 
 _Dates = dict[int, str]  # by column
 
@@ -68,7 +74,9 @@ def _run_down(dates: DateColumns, grid: Grid) -> bool:
 def _dates_in(grid: Grid, number: int) -> tuple[int, _Dates]:
     """Return the dates in a row, and the last row that they take: quarters may have their own."""
     row = grid.rows[number]
-    if not any(is_date(x) or is_numeric_date(x) for x in map(as_text, row[:60] + row[-60:])):
+    if not any(
+        is_written_date(x) or is_numeric_date(x) for x in map(as_text, row[:60] + row[-60:])
+    ):
         return number, {}
     for other in (number + 1, number - 1):
         parts = list(map(as_text, grid.rows.get(other, [])))
@@ -80,7 +88,7 @@ def _dates_in(grid: Grid, number: int) -> tuple[int, _Dates]:
     else:
         last, labels = number, own_dates(list(map(as_text, row)))
     found = {i: label for i, label in enumerate(labels) if label}
-    beyond = sum(cell != "" for cell in row[min(found, default=0) :])
+    beyond = sum(x != "" and not _SUMMARY.search(as_text(x)) for x in row[min(found, default=0) :])
     written = all(map(is_date, found.values()))
     if 2 * len(found) > beyond and are_dates(list(found.values()), in_order=not written):
         return last, found
@@ -101,13 +109,22 @@ def _heads_table(grid: Grid, number: int, labels: _Dates, hints: Hints) -> bool:
 
 def _may_head_another(row: Row, heading: Row, labels: _Dates) -> bool:
     first = min(labels)
-    return is_date(text_at(row, first)) or (first > 0 and row[:first] == heading[:first])
+    return is_written_date(text_at(row, first)) or (first > 0 and row[:first] == heading[:first])
 
 
 def _block(rows: list[Row], heading: Row, labels: _Dates, notes: list[str]) -> Block:
     first, width = min(labels), max(labels) + 1
     after = range(width, max(map(len, rows), default=0))
-    described = range(first) if any(any(row[:first]) for row in rows) else after
+    summaries = {
+        i
+        for i in range(len(heading))
+        if i not in labels
+        and _SUMMARY.search(text_at(heading, i))
+        and any(is_number(cell_at(row, i)) for row in rows)
+    }
+    before = [i for i in range(first) if i not in summaries]
+    keyed = any(cell_at(row, i) for row in rows for i in before)
+    described = before if keyed else [i for i in after if i not in summaries]
     keys, cells, section, undated = [], [], "", set()
     for row in rows:
         row = row + [""] * (width - len(row))
@@ -120,7 +137,7 @@ def _block(rows: list[Row], heading: Row, labels: _Dates, notes: list[str]) -> B
             undated |= {i for i in range(first, len(row)) if i not in labels and is_number(row[i])}
         elif any(own):
             section = " ".join(filter(None, own))
-    if undated:
+    if undated := undated | summaries:
         named = [f"column {i + 1} ({text_at(heading, i) or 'no label'})" for i in sorted(undated)]
         notes.append(f"Passed over numbers without a date: {list_names(named)}.")
     table = pd.DataFrame(keys, columns=[*(text_at(heading, i) for i in described), ""])

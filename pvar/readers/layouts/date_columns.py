@@ -9,6 +9,7 @@ from pvar.data.date_forms import fields_of, is_date, is_numeric_date
 from pvar.data.file_dates import are_dates, are_serial_dates
 from pvar.readers.cells.grid import Cell, Grid, as_text, text_at
 from pvar.readers.cells.numbers import is_missing, is_number
+from pvar.readers.cells.spellings import is_written_date, respelled
 from pvar.readers.layouts.date_labels import (
     DATE_HEADING,
     DATE_WORD,
@@ -87,15 +88,17 @@ def find_dates(grid: Grid, dated: bool | None = None) -> list[DateColumns]:
 
 def _candidates(columns: list[tuple[Cell, ...]]) -> Iterator[DateColumns]:
     samples = [_first_filled(column) for column in columns]
+    for before, sample in pairwise(samples):
+        _drop_day_of_release(sample, before)
     leftmost = next((i for i, sample in enumerate(samples) if sample), 0)
     singles = {}
     for i, sample in enumerate(samples):
         texts = list(sample.values())
         # Most columns hold plain numbers, which a few cells at each end are enough to show.
         ends = texts[:_ENDS] + texts[-_ENDS:]
-        if any(map(is_date, ends)):
+        if any(map(is_written_date, ends)):
             singles[i] = own_dates(texts)
-        elif any(map(is_numeric_date, ends)):
+        elif any(map(is_numeric_date, map(respelled, ends))):
             words = [text for text in texts[:_ENDS] if any(map(str.isalpha, text))]
             named = any(DATE_HEADING.fullmatch(x) or DATE_WORD.search(x) for x in words)
             if named or not words or i <= leftmost + 1 or not samples[i - 1] or _count_on(texts):
@@ -117,6 +120,14 @@ def _candidates(columns: list[tuple[Cell, ...]]) -> Iterator[DateColumns]:
             places, unit, labels = _with_parts(columns, i, years, window) or (places, "", labels)
         firsts = tuple(islice(filter(None, labels), _SAMPLED_CELLS))
         yield DateColumns(places, unit, firsts, heading, headed)
+
+
+def _drop_day_of_release(sample: dict[int, str], left: dict[int, str]) -> None:
+    """Remove a date that stands alone above a column, after a word such as ``Updated``."""
+    for place, text in list(islice(sample.items(), 1)):
+        labelled = _ABOUT_PUBLISHING.search(left.get(place, ""))
+        if labelled and is_date(text) and not fields_of(sample.get(place + 1, "")):
+            del sample[place]
 
 
 def _first_below_titles(texts: list[str], labels: Labels) -> int:

@@ -15,7 +15,9 @@ from pvar.data.date_forms import (
     fields_of,
 )
 from pvar.data.decimal_dates import are_split_years, is_decimal_date, years_spanned
+from pvar.data.file_dates import are_dates
 from pvar.data.month_names import month_number
+from pvar.readers.cells.spellings import respelled
 
 DATE_HEADING = re.compile(
     r"(sas|obs(ervation)?[ _]?)?(date|datum|data|fecha)s?|time([ _]?period)?|p[eé]riode?|obs|"
@@ -39,13 +41,13 @@ Labels = list[str | None]
 
 def year_of(text: str) -> str | None:
     """Return the year, if text is one and no more."""
-    fields = fields_of(text)
+    fields = fields_of(respelled(text))
     return fields["year"] if len(fields) == 1 and "year" in fields else None
 
 
 def part_of_year(text: str, unit: str = "") -> str | None:
     """Return a quarter or month as ``Q1`` or ``M1``, and a bare number after the letter `unit`."""
-    match = _PART.fullmatch(text)
+    match = _PART.fullmatch(respelled(text))
     if match is None:
         return None
     if match["whole"]:  # the Bureau of Labor Statistics' codes for a year's mean
@@ -60,7 +62,9 @@ def part_of_year(text: str, unit: str = "") -> str | None:
 
 def own_dates(texts: Sequence[str], carry: bool = True) -> Labels:
     """Return the cells that are dates. With `carry`, a bare ``Feb`` has the year before it."""
-    fields = [fields_of(text) for text in texts]
+    texts = list(map(respelled, texts))
+    spans = _spans_of_years(texts)
+    fields = [{} if text in spans else fields_of(text) for text in texts]
     rest = {text for text, each in zip(texts, fields, strict=True) if text and not each}
     plain = {text for text, each in zip(texts, fields, strict=True) if each}
     decimals = set(filter(is_decimal_date, rest))
@@ -79,6 +83,16 @@ def own_dates(texts: Sequence[str], carry: bool = True) -> Labels:
         else:
             labels.append(None)
     return labels
+
+
+def _spans_of_years(texts: Sequence[str]) -> set[str]:
+    """Return the few labels such as ``2001-07`` that sum up a table's years, and are no months."""
+    years = {int(text) for text in texts if len(text) == 4 and text.isdecimal()}
+    lengths = {text: years_spanned(text) for text in texts if years and text[:4].isdecimal()}
+    spans = {text: length for text, length in lengths.items() if length is not None}
+    if not 0 < 2 * len(spans) < len(years) or are_dates(list(spans)):
+        return set()
+    return set(spans) if all(n and int(x[:4]) + n in years for x, n in spans.items()) else set()
 
 
 def joined_dates(
@@ -115,7 +129,8 @@ def unit_of_parts(years: Sequence[str], parts: Sequence[str], adjacent: bool) ->
     if not dated:
         return None
     headings = parts[: dated[0]]
-    beside = [text for text in parts[dated[0] : dated[-1] + 4] if text]
+    near = range(len(parts))[dated[0] : dated[-1] + 4]
+    beside = [parts[i] for i in near if parts[i] and (i <= dated[-1] or not years[i])]
     found = [part for text in beside if (part := part_of_year(text)) is not None]
     if 2 * len(found) <= max(len(beside), len(dated) / 2):
         return None

@@ -1,5 +1,6 @@
 """The usual layout: dates down a column, and a column for each series."""
 
+import re
 from contextlib import suppress
 from itertools import pairwise
 
@@ -15,6 +16,8 @@ from pvar.readers.layouts.date_columns import DateColumns
 from pvar.readers.layouts.date_labels import DATE_HEADING
 from pvar.readers.layouts.found import Block, Fault, Found, Hints
 from pvar.readers.layouts.rows import Rows
+
+_FLAGS = re.compile(r"(.*[\W_])?(flags|footnotes)", re.IGNORECASE)
 
 
 def recognise(grid: Grid, dates: list[DateColumns], hints: Hints) -> Found | None:
@@ -42,7 +45,9 @@ def read_columns(rows: Rows, header: int | None) -> Found:
             if not named:
                 notes.append(f"Left out column {i + 1}, which only counts or dates the rows.")
             continue
-        if i in named or (valued and not named):
+        if _FLAGS.fullmatch(named.get(i, "")) and not any(map(as_text, cells)):
+            notes.append(f"Left out the empty column {named[i]!r}.")
+        elif i in named or (valued and not named):
             series[i] = np.array(cells, dtype=object)
         elif 2 * len(valued) > len(cells):
             nameless.append(

@@ -113,7 +113,7 @@ class Rows:
             if names and self._key(row) not in _FRED_LABELS:
                 ranks[number] = (
                     len(names) > len(self.filled) / 2,
-                    not all(map(is_date, names)),
+                    2 * sum(map(is_date, names)) < len(names) and not is_date(self.label(row)),
                     any(DATE_HEADING.fullmatch(text_at(row, i)) for i in self.dates[:1]),
                     not all(map(is_number, names)),
                     any(letter.isalnum() for name in names for letter in name),
@@ -154,13 +154,14 @@ class Rows:
                     )
             elif self._key(row) in _FRED_LABELS:
                 continue
-            elif set_apart or _SUMMARY.match(label):
+            elif set_apart or _SUMMARY.match(label) or self._begins_with_word(row):
                 passed_over.append(f"row {number} ({label or 'no label'})")
                 if 0 < n_before < len(self.labels):
                     faults.append(Fault(self._not_a_date(number), (n_before - 1, n_before), True))
             else:
                 near = tuple(i for i in (n_before - 1, n_before) if 0 <= i < len(self.labels))
                 faults.append(Fault(self._not_a_date(number), near))
+        faults += self._unread_parts()
         if passed_over:
             notes.append(f"Passed over numbers without a date: {list_names(passed_over)}.")
         return faults
@@ -173,6 +174,29 @@ class Rows:
             return False
         above = self.above().values()
         return all([text_at(x, i).lower() for i in sorted(self.filled)] != words for x in above)
+
+    def _unread_parts(self) -> list[Fault]:
+        """Find years that stand once above several rows, whose parts are in no known form."""
+        last = max(self.labels)
+        between = [x for x in self.grid.rows if self.top < x < last and x not in self.labels]
+        bare = [x for x in between if not self.label(self.grid.rows[x]) and self.holds_number(x)]
+        if len(bare) < max(len(self.labels) - 1, 1):
+            return []
+        for i in (min(self.dates) - 1, max(self.dates) + 1):
+            texts = [text_at(self.grid.rows[x], i) for x in [*bare, *self.labels] if i >= 0]
+            if texts and not any(is_missing(text) or is_value(text) for text in texts):
+                message = (
+                    f"Row {bare[0]} holds numbers but no date, and {texts[0]!r} is no quarter or "
+                    "month. Write a date like 1959Q1 or 1959-01 in each row, or keep one row for "
+                    "each date."
+                )
+                return [Fault(message)]
+        return []
+
+    def _begins_with_word(self, row: Row) -> bool:
+        """Tell whether a row has a word such as Total in a first column that has values."""
+        own, usual = (text_at(x, self.span.start) for x in (row, self.grid.rows[self.top]))
+        return own[:1].isalpha() and not is_missing(own) and (is_number(usual) or not usual)
 
     def _not_a_date(self, number: int) -> str:
         return (

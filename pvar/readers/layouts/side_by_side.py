@@ -52,13 +52,19 @@ def recognise(grid: Grid, dates: list[DateColumns], hints: Hints) -> Found | Non
 
 def _dates_series(grid: Grid, dates: DateColumns, likeliest: DateColumns) -> bool:
     """Tell a further column of dates from values, from years of quarters and from release days."""
-    alike = dates.headed or (bool(dates.heading) and dates.heading == likeliest.heading)
+    # The heading may be from a row of units, which values share with the dates.
+    same_kind = (dates.written, dates.unit) == (likeliest.written, likeliest.unit)
+    alike = dates.headed or (
+        same_kind and bool(dates.heading) and dates.heading == likeliest.heading
+    )
     lone = len(dates.sample) == 1 and alike and dates.written
     if dates.of_publishing or (2 * len(set(dates.sample)) <= len(dates.sample) + 1 and not lone):
         return False
     set_apart = not any(text_at(row, dates.columns[0] - 1) for row in grid.rows.values())
     if dates.written:  # but a fiscal year and its quarter are no further dates
-        return alike or set_apart or not (dates.unit and dates.heading) or bool(likeliest.unit)
+        years, others = ([label[:4] for label in x.sample] for x in (dates, likeliest))
+        own_years = bool(likeliest.unit) and (years != others or len(set(years)) == 1)
+        return alike or set_apart or not (dates.unit and dates.heading) or own_years
     serial, other_serial = ("serial" in fields_of(x.sample[0]) for x in (dates, likeliest))
     called = dates.headed or set_apart or "date" in dates.heading.lower()
     if serial and not (other_serial or called):  # a series of five digits may grow as steadily
