@@ -2,6 +2,7 @@
 
 import argparse
 import logging
+import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -41,11 +42,15 @@ UNPUBLISHED = pd.Period("1995Q4")
 
 @dataclass(frozen=True)
 class Span:
-    """The first quarters forecast in the twelve series and in real time, and the last of both."""
+    """The first quarters forecast in the twelve series and in real time, and the last of both.
+
+    The twelve series are forecast from every `step`-th origin.
+    """
 
     twelve: pd.Period
     first: pd.Period
     last: pd.Period
+    step: int = 3
 
 
 EVALUATION = Span(*map(pd.Period, ("1990Q1", "1985Q1", "2019Q4")))
@@ -67,9 +72,8 @@ def twelve_series(
     data = pvar.read_fred(file, series=GROWING + RATES, transform=False)
     data[GROWING] = 400 * np.log(data[GROWING]).diff()
     models = {name: make(name, data) for name in dict.fromkeys([BENCHMARK, *names])}
-    results = pvar.backtest(
-        models, data["1960Q1" : span.last], span.twelve, [1, 4], TARGETS, every=3 * every, **options
-    )
+    data, every = data["1960Q1" : span.last], every * span.step
+    results = pvar.backtest(models, data, span.twelve, [1, 4], TARGETS, every=every, **options)
     table = pvar.compare(results, BENCHMARK)
     columns = {
         "CRPS h=1": table["crps_ratio"][:, 1, "(joint)"],
@@ -177,6 +181,7 @@ def main(span: Span = EVALUATION, names: tuple[str, ...] = (BENCHMARK, "recommen
     options = vars(parser.parse_args())
     folder, names, tables = (options.pop(key) for key in ("folder", "models", "tables"))
     logging.getLogger("pvar").setLevel("ERROR")
+    warnings.simplefilter("ignore", pvar.ModelWarning)  # rates in levels under zero-mean priors
     for compute, title in map(TABLES.__getitem__, tables):
         table = compute(folder, names, span, **options, progressbar=False)
         print(f"{title}\n{table.round(3).to_string()}\n", flush=True)

@@ -2,9 +2,10 @@
 
 import logging
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
+import pandas as pd
 import pymc as pm
 
 from pvar.core import checks, limits
@@ -25,7 +26,10 @@ from pvar.sampling.thinning import announces
 
 _log = logging.getLogger("pvar.models")
 
-_FEWEST_LAGS, _MOST_LAGS, _UNDATED_LAGS = 2, 12, 4
+# The settings are those that `benchmarks.candidates` favours on US data up to 1999.
+_VOLATILITY = SV(level_sd=10.0, persistence=(200.0, 1.5), scale=0.1)
+_OUTLIERS, _OUTLIER_YEARS = 0.5, 25  # the prior on their rate is worth seeing this
+_FEWEST_LAGS, _MOST_LAGS, _UNDATED_YEAR = 2, 12, 4
 _MOST_REGRESSORS, _ROWS_PER_LAG = 500, 10
 _MOST_FOR_CHOLESKY, _FACTORS = 30, 4
 _KEPT_NUMBERS, _FEWEST_DRAWS, _MOST_DRAWS = 50_000_000, 250, 1000  # of a chain
@@ -58,29 +62,28 @@ class Recommended(Model):
     def choose(self, data: Any, *, codes: Any = None) -> VAR:
         """Return the VAR for these data, whose parts `dataclasses.replace` can then change."""
         if isinstance(data, Design):
-            return self._var(data.n_series, data.lags)
+            return self._var(data.data, data.lags)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # the VAR gives them
             aggregates = self.missing.kinds_by_series()
             table = Design.prepare(data, 1, True, True, None, None, codes, aggregates).data
         rows, n_series = table.shape
-        year = int(calendar.periods_per_year(table.index)) or _UNDATED_LAGS
-        lags = min(
-            max(year, _FEWEST_LAGS), _MOST_LAGS, max(_MOST_REGRESSORS // n_series, _FEWEST_LAGS)
-        )
-        return self._var(n_series, self.lags or max(min(lags, rows // _ROWS_PER_LAG), 1))
+        lags = max(min(_year(table), _MOST_LAGS, _MOST_REGRESSORS // n_series), _FEWEST_LAGS)
+        return self._var(table, self.lags or max(min(lags, rows // _ROWS_PER_LAG), 1))
 
-    def _var(self, n_series: int, lags: int) -> VAR:
-        volatility = SV(tails=Outliers())
+    def _var(self, table: pd.DataFrame, lags: int) -> VAR:
+        is_small = table.shape[1] <= _MOST_FOR_CHOLESKY
+        rate = (_OUTLIERS, _OUTLIER_YEARS * _year(table) - _OUTLIERS)
+        volatility = replace(_VOLATILITY, tails=Outliers(rate))
         errors: Errors = CholeskySV(volatility=volatility)
-        if self.factors is not None or n_series > _MOST_FOR_CHOLESKY:
+        if self.factors is not None or not is_small:
             errors = FactorSV(
                 _FACTORS if self.factors is None else self.factors, volatility=volatility
             )
+        # Among many collinear series, local scales make modes that chains do not cross.
+        prior = HierarchicalMinnesota("auto", local=is_small)
         means = SteadyState(moving=True, trending="auto")
-        return VAR(
-            lags, HierarchicalMinnesota("auto"), errors, missing=self.missing, steady_state=means
-        )
+        return VAR(lags, prior, errors, missing=self.missing, steady_state=means)
 
     def in_words(self, data: Any, *, codes: Any = None) -> str:
         """Describe the VAR that `choose` returns."""
@@ -90,7 +93,7 @@ class Recommended(Model):
         return (
             f"A VAR with {var.lags} lag{'s' * (var.lags > 1)}, around means that move slowly. A "
             "Minnesota prior, whose tightness is learned, pulls each series towards its own "
-            f"persistence. It has {shocks}, whose volatility changes over time, and occasional "
+            f"persistence. It has {shocks}, whose volatility changes over time, and rare "
             "outliers. Any gaps are imputed."
         )
 
@@ -124,3 +127,8 @@ class Recommended(Model):
             _log.warning("Chosen for %d series: %s", design.n_series, self.in_words(design))
         options = self.effort(design) | options | ({} if draws is None else {"draws": draws})
         return var.fit(design, **options)
+
+
+def _year(table: pd.DataFrame) -> int:
+    """Return the rows in a year."""
+    return int(calendar.periods_per_year(table.index)) or _UNDATED_YEAR
