@@ -1,4 +1,4 @@
-"""Forecast accuracy: twelve US series against a conjugate VAR, and real time against a survey."""
+"""Forecast accuracy: twelve US series, real time against a survey, and other countries."""
 
 import argparse
 import logging
@@ -34,9 +34,17 @@ TARGETS = ["GDPC1", "CPIAUCSL", "UNRATE", "FEDFUNDS"]
 VINTAGES = {"gdp": "routput", "prices": "p", "unemployment": "ruc"}
 FINANCIAL = ["TB3MS", "GS10", "BAA10YM"]
 MONTHLY = ["INDPRO", "PAYEMS"]
-PRICES = ["CPIAUCSL", "PCECTPI", "prices"]
+PRICES = ["CPIAUCSL", "PCECTPI", "prices", "deflator", "YED"]
 SURVEYED = {"gdp": "drgdp", "prices": "dpgdp"}
 MEAN_HALF_LIVES = {"gdp": 40.0, "prices": 4.0}
+# Output, prices and the short rate, which are scored, and then four more.
+ABROAD = {
+    "UK": (
+        "studies/uk_millennium.csv",
+        ["gdp", "deflator", "bank_rate", "investment", "consumption", "usd_per_gbp", "employment"],
+    ),
+    "euro area": ("awm19up18.csv", ["YER", "YED", "STN", "ITR", "PCR", "EXR", "LNN"]),
+}
 UNPUBLISHED = pd.Period("1995Q4")
 
 
@@ -60,7 +68,7 @@ def make(name: str, series: Any) -> Any:
     """Return a model of `MODELS`, or a preset as it is."""
     if name not in MODELS:
         return pvar.models.PRESETS[name]()
-    levels = {*RATES, *FINANCIAL, "BAA", "unemployment"}
+    levels = {*RATES, *FINANCIAL, "BAA", "unemployment", "bank_rate", "STN"}
     return MODELS[name]({x: 0.9 if x in levels else 0.7 if x in PRICES else 0.0 for x in series})
 
 
@@ -71,14 +79,33 @@ def twelve_series(
     file = folder / "fred-qd-2026-02.csv"
     data = pvar.read_fred(file, series=GROWING + RATES, transform=False)
     data[GROWING] = 400 * np.log(data[GROWING]).diff()
-    models = {name: make(name, data) for name in dict.fromkeys([BENCHMARK, *names])}
     data, every = data["1960Q1" : span.last], every * span.step
-    results = pvar.backtest(models, data, span.twelve, [1, 4], TARGETS, every=every, **options)
+    return _against_conjugate(data, names, span.twelve, TARGETS, every=every, **options)
+
+
+def abroad(folder: Path, names: list[str], span: Span, every: int, **options: Any) -> pd.DataFrame:
+    """Return the same for seven series of each other economy, at every third origin from 1997."""
+    tables, store = {}, options.pop("store")
+    for economy, (file, series) in ABROAD.items():
+        levels = pvar.read_data(folder / file, series=series)["1970Q1":]
+        data = (400 * np.log(levels.drop(columns=series[2])).diff()).join(levels[series[2]])
+        options |= {"every": 3 * every, "store": store and store / economy}
+        tables[economy] = _against_conjugate(
+            data[series][1:], names, "1997Q1", series[:3], **options
+        )
+    return pd.concat(tables)
+
+
+def _against_conjugate(
+    data: pd.DataFrame, names: list[str], start: Any, targets: list[str], **options: Any
+) -> pd.DataFrame:
+    models = {name: make(name, data) for name in dict.fromkeys([BENCHMARK, *names])}
+    results = pvar.backtest(models, data, start, [1, 4], targets, **options)
     table = pvar.compare(results, BENCHMARK)
     columns = {
         "CRPS h=1": table["crps_ratio"][:, 1, "(joint)"],
         "CRPS h=4": table["crps_ratio"][:, 4, "(joint)"],
-        "GDP RMSE h=1": table["rmse_ratio"][:, 1, "GDPC1"],
+        "GDP RMSE h=1": table["rmse_ratio"][:, 1, targets[0]],
     }
     distance = abs(results["pit"] - 0.5)
     for band in (68, 90):
@@ -162,16 +189,21 @@ TABLES = {
     "twelve": (twelve_series, "Twelve series: ratios to the conjugate VAR, and coverage"),
     "real-time": (real_time, "Real time: RMSE ratios to the survey's median, by its horizon"),
     "mixed": (mixed, "With the quarter's first month, partly revised: RMSE ratios to the survey"),
+    "abroad": (abroad, "Other economies: ratios to the conjugate VAR, and coverage"),
 }
 
 
-def main(span: Span = EVALUATION, names: tuple[str, ...] = (BENCHMARK, "recommended")) -> None:
+def main(
+    span: Span = EVALUATION,
+    names: tuple[str, ...] = (BENCHMARK, "recommended"),
+    offered: tuple[str, ...] = tuple(TABLES),
+) -> None:
     """Print the tables."""
     known = list(dict.fromkeys([*MODELS, *pvar.models.PRESETS]))
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path, help="holds the FRED files of 2026-02, and studies/")
     parser.add_argument("--models", nargs="+", choices=known, default=names, metavar="NAME")
-    parser.add_argument("--tables", nargs="+", choices=list(TABLES), default=list(TABLES))
+    parser.add_argument("--tables", nargs="+", choices=offered, default=offered)
     parser.add_argument("--every", type=int, default=1, help="use every n-th of the origins")
     parser.add_argument("--draws", type=int, default=1000)
     parser.add_argument("--tune", type=int, default=1000)

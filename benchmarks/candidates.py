@@ -73,4 +73,4 @@ def _candidate(name: str, own_means: Any) -> pvar.VAR:
 
 if __name__ == "__main__":
     accuracy.MODELS.update({name: partial(_candidate, name) for name in CANDIDATES})
-    accuracy.main(SELECTION, ("var_sv", *CANDIDATES))
+    accuracy.main(SELECTION, ("var_sv", *CANDIDATES), ("twelve", "real-time"))

@@ -56,9 +56,8 @@ def test_the_fit_is_the_chosen_vars_and_says_so(caplog, tmp_path):
     with caplog.at_level(logging.WARNING, "pvar"):
         ours = quick_fit(MODEL, data, thin=1)
     assert "Chosen for 3 series: A VAR with 4 lags" in caplog.text
-    xr.testing.assert_equal(
-        ours.posterior["coef"], quick_fit(MODEL.choose(data), data).posterior["coef"]
-    )
+    theirs = quick_fit(MODEL.choose(data), data)
+    xr.testing.assert_equal(ours.posterior["coef"], theirs.posterior["coef"])
     pvar.save(ours, tmp_path / "fit.nc")
     forecasts = [pvar.forecast(x, 2, random_seed=1) for x in (ours, pvar.load(tmp_path / "fit.nc"))]
     xr.testing.assert_equal(*(x.predictions["y"] for x in forecasts))
