@@ -415,7 +415,7 @@ def _gaps_of(coding: Coding, excluded: np.ndarray, lags: int) -> Gaps | None:
     before = np.zeros(coding.lead + lags, dtype=bool)
     in_likelihood = np.r_[before, _clear_of(excluded, lags)[lags:]]
     gaps = Gaps(coding, np.r_[before[: coding.lead], excluded], in_likelihood)
-    return gaps if gaps.unknown.any() else None
+    return gaps if gaps.unknown[:, coding.lead :].any() else None  # earlier rows are not fitted
 
 
 def _center_and_scale(

@@ -77,3 +77,10 @@ def test_levels_gaps_an_outlier_and_a_fallen_mean_in_one_table():
     assert abs(median[0] - data["level"].iloc[-1] - 8) < 3  # one sd of eight shocks
     assert abs(median[1]) < 1 < data["falling"].mean()
     assert 0.7 < (high - low)[2] / 2 < 1.5 < data["shocked"].std()
+
+
+def test_a_value_missing_only_in_the_row_that_differences_lose_is_no_gap():
+    data = noise(60, 3)
+    data.iloc[0, 0] = np.nan
+    assert MODEL.design(data, codes=[1, 2, 1]).gaps is None
+    assert MODEL.design(data, codes=[2, 2, 1]).gaps is not None
