@@ -90,7 +90,7 @@ def abroad(folder: Path, names: list[str], span: Span, every: int, **options: An
         levels = pvar.read_data(folder / file, series=series)["1970Q1":]
         data = (400 * np.log(levels.drop(columns=series[2])).diff()).join(levels[series[2]])
         options |= {"every": 3 * every, "store": store and store / economy}
-        data = data[series].iloc[1:]
+        data = data[series].dropna()
         tables[economy] = _against_conjugate(data, names, "1997Q1", series[:3], **options)
     return pd.concat(tables)
 
