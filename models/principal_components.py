@@ -27,6 +27,7 @@ from pvar.models.var import VAR, Model
 from pvar.posterior.compat import InferenceData
 from pvar.posterior.sample import with_attrs
 from pvar.posterior.savs import SAVS
+from pvar.posterior.scratch import Scratch, stored
 from pvar.sampling.closed_form import ClosedForm
 
 _MOST_LAGS = 5
@@ -87,8 +88,12 @@ class ComponentModel(Model):
             var, data, options["codes"] = self._with_codes(
                 data, options.get("exclude"), options.get("codes")
             )
-        idata = var.fit(data, draws, **options)
-        return with_attrs(idata, specification=json.dumps(self.to_dict()))
+
+        def sample(scratch: Scratch) -> InferenceData:
+            idata = var.fit(data, draws, **options | {"store": scratch})
+            return with_attrs(idata, specification=json.dumps(self.to_dict()))
+
+        return stored(options.get("store"), sample)
 
     def as_var(self, data: Any, exclude: Any = None) -> tuple[VAR, pd.DataFrame]:
         """Return the VAR that this model amounts to on these data, and the table that it fits."""

@@ -28,6 +28,7 @@ from pvar.models.provenance import provenance
 from pvar.models.steady_state import SteadyState
 from pvar.posterior.compat import InferenceData
 from pvar.posterior.savs import SAVS
+from pvar.posterior.scratch import Scratch, stored
 from pvar.sampling import fitting
 from pvar.sampling.batches import Schedule, checked_thin
 from pvar.sampling.closed_form import ClosedForm
@@ -207,6 +208,7 @@ class VAR(Model):
         store_paths: bool = False,
         compute_convergence_checks: bool = True,
         mp_ctx: Any = None,
+        store: str | PathLike[str] | None = None,
     ) -> InferenceData:
         """Sample the posterior.
 
@@ -256,6 +258,9 @@ class VAR(Model):
             Whether to warn if the chains disagree.
         mp_ctx
             How to start processes, as in `pm.sample`: "fork", "spawn" or "forkserver".
+        store
+            A file for draws that need not fit in memory. They go to disk as they come, and the
+            result is that of `pvar.load(store, lazy=True)`. The file is replaced only at the end.
 
         Returns
         -------
@@ -289,8 +294,13 @@ class VAR(Model):
         if source is None or source.draw is None or run.var_names:
             source = self._build(design, source)
         dense = partial(provenance, replace(self, sparsify=None), design)
-        idata = fitting.fit(fitting.Target(source, design, self, dense, bool(self.sparsify)), run)
-        return idata if self.sparsify is None else self.sparsify.apply(idata)
+        target = fitting.Target(source, design, self, dense, bool(self.sparsify))
+
+        def sample(scratch: Scratch) -> InferenceData:
+            idata = fitting.fit(target, run, scratch)
+            return idata if self.sparsify is None else self.sparsify.apply(idata, store=scratch)
+
+        return stored(store, sample)
 
     def log_marginal_likelihood(
         self, data: Any, *, exclude: Any = None, exog: Any = None, codes: Any = None

@@ -1,7 +1,7 @@
 """The one path from a file to a fit."""
 
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
@@ -17,13 +17,16 @@ from pvar.cli.imputing import choose_aggregates, rows_lost, sample_with_gaps
 from pvar.cli.inputs import choose_effort, choose_model, find_model
 from pvar.cli.printing import say
 from pvar.cli.unused import Typed
+from pvar.core import memory
 from pvar.data import calendar, tables
 from pvar.data.design import Design
 from pvar.posterior.pathologies import warn_of_pathologies
-from pvar.posterior.sample import assemble
-from pvar.posterior.storage import load
+from pvar.posterior.sample import Sample, assemble
+from pvar.posterior.scratch import Scratch, stored
+from pvar.posterior.storage import load, read_result, save
 
 _HDF5_SIGNATURE = b"\x89HDF"
+_MOST_IN_MEMORY = 1e9  # bytes of draws
 _SMALL_PANEL = 40
 
 
@@ -113,7 +116,9 @@ def saved_fit(files: Sequence[Path] | None, typed: Typed, allowed: Sequence[str]
         raise ValueError(
             f"{fit} is fitted already. Leave out {flags}, or give the data to fit anew."
         )
-    idata = load(fit)
+    idata = load(fit, lazy=True)
+    if not _too_many(Sample(idata).posterior.nbytes):
+        idata = read_result(fit, lazy=False)
     if typed.get("nowcast") == "--no-nowcast" and "imputed" in idata.posterior:
         raise ValueError("This fit rests on the ragged edge. Leave out --no-nowcast.")
     warn_of_pathologies(idata)
@@ -185,18 +190,44 @@ class Job:
             posterior["imputed"] = ((*draw, "gap"), cells[None, None])
         return assemble(posterior, design, {})
 
-    def fit(self, **more: Any) -> Any:
-        """Sample, with any further arguments of `fit`."""
-        given, n_series = self.given, self.data.table.shape[1]
-        own = self.model.effort(self.design) if hasattr(self.model, "effort") else {}
+    def fit(self, path: Path, finish: Callable[[Any], Any] = lambda x: x, **more: Any) -> Any:
+        """Sample with any further arguments of `fit`, `finish` the result, and save it.
+
+        Saving comes first, so that no later failure loses the fit. Many draws stay on disk.
+        """
+        given, design = self.given, self.design
+        own = self.model.effort(design) if hasattr(self.model, "effort") else {}
         draws, chains = given.draws or own.get("draws"), given.chains or own.get("chains")
-        return self.model.fit(
-            self.design,
-            **choose_effort(n_series, self.design.lags, draws, chains, given.thin),
-            tune=given.running.tune,
-            cores=given.running.cores,
-            random_seed=given.running.seed,
-            progressbar=sys.stderr.isatty(),
-            compute_convergence_checks=False,  # the commands print a verdict
-            **more,
-        )
+        effort = choose_effort(self.data.table.shape[1], design.lags, draws, chains, given.thin)
+
+        def sample(scratch: Scratch | None) -> Any:
+            idata = self.model.fit(
+                design,
+                **effort,
+                tune=given.running.tune,
+                cores=given.running.cores,
+                random_seed=given.running.seed,
+                progressbar=sys.stderr.isatty(),
+                compute_convergence_checks=False,  # the commands print a verdict
+                store=scratch,
+                **more,
+            )
+            return finish(idata)
+
+        # An equation has its coefficients, perhaps at every date, and a path of volatility.
+        n_dates, drifts = len(design.dates), getattr(self.model, "drift", None)
+        copies = n_dates if drifts and more.get("store_paths") else 1
+        per_draw = design.n_series * (len(design.regressor_names) * copies + n_dates)
+        if _too_many(size := 8 * effort["chains"] * effort["draws"] * per_draw):
+            say(
+                f"The draws take about {size / 1e9:.1f} GB, so they are kept on disk. Fewer "
+                "--draws or --chains take less; --thin lengthens chains at no such cost."
+            )
+            return stored(path, sample)
+        save(idata := sample(None), path)
+        return idata
+
+
+def _too_many(size: float) -> bool:
+    """Tell whether so many bytes of draws had better stay on disk."""
+    return size > min(_MOST_IN_MEMORY, memory.free_bytes() / 8)

@@ -2,6 +2,7 @@
 
 import warnings
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -60,7 +61,6 @@ def _fit(
     checkpoint: Path | None,
 ) -> tuple[Any, "Request"]:
     """Check everything that the forecast needs, and only then fit and save."""
-    from pvar import posterior
     from pvar.cli.answers import Request
     from pvar.cli.edge import ragged_edge, with_edge
     from pvar.cli.fitting import Job
@@ -81,9 +81,8 @@ def _fit(
     request = request.driven(stand_in, asked, identifying)  # no shock moves white noise later
     paths = request.driving is not None and reads_past_shocks(request.driving.identification)
     prepare_folder(out, [_TABLE, _CHART, _POSTERIOR, *IMPUTED, *OUTLIERS])
-    idata = with_edge(job.fit(checkpoint=checkpoint, store_paths=paths), edge)
-    posterior.save(idata, out / _POSTERIOR)  # first, so that no later failure loses the fit
-    return idata, request
+    finish = partial(with_edge, edge=edge)
+    return job.fit(out / _POSTERIOR, finish, checkpoint=checkpoint, store_paths=paths), request
 
 
 def _report(idata: Any, request: "Request", seed: int | None, out: Path, is_new: bool) -> None:

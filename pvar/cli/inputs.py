@@ -83,12 +83,6 @@ def choose_effort(
         "thin": thin or "auto",
     }
     say("Sampling: " + ", ".join(f"{name} {value}" for name, value in effort.items()))
-    gigabytes = 8e-9 * effort["chains"] * effort["draws"] * coefficients
-    if gigabytes >= 1:
-        say(
-            f"The coefficient draws alone take {gigabytes:.1f} GB of memory and disk. "
-            "Fewer --draws or --chains take less; --thin lengthens chains at no such cost."
-        )
     return effort
 
 

@@ -35,8 +35,7 @@ def irf(
             job = Job.prepare(files, fitting)
             job.point_to_recommended()
             analysis = Analysis.prepare(job.stand_in(), asked, identifying)
-            idata = job.fit(store_paths=analysis.needs_paths)
-            posterior.save(idata, out / _POSTERIOR)
+            idata = job.fit(out / _POSTERIOR, store_paths=analysis.needs_paths)
             say(f"Wrote {out / _POSTERIOR}. Pass it in place of the data to try other shocks.")
             if written := write_gaps_and_outliers(idata, out):
                 say_written(written, out)

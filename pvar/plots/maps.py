@@ -1,6 +1,7 @@
 """Heat maps of coefficients and of factor loadings."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -50,11 +51,9 @@ def coefficient_map(
         if not drifts(sample, "coef"):
             raise ValueError('This fit has no drift. Use statistic="median" or "spread".')
         values = np.median(np.abs(sample["drift_sd"]), axis=(0, 1))
-    else:  # equation by equation, so that a huge posterior is never copied
+    else:
         levels = [0.5] if statistic == "median" else [0.25, 0.75]
-        quantiles = np.array(
-            [np.quantile(row, levels, axis=(0, 1)) for row in np.moveaxis(sample["coef"], 2, 0)]
-        )
+        quantiles = sample.over_draws("coef", partial(np.quantile, q=levels))
         values = quantiles[:, 0] if statistic == "median" else quantiles[:, 1] - quantiles[:, 0]
 
     panel = _heat_map(

@@ -1,6 +1,6 @@
 """Plots of what varies over time: volatilities and coefficients."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -120,7 +120,7 @@ def drifting_coefficients(
             in_user_units(design, value_at(chunk, "coef", date))[:, rows, columns]
             for date in sample.held_dates
         ]
-        for chunk in _some_draws(sample, sample["coef"][0, 0].size)
+        for chunk in _some_draws(sample, sample.size_of("coef"))
     ]
     names = [
         f"{design.regressor_names[j]} → {design.variables[i]}"
@@ -129,10 +129,10 @@ def drifting_coefficients(
     return _draw(sample, np.concatenate(values, axis=1).T, names, bands, axes, from_zero=False)
 
 
-def _some_draws(sample: Sample, elements_per_draw: int) -> list[Chunk]:
+def _some_draws(sample: Sample, elements_per_draw: int) -> Iterator[Chunk]:
     step = -(-sample.shape[0] * sample.shape[1] // _MOST_DRAWS)
     thinned = Sample(sample.with_posterior(sample.posterior.isel(draw=slice(None, None, step))))
-    return list(thinned.chunks(elements_per_draw))
+    return thinned.chunks(elements_per_draw)
 
 
 def _draw(

@@ -17,8 +17,11 @@ _PROBES, _PROBE_ELEMENTS = 16, 2048
 _WORTHWHILE_RATIO = 0.75
 
 
-def encoding_for(values: np.ndarray) -> dict[str, Any]:
-    """Return xarray's encoding for an array: none, unless a trial shows that it shrinks."""
+def encoding_for(values: np.ndarray, shape: tuple[int, ...] | None = None) -> dict[str, Any]:
+    """Return xarray's encoding for an array: none, unless a trial shows that it shrinks.
+
+    The values may be only a sample of an array that has this `shape`.
+    """
     if values.dtype.kind not in "biuf" or values.nbytes < _SMALLEST_BYTES:
         return {}
     starts = np.random.default_rng(0).integers(values.size, size=_PROBES)
@@ -26,13 +29,14 @@ def encoding_for(values: np.ndarray) -> dict[str, Any]:
     packed = sum(len(zlib.compress(probe, _LEVEL)) for probe in probes)
     if packed > _WORTHWHILE_RATIO * sum(map(len, probes)):
         return {}
-    return {"zlib": True, "complevel": _LEVEL, "shuffle": False, "chunksizes": _chunks(values)}
+    chunks = _chunks(shape or values.shape, values.itemsize)
+    return {"zlib": True, "complevel": _LEVEL, "shuffle": False, "chunksizes": chunks}
 
 
-def _chunks(values: np.ndarray) -> tuple[int, ...]:
+def _chunks(shape: tuple[int, ...], itemsize: int) -> tuple[int, ...]:
     """Fill a chunk from the last axis, so that it is one piece of memory and holds whole draws."""
-    room, sizes = _CHUNK_BYTES // values.itemsize, []
-    for length in reversed(values.shape):
+    room, sizes = _CHUNK_BYTES // itemsize, []
+    for length in reversed(shape):
         pieces = -(-length // room)
         sizes.append(-(-length // pieces))
         room = room // length if pieces == 1 else 1

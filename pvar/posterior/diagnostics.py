@@ -168,14 +168,14 @@ def _listed(names: list[str]) -> str:
 
 def _diagnose_block(block: judged.Block, examine: int) -> _Row | None:
     array = block.draws
-    draws, shape = array.values, array.shape[2:] or (1,)
+    shape = array.shape[2:] or (1,)
     size = int(np.prod(shape))
-    if draws.shape[1] < screening.PARTS:
+    if array.shape[1] < screening.PARTS:
         return _Row(size, np.nan, np.nan, "", "too few draws to tell; raise draws", np.nan)
-    suspects, counted = screening.suspects(draws, examine, block.bounds)
+    suspects, counted = screening.suspects(block, examine)
     if not len(suspects):
         return None
-    chosen = draws.reshape(*draws.shape[:2], *shape)[(..., *np.unravel_index(suspects, shape))]
+    chosen = block.columns(suspects)
     if not np.isfinite(chosen).all():
         advice = "some draws are not finite; check the data"
         return _Row(size, np.inf, 0.0, str(array.name), advice, np.inf)

@@ -92,7 +92,7 @@ def futures(
 ) -> Iterator[Future]:
     """Simulate every draw's parameters forward, in chunks with room for `n_rows` sensitivities."""
     exog = sample.design.future_exog(exog, horizon)
-    n_series, n_regressors = sample["coef"].shape[-2:]
+    n_series, n_regressors = sample.shape_of("coef")
     copies = horizon if coef_varies(sample) or sample.has_part("cholesky") else 1
     for chunk in sample.chunks(n_series * (copies * n_regressors + horizon * (n_rows + 2))):
         coefs = future_values(chunk, "coef", horizon, rng)
@@ -104,7 +104,7 @@ def frozen_at(sample: Sample, date: int, horizon: int, n_rows: int) -> Iterator[
 
     The shocks have their usual size, even if that date had outliers.
     """
-    n_series, n_regressors = sample["coef"].shape[-2:]
+    n_series, n_regressors = sample.shape_of("coef")
     for chunk in sample.chunks(n_series * (n_regressors + n_series + horizon * n_rows)):
         coef, covariance = value_at(chunk, "coef", date), covariance_at(chunk, date, False)
         yield Future(chunk, [coef] * horizon, [covariance] * horizon)

@@ -3,12 +3,13 @@
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import xarray as xr
 
 from pvar.core.threads import single_thread
-from pvar.posterior import published
+from pvar.posterior import pieces, published
 from pvar.posterior.alignment import aligned
 from pvar.posterior.drift import drifts, value_at
 from pvar.posterior.labels import SelectionError
@@ -26,11 +27,27 @@ _NEEDED_FACTOR_SHARE = 0.05
 class Block:
     """Draws over (chain, draw, ...), of which an element counts if it often exceeds its bound.
 
-    The bounds are flat, and None if every element counts.
+    The bounds are flat, and None if every element counts. Of `signless` draws only the size does.
     """
 
     draws: xr.DataArray
     bounds: np.ndarray | None = None
+    signless: bool = False
+
+    @cached_property
+    def _source(self) -> pieces.Source:
+        return pieces.source_of(self.draws)
+
+    def rows(self, chain: int, draws: slice) -> np.ndarray:
+        """Return some draws of a chain, over (draw, element)."""
+        values = pieces.read(self._source, (chain, draws))
+        return (np.abs(values) if self.signless else values).reshape(len(values), -1)
+
+    def columns(self, elements: np.ndarray) -> np.ndarray:
+        """Return all draws of some elements, over (chain, draw, element)."""
+        shape = self.draws.shape
+        parts = [self.rows(*index)[:, elements] for index in pieces.spans(shape)]
+        return np.concatenate(parts).reshape(*shape[:2], -1)
 
 
 def blocks(sample: Sample) -> Iterator[Block]:
@@ -48,7 +65,7 @@ def blocks(sample: Sample) -> Iterator[Block]:
         if "draw" in stored.dims:
             draws = stored.transpose("chain", "draw", ...)
             signless = str(name).removeprefix("cholesky_") in _SIGNLESS
-            yield _block(abs(draws) if signless else draws, bounds.get(str(name)))
+            yield _block(draws, bounds.get(str(name)), signless)
     for compute in (_forecasts, _errors, _last_coefficients):
         arrays = []
         # A selection, or a user's own var_names, may have left too little.
@@ -57,11 +74,11 @@ def blocks(sample: Sample) -> Iterator[Block]:
         yield from (_block(array, bounds.get(str(array.name))) for array in arrays)
 
 
-def _block(draws: xr.DataArray, bounds: xr.DataArray | None) -> Block:
+def _block(draws: xr.DataArray, bounds: xr.DataArray | None, signless: bool = False) -> Block:
     if bounds is None or not set(bounds.dims) <= set(draws.dims):
-        return Block(draws)
+        return Block(draws, None, signless)
     one = draws[0, 0]
-    return Block(draws, bounds.reindex_like(one).broadcast_like(one).values.ravel())
+    return Block(draws, bounds.reindex_like(one).broadcast_like(one).values.ravel(), signless)
 
 
 def _bounds(sample: Sample) -> dict[str, xr.DataArray]:
@@ -98,7 +115,7 @@ def _factor_bounds(posterior: xr.Dataset) -> dict[str, xr.DataArray]:
 def _forecasts(sample: Sample) -> list[xr.DataArray]:
     design = sample.design
     means = np.empty((*sample.shape, len(published.HORIZONS), design.n_series))
-    for chunk in sample.chunks(8 * sample["coef"][0, 0].size):  # small, for repeated passes
+    for chunk in sample.chunks(8 * sample.size_of("coef")):  # small, for repeated passes
         means[chunk.index] = published.forecast_means(chunk)
     return [sample.label(means, FORECASTS, horizon=published.HORIZONS, variable=design.variables)]
 
@@ -124,7 +141,7 @@ def _errors(sample: Sample) -> list[xr.DataArray]:
 def _last_coefficients(sample: Sample) -> list[xr.DataArray]:
     if not drifts(sample, "coef"):
         return []
-    design, values = sample.design, np.empty(sample["coef"].shape)
+    design, values = sample.design, np.empty((*sample.shape, *sample.shape_of("coef")))
     for chunk in sample.chunks(values[0, 0].size):
         values[chunk.index] = value_at(chunk, "coef", -1)
     labels = {"equation": design.variables, "regressor": design.regressor_names}

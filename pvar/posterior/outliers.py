@@ -38,7 +38,7 @@ def outlier_probability(idata: InferenceData) -> xr.DataArray:
             "ConstantCovariance(scaling=pvar.PandemicScaling())."
         )
     design, dates = sample.design, sample.held_dates
-    n_factors = sample["loadings"].shape[-1] if sample.has_part("loadings") else 0
+    n_factors = sample.shape_of("loadings")[-1] if sample.has_part("loadings") else 0
     names, last = [*design.variables, *(f"factor {a + 1}" for a in range(n_factors))], ANY
     while last in names:
         last = f"({last})"

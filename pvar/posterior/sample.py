@@ -1,8 +1,9 @@
 """Reading and writing the one output format."""
 
-from collections.abc import Container, Iterator, Mapping
+import math
+from collections.abc import Callable, Container, Iterator, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -14,7 +15,7 @@ from pvar._version import __version__
 from pvar.core import memory
 from pvar.data import calendar
 from pvar.data.design import Design
-from pvar.posterior import labels
+from pvar.posterior import labels, pieces
 from pvar.posterior.compat import InferenceData, groups_of, make_result
 from pvar.posterior.labels import SelectionError
 
@@ -33,7 +34,6 @@ _LATER_PARTS = (
 )
 FORECAST_DIMS = ("chain", "draw", "time", "variable")
 _DERIVED_GROUPS = ("log_likelihood", "posterior_predictive")
-_CHUNK_ELEMENTS = 2**21  # 16 MB, so that repeated passes over a chunk stay in the cache
 
 
 @dataclass(frozen=True)
@@ -42,24 +42,31 @@ class Chunk:
 
     sample: "Sample"
     index: tuple[Any, Any]
+    _held: dict[str, np.ndarray] = field(default_factory=dict, init=False, repr=False)
 
     def __len__(self) -> int:
         return len(np.arange(self.sample.shape[1])[self.index[1]])
 
     def __getitem__(self, name: str) -> np.ndarray:
-        # One layout, since the rounding of a matrix product depends on it.
-        return np.ascontiguousarray(self.sample[name][self.index])
+        if name not in self._held:
+            # One layout, since the rounding of a matrix product depends on it.
+            self._held[name] = np.ascontiguousarray(self.sample.read(name, self.index))
+        return self._held[name]
 
     def at(self, name: str, date: int) -> np.ndarray:
         """Return a variable that varies over time, at a position among the fitted dates."""
-        return self.sample[name][..., self.sample.column_of(date)][self.index]
+        size, column = self.sample.size_of(name), self.sample.column_of(date)
+        if pieces.is_small(len(self) * size // 4):  # one read of a file then serves every date
+            return self[name][..., column]
+        return np.ascontiguousarray(self.sample.read(name, (*self.index, ..., column)))
 
 
 class Sample:
     """A fit as plain arrays, found by variable name alone.
 
     The arrays are in the order of the fit, whatever a user has reordered. Where a selection has
-    removed labels, reading what needs them raises a `SelectionError`.
+    removed labels, reading what needs them raises a `SelectionError`. They may be in a file, so
+    take large ones by `chunks`: `sample[name]` reads all their draws.
 
     Attributes
     ----------
@@ -86,7 +93,7 @@ class Sample:
             self.posterior = labels.in_fitted_order(self.posterior, constants, self._labels)
         parts = constants[PARTS]
         self._parts = set(parts["part"].values[parts.values == 1])
-        self._arrays: dict[str, np.ndarray] = {}
+        self._sources: dict[str, pieces.Source] = {}
 
     @cached_property
     def design(self) -> Design:
@@ -140,13 +147,34 @@ class Sample:
         return name in self._parts or name in self
 
     def __getitem__(self, name: str) -> np.ndarray:
-        if name not in self._arrays:
+        return self.read(name, np.s_[:, :])
+
+    def read(self, name: str, index: tuple[Any, ...]) -> np.ndarray:
+        """Return a part of a variable, by an index that begins with chain and draw."""
+        return pieces.read(self._source_of(name), index)
+
+    def over_draws(self, name: str, statistic: Callable[..., Any]) -> np.ndarray:
+        """Return a statistic of each element's draws, as `pieces.over_draws` does."""
+        return pieces.over_draws(self._source_of(name), statistic)
+
+    def shape_of(self, name: str) -> tuple[int, ...]:
+        """Return the shape of one draw of a variable."""
+        return tuple(self._source_of(name).shape[2:])
+
+    def size_of(self, name: str) -> int:
+        """Return the number of elements in one draw of a variable."""
+        return math.prod(self.shape_of(name))
+
+    def _source_of(self, name: str) -> pieces.Source:
+        if name not in self._sources:
             if name not in self:
                 raise ValueError(
                     f"The posterior has no {name!r}. Add it to var_names and sample again."
                 )
-            self._arrays[name] = self.whole(self.posterior[name].transpose("chain", "draw", ...))
-        return self._arrays[name]
+            array = self.posterior[name].transpose("chain", "draw", ...)
+            labels.require_whole(array, self._labels)
+            self._sources[name] = pieces.source_of(array)
+        return self._sources[name]
 
     def whole(self, array: xr.DataArray) -> np.ndarray:
         """Return the values of an array made from the posterior, unless labels are missing."""
@@ -155,10 +183,7 @@ class Sample:
 
     def chunks(self, elements_per_draw: int) -> Iterator[Chunk]:
         """Walk through the draws in pieces that bound the memory of a computation."""
-        size = max(1, _CHUNK_ELEMENTS // elements_per_draw)
-        for chain in range(self.shape[0]):
-            for start in range(0, self.shape[1], size):
-                yield Chunk(self, (chain, slice(start, min(start + size, self.shape[1]))))
+        return (Chunk(self, index) for index in pieces.spans(self.shape, elements_per_draw))
 
     def date_position(self, date: Any) -> int:
         """Return where a user's date stands among the fitted dates. None means the last."""
@@ -199,13 +224,12 @@ class _Resampled(Sample):
     """Draws of another sample, gathered as they are read. Results say where each came from."""
 
     def __init__(self, original: Sample, source: np.ndarray) -> None:
-        vars(self).update(vars(original), _arrays={})
+        vars(self).update(vars(original))
         self._original, self._source = original, np.divmod(source, original.shape[1])
 
-    def __getitem__(self, name: str) -> np.ndarray:
-        if name not in self._arrays:
-            self._arrays[name] = self._original[name][self._source]
-        return self._arrays[name]
+    def read(self, name: str, index: tuple[Any, ...]) -> np.ndarray:
+        chains, draws = (positions[index[:2]] for positions in self._source)
+        return self._original.read(name, (chains, draws, *index[2:]))
 
     def label(self, values: np.ndarray, name: str, **coords: Any) -> xr.DataArray:
         array = super().label(values, name, **coords)

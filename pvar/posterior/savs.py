@@ -4,23 +4,26 @@ import json
 import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
+from os import PathLike
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from pvar.core import checks
+from pvar.core import checks, memory
 from pvar.core.specification import FrozenMapping, Specification
 from pvar.core.threads import single_thread
 from pvar.core.warning import warn
 from pvar.custom_steps.kernels.lasso import descend, graphical_lasso_pass, threshold_precision
 from pvar.data.design import Design
-from pvar.posterior import means
+from pvar.posterior import means, pieces
 from pvar.posterior.compat import InferenceData
 from pvar.posterior.diagnostics import ConvergenceWarning
 from pvar.posterior.errors import covariance_root
 from pvar.posterior.gaps import mean_gram
-from pvar.posterior.sample import Sample
+from pvar.posterior.sample import Chunk, Sample
+from pvar.posterior.scratch import Scratch, for_xarray, stored
 from pvar.posterior.sparse_damage import DAMAGE, damage, remedy
 
 _TOLERANCE, _MOST_PASSES = 1e-9, 2000
@@ -69,28 +72,31 @@ class SAVS(Specification):
             raise ValueError(f"SAVS's penalty has no entry for horizon {horizon}. Add one.")
         return replace(self, penalty=self.penalty[horizon])
 
-    def apply(self, idata: InferenceData) -> InferenceData:
+    def apply(
+        self, idata: InferenceData, *, store: str | PathLike[str] | Scratch | None = None
+    ) -> InferenceData:
         """Return a new result whose `coef`, and whose constant `covariance`, are sparse.
 
         With drift, `coef` is the constant part. With a constant covariance the result also has
         `precision`, its sparse inverse. A `ModelWarning` says if the dynamics or the fit have
-        become much worse.
+        become much worse. With `store`, the result goes to that file, as in `VAR.fit`.
         """
-        sample = Sample(idata)
+        return stored(store, partial(self._apply, Sample(idata)))
+
+    def _apply(self, sample: Sample, scratch: Scratch) -> InferenceData:
         if "savs" in sample.posterior.attrs:
             raise ValueError(
                 "This result is sparse already. Apply SAVS to a fit made with sparsify=None."
             )
         weights = self.at(None).penalty * _lag_weights(sample.design)
         if "excluded_lags" in sample.groups["constant_data"]:  # unpenalised, they could come back
-            weights[~sample["coef"].any(axis=(0, 1))] = 1.0
-        gram = mean_gram(sample)
+            weights[pieces.share_not_zero(sample.posterior["coef"]).values == 0] = 1.0
+        coefficients = partial(self._coefficients, weights=weights, gram=mean_gram(sample))
+        self._require_room(sample, scratch)
         with single_thread():
-            sparse = self._each_draw(sample, "coef", lambda b: self._coefficients(b, weights, gram))
-            if means.has_means(sample):
-                sparse["coef"] = _keeping_means(sample, *sparse["coef"])
+            sparse = self._each_draw(sample, "coef", coefficients, scratch)
             if "covariance" in sample:
-                sparse |= self._each_draw(sample, "covariance", self._covariances)
+                sparse |= self._each_draw(sample, "covariance", self._covariances, scratch)
         posterior = sample.posterior.drop_vars(_SUPERSEDED, errors="ignore").assign(sparse)
         posterior = posterior.assign_attrs(savs=json.dumps(self.to_dict()))
         with single_thread():
@@ -101,22 +107,34 @@ class SAVS(Specification):
             warn(message)
         return sample.with_posterior(posterior)
 
+    def _require_room(self, sample: Sample, scratch: Scratch) -> None:
+        names = ["coef"] + ["covariance"] * 2 * ("covariance" in sample)  # and its inverse
+        size = 8 * sample.shape[0] * sample.shape[1] * sum(map(sample.size_of, names))
+        if scratch.path:
+            scratch.require_disk(size)
+        elif not self.median:
+            memory.require(size, "The sparse draws", 'With store="sparse.nc" they go to disk.')
+
     def _each_draw(
-        self, sample: Sample, name: str, sparsify: Callable[[np.ndarray], dict[str, np.ndarray]]
+        self,
+        sample: Sample,
+        name: str,
+        sparsify: Callable[[np.ndarray], dict[str, np.ndarray]],
+        scratch: Scratch,
     ) -> dict[str, tuple]:
-        draws, dims = sample[name], sample.posterior[name].transpose("chain", "draw", ...).dims
-        if self.median:
-            point = sparsify(_median(draws, positive_definite=name == "covariance")[None])
-            return {
-                key: (dims, np.broadcast_to(value, draws.shape)) for key, value in point.items()
-            }
-        arrays: dict[str, np.ndarray] = {}
-        for chunk in sample.chunks(8 * draws[0, 0].size):
-            for key, values in sparsify(chunk[name]).items():
+        dims = sample.posterior[name].transpose("chain", "draw", ...).dims
+        shape = (*sample.shape, *sample.shape_of(name))
+        keeps_means = name == "coef" and means.has_means(sample)
+        point = sparsify(_median(sample, name)[None]) if self.median else None
+        if point and not keeps_means:
+            return {key: (dims, np.broadcast_to(value, shape)) for key, value in point.items()}
+        arrays: dict[str, Any] = {}
+        for chunk in sample.chunks(8 * sample.size_of(name)):
+            for key, values in (point or sparsify(chunk[name])).items():
                 if key not in arrays:
-                    arrays[key] = np.empty(draws.shape)
-                arrays[key][chunk.index] = values
-        return {key: (dims, array) for key, array in arrays.items()}
+                    arrays[key] = scratch.empty(shape)
+                arrays[key][chunk.index] = _keeping_means(chunk, values) if keeps_means else values
+        return {key: (dims, for_xarray(array)) for key, array in arrays.items()}
 
     def _coefficients(
         self, coef: np.ndarray, weights: np.ndarray, gram: np.ndarray
@@ -143,13 +161,10 @@ class SAVS(Specification):
         return {"covariance": _inverse(precisions), "precision": precisions}
 
 
-def _keeping_means(sample: Sample, dims: tuple, sparse: np.ndarray) -> tuple:
+def _keeping_means(chunk: Chunk, sparse: np.ndarray) -> np.ndarray:
     """Give sparse coefficients the intercepts that leave each draw's steady state as it is."""
-    sparse = sparse if sparse.flags.writeable else sparse.copy()
-    for chunk in sample.chunks(sparse[0, 0].size):
-        recent, own = means.recent_means(chunk, -1), means.own_intercepts(chunk)
-        sparse[chunk.index] = means.around(chunk, sparse[chunk.index], recent, own)
-    return dims, sparse
+    sparse = np.broadcast_to(sparse, chunk["coef"].shape)
+    return means.around(chunk, sparse, means.recent_means(chunk, -1), means.own_intercepts(chunk))
 
 
 def sparse_precisions(covariances: np.ndarray, penalties: np.ndarray, converge: bool) -> np.ndarray:
@@ -184,14 +199,14 @@ def inclusion_probabilities(idata: InferenceData, of: str = "coef") -> xr.DataAr
     if "savs" not in sample.posterior.attrs:
         if of != "coef" or "lag_coef_included" not in sample:
             raise ValueError("This result is not sparse. Use pvar.SAVS().apply(idata) first.")
-        included = sample.posterior["lag_coef_included"].mean(("chain", "draw"))
+        included = pieces.share_not_zero(sample.posterior["lag_coef_included"])
         if "kept_lag" in included.dims:
             included = _with_excluded(included, sample.design)
         included = included.rename("inclusion_probability").rename(lagged="regressor")
         unlagged = sample.design.regressor_names[sample.design.n_lagged :]
         return included.reindex(regressor=[*included.regressor.values, *unlagged], fill_value=1.0)
     checks.positions("of", of, [name for name in ("coef", "precision") if name in sample])
-    return (sample.posterior[of] != 0).mean(("chain", "draw")).rename("inclusion_probability")
+    return pieces.share_not_zero(sample.posterior[of]).rename("inclusion_probability")
 
 
 def _with_excluded(kept: xr.DataArray, design: Design) -> xr.DataArray:
@@ -217,11 +232,11 @@ def _lag_weights(design: Design) -> np.ndarray:
     return weights
 
 
-def _median(draws: np.ndarray, positive_definite: bool) -> np.ndarray:
+def _median(sample: Sample, name: str) -> np.ndarray:
     """Return the median of each element, or the mean if a covariance needs that to be valid."""
-    median = np.array([np.median(draws[:, :, row], axis=(0, 1)) for row in range(draws.shape[2])])
-    if positive_definite and np.linalg.eigvalsh(median)[0] <= 0:
-        return draws.mean(axis=(0, 1))
+    median = sample.over_draws(name, np.median)
+    if name == "covariance" and np.linalg.eigvalsh(median)[0] <= 0:
+        return sample.over_draws(name, np.mean)
     return median
 
 

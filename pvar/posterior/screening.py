@@ -2,26 +2,27 @@
 
 import numpy as np
 
+from pvar.posterior.judged import Block
 from pvar.posterior.published import SIZEABLE_SHARE
 
 PARTS = 8  # of each chain, and so the fewest draws that can be judged
 
 
-def suspects(draws: np.ndarray, count: int, bounds: np.ndarray | None) -> tuple[np.ndarray, int]:
+def suspects(block: Block, count: int) -> tuple[np.ndarray, int]:
     """Return the elements that vary most between parts of the chains, and how many count.
 
     An element counts if it varies, and exceeds its bound often enough. If none does the latter,
     the suspects are among all that vary.
     """
-    length = draws.shape[1] // PARTS
-    origin = draws[0, 0].ravel()
+    draws, bounds = block.draws, block.bounds
+    length, origin = draws.shape[1] // PARTS, block.rows(0, slice(1))[0]
     means = np.zeros((len(draws), PARTS, origin.size))
     squares, above = np.zeros(origin.size), np.zeros(origin.size, dtype=np.int32)
     rows = max(1, 2**17 // origin.size)
     for chain, part in np.ndindex(means.shape[:2]):
-        batch = draws[chain, part * length : (part + 1) * length]
-        for start in range(0, length, rows):
-            piece = batch[start : start + rows].reshape(-1, origin.size)
+        end = (part + 1) * length
+        for start in range(end - length, end, rows):
+            piece = block.rows(chain, slice(start, min(start + rows, end)))
             if bounds is not None:
                 above += (np.abs(piece) > bounds).sum(axis=0, dtype=np.int32)
             piece = piece - origin

@@ -63,7 +63,7 @@ def _to_fit(dense: Sample, sparse: Sample, draws: int) -> str:
     chosen = np.divmod(np.linspace(0, total - 1, min(total, draws)).astype(int), dense.shape[1])
 
     def squares(sample: Sample, around: np.ndarray) -> np.ndarray:
-        return np.square(around - regressors @ sample["coef"][chosen].mT).mean(axis=(0, 1))
+        return np.square(around - regressors @ sample.read("coef", chosen).mT).mean(axis=(0, 1))
 
     own_lag = regressors[:, : design.n_series] - regressors[:, : design.n_series].mean(axis=0)
     slope = (own_lag * targets).sum(axis=0) / np.maximum(np.square(own_lag).sum(axis=0), 1e-300)
@@ -71,7 +71,7 @@ def _to_fit(dense: Sample, sparse: Sample, draws: int) -> str:
     before = squares(dense, targets)
     if drifts(dense, "coef"):  # the constant parts alone do not give the errors
         before = np.minimum(before, autoregression)
-        after = before + squares(sparse, regressors @ dense["coef"][chosen].mT)
+        after = before + squares(sparse, regressors @ dense.read("coef", chosen).mT)
     else:
         after = squares(sparse, targets)
     spare_rows = max(1.0 - regressors.shape[1] / len(regressors), 0.0)

@@ -1,21 +1,29 @@
 """Saving and loading results, as netCDF."""
 
+from contextlib import ExitStack
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
+import h5netcdf
+import numpy as np
 import pandas as pd
 import xarray as xr
 
 from pvar._version import __version__
+from pvar.core import checks
 from pvar.core.atomic import replacing
+from pvar.core.warning import warn
+from pvar.posterior import pieces
 from pvar.posterior.compat import groups_of, make_result
 from pvar.posterior.compression import encoding_for
+from pvar.posterior.diagnostics import ConvergenceWarning
 from pvar.posterior.sample import FORMAT_VERSION
 
 # An attribute of files that hold a plain array or dataset, whose own attributes are kept apart.
 _HOLDS, _UNNAMED = "pvar_holds", "__values__"
 _STAMPS = ("pvar_version", "format_version", _HOLDS)
+_DRAWS_TRIED = 16  # to see whether an array shrinks
 
 
 def save(result: Any, path: str | PathLike[str]) -> None:
@@ -33,11 +41,49 @@ def save(result: Any, path: str | PathLike[str]) -> None:
         The file, usually ending in `.nc`.
     """
     groups = _groups_to_save(result)
-    attrs = {"pvar_version": __version__, **groups["/"].attrs, "format_version": FORMAT_VERSION}
-    groups["/"] = groups["/"].assign_attrs(attrs)
-    tree = xr.DataTree.from_dict({name: _encoded(group) for name, group in groups.items()})
+    attrs = {"pvar_version": __version__, **groups["/"].attrs}
+    attrs.pop("format_version", None)
+    groups["/"] = groups["/"].drop_attrs(deep=False).assign_attrs(attrs)
+    later = {name: _in_pieces(group) for name, group in groups.items()}
+    first = {name: _encoded(group.drop_vars(later[name])) for name, group in groups.items()}
     with replacing(path) as temporary:
-        tree.to_netcdf(temporary, engine="h5netcdf")
+        xr.DataTree.from_dict(first).to_netcdf(temporary, engine="h5netcdf")
+        with h5netcdf.File(temporary, "a") as file:
+            for name, group in groups.items():
+                for key in later[name]:
+                    _append(file if name == "/" else file[name], group[key])
+            file.flush()
+            file.attrs["format_version"] = FORMAT_VERSION  # last, as `load` takes it for whole
+
+
+def _in_pieces(group: xr.Dataset) -> list[Any]:
+    """Name a group's arrays of draws, if one is in a file or large enough to be costly to copy."""
+    arrays = {
+        name: array
+        for name, array in group.data_vars.items()
+        if array.dims[:2] == ("chain", "draw") and array.dtype.kind in "biuf" and array.size
+    }
+    at_once = all(pieces.in_memory(x) and pieces.is_small(x.size) for x in arrays.values())
+    return [] if at_once else list(arrays)
+
+
+def _append(group: Any, array: xr.DataArray) -> None:
+    """Write an array of draws into a netCDF group, a piece at a time."""
+    for dim, size in array.sizes.items():
+        if dim not in group.dimensions:
+            group.dimensions[dim] = size
+    source, flags = pieces.source_of(array), array.dtype == bool
+    spans = list(pieces.spans(array.shape))
+    tried = spans[:: -(-len(spans) // _DRAWS_TRIED)]
+    sample = np.concatenate([pieces.read(source, (chain, at.start)).ravel() for chain, at in tried])
+    options = {}
+    if encoding := encoding_for(sample, array.shape):
+        options = {"compression": encoding["complevel"], "chunks": encoding["chunksizes"]}
+    dtype = np.int8 if flags else array.dtype
+    variable = group.create_variable(array.name, array.dims, dtype, **options)
+    variable.attrs.update(array.attrs | ({"dtype": "bool"} if flags else {}))  # as xarray does
+    for at in spans:
+        variable[at] = pieces.read(source, at).astype(dtype, copy=False)
 
 
 def _groups_to_save(result: Any) -> dict[str, xr.Dataset]:
@@ -67,14 +113,25 @@ def _encoded(group: xr.Dataset) -> xr.Dataset:
     return group
 
 
-def load(path: str | PathLike[str]) -> Any:
-    """Read what `save` wrote, into memory. The file holds only arrays and text, so no code is run.
+def load(path: str | PathLike[str], *, lazy: bool = False) -> Any:
+    """Read what `save` wrote. The file holds only arrays and text, so no code is run.
 
     Parameters
     ----------
     path
         The file.
+    lazy
+        Whether to leave the draws in the file, to be read in pieces as they are needed. The file
+        must then stay where it is.
     """
+    result = read_result(path, checks.flag("lazy", lazy))
+    if hasattr(result, "posterior") and result.attrs.get("incomplete"):
+        warn(f"{path} is incomplete: its sampling was interrupted.", ConvergenceWarning)
+    return result
+
+
+def read_result(path: str | PathLike[str], lazy: bool) -> Any:
+    """Do as `load`, without its warning."""
     with Path(path).open("rb") as file:
         if file.read(6) == b"SQLite":
             raise ValueError(
@@ -82,10 +139,16 @@ def load(path: str | PathLike[str]) -> Any:
             )
     dates = xr.coders.CFDatetimeCoder(time_unit="us")  # nanoseconds reach only from 1678 to 2262
     try:
-        with xr.open_datatree(path, engine="h5netcdf", decode_times=dates) as tree:
+        with ExitStack() as closing:
+            tree = xr.open_datatree(path, engine="h5netcdf", decode_times=dates, cache=False)
+            closing.callback(tree.close)
             version = tree.attrs.get("format_version")
             if version is not None and int(version) <= FORMAT_VERSION:
-                tree.load()
+                for variable in (x for node in tree.subtree for x in node.variables.values()):
+                    if not (lazy and "draw" in variable.dims):
+                        variable.load()
+                if lazy:  # the file closes when the last array in it is dropped
+                    closing.pop_all()
     except (OSError, ValueError, KeyError, TypeError, RuntimeError) as error:
         raise ValueError(
             f"{path} is damaged, cut short, or not written by pvar.save. Copy it again, or refit."

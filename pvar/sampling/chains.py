@@ -16,6 +16,7 @@ from pymc.sampling.parallel import _initialize_multiprocessing_context
 from pvar.core.processes import start_method_kept, without_main
 from pvar.core.progress import progress_bars
 from pvar.custom_steps.base import Point, compile_kernels
+from pvar.posterior.scratch import Scratch, for_xarray
 from pvar.sampling.batches import Batch, BatchStep, ChainState, NoTrace, Schedule, WarmUp
 from pvar.sampling.blueprint import steps
 from pvar.sampling.checkpoints import Checkpoint
@@ -30,32 +31,36 @@ _LONGEST_BATCH = 200
 class Draws:
     """The kept draws of all chains, in arrays that are allocated once."""
 
-    def __init__(self, recorder: Recorder, schedule: Schedule, chains: int) -> None:
+    def __init__(
+        self, recorder: Recorder, schedule: Schedule, chains: int, scratch: Scratch
+    ) -> None:
         self.recorder, self.schedule = recorder, schedule
         self.arrays = {
-            name: np.empty((chains, schedule.draws, *value.shape), value.dtype)
+            name: scratch.empty((chains, schedule.draws, *value.shape), value.dtype)
             for name, value in recorder.example.items()
         }
         self.counts = np.zeros(chains, dtype=int)
 
     def add(self, chain: int, sweeps: int, draws: dict[str, np.ndarray]) -> None:
         """Put in the draws that a chain kept just before this count of sweeps."""
-        end = self.schedule.kept(sweeps)
-        for name, values in draws.items():
-            room = self.arrays[name][chain, end - len(values) : end]
-            room[...] = values[: len(room)]  # a checkpoint may hold more than are asked for
-        if draws:
-            self.counts[chain] += len(room)
+        count = len(next(iter(draws.values()), ()))
+        start = self.schedule.kept(sweeps) - count
+        count = min(count, self.schedule.draws - start)  # a checkpoint may hold more
+        if count > 0:
+            for name, values in draws.items():
+                self.arrays[name][chain, start : start + count] = values[:count]
+            self.counts[chain] += count
 
     def posterior(self) -> xr.Dataset:
         """Return the draws or, if some are missing, the most that chains of one length hold."""
+        posterior = self.recorder.label({name: for_xarray(x) for name, x in self.arrays.items()})
         if self.counts.min() == self.schedule.draws:
-            return self.recorder.label(self.arrays)
+            return posterior
         length = max(self.counts, key=lambda count: count * (self.counts >= count).sum())
         if not length:
             raise KeyboardInterrupt
-        kept = {name: array[self.counts >= length, :length] for name, array in self.arrays.items()}
-        return self.recorder.label(kept).assign_attrs(incomplete=1)
+        kept = posterior.isel(chain=self.counts >= length, draw=np.arange(length))
+        return kept.assign_coords(chain=np.arange(kept.sizes["chain"])).assign_attrs(incomplete=1)
 
 
 class Chains:
@@ -95,9 +100,9 @@ class Chains:
         note_thin(thin, reason)
         return thin
 
-    def sample(self, schedule: Schedule) -> xr.Dataset:
+    def sample(self, schedule: Schedule, scratch: Scratch) -> xr.Dataset:
         """Run the chains to the end of a schedule, and return the posterior group."""
-        draws, done = Draws(self.recorder, schedule, self.chains), self._done(schedule)
+        draws, done = Draws(self.recorder, schedule, self.chains, scratch), self._done(schedule)
         if checkpoint := self.checkpoint:
             for stored in checkpoint.draws():
                 draws.add(*stored)

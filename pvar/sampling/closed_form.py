@@ -10,6 +10,7 @@ import xarray as xr
 from pvar.core.threads import single_thread
 from pvar.custom_steps.base import Point
 from pvar.data.design import Design
+from pvar.posterior.scratch import Scratch, for_xarray
 
 DIMS = {
     "coef": ("equation", "regressor"),
@@ -39,7 +40,7 @@ class ClosedForm:
     constants: xr.Dataset
 
     def sample(
-        self, design: Design, chains: int, draws: int, rng: np.random.Generator
+        self, design: Design, chains: int, draws: int, rng: np.random.Generator, scratch: Scratch
     ) -> xr.Dataset:
         """Return the posterior group, drawn in batches that bound the working memory.
 
@@ -55,10 +56,10 @@ class ClosedForm:
                 for start in range(0, draws, size):
                     for name, values in self.draw(chain_rng, size).items():
                         if name not in arrays:
-                            arrays[name] = np.empty((chains, draws, *values.shape[1:]))
+                            arrays[name] = scratch.empty((chains, draws, *values.shape[1:]))
                         arrays[name][chain, start : start + size] = values[: draws - start]
         labels = {dim: design.coords()[dim] for dims in DIMS.values() for dim in dims}
         return xr.Dataset(
-            {name: (("chain", "draw", *DIMS[name]), array) for name, array in arrays.items()},
+            {name: (("chain", "draw", *DIMS[name]), for_xarray(x)) for name, x in arrays.items()},
             coords={"chain": np.arange(chains), "draw": np.arange(draws), **labels},
         )

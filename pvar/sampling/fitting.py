@@ -6,6 +6,7 @@ from collections.abc import Callable
 from contextlib import AbstractContextManager, closing, nullcontext
 from dataclasses import dataclass, replace
 from os import PathLike
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,7 @@ from pvar.posterior.compat import InferenceData
 from pvar.posterior.diagnostics import ConvergenceWarning, warn_if_chains_disagree
 from pvar.posterior.pathologies import warn_of_pathologies
 from pvar.posterior.sample import assemble
+from pvar.posterior.scratch import Scratch
 from pvar.sampling.batches import AUTO, Schedule
 from pvar.sampling.blueprint import constants_of
 from pvar.sampling.chains import Chains
@@ -88,28 +90,30 @@ def _coef_bytes(design: Design) -> int:
     return 8 * design.n_series * len(design.regressor_names)
 
 
-def fit(target: Target, run: Run) -> InferenceData:
+def fit(target: Target, run: Run, scratch: Scratch) -> InferenceData:
     """Sample a posterior, and warn if the run was cut short or its result is not to be trusted."""
+    if run.checkpoint is not None and Path(run.checkpoint).resolve() == scratch.path:
+        raise ValueError(f"The checkpoint and the fit would both be {scratch.path}. Rename one.")
     design, source = target.design, target.source
     extra_bytes = _coef_bytes(design) * target.copied
     seed = int(checks.generator(run.random_seed).integers(2**63))
 
     if isinstance(source, ClosedForm):
         covariance_bytes = 8 * design.n_series**2 * (1 + 2 * target.copied)
-        _require_room(run, _coef_bytes(design) + extra_bytes + covariance_bytes, 0)
+        _require_room(run, scratch, _coef_bytes(design) + extra_bytes + covariance_bytes, 0)
         with _checkpoint(target, run, seed) as checkpoint:
             rng = np.random.default_rng(checkpoint.seed if checkpoint else seed)
             if checkpoint and checkpoint.thin == AUTO:
                 checkpoint.settle_thin(1)
             if checkpoint:
                 checkpoint.announce("its seed gives the same draws again")
-        posterior = source.sample(design, run.chains, run.schedule.draws, rng)
+        posterior = source.sample(design, run.chains, run.schedule.draws, rng, scratch)
         constants = source.constants
     else:
         paths = [name for name in _PATHS if run.store_paths and name in source.named_vars]
         run = replace(run, var_names=sorted({*run.var_names, *paths}))
         recorder = Recorder(source, run.var_names)
-        _require_room(run, recorder.bytes_per_draw + extra_bytes, recorder.optional_bytes)
+        _require_room(run, scratch, recorder.bytes_per_draw + extra_bytes, recorder.optional_bytes)
         with _checkpoint(target, run, seed) as checkpoint:
             chains = Chains(
                 source,
@@ -122,7 +126,7 @@ def fit(target: Target, run: Run) -> InferenceData:
                 mp_ctx=run.mp_ctx,
             )
             run = _with_thin(run, chains, checkpoint)
-            posterior = chains.sample(run.schedule)
+            posterior = chains.sample(run.schedule, scratch)
         constants = constants_of(source)
 
     attrs = {
@@ -162,8 +166,11 @@ def _with_thin(run: Run, chains: Chains, checkpoint: Checkpoint | None) -> Run:
     return replace(run, schedule=replace(run.schedule, thin=thin), automatic_thin=automatic)
 
 
-def _require_room(run: Run, bytes_per_draw: int, optional_bytes: int) -> None:
+def _require_room(run: Run, scratch: Scratch, bytes_per_draw: int, optional_bytes: int) -> None:
     """Refuse draws that would not fit, and say which would."""
+    size = run.chains * run.schedule.draws * bytes_per_draw
+    if scratch.path:
+        return scratch.require_disk(size)
     schedule, room = run.schedule, 0.8 * memory.free_bytes()
     most = int(room // (run.chains * bytes_per_draw))
     remedy = "Use fewer chains, series or lags."
@@ -173,7 +180,7 @@ def _require_room(run: Run, bytes_per_draw: int, optional_bytes: int) -> None:
         remedy = f"draws={most} would fit{longer}."
     if run.chains * schedule.draws * (bytes_per_draw - optional_bytes) < room:
         remedy += f" So would all draws without store_paths and var_names={run.var_names}."
-    memory.require(run.chains * schedule.draws * bytes_per_draw, "The draws", remedy)
+    memory.require(size, "The draws", f'{remedy} Or keep them on disk, with store="fit.nc".')
 
 
 def _checkpoint(target: Target, run: Run, seed: int) -> AbstractContextManager[Checkpoint | None]:

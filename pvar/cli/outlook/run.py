@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from pvar import posterior
 from pvar.briefing import tables
 from pvar.briefing.changes import Earlier
 from pvar.briefing.method import Account, Origin
@@ -102,16 +101,19 @@ class Run:
             Trial.plan(rehearsed, stand_in, contents.origins, fitted)
         notes = [x for x in self.said if not x.startswith(("Model:", _WARNING))]
         paths = questions.driving and reads_past_shocks(questions.driving.identification)
-        idata = with_edge(job.fit(checkpoint=self.checkpoint, store_paths=bool(paths)), edge)
-        origin = Origin(
-            chosen.origin.partition(", transformed by")[0],
-            job.model.in_words(job.design) if hasattr(job.model, "in_words") else "",
-            {name: why for name, why in chosen.proposed.items() if name in data},
-            notes,
-            _cautions(self.said),
-        )
-        idata = origin.kept_in(idata)
-        posterior.save(idata, self.out / _POSTERIOR)  # first, so that no later failure loses it
+
+        def finish(idata: Any) -> Any:
+            origin = Origin(
+                chosen.origin.partition(", transformed by")[0],
+                job.model.in_words(job.design) if hasattr(job.model, "in_words") else "",
+                {name: why for name, why in chosen.proposed.items() if name in data},
+                notes,
+                _cautions(self.said),
+            )
+            return origin.kept_in(with_edge(idata, edge))
+
+        file = self.out / _POSTERIOR
+        idata = job.fit(file, finish, checkpoint=self.checkpoint, store_paths=bool(paths))
         return idata, questions, earlier, fitted
 
 

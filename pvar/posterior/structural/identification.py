@@ -100,7 +100,7 @@ class FactorShocks(Identification):
                 "FactorShocks needs errors=FactorSV() with at least one factor. For this fit use "
                 "Cholesky, Generalized or SignRestrictions."
             )
-        return _Common([f"factor {a + 1}" for a in range(sample["loadings"].shape[-1])], False)
+        return _Common([f"factor {a + 1}" for a in range(sample.shape_of("loadings")[-1])], False)
 
 
 class _Common(Shocks):
