@@ -32,6 +32,7 @@ from pvar.posterior.scratch import Scratch, stored
 from pvar.sampling import fitting
 from pvar.sampling.batches import Schedule, checked_thin
 from pvar.sampling.closed_form import ClosedForm
+from pvar.sampling.compiling import compile_notice
 
 
 class Model(Specification):
@@ -300,7 +301,8 @@ class VAR(Model):
             idata = fitting.fit(target, run, scratch)
             return idata if self.sparsify is None else self.sparsify.apply(idata, store=scratch)
 
-        return stored(store, sample)
+        with compile_notice(run.progressbar):
+            return stored(store, sample)
 
     def log_marginal_likelihood(
         self, data: Any, *, exclude: Any = None, exog: Any = None, codes: Any = None

@@ -1,0 +1,27 @@
+"""Telling the user that kernels are being compiled, since no bar moves meanwhile."""
+
+from contextlib import AbstractContextManager, nullcontext
+from typing import Any
+
+from numba.core import event
+from rich.console import Console
+
+
+class _Notice(event.Listener):
+    """Speaks once. Numba sends no event for what it finds in a cache."""
+
+    said = False
+
+    def on_start(self, started: Any) -> None:
+        module = started.data["dispatcher"].py_func.__module__ or ""
+        if module.startswith("pvar.") and not self.said:  # PyTensor's own take only a moment
+            self.said = True
+            Console(stderr=True).print("Compiling this model's sampler. Later runs reuse it.")
+
+    def on_end(self, ended: Any) -> None:
+        pass
+
+
+def compile_notice(visible: bool) -> AbstractContextManager[Any]:
+    """Return a context in which the first compilation of a kernel is announced."""
+    return event.install_listener("numba:compile", _Notice()) if visible else nullcontext()
