@@ -90,10 +90,10 @@ class ComponentModel(Model):
             )
 
         def sample(scratch: Scratch) -> InferenceData:
-            idata = var.fit(data, draws, **options | {"store": scratch})
+            idata = var.fit(data, draws, **options, store=scratch)
             return with_attrs(idata, specification=json.dumps(self.to_dict()))
 
-        return stored(options.get("store"), sample)
+        return stored(options.pop("store", None), sample)
 
     def as_var(self, data: Any, exclude: Any = None) -> tuple[VAR, pd.DataFrame]:
         """Return the VAR that this model amounts to on these data, and the table that it fits."""

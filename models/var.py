@@ -209,7 +209,7 @@ class VAR(Model):
         store_paths: bool = False,
         compute_convergence_checks: bool = True,
         mp_ctx: Any = None,
-        store: str | PathLike[str] | None = None,
+        store: str | PathLike[str] | Scratch | None = None,
     ) -> InferenceData:
         """Sample the posterior.
 

@@ -2,14 +2,14 @@
 
 import math
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import xarray as xr
 
 from pvar.core import memory
 
-Source = np.ndarray | xr.Variable  # the second is in a file
+Source: TypeAlias = np.ndarray | xr.Variable  # the second is in a file
 _ELEMENTS = 2**21  # 16 MB, so that repeated passes over a piece stay in the cache
 _LARGE = 16  # pieces
 
