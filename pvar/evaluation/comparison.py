@@ -1,5 +1,6 @@
 """Tables and paths that compare the models of a backtest."""
 
+import warnings
 from typing import Any
 
 import numpy as np
@@ -7,10 +8,17 @@ import pandas as pd
 import xarray as xr
 
 from pvar.evaluation import statistics
-from pvar.evaluation.results import Backtests, benchmark_of, common_origins, known_from
+from pvar.evaluation.results import (
+    Backtests,
+    BacktestWarning,
+    benchmark_of,
+    common_origins,
+    known_from,
+)
 from pvar.evaluation.scoring import JOINT_SCORE
 
 JOINT = "(joint)"
+_WILD = 10.0  # a mean's error over the CRPS, which is under 1.7 for a normal forecast
 
 
 def compare(results: Backtests, benchmark: str | None = None) -> pd.DataFrame:
@@ -33,6 +41,7 @@ def compare(results: Backtests, benchmark: str | None = None) -> pd.DataFrame:
         inverse sds, and its log score is the joint one. The page on evaluation lists the columns.
     """
     results = common_origins(results)
+    _warn_of_wild_means(results)
     models = results["model"].values.tolist()
     base = models.index(benchmark_of(results, benchmark))
     measures, rows = _measures(results), {}
@@ -56,6 +65,20 @@ def compare(results: Backtests, benchmark: str | None = None) -> pd.DataFrame:
         units = results["units"].to_series()
         table["units"] = units.reindex(index.get_level_values("variable"), fill_value="").to_numpy()
     return table
+
+
+def _warn_of_wild_means(results: xr.Dataset) -> None:
+    """Name the models with a mean that lies far outside the bulk of its own paths."""
+    wild = abs(results["mean"] - results["actual"]) > _WILD * results["crps"]
+    counts = (wild & (results["crps"] > 0)).sum(("origin", "horizon", "variable")).to_series()
+    if counts.any():
+        warnings.warn(
+            f"A few extreme paths decide {counts.sum()} mean forecast(s) of "
+            f"{', '.join(map(repr, counts.index[counts > 0]))}, and so the RMSE. Heavy tails do that "
+            'to levels and growth rates. Compare by the CRPS, or with units="transformed".',
+            BacktestWarning,
+            stacklevel=3,
+        )
 
 
 def cumulative_scores(results: Backtests, benchmark: str | None = None) -> xr.Dataset:

@@ -1,5 +1,6 @@
 """Pools and their weights, against known mixtures and direct optimisation."""
 
+import warnings
 from dataclasses import replace
 
 import matplotlib.pyplot as plt
@@ -160,3 +161,14 @@ def test_each_pooled_path_starts_from_its_own_ragged_edge():
         taken = pooled.values[0, pooled["source_model"].values == name]
         assert taken.size == 20
         assert np.isin(taken, own).all()
+
+
+def test_a_mean_far_outside_its_density_is_named():
+    results = exact_results()
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", pvar.BacktestWarning)
+        pvar.compare(results)
+    results["mean"] = results["mean"].copy()
+    results["mean"][1, 7, 0] = 1e9
+    with pytest.warns(pvar.BacktestWarning, match=r"1 mean forecast\(s\) of 'wild'"):
+        pvar.compare(results)
