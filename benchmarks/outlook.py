@@ -13,10 +13,11 @@ def main() -> None:
     """Run the command as a user would, after a short run that compiles. It prints its verdict."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("files", nargs="*", type=Path, help="by default, the embedded data")
-    given, options = parser.parse_known_args()
+    parser.add_argument("--seed", default="1")
+    given = parser.parse_args()
     with TemporaryDirectory() as folder:
-        command = [sys.executable, "-m", "pvar", "outlook", *map(str, given.files), *options]
-        command += ["--out", folder]
+        command = [sys.executable, "-m", "pvar", "outlook", *map(str, given.files)]
+        command += ["--out", folder, "--seed", given.seed]
         peak_memory([*command, "--draws", "20", "--tune", "20", "--thin", "1", "--chains", "1"])
         unit = baseline()
         time, memory = peak_memory(command)
