@@ -16,6 +16,7 @@ from pvar.data.design import Design
 LAST, SD, STATE = "steady_state", "steady_state_sd", "steady_state_walk"
 KNOTS, INTERCEPT = "steady_state_knots", "trend_intercept"
 _LOG_SD = f"{SD}_log__"
+_MOST_PATHS = 40  # in a sweep. All of 245 would take as long as the other steps together
 
 
 class SteadySystem(System, Protocol):
@@ -160,6 +161,8 @@ class SteadyStateStep(GibbsStep):
 class MeanPathStep(GibbsStep):
     """Draw each moving mean given the others, after its sd with the path integrated out.
 
+    Of many series, each sweep takes a random few.
+
     Parameters
     ----------
     deviations, system
@@ -181,18 +184,21 @@ class MeanPathStep(GibbsStep):
         last, log_sd = point[LAST].copy(), point[_LOG_SD].copy()
         states = self.deviations.states(point)
         diagonal, root, sign = self.system.precision(point)
+        some = np.arange(len(last))
+        if len(some) > _MOST_PATHS:
+            some = self.rng.choice(some, _MOST_PATHS, replace=False)
+        drawn = last[some], log_sd[some], states[some]
         draw_mean_paths(
             self.stream,
-            self.series,
-            self.prior,
+            self.series[some],
+            self.prior[some],
             self.places,
             np.ascontiguousarray(self.system.coefficients_by_date(point)),
             np.ascontiguousarray(self.system.residuals(point)),
             (np.ascontiguousarray(diagonal), np.ascontiguousarray(root), sign),
-            last,
-            log_sd,
-            states,
+            *drawn,
         )
+        last[some], log_sd[some], states[some] = drawn
         return {LAST: last, _LOG_SD: log_sd, STATE: np.ascontiguousarray(states[:, -2::-1])}
 
     def disperse(self, point: Point) -> Point:

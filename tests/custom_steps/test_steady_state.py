@@ -118,6 +118,14 @@ class TestJointLaw:
         for kind in [SteadyStateStep] + [MeanPathStep] * moving:
             assert joint.discrepancy(joint.steps(kind)) < LIMIT
 
+    def test_a_random_few_of_the_paths_keep_it(self, monkeypatch):
+        monkeypatch.setattr("pvar.custom_steps.steady_state._MOST_PATHS", 1)
+        joint = joint_of("factors", True)
+        assert joint.discrepancy(joint.steps(MeanPathStep), sweeps=3) < LIMIT
+        step, point = step_and_point(build("factors", True), MeanPathStep)
+        moved = np.array([step.draw(point)[LAST] != point[LAST] for _ in range(30)])
+        assert (moved.sum(axis=1) == 1).all() and moved.any(axis=0).all()
+
     @pytest.mark.parametrize(("parts", "moving"), [("conjugate", False), ("factors", True)])
     def test_a_whole_sweep_keeps_it(self, parts, moving):
         joint = joint_of(parts, moving)
