@@ -120,9 +120,9 @@ class TestJointLaw:
 
     def test_a_random_few_of_the_paths_keep_it(self, monkeypatch):
         monkeypatch.setattr("pvar.custom_steps.steady_state._MOST_PATHS", 1)
-        joint = joint_of("factors", True)
-        assert joint.discrepancy(joint.steps(MeanPathStep), sweeps=3) < LIMIT
-        step, point = step_and_point(build("factors", True), MeanPathStep)
+        joint = joint_of("constant", True)
+        assert joint.discrepancy(joint.steps(MeanPathStep)) < LIMIT
+        step, point = step_and_point(build("constant", True), MeanPathStep)
         moved = np.array([step.draw(point)[LAST] != point[LAST] for _ in range(30)])
         assert (moved.sum(axis=1) == 1).all() and moved.any(axis=0).all()
 
