@@ -16,10 +16,11 @@ from tests.support.monte_carlo import LIMIT, assert_normal_moments, chain_mean
 DATA, EXCLUDED, LOG_SD = noise(14, 3) * [1, 5, 0.2] + [2, 30, 0], ("1981Q3",) * 2, f"{SD}_log__"
 EXOG = (noise(14, 1, seed=1) + 3).rename(columns={"s0": "x"})
 DRIFT = pvar.RandomWalk(pvar.Normal(0.1))
+MILD = pvar.SV(1.5, (6, 2), 0.5)  # the default draws data of 1e17, which rounding decides
 PARTS = {
     "constant": {},
     "conjugate": {"prior": pvar.ConjugateMinnesota(0.5)},
-    "factors": {"errors": pvar.FactorSV(2)},
+    "factors": {"errors": pvar.FactorSV(2, volatility=MILD)},
     "independent": {"errors": pvar.FactorSV(0)},
     "drift": {"errors": pvar.CholeskySV(pvar.Normal(1)), "drift": DRIFT},
 }
