@@ -85,6 +85,7 @@ def process_state():
     ]
 
 
+@pytest.mark.slow
 def test_two_cores_even_if_a_worker_is_killed(expected, tmp_path):
     before = process_state()
     xr.testing.assert_identical(run(cores=2), expected)
@@ -109,6 +110,7 @@ class _Crashing(Model):
         return pvar.models.ols_var().fit(data, **options)
 
 
+@pytest.mark.slow
 def test_a_fit_that_kills_its_worker_fails_alone(us_data):
     with pytest.warns(pvar.BacktestWarning, match="1 of 2 fits failed:\n.*origin 2009Q1"):
         results = pvar.backtest(
@@ -117,6 +119,7 @@ def test_a_fit_that_kills_its_worker_fails_alone(us_data):
     assert results["mean"][0, 1].notnull().all()
 
 
+@pytest.mark.slow
 def test_a_killed_run_resumes(expected, tmp_path):
     script = f"import pvar; options = dict(cores=1, store={str(tmp_path)!r}); {CALL}"
     process = subprocess.Popen([sys.executable, "-c", script])
@@ -156,6 +159,7 @@ def test_a_scheduler_without_workers_is_named_and_waited_for(us_data):
     assert results["mean"].notnull().all()
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_even_if_a_worker_is_killed(expected, tmp_path):
     from distributed import Client
 

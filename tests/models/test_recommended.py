@@ -82,5 +82,5 @@ def test_levels_gaps_an_outlier_and_a_fallen_mean_in_one_table():
 def test_a_value_missing_only_in_the_row_that_differences_lose_is_no_gap():
     data = noise(60, 3)
     data.iloc[0, 0] = np.nan
-    assert MODEL.design(data, codes=[1, 2, 1]).gaps is None
-    assert MODEL.design(data, codes=[2, 2, 1]).gaps is not None
+    assert MODEL.design(data, codes={"s0": 1, "s1": 2, "s2": 1}).gaps is None
+    assert MODEL.design(data, codes=2).gaps is not None

@@ -98,6 +98,7 @@ def test_a_lazy_fit_is_selected_sparsified_and_saved_over_its_own_file(path):
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.slow
 def test_no_step_holds_all_draws(path, monkeypatch):
     monkeypatch.setattr(pieces, "_ELEMENTS", 2**16)
     model = pvar.VAR(12, pvar.ConjugateMinnesota(0.2), sparsify=pvar.SAVS(0.1, 0.0))
