@@ -46,6 +46,7 @@ def without_outliers(
         series = known.get(i) or KnownValues(name, values, np.ones(1), 1, False)
         periods = math.ceil((len(table) - first) / series.length)  # of the series' own frequency
         wild = jump_sizes(series.values, max(len(series.values) - periods, 0)) > _LIMIT
+        wild[1:-1] |= wild[:-2] & wild[2:]  # the second of two like outliers makes no jump
         if wild.any():
             result[i] = replace(series, values=np.where(wild, np.nan, series.values))
     return result

@@ -107,7 +107,7 @@ def test_history_is_the_baseline_plus_shocks_and_savs_keeps_the_means(case):
 
 def test_forecasts_and_scores_carry_the_means_forward():
     """One draw, repeated, whose first series is an AR(1) around a mean that moves fast."""
-    idata = fit_of("moving").isel(draw=np.zeros(6000, dtype=int), groups="posterior").copy()
+    idata = fit_of("moving").isel(draw=np.zeros(6000, dtype=int)).copy()
     posterior, scale = idata.posterior, idata.constant_data["series_scale"].values[0]
     path = posterior["steady_state_knots"].interp(knot=[-1, 0]).values[0, 0, :, 0]
     slope, step = 0.6, 1.0
