@@ -9,6 +9,7 @@ import h5netcdf
 import numpy as np
 import pandas as pd
 import xarray as xr
+from xarray.backends.locks import SerializableLock
 
 from pvar._version import __version__
 from pvar.core import checks
@@ -140,7 +141,10 @@ def read_result(path: str | PathLike[str], lazy: bool) -> Any:
     dates = xr.coders.CFDatetimeCoder(time_unit="us")  # nanoseconds reach only from 1678 to 2262
     try:
         with ExitStack() as closing:
-            tree = xr.open_datatree(path, engine="h5netcdf", decode_times=dates, cache=False)
+            # Under its usual lock, xarray would share the handle of a file since replaced.
+            tree = xr.open_datatree(
+                path, engine="h5netcdf", decode_times=dates, cache=False, lock=SerializableLock()
+            )
             closing.callback(tree.close)
             version = tree.attrs.get("format_version")
             if version is not None and int(version) <= FORMAT_VERSION:
