@@ -220,7 +220,7 @@ def test_nuts_finds_the_same_posterior_with_a_late_start_and_an_aggregate():
     table.iloc[25, 0] *= 1.2
     var = pvar.VAR(1, pvar.Normal(0.2), missing=MISSING)
     outputs = ["coef", "covariance", "imputed"]
-    nuts = sample_with_nuts(var.build(table, codes=5), {}, outputs, draws=600)
-    ours = quick_fit(var, table, codes=5, draws=1500, tune=200, thin=3).posterior
+    nuts = sample_with_nuts(var.build(table, codes=5), {}, outputs, draws=1500)
+    ours = quick_fit(var, table, codes=5, draws=3000, tune=200, thin=6).posterior
     for name in outputs:
         assert_same_law(ours[name], nuts[name])
