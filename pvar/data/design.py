@@ -107,6 +107,7 @@ class Design:
         known = outliers.without_outliers(table, kept, gaps.known if gaps else {}, first)
         center, scale = _center_and_scale(table[kept], standardize, known)
         _center_and_scale(table[lags:][kept[lags:]], False)  # the fitted rows must vary too
+        exog = undated.beside(exog, data, table.index)
         drivers = table.iloc[:, :0] if exog is None else aligned_exog(exog, table.index)
         used = drivers[lags:][kept[lags:]]
         require_known(used)
@@ -301,7 +302,7 @@ class Design:
             return np.empty((horizon, 0))
         if not names:
             raise ValueError("The model was fitted without exog. Leave it out, or use conditions.")
-        future = aligned_exog(exog, dates, names)
+        future = aligned_exog(undated.ahead(exog, self.data.index), dates, names)
         require_known(future)
         return (future.to_numpy() - self.exog_center) / self.exog_scale
 

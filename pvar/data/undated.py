@@ -15,11 +15,10 @@ def numbered(table: pd.DataFrame, first: int = 0) -> pd.DataFrame:
 
 def date_of_row(value: Any, data: Any, dates: pd.Index) -> Any:
     """Return the date that a row number stood for in such a table. Anything else passes."""
-    if not isinstance(value, int | np.integer) or not isinstance(data, pd.DataFrame | pd.Series):
+    if not isinstance(value, int | np.integer) or not _was_numbered(data):
         return value
     is_year = isinstance(dates, pd.PeriodIndex) and dates[0].year <= value <= dates[-1].year
-    was_numbered = data.index.inferred_type not in _KEPT
-    return dates[value] if was_numbered and not is_year and 0 <= value < len(dates) else value
+    return dates[value] if not is_year and 0 <= value < len(dates) else value
 
 
 def spans_of_rows(spans: Any, data: Any, dates: pd.Index) -> Any:
@@ -28,3 +27,26 @@ def spans_of_rows(spans: Any, data: Any, dates: pd.Index) -> Any:
         ends = [spans_of_rows(each, data, dates) for each in spans]
         return tuple(ends) if isinstance(spans, tuple) else ends
     return date_of_row(spans, data, dates)
+
+
+def beside(table: Any, data: Any, dates: pd.Index) -> Any:
+    """Return a table whose row numbers are those of such data with their dates. Others pass."""
+    return _dated(table, dates, 0) if _was_numbered(data) else table
+
+
+def ahead(table: Any, dates: pd.Index) -> Any:
+    """Return a table whose row numbers reach beyond a sample's with its dates. Others pass."""
+    return _dated(table, dates, len(dates))
+
+
+def _was_numbered(data: Any) -> bool:
+    return isinstance(data, pd.DataFrame | pd.Series) and data.index.inferred_type not in _KEPT
+
+
+def _dated(table: Any, dates: pd.Index, reach: int) -> Any:
+    if not isinstance(table, pd.DataFrame | pd.Series) or not isinstance(dates, pd.PeriodIndex):
+        return table
+    rows = table.index
+    if rows.dtype.kind not in "iu" or not reach <= rows.max() < dates[0].year:  # else years
+        return table
+    return table.set_axis(pd.PeriodIndex([dates[0] + int(row) for row in rows]))

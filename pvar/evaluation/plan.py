@@ -75,6 +75,7 @@ class Plan:
         start, end = (undated.date_of_row(each, data, self.data.index) for each in (start, end))
         self.origins = self._origins(start, end, checks.whole_number("every", every), month)
         exclude = undated.spans_of_rows(exclude, data, self.data.index)
+        exog = undated.beside(exog, data, self.data.index)
         calendar.in_spans(self.data.index, exclude, "exclude")
         self.exclude = exclude
         self.horizons = _horizons(horizon)

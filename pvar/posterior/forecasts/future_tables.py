@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pvar.core import checks
-from pvar.data import indexes, tables
+from pvar.data import indexes, tables, undated
 from pvar.data.coding import Coding
 from pvar.data.date_forms import fields_of, unit_of
 from pvar.posterior.forecasts.periods import Periods
@@ -26,7 +26,7 @@ def as_table(frame: Any, coding: Coding, periods: Periods, argument: str) -> pd.
         frame = pd.DataFrame(frame, periods.labels(ends), names)
     elif isinstance(frame, pd.Series) and str(frame.name) not in names:
         frame = frame.to_frame().T  # one row of a table
-    return tables.numeric_table(frame, argument)
+    return tables.numeric_table(undated.ahead(frame, periods.rows), argument)
 
 
 def ends_of(index: pd.Index, periods: Periods, argument: str) -> np.ndarray:
