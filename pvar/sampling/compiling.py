@@ -1,10 +1,10 @@
 """Telling the user that kernels are being compiled, since no bar moves meanwhile."""
 
+import sys
 from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
 from numba.core import event
-from rich.console import Console
 
 
 class _Notice(event.Listener):
@@ -16,7 +16,7 @@ class _Notice(event.Listener):
         module = started.data["dispatcher"].py_func.__module__ or ""
         if module.startswith("pvar.") and not self.said:  # PyTensor's own take only a moment
             self.said = True
-            Console(stderr=True).print("Compiling this model's sampler. Later runs reuse it.")
+            print("Compiling this model's sampler. Later runs reuse it.", file=sys.stderr)
 
     def on_end(self, ended: Any) -> None:
         pass
