@@ -1,0 +1,1 @@
+"""The papers' long runs. Each command writes small tables to `results/`, for the notebooks."""
