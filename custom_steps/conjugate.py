@@ -1,6 +1,7 @@
 """The posterior of the conjugate Minnesota VAR, and the step that draws from it."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -105,13 +106,18 @@ class ConjugatePosterior:
         given = self._dummies.log_marginal_likelihood(tightness) if self._dummies else 0.0
         return self.ridge.log_marginal_likelihood(tightness) - given
 
+    @cached_property
+    def single_precision(self) -> bool:
+        """Whether the coefficients' noise is shaped in single precision."""
+        return isinstance(self.tightness, float) and self.ridge.single_suffices(self.tightness)
+
     def draw_with_roots(self, rng: np.random.Generator, size: int) -> tuple[np.ndarray, ...]:
         """Draw the tightness, the coefficients and the covariance's Cholesky factor."""
         if isinstance(self.tightness, TabulatedLaw):
             tightness = self.tightness.draw(rng, size)
         else:
             tightness = np.full(size, self.tightness)
-        coef, roots = self.ridge.draw(rng, tightness)
+        coef, roots = self.ridge.draw(rng, tightness, self.single_precision)
         coef *= self.prior.sd
         coef += self.prior.mean
         return tightness, coef, roots

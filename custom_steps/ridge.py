@@ -1,11 +1,15 @@
 """The conjugate multivariate regression, solved for every tightness by one decomposition."""
 
 import numpy as np
-from scipy.linalg.blas import dgemm, dtrmm
+from scipy.linalg import get_blas_funcs
 from scipy.special import multigammaln
 
 from pvar.custom_steps.kernels.gaussian import standard_normal
 from pvar.custom_steps.wishart import cholesky_of_squares, draw_inverse_wishart_roots
+
+# Large draws are shaped in single precision, which halves their cost, where its rounding stays
+# under a thousandth of a posterior sd in every direction. This much magnification keeps it there.
+_FEWEST_FOR_SINGLE, _MOST_MAGNIFICATION = 50_000, 3000.0
 
 
 class Ridge:
@@ -40,7 +44,8 @@ class Ridge:
             rows + left * (inflation**-0.5 - 1.0) @ (left.T @ rows) for rows in (targets, shrunk)
         )
         left, self._sizes, self._directions = np.linalg.svd(shrunk, full_matrices=False)
-        self._wide_directions = np.pad(self._directions, [(0, 0), (0, loose.shape[1])]).copy()
+        wide = np.pad(self._directions, [(0, 0), (0, loose.shape[1])])
+        self._wide_directions = {x: np.array(wide, x, order="C") for x in (np.float32, np.float64)}
         self._projected = left.T @ targets
         unexplained = np.vstack([np.diag(sd), targets - left @ self._projected])
         self._unexplained = cholesky_of_squares(unexplained).T
@@ -72,35 +77,54 @@ class Ridge:
         )
 
     def coefficients(self, tightness: np.ndarray, noise: np.ndarray) -> np.ndarray:
-        """Turn noise whose columns are N(0, Sigma) into draws of A, in place. Zero gives the mean.
+        """Turn noise whose columns are N(0, Sigma) into draws of A. Zero gives the mean.
 
-        `noise` is C-ordered over (draw, series, regressor), and each draw has its `tightness`.
+        `noise` is C-ordered over (draw, series, regressor), and is overwritten. Each draw has its
+        `tightness`.
         """
-        n_shrunk = self._directions.shape[1]
-        shrunk, loose = noise[..., :n_shrunk], noise[..., n_shrunk:]
+        directions = self._wide_directions[noise.dtype.type]
         inflation, tightness = self._inflation(tightness)[:, None], tightness[:, None, None]
         rows = noise.reshape(-1, noise.shape[-1])
-        along = (rows @ self._wide_directions.T).reshape(*noise.shape[:2], -1)
-        along *= inflation**-0.5 - 1.0
+        along = (rows @ directions.T).reshape(*noise.shape[:2], -1)
+        along *= (inflation**-0.5 - 1.0).astype(noise.dtype)
         along += self._projected.T * (tightness * self._sizes / inflation)
-        along = along.reshape(len(rows), -1)
-        dgemm(1.0, self._wide_directions.T, along.T, 1.0, rows.T, overwrite_c=1)  # adds in place
-        shrunk *= tightness
-        loose[...] = loose @ self._loose_root + self._loose_mean - shrunk @ self._loose_slope
-        return noise
+        gemm = get_blas_funcs("gemm", (rows,))
+        gemm(1.0, directions.T, along.reshape(len(rows), -1).T, 1.0, rows.T, overwrite_c=1)  # adds
+        coef = np.multiply(noise, tightness, dtype=float)
+        n_shrunk = self._directions.shape[1]
+        loose = noise[..., n_shrunk:] @ self._loose_root + self._loose_mean
+        coef[..., n_shrunk:] = loose - coef[..., :n_shrunk] @ self._loose_slope
+        return coef
 
     def draw(
-        self, rng: np.random.Generator, tightness: np.ndarray
+        self, rng: np.random.Generator, tightness: np.ndarray, single: bool = False
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Draw A and the Cholesky factor of Sigma once for each tightness."""
+        """Draw A, perhaps in `single` precision, and Sigma's Cholesky factor for each tightness."""
         distinct, which = np.unique(tightness, return_inverse=True)
         scale_roots = np.array([self.scale_root(value) for value in distinct])[which]
         roots = draw_inverse_wishart_roots(rng, self.df, scale_roots)
         shape = (len(roots), self.n_series, sum(self._loose_slope.shape))
-        noise = standard_normal(rng, *shape)
-        for root, each in zip(roots, noise, strict=True):
-            dtrmm(1.0, root.T, each.T, side=1, overwrite_b=1)  # root @ each, in place
+        precision = np.float32 if single else np.float64
+        noise = standard_normal(rng, *shape).astype(precision, copy=False)
+        trmm = get_blas_funcs("trmm", (noise,))
+        for root, each in zip(roots.astype(precision, copy=False), noise, strict=True):
+            trmm(1.0, root.T, each.T, side=1, overwrite_b=1)  # root @ each, in place
         return self.coefficients(tightness, noise), roots
+
+    def single_suffices(self, tightness: float) -> bool:
+        """Tell whether draws at this tightness gain by single precision, and lose nothing.
+
+        Rounding is relative to the largest numbers, of the noise or of the mean, and counts
+        against the narrowest direction of the posterior, across regressors and across equations.
+        """
+        width = sum(self._loose_slope.shape)
+        if self.n_series * width < _FEWEST_FOR_SINGLE or np.abs(np.log10(self.sd)).max() > 12:
+            return False
+        root = self.scale_root(tightness) / np.sqrt(self.df)
+        means = np.linalg.norm(self._projected, axis=0) / np.sqrt(4.0 * width)
+        largest = np.linalg.norm(root, axis=1) + means
+        narrowest = np.linalg.svd(root / largest[:, None], compute_uv=False)[-1]
+        return bool(np.sqrt(self._inflation(tightness).max()) < _MOST_MAGNIFICATION * narrowest)
 
     def leverage(self, tightness: float, regressors: np.ndarray) -> float:
         """Return x'Vx, where the posterior of A given Sigma has column covariance V."""
