@@ -43,6 +43,7 @@ class _BlockStep(DearStep):
             starts,
             width,
             self.moves,
+            True if self.scales.local else None,
             coef,
         )
         return self.scales.entries(scales, coef)

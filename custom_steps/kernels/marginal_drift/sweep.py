@@ -143,6 +143,7 @@ def _draw_constants(
         scales,
         tableau,
         Moves(True, True, 2, 1.0, count, 0),
+        np.bool_(True),
         coef,
         np.zeros((1, n_dates)),
     )

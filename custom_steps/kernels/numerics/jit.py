@@ -8,13 +8,17 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from numba import njit
 from numba.core.caching import FunctionCache, IndexDataCacheFile
+
+from pvar.custom_steps.kernels.numerics.callees import Kernel
 
 _ROOT = Path(__file__).parents[1]
 _IMPORT = re.compile(rb"^from [\w.]*kernels\.([\w.]+) import", re.MULTILINE)
 # An option that is left out would be inherited from whichever caller is compiled first.
+_DEFAULTS: dict[str, Any]
 _DEFAULTS = {"fastmath": False, "forceinline": False, "_nrt": True, "no_cfunc_wrapper": True}
+# NumPy's error model turns division by zero into inf, and so keeps branches out of loops.
+_DEFAULTS |= {"nopython": True, "error_model": "numpy"}
 
 
 @cache
@@ -48,8 +52,7 @@ class _KernelCache(FunctionCache):
 
 def _compiler(**options: Any) -> Callable[[Callable[..., Any]], Any]:
     def decorate(function: Callable[..., Any]) -> Any:
-        # NumPy's error model turns division by zero into inf, and so keeps branches out of loops.
-        dispatcher = njit(error_model="numpy", **(_DEFAULTS | options))(function)
+        dispatcher = Kernel(function, {}, _DEFAULTS | options)
         with suppress(RuntimeError):  # no folder can be written, so each process compiles
             dispatcher._cache = _KernelCache(function)
         return dispatcher
@@ -63,7 +66,7 @@ kernel = _compiler()
 vector_kernel = _compiler(fastmath={"reassoc", "contract"})
 
 # For helpers that take many arrays and allocate none. They count no references, which would be half
-# their cost, and only other kernels can call them, which halves the time to compile them.
+# their cost, and only other kernels can call them.
 borrowing_kernel = _compiler(fastmath={"reassoc", "contract"}, _nrt=False, no_cpython_wrapper=True)
 
 # For the few short functions that run once per coefficient, where a call costs as much as they do.

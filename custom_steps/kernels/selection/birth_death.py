@@ -33,6 +33,7 @@ from pvar.custom_steps.kernels.selection.tableau import (
 
 _WIDTH = 0.6  # of the logistic proposal for a log sd
 _EAGERNESS = 1.0  # in logs, by how much births are tried more often than they could succeed
+_RARE = -4.0  # the log chance of a try, below which one random number serves many elements
 
 
 @borrowing_kernel
@@ -40,6 +41,7 @@ def births_and_deaths(
     rng: Generator, block: Block, scales: Scales, tableau: Tableau, fewest: int
 ) -> None:
     """Offer each inactive element a birth and each active one a death, leaving `fewest` active."""
+    wait = _wait(rng)
     for element in range(tableau.slot.size):
         law = tableau.law[element]
         if law < 0:
@@ -50,12 +52,24 @@ def births_and_deaths(
             continue
         information = tableau.information[element]
         score = tableau.score[element] + information * tableau.value[element]
-        log_try = _log_chance_of_trying(scales.laws[law, LOG_PEAK], information, score)
+        log_peak, thinned = scales.laws[law, LOG_PEAK], 0.0
+        if score * score < 2.0 * information * (_RARE - log_peak - _EAGERNESS):
+            wait -= 1.0
+            if wait >= 0.0:
+                continue
+            wait, thinned = _wait(rng), _RARE
+        log_try = _log_chance_of_trying(log_peak, information, score) - thinned
         if (
             log_try + rng.standard_exponential() > 0.0
             and tableau.n_active[0] < tableau.members.size
         ):
             _birth(rng, block, scales, tableau, element)
+
+
+@borrowing_kernel
+def _wait(rng: Generator) -> float:
+    """Draw a number whose whole part counts the failures before a success of chance e^_RARE."""
+    return rng.standard_exponential() / -math.log1p(-math.exp(_RARE))
 
 
 @borrowing_kernel

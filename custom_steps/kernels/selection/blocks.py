@@ -59,11 +59,13 @@ def update_groups(
     starts: np.ndarray,
     width: int,
     moves: Moves,
+    selects: bool | None,
     coef: np.ndarray,
 ) -> None:
     """Update blocks in place: for each row of `groups`, `width` regressors from each of `starts`.
 
-    A row of `groups` lists equations.
+    A row of `groups` lists equations. `selects` is None if no scale can move, and the moves are
+    then not even compiled.
     """
     diagonal, root, sign = precision
     size, n_dates = groups.shape[1], residuals.shape[1]
@@ -91,7 +93,7 @@ def update_groups(
                     tableau.information[a * width + b] = information[g * size + a, start + b]
             if largest(tableau.information) < _MOST_INFORMATION:
                 set_bounds(block, scales, tableau, moves.signal)
-                update_block(rng, block, scales, tableau, moves, coef, change)
+                update_block(rng, block, scales, tableau, moves, selects, coef, change)
         for a, i in enumerate(equations):
             add_multiple(residuals[i], -1.0, change[a])
             for r in range(root.shape[1]):
@@ -154,6 +156,7 @@ def update_block(
     scales: Scales,
     tableau: Tableau,
     moves: Moves,
+    selects: bool | None,
     coef: np.ndarray,
     change: np.ndarray,
 ) -> None:
@@ -187,7 +190,7 @@ def update_block(
         row, (i, j) = tableau.slopes[a], place_of(block, members[a])
         reduce_row(tableau, row)
         activate(tableau, members[a], row, log_sd_at(scales, i, j))
-    if found <= capacity:
+    if selects is not None and found <= capacity:
         order = tableau.rows[5]
         for a in range(count):
             order[a] = members[a]

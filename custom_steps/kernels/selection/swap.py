@@ -108,11 +108,10 @@ def weigh_candidates(
         pull = score[k] + information[k] * (value[k] if abs(value[k]) > 1e-100 else 0.0)
         gain = 0.5 * variance * pull * pull / (1.0 + variance * max(information[k], 0.0))
         weights[k] = gain if (law[k] >= 0) & ((slot[k] < 0) | (k == own)) else -1.0
-    best = 0
+    best, top, total = 0, weights[0], 0.0
     for k in range(weights.size):
-        if weights[k] > weights[best]:
-            best = k
-    top, total = weights[best], 0.0
+        if weights[k] > top:
+            best, top = k, weights[k]
     least = math.exp(-_NEGLIGIBLE) / math.sqrt(1.0 + variance * max(information[best], 0.0))
     for k in range(weights.size):
         if weights[k] < 0.0:

@@ -33,5 +33,7 @@ def test_a_column_matches_dense_gaussian_conditioning(low_rank, slices):
         if low_rank:
             draw_columns(*system, mean, log_sd, column, np.ones((4, 2), bool), coef)
         else:
-            update_groups(*system, scales, np.arange(4)[None], column, 1, Moves(signal=1e-6), coef)
+            update_groups(
+                *system, scales, np.arange(4)[None], column, 1, Moves(signal=1e-6), None, coef
+            )
     assert_normal_moments(draws[..., 1], mean[:, 1] + covariance @ score, covariance)

@@ -7,7 +7,7 @@ import sys
 
 import pytest
 
-from pvar.custom_steps.kernels.numerics import jit
+from pvar.custom_steps.kernels.numerics import callees, jit
 
 HEAD = "from kernels.numerics.jit import kernel\n"
 CALLER = HEAD + "from kernels.callee import inner\n@kernel\ndef outer():\n    return inner()\n"
@@ -17,7 +17,8 @@ CALLEE = HEAD + "@kernel\ndef inner():\n    return {}\n"
 @pytest.fixture
 def package(tmp_path):
     (tmp_path / "kernels" / "numerics").mkdir(parents=True)
-    shutil.copy(jit.__file__, tmp_path / "kernels" / "numerics")
+    for module in (jit, callees):
+        shutil.copy(module.__file__, tmp_path / "kernels" / "numerics")
     (tmp_path / "kernels" / "caller.py").write_text(CALLER)
     (tmp_path / "kernels" / "callee.py").write_text(CALLEE.format(1))
     return tmp_path / "kernels"

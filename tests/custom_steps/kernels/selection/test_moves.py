@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 from pvar.custom_steps.kernels.numerics.stream import Stream
-from pvar.custom_steps.kernels.selection import laws
+from pvar.custom_steps.kernels.selection import birth_death, laws
 from pvar.custom_steps.kernels.selection.blocks import Moves, update_groups
 from pvar.custom_steps.regression import independent_precision
 from tests.support.joint import z_scores
@@ -25,7 +25,9 @@ def move(rng, x, y, scales, coef, moves, sweeps):
     precision, rows = independent_precision(np.ones(y.shape)), np.arange(len(y)).reshape(-1, 1)
     for _ in range(sweeps):
         system = (x[None], y - coef @ x, precision)
-        update_groups(Stream(rng), *system, scales, rows, np.zeros(1, int), len(x), moves, coef)
+        update_groups(
+            Stream(rng), *system, scales, rows, np.zeros(1, int), len(x), moves, True, coef
+        )
 
 
 def discrepancy(family, moves, wrong=False):
@@ -107,3 +109,21 @@ def test_chains_from_one_start_reach_the_posterior_of_collinear_regressors(kind)
     move(rng, x, np.tile(y, (copies, 1)), scales, coef, Moves(replacements=2), sweeps=100)
     patterns, common = (log_sds(scales) > -4) @ 2 ** np.arange(len(x)), np.flatnonzero(exact > 0.01)
     assert_mean(patterns[:, None] == common, exact[common])
+
+
+def test_births_that_are_seldom_tried_come_as_often_as_they_should():
+    shape, copies, information = 1e-3, 400_000, 2.0**6.5  # whose bound is one standard error
+    x, y = np.full((1, 1), information**0.5), np.ones((copies, 1))
+    table = np.array([laws.law_of(laws.GAMMA, 0.5, shape)])
+    assert table[0, laws.LOG_PEAK] + 1.5 < birth_death._RARE
+    coef = np.zeros((copies, 1))
+    scales = laws.Scales(0 * coef, coef - 1e4, 0 * coef, coef.astype(np.int16), table)
+    move(np.random.default_rng(0), x, y, scales, coef, Moves(swaps=False), sweeps=8)
+
+    prior = stats.gamma(shape)
+    odds = prior.expect(
+        lambda v: stats.norm.pdf(1.0, scale=np.sqrt(1 + v * information)) / stats.norm.pdf(1.0),
+        lb=1 / information,
+    ) / prior.cdf(1 / information)
+    expected = copies * odds / (1 + odds)
+    assert abs((scales.u > -np.log(information)).sum() - expected) < 4 * np.sqrt(expected)
