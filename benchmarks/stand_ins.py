@@ -7,6 +7,7 @@ import math
 import sys
 import time
 from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
 from functools import cache, partial
 from multiprocessing import get_context
 from pathlib import Path
@@ -18,7 +19,7 @@ from numba.core.caching import NullCache
 from numpy.random import Generator
 
 import pvar
-from benchmarks.cases import CASES
+from benchmarks import cases
 from benchmarks.common import fred_panel, parser, seconds
 from pvar.core.threads import single_thread
 from pvar.custom_steps import base
@@ -28,6 +29,13 @@ from pvar.custom_steps.kernels.numerics.callees import Kernel
 from pvar.custom_steps.workspace import Point, Workspace
 
 _ROUNDS = 25
+_TAILS = pvar.FactorSV(2, volatility=pvar.SV(tails=pvar.StudentT()))
+CASES = cases.CASES | {
+    "fsv_0": replace(cases.CASES["huge"], model=pvar.models.fsv_0(), sweeps=900),
+    "student": replace(
+        cases.CASES["medium"], model=pvar.VAR(4, pvar.Minnesota(), _TAILS), sweeps=1500
+    ),
+}
 _inline = njit(error_model="numpy", forceinline=True)
 
 
@@ -91,14 +99,14 @@ def _same(generator: Generator) -> Generator:
 PLAIN: dict[str, tuple[dict[Any, Any], list[str]]] = {
     "bulk": (
         {bulk.draw_normals: _fill_normal, bulk.draw_uniforms: _fill_uniform},
-        ["huge", "medium", "drift-large", "drift-small"],
+        ["drift-large", "fsv_0", "student"],
     ),
     "elementary": (
         {
             elementary.inverse_variances: _inverse_variances,
             elementary.log_squares_above: _log_squares,
         },
-        ["huge", "medium"],
+        ["fsv_0", "student"],
     ),
     "lanes": ({kalman.run_filter: _run_filter}, ["drift-large"]),
     "linalg": ({linalg.products_of_few_rows: linalg.products_of_rows}, ["huge", "medium"]),
@@ -112,14 +120,16 @@ PLAIN: dict[str, tuple[dict[Any, Any], list[str]]] = {
 
 def _swap_in(name: str) -> None:
     """Put a file's plain versions into every module of pvar, and have all compiled afresh."""
-    pvar.models.tvp_sv()  # imports every step
     plain = {id(ours): theirs for ours, theirs in PLAIN[name][0].items()}
     for module in [each for key, each in sys.modules.items() if key.startswith("pvar.")]:
         for attribute, value in list(vars(module).items()):
             if isinstance(value, Kernel):
                 value._cache = NullCache()
             if id(value) in plain:
-                setattr(module, attribute, plain[id(value)])
+                by_numpy = name == "elementary" and ".kernels." not in module.__name__
+                setattr(
+                    module, attribute, plain[id(value)].py_func if by_numpy else plain[id(value)]
+                )
     if name == "stream":
         base.GibbsStep.rng = base.GibbsStep.rng.getter(lambda step: step.stream)
 
