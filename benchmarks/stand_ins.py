@@ -20,11 +20,11 @@ from numpy.random import Generator
 
 import pvar
 from benchmarks import cases
-from benchmarks.common import fred_panel, parser, seconds
+from benchmarks.common import fred_panel, parser
 from pvar.core.threads import single_thread
 from pvar.custom_steps import base
 from pvar.custom_steps.kernels import kalman
-from pvar.custom_steps.kernels.numerics import bulk, elementary, linalg, normal
+from pvar.custom_steps.kernels.numerics import elementary, linalg
 from pvar.custom_steps.kernels.numerics.callees import Kernel
 from pvar.custom_steps.workspace import Point, Workspace
 
@@ -37,23 +37,6 @@ CASES = cases.CASES | {
     ),
 }
 _inline = njit(error_model="numpy", forceinline=True)
-
-
-@_inline
-def _normal(rng: Generator) -> float:
-    return rng.standard_normal()
-
-
-@_inline
-def _fill_normal(rng: Generator, out: np.ndarray) -> None:
-    for i in range(out.size):
-        out[i] = rng.standard_normal()
-
-
-@_inline
-def _fill_uniform(rng: Generator, out: np.ndarray) -> None:
-    for i in range(out.size):
-        out[i] = rng.random()
 
 
 @_inline
@@ -97,23 +80,15 @@ def _same(generator: Generator) -> Generator:
 
 # For each file, its functions with their plain versions, and the cases that they matter most to.
 PLAIN: dict[str, tuple[dict[Any, Any], list[str]]] = {
-    "bulk": (
-        {bulk.draw_normals: _fill_normal, bulk.draw_uniforms: _fill_uniform},
-        ["drift-large", "fsv_0", "student"],
-    ),
     "elementary": (
         {
             elementary.inverse_variances: _inverse_variances,
             elementary.log_squares_above: _log_squares,
         },
-        ["fsv_0", "student"],
+        ["medium", "fsv_0", "student"],
     ),
     "lanes": ({kalman.run_filter: _run_filter}, ["drift-large"]),
-    "linalg": ({linalg.products_of_few_rows: linalg.products_of_rows}, ["huge", "medium"]),
-    "normal": (
-        {normal.draw_normal: _normal, normal.fill_normal: _fill_normal},
-        ["conjugate", "adaptive"],
-    ),
+    "linalg": ({linalg.products_of_few_rows: linalg.products_of_rows}, ["huge"]),
     "stream": ({base.Stream: _same}, ["drift-small"]),
 }
 
@@ -157,22 +132,11 @@ def _sweeps(file: Path, case: str, point: Point | None, count: int, seed: int) -
         return time.process_time() - start, dict(workspace)
 
 
-def _closed_form(file: Path, case: str, seed: int) -> tuple[float, None]:
-    adaptive = case == "adaptive"
-    model = pvar.models.adaptive_minnesota() if adaptive else CASES[case].model
-    data = _panel(file).iloc[:, : 40 if adaptive else CASES[case].series]
-    fit = partial(model.fit, data, 1000 if adaptive else 100, chains=1, random_seed=seed)
-    return seconds(fit, time.process_time), None
-
-
 def saving(file: Path, case: str, ours: Any, plain: Any) -> float:
     """Return the median percentage of the plain version's time that ours saves."""
-    if case in ("adaptive", "conjugate"):
-        work = partial(_closed_form, file, case)
-    else:
-        sweeps = CASES[case].sweeps
-        start = ours.submit(_sweeps, file, case, None, sweeps // 3, 0).result()[1]
-        work = partial(_sweeps, file, case, start, sweeps // 30)
+    sweeps = CASES[case].sweeps
+    start = ours.submit(_sweeps, file, case, None, sweeps // 3, 0).result()[1]
+    work = partial(_sweeps, file, case, start, sweeps // 30)
     times = np.array(
         [[x.submit(work, seed).result()[0] for x in (ours, plain)] for seed in range(_ROUNDS + 1)]
     )[1:]  # the first round compiles

@@ -18,7 +18,6 @@ from pvar.custom_steps.kernels.equations import (
 from pvar.custom_steps.kernels.gaussian import draw_whitened_regression
 from pvar.custom_steps.kernels.numerics.jit import kernel
 from pvar.custom_steps.kernels.numerics.linalg import add_multiple
-from pvar.custom_steps.kernels.numerics.normal import draw_normal
 
 
 @kernel
@@ -59,7 +58,7 @@ def draw_coefficients(
             if log_sd[i, j] < LOG_UNDERFLOW:
                 value = mean[i, j]
             elif log_sd[i, j] < log_invisible:  # the conditional is the prior, to the last digit
-                value = mean[i, j] + math.exp(log_sd[i, j]) * draw_normal(rng)
+                value = mean[i, j] + math.exp(log_sd[i, j]) * rng.standard_normal()
             else:
                 sd[j] = math.exp(log_sd[i, j])
                 information, score = information_and_score(regressors, j, weights, working)
@@ -70,7 +69,7 @@ def draw_coefficients(
                     continue
                 score += information * (coef[i, j] - mean[i, j])
                 spread = sd[j] / math.sqrt(1.0 + signal)
-                value = mean[i, j] + spread * (spread * score + draw_normal(rng))
+                value = mean[i, j] + spread * (spread * score + rng.standard_normal())
             if abs(value - coef[i, j]) > invisible:
                 add_multiple(working, coef[i, j] - value, regressors[j])
             coef[i, j] = value

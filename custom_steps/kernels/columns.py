@@ -13,7 +13,6 @@ from pvar.custom_steps.kernels.numerics.linalg import (
     solve_lower,
     solve_lower_transposed,
 )
-from pvar.custom_steps.kernels.numerics.normal import draw_normal
 
 
 @vector_kernel
@@ -62,7 +61,7 @@ def draw_columns(
             continue
         solve_lower(lower, standard)
         for a in range(size):
-            standard[a] += draw_normal(rng)
+            standard[a] += rng.standard_normal()
         solve_lower_transposed(lower, standard)
         for a in range(size):
             i = int(equations[a])

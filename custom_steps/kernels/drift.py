@@ -22,7 +22,6 @@ from pvar.custom_steps.kernels.kalman import Filter, empty_filter, padded, run_f
 from pvar.custom_steps.kernels.numerics.bulk import draw_normals
 from pvar.custom_steps.kernels.numerics.jit import kernel, vector_kernel
 from pvar.custom_steps.kernels.numerics.linalg import dot
-from pvar.custom_steps.kernels.numerics.normal import draw_normal
 
 Layout = tuple[np.ndarray, np.ndarray]
 
@@ -155,7 +154,7 @@ def interweave_drift(
                 variance = math.exp(2.0 * log_sd[i, j])
                 share = variance / (variance + scale * scale)
                 pull = scale * (coef[i, j] - mean[i, j]) / (variance + scale * scale)
-                shift = share * state[0] / ratio - pull + math.sqrt(share) * draw_normal(rng)
+                shift = share * state[0] / ratio - pull + math.sqrt(share) * rng.standard_normal()
             coef[i, j] += scale * shift
             coef[i, n_regressors + j] = scale
             inverse_ratio = 1.0 / ratio

@@ -7,7 +7,6 @@ from numpy.random import Generator
 
 from pvar.custom_steps.kernels.equations import project
 from pvar.custom_steps.kernels.numerics.jit import kernel, vector_kernel
-from pvar.custom_steps.kernels.numerics.normal import draw_normal
 
 
 @vector_kernel
@@ -61,7 +60,7 @@ def draw_factors(
     n_factors, n_dates = factors.shape
     for a in range(n_factors - 1, -1, -1):
         for t in range(n_dates):
-            value = factors[a, t] + draw_normal(rng)
+            value = factors[a, t] + rng.standard_normal()
             for b in range(a + 1, n_factors):
                 value -= lower[b, a, t] * factors[b, t]
             factors[a, t] = value / lower[a, a, t]
@@ -93,7 +92,7 @@ def shear_factors(
             for i in range(loadings.shape[0]):
                 precision += (loadings[i, a] / loadings_sd) ** 2
                 score += loadings[i, a] * loadings[i, b] / loadings_sd**2
-            shear = score / precision + draw_normal(rng) / math.sqrt(precision)
+            shear = score / precision + rng.standard_normal() / math.sqrt(precision)
             for t in range(factors.shape[1]):
                 factors[a, t] += shear * factors[b, t]
             for i in range(loadings.shape[0]):

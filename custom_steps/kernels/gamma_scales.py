@@ -28,7 +28,6 @@ from pvar.custom_steps.kernels.gig import (
 from pvar.custom_steps.kernels.numerics.bulk import draw_uniforms
 from pvar.custom_steps.kernels.numerics.jit import kernel
 from pvar.custom_steps.kernels.numerics.linalg import add_multiple
-from pvar.custom_steps.kernels.numerics.normal import draw_normal
 
 _LOG_2 = math.log(2.0)
 
@@ -143,7 +142,7 @@ def draw_gamma_scales(
             if (
                 below and proposal < start and max(old_log_sd, log_sd) < log_invisible
             ):  # a ratio of 1
-                value = math.exp(log_sd) * draw_normal(rng) if log_sd > LOG_UNDERFLOW else 0.0
+                value = math.exp(log_sd) * rng.standard_normal() if log_sd > LOG_UNDERFLOW else 0.0
             else:
                 if position >= 1.0:
                     information, score = information_and_score(regressors, j, weights, working)
@@ -159,7 +158,7 @@ def draw_gamma_scales(
                     continue
                 sd = math.exp(log_sd)
                 spread = sd / math.sqrt(1.0 + sd * sd * information)
-                value = spread * (spread * score + draw_normal(rng))
+                value = spread * (spread * score + rng.standard_normal())
             if abs(value - old_coef) > invisible:
                 add_multiple(working, old_coef - value, regressors[j])
             coef[e], log_gamma[e] = value, proposal

@@ -11,7 +11,7 @@ from pvar.custom_steps.kernels.numerics.linalg import (
     solve_lower,
     solve_lower_transposed,
 )
-from pvar.custom_steps.kernels.numerics.normal import draw_normal, fill_normal
+from pvar.custom_steps.kernels.numerics.normal import fill_normal
 from pvar.custom_steps.kernels.numerics.stream import Stream
 
 
@@ -39,14 +39,14 @@ def draw_whitened_regression(
             out[j] = dot(design[j], target)
         solve_lower(lower, out)
         for j in range(n_regressors):
-            out[j] += draw_normal(rng)
+            out[j] += rng.standard_normal()
         solve_lower_transposed(lower, out)
         return
     for j in range(n_regressors):
-        out[j] = draw_normal(rng)
+        out[j] = rng.standard_normal()
         add_multiple(target, -out[j], design[j])
     for t in range(n_dates):
-        target[t] -= draw_normal(rng)
+        target[t] -= rng.standard_normal()
     solve_lower(lower, target)
     solve_lower_transposed(lower, target)
     for j in range(n_regressors):

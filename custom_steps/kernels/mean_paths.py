@@ -12,7 +12,6 @@ from numpy.random import Generator
 
 from pvar.custom_steps.kernels.equations import Precision, project
 from pvar.custom_steps.kernels.numerics.jit import kernel, vector_kernel
-from pvar.custom_steps.kernels.numerics.normal import draw_normal
 
 _PROPOSALS = 3  # for each sd: one from the prior, and the rest from a random walk in its log
 _LOG_STEP = 0.6
@@ -176,9 +175,9 @@ def _factor(
 def _draw_given_factor(rng: Generator, factor: np.ndarray, state: np.ndarray) -> float:
     """Fill `state` from what `_factor` made, and return the standardised last mean."""
     last, width = len(factor) - 1, factor.shape[1] - 2
-    standard = (factor[last, width + 1] + draw_normal(rng)) * factor[last, 0]
+    standard = (factor[last, width + 1] + rng.standard_normal()) * factor[last, 0]
     for k in range(last - 1, -1, -1):
-        value = factor[k, width + 1] + draw_normal(rng) - factor[k, width] * standard
+        value = factor[k, width + 1] + rng.standard_normal() - factor[k, width] * standard
         for d in range(1, min(width, last - k)):
             value -= factor[k + d, d] * state[k + d]
         state[k] = value * factor[k, 0]
@@ -252,9 +251,9 @@ def draw_mean_paths(
             continue
         for attempt in range(_PROPOSALS):
             if attempt == 0:
-                proposed, log_ratio = scale * abs(draw_normal(rng)), 0.0
+                proposed, log_ratio = scale * abs(rng.standard_normal()), 0.0
             else:
-                step = _LOG_STEP * draw_normal(rng)
+                step = _LOG_STEP * rng.standard_normal()
                 proposed = sd * math.exp(step)
                 log_ratio = step - 0.5 * (proposed**2 - sd**2) / scale**2
             new_density = _factor(band, totals, score, proposed, last_sd, other)

@@ -10,7 +10,6 @@ import numpy as np
 from numpy.random import Generator
 
 from pvar.custom_steps.kernels.numerics.jit import kernel
-from pvar.custom_steps.kernels.numerics.normal import draw_normal
 
 _ROUNDS = 5
 _LEAST_STEP, _MOST_STEP = 0.15, 4.0
@@ -87,7 +86,7 @@ def move_scales(
     for move in range(4 * _ROUNDS):
         k = move % 4
         before = free[k]
-        free[k] += _LEAST_STEP * (_MOST_STEP / _LEAST_STEP) ** rng.random() * draw_normal(rng)
+        free[k] += _LEAST_STEP * (_MOST_STEP / _LEAST_STEP) ** rng.random() * rng.standard_normal()
         proposed = log_posterior(free, beta, evidence)
         if proposed - current + rng.standard_exponential() > 0.0:
             current = proposed

@@ -12,7 +12,6 @@ from numpy.random import Generator
 from pvar.custom_steps.kernels.numerics.bulk import draw_normals
 from pvar.custom_steps.kernels.numerics.elementary import inverse_variances
 from pvar.custom_steps.kernels.numerics.jit import kernel
-from pvar.custom_steps.kernels.numerics.normal import draw_normal
 from pvar.custom_steps.kernels.tails import Law, log_density, log_density_across, sum_of_logs
 from pvar.custom_steps.kernels.volatility import propose_block
 
@@ -64,7 +63,7 @@ def move_paths(
 
         current = _likelihood(data, h, 0, n_dates)
         for _ in range(_SIGMA_TRIES):
-            log_ratio = 0.3 * rng.random() * draw_normal(rng)
+            log_ratio = 0.3 * rng.random() * rng.standard_normal()
             ratio = math.exp(log_ratio)
             for t in range(n_dates):
                 proposal[t] = level[i] + ratio * (h[t] - level[i])
@@ -129,7 +128,7 @@ def move_factors(
             while remaining >= 0.0 and chosen < size - 1:
                 chosen += 1
                 remaining -= abs(pull[chosen])
-            change = (now[chosen] + draw_normal(rng)) / pull[chosen]
+            change = (now[chosen] + rng.standard_normal()) / pull[chosen]
             large, forward, backward = False, 0.0, 0.0
             for i in range(size):
                 proposal[i] = now[i] - change * pull[i]

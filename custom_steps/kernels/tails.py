@@ -14,7 +14,6 @@ from numpy.random import Generator
 from pvar.custom_steps.kernels.numerics.bulk import draw_normals, draw_uniforms
 from pvar.custom_steps.kernels.numerics.elementary import inverse_variances
 from pvar.custom_steps.kernels.numerics.jit import kernel, vector_kernel
-from pvar.custom_steps.kernels.numerics.normal import draw_normal
 
 _TERMS, _SERIES_END = 14, 8.0  # up to this square, the series is accurate to 1e-11
 _PARAMETER_TRIES = 4
@@ -166,7 +165,7 @@ def _draw_outliers(
         proposed += sum_of_logs(1.0 - proposal, 2.0 * proposal - 1.0, shares)
         if proposed - current + rng.standard_exponential() > 0.0:
             p, current = proposal, proposed
-        proposal = p / (p + (1.0 - p) * math.exp(draw_normal(rng)))
+        proposal = p / (p + (1.0 - p) * math.exp(rng.standard_normal()))
 
     draw_uniforms(rng, scales)
     for t in range(squares.size):

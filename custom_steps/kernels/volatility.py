@@ -25,7 +25,6 @@ from pvar.custom_steps.kernels.log_chi_square import (
 )
 from pvar.custom_steps.kernels.numerics.bulk import draw_normals, draw_uniforms
 from pvar.custom_steps.kernels.numerics.jit import kernel, ordered_kernel, vector_kernel
-from pvar.custom_steps.kernels.numerics.normal import draw_normal
 
 _NEGLIGIBLE_SHARE = 1e-6
 _BLOCK = 128  # dates that are accepted together
@@ -133,7 +132,7 @@ def _draw_stand_ins(
         if math.isnan(value):
             observed[t] = weights[t] = 0.0
         elif value > start and rng.random() < tail_share(value):
-            anchors[t] = anchor_near(value, draw_normal(rng))
+            anchors[t] = anchor_near(value, rng.standard_normal())
             mean, weights[t] = expansion_at(anchors[t])
             observed[t] = log_squares[t] - mean
         else:
@@ -202,7 +201,7 @@ def split_off_nugget(
             if (h[i, t] < faintest or math.isnan(log_squares[i, t])) and included[t] > 0.0:
                 root = math.exp(0.5 * h[i, t])
                 variance = root * root + nugget[i]
-                noise = math.sqrt(nugget[i] / variance) * draw_normal(rng)
+                noise = math.sqrt(nugget[i] / variance) * rng.standard_normal()
                 scaled = root * shocks[i, t] / variance + noise
                 log_squares[i, t] = h[i, t] + math.log(scaled * scaled)
 
@@ -253,7 +252,7 @@ def _draw_level(
         innovations += h[t] - rho * h[t - 1]
     precision = (1.0 - rho * rho + (h.size - 1) * (1.0 - rho) ** 2) / variance + level_sd**-2
     score = ((1.0 - rho * rho) * h[0] + (1.0 - rho) * innovations) / variance
-    return score / precision + draw_normal(rng) / math.sqrt(precision)
+    return score / precision + rng.standard_normal() / math.sqrt(precision)
 
 
 @vector_kernel
@@ -277,6 +276,6 @@ def _regress_on_path(
     level_variance = level_sd**2 / (1.0 + level_sd**2 * total)
     precision = square + 1.0 / scale - cross * cross * level_variance
     slope = (slope_score - cross * level_variance * level_score) / precision
-    slope += draw_normal(rng) / math.sqrt(precision)
+    slope += rng.standard_normal() / math.sqrt(precision)
     level = level_variance * (level_score - cross * slope)
-    return level + math.sqrt(level_variance) * draw_normal(rng), slope
+    return level + math.sqrt(level_variance) * rng.standard_normal(), slope

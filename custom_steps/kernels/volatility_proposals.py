@@ -7,7 +7,6 @@ from numpy.random import Generator
 
 from pvar.custom_steps.kernels.numerics.bulk import draw_normals
 from pvar.custom_steps.kernels.numerics.jit import kernel
-from pvar.custom_steps.kernels.numerics.normal import draw_normal
 from pvar.custom_steps.kernels.volatility import propose_block
 
 
@@ -31,19 +30,19 @@ def propose_volatility(
     keep, fresh = math.cos(angle), math.sin(angle)
     new_level, new_sigma = level, sigma
     if move == 0:
-        new_level = keep * level + fresh * prior[0] * draw_normal(rng)
+        new_level = keep * level + fresh * prior[0] * rng.standard_normal()
     elif move == 1:
-        new_sigma = abs(keep * sigma + fresh * math.sqrt(prior[1]) * draw_normal(rng))
+        new_sigma = abs(keep * sigma + fresh * math.sqrt(prior[1]) * rng.standard_normal())
     if move < 2:
         for t in range(h.size):
             proposal[t] = new_level + (new_sigma / sigma) * (h[t] - level)
     elif move == 3:
         _propose_stretch_of_dates(rng, (level, rho, sigma), h, proposal)
     else:
-        noise = draw_normal(rng) / math.sqrt(1.0 - rho * rho)
+        noise = rng.standard_normal() / math.sqrt(1.0 - rho * rho)
         for t in range(h.size):
             proposal[t] = level + keep * (h[t] - level) + fresh * sigma * noise
-            noise = rho * noise + draw_normal(rng)
+            noise = rho * noise + rng.standard_normal()
     return new_level, new_sigma
 
 

@@ -20,7 +20,6 @@ from pvar.custom_steps.kernels.marginal_drift.equation import (
 )
 from pvar.custom_steps.kernels.numerics.bulk import draw_normals
 from pvar.custom_steps.kernels.numerics.jit import borrowing_kernel
-from pvar.custom_steps.kernels.numerics.normal import draw_normal
 from pvar.custom_steps.kernels.selection.laws import (
     FAMILY,
     POWER,
@@ -67,7 +66,7 @@ def move_scales(
             ratio = _switch_off(rng, i, slot, equation, scales, proposals[0])
             ratio -= math.log(_BIRTH_RANGE)
         elif 0.2 <= kind < 0.4 and is_active(equation, slot):
-            ratio = _resize(i, slot, 0.6 * draw_normal(rng), equation, scales, proposals[0])
+            ratio = _resize(i, slot, 0.6 * rng.standard_normal(), equation, scales, proposals[0])
         elif kind >= 0.4:
             other, changed = _partner(rng, j, kin[:count], width), 2
             ratio = _move_pair(rng, i, slot, other, equation, scales, proposals)
@@ -98,7 +97,7 @@ def _move_pair(
     proposals: np.ndarray,
 ) -> float:
     """Hand one slot's activity to the other or, if both have it, resize them against each other."""
-    step = 0.6 * draw_normal(rng)
+    step = 0.6 * rng.standard_normal()
     if not is_active(equation, first):
         first, second = second, first
     if first == second or not is_active(equation, first):
@@ -157,7 +156,7 @@ def _switch_on(
     if free:
         law = scales.laws[scales.law[i, slot]]
         offset = draw_offset(rng, law, offset)
-        u = (size - offset - (math.log(abs(draw_normal(rng))) if drift else 0.0)) / law[POWER]
+        u = (size - offset - (math.log(abs(rng.standard_normal())) if drift else 0.0)) / law[POWER]
     value = math.copysign(math.exp(size), rng.random() - 0.5) if drift else 0.0
     out[_SLOT], out[_SIZE], out[_DEVIATION], out[_U], out[_OFFSET] = slot, size, value, u, offset
     return _log_prior_of_size(scales, i, slot, size, u, offset)
@@ -173,7 +172,7 @@ def _switch_off(
         law = scales.laws[scales.law[i, slot]]
         offset, u = draw_offset(rng, law, offset), draw_u(rng, law)
         log_sd = offset + law[POWER] * u
-    standard = draw_normal(rng)
+    standard = rng.standard_normal()
     size, value = log_sd + (math.log(abs(standard)) if drift else 0.0), standard * math.exp(log_sd)
     if size > equation.bound[slot] or not (drift or free):
         return -math.inf

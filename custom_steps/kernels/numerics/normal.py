@@ -1,7 +1,7 @@
-"""Standard normal variates by the ziggurat of Marsaglia and Tsang (2000).
+"""The closed forms' normal variates, by the ziggurat of Marsaglia and Tsang (2000).
 
-NumPy and Numba use the same method, but choose the sign in a branch that no processor predicts,
-which doubles the cost. Here one uniform gives the layer, the sign and the size.
+It is no faster than Numba's. It stays because such a model's checkpoint holds only a seed, which
+must give the same draws in every release. One uniform gives the layer, the sign and the size.
 """
 
 import math
@@ -9,9 +9,9 @@ import math
 import numpy as np
 from numpy.random import Generator
 
-from pvar.custom_steps.kernels.numerics.jit import inner_kernel, kernel
+from pvar.custom_steps.kernels.numerics.jit import kernel
 
-LAYERS = 256
+_LAYERS = 256
 _TAIL = 3.6541528853610088  # at which 256 layers of equal area close at the top
 
 
@@ -20,7 +20,7 @@ def _tabulate_widths() -> np.ndarray:
     height = math.exp(-0.5 * _TAIL**2)
     area = _TAIL * height + math.sqrt(math.pi / 2) * math.erfc(_TAIL / math.sqrt(2))
     widths = [area / height, _TAIL]
-    for _ in range(LAYERS - 2):
+    for _ in range(_LAYERS - 2):
         height += area / widths[-1]
         widths.append(math.sqrt(-2 * math.log(height)))
     return np.array([*widths, 0.0])
@@ -28,21 +28,6 @@ def _tabulate_widths() -> np.ndarray:
 
 _WIDTH = _tabulate_widths()
 _HEIGHT = np.exp(-0.5 * _WIDTH**2)
-
-
-@inner_kernel
-def draw_normal(rng: Generator) -> float:
-    """Draw x ~ N(0, 1)."""
-    position = LAYERS * rng.random()
-    layer = np.uint32(position)
-    return normal_in_layer(rng, layer, 2.0 * (position - layer) - 1.0)
-
-
-@inner_kernel
-def normal_in_layer(rng: Generator, layer: np.uint32, across: float) -> float:
-    """Draw x ~ N(0, 1), given a uniform layer and a uniform place across it, from -1 to 1."""
-    x = across * _WIDTH[layer]
-    return x if abs(x) < _WIDTH[layer + np.uint32(1)] else _beyond_the_core(rng, layer, x)
 
 
 @kernel
@@ -58,9 +43,9 @@ def _beyond_the_core(rng: Generator, layer: int, x: float) -> float:
 
 @kernel
 def fill_normal(rng: Generator, out: np.ndarray) -> None:
-    """Fill a flat array with independent draws.
-
-    A closed-form model's checkpoint holds only a seed, so these must stay the same for each seed.
-    """
+    """Fill a flat array with independent draws from N(0, 1)."""
     for i in range(out.size):
-        out[i] = draw_normal(rng)
+        position = _LAYERS * rng.random()
+        layer = np.uint32(position)
+        x = (2.0 * (position - layer) - 1.0) * _WIDTH[layer]
+        out[i] = x if abs(x) < _WIDTH[layer + np.uint32(1)] else _beyond_the_core(rng, layer, x)

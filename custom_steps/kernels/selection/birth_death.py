@@ -6,7 +6,6 @@ import numpy as np
 from numpy.random import Generator
 
 from pvar.custom_steps.kernels.numerics.jit import borrowing_kernel
-from pvar.custom_steps.kernels.numerics.normal import draw_normal
 from pvar.custom_steps.kernels.selection.laws import (
     FAMILY,
     LOG_PEAK,
@@ -141,6 +140,6 @@ def _death(rng: Generator, block: Block, scales: Scales, tableau: Tableau, eleme
         spread = sd / math.sqrt(1.0 + sd * sd * information)
         deactivate(tableau, element, tableau.rows[0])
         condition_at(
-            tableau, element, tableau.rows[0], spread * (spread * score + draw_normal(rng))
+            tableau, element, tableau.rows[0], spread * (spread * score + rng.standard_normal())
         )
         scales.u[i, j], scales.offset[i, j] = u, offset

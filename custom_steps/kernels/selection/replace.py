@@ -12,7 +12,6 @@ import numpy as np
 from numpy.random import Generator
 
 from pvar.custom_steps.kernels.numerics.jit import borrowing_kernel
-from pvar.custom_steps.kernels.numerics.normal import draw_normal
 from pvar.custom_steps.kernels.selection.birth_death import draw_log_sd, log_proposal
 from pvar.custom_steps.kernels.selection.laws import (
     FAMILY,
@@ -110,7 +109,7 @@ def _choose_leavers(
         law, (i, j) = scales.laws[tableau.law[element]], place_of(block, element)
         offset, u = draw_offset(rng, law, scales.offset[i, j]), draw_u(rng, law)
         log_sd = offset + law[POWER] * u
-        value = math.exp(log_sd) * draw_normal(rng)
+        value = math.exp(log_sd) * rng.standard_normal()
         if law[FAMILY] == TWO_POINTS or log_sd > tableau.bound[element] or abs(value) >= _NOTHING:
             return False
         _note(leaving[n], element, log_sd, u, offset, value)

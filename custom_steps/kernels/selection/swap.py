@@ -7,7 +7,6 @@ from numpy.random import Generator
 
 from pvar.custom_steps.kernels.numerics.jit import borrowing_kernel
 from pvar.custom_steps.kernels.numerics.linalg import add_multiple
-from pvar.custom_steps.kernels.numerics.normal import draw_normal
 from pvar.custom_steps.kernels.selection.laws import (
     FAMILY,
     LAPLACE,
@@ -69,7 +68,7 @@ def swap(rng: Generator, block: Block, scales: Scales, tableau: Tableau, old: in
     fill_gram_row(block, new, tableau.by_date[0], row)
     reduce_row(tableau, row)
     add_multiple(row, precision * slopes[new], slopes)
-    left, cleared = math.exp(left_log_sd) * draw_normal(rng), value[new]
+    left, cleared = math.exp(left_log_sd) * rng.standard_normal(), value[new]
     ratio = log_prior(new_law, u) - log_prior(old_law, u) - math.log(weights[new] / total)
     ratio -= log_evidence(old_log_sd, information[old], score[old])
     if abs(cleared) > 1e-100:

@@ -19,7 +19,6 @@ from numpy.random import Generator
 
 from pvar.custom_steps.kernels.numerics.jit import borrowing_kernel, kernel
 from pvar.custom_steps.kernels.numerics.linalg import add_multiple, dot
-from pvar.custom_steps.kernels.numerics.normal import draw_normal
 
 
 class Block(NamedTuple):
@@ -206,7 +205,7 @@ def draw_active(rng: Generator, tableau: Tableau) -> None:
     covariance, mean = tableau.covariance, tableau.mean
     for a in range(tableau.n_active[0] - 1, -1, -1):
         variance = covariance[a, a]
-        surprise = math.sqrt(max(variance, 0.0)) * draw_normal(rng)
+        surprise = math.sqrt(max(variance, 0.0)) * rng.standard_normal()
         tableau.value[tableau.members[a]] = mean[a] + surprise
         for b in range(a if variance > 0.0 else 0):
             slope = covariance[a, b] / variance
