@@ -7,7 +7,6 @@ import math
 import sys
 import time
 from concurrent.futures import ProcessPoolExecutor
-from dataclasses import replace
 from functools import cache, partial
 from multiprocessing import get_context
 from pathlib import Path
@@ -19,34 +18,16 @@ from numba.core.caching import NullCache
 from numpy.random import Generator
 
 import pvar
-from benchmarks import cases
+from benchmarks.cases import CASES
 from benchmarks.common import fred_panel, parser
 from pvar.core.threads import single_thread
 from pvar.custom_steps import base
 from pvar.custom_steps.kernels import kalman
-from pvar.custom_steps.kernels.numerics import elementary, linalg
+from pvar.custom_steps.kernels.numerics import linalg
 from pvar.custom_steps.kernels.numerics.callees import Kernel
 from pvar.custom_steps.workspace import Point, Workspace
 
 _ROUNDS = 25
-_TAILS = pvar.FactorSV(2, volatility=pvar.SV(tails=pvar.StudentT()))
-CASES = cases.CASES | {
-    "fsv_0": replace(cases.CASES["huge"], model=pvar.models.fsv_0(), sweeps=900),
-    "student": replace(
-        cases.CASES["medium"], model=pvar.VAR(4, pvar.Minnesota(), _TAILS), sweeps=1500
-    ),
-}
-_inline = njit(error_model="numpy", forceinline=True)
-
-
-@_inline
-def _inverse_variances(h: np.ndarray, nugget: np.ndarray, included: np.ndarray) -> np.ndarray:
-    return included / (np.exp(h) + nugget.reshape(-1, 1))
-
-
-@_inline
-def _log_squares(shocks: np.ndarray, smallest: np.ndarray) -> np.ndarray:
-    return np.where(np.abs(shocks) > smallest, np.log(shocks * shocks), np.nan)
 
 
 @njit(error_model="numpy", fastmath={"reassoc", "contract"}, _nrt=False)
@@ -80,13 +61,6 @@ def _same(generator: Generator) -> Generator:
 
 # For each file, its functions with their plain versions, and the cases that they matter most to.
 PLAIN: dict[str, tuple[dict[Any, Any], list[str]]] = {
-    "elementary": (
-        {
-            elementary.inverse_variances: _inverse_variances,
-            elementary.log_squares_above: _log_squares,
-        },
-        ["medium", "fsv_0", "student"],
-    ),
     "lanes": ({kalman.run_filter: _run_filter}, ["drift-large"]),
     "linalg": ({linalg.products_of_few_rows: linalg.products_of_rows}, ["huge"]),
     "stream": ({base.Stream: _same}, ["drift-small"]),
@@ -101,10 +75,7 @@ def _swap_in(name: str) -> None:
             if isinstance(value, Kernel):
                 value._cache = NullCache()
             if id(value) in plain:
-                by_numpy = name == "elementary" and ".kernels." not in module.__name__
-                setattr(
-                    module, attribute, plain[id(value)].py_func if by_numpy else plain[id(value)]
-                )
+                setattr(module, attribute, plain[id(value)])
     if name == "stream":
         base.GibbsStep.rng = base.GibbsStep.rng.getter(lambda step: step.stream)
 

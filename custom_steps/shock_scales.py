@@ -6,7 +6,6 @@ import numpy as np
 from scipy.special import expit, logit
 
 from pvar.custom_steps.base import Point
-from pvar.custom_steps.kernels.numerics.elementary import inverse_variances, log_squares_above
 from pvar.custom_steps.kernels.tails import Law
 from pvar.custom_steps.workspace import remembered
 
@@ -100,13 +99,12 @@ class StudentScales(ShockScales):
     @remembered
     def scales(self, point: Point) -> np.ndarray:
         """Return the scales."""
-        halves = np.multiply(point[f"{self.prefix}_outlier_precision_log__"], 0.5, order="C")
-        return inverse_variances(halves, np.zeros(len(halves)), np.ones(halves.shape[1]))
+        return np.exp(-0.5 * point[f"{self.prefix}_outlier_precision_log__"], order="C")
 
     def entries(self, parameters: np.ndarray, scales: np.ndarray) -> Point:
         """Return the entries of a point."""
         freedom, precision = self.names
-        logs = -log_squares_above(scales, np.zeros(scales.shape))
+        logs = -2.0 * np.log(scales)
         return {freedom: parameters.astype(np.int64), f"{precision}_log__": logs}
 
     def stored(self, point: Point) -> Point:

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from pvar.custom_steps.base import GibbsStep, Point
-from pvar.custom_steps.kernels.numerics.elementary import inverse_variances, log_squares_above
 from pvar.custom_steps.kernels.volatility import draw_volatilities, split_off_nugget
+from pvar.custom_steps.kernels.volatility_proposals import LARGEST_LOG_VARIANCE
 from pvar.custom_steps.regression import Reader
 from pvar.custom_steps.shock_scales import ShockScales
 from pvar.custom_steps.workspace import remembered
@@ -48,9 +48,11 @@ class Volatility:
     @remembered
     def usual_weights(self, point: Point) -> np.ndarray:
         """Return the inverse variances of shocks of scale one, zero outside the likelihood."""
-        h = np.ascontiguousarray(point[f"{self.prefix}_log_variance"])
-        nugget = np.zeros(len(h)) if self.nugget is None else self.nugget
-        return inverse_variances(h, nugget, self.included)
+        h = point[f"{self.prefix}_log_variance"]
+        variances = np.exp(h.clip(-LARGEST_LOG_VARIANCE, LARGEST_LOG_VARIANCE), order="C")
+        if self.nugget is not None:
+            variances += self.nugget[:, None]
+        return np.divide(self.included, variances, out=variances)
 
     @remembered
     def relative_weights(self, point: Point) -> np.ndarray:
@@ -112,7 +114,8 @@ class VolatilityStep(GibbsStep):
         shocks, path = np.ascontiguousarray(self.shocks(point)), point[self.path].copy()
         if (tails := self.volatility.tails) is not None:
             shocks = shocks / tails.scales(point)
-        log_squares = log_squares_above(shocks, self.smallest)
+        sizes = np.abs(shocks)
+        log_squares = 2.0 * np.log(np.where(sizes > self.smallest, sizes, np.nan))
         if (nugget := self.volatility.nugget) is not None:
             included = self.volatility.included
             split_off_nugget(self.stream, shocks, path, nugget, included, log_squares)

@@ -10,10 +10,10 @@ import numpy as np
 from numpy.random import Generator
 
 from pvar.custom_steps.kernels.numerics.bulk import draw_normals
-from pvar.custom_steps.kernels.numerics.elementary import inverse_variances
 from pvar.custom_steps.kernels.numerics.jit import kernel
 from pvar.custom_steps.kernels.tails import Law, log_density, log_density_across, sum_of_logs
 from pvar.custom_steps.kernels.volatility import propose_block
+from pvar.custom_steps.kernels.volatility_proposals import inverse_variances
 
 _STRETCHES, _LONGEST_STRETCH, _SIGMA_TRIES = 6, 24, 2
 _LARGE_SQUARE = 16.0
@@ -41,7 +41,7 @@ def move_paths(
     noise, nothing = np.empty(n_dates), np.zeros(n_dates)
     proposal, work = np.empty(n_dates), np.empty(n_dates)
     for i in range(len(shocks)):
-        h, data = log_variance[i], (law, parameters[i], shocks[i], nugget[i : i + 1], included)
+        h, data = log_variance[i], (law, parameters[i], shocks[i], nugget[i], included)
         total = 0.0
         for t in range(n_dates):
             total += included[t] * shocks[i, t] * shocks[i, t]
@@ -78,7 +78,7 @@ def move_paths(
 @kernel
 def _likelihood(data: tuple, h: np.ndarray, start: int, stop: int) -> float:
     law, parameter, shocks, nugget, included = data
-    weights = inverse_variances(h[start:stop].reshape(1, -1), nugget, included[start:stop])[0]
+    weights = inverse_variances(h[start:stop], nugget, included[start:stop])
     squares, count = np.empty(stop - start), 0
     for t in range(stop - start):
         if included[start + t] > 0.0:

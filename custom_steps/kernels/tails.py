@@ -12,7 +12,6 @@ import numpy as np
 from numpy.random import Generator
 
 from pvar.custom_steps.kernels.numerics.bulk import draw_normals, draw_uniforms
-from pvar.custom_steps.kernels.numerics.elementary import inverse_variances
 from pvar.custom_steps.kernels.numerics.jit import kernel, vector_kernel
 
 _TERMS, _SERIES_END = 14, 8.0  # up to this square, the series is accurate to 1e-11
@@ -65,19 +64,20 @@ def _term(largest: int, scale: int, square: float) -> float:
 def _densities(law: Law, squares: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return `_term` for a usual shock, and its mean over the outliers' scales."""
     size, rate = squares.size, 0.5 - 0.5 / (law.largest * law.largest)
-    exponents, wide, series = np.empty((1, size)), np.empty(size), law.series
+    narrow, wide, series = np.empty(size), np.empty(size), law.series
     for t in range(size):
         total = 0.0
         for n in range(_TERMS):
             total = total * squares[t] + series[n]
-        exponents[0, t], wide[t] = rate * squares[t], total
+        wide[t] = total
     for t in range(size):
+        narrow[t] = math.exp(-min(rate * squares[t], 700.0))
         if squares[t] > _SERIES_END:
             total = 0.0
             for scale in range(2, law.largest + 1):
                 total += _term(law.largest, scale, squares[t])
             wide[t] = total / (law.largest - 1)
-    return inverse_variances(exponents, np.zeros(1), np.ones(size))[0], wide
+    return narrow, wide
 
 
 @vector_kernel

@@ -9,6 +9,18 @@ from pvar.custom_steps.kernels.numerics.bulk import draw_normals
 from pvar.custom_steps.kernels.numerics.jit import kernel
 from pvar.custom_steps.kernels.volatility import propose_block
 
+LARGEST_LOG_VARIANCE = 700.0  # in size, so that neither a variance nor its inverse overflows
+
+
+@kernel
+def inverse_variances(h: np.ndarray, nugget: float, relative: np.ndarray) -> np.ndarray:
+    """Return the weights relative / (e^h + nugget) of one path."""
+    out = np.empty(h.size)
+    for t in range(h.size):
+        held = min(max(h[t], -LARGEST_LOG_VARIANCE), LARGEST_LOG_VARIANCE)
+        out[t] = relative[t] / (math.exp(held) + nugget)
+    return out
+
 
 @kernel
 def propose_volatility(

@@ -12,9 +12,8 @@ from numpy.random import Generator
 from pvar.custom_steps.kernels.equations import Precision
 from pvar.custom_steps.kernels.kalman import Filter
 from pvar.custom_steps.kernels.marginal_drift.equation import Equation, log_likelihood
-from pvar.custom_steps.kernels.numerics.elementary import inverse_variances
 from pvar.custom_steps.kernels.numerics.jit import kernel, vector_kernel
-from pvar.custom_steps.kernels.volatility_proposals import propose_volatility
+from pvar.custom_steps.kernels.volatility_proposals import inverse_variances, propose_volatility
 
 
 class Noise(NamedTuple):
@@ -35,7 +34,7 @@ class Noise(NamedTuple):
 @kernel
 def own_weights(noise: Noise, i: int, h: np.ndarray) -> np.ndarray:
     """Return the inverse variances of equation i's own shock along this path."""
-    return inverse_variances(h.reshape(1, -1), noise.nugget[i : i + 1], noise.relative[i])[0]
+    return inverse_variances(h, noise.nugget[i], noise.relative[i])
 
 
 @vector_kernel

@@ -44,6 +44,18 @@ def test_the_nuisance_likelihood_is_students_t():
     assert np.ptp(gaps) < 1e-9
 
 
+@pytest.mark.parametrize(("dates", "shrunk", "loose"), [(60, 8, 3), (12, 30, 0), (40, 1, 1)])
+@pytest.mark.parametrize("level", [0.0, 300.0, 1e7], ids=["noise", "collinear", "beyond squaring"])
+def test_the_search_finds_the_tightness_that_factorising_prefers(dates, shrunk, loose, level):
+    rng = np.random.default_rng(2)
+    z = rng.normal(size=(dates, shrunk + loose)) + level * rng.normal(size=(dates, 1))
+    equation = ConjugateEquation(z, z @ rng.normal(0, 0.3, z.shape[1]) + rng.normal(size=dates))
+    variances = rng.uniform(0.1, 2, shrunk + loose)
+    grid = [variances * np.r_[[x**2] * shrunk, [1] * loose] for x in np.geomspace(0.01, 5, 500)]
+    found = equation.log_marginal_likelihood(equation.best_variances(variances, shrunk))
+    assert found > max(map(equation.log_marginal_likelihood, grid)) - 1e-4
+
+
 def test_the_fit_matches_the_papers_recipe_by_grid_search(us_data):
     data, prior = us_data[:60], pvar.AdaptiveMinnesota(0.3, own_mean=0.5, bounds=(0.01, 1.0))
     fitted = quick_fit(pvar.VAR(2, prior), data).constant_data

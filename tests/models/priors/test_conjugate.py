@@ -243,3 +243,27 @@ def test_dummy_observations_are_those_of_the_datas_own_units(standardize):
     law = replace(model, standardize=standardize).one_step_predictive(data)
     np.testing.assert_allclose(law.loc, mean @ last)
     np.testing.assert_allclose(law.shape, (1 + last @ spread @ last) * scale / (df - 2), rtol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("tightness", "levels", "single"), [(0.05, False, True), (0.5, False, True), (0.5, True, False)]
+)
+@pytest.mark.filterwarnings("ignore:.*trending level")
+def test_single_precision_is_used_only_where_no_direction_feels_it(tightness, levels, single):
+    data = noise(90, 110) + 3 * noise(90, 1, seed=1).to_numpy()
+    data = data.cumsum() + 1e3 * np.arange(90)[:, None] if levels else data
+    model = conjugate(5, tightness=tightness)
+    design = model.design(data)
+    posterior = model.prior.posterior(design)
+    assert posterior.single_precision == single
+
+    (exact, roots), (rounded, _) = (
+        posterior.ridge.draw(np.random.default_rng(0), np.full(2, tightness), each)
+        for each in (False, True)
+    )
+    scaled = design.rows()[1] * posterior.prior.sd
+    rounding = np.linalg.solve(roots, rounded - exact)  # in posterior sds across equations
+    along_data = rounding @ np.linalg.svd(scaled, full_matrices=False)[2].T
+    in_sds = along_data * np.hypot(1 / tightness, np.linalg.svd(scaled, compute_uv=False))
+    assert rounding.any()
+    assert (max(np.abs(in_sds).max(), np.abs(rounding).max() / tightness) < 1e-3) == single

@@ -1,9 +1,9 @@
 """The cache of compiled kernels, on a small package that uses a copy of the real settings."""
 
 import os
-import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
@@ -17,8 +17,9 @@ CALLEE = HEAD + "@kernel\ndef inner():\n    return {}\n"
 @pytest.fixture
 def package(tmp_path):
     (tmp_path / "kernels" / "numerics").mkdir(parents=True)
-    for module in (jit, callees):
-        shutil.copy(module.__file__, tmp_path / "kernels" / "numerics")
+    for source in (Path(jit.__file__), Path(callees.__file__)):
+        text = source.read_text("utf-8").replace("pvar.custom_steps.", "")
+        (tmp_path / "kernels" / "numerics" / source.name).write_text(text, "utf-8")
     (tmp_path / "kernels" / "caller.py").write_text(CALLER)
     (tmp_path / "kernels" / "callee.py").write_text(CALLEE.format(1))
     return tmp_path / "kernels"
@@ -51,3 +52,12 @@ def test_an_installation_that_cannot_be_written_uses_the_users_folder_or_none(pa
     assert result_and_hits(package) == ["1", "0"]
     (package.parent / "user").unlink()
     assert [result_and_hits(package) for _ in range(2)] == [["1", "0"], ["1", "1"]]
+
+
+def test_a_callee_gets_no_machine_code_of_its_own_until_python_calls_it(package):
+    assert result_and_hits(package) == ["1", "0"]
+    assert [path.name.split("-")[0] for path in package.rglob("*.nbi")] == ["caller.outer"]
+    with open(package / "caller.py", "a") as caller:
+        caller.write("assert outer() + inner() + outer() == 3\n")
+    assert result_and_hits(package)[0] == "1"
+    assert len(list(package.rglob("*.nbi"))) == 2
