@@ -32,6 +32,7 @@ _OUTLIERS, _OUTLIER_YEARS = 0.5, 25  # the prior on their rate is worth seeing t
 _FEWEST_LAGS, _MOST_LAGS, _UNDATED_YEAR = 2, 12, 4
 _MOST_REGRESSORS, _ROWS_PER_LAG = 500, 10
 _MOST_FOR_CHOLESKY, _FACTORS = 30, 4
+_MANY_SERIES = 100
 _KEPT_NUMBERS, _FEWEST_DRAWS, _MOST_DRAWS = 50_000_000, 250, 1000  # of a chain
 
 
@@ -125,6 +126,12 @@ class Recommended(Model):
         design = var.design(data, **layout)
         if announces():
             _log.warning("Chosen for %d series: %s", design.n_series, self.in_words(design))
+            if design.n_series > _MANY_SERIES:
+                _log.warning(
+                    "With so many series the chains run for minutes and seldom agree. For "
+                    "forecasts to publish, choose up to %d series.",
+                    _MOST_FOR_CHOLESKY,
+                )
         options = self.effort(design) | options | ({} if draws is None else {"draws": draws})
         return var.fit(design, **options)
 

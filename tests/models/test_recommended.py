@@ -63,6 +63,13 @@ def test_the_fit_is_the_chosen_vars_and_says_so(caplog, tmp_path):
     xr.testing.assert_equal(*(x.predictions["y"] for x in forecasts))
 
 
+@pytest.mark.parametrize(("series", "warns"), [(3, False), (101, True)])
+def test_a_very_large_table_is_cautioned_before_its_fit(series, warns, caplog, monkeypatch):
+    monkeypatch.setattr(pvar.VAR, "fit", lambda *_, **__: caplog.text)
+    with caplog.at_level(logging.WARNING, "pvar"):
+        assert ("seldom agree" in MODEL.fit(noise(60, series))) == warns
+
+
 def test_levels_gaps_an_outlier_and_a_fallen_mean_in_one_table():
     rng, rows = np.random.default_rng(0), 160
     shocks = rng.normal(size=(3, rows))
