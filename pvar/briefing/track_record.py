@@ -151,5 +151,4 @@ def _as_saved(outlook: Outlook, idata: Any) -> Fitted:
             "takes. Give the data and --model in its place."
         )
     coding, last = outlook.published, design_of(idata).data.index[-1]
-    codes = dict(zip(coding.levels, coding.codes, strict=True)) if coding.has_codes else None
-    return Model.from_dict(entries), coding.levels.loc[:last], codes
+    return Model.from_dict(entries), coding.levels.loc[:last], coding.given_codes

@@ -75,7 +75,7 @@ class Request:
         ends = np.arange(
             first, len(published.levels) + periods.length * asked.horizon, periods.length
         )
-        codes = dict(zip(names, coding.codes, strict=True)) if coding.has_codes else None
+        codes = coding.given_codes
         measures = answer_measures(coding, answer_units(asked.units, names, codes, names), periods)
         conditions: list[Any] = []
         units: dict[str, str] = {}

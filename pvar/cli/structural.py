@@ -56,14 +56,13 @@ class Analysis:
     def prepare(cls, idata: Any, asked: options.Analysing, given: options.Identifying) -> Self:
         """Read the options for a fit, or for its stand-in."""
         design = design_of(idata)
-        known, coding = design.variables, coding_of(design)
+        known, codes = design.variables, coding_of(design).given_codes
         if asked.cumulative and asked.units != options.AS_FITTED:
             raise ValueError("--cumulative and --units exclude each other. Give one.")
         identification = choose_identification(given, known)
         names = shock_names(identification, idata)
         shocks = _named("--shocks", asked.shocks, names)
         variables = _named("--responses", asked.responses, known) or known
-        codes = dict(zip(known, coding.codes, strict=True)) if coding.has_codes else None
         units = answer_units(asked.units, known, codes, variables)
         ResponseUnits.of(design, units, list(range(len(known))))
         scale = parse_scales(asked.scale, known) if asked.scale else None

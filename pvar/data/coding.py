@@ -49,6 +49,11 @@ class Coding:
         return cls(table, tuple(map(int, by_series)), chosen, codes is not None)
 
     @property
+    def given_codes(self) -> dict[str, int] | None:
+        """The codes by name, if the user gave any."""
+        return dict(zip(self.levels, self.codes, strict=True)) if self.has_codes else None
+
+    @property
     def lead(self) -> int:
         """The number of first rows that differencing takes from the fitted data."""
         return max(map(transforms.rows_lost, self.codes))

@@ -218,7 +218,7 @@ class Design:
         """Return a series without its gaps, its excluded rows and any outliers allowed for."""
         name, kept = self.variables[series], _clear_of(self.excluded, self.lags)
         values = np.where(kept, self.data[name], np.nan)
-        return self._known.get(series) or scales.KnownValues(name, values, np.ones(1), 1, False)
+        return self._known.get(series) or scales.KnownValues.of_rows(name, values)
 
     @cached_property
     def targets(self) -> np.ndarray:

@@ -43,7 +43,7 @@ def without_outliers(
         return result
     for i, name in enumerate(table.columns):
         values = np.where(kept, table[name], np.nan)
-        series = known.get(i) or KnownValues(name, values, np.ones(1), 1, False)
+        series = known.get(i) or KnownValues.of_rows(name, values)
         periods = math.ceil((len(table) - first) / series.length)  # of the series' own frequency
         wild = jump_sizes(series.values, max(len(series.values) - periods, 0)) > _LIMIT
         wild[1:-1] |= wild[:-2] & wild[2:]  # the second of two like outliers makes no jump

@@ -15,7 +15,7 @@ def persistence(design: Design) -> np.ndarray:
     slopes = np.empty(design.n_series)
     for i, name in enumerate(design.variables):
         values = np.where(design.excluded, np.nan, design.data[name])
-        slopes[i] = _slope(with_gaps.get(i) or KnownValues(name, values, np.ones(1), 1, False))
+        slopes[i] = _slope(with_gaps.get(i) or KnownValues.of_rows(name, values))
     return slopes.round(1)
 
 

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -50,6 +51,11 @@ class KnownValues:
     weights: np.ndarray
     length: int
     differenced: bool
+
+    @classmethod
+    def of_rows(cls, name: str, values: np.ndarray) -> Self:
+        """Take values that each stand for their own row, as they are."""
+        return cls(name, values, np.ones(1), 1, False)
 
     @cached_property
     def known(self) -> np.ndarray:

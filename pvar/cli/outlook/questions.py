@@ -172,10 +172,11 @@ def _with_units(
     if text is None:
         return usual
     names = list(coding.levels)
-    codes = dict(zip(names, coding.codes, strict=True)) if coding.has_codes else None
     for_all, named = parse_by_series(flag, [text], names)
     if flag == "--units":
-        return usual | answer_units(text, names, codes, names if for_all else list(named))
+        return usual | answer_units(
+            text, names, coding.given_codes, names if for_all else list(named)
+        )
     given = parse_units(flag, text, names, coding.has_codes)
     return usual | (given if for_all else {name: given[name] for name in named})
 
