@@ -7,17 +7,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pvar.data import calendar
 from pvar.data.coding import Coding
 from pvar.posterior.forecasts.periods import Periods
 from pvar.posterior.forecasts.units import Measure, published_values
 
-_NOUNS = {"M": "month", "Q": "quarter", "Y": "year"}
 BANDS = ["q05", "q16", "q50", "q84", "q95"]
 
 
 def noun_of(periods: Periods) -> str:
     """Return what one of these periods is called."""
-    return _NOUNS.get(periods.frequency.partition("-")[0], "period")
+    return calendar.NOUNS.get(periods.frequency.partition("-")[0], "period")
 
 
 def published_table(coding: Coding, measures: list[Measure], frequency: str) -> pd.DataFrame:

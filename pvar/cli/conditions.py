@@ -14,7 +14,7 @@ from pvar.cli.opening import arguments_of, note_unused_reading
 from pvar.cli.options import Selection
 from pvar.cli.printing import counted, say
 from pvar.core import checks
-from pvar.data import tables
+from pvar.data import calendar, tables
 from pvar.data.date_forms import fields_of, unit_of
 from pvar.data.selection import list_names
 from pvar.posterior.forecasts.conditions import Around, Between, Exactly
@@ -22,7 +22,6 @@ from pvar.posterior.forecasts.periods import Periods
 from pvar.readers.source import NoSuchRows, Source
 
 _ROLE = re.compile(r"(?P<name>.+)[._: ](?P<role>lower|upper|sd)")
-_LONGER = {"M": {"Q": "quarter", "Y": "year"}, "Q": {"Y": "year"}}
 
 
 def read_conditions(
@@ -32,7 +31,7 @@ def read_conditions(
 
     The options for reading are all meant for this one if it is read `alone`.
     """
-    longer = _LONGER.get(rows.freqstr[0], {})
+    longer = calendar.LONGER.get(rows.freqstr[0], ())
     found: list[pd.DataFrame] = []
     for unit in (None, *longer):
         with suppress(NoSuchRows):
@@ -42,7 +41,7 @@ def read_conditions(
                 note_unused_reading([source], selection)
             table = tables.numeric_table(source.levels(source.names), str(file))
             given = list(dict.fromkeys(series_of(x, names) for x in table if table[x].count()))
-            whole = f", each for a whole {longer[unit]}" if unit else ""
+            whole = f", each for a whole {calendar.NOUNS[unit]}" if unit else ""
             say(
                 f"Conditions: {counted(table.count().sum(), 'value')} of {list_names(given)}{whole}"
             )
@@ -80,7 +79,7 @@ def as_conditions(table: pd.DataFrame, names: list[str], file: Path) -> Iterator
         yield Between(*(side if side.size else None for side in (lower, upper)))
 
 
-def _is_of(unit: str | None, longer: dict[str, str], label: str) -> bool:
+def _is_of(unit: str | None, longer: tuple[str, ...], label: str) -> bool:
     fields = fields_of(label)
     own = None if "part" in fields else unit_of(fields)
     return unit == (own if own in longer else None)

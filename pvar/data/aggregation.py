@@ -11,7 +11,6 @@ from pvar.data.selection import list_names
 
 _log = logging.getLogger(__name__)
 
-KINDS = ("mean", "sum", "last")
 _LONGEST_HOLIDAY = {"B": 7, "D": 10}  # in rows
 
 
@@ -28,10 +27,10 @@ def aggregated(table: pd.DataFrame, frequency: str, kinds: Mapping[str, str]) ->
     inside = (longer >= first) & (longer <= last)
     padded, longer = table.reindex(rows[inside]), longer[inside]
     groups = padded.groupby(longer)
-    whole = groups.count() > 0
+    counts = groups.count()
+    whole = counts > 0
     if not are_scattered(table.index):
         whole &= _covered(padded, table.index[-1]).groupby(longer).all()
-    counts = groups.count()
     if table.index.freqstr[0] in "MQ" and (slow := _once_a_period(padded, counts)):
         whole[slow] = counts[slow] > 0
         _log.warning("Taken as they are, with one value a period: %s.", list_names(slow))

@@ -11,6 +11,8 @@ from pvar.data.date_forms import day_of, fields_of, unit_of
 _BY_MONTHS = {1: "M", 3: "Q", 12: "Y"}
 _PER_YEAR = {"Y": 1, "Q": 4, "M": 12, "W": 52, "B": 260, "D": 365}
 UNDATED = "none"
+NOUNS = {"M": "month", "Q": "quarter", "Y": "year"}
+LONGER = {"M": ("Q", "Y"), "Q": ("Y",)}  # the periods that each can be joined into
 
 
 def regular_index(index: pd.Index) -> pd.Index:

@@ -11,14 +11,14 @@ from pvar.data.date_forms import Fields, day_of, fields_of, unit_of
 
 _log = logging.getLogger(__name__)
 
-_DAYFIRST = "Set dayfirst=True or False (--dayfirst or --monthfirst on the command line)."
+DAYFIRST = "Set dayfirst=True or False (--dayfirst or --monthfirst on the command line)."
 
 
 def to_periods(
     labels: Sequence[str],
     dayfirst: bool | None = None,
     like: pd.Index | None = None,
-    remedy: str = _DAYFIRST,
+    remedy: str = DAYFIRST,
 ) -> pd.PeriodIndex:
     """Read a column of dates as consecutive periods, in the order given: oldest or newest first.
 

@@ -9,7 +9,7 @@ import pandas as pd
 
 from pvar.data import calendar
 from pvar.data.date_forms import Fields, day_of, fields_of, is_date, unit_of
-from pvar.data.dates import resolve_parts, to_periods
+from pvar.data.dates import DAYFIRST, resolve_parts, to_periods
 from pvar.data.decimal_dates import are_split_years, is_decimal_date, spelled_out, years_spanned
 
 _SAMPLED_DATES = 200
@@ -148,7 +148,7 @@ def _in_either_order(labels: Sequence[str], column: list[Fields]) -> pd.PeriodIn
     unclear = next(label for label in reversed(labels) if is_date(label))
     raise ValueError(
         f"Dates such as {unclear!r} may be day-first ({spans[0]}) or month-first ({spans[1]}). "
-        "Set dayfirst=True or False (--dayfirst or --monthfirst on the command line)."
+        f"{DAYFIRST}"
     )
 
 

@@ -10,8 +10,6 @@ from pvar.core import checks
 from pvar.data import calendar, tables
 from pvar.data.constraints import Aggregate
 
-_PERIODS = {"M": "month", "Q": "quarter", "Y": "year"}
-
 
 def mix_frequencies(*data: Any) -> pd.DataFrame:
     """Join monthly, quarterly and annual tables at the highest of their frequencies.
@@ -49,13 +47,13 @@ def mix_frequencies(*data: Any) -> pd.DataFrame:
 
 def _require_nested(index: pd.Index, finest: pd.Index, number: int) -> None:
     frequency = calendar.frequency(index)
-    if frequency[0] not in _PERIODS:
+    if frequency[0] not in calendar.NOUNS:
         found = "no dates" if frequency == calendar.UNDATED else f"the frequency {frequency}"
         raise ValueError(
             f"Table {number} has {found}, but only months, quarters and years can be mixed. "
             "Give it such dates, or aggregate it to months."
         )
-    if calendar.frequency(finest)[0] in _PERIODS:
+    if calendar.frequency(finest)[0] in calendar.NOUNS:
         end = index[0].asfreq(finest.freq, "end")
         if end.asfreq("M", "end") != index[0].asfreq("M", "end"):
             raise ValueError(
@@ -93,7 +91,7 @@ def _length(series: pd.Series) -> int:
     for date in dates[(places != usual) | (places == 1)]:
         raise ValueError(
             f"{series.name!r} has a value at {date}, but as an aggregate each of its values must "
-            f"sit in the last {_PERIODS[unit]} of its {period}. Join the series with "
+            f"sit in the last {calendar.NOUNS[unit]} of its {period}. Join the series with "
             "pvar.mix_frequencies, or take it out of aggregates."
         )
     return length

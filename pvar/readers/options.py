@@ -10,14 +10,13 @@ import pandas as pd
 from pandas.api.types import is_list_like
 
 from pvar.core import checks
-from pvar.data.aggregation import KINDS
+from pvar.data.constraints import AGGREGATES
 from pvar.data.date_forms import parse_date
 
 Missing: TypeAlias = float | str | Sequence[float | str] | None
 
 FIRST = "first= (--first-row-date on the command line)"
 FREQUENCY = "frequency= (--frequency on the command line)"
-SERIES = "series= (--series on the command line)"
 
 _FREQUENCIES = {
     "Y": ["a", "year", "yearly", "annual"],
@@ -81,7 +80,7 @@ class Options:
 def check_aggregate(given: Any) -> None:
     """Refuse an unknown way to aggregate, for all series or for one."""
     for kind in given.values() if isinstance(given, Mapping) else [given]:
-        if kind not in KINDS:
+        if kind not in AGGREGATES:
             raise ValueError(f"aggregate must be 'mean', 'sum' or 'last', not {kind!r}.")
 
 

@@ -22,13 +22,13 @@ from pvar.cli.printing import say, transcript
 from pvar.cli.scenario import Driving
 from pvar.cli.units import answer_units, parse_units
 from pvar.core import checks
+from pvar.data import calendar
 from pvar.data.coding import Coding
 from pvar.posterior.forecasts.conditions import Around, Between
 from pvar.posterior.forecasts.events import Event
 from pvar.posterior.forecasts.periods import Periods
 from pvar.posterior.forecasts.units import answer_measures
 
-_LONGER = {"M": "QY", "Q": "Y"}
 _PERIODS_AHEAD, _YEARS_AHEAD = 8, 3
 
 
@@ -80,9 +80,9 @@ class Questions:
             stated = _with_units(units, given, coding, "--condition-units")
             request = replace(request, condition_units=stated)
 
-        longer = _LONGER.get(request.periods.frequency.partition("-")[0], "")
+        longer = calendar.LONGER.get(request.periods.frequency.partition("-")[0], ())
         kinds = [request.periods, *(Periods.of(rows, unit) for unit in longer)]
-        counted = kinds[longer == "QY"]
+        counted = kinds["Q" in longer]
         horizon = contents.horizon or (_YEARS_AHEAD if counted.per_year == 1 else _PERIODS_AHEAD)
         last_row = _end_of(counted, len(rows)) + counted.length * (checks.horizon(horizon) - 1)
         final, requests = _end_of(kinds[-1], last_row), {}
