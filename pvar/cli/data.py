@@ -31,11 +31,16 @@ def complete_sample(
         )
     else:
         data = balance(table, **open_sides, drop_series=not series.are_named)
-    say(
-        f"Data: {data.shape[1]} series, {len(data)} rows, "
-        f"{data.index[0]} to {data.index[-1]} ({series.origin})"
-    )
+    say_sample(data, series.origin)
     return data
+
+
+def say_sample(table: pd.DataFrame, origin: str) -> None:
+    """Say how much is fitted, and where it comes from."""
+    say(
+        f"Data: {table.shape[1]} series, {len(table)} rows, "
+        f"{table.index[0]} to {table.index[-1]} ({origin})"
+    )
 
 
 def choose_exclusions(
@@ -60,15 +65,14 @@ def choose_exclusions(
     if not pandemic.is_within(index):
         return None
     first, last = pandemic.span(index)
+    span = f"{first}:{last}"
     if any(_has_outliers(model.to_dict()) for model in models):
         if is_fred:
-            span = f"{first}:{last}"
             say(f"The pandemic stays in, as a model allows for outliers. Or set --exclude {span}.")
         return None
     if is_fred:
         say(f"Excluded: {first} to {last}, the pandemic. Set --exclude none to keep it.")
         return [(first, last)]
-    span = f"{first}:{last}"
     say(f"The sample covers the pandemic. To keep it out of the fit, set --exclude {span}.")
     return None
 

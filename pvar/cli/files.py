@@ -124,11 +124,17 @@ def read_series(
         codes = {name: 2 if name in US_RATES.values() else 1 for name in levels}
     elif propose:
         codes, proposed = _with_proposals(levels, codes or {})
-    if own and codes and (plain := [name for name in levels if name not in codes]):
-        say(f"Taken as they are, as their file has no codes: {list_names(plain)}. Set --codes.")
-        codes = codes | dict.fromkeys(plain, 1)
+    if own and codes:
+        codes = completed_codes(codes, list(levels))
     from_fred = [name for name in levels if name in own]
     return Chosen(levels, codes, origin, from_fred, names is not None, slower, proposed)
+
+
+def completed_codes(codes: Mapping[str, int], names: Sequence[str]) -> dict[str, int]:
+    """Give code 1 to the series that have none beside a FRED file's, and say so."""
+    if plain := [name for name in names if name not in codes]:
+        say(f"Taken as they are, as their file has no codes: {list_names(plain)}. Set --codes.")
+    return {**codes, **dict.fromkeys(plain, 1)}
 
 
 def _join(

@@ -9,14 +9,14 @@ from typing import TYPE_CHECKING, Any
 import typer
 
 from pvar.cli import options
-from pvar.cli.messages import plain_messages
+from pvar.cli.messages import INTERRUPTED, plain_messages
+from pvar.cli.options import POSTERIOR
 from pvar.cli.printing import say, say_written
 
 if TYPE_CHECKING:
     from pvar.cli.answers import Request
 
-_TABLE, _CHART, _POSTERIOR = "forecast.csv", "forecast.png", "posterior.nc"
-_INTERRUPTED = 130  # the shell's status after Ctrl-C
+_TABLE, _CHART = "forecast.csv", "forecast.png"
 
 
 def forecast(
@@ -49,7 +49,7 @@ def forecast(
     if saved is None and idata.attrs.get("incomplete"):
         onward = "Repeat the command" if checkpoint else "Next time, set --checkpoint to be able"
         say(f"Interrupted: these results rest on the draws so far. {onward} to carry on.")
-        raise typer.Exit(_INTERRUPTED)
+        raise typer.Exit(INTERRUPTED)
 
 
 def _fit(
@@ -80,9 +80,9 @@ def _fit(
             request.forecast(stand_in, 0)
     request = request.driven(stand_in, asked, identifying)  # no shock moves white noise later
     paths = request.driving is not None and reads_past_shocks(request.driving.identification)
-    prepare_folder(out, [_TABLE, _CHART, _POSTERIOR, *IMPUTED, *OUTLIERS])
+    prepare_folder(out, [_TABLE, _CHART, POSTERIOR, *IMPUTED, *OUTLIERS])
     finish = partial(with_edge, edge=edge)
-    return job.fit(out / _POSTERIOR, finish, checkpoint=checkpoint, store_paths=paths), request
+    return job.fit(out / POSTERIOR, finish, checkpoint=checkpoint, store_paths=paths), request
 
 
 def _report(idata: Any, request: "Request", seed: int | None, out: Path, is_new: bool) -> None:
@@ -108,6 +108,6 @@ def _report(idata: Any, request: "Request", seed: int | None, out: Path, is_new:
         request.driving.describe(result.predictions.attrs)
     print_summary(summary, whole_table=out / _TABLE)
     print_growth(result.predictions.attrs, request.rows_ahead)
-    of_the_fit = [_POSTERIOR, *write_gaps_and_outliers(idata, out)] if is_new else []
+    of_the_fit = [POSTERIOR, *write_gaps_and_outliers(idata, out)] if is_new else []
     print_verdict(idata)
     say_written([_TABLE, _CHART, *of_the_fit], out)

@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from pvar.cli import options
-from pvar.cli.data import LONGEST_EDGE
+from pvar.cli.data import LONGEST_EDGE, say_sample
 from pvar.cli.files import Chosen
 from pvar.cli.parsing import parse_by_series
 from pvar.cli.printing import counted, say
@@ -74,10 +74,7 @@ def sample_with_gaps(
     table = table.loc[first : table.last_valid_index()]
     if not to_edge:
         table = table.iloc[: len(table) - edge_length(table, aggregates)]
-    say(
-        f"Data: {table.shape[1]} series, {len(table)} rows, {table.index[0]} to {table.index[-1]} "
-        f"({chosen.origin})"
-    )
+    say_sample(table, chosen.origin)
     missing = table[fastest.columns].isna().sum()
     if missing.any():
         names = list_names(missing.index[missing > 0])

@@ -4,9 +4,8 @@ from pathlib import Path
 
 from pvar.cli import options
 from pvar.cli.messages import plain_messages
+from pvar.cli.options import POSTERIOR
 from pvar.cli.printing import say, say_written
-
-_POSTERIOR = "posterior.nc"
 
 
 def irf(
@@ -29,14 +28,14 @@ def irf(
     with plain_messages():
         checks.horizon(asked.horizon)
         typed = fitting.selection.typed
-        prepare_folder(out, [*FILES, _POSTERIOR, *IMPUTED, *OUTLIERS])
+        prepare_folder(out, [*FILES, POSTERIOR, *IMPUTED, *OUTLIERS])
         idata = saved_fit(files, typed, ["seed"])
         if idata is None:
             job = Job.prepare(files, fitting)
             job.point_to_recommended()
             analysis = Analysis.prepare(job.stand_in(), asked, identifying)
-            idata = job.fit(out / _POSTERIOR, store_paths=analysis.needs_paths)
-            say(f"Wrote {out / _POSTERIOR}. Pass it in place of the data to try other shocks.")
+            idata = job.fit(out / POSTERIOR, store_paths=analysis.needs_paths)
+            say(f"Wrote {out / POSTERIOR}. Pass it in place of the data to try other shocks.")
             if written := write_gaps_and_outliers(idata, out):
                 say_written(written, out)
         else:

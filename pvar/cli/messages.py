@@ -10,6 +10,8 @@ import typer
 
 from pvar.cli.printing import say
 
+INTERRUPTED = 130  # the shell's status after Ctrl-C
+
 # The library's messages name Python's arguments. Each pattern gives way to the flag, in order.
 _AS_FLAGS = {
     r"give the model missing=pvar\.Imputed\(\)( \(--impute\))?": "set --impute",

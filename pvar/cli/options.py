@@ -98,6 +98,7 @@ Exclude = Annotated[
     ),
 ]
 
+POSTERIOR = "posterior.nc"  # the fit, in the folder of --out
 Out = Annotated[Path, typer.Option(help="Folder for the results.", metavar="DIR")]
 Lags = Annotated[int | None, _option("Model", "Lags, in place of the preset's.", min=1)]
 ModelName = Annotated[str, _option("Model", "A name from `pvar models`, or a .toml file.", "NAME")]

@@ -10,6 +10,7 @@ from zipfile import is_zipfile
 import pandas as pd
 
 from pvar.cli import options
+from pvar.cli.files import completed_codes
 from pvar.cli.opening import arguments_of
 from pvar.cli.parsing import parse_by_series, parse_codes, split_names
 from pvar.cli.printing import say
@@ -85,9 +86,8 @@ def what_to_score(
     """Return the arguments of `backtest` that concern the data."""
     names, own = list(vintages.tables), vintages.codes
     codes = parse_codes(selection.codes, names, names, own) if selection.codes else own or None
-    if own and codes and (plain := [name for name in names if name not in codes]):
-        say(f"Taken as they are, as their file has no codes: {list_names(plain)}. Set --codes.")
-        codes = {**codes, **dict.fromkeys(plain, 1)}
+    if own and codes:
+        codes = completed_codes(codes, names)
     revised = [name for name in names if vintages.is_revised(name)]
     chosen = choose_targets(targets, names, revised)
     delays, months = parse_delays(scoring, names), scoring.month or []

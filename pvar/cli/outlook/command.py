@@ -6,11 +6,9 @@ from pathlib import Path
 import typer
 
 from pvar.cli import options
-from pvar.cli.messages import plain_messages
+from pvar.cli.messages import INTERRUPTED, plain_messages
 from pvar.cli.outlook.contents import Contents
 from pvar.cli.printing import transcript
-
-_INTERRUPTED = 130  # the shell's status after Ctrl-C
 
 
 @dataclass(frozen=True)
@@ -37,4 +35,4 @@ def outlook(
             files or [], contents, out, identifying, fitting, checkpoint, said
         ).brief()
     if interrupted:
-        raise typer.Exit(_INTERRUPTED)
+        raise typer.Exit(INTERRUPTED)

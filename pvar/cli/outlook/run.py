@@ -17,6 +17,7 @@ from pvar.cli.edge import ragged_edge, with_edge
 from pvar.cli.fitting import Job, saved_fit
 from pvar.cli.identification import reads_past_shocks
 from pvar.cli.inputs import prepare_folder
+from pvar.cli.options import POSTERIOR
 from pvar.cli.outlook.contents import Contents
 from pvar.cli.outlook.questions import Questions
 from pvar.cli.printing import print_table, say
@@ -24,7 +25,7 @@ from pvar.cli.units import say_units
 from pvar.core.atomic import replacing
 from pvar.readers.spreadsheet import write_table
 
-_POSTERIOR, _WARNING = "posterior.nc", "Warning: "
+_WARNING = "Warning: "
 
 
 @dataclass(frozen=True)
@@ -51,7 +52,7 @@ class Run:
             (questions, earlier), fitted = self._check(idata, None), None
         seed = secrets.randbits(32) if running.seed is None else running.seed
         outlook, chances, scenario = questions.answer(idata, seed)
-        account = Account.of(idata, _POSTERIOR if fitted else self.files[0].name)
+        account = Account.of(idata, POSTERIOR if fitted else self.files[0].name)
         interrupted = bool(fitted and idata.attrs.get("incomplete"))
         record = None
         if contents.track_record and not interrupted:
@@ -80,7 +81,7 @@ class Run:
         asked = Questions.prepare(idata, contents, selection, self.identifying, all_series, alone)
         folder = contents.previous
         earlier = Earlier.read(folder, list(asked.requests)) if folder else None
-        prepare_folder(self.out, [PAGE, _POSTERIOR, *TABLES])
+        prepare_folder(self.out, [PAGE, POSTERIOR, *TABLES])
         if not contents.track_record:
             selection.typed.note_unused(["origins"], "there is no --track-record")
         return asked, earlier
@@ -112,7 +113,7 @@ class Run:
             )
             return origin.kept_in(with_edge(idata, edge))
 
-        file = self.out / _POSTERIOR
+        file = self.out / POSTERIOR
         idata = job.fit(file, finish, checkpoint=self.checkpoint, store_paths=bool(paths))
         return idata, questions, earlier, fitted
 
