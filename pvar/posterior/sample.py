@@ -143,7 +143,7 @@ class Sample:
         return name in self.posterior
 
     def has_part(self, name: str) -> bool:
-        """Return whether the model has one of `OPTIONAL_PARTS`, be it stored or not."""
+        """Return whether the model has an optional part, be it stored or not."""
         return name in self._parts or name in self
 
     def __getitem__(self, name: str) -> np.ndarray:

@@ -15,8 +15,6 @@ def is_scaled(sample: Sample) -> bool:
 
 def common_scales(chunk: Chunk, dates: np.ndarray) -> np.ndarray:
     """Return the scales over (draw, date), at positions that count from the first fitted date."""
-    if not is_scaled(chunk.sample):
-        return np.ones((len(chunk), len(dates)))
     periods = dates - int(chunk.sample.groups["constant_data"][START].item())
     first = chunk["pandemic_scale"][:, np.clip(periods, 0, FREE_PERIODS - 1)]
     decay = chunk["pandemic_decay"][:, None] ** np.maximum(periods - FREE_PERIODS + 1, 0)

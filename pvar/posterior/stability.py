@@ -7,6 +7,7 @@ from pvar.posterior.errors import times
 from pvar.posterior.sample import Chunk, Sample
 
 _LARGEST_FOR_EIGENVALUES = 200
+_POWER_STEPS = 400
 
 
 def explosive_share(sample: Sample, most: int = 1000) -> tuple[float, int]:
@@ -62,16 +63,16 @@ def companion(lagged: np.ndarray) -> np.ndarray:
     return matrices
 
 
-def growth_rate(lagged: np.ndarray, steps: int = 400) -> float:
+def growth_rate(lagged: np.ndarray) -> float:
     """Estimate the modulus of one draw's largest root by power iteration."""
     n_series, size = lagged.shape
     lagged = np.where(np.abs(lagged) < 1e-100, 0.0, lagged)  # denormals are slow
-    state, log_growth = np.cos(np.arange(size)), np.empty(steps)
-    for step in range(steps):
+    state, log_growth = np.cos(np.arange(size)), np.empty(_POWER_STEPS)
+    for step in range(_POWER_STEPS):
         state = np.concatenate([times(lagged, state), state[: size - n_series]])
         norm = np.linalg.norm(state)
         if norm == 0.0:
             return 0.0
         state /= norm
         log_growth[step] = np.log(norm)
-    return float(np.exp(log_growth[steps // 2 :].mean()))
+    return float(np.exp(log_growth[_POWER_STEPS // 2 :].mean()))

@@ -21,17 +21,15 @@ def scales_at(chunk: Chunk, prefix: str, date: int) -> np.ndarray | float:
     return chunk.at(f"{prefix}_outlier_scale", date).astype(float)
 
 
-def new_scales(chunk: Chunk, prefix: str, rng: np.random.Generator) -> np.ndarray | float:
-    """Draw those of a new date."""
+def new_scales(chunk: Chunk, prefix: str, rng: np.random.Generator) -> np.ndarray:
+    """Draw those of a new date, for a fit with heavy tails."""
     sample = chunk.sample
     if sample.has_part("sv_degrees_of_freedom"):
         freedom = chunk[f"{prefix}_degrees_of_freedom"]
         return np.sqrt(freedom / rng.chisquare(freedom))
-    if sample.has_part("sv_outlier_rate"):
-        rate = chunk[f"{prefix}_outlier_rate"]
-        sizes = rng.integers(2, _largest(sample), rate.shape, endpoint=True)
-        return np.where(rng.random(rate.shape) < rate, sizes, 1.0)
-    return 1.0
+    rate = chunk[f"{prefix}_outlier_rate"]
+    sizes = rng.integers(2, _largest(sample), rate.shape, endpoint=True)
+    return np.where(rng.random(rate.shape) < rate, sizes, 1.0)
 
 
 def log_densities(chunk: Chunk, standard: np.ndarray) -> np.ndarray:

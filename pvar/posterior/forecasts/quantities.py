@@ -8,7 +8,7 @@ import numpy as np
 
 from pvar.data.coding import Coding
 from pvar.data.constraints import differences
-from pvar.posterior.errors import Covariance, times
+from pvar.posterior.errors import times
 from pvar.posterior.forecasts.edge import Edge, EdgeLaw
 from pvar.posterior.forecasts.periods import coding_of
 from pvar.posterior.forecasts.units import Measure
@@ -80,19 +80,10 @@ class Quantities:
 
 
 class Dependence:
-    """How quantities follow the coming errors and a move of the edge, for a chunk of draws.
+    """How quantities follow the coming errors and a move of the edge, for a chunk of draws."""
 
-    The errors that may vary have the `covariances`, by default the whole of the future's.
-    """
-
-    def __init__(
-        self,
-        quantities: Quantities,
-        future: Future,
-        edge: EdgeLaw,
-        covariances: Sequence[Covariance] | None = None,
-    ) -> None:
-        self.edge, self.covariances = edge, covariances or future.covariances
+    def __init__(self, quantities: Quantities, future: Future, edge: EdgeLaw) -> None:
+        self.edge, self.covariances = edge, future.covariances
         self.slopes = future.weighted_sensitivities(quantities.series, quantities.weights)
         pushed = (slope @ push for slope, push in zip(self.slopes, edge.pushes, strict=False))
         self.loads = sum(pushed, quantities.loads[None])

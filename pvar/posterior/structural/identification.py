@@ -10,7 +10,6 @@ from pvar.core import checks
 from pvar.core.specification import instance
 from pvar.posterior.errors import Covariance, covariance_root
 from pvar.posterior.sample import Chunk, Sample
-from pvar.posterior.shocks import OTHER as OTHER
 from pvar.posterior.shocks import Identification, Shocks
 
 
