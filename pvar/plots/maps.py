@@ -10,7 +10,7 @@ from matplotlib.colors import Normalize, PowerNorm
 
 from pvar.core import checks
 from pvar.plots.panels import LITERAL, panels_for
-from pvar.posterior.alignment import align_factors
+from pvar.posterior.alignment import align_factors, factor_names
 from pvar.posterior.compat import InferenceData
 from pvar.posterior.drift import drifts
 from pvar.posterior.sample import Sample
@@ -97,7 +97,7 @@ def loadings(idata: InferenceData, *, axes: Axes | None = None) -> Axes:
         "Loadings, per standard deviation of the factor",
         axes,
     )
-    panel.set_xticks(range(values.shape[1]), [f"factor {a + 1}" for a in range(values.shape[1])])
+    panel.set_xticks(range(values.shape[1]), factor_names(values.shape[1]))
     return panel
 
 

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from pvar.core import checks
 from pvar.data import calendar
 from pvar.plots.panels import INK, add_legend, draw_bands, finish, panels_for, shown
-from pvar.posterior.alignment import align_factors
+from pvar.posterior.alignment import align_factors, factor_names
 from pvar.posterior.compat import InferenceData
 from pvar.posterior.drift import drifts, value_at
 from pvar.posterior.errors import covariance_at
@@ -75,7 +75,7 @@ def factor_volatility(
     if checks.flag("outliers", outliers) and has_tails(sample):
         sds *= sample["factor_outlier_scale"][..., columns]
     paths = np.moveaxis(sds, 2, 0)
-    return _draw(sample, paths, [f"factor {a + 1}" for a in range(len(paths))], bands, axes, True)
+    return _draw(sample, paths, factor_names(len(paths)), bands, axes, True)
 
 
 def drifting_coefficients(

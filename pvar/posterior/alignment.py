@@ -22,6 +22,11 @@ def align_factors(idata: InferenceData) -> InferenceData:
     return sample.with_posterior(aligned(sample.posterior), same_model=True)
 
 
+def factor_names(count: int) -> list[str]:
+    """Return what results and plots call the factors."""
+    return [f"factor {a + 1}" for a in range(count)]
+
+
 def aligned(posterior: xr.Dataset) -> xr.Dataset:
     """Return `align_factors` of a posterior group."""
     if "loadings" not in posterior or posterior.attrs.get("factors_aligned"):

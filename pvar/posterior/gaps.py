@@ -101,12 +101,11 @@ def mean_gram(sample: Sample) -> np.ndarray:
     if not design.gaps:
         regressors = design.calm_rows()[1] - origins
         return np.asarray(regressors.T @ regressors)
-    total, dates = sample.shape[0] * sample.shape[1], np.flatnonzero(design.included)
-    chosen = np.linspace(0, total - 1, min(total, _DRAWS_FOR_GRAM)).astype(int)
-    chunks = (Chunk(sample, (k // sample.shape[1], [k % sample.shape[1]])) for k in chosen)
+    (chains, draws), dates = sample.evenly_spaced(_DRAWS_FOR_GRAM), np.flatnonzero(design.included)
+    chunks = (Chunk(sample, (chain, [draw])) for chain, draw in zip(chains, draws, strict=True))
     calm = (x / design.row_sizes - origins for chunk in chunks for x in regressors_of(chunk, dates))
     grams = (x.T @ x for x in calm)
-    return np.asarray(sum(grams) / len(chosen))
+    return np.asarray(sum(grams) / len(draws))
 
 
 def bases_of(chunk: Chunk, series: int) -> np.ndarray:

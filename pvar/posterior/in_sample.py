@@ -82,8 +82,8 @@ def compute_log_likelihood(idata: InferenceData) -> InferenceData:
     densities = sample.allocate("The log likelihood", len(dates))
     integrated = tails.has_tails(sample) and not sample.has_part("loadings")
     with single_thread():
-        for chunk, means in _means(sample, dates):
-            errors, out = targets_of(chunk, dates) - means, densities[chunk.index]
+        for chunk, errors in errors_by_chunk(sample, dates):
+            out = densities[chunk.index]
             for span, covariance in _covariances(chunk, dates, outliers=True):
                 if integrated and not unknown[span].any():
                     usual = covariance_at(chunk, dates[span.start], outliers=False)

@@ -5,7 +5,7 @@ import xarray as xr
 
 from pvar.data import calendar
 from pvar.posterior import tails
-from pvar.posterior.alignment import align_factors
+from pvar.posterior.alignment import align_factors, factor_names
 from pvar.posterior.compat import InferenceData
 from pvar.posterior.sample import Chunk, Sample
 from pvar.posterior.scaling import common_scales, is_scaled
@@ -39,7 +39,7 @@ def outlier_probability(idata: InferenceData) -> xr.DataArray:
         )
     design, dates = sample.design, sample.held_dates
     n_factors = sample.shape_of("loadings")[-1] if sample.has_part("loadings") else 0
-    names, last = [*design.variables, *(f"factor {a + 1}" for a in range(n_factors))], ANY
+    names, last = [*design.variables, *factor_names(n_factors)], ANY
     while last in names:
         last = f"({last})"
     counts = np.zeros((len(names) + 1, len(dates)))

@@ -185,6 +185,11 @@ class Sample:
         """Walk through the draws in pieces that bound the memory of a computation."""
         return (Chunk(self, index) for index in pieces.spans(self.shape, elements_per_draw))
 
+    def evenly_spaced(self, most: int) -> tuple[np.ndarray, np.ndarray]:
+        """Return the chains and the draws of at most so many, which stand for all."""
+        total = math.prod(self.shape)
+        return np.divmod(np.linspace(0, total - 1, min(total, most)).astype(int), self.shape[1])
+
     def date_position(self, date: Any) -> int:
         """Return where a user's date stands among the fitted dates. None means the last."""
         dates = self.design.dates

@@ -59,8 +59,7 @@ def _to_fit(dense: Sample, sparse: Sample, draws: int) -> str:
         side - (origin - origin[-1])[design.included] / design.row_sizes
         for side, origin in zip(design.calm_rows(), average_origins(dense), strict=True)
     )
-    total = dense.shape[0] * dense.shape[1]
-    chosen = np.divmod(np.linspace(0, total - 1, min(total, draws)).astype(int), dense.shape[1])
+    chosen = dense.evenly_spaced(draws)
 
     def squares(sample: Sample, around: np.ndarray) -> np.ndarray:
         return np.square(around - regressors @ sample.read("coef", chosen).mT).mean(axis=(0, 1))

@@ -41,10 +41,8 @@ def largest_roots(sample: Sample, most: int = 1000, date: int = -1) -> np.ndarra
     the fewer the larger the model, and no more than `most`.
     """
     size = sample.design.n_lagged
-    total = sample.shape[0] * sample.shape[1]
-    examined = min(total, most, int(np.clip(1e8 / size**3, 50, 1000)))
-    chain, draw = np.divmod(np.linspace(0, total - 1, examined).astype(int), sample.shape[1])
-    lagged = value_at(Chunk(sample, (chain, draw)), "coef", date)[..., :size]
+    examined = sample.evenly_spaced(min(most, int(np.clip(1e8 / size**3, 50, 1000))))
+    lagged = value_at(Chunk(sample, examined), "coef", date)[..., :size]
     if size <= _LARGEST_FOR_EIGENVALUES:
         return np.abs(np.linalg.eigvals(companion(lagged))).max(axis=-1)
     return np.array([growth_rate(coef) for coef in lagged])

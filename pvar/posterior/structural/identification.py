@@ -8,6 +8,7 @@ import numpy as np
 
 from pvar.core import checks
 from pvar.core.specification import instance
+from pvar.posterior.alignment import factor_names
 from pvar.posterior.errors import Covariance, covariance_root
 from pvar.posterior.sample import Chunk, Sample
 from pvar.posterior.shocks import Identification, Shocks
@@ -99,7 +100,7 @@ class FactorShocks(Identification):
                 "FactorShocks needs errors=FactorSV() with at least one factor. For this fit use "
                 "Cholesky, Generalized or SignRestrictions."
             )
-        return _Common([f"factor {a + 1}" for a in range(sample.shape_of("loadings")[-1])], False)
+        return _Common(factor_names(sample.shape_of("loadings")[-1]), False)
 
 
 class _Common(Shocks):
