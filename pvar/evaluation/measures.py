@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from pvar.data import calendar
+from pvar.data import calendar, transforms
 from pvar.data.coding import Coding
 from pvar.data.design import Design
 from pvar.data.frequencies import aggregates_of
@@ -113,6 +113,11 @@ class Targets:
         """Return the codes of some series, if the user gave any."""
         codes = dict(zip(self.coding.levels, self.coding.codes, strict=True))
         return {name: codes[name] for name in series} if self.coding.has_codes else None
+
+    def rows_lost(self, series: Sequence[str]) -> int:
+        """Return the rows of levels that differencing takes from a window of these series."""
+        codes = self.codes_of(series)
+        return max(map(transforms.rows_lost, codes.values())) if codes else 0
 
     def question(self, series: Sequence[str], origin: Any, dates: pd.Index) -> Question:
         """Return what a fit of these series is asked."""

@@ -96,8 +96,7 @@ class Plan:
     def _rows(self, origin: Any, series: Sequence[str], imputing: bool) -> pd.DataFrame:
         """Return what an origin sees. A window of levels has the rows that differencing takes."""
         last, size = self.data.index.get_loc(origin) + 1, self.window
-        codes = self.scored.codes_of(series)
-        lead = max(map(transforms.rows_lost, codes.values())) if codes else 0
+        lead = self.scored.rows_lost(series)
         if size is not None and size + lead > last:
             earliest = self.timeline.forecast_date(self.data.index[0] + size + lead - 1, 1)
             raise ValueError(

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pvar.core import checks
-from pvar.data import calendar, transforms
+from pvar.data import calendar
 from pvar.data.vintages import Vintages
 from pvar.evaluation.measures import own_aggregates
 from pvar.evaluation.plan import Plan, imputes, named_models, series_by_model
@@ -124,8 +124,7 @@ class RealTimePlan(Plan):
         table = table.loc[usable.idxmax() : origin if imputing else usable[::-1].idxmax()]
         if self.window is None:
             return table
-        codes = self.scored.codes_of(series)
-        size = self.window + (max(map(transforms.rows_lost, codes.values())) if codes else 0)
+        size = self.window + self.scored.rows_lost(series)
         if origin == self.origins[0] and size > len(table):
             raise ValueError(
                 f"window={self.window} needs {size} rows, but the vintage of "
