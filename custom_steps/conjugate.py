@@ -10,7 +10,7 @@ from scipy.linalg import cho_solve, solve_triangular
 
 from pvar.custom_steps.base import GibbsStep, Point
 from pvar.custom_steps.ridge import Ridge
-from pvar.custom_steps.tightness import TabulatedLaw, maximize
+from pvar.custom_steps.tightness import TabulatedLaw, bounds_under, maximize
 from pvar.custom_steps.wishart import bartlett_entries, bartlett_names, cholesky_of_squares
 from pvar.data.design import Design
 
@@ -98,7 +98,7 @@ class ConjugatePosterior:
         else:
             self.tightness = TabulatedLaw(
                 lambda value: tightness.logpdf(value) + self._log_likelihood(value),
-                (tightness.ppf(1e-12) / 10, tightness.isf(1e-12) * 10),
+                bounds_under(tightness),
             )
             self.log_marginal_likelihood = self.tightness.log_mass
 

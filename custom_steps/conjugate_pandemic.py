@@ -14,7 +14,7 @@ from pvar.custom_steps.conjugate import TIGHTNESS_BOUNDS, ConjugatePrior
 from pvar.custom_steps.conjugate_chain import ConjugateRegression, Rows
 from pvar.custom_steps.kernels.pandemic import Evidence, log_posterior
 from pvar.custom_steps.pandemic import DateScales
-from pvar.custom_steps.tightness import TabulatedLaw, maximize
+from pvar.custom_steps.tightness import TabulatedLaw, bounds_under, maximize
 
 _NODES, _FEW_NODES, _ADAPTATIONS, _NODE_FREEDOM = 4096, 256, 2, 4.0
 _LEAST_EFFECTIVE_SHARE = 0.05
@@ -100,7 +100,7 @@ class ScaledLikelihood:
                     "is rough. Check the start of PandemicScaling, or compare by pvar.log_score."
                 )
             return float(logsumexp(weights))
-        bounds = (tightness.ppf(1e-12) / 10, tightness.isf(1e-12) * 10)
+        bounds = bounds_under(tightness)
         profile = self._profile(self._rough_tightness)
         mode = maximize(lambda value: tightness.logpdf(value) + profile(value), bounds, 16)
         profile = self._profile(mode)

@@ -1,6 +1,7 @@
 """Maximising over a prior's tightness, and drawing it, when its likelihood is at hand."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from scipy.integrate import cumulative_trapezoid
@@ -20,6 +21,11 @@ def maximize(objective: Callable[[float], float], bounds: tuple[float, float], n
         options={"xatol": 1e-4},
     )
     return float(np.exp(refined.x) if -refined.fun > heights[best] else grid[best])
+
+
+def bounds_under(hyperprior: Any) -> tuple[float, float]:
+    """Return a range that holds the posterior's mass, under a frozen SciPy law."""
+    return hyperprior.ppf(1e-12) / 10, hyperprior.isf(1e-12) * 10
 
 
 class TabulatedLaw:

@@ -44,7 +44,7 @@ def log_scale_normal(name: str, mean: Tensor, log_sd: Tensor, dims: tuple[str, .
         log_sd,
         dist=_log_scale_normal,
         logp=_log_scale_normal_logp,
-        support_point=_mean_point,
+        support_point=mean_point,
         dims=dims,
     )
 
@@ -87,7 +87,7 @@ def stationary_ar1(
         sigma[:, None],
         dist=partial(_ar1, n_dates=n_dates),
         logp=partial(_ar1_logp, n_dates=n_dates),
-        support_point=_mean_point,
+        support_point=mean_point,
         dims=dims,
     )
 
@@ -123,7 +123,7 @@ def random_walk(name: str, dims: tuple[str, ...]) -> Tensor:
         pt.zeros(lengths),
         dist=_random_walk,
         logp=partial(_random_walk_logp, n_dates=lengths[-1]),
-        support_point=_mean_point,
+        support_point=mean_point,
         dims=dims,
     )
 
@@ -147,7 +147,7 @@ def triangular_normal(
         log_variance,
         dist=_triangular_normal,
         logp=_triangular_normal_logp,
-        support_point=_mean_point,
+        support_point=mean_point,
         **options,
     )
 
@@ -167,5 +167,6 @@ def _triangular_normal_logp(
     return -0.5 * (shocks**2 * pt.exp(-log_variance) + log_variance + np.log(2.0 * np.pi))
 
 
-def _mean_point(rv: Tensor, size: Tensor, mean: Tensor, *others: Tensor) -> Tensor:
+def mean_point(rv: Tensor, size: Tensor, mean: Tensor, *others: Tensor) -> Tensor:
+    """Return a distribution's first parameter as its support point."""
     return pt.full(size, mean)

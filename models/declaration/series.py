@@ -13,7 +13,7 @@ from pvar.custom_steps.imputation import FREE, Completion, ImputationStep, Syste
 from pvar.custom_steps.regression import Constant, Reader
 from pvar.custom_steps.steady_state import Deviations
 from pvar.data.design import Design
-from pvar.models.declaration.distributions import Tensor
+from pvar.models.declaration.distributions import Tensor, mean_point
 from pvar.models.declaration.means import DeclaredMeans, declare_means
 
 
@@ -83,7 +83,7 @@ def _declare_gaps(design: Design) -> Series:
         pt.zeros(size),
         dist=_near_stand_in,
         logp=partial(_log_density, offset=completion.prior_offset, slope=completion.prior_slope),
-        support_point=_at_stand_in,
+        support_point=mean_point,
         dims="gap_direction",
     )
     moves = _times(completion.basis, free)
@@ -115,10 +115,6 @@ def _times(matrix: sparse.csc_array, vector: Tensor) -> Tensor:
 def _near_stand_in(zeros: Tensor, size: Tensor) -> Tensor:
     """Only for prior draws, which hold the lags near the data, as they do without gaps."""
     return pm.Normal.dist(zeros, 0.1, size=size)
-
-
-def _at_stand_in(rv: Tensor, size: Tensor, zeros: Tensor) -> Tensor:
-    return pt.full(size, zeros)
 
 
 def _log_density(
