@@ -126,6 +126,8 @@ def saved_fit(files: Sequence[Path] | None, typed: Typed, allowed: Sequence[str]
 
 
 def _is_fit(file: Path) -> bool:
+    if file.expanduser().is_fifo():  # a look at its start would take that from the reader
+        return False
     with file.expanduser().open("rb") as content:
         return file.suffix == ".nc" or content.read(len(_HDF5_SIGNATURE)) == _HDF5_SIGNATURE
 

@@ -1,5 +1,6 @@
 """``pvar inspect``, and the options for reading a file in each command."""
 
+import os
 import re
 import zipfile
 from pathlib import Path
@@ -61,6 +62,17 @@ def test_each_command_takes_the_options_for_reading(command, asked):  # noqa: F8
     data = asked["data"]
     levels = data if command == "backtest" else data.coding.levels
     np.testing.assert_allclose(levels.loc["2000Q1":], expected)
+
+
+@pytest.mark.skipif(not Path("/dev/fd").is_dir(), reason="pipes have no path here")
+def test_a_pipe_is_read_from_its_first_row(asked):  # noqa: F811
+    table, (reader, writer) = noise("a", "b"), os.pipe()
+    with open(reader, "rb"):
+        with open(writer, "w") as pipe:
+            pipe.write(table.to_csv())
+        result = run(f"/dev/fd/{reader}", "--model", "ols_var", "--lags", 1)
+    assert "2 series, 60 rows, 2000Q1 to 2014Q4" in result.stdout, result.output
+    np.testing.assert_allclose(asked["data"].data, table)
 
 
 def test_among_several_files_each_takes_the_options_that_it_has_a_use_for():
