@@ -47,6 +47,8 @@ def asked(monkeypatch):
         raise MemoryError("The draws need 9 GB. draws=5 would fit.")
 
     monkeypatch.setattr("pvar.models.VAR.fit", stop)
+    # This comes first, since a module imported under the next patch would keep the stub for good.
+    monkeypatch.setattr("pvar.briefing.track_record.backtest", stop)
     monkeypatch.setattr("pvar.evaluation.backtest", stop)
     return arguments
 
