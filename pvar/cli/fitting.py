@@ -149,6 +149,7 @@ class Job:
         reads_another: bool = False,
         to_edge: bool = True,
         propose: bool = False,
+        backtests: bool = False,
     ) -> Self:
         """Read the data and choose the model. One that imputes may be fitted up `to_edge`."""
         chosen, models = (
@@ -163,7 +164,8 @@ class Job:
         design = model.design(data.levels, exclude=data.spans or [], codes=data.codes)
         if not design.gaps:
             given.selection.typed.note_unused(["impute"], "no value is missing")
-            given.selection.typed.note_unused_by([model], ["tune", "thin", "cores"])
+            of_chains = ["tune", "thin"] + ["cores"] * (not backtests)
+            given.selection.typed.note_unused_by([model], of_chains)
         return cls(data, model, design, given)
 
     def point_to_recommended(self) -> None:

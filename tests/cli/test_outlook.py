@@ -177,7 +177,8 @@ def test_changes_since_a_run_in_the_same_folder():
 
 
 def test_the_track_record_uses_only_what_each_origin_knew():
-    assert "4 fits of 3 series" in outlook("--track-record --origins 4 --cores 1")
+    output = outlook("--track-record --origins 4 --cores 1")
+    assert "4 fits of 3 series" in output and "Not used" not in output
     record = table("past-forecasts", index=["variable", "horizon"]).sort_index()
     growth = 100 * ((LEVELS["gdp"] / LEVELS["gdp"].shift()) ** 4 - 1)
     own = record.loc[("gdp", 4)]

@@ -72,5 +72,5 @@ borrowing_kernel = _compiler(fastmath={"reassoc", "contract"}, _nrt=False, no_cp
 # For the few short functions that run once per coefficient, where a call costs as much as they do.
 inner_kernel = _compiler(fastmath={"reassoc", "contract"}, forceinline=True, _nrt=False)
 
-# Fuses products with sums, but keeps their order, on which bit-level arithmetic depends.
+# Fuses products with sums, but keeps their order. It suits recursions, which cannot vectorise.
 ordered_kernel = _compiler(fastmath={"contract"})

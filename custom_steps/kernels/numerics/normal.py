@@ -1,7 +1,8 @@
 """The closed forms' normal variates, by the ziggurat of Marsaglia and Tsang (2000).
 
 It is no faster than Numba's. It stays because such a model's checkpoint holds only a seed, which
-must give the same draws in every release. One uniform gives the layer, the sign and the size.
+must give the same draws in every release, but for rounding. One uniform gives the layer, the sign
+and the size.
 """
 
 import math

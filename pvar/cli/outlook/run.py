@@ -89,7 +89,14 @@ class Run:
     def _fit(self) -> tuple[Any, Questions, Earlier | None, Fitted]:
         """Check everything that the briefing needs, and only then fit and save."""
         contents, given = self.contents, self.fitting
-        job = Job.prepare(self.files, given, bool(contents.conditions), contents.nowcast, True)
+        job = Job.prepare(
+            self.files,
+            given,
+            bool(contents.conditions),
+            contents.nowcast,
+            True,
+            contents.track_record,
+        )
         chosen, data = job.data.chosen, job.data.table
         edge = ragged_edge(chosen, data, given.span.end) if contents.nowcast else data[:0]
         stand_in, fitted = (
