@@ -125,6 +125,8 @@ def _risks_of(task: Task) -> list[str]:
         now, then = (calendar.in_spans(dates, x, "exclude") for x in (spans, _cut(spans, dates)))
         if (now != then).any():
             risks.append("read a year or a quarter in exclude as only one of the data's periods")
+    if getattr(task.model, "drift", None):
+        risks.append("could give far too low a log score where the drift outweighs the errors")
     with suppress(ValueError):  # a window that is refused today has no design
         risks = earlier_risks(task.model, task.design) + risks
     return risks

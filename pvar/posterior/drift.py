@@ -54,13 +54,21 @@ def _drifted(chunk: Chunk, name: str, date: int) -> np.ndarray:
 def future_values(
     chunk: Chunk, name: str, horizon: int, rng: np.random.Generator
 ) -> list[np.ndarray]:
-    """Simulate "coef" or "cholesky" at each of the next `horizon` dates."""
+    """Simulate the drift of "coef" or "cholesky" at each of the next `horizon` dates."""
     last = _drifted(chunk, name, -1)
     values = [last] * horizon
     if drifts(chunk.sample, name):
         steps = rng.standard_normal((horizon, *last.shape))
         values = list(last + chunk[f"{_PREFIX[name]}_sd"] * steps.cumsum(axis=0))
-    if not _follows_means(chunk.sample, name):
-        return values
+    return values
+
+
+def future_coefficients(
+    chunk: Chunk, horizon: int, rng: np.random.Generator
+) -> tuple[list[np.ndarray], list[np.ndarray] | None]:
+    """Simulate the coefficients at each of the next dates, with any `recent_means` they keep to."""
+    values = future_values(chunk, "coef", horizon, rng)
+    if not _follows_means(chunk.sample, "coef"):
+        return values, None
     own, coming = means.own_intercepts(chunk), means.future_means(chunk, horizon, rng)
-    return [means.around(chunk, *pair, own) for pair in zip(values, coming, strict=True)]
+    return [means.around(chunk, *pair, own) for pair in zip(values, coming, strict=True)], coming

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from pvar.data.design import Design
-from pvar.posterior.drift import coef_varies, drifts, future_values, value_at
+from pvar.posterior.drift import coef_varies, future_coefficients, value_at
 from pvar.posterior.errors import Covariance, covariance_at, future_covariances, times
 from pvar.posterior.gaps import regressors_of
 from pvar.posterior.sample import Chunk, Sample
@@ -24,6 +24,7 @@ class Future:
     coefs: list[np.ndarray]
     covariances: list[Covariance]
     exog: np.ndarray | None = None  # over (date, series), and only needed for paths
+    means: list[np.ndarray] | None = None  # by date, those that varying intercepts keep to
 
     @property
     def design(self) -> Design:
@@ -32,19 +33,24 @@ class Future:
 
     def path(self, errors: Sequence[np.ndarray] | None = None) -> np.ndarray:
         """Return the series, of shape (draw, date, series). Without errors, their mean."""
+        return np.stack([values for _, values in self.walk(errors)], axis=1)
+
+    def walk(
+        self, errors: Sequence[np.ndarray] | None = None
+    ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """Yield each date's regressors, which the next date overwrites, and its series."""
         design = self.design
         n_series, n_lagged = design.n_series, design.n_lagged
         start = regressors_of(self.chunk, np.array([len(design.dates)]))[:, 0]
         regressors = start.repeat(len(self.chunk) // len(start), axis=0)
         exogenous = slice(n_lagged, n_lagged + design.exog.shape[1])
-        path = np.empty((len(self.chunk), len(self.coefs), n_series))
         for h, coef in enumerate(self.coefs):
             if self.exog is not None:
                 regressors[:, exogenous] = self.exog[h]
-            path[:, h] = times(coef, regressors) + (0.0 if errors is None else errors[h])
+            values = times(coef, regressors) + (0.0 if errors is None else errors[h])
+            yield regressors, values
             regressors[:, n_series:n_lagged] = regressors[:, : n_lagged - n_series]
-            regressors[:, :n_series] = path[:, h]
-        return path
+            regressors[:, :n_series] = values
 
     def sensitivities(self, rows: Any, n_dates: int) -> np.ndarray:
         """Return the derivatives of some series, `n_dates` ahead, in the errors up to then.
@@ -74,14 +80,10 @@ class Future:
     def moments(
         self, rows: Sequence[int], horizons: Sequence[int]
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Return means (draw, horizon, row) and covariances (draw, horizon, row, row)."""
-        # With constant dynamics, one recursion serves every horizon.
-        constant = self.coefs[0] is self.coefs[-1] or not drifts(self.chunk.sample, "coef")
-        slopes = self.sensitivities(rows, max(horizons) if constant else 1)
+        """Return means (draw, horizon, row) and their covariances, if the lags do not drift."""
+        slopes = self.sensitivities(rows, max(horizons))  # one recursion serves every horizon
         covariances = np.zeros((len(self.chunk), len(horizons), len(rows), len(rows)))
         for position, horizon in enumerate(horizons):
-            if not constant:
-                slopes = self.sensitivities(rows, horizon)
             for slope, covariance in zip(slopes[-horizon:], self.covariances, strict=False):
                 covariances[:, position] += covariance.of(slope)
         return self.path()[:, np.subtract(horizons, 1)][..., rows], covariances
@@ -95,8 +97,8 @@ def futures(
     n_series, n_regressors = sample.shape_of("coef")
     copies = horizon if coef_varies(sample) or sample.has_part("cholesky") else 1
     for chunk in sample.chunks(n_series * (copies * n_regressors + horizon * (n_rows + 2))):
-        coefs = future_values(chunk, "coef", horizon, rng)
-        yield Future(chunk, coefs, future_covariances(chunk, horizon, rng), exog)
+        coefs, means = future_coefficients(chunk, horizon, rng)
+        yield Future(chunk, coefs, future_covariances(chunk, horizon, rng), exog, means)
 
 
 def frozen_at(sample: Sample, date: int, horizon: int, n_rows: int) -> Iterator[Future]:

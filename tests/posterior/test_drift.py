@@ -1,8 +1,14 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import stats
 
 import pvar
+from pvar.posterior.errors import times
+from pvar.posterior.forecasts.periods import Periods, coding_of
+from pvar.posterior.forecasts.quantities import predictive_moments
+from pvar.posterior.forecasts.units import measure_of
 from pvar.posterior.future import futures
 from pvar.posterior.sample import Sample
 from tests.support.fitting import known_posterior, known_volatility, noise, quick_fit
@@ -37,17 +43,57 @@ def test_one_step_forecasts_carry_the_drift_forward():
     np.testing.assert_allclose(pvar.covariance(drifting(1))[0, 0], [[1, 0.8], [0.8, 0.89]])
 
 
-def test_coefficients_walk_on_and_the_moments_follow_their_path():
+def test_coefficients_walk_on():
     rng = np.random.default_rng(0)
     future = next(futures(Sample(drifting(5000)), 4, rng))
     assert_mean((future.coefs[3] - COEF) ** 2, 4 * 0.1**2)
-    means, covariances = future.moments([1, 0], [2, 4])
-    misses = (
-        future.path([each.draw(rng) for each in future.covariances])[:, [1, 3]][..., [1, 0]] - means
-    )
-    standard = np.linalg.solve(np.linalg.cholesky(covariances), misses[..., None])[..., 0]
-    for horizon in range(2):
-        assert_normal_moments(standard[:, horizon], np.zeros(2), np.eye(2))
+
+
+@pytest.mark.parametrize("sd", [0.02, 0.6], ids=["slight", "dominant"])
+def test_the_draws_laws_add_up_to_that_of_the_paths(sd):
+    assert_laws_match_paths(drifting(40_000, sd), "transformed")
+
+
+@pytest.mark.parametrize("steady_state", [None, pvar.SteadyState(moving=True)])
+def test_so_they_do_for_levels_with_a_ragged_edge_and_moving_means(steady_state):
+    levels = (2 + noise(30, 2)).cumsum()
+    levels.iloc[-1, 0] = np.nan
+    drift = pvar.RandomWalk(pvar.Normal(0.3))
+    model = pvar.VAR(1, pvar.Normal(0.2), pvar.CholeskySV(), drift, steady_state=steady_state)
+    model = replace(model, missing=pvar.Imputed())
+    fit = Sample(quick_fit(model, levels, codes=2, draws=20, store_paths=True))
+    many = fit.posterior.isel(draw=np.arange(40_000) % 20).assign_coords(draw=np.arange(40_000))
+    assert_laws_match_paths(fit.with_posterior(many), "levels")
+
+
+def assert_laws_match_paths(idata, unit):
+    """A value from each draw's law is like a path's, in each series and in their difference."""
+    sample, rng = Sample(idata), np.random.default_rng(0)
+    coding = coding_of(sample.design)
+    periods = Periods.of(coding.levels.index, None)
+    measures = [measure_of(coding, row, unit, periods) for row in (1, 0)]
+    ends, values = len(coding.levels) + np.arange(3), []
+    for _, means, covariances in predictive_moments(sample, measures, ends, rng):
+        values.append(means + times(np.linalg.cholesky(covariances), rng.normal(size=means.shape)))
+    paths = pvar.forecast(idata, 3, units=unit, random_seed=1).predictions["y"].values[0, :, -3:]
+    both = (np.concatenate(values), paths[..., ::-1])
+    ours, theirs = (np.dstack([x, np.diff(x)]).reshape(len(x), -1) for x in both)
+    assert stats.ks_2samp(ours, theirs).pvalue.min() > 1e-5
+
+
+def test_a_score_needs_few_draws_although_the_drift_has_absorbed_the_errors():
+    def absorbed(draws):
+        sample = Sample(drifting(draws, 0.3))
+        faint = sample.posterior["sv_log_variance"] - 20
+        return sample.with_posterior(sample.posterior.assign(sv_log_variance=faint))
+
+    actual, x = noise(23, 2, seed=3)[-3:], np.append(DATA[:-3:-1], 1.0)
+    scores = pvar.log_score(absorbed(2000), actual)
+    exact = stats.norm(COEF @ x, 0.3 * np.linalg.norm(x)).logpdf(actual.iloc[0]).sum()
+    assert scores.iloc[0] == pytest.approx(exact, abs=1e-6)
+    paths = pvar.forecast(absorbed(200_000), 3, random_seed=1).predictions["y"].values[0]
+    in_square = (np.abs(paths - actual.to_numpy()) < 0.2).all(axis=2).mean(axis=0)
+    np.testing.assert_allclose(scores[1:], np.log(in_square[1:] / 0.4**2), atol=0.25)
 
 
 def test_a_posterior_stored_without_its_drift_is_refused():

@@ -8,8 +8,10 @@ import numpy as np
 
 from pvar.data.coding import Coding
 from pvar.data.constraints import differences
+from pvar.posterior.drift import drifts
 from pvar.posterior.errors import times
 from pvar.posterior.forecasts.edge import Edge, EdgeLaw
+from pvar.posterior.forecasts.last_step import LastSteps
 from pvar.posterior.forecasts.periods import coding_of
 from pvar.posterior.forecasts.units import Measure
 from pvar.posterior.future import Future, futures
@@ -114,12 +116,14 @@ def predictive_moments(
     """Yield the law of the measures' linear quantities in the periods with these ends.
 
     The means are over (draw, period, measure), and the covariances over (draw, period, measure,
-    measure). Where a period begins within the data, the ragged edge is integrated out.
+    measure). Where a period begins within the data, the ragged edge is integrated out. With drift,
+    the law is that of `last_step` one period ahead, and in draws where the drift dominates.
     """
     design, rows = sample.design, [measure.series for measure in measures]
     n_past = len(coding_of(design).levels)
     horizons = [int(end) + 1 - n_past for end in ends]
-    if min(horizons) > 0 and all(measure.as_fitted for measure in measures):
+    has_drift = drifts(sample, "coef")
+    if min(horizons) > 0 and all(measure.as_fitted for measure in measures) and not has_drift:
         center, scale = design.center[rows], design.scale[rows]
         for future in futures(sample, max(horizons), rng, len(rows), exog):
             means, covariances = future.moments(rows, horizons)
@@ -136,7 +140,24 @@ def predictive_moments(
             dependence = Dependence(quantities, future, law)
             means[:, period] = quantities.values(future.chunk, path) + dependence.edge_shift()
             covariances[:, period] = dependence.covariance
+        if has_drift:
+            steps = LastSteps.simulate(future, rows, rng)
+            for period, horizon in enumerate(horizons):
+                if horizon > 0:
+                    chosen = steps.dominant | (horizon == 1 and not len(edge))
+                    mean, covariance = _given_path(by_period[period], future.chunk, steps, horizon)
+                    means[chosen, period] = mean[chosen]
+                    covariances[chosen, period] = covariance[chosen]
         yield future.chunk, means, covariances
+
+
+def _given_path(
+    quantities: Quantities, chunk: Chunk, steps: LastSteps, horizon: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the law of quantities that end at a horizon, given the path up to the date before."""
+    last = quantities.weights[:, horizon - 1]
+    mean = quantities.values(chunk, steps.path) - last * steps.surprises[:, horizon - 1]
+    return mean, steps.covariances[:, horizon - 1] * np.outer(last, last)
 
 
 def _split(on_bases: np.ndarray, n_past: int, order: int) -> tuple[np.ndarray, np.ndarray]:

@@ -32,8 +32,8 @@ def log_score(
 ) -> pd.Series:
     """Return the joint log predictive density of the series at each date of `actual`.
 
-    Given a draw and its simulated volatility, the forecast is Gaussian at every horizon. The
-    score is the log of the average of those densities. Each date is forecast from the end of
+    Given a draw and its simulated volatility and drift, the forecast is Gaussian at every horizon.
+    The score is the log of the average of those densities. Each date is forecast from the end of
     the fitted data, not from earlier rows of `actual`.
 
     Parameters
