@@ -60,7 +60,7 @@ def test_so_they_do_for_levels_with_a_ragged_edge_and_moving_means(steady_state)
     levels.iloc[-1, 0] = np.nan
     drift = pvar.RandomWalk(pvar.Normal(0.3))
     model = pvar.VAR(1, pvar.Normal(0.2), pvar.CholeskySV(), drift, steady_state=steady_state)
-    model = replace(model, missing=pvar.Imputed())
+    model = replace(model, missing=pvar.Imputed(), standardize=False)
     fit = Sample(quick_fit(model, levels, codes=2, draws=20, store_paths=True))
     many = fit.posterior.isel(draw=np.arange(40_000) % 20).assign_coords(draw=np.arange(40_000))
     assert_laws_match_paths(fit.with_posterior(many), "levels")

@@ -26,7 +26,7 @@ class LastSteps:
     surprises, covariances
         What each date's errors and step of the drift add to the rows, and its covariance.
     dominant
-        Whether, for each draw, a usual step of the drift outweighs some row's error given the others'.
+        For each draw, whether a usual step outweighs some row's error given the others'.
     """
 
     path: np.ndarray
