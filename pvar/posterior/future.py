@@ -1,7 +1,7 @@
 """The dates after the sample. Given a draw's simulated parameter paths, they are Gaussian."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -24,7 +24,8 @@ class Future:
     coefs: list[np.ndarray]
     covariances: list[Covariance]
     exog: np.ndarray | None = None  # over (date, series), and only needed for paths
-    means: list[np.ndarray] | None = None  # by date, those that varying intercepts keep to
+    # By date, the means that varying intercepts keep to.
+    means: list[np.ndarray] | None = field(default=None, kw_only=True)
 
     @property
     def design(self) -> Design:
@@ -98,7 +99,7 @@ def futures(
     copies = horizon if coef_varies(sample) or sample.has_part("cholesky") else 1
     for chunk in sample.chunks(n_series * (copies * n_regressors + horizon * (n_rows + 2))):
         coefs, means = future_coefficients(chunk, horizon, rng)
-        yield Future(chunk, coefs, future_covariances(chunk, horizon, rng), exog, means)
+        yield Future(chunk, coefs, future_covariances(chunk, horizon, rng), exog, means=means)
 
 
 def frozen_at(sample: Sample, date: int, horizon: int, n_rows: int) -> Iterator[Future]:
