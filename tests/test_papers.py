@@ -5,6 +5,7 @@ from itertools import islice
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 import pvar
 from benchmarks.papers import floored, hauzenberger, kastner_huber, running, sparse_simulation
@@ -33,9 +34,10 @@ def test_the_floored_sampler_is_exact_unless_the_prior_lies_below_the_floor(us_d
 
 
 def test_the_floored_score_is_in_the_datas_units():
-    data = noise(40, 2)
-    scores = [kastner_huber.floored_score(x[:-1], x.iloc[-1]) for x in (data, 10 * data + 3)]
-    assert scores[0]["score"] - scores[1]["score"] == pytest.approx(2 * np.log(10), abs=0.15)
+    data = noise(40, 2) + 30  # a factor of 8 leaves the standardised chain as it is, to the bit
+    scores = [kastner_huber.floored_score(x[:-1], x.iloc[-1])["score"] for x in (data, 8 * data)]
+    assert scores[0] - scores[1] == pytest.approx(2 * np.log(8))
+    assert scores[0] == pytest.approx(stats.norm.logpdf(data.iloc[-1], 30).sum(), abs=1.5)
 
 
 def test_the_large_models_scores_are_those_of_savs_on_the_coefficients():
