@@ -15,9 +15,9 @@ import pandas as pd
 
 import pvar
 
-sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
+_ROOT = Path(__file__).resolve().parents[1]
+sys.path.insert(0, str(_ROOT))
 series = import_module("benchmarks.series")
-simulations = import_module("benchmarks.simulations")
 
 SMALL = os.environ.get("PVAR_SMALL") == "1"
 FIT: dict[str, Any] = {"random_seed": 1, "progressbar": False}
@@ -36,6 +36,14 @@ plt.rcParams["figure.dpi"] = 80
 def sized(full: Setting, small: Setting) -> Setting:
     """Return the full setting, or the small one under `PVAR_SMALL`."""
     return small if SMALL else full
+
+
+def result(name: str, *index: str) -> pd.DataFrame:
+    """Return a table that a command in `benchmarks.papers` has written, by these columns."""
+    table = pd.read_csv(_ROOT / "benchmarks" / "papers" / "results" / f"{name}.csv")
+    if "date" in table:
+        table["date"] = pd.PeriodIndex(table["date"], freq="Q").to_timestamp()
+    return table.set_index(list(index))
 
 
 def fred_qd(start: str, end: str, codes: Mapping[str, int] | None = None) -> pd.DataFrame:
