@@ -28,6 +28,6 @@ def test_it_has_its_stated_moments(us_data):
 def test_the_tightnesses_mix_with_thousands_of_coefficients_on_trending_levels():
     data = (noise(70, 30) + 1.0).cumsum()
     model = pvar.VAR(8, pvar.HierarchicalMinnesota("auto"), pvar.FactorSV(0))
-    posterior = quick_fit(model, data, draws=600, tune=100).posterior
+    posterior = quick_fit(model, data, draws=6000, tune=1000).posterior
     draws = np.stack([posterior["own_tightness"], posterior["cross_tightness"]], axis=-1)
-    assert bulk_ess(draws).min() > 30
+    assert bulk_ess(draws).min() > 6000 / 20
