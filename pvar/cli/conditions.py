@@ -1,7 +1,7 @@
 """A file of conditions: values, bounds and standard deviations, for single dates or longer ones."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -32,11 +32,13 @@ def read_conditions(
     The options for reading are all meant for this one if it is read `alone`.
     """
     longer = calendar.LONGER.get(rows.freqstr[0], ())
+    opener = Source.opener(file)
     found: list[pd.DataFrame] = []
     for unit in (None, *longer):
         with suppress(NoSuchRows):
             like = Periods.of(rows, unit).index
-            source = _open(file, like, partial(_is_of, unit, longer), selection, alone)
+            only = partial(_is_of, unit, longer)
+            source = _open(partial(opener, like=like, only=only), selection, alone)
             if alone and not found:
                 note_unused_reading([source], selection)
             table = tables.numeric_table(source.levels(source.names), str(file))
@@ -85,8 +87,8 @@ def _is_of(unit: str | None, longer: tuple[str, ...], label: str) -> bool:
     return unit == (own if own in longer else None)
 
 
-def _open(file: Path, like: pd.Index, only: Any, selection: Selection, alone: bool) -> Source:
-    reading, source = selection.reading, partial(Source.open, file, like=like, only=only)
+def _open(source: Callable[..., Source], selection: Selection, alone: bool) -> Source:
+    reading = selection.reading
     if alone:
         return source(**arguments_of(replace(reading, frequency=None)))
     shared: dict[str, Any] = {"encoding": reading.encoding, "dayfirst": reading.dayfirst}

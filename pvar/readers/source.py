@@ -9,7 +9,7 @@ import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import chain
 from os import PathLike
 from pathlib import Path
@@ -23,7 +23,7 @@ from pvar.data.selection import Date, list_names, select_series
 from pvar.readers.assembly import Assembly
 from pvar.readers.cells.grid import check_shape
 from pvar.readers.cells.numbers import is_missing, is_number, is_text
-from pvar.readers.formats.files import open_sheets
+from pvar.readers.formats.files import open_sheets, read_file
 from pvar.readers.frequencies import Places, choose_frequency, places_at, say_slower, too_slow
 from pvar.readers.layouts.found import Block, Found, Hints
 from pvar.readers.options import FIRST, FREQUENCY, Options, check_aggregate
@@ -76,12 +76,14 @@ class Source:
         pick: Pick | None = None,
         like: pd.Index | None = None,
         only: Callable[[str], bool] = bool,
+        content: bytes | None = None,
         **given: Any,
     ) -> Self:
         """Find the table in a file, with the options of `pvar.read_data`.
 
         The series that `pick` asks for choose among sheets and frequencies. Dates that are to be
         `like` an index take its frequency and may have gaps, and `only` chooses them as written.
+        `content` is that of a file which has been read already.
         """
         options, path = Options(**given), Path(path).expanduser()
         dated = False if options.first else True if like is not None else None
@@ -92,7 +94,7 @@ class Source:
             return parts_like(block, options.dayfirst, like, only)
 
         with _naming(path):
-            sheets = open_sheets(path, options.encoding, options.decimal)
+            sheets = open_sheets(path, options.encoding, options.decimal, content)
             hints = Hints(
                 options.header, options.decimal, dated, options.frequency, options.missing_codes
             )
@@ -109,6 +111,13 @@ class Source:
             _log.warning("%s", note)
         places, twins = places_at(sheet.parts, frequency)
         return cls(path, options, sheet, sheet.found, frequency, places, twins, like is not None)
+
+    @classmethod
+    def opener(cls, path: FilePath) -> Callable[..., Self]:
+        """Return `open` for a file that is opened repeatedly. It is read once, as a pipe needs."""
+        path = Path(path).expanduser()
+        with _naming(path):
+            return partial(cls.open, path, content=read_file(path))
 
     @property
     def names(self) -> list[str]:

@@ -1,5 +1,8 @@
 """Nowcasts, conditions and impulse responses from the command line."""
 
+import os
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -58,6 +61,23 @@ def test_bad_conditions_are_refused_before_the_fit(tmp_path, text, message):
     (tmp_path / "given.csv").write_text(text)
     assert message in run("forecast --conditions given.csv", status=1)
     assert not (tmp_path / "pvar-output/posterior.nc").exists()
+
+
+@pytest.mark.skipif(not Path("/dev/fd").is_dir(), reason="pipes have no path here")
+@pytest.mark.parametrize("text", ["date,rate\n2009Q4,1.25\n", "date,rate\n2009Q4,1.25\n2010,0.5\n"])
+def test_conditions_may_come_through_a_pipe(text):
+    Path("given.csv").write_text(text)
+    command = f"forecast {QUICK} --series gdp,rate --conditions"
+    run(command, "given.csv", "--out", "from-file")
+    reader, writer = os.pipe()
+    with open(reader, "rb"):
+        with open(writer, "w") as pipe:
+            pipe.write(text)
+        run(command, f"/dev/fd/{reader}")
+    assert forecast_table().loc[("2009Q4", "rate"), "q05"] == pytest.approx(1.25)
+    assert (
+        Path("pvar-output/forecast.csv").read_bytes() == Path("from-file/forecast.csv").read_bytes()
+    )
 
 
 def test_a_monthly_fred_model_runs_through_the_gap_of_october_2025():

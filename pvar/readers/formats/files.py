@@ -45,11 +45,21 @@ _TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".dat")
 _OTHER_DATA = re.compile(r"\.(xls.?|ods|dta|mat|rd\w+|parquet)$", re.IGNORECASE)
 
 
-def open_sheets(path: Path, encoding: str | None, decimal: str | None = None) -> Sheets:
-    """Return the sheets, variables or zipped files by name. Other formats have one, ``""``."""
+def read_file(path: Path) -> bytes:
+    """Return all that a file or a pipe holds, within the limit on size."""
     check_bytes(size := path.stat().st_size, "The file takes")
     with path.open("rb") as file:  # a pipe does not tell its size
-        raw = file.read(size) + _read_within_limit(file, "The stream takes at least")
+        return file.read(size) + _read_within_limit(file, "The stream takes at least")
+
+
+def open_sheets(
+    path: Path, encoding: str | None, decimal: str | None = None, content: bytes | None = None
+) -> Sheets:
+    """Return the sheets, variables or zipped files by name. Other formats have one, ``""``.
+
+    The file is read unless its `content` is given.
+    """
+    raw = read_file(path) if content is None else content
     return _sheets_in(raw, partial(read_text, encoding=encoding, decimal=decimal))
 
 
