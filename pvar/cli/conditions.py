@@ -38,10 +38,10 @@ def read_conditions(
         with suppress(NoSuchRows):
             like = Periods.of(rows, unit).index
             only = partial(_is_of, unit, longer)
-            source = _open(partial(opener, like=like, only=only), selection, alone)
+            source, levels = _read(partial(opener, like=like, only=only), selection, alone)
             if alone and not found:
                 note_unused_reading([source], selection)
-            table = tables.numeric_table(source.levels(source.names), str(file))
+            table = tables.numeric_table(levels, str(file))
             given = list(dict.fromkeys(series_of(x, names) for x in table if table[x].count()))
             whole = f", each for a whole {calendar.NOUNS[unit]}" if unit else ""
             say(
@@ -87,12 +87,20 @@ def _is_of(unit: str | None, longer: tuple[str, ...], label: str) -> bool:
     return unit == (own if own in longer else None)
 
 
-def _open(source: Callable[..., Source], selection: Selection, alone: bool) -> Source:
+def _read(
+    opener: Callable[..., Source], selection: Selection, alone: bool
+) -> tuple[Source, pd.DataFrame]:
+    def read(**options: Any) -> tuple[Source, pd.DataFrame]:
+        source = opener(**options)
+        return source, source.levels(source.names)  # an unclear decimal mark may show only here
+
     reading = selection.reading
     if alone:
-        return source(**arguments_of(replace(reading, frequency=None)))
+        return read(**arguments_of(replace(reading, frequency=None)))
     shared: dict[str, Any] = {"encoding": reading.encoding, "dayfirst": reading.dayfirst}
     try:
-        return source(**shared)
+        return read(**shared)
     except ValueError:  # the data's decimal mark is this file's only if it shows none
-        return source(decimal=reading.decimal, **shared)
+        if reading.decimal is None:
+            raise
+        return read(decimal=reading.decimal, **shared)

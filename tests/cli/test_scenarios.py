@@ -80,6 +80,14 @@ def test_conditions_may_come_through_a_pipe(text):
     )
 
 
+@pytest.mark.parametrize("value", ["1,250", "1.25"])
+def test_conditions_take_the_datas_decimal_mark_if_they_show_none(us_data, value):
+    us_data.to_csv("own.csv", sep=";", decimal=",")
+    Path("given.csv").write_text(f"date;rate\n2009Q4;{value}\n")
+    run(f"forecast own.csv {QUICK} --series gdp,rate --decimal , --conditions given.csv")
+    assert forecast_table().loc[("2009Q4", "rate"), "q05"] == pytest.approx(1.25)
+
+
 def test_a_monthly_fred_model_runs_through_the_gap_of_october_2025():
     file = published("fred-md-2026-02.csv")
     complete = pvar.read_fred(file, "1960-01", "2025-09", balanced=True).columns
