@@ -18,6 +18,7 @@ from pvar.custom_steps.gamma_scales import GammaScaleStep as GammaScaleStep
 from pvar.custom_steps.hierarchical import TightnessStep as TightnessStep
 from pvar.custom_steps.horseshoe import HorseshoeStep as HorseshoeStep
 from pvar.custom_steps.imputation import ImputationStep as ImputationStep
+from pvar.custom_steps.long_gaps import LongGapStep as LongGapStep
 from pvar.custom_steps.marginal_drift import MarginalDriftStep as MarginalDriftStep
 from pvar.custom_steps.multipliers import MultiplierStep as MultiplierStep
 from pvar.custom_steps.pandemic import PandemicStep as PandemicStep

@@ -1,6 +1,7 @@
 """The conjugate prior within a chain, for rows that change from sweep to sweep."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -51,28 +52,34 @@ class Rows:
     def __init__(self, prior: ConjugatePrior, targets: np.ndarray, regressors: np.ndarray) -> None:
         self.prior, self.x = prior, regressors
         self.misses = targets - regressors @ prior.mean.T
-        self.gram, self.cross = regressors.T @ regressors, regressors.T @ self.misses
+
+    @cached_property
+    def _products(self) -> tuple[np.ndarray, np.ndarray]:
+        return self.x.T @ self.x, self.x.T @ self.misses
 
     def solve(self, tightness: float) -> Solution:
         """Return the posterior."""
         prior, sd = self.prior, self.prior.sd_at(tightness)
-        root = self._precision_root(sd)
-        shift = cho_solve((root, True), self.cross, check_finite=False)
-        rows = [np.diag(prior.error_sd), self.misses - self.x @ shift, shift / sd[:, None]]
-        scale_root, df = cholesky_of_squares(np.vstack(rows)), prior.df + len(self.x)
+        gram, cross = self._products
+        root = _root_of(gram, self.x, 1.0 / sd)
+        shift = cho_solve((root, True), cross, check_finite=False)
+        rows = np.vstack([self.misses - self.x @ shift, shift / sd[:, None]])
+        scale_root, df = _root_of(rows.T @ rows, rows, prior.error_sd), prior.df + len(self.x)
         log_evidence = -len(scale_root) * np.log(sd * np.diag(root)).sum()
         log_evidence -= df * np.log(np.diag(scale_root)).sum()
         return Solution(prior.mean + shift.T, root, scale_root, df, float(log_evidence))
 
-    def _precision_root(self, sd: np.ndarray) -> np.ndarray:
-        precision = self.gram + np.diag(sd**-2.0)
-        try:
-            root = cholesky(precision, lower=True, check_finite=False)
-            if (np.diag(root) > _LEAST_PIVOT * np.sqrt(np.diag(precision))).all():
-                return np.asarray(root)
-        except LinAlgError:
-            pass
-        return cholesky_of_squares(np.vstack([np.diag(1.0 / sd), self.x]))
+
+def _root_of(gram: np.ndarray, rows: np.ndarray, diagonal: np.ndarray) -> np.ndarray:
+    """Return the Cholesky factor of diag(diagonal^2) plus `gram`, which is rows'rows."""
+    squares = gram + np.diag(diagonal**2)
+    try:
+        root = cholesky(squares, lower=True, check_finite=False)
+        if (np.diag(root) > _LEAST_PIVOT * np.sqrt(np.diag(squares))).all():
+            return np.asarray(root)
+    except LinAlgError:
+        pass
+    return cholesky_of_squares(np.vstack([np.diag(diagonal), rows]))
 
 
 class ConjugateRegression:
@@ -136,6 +143,12 @@ class ConjugateRegression:
         return np.asarray(solve_triangular(bartlett_of(point), scale_root.T, "T", lower=True).T)
 
     @remembered
+    def inverse_root(self, point: Point) -> np.ndarray:
+        """Return the inverse of the covariance's Cholesky factor."""
+        scale_root = self.after_dummies(self.tightness(point)).scale_root
+        return np.asarray(solve_triangular(scale_root, bartlett_of(point).T, "T", lower=True).T)
+
+    @remembered
     def coefficients(self, point: Point) -> np.ndarray:
         """Return the coefficients."""
         prior = self.after_dummies(self.tightness(point))
@@ -151,7 +164,7 @@ class ConjugateRegression:
 
     def precision(self, point: Point) -> Precision:
         """Return the errors' precision."""
-        return constant_precision(np.linalg.inv(self.root(point)), self.weights(point))
+        return constant_precision(self.inverse_root(point), self.weights(point))
 
 
 def _coefficients(law: Solution, noise: np.ndarray) -> np.ndarray:

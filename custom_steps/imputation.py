@@ -8,8 +8,9 @@ from scipy import sparse
 from scipy.linalg.lapack import dpbtrf, dtbtrs
 
 from pvar.custom_steps.base import GibbsStep, Point
+from pvar.custom_steps.conjugate_chain import ConjugateRegression
 from pvar.custom_steps.kernels.equations import Precision
-from pvar.custom_steps.kernels.imputation import add_likelihood
+from pvar.custom_steps.kernels.imputation import add_constant_likelihood, add_likelihood
 from pvar.custom_steps.workspace import remembered
 from pvar.data.design import Design
 
@@ -105,21 +106,24 @@ class ImputationStep(GibbsStep):
 
     def conditional(self, point: Point) -> tuple[np.ndarray, np.ndarray]:
         """Return the precision's band, and the gradient of minus the log density at the point."""
-        completion, system = self.completion, self.system
-        band = self.prior_band.copy()
+        completion, band = self.completion, self.prior_band.copy()
         errors = completion.prior_offset + completion.prior_slope @ point[FREE]
         gradient = self.to_gradient @ errors
+        self._add_likelihood(point, band, gradient)
+        return band, gradient
+
+    def _add_likelihood(self, point: Point, band: np.ndarray, gradient: np.ndarray) -> None:
+        system = self.system
         coefs = system.coefficients_by_date(point)
         add_likelihood(
             self.directions,
-            completion.design.lags,
+            self.completion.design.lags,
             np.multiply(coefs, np.abs(coefs) > _NEGLIGIBLE, order="C"),
             system.residuals(point),
             system.precision(point),
             band,
             gradient,
         )
-        return band, gradient
 
     def draw(self, point: Point) -> Point:
         """Draw the gaps."""
@@ -138,3 +142,25 @@ class ImputationStep(GibbsStep):
     def report(self, point: Point) -> Point:
         """Report the gaps' values."""
         return {"imputed": self.completion.cells(point)}
+
+
+class ConjugateImputationStep(ImputationStep):
+    """The same draw for a conjugate VAR, whose dates all share one curvature but for a factor."""
+
+    system: ConjugateRegression
+
+    def _add_likelihood(self, point: Point, band: np.ndarray, gradient: np.ndarray) -> None:
+        system, design = self.system, self.completion.design
+        series, numbers = np.unique(self.completion.series, return_inverse=True)
+        size, inverse = design.n_series, system.inverse_root(point)
+        slopes = np.c_[np.eye(size), -system.coefficients(point)[:, : design.n_lagged]]
+        slopes = inverse @ slopes.reshape(size, -1, size).mT[:, series].reshape(size, -1)
+        shape = (len(series), design.lags + 1)
+        add_constant_likelihood(
+            (*self.directions[:3], numbers),
+            (slopes.T @ slopes).reshape(*shape, *shape),
+            (slopes.T @ inverse @ system.residuals(point)).reshape(*shape, -1),
+            np.square(system.weights(point), dtype=float),
+            band,
+            gradient,
+        )

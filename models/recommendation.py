@@ -1,6 +1,7 @@
 """The model to forecast with when there is no reason to prefer another."""
 
 import logging
+import math
 import warnings
 from dataclasses import dataclass, replace
 from typing import Any
@@ -10,14 +11,17 @@ import pymc as pm
 
 from pvar.core import checks, limits
 from pvar.core.specification import instance, part
-from pvar.data import calendar
+from pvar.data import calendar, pandemic
 from pvar.data.design import Design
 from pvar.models.declaration.parts import Errors
 from pvar.models.errors.cholesky_sv import CholeskySV
+from pvar.models.errors.constant_covariance import ConstantCovariance
 from pvar.models.errors.factor_sv import FactorSV
+from pvar.models.errors.pandemic import PandemicScaling
 from pvar.models.errors.tails import Outliers
 from pvar.models.errors.volatility import SV
 from pvar.models.missing import Imputed
+from pvar.models.priors.conjugate import ConjugateMinnesota
 from pvar.models.priors.hierarchical import HierarchicalMinnesota
 from pvar.models.steady_state import SteadyState
 from pvar.models.var import VAR, Model
@@ -31,8 +35,10 @@ _VOLATILITY = SV(level_sd=10.0, persistence=(200.0, 1.5), scale=0.1)
 _OUTLIERS, _OUTLIER_YEARS = 0.5, 25  # the prior on their rate is worth seeing this
 _FEWEST_LAGS, _MOST_LAGS, _UNDATED_YEAR = 2, 12, 4
 _MOST_REGRESSORS, _ROWS_PER_LAG = 500, 10
-_MOST_FOR_CHOLESKY, _FACTORS = 30, 4
-_MANY_SERIES = 100
+_MOST_FOR_CHOLESKY = 30
+# Those of the conjugate VAR beyond, by `benchmarks.large_panels` on the same years.
+_TIGHTNESS, _PRIOR_ROWS = 0.4, 30.0  # the first is over the root of the number of series
+_CONJUGATE_TUNE, _CONJUGATE_SWEEPS = 100, 1250
 _KEPT_NUMBERS, _FEWEST_DRAWS, _MOST_DRAWS = 50_000_000, 250, 1000  # of a chain
 
 
@@ -45,8 +51,8 @@ class Recommended(Model):
     lags
         By default a year's, and fewer for many series or a short sample.
     factors
-        The number of factors in the errors. By default up to 30 series have Cholesky errors, and
-        more have four factors.
+        Gives the errors this many factors, with stochastic volatility. By default up to 30 series
+        have Cholesky errors, and more a conjugate VAR, since chains seldom agree on their factors.
     missing
         Says what the values of slower series stand for, in a table of mixed frequencies.
     """
@@ -74,28 +80,43 @@ class Recommended(Model):
 
     def _var(self, table: pd.DataFrame, lags: int) -> VAR:
         is_small = table.shape[1] <= _MOST_FOR_CHOLESKY
+        if self._is_conjugate(table.shape[1]):
+            return self._conjugate_var(table, lags)
         rate = (_OUTLIERS, _OUTLIER_YEARS * _year(table) - _OUTLIERS)
         volatility = replace(_VOLATILITY, tails=Outliers(rate))
         errors: Errors = CholeskySV(volatility=volatility)
-        if self.factors is not None or not is_small:
-            errors = FactorSV(
-                _FACTORS if self.factors is None else self.factors, volatility=volatility
-            )
+        if self.factors is not None:
+            errors = FactorSV(self.factors, volatility=volatility)
         # Among many collinear series, local scales make modes that chains do not cross.
         prior = HierarchicalMinnesota("auto", local=is_small)
         means = SteadyState(moving=True, trending="auto")
         return VAR(lags, prior, errors, missing=self.missing, steady_state=means)
 
+    def _is_conjugate(self, n_series: int) -> bool:
+        return self.factors is None and n_series > _MOST_FOR_CHOLESKY
+
+    def _conjugate_var(self, table: pd.DataFrame, lags: int) -> VAR:
+        prior = ConjugateMinnesota(round(_TIGHTNESS / table.shape[1] ** 0.5, 4), "auto")
+        errors = ConstantCovariance(_pandemic_scaling(table.index), _PRIOR_ROWS)
+        return VAR(lags, prior, errors, missing=self.missing)
+
     def in_words(self, data: Any, *, codes: Any = None) -> str:
         """Describe the VAR that `choose` returns."""
         var = self.choose(data, codes=codes)
-        factors = getattr(var.errors, "factors", None)
+        opening = f"A VAR with {var.lags} lag{'s' * (var.lags > 1)}"
+        if isinstance(var.errors, ConstantCovariance):
+            scaled = ", but for larger errors from the pandemic on" * bool(var.errors.scaling)
+            return (
+                f"{opening}. A tight conjugate Minnesota prior pulls each series towards its own "
+                f"persistence. The errors' covariance is constant{scaled}, so ranges are too wide "
+                "in calm times and too narrow in turbulent ones. Any gaps are imputed."
+            )
+        factors = self.factors
         shocks = "correlated errors" if factors is None else f"errors with {factors} common factors"
         return (
-            f"A VAR with {var.lags} lag{'s' * (var.lags > 1)}, around means that move slowly. A "
-            "Minnesota prior, whose tightness is learned, pulls each series towards its own "
-            f"persistence. It has {shocks}, whose volatility changes over time, and rare "
-            "outliers. Any gaps are imputed."
+            f"{opening}, around means that move slowly. A Minnesota prior, whose tightness is "
+            f"learned, pulls each series towards its own persistence. It has {shocks}, whose "
+            "volatility changes over time, and rare outliers. Any gaps are imputed."
         )
 
     def design(
@@ -111,9 +132,14 @@ class Recommended(Model):
         return self.choose(data, codes=codes).build(data, exclude=exclude, exog=exog, codes=codes)
 
     def effort(self, design: Design) -> dict[str, Any]:
-        """Return the default `draws`, `chains` and `thin`. Large models keep fewer draws."""
-        per_draw = design.n_series * (len(design.regressor_names) + 3 * len(design.dates))
+        """Return the defaults of `fit` for these data. Large models keep fewer draws."""
+        is_conjugate = self._is_conjugate(design.n_series)
+        of_errors = design.n_series if is_conjugate else 3 * len(design.dates)
+        per_draw = design.n_series * (len(design.regressor_names) + of_errors)
         draws = min(max(_KEPT_NUMBERS // per_draw // 50 * 50, _FEWEST_DRAWS), _MOST_DRAWS)
+        if is_conjugate:
+            thin = math.ceil(_CONJUGATE_SWEEPS / draws)
+            return {"draws": draws, "chains": 4, "thin": thin, "tune": _CONJUGATE_TUNE}
         return {"draws": draws, "chains": 4, "thin": "auto"}
 
     def fit(self, data: Any, draws: int | None = None, **options: Any) -> InferenceData:
@@ -126,12 +152,6 @@ class Recommended(Model):
         design = var.design(data, **layout)
         if announces():
             _log.warning("Chosen for %d series: %s", design.n_series, self.in_words(design))
-            if design.n_series > _MANY_SERIES:
-                _log.warning(
-                    "With so many series the chains run for minutes and seldom agree. For "
-                    "forecasts to publish, choose up to %d series.",
-                    _MOST_FOR_CHOLESKY,
-                )
         options = self.effort(design) | options | ({} if draws is None else {"draws": draws})
         return var.fit(design, **options)
 
@@ -139,3 +159,11 @@ class Recommended(Model):
 def _year(table: pd.DataFrame) -> int:
     """Return the rows in a year."""
     return int(calendar.periods_per_year(table.index)) or _UNDATED_YEAR
+
+
+def _pandemic_scaling(dates: pd.Index) -> PandemicScaling | None:
+    """Return the scaling of the pandemic's errors, if the dates include its start."""
+    if not isinstance(dates, pd.PeriodIndex):
+        return PandemicScaling(int(pandemic.span(dates)[0])) if pandemic.is_within(dates) else None
+    scaling = PandemicScaling()
+    return scaling if 0 <= scaling.first_row(dates) < len(dates) else None

@@ -324,7 +324,7 @@ class VAR(Model):
         It needs the conjugate prior, is in the data's units, and takes no account of `sparsify`.
         """
         design = self.design(data, exclude=exclude, exog=exog, codes=codes)
-        posterior = self._conjugate(design).posterior(design)
+        posterior = self._conjugate(design).posterior(design, self.errors.prior_rows)
         if self.errors.date_scales(design):
             raise ValueError(
                 "With PandemicScaling the predictive is a mixture, not Student's t. "

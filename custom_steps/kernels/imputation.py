@@ -78,3 +78,32 @@ def add_likelihood(
             gradient[active[a]] += products[a, count]
             for b in range(a, count):
                 band[active[a], active[b] - active[a]] += products[a, b]
+
+
+@vector_kernel
+def add_constant_likelihood(
+    directions: Directions,
+    curvature: np.ndarray,
+    pulls: np.ndarray,
+    weights: np.ndarray,
+    band: np.ndarray,
+    gradient: np.ndarray,
+) -> None:
+    """Do as `add_likelihood`, where a date's precision is one matrix times its weight.
+
+    `curvature`, over (series, lag, series, lag), is that of one date in the values that it sees, at
+    a weight of one. `pulls` is the gradient over (series, lag, date).
+    """
+    starts, dates, sizes, series = directions
+    width, n_dates = pulls.shape[1:]
+    for k in range(len(series)):
+        for entry in range(starts[k], starts[k + 1]):
+            for lag in range(max(-dates[entry], 0), min(width, n_dates - dates[entry])):
+                t = dates[entry] + lag
+                size = sizes[entry] * weights[t]
+                gradient[k] += size * pulls[series[k], lag, t]
+                for later in range(k, min(k + band.shape[1], len(series))):
+                    for other in range(starts[later], starts[later + 1]):
+                        if 0 <= t - dates[other] < width:
+                            value = curvature[series[k], lag, series[later], t - dates[other]]
+                            band[k, later - k] += size * sizes[other] * value

@@ -11,8 +11,8 @@ from numpy.random import Generator
 
 from pvar.custom_steps.kernels.numerics.jit import kernel
 
-_ROUNDS = 5
-_LEAST_STEP, _MOST_STEP = 0.15, 4.0
+_ROUNDS = 12
+_LEAST_STEP, _MOST_STEP = 0.04, 4.0  # hundreds of series leave a scale in little doubt
 
 
 class Evidence(NamedTuple):

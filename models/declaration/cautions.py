@@ -94,13 +94,14 @@ def warn_of_identities(design: Design) -> None:
         )
 
 
-def warn_if_too_wide_to_tune(design: Design) -> None:
+def warn_if_too_wide_to_tune(design: Design, prior_rows: float = 1.0) -> None:
     """Warn where the conjugate prior's marginal likelihood is a poor guide to its tightness."""
-    if 3 * design.n_series > design.included.sum():
+    if 3 * design.n_series > design.included.sum() and prior_rows < max(design.n_series / 10, 2):
         warn(
             f"With {design.n_series} series and {design.included.sum()} dates, the marginal "
             "likelihood tends to choose a tightness that overfits. Compare it out of sample with "
-            "a fixed one, such as ConjugateMinnesota(tightness=0.05)."
+            "a fixed one, such as ConjugateMinnesota(tightness=0.05), or firm up the covariance's "
+            "prior with ConstantCovariance(prior_rows=30)."
         )
 
 

@@ -14,10 +14,10 @@ from pvar.models.declaration.likelihood import add_pairs, by_included_date, obse
 from pvar.posterior.scaling import FREE_PERIODS, START
 
 
-def covariance_prior(design: Design) -> InverseWishart:
-    """Return IW(m + 2, diag(s^2)), where s^2 are the variances of univariate autoregressions."""
-    sd = np.sqrt(design.ar_variances(design.lags))
-    return InverseWishart(design.n_series + 2.0, sd, design.included)
+def covariance_prior(design: Design, rows: float = 1.0) -> InverseWishart:
+    """Return IW(m + 1 + rows, rows diag(s^2)), where s^2 are the variances of autoregressions."""
+    sd = np.sqrt(rows * design.ar_variances(design.lags))
+    return InverseWishart(design.n_series + 1.0 + rows, sd, design.included)
 
 
 def inverse_wishart_root(design: Design, df: float, scale_root: Tensor) -> Tensor:

@@ -23,6 +23,7 @@ class Errors(Specification):
 
     # Whether the covariance is that of `covariance_prior`, which closed forms can solve.
     constant: ClassVar[bool] = False
+    prior_rows: float = 1.0  # what that prior is worth
 
     def precision(self, design: Design, drift: Any) -> Callable[[Point], Precision]:
         """Return what reads the errors' precision matrices from a point."""

@@ -9,7 +9,15 @@ import pymc as pm
 import pytensor.tensor as pt
 from scipy import sparse
 
-from pvar.custom_steps.imputation import FREE, Completion, ImputationStep, System
+from pvar.custom_steps.conjugate_chain import ConjugateRegression
+from pvar.custom_steps.imputation import (
+    FREE,
+    Completion,
+    ConjugateImputationStep,
+    ImputationStep,
+    System,
+)
+from pvar.custom_steps.long_gaps import LongGapStep, series_with_long_gaps
 from pvar.custom_steps.regression import Constant, Reader
 from pvar.custom_steps.steady_state import Deviations
 from pvar.data.design import Design
@@ -52,8 +60,16 @@ class Series:
 
     def steps(self, system: System) -> list[Any]:
         """Return the steps for the means and for the gaps, if there are any."""
-        gaps = [] if self.completion is None else [ImputationStep(self.completion, system)]
+        is_conjugate = isinstance(system, ConjugateRegression)
+        step = ConjugateImputationStep if is_conjugate else ImputationStep
+        gaps = [] if self.completion is None else [step(self.completion, system)]
         return gaps if self.means is None else [*self.means.steps(system), *gaps]
+
+    def long_gap_steps(self, regression: ConjugateRegression) -> list[Any]:
+        """Return the step that comes before a conjugate VAR's own, if its gaps call for it."""
+        if self.completion is None or not len(series := series_with_long_gaps(self.completion)):
+            return []
+        return [LongGapStep(self.completion, regression, series)]
 
 
 def declare_series(design: Design) -> Series:

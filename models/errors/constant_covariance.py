@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
+from pvar.core import checks
 from pvar.core.specification import added, instance
 from pvar.custom_steps.base import Point
 from pvar.custom_steps.kernels.equations import Precision
@@ -26,7 +27,7 @@ from pvar.models.errors.pandemic import PandemicScaling
 
 @dataclass(frozen=True)
 class ConstantCovariance(Errors):
-    """A constant covariance with the prior IW(m + 2, diag(s^2)).
+    """A constant covariance with the prior IW(m + 2, diag(s^2)), or a firmer one.
 
     m is the number of series, and s^2 are the residual variances of univariate autoregressions
     with the VAR's lags. They are the prior's mean.
@@ -35,13 +36,18 @@ class ConstantCovariance(Errors):
     ----------
     scaling
         A `PandemicScaling`, if all errors are to be larger from the spring of 2020.
+    prior_rows
+        How many rows of data the prior's mean is worth: with k, the prior is IW(m + 1 + k,
+        k diag(s^2)). Many series need more than one, such as 30, which shrinks their correlations.
     """
 
     scaling: PandemicScaling | None = added(None, PandemicScaling)
+    prior_rows: float = added(1.0)
     constant: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
         self._check_optional("scaling", instance, PandemicScaling)
+        self._check("prior_rows", checks.positive_number)
 
     def date_scales(self, design: Design) -> DateScales | None:
         """Return the pandemic's scales, if the sample reaches them."""
@@ -54,7 +60,7 @@ class ConstantCovariance(Errors):
 
     def prior(self, design: Design) -> InverseWishart:
         """Return the covariance's prior for these data."""
-        return replace(covariance_prior(design), scales=self.date_scales(design))
+        return replace(covariance_prior(design, self.prior_rows), scales=self.date_scales(design))
 
     def precision(self, design: Design, drift: Any) -> Callable[[Point], Precision]:
         """Return what reads the precision."""

@@ -93,19 +93,20 @@ class ConjugateMinnesota(Prior):
                 "there is no steady state. Leave out either these or steady_state."
             )
 
-    def posterior(self, design: Design) -> ConjugatePosterior:
-        """Return the posterior for these data."""
+    def posterior(self, design: Design, prior_rows: float = 1.0) -> ConjugatePosterior:
+        """Return the posterior for these data, given the `prior_rows` of the covariance."""
         tightness = self._hyperprior() if self.tightness_prior else self.tightness
         with single_thread():
-            return ConjugatePosterior(self._prior(design), design, tightness)
+            return ConjugatePosterior(self._prior(design, prior_rows), design, tightness)
 
     def log_marginal_likelihood(self, design: Design, errors: Errors) -> float:
         """Return the log density of the fitted rows in the user's units."""
         if (scales := errors.date_scales(design)) is None:
-            return _in_user_units(self.posterior(design).log_marginal_likelihood, design)
+            posterior = self.posterior(design, errors.prior_rows)
+            return _in_user_units(posterior.log_marginal_likelihood, design)
         tightness = self._hyperprior() if self.tightness_prior else self.tightness
         with single_thread():
-            likelihood = _scaled_likelihood(self._prior(design), scales, design)
+            likelihood = _scaled_likelihood(self._prior(design, errors.prior_rows), scales, design)
             return _in_user_units(likelihood.log_marginal_likelihood(tightness), design)
 
     def _hyperprior(self) -> Any:
@@ -115,10 +116,10 @@ class ConjugateMinnesota(Prior):
         shape, scale = _gamma_with(*self.tightness_prior)
         return stats.gamma(shape, scale=scale)
 
-    def _prior(self, design: Design) -> ConjugatePrior:
-        errors = covariance_prior(design)
+    def _prior(self, design: Design, prior_rows: float) -> ConjugatePrior:
+        errors = covariance_prior(design, prior_rows)
         sd = np.full(len(design.regressors), np.sqrt(self.intercept_variance))
-        sd[: design.n_lagged] = 1.0 / (design.lag_of * errors.sd[design.series_of])
+        sd[: design.n_lagged] = prior_rows**0.5 / (design.lag_of * errors.sd[design.series_of])
         mean = np.eye(design.n_series, len(sd)) * own_means(self.own_mean, design)[:, None]
         prior = ConjugatePrior(
             mean, sd, design.n_lagged, errors.df, errors.sd, *self._dummies(design)
@@ -127,7 +128,7 @@ class ConjugateMinnesota(Prior):
         if loose and not design.means:
             warn_if_unlagged_are_shrunk(design, self.intercept_variance)
         if self.tightness is None:
-            warn_if_too_wide_to_tune(design)
+            warn_if_too_wide_to_tune(design, prior_rows)
         return prior
 
     def has_closed_form(self, errors: Errors, drift: Any) -> bool:
@@ -138,8 +139,8 @@ class ConjugateMinnesota(Prior):
         """Return the posterior with its declaration."""
         scales, constants = errors.date_scales(design), record_own_means(self, design)
         if design.gaps or design.means or scales:
-            return ClosedForm(None, partial(self._declare_chain, design, scales), constants)
-        posterior = self.posterior(design)
+            return ClosedForm(None, partial(self._declare_chain, design, errors), constants)
+        posterior = self.posterior(design, errors.prior_rows)
         evidence = _in_user_units(posterior.log_marginal_likelihood, design)
         constants = constants.assign(log_marginal_likelihood=evidence)
         return ClosedForm(posterior.draw, partial(self._declare, design, posterior), constants)
@@ -164,9 +165,10 @@ class ConjugateMinnesota(Prior):
         observe_constant(design, coef @ design.regressors, root)
         return [ConjugateStep(posterior)]
 
-    def _declare_chain(self, design: Design, scales: DateScales | None) -> list[Any]:
+    def _declare_chain(self, design: Design, errors: Errors) -> list[Any]:
         """Declare the model whose rows change from sweep to sweep."""
-        prior, data, tightness = self._prior(design), declare_series(design), self.tightness
+        prior, scales = self._prior(design, errors.prior_rows), errors.date_scales(design)
+        data, tightness = declare_series(design), self.tightness
         if scales and not (design.gaps or design.means or tightness or self.tightness_prior):
             with single_thread():
                 tightness = _scaled_likelihood(prior, scales, design).best_tightness
@@ -177,7 +179,8 @@ class ConjugateMinnesota(Prior):
             prior, tightness, data.targets, data.regressors, design.included, scales
         )
         hyperprior = None if tightness else self._hyperprior()
-        steps = [PandemicStep(scales, MarginalEvidence(regression, scales))] if scales else []
+        steps = data.long_gap_steps(regression)
+        steps += [PandemicStep(scales, MarginalEvidence(regression, scales))] if scales else []
         return [*steps, ConjugateChainStep(regression, hyperprior), *data.steps(regression)]
 
     def _declare_tightness(self, value: Any) -> Tensor:

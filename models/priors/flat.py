@@ -28,8 +28,9 @@ class Flat(Prior):
 
     With a constant covariance and no drift, the covariance has Jeffreys' prior, draws are
     independent, and `constant_data["analytic_mean"]` holds the estimate. The prior is improper, so
-    it cannot be sampled from. With other parts, gaps or scaling, N(0, 1000^2) stands in for it, on
-    the intercept and exogenous coefficients too, and wider where the data's units call for that.
+    it cannot be sampled from. With other parts, gaps, scaling or `prior_rows`, N(0, 1000^2) stands
+    in for it, on the intercept and exogenous coefficients too, and wider where the data's units
+    call for that.
     """
 
     general: ClassVar[bool] = False
@@ -51,8 +52,8 @@ class Flat(Prior):
             )
 
     def has_closed_form(self, errors: Errors, drift: Any) -> bool:
-        """Tell whether the covariance and the coefficients are constant."""
-        return drift is None and errors.constant
+        """Tell whether the covariance and the coefficients are constant, and unshrunk."""
+        return drift is None and errors.constant and errors.prior_rows == 1
 
     def closed_form(self, design: Design, errors: Errors, drift: Any) -> ClosedForm | None:
         """Return the normal-inverse-Wishart posterior, where the other parts allow it."""

@@ -91,7 +91,7 @@ class AdaptiveMinnesota(Prior):
     joint
         False draws the coefficients independently from their marginals, as the paper does. True
         samples the joint posterior under the fitted variances, as does any model with drift,
-        stochastic volatility, gaps or scaling.
+        stochastic volatility, gaps, scaling or `prior_rows`.
     """
 
     cross: float | None = None
@@ -119,7 +119,7 @@ class AdaptiveMinnesota(Prior):
 
     def has_closed_form(self, errors: Errors, drift: Any) -> bool:
         """Tell whether the paper's product of marginals is drawn."""
-        return not self.joint and drift is None and errors.constant
+        return not self.joint and drift is None and errors.constant and errors.prior_rows == 1
 
     def closed_form(self, design: Design, errors: Errors, drift: Any) -> ClosedForm | None:
         """Return the paper's product of marginals, where the other parts allow it."""

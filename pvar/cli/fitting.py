@@ -202,13 +202,15 @@ class Job:
         given, design = self.given, self.design
         own = self.model.effort(design) if hasattr(self.model, "effort") else {}
         draws, chains = given.draws or own.get("draws"), given.chains or own.get("chains")
-        effort = choose_effort(self.data.table.shape[1], design.lags, draws, chains, given.thin)
+        thin, tune = given.thin or own.get("thin"), given.running.tune
+        tune = tune if "tune" in given.selection.typed else own.get("tune", tune)
+        effort = choose_effort(self.data.table.shape[1], design.lags, draws, chains, thin)
 
         def sample(scratch: Scratch | None) -> Any:
             idata = self.model.fit(
                 design,
                 **effort,
-                tune=given.running.tune,
+                tune=tune,
                 cores=given.running.cores,
                 random_seed=given.running.seed,
                 progressbar=sys.stderr.isatty(),

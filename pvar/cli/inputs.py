@@ -72,7 +72,7 @@ def _imputing(model: "Model", name: str, aggregates: Mapping[str, str] | None) -
 
 
 def choose_effort(
-    n_series: int, lags: int, draws: int | None, chains: int | None, thin: int | None
+    n_series: int, lags: int, draws: int | None, chains: int | None, thin: int | str | None
 ) -> dict[str, Any]:
     """Fill in the arguments of `fit`: fewer draws and chains where the model is large."""
     coefficients = n_series * (n_series * lags + 1)

@@ -121,4 +121,4 @@ def _tightness(model: Any, design: Design) -> float:
         return float(model.prior.tightness)
     if model.prior.tightness_prior or model.errors.date_scales(design):
         return np.nan
-    return float(model.prior.posterior(design).tightness)
+    return float(model.prior.posterior(design, model.errors.prior_rows).tightness)
