@@ -76,9 +76,15 @@ class LongGapStep(GibbsStep):
 
     def draw(self, point: Point) -> Point:
         """Draw the gaps."""
+        state = self._state(point)
+        for j in self.rng.choice(self.series, self.count, replace=False, p=self.chances):
+            self._update(state, j)
+        return {FREE: state.free}
+
+    def _state(self, point: Point) -> _State:
         regression = self.regression
         rows, inverse = regression.rows(point), regression.inverse_root(point)
-        state = _State(
+        return _State(
             rows.misses.T.copy(),
             rows.x.T.copy(),
             regression.coefficients(point) - regression.prior.mean,
@@ -87,9 +93,6 @@ class LongGapStep(GibbsStep):
             regression.prior.sd_at(regression.tightness(point)),
             point[FREE].copy(),
         )
-        for j in self.rng.choice(self.series, self.count, replace=False, p=self.chances):
-            self._update(state, j)
-        return {FREE: state.free}
 
     def _update(self, state: _State, j: int) -> None:
         """Draw the gaps of series j, and then its regression given them."""

@@ -4,13 +4,21 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.optimize import minimize_scalar
 from scipy.special import expit
 
 from pvar.custom_steps.base import GibbsStep, Point
-from pvar.custom_steps.kernels.pandemic import Evidence, move_scales, scales_of
+from pvar.custom_steps.kernels.pandemic import (
+    FEW_SERIES,
+    Evidence,
+    log_posterior,
+    move_scales,
+    scales_of,
+)
 from pvar.custom_steps.workspace import remembered
 
 _SCALES, _DECAY = "pandemic_scale_interval__", "pandemic_decay_logodds__"
+_JUMP_SD, _LOG_EXCESS_BOUNDS = 1.5, (-4.0, 7.0)
 
 
 @dataclass(frozen=True)
@@ -46,6 +54,26 @@ class DateScales:
         return np.asarray(self.included / scales_of(self.free(point), self.periods))
 
 
+def jump_decay(
+    rng: np.random.Generator, beta: tuple[float, float], evidence: Evidence, free: np.ndarray
+) -> np.ndarray:
+    """Propose a distant decay, and keep the third scale as far from its best value as it was.
+
+    With many series the two lie on a narrow ridge, on which a second wave makes a second peak.
+    """
+
+    def best_scale(decay: float) -> float:
+        def loss(scale: float) -> float:
+            return -log_posterior(np.array([*free[:2], scale, decay]), beta, evidence)
+
+        return float(minimize_scalar(loss, bounds=_LOG_EXCESS_BOUNDS, options={"xatol": 0.02}).x)
+
+    decay = rng.normal(free[3], _JUMP_SD)
+    proposed = np.array([*free[:2], free[2] - best_scale(free[3]) + best_scale(decay), decay])
+    gain = log_posterior(proposed, beta, evidence) - log_posterior(free, beta, evidence)
+    return proposed if gain > -rng.exponential() else free
+
+
 class PandemicStep(GibbsStep):
     """Move the pandemic's three scales and their decay.
 
@@ -66,8 +94,10 @@ class PandemicStep(GibbsStep):
 
     def draw(self, point: Point) -> Point:
         """Move the scales and the decay."""
-        free = self.scales.free(point)
-        move_scales(self.stream, self.scales.beta, self.evidence(point), free)
+        free, evidence = self.scales.free(point), self.evidence(point)
+        if evidence.n_series > FEW_SERIES:
+            free = jump_decay(self.rng, self.scales.beta, evidence, free)
+        move_scales(self.stream, self.scales.beta, evidence, free)
         return {_SCALES: free[:-1], _DECAY: np.array(free[-1])}
 
     def disperse(self, point: Point) -> Point:

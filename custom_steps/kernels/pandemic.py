@@ -11,8 +11,9 @@ from numpy.random import Generator
 
 from pvar.custom_steps.kernels.numerics.jit import kernel
 
-_ROUNDS = 12
-_LEAST_STEP, _MOST_STEP = 0.04, 4.0  # hundreds of series leave a scale in little doubt
+_ROUNDS = 5
+_LEAST_STEP, _MOST_STEP = 0.15, 4.0
+FEW_SERIES = 10  # beyond them, the steps shrink as the posterior does
 
 
 class Evidence(NamedTuple):
@@ -83,10 +84,11 @@ def move_scales(
 ) -> None:
     """Make Metropolis moves of several sizes for each of the four, in place."""
     current = log_posterior(free, beta, evidence)
+    least = _LEAST_STEP * min(math.sqrt(FEW_SERIES / evidence.n_series), 1.0)
     for move in range(4 * _ROUNDS):
         k = move % 4
         before = free[k]
-        free[k] += _LEAST_STEP * (_MOST_STEP / _LEAST_STEP) ** rng.random() * rng.standard_normal()
+        free[k] += least * (_MOST_STEP / _LEAST_STEP) ** rng.random() * rng.standard_normal()
         proposed = log_posterior(free, beta, evidence)
         if proposed - current + rng.standard_exponential() > 0.0:
             current = proposed

@@ -220,10 +220,13 @@ class Job:
             )
             return finish(idata)
 
-        # An equation has its coefficients, perhaps at every date, and a path of volatility.
-        n_dates, drifts = len(design.dates), getattr(self.model, "drift", None)
+        # An equation has its coefficients, perhaps at every date, and covariances or a volatility.
+        chosen = self.model.choose(design) if hasattr(self.model, "choose") else self.model
+        n_dates, drifts = len(design.dates), getattr(chosen, "drift", None)
         copies = n_dates if drifts and more.get("store_paths") else 1
-        per_draw = design.n_series * (len(design.regressor_names) * copies + n_dates)
+        is_constant = getattr(getattr(chosen, "errors", None), "constant", False)
+        of_errors = design.n_series if is_constant else n_dates
+        per_draw = design.n_series * (len(design.regressor_names) * copies + of_errors)
         if _too_many(size := 8 * effort["chains"] * effort["draws"] * per_draw):
             say(
                 f"The draws take about {size / 1e9:.1f} GB, so they are kept on disk. Fewer "

@@ -7,7 +7,7 @@ import pytest
 from scipy.linalg import null_space
 
 import pvar
-from pvar.custom_steps import ConjugateChainStep, ImputationStep, imputation
+from pvar.custom_steps import ConjugateChainStep, ImputationStep, imputation, long_gaps
 from pvar.custom_steps.imputation import FREE
 from pvar.posterior.compat import start_chain
 from tests.support.fitting import noise, quick_fit
@@ -186,6 +186,12 @@ JOINT = {
 @pytest.mark.parametrize("name", JOINT)
 def test_the_sweep_keeps_the_joint_law(name):
     assert joint_discrepancy(JOINT[name]) < LIMIT
+
+
+@pytest.mark.slow
+def test_so_does_one_with_the_step_for_long_gaps(monkeypatch):
+    monkeypatch.setattr(long_gaps, "_MOST_DATES_PER_COLUMN", 100)
+    assert joint_discrepancy(JOINT["conjugate"]) < LIMIT
 
 
 @pytest.mark.slow

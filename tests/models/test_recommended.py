@@ -19,7 +19,7 @@ def dated(rows, series, frequency):
 
 
 @pytest.mark.parametrize(
-    ("rows", "series", "frequency", "lags", "has_factors"),
+    ("rows", "series", "frequency", "lags", "is_conjugate"),
     [
         (200, 3, "Q", 4, False),
         (200, 30, "Q", 4, False),
@@ -33,9 +33,9 @@ def dated(rows, series, frequency):
         (15, 3, "Q", 1, False),
     ],
 )
-def test_lags_and_errors_follow_the_data(rows, series, frequency, lags, has_factors):
+def test_lags_and_errors_follow_the_data(rows, series, frequency, lags, is_conjugate):
     chosen = MODEL.choose(dated(rows, series, frequency))
-    assert (chosen.lags, isinstance(chosen.errors, pvar.FactorSV)) == (lags, has_factors)
+    assert (chosen.lags, isinstance(chosen.prior, pvar.ConjugateMinnesota)) == (lags, is_conjugate)
 
 
 def test_settings_override_the_choice_also_in_a_file(tmp_path):
@@ -63,11 +63,32 @@ def test_the_fit_is_the_chosen_vars_and_says_so(caplog, tmp_path):
     xr.testing.assert_equal(*(x.predictions["y"] for x in forecasts))
 
 
-@pytest.mark.parametrize(("series", "warns"), [(3, False), (101, True)])
-def test_a_very_large_table_is_cautioned_before_its_fit(series, warns, caplog, monkeypatch):
-    monkeypatch.setattr(pvar.VAR, "fit", lambda *_, **__: caplog.text)
-    with caplog.at_level(logging.WARNING, "pvar"):
-        assert ("seldom agree" in MODEL.fit(noise(60, series))) == warns
+@pytest.mark.parametrize(
+    ("dates", "scaled"),
+    [
+        (pd.period_range(end="2020Q1", periods=80, freq="Q"), True),
+        (pd.period_range(end="2019Q4", periods=80, freq="Q"), False),
+        (pd.date_range(end="2024-06-30", periods=80, freq="ME"), True),
+        (pd.period_range("2021-01", periods=80, freq="M"), False),
+        (range(1945, 2025), True),
+        (range(80), False),
+    ],
+)
+def test_a_large_model_scales_the_pandemic_where_it_meets_it(dates, scaled):
+    data = noise(80, 31).set_axis(dates)
+    assert ("pandemic_scale" in quick_fit(MODEL, data, draws=4, tune=2, thin=1).posterior) == scaled
+    assert ("pandemic" in MODEL.in_words(data)) == scaled
+
+
+def test_a_large_table_with_a_late_starter_and_the_pandemic_converges():
+    data = noise(120, 32).set_axis(pd.period_range(end="2024Q4", periods=120, freq="Q"))
+    data = data.add(np.random.default_rng(1).normal(size=120), axis=0)
+    data.loc["2020Q2"] *= 15
+    data.iloc[:70, 0] = data.iloc[-1, :9] = np.nan
+    idata = pvar.models.recommended(lags=1).fit(data, 500, chains=2, cores=1, random_seed=1)
+    assert pvar.verdict(pvar.diagnose(idata)).startswith("The chains have converged")
+    sds = pvar.forecast(idata, 1, random_seed=1).predictions["y"].std(("chain", "draw"))
+    assert 1.2 < sds.median() < 1.7 < data.std().median()  # the errors' is 1.4
 
 
 def test_levels_gaps_an_outlier_and_a_fallen_mean_in_one_table():
