@@ -63,14 +63,19 @@ CANDIDATES: dict[str, tuple[Any, Any, Any]] = {
     "4_normal_gamma": (_NORMAL_GAMMA, _sparse(_RARE), _MEANS),
     "4_fixed": (replace(_FIXED, cross=0.5), _sparse(_RARE), _MEANS),
     "4_factors": (_LEARNED, pvar.FactorSV(3, volatility=_RARE), _MEANS),
+    "5_plain": (_LOCAL, _sparse(replace(_PLAIN, tails=_RARE.tails)), _MEANS),
+    "5_student": (_LOCAL, _sparse(replace(_PERSISTENT, tails=pvar.StudentT())), _MEANS),
+    "5_intercepts": (_LOCAL, _sparse(_RARE), None),
+    "5_smooth": (_LOCAL, _sparse(replace(_RARE, scale=0.005)), _MEANS),
 }
 
 
-def _candidate(name: str, own_means: Any) -> pvar.VAR:
+def candidate(name: str, own_means: Any = None) -> pvar.VAR:
+    """Return a candidate. It needs no `own_means`, which other models of `accuracy` take."""
     prior, errors, means = CANDIDATES[name]
     return pvar.VAR(4, prior, errors, missing=pvar.Imputed(), steady_state=means)
 
 
 if __name__ == "__main__":
-    accuracy.MODELS.update({name: partial(_candidate, name) for name in CANDIDATES})
+    accuracy.MODELS.update({name: partial(candidate, name) for name in CANDIDATES})
     accuracy.main(SELECTION, ("var_sv", *CANDIDATES), ("twelve", "real-time"))

@@ -23,14 +23,14 @@ PRESETS = {
 }
 
 
-def table(run: Run) -> None:
-    """Write the joint one-quarter log scores of eleven series, for zero to five factors."""
-    models = {f"{name}, {q}": each(factors=q) for name, each in PRESETS.items() for q in range(6)}
+def scores(run: Run, names: list[str], factors: range) -> pd.DataFrame:
+    """Return the joint one-quarter log scores of eleven series."""
+    models = {f"{name}, {q}": PRESETS[name](factors=q) for name in names for q in factors}
     # Without lags or factors, the other series have no bearing on the targets.
-    alone = {f"{name}, 0": FACTOR_TARGETS for name in PRESETS if name != "VAR-FSV"}
+    alone = {f"{name}, 0": FACTOR_TARGETS for name in names if name != "VAR-FSV"}
     options = {"end": LAST, "series": alone, "draws": 300, "tune": 200}
     results = run.backtest(models, fred_panel(run.fred_qd), FIRST, 1, FACTOR_TARGETS, **options)
-    run.write("kastner_huber_scores", by_date(results["joint_log_score"].sel(horizon=1)))
+    return by_date(results["joint_log_score"].sel(horizon=1))
 
 
 def floored_score(known: pd.DataFrame, actual: pd.Series) -> dict[str, float]:
@@ -49,12 +49,18 @@ def floored_score(known: pd.DataFrame, actual: pd.Series) -> dict[str, float]:
     return {"score": score, "coefficients": float(np.mean(counts))}
 
 
+def table(run: Run) -> None:
+    """Write the scores of all models, for zero to five factors."""
+    run.write("kastner_huber_scores", scores(run, list(PRESETS), range(6)))
+
+
 def floor(run: Run) -> None:
-    """Write the scores of the VAR without factors, drawn with a floor under its coefficients."""
+    """Write the scores without factors: of the VAR with a floor and without, and of no lags."""
     data = fred_panel(run.fred_qd)
     dates = data[FIRST:LAST].index[:: run.every]
     calls = [(data[: date - 1], data.loc[date, FACTOR_TARGETS]) for date in dates]
-    run.write("kastner_huber_floor", pd.DataFrame(run.map(floored_score, calls), dates))
+    with_floor = pd.DataFrame(run.map(floored_score, calls), dates)
+    run.write("kastner_huber_floor", with_floor.join(scores(run, ["VAR-FSV", "FSV 0"], range(1))))
 
 
 if __name__ == "__main__":
