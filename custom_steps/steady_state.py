@@ -5,7 +5,7 @@ from typing import Protocol
 import numpy as np
 from scipy.linalg.lapack import dpotrf, dtrtrs
 
-from pvar.custom_steps.base import GibbsStep, Point
+from pvar.custom_steps.base import DearStep, GibbsStep, Point
 from pvar.custom_steps.imputation import System
 from pvar.custom_steps.kernels.equations import project
 from pvar.custom_steps.kernels.mean_paths import draw_mean_paths
@@ -17,6 +17,7 @@ LAST, SD, STATE = "steady_state", "steady_state_sd", "steady_state_walk"
 KNOTS, INTERCEPT = "steady_state_knots", "trend_intercept"
 _LOG_SD = f"{SD}_log__"
 _MOST_PATHS = 40  # in a sweep. All of 245 would take as long as the other steps together
+_SHIFT_SHARE = 0.25
 
 
 class SteadySystem(System, Protocol):
@@ -83,7 +84,7 @@ class Deviations:
         return regressors
 
 
-class SteadyStateStep(GibbsStep):
+class SteadyStateStep(DearStep):
     """Draw all fixed means and intercepts together, or shift all moving means together.
 
     They are the coefficients of a regression on I - A_1 - ... - A_p (Villani, 2009).
@@ -102,6 +103,8 @@ class SteadyStateStep(GibbsStep):
         super().__init__([LAST] + [INTERCEPT] * bool(deviations.trending.any()))
         self.deviations, self.system, self.means = deviations, system, deviations.means
         self.prior_mean = self.means.center * self.means.steady
+        if self.means.moving and not deviations.trending.any():  # `MeanPathStep` moves them too
+            self.share = _SHIFT_SHARE
 
     def likelihood(self, point: Point) -> tuple[np.ndarray, np.ndarray]:
         """Return the log likelihood's curvature and its gradient at the point, over all series."""
@@ -119,7 +122,7 @@ class SteadyStateStep(GibbsStep):
         curvature = (slopes * diagonal.T[:, None]) @ slopes.mT + sign * (along @ along.mT)
         return curvature.sum(axis=0), np.einsum("tji,it->j", slopes, pulls)
 
-    def draw(self, point: Point) -> Point:
+    def update(self, point: Point) -> Point:
         """Draw the means at the last date, and the intercepts."""
         sd, values = self.means.sd, np.empty(len(self.prior_mean))
         for name, where in self._places().items():

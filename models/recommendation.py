@@ -39,6 +39,7 @@ _MOST_FOR_CHOLESKY = 30
 # Those of the conjugate VAR beyond, by `benchmarks.large_panels` on the same years.
 _TIGHTNESS, _PRIOR_ROWS = 0.4, 30.0  # the first is over the root of the number of series
 _CONJUGATE_TUNE, _CONJUGATE_SWEEPS = 100, 1250
+_FEW_SERIES, _SHORT_RUN = 8, 500  # so few may thin by 25, which leaves room for slow chains
 _KEPT_NUMBERS, _FEWEST_DRAWS, _MOST_DRAWS = 50_000_000, 250, 1000  # of a chain
 
 
@@ -140,6 +141,8 @@ class Recommended(Model):
         if is_conjugate:
             thin = math.ceil(_CONJUGATE_SWEEPS / draws)
             return {"draws": draws, "chains": 4, "thin": thin, "tune": _CONJUGATE_TUNE}
+        if design.n_series <= _FEW_SERIES and not design.gaps:
+            return {"draws": _SHORT_RUN, "chains": 4, "thin": "auto", "tune": _SHORT_RUN}
         return {"draws": draws, "chains": 4, "thin": "auto"}
 
     def fit(self, data: Any, draws: int | None = None, **options: Any) -> InferenceData:
@@ -162,8 +165,10 @@ def _year(table: pd.DataFrame) -> int:
 
 
 def _pandemic_scaling(dates: pd.Index) -> PandemicScaling | None:
-    """Return the scaling of the pandemic's errors, if the dates include its start."""
+    """Return the scaling of the pandemic's errors, if the dates include its start or its trough."""
     if not isinstance(dates, pd.PeriodIndex):
         return PandemicScaling(int(pandemic.span(dates)[0])) if pandemic.is_within(dates) else None
     scaling = PandemicScaling()
-    return scaling if 0 <= scaling.first_row(dates) < len(dates) else None
+    meets = 0 <= scaling.first_row(dates) < len(dates) or pandemic.is_within(dates)
+    # Its cost grows with the cube of the later rows, which rules out days.
+    return scaling if meets and dates.freqstr[0] not in "BD" else None

@@ -153,6 +153,7 @@ class VAR(Model):
         unguarded = self.errors.constant and design.outliers_from is None
         if unguarded and not (isinstance(exclude, list | tuple) and not exclude):
             cautions.warn_of_pandemic(design)
+        cautions.warn_of_unknown_scale(self.errors.date_scales(design))
         return design
 
     def _means(self, design: Design) -> Means | None:

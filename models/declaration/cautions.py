@@ -5,10 +5,12 @@ from typing import Any
 import numpy as np
 
 from pvar.core.warning import warn
+from pvar.custom_steps.pandemic import DateScales
 from pvar.custom_steps.wishart import cholesky_of_squares
 from pvar.data import magnitudes, pandemic
 from pvar.data.design import Design
 from pvar.models.declaration.own_means import own_means
+from pvar.posterior.scaling import FREE_PERIODS
 
 
 def warn_of_trends(design: Design, prior: Any) -> None:
@@ -52,6 +54,16 @@ def warn_of_pandemic(design: Design) -> None:
             "under a constant covariance. Use ConstantCovariance(scaling=pvar.PandemicScaling()), "
             "or stochastic volatility with SV(tails=pvar.Outliers()), or leave it out "
             f"with exclude={pandemic.span(design.dates)}. To keep it, pass exclude=[]."
+        )
+
+
+def warn_of_unknown_scale(scales: DateScales | None) -> None:
+    """Warn if no fitted row tells the pandemic's third scale, on which all later ones rest."""
+    if scales and not (scales.periods[scales.included] >= FREE_PERIODS - 1).any():
+        warn(
+            "No fitted row follows the pandemic's first two periods, so the size of later errors "
+            "is at its prior, which has no mean. Read the forecasts' medians and quantiles, and "
+            "not their means or RMSEs."
         )
 
 

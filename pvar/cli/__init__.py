@@ -3,6 +3,8 @@
 Commands import NumPy, pandas and PyMC only when they run, so that ``pvar --help`` is quick.
 """
 
+import atexit
+import gc
 import io
 import shutil
 import sys
@@ -22,6 +24,7 @@ from pvar.cli.transform import transform
 from pvar.cli.unused import RecordingCommand
 
 _WIDTH_FOR_PANELS = 80  # below it, the help's panels would cut flags and numbers
+_YOUNG_OBJECTS = 10_000  # between collections
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 for _command in (outlook, forecast, backtest, irf, inspect, transform, models):
@@ -50,4 +53,7 @@ def main() -> None:
             stream.reconfigure(errors="backslashreplace")
     if shutil.get_terminal_size().columns < _WIDTH_FOR_PANELS:
         app.rich_markup_mode = None
+    # The libraries' many objects would cost a second of collections, and two more at the exit.
+    gc.set_threshold(_YOUNG_OBJECTS)
+    atexit.register(gc.freeze)
     app(prog_name="pvar")

@@ -165,7 +165,7 @@ class Job:
         if not design.gaps:
             given.selection.typed.note_unused(["impute"], "no value is missing")
             of_chains = ["tune", "thin"] + ["cores"] * (not backtests)
-            given.selection.typed.note_unused_by([model], of_chains)
+            given.selection.typed.note_unused_by([_chosen(model, design)], of_chains)
         return cls(data, model, design, given)
 
     def point_to_recommended(self) -> None:
@@ -221,7 +221,7 @@ class Job:
             return finish(idata)
 
         # An equation has its coefficients, perhaps at every date, and covariances or a volatility.
-        chosen = self.model.choose(design) if hasattr(self.model, "choose") else self.model
+        chosen = _chosen(self.model, design)
         n_dates, drifts = len(design.dates), getattr(chosen, "drift", None)
         copies = n_dates if drifts and more.get("store_paths") else 1
         is_constant = getattr(getattr(chosen, "errors", None), "constant", False)
@@ -235,6 +235,11 @@ class Job:
             return stored(path, sample)
         save(idata := sample(None), path)
         return idata
+
+
+def _chosen(model: Any, design: Design) -> Any:
+    """Return the VAR that the recommended model stands for, or any other model as it is."""
+    return model.choose(design) if hasattr(model, "choose") else model
 
 
 def _too_many(size: float) -> bool:

@@ -11,11 +11,13 @@ import pytest
 from statsmodels.api import OLS, add_constant
 
 import pvar
+from pvar.briefing.track_record import Trial
 from pvar.cli.fitting import Job
 from pvar.cli.outlook.events import parse_event
 from tests.cli.test_commands import no_chart  # noqa: F401
 from tests.cli.test_scenarios import in_empty_folder, run  # noqa: F401
 from tests.support.economy import means, monthly_levels
+from tests.support.fitting import noise
 
 MONTHS = monthly_levels(first="1995-01", months=180).rename(columns={"sales": "cpi"})
 LEVELS = means(monthly_levels(first="1995-01", months=180)).rename(columns={"sales": "cpi"})
@@ -277,3 +279,15 @@ def test_the_default_model_on_two_frequencies():
     nowcast = paths(9, frequency="Q").predictions["y"].sel(variable="gdp")[..., 0]
     assert table("nowcast").loc[("2009Q4", "gdp"), "mean"] == pytest.approx(nowcast.mean())
     assert len(table("past-forecasts").dropna()) == 3 * 2 * 2
+
+
+def test_the_track_record_is_of_the_chosen_model_also_without_its_late_starters(monkeypatch):
+    def stop(trial, *_, **__):
+        raise ValueError(f"{type(trial.model.prior).__name__} on {trial.levels.shape[1]}")
+
+    data = noise(80, 32).set_axis(pd.period_range("1990Q1", periods=80, freq="Q"))
+    data.iloc[:60, -2:] = np.nan
+    data.to_csv("wide.csv")
+    monkeypatch.setattr(Trial, "run", stop)
+    options = "--lags 1 --draws 8 --tune 2 --chains 1 --thin 1 --cores 1 --track-record"
+    assert "ConjugateMinnesota on 30" in run(f"outlook wide.csv {options}", status=1)

@@ -47,7 +47,7 @@ def test_settings_override_the_choice_also_in_a_file(tmp_path):
 
 
 def test_a_large_model_keeps_fewer_draws():
-    small, large = (MODEL.effort(MODEL.design(noise(260, n)))["draws"] for n in (6, 250))
+    small, large = (MODEL.effort(MODEL.design(noise(260, n)))["draws"] for n in (12, 250))
     assert small == 1000 > large >= 250
 
 
@@ -70,6 +70,8 @@ def test_the_fit_is_the_chosen_vars_and_says_so(caplog, tmp_path):
         (pd.period_range(end="2019Q4", periods=80, freq="Q"), False),
         (pd.date_range(end="2024-06-30", periods=80, freq="ME"), True),
         (pd.period_range("2021-01", periods=80, freq="M"), False),
+        (pd.period_range("2020-04", periods=80, freq="M"), True),
+        (pd.period_range("2020-02-20", periods=80, freq="D"), False),
         (range(1945, 2025), True),
         (range(80), False),
     ],
@@ -78,6 +80,13 @@ def test_a_large_model_scales_the_pandemic_where_it_meets_it(dates, scaled):
     data = noise(80, 31).set_axis(dates)
     assert ("pandemic_scale" in quick_fit(MODEL, data, draws=4, tune=2, thin=1).posterior) == scaled
     assert ("pandemic" in MODEL.in_words(data)) == scaled
+
+
+@pytest.mark.parametrize(("end", "exclude"), [("2020Q2", None), ("2020Q4", ("2020Q1", "2020Q4"))])
+def test_scales_that_no_row_tells_are_warned_of(end, exclude):
+    data = noise(80, 31).set_axis(pd.period_range(end=end, periods=80, freq="Q"))
+    with pytest.warns(pvar.ModelWarning, match="not their means"):
+        MODEL.design(data, exclude=exclude)
 
 
 def test_a_large_table_with_a_late_starter_and_the_pandemic_converges():
