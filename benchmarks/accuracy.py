@@ -52,7 +52,7 @@ UNPUBLISHED = pd.Period("1995Q4")
 class Span:
     """The first quarters forecast in the twelve series and in real time, and the last of both.
 
-    The twelve series are forecast from every `step`-th origin.
+    The twelve series and other economies are forecast from every `step`-th origin.
     """
 
     twelve: pd.Period
@@ -84,12 +84,12 @@ def twelve_series(
 
 
 def abroad(folder: Path, names: list[str], span: Span, every: int, **options: Any) -> pd.DataFrame:
-    """Return the same for seven series of each other economy, at every third origin from 1997."""
+    """Return the same for seven series of each other economy, from 1997."""
     tables, store = {}, options.pop("store")
     for economy, (file, series) in ABROAD.items():
         levels = pvar.read_data(folder / file, series=series)["1970Q1":]
         data = (400 * np.log(levels.drop(columns=series[2])).diff()).join(levels[series[2]])
-        options |= {"every": 3 * every, "store": store and store / economy}
+        options |= {"every": span.step * every, "store": store and store / economy}
         data = data[series].dropna()
         tables[economy] = _against_conjugate(data, names, "1997Q1", series[:3], **options)
     return pd.concat(tables)
@@ -209,7 +209,9 @@ def main(
     parser.add_argument("--store", type=Path, help="a folder from which a rerun carries on")
     parser.add_argument("--cores", type=int)
     parser.add_argument("--seed", type=int, default=1, dest="random_seed")
+    parser.add_argument("--all-origins", action="store_true", help="not only every third")
     options = vars(parser.parse_args())
+    span = replace(span, step=1) if options.pop("all_origins") else span
     folder, names, tables = (options.pop(key) for key in ("folder", "models", "tables"))
     logging.getLogger("pvar").setLevel("ERROR")
     warnings.simplefilter("ignore", pvar.ModelWarning)  # rates in levels under zero-mean priors

@@ -44,10 +44,14 @@ class Deviations:
         self._targets, self._regressors = targets, regressors
         self.trending = ~self.means.steady
         self._weights = self.means.weights(len(design.data)).T if self.means.moving else None
+        self._unlagged = np.append(self.means.exog, 1.0)[:, None].repeat(len(design.dates), axis=1)
 
     def states(self, point: Point) -> np.ndarray:
         """Return the standard walks over (steady series, knot), oldest first and ending in zero."""
-        return np.ascontiguousarray(np.c_[point[STATE][:, ::-1], np.zeros(len(point[STATE]))])
+        walks = point[STATE]
+        states = np.zeros((len(walks), walks.shape[1] + 1))
+        states[:, :-1] = walks[:, ::-1]
+        return states
 
     def knots(self, point: Point) -> np.ndarray:
         """Return the moving means over (steady series, knot)."""
@@ -77,8 +81,7 @@ class Deviations:
     def regressors(self, point: Point) -> np.ndarray:
         """Return the right-hand sides, zero outside the likelihood."""
         design = self.design
-        unlagged = np.append(self.means.exog, 1.0)[:, None].repeat(len(design.dates), axis=1)
-        regressors = np.concatenate([*design.lags_of(self.paths(point)), unlagged])
+        regressors = np.concatenate([*design.lags_of(self.paths(point)), self._unlagged])
         np.subtract(self._regressors(point), regressors, out=regressors)
         regressors[:, ~design.included] = 0.0
         return regressors
