@@ -35,12 +35,18 @@ def one_step_crps(model: pvar.VAR, data: pd.DataFrame) -> np.ndarray:
 
 def grid(data: pd.DataFrame) -> pd.DataFrame:
     """Return conjugate VARs' mean CRPS ratio to the prior's own means, and their evidence."""
-    lags, root = pvar.models.recommended().choose(data).lags, data.shape[1] ** 0.5
-    unit, rows = one_step_crps(conjugate(lags, 0.01 / root), data), {}
-    for prior_rows, scale in product(PRIOR_ROWS, SCALES):
-        model = conjugate(lags, scale / root, prior_rows)
-        ratio = np.mean(one_step_crps(model, data) / unit)
-        rows[prior_rows, scale] = ratio, model.log_marginal_likelihood(data)
+    chosen, root = pvar.models.recommended().choose(data), data.shape[1] ** 0.5
+    models = {
+        (str(rows), scale): conjugate(chosen.lags, scale / root, rows)
+        for rows, scale in product(PRIOR_ROWS, SCALES)
+    }
+    models["30, auto", 0.4] = conjugate(chosen.lags, 0.4 / root, 30)
+    models["recommended", 0.4] = chosen
+    unit = one_step_crps(conjugate(chosen.lags, 0.01 / root), data)
+    rows = {
+        key: (np.mean(one_step_crps(model, data) / unit), model.log_marginal_likelihood(data))
+        for key, model in models.items()
+    }
     table = pd.DataFrame(rows, ["CRPS", "log evidence"]).T
     table["log evidence"] = (table["log evidence"] - table["log evidence"].max()).round()
     return table.rename_axis(["prior rows", "scale"]).unstack()
@@ -78,7 +84,7 @@ def main() -> None:
     if not given.grid:
         print(backtests(data, given.models, given.store).round(2).to_string())
     for step in (1, 3, 6) * given.grid:
-        some = data[list(dict.fromkeys([*TARGETS, *data.columns[::step]]))]
+        some = (data / data.std())[list(dict.fromkeys([*TARGETS, *data.columns[::step]]))]
         print(f"{some.shape[1]} series\n{grid(some).round(3).to_string()}", flush=True)
 
 

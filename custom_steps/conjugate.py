@@ -150,7 +150,13 @@ class ConjugatePosterior:
         root = scale[:, None] * ridge.scale_root(self.tightness)
         shape = root @ root.T * (1.0 + ridge.leverage(self.tightness, regressors * prior.sd)) / df
         mean = center + scale * ((prior.mean + shift * prior.sd) @ regressors)
-        return stats.multivariate_t(mean, shape, df)
+        try:
+            return stats.multivariate_t(mean, shape, df)
+        except np.linalg.LinAlgError:
+            raise ValueError(
+                "The series differ too much in size for SciPy's multivariate t. Rescale them, or "
+                "use pvar.forecast and pvar.log_score."
+            ) from None
 
 
 class ConjugateStep(GibbsStep):

@@ -97,7 +97,7 @@ class Recommended(Model):
         return self.factors is None and n_series > _MOST_FOR_CHOLESKY
 
     def _conjugate_var(self, table: pd.DataFrame, lags: int) -> VAR:
-        prior = ConjugateMinnesota(round(_TIGHTNESS / table.shape[1] ** 0.5, 4), "auto")
+        prior = ConjugateMinnesota(round(_TIGHTNESS / table.shape[1] ** 0.5, 4), "signed")
         errors = ConstantCovariance(_pandemic_scaling(table.index), _PRIOR_ROWS)
         return VAR(lags, prior, errors, missing=self.missing)
 
@@ -106,11 +106,11 @@ class Recommended(Model):
         var = self.choose(data, codes=codes)
         opening = f"A VAR with {var.lags} lag{'s' * (var.lags > 1)}"
         if isinstance(var.errors, ConstantCovariance):
-            scaled = ", but for larger errors from the pandemic on" * bool(var.errors.scaling)
+            scaled = ", but for a burst in the pandemic" * bool(var.errors.scaling)
             return (
                 f"{opening}. A tight conjugate Minnesota prior pulls each series towards its own "
-                f"persistence. The errors' covariance is constant{scaled}, so ranges are too wide "
-                "in calm times and too narrow in turbulent ones. Any gaps are imputed."
+                f"persistence. The errors' covariance is constant{scaled}, which makes for wide "
+                "bands in calm times. Any gaps are imputed."
             )
         factors = self.factors
         shocks = "correlated errors" if factors is None else f"errors with {factors} common factors"

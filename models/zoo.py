@@ -27,6 +27,11 @@ def recommended(**settings: Any) -> Recommended:
 
     It needs no settings, and takes those of `Recommended`.
     """
+    for name in sorted(settings.keys() & {"prior", "errors", "drift", "steady_state"})[:1]:
+        raise TypeError(
+            f"recommended() chooses its own {name}. To swap it, use "
+            f"dataclasses.replace(pvar.models.recommended().choose(data), {name}=...)."
+        )
     return Recommended(**settings)
 
 

@@ -11,13 +11,14 @@ from pvar.core.specification import FrozenMapping
 from pvar.data.design import Design
 from pvar.data.persistence import persistence
 
-OwnMean = float | Literal["auto"] | Mapping[str, float | Literal["auto"]]
+_Rule = Literal["auto", "signed"]
+OwnMean = float | _Rule | Mapping[str, float | _Rule]
 
-_AUTO = "auto"
+_AUTO, _SIGNED = _RULES = "auto", "signed"
 
 
 def checked_own_mean(name: str, value: Any) -> float | str | FrozenMapping:
-    """Return an argument that is a number or "auto", or a mapping from series to either."""
+    """Return an argument that is a number, "auto" or "signed", or a mapping to them."""
     if not isinstance(value, Mapping):
         return _number_or_auto(name, value)
     return FrozenMapping({str(k): _number_or_auto(f"{name}[{k!r}]", v) for k, v in value.items()})
@@ -26,9 +27,9 @@ def checked_own_mean(name: str, value: Any) -> float | str | FrozenMapping:
 def _number_or_auto(name: str, value: Any) -> float | str:
     if not isinstance(value, str):
         return checks.finite_number(name, value)
-    if value != _AUTO:
-        raise ValueError(f'{name} must be a finite number or "auto", not {value!r}.')
-    return _AUTO
+    if value not in _RULES:
+        raise ValueError(f'{name} must be a finite number or "auto" or "signed", not {value!r}.')
+    return value
 
 
 def own_means(own_mean: OwnMean, design: Design) -> np.ndarray:
@@ -41,16 +42,16 @@ def own_means(own_mean: OwnMean, design: Design) -> np.ndarray:
             f"or remove it. {checks.choices(name, variables)}"
         )
     values = [given.get(name, 0.0) for name in variables]
-    if _AUTO in values:
-        pairs = zip(values, persistence(design), strict=True)
-        values = [chosen if value == _AUTO else value for value, chosen in pairs]
+    for rule in set(_RULES).intersection(values):
+        pairs = zip(values, persistence(design, rule == _SIGNED), strict=True)
+        values = [chosen if value == rule else value for value, chosen in pairs]
     return np.array(values, dtype=float)
 
 
 def record_own_means(prior: Any, design: Design) -> xr.Dataset:
     """Return what a fit keeps of a prior's own means: all of them, if the data chose any."""
     own_mean = getattr(prior, "own_mean", 0.0)
-    if _AUTO not in (own_mean.values() if isinstance(own_mean, Mapping) else [own_mean]):
+    if set(_RULES).isdisjoint(own_mean.values() if isinstance(own_mean, Mapping) else [own_mean]):
         return xr.Dataset()
     means = own_means(own_mean, design)
     return xr.Dataset({"own_mean": ("variable", means)}, {"variable": design.variables})

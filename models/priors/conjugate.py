@@ -48,7 +48,7 @@ class ConjugateMinnesota(Prior):
         a steady state the model runs as a chain, and None samples it under a flat hyperprior.
     own_mean
         The prior mean of the own first lag, or a mapping from series to it. Use 1 for levels, or
-        "auto" to follow each series' persistence.
+        "auto" to follow each series' persistence. "signed" lets that be negative.
     intercept_variance
         The intercept's variance, in units of the error variance.
     sum_of_coefficients, single_unit_root

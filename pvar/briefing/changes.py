@@ -47,6 +47,8 @@ class Earlier:
         folder = folder.parent if folder.is_file() else folder
         paths = {noun: folder / f"by-{noun}.csv" for noun in nouns}
         paths = {noun: path for noun, path in paths.items() if path.is_file()}
+        if not folder.is_dir():
+            raise ValueError(f"--previous {folder} is no folder. Give the --out of an earlier run.")
         if not (paths and (folder / DATA_FILE).is_file()):
             raise ValueError(
                 f"--previous {folder} lacks {DATA_FILE} or by-{nouns[-1]}.csv. Give the --out of "

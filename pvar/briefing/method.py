@@ -9,7 +9,7 @@ from typing import Any, Self
 import pandas as pd
 
 from pvar.briefing.outlook import Outlook
-from pvar.briefing.words import model_in_words, sample_in_words, specification_of
+from pvar.briefing.words import model_in_words, ranges_in_words, sample_in_words, specification_of
 from pvar.models import Model
 from pvar.posterior import judged
 from pvar.posterior.diagnostics import diagnose, verdict
@@ -92,6 +92,8 @@ class Account:
         The data, the model and the number of draws, in words.
     code
         The model as Python.
+    ranges
+        What the width of the forecasts' ranges rests on.
     """
 
     file: str
@@ -101,6 +103,7 @@ class Account:
     model: str
     sampling: str
     code: str
+    ranges: str
 
     @classmethod
     def of(cls, idata: Any, file: str) -> Self:
@@ -118,6 +121,7 @@ class Account:
             origin.model or model_in_words(idata),
             f"The results rest on {chains} chain{'s' * (chains > 1)} of {draws:,} draws.",
             code,
+            ranges_in_words(idata),
         )
 
 

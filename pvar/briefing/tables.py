@@ -146,7 +146,7 @@ def percent(chance: float) -> str:
     """Write a share of simulated paths, which cannot tell the rare from the impossible."""
     if np.isnan(chance):
         return "–"
-    return "<1" if chance < 0.005 else ">99" if chance >= 0.995 else f"{100 * chance:.0f}"
+    return "<1" if chance <= 0.005 else ">99" if chance >= 0.995 else f"{100 * chance:.0f}"
 
 
 def _estimate(outlook: Outlook, view: View, name: str, date: Any) -> Cell:

@@ -67,6 +67,16 @@ def _parts_in_words(entries: Mapping[str, Any]) -> list[str]:
     return [own] * bool(own) + [text for part in parts for text in _parts_in_words(part)]
 
 
+def ranges_in_words(idata: Any) -> str:
+    """Say what the width of the forecasts' ranges rests on."""
+    if "sv_log_variance" in Sample(idata).posterior:
+        return "The ranges follow recent volatility, and so are very wide just after a crisis."
+    return (
+        "The ranges rest on the whole sample's volatility, and so are too wide in calm times and "
+        "too narrow in turbulent ones."
+    )
+
+
 def sample_in_words(idata: Any) -> list[str]:
     """Say which dates were fitted, and what was left out, imputed or taken for an outlier."""
     sample = Sample(idata)
@@ -80,7 +90,7 @@ def sample_in_words(idata: Any) -> list[str]:
         chances = outlier_probability(idata).to_numpy()[:, :-1] > _LIKELY
         common = design.dates[sample.held_dates][chances.mean(axis=1) >= _COMMON_SHARE]
         if len(common):
-            sentences.append(
-                f"At least a fifth of the shocks were likely outliers in {list_names(common, 12)}."
-            )
+            what = "At least a fifth of the shocks were likely outliers"
+            what = what if has_tails(sample) else "The errors were over twice their usual size"
+            sentences.append(f"{what} in {list_names(common, 12)}.")
     return sentences

@@ -68,7 +68,7 @@ def choose_exclusions(
     span = f"{first}:{last}"
     if any(_has_outliers(model.to_dict()) for model in models):
         if is_fred:
-            say(f"The pandemic stays in, as a model allows for outliers. Or set --exclude {span}.")
+            say(f"The pandemic stays in, as outliers are allowed for. Or set --exclude {span}.")
         return None
     if is_fred:
         say(f"Excluded: {first} to {last}, the pandemic. Set --exclude none to keep it.")

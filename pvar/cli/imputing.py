@@ -47,7 +47,7 @@ def choose_aggregates(
     if not (gaps.impute or reason):
         return None
     if not gaps.impute:
-        say(f"Gaps are imputed, as {reason}.")
+        say(f"Any gaps are imputed, as {reason}.")
     for kind in AGGREGATES:
         if names := [name for name in kinds if kinds[name] == kind]:
             what = "last value" if kind == "last" else kind

@@ -9,17 +9,20 @@ _CAPPED_FROM = 0.8  # the quantile of deviations beyond which their size does no
 _SLOPES = np.linspace(0.0, 1.0, 101)
 
 
-def persistence(design: Design) -> np.ndarray:
-    """Return a value from 0 to 1 in tenths for each series, from its known values in the fit."""
+def persistence(design: Design, signed: bool = False) -> np.ndarray:
+    """Return a value from 0 to 1 in tenths for each series, from its known values in the fit.
+
+    If `signed`, a series whose neighbouring values tend to reverse gets a negative one.
+    """
     with_gaps = design.gaps.known if design.gaps else {}
     slopes = np.empty(design.n_series)
     for i, name in enumerate(design.variables):
         values = np.where(design.excluded, np.nan, design.data[name])
-        slopes[i] = _slope(with_gaps.get(i) or KnownValues.of_rows(name, values))
-    return slopes.round(1)
+        slopes[i] = _slope(with_gaps.get(i) or KnownValues.of_rows(name, values), signed)
+    return slopes.round(1) + 0.0
 
 
-def _slope(series: KnownValues) -> float:
+def _slope(series: KnownValues, signed: bool) -> float:
     """Return the slope under which the published values have the autocorrelation that they show."""
     rows = np.flatnonzero(~np.isnan(series.values))
     distance = int(np.bincount(np.diff(rows)).argmax())  # one, unless most neighbours are missing
@@ -30,9 +33,12 @@ def _slope(series: KnownValues) -> float:
         return 0.0
     shown = (sums - changes) / (sums + changes)  # Gnanadesikan and Kettenring (1972)
     implied = _autocorrelations(series.weights, distance * series.length)
-    if shown - implied[0] < min(2.0 / np.sqrt(len(later)), 0.5):  # as white noise might show
-        return 0.0
+    chance = min(2.0 / np.sqrt(len(later)), 0.5)  # what white noise might show
     unbiased = shown + (1.0 + 3.0 * shown) / len(later)  # Kendall (1954)
+    if signed and distance * series.length == 1 and shown <= -chance:
+        return float(max(unbiased, -_SLOPES[-1]))
+    if shown - implied[0] < chance:
+        return 0.0
     return float(np.interp(unbiased, implied, _SLOPES))
 
 

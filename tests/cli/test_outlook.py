@@ -11,6 +11,7 @@ import pytest
 from statsmodels.api import OLS, add_constant
 
 import pvar
+from pvar.briefing.tables import percent
 from pvar.briefing.track_record import Trial
 from pvar.cli.fitting import Job
 from pvar.cli.outlook.events import parse_event
@@ -291,3 +292,7 @@ def test_the_track_record_is_of_the_chosen_model_also_without_its_late_starters(
     monkeypatch.setattr(Trial, "run", stop)
     options = "--lags 1 --draws 8 --tune 2 --chains 1 --thin 1 --cores 1 --track-record"
     assert "ConjugateMinnesota on 30" in run(f"outlook wide.csv {options}", status=1)
+
+
+def test_a_chance_that_rounds_to_nothing_is_not_written_as_impossible():
+    assert [percent(x) for x in (0.0, 0.005, 0.006, 0.995)] == ["<1", "<1", "1", ">99"]

@@ -44,6 +44,8 @@ def test_settings_override_the_choice_also_in_a_file(tmp_path):
     assert (chosen.lags, chosen.errors.factors) == (1, 2)
     with pytest.raises(ValueError, match="lags"):
         pvar.models.recommended(lags=0)
+    with pytest.raises(TypeError, match=r"choose\(data\), prior="):
+        pvar.models.recommended(prior=pvar.Horseshoe())
 
 
 def test_a_large_model_keeps_fewer_draws():

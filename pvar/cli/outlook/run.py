@@ -144,6 +144,10 @@ def _write(briefing: Briefing, out: Path) -> None:
     with replacing(out / PAGE) as temporary:
         temporary.write_text(page, encoding="utf-8")
     _print_medians(briefing.outlook)
+    if briefing.scenario:
+        say("That is the baseline. The page sets the scenario against it.")
+    if briefing.earlier:
+        say("The page also says what changed since the previous run.")
     verdict = briefing.account.verdict
     say(f"{verdict.heading}. {verdict.text}" if verdict.grade == "bad" else verdict.text)
     say(f"Wrote {out / PAGE}, and {len(briefing.files)} tables beside it.")

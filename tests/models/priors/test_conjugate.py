@@ -267,3 +267,8 @@ def test_single_precision_is_used_only_where_no_direction_feels_it(tightness, le
     in_sds = along_data * np.hypot(1 / tightness, np.linalg.svd(scaled, compute_uv=False))
     assert rounding.any()
     assert (max(np.abs(in_sds).max(), np.abs(rounding).max() / tightness) < 1e-3) == single
+
+
+def test_a_predictive_that_scipy_cannot_hold_says_what_to_do():
+    with pytest.raises(ValueError, match="Rescale"):
+        pvar.VAR(1, pvar.ConjugateMinnesota(0.2)).one_step_predictive(noise(40, 2) * [1e-4, 1e4])

@@ -114,8 +114,15 @@ def test_a_mapping_may_leave_some_series_to_the_data(us_data):
     assert recorded.values.tolist() == [0.25, 0.0, chosen(us_data)[2]]
 
 
+def test_signed_means_may_be_negative():
+    slopes = np.array([-0.5, 0.0, 0.8])
+    model, data = pvar.VAR(1, pvar.ConjugateMinnesota(0.1, "signed")), autoregressions(1000, slopes)
+    assert_close(quick_fit(model, data).constant_data["own_mean"], slopes)
+    assert pvar.VAR.from_dict(model.to_dict()) == model
+
+
 def test_another_word_is_refused():
     with pytest.raises(
-        ValueError, match="own_mean must be a finite number or \"auto\", not 'Auto'"
+        ValueError, match='own_mean must be a finite number or "auto" or "signed", not \'Auto\''
     ):
         pvar.Minnesota(own_mean="Auto")
