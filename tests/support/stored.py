@@ -36,10 +36,12 @@ def models():
     scaling = pvar.ConstantCovariance(scaling=pvar.PandemicScaling("2008Q4"))
     tails = pvar.FactorSV(1, volatility=pvar.SV(tails=pvar.StudentT()))
     excluded = pvar.ExcludedLags(exogenous_block=["gdp"])
+    signed = pvar.ConjugateMinnesota(0.2, own_mean="signed")
     return {name: pvar.models.PRESETS[name](lags=1) for name in PAPERS} | {
         "dl_factor_sv": pvar.models.dl_factor_sv(lags=1, factors=1),
         "recommended": pvar.models.recommended(lags=1),
         "pandemic": pvar.VAR(1, pvar.ConjugateMinnesota(own_mean="auto"), scaling),
+        "prior_rows": pvar.VAR(1, signed, pvar.ConstantCovariance(prior_rows=30)),
         "student": pvar.VAR(1, pvar.R2D2(), tails, excluded_lags=excluded),
     }
 
