@@ -59,7 +59,7 @@ def test_a_checkpoint_carries_on(stored, family, thin):
         )
     before = pvar.load(stored / f"{family}.nc").posterior["coef"]
     # A closed form is drawn again from its seed, with this machine's rounding.
-    rounding = 1e-6 if family in ("conjugate_savs", "adaptive_minnesota") else 0.0
+    rounding = 1e-6 if family in ("conjugate_savs", "adaptive_minnesota", "prior_rows") else 0.0
     np.testing.assert_allclose(longer.posterior["coef"][:, :4], before, rtol=0, atol=rounding)
     assert longer.posterior.sizes["draw"] == 6
 
