@@ -22,7 +22,7 @@ def read_model(path: str | PathLike[str]) -> Model:
         if "preset" in entries:
             name = str(entries.pop("preset"))
             checks.positions("preset", name, list(PRESETS))
-            entries = PRESETS[name]().to_dict() | entries
+            return Model.from_arguments(PRESETS[name]().to_dict() | entries)
         return Model.from_dict({"type": "VAR"} | entries)
     except (TypeError, ValueError) as error:
         raise ValueError(f"{path}: {error}") from None

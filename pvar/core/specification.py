@@ -15,7 +15,8 @@ def _as_code(specification: Any) -> str:
     arguments = (
         f"{field.name}={getattr(specification, field.name)!r}"
         for field in fields
-        if field.repr and not is_unused_addition(specification, field)
+        if field.repr
+        and not ("added" in field.metadata and getattr(specification, field.name) == field.default)
     )
     return f"{type(specification).__qualname__}({', '.join(arguments)})"
 
@@ -54,7 +55,21 @@ class Specification:
 
     @classmethod
     def from_dict(cls, entries: Mapping[str, Any]) -> Self:
-        """Undo `to_dict`. Only names of specifications are looked up, so no code is run."""
+        """Undo `to_dict`. Only names of specifications are looked up, so no code is run.
+
+        A whole record, as `to_dict` of any release has written it, keeps the meaning that it had.
+        In any other, the keys that are left out take their present defaults.
+        """
+        stored = cls._read(entries, is_stored=True)
+        return stored if stored.to_dict() == entries else cls.from_arguments(entries)
+
+    @classmethod
+    def from_arguments(cls, entries: Mapping[str, Any]) -> Self:
+        """Make a specification from plain values, with the defaults of those left out."""
+        return cls._read(entries, is_stored=False)
+
+    @classmethod
+    def _read(cls, entries: Mapping[str, Any], is_stored: bool) -> Self:
         kinds = cls.kinds()
         if TYPE_KEY not in entries and cls.__name__ not in kinds:
             raise ValueError(f"The key {TYPE_KEY!r} is missing. {checks.choices('', kinds)}")
@@ -66,12 +81,15 @@ class Specification:
         arguments = {}
         for key, value in entries.items():
             if key in fields:
-                arguments[key] = _argument(fields[key], value)
+                arguments[key] = _argument(fields[key], value, is_stored)
             elif key != TYPE_KEY:
                 raise ValueError(f"{name} has no key {key!r}. {checks.choices(key, fields)}")
         for key, field in fields.items():
             if key not in arguments and field.default is dataclasses.MISSING:
                 raise ValueError(f"{name} needs the key {key!r}. Add it.")
+            needs = field.metadata.get("only_with")
+            if is_stored and "added" in field.metadata and (needs is None or needs in entries):
+                arguments.setdefault(key, field.metadata["earlier"])
         return kind(**arguments)
 
     @classmethod
@@ -92,18 +110,40 @@ def part(kind: type[Specification], default: Any = dataclasses.MISSING) -> Any:
     return dataclasses.field(default=default, metadata={"kind": kind})
 
 
-def added(default: Any, kind: type[Specification] | None = None) -> Any:
+def added(
+    default: Any,
+    kind: type[Specification] | None = None,
+    *,
+    earlier: Any = dataclasses.MISSING,
+    only_with: str | None = None,
+) -> Any:
     """Return a field that a released specification gains, or a `part` if it has a `kind`.
 
-    At its default it is left out of `to_dict` and of fingerprints, so that the checkpoints, the
-    stores and the seeds of earlier releases still match.
+    At the value that means what the specification meant before, it is left out of `to_dict` and of
+    fingerprints. So the checkpoints, the stores and the seeds of earlier releases still match.
+
+    Parameters
+    ----------
+    default, kind
+        As in `part`.
+    earlier
+        That value, if it is not the default. A stored record without the field is read as this.
+    only_with
+        The name of an optional field without which this one has no effect, and is left out too.
     """
-    return dataclasses.field(default=default, metadata={"kind": kind, "added": True})
+    earlier = default if earlier is dataclasses.MISSING else earlier
+    metadata = {"kind": kind, "added": True, "earlier": earlier, "only_with": only_with}
+    return dataclasses.field(default=default, metadata=metadata)
 
 
 def is_unused_addition(owner: Any, field: dataclasses.Field) -> bool:
-    """Return whether a field was made by `added` and has its default."""
-    return "added" in field.metadata and getattr(owner, field.name) == field.default
+    """Return whether a field was made by `added`, and changes nothing that its owner meant."""
+    if "added" not in field.metadata:
+        return False
+    needs = field.metadata["only_with"]
+    if needs is not None and getattr(owner, needs) is None:
+        return True
+    return bool(getattr(owner, field.name) == field.metadata["earlier"])
 
 
 def override(specification: Kind, overrides: Mapping[str, Any]) -> Kind:
@@ -130,12 +170,12 @@ def _plain(value: Any) -> Any:
     return [_plain(each) for each in value] if isinstance(value, tuple) else value
 
 
-def _argument(field: dataclasses.Field, value: Any) -> Any:
+def _argument(field: dataclasses.Field, value: Any, is_stored: bool) -> Any:
     kind = field.metadata.get("kind")
     if kind is None or value is None:
         return value
     try:
-        return kind.from_dict(value if isinstance(value, Mapping) else {TYPE_KEY: value})
+        return kind._read(value if isinstance(value, Mapping) else {TYPE_KEY: value}, is_stored)
     except (TypeError, ValueError) as error:
         raise ValueError(f"In {field.name}: {error}") from None
 

@@ -5,6 +5,7 @@ import pickle
 import pytest
 
 import pvar
+from pvar.core.specification import added
 
 MODELS = [
     *(preset() for preset in pvar.models.PRESETS.values()),
@@ -29,3 +30,23 @@ def test_a_specification_cannot_be_changed():
         prior.own_mean["gdp"] = 1.0
     with pytest.raises(dataclasses.FrozenInstanceError):
         prior.own_mean = 1.0
+
+
+@dataclasses.dataclass(frozen=True)
+class _Revised(pvar.Normal):
+    cap: float | None = None
+    careful: bool = added(True, earlier=False)
+    soft_cap: bool = added(True, earlier=False, only_with="cap")
+
+
+@pytest.mark.parametrize(
+    ("entries", "meant"),
+    [
+        ({"sd": 1.0}, _Revised(1.0, careful=False)),
+        ({"sd": 1.0, "cap": 2.0}, _Revised(1.0, 2.0, careful=False, soft_cap=False)),
+        ({"cap": 2.0}, _Revised(cap=2.0)),  # typed by hand, as it leaves out a key
+    ],
+)
+def test_a_whole_record_keeps_its_meaning_when_a_default_changes(entries, meant):
+    assert _Revised.from_dict({"type": "_Revised"} | entries) == meant
+    assert _Revised.from_dict(meant.to_dict()) == meant
