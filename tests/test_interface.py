@@ -2,7 +2,7 @@
 
 import json
 import pickle
-from importlib import import_module
+import re
 from pathlib import Path
 
 import pytest
@@ -11,6 +11,7 @@ import pvar
 from tests.support import interface
 
 STORED = Path(__file__).parent / "stored"
+CHANGELOG = (Path(__file__).parents[1] / "CHANGELOG.md").read_text("utf-8")
 POSITIONAL = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
 
 
@@ -19,14 +20,18 @@ def released(request):
     return json.loads(request.param.read_text())
 
 
-def broken_calls(old, new):
-    """Return the parameters for which a call that was valid would fail or mean something else."""
+def broken_calls(old, new, changelog=""):
+    """Return the parameters for which a call that was valid would fail or mean something else.
+
+    A default may change if the changelog shows how to set the argument.
+    """
     now = {name: (place, kind, default) for place, (name, kind, default) in enumerate(new)}
     broken = []
     for place, (name, kind, default) in enumerate(old):
         new_place, new_kind, new_default = now.pop(name, (None, None, None))
         moved = kind in POSITIONAL and new_place != place
         changed = default not in (interface.NO_DEFAULT, new_default)
+        changed &= new_default == interface.NO_DEFAULT or not re.search(rf"\b{name}=", changelog)
         if moved or changed or new_kind not in (kind, "POSITIONAL_OR_KEYWORD"):
             broken.append(name)
     return broken + [
@@ -34,6 +39,12 @@ def broken_calls(old, new):
         for name, (_, kind, default) in now.items()
         if default == interface.NO_DEFAULT and not kind.startswith("VAR")
     ]
+
+
+def entries_on(name):
+    """Return the changelog's entries that mention a function, a class or a flag."""
+    entries = re.split(r"\n(?=[-|#])", CHANGELOG)
+    return "".join(entry for entry in entries if re.search(rf"(?<!\w){name}\b", entry))
 
 
 @pytest.mark.parametrize(
@@ -53,9 +64,15 @@ def test_additions_pass_and_other_changes_do_not(later, broken):
     assert broken_calls(before, interface.parameters_of(later)) == broken
 
 
+def test_a_default_may_change_only_with_an_entry_in_the_changelog():
+    calls = [interface.parameters_of(call) for call in (lambda b=1: 0, lambda b=2: 0)]
+    assert broken_calls(*calls, "Set `ab=1`.") == ["b"]
+    assert broken_calls(*calls, "Set `b=1`.") == []
+
+
 def test_every_module_imports_with_its_names(released):
     for path, names in released["modules"].items():
-        module = import_module(path)
+        module = interface.namespace(path)
         assert [name for name in names if not hasattr(module, name)] == [], path
         assert set(names) <= set(getattr(module, "__all__", names)), path
 
@@ -63,11 +80,13 @@ def test_every_module_imports_with_its_names(released):
 def test_every_call_keeps_its_arguments_and_defaults(released):
     for address, old in released["items"].items():
         path, name = address.split(":")
-        new = interface.describe(getattr(import_module(path), name))
+        new = interface.describe(getattr(interface.namespace(path), name))
         assert set(old.get("keys", [])) <= set(new.get("keys", [])), address
-        assert broken_calls(old.get("parameters", []), new.get("parameters", [])) == [], address
+        calls = old.get("parameters", []), new.get("parameters", [])
+        assert broken_calls(*calls, entries_on(name)) == [], address
         for method, parameters in old.get("methods", {}).items():
-            assert broken_calls(parameters, new["methods"][method]) == [], f"{address}.{method}"
+            calls = parameters, new["methods"][method]
+            assert broken_calls(*calls, entries_on(method)) == [], f"{address}.{method}"
 
 
 def test_every_command_keeps_its_flags_and_defaults(released):
@@ -76,6 +95,8 @@ def test_every_command_keeps_its_flags_and_defaults(released):
         for flag, old in flags.items():
             new = commands[command].pop(flag)
             assert set(old.pop("choices")) <= set(new.pop("choices")), f"{command} {flag}"
+            if entries_on(flag):
+                new["default"] = old["default"]
             assert old == new, f"{command} {flag}"
         assert all(new["default"] != interface.NO_DEFAULT for new in commands[command].values())
 

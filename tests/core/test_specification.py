@@ -5,7 +5,7 @@ import pickle
 import pytest
 
 import pvar
-from pvar.core.specification import added
+from pvar.core.specification import Specification, added
 
 MODELS = [
     *(preset() for preset in pvar.models.PRESETS.values()),
@@ -33,7 +33,8 @@ def test_a_specification_cannot_be_changed():
 
 
 @dataclasses.dataclass(frozen=True)
-class _Revised(pvar.Normal):
+class Revised(Specification):
+    sd: float = 1.0
     cap: float | None = None
     careful: bool = added(True, earlier=False)
     soft_cap: bool = added(True, earlier=False, only_with="cap")
@@ -42,11 +43,11 @@ class _Revised(pvar.Normal):
 @pytest.mark.parametrize(
     ("entries", "meant"),
     [
-        ({"sd": 1.0}, _Revised(1.0, careful=False)),
-        ({"sd": 1.0, "cap": 2.0}, _Revised(1.0, 2.0, careful=False, soft_cap=False)),
-        ({"cap": 2.0}, _Revised(cap=2.0)),  # typed by hand, as it leaves out a key
+        ({"sd": 1.0}, Revised(1.0, careful=False)),
+        ({"sd": 1.0, "cap": 2.0}, Revised(1.0, 2.0, careful=False, soft_cap=False)),
+        ({"cap": 2.0}, Revised(cap=2.0)),  # typed by hand, as it leaves out a key
     ],
 )
 def test_a_whole_record_keeps_its_meaning_when_a_default_changes(entries, meant):
-    assert _Revised.from_dict({"type": "_Revised"} | entries) == meant
-    assert _Revised.from_dict(meant.to_dict()) == meant
+    assert Revised.from_dict({"type": "Revised"} | entries) == meant
+    assert Revised.from_dict(meant.to_dict()) == meant

@@ -6,7 +6,6 @@ python -m tests.support.interface > tests/stored/interface-VERSION.json
 import enum
 import inspect
 import json
-import pkgutil
 from importlib import import_module
 from pathlib import Path
 from typing import get_type_hints
@@ -16,10 +15,16 @@ import typer
 import pvar
 from pvar.cli import app
 
-INTERNAL = ("pvar.cli.", "pvar.custom_steps.kernels.", "pvar._")
 NO_DEFAULT = "(required)"
-# Public without an `__all__`, because the manual names them.
-DOCUMENTED = {"pvar.data.datasets": ["us_macro", "fred_qd", "fred_md"], "pvar.cli": ["main"]}
+# Each namespace of the manual, with its public names unless they are those of its `__all__`.
+DOCUMENTED = {
+    "pvar": None,
+    "pvar.models": None,
+    "pvar.plots": None,
+    "pvar.evaluation": None,
+    "pvar.custom_steps": None,
+    "pvar.datasets": ["us_macro", "fred_qd", "fred_md"],
+}
 
 
 def plain(value):
@@ -86,24 +91,23 @@ def commands():
     }
 
 
+def namespace(path):
+    """Return what a program reaches by a dotted name."""
+    try:
+        return import_module(path)
+    except ModuleNotFoundError:
+        return getattr(pvar, path.removeprefix("pvar."))
+
+
 def record():
-    """Return every module path with the public names that it offers, and the commands."""
-    found = [module.name for module in pkgutil.walk_packages(pvar.__path__, "pvar.")]
-    modules = {name: set() for name in ["pvar", *found] if not name.startswith(INTERNAL)}
-    items = {}
-    for path in list(modules):
-        module = import_module(path)
-        for name in getattr(module, "__all__", DOCUMENTED.get(path, [])):
-            modules[path].add(name)
-            item = getattr(module, name)
-            home = getattr(item, "__module__", path) if callable(item) else path
-            modules[home].add(name)
-            items[f"{home}:{name}"] = describe(item)
-    return {
-        "modules": {path: sorted(names) for path, names in modules.items()},
-        "items": items,
-        "commands": commands(),
+    """Return the names that the manual shows, how each is called, and the commands."""
+    modules = {path: sorted(names or namespace(path).__all__) for path, names in DOCUMENTED.items()}
+    items = {
+        f"{path}:{name}": describe(getattr(namespace(path), name))
+        for path, names in modules.items()
+        for name in names
     }
+    return {"modules": modules, "items": items, "commands": commands()}
 
 
 if __name__ == "__main__":

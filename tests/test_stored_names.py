@@ -1,0 +1,33 @@
+"""Stored work is recognised by names, so renaming one would recompute or restart it in silence."""
+
+import json
+from pathlib import Path
+
+import pytest
+
+from tests.support import stored_names
+
+RECORDS = sorted((Path(__file__).parent / "stored").glob("names-*.json"))
+
+
+@pytest.fixture(params=RECORDS, ids=lambda path: path.stem)
+def released(request):
+    return json.loads(request.param.read_text())
+
+
+def test_specifications_keep_the_names_that_fingerprints_hash(released):
+    present = stored_names.fields()
+    for name, fields in released["fields"].items():
+        assert set(fields) <= set(present[name]), name
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", stored_names.MODELS)
+def test_samplers_keep_the_names_by_which_a_checkpoint_resumes(released, name):
+    present = stored_names.sampler_names(stored_names.MODELS[name])
+    assert present["variables"] == released["samplers"][name]["variables"]
+    assert set(released["samplers"][name]["steps"]) <= set(present["steps"])
+
+
+def test_a_seed_gives_closed_forms_the_same_noise(released):
+    assert stored_names.normal_draws() == released["normal"]
