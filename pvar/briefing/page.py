@@ -18,6 +18,7 @@ from pvar.briefing.scores import Record
 from pvar.briefing.view import View
 from pvar.data.catalogue import Role
 from pvar.data.selection import list_names
+from pvar.posterior.forecasts.central_mean import NOTE, lacks_mean
 
 PAGE = "outlook.html"
 TABLES = {
@@ -159,6 +160,14 @@ class Briefing:
         if len(table) > _MOST_LISTED:
             table = table[table["variable"].isin(self.outlook.shown)]
         return list(table.to_dict("records"))
+
+    @property
+    def notes(self) -> list[str]:
+        """What the run said of the data, and what the files' means are if some do not exist."""
+        notes = [text for text in self.account.origin.notes if text != NOTE]
+        if any(lacks_mean(each.code, each.unit) for each in self.outlook.main.measures.values()):
+            notes.append(NOTE)
+        return notes
 
     @property
     def has_negative_rates(self) -> bool:

@@ -10,6 +10,8 @@ from pvar.cli.outputs import save_figure, summarize_draws
 from pvar.cli.printing import say
 from pvar.data.headline import headline_series
 from pvar.data.selection import list_names
+from pvar.posterior.forecasts.central_mean import lacks_mean
+from pvar.posterior.forecasts.units import LEVELS
 from pvar.posterior.sample import Sample
 from pvar.posterior.scaling import is_scaled
 from pvar.posterior.tails import has_tails
@@ -36,7 +38,8 @@ def _write_imputed(idata: Any, sample: Sample, out: Path) -> list[str]:
         given = coding.levels.iloc[:, series]
         unknown = given.isna().to_numpy() | (coding.aggregates[series].kind != "last")
         draws = posterior.imputed(idata, given.name).isel(date=unknown)
-        tables[given.name] = summarize_draws(draws).assign(date=given.index[unknown])
+        without_mean = [given.name] if lacks_mean(coding.codes[series], LEVELS) else []
+        tables[given.name] = summarize_draws(draws, without_mean).assign(date=given.index[unknown])
     write_table(pd.concat(tables.values()), out / IMPUTED[0])
     shown = headline_series(list(tables))
     save_figure(out / IMPUTED[1], len(shown), lambda axes: plots.imputed(idata, shown, axes=axes))

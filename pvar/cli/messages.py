@@ -8,7 +8,7 @@ from contextlib import contextmanager
 
 import typer
 
-from pvar.cli.printing import say
+from pvar.cli.printing import say, say_once, transcript
 
 INTERRUPTED = 130  # the shell's status after Ctrl-C
 
@@ -48,7 +48,7 @@ def with_flags(message: object) -> str:
 
 class _EchoHandler(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
-        say(record.getMessage())
+        say_once(record.getMessage())
 
 
 @contextmanager
@@ -58,7 +58,7 @@ def plain_messages() -> Iterator[None]:
     propagated, logger.propagate = logger.propagate, False
     logger.addHandler(handler)
     try:
-        with warnings.catch_warnings():
+        with transcript(), warnings.catch_warnings():
             warnings.showwarning = lambda message, *_: say(
                 f"Warning: {with_flags(message)}", err=True
             )

@@ -1,7 +1,7 @@
 """Results as tidy tables, as text for the terminal, and as pictures."""
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from pvar.cli.printing import print_table, say
+from pvar.cli.printing import print_table, say, say_once
 from pvar.core.atomic import replacing
 from pvar.data.calendar import following
 from pvar.data.headline import headline_series
@@ -17,6 +17,8 @@ from pvar.evaluation.comparison import JOINT
 from pvar.plots import fan_chart
 from pvar.plots.panels import LITERAL, add_panels
 from pvar.posterior.diagnostics import diagnose, verdict
+from pvar.posterior.forecasts.central_mean import NOTE, central_mean, lacks_mean
+from pvar.posterior.forecasts.restating import UNITS
 from pvar.posterior.sample import history
 from pvar.posterior.sparse_damage import DAMAGE
 
@@ -36,23 +38,41 @@ _MOST_PRINTED_DATES = 4
 _GROWTH_IN_BANDS, _GROWTH_IN_MEAN = 1.5, 10.0
 
 
-def summarize_draws(draws: Any) -> pd.DataFrame:
-    """Tabulate the mean and quantiles of an array over (chain, draw, ...), one row per element."""
+def summarize_draws(draws: Any, without_mean: Collection[str] = ()) -> pd.DataFrame:
+    """Tabulate the mean and quantiles of an array over (chain, draw, ...), one row per element.
+
+    The series `without_mean` get their `central_mean`, and the command says so.
+    """
     dims = list(draws.dims[2:])
     rows = pd.MultiIndex.from_product([draws[dim].to_numpy() for dim in dims], names=dims)
     values = draws.to_numpy().reshape(-1, len(rows))
     values = values[~np.isnan(values).all(axis=1)]  # such as draws that found no rotation
     quantiles = np.quantile(values, list(_QUANTILES.values()), axis=0)
-    columns = {"mean": values.mean(axis=0), **dict(zip(_QUANTILES, quantiles, strict=True))}
+    means = values.mean(axis=0)
+    if without_mean:
+        central = rows.isin(without_mean, level="variable")
+        means[central] = central_mean(values[:, central])
+        say_once(NOTE)
+    columns = {"mean": means, **dict(zip(_QUANTILES, quantiles, strict=True))}
     return pd.DataFrame(columns, index=rows).reset_index()
 
 
 def summarize(forecast: Any) -> pd.DataFrame:
     """Tabulate a forecast, in one row for each date and series."""
     paths = forecast.predictions["y"].transpose("chain", "draw", "time", "variable")
-    table = summarize_draws(paths).rename(columns={"time": "date"})
+    table = summarize_draws(paths, _without_mean(forecast.constant_data)).rename(
+        columns={"time": "date"}
+    )
     dates = following(history(forecast).index, paths.sizes["time"])
     return table.assign(date=dates.repeat(paths.sizes["variable"]))
+
+
+def _without_mean(constants: Any) -> list[str]:
+    """Return the series whose forecasts have no mean in the units that are recorded."""
+    if UNITS not in constants:
+        return []
+    records = zip(*(constants[key].values for key in ("variable", "code", UNITS)), strict=True)
+    return [name for name, code, unit in records if lacks_mean(code, unit)]
 
 
 def with_units(summary: pd.DataFrame, units: Mapping[str, str]) -> pd.DataFrame:

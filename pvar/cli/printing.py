@@ -20,6 +20,12 @@ def say(text: str, *, err: bool = False) -> None:
         lines.append(text)
 
 
+def say_once(text: str) -> None:
+    """Print a line, unless an open `transcript` has it. Every command keeps one."""
+    if not any(text in lines for lines in _transcripts):
+        say(text)
+
+
 @contextmanager
 def transcript() -> Iterator[list[str]]:
     """Yield a list that gathers all that is said meanwhile."""

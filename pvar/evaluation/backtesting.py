@@ -26,6 +26,7 @@ from pvar.evaluation.results import BacktestWarning, empty_results
 from pvar.evaluation.store import Store
 from pvar.evaluation.tasks import DECLARED_OTHERWISE, Outcome, Task
 from pvar.models.var import Model
+from pvar.posterior.forecasts.central_mean import NOTE, lacks_mean
 from pvar.posterior.sparse_damage import DAMAGE, warn_of_damaged_fits
 from pvar.sampling.batches import checked_thin
 
@@ -123,7 +124,8 @@ def backtest(
         `actual`, `mean`, `log_score`, `crps` and `pit` over (model, origin, horizon, variable),
         and `joint_log_score`. An origin is the last date seen. An outcome that is missing, or
         that the origin has seen, has no scores. Where a fit fails, its scores are NaN, `error` says
-        why, and a `BacktestWarning` names it.
+        why, and a `BacktestWarning` names it. Levels and growth under a log code have no mean, and
+        get that of the central 98% of the paths.
     """
     real_time = isinstance(data, Vintages)
     if release is not None and not real_time:
@@ -197,6 +199,8 @@ def backtest(
                     shelf.write(task, name, scores)
             record(task, outcome)
 
+    if any(lacks_mean(each.code, each.unit) for each in plan.scored.measures):
+        _log.warning(NOTE)
     _report_failures(errors, plan)
     for name, origins in damaged.items():
         warn_of_damaged_fits(

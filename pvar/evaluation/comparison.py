@@ -74,8 +74,8 @@ def _warn_of_wild_means(results: xr.Dataset) -> None:
     if counts.any():
         warnings.warn(
             f"A few extreme paths decide {counts.sum()} mean forecast(s) of "
-            f"{', '.join(map(repr, counts.index[counts > 0]))}, and so the RMSE. Heavy tails do "
-            'that to levels and growth rates. Compare by the CRPS, or with units="transformed".',
+            f"{', '.join(map(repr, counts.index[counts > 0]))}, and so the RMSE. Explosive "
+            "draws do that. Compare by the CRPS, or at shorter horizons.",
             BacktestWarning,
             stacklevel=3,
         )

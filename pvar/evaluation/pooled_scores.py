@@ -18,7 +18,8 @@ def add_pool(results: Backtests, weights: Any = "equal", name: str = "pool") -> 
     """Return a backtest's results with a mixture of its models' densities as one more model.
 
     The pool's mean, log scores and PIT are exact. Its CRPS takes the distance between two models'
-    densities from normal ones with their means and spreads.
+    densities from normal ones with their means and spreads. Where the models' means are those of
+    their central paths, the pool's is that of the mixture of those paths.
 
     Parameters
     ----------

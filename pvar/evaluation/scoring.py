@@ -4,9 +4,10 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtr
+from scipy.special import ndtr, ndtri
 
 from pvar.posterior.densities import log_mean_exp, normal_log_density
+from pvar.posterior.forecasts.central_mean import central_mean, lacks_mean, within_central_range
 from pvar.posterior.forecasts.quantities import predictive_moments
 from pvar.posterior.forecasts.units import Measure
 from pvar.posterior.sample import Sample
@@ -14,6 +15,7 @@ from pvar.posterior.sample import Sample
 Scores = dict[str, np.ndarray]
 MARGINAL_SCORES = ("mean", "log_score", "crps", "pit", "spread")
 JOINT_SCORE = "joint_log_score"
+_PATHS_FOR_A_MEAN = 10_000
 
 
 def score_forecasts(
@@ -28,7 +30,8 @@ def score_forecasts(
 
     Given a draw, each measure is a rising function of a Gaussian quantity. The mean, the log scores
     and the PIT average those laws. Only the CRPS, whose exact form is quadratic in the number of
-    draws, uses one simulated value per draw.
+    draws, uses one simulated value per draw. A measure that has no mean has no finite CRPS or
+    spread either, so all three then rest on the central paths.
     """
     import scoringrules
 
@@ -52,11 +55,15 @@ def score_forecasts(
             ]
         )
     mean, sd = np.concatenate(means), np.concatenate(sds)
-    point = each_measure(Measure.mean, mean, sd**2).mean(axis=0)
-    if not (np.isfinite(point).all() and np.isfinite(sd).all()):
+    simulated = each_measure(Measure.value, mean + sd * rng.standard_normal(mean.shape))
+    point = mean.mean(axis=0)
+    for i, measure in enumerate(measures):
+        if lacks_mean(measure.code, measure.unit):
+            point[:, i] = central_mean(measure.value(_many_values(mean[..., i], sd[..., i], rng)))
+            simulated[..., i] = within_central_range(simulated[..., i])
+    if not all(np.isfinite(each).all() for each in (point, mean, sd)):
         raise FloatingPointError("The forecasts overflow, because some draws are explosive.")
     standard, log_slope = (linear - mean) / sd, each_measure(Measure.log_slope, actual)
-    simulated = each_measure(Measure.value, mean + sd * rng.standard_normal(mean.shape))
     crps = scoringrules.crps_ensemble(actual, simulated, m_axis=0, estimator="qd", backend="numpy")
     together = log_mean_exp(np.hstack(joint).T) + np.nansum(log_slope, axis=1)
     return {
@@ -67,6 +74,13 @@ def score_forecasts(
         "pit": ndtr(standard).mean(axis=0),
         JOINT_SCORE: np.where(known.any(axis=1), together, np.nan),
     }
+
+
+def _many_values(mean: np.ndarray, sd: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Return several values of each draw's normal law, from slices of equal probability."""
+    slices = -(-_PATHS_FOR_A_MEAN // len(mean))
+    chances = (np.arange(slices)[:, None, None] + rng.random(mean.shape)) / slices
+    return np.concatenate(mean + sd * ndtri(chances))
 
 
 def _mean_difference(draws: np.ndarray) -> np.ndarray:
