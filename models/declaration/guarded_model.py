@@ -1,4 +1,6 @@
-"""A PyMC model that will not pass off draws from its prior as the posterior predictive.
+"""A PyMC model that refuses what PyMC would get wrong in silence.
+
+Its density is built from the data once, so `pm.set_data` does not reach it.
 
 `pm.sample_posterior_predictive` draws from the prior every free variable that a result lacks, and
 `fit` stores few of them. PyMC tells a model nothing about the result, but looks its variables up by
@@ -14,8 +16,10 @@ import pymc as pm
 from pytensor.graph.traversal import ancestors
 
 from pvar.posterior.compat import keeps_stored_variables
+from pvar.sampling.blueprint import Blueprint, refuse_changed_data
 
 _CALLER = "sample_posterior_predictive"
+_SIMULATORS = (_CALLER, "sample_prior_predictive")
 _DEEPEST_LOOKUP = 3  # within a comprehension, within a helper of that function
 _REMEDY = (
     "Use pvar.posterior_predictive(idata), or pass the whole result of your own pm.sample on this "
@@ -26,12 +30,29 @@ _REMEDY = (
 class GuardedModel(pm.Model):
     """The `pm.Model` that `VAR.build` returns."""
 
+    @property
+    def pvar(self) -> Blueprint:
+        """What the sampler needs to know. Setting it ends the declaration."""
+        return self._blueprint
+
+    @pvar.setter
+    def pvar(self, blueprint: Blueprint) -> None:
+        self._blueprint = blueprint
+        self.built_data = {data.name: data.get_value() for data in self.data_vars}
+
+    def logp(self, *args: Any, **kwargs: Any) -> Any:
+        """Return the log density, which every sampler asks for as it starts."""
+        refuse_changed_data(self)
+        return super().logp(*args, **kwargs)
+
     def __getitem__(self, key: Any) -> Any:
         frame = sys._getframe(1)
         for _ in range(_DEEPEST_LOOKUP):
             module = frame.f_globals.get("__name__", "")
-            if frame.f_code.co_name == _CALLER and module.startswith("pymc."):
-                _refuse_draws_from_prior(self, frame.f_locals)
+            if frame.f_code.co_name in _SIMULATORS and module.startswith("pymc."):
+                refuse_changed_data(self)
+                if frame.f_code.co_name == _CALLER:
+                    _refuse_draws_from_prior(self, frame.f_locals)
             frame = frame.f_back or frame
         return super().__getitem__(key)
 

@@ -59,13 +59,38 @@ def steps(model: pm.Model | None = None) -> Sampler:
     ----------
     model
         The model. By default, the one on the context stack.
+
+    Raises
+    ------
+    ValueError
+        If the model's data were changed, or a likelihood or a potential was added that depends on
+        its variables. `pm.sample` raises it for a change that is made after this call.
     """
     model = pm.modelcontext(model)
     blueprint = getattr(model, "pvar", None)
     if not isinstance(blueprint, Blueprint):
         raise TypeError("pvar.steps needs the PyMC model that VAR.build(data) returns.")
-    _refuse_changes(model, blueprint)
-    return Sampler([step for planned in blueprint.steps for step in _fresh(planned, model)])
+    _refuse_changes(model)
+    methods = [step for planned in blueprint.steps for step in _fresh(planned, model)]
+    return _CheckedSampler(methods, model)
+
+
+class _CheckedSampler(Sampler):
+    """A sampler that looks at its model again when sampling starts."""
+
+    def __init__(self, methods: list[Any], model: pm.Model) -> None:
+        super().__init__(methods)
+        self._model: pm.Model | None = model
+
+    @property
+    def vars(self) -> list[Any]:
+        """The variables that the steps draw. `pm.sample` asks before it starts any chain."""
+        if self._model is not None:
+            _refuse_changes(self._model)
+        return super().vars
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"_model": None}  # a chain's own process has no use for it
 
 
 def _fresh(planned: GibbsStep | UserVariables, model: pm.Model) -> list[Any]:
@@ -76,15 +101,25 @@ def _fresh(planned: GibbsStep | UserVariables, model: pm.Model) -> list[Any]:
     return [step]
 
 
-def _refuse_changes(model: pm.Model, blueprint: Blueprint) -> None:
+def refuse_changed_data(model: pm.Model) -> None:
+    """Refuse data that were set after the model was built, which nothing in it reads."""
+    for data in model.data_vars:
+        built = getattr(model, "built_data", {}).get(data.name)
+        if built is not None and not np.array_equal(data.get_value(), built, equal_nan=True):
+            raise ValueError(
+                f"The model's {data.name!r} was changed after it was built, which neither its "
+                "steps nor its density would see. Build it again from the new data, with VAR.build."
+            )
+
+
+def _refuse_changes(model: pm.Model) -> None:
     """Refuse what the steps would not see, since they would sample a posterior without it."""
-    if not np.array_equal(
-        model["data"].get_value(), blueprint.design.data.to_numpy(), equal_nan=True
-    ):
-        raise ValueError("The model's data were changed after it was built. Build it again.")
-    ours = {rv for rv in model.free_RVs if rv.name in blueprint.declared}
+    refuse_changed_data(model)
+    declared = model.pvar.declared
+    ours = {rv for rv in model.free_RVs if rv.name in declared}
+    ours |= {model.rvs_to_values[rv] for rv in ours}
     for term in (*model.basic_RVs, *model.potentials):
-        if term.name not in blueprint.declared and ours & set(ancestors([term])):
+        if term.name not in declared and ours & set(ancestors([term])):
             raise ValueError(
                 f"{term.name!r} was added to the model and depends on its variables, which the "
                 "steps would ignore. Remove it, or sample with NUTS: pm.sample() without step."
