@@ -8,7 +8,7 @@ import pandas as pd
 
 from pvar.cli.printing import say
 from pvar.core import checks
-from pvar.data.date_forms import parse_date
+from pvar.data.date_forms import AmbiguousDate, lone_date
 
 _CODE = re.compile(r"\s*(?:(?P<code_alone>\d+)|(?P<name>.+?)\s*=\s*(?P<code>\d+))\s*(?:,|$)")
 
@@ -92,7 +92,9 @@ def parse_span(option: str, index: pd.PeriodIndex, flag: str = "--exclude") -> t
     ]
     for texts in [*splits, (option, option)]:  # a date may hold a colon itself, as 2020:Q1 does
         try:
-            first, last = map(parse_date, texts)
+            first, last = (lone_date(text, index.freqstr) for text in texts)
+        except AmbiguousDate as error:
+            raise ValueError(f"{flag}: {error}") from None
         except ValueError:
             continue
         first, last = first.asfreq(index.freq, "start"), last.asfreq(index.freq, "end")

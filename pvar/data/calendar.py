@@ -5,8 +5,7 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from pvar.core.warning import warn
-from pvar.data.date_forms import day_of, fields_of, unit_of
+from pvar.data.date_forms import AmbiguousDate, day_of, fields_of, lone_date, unit_of
 
 _BY_MONTHS = {1: "M", 3: "Q", 12: "Y"}
 _PER_YEAR = {"Y": 1, "Q": 4, "M": 12, "W": 52, "B": 260, "D": 365}
@@ -116,7 +115,9 @@ def as_label(
     """
     dated = isinstance(index, pd.PeriodIndex)
     try:
-        named: Any = _named_period(value, index, argument) if dated else float(value)
+        named: Any = _named_period(value, index) if dated else float(value)
+    except AmbiguousDate as error:
+        raise AmbiguousDate(f"{argument}: {error}") from None
     except (TypeError, ValueError, AttributeError, OverflowError):
         named = np.nan
     if pd.isna(named) or not (dated or named.is_integer()):
@@ -141,7 +142,7 @@ def _periods_in_year(dates: pd.Period | pd.PeriodIndex) -> float:
     return _PER_YEAR.get(unit, np.inf)
 
 
-def _named_period(value: Any, index: pd.PeriodIndex, argument: str) -> pd.Period:
+def _named_period(value: Any, index: pd.PeriodIndex) -> pd.Period:
     """Return the period that a date names, of whatever length."""
     if isinstance(value, pd.Period):
         return value
@@ -151,12 +152,12 @@ def _named_period(value: Any, index: pd.PeriodIndex, argument: str) -> pd.Period
     fields = fields_of(text)
     if "part" in fields and own_unit in "QM":
         fields["quarter" if own_unit == "Q" else "month"] = fields.pop("part")
-    if not fields or fields.keys() & {"first", "part", "serial"}:
+    if "first" in fields:
+        return lone_date(text, index.freqstr)
+    if not fields or fields.keys() & {"part", "serial"}:
         period = pd.Period(text)
-        if "first" in fields and int(fields["second"]) <= 12:
-            other = day_of(text, fields, dayfirst=True)
-            if pd.Period(other, index.freq) != period.asfreq(index.freq):
-                warn(f"{argument} has {text!r}, read as {period}. For {other}, write that.")
+        if str(period) != text:  # pandas guesses at all but its own spelling
+            raise ValueError(text)
         return period
     unit = "W" if "week" in fields and own_unit == "D" else unit_of(fields)
     period = pd.Period(day_of(text, fields), unit)

@@ -82,6 +82,10 @@ _EXAMPLES = "Write it as 1959, 1959Q1, 1959-01 or 1959-01-31."
 Fields = dict[str, str]
 
 
+class AmbiguousDate(ValueError):
+    """A date that may be day-first or month-first."""
+
+
 def is_date(text: str) -> bool:
     """Tell whether text has the form of a date, and not of a number."""
     if text.replace(".", "", 1).lstrip("-").isdigit():
@@ -100,6 +104,28 @@ def parse_date(label: str) -> pd.Period:
     if fields is None or fields.keys() & {"first", "part", "serial"}:
         raise ValueError(f"{label!r} is not a date. {_EXAMPLES}")
     return pd.Period(day_of(label, fields), freq=unit_of(fields))
+
+
+def lone_date(label: str, frequency: str) -> pd.Period:
+    """Do as `parse_date`, and also read ``31/12/1959``, for data of some frequency.
+
+    Raises
+    ------
+    AmbiguousDate
+        If the two orders of day and month give different periods of that frequency.
+    """
+    fields = fields_of(label.strip())
+    if "first" not in fields:
+        return parse_date(label)
+    if max(int(fields["first"]), int(fields["second"])) > 12:
+        return pd.Period(day_of(label, fields, dayfirst=int(fields["first"]) > 12), "D")
+    one, other = (pd.Period(day_of(label, fields, dayfirst), "D") for dayfirst in (True, False))
+    if one.asfreq(frequency) != other.asfreq(frequency):
+        raise AmbiguousDate(
+            f"{label!r} is ambiguous: it may be day-first ({one}) or month-first ({other}). Write "
+            "it as one of those."
+        )
+    return one
 
 
 def fields_of(label: str) -> Fields:

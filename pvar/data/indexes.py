@@ -1,17 +1,15 @@
 """Finding the dates in a table's index, be they text, numbers or several levels."""
 
 import re
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from pvar.core.warning import warn
 from pvar.data import calendar
 from pvar.data.date_forms import MONTH_HEADING, QUARTER_HEADING, fields_of, is_date
 from pvar.data.dates import to_periods
 
-_YEAR_WITHIN = re.compile(r"(?<!\d)(1[6-9]|20)\d\d(?!\d)")
+_NUMBERED = re.compile(r"(\D*)(\d+)(\D*)")
 _CONVERT = "Convert the index with pd.to_datetime(index, dayfirst=True), or dayfirst=False."
 
 
@@ -22,6 +20,7 @@ def row_dates(index: pd.Index, argument: str) -> pd.Index:
     """
     dates = _dates_in(index, argument)
     if dates is None:
+        _require_rising(index, argument)
         return pd.RangeIndex(len(index))
     if not _is_text(dates):
         return calendar.regular_index(dates)
@@ -34,6 +33,8 @@ def require_even_steps(index: pd.Index, argument: str) -> bool:
     Row numbers, and rising timestamps that are less than a month apart, may have gaps.
     """
     dates = _dates_in(index, argument)
+    if dates is None:
+        _require_rising(index, argument)
     if dates is None or len(dates) < 2:
         return False
     if _is_text(dates):
@@ -99,8 +100,6 @@ def _dates_in(index: pd.Index, argument: str) -> pd.Index | None:
                 f"Write it like {texts[dated.index(True)]}, or drop the row."
             )
         return pd.Index(texts, dtype=object)
-    if 2 * sum(is_date(text) or bool(_YEAR_WITHIN.search(text)) for text in texts) > len(texts):
-        _warn_of_unread(texts[0], argument)
     return None
 
 
@@ -123,7 +122,6 @@ def _dates_in_numbers(numbers: pd.Index, argument: str) -> pd.Index | None:
         count = np.rint(numbers * parts).astype(int)
         if np.abs(numbers * parts - count).max() < 0.07:  # months rounded to two decimals
             return pd.Index([f"{n // parts}{letter}{n % parts + 1}" for n in count], dtype=object)
-    _warn_of_unread(numbers[0], argument)
     return None
 
 
@@ -160,9 +158,27 @@ def _joined(years: pd.Index, parts: pd.Index, follows: bool) -> list[str] | None
     return joined if all(map(is_date, joined)) else None
 
 
-def _warn_of_unread(label: Any, argument: str) -> None:
-    warn(
-        f"The labels of {argument}, such as {str(label)!r}, are not read as dates, so the rows are "
-        "taken as consecutive and oldest first. Give the table a PeriodIndex, or write them like "
-        "1959Q1, 1959-01 or 1959-01-31."
-    )
+def _require_rising(index: pd.Index, argument: str) -> None:
+    """Refuse labels that are not dates, unless they show that the rows run oldest first."""
+    if not _rises(index):
+        raise ValueError(
+            f"The labels of {argument}, {str(index[0])!r} to {str(index[-1])!r}, are not read as "
+            "dates, so the order of the rows is unknown. Write them like 1959Q1, 1959-01 or "
+            "1959-01-31, or give the table a PeriodIndex (freq='Q-MAR' for fiscal years that end "
+            "in March). If the rows are consecutive and oldest first, reset_index(drop=True) does."
+        )
+
+
+def _rises(index: pd.Index) -> bool:
+    """Tell whether labels are rising numbers or durations, or count the rows as t1, t2, ... do."""
+    if len(index) < 2:
+        return True
+    if isinstance(index, pd.MultiIndex):
+        levels = map(index.get_level_values, range(index.nlevels))
+        varying = [level for level in levels if level.nunique() > 1]
+        return len(varying) == 1 and _rises(varying[0])
+    if index.dtype.kind in "iufm":
+        return bool(index.is_monotonic_increasing and index.is_unique)
+    matches = [match for text in _texts(index) if (match := _NUMBERED.fullmatch(text))]
+    alike = len(matches) == len(index) and len({match.group(1, 3) for match in matches}) == 1
+    return alike and bool((np.diff([int(match[2]) for match in matches]) == 1).all())

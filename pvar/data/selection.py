@@ -8,7 +8,7 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
-from pvar.data.date_forms import parse_date
+from pvar.data.date_forms import lone_date
 
 Date: TypeAlias = str | int | pd.Period | pd.Timestamp
 
@@ -65,7 +65,7 @@ def edge_period(date: Date, edge: str, index: pd.PeriodIndex) -> pd.Period:
     if isinstance(date, pd.Timestamp):
         date = date.tz_localize(None).to_period("D")
     try:
-        period = date if isinstance(date, pd.Period) else parse_date(str(date))
+        period = date if isinstance(date, pd.Period) else lone_date(str(date), index.freqstr)
     except ValueError as error:
         raise ValueError(f"{edge}: {error}") from None
     if index.freqstr == "B":  # pandas would step outwards from a weekend

@@ -18,7 +18,7 @@ from tests.support.fitting import noise
         (pd.date_range("2000-01-07", periods=12, freq="W-FRI"), "2000-03-25/2000-03-31"),
         (pd.date_range("2000-01-01", periods=12, freq="D"), "2000-01-13"),
         (pd.RangeIndex(1990, 2002), "2002"),
-        (pd.Index(list("abcdefghijkl")), "12"),
+        (pd.Index([f"row {row}" for row in range(12)]), "12"),
     ],
 )
 def test_dates_survive_storage_and_extend(index, next_label):

@@ -3,7 +3,9 @@ import pandas as pd
 import pytest
 
 import pvar
+from pvar.cli.parsing import parse_span
 from pvar.data.calendar import as_label
+from pvar.data.selection import select_dates
 from pvar.data.tables import dated_table
 from tests.support.fitting import noise, quick_fit
 
@@ -114,9 +116,33 @@ def test_dates_that_cannot_be_used_are_refused(index, message):
         dated_table(noise(len(index), 2).set_axis(index))
 
 
-def test_labels_that_only_resemble_dates_get_a_warning():
-    with pytest.warns(pvar.ModelWarning, match="'1980 part 1', are not read as dates"):
-        dated_table(noise(40, 2).set_axis(QUARTERS.strftime("%Y part %q")))
+UNREAD = {
+    "fiscal": QUARTERS.strftime("FY%Y Q%q"),
+    "short year": QUARTERS.strftime("part %q of '%y"),
+    "words": pd.Index([chr(ord("A") + row) for row in range(40)]),
+    "countdown": pd.Index([f"t-{40 - row}" for row in range(40)]),
+    "falling numbers": pd.Index(2019.9 - np.arange(40) / 52),
+    "falling durations": pd.to_timedelta(np.arange(40, 0, -1), "D"),
+    "one country": pd.MultiIndex.from_product([["US"], QUARTERS.strftime("%Y part %q")]),
+    "two countries": pd.MultiIndex.from_product([["US", "DE"], range(20)]),
+}
+
+
+@pytest.mark.parametrize("index", UNREAD.values(), ids=UNREAD)
+def test_labels_that_do_not_show_the_order_of_the_rows_are_refused(index):
+    data = noise(40, 2).set_axis(index)
+    for check in (MODEL.design, lambda table: pvar.transform(table, 2)):
+        with pytest.raises(ValueError, match=r"order of the rows is unknown.*reset_index"):
+            check(data)
+        check(data.reset_index(drop=True))
+
+
+@pytest.mark.parametrize("index", [[f"t{row}" for row in range(40)], 0.5 * np.arange(40)])
+def test_labels_that_count_the_rows_must_rise(index):
+    data = noise(40, 2).set_axis(index)
+    np.testing.assert_array_equal(dated_table(data), data)
+    with pytest.raises(ValueError, match="order of the rows is unknown"):
+        dated_table(data.iloc[::-1])
 
 
 def test_transform_refuses_skipped_timestamps_and_years_but_takes_working_days():
@@ -148,11 +174,37 @@ def test_a_span_covers_the_whole_of_longer_dates(span, first, count):
     assert MONTHS[excluded].equals(pd.period_range(first, periods=count, freq="M"))
 
 
-def test_fiscal_quarters_keep_their_names_and_an_unclear_day_is_announced():
+def test_fiscal_quarters_keep_their_names():
     fiscal = pd.period_range("2000Q1", periods=9, freq="Q-MAR")
     assert as_label("2001 Q1", fiscal, "date") == fiscal[4]
-    with pytest.warns(pvar.ModelWarning, match=r"read as 2020-01-03. For 2020-03-01"):
-        as_label("01/03/2020", MONTHS, "exclude")
+
+
+def test_an_ambiguous_date_is_refused_in_every_argument(fit, us_data):
+    day = "01/10/2008"
+    for call in (
+        lambda: MODEL.design(us_data, exclude=(day, "01/04/2009")),
+        lambda: pvar.backtest(MODEL, us_data, day),
+        lambda: pvar.covariance(fit, day),
+        lambda: pvar.counterfactual(fit, without="rate", end=day),
+        lambda: pvar.forecast(fit, conditions=pd.DataFrame({"rate": 1.0}, ["01/10/2010"])),
+        lambda: select_dates(us_data, day, None),
+        lambda: parse_span(f"{day}:2009", us_data.index),
+    ):
+        with pytest.raises(ValueError, match=r"may be day-first .* or month-first"):
+            call()
+
+
+@pytest.mark.parametrize("day", ["31/12/2008", "12/31/2008", "11.12.2008", "10/10/08"])
+def test_a_day_that_can_only_lie_in_one_period_is_read(us_data, day):
+    assert as_label(day, us_data.index, "date") == pd.Period("2008Q4")
+    assert select_dates(us_data, day, None).index[0] == pd.Period("2008Q4")
+    assert parse_span(day, us_data.index) == ("2008Q4", "2008Q4")
+
+
+@pytest.mark.parametrize("text", ["01 10 2008", "10/08", "March", "011008", "2008.75"])
+def test_a_date_that_would_have_to_be_guessed_is_refused(text):
+    with pytest.raises(ValueError, match="is not a date"):
+        as_label(text, MONTHS, "exclude")
 
 
 @pytest.mark.parametrize("years", [[2010, 2011], ["2010", "2011"], [pd.Period("2010"), "2011Q1"]])
