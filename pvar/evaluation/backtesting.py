@@ -20,6 +20,7 @@ from pvar.core.progress import progress_bars
 from pvar.core.warning import warn
 from pvar.data.vintages import Vintages
 from pvar.evaluation import workers
+from pvar.evaluation.findings import FINDINGS, Report
 from pvar.evaluation.plan import Plan
 from pvar.evaluation.real_time import RealTimePlan
 from pvar.evaluation.results import BacktestWarning, empty_results
@@ -27,7 +28,6 @@ from pvar.evaluation.store import Store
 from pvar.evaluation.tasks import DECLARED_OTHERWISE, Outcome, Task
 from pvar.models.var import Model
 from pvar.posterior.forecasts.central_mean import NOTE, lacks_mean
-from pvar.posterior.sparse_damage import DAMAGE, warn_of_damaged_fits
 from pvar.sampling.batches import checked_thin
 
 _log = logging.getLogger("pvar.evaluation")
@@ -124,8 +124,9 @@ def backtest(
         `actual`, `mean`, `log_score`, `crps` and `pit` over (model, origin, horizon, variable),
         and `joint_log_score`. An origin is the last date seen. An outcome that is missing, or
         that the origin has seen, has no scores. Where a fit fails, its scores are NaN, `error` says
-        why, and a `BacktestWarning` names it. Levels and growth under a log code have no mean, and
-        get that of the central 98% of the paths.
+        why, and a `BacktestWarning` names it. Each kind of the fits' own warnings is given once,
+        with its origins. Levels and growth under a log code have no mean, and get that of the
+        central 98% of the paths.
     """
     real_time = isinstance(data, Vintages)
     if release is not None and not real_time:
@@ -162,7 +163,7 @@ def backtest(
     shelf = None if store is None else Store(store, None if random_seed is None else entropy)
     results = empty_results(plan)
     errors = np.full(results["joint_log_score"].shape[:2], "", dtype=object)
-    damaged: dict[str, list[Any]] = {}
+    report = Report(plan.models, plan.origins)
     progress = progress_bars(progressbar)
     bar = progress.add_task("Backtest", total=errors.size)
 
@@ -173,8 +174,8 @@ def backtest(
                 errors[at] = scores
             else:
                 for score, values in scores.items():
-                    if score == DAMAGE:
-                        damaged.setdefault(name, []).append(task.origin)
+                    if score == FINDINGS:
+                        report.add(*at, values)
                     else:
                         results[score].values[at] = values
         progress.update(bar, advance=len(outcome), refresh=progress.live.is_started)
@@ -202,10 +203,7 @@ def backtest(
     if any(lacks_mean(each.code, each.unit) for each in plan.scored.measures):
         _log.warning(NOTE)
     _report_failures(errors, plan)
-    for name, origins in damaged.items():
-        warn_of_damaged_fits(
-            name, origins, len(plan.origins), vars(plan.models[name])["sparsify"].converge
-        )
+    report.give()
     if results["spread"].isnull().all():  # all came from a store that did not keep it
         results = results.drop_vars("spread")
     specifications = {name: model.to_dict() for name, model in plan.models.items()}

@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from pvar.evaluation import statistics
+from pvar.evaluation.joining import REBASED
 from pvar.evaluation.results import (
     Backtests,
     BacktestWarning,
@@ -109,6 +110,7 @@ def cumulative_scores(results: Backtests, benchmark: str | None = None) -> xr.Da
 
 def _measures(results: xr.Dataset) -> xr.Dataset:
     """Return the losses and scores of each target, and then of all together."""
+    results = results.drop_vars(REBASED, errors="ignore")
     measures = results[["log_score", "crps", "pit"]]
     measures["squared_error"] = (results["actual"] - results["mean"]) ** 2
     losses, actual = measures[["squared_error", "crps"]], results["actual"][0]

@@ -1,12 +1,12 @@
 """Exogenous series that stand still in a window, as a dummy does before its date."""
 
-import warnings
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from pvar.evaluation.findings import held_back
 from pvar.models.var import Model
 
 
@@ -21,8 +21,7 @@ def without_constant_exog(
     if exog is None:
         return model, exog
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
+        with held_back():
             design = model.design(window, exclude=exclude, **given(codes))
     except ValueError:
         return model, exog  # the fit will report it

@@ -11,6 +11,7 @@ import xarray as xr
 from pvar.data import calendar
 from pvar.evaluation.scoring import JOINT_SCORE
 
+REBASED = "rebased_by"  # what took a release's levels to the base of its origin
 _ROUNDING = 1e-6  # of an outcome's sd
 _SEEN = ("published", "released")  # the first origins that know an outcome, and its scored release
 
@@ -36,13 +37,14 @@ def joined(backtests: Mapping[str, xr.Dataset] | Sequence[xr.Dataset]) -> xr.Dat
         )
     shared = {dim: _shared(parts, dim) for dim in ("origin", "horizon", "variable")}
     parts = [_with_targets(part, shared["variable"]).sel(shared) for part in parts]
+    parts[1:] = [_on_base_of(parts[0], part) for part in parts[1:]]
     for part in parts[1:]:
         _require_same_outcomes(parts[0], part)
     seen = {name: np.max([part[name].values for part in parts], axis=0) for name in _SEEN}
     if not any("released" in each.coords for each in named):
         del seen["released"]
     results = xr.concat(
-        [part.drop_vars([*_SEEN, "vintage"], errors="ignore") for part in parts],
+        [part.drop_vars([*_SEEN, "vintage", REBASED], errors="ignore") for part in parts],
         "model",
         coords="minimal",
         compat="override",
@@ -124,6 +126,25 @@ def _with_targets(part: xr.Dataset, targets: pd.Index) -> xr.Dataset:
             f"with the same, or select one, as in results.sel(variable=[{targets[0]!r}])."
         )
     return part
+
+
+def _on_base_of(first: xr.Dataset, other: xr.Dataset) -> xr.Dataset:
+    """Return results in the first's bases, which differ if one changed between their origins."""
+    if REBASED not in first.coords and REBASED not in other.coords:
+        return other
+    ours, theirs = (
+        each[REBASED].variable if REBASED in each.coords else 1.0 for each in (first, other)
+    )
+    factor = ours / theirs
+    is_log = other["units"].variable == "log level" if "units" in other.coords else False
+    scale, shift = xr.where(is_log, 1.0, factor), xr.where(is_log, np.log(factor), 0.0)
+    jacobian = other["actual"].notnull() * np.log(scale)
+    return other.assign(
+        {name: other[name] * scale + shift for name in ("actual", "mean")}
+        | {name: other[name] * scale for name in ("crps", "spread") if name in other}
+        | {"log_score": other["log_score"] - jacobian}
+        | {JOINT_SCORE: other[JOINT_SCORE] - jacobian.sum("variable")}
+    )
 
 
 def _require_same_outcomes(first: xr.Dataset, other: xr.Dataset) -> None:

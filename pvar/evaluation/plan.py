@@ -13,6 +13,7 @@ from pvar.data import calendar, scales, tables, transforms, undated
 from pvar.data.design import TooFewRows
 from pvar.data.exogenous import aligned_exog, require_known, require_oldest_first
 from pvar.evaluation.exogenous import given, without_constant_exog
+from pvar.evaluation.findings import held_back
 from pvar.evaluation.measures import Targets, shared_aggregates, with_outcomes
 from pvar.evaluation.tasks import Task
 from pvar.evaluation.timeline import Timeline, checked_delays
@@ -86,6 +87,10 @@ class Plan:
     def _outcomes(self) -> pd.DataFrame:
         return self.scored.outcomes()
 
+    def actual(self, origin: Any) -> pd.DataFrame:
+        """Return the outcomes that an origin's forecasts are scored against."""
+        return self.timeline.outcomes(self.outcomes, origin, self.horizons)
+
     def _origins(self, start: Any, end: Any, every: int, month: Any) -> pd.Index:
         return self.timeline.origins(start, end, every, month)
 
@@ -137,7 +142,8 @@ class Plan:
             raise ValueError(f"Model {name!r}: {error}") from None
         try:
             fitted, exog = without_constant_exog(model, first, self.exog, self.exclude, codes)
-            fitted.design(first, exclude=self.exclude, exog=exog, **given(codes))
+            with held_back():
+                fitted.design(first, exclude=self.exclude, exog=exog, **given(codes))
         except TooFewRows as error:
             raise ValueError(
                 f"The first window, up to {self.origins[0]}, is too short for {name!r}. {error}"
@@ -154,7 +160,7 @@ class Plan:
             dense = replace(model, sparsify=None) if sparsify else model  # type: ignore[type-var]
             groups.setdefault((dense, tuple(self.series[name])), {})[name] = sparsify
         for origin in self.origins:
-            actual = self.timeline.outcomes(self.outcomes, origin, self.horizons)
+            actual = self.actual(origin)
             for (model, series), variants in groups.items():
                 window = self._rows(origin, series, imputes(model))
                 span = slice(window.index[0], max(origin + 1, self._last_row(origin)))

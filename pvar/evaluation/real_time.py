@@ -9,10 +9,19 @@ import pandas as pd
 
 from pvar.core import checks
 from pvar.data import calendar
-from pvar.data.vintages import Vintages
+from pvar.data.rebasing import base_changes
+from pvar.data.selection import list_names
+from pvar.data.vintages import Vintages, month_of
+from pvar.evaluation.joining import REBASED
 from pvar.evaluation.measures import own_aggregates
 from pvar.evaluation.plan import Plan, imputes, named_models, series_by_model
-from pvar.evaluation.releases import LATEST, checked_release, released_values, warn_of_new_bases
+from pvar.evaluation.releases import (
+    LATEST,
+    checked_release,
+    depends_on_base,
+    rebased,
+    released_values,
+)
 from pvar.evaluation.timeline import checked_delays
 
 _log = logging.getLogger("pvar.evaluation")
@@ -32,7 +41,9 @@ class RealTimePlan(Plan):
     moments
         For each origin, the month whose knowledge it has.
     releases
-        For each date and target, the month in which the scored value came out.
+        For each date and target, the vintage that is scored.
+    changes
+        For each target whose outcomes depend on its base, the factor of each vintage's change.
     """
 
     def __init__(
@@ -62,8 +73,12 @@ class RealTimePlan(Plan):
                 f"No date from {self._first_date} on has {self.release} releases yet. Lower "
                 'release, or set it to "latest".'
             )
-        for measure in self.scored.measures:
-            warn_of_new_bases(self.vintages.tables[measure.name], measure, self.moments.iloc[0])
+        self.changes = {
+            each.name: base_changes(each.name, used.tables[each.name])
+            for each in self.scored.measures
+            if depends_on_base(each) and used.is_revised(each.name)
+        }
+        self._report_new_bases()
 
     @property
     def _first_date(self) -> Any:
@@ -74,10 +89,42 @@ class RealTimePlan(Plan):
         for each in self.scored.measures:
             release = self.release if self.vintages.is_revised(each.name) else LATEST
             table = self.vintages.tables[each.name]
-            values[each.name], months = released_values(table, self.scored, each, release)
+            values[each.name], scored = released_values(table, self.scored, each, release)
             if self.vintages.is_revised(each.name):
-                self.releases[each.name] = months
+                self.releases[each.name] = scored
         return pd.DataFrame(values)
+
+    def actual(self, origin: Any) -> pd.DataFrame:
+        """Return an origin's outcomes, in the bases of the vintages that it sees."""
+        table, factors = super().actual(origin), self._to_own_base(origin)
+        for i, measure in enumerate(self.scored.measures):
+            table[measure.name] = rebased(table[measure.name].to_numpy(), factors[:, i], measure)
+        return table
+
+    def _to_own_base(self, origin: Any) -> np.ndarray:
+        """Return what takes each scored release to an origin's base, over (horizon, target)."""
+        dates = [self.timeline.forecast_date(origin, horizon) for horizon in self.horizons]
+        factors = np.ones((len(dates), len(self.targets)))
+        for name, changes in self.changes.items():
+            bases = changes.cumprod()
+            own = bases[month_of(bases.index) <= self.moments[origin]].iloc[-1]
+            scored = self.releases[name].reindex(dates).map(bases).astype(float)
+            factors[:, self.targets.index(name)] = (own / scored).fillna(1.0)
+        return factors
+
+    def _report_new_bases(self) -> None:
+        factors = np.stack([self._to_own_base(origin) for origin in self.origins])
+        for name, changes in self.changes.items():
+            if (factors[..., self.targets.index(name)] != 1).any():
+                last = self.timeline.forecast_date(self.origins[-1], self.horizons[-1])
+                changes = changes.loc[: self.releases[name].loc[:last].max()]
+                new = changes.index[
+                    (changes != 1) & (month_of(changes.index) > self.moments.iloc[0])
+                ]
+                _log.warning(
+                    "%r changes its base in %s, so its outcomes are rescaled to each origin's.",
+                    *(name, list_names(new)),
+                )
 
     def _origins(self, start: Any, end: Any, every: int, month: Any) -> pd.Index:
         rows, months = self.data.index, self.vintages.months()
@@ -162,14 +209,17 @@ class RealTimePlan(Plan):
         for horizon in self.horizons:
             dates = self.timeline.forecast_date(self.origins, horizon)
             known = self.timeline.published(dates) + max(waits)
-            for months in self.releases.values():
-                out = pd.PeriodIndex(months.reindex(dates), freq="M").asfreq(rows.freq) - 1
+            for scored in self.releases.values():
+                out = month_of(pd.PeriodIndex(scored.reindex(dates))).asfreq(rows.freq) - 1
                 known = known.where(~(out > known), out)
             seen.append(calendar.as_coordinate(known))
-        coords = {
+        coords: dict[str, Any] = {
             "vintage": ("origin", calendar.as_coordinate(pd.PeriodIndex(self.moments))),
             "released": (("origin", "horizon"), np.column_stack(seen)),
         }
+        factors = np.stack([self._to_own_base(origin) for origin in self.origins])
+        if (factors != 1).any():
+            coords[REBASED] = (("origin", "horizon", "variable"), factors)
         return coords, {"release": self.release}
 
 

@@ -27,7 +27,7 @@ def empty_results(plan: Plan) -> xr.Dataset:
     """Return results that hold what happened, and no forecasts yet."""
     models, origins, horizons, timeline = plan.models, plan.origins, plan.horizons, plan.timeline
     dates = [timeline.forecast_date(origins, horizon) for horizon in horizons]
-    actual = np.stack([timeline.outcomes(plan.outcomes, origin, horizons) for origin in origins])
+    actual = np.stack([plan.actual(origin) for origin in origins])
     shape = (len(models), *actual.shape)
     results = xr.Dataset(
         {

@@ -16,10 +16,12 @@ from pvar.core.fingerprint import fingerprint
 from pvar.core.warning import warn
 from pvar.data import calendar
 from pvar.data.undated import numbered
+from pvar.evaluation.findings import Finding, as_scores
 from pvar.evaluation.results import BacktestWarning
 from pvar.evaluation.scoring import Scores
 from pvar.evaluation.tasks import UNDECLARED, Task
 from pvar.models.provenance import as_sentences, earlier_risks
+from pvar.posterior.sparse_damage import DAMAGE
 
 FORMAT_VERSION = 1
 
@@ -86,7 +88,12 @@ class Store:
             if not newer and record["checksum"] == fingerprint(key, record["scores"]):
                 if "pvar_version" not in record and (risks := _risks_of(task)):
                     self._risks.setdefault(name, {}).update(dict.fromkeys(risks))
-                return {score: np.array(values) for score, values in record["scores"].items()}
+                scores = {score: np.array(values) for score, values in record["scores"].items()}
+                if scores.pop(DAMAGE, None):
+                    scores |= as_scores(
+                        [Finding(DAMAGE, "ModelWarning", "Sparsification has harmed this fit.")]
+                    )
+                return scores
         except (ValueError, KeyError, TypeError):
             newer = False
         if newer:

@@ -2,7 +2,6 @@
 
 import re
 import threading
-import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,6 +12,7 @@ from pvar.core.fingerprint import fingerprint
 from pvar.core.threads import single_thread
 from pvar.data.design import Design
 from pvar.evaluation.exogenous import given, without_constant_exog
+from pvar.evaluation.findings import as_scores, held_back
 from pvar.evaluation.measures import Question, asked_of
 from pvar.evaluation.scoring import Scores, score_forecasts
 from pvar.models.provenance import declared_fingerprint, has_custom_prior
@@ -21,7 +21,6 @@ from pvar.posterior.compat import InferenceData
 from pvar.posterior.forecasts.periods import coding_of
 from pvar.posterior.sample import Sample, design_of
 from pvar.posterior.savs import SAVS
-from pvar.posterior.sparse_damage import DAMAGE
 from pvar.sampling.thinning import unannounced
 
 # PyTensor's compiler and the limit on BLAS threads belong to the whole process.
@@ -96,8 +95,7 @@ class Task:
 
     def design(self) -> Design:
         """Return the window as the model lays it out, without the warnings of a fit."""
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
+        with held_back():
             model, exog = self.fitted_parts()
             return model.design(
                 self.window, exclude=self.options["exclude"], exog=exog, **given(self._codes)
@@ -107,8 +105,7 @@ class Task:
         """Return a digest of the model with what its `CustomPrior` declares in this process."""
         if not has_custom_prior(self.model):
             return None
-        with _ONE_FIT_AT_A_TIME, single_thread(), warnings.catch_warnings():
-            warnings.simplefilter("ignore")
+        with _ONE_FIT_AT_A_TIME, single_thread(), held_back():
             try:
                 return declared_fingerprint(self.fitted_parts()[0], self.design())
             except Exception:  # the fit will report it
@@ -121,10 +118,10 @@ class Task:
         # A worker imports the user's modules afresh, without what the script has changed in them.
         if self.declared and self.declared != self.declaration():
             return dict.fromkeys(self.variants, DECLARED_OTHERWISE)
-        quiet = {"cores": 1, "progressbar": False, "compute_convergence_checks": False}
+        several = self.options["chains"] > 1
+        quiet = {"cores": 1, "progressbar": False, "compute_convergence_checks": several}
         options = self.options | quiet | given(self._codes)
-        with _ONE_FIT_AT_A_TIME, single_thread(), unannounced(), warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # each would repeat at every origin
+        with _ONE_FIT_AT_A_TIME, single_thread(), unannounced(), held_back() as of_fit:
             try:
                 model, exog = self.fitted_parts()
                 idata = model.fit(self.window, random_seed=self.generator(0), exog=exog, **options)
@@ -132,7 +129,14 @@ class Task:
                 return self.failure(error)
             if idata.attrs["incomplete"]:
                 raise KeyboardInterrupt
-            return {name: self._score(idata, savs, exog) for name, savs in self.variants.items()}
+            outcome: Outcome = {}
+            for name, savs in self.variants.items():
+                with held_back() as own:
+                    scores = self._score(idata, savs, exog)
+                outcome[name] = (
+                    scores if isinstance(scores, str) else scores | as_scores(of_fit + own)
+                )
+            return outcome
 
     def failure(self, error: BaseException) -> Outcome:
         """Return the outcome of a fit that did not finish."""
@@ -143,19 +147,12 @@ class Task:
     ) -> Scores | str:
         horizons = list(self.actual.index)
         by_horizon = [savs and savs.at(horizon) for horizon in horizons]
-        damaged = []
-
-        def sparsified(each: SAVS) -> InferenceData:
-            sparse = each.apply(idata)
-            damaged.append(DAMAGE in sparse.posterior.attrs)
-            return sparse
-
         try:
             design = design_of(idata)
             measures, ends = asked_of(design, self.actual, self.question)
             scores = {
                 each: score_forecasts(
-                    Sample(sparsified(each) if each else idata),
+                    Sample(each.apply(idata) if each else idata),
                     measures,
                     ends,
                     self.actual.to_numpy(),
@@ -174,7 +171,7 @@ class Task:
             unknown = exog[len(self.window) :].isna().any(axis=1).cummax().to_numpy()
             ahead = ends - len(coding_of(design).levels)
             chosen["mean"][(ahead >= 0) & unknown[np.maximum(ahead, 0)]] = np.nan
-        return chosen | {DAMAGE: np.array(1)} if any(damaged) else chosen
+        return chosen
 
 
 def _without_addresses(entry: Any) -> Any:

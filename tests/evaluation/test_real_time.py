@@ -122,11 +122,6 @@ def test_weights_wait_for_the_release():
     assert [np.isclose(each, 0.5).sum() for each in weights.values()] == [1, 3, 6]
 
 
-def test_levels_across_base_years_are_warned_of(tasks):  # noqa: F811
-    with pytest.warns(pvar.BacktestWarning, match="2000Q3 multiplies the history of 'gdp' by"):
-        run(PLAIN, vintages(), "2000Q1", targets=["gdp", "jobless"])
-
-
 def test_a_discontinued_series_fails_its_origins():
     with pytest.warns(pvar.BacktestWarning, match="'rate' ends at 1999Q4 in what was known"):
         found = run(PLAIN, vintages(RATE[:"1999-12"]), "2001Q1", end="2001Q2", **ASKED)
