@@ -1,6 +1,5 @@
 """The forecast that the options ask for, checked before any sampling."""
 
-import warnings
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -9,18 +8,18 @@ import pandas as pd
 
 from pvar.cli import options
 from pvar.cli.conditions import as_conditions, read_conditions, series_of
-from pvar.cli.edge import all_published, edge_conditions
 from pvar.cli.imputing import edge_length
 from pvar.cli.printing import say
 from pvar.cli.scenario import Driving
-from pvar.cli.units import answer_units, parse_units, say_units
+from pvar.cli.units import answer_units, condition_units, say_units
 from pvar.core import checks
 from pvar.data import calendar
 from pvar.data.coding import Coding
 from pvar.data.selection import list_names
 from pvar.posterior.forecasts.forecasting import forecast_at
+from pvar.posterior.forecasts.nowcast import all_published
 from pvar.posterior.forecasts.periods import Periods, coding_of
-from pvar.posterior.forecasts.units import Measure, answer_measures, published_values
+from pvar.posterior.forecasts.units import Measure, answer_measures
 from pvar.posterior.sample import Sample, design_of
 
 
@@ -34,8 +33,8 @@ class Request:
         All the levels that the forecast meets.
     periods, ends, measures
         The periods, the last row of each that is forecast, and each series' units.
-    edge, conditions, condition_units
-        What is published after the fit, and what the user's file says.
+    conditions, condition_units
+        What the user's file says, and the units of those series that are not as forecast.
     rows_ahead
         How far the forecast reaches beyond the fit.
     driving
@@ -46,7 +45,6 @@ class Request:
     periods: Periods
     ends: np.ndarray
     measures: list[Measure]
-    edge: list[Any]
     conditions: list[Any]
     condition_units: dict[str, str]
     rows_ahead: int
@@ -64,7 +62,7 @@ class Request:
         """Check the options against a fit, whose model may see `all_series` only in components."""
         design = design_of(idata)
         coding, names = coding_of(design), design.variables
-        published = all_published(idata) if asked.nowcast else coding
+        published = all_published(Sample(idata), asked.nowcast)
         rows = coding.levels.index
         periods = periods_for(rows, asked.by)
         first = periods.first_open(coding)
@@ -82,17 +80,15 @@ class Request:
         if asked.conditions is None:
             selection.typed.note_unused(["condition_units"], "there are no --conditions")
         else:
-            units = parse_units("--condition-units", asked.condition_units, names, bool(codes))
+            units = condition_units(asked.condition_units, names, bool(codes))
             for table in read_conditions(asked.conditions, rows, names, selection, alone):
                 _check_table(table, str(asked.conditions), coding, all_series, bool(design.gaps))
                 conditions += as_conditions(table, names, asked.conditions)
-        edge = edge_conditions(published, len(rows)) if published is not coding else []
         return cls(
             published,
             periods,
             ends,
             measures,
-            edge,
             conditions,
             units,
             checks.horizon(int(ends[-1]) + 1 - len(rows)),
@@ -100,33 +96,28 @@ class Request:
 
     def driven(self, idata: Any, asked: options.Asking, given: options.Identifying) -> Self:
         """Return the request with the structural scenario that the options ask for, if any."""
-        nowcasts = len(self.published.levels) > len(coding_of(design_of(idata)).levels)
-        return replace(self, driving=Driving.prepare(idata, asked, given, nowcasts))
+        return replace(self, driving=Driving.prepare(idata, asked, given))
 
     def forecast(self, idata: Any, seed: int | None) -> Any:
         """Return the forecast, in which what is published stands exactly as it is."""
         sample = Sample(idata)
         scenario = self.driving.scenario(sample, self.conditions, seed) if self.driving else None
-        with warnings.catch_warnings():
-            if not self.conditions:  # published values are in the right units, however odd
-                warnings.filterwarnings("ignore", "conditions say")
-            result = forecast_at(
-                sample,
-                self.periods,
-                self.ends,
-                self.measures,
-                self.edge + self.conditions,
-                self.condition_units,
-                None,
-                checks.generator(seed),
-                scenario,
-            )
-        if self.edge:
-            periods = Periods.of(self.published.levels.index, self.periods.frequency)
-            known = [published_values(self.published, each, periods) for each in self.measures]
-            values = pd.concat(known, axis=1).reindex(periods.labels(self.ends)).to_numpy()
-            np.copyto(result.predictions["y"].values, values, where=~np.isnan(values))
-        return result
+        return forecast_at(
+            sample,
+            self.published,
+            self.periods,
+            self.ends,
+            self.measures,
+            self.conditions,
+            self.condition_units,
+            None,
+            checks.generator(seed),
+            scenario,
+        )
+
+    def without_conditions(self) -> Self:
+        """Return the request for the free forecast, of the draws that any identification keeps."""
+        return replace(self, conditions=[])
 
     def describe(self) -> None:
         """Say what the numbers of the forecast are."""

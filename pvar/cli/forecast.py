@@ -1,7 +1,7 @@
 """The command ``pvar forecast``."""
 
+import secrets
 import warnings
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -62,11 +62,12 @@ def _fit(
 ) -> tuple[Any, "Request"]:
     """Check everything that the forecast needs, and only then fit and save."""
     from pvar.cli.answers import Request
-    from pvar.cli.edge import ragged_edge, with_edge
+    from pvar.cli.edge import ragged_edge
     from pvar.cli.fitting import Job
     from pvar.cli.gaps import IMPUTED, OUTLIERS
     from pvar.cli.identification import reads_past_shocks
     from pvar.cli.inputs import prepare_folder
+    from pvar.posterior.forecasts.nowcast import with_edge
 
     job = Job.prepare(files, fitting, asked.conditions is not None, to_edge=asked.nowcast)
     job.point_to_recommended()
@@ -74,7 +75,7 @@ def _fit(
     edge = ragged_edge(job.data.chosen, data, fitting.span.end) if asked.nowcast else data[:0]
     stand_in = with_edge(job.stand_in(), edge)
     request = Request.prepare(stand_in, asked, fitting.selection, list(data), alone=not files)
-    if request.conditions or request.edge:
+    if request.conditions or not edge.empty:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             request.forecast(stand_in, 0)
@@ -97,10 +98,11 @@ def _report(idata: Any, request: "Request", seed: int | None, out: Path, is_new:
     )
     from pvar.readers.spreadsheet import write_table
 
+    seed = secrets.randbits(32) if seed is None else seed  # one for the scenario and its baseline
     result = request.forecast(idata, seed)
     summary = summarize(result)
     write_table(with_units(summary, {x.name: x.unit for x in request.measures}), out / _TABLE)
-    free = request.driving and replace(request, conditions=[], driving=None).forecast(idata, seed)
+    free = request.driving and request.without_conditions().forecast(idata, seed)
     save_fan_chart(result, out / _CHART, free)
 
     request.describe()

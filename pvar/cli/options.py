@@ -239,8 +239,8 @@ class Asking:
     ] = None
     conditions: Conditions = None
     condition_units: Annotated[
-        Units, units_option("The units of the conditions, given like --units.")
-    ] = AS_FITTED
+        Units | None, units_option("The units of the conditions. By default, those of --units.")
+    ] = None
     driving: Drivers = None
     nowcast: Nowcast = True
 

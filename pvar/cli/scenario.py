@@ -21,19 +21,12 @@ class Driving:
     names: list[str] | None
 
     @classmethod
-    def prepare(
-        cls, idata: Any, asked: options.Asking, given: options.Identifying, nowcasts: bool
-    ) -> Self | None:
+    def prepare(cls, idata: Any, asked: options.Asking, given: options.Identifying) -> Self | None:
         """Check the options against a fit or its stand-in. An ordinary forecast has none."""
         if not (flags := given.typed.among(["driving", *options.names_in(options.Identifying)])):
             return None
         if asked.conditions is None:
             raise ValueError(f"A scenario with {flags} needs --conditions for its shocks to meet.")
-        if nowcasts:
-            raise ValueError(
-                "The driving shocks would have to explain the partly published rows too. Add "
-                "--impute to fit those rows, or --no-nowcast to leave them out."
-            )
         identification = choose_identification(given, design_of(idata).variables)
         identification.require_orthogonal("some cannot move while the others stay as they are")
         known = shock_names(identification, idata)
@@ -50,7 +43,11 @@ class Driving:
         """Say how unusual the shocks are that the forecast needed."""
         say_how_identified(self.identification, attrs)
         say(
-            f"Driven by: {attrs['driving']}. The {attrs['shock_conditions']} conditions need "
-            f"shocks of {attrs['shock_distance']:.3g} standard deviations in all. The chance of "
-            f"going so far unaided is {100 * attrs['shock_probability']:.2g}%."
+            f"Driven by: {attrs['driving']}. The conditions need shocks of "
+            f"{attrs['shock_distance']:.3g} standard deviations in all."
         )
+        if attrs["shock_distance"]:
+            say(
+                f"The largest single shock is {attrs['largest_shock']:.3g} standard deviations, in "
+                f"{attrs['largest_shock_date']} ({attrs['largest_shock_name']})."
+            )

@@ -23,6 +23,15 @@ def parse_units(flag: str, text: Units, names: Sequence[str], has_codes: bool) -
     return units
 
 
+def condition_units(text: Units | None, names: Sequence[str], has_codes: bool) -> dict[str, str]:
+    """Return the units of those series that ``--condition-units`` speaks of."""
+    if text is None:
+        return {}
+    units = parse_units("--condition-units", text, names, has_codes)
+    for_all, named = parse_by_series("--condition-units", [text], names)
+    return units if for_all else {name: units[name] for name in named}
+
+
 def answer_units(
     text: Units, names: Sequence[str], codes: Mapping[str, int] | None, shown: Sequence[str]
 ) -> dict[str, str]:

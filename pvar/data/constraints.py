@@ -17,7 +17,8 @@ AGGREGATES = ("mean", "sum", "last")
 class Aggregate:
     """One value for `length` periods: their "mean", their "sum" or the "last" of them.
 
-    Of logs, the mean is geometric, and the sum is `length` times that mean.
+    The weights give its linear form, in which a mean of logs is geometric, and a sum is `length`
+    times that mean.
     """
 
     kind: str = "last"

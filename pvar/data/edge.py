@@ -11,8 +11,8 @@ def split_edge(data: Any) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Split a table before its first incomplete row, for a nowcast.
 
     Fit the first part, and pass the second to `forecast` as its `conditions`. If the table has
-    levels, fit it with `codes` and set `condition_units="levels"`: the forecast then meets every
-    published level, also after a hole, which transformed values would lose.
+    levels, fit it with `codes` and set `condition_units="levels"` unless the forecast is in levels.
+    It then meets every published level, also after a hole, which transformed values would lose.
 
     Parameters
     ----------

@@ -1,12 +1,13 @@
 """The dates after the sample. Given a draw's simulated parameter paths, they are Gaussian."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
 
 import numpy as np
 
 from pvar.data.design import Design
+from pvar.posterior import pieces
 from pvar.posterior.drift import coef_varies, future_coefficients, value_at
 from pvar.posterior.errors import Covariance, covariance_at, future_covariances, times
 from pvar.posterior.gaps import regressors_of
@@ -31,6 +32,31 @@ class Future:
     def design(self) -> Design:
         """The data that the future follows."""
         return self.chunk.sample.design
+
+    def parts(self, n_rows: int) -> Iterator[tuple[slice, Self]]:
+        """Yield some of the draws at a time, and their future, with room for `n_rows` slopes."""
+        chain, first = self.chunk.index[0], self.chunk.index[1].start
+        size = self.design.n_series * len(self.coefs) * n_rows
+        for _, draws in pieces.spans((1, len(self.chunk)), max(size, 1)):
+            if draws.stop - draws.start == len(self.chunk):
+                yield draws, self
+                return
+            index = chain, slice(first + draws.start, first + draws.stop)
+            coefs = {id(each): each[draws] for each in self.coefs}  # dates may share one array
+            covariances = [
+                Covariance(
+                    x.noise if x.noise is None else x.noise[draws], x.mixing[draws], x.scale[draws]
+                )
+                for x in self.covariances
+            ]
+            part = replace(
+                self,
+                chunk=Chunk(self.chunk.sample, index),
+                coefs=[coefs[id(each)] for each in self.coefs],
+                covariances=covariances,
+                means=self.means and [each[draws] for each in self.means],
+            )
+            yield draws, part
 
     def path(self, errors: Sequence[np.ndarray] | None = None) -> np.ndarray:
         """Return the series, of shape (draw, date, series). Without errors, their mean."""
@@ -91,15 +117,24 @@ class Future:
 
 
 def futures(
-    sample: Sample, horizon: int, rng: np.random.Generator, n_rows: int = 1, exog: Any = None
+    sample: Sample,
+    horizon: int,
+    rng: np.random.Generator,
+    n_rows: int = 1,
+    exog: Any = None,
+    further: Sequence[np.random.Generator] = (),
 ) -> Iterator[Future]:
-    """Simulate every draw's parameters forward, in chunks with room for `n_rows` sensitivities."""
-    exog = sample.design.future_exog(exog, horizon)
+    """Simulate every draw's parameters forward, in chunks with room for `n_rows` sensitivities.
+
+    `further` has a generator for each further date. Those dates do not change the chunks.
+    """
+    n_dates = horizon + len(further)
+    exog = sample.design.future_exog(exog, n_dates)
     n_series, n_regressors = sample.shape_of("coef")
     copies = horizon if coef_varies(sample) or sample.has_part("cholesky") else 1
     for chunk in sample.chunks(n_series * (copies * n_regressors + horizon * (n_rows + 2))):
-        coefs, means = future_coefficients(chunk, horizon, rng)
-        yield Future(chunk, coefs, future_covariances(chunk, horizon, rng), exog, means=means)
+        coefs, means = future_coefficients(chunk, n_dates, rng)
+        yield Future(chunk, coefs, future_covariances(chunk, n_dates, rng), exog, means=means)
 
 
 def frozen_at(sample: Sample, date: int, horizon: int, n_rows: int) -> Iterator[Future]:

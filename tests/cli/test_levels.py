@@ -48,16 +48,17 @@ def test_a_saved_fit_answers_in_units_without_its_data():
     np.testing.assert_allclose(first["mean"], paths.predictions["y"][0].mean("draw").values.ravel())
 
 
-def test_a_rate_of_four_is_doubted_as_a_change_and_met_as_a_level(saved):
+def test_a_rate_of_four_is_met_in_the_units_of_the_forecast(saved):
     command = f"forecast {saved} --units levels " + given("date,rate\n2010Q1,4\n2010Q2,4\n")
-    warning = " ".join(run(command).split())
+    for more in ("", "--condition-units gdp=growth"):
+        assert "Warning" not in run(f"{command} {more}")
+        assert forecast_table().loc[("2010Q2", "rate"), ["q05", "q95"]].tolist() == [4, 4]
+    warning = " ".join(run(f"{command} --condition-units transformed").split())
     assert "Warning: --conditions say that 'rate' is 4" in warning
     assert "set --condition-units" in warning and "condition_units" not in warning
     assert forecast_table().loc[("2010Q2", "rate"), "q50"] == pytest.approx(
         LEVELS["rate"].iloc[-1] + 8
     )
-    assert "Warning" not in run(f"{command} --condition-units levels")
-    assert forecast_table().loc[("2010Q2", "rate"), ["q05", "q95"]].tolist() == [4, 4]
 
 
 def test_a_file_mixes_values_bounds_sds_and_years(saved):
@@ -120,6 +121,10 @@ def test_the_nowcast_meets_the_levels_after_a_hole():
     start = np.log(levels["sales"][:"2017-08"].to_numpy())
     path = start[-1] + (start[-1] - start[-2] + changes.cumsum()).cumsum()
     np.testing.assert_allclose(np.exp(path[1:]), levels["sales"][-3:], rtol=1e-9)
+
+    paths = pvar.forecast(pvar.load("pvar-output/posterior.nc"), 5, units="levels", random_seed=1)
+    medians = paths.predictions["y"].median(("chain", "draw"))
+    np.testing.assert_allclose(medians.values.ravel(), first["q50"])
 
     clash = given("date,sales\n2017-12,100\n")
     output = run(f"forecast pvar-output/posterior.nc {clash} --condition-units levels", status=1)

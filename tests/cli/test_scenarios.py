@@ -49,6 +49,19 @@ def test_the_ragged_edge_is_nowcast_and_conditions_join_it(us_data, tmp_path):
     assert (forecast_table()["q05"] < forecast_table()["q95"]).all()
 
 
+def test_a_scenario_follows_a_nowcast_and_leads_with_its_largest_shock(us_data):
+    data = us_data[["gdp", "rate"]].copy()
+    data.loc["2009Q3", "gdp"] = np.nan
+    data.to_csv("own.csv")
+    Path("given.csv").write_text("date,rate\n2009Q4,4\n")
+    output = run(f"forecast own.csv {QUICK} --horizon 1 --conditions given.csv --driving rate")
+    assert "largest single shock" in output and "in 2009Q4 (rate)" in " ".join(output.split())
+    scenario = forecast_table()
+    run("forecast pvar-output/posterior.nc --horizon 1 --seed 1")
+    pd.testing.assert_frame_equal(scenario[:-1], forecast_table()[:-1])
+    assert scenario["q50"].iloc[-1] == 4
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [

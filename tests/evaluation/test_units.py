@@ -50,15 +50,15 @@ def test_a_years_scores_are_those_of_simulated_years():
     past = LEVELS[:"2009Q2"]
     changes = pvar.forecast(quick_fit(SHRUNK, past, codes=CODES, draws=4000), 2, random_seed=2)
     ahead = changes.predictions["y"].values[0].cumsum(axis=1)
-    gdp, rate = np.log(past["gdp"].to_numpy()), past["rate"].to_numpy()
-    log_mean = (gdp[-2:].sum() + (gdp[-1] + ahead[..., 0]).sum(axis=1)) / 4
+    gdp, rate = past["gdp"].to_numpy(), past["rate"].to_numpy()
+    year = gdp[-2:].sum() + (gdp[-1] * np.exp(ahead[..., 0])).sum(axis=1)
     simulated = np.column_stack(
         [
-            100 * np.expm1(log_mean - gdp[-6:-2].mean()),
+            100 * (year / gdp[-6:-2].sum() - 1),
             (rate[-2:].sum() + (rate[-1] + ahead[..., 2]).sum(axis=1)) / 4,
         ]
     )
-    years = means(LEVELS, "Y")
+    years = LEVELS.groupby(LEVELS.index.year).mean()
     actual = np.array([100 * years["gdp"].pct_change().iloc[-1], years["rate"].iloc[-1]])
     np.testing.assert_allclose(ours["actual"], actual)
     assert_mean(simulated, ours["mean"].values)

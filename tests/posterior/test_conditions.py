@@ -20,6 +20,7 @@ from tests.support.dense_levels import (
     known_fit,
     law_of,
     levels_until,
+    log_of_mean,
     paths_of,
     table_of,
     with_quarterly_gdp,
@@ -64,6 +65,12 @@ def evaluate(bases, weights):
     return flat @ np.asarray(weights)[..., -flat.shape[1] :].T
 
 
+def last_growth(bases, kind):
+    """The log growth of GDP's true mean in 2025Q4. If 2025Q3 is published, it is geometric."""
+    before, last = bases[:, 7:10, 0], bases[:, 10:13, 0]
+    return log_of_mean(last) - (before.mean(axis=1) if kind == "mixed" else log_of_mean(before))
+
+
 def away(law, weights, sds):
     mean, variance = law.moments(weights)
     return mean + sds * variance**0.5
@@ -101,12 +108,14 @@ def test_exact_conditions_in_every_unit_match_dense_conditioning(fits, kind):
         pvar.Exactly(table_of("gdp", 100 * np.expm1(4 * x[2]), "2025Q4"), "growth"),
         pvar.Exactly(table_of("cpi", 100 * np.expm1(x[3]), "2026-10"), "annual-growth"),
         pvar.Exactly(table_of("spread", x[4], "2026-03"), "change"),
-        table_of("gdp", [np.nan, x[5]], "2026-05"),
+        pvar.Exactly(table_of("gdp", [np.nan, x[5]], "2026-05"), "transformed"),
     ]
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*values of single rows")
         bases = forecast_bases(idata, conditions)
-    assert np.abs(evaluate(bases, weights) - x).max() < 1e-8
+    reached = evaluate(bases, weights)
+    reached[:, 2] = last_growth(bases, kind)
+    assert np.abs(reached - x).max() < 1e-8
     given = law.given(weights, x)
     assert_normal_moments(evaluate(bases, watched(given)), *given.moments(watched(given)))
     published = bases_of(RAGGED[-12:])[:, 1:]
@@ -169,7 +178,10 @@ def test_intervals_match_rejection_sampling(fits, kind):
     ]
 
     def allowed(bases):
-        rates, grown = evaluate(bases, months), evaluate(bases, growth)
+        rates, grown = (
+            evaluate(bases, months),
+            last_growth(bases.reshape(len(bases), -1, 4)[:, -25:], kind),
+        )
         return (
             (rates.min(axis=1) >= floor)
             & (rates.mean(axis=1) <= cap)
@@ -257,6 +269,36 @@ def test_impossible_conditions_are_refused_by_series_and_date(small, conditions,
 def test_rows_laid_out_like_quarters_get_a_warning(fits):
     with pytest.warns(pvar.ModelWarning, match="'gdp' are read as values of single rows"):
         pvar.forecast(fits["mixed"][0], 1, conditions=table_of("gdp", 0.01, "2025-12"))
+
+
+def test_levels_laid_out_like_the_published_quarters_are_those_of_quarters(fits):
+    later = table_of("gdp", [2.3e4, np.nan, np.nan, 2.32e4], "2025-12")
+    later *= LEVELS["gdp"].iloc[-1] / 2.3e4
+    result = pvar.forecast(fits["mixed"][0], 4, units="levels", conditions=later, random_seed=1)
+    np.testing.assert_allclose(paths_of(result)[:, 1:, 0].mean(axis=1), later["gdp"].iloc[-1])
+    assert paths_of(result)[:, -1, 0].std() > 1
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"units": "levels"},
+        {"units": "growth"},
+        {"units": {"rate": "levels"}},
+        {"units": "levels", "condition_units": {"gdp": "growth"}},
+    ],
+)
+def test_conditions_follow_the_units_of_the_forecast(small, options):
+    held = rate([LEVELS["rate"].iloc[-1]] * 4)
+    for conditions in (held, pvar.Exactly(held, {"cpi": "growth"})):
+        paths = paths_of(pvar.forecast(small, 5, conditions=conditions, **options))
+        np.testing.assert_allclose(paths[:, 1:, 2], LEVELS["rate"].iloc[-1])
+
+
+def test_condition_units_override_those_of_the_forecast(small):
+    options = {"units": "levels", "condition_units": "transformed"}
+    paths = paths_of(pvar.forecast(small, 3, conditions=rate([0.25, 0.25]), **options))
+    np.testing.assert_allclose(np.diff(paths[..., 2]), 0.25)
 
 
 def test_levels_under_code_7_are_met_unless_one_is_skipped():
@@ -350,6 +392,7 @@ def test_a_quarter_meets_its_condition_and_every_published_value(model, options)
     growth = table_of("gdp", 3.0, "2025Q4")
     bases = forecast_bases(idata, pvar.Exactly(growth, "growth"), 1)
     quarters = bases[:, 1:, 0].reshape(4, 4, 3).mean(axis=2)
+    quarters[:, -1] = log_of_mean(bases[:, -3:, 0])
     published = np.log(table["gdp"].dropna()[-3:].to_numpy())
     assert np.abs(quarters - [*published, published[-1] + np.log(1.03) / 4]).max() < 1e-8
     assert np.nanmax(np.abs(bases[:, :12, 1:] - bases_of(RAGGED[-12:])[:, 1:])) < 1e-8

@@ -10,9 +10,11 @@ import pvar
 from pvar.posterior.sample import history
 from tests.support.dense_levels import (
     CODES,
+    LOGGED,
     bases_of,
     known_fit,
     levels_until,
+    log_of_mean,
     paths_of,
     table_of,
     with_quarterly_gdp,
@@ -61,10 +63,7 @@ def test_every_unit_and_frequency_restates_the_same_path(every_code, unit, frequ
     monthly = paths_of(pvar.forecast(idata, 25, units="levels", random_seed=1))[0]
     path = pd.concat([levels, pd.DataFrame(monthly, levels.index[-25:] + 25, levels.columns)])
     if frequency:
-        logs = [name for name in path if codes[name] in (4, 5, 6)]
-        path[logs] = np.log(path[logs])
         path = path.groupby(path.index.asfreq(frequency)).mean()
-        path[logs] = np.exp(path[logs])
     horizon = 24 // length + 1
     result = pvar.forecast(idata, horizon, units=unit, frequency=frequency, random_seed=1)
     expected = in_unit(path, unit, codes, 12 // length)
@@ -108,7 +107,10 @@ def test_codes_change_no_transformed_forecast(every_code):
 def test_to_levels_and_annual_growth_need_only_the_forecast(gaps, tmp_path):
     table = with_ragged_edge(LEVELS) if gaps else LEVELS
     idata = known_fit(table, 5, aggregates={} if gaps else None)[0]
-    options = {"conditions": table_of("spread", 2.0, "2026-01"), "random_seed": 1}
+    options = {
+        "conditions": pvar.Exactly(table_of("spread", 2.0, "2026-01"), "levels"),
+        "random_seed": 1,
+    }
     pvar.save(pvar.forecast(idata, 14, **options), tmp_path / "forecast.nc")
     for restate, unit in [(pvar.to_levels, "levels"), (pvar.annual_growth, "annual-growth")]:
         expected = paths_of(pvar.forecast(idata, 14, units=unit, **options))
@@ -121,7 +123,11 @@ def test_a_quarterly_nowcast_has_the_dense_law(mixed):
     idata, law = mixed
     result = pvar.forecast(idata, 3, units="levels", frequency="Q", random_seed=1)
     weights = [law.at(name, date) for date in ("2025Q4", "2026Q1", "2026Q2") for name in CODES]
-    assert_normal_moments(bases_of(paths_of(result)).reshape(-1, 12), *law.moments(weights))
+    mean, covariance = law.moments(weights)
+    months = law.draw(3000).reshape(3000, -1, 4)[:, law.dates.get_loc("2025-10") :][:, :9]
+    months = months.reshape(3000, 3, 3, 4).swapaxes(2, 3)
+    mean += (LOGGED * (log_of_mean(months) - months.mean(axis=-1))).mean(axis=0).ravel()
+    assert_normal_moments(bases_of(paths_of(result)).reshape(-1, 12), mean, covariance)
     assert history(result)["gdp"].iloc[-1] == MIXED["gdp"].dropna().iloc[-1]
 
 

@@ -66,6 +66,11 @@ def bases_of(levels):
     return np.where(LOGGED, np.log(np.where(LOGGED, levels, 1.0)), levels)
 
 
+def log_of_mean(bases):
+    """Return the log of the mean level, from logs on the last axis."""
+    return np.log(np.exp(bases).mean(axis=-1))
+
+
 def law_of(design, first_levels, n_coming, coefs, covariances):
     """Run the VAR from the first rows, and condition on all that its fit was given."""
     table, n_dates = design.coding.levels, len(design.dates) + n_coming

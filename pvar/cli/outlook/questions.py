@@ -20,7 +20,7 @@ from pvar.cli.outputs import growth_note, summarize
 from pvar.cli.parsing import parse_by_series, split_names
 from pvar.cli.printing import say, transcript
 from pvar.cli.scenario import Driving
-from pvar.cli.units import answer_units, parse_units
+from pvar.cli.units import answer_units, condition_units
 from pvar.core import checks
 from pvar.data import calendar
 from pvar.data.coding import Coding
@@ -76,9 +76,8 @@ class Questions:
         units = _with_units({x.name: x.unit for x in quotes.values()}, contents.units, coding)
         quotes = {name: replace(quote, unit=units[name]) for name, quote in quotes.items()}
         if contents.conditions:
-            given = contents.condition_units
-            stated = _with_units(units, given, coding, "--condition-units")
-            request = replace(request, condition_units=stated)
+            stated = condition_units(contents.condition_units, names, coding.has_codes)
+            request = replace(request, condition_units=units | stated)
 
         longer = calendar.LONGER.get(request.periods.frequency.partition("-")[0], ())
         kinds = [request.periods, *(Periods.of(rows, unit) for unit in longer)]
@@ -114,7 +113,7 @@ class Questions:
 
     def answer(self, idata: Any, seed: int) -> tuple[Outlook, pd.DataFrame, Scenario | None]:
         """Return the baseline, the chances of the events in it, and any scenario."""
-        free = {x: replace(each, conditions=[], driving=None) for x, each in self.requests.items()}
+        free = {x: each.without_conditions() for x, each in self.requests.items()}
         views, forecast = self._views(free, idata, seed)
         request = next(iter(self.requests.values()))
         if note := growth_note(forecast.attrs, request.rows_ahead):
@@ -166,19 +165,14 @@ def _titles(labels: list[str], names: list[str]) -> dict[str, str]:
 
 
 def _with_units(
-    usual: dict[str, str], text: options.Units | None, coding: Coding, flag: str = "--units"
+    usual: dict[str, str], text: options.Units | None, coding: Coding
 ) -> dict[str, str]:
-    """Return each series' units, which stay the usual ones unless the option speaks of it."""
+    """Return each series' units, which stay the usual ones unless ``--units`` speaks of it."""
     if text is None:
         return usual
     names = list(coding.levels)
-    for_all, named = parse_by_series(flag, [text], names)
-    if flag == "--units":
-        return usual | answer_units(
-            text, names, coding.given_codes, names if for_all else list(named)
-        )
-    given = parse_units(flag, text, names, coding.has_codes)
-    return usual | (given if for_all else {name: given[name] for name in named})
+    for_all, named = parse_by_series("--units", [text], names)
+    return usual | answer_units(text, names, coding.given_codes, names if for_all else list(named))
 
 
 def _assumptions(request: Request) -> dict[str, str]:

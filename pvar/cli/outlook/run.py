@@ -13,7 +13,7 @@ from pvar.briefing.outlook import Outlook
 from pvar.briefing.page import PAGE, TABLES, Briefing
 from pvar.briefing.track_record import Fitted, Trial
 from pvar.cli import options
-from pvar.cli.edge import ragged_edge, with_edge
+from pvar.cli.edge import ragged_edge
 from pvar.cli.fitting import Job, saved_fit
 from pvar.cli.identification import reads_past_shocks
 from pvar.cli.inputs import prepare_folder
@@ -23,6 +23,7 @@ from pvar.cli.outlook.questions import Questions
 from pvar.cli.printing import print_table, say
 from pvar.cli.units import say_units
 from pvar.core.atomic import replacing
+from pvar.posterior.forecasts.nowcast import with_edge
 from pvar.readers.spreadsheet import write_table
 
 _WARNING = "Warning: "

@@ -8,7 +8,7 @@ from pvar.posterior.forecasts.units import Units
 
 @dataclass(frozen=True, eq=False)
 class Exactly:
-    """Values that every path takes. A plain table means the same, in the `condition_units`.
+    """Values that every path takes. A plain table means the same, in the forecast's units.
 
     Parameters
     ----------
@@ -16,7 +16,7 @@ class Exactly:
         A table of any series and dates, with NaN where a value is free. Rows for quarters or years
         of data that are finer speak of the period's average.
     units
-        The table's own units, in place of `condition_units`.
+        The table's own units, in place of the forecast's `units` or `condition_units`.
     """
 
     values: Any

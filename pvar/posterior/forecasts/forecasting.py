@@ -17,9 +17,17 @@ from pvar.posterior.forecasts import restating
 from pvar.posterior.forecasts.conditioning import simulate
 from pvar.posterior.forecasts.driving import Scenario
 from pvar.posterior.forecasts.edge import Edge
+from pvar.posterior.forecasts.nowcast import all_published, later_statements
 from pvar.posterior.forecasts.periods import Periods, coding_of, edge_start
 from pvar.posterior.forecasts.statements import made_linear, statements_of
-from pvar.posterior.forecasts.units import Measure, Units, answer_measures, published_values
+from pvar.posterior.forecasts.units import (
+    Measure,
+    Units,
+    answer_measures,
+    published_spans,
+    published_values,
+    units_by_series,
+)
 from pvar.posterior.gaps import levels_of, values_of
 from pvar.posterior.sample import Sample
 from pvar.posterior.shocks import Identification
@@ -33,9 +41,10 @@ def forecast(
     units: Units = "transformed",
     frequency: str | None = None,
     conditions: Any = None,
-    condition_units: Units = "transformed",
+    condition_units: Units | None = None,
     identification: Identification | None = None,
     driving: Sequence[str] | str | None = None,
+    nowcast: bool = True,
     exog: Any = None,
     random_seed: Any = None,
 ) -> InferenceData:
@@ -64,21 +73,27 @@ def forecast(
         The whole path is conditioned at once, so a later condition moves earlier dates too, and
         the imputed cells at the ragged edge. Parameters, volatilities and drift are not updated.
     condition_units
-        The units of the conditions, given like `units`.
+        The units of the conditions, given like `units`. By default, and for any series that a
+        mapping leaves out, they are those of the forecast.
     identification, driving
         For a structural scenario: how shocks are identified, and those that alone may meet the
         conditions. By default these are all that it names. The others keep their distribution.
+    nowcast
+        Whether the paths meet the partly published rows that a fit saved by a command has kept.
+        Those are then the first periods of the forecast.
     exog
         The future values of the model's exogenous series, if it has any.
     random_seed
-        A seed or a NumPy Generator.
+        A seed or a NumPy Generator. With one seed and horizon, a forecast under conditions shares
+        its random numbers with the free one, so that their difference is the effect alone.
 
     Returns
     -------
     InferenceData
         `predictions["y"]` has dims (chain, draw, time, variable). `constant_data` has the `data`
         in the same units and, unless all are as fitted, each series' `units`. A scenario also
-        has `shock_distance`: how many standard deviations of driving shocks each draw needs.
+        has `shock_distance`: how many standard deviations of driving shocks each draw needs. Its
+        attributes give their median, and the `largest_shock` with its name and date.
     """
     sample = Sample(idata if identification is None else align_factors(idata))
     horizon = checks.horizon(horizon)
@@ -88,30 +103,40 @@ def forecast(
     measures = answer_measures(coding, units, periods)
     ends = periods.first_open(coding) + periods.length * np.arange(horizon)
     scenario = Scenario.of(sample, conditions, identification, driving, random_seed)
+    published = all_published(sample, checks.flag("nowcast", nowcast))
     return forecast_at(
-        sample, periods, ends, measures, conditions, condition_units, exog, rng, scenario
+        sample, published, periods, ends, measures, conditions, condition_units, exog, rng, scenario
     )
 
 
 def forecast_at(
     sample: Sample,
+    published: Coding,
     periods: Periods,
     ends: np.ndarray,
     measures: Sequence[Measure],
     conditions: Any,
-    condition_units: Units,
+    condition_units: Units | None,
     exog: Any,
     rng: np.random.Generator,
     scenario: Scenario | None = None,
 ) -> InferenceData:
-    """Return `forecast` for the consecutive periods with these ends, which may be fitted rows."""
+    """Return `forecast` for the consecutive periods with these ends, which may be fitted rows.
+
+    The paths meet all that is `published`, which begins with the fitted table.
+    """
     sample = scenario.sample if scenario else sample
     design, coding = sample.design, coding_of(sample.design)
-    statements = statements_of(conditions, condition_units, coding, periods)
+    names, usual = design.variables, [each.unit for each in measures]
+    stated_in = units_by_series(condition_units, names, "condition_units", usual)
+    statements = statements_of(
+        conditions, dict(zip(names, stated_in, strict=True)), coding, periods, published
+    )
+    later = later_statements(published, coding)
     n_dates = checks.horizon(max(int(ends[-1]) + 1 - len(coding.levels), 1))
     with single_thread():
         paths, edge, moves = simulate(
-            sample, n_dates, made_linear(statements, coding), rng, exog, scenario
+            sample, n_dates, later, made_linear(statements, published), rng, exog, scenario
         )
 
     time, constants = periods.labels(ends), sample.groups["constant_data"]
@@ -120,15 +145,17 @@ def forecast_at(
     if not as_fitted or ends[0] < len(coding.levels):
         paths = _in_units(edge, moves, paths, measures, ends)
         known = pd.DataFrame({x.name: published_values(coding, x, periods) for x in measures})
-        published = known.reindex(time).to_numpy()
-        np.copyto(paths, published, where=~np.isnan(published))
         history = known.loc[periods.index[coding.lead * (periods.length == 1)] : time[0] - 1]
         constants = restating.with_history(constants, history, measures)
         if as_fitted:
             constants = constants.drop_vars([restating.UNITS, restating.UNIT_LABEL])
         else:
             attrs["units"] = restating.summary_of(measures)
-    for each in statements:  # they hold already, but for rounding
+    if ends[0] < len(published.levels):  # what is known holds already, but for rounding
+        given = [published_values(published, x, periods.over(published)) for x in measures]
+        values = pd.concat(given, axis=1).reindex(time).to_numpy()
+        np.copyto(paths, values, where=~np.isnan(values))
+    for each in statements:
         if each.exact and each.measure == measures[each.measure.series]:
             paths[:, :, ends == each.end, each.measure.series] = each.low
 
@@ -151,6 +178,7 @@ def _in_units(
     """Return transformed paths as measures of the periods with these ends."""
     sample, design, coding = edge.sample, edge.design, coding_of(edge.design)
     values = sample.allocate("The forecast", len(ends), len(measures))
+    spans = [published_spans(coding, measure) for measure in measures]
     n_coming = max(ends[-1] + 1 - len(coding.levels), 0)
     for chunk in sample.chunks(len(coding.levels) + n_coming + len(edge.design.gap_cells[0])):
         moved, out = edge.moved(chunk, moves[chunk.index]), values[chunk.index]
@@ -162,7 +190,7 @@ def _in_units(
                 path = np.hstack([np.broadcast_to(past, (len(path), len(rows))), path])
             elif not measure.as_fitted:
                 past = restating.past_heights(moved, coding, i)[:, : ends[-1] + 1]
-                path = restating.restated(measure, past, path, len(ends))
+                path = restating.restated(measure, past, path, len(ends), spans[i])
             out[..., i] = path
     return values
 

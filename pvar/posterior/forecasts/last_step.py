@@ -35,10 +35,10 @@ class LastSteps:
     dominant: np.ndarray
 
     @classmethod
-    def simulate(cls, future: Future, rows: list[int], rng: np.random.Generator) -> Self:
-        """Follow a future, for these distinct series."""
+    def follow(cls, future: Future, rows: list[int], errors: list[np.ndarray]) -> Self:
+        """Follow a future with these errors, for these distinct series."""
         chunk, means = future.chunk, future.design.means
-        errors, picked = [x.draw(rng) for x in future.covariances], np.eye(chunk["coef"].shape[1])
+        picked = np.eye(chunk["coef"].shape[1])
         covariances = np.stack([x.of(picked[None, rows]) for x in future.covariances], axis=1)
         coefs = [each[:, rows] for each in (value_at(chunk, "coef", -1), *future.coefs)]
         path, surprises, variances = [], [], []

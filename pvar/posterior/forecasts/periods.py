@@ -1,6 +1,6 @@
 """The periods of an answer: the data's own, or quarters or years that cover several rows."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -64,6 +64,10 @@ class Periods:
                 "Use the data's year."
             )
         return cls(rows, name, _MONTHS[unit] // _MONTHS[own[0]])
+
+    def over(self, coding: Coding) -> Self:
+        """Return the same periods for a table that goes on after the rows."""
+        return replace(self, rows=coding.levels.index)
 
     @property
     def per_year(self) -> int:

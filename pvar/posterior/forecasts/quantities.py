@@ -73,6 +73,15 @@ class Quantities:
         weights, loads = matrix @ self.weights, matrix @ self.loads
         return replace(self, series=series, weights=weights, loads=loads, start=start)
 
+    def followed_by(self, other: Self) -> Self:
+        """Return these quantities and then the other's."""
+        weights = np.zeros((len(self) + len(other), max(x.weights.shape[1] for x in (self, other))))
+        weights[: len(self), : self.weights.shape[1]] = self.weights
+        weights[len(self) :, : other.weights.shape[1]] = other.weights
+        series, loads = np.r_[self.series, other.series], np.vstack([self.loads, other.loads])
+        start = np.concatenate([self.start, other.start], axis=-1)
+        return replace(self, series=series, weights=weights, loads=loads, start=start)
+
     def values(self, chunk: Chunk, path: np.ndarray, move: np.ndarray | None = None) -> np.ndarray:
         """Return the quantities over (draw, quantity), for paths over (draw, date, series)."""
         coming = np.einsum(
@@ -112,18 +121,21 @@ def predictive_moments(
     ends: Sequence[int] | np.ndarray,
     rng: np.random.Generator,
     exog: Any = None,
+    published: Quantities | None = None,
 ) -> Iterator[tuple[Chunk, np.ndarray, np.ndarray]]:
     """Yield the law of the measures' linear quantities in the periods with these ends.
 
     The means are over (draw, period, measure), and the covariances over (draw, period, measure,
     measure). Where a period begins within the data, the ragged edge is integrated out. With drift,
     the law is that of `last_step` one period ahead, and in draws where the drift dominates.
+    The law is given that the `published` quantities, of the rows after a complete table, are zero.
     """
     design, rows = sample.design, [measure.series for measure in measures]
     n_past = len(coding_of(design).levels)
     horizons = [int(end) + 1 - n_past for end in ends]
     has_drift = drifts(sample, "coef")
-    if min(horizons) > 0 and all(measure.as_fitted for measure in measures) and not has_drift:
+    as_fitted = min(horizons) > 0 and all(measure.as_fitted for measure in measures)
+    if as_fitted and not has_drift and not published:
         center, scale = design.center[rows], design.scale[rows]
         for future in futures(sample, max(horizons), rng, len(rows), exog):
             means, covariances = future.moments(rows, horizons)
@@ -132,23 +144,41 @@ def predictive_moments(
     first_row = min(ends) + 1 - measures[0].aggregate.length
     edge = Edge(sample, first_row if first_row < n_past else None)
     by_period = [Quantities.of(edge, measures, [end] * len(measures)) for end in ends]
-    for future in futures(sample, max(*horizons, 1), rng, len(rows) + len(edge), exog):
+    n_given, n_published = (len(published), published.weights.shape[1]) if published else (0, 0)
+    n_rows = len(rows) + len(edge) + n_given
+    for future in futures(sample, max(*horizons, n_published, 1), rng, n_rows, exog):
         law, path = edge.law(future), future.path()
         means = np.empty((len(path), len(ends), len(rows)))
         covariances = np.empty((*means.shape, len(rows)))
         for period, quantities in enumerate(by_period):
-            dependence = Dependence(quantities, future, law)
-            means[:, period] = quantities.values(future.chunk, path) + dependence.edge_shift()
-            covariances[:, period] = dependence.covariance
+            joint = published.followed_by(quantities) if published else quantities
+            dependence = Dependence(joint, future, law)
+            mean = joint.values(future.chunk, path) + dependence.edge_shift()
+            means[:, period], covariances[:, period] = _given_zeros(
+                mean, dependence.covariance, n_given
+            )
         if has_drift:
-            steps = LastSteps.simulate(future, rows, rng)
+            errors = [covariance.draw(rng) for covariance in future.covariances]
+            if published:
+                misses = -published.values(future.chunk, future.path(errors))
+                Dependence(published, future, law).correct(errors, np.zeros_like(law.mean), misses)
+            steps = LastSteps.follow(future, rows, errors)
             for period, horizon in enumerate(horizons):
-                if horizon > 0:
+                if horizon > n_published:
                     chosen = steps.dominant | (horizon == 1 and not len(edge))
                     mean, covariance = _given_path(by_period[period], future.chunk, steps, horizon)
                     means[chosen, period] = mean[chosen]
                     covariances[chosen, period] = covariance[chosen]
         yield future.chunk, means, covariances
+
+
+def _given_zeros(
+    mean: np.ndarray, covariance: np.ndarray, size: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the law of the rest of a normal vector whose first `size` values are zero."""
+    cross = covariance[:, :size, size:]
+    gain = np.linalg.solve(covariance[:, :size, :size], cross).mT
+    return mean[:, size:] - times(gain, mean[:, :size]), covariance[:, size:, size:] - gain @ cross
 
 
 def _given_path(

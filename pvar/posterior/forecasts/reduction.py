@@ -25,6 +25,11 @@ class Reduced:
         The mean and the sd of each of the next.
     bounds
         Those of each of the last, and then of the combinations of them in the rows of `sums`.
+    matrix, sum_sources
+        What the quantities, and those combinations, gain from an excess of each statement.
+    unchecked
+        The statements that follow from others through true means, so that only a path can tell
+        whether they hold.
     """
 
     quantities: Quantities
@@ -32,29 +37,51 @@ class Reduced:
     laws: np.ndarray
     bounds: np.ndarray
     sums: np.ndarray
+    matrix: np.ndarray
+    sum_sources: np.ndarray
+    unchecked: list[int]
+
+    @property
+    def n_unbounded(self) -> int:
+        """The number of quantities before those with bounds."""
+        return self.n_exact + len(self.laws)
 
     @classmethod
     def of(cls, statements: Sequence[Statement], stated: Quantities, scales: np.ndarray) -> Self:
         """Reduce statements with these quantities, or refuse a contradiction."""
         reducer = _Reducer(statements, stated, scales)
         exact = [i for i, each in enumerate(statements) if each.exact]
-        exact = list(filter(reducer.fix, sorted(exact, key=lambda i: statements[i].end)))
+        exact.sort(key=lambda i: (statements[i].end, statements[i].measure.aggregate.length))
+        exact = list(filter(reducer.fix, exact))
         around = list(filter(reducer.spread, [i for i, each in enumerate(statements) if each.sd]))
         bounded = [i for i, each in enumerate(statements) if each.low < each.high]
         bounded = list(filter(reducer.bound, sorted(bounded, key=reducer.looseness)))
         sums = np.array([row[bounded] for _, row, _ in reducer.repeats])
         sums = sums.reshape(len(reducer.repeats), len(bounded))
         bounds = np.array([*reducer.bounds[bounded], *(each for *_, each in reducer.repeats)])
-        for count, (i, *_) in enumerate(reducer.repeats, 1):
-            if not _has_room(sums[:count], bounds[: len(bounded) + count]):
-                _refuse(statements[i], "the other bounds leave no room for that")
+        repeated, linear = [i for i, *_ in reducer.repeats], []
+        for place, i in enumerate(repeated):
+            if not reducer.is_curved(i):
+                linear.append(place)
+                limits = np.vstack([bounds[: len(bounded)], bounds[len(bounded) :][linear]])
+                if not _has_room(sums[linear], limits):
+                    _refuse(statements[i], "the other bounds leave no room for that")
 
         matrix = np.vstack([reducer.sources[exact], np.eye(len(statements))[around + bounded]])
         laws = [
             statements[i].measure.normal_for(statements[i].low, statements[i].sd) for i in around
         ]
         quantities = stated.combined(matrix, reducer.targets)
-        return cls(quantities, len(exact), np.reshape(laws, (-1, 2)), bounds.reshape(-1, 2), sums)
+        return cls(
+            quantities,
+            len(exact),
+            np.reshape(laws, (-1, 2)),
+            bounds.reshape(-1, 2),
+            sums,
+            matrix,
+            reducer.sources[repeated],
+            reducer.unchecked,
+        )
 
 
 class _Reducer:
@@ -69,10 +96,16 @@ class _Reducer:
         self.sizes = np.maximum(self.norms, scales[stated.series])
         self.units, self.sources = np.zeros_like(self.vectors), np.zeros((len(stated),) * 2)
         self.kept = np.zeros(len(stated), dtype=bool)
-        self.bounds = np.array([each.linear_bounds for each in statements])
-        self.exact = np.array([each.exact for each in statements])
+        self.bounds = np.reshape([each.linear_bounds for each in statements], (-1, 2))
+        self.exact = np.array([each.exact for each in statements], dtype=bool)
         self.targets = np.where(self.exact, self.bounds[:, 0], 0.0)
         self.repeats: list[tuple[int, np.ndarray, np.ndarray]] = []
+        self.unchecked: list[int] = []
+
+    def is_curved(self, i: int) -> bool:
+        """Tell whether a dependent statement, or one that it follows from, is of a true mean."""
+        involved = np.flatnonzero(np.abs(self.sources[i]) > _DEPENDENT).tolist()
+        return any(self.statements[j].measure.curved for j in involved)
 
     def _keep(self, i: int) -> bool:
         """Keep a statement that is independent of those kept. Else its source is a constant."""
@@ -97,10 +130,10 @@ class _Reducer:
         return -source * soft, float(constant), rounding + _ROUNDING * self.sizes[i]
 
     def _require_met(self, i: int) -> None:
-        (_, value, rounding), (low, high) = self._implied(i), self.bounds[i]
-        if not low - rounding <= value <= high + rounding:
-            implied = self.statements[i].measure.value(value)
-            _refuse(self.statements[i], f"the data and the other conditions make it {implied:.12g}")
+        if self.is_curved(i):
+            self.unchecked.append(i)
+        else:
+            require_met(self.statements[i], *self._implied(i)[1:])
 
     def fix(self, i: int) -> bool:
         """Take in an exact statement, and tell whether it is new."""
@@ -128,7 +161,7 @@ class _Reducer:
             _refuse(self.statements[i], "it follows from values that have a mean and an sd")
         if not len(others):
             self._require_met(i)
-        elif len(others) > 1:
+        elif len(others) > 1 or self.is_curved(i):
             self.repeats.append((i, shares, self.bounds[i] - constant))
         else:
             low, high = np.sort((self.bounds[i] - constant) / shares[others])
@@ -137,6 +170,14 @@ class _Reducer:
             if own[0] >= own[1]:
                 _refuse(self.statements[i], "the other bounds leave no room for that")
         return False
+
+
+def require_met(statement: Statement, value: float, rounding: float) -> None:
+    """Refuse a statement whose quantity has this value already, unless that agrees with it."""
+    low, high = statement.linear_bounds
+    if not low - rounding <= value <= high + rounding:
+        implied = statement.measure.value(value)
+        _refuse(statement, f"the data and the other conditions make it {implied:.12g}")
 
 
 def _has_room(sums: np.ndarray, bounds: np.ndarray) -> bool:

@@ -24,17 +24,29 @@ def past_heights(chunk: Chunk, coding: Coding, series: int) -> np.ndarray:
     return levels_of(chunk, series) if chunk.sample.design.gaps else given[None]
 
 
-def restated(measure: Measure, past: np.ndarray, paths: np.ndarray, n_periods: int) -> np.ndarray:
+def restated(
+    measure: Measure,
+    past: np.ndarray,
+    paths: np.ndarray,
+    n_periods: int,
+    spans: Sequence[range] = (),
+) -> np.ndarray:
     """Return a measure in the last periods of transformed paths that follow some past heights.
 
-    Time runs along the last axis. What reaches before the past is NaN.
+    Time runs along the last axis. What reaches before the past is NaN. `spans` are the past's
+    `published_spans`.
     """
     n_rows = (n_periods + measure.reach) * measure.aggregate.length
     n_past = max(n_rows - paths.shape[-1], 2)
+    first = past.shape[-1] - n_past
     padding = [(0, 0)] * (past.ndim - 1) + [(max(n_past - past.shape[-1], 0), 0)]
     past = np.pad(past[..., -n_past:], padding, constant_values=np.nan)
     past = np.broadcast_to(past, (*paths.shape[:-1], n_past))
     heights = np.concatenate([past, transforms.extend(paths, past, measure.code)], axis=-1)
+    for span in spans:
+        if first <= span.start and span.stop <= first + n_past:
+            rows = heights[..., span.start - first : span.stop - first]
+            rows[...] = rows.mean(axis=-1, keepdims=True)
     return measure.of_rows(heights[..., -n_rows:])
 
 

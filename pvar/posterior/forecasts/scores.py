@@ -12,9 +12,21 @@ from pvar.data.design import Design
 from pvar.posterior.compat import InferenceData
 from pvar.posterior.densities import log_mean_exp, normal_log_density
 from pvar.posterior.forecasts import future_tables
+from pvar.posterior.forecasts.conditioning import simulate
+from pvar.posterior.forecasts.curvature import Curvature
+from pvar.posterior.forecasts.edge import Edge
+from pvar.posterior.forecasts.meeting import Demands
+from pvar.posterior.forecasts.nowcast import all_published, later_statements
 from pvar.posterior.forecasts.periods import Periods, coding_of
 from pvar.posterior.forecasts.quantities import predictive_moments
-from pvar.posterior.forecasts.units import Units, measure_of, published_values, units_by_series
+from pvar.posterior.forecasts.statements import Statement
+from pvar.posterior.forecasts.units import (
+    Measure,
+    Units,
+    measure_of,
+    published_values,
+    units_by_series,
+)
 from pvar.posterior.sample import Sample
 
 _log = logging.getLogger(__name__)
@@ -27,6 +39,7 @@ def log_score(
     *,
     units: Units = "transformed",
     frequency: str | None = None,
+    nowcast: bool = True,
     exog: Any = None,
     random_seed: Any = 0,
 ) -> pd.Series:
@@ -48,6 +61,8 @@ def log_score(
     units, frequency
         As in `forecast`. The density is that of the values in these units. They must suit every
         scored series, and be linear in it: not "change" under a log code, and not code 7.
+    nowcast
+        As in `forecast`: the density is given the partly published rows that the fit has kept.
     exog
         The values of the model's exogenous series up to the last date of `actual`, if it has any.
     random_seed
@@ -68,14 +83,17 @@ def log_score(
     rows = _scored_rows(sample.design, table, variables)
     measures = [measure_of(coding, row, unit_of[row], periods) for row in rows]
 
+    published = all_published(sample, checks.flag("nowcast", nowcast))
+
     linear, log_slopes = np.empty((2, len(table), len(rows)))
     for i, measure in enumerate(measures):
         measure.require_linear("in actual")
         values = table[measure.name].set_axis(dates)
         for date, value in values[values <= measure.floor].items():
             measure.require_possible(value, f"at {date} in actual")
-        if ends.min() < len(coding.levels):
-            given = published_values(coding, measure, periods).reindex(dates).notna()
+        if ends.min() < len(published.levels):
+            known_values = published_values(published, measure, periods.over(published))
+            given = known_values.reindex(dates).notna()
             for date in dates[given & values.notna()]:
                 _log.warning("The fit was given %r at %s, so it is not scored.", measure.name, date)
             values = values.mask(given)
@@ -83,7 +101,10 @@ def log_score(
     known = ~np.isnan(linear)
 
     densities, rng = np.empty((*sample.shape, len(table))), checks.generator(random_seed)
-    for chunk, means, covariances in predictive_moments(sample, measures, ends, rng, exog):
+    later = later_statements(published, coding)
+    linear -= _usual_excess(sample, later, measures, ends, rng, exog)
+    zeros = Demands.of(later, Edge(sample, None)).reduced.quantities if later else None
+    for chunk, means, covariances in predictive_moments(sample, measures, ends, rng, exog, zeros):
         for date, keep in enumerate(known):
             densities[(*chunk.index, date)] = normal_log_density(
                 (linear[date] - means[:, date])[:, keep], covariances[:, date][:, keep][..., keep]
@@ -92,6 +113,36 @@ def log_score(
     result = pd.Series(np.where(known.any(axis=1), scores, np.nan), table.index, name="log_score")
     result.attrs["units"] = {measure.name: measure.unit for measure in measures}
     return result
+
+
+def _usual_excess(
+    sample: Sample,
+    later: Sequence[Statement],
+    measures: Sequence[Measure],
+    ends: np.ndarray,
+    rng: np.random.Generator,
+    exog: Any,
+) -> np.ndarray:
+    """Return what turns true means into the geometric ones of the linear form: (date, measure).
+
+    The rows behind an outcome are not given, so this is the median over the forecast's paths. A
+    published aggregate needs none, since the fit reads those as geometric too.
+    """
+    design, coding = sample.design, coding_of(sample.design)
+    joins = [x.curved and x.aggregate.length > coding.aggregates[x.series].length for x in measures]
+    excess = np.zeros((len(ends), len(measures)))
+    if not any(joins):
+        return excess
+    joined = [measure for measure, is_joined in zip(measures, joins, strict=True) if is_joined]
+    n_dates = max(ends.max() + 1 - len(coding.levels), 1)
+    paths, edge, _ = simulate(sample, n_dates, later, [], rng.spawn(1)[0], exog)
+    paths = (paths - design.center) / design.scale
+    for date, end in enumerate(ends):
+        curvature = Curvature.of(edge, joined, [end] * len(joined))
+        chunks = sample.chunks(n_dates * len(curvature.heights))
+        drawn = [curvature.excess(curvature.heights.values(x, paths[x.index])) for x in chunks]
+        excess[date, joins] = np.median(np.vstack(drawn), axis=0)
+    return excess
 
 
 def _scored_rows(design: Design, table: pd.DataFrame, variables: Any) -> list[int]:

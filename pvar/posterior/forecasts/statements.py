@@ -1,5 +1,6 @@
 """A user's conditions, checked and taken apart into one statement for each series and period."""
 
+import logging
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from numbers import Real
@@ -19,13 +20,16 @@ from pvar.posterior.forecasts.units import (
     LEVELS,
     TRANSFORMED,
     Measure,
+    Units,
     measure_of,
     published_values,
     units_by_series,
 )
 
+_log = logging.getLogger(__name__)
 _NAME = "conditions"
 _ROUNDING = 1e-10
+_MONTH_CODES = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
 
 
 @dataclass(frozen=True)
@@ -59,35 +63,46 @@ class Statement:
         return f"{self.measure.name!r} is {says} at {self.date} ({self.measure.unit})"
 
 
-def statements_of(conditions: Any, units: Any, coding: Coding, answer: Periods) -> list[Statement]:
-    """Return what conditions say beyond the published values, for a forecast at these periods."""
-    units_by_series(units, list(coding.levels.columns), "condition_units")
+def statements_of(
+    conditions: Any,
+    units: Units,
+    coding: Coding,
+    answer: Periods,
+    published: Coding | None = None,
+) -> list[Statement]:
+    """Return what conditions say beyond the published values, for a forecast at these periods.
+
+    `units` are those of conditions that name none. What is `published` may go on after the `coding`
+    of the fit.
+    """
+    usual = units_by_series(units, list(coding.levels.columns), "condition_units")
     listed = conditions if isinstance(conditions, list | tuple) else [conditions]
     return [
         statement
         for condition in listed
         if condition is not None
-        for statement in _read(condition, units, coding, answer)
+        for statement in _read(condition, usual, coding, answer, published or coding)
     ]
 
 
-def _read(condition: Any, units: Any, coding: Coding, answer: Periods) -> Iterator[Statement]:
+def _read(
+    condition: Any, unit_of: list[str], coding: Coding, answer: Periods, data: Coding
+) -> Iterator[Statement]:
     names, argument = list(coding.levels.columns), "condition_units"
     if isinstance(condition, Exactly | Between | Around) and condition.units is not None:
-        units, argument = condition.units, "units"
-    unit_of = units_by_series(units, names, argument)
-    periods, cells = _cells(condition, coding, answer)
+        unit_of, argument = units_by_series(condition.units, names, usual=unit_of), "units"
+    of_table, cells = _cells(condition, coding, answer)
     for name, rows in cells.items():
-        series, dates = names.index(name), periods.labels(np.array(list(rows)))
+        series, ends = names.index(name), np.array(list(rows))
+        periods = _periods_meant(of_table, ends, coding, series, unit_of[series])
+        dates = periods.labels(ends)
         measure = measure_of(coding, series, unit_of[series], periods, argument, f" at {dates[0]}")
-        past = min(rows) < len(coding.levels)
-        published = published_values(coding, measure, periods) if past else pd.Series()
-        own = coding.aggregates[series]
-        if periods.length == 1 and own.kind != "last":
-            _warn_of_aggregate(name, np.array(list(rows)), coding, series)
+        published = pd.Series()
+        if min(rows) < len(data.levels):
+            published = published_values(data, measure, periods.over(data))
         for date, (end, numbers) in zip(dates, rows.items(), strict=True):
             statement = Statement(measure, date, end, *numbers)
-            _check(statement)
+            _check(statement, argument)
             if np.isnan(known := published.get(date, np.nan)):
                 yield statement
             elif statement.sd or not _within(known, statement, published.abs().max()):
@@ -101,7 +116,7 @@ def _within(value: float, statement: Statement, size: float) -> bool:
     return statement.low - _ROUNDING * size <= value <= statement.high + _ROUNDING * size
 
 
-def _check(statement: Statement) -> None:
+def _check(statement: Statement, argument: str) -> None:
     measure, where = statement.measure, f"at {statement.date} in conditions"
     if statement.end < (measure.reach + 1) * measure.aggregate.length - 1:
         raise ValueError(
@@ -117,7 +132,7 @@ def _check(statement: Statement) -> None:
     for value in filter(np.isfinite, (statement.low, statement.high)):
         measure.require_possible(value, where)
     if not _is_growth_coded_level(statement):
-        measure.require_linear(where)
+        measure.require_linear(where, argument)
 
 
 def _cells(
@@ -207,15 +222,33 @@ def _spread(side: Any, like: pd.DataFrame) -> np.ndarray:
     return np.broadcast_to(row, like.shape)
 
 
-def _warn_of_aggregate(name: str, rows: np.ndarray, coding: Coding, series: int) -> None:
-    """Warn of conditions that are laid out like the published values of a slower series."""
-    own, published = coding.aggregates[series], coding.published(series).last_rows
-    if not ((rows - published[-1]) % own.length).any():
+def _periods_meant(
+    periods: Periods, rows: np.ndarray, coding: Coding, series: int, unit: str
+) -> Periods:
+    """Return a slower series' own periods if its conditions are laid out as its data are.
+
+    Transformed values are always those of single rows, which is how the model has them.
+    """
+    own, name = coding.aggregates[series], coding.levels.columns[series]
+    if periods.length > 1 or own.kind == "last":
+        return periods
+    last = coding.published(series).last_rows[-1]
+    if ((rows - last) % own.length).any():
+        return periods
+    if unit == TRANSFORMED:
         warn(
             f"The conditions on {name!r} are read as values of single rows, although it is "
             f"published as the {own.kind} of {own.length}. To give that {own.kind}, put it in a "
             "table of its own, indexed by quarters or years."
         )
+        return periods
+    _log.warning(
+        "Like its data, each condition on %r is the %s of %d rows.", name, own.kind, own.length
+    )
+    if own.length < periods.per_year:
+        return Periods.of(periods.rows, "Q")
+    month = periods.rows[last].asfreq("M", "end").month
+    return Periods.of(periods.rows, f"Y-{_MONTH_CODES[month - 1]}")
 
 
 def _is_growth_coded_level(statement: Statement) -> bool:

@@ -5,6 +5,8 @@ a probability that makes up for the difference. Any shifts give the exact law. T
 the acceptance high, however far in the tail the bounds lie.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy.special import log_ndtr, ndtri_exp
 
@@ -24,10 +26,12 @@ def draw_truncated(
     lower: np.ndarray,
     upper: np.ndarray,
     sums: np.ndarray,
+    excess: Callable[[np.ndarray, np.ndarray], np.ndarray] | None = None,
 ) -> np.ndarray:
     """Draw x ~ N(0, covariance), given that x and then `sums @ x` lie within the bounds.
 
-    `covariance` is over (draw, d, d), the bounds over (draw, d + k) and `sums` over (k, d).
+    `covariance` is over (draw, d, d), the bounds over (draw, d + k) and `sums` over (k, d). Given
+    the positions of some draws and an x for each, `excess` returns what to add to their sums.
     """
     size = covariance.shape[-1]
     order = _tightest_first(covariance, lower[:, :size], upper[:, :size])
@@ -41,7 +45,7 @@ def draw_truncated(
         at = np.repeat(waiting, max(1, min(2**attempt, _BATCH // len(waiting))))
         standard, log_chance = _propose(rng, unit[at], low[at], high[at], shift[at])
         proposed = times(root[at], standard)[:, np.argsort(order)]
-        summed = proposed @ sums.T
+        summed = proposed @ sums.T + (excess(at, proposed) if excess else 0.0)
         accepted = ((lower[at, size:] <= summed) & (summed <= upper[at, size:])).all(axis=1)
         accepted &= -rng.standard_exponential(len(at)) < log_chance
         done, first = np.unique(at[accepted], return_index=True)

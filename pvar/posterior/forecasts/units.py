@@ -40,7 +40,8 @@ class Measure:
     """One series in one unit, over periods that are each an `aggregate` of rows.
 
     Most measures are a rising function of a *linear* quantity, a weighted sum of bases, which is
-    Gaussian given a draw. `require_linear` refuses the others.
+    Gaussian given a draw. `require_linear` refuses the others. For one that is `curved`, the linear
+    quantity takes each period's mean as geometric, and falls short by a `Curvature`'s excess.
     """
 
     name: str
@@ -54,6 +55,11 @@ class Measure:
     def logged(self) -> bool:
         """Whether the heights are log levels."""
         return self.code in transforms.LOG_CODES
+
+    @property
+    def curved(self) -> bool:
+        """Whether its periods are means or sums of levels whose logs are modelled."""
+        return self.logged and self.aggregate.kind != "last" and self.aggregate.length > 1
 
     @property
     def in_percent(self) -> bool:
@@ -97,14 +103,14 @@ class Measure:
                 return np.diff(np.exp(heights))
             return self.value(now if self.unit == LEVELS else now - before)
 
-    def require_linear(self, where: str) -> None:
+    def require_linear(self, where: str, argument: str = "units") -> None:
         """Refuse a measure that is not a function of one linear quantity."""
         if self.code == transforms.GROWTH_CODE and not self.as_fitted:
             fault = "Under code 7 only the transformed series, at its own frequency, is"
-            remedy = 'Use "transformed" for it, or fit it with code 2, 3 or 6'
+            remedy = f'Use "transformed" for it in {argument}, or fit it with code 2, 3 or 6'
         elif self.logged and self.unit == CHANGE:
             fault = f"Under code {self.code}, which takes logs, a change of level is not"
-            remedy = 'Use "levels" or "growth" for it'
+            remedy = f'Use "levels" or "growth" for it in {argument}'
         else:
             return
         raise ValueError(
@@ -112,14 +118,16 @@ class Measure:
             f"{remedy}."
         )
 
-    def weights(self) -> tuple[np.ndarray, float]:
-        """Return the linear quantity: weights on the bases up to a period's end, and a constant."""
+    def across(self) -> np.ndarray:
+        """Return the linear quantity's weights on the bases of whole periods, oldest first."""
         order = 0 if self.code == transforms.GROWTH_CODE else self.reach
         if self.unit == TRANSFORMED:
-            across = np.diff(np.eye(order + 1), order)[:, 0]
-        else:
-            across = np.eye(order + 1)[-1] - np.eye(order + 1)[0] * (order > 0)
-        within = self.aggregate.weights(self.logged)
+            return np.diff(np.eye(order + 1), order)[:, 0]
+        return np.asarray(np.eye(order + 1)[-1] - np.eye(order + 1)[0] * (order > 0))
+
+    def weights(self) -> tuple[np.ndarray, float]:
+        """Return the linear quantity: weights on the bases up to a period's end, and a constant."""
+        across, within = self.across(), self.aggregate.weights(self.logged)
         within = np.pad(within, (self.aggregate.length - len(within), 0))
         weights = np.trim_zeros(np.kron(across, within), "f")
         return weights, self.aggregate.offset(self.logged) * across.sum()
@@ -174,20 +182,38 @@ class Measure:
             )
 
 
-def joined(heights: np.ndarray, aggregate: Aggregate, logged: bool) -> np.ndarray:
+def joined(
+    heights: np.ndarray, aggregate: Aggregate, logged: bool, geometric: bool = False
+) -> np.ndarray:
     """Return the heights of consecutive periods, from those of their rows on the last axis."""
     weights = aggregate.weights(logged)
     grouped = heights.reshape(*heights.shape[:-1], -1, aggregate.length)[..., -len(weights) :]
+    if logged and not geometric and len(weights) > 1:
+        return log_mean(grouped) + aggregate.offset(logged)
     return np.asarray(grouped @ weights + aggregate.offset(logged))
 
 
-def units_by_series(units: Any, names: Sequence[str], argument: str = "units") -> list[str]:
-    """Return a user's units for each series. Those that a mapping leaves out are transformed."""
+def log_mean(logs: np.ndarray) -> np.ndarray:
+    """Return the log of the mean of the levels whose logs lie along the last axis."""
+    with np.errstate(invalid="ignore"):  # a value may be unknown
+        return np.asarray(np.logaddexp.reduce(logs, axis=-1) - np.log(logs.shape[-1]))
+
+
+def units_by_series(
+    units: Any, names: Sequence[str], argument: str = "units", usual: Sequence[str] | None = None
+) -> list[str]:
+    """Return a user's units for each series.
+
+    Those that are left out have their `usual` ones, or else are transformed.
+    """
+    if units is None and usual is not None:
+        return list(usual)
     if isinstance(units, Mapping | pd.Series):
         given = {str(name): unit for name, unit in units.items()}
         if given:
             checks.positions(argument, given, names)
-        chosen = [given.get(name, TRANSFORMED) for name in names]
+        pairs = zip(names, usual or [TRANSFORMED] * len(names), strict=True)
+        chosen = [given.get(name, unit) for name, unit in pairs]
     else:
         chosen = [units] * len(names)
     for unit in chosen:
@@ -241,8 +267,24 @@ def answer_measures(
     return [measure_of(coding, i, by_series[i], periods) for i in chosen]
 
 
-def published_values(coding: Coding, measure: Measure, periods: Periods) -> pd.Series:
-    """Return a measure at `periods.index`, NaN where the published values do not give it."""
+def published_spans(coding: Coding, measure: Measure) -> list[range]:
+    """Return the rows of each published aggregate that counts whole in a curved measure's periods.
+
+    The fit meets it with the geometric mean of those rows, which must stand for each of them.
+    """
+    length = coding.aggregates[measure.series].length
+    if not measure.curved or length == 1 or measure.aggregate.length % length:
+        return []
+    return [range(end + 1 - length, end + 1) for end in coding.published(measure.series).last_rows]
+
+
+def published_values(
+    coding: Coding, measure: Measure, periods: Periods, geometric: bool = False
+) -> pd.Series:
+    """Return a measure at `periods.index`, NaN where the published values do not give it.
+
+    With `geometric`, they are joined as in the measure's linear quantity.
+    """
     own, length = coding.aggregates[measure.series], periods.length
     levels = coding.levels.iloc[:, measure.series].to_numpy()
     ends = periods.ends(periods.index)
@@ -257,6 +299,7 @@ def published_values(coding: Coding, measure: Measure, periods: Periods) -> pd.S
         return pd.Series(levels, periods.index)
     with np.errstate(all="ignore"):
         heights = np.log(levels) if measure.logged else levels
-    heights = joined(heights, Aggregate(measure.aggregate.kind, length // step), measure.logged)
+    aggregate = Aggregate(measure.aggregate.kind, length // step)
+    heights = joined(heights, aggregate, measure.logged, geometric)
     padded = np.pad(heights, (measure.reach, 0), constant_values=np.nan)
     return pd.Series(measure.of_periods(padded), periods.index)

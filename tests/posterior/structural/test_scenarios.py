@@ -47,6 +47,25 @@ def test_a_scenario_has_the_law_of_dense_conditioning(us_data, driving):
     assert_normal_moments(np.linalg.solve(matrix, (draws - free).T).T, mean, covariance)
     assert result.attrs["shock_distance"] == pytest.approx(np.linalg.norm(mean))
     assert result.attrs["shock_probability"] == pytest.approx(np.exp(-mean @ mean / 2))
+    date, shock = divmod(np.abs(mean).argmax(), 3)
+    assert result.attrs["largest_shock"] == pytest.approx(np.abs(mean).max())
+    assert result.attrs["largest_shock_name"] == us_data.columns[shock]
+    assert result.attrs["largest_shock_date"] == str(conditions.index[date])
+
+
+@pytest.mark.parametrize("driving", ["rate", None])
+def test_harmless_conditions_leave_the_distance_and_the_largest_shock(us_data, driving):
+    idata = least_squares(us_data, draws=2000)[1]
+    options = {"identification": pvar.Cholesky(), "driving": driving, "random_seed": 1}
+    alone = pvar.forecast(idata, 12, conditions=table(us_data, rate=[2.5]), **options)
+    expected_anyway = table(us_data, rate=paths(alone)[0, :, :, 2].mean(axis=0))
+    wide = pvar.Between(table(us_data, rate=[np.nan] + [-50.0] * 11), 50.0)
+    at_least = pvar.Between(table(us_data, rate=[2.5]))
+    for conditions in (expected_anyway, [at_least, wide]):
+        more = pvar.forecast(idata, 12, conditions=conditions, **options)
+        for name in ("shock_distance", "largest_shock"):
+            assert more.attrs[name] == pytest.approx(alone.attrs[name], rel=0.01)
+        assert more.attrs["largest_shock_date"] == "2009Q4"
 
 
 def test_a_bound_leaves_the_other_shocks_as_they_were(us_data):

@@ -1,0 +1,69 @@
+"""The partly published rows after those of a fit, which it keeps and its forecasts meet."""
+
+from dataclasses import replace
+
+import pandas as pd
+import xarray as xr
+
+from pvar.core.warning import warn
+from pvar.data import calendar
+from pvar.data.coding import Coding
+from pvar.data.transforms import GROWTH_CODE
+from pvar.posterior.compat import InferenceData, groups_of, make_result
+from pvar.posterior.forecasts.conditions import Exactly
+from pvar.posterior.forecasts.periods import Periods, coding_of
+from pvar.posterior.forecasts.statements import Statement, statements_of
+from pvar.posterior.forecasts.units import LEVELS, TRANSFORMED
+from pvar.posterior.labels import SelectionError, with_dims
+from pvar.posterior.sample import Sample
+
+_LEVELS, _DATE = "later_levels", "later_date"
+
+
+def with_edge(idata: InferenceData, edge: pd.DataFrame) -> InferenceData:
+    """Return a fit that also holds the later levels of its series."""
+    if edge.empty:
+        return idata
+    groups = groups_of(idata)
+    names = groups["constant_data"]["variable"].values
+    coords = {_DATE: calendar.as_coordinate(edge.index), "variable": names}
+    later = xr.DataArray(edge.reindex(columns=names).to_numpy(), coords)
+    constants = groups["constant_data"].assign({_LEVELS: later})
+    return make_result(groups | {"constant_data": constants}, idata.attrs)
+
+
+def all_published(sample: Sample, nowcast: bool = True) -> Coding:
+    """Return the table that was fitted and, for a `nowcast`, the rows that `with_edge` has kept."""
+    coding, constants = coding_of(sample.design), sample.groups["constant_data"]
+    if not nowcast or _LEVELS not in constants:
+        return coding
+    later = constants[_LEVELS].sel(variable=list(coding.levels))
+    later = with_dims(later, (_DATE, "variable"), ascending=_DATE)
+    dates = calendar.from_coordinate(later[_DATE].values, constants["frequency"].item())
+    if not dates.equals(calendar.following(coding.levels.index, len(dates))):
+        raise SelectionError(f"This result has lost some of the rows along its {_DATE!r}.")
+    edge = pd.DataFrame(later.values, dates, coding.levels.columns)
+    return replace(coding, levels=pd.concat([coding.levels, edge]))
+
+
+def later_statements(published: Coding, fitted: Coding) -> list[Statement]:
+    """Return what the rows after the fitted ones say.
+
+    That is their transformed values, and the levels whose differences a hole has hidden.
+    """
+    later = published.levels.iloc[len(fitted.levels) :]
+    if later.empty:
+        return []
+    transformed = published.transformed.loc[later.index]
+    bridged = later.loc[:, [code != GROWTH_CODE for code in published.codes]]
+    unmet = later.drop(columns=bridged.columns)
+    for name in unmet.columns[(unmet.notna() & unmet.isna().cummax()).any()]:
+        warn(
+            f"The nowcast does not meet the levels of {name!r} after "
+            f"{unmet[name].isna().idxmax()}, as code 7 cannot bridge a gap. Give it code 2."
+        )
+    conditions = [
+        Exactly(transformed, TRANSFORMED),
+        Exactly(bridged.where(transformed.isna()), LEVELS),
+    ]
+    return statements_of(conditions, TRANSFORMED, fitted, Periods.of(fitted.levels.index))
