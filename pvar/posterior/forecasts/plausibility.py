@@ -39,7 +39,7 @@ def warn_of_implausible(
     measure, others = statements[worst].measure, len(doubted) - 1
     read = f"as a {measure.label}" if measure.unit == TRANSFORMED else f"in {measure.unit}"
     hint = (
-        f'It is read {read}. If other units are meant, set condition_units, as to "levels"'
+        f"It is read {read}. If other units are meant, set condition_units"
         if coding_of(design).has_codes
         else "It is read in the units of the fitted data. For others, fit with codes=... and set "
         "condition_units"

@@ -18,7 +18,7 @@ from pvar.posterior.forecasts.edge import Edge
 from pvar.posterior.forecasts.meeting import Demands
 from pvar.posterior.forecasts.nowcast import all_published, later_statements
 from pvar.posterior.forecasts.periods import Periods, coding_of
-from pvar.posterior.forecasts.quantities import predictive_moments
+from pvar.posterior.forecasts.quantities import Quantities, predictive_moments
 from pvar.posterior.forecasts.statements import Statement
 from pvar.posterior.forecasts.units import (
     Measure,
@@ -102,7 +102,12 @@ def log_score(
 
     densities, rng = np.empty((*sample.shape, len(table))), checks.generator(random_seed)
     later = later_statements(published, coding)
-    linear -= _usual_excess(sample, later, measures, ends, rng, exog)
+    # The linear form needs geometric means. The rows behind an outcome are not given, so it loses
+    # the paths' usual excess. A published aggregate loses none, as in the fit.
+    joins = [x.curved and x.aggregate.length > coding.aggregates[x.series].length for x in measures]
+    if any(joins):
+        excess = drawn_quantities(sample, measures, ends, rng.spawn(1)[0], exog, later)[1]
+        linear -= np.where(joins, np.median(excess, axis=0), 0.0)
     zeros = Demands.of(later, Edge(sample, None)).reduced.quantities if later else None
     for chunk, means, covariances in predictive_moments(sample, measures, ends, rng, exog, zeros):
         for date, keep in enumerate(known):
@@ -115,34 +120,31 @@ def log_score(
     return result
 
 
-def _usual_excess(
+def drawn_quantities(
     sample: Sample,
-    later: Sequence[Statement],
     measures: Sequence[Measure],
     ends: np.ndarray,
     rng: np.random.Generator,
     exog: Any,
-) -> np.ndarray:
-    """Return what turns true means into the geometric ones of the linear form: (date, measure).
+    later: Sequence[Statement] = (),
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the linear quantities of one path for each draw, and the true ones' excess.
 
-    The rows behind an outcome are not given, so this is the median over the forecast's paths. A
-    published aggregate needs none, since the fit reads those as geometric too.
+    Both are over (draw, period, measure). The paths meet the values that were published `later`.
     """
-    design, coding = sample.design, coding_of(sample.design)
-    joins = [x.curved and x.aggregate.length > coding.aggregates[x.series].length for x in measures]
-    excess = np.zeros((len(ends), len(measures)))
-    if not any(joins):
-        return excess
-    joined = [measure for measure, is_joined in zip(measures, joins, strict=True) if is_joined]
-    n_dates = max(ends.max() + 1 - len(coding.levels), 1)
-    paths, edge, _ = simulate(sample, n_dates, later, [], rng.spawn(1)[0], exog)
+    design = sample.design
+    n_dates = max(ends.max() + 1 - len(coding_of(design).levels), 1)
+    paths, edge, _ = simulate(sample, n_dates, later, [], rng, exog)
     paths = (paths - design.center) / design.scale
-    for date, end in enumerate(ends):
-        curvature = Curvature.of(edge, joined, [end] * len(joined))
-        chunks = sample.chunks(n_dates * len(curvature.heights))
-        drawn = [curvature.excess(curvature.heights.values(x, paths[x.index])) for x in chunks]
-        excess[date, joins] = np.median(np.vstack(drawn), axis=0)
-    return excess
+    linear, excess = np.empty((2, *sample.shape, len(ends), len(measures)))
+    for period, end in enumerate(ends):
+        quantities = Quantities.of(edge, measures, [end] * len(measures))
+        curvature = Curvature.of(edge, measures, [end] * len(measures))
+        for chunk in sample.chunks(n_dates * (len(quantities) + len(curvature.heights))):
+            path, at = paths[chunk.index], (*chunk.index, period)
+            linear[at] = quantities.values(chunk, path)
+            excess[at] = curvature.excess(curvature.heights.values(chunk, path))
+    return np.concatenate(linear), np.concatenate(excess)
 
 
 def _scored_rows(design: Design, table: pd.DataFrame, variables: Any) -> list[int]:
