@@ -9,6 +9,7 @@ from scipy.special import ndtr, ndtri
 from pvar.posterior.densities import log_mean_exp, normal_log_density
 from pvar.posterior.forecasts.central_mean import central_mean, lacks_mean, within_central_range
 from pvar.posterior.forecasts.quantities import predictive_moments
+from pvar.posterior.forecasts.scores import _usual_excess
 from pvar.posterior.forecasts.units import Measure
 from pvar.posterior.sample import Sample
 
@@ -42,12 +43,13 @@ def score_forecasts(
         return np.stack(columns, axis=-1)
 
     known, linear = ~np.isnan(actual), each_measure(Measure.linear, actual)
+    excess = _usual_excess(sample, [], measures, ends, rng, exog)  # of true over geometric means
     means, sds, joint = [], [], []
     for _, mean, covariance in predictive_moments(sample, measures, ends, rng, exog):
-        means.append(mean)
+        means.append(mean + excess)
         # A value that is published has a variance of zero, up to rounding.
         sds.append(np.sqrt(np.abs(np.einsum("...ii->...i", covariance))))
-        misses = linear - mean
+        misses = linear - means[-1]
         joint.append(
             [
                 normal_log_density(misses[:, h][:, keep], covariance[:, h][:, keep][..., keep])

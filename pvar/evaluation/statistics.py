@@ -18,6 +18,7 @@ _UNDEFINED = (math.nan, math.nan)
 _FEWEST = 5
 _NULL_BATCHES, _NULL_BATCH = 40, 250
 _SET_DRAWS = 4000
+_FEWEST_FOR_CHI_SQUARE = 20
 
 
 def _cosines(n: int, overlap: int) -> int:
@@ -170,17 +171,34 @@ def berkowitz(errors: np.ndarray, overlap: int) -> Test:
     if len(parts[-1]) < _FEWEST or not all(np.ptp(part) for part in parts):
         return _UNDEFINED
     ratio = max(2.0 * _ar1_log_likelihood(part) + part @ part for part in parts)
-    return ratio, min(1.0, len(parts) * float(stats.chi2.sf(ratio, 3)))
+    return ratio, min(1.0, sum(_chance_of_ratio(ratio, len(part)) for part in parts))
+
+
+def _chance_of_ratio(ratio: float, n: int) -> float:
+    """Return how often n independent standard normals have a larger likelihood ratio."""
+    if n >= _FEWEST_FOR_CHI_SQUARE:
+        return float(stats.chi2.sf(ratio, 3))
+    null = _null_likelihood_ratios(n)
+    return float(((null >= ratio).sum() + 1) / (len(null) + 1))
+
+
+@lru_cache(maxsize=_FEWEST_FOR_CHI_SQUARE)
+def _null_likelihood_ratios(n: int) -> np.ndarray:
+    x = np.random.default_rng(0).standard_normal((_NULL_BATCHES * _NULL_BATCH, n))
+    losses = [_ar1_loss(rho, x) for rho in np.tanh(np.linspace(-4.0, 4.0, 81))]
+    return np.asarray(np.square(x).sum(axis=1) - 2.0 * np.min(losses, axis=0))
 
 
 def _ar1_log_likelihood(x: np.ndarray) -> float:
     """Return the maximum of a stationary AR(1)'s exact log likelihood, without its 2 pi."""
+    best = optimize.minimize_scalar(_ar1_loss, args=(x,), bounds=(-1.0, 1.0), method="bounded")
+    return -float(best.fun)
 
-    def loss(rho: float) -> float:
-        root = math.sqrt(1.0 - rho * rho)
-        whitened = np.append(root * x[0], x[1:] - rho * x[:-1])
-        ones = np.append(root, np.full(len(x) - 1, 1.0 - rho))
-        residuals = whitened - ones * (ones @ whitened) / (ones @ ones)
-        return 0.5 * len(x) * (1.0 + math.log(residuals @ residuals / len(x))) - math.log(root)
 
-    return -float(optimize.minimize_scalar(loss, bounds=(-1.0, 1.0), method="bounded").fun)
+def _ar1_loss(rho: float, x: np.ndarray) -> Any:
+    """Return minus that log likelihood at the best mean and variance, along the last axis."""
+    root, n = math.sqrt(1.0 - rho * rho), x.shape[-1]
+    whitened = np.concatenate([root * x[..., :1], x[..., 1:] - rho * x[..., :-1]], axis=-1)
+    ones = np.append(root, np.full(n - 1, 1.0 - rho))
+    residuals = whitened - ones * (whitened @ ones)[..., None] / (ones @ ones)
+    return 0.5 * n * (1.0 + np.log(np.square(residuals).mean(axis=-1))) - math.log(root)

@@ -123,3 +123,8 @@ def test_few_overlapping_forecasts_give_no_p_value_and_no_error(count):
     assert np.isnan(statistics.diebold_mariano(values[:, 0], 3)[1]) == (count < 5)
     assert np.isnan(statistics.calibration(values[:, 0], 3)["mean"][1]) == (count < 11)
     assert np.isnan(statistics.berkowitz(values[:, 0], 3)[1])
+
+
+def test_berkowitz_has_its_level_in_short_subsamples():
+    samples = np.random.default_rng(2).normal(size=(1500, 5))
+    assert_mean(np.array([statistics.berkowitz(x, 0)[1] for x in samples]) < 0.05, 0.05)

@@ -125,3 +125,20 @@ def test_a_level_without_a_logarithm_is_named():
     levels.loc["2009Q2", "sales"] = 0.0
     with pytest.raises(ValueError, match=r"'sales'.*2009Q2"):
         run(OLS, levels, codes=CODES)
+
+
+def test_a_year_after_a_slump_is_scored_as_a_true_mean():
+    levels = LEVELS.copy()
+    levels.loc["2008Q2", "gdp"] *= 0.7
+    asked = {"codes": CODES, "exclude": ("2008Q2", "2008Q3"), "draws": 2000}
+    ours = run(
+        SHRUNK, levels, "2009", targets="gdp", units="growth", frequency="Y", every=4, **asked
+    )
+    idata, year = quick_fit(SHRUNK, levels[:"2008Q4"], **asked), levels["gdp"]["2008"].sum()
+    paths = (
+        pvar.forecast(idata, 4, units="levels", random_seed=2).predictions["y"].values[0, ..., 0]
+    )
+    growth = 100 * (paths.sum(axis=1) / year - 1)
+    assert ours["actual"].item() == pytest.approx(100 * (levels["gdp"]["2009"].sum() / year - 1))
+    assert_mean(growth, ours["mean"].item())
+    assert_mean(1.0 * (growth < ours["actual"].item()), ours["pit"].item())
