@@ -6,10 +6,12 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr, ndtri
 
+from pvar.data.design import Design
 from pvar.posterior.densities import log_mean_exp, normal_log_density
 from pvar.posterior.forecasts.central_mean import central_mean, lacks_mean, within_central_range
+from pvar.posterior.forecasts.periods import coding_of
 from pvar.posterior.forecasts.quantities import predictive_moments
-from pvar.posterior.forecasts.scores import _usual_excess
+from pvar.posterior.forecasts.scores import drawn_quantities
 from pvar.posterior.forecasts.units import Measure
 from pvar.posterior.sample import Sample
 
@@ -43,7 +45,7 @@ def score_forecasts(
         return np.stack(columns, axis=-1)
 
     known, linear = ~np.isnan(actual), each_measure(Measure.linear, actual)
-    excess = _usual_excess(sample, [], measures, ends, rng, exog)  # of true over geometric means
+    excess = _usual_excess(sample, measures, ends, rng, exog)
     means, sds, joint = [], [], []
     for _, mean, covariance in predictive_moments(sample, measures, ends, rng, exog):
         means.append(mean + excess)
@@ -76,6 +78,27 @@ def score_forecasts(
         "pit": ndtr(standard).mean(axis=0),
         JOINT_SCORE: np.where(known.any(axis=1), together, np.nan),
     }
+
+
+def joins_logs(measure: Measure, design: Design) -> bool:
+    """Tell whether a measure's periods are means or sums of several levels under a log code."""
+    own = coding_of(design).aggregates[measure.series]
+    return measure.curved and measure.aggregate.length > own.length
+
+
+def _usual_excess(
+    sample: Sample,
+    measures: Sequence[Measure],
+    ends: np.ndarray,
+    rng: np.random.Generator,
+    exog: Any,
+) -> np.ndarray | float:
+    """Return what takes the linear form's geometric means to true ones, as `log_score` does."""
+    joins = [joins_logs(measure, sample.design) for measure in measures]
+    if not any(joins):
+        return 0.0
+    excess = drawn_quantities(sample, measures, ends, rng.spawn(1)[0], exog)[1]
+    return np.where(joins, np.median(excess, axis=0), 0.0)
 
 
 def _many_values(mean: np.ndarray, sd: np.ndarray, rng: np.random.Generator) -> np.ndarray:
