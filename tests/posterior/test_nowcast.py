@@ -15,6 +15,7 @@ from tests.support.dense_levels import (
     table_of,
     with_ragged_edge,
 )
+from tests.support.fitting import noise, quick_fit
 from tests.support.monte_carlo import assert_normal_moments
 from tests.support.small_fits import DATA, EXOG, small_fit
 
@@ -53,6 +54,21 @@ def test_its_scores_are_given_those_rows_and_leave_them_out(kept):
     ]
     np.testing.assert_allclose(pvar.log_score(idata, actual, units="levels"), [np.nan, *expected])
     assert pvar.log_score(idata, actual, units="levels", nowcast=False).notna().all()
+
+
+@pytest.mark.parametrize("n_after", [1, 2])
+def test_levels_under_code_7_go_on_from_those_after_a_hole(n_after):
+    levels = 100 + noise(41 + n_after, 1).cumsum()
+    levels.iloc[40], levels.iloc[41:] = np.nan, 2 * levels.iloc[41:]
+    idata = quick_fit(pvar.VAR(1, pvar.ConjugateMinnesota(0.2)), levels[:40], codes=7)
+    changes, ours = (
+        paths_of(pvar.forecast(with_edge(idata, levels[40:]), n_after + 2, units=x, random_seed=1))
+        for x in ("transformed", "levels")
+    )
+    given = levels["s0"].to_numpy()
+    ratio = given[39] / given[38] + changes[:, :2, 0].sum(axis=1)
+    ratio = ratio if n_after == 1 else given[-1] / given[-2]
+    np.testing.assert_allclose(ours[:, -1, 0], given[-1] * (ratio + changes[:, -1, 0]))
 
 
 def test_scores_under_drift_are_given_those_rows():

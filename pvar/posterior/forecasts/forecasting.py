@@ -143,7 +143,7 @@ def forecast_at(
     attrs: dict[str, Any] = growth_summary(sample, n_dates)
     as_fitted = all(measure.as_fitted for measure in measures)
     if not as_fitted or ends[0] < len(coding.levels):
-        paths = _in_units(edge, moves, paths, measures, ends)
+        paths = _in_units(edge, moves, paths, measures, ends, published)
         known = pd.DataFrame({x.name: published_values(coding, x, periods) for x in measures})
         history = known.loc[periods.index[coding.lead * (periods.length == 1)] : time[0] - 1]
         constants = restating.with_history(constants, history, measures)
@@ -173,12 +173,18 @@ def forecast_at(
 
 
 def _in_units(
-    edge: Edge, moves: np.ndarray, paths: np.ndarray, measures: Sequence[Measure], ends: np.ndarray
+    edge: Edge,
+    moves: np.ndarray,
+    paths: np.ndarray,
+    measures: Sequence[Measure],
+    ends: np.ndarray,
+    published: Coding,
 ) -> np.ndarray:
     """Return transformed paths as measures of the periods with these ends."""
     sample, design, coding = edge.sample, edge.design, coding_of(edge.design)
     values = sample.allocate("The forecast", len(ends), len(measures))
     spans = [published_spans(coding, measure) for measure in measures]
+    later = published.levels.to_numpy()[len(coding.levels) :].T.tolist()
     n_coming = max(ends[-1] + 1 - len(coding.levels), 0)
     for chunk in sample.chunks(len(coding.levels) + n_coming + len(edge.design.gap_cells[0])):
         moved, out = edge.moved(chunk, moves[chunk.index]), values[chunk.index]
@@ -190,7 +196,7 @@ def _in_units(
                 path = np.hstack([np.broadcast_to(past, (len(path), len(rows))), path])
             elif not measure.as_fitted:
                 past = restating.past_heights(moved, coding, i)[:, : ends[-1] + 1]
-                path = restating.restated(measure, past, path, len(ends), spans[i])
+                path = restating.restated(measure, past, path, len(ends), spans[i], later[i])
             out[..., i] = path
     return values
 

@@ -5,7 +5,6 @@ from dataclasses import replace
 import pandas as pd
 import xarray as xr
 
-from pvar.core.warning import warn
 from pvar.data import calendar
 from pvar.data.coding import Coding
 from pvar.data.transforms import GROWTH_CODE
@@ -49,19 +48,14 @@ def all_published(sample: Sample, nowcast: bool = True) -> Coding:
 def later_statements(published: Coding, fitted: Coding) -> list[Statement]:
     """Return what the rows after the fitted ones say.
 
-    That is their transformed values, and the levels whose differences a hole has hidden.
+    That is their transformed values, and the levels whose differences a hole has hidden. Under
+    code 7 those are not linear, and `restated` carries on from them instead.
     """
     later = published.levels.iloc[len(fitted.levels) :]
     if later.empty:
         return []
     transformed = published.transformed.loc[later.index]
     bridged = later.loc[:, [code != GROWTH_CODE for code in published.codes]]
-    unmet = later.drop(columns=bridged.columns)
-    for name in unmet.columns[(unmet.notna() & unmet.isna().cummax()).any()]:
-        warn(
-            f"The nowcast does not meet the levels of {name!r} after "
-            f"{unmet[name].isna().idxmax()}, as code 7 cannot bridge a gap. Give it code 2."
-        )
     conditions = [
         Exactly(transformed, TRANSFORMED),
         Exactly(bridged.where(transformed.isna()), LEVELS),

@@ -30,11 +30,12 @@ def restated(
     paths: np.ndarray,
     n_periods: int,
     spans: Sequence[range] = (),
+    later: Sequence[float] = (),
 ) -> np.ndarray:
     """Return a measure in the last periods of transformed paths that follow some past heights.
 
     Time runs along the last axis. What reaches before the past is NaN. `spans` are the past's
-    `published_spans`.
+    `published_spans`, and `later` the levels that are published at the paths' first dates.
     """
     n_rows = (n_periods + measure.reach) * measure.aggregate.length
     n_past = max(n_rows - paths.shape[-1], 2)
@@ -43,11 +44,26 @@ def restated(
     past = np.pad(past[..., -n_past:], padding, constant_values=np.nan)
     past = np.broadcast_to(past, (*paths.shape[:-1], n_past))
     heights = np.concatenate([past, transforms.extend(paths, past, measure.code)], axis=-1)
+    if measure.code == transforms.GROWTH_CODE:
+        _carry_on_from(later, heights[..., n_past - 1 :], paths)
     for span in spans:
         if first <= span.start and span.stop <= first + n_past:
             rows = heights[..., span.start - first : span.stop - first]
             rows[...] = rows.mean(axis=-1, keepdims=True)
     return measure.of_rows(heights[..., -n_rows:])
+
+
+def _carry_on_from(later: Sequence[float], levels: np.ndarray, paths: np.ndarray) -> None:
+    """Make levels under code 7 go on from those published after a hole. They begin a date early."""
+    for row, level in enumerate(later[: paths.shape[-1]], 1):
+        if np.isnan(level) or not np.isnan(later[:row]).any():
+            continue
+        levels[..., row:] *= level / levels[..., row, None]
+        if not np.isnan(later[row - 2]):  # then the growth is published too
+            known = levels[..., row - 1 : row + 1]
+            levels[..., row + 1 :] = transforms.extend(
+                paths[..., row:], known, transforms.GROWTH_CODE
+            )
 
 
 def with_history(

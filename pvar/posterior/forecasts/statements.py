@@ -29,7 +29,6 @@ from pvar.posterior.forecasts.units import (
 _log = logging.getLogger(__name__)
 _NAME = "conditions"
 _ROUNDING = 1e-10
-_MONTH_CODES = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
 
 
 @dataclass(frozen=True)
@@ -247,8 +246,8 @@ def _periods_meant(
     )
     if own.length < periods.per_year:
         return Periods.of(periods.rows, "Q")
-    month = periods.rows[last].asfreq("M", "end").month
-    return Periods.of(periods.rows, f"Y-{_MONTH_CODES[month - 1]}")
+    year_end = pd.offsets.YearEnd(month=periods.rows[last].asfreq("M", "end").month)
+    return Periods.of(periods.rows, f"Y-{year_end.freqstr[-3:]}")
 
 
 def _is_growth_coded_level(statement: Statement) -> bool:
