@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pvar.custom_steps.kernels.factor_density import factor_log_densities
 from pvar.posterior import tails
 from pvar.posterior.drift import future_values, value_at
 from pvar.posterior.sample import Chunk
@@ -46,6 +47,11 @@ class Covariance:
             variances if self.noise is None else variances + times(combinations**2, self.noise**2)
         )
 
+    def diagonal(self) -> np.ndarray:
+        """Return the variances of the series, over (draw, series)."""
+        variances = times(self.mixing**2, self.scale**2)
+        return variances if self.noise is None else variances + self.noise**2
+
     def times(self, vectors: np.ndarray) -> np.ndarray:
         """Multiply each draw's covariance by its vector."""
         product = times(self.mixing, self.scale**2 * times(self.mixing.mT, vectors))
@@ -53,17 +59,23 @@ class Covariance:
 
     def log_densities(self, errors: np.ndarray) -> np.ndarray:
         """Return the normal log densities of errors over (draw, date, series)."""
-        root, errors = self.mixing * self.scale[:, None], errors.mT
-        if self.noise is None:
-            squares = np.square(np.linalg.solve(root, errors)).sum(axis=1)
+        root = self.mixing * self.scale[:, None]
+        if self.noise is None and root.shape[1] == root.shape[2]:
+            squares = np.square(np.linalg.solve(root, errors.mT)).sum(axis=1)
             log_sd = np.linalg.slogdet(root)[1]
-        else:  # as a sum of squares, which stays exact where the factors leave little noise
-            root, errors = root / self.noise[..., None], errors / self.noise[..., None]
-            precision = root.mT @ root + np.eye(root.shape[-1])
-            factors = np.linalg.solve(precision, root.mT @ errors)
-            squares = np.square(errors - root @ factors).sum(axis=1) + (factors**2).sum(axis=1)
-            log_sd = np.log(self.noise).sum(axis=1) + 0.5 * np.linalg.slogdet(precision)[1]
-        return -0.5 * (squares + errors.shape[1] * np.log(2.0 * np.pi)) - log_sd[:, None]
+            return -0.5 * (squares + root.shape[1] * np.log(2.0 * np.pi)) - log_sd[:, None]
+        noise = np.zeros(root.shape[:2]) if self.noise is None else self.noise
+        arrays = (np.array(each, float, order="C") for each in (root, noise, errors))
+        return np.asarray(factor_log_densities(*arrays))
+
+    def among(self, series: np.ndarray) -> "Covariance":
+        """Return the covariance of some of the series."""
+        noise = None if self.noise is None else self.noise[:, series]
+        return Covariance(noise, self.mixing[:, series], self.scale)
+
+    def whiten(self, columns: np.ndarray) -> np.ndarray:
+        """Divide columns over (draw, series, column) by the covariance's Cholesky factor."""
+        return np.linalg.solve(covariance_root(self.dense()), columns)
 
     def dense(self) -> np.ndarray:
         """Return the matrices, of shape (draw, series, series)."""

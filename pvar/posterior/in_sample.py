@@ -11,7 +11,6 @@ from pvar.core.threads import single_thread
 from pvar.data import calendar
 from pvar.posterior import tails
 from pvar.posterior.compat import InferenceData, make_result
-from pvar.posterior.densities import normal_log_density
 from pvar.posterior.drift import drifts, value_at
 from pvar.posterior.errors import Covariance, covariance_at, times, with_new_outliers
 from pvar.posterior.gaps import regressors_of, targets_of
@@ -131,8 +130,7 @@ def posterior_predictive(idata: InferenceData, *, random_seed: Any = None) -> In
 
 def _density_of(chosen: np.ndarray, covariance: Covariance, errors: np.ndarray) -> np.ndarray:
     """Return the log density of some errors alone, which turns a joint one into a conditional."""
-    block = covariance.of(np.tile(np.eye(len(chosen))[chosen], (len(errors), 1, 1)))
-    return normal_log_density(errors[:, chosen], block)
+    return covariance.among(chosen).log_densities(errors[:, None, chosen])[:, 0]
 
 
 def _fitted(sample: Sample) -> xr.DataArray:

@@ -7,7 +7,7 @@ import numpy as np
 
 from pvar.core import checks
 from pvar.core.specification import Specification
-from pvar.posterior.errors import Covariance, covariance_root
+from pvar.posterior.errors import Covariance, covariance_root, times
 from pvar.posterior.sample import Chunk, Sample
 
 OTHER = "other"
@@ -43,6 +43,10 @@ class Shocks:
         """Return `impact` at a date with these coefficients, which some schemes depend on."""
         return self.impact(chunk, covariance)
 
+    def for_scaling(self) -> "Shocks":
+        """Return the shocks to use where only their proportions matter, and not their size."""
+        return self
+
     def unnamed(self, covariance: Covariance, impact: np.ndarray) -> Covariance:
         """Return the covariance of the part of the errors that none of the shocks explains."""
         dense = covariance.dense()
@@ -60,7 +64,8 @@ class Shocks:
         columns: list[int],
     ) -> np.ndarray:
         """Return some of the shocks behind a date's errors. `impact` has just those `columns`."""
-        return (impact.mT @ np.linalg.solve(covariance.dense(), errors[..., None]))[..., 0]
+        white = covariance.whiten(np.concatenate([impact, errors[..., None]], axis=-1))
+        return times(white[..., :-1].mT, white[..., -1])
 
     def select(self, wanted: Any) -> list[int]:
         """Return the positions of the shocks that a user asks for."""

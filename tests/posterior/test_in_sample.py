@@ -1,3 +1,6 @@
+import math
+from fractions import Fraction
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -133,3 +136,58 @@ def test_component_models_answer_for_their_series_and_components(kind):
     np.testing.assert_allclose(densities[0, 0], law.logpdf(pvar.residuals(fit)[0, 0]))
     replicated = pvar.posterior_predictive(fit).posterior_predictive["y"]
     assert replicated["variable"].values.tolist() == ["s1", "PC1"]
+
+
+def exact_log_density(loadings, noise_sd, errors):
+    """Eliminate in rational numbers, so that nothing is rounded before the logarithms."""
+    rational = np.vectorize(Fraction, otypes=[object])
+    loadings, errors = rational(loadings), rational(errors)
+    covariance, total = loadings @ loadings.T + np.diag(rational(noise_sd) ** 2), 0.0
+    for i in range(len(errors)):
+        variance, slopes = covariance[i, i], covariance[i] / covariance[i, i]
+        total -= 0.5 * (math.log(2 * math.pi * variance) + float(errors[i] ** 2 / variance))
+        errors, covariance = (
+            errors - slopes * errors[i],
+            covariance - np.outer(slopes, covariance[i]),
+        )
+    return total
+
+
+@pytest.mark.parametrize(
+    "noise_sd",
+    [
+        [1e-30, 1e-50, 1e-4],
+        [1.0, 1e-12, 1.0],
+        [1e-9, 1e-10, 1e-9, 1e-10],
+        [1e-10, 1, 1e-40, 1, 1e-8],
+    ],
+    ids=["as many factors as series", "one without noise", "an identity", "mixed"],
+)
+def test_the_density_is_exact_where_the_factors_leave_almost_no_noise(noise_sd):
+    rng, noise_sd = np.random.default_rng(0), np.array([noise_sd] * 10, dtype=float)
+    loadings = rng.normal(size=(*noise_sd.shape, 3))
+    loadings[:, 0, 0] = 0.0
+    covariance = Covariance(noise_sd, loadings, np.ones((10, 3)))
+    errors = covariance.draw(rng)
+    exact = [exact_log_density(*each) for each in zip(loadings, noise_sd, errors, strict=True)]
+    # An error's own rounding is up to a millionth of the noise in an identity.
+    np.testing.assert_allclose(covariance.log_densities(errors[:, None])[:, 0], exact, atol=1e-4)
+
+
+def test_a_fit_whose_factors_explain_everything_has_a_likelihood_and_scores():
+    data, loadings = noise(21, 3), np.array([[0.0, 0.5, 0.1], [0.3, 0.2, -0.4], [-0.6, 0.1, 0.2]])
+    log_variances = np.array([-150.0, -240.0, -20.0])
+    fit = known_posterior(
+        data[:20],
+        1,
+        1,
+        coef=(COEF, np.zeros((3, 4))),
+        loadings=(("variable", "factor"), loadings),
+        **known_volatility("sv", "variable", 19, log_variances, 0.0, 1.0, 0.0),
+        **known_volatility("factor", "factor", 19, np.zeros(3), None, 1.0, 0.0),
+    )
+    exact = [exact_log_density(loadings, np.exp(log_variances / 2), row) for row in data.values[1:]]
+    np.testing.assert_allclose(
+        pvar.compute_log_likelihood(fit).log_likelihood["y"][0, 0], exact[:-1]
+    )
+    np.testing.assert_allclose(pvar.log_score(fit, data[20:]), exact[-1:])
