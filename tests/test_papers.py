@@ -9,6 +9,7 @@ from scipy import stats
 
 import pvar
 from benchmarks.papers import floored, hauzenberger, kastner_huber, running, sparse_simulation
+from benchmarks.papers.savs_simulation import papers_savs
 from tests.support.fitting import noise, quick_fit
 from tests.support.monte_carlo import assert_same_law
 
@@ -46,7 +47,7 @@ def test_the_large_models_scores_are_those_of_savs_on_the_coefficients():
     model = pvar.VAR(5, pvar.ConjugateMinnesota(0.3))
     fit = model.fit(data[:-1], 200, chains=1, random_seed=len(data))
     for penalty, row in zip((0, *hauzenberger.PENALTIES), table, strict=True):
-        score = pvar.log_score(pvar.SAVS(penalty, 0).apply(fit), data[-1:], list(data)[:3])
+        score = pvar.log_score(papers_savs(penalty, 0).apply(fit), data[-1:], list(data)[:3])
         assert row[0] == pytest.approx(np.asarray(score).item())
     assert table[0, 2] == 1 < table[1, 2] < table[-1, 2]
 

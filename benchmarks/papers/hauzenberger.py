@@ -11,7 +11,7 @@ from scipy.special import logsumexp
 
 import pvar
 from benchmarks.papers.running import Run, by_date, command
-from benchmarks.papers.savs_simulation import PENALTIES, simulation
+from benchmarks.papers.savs_simulation import PENALTIES, papers_savs, simulation
 from benchmarks.series import SAVS_MEDIUM, SAVS_SMALL
 from pvar.posterior.sample import design_of
 
@@ -39,7 +39,7 @@ def _backtest(run: Run, models: dict[str, Any], **options: int) -> xr.Dataset:
 
 def _at_each_penalty(*sizes: str) -> dict[str, Any]:
     return {_BENCHMARK: _DENSE} | {
-        f"{size} {x}": replace(SIZES[size], sparsify=pvar.SAVS(x) if x else None)
+        f"{size} {x}": replace(SIZES[size], sparsify=papers_savs(x) if x else None)
         for size, x in product(sizes, (0, *PENALTIES))
     }
 
@@ -58,7 +58,7 @@ def forecasts(run: Run) -> None:
     """Write Tables 2 and 4. The graphical lasso is slow in the large model, which has less."""
     smaller = _backtest(run, _at_each_penalty("small", "factors", "medium"), draws=500)
     models = _at_each_penalty("large")
-    models["large 1.0, coefficients only"] = replace(SIZES["large"], sparsify=pvar.SAVS(1.0, 0.0))
+    models["large 1.0, coefficients only"] = replace(SIZES["large"], sparsify=papers_savs(1.0, 0.0))
     large = _backtest(run, models, draws=80, every=3)
     sds = panel(run)[SAVS_SMALL].std()
     table = pd.concat([_summary(smaller, sds), _summary(large, sds).drop(_BENCHMARK)])

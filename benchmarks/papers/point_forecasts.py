@@ -10,6 +10,7 @@ from statsmodels.tsa.vector_ar.var_model import forecast as iterate
 import pvar
 from benchmarks import series
 from benchmarks.common import parser
+from benchmarks.papers.savs_simulation import papers_savs
 
 UNBOUNDED = (1e-8, 1e8)
 
@@ -22,7 +23,9 @@ def savs(panel: pd.DataFrame) -> None:
         past = data[: date - 1]
         fit = pvar.models.conjugate_savs(sparsify=None).fit(past, chains=1, random_seed=1)
         regressors = np.append(past[:-6:-1], 1.0)
-        means = [pvar.coefficients(pvar.SAVS(x, 0).apply(fit)).values[0].mean(0) for x in penalties]
+        means = [
+            pvar.coefficients(papers_savs(x, 0).apply(fit)).values[0].mean(0) for x in penalties
+        ]
         errors.append([data.loc[date, "FEDFUNDS"] - mean[2] @ regressors for mean in means])
     rmse = np.sqrt(np.square(errors).mean(axis=0))
     print(

@@ -1,5 +1,7 @@
 """Table 1 of Hauzenberger, Huber and Onorante (2021), beside its printed figures."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 
@@ -21,7 +23,9 @@ SAVS_TABLE = {
     (30, 240): ((0.442, 0.779, 1.086), (0.658, 0.841, 1.026)),
 }
 
-_VARIANTS = [*map(pvar.SAVS, PENALTIES), pvar.SAVS(1.0, precision_penalty=1 / 300)]
+# The paper makes a single pass, and leaves the intercepts as they were.
+papers_savs = partial(pvar.SAVS, converge=False, keep_mean=False)
+_VARIANTS = [*map(papers_savs, PENALTIES), papers_savs(1.0, precision_penalty=1 / 300)]
 
 
 def errors(sample: int, size: int, dates: int, zeros: float) -> np.ndarray:

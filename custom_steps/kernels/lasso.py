@@ -1,9 +1,17 @@
-"""Coordinate descent for the lasso and the graphical lasso, with a penalty for each element."""
+"""The lasso and the graphical lasso, with a penalty for each element."""
 
 import numpy as np
 
 from pvar.custom_steps.kernels.numerics.jit import kernel, vector_kernel
-from pvar.custom_steps.kernels.numerics.linalg import add_multiple, dot
+from pvar.custom_steps.kernels.numerics.linalg import (
+    add_multiple,
+    dot,
+    solve_lower,
+    solve_lower_transposed,
+)
+
+_LEAST_PIVOT = 1e-13  # of a diagonal element: what is left of a column that others explain
+_STEPS_PER_COORDINATE = 50
 
 
 @kernel
@@ -37,6 +45,81 @@ def descend(
     return False
 
 
+@kernel
+def solve_lasso(
+    gram: np.ndarray, penalty: np.ndarray, tolerance: float, gradient: np.ndarray, x: np.ndarray
+) -> bool:
+    """Solve the problem of `descend` by active sets (Osborne, Presnell and Turlach, 2000).
+
+    Newton's steps on the coordinates that are not zero stop where one would change its sign, and
+    drop it. Once those are optimal, the zero that is pulled hardest joins them. So collinear
+    columns, on which descent crawls, take no longer than others. It is quickest from a sparse x.
+    """
+    size = x.size
+    active, signs, lower = np.empty(size, np.int64), np.zeros(size), np.empty((size, size))
+    units, step = np.zeros(size), np.empty(size)
+    count = factored = 0
+    for j in range(size):
+        if gram[j, j] > 0.0:
+            units[j] = gram[j, j] ** -0.5
+            if x[j] != 0.0:
+                active[count], signs[j] = j, np.sign(x[j])
+                count += 1
+    for _ in range(_STEPS_PER_COORDINATE * size):
+        largest = 0.0
+        for j in active[:count]:
+            largest = max(largest, abs(gradient[j] + signs[j] * penalty[j]) * units[j])
+        if largest <= tolerance:
+            j = _hardest_pulled(gradient, penalty, signs, units, tolerance)
+            if j < 0:
+                return True
+            active[count], signs[j] = j, -np.sign(gradient[j])
+            count += 1
+        _extend_factor(gram, active[:count], factored, lower)
+        for i, j in enumerate(active[:count]):
+            step[i] = -gradient[j] - signs[j] * penalty[j]
+        solve_lower(lower, step[:count])
+        solve_lower_transposed(lower, step[:count])
+
+        length, factored = 1.0, count
+        for i, j in enumerate(active[:count]):
+            if penalty[j] > 0.0 and signs[j] * (x[j] + length * step[i]) < 0.0:
+                length, factored = -x[j] / step[i], i
+        for i, j in enumerate(active[:count]):
+            x[j] += length * step[i]
+            add_multiple(gradient, length * step[i], gram[j])
+        if factored < count:  # that coordinate has reached zero
+            x[active[factored]] = signs[active[factored]] = 0.0
+            count -= 1
+            for i in range(factored, count):
+                active[i] = active[i + 1]
+    return False
+
+
+@kernel
+def _hardest_pulled(
+    gradient: np.ndarray, penalty: np.ndarray, signs: np.ndarray, units: np.ndarray, least: float
+) -> int:
+    """Return the zero whose gradient exceeds its penalty most, or -1 if none does by `least`."""
+    hardest = -1
+    for j in range(signs.size):
+        excess = (abs(gradient[j]) - penalty[j]) * units[j]
+        if signs[j] == 0.0 and excess > least:
+            hardest, least = j, excess
+    return hardest
+
+
+@kernel
+def _extend_factor(gram: np.ndarray, active: np.ndarray, start: int, lower: np.ndarray) -> None:
+    """Fill in the Cholesky factor of the active rows and columns, from row `start` on."""
+    for i in range(start, active.size):
+        own, row = gram[active[i]], lower[i, :i]
+        for before in range(i):
+            row[before] = own[active[before]]
+        solve_lower(lower, row)
+        lower[i, i] = np.sqrt(max(own[active[i]] - dot(row, row), _LEAST_PIVOT * own[active[i]]))
+
+
 @vector_kernel
 def graphical_lasso_pass(
     covariance: np.ndarray,
@@ -50,16 +133,24 @@ def graphical_lasso_pass(
 
     The diagonal is not penalised. As in Friedman, Hastie and Tibshirani (2008), each series is
     regressed on the others by the lasso. `estimate` starts at S, stays positive definite and tends
-    to P^-1. The regressions' `slopes` carry over between passes. Returns whether all has settled.
+    to P^-1. The regressions' `slopes` carry over between passes. They get so many `sweeps` of
+    descent or, given none, are solved exactly. Returns whether all has settled.
     """
     size = len(covariance)
     gradient, settled = np.empty(size), True
     for j in range(size):
         variance, slope = covariance[j, j], slopes[j]
         for i in range(size):
-            gradient[i] = dot(estimate[i], slope) - covariance[j, i]
+            gradient[i] = -covariance[j, i]
+        for i in range(size):
+            if slope[i] != 0.0:
+                add_multiple(gradient, slope[i], estimate[i])
         estimate[j, j] = 0.0  # keeps the series out of its own regression
-        settled &= descend(estimate, penalty[j], tolerance * variance**0.5, sweeps, gradient, slope)
+        accuracy = tolerance * variance**0.5
+        if sweeps:
+            settled &= descend(estimate, penalty[j], accuracy, sweeps, gradient, slope)
+        else:
+            settled &= solve_lasso(estimate, penalty[j], 1e-3 * accuracy, gradient, slope)
         estimate[j, j] = variance
         add_multiple(gradient, 1.0, covariance[j])  # now the fitted covariances
         if not dot(gradient, slope) < variance:  # an unfinished regression explains too much

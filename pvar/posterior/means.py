@@ -95,6 +95,11 @@ def future_means(chunk: Chunk, horizon: int, rng: np.random.Generator) -> list[n
     return [path[:, h + 1 : h + 1 + recent.shape[1]] for h in range(horizon)]
 
 
+def regressor_origins(sample: Sample, recent: np.ndarray) -> np.ndarray:
+    """Return what the regressors are measured from, given `recent_means`."""
+    return _means(sample).origin(recent)
+
+
 def own_intercepts(chunk: Chunk) -> np.ndarray:
     """Return the part of the stored intercepts that the means do not imply: trending series'."""
     coef = chunk["coef"]

@@ -12,21 +12,22 @@ import numpy as np
 import xarray as xr
 
 from pvar.core import checks, memory
-from pvar.core.specification import FrozenMapping, Specification
+from pvar.core.specification import FrozenMapping, Specification, added
 from pvar.core.threads import single_thread
 from pvar.core.warning import warn
-from pvar.custom_steps.kernels.lasso import descend, graphical_lasso_pass, threshold_precision
+from pvar.custom_steps.kernels.lasso import graphical_lasso_pass, solve_lasso, threshold_precision
 from pvar.data.design import Design
 from pvar.posterior import means, pieces
 from pvar.posterior.compat import InferenceData
 from pvar.posterior.diagnostics import ConvergenceWarning
-from pvar.posterior.errors import covariance_root
+from pvar.posterior.errors import covariance_root, times
 from pvar.posterior.gaps import mean_gram
 from pvar.posterior.sample import Chunk, Sample
 from pvar.posterior.scratch import Scratch, for_xarray, stored
 from pvar.posterior.sparse_damage import DAMAGE, damage, remedy
 
 _TOLERANCE, _MOST_PASSES = 1e-9, 2000
+_ROUNDING = 1e-12  # a gradient counts as zero below this share of the terms that it sums
 _SWEEPS = 100  # of each regression, within a pass of the graphical lasso
 # What a user's own pm.sample stores of the draws before they are made sparse.
 _SUPERSEDED = ["lag_coef", "unlagged_coef", "standard_coef"]
@@ -46,21 +47,27 @@ class SAVS(Specification):
         An entry w of the errors' precision matrix has the weight precision_penalty / sqrt(abs(w)).
         By default a tenth of `penalty`. It acts only on a constant covariance.
     converge
-        Whether to solve both lasso problems to convergence, in place of one pass.
+        Whether to solve both lasso problems. Otherwise they get the paper's single pass, which
+        suits only nearly uncorrelated regressors.
     median
         Whether to sparsify the posterior median, which then stands in for every draw.
+    keep_mean
+        Whether the intercepts move so that each draw's mean fitted values stay as they were. The
+        paper's single pass leaves them alone. The converged solution always moves them so.
     """
 
     penalty: Any = 1.0
     precision_penalty: float | None = None
-    converge: bool = False
+    converge: bool = True
     median: bool = False
+    keep_mean: bool = added(True, earlier=False)
 
     def __post_init__(self) -> None:
         self._check("penalty", _number_or_by_horizon)
         self._check_optional("precision_penalty", checks.non_negative_number)
         self._check("converge", checks.flag)
         self._check("median", checks.flag)
+        self._check("keep_mean", checks.flag)
 
     def at(self, horizon: int | None) -> "SAVS":
         """Return the sparsification for one horizon of a backtest or, given None, for a fit."""
@@ -91,10 +98,15 @@ class SAVS(Specification):
         weights = self.at(None).penalty * _lag_weights(sample.design)
         if "excluded_lags" in sample.groups["constant_data"]:  # unpenalised, they could come back
             weights[pieces.share_not_zero(sample.posterior["coef"]).values == 0] = 1.0
-        coefficients = partial(self._coefficients, weights=weights, gram=mean_gram(sample))
+        gram, centred = mean_gram(sample), self.keep_mean and sample.design.intercept
+        coefficients = partial(self._coefficients, weights=weights, gram=gram, keep_mean=centred)
+        finish = None
+        if means.has_means(sample):  # the gram matrix is that of deviations from their average
+            centers = gram[-1] / gram[-1, -1] + means.average_origins(sample)[1][-1]
+            finish = partial(self._around_steady_state, centers=centers)
         self._require_room(sample, scratch)
         with single_thread():
-            sparse = self._each_draw(sample, "coef", coefficients, scratch)
+            sparse = self._each_draw(sample, "coef", coefficients, scratch, finish)
             if "covariance" in sample:
                 sparse |= self._each_draw(sample, "covariance", self._covariances, scratch)
         posterior = sample.posterior.drop_vars(_SUPERSEDED, errors="ignore").assign(sparse)
@@ -121,35 +133,45 @@ class SAVS(Specification):
         name: str,
         sparsify: Callable[[np.ndarray], dict[str, np.ndarray]],
         scratch: Scratch,
+        finish: Callable[[Chunk, np.ndarray], np.ndarray] | None = None,
     ) -> dict[str, tuple]:
         dims = sample.posterior[name].transpose("chain", "draw", ...).dims
         shape = (*sample.shape, *sample.shape_of(name))
-        keeps_means = name == "coef" and means.has_means(sample)
         point = sparsify(_median(sample, name)[None]) if self.median else None
-        if point and not keeps_means:
+        if point and not finish:
             return {key: (dims, np.broadcast_to(value, shape)) for key, value in point.items()}
         arrays: dict[str, Any] = {}
         for chunk in sample.chunks(8 * sample.size_of(name)):
             for key, values in (point or sparsify(chunk[name])).items():
                 if key not in arrays:
                     arrays[key] = scratch.empty(shape)
-                arrays[key][chunk.index] = _keeping_means(chunk, values) if keeps_means else values
+                arrays[key][chunk.index] = finish(chunk, values) if finish else values
         return {key: (dims, for_xarray(array)) for key, array in arrays.items()}
 
     def _coefficients(
-        self, coef: np.ndarray, weights: np.ndarray, gram: np.ndarray
+        self, coef: np.ndarray, weights: np.ndarray, gram: np.ndarray, keep_mean: bool
     ) -> dict[str, np.ndarray]:
         penalties = weights / np.maximum(coef**2, 1e-200)
-        if not self.converge:
-            cut = penalties / np.maximum(np.diag(gram), 1e-100)
-            return {"coef": np.copysign(np.maximum(np.abs(coef) - cut, 0.0), coef)}
-        sparse = coef.copy()
-        settled = [
-            descend(gram, penalties[at], _TOLERANCE, _MOST_PASSES, np.zeros(len(gram)), sparse[at])
-            for at in np.ndindex(coef.shape[:2])
-        ]
-        _warn_unless(all(settled), "lasso")
+        if self.converge:
+            return {"coef": sparse_coefficients(coef, penalties, gram)}
+        cut = penalties / np.maximum(np.diag(gram), 1e-100)
+        sparse = np.copysign(np.maximum(np.abs(coef) - cut, 0.0), coef)
+        if keep_mean:  # the constant comes last, so its row holds the regressors' sums
+            sparse[..., -1] += (coef - sparse) @ (gram[-1] / gram[-1, -1])
         return {"coef": sparse}
+
+    def _around_steady_state(
+        self, chunk: Chunk, sparse: np.ndarray, centers: np.ndarray
+    ) -> np.ndarray:
+        """Give sparse coefficients the intercepts that leave each draw's steady state as it is."""
+        design, dense = chunk.sample.design, chunk["coef"]
+        sparse, own = np.broadcast_to(sparse, dense.shape), means.own_intercepts(chunk)
+        recent = means.recent_means(chunk, -1)
+        if self.keep_mean:  # a series that trends has no steady state, and keeps its fitted mean
+            origins = means.regressor_origins(chunk.sample, recent)
+            trends = ~np.isin(design.variables, design.steady_variables)
+            own = own + trends * times((dense - sparse)[..., :-1], (centers - origins)[:, :-1])
+        return means.around(chunk, sparse, recent, own)
 
     def _covariances(self, covariances: np.ndarray) -> dict[str, np.ndarray]:
         strength = self.penalty / 10 if self.precision_penalty is None else self.precision_penalty
@@ -161,16 +183,22 @@ class SAVS(Specification):
         return {"covariance": _inverse(precisions), "precision": precisions}
 
 
-def _keeping_means(chunk: Chunk, sparse: np.ndarray) -> np.ndarray:
-    """Give sparse coefficients the intercepts that leave each draw's steady state as it is."""
-    sparse = np.broadcast_to(sparse, chunk["coef"].shape)
-    return means.around(chunk, sparse, means.recent_means(chunk, -1), means.own_intercepts(chunk))
+def sparse_coefficients(coef: np.ndarray, penalties: np.ndarray, gram: np.ndarray) -> np.ndarray:
+    """Return for each row b the x that minimises (x - b)' gram (x - b) / 2 + penalties' |x|."""
+    sparse = np.ascontiguousarray(np.where(penalties > 0, 0.0, coef))
+    gradients, tolerances = (sparse - coef) @ gram, _ROUNDING * np.abs(coef) @ np.diag(gram) ** 0.5
+    settled = [
+        solve_lasso(gram, penalties[at], tolerances[at], gradients[at], sparse[at])
+        for at in np.ndindex(coef.shape[:-1])
+    ]
+    _warn_unless(all(settled), "lasso")
+    return sparse
 
 
 def sparse_precisions(covariances: np.ndarray, penalties: np.ndarray, converge: bool) -> np.ndarray:
     """Return the graphical lasso of each covariance: positive definite, and with exact zeros."""
     tolerance, passes = (_TOLERANCE, _MOST_PASSES) if converge else (1e-4, 1)
-    sweeps = 100 * _SWEEPS if converge else _SWEEPS  # unfinished regressions derail later passes
+    sweeps = 0 if converge else _SWEEPS  # unfinished regressions would derail later passes
     estimates, settled = covariances.copy(), []
     for covariance, penalty, estimate in zip(covariances, penalties, estimates, strict=True):
         problem = (covariance, penalty, tolerance, sweeps, np.zeros_like(covariance), estimate)
@@ -180,7 +208,7 @@ def sparse_precisions(covariances: np.ndarray, penalties: np.ndarray, converge: 
     for covariance, penalty, *pair in zip(
         covariances, penalties, estimates, precisions, strict=True
     ):
-        threshold_precision(covariance, penalty, tolerance, sweeps, *pair)
+        threshold_precision(covariance, penalty, tolerance, _SWEEPS, *pair)
     return precisions
 
 
@@ -248,8 +276,7 @@ def _inverse(matrices: np.ndarray) -> np.ndarray:
 def _warn_unless(settled: bool, problem: str) -> None:
     if not settled:
         warnings.warn(
-            f"The {problem} had not converged after {_MOST_PASSES} passes in some draws, which "
-            "keep their last iterate. Nearly collinear series are the usual cause.",
+            f"The {problem} has not converged in some draws, which keep their last iterate.",
             ConvergenceWarning,
             stacklevel=2,
         )

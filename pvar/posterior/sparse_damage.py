@@ -25,7 +25,7 @@ def damage(dense: Sample, sparse: Sample) -> str:
 def remedy(converge: bool) -> str:
     """Return the advice for a damaged fit, which was or was not solved to convergence."""
     if converge:
-        return "This is with converge=True already, so use a smaller penalty, or no SAVS."
+        return "Use a smaller penalty, or no SAVS."
     return (
         "One pass suits only nearly uncorrelated regressors. Use SAVS(converge=True), which in a "
         "model file is sparsify.converge = true, or no SAVS."

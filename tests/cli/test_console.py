@@ -188,13 +188,13 @@ def test_exclude_covers_a_gap_or_names_the_span_that_would():
 
 def test_a_fit_that_sparsification_has_harmed_is_not_called_converged(tmp_path):
     persistent().to_csv("own.csv")
-    first = run("own.csv", "--model", "conjugate_savs", "--draws", 200, "--seed", 1)
+    (tmp_path / "once.toml").write_text('preset = "conjugate_savs"\nsparsify.converge = false')
+    first = run("own.csv", "--model", "once.toml", "--draws", 200, "--seed", 1)
     for result in (first, run("pvar-output/posterior.nc", command="irf")):
         assert result.exit_code == 0
         assert "Do not rely" in result.stdout
         assert "converge=True" in result.stdout
         assert "have converged" not in result.stdout
-    (tmp_path / "mended.toml").write_text('preset = "conjugate_savs"\nsparsify.converge = true')
-    mended = run("own.csv", "--model", "mended.toml", "--draws", 200, "--seed", 1)
+    mended = run("own.csv", "--model", "conjugate_savs", "--draws", 200, "--seed", 1)
     assert "have converged" in mended.stdout
     assert "harmed" not in mended.output

@@ -6,8 +6,10 @@ from sklearn.covariance import graphical_lasso
 
 import pvar
 from pvar.posterior.sample import Sample
-from pvar.posterior.savs import sparse_precisions
+from pvar.posterior.savs import sparse_coefficients, sparse_precisions
 from tests.support.fitting import noise, quick_fit
+
+PAPER = {"converge": False, "keep_mean": False}
 
 
 @pytest.fixture(scope="module")
@@ -39,7 +41,7 @@ def literal_savs(coef, penalty, x):
 def test_savs_matches_the_papers_equations(fit, request):
     idata = request.getfixturevalue(fit)
     before = idata.posterior["coef"].copy()
-    sparse = pvar.SAVS(0.1).apply(idata).posterior["coef"].values
+    sparse = pvar.SAVS(0.1, **PAPER).apply(idata).posterior["coef"].values
     xr.testing.assert_equal(idata.posterior["coef"], before)
     x = Sample(idata).design.regressors.T
     for at in [(0, 0), (1, 29)]:
@@ -48,7 +50,7 @@ def test_savs_matches_the_papers_equations(fit, request):
 
 
 def test_the_median_variant_sparsifies_the_median(dense):
-    sparse = pvar.SAVS(0.1, median=True).apply(dense)
+    sparse = pvar.SAVS(0.1, median=True, **PAPER).apply(dense)
     median = dense.posterior["coef"].median(("chain", "draw")).values
     expected = literal_savs(median, 0.1, Sample(dense).design.regressors.T)
     np.testing.assert_allclose(sparse.posterior["coef"].values[1, 5], expected, atol=1e-14)
@@ -66,7 +68,7 @@ def assert_optimal(solution, gradient, penalties):
 
 
 def test_converged_solutions_meet_their_optimality_conditions(dense):
-    sparse = pvar.SAVS(0.1, 0.05, converge=True).apply(dense).posterior
+    sparse = pvar.SAVS(0.1, 0.05).apply(dense).posterior
     x = Sample(dense).design.regressors.T
     for draw in range(5):
         coef, solution = dense.posterior["coef"].values[0, draw], sparse["coef"].values[0, draw]
@@ -77,6 +79,59 @@ def test_converged_solutions_meet_their_optimality_conditions(dense):
         )
         penalties = 0.05 / np.sqrt(np.abs(np.linalg.inv(covariance))) * (1 - np.eye(6))
         assert_optimal(precision, covariance - np.linalg.inv(precision), penalties)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("rows", [200, 25], ids=["long", "more regressors than rows"])
+@pytest.mark.parametrize("penalty", [1e-5, 1.0])
+def test_the_lasso_is_solved_on_collinear_levels(rows, penalty):
+    rng = np.random.default_rng(0)
+    levels = 50 + (
+        rng.normal(0.5, 1, (rows + 3, 1)) + 0.01 * rng.normal(size=(rows + 3, 9))
+    ).cumsum(0)
+    levels[:, 2] = levels[:, 0] - levels[:, 1]
+    x = np.column_stack([*(levels[lag : lag + rows] for lag in range(4)), np.ones(rows)])
+    coef = rng.normal(0, 0.3, (20, x.shape[1]))
+    penalties = penalty / coef**2
+    penalties[:, [0, -1]] = 0.0
+    solution = sparse_coefficients(coef, penalties, x.T @ x)
+    gradient, active = (solution - coef) @ x.T @ x, solution != 0
+    misses = np.where(active, gradient + penalties * np.sign(solution), gradient)
+    assert (np.abs(misses) <= np.where(active, 0, penalties) + 1e-11 * (x.T @ x).max()).all()
+    assert not active.all()
+
+
+@pytest.mark.filterwarnings("ignore::pvar.ModelWarning")
+@pytest.mark.parametrize("converge", [True, False])
+def test_each_draw_keeps_its_mean_fitted_values(us_data, converge):
+    model = pvar.VAR(3, pvar.Flat(), standardize=False)
+    fit = quick_fit(model, us_data, exclude=("1980", "1981"))
+    sparse = pvar.SAVS(converge=converge).apply(fit)
+    before, after = (
+        pvar.fitted(each).isel(time=Sample(fit).design.included).mean("time")
+        for each in (fit, sparse)
+    )
+    xr.testing.assert_allclose(after, before, atol=1e-8)
+    assert (sparse.posterior["coef"] == 0).mean() > 0.2
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::pvar.ModelWarning")
+@pytest.mark.parametrize("converge", [True, False])
+def test_beside_a_steady_state_a_trending_series_keeps_its_mean(converge):
+    data = noise(80, 2).assign(s1=lambda x: (x["s1"] + 1).cumsum())
+    steady = pvar.SteadyState(trending=["s1"])
+    fit = quick_fit(pvar.VAR(2, pvar.Normal(), steady_state=steady, standardize=False), data)
+    sparse = pvar.SAVS(converge=converge).apply(fit)
+    xr.testing.assert_equal(pvar.steady_state(sparse), pvar.steady_state(fit))
+    before, after = (pvar.fitted(each).mean("time").sel(variable="s1") for each in (fit, sparse))
+    xr.testing.assert_allclose(after, before, atol=1e-8)
+
+
+def test_a_record_without_keep_mean_is_the_papers_variant():
+    record = {"type": "SAVS", "penalty": 1.0, "converge": False, "median": False}
+    assert pvar.SAVS.from_dict(record) == pvar.SAVS(**PAPER)
+    assert pvar.SAVS(**PAPER).to_dict() == record
 
 
 def test_the_graphical_lasso_converges_for_nearly_collinear_series():
@@ -140,7 +195,7 @@ def persistent():
 
 
 def test_a_pass_that_wrecks_persistent_series_names_its_remedy(tmp_path):
-    model = pvar.VAR(3, pvar.Flat(), sparsify=pvar.SAVS())
+    model = pvar.VAR(3, pvar.Flat(), sparsify=pvar.SAVS(converge=False))
     with pytest.warns(pvar.ModelWarning, match=r"explosive.*converge=True") as caught:
         idata = quick_fit(model, persistent(), draws=100)
     assert caught[0].filename.endswith("fitting.py")
@@ -151,7 +206,7 @@ def test_a_pass_that_wrecks_persistent_series_names_its_remedy(tmp_path):
 
 @pytest.mark.filterwarnings("error::pvar.ModelWarning")
 def test_harmless_sparsification_gets_no_warning(us_data):
-    model = pvar.VAR(3, pvar.Flat(), sparsify=pvar.SAVS(converge=True))
+    model = pvar.VAR(3, pvar.Flat(), sparsify=pvar.SAVS())
     idata = quick_fit(model, persistent(), draws=100)
     assert pvar.forecast(idata, 1).attrs["explosive_share"] < 0.1
     quick_fit(pvar.models.conjugate_savs(), us_data)
