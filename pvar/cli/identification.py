@@ -106,6 +106,8 @@ def say_how_identified(identification: Identification, attrs: dict[str, Any]) ->
         return ", ".join(format(factor * value, style) for value in values)
 
     say(f"Identification: {identification!r}")
+    if "recursive_order" in attrs:
+        say(f"With the exogenous block first, the order is {attrs['recursive_order']}.")
     if "acceptance_rate" in attrs:
         say(f"{each('acceptance_rate', '.3g', 100)}% of the rotations met the signs.")
     if "narrative_survival" in attrs:

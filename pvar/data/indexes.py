@@ -53,9 +53,21 @@ def matched_dates(index: pd.Index, like: pd.Index, argument: str) -> pd.Index:
     if isinstance(like, pd.PeriodIndex):
         dates = _dates_in(index, argument) if index.nlevels > 1 or index.dtype == float else None
         index = index if dates is None else dates
-        if any(isinstance(each, str) and "first" in fields_of(each.strip()) for each in index):
-            return _read(index, argument, like)  # only the whole column tells days from months
+        if _has_unclear_days(index):
+            return _read(index, argument, like)
     return calendar.as_labels(index, like, argument)
+
+
+def labels_like(dates: pd.Index, like: pd.Index, argument: str) -> pd.Index:
+    """Return a column of dates as labels like those of a regular index. Some may be the same."""
+    if isinstance(like, pd.PeriodIndex) and _has_unclear_days(dates):
+        return _read(dates, argument, like)
+    return pd.Index([calendar.as_label(date, like, argument) for date in dates])
+
+
+def _has_unclear_days(dates: pd.Index) -> bool:
+    """Tell whether it takes the whole column to tell days from months."""
+    return any(isinstance(each, str) and "first" in fields_of(each.strip()) for each in dates)
 
 
 def _read(labels: pd.Index, argument: str, like: pd.Index | None) -> pd.PeriodIndex:

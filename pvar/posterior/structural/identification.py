@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
+from scipy.sparse.csgraph import shortest_path
 
 from pvar.core import checks
 from pvar.core.specification import instance
@@ -27,10 +28,30 @@ def identify(sample: Sample, identification: Any, date: int, seed: Any) -> tuple
     return (sample if found.source is None else sample.resampled(found.source)), found
 
 
-def first_then_rest(order: Sequence[str] | None, names: list[str]) -> np.ndarray:
-    """Return the positions of the series in `order`, followed by those of the others."""
-    first = checks.positions("order", order, names)
-    return np.array([*first, *sorted({*range(len(names))} - {*first})])
+def first_then_rest(order: Sequence[str] | None, sample: Sample) -> np.ndarray:
+    """Return the positions of the series in `order`, followed by those of the others.
+
+    These keep the order of the columns, except that an exogenous block goes before what it drives.
+    """
+    names = sample.design.variables
+    placed = [] if order is None else checks.positions("order", order, names)
+    follows, waiting = _follows(sample), ~np.isin(np.arange(len(names)), placed)
+    while waiting.any():
+        placed.append(int((waiting & ~follows[:, waiting].any(axis=1)).argmax()))
+        waiting[placed[-1]] = False
+    return np.array(placed)
+
+
+def _follows(sample: Sample) -> np.ndarray:
+    """Return whether each row's series is moved by a column's lags, and never moves it in turn."""
+    design, excluded = sample.design, sample.groups["constant_data"].get("excluded_lags")
+    if excluded is None:
+        return np.zeros((design.n_series, design.n_series), dtype=bool)
+    lagged = design.regressor_names[: design.n_lagged]
+    kept = excluded.sel(equation=design.variables, lagged=lagged).transpose("equation", ...) == 0
+    direct = kept.values.reshape(design.n_series, design.lags, -1).any(axis=1)
+    moved = np.isfinite(shortest_path(direct.astype(float), unweighted=True))
+    return np.asarray(moved & ~moved.T)
 
 
 @dataclass(frozen=True)
@@ -40,7 +61,8 @@ class Cholesky(Identification):
     Parameters
     ----------
     order
-        The series that come first. Any others follow in the order of the data's columns.
+        The series that come first. Any others follow in the order of the data's columns, but
+        with the model's exogenous block, if it has one, before the rest.
     """
 
     order: Sequence[str] | None = None
@@ -51,7 +73,10 @@ class Cholesky(Identification):
     def shocks(self, sample: Sample, date: int, random_seed: Any) -> Shocks:
         """Return one shock for each series."""
         names = sample.design.variables
-        return _Recursive(names, True, first_then_rest(self.order, names))
+        order, attrs = first_then_rest(self.order, sample), {}
+        if (np.diff(order[len(self.order or ()) :]) < 0).any():
+            attrs["recursive_order"] = ", ".join(names[i] for i in order)
+        return _Recursive(names, True, order, attrs=attrs)
 
 
 @dataclass

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,14 +11,21 @@ import pandas as pd
 from pvar.core import checks
 from pvar.core.specification import FrozenMapping
 from pvar.core.warning import warn
-from pvar.data import calendar
+from pvar.data import calendar, indexes
 from pvar.data.design import Design
 from pvar.posterior.errors import Covariance, times
 from pvar.posterior.in_sample import errors_by_chunk
 from pvar.posterior.sample import Chunk, Sample
 from pvar.posterior.shocks import Identification, Shocks
+from pvar.posterior.structural.first_stage import (
+    FirstStage,
+    calibrated_slopes,
+    date_weights,
+    usual_covariance,
+)
 
 _WEAK_BELOW = 10.0  # the rule of Staiger and Stock (1997)
+_MOST_AT_STAKE = 0.125  # beyond it, 90% bands can miss another series' share a third of the time
 _FEWEST_DATES = 10
 
 
@@ -26,7 +33,9 @@ _FEWEST_DATES = 10
 class Instrument(Identification):
     """The one shock that an outside series is correlated with (Mertens and Ravn, 2013).
 
-    Its impact is proportional to the covariance of the instrument with each draw's residuals.
+    Its impact is proportional to the slopes of each draw's residuals on the instrument, with dates
+    weighed down as the error model has them more volatile.
+
     Results have the first stage in the attributes `first_stage_slope`, `first_stage_f`,
     `first_stage_robust_f` (White's) and `instrument_dates`. An F below 10 gets a warning.
 
@@ -64,19 +73,29 @@ class Instrument(Identification):
         rng = np.random.default_rng(checks.generator(random_seed).integers(2**63))  # its own stream
         (row,) = checks.positions("Instrument", self.variable, design.variables)
         dates, z = self._matched(design)
-        # The slope's error is normal, with a covariance that allows for heteroskedasticity (HC2).
-        loads = z / (z @ z) / np.sqrt(1.0 - _leverages(z))
         drawn = self.draw_first_stage and sample.shape != (1, 1)
-        slopes, total = np.empty((*sample.shape, design.n_series)), np.zeros(len(dates))
+        uniform, at_stake = rng.spawn(1)[0].random(sample.shape), np.zeros(sample.shape)
+        slopes = np.empty((2, *sample.shape, design.n_series))  # calibrated, and under a flat prior
+        total_errors, total_weights = np.zeros((2, 1, len(dates)))
         for chunk, errors in errors_by_chunk(sample, dates):
-            errors = errors - errors.mean(axis=1, keepdims=True)
-            total += errors[..., row].sum(axis=0)
-            slope = z @ errors / (z @ z)
+            weights = date_weights(chunk, dates)
+            total_errors += errors[..., row].sum(axis=0)
+            total_weights += weights.sum(axis=0)
+            stage = FirstStage.fit(errors, z, weights)
+            slopes[:, *chunk.index] = stage.slopes
             if drawn:
-                unexplained = errors - z[:, None] * slope[:, None]
-                slope += times(unexplained.mT, loads * rng.standard_normal(errors.shape[:2]))
-            slopes[chunk.index] = np.where(slope[:, [row]] < 0, -slope, slope)
-        attrs = _first_stage(total * design.scale[row] / np.prod(sample.shape), z)
+                error = times(stage.influences(), rng.standard_normal(weights.shape))
+                slopes[0][chunk.index], at_stake[chunk.index] = calibrated_slopes(
+                    stage, error, usual_covariance(chunk, dates), row, uniform[chunk.index]
+                )
+                slopes[1][chunk.index] += error
+        slopes *= np.where(slopes[..., [row]] < 0, -1.0, 1.0)
+        mean_errors = total_errors[..., None] * design.scale[row] / np.prod(sample.shape)
+        attrs = FirstStage.fit(mean_errors, z, total_weights).summary()
+        self._warn_if_weak(attrs, float(np.median(at_stake)), design.n_series)
+        return _Instrumented([self.variable], design.n_series == 1, *slopes, attrs=attrs)
+
+    def _warn_if_weak(self, attrs: dict[str, Any], at_stake: float, n_series: int) -> None:
         if min(attrs["first_stage_f"], attrs["first_stage_robust_f"]) < _WEAK_BELOW:
             warn(
                 f"The instrument is weak for {self.variable!r}: its first-stage F is "
@@ -84,11 +103,17 @@ class Instrument(Identification):
                 f"for heteroskedasticity. Below {_WEAK_BELOW:.0f}, the responses and their bands "
                 "are unreliable. Check its dates, and that this is the series which it moves."
             )
-        return _Instrumented([self.variable], design.n_series == 1, slopes, attrs=attrs)
+        elif at_stake > _MOST_AT_STAKE:
+            warn(
+                f"The instrument is weak for {n_series} series: much of what it seems to explain "
+                "in them is noise. Variance shares, history and responses to one standard "
+                f"deviation then lean towards the error of {self.variable!r} itself. Use fewer "
+                f"series, or responses with scale={{{self.variable!r}: 1}}, which do not.",
+            )
 
     def _matched(self, design: Design) -> tuple[np.ndarray, np.ndarray]:
         """Return the fitted dates that have the instrument, and its values less their mean."""
-        labels = pd.Index([calendar.as_label(d, design.dates, "Instrument") for d in self.series])
+        labels = indexes.labels_like(pd.Index(list(self.series)), design.dates, "Instrument")
         if labels.has_duplicates:
             raise ValueError(
                 f"The instrument has several values in {labels[labels.duplicated()][0]}. Sum them "
@@ -103,8 +128,9 @@ class Instrument(Identification):
                 f"{design.dates[0]} to {design.dates[-1]}. It needs at least {_FEWEST_DATES}: "
                 "check its index, and write zero where there was no surprise."
             )
+        dates = _published(design, dates)
         z = values[dates] - values[dates].mean()
-        if not np.ptp(z) or _leverages(z).max() > 1.0 - 1e-9:
+        if not np.ptp(z) or 1.0 / len(z) + np.max(z**2) / (z @ z) > 1.0 - 1e-9:  # its leverage
             raise ValueError(
                 "The instrument is the same at all fitted dates, or at all but one, so it cannot "
                 "identify a shock. For a single episode, use a narrative sign restriction."
@@ -112,30 +138,26 @@ class Instrument(Identification):
         return dates, z
 
 
+def _published(design: Design, dates: np.ndarray) -> np.ndarray:
+    """Drop dates with imputed values, which know nothing of the instrument, if enough remain."""
+    known = design.data.notna().to_numpy()[design.lags :][dates]
+    # A series of a lower frequency, which never has two values in a row, rules out no date.
+    complete = known[:, (known[1:] & known[:-1]).any(axis=0)].all(axis=1)
+    return dates[complete] if complete.sum() >= _FEWEST_DATES else dates
+
+
 @dataclass
 class _Instrumented(Shocks):
     slopes: np.ndarray
+    flat_slopes: np.ndarray
 
     def impact(self, chunk: Chunk, covariance: Covariance) -> np.ndarray:
         slopes = self.slopes[chunk.index][..., None]
-        return np.asarray(slopes / np.sqrt(slopes.mT @ np.linalg.solve(covariance.dense(), slopes)))
+        return np.asarray(slopes / np.linalg.norm(covariance.whiten(slopes), axis=1, keepdims=True))
 
-
-def _leverages(z: np.ndarray) -> np.ndarray:
-    return np.asarray(1.0 / len(z) + z**2 / (z @ z))
-
-
-def _first_stage(errors: np.ndarray, z: np.ndarray) -> dict[str, Any]:
-    """Summarise the regression of a series' mean residuals on the instrument. Both are centred."""
-    slope = z @ errors / (z @ z)
-    squares = (errors - slope * z) ** 2
-    with np.errstate(divide="ignore"):
-        return {
-            "first_stage_slope": float(slope),
-            "first_stage_f": float(slope**2 * (z @ z) * (len(z) - 2) / squares.sum()),
-            "first_stage_robust_f": float(slope**2 * (z @ z) ** 2 / (z**2 @ squares)),
-            "instrument_dates": len(z),
-        }
+    def for_scaling(self) -> Shocks:
+        """Return the slopes under a flat prior, since proportions need no prior on the size."""
+        return replace(self, slopes=self.flat_slopes)
 
 
 def _values_by_date(name: str, value: Any) -> FrozenMapping:

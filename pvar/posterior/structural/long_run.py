@@ -24,7 +24,7 @@ class LongRun(Identification):
     Parameters
     ----------
     order
-        The series that come first. Any others follow in the order of the data's columns.
+        The series that come first. Any others follow as they do in `Cholesky`.
     check_roots
         Whether to refuse a fit that cannot be told from one with a unit root. Turn it off only
         for series that you hold to be stationary, however persistent.
@@ -40,7 +40,7 @@ class LongRun(Identification):
     def shocks(self, sample: Sample, date: int, random_seed: Any) -> Shocks:
         """Return one shock for each series."""
         names = sample.design.variables
-        order = first_then_rest(self.order, names)
+        order = first_then_rest(self.order, sample)
         if self.check_roots:
             remedy = " If all are stationary, pass check_roots=False."
             refuse_unit_roots(sample, date, "LongRun", remedy)

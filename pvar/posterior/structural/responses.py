@@ -45,7 +45,8 @@ def impulse_responses(
         The last period to follow. Impact is horizon zero.
     identification
         `Cholesky`, `SignRestrictions`, `Instrument`, `LongRun`, `MaxShare`, `Generalized` or
-        `FactorShocks`. By default, Cholesky in the order of the data's columns.
+        `FactorShocks`. By default, Cholesky in the order of the data's columns, with any
+        exogenous block first.
     shocks, variables
         The shocks and the responding series to compute. By default, all.
     units
@@ -81,6 +82,8 @@ def impulse_responses(
         columns = found.select(shocks)
         names = [found.names[i] for i in columns]
         sizes = ShockSizes.of(scale, names, design, units)
+        if scale:
+            found = found.for_scaling()
         values = sample.allocate("The responses", horizon + 1, len(rows), len(columns))
         for future in frozen_at(sample, position, 1, design.lags * len(columns)):
             coef, covariance = future.coefs[0], future.covariances[0]
