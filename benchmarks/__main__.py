@@ -69,7 +69,7 @@ def run_case(name: str, case: Case, data: pd.DataFrame, rounds: int) -> None:
 
 def run_adaptive(data: pd.DataFrame) -> None:
     """Print the time of a whole fit with 1,000 draws."""
-    model = pvar.models.adaptive_minnesota()
+    model = pvar.models.adaptive_minnesota(prior=pvar.AdaptiveMinnesota(own_mean=0.9, joint=False))
     time = np.median([seconds(lambda: model.fit(data, 1000, chains=1)) for _ in range(5)])
     print(f"adaptive: {time:.2f} s = {time / baseline():.2f} B; target under 0.7 B")
 

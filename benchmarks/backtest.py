@@ -10,7 +10,8 @@ from benchmarks.common import baseline, fred_panel, parser, seconds
 def main() -> None:
     """Print the time with workers that must start, and the memory as origins are added."""
     data = fred_panel(parser(__doc__).parse_args().file)[series.ADAPTIVE_7]
-    models = {"ols": pvar.models.ols_var(), "adaptive": pvar.models.adaptive_minnesota()}
+    marginals = pvar.AdaptiveMinnesota(own_mean=0.9, joint=False)
+    models = {"ols": pvar.models.ols_var(), "adaptive": pvar.VAR(5, marginals)}
 
     def run(start: str, cores: int) -> None:
         pvar.backtest(models, data, start, 4, random_seed=1, cores=cores, progressbar=False)

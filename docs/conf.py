@@ -13,7 +13,13 @@ from pvar._exports import exports
 project, release = "pvar", pvar.__version__
 extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.autosummary", "sphinx.ext.napoleon"]
 root_doc = "README"
-include_patterns = ["README.md", "docs/*.md", "notebooks/README.md", "notebooks/*.ipynb"]
+include_patterns = [
+    "README.md",
+    "CHANGELOG.md",
+    "docs/*.md",
+    "notebooks/README.md",
+    "notebooks/*.ipynb",
+]
 html_theme, html_title, html_copy_source = "furo", f"pvar {release}", False
 
 myst_heading_anchors = 3

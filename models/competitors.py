@@ -14,7 +14,7 @@ from pvar.models.var import VAR
 
 
 def ols_var(**overrides: Any) -> VAR:
-    """Return the VAR with a flat prior, whose posterior mean is OLS."""
+    """Return the VAR with a flat prior, whose posterior mean is OLS on every row."""
     return override(VAR(5, Flat()), overrides)
 
 
@@ -59,7 +59,9 @@ def ssvs_var(**overrides: Any) -> VAR:
 
 def fsv_0(*, factors: int = 4, **overrides: Any) -> VAR:
     """Return factor stochastic volatility around the series' means."""
-    return override(VAR(1, Fixed(0.0), FactorSV(factors), intercept=False), overrides)
+    return override(
+        VAR(1, Fixed(0.0), FactorSV(factors), intercept=False, standardize=True), overrides
+    )
 
 
 def fsv_08(**overrides: Any) -> VAR:

@@ -16,12 +16,14 @@ from pvar.core.specification import instance, part
 from pvar.core.threads import single_thread
 from pvar.custom_steps.base import Point
 from pvar.custom_steps.flat import FlatPosterior
+from pvar.data import pandemic
 from pvar.data.design import Design
 from pvar.data.exogenous import require_oldest_first
 from pvar.data.headline import headline_series
 from pvar.data.transforms import rows_lost
 from pvar.models.declaration.parts import Errors, Prior
 from pvar.models.errors.constant_covariance import ConstantCovariance
+from pvar.models.pandemic_rows import is_exposed, without_pandemic
 from pvar.models.priors.flat import Flat
 from pvar.models.var import VAR, Model
 from pvar.posterior.compat import InferenceData
@@ -61,8 +63,18 @@ class ComponentModel(Model):
     ) -> Design:
         """Check the data and lay out the observed series and the chosen components."""
         require_oldest_first(data, exog)
+        exclude = self._default_exclusion(data, exog, codes) if exclude is None else exclude
         var, table, codes = self._with_codes(data, exclude, codes)
         return var.design(table, exclude=exclude, exog=exog, codes=codes)
+
+    def _default_exclusion(self, data: Any, exog: Any, codes: Any) -> Any:
+        """Return the pandemic's span, where a VAR of all the series would leave it out."""
+        lags = self.lags or _MOST_LAGS
+        lay_out = partial(Design.prepare, data, lags, True, True, exog=exog, codes=codes)
+        whole = lay_out(None)
+        if is_exposed(whole, self._var(1, 0).errors):
+            whole = without_pandemic(whole, lay_out)
+        return pandemic.span(whole.dates) if whole.excluded.any() else None
 
     def _with_codes(self, data: Any, exclude: Any, codes: Any) -> tuple[VAR, pd.DataFrame, Any]:
         """Return `as_var` with the observed series in levels, and the codes of that table."""
@@ -80,20 +92,20 @@ class ComponentModel(Model):
 
     def fit(self, data: Any, draws: int = 1000, **options: Any) -> InferenceData:
         """Sample the posterior. The arguments are those of `VAR.fit`."""
-        if isinstance(data, Design):  # from `design`, which puts the components last
-            names = data.variables
-            var = self._var(data.lags, len(names) - names.index("PC1") if "PC1" in names else 0)
-        else:
-            require_oldest_first(data, options.get("exog"))
-            var, data, options["codes"] = self._with_codes(
-                data, options.get("exclude"), options.get("codes")
-            )
+        if not isinstance(data, Design):
+            layout = {name: options.pop(name, None) for name in ("exclude", "exog", "codes")}
+            data = self.design(data, **layout)
+        var = self._var_of(data)
 
         def sample(scratch: Scratch) -> InferenceData:
             idata = var.fit(data, draws, **options, store=scratch)
             return with_attrs(idata, specification=json.dumps(self.to_dict()))
 
         return stored(options.pop("store", None), sample)
+
+    def _var_of(self, design: Design) -> VAR:
+        names = design.variables  # the components come last
+        return self._var(design.lags, len(names) - names.index("PC1") if "PC1" in names else 0)
 
     def as_var(self, data: Any, exclude: Any = None) -> tuple[VAR, pd.DataFrame]:
         """Return the VAR that this model amounts to on these data, and the table that it fits."""
@@ -191,6 +203,11 @@ class FAVAR(ComponentModel):
         super().__post_init__()
         self._check("prior", instance, Prior)
         self._var(1, 0)
+
+    def resolved(self, design: Design) -> "FAVAR":
+        """Return the model with the defaults of its prior and its errors filled in."""
+        var = self._var_of(design).resolved(design)
+        return replace(self, prior=var.prior, errors=var.errors)
 
     def _compressed(self, n_series: int, observed: list[int]) -> list[int]:
         return [i for i in range(n_series) if i not in observed]

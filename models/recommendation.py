@@ -79,6 +79,10 @@ class Recommended(Model):
         lags = max(min(_year(table), _MOST_LAGS, _MOST_REGRESSORS // n_series), _FEWEST_LAGS)
         return self._var(table, self.lags or max(min(lags, rows // _ROWS_PER_LAG), 1))
 
+    def resolved(self, design: Design) -> VAR:
+        """Return the chosen VAR, with no default left to choose."""
+        return self.choose(design).resolved(design)
+
     def _var(self, table: pd.DataFrame, lags: int) -> VAR:
         is_small = table.shape[1] <= _MOST_FOR_CHOLESKY
         if self._is_conjugate(table.shape[1]):

@@ -9,7 +9,7 @@ import pandas as pd
 from scipy.special import ndtri
 
 from pvar.core import checks
-from pvar.core.specification import FrozenMapping, Specification
+from pvar.core.specification import FrozenMapping, Specification, added
 from pvar.core.warning import warn
 from pvar.data import calendar
 from pvar.data.design import Design
@@ -22,7 +22,9 @@ _UNDATED_PER_YEAR = 4.0
 # Correlations with time, and the t statistic of the mean change.
 _LIKE_A_LINE, _NEARLY_A_LINE, _CLEAR_DRIFT = 0.9, 0.98, 2.5
 _FEWEST_TO_TREND = 12
-_MOST_SDS_AWAY = 10.0
+_LOG_DIFFERENCE = 5  # the code
+# How far an interval lies from a series' mean, in its sds, if its units are in doubt or are wrong.
+_DOUBTFUL_SDS, _WRONG_SDS, _WRONG_SDS_IF_PERCENT_FITS = 10.0, 100.0, 3.0
 
 
 @dataclass(frozen=True)
@@ -50,6 +52,9 @@ class SteadyState(Specification):
         The years between the steps of a moving mean, which is a straight line in between. Short
         ones let it stand in for a persistent series' shocks, and the chains then mix slowly.
         Undated rows count as quarters.
+    percent_a_year
+        Like `intervals`, for series under code 5, but in percent a year: 100 times the log change
+        over a year, as in {"cpi": (1.5, 2.5)}.
     """
 
     intervals: Mapping[str, tuple[float, float]] | None = None
@@ -57,9 +62,11 @@ class SteadyState(Specification):
     trending: Sequence[str] | str = ()
     pace: float = 0.2
     spacing: float = 2.0
+    percent_a_year: Mapping[str, tuple[float, float]] | None = added(None)
 
     def __post_init__(self) -> None:
         self._check_optional("intervals", _intervals)
+        self._check_optional("percent_a_year", _intervals)
         self._check("moving", checks.flag)
         self._check("trending", _names_or_auto)
         self._check("pace", checks.positive_number)
@@ -68,12 +75,31 @@ class SteadyState(Specification):
             raise ValueError(
                 "SteadyState's pace and spacing are for moving means. Add moving=True."
             )
-        for name in self.intervals or ():
+        named = [*(self.intervals or ()), *(self.percent_a_year or ())]
+        for name in named:
+            if named.count(name) > 1:
+                raise ValueError(
+                    f"SteadyState has {name!r} both in intervals and in percent_a_year. Remove it "
+                    "from one."
+                )
             if self.trending != "auto" and name in self.trending:
                 raise ValueError(
                     f"SteadyState has {name!r} both in intervals and in trending, but a series "
                     "that trends has no steady state. Remove it from one."
                 )
+
+    def _intervals_in(self, design: Design) -> dict[str, tuple[float, float]]:
+        """Return all intervals, in the units of the series as they are fitted."""
+        intervals = dict(self.intervals or {})
+        for name, (low, high) in (self.percent_a_year or {}).items():
+            checks.positions("SteadyState's percent_a_year", name, design.variables)
+            if _code_of(name, design) != _LOG_DIFFERENCE:
+                raise ValueError(
+                    f"SteadyState's percent_a_year has {name!r}, which is not fitted with code 5. "
+                    "Give its levels with that code, or move it to intervals, in its own units."
+                )
+            intervals[name] = (low / _to_percent_a_year(design), high / _to_percent_a_year(design))
+        return intervals
 
     def means(self, design: Design) -> Means | None:
         """Return the prior for these data, or None if "auto" finds that every series trends."""
@@ -85,7 +111,7 @@ class SteadyState(Specification):
         elif self.trending:
             trending = checks.positions("SteadyState's trending", self.trending, design.variables)
             steady[trending] = False
-        for name, (low, high) in (self.intervals or {}).items():
+        for name, (low, high) in self._intervals_in(design).items():
             [i] = checks.positions("SteadyState's intervals", name, design.variables)
             steady[i], center[i], sd[i] = True, (low + high) / 2, (high - low) / _INTERVAL_IN_SDS
         if not steady.any():
@@ -108,8 +134,13 @@ class SteadyState(Specification):
             _resting_exog(design),
         )
 
+    def check_units(self, design: Design) -> None:
+        """Refuse intervals that cannot be in the units of their series."""
+        for name, interval in (self.intervals or {}).items():
+            _check_units(design.typical_values(design.variables.index(name)), interval, design)
+
     def warn_of_misfits(self, design: Design) -> None:
-        """Warn of series that seem to have no steady state, or one far from their interval."""
+        """Warn of series that seem to have no steady state."""
         series = [design.typical_values(design.variables.index(x)) for x in design.steady_variables]
         if names := [each.name for each in series if self._trends(each)]:
             others = f" So do {len(names) - 1} more series." * (len(names) > 1)
@@ -118,16 +149,6 @@ class SteadyState(Specification):
                 "Make it stationary with codes, or let it keep an intercept with "
                 f'SteadyState(trending=[{names[0]!r}]) or trending="auto".'
             )
-        for each in series:
-            low, high = (self.intervals or {}).get(each.name, (each.mean, each.mean))
-            too_wide = high - low > 20 * _MOST_SDS_AWAY * each.sd
-            far = abs((low + high) / 2 - each.mean) > _MOST_SDS_AWAY * each.sd
-            if far and not too_wide:
-                warn(
-                    f"The steady state of {each.name!r} is put between {low:g} and {high:g}, but "
-                    f"the series has mean {each.mean:.3g} and sd {each.sd:.3g}. State the interval "
-                    "in its units after any codes: a log difference is a fraction per period."
-                )
 
     def _trends(self, series: KnownValues) -> bool:
         """Tell whether a series follows a line, and more closely than a moving mean explains."""
@@ -137,6 +158,38 @@ class SteadyState(Specification):
         fit, changes = abs(np.corrcoef(time, values)[0, 1]), np.diff(values)
         drifts = abs(changes.sum()) > _CLEAR_DRIFT * changes.std() * np.sqrt(len(changes))
         return bool(fit > (_LIKE_A_LINE if drifts or not self.moving else _NEARLY_A_LINE))
+
+
+def _code_of(name: str, design: Design) -> int:
+    return design.coding.codes[design.variables.index(name)] if design.coding else 1
+
+
+def _to_percent_a_year(design: Design) -> float:
+    """Return what multiplies one row's log change to give percent a year."""
+    return 100.0 * (calendar.periods_per_year(design.data.index) or _UNDATED_PER_YEAR)
+
+
+def _check_units(series: KnownValues, interval: tuple[float, float], design: Design) -> None:
+    """Refuse an interval that cannot be in the series' units, and warn of one that may not be."""
+    (low, high), middle = interval, sum(interval) / 2
+    distance = abs(middle - series.mean) / series.sd
+    problem = (
+        f"The steady state of {series.name!r} is put between {low:g} and {high:g}, but the series "
+        f"has mean {series.mean:.3g} and sd {series.sd:.3g}."
+    )
+    if _code_of(series.name, design) == _LOG_DIFFERENCE:
+        as_percent = abs(middle / _to_percent_a_year(design) - series.mean) / series.sd
+        if distance > max(_WRONG_SDS_IF_PERCENT_FITS, min(2.0 * as_percent, _DOUBTFUL_SDS)):
+            raise ValueError(
+                f"{problem} Under code 5, intervals are log changes in one period. For percent a "
+                f"year, write SteadyState(percent_a_year={{{series.name!r}: {interval}}})."
+            )
+    if high - low > 20 * _DOUBTFUL_SDS * series.sd or distance <= _DOUBTFUL_SDS:
+        return
+    remedy = "State the interval in the series' units, after any codes."
+    if distance > _WRONG_SDS:
+        raise ValueError(f"{problem} {remedy}")
+    warn(f"{problem} {remedy}")
 
 
 def _sd_of_yearly_averages(series: KnownValues, per_year: float) -> float:

@@ -1,7 +1,7 @@
 """The VAR: a prior, an error model and the lags, put together."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import partial
 from os import PathLike
 from typing import Any, Literal
@@ -13,17 +13,17 @@ from joblib import cpu_count
 from pvar.core import checks, limits
 from pvar.core.fingerprint import fingerprint
 from pvar.core.specification import Specification, added, instance, part
+from pvar.core.warning import warn
 from pvar.data.design import Design, Standardize
 from pvar.data.means import Means
 from pvar.models.declaration import building, cautions
 from pvar.models.declaration.parts import Errors, Prior
 from pvar.models.drift import RandomWalk
 from pvar.models.errors.constant_covariance import ConstantCovariance
-from pvar.models.errors.factor_sv import FactorSV
 from pvar.models.excluded_lags import ExcludedLags
 from pvar.models.missing import Imputed
+from pvar.models.pandemic_rows import is_exposed, without_pandemic
 from pvar.models.priors.conjugate import ConjugateMinnesota
-from pvar.models.priors.normal import Fixed
 from pvar.models.provenance import provenance
 from pvar.models.steady_state import SteadyState
 from pvar.posterior.compat import InferenceData
@@ -31,6 +31,7 @@ from pvar.posterior.savs import SAVS
 from pvar.posterior.scratch import Scratch, stored
 from pvar.sampling import fitting
 from pvar.sampling.batches import Schedule, checked_thin
+from pvar.sampling.checkpoints import release_of
 from pvar.sampling.closed_form import ClosedForm
 from pvar.sampling.compiling import compile_notice
 
@@ -43,6 +44,13 @@ class Model(Specification):
     ) -> Design:
         """Check the data and lay them out as this model fits them."""
         raise NotImplementedError
+
+    def resolved(self, design: Design) -> "Model":
+        """Return the model that is fitted to this design, with no default left to choose.
+
+        Stored work is filed under it, so that it is not taken for that of a later default.
+        """
+        return self
 
     def for_targets(self, targets: Sequence[str]) -> "Model":
         """Return the model that a backtest of these series fits."""
@@ -69,9 +77,9 @@ class VAR(Model):
         A `SAVS` that `fit` applies to its result.
     intercept
         Whether each equation has a constant. It has a loose prior, outside the shrinkage.
-        Centred series keep a constant even without it, so use `standardize="scale"` to have none.
     standardize
         Whether to fit the series centred and scaled to unit variance, or with "scale" only scaled.
+        By default they are centred if there is an intercept, since centring amounts to a constant.
         Exogenous series are treated alike. Priors refer to the units fitted, and results are
         reported in the data's own.
     missing
@@ -88,7 +96,7 @@ class VAR(Model):
     drift: RandomWalk | None = part(RandomWalk, None)
     sparsify: SAVS | None = part(SAVS, None)
     intercept: bool = True
-    standardize: Standardize = True
+    standardize: Standardize | None = None
     missing: Imputed | None = added(None, Imputed)
     steady_state: SteadyState | None = added(None, SteadyState)
     excluded_lags: ExcludedLags | None = added(None, ExcludedLags)
@@ -98,7 +106,7 @@ class VAR(Model):
         self._check("prior", instance, Prior)
         self._check("errors", instance, Errors)
         self._check("intercept", checks.flag)
-        self._check("standardize", _flag_or_scale)
+        self._check_optional("standardize", _flag_or_scale)
         self._check_optional("drift", instance, RandomWalk)
         self._check_optional("sparsify", instance, SAVS)
         self._check_optional("missing", instance, Imputed)
@@ -113,6 +121,17 @@ class VAR(Model):
             )
         self.prior.check_parts(self.errors, self.drift)
 
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, VAR) and self._settings() == other._settings()
+
+    def __hash__(self) -> int:
+        return hash(tuple(self._settings().values()))
+
+    def _settings(self) -> dict[str, Any]:
+        """Return the fields, with `standardize` as what it means, be it given or left out."""
+        given = {field.name: getattr(self, field.name) for field in fields(self)}
+        return given | {"standardize": self._standardize}
+
     def design(
         self, data: Any, *, exclude: Any = None, exog: Any = None, codes: Any = None
     ) -> Design:
@@ -121,7 +140,7 @@ class VAR(Model):
         The result may be given to `fit` in place of the data, and is then not checked again.
         """
         if isinstance(data, Design):
-            layout = (data.lags, data.intercept, data.has_units(self.standardize))
+            layout = (data.lags, data.intercept, data.has_units(self._standardize))
             alike = data.outliers_from == self.errors.outliers_from(data.data.index)
             alike &= layout == (self.lags, self.intercept, True) and self._imputes_as(data)
             alike &= fingerprint(data.means) == fingerprint(self._means(data))
@@ -129,32 +148,51 @@ class VAR(Model):
             if given or not alike:
                 raise ValueError("This design is not that of the call. Pass the table itself.")
             return data
-        aggregates = self.missing.kinds_by_series() if self.missing else None
-        design = Design.prepare(
+        lay_out = partial(self._prepare, data, exog=exog, codes=codes)
+        design = lay_out(exclude)
+        is_empty = isinstance(exclude, list | tuple) and not exclude
+        if not (is_empty or self.prior.keeps_every_row) and is_exposed(design, self.errors):
+            if exclude is None:
+                design = without_pandemic(design, lay_out)
+            if design.shows_pandemic:
+                cautions.warn_of_pandemic(design)
+        if self.steady_state:
+            design = replace(design, means=self._means(design))
+            self.steady_state.check_units(design)
+            self.steady_state.warn_of_misfits(design)
+        self._excluded(design)  # refuses unknown names before any work
+        cautions.warn_of_trends(design, self.prior.resolved(design))
+        self.prior.check_design(design)
+        cautions.warn_of_unknown_scale(self.errors.date_scales(design))
+        return design
+
+    def _prepare(self, data: Any, exclude: Any, exog: Any, codes: Any) -> Design:
+        return Design.prepare(
             data,
             self.lags,
             self.intercept,
-            self.standardize,
+            self._standardize,
             exclude,
             exog,
             codes,
-            aggregates,
+            self.missing.kinds_by_series() if self.missing else None,
             self.errors.outliers_from,
         )
-        if self.steady_state:
-            design = replace(design, means=self._means(design))
-            self.steady_state.warn_of_misfits(design)
-        self._excluded(design)  # refuses unknown names before any work
-        cautions.warn_of_trends(design, self.prior)
-        self.prior.check_design(design)
-        # Factor volatility with fixed lags, as in the fsv presets, is centred on purpose.
-        if not (isinstance(self.prior, Fixed) and isinstance(self.errors, FactorSV)):
-            cautions.warn_of_implied_constant(design)
-        unguarded = self.errors.constant and design.outliers_from is None
-        if unguarded and not (isinstance(exclude, list | tuple) and not exclude):
-            cautions.warn_of_pandemic(design)
-        cautions.warn_of_unknown_scale(self.errors.date_scales(design))
-        return design
+
+    @property
+    def _standardize(self) -> Standardize:
+        if self.standardize is not None:
+            return self.standardize
+        return True if self.intercept else "scale"
+
+    def resolved(self, design: Design) -> "VAR":
+        """Return the model that is fitted to this design, with no default left to choose."""
+        return replace(
+            self,
+            prior=self.prior.resolved(design),
+            errors=self.errors.resolved(self.prior.automatic_rows(design)),
+            standardize=self._standardize,
+        )
 
     def _means(self, design: Design) -> Means | None:
         return self.steady_state.means(design) if self.steady_state else None
@@ -243,8 +281,9 @@ class VAR(Model):
             their future values.
         exclude
             A span of dates such as ("2020Q1", "2020Q4"), or a list of spans. Rows whose values or
-            lags fall in one leave the likelihood and the standardisation. An empty list keeps
-            every row, without the warning about 2020 under a constant covariance.
+            lags fall in one leave the likelihood and the standardisation. By default a constant
+            covariance leaves out March to December 2020, if the data show the pandemic's outliers
+            and the prior is not `Flat`. An empty list keeps every row.
         codes
             If the data are levels, the code of `pvar.transform` for all series or for each. The
             model is fitted to the transformed series, and the result keeps levels and codes, so
@@ -291,12 +330,17 @@ class VAR(Model):
         if self.sparsify is not None:
             self.sparsify.at(None)  # refuses a penalty by horizon before the run, not after
         design = self.design(data, exclude=exclude, exog=exog, codes=codes)
+        if design.dummied is not None and release_of(checkpoint) in ("0.2.0", "0.3.0"):
+            design = self._with_dummied_rows_in_scales(design, checkpoint)
         fitting.require_room_for_sampler(design, self.drift is not None)
         source = self._closed_form(design)
         if source is None or source.draw is None or run.var_names:
             source = self._build(design, source)
-        dense = partial(provenance, replace(self, sparsify=None), design)
-        target = fitting.Target(source, design, self, dense, bool(self.sparsify))
+        resolved = self.resolved(design)
+        dense = partial(provenance, replace(resolved, sparsify=None), design)
+        # The result records prior rows that the size has raised.
+        recorded = self if resolved.errors.rows() == 1 else replace(self, errors=resolved.errors)
+        target = fitting.Target(source, design, recorded, dense, bool(self.sparsify))
 
         def sample(scratch: Scratch) -> InferenceData:
             idata = fitting.fit(target, run, scratch)
@@ -305,6 +349,17 @@ class VAR(Model):
         with compile_notice(run.progressbar):
             return stored(store, sample)
 
+    def _with_dummied_rows_in_scales(self, design: Design, checkpoint: Any) -> Design:
+        """Return the design in whose units and under whose prior an early checkpoint was begun."""
+        warn(
+            f"The checkpoint {checkpoint} was begun by pvar 0.3.0 or earlier, which scaled the "
+            "priors by dates that have dummies too, and it carries on so. To leave those dates out "
+            "of the scales, delete it or give another path.",
+            UserWarning,
+        )
+        design = replace(design, dummied=None).standardized(self._standardize)
+        return replace(design, means=self._means(design))
+
     def log_marginal_likelihood(
         self, data: Any, *, exclude: Any = None, exog: Any = None, codes: Any = None
     ) -> float:
@@ -312,7 +367,7 @@ class VAR(Model):
 
         It needs the conjugate prior. The tightness is the given or the best one, or is integrated
         over its hyperprior. Any pandemic scales and their decay are integrated out. Compare models
-        on the same rows: more lags use up more of the first.
+        on the same rows: more lags use up more of the first, and `exclude=[]` keeps the pandemic.
         """
         design = self.design(data, exclude=exclude, exog=exog, codes=codes)
         return self._conjugate(design).log_marginal_likelihood(design, self.errors)

@@ -14,13 +14,16 @@ SAMPLES = 100
 # Giannone et al. and of the adaptive prior. The paper prints none for three series.
 ADAPTIVE_TABLE = {3: (np.nan,) * 3, 7: (0.112, 0.0759, 0.0551), 20: (0.1914, 0.0635, 0.0566)}
 
+# The paper's own variants: a product of marginals, and one prior row at any size.
+MARGINALS = pvar.AdaptiveMinnesota(own_mean=0.9, joint=False)
+ONE_ROW = pvar.ConstantCovariance(prior_rows=1)
 MODELS = {
     "DFM": pvar.models.dfm(),
     "FAVAR": pvar.models.favar(),
-    "BGR": pvar.models.minnesota_bgr(),
+    "BGR": pvar.models.minnesota_bgr(errors=ONE_ROW),
     "CCM": pvar.models.minnesota_ccm(),
-    "GLP": pvar.models.minnesota_glp(),
-    "adaptive": pvar.models.adaptive_minnesota(),
+    "GLP": pvar.models.minnesota_glp(errors=ONE_ROW),
+    "adaptive": pvar.models.adaptive_minnesota(prior=MARGINALS),
 }
 OLS_LAGS = {7: 5, 20: 2, 40: 1}  # by the number of series
 
@@ -32,8 +35,8 @@ def errors(sample: int, size: int) -> list[float]:
     data = simulate(rng, lags, root, 150)
     estimates = [np.hstack(LeastSquares(data).fit(2).coefs)]
     hierarchical = pvar.ConjugateMinnesota(own_mean=0.9, tightness_prior=(0.2, 0.4))
-    for prior in (hierarchical, pvar.AdaptiveMinnesota(own_mean=0.9)):
-        fit = pvar.VAR(2, prior).fit(data, 300, chains=1, random_seed=rng)
+    for prior in (hierarchical, MARGINALS):
+        fit = pvar.VAR(2, prior, ONE_ROW).fit(data, 300, chains=1, random_seed=rng)
         estimates.append(pvar.coefficients(fit).values[0, ..., :-1].mean(axis=0))
     return [np.abs(estimate - np.hstack(lags)).mean() for estimate in estimates]
 

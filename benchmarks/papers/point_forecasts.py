@@ -45,7 +45,7 @@ def weighted_msfe(data: pd.DataFrame, predict: Callable[[pd.DataFrame], np.ndarr
 
 def adaptive(data: pd.DataFrame, ols_lags: int, paper: str, **settings: tuple) -> None:
     """Print the adaptive prior's weighted MSFE against OLS, iterating from the posterior mean."""
-    model = pvar.VAR(5, pvar.AdaptiveMinnesota(own_mean=0.9, **settings))
+    model = pvar.VAR(5, pvar.AdaptiveMinnesota(own_mean=0.9, joint=False, **settings))
 
     def from_posterior_mean(past: pd.DataFrame) -> np.ndarray:
         mean = model.fit(past, 1, chains=1).constant_data["analytic_mean"].values

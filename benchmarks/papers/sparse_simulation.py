@@ -24,7 +24,7 @@ _SHRUNK = {
     "NG 1": pvar.NormalGamma(1.0, lagwise=False),
 }
 MODELS = {name: pvar.VAR(1, prior, pvar.FactorSV(1)) for name, prior in _SHRUNK.items()}
-MODELS["Minnesota"] = pvar.VAR(1, pvar.ConjugateMinnesota())
+MODELS["Minnesota"] = pvar.VAR(1, pvar.ConjugateMinnesota(), pvar.ConstantCovariance(prior_rows=1))
 
 
 def coefficients(rng: np.random.Generator, size: int, process: str) -> np.ndarray:

@@ -35,26 +35,14 @@ def warn_of_trends(design: Design, prior: Any) -> None:
         )
 
 
-def warn_of_implied_constant(design: Design) -> None:
-    """Warn if centring gives a constant to a model that was asked to have none."""
-    center, scale = design.regressor_units()
-    if not design.intercept and (np.abs(center) > 1e-8 * scale).any():
-        warn(
-            "intercept=False still fits a constant, because the series are centred: the model "
-            'lies around their sample means. For none, set standardize="scale", which does not '
-            "centre."
-        )
-
-
 def warn_of_pandemic(design: Design) -> None:
-    """Warn if the likelihood holds the spring of 2020, for errors whose covariance is constant."""
-    if pandemic.is_within(design.dates[design.included]):
-        warn(
-            "The sample covers the pandemic of 2020, whose outliers can dominate the coefficients "
-            "under a constant covariance. Use ConstantCovariance(scaling=pvar.PandemicScaling()), "
-            "or stochastic volatility with SV(tails=pvar.Outliers()), or leave it out "
-            f"with exclude={pandemic.span(design.dates)}. To keep it, pass exclude=[]."
-        )
+    """Warn that the pandemic's outliers stay in the likelihood of a constant covariance."""
+    warn(
+        "The rows that are fitted hold the outliers of the pandemic of 2020, which can dominate a "
+        "constant covariance. Use ConstantCovariance(scaling=pvar.PandemicScaling()), or "
+        "stochastic volatility with SV(tails=pvar.Outliers()), or add "
+        f"{pandemic.span(design.dates)} to exclude."
+    )
 
 
 def warn_of_unknown_scale(scales: DateScales | None) -> None:
@@ -106,14 +94,13 @@ def warn_of_identities(design: Design) -> None:
         )
 
 
-def warn_if_too_wide_to_tune(design: Design, prior_rows: float = 1.0) -> None:
-    """Warn where the conjugate prior's marginal likelihood is a poor guide to its tightness."""
-    if 3 * design.n_series > design.included.sum() and prior_rows < max(design.n_series / 10, 2):
+def warn_if_too_wide_to_tune(design: Design, prior_rows: float, automatic: float) -> None:
+    """Warn if the given `prior_rows` make the marginal likelihood a poor guide to the tightness."""
+    if 3 * design.n_series > design.included.sum() and 10 * prior_rows <= automatic:
         warn(
-            f"With {design.n_series} series and {design.included.sum()} dates, the marginal "
-            "likelihood tends to choose a tightness that overfits. Compare it out of sample with "
-            "a fixed one, such as ConjugateMinnesota(tightness=0.05), or firm up the covariance's "
-            "prior with ConstantCovariance(prior_rows=30)."
+            f"With {design.n_series} series, {design.included.sum()} dates and prior_rows="
+            f"{prior_rows:g}, the marginal likelihood tends to choose a tightness that overfits. "
+            'Set ConstantCovariance(prior_rows="auto"), or fix the tightness.'
         )
 
 
@@ -124,5 +111,5 @@ def warn_if_marginals_do_not_fit(design: Design, squared_errors: np.ndarray) -> 
         warn(
             f"AdaptiveMinnesota's separate estimates miss {design.variables[excess.argmax()]!r} by "
             f"{excess.max():.1f} times the variance of an AR(1), as happens with series in levels, "
-            "so its forecasts are too wide. Use joint=True, or make the series stationary."
+            "so its forecasts are too wide. Leave out joint=False, or make the series stationary."
         )

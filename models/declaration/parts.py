@@ -1,7 +1,7 @@
 """The interfaces of a model's parts: a prior, an error model and drift."""
 
 from collections.abc import Callable, Sequence
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Literal, Self
 
 import pandas as pd
 
@@ -23,7 +23,15 @@ class Errors(Specification):
 
     # Whether the covariance is that of `covariance_prior`, which closed forms can solve.
     constant: ClassVar[bool] = False
-    prior_rows: float = 1.0  # what that prior is worth
+    prior_rows: float | Literal["auto"] = 1.0  # what that prior is worth
+
+    def rows(self, automatic: float = 1.0) -> float:
+        """Return `prior_rows`, or what the coefficients' prior makes of "auto"."""
+        return automatic if isinstance(self.prior_rows, str) else self.prior_rows
+
+    def resolved(self, automatic_rows: float) -> Self:
+        """Return the error model with its `prior_rows` as a number."""
+        return self
 
     def precision(self, design: Design, drift: Any) -> Callable[[Point], Precision]:
         """Return what reads the errors' precision matrices from a point."""
@@ -57,6 +65,16 @@ class Prior(Specification):
     general: ClassVar[bool] = True
     # Of the intercept and the exogenous coefficients, where the data's units are ordinary.
     unshrunk_sd: ClassVar[float] = 10.0**0.5
+    # Whether a constant covariance keeps the pandemic's rows by default.
+    keeps_every_row: ClassVar[bool] = False
+
+    def resolved(self, design: Design) -> Self:
+        """Return the prior with the defaults filled in that follow other settings or the data."""
+        return self
+
+    def automatic_rows(self, design: Design) -> float:
+        """Return what `prior_rows="auto"` means under this prior."""
+        return 1.0
 
     def declare(self, blocks: Sequence[Block]) -> list[Any]:
         """Declare the blocks in the current PyMC model, and return the steps for their scales."""

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
 import pandas as pd
@@ -38,16 +38,23 @@ class ConstantCovariance(Errors):
         A `PandemicScaling`, if all errors are to be larger from the spring of 2020.
     prior_rows
         How many rows of data the prior's mean is worth: with k, the prior is IW(m + 1 + k,
-        k diag(s^2)). Many series need more than one, such as 30, which shrinks their correlations.
+        k diag(s^2)). More than one shrinks the correlations. "auto" is one, but under
+        `ConjugateMinnesota`, which would overfit, it rises to 30 between 15 and 30 series, or
+        from 10 series on in a short sample.
     """
 
     scaling: PandemicScaling | None = added(None, PandemicScaling)
-    prior_rows: float = added(1.0)
+    prior_rows: float | Literal["auto"] = added("auto", earlier=1.0)
     constant: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
         self._check_optional("scaling", instance, PandemicScaling)
-        self._check("prior_rows", checks.positive_number)
+        if not (isinstance(self.prior_rows, str) and self.prior_rows == "auto"):
+            self._check("prior_rows", checks.positive_number)
+
+    def resolved(self, automatic_rows: float) -> Self:
+        """Return the error model with its `prior_rows` as a number."""
+        return replace(self, prior_rows=self.rows(automatic_rows))
 
     def date_scales(self, design: Design) -> DateScales | None:
         """Return the pandemic's scales, if the sample reaches them."""
@@ -60,7 +67,7 @@ class ConstantCovariance(Errors):
 
     def prior(self, design: Design) -> InverseWishart:
         """Return the covariance's prior for these data."""
-        return replace(covariance_prior(design, self.prior_rows), scales=self.date_scales(design))
+        return replace(covariance_prior(design, self.rows()), scales=self.date_scales(design))
 
     def precision(self, design: Design, drift: Any) -> Callable[[Point], Precision]:
         """Return what reads the precision."""

@@ -1,8 +1,8 @@
 """The conjugate Minnesota prior."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
 import pymc as pm
@@ -10,6 +10,7 @@ import pytensor.tensor as pt
 from scipy import stats
 
 from pvar.core import checks
+from pvar.core.specification import added
 from pvar.core.threads import single_thread
 from pvar.custom_steps.conjugate import (
     TIGHTNESS_BOUNDS,
@@ -33,6 +34,10 @@ from pvar.models.declaration.parts import Errors, Prior
 from pvar.models.declaration.series import declare_series
 from pvar.sampling.closed_form import ClosedForm
 
+# Each series beyond a few firms the covariance's prior.
+# Few are a quarter of the dates, within bounds.
+_FEW_SERIES, _DATES_PER_SERIES, _ROWS_PER_SERIES, _MOST_ROWS = (10, 15), 4, 2.0, 30.0
+
 
 @dataclass(frozen=True)
 class ConjugateMinnesota(Prior):
@@ -48,33 +53,60 @@ class ConjugateMinnesota(Prior):
         a steady state the model runs as a chain, and None samples it under a flat hyperprior.
     own_mean
         The prior mean of the own first lag, or a mapping from series to it. Use 1 for levels, or
-        "auto" to follow each series' persistence. "signed" lets that be negative.
+        "auto" to follow each series' persistence. "signed" lets that be negative. By default it is
+        0, or "auto" with either kind of dummy observations.
     intercept_variance
         The intercept's variance, in units of the error variance.
     sum_of_coefficients, single_unit_root
         The tightness of these dummy observations, for data in levels: 1 is usual, and smaller
-        is stronger. None leaves them out.
+        is stronger. None leaves them out. A series' row for the sum of coefficients is multiplied
+        by its `own_mean`, so one whose mean is not positive has none.
     tightness_prior
         The mode and sd of a gamma hyperprior, under which the tightness is sampled. Giannone,
         Lenza and Primiceri (2015) use (0.2, 0.4).
+    all_unit_roots
+        Whether every series gets a whole row for the sum of coefficients, whatever its `own_mean`,
+        as in Sims and Zha (1998).
     """
 
     tightness: float | None = None
-    own_mean: OwnMean = 0.0
+    own_mean: OwnMean | None = None
     intercept_variance: float = 1e6
     sum_of_coefficients: float | None = None
     single_unit_root: float | None = None
     tightness_prior: tuple[float, float] | None = None
+    all_unit_roots: bool = added(False, earlier=True, only_with="sum_of_coefficients")
     general: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
         for name in ("tightness", "sum_of_coefficients", "single_unit_root"):
             self._check_optional(name, checks.positive_number)
-        self._check("own_mean", checked_own_mean)
+        self._check_optional("own_mean", checked_own_mean)
+        self._check("all_unit_roots", checks.flag)
         self._check("intercept_variance", checks.positive_number)
         self._check_optional("tightness_prior", checks.positive_pair)
         if self.tightness is not None and self.tightness_prior is not None:
             raise ValueError("Give ConjugateMinnesota a tightness or a tightness_prior, not both.")
+
+    @property
+    def _own_mean(self) -> OwnMean:
+        if self.own_mean is not None:
+            return self.own_mean
+        return "auto" if self.sum_of_coefficients or self.single_unit_root else 0.0
+
+    def resolved(self, design: Design) -> Self:
+        """Return the prior with its `own_mean`, and with `all_unit_roots` where that holds."""
+        whole_rows = bool(self.sum_of_coefficients and (self._row_weights(design) == 1).all())
+        return replace(self, own_mean=self._own_mean, all_unit_roots=whole_rows)
+
+    def automatic_rows(self, design: Design) -> float:
+        """Return rows that grow with the series.
+
+        One row says that the other series explain all but 1/m of each series' errors. In a wide
+        model the tightness then loosens to make that true.
+        """
+        few = np.clip(design.included.sum() // _DATES_PER_SERIES, *_FEW_SERIES)
+        return float(np.clip(_ROWS_PER_SERIES * (design.n_series - few), 1.0, _MOST_ROWS))
 
     def check_parts(self, errors: Errors, drift: Any) -> None:
         """Refuse errors and drift that break conjugacy."""
@@ -93,7 +125,9 @@ class ConjugateMinnesota(Prior):
                 "there is no steady state. Leave out either these or steady_state."
             )
 
-    def posterior(self, design: Design, prior_rows: float = 1.0) -> ConjugatePosterior:
+    def posterior(
+        self, design: Design, prior_rows: float | Literal["auto"] = 1.0
+    ) -> ConjugatePosterior:
         """Return the posterior for these data, given the `prior_rows` of the covariance."""
         tightness = self._hyperprior() if self.tightness_prior else self.tightness
         with single_thread():
@@ -116,11 +150,13 @@ class ConjugateMinnesota(Prior):
         shape, scale = _gamma_with(*self.tightness_prior)
         return stats.gamma(shape, scale=scale)
 
-    def _prior(self, design: Design, prior_rows: float) -> ConjugatePrior:
+    def _prior(self, design: Design, prior_rows: float | Literal["auto"]) -> ConjugatePrior:
+        automatic = self.automatic_rows(design)
+        prior_rows = automatic if isinstance(prior_rows, str) else prior_rows
         errors = covariance_prior(design, prior_rows)
         sd = np.full(len(design.regressors), np.sqrt(self.intercept_variance))
         sd[: design.n_lagged] = prior_rows**0.5 / (design.lag_of * errors.sd[design.series_of])
-        mean = np.eye(design.n_series, len(sd)) * own_means(self.own_mean, design)[:, None]
+        mean = np.eye(design.n_series, len(sd)) * own_means(self._own_mean, design)[:, None]
         prior = ConjugatePrior(
             mean, sd, design.n_lagged, errors.df, errors.sd, *self._dummies(design)
         )
@@ -128,7 +164,7 @@ class ConjugateMinnesota(Prior):
         if loose and not design.means:
             warn_if_unlagged_are_shrunk(design, self.intercept_variance)
         if self.tightness is None:
-            warn_if_too_wide_to_tune(design, prior_rows)
+            warn_if_too_wide_to_tune(design, prior_rows, automatic)
         return prior
 
     def has_closed_form(self, errors: Errors, drift: Any) -> bool:
@@ -137,7 +173,10 @@ class ConjugateMinnesota(Prior):
 
     def closed_form(self, design: Design, errors: Errors, drift: Any) -> ClosedForm:
         """Return the posterior with its declaration."""
-        scales, constants = errors.date_scales(design), record_own_means(self, design)
+        scales, constants = (
+            errors.date_scales(design),
+            record_own_means(self.resolved(design), design),
+        )
         if design.gaps or design.means or scales:
             return ClosedForm(None, partial(self._declare_chain, design, errors), constants)
         posterior = self.posterior(design, errors.prior_rows)
@@ -145,14 +184,21 @@ class ConjugateMinnesota(Prior):
         constants = constants.assign(log_marginal_likelihood=evidence)
         return ClosedForm(posterior.draw, partial(self._declare, design, posterior), constants)
 
+    def _row_weights(self, design: Design) -> np.ndarray:
+        """Return what multiplies each series' row for the sum of coefficients."""
+        if self.all_unit_roots:
+            return np.ones(design.n_series)
+        return np.maximum(own_means(self._own_mean, design), 0.0)
+
     def _dummies(self, design: Design) -> tuple[np.ndarray, np.ndarray]:
         """Return rows that say: a series that has stood at its initial level stays there."""
         lagged, unlagged = np.split(design.rows()[1][0], [design.n_lagged])
         level = lagged.reshape(design.lags, -1).mean(axis=0)
         targets, others = np.empty((0, len(level))), np.empty((0, len(unlagged)))
         if self.sum_of_coefficients is not None:
-            targets = np.diag(level + design.center / design.scale) / self.sum_of_coefficients
-            others = np.zeros((len(level), len(unlagged)))
+            weights, uncentred = self._row_weights(design), level + design.center / design.scale
+            targets = np.diag(weights * uncentred)[weights > 0] / self.sum_of_coefficients
+            others = np.zeros((len(targets), len(unlagged)))
         if self.single_unit_root is not None:
             targets = np.vstack([targets, level / self.single_unit_root])
             others = np.vstack([others, unlagged / self.single_unit_root])

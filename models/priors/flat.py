@@ -36,6 +36,7 @@ class Flat(Prior):
     general: ClassVar[bool] = False
     own_mean: ClassVar[None] = None  # it is centred nowhere
     unshrunk_sd: ClassVar[float] = _NEARLY_FLAT_SD
+    keeps_every_row: ClassVar[bool] = True  # as least squares does
 
     def check_parts(self, errors: Errors, drift: Any) -> None:
         """Refuse drift that has no prior of its own."""
@@ -53,7 +54,7 @@ class Flat(Prior):
 
     def has_closed_form(self, errors: Errors, drift: Any) -> bool:
         """Tell whether the covariance and the coefficients are constant, and unshrunk."""
-        return drift is None and errors.constant and errors.prior_rows == 1
+        return drift is None and errors.constant and errors.rows() == 1
 
     def closed_form(self, design: Design, errors: Errors, drift: Any) -> ClosedForm | None:
         """Return the normal-inverse-Wishart posterior, where the other parts allow it."""
@@ -80,7 +81,7 @@ def _require_distinct_exog(design: Design) -> None:
         raise ValueError(
             "Least squares has no unique solution: a column of exog is an exact combination of the "
             "others and a constant. Drop one. To keep a full set of seasonal dummies, set "
-            'intercept=False and standardize="scale".'
+            "intercept=False."
         )
 
 

@@ -89,15 +89,16 @@ class AdaptiveMinnesota(Prior):
     bounds
         The range of each tightness.
     joint
-        False draws the coefficients independently from their marginals, as the paper does. True
-        samples the joint posterior under the fitted variances, as does any model with drift,
-        stochastic volatility, gaps, scaling or `prior_rows`.
+        True samples the joint posterior under the fitted variances, by a chain. False draws the
+        coefficients independently from their marginals, as the paper does. That needs no chain and
+        suits point forecasts, but its paths explode on persistent series. A model with drift,
+        stochastic volatility, gaps, scaling or `prior_rows` always has the chain.
     """
 
     cross: float | None = None
     own_mean: OwnMean = 0.0
     bounds: tuple[float, float] = (0.01, 0.2)
-    joint: bool = False
+    joint: bool = True
     general: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
@@ -119,7 +120,7 @@ class AdaptiveMinnesota(Prior):
 
     def has_closed_form(self, errors: Errors, drift: Any) -> bool:
         """Tell whether the paper's product of marginals is drawn."""
-        return not self.joint and drift is None and errors.constant and errors.prior_rows == 1
+        return not self.joint and drift is None and errors.constant and errors.rows() == 1
 
     def closed_form(self, design: Design, errors: Errors, drift: Any) -> ClosedForm | None:
         """Return the paper's product of marginals, where the other parts allow it."""

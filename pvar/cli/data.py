@@ -11,6 +11,7 @@ from pvar.cli.printing import say
 from pvar.data import calendar, pandemic
 from pvar.data.balance import balance, trim_edges
 from pvar.data.selection import list_names, select_dates
+from pvar.models.var import VAR
 
 LONGEST_EDGE = 12  # rows after the complete block that a nowcast takes
 
@@ -44,15 +45,15 @@ def say_sample(table: pd.DataFrame, origin: str) -> None:
 
 
 def choose_exclusions(
-    options: list[str] | None, index: pd.PeriodIndex, is_fred: bool, models: Sequence[Any]
+    options: list[str] | None, index: pd.PeriodIndex, shows_pandemic: bool, models: Sequence[Any]
 ) -> list[tuple[str, str]] | None:
-    """Return the spans to leave out of the likelihood: by default the pandemic, for FRED files.
+    """Return the spans to leave out of the likelihood, or None to let each model choose.
 
-    It stays in if any of the models is made for outliers.
+    By default that is a pandemic which the data show, unless some model is made to keep it.
     """
     if options:
         if [option.lower() for option in options] == ["none"]:
-            return None
+            return []
         if "none" in map(str.lower, options):
             raise ValueError("--exclude has both none and dates. Give one or the other.")
         spans = [parse_span(option, index) for option in options]
@@ -62,19 +63,16 @@ def choose_exclusions(
         for first, last in (span for span in spans if not inside[span]):
             say(f"Not used: --exclude {first}:{last}, as the sample is {index[0]} to {index[-1]}.")
         return spans
-    if not pandemic.is_within(index):
+    if not (shows_pandemic and pandemic.is_within(index)) or any(map(_keeps_pandemic, models)):
         return None
     first, last = pandemic.span(index)
-    span = f"{first}:{last}"
-    if any(_has_outliers(model.to_dict()) for model in models):
-        if is_fred:
-            say(f"The pandemic stays in, as outliers are allowed for. Or set --exclude {span}.")
-        return None
-    if is_fred:
-        say(f"Excluded: {first} to {last}, the pandemic. Set --exclude none to keep it.")
-        return [(first, last)]
-    say(f"The sample covers the pandemic. To keep it out of the fit, set --exclude {span}.")
-    return None
+    say(f"Excluded: {first} to {last}, the pandemic. Set --exclude none to keep it.")
+    return [(first, last)]
+
+
+def _keeps_pandemic(model: Any) -> bool:
+    is_least_squares = isinstance(model, VAR) and model.prior.keeps_every_row
+    return is_least_squares or _has_outliers(model.to_dict())
 
 
 def _has_outliers(entries: dict[str, Any]) -> bool:

@@ -18,7 +18,7 @@ from pvar.cli.inputs import choose_effort, choose_model, find_model
 from pvar.cli.printing import say
 from pvar.cli.unused import Typed
 from pvar.core import memory
-from pvar.data import calendar, tables
+from pvar.data import calendar, pandemic, tables
 from pvar.data.design import Design
 from pvar.posterior.pathologies import warn_of_pathologies
 from pvar.posterior.sample import Sample, assemble
@@ -42,7 +42,7 @@ class Dataset:
         The complete block of transformed series or, if gaps are imputed, the levels at the dates
         to fit.
     spans
-        The dates that are left out of the likelihood.
+        The dates that are left out of the likelihood, or None for the model's default.
     aggregates
         What the slower series' values stand for. It is None unless gaps are imputed.
     """
@@ -68,7 +68,9 @@ class Dataset:
         else:
             table = sample_with_gaps(chosen, span, aggregates, to_edge)
             aggregates = {name: kind for name, kind in aggregates.items() if name in table}
-        spans = choose_exclusions(exclude, table.index, chosen.is_fred, models)
+        whole = cls(chosen, table, None, aggregates)
+        shows_pandemic = not exclude and pandemic.shows_in(whole.levels, whole.codes)
+        spans = choose_exclusions(exclude, table.index, shows_pandemic, models)
         if aggregates is None:
             tables.require_complete(table, calendar.in_spans(table.index, spans, "--exclude"))
         return cls(chosen, table, spans, aggregates)
@@ -160,8 +162,7 @@ class Job:
         data = Dataset.read(chosen, given.span, given.exclude, models, aggregates, to_edge)
         n_series = data.table.shape[1]
         model = choose_model(given.model, given.lags, given.factors, n_series, data.aggregates)
-        # An empty list keeps the pandemic without a warning, since the command has spoken of it.
-        design = model.design(data.levels, exclude=data.spans or [], codes=data.codes)
+        design = model.design(data.levels, exclude=data.spans, codes=data.codes)
         if not design.gaps:
             given.selection.typed.note_unused(["impute"], "no value is missing")
             of_chains = ["tune", "thin"] + ["cores"] * (not backtests)

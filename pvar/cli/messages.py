@@ -19,6 +19,7 @@ _AS_FLAGS = {
     r"Join the series with pvar\.mix_frequencies": "Give the series a file of its own",
     r"(keep the sample within \S+ to \S+)\.$": r"\1. Or set --impute to draw the gaps.",
     r"take it out of aggregates": "take it out of --stands-for",
+    r"Set exclude=\[\]": "Set --exclude none",
     r"^aggregates names": "--stands-for names",
     r"\. To nowcast from the later rows, see pvar\.split_edge": "",
     r" \(--condition-units\)": "",
@@ -48,7 +49,7 @@ def with_flags(message: object) -> str:
 
 class _EchoHandler(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
-        say_once(record.getMessage())
+        say_once(with_flags(record.getMessage()))
 
 
 @contextmanager

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pvar.data import calendar, outliers, scales, tables, ties, undated
+from pvar.data import calendar, outliers, pandemic, scales, tables, ties, undated
 from pvar.data.coding import Coding
-from pvar.data.exogenous import aligned_exog, require_known, require_oldest_first
+from pvar.data.exogenous import aligned_exog, dummied_rows, require_known, require_oldest_first
 from pvar.data.gaps import Gaps
 from pvar.data.means import Means
 
@@ -52,6 +52,9 @@ class Design:
         in `center`, `scale`, `spread` and `ar_variances`.
     means
         The prior of the steady state, if the model has one.
+    dummied
+        Whether a dummy takes each row's errors, if there is any such row. These rows too have no
+        part in the scales.
     """
 
     data: pd.DataFrame
@@ -68,6 +71,7 @@ class Design:
     gaps: Gaps | None = None
     outliers_from: int | None = None
     means: Means | None = None
+    dummied: np.ndarray | None = None
 
     @classmethod
     def prepare(
@@ -103,29 +107,29 @@ class Design:
         gaps = _gaps_of(coding, excluded, lags) if coding and imputes else None
         if gaps:
             gaps.check()
-        first = outliers_from(table.index)
-        known = outliers.without_outliers(table, kept, gaps.known if gaps else {}, first)
-        center, scale = _center_and_scale(table[kept], standardize, known)
-        _center_and_scale(table[lags:][kept[lags:]], False)  # the fitted rows must vary too
+        _center_and_scale(table[lags:][kept[lags:]], False)  # the fitted rows must vary
         exog = undated.beside(exog, data, table.index)
         drivers = table.iloc[:, :0] if exog is None else aligned_exog(exog, table.index)
         used = drivers[lags:][kept[lags:]]
         require_known(used)
-        units = _center_and_scale(used, standardize)
+        exog_center, exog_scale = _center_and_scale(used, standardize)
+        dummied = np.zeros(len(table), dtype=bool)
+        dummied[lags:][kept[lags:]] = dummied_rows(used.to_numpy())
         design = cls(
             table,
             lags,
             intercept,
-            center,
-            scale,
+            np.zeros(table.shape[1]),
+            np.ones(table.shape[1]),
             excluded,
             drivers,
-            *units,
-            None,
-            coding,
-            gaps,
-            first,
-        )
+            exog_center,
+            exog_scale,
+            coding=coding,
+            gaps=gaps,
+            outliers_from=outliers_from(table.index),
+            dummied=dummied if 0 < dummied.sum() <= kept.sum() / 2 else None,
+        ).standardized(standardize)
         taken = {*design.regressor_names[: design.n_lagged], *table.columns, INTERCEPT}
         for name in taken & set(drivers.columns):
             raise ValueError(
@@ -133,11 +137,24 @@ class Design:
             )
         return design
 
+    def standardized(self, standardize: Standardize) -> Self:
+        """Return the design with its series centred and scaled as this setting asks."""
+        kept = self.data[_clear_of(self.excluded, self.lags)]
+        center, scale = _center_and_scale(kept, standardize, self._known)
+        return replace(self, center=center, scale=scale)
+
     def has_units(self, standardize: Standardize) -> bool:
         """Tell whether the series are centred and scaled as this setting asks."""
-        kept = self.data[_clear_of(self.excluded, self.lags)]
-        units = _center_and_scale(kept, standardize, self._known)
-        return np.allclose(units, (self.center, self.scale), atol=0.0)
+        asked = self.standardized(standardize)
+        return np.allclose((asked.center, asked.scale), (self.center, self.scale), atol=0.0)
+
+    @property
+    def shows_pandemic(self) -> bool:
+        """Whether the pandemic's outliers are among the rows that are not excluded or dummied."""
+        ignored = self.excluded if self.dummied is None else self.excluded | self.dummied
+        coding = self.coding
+        levels, codes = (coding.levels, coding.given_codes) if coding else (self.data, None)
+        return pandemic.shows_in(levels, codes, self.data.index[ignored])
 
     @property
     def variables(self) -> list[str]:
@@ -210,8 +227,16 @@ class Design:
 
     @cached_property
     def _known(self) -> dict[int, scales.KnownValues]:
-        """The series that are judged by some of their values, for gaps or for outliers."""
+        """The series that are judged by some of their values, for gaps, dummies or outliers."""
         kept, known = _clear_of(self.excluded, self.lags), self.gaps.known if self.gaps else {}
+        if self.dummied is not None:
+            known = {
+                i: scales.KnownValues.of_rows(name, np.where(kept & ~self.dummied, values, np.nan))
+                for i, (name, values) in enumerate(self.data.items())
+            }
+            if gaps := self.gaps:
+                dummied = np.pad(self.dummied, (gaps.coding.lead, 0))
+                known |= replace(gaps, excluded=gaps.excluded | dummied).known
         return outliers.without_outliers(self.data, kept, known, self.outliers_from)
 
     def typical_values(self, series: int) -> scales.KnownValues:

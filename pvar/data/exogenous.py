@@ -35,6 +35,14 @@ def aligned_exog(exog: Any, dates: pd.Index, names: Sequence[str] | None = None)
     return table[list(names)] if names else table
 
 
+def dummied_rows(exog: np.ndarray) -> np.ndarray:
+    """Return which rows a constant and these series fit exactly, as a dummy for one date does."""
+    centred = exog - exog.mean(axis=0)
+    axes, sizes, _ = np.linalg.svd(centred / np.linalg.norm(centred, axis=0), full_matrices=False)
+    leverage = 1.0 / len(exog) + np.square(axes[:, sizes > 1e-8]).sum(axis=1)
+    return np.asarray(leverage > 1.0 - 1e-8)
+
+
 def require_oldest_first(data: Any, exog: Any) -> None:
     """Refuse an array of exogenous series beside data whose rows will be put in another order."""
     labelled = isinstance(exog, np.ndarray) and isinstance(data, pd.DataFrame | pd.Series)

@@ -31,6 +31,11 @@ def jump_sizes(values: np.ndarray, first: int) -> np.ndarray:
     return sizes
 
 
+def are_wild(values: np.ndarray, first: int) -> np.ndarray:
+    """Return which values, from the position `first` on, are reached by an outlier's jump."""
+    return jump_sizes(values, first) > _LIMIT
+
+
 def without_outliers(
     table: pd.DataFrame, kept: np.ndarray, known: Mapping[int, KnownValues], first: int | None
 ) -> dict[int, KnownValues]:
@@ -45,7 +50,7 @@ def without_outliers(
         values = np.where(kept, table[name], np.nan)
         series = known.get(i) or KnownValues.of_rows(name, values)
         periods = math.ceil((len(table) - first) / series.length)  # of the series' own frequency
-        wild = jump_sizes(series.values, max(len(series.values) - periods, 0)) > _LIMIT
+        wild = are_wild(series.values, max(len(series.values) - periods, 0))
         wild[1:-1] |= wild[:-2] & wild[2:]  # the second of two like outliers makes no jump
         if wild.any():
             result[i] = replace(series, values=np.where(wild, np.nan, series.values))

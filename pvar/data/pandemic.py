@@ -1,8 +1,13 @@
-"""The dates of the pandemic, whose outliers most macroeconomic series have."""
+"""The dates of the pandemic, and whether a table shows its outliers."""
 
+from collections.abc import Collection, Mapping
+from typing import Any
+
+import numpy as np
 import pandas as pd
 
-from pvar.data.calendar import as_label
+from pvar.data import outliers, transforms
+from pvar.data.calendar import as_label, in_spans
 
 FIRST, LAST = "2020-03", "2020-12"
 _TROUGH = pd.Period("2020Q2")
@@ -22,3 +27,28 @@ def span(dates: pd.Index) -> tuple[str, str]:
         return str(_TROUGH.year), str(_TROUGH.year)
     first, last = as_label(FIRST, dates, "", "start"), as_label(LAST, dates, "", "end")
     return str(first), str(last)
+
+
+def shows_in(
+    levels: pd.DataFrame, codes: Mapping[str, int] | None = None, ignored: Collection[Any] = ()
+) -> bool:
+    """Tell whether some series makes an outlier's jump during the pandemic.
+
+    Each series is judged at its own frequency, after its code, and without the `ignored` dates.
+    """
+    dates = levels.index
+    if not isinstance(dates, pd.PeriodIndex) and not is_within(dates):
+        return False
+    during = in_spans(dates, span(dates), "")
+    if not during.any():
+        return False
+    is_ignored = dates.isin(list(ignored))
+    for name in levels:
+        rows = np.flatnonzero(levels[name].notna())
+        if not during[rows].any():
+            continue
+        known = levels[[name]].iloc[rows].reset_index(drop=True)
+        values = transforms.transform(known, codes or 1)[name].mask(is_ignored[rows]).to_numpy()
+        if outliers.are_wild(values, int(during[rows].argmax()))[during[rows]].any():
+            return True
+    return False

@@ -12,7 +12,7 @@ import sqlite3
 import time
 import zipfile
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
@@ -260,6 +260,18 @@ class Checkpoint:
                 f"Cannot write the checkpoint {self.path}: {error}. Its earlier state is whole. "
                 "Free some disk space, see that the file may be written, and repeat the call."
             ) from error
+
+
+def release_of(path: str | PathLike[str] | None) -> str | None:
+    """Return the release that began a checkpoint, or None if there is none that can be read."""
+    if path is None:
+        return None
+    address = f"{Path(path).expanduser().resolve().as_uri()}?mode=ro"
+    with suppress(sqlite3.Error, ValueError, TypeError):
+        with closing(sqlite3.connect(address, uri=True, timeout=_SECONDS_FOR_LOCK)) as database:
+            [settings] = database.execute("SELECT settings FROM run").fetchone()
+        return str(json.loads(settings).get("pvar_version", "0.2.0"))
+    return None
 
 
 def _pack(arrays: dict[str, np.ndarray]) -> bytes:

@@ -9,11 +9,20 @@ from pvar.core.fingerprint import fingerprint
 from pvar.core.specification import Specification, added
 
 STORED = Path(__file__).parents[1] / "stored"
+SINGLE_PASS = {"type": "SAVS", "penalty": 1.0, "converge": False, "median": False}
 
 
-def test_presets_keep_their_fingerprints():
+# What a preset's defaults were in 0.2.0, where they have changed since.
+EARLIER = {
+    "adaptive_minnesota": {"prior": pvar.AdaptiveMinnesota(own_mean=0.9, joint=False)},
+    "conjugate_savs": {"sparsify": pvar.SAVS.from_dict(SINGLE_PASS)},
+}
+
+
+def test_presets_keep_their_fingerprints(us_data):
     for name, digests in json.loads((STORED / "1" / "fingerprints.json").read_text()).items():
-        model = pvar.models.PRESETS[name]()
+        model = pvar.models.PRESETS[name](**EARLIER.get(name, {}))
+        model = model.resolved(model.design(us_data))
         assert [fingerprint(model), fingerprint(model.to_dict())] == digests, name
 
 

@@ -40,7 +40,9 @@ def test_the_conjugate_draws_have_the_exact_mean(blank):
     assert_mean(idata.posterior["covariance"][0], expected)
 
 
-@pytest.mark.parametrize("prior", [pvar.Flat(), pvar.AdaptiveMinnesota(), pvar.Minnesota()])
+@pytest.mark.parametrize(
+    "prior", [pvar.Flat(), pvar.AdaptiveMinnesota(joint=False), pvar.Minnesota()]
+)
 def test_no_prior_passes_over_it(prior):
     idata = quick_fit(pvar.VAR(1, prior, replace(ERRORS, prior_rows=1e6)), DATA)
     covariance = idata.posterior["covariance"].values
@@ -55,4 +57,4 @@ def test_it_is_checked_and_kept_in_a_file(tmp_path):
     errors = '[errors]\ntype = "ConstantCovariance"\nprior_rows = 12'
     file.write_text(f'preset = "minnesota_bgr"\n{errors}')
     assert pvar.read_model(file).errors == ERRORS
-    assert "prior_rows" not in pvar.ConstantCovariance().to_dict()
+    assert "prior_rows" not in pvar.ConstantCovariance(prior_rows=1).to_dict()

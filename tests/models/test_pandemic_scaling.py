@@ -156,7 +156,9 @@ def test_a_sample_that_ends_earlier_knows_nothing_of_the_pandemic():
 
 def test_the_warning_of_the_pandemic_names_the_remedies():
     with pytest.warns(pvar.ModelWarning, match="PandemicScaling.*Outliers"):
-        replace(MODEL, errors=pvar.ConstantCovariance()).design(DATA)
+        replace(MODEL, errors=pvar.ConstantCovariance()).design(
+            DATA, exclude=[DATA.index[[9, 9]].tolist()]
+        )
 
 
 def test_a_start_that_is_no_date_is_refused():
@@ -168,7 +170,9 @@ def test_a_start_that_is_no_date_is_refused():
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    "prior", [MODEL.prior, pvar.Flat(), pvar.AdaptiveMinnesota(), pvar.Horseshoe()], ids=repr
+    "prior",
+    [MODEL.prior, pvar.Flat(), pvar.AdaptiveMinnesota(joint=False), pvar.Horseshoe()],
+    ids=repr,
 )
 def test_every_prior_takes_scaling_and_gaps(prior):
     data = DATA.copy()

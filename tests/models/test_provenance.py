@@ -119,7 +119,7 @@ def risk_of(model, data, exog=None):
 
 
 def test_only_what_has_been_corrected_is_at_risk():
-    data, adaptive = noise(40, 2), pvar.VAR(1, pvar.AdaptiveMinnesota())
+    data, adaptive = noise(40, 2), pvar.VAR(1, pvar.AdaptiveMinnesota(joint=False))
     raw, drift = pvar.VAR(1, pvar.Normal(), standardize=False), pvar.RandomWalk(pvar.Normal())
     for model in (pvar.models.conjugate_savs(), pvar.VAR(1, pvar.Flat()), adaptive, raw):
         assert risk_of(model, data) is None
@@ -161,7 +161,7 @@ def test_a_checkpoint_is_refused_after_a_change_unless_it_is_of_0_2_0(tmp_path, 
     with pytest.raises(ValueError, match=r"in its model .*CustomPrior"):
         quick_fit(model, data, checkpoint=path)
 
-    as_of_0_2_0(path, model=fingerprint(model))
+    as_of_0_2_0(path, model=fingerprint(model.resolved(model.design(data))))
     with pytest.warns(UserWarning, match=r"0\.2\.0.*CustomPrior.*start afresh") as caught:
         again = quick_fit(model, data, checkpoint=path)
     assert [each.filename for each in caught if "0.2.0" in str(each.message)] == [

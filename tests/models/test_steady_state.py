@@ -260,7 +260,9 @@ def test_trends_are_found_or_warned_of(moving):
     assert design(DATA[["s1"]], trending="auto").means is None
     with pytest.warns(pvar.ModelWarning, match="'s1' follows a trend"):
         design()
-    with pytest.warns(pvar.ModelWarning, match="'s0' is put between 200 and 300"):
+    with pytest.warns(pvar.ModelWarning, match="'s0' is put between 20 and 30"):
+        design(trending="s1", intervals={"s0": (20, 30)})
+    with pytest.raises(ValueError, match="'s0' is put between 200 and 300"):
         design(trending="s1", intervals={"s0": (200, 300)})
 
 

@@ -21,7 +21,7 @@ PRIORS = [
     pvar.Fixed(0.5),
     pvar.Flat(),
     pvar.Minnesota(),
-    pvar.AdaptiveMinnesota(),
+    pvar.AdaptiveMinnesota(joint=False),
     pvar.HierarchicalMinnesota(own_mean="auto"),
     pvar.DirichletLaplace(lagwise=True),
     pvar.NormalGamma(),

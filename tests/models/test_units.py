@@ -55,7 +55,7 @@ def test_a_backtest_does_not_centre_either(us_data):
 def test_misuse_of_standardize_is_refused(us_data):
     with pytest.raises(ValueError, match='True or False, or "scale"'):
         replace(SEASONAL, standardize="center")
-    with pytest.raises(ValueError, match='intercept=False and standardize="scale"'):
+    with pytest.raises(ValueError, match="intercept=False"):
         pvar.VAR(1, pvar.Flat()).fit(us_data, exog=DUMMIES)
     with pytest.raises(ValueError, match="not that of the call"):
         replace(SEASONAL, standardize=False).fit(SEASONAL.design(us_data))
@@ -66,7 +66,9 @@ def test_misuse_of_standardize_is_refused(us_data):
     [
         pvar.VAR(1, pvar.Flat(), pvar.CholeskySV(), standardize=False),
         pvar.VAR(1, pvar.Normal(), standardize="scale"),
-        pvar.VAR(1, pvar.AdaptiveMinnesota(own_mean=0.5, bounds=(1, 1)), standardize=False),
+        pvar.VAR(
+            1, pvar.AdaptiveMinnesota(own_mean=0.5, bounds=(1, 1), joint=False), standardize=False
+        ),
     ],
     ids=["flat", "normal", "adaptive"],
 )
@@ -106,14 +108,16 @@ def test_the_conjugate_prior_warns_where_its_intercept_variance_bites():
 
 def test_the_adaptive_prior_finds_the_small_errors_of_a_trending_level():
     data = (0.25 * noise(150, 1) + 0.6).cumsum()
-    idata = quick_fit(pvar.VAR(1, pvar.AdaptiveMinnesota(own_mean=1)), data, draws=2000)
+    idata = quick_fit(
+        pvar.VAR(1, pvar.AdaptiveMinnesota(own_mean=1, joint=False)), data, draws=2000
+    )
     sd = np.sqrt(float(pvar.covariance(idata).mean()))
     assert sd == pytest.approx(least_squares(data, np.ones(150))[1].item(), rel=0.02)
 
 
 @pytest.mark.parametrize("layout", [{}, {"intercept": False, "standardize": "scale"}])
 def test_a_full_set_of_dummies_does_not_widen_the_adaptive_forecasts(us_data, layout):
-    model = pvar.VAR(1, pvar.AdaptiveMinnesota(), **layout)
+    model = pvar.VAR(1, pvar.AdaptiveMinnesota(joint=False), **layout)
     idata = quick_fit(model, us_data, exog=DUMMIES, draws=4000)
     paths = pvar.forecast(idata, 1, exog=DUMMIES, random_seed=1).predictions["y"].values[0, :, 0]
     np.testing.assert_allclose(paths.std(axis=0), least_squares(us_data, DUMMIES)[1], rtol=0.06)

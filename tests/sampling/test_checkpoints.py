@@ -36,7 +36,7 @@ def assert_same_draws(first, second):
         MODEL,
         pvar.models.tvp_sv(lags=1),
         pvar.models.conjugate_savs(),
-        pvar.models.adaptive_minnesota(),
+        pvar.VAR(5, pvar.AdaptiveMinnesota(own_mean=0.9, joint=False)),
         pvar.VAR(2, pvar.CustomPrior(one_scale)),
     ],
     ids=["factors", "drift", "conjugate", "adaptive", "NUTS"],

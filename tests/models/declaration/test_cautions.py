@@ -18,15 +18,15 @@ def test_data_that_a_model_fits_badly_get_a_warning_from_the_users_line(us_data)
     assert caught[0].filename == __file__
     with pytest.warns(pvar.ModelWarning, match="'real' follows exactly"):
         pvar.VAR(1, pvar.Normal()).build(us_data.assign(real=levels["rate"]))
-    with pytest.warns(pvar.ModelWarning, match="joint=True"):
-        quick_fit(pvar.VAR(4, pvar.AdaptiveMinnesota(own_mean=1)), levels)
+    with pytest.warns(pvar.ModelWarning, match="joint=False"):
+        quick_fit(pvar.VAR(4, pvar.AdaptiveMinnesota(own_mean=1, joint=False)), levels)
 
 
 def test_ordinary_data_get_none(us_data):
     with warnings.catch_warnings():
         warnings.simplefilter("error", pvar.ModelWarning)
         pvar.VAR(1, pvar.Normal(), standardize=False).build(us_data)
-        quick_fit(pvar.models.adaptive_minnesota(), us_data)
+        quick_fit(pvar.VAR(5, pvar.AdaptiveMinnesota(joint=False)), us_data)
 
 
 @pytest.mark.parametrize(
@@ -58,24 +58,19 @@ def warnings_of(model, data, **options):
     return " ".join(str(each.message) for each in caught)
 
 
-def test_a_constant_that_centring_brings_back_is_announced_unless_it_is_meant(us_data):
-    model = pvar.VAR(1, pvar.Flat(), intercept=False)
-    assert 'standardize="scale"' in warnings_of(model, us_data)
-    assert 'standardize="scale"' in warnings_of(replace(model, prior=pvar.Fixed()), us_data)
-    quiet = [replace(model, standardize=each) for each in ("scale", False)]
-    for each in [*quiet, pvar.models.fsv_0(), pvar.models.fsv_08(), pvar.models.fsv_1()]:
-        assert warnings_of(each, us_data) == ""
-
-
 @pytest.mark.parametrize(
     ("frequency", "span"),
     [("Y", ("2020", "2020")), ("Q", ("2020Q1", "2020Q4")), ("M", ("2020-03", "2020-12"))],
 )
 def test_the_pandemic_is_noticed_under_a_constant_covariance(frequency, span):
     data = noise(40, 2).set_axis(pd.period_range(end="2022-06", periods=40, freq=frequency))
+    data.loc[pd.Period("2020-04", frequency), "s0"] += 50.0
     model = pvar.VAR(1, pvar.Minnesota())
-    assert f"exclude={span}" in warnings_of(model, data)
-    assert "pandemic" in warnings_of(model, data, exclude=("2000", "2000"))
+    assert warnings_of(model, data) == ""
+    assert (
+        model.design(data).excluded.tolist() == model.design(data, exclude=span).excluded.tolist()
+    )
+    assert f"add {span} to exclude" in warnings_of(model, data, exclude=("2000", "2000"))
     assert warnings_of(model, data, exclude=span) == warnings_of(model, data, exclude=[]) == ""
     assert warnings_of(model, data[:"2019"]) == ""
     assert warnings_of(replace(model, errors=pvar.CholeskySV()), data) == ""

@@ -57,7 +57,10 @@ def test_the_search_finds_the_tightness_that_factorising_prefers(dates, shrunk, 
 
 
 def test_the_fit_matches_the_papers_recipe_by_grid_search(us_data):
-    data, prior = us_data[:60], pvar.AdaptiveMinnesota(0.3, own_mean=0.5, bounds=(0.01, 1.0))
+    data, prior = (
+        us_data[:60],
+        pvar.AdaptiveMinnesota(0.3, own_mean=0.5, bounds=(0.01, 1.0), joint=False),
+    )
     fitted = quick_fit(pvar.VAR(2, prior), data).constant_data
     design = Design.prepare(data, 2, True, True)
     (y, z), s2, grid = design.rows(), design.ar_variances(1), np.geomspace(0.01, 1.0, 4000)
@@ -84,7 +87,9 @@ def test_the_fit_matches_the_papers_recipe_by_grid_search(us_data):
 
 
 def test_draws_have_the_analytic_moments_with_more_regressors_than_dates():
-    idata = quick_fit(pvar.models.adaptive_minnesota(), noise(20, 4), draws=5000)
+    idata = quick_fit(
+        pvar.VAR(5, pvar.AdaptiveMinnesota(own_mean=0.9, joint=False)), noise(20, 4), draws=5000
+    )
     mean, variance = (
         idata.constant_data[f"analytic_{name}"].values for name in ("mean", "variance")
     )
@@ -95,7 +100,7 @@ def test_the_covariance_is_recovered():
     root = np.array([[1.0, 0, 0], [0.8, 0.6, 0], [-1.0, 0.5, 2.0]])
     data = noise(3000, 3).to_numpy() @ root.T
     draws = pvar.covariance(
-        quick_fit(pvar.VAR(1, pvar.AdaptiveMinnesota()), data, draws=500)
+        quick_fit(pvar.VAR(1, pvar.AdaptiveMinnesota(joint=False)), data, draws=500)
     ).values[0]
     np.testing.assert_array_less(np.abs(draws.mean(0) - root @ root.T), 4 * draws.std(0))
 

@@ -34,10 +34,10 @@ def dummy_rows(data, lags, prior):
         np.kron(range(1, lags + 1), sd) / prior.tightness, prior.intercept_variance**-0.5
     )
     rows_x = [np.diag(scales), np.zeros((m, len(scales)))]
-    rows_y = [np.eye(len(scales), m) * scales[:m] * prior.own_mean, np.diag(sd)]
+    rows_y = [np.eye(len(scales), m) * scales[:m] * (prior.own_mean or 0.0), np.diag(sd)]
     level = data[:lags].mean().to_numpy()
     if prior.sum_of_coefficients:
-        rows_y.append(np.diag(level) / prior.sum_of_coefficients)
+        rows_y.append(np.diag(level) * prior.own_mean / prior.sum_of_coefficients)
         rows_x.append(np.column_stack([*[rows_y[-1]] * lags, np.zeros(m)]))
         rows_y.append(level[None] / prior.single_unit_root)
         rows_x.append(np.append(np.tile(level, lags), 1.0)[None] / prior.single_unit_root)
@@ -158,7 +158,10 @@ def test_the_covariance_step_keeps_the_joint_distribution():
 
 @pytest.mark.parametrize(
     "prior",
-    [pvar.ConjugateMinnesota(tightness_prior=(0.2, 0.4), **LEVELS), pvar.AdaptiveMinnesota()],
+    [
+        pvar.ConjugateMinnesota(tightness_prior=(0.2, 0.4), **LEVELS),
+        pvar.AdaptiveMinnesota(joint=False),
+    ],
     ids=lambda prior: type(prior).__name__,
 )
 def test_pm_sample_gives_the_same_posterior_as_fit(us_data, prior):
@@ -178,7 +181,7 @@ def test_pm_sample_gives_the_same_posterior_as_fit(us_data, prior):
 CLOSED_FORM = [
     pvar.models.conjugate_savs(),
     pvar.models.conjugate_savs(prior=pvar.ConjugateMinnesota(**LEVELS)),
-    pvar.models.adaptive_minnesota(),
+    pvar.VAR(5, pvar.AdaptiveMinnesota(own_mean=0.9, joint=False)),
 ]
 
 
@@ -226,7 +229,7 @@ def test_what_does_not_go_together_is_refused(us_data):
     with pytest.raises(ValueError, match="'trend' follows exactly from its own lags"):
         conjugate().fit(us_data.assign(trend=np.arange(len(us_data))))
     with pytest.warns(UserWarning, match="overfits"):
-        quick_fit(conjugate(), noise(30, 20))
+        quick_fit(replace(conjugate(), errors=pvar.ConstantCovariance(prior_rows=1)), noise(30, 20))
 
 
 @pytest.mark.parametrize("standardize", [True, "scale"])

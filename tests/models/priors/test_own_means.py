@@ -89,7 +89,7 @@ def test_a_slower_series_gets_the_slope_of_its_months(kind, code):
         pvar.Minnesota(),
         pvar.Fixed(),
         pvar.ConjugateMinnesota(),
-        pvar.AdaptiveMinnesota(),
+        pvar.AdaptiveMinnesota(joint=False),
         pvar.AdaptiveMinnesota(joint=True),
         pvar.CustomPrior(lambda block: 0.2),
     ],

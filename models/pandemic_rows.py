@@ -1,0 +1,31 @@
+"""Leaving the pandemic out of a fit whose constant covariance its outliers would dominate."""
+
+import logging
+from collections.abc import Callable
+from typing import Any
+
+from pvar.data import pandemic
+from pvar.data.design import Design
+from pvar.models.declaration.parts import Errors
+
+_log = logging.getLogger("pvar.models")
+
+
+def is_exposed(design: Design, errors: Errors) -> bool:
+    """Tell whether the pandemic's outliers are among rows that the errors weigh alike."""
+    is_unguarded = errors.constant and errors.outliers_from(design.data.index) is None
+    return is_unguarded and design.shows_pandemic
+
+
+def without_pandemic(design: Design, lay_out: Callable[[Any], Design]) -> Design:
+    """Return the design that `lay_out` makes with the pandemic excluded, and say so.
+
+    The design stays as it is if the rest is too short, or leaves a dummy nothing to fit.
+    """
+    span = pandemic.span(design.dates)
+    try:
+        design = lay_out(span)
+    except ValueError:
+        return design
+    _log.warning("Excluded: %s to %s, the pandemic. Set exclude=[] to keep it.", *span)
+    return design
