@@ -16,7 +16,8 @@ from benchmarks.series import SAVS_MEDIUM, SAVS_SMALL
 from pvar.posterior.sample import design_of
 
 FIRST, TIGHTNESSES = "1990Q1", (0.025, 0.05, 0.075)
-_DENSE = pvar.VAR(5, pvar.ConjugateMinnesota())
+_ONE_ROW = pvar.ConstantCovariance(prior_rows=1)  # the paper's prior, at any size
+_DENSE = pvar.VAR(5, pvar.ConjugateMinnesota(), _ONE_ROW)
 SIZES = {
     "small": _DENSE,
     "factors": pvar.FAVAR(SAVS_SMALL, factors=3, lags=5, prior=_DENSE.prior),
@@ -80,7 +81,7 @@ def one_quarter(data: pd.DataFrame, tightness: float) -> np.ndarray:
     One is as drawn, and the other has the fit that SAVS removes added back. The other columns are
     the ratio of the second's variances to the first's, and the coefficients kept in an equation.
     """
-    fit = pvar.VAR(5, pvar.ConjugateMinnesota(tightness)).fit(
+    fit = pvar.VAR(5, pvar.ConjugateMinnesota(tightness), _ONE_ROW).fit(
         data[:-1], 200, chains=1, random_seed=len(data)
     )
     design, targets = design_of(fit), len(SAVS_SMALL)

@@ -32,7 +32,8 @@ def errors(sample: int, size: int, dates: int, zeros: float) -> np.ndarray:
     """Return the MAE of coefficients and of the Cholesky factor, dense and for each variant."""
     rng = np.random.default_rng([sample, size, dates, int(100 * zeros)])
     lags, root = savs_process(rng, size, zeros)
-    model = pvar.VAR(5, pvar.ConjugateMinnesota(), standardize=False)
+    one_row = pvar.ConstantCovariance(prior_rows=1)  # the paper's prior, at any size
+    model = pvar.VAR(5, pvar.ConjugateMinnesota(), one_row, standardize=False)
     fit = model.fit(simulate(rng, lags, root, dates), 100, chains=1, random_seed=rng)
     found = []
     for result in (fit, *(savs.apply(fit) for savs in _VARIANTS)):
