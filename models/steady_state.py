@@ -1,8 +1,9 @@
 """A prior on the series' long-run means, fixed or slowly moving, in place of intercepts."""
 
+import logging
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -15,6 +16,9 @@ from pvar.data import calendar
 from pvar.data.design import Design
 from pvar.data.means import Means
 from pvar.data.scales import KnownValues
+from pvar.data.selection import list_names
+
+_log = logging.getLogger("pvar.models")
 
 _INTERVAL_IN_SDS = 2.0 * ndtri(0.975)
 _INTERCEPT_IN_SDS = 10.0**0.5
@@ -42,8 +46,9 @@ class SteadyState(Specification):
     moving
         Whether each mean is a random walk, whose steps have a learned sd.
     trending
-        The series that have no steady state and keep an intercept, such as levels of output. With
-        "auto" they are those that follow a straight line closely, unless `intervals` names them.
+        The series that have no steady state and keep an intercept, such as levels of output. By
+        default, or with "auto", they are those that follow a straight line closely and are given no
+        interval. The default names them when it fits.
     pace
         How fast moving means are expected to move. The sd of a change over n years has a
         half-normal prior, whose scale is sqrt(n) times this share of the sd of the series' yearly
@@ -59,7 +64,7 @@ class SteadyState(Specification):
 
     intervals: Mapping[str, tuple[float, float]] | None = None
     moving: bool = False
-    trending: Sequence[str] | str = ()
+    trending: Sequence[str] | str | None = None
     pace: float = 0.2
     spacing: float = 2.0
     percent_a_year: Mapping[str, tuple[float, float]] | None = added(None)
@@ -68,7 +73,7 @@ class SteadyState(Specification):
         self._check_optional("intervals", _intervals)
         self._check_optional("percent_a_year", _intervals)
         self._check("moving", checks.flag)
-        self._check("trending", _names_or_auto)
+        self._check_optional("trending", _names_or_auto)
         self._check("pace", checks.positive_number)
         self._check("spacing", checks.positive_number)
         if (self.pace, self.spacing) != (SteadyState.pace, SteadyState.spacing) and not self.moving:
@@ -82,11 +87,22 @@ class SteadyState(Specification):
                     f"SteadyState has {name!r} both in intervals and in percent_a_year. Remove it "
                     "from one."
                 )
-            if self.trending != "auto" and name in self.trending:
+            if isinstance(self.trending, tuple) and name in self.trending:
                 raise ValueError(
                     f"SteadyState has {name!r} both in intervals and in trending, but a series "
                     "that trends has no steady state. Remove it from one."
                 )
+
+    @property
+    def _finds_trends(self) -> bool:
+        return self.trending in (None, "auto")
+
+    def resolved(self, design: Design) -> Self:
+        """Return the prior with `trending` filled in, for a design that has its means."""
+        if self.trending is not None:
+            return self
+        steady = design.steady_variables
+        return replace(self, trending=[name for name in design.variables if name not in steady])
 
     def _intervals_in(self, design: Design) -> dict[str, tuple[float, float]]:
         """Return all intervals, in the units of the series as they are fitted."""
@@ -106,7 +122,7 @@ class SteadyState(Specification):
         series = [design.typical_values(i) for i in range(design.n_series)]
         center, sd = np.array([(each.mean, each.sd) for each in series]).T
         steady = np.ones(design.n_series, dtype=bool)
-        if self.trending == "auto":
+        if self._finds_trends:
             steady[:] = [not self._trends(each) for each in series]
         elif self.trending:
             trending = checks.positions("SteadyState's trending", self.trending, design.variables)
@@ -115,7 +131,7 @@ class SteadyState(Specification):
             [i] = checks.positions("SteadyState's intervals", name, design.variables)
             steady[i], center[i], sd[i] = True, (low + high) / 2, (high - low) / _INTERVAL_IN_SDS
         if not steady.any():
-            if self.trending == "auto":
+            if self._finds_trends:
                 return None
             raise ValueError("SteadyState's trending names every series. Leave out steady_state.")
 
@@ -140,14 +156,16 @@ class SteadyState(Specification):
             _check_units(design.typical_values(design.variables.index(name)), interval, design)
 
     def warn_of_misfits(self, design: Design) -> None:
-        """Warn of series that seem to have no steady state."""
+        """Warn of series that seem to have no steady state, and name those that are given none."""
+        if self.trending is None and (trending := self.resolved(design).trending):
+            _log.warning("No steady state for series that trend: %s.", list_names(trending))
         series = [design.typical_values(design.variables.index(x)) for x in design.steady_variables]
         if names := [each.name for each in series if self._trends(each)]:
             others = f" So do {len(names) - 1} more series." * (len(names) > 1)
             warn(
                 f"{names[0]!r} follows a trend, so it has no steady state to return to.{others} "
                 "Make it stationary with codes, or let it keep an intercept with "
-                f'SteadyState(trending=[{names[0]!r}]) or trending="auto".'
+                f"SteadyState(trending=[{names[0]!r}])."
             )
 
     def _trends(self, series: KnownValues) -> bool:

@@ -192,6 +192,7 @@ class VAR(Model):
             prior=self.prior.resolved(design),
             errors=self.errors.resolved(self.prior.automatic_rows(design)),
             standardize=self._standardize,
+            steady_state=self.steady_state and self.steady_state.resolved(design),
         )
 
     def _means(self, design: Design) -> Means | None:

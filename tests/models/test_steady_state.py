@@ -258,8 +258,9 @@ def test_trends_are_found_or_warned_of(moving):
 
     assert design(trending="auto").steady_variables == ["s0", "s2"]
     assert design(DATA[["s1"]], trending="auto").means is None
+    assert design().steady_variables == design(trending="s1").steady_variables
     with pytest.warns(pvar.ModelWarning, match="'s1' follows a trend"):
-        design()
+        design(trending=[])
     with pytest.warns(pvar.ModelWarning, match="'s0' is put between 20 and 30"):
         design(trending="s1", intervals={"s0": (20, 30)})
     with pytest.raises(ValueError, match="'s0' is put between 200 and 300"):
