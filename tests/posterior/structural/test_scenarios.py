@@ -78,6 +78,17 @@ def test_a_bound_leaves_the_other_shocks_as_they_were(us_data):
     assert_normal_moments(draws[:, :2], free[:2], theirs.sigma_u[:2, :2])
 
 
+def test_a_bound_truncates_the_driving_shock_given_the_others(us_data):
+    theirs, idata = least_squares(us_data, draws=4000)
+    free, root = theirs.forecast(us_data.to_numpy(), 1)[0], np.linalg.cholesky(theirs.sigma_u)
+    bound = pvar.Between(table(us_data, rate=[free[2]]))
+    options = {"identification": pvar.Cholesky(), "driving": "rate", "random_seed": 1}
+    draws = paths(pvar.forecast(idata, 1, conditions=bound, **options))[0, :, 0]
+    shocks = np.linalg.solve(root, (draws - free).T)
+    law = stats.truncnorm(-root[2, :2] @ shocks[:2] / root[2, 2], np.inf)
+    assert stats.kstest(law.cdf(shocks[2]), "uniform").pvalue > 1e-4
+
+
 SIGNS = pvar.SignRestrictions({"s": {"a": "+", "b": "-"}})
 CONDITIONS = table(DATA, a=[110.0, np.nan, 95.0])
 
