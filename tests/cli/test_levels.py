@@ -45,7 +45,9 @@ def test_a_saved_fit_answers_in_units_without_its_data():
     pd.testing.assert_frame_equal(forecast_table(), first)
     units = {"gdp": "growth", "sales": "levels", "rate": "levels"}
     paths = pvar.forecast(pvar.load("pvar-output/posterior.nc"), 3, units=units, random_seed=1)
-    np.testing.assert_allclose(first["mean"], paths.predictions["y"][0].mean("draw").values.ravel())
+    np.testing.assert_allclose(
+        first["q50"], paths.predictions["y"][0].median("draw").values.ravel()
+    )
 
 
 def test_a_rate_of_four_is_met_in_the_units_of_the_forecast(saved):
