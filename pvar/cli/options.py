@@ -239,8 +239,8 @@ class Asking:
     ] = None
     conditions: Conditions = None
     condition_units: Annotated[
-        Units | None, units_option("The units of the conditions. By default, those of --units.")
-    ] = None
+        Units, units_option("The units of the conditions. By default, those of --units.")
+    ] = None  # type: ignore[assignment]
     driving: Drivers = None
     nowcast: Nowcast = True
 
