@@ -69,7 +69,7 @@ def summarize(forecast: Any) -> pd.DataFrame:
 
 def _without_mean(constants: Any) -> list[str]:
     """Return the series whose forecasts have no mean in the units that are recorded."""
-    if UNITS not in constants:
+    if UNITS not in constants or "code" not in constants:
         return []
     records = zip(*(constants[key].values for key in ("variable", "code", UNITS)), strict=True)
     return [name for name, code, unit in records if lacks_mean(code, unit)]

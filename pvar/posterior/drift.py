@@ -1,5 +1,7 @@
 """Coefficients and Cholesky elements at a date, whether they drift or not."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from pvar.posterior import means
@@ -51,24 +53,22 @@ def _drifted(chunk: Chunk, name: str, date: int) -> np.ndarray:
     return chunk[name] + chunk[f"{_PREFIX[name]}_sd"] * states
 
 
-def future_values(
-    chunk: Chunk, name: str, horizon: int, rng: np.random.Generator
-) -> list[np.ndarray]:
-    """Simulate the drift of "coef" or "cholesky" at each of the next `horizon` dates."""
+def future_values(chunk: Chunk, name: str, rngs: Sequence[np.random.Generator]) -> list[np.ndarray]:
+    """Simulate the drift of "coef" or "cholesky" at each coming date, by its generator."""
     last = _drifted(chunk, name, -1)
-    values = [last] * horizon
+    values = [last] * len(rngs)
     if drifts(chunk.sample, name):
-        steps = rng.standard_normal((horizon, *last.shape))
+        steps = np.stack([rng.standard_normal(last.shape) for rng in rngs])
         values = list(last + chunk[f"{_PREFIX[name]}_sd"] * steps.cumsum(axis=0))
     return values
 
 
 def future_coefficients(
-    chunk: Chunk, horizon: int, rng: np.random.Generator
+    chunk: Chunk, rngs: Sequence[np.random.Generator]
 ) -> tuple[list[np.ndarray], list[np.ndarray] | None]:
     """Simulate the coefficients at each of the next dates, with any `recent_means` they keep to."""
-    values = future_values(chunk, "coef", horizon, rng)
+    values = future_values(chunk, "coef", rngs)
     if not _follows_means(chunk.sample, "coef"):
         return values, None
-    own, coming = means.own_intercepts(chunk), means.future_means(chunk, horizon, rng)
+    own, coming = means.own_intercepts(chunk), means.future_means(chunk, rngs)
     return [means.around(chunk, *pair, own) for pair in zip(values, coming, strict=True)], coming

@@ -1,6 +1,6 @@
 """The error covariance of posterior draws, at a fitted date or simulated beyond the last."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -129,12 +129,13 @@ def covariance_at(
     return _diagonal(sd)
 
 
-def future_covariances(chunk: Chunk, horizon: int, rng: np.random.Generator) -> list[Covariance]:
-    """Simulate the error covariance at each of the next `horizon` dates, with new outliers."""
+def future_covariances(chunk: Chunk, rngs: Sequence[np.random.Generator]) -> list[Covariance]:
+    """Simulate the error covariance at each coming date, by its generator, with new outliers."""
     if chunk.sample.has_part("covariance"):
-        dates = len(chunk.sample.design.dates) + np.arange(horizon)
+        dates = len(chunk.sample.design.dates) + np.arange(len(rngs))
         return _at_common_scales(chunk, covariance_at(chunk, -1, outliers=False), dates)
-    return [with_new_outliers(chunk, usual, rng) for usual in _usual_future(chunk, horizon, rng)]
+    by_date = zip(_usual_future(chunk, rngs), rngs, strict=True)
+    return [with_new_outliers(chunk, usual, rng) for usual, rng in by_date]
 
 
 def with_new_outliers(chunk: Chunk, usual: Covariance, rng: np.random.Generator) -> Covariance:
@@ -155,14 +156,14 @@ def _at_common_scales(chunk: Chunk, usual: Covariance, dates: np.ndarray) -> lis
     return [Covariance(None, usual.mixing, usual.scale * scale) for scale in scales]
 
 
-def _usual_future(chunk: Chunk, horizon: int, rng: np.random.Generator) -> list[Covariance]:
+def _usual_future(chunk: Chunk, rngs: Sequence[np.random.Generator]) -> list[Covariance]:
     sample = chunk.sample
-    sds = [_with_floor(chunk, sd) for sd in _future_sd(chunk, "sv", horizon, rng)]
+    sds = [_with_floor(chunk, sd) for sd in _future_sd(chunk, "sv", rngs)]
     if sample.has_part("cholesky"):
-        paths = zip(future_values(chunk, "cholesky", horizon, rng), sds, strict=True)
+        paths = zip(future_values(chunk, "cholesky", rngs), sds, strict=True)
         return [Covariance(None, _impact(free, sd.shape[1]), sd) for free, sd in paths]
     if sample.has_part("loadings"):
-        paths = zip(sds, _future_sd(chunk, "factor", horizon, rng), strict=True)
+        paths = zip(sds, _future_sd(chunk, "factor", rngs), strict=True)
         return [Covariance(sd, chunk["loadings"], factor_sd) for sd, factor_sd in paths]
     return [_diagonal(sd) for sd in sds]
 
@@ -187,11 +188,11 @@ def _diagonal(sd: np.ndarray) -> Covariance:
 
 
 def _future_sd(
-    chunk: Chunk, prefix: str, horizon: int, rng: np.random.Generator
+    chunk: Chunk, prefix: str, rngs: Sequence[np.random.Generator]
 ) -> Iterator[np.ndarray]:
     level = 0.0 if prefix == "factor" else chunk[f"{prefix}_level"]
     persistence, sigma = chunk[f"{prefix}_persistence"], chunk[f"{prefix}_sigma"]
     h = chunk.at(f"{prefix}_log_variance", -1)
-    for _ in range(horizon):
+    for rng in rngs:
         h = level + persistence * (h - level) + sigma * rng.standard_normal(h.shape)
         yield np.exp(0.5 * h)

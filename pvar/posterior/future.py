@@ -126,15 +126,15 @@ def futures(
 ) -> Iterator[Future]:
     """Simulate every draw's parameters forward, in chunks with room for `n_rows` sensitivities.
 
-    `further` has a generator for each further date. Those dates do not change the chunks.
+    `further` has a generator for each further date. The earlier dates are as without them.
     """
-    n_dates = horizon + len(further)
-    exog = sample.design.future_exog(exog, n_dates)
+    rngs = [rng] * horizon + list(further)
+    exog = sample.design.future_exog(exog, len(rngs))
     n_series, n_regressors = sample.shape_of("coef")
     copies = horizon if coef_varies(sample) or sample.has_part("cholesky") else 1
     for chunk in sample.chunks(n_series * (copies * n_regressors + horizon * (n_rows + 2))):
-        coefs, means = future_coefficients(chunk, n_dates, rng)
-        yield Future(chunk, coefs, future_covariances(chunk, n_dates, rng), exog, means=means)
+        coefs, means = future_coefficients(chunk, rngs)
+        yield Future(chunk, coefs, future_covariances(chunk, rngs), exog, means=means)
 
 
 def frozen_at(sample: Sample, date: int, horizon: int, n_rows: int) -> Iterator[Future]:

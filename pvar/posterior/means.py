@@ -82,13 +82,15 @@ def recent_means(chunk: Chunk, date: int) -> np.ndarray:
     return _means(sample).of_all_series(means)
 
 
-def future_means(chunk: Chunk, horizon: int, rng: np.random.Generator) -> list[np.ndarray]:
-    """Simulate `recent_means` at each of the next `horizon` dates."""
-    recent, means = recent_means(chunk, -1), _means(chunk.sample)
+def future_means(chunk: Chunk, rngs: Sequence[np.random.Generator]) -> list[np.ndarray]:
+    """Simulate `recent_means` at each coming date, by its generator."""
+    recent, means, horizon = recent_means(chunk, -1), _means(chunk.sample), len(rngs)
     coming = recent[:, -1:].repeat(horizon, axis=1)
     if means_move(chunk.sample):
         knots = np.arange(means.spacing, horizon + means.spacing, means.spacing)
-        walks = rng.standard_normal((len(recent), len(knots), means.steady.sum())).cumsum(axis=1)
+        shape = len(recent), means.steady.sum()
+        steps = [rng.standard_normal(shape) for rng in rngs[:: means.spacing]]
+        walks = np.stack(steps, axis=1).cumsum(axis=1)
         weights = means.between(np.arange(1, horizon + 1), knots)
         coming[..., means.steady] += chunk[_SD][:, None] * (weights @ walks)
     path = np.concatenate([recent, coming], axis=1)

@@ -64,7 +64,7 @@ def test_the_series_before_a_driving_shock_stay_as_they_were(kind):
     ],
 )
 def test_bounds_that_never_bind_leave_every_path(kind, scheme):
-    idata, wide = small_fit(kind), pvar.Between(pd.DataFrame({"a": -1e9}, DATES[:3]), 1e9)
+    idata, wide = small_fit(kind), pvar.Between(pd.DataFrame({"a": -1e9}, DATES), 1e9)
     scenario = forecast(idata, conditions=wide, identification=scheme, exog=EXOG)
     np.testing.assert_allclose(scenario, forecast(idata, exog=EXOG), atol=1e-7)
 
