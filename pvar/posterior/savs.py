@@ -3,6 +3,7 @@
 import json
 import warnings
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from os import PathLike
@@ -26,7 +27,7 @@ from pvar.posterior.sample import Chunk, Sample
 from pvar.posterior.scratch import Scratch, for_xarray, stored
 from pvar.posterior.sparse_damage import DAMAGE, damage, remedy
 
-_TOLERANCE, _MOST_PASSES = 1e-9, 2000
+_TOLERANCE, _MOST_PASSES, _PASSES_PER_LEAP = 1e-8, 2000, 6
 _ROUNDING = 1e-12  # a gradient counts as zero below this share of the terms that it sums
 _SWEEPS = 100  # of each regression, within a pass of the graphical lasso
 # What a user's own pm.sample stores of the draws before they are made sparse.
@@ -197,19 +198,51 @@ def sparse_coefficients(coef: np.ndarray, penalties: np.ndarray, gram: np.ndarra
 
 def sparse_precisions(covariances: np.ndarray, penalties: np.ndarray, converge: bool) -> np.ndarray:
     """Return the graphical lasso of each covariance: positive definite, and with exact zeros."""
-    tolerance, passes = (_TOLERANCE, _MOST_PASSES) if converge else (1e-4, 1)
-    sweeps = 0 if converge else _SWEEPS  # unfinished regressions would derail later passes
-    estimates, settled = covariances.copy(), []
+    tolerance, estimates = _TOLERANCE if converge else 1e-4, covariances.copy()
     for covariance, penalty, estimate in zip(covariances, penalties, estimates, strict=True):
-        problem = (covariance, penalty, tolerance, sweeps, np.zeros_like(covariance), estimate)
-        settled.append(any(graphical_lasso_pass(*problem) for _ in range(passes)))
-    _warn_unless(all(settled) or not converge, "graphical lasso")
+        if converge:
+            _warn_unless(_solve_graphical_lasso(covariance, penalty, estimate), "graphical lasso")
+        else:
+            slopes = np.zeros_like(covariance)
+            graphical_lasso_pass(covariance, penalty, tolerance, _SWEEPS, slopes, estimate)
     precisions = _inverse(estimates)
     for covariance, penalty, *pair in zip(
         covariances, penalties, estimates, precisions, strict=True
     ):
         threshold_precision(covariance, penalty, tolerance, _SWEEPS, *pair)
     return precisions
+
+
+def _solve_graphical_lasso(
+    covariance: np.ndarray, penalty: np.ndarray, estimate: np.ndarray
+) -> bool:
+    """Repeat passes over `estimate`, in place, and return whether it has settled.
+
+    They raise its determinant while keeping it within `penalty` of the covariance, by ever smaller
+    moves. So now and then it leaps to where those are heading, if that raises the determinant too.
+    """
+    slopes, reach = np.zeros_like(covariance), penalty * (1.0 - np.eye(len(covariance)))
+    for _ in range(_MOST_PASSES // _PASSES_PER_LEAP):
+        path = []
+        for _ in range(_PASSES_PER_LEAP):
+            # With no sweeps the regressions are exact. Unfinished ones would derail later passes.
+            if graphical_lasso_pass(covariance, penalty, _TOLERANCE, 0, slopes, estimate):
+                return True
+            path.append(estimate.copy())
+        leap = np.clip(_extrapolated(np.array(path)), covariance - reach, covariance + reach)
+        with suppress(np.linalg.LinAlgError):  # it is not positive definite
+            before, after = np.log(np.linalg.cholesky([estimate, leap]).diagonal(0, 1, 2)).sum(1)
+            if after > before - _ROUNDING * len(estimate):
+                estimate[:] = (leap + leap.T) / 2
+    return False
+
+
+def _extrapolated(path: np.ndarray) -> np.ndarray:
+    """Return the mix of iterates whose moves cancel best (Anderson's acceleration)."""
+    moves = np.diff(path, axis=0).reshape(len(path) - 1, -1)
+    changes = moves[:-1] - moves[-1]
+    weights = np.linalg.lstsq(changes @ changes.T, -changes @ moves[-1])[0]
+    return np.asarray(path[-1] + np.tensordot(weights, path[1:-1] - path[-1], 1))
 
 
 def inclusion_probabilities(idata: InferenceData, of: str = "coef") -> xr.DataArray:
