@@ -10,6 +10,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 FLOOR_SHARE, _MOST_SHARE = 1e-4, 0.25
+NUGGET = 1e-10  # the floor's share in any other series, which keeps the algebra within precision
 _STILL_DATES = 4
 _TIED_SHARE = 0.05  # fewer ties gain less likelihood than a large sigma loses at the other dates
 

@@ -1,15 +1,18 @@
 """The error covariance of posterior draws, at a fitted date or simulated beyond the last."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from pvar.custom_steps.kernels.factor_density import factor_log_densities
+from pvar.data.ties import NUGGET
 from pvar.posterior import tails
 from pvar.posterior.drift import future_values, value_at
 from pvar.posterior.sample import Chunk
 from pvar.posterior.scaling import common_scales, is_scaled
+
+_NEGLIGIBLE = 1e-6  # a smaller share of a variance is left out
 
 
 @dataclass(frozen=True)
@@ -116,17 +119,19 @@ def covariance_at(
         )
         return _at_common_scales(chunk, usual, np.array([position]))[0] if outliers else usual
     sd = _with_floor(chunk, np.exp(0.5 * chunk.at("sv_log_variance", date)))
-    if outliers:
-        sd = sd * tails.scales_at(chunk, "sv", date)
+    own = tails.scales_at(chunk, "sv", date) if outliers else 1.0
     if sample.has_part("cholesky"):
         free = value_at(chunk, "cholesky", date if drift_at is None else drift_at)
-        return Covariance(None, _impact(free, sd.shape[1]), sd)
+        usual = _with_nugget(chunk, Covariance(None, _impact(free, sd.shape[1]), sd))
+        return replace(usual, scale=usual.scale * own)
     if sample.has_part("loadings"):
         factor_sd = np.exp(0.5 * chunk.at("factor_log_variance", date))
         if outliers:
             factor_sd *= tails.scales_at(chunk, "factor", date)
-        return Covariance(sd, chunk["loadings"], factor_sd)
-    return _diagonal(sd)
+        usual = _with_nugget(chunk, Covariance(sd, chunk["loadings"], factor_sd))
+        assert usual.noise is not None
+        return replace(usual, noise=usual.noise * own)
+    return _diagonal(sd * own)
 
 
 def future_covariances(chunk: Chunk, rngs: Sequence[np.random.Generator]) -> list[Covariance]:
@@ -135,7 +140,7 @@ def future_covariances(chunk: Chunk, rngs: Sequence[np.random.Generator]) -> lis
         dates = len(chunk.sample.design.dates) + np.arange(len(rngs))
         return _at_common_scales(chunk, covariance_at(chunk, -1, outliers=False), dates)
     by_date = zip(_usual_future(chunk, rngs), rngs, strict=True)
-    return [with_new_outliers(chunk, usual, rng) for usual, rng in by_date]
+    return [with_new_outliers(chunk, _with_nugget(chunk, usual), rng) for usual, rng in by_date]
 
 
 def with_new_outliers(chunk: Chunk, usual: Covariance, rng: np.random.Generator) -> Covariance:
@@ -172,6 +177,18 @@ def _with_floor(chunk: Chunk, sd: np.ndarray) -> np.ndarray:
     """Return the sd of the series' own shocks, given the part that their volatility explains."""
     floor = chunk.sample.design.variance_floor
     return np.sqrt(sd**2 + floor) if floor.any() else sd
+
+
+def _with_nugget(chunk: Chunk, usual: Covariance) -> Covariance:
+    """Give the sampler's nugget to series that others explain, as it may be all their noise."""
+    design, sd = chunk.sample.design, usual.scale if usual.noise is None else usual.noise
+    nugget = np.maximum(NUGGET * design.spread**2 - design.variance_floor, 0.0)
+    faint = nugget > _NEGLIGIBLE * sd**2
+    if not faint.any():
+        return usual
+    explained = usual.diagonal() - sd**2 > nugget
+    sd = np.where(faint & explained, np.sqrt(sd**2 + nugget), sd)
+    return replace(usual, scale=sd) if usual.noise is None else replace(usual, noise=sd)
 
 
 def _impact(free: np.ndarray, size: int) -> np.ndarray:

@@ -10,6 +10,7 @@ from statsmodels.tsa.api import VAR
 import pvar
 from pvar.posterior.compat import groups_of
 from pvar.posterior.errors import Covariance
+from pvar.posterior.sample import design_of
 from tests.support.fitting import known_posterior, known_volatility, noise, quick_fit
 from tests.support.small_fits import DATA, EXOG, MODELS, changed, small_fit
 
@@ -174,20 +175,22 @@ def test_the_density_is_exact_where_the_factors_leave_almost_no_noise(noise_sd):
     np.testing.assert_allclose(covariance.log_densities(errors[:, None])[:, 0], exact, atol=1e-4)
 
 
-def test_a_fit_whose_factors_explain_everything_has_a_likelihood_and_scores():
-    data, loadings = noise(21, 3), np.array([[0.0, 0.5, 0.1], [0.3, 0.2, -0.4], [-0.6, 0.1, 0.2]])
-    log_variances = np.array([-150.0, -240.0, -20.0])
+@pytest.mark.parametrize("n_factors", [2, 3])
+def test_series_in_an_identity_have_the_likelihood_and_the_score_of_the_fitted_model(n_factors):
+    data = noise(21, 2).assign(spread=lambda x: x["s0"] - x["s1"] + 1e-6 * noise(21, 1, 1)["s0"])
+    loadings = np.array([[1.0, 0.0, 0.1], [0.0, 1.0, 0.3], [1.0, -1.0, 0.2]])[:, :n_factors]
     fit = known_posterior(
         data[:20],
         1,
         1,
         coef=(COEF, np.zeros((3, 4))),
         loadings=(("variable", "factor"), loadings),
-        **known_volatility("sv", "variable", 19, log_variances, 0.0, 1.0, 0.0),
-        **known_volatility("factor", "factor", 19, np.zeros(3), None, 1.0, 0.0),
+        **known_volatility("sv", "variable", 19, [-150.0, -240.0, -120.0], 0.0, 1.0, 0.0),
+        **known_volatility("factor", "factor", 19, np.zeros(n_factors), None, 1.0, 0.0),
     )
-    exact = [exact_log_density(loadings, np.exp(log_variances / 2), row) for row in data.values[1:]]
-    np.testing.assert_allclose(
-        pvar.compute_log_likelihood(fit).log_likelihood["y"][0, 0], exact[:-1]
-    )
-    np.testing.assert_allclose(pvar.log_score(fit, data[20:]), exact[-1:])
+    # All that is left of the noise is the floor that the sampler gives it.
+    floor = pvar.SV().noise(design_of(fit)).nugget
+    exact = [exact_log_density(loadings, np.sqrt(floor), row) for row in data.values[1:]]
+    ours = pvar.compute_log_likelihood(fit).log_likelihood["y"][0, 0]
+    np.testing.assert_allclose(ours, exact[:-1], atol=1e-8)
+    np.testing.assert_allclose(pvar.log_score(fit, data[20:]), exact[-1:], atol=1e-5)
