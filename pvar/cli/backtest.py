@@ -161,7 +161,8 @@ class _Given:
         data = read_sources(sources, self.files, self.selection, self.gaps, self.span)
         aggregates = choose_aggregates(data, self.gaps, models)
         rows = data.as_of(frequency=data.frequency(list(aggregates or ()))).index
-        spans = choose_exclusions(self.exclude, rows, bool(data.codes), models)
+        # Whether the pandemic shows is for each origin's own vintage to tell.
+        spans = choose_exclusions(self.exclude, rows, False, models)
         scored = what_to_score(data, self.selection, self.targets, self.scoring, release)
         say(f"Release scored: {release or 1}.")
         return scored | {"exclude": spans}, len(data.tables), aggregates

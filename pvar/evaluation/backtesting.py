@@ -89,7 +89,8 @@ def backtest(
         Exogenous series for all models. Forecasts are given their actual later values. One that
         is constant in a window, as a dummy is before its date, is left out of that fit.
     exclude, draws, tune, chains, thin
-        As in `VAR.fit`. Excluded dates are still forecast and scored.
+        As in `VAR.fit`, so by default each window decides about the pandemic. Excluded dates are
+        still forecast and scored.
     random_seed
         A seed or a NumPy Generator. Results do not depend on where or in what order fits run.
     store
@@ -184,8 +185,6 @@ def backtest(
     elsewhere = client is not None or cores > 1
     left = _still_to_do(tasks(), shelf, elsewhere, record)
     missing = (replace(task, **left[at]) for at, task in enumerate(tasks()) if at in left)
-    if shelf:
-        shelf.warn_of_earlier_results()
     if exog is not None:
         _report_constant_exog(tasks())
 

@@ -1,6 +1,5 @@
 """Lags and tightness by marginal likelihood."""
 
-import warnings
 from collections.abc import Iterable
 from dataclasses import replace
 from functools import reduce
@@ -11,8 +10,9 @@ import pandas as pd
 from scipy.special import softmax
 
 from pvar.core import checks, limits
-from pvar.core.warning import ModelWarning, warn
+from pvar.core.warning import warn
 from pvar.data.design import Design
+from pvar.evaluation.findings import held_back
 from pvar.models.priors.conjugate import ConjugateMinnesota
 from pvar.models.var import VAR
 
@@ -101,16 +101,20 @@ def _on_common_dates(
     models: list[VAR], data: Any, exclude: Any, options: dict[str, Any]
 ) -> list[Design]:
     """Lay the data out for each model, without the dates that any other cannot fit."""
-    designs = [model.design(data, exclude=exclude, **options) for model in models]
+    longest = max(models, key=lambda model: model.lags).design(data, exclude=exclude, **options)
+    if exclude is None:  # all follow one choice about the pandemic
+        exclude = [(row, row) for row in longest.data.index[longest.excluded]]
+    with held_back():  # given above
+        designs = [model.design(data, exclude=exclude, **options) for model in models]
     common = reduce(pd.Index.intersection, map(_fitted_dates, designs))
-    several = exclude is not None and all(isinstance(span, tuple | list) for span in exclude)
-    spans = list(exclude) if several else [exclude] * (exclude is not None)
+    several = all(isinstance(span, tuple | list) for span in exclude)
+    spans = list(exclude) if several else [exclude]
     for at, (model, design) in enumerate(zip(models, designs, strict=True)):
         # An excluded row takes with it the dates that have it as a lag.
         rows = design.data.index
         needed = np.convolve(rows.isin(common), np.ones(model.lags + 1))[model.lags :] > 0
         if extra := [(row, row) for row in rows[~needed & ~design.excluded]]:
-            with warnings.catch_warnings(action="ignore", category=ModelWarning):  # given above
+            with held_back():
                 designs[at] = model.design(data, exclude=spans + extra, **options)
     return designs
 

@@ -22,7 +22,10 @@ def without_constant_exog(
         return model, exog
     try:
         with held_back():
-            design = model.design(window, exclude=exclude, **given(codes))
+            # A dummy for the pandemic is kept, and so decides whether those rows are fitted.
+            design = model.design(
+                window, exclude=[] if exclude is None else exclude, **given(codes)
+            )
     except ValueError:
         return model, exog  # the fit will report it
     values = exog.loc[design.dates[design.included]].to_numpy()

@@ -88,17 +88,19 @@ class Report:
         by_model: dict[int, list[int]] = {}
         for model, origin in sorted(messages):
             by_model.setdefault(model, []).append(origin)
+        alike: dict[tuple[int, ...], list[str]] = {}
+        for model, own in by_model.items():
+            alike.setdefault(tuple(own), []).append(repr(self.models[model]))
         where = " and ".join(
-            f"{self.models[model]!r} at {len(own)} of {len(self.origins)} origins "
-            f"({self._spans(own)})"
-            for model, own in by_model.items()
+            f"{', '.join(names)} at {len(own)} of {len(self.origins)} origins ({self._spans(own)})"
+            for own, names in alike.items()
         )
         model, origin = max(messages)
         if len(set(messages.values())) > 1:
             where += f". As for {self.models[model]!r} at {self.origins[origin]}"
         return f"Fits of {where}: {messages[model, origin]}"
 
-    def _spans(self, positions: list[int]) -> str:
-        runs = np.split(positions, np.flatnonzero(np.diff(positions) > 1) + 1)
+    def _spans(self, positions: tuple[int, ...]) -> str:
+        runs = np.split(np.array(positions), np.flatnonzero(np.diff(positions) > 1) + 1)
         ends = (dict.fromkeys(map(str, self.origins[run[[0, -1]]])) for run in runs)
         return list_names([" to ".join(each) for each in ends], most=20)

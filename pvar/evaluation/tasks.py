@@ -3,6 +3,7 @@
 import re
 import threading
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from pvar.core.fingerprint import fingerprint
 from pvar.core.threads import single_thread
 from pvar.data.design import Design
 from pvar.evaluation.exogenous import given, without_constant_exog
-from pvar.evaluation.findings import as_scores, held_back
+from pvar.evaluation.findings import Finding, as_scores, held_back
 from pvar.evaluation.measures import Question, asked_of
 from pvar.evaluation.scoring import Scores, score_forecasts
 from pvar.models.provenance import declared_fingerprint, has_custom_prior
@@ -29,6 +30,26 @@ _ONE_FIT_AT_A_TIME = threading.Lock()
 Outcome = dict[str, Scores | str]  # by model name: its scores, or why there are none
 UNDECLARED = "undeclared"  # stands for the digest of a function that raises
 DECLARED_OTHERWISE = "The CustomPrior declares something else in this process."
+
+
+@dataclass(frozen=True)
+class Layout:
+    """What a task's window makes of the defaults.
+
+    Attributes
+    ----------
+    model, excluded
+        The model that is really fitted, and the dates that it leaves out.
+    findings
+        What is warned of before any sampling.
+    is_refused
+        Whether the window cannot be fitted. The model is then the task's own.
+    """
+
+    model: Model
+    excluded: list[str]
+    findings: list[Finding]
+    is_refused: bool = False
 
 
 @dataclass(frozen=True)
@@ -84,7 +105,7 @@ class Task:
 
     def generator(self, purpose: int) -> np.random.Generator:
         """Return a generator that depends on the seed, the model and the origin alone."""
-        entries = _without_addresses(self.model.to_dict())
+        entries = _without_addresses(self.layout.model.to_dict())
         identity = fingerprint(entries, list(self.window.columns), str(self.origin))
         return np.random.default_rng([self.entropy, int(identity, 16), purpose])
 
@@ -96,10 +117,23 @@ class Task:
     def design(self) -> Design:
         """Return the window as the model lays it out, without the warnings of a fit."""
         with held_back():
-            model, exog = self.fitted_parts()
-            return model.design(
-                self.window, exclude=self.options["exclude"], exog=exog, **given(self._codes)
-            )
+            return self._laid_out()[1]
+
+    def _laid_out(self) -> tuple[Model, Design]:
+        model, exog = self.fitted_parts()
+        options = {"exclude": self.options["exclude"], "exog": exog} | given(self._codes)
+        return model, model.design(self.window, **options)
+
+    @cached_property
+    def layout(self) -> Layout:
+        """What is really fitted, on which the seeds and a store's keys rest."""
+        try:
+            with held_back() as findings:
+                model, design = self._laid_out()
+                excluded = [str(date) for date in design.data.index[design.excluded]]
+                return Layout(model.resolved(design), excluded, findings)
+        except Exception:  # the fit will report it
+            return Layout(self.model, [], [], is_refused=True)
 
     def declaration(self) -> str | None:
         """Return a digest of the model with what its `CustomPrior` declares in this process."""
@@ -107,7 +141,7 @@ class Task:
             return None
         with _ONE_FIT_AT_A_TIME, single_thread(), held_back():
             try:
-                return declared_fingerprint(self.fitted_parts()[0], self.design())
+                return declared_fingerprint(self.layout.model, self.design())
             except Exception:  # the fit will report it
                 return UNDECLARED
 

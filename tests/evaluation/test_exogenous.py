@@ -29,11 +29,6 @@ def test_fits_before_a_dummy_are_those_without_it(us_data, caplog, model, last):
     )
 
 
-def test_a_later_dummy_hides_no_caution_about_the_first_window(us_data):
-    with pytest.warns(pvar.ModelWarning, match='standardize="scale"'):
-        run(replace(OLS, intercept=False), us_data, "2009Q3", exog=dummy(us_data, "2009Q3"))
-
-
 def test_the_other_series_stay_in(us_data):
     trend = pd.DataFrame({"trend": np.arange(len(us_data))}, us_data.index)
     both = dummy(us_data, "2009Q3").join(trend)

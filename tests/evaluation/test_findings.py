@@ -57,9 +57,7 @@ def test_a_warning_of_later_windows_only_is_given_once_for_all_models(us_data):
     models = {"a": SHRUNK, "b": pvar.VAR(1, pvar.ConjugateMinnesota(0.3))}
     ((category, message),) = warned(models, data, "2001Q3", window=24, every=32)
     assert category is pvar.ModelWarning
-    assert message.startswith(
-        "Fits of 'a' at 1 of 2 origins (2009Q2) and 'b' at 1 of 2 origins (2009Q2): 'gdp' looks"
-    )
+    assert message.startswith("Fits of 'a', 'b' at 1 of 2 origins (2009Q2): 'gdp' looks")
 
 
 @pytest.mark.slow

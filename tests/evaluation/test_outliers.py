@@ -1,6 +1,7 @@
 """Backtests through 2020 of the models that are made for it, as their files give them."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import pvar
@@ -47,3 +48,33 @@ def test_heavy_tails_allow_for_an_outlier_before_they_have_seen_one(errors, tmp_
     gaussian, ours = results["log_score"].squeeze().values
     assert ours > gaussian + 3
     assert run(models, LEVELS, "2020Q1", **options).equals(results)
+
+
+def test_each_window_decides_about_the_pandemic_and_that_is_said_once(caplog, tmp_path):
+    options = ASKED | {"start": "2019Q2", "end": "2021Q4", "every": 5, "store": tmp_path}
+    default = run(GAUSSIAN, LEVELS, **options)["log_score"].values.ravel()
+    assert caplog.text.count("the pandemic") == 1
+    assert "at 2 of 3 origins (2020Q2 to 2021Q3)" in caplog.text
+    kept, left_out = (
+        run(GAUSSIAN, LEVELS, exclude=exclude, **options)["log_score"].values.ravel()
+        for exclude in ([], ("2020Q1", "2020Q4"))
+    )
+    np.testing.assert_array_equal(default, left_out)
+    assert (default == kept).tolist() == [True, False, False]
+
+
+def test_dummies_for_the_pandemic_are_fitted_as_they_are_outside_a_backtest(caplog):
+    dummies = (
+        pd.get_dummies(LEVELS.index, dtype=float).set_axis(LEVELS.index).loc[:, "2020Q1":"2020Q4"]
+    )
+    options = ASKED | {"start": "2021Q4", "exog": dummies.rename(columns=str)}
+    assert run(GAUSSIAN, LEVELS, **options).equals(run(GAUSSIAN, LEVELS, exclude=[], **options))
+    assert "left out" not in caplog.text
+
+
+@pytest.mark.filterwarnings("ignore:The most lags")
+def test_lags_are_chosen_on_common_dates_without_the_pandemic(caplog):
+    found = pvar.choose_lags(GAUSSIAN, LEVELS, 3, codes=CODES).table
+    assert caplog.text.count("the pandemic") == 1
+    expected = pvar.choose_lags(GAUSSIAN, LEVELS, 3, codes=CODES, exclude=("2020Q1", "2020Q4"))
+    pd.testing.assert_frame_equal(found, expected.table)
