@@ -21,7 +21,7 @@ class ExcludedLags(Specification):
     ----------
     exogenous_block
         Series whose equations have no lags of the other series, such as a small open economy's
-        foreign block. Put them first, so that Cholesky shocks of the others do not move them.
+        foreign block. Cholesky shocks order them first, so those of the others do not move them.
     by_equation
         For any equation, what else it lacks: a series such as "rate" for all its lags, or one lag
         such as "rate.L2".

@@ -13,12 +13,9 @@ from pvar.core.specification import Specification, added, instance
 from pvar.custom_steps.shock_scales import ShockScales
 from pvar.custom_steps.volatility import Volatility
 from pvar.data.design import Design
+from pvar.data.ties import NUGGET
 from pvar.models.declaration.distributions import Tensor, signed_beta, stationary_ar1
 from pvar.models.errors.tails import Tails, declare_scales
-
-# The data put no lower bound on the variance of a series that the factors explain. Each shock has
-# at least this share of its series' variance, which only keeps the algebra within double precision.
-_NUGGET = 1e-10
 
 
 @dataclass(frozen=True)
@@ -53,7 +50,7 @@ class SV(Specification):
     @lru_cache(maxsize=1)  # noqa: B019
     def noise(self, design: Design) -> Volatility:
         """Return the processes of the series' own shocks, as the steps know them."""
-        nugget = np.maximum(design.variance_floor, _NUGGET * design.spread**2)
+        nugget = np.maximum(design.variance_floor, NUGGET * design.spread**2)
         included, tails = design.included.astype(float), self._scales("sv", design)
         return Volatility(
             "sv", self.level_sd, self.persistence, self.scale, included, nugget, tails
