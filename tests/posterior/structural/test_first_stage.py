@@ -66,12 +66,12 @@ def test_excluded_dates_have_no_weight():
 
 @pytest.mark.slow
 def test_imputed_values_do_not_dilute_the_first_stage():
-    z, other = noise(400, 2).T.to_numpy()
-    data = noise(400, 2).assign(s0=z + other, s1=z - other)  # uncorrelated, so s0 tells nothing
-    data.iloc[:200, 1] = np.nan
+    z, other = noise(1000, 2).T.to_numpy()
+    data = noise(1000, 2).assign(s0=z + other, s1=z - other)  # uncorrelated, so s0 tells nothing
+    data.iloc[:700, 1] = np.nan
     idata = quick_fit(pvar.VAR(1, pvar.Minnesota(), missing=pvar.Imputed()), data)
     impact = unit_impact(idata, pd.Series(z, data.index), "s0").sel(variable="s1")
-    assert impact.median() == pytest.approx(1.0, abs=LIMIT * 2 / np.sqrt(200))
+    assert impact.median() == pytest.approx(1.0, abs=LIMIT * 2 / np.sqrt(300))
 
 
 def test_an_instruments_written_days_are_read_as_a_column():
