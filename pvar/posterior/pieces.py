@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from pvar.core import memory
+from pvar.posterior.hdf5 import ReplacedFile
 
 Source: TypeAlias = np.ndarray | xr.Variable  # the second is in a file
 _ELEMENTS = 2**21  # 16 MB, so that repeated passes over a piece stay in the cache
@@ -59,6 +60,8 @@ def _loaded(variable: xr.Variable) -> np.ndarray:
         memory.require(variable.nbytes, "These draws", remedy)
     try:
         return np.asarray(variable.values)
+    except ReplacedFile:
+        raise
     except OSError as error:
         file = variable.encoding.get("source", "their file")
         raise OSError(f"Cannot read draws from {file}: it is damaged or gone. {error}") from error

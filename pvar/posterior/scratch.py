@@ -2,6 +2,7 @@
 
 import shutil
 from collections.abc import Callable
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from tempfile import TemporaryFile
@@ -14,20 +15,23 @@ from xarray.core import indexing
 
 from pvar.core.atomic import writable_folder
 from pvar.posterior.compat import InferenceData
-from pvar.posterior.storage import read_result, save
+from pvar.posterior.hdf5 import Destination
+from pvar.posterior.storage import path_for, read_result, require_replaceable, write
 
 
 class Scratch:
     """Hands out arrays to fill: in an HDF5 `file` on the way to `path`, or else in memory."""
 
-    def __init__(self, path: Path | None = None, file: Any = None) -> None:
-        self.path, self._file = path, file
+    def __init__(
+        self, path: Path | None = None, file: Any = None, check: Callable[[], None] = lambda: None
+    ) -> None:
+        self.path, self._file, self._check = path, file, check
 
     def empty(self, shape: tuple[int, ...], dtype: Any = float) -> Any:
         """Return an array that can be written by slices, and then given to `for_xarray`."""
         if self._file is None or 0 in shape:
             return np.empty(shape, dtype)
-        return self._file.create_dataset(None, shape, dtype)
+        return _CheckedArray(self._file.create_dataset(None, shape, dtype), self._check)
 
     def require_disk(self, size: float) -> None:
         """Refuse so many bytes of draws, unless they fit both here and in the saved file."""
@@ -47,13 +51,37 @@ def stored(store: Any, work: Callable[[Scratch], InferenceData]) -> InferenceDat
     """
     if store is None or isinstance(store, Scratch):
         return work(store or Scratch())
-    if not isinstance(store, str | PathLike) or Path(store).is_dir():
+    if not isinstance(store, str | PathLike) or Path(store).expanduser().is_dir():
         raise ValueError(f'store must be the path of a file, such as "fit.nc", not {store!r}.')
-    path = Path(store).resolve()
+    path = Path(store).expanduser().resolve()
     folder = writable_folder(path.parent, "store")
-    with TemporaryFile(dir=folder) as nameless, h5py.File(nameless, "w") as file:
-        save(work(Scratch(path, file)), path)
+    require_replaceable(path)
+    with (
+        TemporaryFile(dir=folder) as nameless,
+        Destination(nameless.fileno(), "r+", closefd=False) as destination,
+        h5py.File(destination, "w") as file,
+    ):
+        result = work(Scratch(path, file, partial(destination.check, path)))
+        path = path_for(result, path)
+        write(result, path)
     return read_result(path, lazy=True)
+
+
+class _CheckedArray:
+    """An array in the scratch file, which raises once any write to that file has failed."""
+
+    def __init__(self, dataset: h5py.Dataset, check: Callable[[], None]) -> None:
+        self._dataset, self._check = dataset, check
+        self.shape, self.dtype = dataset.shape, dataset.dtype
+
+    def __setitem__(self, key: Any, values: Any) -> None:
+        self._dataset[key] = values
+        self._check()
+
+    def __getitem__(self, key: Any) -> Any:
+        values = self._dataset[key]
+        self._check()
+        return values
 
 
 def for_xarray(array: Any) -> Any:

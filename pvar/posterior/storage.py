@@ -1,15 +1,17 @@
 """Saving and loading results, as netCDF."""
 
-from contextlib import ExitStack
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 import h5netcdf
+import h5py
 import numpy as np
 import pandas as pd
 import xarray as xr
-from xarray.backends.locks import SerializableLock
 
 from pvar._version import __version__
 from pvar.core import checks
@@ -19,6 +21,8 @@ from pvar.posterior import pieces
 from pvar.posterior.compat import groups_of, make_result
 from pvar.posterior.compression import encoding_for
 from pvar.posterior.diagnostics import ConvergenceWarning
+from pvar.posterior.hdf5 import Destination, open_groups
+from pvar.posterior.netcdf_forms import packed, unpacked
 from pvar.posterior.sample import FORMAT_VERSION
 
 # An attribute of files that hold a plain array or dataset, whose own attributes are kept apart.
@@ -30,7 +34,8 @@ _DRAWS_TRIED = 16  # to see whether an array shrinks
 def save(result: Any, path: str | PathLike[str]) -> None:
     """Write a fit, a forecast, a backtest or any labelled array to a netCDF file.
 
-    The file is replaced only once the new one is complete, so a failed write loses nothing.
+    Only a file that pvar wrote is replaced, and only once the new one is complete, so a failed
+    write loses nothing. An interrupted fit goes beside a finished one, as `NAME.incomplete.nc`.
     Arrays that shrink, such as a sparse prior's coefficients, are compressed without loss.
 
     Parameters
@@ -41,20 +46,66 @@ def save(result: Any, path: str | PathLike[str]) -> None:
     path
         The file, usually ending in `.nc`.
     """
-    groups = _groups_to_save(result)
+    write(result, path_for(result, path))
+
+
+def path_for(result: Any, path: str | PathLike[str]) -> Path:
+    """Return where a result may be saved: at `path`, or beside a finished fit that is there."""
+    path = Path(path).expanduser()
+    earlier = require_replaceable(path)
+    if earlier is None or earlier.get("incomplete") or not _is_incomplete(result):
+        return path
+    beside = path.with_name(f"{path.stem}.incomplete{path.suffix}")
+    require_replaceable(beside)
+    warn(f"{path} is kept, as it is finished. The interrupted fit is {beside}.", ConvergenceWarning)
+    return beside
+
+
+def _is_incomplete(result: Any) -> bool:
+    return hasattr(result, "posterior") and bool(result.attrs.get("incomplete"))
+
+
+def saved_attributes(path: Path) -> dict[str, Any] | None:
+    """Return the attributes of a file that `save` wrote, or None for any other."""
+    with suppress(OSError), h5py.File(path, "r") as file:
+        if all(name in file.attrs for name in ("pvar_version", "format_version")):
+            return dict(file.attrs)
+    return None
+
+
+def require_replaceable(path: Path) -> dict[str, Any] | None:
+    """Refuse a path that holds someone else's file. Return the attributes of one of pvar's."""
+    if not path.exists() or (path.is_file() and not path.stat().st_size):
+        return None
+    if not path.is_file() or (attributes := saved_attributes(path)) is None:
+        raise FileExistsError(
+            f"{path} is there already, and pvar did not write it as a result, or it is damaged. "
+            "It is left as it is. Give another path, or remove it first."
+        )
+    return attributes
+
+
+def write(result: Any, path: Path) -> None:
+    """Do as `save`, whatever is at `path`."""
+    groups = {name: packed(group) for name, group in _groups_to_save(result).items()}
     attrs = {"pvar_version": __version__, **groups["/"].attrs}
     attrs.pop("format_version", None)
     groups["/"] = groups["/"].drop_attrs(deep=False).assign_attrs(attrs)
     later = {name: _in_pieces(group) for name, group in groups.items()}
     first = {name: _encoded(group.drop_vars(later[name])) for name, group in groups.items()}
-    with replacing(path) as temporary:
-        xr.DataTree.from_dict(first).to_netcdf(temporary, engine="h5netcdf")
-        with h5netcdf.File(temporary, "a") as file:
-            for name, group in groups.items():
-                for key in later[name]:
-                    _append(file if name == "/" else file[name], group[key])
-            file.flush()
-            file.attrs["format_version"] = FORMAT_VERSION  # last, as `load` takes it for whole
+    with replacing(path) as temporary, Destination(temporary, "w+") as destination:
+        check = partial(destination.check, path)
+        try:
+            xr.DataTree.from_dict(first).to_netcdf(destination, engine="h5netcdf")
+            check()
+            with h5netcdf.File(destination, "r+") as file:
+                for name, group in groups.items():
+                    for key in later[name]:
+                        _append(file if name == "/" else file[name], group[key], check)
+                file.flush()
+                file.attrs["format_version"] = FORMAT_VERSION  # last, as `load` takes it for whole
+        finally:
+            check()  # a failed write is also the cause of any error that has followed it
 
 
 def _in_pieces(group: xr.Dataset) -> list[Any]:
@@ -68,7 +119,7 @@ def _in_pieces(group: xr.Dataset) -> list[Any]:
     return [] if at_once else list(arrays)
 
 
-def _append(group: Any, array: xr.DataArray) -> None:
+def _append(group: Any, array: xr.DataArray, check: Callable[[], None]) -> None:
     """Write an array of draws into a netCDF group, a piece at a time."""
     for dim, size in array.sizes.items():
         if dim not in group.dimensions:
@@ -85,6 +136,7 @@ def _append(group: Any, array: xr.DataArray) -> None:
     variable.attrs.update(array.attrs | ({"dtype": "bool"} if flags else {}))  # as xarray does
     for at in spans:
         variable[at] = pieces.read(source, at).astype(dtype, copy=False)
+        check()
 
 
 def _groups_to_save(result: Any) -> dict[str, xr.Dataset]:
@@ -97,6 +149,8 @@ def _groups_to_save(result: Any) -> dict[str, xr.Dataset]:
         return {"/": result if stamped else result.assign_attrs({_HOLDS: "dataset"})}
     if isinstance(result, pd.DataFrame | pd.Series):
         raise TypeError("pvar.save takes no pandas table. Write it with its own to_csv.")
+    if isinstance(result, xr.DataTree):
+        return {node.path: node.to_dataset(inherit=False) for node in result.subtree}
     return {**groups_of(result), "/": xr.Dataset(attrs=result.attrs)}
 
 
@@ -123,28 +177,25 @@ def load(path: str | PathLike[str], *, lazy: bool = False) -> Any:
         The file.
     lazy
         Whether to leave the draws in the file, to be read in pieces as they are needed. The file
-        must then stay where it is.
+        must then stay as and where it is. Otherwise the result gives its own draws or an error.
     """
     result = read_result(path, checks.flag("lazy", lazy))
-    if hasattr(result, "posterior") and result.attrs.get("incomplete"):
+    if _is_incomplete(result):
         warn(f"{path} is incomplete: its sampling was interrupted.", ConvergenceWarning)
     return result
 
 
 def read_result(path: str | PathLike[str], lazy: bool) -> Any:
     """Do as `load`, without its warning."""
-    with Path(path).open("rb") as file:
+    location = Path(path).expanduser().resolve()
+    with Path(path).expanduser().open("rb") as file:
         if file.read(6) == b"SQLite":
             raise ValueError(
                 f"{path} is a checkpoint. Pass it to fit(checkpoint=...) for its draws."
             )
-    dates = xr.coders.CFDatetimeCoder(time_unit="us")  # nanoseconds reach only from 1678 to 2262
     try:
         with ExitStack() as closing:
-            # Under its usual lock, xarray would share the handle of a file since replaced.
-            tree = xr.open_datatree(
-                path, engine="h5netcdf", decode_times=dates, cache=False, lock=SerializableLock()
-            )
+            tree = open_groups(location)
             closing.callback(tree.close)
             version = tree.attrs.get("format_version")
             if version is not None and int(version) <= FORMAT_VERSION:
@@ -164,15 +215,23 @@ def read_result(path: str | PathLike[str], lazy: bool) -> Any:
             f"{path} has format version {version}, which is newer than the {FORMAT_VERSION} that "
             f"pvar {__version__} reads. Upgrade pvar."
         )
-    return make_result(groups_of(tree), tree.attrs) if tree.children else _plain(tree)
+    groups = {node.path: unpacked(node.to_dataset(inherit=False)) for node in tree.subtree}
+    root = groups["/"]
+    if not tree.children:
+        return _plain(root)
+    if root.variables or any(child.children for child in tree.children.values()):
+        return xr.DataTree.from_dict(groups)  # InferenceData has one level of groups, and no root
+    return make_result({name: groups[f"/{name}"] for name in tree.children}, root.attrs)
 
 
-def _plain(tree: xr.DataTree) -> xr.Dataset | xr.DataArray:
+def _plain(dataset: xr.Dataset) -> xr.Dataset | xr.DataArray:
     """Return the array or dataset that a file without groups holds."""
-    dataset, holds = tree.to_dataset(), tree.attrs.get(_HOLDS)
+    holds = dataset.attrs.get(_HOLDS)
     if holds == "array":
         (array,) = dataset.data_vars.values()
         return array.rename(None) if array.name == _UNNAMED else array
     if holds == "dataset":
-        dataset.attrs = {name: value for name, value in tree.attrs.items() if name not in _STAMPS}
+        dataset.attrs = {
+            name: value for name, value in dataset.attrs.items() if name not in _STAMPS
+        }
     return dataset

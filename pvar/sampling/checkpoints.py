@@ -100,7 +100,8 @@ class Checkpoint:
         seed: int,
         seeded: bool,
     ) -> None:
-        self.path, self._pending, self._written = Path(path), list[Batch](), -np.inf
+        self.path = Path(path).expanduser()
+        self._pending, self._written = list[Batch](), -np.inf
         writable_folder(self.path.parent, "checkpoint")
         identity = {**identity, "model": model.declared or model.fields}
         self._resumed = self.path.exists() and self.path.stat().st_size > 0

@@ -92,7 +92,7 @@ def _coef_bytes(design: Design) -> int:
 
 def fit(target: Target, run: Run, scratch: Scratch) -> InferenceData:
     """Sample a posterior, and warn if the run was cut short or its result is not to be trusted."""
-    if run.checkpoint is not None and Path(run.checkpoint).resolve() == scratch.path:
+    if run.checkpoint is not None and Path(run.checkpoint).expanduser().resolve() == scratch.path:
         raise ValueError(f"The checkpoint and the fit would both be {scratch.path}. Rename one.")
     design, source = target.design, target.source
     extra_bytes = _coef_bytes(design) * target.copied

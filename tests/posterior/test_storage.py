@@ -52,7 +52,7 @@ def test_a_failed_write_leaves_the_earlier_file_whole(factor_fit, tmp_path, monk
     content = path.read_bytes()
 
     def fill_the_disk(tree, target, **options):
-        target.write_bytes(content[:100])
+        target.write(content[:100])
         raise OSError("No space left on device")
 
     monkeypatch.setattr(xr.DataTree, "to_netcdf", fill_the_disk)

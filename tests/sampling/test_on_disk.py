@@ -138,7 +138,8 @@ def test_an_interrupted_fit_is_marked_and_its_checkpoint_carries_on(path, monkey
 @pytest.mark.slow
 @pytest.mark.parametrize("victim", ["sampling.fitting.assemble", "posterior.storage._append"])
 def test_a_killed_fit_leaves_nothing_that_passes_for_whole(victim, path):
-    path.write_text("earlier")
+    quick_fit(SPARSE, DATA, store=path)
+    earlier = path.read_bytes()
     script = f"""
 import os, pvar
 from unittest.mock import patch
@@ -146,7 +147,7 @@ with patch("pvar.{victim}", lambda *_: os._exit(9)):
     pvar.models.ols_var().fit(pvar.datasets.us_macro(), 20, store="fit.nc")
 """
     assert subprocess.run([sys.executable, "-c", script], cwd=path.parent).returncode == 9
-    assert path.read_text() == "earlier"
+    assert path.read_bytes() == earlier
     left = set(path.parent.iterdir()) - {path}
     assert len(left) == ("storage" in victim)
     for half in left:
