@@ -6,11 +6,14 @@ from datetime import date, timedelta
 import pandas as pd
 
 from pvar.data.decimal_dates import is_decimal_date, years_spanned
+from pvar.data.east_asian_dates import in_western_form
 from pvar.data.month_names import month_number
 
 QUARTER_HEADING = re.compile(r"quarter|qtr|q|quartal|trimestre|kwartaal|kvartal", re.IGNORECASE)
 MONTH_HEADING = re.compile(r"month|mon|m|monat|mois|mese?|maand", re.IGNORECASE)
-QUARTER_WORD = r"(?:q|qtr|quarter|quartal|vierteljahr|vj|t|trim|trimestre|k|kw|kv|kwartaal|kvartal)"
+QUARTER_WORD = (
+    r"(?:q|qtr|quarter|quartal|vierteljahr|vj|t|trim|trimestre|k|kw|kv|kwartaal|kvartal|кв|квартал)"
+)
 ORDINAL = r"(?:\.|st|nd|rd|th|er?|ème|[º°o])?"
 MONTH_NAME = r"(?P<name>(?:[^\W\d_][\u0300-\u036f]?){3,11})\.?"  # macOS sets accents apart
 ROMAN = {"i": "1", "ii": "2", "iii": "3", "iv": "4"}
@@ -24,14 +27,14 @@ _PIECES = {
     "W": QUARTER_WORD + r"\.?",
     "O": ORDINAL,
     "D": r"(?P<day>\d\d?)",
-    "_": r"[-\s:/._]{0,2}",
+    "_": r"[-\s:/._,'’]{0,2}",
     "T": r"(?:[ t]\d\d?:\d\d[\d:.]*\s?(?:[ap]m|z|utc|[+-]\d\d:?\d\d)?)?",
 }
 # As on provisional figures: 2020*, 2020 (p), 2020², 2020 1), 2020 [note 3] and 2020 est.
 _REMARK = r"(?:est(?:imated?)?|prel[a-z]*|prov(?:isional)?|proj[a-z]*|rev(?:ised)?|forecast)\.?"
 FOOTNOTE = (
     rf"(?: ?(?:[*†‡]+|[⁰¹²³⁴-⁹]+[)⁾]?|[(\[](?:[a-z]|\d\d?|note \d+|{_REMARK})[)\]])"
-    rf"| (?:[pre]|\d[)/]|(?:est|prel|prov|proj|rev)\.?))?"
+    rf"| ?(?:г\.?|года?)| (?:[pre]|\d[)/]|(?:est|prel|prov|proj|rev)\.?))?"
 )
 _FORMS = [
     re.compile(form.format_map(_PIECES) + FOOTNOTE, re.IGNORECASE)
@@ -40,7 +43,7 @@ _FORMS = [
         r"q{Q}{_}{y}",
         r"{Q}q{_}{y}",
         r"{Y}(?:{_}m|[-/]){M}",
-        r"{Y}:(?P<part>\d\d?)",
+        r"{Y}(?:[:_]| (?=0[1-9]|1[0-2]))(?P<part>\d\d?)",
         r"{M}[-/]{Y}",
         r"{Y}{_}{N}",
         r"{N}{_}{y}",
@@ -62,7 +65,6 @@ _FORMS = [
         r"{Y}m{M}d{D}",
         r"{Y}(?: ?[yapref]|[-:]?[ay]1|jj00| ?\[yr\d{{4}}\]|(?= ?[*†‡⁰¹²³⁴-⁹(\[]| \d[)/]| [a-z]))",
         r"(?P<year>\d\d)[-:]?q{Q}",
-        r"{Y}_(?P<part>\d\d?)",
         r"(?:yr|fy|cy) ?{Y}",
     ]
 ]
@@ -90,6 +92,8 @@ def is_date(text: str) -> bool:
     """Tell whether text has the form of a date, and not of a number."""
     if text.replace(".", "", 1).lstrip("-").isdigit():
         return False
+    if text != in_western_form(text):
+        return bool(fields_of(text))
     return _fields(text, _FORMS) is not None or years_spanned(text) == 1
 
 
@@ -134,6 +138,7 @@ def fields_of(label: str) -> Fields:
 
 
 def _fields(text: str, forms: list[re.Pattern[str]]) -> Fields | None:
+    text = in_western_form(text)
     for form in forms:
         if match := form.fullmatch(text):
             fields = {key: value for key, value in match.groupdict().items() if value}

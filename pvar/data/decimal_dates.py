@@ -1,14 +1,37 @@
-"""Dates that only their whole column explains: 1974.083, 1931.1, 19591 and 1981/82."""
+"""Dates that only their whole column explains: 1974.083, 1931.1, 19591, 1981/82 and 10-Jan."""
 
 import re
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from pvar.data.month_names import month_number
+
 _DECIMAL = re.compile(r"[12]\d{3}[.,]\d+|[12][.,]\d{3,}e\+?0*3", re.IGNORECASE)
 _YEAR = re.compile(r"[12]\d{3}")
 _YEAR_AND_QUARTER = re.compile(r"(1[89]|20)\d\d[1-4]")
 _SPLIT_YEAR = re.compile(r"(?:fy ?)?([12]\d{3}) ?[-/–] ?(\d\d|[12]\d{3})", re.IGNORECASE)
+_NUMBER_AND_MONTH = re.compile(r"(\d\d?)[-/ ]([^\W\d_]{3,})\.?")
+
+
+def number_and_month(text: str) -> tuple[int, int] | None:
+    """Return the two parts of ``10-Jan``, whose number may be a year or a day."""
+    match = _NUMBER_AND_MONTH.fullmatch(text)
+    return (int(match[1]), month) if match and (month := month_number(match[2])) else None
+
+
+def with_years_last(texts: Sequence[str]) -> list[str]:
+    """Write ``10-Jan`` as ``Jan-10`` if the number counts the years of months or quarters."""
+    parts = {text: each for text in texts if (each := number_and_month(text))}
+    numbers = {number for number, _ in parts.values()}
+    steps = np.abs(np.diff([12 * number + month for number, month in parts.values()]))
+    steps = np.minimum(steps, 1200 - steps)  # from 99 to 00
+    regular = max(np.count_nonzero(steps == 1), np.count_nonzero(steps == 3))
+    may_be_one_day = len(numbers) == 1 and 1 <= min(numbers) <= 31
+    follows_2000 = any(text.endswith("-00") for text in texts)  # Excel writes Dec-00, 1-Jan
+    if (may_be_one_day and not follows_2000) or regular <= 0.7 * len(steps):
+        return list(texts)
+    return [f"{x.lstrip('0123456789-/ ')}-{parts[x][0]:02}" if x in parts else x for x in texts]
 
 
 def is_decimal_date(text: str) -> bool:

@@ -1,8 +1,8 @@
 """The periods of a file's dates, which may have gaps and repeats until a span is chosen."""
 
 import warnings
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 
 import numpy as np
 import pandas as pd
@@ -14,6 +14,25 @@ from pvar.data.decimal_dates import are_split_years, is_decimal_date, spelled_ou
 
 _SAMPLED_DATES = 200
 _MOST_DAYS_APART = 6  # as the last working days of months are
+
+
+@contextmanager
+def quiet_working_days() -> Iterator[None]:
+    """Keep pandas from warning of periods of working days, for which it has no replacement."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", r"Period with BDay|PeriodDtype\[B\]", FutureWarning)
+        yield
+
+
+def counted_from_1904(labels: list[str]) -> list[str]:
+    """Write out the serial numbers of a workbook whose day zero is 1 January 1904."""
+    if spelled_out(labels) is not labels:
+        return labels
+    serials = (fields_of(label).get("serial") for label in labels)
+    return [
+        str(np.datetime64("1904-01-01") + int(serial)) if serial else label
+        for label, serial in zip(labels, serials, strict=True)
+    ]
 
 
 def by_unit(labels: Sequence[str]) -> dict[str, list[int]]:
@@ -117,9 +136,8 @@ def _periods(labels: Sequence[str], column: list[Fields], dayfirst: bool) -> pd.
         return dates if np.mean(steps == 1) > 0.8 else stamps.to_period("D")
     weekdays = dates.freqstr == "D" and stamps.day_of_week.max() < 5
     if weekdays and _coverage(dates) < 1 and stamps.to_period("W").nunique() > 1:
-        # pandas warns at every use of these periods, and has nothing to take their place.
-        warnings.filterwarnings("ignore", r"Period with BDay|PeriodDtype\[B\]", FutureWarning)
-        return stamps.to_period("B")
+        with quiet_working_days():
+            return stamps.to_period("B")
     return dates
 
 

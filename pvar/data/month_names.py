@@ -26,11 +26,16 @@ _IN_FULL_ONLY = [
     "december",
     "ianuarie februarie martie aprilie mai iunie iulie august septembrie octombrie noiembrie "
     "decembrie",
+    "ocak şubat mart nisan mayıs haziran temmuz ağustos eylül ekim kasım aralık",
+    "січень лютий березень квітень травень червень липень серпень вересень жовтень листопад "
+    "грудень",
+    "ιανουάριος φεβρουάριος μάρτιος απρίλιος μάιος ιούνιος ιούλιος αύγουστος σεπτέμβριος "
+    "οκτώβριος νοέμβριος δεκέμβριος",
 ]
 
 
 def _plain(name: str) -> str:
-    letters = unicodedata.normalize("NFKD", name.lower())
+    letters = unicodedata.normalize("NFKD", name.lower().replace("ı", "i"))
     return "".join(letter for letter in letters if not unicodedata.combining(letter))
 
 
@@ -42,7 +47,7 @@ def _spellings() -> dict[str, int]:
             for spelling in (name, name[:3], name[:4]):
                 meanings.setdefault(spelling, set()).add(number)
     for language in _IN_FULL_ONLY:
-        for number, name in enumerate(language.split(), start=1):
+        for number, name in enumerate(_plain(language).split(), start=1):
             meanings.setdefault(name, set()).add(number)
     return {spelling: min(numbers) for spelling, numbers in meanings.items() if len(numbers) == 1}
 

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from pvar.data.date_forms import lone_date
+from pvar.data.file_dates import quiet_working_days
 
 Date: TypeAlias = str | int | pd.Period | pd.Timestamp
 
@@ -43,6 +44,7 @@ def select_series(table: pd.DataFrame, series: str | Sequence[str] | None) -> pd
     return table[names]
 
 
+@quiet_working_days()
 def select_dates(table: pd.DataFrame, start: Date | None, end: Date | None) -> pd.DataFrame:
     """Keep the rows from `start` to `end`, both included. A year stands for all its periods."""
     oldest, newest = table.index[0], table.index[-1]

@@ -12,7 +12,7 @@ import pandas as pd
 from pvar.data.aggregation import aggregated
 from pvar.data.selection import Date, list_names
 from pvar.readers.cells.grid import check_cells, check_shape
-from pvar.readers.cells.missing_codes import MissingCodes, note_likely_codes
+from pvar.readers.cells.missing_codes import MissingCodes
 from pvar.readers.cells.numbers import decimal_mark, is_text, to_numbers, without_flags
 from pvar.readers.continuity import Bounds, check_rows, note_absent
 from pvar.readers.frequencies import Places
@@ -51,7 +51,9 @@ class Assembly:
                     raise ValueError(fault.message)
             for name in names:
                 columns[name] = pd.Series(*self._numbers(name, Bounds()))
-        return pd.DataFrame(columns)[self.names].sort_index()
+        table = pd.DataFrame(columns)[self.names].sort_index()
+        self._missing.check_others(table)
+        return table
 
     def at_frequency(
         self, frequency: str, start: Date | None, end: Date | None, kinds: Mapping[str, str]
@@ -66,7 +68,7 @@ class Assembly:
             asked = Bounds.of(start, end, scale, part.dates)
             finer = part.dates.freq != scale.freq
             table = self._table(part, names, asked, finer)
-            note_likely_codes(table[asked.contain(table.index.asi8)])
+            self._missing.check_others(table[asked.contain(table.index.asi8)])
             if finer and frequency == "D":
                 table = table.set_axis(table.index.asfreq("D"))
             elif finer:

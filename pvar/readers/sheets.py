@@ -8,10 +8,10 @@ from typing import TypeAlias
 import pandas as pd
 
 from pvar.core import checks
-from pvar.data.file_dates import are_dates
+from pvar.data.file_dates import are_dates, counted_from_1904
 from pvar.data.selection import list_names
 from pvar.readers.cells.grid import Grid, TooLarge, as_text
-from pvar.readers.cells.numbers import is_text
+from pvar.readers.cells.numbers import NO_RESULT, NO_RESULT_REMEDY, is_text
 from pvar.readers.formats.archives import by_vintage
 from pvar.readers.formats.files import Sheets
 from pvar.readers.layouts import eurostat
@@ -149,11 +149,16 @@ def _read(
         names = None if options.shared and not found.numbered else options.names
         sheet.found = found = _named(found, names, sheet.notes)
         if sheet.is_dated:
-            sheet.parts = [part for block in found.blocks for part in dating(block, sheet.notes)]
+            for block in found.blocks:
+                if sheet.grid.from_1904:
+                    block = replace(block, labels=counted_from_1904(block.labels or []))
+                sheet.parts += dating(block, sheet.notes)
         else:
             sheet.parts = [_from_first(found.blocks[0], options.first, sheet.grid.first)]
     except ValueError as error:
-        sheet.fault = error
+        if any(NO_RESULT in row for row in sheet.grid.rows.values()):
+            error.args = (f"{error} Some formulas have no stored result. {NO_RESULT_REMEDY}.",)
+        sheet.fault, sheet.parts = error, []
     return sheet
 
 

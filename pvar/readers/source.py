@@ -19,6 +19,7 @@ import pandas as pd
 
 from pvar.core import checks
 from pvar.data.date_forms import fields_of
+from pvar.data.file_dates import quiet_working_days
 from pvar.data.selection import Date, list_names, select_series
 from pvar.readers.assembly import Assembly
 from pvar.readers.cells.grid import check_shape
@@ -69,6 +70,7 @@ class Source:
     sparse: bool
 
     @classmethod
+    @quiet_working_days()
     def open(
         cls,
         path: FilePath,
@@ -131,6 +133,7 @@ class Source:
         return None if cells is None else {name: _as_code(text) for name, text in cells.items()}
 
     @property
+    @quiet_working_days()
     def settled(self) -> tuple[str, ...]:
         """The options that can have no effect on this file."""
         grid, blocks = self.sheet.grid, self.found.blocks
@@ -150,6 +153,7 @@ class Source:
         }
         return tuple(option for option in matters if not matters[option])
 
+    @quiet_working_days()
     def levels(
         self,
         series: str | Sequence[str] | None = None,

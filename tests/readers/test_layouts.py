@@ -157,7 +157,12 @@ def test_codes_for_missing_values_are_numbers_or_text(read):
 
 @pytest.mark.parametrize(
     ("values", "noted"),
-    [("1 2 3 777 777", True), ("1 2 -999 3", True), ("0 0 0 1 0 1", False), ("0 0 0 5 6 7", False)],
+    [
+        ("1 2 3 777 777", True),
+        ("1 2 123456789 3", True),
+        ("0 0 0 1 0 1", False),
+        ("0 0 0 5 6 7", False),
+    ],
 )
 def test_only_a_likely_code_gets_a_note(read, caplog, values, noted):
     read("year,a\n" + "".join(f"{2000 + i},{x}\n" for i, x in enumerate(values.split())))

@@ -54,6 +54,8 @@ class Grid:
         The date of the first row, if the file states it apart from the rows.
     length
         The number of rows, if the file is a stored table, whose empty rows count too.
+    from_1904
+        Whether the workbook counts its days from 1904.
     notes
         What was assumed in making the cells.
     bulk
@@ -66,6 +68,7 @@ class Grid:
     unfinished: bool = False
     first: str | None = None
     length: int | None = None
+    from_1904: bool = False
     notes: tuple[str, ...] = ()
     bulk: Bulk | None = None
 

@@ -1,7 +1,6 @@
 """Numbers such as -999 that stand for a missing value."""
 
 import logging
-import re
 from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
@@ -13,8 +12,12 @@ from pvar.data.selection import list_names
 
 _log = logging.getLogger("pvar.data")
 
-_USUAL_CODE = re.compile(r"-?(9{2,}0?(\.9+)?|8{4,}|1234567\d*|1e\+\d+)|-9\.9+|-9")
-_FAR = 5.0  # in ranges of a series' other values
+_NO_OTHERS = "none"  # as a code, it says that all other numbers are data
+_NINES = ["9" * n + rest for n in range(2, 11) for rest in ("", ".9", ".99", ".999", ".9999")]
+_SIZES = [*_NINES, "998", "9998", "888", "8888", "88888", "7777", "1e+20", "1e+30", "1e+35"]
+_USUAL = {float(x): x for x in [*_SIZES, *(f"-{x}" for x in _SIZES), "-9", "-9.9", "-9.99", "-777"]}
+_USUAL |= {float(np.float32(x)): _USUAL[x] for x in _USUAL if x % 1}  # as Stata stores them
+_OPTION = "missing={0} (--missing-code {0} on the command line)"
 
 
 class MissingCodes:
@@ -28,7 +31,7 @@ class MissingCodes:
                 number = float(str(code).replace(",", ".").replace("−", "-"))
                 self._numbers[number] = code
                 self._numbers[float(np.float32(number))] = code  # as Stata stores it
-        self._unused = dict.fromkeys(codes)
+        self._unused = dict.fromkeys(code for code in codes if code != _NO_OTHERS)
 
     def without_texts(self, cells: np.ndarray) -> np.ndarray:
         """Empty the cells that are written as a code."""
@@ -52,36 +55,52 @@ class MissingCodes:
                 cells = np.where(found, blank, cells)
         return cells
 
+    def check_others(self, table: pd.DataFrame) -> None:
+        """Refuse a usual code that cannot be data, and name other values that stand out."""
+        if _NO_OTHERS in self._texts:
+            return
+        for name, column in zip(table.columns, table.to_numpy().T, strict=True):
+            values = column[~np.isnan(column)]
+            usual = np.isin(values, list(_USUAL))
+            for code in np.unique(values[usual]):
+                if _breaks_series(code, values, usual):
+                    raise ValueError(
+                        f"{name!r} is {_USUAL[code]} at {table.index[column == code][0]}, a usual "
+                        "code for a missing value that is far from its other values. Set "
+                        f"{_OPTION.format(_USUAL[code])} or, to keep it as data, add "
+                        f"missing={_NO_OTHERS!r} (--missing-code {_NO_OTHERS})."
+                    )
+            for extreme in {values.min(), values.max()} if len(values) else ():
+                if _stands_out(extreme, values):
+                    _log.warning(
+                        "The value %.15g in %r stands out. If it is a code for missing values, "
+                        "set missing=%.15g (--missing-code on the command line).",
+                        extreme,
+                        name,
+                        extreme,
+                    )
 
-def note_likely_codes(table: pd.DataFrame) -> None:
-    """Name each extreme value that repeats, or that looks like a code, with its series."""
-    holders: dict[str, list[str]] = {}
-    for name, column in zip(table.columns, table.to_numpy().T, strict=True):
-        values = column[~np.isnan(column)]
-        for extreme in {values.min(), values.max()} if len(values) else ():
-            written = f"{extreme:.15g}"
-            if _is_likely_code(extreme, bool(_USUAL_CODE.fullmatch(written)), values):
-                count = np.count_nonzero(values == extreme)
-                holders.setdefault(written, []).append(f"{name!r} ({count} of {len(values)})")
-    for written, names in holders.items():
-        _log.warning(
-            "The value %s in %s stands out. If it is a code for missing values, set "
-            "missing=%s (--missing-code on the command line).",
-            written,
-            list_names(names),
-            written,
-        )
+
+def _breaks_series(code: float, values: np.ndarray, usual: np.ndarray) -> bool:
+    """Tell whether a series leaps to a code, each time, by more than it ever moves otherwise."""
+    others, places = values[~usual], np.cumsum(~usual)[values == code]
+    repeats = len(places) > 1
+    if code <= (-99 if repeats else -999) and (others >= 0).all() and len(values) > 1:
+        return True
+    # Growth may once be -9.9, and a price that is seldom changed may be 99.
+    if len(set(others)) < (3 if abs(code) < 999 else 1) or (abs(code) < 99 and not repeats):
+        return False
+    beside = others[np.clip([places - 1, places], 0, len(others) - 1)]
+    longest_step = np.abs(np.diff(others)).max(initial=0)
+    return np.abs(beside - code).min() > max(longest_step * (1 if repeats else 3), abs(code) / 2)
 
 
-def _is_likely_code(extreme: float, is_usual: bool, values: np.ndarray) -> bool:
+def _stands_out(extreme: float, values: np.ndarray) -> bool:
+    """Tell whether a value repeats far beyond the others, as zeros and a dummy do by nature."""
     others = values[values != extreme]
-    if not len(others):
-        return is_usual
-    spread, distance = np.ptp(others), np.abs(others - extreme).min()
     repeats = len(values) - len(others) > 1
-    if is_usual:
-        if (extreme <= -99 and (repeats or others.min() >= 0)) or (extreme >= 999 and repeats):
-            return True
-        return distance > spread * (1 if repeats else _FAR)
-    # Zeros and the levels of a dummy or a step repeat by nature.
-    return repeats and extreme != 0 and distance > _FAR * spread and len(np.unique(others)) > 2
+    if not (repeats or extreme == 123456789) or extreme == 0 or len(np.unique(others)) < 3:
+        return False
+    return (extreme in _USUAL and extreme <= -99) or abs(others - extreme).min() > 5 * np.ptp(
+        others
+    )

@@ -18,7 +18,9 @@ MISSING = {
     *["[x]", "[z]", "(na)", "(nd)", "---", "n.v.", "nc"],
 }
 _FORMULA_ERRORS = {"#div/0!", "#value!", "#num!", "#ref!", "#name?", "#null!"}
-_NO_VALUE = MISSING | _FORMULA_ERRORS
+NO_RESULT = "#no result"  # for a formula that a program wrote and no spreadsheet has calculated
+NO_RESULT_REMEDY = "Open the workbook in a spreadsheet and save it"
+_NO_VALUE = {*MISSING, *_FORMULA_ERRORS, NO_RESULT}
 _OTHER_MARK = {".": ",", ",": "."}
 _SPACERS = " '’\u00a0\u2009\u202f"
 _NUMBER = {
@@ -51,6 +53,14 @@ def is_missing(cell: Cell) -> bool:
 def is_value(cell: Cell) -> bool:
     """Tell whether a cell is a number, with or without a mark after it."""
     return is_number(cell) or is_number(_without_flag(cell))
+
+
+def rough_value(cell: Cell) -> float:
+    """Return a cell's number before the decimal mark is known, or else NaN."""
+    if not isinstance(cell, str):
+        return cell
+    mark = next((mark for mark in ".," if _NUMBER[mark].fullmatch(cell)), None)
+    return float(cell.translate(_TO_PLAIN[mark])) if mark else np.nan
 
 
 def has_value(cells: np.ndarray) -> bool:
@@ -123,6 +133,11 @@ def to_numbers(
             numbers[row] = float(cell.translate(to_plain))
         elif not used[row]:
             continue
+        elif cell == NO_RESULT:
+            raise ValueError(
+                f"{name!r} has a formula without a stored result at {dates[row]}. "
+                f"{NO_RESULT_REMEDY}, or leave the series out."
+            )
         elif cell.lower() in _FORMULA_ERRORS:
             failed.append(row)
         elif cell.lower() not in MISSING:

@@ -17,6 +17,7 @@ _log = logging.getLogger("pvar.data")
 
 _YEARS = range(1800, 2100)  # as names of rows
 _DEEPEST = 4  # lists within lists
+_FURTHEST_EAST = 13.5 * 3600  # seconds ahead of UTC, beyond New Zealand's summer time
 _LETTERS = {1: "", 4: "Q", 12: "M"}
 
 
@@ -39,19 +40,36 @@ def _objects(raw: bytes) -> Iterator[tuple[str, Any]]:
 
     classes = {**conversion.DEFAULT_CLASS_MAP, "ts": _ts, "zoo": _zoo, "data.frame": _frame}
     classes |= {"Date": _days, "POSIXct": _moments, "yearqtr": _fractions, "yearmon": _fractions}
+    classes |= {"POSIXlt": _calendar_days, "integer64": _whole_numbers}
     is_workspace = raw.startswith(b"RD")
     parsed = parser.parse_data(raw, extension=".rda" if is_workspace else ".rds")
     convert = partial(
         conversion.convert, constructor_dict=classes, default_encoding=parsed.extra.encoding
     )
-    kinds, rest = parser.RObjectType, parsed.object
-    objects = {} if is_workspace else {"": rest}
-    while is_workspace and rest.tag is not None:  # a chain of pairs: an object, and the others
-        objects[str(convert(rest.tag))], rest = rest.value
+    kinds = parser.RObjectType
+
+    def named(chain: Any) -> dict[str, Any]:
+        pairs = {}
+        while chain is not None and chain.tag is not None:  # an object, and the others
+            pairs[str(convert(chain.tag))], chain = chain.value
+        return pairs
+
+    def date_xts(node: Any) -> None:
+        """Turn the seconds of each xts into days, since the conversion drops their time zone."""
+        for each in node.value if node.info.type is kinds.VEC else ():
+            date_xts(each)
+        if "index" in (own := named(node.attributes)) and "xts" in convert(own["class"]):
+            index = own.pop("index")
+            about = {key: convert(x) for key, x in (own | named(index.attributes)).items()}
+            is_timed = "POSIXct" in about.get("tclass", ["POSIXct"])
+            index.value = _moments(index.value, about if is_timed else {})
+
+    objects = named(parsed.object) if is_workspace else {"": parsed.object}
     for name, each in objects.items():
         if each.info.type not in (kinds.VEC, kinds.REAL, kinds.INT, kinds.STR):
             continue
         try:
+            date_xts(each)
             yield name, convert(each)
         except Exception:  # the library has many errors for what is not data
             if len(objects) == 1:
@@ -122,11 +140,14 @@ def _ts(values: Any, attributes: Mapping[str, Any]) -> Any:
 
 
 def _zoo(values: Any, attributes: Mapping[str, Any]) -> pd.DataFrame:
-    index = attributes["index"]
-    if "xts" in attributes["class"] and np.asarray(index).dtype.kind == "f":
-        # Seconds since 1970. The nearest midnight is the day meant, in whatever time zone.
-        index = _days(np.rint(index / 86400), {})
-    return _series(values, [str(each) for each in index])
+    return _series(values, [str(each) for each in attributes["index"]])
+
+
+def _whole_numbers(values: Any, _: Mapping[str, Any]) -> np.ndarray:
+    """Read the integers that the package bit64 keeps in the bits of doubles. The least is NA."""
+    bits = np.asarray(values).view(np.int64)
+    values[...] = np.where(bits == np.iinfo(np.int64).min, np.nan, bits)
+    return values
 
 
 def _days(values: Any, _: Mapping[str, Any]) -> np.ndarray:
@@ -136,10 +157,15 @@ def _days(values: Any, _: Mapping[str, Any]) -> np.ndarray:
 
 def _moments(values: Any, attributes: Mapping[str, Any]) -> np.ndarray:
     zone = "".join(attributes.get("tzone", [""])[:1])
-    if not zone:  # the writer's own, which the file does not tell
-        return _days(np.rint(_filled(values) / 86400), {})
+    if not zone:  # the writer's own, which the file does not tell: these are its midnights
+        return _days((_filled(values) + _FURTHEST_EAST) // 86400, {})
     moments = pd.to_datetime(_filled(values), unit="s", utc=True).tz_convert(zone)
     return moments.strftime("%Y-%m-%d").fillna("").to_numpy(str)
+
+
+def _calendar_days(parts: Mapping[str, Any], _: Mapping[str, Any]) -> np.ndarray:
+    years, months, days = parts["year"] + 1900, parts["mon"] + 1, parts["mday"]
+    return np.array([f"{y}-{m}-{d}" for y, m, d in zip(years, months, days, strict=True)])
 
 
 def _fractions(values: Any, _: Mapping[str, Any]) -> np.ndarray:

@@ -1,46 +1,50 @@
 """Excel and OpenDocument workbooks."""
 
 import io
+from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 from pvar.readers.cells.grid import Grid, make_grid
+from pvar.readers.cells.numbers import NO_RESULT
+
+# The record Date1904 of an .xls file when it is set, and the head of the record after it.
+_XLS_FROM_1904 = b"\x22\x00\x02\x00\x01\x00\x0e\x00\x02\x00"
 
 
 def read_xlsx(file: io.BytesIO) -> dict[str, Grid]:
     """Return the sheets of an Excel workbook."""
-    import openpyxl
+    from openpyxl import load_workbook
 
-    grids = {}
-    for sheet in openpyxl.load_workbook(file, read_only=True, data_only=True).worksheets:
-        sheet.reset_dimensions()  # some programs record them wrongly
-        grids[sheet.title] = make_grid(sheet.iter_rows(values_only=True))
-    return grids
-
-
-def read_xls(file: io.BytesIO) -> dict[str, Grid]:
-    """Return the sheets of a workbook of Excel 2003 or earlier."""
-    import xlrd
-
-    book = xlrd.open_workbook(file_contents=file.getvalue(), logfile=io.StringIO())
-
-    def value(cell: Any) -> Any:
-        if cell.ctype == xlrd.XL_CELL_DATE:
-            return xlrd.xldate_as_datetime(cell.value, book.datemode)
-        is_error = cell.ctype == xlrd.XL_CELL_ERROR
-        return xlrd.error_text_from_code[cell.value] if is_error else cell.value
-
+    book, results = (load_workbook(file, read_only=True, data_only=x) for x in (False, True))
     return {
-        sheet.name: make_grid([value(cell) for cell in row] for row in sheet.get_rows())
-        for sheet in book.sheets()
+        x.title: replace(make_grid(_values(x, results[x.title])), from_1904=book.epoch.year == 1904)
+        for x in book.worksheets
     }
+
+
+def _values(sheet: Any, results: Any) -> Iterator[list[Any]]:
+    """Yield a sheet's rows. The stored `results` are read only as far as there are formulas."""
+    sheet.reset_dimensions()  # some programs record them wrongly
+    results.reset_dimensions()
+    stored = enumerate(results.iter_rows())
+    for number, row in enumerate(sheet.iter_rows()):
+        values = [cell.value for cell in row]
+        if formulas := [i for i, cell in enumerate(row) if cell.data_type == "f"]:
+            cells = next(cells for place, cells in stored if place == number)
+            for i in formulas:  # a result of "" has the type of text
+                is_stored = cells[i].value is not None or cells[i].data_type != "n"
+                values[i] = cells[i].value if is_stored else NO_RESULT
+        yield values
 
 
 def read_other(file: io.BytesIO) -> dict[str, Grid]:
     """Return the sheets of an OpenDocument or a binary Excel workbook."""
     from python_calamine import CalamineWorkbook
 
-    book = CalamineWorkbook.from_filelike(file)
-    return {
-        name: make_grid(book.get_sheet_by_name(name).to_python(skip_empty_area=False))
-        for name in book.sheet_names
-    }
+    book, from_1904 = CalamineWorkbook.from_filelike(file), _XLS_FROM_1904 in file.getvalue()
+    rows = {x: book.get_sheet_by_name(x).to_python(skip_empty_area=False) for x in book.sheet_names}
+    return {name: replace(make_grid(rows[name]), from_1904=from_1904) for name in rows}
+
+
+read_xls = read_other

@@ -7,7 +7,7 @@ from unicodedata import normalize
 import numpy as np
 import pandas as pd
 
-from pvar.data.date_forms import is_date, is_numeric_date
+from pvar.data.date_forms import fields_of, is_date, is_numeric_date
 from pvar.data.file_dates import are_dates
 from pvar.data.selection import list_names
 from pvar.readers.cells.grid import Grid, Row, as_text, cell_at, text_at
@@ -103,8 +103,10 @@ def _heads_table(grid: Grid, number: int, labels: _Dates, hints: Hints) -> bool:
     covered = any(all(cell_at(row, i) != "" for i in labels) for row in above)
     if min(labels) == 0:
         return not covered and hints.dated is not False and len(labels) > 2
-    valued = any(2 * sum(is_number(cell_at(x, i)) for i in labels) > len(labels) for x in above)
-    return not valued and (len(labels) > 2 or not covered)
+    valued = sum(2 * sum(is_number(cell_at(x, i)) for i in labels) > len(labels) for x in above)
+    if valued:  # a row or two of codes may stand above the dates
+        return valued <= 2 and len(labels) > 3 and "serial" not in fields_of(labels[min(labels)])
+    return len(labels) > 2 or not covered
 
 
 def _may_head_another(row: Row, heading: Row, labels: _Dates) -> bool:

@@ -14,7 +14,7 @@ from pvar.data.date_forms import (
     ROMAN,
     fields_of,
 )
-from pvar.data.decimal_dates import are_split_years, is_decimal_date, years_spanned
+from pvar.data.decimal_dates import are_split_years, is_decimal_date, with_years_last, years_spanned
 from pvar.data.file_dates import are_dates
 from pvar.data.month_names import month_number
 from pvar.readers.cells.spellings import respelled
@@ -22,7 +22,7 @@ from pvar.readers.cells.spellings import respelled
 DATE_HEADING = re.compile(
     r"(sas|obs(ervation)?[ _]?)?(date|datum|data|fecha)s?|time([ _]?period)?|p[eé]riode?|obs|"
     r"year|yr|jahr|ann[eé]e|quarter|qtr|quartal|month|monat|week|day|"
-    r"años?|ann?o|jaar|år|rok|zeit|per[ií]odo|perioden|ref_date|time_period:.*|yyyy\w*",
+    r"años?|ann?o|jaar|år|rok|zeit|per[ií]odo|perioden|ref_date|time_period:.*|yyyy\w*|[时時][间間点]|日[期付]|年[月份]?",
     re.IGNORECASE,
 )
 DATE_WORD = re.compile(
@@ -62,7 +62,7 @@ def part_of_year(text: str, unit: str = "") -> str | None:
 
 def own_dates(texts: Sequence[str], carry: bool = True) -> Labels:
     """Return the cells that are dates. With `carry`, a bare ``Feb`` has the year before it."""
-    texts = list(map(respelled, texts))
+    texts = with_years_last(list(map(respelled, texts)))
     spans = _spans_of_years(texts)
     fields = [{} if text in spans else fields_of(text) for text in texts]
     rest = {text for text, each in zip(texts, fields, strict=True) if text and not each}

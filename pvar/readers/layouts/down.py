@@ -2,6 +2,7 @@
 
 import re
 from contextlib import suppress
+from functools import cache
 from itertools import pairwise
 
 import numpy as np
@@ -11,13 +12,14 @@ from pvar.data.date_forms import is_date
 from pvar.data.file_dates import read_dates
 from pvar.data.selection import list_names
 from pvar.readers.cells.grid import Cell, Grid, Row, as_text, cell_at, text_at
-from pvar.readers.cells.numbers import is_missing, is_number
+from pvar.readers.cells.numbers import is_missing, is_number, rough_value
 from pvar.readers.layouts.date_columns import DateColumns
 from pvar.readers.layouts.date_labels import DATE_HEADING
 from pvar.readers.layouts.found import Block, Fault, Found, Hints
 from pvar.readers.layouts.rows import Rows
 
 _FLAGS = re.compile(r"(.*[\W_])?(flags|footnotes)", re.IGNORECASE)
+_NEAR_ROWS = 12  # on each side, which show how far a series moves
 
 
 def recognise(grid: Grid, dates: list[DateColumns], hints: Hints) -> Found | None:
@@ -37,6 +39,7 @@ def read_columns(rows: Rows, header: int | None) -> Found:
     named = {i: rows.name(heading, i) for i in rows.places(heading)}
     if rows.grid.separator and rows.span.stop is None:
         faults += _uneven_rows(rows, body, heading, notes)
+    faults += _slipped_rows(rows, body)
     series, nameless, strays = {}, [], []
     for i in sorted(rows.filled | set(named)):
         cells = [cell_at(row, i) for row in body]
@@ -49,6 +52,9 @@ def read_columns(rows: Rows, header: int | None) -> Found:
             notes.append(f"Left out the empty column {named[i]!r}.")
         elif i in named or (valued and not named):
             series[i] = np.array(cells, dtype=object)
+        elif 2 * len(valued) > len(cells) and rows.grid.separator and i >= len(heading):
+            message = "The header may have lost any of its names. Give each column one"
+            faults.append(Fault(f"{_holding(rows, i, valued[0])}. {message}."))
         elif 2 * len(valued) > len(cells):
             nameless.append(
                 f"{_holding(rows, i, valued[0])}. Name it or remove it, or choose the others with "
@@ -63,6 +69,12 @@ def read_columns(rows: Rows, header: int | None) -> Found:
         names = _with_group_names(rows, header, list(series)) or names
     codes = None
     if (row := rows.codes_row()) is not None:
+        lacks_code = rows.grid.separator and len(row) <= max(named, default=0)
+        if named and (lacks_code or max(rows.places(row), default=0) > max(named)):
+            raise ValueError(
+                f"The header has {len(named)} names for {len(rows.places(row))} transformation "
+                "codes, so series may have their neighbours' values or codes. Restore what is lost."
+            )
         codes = {name: text_at(row, i) for name, i in zip(names, series, strict=True)}
     elif rows.has_fred_heading():
         notes.append("The file is headed like FRED's files, but has no row of codes to apply.")
@@ -126,6 +138,39 @@ def _uneven_rows(rows: Rows, body: list[Row], heading: Row, notes: list[str]) ->
                 message = (
                     f"{_holding(rows, needed, place)}. Name it or remove it, and put quotation "
                     "marks around cells that contain the separator."
+                )
+                faults.append(Fault(message, (place, place)))
+    return faults
+
+
+def _slipped_rows(rows: Rows, body: list[Row]) -> list[Fault]:
+    """Find rows that end early and whose last values fit the columns further right."""
+    columns = sorted(rows.filled)
+    ends = [next((i for i in reversed(columns) if cell_at(x, i) != ""), 0) for x in body]
+    values = cache(lambda place: np.array([rough_value(cell_at(body[place], i)) for i in columns]))
+    faults = []
+    for place, (row, end) in enumerate(zip(body, ends, strict=True)):
+        longer = [x for x in (place - 1, place + 1) if 0 <= x < len(body) and ends[x] > end]
+        # Empty last cells, unlike absent ones, are in doubt only between two longer rows.
+        is_padded = not rows.grid.separator or len(row) > max(columns, default=0)
+        if not end or len(longer) <= is_padded:
+            continue
+        near = range(len(body))[max(place - _NEAR_ROWS, 0) : place + _NEAR_ROWS]
+        steps = np.diff([values(x) for x in near if ends[x] > end], axis=0)
+        reach = 3 * np.fmax.reduce(np.abs(steps), initial=np.nan)
+        beside = np.array([values(x) for x in longer])
+        for shift in {1, columns.index(ends[longer[0]]) - columns.index(end)}:
+            own, moved = (
+                np.fmin.reduce(np.abs(x - values(place)[:-shift]))
+                for x in (beside[:, :-shift], beside[:, shift:])
+            )
+            slips = (own > reach[:-shift]) & (moved <= reach[shift:]) & (own > 3 * moved)
+            stays = (own <= reach[:-shift]) & (moved > reach[shift:])
+            if slips.any() and not stays[slips.argmax() :].any():
+                message = (
+                    f"The row {rows.label(row) or list(rows.labels)[place]!r} seems to have lost a "
+                    f"cell: its {text_at(row, columns[slips.argmax()])} fits a column further "
+                    "right, and not its own. Write NA for each value that the row lacks."
                 )
                 faults.append(Fault(message, (place, place)))
     return faults

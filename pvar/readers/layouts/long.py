@@ -12,7 +12,7 @@ import pandas as pd
 from pvar.data.selection import list_names
 from pvar.readers.cells.bulk import Coded, values_of
 from pvar.readers.cells.grid import Grid, as_cell, as_text
-from pvar.readers.cells.numbers import is_value
+from pvar.readers.cells.numbers import is_missing, is_value
 from pvar.readers.layouts.date_columns import DateColumns
 from pvar.readers.layouts.found import Block, Found, Hints
 from pvar.readers.layouts.keys import telling
@@ -36,11 +36,12 @@ def recognise(grid: Grid, dates: list[DateColumns], hints: Hints) -> Found | Non
     columns = grid.columns(rows.top - 1, width)
     headings = [rows.name(heading, i) for i in range(len(columns))]
     when = _dates_of(chosen, columns)
-    undated = np.flatnonzero(when.codes < 0)
+    is_dated = when.codes >= 0
+    undated = np.flatnonzero(~is_dated)
     others = {i: x for i, x in enumerate(columns[:width]) if i not in chosen.columns}
     if len(undated):
-        others = {i: column[when.codes >= 0] for i, column in others.items()}
-        when = replace(when, codes=when.codes[when.codes >= 0])
+        others = {i: column[is_dated] for i, column in others.items()}
+        when = replace(when, codes=when.codes[is_dated])
     if not (any(map(SDMX_VALUE.fullmatch, headings)) or is_keyed(headings) or when.repeats() > 1):
         return None
     roles = Roles.find(others, headings, when)
@@ -48,9 +49,18 @@ def recognise(grid: Grid, dates: list[DateColumns], hints: Hints) -> Found | Non
         return None
     if grid.separator and len(columns) > width:
         _refuse_slipped_row(columns, width, grid.separator)
-    lost = [
-        row for row in undated if any(is_value(as_cell(columns[i].iloc[row])) for i in roles.values)
-    ]
+    lost = []
+    for row in undated:
+        cells = {i: as_text(as_cell(columns[i].iloc[row])) for i in roles.values}
+        names = [
+            x for i, x in cells.items() if not is_missing(x) and x.lower() != headings[i].lower()
+        ]
+        if any(map(is_value, cells.values())):
+            lost.append(row)
+        elif len(names) > 1 and len(set(names)) == len(names) and is_dated[row:].any():
+            raise ValueError(
+                f"A row names the columns anew: {list_names(names)}. Save each table on its own."
+            )
     if lost:
         labels = columns[chosen.columns[0]].iloc[lost].unique()
         listed = list_names([repr(as_cell(label)) for label in labels])

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Self
 
+import numpy as np
 import pandas as pd
 
 from pvar.data.date_forms import is_date
@@ -19,6 +20,11 @@ _VALUE = re.compile(r"(obs[ _]?)?value|valeur|wert|valore?|waarde", re.IGNORECAS
 _KEY = re.compile(
     r"(series|variable|indicator|country|subject)([ _]?(id|code|name))?|geo|location|ref_area|"
     r"entity|ticker|key|id",
+    re.IGNORECASE,
+)
+# Values under another text of such a column are another series, even if no date has both.
+_DEFINING = re.compile(
+    rf"{_KEY.pattern}|land|pays|.*(unit|einheit|bas[ei]|currency|scale|freq|measure|item|adjust).*",
     re.IGNORECASE,
 )
 _REMARK = re.compile(
@@ -87,12 +93,46 @@ class Roles:
             if helps and 2 * len(finer.texts) <= len(when.codes):
                 keys[i], series, left = key, finer, now
                 values = [other for other in values if other != i]
+        for i in keys:
+            keys[i] = _one_spelling(keys[i], [keys[x] for x in keys if x != i], when)
+        keys = keys if stated else _without_attributes(keys, headings, when)
+        series = Coded.joined(list(keys.values()), len(when.codes))
         keyed = bool(named) and any(
             _KEY.fullmatch(headings[i]) and len(key.texts) > 1 for i, key in keys.items()
         )
         explained = 2 * left < when.repeats() or (keyed and not left)
         lasting = 2 * len(series.texts) <= len(when.codes)
         return cls(keys, series, values) if stated or (explained and lasting) else None
+
+
+def _one_spelling(key: Coded, others: list[Coded], when: Coded) -> Coded:
+    """Give texts that differ only in case or spaces their commonest form, unless dates clash."""
+    plain = pd.Series(["".join(text.casefold().split()) for text in key.texts])
+    for _, group in plain[plain.duplicated(keep=False)].groupby(plain):
+        commonest = max(group.index, key=np.bincount(key.codes).__getitem__)
+        merged = Coded(np.where(np.isin(key.codes, group.index), commonest, key.codes), key.texts)
+        if when.repeats(Coded.joined([merged, *others])) == when.repeats(
+            Coded.joined([key, *others])
+        ):
+            key = merged
+    return key
+
+
+def _without_attributes(
+    keys: dict[int, Coded], headings: list[str], when: Coded
+) -> dict[int, Coded]:
+    """Drop the columns that change within the series which the others tell apart."""
+    needed = {i: key for i, key in keys.items() if len(key.texts) > 1}
+    for i in sorted(needed, key=lambda i: (len(keys[i].texts), i), reverse=True):
+        others = [key for other, key in needed.items() if other != i]
+        if others and not _DEFINING.fullmatch(headings[i]):
+            rest = Coded.joined(others)
+            if when.repeats(rest) == when.repeats(rest, keys[i]):
+                del needed[i]
+    series = Coded.joined(list(needed.values()), len(when.codes))
+    return {
+        i: x for i, x in keys.items() if len(Coded.joined([series, x]).texts) == len(series.texts)
+    }
 
 
 def _sample(column: pd.Series) -> list[str]:

@@ -9,14 +9,16 @@ from pvar.data.date_forms import is_date
 from pvar.data.selection import list_names
 from pvar.readers.cells.formulas import unescape
 from pvar.readers.cells.grid import Grid, Row, text_at
-from pvar.readers.cells.numbers import is_missing, is_number, is_value
+from pvar.readers.cells.numbers import NO_RESULT, is_missing, is_number, is_value
 from pvar.readers.layouts.date_columns import DateColumns
 from pvar.readers.layouts.date_labels import DATE_HEADING
 from pvar.readers.layouts.found import Fault
 
 _CODES_LABELS = {"transform", "tcode"}
 _FRED_LABELS = {"factors", *_CODES_LABELS}
-_SUMMARY = re.compile(r"\D|$|.*[^\W\d_]{3}|.*\d{4}.*[-–].*\d{4}|\d{4} ?[-–]( ?\d\d)?$|\d\)")
+_SUMMARY = re.compile(
+    f"(?!.*{NO_RESULT})" r"(\D|$|.*[^\W\d_]{3}|.*\d{4}.*[-–].*\d{4}|\d{4} ?[-–]( ?\d\d)?$|\d\))"
+)
 _HEADER = "header= (--header on the command line)"
 
 
@@ -32,12 +34,15 @@ class Rows:
         The date of each row of the table, by the row's number.
     span
         The columns that the table may use.
+    marks
+        The rows that hold no number and repeat an earlier date, as in a list of revisions.
     """
 
     grid: Grid
     dates: tuple[int, ...]
     labels: dict[int, str]
     span: slice
+    marks: frozenset[int] = frozenset()
 
     @classmethod
     def find(cls, grid: Grid, dates: DateColumns, span: slice | None = None) -> Self | None:
@@ -53,8 +58,10 @@ class Rows:
         # Rows without values count back to the header. A date above that is a title.
         while place and numbers[place - 1] in labels:
             place -= 1
-        body = {number: labels[number] for number in numbers[place:] if number in labels}
-        return cls(grid, dates.columns, body, every.span)
+        firsts = {labels[number]: number for number in reversed(dated)}
+        marks = frozenset(x for x in labels.keys() - dated if firsts.get(labels[x], x) < x)
+        body = {x: labels[x] for x in numbers[place:] if x in labels and x not in marks}
+        return cls(grid, dates.columns, body, every.span, marks)
 
     @cached_property
     def top(self) -> int:
@@ -135,26 +142,28 @@ class Rows:
     def other_rows(self, header: int | None, notes: list[str]) -> list[Fault]:
         """Note summaries and the like, and return as faults the rows whose date is misspelled."""
         faults, passed_over, n_before = [], [], 0
-        heading, last = self.grid.rows.get(header or 0, []), max(self.labels)
-        set_apart = False
+        heading, dated = self.grid.rows.get(header or 0, []), list(self.labels)
+        first, set_apart = self.grid.rows.get(self.top, [])[self.span], False
         for number, row in self.grid.rows.items():
             n_before += number in self.labels
-            set_apart |= number > last and number - 1 not in self.grid.rows
+            set_apart |= number > dated[-1] and number - 1 not in self.grid.rows
             if number <= (header or 0) or number in self.labels or row == heading:
                 continue
             label = self.label(row)
             if not self.holds_number(number):
-                if self.top < number < last and self._moves_names(row, heading):
-                    message = f"Row {number} names the columns anew. Save each table on its own."
-                    faults.append(Fault(message))
-                elif self.top < number < last and self.has_new_names(row):
-                    text = text_at(row, min(self.filled))
-                    notes.append(
-                        f"Read on past row {number} ({text}), as if the series stay the same."
+                is_inside = 0 < n_before < len(dated) and number not in self.marks
+                words = self.new_names(number, dated[n_before]) if is_inside else []
+                if words and len(set(words)) == len(words):
+                    message = (
+                        f"Row {number} names the columns anew: {list_names(words)}. Save each "
+                        "table on its own, or remove the row if the series stay the same."
                     )
+                    faults.append(Fault(message))
+                elif words:
+                    notes.append(f"Read on past row {number} ({words[0]}), as the same series.")
             elif self._key(row) in _FRED_LABELS:
                 continue
-            elif set_apart or _SUMMARY.match(label) or self._begins_with_word(row):
+            elif set_apart or _SUMMARY.match(label) or begins_with_word(row[self.span], first):
                 passed_over.append(f"row {number} ({label or 'no label'})")
                 if 0 < n_before < len(self.labels):
                     faults.append(Fault(self._not_a_date(number), (n_before - 1, n_before), True))
@@ -164,16 +173,19 @@ class Rows:
         faults += self._unread_parts()
         if passed_over:
             notes.append(f"Passed over numbers without a date: {list_names(passed_over)}.")
+        if self.marks:
+            listed = list_names([str(number) for number in sorted(self.marks)])
+            notes.append(f"Passed over rows that repeat a date and hold no number: {listed}.")
         return faults
 
-    def has_new_names(self, row: Row) -> bool:
-        """Tell whether a row has words over the values that no row above the table has."""
-        words = [text_at(row, i).lower() for i in sorted(self.filled)]
-        named = [word for word in words if not is_missing(word)]
-        if not named or any(map(is_value, named)) or 2 * len(named) < len(words):
-            return False
-        above = self.above().values()
-        return all([text_at(x, i).lower() for i in sorted(self.filled)] != words for x in above)
+    def new_names(self, number: int, below: int) -> list[str]:
+        """Return a row's words over most values of one `below`, unless the header has them too."""
+        columns = self.places(self.grid.rows[below])
+        words = {i: x for i in columns if not is_missing(x := text_at(self.grid.rows[number], i))}
+        for row in self.above().values():
+            if all(text_at(row, i).lower() == word.lower() for i, word in words.items()):
+                return []
+        return list(words.values()) if 2 * len(words) > len(columns) else []
 
     def _unread_parts(self) -> list[Fault]:
         """Find years that stand once above several rows, whose parts are in no known form."""
@@ -193,20 +205,17 @@ class Rows:
                 return [Fault(message)]
         return []
 
-    def _begins_with_word(self, row: Row) -> bool:
-        """Tell whether a row has a word such as Total in a first column that has values."""
-        own, usual = (text_at(x, self.span.start) for x in (row, self.grid.rows[self.top]))
-        return own[:1].isalpha() and not is_missing(own) and (is_number(usual) or not usual)
-
     def _not_a_date(self, number: int) -> str:
         return (
             f"Row {number} holds numbers, but {self.label(self.grid.rows[number])!r} is not a "
             f"date. Write it like {self.labels[self.top]}, or remove the row."
         )
 
-    def _moves_names(self, row: Row, heading: Row) -> bool:
-        names = {heading[i]: i for i in self.places(heading) if not is_missing(heading[i])}
-        return any(row[i] in names and row[i] != text_at(heading, i) for i in self.places(row))
-
     def _key(self, row: Row) -> str:
         return self.label(row).lower().rstrip(":")
+
+
+def begins_with_word(row: Row, first: Row) -> bool:
+    """Tell whether a row begins with a word such as Total, where the `first` row has none."""
+    own, usual = text_at(row, 0), text_at(first, 0)
+    return own[:1].isalpha() and not is_missing(own) and (is_number(usual) or is_missing(usual))

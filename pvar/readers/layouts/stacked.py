@@ -19,15 +19,14 @@ def recognise(grid: Grid, dates: list[DateColumns], hints: Hints) -> Found | Non
     last, corner = max(rows.labels), rows.label(grid.rows[header])
 
     def heads_table(number: int) -> bool:
-        row = grid.rows[number]
-        label, before = rows.label(row), number - 1
+        label, before = rows.label(grid.rows[number]), number - 1
         headed = DATE_HEADING.fullmatch(label) or (
             label == corner and (label or before not in rows.labels)
         )
-        return bool(headed) and number + 1 in rows.labels and rows.has_new_names(row)
+        return bool(headed and number + 1 in rows.labels and rows.new_names(number, number + 1))
 
     between = (x for x in grid.rows if rows.top < x < last and x not in rows.labels)
-    headers = list(filter(heads_table, between))
+    headers = [x for x in between if not rows.holds_number(x) and heads_table(x)]
     if not headers:
         return None
     found = []

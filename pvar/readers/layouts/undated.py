@@ -7,12 +7,12 @@ from dataclasses import replace
 from itertools import dropwhile, islice, pairwise
 from typing import Any
 
-from pvar.readers.cells.grid import Grid, Row, as_text, cell_at, text_at
+from pvar.readers.cells.grid import Grid, Row, as_text, cell_at
 from pvar.readers.cells.numbers import is_missing, is_number
 from pvar.readers.layouts.date_columns import DateColumns
 from pvar.readers.layouts.down import read_columns
 from pvar.readers.layouts.found import Fault, Found, Hints
-from pvar.readers.layouts.rows import Rows
+from pvar.readers.layouts.rows import Rows, begins_with_word
 
 _SAMPLED_ROWS = 200
 
@@ -90,7 +90,7 @@ def _body(grid: Grid, numeric: list[int], header: int, codes: Sequence[Any]) -> 
 
     body = list(dropwhile(is_outside, (number for number in grid.rows if number > header)))
     first = row_of(body[0]) if body else []
-    while body and (is_outside(body[-1]) or _has_label(row_of(body[-1]), first)):
+    while body and (is_outside(body[-1]) or begins_with_word(row_of(body[-1]), first)):
         body.pop()
     return body
 
@@ -102,9 +102,3 @@ def _is_wordy(row: Row, numeric: list[int]) -> bool:
     if not cells or not n_words:
         return not cells
     return 2 * n_words + (not is_number(cells[0])) > len(cells)
-
-
-def _has_label(row: Row, first: Row) -> bool:
-    """Tell whether a row begins with a word such as Mean, where the first row has none."""
-    own, usual = text_at(row, 0), text_at(first, 0)
-    return own[:1].isalpha() and not is_missing(own) and (is_number(usual) or is_missing(usual))
