@@ -11,11 +11,11 @@ from pytensor.graph.traversal import ancestors
 
 
 def exact_rounding() -> Any:
-    """Return a context in which PyTensor compiles without fast maths.
+    """Return a context in which PyTensor compiles in float64 and without fast maths.
 
-    With it, fresh and cached code round differently, and one seed would not give one chain.
+    With the latter, fresh and cached code round differently, and one seed would not give one chain.
     """
-    return pytensor.config.change_flags(numba__fastmath=False)
+    return pytensor.config.change_flags(numba__fastmath=False, floatX="float64")
 
 
 @dataclass(frozen=True)

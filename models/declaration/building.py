@@ -7,6 +7,7 @@ import numpy as np
 import pymc as pm
 import xarray as xr
 
+from pvar.core.precision import double_precision
 from pvar.custom_steps.base import Point
 from pvar.custom_steps.drift import DriftingRegression
 from pvar.custom_steps.regression import Reader, Regression
@@ -46,7 +47,7 @@ def build(
 
     `excluded` marks the lag coefficients that are held at zero.
     """
-    with GuardedModel(coords=design.coords(), model=None) as model:
+    with double_precision(), GuardedModel(coords=design.coords(), model=None) as model:
         add_constants(design.to_dataset())
         if closed_form is None:
             steps, readers = _declare_parts(design, prior, errors, drift, excluded)

@@ -1,7 +1,9 @@
 """The engine of `fit`: `pm.sample` with the compound step, collecting the kept draws."""
 
 import math
+import multiprocessing
 import signal
+import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -11,8 +13,8 @@ from typing import Any
 import numpy as np
 import pymc as pm
 import xarray as xr
-from pymc.sampling.parallel import _initialize_multiprocessing_context
 
+from pvar.core.precision import double_precision
 from pvar.core.processes import start_method_kept, without_main
 from pvar.core.progress import progress_bars
 from pvar.custom_steps.base import Point, compile_kernels
@@ -152,7 +154,13 @@ class Chains:
             if interrupted.is_set():
                 raise KeyboardInterrupt
 
-        with progress, start_method_kept(), _deferred_interrupt() as interrupted:
+        with (
+            progress,
+            double_precision(),
+            start_method_kept(),
+            _lost_chain_explained(checkpoint),
+            _deferred_interrupt() as interrupted,
+        ):
             pm.sample(
                 draws=math.ceil((schedule.sweeps - min(done)) / step.length),
                 tune=0,
@@ -162,7 +170,7 @@ class Chains:
                 step=step,
                 trace=NoTrace(self.model),
                 callback=collect,
-                mp_ctx=without_main(_initialize_multiprocessing_context(self.mp_ctx)),
+                mp_ctx=without_main(_context(self.mp_ctx)),
                 blas_cores=None,
                 quiet=True,
                 compute_convergence_checks=False,
@@ -185,6 +193,29 @@ class Chains:
                 compile_kernels(recorder.steps, recorder.initial_point)
         self._step.schedule = schedule
         return self._step
+
+
+def _context(mp_ctx: Any) -> Any:
+    """Return how to start processes. Forked ones crash in the system libraries of macOS."""
+    if mp_ctx is None and sys.platform == "darwin":
+        mp_ctx = "spawn"
+    return multiprocessing.get_context(mp_ctx) if isinstance(mp_ctx, str | None) else mp_ctx
+
+
+@contextmanager
+def _lost_chain_explained(checkpoint: Checkpoint | None) -> Iterator[None]:
+    """Say what a broken pipe to a chain's process means, and keep what the chains have sent."""
+    try:
+        yield
+    except (ConnectionError, EOFError) as error:
+        onward = "With a checkpoint, a run can carry on from where it was."
+        if checkpoint:
+            checkpoint.flush()
+            onward = f"The same call then carries on from {checkpoint.path}."
+        raise ChildProcessError(
+            "A chain's process was killed, most often by the system for want of memory. Run fewer "
+            f"chains at once, with cores=1, or free some memory. {onward}"
+        ) from error
 
 
 def _no_density(*args: Any, **kwargs: Any) -> Any:

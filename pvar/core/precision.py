@@ -1,0 +1,10 @@
+"""Keeping PyTensor in the double precision that the steps work in."""
+
+from typing import Any
+
+import pytensor
+
+
+def double_precision() -> Any:
+    """Return a context in which graphs are built in float64, whatever `floatX` the user has set."""
+    return pytensor.config.change_flags(floatX="float64")
