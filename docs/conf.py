@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import Any
 
 import pvar
-from pvar._exports import exports
 
 project, release = "pvar", pvar.__version__
 extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.autosummary", "sphinx.ext.napoleon"]
@@ -36,12 +35,9 @@ _NAMES = re.compile(r"<!-- names: (.+) -->")
 
 def public_names() -> dict[str, str]:
     """Return every public function and class as users write it, with the module that has it."""
-    packages = ("data", "readers", "posterior", "models", "evaluation", "plots")
-    names = [
-        f"pvar.{name}" if name in pvar.__all__ and package != "plots" else f"pvar.{package}.{name}"
-        for package in packages
-        for name in exports(f"pvar.{package}")
-    ]
+    names = [f"pvar.{name}" for name in pvar.__all__]
+    names += [f"pvar.models.{name}" for name in pvar.models.__all__ if name not in pvar.__all__]
+    names += [f"pvar.plots.{name}" for name in pvar.plots.__all__]
     names += [f"pvar.datasets.{name}" for name in ("us_macro", "fred_qd", "fred_md")]
     return {name: _find(name).__module__ for name in names if callable(_find(name))}
 

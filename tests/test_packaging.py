@@ -2,12 +2,16 @@ import ast
 import shutil
 import subprocess
 import sys
+import tomllib
 import zipfile
 from graphlib import TopologicalSorter
+from importlib.metadata import packages_distributions
 from importlib.util import resolve_name
 from pathlib import Path
 
 import pytest
+from packaging.requirements import Requirement
+from packaging.utils import canonicalize_name
 
 from pvar._moved import MOVED
 
@@ -65,12 +69,30 @@ def test_the_wheel_holds_every_source_file_and_the_command(tmp_path):
     with zipfile.ZipFile(next((tmp_path / "dist").glob("*.whl"))) as wheel:
         names = wheel.namelist()
         entry_points = wheel.read(next(name for name in names if "entry_points" in name))
-    expected = {path.as_posix() for path in source_files()} | {"pvar/py.typed"}
+    expected = {path.as_posix() for path in source_files()} | {"pvar/py.typed", "pvar/__init__.pyi"}
     expected |= {x.relative_to(ROOT).as_posix() for x in ROOT.glob("pvar/briefing/templates/*")}
     assert {name for name in names if ".dist-info/" not in name} == expected, (
         "list every subpackage under [tool.setuptools] in pyproject.toml"
     )
     assert b"pvar = pvar.cli:main" in entry_points
+
+
+def test_all_that_is_imported_is_declared():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
+    wanted = [*project["dependencies"], *project["optional-dependencies"]["dask"], "distributed"]
+    declared = {canonicalize_name(Requirement(each).name) for each in wanted}
+    imported = {
+        name.partition(".")[0]
+        for installed, path in source_files().items()
+        for name in imports_of(installed, path)
+    }
+    owners = packages_distributions()
+    undeclared = [
+        name
+        for name in imported - {"pvar", *sys.stdlib_module_names}
+        if declared.isdisjoint(map(canonicalize_name, owners.get(name, [name])))
+    ]
+    assert undeclared == []
 
 
 def import_graph():

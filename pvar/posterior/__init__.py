@@ -1,6 +1,5 @@
 """InferenceData in, results out. Nothing here needs the model that was fitted."""
 
-from pvar._exports import exports
 from pvar._moved import as_attributes
 from pvar.posterior.alignment import align_factors as align_factors
 from pvar.posterior.compat import wrap_arviz_stacking
@@ -45,7 +44,6 @@ from pvar.posterior.structural import impulse_responses as impulse_responses
 from pvar.posterior.structural import structural_shocks as structural_shocks
 from pvar.posterior.structural import variance_decomposition as variance_decomposition
 
-__all__ = sorted(exports(__name__))
 __getattr__ = as_attributes(__name__)
 
 # Every way to a result passes here: fit, load, and the model that a user samples by hand.

@@ -58,7 +58,8 @@ def _is_native(value: Any) -> bool:
     if isinstance(value, np.ndarray):
         return value.dtype.kind in "iuf"
     items = value if isinstance(value, list | tuple) else [value]
-    if not items or any(isinstance(item, bool) for item in items):
+    is_short_list = items is value and len(items) < 2  # netCDF would return one item bare
+    if is_short_list or any(isinstance(item, bool) for item in items):
         return False
     are_texts = all(isinstance(item, str) for item in items)
     return are_texts or all(np.isscalar(x) and np.asarray(x).dtype.kind in "iuf" for x in items)

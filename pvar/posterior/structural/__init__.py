@@ -1,6 +1,5 @@
 """Impulse responses and decompositions, for every model of the zoo."""
 
-from pvar._exports import exports
 from pvar.posterior.structural.history import counterfactual as counterfactual
 from pvar.posterior.structural.history import historical_decomposition as historical_decomposition
 from pvar.posterior.structural.history import structural_shocks as structural_shocks
@@ -16,5 +15,3 @@ from pvar.posterior.structural.signs import Narrative as Narrative
 from pvar.posterior.structural.signs import Ratio as Ratio
 from pvar.posterior.structural.signs import Sign as Sign
 from pvar.posterior.structural.signs import SignRestrictions as SignRestrictions
-
-__all__ = sorted(exports(__name__))
