@@ -9,10 +9,11 @@ import pandas as pd
 from pvar.core.fingerprint import fingerprint
 from pvar.data import calendar
 from pvar.data.undated import numbered
-from pvar.evaluation.findings import Finding, as_scores
+from pvar.evaluation.findings import Finding, as_scores, held_back
 from pvar.evaluation.measures import asked_of
 from pvar.evaluation.scoring import Scores, joins_logs
 from pvar.evaluation.tasks import Task
+from pvar.models.declaration.cautions import warn_of_identities
 from pvar.models.priors.conjugate import ConjugateMinnesota
 from pvar.models.var import VAR
 from pvar.posterior.forecasts.central_mean import lacks_mean
@@ -30,7 +31,7 @@ def earlier_keys(task: Task, name: str, seed: int | None) -> Iterator[str]:
         exog = None if task.exog is None else numbered(task.exog, task.first_row)
         forms.append(replace(task, window=numbered(task.window, task.first_row), exog=exog))
     if not task.layout.excluded:  # either way of saying so gave the same fit
-        other = task.options | {"exclude": [] if exclude is None else None}
+        other: dict[str, Any] = task.options | {"exclude": [] if exclude is None else None}
         forms += [replace(each, options=other) for each in forms]
     for each in forms:
         model = task.declared or task.layout.model
@@ -46,6 +47,11 @@ def is_still_right(task: Task, name: str, record: dict[str, Any]) -> bool:
         return False
     design = task.design()
     if design.dummied is not None:  # those rows counted in the priors' scales
+        return False
+    with held_back() as identities:
+        warn_of_identities(design)
+    errors = getattr(task.layout.model, "errors", None)
+    if identities and errors and not errors.constant:  # the densities lacked the variances' floor
         return False
     measures = asked_of(design, task.actual, task.question)[0]
     return not any(joins_logs(x, design) or lacks_mean(x.code, x.unit) for x in measures)

@@ -1,10 +1,7 @@
 """Whether sparsification has made a fit's dynamics or its errors much worse."""
 
-from typing import Any
-
 import numpy as np
 
-from pvar.core.warning import warn
 from pvar.posterior.drift import drifts
 from pvar.posterior.means import average_origins
 from pvar.posterior.sample import Sample
@@ -29,15 +26,6 @@ def remedy(converge: bool) -> str:
     return (
         "One pass suits only nearly uncorrelated regressors. Use SAVS(converge=True), which in a "
         "model file is sparsify.converge = true, or no SAVS."
-    )
-
-
-def warn_of_damaged_fits(name: str, origins: list[Any], total: int, converge: bool) -> None:
-    """Warn once for all origins of a backtest at which a model's fit was damaged."""
-    warn(
-        f"Sparsification has harmed {name!r} at {len(origins)} of {total} origins, first at "
-        f"{min(origins)}: far more draws are explosive, or the errors are far larger. "
-        f"{remedy(converge)}"
     )
 
 

@@ -99,6 +99,11 @@ def test_a_lasso_that_may_not_have_converged_is_solved_again(us_data, is_reused,
     assert is_reused("0.3.0", model, us_data) != converge
 
 
+def test_volatility_under_an_identity_is_scored_again(us_data, is_reused):
+    tied = us_data.assign(rate=us_data["gdp"] + us_data["inflation"])
+    assert not is_reused("0.3.0", pvar.models.fsv_1(), tied)
+
+
 def test_results_of_0_2_0_with_dates_as_text_are_reused(us_data, is_reused):
     then = {"data": us_data.reset_index(drop=True), "start": 200}  # as it read them
     assert is_reused("0.2.0", CONJUGATE, us_data.rename(index=str), "2009Q2", then=then, window=40)
