@@ -14,7 +14,7 @@ MOVED = {
     "data.checks": "core.checks data.tables",
     "data.datasets": "readers.datasets",
     "data.date_columns": "readers.layouts.date_columns",
-    "data.decoding": "readers.formats.decoding",
+    "data.decoding": "core.encodings",
     "data.downloads": "readers.downloads",
     "data.fingerprint": "core.fingerprint",
     "data.formats": "readers.formats.files",

@@ -1,26 +1,27 @@
-"""The encodings that text shows by its first bytes."""
+"""From the bytes of a data or model file to its text."""
 
 import codecs
+from typing import NamedTuple
 
-# UTF-32's little-endian mark begins with UTF-16's, so it comes first.
-_BYTE_ORDER_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8",
-}
+# Latin-1 takes any bytes, so the library never asks a detector that happens to be installed.
+_USUAL = ["utf-8", "cp1252", "latin-1"]
 
 
-def marked_encoding(raw: bytes) -> str | None:
-    """Return the encoding that a byte-order mark gives, if there is one."""
-    return next((name for mark, name in _BYTE_ORDER_MARKS.items() if raw.startswith(mark)), None)
+class Decoded(NamedTuple):
+    """Text, the encoding taken for it, and whether a byte-order mark gave that."""
+
+    text: str
+    encoding: str
+    marked: bool
 
 
-def unmarked_utf16(raw: bytes) -> str | None:
-    """Recognise UTF-16 by the zero byte that goes with each digit and separator."""
-    even, odd = raw[:2000:2], raw[1:2000:2]
-    for name, high, low in [("utf-16-le", odd, even), ("utf-16-be", even, odd)]:
-        if high.count(0) > len(high) / 2 and low.count(0) < len(low) / 10:
-            return name
-    return None
+def decode(raw: bytes, encoding: str | None = None) -> Decoded:
+    """Decode by the byte-order mark, or else by the first to fit of `encoding` and the usual."""
+    from bs4 import UnicodeDammit
+
+    found = UnicodeDammit(raw or b"\n", user_encodings=[encoding, *_USUAL] if encoding else _USUAL)
+    return Decoded(
+        str(found.unicode_markup).lstrip("\ufeff"),
+        codecs.lookup(str(found.original_encoding)).name,
+        marked=found.detector.sniffed_encoding is not None,
+    )

@@ -4,7 +4,6 @@ This year's vintages are single files. Earlier ones are in zip archives whose na
 year, so those are taken from the publisher's page, or else made from the pattern of the names.
 """
 
-import html
 import re
 from datetime import date
 from typing import NamedTuple
@@ -14,13 +13,12 @@ from pvar.readers.formats.archives import month_in
 
 PUBLISHER = "https://www.stlouisfed.org/-/media/project/frbstl/stlouisfed/research/fred-md/"
 FOLDERS = {"qd": "quarterly", "md": "monthly"}
+PAGE = "/research/economists/mccracken/fred-databases"  # which links the files
 
-_PAGE = "/research/economists/mccracken/fred-databases"
 _OLDEST = {"qd": "2018-05", "md": "1999-01"}
 _ARCHIVED_FROM = {"qd": "2018-05", "md": "2015-01"}
 _EARLY_ARCHIVE = "historical_fred-md.zip"
 _YEARS_TRIED = 4
-_ANCHOR = re.compile(r"""<a\s[^>]*?href\s*=\s*["']([^"']+)["'][^>]*>([^<]*)""", re.IGNORECASE)
 _SPANNED = re.compile(r"fred-(qd|md)-(\d{4}-\d\d)-to-(\d{4}-\d\d)\.zip$")
 
 
@@ -31,14 +29,12 @@ class Link(NamedTuple):
     text: str
 
 
-def page_of(base: str) -> str:
-    """Return the address of the page that links the files, on the site of `base`."""
-    return urljoin(base, _PAGE)
-
-
-def links_in(text: str, page: str) -> list[Link]:
+def links_in(content: bytes, page: str) -> list[Link]:
     """Return a page's links to its own site."""
-    links = (Link(urljoin(page, html.unescape(url)), words) for url, words in _ANCHOR.findall(text))
+    from bs4 import BeautifulSoup
+
+    anchors = BeautifulSoup(content, "html.parser").select("a[href]")
+    links = (Link(urljoin(page, str(anchor["href"])), anchor.get_text()) for anchor in anchors)
     return [link for link in links if urlsplit(link.url)[:2] == urlsplit(page)[:2]]
 
 

@@ -51,7 +51,8 @@ def read_data(
     header : int, optional
         The row that holds the names, counting from 1 as a spreadsheet does.
     encoding : str, optional
-        The encoding of a text file without a byte-order mark, such as ``"cp1250"``.
+        The encoding of a text file without a byte-order mark, such as ``"cp1250"``. By default
+        UTF-8, or else cp1252.
     decimal : {".", ","}, optional
         The decimal mark. The other one is then a thousands separator.
     dayfirst : bool, optional

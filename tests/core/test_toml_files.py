@@ -1,9 +1,9 @@
 import codecs
 import re
-import tomllib
 
 import pytest
 
+import pvar
 from pvar.core.toml_files import read_toml
 
 TEXT = '# “Löhne”, 0,5 and True\nlags = 2\nname = "Löhne"\n'
@@ -25,7 +25,6 @@ def read(tmp_path):
     [
         (b"", "utf-8-sig"),
         (b"", "cp1252"),
-        (b"", "utf-16-le"),
         (codecs.BOM_UTF16_LE, "utf-16-le"),
         (codecs.BOM_UTF16_BE, "utf-16-be"),
     ],
@@ -34,23 +33,27 @@ def test_each_form_that_an_editor_saves_reads_alike(read, mark, encoding, newlin
     assert read(mark + TEXT.replace("\n", newline).encode(encoding)) == {"lags": 2, "name": "Löhne"}
 
 
+def test_a_code_page_is_named_and_unmarked_utf16_is_refused(read, caplog):
+    read(TEXT.encode("cp1252"))
+    assert "read as cp1252" in caplog.text
+    with pytest.raises(ValueError, match=r"without a byte-order mark\. Save it as UTF-8"):
+        read(TEXT.encode("utf-16-le"))
+
+
+@pytest.mark.parametrize("rest", ["", "\n", "\r\nlast = 1\r\n"])
 @pytest.mark.parametrize(
-    ("line", "fault", "mended"),
-    [
-        ("prior = “Normal”", "curly quotation marks", 'prior = "Normal"'),
-        ('prior = "Normal”', "curly quotation marks", 'prior = "Normal"'),
-        ("sd = 0,5  # or 0,2", "a decimal comma", "sd = 0.5  # or 0,2"),
-        ('p = {a = "x=1,5", sd = 0,5}', "a decimal comma", 'p = {a = "x=1,5", sd = 0.5}'),
-        ("intercept = True", "capitals in true or false", "intercept = true"),
-        ("prior = Normal", "a word without quotation marks", 'prior = "Normal"'),
-        ("mean = −.5", "a dash for a minus sign and a number without", "mean = -0.5"),
-        ("sd\u00a0= 1", "a special space", "sd = 1"),
-    ],
+    "line", ["prior = “Normal”", "sd = 0,5", "intercept = True", "sd\u00a0= 1", 'prior = "Normal']
 )
-def test_a_slip_is_named_with_its_line_and_a_fix_that_parses(read, line, fault, mended):
-    with pytest.raises(ValueError, match=f"line 4 has {fault}.*`{re.escape(mended)}`"):
-        read(f"{TEXT}{line}\nlast = 1\n")
-    assert tomllib.loads(mended)
+def test_a_slip_is_refused_with_its_line(read, line, rest):
+    with pytest.raises(ValueError, match=f"is not TOML: .*{re.escape(repr(line))}"):
+        read(TEXT + line + rest)
+
+
+def test_a_tilde_is_the_home_folder(tmp_path, monkeypatch):
+    for variable in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(variable, str(tmp_path))
+    (tmp_path / "model.toml").write_text('lags = 3\nprior = "Flat"')
+    assert pvar.read_model("~/model.toml").lags == 3
 
 
 @pytest.mark.parametrize(

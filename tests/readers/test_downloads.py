@@ -186,7 +186,7 @@ def test_a_silent_server_is_asked_only_once(server):
     [
         (lambda body: (200, body[:-30], None), "cut short"),
         (lambda body: whole(b"<html>Sorry</html>"), "No archive with 2019-04"),
-        (lambda body: whole(body + bytes(10**5)), "far too large"),
+        (lambda body: whole(body + bytes(10**5)), "the answer takes at least"),
         (lambda body: whole(zipped({"2019-04.csv": bytes(10**6)})), "Unzipped, 2019-04.csv takes"),
     ],
 )

@@ -1,3 +1,4 @@
+import re
 import tracemalloc
 import zipfile
 from datetime import date
@@ -147,13 +148,28 @@ def test_an_unclear_number_needs_decimal(read, text, point, comma):
 
 
 @pytest.mark.parametrize(
-    ("name", "page"), [("Příjmy", "cp1250"), ("ВВП", "cp1251"), ("物価", "cp932")]
+    ("name", "page"), [("Příjmy", "cp1250"), ("ВВП", "cp1251"), ("物価、", "cp932")]
 )
-def test_an_unclear_code_page_needs_encoding(read, name, page):
+def test_another_code_page_needs_encoding_whatever_detector_is_installed(
+    read, caplog, monkeypatch, name, page
+):
+    monkeypatch.setattr("bs4.dammit._chardet_dammit", lambda _: pytest.fail("It was asked."))
     content = TWO_YEARS.replace(",a", f",{name}").encode(page)
-    with pytest.raises(ValueError, match=f"line 1 has .*'{name}' in {page}.*encoding="):
-        read(content)
     assert list(read(content, encoding=page)) == [name]
+    assert not caplog.text
+    assert read(content).iloc[:, 0].tolist() == [1, 2]
+    assert re.search("read as (cp1252|iso8859-1).*encoding=", caplog.text)
+    with pytest.raises(ValueError, match=r"not utf-8 text.*encoding="):
+        read(content, encoding="UTF8")
+
+
+def test_utf16_needs_its_mark_or_encoding_and_a_mark_outranks_encoding(read):
+    text = TWO_YEARS.replace(",a", ",Löhne")
+    with pytest.raises(ValueError, match=r"without a byte-order mark, set encoding=.*utf-16-le"):
+        read(text.encode("utf-16-le"))
+    assert list(read(text.encode("utf-16-le"), encoding="utf-16-le")) == ["Löhne"]
+    for marked in ("utf-16", "utf-8-sig"):
+        assert list(read(text.encode(marked), encoding="cp1250")) == ["Löhne"]
 
 
 def test_several_data_sheets_need_sheet(tmp_path):
@@ -180,7 +196,7 @@ def test_a_choice_of_header_is_reported_and_can_be_changed(read, caplog):
         (TWO_YEARS + "Total,3\n", "row 4 (Total)"),
         ("date,a\n2000,#DIV/0!\n2001,2\n", "#DIV/0! at 2000"),
         ("date,a\n36526,1\n36617,2\n", "36526 to 36617 are read as 2000Q1 to 2000Q2"),
-        ("Löhne\n".encode("cp1252") + TWO_YEARS.encode(), "read as cp1252, as in 'Löhne'"),
+        ("Löhne\n".encode("cp1252") + TWO_YEARS.encode(), "read as cp1252"),
         ("sas" + TWO_YEARS, "no row of codes"),
     ],
 )

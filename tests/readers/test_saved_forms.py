@@ -13,7 +13,7 @@ from pvar import read_data
 
 NAMES = ["S&P 500", "Löhne", "time", "GDP, real", "a;b"]
 MISSING = ["", ".", "..", "NA", "n/a", "#N/A", "NaN", "-", ":"]
-ENCODINGS = ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252"]
+ENCODINGS = ["utf-8", "utf-8-sig", "utf-16", "utf-32", "cp1252"]
 # The separator, the decimal mark, and the thousands separator.
 DIALECTS = [",.", ",.,", "\t.", "\t,", ";.", ";.'", ";,", ";,.", ";,\u00a0", "|."]
 PERIOD_FORMS = {

@@ -11,12 +11,12 @@ from typing import Any
 
 import pandas as pd
 
-from pvar.core.encodings import marked_encoding
+from pvar.core.encodings import decode
 from pvar.readers.cells.grid import Grid, columns_of, make_grid
 from pvar.readers.cells.numbers import is_number, is_text
 from pvar.readers.cells.spellings import is_written_date
-from pvar.readers.formats.decoding import decode
 from pvar.readers.formats.spaces import split_at_spaces, take_jmulti_heading
+from pvar.readers.options import ENCODING
 
 _SEPARATORS = "\t;|,"  # the comma is last, since it also occurs inside numbers
 _SAMPLED_LINES, _SAMPLED_CHARACTERS = 200, 2000
@@ -28,35 +28,35 @@ _EXCEL_SEPARATOR_LINE = re.compile(r'"?sep=(.)"?[ \t,;]*(?=\n)', re.IGNORECASE)
 
 def read_text(raw: bytes, encoding: str | None = None, decimal: str | None = None) -> Grid:
     """Decode text and split it into cells."""
-    content = _as_utf8(raw, encoding)
-    text = content[:_HEAD_BYTES].decode(errors="ignore")  # a long file is not decoded twice
+    text, taken, marked = decode(raw, encoding)
+    if "\0" in text:
+        raise ValueError(
+            "This is not a text, Excel, Stata or Parquet file, nor one of OpenDocument, MATLAB or "
+            f"R. Save it as one. For UTF-16 without a byte-order mark, set {ENCODING} to utf-16-le."
+        )
+    if encoding and taken != encoding and not marked:
+        raise ValueError(f"This is not {encoding} text. Set {ENCODING} to the right one.")
+    notes = []
+    if taken != encoding and not taken.startswith("utf"):
+        notes.append(f"The file is read as {taken}. If names look wrong, set {ENCODING}.")
+    text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    text = text.removesuffix("\x1a")  # the end of a file under DOS
     if re.match(r"\s*<(!doctype|html|head|body|\?xml)", text, re.IGNORECASE):
         raise ValueError("This is a web page, not a table. Download the data again, as CSV.")
     if re.match(r'\s*(\[\s*)?\{\s*"', text):
         raise ValueError("This is JSON, not a table. Download the data again, as CSV.")
-    plain, first = take_jmulti_heading(text)
-    if declared := _EXCEL_SEPARATOR_LINE.match(plain):
-        separator, plain = declared[1], plain[declared.end() :]
+    text, first = take_jmulti_heading(text)
+    if declared := _EXCEL_SEPARATOR_LINE.match(text):
+        separator, text = declared[1], text[declared.end() :]
     else:
-        separator = " " if first else _separator(plain, decimal)
-    if plain != text:
-        content = plain.encode() + content[len(text.encode()) :]
+        separator = " " if first else _separator(text[:_HEAD_BYTES], decimal)
     if separator == " ":
-        grid = make_grid(split_at_spaces(content.decode()), separator)
+        grid = make_grid(split_at_spaces(text), separator)
     else:
-        table = _Delimited(content, separator)
-        grid = make_grid(table.rows(), separator, table if len(content) > _BULK_BYTES else None)
-    marked, unfinished = marked_encoding(raw) is not None, not content.endswith(b"\n")
-    return replace(grid, marked=marked, unfinished=unfinished, first=first)
-
-
-def _as_utf8(raw: bytes, encoding: str | None) -> bytes:
-    """Return text in UTF-8, with a line feed after each line."""
-    if encoding or not raw.isascii() or b"\0" in raw:
-        raw = decode(raw, encoding).encode()
-    if b"\r" in raw:
-        raw = raw.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-    return raw.removesuffix(b"\x1a")  # the end of a file under DOS
+        table = _Delimited(text.encode(), separator)
+        grid = make_grid(table.rows(), separator, table if len(text) > _BULK_BYTES else None)
+    unfinished = not text.endswith("\n")
+    return replace(grid, marked=marked, unfinished=unfinished, first=first, notes=tuple(notes))
 
 
 @dataclass(frozen=True)
