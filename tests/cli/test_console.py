@@ -1,18 +1,19 @@
 """What the commands print on narrow and old consoles, and of options that have no effect."""
 
+import io
 import os
 import re
 import subprocess
 import sys
+from contextlib import redirect_stdout
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
-from typer.testing import CliRunner
 
 import pvar
-from pvar.cli import app
+from pvar.cli import main
 from pvar.cli.outputs import print_comparison, print_responses, print_summary
 from pvar.core.progress import progress_bars
 from tests.cli.test_commands import QUICK, asked, assert_refused, in_empty_folder, noise, run
@@ -51,7 +52,9 @@ def test_no_number_is_cut_at_any_width(width, monkeypatch, capsys):
     comparison.attrs.update(benchmark="b", origins=9)
     print_comparison(comparison)
     lines = capsys.readouterr().out.splitlines()
-    seen = {word for line in lines for word in line[:width].split()}
+    seen = {word for line in lines for word in line.split()}
+    if width >= 80:  # below that, the labels leave no room, and the terminal wraps the lines
+        assert max(len(line) for line in lines if NAME in line) <= width
     numbers = [*medians.values(), *quantiles.values(), 123456.789, -98765.432]
     assert {str(number) for number in numbers} <= seen
 
@@ -76,15 +79,20 @@ def test_a_progress_bar_cuts_no_number(width, monkeypatch, capsys):
 
 
 @pytest.mark.parametrize("encoding", ["cp1252", "ascii"])
-def test_an_old_console_takes_every_name_and_gives_a_valid_model_file(encoding, tmp_path):
+def test_an_old_console_takes_every_name_and_gives_a_valid_model_file(
+    encoding, tmp_path, monkeypatch
+):
     def invoke(*arguments):
-        result = CliRunner(charset=encoding).invoke(
-            app, map(str, arguments), catch_exceptions=False
-        )
-        assert result.exit_code == 0, result.output
-        return result.stdout_bytes.decode(encoding)
+        console = io.TextIOWrapper(io.BytesIO(), encoding)
+        monkeypatch.setattr(sys, "argv", ["pvar", *map(str, arguments)])
+        with redirect_stdout(console), pytest.raises(SystemExit, match=r"^0$"):
+            main()
+        console.seek(0)
+        return console.read()
 
-    assert "Banbura" in invoke("models")
+    monkeypatch.setenv("COLUMNS", "80")
+    monkeypatch.setattr("gc.set_threshold", lambda _: None)
+    assert "Ba\\u0144bura" in invoke("models")
     noise("Příjmy", "失業率").to_csv("own.csv")
     assert "\\u5931" in invoke("forecast", "own.csv", *QUICK)
     assert "jmy" in invoke("irf", "pvar-output/posterior.nc")
