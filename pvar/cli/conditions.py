@@ -1,7 +1,7 @@
 """A file of conditions: values, bounds and standard deviations, for single dates or longer ones."""
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -10,9 +10,9 @@ from typing import Any
 
 import pandas as pd
 
-from pvar.cli.opening import arguments_of, note_unused_reading
+from pvar.cli.opening import arguments_of, note_unused_reading, spelled_as
 from pvar.cli.options import Selection
-from pvar.cli.printing import counted, say
+from pvar.cli.printing import counted, say, say_once
 from pvar.core import checks
 from pvar.data import calendar, tables
 from pvar.data.date_forms import fields_of, unit_of
@@ -21,7 +21,7 @@ from pvar.posterior.forecasts.conditions import Around, Between, Exactly
 from pvar.posterior.forecasts.periods import Periods
 from pvar.readers.source import NoSuchRows, Source
 
-_ROLE = re.compile(r"(?P<name>.+)[._: ](?P<role>lower|upper|sd)")
+_ROLE = re.compile(r"(?P<name>.+)[._: ](?P<role>lower|upper|sd)", re.IGNORECASE)
 
 
 def read_conditions(
@@ -32,22 +32,26 @@ def read_conditions(
     The options for reading are all meant for this one if it is read `alone`.
     """
     longer = calendar.LONGER.get(rows.freqstr[0], ())
-    opener = Source.opener(file)
+    opener = partial(Source.opener(file), pick=partial(_of_series, names=names))
     found: list[pd.DataFrame] = []
     for unit in (None, *longer):
         with suppress(NoSuchRows):
             like = Periods.of(rows, unit).index
             only = partial(_is_of, unit, longer)
-            source, levels = _read(partial(opener, like=like, only=only), selection, alone)
+            source, levels = _read(partial(opener, like=like, only=only), names, selection, alone)
             if alone and not found:
                 note_unused_reading([source], selection)
-            table = tables.numeric_table(levels, str(file))
+            if levels.empty:
+                continue
+            table = tables.numeric_table(_respelled(levels, names), str(file))
             given = list(dict.fromkeys(series_of(x, names) for x in table if table[x].count()))
             whole = f", each for a whole {calendar.NOUNS[unit]}" if unit else ""
             say(
                 f"Conditions: {counted(table.count().sum(), 'value')} of {list_names(given)}{whole}"
             )
             found.append(table)
+    if not found:
+        raise ValueError(f"{file} has no values. Write some under the names of the series.")
     return found
 
 
@@ -81,6 +85,24 @@ def as_conditions(table: pd.DataFrame, names: list[str], file: Path) -> Iterator
         yield Between(*(side if side.size else None for side in (lower, upper)))
 
 
+def _spelling(column: str, names: list[str]) -> str:
+    """Return a heading with its series spelled as in the data."""
+    if (name := spelled_as(column, names)) in names or not (match := _ROLE.fullmatch(column)):
+        return name
+    return spelled_as(match["name"], names) + column[match.end("name") :].lower()
+
+
+def _of_series(columns: Collection[str], names: list[str]) -> list[str]:
+    return [x for x in columns if series_of(_spelling(x, names), names) in names]
+
+
+def _respelled(table: pd.DataFrame, names: list[str]) -> pd.DataFrame:
+    spellings = {column: _spelling(column, names) for column in table}
+    if changed := [f"{old!r} as {new!r}" for old, new in spellings.items() if old != new]:
+        say_once(f"In the conditions, read {list_names(changed)}.")
+    return table.rename(columns=spellings)
+
+
 def _is_of(unit: str | None, longer: tuple[str, ...], label: str) -> bool:
     fields = fields_of(label)
     own = None if "part" in fields else unit_of(fields)
@@ -88,16 +110,23 @@ def _is_of(unit: str | None, longer: tuple[str, ...], label: str) -> bool:
 
 
 def _read(
-    opener: Callable[..., Source], selection: Selection, alone: bool
+    opener: Callable[..., Source], names: list[str], selection: Selection, alone: bool
 ) -> tuple[Source, pd.DataFrame]:
     def read(**options: Any) -> tuple[Source, pd.DataFrame]:
         source = opener(**options)
-        return source, source.levels(source.names)  # an unclear decimal mark may show only here
+        if own := _of_series(source.names, names):
+            source.levels(own)  # text under a series' name is a fault, and not a remark
+        levels = source.levels()  # an unclear decimal mark may show only here
+        return source, levels.loc[:, levels.notna().any() | levels.columns.isin(own)]
 
     reading = selection.reading
     if alone:
         return read(**arguments_of(replace(reading, frequency=None)))
-    shared: dict[str, Any] = {"encoding": reading.encoding, "dayfirst": reading.dayfirst}
+    shared: dict[str, Any] = {
+        "encoding": reading.encoding,
+        "dayfirst": reading.dayfirst,
+        "missing": reading.missing_code,
+    }
     try:
         return read(**shared)
     except ValueError:  # the data's decimal mark is this file's only if it shows none

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from pvar import posterior
+from pvar.cli.opening import spelled_as
 from pvar.cli.options import Identifying, Method
 from pvar.cli.parsing import parse_signs, split_names
 from pvar.cli.printing import say
@@ -12,7 +13,8 @@ from pvar.core import checks
 from pvar.core.toml_files import read_toml
 from pvar.posterior.sample import Sample
 from pvar.posterior.shocks import Identification, Shocks
-from pvar.readers.reading import read_data
+from pvar.readers.reading import table_of
+from pvar.readers.source import Source
 
 _EXAMPLE = 'Such a file begins like type = "SignRestrictions", and its keys are the arguments.'
 
@@ -60,8 +62,13 @@ def _instrument(entries: dict[str, Any], folder: Path) -> Any:
             'An Instrument needs a data file and its column, as file = "surprises.csv" and '
             'series = "ff4".'
         )
-    reading = {"transform": False, **entries.pop("reading", {}), "series": [column]}
-    return read_data(folder / Path(file).expanduser(), **reading)[column]
+    reading = dict(entries.pop("reading", {}))
+    start, end = reading.pop("start", None), reading.pop("end", None)
+    transform = reading.pop("transform", False)
+    source = Source.open(
+        folder / Path(file).expanduser(), pick=lambda known: [spelled_as(column, known)], **reading
+    )
+    return table_of(source, start, end, spelled_as(column, source.names), transform).iloc[:, 0]
 
 
 def shock_names(identification: Identification, idata: Any) -> list[str] | None:

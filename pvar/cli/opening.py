@@ -1,9 +1,10 @@
 """Opening a command's files with the options for reading them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
+from unicodedata import normalize
 
 from pvar.cli.options import Reading, Selection
 from pvar.cli.parsing import parse_by_series, split_names
@@ -30,6 +31,16 @@ def aggregates_of(reading: Reading, names: Sequence[str]) -> Mapping[str, str]:
     """Return how each series is to be aggregated."""
     for_all, named = parse_by_series("--aggregate", reading.aggregate or [], names)
     return dict.fromkeys(names, for_all or "mean") | named
+
+
+def spelled_as(name: str, known: Collection[str]) -> str:
+    """Return the one known name that differs from this only in case or spacing, or else this."""
+
+    def plain(text: str) -> list[str]:
+        return normalize("NFKC", text).casefold().split()
+
+    alike = [each for each in known if plain(each) == plain(name)]
+    return alike[0] if len(alike) == 1 else name
 
 
 def open_files(files: Sequence[Path], selection: Selection) -> list[Source]:

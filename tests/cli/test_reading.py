@@ -12,9 +12,10 @@ import pytest
 from matplotlib.image import imread
 
 from pvar import read_data, read_vintages
+from pvar.cli.identification import read_identification
 from pvar.cli.options import Scoring
 from pvar.cli.vintages import what_to_score
-from tests.cli.test_commands import asked, in_empty_folder, noise, run  # noqa: F401
+from tests.cli.test_commands import QUICK, asked, assert_refused, in_empty_folder, noise, run  # noqa: F401
 from tests.readers.files import write_fred
 from tests.readers.test_cases import CASES, EXPECTED
 
@@ -119,3 +120,40 @@ def test_a_plain_series_beside_fred_vintages_is_taken_as_it_is(capsys):
         "rate": 1,
     }
     assert "as their file has no codes: rate" in "".join(capsys.readouterr())
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "date,rate,remark\n2009Q4,1.25,held\n2010Q1,,\n",
+        "date,remark,rate\n2009Q4,,1.25\n2010,no view,\n",
+        "DATE,RATE,Gdp.Upper\n2009Q4,1.25,9\n",
+        "Assumptions\n\ndate;Rate;Note\n31.12.2009;1,25;see page 2\nSource: staff\n",
+    ],
+)
+def test_conditions_are_an_ordinary_file(text, monkeypatch):
+    monkeypatch.setattr("pvar.cli.outputs.save_figure", lambda *_, **__: None)
+    Path("path.csv").write_text(text)
+    result = run(*QUICK, "--conditions", "path.csv")
+    assert result.exit_code == 0, result.output
+    table = pd.read_csv("pvar-output/forecast.csv", index_col=["date", "variable"])
+    assert table.loc[("2009Q4", "rate"), ["q05", "q95"]].tolist() == pytest.approx([1.25, 1.25])
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("date,gdp,RATE\n2009Q4,1,high\n", "'RATE' holds the text 'high'"),
+        ("date,rate\n2009Q4,1,25\n2010Q1,1,5\n", "no name"),
+        ("date,rate,RATE\n2009Q4,1,2\n", "'rate' names more than one column"),
+    ],
+)
+def test_no_condition_is_passed_over_as_a_remark(text, message):
+    Path("path.csv").write_text(text)
+    assert_refused(run(*QUICK, "--conditions", "path.csv"), message)
+
+
+def test_an_instrument_is_an_ordinary_file():
+    Path("z.csv").write_text("date;FF4;remark\n2000-01;0,5;cut\n2000-02;-1;\n2000-03;2;\n")
+    Path("z.toml").write_text('type = "Instrument"\nfile = "z.csv"\nseries = "ff4"\nvariable = "r"')
+    assert list(read_identification(Path("z.toml")).series.values()) == [0.5, -1, 2]
