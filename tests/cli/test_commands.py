@@ -318,9 +318,11 @@ def test_transform_refuses(options, message):
 def test_each_command_takes_the_options_that_its_errors_name(tmp_path, asked, command, options):
     text = "date;Příjmy\n01/01/2000;1,234\n01/02/2000;2,345\n"
     (tmp_path / "own.csv").write_text(text, encoding="cp1250")
-    for remedy in [["--encoding", "cp1250"], ["--dayfirst"], ["--decimal", ","]]:
+    for remedy in [["--dayfirst"], ["--decimal", ","]]:
         assert_refused(run("own.csv", *options, command=command), remedy[0])
         options = [*options, *remedy]
+    assert "--encoding" in run("own.csv", *options, command=command).stdout
+    options = [*options, "--encoding", "cp1250"]
     assert "2 rows, 2000-01 to 2000-02" in run("own.csv", *options, command=command).stdout
     assert_refused(run("own.csv", *options, "--sheet", "A", command=command), "Only Excel")
     assert_refused(run("own.csv", *options, "--header", 2, command=command), "Row 2")
