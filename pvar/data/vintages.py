@@ -45,7 +45,8 @@ class Vintages:
     def months(self) -> pd.PeriodIndex:
         """Return the months in which any vintage came out."""
         revised = [table for name, table in self.tables.items() if self.is_revised(name)]
-        return pd.PeriodIndex(sorted({x for each in revised for x in month_of(each.columns)}), "M")
+        months = sorted({x for each in revised for x in month_of(each.columns)})
+        return pd.PeriodIndex(months, freq="M")
 
     def select(self, series: Sequence[str] | str) -> Self:
         """Return the vintages of some series."""

@@ -1,12 +1,10 @@
-"""The dates of vintages, from the names of columns and of files."""
+"""The dates of vintages, from the names of columns."""
 
 import re
-from pathlib import Path
 
 import pandas as pd
 
 from pvar.data.date_forms import is_date, parse_date
-from pvar.readers.formats.archives import month_in
 
 # ALFRED writes GDPC1_20200130, and the Philadelphia Fed ROUTPUT65Q4 or IPT62M11.
 _DAY = re.compile(r"(?P<series>.*?)(?P<day>(?:19|20)\d\d-?[01]\d-?[0-3]\d)")
@@ -36,9 +34,3 @@ def column_vintage(name: str, last_date: pd.Period) -> tuple[str, pd.Period]:
         f"The column {name!r} is not named after a vintage, as 1985Q1, 1985-02, ROUTPUT85Q1 and "
         "GDPC1_19850122 are. Rename it, or give a series that is never revised as unrevised."
     )
-
-
-def file_vintage(path: Path) -> pd.Period | None:
-    """Return the month in the name of a FRED-MD or FRED-QD file, if it has one."""
-    month = month_in(path.name)
-    return pd.Period(month, "M") if month else None

@@ -1,30 +1,33 @@
-"""Reading real-time data: one column per vintage, or one file."""
+"""Reading real-time data: one column per vintage, one row per published value, or one file."""
 
 import logging
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
 from zipfile import is_zipfile
 
-import numpy as np
 import pandas as pd
 
 from pvar.core import checks
 from pvar.data import calendar, tables
+from pvar.data.aggregation import aggregated
+from pvar.data.revisions import WITHDRAWN, whole_vintages
 from pvar.data.selection import list_names
 from pvar.data.vintages import UNREVISED, Vintages, month_of
-from pvar.readers.formats.archives import by_vintage
+from pvar.readers import releases
+from pvar.readers.cells.numbers import is_missing
+from pvar.readers.formats.archives import by_vintage, month_in
 from pvar.readers.formats.files import open_sheets
-from pvar.readers.options import FREQUENCY
+from pvar.readers.options import FREQUENCY, Options
 from pvar.readers.reading import codes_of
 from pvar.readers.source import Source
-from pvar.readers.vintage_names import column_vintage, file_vintage
+from pvar.readers.vintage_names import column_vintage
 
 _log = logging.getLogger("pvar.data")
 
 _SUFFIXES = {".csv", ".tsv", ".txt", ".xls", ".xlsx", ".dta", ".parquet"}
-_FEWEST_OF_A_WHOLE_VINTAGE = 0.25  # of the first one's values
 
 Tables = dict[str, pd.DataFrame]
 
@@ -45,8 +48,10 @@ def read_vintages(
     ----------
     source
         A mapping from each series to a file or DataFrame with one row per date and one column per
-        vintage, as the Philadelphia Fed and ALFRED publish them. Or a folder or zip archive of
-        FRED-MD or FRED-QD files that are named after their months. Or a list of these.
+        vintage, as the Philadelphia Fed and ALFRED publish them, or with one row per date and
+        vintage, as ALFRED's by real-time period. The latter names its series, so may stand alone.
+        Either may list only new and revised values. Or a folder or zip archive of FRED-MD or
+        FRED-QD files that are named after their months. Or a list of these.
     unrevised
         Series that are never revised, such as interest rates: a table or file, or a list of them.
     series
@@ -71,7 +76,10 @@ def read_vintages(
     for each in _listed(source):
         if isinstance(each, Mapping):
             chosen = {str(k): v for k, v in each.items() if wanted is None or str(k) in wanted}
-            parts.append({name: _by_column(name, x, options) for name, x in chosen.items()})
+            parts.append({name: _of_series(name, x, options) for name, x in chosen.items()})
+        elif found := _by_row(each, options):
+            names = [name for name in found if not wanted or name in wanted]
+            parts.append({name: _finished(name, found[name], options) for name in names})
         else:
             found, own = _by_file(each, wanted, options)
             parts.append(found)
@@ -85,15 +93,17 @@ def read_vintages(
         table = _table(each, "unrevised", options)
         parts.append({x: table[[x]].set_axis(pd.PeriodIndex([UNREVISED]), axis=1) for x in table})
     pairs = [pair for part in parts for pair in part.items() if not wanted or pair[0] in wanted]
-    names = pd.Index([name for name, _ in pairs])
-    for name in names[names.duplicated()]:
-        raise ValueError(f"Two sources have a series called {name!r}. Rename or drop one.")
+    names = [name for name, _ in pairs]
+    if twice := [name for name in names if names.count(name) > 1]:
+        raise ValueError(f"Two sources have a series called {twice[0]!r}. Rename or drop one.")
     vintages = Vintages(dict(pairs), dict.fromkeys(names, "mean"), codes).select(wanted or names)
     return vintages.aggregated(aggregate).between(start, end)
 
 
 def _listed(given: Any) -> Sequence[Any]:
-    return given if isinstance(given, list | tuple) else [given] * (given is not None)
+    if given is None:
+        return []
+    return given if isinstance(given, list | tuple) else [given]
 
 
 def _table(given: Any, what: str, options: dict[str, Any]) -> pd.DataFrame:
@@ -101,6 +111,10 @@ def _table(given: Any, what: str, options: dict[str, Any]) -> pd.DataFrame:
         table, what = Source.open(given, **options).levels(), str(given)
     else:
         table = tables.dated_table(given, what)
+    return _monthly_or_slower(table, what)
+
+
+def _monthly_or_slower(table: pd.DataFrame, what: str) -> pd.DataFrame:
     if not 0 < calendar.periods_per_year(table.index) <= 12:
         raise ValueError(
             f"The rows of {what} are not months, quarters or years. Aggregate them to months, "
@@ -109,48 +123,90 @@ def _table(given: Any, what: str, options: dict[str, Any]) -> pd.DataFrame:
     return table
 
 
-def _by_column(name: str, given: Any, options: dict[str, Any]) -> pd.DataFrame:
-    if isinstance(kinds := options["aggregate"], Mapping):  # the columns are all of one series
-        options = options | {"aggregate": kinds.get(name, "mean")}
-    table = _table(given, f"the vintages of {name!r}", options).dropna(axis=1, how="all")
+def _by_row(given: Any, options: dict[str, Any]) -> Tables:
+    """Return the series of a table with one row per date and vintage, and none of any other."""
+    own = Options(**options)
+    if isinstance(given, pd.DataFrame):
+        return releases.by_series(given, own) if releases.are_releases(given.columns) else {}
+    if not isinstance(given, str | PathLike) or (path := Path(given).expanduser()).is_dir():
+        return {}
     try:
-        return _with_vintage_labels(table)
+        sheets = open_sheets(path, own.encoding, own.decimal) if path.is_file() else {}
+        chosen = [x for place, x in enumerate(sheets) if own.sheet in (x, place)] or list(sheets)
+        grids = () if by_vintage(sheets) else (sheets[name]() for name in chosen)
+        found = [(x, rows) for x in grids if (rows := releases.release_rows(x)) is not None]
+        if not found:
+            return {}
+        grid, rows = found[0][0], pd.concat([rows for _, rows in found], ignore_index=True)
+        for note in grid.notes:
+            _log.warning("%s", note)
+        return releases.by_series(rows, own, grid.separator)
     except ValueError as error:
-        where = given if isinstance(given, str | PathLike) else f"The vintages of {name!r}"
+        raise ValueError(f"{given}: {error}") from None
+
+
+def _of_series(name: str, given: Any, options: dict[str, Any]) -> pd.DataFrame:
+    """Return the vintages of one series, from a table of either layout."""
+    where = str(given) if isinstance(given, str | PathLike) else f"The vintages of {name!r}"
+    if found := _by_row(given, options):
+        own = checks.select(where, name, list(found)) if len(found) > 1 else list(found)
+        return _finished(name, found[own[0]], options)
+    if isinstance(given, str | PathLike):
+        table = _with_withdrawals(Source.open(given, **options | {"aggregate": "mean"}))
+    else:
+        table = _table(given, f"the vintages of {name!r}", options)
+    try:
+        return _finished(name, whole_vintages(_with_vintage_labels(table)), options)
+    except ValueError as error:
         raise ValueError(f"{where}: {error}") from None
 
 
+def _with_withdrawals(source: Source) -> pd.DataFrame:
+    """Return a file at its own frequency. Among empty cells, a mark such as . withdraws."""
+    table = replace(source, sparse="aggregate" not in source.settled).levels()
+    places = {name: source.places[name] for name in table}
+    cells = pd.DataFrame(
+        {x: pd.Series(part.block.cells[i], part.dates_of(i)) for x, (part, i) in places.items()}
+    ).reindex(table.index)
+    marks = cells.map(lambda cell: isinstance(cell, str) and bool(cell) and is_missing(cell))
+    rare = 2 * marks.to_numpy().sum() < table.isna().to_numpy().sum()
+    return table.mask(marks, WITHDRAWN) if rare else table
+
+
 def _with_vintage_labels(table: pd.DataFrame) -> pd.DataFrame:
+    table = table.loc[:, table.lt(WITHDRAWN).any()]
     if table.empty:
         raise ValueError("There are no values. Download the file again.")
     named = [column_vintage(str(name), x.last_valid_index()) for name, x in table.items()]
     kinds = [(series, vintage.freqstr) for series, vintage in named]
-    for name in table.columns[[kind != kinds[0] for kind in kinds]]:
+    if len(unlike := table.columns[[kind != kinds[0] for kind in kinds]]):
         raise ValueError(
-            f"The columns {table.columns[0]!r} and {name!r} are not named alike. Keep the "
+            f"The columns {table.columns[0]!r} and {unlike[0]!r} are not named alike. Keep the "
             "vintages of one series, all named by their quarter, their month or their day."
         )
     table = table.set_axis(pd.PeriodIndex([vintage for _, vintage in named]), axis=1)
-    for vintage in table.columns[table.columns.duplicated()]:
-        raise ValueError(f"Two columns are of the vintage {vintage}. Keep one.")
-    table = table.sort_index(axis=1)
-    _require_no_foresight(table)
-    counts = table.count().to_numpy()
-    if len(counts) > 1 and np.median(counts[1:]) < _FEWEST_OF_A_WHOLE_VINTAGE * counts[0]:
-        raise ValueError(
-            "Most vintages have few values, as if only new and revised ones were listed. "
-            "Download all observations of each vintage."
-        )
-    return table
+    if len(twice := table.columns[table.columns.duplicated()]):
+        raise ValueError(f"Two columns are of the vintage {twice[0]}. Keep one.")
+    return table.sort_index(axis=1)
 
 
-def _require_no_foresight(table: pd.DataFrame) -> None:
+def _finished(name: str, table: pd.DataFrame, options: dict[str, Any]) -> pd.DataFrame:
+    """Check whole vintages, and return them on consecutive rows of the frequency asked for."""
+    table = table.dropna(axis=1, how="all")
+    if table.empty:
+        raise ValueError(f"{name!r} has no values. Leave it out of series.")
     for vintage, values in table.items():
         if (last := values.last_valid_index()).asfreq("M", "start") > month_of(vintage):
             raise ValueError(
-                f"The vintage {vintage} has a value for {last}, which had not begun. Dates belong "
-                "in the rows, and each column is named after the time when it was published."
+                f"The vintage {vintage} of {name!r} has a value for {last}, which had not begun. "
+                "Dates belong in the rows, and a vintage is named after when it was published."
             )
+    frequency, kinds = Options(**options).frequency, options["aggregate"]
+    if frequency and "YQMWBD".index(frequency) < "YQMWBD".index(table.index.freqstr[0]):
+        kind = kinds.get(name, "mean") if isinstance(kinds, Mapping) else kinds
+        table = aggregated(table, frequency, dict.fromkeys(table, kind)).dropna(axis=1, how="all")
+    rows = pd.period_range(table.index[0], table.index[-1], name="date")
+    return _monthly_or_slower(table.reindex(rows), repr(name))
 
 
 def _by_file(
@@ -203,9 +259,9 @@ def _dated_files(folder: Any) -> dict[pd.Period, tuple[Path, str]]:
     for path in sorted(Path(folder).expanduser().rglob("*")):
         if path.suffix.lower() not in _SUFFIXES or path.name.startswith((".", "~")):
             continue
-        if (vintage := file_vintage(path)) is None:
+        if (month := month_in(path.name)) is None:
             undated.append(path.name)
-        elif files.setdefault(vintage, path) != path:
+        elif files.setdefault(vintage := pd.Period(month, "M"), path) != path:
             raise ValueError(f"{files[vintage]} and {path} are both of {vintage}. Keep one.")
     if not files:
         raise ValueError(
