@@ -41,7 +41,7 @@ def read_conditions(
             source, levels = _read(partial(opener, like=like, only=only), names, selection, alone)
             if alone and not found:
                 note_unused_reading([source], selection)
-            if levels.empty:
+            if not levels.count().any():
                 continue
             table = tables.numeric_table(_respelled(levels, names), str(file))
             given = list(dict.fromkeys(series_of(x, names) for x in table if table[x].count()))
@@ -103,6 +103,16 @@ def _respelled(table: pd.DataFrame, names: list[str]) -> pd.DataFrame:
     return table.rename(columns=spellings)
 
 
+def _named_by_key(levels: pd.DataFrame, source: Source, names: list[str]) -> pd.DataFrame:
+    """Name the column `value` of a long table that has only one series."""
+    if [name.lower() for name in levels] == ["value"]:
+        for part, place in source.places.values():
+            keys = list(set(map(str, part.block.cells[place])))
+            if len(keys) == 1 and _of_series(keys, names):
+                return levels.set_axis(keys, axis=1)
+    return levels
+
+
 def _is_of(unit: str | None, longer: tuple[str, ...], label: str) -> bool:
     fields = fields_of(label)
     own = None if "part" in fields else unit_of(fields)
@@ -117,7 +127,8 @@ def _read(
         if own := _of_series(source.names, names):
             source.levels(own)  # text under a series' name is a fault, and not a remark
         levels = source.levels()  # an unclear decimal mark may show only here
-        return source, levels.loc[:, levels.notna().any() | levels.columns.isin(own)]
+        levels = levels.loc[:, levels.notna().any() | levels.columns.isin(own)]
+        return source, levels if own else _named_by_key(levels, source, names)
 
     reading = selection.reading
     if alone:

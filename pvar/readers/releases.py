@@ -8,7 +8,7 @@ import pandas as pd
 
 from pvar.data.date_forms import fields_of, is_date, parse_date, unit_of
 from pvar.data.dates import to_periods
-from pvar.data.file_dates import read_dates
+from pvar.data.file_dates import counted_from_1904, read_dates
 from pvar.data.revisions import WITHDRAWN, carried_forward, whole_vintages
 from pvar.readers.cells.grid import Cell, Grid, as_cell, as_text, check_cells
 from pvar.readers.cells.missing_codes import MissingCodes
@@ -30,6 +30,9 @@ def release_rows(grid: Grid) -> pd.DataFrame | None:
     for number, row in grid.head().rows.items():
         if are_releases(headings := list(map(as_text, row))):
             rows = pd.concat(grid.columns(number, len(row)), axis=1)
+            for i, heading in enumerate(headings):
+                if grid.from_1904 and _role(heading) in ("date", "vintage", "end"):
+                    rows.isetitem(i, counted_from_1904(list(map(as_text, rows.iloc[:, i]))))
             return rows.set_axis(headings + [""] * (rows.shape[1] - len(row)), axis=1)
     return None
 
@@ -100,6 +103,7 @@ def _vintages(name: str, rows: pd.DataFrame, options: Options, decimal: str) -> 
     missing = MissingCodes(options.missing_codes)
     cells = missing.without_texts(rows["value"].to_numpy(object))
     values = missing.without_numbers(to_numbers(name, cells, dates, decimal, dates.notna()))
+    missing.check_others(pd.DataFrame({name: values}, dates))
     rows = rows.assign(date=dates, value=np.where(np.isnan(values), WITHDRAWN, values))
     rows = rows.drop_duplicates(["date", "vintage", "value"])
     if len(twice := rows[rows.duplicated(["date", "vintage"])]):

@@ -152,7 +152,7 @@ def _of_series(name: str, given: Any, options: dict[str, Any]) -> pd.DataFrame:
         own = checks.select(where, name, list(found)) if len(found) > 1 else list(found)
         return _finished(name, found[own[0]], options)
     if isinstance(given, str | PathLike):
-        table = _with_withdrawals(Source.open(given, **options | {"aggregate": "mean"}))
+        table = _with_withdrawals(Source.open(given, **options))
     else:
         table = _table(given, f"the vintages of {name!r}", options)
     try:
@@ -163,7 +163,7 @@ def _of_series(name: str, given: Any, options: dict[str, Any]) -> pd.DataFrame:
 
 def _with_withdrawals(source: Source) -> pd.DataFrame:
     """Return a file at its own frequency. Among empty cells, a mark such as . withdraws."""
-    table = replace(source, sparse="aggregate" not in source.settled).levels()
+    table = replace(source, sparse="aggregate" not in source.settled).levels(aggregate="mean")
     places = {name: source.places[name] for name in table}
     cells = pd.DataFrame(
         {x: pd.Series(part.block.cells[i], part.dates_of(i)) for x, (part, i) in places.items()}
@@ -203,7 +203,7 @@ def _finished(name: str, table: pd.DataFrame, options: dict[str, Any]) -> pd.Dat
             )
     frequency, kinds = Options(**options).frequency, options["aggregate"]
     if frequency and "YQMWBD".index(frequency) < "YQMWBD".index(table.index.freqstr[0]):
-        kind = kinds.get(name, "mean") if isinstance(kinds, Mapping) else kinds
+        kind: str = kinds.get(name, "mean") if isinstance(kinds, Mapping) else kinds
         table = aggregated(table, frequency, dict.fromkeys(table, kind)).dropna(axis=1, how="all")
     rows = pd.period_range(table.index[0], table.index[-1], name="date")
     return _monthly_or_slower(table.reindex(rows), repr(name))

@@ -179,6 +179,7 @@ def test_changes_are_carried_forward_before_they_are_aggregated(tmp_path):
     ("text", "message"),
     [
         (BY_PERIOD + "2000-01-01,7,2001-01-30,\n", "two values for 2000Q1 in the vintage 2001-01"),
+        (BY_PERIOD + "2001-04-01,-999,2001-07-30,\n", "missing=-999"),
         (BY_PERIOD + "2001-04-01,7,soon,\n", "'soon' is not a date"),
         (BY_PERIOD + "2001-04-01,7,5,2001-07-30,2001-08-30\n", "more cells than the header"),
         (BY_PERIOD + "2001-04-01,7,2001-07-30,2001-07-01\n", "ends before it starts"),
