@@ -3,6 +3,8 @@
 import codecs
 from typing import NamedTuple
 
+ENCODING = "encoding= (--encoding on the command line)"
+
 # Latin-1 takes any bytes, so the library never asks a detector that happens to be installed.
 _USUAL = ["utf-8", "cp1252", "latin-1"]
 
@@ -16,12 +18,18 @@ class Decoded(NamedTuple):
 
 
 def decode(raw: bytes, encoding: str | None = None) -> Decoded:
-    """Decode by the byte-order mark, or else by the first to fit of `encoding` and the usual."""
+    """Decode by the byte-order mark, or by `encoding`, or else by the first usual one to fit."""
     from bs4 import UnicodeDammit
 
-    found = UnicodeDammit(raw or b"\n", user_encodings=[encoding, *_USUAL] if encoding else _USUAL)
-    return Decoded(
-        str(found.unicode_markup).lstrip("\ufeff"),
-        codecs.lookup(str(found.original_encoding)).name,
-        marked=found.detector.sniffed_encoding is not None,
-    )
+    try:
+        given = [codecs.lookup(encoding).name] if encoding else []
+    except LookupError:
+        raise ValueError(
+            f"There is no text encoding {encoding!r}. Set {ENCODING} to one such as cp1250."
+        ) from None
+    found = UnicodeDammit(raw or b"\n", user_encodings=given + _USUAL)
+    taken = codecs.lookup(str(found.original_encoding)).name
+    marked = found.detector.sniffed_encoding is not None
+    if given and taken not in given and not marked:
+        raise ValueError(f"This is not {given[0]} text. Set {ENCODING} to the right one.")
+    return Decoded(str(found.unicode_markup).lstrip("\ufeff"), taken, marked)

@@ -1,6 +1,5 @@
 """The options for reading a file, checked before it is opened."""
 
-import codecs
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -16,7 +15,6 @@ from pvar.data.date_forms import parse_date
 
 Missing: TypeAlias = float | str | Sequence[float | str] | None
 
-ENCODING = "encoding= (--encoding on the command line)"
 FIRST = "first= (--first-row-date on the command line)"
 FREQUENCY = "frequency= (--frequency on the command line)"
 
@@ -52,12 +50,6 @@ class Options:
     def __post_init__(self) -> None:
         if self.decimal not in (None, ".", ","):
             raise ValueError(f"decimal must be '.' or ',', not {self.decimal!r}.")
-        try:
-            self.encoding = self.encoding and codecs.lookup(self.encoding).name
-        except LookupError:
-            raise ValueError(
-                f"There is no text encoding {self.encoding!r}. Set {ENCODING} to such as cp1250."
-            ) from None
         if self.dayfirst is not None:
             checks.flag("dayfirst", self.dayfirst)
         if self.header is not None:

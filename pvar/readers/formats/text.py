@@ -11,12 +11,11 @@ from typing import Any
 
 import pandas as pd
 
-from pvar.core.encodings import decode
+from pvar.core.encodings import ENCODING, decode
 from pvar.readers.cells.grid import Grid, columns_of, make_grid
 from pvar.readers.cells.numbers import is_number, is_text
 from pvar.readers.cells.spellings import is_written_date
 from pvar.readers.formats.spaces import split_at_spaces, take_jmulti_heading
-from pvar.readers.options import ENCODING
 
 _SEPARATORS = "\t;|,"  # the comma is last, since it also occurs inside numbers
 _SAMPLED_LINES, _SAMPLED_CHARACTERS = 200, 2000
@@ -34,10 +33,8 @@ def read_text(raw: bytes, encoding: str | None = None, decimal: str | None = Non
             "This is not a text, Excel, Stata or Parquet file, nor one of OpenDocument, MATLAB or "
             f"R. Save it as one. For UTF-16 without a byte-order mark, set {ENCODING} to utf-16-le."
         )
-    if encoding and taken != encoding and not marked:
-        raise ValueError(f"This is not {encoding} text. Set {ENCODING} to the right one.")
     notes = []
-    if taken != encoding and not taken.startswith("utf"):
+    if not encoding and not taken.startswith("utf"):
         notes.append(f"The file is read as {taken}. If names look wrong, set {ENCODING}.")
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     text = text.removesuffix("\x1a")  # the end of a file under DOS
