@@ -5,7 +5,7 @@ from typing import TypeAlias
 
 from pvar.data.selection import list_names
 from pvar.readers.options import FREQUENCY, Options
-from pvar.readers.parts import Part
+from pvar.readers.parts import Part, all_dates
 from pvar.readers.sheets import Pick
 
 # Where each series is: its part, and its position there.
@@ -35,12 +35,8 @@ def choose_frequency(parts: list[Part], options: Options, pick: Pick | None) -> 
         return given
     if given is not None and options.shared:
         return letters[-1]
-    spans = []
-    for letter in letters:
-        dates = [part.dates for part in found if part.frequency == letter]
-        first = min((each.min() for each in dates), key=lambda date: date.ordinal)
-        last = max((each.max() for each in dates), key=lambda date: date.ordinal)
-        spans.append(f"{letter} ({WORDS[letter]}, {first} to {last})")
+    dates = sorted(all_dates(found).items(), key=lambda pair: _ORDER.index(pair[0][0]))
+    spans = [f"{name[0]} ({WORDS[name[0]]}, {x[0]} to {x[-1]})" for name, x in dates]
     if given is None:
         raise ValueError(
             f"The dates are of several frequencies: {', '.join(spans)}. Set {FREQUENCY} to one."

@@ -40,6 +40,15 @@ class Part:
         return self.dates if self.block.rows is None else self.dates[self.block.rows[series]]
 
 
+def all_dates(parts: Sequence[Part]) -> dict[str, pd.PeriodIndex]:
+    """Return the distinct dates of each frequency, oldest first."""
+    dates: dict[str, pd.PeriodIndex] = {}
+    for part in parts:
+        known = dates.get(part.dates.freqstr, part.dates)
+        dates[part.dates.freqstr] = known.append(part.dates).unique().sort_values()
+    return dates
+
+
 def dated_parts(block: Block, dayfirst: bool | None, notes: list[str]) -> list[Part]:
     """Read a block's dates, and split it if it stacks several frequencies."""
     labels = block.labels or []

@@ -1,7 +1,7 @@
 """Reading each sheet as far as its names and dates, and choosing the one that is meant."""
 
 import re
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field, replace
 from typing import TypeAlias
 
@@ -15,14 +15,14 @@ from pvar.readers.cells.numbers import NO_RESULT, NO_RESULT_REMEDY, is_text
 from pvar.readers.formats.archives import by_vintage
 from pvar.readers.formats.files import Sheets
 from pvar.readers.layouts import eurostat
-from pvar.readers.layouts.found import Block, Found, Hints
+from pvar.readers.layouts.found import Block, Found
 from pvar.readers.layouts.recognition import find_table
 from pvar.readers.options import FIRST, Options
-from pvar.readers.parts import Part
+from pvar.readers.parts import Part, all_dates, dated_parts, parts_like
 
 # From all the names in a file to those that the user has asked for.
 Pick: TypeAlias = Callable[[Collection[str]], Sequence[str]]
-Dating: TypeAlias = Callable[[Block, list[str]], list[Part]]
+Only: TypeAlias = Callable[[str], bool]
 
 _SHEET = "Set sheet= (--sheet on the command line)"
 _SAMPLED_CELLS = 200
@@ -70,16 +70,12 @@ class Sheet:
             )
         if self.fault or not self.parts:
             return f"{self.name!r}: {self.fault}"
-        by_frequency: dict[str, pd.Index] = {}
-        for part in self.parts:
-            known = by_frequency.get(part.dates.freqstr, part.dates)
-            by_frequency[part.dates.freqstr] = known.union(part.dates).unique()
-        spans = (f"{x.min()} to {x.max()}, {len(x)} rows" for x in by_frequency.values())
+        spans = (f"{x[0]} to {x[-1]}, {len(x)} rows" for x in all_dates(self.parts).values())
         return f"{self.name!r}: {' and '.join(spans)}, {series}"
 
 
 def choose_sheet(
-    sheets: Sheets, options: Options, hints: Hints, dating: Dating, pick: Pick | None
+    sheets: Sheets, options: Options, pick: Pick | None, like: pd.Index | None, only: Only
 ) -> Sheet:
     """Take the sheet that is named, or the one with the series asked for, or the only table."""
     if (given := options.sheet) is not None and not (options.shared and "" in sheets):
@@ -100,12 +96,12 @@ def choose_sheet(
         raise ValueError(
             f"This is an archive of {len(vintages)} vintages. {_SHEET} to {_span_of(vintages)}."
         )
-    read = [_read(name, load, options, hints, dating) for name, load in sheets.items()]
+    read = [_read(name, load, options, like, only) for name, load in sheets.items()]
     ranks = {sheet: _rank(sheet, options) for sheet in read} if len(read) > 1 else {read[0]: 1}
     best = [sheet for sheet in read if ranks[sheet] == max(ranks.values())]
     if not any(ranks.values()):
         best = [max(read, key=lambda sheet: len(sheet.grid.rows))]
-    elif holders := holding({sheet: sheet.names for sheet in read if ranks[sheet]}, pick):
+    elif holders := _holding([sheet for sheet in read if ranks[sheet]], pick):
         best = [sheet for sheet in holders if ranks[sheet] == max(ranks[x] for x in holders)]
     if len(best) > 1:
         best = _narrowed(best, options, pick)
@@ -120,22 +116,23 @@ def _span_of(vintages: Collection[str]) -> str:
     return f"one of its months, from {min(vintages)} to {max(vintages)}"
 
 
-def holding(names: Mapping[Sheet, Collection[str]], pick: Pick | None) -> list[Sheet]:
+def _holding(sheets: list[Sheet], pick: Pick | None) -> list[Sheet]:
     """Return the sheets that have every series asked for, but for those that none has."""
-    known = {name for each in names.values() for name in each}
+    known = {name for sheet in sheets for name in sheet.names}
     wanted = known.intersection(pick(known)) if pick else set()
-    return [sheet for sheet, own in names.items() if wanted and wanted <= set(own)]
+    return [sheet for sheet in sheets if wanted and wanted <= set(sheet.names)]
 
 
 def _read(
-    name: str, load: Callable[[], Grid], options: Options, hints: Hints, dating: Dating
+    name: str, load: Callable[[], Grid], options: Options, like: pd.Index | None, only: Only
 ) -> Sheet:
     sheet = Sheet(name)
     try:
         sheet.grid = eurostat.unpacked(load())
         if not sheet.grid.rows:
             raise ValueError("It is empty. Export or download the data again.")
-        found = find_table(sheet.grid, hints)
+        dated = False if options.first else True if like is not None else None
+        found = find_table(sheet.grid, options, dated)
         if found is None:
             raise ValueError(
                 "No row has both a date and a number. The table needs dates, written like 1959, "
@@ -148,13 +145,18 @@ def _read(
         sheet.found, sheet.notes = found, list(found.notes)
         names = None if options.shared and not found.numbered else options.names
         sheet.found = found = _named(found, names, sheet.notes)
-        if sheet.is_dated:
-            for block in found.blocks:
-                if sheet.grid.from_1904:
-                    block = replace(block, labels=counted_from_1904(block.labels or []))
-                sheet.parts += dating(block, sheet.notes)
-        else:
-            sheet.parts = [_from_first(found.blocks[0], options.first, sheet.grid.first)]
+        for block in found.blocks:
+            if block.labels is None:
+                part = _from_first(block, options.first, sheet.grid.first)
+                block = replace(block, labels=list(map(str, part.dates)))
+            elif sheet.grid.from_1904:
+                block = replace(block, labels=counted_from_1904(block.labels))
+            if like is not None:
+                sheet.parts += parts_like(block, options.dayfirst, like, only)
+            elif sheet.is_dated:
+                sheet.parts += dated_parts(block, options.dayfirst, sheet.notes)
+            else:
+                sheet.parts.append(part)
     except ValueError as error:
         if any(NO_RESULT in row for row in sheet.grid.rows.values()):
             error.args = (f"{error} Some formulas have no stored result. {NO_RESULT_REMEDY}.",)

@@ -8,7 +8,7 @@ import logging
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property, partial
 from itertools import chain
 from os import PathLike
@@ -26,9 +26,8 @@ from pvar.readers.cells.grid import check_shape
 from pvar.readers.cells.numbers import is_missing, is_number, is_text
 from pvar.readers.formats.files import open_sheets, read_file
 from pvar.readers.frequencies import Places, choose_frequency, places_at, say_slower, too_slow
-from pvar.readers.layouts.found import Block, Found, Hints
+from pvar.readers.layouts.found import Found
 from pvar.readers.options import FIRST, FREQUENCY, Options, check_aggregate
-from pvar.readers.parts import Part, dated_parts, parts_like
 from pvar.readers.sheets import NoDates, Pick, Sheet, choose_sheet
 
 FilePath: TypeAlias = str | PathLike[str]
@@ -88,22 +87,9 @@ class Source:
         `content` is that of a file which has been read already.
         """
         options, path = Options(**given), Path(path).expanduser()
-        dated = False if options.first else True if like is not None else None
-
-        def dating(block: Block, notes: list[str]) -> list[Part]:
-            if like is None:
-                return dated_parts(block, options.dayfirst, notes)
-            return parts_like(block, options.dayfirst, like, only)
-
         with _naming(path):
             sheets = open_sheets(path, options.encoding, options.decimal, content)
-            hints = Hints(
-                options.header, options.decimal, dated, options.frequency, options.missing_codes
-            )
-            sheet = choose_sheet(sheets, options, hints, dating, pick)
-            if like is not None and not sheet.is_dated:
-                block, dates = sheet.parts[0].block, sheet.parts[0].dates
-                sheet.parts = dating(replace(block, labels=list(map(str, dates))), [])
+            sheet = choose_sheet(sheets, options, pick, like, only)
             if not sheet.parts or sheet.found is None:
                 raise NoSuchRows
             if not options.shared:

@@ -72,13 +72,9 @@ class MissingCodes:
                     )
             for extreme in {values.min(), values.max()} if len(values) else ():
                 if _stands_out(extreme, values):
-                    _log.warning(
-                        "The value %.15g in %r stands out. If it is a code for missing values, "
-                        "set missing=%.15g (--missing-code on the command line).",
-                        extreme,
-                        name,
-                        extreme,
-                    )
+                    written = f"{extreme:.15g}"
+                    remedy = f"If it is a code for missing values, set {_OPTION.format(written)}"
+                    _log.warning("The value %s in %r stands out. %s.", written, name, remedy)
 
 
 def _breaks_series(code: float, values: np.ndarray, usual: np.ndarray) -> bool:

@@ -86,7 +86,7 @@ def _frame(columns: Mapping[str, Any], attributes: Mapping[str, Any]) -> pd.Data
         raise NoTable("A column of its data frame is itself a table. Give each series a column.")
     plain = {**columns, **{name: x.iloc[:, 0].to_numpy() for name, x in series.items()}}
     table = conversion.DEFAULT_CLASS_MAP["data.frame"](plain, attributes)
-    dates = [x.index for x in series.values() if x.index.dtype == object]
+    dates = [x.index for x in series.values() if x.index.inferred_type == "string"]
     if dates and all(each.equals(dates[0]) for each in dates):
         return table.set_axis(dates[0])
     return table
@@ -109,12 +109,8 @@ def _filled(values: Any) -> np.ndarray:
 def _table(value: Any, name: str) -> pd.DataFrame:
     """Return a data frame or a matrix with names, with its rows' names as a first column."""
     if not isinstance(value, pd.DataFrame):
-        rows, columns = (value.coords.get(dim) for dim in value.dims)
-        value = pd.DataFrame(
-            _filled(value),
-            None if rows is None else rows.values,
-            [""] * value.shape[1] if columns is None else columns.values,
-        )
+        rows = value.coords.get(value.dims[0])
+        value = _series(value, None if rows is None else rows.values)
     if value.shape[1] == 1 and not value.columns[0]:
         value = value.set_axis([name.rpartition(".")[2] or "y1"], axis=1)
     if value.index.inferred_type == "integer" and not value.index.isin(_YEARS).all():
@@ -123,16 +119,15 @@ def _table(value: Any, name: str) -> pd.DataFrame:
 
 
 def _series(values: Any, dates: Any) -> pd.DataFrame:
-    table = pd.DataFrame(_filled(values).reshape(len(values), -1))
-    names = getattr(values, "coords", {}).get(getattr(values, "dims", [""])[-1])
-    table.columns = [""] * table.shape[1] if names is None or np.ndim(values) < 2 else names.values
-    return table.set_axis(pd.Index(dates, dtype=object))
+    names = values.coords.get(values.dims[1]) if len(getattr(values, "dims", ())) > 1 else None
+    table = pd.DataFrame(_filled(values).reshape(len(values), -1), dates)
+    return table.set_axis([""] * table.shape[1] if names is None else names.values, axis=1)
 
 
 def _ts(values: Any, attributes: Mapping[str, Any]) -> Any:
     start, _, per_year = attributes["tsp"]
     if per_year not in _LETTERS or start < 1000:  # undated
-        return _series(values, range(len(values))).reset_index(drop=True)
+        return _series(values, None)
     years, parts = np.divmod(round(start * per_year) + np.arange(len(values)), int(per_year))
     letter = _LETTERS[per_year]
     dates = [f"{y}{letter}{p + 1}" if letter else str(y) for y, p in zip(years, parts, strict=True)]

@@ -15,8 +15,9 @@ from pvar.readers.cells.numbers import is_missing, is_number, is_value
 from pvar.readers.cells.spellings import is_written_date
 from pvar.readers.layouts.date_columns import DateColumns
 from pvar.readers.layouts.date_labels import joined_dates, own_dates, unit_of_parts
-from pvar.readers.layouts.found import Block, Found, Hints
+from pvar.readers.layouts.found import Block, Found
 from pvar.readers.layouts.keys import telling
+from pvar.readers.options import Options
 
 _SEARCHED_ROWS = 60
 _FREQUENCY_CODES = set("AQMWD")
@@ -28,16 +29,16 @@ _SUMMARY = re.compile(
 _Dates = dict[int, str]  # by column
 
 
-def recognise(grid: Grid, dates: list[DateColumns], hints: Hints) -> Found | None:
+def recognise(grid: Grid, dates: list[DateColumns], options: Options) -> Found | None:
     """Read the rows below a row of dates, unless dates also run down, as they do in vintages."""
     if dates and _run_down(dates[0], grid):
         return None
-    searched = [hints.header] if hints.header else list(islice(grid.rows, _SEARCHED_ROWS))
+    searched = [options.header] if options.header else list(islice(grid.rows, _SEARCHED_ROWS))
     if dates and dates[0].written and len(set(dates[0].sample)) > 3:  # as in a long table
         column = dates[0].columns[0]
         searched = [x for x in searched if not is_date(text_at(grid.rows.get(x, []), column))]
     heads = [(number, *_dates_in(grid, number)) for number in searched if number in grid.rows]
-    heads = [head for head in heads if head[2] and _heads_table(grid, head[0], head[2], hints)]
+    heads = [head for head in heads if head[2] and _heads_table(grid, head[0], head[2], options)]
     if not heads:
         return None
     most = max(len(labels) for _, _, labels in heads)
@@ -95,14 +96,14 @@ def _dates_in(grid: Grid, number: int) -> tuple[int, _Dates]:
     return number, {}
 
 
-def _heads_table(grid: Grid, number: int, labels: _Dates, hints: Hints) -> bool:
+def _heads_table(grid: Grid, number: int, labels: _Dates, options: Options) -> bool:
     """Tell a row of dates from a row of values that happen to look like years."""
-    if any(map(is_date, labels.values())) or hints.header:
+    if any(map(is_date, labels.values())) or options.header:
         return True
     above = [row for other, row in grid.rows.items() if other < number]
     covered = any(all(cell_at(row, i) != "" for i in labels) for row in above)
     if min(labels) == 0:
-        return not covered and hints.dated is not False and len(labels) > 2
+        return not covered and not options.first and len(labels) > 2
     valued = sum(2 * sum(is_number(cell_at(x, i)) for i in labels) > len(labels) for x in above)
     if valued:  # a row or two of codes may stand above the dates
         return valued <= 2 and len(labels) > 3 and "serial" not in fields_of(labels[min(labels)])

@@ -15,17 +15,18 @@ from pvar.readers.cells.grid import Cell, Grid, Row, as_text, cell_at, text_at
 from pvar.readers.cells.numbers import is_missing, is_number, rough_value
 from pvar.readers.layouts.date_columns import DateColumns
 from pvar.readers.layouts.date_labels import DATE_HEADING
-from pvar.readers.layouts.found import Block, Fault, Found, Hints
-from pvar.readers.layouts.rows import Rows
+from pvar.readers.layouts.found import Block, Fault, Found
+from pvar.readers.layouts.rows import CODES_LABELS, Rows
+from pvar.readers.options import Options
 
 _FLAGS = re.compile(r"(.*[\W_])?(flags|footnotes)", re.IGNORECASE)
 _NEAR_ROWS = 12  # on each side, which show how far a series moves
 
 
-def recognise(grid: Grid, dates: list[DateColumns], hints: Hints) -> Found | None:
+def recognise(grid: Grid, dates: list[DateColumns], options: Options) -> Found | None:
     """Read the table beside the likeliest column of dates."""
     rows = Rows.find(grid, dates[0]) if dates else None
-    return None if rows is None else read_columns(rows, hints.header)
+    return None if rows is None else read_columns(rows, options.header)
 
 
 def read_columns(rows: Rows, header: int | None) -> Found:
@@ -68,7 +69,7 @@ def read_columns(rows: Rows, header: int | None) -> Found:
     if header is not None and len(set(names)) < len(names):
         names = _with_group_names(rows, header, list(series)) or names
     codes = None
-    if (row := rows.codes_row()) is not None:
+    if (row := rows.labelled(*CODES_LABELS)) is not None:
         lacks_code = rows.grid.separator and len(row) <= max(named, default=0)
         if named and (lacks_code or max(rows.places(row), default=0) > max(named)):
             raise ValueError(
@@ -76,7 +77,7 @@ def read_columns(rows: Rows, header: int | None) -> Found:
                 "codes, so series may have their neighbours' values or codes. Restore what is lost."
             )
         codes = {name: text_at(row, i) for name, i in zip(names, series, strict=True)}
-    elif rows.has_fred_heading():
+    elif rows.labelled("sasdate"):
         notes.append("The file is headed like FRED's files, but has no row of codes to apply.")
     block = Block(labels, pd.DataFrame({0: names}), list(series.values()), faults=faults)
     return Found("one row per date", [block], notes, codes, nameless, numbered=not named)

@@ -2,13 +2,14 @@ r"""Eurostat's TSV, whose first cell packs several keys, as in ``freq,unit,geo\T
 
 import re
 from dataclasses import replace
-from itertools import islice
+from itertools import dropwhile, islice
+from operator import ne
 
 from pvar.readers.cells.grid import Cell, Grid, as_text
 
 _SEARCHED = 30  # rows and columns
 _CORNER = re.compile(r".*\\ ?time([ _]period)?|.*\btime([ _]period)?\\.*", re.IGNORECASE)
-_FLAGGED = re.compile(r"(:|[-\d.,e+]*\d) ?(?:[a-z]+|[a-z]*[@|][A-Za-z]+)")
+_FLAGGED = re.compile(r"^(:|[-\d.,e+]*\d) ?(?:[a-z]+|[a-z]*[@|][A-Za-z]+)$")
 
 
 def unpacked(grid: Grid) -> Grid:
@@ -23,26 +24,17 @@ def unpacked(grid: Grid) -> Grid:
     if not header:
         return grid
     grid = grid.whole(limited=False)
-    rows: dict[int, list[Cell]] = {}
-    n_flags = 0
-    for number, row in grid.rows.items():
-        if number < header:
-            rows[number] = row
-            continue
+    rows, n_flags = dict(grid.rows), 0
+    for number, row in dropwhile(lambda pair: pair[0] < header, grid.rows.items()):
         keys: list[Cell] = row[: corner + 1]
         if corner == 0:
             keys = [key.strip() for key in as_text(row[0]).partition("\\")[0].split(",")]
         values = row[corner + 1 :]
-        for i, cell in enumerate(values if number > header else ()):
-            if (
-                isinstance(cell, str)
-                and cell[-1:].isalpha()
-                and (match := _FLAGGED.fullmatch(cell))
-            ):
-                values[i] = match[1]
-                n_flags += 1
-        rows[number] = keys + values
+        plain = [_FLAGGED.sub(r"\1", x) if isinstance(x, str) else x for x in values]
+        n_flags += sum(map(ne, plain, values))
+        rows[number] = keys + plain
     note = f"Dropped Eurostat's flags, such as p for provisional, from {n_flags} value(s)."
     # Eurostat writes a decimal point and no thousands separator, as between commas.
     separator = grid.separator and ("," if grid.separator == "\t" else grid.separator)
-    return replace(grid, rows=rows, separator=separator, notes=(note,) if n_flags else ())
+    notes = (*grid.notes, note) if n_flags else grid.notes
+    return replace(grid, rows=rows, separator=separator, notes=notes)

@@ -1,30 +1,9 @@
-"""What a recogniser is told about a sheet, and what it finds there."""
+"""What a recogniser finds in a sheet."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 import pandas as pd
-
-
-@dataclass(frozen=True)
-class Hints:
-    """What the user has said that bears on the layout.
-
-    Attributes
-    ----------
-    header, decimal, frequency, missing
-        As in `pvar.read_data`.
-    dated
-        Whether the rows are expected to have dates, if that is known.
-    """
-
-    header: int | None = None
-    decimal: str | None = None
-    dated: bool | None = None
-    frequency: str | None = None
-    missing: Sequence[Any] = ()
 
 
 @dataclass(frozen=True)

@@ -14,15 +14,16 @@ from pvar.readers.cells.bulk import Coded, values_of
 from pvar.readers.cells.grid import Grid, as_cell, as_text
 from pvar.readers.cells.numbers import is_missing, is_value
 from pvar.readers.layouts.date_columns import DateColumns
-from pvar.readers.layouts.found import Block, Found, Hints
+from pvar.readers.layouts.found import Block, Found
 from pvar.readers.layouts.keys import telling
 from pvar.readers.layouts.roles import SDMX_TIME, SDMX_VALUE, Roles, is_keyed
 from pvar.readers.layouts.rows import Rows
+from pvar.readers.options import Options
 
 _TITLE_ROWS = 20
 
 
-def recognise(grid: Grid, dates: list[DateColumns], hints: Hints) -> Found | None:
+def recognise(grid: Grid, dates: list[DateColumns], options: Options) -> Found | None:
     """Read a table in which dates repeat, and other columns tell whose values they are."""
     chosen = max(dates, key=lambda x: bool(SDMX_TIME.fullmatch(x.heading)), default=None)
     if chosen is None or (chosen.written and grid.bulk is None and _is_plain(grid, chosen)):
@@ -31,7 +32,7 @@ def recognise(grid: Grid, dates: list[DateColumns], hints: Hints) -> Found | Non
     if rows is None:
         return None
     notes: list[str] = []
-    heading = grid.rows.get(rows.header(hints.header, notes) or 0, [])
+    heading = grid.rows.get(rows.header(options.header, notes) or 0, [])
     width = max(len(heading), len(grid.rows[rows.top]))
     columns = grid.columns(rows.top - 1, width)
     headings = [rows.name(heading, i) for i in range(len(columns))]
@@ -65,7 +66,7 @@ def recognise(grid: Grid, dates: list[DateColumns], hints: Hints) -> Found | Non
         labels = columns[chosen.columns[0]].iloc[lost].unique()
         listed = list_names([repr(as_cell(label)) for label in labels])
         notes.append(f"Passed over {len(lost)} row(s) of numbers without a date: {listed}.")
-    values = {i: values_of(others[i], grid.separator, hints.decimal) for i in roles.values}
+    values = {i: values_of(others[i], grid.separator, options.decimal) for i in roles.values}
     block = _block(when, roles, values, headings, notes)
     return Found("one row per series and date", [block], notes)
 

@@ -14,8 +14,8 @@ from pvar.readers.layouts.date_columns import DateColumns
 from pvar.readers.layouts.date_labels import DATE_HEADING
 from pvar.readers.layouts.found import Fault
 
-_CODES_LABELS = {"transform", "tcode"}
-_FRED_LABELS = {"factors", *_CODES_LABELS}
+CODES_LABELS = {"transform", "tcode"}
+_FRED_LABELS = {"factors", *CODES_LABELS}
 _SUMMARY = re.compile(
     f"(?!.*{NO_RESULT})" r"(\D|$|.*[^\W\d_]{3}|.*\d{4}.*[-–].*\d{4}|\d{4} ?[-–]( ?\d\d)?$|\d\))"
 )
@@ -96,13 +96,9 @@ class Rows:
         name = " ".join(line.strip() for line in text_at(heading, column).splitlines())
         return unescape(name) if self.grid.separator else name
 
-    def codes_row(self) -> Row | None:
-        """Return the row of transformation codes that FRED-QD and FRED-MD have."""
-        return next((x for x in self.above().values() if self._key(x) in _CODES_LABELS), None)
-
-    def has_fred_heading(self) -> bool:
-        """Tell whether the dates are headed as in FRED-QD and FRED-MD."""
-        return any(self._key(row) == "sasdate" for row in self.above().values())
+    def labelled(self, *labels: str) -> Row | None:
+        """Return the row above the table that has one of these words where the dates stand."""
+        return next((row for row in self.above().values() if self._key(row) in labels), None)
 
     def header(self, given: int | None, notes: list[str]) -> int | None:
         """Choose the row above the table that looks most like names; of equal ones, the first."""
@@ -132,7 +128,7 @@ class Rows:
             return None
         best = max(ranks, key=ranks.__getitem__)
         rivals = [number for number in ranks if ranks[number][:4] == ranks[best][:4]]
-        if len(rivals) > 1 and self.codes_row() is None:
+        if len(rivals) > 1 and self.labelled(*CODES_LABELS) is None:
             notes.append(
                 f"The names are taken from row {best}. For another of the rows "
                 f"{', '.join(map(str, rivals))}, set {_HEADER}."

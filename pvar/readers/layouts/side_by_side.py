@@ -14,11 +14,12 @@ from pvar.readers.cells.grid import Grid, text_at
 from pvar.readers.layouts.date_columns import DateColumns
 from pvar.readers.layouts.date_labels import DATE_HEADING, DATE_WORD
 from pvar.readers.layouts.down import read_columns
-from pvar.readers.layouts.found import Block, Found, Hints
+from pvar.readers.layouts.found import Block, Found
 from pvar.readers.layouts.rows import Rows
+from pvar.readers.options import Options
 
 
-def recognise(grid: Grid, dates: list[DateColumns], hints: Hints) -> Found | None:
+def recognise(grid: Grid, dates: list[DateColumns], options: Options) -> Found | None:
     """Read each column of dates with the values up to the next one."""
     own = dates[:1]
     for each in dates[1:]:
@@ -29,7 +30,7 @@ def recognise(grid: Grid, dates: list[DateColumns], hints: Hints) -> Found | Non
     if len(tables) < 2 or all(_same_dates(rows, tables[0]) for rows in tables[1:]):
         return None
     notes: list[str] = []
-    header = hints.header or _common_header(tables, notes)
+    header = options.header or _common_header(tables, notes)
     found = [read_columns(rows, header) for rows in tables]
     names = [name for each in found for name in each.blocks[0].keys[0]]
     clash = len(set(names)) < len(names)

@@ -11,23 +11,24 @@ from pvar.readers.cells.grid import Grid, Row, as_text, cell_at
 from pvar.readers.cells.numbers import is_missing, is_number
 from pvar.readers.layouts.date_columns import DateColumns
 from pvar.readers.layouts.down import read_columns
-from pvar.readers.layouts.found import Fault, Found, Hints
+from pvar.readers.layouts.found import Fault, Found
 from pvar.readers.layouts.rows import Rows, begins_with_word
+from pvar.readers.options import Options
 
 _SAMPLED_ROWS = 200
 
 
-def recognise(grid: Grid, dates: list[DateColumns], hints: Hints) -> Found | None:
+def recognise(grid: Grid, dates: list[DateColumns], options: Options) -> Found | None:
     """Take every row from the first with values to the last, since each stands for a period."""
-    numeric = _numeric_columns(grid, hints.missing)
+    numeric = _numeric_columns(grid, options.missing_codes)
     if not numeric:
         return None
     faults, notes = [], []
     if grid.length is not None:
         body = list(range(2, grid.length + 1))
     else:
-        body = _body(grid, numeric, hints.header or _numbered_header(grid), hints.missing)
-        if hints.decimal is None and _may_be_one_column(grid, body):
+        body = _body(grid, numeric, options.header or _numbered_header(grid), options.missing_codes)
+        if options.decimal is None and _may_be_one_column(grid, body):
             raise ValueError(
                 "Each row may be two whole numbers, or one with a decimal comma. Set decimal='.' "
                 "or ',' (--decimal on the command line)."
@@ -46,7 +47,7 @@ def recognise(grid: Grid, dates: list[DateColumns], hints: Hints) -> Found | Non
     if not body:
         return None
     rows = Rows(grid, (), dict.fromkeys(body, ""), slice(0, None))
-    found = read_columns(rows, hints.header)
+    found = read_columns(rows, options.header)
     block = found.blocks[0]
     block = replace(block, labels=None, faults=faults + block.faults)
     found.notes.extend(notes)

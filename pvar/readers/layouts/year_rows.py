@@ -10,16 +10,17 @@ from pvar.readers.cells.numbers import is_missing
 from pvar.readers.layouts import down
 from pvar.readers.layouts.date_columns import DateColumns
 from pvar.readers.layouts.date_labels import part_of_year, year_of
-from pvar.readers.layouts.found import Block, Found, Hints
+from pvar.readers.layouts.found import Block, Found
+from pvar.readers.options import Options
 
 _PARTS = {"Q": 4, "M": 12}
 
 
-def recognise(grid: Grid, dates: list[DateColumns], hints: Hints) -> Found | None:
+def recognise(grid: Grid, dates: list[DateColumns], options: Options) -> Found | None:
     """Join the columns if a frequency is asked for. Otherwise they are annual series."""
     if not (dates and all(map(year_of, dates[0].sample))):
         return None
-    found = down.recognise(grid, dates, hints)
+    found = down.recognise(grid, dates, options)
     if found is None or not all(years := [year_of(x) for x in found.blocks[0].labels or []]):
         return None
     (block,) = found.blocks
@@ -28,7 +29,7 @@ def recognise(grid: Grid, dates: list[DateColumns], hints: Hints) -> Found | Non
         wanted = [f"{letter}{i + 1}" for i in range(count)]
         if any(parts.count(part) != 1 for part in wanted):
             continue
-        if hints.frequency in (None, "Y"):
+        if options.frequency in (None, "Y"):
             note = (
                 "Each part of the year is read as an annual series. To join them into one, set "
                 f"frequency={letter!r} (--frequency on the command line)."
@@ -36,15 +37,11 @@ def recognise(grid: Grid, dates: list[DateColumns], hints: Hints) -> Found | Non
             return replace(found, notes=[*found.notes, note])
         cells = np.stack([block.cells[parts.index(part)] for part in wanted], axis=1).ravel()
         labels = np.array([f"{year}{part}" for year in years for part in wanted])
-        held = [label for label, cell in zip(labels, cells, strict=True) if not is_missing(cell)]
-        ends = [min(held, key=_place), max(held, key=_place)] if held else labels[[0, -1]]
-        kept = [_place(ends[0]) <= _place(label) <= _place(ends[1]) for label in labels]
+        order = np.add.outer(count * np.array(years, int), range(count)).ravel()
+        held = order[[not is_missing(cell) for cell in cells]]
+        kept = (order >= min(held, default=0)) & (order <= max(held, default=order.max()))
         faults = [replace(fault, near=()) for fault in block.faults if not fault.needs_gap]
         keys = pd.DataFrame({0: ["y1"]})
         joined = Block(labels[kept].tolist(), keys, [cells[kept]], ordered=False, faults=faults)
         return Found("one row per year, in parts", [joined], found.notes, numbered=True)
     return None
-
-
-def _place(label: str) -> tuple[int, int]:
-    return int(label[:4]), int(label[5:])
