@@ -14,8 +14,9 @@ from pvar.data.selection import Date, list_names
 from pvar.readers.cells.grid import check_cells, check_shape
 from pvar.readers.cells.missing_codes import MissingCodes
 from pvar.readers.cells.numbers import decimal_mark, is_text, to_numbers, without_flags
-from pvar.readers.continuity import Bounds, check_rows, note_absent
+from pvar.readers.continuity import Bounds, check_rows, counts, note_absent
 from pvar.readers.frequencies import Places
+from pvar.readers.layouts.found import Fault
 from pvar.readers.options import Options
 from pvar.readers.parts import Part
 
@@ -46,9 +47,7 @@ class Assembly:
         """Return the series with only the dates that the file has."""
         columns = {}
         for part, names in self._by_part().items():
-            for fault in part.block.faults:
-                if not fault.needs_gap:
-                    raise ValueError(fault.message)
+            self._refuse(fault for fault in part.block.faults if not fault.needs_gap)
             for name in names:
                 columns[name] = pd.Series(*self._numbers(name, Bounds()))
         table = pd.DataFrame(columns)[self.names].sort_index()
@@ -82,6 +81,11 @@ class Assembly:
         index = _range(scale, [table.index.asi8 for table in tables], len(self.names))
         return pd.concat([table.reindex(index) for table in tables], axis=1)[self.names]
 
+    def _refuse(self, faults: Iterable[Fault]) -> None:
+        for fault in faults:
+            if not (fault.avoidable and self.are_named):
+                raise ValueError(fault.message)
+
     def _by_part(self) -> dict[Part, list[str]]:
         parts: dict[Part, list[str]] = {}
         for name in self.names:
@@ -94,6 +98,7 @@ class Assembly:
         if self.are_named:
             dated = [x for values, dates in series if len(x := dates.asi8[~np.isnan(values)])]
             valued = Bounds(min(map(np.min, dated)), max(map(np.max, dated))) if dated else valued
+        self._refuse(x for x in part.block.faults if counts(x, part.dates.asi8, asked))
         check_rows(part, asked, valued, finer)
         index = _range(part.dates, [dates.asi8 for _, dates in series], len(names))
         numbers, present = np.full((len(names), len(index)), np.nan), np.zeros(len(index), bool)
@@ -117,7 +122,7 @@ class Assembly:
         part, position = self.places[name]
         dates, cells = part.dates_of(position), self._unflagged[name][0]
         numbers = to_numbers(name, cells, dates, self._decimal, asked.contain(dates.asi8))
-        return self._missing.without_numbers(numbers), dates
+        return self._missing.blanked(numbers), dates
 
     @cached_property
     def _missing(self) -> MissingCodes:
@@ -125,7 +130,7 @@ class Assembly:
 
     @cached_property
     def _unflagged(self) -> dict[str, tuple[np.ndarray, bool]]:
-        return {x: without_flags(self._missing.without_texts(self._cells(x))) for x in self.names}
+        return {x: without_flags(self._missing.blanked(self._cells(x))) for x in self.names}
 
     def _cells(self, name: str) -> np.ndarray:
         part, position = self.places[name]

@@ -41,10 +41,7 @@ class Bounds:
 
 
 def check_rows(part: Part, asked: Bounds, valued: Bounds, aggregated: bool) -> None:
-    """Refuse faulty rows and repeated dates where `asked`, and skipped ones where also `valued`."""
-    for fault in part.block.faults:
-        if _counts(fault, part.dates.asi8, asked):
-            raise ValueError(fault.message)
+    """Refuse repeated dates where `asked`, and skipped ones where also `valued`."""
     dates = part.dates[asked.contain(part.dates.asi8)]
     if not aggregated and are_scattered(part.dates):
         if part.dates.nunique() == 1:
@@ -73,7 +70,8 @@ def note_absent(index: pd.PeriodIndex, present: np.ndarray, asked: Bounds) -> No
         _log.warning("%s without a row are read as missing: %s.", kind, list_names(absent, most=4))
 
 
-def _counts(fault: Fault, ordinals: np.ndarray, asked: Bounds) -> bool:
+def counts(fault: Fault, ordinals: np.ndarray, asked: Bounds) -> bool:
+    """Tell whether a fault lies among the dates that are asked for."""
     near = ordinals[list(fault.near)]
     if fault.needs_gap and (len(near) < 2 or np.ptp(near) <= 1):
         return False

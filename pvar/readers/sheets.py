@@ -139,9 +139,8 @@ def _read(
                 "1959Q1, 1959-01 or 1959-01-31, and numbers without signs such as % or $."
             )
         if not any(block.cells for block in found.blocks):
-            raise ValueError(
-                (found.nameless or ["There are only dates and row numbers. Add the series."])[0]
-            )
+            faults = (fault.message for block in found.blocks for fault in block.faults)
+            raise ValueError(next(faults, "There are only dates and row numbers. Add the series."))
         sheet.found, sheet.notes = found, list(found.notes)
         names = None if options.shared and not found.numbered else options.names
         sheet.found = found = _named(found, names, sheet.notes)
@@ -176,8 +175,7 @@ def _named(found: Found, names: Sequence[str] | None, notes: list[str]) -> Found
     if len(names) != count:
         raise ValueError(f"names has {len(names)} names for {count} series. Give one for each.")
     given = iter(names)
-    keys = [pd.DataFrame({0: [next(given) for _ in block.cells]}) for block in found.blocks]
-    blocks = [replace(block, keys=x) for block, x in zip(found.blocks, keys, strict=True)]
+    blocks = [block.named([next(given) for _ in block.cells]) for block in found.blocks]
     codes = found.codes and dict(zip(names, found.codes.values(), strict=False))
     return replace(found, blocks=blocks, codes=codes)
 

@@ -177,13 +177,10 @@ class Source:
         marks = self.options.missing_codes
         text = [x for x in cells if is_text(cells[x]) and _first_text(cells[x]) not in marks]
         examples = [f"{name!r} ({_first_text(cells.pop(name))[:20]})" for name in text]
-        with _naming(self.path):
-            for message in self.found.nameless[:1]:
-                raise ValueError(message)
-            if not cells:
-                raise ValueError(
-                    f"There is only text: {list_names(examples)}. Write plain numbers."
-                )
+        if not cells:
+            raise ValueError(
+                f"{self.path}: There is only text: {list_names(examples)}. Write plain numbers."
+            )
         if examples:
             _log.warning("Left out columns of text: %s.", list_names(examples, most=20))
         if slower := too_slow(self.sheet.parts, self.places):

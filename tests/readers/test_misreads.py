@@ -192,6 +192,11 @@ def test_a_row_that_lost_a_cell_is_refused(read, places, lost, padding, separato
         read(as_text(rows, separator))
 
 
+def test_a_shock_to_all_series_is_no_lost_cell(read):
+    rows = [*rows_of_four(), ["2009", "150", "4.1"]]
+    assert list(read(as_text(rows)).iloc[-1].dropna()) == [150, 4.1]
+
+
 def test_a_row_may_lack_its_last_cells_and_hold_a_shock(read):
     rows = rows_of_four()
     rows[3], rows[5], rows[8] = rows[3][:3], [*rows[5][:2], "4.1", "NA", "NA"], ["2008", "150"]

@@ -141,7 +141,10 @@ def to_numbers(
         elif cell.lower() in _FORMULA_ERRORS:
             failed.append(row)
         elif cell.lower() not in MISSING:
-            remedy = f"Check {_OPTION}" if is_number(cell) else _as_code(cell)
+            as_code = f"set missing={cell[:60]!r} (--missing-code) if it marks a missing value"
+            remedy = (
+                f"Check {_OPTION}" if is_number(cell) else f"Replace it with a number, {as_code}"
+            )
             raise ValueError(
                 f"{name!r} holds the text {cell[:60]!r} at {dates[row]}. {remedy}, or leave the "
                 "series out."
@@ -159,10 +162,3 @@ def to_numbers(
             dates[failed[0]],
         )
     return np.where(np.isinf(numbers), np.nan, numbers)
-
-
-def _as_code(cell: str) -> str:
-    return (
-        f"Replace it with a number, set missing={cell[:60]!r} (--missing-code on the command "
-        "line) if it marks a missing value"
-    )

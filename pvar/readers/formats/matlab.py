@@ -8,9 +8,7 @@ from typing import Any
 import numpy as np
 
 from pvar.readers.cells.grid import Grid, check_bytes
-from pvar.readers.formats.variables import NoTable, grids_of
-
-_DEEPEST = 4  # structures within structures
+from pvar.readers.formats.variables import NoTable, flattened, grids_of
 
 
 def read_mat(file: io.BytesIO) -> dict[str, Grid]:
@@ -33,23 +31,10 @@ def _older_variables(file: io.BytesIO) -> Iterator[tuple[str, np.ndarray]]:
     except TypeError:  # an object has no shape
         sizes = []
     check_bytes(8 * sum(sizes), "Unpacked, it takes")
-    for name, value in loadmat(file).items():
-        if not name.startswith("__"):
-            yield from _flattened(name, value)
-
-
-def _flattened(name: str, value: Any) -> Iterator[tuple[str, np.ndarray]]:
-    if type(value) is not np.ndarray or name.count(".") > _DEEPEST:
-        return
-    if value.dtype.names:
-        for field in value.dtype.names if value.size == 1 else ():
-            yield from _flattened(f"{name}.{field}", value[field].item())
-    elif value.dtype.kind == "U":
-        yield name, np.char.strip(value)
-    elif value.dtype != object:
-        yield name, value
-    elif all(np.asarray(x).dtype.kind == "U" and np.size(x) == 1 for x in value.flat):
-        yield name, np.array([x.item().strip() for x in value.flat], dtype=str)
+    for name, value in flattened(loadmat(file, simplify_cells=True)):
+        if type(value) is np.ndarray and not name.startswith("__"):
+            is_text = all(isinstance(x, str) for x in value.flat)
+            yield name, np.char.strip(value.astype(str)) if is_text else value
 
 
 def _hdf5_variables(file: io.BytesIO) -> Iterator[tuple[str, np.ndarray]]:

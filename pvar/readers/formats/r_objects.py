@@ -11,12 +11,11 @@ import pandas as pd
 
 from pvar.readers.cells.grid import Grid
 from pvar.readers.formats.frames import grid_of
-from pvar.readers.formats.variables import NoTable, grids_of
+from pvar.readers.formats.variables import NoTable, flattened, grids_of
 
 _log = logging.getLogger("pvar.data")
 
 _YEARS = range(1800, 2100)  # as names of rows
-_DEEPEST = 4  # lists within lists
 _FURTHEST_EAST = 13.5 * 3600  # seconds ahead of UTC, beyond New Zealand's summer time
 _LETTERS = {1: "", 4: "Q", 12: "M"}
 
@@ -24,7 +23,7 @@ _LETTERS = {1: "", 4: "Q", 12: "M"}
 def read_r(file: io.BytesIO) -> dict[str, Grid]:
     """Return the data frames, time series and matrices of a file, by name."""
     tables, arrays = {}, {}
-    for name, value in _flattened("", dict(_objects(file.getvalue()))):
+    for name, value in flattened(dict(_objects(file.getvalue()))):
         if isinstance(value, pd.DataFrame) or (hasattr(value, "coords") and value.ndim == 2):
             tables[name] = grid_of(_table(value, name))
         elif isinstance(value, np.ndarray):
@@ -90,14 +89,6 @@ def _frame(columns: Mapping[str, Any], attributes: Mapping[str, Any]) -> pd.Data
     if dates and all(each.equals(dates[0]) for each in dates):
         return table.set_axis(dates[0])
     return table
-
-
-def _flattened(name: str, value: Any) -> Iterator[tuple[str, Any]]:
-    if not isinstance(value, Mapping):
-        yield name, value
-    elif name.count(".") < _DEEPEST:
-        for key, each in value.items():
-            yield from _flattened(f"{name}.{key}".strip("."), each)
 
 
 def _filled(values: Any) -> np.ndarray:

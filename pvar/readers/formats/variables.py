@@ -1,6 +1,7 @@
 """Making tables of the loose matrices, vectors and names in a workspace of MATLAB or R."""
 
 import re
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -14,12 +15,22 @@ from pvar.readers.formats.frames import grid_of
 
 _TIME = re.compile(r"date|time|year|period|quarter|month|^(t|yr|qtr|cal)$", re.IGNORECASE)
 _NAMES = re.compile(r"name|mnem|series|var", re.IGNORECASE)
+_DEEPEST = 4  # structures within structures
 _DAY_NUMBERS = (657_000, 770_000)  # MATLAB's, from about 1800 to 2100
 _DAY_NUMBER_OF_1970 = 719_529
 
 
 class NoTable(ValueError):
     """A sound file holds nothing that can be read as series."""
+
+
+def flattened(value: Any, name: str = "") -> Iterator[tuple[str, Any]]:
+    """Yield what MATLAB's structures or R's lists hold, under names joined by dots."""
+    if not isinstance(value, Mapping):
+        yield name, value
+    elif name.count(".") <= _DEEPEST:
+        for key, each in value.items():
+            yield from flattened(each, f"{name}.{key}".strip("."))
 
 
 def grids_of(variables: dict[str, np.ndarray]) -> dict[str, Grid]:

@@ -20,6 +20,8 @@ from pvar.readers.layouts.rows import CODES_LABELS, Rows
 from pvar.readers.options import Options
 
 _FLAGS = re.compile(r"(.*[\W_])?(flags|footnotes)", re.IGNORECASE)
+_NAME_EACH = "The header may have lost any of its names. Give each column one."
+_NAME_OR_LEAVE_OUT = "Name it or remove it, or choose the others with series= (--series)."
 _NEAR_ROWS = 12  # on each side, which show how far a series moves
 
 
@@ -41,7 +43,7 @@ def read_columns(rows: Rows, header: int | None) -> Found:
     if rows.grid.separator and rows.span.stop is None:
         faults += _uneven_rows(rows, body, heading, notes)
     faults += _slipped_rows(rows, body)
-    series, nameless, strays = {}, [], []
+    series, strays = {}, []
     for i in sorted(rows.filled | set(named)):
         cells = [cell_at(row, i) for row in body]
         valued = [] if i in named else [row for row, x in enumerate(cells) if is_number(x)]
@@ -53,14 +55,10 @@ def read_columns(rows: Rows, header: int | None) -> Found:
             notes.append(f"Left out the empty column {named[i]!r}.")
         elif i in named or (valued and not named):
             series[i] = np.array(cells, dtype=object)
-        elif 2 * len(valued) > len(cells) and rows.grid.separator and i >= len(heading):
-            message = "The header may have lost any of its names. Give each column one"
-            faults.append(Fault(f"{_holding(rows, i, valued[0])}. {message}."))
         elif 2 * len(valued) > len(cells):
-            nameless.append(
-                f"{_holding(rows, i, valued[0])}. Name it or remove it, or choose the others with "
-                "series= (--series on the command line)."
-            )
+            is_cut = bool(rows.grid.separator) and i >= len(heading)
+            remedy = _NAME_EACH if is_cut else _NAME_OR_LEAVE_OUT
+            faults.append(Fault(f"{_holding(rows, i, valued[0])}. {remedy}", avoidable=not is_cut))
         elif not all(map(is_missing, cells)):
             strays.append(str(i + 1))
     if strays:
@@ -80,7 +78,7 @@ def read_columns(rows: Rows, header: int | None) -> Found:
     elif rows.labelled("sasdate"):
         notes.append("The file is headed like FRED's files, but has no row of codes to apply.")
     block = Block(labels, pd.DataFrame({0: names}), list(series.values()), faults=faults)
-    return Found("one row per date", [block], notes, codes, nameless, numbered=not named)
+    return Found("one row per date", [block], notes, codes, numbered=not named)
 
 
 def _heading(rows: Rows, header: int | None, body: list[Row]) -> Row:
@@ -165,12 +163,13 @@ def _slipped_rows(rows: Rows, body: list[Row]) -> list[Fault]:
                 np.fmin.reduce(np.abs(x - values(place)[:-shift]))
                 for x in (beside[:, :-shift], beside[:, shift:])
             )
-            slips = (own > reach[:-shift]) & (moved <= reach[shift:]) & (own > 3 * moved)
-            stays = (own <= reach[:-shift]) & (moved > reach[shift:])
-            if slips.any() and not stays[slips.argmax() :].any():
+            is_far, fits = own > reach[:-shift], (moved <= reach[shift:]) & (own > 3 * moved)
+            # A shock moves values to where they fit no column, or leaves later ones in place.
+            stays = (moved > reach[shift:]) & ~np.isnan(own)
+            if is_far.any() and fits[is_far].all() and not stays[is_far.argmax() :].any():
                 message = (
                     f"The row {rows.label(row) or list(rows.labels)[place]!r} seems to have lost a "
-                    f"cell: its {text_at(row, columns[slips.argmax()])} fits a column further "
+                    f"cell: its {text_at(row, columns[is_far.argmax()])} fits a column further "
                     "right, and not its own. Write NA for each value that the row lacks."
                 )
                 faults.append(Fault(message, (place, place)))

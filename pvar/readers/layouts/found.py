@@ -1,6 +1,7 @@
 """What a recogniser finds in a sheet."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -10,12 +11,14 @@ import pandas as pd
 class Fault:
     """An error that counts only if the rows `near` it are asked for.
 
-    One that `needs_gap` counts only if a date is skipped between those rows.
+    One that `needs_gap` counts only if a date is skipped between those rows, and one that is
+    `avoidable` only if the user does not name the series.
     """
 
     message: str
     near: tuple[int, ...] = ()
     needs_gap: bool = False
+    avoidable: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +48,10 @@ class Block:
     ordered: bool = True
     faults: list[Fault] = field(default_factory=list)
 
+    def named(self, names: list[str]) -> Self:
+        """Give the series these names."""
+        return replace(self, keys=pd.DataFrame({0: names}))
+
 
 @dataclass(frozen=True, eq=False)
 class Found:
@@ -60,8 +67,6 @@ class Found:
         What was assumed or left out.
     codes
         The cells of a row of transformation codes, by series.
-    nameless
-        Errors about columns without a name, which count unless the user names the series.
     numbered
         Whether the series are named by their place, for want of a header.
     """
@@ -70,5 +75,4 @@ class Found:
     blocks: list[Block]
     notes: list[str]
     codes: dict[str, str] | None = None
-    nameless: list[str] = field(default_factory=list)
     numbered: bool = False

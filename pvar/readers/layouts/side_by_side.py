@@ -14,7 +14,7 @@ from pvar.readers.cells.grid import Grid, text_at
 from pvar.readers.layouts.date_columns import DateColumns
 from pvar.readers.layouts.date_labels import DATE_HEADING, DATE_WORD
 from pvar.readers.layouts.down import read_columns
-from pvar.readers.layouts.found import Block, Found
+from pvar.readers.layouts.found import Found
 from pvar.readers.layouts.rows import Rows
 from pvar.readers.options import Options
 
@@ -38,17 +38,16 @@ def recognise(grid: Grid, dates: list[DateColumns], options: Options) -> Found |
     for rows, table in zip(tables, found, strict=True):
         block, title = table.blocks[0], _title(rows, list(table.blocks[0].keys[0]))
         if table.numbered and not (title and len(block.cells) == 1):
-            block = _named(block, [f"y{count + i + 1}" for i in range(len(block.cells))])
+            block = block.named([f"y{count + i + 1}" for i in range(len(block.cells))])
         elif title and (clash or table.numbered):
             several = len(block.cells) > 1
-            block = _named(block, [f"{title}.{x}" if several else title for x in block.keys[0]])
+            block = block.named([f"{title}.{x}" if several else title for x in block.keys[0]])
         blocks.append(block)
         count += len(block.cells)
     columns = ", ".join(str(rows.dates[0] + 1) for rows in tables[:8]) + ", …" * (len(tables) > 8)
     notes += [f"The series have their own dates, in columns {columns}, and are aligned by those."]
     notes += dict.fromkeys(note for each in found for note in each.notes)
-    nameless = [error for each in found for error in each.nameless]
-    return Found("series side by side, each with its dates", blocks, notes, nameless=nameless)
+    return Found("series side by side, each with its dates", blocks, notes)
 
 
 def _dates_series(grid: Grid, dates: DateColumns, likeliest: DateColumns) -> bool:
@@ -127,13 +126,6 @@ def _common_header(tables: list[Rows], notes: list[str]) -> int | None:
 
 def _title(rows: Rows, names: list[str]) -> str:
     """Return the text over a table that is no heading of its own columns, such as a ticker."""
-    texts = (text_at(row, i) for row in reversed(rows.above().values()) for i in _columns(rows))
+    columns = [*rows.dates, *sorted(rows.filled)]
+    texts = (text_at(row, i) for row in reversed(rows.above().values()) for i in columns)
     return next((x for x in texts if x and x not in names and not DATE_HEADING.fullmatch(x)), "")
-
-
-def _columns(rows: Rows) -> list[int]:
-    return [*rows.dates, *sorted(rows.filled)]
-
-
-def _named(block: Block, names: list[str]) -> Block:
-    return replace(block, keys=pd.DataFrame({0: names}))

@@ -39,5 +39,4 @@ def recognise(grid: Grid, dates: list[DateColumns], options: Options) -> Found |
     notes = [f"Further tables begin in row {listed}, with names of their own."]
     notes += [note for each in found for note in each.notes]
     blocks = [block for each in found for block in each.blocks]
-    nameless = [error for each in found for error in each.nameless]
-    return Found("tables one below the other", blocks, notes, nameless=nameless)
+    return Found("tables one below the other", blocks, notes)

@@ -40,7 +40,7 @@ def recognise(grid: Grid, dates: list[DateColumns], options: Options) -> Found |
         order = np.add.outer(count * np.array(years, int), range(count)).ravel()
         held = order[[not is_missing(cell) for cell in cells]]
         kept = (order >= min(held, default=0)) & (order <= max(held, default=order.max()))
-        faults = [replace(fault, near=()) for fault in block.faults if not fault.needs_gap]
+        faults = [replace(x, near=()) for x in block.faults if not (x.needs_gap or x.avoidable)]
         keys = pd.DataFrame({0: ["y1"]})
         joined = Block(labels[kept].tolist(), keys, [cells[kept]], ordered=False, faults=faults)
         return Found("one row per year, in parts", [joined], found.notes, numbered=True)
