@@ -122,7 +122,7 @@ class Assembly:
         part, position = self.places[name]
         dates, cells = part.dates_of(position), self._unflagged[name][0]
         numbers = to_numbers(name, cells, dates, self._decimal, asked.contain(dates.asi8))
-        return self._missing.blanked(numbers), dates
+        return self._missing.without_numbers(numbers), dates
 
     @cached_property
     def _missing(self) -> MissingCodes:
@@ -130,7 +130,7 @@ class Assembly:
 
     @cached_property
     def _unflagged(self) -> dict[str, tuple[np.ndarray, bool]]:
-        return {x: without_flags(self._missing.blanked(self._cells(x))) for x in self.names}
+        return {x: without_flags(self._missing.without_texts(self._cells(x))) for x in self.names}
 
     def _cells(self, name: str) -> np.ndarray:
         part, position = self.places[name]

@@ -238,7 +238,9 @@ def test_marks_below_a_table_are_passed_over(read, marks, caplog):
 
 
 @pytest.mark.parametrize("columns", [["date", "key", "value"], ["date", "value", "key"]])
-@pytest.mark.parametrize("slip", ["Real GDP", "real  gdp", "REALGDP", "real\u00a0gdp"])
+@pytest.mark.parametrize(
+    "slip", ["Real GDP", "real  gdp", "REALGDP", "real ｇｄｐ", "real\u00a0gdp"]
+)
 def test_a_key_takes_its_commonest_spelling(read, slip, columns):
     table = pd.DataFrame({"date": [2000, 2001, 2002] * 2, "value": np.arange(6) + 20})
     table["key"] = [slip, "real gdp", "real gdp", *["cpi"] * 3]

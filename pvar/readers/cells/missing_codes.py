@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Sequence
 from contextlib import suppress
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -32,14 +33,13 @@ class MissingCodes:
                 self._numbers[float(np.float32(number))] = code  # as Stata stores it
         self._unused = dict.fromkeys(code for code in codes if code != _NO_OTHERS)
 
-    def blanked(self, cells: np.ndarray) -> np.ndarray:
-        """Empty the cells that are written as a code, or put NaN for the numbers that are one."""
-        codes, blank = (self._texts, "") if cells.dtype == object else (self._numbers, np.nan)
-        for value, code in codes.items():
-            if (found := cells == value).any():
-                self._unused.pop(code, None)
-                cells = np.where(found, blank, cells)
-        return cells
+    def without_texts(self, cells: np.ndarray) -> np.ndarray:
+        """Empty the cells that are written as a code."""
+        return self._without(cells, self._texts, "") if cells.dtype == object else cells
+
+    def without_numbers(self, numbers: np.ndarray) -> np.ndarray:
+        """Put NaN in place of the numbers that are a code."""
+        return self._without(numbers, self._numbers, np.nan)
 
     def note_unused(self) -> None:
         """Name the codes that were not found."""
@@ -47,6 +47,13 @@ class MissingCodes:
             _log.warning(
                 "No value is the code for missing %s.", list_names(list(map(str, self._unused)))
             )
+
+    def _without(self, cells: np.ndarray, codes: dict[Any, Any], blank: Any) -> np.ndarray:
+        for value, code in codes.items():
+            if (found := cells == value).any():
+                self._unused.pop(code, None)
+                cells = np.where(found, blank, cells)
+        return cells
 
     def check_others(self, table: pd.DataFrame) -> None:
         """Refuse a usual code that cannot be data, and name other values that stand out."""

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Self
+from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
@@ -107,7 +108,7 @@ class Roles:
 
 def _one_spelling(key: Coded, others: list[Coded], when: Coded) -> Coded:
     """Give texts that differ only in case or spaces their commonest form, unless dates clash."""
-    plain = pd.Series(["".join(text.casefold().split()) for text in key.texts])
+    plain = pd.Series(["".join(normalize("NFKC", text).casefold().split()) for text in key.texts])
     for _, group in plain[plain.duplicated(keep=False)].groupby(plain):
         commonest = max(group.index, key=np.bincount(key.codes).__getitem__)
         merged = Coded(np.where(np.isin(key.codes, group.index), commonest, key.codes), key.texts)
