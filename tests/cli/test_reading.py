@@ -128,6 +128,7 @@ def test_a_plain_series_beside_fred_vintages_is_taken_as_it_is(capsys):
         "date,rate,remark\n2009Q4,1.25,held\n2010Q1,,\n",
         "date,remark,rate\n2009Q4,,1.25\n2010,no view,\n",
         "date,series,value\n2009Q4,rate,1.25\n2010Q1,rate,2\n",
+        "date,series,value\n2009Q4,rate,1.25\n2009Q4,gdp,2\n2010Q1,rate,2\n",
         "DATE,RATE,Gdp.Upper\n2009Q4,1.25,9\n",
         "Assumptions\n\ndate;Rate;Note\n31.12.2009;1,25;see page 2\nSource: staff\n",
     ],

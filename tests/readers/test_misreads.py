@@ -41,6 +41,7 @@ def test_each_file_is_read(name):
     [
         ("missing_code_unnamed.csv", "'rate' is -999 at 2010Q1.*missing=-999.*missing='none'"),
         ("row_lacks_a_cell.csv", "'2012Q1' seems to have lost a cell"),
+        ("excel_2003_xml.xls", "Excel's XML.*save it as .xlsx"),
         ("second_header.csv", "Row 18 names the columns anew: exports"),
     ],
 )

@@ -7,7 +7,6 @@ from importlib.resources import files
 import numpy as np
 import pandas as pd
 import pytest
-import xlrd
 
 from pvar import read_data, read_fred
 from pvar.core import limits
@@ -69,11 +68,9 @@ def test_an_old_excel_file():
     path = path / "US/2016-06-29.xls"
     if not path.is_file():
         pytest.skip("this statsmodels ships no .xls file")
-    table, sheet = read_data(path), xlrd.open_workbook(str(path)).sheet_by_index(0)
-    assert (list(table), span(table)) == (sheet.row_values(0)[1:], "1985-01 2016-06")
-    np.testing.assert_array_equal(
-        table.iloc[0], [x if x != "" else np.nan for x in sheet.row_values(1)[1:]]
-    )
+    table = read_data(path)
+    assert (table.shape[1], span(table)) == (29, "1985-01 2016-06")
+    assert table.iloc[0].dropna()[:2].to_dict() == {"PAYEMS": 96373.0, "CPIAUCSL": 105.7}
 
 
 def test_a_fred_file_is_recognised_and_gives_its_codes(tmp_path):

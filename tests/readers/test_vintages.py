@@ -167,6 +167,14 @@ def test_changes_are_carried_forward_but_a_late_start_is_kept():
         np.testing.assert_array_equal(pvar.read_vintages({"x": late}).tables["x"], late)
 
 
+def test_a_row_of_changes_may_end_early(tmp_path):
+    (path := tmp_path / "x.csv").write_text(
+        "date,2001-01,2001-02,2001-03,2001-04\n2000-01,50,,,99\n2000-02,51,60,70,100\n"
+        "2000-03,52,61,71,101\n2000-04,53,,102,\n2000-05,54,62,72,103\n2000-06,55,63,73,104\n"
+    )
+    assert pvar.read_vintages({"x": path}).tables["x"].iloc[3].tolist() == [53, 53, 102, 102]
+
+
 def test_changes_are_carried_forward_before_they_are_aggregated(tmp_path):
     (path := tmp_path / "x.csv").write_text(
         "date,2000-04,2000-05\n2000-01,1,\n2000-02,2,5\n2000-03,3,\n2000-04,,9\n"

@@ -29,7 +29,7 @@ _PACKED: list[tuple[bytes, str, Callable[..., Any]]] = [
     (rb"\xfd7zXZ", "xz", lzma.open),
 ]
 _BY_SIGNATURE: list[tuple[bytes, str, _Reader]] = [
-    (rb"\xd0\xcf\x11\xe0", "Excel", workbooks.read_xls),
+    (rb"\xd0\xcf\x11\xe0", "Excel", workbooks.read_other),
     (rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01", "Stata", frames.read_stata),
     (rb"PAR1[\x00-\x1f]", "Parquet", frames.read_parquet),
     (rb"MATLAB .{117}[\x00-\x02]{2}(IM|MI)", "MATLAB", matlab.read_mat),

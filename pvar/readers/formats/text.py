@@ -38,6 +38,8 @@ def read_text(raw: bytes, encoding: str | None = None, decimal: str | None = Non
         notes.append(f"The file is read as {taken}. If names look wrong, set {ENCODING}.")
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     text = text.removesuffix("\x1a")  # the end of a file under DOS
+    if "urn:schemas-microsoft-com:office:" in text[:_SAMPLED_CHARACTERS]:
+        raise ValueError("This is Excel's XML or HTML. Open it and save it as .xlsx.")
     if re.match(r"\s*<(!doctype|html|head|body|\?xml)", text, re.IGNORECASE):
         raise ValueError("This is a web page, not a table. Download the data again, as CSV.")
     if re.match(r'\s*(\[\s*)?\{\s*"', text):

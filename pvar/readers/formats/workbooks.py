@@ -45,6 +45,3 @@ def read_other(file: io.BytesIO) -> dict[str, Grid]:
     book, from_1904 = CalamineWorkbook.from_filelike(file), _XLS_FROM_1904 in file.getvalue()
     rows = {x: book.get_sheet_by_name(x).to_python(skip_empty_area=False) for x in book.sheet_names}
     return {name: replace(make_grid(rows[name]), from_1904=from_1904) for name in rows}
-
-
-read_xls = read_other

@@ -154,6 +154,10 @@ def _slipped_rows(rows: Rows, body: list[Row]) -> list[Fault]:
         is_padded = not rows.grid.separator or len(row) > max(columns, default=0)
         if not end or len(longer) <= is_padded:
             continue
+        # Rows with holes, as where only revised values are listed, may end anywhere.
+        filled = (np.flatnonzero(~np.isnan(values(x))) for x in (place, *longer))
+        if is_padded and any((np.diff(each) > 1).any() for each in filled):
+            continue
         near = range(len(body))[max(place - _NEAR_ROWS, 0) : place + _NEAR_ROWS]
         steps = np.diff([values(x) for x in near if ends[x] > end], axis=0)
         reach = 3 * np.fmax.reduce(np.abs(steps), initial=np.nan)

@@ -101,9 +101,10 @@ class Roles:
         keyed = bool(named) and any(
             _KEY.fullmatch(headings[i]) and len(key.texts) > 1 for i, key in keys.items()
         )
-        explained = 2 * left < when.repeats() or (keyed and not left)
+        explained = 2 * left < when.repeats()
         lasting = 2 * len(series.texts) <= len(when.codes)
-        return cls(keys, series, values) if stated or (explained and lasting) else None
+        is_long = stated or (keyed and not left) or (explained and lasting)
+        return cls(keys, series, values) if is_long else None
 
 
 def _one_spelling(key: Coded, others: list[Coded], when: Coded) -> Coded:
