@@ -19,7 +19,7 @@ ROOT = Path(__file__).resolve().parents[1]
 LINKED = ["models", "custom_steps"]
 # A folder imports only from itself and from those after it.
 FOLDERS = [
-    *("cli.outlook", "cli", "briefing", "plots", "evaluation"),
+    *("cli.outlook", "cli", "briefing", "folders", "plots", "evaluation"),
     *("models", "models.errors", "models.priors", "models.declaration"),
     *("sampling", "posterior.structural.signs"),
     *("posterior.structural", "posterior.forecasts", "posterior"),

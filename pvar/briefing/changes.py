@@ -9,6 +9,7 @@ import pandas as pd
 
 from pvar.briefing.outlook import Outlook
 from pvar.briefing.view import View, published_table
+from pvar.folders.folder import reading
 from pvar.readers.spreadsheet import unescape
 
 DATA_FILE = "data-used.csv"
@@ -23,6 +24,12 @@ def data_table(outlook: Outlook) -> pd.DataFrame:
     """Return the published levels, in one row for each date and series."""
     levels = outlook.published.levels.rename_axis(index="date", columns="variable")
     return levels.stack().dropna().rename("value").reset_index()
+
+
+def folder_of(previous: Path) -> Path:
+    """Return the folder of an earlier run, which may be named by its page."""
+    previous = previous.expanduser()
+    return previous.parent if previous.is_file() else previous
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,16 +50,21 @@ class Earlier:
     @classmethod
     def read(cls, folder: Path, nouns: list[str]) -> Self:
         """Read the folder of an earlier run, or that of its page."""
-        folder = folder.expanduser()
-        folder = folder.parent if folder.is_file() else folder
+        folder = folder_of(folder)
+        with reading(folder):
+            return cls._from_files(folder, nouns)
+
+    @classmethod
+    def _from_files(cls, folder: Path, nouns: list[str]) -> Self:
         paths = {noun: folder / f"by-{noun}.csv" for noun in nouns}
         paths = {noun: path for noun, path in paths.items() if path.is_file()}
         if not folder.is_dir():
             raise ValueError(f"--previous {folder} is no folder. Give the --out of an earlier run.")
         if not (paths and (folder / DATA_FILE).is_file()):
+            moved = sorted(folder.glob(f"outlook*/{DATA_FILE}"), key=lambda x: x.stat().st_mtime)
             raise ValueError(
                 f"--previous {folder} lacks {DATA_FILE} or by-{nouns[-1]}.csv. Give the --out of "
-                "an earlier `pvar outlook`."
+                f"an earlier `pvar outlook`{f', such as {moved[-1].parent}' if moved else ''}."
             )
         data = _read(folder / DATA_FILE, _COLUMNS[DATA_FILE])
         levels = data.pivot(index="date", columns="variable", values="value")

@@ -3,6 +3,7 @@
 import datetime
 from dataclasses import dataclass
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -16,9 +17,11 @@ from pvar.briefing.news import News
 from pvar.briefing.outlook import Outlook
 from pvar.briefing.scores import Record
 from pvar.briefing.view import View
+from pvar.core.atomic import replacing
 from pvar.data.catalogue import Role
 from pvar.data.selection import list_names
 from pvar.posterior.forecasts.central_mean import NOTE, lacks_mean
+from pvar.readers.spreadsheet import write_table
 
 PAGE = "outlook.html"
 TABLES = {
@@ -37,6 +40,18 @@ TABLES = {
     changes.DATA_FILE: "The data, as published",
 }
 _KEY_FIGURES, _MOST_LISTED = 4, 20
+
+
+def file_names(nouns: list[str], *, scenario: bool, earlier: bool, record: bool) -> list[str]:
+    """Name the files of a briefing by these periods, and with these parts, before it is made."""
+    names = [PAGE, *(f"by-{noun}.csv" for noun in nouns), "nowcast.csv", "events.csv"]
+    if scenario:
+        names += ["scenario-effects.csv"]
+    if earlier:
+        names += ["revisions.csv", "data-changes.csv"]
+    if record:
+        names += ["track-record.csv", "past-forecasts.csv"]
+    return [*names, "series-used.csv", changes.DATA_FILE]
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,6 +94,13 @@ class Briefing:
     scenario: Scenario | None = None
     earlier: Earlier | None = None
     record: Record | None = None
+
+    def write(self, draft: Path) -> None:
+        """Write the page and its tables into the draft of an `OutputFolder`."""
+        for name, table in self.files.items():
+            write_table(table, draft / name)
+        with replacing(draft / PAGE) as temporary:
+            temporary.write_text(self.html(), encoding="utf-8")
 
     def html(self) -> str:
         """Return the page, which needs no other file."""

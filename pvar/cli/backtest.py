@@ -77,12 +77,17 @@ def backtest(
 ) -> None:
     """Compare models out of sample, and write tables and plots. Run it again to resume."""
     from pvar import evaluation
-    from pvar.cli.inputs import choose_model, find_model, prepare_folder
+    from pvar.cli.destination import model_files, output_folder
+    from pvar.cli.inputs import choose_model, find_model
     from pvar.cli.vintages import read_outside
     from pvar.core import checks
     from pvar.evaluation.weights import METHODS
 
-    with plain_messages():
+    sources = [option.partition("=")[2] for option in [*(vintages or []), *(outside or [])]]
+    with (
+        plain_messages(),
+        output_folder(out, "backtest", files, [*sources, *model_files(model)]) as folder,
+    ):
         names = [Path(name).stem if name.lower().endswith(".toml") else name for name in model]
         others = list(dict.fromkeys(option.partition(":")[0] for option in outside or []))
         pools = {f"{x}_pool": x for x in checks.select("--pool", pool, METHODS)} if pool else {}
@@ -104,7 +109,7 @@ def backtest(
         points = read_outside(outside or [], scored["targets"])
         if scheduler is not None:
             selection.typed.note_unused(["cores"], "the fits run on the scheduler's workers")
-        prepare_folder(out, _FILES + _CHARTS)
+        folder.claim(_FILES + _CHARTS)
         results = evaluation.backtest(
             dict(zip(names, models, strict=True)),
             start=start,
@@ -115,7 +120,7 @@ def backtest(
             draws=draws,
             tune=running.tune,
             random_seed=running.seed,
-            store=out / "store",
+            store=folder.path / "store",
             cores=running.cores,
             client=scheduler,
             progressbar=sys.stderr.isatty(),
@@ -124,7 +129,8 @@ def backtest(
             results = evaluation.add_forecasts(results, name, tables)
         for name, method in pools.items():
             results = evaluation.add_pool(results, method, name)
-        _report(results, benchmark, out)
+        _report(results, benchmark, folder.draft)
+        say(f"Wrote {', '.join(_FILES + _CHARTS)} to {folder.commit()}")
 
 
 @dataclass(frozen=True)
@@ -199,4 +205,3 @@ def _report(results: Any, benchmark: str | None, out: Path) -> None:
     if "units" in results.coords:
         say_units(results["units"].to_series().to_dict())
     print_comparison(table)
-    say(f"Wrote {', '.join(_FILES + _CHARTS)} to {out}")

@@ -72,12 +72,13 @@ def choose_exclusions(
 
 def _keeps_pandemic(model: Any) -> bool:
     is_least_squares = isinstance(model, VAR) and model.prior.keeps_every_row
-    return is_least_squares or _has_outliers(model.to_dict())
+    return is_least_squares or has_outliers(model.to_dict())
 
 
-def _has_outliers(entries: dict[str, Any]) -> bool:
+def has_outliers(entries: dict[str, Any]) -> bool:
+    """Tell whether a model, given as its dict, may allow for outliers."""
     return entries.get("type") == "Recommended" or any(
-        key in ("tails", "scaling") or _has_outliers(part)
+        key in ("tails", "scaling") or has_outliers(part)
         for key, part in entries.items()
         if isinstance(part, dict)
     )

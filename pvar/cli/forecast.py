@@ -15,6 +15,7 @@ from pvar.cli.printing import say, say_written
 
 if TYPE_CHECKING:
     from pvar.cli.answers import Request
+    from pvar.folders.folder import OutputFolder
 
 _TABLE, _CHART = "forecast.csv", "forecast.png"
 
@@ -30,23 +31,27 @@ def forecast(
 ) -> None:
     """Fit a model, print its forecast, and write forecast.csv, forecast.png and posterior.nc."""
     from pvar.cli.answers import Request
+    from pvar.cli.destination import files_named_in, output_folder
     from pvar.cli.fitting import saved_fit
-    from pvar.cli.inputs import prepare_folder
     from pvar.core import checks
 
-    with plain_messages():
+    inputs = [asked.conditions, checkpoint, *files_named_in(fitting, identifying)]
+    with plain_messages(), output_folder(out, "forecast", files, inputs) as folder:
         checks.horizon(asked.horizon)
         selection, seed = fitting.selection, fitting.running.seed
         reading = options.names_in(options.Reading) if asked.conditions else []
         saved = saved_fit(files, selection.typed, ["seed", *reading])
         if saved is None:
-            idata, request = _fit(files, asked, identifying, fitting, out, checkpoint)
+            idata, request = _fit(files, asked, identifying, fitting, folder, checkpoint)
         else:
             idata, request = saved, Request.prepare(saved, asked, selection, [], alone=True)
             request = request.driven(saved, asked, identifying)
-            prepare_folder(out, [_TABLE, _CHART])
-        _report(idata, request, seed, out, is_new=saved is None)
-    if saved is None and idata.attrs.get("incomplete"):
+            folder.claim([_TABLE, _CHART])
+        written = _report(idata, request, seed, folder, is_new=saved is None)
+        interrupted = saved is None and idata.attrs.get("incomplete")
+        del idata, saved  # to close their file, which is about to move
+        say_written(written, folder.commit())
+    if interrupted:
         onward = "Repeat the command" if checkpoint else "Next time, set --checkpoint to be able"
         say(f"Interrupted: these results rest on the draws so far. {onward} to carry on.")
         raise typer.Exit(INTERRUPTED)
@@ -57,16 +62,15 @@ def _fit(
     asked: options.Asking,
     identifying: options.Identifying,
     fitting: options.Fitting,
-    out: Path,
+    folder: "OutputFolder",
     checkpoint: Path | None,
 ) -> tuple[Any, "Request"]:
     """Check everything that the forecast needs, and only then fit and save."""
     from pvar.cli.answers import Request
     from pvar.cli.edge import ragged_edge
     from pvar.cli.fitting import Job
-    from pvar.cli.gaps import IMPUTED, OUTLIERS
+    from pvar.cli.gaps import files_of_fit
     from pvar.cli.identification import reads_past_shocks
-    from pvar.cli.inputs import prepare_folder
     from pvar.posterior.forecasts.nowcast import with_edge
 
     job = Job.prepare(files, fitting, asked.conditions is not None, to_edge=asked.nowcast)
@@ -81,12 +85,16 @@ def _fit(
             request.forecast(stand_in, 0)
     request = request.driven(stand_in, asked, identifying)  # no shock moves white noise later
     paths = request.driving is not None and reads_past_shocks(request.driving.identification)
-    prepare_folder(out, [_TABLE, _CHART, POSTERIOR, *IMPUTED, *OUTLIERS])
+    folder.claim([_TABLE, _CHART, *files_of_fit(job)])
     finish = partial(with_edge, edge=edge)
-    return job.fit(out / POSTERIOR, finish, checkpoint=checkpoint, store_paths=paths), request
+    file = folder.draft / POSTERIOR
+    return job.fit(file, finish, checkpoint=checkpoint, store_paths=paths), request
 
 
-def _report(idata: Any, request: "Request", seed: int | None, out: Path, is_new: bool) -> None:
+def _report(
+    idata: Any, request: "Request", seed: int | None, folder: "OutputFolder", is_new: bool
+) -> list[str]:
+    """Print and write the results, and return the files' names."""
     from pvar.cli.gaps import write_gaps_and_outliers
     from pvar.cli.outputs import (
         print_growth,
@@ -99,7 +107,7 @@ def _report(idata: Any, request: "Request", seed: int | None, out: Path, is_new:
     from pvar.readers.spreadsheet import write_table
 
     seed = secrets.randbits(32) if seed is None else seed  # one for the scenario and its baseline
-    result = request.forecast(idata, seed)
+    result, out = request.forecast(idata, seed), folder.draft
     summary = summarize(result)
     write_table(with_units(summary, {x.name: x.unit for x in request.measures}), out / _TABLE)
     free = request.driving and request.without_conditions().forecast(idata, seed)
@@ -108,8 +116,8 @@ def _report(idata: Any, request: "Request", seed: int | None, out: Path, is_new:
     request.describe()
     if request.driving:
         request.driving.describe(result.predictions.attrs)
-    print_summary(summary, whole_table=out / _TABLE)
+    print_summary(summary, whole_table=folder.destination() / _TABLE)
     print_growth(result.predictions.attrs, request.rows_ahead)
     of_the_fit = [POSTERIOR, *write_gaps_and_outliers(idata, out)] if is_new else []
     print_verdict(idata)
-    say_written([_TABLE, _CHART, *of_the_fit], out)
+    return [_TABLE, _CHART, *of_the_fit]

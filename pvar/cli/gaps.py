@@ -6,6 +6,9 @@ from typing import Any
 import pandas as pd
 
 from pvar import plots, posterior
+from pvar.cli.data import has_outliers
+from pvar.cli.fitting import Job
+from pvar.cli.options import POSTERIOR
 from pvar.cli.outputs import save_figure, summarize_draws
 from pvar.cli.printing import say
 from pvar.data.headline import headline_series
@@ -19,6 +22,12 @@ from pvar.readers.spreadsheet import write_table
 
 IMPUTED, OUTLIERS = ["imputed.csv", "imputed.png"], ["outliers.csv", "outliers.png"]
 _LIKELY = 0.5
+
+
+def files_of_fit(job: Job) -> list[str]:
+    """Name the files that a job's fit will give: its own, and those of its gaps and outliers."""
+    imputed = IMPUTED if job.design.gaps else []
+    return [POSTERIOR, *imputed, *(OUTLIERS if has_outliers(job.model.to_dict()) else [])]
 
 
 def write_gaps_and_outliers(idata: Any, out: Path) -> list[str]:

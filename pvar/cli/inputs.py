@@ -1,12 +1,10 @@
-"""From command-line options to a model, the length of its chains and an output folder."""
+"""From command-line options to a model and the length of its chains."""
 
 from collections.abc import Mapping
 from dataclasses import replace
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from pvar.cli.printing import say
-from pvar.core.atomic import writable_folder
 
 if TYPE_CHECKING:
     from pvar.models import Model
@@ -84,11 +82,3 @@ def choose_effort(
     }
     say("Sampling: " + ", ".join(f"{name} {value}" for name, value in effort.items()))
     return effort
-
-
-def prepare_folder(folder: Path, names: list[str]) -> None:
-    """Make the output folder, and check now that the named files can be written there later."""
-    writable_folder(folder, "--out")
-    for name in names:
-        if (folder / name).is_dir():
-            raise OSError(f"Cannot write to {folder / name}: it is a folder. Set --out to another.")

@@ -39,7 +39,7 @@ def describe(file: Path, selection: Selection, span: Span, plot: Path | None) ->
         if gaps := _gaps(values):
             say(f"Gaps in {name}: {list_names(gaps, most=4)}.")
     if plot:
-        _draw(table, plot)
+        _draw(table, plot, file)
 
 
 def _place(source: Source) -> str:
@@ -69,8 +69,9 @@ def _gaps(values: pd.Series) -> list[str]:
     return [str(first) if first == last else f"{first} to {last}" for first, last in runs]
 
 
-def _draw(table: pd.DataFrame, path: Path) -> None:
+def _draw(table: pd.DataFrame, path: Path, data_file: Path) -> None:
     from pvar.cli.outputs import save_figure
+    from pvar.folders.lone_file import lone_file
     from pvar.plots.panels import BLUE, finish
 
     names, times = headline_series(list(table)), as_coordinate(table.index)
@@ -82,6 +83,7 @@ def _draw(table: pd.DataFrame, path: Path) -> None:
             panel.plot(times, values.to_numpy(), ".-", color=BLUE, markevery=list(alone))
             finish(panel, name, times)
 
-    save_figure(path.expanduser(), len(names), draw)
+    with lone_file(path, [data_file], "--plot") as temporary:
+        save_figure(temporary, len(names), draw)
     others = " Choose others with --series." * (len(names) < table.shape[1])
     say(f"Drew {len(names)} of {table.shape[1]} series to {path}.{others}")

@@ -18,33 +18,39 @@ def irf(
 ) -> None:
     """Compute impulse responses, variance shares and the historical decomposition."""
     from pvar import posterior
+    from pvar.cli.destination import files_named_in, output_folder
     from pvar.cli.fitting import Job, saved_fit
-    from pvar.cli.gaps import IMPUTED, OUTLIERS, write_gaps_and_outliers
-    from pvar.cli.inputs import prepare_folder
+    from pvar.cli.gaps import files_of_fit, write_gaps_and_outliers
     from pvar.cli.outputs import print_verdict
-    from pvar.cli.structural import FILES, Analysis
+    from pvar.cli.structural import Analysis
     from pvar.core import checks
 
-    with plain_messages():
+    with (
+        plain_messages(),
+        output_folder(out, "irf", files, files_named_in(fitting, identifying)) as folder,
+    ):
         checks.horizon(asked.horizon)
         typed = fitting.selection.typed
-        prepare_folder(out, [*FILES, POSTERIOR, *IMPUTED, *OUTLIERS])
         idata = saved_fit(files, typed, ["seed"])
         if idata is None:
             job = Job.prepare(files, fitting)
             job.point_to_recommended()
             analysis = Analysis.prepare(job.stand_in(), asked, identifying)
-            idata = job.fit(out / POSTERIOR, store_paths=analysis.needs_paths)
-            say(f"Wrote {out / POSTERIOR}. Pass it in place of the data to try other shocks.")
-            if written := write_gaps_and_outliers(idata, out):
-                say_written(written, out)
+            folder.claim([*analysis.files, *files_of_fit(job)])
+            idata = job.fit(folder.draft / POSTERIOR, store_paths=analysis.needs_paths)
+            of_the_fit = [POSTERIOR, *write_gaps_and_outliers(idata, folder.draft)]
         else:
-            analysis = Analysis.prepare(idata, asked, identifying)
+            analysis, of_the_fit = Analysis.prepare(idata, asked, identifying), []
+            folder.claim(analysis.files)
             random = posterior.SignRestrictions | posterior.Instrument
             if not isinstance(analysis.identification, random):
                 typed.note_unused(["seed"], "nothing is drawn without --sign")
         if "covariance" in idata.posterior and "drift_sd" not in idata.posterior:
             typed.note_unused(["date"], "this model's parameters are the same at every date")
-        written = analysis.report(idata, fitting.running.seed or 0, out)
+        written = analysis.report(idata, fitting.running.seed or 0, folder.draft)
         print_verdict(idata)
-        say_written(written, out)
+        del idata  # to close its file, which is about to move
+        place = folder.commit()
+        say_written([*written, *of_the_fit], place)
+        if of_the_fit:
+            say(f"Pass {place / POSTERIOR} in place of the data to try other shocks.")

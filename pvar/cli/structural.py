@@ -34,7 +34,6 @@ from pvar.readers.spreadsheet import write_table
 _RESPONSES = ["irf.csv", "fevd.csv", "irf.png"]
 _HISTORY = ["history.csv", "history.png", "shocks.csv"]
 _COUNTERFACTUAL = ["counterfactual.csv", "counterfactual.png"]
-FILES = [*_RESPONSES, *_HISTORY, *_COUNTERFACTUAL]
 _MOST_FOR_HISTORY = 40  # series, beyond which it takes minutes and is left to --history
 _MOST_HISTORY_PANELS = 4
 
@@ -86,6 +85,13 @@ class Analysis:
         """Whether a fit with drift must keep its coefficients at every date."""
         wanted = self.dates or self.asked.history or self.without
         return bool(wanted) or reads_past_shocks(self.identification)
+
+    @property
+    def files(self) -> list[str]:
+        """The names of the files that `report` may write."""
+        may_have_history = self.asked.history is not False and self.identification.orthogonal
+        history = _HISTORY if may_have_history else []
+        return [*_RESPONSES, *history, *(_COUNTERFACTUAL if self.without else [])]
 
     def report(self, idata: Any, seed: int, out: Path) -> list[str]:
         """Print and write the results, and return the files' names."""

@@ -22,14 +22,12 @@ def transform(
     """Transform series by codes 1 to 7, and write them as CSV."""
     from pvar.cli.files import read_series
     from pvar.data.selection import list_names, select_dates
+    from pvar.folders.lone_file import lone_file
     from pvar.readers.spreadsheet import write_table
 
     with plain_messages():
         if out.suffix.lower() != ".csv" or out.is_dir():
             raise ValueError(f"--out is {out}. Set it to a file whose name ends in .csv.")
-        for file in files:
-            if out.exists() and out.samefile(file):
-                raise ValueError(f"--out would replace the data in {file}. Set it to another file.")
         chosen = read_series(files, selection, span=span)
         if chosen.codes is None:
             raise ValueError(
@@ -37,7 +35,8 @@ def transform(
                 "Set --codes, as in --codes 5,rate=2."
             )
         table = select_dates(chosen.transformed, span.start, span.end)
-        write_table(table.reset_index(allow_duplicates=True), out)
+        with lone_file(out, files, "--out") as temporary:
+            write_table(table.reset_index(allow_duplicates=True), temporary)
         if chosen.slower:
             say(
                 "Transformed at their own frequency, and written in each period's last row: "

@@ -297,7 +297,7 @@ def test_transform_writes_a_table_that_reads_back(codes):
     ("options", "message"),
     [
         (["--out", "new.csv"], "Set --codes"),
-        (["--codes", 1, "--out", "own.csv"], "would replace the data"),
+        (["--codes", 1, "--out", "own.csv"], "would overwrite own.csv"),
         (["--codes", 1, "--out", "new.xlsx"], "ends in .csv"),
         (["--codes", 5, "--out", "new.csv"], "takes its log"),
     ],

@@ -28,11 +28,15 @@ def outlook(
     checkpoint: options.Checkpoint = None,
 ) -> None:
     """Write a briefing: outlook.html with charts, tables and risks, its CSV files, and the fit."""
+    from pvar.briefing.changes import folder_of
+    from pvar.cli.destination import files_named_in, output_folder
     from pvar.cli.outlook.run import Run
 
-    with plain_messages(), transcript() as said:
-        interrupted = Run(
-            files or [], contents, out, identifying, fitting, checkpoint, said
-        ).brief()
+    with plain_messages():
+        previous = contents.previous and folder_of(contents.previous)
+        inputs = [contents.conditions, previous, checkpoint, *files_named_in(fitting, identifying)]
+        with output_folder(out, "outlook", files, inputs) as folder, transcript() as said:
+            run = Run(files or [], contents, folder, identifying, fitting, checkpoint, said)
+            interrupted = run.brief()
     if interrupted:
         raise typer.Exit(INTERRUPTED)

@@ -10,21 +10,19 @@ from pvar.briefing import tables
 from pvar.briefing.changes import Earlier
 from pvar.briefing.method import Account, Origin
 from pvar.briefing.outlook import Outlook
-from pvar.briefing.page import PAGE, TABLES, Briefing
+from pvar.briefing.page import PAGE, Briefing, file_names
 from pvar.briefing.track_record import Fitted, Trial
 from pvar.cli import options
 from pvar.cli.edge import ragged_edge
 from pvar.cli.fitting import Job, saved_fit
 from pvar.cli.identification import reads_past_shocks
-from pvar.cli.inputs import prepare_folder
 from pvar.cli.options import POSTERIOR
 from pvar.cli.outlook.contents import Contents
 from pvar.cli.outlook.questions import Questions
 from pvar.cli.printing import print_table, say
 from pvar.cli.units import say_units
-from pvar.core.atomic import replacing
+from pvar.folders.folder import OutputFolder
 from pvar.posterior.forecasts.nowcast import with_edge
-from pvar.readers.spreadsheet import write_table
 
 _WARNING = "Warning: "
 
@@ -35,7 +33,7 @@ class Run:
 
     files: list[Path]
     contents: Contents
-    out: Path
+    folder: OutputFolder
     identifying: options.Identifying
     fitting: options.Fitting
     checkpoint: Path | None
@@ -44,7 +42,6 @@ class Run:
     def brief(self) -> bool:
         """Write the briefing, and return whether its fit was interrupted."""
         contents, typed, running = self.contents, self.fitting.selection.typed, self.fitting.running
-        _refuse_to_overwrite([*self.files, contents.conditions], self.out)
         allowed = ["seed", *(options.names_in(options.Reading) if contents.conditions else [])]
         idata = saved_fit(self.files, typed, allowed + ["cores"] * contents.track_record)
         if idata is None:
@@ -55,10 +52,11 @@ class Run:
         outlook, chances, scenario = questions.answer(idata, seed)
         account = Account.of(idata, POSTERIOR if fitted else self.files[0].name)
         interrupted = bool(fitted and idata.attrs.get("incomplete"))
-        record = None
+        trial = record = None
         if contents.track_record and not interrupted:
             trial = Trial.plan(outlook, idata, contents.origins, fitted)
-            del idata  # the backtest needs the room
+        del idata  # the backtest needs the room, and the fit's file is about to move
+        if trial:
             say(f"Track record: {trial.cost}. Set --origins for more or fewer.")
             record = trial.run(
                 outlook.main,
@@ -71,7 +69,7 @@ class Run:
             Briefing(
                 contents.title, outlook, chances, account, cautions, scenario, earlier, record
             ),
-            self.out,
+            self.folder,
         )
         return interrupted
 
@@ -80,9 +78,15 @@ class Run:
         contents, selection = self.contents, self.fitting.selection
         all_series, alone = list(job.data.table) if job else [], not (job and self.files)
         asked = Questions.prepare(idata, contents, selection, self.identifying, all_series, alone)
-        folder = contents.previous
-        earlier = Earlier.read(folder, list(asked.requests)) if folder else None
-        prepare_folder(self.out, [PAGE, POSTERIOR, *TABLES])
+        previous, nouns = contents.previous, list(asked.requests)
+        earlier = Earlier.read(previous, nouns) if previous else None
+        names = file_names(
+            nouns,
+            scenario=bool(contents.conditions),
+            earlier=bool(previous),
+            record=contents.track_record,
+        )
+        self.folder.claim([*names, POSTERIOR] if job else names)
         if not contents.track_record:
             selection.typed.note_unused(["origins"], "there is no --track-record")
         return asked, earlier
@@ -121,7 +125,7 @@ class Run:
             )
             return origin.kept_in(with_edge(idata, edge))
 
-        file = self.out / POSTERIOR
+        file = self.folder.draft / POSTERIOR
         idata = job.fit(file, finish, checkpoint=self.checkpoint, store_paths=bool(paths))
         return idata, questions, earlier, fitted
 
@@ -130,20 +134,8 @@ def _cautions(said: list[str]) -> list[str]:
     return [line.removeprefix(_WARNING) for line in said if line.startswith(_WARNING)]
 
 
-def _refuse_to_overwrite(inputs: list[Path | None], out: Path) -> None:
-    written = {(out / name).resolve() for name in TABLES}
-    for path in (x for x in inputs if x and x.expanduser().resolve() in written):
-        raise ValueError(
-            f"The briefing would overwrite {path}. Rename it, or set --out to another."
-        )
-
-
-def _write(briefing: Briefing, out: Path) -> None:
-    page = briefing.html()
-    for name, table in briefing.files.items():
-        write_table(table, out / name)
-    with replacing(out / PAGE) as temporary:
-        temporary.write_text(page, encoding="utf-8")
+def _write(briefing: Briefing, folder: OutputFolder) -> None:
+    briefing.write(folder.draft)
     _print_medians(briefing.outlook)
     if briefing.scenario:
         say("That is the baseline. The page sets the scenario against it.")
@@ -151,7 +143,7 @@ def _write(briefing: Briefing, out: Path) -> None:
         say("The page also says what changed since the previous run.")
     verdict = briefing.account.verdict
     say(f"{verdict.heading}. {verdict.text}" if verdict.grade == "bad" else verdict.text)
-    say(f"Wrote {out / PAGE}, and {len(briefing.files)} tables beside it.")
+    say(f"Wrote {folder.commit() / PAGE}, and {len(briefing.files)} tables beside it.")
 
 
 def _print_medians(outlook: Outlook) -> None:
