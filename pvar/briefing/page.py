@@ -42,9 +42,9 @@ TABLES = {
 _KEY_FIGURES, _MOST_LISTED = 4, 20
 
 
-def file_names(nouns: list[str], *, scenario: bool, earlier: bool, record: bool) -> list[str]:
-    """Name the files of a briefing by these periods, and with these parts, before it is made."""
-    names = [PAGE, *(f"by-{noun}.csv" for noun in nouns), "nowcast.csv", "events.csv"]
+def file_names(*, scenario: bool, earlier: bool, record: bool) -> list[str]:
+    """Name the files that a briefing with these parts will have, but for its tables by period."""
+    names = [PAGE, "nowcast.csv", "events.csv"]
     if scenario:
         names += ["scenario-effects.csv"]
     if earlier:

@@ -77,16 +77,14 @@ class Run:
         """Check the options against a saved fit or a job's stand-in, and read the earlier run."""
         contents, selection = self.contents, self.fitting.selection
         all_series, alone = list(job.data.table) if job else [], not (job and self.files)
-        asked = Questions.prepare(idata, contents, selection, self.identifying, all_series, alone)
-        previous, nouns = contents.previous, list(asked.requests)
-        earlier = Earlier.read(previous, nouns) if previous else None
+        previous, has_scenario = contents.previous, bool(contents.conditions)
         names = file_names(
-            nouns,
-            scenario=bool(contents.conditions),
-            earlier=bool(previous),
-            record=contents.track_record,
+            scenario=has_scenario, earlier=bool(previous), record=contents.track_record
         )
         self.folder.claim([*names, POSTERIOR] if job else names)
+        asked = Questions.prepare(idata, contents, selection, self.identifying, all_series, alone)
+        self.folder.claim([f"by-{noun}.csv" for noun in asked.requests])
+        earlier = Earlier.read(previous, list(asked.requests)) if previous else None
         if not contents.track_record:
             selection.typed.note_unused(["origins"], "there is no --track-record")
         return asked, earlier
