@@ -76,6 +76,11 @@ class Covariance:
         noise = None if self.noise is None else self.noise[:, series]
         return Covariance(noise, self.mixing[:, series], self.scale)
 
+    def of_draws(self, draws: slice | np.ndarray) -> "Covariance":
+        """Return the covariance of some of the draws."""
+        noise = None if self.noise is None else self.noise[draws]
+        return Covariance(noise, self.mixing[draws], self.scale[draws])
+
     def whiten(self, columns: np.ndarray) -> np.ndarray:
         """Divide columns over (draw, series, column) by the covariance's Cholesky factor."""
         return np.linalg.solve(covariance_root(self.dense()), columns)

@@ -35,28 +35,29 @@ class Future:
 
     def parts(self, n_rows: int) -> Iterator[tuple[slice, Self]]:
         """Yield some of the draws at a time, and their future, with room for `n_rows` slopes."""
-        chain, first = self.chunk.index[0], self.chunk.index[1].start
         size = self.design.n_series * len(self.coefs) * n_rows
         for _, draws in pieces.spans((1, len(self.chunk)), max(size, 1)):
-            if draws.stop - draws.start == len(self.chunk):
-                yield draws, self
-                return
-            index = chain, slice(first + draws.start, first + draws.stop)
-            coefs = {id(each): each[draws] for each in self.coefs}  # dates may share one array
-            covariances = [
-                Covariance(
-                    x.noise if x.noise is None else x.noise[draws], x.mixing[draws], x.scale[draws]
-                )
-                for x in self.covariances
-            ]
-            part = replace(
-                self,
-                chunk=Chunk(self.chunk.sample, index),
-                coefs=[coefs[id(each)] for each in self.coefs],
-                covariances=covariances,
-                means=self.means and [each[draws] for each in self.means],
-            )
-            yield draws, part
+            yield draws, self if draws.stop - draws.start == len(self.chunk) else self.among(draws)
+
+    def among(self, draws: slice) -> Self:
+        """Return the future of some consecutive draws."""
+        chain, first = self.chunk.index[0], self.chunk.index[1].start
+        coefs = {id(each): each[draws] for each in self.coefs}  # dates may share one array
+        return replace(
+            self,
+            chunk=Chunk(self.chunk.sample, (chain, slice(first + draws.start, first + draws.stop))),
+            coefs=[coefs[id(each)] for each in self.coefs],
+            covariances=[each.of_draws(draws) for each in self.covariances],
+            means=self.means and [each[draws] for each in self.means],
+        )
+
+    def constants(self) -> np.ndarray:
+        """Return what each date has from the data and the intercept, over (date, draw, series)."""
+        constants = []
+        for _, values in self.walk():
+            constants.append(values.copy())
+            values[...] = 0.0  # so that the later dates get nothing from this one
+        return np.stack(constants)
 
     def path(self, errors: Sequence[np.ndarray] | None = None) -> np.ndarray:
         """Return the series, of shape (draw, date, series). Without errors, their mean."""

@@ -52,7 +52,7 @@ def simulate(
         scenario.require_future(statements, n_past + n_published)
     demands = Demands.of(statements if partial else [*published, *statements], edge)
     n_shared, own_rng = max(n_dates, n_published), rng.spawn(1)[0]
-    further = [own_rng] * (demands.stated.weights.shape[1] - n_shared)
+    further = [own_rng] * (demands.stated.n_dates - n_shared)
     free = np.empty((*sample.shape, len(demands.statements)))
     for drawn in futures(sample, n_shared, rng, 0, exog, further):
         by_date = zip(drawn.covariances, [rng] * n_shared + further, strict=True)
@@ -68,9 +68,8 @@ def simulate(
                 path, moves[at] = demands.meet(future, errors, own_rng)
             paths[at] = design.center + design.scale * path[:, :n_dates]
     if statements:  # what is published is in the right units, however odd
-        given = np.eye(len(demands.statements))[-len(statements) :]
         free = free[..., -len(statements) :].reshape(-1, len(statements))
-        warn_of_implausible(design, statements, demands.stated.combined(given), free)
+        warn_of_implausible(design, statements, demands.stated, free)
     return paths, edge, moves
 
 

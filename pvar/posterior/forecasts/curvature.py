@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
+from scipy import sparse
 from scipy.special import softmax
 
 from pvar.data.constraints import Aggregate
@@ -38,7 +39,7 @@ class Curvature:
 
     heights: Quantities
     periods: list[slice]
-    across: np.ndarray
+    across: sparse.csr_array
 
     @classmethod
     def of(cls, edge: Edge, measures: Sequence[Measure], ends: Sequence[int] | np.ndarray) -> Self:
@@ -51,9 +52,9 @@ class Curvature:
                     key = replace(measure, unit=LEVELS), int(end) - back * measure.aggregate.length
                     if weight:
                         weights[i, levels.setdefault(key, len(levels))] = weight
-        across = np.zeros((len(measures), len(levels)))
-        for place, weight in weights.items():
-            across[place] = weight
+        places = np.array(list(weights), int).reshape(-1, 2).T
+        shape = len(measures), len(levels)
+        across = sparse.csr_array((np.array(list(weights.values())), tuple(places)), shape)
 
         rows: list[Measure] = []
         row_ends, periods = [], []
@@ -71,10 +72,12 @@ class Curvature:
 
     def excess(self, heights: np.ndarray) -> np.ndarray:
         """Return the excess over (draw, measure), for values of `heights` over (draw, row)."""
+        if not self:
+            return np.zeros((len(heights), self.across.shape[0]))
         by_period = np.empty((len(heights), len(self.periods)))
         for i, rows in enumerate(self.periods):
             by_period[:, i] = log_mean(heights[:, rows]) - heights[:, rows].mean(axis=1)
-        return by_period @ self.across.T
+        return np.asarray(self.across @ by_period.T).T
 
     def excess_slopes(self, heights: np.ndarray, slopes: np.ndarray) -> np.ndarray:
         """Return the derivatives of `excess`, given those of the heights over (draw, row, any)."""
@@ -82,7 +85,7 @@ class Curvature:
         for rows in self.periods:
             shares = softmax(heights[:, rows], axis=1) - 1.0 / (rows.stop - rows.start)
             by_period.append(times(slopes[:, rows].mT, shares))
-        return self.across @ np.stack(by_period, axis=1)
+        return self.across.toarray() @ np.stack(by_period, axis=1)
 
 
 @dataclass(frozen=True)

@@ -4,8 +4,8 @@ Each date's errors are the sum of two independent parts. That of the other shock
 free forecast, and that of the driving shocks is conditioned as a whole error would be.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
@@ -17,10 +17,8 @@ from pvar.core.specification import instance
 from pvar.core.threads import single_thread
 from pvar.data import calendar
 from pvar.posterior.errors import Covariance, covariance_root, times
-from pvar.posterior.forecasts.edge import Edge
 from pvar.posterior.forecasts.meeting import Demands
-from pvar.posterior.forecasts.needed_shocks import smallest_shocks
-from pvar.posterior.forecasts.quantities import Dependence, Quantities
+from pvar.posterior.forecasts.needed_shocks import least_share, smallest_shocks
 from pvar.posterior.forecasts.statements import Statement
 from pvar.posterior.future import Future
 from pvar.posterior.sample import Sample
@@ -38,10 +36,15 @@ class _Driven(Future):
 
     others: Sequence[np.ndarray] = ()
 
-    def path(self, errors: Sequence[np.ndarray] | None = None) -> np.ndarray:
+    def walk(
+        self, errors: Sequence[np.ndarray] | None = None
+    ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         if errors is None:
-            return super().path(self.others)
-        return super().path([own + other for own, other in zip(errors, self.others, strict=True)])
+            return super().walk(self.others)
+        return super().walk([own + other for own, other in zip(errors, self.others, strict=True)])
+
+    def among(self, draws: slice) -> Self:
+        return replace(super().among(draws), others=[each[draws] for each in self.others])
 
 
 @dataclass
@@ -132,11 +135,11 @@ class Scenario:
         """
         impacts, driven, calm = self._impacts(future, rng), future, future.path()
         if self.partial:
-            n_published = 0 if nowcast is None else nowcast.stated.weights.shape[1]
+            n_published = 0 if nowcast is None else nowcast.stated.n_dates
             calm = future.path(errors[:n_published] + [0.0 * x for x in errors[n_published:]])
             driven, errors = self._split(future, impacts, errors, n_published, rng)
             if len(demands):
-                self._require_reach(demands.reduced.quantities, future, driven, demands.edge)
+                self._require_reach(demands, future, driven)
         path, move = demands.meet(driven, errors, rng)
 
         excess = demands.excess(future.chunk, path, move)
@@ -212,15 +215,11 @@ class Scenario:
             noise = rest.noise
         return Covariance(noise, mixing, np.ones((len(mixing), mixing.shape[-1])))
 
-    def _require_reach(
-        self, quantities: Quantities, future: Future, driven: Future, edge: Edge
-    ) -> None:
+    def _require_reach(self, demands: Demands, future: Future, driven: Future) -> None:
         """Refuse conditions that the driving shocks cannot move independently."""
-        whole, part = (Dependence(quantities, x, edge.law(x)).covariance for x in (future, driven))
-        inverse_root = np.linalg.inv(covariance_root(whole))
-        shares, directions = np.linalg.eigh(inverse_root @ part @ inverse_root.mT)
-        if np.median(shares[:, 0]) < _OUT_OF_REACH:
-            worst = quantities.series[np.abs(directions[..., 0]).mean(axis=0).argmax()]
+        shares, directions = least_share(demands, future, driven)
+        if np.median(shares) < _OUT_OF_REACH:
+            worst = demands.reduced.quantities.series[np.abs(directions).mean(axis=0).argmax()]
             raise ValueError(
                 f"The driving shocks ({self.names}) cannot meet the conditions on "
                 f"{self.sample.design.variables[worst]!r}. Each condition needs a shock of its own "

@@ -2,19 +2,24 @@
 
 A path's errors, and the ragged edge, are corrected by their regression on how far it misses its
 targets. A soft condition's target is itself a draw, which follows from the free path.
+The regression on a few conditions is by dense matrices. For many, see `long_paths`.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
 
+from pvar.core import memory
 from pvar.posterior.errors import covariance_root, times
 from pvar.posterior.forecasts.curvature import Correction, Curvature, is_solved
 from pvar.posterior.forecasts.edge import Edge, EdgeLaw
+from pvar.posterior.forecasts.long_paths import LongPaths
 from pvar.posterior.forecasts.quantities import Dependence, Quantities
 from pvar.posterior.forecasts.reduction import Reduced, require_met
+from pvar.posterior.forecasts.smoother import Layout
 from pvar.posterior.forecasts.statements import Statement
 from pvar.posterior.forecasts.truncated import TooImprobable, draw_truncated
 from pvar.posterior.future import Future
@@ -22,17 +27,25 @@ from pvar.posterior.sample import Chunk
 
 _MET, _CORRECTIONS = 1e-11, 3
 _SETTLING_ROUNDS, _TRUE_ROUNDING = 12, 1e-8
+# The smoother is the faster beyond so many quantities, and so many for each entry of its state.
+_MOST_DENSE, _DENSE_PER_STATE = 48, 2.5
+_COPIES, _NEGLIGIBLE_BYTES = 3, 10**8
+_SMOOTHER_PIECES = 8  # it loops over the dates, so it needs many draws at a time
 
 
 @dataclass(frozen=True)
 class Demands:
-    """Statements, with their linear quantities as `stated` and as `reduced` to independent ones."""
+    """Statements, with their linear quantities as `stated` and as `reduced` to independent ones.
+
+    With a `layout` of its state, the smoother meets them.
+    """
 
     statements: Sequence[Statement]
     edge: Edge
     stated: Quantities
     curvature: Curvature
     reduced: Reduced
+    layout: Layout | None
 
     @classmethod
     def of(cls, statements: Sequence[Statement], edge: Edge) -> Self:
@@ -40,14 +53,36 @@ class Demands:
         measures, ends = [each.measure for each in statements], [each.end for each in statements]
         stated = Quantities.of(edge, measures, ends)
         reduced = Reduced.of(statements, stated, edge.design.scale)
-        return cls(statements, edge, stated, Curvature.of(edge, measures, ends), reduced)
+        curvature, layout = Curvature.of(edge, measures, ends), None
+        size = len(reduced.quantities) + len(curvature.heights)
+        if size > _MOST_DENSE and len(reduced.quantities) and not len(reduced.sums):
+            layout = Layout.of(reduced.quantities, edge.design)
+        demands = cls(statements, edge, stated, curvature, reduced, layout)
+        smoothed = layout is not None and size > _DENSE_PER_STATE * layout.size
+        n_errors, n_bounded = stated.n_dates * edge.design.n_series, len(reduced.bounds)
+        held = layout.size if layout and smoothed else size + n_errors
+        needed = 8 * _COPIES * size * (held + n_bounded)
+        if needed > _NEGLIGIBLE_BYTES:
+            memory.require(needed, "Meeting the conditions", "Give them for fewer series or dates.")
+        return demands if smoothed else demands._dense
+
+    @cached_property
+    def _dense(self) -> Self:
+        return replace(self, reduced=self.reduced.orthonormal(), layout=None)
+
+    @cached_property
+    def _matrix(self) -> np.ndarray:
+        return np.asarray(self.reduced.matrix.toarray())
 
     def __len__(self) -> int:
         return len(self.reduced.quantities)
 
     @property
     def n_rows(self) -> int:
-        """The number of sensitivities that `meet` holds at once."""
+        """The number of sensitivities that `meet` holds at once, or as many as take that room."""
+        if self.layout:
+            held = self.layout.size * (2 * len(self) + 8 * self.layout.size)
+            return 1 + held // (_SMOOTHER_PIECES * self.stated.n_dates * self.edge.design.n_series)
         return len(self) + len(self.curvature.heights) + len(self.edge)
 
     def excess(self, chunk: Chunk, path: np.ndarray, move: np.ndarray | None = None) -> np.ndarray:
@@ -58,9 +93,14 @@ class Demands:
         self, future: Future, errors: list[np.ndarray], rng: np.random.Generator
     ) -> tuple[np.ndarray, np.ndarray]:
         """Correct free errors in place, and return their path with the move of the edge."""
-        path, move = future.path(errors), np.zeros((len(future.chunk), len(self.edge)))
-        if len(self):
-            path, move = self._corrected(future, errors, path, rng)
+        try:
+            path, move = self._met(future, errors, rng)
+        except TooImprobable:
+            names = dict.fromkeys(repr(x.measure.name) for x in self.statements if x.low < x.high)
+            raise ValueError(
+                f"The bounds on {', '.join(names)} leave almost no room together. Widen them, "
+                "or drop those on a sum or a change of values that are bounded themselves."
+            ) from None
         if self.reduced.unchecked:
             chunk = future.chunk
             true = self.stated.values(chunk, path, move) + self.excess(chunk, path, move)
@@ -68,6 +108,22 @@ class Demands:
                 misses = np.abs(true[:, i] - np.clip(true[:, i], *self.statements[i].linear_bounds))
                 typical = np.argsort(misses)[len(misses) // 2]
                 require_met(self.statements[i], true[typical, i], _TRUE_ROUNDING)
+        return path, move
+
+    def _met(
+        self, future: Future, errors: list[np.ndarray], rng: np.random.Generator
+    ) -> tuple[np.ndarray, np.ndarray]:
+        if not len(self):
+            return future.path(errors), np.zeros((len(future.chunk), len(self.edge)))
+        if not self.layout:
+            return self._corrected(future, errors, future.path(errors), rng)
+        paths = LongPaths(self.layout, self.reduced, self.curvature, future, self.edge.law(future))
+        path, move, unsolved = paths.meet(errors, rng)
+        for draw in np.flatnonzero(unsolved).tolist():  # these true means need Newton's method
+            one = slice(draw, draw + 1)
+            path[one], move[one] = self._dense._met(
+                future.among(one), [x[one] for x in errors], rng
+            )
         return path, move
 
     def _corrected(
@@ -78,7 +134,7 @@ class Demands:
         dependence, move = Dependence(quantities, future, law), np.zeros_like(law.mean)
         values, slopes = quantities.values(chunk, path), self._height_slopes(future, law)
         state = Correction(
-            self.curvature, reduced.matrix, values, heights.values(chunk, path), slopes
+            self.curvature, self._matrix, values, heights.values(chunk, path), slopes
         )
         targets = np.zeros_like(values)
         if reduced.n_exact < len(quantities):
@@ -92,7 +148,7 @@ class Demands:
                 values=quantities.values(chunk, path, move),
                 heights=heights.values(chunk, path, move),
             )
-            misses = targets - state.values - self.excess(chunk, path, move) @ reduced.matrix.T
+            misses = targets - state.values - self.excess(chunk, path, move) @ self._matrix.T
             if not (np.abs(misses) > _MET * (1.0 + np.abs(targets))).any():
                 return path, move
         return self._forced(chunk, path, move, state, targets)
@@ -161,7 +217,7 @@ class Demands:
 
         own, linear = root[:, bounded, bounded], state.values
         for _ in range(_SETTLING_ROUNDS if self.curvature else 1):  # the excess follows the targets
-            shifted = mean + state.excess(linear) @ reduced.matrix.T
+            shifted = mean + state.excess(linear) @ self._matrix.T
             given = np.linalg.solve(root[:, :first, :first], (targets - shifted)[:, :first, None])
             center = shifted[:, bounded] + times(root[:, bounded, :first], given[..., 0])
             targets[:, bounded] = center + times(own, free[:, bounded])
@@ -183,20 +239,13 @@ class Demands:
         out = np.flatnonzero(((unaided < lower) | (unaided > upper)).any(axis=1))
         if not len(out):
             return targets
-        try:
-            drawn = draw_truncated(
-                rng,
-                own[out] @ own[out].mT,
-                lower[out],
-                upper[out],
-                reduced.sums,
-                lambda at, deviations: excess_of_sums(out[at], deviations),
-            )
-        except TooImprobable:
-            names = dict.fromkeys(repr(x.measure.name) for x in self.statements if x.low < x.high)
-            raise ValueError(
-                f"The bounds on {', '.join(names)} leave almost no room together. Widen them, "
-                "or drop those on a sum or a change of values that are bounded themselves."
-            ) from None
+        drawn = draw_truncated(
+            rng,
+            own[out] @ own[out].mT,
+            lower[out],
+            upper[out],
+            reduced.sums,
+            lambda at, deviations: excess_of_sums(out[at], deviations),
+        )
         targets[out, bounded] = center[out] + drawn
         return targets

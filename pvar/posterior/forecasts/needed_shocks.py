@@ -8,7 +8,11 @@ from scipy.optimize import nnls
 from pvar.posterior.errors import covariance_root, times
 from pvar.posterior.forecasts.meeting import Demands
 from pvar.posterior.forecasts.quantities import Dependence
+from pvar.posterior.forecasts.reduction import Reduced
+from pvar.posterior.forecasts.smoother import Smoother, System
 from pvar.posterior.future import Future
+
+_INVERSE_ITERATIONS = 2  # a combination that is out of reach stands far apart from the others
 
 
 def smallest_shocks(
@@ -24,9 +28,12 @@ def smallest_shocks(
     pulls = np.zeros((len(future.coefs), len(chunk), future.design.n_series))
     if not len(demands):
         return np.zeros(len(chunk)), pulls
-    dependence = Dependence(reduced.quantities, future, demands.edge.law(future))
-    mean = reduced.quantities.values(chunk, calm) + dependence.edge_shift()
-    mean += excess @ reduced.matrix.T
+    law = demands.edge.law(future)
+    mean = reduced.quantities.values(chunk, calm) + (reduced.matrix @ excess.T).T
+    if demands.layout:
+        return _by_smoother(reduced, System(demands.layout, future, law), mean)
+    dependence = Dependence(reduced.quantities, future, law)
+    mean += dependence.edge_shift()
     root, first = covariance_root(dependence.covariance), reduced.n_unbounded
     misses = np.r_[np.zeros(reduced.n_exact), reduced.laws[:, 0]] - mean[:, :first]
     standard = np.zeros_like(mean)
@@ -42,6 +49,46 @@ def smallest_shocks(
     multipliers = np.linalg.solve(root.mT, standard[..., None])[..., 0]
     pulls[: len(dependence.slopes)] = times(dependence.slopes.mT, multipliers)
     return np.square(standard).sum(axis=1), pulls
+
+
+def _by_smoother(
+    reduced: Reduced, system: System, calm: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Do as `smallest_shocks` for many conditions, whose quantities have these `calm` values."""
+    first, move = reduced.n_unbounded, system.edge.mean
+    whole = Smoother(system, calm.shape[1])
+    misses = np.r_[np.zeros(reduced.n_exact), reduced.laws[:, 0]] - calm[:, :first]
+    if len(reduced.bounds):
+        misses = Smoother(system, first).smooth(None, move, misses).values
+        lower, upper = (bound - (calm + misses)[:, first:] for bound in reduced.bounds.T)
+        out = np.flatnonzero(((lower > 0) | (upper < 0)).any(axis=1))
+        for draws, covariances in whole.covariances_after(first, out):
+            for i, root in zip(draws, covariance_root(covariances), strict=True):
+                misses[i, first:] += root @ _shortest(root, lower[i], upper[i])
+    found = whole.smooth(None, move, misses)
+    return found.squares, found.pulls
+
+
+def least_share(demands: Demands, future: Future, driven: Future) -> tuple[np.ndarray, np.ndarray]:
+    """Return each draw's least share of driving shocks in the variance of a sum of conditions.
+
+    Also return that sum's direction, over (draw, quantity).
+    """
+    quantities, law = demands.reduced.quantities, demands.edge.law(future)
+    if not demands.layout:
+        whole, part = (Dependence(quantities, x, law).covariance for x in (future, driven))
+        inverse_root = np.linalg.inv(covariance_root(whole))
+        shares, directions = np.linalg.eigh(inverse_root @ part @ inverse_root.mT)
+        return shares[:, 0], directions[..., 0]
+    by_all, by_driving = (
+        Smoother(System(demands.layout, x, law), len(quantities)) for x in (future, driven)
+    )
+    direction = np.random.default_rng(0).standard_normal((len(future.chunk), len(quantities)))
+    for _ in range(_INVERSE_ITERATIONS):
+        unit = direction / np.linalg.norm(direction, axis=1, keepdims=True)
+        multipliers = by_driving.solve(by_all.color(unit))
+        direction = by_all.color_transposed(multipliers)
+    return np.nan_to_num(1.0 / np.linalg.norm(direction, axis=1)), np.nan_to_num(unit)
 
 
 def _shortest(slopes: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:

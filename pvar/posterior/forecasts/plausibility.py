@@ -24,15 +24,16 @@ def warn_of_implausible(
 ) -> None:
     """Compare statements with free draws of their quantities, over (draw, statement).
 
-    The yardstick is at least the series' own sd, so that a calm last date raises no alarm.
+    They are the last of those `stated`. The yardstick is at least the series' own sd, so that a
+    calm last date raises no alarm.
     """
     low, middle, high = np.quantile(np.nan_to_num(free), [0.16, 0.5, 0.84], axis=0)
-    usual = _sds(design)[stated.series] / design.scale[stated.series]
-    usual *= np.linalg.norm(np.hstack([stated.weights, stated.loads]), axis=1)
+    series, norms = stated.series[-len(statements) :], stated.norms[-len(statements) :]
+    usual = norms * _sds(design)[series] / design.scale[series]
     bounds = np.array([each.linear_bounds for each in statements])
     with np.errstate(all="ignore"):
         distance = np.abs(np.clip(middle, *bounds.T) - middle) / np.maximum((high - low) / 2, usual)
-    distance[usual < 1e-8 * _sds(design)[stated.series]] = 0.0  # what the data fix
+    distance[usual < 1e-8 * _sds(design)[series]] = 0.0  # what the data fix
     if not (doubted := _doubted(design, statements, distance)):
         return
     worst = max(doubted, key=lambda i: distance[i])

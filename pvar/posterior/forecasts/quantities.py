@@ -2,12 +2,14 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from functools import cached_property
+from itertools import pairwise
+from typing import Any, NamedTuple, Self
 
 import numpy as np
+from scipy import sparse
 
 from pvar.data.coding import Coding
-from pvar.data.constraints import differences
 from pvar.posterior.drift import drifts
 from pvar.posterior.errors import times
 from pvar.posterior.forecasts.edge import Edge, EdgeLaw
@@ -18,6 +20,37 @@ from pvar.posterior.future import Future, futures
 from pvar.posterior.gaps import bases_of
 from pvar.posterior.sample import Chunk, Sample
 
+_ORDERS = 3  # a path, its running sum, and the running sum of that
+_DIFFERENCES = ([1.0], [-1.0, 1.0], [1.0, -2.0, 1.0])
+
+
+class Window(NamedTuple):
+    """Weights from a `first` coming date on, on a series' path cumulated `order` times."""
+
+    order: int
+    first: int
+    weights: np.ndarray
+
+    def raised(self, order: int) -> "Window":
+        """Return the same sum, written on a path that is cumulated more often."""
+        if order == self.order or not len(self.weights):
+            return self
+        first = self.first + self.order - order
+        weights = np.convolve(self.weights, _DIFFERENCES[order - self.order])
+        return Window(order, max(first, 0), weights[max(-first, 0) :])
+
+    def square(self) -> float:
+        """Return the sum of the squared weights on the path itself."""
+        weights, slope, n = self.weights, 0.0, self.first
+        if not (self.order and len(weights)):
+            return float(weights @ weights)
+        weights = weights[::-1].cumsum()
+        if self.order == 2:
+            weights, slope = weights.cumsum(), weights[-1]
+        level = weights[-1]  # before the window, the weights lie on a line
+        earlier = n * (level**2 + (n + 1) * slope * (level + slope * (2 * n + 1) / 6))
+        return float(weights @ weights + earlier)
+
 
 @dataclass(frozen=True)
 class Quantities:
@@ -27,8 +60,9 @@ class Quantities:
     ----------
     series
         The series of each.
-    weights
-        Over (quantity, coming date), on the path in the model's units.
+    terms
+        The `weights` in sparse form, over (quantity, coming date and then order). A level rests on
+        all dates of the path, but on only a few of the path cumulated to the series' order.
     loads
         Over (quantity, direction), on a move of the ragged edge.
     start
@@ -36,7 +70,7 @@ class Quantities:
     """
 
     series: np.ndarray
-    weights: np.ndarray
+    terms: sparse.csr_array
     loads: np.ndarray
     start: np.ndarray
 
@@ -46,47 +80,98 @@ class Quantities:
         sample, design, coding = edge.sample, edge.design, coding_of(edge.design)
         series, n_past = np.array([each.series for each in measures], int), len(coding.levels)
         n_coming = max(max(ends, default=0) + 1 - n_past, 1)
-        weights, loads = np.zeros((len(series), n_coming)), np.zeros((len(series), len(edge)))
+        patterns = {measure: measure.weights() for measure in set(measures)}
+        loads, windows = np.zeros((len(series), len(edge))), {}
         start = np.zeros((*(sample.shape if design.gaps else (1, 1)), len(series)))
         for i in np.unique(series).tolist():
             own = np.flatnonzero(series == i)
-            on_bases = np.zeros((len(own), n_past + n_coming))
-            for row, at in zip(on_bases, own.tolist(), strict=True):
-                pattern, start[..., at] = measures[at].weights()
-                row[ends[at] + 1 - len(pattern) : ends[at] + 1] = pattern
-            past, coming = _split(on_bases, n_past, coding.order(i))
-            weights[own] = design.scale[i] * coming
-            start[..., own] += design.center[i] * coming.sum(axis=1)
+            past, constants = np.zeros((len(own), n_past)), np.empty(len(own))
+            for row, at in enumerate(own.tolist()):
+                pattern, offset = patterns[measures[at]]
+                window, total = _split(pattern, int(ends[at]), coding.order(i), past[row])
+                constants[row] = offset + design.center[i] * total
+                windows[at] = window._replace(weights=design.scale[i] * window.weights)
+            start[..., own] = constants
             if past.any():
                 loads[own] = past @ edge.base_moves(i, n_past).T
                 start[..., own] += _from_data(sample, coding, i, past)
-        return cls(series, weights, loads, np.broadcast_to(start, (*sample.shape, len(series))))
+        terms = _terms([windows[at] for at in range(len(series))], n_coming)
+        return cls(series, terms, loads, np.broadcast_to(start, (*sample.shape, len(series))))
 
     def __len__(self) -> int:
         return len(self.series)
 
-    def combined(self, matrix: np.ndarray, less: Any = 0.0) -> Self:
-        """Return `matrix @ (quantities - less)`. No row of the matrix may mix series."""
-        series = self.series[np.abs(matrix).argmax(axis=1)] if len(matrix) else self.series[:0]
-        start = self.start if any(self.start.strides[:2]) else self.start[:1, :1]
-        start = np.broadcast_to((start - less) @ matrix.T, (*self.start.shape[:2], len(matrix)))
-        weights, loads = matrix @ self.weights, matrix @ self.loads
-        return replace(self, series=series, weights=weights, loads=loads, start=start)
+    @property
+    def n_dates(self) -> int:
+        """The number of coming dates up to the last that counts."""
+        return int(self.terms.shape[1]) // _ORDERS
+
+    @cached_property
+    def weights(self) -> np.ndarray:
+        """The weights on the path in the model's units, over (quantity, coming date)."""
+        terms = self.terms.toarray().reshape(len(self), self.n_dates, _ORDERS)[:, ::-1]
+        once = terms[..., 1] + terms[..., 2].cumsum(axis=1)
+        return np.ascontiguousarray((terms[..., 0] + once.cumsum(axis=1))[:, ::-1])
+
+    @cached_property
+    def windows(self) -> list[Window]:
+        """Each quantity's terms, provided that none is a combination of several."""
+        dates, orders = np.divmod(self.terms.indices, _ORDERS)
+        windows = []
+        for begin, end in pairwise(self.terms.indptr.tolist()):
+            if begin == end:
+                windows.append(Window(0, 0, np.empty(0)))
+                continue
+            first = int(dates[begin:end].min())
+            weights = np.bincount(dates[begin:end] - first, self.terms.data[begin:end])
+            windows.append(Window(int(orders[begin]), first, weights))
+        return windows
+
+    @cached_property
+    def norms(self) -> np.ndarray:
+        """The length of each quantity's weights and loads, under the same proviso."""
+        return np.sqrt([x.square() for x in self.windows] + np.square(self.loads).sum(axis=1))
+
+    def combined(self, matrix: sparse.csr_array, less: Any = 0.0) -> Self:
+        """Return `matrix @ (quantities - less)`. No row may be empty or mix series."""
+        start = (self.start if any(self.start.strides[:2]) else self.start[:1, :1]) - less
+        start = np.stack([(matrix @ chain.T).T for chain in start])
+        return replace(
+            self,
+            series=self.series[matrix.indices[matrix.indptr[:-1]]],
+            terms=matrix @ self.terms,
+            loads=matrix @ self.loads,
+            start=np.broadcast_to(start, (*self.start.shape[:2], matrix.shape[0])),
+        )
 
     def followed_by(self, other: Self) -> Self:
         """Return these quantities and then the other's."""
-        weights = np.zeros((len(self) + len(other), max(x.weights.shape[1] for x in (self, other))))
-        weights[: len(self), : self.weights.shape[1]] = self.weights
-        weights[len(self) :, : other.weights.shape[1]] = other.weights
+        a, b = self.terms, other.terms
+        rows = (
+            np.r_[a.data, b.data],
+            np.r_[a.indices, b.indices],
+            np.r_[a.indptr, a.nnz + b.indptr[1:]],
+        )
+        terms = sparse.csr_array(rows, (len(self) + len(other), max(a.shape[1], b.shape[1])))
         series, loads = np.r_[self.series, other.series], np.vstack([self.loads, other.loads])
         start = np.concatenate([self.start, other.start], axis=-1)
-        return replace(self, series=series, weights=weights, loads=loads, start=start)
+        return replace(self, series=series, terms=terms, loads=loads, start=start)
 
     def values(self, chunk: Chunk, path: np.ndarray, move: np.ndarray | None = None) -> np.ndarray:
         """Return the quantities over (draw, quantity), for paths over (draw, date, series)."""
-        coming = np.einsum(
-            "nhq,qh->nq", path[:, : self.weights.shape[1], self.series], self.weights
-        )
+        path = path[:, : self.n_dates]
+        if len(self) * self.n_dates <= 16 * self.terms.nnz:  # the weights are hardly more
+            coming = np.einsum("nhq,qh->nq", path[..., self.series], self.weights)
+        else:
+            terms, (named, place) = self.terms, np.unique(self.series, return_inverse=True)
+            layers = np.empty((self.n_dates, _ORDERS, len(named), len(path)))
+            layers[:, 0] = path[..., named].transpose(1, 2, 0)
+            for order in range(1, _ORDERS):
+                np.cumsum(layers[:, order - 1], axis=0, out=layers[:, order])
+            columns = terms.indices * len(named) + place.repeat(np.diff(terms.indptr))
+            shape = len(self), terms.shape[1] * len(named)
+            reader = sparse.csr_array((terms.data, columns, terms.indptr), shape)
+            coming = (reader @ layers.reshape(shape[1], -1)).T
         return self.start[chunk.index] + coming + (0.0 if move is None else move @ self.loads.T)
 
 
@@ -144,7 +229,7 @@ def predictive_moments(
     first_row = min(ends) + 1 - measures[0].aggregate.length
     edge = Edge(sample, first_row if first_row < n_past else None)
     by_period = [Quantities.of(edge, measures, [end] * len(measures)) for end in ends]
-    n_given, n_published = (len(published), published.weights.shape[1]) if published else (0, 0)
+    n_given, n_published = (len(published), published.n_dates) if published else (0, 0)
     n_rows = len(rows) + len(edge) + n_given
     for future in futures(sample, max(*horizons, n_published, 1), rng, n_rows, exog):
         law, path = edge.law(future), future.path()
@@ -190,15 +275,36 @@ def _given_path(
     return mean, steps.covariances[:, horizon - 1] * np.outer(last, last)
 
 
-def _split(on_bases: np.ndarray, n_past: int, order: int) -> tuple[np.ndarray, np.ndarray]:
-    """Turn weights on bases into weights on the past bases and the coming transformed values."""
-    past, coming = on_bases[:, :n_past].copy(), on_bases[:, n_past:]
-    if not order:
-        return past, coming
-    for _ in range(order):
-        coming = coming[:, ::-1].cumsum(axis=1)[:, ::-1]
-    past[:, -order:] -= (coming @ differences(order, order + coming.shape[1]))[:, :order]
-    return past, coming
+def _split(pattern: np.ndarray, end: int, order: int, past: np.ndarray) -> tuple[Window, float]:
+    """Turn weights on the bases up to a row into a window. Add the rest to `past`.
+
+    Also return the sum of the window's weights on the path itself.
+    """
+    first, lowered = end + 1 - len(pattern) - len(past), 0
+    if first < 0:
+        known = pattern[:-first]
+        past[len(past) + first :][: len(known)] = known
+        first, pattern = 0, pattern[-first:]
+    else:  # a change needs one cumulation less, and so keeps its digits
+        while order and abs(pattern.sum()) < 1e-12:
+            pattern, first = -pattern.cumsum()[:-1], first + 1
+            order, lowered = order - 1, lowered + 1
+    total = float(pattern.sum())
+    if order:
+        ahead = np.arange(first + 1.0, first + 1 + len(pattern))
+        slope = float(pattern @ ahead)
+        carried = [total] if order == 1 else [-slope, total + slope]
+        past[-order - lowered :] += np.convolve(carried, _DIFFERENCES[lowered])
+        total = slope if order == 1 else float(pattern @ (ahead * (ahead + 1))) / 2
+    return Window(order, first, pattern), total
+
+
+def _terms(windows: Sequence[Window], n_dates: int) -> sparse.csr_array:
+    weights = np.concatenate([[], *(x.weights for x in windows)])
+    columns = [_ORDERS * (x.first + i) + x.order for x in windows for i in range(len(x.weights))]
+    begins = np.cumsum([0, *(len(x.weights) for x in windows)])
+    shape = len(windows), _ORDERS * n_dates
+    return sparse.csr_array((weights, np.array(columns, int), begins), shape)
 
 
 def _from_data(sample: Sample, coding: Coding, series: int, weights: np.ndarray) -> np.ndarray:

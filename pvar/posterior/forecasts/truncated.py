@@ -14,6 +14,7 @@ from pvar.posterior.errors import covariance_root, times
 
 _NEWTON_STEPS, _HALVINGS, _SOLVED = 50, 20, 1e-4
 _BATCH, _ROUNDS = 2048, 2000
+_MOST_NUMBERS = 2**24  # in the covariances of a batch of proposals
 
 
 class TooImprobable(ArithmeticError):
@@ -41,8 +42,9 @@ def draw_truncated(
     shift = _tilt(unit, low, high)
 
     draws, waiting = np.empty_like(low), np.arange(len(low))
+    batch = min(_BATCH, _MOST_NUMBERS // size**2)
     for attempt in range(_ROUNDS):
-        at = np.repeat(waiting, max(1, min(2**attempt, _BATCH // len(waiting))))
+        at = np.repeat(waiting, max(1, min(2**attempt, batch // len(waiting))))
         standard, log_chance = _propose(rng, unit[at], low[at], high[at], shift[at])
         proposed = times(root[at], standard)[:, np.argsort(order)]
         summed = proposed @ sums.T + (excess(at, proposed) if excess else 0.0)
