@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pvar.core import checks
+from pvar.core import checks, limits
 from pvar.core.specification import instance, part
 from pvar.core.threads import single_thread
 from pvar.custom_steps.base import Point
@@ -21,6 +21,7 @@ from pvar.data.design import Design
 from pvar.data.exogenous import require_oldest_first
 from pvar.data.headline import headline_series
 from pvar.data.transforms import rows_lost
+from pvar.models import sizes
 from pvar.models.declaration.parts import Errors, Prior
 from pvar.models.errors.constant_covariance import ConstantCovariance
 from pvar.models.pandemic_rows import is_exposed, without_pandemic
@@ -48,8 +49,8 @@ class ComponentModel(Model):
 
     def __post_init__(self) -> None:
         self._check_optional("observed", checks.names)
-        self._check_optional("factors", checks.whole_number)
-        self._check_optional("lags", checks.whole_number)
+        self._check_optional("factors", checks.whole_number, 1, limits.MOST_FACTORS)
+        self._check_optional("lags", checks.whole_number, 1, limits.MOST_LAGS)
 
     def for_targets(self, targets: Sequence[str]) -> "ComponentModel":
         """Return the model that observes the targets, unless it names its own series."""
@@ -103,6 +104,10 @@ class ComponentModel(Model):
 
         return stored(options.pop("store", None), sample)
 
+    def require_room(self, design: Design, n_draws: int, scratch: Scratch | None = None) -> None:
+        """Refuse so many draws of the VAR in the components, if they would not fit."""
+        self._var_of(design).require_room(design, n_draws, scratch)
+
     def _var_of(self, design: Design) -> VAR:
         names = design.variables  # the components come last
         return self._var(design.lags, len(names) - names.index("PC1") if "PC1" in names else 0)
@@ -115,6 +120,7 @@ class ComponentModel(Model):
         with single_thread():
             components = self._components(whole, observed)
             table = whole.data.iloc[:, observed].join(components)
+            sizes.require_feasible(table, whole.lags)
             most = components.shape[1]
             counts = [most] if self.factors or not most else range(1, most + 1)
             options = [
@@ -130,8 +136,8 @@ class ComponentModel(Model):
 
     def _components(self, whole: Design, observed: list[int]) -> pd.DataFrame:
         values = whole.values[self._compressed(whole.n_series, observed)]
-        loadings, sizes, _ = np.linalg.svd(values[:, ~whole.excluded], full_matrices=False)
-        available = int((sizes > 1e-8 * sizes.max(initial=0.0)).sum())
+        loadings, lengths, _ = np.linalg.svd(values[:, ~whole.excluded], full_matrices=False)
+        available = int((lengths > 1e-8 * lengths.max(initial=0.0)).sum())
         if self.factors is not None and self.factors > available:
             raise ValueError(
                 f"factors={self.factors}, but the series to compress have only {available} "
@@ -139,7 +145,7 @@ class ComponentModel(Model):
             )
         count = self.factors or min(math.isqrt(whole.n_series), available)
         weights = [each * np.sign(each[np.abs(each).argmax()]) for each in loadings.T[:count]]
-        scales = sizes[:count, None] / math.sqrt((~whole.excluded).sum() - 1)
+        scales = lengths[:count, None] / math.sqrt((~whole.excluded).sum() - 1)
         components = np.reshape(weights, (count, len(values))) @ values / scales
         names = [f"PC{number + 1}" for number in range(len(components))]
         for name in set(names) & {whole.variables[i] for i in observed}:

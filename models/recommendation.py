@@ -13,6 +13,7 @@ from pvar.core import checks, limits
 from pvar.core.specification import instance, part
 from pvar.data import calendar, pandemic
 from pvar.data.design import Design
+from pvar.models import sizes
 from pvar.models.declaration.parts import Errors
 from pvar.models.errors.cholesky_sv import CholeskySV
 from pvar.models.errors.constant_covariance import ConstantCovariance
@@ -26,6 +27,7 @@ from pvar.models.priors.hierarchical import HierarchicalMinnesota
 from pvar.models.steady_state import SteadyState
 from pvar.models.var import VAR, Model
 from pvar.posterior.compat import InferenceData
+from pvar.posterior.scratch import Scratch
 from pvar.sampling.thinning import announces
 
 _log = logging.getLogger("pvar.models")
@@ -64,13 +66,15 @@ class Recommended(Model):
 
     def __post_init__(self) -> None:
         self._check_optional("lags", checks.whole_number, 1, limits.MOST_LAGS)
-        self._check_optional("factors", checks.whole_number, 0)
+        self._check_optional("factors", checks.whole_number, 0, limits.MOST_FACTORS)
         self._check("missing", instance, Imputed)
 
     def choose(self, data: Any, *, codes: Any = None) -> VAR:
         """Return the VAR for these data, whose parts `dataclasses.replace` can then change."""
         if isinstance(data, Design):
             return self._var(data.data, data.lags)
+        fewest = max(min(_FEWEST_LAGS, sizes.shape_of(data)[0] // _ROWS_PER_LAG), 1)
+        sizes.require_feasible(data, self.lags or fewest)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # the VAR gives them
             aggregates = self.missing.kinds_by_series()
@@ -82,6 +86,10 @@ class Recommended(Model):
     def resolved(self, design: Design) -> VAR:
         """Return the chosen VAR, with no default left to choose."""
         return self.choose(design).resolved(design)
+
+    def require_room(self, design: Design, n_draws: int, scratch: Scratch | None = None) -> None:
+        """Refuse so many draws of the chosen VAR, if they would not fit."""
+        self.choose(design).require_room(design, n_draws, scratch)
 
     def _var(self, table: pd.DataFrame, lags: int) -> VAR:
         is_small = table.shape[1] <= _MOST_FOR_CHOLESKY

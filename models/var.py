@@ -8,14 +8,14 @@ from typing import Any, Literal
 
 import numpy as np
 import pymc as pm
-from joblib import cpu_count
 
-from pvar.core import checks, limits
+from pvar.core import checks, limits, memory
 from pvar.core.fingerprint import fingerprint
 from pvar.core.specification import Specification, added, instance, part
 from pvar.core.warning import warn
 from pvar.data.design import Design, Standardize
 from pvar.data.means import Means
+from pvar.models import sizes
 from pvar.models.declaration import building, cautions
 from pvar.models.declaration.parts import Errors, Prior
 from pvar.models.drift import RandomWalk
@@ -30,10 +30,13 @@ from pvar.posterior.compat import InferenceData
 from pvar.posterior.savs import SAVS
 from pvar.posterior.scratch import Scratch, stored
 from pvar.sampling import fitting
-from pvar.sampling.batches import Schedule, checked_thin
+from pvar.sampling.batches import AUTO, Schedule
 from pvar.sampling.checkpoints import release_of
 from pvar.sampling.closed_form import ClosedForm
 from pvar.sampling.compiling import compile_notice
+
+# Coefficients. Up to here the refusal of too many draws can wait until their exact size is known.
+_QUICKLY_DECLARED = 500_000
 
 
 class Model(Specification):
@@ -55,6 +58,9 @@ class Model(Specification):
     def for_targets(self, targets: Sequence[str]) -> "Model":
         """Return the model that a backtest of these series fits."""
         return self
+
+    def require_room(self, design: Design, n_draws: int, scratch: Scratch | None = None) -> None:
+        """Refuse so many draws in all, if they would not fit in memory or in a fit's `scratch`."""
 
     fit: Callable[..., InferenceData]
 
@@ -148,8 +154,11 @@ class VAR(Model):
             if given or not alike:
                 raise ValueError("This design is not that of the call. Pass the table itself.")
             return data
+        sizes.require_feasible(data, self.lags, exog)
         lay_out = partial(self._prepare, data, exog=exog, codes=codes)
         design = lay_out(exclude)
+        self.errors.check_design(design)
+        sizes.require_room_for_sampler(self._n_drawn(design))
         is_empty = isinstance(exclude, list | tuple) and not exclude
         if not (is_empty or self.prior.keeps_every_row) and is_exposed(design, self.errors):
             if exclude is None:
@@ -165,6 +174,21 @@ class VAR(Model):
         self.prior.check_design(design)
         cautions.warn_of_unknown_scale(self.errors.date_scales(design))
         return design
+
+    def _n_drawn(self, design: Design) -> int:
+        """Return about how many numbers a sweep draws."""
+        copies = len(design.dates) if self.drift else 1
+        return design.n_series * len(design.regressor_names) * copies
+
+    def require_room(self, design: Design, n_draws: int, scratch: Scratch | None = None) -> None:
+        """Refuse so many draws in all, if they would not fit in memory or in a fit's `scratch`."""
+        of_errors = design.n_series if self.errors.constant else len(design.dates)
+        size = 8 * n_draws * design.n_series * (len(design.regressor_names) + of_errors)
+        if scratch and scratch.path:
+            scratch.require_disk(size)
+        else:
+            on_disk = ' Or keep them on disk, with store="fit.nc".' if scratch else ""
+            memory.require(size, "The draws", f"Use fewer series, lags, draws or chains.{on_disk}")
 
     def _prepare(self, data: Any, exclude: Any, exog: Any, codes: Any) -> Design:
         return Design.prepare(
@@ -310,16 +334,13 @@ class VAR(Model):
             The posterior in the model's units, with the data in `constant_data`. After Ctrl-C it
             holds the draws made so far, and its attribute `incomplete` is 1.
         """
-        sweeps = checked_thin(thin)
+        effort = fitting.checked_effort(draws, tune, chains, thin)
+        automatic_thin = effort["thin"] == AUTO
         run = fitting.Run(
-            Schedule(
-                checks.whole_number("draws", draws),
-                checks.whole_number("tune", tune, minimum=0),
-                1 if isinstance(sweeps, str) else sweeps,
-            ),
-            isinstance(sweeps, str),
-            checks.whole_number("chains", chains),
-            cpu_count() if cores is None else checks.whole_number("cores", cores),
+            Schedule(effort["draws"], effort["tune"], 1 if automatic_thin else effort["thin"]),
+            automatic_thin,
+            effort["chains"],
+            fitting.checked_cores(cores),
             random_seed,
             progressbar,
             [var_names] if isinstance(var_names, str) else list(var_names or []),
@@ -333,7 +354,17 @@ class VAR(Model):
         design = self.design(data, exclude=exclude, exog=exog, codes=codes)
         if design.dummied is not None and release_of(checkpoint) in ("0.2.0", "0.3.0"):
             design = self._with_dummied_rows_in_scales(design, checkpoint)
-        fitting.require_room_for_sampler(design, self.drift is not None)
+
+        def sample(scratch: Scratch) -> InferenceData:
+            if design.n_series * design.n_lagged > _QUICKLY_DECLARED:
+                self.require_room(design, run.chains * run.schedule.draws, scratch)
+            idata = fitting.fit(self._target(design, run), run, scratch)
+            return idata if self.sparsify is None else self.sparsify.apply(idata, store=scratch)
+
+        with compile_notice(run.progressbar):
+            return stored(store, sample)
+
+    def _target(self, design: Design, run: fitting.Run) -> fitting.Target:
         source = self._closed_form(design)
         if source is None or source.draw is None or run.var_names:
             source = self._build(design, source)
@@ -341,14 +372,7 @@ class VAR(Model):
         dense = partial(provenance, replace(resolved, sparsify=None), design)
         # The result records prior rows that the size has raised.
         recorded = self if resolved.errors.rows() == 1 else replace(self, errors=resolved.errors)
-        target = fitting.Target(source, design, recorded, dense, bool(self.sparsify))
-
-        def sample(scratch: Scratch) -> InferenceData:
-            idata = fitting.fit(target, run, scratch)
-            return idata if self.sparsify is None else self.sparsify.apply(idata, store=scratch)
-
-        with compile_notice(run.progressbar):
-            return stored(store, sample)
+        return fitting.Target(source, design, recorded, dense, bool(self.sparsify))
 
     def _with_dummied_rows_in_scales(self, design: Design, checkpoint: Any) -> Design:
         """Return the design in whose units and under whose prior an early checkpoint was begun."""

@@ -33,6 +33,9 @@ class Errors(Specification):
         """Return the error model with its `prior_rows` as a number."""
         return self
 
+    def check_design(self, design: Design) -> None:
+        """Raise a ValueError if the error model cannot be fitted to these data."""
+
     def precision(self, design: Design, drift: Any) -> Callable[[Point], Precision]:
         """Return what reads the errors' precision matrices from a point."""
         raise NotImplementedError

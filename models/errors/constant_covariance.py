@@ -7,7 +7,7 @@ from typing import Any, ClassVar, Literal, Self
 import numpy as np
 import pandas as pd
 
-from pvar.core import checks
+from pvar.core import checks, limits
 from pvar.core.specification import added, instance
 from pvar.custom_steps.base import Point
 from pvar.custom_steps.kernels.equations import Precision
@@ -55,6 +55,15 @@ class ConstantCovariance(Errors):
     def resolved(self, automatic_rows: float) -> Self:
         """Return the error model with its `prior_rows` as a number."""
         return replace(self, prior_rows=self.rows(automatic_rows))
+
+    def check_design(self, design: Design) -> None:
+        """Refuse too many scaled rows, as their cost grows with the cube of their number."""
+        scales = self.date_scales(design)
+        if scales and (count := scales.scaled.sum()) > limits.MOST_SCALED_ROWS:
+            raise limits.BeyondLimit(
+                f"PandemicScaling covers {count:,} rows from its start on, and the limit is "
+                f"{limits.MOST_SCALED_ROWS:,}. Use longer periods, or stochastic volatility."
+            )
 
     def date_scales(self, design: Design) -> DateScales | None:
         """Return the pandemic's scales, if the sample reaches them."""

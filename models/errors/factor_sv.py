@@ -11,7 +11,7 @@ import pandas as pd
 import pymc as pm
 import pytensor.tensor as pt
 
-from pvar.core import checks
+from pvar.core import checks, limits
 from pvar.core.specification import instance, part
 from pvar.custom_steps.base import Point
 from pvar.custom_steps.factors import (
@@ -52,9 +52,17 @@ class FactorSV(Errors):
     volatility: SV = part(SV, SV())
 
     def __post_init__(self) -> None:
-        self._check("factors", checks.whole_number, 0)
+        self._check("factors", checks.whole_number, 0, limits.MOST_FACTORS)
         self._check("loadings_sd", checks.positive_number)
         self._check("volatility", instance, SV)
+
+    def check_design(self, design: Design) -> None:
+        """Refuse far more factors than the series could tell apart."""
+        if self.factors > (most := max(design.n_series, limits.FACTORS_FOR_FEW_SERIES)):
+            raise limits.BeyondLimit(
+                f"factors can be at most {most} with {design.n_series} series, not {self.factors}. "
+                "Use fewer: the data identify about one for every four series."
+            )
 
     def _errors(self, design: Design) -> FactorErrors:
         return FactorErrors(self.volatility.noise(design), self.volatility.factors(design))

@@ -9,7 +9,7 @@ import pymc as pm
 import pytensor.tensor as pt
 import xarray as xr
 
-from pvar.core import checks
+from pvar.core import checks, limits
 from pvar.core.specification import Specification
 from pvar.custom_steps.kernels.tails import outlier_law, student_law
 from pvar.custom_steps.shock_scales import OutlierScales, ShockScales, StudentScales
@@ -20,7 +20,6 @@ from pvar.models.declaration.distributions import Tensor
 from pvar.posterior.tails import LARGEST_OUTLIER
 
 _PRIOR_YEARS, _PRIOR_OUTLIERS = 10.0, 2.5
-_MOST_LARGEST = 180  # whose square a stored scale can hold
 
 
 class Tails(Specification):
@@ -50,7 +49,7 @@ class Outliers(Tails):
 
     def __post_init__(self) -> None:
         self._check_optional("rate", checks.positive_pair)
-        self._check("largest", checks.whole_number, 2, _MOST_LARGEST)
+        self._check("largest", checks.whole_number, 2, limits.LARGEST_OUTLIER)
 
     def scales(self, prefix: str, design: Design) -> ShockScales:
         """Return the scales, with the prior that suits the data's frequency."""
@@ -82,7 +81,8 @@ class StudentT(Tails):
 
 def _range_of_freedom(name: str, value: Any) -> tuple[int, int]:
     pair = value if isinstance(value, list | tuple) else (value, value)
-    ends = [checks.whole_number(name, each, 3) for each in pair]  # with fewer, no variance exists
+    # With fewer than three, no variance exists.
+    ends = [checks.whole_number(name, each, 3, limits.MOST_DEGREES_OF_FREEDOM) for each in pair]
     if len(ends) != 2 or ends[0] > ends[1]:
         raise ValueError(
             f"{name} must be the least and the greatest, such as (3, 40), or one number, not "

@@ -13,7 +13,23 @@ from typing import Annotated, Any, Self
 
 import typer
 
+from pvar.cli.messages import plain_messages
 from pvar.cli.unused import TYPED, Typed
+from pvar.core import checks, limits
+
+_LIMITS = {
+    "lags": limits.MOST_LAGS,
+    "factors": limits.MOST_FACTORS,
+    "draws": limits.MOST_DRAWS,
+    "tune": limits.MOST_TUNE,
+    "thin": limits.MOST_THIN,
+    "chains": limits.MOST_CHAINS,
+    "cores": limits.MOST_CORES,
+    "horizon": limits.LONGEST_HORIZON,
+    "origins": limits.MOST_ORIGINS,
+    "window": limits.MOST_ROWS,
+    "every": limits.MOST_ROWS,
+}
 
 
 def _option(group: str, text: str, metavar: str = "N", **settings: Any) -> Any:
@@ -347,6 +363,8 @@ def with_groups(command: Callable[..., None]) -> Callable[..., None]:
 
     @wraps(command)
     def flat(context: typer.Context, **values: Any) -> None:
+        with plain_messages():
+            _require_within_limits(values)
         _call(command, values | {"typed": context.meta[TYPED]})
 
     context = inspect.Parameter("context", inspect.Parameter.KEYWORD_ONLY, annotation=typer.Context)
@@ -354,6 +372,13 @@ def with_groups(command: Callable[..., None]) -> Callable[..., None]:
     flat.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     flat.__annotations__ = {each.name: each.annotation for each in parameters}
     return flat
+
+
+def _require_within_limits(values: dict[str, Any]) -> None:
+    """Refuse a size beyond its limit, before a file is read or a model fitted."""
+    for name, most in _LIMITS.items():
+        if isinstance(value := values.get(name), int):
+            checks.whole_number(f"--{name}", value, 0, most)
 
 
 def names_in(group: type) -> list[str]:

@@ -16,7 +16,7 @@ def whole_number(name: str, value: Any, minimum: int = 1, maximum: float = math.
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < minimum:
         raise ValueError(f"{name} must be a whole number of at least {minimum}, not {value!r}.")
     if int(value) > maximum:
-        raise ValueError(f"{name} can be at most {maximum:,}, not {value}.")
+        raise limits.BeyondLimit(f"{name} can be at most {maximum:,}, not {value}.")
     return int(value)
 
 

@@ -13,9 +13,8 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 import xarray as xr
-from joblib import cpu_count
 
-from pvar.core import checks
+from pvar.core import checks, memory
 from pvar.core.progress import progress_bars
 from pvar.core.warning import warn
 from pvar.data.vintages import Vintages
@@ -28,7 +27,7 @@ from pvar.evaluation.store import Store
 from pvar.evaluation.tasks import DECLARED_OTHERWISE, Outcome, Task
 from pvar.models.var import Model
 from pvar.posterior.forecasts.central_mean import NOTE, lacks_mean
-from pvar.sampling.batches import checked_thin
+from pvar.sampling.fitting import checked_cores, checked_effort
 
 _log = logging.getLogger("pvar.evaluation")
 
@@ -129,6 +128,7 @@ def backtest(
         with its origins. Levels and growth under a log code have no mean, and get that of the
         central 98% of the paths.
     """
+    options, cores = checked_effort(draws, tune, chains, thin), checked_cores(cores)
     real_time = isinstance(data, Vintages)
     if release is not None and not real_time:
         raise ValueError(
@@ -153,13 +153,11 @@ def backtest(
         delays=delays,
         month=month,
     )
-    options = {
-        "draws": checks.whole_number("draws", draws),
-        "tune": checks.whole_number("tune", tune, minimum=0),
-        "chains": checks.whole_number("chains", chains),
-        "thin": checked_thin(thin),
-    }
-    cores = cpu_count() if cores is None else checks.whole_number("cores", cores)
+    for name, design in plan.first_designs.items():
+        plan.models[name].require_room(design, options["draws"] * options["chains"])
+    if client is None:
+        cores = min(cores, max(len(plan.models) * len(plan.origins), 2))
+        memory.require_processes(cores)
     entropy = int(checks.generator(random_seed).integers(2**63))
     shelf = None if store is None else Store(store, None if random_seed is None else entropy)
     results = empty_results(plan)

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import replace
 from functools import reduce
+from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -69,6 +70,9 @@ def choose_lags(
     if not isinstance(lags, Iterable):
         lags = range(1, checks.whole_number("lags", lags, 1, limits.MOST_LAGS) + 1)
     models = [replace(model, lags=each) for each in _listed("lags", lags)]
+    checks.whole_number(
+        "lags times tightnesses", len(models) * len(priors), 1, limits.MOST_CANDIDATES
+    )
     designs = _on_common_dates(models, data, exclude, {"exog": exog, "codes": codes})
 
     candidates, rows = [], []
@@ -88,6 +92,9 @@ def choose_lags(
 
 
 def _listed(name: str, values: Iterable[Any]) -> list[Any]:
+    values = list(islice(values, limits.MOST_CANDIDATES + 1))
+    if len(values) > limits.MOST_CANDIDATES:
+        raise limits.BeyondLimit(f"{name} can have at most {limits.MOST_CANDIDATES:,} values.")
     if not (listed := list(dict.fromkeys(values))):
         raise ValueError(f"{name} is empty. Give at least one value.")
     return listed

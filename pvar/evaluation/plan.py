@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pvar.core import checks
+from pvar.core import checks, limits
 from pvar.core.specification import instance
 from pvar.data import calendar, scales, tables, transforms, undated
-from pvar.data.design import TooFewRows
+from pvar.data.design import Design, TooFewRows
 from pvar.data.exogenous import aligned_exog, require_known, require_oldest_first
 from pvar.evaluation.exogenous import given, without_constant_exog
 from pvar.evaluation.findings import held_back
@@ -74,14 +74,24 @@ class Plan:
             self.data.index, self.outcomes.index, checked_delays(delays, columns), self.targets
         )
         start, end = (undated.date_of_row(each, data, self.data.index) for each in (start, end))
-        self.origins = self._origins(start, end, checks.whole_number("every", every), month)
+        self.origins = self._origins(
+            start, end, checks.whole_number("every", every, 1, limits.MOST_ROWS), month
+        )
+        if len(self.origins) > limits.MOST_ORIGINS:
+            raise limits.BeyondLimit(
+                f"The backtest has {len(self.origins):,} origins, and the limit is "
+                f"{limits.MOST_ORIGINS:,}. Start later, or raise every."
+            )
         exclude = undated.spans_of_rows(exclude, data, self.data.index)
         exog = undated.beside(exog, data, self.data.index)
         calendar.in_spans(self.data.index, exclude, "exclude")
         self.exclude = exclude
         self.horizons = _horizons(horizon)
-        self.window = None if window is None else checks.whole_number("window", window)
+        self.window = (
+            None if window is None else checks.whole_number("window", window, 1, limits.MOST_ROWS)
+        )
         self.exog = None if exog is None else self._aligned(exog)
+        self.first_designs: dict[str, Design] = {}
         self.models = {name: self._checked(name, model) for name, model in named.items()}
 
     def _outcomes(self) -> pd.DataFrame:
@@ -143,7 +153,10 @@ class Plan:
         try:
             fitted, exog = without_constant_exog(model, first, self.exog, self.exclude, codes)
             with held_back():
-                fitted.design(first, exclude=self.exclude, exog=exog, **given(codes))
+                design = fitted.design(first, exclude=self.exclude, exog=exog, **given(codes))
+            self.first_designs[name] = design
+        except limits.BeyondLimit as error:
+            raise type(error)(f"Model {name!r}: {error}") from None
         except TooFewRows as error:
             raise ValueError(
                 f"The first window, up to {self.origins[0]}, is too short for {name!r}. {error}"

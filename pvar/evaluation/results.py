@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from pvar._version import __version__
-from pvar.core import checks
+from pvar.core import checks, memory
 from pvar.data import calendar
 from pvar.evaluation.joining import joined
 from pvar.evaluation.plan import Plan
@@ -26,6 +26,9 @@ class BacktestWarning(UserWarning):
 def empty_results(plan: Plan) -> xr.Dataset:
     """Return results that hold what happened, and no forecasts yet."""
     models, origins, horizons, timeline = plan.models, plan.origins, plan.horizons, plan.timeline
+    n_forecasts = len(models) * len(origins) * len(horizons) * len(plan.targets)
+    remedy = "Use fewer models, origins, horizons or targets."
+    memory.require(8 * n_forecasts * (2 + len(MARGINAL_SCORES)), "The backtest's results", remedy)
     dates = [timeline.forecast_date(origins, horizon) for horizon in horizons]
     actual = np.stack([plan.actual(origin) for origin in origins])
     shape = (len(models), *actual.shape)

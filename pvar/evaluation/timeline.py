@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pvar.core import checks
+from pvar.core import checks, limits
 from pvar.data import calendar
 
 
@@ -112,10 +112,12 @@ class Timeline:
 def checked_delays(delays: Any, columns: Sequence[str]) -> dict[str, int]:
     """Return the delay of every series, given one for all or a mapping for some."""
     if not isinstance(delays, Mapping | pd.Series):
-        delay = 0 if delays is None else checks.whole_number("delays", delays, minimum=0)
+        delay = (
+            0 if delays is None else checks.whole_number("delays", delays, 0, limits.LONGEST_DELAY)
+        )
         return dict.fromkeys(columns, delay)
     given = {
-        str(name): checks.whole_number(f"The delay of {name!r}", delay, minimum=0)
+        str(name): checks.whole_number(f"The delay of {name!r}", delay, 0, limits.LONGEST_DELAY)
         for name, delay in delays.items()
     }
     if given:

@@ -11,8 +11,9 @@ from typing import Any
 
 import numpy as np
 import pymc as pm
+from joblib import cpu_count
 
-from pvar.core import checks, memory
+from pvar.core import checks, limits, memory
 from pvar.core.fingerprint import fingerprint
 from pvar.core.specification import Specification
 from pvar.data.design import Design
@@ -23,7 +24,7 @@ from pvar.posterior.diagnostics import ConvergenceWarning, warn_if_chains_disagr
 from pvar.posterior.pathologies import warn_of_pathologies
 from pvar.posterior.sample import assemble
 from pvar.posterior.scratch import Scratch
-from pvar.sampling.batches import AUTO, Schedule
+from pvar.sampling.batches import AUTO, Schedule, checked_thin
 from pvar.sampling.blueprint import constants_of
 from pvar.sampling.chains import Chains
 from pvar.sampling.checkpoints import Checkpoint, EarlierData, Provenance
@@ -32,7 +33,6 @@ from pvar.sampling.recording import Recorder
 from pvar.sampling.thinning import note_thin
 
 _PATHS = ["drift_state", "cholesky_drift_state"]
-_WORKING_COPIES = 30  # of a chain's state, between the sampler, its messages and PyMC
 
 
 @dataclass(frozen=True)
@@ -80,10 +80,29 @@ class Target:
     copied: bool
 
 
-def require_room_for_sampler(design: Design, drifts: bool) -> None:
-    """Refuse a model whose chains would not fit in memory, before it is declared."""
-    state_bytes = _coef_bytes(design) * (len(design.dates) if drifts else 1)
-    memory.require(_WORKING_COPIES * state_bytes, "The sampler", "Use fewer series or lags.")
+def checked_effort(draws: Any, tune: Any, chains: Any, thin: Any) -> dict[str, Any]:
+    """Return the arguments that say how much to sample, each within its limit."""
+    effort: dict[str, Any] = {
+        "draws": checks.whole_number("draws", draws, 1, limits.MOST_DRAWS),
+        "tune": checks.whole_number("tune", tune, 0, limits.MOST_TUNE),
+        "chains": checks.whole_number("chains", chains, 1, limits.MOST_CHAINS),
+        "thin": checked_thin(thin),
+    }
+    if effort["thin"] != AUTO:
+        checks.whole_number("thin", thin, 1, limits.MOST_THIN)
+        checks.whole_number(
+            "draws times thin", effort["draws"] * effort["thin"], 1, limits.MOST_DRAWS
+        )
+    return effort
+
+
+def checked_cores(cores: Any) -> int:
+    """Return the argument `cores`, which by default is all that the machine allows."""
+    return (
+        int(cpu_count())
+        if cores is None
+        else checks.whole_number("cores", cores, 1, limits.MOST_CORES)
+    )
 
 
 def _coef_bytes(design: Design) -> int:
@@ -112,6 +131,7 @@ def fit(target: Target, run: Run, scratch: Scratch) -> InferenceData:
     else:
         paths = [name for name in _PATHS if run.store_paths and name in source.named_vars]
         run = replace(run, var_names=sorted({*run.var_names, *paths}))
+        memory.require_processes(min(run.chains, run.cores))
         recorder = Recorder(source, run.var_names)
         _require_room(run, scratch, recorder.bytes_per_draw + extra_bytes, recorder.optional_bytes)
         with _checkpoint(target, run, seed) as checkpoint:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from pvar.core import checks
+from pvar.core import checks, limits
 from pvar.core.specification import added
 from pvar.core.warning import warn
 from pvar.posterior.errors import Covariance, covariance_root
@@ -63,7 +63,7 @@ class SignRestrictions(Identification):
     def __post_init__(self) -> None:
         self._check("signs", restrictions.signs_by_shock)
         self._check("horizon", checks.horizon_from_zero)
-        self._check("max_tries", checks.whole_number)
+        self._check("max_tries", checks.whole_number, 1, limits.MOST_TRIES)
         self._check("narrative", restrictions.several, Narrative)
         self._check("ratios", restrictions.several, Ratio)
         self._check("joint", checks.flag)
