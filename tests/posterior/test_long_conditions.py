@@ -119,11 +119,18 @@ def test_conditions_out_of_the_driving_shocks_reach_are_refused(coef):
         pvar.forecast(idata, 60, conditions=pd.DataFrame({"s0": 1.0}, dates[:60]), **options)
 
 
-@pytest.mark.parametrize("lower", [-1.0, 1.5])
-def test_bounds_at_every_date_give_the_truncated_law(lower):
-    """The law of an AR(1) within bounds follows from a forward and a backward pass on a grid."""
-    idata, dates = known_var([[0.7, 0.0], [0.0, 0.0]], 600)
-    conditions = pvar.Between(pd.DataFrame({"s0": lower}, dates[:50]))
+@pytest.mark.parametrize(
+    ("lower", "n_exact"),
+    [(-1.0, 0), (-1.0, 1), (-2.5, 50), pytest.param(0.0, 50, marks=pytest.mark.slow)],
+)
+def test_bounds_at_every_date_give_the_truncated_law(lower, n_exact):
+    """The law of an AR(1) within bounds follows from a forward and a backward pass on a grid.
+
+    Exact values of another series say nothing of it, but decide how it is drawn.
+    """
+    idata, dates = known_var([[0.7, 0.0], [0.0, 0.0]], 600, np.eye(2))
+    exact = pd.DataFrame({"s1": 1.0}, dates[:n_exact])
+    conditions = [pvar.Between(pd.DataFrame({"s0": lower}, dates[:50])), exact]
     paths = paths_of(pvar.forecast(idata, 50, conditions=conditions, random_seed=1))[..., 0]
     grid = lower + (np.arange(500) + 0.5) / 50
     step = np.exp(-0.5 * (grid - 0.7 * grid[:, None]) ** 2)

@@ -4,16 +4,14 @@ from collections.abc import Callable
 
 import numpy as np
 
-from pvar.posterior.errors import covariance_root, times
 from pvar.posterior.forecasts.curvature import Curvature, is_solved
 from pvar.posterior.forecasts.edge import EdgeLaw
+from pvar.posterior.forecasts.long_bounds import deviations_of, keep_within
 from pvar.posterior.forecasts.reduction import Reduced
 from pvar.posterior.forecasts.smoother import Layout, Smoothed, Smoother, System
-from pvar.posterior.forecasts.truncated import draw_truncated
 from pvar.posterior.future import Future
 
 _SETTLING_ROUNDS, _SETTLED = 40, 1e-12
-_PLAIN_ROUNDS, _FEWEST_PROPOSALS = 20, 256
 
 
 class LongPaths:
@@ -37,7 +35,9 @@ class LongPaths:
         reduced, free, targets = self.reduced, np.stack(errors), np.zeros(self.start.shape)
         if len(reduced.laws):
             given_exact, size = Smoother(self.system, reduced.n_exact), len(reduced.laws)
-            scores = _deviations(given_exact, free) / np.sqrt(given_exact.later_variances())
+            scores = deviations_of(given_exact, free, -self.system.edge.mean) / np.sqrt(
+                given_exact.later_variances()
+            )
             drawn = reduced.laws[:, 0] + reduced.laws[:, 1] * scores[:, :size]
             targets[:, reduced.n_exact : reduced.n_unbounded] = drawn
         if len(reduced.bounds):
@@ -79,7 +79,7 @@ class LongPaths:
         """Draw the bounded values given the others. A path within all bounds by itself stays."""
         first, targets = self.reduced.n_unbounded, targets.copy()
         given = Smoother(self.system, first)
-        deviations = _deviations(given, free)
+        deviations = deviations_of(given, free, -self.system.edge.mean)
 
         def aim(excess: np.ndarray) -> None:
             shift = self.start + excess
@@ -92,32 +92,5 @@ class LongPaths:
             aim(np.zeros_like(targets))
         center = targets[:, first:] - deviations
         lower, upper = (bound - center for bound in self.reduced.bounds.T)
-        out = np.flatnonzero(((deviations < lower) | (deviations > upper)).any(axis=1))
-        for _ in range(_PLAIN_ROUNDS):  # as long as it pays, since new paths cost linearly
-            if not len(out):
-                break
-            at = out.repeat(max(len(center), _FEWEST_PROPOSALS) // len(out))
-            proposed = _new_deviations(given.among(at), rng)
-            inside = ((lower[at] <= proposed) & (proposed <= upper[at])).all(axis=1)
-            if not inside.any():
-                break
-            done, place = np.unique(at[inside], return_index=True)
-            deviations[done], out = proposed[inside][place], np.setdiff1d(out, done)
-        for at, covariances in self.whole.covariances_after(first, out):
-            deviations[at] = draw_truncated(
-                rng, covariances, lower[at], upper[at], self.reduced.sums
-            )
+        keep_within(deviations, lower, upper, given, self.whole, rng)
         return np.asarray(center + deviations)
-
-
-def _deviations(given: Smoother, errors: np.ndarray, move: np.ndarray | None = None) -> np.ndarray:
-    """Return what errors, and a move less its mean, add to the later quantities given the first."""
-    move = -given.system.edge.mean if move is None else move
-    zeros = np.zeros((len(move), given.n_given))
-    return given.smooth(errors, move, zeros).values[:, given.n_given :]
-
-
-def _new_deviations(given: Smoother, rng: np.random.Generator) -> np.ndarray:
-    edge = given.system.edge
-    move = times(covariance_root(edge.covariance), rng.standard_normal(edge.mean.shape))
-    return _deviations(given, np.stack([x.draw(rng) for x in given.system.covariances]), move)

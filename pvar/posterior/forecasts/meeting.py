@@ -99,7 +99,8 @@ class Demands:
             names = dict.fromkeys(repr(x.measure.name) for x in self.statements if x.low < x.high)
             raise ValueError(
                 f"The bounds on {', '.join(names)} leave almost no room together. Widen them, "
-                "or drop those on a sum or a change of values that are bounded themselves."
+                "bound fewer dates, or drop those on a sum or a change of values that are bounded "
+                "themselves."
             ) from None
         if self.reduced.unchecked:
             chunk = future.chunk

@@ -5,7 +5,7 @@ covariance, since levels and explosive draws spread over more digits than the co
 States are over (entry, draw, column), so that one sparse product moves all draws on by a date.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from copy import copy
 from dataclasses import dataclass, replace
 from typing import Self
@@ -154,10 +154,11 @@ class Smoother:
     """The regression of a system's errors on its first `n_given` quantities.
 
     Each quantity's *surprise* is its part that the given ones before it do not explain. `variances`
-    are those of the surprises, and `gains` the regressions of the state on them.
+    are those of the surprises, and `gains` the regressions of the state on them. The quantities
+    are seen exactly, or with `noise` of these variances over (draw, quantity).
     """
 
-    def __init__(self, system: System, n_given: int) -> None:
+    def __init__(self, system: System, n_given: int, noise: np.ndarray | None = None) -> None:
         self.system, self.n_given, layout = system, n_given, system.layout
         self.variances = np.empty((len(layout.readers), system.n_draws))
         self.gains = np.empty((len(layout.readers), layout.size, system.n_draws))
@@ -170,7 +171,11 @@ class Smoother:
             for j in layout.due.get(date, ()):
                 seen = self._read(j, root)
                 self.variances[j] = np.einsum("nc,nc->n", seen, seen) + _LEAST_VARIANCE
+                if noise is not None:
+                    self.variances[j] += noise[:, j]
                 self.gains[j] = np.einsum("knc,nc->kn", root, seen) / self.variances[j]
+                if noise is not None:  # Potter's update
+                    seen = seen / (1.0 + np.sqrt(noise[:, j] / self.variances[j]))[:, None]
                 if j < n_given:
                     root -= np.einsum("kn,nc->knc", self.gains[j], seen)
 
@@ -204,13 +209,19 @@ class Smoother:
 
     def color(self, standard: np.ndarray) -> np.ndarray:
         """Return the quantities whose surprises are so many standard deviations."""
-        values = standard.T * np.sqrt(self.variances)
+        return self.in_turn(lambda quantity, _: standard[:, quantity])
+
+    def in_turn(self, surprise: Callable[[int, np.ndarray], np.ndarray]) -> np.ndarray:
+        """Do as `color`, asking for each surprise once its quantity's expectation is known."""
+        values, sds = np.empty_like(self.variances), np.sqrt(self.variances)
         state = np.zeros((*self.gains.shape[1:], 1))
         for date in range(self.system.n_dates):
             state = self.system.forward(date, state)
             for j in self.system.layout.due.get(date, ()):
-                state += (self.gains[j] * values[j])[..., None]
-                values[j] = self._read(j, state)[:, 0]
+                expected = self._read(j, state)[:, 0]
+                news = sds[j] * surprise(j, expected)
+                state += (self.gains[j] * news)[..., None]
+                values[j] = expected + news
         return np.asarray(values.T)
 
     def color_transposed(self, weights: np.ndarray) -> np.ndarray:

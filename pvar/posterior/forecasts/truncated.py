@@ -1,7 +1,7 @@
 """Exact draws from normal laws within bounds, each draw with a law of its own (Botev, 2017).
 
 The coordinates are proposed one after the other from shifted, truncated normals, and accepted with
-a probability that makes up for the difference. Any shifts give the exact law. Those of `_tilt` keep
+a probability that makes up for the difference. Any shifts give the exact law. Those of `tilt` keep
 the acceptance high, however far in the tail the bounds lie.
 """
 
@@ -39,17 +39,24 @@ def draw_truncated(
     root = covariance_root(covariance[:, order][..., order])
     sd = np.einsum("nii->ni", root)
     unit, low, high = root / sd[..., None], lower[:, order] / sd, upper[:, order] / sd
-    shift = _tilt(unit, low, high)
+    identity = np.eye(size)
+    coupling = unit @ unit.mT - identity
+
+    def newton(at: np.ndarray, variance: np.ndarray, error: np.ndarray) -> np.ndarray:
+        jacobian = identity + coupling[at] * (1.0 - variance)[:, None]
+        return np.linalg.solve(jacobian, error[..., None])[..., 0]
+
+    shift = tilt(lambda at, means: times(coupling[at], means), newton, low, high)
 
     draws, waiting = np.empty_like(low), np.arange(len(low))
     batch = min(_BATCH, _MOST_NUMBERS // size**2)
     for attempt in range(_ROUNDS):
         at = np.repeat(waiting, max(1, min(2**attempt, batch // len(waiting))))
-        standard, log_chance = _propose(rng, unit[at], low[at], high[at], shift[at])
+        standard, chance = _propose(rng, unit[at], low[at], high[at], shift[at])
         proposed = times(root[at], standard)[:, np.argsort(order)]
         summed = proposed @ sums.T + (excess(at, proposed) if excess else 0.0)
         accepted = ((lower[at, size:] <= summed) & (summed <= upper[at, size:])).all(axis=1)
-        accepted &= -rng.standard_exponential(len(at)) < log_chance
+        accepted &= -rng.standard_exponential(len(at)) < chance
         done, first = np.unique(at[accepted], return_index=True)
         draws[done] = proposed[accepted][first]
         if not len(waiting := np.setdiff1d(waiting, done)):
@@ -70,7 +77,7 @@ def _mirrored(low: np.ndarray, high: np.ndarray) -> tuple[np.ndarray, np.ndarray
     return np.where(right, -high, low), np.where(right, -low, high), np.where(right, -1.0, 1.0)
 
 
-def _moments(low: np.ndarray, high: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def moments(low: np.ndarray, high: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return the mean and the variance of the standard normal law within an interval."""
     constant = log_mass(low, high) + 0.5 * np.log(2.0 * np.pi)
     at_low, at_high = (np.exp(-0.5 * bound**2 - constant) for bound in (low, high))
@@ -88,32 +95,37 @@ def _tightest_first(covariance: np.ndarray, low: np.ndarray, high: np.ndarray) -
         sd = np.sqrt(np.maximum(np.diag(spread), 1e-14 * np.diag(covariance[typical])))
         best = rest[np.argmin(log_mass(low / sd, high / sd)[rest])]
         slope = spread[best] / sd[best]
-        move = slope * _moments(low / sd, high / sd)[0][best]
+        move = slope * moments(low / sd, high / sd)[0][best]
         spread, low, high = spread - np.outer(slope, slope), low - move, high - move
         order.append(best)
         rest = rest[rest != best]
     return np.array([*order, *rest])
 
 
-def _tilt(unit: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndarray:
+def tilt(
+    couple: Callable[[np.ndarray, np.ndarray], np.ndarray],
+    newton: Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray],
+    low: np.ndarray,
+    high: np.ndarray,
+) -> np.ndarray:
     """Solve s = (LL' - I) m(s) by damped Newton steps, m being the means within the bounds less s.
 
-    This is the saddle point of the log acceptance, written in one unknown per coordinate.
+    This is the saddle point of the log acceptance, written in one unknown per coordinate. For
+    the draws at some positions, `couple` multiplies by LL' - I, and `newton` gives the step from
+    the variances within the bounds and the error.
     """
-    identity = np.eye(unit.shape[-1])
-    coupling = unit @ unit.mT - identity
 
     def miss(at: np.ndarray, shift: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        mean, variance = _moments(low[at] - shift, high[at] - shift)
-        return shift - times(coupling[at], mean), variance
+        mean, variance = moments(low[at] - shift, high[at] - shift)
+        return shift - couple(at, mean), variance
 
     shift, at = np.zeros_like(low), np.arange(len(low))
     for _ in range(_NEWTON_STEPS):
         error, variance = miss(at, shift[at])
         size = np.linalg.norm(error, axis=1)
-        jacobian = identity + coupling[at] * (1.0 - variance)[:, None]
-        step = np.linalg.solve(jacobian, error[..., None])[..., 0]
-        worse = np.flatnonzero(size > _SOLVED)
+        if not len(worse := np.flatnonzero(size > _SOLVED)):
+            break
+        step = newton(at, variance, error)
         for _ in range(_HALVINGS):
             after = miss(at[worse], shift[at[worse]] - step[worse])[0]
             worse = worse[~(np.linalg.norm(after, axis=1) < size[worse])]
@@ -131,15 +143,35 @@ def _propose(
     rng: np.random.Generator, unit: np.ndarray, low: np.ndarray, high: np.ndarray, best: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return standardised proposals, and the log probabilities of accepting them."""
-    slope = _moments(low - best, high - best)[0]
+    slope = moments(low - best, high - best)[0]
     mean = times(unit.mT, slope) - slope
     standard, shift, masses = np.zeros_like(low), np.empty_like(low), np.empty_like(low)
     for i in range(low.shape[1]):
         shift[:, i] = mean[:, i] + np.einsum("nj,nj->n", unit[:, i, :i], standard[:, :i])
-        left, right, sign = _mirrored(low[:, i] - shift[:, i], high[:, i] - shift[:, i])
-        masses[:, i] = log_mass(left, right)
-        below = np.logaddexp(log_ndtr(left), masses[:, i] - rng.standard_exponential(len(low)))
-        standard[:, i] = mean[:, i] + sign * np.clip(ndtri_exp(below), left, right)
+        drawn, masses[:, i] = draw_between(rng, low[:, i] - shift[:, i], high[:, i] - shift[:, i])
+        standard[:, i] = mean[:, i] + drawn
+    return standard, log_chance(masses, shift, low, high, best, slope)
+
+
+def draw_between(
+    rng: np.random.Generator, low: np.ndarray, high: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return standard normal draws within intervals, and the intervals' log probabilities."""
+    left, right, sign = _mirrored(low, high)
+    mass = log_mass(left, right)
+    below = np.logaddexp(log_ndtr(left), mass - rng.standard_exponential(len(low)))
+    return sign * np.clip(ndtri_exp(below), left, right), mass
+
+
+def log_chance(
+    masses: np.ndarray,
+    shift: np.ndarray,
+    low: np.ndarray,
+    high: np.ndarray,
+    best: np.ndarray,
+    slope: np.ndarray,
+) -> np.ndarray:
+    """Return the log probability of accepting a proposal that met these masses at these shifts."""
     # The log mass is concave in the shift, so it lies below its tangent.
     tangent = log_mass(low - best, high - best) + slope * (shift - best)
-    return standard, (masses - tangent).sum(axis=1)
+    return np.asarray((masses - tangent).sum(axis=1))
