@@ -18,15 +18,16 @@ def require_feasible(data: Any, lags: int, exog: Any = None) -> None:
     """Refuse a VAR with too many coefficients, or whose regressors would not fit in memory."""
     rows, n_series = shape_of(data)
     n_regressors = n_series * lags + shape_of(exog)[1] * (exog is not None)
+    with_lags = f"with lags={lags}" if lags > 1 else "with even one lag"
     if (count := n_series * n_regressors) > limits.MOST_COEFFICIENTS:
         raise memory.NotEnoughMemory(
-            f"{n_series:,} series with lags={lags} make {count:,} coefficients, and the limit is "
+            f"{n_series:,} series {with_lags} make {count:,} coefficients, and the limit is "
             f"{limits.MOST_COEFFICIENTS:,}. Every 1,000 draws would take {8e3 * count / 1e9:,.0f} "
             "GB of memory. Use fewer series or lags, or the principal components of models.dfm()."
         )
     if n_regressors > limits.MOST_REGRESSORS:
         raise limits.BeyondLimit(
-            f"{n_series:,} series with lags={lags} make {n_regressors:,} regressors, and the limit "
+            f"{n_series:,} series {with_lags} make {n_regressors:,} regressors, and the limit "
             f"is {limits.MOST_REGRESSORS:,}. Use fewer series or lags."
         )
     size = _REGRESSOR_COPIES * 8 * n_regressors * max(rows - lags, 0)

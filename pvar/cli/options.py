@@ -15,7 +15,7 @@ import typer
 
 from pvar.cli.messages import plain_messages
 from pvar.cli.unused import TYPED, Typed
-from pvar.core import checks, limits
+from pvar.core import limits
 
 _LIMITS = {
     "lags": limits.MOST_LAGS,
@@ -377,8 +377,8 @@ def with_groups(command: Callable[..., None]) -> Callable[..., None]:
 def _require_within_limits(values: dict[str, Any]) -> None:
     """Refuse a size beyond its limit, before a file is read or a model fitted."""
     for name, most in _LIMITS.items():
-        if isinstance(value := values.get(name), int):
-            checks.whole_number(f"--{name}", value, 0, most)
+        if isinstance(value := values.get(name), int) and value > most:
+            raise limits.BeyondLimit(f"--{name} can be at most {most:,}, not {value}.")
 
 
 def names_in(group: type) -> list[str]:

@@ -1,7 +1,6 @@
 """Fits whose draws are on disk give what those in memory give, and never hold all at once."""
 
 import os
-import shutil
 import subprocess
 import sys
 import tracemalloc
@@ -164,7 +163,7 @@ def test_what_cannot_work_is_refused_before_sampling(path, monkeypatch):
         with pytest.raises(ValueError, match=message):
             quick_fit(SPARSE, DATA, **options)
     with pytest.raises(OSError, match="GB of disk"):
-        quick_fit(SPARSE, DATA, draws=shutil.disk_usage(path.parent).free, store=path)
+        quick_fit(SPARSE, DATA, draws=10**9, chains=1000, store=path)
     assert not os.listdir(path.parent)
     monkeypatch.setattr("pvar.core.memory.free_bytes", lambda: 20_000)
     with pytest.raises(MemoryError, match=r'on disk, with store="fit\.nc"'):
