@@ -164,10 +164,8 @@ class Smoother:
         self.gains = np.empty((len(layout.readers), layout.size, system.n_draws))
         root = system.start(covariance_root(system.edge.covariance))
         for date in range(max(layout.due) + 1):
-            if root.shape[-1] > 2 * layout.size:
-                root = np.linalg.qr(root.transpose(1, 2, 0), "r").transpose(2, 0, 1)
             shocks = _apply(layout.entry, _columns(system.covariances[date]).swapaxes(0, 1))
-            root = np.concatenate([system.forward(date, root), shocks], axis=-1)
+            root = np.concatenate([system.forward(date, _narrowed(root)), shocks], axis=-1)
             for j in layout.due.get(date, ()):
                 seen = self._read(j, root)
                 self.variances[j] = np.einsum("nc,nc->n", seen, seen) + _LEAST_VARIANCE
@@ -246,9 +244,7 @@ class Smoother:
                     root = np.concatenate([root - np.multiply.outer(reader, known), own], axis=-1)
                 else:
                     variances[j] *= np.maximum(1 - variances[j] * (known**2).sum(axis=1), 1e-15)
-            if root.shape[-1] > 2 * layout.size:
-                root = np.linalg.qr(root.transpose(1, 2, 0), "r").transpose(2, 0, 1)
-            root = system.backward(date, root)[0]
+            root = system.backward(date, _narrowed(root))[0]
         return variances[self.n_given :].T
 
     def covariances_after(
@@ -311,6 +307,13 @@ class Smoother:
 def _apply(matrix: sparse.csr_array, states: np.ndarray) -> np.ndarray:
     flat = matrix @ states.reshape(len(states), -1)
     return np.asarray(flat.reshape(len(flat), *states.shape[1:]))
+
+
+def _narrowed(root: np.ndarray) -> np.ndarray:
+    """Return a root of the same matrix, made square once it has become twice as wide."""
+    if root.shape[-1] <= 2 * len(root):
+        return root
+    return np.asarray(np.linalg.qr(root.transpose(1, 2, 0), "r")).transpose(2, 0, 1)
 
 
 def _columns(covariance: Covariance) -> np.ndarray:
