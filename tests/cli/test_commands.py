@@ -335,8 +335,8 @@ def test_each_command_takes_the_options_that_its_errors_name(tmp_path, asked, co
         ("Q.csv", [], [("2020Q1", "2020Q4")], "--exclude none"),
         ("M.csv", [], [("2020-03", "2020-12")], "2020-03 to 2020-12"),
         ("Q.csv", ["--end", "2020Q1"], None, ""),
-        ("Q.csv", ["--exclude", "none"], None, ""),
-        ("own.csv", [], None, "set --exclude 2020Q1:2020Q4"),
+        ("Q.csv", ["--exclude", "none"], [], ""),
+        ("own.csv", [], [("2020Q1", "2020Q4")], "--exclude none"),
         (
             "Q.csv",
             ["--exclude", "2008:Q4:2009:Q2", "--exclude", "2012"],
@@ -348,9 +348,12 @@ def test_each_command_takes_the_options_that_its_errors_name(tmp_path, asked, co
 def test_exclusions(tmp_path, asked, command, file, options, spans, note):
     for frequency in "MQ":
         table = noise("a", "b").set_axis(pd.period_range(end="2022", periods=60, freq=frequency))
+        table.loc["2020-04":"2020-06"] -= 40
         write_fred(tmp_path / f"{frequency}.csv", table, [1, 1])
     table.to_csv("own.csv")
-    result = run(file, *options, "--model", "ols_var", "--start", 2008, command=command)
+    result = run(
+        file, *options, "--model", "minnesota_bgr", "--lags", 1, "--start", 2008, command=command
+    )
     if command == "backtest":
         assert asked["exclude"] == spans
     else:
@@ -358,7 +361,7 @@ def test_exclusions(tmp_path, asked, command, file, options, spans, note):
         expected = [date for span in spans or [] for date in design.data[span[0] : span[1]].index]
         assert list(design.data.index[design.excluded]) == expected
     assert note in result.stdout
-    assert ("xclude" in result.stdout) == bool(note)
+    assert ("Excluded" in result.stdout) == bool(note)
 
 
 def test_the_remedy_for_too_many_draws_is_printed_as_it_is(asked):
