@@ -39,8 +39,9 @@ def backtest(
     vintages: Annotated[
         list[str] | None,
         typer.Option(
-            help="Backtest in real time: SERIES=FILE with a column per vintage, or a folder of "
-            "FRED files. May be repeated. Other files then hold series that are never revised.",
+            help="Backtest in real time: SERIES=FILE, a file with a row per date and vintage, or "
+            "a folder of FRED files. May be repeated. "
+            "Other files then hold series that are never revised.",
             metavar="SOURCE",
         ),
     ] = None,

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
-from zipfile import is_zipfile
 
 import pandas as pd
 
@@ -36,11 +35,10 @@ def read_sources(
     parts: list[Any] = []
     for option in sources:
         name, _, file = option.partition("=")
-        whole = Path(option).expanduser().is_dir() or is_zipfile(Path(option).expanduser())
+        whole = Path(option).expanduser().exists()
         if not whole and not (name and file):
             raise ValueError(
-                f"--vintages has {option!r}, which is neither SERIES=FILE nor a folder of FRED-MD "
-                "or FRED-QD files, nor their zip archive."
+                f"--vintages has {option!r}, which is neither SERIES=FILE nor a file or folder."
             )
         parts.append(option if whole else {name: file})
     reading = arguments_of(selection.reading)

@@ -28,13 +28,14 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
         with temporary.open("ab") as file:
             os.fsync(file.fileno())
         if earlier:
-            _give_permissions(temporary, earlier)
+            give_permissions(temporary, earlier)
         temporary.replace(target)
     finally:
         temporary.unlink(missing_ok=True)
 
 
-def _give_permissions(path: Path, earlier: os.stat_result) -> None:
+def give_permissions(path: Path, earlier: os.stat_result) -> None:
+    """Give a file the group and the mode of an earlier one, as far as that is allowed."""
     if hasattr(os, "chown"):
         with suppress(OSError):  # only a member may give a file to a group
             os.chown(path, -1, earlier.st_gid)

@@ -14,7 +14,7 @@ from typing import Self
 
 from filelock import FileLock, Timeout
 
-from pvar.core.atomic import _give_permissions, writable_folder
+from pvar.core.atomic import give_permissions, writable_folder
 from pvar.folders.record import (
     RECORD,
     Run,
@@ -206,7 +206,7 @@ class OutputFolder:
         """Copy a file that two runs will hold, so that a change to one leaves the other."""
         copy = self._drafts / name
         shutil.copy2(self.path / name, copy)
-        _give_permissions(copy, (self.path / name).stat())
+        give_permissions(copy, (self.path / name).stat())
         return copy
 
     def _subfolder(self, stem: str) -> Path:
@@ -219,7 +219,7 @@ class OutputFolder:
         files = {name: draft / name for name in [*names, RECORD]}
         for name, path in files.items():
             if (self.path / name).is_file():
-                _give_permissions(path, (self.path / name).stat())
+                give_permissions(path, (self.path / name).stat())
         return files
 
     def _add_subfolder(self, draft: Path, names: list[str], subfolder: Path) -> None:
