@@ -30,7 +30,7 @@ def at_every_date(levels: pd.DataFrame, horizon: int) -> dict[str, dict[str, Any
         "quarters' means": {"conditions": pvar.Exactly(quarters, "levels")},
         "Around": {"conditions": pvar.Around(changes, 0.002)},
         "driving": {"conditions": changes, "identification": pvar.Cholesky(), "driving": "s0"},
-        "Between": {"conditions": pvar.Between(changes - 0.04, changes + 0.04)},
+        "Between, seldom binding": {"conditions": pvar.Between(changes - 0.08, changes + 0.08)},
     }
 
 
