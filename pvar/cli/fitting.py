@@ -20,6 +20,9 @@ from pvar.cli.unused import Typed
 from pvar.core import memory
 from pvar.data import calendar, pandemic, tables
 from pvar.data.design import Design
+from pvar.data.selection import select_dates
+from pvar.models.principal_components import ComponentModel
+from pvar.models.sizes import require_feasible
 from pvar.posterior.pathologies import warn_of_pathologies
 from pvar.posterior.sample import Sample, assemble
 from pvar.posterior.scratch import Scratch, stored
@@ -63,6 +66,10 @@ class Dataset:
         to_edge: bool = True,
     ) -> Self:
         """Cut the series to the sample, and say what was done."""
+        if any(not isinstance(model, ComponentModel) for model in models):
+            # Transforming thousands of series takes long. Those that are full are surely kept.
+            counts = select_dates(chosen.levels, span.start, span.end).count()
+            require_feasible(chosen.levels.loc[:, counts > 0.9 * counts.max()], lags=1)
         if aggregates is None:
             table = complete_sample(chosen, span.start, span.end, keep_gaps=bool(exclude))
         else:

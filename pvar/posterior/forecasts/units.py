@@ -162,10 +162,6 @@ class Measure:
         """Return the log derivative of `linear`, which turns its density into that of values."""
         return -np.log(self._power * (value - self.floor)) if self._exponential else 0.0 * value
 
-    def mean(self, mean: Any, variance: Any) -> Any:
-        """Return the mean value, if the linear quantity is normal with these moments."""
-        return self.value(mean + self._exponential * self._power * variance / 2.0)
-
     def normal_for(self, mean: float, sd: float) -> tuple[float, float]:
         """Return the mean and sd of a normal linear quantity whose values have this mean and sd."""
         if not self._exponential:
