@@ -8,6 +8,8 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+import scipy
 from numba.core.caching import FunctionCache, IndexDataCacheFile
 
 from pvar.custom_steps.kernels.numerics.callees import Kernel
@@ -19,6 +21,9 @@ _DEFAULTS: dict[str, Any]
 _DEFAULTS = {"fastmath": False, "forceinline": False, "_nrt": True, "no_cfunc_wrapper": True}
 # NumPy's error model turns division by zero into inf, and so keeps branches out of loops.
 _DEFAULTS |= {"nopython": True, "error_model": "numpy"}
+# The width of the integers that SciPy's BLAS takes, which compiled kernels hold.
+_BLAS = scipy.show_config(mode="dicts")["Build Dependencies"]["blas"]
+BlasInteger: Any = np.int64 if _BLAS.get("cython blas ilp64") else np.int32
 
 
 @cache
@@ -33,20 +38,25 @@ def _digest(source: Path) -> str:
 class _KernelCache(FunctionCache):
     """A cache that also expires when a called kernel changes, since each holds its callees' code.
 
-    Numba keeps it beside the source or, if that folder is read-only, in the user's cache folder.
+    Numba's own would also fail in every run once one of its files is damaged. It is kept beside
+    the source or, if that folder is read-only, in the user's cache folder.
     """
 
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
-        digest = _digest(Path(function.__code__.co_filename))
+        digest = _digest(Path(function.__code__.co_filename)) + BlasInteger.__name__
         self._cache_file = IndexDataCacheFile(self.cache_path, self._impl.filename_base, digest)
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        with suppress(OSError):  # such as another user's file
+        try:
             return super().load_overload(signature, context)
+        except Exception:  # a damaged file raises anything, so forget it and compile again
+            with suppress(OSError):  # such as another user's file
+                self.flush()
+            return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
-        with suppress(OSError):  # such as a full disk
+        with suppress(Exception):  # such as a full disk, or a damaged file that cannot be replaced
             super().save_overload(signature, compiled)
 
 

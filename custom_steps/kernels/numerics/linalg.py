@@ -10,6 +10,7 @@ from numba.core import cgutils
 from numba.extending import get_cython_function_address, intrinsic
 
 from pvar.custom_steps.kernels.numerics.jit import (
+    BlasInteger,
     borrowing_kernel,
     inner_kernel,
     kernel,
@@ -58,12 +59,12 @@ def add_multiple(y: np.ndarray, factor: float, x: np.ndarray) -> None:
 @kernel
 def products_of_rows(a: np.ndarray, b: np.ndarray, out: np.ndarray, offset: int) -> None:
     """Put AB' in the first rows of `out`, from column `offset` on."""
-    inner = np.int32(a.shape[1])
+    inner = BlasInteger(a.shape[1])
     _dgemm(
         _ref(_TRANSPOSED),
         _ref(_PLAIN),
-        _ref(np.int32(len(b))),
-        _ref(np.int32(len(a))),
+        _ref(BlasInteger(len(b))),
+        _ref(BlasInteger(len(a))),
         _ref(inner),
         _ref(1.0),
         b.ctypes,
@@ -72,7 +73,7 @@ def products_of_rows(a: np.ndarray, b: np.ndarray, out: np.ndarray, offset: int)
         _ref(inner),
         _ref(0.0),
         out[0, offset:].ctypes,
-        _ref(np.int32(out.shape[1])),
+        _ref(BlasInteger(out.shape[1])),
     )
 
 
@@ -115,16 +116,16 @@ def solve_lower_transposed(lower: np.ndarray, x: np.ndarray) -> None:
 def factor_gram(a: np.ndarray, of_rows: bool, lower: np.ndarray) -> None:
     """Put the Cholesky factor of I + AA' (`of_rows`) or of I + A'A in the corner of `lower`."""
     size, inner = a.shape if of_rows else a.shape[::-1]
-    n, stride = np.int32(size), np.int32(lower.shape[1])
+    n, stride = BlasInteger(size), BlasInteger(lower.shape[1])
     # Fortran sees the transposes, so its upper triangle is our lower one.
     _dsyrk(
         _ref(_UPPER),
         _ref(_TRANSPOSED if of_rows else _PLAIN),
         _ref(n),
-        _ref(np.int32(inner)),
+        _ref(BlasInteger(inner)),
         _ref(1.0),
         a.ctypes,
-        _ref(np.int32(a.shape[1])),
+        _ref(BlasInteger(a.shape[1])),
         _ref(0.0),
         lower.ctypes,
         _ref(stride),
@@ -136,7 +137,7 @@ def factor_gram(a: np.ndarray, of_rows: bool, lower: np.ndarray) -> None:
     if largest > 1e12:  # the identity is lost to rounding, and with it positive definiteness
         _factor_gram_by_reflections(a, of_rows, lower)
     else:
-        _dpotrf(_ref(_UPPER), _ref(n), lower.ctypes, _ref(stride), _ref(np.int32(0)))
+        _dpotrf(_ref(_UPPER), _ref(n), lower.ctypes, _ref(stride), _ref(BlasInteger(0)))
 
 
 @vector_kernel

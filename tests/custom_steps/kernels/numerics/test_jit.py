@@ -5,7 +5,9 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
+from scipy.linalg import cython_blas
 
 from pvar.custom_steps.kernels.numerics import callees, jit
 
@@ -43,6 +45,19 @@ def test_a_change_in_another_kernel_compiles_nothing(package):
     assert result_and_hits(package) == ["1", "0"]
     (package / "other.py").write_text(CALLEE.format(2))
     assert result_and_hits(package) == ["1", "1"]
+
+
+@pytest.mark.parametrize("kind", ["nbi", "nbc"], ids=["index", "code"])
+def test_a_damaged_file_is_compiled_again_and_replaced(package, kind):
+    assert result_and_hits(package) == ["1", "0"]
+    [file] = package.rglob(f"*.{kind}")
+    file.write_bytes(file.read_bytes()[:-40])
+    assert [result_and_hits(package) for _ in range(2)] == [["1", "0"], ["1", "1"]]
+
+
+def test_kernels_pass_blas_the_integers_that_its_signatures_declare():
+    declared = repr(cython_blas.__pyx_capi__["dsyrk"]).split(", ")[2]
+    assert (declared == "int *") == (jit.BlasInteger is np.int32)
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="sets the user's cache folder as Linux does")
