@@ -1,7 +1,7 @@
 """From the cells of the chosen series to one table of numbers."""
 
 import logging
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import chain
@@ -54,14 +54,11 @@ class Assembly:
         self._missing.check_others(table)
         return table
 
-    def at_frequency(
-        self, frequency: str, start: Date | None, end: Date | None, kinds: Mapping[str, str]
-    ) -> pd.DataFrame:
-        """Return the series over consecutive periods, with finer ones aggregated by `kinds`."""
-        parts = self._by_part()
+    def at_frequency(self, frequency: str, start: Date | None, end: Date | None) -> pd.DataFrame:
+        """Return the series over consecutive periods, with finer ones aggregated."""
+        parts, kinds = self._by_part(), {x: self.options.aggregate_of(x) for x in self.names}
         own = (part.dates[:0] for part in parts if part.frequency == frequency)
-        scale = next(own, None)
-        scale = pd.PeriodIndex([], freq=frequency) if scale is None else scale
+        scale = next(own, pd.PeriodIndex([], freq=frequency))
         tables = []
         for part, names in parts.items():
             asked = Bounds.of(start, end, scale, part.dates)

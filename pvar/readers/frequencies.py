@@ -3,10 +3,8 @@
 from collections import Counter
 from typing import TypeAlias
 
-from pvar.data.selection import list_names
 from pvar.readers.options import FREQUENCY, Options
 from pvar.readers.parts import Part, all_dates
-from pvar.readers.sheets import Pick
 
 # Where each series is: its part, and its position there.
 Places: TypeAlias = dict[str, tuple[Part, int]]
@@ -22,10 +20,10 @@ WORDS = {
 _ORDER = "".join(WORDS)
 
 
-def choose_frequency(parts: list[Part], options: Options, pick: Pick | None) -> str:
+def choose_frequency(parts: list[Part], options: Options) -> str:
     """Return the frequency that is given, or the only one that has the series asked for."""
     known = {name for part in parts for name in part.names}
-    wanted = known.intersection(pick(known)) if pick else set()
+    wanted = known.intersection(options.pick(known)) if options.pick else set()
     found = [part for part in parts if not wanted or wanted.intersection(part.names)]
     letters = sorted({part.frequency for part in found}, key=_ORDER.index)
     given = options.frequency
@@ -62,13 +60,9 @@ def places_at(parts: list[Part], frequency: str) -> tuple[Places, set[str]]:
 
 
 def too_slow(parts: list[Part], places: Places) -> dict[str, str]:
-    """Return the frequency of each series that the chosen one leaves out."""
-    return {name: part.frequency for part in parts for name in part.names if name not in places}
-
-
-def say_slower(slower: dict[str, str]) -> str:
-    """List series with their frequencies."""
-    return list_names([f"{name!r} ({WORDS[letter]})" for name, letter in slower.items()])
+    """Describe each series that the chosen frequency leaves out."""
+    letters = {x: part.frequency for part in parts for x in part.names if x not in places}
+    return {name: f"{name!r} ({WORDS[letter]})" for name, letter in letters.items()}
 
 
 def _can_give(own: str, wanted: str) -> bool:

@@ -1,7 +1,7 @@
 """The options for reading a file, checked before it is opened."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any, TypeAlias
@@ -14,6 +14,8 @@ from pvar.data.constraints import AGGREGATES
 from pvar.data.date_forms import parse_date
 
 Missing: TypeAlias = float | str | Sequence[float | str] | None
+# From all the names in a file to those that the user has asked for.
+Pick: TypeAlias = Callable[[Collection[str]], Sequence[str]]
 
 FIRST = "first= (--first-row-date on the command line)"
 FREQUENCY = "frequency= (--frequency on the command line)"
@@ -33,6 +35,8 @@ class Options:
     """The arguments of `pvar.read_data` that say how to read a file.
 
     If they are `shared` among several files, each takes only those that it has a use for.
+    The series that `pick` asks for choose among sheets and frequencies. Dates that are to be
+    `like` an index take its frequency and may have gaps, and `only` chooses them as written.
     """
 
     sheet: str | int | None = None
@@ -46,6 +50,9 @@ class Options:
     missing: Missing = None
     names: Sequence[str] | None = None
     shared: bool = False
+    pick: Pick | None = None
+    like: pd.Index | None = None
+    only: Callable[[str], bool] = bool
 
     def __post_init__(self) -> None:
         if self.decimal not in (None, ".", ","):
@@ -60,7 +67,9 @@ class Options:
             self.frequency = _frequency(self.frequency)
         if self.first is not None:
             self.first = _first_period(self.first, self.frequency)
-        check_aggregate(self.aggregate)
+        kinds = self.aggregate.values() if isinstance(self.aggregate, Mapping) else [self.aggregate]
+        if unknown := [kind for kind in kinds if kind not in AGGREGATES]:
+            raise ValueError(f"aggregate must be 'mean', 'sum' or 'last', not {unknown[0]!r}.")
         for code in self.missing_codes:
             finite = isinstance(code, Real) and not isinstance(code, bool) and not math.isnan(code)
             if not (finite or isinstance(code, str)):
@@ -76,12 +85,10 @@ class Options:
         given: Any = self.missing
         return list(given) if is_list_like(given) else [given]
 
-
-def check_aggregate(given: Any) -> None:
-    """Refuse an unknown way to aggregate, for all series or for one."""
-    for kind in given.values() if isinstance(given, Mapping) else [given]:
-        if kind not in AGGREGATES:
-            raise ValueError(f"aggregate must be 'mean', 'sum' or 'last', not {kind!r}.")
+    def aggregate_of(self, name: str) -> str:
+        """Return the way to aggregate a series."""
+        kinds = self.aggregate
+        return kinds.get(name, "mean") if isinstance(kinds, Mapping) else kinds
 
 
 def _frequency(given: Any) -> str:

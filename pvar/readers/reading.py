@@ -7,8 +7,7 @@ import pandas as pd
 
 from pvar.data import transforms
 from pvar.data.selection import Date, select_dates
-from pvar.readers.options import Missing
-from pvar.readers.sheets import Pick
+from pvar.readers.options import Missing, Pick
 from pvar.readers.source import FilePath, Source
 
 

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field, replace
-from typing import TypeAlias
 
 import pandas as pd
 
@@ -17,12 +16,8 @@ from pvar.readers.formats.files import Sheets
 from pvar.readers.layouts import eurostat
 from pvar.readers.layouts.found import Block, Found
 from pvar.readers.layouts.recognition import find_table
-from pvar.readers.options import FIRST, Options
+from pvar.readers.options import FIRST, Options, Pick
 from pvar.readers.parts import Part, all_dates, dated_parts, parts_like
-
-# From all the names in a file to those that the user has asked for.
-Pick: TypeAlias = Callable[[Collection[str]], Sequence[str]]
-Only: TypeAlias = Callable[[str], bool]
 
 _SHEET = "Set sheet= (--sheet on the command line)"
 _SAMPLED_CELLS = 200
@@ -74,9 +69,7 @@ class Sheet:
         return f"{self.name!r}: {' and '.join(spans)}, {series}"
 
 
-def choose_sheet(
-    sheets: Sheets, options: Options, pick: Pick | None, like: pd.Index | None, only: Only
-) -> Sheet:
+def choose_sheet(sheets: Sheets, options: Options) -> Sheet:
     """Take the sheet that is named, or the one with the series asked for, or the only table."""
     if (given := options.sheet) is not None and not (options.shared and "" in sheets):
         if "" in sheets:
@@ -96,15 +89,15 @@ def choose_sheet(
         raise ValueError(
             f"This is an archive of {len(vintages)} vintages. {_SHEET} to {_span_of(vintages)}."
         )
-    read = [_read(name, load, options, like, only) for name, load in sheets.items()]
+    read = [_read(name, load, options) for name, load in sheets.items()]
     ranks = {sheet: _rank(sheet, options) for sheet in read} if len(read) > 1 else {read[0]: 1}
     best = [sheet for sheet in read if ranks[sheet] == max(ranks.values())]
     if not any(ranks.values()):
         best = [max(read, key=lambda sheet: len(sheet.grid.rows))]
-    elif holders := _holding([sheet for sheet in read if ranks[sheet]], pick):
+    elif holders := _holding([sheet for sheet in read if ranks[sheet]], options.pick):
         best = [sheet for sheet in holders if ranks[sheet] == max(ranks[x] for x in holders)]
     if len(best) > 1:
-        best = _narrowed(best, options, pick)
+        best = _narrowed(best, options)
     if best[0].fault:
         if len(read) > 1:
             best[0].fault.args = (f"Sheet {best[0].name!r}: {best[0].fault}",)
@@ -123,16 +116,13 @@ def _holding(sheets: list[Sheet], pick: Pick | None) -> list[Sheet]:
     return [sheet for sheet in sheets if wanted and wanted <= set(sheet.names)]
 
 
-def _read(
-    name: str, load: Callable[[], Grid], options: Options, like: pd.Index | None, only: Only
-) -> Sheet:
+def _read(name: str, load: Callable[[], Grid], options: Options) -> Sheet:
     sheet = Sheet(name)
     try:
         sheet.grid = eurostat.unpacked(load())
         if not sheet.grid.rows:
             raise ValueError("It is empty. Export or download the data again.")
-        dated = False if options.first else True if like is not None else None
-        found = find_table(sheet.grid, options, dated)
+        found = find_table(sheet.grid, options)
         if found is None:
             raise ValueError(
                 "No row has both a date and a number. The table needs dates, written like 1959, "
@@ -150,8 +140,8 @@ def _read(
                 block = replace(block, labels=list(map(str, part.dates)))
             elif sheet.grid.from_1904:
                 block = replace(block, labels=counted_from_1904(block.labels))
-            if like is not None:
-                sheet.parts += parts_like(block, options.dayfirst, like, only)
+            if options.like is not None:
+                sheet.parts += parts_like(block, options.dayfirst, options.like, options.only)
             elif sheet.is_dated:
                 sheet.parts += dated_parts(block, options.dayfirst, sheet.notes)
             else:
@@ -221,11 +211,11 @@ def _rank(sheet: Sheet, options: Options) -> int:
     return 5 if are_dates(block.labels) else 4 if len(block.labels) > 1 else 2
 
 
-def _narrowed(sheets: list[Sheet], options: Options, pick: Pick | None) -> list[Sheet]:
+def _narrowed(sheets: list[Sheet], options: Options) -> list[Sheet]:
     """Let the frequency settle it, or list the sheets."""
     fitting = [x for x in sheets if any(part.frequency == options.frequency for part in x.parts)]
     known = {name for sheet in sheets for name in sheet.names}
-    asked = pick(known) if pick else []
+    asked = options.pick(known) if options.pick else []
     if len(fitting) == 1 and known.intersection(asked) <= set(fitting[0].names):
         fitting[0].notes.insert(0, f"Took the sheet {fitting[0].name!r}, for its frequency.")
         return fitting

@@ -8,7 +8,7 @@ import logging
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from itertools import chain
 from os import PathLike
@@ -25,10 +25,10 @@ from pvar.readers.assembly import Assembly
 from pvar.readers.cells.grid import check_shape
 from pvar.readers.cells.numbers import is_missing, is_number, is_text
 from pvar.readers.formats.files import open_sheets, read_file
-from pvar.readers.frequencies import Places, choose_frequency, places_at, say_slower, too_slow
+from pvar.readers.frequencies import Places, choose_frequency, places_at, too_slow
 from pvar.readers.layouts.found import Found
-from pvar.readers.options import FIRST, FREQUENCY, Options, check_aggregate
-from pvar.readers.sheets import NoDates, Pick, Sheet, choose_sheet
+from pvar.readers.options import FIRST, FREQUENCY, Options
+from pvar.readers.sheets import Sheet, choose_sheet
 
 FilePath: TypeAlias = str | PathLike[str]
 
@@ -70,41 +70,31 @@ class Source:
 
     @classmethod
     @quiet_working_days()
-    def open(
-        cls,
-        path: FilePath,
-        *,
-        pick: Pick | None = None,
-        like: pd.Index | None = None,
-        only: Callable[[str], bool] = bool,
-        content: bytes | None = None,
-        **given: Any,
-    ) -> Self:
-        """Find the table in a file, with the options of `pvar.read_data`.
+    def open(cls, path: FilePath, *, content: bytes | None = None, **given: Any) -> Self:
+        """Find the table in a file, with the `Options` that are given.
 
-        The series that `pick` asks for choose among sheets and frequencies. Dates that are to be
-        `like` an index take its frequency and may have gaps, and `only` chooses them as written.
         `content` is that of a file which has been read already.
         """
         options, path = Options(**given), Path(path).expanduser()
-        with _naming(path):
-            sheets = open_sheets(path, options.encoding, options.decimal, content)
-            sheet = choose_sheet(sheets, options, pick, like, only)
+        with naming(path):
+            sheets = open_sheets(read_file(path) if content is None else content, options)
+            sheet = choose_sheet(sheets, options)
             if not sheet.parts or sheet.found is None:
                 raise NoSuchRows
             if not options.shared:
                 _check_first(sheet, options.first)
-            frequency = choose_frequency(sheet.parts, options, pick)
+            frequency = choose_frequency(sheet.parts, options)
         for note in dict.fromkeys(sheet.notes):
             _log.warning("%s", note)
         places, twins = places_at(sheet.parts, frequency)
-        return cls(path, options, sheet, sheet.found, frequency, places, twins, like is not None)
+        sparse = options.like is not None
+        return cls(path, options, sheet, sheet.found, frequency, places, twins, sparse)
 
     @classmethod
     def opener(cls, path: FilePath) -> Callable[..., Self]:
         """Return `open` for a file that is opened repeatedly. It is read once, as a pipe needs."""
         path = Path(path).expanduser()
-        with _naming(path):
+        with naming(path):
             return partial(cls.open, path, content=read_file(path))
 
     @property
@@ -153,24 +143,20 @@ class Source:
         to `end` can be at fault.
         """
         names = self._all_series() if series is None else self._named_series(series)
-        kinds = self.options.aggregate if aggregate is None else aggregate
-        check_aggregate(kinds)
-        if isinstance(kinds, Mapping):
-            for name in () if self.options.shared else kinds:
+        options = self.options if aggregate is None else replace(self.options, aggregate=aggregate)
+        if isinstance(options.aggregate, Mapping) and not options.shared:
+            for name in options.aggregate:
                 checks.positions("aggregate", name, self.names)
-            kinds = {name: kinds.get(name, "mean") for name in names}
-        else:
-            kinds = dict.fromkeys(names, kinds)
-        with _naming(self.path):
+        with naming(self.path):
             check_shape(0, len(names))
-            for name in self.twins.intersection(names):
-                raise ValueError(f"Two series are called {name!r}. Rename or remove one.")
+            if twins := [name for name in names if name in self.twins]:
+                raise ValueError(f"Two series are called {twins[0]!r}. Rename or remove one.")
             assembly = Assembly(
-                self.places, names, self.options, self.sheet.grid.separator, series is not None
+                self.places, names, options, self.sheet.grid.separator, series is not None
             )
             if self.sparse:
                 return assembly.at_own_dates()
-            return assembly.at_frequency(self.frequency, start, end, kinds)
+            return assembly.at_frequency(self.frequency, start, end)
 
     def _all_series(self) -> list[str]:
         cells = {name: part.block.cells[i] for name, (part, i) in self.places.items()}
@@ -183,28 +169,28 @@ class Source:
             )
         if examples:
             _log.warning("Left out columns of text: %s.", list_names(examples, most=20))
-        if slower := too_slow(self.sheet.parts, self.places):
-            _log.warning("Left out series of a lower frequency: %s.", say_slower(slower))
+        if slower := list(too_slow(self.sheet.parts, self.places).values()):
+            _log.warning("Left out series of a lower frequency: %s.", list_names(slower))
         return list(cells)
 
     def _named_series(self, series: str | Sequence[str]) -> list[str]:
         slower = too_slow(self.sheet.parts, self.places)
         names = list(select_series(pd.DataFrame(columns=[*self.places, *slower]), series))
-        if asked := {name: slower[name] for name in names if name in slower}:
+        if asked := [slower[name] for name in names if name in slower]:
             raise ValueError(
-                f"{self.path} has no values of frequency {self.frequency} for {say_slower(asked)}. "
+                f"{self.path} has no values of frequency {self.frequency} for {list_names(asked)}. "
                 f"Set {FREQUENCY} lower, or read each frequency on its own and join the tables."
             )
         return names
 
 
 @contextmanager
-def _naming(path: Path) -> Iterator[None]:
+def naming(where: FilePath) -> Iterator[None]:
+    """Begin the message of an error with the file that it is about."""
     try:
         yield
     except ValueError as error:
-        kind = NoDates if isinstance(error, NoDates) else ValueError
-        raise kind(f"{path}: {error}") from error.__cause__
+        raise ValueError(f"{where}: {error}") from error.__cause__
 
 
 def _check_first(sheet: Sheet, first: pd.Period | None) -> None:

@@ -19,10 +19,10 @@ from pvar.data.vintages import UNREVISED, Vintages, month_of
 from pvar.readers import releases
 from pvar.readers.cells.numbers import is_missing
 from pvar.readers.formats.archives import by_vintage, month_in
-from pvar.readers.formats.files import open_sheets
+from pvar.readers.formats.files import open_sheets, read_file
 from pvar.readers.options import FREQUENCY, Options
 from pvar.readers.reading import codes_of
-from pvar.readers.source import Source
+from pvar.readers.source import Source, naming
 from pvar.readers.vintage_names import column_vintage
 
 _log = logging.getLogger("pvar.data")
@@ -70,18 +70,18 @@ def read_vintages(
         For `backtest`. Its `as_of(date)` is the table that was known then.
     """
     wanted = None if series is None else checks.names("series", series)
-    options = options | {"aggregate": aggregate, "shared": True}
+    shared = Options(**options | {"aggregate": aggregate, "shared": True})
     parts: list[Tables] = []
     codes: dict[str, int] = {}
     for each in _listed(source):
         if isinstance(each, Mapping):
             chosen = {str(k): v for k, v in each.items() if wanted is None or str(k) in wanted}
-            parts.append({name: _of_series(name, x, options) for name, x in chosen.items()})
-        elif found := _by_row(each, options):
+            parts.append({name: _of_series(name, x, shared) for name, x in chosen.items()})
+        elif found := _by_row(each, shared):
             names = [name for name in found if not wanted or name in wanted]
-            parts.append({name: _finished(name, found[name], options) for name in names})
+            parts.append({name: _finished(name, found[name], shared) for name in names})
         else:
-            found, own = _by_file(each, wanted, options)
+            found, own = _by_file(each, wanted, shared)
             parts.append(found)
             codes |= own
     if not any(parts):
@@ -90,7 +90,7 @@ def read_vintages(
             'such as {"gdp": "routputqvqd.xlsx"}, or a folder of FRED-MD or FRED-QD files.'
         )
     for each in _listed(unrevised):
-        table = _table(each, "unrevised", options)
+        table = _table(each, "unrevised", shared)
         parts.append({x: table[[x]].set_axis(pd.PeriodIndex([UNREVISED]), axis=1) for x in table})
     pairs = [pair for part in parts for pair in part.items() if not wanted or pair[0] in wanted]
     names = [name for name, _ in pairs]
@@ -106,9 +106,9 @@ def _listed(given: Any) -> Sequence[Any]:
     return given if isinstance(given, list | tuple) else [given]
 
 
-def _table(given: Any, what: str, options: dict[str, Any]) -> pd.DataFrame:
+def _table(given: Any, what: str, options: Options) -> pd.DataFrame:
     if isinstance(given, str | PathLike):
-        table, what = Source.open(given, **options).levels(), str(given)
+        table, what = Source.open(given, **vars(options)).levels(), str(given)
     else:
         table = tables.dated_table(given, what)
     return _monthly_or_slower(table, what)
@@ -123,16 +123,15 @@ def _monthly_or_slower(table: pd.DataFrame, what: str) -> pd.DataFrame:
     return table
 
 
-def _by_row(given: Any, options: dict[str, Any]) -> Tables:
+def _by_row(given: Any, options: Options) -> Tables:
     """Return the series of a table with one row per date and vintage, and none of any other."""
-    own = Options(**options)
     if isinstance(given, pd.DataFrame):
-        return releases.by_series(given, own) if releases.are_releases(given.columns) else {}
-    if not isinstance(given, str | PathLike) or (path := Path(given).expanduser()).is_dir():
+        return releases.by_series(given, options) if releases.are_releases(given.columns) else {}
+    if not isinstance(given, str | PathLike) or not (path := Path(given).expanduser()).is_file():
         return {}
-    try:
-        sheets = open_sheets(path, own.encoding, own.decimal) if path.is_file() else {}
-        chosen = [x for place, x in enumerate(sheets) if own.sheet in (x, place)] or list(sheets)
+    with naming(given):
+        sheets = open_sheets(read_file(path), options)
+        chosen = [x for i, x in enumerate(sheets) if options.sheet in (x, i)] or list(sheets)
         grids = () if by_vintage(sheets) else (sheets[name]() for name in chosen)
         found = [(x, rows) for x in grids if (rows := releases.release_rows(x)) is not None]
         if not found:
@@ -140,25 +139,21 @@ def _by_row(given: Any, options: dict[str, Any]) -> Tables:
         grid, rows = found[0][0], pd.concat([rows for _, rows in found], ignore_index=True)
         for note in grid.notes:
             _log.warning("%s", note)
-        return releases.by_series(rows, own, grid.separator)
-    except ValueError as error:
-        raise ValueError(f"{given}: {error}") from None
+        return releases.by_series(rows, options, grid.separator)
 
 
-def _of_series(name: str, given: Any, options: dict[str, Any]) -> pd.DataFrame:
+def _of_series(name: str, given: Any, options: Options) -> pd.DataFrame:
     """Return the vintages of one series, from a table of either layout."""
     where = str(given) if isinstance(given, str | PathLike) else f"The vintages of {name!r}"
     if found := _by_row(given, options):
         own = checks.select(where, name, list(found)) if len(found) > 1 else list(found)
         return _finished(name, found[own[0]], options)
     if isinstance(given, str | PathLike):
-        table = _with_withdrawals(Source.open(given, **options))
+        table = _with_withdrawals(Source.open(given, **vars(options)))
     else:
         table = _table(given, f"the vintages of {name!r}", options)
-    try:
+    with naming(where):
         return _finished(name, whole_vintages(_with_vintage_labels(table)), options)
-    except ValueError as error:
-        raise ValueError(f"{where}: {error}") from None
 
 
 def _with_withdrawals(source: Source) -> pd.DataFrame:
@@ -190,7 +185,7 @@ def _with_vintage_labels(table: pd.DataFrame) -> pd.DataFrame:
     return table.sort_index(axis=1)
 
 
-def _finished(name: str, table: pd.DataFrame, options: dict[str, Any]) -> pd.DataFrame:
+def _finished(name: str, table: pd.DataFrame, options: Options) -> pd.DataFrame:
     """Check whole vintages, and return them on consecutive rows of the frequency asked for."""
     table = table.dropna(axis=1, how="all")
     if table.empty:
@@ -201,24 +196,22 @@ def _finished(name: str, table: pd.DataFrame, options: dict[str, Any]) -> pd.Dat
                 f"The vintage {vintage} of {name!r} has a value for {last}, which had not begun. "
                 "Dates belong in the rows, and a vintage is named after when it was published."
             )
-    frequency, kinds = Options(**options).frequency, options["aggregate"]
+    frequency, kinds = options.frequency, dict.fromkeys(table, options.aggregate_of(name))
     if frequency and "YQMWBD".index(frequency) < "YQMWBD".index(table.index.freqstr[0]):
-        kind: str = kinds.get(name, "mean") if isinstance(kinds, Mapping) else kinds
-        table = aggregated(table, frequency, dict.fromkeys(table, kind)).dropna(axis=1, how="all")
+        table = aggregated(table, frequency, kinds).dropna(axis=1, how="all")
     rows = pd.period_range(table.index[0], table.index[-1], name="date")
     return _monthly_or_slower(table.reindex(rows), repr(name))
 
 
 def _by_file(
-    folder: Any, wanted: Sequence[str] | None, options: dict[str, Any]
+    folder: Any, wanted: Sequence[str] | None, options: Options
 ) -> tuple[Tables, dict[str, int]]:
     """Return the series of FRED files, with the codes of the oldest file that has each."""
     files = _dated_files(folder)
     codes: dict[str, int] = {}
     read: dict[pd.Period, pd.DataFrame] = {}
     for vintage, (file, member) in files.items():
-        given: dict[str, Any] = options | ({"sheet": member} if member else {})
-        source = Source.open(file, **given)
+        source = Source.open(file, **vars(replace(options, sheet=member or options.sheet)))
         path, table = file / member, source.levels().dropna(axis=1, how="all")
         if read and table.index.freq != next(iter(read.values())).index.freq:
             raise ValueError(
@@ -246,7 +239,7 @@ def _by_file(
 def _dated_files(folder: Any) -> dict[pd.Period, tuple[Path, str]]:
     """Return each vintage's file, with its name there if that is an archive."""
     if isinstance(folder, str | PathLike) and is_zipfile(archive := Path(folder).expanduser()):
-        members = by_vintage(open_sheets(archive, None))
+        members = by_vintage(open_sheets(read_file(archive), Options()))
         if members:
             return {pd.Period(month, "M"): (archive, name) for month, name in members.items()}
     if not isinstance(folder, str | PathLike) or not Path(folder).expanduser().is_dir():

@@ -18,6 +18,7 @@ from pvar.readers.formats import frames, matlab, r_objects, workbooks
 from pvar.readers.formats.archives import by_vintage, files_in
 from pvar.readers.formats.text import read_text
 from pvar.readers.formats.variables import NoTable
+from pvar.readers.options import Options
 
 Sheets: TypeAlias = dict[str, Callable[[], Grid]]
 _Reader: TypeAlias = Callable[[io.BytesIO], dict[str, Grid]]
@@ -52,17 +53,6 @@ def read_file(path: Path) -> bytes:
         return file.read(size) + _read_within_limit(file, "The stream takes at least")
 
 
-def open_sheets(
-    path: Path, encoding: str | None, decimal: str | None = None, content: bytes | None = None
-) -> Sheets:
-    """Return the sheets, variables or zipped files by name. Other formats have one, ``""``.
-
-    The file is read unless its `content` is given.
-    """
-    raw = read_file(path) if content is None else content
-    return _sheets_in(raw, partial(read_text, encoding=encoding, decimal=decimal))
-
-
 def read_member(archive: zipfile.ZipFile, name: str) -> bytes:
     """Return one file of a zip archive, within the limit on size."""
     check_bytes(archive.getinfo(name).file_size, f"Unzipped, {name} takes")
@@ -70,7 +60,8 @@ def read_member(archive: zipfile.ZipFile, name: str) -> bytes:
         return _read_within_limit(file, f"Unzipped, {name} takes at least")
 
 
-def _sheets_in(raw: bytes, as_text: Callable[[bytes], Grid], nested: bool = False) -> Sheets:
+def open_sheets(raw: bytes, options: Options, nested: bool = False) -> Sheets:
+    """Return the sheets, variables or zipped files by name. Other formats have one, ``""``."""
     for signature, kind, unpack in _PACKED:
         if re.match(signature, raw):
             with _as_damaged(kind), unpack(io.BytesIO(raw)) as file:
@@ -84,14 +75,14 @@ def _sheets_in(raw: bytes, as_text: Callable[[bytes], Grid], nested: bool = Fals
                 check_bytes(sum(x.file_size for x in archive.infolist()), "Unzipped, it takes")
                 return _read(raw, kind, reader)
         if not nested:
-            return _members(archive, as_text)
+            return _members(archive, options)
     for signature, kind, reader in _BY_SIGNATURE:
         if re.match(signature, raw, re.DOTALL):
             return _read(raw, kind, reader)
-    return {"": partial(as_text, raw)}
+    return {"": partial(read_text, raw, options)}
 
 
-def _members(archive: zipfile.ZipFile, as_text: Callable[[bytes], Grid]) -> Sheets:
+def _members(archive: zipfile.ZipFile, options: Options) -> Sheets:
     """Return the text files of an archive, each unpacked on request, or else its only file."""
     names = files_in(archive)
     texts = [name for name in names if name.lower().endswith(_TEXT_SUFFIXES)]
@@ -101,14 +92,14 @@ def _members(archive: zipfile.ZipFile, as_text: Callable[[bytes], Grid]) -> Shee
         def load(name: str) -> Grid:
             unpacked[name] = archive.getinfo(name).file_size
             check_bytes(sum(unpacked.values()), "Unzipped, it takes at least")
-            return as_text(read_member(archive, name))
+            return read_text(read_member(archive, name), options)
 
         return {name: partial(load, name) for name in texts}
     if len(names) != 1:
         raise ValueError(
             f"This is an archive of {len(names)} files. Unpack it, and give the one with the data."
         )
-    return _sheets_in(read_member(archive, names[0]), as_text, nested=True)
+    return open_sheets(read_member(archive, names[0]), options, nested=True)
 
 
 def _read(raw: bytes, kind: str, reader: _Reader) -> Sheets:

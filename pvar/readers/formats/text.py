@@ -16,6 +16,7 @@ from pvar.readers.cells.grid import Grid, columns_of, make_grid
 from pvar.readers.cells.numbers import is_number, is_text
 from pvar.readers.cells.spellings import is_written_date
 from pvar.readers.formats.spaces import split_at_spaces, take_jmulti_heading
+from pvar.readers.options import Options
 
 _SEPARATORS = "\t;|,"  # the comma is last, since it also occurs inside numbers
 _SAMPLED_LINES, _SAMPLED_CHARACTERS = 200, 2000
@@ -25,16 +26,16 @@ _SPACED = re.compile(r"\d+ \d{3}")
 _EXCEL_SEPARATOR_LINE = re.compile(r'"?sep=(.)"?[ \t,;]*(?=\n)', re.IGNORECASE)
 
 
-def read_text(raw: bytes, encoding: str | None = None, decimal: str | None = None) -> Grid:
+def read_text(raw: bytes, options: Options) -> Grid:
     """Decode text and split it into cells."""
-    text, taken, marked = decode(raw, encoding)
+    text, taken, marked = decode(raw, options.encoding)
     if "\0" in text:
         raise ValueError(
             "This is not a text, Excel, Stata or Parquet file, nor one of OpenDocument, MATLAB or "
             f"R. Save it as one. For UTF-16 without a byte-order mark, set {ENCODING} to utf-16-le."
         )
     notes = []
-    if not encoding and not taken.startswith("utf"):
+    if not options.encoding and not taken.startswith("utf"):
         notes.append(f"The file is read as {taken}. If names look wrong, set {ENCODING}.")
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     text = text.removesuffix("\x1a")  # the end of a file under DOS
@@ -48,7 +49,7 @@ def read_text(raw: bytes, encoding: str | None = None, decimal: str | None = Non
     if declared := _EXCEL_SEPARATOR_LINE.match(text):
         separator, text = declared[1], text[declared.end() :]
     else:
-        separator = " " if first else _separator(text[:_HEAD_BYTES], decimal)
+        separator = " " if first else _separator(text[:_HEAD_BYTES], options.decimal)
     if separator == " ":
         grid = make_grid(split_at_spaces(text), separator)
     else:

@@ -9,8 +9,9 @@ from pvar.readers.layouts.found import Found
 from pvar.readers.options import Options
 
 
-def find_table(grid: Grid, options: Options, dated: bool | None) -> Found | None:
+def find_table(grid: Grid, options: Options) -> Found | None:
     """Return the table of a sheet, or None if it has no numbers."""
+    dated = False if options.first else True if options.like is not None else None
     dates = find_dates(grid, dated)
     for layout in (across, long, side_by_side, year_rows, stacked, down, undated):
         if layout is side_by_side and grid.bulk is not None:  # from here on, a row is a date
