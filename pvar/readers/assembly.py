@@ -50,7 +50,7 @@ class Assembly:
             self._refuse(fault for fault in part.block.faults if not fault.needs_gap)
             for name in names:
                 columns[name] = pd.Series(*self._numbers(name, Bounds()))
-        table = pd.DataFrame(columns)[self.names].sort_index()
+        table = pd.DataFrame(columns)[self.names].sort_index().rename_axis("date")
         self._missing.check_others(table)
         return table
 

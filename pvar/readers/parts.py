@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -23,12 +24,11 @@ class Part:
 
     block: Block
     dates: pd.PeriodIndex
-    names: list[str]
 
-    @classmethod
-    def of(cls, block: Block, dates: pd.PeriodIndex) -> "Part":
-        """Name a block's series."""
-        return cls(block, dates.rename("date"), names_of(block.keys))
+    @cached_property
+    def names(self) -> list[str]:
+        """The names of its series."""
+        return names_of(self.block.keys)
 
     @property
     def frequency(self) -> str:
@@ -77,7 +77,7 @@ def parts_like(
     labels = spelled_out(block.labels or [])
     if not (kept := [position for position, label in enumerate(labels) if only(label)]):
         return []
-    return [Part.of(_at(block, kept), to_periods([labels[i] for i in kept], dayfirst, like))]
+    return [Part(_at(block, kept), to_periods([labels[i] for i in kept], dayfirst, like))]
 
 
 def _at(block: Block, positions: Sequence[int]) -> Block:
@@ -113,7 +113,7 @@ def _by_own_frequency(block: Block, dates: pd.PeriodIndex, dayfirst: bool | None
     """Split a long table whose series are all dated by days or months, but not as often."""
     labels = block.labels or []
     if block.rows is None or not by_unit(labels[:1]).keys() & {"M", "D"}:
-        yield Part.of(block, dates)
+        yield Part(block, dates)
         return
     days = dates.asfreq("D", "start").asi8
     steps = (np.diff(np.sort(days[rows])) for rows in block.rows)
@@ -122,13 +122,13 @@ def _by_own_frequency(block: Block, dates: pd.PeriodIndex, dayfirst: bool | None
     shortest[shortest < 0] = known.min() if len(known) else 0
     kinds = np.searchsorted(list(_SHORTEST_STEPS.values()), shortest, side="right") - 1
     if np.ptp(kinds) == 0 and (kinds[0] < 2 or dates.freqstr[0] in "MQY"):
-        yield Part.of(block, dates)
+        yield Part(block, dates)
         return
     for kind in np.unique(kinds):
         own = _of_series(block, list(np.flatnonzero(kinds == kind)))
         used = list(np.unique(np.concatenate(own.rows or [])))
         own, letter = _at(own, used), list(_SHORTEST_STEPS)[kind]
         finer = letter in "DW"
-        yield Part.of(
+        yield Part(
             own, read_dates(own.labels or [], dayfirst)[0] if finer else dates[used].asfreq(letter)
         )

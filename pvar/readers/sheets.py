@@ -131,7 +131,7 @@ def _read(name: str, load: Callable[[], Grid], options: Options) -> Sheet:
         if not any(block.cells for block in found.blocks):
             faults = (fault.message for block in found.blocks for fault in block.faults)
             raise ValueError(next(faults, "There are only dates and row numbers. Add the series."))
-        sheet.found, sheet.notes = found, list(found.notes)
+        sheet.found, sheet.notes = found, [*sheet.grid.notes, *found.notes]
         names = None if options.shared and not found.numbered else options.names
         sheet.found = found = _named(found, names, sheet.notes)
         for block in found.blocks:
@@ -186,7 +186,7 @@ def _from_first(block: Block, given: pd.Period | None, stated: str | None) -> Pa
             f"The rows have no dates. Set {FIRST} to the date of the first row, such as 1985Q1 or "
             "1985-01."
         )
-    return Part.of(block, pd.period_range(first, periods=len(block.cells[0])))
+    return Part(block, pd.period_range(first, periods=len(block.cells[0])))
 
 
 def _unread_date(block: Block) -> str | None:

@@ -11,24 +11,16 @@ import pandas as pd
 from pvar.data.date_forms import is_date
 from pvar.data.file_dates import read_dates
 from pvar.data.selection import list_names
-from pvar.readers.cells.grid import Cell, Grid, Row, as_text, cell_at, text_at
+from pvar.readers.cells.grid import Cell, Row, as_text, cell_at, text_at
 from pvar.readers.cells.numbers import is_missing, is_number, rough_value
-from pvar.readers.layouts.date_columns import DateColumns
 from pvar.readers.layouts.date_labels import DATE_HEADING
 from pvar.readers.layouts.found import Block, Fault, Found
 from pvar.readers.layouts.rows import CODES_LABELS, Rows
-from pvar.readers.options import Options
 
 _FLAGS = re.compile(r"(.*[\W_])?(flags|footnotes)", re.IGNORECASE)
 _NAME_EACH = "The header may have lost any of its names. Give each column one."
 _NAME_OR_LEAVE_OUT = "Name it or remove it, or choose the others with series= (--series)."
 _NEAR_ROWS = 12  # on each side, which show how far a series moves
-
-
-def recognise(grid: Grid, dates: list[DateColumns], options: Options) -> Found | None:
-    """Read the table beside the likeliest column of dates."""
-    rows = Rows.find(grid, dates[0]) if dates else None
-    return None if rows is None else read_columns(rows, options.header)
 
 
 def read_columns(rows: Rows, header: int | None) -> Found:

@@ -3,7 +3,6 @@
 from dataclasses import replace
 from itertools import pairwise
 
-from pvar.readers.cells.grid import Grid
 from pvar.readers.layouts.date_columns import DateColumns
 from pvar.readers.layouts.date_labels import DATE_HEADING
 from pvar.readers.layouts.down import read_columns
@@ -12,10 +11,10 @@ from pvar.readers.layouts.rows import Rows
 from pvar.readers.options import Options
 
 
-def recognise(grid: Grid, dates: list[DateColumns], options: Options) -> Found | None:
+def recognise(rows: Rows, dates: DateColumns, options: Options) -> Found | None:
     """Begin a new table at each further header that has other names than the first."""
-    rows = Rows.find(grid, dates[0]) if dates else None
-    if rows is None or (header := rows.header(options.header, [])) is None:
+    grid, header = rows.grid, rows.header(options.header, [])
+    if header is None:
         return None
     last, corner = max(rows.labels), rows.label(grid.rows[header])
 
@@ -33,7 +32,7 @@ def recognise(grid: Grid, dates: list[DateColumns], options: Options) -> Found |
     found = []
     for start, stop in pairwise([0, *headers, max(grid.rows) + 1]):
         own = replace(grid, rows={n: row for n, row in grid.rows.items() if start <= n < stop})
-        if (table := Rows.find(own, dates[0])) is not None:
+        if (table := Rows.find(own, dates)) is not None:
             found.append(read_columns(table, start or options.header))
     listed = ", ".join(map(str, headers))
     notes = [f"Further tables begin in row {listed}, with names of their own."]

@@ -9,7 +9,6 @@ from typing import Any
 
 from pvar.readers.cells.grid import Grid, Row, as_text, cell_at
 from pvar.readers.cells.numbers import is_missing, is_number
-from pvar.readers.layouts.date_columns import DateColumns
 from pvar.readers.layouts.down import read_columns
 from pvar.readers.layouts.found import Fault, Found
 from pvar.readers.layouts.rows import Rows, begins_with_word
@@ -18,7 +17,7 @@ from pvar.readers.options import Options
 _SAMPLED_ROWS = 200
 
 
-def recognise(grid: Grid, dates: list[DateColumns], options: Options) -> Found | None:
+def recognise(grid: Grid, options: Options) -> Found | None:
     """Take every row from the first with values to the last, since each stands for a period."""
     numeric = _numeric_columns(grid, options.missing_codes)
     if not numeric:
@@ -34,9 +33,9 @@ def recognise(grid: Grid, dates: list[DateColumns], options: Options) -> Found |
                 "or ',' (--decimal on the command line)."
             )
         steps = {after - before for before, after in pairwise(body)}
-        for number in [x + 1 for x, after in pairwise(body) if after - x > min(steps)][:1]:
+        if empty := [x + 1 for x, after in pairwise(body) if after - x > min(steps)]:
             message = (
-                f"Row {number} is empty, and without dates it may or may not stand for a period. "
+                f"Row {empty[0]} is empty, and without dates it may or may not stand for a period. "
                 "Write NA in it, or remove it and any summary below it."
             )
             faults.append(Fault(message))
@@ -48,8 +47,7 @@ def recognise(grid: Grid, dates: list[DateColumns], options: Options) -> Found |
         return None
     rows = Rows(grid, (), dict.fromkeys(body, ""), slice(0, None))
     found = read_columns(rows, options.header)
-    block = found.blocks[0]
-    block = replace(block, labels=None, faults=faults + block.faults)
+    block = replace(found.blocks[0], labels=None, faults=faults + found.blocks[0].faults)
     found.notes.extend(notes)
     return replace(found, layout=f"rows without dates, from row {body[0]}", blocks=[block])
 
@@ -83,15 +81,12 @@ def _numbered_header(grid: Grid) -> int:
 
 
 def _body(grid: Grid, numeric: list[int], header: int, codes: Sequence[Any]) -> list[int]:
-    def is_outside(number: int) -> bool:
-        return _is_wordy(row_of(number), numeric)
-
-    def row_of(number: int) -> Row:
-        return ["NA" if cell in codes else cell for cell in grid.rows[number]]
-
-    body = list(dropwhile(is_outside, (number for number in grid.rows if number > header)))
-    first = row_of(body[0]) if body else []
-    while body and (is_outside(body[-1]) or begins_with_word(row_of(body[-1]), first)):
+    below = (number for number in grid.rows if number > header)
+    rows = {n: ["NA" if cell in codes else cell for cell in grid.rows[n]] for n in below}
+    body = list(dropwhile(lambda number: _is_wordy(rows[number], numeric), rows))
+    while body and (
+        _is_wordy(last := rows[body[-1]], numeric) or begins_with_word(last, rows[body[0]])
+    ):
         body.pop()
     return body
 

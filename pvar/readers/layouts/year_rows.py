@@ -5,24 +5,22 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from pvar.readers.cells.grid import Grid
 from pvar.readers.cells.numbers import is_missing
-from pvar.readers.layouts import down
 from pvar.readers.layouts.date_columns import DateColumns
 from pvar.readers.layouts.date_labels import part_of_year, year_of
+from pvar.readers.layouts.down import read_columns
 from pvar.readers.layouts.found import Block, Found
+from pvar.readers.layouts.rows import Rows
 from pvar.readers.options import Options
 
 _PARTS = {"Q": 4, "M": 12}
 
 
-def recognise(grid: Grid, dates: list[DateColumns], options: Options) -> Found | None:
+def recognise(rows: Rows, dates: DateColumns, options: Options) -> Found | None:
     """Join the columns if a frequency is asked for. Otherwise they are annual series."""
-    if not (dates and all(map(year_of, dates[0].sample))):
+    if not all(map(year_of, [*dates.sample, *rows.labels.values()])):
         return None
-    found = down.recognise(grid, dates, options)
-    if found is None or not all(years := [year_of(x) for x in found.blocks[0].labels or []]):
-        return None
+    found, years = read_columns(rows, options.header), list(map(year_of, rows.labels.values()))
     (block,) = found.blocks
     parts = [(part_of_year(name) or "").replace("M0", "M") for name in block.keys[0]]
     for letter, count in _PARTS.items():
