@@ -18,7 +18,7 @@ MOVED = {
     "data.downloads": "readers.downloads",
     "data.fingerprint": "core.fingerprint",
     "data.formats": "readers.formats.files",
-    "data.fred": "readers.fred",
+    "data.fred": "readers.reading",
     "data.grid": "readers.cells.grid",
     "data.layout": "readers.layouts.down",
     "data.limits": "core.limits",

@@ -1,7 +1,7 @@
 """Files and downloads in, a table out."""
 
 from pvar.readers import datasets as datasets
-from pvar.readers.fred import read_fred as read_fred
 from pvar.readers.reading import read_codes as read_codes
 from pvar.readers.reading import read_data as read_data
+from pvar.readers.reading import read_fred as read_fred
 from pvar.readers.vintages import read_vintages as read_vintages

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pvar.readers.downloads import fred_file
-from pvar.readers.fred import read_fred
+from pvar.readers.reading import read_fred
 from pvar.readers.source import FilePath
 
 _GROWTH_RATES = {

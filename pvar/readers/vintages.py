@@ -1,6 +1,7 @@
 """Reading real-time data: one column per vintage, one row per published value, or one file."""
 
 import logging
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from os import PathLike
@@ -13,6 +14,7 @@ import pandas as pd
 from pvar.core import checks
 from pvar.data import calendar, tables
 from pvar.data.aggregation import aggregated
+from pvar.data.date_forms import is_date, parse_date
 from pvar.data.revisions import WITHDRAWN, whole_vintages
 from pvar.data.selection import list_names
 from pvar.data.vintages import UNREVISED, Vintages, month_of
@@ -23,11 +25,15 @@ from pvar.readers.formats.files import open_sheets, read_file
 from pvar.readers.options import FREQUENCY, Options
 from pvar.readers.reading import codes_of
 from pvar.readers.source import Source, naming
-from pvar.readers.vintage_names import column_vintage
 
 _log = logging.getLogger("pvar.data")
 
 _SUFFIXES = {".csv", ".tsv", ".txt", ".xls", ".xlsx", ".dta", ".parquet"}
+# ALFRED writes GDPC1_20200130, and the Philadelphia Fed ROUTPUT65Q4 or IPT62M11.
+_DAY = re.compile(r"(?P<series>.*?)(?P<day>(?:19|20)\d\d-?[01]\d-?[0-3]\d)")
+_PERIOD = re.compile(
+    r"(?P<series>.*?)(?P<year>(?:19|20)?\d\d)[-_: ]?(?P<part>Q[1-4]|M(?:0?[1-9]|1[0-2]))", re.I
+)
 
 Tables = dict[str, pd.DataFrame]
 
@@ -172,7 +178,7 @@ def _with_vintage_labels(table: pd.DataFrame) -> pd.DataFrame:
     table = table.loc[:, table.lt(WITHDRAWN).any()]
     if table.empty:
         raise ValueError("There are no values. Download the file again.")
-    named = [column_vintage(str(name), x.last_valid_index()) for name, x in table.items()]
+    named = [_column_vintage(str(name), x.last_valid_index()) for name, x in table.items()]
     kinds = [(series, vintage.freqstr) for series, vintage in named]
     if len(unlike := table.columns[[kind != kinds[0] for kind in kinds]]):
         raise ValueError(
@@ -183,6 +189,29 @@ def _with_vintage_labels(table: pd.DataFrame) -> pd.DataFrame:
     if len(twice := table.columns[table.columns.duplicated()]):
         raise ValueError(f"Two columns are of the vintage {twice[0]}. Keep one.")
     return table.sort_index(axis=1)
+
+
+def _column_vintage(name: str, last_date: pd.Period) -> tuple[str, pd.Period]:
+    """Return the series and the vintage that a column is named after.
+
+    A year of two digits is in the century that puts it nearest to the column's last date.
+    """
+    try:
+        if match := _DAY.fullmatch(name):
+            return match["series"].upper(), pd.Period(match["day"], "D")
+        if match := _PERIOD.fullmatch(name):
+            year = int(match["year"])
+            if year < 100:
+                year += 100 * round((last_date.year - year) / 100)
+            return match["series"].upper(), parse_date(f"{year}{match['part']}")
+        if is_date(name):
+            return "", parse_date(name)
+    except ValueError:
+        pass
+    raise ValueError(
+        f"The column {name!r} is not named after a vintage, as 1985Q1, 1985-02, ROUTPUT85Q1 and "
+        "GDPC1_19850122 are. Rename it, or give a series that is never revised as unrevised."
+    )
 
 
 def _finished(name: str, table: pd.DataFrame, options: Options) -> pd.DataFrame:
