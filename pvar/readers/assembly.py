@@ -104,10 +104,10 @@ class Assembly:
             column[rows], present[rows] = values, True
             repeated = np.bincount(rows, minlength=len(index)) > 1
             if repeated.any():
-                for date in index[repeated & asked.contain(index.asi8)][:1]:
+                if len(twice := index[repeated & asked.contain(index.asi8)]):
                     raise ValueError(
-                        f"The date {date} is repeated for {name!r}. Keep one row for each series "
-                        "and date, or add a column that tells the rows apart."
+                        f"The date {twice[0]} is repeated for {name!r}. Keep one row for each "
+                        "series and date, or add a column that tells the rows apart."
                     )
                 column[repeated] = np.nan
         if not finer:
@@ -123,7 +123,7 @@ class Assembly:
 
     @cached_property
     def _missing(self) -> MissingCodes:
-        return MissingCodes(self.options.missing_codes)
+        return MissingCodes(self.options.missing)
 
     @cached_property
     def _unflagged(self) -> dict[str, tuple[np.ndarray, bool]]:

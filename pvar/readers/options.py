@@ -47,7 +47,7 @@ class Options:
     first: Any = None
     frequency: str | None = None
     aggregate: str | Mapping[str, str] = "mean"
-    missing: Missing = None
+    missing: Any = None  # as `Missing` is given, and then a list of codes
     names: Sequence[str] | None = None
     shared: bool = False
     pick: Pick | None = None
@@ -70,20 +70,15 @@ class Options:
         kinds = self.aggregate.values() if isinstance(self.aggregate, Mapping) else [self.aggregate]
         if unknown := [kind for kind in kinds if kind not in AGGREGATES]:
             raise ValueError(f"aggregate must be 'mean', 'sum' or 'last', not {unknown[0]!r}.")
-        for code in self.missing_codes:
+        codes = [] if self.missing is None else self.missing
+        codes = list(codes) if is_list_like(codes) else [codes]
+        for code in codes:
             finite = isinstance(code, Real) and not isinstance(code, bool) and not math.isnan(code)
             if not (finite or isinstance(code, str)):
                 raise ValueError(
                     f"missing must be a number, a text or a list of these, not {self.missing!r}."
                 )
-
-    @property
-    def missing_codes(self) -> list[Any]:
-        """The codes for missing values, as a list."""
-        if self.missing is None:
-            return []
-        given: Any = self.missing
-        return list(given) if is_list_like(given) else [given]
+        self.missing = codes
 
     def aggregate_of(self, name: str) -> str:
         """Return the way to aggregate a series."""

@@ -62,8 +62,8 @@ def dated_parts(block: Block, dayfirst: bool | None, notes: list[str]) -> list[P
         notes += [assumed] if assumed else []
         parts += _by_own_frequency(each, dates, dayfirst)
     for place, part in enumerate(parts):
-        for other in [x for x in parts[:place] if x.frequency == part.frequency]:
-            kinds = " and ".join(repr((x.block.labels or [])[0]) for x in (other, part))
+        if alike := [x for x in parts[:place] if x.frequency == part.frequency]:
+            kinds = " and ".join(repr((x.block.labels or [])[0]) for x in (alike[0], part))
             raise ValueError(
                 f"The dates are of different kinds, such as {kinds}. Write all in one way."
             )

@@ -100,7 +100,7 @@ def _published(cells: pd.Series, options: Options) -> pd.PeriodIndex:
 def _vintages(name: str, rows: pd.DataFrame, options: Options, decimal: str) -> pd.DataFrame:
     codes, labels = _labels(rows["date"])
     dates = read_dates(labels, options.dayfirst)[0][codes]
-    missing = MissingCodes(options.missing_codes)
+    missing = MissingCodes(options.missing)
     cells = missing.without_texts(rows["value"].to_numpy(object))
     values = missing.without_numbers(to_numbers(name, cells, dates, decimal, dates.notna()))
     missing.check_others(pd.DataFrame({name: values}, dates))

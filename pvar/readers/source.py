@@ -160,7 +160,7 @@ class Source:
 
     def _all_series(self) -> list[str]:
         cells = {name: part.block.cells[i] for name, (part, i) in self.places.items()}
-        marks = self.options.missing_codes
+        marks = self.options.missing
         text = [x for x in cells if is_text(cells[x]) and _first_text(cells[x]) not in marks]
         examples = [f"{name!r} ({_first_text(cells.pop(name))[:20]})" for name in text]
         if not cells:

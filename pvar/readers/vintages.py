@@ -76,7 +76,7 @@ def read_vintages(
         For `backtest`. Its `as_of(date)` is the table that was known then.
     """
     wanted = None if series is None else checks.names("series", series)
-    shared = Options(**options | {"aggregate": aggregate, "shared": True})
+    shared = replace(Options(**options), aggregate=aggregate, shared=True)
     parts: list[Tables] = []
     codes: dict[str, int] = {}
     for each in _listed(source):

@@ -93,9 +93,8 @@ def make_grid(
     rows: Iterable[Sequence[Any]], separator: str | None = None, bulk: Bulk | None = None
 ) -> Grid:
     """Collect rows or, if the rest can be had in `bulk`, only the first of them."""
-    if bulk is not None:
-        return Grid(_collect(islice(rows, _FIRST_ROWS)), separator, bulk=bulk)
-    return Grid(_collect(rows), separator)
+    taken = rows if bulk is None else islice(rows, _FIRST_ROWS)
+    return Grid(_collect(taken), separator, bulk=bulk)
 
 
 def _collect(rows: Iterable[Sequence[Any]], limited: bool = False) -> dict[int, Row]:

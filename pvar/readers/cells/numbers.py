@@ -149,9 +149,9 @@ def to_numbers(
                 f"{name!r} holds the text {cell[:60]!r} at {dates[row]}. {remedy}, or leave the "
                 "series out."
             )
-    for row in np.flatnonzero(np.isinf(numbers) & used)[:1]:
+    if (infinite := np.isinf(numbers) & used).any():
         raise ValueError(
-            f"{name!r} is infinite at {dates[row]}. Correct it, or leave the series out."
+            f"{name!r} is infinite at {dates[infinite][0]}. Correct it, or leave the series out."
         )
     if failed:
         _log.warning(

@@ -100,8 +100,8 @@ def _dates_of(dates: DateColumns, columns: list[pd.Series]) -> Coded:
 
 
 def _refuse_slipped_row(columns: list[pd.Series], width: int, separator: str) -> None:
-    for row in np.flatnonzero(columns[width] != "")[:1]:
-        text = separator.join(str(column.iloc[row]) for column in columns)
+    if len(rows := np.flatnonzero(columns[width] != "")):
+        text = separator.join(str(column.iloc[rows[0]]) for column in columns)
         raise ValueError(
             f"The row {text[:80]!r} has more cells than the header. Put quotation marks around "
             "cells that contain the separator."

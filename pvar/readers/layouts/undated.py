@@ -19,14 +19,14 @@ _SAMPLED_ROWS = 200
 
 def recognise(grid: Grid, options: Options) -> Found | None:
     """Take every row from the first with values to the last, since each stands for a period."""
-    numeric = _numeric_columns(grid, options.missing_codes)
+    numeric = _numeric_columns(grid, options.missing)
     if not numeric:
         return None
     faults, notes = [], []
     if grid.length is not None:
         body = list(range(2, grid.length + 1))
     else:
-        body = _body(grid, numeric, options.header or _numbered_header(grid), options.missing_codes)
+        body = _body(grid, numeric, options.header or _numbered_header(grid), options.missing)
         if options.decimal is None and _may_be_one_column(grid, body):
             raise ValueError(
                 "Each row may be two whole numbers, or one with a decimal comma. Set decimal='.' "
