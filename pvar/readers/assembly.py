@@ -14,10 +14,10 @@ from pvar.data.selection import Date, list_names
 from pvar.readers.cells.grid import check_cells, check_shape
 from pvar.readers.cells.missing_codes import MissingCodes
 from pvar.readers.cells.numbers import decimal_mark, is_text, to_numbers, without_flags
+from pvar.readers.cells.options import Options
 from pvar.readers.continuity import Bounds, check_rows, counts, note_absent
 from pvar.readers.frequencies import Places
 from pvar.readers.layouts.found import Fault
-from pvar.readers.options import Options
 from pvar.readers.parts import Part
 
 _log = logging.getLogger("pvar.data")

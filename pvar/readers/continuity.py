@@ -11,8 +11,8 @@ import pandas as pd
 from pvar.data import calendar
 from pvar.data.file_dates import are_scattered
 from pvar.data.selection import Date, edge_period, list_names
+from pvar.readers.cells.options import FREQUENCY
 from pvar.readers.layouts.found import Fault
-from pvar.readers.options import FREQUENCY
 from pvar.readers.parts import Part
 
 _log = logging.getLogger("pvar.data")

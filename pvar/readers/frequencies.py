@@ -3,7 +3,7 @@
 from collections import Counter
 from typing import TypeAlias
 
-from pvar.readers.options import FREQUENCY, Options
+from pvar.readers.cells.options import FREQUENCY, Options
 from pvar.readers.parts import Part, all_dates
 
 # Where each series is: its part, and its position there.

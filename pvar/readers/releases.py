@@ -13,7 +13,7 @@ from pvar.data.revisions import WITHDRAWN, carried_forward, whole_vintages
 from pvar.readers.cells.grid import Cell, Grid, as_cell, as_text, check_cells
 from pvar.readers.cells.missing_codes import MissingCodes
 from pvar.readers.cells.numbers import decimal_mark, has_value, is_missing, to_numbers
-from pvar.readers.options import Options
+from pvar.readers.cells.options import Options
 
 _HEADINGS = {
     "date": r"(observation|obs|periodstart|reference)?date|(time)?period|time",

@@ -11,12 +11,12 @@ from pvar.data.file_dates import are_dates, counted_from_1904
 from pvar.data.selection import list_names
 from pvar.readers.cells.grid import Grid, TooLarge, as_text
 from pvar.readers.cells.numbers import NO_RESULT, NO_RESULT_REMEDY, is_text
+from pvar.readers.cells.options import FIRST, Options, Pick
 from pvar.readers.formats.archives import by_vintage
 from pvar.readers.formats.files import Sheets
 from pvar.readers.layouts import eurostat
 from pvar.readers.layouts.found import Block, Found
 from pvar.readers.layouts.recognition import find_table
-from pvar.readers.options import FIRST, Options, Pick
 from pvar.readers.parts import Part, all_dates, dated_parts, parts_like
 
 _SHEET = "Set sheet= (--sheet on the command line)"

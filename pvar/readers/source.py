@@ -24,10 +24,10 @@ from pvar.data.selection import Date, list_names, select_series
 from pvar.readers.assembly import Assembly
 from pvar.readers.cells.grid import check_shape
 from pvar.readers.cells.numbers import is_missing, is_number, is_text
+from pvar.readers.cells.options import FIRST, FREQUENCY, Options
 from pvar.readers.formats.files import open_sheets, read_file
 from pvar.readers.frequencies import Places, choose_frequency, places_at, too_slow
 from pvar.readers.layouts.found import Found
-from pvar.readers.options import FIRST, FREQUENCY, Options
 from pvar.readers.sheets import Sheet, choose_sheet
 
 FilePath: TypeAlias = str | PathLike[str]

@@ -20,9 +20,9 @@ from pvar.data.selection import list_names
 from pvar.data.vintages import UNREVISED, Vintages, month_of
 from pvar.readers import releases
 from pvar.readers.cells.numbers import is_missing
+from pvar.readers.cells.options import FREQUENCY, Options
 from pvar.readers.formats.archives import by_vintage, month_in
 from pvar.readers.formats.files import open_sheets, read_file
-from pvar.readers.options import FREQUENCY, Options
 from pvar.readers.reading import codes_of
 from pvar.readers.source import Source, naming
 

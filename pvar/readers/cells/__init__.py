@@ -1,1 +1,1 @@
-"""The cells of a sheet, and the numbers that they stand for."""
+"""The cells of a sheet, the numbers that they stand for, and the options for reading them."""

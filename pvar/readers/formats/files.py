@@ -14,11 +14,11 @@ from pathlib import Path
 from typing import IO, Any, TypeAlias
 
 from pvar.readers.cells.grid import Grid, TooLarge, check_bytes
+from pvar.readers.cells.options import Options
 from pvar.readers.formats import frames, matlab, r_objects, workbooks
 from pvar.readers.formats.archives import by_vintage, files_in
 from pvar.readers.formats.text import read_text
 from pvar.readers.formats.variables import NoTable
-from pvar.readers.options import Options
 
 Sheets: TypeAlias = dict[str, Callable[[], Grid]]
 _Reader: TypeAlias = Callable[[io.BytesIO], dict[str, Grid]]

@@ -14,9 +14,9 @@ import pandas as pd
 from pvar.core.encodings import ENCODING, decode
 from pvar.readers.cells.grid import Grid, columns_of, make_grid
 from pvar.readers.cells.numbers import is_number, is_text
+from pvar.readers.cells.options import Options
 from pvar.readers.cells.spellings import is_written_date
 from pvar.readers.formats.spaces import split_at_spaces, take_jmulti_heading
-from pvar.readers.options import Options
 
 _SEPARATORS = "\t;|,"  # the comma is last, since it also occurs inside numbers
 _SAMPLED_LINES, _SAMPLED_CHARACTERS = 200, 2000

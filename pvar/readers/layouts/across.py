@@ -12,12 +12,12 @@ from pvar.data.file_dates import are_dates
 from pvar.data.selection import list_names
 from pvar.readers.cells.grid import Grid, Row, as_text, cell_at, text_at
 from pvar.readers.cells.numbers import is_missing, is_number, is_value
+from pvar.readers.cells.options import Options
 from pvar.readers.cells.spellings import is_written_date
 from pvar.readers.layouts.date_columns import DateColumns
 from pvar.readers.layouts.date_labels import joined_dates, own_dates, unit_of_parts
 from pvar.readers.layouts.found import Block, Found
 from pvar.readers.layouts.keys import telling
-from pvar.readers.options import Options
 
 _SEARCHED_ROWS = 60
 _FREQUENCY_CODES = set("AQMWD")

@@ -13,12 +13,12 @@ from pvar.data.selection import list_names
 from pvar.readers.cells.bulk import Coded, values_of
 from pvar.readers.cells.grid import Grid, as_cell, as_text
 from pvar.readers.cells.numbers import is_missing, is_value
+from pvar.readers.cells.options import Options
 from pvar.readers.layouts.date_columns import DateColumns
 from pvar.readers.layouts.found import Block, Found
 from pvar.readers.layouts.keys import telling
 from pvar.readers.layouts.roles import SDMX_TIME, SDMX_VALUE, Roles, is_keyed
 from pvar.readers.layouts.rows import Rows
-from pvar.readers.options import Options
 
 _TITLE_ROWS = 20
 

@@ -1,11 +1,11 @@
 """Trying the layouts in turn."""
 
 from pvar.readers.cells.grid import Grid
+from pvar.readers.cells.options import Options
 from pvar.readers.layouts import across, down, long, side_by_side, stacked, undated, year_rows
 from pvar.readers.layouts.date_columns import find_dates
 from pvar.readers.layouts.found import Found
 from pvar.readers.layouts.rows import Rows
-from pvar.readers.options import Options
 
 
 def find_table(grid: Grid, options: Options) -> Found | None:

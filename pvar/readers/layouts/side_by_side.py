@@ -11,12 +11,12 @@ import pandas as pd
 from pvar.data.date_forms import fields_of
 from pvar.data.file_dates import are_dates, by_unit, read_dates
 from pvar.readers.cells.grid import Grid, text_at
+from pvar.readers.cells.options import Options
 from pvar.readers.layouts.date_columns import DateColumns
 from pvar.readers.layouts.date_labels import DATE_HEADING, DATE_WORD
 from pvar.readers.layouts.down import read_columns
 from pvar.readers.layouts.found import Found
 from pvar.readers.layouts.rows import Rows
-from pvar.readers.options import Options
 
 
 def recognise(grid: Grid, dates: list[DateColumns], options: Options) -> Found | None:

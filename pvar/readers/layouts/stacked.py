@@ -3,12 +3,12 @@
 from dataclasses import replace
 from itertools import pairwise
 
+from pvar.readers.cells.options import Options
 from pvar.readers.layouts.date_columns import DateColumns
 from pvar.readers.layouts.date_labels import DATE_HEADING
 from pvar.readers.layouts.down import read_columns
 from pvar.readers.layouts.found import Found
 from pvar.readers.layouts.rows import Rows
-from pvar.readers.options import Options
 
 
 def recognise(rows: Rows, dates: DateColumns, options: Options) -> Found | None:

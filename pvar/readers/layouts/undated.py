@@ -9,10 +9,10 @@ from typing import Any
 
 from pvar.readers.cells.grid import Grid, Row, as_text, cell_at
 from pvar.readers.cells.numbers import is_missing, is_number
+from pvar.readers.cells.options import Options
 from pvar.readers.layouts.down import read_columns
 from pvar.readers.layouts.found import Fault, Found
 from pvar.readers.layouts.rows import Rows, begins_with_word
-from pvar.readers.options import Options
 
 _SAMPLED_ROWS = 200
 

@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 
 from pvar.readers.cells.numbers import is_missing
+from pvar.readers.cells.options import Options
 from pvar.readers.layouts.date_columns import DateColumns
 from pvar.readers.layouts.date_labels import part_of_year, year_of
 from pvar.readers.layouts.down import read_columns
 from pvar.readers.layouts.found import Block, Found
 from pvar.readers.layouts.rows import Rows
-from pvar.readers.options import Options
 
 _PARTS = {"Q": 4, "M": 12}
 
