@@ -10,10 +10,12 @@ import pytest
 import pvar
 
 ROOT = Path(__file__).resolve().parents[1]
-PAGES = [ROOT / "README.md", *sorted([*ROOT.glob("docs/*.md"), *ROOT.glob("notebooks/*.md")])]
+PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/*.md"), *ROOT.glob("notebooks/*.md")])
 # The page on data reads files that the user brings.
 RUNNABLE = [
-    page for page in PAGES if "```python" in page.read_text("utf-8") and page.stem != "data"
+    pytest.param(page, marks=[pytest.mark.slow] if page.stem in ("evaluation", "models") else [])
+    for page in PAGES
+    if "```python" in page.read_text("utf-8") and page.stem != "data"
 ]
 
 

@@ -42,5 +42,6 @@ def test_a_child_does_not_run_the_script(tmp_path, method):
     assert output_of(CHILDREN, tmp_path, method) == ["top", "7 True"]
 
 
+@pytest.mark.slow
 def test_a_fit_needs_no_guard_and_leaves_the_start_method_open(tmp_path):
     assert output_of(FIT, tmp_path) == ["top", "(2, 9, 2, 3) None"]

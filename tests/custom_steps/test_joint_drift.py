@@ -89,6 +89,7 @@ def test_a_multiplier_must_count_its_later_lags(monkeypatch):
     ],
     ids=["lagwise DL", "horseshoe and SSVS", "three series"],
 )
+@pytest.mark.slow
 def test_whole_sweep_keeps_the_joint_distribution(model):
     declared = model.build(noise(model.lags + 6, 2 + isinstance(model.prior, pvar.Fixed)))
     assert JointTest(declared).discrepancy(declared.pvar.steps, sweeps=2) < LIMIT
@@ -99,6 +100,7 @@ def test_whole_sweep_keeps_the_joint_distribution(model):
     [pvar.CholeskySV(pvar.Normal(1.5), MILD), pvar.FactorSV(1, 1.0, MILD)],
     ids=["triangle", "factors"],
 )
+@pytest.mark.slow
 def test_marginal_moves_of_a_volatility_feel_the_other_equations(errors):
     model = pvar.VAR(1, pvar.Normal(0.5), errors, pvar.RandomWalk(pvar.Normal(0.3)))
     joint = JointTest(model.build(noise(7, 3)), replicates=4000)

@@ -101,6 +101,6 @@ def test_scales_that_underflow_and_more_regressors_than_dates():
 
 
 def test_the_nugget_is_handled_exactly(monkeypatch):
-    monkeypatch.setattr(volatility, "_NUGGET", 0.5)
+    monkeypatch.setattr(volatility, "NUGGET", 0.5)
     model = with_errors(factors=1).build(DATA)
     assert JointTest(model).discrepancy(model.pvar.steps) < LIMIT

@@ -82,6 +82,7 @@ def test_the_ols_var_matches_statsmodels(us_data):
     assert_mean(paths, theirs.forecast(us_data.to_numpy(), 1))
 
 
+@pytest.mark.slow
 def test_pits_are_uniform_when_the_model_is_true():
     shocks = noise(500, 2).to_numpy() @ np.array([[1.0, 0.5], [0.0, 2.0]])
     for t in range(1, 500):

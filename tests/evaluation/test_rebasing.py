@@ -1,7 +1,5 @@
 """Real-time outcomes are scored in the base that their origin knew."""
 
-from pathlib import Path
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -10,10 +8,11 @@ import pvar
 from tests.evaluation.test_backtest import run
 from tests.evaluation.test_nowcasts import tasks  # noqa: F401
 from tests.evaluation.test_real_time import MIXED, MODELS, PLAIN
+from tests.readers.files import PUBLISHED
 from tests.support.vintages import NAMES, RATE, gdp, jobless
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*trending level")
-STUDIES = Path("/work/shared/data/studies")
+STUDIES = PUBLISHED / "studies"
 REBASED = pd.Period("2000Q3")
 
 

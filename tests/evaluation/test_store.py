@@ -58,6 +58,7 @@ def test_a_revision_of_the_numerics_computes_all_again(us_data, fits, tmp_path, 
     assert len(fits) == 2
 
 
+@pytest.mark.slow
 def test_workers_do_not_fit_a_setting_that_the_script_has_changed(us_data, monkeypatch):
     monkeypatch.setattr(settings, "value", 0.01)
     with pytest.warns(pvar.BacktestWarning, match="does not declare the same in every process"):

@@ -23,6 +23,7 @@ def posterior(idata):
     return groups_of(idata)["posterior"]
 
 
+@pytest.mark.slow
 def test_one_seed_gives_the_same_draws_however_the_chains_run(us_data):
     alone = posterior(quick_fit(MODEL, us_data, chains=3))
     for context in ("fork", "spawn"):

@@ -101,6 +101,7 @@ def test_a_changed_setting_changes_the_digest(name, monkeypatch):
 
 
 @pytest.mark.filterwarnings("ignore::DeprecationWarning")
+@pytest.mark.slow
 def test_another_process_finds_the_same_digests():
     script = f"from {__name__} import *; print(*map(digest, MODELS.values()))"
     environment = os.environ | {"PYTHONHASHSEED": "1"}

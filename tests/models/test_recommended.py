@@ -91,6 +91,7 @@ def test_scales_that_no_row_tells_are_warned_of(end, exclude):
         MODEL.design(data, exclude=exclude)
 
 
+@pytest.mark.slow
 def test_a_large_table_with_a_late_starter_and_the_pandemic_converges():
     data = noise(120, 32).set_axis(pd.period_range(end="2024Q4", periods=120, freq="Q"))
     data = data.add(np.random.default_rng(1).normal(size=120), axis=0)

@@ -123,6 +123,7 @@ def test_ssvs_reports_inclusion_probabilities():
     assert included.sel(equation="s0", regressor="s1.L1") < 0.5
 
 
+@pytest.mark.slow
 def test_a_users_variables_are_stored_and_the_chains_do_not_depend_on_the_processes(us_data):
     def with_switch(block):
         wide = pm.Bernoulli("wide", 0.5)

@@ -155,7 +155,8 @@ def test_power_iteration_finds_the_largest_root():
 
 @pytest.mark.parametrize("intercept", [True, False])
 def test_coefficients_in_the_datas_units_reproduce_the_fitted_values(us_data, intercept):
-    idata = quick_fit(pvar.VAR(1, pvar.Normal(), pvar.FactorSV(0), intercept=intercept), us_data)
+    model = pvar.VAR(1, pvar.Normal(), pvar.FactorSV(0), intercept=intercept, standardize=True)
+    idata = quick_fit(model, us_data)
     standard = ((us_data - us_data.mean()) / us_data.std()).iloc[-1]
     fitted = idata.posterior["coef"].values @ np.append(standard, [1.0] * intercept)
     np.testing.assert_allclose(

@@ -18,6 +18,7 @@ FAMILIES = ["dl_factor_sv", "conjugate_savs", "adaptive_minnesota", "tvp_sv"]
 NAMES = ["S&P 500", "a/b", "Löhne", "US$ rate $", "const", "time", "=1+1"]
 
 
+@pytest.mark.slow
 def test_every_family_forecasts_identically_in_a_fresh_process(tmp_path):
     data, expected = noise(60, 7).set_axis(NAMES, axis=1), {}
     for name in FAMILIES:

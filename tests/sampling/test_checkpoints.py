@@ -115,6 +115,7 @@ def unbroken(us_data):
 
 
 @pytest.mark.xdist_group("long run")
+@pytest.mark.slow
 def test_a_killed_run_carries_on_and_leaves_no_process(us_data, tmp_path, unbroken):
     process = start_run(tmp_path)
     workers = psutil.Process(process.pid).children()
@@ -130,6 +131,7 @@ def test_a_killed_run_carries_on_and_leaves_no_process(us_data, tmp_path, unbrok
 
 
 @pytest.mark.xdist_group("long run")
+@pytest.mark.slow
 def test_ctrl_c_keeps_the_draws(us_data, tmp_path, unbroken):
     process = start_run(tmp_path)
     os.killpg(process.pid, signal.SIGINT)

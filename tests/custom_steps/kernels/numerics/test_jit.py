@@ -48,6 +48,7 @@ def test_a_change_in_another_kernel_compiles_nothing(package):
 
 
 @pytest.mark.parametrize("kind", ["nbi", "nbc"], ids=["index", "code"])
+@pytest.mark.slow
 def test_a_damaged_file_is_compiled_again_and_replaced(package, kind):
     assert result_and_hits(package) == ["1", "0"]
     [file] = package.rglob(f"*.{kind}")
@@ -61,6 +62,7 @@ def test_kernels_pass_blas_the_integers_that_its_signatures_declare():
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="sets the user's cache folder as Linux does")
+@pytest.mark.slow
 def test_an_installation_that_cannot_be_written_uses_the_users_folder_or_none(package):
     (package / "__pycache__").touch()  # a file in its place stops root too
     (package.parent / "user").touch()
