@@ -63,7 +63,7 @@ def test_step_keeps_the_joint_distribution(tails, kinds):
 
 @pytest.mark.parametrize(("tails", "factors"), [(OUTLIERS, 0), (STUDENT, 1)])
 def test_a_whole_sweep_with_drift_and_a_large_nugget(tails, factors, monkeypatch):
-    monkeypatch.setattr(volatility, "_NUGGET", 0.3)
+    monkeypatch.setattr(volatility, "NUGGET", 0.3)
     joint = JointTest(build(tails, factors, pvar.RandomWalk(pvar.Normal(0.3))), 1500)
     assert joint.discrepancy(joint.model.pvar.steps, sweeps=2) < LIMIT
 
