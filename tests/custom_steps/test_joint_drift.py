@@ -49,6 +49,7 @@ def joint():
         VolatilityStep,
     ],
 )
+@pytest.mark.slow
 def test_step_keeps_the_joint_distribution(joint, kind):
     assert joint.discrepancy(joint.steps(kind)) < LIMIT
 

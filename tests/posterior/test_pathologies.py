@@ -55,13 +55,15 @@ def test_drifting_cholesky_elements_can_absorb_a_shock_too():
     np.testing.assert_allclose(drift_shares(Sample(idata)), [[0.0, 4 / 5]])
 
 
+@pytest.mark.slow
 def test_primiceri_prior_keeps_the_shock_that_loose_drift_absorbs():
     raw = macrodata.load_pandas().data
     inflation = 100 * np.log(raw["cpi"]).diff(4)
     data = pd.DataFrame({"inflation": inflation, "u": raw["unemp"], "r": raw["tbilrate"]}).dropna()
     loose, tight = pvar.models.tvp_sv_loose(), pvar.models.tvp_primiceri()
-    assert "tvp_primiceri" in messages(lambda: quick_fit(loose, data, tune=500, draws=200))
-    assert "absorbed" not in messages(lambda: quick_fit(tight, data, tune=500, draws=200))
+    run = {"tune": 500, "draws": 200, "chains": 10}  # only some chains find the absorbed mode
+    assert "tvp_primiceri" in messages(lambda: quick_fit(loose, data, **run))
+    assert "absorbed" not in messages(lambda: quick_fit(tight, data, **run))
 
 
 @pytest.mark.parametrize(("sigma", "warned"), [(2.0, False), (4.0, True)])
