@@ -66,6 +66,7 @@ def test_the_column_step_of_many_series_keeps_the_joint_distribution(joint, monk
 
 
 @pytest.mark.parametrize("prior", [pvar.Horseshoe(0.3), pvar.SSVS(0.01, 1.0, 0.4)], ids=repr)
+@pytest.mark.slow
 def test_the_selection_moves_serve_the_other_sparse_priors(prior):
     joint = JointTest(pvar.VAR(2, prior, pvar.CholeskySV(prior, MILD)).build(noise(14, 3)))
     assert joint.discrepancy(joint.steps(SelectionStep, ColumnStep), sweeps=2) < LIMIT

@@ -46,6 +46,7 @@ def scattered_point(model):
     return point
 
 
+@pytest.mark.slow
 def test_a_shared_variable_is_drawn_given_every_block():
     model = declared(shared_scale)
     point = scattered_point(model)
