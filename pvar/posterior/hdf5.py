@@ -20,18 +20,41 @@ class Destination(io.FileIO):
     """A file to which HDF5 writes, and which holds back a failure until `check` is called.
 
     HDF5 cannot close a file that it has failed to write, and then crashes the process as it ends.
+    It also crashes on reading back other bytes than it wrote, so what the disk refuses is kept in
+    memory.
     """
 
-    _failure: OSError | None = None
+    def __init__(self, file: Path | int, mode: str, closefd: bool = True) -> None:
+        super().__init__(file, mode, closefd)
+        self._failure: OSError | None = None
+        self._unwritten: list[tuple[int, bytes]] = []
 
     def write(self, content: Any) -> int:
-        """Write all bytes, or note why not."""
-        rest = memoryview(content).cast("B")
-        size = len(rest)
+        """Write all bytes, or keep them and note why."""
+        whole, start = memoryview(content).cast("B"), self.tell()
+        rest = whole
         with self._noting_failure():
-            while len(rest):
+            while len(rest) and not self._failure:
                 rest = rest[super().write(rest) :]
-        return size
+        if len(rest):
+            self._unwritten.append((start, bytes(whole)))
+            self.seek(start + len(whole))
+        return len(whole)
+
+    def readinto(self, buffer: Any) -> int:
+        """Read what was last written at this place, whether or not it reached the disk."""
+        if not self._unwritten:
+            return super().readinto(buffer)
+        target, start = memoryview(buffer).cast("B"), self.tell()
+        end = start + len(target)
+        target[:] = bytes(len(target))
+        super().readinto(target)
+        for place, content in self._unwritten:
+            first, last = max(start, place), min(end, place + len(content))
+            if first < last:
+                target[first - start : last - start] = content[first - place : last - place]
+        self.seek(end)
+        return len(target)
 
     def truncate(self, size: int | None = None) -> int:
         """Resize the file, or note why not."""

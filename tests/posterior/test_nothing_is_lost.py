@@ -12,6 +12,7 @@ import xarray as xr
 
 import pvar
 from pvar.posterior.compat import groups_of, make_result
+from pvar.posterior.hdf5 import Destination
 from pvar.sampling.chains import Draws
 from tests.support.fitting import noise, quick_fit
 
@@ -152,6 +153,23 @@ def test_a_tilde_is_the_home_folder(tmp_path, monkeypatch):
     pvar.backtest(MODEL, DATA, DATA.index[-1], store="~/store", cores=1, progressbar=False)
     assert {each.name for each in home.iterdir()} == {"fit.nc", "run.db", "copy.nc", "store"}
     assert not list(here.iterdir())
+
+
+def test_hdf5_reads_back_what_the_disk_refused(tmp_path):
+    (tmp_path / "refusing").write_bytes(b"0123")
+    with (
+        (tmp_path / "refusing").open("rb") as read_only,
+        Destination(read_only.fileno(), "r+", closefd=False) as destination,
+    ):
+        for place, content in [(2, b"abcd"), (5, b"XY")]:
+            destination.seek(place)
+            destination.write(content)
+        found = bytearray(b"?" * 8)
+        destination.seek(1)
+        assert destination.readinto(found) == 8
+        assert found == b"1abcXY\0\0"
+        with pytest.raises(OSError, match="Cannot write"):
+            destination.check(tmp_path)
 
 
 @posix_only
