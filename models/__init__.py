@@ -1,6 +1,5 @@
 """The VAR, its priors and error models, and the zoo of presets."""
 
-from pvar._moved import as_attributes
 from pvar.core.warning import ModelWarning
 from pvar.models.competitors import (
     dfm,
@@ -104,4 +103,3 @@ __all__ = [
     "tvp_sv_loose",
     "var_sv",
 ]
-__getattr__ = as_attributes(__name__)

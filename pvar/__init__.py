@@ -5,8 +5,4 @@ The names in ``__init__.pyi`` load on first use, so that ``pvar --help`` does no
 
 import lazy_loader
 
-from pvar import _moved
-
-_moved.install()
-
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -1,7 +1,6 @@
 """Programs written against a release keep working. Add a record for a release; never remake one."""
 
 import json
-import pickle
 import re
 from pathlib import Path
 
@@ -101,15 +100,7 @@ def test_every_command_keeps_its_flags_and_defaults(released):
         assert all(new["default"] != interface.NO_DEFAULT for new in commands[command].values())
 
 
-def test_pickled_specifications_load():
-    pairs = pickle.loads((STORED / "specifications-0.2.0.pickle").read_bytes())
-    assert len(pairs) > len(pvar.models.PRESETS)
-    for text, specification in pairs:
-        assert specification == eval(text, {name: getattr(pvar, name) for name in pvar.__all__})
-
-
-def test_a_moved_module_is_an_attribute_and_notes_keep_their_logger(tmp_path, caplog):
-    assert pvar.models.gamma_priors.NormalGamma is pvar.NormalGamma
+def test_notes_keep_their_logger(tmp_path, caplog):
     (tmp_path / "a.csv").write_text("date,x,note\n2000,1,a\n2001,2,b\n")
     pvar.read_data(tmp_path / "a.csv")
     assert [record.name for record in caplog.records] == ["pvar.data"]

@@ -13,8 +13,6 @@ import pytest
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
-from pvar._moved import MOVED
-
 ROOT = Path(__file__).resolve().parents[1]
 LINKED = ["models", "custom_steps"]
 # A folder imports only from itself and from those after it.
@@ -131,12 +129,6 @@ def test_imports_run_one_way():
 
 def test_no_files_import_each_other():
     TopologicalSorter(import_graph()).prepare()  # raises a CycleError that names them
-
-
-def test_the_package_uses_no_earlier_module_path():
-    earlier = tuple(f"pvar.{path}." for path in MOVED)
-    for installed, path in source_files().items():
-        assert not [name for name in imports_of(installed, path) if f"{name}.".startswith(earlier)]
 
 
 def test_kernels_import_neither_pymc_nor_the_rest_of_the_package():

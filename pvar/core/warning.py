@@ -8,6 +8,10 @@ class ModelWarning(UserWarning):
     """The model does not suit the data."""
 
 
+class ConvergenceWarning(UserWarning):
+    """The chains of a fit disagree."""
+
+
 def warn(message: str, category: type[Warning] = ModelWarning) -> None:
     """Warn from the line of the user's code that called pvar."""
     frame, level = sys._getframe(), 1

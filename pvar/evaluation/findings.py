@@ -10,9 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from pvar.core.warning import ModelWarning, warn
+from pvar.core.warning import ConvergenceWarning, ModelWarning, warn
 from pvar.data.selection import list_names
-from pvar.posterior.diagnostics import ConvergenceWarning
 
 FINDINGS = "findings"  # their key among a model's scores
 _NOTE = "note"

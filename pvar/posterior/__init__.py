@@ -1,9 +1,8 @@
 """InferenceData in, results out. Nothing here needs the model that was fitted."""
 
-from pvar._moved import as_attributes
+from pvar.core.warning import ConvergenceWarning as ConvergenceWarning
 from pvar.posterior.alignment import align_factors as align_factors
 from pvar.posterior.compat import wrap_arviz_stacking
-from pvar.posterior.diagnostics import ConvergenceWarning as ConvergenceWarning
 from pvar.posterior.diagnostics import diagnose as diagnose
 from pvar.posterior.diagnostics import verdict as verdict
 from pvar.posterior.forecasts.conditions import Around as Around
@@ -43,8 +42,6 @@ from pvar.posterior.structural import historical_decomposition as historical_dec
 from pvar.posterior.structural import impulse_responses as impulse_responses
 from pvar.posterior.structural import structural_shocks as structural_shocks
 from pvar.posterior.structural import variance_decomposition as variance_decomposition
-
-__getattr__ = as_attributes(__name__)
 
 # Every way to a result passes here: fit, load, and the model that a user samples by hand.
 wrap_arviz_stacking()

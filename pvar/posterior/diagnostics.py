@@ -8,7 +8,7 @@ import xarray as xr
 from scipy import stats
 
 from pvar.core import checks
-from pvar.core.warning import warn
+from pvar.core.warning import ConvergenceWarning, warn
 from pvar.posterior import compat, judged, screening
 from pvar.posterior.compat import InferenceData
 from pvar.posterior.sample import Sample
@@ -29,10 +29,6 @@ _RESULTS = {
     "responses": [*_COEFFICIENTS, judged.VARIANCES, judged.CORRELATIONS],
 }
 _OTHERS = "other parameters"
-
-
-class ConvergenceWarning(UserWarning):
-    """The chains of a fit disagree."""
 
 
 @dataclass(frozen=True)

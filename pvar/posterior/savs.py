@@ -15,12 +15,11 @@ import xarray as xr
 from pvar.core import checks, memory
 from pvar.core.specification import FrozenMapping, Specification, added
 from pvar.core.threads import single_thread
-from pvar.core.warning import warn
+from pvar.core.warning import ConvergenceWarning, warn
 from pvar.custom_steps.kernels.lasso import graphical_lasso_pass, solve_lasso, threshold_precision
 from pvar.data.design import Design
 from pvar.posterior import means, pieces
 from pvar.posterior.compat import InferenceData
-from pvar.posterior.diagnostics import ConvergenceWarning
 from pvar.posterior.errors import covariance_root, times
 from pvar.posterior.gaps import mean_gram
 from pvar.posterior.sample import Chunk, Sample

@@ -16,11 +16,10 @@ import xarray as xr
 from pvar._version import __version__
 from pvar.core import checks
 from pvar.core.atomic import replacing
-from pvar.core.warning import warn
+from pvar.core.warning import ConvergenceWarning, warn
 from pvar.posterior import pieces
 from pvar.posterior.compat import groups_of, make_result
 from pvar.posterior.compression import encoding_for
-from pvar.posterior.diagnostics import ConvergenceWarning
 from pvar.posterior.hdf5 import Destination, open_groups
 from pvar.posterior.netcdf_forms import packed, unpacked
 from pvar.posterior.sample import FORMAT_VERSION

@@ -16,11 +16,12 @@ from joblib import cpu_count
 from pvar.core import checks, limits, memory
 from pvar.core.fingerprint import fingerprint
 from pvar.core.specification import Specification
+from pvar.core.warning import ConvergenceWarning
 from pvar.data.design import Design
 from pvar.data.undated import numbered
 from pvar.posterior.alignment import aligned
 from pvar.posterior.compat import InferenceData
-from pvar.posterior.diagnostics import ConvergenceWarning, warn_if_chains_disagree
+from pvar.posterior.diagnostics import warn_if_chains_disagree
 from pvar.posterior.pathologies import warn_of_pathologies
 from pvar.posterior.sample import assemble
 from pvar.posterior.scratch import Scratch
