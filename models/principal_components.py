@@ -15,7 +15,7 @@ from pvar.core import checks, limits
 from pvar.core.specification import instance, part
 from pvar.core.threads import single_thread
 from pvar.custom_steps.base import Point
-from pvar.custom_steps.flat import FlatPosterior
+from pvar.custom_steps.closed_forms.flat import FlatPosterior
 from pvar.data import pandemic
 from pvar.data.design import Design
 from pvar.data.exogenous import require_oldest_first

@@ -14,7 +14,7 @@ import pytensor.tensor as pt
 from pvar.core.fingerprint import fingerprint
 from pvar.core.graphs import graph_fingerprint
 from pvar.core.specification import Specification
-from pvar.custom_steps.adaptive import SMALL_VARIANCE, overlap_of
+from pvar.custom_steps.closed_forms.adaptive import SMALL_VARIANCE, overlap_of
 from pvar.data.design import Design
 from pvar.data.magnitudes import lag_sizes, unlagged_sizes, widening
 from pvar.models.declaration import building

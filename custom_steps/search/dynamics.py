@@ -4,7 +4,7 @@ import numpy as np
 
 from pvar.custom_steps.base import Point
 from pvar.custom_steps.kernels.selection.laws import FAMILY, POWER, TWO_POINTS
-from pvar.custom_steps.local_scales import RegressionScales
+from pvar.custom_steps.priors.local_scales import RegressionScales
 from pvar.custom_steps.search.restarts import Errors
 
 _OFF, _SIZEABLE = -10.0, -4.0  # log prior sds

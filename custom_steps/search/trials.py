@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from pvar.custom_steps.base import Sampler
-from pvar.custom_steps.drift import DriftingRegression
-from pvar.custom_steps.factors import FactorStep
-from pvar.custom_steps.local_scales import RegressionScales
+from pvar.custom_steps.drift.states import DriftingRegression
+from pvar.custom_steps.errors.factors import FactorStep
+from pvar.custom_steps.priors.local_scales import RegressionScales
 from pvar.custom_steps.search.dynamics import Dynamics
 from pvar.custom_steps.search.evidence import Snapshot, gain_in_rows
 from pvar.custom_steps.search.restarts import Errors

@@ -9,7 +9,7 @@ import xarray as xr
 
 from pvar.core.precision import double_precision
 from pvar.custom_steps.base import Point
-from pvar.custom_steps.drift import DriftingRegression
+from pvar.custom_steps.drift.states import DriftingRegression
 from pvar.custom_steps.regression import Reader, Regression
 from pvar.data.design import Design
 from pvar.data.magnitudes import unlagged_sizes, widening

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from pvar.core.warning import warn
-from pvar.custom_steps.pandemic import DateScales
-from pvar.custom_steps.wishart import cholesky_of_squares
+from pvar.custom_steps.errors.pandemic import DateScales
+from pvar.custom_steps.errors.wishart import cholesky_of_squares
 from pvar.data import magnitudes, pandemic
 from pvar.data.design import Design
 from pvar.models.declaration.own_means import own_means

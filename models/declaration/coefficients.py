@@ -5,14 +5,14 @@ from typing import Any
 import numpy as np
 import pymc as pm
 
-from pvar.custom_steps.coefficients import CoefficientStep
-from pvar.custom_steps.components import ComponentStep
-from pvar.custom_steps.drift import DriftingRegression, DriftStep
-from pvar.custom_steps.hierarchical import MinnesotaScales
-from pvar.custom_steps.marginal_drift import MarginalDriftStep
+from pvar.custom_steps.coefficients.gaussian import CoefficientStep
+from pvar.custom_steps.coefficients.principal_components import ComponentStep
+from pvar.custom_steps.coefficients.sparse_moves import ColumnStep, SelectionStep
+from pvar.custom_steps.drift.marginal import MarginalDriftStep
+from pvar.custom_steps.drift.states import DriftingRegression, DriftStep
+from pvar.custom_steps.errors.volatility import Volatility
+from pvar.custom_steps.priors.hierarchical import MinnesotaScales
 from pvar.custom_steps.regression import Regression
-from pvar.custom_steps.selection import ColumnStep, SelectionStep
-from pvar.custom_steps.volatility import Volatility
 from pvar.data.design import Design
 from pvar.models.declaration.blocks import Block
 from pvar.models.declaration.distributions import Tensor, random_walk

@@ -5,8 +5,8 @@ import pymc as pm
 import pytensor.tensor as pt
 import xarray as xr
 
-from pvar.custom_steps.pandemic import DateScales
-from pvar.custom_steps.wishart import InverseWishart, bartlett_freedom
+from pvar.custom_steps.errors.pandemic import DateScales
+from pvar.custom_steps.errors.wishart import InverseWishart, bartlett_freedom
 from pvar.data.design import Design
 from pvar.models.declaration.blocks import add_constants
 from pvar.models.declaration.distributions import Tensor

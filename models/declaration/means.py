@@ -7,7 +7,7 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from pvar.custom_steps.steady_state import (
+from pvar.custom_steps.layers.steady_state import (
     INTERCEPT,
     KNOTS,
     LAST,

@@ -8,10 +8,10 @@ import pandas as pd
 from pvar.core import checks
 from pvar.core.specification import Specification, instance
 from pvar.custom_steps.base import Point
+from pvar.custom_steps.errors.pandemic import DateScales
+from pvar.custom_steps.errors.volatility import Volatility
 from pvar.custom_steps.kernels.equations import Precision
-from pvar.custom_steps.pandemic import DateScales
 from pvar.custom_steps.regression import Reader
-from pvar.custom_steps.volatility import Volatility
 from pvar.data.design import Design
 from pvar.models.declaration.blocks import Block
 from pvar.models.declaration.distributions import Tensor

@@ -9,17 +9,17 @@ import pymc as pm
 import pytensor.tensor as pt
 from scipy import sparse
 
-from pvar.custom_steps.conjugate_chain import ConjugateRegression
-from pvar.custom_steps.imputation import (
+from pvar.custom_steps.closed_forms.conjugate_chain import ConjugateRegression
+from pvar.custom_steps.layers.imputation import (
     FREE,
     Completion,
     ConjugateImputationStep,
     ImputationStep,
     System,
 )
-from pvar.custom_steps.long_gaps import LongGapStep, series_with_long_gaps
+from pvar.custom_steps.layers.long_gaps import LongGapStep, series_with_long_gaps
+from pvar.custom_steps.layers.steady_state import Deviations
 from pvar.custom_steps.regression import Constant, Reader
-from pvar.custom_steps.steady_state import Deviations
 from pvar.data.design import Design
 from pvar.models.declaration.distributions import Tensor, mean_point
 from pvar.models.declaration.means import DeclaredMeans, declare_means

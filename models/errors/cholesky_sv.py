@@ -12,13 +12,13 @@ import pytensor.tensor as pt
 
 from pvar.core.specification import instance, part
 from pvar.custom_steps.base import Point
-from pvar.custom_steps.cholesky import CholeskyErrors, Negated
-from pvar.custom_steps.drift import DriftingRegression
-from pvar.custom_steps.factors import noise_precision
+from pvar.custom_steps.drift.states import DriftingRegression
+from pvar.custom_steps.errors.cholesky import CholeskyErrors, Negated
+from pvar.custom_steps.errors.factors import noise_precision
+from pvar.custom_steps.errors.tails import tail_steps
+from pvar.custom_steps.errors.volatility import Volatility, VolatilityStep
 from pvar.custom_steps.kernels.equations import Precision
 from pvar.custom_steps.regression import Reader, Regression, below_diagonal
-from pvar.custom_steps.tails import tail_steps
-from pvar.custom_steps.volatility import Volatility, VolatilityStep
 from pvar.data.design import Design
 from pvar.models.declaration.blocks import Block
 from pvar.models.declaration.coefficients import coefficient_steps, declare_drift, declare_states

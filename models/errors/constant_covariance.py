@@ -10,10 +10,10 @@ import pandas as pd
 from pvar.core import checks, limits
 from pvar.core.specification import added, instance
 from pvar.custom_steps.base import Point
+from pvar.custom_steps.errors.pandemic import DateScales, PandemicStep
+from pvar.custom_steps.errors.wishart import CovarianceStep, InverseWishart
 from pvar.custom_steps.kernels.equations import Precision
-from pvar.custom_steps.pandemic import DateScales, PandemicStep
 from pvar.custom_steps.regression import Reader
-from pvar.custom_steps.wishart import CovarianceStep, InverseWishart
 from pvar.data.design import Design
 from pvar.models.declaration.covariance import (
     covariance_prior,

@@ -14,7 +14,7 @@ import pytensor.tensor as pt
 from pvar.core import checks, limits
 from pvar.core.specification import instance, part
 from pvar.custom_steps.base import Point
-from pvar.custom_steps.factors import (
+from pvar.custom_steps.errors.factors import (
     FactorErrors,
     FactorStep,
     FaintNoiseStep,
@@ -22,10 +22,10 @@ from pvar.custom_steps.factors import (
     idiosyncratic_shocks,
     noise_precision,
 )
+from pvar.custom_steps.errors.tails import OutlierSourceStep, tail_steps
+from pvar.custom_steps.errors.volatility import Volatility, VolatilityStep
 from pvar.custom_steps.kernels.equations import Precision
 from pvar.custom_steps.regression import Reader
-from pvar.custom_steps.tails import OutlierSourceStep, tail_steps
-from pvar.custom_steps.volatility import Volatility, VolatilityStep
 from pvar.data.design import Design
 from pvar.models.declaration.distributions import Tensor
 from pvar.models.declaration.likelihood import by_included_date, observed

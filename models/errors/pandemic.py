@@ -9,7 +9,7 @@ import pandas as pd
 
 from pvar.core import checks
 from pvar.core.specification import Specification
-from pvar.custom_steps.pandemic import DateScales
+from pvar.custom_steps.errors.pandemic import DateScales
 from pvar.data import calendar, pandemic
 from pvar.data.design import Design
 

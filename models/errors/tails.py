@@ -11,8 +11,8 @@ import xarray as xr
 
 from pvar.core import checks, limits
 from pvar.core.specification import Specification
+from pvar.custom_steps.errors.shock_scales import OutlierScales, ShockScales, StudentScales
 from pvar.custom_steps.kernels.tails import outlier_law, student_law
-from pvar.custom_steps.shock_scales import OutlierScales, ShockScales, StudentScales
 from pvar.data import calendar
 from pvar.data.design import Design
 from pvar.models.declaration.blocks import add_constants

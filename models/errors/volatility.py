@@ -10,8 +10,8 @@ import pytensor.tensor as pt
 
 from pvar.core import checks
 from pvar.core.specification import Specification, added, instance
-from pvar.custom_steps.shock_scales import ShockScales
-from pvar.custom_steps.volatility import Volatility
+from pvar.custom_steps.errors.shock_scales import ShockScales
+from pvar.custom_steps.errors.volatility import Volatility
 from pvar.data.design import Design
 from pvar.data.ties import NUGGET
 from pvar.models.declaration.distributions import Tensor, signed_beta, stationary_ar1

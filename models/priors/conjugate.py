@@ -12,15 +12,15 @@ from scipy import stats
 from pvar.core import checks
 from pvar.core.specification import added
 from pvar.core.threads import single_thread
-from pvar.custom_steps.conjugate import (
+from pvar.custom_steps.closed_forms.conjugate import (
     TIGHTNESS_BOUNDS,
     ConjugatePosterior,
     ConjugatePrior,
     ConjugateStep,
 )
-from pvar.custom_steps.conjugate_chain import ConjugateChainStep, ConjugateRegression
-from pvar.custom_steps.conjugate_pandemic import MarginalEvidence, ScaledLikelihood
-from pvar.custom_steps.pandemic import DateScales, PandemicStep
+from pvar.custom_steps.closed_forms.conjugate_chain import ConjugateChainStep, ConjugateRegression
+from pvar.custom_steps.closed_forms.conjugate_pandemic import MarginalEvidence, ScaledLikelihood
+from pvar.custom_steps.errors.pandemic import DateScales, PandemicStep
 from pvar.data.design import Design
 from pvar.models.declaration.cautions import warn_if_too_wide_to_tune, warn_if_unlagged_are_shrunk
 from pvar.models.declaration.covariance import (

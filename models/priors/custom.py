@@ -12,7 +12,7 @@ from pytensor.graph.traversal import ancestors
 from pytensor.tensor.random.op import RandomVariable
 
 from pvar.custom_steps.base import Point
-from pvar.custom_steps.user_variables import UserVariables, exact_rounding, parents_of
+from pvar.custom_steps.priors.user_variables import UserVariables, exact_rounding, parents_of
 from pvar.models.declaration.blocks import Block
 from pvar.models.declaration.distributions import Tensor
 from pvar.models.declaration.own_means import OwnMean, checked_own_mean, own_means

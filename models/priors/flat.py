@@ -10,7 +10,7 @@ import pymc as pm
 import pytensor.tensor as pt
 import xarray as xr
 
-from pvar.custom_steps.flat import FlatPosterior, FlatStep
+from pvar.custom_steps.closed_forms.flat import FlatPosterior, FlatStep
 from pvar.data.design import Design, TooFewRows
 from pvar.data.magnitudes import lag_sizes, widening
 from pvar.models.declaration.blocks import Block

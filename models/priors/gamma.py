@@ -8,9 +8,9 @@ import numpy as np
 import pymc as pm
 
 from pvar.core import checks
-from pvar.custom_steps.equation_rates import EquationRates, EquationRateStep
-from pvar.custom_steps.gamma_scales import GammaScales, GammaScaleStep
-from pvar.custom_steps.multipliers import Multipliers, MultiplierStep
+from pvar.custom_steps.priors.equation_rates import EquationRates, EquationRateStep
+from pvar.custom_steps.priors.gamma_scales import GammaScales, GammaScaleStep
+from pvar.custom_steps.priors.multipliers import Multipliers, MultiplierStep
 from pvar.custom_steps.regression import Constant, Reader
 from pvar.models.declaration.blocks import Block
 from pvar.models.declaration.distributions import log_gamma

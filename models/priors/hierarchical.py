@@ -9,7 +9,7 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from pvar.core import checks
-from pvar.custom_steps.hierarchical import (
+from pvar.custom_steps.priors.hierarchical import (
     LocalMinnesotaScales,
     MinnesotaScales,
     Tightness,

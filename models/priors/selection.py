@@ -9,8 +9,8 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from pvar.core import checks
-from pvar.custom_steps.horseshoe import HorseshoeScales, HorseshoeStep
-from pvar.custom_steps.spike_and_slab import InclusionStep, SpikeAndSlab
+from pvar.custom_steps.priors.horseshoe import HorseshoeScales, HorseshoeStep
+from pvar.custom_steps.priors.spike_and_slab import InclusionStep, SpikeAndSlab
 from pvar.data.design import Design
 from pvar.models.declaration.blocks import Block
 from pvar.models.declaration.parts import Prior

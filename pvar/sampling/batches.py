@@ -18,8 +18,8 @@ import pymc as pm
 from pvar.core import checks
 from pvar.core.threads import single_thread
 from pvar.custom_steps.base import GibbsStep, Point, Sampler
+from pvar.custom_steps.priors.user_variables import exact_rounding
 from pvar.custom_steps.search.trials import search_for
-from pvar.custom_steps.user_variables import exact_rounding
 from pvar.custom_steps.workspace import Workspace
 from pvar.posterior.compat import start_chain
 from pvar.sampling.step_state import from_plain, to_plain

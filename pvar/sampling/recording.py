@@ -8,7 +8,7 @@ import xarray as xr
 
 from pvar.core import checks
 from pvar.custom_steps.base import GibbsStep, Point
-from pvar.custom_steps.user_variables import UserVariables
+from pvar.custom_steps.priors.user_variables import UserVariables
 from pvar.posterior.sample import OPTIONAL_PARTS
 from pvar.sampling.closed_form import DIMS
 

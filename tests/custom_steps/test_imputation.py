@@ -7,8 +7,9 @@ import pytest
 from scipy.linalg import null_space
 
 import pvar
-from pvar.custom_steps import ConjugateChainStep, ImputationStep, imputation, long_gaps
-from pvar.custom_steps.imputation import FREE
+from pvar.custom_steps import ConjugateChainStep, ImputationStep
+from pvar.custom_steps.layers import imputation, long_gaps
+from pvar.custom_steps.layers.imputation import FREE
 from pvar.posterior.compat import start_chain
 from tests.support.fitting import noise, quick_fit
 from tests.support.gaps import AGGREGATES, CODES, levels_with_gaps

@@ -59,7 +59,7 @@ def test_whole_sweep_keeps_the_joint_distribution(joint):
 
 
 def test_the_column_step_of_many_series_keeps_the_joint_distribution(joint, monkeypatch):
-    monkeypatch.setattr("pvar.custom_steps.selection._MOST_SERIES", 2)
+    monkeypatch.setattr("pvar.custom_steps.coefficients.sparse_moves._MOST_SERIES", 2)
     (step,) = joint.steps(ColumnStep)
     monkeypatch.setattr(step, "vars", step.vars[:2])  # it moves no scales
     assert joint.discrepancy([step, *joint.steps(FactorStep)], sweeps=6) < LIMIT

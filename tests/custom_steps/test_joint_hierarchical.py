@@ -6,8 +6,10 @@ import numpy as np
 import pytest
 
 import pvar
-from pvar.custom_steps import ComponentStep, FactorStep, TightnessStep, components, hierarchical
-from pvar.custom_steps.informed import PrincipalDirections
+from pvar.custom_steps import ComponentStep, FactorStep, TightnessStep
+from pvar.custom_steps.coefficients import principal_components
+from pvar.custom_steps.priors import hierarchical
+from pvar.custom_steps.priors.split_by_information import PrincipalDirections
 from tests.support.fitting import noise
 from tests.support.joint import JointTest
 from tests.support.monte_carlo import LIMIT
@@ -44,7 +46,7 @@ def component_step(model):
 def test_the_draw_in_principal_components_keeps_it_unless_the_axes_are_wrong(joint, monkeypatch):
     steps = [component_step(joint.model), *joint.steps(FactorStep)]
     assert joint.discrepancy(steps, sweeps=2) < LIMIT
-    monkeypatch.setattr(components, "principal_axes", lambda x: (1.2 * np.eye(len(x)), x))
+    monkeypatch.setattr(principal_components, "principal_axes", lambda x: (1.2 * np.eye(len(x)), x))
     assert joint.discrepancy(steps, sweeps=1) > LIMIT
 
 

@@ -7,8 +7,9 @@ import pytest
 from scipy import stats
 
 import pvar
-from pvar.custom_steps import LongGapStep, long_gaps
-from pvar.custom_steps.imputation import FREE
+from pvar.custom_steps import LongGapStep
+from pvar.custom_steps.layers import long_gaps
+from pvar.custom_steps.layers.imputation import FREE
 from pvar.posterior.compat import bulk_ess, start_chain
 from tests.support.fitting import noise, quick_fit
 from tests.support.gaps import AGGREGATES, CODES, levels_with_gaps

@@ -7,7 +7,7 @@ import pytest
 
 import pvar
 from pvar.custom_steps import MeanPathStep, SteadyStateStep
-from pvar.custom_steps.steady_state import LAST, SD, STATE
+from pvar.custom_steps.layers.steady_state import LAST, SD, STATE
 from pvar.posterior.compat import start_chain
 from tests.support.fitting import noise
 from tests.support.joint import JointTest
@@ -120,7 +120,7 @@ class TestJointLaw:
             assert joint.discrepancy(joint.steps(kind)) < LIMIT
 
     def test_a_random_few_of_the_paths_keep_it(self, monkeypatch):
-        monkeypatch.setattr("pvar.custom_steps.steady_state._MOST_PATHS", 1)
+        monkeypatch.setattr("pvar.custom_steps.layers.steady_state._MOST_PATHS", 1)
         joint = joint_of("constant", True)
         assert joint.discrepancy(joint.steps(MeanPathStep)) < LIMIT
         step, point = step_and_point(build("constant", True), MeanPathStep)

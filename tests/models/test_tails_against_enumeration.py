@@ -13,7 +13,7 @@ import pytest
 
 import pvar
 from pvar.custom_steps import TailStep
-from pvar.custom_steps.volatility import Volatility
+from pvar.custom_steps.errors.volatility import Volatility
 from tests.support.fitting import noise, quick_fit
 from tests.support.monte_carlo import LIMIT, chain_mean
 

@@ -3,7 +3,7 @@ import pytest
 from scipy import linalg, stats
 
 import pvar
-from pvar.custom_steps.rotation import ConjugateEquation
+from pvar.custom_steps.closed_forms.rotation import ConjugateEquation
 from pvar.data.design import Design
 from tests.support.fitting import noise, quick_fit
 from tests.support.monte_carlo import assert_mean, assert_normal_moments

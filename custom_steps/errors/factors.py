@@ -7,7 +7,8 @@ from operator import itemgetter
 import numpy as np
 
 from pvar.custom_steps.base import GibbsStep, Point
-from pvar.custom_steps.coefficients import CoefficientStep
+from pvar.custom_steps.coefficients.gaussian import CoefficientStep
+from pvar.custom_steps.errors.volatility import Volatility
 from pvar.custom_steps.kernels.equations import Precision
 from pvar.custom_steps.kernels.factors import (
     draw_factors,
@@ -17,7 +18,6 @@ from pvar.custom_steps.kernels.factors import (
 )
 from pvar.custom_steps.kernels.faint_noise import move_faint_noise
 from pvar.custom_steps.regression import Constant, Reader, Regression, Term, independent_precision
-from pvar.custom_steps.volatility import Volatility
 from pvar.custom_steps.workspace import remembered
 
 

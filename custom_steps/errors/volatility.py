@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from pvar.custom_steps.base import GibbsStep, Point
+from pvar.custom_steps.errors.shock_scales import ShockScales
 from pvar.custom_steps.kernels.volatility import draw_volatilities, split_off_nugget
 from pvar.custom_steps.kernels.volatility_proposals import LARGEST_LOG_VARIANCE
 from pvar.custom_steps.regression import Reader
-from pvar.custom_steps.shock_scales import ShockScales
 from pvar.custom_steps.workspace import remembered
 
 # A shock this small, relative to its series, is all nugget. A factor is that small only at a start.

@@ -3,11 +3,11 @@
 import numpy as np
 
 from pvar.custom_steps.base import DearStep, Point
-from pvar.custom_steps.drift import DriftingRegression
+from pvar.custom_steps.drift.states import DriftingRegression
+from pvar.custom_steps.errors.volatility import Volatility
 from pvar.custom_steps.kernels.marginal_drift.sweep import move_equations
 from pvar.custom_steps.kernels.marginal_drift.volatility_moves import Noise
-from pvar.custom_steps.local_scales import RegressionScales
-from pvar.custom_steps.volatility import Volatility
+from pvar.custom_steps.priors.local_scales import RegressionScales
 
 _TRIES_PER_DRIFT, _VOLATILITY_TRIES = 4, 8
 _NONE = np.empty(0)

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from pvar.custom_steps.base import Point
+from pvar.custom_steps.errors.volatility import Volatility
 from pvar.custom_steps.kernels.equations import Precision, triangular_root
 from pvar.custom_steps.regression import Reader
-from pvar.custom_steps.volatility import Volatility
 from pvar.custom_steps.workspace import remembered
 
 

@@ -6,14 +6,14 @@ import numpy as np
 import pymc as pm
 
 from pvar.custom_steps.base import Point
-from pvar.custom_steps.coefficients import CoefficientStep
-from pvar.custom_steps.hierarchical import PIVOT_SD, HeldDensity, MinnesotaScales
-from pvar.custom_steps.informed import informed_coefficients
+from pvar.custom_steps.coefficients.gaussian import CoefficientStep
 from pvar.custom_steps.kernels.coefficients import draw_coefficients
 from pvar.custom_steps.kernels.equations import quadratic_forms
 from pvar.custom_steps.kernels.gaussian import standard_normal
+from pvar.custom_steps.priors.hierarchical import PIVOT_SD, HeldDensity, MinnesotaScales
+from pvar.custom_steps.priors.rescaling import draw_stretch
+from pvar.custom_steps.priors.split_by_information import informed_coefficients
 from pvar.custom_steps.regression import Regression
-from pvar.custom_steps.rescaling import draw_stretch
 
 _JOINT_SIGNAL = 0.5  # components are nearly orthogonal, so weaker ones can be drawn one at a time
 _FAINTEST = 1e-9  # of the largest eigenvalue, below which a Gram matrix gives skewed axes

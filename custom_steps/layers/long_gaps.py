@@ -12,8 +12,8 @@ from scipy import sparse
 from scipy.linalg import LinAlgError, cho_solve, cholesky, solve_triangular
 
 from pvar.custom_steps.base import GibbsStep, Point
-from pvar.custom_steps.conjugate_chain import ConjugateRegression
-from pvar.custom_steps.imputation import FREE, Completion
+from pvar.custom_steps.closed_forms.conjugate_chain import ConjugateRegression
+from pvar.custom_steps.layers.imputation import FREE, Completion
 
 _LEAST_SHARE, _MOST_DATES_PER_COLUMN = 0.05, 2
 _WORK = 1.5e8  # in a sweep, where a series counts as the cube of the dates

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from pvar.custom_steps.base import GibbsStep, Point
-from pvar.custom_steps.gamma_scales import GammaScales
 from pvar.custom_steps.kernels.multipliers import draw_log_multipliers
+from pvar.custom_steps.priors.gamma_scales import GammaScales
+from pvar.custom_steps.priors.rescaling import stretch
 from pvar.custom_steps.regression import Regression
-from pvar.custom_steps.rescaling import stretch
 from pvar.custom_steps.workspace import remembered
 
 

@@ -3,12 +3,12 @@
 import numpy as np
 
 from pvar.custom_steps.base import DearStep, GibbsStep, Point
-from pvar.custom_steps.factors import FactorErrors
+from pvar.custom_steps.errors.factors import FactorErrors
+from pvar.custom_steps.errors.shock_scales import ShockScales
+from pvar.custom_steps.errors.volatility import Volatility
 from pvar.custom_steps.kernels.tail_moves import move_factors, move_paths
 from pvar.custom_steps.kernels.tails import draw_tails
 from pvar.custom_steps.regression import Reader
-from pvar.custom_steps.shock_scales import ShockScales
-from pvar.custom_steps.volatility import Volatility
 
 
 def tail_steps(volatility: Volatility, shocks: Reader) -> list[GibbsStep]:

@@ -8,7 +8,7 @@ import numpy as np
 from pvar.custom_steps.base import DearStep, Point
 from pvar.custom_steps.kernels.gamma_scales import draw_gamma_scales
 from pvar.custom_steps.kernels.selection.laws import GAMMA, LAPLACE, law_of
-from pvar.custom_steps.local_scales import LocalScales
+from pvar.custom_steps.priors.local_scales import LocalScales
 from pvar.custom_steps.regression import Reader, Regression, layout_of
 
 _VERY_SPARSE = 0.02

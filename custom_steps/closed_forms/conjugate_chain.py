@@ -8,11 +8,9 @@ import numpy as np
 from scipy.linalg import LinAlgError, cho_solve, cholesky, solve_triangular
 
 from pvar.custom_steps.base import GibbsStep, Point
-from pvar.custom_steps.conjugate import ConjugatePrior
-from pvar.custom_steps.kernels.equations import Precision
-from pvar.custom_steps.pandemic import DateScales
-from pvar.custom_steps.regression import Reader
-from pvar.custom_steps.wishart import (
+from pvar.custom_steps.closed_forms.conjugate import ConjugatePrior
+from pvar.custom_steps.errors.pandemic import DateScales
+from pvar.custom_steps.errors.wishart import (
     bartlett_entries,
     bartlett_names,
     bartlett_of,
@@ -20,6 +18,8 @@ from pvar.custom_steps.wishart import (
     constant_precision,
     draw_inverse_wishart_roots,
 )
+from pvar.custom_steps.kernels.equations import Precision
+from pvar.custom_steps.regression import Reader
 from pvar.custom_steps.workspace import remembered
 
 _TIGHTNESS = "tightness_log__"

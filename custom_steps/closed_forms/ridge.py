@@ -4,8 +4,8 @@ import numpy as np
 from scipy.linalg import get_blas_funcs
 from scipy.special import multigammaln
 
+from pvar.custom_steps.errors.wishart import cholesky_of_squares, draw_inverse_wishart_roots
 from pvar.custom_steps.kernels.gaussian import standard_normal
-from pvar.custom_steps.wishart import cholesky_of_squares, draw_inverse_wishart_roots
 
 # Large draws are shaped in single precision, which halves their cost, where its rounding stays
 # under a thousandth of a posterior sd in every direction. This much magnification keeps it there.

@@ -10,11 +10,11 @@ from scipy.special import logsumexp, multigammaln
 
 from pvar.core.warning import warn
 from pvar.custom_steps.base import Point
-from pvar.custom_steps.conjugate import TIGHTNESS_BOUNDS, ConjugatePrior
-from pvar.custom_steps.conjugate_chain import ConjugateRegression, Rows
+from pvar.custom_steps.closed_forms.conjugate import TIGHTNESS_BOUNDS, ConjugatePrior
+from pvar.custom_steps.closed_forms.conjugate_chain import ConjugateRegression, Rows
+from pvar.custom_steps.closed_forms.tightness import TabulatedLaw, bounds_under, maximize
+from pvar.custom_steps.errors.pandemic import DateScales
 from pvar.custom_steps.kernels.pandemic import Evidence, log_posterior
-from pvar.custom_steps.pandemic import DateScales
-from pvar.custom_steps.tightness import TabulatedLaw, bounds_under, maximize
 
 _NODES, _FEW_NODES, _ADAPTATIONS, _NODE_FREEDOM = 4096, 256, 2, 4.0
 _LEAST_EFFECTIVE_SHARE = 0.05

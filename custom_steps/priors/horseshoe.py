@@ -8,9 +8,9 @@ import numpy as np
 
 from pvar.custom_steps.base import GibbsStep, Point
 from pvar.custom_steps.kernels.selection.laws import CAUCHY, law_of
-from pvar.custom_steps.local_scales import LocalScales
+from pvar.custom_steps.priors.local_scales import LocalScales
+from pvar.custom_steps.priors.rescaling import stretch
 from pvar.custom_steps.regression import Regression
-from pvar.custom_steps.rescaling import stretch
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from scipy import sparse
 from scipy.linalg.lapack import dpbtrf, dtbtrs
 
 from pvar.custom_steps.base import GibbsStep, Point
-from pvar.custom_steps.conjugate_chain import ConjugateRegression
+from pvar.custom_steps.closed_forms.conjugate_chain import ConjugateRegression
 from pvar.custom_steps.kernels.equations import Precision
 from pvar.custom_steps.kernels.imputation import add_constant_likelihood, add_likelihood
 from pvar.custom_steps.workspace import remembered

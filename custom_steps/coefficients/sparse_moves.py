@@ -5,7 +5,7 @@ import numpy as np
 from pvar.custom_steps.base import DearStep, Point
 from pvar.custom_steps.kernels.columns import draw_columns
 from pvar.custom_steps.kernels.selection.blocks import Moves, update_groups
-from pvar.custom_steps.local_scales import RegressionScales
+from pvar.custom_steps.priors.local_scales import RegressionScales
 from pvar.custom_steps.regression import Regression
 
 _MOST_SERIES = 24  # beyond which factor errors keep their low rank in the column step

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from pvar.custom_steps.base import GibbsStep, Point
-from pvar.custom_steps.gamma_scales import GammaScales
+from pvar.custom_steps.priors.gamma_scales import GammaScales
 
 
 @dataclass(frozen=True)

@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 from scipy.linalg import lapack, solve_triangular
 
-from pvar.custom_steps.tightness import maximize
-from pvar.custom_steps.wishart import cholesky_of_squares
+from pvar.custom_steps.closed_forms.tightness import maximize
+from pvar.custom_steps.errors.wishart import cholesky_of_squares
 
 # Each error variance is inverse gamma with this shape and, unless it is small, this scale.
 VARIANCE_SHAPE = VARIANCE_SCALE = 0.01

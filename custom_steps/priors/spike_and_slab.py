@@ -8,7 +8,7 @@ from scipy.special import logit
 
 from pvar.custom_steps.base import GibbsStep, Point
 from pvar.custom_steps.kernels.selection.laws import TWO_POINTS, law_of
-from pvar.custom_steps.local_scales import LocalScales
+from pvar.custom_steps.priors.local_scales import LocalScales
 
 
 @dataclass(frozen=True)

@@ -4,9 +4,9 @@ import numpy as np
 from scipy.linalg import solve_triangular
 
 from pvar.custom_steps.base import GibbsStep, Point
+from pvar.custom_steps.errors.wishart import cholesky_of_squares, draw_inverse_wishart_roots
 from pvar.custom_steps.kernels.gaussian import standard_normal
 from pvar.custom_steps.regression import below_diagonal
-from pvar.custom_steps.wishart import cholesky_of_squares, draw_inverse_wishart_roots
 
 
 class FlatPosterior:

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from pvar.custom_steps.base import GibbsStep, Point
-from pvar.custom_steps.horseshoe import HalfCauchyScales, draw_local_variances
-from pvar.custom_steps.informed import PrincipalDirections, informed_coefficients
 from pvar.custom_steps.kernels.gig import draw_log_gig
+from pvar.custom_steps.priors.horseshoe import HalfCauchyScales, draw_local_variances
+from pvar.custom_steps.priors.rescaling import stretch_along
+from pvar.custom_steps.priors.split_by_information import PrincipalDirections, informed_coefficients
 from pvar.custom_steps.regression import Regression
-from pvar.custom_steps.rescaling import stretch_along
 
 PIVOT_SD = 0.3  # of the noisy log tightness by which directions are judged
 

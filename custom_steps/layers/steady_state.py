@@ -6,9 +6,9 @@ import numpy as np
 from scipy.linalg.lapack import dpotrf, dtrtrs
 
 from pvar.custom_steps.base import DearStep, GibbsStep, Point
-from pvar.custom_steps.imputation import System
 from pvar.custom_steps.kernels.equations import project
 from pvar.custom_steps.kernels.mean_paths import draw_mean_paths
+from pvar.custom_steps.layers.imputation import System
 from pvar.custom_steps.regression import Reader
 from pvar.custom_steps.workspace import remembered
 from pvar.data.design import Design

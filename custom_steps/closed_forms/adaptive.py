@@ -4,10 +4,14 @@ import numpy as np
 from scipy.linalg import solve_triangular
 
 from pvar.custom_steps.base import GibbsStep, Point
+from pvar.custom_steps.closed_forms.rotation import (
+    VARIANCE_SCALE,
+    VARIANCE_SHAPE,
+    ConjugateEquation,
+)
+from pvar.custom_steps.errors.wishart import cholesky_of_squares
 from pvar.custom_steps.kernels.gaussian import standard_normal
 from pvar.custom_steps.regression import below_diagonal
-from pvar.custom_steps.rotation import VARIANCE_SCALE, VARIANCE_SHAPE, ConjugateEquation
-from pvar.custom_steps.wishart import cholesky_of_squares
 from pvar.data.design import Design
 from pvar.data.magnitudes import unlagged_sizes, widening
 

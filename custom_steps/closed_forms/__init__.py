@@ -1,0 +1,1 @@
+"""Posteriors that are known in closed form, and the steps that draw from them."""

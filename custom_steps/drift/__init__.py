@@ -1,0 +1,1 @@
+"""The steps for coefficients that drift."""

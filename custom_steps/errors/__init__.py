@@ -1,0 +1,1 @@
+"""The steps for covariances, factors, volatilities and tails."""

@@ -1,0 +1,1 @@
+"""The steps for what lies between the published series and the VAR's: gaps and means."""

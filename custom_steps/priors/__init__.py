@@ -1,0 +1,1 @@
+"""The steps for the scales of shrinkage priors."""
