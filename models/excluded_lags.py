@@ -8,7 +8,7 @@ import numpy as np
 
 from pvar.core import checks
 from pvar.core.specification import FrozenMapping, Specification
-from pvar.data.design import Design
+from pvar.data.estimation.design import Design
 
 
 @dataclass(frozen=True)

@@ -4,8 +4,8 @@ import logging
 from collections.abc import Callable
 from typing import Any
 
-from pvar.data import pandemic
-from pvar.data.design import Design
+from pvar.data.estimation import pandemic
+from pvar.data.estimation.design import Design
 from pvar.models.declaration.parts import Errors
 
 _log = logging.getLogger("pvar.models")

@@ -16,9 +16,9 @@ from pvar.core.specification import instance, part
 from pvar.core.threads import single_thread
 from pvar.custom_steps.base import Point
 from pvar.custom_steps.closed_forms.flat import FlatPosterior
-from pvar.data import pandemic
-from pvar.data.design import Design
-from pvar.data.exogenous import require_oldest_first
+from pvar.data.estimation import pandemic
+from pvar.data.estimation.design import Design
+from pvar.data.estimation.exogenous import require_oldest_first
 from pvar.data.headline import headline_series
 from pvar.data.transforms import rows_lost
 from pvar.models import sizes

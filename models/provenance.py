@@ -15,8 +15,8 @@ from pvar.core.fingerprint import fingerprint
 from pvar.core.graphs import graph_fingerprint
 from pvar.core.specification import Specification
 from pvar.custom_steps.closed_forms.adaptive import SMALL_VARIANCE, overlap_of
-from pvar.data.design import Design
-from pvar.data.magnitudes import lag_sizes, unlagged_sizes, widening
+from pvar.data.estimation.design import Design
+from pvar.data.estimation.magnitudes import lag_sizes, unlagged_sizes, widening
 from pvar.models.declaration import building
 from pvar.models.declaration.blocks import Block
 from pvar.models.declaration.parts import Prior

@@ -11,8 +11,9 @@ import pymc as pm
 
 from pvar.core import checks, limits
 from pvar.core.specification import instance, part
-from pvar.data import calendar, pandemic
-from pvar.data.design import Design
+from pvar.data.estimation import pandemic
+from pvar.data.estimation.design import Design
+from pvar.dates import calendar
 from pvar.models import sizes
 from pvar.models.declaration.parts import Errors
 from pvar.models.errors.cholesky_sv import CholeskySV

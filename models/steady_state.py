@@ -12,11 +12,11 @@ from scipy.special import ndtri
 from pvar.core import checks
 from pvar.core.specification import FrozenMapping, Specification, added
 from pvar.core.warning import warn
-from pvar.data import calendar
-from pvar.data.design import Design
-from pvar.data.means import Means
-from pvar.data.scales import KnownValues
-from pvar.data.selection import list_names
+from pvar.data.estimation.design import Design
+from pvar.data.estimation.means import Means
+from pvar.data.estimation.scales import KnownValues
+from pvar.data.subsets import list_names
+from pvar.dates import calendar
 
 _log = logging.getLogger("pvar.models")
 

@@ -13,8 +13,8 @@ from pvar.core import checks, limits, memory
 from pvar.core.fingerprint import fingerprint
 from pvar.core.specification import Specification, added, instance, part
 from pvar.core.warning import warn
-from pvar.data.design import Design, Standardize
-from pvar.data.means import Means
+from pvar.data.estimation.design import Design, Standardize
+from pvar.data.estimation.means import Means
 from pvar.models import sizes
 from pvar.models.declaration import building, cautions
 from pvar.models.declaration.parts import Errors, Prior

@@ -12,8 +12,8 @@ from pvar.custom_steps.closed_forms.rotation import (
 from pvar.custom_steps.errors.wishart import cholesky_of_squares
 from pvar.custom_steps.kernels.gaussian import standard_normal
 from pvar.custom_steps.regression import below_diagonal
-from pvar.data.design import Design
-from pvar.data.magnitudes import unlagged_sizes, widening
+from pvar.data.estimation.design import Design
+from pvar.data.estimation.magnitudes import unlagged_sizes, widening
 
 LOOSE_VARIANCE = 10.0  # of intercepts and covariance terms
 SMALL_VARIANCE = 0.1  # below it, the prior of an error variance is scaled down with it

@@ -12,7 +12,7 @@ from pvar.custom_steps.base import GibbsStep, Point
 from pvar.custom_steps.closed_forms.ridge import Ridge
 from pvar.custom_steps.closed_forms.tightness import TabulatedLaw, bounds_under, maximize
 from pvar.custom_steps.errors.wishart import bartlett_entries, bartlett_names, cholesky_of_squares
-from pvar.data.design import Design
+from pvar.data.estimation.design import Design
 
 TIGHTNESS_BOUNDS = (1e-4, 10.0)
 

@@ -12,7 +12,7 @@ from pvar.custom_steps.closed_forms.conjugate_chain import ConjugateRegression
 from pvar.custom_steps.kernels.equations import Precision
 from pvar.custom_steps.kernels.imputation import add_constant_likelihood, add_likelihood
 from pvar.custom_steps.workspace import remembered
-from pvar.data.design import Design
+from pvar.data.estimation.design import Design
 
 FREE = "gap_move"
 # Smaller coefficients change no digit, and their products would be slow denormals.
@@ -36,7 +36,7 @@ class System(Protocol):
 class Completion:
     """The gaps are `stand_in + basis @ gap_move`, which meets all that is published.
 
-    Everything is in the model's units. The attributes are those of `pvar.data.gaps.Freedom`, and
+    Everything is in the model's units. The attributes are those of `pvar.data.estimation.gaps.Freedom`, and
     `places` are those in `design.values` of the gaps that lie `inside` it.
     """
 

@@ -11,7 +11,7 @@ from pvar.custom_steps.kernels.mean_paths import draw_mean_paths
 from pvar.custom_steps.layers.imputation import System
 from pvar.custom_steps.regression import Reader
 from pvar.custom_steps.workspace import remembered
-from pvar.data.design import Design
+from pvar.data.estimation.design import Design
 
 LAST, SD, STATE = "steady_state", "steady_state_sd", "steady_state_walk"
 KNOTS, INTERCEPT = "steady_state_knots", "trend_intercept"

@@ -10,7 +10,7 @@ import pytensor.tensor as pt
 import xarray as xr
 
 from pvar.custom_steps.regression import Constant, Reader, Regression, Term
-from pvar.data.design import Design
+from pvar.data.estimation.design import Design
 from pvar.models.declaration.distributions import Tensor, log_scale_normal
 
 

@@ -11,8 +11,8 @@ from pvar.core.precision import double_precision
 from pvar.custom_steps.base import Point
 from pvar.custom_steps.drift.states import DriftingRegression
 from pvar.custom_steps.regression import Reader, Regression
-from pvar.data.design import Design
-from pvar.data.magnitudes import unlagged_sizes, widening
+from pvar.data.estimation.design import Design
+from pvar.data.estimation.magnitudes import unlagged_sizes, widening
 from pvar.models.declaration.blocks import (
     Block,
     add_constants,

@@ -7,8 +7,8 @@ import numpy as np
 from pvar.core.warning import warn
 from pvar.custom_steps.errors.pandemic import DateScales
 from pvar.custom_steps.errors.wishart import cholesky_of_squares
-from pvar.data import magnitudes, pandemic
-from pvar.data.design import Design
+from pvar.data.estimation import magnitudes, pandemic
+from pvar.data.estimation.design import Design
 from pvar.models.declaration.own_means import own_means
 from pvar.posterior.scaling import FREE_PERIODS
 

@@ -13,7 +13,7 @@ from pvar.custom_steps.drift.states import DriftingRegression, DriftStep
 from pvar.custom_steps.errors.volatility import Volatility
 from pvar.custom_steps.priors.hierarchical import MinnesotaScales
 from pvar.custom_steps.regression import Regression
-from pvar.data.design import Design
+from pvar.data.estimation.design import Design
 from pvar.models.declaration.blocks import Block
 from pvar.models.declaration.distributions import Tensor, random_walk
 from pvar.models.declaration.parts import Drift, Prior

@@ -7,7 +7,7 @@ import xarray as xr
 
 from pvar.custom_steps.errors.pandemic import DateScales
 from pvar.custom_steps.errors.wishart import InverseWishart, bartlett_freedom
-from pvar.data.design import Design
+from pvar.data.estimation.design import Design
 from pvar.models.declaration.blocks import add_constants
 from pvar.models.declaration.distributions import Tensor
 from pvar.models.declaration.likelihood import add_pairs, by_included_date, observed, with_lower

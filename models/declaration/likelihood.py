@@ -6,7 +6,7 @@ import numpy as np
 import pymc as pm
 
 from pvar.custom_steps.regression import below_diagonal
-from pvar.data.design import Design
+from pvar.data.estimation.design import Design
 from pvar.models.declaration.distributions import Tensor
 
 

@@ -8,8 +8,8 @@ import xarray as xr
 
 from pvar.core import checks
 from pvar.core.specification import FrozenMapping
-from pvar.data.design import Design
-from pvar.data.persistence import persistence
+from pvar.data.estimation.design import Design
+from pvar.data.estimation.persistence import persistence
 
 _Rule = Literal["auto", "signed"]
 OwnMean = float | _Rule | Mapping[str, float | _Rule]

@@ -12,7 +12,7 @@ from pvar.custom_steps.errors.pandemic import DateScales
 from pvar.custom_steps.errors.volatility import Volatility
 from pvar.custom_steps.kernels.equations import Precision
 from pvar.custom_steps.regression import Reader
-from pvar.data.design import Design
+from pvar.data.estimation.design import Design
 from pvar.models.declaration.blocks import Block
 from pvar.models.declaration.distributions import Tensor
 from pvar.sampling.closed_form import ClosedForm

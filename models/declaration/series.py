@@ -20,7 +20,7 @@ from pvar.custom_steps.layers.imputation import (
 from pvar.custom_steps.layers.long_gaps import LongGapStep, series_with_long_gaps
 from pvar.custom_steps.layers.steady_state import Deviations
 from pvar.custom_steps.regression import Constant, Reader
-from pvar.data.design import Design
+from pvar.data.estimation.design import Design
 from pvar.models.declaration.distributions import Tensor, mean_point
 from pvar.models.declaration.means import DeclaredMeans, declare_means
 

@@ -19,7 +19,7 @@ from pvar.custom_steps.errors.tails import tail_steps
 from pvar.custom_steps.errors.volatility import Volatility, VolatilityStep
 from pvar.custom_steps.kernels.equations import Precision
 from pvar.custom_steps.regression import Reader, Regression, below_diagonal
-from pvar.data.design import Design
+from pvar.data.estimation.design import Design
 from pvar.models.declaration.blocks import Block
 from pvar.models.declaration.coefficients import coefficient_steps, declare_drift, declare_states
 from pvar.models.declaration.distributions import Tensor, triangular_normal

@@ -14,7 +14,7 @@ from pvar.custom_steps.errors.pandemic import DateScales, PandemicStep
 from pvar.custom_steps.errors.wishart import CovarianceStep, InverseWishart
 from pvar.custom_steps.kernels.equations import Precision
 from pvar.custom_steps.regression import Reader
-from pvar.data.design import Design
+from pvar.data.estimation.design import Design
 from pvar.models.declaration.covariance import (
     covariance_prior,
     inverse_wishart_root,

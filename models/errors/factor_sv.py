@@ -26,7 +26,7 @@ from pvar.custom_steps.errors.tails import OutlierSourceStep, tail_steps
 from pvar.custom_steps.errors.volatility import Volatility, VolatilityStep
 from pvar.custom_steps.kernels.equations import Precision
 from pvar.custom_steps.regression import Reader
-from pvar.data.design import Design
+from pvar.data.estimation.design import Design
 from pvar.models.declaration.distributions import Tensor
 from pvar.models.declaration.likelihood import by_included_date, observed
 from pvar.models.declaration.parts import Errors

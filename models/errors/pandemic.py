@@ -10,8 +10,9 @@ import pandas as pd
 from pvar.core import checks
 from pvar.core.specification import Specification
 from pvar.custom_steps.errors.pandemic import DateScales
-from pvar.data import calendar, pandemic
-from pvar.data.design import Design
+from pvar.data.estimation import pandemic
+from pvar.data.estimation.design import Design
+from pvar.dates import calendar
 
 
 @dataclass(frozen=True)

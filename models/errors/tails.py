@@ -13,8 +13,8 @@ from pvar.core import checks, limits
 from pvar.core.specification import Specification
 from pvar.custom_steps.errors.shock_scales import OutlierScales, ShockScales, StudentScales
 from pvar.custom_steps.kernels.tails import outlier_law, student_law
-from pvar.data import calendar
-from pvar.data.design import Design
+from pvar.data.estimation.design import Design
+from pvar.dates import calendar
 from pvar.models.declaration.blocks import add_constants
 from pvar.models.declaration.distributions import Tensor
 from pvar.posterior.tails import LARGEST_OUTLIER

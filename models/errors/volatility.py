@@ -12,8 +12,8 @@ from pvar.core import checks
 from pvar.core.specification import Specification, added, instance
 from pvar.custom_steps.errors.shock_scales import ShockScales
 from pvar.custom_steps.errors.volatility import Volatility
-from pvar.data.design import Design
-from pvar.data.ties import NUGGET
+from pvar.data.estimation.design import Design
+from pvar.data.estimation.ties import NUGGET
 from pvar.models.declaration.distributions import Tensor, signed_beta, stationary_ar1
 from pvar.models.errors.tails import Tails, declare_scales
 

@@ -21,7 +21,7 @@ from pvar.custom_steps.closed_forms.conjugate import (
 from pvar.custom_steps.closed_forms.conjugate_chain import ConjugateChainStep, ConjugateRegression
 from pvar.custom_steps.closed_forms.conjugate_pandemic import MarginalEvidence, ScaledLikelihood
 from pvar.custom_steps.errors.pandemic import DateScales, PandemicStep
-from pvar.data.design import Design
+from pvar.data.estimation.design import Design
 from pvar.models.declaration.cautions import warn_if_too_wide_to_tune, warn_if_unlagged_are_shrunk
 from pvar.models.declaration.covariance import (
     covariance_prior,

@@ -11,8 +11,8 @@ import pytensor.tensor as pt
 import xarray as xr
 
 from pvar.custom_steps.closed_forms.flat import FlatPosterior, FlatStep
-from pvar.data.design import Design, TooFewRows
-from pvar.data.magnitudes import lag_sizes, widening
+from pvar.data.estimation.design import Design, TooFewRows
+from pvar.data.estimation.magnitudes import lag_sizes, widening
 from pvar.models.declaration.blocks import Block
 from pvar.models.declaration.covariance import observe_constant
 from pvar.models.declaration.likelihood import add_pairs, with_lower

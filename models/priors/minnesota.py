@@ -15,7 +15,7 @@ from pvar.core.threads import single_thread
 from pvar.custom_steps.closed_forms.adaptive import AdaptivePosterior, RotatedLikelihoodStep
 from pvar.custom_steps.closed_forms.rotation import VARIANCE_SHAPE
 from pvar.custom_steps.regression import below_diagonal
-from pvar.data.design import Design
+from pvar.data.estimation.design import Design
 from pvar.models.declaration.blocks import Block, add_constants
 from pvar.models.declaration.cautions import warn_if_marginals_do_not_fit
 from pvar.models.declaration.covariance import observe_constant

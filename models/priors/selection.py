@@ -11,7 +11,7 @@ import pytensor.tensor as pt
 from pvar.core import checks
 from pvar.custom_steps.priors.horseshoe import HorseshoeScales, HorseshoeStep
 from pvar.custom_steps.priors.spike_and_slab import InclusionStep, SpikeAndSlab
-from pvar.data.design import Design
+from pvar.data.estimation.design import Design
 from pvar.models.declaration.blocks import Block
 from pvar.models.declaration.parts import Prior
 from pvar.models.priors.conjugate import ConjugateMinnesota

@@ -8,8 +8,8 @@ import pandas as pd
 from pvar.briefing.outlook import Outlook
 from pvar.briefing.quoting import leading
 from pvar.briefing.view import View
-from pvar.data import calendar
 from pvar.data.catalogue import Role
+from pvar.dates import calendar
 from pvar.posterior.compat import groups_of, make_result
 from pvar.posterior.forecasts.events import Event, event_probabilities
 from pvar.posterior.forecasts.restating import with_history

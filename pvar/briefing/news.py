@@ -11,7 +11,7 @@ from pvar.briefing.changes import NEW, REVISED, WITHDRAWN, Earlier
 from pvar.briefing.outlook import Outlook
 from pvar.briefing.tables import Cell, Row, Table
 from pvar.briefing.view import View
-from pvar.data.selection import list_names
+from pvar.data.subsets import list_names
 
 _MOST_NEW = 3
 

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pvar.data import calendar, pandemic
+from pvar.data.estimation import pandemic
+from pvar.dates import calendar
 from pvar.evaluation import statistics
 
 BENCHMARKS = ("no_change", "autoregression")

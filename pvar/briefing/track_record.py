@@ -10,8 +10,8 @@ from pvar.briefing.outlook import Outlook
 from pvar.briefing.scores import BENCHMARKS, Record, benchmarks
 from pvar.briefing.view import View
 from pvar.briefing.words import specification_of
-from pvar.data import scales
-from pvar.data.selection import list_names
+from pvar.data.estimation import scales
+from pvar.data.subsets import list_names
 from pvar.data.transforms import GROWTH_CODE
 from pvar.evaluation import backtest
 from pvar.models import Imputed, Model

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pvar.data import calendar
 from pvar.data.coding import Coding
+from pvar.dates import calendar
 from pvar.posterior.forecasts.periods import Periods
 from pvar.posterior.forecasts.units import Measure, published_values
 

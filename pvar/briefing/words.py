@@ -4,7 +4,7 @@ import json
 from collections.abc import Mapping
 from typing import Any
 
-from pvar.data.selection import list_names
+from pvar.data.subsets import list_names
 from pvar.posterior.outliers import outlier_probability
 from pvar.posterior.sample import Sample
 from pvar.posterior.scaling import is_scaled

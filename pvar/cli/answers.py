@@ -13,9 +13,9 @@ from pvar.cli.printing import say
 from pvar.cli.scenario import Driving
 from pvar.cli.units import answer_units, condition_units, say_units
 from pvar.core import checks
-from pvar.data import calendar
 from pvar.data.coding import Coding
-from pvar.data.selection import list_names
+from pvar.data.subsets import list_names
+from pvar.dates import calendar
 from pvar.posterior.forecasts.forecasting import forecast_at
 from pvar.posterior.forecasts.nowcast import all_published
 from pvar.posterior.forecasts.periods import Periods, coding_of

@@ -14,9 +14,10 @@ from pvar.cli.opening import arguments_of, note_unused_reading, spelled_as
 from pvar.cli.options import Selection
 from pvar.cli.printing import counted, say, say_once
 from pvar.core import checks
-from pvar.data import calendar, tables
-from pvar.data.date_forms import fields_of, unit_of
-from pvar.data.selection import list_names
+from pvar.data import tables
+from pvar.data.subsets import list_names
+from pvar.dates import calendar
+from pvar.dates.spellings import fields_of, unit_of
 from pvar.posterior.forecasts.conditions import Around, Between, Exactly
 from pvar.posterior.forecasts.periods import Periods
 from pvar.readers.source import NoSuchRows, Source

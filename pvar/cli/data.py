@@ -8,9 +8,10 @@ import pandas as pd
 from pvar.cli.files import Chosen
 from pvar.cli.parsing import parse_span
 from pvar.cli.printing import say
-from pvar.data import calendar, pandemic
 from pvar.data.balance import balance, trim_edges
-from pvar.data.selection import list_names, select_dates
+from pvar.data.estimation import pandemic
+from pvar.data.subsets import list_names, select_dates
+from pvar.dates import calendar
 from pvar.models.var import VAR
 
 LONGEST_EDGE = 12  # rows after the complete block that a nowcast takes

@@ -13,7 +13,7 @@ from pvar.cli.parsing import parse_codes, split_names
 from pvar.cli.printing import say
 from pvar.data.frequencies import mix_frequencies
 from pvar.data.proposal import propose_code
-from pvar.data.selection import list_names, select_series
+from pvar.data.subsets import list_names, select_series
 from pvar.data.transforms import LOG_CODES, transform
 from pvar.readers.datasets import US_RATES, us_macro, us_macro_with_rates
 from pvar.readers.frequencies import WORDS

@@ -18,9 +18,11 @@ from pvar.cli.inputs import choose_effort, choose_model, find_model
 from pvar.cli.printing import say
 from pvar.cli.unused import Typed
 from pvar.core import memory
-from pvar.data import calendar, pandemic, tables
-from pvar.data.design import Design
-from pvar.data.selection import select_dates
+from pvar.data import tables
+from pvar.data.estimation import pandemic
+from pvar.data.estimation.design import Design
+from pvar.data.subsets import select_dates
+from pvar.dates import calendar
 from pvar.models.principal_components import ComponentModel
 from pvar.models.sizes import require_feasible
 from pvar.posterior.pathologies import warn_of_pathologies

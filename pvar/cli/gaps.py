@@ -12,7 +12,7 @@ from pvar.cli.options import POSTERIOR
 from pvar.cli.outputs import save_figure, summarize_draws
 from pvar.cli.printing import say
 from pvar.data.headline import headline_series
-from pvar.data.selection import list_names
+from pvar.data.subsets import list_names
 from pvar.posterior.forecasts.central_mean import lacks_mean
 from pvar.posterior.forecasts.units import LEVELS
 from pvar.posterior.sample import Sample

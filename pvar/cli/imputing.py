@@ -10,9 +10,10 @@ from pvar.cli.data import LONGEST_EDGE, say_sample
 from pvar.cli.files import Chosen
 from pvar.cli.parsing import parse_by_series
 from pvar.cli.printing import counted, say
-from pvar.data import scales, transforms
+from pvar.data import transforms
 from pvar.data.constraints import AGGREGATES
-from pvar.data.selection import list_names, select_dates
+from pvar.data.estimation import scales
+from pvar.data.subsets import list_names, select_dates
 
 
 def choose_aggregates(

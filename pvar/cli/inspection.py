@@ -9,9 +9,9 @@ from pvar.cli.opening import aggregates_of, open_files
 from pvar.cli.options import Selection, Span
 from pvar.cli.parsing import split_names
 from pvar.cli.printing import counted, print_table, say
-from pvar.data.calendar import as_coordinate
 from pvar.data.headline import headline_series
-from pvar.data.selection import list_names, select_dates
+from pvar.data.subsets import list_names, select_dates
+from pvar.dates.calendar import as_coordinate
 from pvar.readers.frequencies import WORDS
 from pvar.readers.source import Source
 

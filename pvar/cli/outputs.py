@@ -11,8 +11,8 @@ from matplotlib.figure import Figure
 
 from pvar.cli.printing import print_table, say, say_once
 from pvar.core.atomic import replacing
-from pvar.data.calendar import following
 from pvar.data.headline import headline_series
+from pvar.dates.calendar import following
 from pvar.evaluation.comparison import JOINT
 from pvar.plots import fan_chart
 from pvar.plots.panels import LITERAL, add_panels

@@ -8,7 +8,7 @@ import pandas as pd
 
 from pvar.cli.printing import say
 from pvar.core import checks
-from pvar.data.date_forms import AmbiguousDate, lone_date
+from pvar.dates.spellings import AmbiguousDate, lone_date
 
 _CODE = re.compile(r"\s*(?:(?P<code_alone>\d+)|(?P<name>.+?)\s*=\s*(?P<code>\d+))\s*(?:,|$)")
 

@@ -20,9 +20,9 @@ from pvar.cli.parsing import parse_scales, parse_span, split_names
 from pvar.cli.printing import say
 from pvar.cli.units import answer_units, say_units
 from pvar.core import checks
-from pvar.data import calendar
-from pvar.data.design import Design
+from pvar.data.estimation.design import Design
 from pvar.data.headline import headline_series
+from pvar.dates import calendar
 from pvar.plots.structural import MOST_IN_GRID
 from pvar.posterior.drift import drifts
 from pvar.posterior.forecasts.periods import coding_of

@@ -21,7 +21,7 @@ def transform(
 ) -> None:
     """Transform series by codes 1 to 7, and write them as CSV."""
     from pvar.cli.files import read_series
-    from pvar.data.selection import list_names, select_dates
+    from pvar.data.subsets import list_names, select_dates
     from pvar.folders.lone_file import lone_file
     from pvar.readers.spreadsheet import write_table
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from pvar.cli.options import AS_FITTED, Units
 from pvar.cli.parsing import parse_by_series
 from pvar.cli.printing import say
-from pvar.data.selection import list_names
+from pvar.data.subsets import list_names
 from pvar.data.transforms import PROPORTIONAL_CODES
 
 

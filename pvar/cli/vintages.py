@@ -16,9 +16,9 @@ from pvar.cli.printing import say
 from pvar.cli.scoring import choose_targets, parse_delays
 from pvar.cli.units import answer_units
 from pvar.core import checks
-from pvar.data import calendar
-from pvar.data.selection import list_names
+from pvar.data.subsets import list_names
 from pvar.data.vintages import Vintages
+from pvar.dates import calendar
 from pvar.evaluation.measures import own_aggregates
 from pvar.readers.reading import read_data
 from pvar.readers.vintages import read_vintages

@@ -6,8 +6,8 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from pvar.data.file_dates import are_scattered
-from pvar.data.selection import list_names
+from pvar.data.subsets import list_names
+from pvar.dates.file_dates import are_scattered
 
 _log = logging.getLogger(__name__)
 

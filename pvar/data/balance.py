@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from pvar.data.selection import list_names
+from pvar.data.subsets import list_names
 
 _log = logging.getLogger(__name__)
 

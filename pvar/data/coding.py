@@ -9,9 +9,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pvar.data import calendar, transforms
+from pvar.data import transforms
 from pvar.data.constraints import AGGREGATES, Aggregate, Constraints, windows
 from pvar.data.frequencies import aggregates_of
+from pvar.dates import calendar
 
 _NO_CODE = 0  # as stored, where the table was fitted as it is
 

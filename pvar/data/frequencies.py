@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from pvar.core import checks
-from pvar.data import calendar, tables
+from pvar.data import tables
 from pvar.data.constraints import Aggregate
+from pvar.dates import calendar
 
 
 def mix_frequencies(*data: Any) -> pd.DataFrame:

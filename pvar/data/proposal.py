@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from pvar.data import calendar
 from pvar.data.catalogue import Role, role_of
+from pvar.dates import calendar
 
 _FEWEST_VALUES = 8
 _PERSISTENT, _WANDERING = 0.8, 0.9  # autocorrelations: at the next value or a year on; a year on

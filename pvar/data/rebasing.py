@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from pvar.data import calendar
 from pvar.data.catalogue import Role, role_of
+from pvar.dates import calendar
 
 _RATES = (Role.UNEMPLOYMENT, Role.POLICY_RATE, Role.RATE, Role.GROWTH)
 _INDEX_BASE, _TRENDING = 100.0, 0.8

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pvar.core import limits
-from pvar.data.indexes import row_dates
+from pvar.dates.indexes import row_dates
 
 
 def numeric_table(data: Any, argument: str = "data") -> pd.DataFrame:

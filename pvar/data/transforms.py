@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from pvar.data.indexes import require_even_steps
+from pvar.dates.indexes import require_even_steps
 
 _log = logging.getLogger(__name__)
 

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from pvar.core import checks
-from pvar.data import calendar
 from pvar.data.constraints import AGGREGATES
-from pvar.data.date_forms import parse_date
-from pvar.data.selection import list_names, select_dates
+from pvar.data.subsets import list_names, select_dates
+from pvar.dates import calendar
+from pvar.dates.spellings import parse_date
 
 UNREVISED = pd.Period("0001-01", "M")  # the one vintage of a series that is never revised
 

@@ -12,7 +12,7 @@ from scipy.special import softmax
 
 from pvar.core import checks, limits
 from pvar.core.warning import warn
-from pvar.data.design import Design
+from pvar.data.estimation.design import Design
 from pvar.evaluation.findings import held_back
 from pvar.models.priors.conjugate import ConjugateMinnesota
 from pvar.models.var import VAR

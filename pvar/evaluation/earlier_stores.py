@@ -7,8 +7,8 @@ from typing import Any
 import pandas as pd
 
 from pvar.core.fingerprint import fingerprint
-from pvar.data import calendar
 from pvar.data.undated import numbered
+from pvar.dates import calendar
 from pvar.evaluation.findings import Finding, as_scores, held_back
 from pvar.evaluation.measures import asked_of
 from pvar.evaluation.scoring import Scores, joins_logs

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from pvar.core.warning import ConvergenceWarning, ModelWarning, warn
-from pvar.data.selection import list_names
+from pvar.data.subsets import list_names
 
 FINDINGS = "findings"  # their key among a model's scores
 _NOTE = "note"

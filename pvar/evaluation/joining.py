@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pvar.data import calendar
+from pvar.dates import calendar
 from pvar.evaluation.scoring import JOINT_SCORE
 
 REBASED = "rebased_by"  # what took a release's levels to the base of its origin

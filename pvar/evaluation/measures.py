@@ -7,10 +7,11 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from pvar.data import calendar, transforms
+from pvar.data import transforms
 from pvar.data.coding import Coding
-from pvar.data.design import Design
+from pvar.data.estimation.design import Design
 from pvar.data.frequencies import aggregates_of
+from pvar.dates import calendar
 from pvar.posterior.forecasts.periods import Periods, coding_of
 from pvar.posterior.forecasts.units import (
     TRANSFORMED,

@@ -9,7 +9,8 @@ import xarray as xr
 
 from pvar.core import checks
 from pvar.core.warning import warn
-from pvar.data import calendar, indexes, tables
+from pvar.data import tables
+from pvar.dates import calendar, indexes
 from pvar.evaluation.joining import scored_frequency
 from pvar.evaluation.results import Backtests, BacktestWarning, as_one, with_model
 

@@ -9,9 +9,11 @@ import pandas as pd
 
 from pvar.core import checks, limits
 from pvar.core.specification import instance
-from pvar.data import calendar, scales, tables, transforms, undated
-from pvar.data.design import Design, TooFewRows
-from pvar.data.exogenous import aligned_exog, require_known, require_oldest_first
+from pvar.data import tables, transforms, undated
+from pvar.data.estimation import scales
+from pvar.data.estimation.design import Design, TooFewRows
+from pvar.data.estimation.exogenous import aligned_exog, require_known, require_oldest_first
+from pvar.dates import calendar
 from pvar.evaluation.exogenous import given, without_constant_exog
 from pvar.evaluation.findings import held_back
 from pvar.evaluation.measures import Targets, shared_aggregates, with_outcomes

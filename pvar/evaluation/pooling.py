@@ -10,7 +10,7 @@ from scipy.special import logsumexp
 
 from pvar._version import __version__
 from pvar.core import checks
-from pvar.data import calendar
+from pvar.dates import calendar
 from pvar.evaluation.weights import fixed_weights
 from pvar.posterior.compat import InferenceData, groups_of, make_result
 from pvar.posterior.forecasts.restating import EDGE_DATE, EDGE_LEVELS, UNITS

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from pvar.core import checks
-from pvar.data import calendar
 from pvar.data.rebasing import base_changes
-from pvar.data.selection import list_names
+from pvar.data.subsets import list_names
 from pvar.data.vintages import Vintages, month_of
+from pvar.dates import calendar
 from pvar.evaluation.joining import REBASED
 from pvar.evaluation.measures import own_aggregates
 from pvar.evaluation.plan import Plan, imputes, named_models, series_by_model

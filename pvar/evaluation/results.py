@@ -10,7 +10,7 @@ import xarray as xr
 
 from pvar._version import __version__
 from pvar.core import checks, memory
-from pvar.data import calendar
+from pvar.dates import calendar
 from pvar.evaluation.joining import joined
 from pvar.evaluation.plan import Plan
 from pvar.evaluation.scoring import JOINT_SCORE, MARGINAL_SCORES

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from pvar.data.design import Design
+from pvar.data.estimation.design import Design
 from pvar.posterior.densities import log_mean_exp, normal_log_density
 from pvar.posterior.forecasts.central_mean import central_mean, lacks_mean, within_central_range
 from pvar.posterior.forecasts.periods import coding_of

@@ -11,7 +11,7 @@ import pandas as pd
 
 from pvar.core.fingerprint import fingerprint
 from pvar.core.threads import single_thread
-from pvar.data.design import Design
+from pvar.data.estimation.design import Design
 from pvar.evaluation.exogenous import given, without_constant_exog
 from pvar.evaluation.findings import Finding, as_scores, held_back
 from pvar.evaluation.measures import Question, asked_of

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pvar.core import checks, limits
-from pvar.data import calendar
+from pvar.dates import calendar
 
 
 @dataclass(frozen=True)

@@ -9,9 +9,9 @@ import xarray as xr
 from matplotlib.axes import Axes
 from numpy.typing import NDArray
 
-from pvar.data.calendar import as_coordinate, following
 from pvar.data.headline import headline_series
-from pvar.data.selection import select_series
+from pvar.data.subsets import select_series
+from pvar.dates.calendar import as_coordinate, following
 from pvar.plots.panels import (
     BLUE,
     GREY,

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from pvar.core import checks
-from pvar.data import calendar
+from pvar.dates import calendar
 from pvar.plots.panels import INK, add_legend, draw_bands, finish, panels_for, shown
 from pvar.posterior import gaps
 from pvar.posterior.compat import InferenceData

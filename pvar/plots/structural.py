@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from pvar.data import calendar
+from pvar.dates import calendar
 from pvar.plots.panels import (
     BLUE,
     INK,

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pvar.custom_steps.kernels.factor_density import factor_log_densities
-from pvar.data.ties import NUGGET
+from pvar.data.estimation.ties import NUGGET
 from pvar.posterior import tails
 from pvar.posterior.drift import future_values, value_at
 from pvar.posterior.sample import Chunk

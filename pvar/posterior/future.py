@@ -6,7 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from pvar.data.design import Design
+from pvar.data.estimation.design import Design
 from pvar.posterior import pieces
 from pvar.posterior.drift import coef_varies, future_coefficients, value_at
 from pvar.posterior.errors import Covariance, covariance_at, future_covariances, times

@@ -6,8 +6,9 @@ import numpy as np
 import xarray as xr
 
 from pvar.core import checks
-from pvar.data import calendar, transforms
+from pvar.data import transforms
 from pvar.data.constraints import integrate
+from pvar.dates import calendar
 from pvar.posterior.compat import InferenceData
 from pvar.posterior.means import average_origins
 from pvar.posterior.sample import Chunk, Sample

@@ -8,7 +8,7 @@ import xarray as xr
 
 from pvar.core import checks
 from pvar.core.threads import single_thread
-from pvar.data import calendar
+from pvar.dates import calendar
 from pvar.posterior import tails
 from pvar.posterior.compat import InferenceData, make_result
 from pvar.posterior.drift import drifts, value_at

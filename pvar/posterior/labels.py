@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pvar.data.design import Design
+from pvar.data.estimation.design import Design
 from pvar.data.transforms import rows_lost
 
 _POSITION, _EXOG_POSITION, _SIZES = "series_position", "exog_position", "fitted_sizes"

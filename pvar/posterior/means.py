@@ -7,8 +7,8 @@ import xarray as xr
 from numpy.lib.stride_tricks import sliding_window_view
 
 from pvar.core import checks
-from pvar.data import calendar
-from pvar.data.means import Means
+from pvar.data.estimation.means import Means
+from pvar.dates import calendar
 from pvar.posterior.compat import InferenceData
 from pvar.posterior.sample import Chunk, Sample
 

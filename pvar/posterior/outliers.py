@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from pvar.data import calendar
+from pvar.dates import calendar
 from pvar.posterior import tails
 from pvar.posterior.alignment import align_factors, factor_names
 from pvar.posterior.compat import InferenceData

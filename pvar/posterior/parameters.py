@@ -8,8 +8,8 @@ import numpy as np
 import xarray as xr
 
 from pvar.core import checks
-from pvar.data import calendar
-from pvar.data.design import INTERCEPT, Design
+from pvar.data.estimation.design import INTERCEPT, Design
+from pvar.dates import calendar
 from pvar.posterior.compat import InferenceData
 from pvar.posterior.drift import value_at
 from pvar.posterior.errors import covariance_at

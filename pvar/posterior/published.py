@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pvar.data.design import Design
+from pvar.data.estimation.design import Design
 from pvar.posterior.drift import value_at
 from pvar.posterior.errors import covariance_at, times
 from pvar.posterior.future import Future

@@ -13,8 +13,8 @@ import xarray as xr
 
 from pvar._version import __version__
 from pvar.core import memory
-from pvar.data import calendar
-from pvar.data.design import Design
+from pvar.data.estimation.design import Design
+from pvar.dates import calendar
 from pvar.posterior import labels, pieces
 from pvar.posterior.compat import InferenceData, groups_of, make_result
 from pvar.posterior.labels import SelectionError

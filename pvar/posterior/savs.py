@@ -17,7 +17,7 @@ from pvar.core.specification import FrozenMapping, Specification, added
 from pvar.core.threads import single_thread
 from pvar.core.warning import ConvergenceWarning, warn
 from pvar.custom_steps.kernels.lasso import graphical_lasso_pass, solve_lasso, threshold_precision
-from pvar.data.design import Design
+from pvar.data.estimation.design import Design
 from pvar.posterior import means, pieces
 from pvar.posterior.compat import InferenceData
 from pvar.posterior.errors import covariance_root, times

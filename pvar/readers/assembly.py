@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from pvar.data.aggregation import aggregated
-from pvar.data.selection import Date, list_names
+from pvar.data.subsets import Date, list_names
 from pvar.readers.cells.grid import check_cells, check_shape
 from pvar.readers.cells.missing_codes import MissingCodes
 from pvar.readers.cells.numbers import decimal_mark, is_text, to_numbers, without_flags

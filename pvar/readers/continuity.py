@@ -8,9 +8,9 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from pvar.data import calendar
-from pvar.data.file_dates import are_scattered
-from pvar.data.selection import Date, edge_period, list_names
+from pvar.data.subsets import Date, edge_period, list_names
+from pvar.dates import calendar
+from pvar.dates.file_dates import are_scattered
 from pvar.readers.cells.options import FREQUENCY
 from pvar.readers.layouts.found import Fault
 from pvar.readers.parts import Part

@@ -7,9 +7,9 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from pvar.data.dates import to_periods
-from pvar.data.decimal_dates import spelled_out
-from pvar.data.file_dates import by_unit, read_dates
+from pvar.dates.columns import to_periods
+from pvar.dates.decimal_dates import spelled_out
+from pvar.dates.file_dates import by_unit, read_dates
 from pvar.readers.cells.numbers import has_value
 from pvar.readers.layouts.found import Block
 from pvar.readers.layouts.keys import names_of

@@ -9,7 +9,7 @@ import pandas as pd
 
 from pvar.data import transforms
 from pvar.data.balance import balance
-from pvar.data.selection import Date, select_dates
+from pvar.data.subsets import Date, select_dates
 from pvar.readers.cells.options import Missing, Pick
 from pvar.readers.source import FilePath, Source
 

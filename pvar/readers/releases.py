@@ -6,10 +6,10 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from pvar.data.date_forms import fields_of, is_date, parse_date, unit_of
-from pvar.data.dates import to_periods
-from pvar.data.file_dates import counted_from_1904, read_dates
 from pvar.data.revisions import WITHDRAWN, carried_forward, whole_vintages
+from pvar.dates.columns import to_periods
+from pvar.dates.file_dates import counted_from_1904, read_dates
+from pvar.dates.spellings import fields_of, is_date, parse_date, unit_of
 from pvar.readers.cells.grid import Cell, Grid, as_cell, as_text, check_cells
 from pvar.readers.cells.missing_codes import MissingCodes
 from pvar.readers.cells.numbers import decimal_mark, has_value, is_missing, to_numbers

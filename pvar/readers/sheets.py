@@ -7,8 +7,8 @@ from dataclasses import dataclass, field, replace
 import pandas as pd
 
 from pvar.core import checks
-from pvar.data.file_dates import are_dates, counted_from_1904
-from pvar.data.selection import list_names
+from pvar.data.subsets import list_names
+from pvar.dates.file_dates import are_dates, counted_from_1904
 from pvar.readers.cells.grid import Grid, TooLarge, as_text
 from pvar.readers.cells.numbers import NO_RESULT, NO_RESULT_REMEDY, is_text
 from pvar.readers.cells.options import FIRST, Options, Pick

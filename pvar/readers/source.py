@@ -18,9 +18,9 @@ from typing import Any, Self, TypeAlias
 import pandas as pd
 
 from pvar.core import checks
-from pvar.data.date_forms import fields_of
-from pvar.data.file_dates import quiet_working_days
-from pvar.data.selection import Date, list_names, select_series
+from pvar.data.subsets import Date, list_names, select_series
+from pvar.dates.file_dates import quiet_working_days
+from pvar.dates.spellings import fields_of
 from pvar.readers.assembly import Assembly
 from pvar.readers.cells.grid import check_shape
 from pvar.readers.cells.numbers import is_missing, is_number, is_text

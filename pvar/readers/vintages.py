@@ -12,12 +12,13 @@ from zipfile import is_zipfile
 import pandas as pd
 
 from pvar.core import checks
-from pvar.data import calendar, tables
+from pvar.data import tables
 from pvar.data.aggregation import aggregated
-from pvar.data.date_forms import is_date, parse_date
 from pvar.data.revisions import WITHDRAWN, whole_vintages
-from pvar.data.selection import list_names
+from pvar.data.subsets import list_names
 from pvar.data.vintages import UNREVISED, Vintages, month_of
+from pvar.dates import calendar
+from pvar.dates.spellings import is_date, parse_date
 from pvar.readers import releases
 from pvar.readers.cells.numbers import is_missing
 from pvar.readers.cells.options import FREQUENCY, Options

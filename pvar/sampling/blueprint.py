@@ -13,7 +13,7 @@ from pytensor.graph.traversal import ancestors
 from pvar.custom_steps.base import GibbsStep, Sampler
 from pvar.custom_steps.priors.user_variables import UserVariables
 from pvar.custom_steps.regression import Reader
-from pvar.data.design import Design
+from pvar.data.estimation.design import Design
 from pvar.posterior.sample import PARTS
 
 

@@ -9,7 +9,7 @@ import xarray as xr
 
 from pvar.core.threads import single_thread
 from pvar.custom_steps.base import Point
-from pvar.data.design import Design
+from pvar.data.estimation.design import Design
 from pvar.posterior.scratch import Scratch, for_xarray
 
 DIMS = {

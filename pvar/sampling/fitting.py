@@ -17,7 +17,7 @@ from pvar.core import checks, limits, memory
 from pvar.core.fingerprint import fingerprint
 from pvar.core.specification import Specification
 from pvar.core.warning import ConvergenceWarning
-from pvar.data.design import Design
+from pvar.data.estimation.design import Design
 from pvar.data.undated import numbered
 from pvar.posterior.alignment import aligned
 from pvar.posterior.compat import InferenceData

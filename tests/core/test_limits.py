@@ -13,7 +13,7 @@ from typer.testing import CliRunner
 import pvar
 from pvar.cli import app
 from pvar.core import limits, memory
-from pvar.data.design import Design
+from pvar.data.estimation.design import Design
 from tests.support.fitting import noise
 
 EXACT, DATA = pvar.VAR(1, pvar.ConjugateMinnesota()), noise(40, 3)

@@ -2,8 +2,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from pvar.data.calendar import following
-from pvar.data.design import Design
+from pvar.data.estimation.design import Design
+from pvar.dates.calendar import following
 from tests.support.fitting import noise
 
 

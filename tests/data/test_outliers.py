@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import pvar
-from pvar.data.design import Design
+from pvar.data.estimation.design import Design
 from tests.support.fitting import noise
 
 TAILS = pvar.FactorSV(volatility=pvar.SV(tails=pvar.StudentT()))

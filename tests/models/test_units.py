@@ -11,7 +11,7 @@ from scipy import stats
 from scipy.signal import lfilter
 
 import pvar
-from pvar.data.magnitudes import lag_sizes, unlagged_sizes, widening
+from pvar.data.estimation.magnitudes import lag_sizes, unlagged_sizes, widening
 from tests.support.fitting import noise, quick_fit
 from tests.support.monte_carlo import assert_mean
 

@@ -9,7 +9,7 @@ import xarray as xr
 from matplotlib import pyplot
 from matplotlib.figure import Figure
 
-from pvar.data.calendar import as_coordinate, following
+from pvar.dates.calendar import as_coordinate, following
 from pvar.plots import fan_chart
 
 QUARTERS = pd.period_range("2000Q1", periods=40, freq="Q")

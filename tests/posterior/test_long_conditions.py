@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import pvar
-from pvar.data import calendar
+from pvar.dates import calendar
 from pvar.posterior.forecasts import meeting
 from tests.support.dense_levels import (
     CODES,

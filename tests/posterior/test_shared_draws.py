@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import pvar
-from pvar.data import calendar
+from pvar.dates import calendar
 from tests.support.dense_levels import (
     known_fit,
     levels_until,

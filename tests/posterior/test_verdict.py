@@ -7,7 +7,7 @@ import xarray as xr
 from scipy.signal import lfilter
 
 import pvar
-from pvar.data.design import Design
+from pvar.data.estimation.design import Design
 from pvar.posterior.sample import assemble
 from tests.posterior.test_diagnostics import with_block
 from tests.support.fitting import noise

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pvar.data.design import Design
+from pvar.data.estimation.design import Design
 from pvar.posterior.sample import assemble
 
 CODES = {"gdp": 5, "cpi": 6, "rate": 2, "spread": 1}

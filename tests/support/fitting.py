@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pvar.data.design import Design
+from pvar.data.estimation.design import Design
 from pvar.posterior.sample import assemble
 
 

@@ -22,8 +22,8 @@ from pvar.cli.printing import say, transcript
 from pvar.cli.scenario import Driving
 from pvar.cli.units import answer_units, condition_units
 from pvar.core import checks
-from pvar.data import calendar
 from pvar.data.coding import Coding
+from pvar.dates import calendar
 from pvar.posterior.forecasts.conditions import Around, Between
 from pvar.posterior.forecasts.events import Event
 from pvar.posterior.forecasts.periods import Periods

@@ -15,7 +15,7 @@ from scipy import stats
 from pvar.core import checks
 from pvar.core.specification import instance
 from pvar.core.threads import single_thread
-from pvar.data import calendar
+from pvar.dates import calendar
 from pvar.posterior.errors import Covariance, covariance_root, times
 from pvar.posterior.forecasts.meeting import Demands
 from pvar.posterior.forecasts.needed_shocks import least_share, smallest_shocks

@@ -9,8 +9,8 @@ import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 
 from pvar.core import checks
-from pvar.data import calendar
 from pvar.data.coding import Coding
+from pvar.dates import calendar
 from pvar.posterior.compat import InferenceData, groups_of
 from pvar.posterior.forecasts import restating
 from pvar.posterior.forecasts.periods import Periods

@@ -9,8 +9,8 @@ import xarray as xr
 
 from pvar.core import checks
 from pvar.core.threads import single_thread
-from pvar.data import calendar
 from pvar.data.coding import Coding
+from pvar.dates import calendar
 from pvar.posterior.alignment import align_factors
 from pvar.posterior.compat import InferenceData, make_result
 from pvar.posterior.forecasts import restating

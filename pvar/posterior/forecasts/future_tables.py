@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 
 from pvar.core import checks
-from pvar.data import indexes, tables, undated
+from pvar.data import tables, undated
 from pvar.data.coding import Coding
-from pvar.data.date_forms import fields_of, unit_of
+from pvar.dates import indexes
+from pvar.dates.spellings import fields_of, unit_of
 from pvar.posterior.forecasts.periods import Periods
 
 

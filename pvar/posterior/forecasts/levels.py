@@ -8,8 +8,9 @@ import pandas as pd
 import xarray as xr
 
 from pvar.core import checks
-from pvar.data import calendar, tables, transforms
+from pvar.data import tables, transforms
 from pvar.data.coding import Coding
+from pvar.dates import calendar
 from pvar.posterior.compat import InferenceData, groups_of, make_result
 from pvar.posterior.forecasts import restating
 from pvar.posterior.forecasts.periods import Periods

@@ -5,9 +5,9 @@ from dataclasses import replace
 import pandas as pd
 import xarray as xr
 
-from pvar.data import calendar
 from pvar.data.coding import Coding
 from pvar.data.transforms import GROWTH_CODE
+from pvar.dates import calendar
 from pvar.posterior.compat import InferenceData, groups_of, make_result
 from pvar.posterior.forecasts.conditions import Exactly
 from pvar.posterior.forecasts.periods import Periods, coding_of

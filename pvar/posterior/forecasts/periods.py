@@ -7,10 +7,10 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from pvar.data import calendar
 from pvar.data.coding import Coding
 from pvar.data.constraints import Aggregate
-from pvar.data.design import Design
+from pvar.data.estimation.design import Design
+from pvar.dates import calendar
 
 _MONTHS = {"M": 1, "Q": 3, "Y": 12}
 _DISCONTINUED_AFTER_YEARS = 3

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from pvar.core.warning import warn
-from pvar.data.design import Design
+from pvar.data.estimation.design import Design
 from pvar.posterior.forecasts.periods import coding_of
 from pvar.posterior.forecasts.quantities import Quantities
 from pvar.posterior.forecasts.statements import Statement

@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pvar.data import calendar, transforms
+from pvar.data import transforms
 from pvar.data.coding import Coding
+from pvar.dates import calendar
 from pvar.posterior.forecasts.units import Measure
 from pvar.posterior.gaps import bases_of, levels_of
 from pvar.posterior.sample import Chunk

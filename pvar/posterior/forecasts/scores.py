@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pvar.core import checks
-from pvar.data.design import Design
+from pvar.data.estimation.design import Design
 from pvar.posterior.compat import InferenceData
 from pvar.posterior.densities import log_mean_exp, normal_log_density
 from pvar.posterior.forecasts import future_tables

@@ -13,7 +13,7 @@ from typing import Self
 import numpy as np
 from scipy import sparse
 
-from pvar.data.design import Design
+from pvar.data.estimation.design import Design
 from pvar.posterior import pieces
 from pvar.posterior.errors import Covariance, covariance_root, times
 from pvar.posterior.forecasts.edge import EdgeLaw

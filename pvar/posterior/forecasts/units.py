@@ -16,7 +16,7 @@ from pvar.core import checks
 from pvar.data import transforms
 from pvar.data.coding import Coding
 from pvar.data.constraints import Aggregate
-from pvar.data.selection import list_names
+from pvar.data.subsets import list_names
 from pvar.posterior.forecasts.periods import Periods
 
 TRANSFORMED, LEVELS, CHANGE, GROWTH, ANNUAL_GROWTH = UNITS = (

@@ -9,7 +9,7 @@ import xarray as xr
 from pvar.core import checks
 from pvar.core.threads import single_thread
 from pvar.core.warning import warn
-from pvar.data import calendar
+from pvar.dates import calendar
 from pvar.posterior.alignment import align_factors
 from pvar.posterior.compat import InferenceData
 from pvar.posterior.drift import coef_varies, drifts, value_at

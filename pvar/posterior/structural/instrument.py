@@ -11,8 +11,8 @@ import pandas as pd
 from pvar.core import checks
 from pvar.core.specification import FrozenMapping
 from pvar.core.warning import warn
-from pvar.data import calendar, indexes
-from pvar.data.design import Design
+from pvar.data.estimation.design import Design
+from pvar.dates import calendar, indexes
 from pvar.posterior.errors import Covariance, times
 from pvar.posterior.in_sample import errors_by_chunk
 from pvar.posterior.sample import Chunk, Sample

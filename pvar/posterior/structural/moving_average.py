@@ -3,7 +3,7 @@
 import numpy as np
 
 from pvar.core.warning import warn
-from pvar.data.design import Design
+from pvar.data.estimation.design import Design
 from pvar.posterior.drift import value_at
 from pvar.posterior.sample import Chunk, Sample
 from pvar.posterior.stability import largest_roots

@@ -9,7 +9,7 @@ import xarray as xr
 
 from pvar.core import checks
 from pvar.data import transforms
-from pvar.data.design import Design
+from pvar.data.estimation.design import Design
 from pvar.posterior.errors import Covariance
 from pvar.posterior.forecasts.periods import Periods, coding_of
 from pvar.posterior.forecasts.units import (

@@ -8,7 +8,7 @@ import xarray as xr
 
 from pvar.core import checks
 from pvar.core.threads import single_thread
-from pvar.data import calendar
+from pvar.dates import calendar
 from pvar.posterior.alignment import align_factors
 from pvar.posterior.compat import InferenceData
 from pvar.posterior.forecasts.units import Units

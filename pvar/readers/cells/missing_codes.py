@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pvar.data.selection import list_names
+from pvar.data.subsets import list_names
 
 _log = logging.getLogger("pvar.data")
 

@@ -11,7 +11,7 @@ from pandas.api.types import is_list_like
 
 from pvar.core import checks
 from pvar.data.constraints import AGGREGATES
-from pvar.data.date_forms import parse_date
+from pvar.dates.spellings import parse_date
 
 Missing: TypeAlias = float | str | Sequence[float | str] | None
 # From all the names in a file to those that the user has asked for.

@@ -2,10 +2,10 @@
 
 import re
 
-from pvar.data.date_forms import FOOTNOTE, is_date
-from pvar.data.decimal_dates import number_and_month
-from pvar.data.east_asian_dates import in_western_form
-from pvar.data.month_names import quarter_number
+from pvar.dates.decimal_dates import number_and_month
+from pvar.dates.east_asian_dates import in_western_form
+from pvar.dates.month_names import quarter_number
+from pvar.dates.spellings import FOOTNOTE, is_date
 
 _MONTHS = re.compile(
     r"(?:(?P<before>[12]\d{3})[-\s:/.]{0,2})?(?P<first>[^\W\d_]{3,11})\.?(?: ?[-–/] ?| to )"

@@ -8,8 +8,8 @@ from typing import Any
 
 import pandas as pd
 
-from pvar.data.calendar import as_coordinate
-from pvar.data.date_forms import is_numeric_date
+from pvar.dates.calendar import as_coordinate
+from pvar.dates.spellings import is_numeric_date
 from pvar.readers.cells.grid import Grid, check_bytes, make_grid
 
 

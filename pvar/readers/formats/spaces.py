@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 
-from pvar.data.date_forms import is_date, is_numeric_date
+from pvar.dates.spellings import is_date, is_numeric_date
 from pvar.readers.cells.numbers import is_missing, is_number
 
 _COMMENT = re.compile(r"\s*/\*.*?\*/", re.DOTALL)

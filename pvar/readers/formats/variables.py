@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pvar.data.date_forms import is_date, is_numeric_date
-from pvar.data.file_dates import are_dates
+from pvar.dates.file_dates import are_dates
+from pvar.dates.spellings import is_date, is_numeric_date
 from pvar.readers.cells.grid import Grid, as_cell, as_text
 from pvar.readers.formats.frames import grid_of
 

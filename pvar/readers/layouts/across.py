@@ -7,9 +7,9 @@ from unicodedata import normalize
 import numpy as np
 import pandas as pd
 
-from pvar.data.date_forms import fields_of, is_date, is_numeric_date
-from pvar.data.file_dates import are_dates
-from pvar.data.selection import list_names
+from pvar.data.subsets import list_names
+from pvar.dates.file_dates import are_dates
+from pvar.dates.spellings import fields_of, is_date, is_numeric_date
 from pvar.readers.cells.grid import Grid, Row, as_text, cell_at, text_at
 from pvar.readers.cells.numbers import is_missing, is_number, is_value
 from pvar.readers.cells.options import Options

@@ -5,8 +5,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice, pairwise, zip_longest
 
-from pvar.data.date_forms import fields_of, is_date, is_numeric_date
-from pvar.data.file_dates import are_dates, are_serial_dates
+from pvar.dates.file_dates import are_dates, are_serial_dates
+from pvar.dates.spellings import fields_of, is_date, is_numeric_date
 from pvar.readers.cells.grid import Cell, Grid, as_text, text_at
 from pvar.readers.cells.numbers import is_missing, is_number
 from pvar.readers.cells.spellings import is_written_date, respelled

@@ -4,7 +4,15 @@ import re
 from collections.abc import Sequence
 from itertools import pairwise
 
-from pvar.data.date_forms import (
+from pvar.dates.decimal_dates import (
+    are_split_years,
+    is_decimal_date,
+    with_years_last,
+    years_spanned,
+)
+from pvar.dates.file_dates import are_dates
+from pvar.dates.month_names import month_number
+from pvar.dates.spellings import (
     FOOTNOTE,
     MONTH_HEADING,
     MONTH_NAME,
@@ -14,9 +22,6 @@ from pvar.data.date_forms import (
     ROMAN,
     fields_of,
 )
-from pvar.data.decimal_dates import are_split_years, is_decimal_date, with_years_last, years_spanned
-from pvar.data.file_dates import are_dates
-from pvar.data.month_names import month_number
 from pvar.readers.cells.spellings import respelled
 
 DATE_HEADING = re.compile(

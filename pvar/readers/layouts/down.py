@@ -8,9 +8,9 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from pvar.data.date_forms import is_date
-from pvar.data.file_dates import read_dates
-from pvar.data.selection import list_names
+from pvar.data.subsets import list_names
+from pvar.dates.file_dates import read_dates
+from pvar.dates.spellings import is_date
 from pvar.readers.cells.grid import Cell, Row, as_text, cell_at, text_at
 from pvar.readers.cells.numbers import is_missing, is_number, rough_value
 from pvar.readers.layouts.date_labels import DATE_HEADING

@@ -9,7 +9,7 @@ from itertools import islice
 import numpy as np
 import pandas as pd
 
-from pvar.data.selection import list_names
+from pvar.data.subsets import list_names
 from pvar.readers.cells.bulk import Coded, values_of
 from pvar.readers.cells.grid import Grid, as_cell, as_text
 from pvar.readers.cells.numbers import is_missing, is_value

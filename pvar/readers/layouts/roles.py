@@ -9,7 +9,7 @@ from unicodedata import normalize
 import numpy as np
 import pandas as pd
 
-from pvar.data.date_forms import is_date
+from pvar.dates.spellings import is_date
 from pvar.readers.cells.bulk import Coded
 from pvar.readers.cells.grid import as_cell, as_text
 from pvar.readers.cells.numbers import is_missing, is_value

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
 
-from pvar.data.date_forms import is_date
-from pvar.data.selection import list_names
+from pvar.data.subsets import list_names
+from pvar.dates.spellings import is_date
 from pvar.readers.cells.formulas import unescape
 from pvar.readers.cells.grid import Grid, Row, text_at
 from pvar.readers.cells.numbers import NO_RESULT, is_missing, is_number, is_value

@@ -8,8 +8,8 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from pvar.data.date_forms import fields_of
-from pvar.data.file_dates import are_dates, by_unit, read_dates
+from pvar.dates.file_dates import are_dates, by_unit, read_dates
+from pvar.dates.spellings import fields_of
 from pvar.readers.cells.grid import Grid, text_at
 from pvar.readers.cells.options import Options
 from pvar.readers.layouts.date_columns import DateColumns

@@ -4,7 +4,7 @@ from scipy import linalg, stats
 
 import pvar
 from pvar.custom_steps.closed_forms.rotation import ConjugateEquation
-from pvar.data.design import Design
+from pvar.data.estimation.design import Design
 from tests.support.fitting import noise, quick_fit
 from tests.support.monte_carlo import assert_mean, assert_normal_moments
 

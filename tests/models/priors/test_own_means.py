@@ -9,7 +9,7 @@ import xarray as xr
 from scipy.signal import lfilter
 
 import pvar
-from pvar.data.persistence import persistence
+from pvar.data.estimation.persistence import persistence
 from tests.support.fitting import noise, quick_fit
 
 MODEL = pvar.VAR(2, pvar.Minnesota(own_mean="auto"), pvar.CholeskySV(), missing=pvar.Imputed())

@@ -7,7 +7,7 @@ import xarray as xr
 from scipy import stats
 
 import pvar
-from pvar.data import calendar
+from pvar.dates import calendar
 from tests.support.monte_carlo import assert_normal_moments
 from tests.support.small_fits import DATA, EXOG, MODELS, small_fit
 from tests.support.structural import least_squares

@@ -7,8 +7,8 @@ from itertools import combinations
 import numpy as np
 
 from pvar.core import checks
-from pvar.data import calendar
-from pvar.data.design import Design
+from pvar.data.estimation.design import Design
+from pvar.dates import calendar
 from pvar.posterior.drift import drifts
 from pvar.posterior.structural.signs.problem import Problem
 from pvar.posterior.structural.signs.restrictions import SIGNS, Narrative

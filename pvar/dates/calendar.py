@@ -5,7 +5,7 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from pvar.data.date_forms import AmbiguousDate, day_of, fields_of, lone_date, unit_of
+from pvar.dates.spellings import AmbiguousDate, day_of, fields_of, lone_date, unit_of
 
 _BY_MONTHS = {1: "M", 3: "Q", 12: "Y"}
 _PER_YEAR = {"Y": 1, "Q": 4, "M": 12, "W": 52, "B": 260, "D": 365}

@@ -6,7 +6,7 @@ the data's units call for far larger ones, its standard deviation is multiplied 
 
 import numpy as np
 
-from pvar.data.design import Design
+from pvar.data.estimation.design import Design
 
 _ORDINARY = 5.0  # sizes up to this leave a prior as it is stated
 

@@ -5,9 +5,9 @@ from datetime import date, timedelta
 
 import pandas as pd
 
-from pvar.data.decimal_dates import is_decimal_date, years_spanned
-from pvar.data.east_asian_dates import in_western_form
-from pvar.data.month_names import month_number
+from pvar.dates.decimal_dates import is_decimal_date, years_spanned
+from pvar.dates.east_asian_dates import in_western_form
+from pvar.dates.month_names import month_number
 
 QUARTER_HEADING = re.compile(r"quarter|qtr|q|quartal|trimestre|kwartaal|kvartal", re.IGNORECASE)
 MONTH_HEADING = re.compile(r"month|mon|m|monat|mois|mese?|maand", re.IGNORECASE)

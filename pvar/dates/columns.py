@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from pvar.data.calendar import as_labels, regular_index
-from pvar.data.date_forms import Fields, day_of, fields_of, unit_of
+from pvar.dates.calendar import as_labels, regular_index
+from pvar.dates.spellings import Fields, day_of, fields_of, unit_of
 
 _log = logging.getLogger(__name__)
 

@@ -9,11 +9,18 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pvar.data import calendar, outliers, pandemic, scales, tables, ties, undated
+from pvar.data import tables, undated
 from pvar.data.coding import Coding
-from pvar.data.exogenous import aligned_exog, dummied_rows, require_known, require_oldest_first
-from pvar.data.gaps import Gaps
-from pvar.data.means import Means
+from pvar.data.estimation import outliers, pandemic, scales, ties
+from pvar.data.estimation.exogenous import (
+    aligned_exog,
+    dummied_rows,
+    require_known,
+    require_oldest_first,
+)
+from pvar.data.estimation.gaps import Gaps
+from pvar.data.estimation.means import Means
+from pvar.dates import calendar
 
 Standardize = bool | Literal["scale"]
 

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pvar.data import outliers, transforms
-from pvar.data.calendar import as_label, in_spans
+from pvar.data import transforms
+from pvar.data.estimation import outliers
+from pvar.dates.calendar import as_label, in_spans
 
 FIRST, LAST = "2020-03", "2020-12"
 _TROUGH = pd.Period("2020Q2")

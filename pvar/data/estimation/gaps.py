@@ -8,10 +8,11 @@ from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
 from pvar.core.warning import warn
-from pvar.data import scales, transforms
+from pvar.data import transforms
 from pvar.data.coding import Coding
 from pvar.data.constraints import Aggregate, differences, solutions, windows
-from pvar.data.scales import KnownValues
+from pvar.data.estimation import scales
+from pvar.data.estimation.scales import KnownValues
 
 _WILDEST = 100.0  # times the usual errors, for a first look at excluded rows
 

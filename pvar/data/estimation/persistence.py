@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from pvar.data.design import Design
-from pvar.data.scales import KnownValues
+from pvar.data.estimation.design import Design
+from pvar.data.estimation.scales import KnownValues
 
 _CAPPED_FROM = 0.8  # the quantile of deviations beyond which their size does not count
 _SLOPES = np.linspace(0.0, 1.0, 101)

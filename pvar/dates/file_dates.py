@@ -7,10 +7,10 @@ from contextlib import contextmanager, suppress
 import numpy as np
 import pandas as pd
 
-from pvar.data import calendar
-from pvar.data.date_forms import Fields, day_of, fields_of, is_date, unit_of
-from pvar.data.dates import DAYFIRST, resolve_parts, to_periods
-from pvar.data.decimal_dates import are_split_years, is_decimal_date, spelled_out, years_spanned
+from pvar.dates import calendar
+from pvar.dates.columns import DAYFIRST, resolve_parts, to_periods
+from pvar.dates.decimal_dates import are_split_years, is_decimal_date, spelled_out, years_spanned
+from pvar.dates.spellings import Fields, day_of, fields_of, is_date, unit_of
 
 _SAMPLED_DATES = 200
 _MOST_DAYS_APART = 6  # as the last working days of months are

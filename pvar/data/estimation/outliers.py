@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from pvar.data.scales import KnownValues
+from pvar.data.estimation.scales import KnownValues
 
 _LIMIT = 4.0  # of jumps. For normal changes it lies at 6.6 standard deviations
 _FEWEST_CHANGES = 10

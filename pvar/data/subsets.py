@@ -8,8 +8,8 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
-from pvar.data.date_forms import lone_date
-from pvar.data.file_dates import quiet_working_days
+from pvar.dates.file_dates import quiet_working_days
+from pvar.dates.spellings import lone_date
 
 Date: TypeAlias = str | int | pd.Period | pd.Timestamp
 

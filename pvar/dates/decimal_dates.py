@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from pvar.data.month_names import month_number
+from pvar.dates.month_names import month_number
 
 _DECIMAL = re.compile(r"[12]\d{3}[.,]\d+|[12][.,]\d{3,}e\+?0*3", re.IGNORECASE)
 _YEAR = re.compile(r"[12]\d{3}")

@@ -5,9 +5,9 @@ import re
 import numpy as np
 import pandas as pd
 
-from pvar.data import calendar
-from pvar.data.date_forms import MONTH_HEADING, QUARTER_HEADING, fields_of, is_date
-from pvar.data.dates import to_periods
+from pvar.dates import calendar
+from pvar.dates.columns import to_periods
+from pvar.dates.spellings import MONTH_HEADING, QUARTER_HEADING, fields_of, is_date
 
 _NUMBERED = re.compile(r"(\D*)(\d+)(\D*)")
 _CONVERT = "Convert the index with pd.to_datetime(index, dayfirst=True), or dayfirst=False."

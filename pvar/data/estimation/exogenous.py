@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pvar.data import indexes, tables
+from pvar.data import tables
+from pvar.dates import indexes
 
 
 def aligned_exog(exog: Any, dates: pd.Index, names: Sequence[str] | None = None) -> pd.DataFrame:

@@ -1,0 +1,1 @@
+"""Dates: their spellings, their frequency, and finding them in columns and indexes."""
