@@ -28,8 +28,8 @@ from pvar.models.pandemic_rows import is_exposed, without_pandemic
 from pvar.models.priors.flat import Flat
 from pvar.models.var import VAR, Model
 from pvar.posterior.compat import InferenceData
+from pvar.posterior.estimates.savs import SAVS
 from pvar.posterior.sample import with_attrs
-from pvar.posterior.savs import SAVS
 from pvar.posterior.scratch import Scratch, stored
 from pvar.sampling.closed_form import ClosedForm
 

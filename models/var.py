@@ -27,7 +27,7 @@ from pvar.models.priors.conjugate import ConjugateMinnesota
 from pvar.models.provenance import provenance
 from pvar.models.steady_state import SteadyState
 from pvar.posterior.compat import InferenceData
-from pvar.posterior.savs import SAVS
+from pvar.posterior.estimates.savs import SAVS
 from pvar.posterior.scratch import Scratch, stored
 from pvar.sampling import fitting
 from pvar.sampling.batches import AUTO, Schedule

@@ -17,7 +17,7 @@ from pvar.models.priors.minnesota import AdaptiveMinnesota
 from pvar.models.priors.normal import Normal
 from pvar.models.recommendation import Recommended
 from pvar.models.var import VAR
-from pvar.posterior.savs import SAVS
+from pvar.posterior.estimates.savs import SAVS
 
 _DRIFT_VOLATILITY = SV(level_sd=10.0, persistence=(25.0, 1.5))
 

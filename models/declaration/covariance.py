@@ -11,7 +11,7 @@ from pvar.data.estimation.design import Design
 from pvar.models.declaration.blocks import add_constants
 from pvar.models.declaration.distributions import Tensor
 from pvar.models.declaration.likelihood import add_pairs, by_included_date, observed, with_lower
-from pvar.posterior.scaling import FREE_PERIODS, START
+from pvar.posterior.parts.scaling import FREE_PERIODS, START
 
 
 def covariance_prior(design: Design, rows: float = 1.0) -> InverseWishart:

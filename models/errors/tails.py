@@ -17,7 +17,7 @@ from pvar.data.estimation.design import Design
 from pvar.dates import calendar
 from pvar.models.declaration.blocks import add_constants
 from pvar.models.declaration.distributions import Tensor
-from pvar.posterior.tails import LARGEST_OUTLIER
+from pvar.posterior.parts.tails import LARGEST_OUTLIER
 
 _PRIOR_YEARS, _PRIOR_OUTLIERS = 10.0, 2.5
 

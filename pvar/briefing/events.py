@@ -12,8 +12,8 @@ from pvar.data.catalogue import Role
 from pvar.dates import calendar
 from pvar.posterior.compat import groups_of, make_result
 from pvar.posterior.forecasts.events import Event, event_probabilities
-from pvar.posterior.forecasts.restating import with_history
-from pvar.posterior.forecasts.units import GROWTH, LEVELS
+from pvar.posterior.forecasts.reporting.conversion import with_history
+from pvar.posterior.forecasts.reporting.units import GROWTH, LEVELS
 
 Events = Mapping[str, Sequence[Event]]
 _HIGH_INFLATION, _LOW_INFLATION, _LARGEST_UNEMPLOYMENT = 3.0, 1.0, 40.0

@@ -11,10 +11,10 @@ import pandas as pd
 from pvar.briefing.outlook import Outlook
 from pvar.briefing.words import model_in_words, ranges_in_words, sample_in_words, specification_of
 from pvar.models import Model
-from pvar.posterior import judged
-from pvar.posterior.diagnostics import diagnose, verdict
+from pvar.posterior.diagnostics import monitored
+from pvar.posterior.diagnostics.convergence import diagnose, verdict
+from pvar.posterior.estimates.sparse_damage import DAMAGE
 from pvar.posterior.sample import Sample, with_attrs
-from pvar.posterior.sparse_damage import DAMAGE
 
 TRANSFORMATIONS = (
     *("none", "difference", "second difference"),
@@ -48,7 +48,7 @@ class Verdict:
             return cls("bad", "Do not rely on these forecasts", str(damage))
         if idata.attrs.get("incomplete"):
             return cls("bad", "Do not rely on these forecasts: the sampling was interrupted", text)
-        if failing & {judged.FORECASTS, judged.VARIANCES}:
+        if failing & {monitored.FORECASTS, monitored.VARIANCES}:
             return cls("bad", "Do not rely on these forecasts: convergence is not shown", text)
         if failing:
             return cls("doubtful", "The forecasts have converged, but not all parameters", text)

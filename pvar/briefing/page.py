@@ -20,7 +20,7 @@ from pvar.briefing.view import View
 from pvar.core.atomic import replacing
 from pvar.data.catalogue import Role
 from pvar.data.subsets import list_names
-from pvar.posterior.forecasts.central_mean import NOTE, lacks_mean
+from pvar.posterior.forecasts.reporting.central_mean import NOTE, lacks_mean
 from pvar.readers.spreadsheet import write_table
 
 PAGE = "outlook.html"

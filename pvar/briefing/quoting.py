@@ -8,8 +8,14 @@ import numpy as np
 from pvar.data.catalogue import MNEMONICS, Role, role_of
 from pvar.data.coding import Coding
 from pvar.data.transforms import LOG_CODES
-from pvar.posterior.forecasts.periods import Periods, edge_start, published_ends
-from pvar.posterior.forecasts.units import ANNUAL_GROWTH, GROWTH, LEVELS, TRANSFORMED, Measure
+from pvar.posterior.forecasts.reporting.periods import Periods, edge_start, published_ends
+from pvar.posterior.forecasts.reporting.units import (
+    ANNUAL_GROWTH,
+    GROWTH,
+    LEVELS,
+    TRANSFORMED,
+    Measure,
+)
 from pvar.readers.datasets import US_RATES, us_macro
 
 MOST_SHOWN = 9

@@ -9,8 +9,8 @@ import pandas as pd
 
 from pvar.data.coding import Coding
 from pvar.dates import calendar
-from pvar.posterior.forecasts.periods import Periods
-from pvar.posterior.forecasts.units import Measure, published_values
+from pvar.posterior.forecasts.reporting.periods import Periods
+from pvar.posterior.forecasts.reporting.units import Measure, published_values
 
 BANDS = ["q05", "q16", "q50", "q84", "q95"]
 

@@ -5,10 +5,10 @@ from collections.abc import Mapping
 from typing import Any
 
 from pvar.data.subsets import list_names
-from pvar.posterior.outliers import outlier_probability
+from pvar.posterior.estimates.outliers import outlier_probability
+from pvar.posterior.parts.scaling import is_scaled
+from pvar.posterior.parts.tails import has_tails
 from pvar.posterior.sample import Sample
-from pvar.posterior.scaling import is_scaled
-from pvar.posterior.tails import has_tails
 
 _PRIORS = {
     "Minnesota": "A Minnesota prior shrinks the coefficients, more so on distant lags and on other "

@@ -18,8 +18,8 @@ from pvar.data.subsets import list_names
 from pvar.dates import calendar
 from pvar.posterior.forecasts.forecasting import forecast_at
 from pvar.posterior.forecasts.nowcast import all_published
-from pvar.posterior.forecasts.periods import Periods, coding_of
-from pvar.posterior.forecasts.units import Measure, answer_measures
+from pvar.posterior.forecasts.reporting.periods import Periods, coding_of
+from pvar.posterior.forecasts.reporting.units import Measure, answer_measures
 from pvar.posterior.sample import Sample, design_of
 
 

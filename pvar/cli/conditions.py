@@ -18,8 +18,8 @@ from pvar.data import tables
 from pvar.data.subsets import list_names
 from pvar.dates import calendar
 from pvar.dates.spellings import fields_of, unit_of
-from pvar.posterior.forecasts.conditions import Around, Between, Exactly
-from pvar.posterior.forecasts.periods import Periods
+from pvar.posterior.forecasts.conditions.kinds import Around, Between, Exactly
+from pvar.posterior.forecasts.reporting.periods import Periods
 from pvar.readers.source import NoSuchRows, Source
 
 _ROLE = re.compile(r"(?P<name>.+)[._: ](?P<role>lower|upper|sd)", re.IGNORECASE)

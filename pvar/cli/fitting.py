@@ -25,7 +25,7 @@ from pvar.data.subsets import select_dates
 from pvar.dates import calendar
 from pvar.models.principal_components import ComponentModel
 from pvar.models.sizes import require_feasible
-from pvar.posterior.pathologies import warn_of_pathologies
+from pvar.posterior.diagnostics.pathologies import warn_of_pathologies
 from pvar.posterior.sample import Sample, assemble
 from pvar.posterior.scratch import Scratch, stored
 from pvar.posterior.storage import load, read_result, save

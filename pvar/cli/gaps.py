@@ -13,11 +13,11 @@ from pvar.cli.outputs import save_figure, summarize_draws
 from pvar.cli.printing import say
 from pvar.data.headline import headline_series
 from pvar.data.subsets import list_names
-from pvar.posterior.forecasts.central_mean import lacks_mean
-from pvar.posterior.forecasts.units import LEVELS
+from pvar.posterior.forecasts.reporting.central_mean import lacks_mean
+from pvar.posterior.forecasts.reporting.units import LEVELS
+from pvar.posterior.parts.scaling import is_scaled
+from pvar.posterior.parts.tails import has_tails
 from pvar.posterior.sample import Sample
-from pvar.posterior.scaling import is_scaled
-from pvar.posterior.tails import has_tails
 from pvar.readers.spreadsheet import write_table
 
 IMPUTED, OUTLIERS = ["imputed.csv", "imputed.png"], ["outliers.csv", "outliers.png"]

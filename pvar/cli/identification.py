@@ -11,8 +11,8 @@ from pvar.cli.parsing import parse_signs, split_names
 from pvar.cli.printing import say
 from pvar.core import checks
 from pvar.core.toml_files import read_toml
+from pvar.posterior.dynamics.shocks import Identification, Shocks
 from pvar.posterior.sample import Sample
-from pvar.posterior.shocks import Identification, Shocks
 from pvar.readers.reading import table_of
 from pvar.readers.source import Source
 

@@ -16,11 +16,11 @@ from pvar.dates.calendar import following
 from pvar.evaluation.comparison import JOINT
 from pvar.plots import fan_chart
 from pvar.plots.panels import LITERAL, add_panels
-from pvar.posterior.diagnostics import diagnose, verdict
-from pvar.posterior.forecasts.central_mean import NOTE, central_mean, lacks_mean
-from pvar.posterior.forecasts.restating import UNITS
+from pvar.posterior.diagnostics.convergence import diagnose, verdict
+from pvar.posterior.estimates.sparse_damage import DAMAGE
+from pvar.posterior.forecasts.reporting.central_mean import NOTE, central_mean, lacks_mean
+from pvar.posterior.forecasts.reporting.conversion import UNITS
 from pvar.posterior.sample import history
-from pvar.posterior.sparse_damage import DAMAGE
 
 _QUANTILES = {"q05": 0.05, "q16": 0.16, "q50": 0.5, "q84": 0.84, "q95": 0.95}
 _PRINTED_COLUMNS = {"q05": "5%", "q16": "16%", "q50": "median", "q84": "84%", "q95": "95%"}

@@ -8,9 +8,9 @@ from pvar.cli.identification import choose_identification, say_how_identified, s
 from pvar.cli.parsing import split_names
 from pvar.cli.printing import say
 from pvar.core import checks
-from pvar.posterior.forecasts.driving import Scenario
+from pvar.posterior.dynamics.shocks import OTHER, Identification
+from pvar.posterior.forecasts.conditions.driving import Scenario
 from pvar.posterior.sample import Sample, design_of
-from pvar.posterior.shocks import OTHER, Identification
 
 
 @dataclass(frozen=True)

@@ -24,10 +24,10 @@ from pvar.data.estimation.design import Design
 from pvar.data.headline import headline_series
 from pvar.dates import calendar
 from pvar.plots.structural import MOST_IN_GRID
-from pvar.posterior.drift import drifts
-from pvar.posterior.forecasts.periods import coding_of
+from pvar.posterior.dynamics.shocks import Identification
+from pvar.posterior.forecasts.reporting.periods import coding_of
+from pvar.posterior.parts.drift import drifts
 from pvar.posterior.sample import Sample, design_of
-from pvar.posterior.shocks import Identification
 from pvar.posterior.structural.response_units import ResponseUnits, ShockSizes
 from pvar.readers.spreadsheet import write_table
 

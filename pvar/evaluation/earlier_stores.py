@@ -16,8 +16,8 @@ from pvar.evaluation.tasks import Task
 from pvar.models.declaration.cautions import warn_of_identities
 from pvar.models.priors.conjugate import ConjugateMinnesota
 from pvar.models.var import VAR
-from pvar.posterior.forecasts.central_mean import lacks_mean
-from pvar.posterior.sparse_damage import DAMAGE
+from pvar.posterior.estimates.sparse_damage import DAMAGE
+from pvar.posterior.forecasts.reporting.central_mean import lacks_mean
 
 
 def earlier_keys(task: Task, name: str, seed: int | None) -> Iterator[str]:

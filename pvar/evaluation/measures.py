@@ -12,8 +12,8 @@ from pvar.data.coding import Coding
 from pvar.data.estimation.design import Design
 from pvar.data.frequencies import aggregates_of
 from pvar.dates import calendar
-from pvar.posterior.forecasts.periods import Periods, coding_of
-from pvar.posterior.forecasts.units import (
+from pvar.posterior.forecasts.reporting.periods import Periods, coding_of
+from pvar.posterior.forecasts.reporting.units import (
     TRANSFORMED,
     Measure,
     answer_measures,

@@ -13,8 +13,8 @@ from pvar.core import checks
 from pvar.dates import calendar
 from pvar.evaluation.weights import fixed_weights
 from pvar.posterior.compat import InferenceData, groups_of, make_result
-from pvar.posterior.forecasts.restating import EDGE_DATE, EDGE_LEVELS, UNITS
-from pvar.posterior.forecasts.units import TRANSFORMED
+from pvar.posterior.forecasts.reporting.conversion import EDGE_DATE, EDGE_LEVELS, UNITS
+from pvar.posterior.forecasts.reporting.units import TRANSFORMED
 from pvar.posterior.sample import forecast_paths
 
 _MOST_DISAGREEMENT = 0.5  # between two forecasts' data, in their sds. Revisions stay below it.

@@ -10,7 +10,7 @@ import pandas as pd
 from pvar.data.coding import Coding
 from pvar.data.transforms import PROPORTIONAL_CODES
 from pvar.evaluation.measures import Targets
-from pvar.posterior.forecasts.units import CHANGE, TRANSFORMED, Measure, published_values
+from pvar.posterior.forecasts.reporting.units import CHANGE, TRANSFORMED, Measure, published_values
 
 LATEST = "latest"
 

@@ -7,12 +7,16 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from pvar.data.estimation.design import Design
-from pvar.posterior.densities import log_mean_exp, normal_log_density
-from pvar.posterior.forecasts.central_mean import central_mean, lacks_mean, within_central_range
-from pvar.posterior.forecasts.periods import coding_of
-from pvar.posterior.forecasts.quantities import predictive_moments
+from pvar.posterior.forecasts.conditions.quantities import predictive_moments
+from pvar.posterior.forecasts.densities import log_mean_exp, normal_log_density
+from pvar.posterior.forecasts.reporting.central_mean import (
+    central_mean,
+    lacks_mean,
+    within_central_range,
+)
+from pvar.posterior.forecasts.reporting.periods import coding_of
+from pvar.posterior.forecasts.reporting.units import Measure
 from pvar.posterior.forecasts.scores import drawn_quantities
-from pvar.posterior.forecasts.units import Measure
 from pvar.posterior.sample import Sample
 
 Scores = dict[str, np.ndarray]

@@ -19,9 +19,9 @@ from pvar.evaluation.scoring import Scores, score_forecasts
 from pvar.models.provenance import declared_fingerprint, has_custom_prior
 from pvar.models.var import Model
 from pvar.posterior.compat import InferenceData
-from pvar.posterior.forecasts.periods import coding_of
+from pvar.posterior.estimates.savs import SAVS
+from pvar.posterior.forecasts.reporting.periods import coding_of
 from pvar.posterior.sample import Sample, design_of
-from pvar.posterior.savs import SAVS
 from pvar.sampling.thinning import unannounced
 
 # PyTensor's compiler and the limit on BLAS threads belong to the whole process.

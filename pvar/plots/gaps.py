@@ -9,8 +9,8 @@ from matplotlib.axes import Axes
 from pvar.core import checks
 from pvar.dates import calendar
 from pvar.plots.panels import INK, add_legend, draw_bands, finish, panels_for, shown
-from pvar.posterior import gaps
 from pvar.posterior.compat import InferenceData
+from pvar.posterior.parts import gaps
 from pvar.posterior.sample import design_of
 
 _CONTEXT = 12  # rows before the first gap and after the last

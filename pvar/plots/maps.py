@@ -10,11 +10,11 @@ from matplotlib.colors import Normalize, PowerNorm
 
 from pvar.core import checks
 from pvar.plots.panels import LITERAL, panels_for
-from pvar.posterior.alignment import align_factors, factor_names
 from pvar.posterior.compat import InferenceData
-from pvar.posterior.drift import drifts
+from pvar.posterior.estimates.savs import inclusion_probabilities
+from pvar.posterior.parts.alignment import align_factors, factor_names
+from pvar.posterior.parts.drift import drifts
 from pvar.posterior.sample import Sample
-from pvar.posterior.savs import inclusion_probabilities
 
 _MOST_LABELS = 36
 _STATISTICS = {

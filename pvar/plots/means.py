@@ -8,8 +8,8 @@ from matplotlib.axes import Axes
 
 from pvar.dates import calendar
 from pvar.plots.panels import INK, add_legend, draw_bands, finish, panels_for, shown
-from pvar.posterior import means
 from pvar.posterior.compat import InferenceData
+from pvar.posterior.parts import means
 from pvar.posterior.sample import design_of
 
 

@@ -7,8 +7,8 @@ from matplotlib.axes import Axes
 
 from pvar.core import checks
 from pvar.plots.panels import BLUE, finish, panels_for, shown
-from pvar.posterior import outliers
 from pvar.posterior.compat import InferenceData
+from pvar.posterior.estimates import outliers
 
 _MOST_SHOCKS = 11
 

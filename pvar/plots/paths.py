@@ -9,13 +9,13 @@ from matplotlib.axes import Axes
 from pvar.core import checks
 from pvar.dates import calendar
 from pvar.plots.panels import INK, add_legend, draw_bands, finish, panels_for, shown
-from pvar.posterior.alignment import align_factors, factor_names
 from pvar.posterior.compat import InferenceData
-from pvar.posterior.drift import drifts, value_at
-from pvar.posterior.errors import covariance_at
-from pvar.posterior.parameters import in_user_units
+from pvar.posterior.estimates.parameters import in_user_units
+from pvar.posterior.parts.alignment import align_factors, factor_names
+from pvar.posterior.parts.covariance import covariance_at
+from pvar.posterior.parts.drift import drifts, value_at
+from pvar.posterior.parts.tails import has_tails
 from pvar.posterior.sample import Chunk, Sample
-from pvar.posterior.tails import has_tails
 
 _BANDS = (0.68, 0.9)
 _MOST_DRAWS = 1000  # enough for bands

@@ -1,30 +1,30 @@
 """InferenceData in, results out. Nothing here needs the model that was fitted."""
 
 from pvar.core.warning import ConvergenceWarning as ConvergenceWarning
-from pvar.posterior.alignment import align_factors as align_factors
 from pvar.posterior.compat import wrap_arviz_stacking
-from pvar.posterior.diagnostics import diagnose as diagnose
-from pvar.posterior.diagnostics import verdict as verdict
-from pvar.posterior.forecasts.conditions import Around as Around
-from pvar.posterior.forecasts.conditions import Between as Between
-from pvar.posterior.forecasts.conditions import Exactly as Exactly
+from pvar.posterior.diagnostics.convergence import diagnose as diagnose
+from pvar.posterior.diagnostics.convergence import verdict as verdict
+from pvar.posterior.estimates.in_sample import compute_log_likelihood as compute_log_likelihood
+from pvar.posterior.estimates.in_sample import fitted as fitted
+from pvar.posterior.estimates.in_sample import posterior_predictive as posterior_predictive
+from pvar.posterior.estimates.in_sample import residuals as residuals
+from pvar.posterior.estimates.outliers import outlier_probability as outlier_probability
+from pvar.posterior.estimates.parameters import coefficients as coefficients
+from pvar.posterior.estimates.parameters import covariance as covariance
+from pvar.posterior.estimates.savs import SAVS as SAVS
+from pvar.posterior.estimates.savs import inclusion_probabilities as inclusion_probabilities
+from pvar.posterior.forecasts.conditions.kinds import Around as Around
+from pvar.posterior.forecasts.conditions.kinds import Between as Between
+from pvar.posterior.forecasts.conditions.kinds import Exactly as Exactly
 from pvar.posterior.forecasts.events import Event as Event
 from pvar.posterior.forecasts.events import event_probabilities as event_probabilities
 from pvar.posterior.forecasts.forecasting import forecast as forecast
 from pvar.posterior.forecasts.levels import annual_growth as annual_growth
 from pvar.posterior.forecasts.levels import to_levels as to_levels
 from pvar.posterior.forecasts.scores import log_score as log_score
-from pvar.posterior.gaps import imputed as imputed
-from pvar.posterior.in_sample import compute_log_likelihood as compute_log_likelihood
-from pvar.posterior.in_sample import fitted as fitted
-from pvar.posterior.in_sample import posterior_predictive as posterior_predictive
-from pvar.posterior.in_sample import residuals as residuals
-from pvar.posterior.means import steady_state as steady_state
-from pvar.posterior.outliers import outlier_probability as outlier_probability
-from pvar.posterior.parameters import coefficients as coefficients
-from pvar.posterior.parameters import covariance as covariance
-from pvar.posterior.savs import SAVS as SAVS
-from pvar.posterior.savs import inclusion_probabilities as inclusion_probabilities
+from pvar.posterior.parts.alignment import align_factors as align_factors
+from pvar.posterior.parts.gaps import imputed as imputed
+from pvar.posterior.parts.means import steady_state as steady_state
 from pvar.posterior.storage import load as load
 from pvar.posterior.storage import save as save
 from pvar.posterior.structural import Cholesky as Cholesky

@@ -15,7 +15,7 @@ from pvar._version import __version__
 from pvar.core import memory
 from pvar.data.estimation.design import Design
 from pvar.dates import calendar
-from pvar.posterior import labels, pieces
+from pvar.posterior import chunking, labels
 from pvar.posterior.compat import InferenceData, groups_of, make_result
 from pvar.posterior.labels import SelectionError
 
@@ -56,7 +56,7 @@ class Chunk:
     def at(self, name: str, date: int) -> np.ndarray:
         """Return a variable that varies over time, at a position among the fitted dates."""
         size, column = self.sample.size_of(name), self.sample.column_of(date)
-        if pieces.is_small(len(self) * size // 4):  # one read of a file then serves every date
+        if chunking.is_small(len(self) * size // 4):  # one read of a file then serves every date
             return self[name][..., column]
         return np.ascontiguousarray(self.sample.read(name, (*self.index, ..., column)))
 
@@ -93,7 +93,7 @@ class Sample:
             self.posterior = labels.in_fitted_order(self.posterior, constants, self._labels)
         parts = constants[PARTS]
         self._parts = set(parts["part"].values[parts.values == 1])
-        self._sources: dict[str, pieces.Source] = {}
+        self._sources: dict[str, chunking.Source] = {}
 
     @cached_property
     def design(self) -> Design:
@@ -151,11 +151,11 @@ class Sample:
 
     def read(self, name: str, index: tuple[Any, ...]) -> np.ndarray:
         """Return a part of a variable, by an index that begins with chain and draw."""
-        return pieces.read(self._source_of(name), index)
+        return chunking.read(self._source_of(name), index)
 
     def over_draws(self, name: str, statistic: Callable[..., Any]) -> np.ndarray:
         """Return a statistic of each element's draws, as `pieces.over_draws` does."""
-        return pieces.over_draws(self._source_of(name), statistic)
+        return chunking.over_draws(self._source_of(name), statistic)
 
     def shape_of(self, name: str) -> tuple[int, ...]:
         """Return the shape of one draw of a variable."""
@@ -165,7 +165,7 @@ class Sample:
         """Return the number of elements in one draw of a variable."""
         return math.prod(self.shape_of(name))
 
-    def _source_of(self, name: str) -> pieces.Source:
+    def _source_of(self, name: str) -> chunking.Source:
         if name not in self._sources:
             if name not in self:
                 raise ValueError(
@@ -173,7 +173,7 @@ class Sample:
                 )
             array = self.posterior[name].transpose("chain", "draw", ...)
             labels.require_whole(array, self._labels)
-            self._sources[name] = pieces.source_of(array)
+            self._sources[name] = chunking.source_of(array)
         return self._sources[name]
 
     def whole(self, array: xr.DataArray) -> np.ndarray:
@@ -183,7 +183,7 @@ class Sample:
 
     def chunks(self, elements_per_draw: int) -> Iterator[Chunk]:
         """Walk through the draws in pieces that bound the memory of a computation."""
-        return (Chunk(self, index) for index in pieces.spans(self.shape, elements_per_draw))
+        return (Chunk(self, index) for index in chunking.spans(self.shape, elements_per_draw))
 
     def evenly_spaced(self, most: int) -> tuple[np.ndarray, np.ndarray]:
         """Return the chains and the draws of at most so many, which stand for all."""

@@ -17,7 +17,7 @@ from pvar._version import __version__
 from pvar.core import checks
 from pvar.core.atomic import replacing
 from pvar.core.warning import ConvergenceWarning, warn
-from pvar.posterior import pieces
+from pvar.posterior import chunking
 from pvar.posterior.compat import groups_of, make_result
 from pvar.posterior.compression import encoding_for
 from pvar.posterior.hdf5 import Destination, open_groups
@@ -114,7 +114,7 @@ def _in_pieces(group: xr.Dataset) -> list[Any]:
         for name, array in group.data_vars.items()
         if array.dims[:2] == ("chain", "draw") and array.dtype.kind in "biuf" and array.size
     }
-    at_once = all(pieces.in_memory(x) and pieces.is_small(x.size) for x in arrays.values())
+    at_once = all(chunking.in_memory(x) and chunking.is_small(x.size) for x in arrays.values())
     return [] if at_once else list(arrays)
 
 
@@ -123,10 +123,12 @@ def _append(group: Any, array: xr.DataArray, check: Callable[[], None]) -> None:
     for dim, size in array.sizes.items():
         if dim not in group.dimensions:
             group.dimensions[dim] = size
-    source, flags = pieces.source_of(array), array.dtype == bool
-    spans = list(pieces.spans(array.shape))
+    source, flags = chunking.source_of(array), array.dtype == bool
+    spans = list(chunking.spans(array.shape))
     tried = spans[:: -(-len(spans) // _DRAWS_TRIED)]
-    sample = np.concatenate([pieces.read(source, (chain, at.start)).ravel() for chain, at in tried])
+    sample = np.concatenate(
+        [chunking.read(source, (chain, at.start)).ravel() for chain, at in tried]
+    )
     options = {}
     if encoding := encoding_for(sample, array.shape):
         options = {"compression": encoding["complevel"], "chunks": encoding["chunksizes"]}
@@ -134,7 +136,7 @@ def _append(group: Any, array: xr.DataArray, check: Callable[[], None]) -> None:
     variable = group.create_variable(array.name, array.dims, dtype, **options)
     variable.attrs.update(array.attrs | ({"dtype": "bool"} if flags else {}))  # as xarray does
     for at in spans:
-        variable[at] = pieces.read(source, at).astype(dtype, copy=False)
+        variable[at] = chunking.read(source, at).astype(dtype, copy=False)
         check()
 
 

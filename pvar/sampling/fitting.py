@@ -19,10 +19,10 @@ from pvar.core.specification import Specification
 from pvar.core.warning import ConvergenceWarning
 from pvar.data.estimation.design import Design
 from pvar.data.undated import numbered
-from pvar.posterior.alignment import aligned
 from pvar.posterior.compat import InferenceData
-from pvar.posterior.diagnostics import warn_if_chains_disagree
-from pvar.posterior.pathologies import warn_of_pathologies
+from pvar.posterior.diagnostics.convergence import warn_if_chains_disagree
+from pvar.posterior.diagnostics.pathologies import warn_of_pathologies
+from pvar.posterior.parts.alignment import aligned
 from pvar.posterior.sample import assemble
 from pvar.posterior.scratch import Scratch
 from pvar.sampling.batches import AUTO, Schedule, checked_thin

@@ -10,8 +10,9 @@ import numpy as np
 
 from pvar.core.threads import single_thread
 from pvar.custom_steps.base import Point
-from pvar.posterior import compat, published
-from pvar.posterior.drift import value_at
+from pvar.posterior import compat
+from pvar.posterior.diagnostics import key_results
+from pvar.posterior.parts.drift import value_at
 from pvar.posterior.sample import Chunk, Sample, assemble
 from pvar.sampling.batches import WarmUp
 from pvar.sampling.recording import Recorder
@@ -65,7 +66,7 @@ class Watch:
         self.recorder, design = recorder, recorder.design
         watched = min(int(_WATCHED_SHARE * tune), _LONGEST_WATCH)
         self.schedule, self.cap = WarmUp(0, tune, 1, watched), cap(design.n_series)
-        bounds = published.sizeable_bounds(design)
+        bounds = key_results.sizeable_bounds(design)
         # Own first lags are the likeliest to be sizeable. A fixed sample stands for the rest.
         own = np.arange(design.n_series) * (bounds.shape[1] + 1)
         others = np.random.default_rng(0).permutation(bounds.size)[:_MOST_WATCHED_COEFFICIENTS]
@@ -83,8 +84,8 @@ class Watch:
         with single_thread():
             coef = value_at(chunk, "coef", -1).reshape(len(chunk), -1)
             return {
-                "forecasts": published.forecast_means(chunk).reshape(len(chunk), -1),
-                "variances": published.error_variances(chunk).copy(),
+                "forecasts": key_results.forecast_means(chunk).reshape(len(chunk), -1),
+                "variances": key_results.error_variances(chunk).copy(),
                 "coefficients": coef[:, self._positions],
             }
 
@@ -98,7 +99,9 @@ class Watch:
         if self.schedule.watched < _SHORTEST_WATCH:
             return 1, "as the warm-up is too short to show its autocorrelation"
         coefficients = self._trace("coefficients")
-        sizeable = (abs(coefficients) > self._bounds).mean(axis=(0, 1)) >= published.SIZEABLE_SHARE
+        sizeable = (abs(coefficients) > self._bounds).mean(
+            axis=(0, 1)
+        ) >= key_results.SIZEABLE_SHARE
         groups = self._trace("forecasts"), self._trace("variances"), coefficients[..., sizeable]
         wanted = math.ceil(max(map(autocorrelation_time, groups)) / _TIME_IN_KEPT_DRAWS)
         if wanted > self.cap:

@@ -14,7 +14,7 @@ from pvar.cli.inputs import choose_model
 from pvar.cli.options import Reading, Selection
 from pvar.cli.outputs import print_summary
 from pvar.cli.unused import Typed
-from pvar.posterior.diagnostics import verdict
+from pvar.posterior.diagnostics.convergence import verdict
 from pvar.posterior.sample import history, with_attrs
 from tests.readers.files import AWKWARD_NAMES, published, write_fred
 

@@ -9,10 +9,10 @@ import pytest
 from scipy import stats
 
 import pvar
-from pvar.posterior.drift import value_at
-from pvar.posterior.errors import covariance_at
-from pvar.posterior.forecasts.truncated import draw_truncated
-from pvar.posterior.future import futures
+from pvar.posterior.dynamics.future import futures
+from pvar.posterior.forecasts.conditions.truncated import draw_truncated
+from pvar.posterior.parts.covariance import covariance_at
+from pvar.posterior.parts.drift import value_at
 from pvar.posterior.sample import Sample
 from tests.support.dense_levels import (
     CODES,

@@ -4,7 +4,7 @@ import pytest
 import xarray as xr
 
 import pvar
-from pvar.posterior.diagnostics import verdict
+from pvar.posterior.diagnostics.convergence import verdict
 from pvar.posterior.sample import Sample
 
 

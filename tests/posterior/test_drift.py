@@ -5,11 +5,11 @@ import pytest
 from scipy import stats
 
 import pvar
-from pvar.posterior.errors import times
-from pvar.posterior.forecasts.periods import Periods, coding_of
-from pvar.posterior.forecasts.quantities import predictive_moments
-from pvar.posterior.forecasts.units import measure_of
-from pvar.posterior.future import futures
+from pvar.posterior.dynamics.future import futures
+from pvar.posterior.forecasts.conditions.quantities import predictive_moments
+from pvar.posterior.forecasts.reporting.periods import Periods, coding_of
+from pvar.posterior.forecasts.reporting.units import measure_of
+from pvar.posterior.parts.covariance import times
 from pvar.posterior.sample import Sample
 from tests.support.fitting import known_posterior, known_volatility, noise, quick_fit
 from tests.support.monte_carlo import assert_mean, assert_normal_moments

@@ -4,7 +4,7 @@ import pytest
 from scipy import stats
 
 import pvar
-from pvar.posterior.stability import companion, growth_rate
+from pvar.posterior.dynamics.stability import companion, growth_rate
 from tests.support.fitting import known_posterior, known_volatility, noise, quick_fit
 from tests.support.monte_carlo import assert_mean, assert_normal_moments
 

@@ -8,7 +8,7 @@ import pytest
 
 import pvar
 from pvar.dates import calendar
-from pvar.posterior.forecasts import meeting
+from pvar.posterior.forecasts.conditions import meeting
 from tests.support.dense_levels import (
     CODES,
     bases_of,

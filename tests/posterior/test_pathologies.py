@@ -8,7 +8,7 @@ import pytest
 from statsmodels.datasets import macrodata
 
 import pvar
-from pvar.posterior.pathologies import drift_shares, warn_of_pathologies
+from pvar.posterior.diagnostics.pathologies import drift_shares, warn_of_pathologies
 from pvar.posterior.sample import Sample
 from tests.support.fitting import known_posterior, known_volatility, noise, quick_fit
 

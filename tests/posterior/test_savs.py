@@ -5,8 +5,8 @@ from scipy.signal import lfilter
 from sklearn.covariance import graphical_lasso
 
 import pvar
+from pvar.posterior.estimates.savs import sparse_coefficients, sparse_precisions
 from pvar.posterior.sample import Sample
-from pvar.posterior.savs import sparse_coefficients, sparse_precisions
 from tests.support.fitting import noise, quick_fit
 
 PAPER = {"converge": False, "keep_mean": False}

@@ -6,7 +6,7 @@ import pytest
 import statsmodels.api as sm
 
 import pvar
-from pvar.posterior.future import futures
+from pvar.posterior.dynamics.future import futures
 from pvar.posterior.sample import Sample
 from tests.posterior.test_forecasting import DATA, known, literal_moments
 from tests.support.fitting import known_posterior, noise, quick_fit

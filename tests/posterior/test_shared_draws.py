@@ -21,7 +21,7 @@ DATES = calendar.following(DATA.index, 5)
 
 @pytest.fixture(autouse=True)
 def several_chunks(monkeypatch):
-    monkeypatch.setattr("pvar.posterior.pieces._ELEMENTS", 2000)
+    monkeypatch.setattr("pvar.posterior.chunking._ELEMENTS", 2000)
 
 
 def forecast(idata, horizon=3, **options):

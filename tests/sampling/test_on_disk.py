@@ -14,7 +14,7 @@ import pytest
 import xarray as xr
 
 import pvar
-from pvar.posterior import pieces
+from pvar.posterior import chunking
 from pvar.posterior.compat import groups_of
 from pvar.sampling.chains import Draws
 from tests.cli.test_scenarios import run
@@ -37,7 +37,7 @@ QUICK = {"sparse", "median", "components", "factor"}
 @pytest.fixture(autouse=True)
 def path(tmp_path, monkeypatch):
     """Pieces are so small that these fits take several."""
-    monkeypatch.setattr(pieces, "_ELEMENTS", 200)
+    monkeypatch.setattr(chunking, "_ELEMENTS", 200)
     return tmp_path / "fit.nc"
 
 
@@ -77,7 +77,7 @@ def test_draws_and_results_are_those_of_a_fit_in_memory(case, path):
     )
     for pair in zip(results_of(ours), results_of(theirs), strict=True):
         xr.testing.assert_identical(*pair)
-    assert not pieces.in_memory(ours.posterior["coef"])
+    assert not chunking.in_memory(ours.posterior["coef"])
     assert_same(ours, theirs)
     assert_same(pvar.load(path), theirs)
     assert list(path.parent.iterdir()) == [path]
@@ -99,7 +99,7 @@ def test_a_lazy_fit_is_selected_sparsified_and_saved_over_its_own_file(path):
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.slow
 def test_no_step_holds_all_draws(path, monkeypatch):
-    monkeypatch.setattr(pieces, "_ELEMENTS", 2**16)
+    monkeypatch.setattr(chunking, "_ELEMENTS", 2**16)
     model = pvar.VAR(12, pvar.ConjugateMinnesota(0.2), sparsify=pvar.SAVS(0.1, 0.0))
     quick_fit(model, data := noise(60, 20), draws=2)  # imports and compiles
     tracemalloc.start()

@@ -24,10 +24,10 @@ from pvar.cli.units import answer_units, condition_units
 from pvar.core import checks
 from pvar.data.coding import Coding
 from pvar.dates import calendar
-from pvar.posterior.forecasts.conditions import Around, Between
+from pvar.posterior.forecasts.conditions.kinds import Around, Between
 from pvar.posterior.forecasts.events import Event
-from pvar.posterior.forecasts.periods import Periods
-from pvar.posterior.forecasts.units import answer_measures
+from pvar.posterior.forecasts.reporting.periods import Periods
+from pvar.posterior.forecasts.reporting.units import answer_measures
 
 _PERIODS_AHEAD, _YEARS_AHEAD = 8, 3
 

@@ -12,9 +12,9 @@ from pvar.core import checks
 from pvar.data.coding import Coding
 from pvar.dates import calendar
 from pvar.posterior.compat import InferenceData, groups_of
-from pvar.posterior.forecasts import restating
-from pvar.posterior.forecasts.periods import Periods
-from pvar.posterior.forecasts.units import TRANSFORMED, measure_of
+from pvar.posterior.forecasts.reporting import conversion
+from pvar.posterior.forecasts.reporting.periods import Periods
+from pvar.posterior.forecasts.reporting.units import TRANSFORMED, measure_of
 from pvar.posterior.sample import forecast_paths
 
 
@@ -151,16 +151,16 @@ def _lead_in(
 def _imputed(forecast: InferenceData, name: str, dates: list[Any]) -> Any:
     """Return each path's own values at the ragged edge, and NaN where the forecast has none."""
     groups = groups_of(forecast)
-    constants, edge = groups["constant_data"], groups["predictions"].get(restating.EDGE_LEVELS)
+    constants, edge = groups["constant_data"], groups["predictions"].get(conversion.EDGE_LEVELS)
     if edge is None or "levels" not in constants:
         return np.nan
     coding = Coding.from_dataset(constants)
     rows, series = coding.levels.index, coding.levels.columns.get_loc(name)
-    units = constants.get(restating.UNITS)
+    units = constants.get(conversion.UNITS)
     unit = TRANSFORMED if units is None else str(units.sel(variable=name).item())
     measure = measure_of(coding, series, unit, Periods.of(rows))
     needed = pd.Index([dates[0] + step for step in range(-measure.reach, len(dates))])
-    drawn = edge.sel(variable=name).reindex({restating.EDGE_DATE: calendar.as_coordinate(needed)})
+    drawn = edge.sel(variable=name).reindex({conversion.EDGE_DATE: calendar.as_coordinate(needed)})
     levels = drawn.transpose("chain", "draw", ...).to_numpy()
     if coding.aggregates[series].kind == "last":
         levels = np.where(np.isnan(levels), coding.levels[name].reindex(needed), levels)

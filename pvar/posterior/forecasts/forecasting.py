@@ -11,16 +11,17 @@ from pvar.core import checks
 from pvar.core.threads import single_thread
 from pvar.data.coding import Coding
 from pvar.dates import calendar
-from pvar.posterior.alignment import align_factors
 from pvar.posterior.compat import InferenceData, make_result
-from pvar.posterior.forecasts import restating
-from pvar.posterior.forecasts.conditioning import simulate
-from pvar.posterior.forecasts.driving import Scenario
-from pvar.posterior.forecasts.edge import Edge
+from pvar.posterior.dynamics.shocks import Identification
+from pvar.posterior.dynamics.stability import growth_summary
+from pvar.posterior.forecasts.conditions.conditioning import simulate
+from pvar.posterior.forecasts.conditions.driving import Scenario
+from pvar.posterior.forecasts.conditions.imputed_edge import Edge
+from pvar.posterior.forecasts.conditions.restrictions import made_linear, statements_of
 from pvar.posterior.forecasts.nowcast import all_published, later_statements
-from pvar.posterior.forecasts.periods import Periods, coding_of, edge_start
-from pvar.posterior.forecasts.statements import made_linear, statements_of
-from pvar.posterior.forecasts.units import (
+from pvar.posterior.forecasts.reporting import conversion
+from pvar.posterior.forecasts.reporting.periods import Periods, coding_of, edge_start
+from pvar.posterior.forecasts.reporting.units import (
     Measure,
     Units,
     answer_measures,
@@ -28,10 +29,9 @@ from pvar.posterior.forecasts.units import (
     published_values,
     units_by_series,
 )
-from pvar.posterior.gaps import levels_of, values_of
+from pvar.posterior.parts.alignment import align_factors
+from pvar.posterior.parts.gaps import levels_of, values_of
 from pvar.posterior.sample import Sample
-from pvar.posterior.shocks import Identification
-from pvar.posterior.stability import growth_summary
 
 
 def forecast(
@@ -146,11 +146,11 @@ def forecast_at(
         paths = _in_units(edge, moves, paths, measures, ends, published)
         known = pd.DataFrame({x.name: published_values(coding, x, periods) for x in measures})
         history = known.loc[periods.index[coding.lead * (periods.length == 1)] : time[0] - 1]
-        constants = restating.with_history(constants, history, measures)
+        constants = conversion.with_history(constants, history, measures)
         if as_fitted:
-            constants = constants.drop_vars([restating.UNITS, restating.UNIT_LABEL])
+            constants = constants.drop_vars([conversion.UNITS, conversion.UNIT_LABEL])
         else:
-            attrs["units"] = restating.summary_of(measures)
+            attrs["units"] = conversion.summary_of(measures)
     if ends[0] < len(published.levels):  # what is known holds already, but for rounding
         given = [published_values(published, x, periods.over(published)) for x in measures]
         values = pd.concat(given, axis=1).reindex(time).to_numpy()
@@ -167,7 +167,7 @@ def forecast_at(
         predictions, attrs = scenario.with_distances(predictions), attrs | scenario.summary()
     predictions = predictions.assign_attrs(attrs)
     if design.gaps:
-        predictions[restating.EDGE_LEVELS] = _edge_levels(edge, moves, coding)
+        predictions[conversion.EDGE_LEVELS] = _edge_levels(edge, moves, coding)
     groups = {"predictions": predictions, "constant_data": constants}
     return make_result(groups, sample.attrs | attrs)
 
@@ -195,8 +195,8 @@ def _in_units(
                 past = design.center[i] + design.scale[i] * values_of(moved, rows)[..., i]
                 path = np.hstack([np.broadcast_to(past, (len(path), len(rows))), path])
             elif not measure.as_fitted:
-                past = restating.past_heights(moved, coding, i)[:, : ends[-1] + 1]
-                path = restating.restated(measure, past, path, len(ends), spans[i], later[i])
+                past = conversion.past_heights(moved, coding, i)[:, : ends[-1] + 1]
+                path = conversion.restated(measure, past, path, len(ends), spans[i], later[i])
             out[..., i] = path
     return values
 
@@ -212,5 +212,5 @@ def _edge_levels(edge: Edge, moves: np.ndarray, coding: Coding) -> xr.DataArray:
         moved = edge.moved(chunk, moves[chunk.index])
         for i in np.flatnonzero(recent.isna().any()).tolist():
             values[chunk.index][..., i] = levels_of(moved, i)[:, -len(recent) :]
-    coords = {restating.EDGE_DATE: calendar.as_coordinate(recent.index), "variable": list(levels)}
-    return sample.label(values, restating.EDGE_LEVELS, **coords)
+    coords = {conversion.EDGE_DATE: calendar.as_coordinate(recent.index), "variable": list(levels)}
+    return sample.label(values, conversion.EDGE_LEVELS, **coords)

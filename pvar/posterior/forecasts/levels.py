@@ -12,9 +12,9 @@ from pvar.data import tables, transforms
 from pvar.data.coding import Coding
 from pvar.dates import calendar
 from pvar.posterior.compat import InferenceData, groups_of, make_result
-from pvar.posterior.forecasts import restating
-from pvar.posterior.forecasts.periods import Periods
-from pvar.posterior.forecasts.units import (
+from pvar.posterior.forecasts.reporting import conversion
+from pvar.posterior.forecasts.reporting.periods import Periods
+from pvar.posterior.forecasts.reporting.units import (
     ANNUAL_GROWTH,
     LEVELS,
     Measure,
@@ -101,19 +101,19 @@ def _restate(
         raise ValueError("Annual growth needs dated data. Fit a table with a PeriodIndex.")
     if unit == ANNUAL_GROWTH or not set(coding.codes) <= _UNDIFFERENCED_CODES:
         _require_unbroken(fitted, predicted)
-    edge = groups["predictions"].get(restating.EDGE_LEVELS) if coding is recorded else None
+    edge = groups["predictions"].get(conversion.EDGE_LEVELS) if coding is recorded else None
 
     measures = [measure_of(coding, i, unit, periods) for i in range(len(scales))]
     paths = predicted.to_numpy() / scales
     for i, measure in enumerate(measures):
         past = _last_heights(measure, coding, edge)
-        paths[..., i] = restating.restated(measure, past, paths[..., i], paths.shape[2])
+        paths[..., i] = conversion.restated(measure, past, paths[..., i], paths.shape[2])
     known = pd.DataFrame({each.name: published_values(coding, each, periods) for each in measures})
     predictions = xr.Dataset({"y": (FORECAST_DIMS, paths)}, predicted.coords)
     attrs = {"units": _RECORDED_AS[unit]}
     restated = {
         "predictions": predictions.assign_attrs(groups["predictions"].attrs | attrs),
-        "constant_data": restating.with_history(
+        "constant_data": conversion.with_history(
             groups["constant_data"], known.loc[fitted.index], measures
         ),
     }
@@ -172,9 +172,9 @@ def _last_heights(measure: Measure, coding: Coding, edge: xr.DataArray | None) -
         levels = coding.levels[measure.name].reindex(dates).to_numpy()
     else:
         edge = with_dims(
-            edge, ("chain", "draw", restating.EDGE_DATE, "variable"), restating.EDGE_DATE
+            edge, ("chain", "draw", conversion.EDGE_DATE, "variable"), conversion.EDGE_DATE
         )
-        labels = {restating.EDGE_DATE: calendar.as_coordinate(pd.Index(dates))}
+        labels = {conversion.EDGE_DATE: calendar.as_coordinate(pd.Index(dates))}
         levels = edge.sel(variable=measure.name).reindex(labels).to_numpy()
     for date in dates[np.isnan(levels).reshape(-1, len(dates)).any(axis=0)][:needed]:
         raise ValueError(

@@ -9,10 +9,10 @@ from pvar.data.coding import Coding
 from pvar.data.transforms import GROWTH_CODE
 from pvar.dates import calendar
 from pvar.posterior.compat import InferenceData, groups_of, make_result
-from pvar.posterior.forecasts.conditions import Exactly
-from pvar.posterior.forecasts.periods import Periods, coding_of
-from pvar.posterior.forecasts.statements import Statement, statements_of
-from pvar.posterior.forecasts.units import LEVELS, TRANSFORMED
+from pvar.posterior.forecasts.conditions.kinds import Exactly
+from pvar.posterior.forecasts.conditions.restrictions import Statement, statements_of
+from pvar.posterior.forecasts.reporting.periods import Periods, coding_of
+from pvar.posterior.forecasts.reporting.units import LEVELS, TRANSFORMED
 from pvar.posterior.labels import SelectionError, with_dims
 from pvar.posterior.sample import Sample
 

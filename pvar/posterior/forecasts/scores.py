@@ -10,17 +10,17 @@ import pandas as pd
 from pvar.core import checks
 from pvar.data.estimation.design import Design
 from pvar.posterior.compat import InferenceData
-from pvar.posterior.densities import log_mean_exp, normal_log_density
-from pvar.posterior.forecasts import future_tables
-from pvar.posterior.forecasts.conditioning import simulate
-from pvar.posterior.forecasts.curvature import Curvature
-from pvar.posterior.forecasts.edge import Edge
-from pvar.posterior.forecasts.meeting import Demands
+from pvar.posterior.forecasts.conditions import future_tables
+from pvar.posterior.forecasts.conditions.conditioning import simulate
+from pvar.posterior.forecasts.conditions.curvature import Curvature
+from pvar.posterior.forecasts.conditions.imputed_edge import Edge
+from pvar.posterior.forecasts.conditions.meeting import Demands
+from pvar.posterior.forecasts.conditions.quantities import Quantities, predictive_moments
+from pvar.posterior.forecasts.conditions.restrictions import Statement
+from pvar.posterior.forecasts.densities import log_mean_exp, normal_log_density
 from pvar.posterior.forecasts.nowcast import all_published, later_statements
-from pvar.posterior.forecasts.periods import Periods, coding_of
-from pvar.posterior.forecasts.quantities import Quantities, predictive_moments
-from pvar.posterior.forecasts.statements import Statement
-from pvar.posterior.forecasts.units import (
+from pvar.posterior.forecasts.reporting.periods import Periods, coding_of
+from pvar.posterior.forecasts.reporting.units import (
     Measure,
     Units,
     measure_of,

@@ -6,9 +6,9 @@ from typing import Any, Self
 import numpy as np
 from scipy.special import gammainc, gammaincinv
 
-from pvar.posterior.errors import Covariance, covariance_at, covariance_root, times
+from pvar.posterior.parts.covariance import Covariance, covariance_at, covariance_root, times
+from pvar.posterior.parts.scaling import is_scaled
 from pvar.posterior.sample import Chunk
-from pvar.posterior.scaling import is_scaled
 
 _DATES_AVERAGED = 8
 

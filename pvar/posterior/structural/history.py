@@ -10,13 +10,13 @@ from pvar.core import checks
 from pvar.core.threads import single_thread
 from pvar.core.warning import warn
 from pvar.dates import calendar
-from pvar.posterior.alignment import align_factors
 from pvar.posterior.compat import InferenceData
-from pvar.posterior.drift import coef_varies, drifts, value_at
-from pvar.posterior.errors import covariance_at, times
-from pvar.posterior.gaps import regressors_of, rows_of
+from pvar.posterior.parts.alignment import align_factors
+from pvar.posterior.parts.covariance import covariance_at, times
+from pvar.posterior.parts.drift import coef_varies, drifts, value_at
+from pvar.posterior.parts.gaps import regressors_of, rows_of
+from pvar.posterior.parts.scaling import is_scaled
 from pvar.posterior.sample import Chunk, Sample
-from pvar.posterior.scaling import is_scaled
 from pvar.posterior.structural.identification import Identification, Shocks, identified, identify
 from pvar.posterior.structural.responses import Names
 

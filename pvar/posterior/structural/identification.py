@@ -9,10 +9,10 @@ from scipy.sparse.csgraph import shortest_path
 
 from pvar.core import checks
 from pvar.core.specification import instance
-from pvar.posterior.alignment import factor_names
-from pvar.posterior.errors import Covariance, covariance_root
+from pvar.posterior.dynamics.shocks import Identification, Shocks
+from pvar.posterior.parts.alignment import factor_names
+from pvar.posterior.parts.covariance import Covariance, covariance_root
 from pvar.posterior.sample import Chunk, Sample
-from pvar.posterior.shocks import Identification, Shocks
 
 
 def identified(identification: Any) -> Identification:

@@ -13,10 +13,10 @@ from pvar.core.specification import FrozenMapping
 from pvar.core.warning import warn
 from pvar.data.estimation.design import Design
 from pvar.dates import calendar, indexes
-from pvar.posterior.errors import Covariance, times
-from pvar.posterior.in_sample import errors_by_chunk
+from pvar.posterior.dynamics.shocks import Identification, Shocks
+from pvar.posterior.estimates.in_sample import errors_by_chunk
+from pvar.posterior.parts.covariance import Covariance, times
 from pvar.posterior.sample import Chunk, Sample
-from pvar.posterior.shocks import Identification, Shocks
 from pvar.posterior.structural.first_stage import (
     FirstStage,
     calibrated_slopes,

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from pvar.core import checks
-from pvar.posterior.errors import Covariance, covariance_root
+from pvar.posterior.parts.covariance import Covariance, covariance_root
 from pvar.posterior.sample import Chunk, Sample
 from pvar.posterior.structural.identification import Identification, Shocks, first_then_rest
 from pvar.posterior.structural.moving_average import long_run, refuse_unit_roots

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from pvar.core import checks
-from pvar.posterior.errors import Covariance, covariance_root
-from pvar.posterior.future import Future
+from pvar.posterior.dynamics.future import Future
+from pvar.posterior.dynamics.shocks import Identification, Shocks
+from pvar.posterior.parts.covariance import Covariance, covariance_root
 from pvar.posterior.sample import Chunk, Sample
-from pvar.posterior.shocks import Identification, Shocks
 
 
 @dataclass(frozen=True)

@@ -4,9 +4,9 @@ import numpy as np
 
 from pvar.core.warning import warn
 from pvar.data.estimation.design import Design
-from pvar.posterior.drift import value_at
+from pvar.posterior.dynamics.stability import largest_roots
+from pvar.posterior.parts.drift import value_at
 from pvar.posterior.sample import Chunk, Sample
-from pvar.posterior.stability import largest_roots
 
 # T(1 - root) of a random walk with an intercept is below these in about 80% and 95% of samples.
 _REFUSED_BELOW, _DOUBTFUL_BELOW = 8.0, 14.0

@@ -10,9 +10,8 @@ import xarray as xr
 from pvar.core import checks
 from pvar.data import transforms
 from pvar.data.estimation.design import Design
-from pvar.posterior.errors import Covariance
-from pvar.posterior.forecasts.periods import Periods, coding_of
-from pvar.posterior.forecasts.units import (
+from pvar.posterior.forecasts.reporting.periods import Periods, coding_of
+from pvar.posterior.forecasts.reporting.units import (
     CHANGE,
     GROWTH,
     LEVELS,
@@ -21,6 +20,7 @@ from pvar.posterior.forecasts.units import (
     Units,
     answer_measures,
 )
+from pvar.posterior.parts.covariance import Covariance
 
 _NO_IMPACT = 1e-9  # in standard deviations of the series' error
 

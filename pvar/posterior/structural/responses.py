@@ -9,11 +9,11 @@ import xarray as xr
 from pvar.core import checks
 from pvar.core.threads import single_thread
 from pvar.dates import calendar
-from pvar.posterior.alignment import align_factors
 from pvar.posterior.compat import InferenceData
-from pvar.posterior.forecasts.units import Units
-from pvar.posterior.future import frozen_at
-from pvar.posterior.parameters import at_dates
+from pvar.posterior.dynamics.future import frozen_at
+from pvar.posterior.estimates.parameters import at_dates
+from pvar.posterior.forecasts.reporting.units import Units
+from pvar.posterior.parts.alignment import align_factors
 from pvar.posterior.sample import Sample
 from pvar.posterior.structural.identification import Identification, Shocks, identify
 from pvar.posterior.structural.moving_average import propagate

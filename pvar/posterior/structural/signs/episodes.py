@@ -9,7 +9,7 @@ import numpy as np
 from pvar.core import checks
 from pvar.data.estimation.design import Design
 from pvar.dates import calendar
-from pvar.posterior.drift import drifts
+from pvar.posterior.parts.drift import drifts
 from pvar.posterior.structural.signs.problem import Problem
 from pvar.posterior.structural.signs.restrictions import SIGNS, Narrative
 from pvar.posterior.structural.signs.rules import Response

@@ -8,10 +8,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pvar.posterior.drift import coef_varies, value_at
-from pvar.posterior.errors import covariance_at, covariance_root, times
-from pvar.posterior.future import Future
-from pvar.posterior.gaps import regressors_of, targets_of
+from pvar.posterior.dynamics.future import Future
+from pvar.posterior.parts.covariance import covariance_at, covariance_root, times
+from pvar.posterior.parts.drift import coef_varies, value_at
+from pvar.posterior.parts.gaps import regressors_of, targets_of
 from pvar.posterior.sample import Chunk
 from pvar.posterior.structural.signs.episodes import Episode, overlapping
 

@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from pvar.core import checks
-from pvar.posterior.errors import covariance_root
-from pvar.posterior.future import frozen_at
+from pvar.posterior.dynamics.future import frozen_at
+from pvar.posterior.parts.covariance import covariance_root
 from pvar.posterior.sample import Chunk, Sample
 from pvar.posterior.structural.moving_average import long_run, refuse_unit_roots
 from pvar.posterior.structural.signs.contradictions import refuse_surplus_zeros

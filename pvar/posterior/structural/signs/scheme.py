@@ -9,9 +9,9 @@ import numpy as np
 from pvar.core import checks, limits
 from pvar.core.specification import added
 from pvar.core.warning import warn
-from pvar.posterior.errors import Covariance, covariance_root
+from pvar.posterior.dynamics.shocks import Identification, Shocks
+from pvar.posterior.parts.covariance import Covariance, covariance_root
 from pvar.posterior.sample import Chunk, Sample
-from pvar.posterior.shocks import Identification, Shocks
 from pvar.posterior.structural.signs import restrictions
 from pvar.posterior.structural.signs.contradictions import refuse_contradictions
 from pvar.posterior.structural.signs.each_draw import search_each_draw

@@ -1,0 +1,1 @@
+"""Whether the chains agree, and whether the posterior is of use."""

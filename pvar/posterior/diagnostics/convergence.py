@@ -1,0 +1,247 @@
+"""Convergence checks that stay cheap for hundreds of thousands of coefficients."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy import stats
+
+from pvar.core import checks
+from pvar.core.warning import ConvergenceWarning, warn
+from pvar.posterior import compat
+from pvar.posterior.compat import InferenceData
+from pvar.posterior.diagnostics import monitored, screening
+from pvar.posterior.sample import Sample
+
+R_HAT_LIMIT = 1.05
+ESS_LIMIT = 100
+_AIMED_R_HAT, _AIMED_ESS = 1.02, 400  # what a longer run should reach, so as to pass safely
+_LENGTHS = np.array([2, 5, 10, 20, 50, 100])
+_STUCK_R_HAT = 1.3  # beyond it, the draws give only a lower bound on the length needed
+_STRAY_SHARE, _STRAY_R_HAT, _CHANCE = 0.01, 1.1, 0.05
+_GAP_LIMITS = {0.9: 0.05, 1.0: 0.15}  # by quantile over the series, in sds of their errors
+_FINE, _NEGLIGIBLE = "fine", "negligible, so not judged"
+_COEFFICIENTS = ["coef", monitored.LAST_COEF]
+_RESULTS = {
+    "point forecasts": [monitored.FORECASTS],
+    "error variances": [monitored.VARIANCES],
+    "coefficients": _COEFFICIENTS,
+    "responses": [*_COEFFICIENTS, monitored.VARIANCES, monitored.CORRELATIONS],
+}
+_OTHERS = "other parameters"
+
+
+@dataclass(frozen=True)
+class _Row:
+    size: int
+    r_hat: float
+    ess: float
+    worst: str
+    advice: str
+    longer: float
+    gap: float = np.nan
+
+
+def diagnose(idata: InferenceData, examine: int = 200) -> pd.DataFrame:
+    """Return the worst R-hat and effective sample size of each block of the posterior.
+
+    Further rows judge what users publish: each draw's forecast without shocks, `forecast_mean`,
+    and at the last date `error_variance`, `error_correlation` and, with drift, `coef_last`.
+    Negligible coefficients, unneeded factors and the signs of drift scales are left out.
+
+    One pass over the draws finds the elements whose means differ most between parts of the
+    chains. Only those get ArviZ's rank-normalised R-hat and bulk ESS.
+
+    Parameters
+    ----------
+    idata
+        The result of a fit.
+    examine
+        The most elements of a block to give to ArviZ. Smaller blocks are examined whole.
+
+    Returns
+    -------
+    pandas.DataFrame
+        One row per block, with its `size`, the largest `r_hat`, the smallest `ess`, the element
+        with the `worst` R-hat, `advice`, and how many times `longer` the chains should be, which
+        is 1 if it can be used. The forecasts' `gap` is the largest sd across chains of a series'
+        mean one-step forecast, over the sd of its error.
+    """
+    examine = checks.whole_number("examine", examine, minimum=2)
+    rows, arrays = {}, {}
+    for block in monitored.blocks(Sample(idata)):
+        if row := _diagnose_block(block, examine):
+            rows[block.draws.name] = row
+        if block.draws.name in (monitored.FORECASTS, monitored.VARIANCES):
+            arrays[block.draws.name] = block.draws
+    if len(arrays) == 2 and monitored.FORECASTS in rows:
+        rows[monitored.FORECASTS] = _with_gap(rows[monitored.FORECASTS], *arrays.values())
+    table = pd.DataFrame(map(vars, rows.values()), list(rows), list(_Row.__annotations__))
+    return table.rename_axis("block")
+
+
+def verdict(table: pd.DataFrame) -> str:
+    """Say which results of a fit can be used, and how much longer to run for the rest.
+
+    Parameters
+    ----------
+    table
+        The result of `diagnose`.
+    """
+    table = table[table["advice"] != _NEGLIGIBLE]
+    if table.empty:
+        return "Nothing in this posterior varies, so there is nothing to converge."
+    if table["r_hat"].isna().all():
+        return f"Too few draws to judge convergence. Take at least {screening.PARTS} per chain."
+    failing = table[table["longer"] > 1]
+    if failing.empty:
+        excuse = table["advice"][table["r_hat"].idxmax()].removeprefix(_FINE)
+        excused = f" That is fine{excuse}." * bool(excuse)
+        return (
+            f"The chains have converged: {_figures(table)}.{excused} As far as convergence goes, "
+            "all results can be used."
+        )
+    worst = failing["r_hat"].idxmax()
+    if np.isinf(failing["r_hat"][worst]):
+        return f"The chains have not converged: in {worst}, {failing['advice'][worst]}."
+
+    named = {name for names in _RESULTS.values() for name in names}
+    blocks = _RESULTS | {_OTHERS: [name for name in table.index if name not in named]}
+    results = {
+        key: rows for key, names in blocks.items() if len(rows := table.filter(names, axis=0))
+    }
+    usable = [key for key, rows in results.items() if not (rows["longer"] > 1).any()]
+    waiting = {key: _length(rows) for key, rows in results.items() if key not in usable}
+    state = "have not converged" if _disagree(failing) else "agree but mix slowly"
+    if usable and list(waiting) == [_OTHERS]:
+        state = (
+            f"have converged for {_listed(usable)}, which can be used. For {_OTHERS} they {state}"
+        )
+        usable = []
+    sentences = [f"The chains {state}: {_figures(failing)}."]
+    if failing["gap"].notna().any():
+        gap = failing["gap"].max()
+        sentences.append(f"Their one-step forecasts differ by up to {gap:.2f} of an error's sd.")
+    if usable:
+        sentences.append(f"You can use the {_listed(usable)}.")
+    needs = [
+        f"{length} times as long for {_listed([k for k in waiting if waiting[k] == length])}"
+        for length in dict.fromkeys(waiting.values())
+    ]
+    return " ".join([*sentences, f"Run {'; '.join(needs)}: {failing['advice'][worst]}."])
+
+
+def warn_if_chains_disagree(idata: InferenceData) -> None:
+    """Issue a `ConvergenceWarning` if a quick `diagnose` finds a large R-hat, or NUTS diverged."""
+    if divergences := Sample(idata).posterior.attrs.get("divergences"):
+        message = f"NUTS diverged in {divergences} sweeps. Raise tune, or make your prior milder."
+        warn(message, ConvergenceWarning)
+    table = diagnose(idata, examine=32)
+    if _disagree(table[table["longer"] > 1]):
+        warn(f"{verdict(table)} See pvar.diagnose(idata).", ConvergenceWarning)
+
+
+def _disagree(rows: pd.DataFrame) -> bool:
+    return bool((rows["r_hat"] > R_HAT_LIMIT).any())
+
+
+def _figures(rows: pd.DataFrame) -> str:
+    r_hat, ess = rows["r_hat"].idxmax(), rows["ess"].idxmin()
+    return (
+        f"the worst R-hat is {rows['r_hat'][r_hat]:.3f}, in {rows['worst'][r_hat]}, and the "
+        f"smallest effective sample size is {rows['ess'][ess]:.0f}, in {ess}"
+    )
+
+
+def _length(rows: pd.DataFrame) -> str:
+    stuck = rows["r_hat"].max() > _STUCK_R_HAT
+    return f"{'at least' if stuck else 'about'} {rows['longer'].max():.0f}"
+
+
+def _listed(names: list[str]) -> str:
+    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+
+
+def _diagnose_block(block: monitored.Block, examine: int) -> _Row | None:
+    array = block.draws
+    shape = array.shape[2:] or (1,)
+    size = int(np.prod(shape))
+    if array.shape[1] < screening.PARTS:
+        return _Row(size, np.nan, np.nan, "", "too few draws to tell; raise draws", np.nan)
+    suspects, counted = screening.suspects(block, examine)
+    if not len(suspects):
+        return None
+    chosen = block.columns(suspects)
+    if not np.isfinite(chosen).all():
+        advice = "some draws are not finite; check the data"
+        return _Row(size, np.inf, 0.0, str(array.name), advice, np.inf)
+    if len(chosen) == 1:
+        chosen = _halves(chosen)
+    r_hats, sizes = np.nan_to_num(compat.r_hat(chosen), nan=0.0), compat.bulk_ess(chosen)
+    r_hat, ess = float(r_hats.max()), float(np.nanmin(sizes))
+    name = _element_name(array, np.unravel_index(suspects[r_hats.argmax()], shape))
+    strays = (r_hats > R_HAT_LIMIT) | (sizes < ESS_LIMIT)
+    if not counted or not strays.any():
+        return _Row(size, r_hat, ess, name, _FINE if counted else _NEGLIGIBLE, 1.0)
+    if strays.mean() < 0.5 and _stray_by_chance(chosen[..., strays], r_hats[strays], counted):
+        advice = f"{_FINE}: {strays.sum()} of {counted:,} miss the limits, as chance would have it"
+        return _Row(size, r_hat, ess, name, advice, 1.0)
+    return _Row(size, r_hat, ess, name, _advice(array, r_hat), _longer(r_hat, ess))
+
+
+def _halves(draws: np.ndarray) -> np.ndarray:
+    """Return the halves of each chain as chains."""
+    even = draws[:, draws.shape[1] % 2 :]
+    return even.reshape(2 * len(draws), -1, *draws.shape[2:])
+
+
+def _stray_by_chance(draws: np.ndarray, r_hats: np.ndarray, counted: int) -> bool:
+    """Tell whether a few large R-hats are only the largest of many noisy ones.
+
+    If m half-chains agree, and have n effective draws together, then (R-hat^2 - 1) n (m - 1) / m is
+    about chi-squared with m - 1 degrees of freedom. Here n is measured within the halves, which
+    overstates it by up to a half, since their means are taken out.
+    """
+    if len(r_hats) > _STRAY_SHARE * counted or r_hats.max() > _STRAY_R_HAT:
+        return False
+    halves = stats.rankdata(_halves(draws), axis=1)
+    within = compat.bulk_ess(halves.reshape(len(draws), -1, len(r_hats))) / 1.5
+    freedom = len(halves) - 1
+    chance = stats.chi2.sf((r_hats**2 - 1) * within * freedom / len(halves), freedom)
+    return bool(((within >= ESS_LIMIT) & (chance * counted > _CHANCE)).all())
+
+
+def _with_gap(row: _Row, means: xr.DataArray, variances: xr.DataArray) -> _Row:
+    """Add the forecasts' gap, and accept a disagreement that is slight beside their errors."""
+    if not np.isfinite(row.r_hat):
+        return row
+    # An error's sd grows at about the root of the horizon.
+    sds = np.sqrt(np.median(variances.values, axis=(0, 1)) * means["horizon"].values[:, None])
+    halves = _halves(means.values).mean(axis=1).std(axis=0, ddof=1) / sds
+    gaps = means.values.mean(axis=1).std(axis=0, ddof=1) / sds if len(means) > 1 else halves
+    row = replace(row, gap=float(gaps[0].max()))
+    widest = np.maximum(gaps, halves / np.sqrt(2)).max(axis=0)  # halves show a common trend
+    excess = max(np.quantile(widest, share) / limit for share, limit in _GAP_LIMITS.items())
+    if row.longer > 1 and excess <= 1:
+        advice = f"{_FINE}: the chains differ by only {widest.max():.2f} of an error's sd"
+        return replace(row, advice=advice, longer=1.0)
+    return row
+
+
+def _element_name(block: xr.DataArray, index: tuple) -> str:
+    labels = [block[dim].values[i] for dim, i in zip(block.dims[2:], index, strict=False)]
+    texts = [str(x.astype("M8[D]") if isinstance(x, np.datetime64) else x) for x in labels]
+    return f"{block.name}[{', '.join(texts)}]" if texts else str(block.name)
+
+
+def _advice(block: xr.DataArray, r_hat: float) -> str:
+    if r_hat > R_HAT_LIMIT and block.sizes.get("factor", 0) > 1:
+        return "raise tune and thin, or use fewer factors"
+    return "raise tune and thin" if r_hat > R_HAT_LIMIT else "raise thin or draws"
+
+
+def _longer(r_hat: float, ess: float) -> float:
+    """Return a round multiple of the chains' length. Both 1 / ESS and R-hat^2 - 1 fall with it."""
+    needed = max(_AIMED_ESS / ess, (min(r_hat, 1e3) ** 2 - 1) / (_AIMED_R_HAT**2 - 1))
+    return float(_LENGTHS[np.abs(np.log(_LENGTHS / needed)).argmin()])

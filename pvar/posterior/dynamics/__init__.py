@@ -1,0 +1,1 @@
+"""How a draw carries shocks forward, which forecasts and responses share."""

@@ -1,0 +1,102 @@
+"""What every identification gives: named shocks that responses, histories and scenarios use."""
+
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
+
+import numpy as np
+
+from pvar.core import checks
+from pvar.core.specification import Specification
+from pvar.posterior.parts.covariance import Covariance, covariance_root, times
+from pvar.posterior.sample import Chunk, Sample
+
+OTHER = "other"
+
+
+@dataclass
+class Shocks:
+    """The shocks of one fit, each with a variance of one.
+
+    Attributes
+    ----------
+    names
+        What they are called.
+    complete
+        Whether they account for all of the errors.
+    attrs
+        What a result should say about how they were found.
+    source
+        If the draws were resampled, the flat position of each result's draw, over (chain, draw).
+        The methods then take chunks of `sample.resampled(source)`.
+    """
+
+    names: list[str]
+    complete: bool
+    attrs: dict[str, Any] = field(default_factory=dict, kw_only=True)
+    source: np.ndarray | None = field(default=None, kw_only=True)
+
+    def impact(self, chunk: Chunk, covariance: Covariance) -> np.ndarray:
+        """Return the effect of each shock on the errors, of shape (draw, series, shock)."""
+        raise NotImplementedError
+
+    def impact_under(self, chunk: Chunk, covariance: Covariance, coef: np.ndarray) -> np.ndarray:
+        """Return `impact` at a date with these coefficients, which some schemes depend on."""
+        return self.impact(chunk, covariance)
+
+    def for_scaling(self) -> "Shocks":
+        """Return the shocks to use where only their proportions matter, and not their size."""
+        return self
+
+    def unnamed(self, covariance: Covariance, impact: np.ndarray) -> Covariance:
+        """Return the covariance of the part of the errors that none of the shocks explains."""
+        dense = covariance.dense()
+        root = covariance_root(dense)
+        mixing = root - impact @ np.linalg.solve(root, impact).mT
+        return Covariance(None, mixing, np.ones(mixing.shape[:2]))
+
+    def realised(
+        self,
+        chunk: Chunk,
+        date: int,
+        covariance: Covariance,
+        impact: np.ndarray,
+        errors: np.ndarray,
+        columns: list[int],
+    ) -> np.ndarray:
+        """Return some of the shocks behind a date's errors. `impact` has just those `columns`."""
+        white = covariance.whiten(np.concatenate([impact, errors[..., None]], axis=-1))
+        return times(white[..., :-1].mT, white[..., -1])
+
+    def select(self, wanted: Any) -> list[int]:
+        """Return the positions of the shocks that a user asks for."""
+        return checks.positions("shocks", wanted, self.names)
+
+    def rest(self) -> str:
+        """Return a label for all other shocks together that none of these has."""
+        label = OTHER
+        while label in self.names:
+            label = f"({label})"
+        return label
+
+
+class Identification(Specification):
+    """An identification turns an error covariance into the impact of named shocks."""
+
+    # Whether the shocks are uncorrelated, so that their contributions add up.
+    orthogonal: ClassVar[bool] = True
+
+    def shocks(self, sample: Sample, date: int, random_seed: Any) -> Shocks:
+        """Return the shocks of a fit, identified at a position among its dates."""
+        raise NotImplementedError
+
+    def checked_names(self, sample: Sample) -> list[str]:
+        """Refuse what does not suit the data, whatever the draws, and return the shocks' names."""
+        return self.shocks(sample, len(sample.design.dates) - 1, 0).names
+
+    def require_orthogonal(self, consequence: str) -> None:
+        """Refuse correlated shocks for a use that needs uncorrelated ones."""
+        if not self.orthogonal:
+            raise ValueError(
+                f"{type(self).__name__} shocks are correlated, so {consequence}. Use another "
+                "identification, such as Cholesky or SignRestrictions."
+            )

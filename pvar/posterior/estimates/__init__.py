@@ -1,0 +1,1 @@
+"""What a fit says of its own sample: parameters, residuals, outliers and exact zeros."""

@@ -1,0 +1,196 @@
+"""What a fit says about its own dates: fitted values, residuals, densities and replications."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from pvar.core import checks
+from pvar.core.threads import single_thread
+from pvar.dates import calendar
+from pvar.posterior.compat import InferenceData, make_result
+from pvar.posterior.parts import tails
+from pvar.posterior.parts.covariance import Covariance, covariance_at, times, with_new_outliers
+from pvar.posterior.parts.drift import drifts, value_at
+from pvar.posterior.parts.gaps import regressors_of, targets_of
+from pvar.posterior.parts.means import intercept_changes, means_move
+from pvar.posterior.parts.scaling import is_scaled
+from pvar.posterior.sample import Chunk, Sample, observed_rows
+
+
+def fitted(idata: InferenceData) -> xr.DataArray:
+    """Return each date's mean given the observed lags, in the data's units.
+
+    Dates that `exclude` left out are there too, and are NaN where a regressor is missing. Imputed
+    gaps take each draw's values.
+
+    Parameters
+    ----------
+    idata
+        The result of a fit. With drift it needs `store_paths=True`.
+
+    Returns
+    -------
+    xarray.DataArray
+        With dims (chain, draw, time, variable).
+    """
+    return _fitted(Sample(idata))
+
+
+def residuals(idata: InferenceData) -> xr.DataArray:
+    """Return the data less `fitted`, in the data's units.
+
+    These are the VAR's whole errors, so they include any common factors. The argument, and the
+    dims of the result, are those of `fitted`.
+    """
+    sample = Sample(idata)
+    errors, design = _fitted(sample), sample.design
+    data = design.data.to_numpy()[design.lags :][sample.held_dates]
+    for chunk in sample.chunks(data.size):
+        if design.gaps:
+            data = design.center + design.scale * targets_of(chunk, sample.held_dates)
+        errors.values[chunk.index] = data - errors.values[chunk.index]
+    return errors.rename("residual")
+
+
+def compute_log_likelihood(idata: InferenceData) -> InferenceData:
+    """Return a new result with the group `log_likelihood`, which `az.loo` and `az.compare` need.
+
+    A point is one date: the joint density of all series, given their lags and that date's
+    coefficients and volatilities. Factors are integrated out. The density is that of the data in
+    their own units, so fits compare whether they were standardised or not. With imputed gaps it is
+    the density of the date's known values, given each draw's values for the others.
+
+    The scales of heavy tails are integrated out too, except under factors and at dates with gaps,
+    where the density is given them.
+
+    Parameters
+    ----------
+    idata
+        The result of a fit. With drift it needs `store_paths=True`.
+
+    Returns
+    -------
+    InferenceData
+        `log_likelihood["y"]` has dims (chain, draw, time), over the dates in the likelihood.
+    """
+    sample = Sample(idata)
+    design, dates = sample.design, sample.observed_dates
+    unknown = design.data.isna().to_numpy()[design.lags :][dates]
+    densities = sample.allocate("The log likelihood", len(dates))
+    integrated = tails.has_tails(sample) and not sample.has_part("loadings")
+    with single_thread():
+        for chunk, errors in errors_by_chunk(sample, dates):
+            out = densities[chunk.index]
+            for span, covariance in _covariances(chunk, dates, outliers=True):
+                if integrated and not unknown[span].any():
+                    usual = covariance_at(chunk, dates[span.start], outliers=False)
+                    out[:, span.start] = _heavy_density(chunk, usual, errors[:, span.start])
+                    continue
+                out[:, span] = covariance.log_densities(errors[:, span])
+                for column in span.start + np.flatnonzero(unknown[span].any(axis=1)):
+                    out[:, column] -= _density_of(unknown[column], covariance, errors[:, column])
+    densities -= ~unknown @ np.log(design.scale) if design.gaps else np.log(design.scale).sum()
+    time = calendar.as_coordinate(design.dates[dates])
+    return _with_group(sample, "log_likelihood", sample.label(densities, "y", time=time))
+
+
+def posterior_predictive(idata: InferenceData, *, random_seed: Any = None) -> InferenceData:
+    """Return a new result with the group `posterior_predictive`, for predictive checks.
+
+    Each draw replicates every date from the observed lags, with that date's coefficients and
+    volatilities and with new shocks, factors and outliers. Like `observed_data`, which ArviZ
+    compares them with, the replications are in the model's units.
+
+    Parameters
+    ----------
+    idata
+        The result of a fit. With drift it needs `store_paths=True`.
+    random_seed
+        A seed or a NumPy Generator.
+
+    Returns
+    -------
+    InferenceData
+        `posterior_predictive["y"]` has dims (chain, draw, time, variable), over the dates in the
+        likelihood.
+    """
+    sample, rng = Sample(idata), checks.generator(random_seed)
+    dates = sample.observed_dates
+    values = sample.allocate("The replications", len(dates), sample.design.n_series)
+    with single_thread():
+        for chunk, means in _means(sample, dates):
+            for span, covariance in _covariances(chunk, dates, not tails.has_tails(sample)):
+                for column in range(span.start, span.stop):
+                    means[:, column] += with_new_outliers(chunk, covariance, rng).draw(rng)
+            values[chunk.index] = means
+    return _with_group(sample, "posterior_predictive", _by_date(sample, values, "y", dates))
+
+
+def _density_of(chosen: np.ndarray, covariance: Covariance, errors: np.ndarray) -> np.ndarray:
+    """Return the log density of some errors alone, which turns a joint one into a conditional."""
+    return covariance.among(chosen).log_densities(errors[:, None, chosen])[:, 0]
+
+
+def _fitted(sample: Sample) -> xr.DataArray:
+    design, dates = sample.design, sample.held_dates
+    values = sample.allocate("The fitted values", len(dates), design.n_series)
+    with single_thread():
+        for chunk, means in _means(sample, dates):
+            values[chunk.index] = design.center + design.scale * means
+    return _by_date(sample, values, "fitted", dates)
+
+
+def _means(sample: Sample, dates: np.ndarray) -> Iterator[tuple[Chunk, np.ndarray]]:
+    """Yield chunks with their means in the model's units, over (draw, date, series)."""
+    n_series, width = sample.design.n_series, len(sample.design.regressor_names)
+    own_rows = len(dates) * width * bool(sample.design.gaps)
+    for chunk in sample.chunks(n_series * (len(dates) + width + n_series) + own_rows):
+        regressors = regressors_of(chunk, dates)
+        if drifts(sample, "coef"):
+            pairs = zip(dates, regressors.swapaxes(0, 1), strict=True)
+            yield chunk, np.stack([times(value_at(chunk, "coef", t), x) for t, x in pairs], axis=1)
+        elif means_move(sample):
+            yield chunk, regressors @ chunk["coef"].mT + intercept_changes(chunk, dates)
+        else:
+            yield chunk, regressors @ chunk["coef"].mT
+
+
+def errors_by_chunk(sample: Sample, dates: np.ndarray) -> Iterator[tuple[Chunk, np.ndarray]]:
+    """Yield chunks with their residuals in the model's units, over (draw, date, series)."""
+    for chunk, means in _means(sample, dates):
+        yield chunk, targets_of(chunk, dates) - means
+
+
+def _heavy_density(chunk: Chunk, usual: Covariance, errors: np.ndarray) -> np.ndarray:
+    """Return the log density of one date's errors, where each series has one shock."""
+    sd = usual.noise
+    if sd is None:  # the mixing is a triangle whose determinant is one
+        sd, errors = usual.scale, np.linalg.solve(usual.mixing, errors[..., None])[..., 0]
+    return (tails.log_densities(chunk, errors / sd) - np.log(sd)).sum(axis=1)
+
+
+def _covariances(
+    chunk: Chunk, dates: np.ndarray, outliers: bool
+) -> Iterator[tuple[slice, Covariance]]:
+    """Yield the spans of `dates` that have one error covariance, and that covariance."""
+    constant = chunk.sample.has_part("covariance") and not is_scaled(chunk.sample)
+    length = len(dates) if constant else 1
+    for start in range(0, len(dates), length):
+        yield slice(start, start + length), covariance_at(chunk, dates[start], outliers)
+
+
+def _by_date(sample: Sample, values: np.ndarray, name: str, dates: np.ndarray) -> xr.DataArray:
+    time = calendar.as_coordinate(sample.design.dates[dates])
+    return sample.label(values, name, time=time, variable=sample.design.variables)
+
+
+def _with_group(sample: Sample, group: str, y: xr.DataArray) -> InferenceData:
+    """Return the fit with a further group, and with `observed_data` labelled to match it."""
+    observed = observed_rows(sample.design, sample.observed_dates)
+    if (others := sample.groups.get("observed_data")) is not None:
+        ours = ["time", "included_time", "variable"]
+        observed = others.drop_dims(ours, errors="ignore").assign(observed)
+    groups = {group: y.to_dataset(), "observed_data": observed}
+    return make_result(sample.groups | groups, sample.attrs)

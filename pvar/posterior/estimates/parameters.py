@@ -1,0 +1,113 @@
+"""Coefficients and covariances in the user's units."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from pvar.core import checks
+from pvar.data.estimation.design import INTERCEPT, Design
+from pvar.dates import calendar
+from pvar.posterior.compat import InferenceData
+from pvar.posterior.parts.covariance import covariance_at
+from pvar.posterior.parts.drift import value_at
+from pvar.posterior.sample import Sample
+
+
+def coefficients(idata: InferenceData, date: Any = None) -> xr.DataArray:
+    """Return the VAR's coefficients in the units of the data.
+
+    A model fitted to standardised data without an intercept still has one in these units, since
+    its series were centred. It appears as the regressor `const`.
+
+    Parameters
+    ----------
+    idata
+        The result of a fit.
+    date
+        A fitted date, by default the last. A list of dates, or "all", adds the dim `time`. With
+        drift, earlier dates need a fit with `store_paths=True`.
+
+    Returns
+    -------
+    xarray.DataArray
+        With dims (chain, draw, equation, regressor).
+    """
+    return at_dates(_coefficients_at, Sample(idata), date)
+
+
+def _coefficients_at(sample: Sample, position: int) -> xr.DataArray:
+    design = sample.design
+    names = design.regressor_names + [INTERCEPT] * _implies_intercept(design)
+    values = sample.allocate("The coefficients", design.n_series, len(names))
+    for chunk in sample.chunks(values[0, 0].size):
+        values[chunk.index] = in_user_units(design, value_at(chunk, "coef", position))
+    return sample.label(values, "coef", equation=design.variables, regressor=names)
+
+
+def _implies_intercept(design: Design) -> bool:
+    return not design.intercept and bool(design.regressor_units()[0].any())
+
+
+def in_user_units(design: Design, coef: np.ndarray) -> np.ndarray:
+    """Return coefficients over (..., equation, regressor) in the data's units."""
+    center, scale = design.regressor_units()
+    coef = coef * (design.scale[:, None] / scale)
+    shift = design.center - coef @ center
+    if design.intercept:
+        coef[..., -1] += shift
+    return np.concatenate([coef, shift[..., None]], axis=-1) if _implies_intercept(design) else coef
+
+
+def covariance(idata: InferenceData, date: Any = None, *, outliers: bool = True) -> xr.DataArray:
+    """Return the covariance matrix of the errors in the units of the data.
+
+    Parameters
+    ----------
+    idata, date
+        As in `coefficients`.
+    outliers
+        Whether the shocks have the scales that heavy tails or `PandemicScaling` gave them at that
+        date, or else their usual size.
+
+    Returns
+    -------
+    xarray.DataArray
+        With dims ``(chain, draw, variable, variable_)``.
+    """
+    compute = partial(_covariance_at, outliers=checks.flag("outliers", outliers))
+    return at_dates(compute, Sample(idata), date)
+
+
+def _covariance_at(sample: Sample, position: int, outliers: bool) -> xr.DataArray:
+    design = sample.design
+    factors = np.outer(design.scale, design.scale)
+    values = sample.allocate("The covariances", *factors.shape)
+    for chunk in sample.chunks(factors.size):
+        values[chunk.index] = covariance_at(chunk, position, outliers).dense() * factors
+    return sample.label(values, "covariance", variable=design.variables, variable_=design.variables)
+
+
+def at_dates(
+    compute: Callable[[Sample, int], xr.DataArray], sample: Sample, date: Any
+) -> xr.DataArray:
+    """Compute a result at a user's date or, along a new dim `time`, at each of several.
+
+    An attribute that differs between the dates becomes a list.
+    """
+    everywhere = isinstance(date, str) and date == "all"
+    dates = sample.design.dates[sample.held_dates] if everywhere else date
+    if np.ndim(dates) == 0:
+        return compute(sample, sample.date_position(date))
+    positions = [sample.date_position(each) for each in dates]
+    if not positions:
+        raise ValueError('date is an empty list. Name a date, or use "all".')
+    time = xr.DataArray(calendar.as_coordinate(sample.design.dates[positions]), dims="time")
+    each = [compute(sample, position) for position in positions]
+    arrays = xr.concat(each, dim=time, coords="different", compat="equals")
+    for name in arrays.attrs:
+        if len(set(values := [array.attrs.get(name) for array in each])) > 1:
+            arrays.attrs[name] = values
+    return arrays.transpose("chain", "draw", "time", ...)

@@ -1,0 +1,1 @@
+"""Conditional forecasts: from a user's conditions to paths that meet them."""

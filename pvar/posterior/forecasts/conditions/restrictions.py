@@ -1,0 +1,279 @@
+"""A user's conditions, checked and taken apart into one statement for each series and period."""
+
+import logging
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pvar.core import checks
+from pvar.core.warning import warn
+from pvar.data import transforms
+from pvar.data.coding import Coding
+from pvar.posterior.forecasts.conditions import future_tables
+from pvar.posterior.forecasts.conditions.kinds import Around, Between, Exactly
+from pvar.posterior.forecasts.reporting.periods import Periods, published_ends
+from pvar.posterior.forecasts.reporting.units import (
+    LEVELS,
+    TRANSFORMED,
+    Measure,
+    Units,
+    measure_of,
+    published_values,
+    units_by_series,
+)
+
+_log = logging.getLogger(__name__)
+_NAME = "conditions"
+_ROUNDING = 1e-10
+
+
+@dataclass(frozen=True)
+class Statement:
+    """A measure lies from `low` to `high` in one period. With an `sd`, both are its mean."""
+
+    measure: Measure
+    date: Any
+    end: int
+    low: float
+    high: float
+    sd: float = 0.0
+
+    @property
+    def exact(self) -> bool:
+        """Whether it fixes the value."""
+        return self.low == self.high and not self.sd
+
+    @property
+    def linear_bounds(self) -> tuple[float, float]:
+        """`low` and `high` for the measure's linear quantity."""
+        linear = self.measure.linear
+        return -np.inf if self.low == -np.inf else linear(self.low), linear(self.high)
+
+    def __str__(self) -> str:
+        if self.low == self.high:
+            says = f"{'around ' * bool(self.sd)}{self.low:.12g}"
+        else:
+            sides = (("at least", self.low), ("at most", self.high))
+            says = " and ".join(f"{side} {x:.12g}" for side, x in sides if np.isfinite(x))
+        return f"{self.measure.name!r} is {says} at {self.date} ({self.measure.unit})"
+
+
+def statements_of(
+    conditions: Any,
+    units: Units,
+    coding: Coding,
+    answer: Periods,
+    published: Coding | None = None,
+) -> list[Statement]:
+    """Return what conditions say beyond the published values, for a forecast at these periods.
+
+    `units` are those of conditions that name none. What is `published` may go on after the `coding`
+    of the fit.
+    """
+    usual = units_by_series(units, list(coding.levels.columns), "condition_units")
+    listed = conditions if isinstance(conditions, list | tuple) else [conditions]
+    return [
+        statement
+        for condition in listed
+        if condition is not None
+        for statement in _read(condition, usual, coding, answer, published or coding)
+    ]
+
+
+def _read(
+    condition: Any, unit_of: list[str], coding: Coding, answer: Periods, data: Coding
+) -> Iterator[Statement]:
+    names, argument = list(coding.levels.columns), "condition_units"
+    if isinstance(condition, Exactly | Between | Around) and condition.units is not None:
+        unit_of, argument = units_by_series(condition.units, names, usual=unit_of), "units"
+    of_table, cells = _cells(condition, coding, answer)
+    for name, rows in cells.items():
+        series, ends = names.index(name), np.array(list(rows))
+        periods = _periods_meant(of_table, ends, coding, series, unit_of[series])
+        dates = periods.labels(ends)
+        measure = measure_of(coding, series, unit_of[series], periods, argument, f" at {dates[0]}")
+        published = pd.Series()
+        if min(rows) < len(data.levels):
+            published = published_values(data, measure, periods.over(data))
+        for date, (end, numbers) in zip(dates, rows.items(), strict=True):
+            statement = Statement(measure, date, end, *numbers)
+            _check(statement, argument)
+            if np.isnan(known := published.get(date, np.nan)):
+                yield statement
+            elif statement.sd or not _within(known, statement, published.abs().max()):
+                raise ValueError(
+                    f"conditions say that {statement}, but it is published as {known:.12g}. Drop "
+                    "the condition, or change the data and fit again."
+                )
+
+
+def _within(value: float, statement: Statement, size: float) -> bool:
+    return statement.low - _ROUNDING * size <= value <= statement.high + _ROUNDING * size
+
+
+def _check(statement: Statement, argument: str) -> None:
+    measure, where = statement.measure, f"at {statement.date} in conditions"
+    if statement.end < (measure.reach + 1) * measure.aggregate.length - 1:
+        raise ValueError(
+            f"conditions say that {statement}, which reaches before the data. Drop it."
+        )
+    if statement.low > statement.high:
+        raise ValueError(f"conditions say that {statement}, which cannot be. Swap the bounds.")
+    if not statement.sd >= 0:
+        raise ValueError(
+            f"The sd of {measure.name!r} is {statement.sd:g} {where}. Give each mean an sd of "
+            "zero or more."
+        )
+    for value in filter(np.isfinite, (statement.low, statement.high)):
+        measure.require_possible(value, where)
+    if not _is_growth_coded_level(statement):
+        measure.require_linear(where, argument)
+
+
+def _cells(
+    condition: Any, coding: Coding, answer: Periods
+) -> tuple[Periods, dict[str, dict[int, tuple[float, float, float]]]]:
+    """Return a condition's periods, and its low, high and sd by series and end."""
+    if isinstance(condition, Between):
+        sides = [_opened(condition.lower, -np.inf), _opened(condition.upper, np.inf)]
+    elif isinstance(condition, Around):
+        sides = [condition.mean, condition.sd]
+    else:
+        sides = [condition.values if isinstance(condition, Exactly) else condition]
+    soft = len(sides) > 1
+    given = {
+        place: future_tables.as_table(side, coding, answer, _NAME)
+        for place, side in enumerate(sides)
+        if not _is_empty(side) and not (soft and _is_filler(side, condition, place))
+    }
+    if not given:
+        if not any(map(_is_empty, sides)):
+            raise TypeError("Between needs a table of series and dates as lower or upper.")
+        return answer, {}
+    index = next(iter(given.values())).index
+    periods = future_tables.named_periods(index, answer, _NAME)
+    plain = not (coding.has_codes or isinstance(condition, Exactly | Between | Around))
+    if plain and periods.length > answer.length and not isinstance(index, pd.PeriodIndex):
+        _refuse_longer_dates(index, answer)
+    for place, table in given.items():
+        checks.positions(_NAME, table.columns, list(coding.levels.columns))
+        ends = future_tables.ends_of(table.index, periods, _NAME)
+        if plain and periods.first_open(coding) == published_ends(coding).min():
+            future_tables.require_open(ends, coding, periods, _NAME)
+        given[place] = table.set_axis(ends)
+    union = pd.concat(given.values()).groupby(level=0).first()
+    arrays = [_spread(given.get(place, side), union) for place, side in enumerate(sides)]
+    numbers: tuple[Any, Any, Any]
+    if isinstance(condition, Between):
+        low, high = (
+            np.where(np.isnan(x), open_, x)
+            for x, open_ in zip(arrays, (-np.inf, np.inf), strict=True)
+        )
+        numbers, stated = (low, high, 0.0), union.notna().to_numpy()
+    else:
+        numbers, stated = (arrays[0], arrays[0], arrays[1] if soft else 0.0), ~np.isnan(arrays[0])
+    stacked, ends = np.stack(np.broadcast_arrays(*numbers), axis=-1), union.index.to_numpy()
+    return periods, {
+        name: dict(zip(ends[rows].tolist(), map(tuple, stacked[rows, i].tolist()), strict=True))
+        for i, name in enumerate(union.columns)
+        if (rows := stated[:, i]).any()
+    }
+
+
+def _refuse_longer_dates(index: pd.Index, answer: Periods) -> None:
+    """Refuse bare years for a table of unknown units, as they may be meant for each of its rows."""
+    try:
+        future_tables.ends_of(index, answer, _NAME)
+    except ValueError as error:
+        raise ValueError(f"{error} For their average, pass pvar.Exactly(table).") from None
+
+
+def _is_empty(side: Any) -> bool:
+    return isinstance(side, pd.DataFrame) and side.empty
+
+
+def _is_filler(side: Any, condition: Between | Around, place: int) -> bool:
+    """Tell whether one side of a soft condition takes its series and dates from the other."""
+    if isinstance(condition, Around):
+        return place == 1 and isinstance(side, Real | Mapping)
+    return side is None or isinstance(side, Real)
+
+
+def _opened(side: Any, infinity: float) -> Any:
+    """Write an open bound as a missing one."""
+    if isinstance(side, pd.DataFrame | pd.Series):
+        return side.mask(side == infinity)
+    if isinstance(side, np.ndarray):
+        return np.where(side == infinity, np.nan, side)
+    return None if isinstance(side, Real) and side == infinity else side
+
+
+def _spread(side: Any, like: pd.DataFrame) -> np.ndarray:
+    """Return a table, a number or numbers by series over the rows and columns of `like`."""
+    if isinstance(side, pd.DataFrame):
+        return np.asarray(side.reindex(index=like.index, columns=like.columns), dtype=float)
+    by_series = [side.get(name) if isinstance(side, Mapping) else side for name in like.columns]
+    row = [np.nan if x is None else checks.finite_number("A bound or sd", x) for x in by_series]
+    return np.broadcast_to(row, like.shape)
+
+
+def _periods_meant(
+    periods: Periods, rows: np.ndarray, coding: Coding, series: int, unit: str
+) -> Periods:
+    """Return a slower series' own periods if its conditions are laid out as its data are.
+
+    Transformed values are always those of single rows, which is how the model has them.
+    """
+    own, name = coding.aggregates[series], coding.levels.columns[series]
+    if periods.length > 1 or own.kind == "last":
+        return periods
+    last = coding.published(series).last_rows[-1]
+    if ((rows - last) % own.length).any():
+        return periods
+    if unit == TRANSFORMED:
+        warn(
+            f"The conditions on {name!r} are read as values of single rows, although it is "
+            f"published as the {own.kind} of {own.length}. To give that {own.kind}, put it in a "
+            "table of its own, indexed by quarters or years."
+        )
+        return periods
+    _log.warning(
+        "Like its data, each condition on %r is the %s of %d rows.", name, own.kind, own.length
+    )
+    if own.length < periods.per_year:
+        return Periods.of(periods.rows, "Q")
+    year_end = pd.offsets.YearEnd(month=periods.rows[last].asfreq("M", "end").month)
+    return Periods.of(periods.rows, f"Y-{year_end.freqstr[-3:]}")
+
+
+def _is_growth_coded_level(statement: Statement) -> bool:
+    measure = statement.measure
+    as_published = measure.unit == LEVELS and measure.aggregate.length == 1
+    return measure.code == transforms.GROWTH_CODE and as_published and statement.exact
+
+
+def made_linear(statements: list[Statement], coding: Coding) -> list[Statement]:
+    """Restate levels under code 7 as transformed values, which they fix if none is skipped."""
+    levels: dict[tuple[int, int], float] = {}
+    linear = [each for each in statements if not _is_growth_coded_level(each)]
+    for each in sorted(filter(_is_growth_coded_level, statements), key=lambda each: each.end):
+        series, given = each.measure.series, coding.levels[each.measure.name].to_numpy()
+        before = [
+            levels.get((series, row), given[row] if row < len(given) else np.nan)
+            for row in (each.end - 2, each.end - 1)
+        ]
+        if not np.all(np.nan_to_num(before)):
+            raise ValueError(
+                f"conditions say that {each}, but under code 7 a level is linear in the model's "
+                "series only if every earlier one is known and not zero. Give those, drop the "
+                "condition, or fit the series with code 2, 3 or 6."
+            )
+        levels[series, each.end] = each.low
+        measure = replace(each.measure, unit=TRANSFORMED)
+        value = measure.of_periods(np.array([*before, each.low])).item()
+        linear.append(replace(each, measure=measure, low=value, high=value))
+    return linear

@@ -1,0 +1,1 @@
+"""The units and the periods in which forecasts are reported."""

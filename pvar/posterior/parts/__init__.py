@@ -1,0 +1,1 @@
+"""The posterior halves of a model's parts: what each gives the results at a date and in the future."""
