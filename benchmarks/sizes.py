@@ -5,7 +5,7 @@ import argparse
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from pvar.evaluation import statistics
+from pvar.evaluation.analysis import statistics
 
 CASES = [(24, 1), (48, 1), (200, 1), (24, 4), (40, 4), (116, 4), (48, 6), (24, 8), (40, 8)]
 CASES += [(116, 8), (300, 12)]

@@ -1,7 +1,16 @@
 """The VAR, its priors and error models, and the zoo of presets."""
 
 from pvar.core.warning import ModelWarning
-from pvar.models.competitors import (
+from pvar.models.drift.random_walk import RandomWalk
+from pvar.models.errors.cholesky_sv import CholeskySV
+from pvar.models.errors.constant_covariance import ConstantCovariance
+from pvar.models.errors.factor_sv import FactorSV
+from pvar.models.errors.pandemic import PandemicScaling
+from pvar.models.errors.tails import Outliers, StudentT
+from pvar.models.errors.volatility import SV
+from pvar.models.layers.imputed import Imputed
+from pvar.models.layers.steady_state import SteadyState
+from pvar.models.presets.competitors import (
     dfm,
     favar,
     fsv_0,
@@ -13,29 +22,9 @@ from pvar.models.competitors import (
     ols_var,
     ssvs_var,
 )
-from pvar.models.drift import RandomWalk
-from pvar.models.errors.cholesky_sv import CholeskySV
-from pvar.models.errors.constant_covariance import ConstantCovariance
-from pvar.models.errors.factor_sv import FactorSV
-from pvar.models.errors.pandemic import PandemicScaling
-from pvar.models.errors.tails import Outliers, StudentT
-from pvar.models.errors.volatility import SV
-from pvar.models.excluded_lags import ExcludedLags
-from pvar.models.files import read_model
-from pvar.models.missing import Imputed
-from pvar.models.principal_components import FAVAR, DynamicFactorModel
-from pvar.models.priors.conjugate import ConjugateMinnesota
-from pvar.models.priors.custom import CustomPrior
-from pvar.models.priors.flat import Flat
-from pvar.models.priors.gamma import R2D2, DirichletLaplace, NormalGamma
-from pvar.models.priors.hierarchical import HierarchicalMinnesota
-from pvar.models.priors.minnesota import AdaptiveMinnesota, Minnesota
-from pvar.models.priors.normal import Fixed, Normal
-from pvar.models.priors.selection import SSVS, Horseshoe
-from pvar.models.recommendation import Recommended
-from pvar.models.steady_state import SteadyState
-from pvar.models.var import VAR, Model
-from pvar.models.zoo import (
+from pvar.models.presets.model_files import read_model
+from pvar.models.presets.recommendation import Recommended
+from pvar.models.presets.zoo import (
     PRESETS,
     adaptive_minnesota,
     conjugate_savs,
@@ -47,6 +36,17 @@ from pvar.models.zoo import (
     tvp_sv_loose,
     var_sv,
 )
+from pvar.models.priors.conjugate import ConjugateMinnesota
+from pvar.models.priors.custom import CustomPrior
+from pvar.models.priors.excluded_lags import ExcludedLags
+from pvar.models.priors.flat import Flat
+from pvar.models.priors.gamma import R2D2, DirichletLaplace, NormalGamma
+from pvar.models.priors.hierarchical import HierarchicalMinnesota
+from pvar.models.priors.minnesota import AdaptiveMinnesota, Minnesota
+from pvar.models.priors.normal import Fixed, Normal
+from pvar.models.priors.sparse import SSVS, Horseshoe
+from pvar.models.reductions.principal_components import FAVAR, DynamicFactorModel
+from pvar.models.var import VAR, Model
 from pvar.sampling.blueprint import steps
 
 __all__ = [

@@ -18,14 +18,14 @@ from pvar.data.estimation.means import Means
 from pvar.models import sizes
 from pvar.models.declaration import building, cautions
 from pvar.models.declaration.parts import Errors, Prior
-from pvar.models.drift import RandomWalk
+from pvar.models.drift.random_walk import RandomWalk
 from pvar.models.errors.constant_covariance import ConstantCovariance
-from pvar.models.excluded_lags import ExcludedLags
-from pvar.models.missing import Imputed
+from pvar.models.layers.imputed import Imputed
+from pvar.models.layers.steady_state import SteadyState
 from pvar.models.pandemic_rows import is_exposed, without_pandemic
 from pvar.models.priors.conjugate import ConjugateMinnesota
+from pvar.models.priors.excluded_lags import ExcludedLags
 from pvar.models.provenance import provenance
-from pvar.models.steady_state import SteadyState
 from pvar.posterior.compat import InferenceData
 from pvar.posterior.estimates.savs import SAVS
 from pvar.posterior.scratch import Scratch, stored

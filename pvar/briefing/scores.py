@@ -9,7 +9,7 @@ import pandas as pd
 
 from pvar.data.estimation import pandemic
 from pvar.dates import calendar
-from pvar.evaluation import statistics
+from pvar.evaluation.analysis import statistics
 
 BENCHMARKS = ("no_change", "autoregression")
 _AR_LAGS = 4

@@ -82,7 +82,7 @@ def backtest(
     from pvar.cli.inputs import choose_model, find_model
     from pvar.cli.vintages import read_outside
     from pvar.core import checks
-    from pvar.evaluation.weights import METHODS
+    from pvar.evaluation.analysis.weights import METHODS
 
     sources = [option.partition("=")[2] for option in [*(vintages or []), *(outside or [])]]
     with (

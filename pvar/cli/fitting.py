@@ -23,7 +23,7 @@ from pvar.data.estimation import pandemic
 from pvar.data.estimation.design import Design
 from pvar.data.subsets import select_dates
 from pvar.dates import calendar
-from pvar.models.principal_components import ComponentModel
+from pvar.models.reductions.principal_components import ComponentModel
 from pvar.models.sizes import require_feasible
 from pvar.posterior.diagnostics.pathologies import warn_of_pathologies
 from pvar.posterior.sample import Sample, assemble

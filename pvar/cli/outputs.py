@@ -13,7 +13,7 @@ from pvar.cli.printing import print_table, say, say_once
 from pvar.core.atomic import replacing
 from pvar.data.headline import headline_series
 from pvar.dates.calendar import following
-from pvar.evaluation.comparison import JOINT
+from pvar.evaluation.analysis.comparison import JOINT
 from pvar.plots import fan_chart
 from pvar.plots.panels import LITERAL, add_panels
 from pvar.posterior.diagnostics.convergence import diagnose, verdict

@@ -1,14 +1,14 @@
 """Out-of-sample comparison of models."""
 
+from pvar.evaluation.analysis.comparison import compare, cumulative_scores
+from pvar.evaluation.analysis.dynamic_selection import dynamic_model_selection
+from pvar.evaluation.analysis.outside_forecasts import add_forecasts
+from pvar.evaluation.analysis.pooled_scores import add_pool
+from pvar.evaluation.analysis.pooling import pool
+from pvar.evaluation.analysis.weights import pool_weights
 from pvar.evaluation.backtesting import backtest
-from pvar.evaluation.choosing import choose_lags
-from pvar.evaluation.comparison import compare, cumulative_scores
-from pvar.evaluation.outside import add_forecasts
-from pvar.evaluation.pooled_scores import add_pool
-from pvar.evaluation.pooling import pool
+from pvar.evaluation.lag_choice import choose_lags
 from pvar.evaluation.results import BacktestWarning
-from pvar.evaluation.selection import dynamic_model_selection
-from pvar.evaluation.weights import pool_weights
 
 __all__ = [
     "BacktestWarning",

@@ -7,9 +7,9 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from pvar.core import checks
-from pvar.evaluation.comparison import JOINT, cumulative_scores
+from pvar.evaluation.analysis.comparison import JOINT, cumulative_scores
+from pvar.evaluation.analysis.statistics import normalized_errors as to_normal
 from pvar.evaluation.results import Backtests, benchmark_of, common_origins
-from pvar.evaluation.statistics import normalized_errors as to_normal
 from pvar.plots.panels import INK, add_legend, colors, finish, panels_for, shown
 
 

@@ -209,7 +209,7 @@ def test_compare_matches_sums_by_hand(results):
     assert row["rmse_ratio"] ** 2 == pytest.approx(squares[0, :, 2].sum() / squares[1, :, 2].sum())
     assert row["crps_ratio"] == pytest.approx(np.divide(*cell["crps"].values[..., 2].sum(axis=1)))
     assert row["dm"] == pytest.approx(
-        pvar.evaluation.statistics.diebold_mariano(np.subtract(*squares[..., 2]), 2)[0]
+        pvar.evaluation.analysis.statistics.diebold_mariano(np.subtract(*squares[..., 2]), 2)[0]
     )
     weighted = (squares / results["actual"].values[0, :, 0].var(axis=0, ddof=1)).sum(axis=(1, 2))
     joint = table.loc["ols", 3, "(joint)"]

@@ -4,7 +4,7 @@ import statsmodels.api as sm
 from scipy import stats
 
 from benchmarks.sizes import forecast_errors, p_values
-from pvar.evaluation import statistics
+from pvar.evaluation.analysis import statistics
 from tests.support.monte_carlo import assert_mean
 
 

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import pvar
-from pvar.models.priors.selection import coefficient_variances
+from pvar.models.priors.sparse import coefficient_variances
 from tests.support.fitting import noise
 
 MODEL = pvar.VAR(2, pvar.Normal(), pvar.FactorSV(1))

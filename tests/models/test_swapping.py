@@ -7,7 +7,7 @@ import statsmodels.api as sm
 import xarray as xr
 
 import pvar
-from pvar.models.priors.selection import coefficient_variances
+from pvar.models.priors.sparse import coefficient_variances
 from tests.support.fitting import noise, quick_fit
 from tests.support.monte_carlo import assert_mean
 

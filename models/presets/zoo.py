@@ -5,17 +5,17 @@ from typing import Any
 
 from pvar.core import checks
 from pvar.core.specification import override
-from pvar.models.competitors import COMPETITORS
 from pvar.models.declaration.parts import Prior
-from pvar.models.drift import RandomWalk
+from pvar.models.drift.random_walk import RandomWalk
 from pvar.models.errors.cholesky_sv import CholeskySV
 from pvar.models.errors.factor_sv import FactorSV
 from pvar.models.errors.volatility import SV
+from pvar.models.presets.competitors import COMPETITORS
+from pvar.models.presets.recommendation import Recommended
 from pvar.models.priors.conjugate import ConjugateMinnesota
 from pvar.models.priors.gamma import DirichletLaplace, NormalGamma
 from pvar.models.priors.minnesota import AdaptiveMinnesota
 from pvar.models.priors.normal import Normal
-from pvar.models.recommendation import Recommended
 from pvar.models.var import VAR
 from pvar.posterior.estimates.savs import SAVS
 

@@ -9,9 +9,9 @@ import pandas as pd
 import xarray as xr
 from scipy.special import erf, logsumexp
 
+from pvar.evaluation.analysis.weights import fixed_weights, members_of, pool_weights
 from pvar.evaluation.results import Backtests, as_one, common_origins, pools_in, with_model
 from pvar.evaluation.scoring import JOINT_SCORE
-from pvar.evaluation.weights import fixed_weights, members_of, pool_weights
 
 
 def add_pool(results: Backtests, weights: Any = "equal", name: str = "pool") -> xr.Dataset:

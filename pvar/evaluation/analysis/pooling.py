@@ -11,7 +11,7 @@ from scipy.special import logsumexp
 from pvar._version import __version__
 from pvar.core import checks
 from pvar.dates import calendar
-from pvar.evaluation.weights import fixed_weights
+from pvar.evaluation.analysis.weights import fixed_weights
 from pvar.posterior.compat import InferenceData, groups_of, make_result
 from pvar.posterior.forecasts.reporting.conversion import EDGE_DATE, EDGE_LEVELS, UNITS
 from pvar.posterior.forecasts.reporting.units import TRANSFORMED

@@ -4,13 +4,13 @@ import numpy as np
 import xarray as xr
 from scipy.special import logsumexp
 
+from pvar.evaluation.analysis.weights import log_weights
 from pvar.evaluation.results import (
     Backtests,
     common_origins,
     log_scores,
     with_densities,
 )
-from pvar.evaluation.weights import log_weights
 
 
 def dynamic_model_selection(

@@ -4,12 +4,12 @@ from typing import Any
 
 from pvar.core.specification import override
 from pvar.models.errors.factor_sv import FactorSV
-from pvar.models.principal_components import FAVAR, DynamicFactorModel
 from pvar.models.priors.conjugate import ConjugateMinnesota
 from pvar.models.priors.flat import Flat
 from pvar.models.priors.minnesota import Minnesota
 from pvar.models.priors.normal import Fixed
-from pvar.models.priors.selection import SSVS
+from pvar.models.priors.sparse import SSVS
+from pvar.models.reductions.principal_components import FAVAR, DynamicFactorModel
 from pvar.models.var import VAR
 
 

@@ -22,10 +22,10 @@ from pvar.models.errors.factor_sv import FactorSV
 from pvar.models.errors.pandemic import PandemicScaling
 from pvar.models.errors.tails import Outliers
 from pvar.models.errors.volatility import SV
-from pvar.models.missing import Imputed
+from pvar.models.layers.imputed import Imputed
+from pvar.models.layers.steady_state import SteadyState
 from pvar.models.priors.conjugate import ConjugateMinnesota
 from pvar.models.priors.hierarchical import HierarchicalMinnesota
-from pvar.models.steady_state import SteadyState
 from pvar.models.var import VAR, Model
 from pvar.posterior.compat import InferenceData
 from pvar.posterior.scratch import Scratch

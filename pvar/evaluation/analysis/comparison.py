@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pvar.evaluation import statistics
+from pvar.evaluation.analysis import statistics
 from pvar.evaluation.joining import REBASED
 from pvar.evaluation.results import (
     Backtests,

@@ -1,0 +1,1 @@
+"""How coefficients may vary over time."""

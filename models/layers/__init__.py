@@ -1,0 +1,1 @@
+"""How the VAR's series follow from the published ones: gaps and means."""

@@ -1,0 +1,1 @@
+"""Models that reduce many series to a small VAR."""

@@ -1,0 +1,1 @@
+"""Analysing a finished backtest: tables, tests, pools and dynamic model selection."""
