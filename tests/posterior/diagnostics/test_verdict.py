@@ -9,7 +9,7 @@ from scipy.signal import lfilter
 import pvar
 from pvar.data.estimation.design import Design
 from pvar.posterior.sample import assemble
-from tests.posterior.test_diagnostics import with_block
+from tests.posterior.diagnostics.test_diagnostics import with_block
 from tests.support.fitting import noise
 from tests.support.small_fits import EXOG, MODELS, small_fit
 

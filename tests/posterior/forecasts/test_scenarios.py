@@ -8,7 +8,7 @@ import statsmodels.api as sm
 import pvar
 from pvar.posterior.dynamics.future import futures
 from pvar.posterior.sample import Sample
-from tests.posterior.test_forecasting import DATA, known, literal_moments
+from tests.posterior.forecasts.test_forecasting import DATA, known, literal_moments
 from tests.support.fitting import known_posterior, noise, quick_fit
 from tests.support.monte_carlo import assert_mean, assert_normal_moments
 
