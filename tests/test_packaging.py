@@ -17,15 +17,21 @@ ROOT = Path(__file__).resolve().parents[1]
 LINKED = ["models", "custom_steps"]
 # A folder imports only from itself and from those after it.
 FOLDERS = [
-    *("cli.outlook", "cli", "briefing", "folders", "plots", "evaluation"),
-    *("models", "models.errors", "models.priors", "models.declaration"),
-    *("sampling", "posterior.structural.signs"),
-    *("posterior.structural", "posterior.forecasts", "posterior"),
-    *("custom_steps.search", "custom_steps"),
+    *("cli.outlook", "cli", "briefing", "folders", "plots"),
+    *("evaluation.analysis", "evaluation"),
+    *("models.presets", "models.reductions", "models"),
+    *("models.errors", "models.drift", "models.layers", "models.priors", "models.declaration"),
+    *("sampling", "posterior.structural.signs", "posterior.structural"),
+    *("posterior.forecasts", "posterior.forecasts.conditions", "posterior.forecasts.reporting"),
+    *("posterior.estimates", "posterior.diagnostics", "posterior.dynamics"),
+    *("posterior.parts", "posterior"),
+    *("custom_steps.search", "custom_steps.layers", "custom_steps.closed_forms"),
+    *("custom_steps.drift", "custom_steps.errors", "custom_steps.coefficients"),
+    *("custom_steps.priors", "custom_steps"),
     *("custom_steps.kernels.marginal_drift", "custom_steps.kernels.selection"),
     *("custom_steps.kernels", "custom_steps.kernels.numerics"),
     *("readers", "readers.layouts", "readers.formats", "readers.cells"),
-    *("data", "core"),
+    *("data.estimation", "data", "dates", "core"),
 ]
 PYMC_STACK = {"pymc", "pytensor", "arviz"}
 

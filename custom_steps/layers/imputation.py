@@ -36,7 +36,7 @@ class System(Protocol):
 class Completion:
     """The gaps are `stand_in + basis @ gap_move`, which meets all that is published.
 
-    Everything is in the model's units. The attributes are those of `pvar.data.estimation.gaps.Freedom`, and
+    Everything is in the model's units. The attributes are those of the gaps' `Freedom`, and
     `places` are those in `design.values` of the gaps that lie `inside` it.
     """
 

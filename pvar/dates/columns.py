@@ -9,7 +9,7 @@ import pandas as pd
 from pvar.dates.calendar import as_labels, regular_index
 from pvar.dates.spellings import Fields, day_of, fields_of, unit_of
 
-_log = logging.getLogger(__name__)
+_log = logging.getLogger("pvar.data")
 
 DAYFIRST = "Set dayfirst=True or False (--dayfirst or --monthfirst on the command line)."
 

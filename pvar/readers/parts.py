@@ -11,7 +11,7 @@ from pvar.dates.columns import to_periods
 from pvar.dates.decimal_dates import spelled_out
 from pvar.dates.file_dates import by_unit, read_dates
 from pvar.readers.cells.numbers import has_value
-from pvar.readers.layouts.found import Block
+from pvar.readers.layouts.found import FoundTable
 from pvar.readers.layouts.keys import names_of
 
 # A series whose dates are never fewer days apart than one of these has that frequency.
@@ -22,7 +22,7 @@ _SHORTEST_STEPS = {"D": 0, "W": 5, "M": 25, "Q": 85, "Y": 360}
 class Part:
     """A block of one frequency, with the period of each label and the name of each series."""
 
-    block: Block
+    block: FoundTable
     dates: pd.PeriodIndex
 
     @cached_property
@@ -49,7 +49,7 @@ def all_dates(parts: Sequence[Part]) -> dict[str, pd.PeriodIndex]:
     return dates
 
 
-def dated_parts(block: Block, dayfirst: bool | None, notes: list[str]) -> list[Part]:
+def dated_parts(block: FoundTable, dayfirst: bool | None, notes: list[str]) -> list[Part]:
     """Read a block's dates, and split it if it stacks several frequencies."""
     labels = block.labels or []
     groups = by_unit(labels)
@@ -71,7 +71,7 @@ def dated_parts(block: Block, dayfirst: bool | None, notes: list[str]) -> list[P
 
 
 def parts_like(
-    block: Block, dayfirst: bool | None, like: pd.Index, only: Callable[[str], bool]
+    block: FoundTable, dayfirst: bool | None, like: pd.Index, only: Callable[[str], bool]
 ) -> list[Part]:
     """Read the dates that `only` accepts at the frequency of an index that they are `like`."""
     labels = spelled_out(block.labels or [])
@@ -80,7 +80,7 @@ def parts_like(
     return [Part(_at(block, kept), to_periods([labels[i] for i in kept], dayfirst, like))]
 
 
-def _at(block: Block, positions: Sequence[int]) -> Block:
+def _at(block: FoundTable, positions: Sequence[int]) -> FoundTable:
     """Keep some of the labels."""
     labels = block.labels or []
     moved = np.full(len(labels), -1)
@@ -98,18 +98,20 @@ def _at(block: Block, positions: Sequence[int]) -> Block:
     return replace(block, cells=cells, rows=[each[each >= 0] for each in rows])
 
 
-def _of_series(block: Block, kept: Sequence[int]) -> Block:
+def _of_series(block: FoundTable, kept: Sequence[int]) -> FoundTable:
     rows = block.rows and [block.rows[i] for i in kept]
     return replace(
         block, keys=block.keys.iloc[kept], cells=[block.cells[i] for i in kept], rows=rows
     )
 
 
-def _with_values(block: Block) -> Block:
+def _with_values(block: FoundTable) -> FoundTable:
     return _of_series(block, [i for i, cells in enumerate(block.cells) if has_value(cells)])
 
 
-def _by_own_frequency(block: Block, dates: pd.PeriodIndex, dayfirst: bool | None) -> Iterator[Part]:
+def _by_own_frequency(
+    block: FoundTable, dates: pd.PeriodIndex, dayfirst: bool | None
+) -> Iterator[Part]:
     """Split a long table whose series are all dated by days or months, but not as often."""
     labels = block.labels or []
     if block.rows is None or not by_unit(labels[:1]).keys() & {"M", "D"}:

@@ -15,7 +15,7 @@ from pvar.readers.cells.options import FIRST, Options, Pick
 from pvar.readers.formats.archives import by_vintage
 from pvar.readers.formats.files import Sheets
 from pvar.readers.layouts import eurostat
-from pvar.readers.layouts.found import Block, Found
+from pvar.readers.layouts.found import Found, FoundTable
 from pvar.readers.layouts.recognition import find_table
 from pvar.readers.parts import Part, all_dates, dated_parts, parts_like
 
@@ -170,7 +170,7 @@ def _named(found: Found, names: Sequence[str] | None, notes: list[str]) -> Found
     return replace(found, blocks=blocks, codes=codes)
 
 
-def _from_first(block: Block, given: pd.Period | None, stated: str | None) -> Part:
+def _from_first(block: FoundTable, given: pd.Period | None, stated: str | None) -> Part:
     unread = _unread_date(block)
     if unread and _HALF_YEAR.fullmatch(unread):
         raise ValueError(
@@ -189,7 +189,7 @@ def _from_first(block: Block, given: pd.Period | None, stated: str | None) -> Pa
     return Part(block, pd.period_range(first, periods=len(block.cells[0])))
 
 
-def _unread_date(block: Block) -> str | None:
+def _unread_date(block: FoundTable) -> str | None:
     """Return the first cell of a column of text that looks like dates, if there is one."""
     for cells in filter(is_text, block.cells):
         texts = list(map(as_text, cells[:_SAMPLED_CELLS]))

@@ -31,7 +31,7 @@ from pvar.custom_steps.kernels.marginal_drift.volatility_moves import (
 from pvar.custom_steps.kernels.numerics.jit import kernel
 from pvar.custom_steps.kernels.selection.blocks import Moves, update_block
 from pvar.custom_steps.kernels.selection.laws import FAMILY, POWER, TWO_POINTS, Scales, log_sd_at
-from pvar.custom_steps.kernels.selection.tableau import Block, empty_tableau
+from pvar.custom_steps.kernels.selection.tableau import CoefficientGroup, empty_tableau
 
 _DRIFT_SIGNAL = 10.0  # T s^2 x'x over the noise's variance, below which the data see no drift
 
@@ -128,7 +128,7 @@ def _draw_constants(
     run_filter(model, size, equation.weights, equation.target)
     whitened = whiten(model, size, equation.regressors[:count])
     pull = (model.innovations * np.sqrt(model.inverse_variances)).reshape(1, -1)
-    block = Block(
+    block = CoefficientGroup(
         whitened.reshape(1, count, -1), np.full(1, i), np.ones((1, 1, n_dates)), pull, 0, count
     )
     tableau = empty_tableau(count, count, n_dates)

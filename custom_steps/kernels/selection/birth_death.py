@@ -19,7 +19,7 @@ from pvar.custom_steps.kernels.selection.laws import (
     log_sd_at,
 )
 from pvar.custom_steps.kernels.selection.tableau import (
-    Block,
+    CoefficientGroup,
     Tableau,
     activate,
     condition_at,
@@ -37,7 +37,7 @@ _RARE = -4.0  # the log chance of a try, below which one random number serves ma
 
 @borrowing_kernel
 def births_and_deaths(
-    rng: Generator, block: Block, scales: Scales, tableau: Tableau, fewest: int
+    rng: Generator, block: CoefficientGroup, scales: Scales, tableau: Tableau, fewest: int
 ) -> None:
     """Offer each inactive element a birth and each active one a death, leaving `fewest` active."""
     wait = _wait(rng)
@@ -109,7 +109,9 @@ def _log_ratio_of_birth(
 
 
 @borrowing_kernel
-def _birth(rng: Generator, block: Block, scales: Scales, tableau: Tableau, element: int) -> None:
+def _birth(
+    rng: Generator, block: CoefficientGroup, scales: Scales, tableau: Tableau, element: int
+) -> None:
     (i, j), (information, score) = place_of(block, element), without(tableau, element)
     law = scales.laws[tableau.law[element]]
     offset, u = draw_offset(rng, law, scales.offset[i, j]), 1.0
@@ -127,7 +129,9 @@ def _birth(rng: Generator, block: Block, scales: Scales, tableau: Tableau, eleme
 
 
 @borrowing_kernel
-def _death(rng: Generator, block: Block, scales: Scales, tableau: Tableau, element: int) -> None:
+def _death(
+    rng: Generator, block: CoefficientGroup, scales: Scales, tableau: Tableau, element: int
+) -> None:
     (i, j), (information, score) = place_of(block, element), without(tableau, element)
     law = scales.laws[tableau.law[element]]
     offset, u = draw_offset(rng, law, scales.offset[i, j]), draw_u(rng, law)

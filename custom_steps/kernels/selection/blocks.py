@@ -19,7 +19,7 @@ from pvar.custom_steps.kernels.selection.laws import FAMILY, POWER, TWO_POINTS, 
 from pvar.custom_steps.kernels.selection.replace import replace
 from pvar.custom_steps.kernels.selection.swap import swap
 from pvar.custom_steps.kernels.selection.tableau import (
-    Block,
+    CoefficientGroup,
     Tableau,
     activate,
     draw_active,
@@ -87,7 +87,7 @@ def update_groups(
                 for t in range(n_dates):
                     part[b, a, t] = part[a, b, t]
         for start in starts:
-            block = Block(design, equations, part, pull, start, start + width)
+            block = CoefficientGroup(design, equations, part, pull, start, start + width)
             for a in range(size):
                 for b in range(width):
                     tableau.information[a * width + b] = information[g * size + a, start + b]
@@ -133,7 +133,7 @@ def _informations(design: np.ndarray, precision: Precision, groups: np.ndarray) 
 
 
 @borrowing_kernel
-def set_bounds(block: Block, scales: Scales, tableau: Tableau, signal: float) -> None:
+def set_bounds(block: CoefficientGroup, scales: Scales, tableau: Tableau, signal: float) -> None:
     """Set each element's bound from its information. A slab is active, and a spike is not."""
     element = 0
     for i in block.equations:
@@ -152,7 +152,7 @@ def set_bounds(block: Block, scales: Scales, tableau: Tableau, signal: float) ->
 @borrowing_kernel
 def update_block(
     rng: Generator,
-    block: Block,
+    block: CoefficientGroup,
     scales: Scales,
     tableau: Tableau,
     moves: Moves,
@@ -206,7 +206,7 @@ def update_block(
 
 
 @borrowing_kernel
-def _fill_first_rows(block: Block, tableau: Tableau, count: int) -> None:
+def _fill_first_rows(block: CoefficientGroup, tableau: Tableau, count: int) -> None:
     """Fill the score, and put the first members' rows of G in `slopes`."""
     width, weighted = block.stop - block.start, tableau.by_date
     if width == 1:
@@ -234,7 +234,7 @@ def _fill_first_rows(block: Block, tableau: Tableau, count: int) -> None:
 
 @borrowing_kernel
 def _write_back(
-    block: Block, scales: Scales, tableau: Tableau, coef: np.ndarray, change: np.ndarray
+    block: CoefficientGroup, scales: Scales, tableau: Tableau, coef: np.ndarray, change: np.ndarray
 ) -> None:
     fit, element = tableau.by_date[0], 0
     for a, i in enumerate(block.equations):

@@ -26,7 +26,7 @@ from pvar.custom_steps.kernels.selection.laws import (
 )
 from pvar.custom_steps.kernels.selection.swap import pick
 from pvar.custom_steps.kernels.selection.tableau import (
-    Block,
+    CoefficientGroup,
     Tableau,
     activate,
     deactivate,
@@ -46,7 +46,7 @@ _COMING = 3
 
 
 @borrowing_kernel
-def replace(rng: Generator, block: Block, scales: Scales, tableau: Tableau) -> None:
+def replace(rng: Generator, block: CoefficientGroup, scales: Scales, tableau: Tableau) -> None:
     """Make one such move."""
     kind, movable = int(rng.random() * len(_COUNTS)), 0
     n_leaving, n_coming = _COUNTS[kind, 0], _COUNTS[kind, 1]
@@ -98,7 +98,7 @@ def replace(rng: Generator, block: Block, scales: Scales, tableau: Tableau) -> N
 
 @borrowing_kernel
 def _choose_leavers(
-    rng: Generator, block: Block, scales: Scales, tableau: Tableau, leaving: np.ndarray
+    rng: Generator, block: CoefficientGroup, scales: Scales, tableau: Tableau, leaving: np.ndarray
 ) -> bool:
     """Fill in distinct members with draws from the prior, and return whether all are nothing."""
     n = 0
@@ -119,7 +119,12 @@ def _choose_leavers(
 
 @borrowing_kernel
 def _choose_newcomer(
-    rng: Generator, block: Block, scales: Scales, tableau: Tableau, total: float, mover: np.ndarray
+    rng: Generator,
+    block: CoefficientGroup,
+    scales: Scales,
+    tableau: Tableau,
+    total: float,
+    mover: np.ndarray,
 ) -> bool:
     """Fill in a pick by the weights, with a scale, and return whether that would be active."""
     element = pick(tableau.rows[3], total * rng.random())
@@ -185,7 +190,11 @@ def _log_gain(
 
 @borrowing_kernel
 def _carry_out(
-    block: Block, scales: Scales, tableau: Tableau, leaving: np.ndarray, coming: np.ndarray
+    block: CoefficientGroup,
+    scales: Scales,
+    tableau: Tableau,
+    leaving: np.ndarray,
+    coming: np.ndarray,
 ) -> None:
     row = tableau.rows[0]
     for mover in leaving:

@@ -19,7 +19,7 @@ from pvar.custom_steps.kernels.selection.laws import (
     log_sd_at,
 )
 from pvar.custom_steps.kernels.selection.tableau import (
-    Block,
+    CoefficientGroup,
     Tableau,
     activate,
     condition_at,
@@ -33,7 +33,9 @@ _NEGLIGIBLE = 14.0  # in logs, below the best candidate
 
 
 @borrowing_kernel
-def swap(rng: Generator, block: Block, scales: Scales, tableau: Tableau, old: int) -> int:
+def swap(
+    rng: Generator, block: CoefficientGroup, scales: Scales, tableau: Tableau, old: int
+) -> int:
     """Offer the scale of the active element `old` to the inactive ones, and return who has it.
 
     The heir is chosen by its likelihood, and `old` gets a scale and a value from its prior.

@@ -21,7 +21,7 @@ from pvar.custom_steps.kernels.numerics.jit import borrowing_kernel, kernel
 from pvar.custom_steps.kernels.numerics.linalg import add_multiple, dot
 
 
-class Block(NamedTuple):
+class CoefficientGroup(NamedTuple):
     """The regressors from `start` to `stop` in some equations.
 
     `precision` holds those equations' part of P_t, over (equation, equation, date), and `pull`
@@ -84,20 +84,22 @@ def empty_tableau(size: int, capacity: int, n_dates: int) -> Tableau:
 
 
 @borrowing_kernel
-def place_of(block: Block, element: int) -> tuple[int, int]:
+def place_of(block: CoefficientGroup, element: int) -> tuple[int, int]:
     """Return an element's equation and regressor."""
     a, b = divmod(element, block.stop - block.start)
     return block.equations[a], block.start + b
 
 
 @borrowing_kernel
-def slice_of(block: Block, a: int) -> int:
+def slice_of(block: CoefficientGroup, a: int) -> int:
     """Return where the design holds the regressors of the block's a-th equation."""
     return min(block.equations[a], len(block.design) - 1)
 
 
 @borrowing_kernel
-def fill_gram_row(block: Block, element: int, by_date: np.ndarray, row: np.ndarray) -> None:
+def fill_gram_row(
+    block: CoefficientGroup, element: int, by_date: np.ndarray, row: np.ndarray
+) -> None:
     """Fill an element's row of G."""
     width = block.stop - block.start
     a, b = divmod(element, width)

@@ -163,7 +163,7 @@ def _listed(names: list[str]) -> str:
     return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
 
 
-def _diagnose_block(block: monitored.Block, examine: int) -> _Row | None:
+def _diagnose_block(block: monitored.Monitored, examine: int) -> _Row | None:
     array = block.draws
     shape = array.shape[2:] or (1,)
     size = int(np.prod(shape))

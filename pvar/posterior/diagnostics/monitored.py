@@ -25,7 +25,7 @@ _NEEDED_FACTOR_SHARE = 0.05
 
 
 @dataclass(frozen=True)
-class Block:
+class Monitored:
     """Draws over (chain, draw, ...), of which an element counts if it often exceeds its bound.
 
     The bounds are flat, and None if every element counts. Of `signless` draws only the size does.
@@ -51,7 +51,7 @@ class Block:
         return np.concatenate(parts).reshape(*shape[:2], -1)
 
 
-def blocks(sample: Sample) -> Iterator[Block]:
+def blocks(sample: Sample) -> Iterator[Monitored]:
     """Yield the posterior's variables, and then what users publish, if that can be computed."""
     posterior = aligned(sample.posterior)
     bounds = {}
@@ -75,11 +75,11 @@ def blocks(sample: Sample) -> Iterator[Block]:
         yield from (_block(array, bounds.get(str(array.name))) for array in arrays)
 
 
-def _block(draws: xr.DataArray, bounds: xr.DataArray | None, signless: bool = False) -> Block:
+def _block(draws: xr.DataArray, bounds: xr.DataArray | None, signless: bool = False) -> Monitored:
     if bounds is None or not set(bounds.dims) <= set(draws.dims):
-        return Block(draws, None, signless)
+        return Monitored(draws, None, signless)
     one = draws[0, 0]
-    return Block(draws, bounds.reindex_like(one).broadcast_like(one).values.ravel(), signless)
+    return Monitored(draws, bounds.reindex_like(one).broadcast_like(one).values.ravel(), signless)
 
 
 def _bounds(sample: Sample) -> dict[str, xr.DataArray]:

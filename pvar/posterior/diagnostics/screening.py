@@ -3,12 +3,12 @@
 import numpy as np
 
 from pvar.posterior.diagnostics.key_results import SIZEABLE_SHARE
-from pvar.posterior.diagnostics.monitored import Block
+from pvar.posterior.diagnostics.monitored import Monitored
 
 PARTS = 8  # of each chain, and so the fewest draws that can be judged
 
 
-def suspects(block: Block, count: int) -> tuple[np.ndarray, int]:
+def suspects(block: Monitored, count: int) -> tuple[np.ndarray, int]:
     """Return the elements that vary most between parts of the chains, and how many count.
 
     An element counts if it varies, and exceeds its bound often enough. If none does the latter,

@@ -1,1 +1,1 @@
-"""The posterior halves of a model's parts: what each gives the results at a date and in the future."""
+"""The posterior halves of a model's parts, which give results at a date and in the future."""

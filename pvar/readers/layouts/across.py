@@ -16,7 +16,7 @@ from pvar.readers.cells.options import Options
 from pvar.readers.cells.spellings import is_written_date
 from pvar.readers.layouts.date_columns import DateColumns
 from pvar.readers.layouts.date_labels import joined_dates, own_dates, unit_of_parts
-from pvar.readers.layouts.found import Block, Found
+from pvar.readers.layouts.found import Found, FoundTable
 from pvar.readers.layouts.keys import telling
 
 _SEARCHED_ROWS = 60
@@ -115,7 +115,7 @@ def _may_head_another(row: Row, heading: Row, labels: _Dates) -> bool:
     return is_written_date(text_at(row, first)) or (first > 0 and row[:first] == heading[:first])
 
 
-def _block(rows: list[Row], heading: Row, labels: _Dates, notes: list[str]) -> Block:
+def _block(rows: list[Row], heading: Row, labels: _Dates, notes: list[str]) -> FoundTable:
     first, width = min(labels), max(labels) + 1
     after = range(width, max(map(len, rows), default=0))
     summaries = {
@@ -151,4 +151,4 @@ def _block(rows: list[Row], heading: Row, labels: _Dates, notes: list[str]) -> B
     words = [key for key in (keys or [[]])[0][:-1] if key and not is_number(key)]
     words = [word for word in words if word not in _FREQUENCY_CODES]
     lone = min(words, key=lambda word: len(word) == 1, default="y1")
-    return Block(list(labels.values()), telling(table, lone), cells, ordered=False)
+    return FoundTable(list(labels.values()), telling(table, lone), cells, ordered=False)

@@ -14,7 +14,7 @@ from pvar.dates.spellings import is_date
 from pvar.readers.cells.grid import Cell, Row, as_text, cell_at, text_at
 from pvar.readers.cells.numbers import is_missing, is_number, rough_value
 from pvar.readers.layouts.date_labels import DATE_HEADING
-from pvar.readers.layouts.found import Block, Fault, Found
+from pvar.readers.layouts.found import Fault, Found, FoundTable
 from pvar.readers.layouts.rows import CODES_LABELS, Rows
 
 _FLAGS = re.compile(r"(.*[\W_])?(flags|footnotes)", re.IGNORECASE)
@@ -69,7 +69,7 @@ def read_columns(rows: Rows, header: int | None) -> Found:
         codes = {name: text_at(row, i) for name, i in zip(names, series, strict=True)}
     elif rows.labelled("sasdate"):
         notes.append("The file is headed like FRED's files, but has no row of codes to apply.")
-    block = Block(labels, pd.DataFrame({0: names}), list(series.values()), faults=faults)
+    block = FoundTable(labels, pd.DataFrame({0: names}), list(series.values()), faults=faults)
     return Found("one row per date", [block], notes, codes, numbered=not named)
 
 

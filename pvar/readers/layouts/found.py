@@ -22,7 +22,7 @@ class Fault:
 
 
 @dataclass(frozen=True, eq=False)
-class Block:
+class FoundTable:
     """Series that share a list of dates.
 
     Attributes
@@ -72,7 +72,7 @@ class Found:
     """
 
     layout: str
-    blocks: list[Block]
+    blocks: list[FoundTable]
     notes: list[str]
     codes: dict[str, str] | None = None
     numbered: bool = False

@@ -15,7 +15,7 @@ from pvar.readers.cells.grid import Grid, as_cell, as_text
 from pvar.readers.cells.numbers import is_missing, is_value
 from pvar.readers.cells.options import Options
 from pvar.readers.layouts.date_columns import DateColumns
-from pvar.readers.layouts.found import Block, Found
+from pvar.readers.layouts.found import Found, FoundTable
 from pvar.readers.layouts.keys import telling
 from pvar.readers.layouts.roles import SDMX_TIME, SDMX_VALUE, Roles, is_keyed
 from pvar.readers.layouts.rows import Rows
@@ -110,7 +110,7 @@ def _refuse_slipped_row(columns: list[pd.Series], width: int, separator: str) ->
 
 def _block(
     when: Coded, roles: Roles, values: dict[int, np.ndarray], headings: list[str], notes: list[str]
-) -> Block:
+) -> FoundTable:
     """Sort the rows into series. Numbers that never change within a series only describe it."""
     series, firsts = roles.series, roles.series.first_rows()
     changing = {i: x for i, x in values.items() if len(values) == 1 or _changes(x, firsts, series)}
@@ -133,7 +133,7 @@ def _block(
     cells = zip(*(np.split(column[order], edges) for column in values.values()), strict=True)
     rows = [each for each in np.split(when.codes[order], edges) for _ in names]
     flat = [each for together in cells for each in together]
-    return Block(when.texts, telling(keys, names[0]), flat, rows, ordered=False)
+    return FoundTable(when.texts, telling(keys, names[0]), flat, rows, ordered=False)
 
 
 def _changes(cells: np.ndarray, firsts: np.ndarray, series: Coded) -> bool:

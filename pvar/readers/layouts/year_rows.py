@@ -10,7 +10,7 @@ from pvar.readers.cells.options import Options
 from pvar.readers.layouts.date_columns import DateColumns
 from pvar.readers.layouts.date_labels import part_of_year, year_of
 from pvar.readers.layouts.down import read_columns
-from pvar.readers.layouts.found import Block, Found
+from pvar.readers.layouts.found import Found, FoundTable
 from pvar.readers.layouts.rows import Rows
 
 _PARTS = {"Q": 4, "M": 12}
@@ -40,6 +40,8 @@ def recognise(rows: Rows, dates: DateColumns, options: Options) -> Found | None:
         kept = (order >= min(held, default=0)) & (order <= max(held, default=order.max()))
         faults = [replace(x, near=()) for x in block.faults if not (x.needs_gap or x.avoidable)]
         keys = pd.DataFrame({0: ["y1"]})
-        joined = Block(labels[kept].tolist(), keys, [cells[kept]], ordered=False, faults=faults)
+        joined = FoundTable(
+            labels[kept].tolist(), keys, [cells[kept]], ordered=False, faults=faults
+        )
         return Found("one row per year, in parts", [joined], found.notes, numbered=True)
     return None

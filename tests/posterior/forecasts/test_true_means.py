@@ -18,7 +18,7 @@ from tests.support.dense_levels import (
 from tests.support.fitting import quick_fit
 from tests.support.monte_carlo import assert_mean
 
-LEVELS = pvar.read_data(Path(__file__).parents[1] / "faults" / "year_after_a_slump.csv")
+LEVELS = pvar.read_data(Path(__file__).parents[2] / "faults" / "year_after_a_slump.csv")
 YEAR_2020 = LEVELS["gdp"]["2020"].mean()
 MODEL = pvar.VAR(1, pvar.ConjugateMinnesota(0.2))
 
