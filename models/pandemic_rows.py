@@ -4,6 +4,7 @@ import logging
 from collections.abc import Callable
 from typing import Any
 
+from pvar.core.messages import Message
 from pvar.data.estimation import pandemic
 from pvar.data.estimation.design import Design
 from pvar.models.declaration.parts import Errors
@@ -27,5 +28,5 @@ def without_pandemic(design: Design, lay_out: Callable[[Any], Design]) -> Design
         design = lay_out(span)
     except ValueError:
         return design
-    _log.warning("Excluded: %s to %s, the pandemic. Set exclude=[] to keep it.", *span)
+    _log.warning(Message("Excluded: {} to {}, the pandemic. Set {exclude=[]} to keep it.", *span))
     return design

@@ -1,7 +1,6 @@
 """Showing notes and errors to the user of a command."""
 
 import logging
-import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -9,47 +8,15 @@ from contextlib import contextmanager
 import typer
 
 from pvar.cli.printing import say, say_once, transcript
+from pvar.core.messages import with_flags
+from pvar.core.notes import logged_message
 
 INTERRUPTED = 130  # the shell's status after Ctrl-C
-
-# The library's messages name Python's arguments. Each pattern gives way to the flag, in order.
-_AS_FLAGS = {
-    r"give the model missing=pvar\.Imputed\(\)( \(--impute\))?": "set --impute",
-    r'pvar\.Imputed\(aggregates=\{"(.+?)": "(\w+)"\}\)': r"--stands-for \1=\2",
-    r"Join the series with pvar\.mix_frequencies": "Give the series a file of its own",
-    r"(keep the sample within \S+ to \S+)\.$": r"\1. Or set --impute to draw the gaps.",
-    r"take it out of aggregates": "take it out of --stands-for",
-    r"Set exclude=\[\]": "Set --exclude none",
-    r"^aggregates names": "--stands-for names",
-    r"\. To nowcast from the later rows, see pvar\.split_edge": "",
-    r" \(--condition-units\)": "",
-    r"\bcondition_units\b": "--condition-units",
-    r"^conditions (say|has)": r"--conditions \1",
-    r"^units asks": "--units asks",
-    r"Give units by series": "Give --units by series",
-    r"fit with codes=\.\.\.": "give levels with --codes,",
-    r"put it in a table of its own, indexed by quarters or years": "date its row as 2026Q1 or 2026",
-    r"(?<=[ ])frequency='M'": "--by month",
-    r"(?<=[ ])frequency='Q'": "--by quarter",
-    r"(?<=[ ])frequency='Y[-\w]*'": "--by year",
-    r"take it out of targets": "take it out of --targets",
-    r"^(start|end|window)=": r"--\1 ",
-    r"is after end=": "is after --end ",
-    r"^month (chooses|can)": r"--month \1",
-}
-
-
-def with_flags(message: object) -> str:
-    """Return a message of the library as a user of the commands can act on it."""
-    text = str(message)
-    for pattern, flag in _AS_FLAGS.items():
-        text = re.sub(pattern, flag, text)
-    return text
 
 
 class _EchoHandler(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
-        say_once(with_flags(record.getMessage()))
+        say_once(with_flags(logged_message(record)))
 
 
 @contextmanager

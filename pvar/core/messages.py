@@ -70,6 +70,11 @@ class Message(str):
         return self.either, (str(self), self.with_flags, *self.arguments)
 
 
+def setting(name: str, value: object) -> Message:
+    """Return an argument with the value that it was given: `window=40`, or `--window 40`."""
+    return Message.either(f"{name}={value}", f"{_flag_of(name)} {value}", name)
+
+
 def message_of(value: object) -> str:
     """Return the message that an error or a warning holds, or else any value as text."""
     if isinstance(value, BaseException) and len(value.args) == 1:

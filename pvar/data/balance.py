@@ -6,9 +6,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from pvar.core.messages import Message
 from pvar.data.subsets import list_names
 
 _log = logging.getLogger(__name__)
+_OR_IMPUTE = Message.either("", " Or set --impute to draw the gaps.")
 
 
 def balance(
@@ -126,7 +128,11 @@ def _describe_gap(table: pd.DataFrame) -> str:
         return f"{name!r} has no value from {table.index[0]} to {table.index[-1]}. Leave it out."
     rows = _largest_block(~missing[[name]].to_numpy(), True, True, False)
     usable = table.index[rows]
-    return (
-        f"{name!r} has no value at {table.index[gaps[0]]}. Leave the series out, "
-        f"or keep the sample within {usable[0]} to {usable[-1]}."
+    return Message(
+        "{!r} has no value at {}. Leave the series out, or keep the sample within {} to {}.{}",
+        name,
+        table.index[gaps[0]],
+        usable[0],
+        usable[-1],
+        _OR_IMPUTE,
     )

@@ -7,9 +7,14 @@ import numpy as np
 import pandas as pd
 
 from pvar.core import checks
+from pvar.core.messages import Message
 from pvar.data import tables
 from pvar.data.constraints import Aggregate
 from pvar.dates import calendar
+
+_JOIN = Message.either(
+    "Join the series with pvar.mix_frequencies", "Give the series a file of its own"
+)
 
 
 def mix_frequencies(*data: Any) -> pd.DataFrame:
@@ -33,7 +38,8 @@ def mix_frequencies(*data: Any) -> pd.DataFrame:
         raise TypeError("mix_frequencies needs tables, as in mix_frequencies(monthly, quarterly).")
     dated = [tables.dated_table(each, f"table {i + 1}") for i, each in enumerate(data)]
     names = pd.Index([name for table in dated for name in table.columns])
-    for name in names[names.duplicated()]:
+    if names.has_duplicates:
+        name = names[names.duplicated()][0]
         raise ValueError(f"Two tables have a series called {name!r}. Rename or drop one.")
     frequencies = [calendar.frequency(table.index) for table in dated]
     finest = max((table.index for table in dated), key=calendar.periods_per_year)
@@ -66,7 +72,7 @@ def _require_nested(index: pd.Index, finest: pd.Index, number: int) -> None:
 def aggregates_of(table: pd.DataFrame, kinds: Mapping[str, str]) -> tuple[Aggregate, ...]:
     """Return what each series' values stand for, given the kinds of the slower series."""
     if kinds:
-        checks.positions("aggregates", kinds, list(table.columns))
+        checks.positions(Message("{aggregates}"), kinds, list(table.columns))
     return tuple(
         Aggregate(kinds[name], _length(series)) if name in kinds else Aggregate()
         for name, series in table.items()
@@ -78,8 +84,11 @@ def _length(series: pd.Series) -> int:
     unit, dates = calendar.frequency(series.index)[0], series.dropna().index
     if unit not in "MQ":
         raise ValueError(
-            f"aggregates names {series.name!r}, but the table is not monthly or quarterly. Join "
-            "the series with pvar.mix_frequencies."
+            Message(
+                "{aggregates} names {!r}, but the table is not monthly or quarterly. {}.",
+                series.name,
+                _JOIN,
+            )
         )
     if dates.empty:
         return 1  # which is refused as a series without values
@@ -89,10 +98,17 @@ def _length(series: pd.Series) -> int:
     # A fiscal year may end anywhere, but series dated at the start of their period are a slip.
     places = np.asarray((dates.month if unit == "M" else dates.quarter) % length)
     usual = int(np.bincount(places).argmax()) if annual else 0
-    for date in dates[(places != usual) | (places == 1)]:
+    misplaced = dates[(places != usual) | (places == 1)]
+    if len(misplaced):
         raise ValueError(
-            f"{series.name!r} has a value at {date}, but as an aggregate each of its values must "
-            f"sit in the last {calendar.NOUNS[unit]} of its {period}. Join the series with "
-            "pvar.mix_frequencies, or take it out of aggregates."
+            Message(
+                "{!r} has a value at {}, but as an aggregate each of its values must sit in the "
+                "last {} of its {}. {}, or take it out of {aggregates}.",
+                series.name,
+                misplaced[0],
+                calendar.NOUNS[unit],
+                period,
+                _JOIN,
+            )
         )
     return length

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pvar.core import limits
+from pvar.core.messages import IMPUTE, Message
 from pvar.dates.indexes import row_dates
 
 
@@ -75,43 +76,46 @@ def require_complete(
     excluded = np.broadcast_to(excluded, len(table))
     missing = table.isna()
     missing[excluded & (np.arange(len(table)) < len(table) - needed)] = False
-    for name in table.columns[missing.any()]:
-        gaps = missing[name].to_numpy()
-        if (table if levels is None else levels)[name].isna().all():
-            raise ValueError(f"{name!r} has no values. Drop the series.")
-        first = int(gaps.argmax())
-        date, start = table.index[first], table.index[gaps.argmin()]
-        if levels is not None and first == 0:
-            date = levels[name].isna().idxmax()
-            start = levels.index[gaps.argmin()]  # the rows that differencing takes come first
-        if gaps.all():
-            remedy = "use a sample in which it is complete"
-        elif first == 0:
-            remedy = f"start the sample at {start}"
-        else:
-            remedy = f"end the sample at {table.index[first - 1]}"
-        if gaps[-1] and len(gaps) - first <= 12:
-            remedy += ". To nowcast from the later rows, see pvar.split_edge"
-        if excluded.any():
-            remedy += _on_excluding(table[name], first, excluded, needed)
-        others = int(missing.any().sum()) - 1
-        raise ValueError(
-            f"{name!r} has no value at {date}. Drop the series, or {remedy}."
-            + (f" {others} more series have gaps." if others else "")
-            + " To draw the gaps within the fit, give the model missing=pvar.Imputed() (--impute)."
-        )
+    if not missing.any(axis=None):
+        return
+    name = missing.any().idxmax()
+    gaps = missing[name].to_numpy()
+    if (table if levels is None else levels)[name].isna().all():
+        raise ValueError(f"{name!r} has no values. Drop the series.")
+    first = int(gaps.argmax())
+    date, start = table.index[first], table.index[gaps.argmin()]
+    if levels is not None and first == 0:
+        date = levels[name].isna().idxmax()
+        start = levels.index[gaps.argmin()]  # the rows that differencing takes come first
+    if gaps.all():
+        remedy = "use a sample in which it is complete"
+    elif first == 0:
+        remedy = f"start the sample at {start}"
+    else:
+        remedy = f"end the sample at {table.index[first - 1]}"
+    parts = [f"{name!r} has no value at {date}. Drop the series, or {remedy}."]
+    if gaps[-1] and len(gaps) - first <= 12:
+        parts.append(Message.either(" To nowcast from the later rows, see pvar.split_edge.", ""))
+    if excluded.any():
+        parts.append(_on_excluding(table[name], first, excluded, needed))
+    if others := int(missing.any().sum()) - 1:
+        parts.append(f" {others} more series have gaps.")
+    parts.append(Message(" To draw the gaps within the fit, {}.", IMPUTE))
+    raise ValueError(Message.joined("", parts))
 
 
-def _on_excluding(series: pd.Series, row: int, excluded: np.ndarray, needed: int) -> str:
+def _on_excluding(series: pd.Series, row: int, excluded: np.ndarray, needed: int) -> Message:
     """Say which span would cover the gap at a row, or why none would."""
     out = series.isna().to_numpy() | excluded
     runs = np.cumsum(~out)
     rows = np.flatnonzero(out & (runs == runs[row]))
     if series.iloc[rows[rows >= len(series) - needed]].isna().any():
-        return f". Forecasts start from the last {needed} row(s), so exclude cannot cover those"
+        return Message(
+            " Forecasts start from the last {} row(s), so {exclude} cannot cover those.", needed
+        )
     first, last = (str(label) for label in series.index[rows[[0, -1]]])
     verb = "widen" if excluded[rows].any() else "add the gap to"
-    return (
-        f". To keep both, {verb} exclude so that it covers ({first!r}, {last!r}) "
-        f"(--exclude {first}:{last} on the command line)"
+    span = Message.either(
+        f"({first!r}, {last!r})", f"{first} to {last} (--exclude {first}:{last})", "exclude"
     )
+    return Message(" To keep both, {} {exclude} so that it covers {}.", verb, span)

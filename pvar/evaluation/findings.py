@@ -10,6 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from pvar.core.messages import Message, with_flags
+from pvar.core.notes import logged_message
 from pvar.core.warning import ConvergenceWarning, ModelWarning, warn
 from pvar.data.subsets import list_names
 
@@ -25,6 +27,12 @@ class Finding(NamedTuple):
     kind: str
     category: str
     message: str
+    with_flags: str
+
+    @classmethod
+    def of(cls, kind: str, category: str, message: object) -> "Finding":
+        """Keep a message as plain text, in its wordings for Python and for a command."""
+        return cls(kind, category, str(message), with_flags(message))
 
 
 @contextmanager
@@ -41,10 +49,10 @@ def held_back() -> Iterator[list[Finding]]:
         if issubclass(category, UserWarning) and not of_a_library:
             name = next(key for key, each in _CATEGORIES.items() if issubclass(category, each))
             kind = f"{code.co_qualname}+{frame.f_lineno - code.co_firstlineno}"
-            found.append(Finding(kind, name, str(message)))
+            found.append(Finding.of(kind, name, message))
 
     def keep_note(record: logging.LogRecord) -> bool:
-        found.append(Finding(record.funcName, _NOTE, record.getMessage()))
+        found.append(Finding.of(record.funcName, _NOTE, logged_message(record)))
         return False
 
     _log.filters.insert(0, keep_note)  # ahead of any outer call's
@@ -71,7 +79,8 @@ class Report:
 
     def add(self, model: int, origin: int, rows: np.ndarray) -> None:
         """Keep what `as_scores` made of one fit's findings."""
-        for kind, category, message in rows.tolist():
+        for kind, category, *wordings in rows.tolist():
+            message = Message.either(wordings[0], wordings[-1])  # older stores have only the first
             self._messages.setdefault((kind, category), {})[model, origin] = message
 
     def give(self) -> None:
@@ -79,7 +88,7 @@ class Report:
         for (_, category), messages in sorted(self._messages.items()):
             text = self._in_words(messages)
             if category == _NOTE:
-                _log.warning("%s", text)
+                _log.warning(text)
             else:
                 warn(text, _CATEGORIES[category])
 
@@ -97,7 +106,7 @@ class Report:
         model, origin = max(messages)
         if len(set(messages.values())) > 1:
             where += f". As for {self.models[model]!r} at {self.origins[origin]}"
-        return f"Fits of {where}: {messages[model, origin]}"
+        return Message("Fits of {}: {}", where, messages[model, origin])
 
     def _spans(self, positions: tuple[int, ...]) -> str:
         runs = np.split(np.array(positions), np.flatnonzero(np.diff(positions) > 1) + 1)

@@ -7,6 +7,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from pvar.core.messages import Message
 from pvar.data import transforms
 from pvar.data.coding import Coding
 from pvar.data.estimation.design import Design
@@ -84,8 +85,12 @@ class Targets:
         periods = Periods.of(table.index, own if frequency is None else frequency)
         if periods.length < coding.aggregates[slowest].length:
             raise ValueError(
-                f"{table.columns[slowest]!r} has no outcomes at frequency={frequency!r}. Set "
-                f"frequency={own!r}, or take it out of targets."
+                Message(
+                    "{!r} has no outcomes at {}. Set {}, or take it out of {targets}.",
+                    table.columns[slowest],
+                    _as_argument(frequency),
+                    _as_argument(own),
+                )
             )
         measures = answer_measures(coding, units, periods, positions)
         for measure in measures:
@@ -124,6 +129,11 @@ class Targets:
         """Return what a fit of these series is asked."""
         units = tuple(each.unit for each in self.measures)
         return Question(origin, self.codes_of(series), units, self.periods.frequency, tuple(dates))
+
+
+def _as_argument(frequency: str | None) -> Message:
+    noun = calendar.NOUNS.get(str(frequency).partition("-")[0], frequency)
+    return Message.either(f"frequency={frequency!r}", f"--by {noun}", "frequency")
 
 
 def own_aggregates(model: Any) -> dict[str, str]:

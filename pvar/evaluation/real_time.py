@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pvar.core import checks
+from pvar.core.messages import IMPUTE, Message, setting
 from pvar.data.rebasing import base_changes
 from pvar.data.subsets import list_names
 from pvar.data.vintages import Vintages, month_of
@@ -133,7 +134,9 @@ class RealTimePlan(Plan):
         else:
             length = int(12 // calendar.periods_per_year(rows))
             if month is not None:
-                checks.whole_number("month, with rows that are not months,", month, 1, length)
+                checks.whole_number(
+                    Message("{month}, with rows that are not months,"), month, 1, length
+                )
             wanted = months.asfreq(rows.freq).asfreq("M", "start") + (month or _USUAL_MONTH) - 1
             months = wanted.where(months <= wanted, pd.NaT if month else months).dropna()
         moments = pd.Series(months, months.asfreq(rows.freq) - 1).groupby(level=0).first()
@@ -174,8 +177,14 @@ class RealTimePlan(Plan):
         size = self.window + self.scored.rows_lost(series)
         if origin == self.origins[0] and size > len(table):
             raise ValueError(
-                f"window={self.window} needs {size} rows, but the vintage of "
-                f"{self.moments[origin]} has only {len(table)}. Shorten the window, or start later."
+                Message(
+                    "{} needs {} rows, but the vintage of {} has only {}. Shorten the window, or "
+                    "start later.",
+                    setting("window", self.window),
+                    size,
+                    self.moments[origin],
+                    len(table),
+                )
             )
         return table.tail(size)
 
@@ -183,9 +192,13 @@ class RealTimePlan(Plan):
         if imputing or window.index[-1] >= origin - int(calendar.periods_per_year(window.index)):
             return super()._obstacle(window, origin, imputing)
         ends = self._known(origin, list(window)).apply(pd.Series.last_valid_index)
-        return (
-            f"{ends.idxmin()!r} ends at {ends.min()} in what was known in {self.moments[origin]}, "
-            "over a year earlier. Leave the series out, or give the model missing=pvar.Imputed()."
+        return Message(
+            "{!r} ends at {} in what was known in {}, over a year earlier. Leave the series out, "
+            "or {}.",
+            ends.idxmin(),
+            ends.min(),
+            self.moments[origin],
+            IMPUTE,
         )
 
     def _report_short_windows(self) -> None:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pvar.core import checks, limits
+from pvar.core.messages import Message, setting
 from pvar.dates import calendar
 
 
@@ -78,11 +79,18 @@ class Timeline:
         for name, date in (("start", first), ("end", last)):
             if date not in dates[1:]:
                 raise ValueError(
-                    f"{name}={date} is outside the data, which run from {dates[0]} to {dates[-1]}. "
-                    "Choose a date after the first of these, with rows before it to fit."
+                    Message(
+                        "{} is outside the data, which run from {} to {}. Choose a date after the "
+                        "first of these, with rows before it to fit.",
+                        setting(name, date),
+                        dates[0],
+                        dates[-1],
+                    )
                 )
         if last < first:
-            raise ValueError(f"start={first} is after end={last}. Swap them.")
+            raise ValueError(
+                Message("{} is after {}. Swap them.", setting("start", first), setting("end", last))
+            )
         nowcast = self.forecast_date(self.rows, 1)
         origins = self.rows[
             (nowcast >= first) & (nowcast <= last) & self.in_month(month, self.rows)
@@ -99,10 +107,12 @@ class Timeline:
         if month is None:
             return np.ones(len(dates), dtype=bool)
         if calendar.frequency(self.rows) != "M":
-            raise ValueError("month chooses among monthly origins, and these data are not monthly.")
+            raise ValueError(
+                Message("{month} chooses among monthly origins, and these data are not monthly.")
+            )
         length = 12 if calendar.periods_per_year(self.dates) == 1 else 3
         listed = month if isinstance(month, Iterable) and not isinstance(month, str) else [month]
-        months = [checks.whole_number("month", each, 1, length) for each in listed]
+        months = [checks.whole_number(Message("{month}"), each, 1, length) for each in listed]
         if not months:
             raise ValueError("month is empty. Give a number, or a list such as [1, 2].")
         last_month = self.last_row(self.dates[0]).month if self._is_lower else 12

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from pvar.core.messages import Message
 from pvar.core.warning import warn
 from pvar.data.estimation.design import Design
 from pvar.posterior.forecasts.conditions.quantities import Quantities
@@ -39,16 +40,25 @@ def warn_of_implausible(
     worst = max(doubted, key=lambda i: distance[i])
     measure, others = statements[worst].measure, len(doubted) - 1
     read = f"as a {measure.label}" if measure.unit == TRANSFORMED else f"in {measure.unit}"
-    hint = (
-        f"It is read {read}. If other units are meant, set condition_units"
-        if coding_of(design).has_codes
-        else "It is read in the units of the fitted data. For others, fit with codes=... and set "
-        "condition_units"
-    )
+    if coding_of(design).has_codes:
+        hint = Message("It is read {}. If other units are meant, set {condition_units}.", read)
+    else:
+        refit = Message.either("fit with codes=...", "give levels with --codes,", "codes")
+        hint = Message(
+            "It is read in the units of the fitted data. For others, {} and set {condition_units}.",
+            refit,
+        )
+    more = f", and {others} more are far out" if others else ""
     warn(
-        f"conditions say that {statements[worst]}, which is {distance[worst]:.0f} standard "
-        f"deviations from the free forecast of {measure.value(middle[worst]):.4g}"
-        f"{f', and {others} more are far out' * bool(others)}. {hint} (--condition-units)."
+        Message(
+            "{conditions} say that {}, which is {:.0f} standard deviations from the free forecast "
+            "of {:.4g}{}. {}",
+            statements[worst],
+            distance[worst],
+            measure.value(middle[worst]),
+            more,
+            hint,
+        )
     )
 
 

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from pvar.core import checks
+from pvar.core.messages import Message
 from pvar.core.warning import warn
 from pvar.data import transforms
 from pvar.data.coding import Coding
@@ -27,7 +28,7 @@ from pvar.posterior.forecasts.reporting.units import (
 )
 
 _log = logging.getLogger(__name__)
-_NAME = "conditions"
+_NAME = Message("{conditions}")
 _ROUNDING = 1e-10
 
 
@@ -55,7 +56,7 @@ class Statement:
 
     def __str__(self) -> str:
         if self.low == self.high:
-            says = f"{'around ' * bool(self.sd)}{self.low:.12g}"
+            says = f"around {self.low:.12g}" if self.sd else f"{self.low:.12g}"
         else:
             sides = (("at least", self.low), ("at most", self.high))
             says = " and ".join(f"{side} {x:.12g}" for side, x in sides if np.isfinite(x))
@@ -74,7 +75,7 @@ def statements_of(
     `units` are those of conditions that name none. What is `published` may go on after the `coding`
     of the fit.
     """
-    usual = units_by_series(units, list(coding.levels.columns), "condition_units")
+    usual = units_by_series(units, list(coding.levels.columns), Message("{condition_units}"))
     listed = conditions if isinstance(conditions, list | tuple) else [conditions]
     return [
         statement
@@ -87,7 +88,7 @@ def statements_of(
 def _read(
     condition: Any, unit_of: list[str], coding: Coding, answer: Periods, data: Coding
 ) -> Iterator[Statement]:
-    names, argument = list(coding.levels.columns), "condition_units"
+    names, argument = list(coding.levels.columns), Message("{condition_units}")
     if isinstance(condition, Exactly | Between | Around) and condition.units is not None:
         unit_of, argument = units_by_series(condition.units, names, usual=unit_of), "units"
     of_table, cells = _cells(condition, coding, answer)
@@ -106,8 +107,12 @@ def _read(
                 yield statement
             elif statement.sd or not _within(known, statement, published.abs().max()):
                 raise ValueError(
-                    f"conditions say that {statement}, but it is published as {known:.12g}. Drop "
-                    "the condition, or change the data and fit again."
+                    Message(
+                        "{conditions} say that {}, but it is published as {:.12g}. Drop the "
+                        "condition, or change the data and fit again.",
+                        statement,
+                        known,
+                    )
                 )
 
 
@@ -119,10 +124,12 @@ def _check(statement: Statement, argument: str) -> None:
     measure, where = statement.measure, f"at {statement.date} in conditions"
     if statement.end < (measure.reach + 1) * measure.aggregate.length - 1:
         raise ValueError(
-            f"conditions say that {statement}, which reaches before the data. Drop it."
+            Message("{conditions} say that {}, which reaches before the data. Drop it.", statement)
         )
     if statement.low > statement.high:
-        raise ValueError(f"conditions say that {statement}, which cannot be. Swap the bounds.")
+        raise ValueError(
+            Message("{conditions} say that {}, which cannot be. Swap the bounds.", statement)
+        )
     if not statement.sd >= 0:
         raise ValueError(
             f"The sd of {measure.name!r} is {statement.sd:g} {where}. Give each mean an sd of "
@@ -235,10 +242,20 @@ def _periods_meant(
     if ((rows - last) % own.length).any():
         return periods
     if unit == TRANSFORMED:
+        remedy = Message.either(
+            "put it in a table of its own, indexed by quarters or years",
+            "date its row as 2026Q1 or 2026",
+        )
         warn(
-            f"The conditions on {name!r} are read as values of single rows, although it is "
-            f"published as the {own.kind} of {own.length}. To give that {own.kind}, put it in a "
-            "table of its own, indexed by quarters or years."
+            Message(
+                "The conditions on {!r} are read as values of single rows, although it is "
+                "published as the {} of {}. To give that {}, {}.",
+                name,
+                own.kind,
+                own.length,
+                own.kind,
+                remedy,
+            )
         )
         return periods
     _log.warning(
@@ -268,9 +285,12 @@ def made_linear(statements: list[Statement], coding: Coding) -> list[Statement]:
         ]
         if not np.all(np.nan_to_num(before)):
             raise ValueError(
-                f"conditions say that {each}, but under code 7 a level is linear in the model's "
-                "series only if every earlier one is known and not zero. Give those, drop the "
-                "condition, or fit the series with code 2, 3 or 6."
+                Message(
+                    "{conditions} say that {}, but under code 7 a level is linear in the model's "
+                    "series only if every earlier one is known and not zero. Give those, drop the "
+                    "condition, or fit the series with code 2, 3 or 6.",
+                    each,
+                )
             )
         levels[series, each.end] = each.low
         measure = replace(each.measure, unit=TRANSFORMED)

@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from pvar.core import checks
+from pvar.core.messages import Message
 from pvar.data import transforms
 from pvar.data.coding import Coding
 from pvar.data.constraints import Aggregate
@@ -29,6 +30,7 @@ TRANSFORMED, LEVELS, CHANGE, GROWTH, ANNUAL_GROWTH = UNITS = (
 Units = str | Mapping[str, str]
 
 _log = logging.getLogger(__name__)
+_UNITS = Message("{units}")
 _CODE_LABELS = (
     *("level", "change", "second difference"),
     *("log level", "log change", "second log difference", "change in growth"),
@@ -103,19 +105,27 @@ class Measure:
                 return np.diff(np.exp(heights))
             return self.value(now if self.unit == LEVELS else now - before)
 
-    def require_linear(self, where: str, argument: str = "units") -> None:
+    def require_linear(self, where: str, argument: str = _UNITS) -> None:
         """Refuse a measure that is not a function of one linear quantity."""
         if self.code == transforms.GROWTH_CODE and not self.as_fitted:
             fault = "Under code 7 only the transformed series, at its own frequency, is"
-            remedy = f'Use "transformed" for it in {argument}, or fit it with code 2, 3 or 6'
+            remedy = Message(
+                'Use "transformed" for it in {}, or fit it with code 2, 3 or 6', argument
+            )
         elif self.logged and self.unit == CHANGE:
             fault = f"Under code {self.code}, which takes logs, a change of level is not"
-            remedy = f'Use "levels" or "growth" for it in {argument}'
+            remedy = Message('Use "levels" or "growth" for it in {}', argument)
         else:
             return
         raise ValueError(
-            f"{self.name!r} is in {self.unit!r} {where}. {fault} linear in the model's series. "
-            f"{remedy}."
+            Message(
+                "{!r} is in {!r} {}. {} linear in the model's series. {}.",
+                self.name,
+                self.unit,
+                where,
+                fault,
+                remedy,
+            )
         )
 
     def across(self) -> np.ndarray:
@@ -196,7 +206,7 @@ def log_mean(logs: np.ndarray) -> np.ndarray:
 
 
 def units_by_series(
-    units: Any, names: Sequence[str], argument: str = "units", usual: Sequence[str] | None = None
+    units: Any, names: Sequence[str], argument: str = _UNITS, usual: Sequence[str] | None = None
 ) -> list[str]:
     """Return a user's units for each series.
 
@@ -215,29 +225,44 @@ def units_by_series(
     for unit in chosen:
         if not isinstance(unit, str) or unit not in UNITS:
             raise ValueError(
-                f"{argument} has {unit!r}, which is not a unit. {checks.choices(unit, UNITS)} "
-                "Give one for all series, or a mapping from series to unit."
+                Message(
+                    "{} has {!r}, which is not a unit. {} Give one for all series, or a mapping "
+                    "from series to unit.",
+                    argument,
+                    unit,
+                    checks.choices(unit, UNITS),
+                )
             )
     return chosen
 
 
 def measure_of(
-    coding: Coding, series: int, unit: str, periods: Periods, argument: str = "units", at: str = ""
+    coding: Coding, series: int, unit: str, periods: Periods, argument: str = _UNITS, at: str = ""
 ) -> Measure:
     """Return a series in a unit, unless it has no such unit. `at` says where it was asked for."""
     name, code = coding.levels.columns[series], coding.codes[series]
-    asked = f"{argument} asks for {name!r} in {unit!r}{at}"
+    asked = Message("{} asks for {!r} in {!r}{}", argument, name, unit, at)
     if unit != TRANSFORMED and not coding.has_codes:
         raise ValueError(
-            f"{asked}, but the fit does not know how its series were transformed. Fit their "
-            "levels with fit(levels, codes=...), in which code 1 leaves a series as it is."
+            Message(
+                "{}, but the fit does not know how its series were transformed. Fit their levels "
+                "with fit(levels, codes=...), in which code 1 leaves a series as it is.",
+                asked,
+            )
         )
     if unit in (GROWTH, ANNUAL_GROWTH) and not periods.per_year:
-        raise ValueError(f"{asked}, which needs dated data. Fit a table with a PeriodIndex.")
+        raise ValueError(
+            Message("{}, which needs dated data. Fit a table with a PeriodIndex.", asked)
+        )
     if unit == GROWTH and code not in transforms.PROPORTIONAL_CODES:
         raise ValueError(
-            f"{asked}, but under code {code} it may be zero or negative, and percent growth is "
-            f'not linear in it. Give units by series, with "levels" or "change" for {name!r}.'
+            Message(
+                "{}, but under code {} it may be zero or negative, and percent growth is not "
+                'linear in it. Give {units} by series, with "levels" or "change" for {!r}.',
+                asked,
+                code,
+                name,
+            )
         )
     aggregate = periods.aggregate(coding.aggregates[series])
     return Measure(name, series, code, unit, aggregate, periods.per_year)
