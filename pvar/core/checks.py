@@ -9,14 +9,17 @@ from typing import Any
 import numpy as np
 
 from pvar.core import limits
+from pvar.core.messages import Message
 
 
 def whole_number(name: str, value: Any, minimum: int = 1, maximum: float = math.inf) -> int:
     """Return an argument that must be an integer from `minimum` to `maximum`."""
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < minimum:
-        raise ValueError(f"{name} must be a whole number of at least {minimum}, not {value!r}.")
+        raise ValueError(
+            Message("{} must be a whole number of at least {}, not {!r}.", name, minimum, value)
+        )
     if int(value) > maximum:
-        raise limits.BeyondLimit(f"{name} can be at most {maximum:,}, not {value}.")
+        raise limits.BeyondLimit(Message("{} can be at most {:,}, not {}.", name, maximum, value))
     return int(value)
 
 
@@ -93,12 +96,14 @@ def positions(argument: str, wanted: Any, known: Sequence[str]) -> list[int]:
     names = [str(name) for name in ([wanted] if single else wanted)]
     place = {name: position for position, name in enumerate(known)}
     if not names:
-        raise ValueError(f"{argument} is empty. {choices('', known)}")
+        raise ValueError(Message("{} is empty. {}", argument, choices("", known)))
     for count, name in enumerate(names):
         if name not in place:
-            raise ValueError(f"{argument} names {name!r}, which is unknown. {choices(name, known)}")
+            raise ValueError(
+                Message("{} names {!r}, which is unknown. {}", argument, name, choices(name, known))
+            )
         if name in names[:count]:
-            raise ValueError(f"{argument} names {name!r} twice. Name it once.")
+            raise ValueError(Message("{} names {!r} twice. Name it once.", argument, name))
     return [place[name] for name in names]
 
 

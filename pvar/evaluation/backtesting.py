@@ -15,6 +15,7 @@ import pandas as pd
 import xarray as xr
 
 from pvar.core import checks, memory
+from pvar.core.messages import Message
 from pvar.core.progress import progress_bars
 from pvar.core.warning import warn
 from pvar.data.vintages import Vintages
@@ -259,7 +260,12 @@ def _report_constant_exog(tasks: Iterator[Task]) -> None:
 
 def _report_failures(errors: np.ndarray, plan: Plan) -> None:
     failures = [
-        f"{list(plan.models)[model]!r} at origin {plan.origins[origin]}: {errors[model, origin]}"
+        Message(
+            "{!r} at origin {}: {}",
+            list(plan.models)[model],
+            plan.origins[origin],
+            errors[model, origin],
+        )
         for model, origin in zip(*errors.nonzero(), strict=True)
     ]
     if failures:
@@ -268,4 +274,4 @@ def _report_failures(errors: np.ndarray, plan: Plan) -> None:
             f"{len(failures)} of {errors.size} fits failed:",
             *failures[:_MOST_FAILURES_LISTED],
         ]
-        warnings.warn("\n  ".join(lines + more), BacktestWarning, stacklevel=3)
+        warnings.warn(Message.joined("\n  ", lines + more), BacktestWarning, stacklevel=3)

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pvar.core import checks, limits
+from pvar.core.messages import IMPUTE, Message, setting
 from pvar.core.specification import instance
 from pvar.data import tables, transforms, undated
 from pvar.data.estimation import scales
@@ -117,8 +118,13 @@ class Plan:
         if size is not None and size + lead > last:
             earliest = self.timeline.forecast_date(self.data.index[0] + size + lead - 1, 1)
             raise ValueError(
-                f"window={size}, but only {last - lead} rows precede start. Shorten the window, "
-                f"or start at {earliest} or later."
+                Message(
+                    "{}, but only {} rows precede start. Shorten the window, or start at {} or "
+                    "later.",
+                    setting("window", size),
+                    last - lead,
+                    earliest,
+                )
             )
         rows = self.data.iloc[0 if size is None else last - size - lead : last]
         return self.timeline.as_seen(rows[list(series)])
@@ -143,22 +149,25 @@ class Plan:
         try:
             if len({self.timeline.delays[each] for each in series}) > 1 and not imputes(model):
                 raise ValueError(
-                    "The delays give every window a ragged edge. Give the model "
-                    "missing=pvar.Imputed(), or all its series the same delay."
+                    Message(
+                        "The delays give every window a ragged edge. Give all its series the same "
+                        "delay, or {}.",
+                        IMPUTE,
+                    )
                 )
             model = model.for_targets(self.targets)
             for horizon in self.horizons:
                 if sparsify := getattr(model, "sparsify", None):
                     sparsify.at(horizon)
         except ValueError as error:
-            raise ValueError(f"Model {name!r}: {error}") from None
+            raise ValueError(Message("Model {!r}: {}", name, error)) from None
         try:
             fitted, exog = without_constant_exog(model, first, self.exog, self.exclude, codes)
             with held_back():
                 design = fitted.design(first, exclude=self.exclude, exog=exog, **given(codes))
             self.first_designs[name] = design
         except limits.BeyondLimit as error:
-            raise type(error)(f"Model {name!r}: {error}") from None
+            raise type(error)(Message("Model {!r}: {}", name, error)) from None
         except TooFewRows as error:
             raise ValueError(
                 f"The first window, up to {self.origins[0]}, is too short for {name!r}. {error}"
@@ -236,7 +245,7 @@ def _require_targets(name: str, targets: list[str], series: list[str]) -> None:
     try:
         checks.positions("targets", targets, series)
     except ValueError as error:
-        raise ValueError(f"Model {name!r}: {error}") from None
+        raise ValueError(Message("Model {!r}: {}", name, error)) from None
 
 
 def named_models(models: Any) -> dict[str, Model]:

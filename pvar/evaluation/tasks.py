@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from pvar.core.fingerprint import fingerprint
+from pvar.core.messages import Message
 from pvar.core.threads import single_thread
 from pvar.data.estimation.design import Design
 from pvar.evaluation.exogenous import given, without_constant_exog
@@ -216,4 +217,4 @@ def _without_addresses(entry: Any) -> Any:
 
 
 def _explain(error: BaseException) -> str:
-    return f"{type(error).__name__}: {error}"
+    return Message("{}: {}", type(error).__name__, error)

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
+from pvar.core.messages import Message
 from pvar.core.warning import warn
 from pvar.data import transforms
 from pvar.data.coding import Coding
@@ -103,10 +104,19 @@ class Gaps:
                 )
             scales.require_variation(known.name, known.known)
             if known.length > self.coding.aggregates[i].length:
+                example = Message.either(
+                    f'pvar.Imputed(aggregates={{"{known.name}": "mean"}})',
+                    f"--stands-for {known.name}=mean",
+                    "aggregates",
+                )
                 warn(
-                    f"{known.name!r} has a value only every {known.length} rows, and each is read "
-                    "as that row's own. If it is a mean or a sum, say so, as in "
-                    f'pvar.Imputed(aggregates={{"{known.name}": "mean"}}). If not, say "last".'
+                    Message(
+                        "{!r} has a value only every {} rows, and each is read as that row's own. "
+                        'If it is a mean or a sum, say so, as in {}. If not, say "last".',
+                        known.name,
+                        known.length,
+                        example,
+                    )
                 )
 
     def _known_values(self, series: int) -> KnownValues:

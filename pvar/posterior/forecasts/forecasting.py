@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from pvar.core import checks
+from pvar.core.messages import Message
 from pvar.core.threads import single_thread
 from pvar.data.coding import Coding
 from pvar.dates import calendar
@@ -128,7 +129,7 @@ def forecast_at(
     sample = scenario.sample if scenario else sample
     design, coding = sample.design, coding_of(sample.design)
     names, usual = design.variables, [each.unit for each in measures]
-    stated_in = units_by_series(condition_units, names, "condition_units", usual)
+    stated_in = units_by_series(condition_units, names, Message("{condition_units}"), usual)
     statements = statements_of(
         conditions, dict(zip(names, stated_in, strict=True)), coding, periods, published
     )

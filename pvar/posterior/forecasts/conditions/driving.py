@@ -13,6 +13,7 @@ import xarray as xr
 from scipy import stats
 
 from pvar.core import checks
+from pvar.core.messages import Message
 from pvar.core.specification import instance
 from pvar.core.threads import single_thread
 from pvar.dates import calendar
@@ -115,9 +116,12 @@ class Scenario:
         for each in statements if self.partial else ():
             if each.end < n_rows:
                 raise ValueError(
-                    f"conditions say that {each}, which is within the fitted table or its ragged "
-                    "edge. Driving shocks act only after those, so put that value into the data, "
-                    "or drop it."
+                    Message(
+                        "{conditions} say that {}, which is within the fitted table or its ragged "
+                        "edge. Driving shocks act only after those, so put that value into the "
+                        "data, or drop it.",
+                        each,
+                    )
                 )
 
     def meet(

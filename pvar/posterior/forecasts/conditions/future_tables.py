@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pvar.core import checks
+from pvar.core.messages import Message
 from pvar.data import tables, undated
 from pvar.data.coding import Coding
 from pvar.dates import indexes
@@ -44,8 +45,13 @@ def require_open(ends: np.ndarray, coding: Coding, periods: Periods, argument: s
             np.array([ends.min(), first - periods.length, first])
         )
         raise ValueError(
-            f"{argument} has a row for {early}, but the fitted data run to {last}. "
-            f"Give dates from {following} on."
+            Message(
+                "{} has a row for {}, but the fitted data run to {}. Give dates from {} on.",
+                argument,
+                early,
+                last,
+                following,
+            )
         )
 
 

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from scipy import sparse
 
+from pvar.core.messages import IMPUTE, Message
 from pvar.data.coding import Coding
 from pvar.posterior.dynamics.future import Future, futures
 from pvar.posterior.forecasts.conditions.imputed_edge import Edge, EdgeLaw
@@ -319,7 +320,11 @@ def _from_data(sample: Sample, coding: Coding, series: int, weights: np.ndarray)
     if np.isnan(sums).any():
         date = coding.levels.index[used & np.isnan(coding.bases(series))][-1]
         raise ValueError(
-            f"This needs {coding.levels.columns[series]!r} at {date}, where it has no value. Use "
-            "other units, or give the model missing=pvar.Imputed()."
+            Message(
+                "This needs {!r} at {}, where it has no value. Use other units, or {}.",
+                coding.levels.columns[series],
+                date,
+                IMPUTE,
+            )
         )
     return np.asarray(sums)

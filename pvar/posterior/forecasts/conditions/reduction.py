@@ -9,6 +9,7 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import linprog
 
+from pvar.core.messages import Message
 from pvar.posterior.forecasts.conditions.quantities import Quantities
 from pvar.posterior.forecasts.conditions.restrictions import Statement
 
@@ -246,4 +247,6 @@ def _has_room(sums: np.ndarray, bounds: np.ndarray) -> bool:
 
 
 def _refuse(statement: Statement, fault: str) -> NoReturn:
-    raise ValueError(f"conditions say that {statement}, but {fault}. Drop or change one of them.")
+    raise ValueError(
+        Message("{conditions} say that {}, but {}. Drop or change one of them.", statement, fault)
+    )
