@@ -10,6 +10,7 @@ from pvar.models.errors.tails import Outliers, StudentT
 from pvar.models.errors.volatility import SV
 from pvar.models.layers.imputed import Imputed
 from pvar.models.layers.steady_state import SteadyState
+from pvar.models.model import Model
 from pvar.models.presets.competitors import (
     dfm,
     favar,
@@ -46,7 +47,7 @@ from pvar.models.priors.minnesota import AdaptiveMinnesota, Minnesota
 from pvar.models.priors.normal import Fixed, Normal
 from pvar.models.priors.sparse import SSVS, Horseshoe
 from pvar.models.reductions.principal_components import FAVAR, DynamicFactorModel
-from pvar.models.var import VAR, Model
+from pvar.models.var import VAR
 from pvar.sampling.blueprint import steps
 
 __all__ = [

@@ -14,8 +14,7 @@ _log = logging.getLogger("pvar.models")
 
 def is_exposed(design: Design, errors: Errors) -> bool:
     """Tell whether the pandemic's outliers are among rows that the errors weigh alike."""
-    is_unguarded = errors.constant and errors.outliers_from(design.data.index) is None
-    return is_unguarded and design.shows_pandemic
+    return errors.is_upset_by_outliers(design.data.index) and design.shows_pandemic
 
 
 def without_pandemic(design: Design, lay_out: Callable[[Any], Design]) -> Design:

@@ -1,4 +1,4 @@
-"""Whether stored work is that of a model: what its priors declare, and what 0.2.0 got wrong."""
+"""A digest of a model, in which a function counts by what it declares."""
 
 import dataclasses
 import warnings
@@ -7,85 +7,25 @@ from contextlib import suppress
 from typing import Any
 
 import cloudpickle
-import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
 from pvar.core.fingerprint import fingerprint
 from pvar.core.graphs import graph_fingerprint
 from pvar.core.specification import Specification
-from pvar.custom_steps.closed_forms.adaptive import SMALL_VARIANCE, overlap_of
 from pvar.data.estimation.design import Design
-from pvar.data.estimation.magnitudes import lag_sizes, unlagged_sizes, widening
-from pvar.models.declaration import building
 from pvar.models.declaration.blocks import Block
+from pvar.models.declaration.building import Assembly
 from pvar.models.declaration.parts import Prior
-from pvar.models.errors.volatility import SV
 from pvar.models.priors.custom import CustomPrior
-from pvar.models.priors.flat import Flat
-from pvar.models.priors.minnesota import AdaptiveMinnesota
-from pvar.sampling.checkpoints import Provenance
-
-_RISKS = {
-    CustomPrior: (
-        "recorded only the code of a CustomPrior's function, so a setting that it reads may have "
-        "changed since, and drew a variable that blocks share from the first block alone"
-    ),
-    SV: (
-        "approximated stochastic volatility, and could miss a very large shock or overstate the "
-        "variance of a series that often stands still"
-    ),
-}
+from pvar.sampling.checkpoints import ModelDigest
+from pvar.sampling.closed_form import Step
 
 
-def provenance(model: Specification, design: Design) -> Provenance:
+def model_digest(model: Specification, design: Design) -> ModelDigest:
     """Return what a checkpoint records of a model on these data."""
-    risk = as_sentences(earlier_risks(model, lambda: design))
-    return Provenance(fingerprint(model), declared_fingerprint(model, design), risk)
-
-
-def earlier_risks(model: Any, design: Callable[[], Design]) -> list[str]:
-    """Return what 0.2.0 and earlier got wrong for this model, asking for data that matter."""
-    risks = [risk for kind, risk in _RISKS.items() if _holds(model, kind)]
-    if not hasattr(model, "prior") or getattr(model, "missing", None):
-        return risks
-    prior, drift = model.prior, getattr(model, "drift", None)
-    if not prior.has_closed_form(model.errors, drift) and _loose_priors_changed(prior, design()):
-        risks.append(
-            "shrank coefficients whose prior was meant to be flat or loose, such as the intercepts"
-        )
-    if isinstance(prior, AdaptiveMinnesota) and _adaptive_prior_changed(design()):
-        risks.append(
-            "fitted AdaptiveMinnesota with priors that do not suit the scale of these data, or "
-            "ignored that their regressors overlap, which makes forecasts too wide"
-        )
-    return risks
-
-
-def as_sentences(risks: Sequence[str]) -> str | None:
-    """Return risks as a warning states them, or None if there are none."""
-    return f"Those releases {'. They also '.join(risks)}." if risks else None
-
-
-def _widened(*sizes: np.ndarray) -> bool:
-    return any((widening(each) != 1).any() for each in sizes)
-
-
-def _loose_priors_changed(prior: Prior, design: Design) -> bool:
-    sizes = unlagged_sizes(design)
-    if isinstance(prior, Flat):
-        return sizes.size > 0 or _widened(lag_sizes(design))
-    return _widened(sizes)
-
-
-def _adaptive_prior_changed(design: Design) -> bool:
-    variances = design.ar_variances(1)
-    impacts = np.tril(np.sqrt(variances[:, None] / variances))
-    return (
-        variances.min() < SMALL_VARIANCE
-        or _widened(unlagged_sizes(design), impacts)
-        or overlap_of(*np.split(design.rows()[1], [design.n_lagged], axis=1))
-    )
+    declared = declared_fingerprint(model, design)
+    return ModelDigest(declared or fingerprint(model), of_functions=declared is not None)
 
 
 def has_custom_prior(model: Specification) -> bool:
@@ -106,9 +46,10 @@ def declared_fingerprint(model: Specification, design: Design) -> str | None:
     probed = _swapped(model, lambda prior: _Probe(prior.scale, digests.append))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # the fit gives them
-        parts = probed.prior, probed.errors, getattr(probed, "drift", None)
         excluded = getattr(probed, "excluded_lags", None)
-        building.build(design, *parts, None, excluded and excluded.mask(design))
+        mask = excluded.mask(design) if excluded else None
+        drift = getattr(probed, "drift", None)
+        Assembly(design, probed.prior, probed.errors, drift, (), mask).build(None)
     return fingerprint(_swapped(model, lambda prior: dataclasses.replace(prior, scale=id)), digests)
 
 
@@ -119,7 +60,7 @@ class _Probe(Prior):
     scale: Callable[[Block], Any]
     report: Callable[[str], None]
 
-    def declare(self, blocks: Sequence[Block]) -> list[Any]:
+    def declare(self, blocks: Sequence[Block]) -> list[Step]:
         model = pm.modelcontext(None)
         for block in blocks:
             before = set(model.named_vars)

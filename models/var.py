@@ -1,6 +1,6 @@
 """The VAR: a prior, an error model and the lags, put together."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from functools import partial
 from os import PathLike
@@ -9,60 +9,33 @@ from typing import Any, Literal
 import numpy as np
 import pymc as pm
 
+from pvar import migrations
 from pvar.core import checks, limits, memory
 from pvar.core.fingerprint import fingerprint
-from pvar.core.specification import Specification, added, instance, part
-from pvar.core.warning import warn
+from pvar.core.specification import added, instance, part
 from pvar.data.estimation.design import Design, Standardize
 from pvar.data.estimation.means import Means
 from pvar.models import sizes
-from pvar.models.declaration import building, cautions
-from pvar.models.declaration.parts import Errors, Prior
-from pvar.models.drift.random_walk import RandomWalk
+from pvar.models.declaration import cautions
+from pvar.models.declaration.building import Assembly
+from pvar.models.declaration.parts import Drift, Errors, Prior
 from pvar.models.errors.constant_covariance import ConstantCovariance
 from pvar.models.layers.imputed import Imputed
 from pvar.models.layers.steady_state import SteadyState
+from pvar.models.model import Model
 from pvar.models.pandemic_rows import is_exposed, without_pandemic
-from pvar.models.priors.conjugate import ConjugateMinnesota
 from pvar.models.priors.excluded_lags import ExcludedLags
-from pvar.models.provenance import provenance
+from pvar.models.provenance import model_digest
 from pvar.posterior.compat import InferenceData
 from pvar.posterior.estimates.savs import SAVS
 from pvar.posterior.scratch import Scratch, stored
 from pvar.sampling import fitting
 from pvar.sampling.batches import AUTO, Schedule
-from pvar.sampling.checkpoints import release_of
-from pvar.sampling.closed_form import ClosedForm
+from pvar.sampling.checkpoints import settings_of
 from pvar.sampling.compiling import compile_notice
 
 # Coefficients. Up to here the refusal of too many draws can wait until their exact size is known.
 _QUICKLY_DECLARED = 500_000
-
-
-class Model(Specification):
-    """What can be fitted and backtested: a `VAR`, or a model that reduces to one."""
-
-    def design(
-        self, data: Any, *, exclude: Any = None, exog: Any = None, codes: Any = None
-    ) -> Design:
-        """Check the data and lay them out as this model fits them."""
-        raise NotImplementedError
-
-    def resolved(self, design: Design) -> "Model":
-        """Return the model that is fitted to this design, with no default left to choose.
-
-        Stored work is filed under it, so that it is not taken for that of a later default.
-        """
-        return self
-
-    def for_targets(self, targets: Sequence[str]) -> "Model":
-        """Return the model that a backtest of these series fits."""
-        return self
-
-    def require_room(self, design: Design, n_draws: int, scratch: Scratch | None = None) -> None:
-        """Refuse so many draws in all, if they would not fit in memory or in a fit's `scratch`."""
-
-    fit: Callable[..., InferenceData]
 
 
 @dataclass(frozen=True)
@@ -99,7 +72,7 @@ class VAR(Model):
     lags: int
     prior: Prior = part(Prior)
     errors: Errors = part(Errors, ConstantCovariance())
-    drift: RandomWalk | None = part(RandomWalk, None)
+    drift: Drift | None = part(Drift, None)
     sparsify: SAVS | None = part(SAVS, None)
     intercept: bool = True
     standardize: Standardize | None = None
@@ -113,17 +86,18 @@ class VAR(Model):
         self._check("errors", instance, Errors)
         self._check("intercept", checks.flag)
         self._check_optional("standardize", _flag_or_scale)
-        self._check_optional("drift", instance, RandomWalk)
+        self._check_optional("drift", instance, Drift)
         self._check_optional("sparsify", instance, SAVS)
         self._check_optional("missing", instance, Imputed)
         self._check_optional("steady_state", instance, SteadyState)
         if self.steady_state and not self.intercept:
             raise ValueError("A steady state implies the intercepts. Leave out intercept=False.")
         self._check_optional("excluded_lags", instance, ExcludedLags)
-        if self.excluded_lags and isinstance(self.prior, ConjugateMinnesota):
+        if self.excluded_lags and not self.prior.allows_excluded_lags:
             raise ValueError(
-                "ConjugateMinnesota does not go with excluded_lags: it needs the same regressors "
-                "in every equation. Use pvar.Minnesota() or pvar.HierarchicalMinnesota()."
+                f"{type(self.prior).__name__} does not go with excluded_lags: it needs the same "
+                "regressors in every equation. Use pvar.Minnesota() or "
+                "pvar.HierarchicalMinnesota()."
             )
         self.prior.check_parts(self.errors, self.drift)
 
@@ -169,7 +143,7 @@ class VAR(Model):
             design = replace(design, means=self._means(design))
             self.steady_state.check_units(design)
             self.steady_state.warn_of_misfits(design)
-        self._excluded(design)  # refuses unknown names before any work
+        self.assembly(design).record()  # refuses unknown names before any work
         cautions.warn_of_trends(design, self.prior.resolved(design))
         self.prior.check_design(design)
         cautions.warn_of_unknown_scale(self.errors.date_scales(design))
@@ -222,17 +196,11 @@ class VAR(Model):
     def _means(self, design: Design) -> Means | None:
         return self.steady_state.means(design) if self.steady_state else None
 
-    def _excluded(self, design: Design) -> np.ndarray | None:
-        return self.excluded_lags.mask(design) if self.excluded_lags else None
-
-    def _closed_form(self, design: Design) -> ClosedForm | None:
-        if self.excluded_lags:
-            return None
-        return self.prior.closed_form(design, self.errors, self.drift)
-
-    def _build(self, design: Design, closed_form: ClosedForm | None) -> pm.Model:
-        parts = (self.prior, self.errors, self.drift)
-        return building.build(design, *parts, closed_form, self._excluded(design))
+    def assembly(self, design: Design) -> Assembly:
+        """Return the parts on a design that this model has laid out."""
+        layers = tuple(layer for layer in (self.steady_state, self.missing) if layer)
+        excluded = self.excluded_lags.mask(design) if self.excluded_lags else None
+        return Assembly(design, self.prior, self.errors, self.drift, layers, excluded)
 
     def _imputes_as(self, design: Design) -> bool:
         if not design.gaps:
@@ -251,8 +219,8 @@ class VAR(Model):
         data, exclude, exog, codes
             As in `fit`.
         """
-        design = self.design(data, exclude=exclude, exog=exog, codes=codes)
-        return self._build(design, self._closed_form(design))
+        assembly = self.assembly(self.design(data, exclude=exclude, exog=exog, codes=codes))
+        return assembly.build(assembly.closed_form())
 
     def fit(
         self,
@@ -352,8 +320,10 @@ class VAR(Model):
         if self.sparsify is not None:
             self.sparsify.at(None)  # refuses a penalty by horizon before the run, not after
         design = self.design(data, exclude=exclude, exog=exog, codes=codes)
-        if design.dummied is not None and release_of(checkpoint) in ("0.2.0", "0.3.0"):
-            design = self._with_dummied_rows_in_scales(design, checkpoint)
+        begun = settings_of(checkpoint) if design.dummied is not None else None
+        if begun and migrations.scaled_by_dummied_rows(begun, checkpoint):
+            design = replace(design, dummied=None).standardized(self._standardize)
+            design = replace(design, means=self._means(design))
 
         def sample(scratch: Scratch) -> InferenceData:
             if design.n_series * design.n_lagged > _QUICKLY_DECLARED:
@@ -365,25 +335,18 @@ class VAR(Model):
             return stored(store, sample)
 
     def _target(self, design: Design, run: fitting.Run) -> fitting.Target:
-        source = self._closed_form(design)
+        assembly = self.assembly(design)
+        source = assembly.closed_form()
         if source is None or source.draw is None or run.var_names:
-            source = self._build(design, source)
+            source = assembly.build(source)
+        else:
+            source = replace(source, constants=source.constants.assign(assembly.record()))
         resolved = self.resolved(design)
-        dense = partial(provenance, replace(resolved, sparsify=None), design)
+        dense = replace(resolved, sparsify=None)
         # The result records prior rows that the size has raised.
         recorded = self if resolved.errors.rows() == 1 else replace(self, errors=resolved.errors)
-        return fitting.Target(source, design, recorded, dense, bool(self.sparsify))
-
-    def _with_dummied_rows_in_scales(self, design: Design, checkpoint: Any) -> Design:
-        """Return the design in whose units and under whose prior an early checkpoint was begun."""
-        warn(
-            f"The checkpoint {checkpoint} was begun by pvar 0.3.0 or earlier, which scaled the "
-            "priors by dates that have dummies too, and it carries on so. To leave those dates out "
-            "of the scales, delete it or give another path.",
-            UserWarning,
-        )
-        design = replace(design, dummied=None).standardized(self._standardize)
-        return replace(design, means=self._means(design))
+        digest = partial(model_digest, dense, design)
+        return fitting.Target(source, design, recorded, dense, digest, copied=bool(self.sparsify))
 
     def log_marginal_likelihood(
         self, data: Any, *, exclude: Any = None, exog: Any = None, codes: Any = None
@@ -395,7 +358,7 @@ class VAR(Model):
         on the same rows: more lags use up more of the first, and `exclude=[]` keeps the pandemic.
         """
         design = self.design(data, exclude=exclude, exog=exog, codes=codes)
-        return self._conjugate(design).log_marginal_likelihood(design, self.errors)
+        return self.prior.log_marginal_likelihood(design, self.errors)
 
     def one_step_predictive(
         self, data: Any, *, exclude: Any = None, exog: Any = None, codes: Any = None
@@ -405,32 +368,7 @@ class VAR(Model):
         It needs the conjugate prior, is in the data's units, and takes no account of `sparsify`.
         """
         design = self.design(data, exclude=exclude, exog=exog, codes=codes)
-        posterior = self._conjugate(design).posterior(design, self.errors.prior_rows)
-        if self.errors.date_scales(design):
-            raise ValueError(
-                "With PandemicScaling the predictive is a mixture, not Student's t. "
-                "Use pvar.forecast or pvar.log_score."
-            )
-        regressors = design.next_regressors()
-        regressors[np.isnan(regressors)] = design.future_exog(exog, 1)[0]
-        return posterior.predictive(regressors, design.center, design.scale)
-
-    def _conjugate(self, design: Design) -> ConjugateMinnesota:
-        if not isinstance(self.prior, ConjugateMinnesota):
-            raise ValueError(
-                f"This needs the prior ConjugateMinnesota, not {type(self.prior).__name__}. "
-                "Use that prior, or compare models by pvar.log_score."
-            )
-        if design.gaps:
-            raise ValueError(
-                f"This has no closed form with gaps, such as that of {design.gaps.labels[0]}. "
-                "Use complete data, or compare models by pvar.log_score."
-            )
-        if design.means:
-            raise ValueError(
-                "This has no closed form with a steady state. Compare models by pvar.log_score."
-            )
-        return self.prior
+        return self.prior.one_step_predictive(design, self.errors, design.future_exog(exog, 1)[0])
 
 
 def _flag_or_scale(name: str, value: Any) -> Standardize:

@@ -24,7 +24,7 @@ FOLDERS = [
     *("sampling", "posterior.structural.signs", "posterior.structural"),
     *("posterior.forecasts", "posterior.forecasts.conditions", "posterior.forecasts.reporting"),
     *("posterior.estimates", "posterior.diagnostics", "posterior.dynamics"),
-    *("posterior.parts", "posterior"),
+    *("posterior.parts.errors", "posterior.parts", "posterior"),
     *("custom_steps.search", "custom_steps.layers", "custom_steps.closed_forms"),
     *("custom_steps.drift", "custom_steps.errors", "custom_steps.coefficients"),
     *("custom_steps.priors", "custom_steps"),

@@ -20,7 +20,7 @@ def exact_rounding() -> Any:
 
 @dataclass(frozen=True)
 class UserVariables:
-    """What a `CustomPrior` declared for one block. It stands in for PyMC's own steps."""
+    """Variables that a part has no step for. It stands in for PyMC's own steps."""
 
     names: list[str]
 

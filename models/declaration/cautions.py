@@ -10,7 +10,7 @@ from pvar.custom_steps.errors.wishart import cholesky_of_squares
 from pvar.data.estimation import magnitudes, pandemic
 from pvar.data.estimation.design import Design
 from pvar.models.declaration.own_means import own_means
-from pvar.posterior.parts.scaling import FREE_PERIODS
+from pvar.posterior.parts.errors.pandemic import FREE_PERIODS
 
 
 def warn_of_trends(design: Design, prior: Any) -> None:

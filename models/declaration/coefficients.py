@@ -1,9 +1,8 @@
-"""Declaring a regression's drift, and choosing the steps for its coefficients."""
-
-from typing import Any
+"""Declaring a regression's coefficients and their drift, and choosing their steps."""
 
 import numpy as np
 import pymc as pm
+import xarray as xr
 
 from pvar.custom_steps.coefficients.gaussian import CoefficientStep
 from pvar.custom_steps.coefficients.principal_components import ComponentStep
@@ -14,9 +13,18 @@ from pvar.custom_steps.errors.volatility import Volatility
 from pvar.custom_steps.priors.hierarchical import MinnesotaScales
 from pvar.custom_steps.regression import Regression
 from pvar.data.estimation.design import Design
-from pvar.models.declaration.blocks import Block
+from pvar.data.estimation.magnitudes import unlagged_sizes, widening
+from pvar.models.declaration.blocks import (
+    Block,
+    add_constants,
+    coefficient_tensor,
+    lag_block,
+    unshrunk_blocks,
+    without_excluded,
+)
 from pvar.models.declaration.distributions import Tensor, random_walk
-from pvar.models.declaration.parts import Drift, Prior
+from pvar.models.declaration.parts import Coefficients, Drift, Equations, Prior
+from pvar.sampling.closed_form import Step
 
 # The shares of the sweeps that include the dear steps. With few series, drift mixes fast enough.
 _COLUMN_SHARE = 1 / 4
@@ -25,7 +33,43 @@ _DRIFT_SHARE, _SMALL_DRIFT_SHARE, _FEW_SERIES = 1 / 2, 1 / 4, 4
 _MANY_LAGGED, _MANY_EQUATIONS = 100, 12  # from which shared principal components pay
 
 
-def declare_drift(prior: Prior, drift: Drift, block: Block, scales: Block) -> list[Any]:
+def declare_constant_coefficients(equations: Equations, prior: Prior) -> Coefficients:
+    """Declare the coefficients of a VAR without drift."""
+    design, series = equations.design, equations.series
+    shape = (design.n_series, len(design.regressors))
+    regression = Regression(shape, series.targets, series.regressors, equations.precision)
+    steps = prior.declare([free_lags(regression, equations)])
+    coef = declare_coef(regression, equations, prior)
+    steps += coefficient_steps(regression, design, lagged_series(design), equations.volatility)
+    fitted = coef @ series.regressor_tensor
+    return Coefficients(regression, fitted, steps, {"coef": regression.coefficients})
+
+
+def free_lags(regression: Regression, equations: Equations) -> Block:
+    """Return the lag coefficients that the prior covers, and record any that are excluded."""
+    block, excluded = lag_block(regression, equations.design), equations.excluded
+    if excluded is None:
+        return block
+    add_constants(xr.Dataset({"excluded_lags": (block.dims, excluded.astype(np.int8))}))
+    return without_excluded(block, excluded, block.name, "kept_lag")
+
+
+def declare_coef(regression: Regression, equations: Equations, prior: Prior) -> Tensor:
+    """Declare the unshrunk coefficients after the lags', and return the constant parts of all."""
+    design = equations.design
+    for block in unshrunk_blocks(regression, design):
+        block.normal(prior.unshrunk_sd * widening(unlagged_sizes(design)[:, : block.shape[1]]))
+    coef = coefficient_tensor(regression, design)
+    equations.series.declare_coef(coef)
+    return coef
+
+
+def lagged_series(design: Design) -> np.ndarray:
+    """Return the series that each regressor lags, or -1."""
+    return np.append(design.series_of, np.full(len(design.regressors) - design.n_lagged, -1))
+
+
+def declare_drift(prior: Prior, drift: Drift, block: Block, scales: Block) -> list[Step]:
     """Declare constant parts and drift scales under their priors, and return the scales' steps."""
     if drift.prior is None:
         return prior.declare([block, scales])
@@ -40,12 +84,12 @@ def declare_states(regression: DriftingRegression, constant: Tensor, scales: Blo
 
 
 def coefficient_steps(
-    regression: Any,
+    regression: Regression,
     design: Design,
     series: np.ndarray,
     volatility: Volatility | None,
     correlated: bool = True,
-) -> list[Any]:
+) -> list[Step]:
     """Return the steps for a regression's coefficients, once all are declared.
 
     `series` holds the series that each regressor lags, or -1. `volatility` is that of the
@@ -53,7 +97,7 @@ def coefficient_steps(
     """
     if not regression.terms:
         return []
-    steps: list[Any] = [_gaussian_step(regression)]
+    steps: list[Step] = [_gaussian_step(regression)]
     if correlated:
         steps.append(ColumnStep(regression, _COLUMN_SHARE))
     if isinstance(regression, DriftingRegression):

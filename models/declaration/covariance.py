@@ -11,7 +11,7 @@ from pvar.data.estimation.design import Design
 from pvar.models.declaration.blocks import add_constants
 from pvar.models.declaration.distributions import Tensor
 from pvar.models.declaration.likelihood import add_pairs, by_included_date, observed, with_lower
-from pvar.posterior.parts.scaling import FREE_PERIODS, START
+from pvar.posterior.parts.errors.pandemic import FREE_PERIODS, START
 
 
 def covariance_prior(design: Design, rows: float = 1.0) -> InverseWishart:
@@ -23,7 +23,7 @@ def covariance_prior(design: Design, rows: float = 1.0) -> InverseWishart:
 def inverse_wishart_root(design: Design, df: float, scale_root: Tensor) -> Tensor:
     """Declare Bartlett's variables, and return the Cholesky factor of their IW(df, SS')."""
     freedom = bartlett_freedom(df, design.n_series)
-    bartlett = pt.diag(pt.sqrt(pm.Gamma("bartlett_diagonal", freedom / 2, 0.5, dims="variable")))
+    bartlett = pt.diag(pt.sqrt(pm.Gamma("bartlett_diagonal", freedom / 2, 0.5, dims="equation")))
     if design.n_series > 1:
         bartlett = with_lower(bartlett, pm.Normal("bartlett_lower", dims=add_pairs(design)), design)
     return pt.linalg.solve_triangular(bartlett.T, pt.as_tensor(scale_root).T, lower=False).T
@@ -33,7 +33,7 @@ def observe_constant(
     design: Design, fitted: Tensor, root: Tensor, scales: DateScales | None = None
 ) -> None:
     """Declare the `covariance` that has this Cholesky factor, any scales of it, and the data."""
-    pm.Deterministic("covariance", root @ root.T, dims=("variable", "variable_"))
+    pm.Deterministic("covariance", root @ root.T, dims=("equation", "equation_"))
     if scales is not None:
         root = root * _declare_date_scales(scales)[:, None, None]
     pm.MvNormal("y", by_included_date(design, fitted), chol=root, **observed(design))

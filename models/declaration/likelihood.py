@@ -16,7 +16,7 @@ def observed(design: Design) -> dict[str, Any]:
     if not design.included.all():
         dim = "included_time"
         pm.modelcontext(None).add_coord(dim, design.coords()["time"][design.included])
-    return {"observed": design.targets.T[design.included], "dims": (dim, "variable")}
+    return {"observed": design.targets.T[design.included], "dims": (dim, "equation")}
 
 
 def by_included_date(design: Design, tensor: Tensor) -> Tensor:

@@ -18,6 +18,7 @@ from pvar.custom_steps.layers.steady_state import (
     SteadyStateStep,
 )
 from pvar.models.declaration.distributions import Tensor, random_walk
+from pvar.sampling.closed_form import Step
 
 
 @dataclass(frozen=True)
@@ -43,7 +44,7 @@ class DeclaredMeans:
         slopes = coef * ~constant
         return slopes + (self.level[:, -1] - slopes @ self.origin[:, -1])[:, None] * constant
 
-    def steps(self, system: Any) -> list[Any]:
+    def steps(self, system: Any) -> list[Step]:
         """Return the steps for the means."""
         paths = [MeanPathStep(self.deviations, system)] if self.deviations.means.moving else []
         return [*paths, SteadyStateStep(self.deviations, system)]

@@ -1,8 +1,10 @@
-"""The interfaces of a model's parts: a prior, an error model and drift."""
+"""The contracts of a model's parts: a prior, an error model, drift and layers."""
 
 from collections.abc import Callable, Sequence
-from typing import Any, ClassVar, Literal, Self
+from dataclasses import dataclass
+from typing import ClassVar, Literal, NoReturn, Self
 
+import numpy as np
 import pandas as pd
 
 from pvar.core import checks
@@ -11,19 +13,117 @@ from pvar.custom_steps.base import Point
 from pvar.custom_steps.errors.pandemic import DateScales
 from pvar.custom_steps.errors.volatility import Volatility
 from pvar.custom_steps.kernels.equations import Precision
-from pvar.custom_steps.regression import Reader
+from pvar.custom_steps.regression import Reader, Regression
 from pvar.data.estimation.design import Design
 from pvar.models.declaration.blocks import Block
 from pvar.models.declaration.distributions import Tensor
-from pvar.sampling.closed_form import ClosedForm
+from pvar.models.declaration.series import Series
+from pvar.posterior.parts.contracts import DriftPosterior, ErrorPosterior, LayerPosterior
+from pvar.posterior.sample import PosteriorHalf
+from pvar.sampling.closed_form import ClosedForm, Step
+
+
+@dataclass(frozen=True)
+class Equations:
+    """A VAR as its coefficients see it.
+
+    Attributes
+    ----------
+    series
+        The two sides of the regression.
+    precision, volatility
+        The error model's `precision` and `own_volatility`.
+    excluded
+        Marks the lag coefficients that are held at zero, if any are.
+    """
+
+    design: Design
+    series: Series
+    precision: Callable[[Point], Precision]
+    volatility: Volatility | None
+    excluded: np.ndarray | None
+
+
+@dataclass(frozen=True)
+class Coefficients:
+    """The declared coefficients of a VAR.
+
+    Attributes
+    ----------
+    regression
+        Reads them and the errors from a point.
+    fitted
+        The mean that they give the series, over (series, date).
+    steps, readers
+        What draws them and their prior's scales, and what reads the variables that `fit` stores.
+    """
+
+    regression: Regression
+    fitted: Tensor
+    steps: list[Step]
+    readers: dict[str, Reader]
+
+
+class Drift(Specification):
+    """Drift lets the coefficients vary over time.
+
+    Attributes
+    ----------
+    posterior_half
+        What reads its results.
+    prior
+        The prior of its scales, if they do not share that of the coefficients.
+    """
+
+    posterior_half: ClassVar[type[DriftPosterior]]
+    prior: "Prior | None"
+
+    def declare(self, equations: Equations, prior: "Prior") -> Coefficients:
+        """Declare the coefficients at every date, with their constant parts under `prior`."""
+        raise NotImplementedError
+
+
+class Layer(Specification):
+    """A layer says how the VAR's series follow from the published ones."""
+
+    posterior_half: ClassVar[type[LayerPosterior]]
+
+    def applies_to(self, design: Design) -> bool:
+        """Tell whether the layer has anything to do on these data."""
+        raise NotImplementedError
 
 
 class Errors(Specification):
-    """An error model gives the errors a zero-mean normal law at each date."""
+    """An error model gives the errors a zero-mean normal law at each date.
 
-    # Whether the covariance is that of `covariance_prior`, which closed forms can solve.
+    It needs `declare`, `precision` and a `posterior_half`.
+
+    Attributes
+    ----------
+    posterior_half
+        What reads its results.
+    constant
+        Whether the covariance is that of `covariance_prior`, which closed forms can solve.
+    prior_rows
+        What that prior is worth.
+    """
+
+    posterior_half: ClassVar[type[ErrorPosterior]]
     constant: ClassVar[bool] = False
-    prior_rows: float | Literal["auto"] = 1.0  # what that prior is worth
+    prior_rows: float | Literal["auto"] = 1.0
+
+    def halves(self, design: Design, drift: Drift | None) -> list[type[PosteriorHalf]]:
+        """Return the posterior halves that a fit to these data names."""
+        if not hasattr(self, "posterior_half"):
+            raise TypeError(
+                f"{type(self).__name__} has no posterior_half, so no result could be computed. "
+                "Set it to a subclass of pvar.extending.ErrorPosterior."
+            )
+        return [self.posterior_half]
+
+    def is_upset_by_outliers(self, index: pd.Index) -> bool:
+        """Tell whether a few huge errors among these rows would spoil all dates' covariance."""
+        return not self.posterior_half.volatile and self.outliers_from(index) is None
 
     def rows(self, automatic: float = 1.0) -> float:
         """Return `prior_rows`, or what the coefficients' prior makes of "auto"."""
@@ -36,8 +136,11 @@ class Errors(Specification):
     def check_design(self, design: Design) -> None:
         """Raise a ValueError if the error model cannot be fitted to these data."""
 
-    def precision(self, design: Design, drift: Any) -> Callable[[Point], Precision]:
-        """Return what reads the errors' precision matrices from a point."""
+    def precision(self, design: Design, drift: Drift | None) -> Callable[[Point], Precision]:
+        """Return what reads the errors' precision matrices from a point.
+
+        They must be zero at the dates outside the likelihood.
+        """
         raise NotImplementedError
 
     def own_volatility(self, design: Design) -> Volatility | None:
@@ -52,11 +155,14 @@ class Errors(Specification):
         """Return the first of these rows at which the model allows for outliers, if it does."""
         return None
 
-    def declare(self, design: Design, drift: Any, fitted: Tensor, residuals: Reader) -> list[Any]:
+    def declare(
+        self, design: Design, drift: Drift | None, fitted: Tensor, residuals: Reader
+    ) -> list[Step]:
         """Declare the covariance and the observed `y`, and return the steps that update them.
 
         `fitted` is the mean of the series, and `residuals` reads the errors from a point. Both
         have shape (series, date). `drift` is the VAR's, which an error model may share.
+        PyMC's own steps take any variable that none of these draws.
         """
         raise NotImplementedError
 
@@ -70,6 +176,8 @@ class Prior(Specification):
     unshrunk_sd: ClassVar[float] = 10.0**0.5
     # Whether a constant covariance keeps the pandemic's rows by default.
     keeps_every_row: ClassVar[bool] = False
+    # Whether equations may differ in their regressors.
+    allows_excluded_lags: ClassVar[bool] = True
 
     def resolved(self, design: Design) -> Self:
         """Return the prior with the defaults filled in that follow other settings or the data."""
@@ -79,32 +187,40 @@ class Prior(Specification):
         """Return what `prior_rows="auto"` means under this prior."""
         return 1.0
 
-    def declare(self, blocks: Sequence[Block]) -> list[Any]:
+    def declare(self, blocks: Sequence[Block]) -> list[Step]:
         """Declare the blocks in the current PyMC model, and return the steps for their scales."""
         raise NotImplementedError
 
-    def check_parts(self, errors: Errors, drift: Any) -> None:
+    def check_parts(self, errors: Errors, drift: Drift | None) -> None:
         """Raise a ValueError if the prior does not go with these parts."""
 
     def check_design(self, design: Design) -> None:
         """Raise a ValueError if the prior cannot be fitted to these data."""
 
-    def has_closed_form(self, errors: Errors, drift: Any) -> bool:
+    def has_closed_form(self, errors: Errors, drift: Drift | None) -> bool:
         """Tell whether the whole model needs no chain with these parts."""
         return False
 
-    def closed_form(self, design: Design, errors: Errors, drift: Any) -> ClosedForm | None:
+    def closed_form(self, design: Design, errors: Errors, drift: Drift | None) -> ClosedForm | None:
         """Return the whole model's posterior, if it needs no chain with these parts."""
         return None
 
+    def log_marginal_likelihood(self, design: Design, errors: Errors) -> float:
+        """Return the log density of the fitted rows in the user's units."""
+        self._refuse_as_not_conjugate()
 
-class Drift(Specification):
-    """Drift lets coefficients follow random walks, whose scales may have their own `prior`."""
+    def one_step_predictive(self, design: Design, errors: Errors, exog: np.ndarray) -> object:
+        """Return the exact law of the next row, given its exogenous series."""
+        self._refuse_as_not_conjugate()
 
-    prior: Prior | None
+    def _refuse_as_not_conjugate(self) -> NoReturn:
+        raise ValueError(
+            f"This needs the prior ConjugateMinnesota, not {type(self).__name__}. "
+            "Use that prior, or compare models by pvar.log_score."
+        )
 
 
-def require_own_drift_prior(prior: Prior, drift: Any) -> None:
+def require_own_drift_prior(prior: Prior, drift: Drift | None) -> None:
     """Refuse drift that would share a prior with no scale to share."""
     if drift is not None and drift.prior is None:
         raise ValueError(
@@ -113,12 +229,13 @@ def require_own_drift_prior(prior: Prior, drift: Any) -> None:
         )
 
 
-def general_prior(name: str, value: Any) -> Prior:
+def general_prior(name: str, value: object) -> Prior:
     """Return an argument that must be a prior for drift scales or Cholesky elements."""
-    if not instance(name, value, Prior).general:
+    prior: Prior = instance(name, value, Prior)
+    if not prior.general:
         options = [option for option, kind in Prior.kinds().items() if kind.general]
         raise ValueError(
             f"{name} cannot be {type(value).__name__}, which is for lag coefficients only. "
             f"{checks.choices(value, options)}"
         )
-    return value
+    return prior

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pymc as pm
@@ -23,6 +22,7 @@ from pvar.custom_steps.regression import Constant, Reader
 from pvar.data.estimation.design import Design
 from pvar.models.declaration.distributions import Tensor, mean_point
 from pvar.models.declaration.means import DeclaredMeans, declare_means
+from pvar.sampling.closed_form import Step
 
 
 @dataclass(frozen=True)
@@ -58,14 +58,14 @@ class Series:
         fitted = fitted if self.means is None else fitted + self.means.level
         return fitted if self.completion is None else fitted - self.shift
 
-    def steps(self, system: System) -> list[Any]:
+    def steps(self, system: System) -> list[Step]:
         """Return the steps for the means and for the gaps, if there are any."""
         is_conjugate = isinstance(system, ConjugateRegression)
         step = ConjugateImputationStep if is_conjugate else ImputationStep
-        gaps = [] if self.completion is None else [step(self.completion, system)]
+        gaps: list[Step] = [] if self.completion is None else [step(self.completion, system)]
         return gaps if self.means is None else [*self.means.steps(system), *gaps]
 
-    def long_gap_steps(self, regression: ConjugateRegression) -> list[Any]:
+    def long_gap_steps(self, regression: ConjugateRegression) -> list[Step]:
         """Return the step that comes before a conjugate VAR's own, if its gaps call for it."""
         if self.completion is None or not len(series := series_with_long_gaps(self.completion)):
             return []

@@ -27,6 +27,10 @@ from pvar.models.declaration.likelihood import add_pairs, by_included_date, obse
 from pvar.models.declaration.parts import Drift, Errors, Prior, general_prior
 from pvar.models.errors.volatility import SV, declare_variance
 from pvar.models.priors.gamma import NormalGamma
+from pvar.posterior.parts.errors.cholesky import CholeskySVPosterior, DriftingCholeskySVPosterior
+from pvar.posterior.parts.errors.volatility import IndependentSVPosterior
+from pvar.posterior.sample import PosteriorHalf
+from pvar.sampling.closed_form import Step
 
 
 @dataclass(frozen=True)
@@ -46,10 +50,16 @@ class CholeskySV(Errors):
 
     prior: Prior = part(Prior, NormalGamma(lagwise=False))
     volatility: SV = part(SV, SV())
+    posterior_half = CholeskySVPosterior
 
     def __post_init__(self) -> None:
         self._check("prior", general_prior)
         self._check("volatility", instance, SV)
+
+    def halves(self, design: Design, drift: Drift | None) -> list[type[PosteriorHalf]]:
+        """Return the half that suits the free elements, and that of any tails."""
+        half = DriftingCholeskySVPosterior if drift else self.posterior_half
+        return [half if design.n_series > 1 else IndependentSVPosterior, *self.volatility.halves()]
 
     def own_volatility(self, design: Design) -> Volatility:
         """Return the volatility of each series' own shock."""
@@ -68,11 +78,11 @@ class CholeskySV(Errors):
 
     def declare(
         self, design: Design, drift: Drift | None, fitted: Tensor, residuals: Reader
-    ) -> list[Any]:
+    ) -> list[Step]:
         """Declare the free elements, the volatilities and the data."""
         volatility = self.volatility.noise(design)
         triangle = pt.tile(pt.eye(design.n_series), (int(design.included.sum()), 1, 1))
-        steps: list[Any] = []
+        steps: list[Step] = []
         shocks = residuals
         if design.n_series > 1:
             free, regression, steps = self._declare_free(design, drift, residuals, volatility)
@@ -80,7 +90,7 @@ class CholeskySV(Errors):
                 triangle, by_included_date(design, free) if drift else free, design
             )
             shocks = regression.residuals
-        log_variance = pt.log(declare_variance(volatility, "variable"))
+        log_variance = pt.log(declare_variance(volatility, "equation"))
         mean, log_variance = (by_included_date(design, each) for each in (fitted, log_variance))
         triangular_normal("y", mean, triangle, log_variance, **observed(design))
         return [
@@ -91,7 +101,7 @@ class CholeskySV(Errors):
 
     def _declare_free(
         self, design: Design, drift: Drift | None, residuals: Reader, volatility: Volatility
-    ) -> tuple[Tensor, Regression, list[Any]]:
+    ) -> tuple[Tensor, Regression, list[Step]]:
         """Declare the free elements as the coefficients of a regression among the errors."""
         size, dims = design.n_series, (add_pairs(design),)
         row, column = where = below_diagonal(size)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar, Literal, Self
+from typing import ClassVar, Literal, Self
 
 import numpy as np
 import pandas as pd
@@ -21,8 +21,12 @@ from pvar.models.declaration.covariance import (
     observe_constant,
 )
 from pvar.models.declaration.distributions import Tensor
-from pvar.models.declaration.parts import Errors
+from pvar.models.declaration.parts import Drift, Errors
 from pvar.models.errors.pandemic import PandemicScaling
+from pvar.posterior.parts.errors.constant import ConstantCovariancePosterior
+from pvar.posterior.parts.errors.pandemic import PandemicScalingPosterior
+from pvar.posterior.sample import PosteriorHalf
+from pvar.sampling.closed_form import Step
 
 
 @dataclass(frozen=True)
@@ -46,11 +50,16 @@ class ConstantCovariance(Errors):
     scaling: PandemicScaling | None = added(None, PandemicScaling)
     prior_rows: float | Literal["auto"] = added("auto", earlier=1.0)
     constant: ClassVar[bool] = True
+    posterior_half = ConstantCovariancePosterior
 
     def __post_init__(self) -> None:
         self._check_optional("scaling", instance, PandemicScaling)
         if not (isinstance(self.prior_rows, str) and self.prior_rows == "auto"):
             self._check("prior_rows", checks.positive_number)
+
+    def halves(self, design: Design, drift: Drift | None) -> list[type[PosteriorHalf]]:
+        """Return the half with the pandemic's scales, if the sample reaches them."""
+        return [PandemicScalingPosterior if self.date_scales(design) else self.posterior_half]
 
     def resolved(self, automatic_rows: float) -> Self:
         """Return the error model with its `prior_rows` as a number."""
@@ -78,11 +87,13 @@ class ConstantCovariance(Errors):
         """Return the covariance's prior for these data."""
         return replace(covariance_prior(design, self.rows()), scales=self.date_scales(design))
 
-    def precision(self, design: Design, drift: Any) -> Callable[[Point], Precision]:
+    def precision(self, design: Design, drift: Drift | None) -> Callable[[Point], Precision]:
         """Return what reads the precision."""
         return self.prior(design).precision
 
-    def declare(self, design: Design, drift: Any, fitted: Tensor, residuals: Reader) -> list[Any]:
+    def declare(
+        self, design: Design, drift: Drift | None, fitted: Tensor, residuals: Reader
+    ) -> list[Step]:
         """Declare the covariance and the data."""
         prior = self.prior(design)
         root = inverse_wishart_root(design, prior.df, np.diag(prior.sd))

@@ -4,12 +4,12 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from operator import itemgetter
-from typing import Any
 
 import numpy as np
 import pandas as pd
 import pymc as pm
 import pytensor.tensor as pt
+import xarray as xr
 
 from pvar.core import checks, limits
 from pvar.core.specification import instance, part
@@ -27,10 +27,15 @@ from pvar.custom_steps.errors.volatility import Volatility, VolatilityStep
 from pvar.custom_steps.kernels.equations import Precision
 from pvar.custom_steps.regression import Reader
 from pvar.data.estimation.design import Design
+from pvar.models.declaration.blocks import add_constants
 from pvar.models.declaration.distributions import Tensor
 from pvar.models.declaration.likelihood import by_included_date, observed
-from pvar.models.declaration.parts import Errors
+from pvar.models.declaration.parts import Drift, Errors
 from pvar.models.errors.volatility import SV, declare_variance
+from pvar.posterior.parts.errors.factors import FACTOR_COUNT, FactorSVPosterior
+from pvar.posterior.parts.errors.volatility import IndependentSVPosterior
+from pvar.posterior.sample import PosteriorHalf
+from pvar.sampling.closed_form import Step
 
 
 @dataclass(frozen=True)
@@ -50,6 +55,7 @@ class FactorSV(Errors):
     factors: int = 1
     loadings_sd: float = 1.0
     volatility: SV = part(SV, SV())
+    posterior_half = FactorSVPosterior
 
     def __post_init__(self) -> None:
         self._check("factors", checks.whole_number, 0, limits.MOST_FACTORS)
@@ -64,6 +70,11 @@ class FactorSV(Errors):
                 "Use fewer: the data identify about one for every four series."
             )
 
+    def halves(self, design: Design, drift: Drift | None) -> list[type[PosteriorHalf]]:
+        """Return the half that suits the number of factors, and that of any tails."""
+        half = self.posterior_half if self.factors else IndependentSVPosterior
+        return [half, *self.volatility.halves()]
+
     def _errors(self, design: Design) -> FactorErrors:
         return FactorErrors(self.volatility.noise(design), self.volatility.factors(design))
 
@@ -75,23 +86,26 @@ class FactorSV(Errors):
         """Return the first row, if the tails are heavy."""
         return 0 if self.volatility.tails else None
 
-    def precision(self, design: Design, drift: Any) -> Callable[[Point], Precision]:
+    def precision(self, design: Design, drift: Drift | None) -> Callable[[Point], Precision]:
         """Return what reads the precision, with the factors integrated out."""
         errors = self._errors(design)
         return errors.precision if self.factors else partial(noise_precision, errors.noise)
 
-    def declare(self, design: Design, drift: Any, fitted: Tensor, residuals: Reader) -> list[Any]:
+    def declare(
+        self, design: Design, drift: Drift | None, fitted: Tensor, residuals: Reader
+    ) -> list[Step]:
         """Declare the volatilities, factors, loadings and data."""
         errors = self._errors(design)
-        noise = declare_variance(errors.noise, "variable")
-        steps: list[Any] = []
+        noise = declare_variance(errors.noise, "equation")
+        steps: list[Step] = []
         shocks = residuals
         if self.factors:
             pm.modelcontext(None).add_coord("factor", np.arange(1, self.factors + 1))
+            add_constants(xr.Dataset({FACTOR_COUNT: self.factors}))
             factor_sd = pt.sqrt(declare_variance(errors.common, "factor"))
             factors = pm.Normal("factors", 0.0, factor_sd, dims=("factor", "time"))
             loadings = pm.Normal(
-                "loadings", 0.0, np.float64(self.loadings_sd), dims=("variable", "factor")
+                "loadings", 0.0, np.float64(self.loadings_sd), dims=("equation", "factor")
             )
             fitted = fitted + loadings @ factors
             shocks = partial(idiosyncratic_shocks, residuals)

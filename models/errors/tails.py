@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pymc as pm
@@ -17,13 +17,20 @@ from pvar.data.estimation.design import Design
 from pvar.dates import calendar
 from pvar.models.declaration.blocks import add_constants
 from pvar.models.declaration.distributions import Tensor
-from pvar.posterior.parts.tails import LARGEST_OUTLIER
+from pvar.posterior.parts.errors.tails import (
+    LARGEST_OUTLIER,
+    OutliersPosterior,
+    StudentTPosterior,
+    TailsPosterior,
+)
 
 _PRIOR_YEARS, _PRIOR_OUTLIERS = 10.0, 2.5
 
 
 class Tails(Specification):
     """Tails multiply each shock's sd by a scale that is independent across shocks and dates."""
+
+    posterior_half: ClassVar[type[TailsPosterior]]
 
     def scales(self, prefix: str, design: Design) -> ShockScales:
         """Return the scales of a group of shocks, as the steps know them."""
@@ -46,6 +53,7 @@ class Outliers(Tails):
 
     rate: tuple[float, float] | None = None
     largest: int = 20
+    posterior_half = OutliersPosterior
 
     def __post_init__(self) -> None:
         self._check_optional("rate", checks.positive_pair)
@@ -70,6 +78,7 @@ class StudentT(Tails):
     """
 
     degrees_of_freedom: tuple[int, int] | int = (3, 40)
+    posterior_half = StudentTPosterior
 
     def __post_init__(self) -> None:
         self._check("degrees_of_freedom", _range_of_freedom)

@@ -16,6 +16,7 @@ from pvar.data.estimation.design import Design
 from pvar.data.estimation.ties import NUGGET
 from pvar.models.declaration.distributions import Tensor, signed_beta, stationary_ar1
 from pvar.models.errors.tails import Tails, declare_scales
+from pvar.posterior.sample import PosteriorHalf
 
 
 @dataclass(frozen=True)
@@ -45,6 +46,10 @@ class SV(Specification):
         self._check("persistence", checks.positive_pair)
         self._check("scale", checks.positive_number)
         self._check_optional("tails", instance, Tails)
+
+    def halves(self) -> list[type[PosteriorHalf]]:
+        """Return the posterior half of any tails."""
+        return [self.tails.posterior_half] if self.tails else []
 
     # The steps share what they compute from a process only if they hold the same object.
     @lru_cache(maxsize=1)  # noqa: B019

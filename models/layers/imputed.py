@@ -5,12 +5,15 @@ from dataclasses import dataclass
 from typing import Any
 
 from pvar.core import checks
-from pvar.core.specification import FrozenMapping, Specification
+from pvar.core.specification import FrozenMapping
 from pvar.data.constraints import AGGREGATES
+from pvar.data.estimation.design import Design
+from pvar.models.declaration.parts import Layer
+from pvar.posterior.parts.gaps import ImputedPosterior
 
 
 @dataclass(frozen=True)
-class Imputed(Specification):
+class Imputed(Layer):
     """Draw whatever the data leave unknown: late starts, holes, the ragged edge, slower series.
 
     With `fit(levels, codes=...)`, every draw meets every published level. `pvar.imputed` returns
@@ -25,9 +28,14 @@ class Imputed(Specification):
     """
 
     aggregates: Mapping[str, str] | None = None
+    posterior_half = ImputedPosterior
 
     def __post_init__(self) -> None:
         self._check_optional("aggregates", _kinds)
+
+    def applies_to(self, design: Design) -> bool:
+        """Tell whether the data have gaps."""
+        return design.gaps is not None
 
     def kinds_by_series(self) -> dict[str, str]:
         """Return the aggregates, of which there may be none."""

@@ -10,13 +10,15 @@ import pandas as pd
 from scipy.special import ndtri
 
 from pvar.core import checks
-from pvar.core.specification import FrozenMapping, Specification, added
+from pvar.core.specification import FrozenMapping, added
 from pvar.core.warning import warn
 from pvar.data.estimation.design import Design
 from pvar.data.estimation.means import Means
 from pvar.data.estimation.scales import KnownValues
 from pvar.data.subsets import list_names
 from pvar.dates import calendar
+from pvar.models.declaration.parts import Layer
+from pvar.posterior.parts.means import SteadyStatePosterior
 
 _log = logging.getLogger("pvar.models")
 
@@ -32,7 +34,7 @@ _DOUBTFUL_SDS, _WRONG_SDS, _WRONG_SDS_IF_PERCENT_FITS = 10.0, 100.0, 3.0
 
 
 @dataclass(frozen=True)
-class SteadyState(Specification):
+class SteadyState(Layer):
     """Run the VAR in deviations from the series' means, which have a prior (Villani, 2009).
 
     Forecasts of a stable VAR return to these means. `pvar.steady_state` gives their draws.
@@ -68,6 +70,7 @@ class SteadyState(Specification):
     pace: float = 0.2
     spacing: float = 2.0
     percent_a_year: Mapping[str, tuple[float, float]] | None = added(None)
+    posterior_half = SteadyStatePosterior
 
     def __post_init__(self) -> None:
         self._check_optional("intervals", _intervals)
@@ -96,6 +99,10 @@ class SteadyState(Specification):
     @property
     def _finds_trends(self) -> bool:
         return self.trending in (None, "auto")
+
+    def applies_to(self, design: Design) -> bool:
+        """Tell whether some series has a mean, and does not trend."""
+        return design.means is not None
 
     def resolved(self, design: Design) -> Self:
         """Return the prior with `trending` filled in, for a design that has its means."""

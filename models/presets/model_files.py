@@ -5,8 +5,8 @@ from pathlib import Path
 
 from pvar.core import checks
 from pvar.core.toml_files import read_toml
+from pvar.models.model import Model
 from pvar.models.presets.zoo import PRESETS
-from pvar.models.var import Model
 
 
 def read_model(path: str | PathLike[str]) -> Model:

@@ -24,9 +24,10 @@ from pvar.models.errors.tails import Outliers
 from pvar.models.errors.volatility import SV
 from pvar.models.layers.imputed import Imputed
 from pvar.models.layers.steady_state import SteadyState
+from pvar.models.model import Model
 from pvar.models.priors.conjugate import ConjugateMinnesota
 from pvar.models.priors.hierarchical import HierarchicalMinnesota
-from pvar.models.var import VAR, Model
+from pvar.models.var import VAR
 from pvar.posterior.compat import InferenceData
 from pvar.posterior.scratch import Scratch
 from pvar.sampling.thinning import announces

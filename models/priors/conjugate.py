@@ -30,9 +30,9 @@ from pvar.models.declaration.covariance import (
 )
 from pvar.models.declaration.distributions import Tensor
 from pvar.models.declaration.own_means import OwnMean, checked_own_mean, own_means, record_own_means
-from pvar.models.declaration.parts import Errors, Prior
+from pvar.models.declaration.parts import Drift, Errors, Prior
 from pvar.models.declaration.series import declare_series
-from pvar.sampling.closed_form import ClosedForm
+from pvar.sampling.closed_form import ClosedForm, Step
 
 # Each series beyond a few firms the covariance's prior.
 # Few are a quarter of the dates, within bounds.
@@ -77,6 +77,7 @@ class ConjugateMinnesota(Prior):
     tightness_prior: tuple[float, float] | None = None
     all_unit_roots: bool = added(False, earlier=True, only_with="sum_of_coefficients")
     general: ClassVar[bool] = False
+    allows_excluded_lags: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
         for name in ("tightness", "sum_of_coefficients", "single_unit_root"):
@@ -108,7 +109,7 @@ class ConjugateMinnesota(Prior):
         few = np.clip(design.included.sum() // _DATES_PER_SERIES, *_FEW_SERIES)
         return float(np.clip(_ROWS_PER_SERIES * (design.n_series - few), 1.0, _MOST_ROWS))
 
-    def check_parts(self, errors: Errors, drift: Any) -> None:
+    def check_parts(self, errors: Errors, drift: Drift | None) -> None:
         """Refuse errors and drift that break conjugacy."""
         if not errors.constant or drift is not None:
             raise ValueError(
@@ -135,6 +136,7 @@ class ConjugateMinnesota(Prior):
 
     def log_marginal_likelihood(self, design: Design, errors: Errors) -> float:
         """Return the log density of the fitted rows in the user's units."""
+        _require_fixed_rows(design)
         if (scales := errors.date_scales(design)) is None:
             posterior = self.posterior(design, errors.prior_rows)
             return _in_user_units(posterior.log_marginal_likelihood, design)
@@ -142,6 +144,19 @@ class ConjugateMinnesota(Prior):
         with single_thread():
             likelihood = _scaled_likelihood(self._prior(design, errors.prior_rows), scales, design)
             return _in_user_units(likelihood.log_marginal_likelihood(tightness), design)
+
+    def one_step_predictive(self, design: Design, errors: Errors, exog: np.ndarray) -> object:
+        """Return Student's t of the next row, in the user's units."""
+        _require_fixed_rows(design)
+        if errors.date_scales(design):
+            raise ValueError(
+                "With PandemicScaling the predictive is a mixture, not Student's t. "
+                "Use pvar.forecast or pvar.log_score."
+            )
+        regressors = design.next_regressors()
+        regressors[np.isnan(regressors)] = exog
+        posterior = self.posterior(design, errors.prior_rows)
+        return posterior.predictive(regressors, design.center, design.scale)
 
     def _hyperprior(self) -> Any:
         """Return the law under which the tightness is sampled."""
@@ -167,11 +182,11 @@ class ConjugateMinnesota(Prior):
             warn_if_too_wide_to_tune(design, prior_rows, automatic)
         return prior
 
-    def has_closed_form(self, errors: Errors, drift: Any) -> bool:
+    def has_closed_form(self, errors: Errors, drift: Drift | None) -> bool:
         """Tell whether the model needs no chain, as none does but for gaps or scaling."""
         return True
 
-    def closed_form(self, design: Design, errors: Errors, drift: Any) -> ClosedForm:
+    def closed_form(self, design: Design, errors: Errors, drift: Drift | None) -> ClosedForm:
         """Return the posterior with its declaration."""
         scales, constants = (
             errors.date_scales(design),
@@ -204,14 +219,14 @@ class ConjugateMinnesota(Prior):
             others = np.vstack([others, unlagged / self.single_unit_root])
         return targets, np.hstack([np.tile(targets, design.lags), others])
 
-    def _declare(self, design: Design, posterior: ConjugatePosterior) -> list[Any]:
+    def _declare(self, design: Design, posterior: ConjugatePosterior) -> list[Step]:
         tightness = self._declare_tightness(None if self.tightness_prior else posterior.tightness)
         coef, root = _declare_parameters(design, posterior.prior, tightness)
         pm.Deterministic("coef", coef, dims=("equation", "regressor"))
         observe_constant(design, coef @ design.regressors, root)
         return [ConjugateStep(posterior)]
 
-    def _declare_chain(self, design: Design, errors: Errors) -> list[Any]:
+    def _declare_chain(self, design: Design, errors: Errors) -> list[Step]:
         """Declare the model whose rows change from sweep to sweep."""
         prior, scales = self._prior(design, errors.prior_rows), errors.date_scales(design)
         data, tightness = declare_series(design), self.tightness
@@ -237,6 +252,18 @@ class ConjugateMinnesota(Prior):
             return pm.Uniform("tightness", *TIGHTNESS_BOUNDS, default_transform=log)
         shape, scale = _gamma_with(*self.tightness_prior)
         return pm.Gamma("tightness", shape, 1.0 / scale)
+
+
+def _require_fixed_rows(design: Design) -> None:
+    if design.gaps:
+        raise ValueError(
+            f"This has no closed form with gaps, such as that of {design.gaps.labels[0]}. "
+            "Use complete data, or compare models by pvar.log_score."
+        )
+    if design.means:
+        raise ValueError(
+            "This has no closed form with a steady state. Compare models by pvar.log_score."
+        )
 
 
 def _declare_parameters(

@@ -13,10 +13,12 @@ from pytensor.tensor.random.op import RandomVariable
 
 from pvar.custom_steps.base import Point
 from pvar.custom_steps.priors.user_variables import UserVariables, exact_rounding, parents_of
+from pvar.data.estimation.design import by_equation
 from pvar.models.declaration.blocks import Block
 from pvar.models.declaration.distributions import Tensor
 from pvar.models.declaration.own_means import OwnMean, checked_own_mean, own_means
 from pvar.models.declaration.parts import Prior
+from pvar.sampling.closed_form import Step
 
 _RANDOM = (RandomVariable, SymbolicRandomVariable)
 
@@ -36,6 +38,7 @@ class CustomPrior(Prior):
         arrays `lag`, `own`, `equation` and `series`, and `dims` for a variable of its shape.
         On drift scales and Cholesky elements it is called again, and its variables are named
         like `drift_sd::tightness`. It may reuse a variable that it declared for an earlier block.
+        One over the series has `dims="equation"`, and `dims="variable"` is stored as that.
     own_mean
         The prior mean of the own first lag, or a mapping from series to it. "auto" follows each
         series' persistence.
@@ -67,7 +70,7 @@ class CustomPrior(Prior):
         """Return the specification with the function's name in place of the function."""
         return super().to_dict() | {"scale": getattr(self.scale, "__name__", repr(self.scale))}
 
-    def declare(self, blocks: Sequence[Block]) -> list[Any]:
+    def declare(self, blocks: Sequence[Block]) -> list[Step]:
         """Declare the user's variables, and the coefficients given them."""
         model, steps = pm.modelcontext(None), []
         for block in blocks:
@@ -76,6 +79,9 @@ class CustomPrior(Prior):
                 sd = self.scale(block)
             names = [name for name in model.named_vars if name not in before]
             _refuse_other_variables(sd, names, model)
+            for name in set(names) & set(model.named_vars_to_dims):
+                if model[name] not in model.data_vars:
+                    model.named_vars_to_dims[name] = by_equation(model.named_vars_to_dims[name])
             log_sd = pt.log(_checked(sd, block, model))
             mean = block.first_own_lags(own_means(self.own_mean, block.design))
             block.scale_mixture(log_sd, _Compiled(model, log_sd), mean)
@@ -101,7 +107,7 @@ class _Compiled:
 def _refuse_other_variables(sd: Any, names: list[str], model: pm.Model) -> None:
     """Refuse to depend on what no step would condition on: anything random but the user's own."""
     own = model.user_names = {*getattr(model, "user_names", ()), *names}
-    tensors = [model[name] for name in names] + [sd] * isinstance(sd, pt.Variable)
+    tensors = [model[name] for name in names] + ([sd] if isinstance(sd, pt.Variable) else [])
     for tensor in tensors:
         for parent in parents_of(tensor, model) | ({tensor} & set(model.basic_RVs)):
             if parent.name not in own:

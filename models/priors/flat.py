@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 import pymc as pm
@@ -16,8 +16,8 @@ from pvar.data.estimation.magnitudes import lag_sizes, widening
 from pvar.models.declaration.blocks import Block
 from pvar.models.declaration.covariance import observe_constant
 from pvar.models.declaration.likelihood import add_pairs, with_lower
-from pvar.models.declaration.parts import Errors, Prior, require_own_drift_prior
-from pvar.sampling.closed_form import ClosedForm
+from pvar.models.declaration.parts import Drift, Errors, Prior, require_own_drift_prior
+from pvar.sampling.closed_form import ClosedForm, Step
 
 _NEARLY_FLAT_SD = 1000.0
 
@@ -38,7 +38,7 @@ class Flat(Prior):
     unshrunk_sd: ClassVar[float] = _NEARLY_FLAT_SD
     keeps_every_row: ClassVar[bool] = True  # as least squares does
 
-    def check_parts(self, errors: Errors, drift: Any) -> None:
+    def check_parts(self, errors: Errors, drift: Drift | None) -> None:
         """Refuse drift that has no prior of its own."""
         require_own_drift_prior(self, drift)
 
@@ -52,11 +52,11 @@ class Flat(Prior):
                 "a longer sample, fewer lags or series, or a prior that shrinks."
             )
 
-    def has_closed_form(self, errors: Errors, drift: Any) -> bool:
+    def has_closed_form(self, errors: Errors, drift: Drift | None) -> bool:
         """Tell whether the covariance and the coefficients are constant, and unshrunk."""
         return drift is None and errors.constant and errors.rows() == 1
 
-    def closed_form(self, design: Design, errors: Errors, drift: Any) -> ClosedForm | None:
+    def closed_form(self, design: Design, errors: Errors, drift: Drift | None) -> ClosedForm | None:
         """Return the normal-inverse-Wishart posterior, where the other parts allow it."""
         changing = design.gaps or design.means or errors.date_scales(design)
         if changing or not self.has_closed_form(errors, drift):
@@ -67,7 +67,7 @@ class Flat(Prior):
         constants = xr.Dataset({"analytic_mean": (tuple(labels), posterior.mean)}, labels)
         return ClosedForm(posterior.draw, partial(_declare, design, posterior), constants)
 
-    def declare(self, blocks: Sequence[Block]) -> list[Any]:
+    def declare(self, blocks: Sequence[Block]) -> list[Step]:
         """Declare coefficients that are as good as flat."""
         for block in blocks:
             block.normal(_NEARLY_FLAT_SD * widening(block.pick(lag_sizes(block.design))))
@@ -85,9 +85,9 @@ def _require_distinct_exog(design: Design) -> None:
         )
 
 
-def _declare(design: Design, posterior: FlatPosterior) -> list[Any]:
+def _declare(design: Design, posterior: FlatPosterior) -> list[Step]:
     coef = pm.Flat("coef", dims=("equation", "regressor"))
-    log_diagonal = pm.Flat("root_log_diagonal", dims="variable")
+    log_diagonal = pm.Flat("root_log_diagonal", dims="equation")
     root = pt.diag(pt.exp(log_diagonal))
     if design.n_series > 1:
         root = with_lower(root, pm.Flat("root_lower", dims=add_pairs(design)), design)

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pymc as pm
@@ -15,6 +14,7 @@ from pvar.custom_steps.regression import Constant, Reader
 from pvar.models.declaration.blocks import Block
 from pvar.models.declaration.distributions import log_gamma
 from pvar.models.declaration.parts import Prior
+from pvar.sampling.closed_form import Step
 
 _CONCENTRATIONS = ("per_equation", "per_system")
 
@@ -52,7 +52,7 @@ class DirichletLaplace(Prior):
         self._check("lagwise", checks.flag)
         self._check("multiplier_prior", checks.positive_pair)
 
-    def declare(self, blocks: Sequence[Block]) -> list[Any]:
+    def declare(self, blocks: Sequence[Block]) -> list[Step]:
         """Declare the coefficients and the logs of their scales."""
         first, concentration = blocks[0], self.concentration
         if isinstance(concentration, str):
@@ -94,7 +94,7 @@ class NormalGamma(Prior):
         self._check("multiplier_prior", checks.positive_pair)
         self._check("global_prior", checks.positive_pair)
 
-    def declare(self, blocks: Sequence[Block]) -> list[Any]:
+    def declare(self, blocks: Sequence[Block]) -> list[Step]:
         """Declare the coefficients and the logs of their variances."""
         shape = self.shape / np.arange(1, 1 + (blocks[0].lag.max() if self.lagwise else 1)) ** 2
         prior = self.multiplier_prior if self.lagwise else self.global_prior
@@ -125,7 +125,7 @@ class R2D2(Prior):
         self._check_optional("concentration", checks.positive_number)
         self._check("shrinkage", checks.positive_number)
 
-    def declare(self, blocks: Sequence[Block]) -> list[Any]:
+    def declare(self, blocks: Sequence[Block]) -> list[Step]:
         """Declare the coefficients, and the logs of T / 2, psi and xi."""
         first = blocks[0]
         counts = np.bincount(first.equation.ravel(), minlength=first.design.n_series)
@@ -148,7 +148,7 @@ def _declare(
     rate: np.ndarray,
     multiplier_prior: tuple[float, float] | None,
     laplace: bool,
-) -> list[Any]:
+) -> list[Step]:
     """Declare gamma scales with one shape and base rate for each lag, or one for all."""
     model, regression = pm.modelcontext(None), blocks[0].regression
     log_rate: Reader = Constant(np.log(rate))
@@ -174,7 +174,7 @@ def _declare(
         )
         _declare_scales(block, scales)
         declared.append(scales)
-    steps: list[Any] = [GammaScaleStep(regression, *declared)]
+    steps: list[Step] = [GammaScaleStep(regression, *declared)]
     if isinstance(log_rate, Multipliers):
         steps.append(MultiplierStep(regression, log_rate, declared))
     return steps

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pymc as pm
@@ -19,6 +18,7 @@ from pvar.models.declaration.blocks import Block
 from pvar.models.declaration.own_means import OwnMean, checked_own_mean, own_means
 from pvar.models.declaration.parts import Prior
 from pvar.models.priors.minnesota import unit_variances
+from pvar.sampling.closed_form import Step
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,7 @@ class HierarchicalMinnesota(Prior):
         self._check("cross_tightness", checks.positive_number)
         self._check("local", checks.flag)
 
-    def declare(self, blocks: Sequence[Block]) -> list[Any]:
+    def declare(self, blocks: Sequence[Block]) -> list[Step]:
         """Declare the coefficients and their scales."""
         return [self._declare(block) for block in blocks]
 

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 import pymc as pm
@@ -21,8 +21,8 @@ from pvar.models.declaration.cautions import warn_if_marginals_do_not_fit
 from pvar.models.declaration.covariance import observe_constant
 from pvar.models.declaration.likelihood import add_pairs, with_lower
 from pvar.models.declaration.own_means import OwnMean, checked_own_mean, own_means, record_own_means
-from pvar.models.declaration.parts import Errors, Prior
-from pvar.sampling.closed_form import ClosedForm
+from pvar.models.declaration.parts import Drift, Errors, Prior
+from pvar.sampling.closed_form import ClosedForm, Step
 
 _MANY_SERIES = 15
 
@@ -63,7 +63,7 @@ class Minnesota(Prior):
         self._check("cross", checks.positive_number)
         self._check("own_mean", checked_own_mean)
 
-    def declare(self, blocks: Sequence[Block]) -> list[Any]:
+    def declare(self, blocks: Sequence[Block]) -> list[Step]:
         """Declare the coefficients."""
         for block in blocks:
             unit = unit_variances(block.design, self.cross, block.equation, block.series, block.lag)
@@ -118,11 +118,11 @@ class AdaptiveMinnesota(Prior):
         with single_thread():
             return AdaptivePosterior(design, mean, unit, design.ar_variances(1), self.bounds)
 
-    def has_closed_form(self, errors: Errors, drift: Any) -> bool:
+    def has_closed_form(self, errors: Errors, drift: Drift | None) -> bool:
         """Tell whether the paper's product of marginals is drawn."""
         return not self.joint and drift is None and errors.constant and errors.rows() == 1
 
-    def closed_form(self, design: Design, errors: Errors, drift: Any) -> ClosedForm | None:
+    def closed_form(self, design: Design, errors: Errors, drift: Drift | None) -> ClosedForm | None:
         """Return the paper's product of marginals, where the other parts allow it."""
         changing = design.gaps or design.means or errors.date_scales(design)
         if changing or not self.has_closed_form(errors, drift):
@@ -132,7 +132,7 @@ class AdaptiveMinnesota(Prior):
         constants = _constants(design, fit).assign(record_own_means(self, design))
         return ClosedForm(fit.draw, partial(_declare_triangular, design, fit), constants)
 
-    def declare(self, blocks: Sequence[Block]) -> list[Any]:
+    def declare(self, blocks: Sequence[Block]) -> list[Step]:
         """Declare the coefficients with the fitted variances."""
         design = blocks[0].design
         fit = self.posterior(design)
@@ -160,7 +160,7 @@ def _constants(design: Design, fit: AdaptivePosterior) -> xr.Dataset:
     )
 
 
-def _declare_triangular(design: Design, fit: AdaptivePosterior) -> list[Any]:
+def _declare_triangular(design: Design, fit: AdaptivePosterior) -> list[Step]:
     unlagged = design.regressor_names[design.n_lagged :]
     unlagged_sd, impact_sd = np.split(np.sqrt(fit.loose_variance), [len(unlagged)], axis=1)
     coef = pm.Normal(
@@ -176,7 +176,7 @@ def _declare_triangular(design: Design, fit: AdaptivePosterior) -> list[Any]:
         sd = impact_sd[below_diagonal(design.n_series)]
         impact = with_lower(impact, pm.Normal("impact", 0.0, sd, dims=add_pairs(design)), design)
     variances = pm.InverseGamma(
-        "shock_variance", VARIANCE_SHAPE, fit.variance_scale, dims="variable"
+        "shock_variance", VARIANCE_SHAPE, fit.variance_scale, dims="equation"
     )
     observe_constant(design, coef @ design.regressors, impact * pt.sqrt(variances))
     return [RotatedLikelihoodStep(fit)]

@@ -2,12 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import ClassVar
 
 from pvar.core import checks
 from pvar.models.declaration.blocks import Block
 from pvar.models.declaration.own_means import OwnMean, checked_own_mean, own_means
-from pvar.models.declaration.parts import Errors, Prior, require_own_drift_prior
+from pvar.models.declaration.parts import Drift, Errors, Prior, require_own_drift_prior
+from pvar.sampling.closed_form import Step
 
 
 @dataclass(frozen=True)
@@ -25,7 +26,7 @@ class Normal(Prior):
     def __post_init__(self) -> None:
         self._check("sd", checks.positive_number)
 
-    def declare(self, blocks: Sequence[Block]) -> list[Any]:
+    def declare(self, blocks: Sequence[Block]) -> list[Step]:
         """Declare the coefficients."""
         for block in blocks:
             block.normal(self.sd)
@@ -49,11 +50,11 @@ class Fixed(Prior):
     def __post_init__(self) -> None:
         self._check("own_mean", checked_own_mean)
 
-    def check_parts(self, errors: Errors, drift: Any) -> None:
+    def check_parts(self, errors: Errors, drift: Drift | None) -> None:
         """Refuse drift that has no prior of its own."""
         require_own_drift_prior(self, drift)
 
-    def declare(self, blocks: Sequence[Block]) -> list[Any]:
+    def declare(self, blocks: Sequence[Block]) -> list[Step]:
         """Fix the coefficients."""
         for block in blocks:
             block.fix(block.first_own_lags(own_means(self.own_mean, block.design)))

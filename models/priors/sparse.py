@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pymc as pm
@@ -15,6 +14,7 @@ from pvar.data.estimation.design import Design
 from pvar.models.declaration.blocks import Block
 from pvar.models.declaration.parts import Prior
 from pvar.models.priors.conjugate import ConjugateMinnesota
+from pvar.sampling.closed_form import Step
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,7 @@ class Horseshoe(Prior):
     def __post_init__(self) -> None:
         self._check("scale", checks.positive_number)
 
-    def declare(self, blocks: Sequence[Block]) -> list[Any]:
+    def declare(self, blocks: Sequence[Block]) -> list[Step]:
         """Declare the coefficients and their scales."""
         name = f"{blocks[0].name}_global_scale"
         shared = pm.HalfCauchy(name, np.float64(self.scale))
@@ -73,9 +73,9 @@ class SSVS(Prior):
                 f"SSVS's spike must be below its slab of {self.slab}, not {self.spike}."
             )
 
-    def declare(self, blocks: Sequence[Block]) -> list[Any]:
+    def declare(self, blocks: Sequence[Block]) -> list[Step]:
         """Declare the coefficients and their indicators."""
-        steps = []
+        steps: list[Step] = []
         for block in blocks:
             log_spike = 0.5 * np.log(self.spike * _sampling_variances(block))
             log_ratio = 0.5 * np.log(self.slab / self.spike)

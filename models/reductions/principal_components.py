@@ -22,16 +22,17 @@ from pvar.data.estimation.exogenous import require_oldest_first
 from pvar.data.headline import headline_series
 from pvar.data.transforms import rows_lost
 from pvar.models import sizes
-from pvar.models.declaration.parts import Errors, Prior
+from pvar.models.declaration.parts import Drift, Errors, Prior
 from pvar.models.errors.constant_covariance import ConstantCovariance
+from pvar.models.model import Model
 from pvar.models.pandemic_rows import is_exposed, without_pandemic
 from pvar.models.priors.flat import Flat
-from pvar.models.var import VAR, Model
+from pvar.models.var import VAR
 from pvar.posterior.compat import InferenceData
 from pvar.posterior.estimates.savs import SAVS
 from pvar.posterior.sample import with_attrs
 from pvar.posterior.scratch import Scratch, stored
-from pvar.sampling.closed_form import ClosedForm
+from pvar.sampling.closed_form import ClosedForm, Step
 
 _MOST_LAGS = 5
 
@@ -262,10 +263,10 @@ class _FactorStructure(Prior):
         if not design.exog.empty:
             raise ValueError("DynamicFactorModel takes no exog. Leave it out, or use FAVAR.")
 
-    def has_closed_form(self, errors: Errors, drift: Any) -> bool:
+    def has_closed_form(self, errors: Errors, drift: Drift | None) -> bool:
         return True
 
-    def closed_form(self, design: Design, errors: Errors, drift: Any) -> ClosedForm:
+    def closed_form(self, design: Design, errors: Errors, drift: Drift | None) -> ClosedForm:
         targets, regressors = design.rows()
         observed, components = np.split(targets, [design.n_series - self.factors], axis=1)
         used = np.append(design.series_of >= observed.shape[1], True)
@@ -299,7 +300,7 @@ def _draw_factor_model(
     return {"coef": coef, "covariance": covariance}
 
 
-def _undeclared() -> list[Any]:
+def _undeclared() -> list[Step]:
     raise ValueError(
         "DynamicFactorModel has no PyMC model, so it takes no var_names. Leave them out."
     )

@@ -6,8 +6,7 @@ from typing import Any
 
 from pvar.data.subsets import list_names
 from pvar.posterior.estimates.outliers import outlier_probability
-from pvar.posterior.parts.scaling import is_scaled
-from pvar.posterior.parts.tails import has_tails
+from pvar.posterior.parts.contracts import errors_of, has_outliers
 from pvar.posterior.sample import Sample
 
 _PRIORS = {
@@ -69,7 +68,7 @@ def _parts_in_words(entries: Mapping[str, Any]) -> list[str]:
 
 def ranges_in_words(idata: Any) -> str:
     """Say what the width of the forecasts' ranges rests on."""
-    if "sv_log_variance" in Sample(idata).posterior:
+    if errors_of(Sample(idata)).volatile:
         return "The ranges follow recent volatility, and so are very wide just after a crisis."
     return (
         "The ranges rest on the whole sample's volatility, and so are too wide in calm times and "
@@ -86,11 +85,12 @@ def sample_in_words(idata: Any) -> list[str]:
         sentences.append(f"Left out of the fit: {list_names(dates[design.excluded], 12)}.")
     if design.gaps:
         sentences.append(f"Values that {len(design.gaps.known)} of the series lack are imputed.")
-    if has_tails(sample) or is_scaled(sample):
+    if has_outliers(sample):
         chances = outlier_probability(idata).to_numpy()[:, :-1] > _LIKELY
         common = design.dates[sample.held_dates][chances.mean(axis=1) >= _COMMON_SHARE]
         if len(common):
             what = "At least a fifth of the shocks were likely outliers"
-            what = what if has_tails(sample) else "The errors were over twice their usual size"
+            if not errors_of(sample).outliers_recur(sample):
+                what = "The errors were over twice their usual size"
             sentences.append(f"{what} in {list_names(common, 12)}.")
     return sentences

@@ -26,7 +26,7 @@ from pvar.dates import calendar
 from pvar.models.reductions.principal_components import ComponentModel
 from pvar.models.sizes import require_feasible
 from pvar.posterior.diagnostics.pathologies import warn_of_pathologies
-from pvar.posterior.sample import Sample, assemble
+from pvar.posterior.sample import Sample, assemble, name_parts
 from pvar.posterior.scratch import Scratch, stored
 from pvar.posterior.storage import load, read_result, save
 
@@ -130,7 +130,7 @@ def saved_fit(files: Sequence[Path] | None, typed: Typed, allowed: Sequence[str]
     idata = load(fit, lazy=True)
     if not _too_many(Sample(idata).posterior.nbytes):
         idata = read_result(fit, lazy=False)
-    if typed.get("nowcast") == "--no-nowcast" and "imputed" in idata.posterior:
+    if typed.get("nowcast") == "--no-nowcast" and Sample(idata).design.gaps:
         raise ValueError("This fit rests on the ragged edge. Leave out --no-nowcast.")
     warn_of_pathologies(idata)
     return idata
@@ -191,7 +191,7 @@ class Job:
             {
                 "coef": ((*draw, "equation", "regressor"), coef),
                 "covariance": (
-                    (*draw, "variable", "variable_"),
+                    (*draw, "equation", "equation_"),
                     np.eye(design.n_series)[None, None],
                 ),
             },
@@ -202,7 +202,8 @@ class Job:
             cells = (design.gaps.freedom.stand_in - design.center[series]) / design.scale[series]
             posterior.coords["gap"] = design.gaps.labels
             posterior["imputed"] = ((*draw, "gap"), cells[None, None])
-        return assemble(posterior, design, {})
+        parts = ["ConstantCovariance", "Imputed"] if design.gaps else ["ConstantCovariance"]
+        return assemble(posterior, design, {}, name_parts(parts))
 
     def fit(self, path: Path, finish: Callable[[Any], Any] = lambda x: x, **more: Any) -> Any:
         """Sample with any further arguments of `fit`, `finish` the result, and save it.

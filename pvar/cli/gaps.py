@@ -15,8 +15,7 @@ from pvar.data.headline import headline_series
 from pvar.data.subsets import list_names
 from pvar.posterior.forecasts.reporting.central_mean import lacks_mean
 from pvar.posterior.forecasts.reporting.units import LEVELS
-from pvar.posterior.parts.scaling import is_scaled
-from pvar.posterior.parts.tails import has_tails
+from pvar.posterior.parts.contracts import errors_of
 from pvar.posterior.sample import Sample
 from pvar.readers.spreadsheet import write_table
 
@@ -35,7 +34,7 @@ def write_gaps_and_outliers(idata: Any, out: Path) -> list[str]:
     sample, written = Sample(idata), []
     if sample.design.gaps:
         written += _write_imputed(idata, sample, out)
-    if has_tails(sample) or is_scaled(sample):
+    if errors_of(sample).outlier_shocks(sample):
         written += _write_outliers(idata, sample, out)
     return written
 
@@ -61,7 +60,9 @@ def _write_outliers(idata: Any, sample: Sample, out: Path) -> list[str]:
     table = chances.rename_axis(index="date").stack().rename("probability").reset_index()
     write_table(table, out / OUTLIERS[0])
     *own, some = chances.columns
-    shown = [some] if is_scaled(sample) else [some, *headline_series(own, 11)]
+    shown = (
+        [some, *headline_series(own, 11)] if errors_of(sample).outliers_recur(sample) else [some]
+    )
     save_figure(
         out / OUTLIERS[1],
         len(shown),

@@ -12,6 +12,7 @@ from pvar.cli.printing import say
 from pvar.core import checks
 from pvar.core.toml_files import read_toml
 from pvar.posterior.dynamics.shocks import Identification, Shocks
+from pvar.posterior.parts.errors.factors import FactorSVPosterior
 from pvar.posterior.sample import Sample
 from pvar.readers.reading import table_of
 from pvar.readers.source import Source
@@ -74,7 +75,7 @@ def _instrument(entries: dict[str, Any], folder: Path) -> Any:
 def shock_names(identification: Identification, idata: Any) -> list[str] | None:
     """Check an identification against a fit or its stand-in, and name its shocks if that can."""
     sample = Sample(idata)
-    if isinstance(identification, posterior.FactorShocks) and not sample.has_part("loadings"):
+    if isinstance(identification, posterior.FactorShocks) and not sample.half(FactorSVPosterior):
         return None
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # they come again with the results

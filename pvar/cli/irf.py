@@ -24,6 +24,8 @@ def irf(
     from pvar.cli.outputs import print_verdict
     from pvar.cli.structural import Analysis
     from pvar.core import checks
+    from pvar.posterior.parts.contracts import drift_of, errors_of
+    from pvar.posterior.sample import Sample
 
     with (
         plain_messages(),
@@ -45,7 +47,8 @@ def irf(
             random = posterior.SignRestrictions | posterior.Instrument
             if not isinstance(analysis.identification, random):
                 typed.note_unused(["seed"], "nothing is drawn without --sign")
-        if "covariance" in idata.posterior and "drift_sd" not in idata.posterior:
+        sample = Sample(idata)
+        if errors_of(sample).constant and not drift_of(sample):
             typed.note_unused(["date"], "this model's parameters are the same at every date")
         written = analysis.report(idata, fitting.running.seed or 0, folder.draft)
         print_verdict(idata)

@@ -26,7 +26,6 @@ from pvar.dates import calendar
 from pvar.plots.structural import MOST_IN_GRID
 from pvar.posterior.dynamics.shocks import Identification
 from pvar.posterior.forecasts.reporting.periods import coding_of
-from pvar.posterior.parts.drift import drifts
 from pvar.posterior.sample import Sample, design_of
 from pvar.posterior.structural.response_units import ResponseUnits, ShockSizes
 from pvar.readers.spreadsheet import write_table
@@ -137,7 +136,7 @@ class Analysis:
             design.data.isna().any(axis=None) and not design.gaps
         ):
             return False
-        if drifts(sample, "coef") and "drift_state" not in sample:
+        if sample.lacks_paths():
             say("For the historical decomposition of a model with drift, fit with --history.")
             return False
         if design.n_series > _MOST_FOR_HISTORY:

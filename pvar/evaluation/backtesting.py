@@ -26,7 +26,7 @@ from pvar.evaluation.real_time import RealTimePlan
 from pvar.evaluation.results import BacktestWarning, empty_results
 from pvar.evaluation.store import Store
 from pvar.evaluation.tasks import DECLARED_OTHERWISE, Outcome, Task
-from pvar.models.var import Model
+from pvar.models.model import Model
 from pvar.posterior.forecasts.reporting.central_mean import NOTE, lacks_mean
 from pvar.sampling.fitting import checked_cores, checked_effort
 

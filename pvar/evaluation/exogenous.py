@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pvar.evaluation.findings import held_back
-from pvar.models.var import Model
+from pvar.models.model import Model
 
 
 def without_constant_exog(

@@ -10,7 +10,7 @@ import pandas as pd
 from pvar.core import checks, limits
 from pvar.core.messages import IMPUTE, Message, setting
 from pvar.core.specification import instance
-from pvar.data import tables, transforms, undated
+from pvar.data import tables, transforms
 from pvar.data.estimation import scales
 from pvar.data.estimation.design import Design, TooFewRows
 from pvar.data.estimation.exogenous import aligned_exog, require_known, require_oldest_first
@@ -20,7 +20,7 @@ from pvar.evaluation.findings import held_back
 from pvar.evaluation.measures import Targets, shared_aggregates, with_outcomes
 from pvar.evaluation.tasks import Task
 from pvar.evaluation.timeline import Timeline, checked_delays
-from pvar.models.var import Model
+from pvar.models.model import Model
 
 
 class Plan:
@@ -76,7 +76,6 @@ class Plan:
         self.timeline = Timeline(
             self.data.index, self.outcomes.index, checked_delays(delays, columns), self.targets
         )
-        start, end = (undated.date_of_row(each, data, self.data.index) for each in (start, end))
         self.origins = self._origins(
             start, end, checks.whole_number("every", every, 1, limits.MOST_ROWS), month
         )
@@ -85,8 +84,6 @@ class Plan:
                 f"The backtest has {len(self.origins):,} origins, and the limit is "
                 f"{limits.MOST_ORIGINS:,}. Start later, or raise every."
             )
-        exclude = undated.spans_of_rows(exclude, data, self.data.index)
-        exog = undated.beside(exog, data, self.data.index)
         calendar.in_spans(self.data.index, exclude, "exclude")
         self.exclude = exclude
         self.horizons = _horizons(horizon)

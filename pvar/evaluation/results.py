@@ -3,7 +3,7 @@
 import json
 import warnings
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import xarray as xr
@@ -16,7 +16,7 @@ from pvar.evaluation.plan import Plan
 from pvar.evaluation.scoring import JOINT_SCORE, MARGINAL_SCORES
 
 DIMS = ("model", "origin", "horizon", "variable")
-Backtests = xr.Dataset | dict[str, xr.Dataset] | Sequence[xr.Dataset]
+Backtests: TypeAlias = xr.Dataset | dict[str, xr.Dataset] | Sequence[xr.Dataset]
 
 
 class BacktestWarning(UserWarning):

@@ -6,18 +6,22 @@ from typing import Any
 
 import numpy as np
 
+from pvar import migrations
 from pvar._version import __version__
 from pvar.core.atomic import replacing, writable_folder
 from pvar.core.fingerprint import fingerprint
 from pvar.core.warning import warn
-from pvar.evaluation import earlier_stores
+from pvar.evaluation.findings import Finding, as_scores, held_back
+from pvar.evaluation.measures import asked_of
 from pvar.evaluation.results import BacktestWarning
-from pvar.evaluation.scoring import Scores
+from pvar.evaluation.scoring import Scores, joins_logs
 from pvar.evaluation.tasks import UNDECLARED, Task
+from pvar.models.declaration.cautions import warn_of_identities
+from pvar.posterior.forecasts.reporting.central_mean import lacks_mean
 
 FORMAT_VERSION = 1
 # Raise this when a correction changes the scores of a model whose specification stays the same,
-# and say in `earlier_stores.is_still_right` which results it bears on.
+# and say in `migrations.BacktestFit.is_still_right` which results it bears on.
 NUMERICS_REVISION = 1
 
 
@@ -67,10 +71,28 @@ class Store:
             return None
         if record := self._record(self._key(task, name), task, name):
             return _scores_in(record)
-        for key in earlier_stores.earlier_keys(task, name, self.seed):
+        return self._read_earlier(task, name)
+
+    def _read_earlier(self, task: Task, name: str) -> Scores | None:
+        """Return the scores that an earlier release filed, with the warnings that need no fit."""
+        fit = migrations.BacktestFit(
+            self.seed,
+            task.layout.model,
+            task.declared,
+            task.variants[name],
+            task.window,
+            task.first_row,
+            task.exog,
+            task.actual,
+            task.options,
+            task.question,
+            excludes=bool(task.layout.excluded),
+        )
+        for key in fit.earlier_keys():
             record = self._record(key, task, name)
-            if record and earlier_stores.is_still_right(task, name, record):
-                return earlier_stores.with_findings(task, _scores_in(record))
+            if record and _is_still_right(fit, record, task):
+                scores, kept = migrations.scores_and_findings(_scores_in(record))
+                return scores | as_scores([*task.layout.findings, *(Finding(*x) for x in kept)])
         return None
 
     def _record(self, key: str, task: Task, name: str) -> dict[str, Any] | None:
@@ -88,6 +110,15 @@ class Store:
             raise ValueError(f"{path} was written by a newer pvar. Upgrade, or use another store.")
         warn(f"{path} is damaged, so {name!r} at {task.origin} is computed again.", BacktestWarning)
         return None
+
+
+def _is_still_right(fit: migrations.BacktestFit, record: dict[str, Any], task: Task) -> bool:
+    design = task.design()
+    with held_back() as identities:
+        warn_of_identities(design)
+    measures = asked_of(design, task.actual, task.question)[0]
+    has_logs = any(joins_logs(x, design) or lacks_mean(x.code, x.unit) for x in measures)
+    return fit.is_still_right(record, design, has_identities=bool(identities), has_logs=has_logs)
 
 
 def _scores_in(record: dict[str, Any]) -> Scores:

@@ -17,8 +17,8 @@ from pvar.evaluation.exogenous import given, without_constant_exog
 from pvar.evaluation.findings import Finding, as_scores, held_back
 from pvar.evaluation.measures import Question, asked_of
 from pvar.evaluation.scoring import Scores, score_forecasts
+from pvar.models.model import Model
 from pvar.models.provenance import declared_fingerprint, has_custom_prior
-from pvar.models.var import Model
 from pvar.posterior.compat import InferenceData
 from pvar.posterior.estimates.savs import SAVS
 from pvar.posterior.forecasts.reporting.periods import coding_of

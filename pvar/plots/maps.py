@@ -12,8 +12,9 @@ from pvar.core import checks
 from pvar.plots.panels import LITERAL, panels_for
 from pvar.posterior.compat import InferenceData
 from pvar.posterior.estimates.savs import inclusion_probabilities
-from pvar.posterior.parts.alignment import align_factors, factor_names
-from pvar.posterior.parts.drift import drifts
+from pvar.posterior.parts.alignment import align_factors
+from pvar.posterior.parts.contracts import drift_of
+from pvar.posterior.parts.errors.factors import FactorSVPosterior
 from pvar.posterior.sample import Sample
 
 _MOST_LABELS = 36
@@ -48,9 +49,10 @@ def coefficient_map(
     if statistic == "inclusion":
         values = sample.whole(inclusion_probabilities(idata))
     elif statistic == "drift":
-        if not drifts(sample, "coef"):
+        if (drift := drift_of(sample)) is None:
             raise ValueError('This fit has no drift. Use statistic="median" or "spread".')
-        values = np.median(np.abs(sample["drift_sd"]), axis=(0, 1))
+        chunks = sample.chunks(sample.size_of("coef"))
+        values = np.median(np.concatenate([drift.step_sd(chunk) for chunk in chunks]), axis=0)
     else:
         levels = [0.5] if statistic == "median" else [0.25, 0.75]
         quantiles = sample.over_draws("coef", partial(np.quantile, q=levels))
@@ -86,7 +88,7 @@ def loadings(idata: InferenceData, *, axes: Axes | None = None) -> Axes:
         Where to draw. By default, a new figure.
     """
     sample = Sample(align_factors(idata))
-    if not sample.has_part("loadings"):
+    if (factors := sample.half(FactorSVPosterior)) is None:
         raise ValueError("This fit has no factors. Fit a model with errors=pvar.FactorSV().")
     sd = np.sqrt(np.exp(sample["factor_log_variance"]).mean(axis=-1))
     values = np.median(sample["loadings"] * sd[:, :, None], axis=(0, 1))
@@ -97,7 +99,7 @@ def loadings(idata: InferenceData, *, axes: Axes | None = None) -> Axes:
         "Loadings, per standard deviation of the factor",
         axes,
     )
-    panel.set_xticks(range(values.shape[1]), factor_names(values.shape[1]))
+    panel.set_xticks(range(values.shape[1]), factors.names(sample))
     return panel
 
 

@@ -11,10 +11,10 @@ from pvar.dates import calendar
 from pvar.plots.panels import INK, add_legend, draw_bands, finish, panels_for, shown
 from pvar.posterior.compat import InferenceData
 from pvar.posterior.estimates.parameters import in_user_units
-from pvar.posterior.parts.alignment import align_factors, factor_names
-from pvar.posterior.parts.covariance import covariance_at
-from pvar.posterior.parts.drift import drifts, value_at
-from pvar.posterior.parts.tails import has_tails
+from pvar.posterior.parts.alignment import align_factors
+from pvar.posterior.parts.coefficients import coefficients_at
+from pvar.posterior.parts.contracts import covariance_at, drift_of
+from pvar.posterior.parts.errors.factors import FactorSVPosterior
 from pvar.posterior.sample import Chunk, Sample
 
 _BANDS = (0.68, 0.9)
@@ -52,7 +52,10 @@ def volatility(
     rows = checks.positions("variables", names, design.variables)
     pick = np.eye(design.n_series)[None, rows]
     variances = [
-        [covariance_at(chunk, date, outliers).variances(pick) for date in sample.held_dates]
+        [
+            covariance_at(chunk, date, outliers=outliers).variances(pick)
+            for date in sample.held_dates
+        ]
         for chunk in _some_draws(sample, design.n_series**2)
     ]
     paths = np.sqrt(np.concatenate(variances, axis=1)) * design.scale[rows]
@@ -68,14 +71,12 @@ def factor_volatility(
 ) -> list[Axes]:
     """Draw the standard deviation of each factor over time. The parameters are `volatility`'s."""
     sample = Sample(align_factors(idata))
-    if not sample.has_part("loadings"):
+    if (factors := sample.half(FactorSVPosterior)) is None:
         raise ValueError("This fit has no factors. Use pvar.plots.volatility for its series.")
-    columns = [sample.column_of(date) for date in sample.held_dates]
-    sds = np.exp(0.5 * sample["factor_log_variance"][..., columns])
-    if checks.flag("outliers", outliers) and has_tails(sample):
-        sds *= sample["factor_outlier_scale"][..., columns]
-    paths = np.moveaxis(sds, 2, 0)
-    return _draw(sample, paths, factor_names(len(paths)), bands, axes, True)
+    outliers, dates = checks.flag("outliers", outliers), sample.held_dates
+    chunks = sample.chunks(len(dates) * len(factors.names(sample)))
+    sds = np.concatenate([factors.factor_sd(chunk, dates, outliers=outliers) for chunk in chunks])
+    return _draw(sample, sds.swapaxes(0, 1), factors.names(sample), bands, axes, from_zero=True)
 
 
 def drifting_coefficients(
@@ -99,12 +100,15 @@ def drifting_coefficients(
     """
     sample = Sample(idata)
     design = sample.design
-    if not drifts(sample, "coef"):
+    if (drift := drift_of(sample)) is None:
         raise ValueError(
             "This fit has no drift. Use pvar.plots.coefficient_map for its coefficients."
         )
     if coefficients is None:
-        size = np.abs(sample["drift_sd"]).mean(axis=(0, 1))
+        size = sum(
+            drift.step_sd(chunk).sum(axis=0) for chunk in sample.chunks(sample.size_of("coef"))
+        )
+        size = np.asarray(size)
         rows, columns = np.unravel_index(
             np.argsort(-size, axis=None)[:_MOST_COEFFICIENTS], size.shape
         )
@@ -117,7 +121,7 @@ def drifting_coefficients(
         )
     values = [
         [
-            in_user_units(design, value_at(chunk, "coef", date))[:, rows, columns]
+            in_user_units(design, coefficients_at(chunk, date))[:, rows, columns]
             for date in sample.held_dates
         ]
         for chunk in _some_draws(sample, sample.size_of("coef"))

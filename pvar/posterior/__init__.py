@@ -1,7 +1,6 @@
 """InferenceData in, results out. Nothing here needs the model that was fitted."""
 
 from pvar.core.warning import ConvergenceWarning as ConvergenceWarning
-from pvar.posterior.compat import wrap_arviz_stacking
 from pvar.posterior.diagnostics.convergence import diagnose as diagnose
 from pvar.posterior.diagnostics.convergence import verdict as verdict
 from pvar.posterior.estimates.in_sample import compute_log_likelihood as compute_log_likelihood
@@ -42,6 +41,3 @@ from pvar.posterior.structural import historical_decomposition as historical_dec
 from pvar.posterior.structural import impulse_responses as impulse_responses
 from pvar.posterior.structural import structural_shocks as structural_shocks
 from pvar.posterior.structural import variance_decomposition as variance_decomposition
-
-# Every way to a result passes here: fit, load, and the model that a user samples by hand.
-wrap_arviz_stacking()

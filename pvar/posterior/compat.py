@@ -4,10 +4,9 @@ PyMC 5 returns `arviz.InferenceData` and seeds steps with `set_rng`. PyMC 6 retu
 `xarray.DataTree` and seeds them with `setup_chain`.
 """
 
-import sys
 import warnings
 from collections.abc import Mapping
-from functools import cache, wraps
+from functools import cache
 from importlib.metadata import version
 from typing import Any
 
@@ -27,37 +26,6 @@ def _arviz() -> Any:
         warnings.simplefilter("ignore", FutureWarning)  # ArviZ 0.23 announces its successor
         import arviz
     return arviz
-
-
-def wrap_arviz_stacking() -> None:
-    """Let ArviZ 1 stack results that have a dimension called `variable`, as `az.summary` does.
-
-    Its `dataset_to_dataarray` takes that name for itself. The wrapper calls the dimension `series`
-    in inputs that have it, and passes all others on untouched.
-    """
-    if not _uses_datatree():
-        return
-    from arviz_base import reorg
-
-    original: Any = reorg.dataset_to_dataarray
-    if hasattr(original, "renames_variable"):
-        return
-
-    @wraps(original)
-    def stack(ds: Any, sample_dims: Any = None, *args: Any, **kwargs: Any) -> Any:
-        if "variable" in ds.dims or "variable" in ds.coords:
-            name = "series"
-            while name in ds.dims or name in ds.variables:
-                name += "_"
-            ds = ds.rename(variable=name)
-            if sample_dims is not None and "variable" in sample_dims:
-                sample_dims = [name if dim == "variable" else dim for dim in sample_dims]
-        return original(ds, sample_dims, *args, **kwargs)
-
-    stack.renames_variable = True  # type: ignore[attr-defined]
-    for name, module in list(sys.modules.items()):  # some of ArviZ's have imported it by name
-        if name.startswith("arviz") and vars(module).get("dataset_to_dataarray") is original:
-            vars(module)["dataset_to_dataarray"] = stack
 
 
 def keeps_stored_variables() -> bool:

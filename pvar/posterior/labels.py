@@ -1,6 +1,5 @@
 """Reading a result by its labels, since a user may have sliced or reordered it."""
 
-import json
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -12,10 +11,10 @@ from pvar.data.estimation.design import Design
 from pvar.data.transforms import rows_lost
 
 _POSITION, _EXOG_POSITION, _SIZES = "series_position", "exog_position", "fitted_sizes"
-_SIZED = ("date", "variable", "exogenous", "factor")
+_SIZED = ("date", "variable", "exogenous")
 # The order in which every array of a fit has those of these dimensions that it has.
 _DIMS = (
-    *("chain", "draw", "date", "equation", "variable", "variable_", "exogenous", "pair"),
+    *("chain", "draw", "date", "equation", "equation_", "variable", "exogenous", "pair"),
     *("knot", "steady_variable", "regressor", "lagged", "factor", "time"),
 )
 
@@ -31,9 +30,9 @@ class SelectionError(ValueError):
         return f"{self.fault} Pass the whole result, and select from what the call returns."
 
 
-def record_layout(design: Design, factors: int) -> xr.Dataset:
+def record_layout(design: Design) -> xr.Dataset:
     """Return the constants by which a later selection from a fit is noticed and undone."""
-    sizes = [len(design.data), design.n_series, design.exog.shape[1], factors]
+    sizes = [len(design.data), design.n_series, design.exog.shape[1]]
     record = xr.Dataset(
         {_POSITION: ("variable", np.arange(design.n_series)), _SIZES: ("sized", sizes)},
         coords={"variable": design.variables, "sized": list(_SIZED)},
@@ -58,7 +57,7 @@ def whole_design(groups: Mapping[str, xr.Dataset]) -> Design:
     if "levels" in constants:
         _require_levels(constants)
     design = Design.from_dataset(_transposed(constants))
-    # Fits of release 0.2.0 have no record of their sizes, but their other groups have dates.
+    # A fit may have no record of its sizes, but its other groups have dates.
     index, time = design.data.index, pd.Index(design.coords()["time"])
     dated = [groups[name] for name in ("posterior", "observed_data") if name in groups]
     if index[0] + (len(index) - 1) != index[-1] or not all(
@@ -75,25 +74,11 @@ def _require_levels(constants: xr.Dataset) -> None:
         raise SelectionError("This result has lost some of the rows along its 'level_date'.")
 
 
-def fitted_labels(design: Design, constants: xr.Dataset, posterior: xr.Dataset) -> dict[str, list]:
-    """Return the labels that each dimension of the posterior had when fitted, but for `time`."""
+def fitted_labels(design: Design) -> dict[str, list]:
+    """Return the labels that every posterior's dimensions had when fitted, but for `time`."""
     names, regressors = design.variables, design.regressor_names
-    labels: dict[str, list] = dict.fromkeys(("variable", "variable_", "equation"), names)
-    labels |= {"regressor": regressors, "lagged": regressors[: design.n_lagged]}
-    if "pair" in posterior.coords:
-        labels["pair"] = design.pair_names
-    if design.gaps:
-        labels["gap"] = design.gaps.labels
-    if design.means:
-        labels["steady_variable"] = design.steady_variables
-        labels["knot"] = design.means.knots(len(design.data)).tolist()
-    if "pandemic_period" in posterior.coords:
-        labels["pandemic_period"] = [0, 1, 2]
-    if "factor" in posterior.coords:
-        errors = json.loads(posterior.attrs.get("specification", "{}")).get("errors", {})
-        count = _fitted_size(constants, "factor") or errors.get("factors")
-        labels["factor"] = list(range(1, (count or posterior["factor"].size) + 1))
-    return labels
+    labels: dict[str, list] = dict.fromkeys(("equation", "equation_"), names)
+    return labels | {"regressor": regressors, "lagged": regressors[: design.n_lagged]}
 
 
 def in_fitted_order(

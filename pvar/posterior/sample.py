@@ -1,16 +1,17 @@
 """Reading and writing the one output format."""
 
 import math
-from collections.abc import Callable, Container, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from pvar import migrations
 from pvar._version import __version__
 from pvar.core import memory
 from pvar.data.estimation.design import Design
@@ -19,21 +20,67 @@ from pvar.posterior import chunking, labels
 from pvar.posterior.compat import InferenceData, groups_of, make_result
 from pvar.posterior.labels import SelectionError
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 PARTS = "parts"
-# Variables that only some models have. Without a record of them, a posterior stored without one
-# would pass for that of a simpler model.
-OPTIONAL_PARTS = ("covariance", "loadings", "cholesky", "drift_sd", "cholesky_drift_sd")
-# These are listed only where present, so that the record of other models stays as released.
-_LATER_PARTS = (
-    "sv_outlier_rate",
-    "sv_degrees_of_freedom",
-    "pandemic_scale",
-    "steady_state",
-    "steady_state_knots",
-)
 FORECAST_DIMS = ("chain", "draw", "time", "variable")
 _DERIVED_GROUPS = ("log_likelihood", "posterior_predictive")
+
+
+class NotStored(ValueError):
+    """A result lacks a variable of its model."""
+
+
+class PosteriorHalf:
+    """What results need to know of one part of a model. It holds nothing, and reads the fit.
+
+    A fit records the name of the class, less any ending "Posterior", and finds it by that name.
+
+    Attributes
+    ----------
+    stored
+        The variables of the PyMC model that `fit` must store, each with the order of dimensions
+        in which it is read. It also stores what steps report.
+    paths
+        Those that it stores only with `store_paths=True`.
+    signless
+        Those whose sign the likelihood leaves open, so that only their size is diagnosed.
+    """
+
+    stored: ClassVar[Mapping[str, tuple[str, ...]]] = {}
+    paths: ClassVar[tuple[str, ...]] = ()
+    signless: ClassVar[tuple[str, ...]] = ()
+    name: ClassVar[str]
+    _by_name: ClassVar[dict[str, type["PosteriorHalf"]]] = {}
+
+    def __init_subclass__(cls) -> None:
+        cls.name = cls.__name__.removesuffix("Posterior")
+        taken = PosteriorHalf._by_name.get(cls.name)
+        if taken and taken.__module__.startswith("pvar.") and taken.__module__ != cls.__module__:
+            raise TypeError(f"pvar has a part called {cls.name!r}. Give the class another name.")
+        PosteriorHalf._by_name[cls.name] = cls
+
+    def describe(self, sample: "Sample") -> str:
+        """Return a sentence on the part, for a briefing."""
+        return f"The model has the part {self.name}."
+
+    def labels(self, sample: "Sample") -> dict[str, list]:
+        """Return the labels of the part's own dimensions, by which a selection is noticed."""
+        return {}
+
+    def aligned(self, posterior: xr.Dataset) -> xr.Dataset:
+        """Return the draws in one order and sign, where the likelihood leaves those open."""
+        return posterior
+
+    def negligible(self, sample: "Sample", coef: xr.DataArray) -> dict[str, xr.DataArray]:
+        """Return the sizes below which `diagnose` passes over its variables, given `coef`'s."""
+        return {}
+
+    def cautions(self, sample: "Sample") -> list[str]:
+        """Return warnings, if the posterior is right for the model and yet of no use."""
+        return []
+
+
+Half = TypeVar("Half", bound=PosteriorHalf)
 
 
 @dataclass(frozen=True)
@@ -60,6 +107,10 @@ class Chunk:
             return self[name][..., column]
         return np.ascontiguousarray(self.sample.read(name, (*self.index, ..., column)))
 
+    def over(self, name: str, dates: np.ndarray) -> np.ndarray:
+        """Return such a variable at several of those positions, which are its last axis."""
+        return self[name][..., [self.sample.column_of(date) for date in dates]]
+
 
 class Sample:
     """A fit as plain arrays, found by variable name alone.
@@ -74,10 +125,12 @@ class Sample:
         The posterior group.
     shape
         The numbers of chains and of draws.
+    halves
+        The posterior halves of the parts that the fit names.
     """
 
     def __init__(self, idata: InferenceData) -> None:
-        self._result, self.groups = idata, groups_of(idata)
+        self.groups = migrations.upgraded_fit(groups_of(idata))
         self.attrs = dict(idata.attrs)
         if "posterior" not in self.groups:
             raise ValueError("This result has no posterior. Pass the result of VAR.fit.")
@@ -89,20 +142,22 @@ class Sample:
                 "slice, as in idata.sel(chain=[0])."
             )
         self.shape = (self.posterior.sizes["chain"], self.posterior.sizes["draw"])
+        self.halves = halves_named(constants)
         with suppress(SelectionError):  # what reads only the posterior may still go on
             self.posterior = labels.in_fitted_order(self.posterior, constants, self._labels)
-        parts = constants[PARTS]
-        self._parts = set(parts["part"].values[parts.values == 1])
         self._sources: dict[str, chunking.Source] = {}
 
     @cached_property
     def design(self) -> Design:
         """The data that were fitted."""
-        return design_of(self._result)
+        return labels.whole_design(self.groups)
 
     @cached_property
     def _labels(self) -> dict[str, list]:
-        return labels.fitted_labels(self.design, self.groups["constant_data"], self.posterior)
+        fitted = labels.fitted_labels(self.design)
+        for half in self.halves:
+            fitted |= half.labels(self)
+        return fitted
 
     @cached_property
     def _columns(self) -> dict[int, int]:
@@ -142,9 +197,23 @@ class Sample:
     def __contains__(self, name: str) -> bool:
         return name in self.posterior
 
-    def has_part(self, name: str) -> bool:
-        """Return whether the model has an optional part, be it stored or not."""
-        return name in self._parts or name in self
+    def half(self, kind: type[Half]) -> Half | None:
+        """Return the posterior half of this kind, if the fit has such a part."""
+        return next((half for half in self.halves if isinstance(half, kind)), None)
+
+    def constant(self, name: str) -> np.ndarray:
+        """Return an array that a part has added to `constant_data`."""
+        return self.groups["constant_data"][name].values
+
+    def lacks_paths(self) -> bool:
+        """Tell whether something drifts that is stored at the last date only."""
+        return any(name not in self for half in self.halves for name in half.paths)
+
+    def series_beyond(self, values: np.ndarray, limit: float) -> str:
+        """Name the series whose values exceed a limit, or the worst three of them."""
+        names = [repr(self.design.variables[i]) for i in np.argsort(-values) if values[i] > limit]
+        others = f" and {len(names) - 3} more series" if len(names) > 3 else ""
+        return ", ".join(names[:3]) + others
 
     def __getitem__(self, name: str) -> np.ndarray:
         return self.read(name, np.s_[:, :])
@@ -168,11 +237,13 @@ class Sample:
     def _source_of(self, name: str) -> chunking.Source:
         if name not in self._sources:
             if name not in self:
-                raise ValueError(
+                raise NotStored(
                     f"The posterior has no {name!r}. Add it to var_names and sample again."
                 )
-            array = self.posterior[name].transpose("chain", "draw", ...)
+            array = self.posterior[name]
             labels.require_whole(array, self._labels)
+            dims = [dim for half in self.halves for dim in half.stored.get(name, ())]
+            array = array.transpose("chain", "draw", *dims, ...)
             self._sources[name] = chunking.source_of(array)
         return self._sources[name]
 
@@ -255,15 +326,25 @@ def _constants(groups: Mapping[str, xr.Dataset]) -> xr.Dataset:
 
 def design_of(result: InferenceData) -> Design:
     """Return the data behind a fit or a forecast, as they were fitted."""
-    groups = groups_of(result)
+    groups = migrations.upgraded_fit(groups_of(result))
     return labels.whole_design(groups | {"constant_data": _constants(groups)})
 
 
-def list_optional_parts(names: Container[str]) -> xr.Dataset:
-    """Return the record of which `OPTIONAL_PARTS` are among a model's variables."""
-    parts = [*OPTIONAL_PARTS, *(name for name in _LATER_PARTS if name in names)]
-    present = [int(name in names) for name in parts]
-    return xr.Dataset({PARTS: ("part", present)}, coords={"part": parts})
+def name_parts(names: Iterable[str]) -> xr.Dataset:
+    """Return the record of a model's parts. They are its labels, since PyMC holds only numbers."""
+    names = list(names)
+    return xr.Dataset({PARTS: ("part", np.ones(len(names), dtype=int))}, coords={"part": names})
+
+
+def halves_named(constants: xr.Dataset) -> list[PosteriorHalf]:
+    """Return the posterior halves of the parts that a fit's `constant_data` names."""
+    names, known = np.atleast_1d(constants["part"]).tolist(), PosteriorHalf._by_name
+    if unknown := [name for name in names if name not in known]:
+        raise ValueError(
+            f"This fit has a part called {unknown[0]!r}, which pvar {__version__} does not know. "
+            "Import the code that defines its posterior half, or upgrade pvar."
+        )
+    return [known[name]() for name in names]
 
 
 def with_attrs(idata: InferenceData, **attrs: Any) -> InferenceData:
@@ -299,24 +380,20 @@ def forecast_paths(forecast: InferenceData) -> tuple[pd.DataFrame, xr.DataArray]
 
 def observed_rows(design: Design, dates: np.ndarray) -> xr.Dataset:
     """Return the `observed_data` group at some of the fitted dates, NaN in the gaps."""
-    coords = {"time": design.coords()["time"][dates], "variable": design.variables}
+    coords = {"time": design.coords()["time"][dates], "equation": design.variables}
     values = np.where(design.data.isna().to_numpy()[design.lags :], np.nan, design.targets.T)
-    return xr.Dataset({"y": (("time", "variable"), values[dates])}, coords)
+    return xr.Dataset({"y": (("time", "equation"), values[dates])}, coords)
 
 
 def assemble(
     posterior: xr.Dataset,
     design: Design,
     attrs: Mapping[str, Any],
-    constants: xr.Dataset | None = None,
+    constants: xr.Dataset,
 ) -> InferenceData:
-    """Return the result of a fit. `constants` join the data in `constant_data`."""
+    """Return the result of a fit. `constants`, which name its parts, join the data."""
     attrs = {"pvar_version": __version__, "format_version": FORMAT_VERSION, **attrs}
-    extra = {
-        **list_optional_parts(posterior),
-        **labels.record_layout(design, posterior.sizes.get("factor", 0)),
-        **({} if constants is None else constants),
-    }
+    extra = {**labels.record_layout(design), **constants}
     groups = {
         "posterior": posterior.assign_attrs(attrs),
         "observed_data": observed_rows(design, design.included),

@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from pvar import migrations
 from pvar._version import __version__
 from pvar.core import checks
 from pvar.core.atomic import replacing
@@ -222,7 +223,8 @@ def read_result(path: str | PathLike[str], lazy: bool) -> Any:
         return _plain(root)
     if root.variables or any(child.children for child in tree.children.values()):
         return xr.DataTree.from_dict(groups)  # InferenceData has one level of groups, and no root
-    return make_result({name: groups[f"/{name}"] for name in tree.children}, root.attrs)
+    named = {name: groups[f"/{name}"] for name in tree.children}
+    return make_result(migrations.upgraded_fit(named), root.attrs)
 
 
 def _plain(dataset: xr.Dataset) -> xr.Dataset | xr.DataArray:

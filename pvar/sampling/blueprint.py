@@ -14,7 +14,6 @@ from pvar.custom_steps.base import GibbsStep, Sampler
 from pvar.custom_steps.priors.user_variables import UserVariables
 from pvar.custom_steps.regression import Reader
 from pvar.data.estimation.design import Design
-from pvar.posterior.sample import PARTS
 
 
 @dataclass(frozen=True)
@@ -45,8 +44,7 @@ def constants_of(model: pm.Model) -> xr.Dataset:
     arrays = {
         data.name: (model.named_vars_to_dims.get(data.name, ()), data.get_value())
         for data in model.data_vars
-        if data.name not in (*own, PARTS)
-        and (data.name in model.named_vars_to_dims or data.ndim == 0)
+        if data.name not in own and (data.name in model.named_vars_to_dims or data.ndim == 0)
     }
     dims = {dim for dims, _ in arrays.values() for dim in dims}
     return xr.Dataset(arrays, coords={dim: list(model.coords[dim]) for dim in dims})

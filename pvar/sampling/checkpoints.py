@@ -11,7 +11,7 @@ import logging
 import sqlite3
 import time
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
 from os import PathLike
@@ -22,10 +22,11 @@ import numpy as np
 
 from pvar._version import __version__
 from pvar.core.atomic import replacing, writable_folder
-from pvar.core.warning import warn
 from pvar.sampling.batches import AUTO, Batch, ChainState
 
 _log = logging.getLogger("pvar.sampling")
+
+Settings = dict[str, Any]
 
 FORMAT_VERSION = 1
 _SECONDS_BETWEEN_WRITES = 1.0
@@ -42,30 +43,11 @@ class CheckpointInUse(OSError, ValueError):
 
 
 @dataclass(frozen=True)
-class Provenance:
-    """What tells whether stored draws are those of a model.
+class ModelDigest:
+    """What tells whether stored draws are those of a model, and whether it covers functions."""
 
-    Attributes
-    ----------
-    fields
-        A digest of the specification. It is all that 0.2.0 recorded.
-    declared
-        The digest that replaces it where the model holds a function.
-    earlier_risk
-        Why draws from 0.2.0 or before may be wrong, if they may.
-    """
-
-    fields: str
-    declared: str | None
-    earlier_risk: str | None
-
-
-@dataclass(frozen=True)
-class EarlierData:
-    """The digests that 0.2.0 gave the data if their dates were text, which it threw away."""
-
-    oldest_first: str
-    newest_first: str
+    digest: str
+    of_functions: bool
 
 
 class Checkpoint:
@@ -78,13 +60,15 @@ class Checkpoint:
     model, identity
         The model, and what else must be the same for the run to carry on, by the name that an
         error would use.
-    earlier_data
-        What may stand for the identity's "data" in a file of 0.2.0.
+    as_recorded
+        Takes the file's settings, and returns the digests that its release took otherwise.
     seed, seeded
         The run's seed, and whether the user chose it. If not, the file's seed replaces it.
 
     Attributes
     ----------
+    settings
+        What the file records of its run.
     thin, automatic
         The file's sweeps per kept draw, and whether a warm-up chose them. A run that asks for
         `AUTO` takes them. Until `settle_thin` they are `AUTO`, and the file's draws are what is
@@ -94,16 +78,16 @@ class Checkpoint:
     def __init__(
         self,
         path: str | PathLike[str],
-        model: Provenance,
+        model: ModelDigest,
         identity: dict[str, Any],
-        earlier_data: EarlierData,
+        as_recorded: Callable[[Settings], dict[str, str]],
         seed: int,
         seeded: bool,
     ) -> None:
         self.path = Path(path).expanduser()
         self._pending, self._written = list[Batch](), -np.inf
         writable_folder(self.path.parent, "checkpoint")
-        identity = {**identity, "model": model.declared or model.fields}
+        identity = {**identity, "model": model.digest}
         self._resumed = self.path.exists() and self.path.stat().st_size > 0
         if not self._resumed:
             settings = {
@@ -120,38 +104,34 @@ class Checkpoint:
                 self.path, timeout=_SECONDS_FOR_LOCK, isolation_level=None
             )
         try:
-            self._open(model, identity | ({"random_seed": seed} if seeded else {}), earlier_data)
+            self._open(model, identity | ({"random_seed": seed} if seeded else {}), as_recorded)
         except BaseException:
             self.close()
             raise
 
-    def _open(self, model: Provenance, identity: dict[str, Any], earlier_data: EarlierData) -> None:
+    def _open(
+        self,
+        model: ModelDigest,
+        identity: dict[str, Any],
+        as_recorded: Callable[[Settings], dict[str, str]],
+    ) -> None:
         with self._reading():
             self._database.execute("PRAGMA trusted_schema = OFF")
             self._reserve()
             self._database.execute(f"PRAGMA busy_timeout = {1000 * _SECONDS_FOR_READERS}")
             settings = json.loads(self._database.execute("SELECT settings FROM run").fetchone()[0])
             version, self.seed = int(settings["format_version"]), int(settings["random_seed"])
-            self._settings = settings
+            self.settings = settings
         if version > FORMAT_VERSION:
             raise ValueError(
                 f"The checkpoint {self.path} was written by a newer pvar. Upgrade pvar."
             )
-        earlier = "pvar_version" not in settings
-        if earlier and settings.get("data") == earlier_data.oldest_first:
-            identity = identity | {"data": earlier_data.oldest_first}
-        elif earlier and settings.get("data") == earlier_data.newest_first:
-            raise ValueError(
-                f"The checkpoint {self.path} was begun by pvar 0.2.0 or earlier on these rows with "
-                "the newest first. Those releases ignored dates held as text and fitted such rows "
-                "backwards, so its draws are wrong. Delete it, or give another path."
-            )
-        for name, value in (identity | ({"model": model.fields} if earlier else {})).items():
+        for name, value in (identity | as_recorded(settings)).items():
             if settings.get(name) != value and (name, value) != ("thin", AUTO):
                 was = ""
                 if name in ("tune", "thin", "chains", "var_names"):
                     was = f" ({settings[name]})"
-                elif name == "model" and model.declared and not earlier:
+                elif name == "model" and model.of_functions:
                     was = " (with what a CustomPrior declares under this PyMC)"
                 raise ValueError(
                     f"The checkpoint {self.path} is of a run that differs from this one in its "
@@ -160,12 +140,6 @@ class Checkpoint:
         with self._reading():
             self.thin = AUTO if settings["thin"] == AUTO else int(settings["thin"])
         self.automatic = bool(settings.get("automatic_thin"))
-        if earlier and model.earlier_risk:
-            warn(
-                f"The checkpoint {self.path} was begun by pvar 0.2.0 or earlier, and its draws are "
-                f"reused. {model.earlier_risk} To start afresh, delete it or give another path.",
-                UserWarning,
-            )
 
     def _reserve(self) -> None:
         """Keep other runs out, while anyone may still read."""
@@ -243,7 +217,7 @@ class Checkpoint:
 
     def settle_thin(self, thin: int) -> None:
         """Record the warm-up's choice, in place of what it was made from."""
-        settings = self._settings | {"thin": thin, "automatic_thin": True}
+        settings = self.settings | {"thin": thin, "automatic_thin": True}
         with self._writing() as database:
             database.execute("DELETE FROM draws")
             database.execute("UPDATE run SET settings = ?", [json.dumps(settings)])
@@ -263,15 +237,15 @@ class Checkpoint:
             ) from error
 
 
-def release_of(path: str | PathLike[str] | None) -> str | None:
-    """Return the release that began a checkpoint, or None if there is none that can be read."""
+def settings_of(path: str | PathLike[str] | None) -> Settings | None:
+    """Return what a checkpoint records of its run, or None if there is none that can be read."""
     if path is None:
         return None
     address = f"{Path(path).expanduser().resolve().as_uri()}?mode=ro"
     with suppress(sqlite3.Error, ValueError, TypeError):
         with closing(sqlite3.connect(address, uri=True, timeout=_SECONDS_FOR_LOCK)) as database:
             [settings] = database.execute("SELECT settings FROM run").fetchone()
-        return str(json.loads(settings).get("pvar_version", "0.2.0"))
+        return dict(json.loads(settings))
     return None
 
 

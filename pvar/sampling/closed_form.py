@@ -2,19 +2,22 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from pvar.core.threads import single_thread
-from pvar.custom_steps.base import Point
+from pvar.custom_steps.base import GibbsStep, Point
+from pvar.custom_steps.priors.user_variables import UserVariables
 from pvar.data.estimation.design import Design
 from pvar.posterior.scratch import Scratch, for_xarray
 
+# A step of pvar's, or the names of variables that are left to PyMC's own.
+Step = GibbsStep | UserVariables
+
 DIMS = {
     "coef": ("equation", "regressor"),
-    "covariance": ("variable", "variable_"),
+    "covariance": ("equation", "equation_"),
     "tightness": (),
 }
 _ELEMENTS_PER_BATCH = 2**18
@@ -36,7 +39,7 @@ class ClosedForm:
     """
 
     draw: Callable[[np.random.Generator, int], Point] | None
-    declare: Callable[[], list[Any]]
+    declare: Callable[[], list[Step]]
     constants: xr.Dataset
 
     def sample(

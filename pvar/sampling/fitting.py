@@ -1,10 +1,12 @@
 """From a declared model or a closed form to the result of a fit."""
 
 import json
+import math
 import warnings
 from collections.abc import Callable
 from contextlib import AbstractContextManager, closing, nullcontext
 from dataclasses import dataclass, replace
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -13,27 +15,25 @@ import numpy as np
 import pymc as pm
 from joblib import cpu_count
 
+from pvar import migrations
 from pvar.core import checks, limits, memory
 from pvar.core.fingerprint import fingerprint
 from pvar.core.specification import Specification
 from pvar.core.warning import ConvergenceWarning
 from pvar.data.estimation.design import Design
-from pvar.data.undated import numbered
 from pvar.posterior.compat import InferenceData
 from pvar.posterior.diagnostics.convergence import warn_if_chains_disagree
 from pvar.posterior.diagnostics.pathologies import warn_of_pathologies
 from pvar.posterior.parts.alignment import aligned
-from pvar.posterior.sample import assemble
+from pvar.posterior.sample import assemble, halves_named
 from pvar.posterior.scratch import Scratch
 from pvar.sampling.batches import AUTO, Schedule, checked_thin
 from pvar.sampling.blueprint import constants_of
 from pvar.sampling.chains import Chains
-from pvar.sampling.checkpoints import Checkpoint, EarlierData, Provenance
+from pvar.sampling.checkpoints import Checkpoint, ModelDigest
 from pvar.sampling.closed_form import ClosedForm
 from pvar.sampling.recording import Recorder
 from pvar.sampling.thinning import note_thin
-
-_PATHS = ["drift_state", "cholesky_drift_state"]
 
 
 @dataclass(frozen=True)
@@ -68,8 +68,8 @@ class Target:
         The data.
     specification
         The model as the result records it.
-    provenance
-        Gives what a checkpoint records of the model.
+    sampled, digest
+        The model as it is sampled, and what gives a checkpoint's record of that.
     copied
         Whether the caller will copy the coefficients and covariances, which needs room too.
     """
@@ -77,7 +77,8 @@ class Target:
     source: ClosedForm | pm.Model
     design: Design
     specification: Specification
-    provenance: Callable[[], Provenance]
+    sampled: Specification
+    digest: Callable[[], ModelDigest]
     copied: bool
 
 
@@ -115,11 +116,11 @@ def fit(target: Target, run: Run, scratch: Scratch) -> InferenceData:
     if run.checkpoint is not None and Path(run.checkpoint).expanduser().resolve() == scratch.path:
         raise ValueError(f"The checkpoint and the fit would both be {scratch.path}. Rename one.")
     design, source = target.design, target.source
-    extra_bytes = _coef_bytes(design) * target.copied
+    extra_bytes = _coef_bytes(design) if target.copied else 0
     seed = int(checks.generator(run.random_seed).integers(2**63))
 
     if isinstance(source, ClosedForm):
-        covariance_bytes = 8 * design.n_series**2 * (1 + 2 * target.copied)
+        covariance_bytes = 8 * design.n_series**2 * (3 if target.copied else 1)
         _require_room(run, scratch, _coef_bytes(design) + extra_bytes + covariance_bytes, 0)
         with _checkpoint(target, run, seed) as checkpoint:
             rng = np.random.default_rng(checkpoint.seed if checkpoint else seed)
@@ -130,12 +131,15 @@ def fit(target: Target, run: Run, scratch: Scratch) -> InferenceData:
         posterior = source.sample(design, run.chains, run.schedule.draws, rng, scratch)
         constants = source.constants
     else:
-        paths = [name for name in _PATHS if run.store_paths and name in source.named_vars]
+        constants = constants_of(source)
+        paths = [name for half in halves_named(constants) for name in half.paths if run.store_paths]
         run = replace(run, var_names=sorted({*run.var_names, *paths}))
         memory.require_processes(min(run.chains, run.cores))
         recorder = Recorder(source, run.var_names)
         _require_room(run, scratch, recorder.bytes_per_draw + extra_bytes, recorder.optional_bytes)
         with _checkpoint(target, run, seed) as checkpoint:
+            if checkpoint:
+                migrations.warn_of_corrected_samplers(checkpoint.settings, checkpoint.path)
             chains = Chains(
                 source,
                 recorder,
@@ -148,7 +152,6 @@ def fit(target: Target, run: Run, scratch: Scratch) -> InferenceData:
             )
             run = _with_thin(run, chains, checkpoint)
             posterior = chains.sample(run.schedule, scratch)
-        constants = constants_of(source)
 
     attrs = {
         "specification": json.dumps(target.specification.to_dict()),
@@ -157,7 +160,7 @@ def fit(target: Target, run: Run, scratch: Scratch) -> InferenceData:
         "automatic_thin": int(run.automatic_thin and not isinstance(source, ClosedForm)),
         "incomplete": posterior.attrs.get("incomplete", 0),
     }
-    idata = assemble(aligned(posterior), design, attrs, constants)
+    idata = assemble(aligned(posterior, halves_named(constants)), design, attrs, constants)
     warn_of_pathologies(idata)
     if attrs["incomplete"]:
         onward = (
@@ -196,8 +199,8 @@ def _require_room(run: Run, scratch: Scratch, bytes_per_draw: int, optional_byte
     most = int(room // (run.chains * bytes_per_draw))
     remedy = "Use fewer chains, series or lags."
     if most:
-        thin = -(-schedule.draws * schedule.thin // most)
-        longer = f", and with thin={thin} the chains would be as long" * (not run.automatic_thin)
+        thin = math.ceil(schedule.draws * schedule.thin / most)
+        longer = "" if run.automatic_thin else f", and with thin={thin} the chains would be as long"
         remedy = f"draws={most} would fit{longer}."
     if run.chains * schedule.draws * (bytes_per_draw - optional_bytes) < room:
         remedy += f" So would all draws without store_paths and var_names={run.var_names}."
@@ -216,17 +219,8 @@ def _checkpoint(target: Target, run: Run, seed: int) -> AbstractContextManager[C
         "chains": run.chains,
         "var_names": run.var_names,
     }
-    forwards, backwards = (
-        fingerprint(
-            numbered(design.data[rows]),
-            design.excluded[rows],
-            numbered(design.exog[rows]),
-            *constraints,
-        )
-        for rows in (np.s_[:], np.s_[::-1])
+    earlier = partial(
+        migrations.checkpoint_identity, path=run.checkpoint, model=target.sampled, design=design
     )
-    model, seeded = target.provenance(), run.random_seed is not None
-    if isinstance(target.source, ClosedForm):  # only the seed is reused
-        model = replace(model, earlier_risk=None)
-    earlier = EarlierData(forwards, backwards)
-    return closing(Checkpoint(run.checkpoint, model, identity, earlier, seed, seeded))
+    seeded = run.random_seed is not None
+    return closing(Checkpoint(run.checkpoint, target.digest(), identity, earlier, seed, seeded))

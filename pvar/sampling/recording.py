@@ -9,7 +9,8 @@ import xarray as xr
 from pvar.core import checks
 from pvar.custom_steps.base import GibbsStep, Point
 from pvar.custom_steps.priors.user_variables import UserVariables
-from pvar.posterior.sample import OPTIONAL_PARTS
+from pvar.posterior.sample import halves_named
+from pvar.sampling.blueprint import constants_of
 from pvar.sampling.closed_form import DIMS
 
 
@@ -18,6 +19,8 @@ class Recorder:
 
     Attributes
     ----------
+    constants
+        What the model's parts add to `constant_data`.
     example, dims
         One draw of each stored variable, and its dimensions.
     bytes_per_draw, optional_bytes
@@ -27,6 +30,7 @@ class Recorder:
     def __init__(self, model: pm.Model, var_names: Sequence[str] | None) -> None:
         self.design, self.readers = model.pvar.design, model.pvar.readers
         self.steps = [step for step in model.pvar.steps if isinstance(step, GibbsStep)]
+        self.constants = constants_of(model)
         self.direct: list[str] = []
         self.computed: list[str] = []
         point = {k: np.array(v, order="C") for k, v in model.initial_point(random_seed=0).items()}
@@ -34,7 +38,7 @@ class Recorder:
         self.state_size = sum(value.size for value in point.values())
 
         known = [variable.name for variable in model.unobserved_RVs]
-        default = [*DIMS, *OPTIONAL_PARTS]
+        default = [*DIMS, *(name for half in halves_named(self.constants) for name in half.stored)]
         for step in model.pvar.steps:
             default += step.names if isinstance(step, UserVariables) else []
         wanted = checks.positions("var_names", var_names, known) if var_names else []

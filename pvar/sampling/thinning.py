@@ -12,7 +12,7 @@ from pvar.core.threads import single_thread
 from pvar.custom_steps.base import Point
 from pvar.posterior import compat
 from pvar.posterior.diagnostics import key_results
-from pvar.posterior.parts.drift import value_at
+from pvar.posterior.parts.coefficients import coefficients_at
 from pvar.posterior.sample import Chunk, Sample, assemble
 from pvar.sampling.batches import WarmUp
 from pvar.sampling.recording import Recorder
@@ -79,10 +79,10 @@ class Watch:
         if not draws:
             return {}
         posterior = self.recorder.label({name: values[None] for name, values in draws.items()})
-        sample = Sample(assemble(posterior, self.recorder.design, {}))
+        sample = Sample(assemble(posterior, self.recorder.design, {}, self.recorder.constants))
         chunk = Chunk(sample, (0, slice(None)))
         with single_thread():
-            coef = value_at(chunk, "coef", -1).reshape(len(chunk), -1)
+            coef = coefficients_at(chunk, -1).reshape(len(chunk), -1)
             return {
                 "forecasts": key_results.forecast_means(chunk).reshape(len(chunk), -1),
                 "variances": key_results.error_variances(chunk).copy(),

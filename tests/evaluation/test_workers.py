@@ -21,7 +21,7 @@ from joblib.externals.loky import get_reusable_executor
 from threadpoolctl import threadpool_info
 
 import pvar
-from pvar.models.var import Model
+from pvar.models.model import Model
 
 pytestmark = pytest.mark.xdist_group("workers")
 

@@ -16,7 +16,7 @@ import pytest
 
 import pvar
 from pvar.core.fingerprint import fingerprint
-from pvar.models.provenance import declared_fingerprint, provenance
+from pvar.models.provenance import declared_fingerprint
 from tests.support.fitting import noise, quick_fit
 
 settings = ModuleType("settings")
@@ -115,23 +115,6 @@ def test_other_fields_count_and_the_wording_of_the_function_does_not():
     assert digest(pvar.VAR(1, pvar.CustomPrior(constant, 1.0))) != digest(MODELS["constant"])
 
 
-def risk_of(model, data, exog=None):
-    return provenance(model, model.design(data, exog=exog)).earlier_risk
-
-
-def test_only_what_has_been_corrected_is_at_risk():
-    data, adaptive = noise(40, 2), pvar.VAR(1, pvar.AdaptiveMinnesota(joint=False))
-    raw, drift = pvar.VAR(1, pvar.Normal(), standardize=False), pvar.RandomWalk(pvar.Normal())
-    for model in (pvar.models.conjugate_savs(), pvar.VAR(1, pvar.Flat()), adaptive, raw):
-        assert risk_of(model, data) is None
-    assert "CustomPrior" not in risk_of(pvar.models.tvp_sv(), data)
-    assert "volatility" not in risk_of(MODELS["drift"], data)
-    assert "flat or loose" in risk_of(raw, data + 100)
-    assert "flat or loose" in risk_of(pvar.VAR(1, pvar.Flat(), drift=drift), data)
-    assert "AdaptiveMinnesota" in risk_of(adaptive, data, np.tile(np.eye(4), (10, 1)))
-    assert "AdaptiveMinnesota" in risk_of(adaptive, (data + 1).cumsum())
-
-
 def as_of_0_2_0(path, **changes):
     with closing(sqlite3.connect(path)) as database, database:
         run = json.loads(database.execute("SELECT settings FROM run").fetchone()[0])
@@ -149,7 +132,8 @@ def test_a_checkpoint_of_0_2_0_with_dates_as_text_carries_on_if_it_ran_forwards(
         with pytest.raises(ValueError, match=r"newest first.*backwards"):
             quick_fit(model, **options)
         return
-    longer = quick_fit(model, **options).posterior
+    with pytest.warns(UserWarning, match=r"0\.2\.0.*start afresh"):
+        longer = quick_fit(model, **options).posterior
     np.testing.assert_array_equal(longer["coef"][:, :30], first.posterior["coef"])
     with pytest.raises(ValueError, match="in its data"):
         quick_fit(model, **options | {"data": options["data"] + 1})

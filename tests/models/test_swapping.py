@@ -133,7 +133,7 @@ def test_a_users_variables_are_stored_and_the_chains_do_not_depend_on_the_proces
     model = pvar.VAR(1, pvar.CustomPrior(with_switch))
     alone = quick_fit(model, us_data, chains=2).posterior
     apart = quick_fit(model, us_data, chains=2, cores=2, mp_ctx="spawn").posterior
-    assert alone["by_series"].dims == ("chain", "draw", "variable")
+    assert alone["by_series"].dims == ("chain", "draw", "equation")
     assert set(np.unique(alone["wide"])) <= {0, 1}
     for name in ("by_series", "wide", "coef"):
         xr.testing.assert_equal(alone[name], apart[name])

@@ -32,13 +32,13 @@ def test_daily_calls(kind, source, tmp_path):
         pvar.save(fit, tmp_path / "fit.nc")
         fit = pvar.load(tmp_path / "fit.nc")
     name = "covariance" if kind == "constant" else "sv_sigma"
-    draws = fit.posterior[name].sel(variable="a")
+    draws = fit.posterior[name].sel(equation="a")
     draws, row = (draws, "sv_sigma[a]") if draws.ndim == 2 else (draws[..., 2], "covariance[a, b]")
     table = az.summary(fit, round_to="none")
     assert len(table) == sum(array[0, 0].size for array in fit.posterior.data_vars.values())
     assert table.loc[row, "mean"] == pytest.approx(draws.mean().item())
     for column, statistic in (("r_hat", az.rhat), ("ess_bulk", az.ess)):
-        figures = statistic(fit)[name].sel(variable="a").values.ravel()
+        figures = statistic(fit)[name].sel(equation="a").values.ravel()
         assert table.loc[row, column] == pytest.approx(figures[-1])
 
     checked = pvar.posterior_predictive(pvar.compute_log_likelihood(fit), random_seed=1)
@@ -50,9 +50,11 @@ def test_daily_calls(kind, source, tmp_path):
         loo.elpd if ARVIZ_1 else loo.elpd_loo, rel=0.05
     )
 
-    az.plot_trace(fit, var_names=[name], coords={"variable": ["a"]})
+    az.plot_trace(fit, var_names=[name], coords={"equation": ["a"]})
+    az.plot_rank(fit, var_names=[name])
     az.plot_forest(fit, var_names=[name])
     if ARVIZ_1:
+        az.plot_convergence_dist(fit)
         az.plot_ppc_dist(checked, num_samples=3)
     else:
         az.plot_ppc(checked, num_pp_samples=3)
@@ -60,37 +62,23 @@ def test_daily_calls(kind, source, tmp_path):
     plt.close("all")
 
 
-def test_summary_of_forecasts_and_responses():
-    responses = pvar.impulse_responses(small_fit("constant"), 1)
-    expected = responses.sel(horizon=1, variable="b", shock="a").mean().item()
-    assert mean_in_summary(responses.to_dataset(), "response[1, b, a]") == pytest.approx(expected)
-    single = responses.sel(variable="b").to_dataset()
-    assert mean_in_summary(single, "response[1, a]") == pytest.approx(expected)
-    forecast = pvar.forecast(small_fit("constant"), 2, exog=EXOG)
-    assert len(az.summary(forecast, group="predictions")) == 6
+@pytest.mark.parametrize("kind", MODELS)
+def test_one_label_selects_all_about_a_series(kind):
+    checked = pvar.posterior_predictive(small_fit(kind), random_seed=1)
+    for group in (checked.posterior, checked.observed_data, checked.posterior_predictive):
+        assert not {"variable", "variable_"} & set(group.coords)
+    rows = az.summary(checked, kind="stats", coords={"equation": ["a"]}).index
+    assert "coef[a, const]" in rows
+    assert not [row for row in rows if "[b, " in row and "cholesky" not in row]
 
 
-@pytest.mark.skipif(not ARVIZ_1, reason="ArviZ 0 is left as it is")
-def test_the_wrapper_changes_no_other_input():
-    from arviz_base import reorg
-
-    draws = xr.Dataset({"x": (("chain", "draw", "series"), np.arange(12.0).reshape(2, 3, 2))})
-    original = reorg.dataset_to_dataarray.__wrapped__
-    xr.testing.assert_identical(reorg.dataset_to_dataarray(draws), original(draws))
-    both = draws.expand_dims(variable=["a"], axis=2)
-    assert az.dataset_to_dataarray(both)["label"].values.tolist() == ["x[a, 0]", "x[a, 1]"]
-    assert "variable" in both.dims
-
-
-@pytest.mark.skipif(not ARVIZ_1, reason="ArviZ 0 is left as it is")
-def test_a_file_has_a_summary_after_the_documented_rename_or_after_load(tmp_path):
+@pytest.mark.skipif(not ARVIZ_1, reason="ArviZ 0 takes the name")
+@pytest.mark.slow
+def test_arviz_alone_summarizes_a_file(tmp_path):
     pvar.save(small_fit("constant"), tmp_path / "fit.nc")
     script = """
 import arviz as az
-posterior = az.from_netcdf("fit.nc").posterior.to_dataset()
-assert len(az.summary(posterior.rename(variable="series"), var_names=["covariance"])) == 9
-import pvar
-assert len(az.summary(pvar.load("fit.nc"), var_names=["covariance"])) == 9
+assert len(az.summary(az.from_netcdf("fit.nc"), var_names=["covariance"])) == 9
 """
     subprocess.run([sys.executable, "-c", script], cwd=tmp_path, check=True)
 
@@ -129,7 +117,7 @@ def test_a_users_own_sample_works_with_pymc_arviz_and_pvar():
     )
     expected = own.posterior["covariance"][..., 1, 0].mean().item()
     assert mean_in_summary(own, "covariance[s1, s0]") == pytest.approx(expected)
-    xr.testing.assert_equal(pvar.covariance(own.sel(variable=["s1", "s0"])), pvar.covariance(own))
+    xr.testing.assert_equal(pvar.covariance(own.sel(equation=["s1", "s0"])), pvar.covariance(own))
 
 
 def reverse_equations(group):

@@ -30,7 +30,7 @@ def drifting(draws, sd=0.1):
         cholesky=(("pair",), [-0.2]),
         cholesky_drift_sd=(("pair",), [0.3]),
         cholesky_drift_state_last=(("pair",), [-2.0]),
-        **known_volatility("sv", "variable", 18, np.log([1.0, 0.25]), 0.0, 1.0, 0.0),
+        **known_volatility("sv", "equation", 18, np.log([1.0, 0.25]), 0.0, 1.0, 0.0),
     )
 
 

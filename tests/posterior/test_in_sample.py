@@ -14,7 +14,7 @@ from pvar.posterior.sample import design_of
 from tests.support.fitting import known_posterior, known_volatility, noise, quick_fit
 from tests.support.small_fits import DATA, EXOG, MODELS, changed, small_fit
 
-COEF, COVARIANCE = ("equation", "regressor"), ("variable", "variable_")
+COEF, COVARIANCE = ("equation", "regressor"), ("equation", "equation_")
 CALLS = [pvar.fitted, pvar.residuals, pvar.compute_log_likelihood, pvar.posterior_predictive]
 
 
@@ -93,7 +93,7 @@ def test_the_density_stays_exact_where_a_factor_explains_a_series():
 
 
 def test_independent_errors_have_the_product_of_their_densities():
-    data, volatility = noise(12, 2), known_volatility("sv", "variable", 11, [0, 1], 0, 0.5, 1)
+    data, volatility = noise(12, 2), known_volatility("sv", "equation", 11, [0, 1], 0, 0.5, 1)
     fit = known_posterior(data, 1, 1, coef=(COEF, np.zeros((2, 3))), **volatility)
     expected = stats.norm(0, np.exp([0, 0.5])).logpdf(data[1:]).sum(axis=1)
     np.testing.assert_allclose(pvar.compute_log_likelihood(fit).log_likelihood["y"][0, 0], expected)
@@ -136,7 +136,7 @@ def test_component_models_answer_for_their_series_and_components(kind):
     densities = pvar.compute_log_likelihood(fit).log_likelihood["y"]
     np.testing.assert_allclose(densities[0, 0], law.logpdf(pvar.residuals(fit)[0, 0]))
     replicated = pvar.posterior_predictive(fit).posterior_predictive["y"]
-    assert replicated["variable"].values.tolist() == ["s1", "PC1"]
+    assert replicated["equation"].values.tolist() == ["s1", "PC1"]
 
 
 def exact_log_density(loadings, noise_sd, errors):
@@ -184,8 +184,8 @@ def test_series_in_an_identity_have_the_likelihood_and_the_score_of_the_fitted_m
         1,
         1,
         coef=(COEF, np.zeros((3, 4))),
-        loadings=(("variable", "factor"), loadings),
-        **known_volatility("sv", "variable", 19, [-150.0, -240.0, -120.0], 0.0, 1.0, 0.0),
+        loadings=(("equation", "factor"), loadings),
+        **known_volatility("sv", "equation", 19, [-150.0, -240.0, -120.0], 0.0, 1.0, 0.0),
         **known_volatility("factor", "factor", 19, np.zeros(n_factors), None, 1.0, 0.0),
     )
     # All that is left of the noise is the floor that the sampler gives it.

@@ -10,7 +10,7 @@ from pvar.posterior.compat import groups_of
 from tests.support.fitting import noise, quick_fit
 from tests.support.small_fits import DATA, EXOG, MODELS, changed, small_fit
 
-DIMS = ["time", "date", "variable", "variable_", "equation", "regressor", "exogenous"]
+DIMS = ["time", "date", "variable", "equation_", "equation", "regressor", "exogenous"]
 DIMS += ["pair", "factor"]
 REMEDY = "Pass the whole result"
 CALLS = {
@@ -49,7 +49,7 @@ def panels(count=1):
 @pytest.mark.parametrize("kind", MODELS)
 def test_a_reordered_fit_gives_the_same_answers(kind):
     fit, backwards = few_draws(kind), slice(None, None, -1)
-    others = [select(fit, variable=backwards), select(fit, **dict.fromkeys(DIMS, backwards))]
+    others = [select(fit, equation=backwards), select(fit, **dict.fromkeys(DIMS, backwards))]
     others.append(changed(fit, lambda group: group.transpose(*reversed(list(group.dims)))))
     for call in CALLS.values():
         expected = call(fit)
@@ -98,7 +98,7 @@ def test_dates_that_a_slice_has_kept_are_read_and_others_refused():
 
 
 def test_what_needs_only_the_posterior_takes_any_selection():
-    assert pvar.diagnose(small_fit("factor").sel(variable=["a"])).loc["sv_sigma", "size"] == 1
+    assert pvar.diagnose(small_fit("factor").sel(equation=["a"])).loc["sv_sigma", "size"] == 1
     sparse = pvar.SAVS().apply(small_fit("constant"))
     expected = pvar.inclusion_probabilities(sparse).sel(equation=["b"])
     xr.testing.assert_equal(pvar.inclusion_probabilities(sparse.sel(equation=["b"])), expected)

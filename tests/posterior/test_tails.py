@@ -21,12 +21,12 @@ def posterior(kind, draws, factor=False):
     name, values = ("outlier_rate", RATE) if kind == "outliers" else ("degrees_of_freedom", FREEDOM)
     scales = np.ones((2, 12))
     scales[0, -1], scales[1, 3] = 4.0, 1.9
-    variables = known_volatility("sv", "variable", 12, np.log(SD**2), 0.0, 1.0, 0.0)
-    variables[f"sv_{name}"] = ("variable",), values
-    variables["sv_outlier_scale"] = ("variable", "time"), scales
+    variables = known_volatility("sv", "equation", 12, np.log(SD**2), 0.0, 1.0, 0.0)
+    variables[f"sv_{name}"] = ("equation",), values
+    variables["sv_outlier_scale"] = ("equation", "time"), scales
     if factor:  # it alone moves the first series
         variables |= known_volatility("factor", "factor", 12, [0.0], None, 1.0, 0.0)
-        variables["loadings"] = ("variable", "factor"), [[1e4], [0.0]]
+        variables["loadings"] = ("equation", "factor"), [[1e4], [0.0]]
         variables["factors"] = ("factor", "time"), np.ones((1, 12))
         variables[f"factor_{name}"] = ("factor",), values[1:]
         variables["factor_outlier_scale"] = ("factor", "time"), np.roll(scales[:1], 1)

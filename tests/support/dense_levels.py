@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from pvar.data.estimation.design import Design
-from pvar.posterior.sample import assemble
+from tests.support.fitting import as_fit
 
 CODES = {"gdp": 5, "cpi": 6, "rate": 2, "spread": 1}
 ORDERS, LOGGED = np.array([1, 2, 1, 0]), np.array([True, True, False, False])
@@ -105,7 +105,7 @@ def known_fit(table, draws, n_coming=0, complete=None, aggregates=None):
         {
             "coef": (("chain", "draw", "equation", "regressor"), np.tile(COEF, (1, draws, 1, 1))),
             "covariance": (
-                ("chain", "draw", "variable", "variable_"),
+                ("chain", "draw", "equation", "equation_"),
                 np.tile(COVARIANCE, (1, draws, 1, 1)),
             ),
         },
@@ -120,7 +120,7 @@ def known_fit(table, draws, n_coming=0, complete=None, aggregates=None):
         ]
         posterior["imputed"] = (("chain", "draw", "gap"), np.transpose(cells)[None])
         posterior.coords["gap"] = design.gaps.labels
-    return assemble(posterior, design, {}), law
+    return as_fit(posterior, design), law
 
 
 def with_ragged_edge(levels):

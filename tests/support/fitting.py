@@ -5,7 +5,8 @@ import pandas as pd
 import xarray as xr
 
 from pvar.data.estimation.design import Design
-from pvar.posterior.sample import assemble
+from pvar.migrations import parts_by_variables
+from pvar.posterior.sample import assemble, name_parts
 
 
 def quick_fit(model, data, **options):
@@ -30,7 +31,14 @@ def known_posterior(data, lags, draws, standardize=False, **variables):
         },
         coords={"chain": [0], "draw": np.arange(draws), **design.coords()},
     )
-    return assemble(posterior, design, {})
+    return as_fit(posterior, design)
+
+
+def as_fit(posterior, design):
+    """Return draws that were made by hand as a fit, with the parts that their names suggest."""
+    constants = name_parts(parts_by_variables(posterior))
+    constants["factor_count"] = posterior.sizes.get("factor", 0)
+    return assemble(posterior, design, {}, constants)
 
 
 def known_volatility(prefix, dim, n_dates, last, level, persistence, sigma):

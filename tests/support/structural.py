@@ -26,6 +26,6 @@ def least_squares(data, draws=1, lags=3):
     """Return statsmodels' fit, and the same numbers as a posterior in standardised units."""
     standard = LeastSquares(((data - data.mean()) / data.std()).to_numpy()).fit(lags)
     coef = (("equation", "regressor"), np.roll(standard.params, -1, axis=0).T)
-    covariance = (("variable", "variable_"), standard.sigma_u)
+    covariance = (("equation", "equation_"), standard.sigma_u)
     idata = known_posterior(data, lags, draws, True, coef=coef, covariance=covariance)
     return LeastSquares(data.to_numpy()).fit(lags), idata

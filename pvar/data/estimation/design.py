@@ -1,6 +1,6 @@
 """A table of series laid out for a VAR: standardised, lagged and labelled."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Literal, Self
@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pvar.data import tables, undated
+from pvar.data import tables
 from pvar.data.coding import Coding
 from pvar.data.estimation import outliers, pandemic, scales, ties
 from pvar.data.estimation.exogenous import (
@@ -95,11 +95,10 @@ class Design:
     ) -> Self:
         """Check a user's table and lay it out. Gaps are imputed unless `aggregates` is None."""
         table, coding, imputes = tables.dated_table(data), None, aggregates is not None
-        spans = undated.spans_of_rows(exclude, data, table.index)
         if codes is not None or imputes:
             coding = Coding.prepare(table, codes, aggregates or {})
             table = coding.transformed.iloc[coding.lead :]
-        excluded = calendar.in_spans(table.index, spans, "exclude")
+        excluded = calendar.in_spans(table.index, exclude, "exclude")
         if not imputes:
             levels = coding.levels if coding else None
             tables.require_complete(table, excluded, needed=lags, levels=levels)
@@ -115,7 +114,6 @@ class Design:
         if gaps:
             gaps.check()
         _center_and_scale(table[lags:][kept[lags:]], False)  # the fitted rows must vary
-        exog = undated.beside(exog, data, table.index)
         drivers = table.iloc[:, :0] if exog is None else aligned_exog(exog, table.index)
         used = drivers[lags:][kept[lags:]]
         require_known(used)
@@ -334,7 +332,7 @@ class Design:
             return np.empty((horizon, 0))
         if not names:
             raise ValueError("The model was fitted without exog. Leave it out, or use conditions.")
-        future = aligned_exog(undated.ahead(exog, self.data.index), dates, names)
+        future = aligned_exog(exog, dates, names)
         require_known(future)
         return (future.to_numpy() - self.exog_center) / self.exog_scale
 
@@ -363,6 +361,7 @@ class Design:
             "variable": self.variables,
             "variable_": self.variables,
             "equation": self.variables,
+            "equation_": self.variables,
             "regressor": self.regressor_names,
             "time": calendar.as_coordinate(self.dates),
         }
@@ -426,17 +425,24 @@ class Design:
             outliers_from=int(constants["outliers_from"]) if "outliers_from" in constants else None,
             means=Means.from_dataset(constants),
         )
-        if "levels" in constants:
-            coding = Coding.from_dataset(constants)
-            imputed = "gap_count" in constants
-            gaps = _gaps_of(coding, design.excluded, design.lags) if imputed else None
-            floor = constants.get("variance_floor", 0.0 * constants["series_scale"]).values
-            return replace(design, recorded_floor=floor, coding=coding, gaps=gaps)
-        if "variance_floor" in constants:
-            return replace(design, recorded_floor=constants["variance_floor"].values)
-        # Results of 0.2.0 record none, and had a floor for series that stand still.
-        still = ties.stands_still(design.targets[:, design.included])
-        return replace(design, recorded_floor=ties.FLOOR_SHARE * still * design.spread**2)
+        floor = constants.get("variance_floor", 0.0 * constants["series_scale"]).values
+        coding = Coding.from_dataset(constants) if "levels" in constants else None
+        imputed = coding and "gap_count" in constants
+        gaps = _gaps_of(coding, design.excluded, design.lags) if coding and imputed else None
+        return replace(design, recorded_floor=floor, coding=coding, gaps=gaps)
+
+
+def by_equation(dims: Sequence[str]) -> tuple[str, ...]:
+    """Return an array's dimensions as a fit stores them, since ArviZ keeps `variable` for itself.
+
+    The series are `equation` and, where an array has that already, `equation_`.
+    """
+    names = list(dims)
+    for old, new in (("variable", "equation"), ("variable_", "equation_")):
+        if old in names:
+            free = (new + "_" * count for count in range(len(names)))
+            names[names.index(old)] = next(name for name in free if name not in names)
+    return tuple(names)
 
 
 def _clear_of(excluded: np.ndarray, lags: int) -> np.ndarray:

@@ -4,8 +4,8 @@ import numpy as np
 
 from pvar.data.estimation.design import Design
 from pvar.posterior.dynamics.future import Future
-from pvar.posterior.parts.covariance import covariance_at, times
-from pvar.posterior.parts.drift import value_at
+from pvar.posterior.parts.coefficients import coefficients_at
+from pvar.posterior.parts.contracts import errors_of
 from pvar.posterior.sample import Chunk
 
 HORIZONS = [1, 4]
@@ -20,26 +20,13 @@ def forecast_means(chunk: Chunk) -> np.ndarray:
     """
     design, longest = chunk.sample.design, max(HORIZONS)
     exog = design.regressors[design.n_lagged :][: design.exog.shape[1], design.included][:, -1]
-    future = Future(chunk, [value_at(chunk, "coef", -1)] * longest, [], np.tile(exog, (longest, 1)))
+    future = Future(chunk, [coefficients_at(chunk, -1)] * longest, [], np.tile(exog, (longest, 1)))
     return future.path()[:, np.subtract(HORIZONS, 1)]
 
 
 def error_variances(chunk: Chunk) -> np.ndarray:
     """Return the variances of the series' usual errors at the last date."""
-    if chunk.sample.has_part("covariance"):
-        return np.einsum("nii->ni", chunk["covariance"])
-    covariance = covariance_at(chunk, -1, outliers=False)
-    variances = times(covariance.mixing**2, covariance.scale**2)
-    return variances if covariance.noise is None else variances + covariance.noise**2
-
-
-def error_covariances(chunk: Chunk, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
-    """Return the covariances at the last date of some pairs of different series' errors."""
-    if chunk.sample.has_part("covariance"):
-        return chunk["covariance"][:, rows, columns]
-    covariance = covariance_at(chunk, -1, outliers=False)
-    root = covariance.mixing * covariance.scale[:, None]
-    return np.einsum("npk,npk->np", root[:, rows], root[:, columns])
+    return errors_of(chunk.sample).last_variances(chunk)
 
 
 def sizeable_bounds(design: Design) -> np.ndarray:

@@ -13,15 +13,13 @@ from pvar.posterior import chunking
 from pvar.posterior.diagnostics import key_results
 from pvar.posterior.labels import SelectionError
 from pvar.posterior.parts.alignment import aligned
-from pvar.posterior.parts.drift import drifts, value_at
-from pvar.posterior.parts.tails import OUTLIER_SCALE
+from pvar.posterior.parts.coefficients import coefficients_at
+from pvar.posterior.parts.contracts import drift_of, errors_of
 from pvar.posterior.sample import Sample
 
 FORECASTS, VARIANCES, CORRELATIONS = "forecast_mean", "error_variance", "error_correlation"
 LAST_COEF = "coef_last"
-_SIGNLESS = ("drift_sd", "drift_state", "drift_state_last")
 _MOST_PAIRS = 500
-_NEEDED_FACTOR_SHARE = 0.05
 
 
 @dataclass(frozen=True)
@@ -53,20 +51,13 @@ class Monitored:
 
 def blocks(sample: Sample) -> Iterator[Monitored]:
     """Yield the posterior's variables, and then what users publish, if that can be computed."""
-    posterior = aligned(sample.posterior)
-    bounds = {}
-    with suppress(SelectionError):
-        bounds = _bounds(sample)
-    bounds |= _factor_bounds(posterior)
-    for name in {"sv_outlier_scale", "factor_outlier_scale"} & set(posterior):
-        # Only the scales of likely outliers count, and only in factors that do.
-        least = xr.DataArray(np.float32(0.999 * OUTLIER_SCALE))
-        bounds[name] = bounds.get(name, least).clip(min=least)
+    posterior = aligned(sample.posterior, sample.halves)
+    bounds = _bounds(Sample(sample.with_posterior(posterior)))
+    signless = {name for half in sample.halves for name in half.signless}
     for name, stored in posterior.data_vars.items():
         if "draw" in stored.dims:
             draws = stored.transpose("chain", "draw", ...)
-            signless = str(name).removeprefix("cholesky_") in _SIGNLESS
-            yield _block(draws, bounds.get(str(name)), signless)
+            yield _block(draws, bounds.get(str(name)), signless=name in signless)
     for compute in (_forecasts, _errors, _last_coefficients):
         arrays = []
         # A selection, or a user's own var_names, may have left too little.
@@ -83,34 +74,16 @@ def _block(draws: xr.DataArray, bounds: xr.DataArray | None, signless: bool = Fa
 
 
 def _bounds(sample: Sample) -> dict[str, xr.DataArray]:
-    """Return the sizes below which coefficients and their drift are negligible."""
-    design = sample.design
-    labels = {"equation": design.variables, "regressor": design.regressor_names}
-    bounds = {"coef": xr.DataArray(key_results.sizeable_bounds(design), labels, list(labels))}
-    if sample.has_part("cholesky"):
-        sds, (row, column) = design.rows()[0].std(axis=0), np.tril_indices(design.n_series, -1)
-        pairs = {"pair": design.pair_names}
-        bounds["cholesky"] = xr.DataArray(key_results.SIZEABLE * sds[row] / sds[column], pairs)
-    scales = {"coef": "drift_sd", "cholesky": "cholesky_drift_sd"}
-    drift = {scales[name]: each / np.sqrt(len(design.dates)) for name, each in bounds.items()}
-    return bounds | drift | {LAST_COEF: bounds["coef"]}
-
-
-def _factor_bounds(posterior: xr.Dataset) -> dict[str, xr.DataArray]:
-    """Return bounds that no draw exceeds for the factors that no series' error needs."""
-    names = ("loadings", "factor_log_variance", "sv_log_variance")
-    if not set(names) <= set(posterior) or "factor" not in posterior.dims:
-        return {}
-    few = posterior[list(names)].isel(draw=slice(None, None, -(-posterior.sizes["draw"] // 20)))
-    common, own = (
-        np.exp(few[name]).mean([dim for dim in few[name].dims if dim == "time"])
-        for name in names[1:]
-    )
-    explained = few["loadings"] ** 2 * common
-    shares = (explained / (explained.sum("factor") + own)).median("draw")
-    needed = (shares > _NEEDED_FACTOR_SHARE).any([dim for dim in shares.dims if dim != "factor"])
-    bounds = xr.where(needed, -1.0, np.inf)
-    return {str(name): bounds for name, each in posterior.items() if "factor" in each.dims}
+    """Return the sizes below which coefficients and the parts' variables are negligible."""
+    bounds, coef = {}, xr.DataArray(0.0)
+    with suppress(SelectionError):
+        labels = {"equation": sample.design.variables, "regressor": sample.design.regressor_names}
+        coef = xr.DataArray(key_results.sizeable_bounds(sample.design), labels, list(labels))
+        bounds = {"coef": coef, LAST_COEF: coef}
+    for half in sample.halves:
+        with suppress(SelectionError):
+            bounds |= half.negligible(sample, coef)
+    return bounds
 
 
 def _forecasts(sample: Sample) -> list[xr.DataArray]:
@@ -118,7 +91,7 @@ def _forecasts(sample: Sample) -> list[xr.DataArray]:
     means = np.empty((*sample.shape, len(key_results.HORIZONS), design.n_series))
     for chunk in sample.chunks(8 * sample.size_of("coef")):  # small, for repeated passes
         means[chunk.index] = key_results.forecast_means(chunk)
-    return [sample.label(means, FORECASTS, horizon=key_results.HORIZONS, variable=design.variables)]
+    return [sample.label(means, FORECASTS, horizon=key_results.HORIZONS, equation=design.variables)]
 
 
 def _errors(sample: Sample) -> list[xr.DataArray]:
@@ -130,8 +103,8 @@ def _errors(sample: Sample) -> list[xr.DataArray]:
     variances, products = (np.empty((*sample.shape, size)) for size in (len(names), len(rows)))
     for chunk in sample.chunks(len(names) * max(len(names), len(rows))):
         variances[chunk.index] = key_results.error_variances(chunk)
-        products[chunk.index] = key_results.error_covariances(chunk, rows, columns)
-    arrays = [sample.label(variances, VARIANCES, variable=names)]
+        products[chunk.index] = errors_of(sample).last_covariances(chunk, rows, columns)
+    arrays = [sample.label(variances, VARIANCES, equation=names)]
     if products.any():
         correlations = products / np.sqrt(variances[..., rows] * variances[..., columns])
         pairs = [f"{names[i]}, {names[j]}" for i, j in zip(rows, columns, strict=True)]
@@ -140,10 +113,10 @@ def _errors(sample: Sample) -> list[xr.DataArray]:
 
 
 def _last_coefficients(sample: Sample) -> list[xr.DataArray]:
-    if not drifts(sample, "coef"):
+    if drift_of(sample) is None:
         return []
     design, values = sample.design, np.empty((*sample.shape, *sample.shape_of("coef")))
     for chunk in sample.chunks(values[0, 0].size):
-        values[chunk.index] = value_at(chunk, "coef", -1)
+        values[chunk.index] = coefficients_at(chunk, -1)
     labels = {"equation": design.variables, "regressor": design.regressor_names}
     return [sample.label(values, LAST_COEF, **labels)]

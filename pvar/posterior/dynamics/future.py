@@ -8,8 +8,9 @@ import numpy as np
 
 from pvar.data.estimation.design import Design
 from pvar.posterior import chunking
-from pvar.posterior.parts.covariance import Covariance, covariance_at, future_covariances, times
-from pvar.posterior.parts.drift import coef_varies, future_coefficients, value_at
+from pvar.posterior.parts.coefficients import coef_varies, coefficients_at, future_coefficients
+from pvar.posterior.parts.contracts import covariance_at, errors_of
+from pvar.posterior.parts.covariance import Covariance, times
 from pvar.posterior.parts.gaps import regressors_of
 from pvar.posterior.sample import Chunk, Sample
 
@@ -132,10 +133,11 @@ def futures(
     rngs = [rng] * horizon + list(further)
     exog = sample.design.future_exog(exog, len(rngs))
     n_series, n_regressors = sample.shape_of("coef")
-    copies = horizon if coef_varies(sample) or sample.has_part("cholesky") else 1
+    errors = errors_of(sample)
+    copies = horizon if coef_varies(sample) or errors.mixing_varies else 1
     for chunk in sample.chunks(n_series * (copies * n_regressors + horizon * (n_rows + 2))):
         coefs, means = future_coefficients(chunk, rngs)
-        yield Future(chunk, coefs, future_covariances(chunk, rngs), exog, means=means)
+        yield Future(chunk, coefs, errors.future(chunk, rngs), exog, means=means)
 
 
 def frozen_at(sample: Sample, date: int, horizon: int, n_rows: int) -> Iterator[Future]:
@@ -145,5 +147,5 @@ def frozen_at(sample: Sample, date: int, horizon: int, n_rows: int) -> Iterator[
     """
     n_series, n_regressors = sample.shape_of("coef")
     for chunk in sample.chunks(n_series * (n_regressors + n_series + horizon * n_rows)):
-        coef, covariance = value_at(chunk, "coef", date), covariance_at(chunk, date, False)
+        coef, covariance = coefficients_at(chunk, date), covariance_at(chunk, date, outliers=False)
         yield Future(chunk, [coef] * horizon, [covariance] * horizon)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from pvar.posterior.parts.coefficients import coefficients_at
 from pvar.posterior.parts.covariance import times
-from pvar.posterior.parts.drift import value_at
 from pvar.posterior.sample import Chunk, Sample
 
 _LARGEST_FOR_EIGENVALUES = 200
@@ -42,7 +42,7 @@ def largest_roots(sample: Sample, most: int = 1000, date: int = -1) -> np.ndarra
     """
     size = sample.design.n_lagged
     examined = sample.evenly_spaced(min(most, int(np.clip(1e8 / size**3, 50, 1000))))
-    lagged = value_at(Chunk(sample, examined), "coef", date)[..., :size]
+    lagged = coefficients_at(Chunk(sample, examined), date)[..., :size]
     if size <= _LARGEST_FOR_EIGENVALUES:
         return np.abs(np.linalg.eigvals(companion(lagged))).max(axis=-1)
     return np.array([growth_rate(coef) for coef in lagged])

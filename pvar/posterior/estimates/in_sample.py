@@ -10,12 +10,11 @@ from pvar.core import checks
 from pvar.core.threads import single_thread
 from pvar.dates import calendar
 from pvar.posterior.compat import InferenceData, make_result
-from pvar.posterior.parts import tails
-from pvar.posterior.parts.covariance import Covariance, covariance_at, times, with_new_outliers
-from pvar.posterior.parts.drift import drifts, value_at
+from pvar.posterior.parts.coefficients import coefficients_at
+from pvar.posterior.parts.contracts import covariance_at, covariance_varies, drift_of, errors_of
+from pvar.posterior.parts.covariance import Covariance, times
 from pvar.posterior.parts.gaps import regressors_of, targets_of
 from pvar.posterior.parts.means import intercept_changes, means_move
-from pvar.posterior.parts.scaling import is_scaled
 from pvar.posterior.sample import Chunk, Sample, observed_rows
 
 
@@ -79,15 +78,16 @@ def compute_log_likelihood(idata: InferenceData) -> InferenceData:
     design, dates = sample.design, sample.observed_dates
     unknown = design.data.isna().to_numpy()[design.lags :][dates]
     densities = sample.allocate("The log likelihood", len(dates))
-    integrated = tails.has_tails(sample) and not sample.has_part("loadings")
+    half = errors_of(sample)
     with single_thread():
         for chunk, errors in errors_by_chunk(sample, dates):
             out = densities[chunk.index]
             for span, covariance in _covariances(chunk, dates, outliers=True):
-                if integrated and not unknown[span].any():
-                    usual = covariance_at(chunk, dates[span.start], outliers=False)
-                    out[:, span.start] = _heavy_density(chunk, usual, errors[:, span.start])
-                    continue
+                if half.outliers_recur(sample) and not unknown[span].any():
+                    heavy = half.heavy_log_density(chunk, dates[span.start], errors[:, span.start])
+                    if heavy is not None:
+                        out[:, span.start] = heavy
+                        continue
                 out[:, span] = covariance.log_densities(errors[:, span])
                 for column in span.start + np.flatnonzero(unknown[span].any(axis=1)):
                     out[:, column] -= _density_of(unknown[column], covariance, errors[:, column])
@@ -113,19 +113,22 @@ def posterior_predictive(idata: InferenceData, *, random_seed: Any = None) -> In
     Returns
     -------
     InferenceData
-        `posterior_predictive["y"]` has dims (chain, draw, time, variable), over the dates in the
+        `posterior_predictive["y"]` has dims (chain, draw, time, equation), over the dates in the
         likelihood.
     """
     sample, rng = Sample(idata), checks.generator(random_seed)
-    dates = sample.observed_dates
+    dates, half = sample.observed_dates, errors_of(sample)
     values = sample.allocate("The replications", len(dates), sample.design.n_series)
     with single_thread():
         for chunk, means in _means(sample, dates):
-            for span, covariance in _covariances(chunk, dates, not tails.has_tails(sample)):
+            for span, covariance in _covariances(
+                chunk, dates, outliers=not half.outliers_recur(sample)
+            ):
                 for column in range(span.start, span.stop):
-                    means[:, column] += with_new_outliers(chunk, covariance, rng).draw(rng)
+                    means[:, column] += half.with_new_outliers(chunk, covariance, rng).draw(rng)
             values[chunk.index] = means
-    return _with_group(sample, "posterior_predictive", _by_date(sample, values, "y", dates))
+    replications = _by_date(sample, values, "y", dates).rename(variable="equation")
+    return _with_group(sample, "posterior_predictive", replications)
 
 
 def _density_of(chosen: np.ndarray, covariance: Covariance, errors: np.ndarray) -> np.ndarray:
@@ -145,12 +148,12 @@ def _fitted(sample: Sample) -> xr.DataArray:
 def _means(sample: Sample, dates: np.ndarray) -> Iterator[tuple[Chunk, np.ndarray]]:
     """Yield chunks with their means in the model's units, over (draw, date, series)."""
     n_series, width = sample.design.n_series, len(sample.design.regressor_names)
-    own_rows = len(dates) * width * bool(sample.design.gaps)
+    own_rows = len(dates) * width if sample.design.gaps else 0
     for chunk in sample.chunks(n_series * (len(dates) + width + n_series) + own_rows):
         regressors = regressors_of(chunk, dates)
-        if drifts(sample, "coef"):
+        if drift_of(sample) is not None:
             pairs = zip(dates, regressors.swapaxes(0, 1), strict=True)
-            yield chunk, np.stack([times(value_at(chunk, "coef", t), x) for t, x in pairs], axis=1)
+            yield chunk, np.stack([times(coefficients_at(chunk, t), x) for t, x in pairs], axis=1)
         elif means_move(sample):
             yield chunk, regressors @ chunk["coef"].mT + intercept_changes(chunk, dates)
         else:
@@ -163,22 +166,13 @@ def errors_by_chunk(sample: Sample, dates: np.ndarray) -> Iterator[tuple[Chunk, 
         yield chunk, targets_of(chunk, dates) - means
 
 
-def _heavy_density(chunk: Chunk, usual: Covariance, errors: np.ndarray) -> np.ndarray:
-    """Return the log density of one date's errors, where each series has one shock."""
-    sd = usual.noise
-    if sd is None:  # the mixing is a triangle whose determinant is one
-        sd, errors = usual.scale, np.linalg.solve(usual.mixing, errors[..., None])[..., 0]
-    return (tails.log_densities(chunk, errors / sd) - np.log(sd)).sum(axis=1)
-
-
 def _covariances(
     chunk: Chunk, dates: np.ndarray, outliers: bool
 ) -> Iterator[tuple[slice, Covariance]]:
     """Yield the spans of `dates` that have one error covariance, and that covariance."""
-    constant = chunk.sample.has_part("covariance") and not is_scaled(chunk.sample)
-    length = len(dates) if constant else 1
+    length = 1 if covariance_varies(chunk.sample) else len(dates)
     for start in range(0, len(dates), length):
-        yield slice(start, start + length), covariance_at(chunk, dates[start], outliers)
+        yield slice(start, start + length), covariance_at(chunk, dates[start], outliers=outliers)
 
 
 def _by_date(sample: Sample, values: np.ndarray, name: str, dates: np.ndarray) -> xr.DataArray:
@@ -190,7 +184,7 @@ def _with_group(sample: Sample, group: str, y: xr.DataArray) -> InferenceData:
     """Return the fit with a further group, and with `observed_data` labelled to match it."""
     observed = observed_rows(sample.design, sample.observed_dates)
     if (others := sample.groups.get("observed_data")) is not None:
-        ours = ["time", "included_time", "variable"]
+        ours = ["time", "included_time", "equation"]
         observed = others.drop_dims(ours, errors="ignore").assign(observed)
     groups = {group: y.to_dataset(), "observed_data": observed}
     return make_result(sample.groups | groups, sample.attrs)

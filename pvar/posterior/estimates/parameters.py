@@ -11,8 +11,8 @@ from pvar.core import checks
 from pvar.data.estimation.design import INTERCEPT, Design
 from pvar.dates import calendar
 from pvar.posterior.compat import InferenceData
-from pvar.posterior.parts.covariance import covariance_at
-from pvar.posterior.parts.drift import value_at
+from pvar.posterior.parts.coefficients import coefficients_at
+from pvar.posterior.parts.contracts import covariance_at
 from pvar.posterior.sample import Sample
 
 
@@ -40,10 +40,10 @@ def coefficients(idata: InferenceData, date: Any = None) -> xr.DataArray:
 
 def _coefficients_at(sample: Sample, position: int) -> xr.DataArray:
     design = sample.design
-    names = design.regressor_names + [INTERCEPT] * _implies_intercept(design)
+    names = design.regressor_names + ([INTERCEPT] if _implies_intercept(design) else [])
     values = sample.allocate("The coefficients", design.n_series, len(names))
     for chunk in sample.chunks(values[0, 0].size):
-        values[chunk.index] = in_user_units(design, value_at(chunk, "coef", position))
+        values[chunk.index] = in_user_units(design, coefficients_at(chunk, position))
     return sample.label(values, "coef", equation=design.variables, regressor=names)
 
 
@@ -86,7 +86,7 @@ def _covariance_at(sample: Sample, position: int, outliers: bool) -> xr.DataArra
     factors = np.outer(design.scale, design.scale)
     values = sample.allocate("The covariances", *factors.shape)
     for chunk in sample.chunks(factors.size):
-        values[chunk.index] = covariance_at(chunk, position, outliers).dense() * factors
+        values[chunk.index] = covariance_at(chunk, position, outliers=outliers).dense() * factors
     return sample.label(values, "covariance", variable=design.variables, variable_=design.variables)
 
 

@@ -23,6 +23,7 @@ from pvar.posterior.compat import InferenceData
 from pvar.posterior.estimates.sparse_damage import DAMAGE, damage, remedy
 from pvar.posterior.parts import means
 from pvar.posterior.parts.covariance import covariance_root, times
+from pvar.posterior.parts.errors.constant import ConstantCovariancePosterior
 from pvar.posterior.parts.gaps import mean_gram
 from pvar.posterior.sample import Chunk, Sample
 from pvar.posterior.scratch import Scratch, for_xarray, stored
@@ -102,13 +103,13 @@ class SAVS(Specification):
         gram, centred = mean_gram(sample), self.keep_mean and sample.design.intercept
         coefficients = partial(self._coefficients, weights=weights, gram=gram, keep_mean=centred)
         finish = None
-        if means.has_means(sample):  # the gram matrix is that of deviations from their average
+        if sample.design.means:  # the gram matrix is that of deviations from their average
             centers = gram[-1] / gram[-1, -1] + means.average_origins(sample)[1][-1]
             finish = partial(self._around_steady_state, centers=centers)
         self._require_room(sample, scratch)
         with single_thread():
             sparse = self._each_draw(sample, "coef", coefficients, scratch, finish)
-            if "covariance" in sample:
+            if _has_one_covariance(sample):
                 sparse |= self._each_draw(sample, "covariance", self._covariances, scratch)
         posterior = sample.posterior.drop_vars(_SUPERSEDED, errors="ignore").assign(sparse)
         posterior = posterior.assign_attrs(savs=json.dumps(self.to_dict()))
@@ -121,7 +122,9 @@ class SAVS(Specification):
         return sample.with_posterior(posterior)
 
     def _require_room(self, sample: Sample, scratch: Scratch) -> None:
-        names = ["coef"] + ["covariance"] * 2 * ("covariance" in sample)  # and its inverse
+        names = ["coef"]
+        if _has_one_covariance(sample):
+            names += ["covariance", "covariance"]  # and its inverse
         size = 8 * sample.shape[0] * sample.shape[1] * sum(map(sample.size_of, names))
         if scratch.path:
             scratch.require_disk(size)
@@ -182,6 +185,10 @@ class SAVS(Specification):
         penalties = strength / np.sqrt(np.maximum(np.abs(precisions), 1e-200))
         precisions = sparse_precisions(covariances, penalties, self.converge)
         return {"covariance": _inverse(precisions), "precision": precisions}
+
+
+def _has_one_covariance(sample: Sample) -> bool:
+    return sample.half(ConstantCovariancePosterior) is not None and "covariance" in sample
 
 
 def sparse_coefficients(coef: np.ndarray, penalties: np.ndarray, gram: np.ndarray) -> np.ndarray:

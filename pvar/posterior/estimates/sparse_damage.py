@@ -3,9 +3,9 @@
 import numpy as np
 
 from pvar.posterior.dynamics.stability import explosive_share
-from pvar.posterior.parts.drift import drifts
+from pvar.posterior.parts.contracts import drift_of
 from pvar.posterior.parts.means import average_origins
-from pvar.posterior.sample import Sample
+from pvar.posterior.sample import NotStored, Sample
 
 DAMAGE = "savs_damage"  # the attribute of a sparse posterior that keeps the finding
 _MORE_EXPLOSIVE = 0.2
@@ -30,9 +30,11 @@ def remedy(converge: bool) -> str:
 
 
 def _to_dynamics(dense: Sample, sparse: Sample, draws: int) -> str:
-    if drifts(dense, "coef") and not {"drift_state", "drift_state_last"} & set(dense.posterior):
+    try:
+        share = explosive_share(sparse, draws)[0]
+    except NotStored:  # a user's own var_names may have left out the drift
         return ""
-    if explosive_share(sparse, draws)[0] <= _MORE_EXPLOSIVE:
+    if share <= _MORE_EXPLOSIVE:
         return ""
     before, after = (explosive_share(each)[0] for each in (dense, sparse))  # as a forecast has it
     if after - before <= _MORE_EXPLOSIVE:
@@ -56,7 +58,7 @@ def _to_fit(dense: Sample, sparse: Sample, draws: int) -> str:
     slope = (own_lag * targets).sum(axis=0) / np.maximum(np.square(own_lag).sum(axis=0), 1e-300)
     autoregression = (targets - slope * own_lag).var(axis=0)
     before = squares(dense, targets)
-    if drifts(dense, "coef"):  # the constant parts alone do not give the errors
+    if drift_of(dense) is not None:  # the constant parts alone do not give the errors
         before = np.minimum(before, autoregression)
         after = before + squares(sparse, regressors @ dense.read("coef", chosen).mT)
     else:

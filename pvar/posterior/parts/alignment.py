@@ -1,13 +1,14 @@
 """One order and sign for the factors, which the likelihood leaves open."""
 
+from collections.abc import Iterable
+
 import numpy as np
 import xarray as xr
 from scipy.optimize import linear_sum_assignment
 
 from pvar.posterior.compat import InferenceData
-from pvar.posterior.sample import Sample
+from pvar.posterior.sample import PosteriorHalf, Sample
 
-_SIGNED = ("loadings", "factors")
 _ROUNDS = 5
 
 
@@ -19,37 +20,17 @@ def align_factors(idata: InferenceData) -> InferenceData:
     on the result of your own `pm.sample` before `az.rhat` or a plot.
     """
     sample = Sample(idata)
-    return sample.with_posterior(aligned(sample.posterior), same_model=True)
+    return sample.with_posterior(aligned(sample.posterior, sample.halves), same_model=True)
 
 
-def factor_names(count: int) -> list[str]:
-    """Return what results and plots call the factors."""
-    return [f"factor {a + 1}" for a in range(count)]
-
-
-def aligned(posterior: xr.Dataset) -> xr.Dataset:
+def aligned(posterior: xr.Dataset, halves: Iterable[PosteriorHalf]) -> xr.Dataset:
     """Return `align_factors` of a posterior group."""
-    if "loadings" not in posterior or posterior.attrs.get("factors_aligned"):
-        return posterior
-    # Weighting by the factors' size lets the strong factors decide the match.
-    size = np.sqrt(np.exp(posterior["factor_log_variance"]).mean("time"))
-    effects = (posterior["loadings"] * size).transpose("chain", "draw", "variable", "factor").values
-    order, signs = _match(effects.reshape(-1, *effects.shape[2:]))
-    order, signs = (array.reshape(*effects.shape[:2], -1) for array in (order, signs))
-
-    relabelled = {}
-    for name, variable in posterior.data_vars.items():
-        if "factor" in variable.dims:
-            ordered = variable.transpose("chain", "draw", "factor", ...)
-            spread = (..., *[None] * (variable.ndim - 3))
-            values = np.take_along_axis(ordered.values, order[spread], axis=2)
-            if name in _SIGNED:
-                values *= signs[spread]
-            relabelled[name] = ordered.copy(data=values).transpose(*variable.dims)
-    return posterior.assign(relabelled).assign_attrs(factors_aligned=1)
+    for half in halves:
+        posterior = half.aligned(posterior)
+    return posterior
 
 
-def _match(effects: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def best_match(effects: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Match each draw's columns to the mean of the matched draws, starting from the last draw."""
     reference = effects[-1]
     for _ in range(_ROUNDS):

@@ -1,18 +1,10 @@
-"""The error covariance of posterior draws, at a fitted date or simulated beyond the last."""
+"""The one form in which results take the covariance of any error model."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from pvar.custom_steps.kernels.factor_density import factor_log_densities
-from pvar.data.estimation.ties import NUGGET
-from pvar.posterior.parts import tails
-from pvar.posterior.parts.drift import future_values, value_at
-from pvar.posterior.parts.scaling import common_scales, is_scaled
-from pvar.posterior.sample import Chunk
-
-_NEGLIGIBLE = 1e-6  # a smaller share of a variance is left out
 
 
 @dataclass(frozen=True)
@@ -26,6 +18,17 @@ class Covariance:
     noise: np.ndarray | None
     mixing: np.ndarray
     scale: np.ndarray
+
+    @classmethod
+    def from_dense(cls, matrices: np.ndarray) -> "Covariance":
+        """Return the covariance that has these matrices, over (draw, series, series)."""
+        root = covariance_root(matrices)
+        return cls(None, root, np.ones(root.shape[:2]))
+
+    @classmethod
+    def from_sd(cls, sd: np.ndarray) -> "Covariance":
+        """Return the covariance of independent errors with this sd, over (draw, series)."""
+        return cls(sd, np.empty((*sd.shape, 0)), np.empty((len(sd), 0)))
 
     def draw(self, rng: np.random.Generator) -> np.ndarray:
         """Return one error vector for each draw."""
@@ -105,116 +108,3 @@ def covariance_root(covariances: np.ndarray) -> np.ndarray:
         return np.linalg.cholesky(covariances)
     except np.linalg.LinAlgError:
         return np.linalg.cholesky(covariances * (1.0 + 1e-12 * np.eye(covariances.shape[-1])))
-
-
-def covariance_at(
-    chunk: Chunk, date: int, outliers: bool = True, drift_at: int | None = None
-) -> Covariance:
-    """Return the error covariance at a position among the fitted dates.
-
-    Without `outliers` it is that of usual shocks, whatever their scales were at that date.
-    Drifting elements are read at `drift_at`, by default the same date.
-    """
-    sample = chunk.sample
-    if sample.has_part("covariance"):
-        root = covariance_root(chunk["covariance"])
-        usual, position = (
-            Covariance(None, root, np.ones(root.shape[:2])),
-            date % len(sample.design.dates),
-        )
-        return _at_common_scales(chunk, usual, np.array([position]))[0] if outliers else usual
-    sd = _with_floor(chunk, np.exp(0.5 * chunk.at("sv_log_variance", date)))
-    own = tails.scales_at(chunk, "sv", date) if outliers else 1.0
-    if sample.has_part("cholesky"):
-        free = value_at(chunk, "cholesky", date if drift_at is None else drift_at)
-        usual = _with_nugget(chunk, Covariance(None, _impact(free, sd.shape[1]), sd))
-        return replace(usual, scale=usual.scale * own)
-    if sample.has_part("loadings"):
-        factor_sd = np.exp(0.5 * chunk.at("factor_log_variance", date))
-        if outliers:
-            factor_sd *= tails.scales_at(chunk, "factor", date)
-        usual = _with_nugget(chunk, Covariance(sd, chunk["loadings"], factor_sd))
-        assert usual.noise is not None
-        return replace(usual, noise=usual.noise * own)
-    return _diagonal(sd * own)
-
-
-def future_covariances(chunk: Chunk, rngs: Sequence[np.random.Generator]) -> list[Covariance]:
-    """Simulate the error covariance at each coming date, by its generator, with new outliers."""
-    if chunk.sample.has_part("covariance"):
-        dates = len(chunk.sample.design.dates) + np.arange(len(rngs))
-        return _at_common_scales(chunk, covariance_at(chunk, -1, outliers=False), dates)
-    by_date = zip(_usual_future(chunk, rngs), rngs, strict=True)
-    return [with_new_outliers(chunk, _with_nugget(chunk, usual), rng) for usual, rng in by_date]
-
-
-def with_new_outliers(chunk: Chunk, usual: Covariance, rng: np.random.Generator) -> Covariance:
-    """Give the usual shocks of a date new scales, if their tails are heavy."""
-    if not tails.has_tails(chunk.sample):
-        return usual
-    own = tails.new_scales(chunk, "sv", rng)
-    if usual.noise is None:
-        return Covariance(None, usual.mixing, usual.scale * own)
-    common = tails.new_scales(chunk, "factor", rng) if usual.scale.size else 1.0
-    return Covariance(usual.noise * own, usual.mixing, usual.scale * common)
-
-
-def _at_common_scales(chunk: Chunk, usual: Covariance, dates: np.ndarray) -> list[Covariance]:
-    if not is_scaled(chunk.sample):
-        return [usual] * len(dates)
-    scales = common_scales(chunk, dates).T[..., None]
-    return [Covariance(None, usual.mixing, usual.scale * scale) for scale in scales]
-
-
-def _usual_future(chunk: Chunk, rngs: Sequence[np.random.Generator]) -> list[Covariance]:
-    sample = chunk.sample
-    sds = [_with_floor(chunk, sd) for sd in _future_sd(chunk, "sv", rngs)]
-    if sample.has_part("cholesky"):
-        paths = zip(future_values(chunk, "cholesky", rngs), sds, strict=True)
-        return [Covariance(None, _impact(free, sd.shape[1]), sd) for free, sd in paths]
-    if sample.has_part("loadings"):
-        paths = zip(sds, _future_sd(chunk, "factor", rngs), strict=True)
-        return [Covariance(sd, chunk["loadings"], factor_sd) for sd, factor_sd in paths]
-    return [_diagonal(sd) for sd in sds]
-
-
-def _with_floor(chunk: Chunk, sd: np.ndarray) -> np.ndarray:
-    """Return the sd of the series' own shocks, given the part that their volatility explains."""
-    floor = chunk.sample.design.variance_floor
-    return np.sqrt(sd**2 + floor) if floor.any() else sd
-
-
-def _with_nugget(chunk: Chunk, usual: Covariance) -> Covariance:
-    """Give the sampler's nugget to series that others explain, as it may be all their noise."""
-    design, sd = chunk.sample.design, usual.scale if usual.noise is None else usual.noise
-    nugget = np.maximum(NUGGET * design.spread**2 - design.variance_floor, 0.0)
-    faint = nugget > _NEGLIGIBLE * sd**2
-    if not faint.any():
-        return usual
-    explained = usual.diagonal() - sd**2 > nugget
-    sd = np.where(faint & explained, np.sqrt(sd**2 + nugget), sd)
-    return replace(usual, scale=sd) if usual.noise is None else replace(usual, noise=sd)
-
-
-def _impact(free: np.ndarray, size: int) -> np.ndarray:
-    """Invert the unit lower triangles that have these free elements, by forward substitution."""
-    impact = np.tile(np.eye(size), (len(free), 1, 1))
-    for i in range(1, size):
-        row = free[:, None, i * (i - 1) // 2 : i * (i + 1) // 2]
-        impact[:, i, :i] = -(row @ impact[:, :i, :i])[:, 0]
-    return impact
-
-
-def _diagonal(sd: np.ndarray) -> Covariance:
-    return Covariance(sd, np.empty((*sd.shape, 0)), np.empty((len(sd), 0)))
-
-
-def _future_sd(
-    chunk: Chunk, prefix: str, rngs: Sequence[np.random.Generator]
-) -> Iterator[np.ndarray]:
-    level = 0.0 if prefix == "factor" else chunk[f"{prefix}_level"]
-    persistence, sigma = chunk[f"{prefix}_persistence"], chunk[f"{prefix}_sigma"]
-    h = chunk.at(f"{prefix}_log_variance", -1)
-    for rng in rngs:
-        h = level + persistence * (h - level) + sigma * rng.standard_normal(h.shape)
-        yield np.exp(0.5 * h)

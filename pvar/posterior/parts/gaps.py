@@ -10,6 +10,7 @@ from pvar.data import transforms
 from pvar.data.constraints import integrate
 from pvar.dates import calendar
 from pvar.posterior.compat import InferenceData
+from pvar.posterior.parts.contracts import LayerPosterior, layers_of
 from pvar.posterior.parts.means import average_origins
 from pvar.posterior.sample import Chunk, Sample
 
@@ -48,6 +49,27 @@ def imputed(idata: InferenceData, variables: Sequence[str] | str | None = None) 
     return sample.label(values, "imputed", date=calendar.as_coordinate(table.index), variable=names)
 
 
+class ImputedPosterior(LayerPosterior):
+    """Each draw has its own values in the gaps."""
+
+    def describe(self, sample: Sample) -> str:
+        """Say that gaps are drawn."""
+        return "Missing values are drawn with the parameters."
+
+    def labels(self, sample: Sample) -> dict[str, list]:
+        """Return the gaps."""
+        return {"gap": sample.design.gaps.labels} if sample.design.gaps else {}
+
+    def complete(self, chunk: Chunk, values: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        """Put each draw's values into the gaps of these rows."""
+        series, gap_rows = chunk.sample.design.gap_cells
+        if len(cells := np.flatnonzero(np.isin(gap_rows, rows))):
+            values = values.repeat(len(chunk) // len(values), axis=0)
+            places = np.searchsorted(rows, gap_rows[cells]), series[cells]
+            values[:, *places] = chunk["imputed"][:, cells]
+        return values
+
+
 def values_of(chunk: Chunk, rows: np.ndarray) -> np.ndarray:
     """Return rows of `design.data` in the model's units, over (draw, *rows' shape, series).
 
@@ -56,11 +78,8 @@ def values_of(chunk: Chunk, rows: np.ndarray) -> np.ndarray:
     design = chunk.sample.design
     distinct, which = np.unique(rows % len(design.data), return_inverse=True)
     values = ((design.data.to_numpy()[distinct] - design.center) / design.scale)[None]
-    series, gap_rows = design.gap_cells
-    if len(cells := np.flatnonzero(np.isin(gap_rows, distinct))):
-        values = values.repeat(len(chunk), axis=0)
-        places = np.searchsorted(distinct, gap_rows[cells]), series[cells]
-        values[:, *places] = chunk["imputed"][:, cells]
+    for layer in layers_of(chunk.sample):
+        values = layer.complete(chunk, values, distinct)
     return values[:, which.reshape(rows.shape)]
 
 

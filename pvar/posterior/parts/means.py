@@ -10,6 +10,7 @@ from pvar.core import checks
 from pvar.data.estimation.means import Means
 from pvar.dates import calendar
 from pvar.posterior.compat import InferenceData
+from pvar.posterior.parts.contracts import Generators, LayerPosterior
 from pvar.posterior.sample import Chunk, Sample
 
 _LAST, _KNOTS, _SD = "steady_state", "steady_state_knots", "steady_state_sd"
@@ -41,11 +42,9 @@ def steady_state(
         )
     steady = design.means.steady
     rows = checks.positions("variables", variables, design.variables)
-    for i in rows if variables is not None else ():
-        if not steady[i]:
-            raise ValueError(
-                f"{design.variables[i]!r} was fitted as trending, so it has no steady state."
-            )
+    trending = [design.variables[i] for i in rows if not steady[i]]
+    if trending and variables is not None:
+        raise ValueError(f"{trending[0]!r} was fitted as trending, so it has no steady state.")
     rows = [i for i in rows if steady[i]]
     columns, dates = np.cumsum(steady)[rows] - 1, {}
     if means_move(sample):
@@ -61,14 +60,38 @@ def steady_state(
     return sample.label(values, _LAST, **dates, variable=[design.variables[i] for i in rows])
 
 
-def has_means(sample: Sample) -> bool:
-    """Return whether the model has a steady state."""
-    return sample.has_part(_LAST)
+class SteadyStatePosterior(LayerPosterior):
+    """The stored intercepts are those of the last date. At others, the means imply them anew."""
+
+    def describe(self, sample: Sample) -> str:
+        """Say that forecasts return to the means."""
+        moving = " Those means move slowly over time." if means_move(sample) else ""
+        return f"Forecasts return to long-run means, which have a prior of their own.{moving}"
+
+    def labels(self, sample: Sample) -> dict[str, list]:
+        """Return the series that have a mean, and the knots of moving ones."""
+        knots = _means(sample).knots(len(sample.design.data))
+        return {"steady_variable": sample.design.steady_variables, "knot": knots.tolist()}
+
+    def moves_coefficients(self, sample: Sample) -> bool:
+        """Tell whether the means move."""
+        return means_move(sample)
+
+    def coefficients(self, chunk: Chunk, coef: np.ndarray, date: int) -> np.ndarray:
+        """Give the coefficients the intercepts that the date's means imply."""
+        return around(chunk, coef, recent_means(chunk, date), own_intercepts(chunk))
+
+    def future(
+        self, chunk: Chunk, coefs: list[np.ndarray], rngs: Generators
+    ) -> tuple[list[np.ndarray], list[np.ndarray]]:
+        """Simulate the means, and give each date's coefficients their intercepts."""
+        own, coming = own_intercepts(chunk), future_means(chunk, rngs)
+        return [around(chunk, *pair, own) for pair in zip(coefs, coming, strict=True)], coming
 
 
 def means_move(sample: Sample) -> bool:
-    """Return whether the means, and so the intercepts, vary by date."""
-    return sample.has_part(_KNOTS)
+    """Return whether the model has means that vary by date."""
+    return sample.design.means is not None and sample.design.means.moving
 
 
 def recent_means(chunk: Chunk, date: int) -> np.ndarray:
@@ -82,7 +105,7 @@ def recent_means(chunk: Chunk, date: int) -> np.ndarray:
     return _means(sample).of_all_series(means)
 
 
-def future_means(chunk: Chunk, rngs: Sequence[np.random.Generator]) -> list[np.ndarray]:
+def future_means(chunk: Chunk, rngs: Generators) -> list[np.ndarray]:
     """Simulate `recent_means` at each coming date, by its generator."""
     recent, means, horizon = recent_means(chunk, -1), _means(chunk.sample), len(rngs)
     coming = recent[:, -1:].repeat(horizon, axis=1)

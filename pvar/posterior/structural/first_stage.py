@@ -6,8 +6,8 @@ from typing import Any, Self
 import numpy as np
 from scipy.special import gammainc, gammaincinv
 
-from pvar.posterior.parts.covariance import Covariance, covariance_at, covariance_root, times
-from pvar.posterior.parts.scaling import is_scaled
+from pvar.posterior.parts.contracts import covariance_at, covariance_varies, errors_of
+from pvar.posterior.parts.covariance import Covariance, covariance_root, times
 from pvar.posterior.sample import Chunk
 
 _DATES_AVERAGED = 8
@@ -19,7 +19,7 @@ def date_weights(chunk: Chunk, dates: np.ndarray) -> np.ndarray:
     All series share a date's weight. Otherwise their slopes would average different periods, and
     lose their proportions wherever the instrument's strength varies.
     """
-    if chunk.sample.has_part("covariance") and not is_scaled(chunk.sample):
+    if not covariance_varies(chunk.sample):
         return np.ones((len(chunk), len(dates)))
     variances = np.stack([_at(chunk, date, outliers=True).diagonal() for date in dates], axis=1)
     weights = 1.0 / (variances / variances.mean(axis=1, keepdims=True)).mean(axis=-1)
@@ -28,13 +28,13 @@ def date_weights(chunk: Chunk, dates: np.ndarray) -> np.ndarray:
 
 def usual_covariance(chunk: Chunk, dates: np.ndarray) -> np.ndarray:
     """Return the average covariance of usual shocks over a span. A few dates stand for all."""
-    count = 1 if chunk.sample.has_part("covariance") else _DATES_AVERAGED
+    count = 1 if errors_of(chunk.sample).constant else _DATES_AVERAGED
     chosen = dates[np.linspace(0, len(dates) - 1, count).astype(int)]
     return np.asarray(sum(_at(chunk, date, outliers=False).dense() for date in chosen) / count)
 
 
 def _at(chunk: Chunk, date: int, outliers: bool) -> Covariance:
-    return covariance_at(chunk, date, outliers, drift_at=-1)  # which every fit stores
+    return covariance_at(chunk, date, outliers=outliers, last_drift=True)  # which every fit stores
 
 
 @dataclass(frozen=True)

@@ -12,10 +12,10 @@ from pvar.core.warning import warn
 from pvar.dates import calendar
 from pvar.posterior.compat import InferenceData
 from pvar.posterior.parts.alignment import align_factors
-from pvar.posterior.parts.covariance import covariance_at, times
-from pvar.posterior.parts.drift import coef_varies, drifts, value_at
+from pvar.posterior.parts.coefficients import coef_varies, coefficients_at
+from pvar.posterior.parts.contracts import covariance_at, covariance_varies, drift_of
+from pvar.posterior.parts.covariance import times
 from pvar.posterior.parts.gaps import regressors_of, rows_of
-from pvar.posterior.parts.scaling import is_scaled
 from pvar.posterior.sample import Chunk, Sample
 from pvar.posterior.structural.identification import Identification, Shocks, identified, identify
 from pvar.posterior.structural.responses import Names
@@ -221,10 +221,10 @@ def _periods(chunk: Chunk, found: Shocks, columns: list[int]) -> Iterator[_Perio
     """Yield each fitted date in turn, with the shocks in `columns`."""
     sample = chunk.sample
     dated = coef_varies(sample)
-    varying = drifts(sample, "coef") or is_scaled(sample) or not sample.has_part("covariance")
+    varying = drift_of(sample) is not None or covariance_varies(sample)
     for date, (x, y) in enumerate(rows_of(chunk)):
         if date == 0 or dated:
-            coef = value_at(chunk, "coef", date)
+            coef = coefficients_at(chunk, date)
         if date == 0 or varying:
             covariance = covariance_at(chunk, date)
             impact = found.impact_under(chunk, covariance, coef)[..., columns]

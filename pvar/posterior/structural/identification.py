@@ -10,8 +10,8 @@ from scipy.sparse.csgraph import shortest_path
 from pvar.core import checks
 from pvar.core.specification import instance
 from pvar.posterior.dynamics.shocks import Identification, Shocks
-from pvar.posterior.parts.alignment import factor_names
 from pvar.posterior.parts.covariance import Covariance, covariance_root
+from pvar.posterior.parts.errors.factors import FactorSVPosterior
 from pvar.posterior.sample import Chunk, Sample
 
 
@@ -120,12 +120,12 @@ class FactorShocks(Identification):
 
     def shocks(self, sample: Sample, date: int, random_seed: Any) -> Shocks:
         """Return one shock for each factor."""
-        if not sample.has_part("loadings"):
+        if (factors := sample.half(FactorSVPosterior)) is None:
             raise ValueError(
                 "FactorShocks needs errors=FactorSV() with at least one factor. For this fit use "
                 "Cholesky, Generalized or SignRestrictions."
             )
-        return _Common(factor_names(sample.shape_of("loadings")[-1]), False)
+        return _Common(factors.names(sample), complete=False)
 
 
 class _Common(Shocks):

@@ -5,7 +5,7 @@ import numpy as np
 from pvar.core.warning import warn
 from pvar.data.estimation.design import Design
 from pvar.posterior.dynamics.stability import largest_roots
-from pvar.posterior.parts.drift import value_at
+from pvar.posterior.parts.coefficients import coefficients_at
 from pvar.posterior.sample import Chunk, Sample
 
 # T(1 - root) of a random walk with an intercept is below these in about 80% and 95% of samples.
@@ -59,7 +59,7 @@ def refuse_unit_roots(sample: Sample, date: int, what: str, remedy: str = "") ->
 def _most_persistent(sample: Sample, date: int) -> str:
     """Name the series that leads the direction which the lags pull back least."""
     design = sample.design
-    coef = value_at(Chunk(sample, (0, slice(_DRAWS_EXAMINED))), "coef", date)
+    coef = coefficients_at(Chunk(sample, (0, slice(_DRAWS_EXAMINED))), date)
     spread = np.nanstd(design.values, axis=1)
     pull = lag_polynomial_at_one(design, coef).mean(axis=0) * spread / spread[:, None]
     return design.variables[np.abs(np.linalg.svd(pull)[2][-1]).argmax()]

@@ -14,7 +14,7 @@ import pvar
 from pvar.posterior.labels import SelectionError
 from tests.models.test_swapping import ERRORS, PRIORS, name_of
 from tests.support import economy
-from tests.support.fitting import quick_fit
+from tests.support.fitting import as_fit, quick_fit
 from tests.support.gaps import AGGREGATES, CODES, complete_levels, levels_with_gaps
 
 MODEL = pvar.VAR(2, pvar.Minnesota(), missing=pvar.Imputed(AGGREGATES))
@@ -82,7 +82,7 @@ def test_aggregates_and_holes_under_every_linear_code(code, kind, frequency, len
     cells += freedom.basis @ moves
     posterior = xr.Dataset({"imputed": (("chain", "draw", "gap"), cells[None, None])})
     posterior = posterior.assign_coords(chain=[0], draw=[0])
-    idata = pvar.posterior.sample.assemble(posterior, design, {})
+    idata = as_fit(posterior, design)
     levels = pvar.imputed(idata)[0, 0].to_pandas()
     assert np.nanmax(np.abs(aggregate(levels["gdp"].to_numpy()) / published - 1)) < 1e-12
     again = pvar.transform(levels, code).to_numpy().T[design.gaps.unknown]

@@ -46,7 +46,7 @@ def test_alignment_undoes_swapped_and_flipped_factors(factor_fit):
     )
     clean = xr.Dataset(
         {
-            "loadings": (("chain", "draw", "variable", "factor"), loadings),
+            "loadings": (("chain", "draw", "equation", "factor"), loadings),
             "factors": (("chain", "draw", "factor", "time"), rng.normal(size=(2, 50, 2, 9))),
             "factor_log_variance": (("chain", "draw", "factor", "time"), rng.random((2, 50, 2, 9))),
             "factor_sigma": (("chain", "draw", "factor"), rng.random((2, 50, 2))),

@@ -8,9 +8,8 @@ from scipy.signal import lfilter
 
 import pvar
 from pvar.data.estimation.design import Design
-from pvar.posterior.sample import assemble
 from tests.posterior.diagnostics.test_diagnostics import with_block
-from tests.support.fitting import noise
+from tests.support.fitting import as_fit, noise
 from tests.support.small_fits import EXOG, MODELS, small_fit
 
 SHAPE = (4, 400)
@@ -18,9 +17,9 @@ DIMS = {
     "coef": ("equation", "regressor"),
     "drift_sd": ("equation", "regressor"),
     "drift_state_last": ("equation", "regressor"),
-    "sv_log_variance": ("variable", "time"),
-    "sv_sigma": ("variable",),
-    "loadings": ("variable", "factor"),
+    "sv_log_variance": ("equation", "time"),
+    "sv_sigma": ("equation",),
+    "loadings": ("equation", "factor"),
     "factor_log_variance": ("factor", "time"),
 }
 
@@ -41,7 +40,7 @@ def diagnosed(draws, data=None, standardize=True):
     variables = {name: (("chain", "draw", *DIMS[name]), each) for name, each in draws.items()}
     coords = design.coords() | ({"factor": [1, 2]} if "loadings" in draws else {})
     posterior = xr.Dataset(variables, coords, {"factors_aligned": 1})
-    table = pvar.diagnose(assemble(posterior, design, {}))
+    table = pvar.diagnose(as_fit(posterior, design))
     return table, pvar.verdict(table)
 
 

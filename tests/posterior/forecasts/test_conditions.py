@@ -11,8 +11,8 @@ from scipy import stats
 import pvar
 from pvar.posterior.dynamics.future import futures
 from pvar.posterior.forecasts.conditions.truncated import draw_truncated
-from pvar.posterior.parts.covariance import covariance_at
-from pvar.posterior.parts.drift import value_at
+from pvar.posterior.parts.coefficients import coefficients_at
+from pvar.posterior.parts.contracts import covariance_at
 from pvar.posterior.sample import Sample
 from tests.support.dense_levels import (
     CODES,
@@ -328,7 +328,7 @@ def test_an_explosive_draw_meets_its_conditions():
         1,
         50,
         coef=(("equation", "regressor"), [[1.5, 0.1, 0.0], [0.2, 0.5, 0.0]]),
-        covariance=(("variable", "variable_"), np.eye(2)),
+        covariance=(("equation", "equation_"), np.eye(2)),
     )
     conditions = pvar.Exactly(table_of("s0", np.zeros(10), "1985"))
     paths = paths_of(pvar.forecast(idata, 40, conditions=conditions, random_seed=1))
@@ -360,7 +360,7 @@ def test_every_error_model_conditions_each_draw_by_its_dense_law(kind, tmp_path)
     future = next(futures(sample, 4, np.random.default_rng(1)))
     first, second = bases_at(last["cpi"], last["rate"]), bases_at(last["cpi"] + 1, last["rate"] + 1)
     dates = range(len(sample.design.dates))
-    coefs = np.stack([value_at(future.chunk, "coef", date) for date in dates] + future.coefs, 1)
+    coefs = np.stack([coefficients_at(future.chunk, date) for date in dates] + future.coefs, 1)
     covariances = [covariance_at(future.chunk, date) for date in dates] + future.covariances
     covariances = np.stack([each.dense() for each in covariances], axis=1)
     for draw in range(4):

@@ -22,8 +22,8 @@ def known(
         lags,
         draws,
         coef=(("equation", "regressor"), coef),
-        loadings=(("variable", "factor"), LOADINGS),
-        **known_volatility("sv", "variable", n_dates, last, -1.0, persistence, sigma),
+        loadings=(("equation", "factor"), LOADINGS),
+        **known_volatility("sv", "equation", n_dates, last, -1.0, persistence, sigma),
         **known_volatility("factor", "factor", n_dates, [factor_last], None, persistence, sigma),
     )
     return idata, coef
@@ -135,7 +135,7 @@ def test_explosive_draws_are_kept_and_reported(size, share):
 
 
 def test_growth_is_the_largest_root_to_the_power_of_the_horizon():
-    variables = {"covariance": (("variable", "variable_"), np.eye(1))}
+    variables = {"covariance": (("equation", "equation_"), np.eye(1))}
     variables["coef"] = (("equation", "regressor"), np.zeros((1, 2)))
     idata = known_posterior(noise(20, 1), 1, 101, **variables)
     coef = np.zeros((1, 101, 1, 2))
@@ -182,7 +182,7 @@ def test_a_series_that_stands_still_has_the_variance_of_the_declared_model():
         1,
         2,
         coef=(("equation", "regressor"), np.zeros((2, 3))),
-        **known_volatility("sv", "variable", 38, last, 0.0, 1.0, 0.0),
+        **known_volatility("sv", "equation", 38, last, 0.0, 1.0, 0.0),
     )
     variances = np.exp(last) + np.array([0.25**2 / 12, 0.0])  # that of rounding to quarters
     np.testing.assert_allclose(pvar.covariance(idata)[0, 0], np.diag(variances))

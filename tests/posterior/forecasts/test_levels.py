@@ -28,7 +28,7 @@ def simulate(seed, frequency="Q", scale=1.0):
         1,
         2,
         coef=(("equation", "regressor"), np.zeros((7, 8))),
-        covariance=(("variable", "variable_"), np.eye(7)),
+        covariance=(("equation", "equation_"), np.eye(7)),
     )
     groups = groups_of(pvar.forecast(fit, HORIZON))
     groups["predictions"]["y"].values[0] = [each[30:] for each in transformed]

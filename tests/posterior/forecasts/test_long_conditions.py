@@ -65,7 +65,7 @@ def known_var(coef, draws, covariance=((1.0, 0.5), (0.5, 1.0))):
         1,
         draws,
         coef=(("equation", "regressor"), np.c_[coef, [0.0, 0.0]]),
-        covariance=(("variable", "variable_"), covariance),
+        covariance=(("equation", "equation_"), covariance),
     )
     return idata, calendar.following(data.index, 1000)
 

@@ -45,7 +45,7 @@ def test_conditions_match_gaussian_conditioning_with_a_constant_covariance():
         2,
         20000,
         coef=(("equation", "regressor"), coef),
-        covariance=(("variable", "variable_"), covariance),
+        covariance=(("equation", "equation_"), covariance),
     )
     paths = pvar.forecast(
         idata, 4, conditions=CONDITIONS[::-1].iloc[:, ::-1], random_seed=1

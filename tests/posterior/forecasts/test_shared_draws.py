@@ -37,7 +37,7 @@ def test_a_policy_without_effect_moves_nothing_else(driving, n_dates):
         1,
         300,
         coef=(("equation", "regressor"), [[0.5, 0.0, 0.0], [0.0, 0.8, 0.0]]),
-        covariance=(("variable", "variable_"), np.eye(2)),
+        covariance=(("equation", "equation_"), np.eye(2)),
     )
     path = pd.DataFrame({"s1": 1.0}, calendar.following(data.index, n_dates))
     options = {"identification": driving and pvar.Cholesky(), "driving": driving}

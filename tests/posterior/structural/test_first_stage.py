@@ -44,8 +44,8 @@ def test_the_first_stage_is_weighted_least_squares():
     sd = np.exp(np.random.default_rng(1).normal(size=80))
     data = noise(80, 2).mul(sd, axis=0)
     z = data.sum(axis=1) + noise(80, 1, seed=2)["s0"]
-    volatility = known_volatility("sv", "variable", 79, [0, 0], 0.0, 0.5, 0.1)
-    volatility["sv_log_variance"] = (("variable", "time"), 2 * np.log(sd[1:]) + [[0.0], [3.0]])
+    volatility = known_volatility("sv", "equation", 79, [0, 0], 0.0, 0.5, 0.1)
+    volatility["sv_log_variance"] = (("equation", "time"), 2 * np.log(sd[1:]) + [[0.0], [3.0]])
     coef = (("equation", "regressor"), np.zeros((2, 3)))
     result = unit_impact(known_posterior(data, 1, 1, coef=coef, **volatility), z, "s0")
     stages = [sm.WLS(data[x][1:], sm.add_constant(z[1:].values), sd[1:] ** -2) for x in data]

@@ -7,7 +7,7 @@ import pandas as pd
 
 from pvar.core import checks
 from pvar.core.messages import Message
-from pvar.data import tables, undated
+from pvar.data import tables
 from pvar.data.coding import Coding
 from pvar.dates import indexes
 from pvar.dates.spellings import fields_of, unit_of
@@ -28,7 +28,7 @@ def as_table(frame: Any, coding: Coding, periods: Periods, argument: str) -> pd.
         frame = pd.DataFrame(frame, periods.labels(ends), names)
     elif isinstance(frame, pd.Series) and str(frame.name) not in names:
         frame = frame.to_frame().T  # one row of a table
-    return tables.numeric_table(undated.ahead(frame, periods.rows), argument)
+    return tables.numeric_table(frame, argument)
 
 
 def ends_of(index: pd.Index, periods: Periods, argument: str) -> np.ndarray:

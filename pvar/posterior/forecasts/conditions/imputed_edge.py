@@ -9,8 +9,9 @@ from scipy.sparse.linalg import splu
 from pvar.data.constraints import integrate
 from pvar.posterior.dynamics.future import Future
 from pvar.posterior.forecasts.reporting.periods import edge_start
-from pvar.posterior.parts.covariance import covariance_at, times
-from pvar.posterior.parts.drift import drifts, value_at
+from pvar.posterior.parts.coefficients import coefficients_at
+from pvar.posterior.parts.contracts import covariance_at
+from pvar.posterior.parts.covariance import times
 from pvar.posterior.parts.gaps import regressors_of, targets_of
 from pvar.posterior.sample import Chunk, Sample
 
@@ -71,10 +72,7 @@ class Edge:
 
     @cached_property
     def _frozen(self) -> bool:
-        stored = {"coef": "drift_state", "cholesky": "cholesky_drift_state"}
-        return any(
-            drifts(self.sample, x) and state not in self.sample for x, state in stored.items()
-        )
+        return self.sample.lacks_paths()
 
     def base_moves(self, series: int, n_rows: int) -> np.ndarray:
         """Return how a series' bases follow each direction, over (direction, row of the levels)."""
@@ -102,12 +100,13 @@ class Edge:
         precision, gradient = self._outside_likelihood(chunk)
         dates = np.arange(max(self.rows.min() - design.lags, 0), len(design.dates))
         for date in dates[design.included[dates]]:
-            read, here = -1 if self._frozen else date, np.array([date])
-            coef, row = value_at(chunk, "coef", date, read), date + design.lags
+            here = np.array([date])
+            coef, row = coefficients_at(chunk, date, last_drift=self._frozen), date + design.lags
             errors = targets_of(chunk, here)[:, 0] - times(coef, regressors_of(chunk, here)[:, 0])
             slopes = -self._push(coef, row)
             slopes[:, self.series[self.rows == row]] += self.basis[self.rows == row]
-            weighted = np.linalg.solve(covariance_at(chunk, date, drift_at=read).dense(), slopes)
+            covariance = covariance_at(chunk, date, last_drift=self._frozen).dense()
+            weighted = np.linalg.solve(covariance, slopes)
             precision += slopes.mT @ weighted
             gradient += times(weighted.mT, errors)
         covariance = np.linalg.inv(precision)

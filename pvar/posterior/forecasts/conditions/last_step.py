@@ -11,8 +11,9 @@ from typing import Self
 import numpy as np
 
 from pvar.posterior.dynamics.future import Future
+from pvar.posterior.parts.coefficients import coefficients_at
+from pvar.posterior.parts.contracts import DriftPosterior
 from pvar.posterior.parts.covariance import times
-from pvar.posterior.parts.drift import value_at
 
 
 @dataclass(frozen=True)
@@ -35,23 +36,26 @@ class LastSteps:
     dominant: np.ndarray
 
     @classmethod
-    def follow(cls, future: Future, rows: list[int], errors: list[np.ndarray]) -> Self:
+    def follow(
+        cls, future: Future, drift: DriftPosterior, rows: list[int], errors: list[np.ndarray]
+    ) -> Self:
         """Follow a future with these errors, for these distinct series."""
         chunk, means = future.chunk, future.design.means
         picked = np.eye(chunk["coef"].shape[1])
         covariances = np.stack([x.of(picked[None, rows]) for x in future.covariances], axis=1)
-        coefs = [each[:, rows] for each in (value_at(chunk, "coef", -1), *future.coefs)]
-        path, surprises, variances = [], [], []
+        coefs = [each[:, rows] for each in (coefficients_at(chunk, -1), *future.coefs)]
+        path, surprises, steps = [], [], []
         for h, (regressors, values) in enumerate(future.walk(errors)):
             if means is not None and future.means is not None:  # the intercept only follows them
                 regressors = regressors - means.origin(future.means[h])
                 regressors[:, -1] = 0.0
             path.append(values)
             surprises.append(errors[h][:, rows] + times(coefs[h + 1] - coefs[h], regressors))
-            variances.append(times(chunk["drift_sd"][:, rows] ** 2, regressors**2))
+            steps.append(drift.step_covariance(chunk, rows, regressors))
         precisions = np.einsum("nii->ni", np.linalg.pinv(covariances[:, 0], hermitian=True))
         # The choice of a law must not depend on what either integrates out, such as the edge.
-        usual = chunk["drift_sd"][:, rows] ** 2 @ np.square(future.design.regressors).mean(axis=1)
+        squares = np.square(future.design.regressors).mean(axis=1)
+        usual = drift.step_sd(chunk)[:, rows] ** 2 @ squares
         dominant = (usual * precisions > 1.0).any(axis=1)
-        np.einsum("nhii->nhi", covariances)[...] += np.stack(variances, axis=1)
+        covariances += np.stack(steps, axis=1)
         return cls(np.stack(path, axis=1), np.stack(surprises, axis=1), covariances, dominant)

@@ -16,8 +16,8 @@ from pvar.posterior.forecasts.conditions.imputed_edge import Edge, EdgeLaw
 from pvar.posterior.forecasts.conditions.last_step import LastSteps
 from pvar.posterior.forecasts.reporting.periods import coding_of
 from pvar.posterior.forecasts.reporting.units import Measure
+from pvar.posterior.parts.contracts import drift_of
 from pvar.posterior.parts.covariance import times
-from pvar.posterior.parts.drift import drifts
 from pvar.posterior.parts.gaps import bases_of
 from pvar.posterior.sample import Chunk, Sample
 
@@ -219,9 +219,9 @@ def predictive_moments(
     design, rows = sample.design, [measure.series for measure in measures]
     n_past = len(coding_of(design).levels)
     horizons = [int(end) + 1 - n_past for end in ends]
-    has_drift = drifts(sample, "coef")
+    drift = drift_of(sample)
     as_fitted = min(horizons) > 0 and all(measure.as_fitted for measure in measures)
-    if as_fitted and not has_drift and not published:
+    if as_fitted and not drift and not published:
         center, scale = design.center[rows], design.scale[rows]
         for future in futures(sample, max(horizons), rng, len(rows), exog):
             means, covariances = future.moments(rows, horizons)
@@ -243,12 +243,12 @@ def predictive_moments(
             means[:, period], covariances[:, period] = _given_zeros(
                 mean, dependence.covariance, n_given
             )
-        if has_drift:
+        if drift:
             errors = [covariance.draw(rng) for covariance in future.covariances]
             if published:
                 misses = -published.values(future.chunk, future.path(errors))
                 Dependence(published, future, law).correct(errors, np.zeros_like(law.mean), misses)
-            steps = LastSteps.follow(future, rows, errors)
+            steps = LastSteps.follow(future, drift, rows, errors)
             for period, horizon in enumerate(horizons):
                 if horizon > n_published:
                     chosen = steps.dominant | (horizon == 1 and not len(edge))

@@ -9,8 +9,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from pvar.posterior.dynamics.future import Future
-from pvar.posterior.parts.covariance import covariance_at, covariance_root, times
-from pvar.posterior.parts.drift import coef_varies, value_at
+from pvar.posterior.parts.coefficients import coef_varies, coefficients_at
+from pvar.posterior.parts.contracts import covariance_at
+from pvar.posterior.parts.covariance import covariance_root, times
 from pvar.posterior.parts.gaps import regressors_of, targets_of
 from pvar.posterior.sample import Chunk
 from pvar.posterior.structural.signs.episodes import Episode, overlapping
@@ -99,8 +100,8 @@ def _shocks_and_effects(episode: Episode, chunk: Chunk) -> tuple[np.ndarray, np.
     targets, regressors = targets_of(chunk, dates), regressors_of(chunk, dates)
     n_series, length = targets.shape[-1], len(dates)
     shocks, effects = np.zeros((2, len(chunk), n_series, length))
-    coefs, varies = [value_at(chunk, "coef", episode.dates[0])], coef_varies(chunk.sample)
-    coefs += [value_at(chunk, "coef", t) if varies else coefs[0] for t in episode.dates[1:]]
+    coefs, varies = [coefficients_at(chunk, episode.dates[0])], coef_varies(chunk.sample)
+    coefs += [coefficients_at(chunk, t) if varies else coefs[0] for t in episode.dates[1:]]
     slopes, future = np.zeros((length, len(chunk), n_series)), Future(chunk, coefs, [])
     if episode.contribution:
         for end in range(1 if episode.cumulative else length, length + 1):

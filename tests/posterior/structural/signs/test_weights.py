@@ -27,7 +27,7 @@ def posterior_of(data, coefs, covariances, draws, standardize=False):
         draws,
         standardize,
         coef=(("equation", "regressor"), coefs[0]),
-        covariance=(("variable", "variable_"), covariances[0]),
+        covariance=(("equation", "equation_"), covariances[0]),
     )
     for name, values in (("coef", coefs), ("covariance", covariances)):
         array = idata.posterior[name]

@@ -1,0 +1,1 @@
+"""The posterior halves of the error models, one in each file."""
