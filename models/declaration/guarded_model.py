@@ -3,24 +3,24 @@
 Its density is built from the data once, so `pm.set_data` does not reach it.
 
 `pm.sample_posterior_predictive` draws from the prior every free variable that a result lacks, and
-`fit` stores few of them. PyMC tells a model nothing about the result, but looks its variables up by
-name. So the model checks the arguments of that call when it is the one that asks.
+`fit` stores few of them. PyMC hands the result to no method of the model, and for a fit with no
+free variable it compiles the very graph of a prior simulation. So no check in the graph can tell
+the two apart, and the model reads the arguments of that one function when it is the caller.
 """
 
 import sys
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, Self
 
+import cloudpickle
 import numpy as np
 import pymc as pm
+from pytensor.graph.basic import Variable
 from pytensor.graph.traversal import ancestors
 
 from pvar.posterior.compat import keeps_stored_variables
 from pvar.sampling.blueprint import Blueprint, refuse_changed_data
 
-_CALLER = "sample_posterior_predictive"
-_SIMULATORS = (_CALLER, "sample_prior_predictive")
-_DEEPEST_LOOKUP = 3  # within a comprehension, within a helper of that function
 _REMEDY = (
     "Use pvar.posterior_predictive(idata), or pass the whole result of your own pm.sample on this "
     "model."
@@ -40,21 +40,21 @@ class GuardedModel(pm.Model):
         self._blueprint = blueprint
         self.built_data = {data.name: data.get_value() for data in self.data_vars}
 
-    def logp(self, *args: Any, **kwargs: Any) -> Any:
-        """Return the log density, which every sampler asks for as it starts."""
+    @property
+    def basic_RVs(self) -> list[Variable]:
+        """The random variables. PyMC asks for them before it builds a density or a simulation."""
         refuse_changed_data(self)
-        return super().logp(*args, **kwargs)
+        caller = sys._getframe(1)
+        if caller.f_code is pm.sample_posterior_predictive.__code__:
+            _refuse_draws_from_prior(self, caller.f_locals)
+        return super().basic_RVs
 
-    def __getitem__(self, key: Any) -> Any:
-        frame = sys._getframe(1)
-        for _ in range(_DEEPEST_LOOKUP):
-            module = frame.f_globals.get("__name__", "")
-            if frame.f_code.co_name in _SIMULATORS and module.startswith("pymc."):
-                refuse_changed_data(self)
-                if frame.f_code.co_name == _CALLER:
-                    _refuse_draws_from_prior(self, frame.f_locals)
-            frame = frame.f_back or frame
-        return super().__getitem__(key)
+    def copy(self) -> Self:
+        """Return a copy with its own steps and checks, both of which PyMC's would leave behind.
+
+        `copy.copy` and `copy.deepcopy` call this too.
+        """
+        return cloudpickle.loads(cloudpickle.dumps(self))
 
 
 def _refuse_draws_from_prior(model: pm.Model, arguments: Mapping[str, Any]) -> None:
@@ -70,14 +70,14 @@ def _refuse_draws_from_prior(model: pm.Model, arguments: Mapping[str, Any]) -> N
     needed = [rv.name for rv in model.free_RVs if rv in reached and rv.name in model.pvar.declared]
     if missing := [name for name in needed if name not in stored]:
         raise ValueError(
-            f"This result does not store {', '.join(missing)}, which pm.{_CALLER} would draw from "
-            f"the prior. {_REMEDY}"
+            f"This result does not store {', '.join(missing)}, which "
+            f"pm.sample_posterior_predictive would draw from the prior. {_REMEDY}"
         )
     dims = {dim for name in needed for dim in model.named_vars_to_dims.get(name, ())}
     for dim in sorted(dims & set(getattr(trace, "coords", ()))):
         labels = model.coords[dim]
         if labels is not None and not np.array_equal(trace[dim].values, labels):
             raise ValueError(
-                f"This result's {dim!r} is not the model's, so pm.{_CALLER} would misread it or "
-                f"draw from the prior. {_REMEDY}"
+                f"This result's {dim!r} is not the model's, so pm.sample_posterior_predictive "
+                f"would misread it or draw from the prior. {_REMEDY}"
             )

@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 import pymc as pm
 import xarray as xr
+from pymc.step_methods.compound import BlockedStep
+from pytensor.graph.basic import Variable
 from pytensor.graph.traversal import ancestors
 
 from pvar.custom_steps.base import GibbsStep, Sampler
@@ -33,7 +35,7 @@ class Blueprint:
     """
 
     design: Design
-    steps: list[Any]
+    steps: list[GibbsStep | UserVariables]
     readers: Mapping[str, Reader]
     declared: frozenset[str]
 
@@ -76,12 +78,12 @@ def steps(model: pm.Model | None = None) -> Sampler:
 class _CheckedSampler(Sampler):
     """A sampler that looks at its model again when sampling starts."""
 
-    def __init__(self, methods: list[Any], model: pm.Model) -> None:
+    def __init__(self, methods: list[BlockedStep], model: pm.Model) -> None:
         super().__init__(methods)
         self._model: pm.Model | None = model
 
     @property
-    def vars(self) -> list[Any]:
+    def vars(self) -> list[Variable]:
         """The variables that the steps draw. `pm.sample` asks before it starts any chain."""
         if self._model is not None:
             _refuse_changes(self._model)
@@ -91,7 +93,7 @@ class _CheckedSampler(Sampler):
         return self.__dict__ | {"_model": None}  # a chain's own process has no use for it
 
 
-def _fresh(planned: GibbsStep | UserVariables, model: pm.Model) -> list[Any]:
+def _fresh(planned: GibbsStep | UserVariables, model: pm.Model) -> list[BlockedStep]:
     if isinstance(planned, UserVariables):
         return planned.steps(model)
     step = copy.copy(planned)
