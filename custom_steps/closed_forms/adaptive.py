@@ -162,8 +162,11 @@ class RotatedLikelihoodStep(GibbsStep):
 
     def __init__(self, posterior: AdaptivePosterior) -> None:
         n_series, self.n_lagged = posterior.shrinkage.shape
-        self.optional = ["unlagged_coef"] * (posterior.n_regressors > self.n_lagged)
-        self.optional += ["impact"] * (n_series > 1)
+        self.optional: list[str] = []
+        if posterior.n_regressors > self.n_lagged:
+            self.optional.append("unlagged_coef")
+        if n_series > 1:
+            self.optional.append("impact")
         super().__init__(["lag_coef", "shock_variance", *self.optional])
         self.posterior = posterior
 

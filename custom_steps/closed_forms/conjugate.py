@@ -170,7 +170,9 @@ class ConjugateStep(GibbsStep):
     def __init__(self, posterior: ConjugatePosterior) -> None:
         self.hierarchical = isinstance(posterior.tightness, TabulatedLaw)
         names = ["standard_coef", *bartlett_names(len(posterior.prior.mean))]
-        super().__init__(names + ["tightness"] * self.hierarchical)
+        if self.hierarchical:
+            names.append("tightness")
+        super().__init__(names)
         self.posterior = posterior
 
     def draw(self, point: Point) -> Point:

@@ -188,7 +188,9 @@ class ConjugateChainStep(GibbsStep):
 
     def __init__(self, regression: ConjugateRegression, hyperprior: Any) -> None:
         names = ["standard_coef", *bartlett_names(len(regression.prior.mean))]
-        super().__init__(names + ["tightness"] * (hyperprior is not None))
+        if hyperprior is not None:
+            names.append("tightness")
+        super().__init__(names)
         self.regression, self.hyperprior = regression, hyperprior
 
     def draw(self, point: Point) -> Point:

@@ -59,7 +59,7 @@ class FlatStep(GibbsStep):
     name = "flat"
 
     def __init__(self, posterior: FlatPosterior) -> None:
-        self.lower = ["root_lower"] * (len(posterior.mean) > 1)
+        self.lower = ["root_lower"] if len(posterior.mean) > 1 else []
         super().__init__(["coef", "root_log_diagonal", *self.lower])
         self.posterior = posterior
 

@@ -46,7 +46,7 @@ def draw_inverse_wishart_roots(
 
 def bartlett_names(size: int) -> list[str]:
     """Return the names of the free variables that make up B."""
-    return ["bartlett_diagonal", "bartlett_lower"][: 1 + (size > 1)]
+    return ["bartlett_diagonal", "bartlett_lower"] if size > 1 else ["bartlett_diagonal"]
 
 
 def bartlett_entries(root: np.ndarray, prior_root: np.ndarray) -> Point:

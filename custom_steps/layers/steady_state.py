@@ -103,7 +103,7 @@ class SteadyStateStep(DearStep):
     name = "steady_state"
 
     def __init__(self, deviations: Deviations, system: SteadySystem) -> None:
-        super().__init__([LAST] + [INTERCEPT] * bool(deviations.trending.any()))
+        super().__init__([LAST, INTERCEPT] if deviations.trending.any() else [LAST])
         self.deviations, self.system, self.means = deviations, system, deviations.means
         self.prior_mean = self.means.center * self.means.steady
         if self.means.moving and not deviations.trending.any():  # `MeanPathStep` moves them too

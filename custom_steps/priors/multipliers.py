@@ -68,7 +68,7 @@ class MultiplierStep(GibbsStep):
             group_matrix[regression.place_of(block.coef)] = block.group
         # What each multiplier acts on, in the regression and in each block.
         self.reach = [
-            (group_matrix >= first, [1.0 * (block.group >= first) for block in blocks])
+            (group_matrix >= first, [(block.group >= first).astype(float) for block in blocks])
             for first in range(len(multipliers.log_base))
         ]
 

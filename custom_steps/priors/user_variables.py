@@ -61,4 +61,5 @@ def _nuts(model: pm.Model, variables: list[Any], log_density: Any) -> Any:
 
 def _discrete_step(variable: Any, model: pm.Model) -> Any:
     kinds = (pm.Metropolis, BinaryGibbsMetropolis, CategoricalGibbsMetropolis)
-    return max(kinds, key=lambda kind: kind._competence(variable, False))([variable], model=model)
+    best = max(kinds, key=lambda kind: kind._competence(variable, have_grad=False))
+    return best([variable], model=model)

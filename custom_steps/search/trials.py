@@ -52,9 +52,8 @@ class FactorSearch:
     def __init__(self, sampler: Sampler, workspace: Workspace, step: FactorStep) -> None:
         self.sampler, self.workspace, self.rng = sampler, workspace, step.rng
         self.errors, self.residuals, self.done = step.errors, step.residuals, 0
-        first = [getattr(each, "errors", None) is step.errors for each in sampler.methods].index(
-            True
-        )
+        errors = [getattr(each, "errors", None) for each in sampler.methods]
+        first = next(i for i, each in enumerate(errors) if each is step.errors)
         self.coefficient_steps, self.error_steps = sampler.methods[:first], sampler.methods[first:]
         found = (getattr(step, "scales", None) for step in self.coefficient_steps)
         self.scales = next((each for each in found if isinstance(each, RegressionScales)), None)

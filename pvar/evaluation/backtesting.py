@@ -269,9 +269,10 @@ def _report_failures(errors: np.ndarray, plan: Plan) -> None:
         for model, origin in zip(*errors.nonzero(), strict=True)
     ]
     if failures:
-        more = ['results["error"] lists them all.'] * (len(failures) > _MOST_FAILURES_LISTED)
         lines = [
             f"{len(failures)} of {errors.size} fits failed:",
             *failures[:_MOST_FAILURES_LISTED],
         ]
-        warnings.warn(Message.joined("\n  ", lines + more), BacktestWarning, stacklevel=3)
+        if len(failures) > _MOST_FAILURES_LISTED:
+            lines.append('results["error"] lists them all.')
+        warnings.warn(Message.joined("\n  ", lines), BacktestWarning, stacklevel=3)

@@ -30,7 +30,8 @@ def joined(backtests: Mapping[str, xr.Dataset] | Sequence[xr.Dataset]) -> xr.Dat
         )
     parts = [part for each in named for part in _by_period(each)]
     models = pd.Index([name for part in parts for name in part["model"].values.tolist()])
-    for name in models[models.duplicated()]:
+    if models.has_duplicates:
+        name = models[models.duplicated()][0]
         raise ValueError(
             f"Two backtests have a model called {name!r}. Name the backtests, as in "
             '{"monthly": first, "quarterly": second}.'
@@ -86,14 +87,15 @@ def _by_period(results: xr.Dataset) -> Iterator[xr.Dataset]:
     if own != scored:
         months = origins.asi8 - (before + 1).asfreq(own, "start").asi8 + 1
         length = int(calendar.periods_per_year(origins) // calendar.periods_per_year(dates))
-        months += "vintage" in results.coords  # which came out in the month after its origin
+        if "vintage" in results.coords:  # which came out in the month after its origin
+            months += 1
     known = results["time"]
     coords: dict[str, Any] = {"origin": calendar.as_coordinate(before)}
     for name in _SEEN:
         known = results.coords.get(name, known)
         rows = [calendar.from_coordinate(each, own) for each in known.values.T]
-        waits = [_ordinals(each) - _ordinals(origins) for each in rows]
-        seen = [calendar.as_coordinate(before + -(-wait // length)) for wait in waits]
+        waits = [(_ordinals(each) - _ordinals(origins)) / length for each in rows]
+        seen = [calendar.as_coordinate(before + np.ceil(wait).astype(int)) for wait in waits]
         coords[name] = (("origin", "horizon"), np.column_stack(seen))
     results = results.assign_coords(coords)
     for month in np.unique(months):
@@ -150,7 +152,9 @@ def _on_base_of(first: xr.Dataset, other: xr.Dataset) -> xr.Dataset:
 def _require_same_outcomes(first: xr.Dataset, other: xr.Dataset) -> None:
     ours, theirs = (each["actual"].values[0] for each in (first, other))
     spread = pd.DataFrame(ours.reshape(-1, ours.shape[-1])).std().fillna(0.0).to_numpy()
-    for at in map(tuple, np.argwhere(abs(ours - theirs) > _ROUNDING * spread + 1e-10 * abs(ours))):
+    differs = abs(ours - theirs) > _ROUNDING * spread + 1e-10 * abs(ours)
+    if differs.any():
+        at = tuple(np.argwhere(differs)[0])
         date = calendar.from_coordinate(first["time"].values[:, at[1]], scored_frequency(first))
         names = [each["model"].values.tolist()[0] for each in (first, other)]
         raise ValueError(

@@ -1,5 +1,6 @@
 """The scores of one fit's forecasts."""
 
+import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -107,7 +108,7 @@ def _usual_excess(
 
 def _many_values(mean: np.ndarray, sd: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """Return several values of each draw's normal law, from slices of equal probability."""
-    slices = -(-_PATHS_FOR_A_MEAN // len(mean))
+    slices = math.ceil(_PATHS_FOR_A_MEAN / len(mean))
     chances = (np.arange(slices)[:, None, None] + rng.random(mean.shape)) / slices
     return np.concatenate(mean + sd * ndtri(chances))
 

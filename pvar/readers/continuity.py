@@ -82,11 +82,11 @@ def counts(fault: Fault, ordinals: np.ndarray, asked: Bounds) -> bool:
 
 
 def _check_gaps(dates: pd.PeriodIndex) -> None:
-    longest = 1 + _LONGEST_HOLIDAY * (dates.freqstr == "B")
+    longest = 1 + _LONGEST_HOLIDAY if dates.freqstr == "B" else 1
     gaps = np.flatnonzero(np.diff(dates.asi8) > longest)
     if len(gaps):
         before, after = dates[gaps[0]], dates[gaps[0] + 1]
-        days = f" Or aggregate the days with {FREQUENCY}." * (dates.freqstr in ("B", "D"))
+        days = f" Or aggregate the days with {FREQUENCY}." if dates.freqstr in ("B", "D") else ""
         raise ValueError(
             f"The date {before + 1} is skipped: the rows jump from {before} to {after}. Fill the "
             f'gap, or set start="{dates[gaps[-1] + 1]}" or end="{before}" (--start or --end on the '

@@ -45,10 +45,11 @@ def file_name(url: str) -> str:
 
 def single_files(base: str, kind: str, vintage: str) -> list[str]:
     """Return the addresses that a vintage has as a file of its own."""
-    names = [f"{vintage}-{kind}", f"{vintage.replace('-', '-rev-')}-{kind}"]
-    return [
-        f"{base}/{FOLDERS[kind]}/{x}.csv" for x in ([vintage] if vintage == "current" else names)
-    ]
+    if vintage == "current":
+        names = [vintage]
+    else:
+        names = [f"{vintage}-{kind}", f"{vintage.replace('-', '-rev-')}-{kind}"]
+    return [f"{base}/{FOLDERS[kind]}/{name}.csv" for name in names]
 
 
 def likely_archives(base: str, kind: str, vintage: str) -> list[str]:

@@ -59,7 +59,8 @@ def dated_parts(block: FoundTable, dayfirst: bool | None, notes: list[str]) -> l
     parts: list[Part] = []
     for each in filter(lambda each: each.cells, blocks):
         dates, assumed = read_dates(each.labels or [], dayfirst)
-        notes += [assumed] if assumed else []
+        if assumed:
+            notes.append(assumed)
         parts += _by_own_frequency(each, dates, dayfirst)
     for place, part in enumerate(parts):
         if alike := [x for x in parts[:place] if x.frequency == part.frequency]:
@@ -99,7 +100,7 @@ def _at(block: FoundTable, positions: Sequence[int]) -> FoundTable:
 
 
 def _of_series(block: FoundTable, kept: Sequence[int]) -> FoundTable:
-    rows = block.rows and [block.rows[i] for i in kept]
+    rows = None if block.rows is None else [block.rows[i] for i in kept]
     return replace(
         block, keys=block.keys.iloc[kept], cells=[block.cells[i] for i in kept], rows=rows
     )

@@ -157,8 +157,9 @@ def _named(found: Found, names: Sequence[str] | None, notes: list[str]) -> Found
     count = sum(len(block.cells) for block in found.blocks)
     if names is None:
         if found.numbered:
+            called = f"y1 to y{count}" if count > 1 else "y1"
             notes.append(
-                f"There is no header, so the series are called y1{f' to y{count}' * (count > 1)}. "
+                f"There is no header, so the series are called {called}. "
                 "To name them, set names= (--names on the command line)."
             )
         return found
@@ -166,7 +167,7 @@ def _named(found: Found, names: Sequence[str] | None, notes: list[str]) -> Found
         raise ValueError(f"names has {len(names)} names for {count} series. Give one for each.")
     given = iter(names)
     blocks = [block.named([next(given) for _ in block.cells]) for block in found.blocks]
-    codes = found.codes and dict(zip(names, found.codes.values(), strict=False))
+    codes = None if found.codes is None else dict(zip(names, found.codes.values(), strict=False))
     return replace(found, blocks=blocks, codes=codes)
 
 
@@ -203,7 +204,7 @@ def _unread_date(block: FoundTable) -> str | None:
 def _rank(sheet: Sheet, options: Options) -> int:
     """Tell how surely a sheet holds data, and not a cover, a list of contents or of revisions."""
     if sheet.found is None:
-        return 4 * isinstance(sheet.fault, TooLarge)
+        return 4 if isinstance(sheet.fault, TooLarge) else 0
     block = max(sheet.found.blocks, key=lambda block: len(block.labels or []))
     if block.labels is None:
         n_rows = len(block.cells[0])
@@ -220,9 +221,9 @@ def _narrowed(sheets: list[Sheet], options: Options) -> list[Sheet]:
         fitting[0].notes.insert(0, f"Took the sheet {fitting[0].name!r}, for its frequency.")
         return fitting
     listed = list_names([repr(sheet.name) for sheet in sheets], most=20)
-    lacking = f"None has all of {list_names([repr(name) for name in asked])}. "
     held = any(set(asked) <= set(sheet.names) for sheet in sheets)
+    lacking = "" if held else f"None has all of {list_names([repr(name) for name in asked])}. "
     lines = "".join(f"\n  {sheet}" for sheet in sheets[:20])
     raise ValueError(
-        f"Several sheets hold data: {listed}. {lacking * (not held)}{_SHEET} to one of them.{lines}"
+        f"Several sheets hold data: {listed}. {lacking}{_SHEET} to one of them.{lines}"
     )

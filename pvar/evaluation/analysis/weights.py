@@ -74,8 +74,10 @@ def members_of(results: xr.Dataset, models: Any) -> xr.Dataset:
     if models is None:
         return with_densities(results.drop_sel(model=[x for x in pools_in(results) if x in names]))
     chosen = results.isel(model=checks.positions("models", models, names))
-    for name in chosen["model"].values[gives_points_only(chosen).values].tolist():
-        raise ValueError(f"{name!r} has point forecasts only, and a pool is of densities. Drop it.")
+    if points_only := chosen["model"].values[gives_points_only(chosen).values].tolist():
+        raise ValueError(
+            f"{points_only[0]!r} has point forecasts only, and a pool is of densities. Drop it."
+        )
     return chosen
 
 
@@ -141,7 +143,7 @@ def fixed_weights(weights: Any, names: list[str]) -> np.ndarray:
         )
     given = dict(weights)
     checks.positions("weights", list(given), names)
-    for name in (name for name in names if name not in given):
-        raise ValueError(f"weights has none for {name!r}. Give it one, which may be zero.")
+    if absent := [name for name in names if name not in given]:
+        raise ValueError(f"weights has none for {absent[0]!r}. Give it one, which may be zero.")
     values = np.array([checks.non_negative_number(f"The weight of {x!r}", given[x]) for x in names])
     return values / checks.positive_number("The sum of the weights", float(values.sum()))

@@ -57,7 +57,8 @@ class Event:
 
     def __str__(self) -> str:
         sides = " and ".join(f"{side} {value:g}" for side, value in self._thresholds.items())
-        return f"{self.series} {sides}" + f" for {self.lasting} periods" * (self.lasting > 1)
+        duration = f" for {self.lasting} periods" if self.lasting > 1 else ""
+        return f"{self.series} {sides}{duration}"
 
     def holds(self, values: np.ndarray) -> np.ndarray:
         """Return where it holds along the last axis, which loses its first `lasting` - 1 dates."""
@@ -140,7 +141,9 @@ def _lead_in(
     values = np.broadcast_to(past.reindex(dates).to_numpy(), (*shape, len(dates)))
     if np.isnan(values).any():
         values = np.where(np.isnan(values), _imputed(forecast, event.series, dates), values)
-    for at in np.flatnonzero(np.isnan(values).any(axis=(0, 1)))[::-1]:
+    unknown = np.isnan(values).any(axis=(0, 1))
+    if unknown.any():
+        at = np.flatnonzero(unknown)[-1]
         raise ValueError(
             f"The event '{event}' may begin at {dates[at]}, where this forecast has no value of "
             f"{event.series!r}. Set lasting to at most {len(dates) - at}."

@@ -176,10 +176,11 @@ def _last_heights(measure: Measure, coding: Coding, edge: xr.DataArray | None) -
         )
         labels = {conversion.EDGE_DATE: calendar.as_coordinate(pd.Index(dates))}
         levels = edge.sel(variable=measure.name).reindex(labels).to_numpy()
-    for date in dates[np.isnan(levels).reshape(-1, len(dates)).any(axis=0)][:needed]:
+    unknown = dates[np.isnan(levels).reshape(-1, len(dates)).any(axis=0)]
+    if needed > 0 and len(unknown):
         raise ValueError(
             f"{_RECORDED_AS[measure.unit].capitalize()} needs the level of {measure.name!r} at "
-            f"{date}. Give levels for the whole last year of the fit."
+            f"{unknown[0]}. Give levels for the whole last year of the fit."
         )
     return np.log(levels) if measure.logged else levels
 
@@ -187,17 +188,21 @@ def _last_heights(measure: Measure, coding: Coding, edge: xr.DataArray | None) -
 def _require_unbroken(fitted: pd.DataFrame, predicted: xr.DataArray) -> None:
     """Refuse paths that skip a date after the data, since each level builds on those before."""
     dates = calendar.following(fitted.index, predicted.sizes["time"])
-    for date in dates[calendar.as_coordinate(dates) != predicted["time"].values]:
+    skipped = dates[calendar.as_coordinate(dates) != predicted["time"].values]
+    if len(skipped):
         raise SelectionError(
             f"Levels build on every date since the data end at {fitted.index[-1]}, but this "
-            f"forecast skips {date} or repeats the date before."
+            f"forecast skips {skipped[0]} or repeats the date before."
         )
 
 
 def _matching_levels(levels: pd.DataFrame, fitted: pd.DataFrame) -> pd.DataFrame:
     table = tables.dated_table(levels, "levels")
-    for name in fitted.columns.difference(table.columns):
-        raise ValueError(f"levels has no series {name!r}. Give it every series that was fitted.")
+    absent = fitted.columns.difference(table.columns)
+    if len(absent):
+        raise ValueError(
+            f"levels has no series {absent[0]!r}. Give it every series that was fitted."
+        )
     first, last = fitted.index[0], fitted.index[-1]
     same_frequency = calendar.frequency(table.index) == calendar.frequency(fitted.index)
     if not (same_frequency and first in table.index and last in table.index):
@@ -212,7 +217,8 @@ def _check_agreement(expected: pd.DataFrame, fitted: pd.DataFrame, codes: list[i
     """Refuse levels, codes or scales that do not give the data of the fit."""
     differs = ((expected - fitted).abs() > 1e-3 * fitted.std()).to_numpy(copy=True)
     differs[-1] |= expected.iloc[-1].isna().to_numpy()
-    for row, column in np.argwhere(differs)[-1:]:
+    if differs.any():
+        row, column = np.argwhere(differs)[-1]
         raise ValueError(
             f"With code {codes[column]}, the levels of {fitted.columns[column]!r} give "
             f"{expected.iat[row, column]:g} at {fitted.index[row]}, but the fit had "

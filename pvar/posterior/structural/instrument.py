@@ -173,10 +173,13 @@ def _values_by_date(name: str, value: Any) -> FrozenMapping:
         with suppress(ValueError):  # irregular days are matched one by one
             series = series.set_axis(calendar.regular_index(series.index))
     numbers = pd.to_numeric(series, errors="coerce").astype(float)
-    for date, bad in series[np.isinf(numbers) | (numbers.isna() & series.notna())].items():
+    unusable = series[np.isinf(numbers) | (numbers.isna() & series.notna())]
+    if len(unusable):
+        date, bad = next(unusable.items())
         raise ValueError(f"{name} has {bad!r} at {date}. Write a number, or NaN for a gap.")
     numbers = numbers.dropna()
-    for date in numbers.index[numbers.index.duplicated()]:
+    if numbers.index.has_duplicates:
+        date = numbers.index[numbers.index.duplicated()][0]
         raise ValueError(f"{name} has more than one value for {date}. Sum them, or keep one.")
     if len(numbers) < 2:
         raise ValueError(f"{name} has {len(numbers)} values, which is too few for an instrument.")

@@ -44,7 +44,7 @@ class LongRun(Identification):
         if self.check_roots:
             remedy = " If all are stationary, pass check_roots=False."
             refuse_unit_roots(sample, date, "LongRun", remedy)
-        return _Lasting(names, True, order)
+        return _Lasting(names, complete=True, order=order)
 
 
 @dataclass

@@ -128,7 +128,8 @@ def variance_decomposition(
     def compute(sample: Sample, found: Shocks, position: int) -> xr.DataArray:
         columns = found.select(shocks)
         names = [found.names[i] for i in columns]
-        names += [found.rest()] * (shocks is None and not found.complete)
+        if shocks is None and not found.complete:
+            names.append(found.rest())
         values = sample.allocate("The variance shares", horizon, len(rows), len(names))
         for future in frozen_at(sample, position, horizon, len(rows)):
             covariance, slopes = future.covariances[0], future.sensitivities(rows, horizon)[::-1]

@@ -66,7 +66,7 @@ class Coded:
         """Give each empty cell the text above it."""
         if "" not in self.texts:
             return self
-        rows = np.arange(len(self.codes)) * (self.codes != self.texts.index(""))
+        rows = np.where(self.codes == self.texts.index(""), 0, np.arange(len(self.codes)))
         return type(self)(self.codes[np.maximum.accumulate(rows)], self.texts)
 
 

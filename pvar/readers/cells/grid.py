@@ -107,7 +107,8 @@ def _collect(rows: Iterable[Sequence[Any]], limited: bool = False) -> dict[int, 
             kept[number] = row
             n_cells += len(row)
             check_cells(n_cells)
-            check_shape(limited * (len(kept) - _SPARE_ROWS), 0)
+            if limited:
+                check_shape(len(kept) - _SPARE_ROWS, 0)
     return kept
 
 

@@ -110,7 +110,8 @@ def _candidates(columns: list[tuple[Cell, ...]]) -> Iterator[DateColumns]:
         texts = list(samples[i].values())
         first = _first_below_titles(texts, labels)
         labels = [None] * first + labels[first:]
-        heading, headed = "".join(texts[:first][-1:]), any(map(DATE_HEADING.fullmatch, texts))
+        heading = texts[first - 1] if first else ""
+        headed = any(map(DATE_HEADING.fullmatch, texts))
         if _ABOUT_PUBLISHING.search(heading) and list(samples[i])[first] - 1 not in samples[i]:
             heading = ""  # "Last updated" stands above the header, and not in it
         places: tuple[int, ...] = (i,)

@@ -35,6 +35,6 @@ def unpacked(grid: Grid) -> Grid:
         rows[number] = keys + plain
     note = f"Dropped Eurostat's flags, such as p for provisional, from {n_flags} value(s)."
     # Eurostat writes a decimal point and no thousands separator, as between commas.
-    separator = grid.separator and ("," if grid.separator == "\t" else grid.separator)
+    separator = "," if grid.separator == "\t" else grid.separator
     notes = (*grid.notes, note) if n_flags else grid.notes
     return replace(grid, rows=rows, separator=separator, notes=notes)

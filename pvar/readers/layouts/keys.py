@@ -46,7 +46,7 @@ def names_of(keys: pd.DataFrame) -> list[str]:
             chosen = others
     rows = keys[sorted(chosen) or candidates[:1]].to_numpy(object)
     names = pd.Series([".".join(filter(None, row)) for row in rows], keys.index, dtype=object)
-    for column in counters[:1]:  # line numbers, which only settle what nothing else does
-        numbered = (names + "." + keys[column].astype(object)).str.lstrip(".")
+    if counters:  # line numbers, which only settle what nothing else does
+        numbered = (names + "." + keys[counters[0]].astype(object)).str.lstrip(".")
         names = names.mask(names.duplicated(keep=False) | (names == ""), numbered)
     return list(names)

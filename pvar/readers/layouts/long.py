@@ -11,7 +11,7 @@ import pandas as pd
 
 from pvar.data.subsets import list_names
 from pvar.readers.cells.bulk import Coded, values_of
-from pvar.readers.cells.grid import Grid, as_cell, as_text
+from pvar.readers.cells.grid import Grid, as_cell, as_text, cell_at
 from pvar.readers.cells.numbers import is_missing, is_value
 from pvar.readers.cells.options import Options
 from pvar.readers.layouts.date_columns import DateColumns
@@ -77,7 +77,7 @@ def _is_plain(grid: Grid, dates: DateColumns) -> bool:
         return False
     if any(is_keyed(list(map(as_text, row))) for row in islice(grid.rows.values(), _TITLE_ROWS)):
         return False
-    cells = [cell for row in grid.rows.values() for cell in row[dates.columns[0] :][:1] if cell]
+    cells = [cell for row in grid.rows.values() if (cell := cell_at(row, dates.columns[0]))]
     return len(set(cells)) == len(cells)
 
 

@@ -111,13 +111,14 @@ class Rows:
             return given
         ranks, block = {}, 0
         for number, row in self.above().items():
-            block += number - 1 not in self.grid.rows
+            if number - 1 not in self.grid.rows:
+                block += 1
             names = [text for i in self.filled if (text := text_at(row, i))]
             if names and self._key(row) not in _FRED_LABELS:
                 ranks[number] = (
                     len(names) > len(self.filled) / 2,
                     2 * sum(map(is_date, names)) < len(names) and not is_date(self.label(row)),
-                    any(DATE_HEADING.fullmatch(text_at(row, i)) for i in self.dates[:1]),
+                    bool(self.dates and DATE_HEADING.fullmatch(text_at(row, self.dates[0]))),
                     not all(map(is_number, names)),
                     any(letter.isalnum() for name in names for letter in name),
                     len(set(names)),
@@ -162,7 +163,8 @@ class Rows:
             elif set_apart or _SUMMARY.match(label) or begins_with_word(row[self.span], first):
                 passed_over.append(f"row {number} ({label or 'no label'})")
                 if 0 < n_before < len(self.labels):
-                    faults.append(Fault(self._not_a_date(number), (n_before - 1, n_before), True))
+                    around = (n_before - 1, n_before)
+                    faults.append(Fault(self._not_a_date(number), around, needs_gap=True))
             else:
                 near = tuple(i for i in (n_before - 1, n_before) if 0 <= i < len(self.labels))
                 faults.append(Fault(self._not_a_date(number), near))

@@ -44,7 +44,9 @@ def recognise(grid: Grid, dates: list[DateColumns], options: Options) -> Found |
             block = block.named([f"{title}.{x}" if several else title for x in block.keys[0]])
         blocks.append(block)
         count += len(block.cells)
-    columns = ", ".join(str(rows.dates[0] + 1) for rows in tables[:8]) + ", …" * (len(tables) > 8)
+    columns = ", ".join(str(rows.dates[0] + 1) for rows in tables[:8])
+    if len(tables) > 8:
+        columns += ", …"
     notes += [f"The series have their own dates, in columns {columns}, and are aligned by those."]
     notes += dict.fromkeys(note for each in found for note in each.notes)
     return Found("series side by side, each with its dates", blocks, notes)

@@ -266,7 +266,7 @@ class Scenario:
 
 
 def _with_rest(shocks: Shocks) -> list[str]:
-    return shocks.names + [shocks.rest()] * (not shocks.complete)
+    return list(shocks.names) if shocks.complete else [*shocks.names, shocks.rest()]
 
 
 def _any_impact(covariances: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:

@@ -56,7 +56,9 @@ def _first_rotation(
             candidates = np.linalg.qr(normals[hopeful])[0]
             pairs = zip(problem.shocks, candidates.T, strict=True)
             sides = np.array([shock.orientations(rows, columns) for shock, columns in pairs])
-            for first in np.flatnonzero(sides.all(axis=0))[:1]:
+            accepted = np.flatnonzero(sides.all(axis=0))
+            if len(accepted):
+                first = accepted[0]
                 return candidates[first] * sides[:, first], used + hopeful[first] + 1
         used += size
     return None, used

@@ -18,7 +18,7 @@ DRAWS_BEFORE_GIVING_UP = 20
 @contextmanager
 def progress(total: int) -> Iterator[Callable[[float], None]]:
     """Yield a function that takes the work done so far. A bar appears once the search is long."""
-    bars, due = progress_bars(True), time.monotonic() + _QUIET_SECONDS
+    bars, due = progress_bars(visible=True), time.monotonic() + _QUIET_SECONDS
     task, shown = bars.add_task("Rotations", total=total), False
     with ExitStack() as stack:
 

@@ -83,7 +83,7 @@ def assign(
         ranks = (suits != 0).cumsum(axis=-1)
         counts = ranks[..., -1]
         pick = (ranks > (rng.random(counts.shape) * counts)[..., None]).argmax(-1, keepdims=True)
-        np.put_along_axis(unused, pick, False, axis=-1)
+        np.put_along_axis(unused, pick, values=False, axis=-1)
         picks[..., shock] = first + pick[..., 0]
         sides[..., shock] = np.take_along_axis(suits, pick, axis=-1)[..., 0]
         weights *= counts / (width - done)

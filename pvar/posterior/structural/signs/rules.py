@@ -93,13 +93,14 @@ def zeros_in(rules: Sequence[Rule]) -> list[Response]:
 
 def _responses(series: str, at: Horizons, cumulative: bool) -> tuple[Response, ...]:
     if isinstance(at, str):
-        return (Response(series, None, False),)
+        return (Response(series, horizon=None, cumulative=False),)
     first, last = at if isinstance(at, tuple) else (at, at)
     return tuple(Response(series, h, cumulative and h > 0) for h in range(first, last + 1))
 
 
 def _subject(series: str, shock: str, cumulative: bool) -> str:
-    return f"after {shock!r} the {'cumulated ' * cumulative}response of {series}"
+    response = "cumulated response" if cumulative else "response"
+    return f"after {shock!r} the {response} of {series}"
 
 
 def _when(at: Horizons) -> str:
