@@ -12,6 +12,7 @@ from pvar.custom_steps.kernels.equations import Precision, subtract_fit
 from pvar.custom_steps.workspace import remembered
 
 Reader = Callable[[Point], np.ndarray]
+Place = tuple[slice, slice] | tuple[np.ndarray, ...]  # an index into the matrix of coefficients
 
 
 @dataclass(frozen=True)
@@ -40,7 +41,7 @@ class Term:
     """
 
     name: str
-    where: Any
+    where: Place
     log_sd: Reader
 
 
@@ -119,7 +120,7 @@ def below_diagonal(size: int) -> tuple[np.ndarray, np.ndarray]:
     return np.tril_indices(size, -1)
 
 
-def layout_of(shape: tuple[int, ...], where: Any) -> tuple[np.ndarray, np.ndarray]:
+def layout_of(shape: tuple[int, ...], where: Place) -> tuple[np.ndarray, np.ndarray]:
     """Return where each equation starts among the indexed elements, and each element's column."""
     equation, column = np.indices(shape)
     first = np.searchsorted(equation[where].ravel(), np.arange(shape[0] + 1))

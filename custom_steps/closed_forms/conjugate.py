@@ -10,7 +10,12 @@ from scipy.linalg import cho_solve, solve_triangular
 
 from pvar.custom_steps.base import GibbsStep, Point
 from pvar.custom_steps.closed_forms.ridge import Ridge
-from pvar.custom_steps.closed_forms.tightness import TabulatedLaw, bounds_under, maximize
+from pvar.custom_steps.closed_forms.tightness import (
+    Hyperprior,
+    TabulatedLaw,
+    bounds_under,
+    maximize,
+)
 from pvar.custom_steps.errors.wishart import bartlett_entries, bartlett_names, cholesky_of_squares
 from pvar.data.estimation.design import Design
 
@@ -82,7 +87,9 @@ class ConjugatePosterior:
         That of the data in the model's units, given the dummy rows.
     """
 
-    def __init__(self, prior: ConjugatePrior, design: Design, tightness: Any) -> None:
+    def __init__(
+        self, prior: ConjugatePrior, design: Design, tightness: float | Hyperprior | None
+    ) -> None:
         self.prior = prior
         dummies = (prior.dummy_targets, prior.dummy_regressors)
         self._dummies = prior.ridge(*dummies) if len(prior.dummy_targets) else None

@@ -2,13 +2,13 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from scipy.linalg import LinAlgError, cho_solve, cholesky, solve_triangular
 
 from pvar.custom_steps.base import GibbsStep, Point
 from pvar.custom_steps.closed_forms.conjugate import ConjugatePrior
+from pvar.custom_steps.closed_forms.tightness import Hyperprior
 from pvar.custom_steps.errors.pandemic import DateScales
 from pvar.custom_steps.errors.wishart import (
     bartlett_entries,
@@ -186,7 +186,7 @@ class ConjugateChainStep(GibbsStep):
 
     name = "conjugate_chain"
 
-    def __init__(self, regression: ConjugateRegression, hyperprior: Any) -> None:
+    def __init__(self, regression: ConjugateRegression, hyperprior: Hyperprior | None) -> None:
         names = ["standard_coef", *bartlett_names(len(regression.prior.mean))]
         if hyperprior is not None:
             names.append("tightness")
@@ -201,8 +201,10 @@ class ConjugateChainStep(GibbsStep):
             step = np.exp(self.rng.uniform(*_LOG_STEPS)) * self.rng.standard_normal()
             log_tightness = np.array(point[_TIGHTNESS] + step)
             proposed = float(np.exp(log_tightness))
-            other, before = rows.solve(proposed), self._log_density(solution, tightness)
-            if self._log_density(other, proposed) - before > -self.rng.exponential():
+            other = rows.solve(proposed)
+            before = self._log_density(solution, tightness)
+            after = self._log_density(other, proposed)
+            if after - before > -self.rng.exponential():
                 solution, tightness, entries = other, proposed, {_TIGHTNESS: log_tightness}
         root = draw_inverse_wishart_roots(self.rng, solution.df, solution.scale_root[None])[0]
         coef = _coefficients(solution, root @ self.rng.standard_normal(solution.mean.shape))
@@ -212,6 +214,7 @@ class ConjugateChainStep(GibbsStep):
 
     def _log_density(self, solution: Solution, tightness: float) -> float:
         """Return the log posterior of the log tightness, but for a constant."""
+        assert self.hyperprior is not None
         evidence = solution.log_evidence - self.regression.after_dummies(tightness).log_evidence
         return float(evidence + self.hyperprior.logpdf(tightness) + np.log(tightness))
 

@@ -1,7 +1,7 @@
 """The conjugate VAR with the pandemic's scales: what the data say of them, and its evidence."""
 
+from collections.abc import Callable
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from scipy import optimize, stats
@@ -12,7 +12,12 @@ from pvar.core.warning import warn
 from pvar.custom_steps.base import Point
 from pvar.custom_steps.closed_forms.conjugate import TIGHTNESS_BOUNDS, ConjugatePrior
 from pvar.custom_steps.closed_forms.conjugate_chain import ConjugateRegression, Rows
-from pvar.custom_steps.closed_forms.tightness import TabulatedLaw, bounds_under, maximize
+from pvar.custom_steps.closed_forms.tightness import (
+    Hyperprior,
+    TabulatedLaw,
+    bounds_under,
+    maximize,
+)
 from pvar.custom_steps.errors.pandemic import DateScales
 from pvar.custom_steps.kernels.pandemic import Evidence, log_posterior
 
@@ -87,7 +92,7 @@ class ScaledLikelihood:
         """The tightness with the largest marginal likelihood."""
         return maximize(self._profile(self._rough_tightness), TIGHTNESS_BOUNDS, 16)
 
-    def log_marginal_likelihood(self, tightness: Any) -> float:
+    def log_marginal_likelihood(self, tightness: float | Hyperprior | None) -> float:
         """Return it at a tightness, at the best for None, or under a frozen SciPy hyperprior."""
         if tightness is None or isinstance(tightness, float):
             tightness = tightness or self.best_tightness
@@ -113,7 +118,7 @@ class ScaledLikelihood:
         mode = self._mode(self.rows.solve(0.2)[0]).x[None]
         return maximize(lambda x: self._log_weights(x, mode, np.zeros(1))[0], TIGHTNESS_BOUNDS, 16)
 
-    def _profile(self, around: float) -> Any:
+    def _profile(self, around: float) -> Callable[[float], float]:
         """Return a cheaper estimate as a function of the tightness, best near one value."""
         nodes = self._nodes(around, _FEW_NODES)
         return lambda tightness: float(logsumexp(self._log_weights(tightness, *nodes)))
@@ -127,7 +132,7 @@ class ScaledLikelihood:
         values = np.array([log_posterior(node, self.beta, evidence) for node in nodes])
         return np.where(np.isfinite(values), values, -np.inf)
 
-    def _mode(self, evidence: Evidence) -> Any:
+    def _mode(self, evidence: Evidence) -> optimize.OptimizeResult:
         start = np.array([2.0, 2.0, 2.0, 1.0])
         return optimize.minimize(
             lambda free: -log_posterior(free, self.beta, evidence), start, jac="3-point"

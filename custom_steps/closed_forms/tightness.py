@@ -1,7 +1,7 @@
 """Maximising over a prior's tightness, and drawing it, when its likelihood is at hand."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Protocol
 
 import numpy as np
 from scipy.integrate import cumulative_trapezoid
@@ -23,8 +23,16 @@ def maximize(objective: Callable[[float], float], bounds: tuple[float, float], n
     return float(np.exp(refined.x) if -refined.fun > heights[best] else grid[best])
 
 
-def bounds_under(hyperprior: Any) -> tuple[float, float]:
-    """Return a range that holds the posterior's mass, under a frozen SciPy law."""
+class Hyperprior(Protocol):
+    """The prior of the tightness: a frozen SciPy law, or anything with these of its methods."""
+
+    logpdf: Callable[[float], float]
+    ppf: Callable[[float], float]
+    isf: Callable[[float], float]
+
+
+def bounds_under(hyperprior: Hyperprior) -> tuple[float, float]:
+    """Return a range that holds the posterior's mass."""
     return hyperprior.ppf(1e-12) / 10, hyperprior.isf(1e-12) * 10
 
 

@@ -1,14 +1,13 @@
 """Regressions whose coefficients drift, and the step for their states."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
 from pvar.custom_steps.base import GibbsStep, Point
 from pvar.custom_steps.kernels.drift import draw_states, drift_design, interweave_drift
 from pvar.custom_steps.kernels.equations import Precision
-from pvar.custom_steps.regression import Reader, Regression, layout_of
+from pvar.custom_steps.regression import Place, Reader, Regression, layout_of
 from pvar.custom_steps.workspace import remembered
 
 
@@ -35,7 +34,7 @@ class DriftingRegression(Regression):
         regressors: Reader,
         precision: Callable[[Point], Precision],
         state: str,
-        where: Any,
+        where: Place,
     ) -> None:
         super().__init__((shape[0], 2 * shape[1]), targets, regressors, precision)
         self.state, self.layout = state, layout_of(shape, where)

@@ -6,7 +6,7 @@ import numpy as np
 
 from pvar.custom_steps.base import Point
 from pvar.custom_steps.kernels.selection.laws import Scales
-from pvar.custom_steps.regression import Regression
+from pvar.custom_steps.regression import Place, Regression
 
 
 class LocalScales:
@@ -56,7 +56,7 @@ class RegressionScales:
 
     def __init__(self, regression: Regression) -> None:
         self.regression = regression
-        self.local: list[tuple[Any, LocalScales]] = [
+        self.local: list[tuple[Place, LocalScales]] = [
             (term.where, term.log_sd)
             for term in regression.terms
             if isinstance(term.log_sd, LocalScales)

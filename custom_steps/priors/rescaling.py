@@ -6,13 +6,12 @@ them all together leaves only the likelihood to resist.
 
 import math
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
 from pvar.custom_steps.base import Point
 from pvar.custom_steps.kernels.equations import forms_along, quadratic_forms, subtract_fit
-from pvar.custom_steps.regression import Regression
+from pvar.custom_steps.regression import Place, Regression
 
 _LONGEST_STRETCH = 8.0  # in logs; any bound is exact
 
@@ -45,7 +44,7 @@ def stretch_along(
     regression: Regression,
     point: Point,
     residuals: np.ndarray,
-    where: Any,
+    where: Place,
     part: np.ndarray,
     log_prior: Callable[[float], float],
 ) -> tuple[float, np.ndarray]:

@@ -7,7 +7,7 @@ regressors would always win.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
@@ -95,7 +95,7 @@ def _costs(point: Point, scales: RegressionScales, weights: np.ndarray) -> np.nd
     return np.bincount(i, each * (signal > 1.0), len(weights))
 
 
-def _divergence(point: Point, volatility: Volatility, seen: Any) -> float:
+def _divergence(point: Point, volatility: Volatility, seen: np.ndarray | float) -> float:
     """Return the paths' divergence, were each date to hold the information `seen` / 2."""
     rho, sigma = volatility.parameters(point)
     level = point["sv_level"][:, None] if volatility.level_sd > 0 else 0.0

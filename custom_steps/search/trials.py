@@ -1,11 +1,11 @@
 """Trials of other modes, each kept if it has more evidence than the one before."""
 
 from collections import defaultdict
-from collections.abc import Generator, Iterator
+from collections.abc import Generator, Iterator, Sequence
 from itertools import count
-from typing import Any
 
 import numpy as np
+from pymc.step_methods.compound import BlockedStep
 
 from pvar.custom_steps.base import Sampler
 from pvar.custom_steps.drift.states import DriftingRegression
@@ -124,7 +124,7 @@ class FactorSearch:
         point = dict(self.workspace)
         return Errors(point, self.residuals(self.workspace), self.errors.noise.included)
 
-    def _sweep(self, sweeps: int, steps: Any = None) -> Iterator[None]:
+    def _sweep(self, sweeps: int, steps: Sequence[BlockedStep] | None = None) -> Iterator[None]:
         for _ in range(sweeps):
             self.sampler.sweep(self.workspace, steps)
             self.done += 1

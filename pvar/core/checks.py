@@ -11,6 +11,8 @@ import numpy as np
 from pvar.core import limits
 from pvar.core.messages import Message
 
+RandomSeed = int | np.random.SeedSequence | np.random.Generator | None
+
 
 def whole_number(name: str, value: Any, minimum: int = 1, maximum: float = math.inf) -> int:
     """Return an argument that must be an integer from `minimum` to `maximum`."""
@@ -68,7 +70,7 @@ def flag(name: str, value: Any) -> bool:
     return bool(value)
 
 
-def generator(random_seed: Any) -> np.random.Generator:
+def generator(random_seed: RandomSeed) -> np.random.Generator:
     """Return the generator for a `random_seed` argument."""
     try:
         return np.random.default_rng(random_seed)

@@ -3,7 +3,7 @@
 import dataclasses
 import hashlib
 import json
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import partial
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
@@ -55,7 +55,7 @@ def _describe(value: Any, within: tuple) -> Any:
     return _describe_code(value, describe)
 
 
-def _describe_code(value: Any, describe: Any) -> Any:
+def _describe_code(value: Any, describe: Callable[[Any], Any]) -> Any:
     """Describe a function by what it does: its code, and the values that it refers to."""
     if isinstance(value, CodeType):
         return [value.co_code.hex(), value.co_names, describe(value.co_consts)]

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 from pytensor.compile import SharedVariable
-from pytensor.graph.basic import Constant
+from pytensor.graph.basic import Constant, Variable
 from pytensor.graph.op import Op
 from pytensor.graph.traversal import toposort
 from scipy.sparse import issparse
@@ -13,14 +13,16 @@ from scipy.sparse import issparse
 from pvar.core.fingerprint import fingerprint
 
 
-def graph_fingerprint(outputs: Sequence[Any], inputs: Sequence[Any] = ()) -> str:
+def graph_fingerprint(outputs: Sequence[Variable], inputs: Sequence[Variable] = ()) -> str:
     """Return a digest of the operations and constants that give these tensors.
 
     `inputs` are told apart by their position, and other free tensors by their name.
     """
-    digests: dict[Any, Any] = {variable: position for position, variable in enumerate(inputs)}
+    digests: dict[Variable, int | str] = {
+        variable: position for position, variable in enumerate(inputs)
+    }
 
-    def of(variables: Sequence[Any]) -> list[Any]:
+    def of(variables: Sequence[Variable]) -> list[Any]:
         return [digests[each] if each in digests else _leaf(each) for each in variables]
 
     for node in toposort(outputs):
@@ -29,7 +31,7 @@ def graph_fingerprint(outputs: Sequence[Any], inputs: Sequence[Any] = ()) -> str
     return fingerprint(of(outputs))
 
 
-def _leaf(variable: Any) -> Any:
+def _leaf(variable: Variable) -> str | list[Any]:
     if isinstance(variable, Constant):
         return [_describe(variable.data)]
     if isinstance(variable, SharedVariable):

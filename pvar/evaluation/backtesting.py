@@ -15,6 +15,7 @@ import pandas as pd
 import xarray as xr
 
 from pvar.core import checks, memory
+from pvar.core.checks import RandomSeed
 from pvar.core.messages import Message
 from pvar.core.progress import progress_bars
 from pvar.core.warning import warn
@@ -52,7 +53,7 @@ def backtest(
     tune: int = 1000,
     chains: int = 1,
     thin: int | Literal["auto"] = 1,
-    random_seed: Any = None,
+    random_seed: RandomSeed = None,
     store: str | PathLike[str] | None = None,
     cores: int | None = None,
     client: Any = None,
@@ -188,7 +189,7 @@ def backtest(
         _report_constant_exog(tasks())
 
     if client is None:
-        finished: Any = workers.run_locally(missing, cores)
+        finished = workers.run_locally(missing, cores)
     else:
         finished = workers.run_on_cluster(missing, client)
     with progress, closing(finished):

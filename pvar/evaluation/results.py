@@ -3,7 +3,7 @@
 import json
 import warnings
 from collections.abc import Mapping, Sequence
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 import xarray as xr
@@ -62,7 +62,7 @@ def empty_results(plan: Plan) -> xr.Dataset:
     return results.assign_coords(coords).assign_attrs(attrs)
 
 
-def _checked(results: Any) -> xr.Dataset:
+def _checked(results: object) -> xr.Dataset:
     if not isinstance(results, xr.Dataset) or JOINT_SCORE not in results:
         raise TypeError(f"Expected the result of pvar.backtest, not {type(results).__name__}.")
     if not set(DIMS) <= set(results.dims):
@@ -79,7 +79,7 @@ def _checked(results: Any) -> xr.Dataset:
     return results.transpose(*DIMS).sortby(["origin", "horizon"])
 
 
-def as_one(results: Any) -> xr.Dataset:
+def as_one(results: Backtests) -> xr.Dataset:
     """Check one backtest, or join several."""
     if isinstance(results, dict) and results:
         results = joined({name: _checked(each) for name, each in results.items()})
@@ -119,7 +119,7 @@ def with_densities(results: xr.Dataset) -> xr.Dataset:
     return results.isel(model=~points)
 
 
-def common_origins(results: Any) -> xr.Dataset:
+def common_origins(results: Backtests) -> xr.Dataset:
     """Check one backtest or join several, and keep the origins at which no model's fit failed.
 
     Origins and horizons come back in rising order, however they were selected.

@@ -5,8 +5,8 @@ Tasks are drawn from an iterator a few at a time, so memory does not grow with t
 
 import time
 import warnings
-from collections.abc import Iterator
-from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, wait
+from collections.abc import Generator, Iterator
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from contextlib import nullcontext
 from itertools import count, islice
 from typing import Any
@@ -18,7 +18,7 @@ from pvar.core.warning import warn
 from pvar.evaluation.results import BacktestWarning
 from pvar.evaluation.tasks import Outcome, Task
 
-Finished = Iterator[tuple[Task, Outcome]]
+Finished = Generator[tuple[Task, Outcome], None, None]
 _CONNECTION_SECONDS = 10
 _SECONDS_BETWEEN_LOOKS, _LOOKS_BETWEEN_COUNTS = 0.02, 50
 
@@ -28,16 +28,16 @@ class _Pool:
 
     def __init__(self, cores: int) -> None:
         self.cores = cores
-        self.executor: Any = None
+        self.executor: loky.ProcessPoolExecutor | None = None
 
-    def submit(self, task: Task) -> Any:
+    def submit(self, task: Task) -> Future[Outcome]:
         try:
             return self._executor().submit(task.run)
         except BrokenExecutor:
             self.close()
             return self._executor().submit(task.run)
 
-    def _executor(self) -> Any:
+    def _executor(self) -> loky.ProcessPoolExecutor:
         if not self.executor:
             context = loky.backend.get_context("loky")  # which never imports the user's script
             # The timeout ends the workers of a backtest that was killed.
@@ -55,7 +55,7 @@ def run_locally(tasks: Iterator[Task], cores: int) -> Finished:
     if cores == 1:
         yield from ((task, task.run()) for task in tasks)
         return
-    pool, running = _Pool(cores), dict[Any, Task]()
+    pool, running = _Pool(cores), dict[Future[Outcome], Task]()
     with start_method_kept():
         try:
             while True:
@@ -72,7 +72,7 @@ def run_locally(tasks: Iterator[Task], cores: int) -> Finished:
             pool.close(interrupted=bool(running))
 
 
-def _retry_one_by_one(running: dict[Any, Task], pool: _Pool) -> Finished:
+def _retry_one_by_one(running: dict[Future[Outcome], Task], pool: _Pool) -> Finished:
     """Rerun the tasks that died with a worker. Alone, only one that kills its worker fails."""
     for future in list(running):
         if isinstance(future.exception(), BrokenExecutor):

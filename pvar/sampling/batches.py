@@ -165,7 +165,7 @@ class BatchStep(GibbsStep):
                 plain = {key: value for key, value in plain.items() if key != "var_names"}
                 method.sampling_state = from_plain(plain, method.sampling_state)
 
-    def setup_chain(self, rng: np.random.Generator, tune: int, draws: int) -> None:
+    def setup_chain(self, rng: Any, tune: int, draws: int) -> None:
         """Do as `set_rng`, under the name that PyMC 6 calls."""
         self.set_rng(rng)
 

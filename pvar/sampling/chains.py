@@ -8,11 +8,14 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
+from multiprocessing.context import BaseContext
 from typing import Any
 
 import numpy as np
 import pymc as pm
 import xarray as xr
+from pymc.backends.base import IBaseTrace
+from pymc.sampling.parallel import Draw
 
 from pvar.core.precision import double_precision
 from pvar.core.processes import start_method_kept, without_main
@@ -78,7 +81,7 @@ class Chains:
         cores: int,
         seed: int,
         progressbar: bool,
-        mp_ctx: Any,
+        mp_ctx: str | BaseContext | None,
     ) -> None:
         self.model, self.recorder, self.checkpoint = model, recorder, checkpoint
         self.chains, self.cores, self.seed = chains, cores, seed
@@ -143,7 +146,7 @@ class Chains:
             for chain, sweeps in enumerate(done)
         ]
 
-        def collect(trace: Any, draw: Any) -> None:
+        def collect(trace: IBaseTrace, draw: Draw) -> None:
             sent = draw.stats[0]["batch"]
             batch = Batch(sent.chain, replace(sent.state, point=draw.point), reduce(sent.draws))
             take(batch.chain, batch.state.sweeps, batch.draws)
@@ -195,7 +198,7 @@ class Chains:
         return self._step
 
 
-def _context(mp_ctx: Any) -> Any:
+def _context(mp_ctx: str | BaseContext | None) -> BaseContext:
     """Return how to start processes. Forked ones crash in the system libraries of macOS."""
     if mp_ctx is None and sys.platform == "darwin":
         mp_ctx = "spawn"

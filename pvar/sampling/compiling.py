@@ -2,7 +2,6 @@
 
 import sys
 from contextlib import AbstractContextManager, nullcontext
-from typing import Any
 
 from numba.core import event
 
@@ -12,16 +11,16 @@ class _Notice(event.Listener):
 
     said = False
 
-    def on_start(self, started: Any) -> None:
+    def on_start(self, started: event.Event) -> None:
         module = started.data["dispatcher"].py_func.__module__ or ""
         if module.startswith("pvar.") and not self.said:  # PyTensor's own take only a moment
             self.said = True
             print("Compiling this model's sampler. Later runs reuse it.", file=sys.stderr)
 
-    def on_end(self, ended: Any) -> None:
+    def on_end(self, ended: event.Event) -> None:
         pass
 
 
-def compile_notice(visible: bool) -> AbstractContextManager[Any]:
+def compile_notice(visible: bool) -> AbstractContextManager[object]:
     """Return a context in which the first compilation of a kernel is announced."""
     return event.install_listener("numba:compile", _Notice()) if visible else nullcontext()

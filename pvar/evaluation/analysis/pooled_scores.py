@@ -81,7 +81,7 @@ def _pooled(members: xr.Dataset, weight: xr.DataArray) -> xr.Dataset:
     )
 
 
-def _mean_absolute(mean: Any, sd: Any) -> Any:
+def _mean_absolute(mean: np.ndarray, sd: np.ndarray) -> np.ndarray:
     """Return the mean absolute value of a normal variable."""
     ratio = mean / (np.sqrt(2.0) * sd.clip(min=1e-100))
     return np.sqrt(2.0 / np.pi) * sd * np.exp(-(ratio**2)) + mean * erf(ratio)

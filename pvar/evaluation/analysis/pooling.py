@@ -1,6 +1,6 @@
 """A linear pool of several fits' forecasts, or of their log scores."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ from scipy.special import logsumexp
 
 from pvar._version import __version__
 from pvar.core import checks
+from pvar.core.checks import RandomSeed
 from pvar.dates import calendar
 from pvar.evaluation.analysis.weights import fixed_weights
 from pvar.posterior.compat import InferenceData, groups_of, make_result
@@ -20,7 +21,12 @@ from pvar.posterior.sample import forecast_paths
 _MOST_DISAGREEMENT = 0.5  # between two forecasts' data, in their sds. Revisions stay below it.
 
 
-def pool(forecasts: Mapping[str, Any], weights: Any = None, *, random_seed: Any = None) -> Any:
+def pool(
+    forecasts: Mapping[str, InferenceData | pd.Series],
+    weights: Any = None,
+    *,
+    random_seed: RandomSeed = None,
+) -> InferenceData | pd.Series:
     """Mix several models' forecasts into one, which takes its share of whole paths from each.
 
     Parameters
@@ -96,7 +102,9 @@ def _pooled_paths(
     )
 
 
-def _edges(groups: list[Any], paths: Any, series: list[str]) -> tuple[xr.DataArray, ...]:
+def _edges(
+    groups: list[dict[str, xr.Dataset]], paths: Sequence[xr.DataArray], series: list[str]
+) -> tuple[xr.DataArray, ...]:
     """Return the levels that each forecast's paths start from, if any has imputed some.
 
     They must all keep levels under the same codes, up to the same dates.
@@ -118,7 +126,7 @@ def _edges(groups: list[Any], paths: Any, series: list[str]) -> tuple[xr.DataArr
 
 
 def _gathered(
-    arrays: Any, series: list[str], picks: list[np.ndarray], order: np.ndarray
+    arrays: Sequence[xr.DataArray], series: list[str], picks: list[np.ndarray], order: np.ndarray
 ) -> xr.DataArray:
     """Return some draws of each array, shuffled into one chain."""
     chosen = [each.sel(variable=series).transpose("chain", "draw", ...) for each in arrays]
@@ -128,7 +136,11 @@ def _gathered(
     return xr.DataArray(np.concatenate(values)[order][None], coords, list(coords))
 
 
-def _require_alike(parts: dict[str, Any], constants: list[xr.Dataset], series: list[str]) -> None:
+def _require_alike(
+    parts: dict[str, tuple[pd.DataFrame, xr.DataArray]],
+    constants: list[xr.Dataset],
+    series: list[str],
+) -> None:
     """Refuse forecasts that start at different dates, or measure a series differently."""
     firsts = {
         name: calendar.from_coordinate(paths["time"].values[:1], calendar.frequency(past.index))[0]

@@ -155,7 +155,7 @@ def _null_ratios(n: int, overlap: int) -> np.ndarray:
     return np.sort(np.hstack(ratios))
 
 
-def _equal_tailed(ratio: np.ndarray, null: np.ndarray) -> Any:
+def _equal_tailed(ratio: np.ndarray, null: np.ndarray) -> np.ndarray:
     below = np.searchsorted(null, ratio)
     p_value = 2.0 * (np.minimum(below, len(null) - below) + 1) / (len(null) + 1)
     return np.where(np.isnan(ratio), np.nan, np.minimum(p_value, 1.0))[()]

@@ -151,7 +151,7 @@ def _lead_in(
     return values
 
 
-def _imputed(forecast: InferenceData, name: str, dates: list[Any]) -> Any:
+def _imputed(forecast: InferenceData, name: str, dates: list[Any]) -> np.ndarray | float:
     """Return each path's own values at the ragged edge, and NaN where the forecast has none."""
     groups = groups_of(forecast)
     constants, edge = groups["constant_data"], groups["predictions"].get(conversion.EDGE_LEVELS)

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from pvar.core import checks
+from pvar.core.checks import RandomSeed
 from pvar.core.specification import FrozenMapping
 from pvar.core.warning import warn
 from pvar.data.estimation.design import Design
@@ -67,7 +68,7 @@ class Instrument(Identification):
             f"variable={self.variable!r}, draw_first_stage={self.draw_first_stage})"
         )
 
-    def shocks(self, sample: Sample, date: int, random_seed: Any) -> Shocks:
+    def shocks(self, sample: Sample, date: int, random_seed: RandomSeed) -> Shocks:
         """Regress every draw's residuals on the instrument."""
         design = sample.design
         rng = np.random.default_rng(checks.generator(random_seed).integers(2**63))  # its own stream

@@ -2,11 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from pvar.core import checks
+from pvar.core.checks import RandomSeed
 from pvar.posterior.parts.covariance import Covariance, covariance_root
 from pvar.posterior.sample import Chunk, Sample
 from pvar.posterior.structural.identification import Identification, Shocks, first_then_rest
@@ -37,7 +37,7 @@ class LongRun(Identification):
         self._check_optional("order", checks.names)
         self._check("check_roots", checks.flag)
 
-    def shocks(self, sample: Sample, date: int, random_seed: Any) -> Shocks:
+    def shocks(self, sample: Sample, date: int, random_seed: RandomSeed) -> Shocks:
         """Return one shock for each series."""
         names = sample.design.variables
         order = first_then_rest(self.order, sample)

@@ -1,11 +1,11 @@
 """Identification of the shock that explains most of a series."""
 
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
 from pvar.core import checks
+from pvar.core.checks import RandomSeed
 from pvar.posterior.dynamics.future import Future
 from pvar.posterior.dynamics.shocks import Identification, Shocks
 from pvar.posterior.parts.covariance import Covariance, covariance_root
@@ -38,7 +38,7 @@ class MaxShare(Identification):
         object.__setattr__(self, "horizon", checks.horizon(self.horizon))
         self._check("cumulative", checks.flag)
 
-    def shocks(self, sample: Sample, date: int, random_seed: Any) -> Shocks:
+    def shocks(self, sample: Sample, date: int, random_seed: RandomSeed) -> Shocks:
         """Return the one shock."""
         rows = checks.positions("MaxShare", self.variable, sample.design.variables)
         return _Dominant([self.variable], sample.design.n_series == 1, self, rows)

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from pvar.core import checks
+from pvar.core.checks import RandomSeed
 from pvar.core.threads import single_thread
 from pvar.dates import calendar
 from pvar.posterior.compat import InferenceData
@@ -33,7 +34,7 @@ def impulse_responses(
     cumulative: bool = False,
     scale: Mapping[str, Any] | None = None,
     date: Any = None,
-    random_seed: Any = 0,
+    random_seed: RandomSeed = 0,
 ) -> xr.DataArray:
     """Return the responses to shocks, in the data's units.
 
@@ -108,7 +109,7 @@ def variance_decomposition(
     variables: Names = None,
     cumulative: bool = False,
     date: Any = None,
-    random_seed: Any = 0,
+    random_seed: RandomSeed = 0,
 ) -> xr.DataArray:
     """Return each shock's share in the forecast error variance 1 to `horizon` periods ahead.
 
@@ -154,9 +155,9 @@ def variance_decomposition(
 def _identified_at(
     compute: Callable[[Sample, Shocks, int], xr.DataArray],
     fit: Sample,
-    identification: Any,
+    identification: Identification | None,
     date: Any,
-    seed: Any,
+    seed: RandomSeed,
 ) -> xr.DataArray:
     """Identify the shocks at a user's date or dates, and compute a result from them."""
 

@@ -142,7 +142,8 @@ class Rows:
         heading, dated = self.grid.rows.get(header or 0, []), list(self.labels)
         first, set_apart = self.grid.rows.get(self.top, [])[self.span], False
         for number, row in self.grid.rows.items():
-            n_before += number in self.labels
+            if number in self.labels:
+                n_before += 1
             set_apart |= number > dated[-1] and number - 1 not in self.grid.rows
             if number <= (header or 0) or number in self.labels or row == heading:
                 continue

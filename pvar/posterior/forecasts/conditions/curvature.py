@@ -6,7 +6,7 @@ half the variance of the period's log levels.
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 from scipy import sparse
@@ -108,11 +108,11 @@ class Correction:
     heights: np.ndarray
     slopes: np.ndarray
 
-    def excess(self, linear: np.ndarray, at: Any = slice(None)) -> np.ndarray:
+    def excess(self, linear: np.ndarray, at: slice | np.ndarray = slice(None)) -> np.ndarray:
         """Return the measures' excess once the draws `at` these positions have these values."""
         return self.curvature.excess(self._heights(linear, at))
 
-    def linear_for(self, targets: np.ndarray, at: Any = slice(None)) -> np.ndarray:
+    def linear_for(self, targets: np.ndarray, at: slice | np.ndarray = slice(None)) -> np.ndarray:
         """Return the linear values at which the true ones are the targets, by Newton's method.
 
         A draw that has no such values gets the targets less its present excess.
@@ -147,7 +147,7 @@ class Correction:
         left = misses(linear, np.arange(len(at)))
         return np.where(is_solved(left, self.heights[at])[:, None], linear, start)
 
-    def _heights(self, linear: np.ndarray, at: Any) -> np.ndarray:
+    def _heights(self, linear: np.ndarray, at: slice | np.ndarray) -> np.ndarray:
         return self.heights[at] + times(self.slopes[at], linear - self.values[at])
 
 

@@ -13,6 +13,7 @@ import xarray as xr
 from scipy import stats
 
 from pvar.core import checks
+from pvar.core.checks import RandomSeed
 from pvar.core.messages import Message
 from pvar.core.specification import instance
 from pvar.core.threads import single_thread
@@ -76,7 +77,12 @@ class Scenario:
 
     @classmethod
     def of(
-        cls, sample: Sample, conditions: Any, identification: Any, driving: Any, seed: Any
+        cls,
+        sample: Sample,
+        conditions: Any,
+        identification: Identification | None,
+        driving: Any,
+        seed: RandomSeed,
     ) -> Self | None:
         """Read a user's `identification` and `driving`, which are None in an ordinary forecast."""
         if identification is None and driving is None:

@@ -228,10 +228,11 @@ def _horizons(name: str, value: Any) -> Horizons:
     return first, last
 
 
-def _date_or_span(name: str, value: Any) -> Any:
+def _date_or_span(name: str, value: Any) -> str | int | tuple[str | int, ...]:
     span = isinstance(value, list | tuple)
     dates: list[str | int] = []
-    for date in value if span and len(value) == 2 else [value]:
+    ends = value if span and len(value) == 2 else [value]
+    for date in ends:
         if isinstance(date, np.datetime64 | datetime.date) and not pd.isna(date):
             dates.append(str(pd.Timestamp(date).date()))
         elif isinstance(date, str | pd.Period):

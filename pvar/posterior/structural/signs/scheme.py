@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from pvar.core import checks, limits
+from pvar.core.checks import RandomSeed
 from pvar.core.specification import added
 from pvar.core.warning import warn
 from pvar.posterior.dynamics.shocks import Identification, Shocks
@@ -82,7 +83,7 @@ class SignRestrictions(Identification):
         episodes_of(self.narrative, Problem(sample, len(sample.design.dates) - 1, names, rules))
         return names
 
-    def shocks(self, sample: Sample, date: int, random_seed: Any) -> Shocks:
+    def shocks(self, sample: Sample, date: int, random_seed: RandomSeed) -> Shocks:
         """Find a rotation for every result."""
         names, rules = list(self.signs), rules_by_shock(self.signs, self.horizon, self.ratios)
         problem = Problem(sample, date, names, rules)
