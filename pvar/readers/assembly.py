@@ -16,9 +16,9 @@ from pvar.readers.cells.missing_codes import MissingCodes
 from pvar.readers.cells.numbers import decimal_mark, is_text, to_numbers, without_flags
 from pvar.readers.cells.options import Options
 from pvar.readers.continuity import Bounds, check_rows, counts, note_absent
+from pvar.readers.dated_parts import DatedPart
 from pvar.readers.frequencies import Places
 from pvar.readers.layouts.found import Fault
-from pvar.readers.parts import Part
 
 _log = logging.getLogger("pvar.data")
 
@@ -83,13 +83,13 @@ class Assembly:
             if not (fault.avoidable and self.are_named):
                 raise ValueError(fault.message)
 
-    def _by_part(self) -> dict[Part, list[str]]:
-        parts: dict[Part, list[str]] = {}
+    def _by_part(self) -> dict[DatedPart, list[str]]:
+        parts: dict[DatedPart, list[str]] = {}
         for name in self.names:
             parts.setdefault(self.places[name][0], []).append(name)
         return parts
 
-    def _table(self, part: Part, names: list[str], asked: Bounds, finer: bool) -> pd.DataFrame:
+    def _table(self, part: DatedPart, names: list[str], asked: Bounds, finer: bool) -> pd.DataFrame:
         series = [self._numbers(name, asked) for name in names]
         valued = Bounds()
         if self.are_named:

@@ -12,8 +12,8 @@ from pvar.data.subsets import Date, edge_period, list_names
 from pvar.dates import calendar
 from pvar.dates.file_dates import are_scattered
 from pvar.readers.cells.options import FREQUENCY
+from pvar.readers.dated_parts import DatedPart
 from pvar.readers.layouts.found import Fault
-from pvar.readers.parts import Part
 
 _log = logging.getLogger("pvar.data")
 
@@ -40,7 +40,7 @@ class Bounds:
         return (ordinals >= self.first) & (ordinals <= self.last)
 
 
-def check_rows(part: Part, asked: Bounds, valued: Bounds, aggregated: bool) -> None:
+def check_rows(part: DatedPart, asked: Bounds, valued: Bounds, aggregated: bool) -> None:
     """Refuse repeated dates where `asked`, and skipped ones where also `valued`."""
     dates = part.dates[asked.contain(part.dates.asi8)]
     if not aggregated and are_scattered(part.dates):

@@ -4,10 +4,10 @@ from collections import Counter
 from typing import TypeAlias
 
 from pvar.readers.cells.options import FREQUENCY, Options
-from pvar.readers.parts import Part, all_dates
+from pvar.readers.dated_parts import DatedPart, all_dates
 
 # Where each series is: its part, and its position there.
-Places: TypeAlias = dict[str, tuple[Part, int]]
+Places: TypeAlias = dict[str, tuple[DatedPart, int]]
 
 WORDS = {
     "Y": "annual",
@@ -20,7 +20,7 @@ WORDS = {
 _ORDER = "".join(WORDS)
 
 
-def choose_frequency(parts: list[Part], options: Options) -> str:
+def choose_frequency(parts: list[DatedPart], options: Options) -> str:
     """Return the frequency that is given, or the only one that has the series asked for."""
     known = {name for part in parts for name in part.names}
     wanted = known.intersection(options.pick(known)) if options.pick else set()
@@ -45,7 +45,7 @@ def choose_frequency(parts: list[Part], options: Options) -> str:
     )
 
 
-def places_at(parts: list[Part], frequency: str) -> tuple[Places, set[str]]:
+def places_at(parts: list[DatedPart], frequency: str) -> tuple[Places, set[str]]:
     """Take each series at this frequency, or else at the nearest higher one.
 
     Also return the names that more than one series has there.
@@ -59,7 +59,7 @@ def places_at(parts: list[Part], frequency: str) -> tuple[Places, set[str]]:
     return {name: places[name] for name in names}, {x for x, n in Counter(names).items() if n > 1}
 
 
-def too_slow(parts: list[Part], places: Places) -> dict[str, str]:
+def too_slow(parts: list[DatedPart], places: Places) -> dict[str, str]:
     """Describe each series that the chosen frequency leaves out."""
     letters = {x: part.frequency for part in parts for x in part.names if x not in places}
     return {name: f"{name!r} ({WORDS[letter]})" for name, letter in letters.items()}

@@ -12,12 +12,12 @@ from pvar.dates.file_dates import are_dates, counted_from_1904
 from pvar.readers.cells.grid import Grid, TooLarge, as_text
 from pvar.readers.cells.numbers import NO_RESULT, NO_RESULT_REMEDY, is_text
 from pvar.readers.cells.options import FIRST, Options, Pick
+from pvar.readers.dated_parts import DatedPart, all_dates, dated_parts, parts_like
 from pvar.readers.formats.archives import by_vintage
 from pvar.readers.formats.files import Sheets
 from pvar.readers.layouts import eurostat
 from pvar.readers.layouts.found import Found, FoundTable
 from pvar.readers.layouts.recognition import find_table
-from pvar.readers.parts import Part, all_dates, dated_parts, parts_like
 
 _SHEET = "Set sheet= (--sheet on the command line)"
 _SAMPLED_CELLS = 200
@@ -41,7 +41,7 @@ class Sheet:
     name: str
     grid: Grid = field(default_factory=lambda: Grid({}))
     found: Found | None = None
-    parts: list[Part] = field(default_factory=list)
+    parts: list[DatedPart] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     fault: ValueError | None = None
 
@@ -171,7 +171,7 @@ def _named(found: Found, names: Sequence[str] | None, notes: list[str]) -> Found
     return replace(found, blocks=blocks, codes=codes)
 
 
-def _from_first(block: FoundTable, given: pd.Period | None, stated: str | None) -> Part:
+def _from_first(block: FoundTable, given: pd.Period | None, stated: str | None) -> DatedPart:
     unread = _unread_date(block)
     if unread and _HALF_YEAR.fullmatch(unread):
         raise ValueError(
@@ -187,7 +187,7 @@ def _from_first(block: FoundTable, given: pd.Period | None, stated: str | None) 
             f"The rows have no dates. Set {FIRST} to the date of the first row, such as 1985Q1 or "
             "1985-01."
         )
-    return Part(block, pd.period_range(first, periods=len(block.cells[0])))
+    return DatedPart(block, pd.period_range(first, periods=len(block.cells[0])))
 
 
 def _unread_date(block: FoundTable) -> str | None:

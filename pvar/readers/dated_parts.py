@@ -19,7 +19,7 @@ _SHORTEST_STEPS = {"D": 0, "W": 5, "M": 25, "Q": 85, "Y": 360}
 
 
 @dataclass(frozen=True, eq=False)
-class Part:
+class DatedPart:
     """A block of one frequency, with the period of each label and the name of each series."""
 
     block: FoundTable
@@ -40,7 +40,7 @@ class Part:
         return self.dates if self.block.rows is None else self.dates[self.block.rows[series]]
 
 
-def all_dates(parts: Sequence[Part]) -> dict[str, pd.PeriodIndex]:
+def all_dates(parts: Sequence[DatedPart]) -> dict[str, pd.PeriodIndex]:
     """Return the distinct dates of each frequency, oldest first."""
     dates: dict[str, pd.PeriodIndex] = {}
     for part in parts:
@@ -49,14 +49,14 @@ def all_dates(parts: Sequence[Part]) -> dict[str, pd.PeriodIndex]:
     return dates
 
 
-def dated_parts(block: FoundTable, dayfirst: bool | None, notes: list[str]) -> list[Part]:
+def dated_parts(block: FoundTable, dayfirst: bool | None, notes: list[str]) -> list[DatedPart]:
     """Read a block's dates, and split it if it stacks several frequencies."""
     labels = block.labels or []
     groups = by_unit(labels)
     blocks = [block]
     if len(groups) > 1:
         blocks = [_with_values(_at(block, positions)) for positions in groups.values()]
-    parts: list[Part] = []
+    parts: list[DatedPart] = []
     for each in filter(lambda each: each.cells, blocks):
         dates, assumed = read_dates(each.labels or [], dayfirst)
         if assumed:
@@ -73,12 +73,12 @@ def dated_parts(block: FoundTable, dayfirst: bool | None, notes: list[str]) -> l
 
 def parts_like(
     block: FoundTable, dayfirst: bool | None, like: pd.Index, only: Callable[[str], bool]
-) -> list[Part]:
+) -> list[DatedPart]:
     """Read the dates that `only` accepts at the frequency of an index that they are `like`."""
     labels = spelled_out(block.labels or [])
     if not (kept := [position for position, label in enumerate(labels) if only(label)]):
         return []
-    return [Part(_at(block, kept), to_periods([labels[i] for i in kept], dayfirst, like))]
+    return [DatedPart(_at(block, kept), to_periods([labels[i] for i in kept], dayfirst, like))]
 
 
 def _at(block: FoundTable, positions: Sequence[int]) -> FoundTable:
@@ -112,11 +112,11 @@ def _with_values(block: FoundTable) -> FoundTable:
 
 def _by_own_frequency(
     block: FoundTable, dates: pd.PeriodIndex, dayfirst: bool | None
-) -> Iterator[Part]:
+) -> Iterator[DatedPart]:
     """Split a long table whose series are all dated by days or months, but not as often."""
     labels = block.labels or []
     if block.rows is None or not by_unit(labels[:1]).keys() & {"M", "D"}:
-        yield Part(block, dates)
+        yield DatedPart(block, dates)
         return
     days = dates.asfreq("D", "start").asi8
     steps = (np.diff(np.sort(days[rows])) for rows in block.rows)
@@ -125,13 +125,13 @@ def _by_own_frequency(
     shortest[shortest < 0] = known.min() if len(known) else 0
     kinds = np.searchsorted(list(_SHORTEST_STEPS.values()), shortest, side="right") - 1
     if np.ptp(kinds) == 0 and (kinds[0] < 2 or dates.freqstr[0] in "MQY"):
-        yield Part(block, dates)
+        yield DatedPart(block, dates)
         return
     for kind in np.unique(kinds):
         own = _of_series(block, list(np.flatnonzero(kinds == kind)))
         used = list(np.unique(np.concatenate(own.rows or [])))
         own, letter = _at(own, used), list(_SHORTEST_STEPS)[kind]
         finer = letter in "DW"
-        yield Part(
+        yield DatedPart(
             own, read_dates(own.labels or [], dayfirst)[0] if finer else dates[used].asfreq(letter)
         )
