@@ -11,17 +11,17 @@ import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from pvar._version import __version__
-from pvar.briefing import changes, charts, method, tables
+from pvar.briefing import account, changes, charts, tables
 from pvar.briefing.changes import Earlier
 from pvar.briefing.news import News
 from pvar.briefing.outlook import Outlook
-from pvar.briefing.scores import Record
 from pvar.briefing.view import View
 from pvar.core.atomic import replacing
 from pvar.data.catalogue import Role
 from pvar.data.subsets import list_names
 from pvar.posterior.forecasts.reporting.central_mean import NOTE, lacks_mean
 from pvar.readers.spreadsheet import write_table
+from pvar.workflow.outlook.scores import Record
 
 PAGE = "outlook.html"
 TABLES = {
@@ -89,7 +89,7 @@ class Briefing:
     title: str
     outlook: Outlook
     chances: pd.DataFrame
-    account: method.Account
+    account: account.Account
     cautions: list[str]
     scenario: Scenario | None = None
     earlier: Earlier | None = None
@@ -143,7 +143,7 @@ class Briefing:
         if self.record:
             files["track-record.csv"] = self.record.scores
             files["past-forecasts.csv"] = self.record.forecasts
-        files["series-used.csv"] = method.series_table(outlook, self.account.origin.proposed)
+        files["series-used.csv"] = account.series_table(outlook, self.account.origin.proposed)
         files[changes.DATA_FILE] = changes.data_table(outlook)
         return {name: files[name] for name in TABLES if name in files}
 

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from pvar.briefing.outlook import Outlook
-from pvar.briefing.scores import BENCHMARKS
 from pvar.briefing.view import View
+from pvar.workflow.outlook.scores import BENCHMARKS
 
 _MOST_COLUMNS, _SIGNIFICANT = 10, 0.05
 

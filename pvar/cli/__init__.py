@@ -19,9 +19,9 @@ from pvar.cli.inspect import inspect
 from pvar.cli.irf import irf
 from pvar.cli.models import models
 from pvar.cli.options import with_groups
-from pvar.cli.outlook.command import outlook
+from pvar.cli.outlook import outlook
 from pvar.cli.transform import transform
-from pvar.cli.unused import RecordingCommand
+from pvar.workflow.arguments.typed import RecordingCommand
 
 _WIDTH_FOR_PANELS = 80  # below it, the help's panels would cut flags and numbers
 _YOUNG_OBJECTS = 10_000  # between collections

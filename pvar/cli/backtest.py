@@ -78,11 +78,11 @@ def backtest(
 ) -> None:
     """Compare models out of sample, and write tables and plots. Run it again to resume."""
     from pvar import evaluation
-    from pvar.cli.destination import model_files, output_folder
-    from pvar.cli.inputs import choose_model, find_model
-    from pvar.cli.vintages import read_outside
     from pvar.core import checks
     from pvar.evaluation.analysis.weights import METHODS
+    from pvar.workflow.backtests.vintages import read_outside
+    from pvar.workflow.destination import model_files, output_folder
+    from pvar.workflow.inputs.models import choose_model, find_model
 
     sources = [option.partition("=")[2] for option in [*(vintages or []), *(outside or [])]]
     with (
@@ -147,9 +147,9 @@ class _Given:
     scoring: options.Scoring
 
     def as_table(self, models: list[Any]) -> tuple[dict[str, Any], int, Any]:
-        from pvar.cli.fitting import Dataset, read_files
-        from pvar.cli.imputing import choose_aggregates
-        from pvar.cli.scoring import parse_delays, what_to_score
+        from pvar.workflow.backtests.scoring import parse_delays, what_to_score
+        from pvar.workflow.fitting import Dataset, read_files
+        from pvar.workflow.inputs.imputing import choose_aggregates
 
         chosen = read_files(self.files, self.selection, self.span)
         delays = parse_delays(self.scoring, list(chosen.levels))
@@ -162,8 +162,8 @@ class _Given:
     def in_real_time(
         self, models: list[Any], sources: list[str], release: str | None
     ) -> tuple[dict[str, Any], int, Any]:
-        from pvar.cli.data import choose_exclusions
-        from pvar.cli.vintages import choose_aggregates, read_sources, what_to_score
+        from pvar.workflow.backtests.vintages import choose_aggregates, read_sources, what_to_score
+        from pvar.workflow.inputs.sample import choose_exclusions
 
         data = read_sources(sources, self.files, self.selection, self.gaps, self.span)
         aggregates = choose_aggregates(data, self.gaps, models)
@@ -177,11 +177,11 @@ class _Given:
 
 def _report(results: Any, benchmark: str | None, out: Path) -> None:
     from pvar import evaluation, plots, posterior
-    from pvar.cli.outputs import print_comparison, save_figure
-    from pvar.cli.units import say_units
     from pvar.data.headline import headline_series
     from pvar.evaluation.results import common_origins, pools_in, with_densities
     from pvar.readers.spreadsheet import write_table
+    from pvar.workflow.arguments.units import say_units
+    from pvar.workflow.summaries import print_comparison, save_figure
 
     posterior.save(results, out / "results.nc")
     write_table(

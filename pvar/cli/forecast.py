@@ -14,8 +14,8 @@ from pvar.cli.options import POSTERIOR
 from pvar.cli.printing import say, say_written
 
 if TYPE_CHECKING:
-    from pvar.cli.answers import Request
     from pvar.folders.folder import OutputFolder
+    from pvar.workflow.forecast_request import Request
 
 _TABLE, _CHART = "forecast.csv", "forecast.png"
 
@@ -30,10 +30,10 @@ def forecast(
     checkpoint: options.Checkpoint = None,
 ) -> None:
     """Fit a model, print its forecast, and write forecast.csv, forecast.png and posterior.nc."""
-    from pvar.cli.answers import Request
-    from pvar.cli.destination import files_named_in, output_folder
-    from pvar.cli.fitting import saved_fit
     from pvar.core import checks
+    from pvar.workflow.destination import files_named_in, output_folder
+    from pvar.workflow.fitting import saved_fit
+    from pvar.workflow.forecast_request import Request
 
     inputs = [asked.conditions, checkpoint, *files_named_in(fitting, identifying)]
     with plain_messages(), output_folder(out, "forecast", files, inputs) as folder:
@@ -66,12 +66,12 @@ def _fit(
     checkpoint: Path | None,
 ) -> tuple[Any, "Request"]:
     """Check everything that the forecast needs, and only then fit and save."""
-    from pvar.cli.answers import Request
-    from pvar.cli.edge import ragged_edge
-    from pvar.cli.fitting import Job
-    from pvar.cli.gaps import files_of_fit
-    from pvar.cli.identification import reads_past_shocks
     from pvar.posterior.forecasts.nowcast import with_edge
+    from pvar.workflow.fit_files import files_of_fit
+    from pvar.workflow.fitting import Job
+    from pvar.workflow.forecast_request import Request
+    from pvar.workflow.inputs.identification import reads_past_shocks
+    from pvar.workflow.inputs.ragged_edge import ragged_edge
 
     job = Job.prepare(files, fitting, asked.conditions is not None, to_edge=asked.nowcast)
     job.point_to_recommended()
@@ -95,8 +95,9 @@ def _report(
     idata: Any, request: "Request", seed: int | None, folder: "OutputFolder", is_new: bool
 ) -> list[str]:
     """Print and write the results, and return the files' names."""
-    from pvar.cli.gaps import write_gaps_and_outliers
-    from pvar.cli.outputs import (
+    from pvar.readers.spreadsheet import write_table
+    from pvar.workflow.fit_files import write_gaps_and_outliers
+    from pvar.workflow.summaries import (
         print_growth,
         print_summary,
         print_verdict,
@@ -104,7 +105,6 @@ def _report(
         summarize,
         with_units,
     )
-    from pvar.readers.spreadsheet import write_table
 
     seed = secrets.randbits(32) if seed is None else seed  # one for the scenario and its baseline
     result, out = request.forecast(idata, seed), folder.draft

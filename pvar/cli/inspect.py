@@ -7,7 +7,7 @@ import typer
 
 from pvar.cli import options
 from pvar.cli.messages import plain_messages
-from pvar.cli.unused import Typed
+from pvar.workflow.arguments.typed import Typed
 
 
 def inspect(
@@ -22,7 +22,7 @@ def inspect(
     typed: Typed,
 ) -> None:
     """Show how a file is read: its layout and dates, and each series' gaps and range."""
-    from pvar.cli.inspection import describe
+    from pvar.workflow.inspection import describe
 
     with plain_messages():
         if plot and plot.suffix.lower() not in (".png", ".pdf", ".svg"):

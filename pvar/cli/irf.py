@@ -18,14 +18,14 @@ def irf(
 ) -> None:
     """Compute impulse responses, variance shares and the historical decomposition."""
     from pvar import posterior
-    from pvar.cli.destination import files_named_in, output_folder
-    from pvar.cli.fitting import Job, saved_fit
-    from pvar.cli.gaps import files_of_fit, write_gaps_and_outliers
-    from pvar.cli.outputs import print_verdict
-    from pvar.cli.structural import Analysis
     from pvar.core import checks
     from pvar.posterior.parts.contracts import drift_of, errors_of
     from pvar.posterior.sample import Sample
+    from pvar.workflow.destination import files_named_in, output_folder
+    from pvar.workflow.fit_files import files_of_fit, write_gaps_and_outliers
+    from pvar.workflow.fitting import Job, saved_fit
+    from pvar.workflow.structural import Analysis
+    from pvar.workflow.summaries import print_verdict
 
     with (
         plain_messages(),

@@ -16,8 +16,8 @@ def models(
     """List the zoo, or print one model as a file for --model."""
     import tomli_w
 
-    from pvar.cli.inputs import find_model
     from pvar.models import PRESETS
+    from pvar.workflow.inputs.models import find_model
 
     with plain_messages():
         if name is not None:

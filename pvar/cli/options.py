@@ -14,8 +14,8 @@ from typing import Annotated, Any, Self
 import typer
 
 from pvar.cli.messages import plain_messages
-from pvar.cli.unused import TYPED, Typed
 from pvar.core import limits
+from pvar.workflow.arguments.typed import TYPED, Typed
 
 _LIMITS = {
     "lags": limits.MOST_LAGS,

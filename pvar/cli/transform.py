@@ -20,10 +20,10 @@ def transform(
     span: options.Span,
 ) -> None:
     """Transform series by codes 1 to 7, and write them as CSV."""
-    from pvar.cli.files import read_series
     from pvar.data.subsets import list_names, select_dates
     from pvar.folders.lone_file import lone_file
     from pvar.readers.spreadsheet import write_table
+    from pvar.workflow.inputs.series import read_series
 
     with plain_messages():
         if out.suffix.lower() != ".csv" or out.is_dir():

@@ -7,15 +7,15 @@ from typer.testing import CliRunner
 
 import pvar
 from pvar.cli import app
-from pvar.cli.data import complete_sample
-from pvar.cli.edge import ragged_edge
-from pvar.cli.files import read_series
-from pvar.cli.inputs import choose_model
 from pvar.cli.options import Reading, Selection
-from pvar.cli.outputs import print_summary
-from pvar.cli.unused import Typed
 from pvar.posterior.diagnostics.convergence import verdict
 from pvar.posterior.sample import history, with_attrs
+from pvar.workflow.arguments.typed import Typed
+from pvar.workflow.inputs.models import choose_model
+from pvar.workflow.inputs.ragged_edge import ragged_edge
+from pvar.workflow.inputs.sample import complete_sample
+from pvar.workflow.inputs.series import read_series
+from pvar.workflow.summaries import print_summary
 from tests.readers.files import AWKWARD_NAMES, published, write_fred
 
 SHORT = ["--draws", 30, "--tune", 20, "--chains", 2, "--cores", 1, "--lags", 1]
@@ -34,7 +34,7 @@ def no_sampling(monkeypatch):
 
 @pytest.fixture
 def no_chart(monkeypatch):
-    monkeypatch.setattr("pvar.cli.outputs.save_fan_chart", lambda *_: None)
+    monkeypatch.setattr("pvar.workflow.summaries.save_fan_chart", lambda *_: None)
 
 
 @pytest.fixture
@@ -48,7 +48,7 @@ def asked(monkeypatch):
 
     monkeypatch.setattr("pvar.models.VAR.fit", stop)
     # This comes first, since a module imported under the next patch would keep the stub for good.
-    monkeypatch.setattr("pvar.briefing.track_record.backtest", stop)
+    monkeypatch.setattr("pvar.workflow.outlook.track_record.backtest", stop)
     monkeypatch.setattr("pvar.evaluation.backtest", stop)
     return arguments
 

@@ -13,10 +13,10 @@ from typer.testing import CliRunner
 
 import pvar
 from pvar.cli import app
-from pvar.cli.fitting import Job
 from pvar.folders.folder import OutputFolder, recover
 from pvar.folders.record import RECORD
 from pvar.posterior.sample import with_attrs
+from pvar.workflow.fitting import Job
 from tests.cli.test_commands import noise
 from tests.support.stops import contents, stopped_at_each_step
 
@@ -102,7 +102,9 @@ def test_its_own_table_is_kept_as_an_instrument_and_once_edited(monkeypatch):
     Path("iv.toml").write_text(
         'type = "Instrument"\nfile = "out/shocks.csv"\nseries = "a"\nvariable = "a"'
     )
-    monkeypatch.setattr("pvar.cli.identification._instrument", lambda e, _: instrument(e))
+    monkeypatch.setattr(
+        "pvar.workflow.inputs.identification._instrument", lambda e, _: instrument(e)
+    )
     assert_refused(f"{IRF} --history --identification-file iv.toml", "shocks.csv", monkeypatch)
     with (OUT / "irf.csv").open("a") as file:
         file.write("my remark")
@@ -176,7 +178,7 @@ def test_a_failure_after_the_fit_keeps_it(monkeypatch):
     def fail(*_):
         raise ValueError("no rotation")
 
-    monkeypatch.setattr("pvar.cli.structural.Analysis.report", fail)
+    monkeypatch.setattr("pvar.workflow.structural.Analysis.report", fail)
     for place in ("out", "out/unfinished-irf"):
         assert f"{place}/posterior.nc is saved" in run(IRF, status=1)
         assert pvar.load(f"{place}/posterior.nc").posterior.sizes["draw"] == 20
@@ -194,7 +196,7 @@ def test_draws_on_disk_are_closed_before_they_move_as_windows_requires(command, 
         ]
         return original(folder)
 
-    monkeypatch.setattr("pvar.cli.fitting._MOST_IN_MEMORY", 0)
+    monkeypatch.setattr("pvar.workflow.fitting._MOST_IN_MEMORY", 0)
     monkeypatch.setattr(OutputFolder, "commit", commit)
     assert "kept on disk" in run(command)
     run("forecast out/posterior.nc")

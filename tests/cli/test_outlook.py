@@ -12,9 +12,9 @@ from statsmodels.api import OLS, add_constant
 
 import pvar
 from pvar.briefing.tables import percent
-from pvar.briefing.track_record import Trial
-from pvar.cli.fitting import Job
-from pvar.cli.outlook.events import parse_event
+from pvar.workflow.fitting import Job
+from pvar.workflow.outlook.event_text import parse_event
+from pvar.workflow.outlook.track_record import Trial
 from tests.cli.test_commands import no_chart  # noqa: F401
 from tests.cli.test_scenarios import in_empty_folder, run  # noqa: F401
 from tests.support.economy import means, monthly_levels

@@ -12,9 +12,9 @@ import pytest
 from matplotlib.image import imread
 
 from pvar import read_data, read_vintages
-from pvar.cli.identification import read_identification
 from pvar.cli.options import Scoring
-from pvar.cli.vintages import what_to_score
+from pvar.workflow.backtests.vintages import what_to_score
+from pvar.workflow.inputs.identification import read_identification
 from tests.cli.test_commands import QUICK, asked, assert_refused, in_empty_folder, noise, run  # noqa: F401
 from tests.readers.files import write_fred
 from tests.readers.test_cases import CASES, EXPECTED
@@ -134,7 +134,7 @@ def test_a_plain_series_beside_fred_vintages_is_taken_as_it_is(capsys):
     ],
 )
 def test_conditions_are_an_ordinary_file(text, monkeypatch):
-    monkeypatch.setattr("pvar.cli.outputs.save_figure", lambda *_, **__: None)
+    monkeypatch.setattr("pvar.workflow.summaries.save_figure", lambda *_, **__: None)
     Path("path.csv").write_text(text)
     result = run(*QUICK, "--conditions", "path.csv")
     assert result.exit_code == 0, result.output

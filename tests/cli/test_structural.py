@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 
 import pvar
-from pvar.cli import structural
-from pvar.cli.identification import read_identification
+from pvar.workflow import structural
+from pvar.workflow.inputs.identification import read_identification
 from tests.cli.test_commands import no_chart  # noqa: F401
 from tests.cli.test_scenarios import forecast_table, in_empty_folder, run  # noqa: F401
 from tests.support.structural import simulated

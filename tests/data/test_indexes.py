@@ -3,10 +3,10 @@ import pandas as pd
 import pytest
 
 import pvar
-from pvar.cli.parsing import parse_span
 from pvar.data.subsets import select_dates
 from pvar.data.tables import dated_table
 from pvar.dates.calendar import as_label
+from pvar.workflow.arguments.parsing import parse_span
 from tests.support.fitting import noise, quick_fit
 
 MODEL = pvar.VAR(2, pvar.Flat())

@@ -173,13 +173,13 @@ def test_what_cannot_work_is_refused_before_sampling(path, monkeypatch):
 
 def test_commands_keep_many_draws_on_disk(us_data, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("pvar.cli.outputs.save_figure", lambda *_, **__: None)
+    monkeypatch.setattr("pvar.workflow.summaries.save_figure", lambda *_, **__: None)
     ragged = us_data.iloc[:, :3].copy()
     ragged.iloc[-1, 0] = np.nan
     ragged.to_csv("own.csv")
     command = "forecast own.csv --model conjugate_savs --lags 1 --draws 20 --chains 1 --seed 1"
     assert "on disk" not in run(f"{command} --out held")
-    monkeypatch.setattr("pvar.cli.fitting._MOST_IN_MEMORY", 0)
+    monkeypatch.setattr("pvar.workflow.fitting._MOST_IN_MEMORY", 0)
     assert "kept on disk" in run(f"{command} --out stored")
     run("forecast stored/posterior.nc --seed 1 --out again")
     assert_same(pvar.load("stored/posterior.nc"), pvar.load("held/posterior.nc"))

@@ -11,12 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from pvar.cli import options
-from pvar.cli.data import choose_exclusions, complete_sample
-from pvar.cli.files import Chosen, read_series
-from pvar.cli.imputing import choose_aggregates, rows_lost, sample_with_gaps
-from pvar.cli.inputs import choose_effort, choose_model, find_model
 from pvar.cli.printing import say
-from pvar.cli.unused import Typed
 from pvar.core import memory
 from pvar.data import tables
 from pvar.data.estimation import pandemic
@@ -29,6 +24,11 @@ from pvar.posterior.diagnostics.pathologies import warn_of_pathologies
 from pvar.posterior.sample import Sample, assemble, name_parts
 from pvar.posterior.scratch import Scratch, stored
 from pvar.posterior.storage import load, read_result, save
+from pvar.workflow.arguments.typed import Typed
+from pvar.workflow.inputs.imputing import choose_aggregates, rows_lost, sample_with_gaps
+from pvar.workflow.inputs.models import choose_effort, choose_model, find_model
+from pvar.workflow.inputs.sample import choose_exclusions, complete_sample
+from pvar.workflow.inputs.series import Chosen, read_series
 
 _HDF5_SIGNATURE = b"\x89HDF"
 _MOST_IN_MEMORY = 1e9  # bytes of draws

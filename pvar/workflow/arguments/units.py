@@ -3,10 +3,10 @@
 from collections.abc import Mapping, Sequence
 
 from pvar.cli.options import AS_FITTED, Units
-from pvar.cli.parsing import parse_by_series
 from pvar.cli.printing import say
 from pvar.data.subsets import list_names
 from pvar.data.transforms import PROPORTIONAL_CODES
+from pvar.workflow.arguments.parsing import parse_by_series
 
 
 def parse_units(flag: str, text: Units, names: Sequence[str], has_codes: bool) -> dict[str, str]:

@@ -3,13 +3,13 @@
 from typing import Any
 
 from pvar.cli import options
-from pvar.cli.answers import periods_for
-from pvar.cli.fitting import Dataset
-from pvar.cli.parsing import parse_by_series, split_names
-from pvar.cli.units import answer_units
 from pvar.core import checks
 from pvar.data.headline import headline_series
 from pvar.evaluation.measures import with_outcomes
+from pvar.workflow.arguments.parsing import parse_by_series, split_names
+from pvar.workflow.arguments.units import answer_units
+from pvar.workflow.fitting import Dataset
+from pvar.workflow.forecast_request import periods_for
 
 _MOST_TARGETS = 7
 

@@ -5,15 +5,15 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from pvar.cli.opening import aggregates_of, open_files
 from pvar.cli.options import Selection, Span
-from pvar.cli.parsing import split_names
 from pvar.cli.printing import counted, print_table, say
 from pvar.data.headline import headline_series
 from pvar.data.subsets import list_names, select_dates
 from pvar.dates.calendar import as_coordinate
 from pvar.readers.frequencies import WORDS
 from pvar.readers.source import Source
+from pvar.workflow.arguments.parsing import split_names
+from pvar.workflow.inputs.opening import aggregates_of, open_files
 
 _SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars", " ": "spaces"}
 
@@ -70,9 +70,9 @@ def _gaps(values: pd.Series) -> list[str]:
 
 
 def _draw(table: pd.DataFrame, path: Path, data_file: Path) -> None:
-    from pvar.cli.outputs import save_figure
     from pvar.folders.lone_file import lone_file
     from pvar.plots.panels import BLUE, finish
+    from pvar.workflow.summaries import save_figure
 
     names, times = headline_series(list(table)), as_coordinate(table.index)
 

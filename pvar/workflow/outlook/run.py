@@ -7,22 +7,22 @@ from pathlib import Path
 from typing import Any
 
 from pvar.briefing import tables
+from pvar.briefing.account import Account, Origin
 from pvar.briefing.changes import Earlier
-from pvar.briefing.method import Account, Origin
 from pvar.briefing.outlook import Outlook
 from pvar.briefing.page import PAGE, Briefing, file_names
-from pvar.briefing.track_record import Fitted, Trial
 from pvar.cli import options
-from pvar.cli.edge import ragged_edge
-from pvar.cli.fitting import Job, saved_fit
-from pvar.cli.identification import reads_past_shocks
+from pvar.cli.contents import Contents
 from pvar.cli.options import POSTERIOR
-from pvar.cli.outlook.contents import Contents
-from pvar.cli.outlook.questions import Questions
 from pvar.cli.printing import print_table, say
-from pvar.cli.units import say_units
 from pvar.folders.folder import OutputFolder
 from pvar.posterior.forecasts.nowcast import with_edge
+from pvar.workflow.arguments.units import say_units
+from pvar.workflow.fitting import Job, saved_fit
+from pvar.workflow.inputs.identification import reads_past_shocks
+from pvar.workflow.inputs.ragged_edge import ragged_edge
+from pvar.workflow.outlook.projections import Questions
+from pvar.workflow.outlook.track_record import Fitted, Trial
 
 _WARNING = "Warning: "
 

@@ -10,7 +10,6 @@ from typing import Any
 
 import pandas as pd
 
-from pvar.cli.opening import arguments_of, note_unused_reading, spelled_as
 from pvar.cli.options import Selection
 from pvar.cli.printing import counted, say, say_once
 from pvar.core import checks
@@ -21,6 +20,7 @@ from pvar.dates.spellings import fields_of, unit_of
 from pvar.posterior.forecasts.conditions.kinds import Around, Between, Exactly
 from pvar.posterior.forecasts.reporting.periods import Periods
 from pvar.readers.source import NoSuchRows, Source
+from pvar.workflow.inputs.opening import arguments_of, note_unused_reading, spelled_as
 
 _ROLE = re.compile(r"(?P<name>.+)[._: ](?P<role>lower|upper|sd)", re.IGNORECASE)
 

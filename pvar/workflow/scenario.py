@@ -4,13 +4,17 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 from pvar.cli import options
-from pvar.cli.identification import choose_identification, say_how_identified, shock_names
-from pvar.cli.parsing import split_names
 from pvar.cli.printing import say
 from pvar.core import checks
 from pvar.posterior.dynamics.shocks import OTHER, Identification
 from pvar.posterior.forecasts.conditions.driving import Scenario
 from pvar.posterior.sample import Sample, design_of
+from pvar.workflow.arguments.parsing import split_names
+from pvar.workflow.inputs.identification import (
+    choose_identification,
+    say_how_identified,
+    shock_names,
+)
 
 
 @dataclass(frozen=True)

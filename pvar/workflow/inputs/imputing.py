@@ -6,14 +6,14 @@ from typing import Any
 import pandas as pd
 
 from pvar.cli import options
-from pvar.cli.data import LONGEST_EDGE, say_sample
-from pvar.cli.files import Chosen
-from pvar.cli.parsing import parse_by_series
 from pvar.cli.printing import counted, say
 from pvar.data import transforms
 from pvar.data.constraints import AGGREGATES
 from pvar.data.estimation import scales
 from pvar.data.subsets import list_names, select_dates
+from pvar.workflow.arguments.parsing import parse_by_series
+from pvar.workflow.inputs.sample import LONGEST_EDGE, say_sample
+from pvar.workflow.inputs.series import Chosen
 
 
 def choose_aggregates(

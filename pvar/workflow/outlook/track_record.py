@@ -7,15 +7,15 @@ from typing import Any, Self
 import pandas as pd
 
 from pvar.briefing.outlook import Outlook
-from pvar.briefing.scores import BENCHMARKS, Record, benchmarks
 from pvar.briefing.view import View
-from pvar.briefing.words import specification_of
 from pvar.data.estimation import scales
 from pvar.data.subsets import list_names
 from pvar.data.transforms import GROWTH_CODE
 from pvar.evaluation import backtest
 from pvar.models import Imputed, Model
 from pvar.posterior.sample import design_of
+from pvar.workflow.outlook.scores import BENCHMARKS, Record, benchmarks
+from pvar.workflow.outlook.words import specification_of
 
 DRAWS = TUNE = 250
 _ORIGINS, _FEWER_ORIGINS, _LARGE_PANEL = 24, 8, 40

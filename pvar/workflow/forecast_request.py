@@ -7,11 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pvar.cli import options
-from pvar.cli.conditions import as_conditions, read_conditions, series_of
-from pvar.cli.imputing import edge_length
 from pvar.cli.printing import say
-from pvar.cli.scenario import Driving
-from pvar.cli.units import answer_units, condition_units, say_units
 from pvar.core import checks
 from pvar.data.coding import Coding
 from pvar.data.subsets import list_names
@@ -21,6 +17,10 @@ from pvar.posterior.forecasts.nowcast import all_published
 from pvar.posterior.forecasts.reporting.periods import Periods, coding_of
 from pvar.posterior.forecasts.reporting.units import Measure, answer_measures
 from pvar.posterior.sample import Sample, design_of
+from pvar.workflow.arguments.units import answer_units, condition_units, say_units
+from pvar.workflow.inputs.conditions import as_conditions, read_conditions, series_of
+from pvar.workflow.inputs.imputing import edge_length
+from pvar.workflow.scenario import Driving
 
 
 @dataclass(frozen=True)

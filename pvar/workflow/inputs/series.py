@@ -7,9 +7,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from pvar.cli.opening import aggregates_of, open_files
 from pvar.cli.options import Selection, Span
-from pvar.cli.parsing import parse_codes, split_names
 from pvar.cli.printing import say
 from pvar.data.frequencies import mix_frequencies
 from pvar.data.proposal import propose_code
@@ -18,6 +16,8 @@ from pvar.data.transforms import LOG_CODES, transform
 from pvar.readers.datasets import US_RATES, us_macro, us_macro_with_rates
 from pvar.readers.frequencies import WORDS
 from pvar.readers.source import Source
+from pvar.workflow.arguments.parsing import parse_codes, split_names
+from pvar.workflow.inputs.opening import aggregates_of, open_files
 
 _PROPOSABLE = {5: "log differences", 2: "differences", 1: "as they are"}
 

@@ -7,8 +7,8 @@ from typing import Any
 from unicodedata import normalize
 
 from pvar.cli.options import Reading, Selection
-from pvar.cli.parsing import parse_by_series, split_names
 from pvar.readers.source import Source
+from pvar.workflow.arguments.parsing import parse_by_series, split_names
 
 
 def arguments_of(reading: Reading) -> dict[str, Any]:

@@ -6,8 +6,8 @@ from pathlib import Path
 import typer
 
 from pvar.cli import options
+from pvar.cli.contents import Contents
 from pvar.cli.messages import INTERRUPTED, plain_messages
-from pvar.cli.outlook.contents import Contents
 from pvar.cli.printing import transcript
 
 
@@ -29,8 +29,8 @@ def outlook(
 ) -> None:
     """Write a briefing: outlook.html with charts, tables and risks, its CSV files, and the fit."""
     from pvar.briefing.changes import folder_of
-    from pvar.cli.destination import files_named_in, output_folder
-    from pvar.cli.outlook.run import Run
+    from pvar.workflow.destination import files_named_in, output_folder
+    from pvar.workflow.outlook.run import Run
 
     with plain_messages():
         previous = contents.previous and folder_of(contents.previous)

@@ -9,12 +9,17 @@ from typing import Any, Self
 import pandas as pd
 
 from pvar.briefing.outlook import Outlook
-from pvar.briefing.words import model_in_words, ranges_in_words, sample_in_words, specification_of
 from pvar.models import Model
 from pvar.posterior.diagnostics import monitored
 from pvar.posterior.diagnostics.convergence import diagnose, verdict
 from pvar.posterior.estimates.sparse_damage import DAMAGE
 from pvar.posterior.sample import Sample, with_attrs
+from pvar.workflow.outlook.words import (
+    model_in_words,
+    ranges_in_words,
+    sample_in_words,
+    specification_of,
+)
 
 TRANSFORMATIONS = (
     *("none", "difference", "second difference"),

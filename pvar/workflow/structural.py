@@ -8,17 +8,7 @@ import pandas as pd
 
 from pvar import plots, posterior
 from pvar.cli import options
-from pvar.cli.identification import (
-    Remembered,
-    choose_identification,
-    reads_past_shocks,
-    say_how_identified,
-    shock_names,
-)
-from pvar.cli.outputs import print_responses, save_figure, summarize_draws, with_units
-from pvar.cli.parsing import parse_scales, parse_span, split_names
 from pvar.cli.printing import say
-from pvar.cli.units import answer_units, say_units
 from pvar.core import checks
 from pvar.data.estimation.design import Design
 from pvar.data.headline import headline_series
@@ -29,6 +19,16 @@ from pvar.posterior.forecasts.reporting.periods import coding_of
 from pvar.posterior.sample import Sample, design_of
 from pvar.posterior.structural.response_units import ResponseUnits, ShockSizes
 from pvar.readers.spreadsheet import write_table
+from pvar.workflow.arguments.parsing import parse_scales, parse_span, split_names
+from pvar.workflow.arguments.units import answer_units, say_units
+from pvar.workflow.inputs.identification import (
+    Remembered,
+    choose_identification,
+    reads_past_shocks,
+    say_how_identified,
+    shock_names,
+)
+from pvar.workflow.summaries import print_responses, save_figure, summarize_draws, with_units
 
 _RESPONSES = ["irf.csv", "fevd.csv", "irf.png"]
 _HISTORY = ["history.csv", "history.png", "shocks.csv"]

@@ -5,10 +5,10 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from pvar.cli import options
-from pvar.cli.gaps import IMPUTED, OUTLIERS
 from pvar.core.toml_files import read_toml
 from pvar.folders.folder import OutputFolder, recover
 from pvar.folders.record import same_file
+from pvar.workflow.fit_files import IMPUTED, OUTLIERS
 
 
 @contextmanager

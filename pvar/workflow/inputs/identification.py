@@ -5,9 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from pvar import posterior
-from pvar.cli.opening import spelled_as
 from pvar.cli.options import Identifying, Method
-from pvar.cli.parsing import parse_signs, split_names
 from pvar.cli.printing import say
 from pvar.core import checks
 from pvar.core.toml_files import read_toml
@@ -16,6 +14,8 @@ from pvar.posterior.parts.errors.factors import FactorSVPosterior
 from pvar.posterior.sample import Sample
 from pvar.readers.reading import table_of
 from pvar.readers.source import Source
+from pvar.workflow.arguments.parsing import parse_signs, split_names
+from pvar.workflow.inputs.opening import spelled_as
 
 _EXAMPLE = 'Such a file begins like type = "SignRestrictions", and its keys are the arguments.'
 

@@ -6,10 +6,7 @@ from typing import Any
 import pandas as pd
 
 from pvar import plots, posterior
-from pvar.cli.data import has_outliers
-from pvar.cli.fitting import Job
 from pvar.cli.options import POSTERIOR
-from pvar.cli.outputs import save_figure, summarize_draws
 from pvar.cli.printing import say
 from pvar.data.headline import headline_series
 from pvar.data.subsets import list_names
@@ -18,6 +15,9 @@ from pvar.posterior.forecasts.reporting.units import LEVELS
 from pvar.posterior.parts.contracts import errors_of
 from pvar.posterior.sample import Sample
 from pvar.readers.spreadsheet import write_table
+from pvar.workflow.fitting import Job
+from pvar.workflow.inputs.sample import has_outliers
+from pvar.workflow.summaries import save_figure, summarize_draws
 
 IMPUTED, OUTLIERS = ["imputed.csv", "imputed.png"], ["outliers.csv", "outliers.png"]
 _LIKELY = 0.5

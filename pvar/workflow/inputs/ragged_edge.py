@@ -2,10 +2,10 @@
 
 import pandas as pd
 
-from pvar.cli.data import LONGEST_EDGE
-from pvar.cli.files import Chosen
 from pvar.cli.printing import say
 from pvar.data.subsets import list_names, select_dates
+from pvar.workflow.inputs.sample import LONGEST_EDGE
+from pvar.workflow.inputs.series import Chosen
 
 
 def ragged_edge(series: Chosen, data: pd.DataFrame, end: str | None) -> pd.DataFrame:

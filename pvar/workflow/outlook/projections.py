@@ -7,20 +7,13 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from pvar.briefing import events
 from pvar.briefing.outlook import Outlook
 from pvar.briefing.page import Scenario
 from pvar.briefing.quoting import MOST_SHOWN, Quote, quotes_for
 from pvar.briefing.view import View, noun_of, published_table
 from pvar.cli import options
-from pvar.cli.answers import Request
-from pvar.cli.outlook.contents import Contents
-from pvar.cli.outlook.events import parse_event
-from pvar.cli.outputs import growth_note, summarize
-from pvar.cli.parsing import parse_by_series, split_names
+from pvar.cli.contents import Contents
 from pvar.cli.printing import say, transcript
-from pvar.cli.scenario import Driving
-from pvar.cli.units import answer_units, condition_units
 from pvar.core import checks
 from pvar.data.coding import Coding
 from pvar.dates import calendar
@@ -28,6 +21,13 @@ from pvar.posterior.forecasts.conditions.kinds import Around, Between
 from pvar.posterior.forecasts.events import Event
 from pvar.posterior.forecasts.reporting.periods import Periods
 from pvar.posterior.forecasts.reporting.units import answer_measures
+from pvar.workflow.arguments.parsing import parse_by_series, split_names
+from pvar.workflow.arguments.units import answer_units, condition_units
+from pvar.workflow.forecast_request import Request
+from pvar.workflow.outlook import risks
+from pvar.workflow.outlook.event_text import parse_event
+from pvar.workflow.scenario import Driving
+from pvar.workflow.summaries import growth_note, summarize
 
 _PERIODS_AHEAD, _YEARS_AHEAD = 8, 3
 
@@ -119,9 +119,9 @@ class Questions:
         if note := growth_note(forecast.attrs, request.rows_ahead):
             say(f"Warning: {note}", err=True)
         outlook = Outlook(request.published, self.quotes, self.shown, views)
-        own: events.Events = {events.in_words(parts, outlook): parts for parts in self.own_events}
-        wanted = {**own, **events.usual_events(outlook)}
-        chances = events.chances(forecast, outlook.main, wanted)
+        own: risks.Events = {risks.in_words(parts, outlook): parts for parts in self.own_events}
+        wanted = {**own, **risks.usual_events(outlook)}
+        chances = risks.chances(forecast, outlook.main, wanted)
         if not request.conditions:
             return outlook, chances, None
 
@@ -129,7 +129,7 @@ class Questions:
         with transcript() as notes:
             if request.driving:
                 request.driving.describe(forecast.attrs)
-        under_it = events.chances(forecast, views[outlook.main.noun], wanted)
+        under_it = risks.chances(forecast, views[outlook.main.noun], wanted)
         return outlook, chances, Scenario(views, under_it, _assumptions(request), notes)
 
     def _views(

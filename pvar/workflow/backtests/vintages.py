@@ -9,12 +9,7 @@ from typing import Any
 import pandas as pd
 
 from pvar.cli import options
-from pvar.cli.files import completed_codes
-from pvar.cli.opening import arguments_of
-from pvar.cli.parsing import parse_by_series, parse_codes, split_names
 from pvar.cli.printing import say
-from pvar.cli.scoring import choose_targets, parse_delays
-from pvar.cli.units import answer_units
 from pvar.core import checks
 from pvar.data.subsets import list_names
 from pvar.data.vintages import Vintages
@@ -22,6 +17,11 @@ from pvar.dates import calendar
 from pvar.evaluation.measures import own_aggregates
 from pvar.readers.reading import read_data
 from pvar.readers.vintages import read_vintages
+from pvar.workflow.arguments.parsing import parse_by_series, parse_codes, split_names
+from pvar.workflow.arguments.units import answer_units
+from pvar.workflow.backtests.scoring import choose_targets, parse_delays
+from pvar.workflow.inputs.opening import arguments_of
+from pvar.workflow.inputs.series import completed_codes
 
 
 def read_sources(

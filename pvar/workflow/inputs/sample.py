@@ -5,14 +5,14 @@ from typing import Any
 
 import pandas as pd
 
-from pvar.cli.files import Chosen
-from pvar.cli.parsing import parse_span
 from pvar.cli.printing import say
 from pvar.data.balance import balance, trim_edges
 from pvar.data.estimation import pandemic
 from pvar.data.subsets import list_names, select_dates
 from pvar.dates import calendar
 from pvar.models.var import VAR
+from pvar.workflow.arguments.parsing import parse_span
+from pvar.workflow.inputs.series import Chosen
 
 LONGEST_EDGE = 12  # rows after the complete block that a nowcast takes
 

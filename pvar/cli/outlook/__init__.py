@@ -1,1 +1,0 @@
-"""The command ``pvar outlook``. `pvar.briefing` makes its page and tables."""

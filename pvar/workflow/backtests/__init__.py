@@ -1,0 +1,1 @@
+"""From files to the arguments of a backtest, and from its results to files."""

@@ -1,0 +1,1 @@
+"""The outlook: from data to all that `pvar.briefing` puts on a page."""
