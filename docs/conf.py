@@ -70,6 +70,7 @@ def _methods(cls: type) -> list[str]:
     """Name the methods that users call. The parts' others serve the model's assembly."""
     called = ("fit", "build", "choose", "in_words", "log_marginal_likelihood")
     called += ("one_step_predictive", "apply", "select", "between")
+    called += ("table", "forecast", "save")
     own = [name for name in called if name in vars(cls)]
     return [f"   :members: {', '.join(own)}"] if own else []
 

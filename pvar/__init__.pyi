@@ -6,6 +6,7 @@ from . import models as models
 from . import plots as plots
 from ._version import __version__ as __version__
 from .data import mix_frequencies as mix_frequencies
+from .data import propose_codes as propose_codes
 from .data import split_edge as split_edge
 from .data import transform as transform
 from .evaluation import BacktestWarning as BacktestWarning
@@ -95,3 +96,6 @@ from .readers import read_codes as read_codes
 from .readers import read_data as read_data
 from .readers import read_fred as read_fred
 from .readers import read_vintages as read_vintages
+from .workflow.outlook.briefing import Briefing as Briefing
+from .workflow.outlook.entry import outlook as outlook
+from .workflow.summaries import summarize as summarize

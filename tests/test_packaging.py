@@ -17,7 +17,8 @@ ROOT = Path(__file__).resolve().parents[1]
 LINKED = ["models", "custom_steps"]
 # A folder imports only from itself and from those after it.
 FOLDERS = [
-    *("cli.outlook", "cli", "briefing", "folders", "plots"),
+    *("cli", "workflow.outlook", "workflow.backtests", "workflow"),
+    *("workflow.inputs", "workflow.arguments", "briefing", "folders", "plots"),
     *("evaluation.analysis", "evaluation"),
     *("models.presets", "models.reductions", "models"),
     *("models.errors", "models.drift", "models.layers", "models.priors", "models.declaration"),

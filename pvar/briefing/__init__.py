@@ -1,1 +1,1 @@
-"""The briefing of ``pvar outlook``: from tables of forecasts to one HTML page. It is internal."""
+"""Rendering a briefing: what its page shows, as HTML and as tables. It is internal."""

@@ -1,7 +1,6 @@
 """The geometry of a fan chart, which the page's template draws as SVG."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -44,7 +43,7 @@ class Chart:
     is_cut: bool
 
 
-def fan(view: View, name: str, now: Any, other: pd.Series | None = None) -> Chart:
+def fan(view: View, name: str, now: pd.Period, other: pd.Series | None = None) -> Chart:
     """Lay out a series' data before `now` and its forecast, with perhaps another forecast."""
     n_coming = int((view.dates >= now).sum())
     dates = view.medians.index[-(n_coming + max(_FEWEST_PAST, 2 * n_coming)) :]
@@ -61,21 +60,21 @@ def fan(view: View, name: str, now: Any, other: pd.Series | None = None) -> Char
     right = WIDTH - 6 - _LETTER * max(map(len, texts))
     across = pd.Series(np.linspace(_LEFT, right, len(dates)), dates)
 
-    def up(values: Any) -> Any:
-        share = (values - ticks[0]) / (ticks[-1] - ticks[0])
+    def up(value: float) -> float:
+        share = (value - ticks[0]) / (ticks[-1] - ticks[0])
         return _BOTTOM - (_BOTTOM - _TOP) * np.clip(share, -50, 50)
 
     def line(values: pd.Series) -> str:
         moves = values.isna().shift(fill_value=True)
         return "".join(
-            f"{'M' if moves.iloc[at] else 'L'}{across[date]:.1f} {up(value):.1f}"
-            + "h0" * bool(moves.iloc[at])  # a value between two gaps shows as a dot
-            for at, (date, value) in enumerate(values.items())
+            # With h0, a value between two gaps shows as a dot.
+            ("M{:.1f} {:.1f}h0" if move else "L{:.1f} {:.1f}").format(across[date], up(value))
+            for move, (date, value) in zip(moves, values.items(), strict=True)
             if np.isfinite(value)
         )
 
     def band(low: str, high: str) -> str:
-        return line(pd.concat([bands[low], bands[high][::-1]])) + "Z" * (not bands.empty)
+        return "" if bands.empty else line(pd.concat([bands[low], bands[high][::-1]])) + "Z"
 
     return Chart(
         (_LEFT, _TOP, right, _BOTTOM),
@@ -107,7 +106,7 @@ def _tick_texts(ticks: np.ndarray) -> list[str]:
     return [format(tick, style).replace("-", "−") for tick in ticks]
 
 
-def _date_labels(dates: pd.Index) -> dict[Any, str]:
+def _date_labels(dates: pd.Index) -> dict[pd.Period, str]:
     """Label the first periods of some years, or else a few of the dates."""
     labels, most = {date: str(date) for date in dates[1:]}, 3
     if isinstance(dates, pd.PeriodIndex) and dates[-1].year - dates[0].year > 2:

@@ -37,7 +37,7 @@ class News:
             sentences.append("No value is new or revised.")
         for kind in (NEW, REVISED, WITHDRAWN):
             if len(rows := self._changes[self._changes["change"] == kind]):
-                count = f"{len(rows):,} value{'s' * (len(rows) > 1)}"
+                count = f"{len(rows):,} values" if len(rows) > 1 else "1 value"
                 sentences.append(f"{kind.title()}: {count} of {rows['variable'].nunique()} series.")
         others = self.earlier.medians(outlook, outlook.main)
         lists = {
@@ -78,7 +78,9 @@ class News:
                 pair = (outlook.number(name, x[date], finer=1) for x in (before, now))
                 largest = f"{' → '.join(pair)} in {date}"
             cells = [
-                Cell(", ".join(["…"] * (len(new) > _MOST_NEW) + texts) or "–", kind="words"),
+                Cell(
+                    ", ".join(["…", *texts] if len(new) > _MOST_NEW else texts) or "–", kind="words"
+                ),
                 Cell(f"{(own['change'] == REVISED).sum():,}"),
                 Cell(largest),
             ]

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -53,7 +52,7 @@ class Outlook:
         """Return each series' units in words."""
         return {name: self.quotes[name].units(each) for name, each in view.measures.items()}
 
-    def first_open(self, view: View) -> Any:
+    def first_open(self, view: View) -> pd.Period:
         """Return the first period that some series on the page is forecast for."""
         return min(view.first_open(name) for name in self.shown)
 

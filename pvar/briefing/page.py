@@ -1,9 +1,8 @@
-"""The briefing: its page and the tables beside it."""
+"""A briefing's page and the tables beside it."""
 
 import datetime
 from dataclasses import dataclass
 from functools import cached_property
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,13 +14,11 @@ from pvar.briefing import account, changes, charts, tables
 from pvar.briefing.changes import Earlier
 from pvar.briefing.news import News
 from pvar.briefing.outlook import Outlook
+from pvar.briefing.record import Record
 from pvar.briefing.view import View
-from pvar.core.atomic import replacing
 from pvar.data.catalogue import Role
 from pvar.data.subsets import list_names
 from pvar.posterior.forecasts.reporting.central_mean import NOTE, lacks_mean
-from pvar.readers.spreadsheet import write_table
-from pvar.workflow.outlook.scores import Record
 
 PAGE = "outlook.html"
 TABLES = {
@@ -65,7 +62,7 @@ class Scenario:
     assumptions
         For each series with conditions, what they are, in words.
     notes
-        What the command said of its shocks, if chosen ones drive it.
+        What there is to say of its shocks, if chosen ones drive it.
     """
 
     views: dict[str, View]
@@ -75,7 +72,7 @@ class Scenario:
 
 
 @dataclass(frozen=True, eq=False)
-class Briefing:
+class Page:
     """All that a page reports. The template reads its attributes.
 
     Attributes
@@ -84,6 +81,8 @@ class Briefing:
         The probabilities of the events.
     cautions
         The warnings of the run, and of the one that made the fit.
+    for_command
+        Whether it names a command's flags, or else Python's arguments.
     """
 
     title: str
@@ -91,19 +90,13 @@ class Briefing:
     chances: pd.DataFrame
     account: account.Account
     cautions: list[str]
+    for_command: bool
     scenario: Scenario | None = None
     earlier: Earlier | None = None
     record: Record | None = None
 
-    def write(self, draft: Path) -> None:
-        """Write the page and its tables into the draft of an `OutputFolder`."""
-        for name, table in self.files.items():
-            write_table(table, draft / name)
-        with replacing(draft / PAGE) as temporary:
-            temporary.write_text(self.html(), encoding="utf-8")
-
-    def html(self) -> str:
-        """Return the page, which needs no other file."""
+    def html(self, embedded: bool = False) -> str:
+        """Return the page, which needs no other file. One that is `embedded` links to none."""
         templates = Environment(
             loader=PackageLoader("pvar.briefing"),
             autoescape=True,
@@ -113,7 +106,8 @@ class Briefing:
         )
         templates.globals |= {"tables": tables, "charts": charts, "list_names": list_names}
         return templates.get_template(PAGE).render(
-            briefing=self,
+            page=self,
+            embedded=embedded,
             outlook=self.outlook,
             news=self.earlier and News(self.outlook, self.earlier),
             files={name: TABLES[name] for name in self.files},
@@ -168,7 +162,7 @@ class Briefing:
         return figures
 
     @property
-    def early_data(self) -> dict[str, Any]:
+    def early_data(self) -> dict[pd.Period, int]:
         """How many series have values in each of the periods that are nowcast."""
         view, levels = self.outlook.main, self.outlook.published.levels
         periods = levels.index if view.periods.length == 1 else levels.index.asfreq(view.dates.freq)

@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from pvar.briefing.outlook import Outlook
+from pvar.briefing.record import BENCHMARKS
 from pvar.briefing.view import View
-from pvar.workflow.outlook.scores import BENCHMARKS
+from pvar.data.subsets import counted
 
 _MOST_COLUMNS, _SIGNIFICANT = 10, 0.05
 
@@ -82,7 +83,11 @@ def nowcasts(outlook: Outlook) -> Table:
 
 
 def compared(
-    outlook: Outlook, view: View, names: Sequence[str], sides: dict[str, pd.DataFrame], first: Any
+    outlook: Outlook,
+    view: View,
+    names: Sequence[str],
+    sides: dict[str, pd.DataFrame],
+    first: pd.Period,
 ) -> Table:
     """Return two sets of medians by their labels, and the second less the first."""
     both = next(iter(sides.values()))[list(names)].loc[first:].dropna(how="all")
@@ -117,7 +122,7 @@ def track_record(outlook: Outlook, scores: pd.DataFrame) -> Table:
     for row in scores.to_dict("records"):
         name, horizon = row["variable"], row["horizon"]
         cells = [
-            Cell(f"{horizon} {view.noun}{'s' * (horizon > 1)}", kind="side"),
+            Cell(counted(horizon, view.noun), kind="side"),
             Cell(str(row["n"])),
             Cell(outlook.number(name, row["rmse"], finer=1)),
             *(_ratio(row[f"{x}_ratio"], row[f"{x}_pvalue"]) for x in BENCHMARKS),
@@ -135,11 +140,14 @@ def series(records: list[dict[str, Any]]) -> Table:
     rows, any_proposed = [], any(each["proposed_because"] for each in records)
     for each in records:
         texts = [f"{each['first']} to {each['last']}", f"{each['transformation']} ({each['code']})"]
-        texts += [each["proposed_because"] or "–"] * any_proposed
-        name = each["variable"] * (each["variable"] != each["title"])
+        if any_proposed:
+            texts.append(each["proposed_because"] or "–")
+        name = each["variable"] if each["variable"] != each["title"] else ""
         rows.append(Row(each["title"], name, [Cell(text, kind="words") for text in texts]))
     headings = ["", "Data", "Transformation (code)"]
-    return Table(headings + ["Why it was proposed"] * any_proposed, rows)
+    if any_proposed:
+        headings.append("Why it was proposed")
+    return Table(headings, rows)
 
 
 def percent(chance: float) -> str:
@@ -149,7 +157,7 @@ def percent(chance: float) -> str:
     return "<1" if chance <= 0.005 else ">99" if chance >= 0.995 else f"{100 * chance:.0f}"
 
 
-def _estimate(outlook: Outlook, view: View, name: str, date: Any) -> Cell:
+def _estimate(outlook: Outlook, view: View, name: str, date: pd.Period) -> Cell:
     text = outlook.number(name, view.medians[name][date])
     if view.is_published(name, date) or date not in view.dates:
         return Cell(text)
@@ -158,7 +166,9 @@ def _estimate(outlook: Outlook, view: View, name: str, date: Any) -> Cell:
 
 
 def _ratio(ratio: float, p_value: float) -> Cell:
-    text = "–" if np.isnan(ratio) else f"{ratio:.2f}" + "*" * bool(p_value < _SIGNIFICANT)
+    text = "–" if np.isnan(ratio) else f"{ratio:.2f}"
+    if p_value < _SIGNIFICANT and not np.isnan(ratio):
+        text += "*"
     return Cell(text, kind="strong" if ratio < 0.995 else "")
 
 

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -61,11 +60,11 @@ class View:
         """What is published and else the median forecast, over (period, series)."""
         return self.known.combine_first(self.summary.pivot(index="date", columns="variable")["q50"])
 
-    def is_published(self, name: str, date: Any) -> bool:
+    def is_published(self, name: str, date: pd.Period) -> bool:
         """Tell whether the data give a series' value in a period."""
         return not np.isnan(self.known[name].get(date, np.nan))
 
-    def first_open(self, name: str) -> Any:
+    def first_open(self, name: str) -> pd.Period:
         """Return the first period of the forecast after a series' last published value."""
         last = self.known[name].last_valid_index()
         return self.dates[0] if last is None else max(self.dates[0], last + 1)

@@ -20,8 +20,8 @@ from pvar.cli.irf import irf
 from pvar.cli.models import models
 from pvar.cli.options import with_groups
 from pvar.cli.outlook import outlook
+from pvar.cli.recording import RecordingCommand
 from pvar.cli.transform import transform
-from pvar.workflow.arguments.typed import RecordingCommand
 
 _WIDTH_FOR_PANELS = 80  # below it, the help's panels would cut flags and numbers
 _YOUNG_OBJECTS = 10_000  # between collections

@@ -4,8 +4,8 @@ from pathlib import Path
 
 from pvar.cli import options
 from pvar.cli.messages import plain_messages
-from pvar.cli.options import POSTERIOR
-from pvar.cli.printing import say, say_written
+from pvar.cli.printing import say, say_written, shows_progress
+from pvar.workflow.arguments.settings import POSTERIOR
 
 
 def irf(
@@ -17,40 +17,19 @@ def irf(
     fitting: options.Fitting,
 ) -> None:
     """Compute impulse responses, variance shares and the historical decomposition."""
-    from pvar import posterior
-    from pvar.core import checks
-    from pvar.posterior.parts.contracts import drift_of, errors_of
-    from pvar.posterior.sample import Sample
+    from pvar.cli.tables import print_responses, print_verdict
     from pvar.workflow.destination import files_named_in, output_folder
-    from pvar.workflow.fit_files import files_of_fit, write_gaps_and_outliers
-    from pvar.workflow.fitting import Job, saved_fit
-    from pvar.workflow.structural import Analysis
-    from pvar.workflow.summaries import print_verdict
+    from pvar.workflow.fit_files import write_gaps_and_outliers
+    from pvar.workflow.structural import fit_for_analysis
 
-    with (
-        plain_messages(),
-        output_folder(out, "irf", files, files_named_in(fitting, identifying)) as folder,
-    ):
-        checks.horizon(asked.horizon)
-        typed = fitting.selection.typed
-        idata = saved_fit(files, typed, ["seed"])
-        if idata is None:
-            job = Job.prepare(files, fitting)
-            job.point_to_recommended()
-            analysis = Analysis.prepare(job.stand_in(), asked, identifying)
-            folder.claim([*analysis.files, *files_of_fit(job)])
-            idata = job.fit(folder.draft / POSTERIOR, store_paths=analysis.needs_paths)
-            of_the_fit = [POSTERIOR, *write_gaps_and_outliers(idata, folder.draft)]
-        else:
-            analysis, of_the_fit = Analysis.prepare(idata, asked, identifying), []
-            folder.claim(analysis.files)
-            random = posterior.SignRestrictions | posterior.Instrument
-            if not isinstance(analysis.identification, random):
-                typed.note_unused(["seed"], "nothing is drawn without --sign")
-        sample = Sample(idata)
-        if errors_of(sample).constant and not drift_of(sample):
-            typed.note_unused(["date"], "this model's parameters are the same at every date")
-        written = analysis.report(idata, fitting.running.seed or 0, folder.draft)
+    inputs = files_named_in(fitting, identifying)
+    with plain_messages(), output_folder(out, "irf", files, inputs, "--out") as folder:
+        idata, analysis, is_new = fit_for_analysis(
+            files or [], asked, identifying, fitting, folder, shows_progress()
+        )
+        of_the_fit = [POSTERIOR, *write_gaps_and_outliers(idata, folder.draft)] if is_new else []
+        written, responses = analysis.report(idata, fitting.running.random_seed or 0, folder.draft)
+        print_responses(responses)
         print_verdict(idata)
         del idata  # to close its file, which is about to move
         place = folder.commit()

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 
 import typer
 
-from pvar.cli.printing import say, say_once, transcript
+from pvar.cli.printing import say
 from pvar.core.messages import with_flags
 from pvar.core.notes import logged_message
 
@@ -15,8 +15,16 @@ INTERRUPTED = 130  # the shell's status after Ctrl-C
 
 
 class _EchoHandler(logging.Handler):
+    """Prints each note once."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._seen: set[str] = set()
+
     def emit(self, record: logging.LogRecord) -> None:
-        say_once(with_flags(logged_message(record)))
+        if (message := logged_message(record)) not in self._seen:
+            self._seen.add(message)
+            say(message)
 
 
 @contextmanager
@@ -24,9 +32,11 @@ def plain_messages() -> Iterator[None]:
     """Print the notes and warnings, and turn a user's error into one message and exit status 1."""
     logger, handler = logging.getLogger("pvar"), _EchoHandler()
     propagated, logger.propagate = logger.propagate, False
+    level = logger.level
+    logger.setLevel(logging.INFO)
     logger.addHandler(handler)
     try:
-        with transcript(), warnings.catch_warnings():
+        with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_: say(
                 f"Warning: {with_flags(message)}", err=True
             )
@@ -38,6 +48,7 @@ def plain_messages() -> Iterator[None]:
     finally:
         logger.removeHandler(handler)
         logger.propagate = propagated
+        logger.setLevel(level)
 
 
 def _describe(error: Exception) -> str:

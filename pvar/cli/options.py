@@ -1,6 +1,7 @@
 """Arguments and options that choose the data, the model and the sampling.
 
-Options that go together are one dataclass, which a command takes as one parameter.
+Options that go together are one dataclass, which a command takes as one parameter. Each adds flags
+and help to a group of the workflow's plain arguments.
 """
 
 import inspect
@@ -14,8 +15,10 @@ from typing import Annotated, Any, Self
 import typer
 
 from pvar.cli.messages import plain_messages
+from pvar.cli.recording import TYPED
 from pvar.core import limits
-from pvar.workflow.arguments.typed import TYPED, Typed
+from pvar.workflow.arguments import settings
+from pvar.workflow.arguments.typed import Typed
 
 _LIMITS = {
     "lags": limits.MOST_LAGS,
@@ -32,8 +35,8 @@ _LIMITS = {
 }
 
 
-def _option(group: str, text: str, metavar: str = "N", **settings: Any) -> Any:
-    return typer.Option(help=text, rich_help_panel=group, metavar=metavar, **settings)
+def _option(group: str, text: str, metavar: str = "N", **more: Any) -> Any:
+    return typer.Option(help=text, rich_help_panel=group, metavar=metavar, **more)
 
 
 class Units(str):
@@ -68,11 +71,6 @@ class Period(StrEnum):
     MONTH = "month"
     QUARTER = "quarter"
     YEAR = "year"
-
-    @property
-    def frequency(self) -> str:
-        """Its name in pandas."""
-        return self.value[0].upper()
 
 
 FILE_KINDS = "Text, a spreadsheet, a Stata, Parquet, MATLAB or R file, or FRED-QD or FRED-MD."
@@ -114,7 +112,6 @@ Exclude = Annotated[
     ),
 ]
 
-POSTERIOR = "posterior.nc"  # the fit, in the folder of --out
 Out = Annotated[Path, typer.Option(help="Folder for the results.", metavar="DIR")]
 Lags = Annotated[int | None, _option("Model", "Lags, in place of the preset's.", min=1)]
 ModelName = Annotated[str, _option("Model", "A name from `pvar models`, or a .toml file.", "NAME")]
@@ -138,7 +135,7 @@ _READING = "Reading the file"
 
 
 @dataclass(frozen=True)
-class Reading:
+class Reading(settings.Reading):
     """The arguments of `pvar.read_data` that say how to read a file."""
 
     sheet: Annotated[
@@ -172,7 +169,7 @@ class Reading:
 
 
 @dataclass(frozen=True)
-class Selection:
+class Selection(settings.Selection):
     """Which series to take from a file, and how to read and transform them."""
 
     reading: Reading
@@ -182,7 +179,7 @@ class Selection:
 
 
 @dataclass(frozen=True)
-class Span:
+class Span(settings.Span):
     """The first and the last date to use."""
 
     start: Start = None
@@ -190,7 +187,7 @@ class Span:
 
 
 @dataclass(frozen=True)
-class Gaps:
+class Gaps(settings.Gaps):
     """What to do about values that the data lack."""
 
     impute: Annotated[
@@ -211,16 +208,25 @@ class Gaps:
 
 
 @dataclass(frozen=True)
-class Running:
+class Running(settings.Running):
     """The options of sampling that backtests have too."""
 
     tune: Annotated[int, _option("Sampling", "Warm-up sweeps in each chain.", min=0)] = 1000
     cores: Annotated[int | None, _option("Sampling", "Chains to run at once.", min=1)] = None
-    seed: Annotated[int | None, _option("Sampling", "Seed for a repeatable run.", min=0)] = None
+    random_seed: Annotated[
+        int | None,
+        typer.Option(
+            "--seed",
+            help="Seed for a repeatable run.",
+            rich_help_panel="Sampling",
+            metavar="N",
+            min=0,
+        ),
+    ] = None
 
 
 @dataclass(frozen=True)
-class Fitting:
+class Fitting(settings.Fitting):
     """All that leads from a file to one fit."""
 
     selection: Selection
@@ -245,7 +251,7 @@ class Fitting:
 
 
 @dataclass(frozen=True)
-class Asking:
+class Forecasting(settings.Forecasting):
     """What a forecast is of, and what it is given."""
 
     horizon: Annotated[int, typer.Option(help="Periods to forecast.", metavar="N", min=1)] = 8
@@ -270,7 +276,7 @@ class Method(StrEnum):
 
 
 @dataclass(frozen=True)
-class Identifying:
+class Identifying(settings.Identifying):
     """How shocks are named."""
 
     typed: Typed
@@ -302,7 +308,7 @@ def _names(text: str, metavar: str = "NAMES") -> Any:
 
 
 @dataclass(frozen=True)
-class Analysing:
+class Analysing(settings.Analysing):
     """Which responses and decompositions are wanted."""
 
     horizon: Annotated[int, typer.Option(help="Last period to follow.", metavar="N", min=1)] = 20
@@ -327,7 +333,7 @@ class Analysing:
 
 
 @dataclass(frozen=True)
-class Scoring:
+class Scoring(settings.Scoring):
     """What a backtest scores, and what each origin has seen."""
 
     units: Annotated[Units, units_option(f"The units to score in: {UNIT_KINDS}")] = AS_FITTED
@@ -381,12 +387,7 @@ def _require_within_limits(values: dict[str, Any]) -> None:
             raise limits.BeyondLimit(f"--{name} can be at most {most:,}, not {value}.")
 
 
-def names_in(group: type) -> list[str]:
-    """Return the names of all options in a dataclass, and in those that it holds."""
-    return [each.name for each in _flatten(group) if each.annotation is not Typed]
-
-
-def _flatten(function: Any) -> list[inspect.Parameter]:
+def _flatten(function: Callable[..., object]) -> list[inspect.Parameter]:
     parameters = []
     for each in inspect.signature(function).parameters.values():
         grouped = is_dataclass(each.annotation)
@@ -396,7 +397,7 @@ def _flatten(function: Any) -> list[inspect.Parameter]:
     return parameters
 
 
-def _call(function: Any, values: dict[str, Any]) -> Any:
+def _call(function: Any, values: dict[str, object]) -> object:
     return function(
         **{
             name: _call(each.annotation, values) if is_dataclass(each.annotation) else values[name]

@@ -2,39 +2,20 @@
 
 import shutil
 import sys
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from pathlib import Path
 
-_transcripts: list[list[str]] = []
+from pvar.core.messages import with_flags
 
 
 def say(text: str, *, err: bool = False) -> None:
-    """Print a line. `main` has the streams escape what they cannot encode."""
-    print(text, file=sys.stderr if err else sys.stdout, flush=True)
-    for lines in _transcripts:
-        lines.append(text)
+    """Print a line, with flags for any arguments. `main` has the streams escape odd letters."""
+    print(with_flags(text), file=sys.stderr if err else sys.stdout, flush=True)
 
 
-def say_once(text: str) -> None:
-    """Print a line, unless an open `transcript` has it. Every command keeps one."""
-    if not any(text in lines for lines in _transcripts):
-        say(text)
-
-
-@contextmanager
-def transcript() -> Iterator[list[str]]:
-    """Yield a list that gathers all that is said meanwhile."""
-    _transcripts.append([])
-    try:
-        yield _transcripts[-1]
-    finally:
-        _transcripts.pop()
-
-
-def counted(number: int, noun: str) -> str:
-    """Return a number with its noun, in the plural unless it is one."""
-    return f"{number} {noun}{'s' * int(number != 1)}"
+def shows_progress() -> bool:
+    """Tell whether anyone is watching a progress bar."""
+    return sys.stderr.isatty()
 
 
 def say_written(names: Sequence[str], folder: Path) -> None:

@@ -1,10 +1,12 @@
-"""A transformation code for a series that comes without one."""
+"""Transformation codes for series that come without any."""
 
+from collections.abc import Hashable
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from pvar.data import tables
 from pvar.data.catalogue import Role, role_of
 from pvar.dates import calendar
 
@@ -22,6 +24,29 @@ class Proposal(NamedTuple):
 
     code: int
     reason: str
+
+
+def propose_codes(levels: pd.DataFrame | pd.Series) -> dict[Hashable, int]:
+    """Propose a transformation code for each series, as `outlook` does for those without one.
+
+    A positive series with a rising trend, or a persistent price or quantity, gets the log
+    difference (5). One with any other trend, or that wanders like a random walk, gets the
+    difference (2). The rest stay as they are (1). Names count too: a rate is never logged, and a
+    growth rate never transformed. These are rules of thumb, so check the result.
+
+    Parameters
+    ----------
+    levels
+        One column per series and one row per date. Values may be missing.
+
+    Returns
+    -------
+    dict
+        The code of each column, for `transform` or the argument `codes` of a fit.
+    """
+    table = tables.dated_table(levels, "levels")
+    labels = levels.columns if isinstance(levels, pd.DataFrame) else table.columns
+    return {label: propose_code(table[str(label)]).code for label in labels}
 
 
 def propose_code(series: pd.Series) -> Proposal:

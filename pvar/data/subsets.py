@@ -22,6 +22,11 @@ def list_names(names: Sequence[str], most: int = 8) -> str:
     return listed if len(names) <= most else f"{listed} and {len(names) - most} more"
 
 
+def counted(number: int, noun: str) -> str:
+    """Return a number with its noun, in the plural unless it is one."""
+    return f"{number} {noun}" if number == 1 else f"{number} {noun}s"
+
+
 def select_series(table: pd.DataFrame, series: str | Sequence[str] | None) -> pd.DataFrame:
     """Keep the named series in the order given, or all of them for ``None``."""
     if series is None:

@@ -1,24 +1,26 @@
 """The files that say what a fit has made of gaps and outliers."""
 
+import logging
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
 from pvar import plots, posterior
-from pvar.cli.options import POSTERIOR
-from pvar.cli.printing import say
 from pvar.data.headline import headline_series
 from pvar.data.subsets import list_names
+from pvar.posterior.compat import InferenceData
 from pvar.posterior.forecasts.reporting.central_mean import lacks_mean
 from pvar.posterior.forecasts.reporting.units import LEVELS
 from pvar.posterior.parts.contracts import errors_of
 from pvar.posterior.sample import Sample
 from pvar.readers.spreadsheet import write_table
+from pvar.workflow import figures
+from pvar.workflow.arguments.settings import POSTERIOR
 from pvar.workflow.fitting import Job
 from pvar.workflow.inputs.sample import has_outliers
-from pvar.workflow.summaries import save_figure, summarize_draws
+from pvar.workflow.summaries import summarize_draws
 
+_log = logging.getLogger("pvar.models")
 IMPUTED, OUTLIERS = ["imputed.csv", "imputed.png"], ["outliers.csv", "outliers.png"]
 _LIKELY = 0.5
 
@@ -29,7 +31,7 @@ def files_of_fit(job: Job) -> list[str]:
     return [POSTERIOR, *imputed, *(OUTLIERS if has_outliers(job.model.to_dict()) else [])]
 
 
-def write_gaps_and_outliers(idata: Any, out: Path) -> list[str]:
+def write_gaps_and_outliers(idata: InferenceData, out: Path) -> list[str]:
     """Write the imputed values and the chances of outliers, if any, and return the files' names."""
     sample, written = Sample(idata), []
     if sample.design.gaps:
@@ -39,7 +41,7 @@ def write_gaps_and_outliers(idata: Any, out: Path) -> list[str]:
     return written
 
 
-def _write_imputed(idata: Any, sample: Sample, out: Path) -> list[str]:
+def _write_imputed(idata: InferenceData, sample: Sample, out: Path) -> list[str]:
     assert sample.design.gaps is not None
     coding, tables = sample.design.gaps.coding, {}
     for series in sample.design.gaps.known:  # one at a time, as all would take much memory
@@ -50,20 +52,21 @@ def _write_imputed(idata: Any, sample: Sample, out: Path) -> list[str]:
         tables[given.name] = summarize_draws(draws, without_mean).assign(date=given.index[unknown])
     write_table(pd.concat(tables.values()), out / IMPUTED[0])
     shown = headline_series(list(tables))
-    save_figure(out / IMPUTED[1], len(shown), lambda axes: plots.imputed(idata, shown, axes=axes))
+    figures.save_figure(
+        out / IMPUTED[1], len(shown), lambda axes: plots.imputed(idata, shown, axes=axes)
+    )
     return IMPUTED
 
 
-def _write_outliers(idata: Any, sample: Sample, out: Path) -> list[str]:
+def _write_outliers(idata: InferenceData, sample: Sample, out: Path) -> list[str]:
     chances = posterior.outlier_probability(idata).to_pandas()
     chances = chances.set_axis(sample.design.dates[sample.held_dates]).dropna()
     table = chances.rename_axis(index="date").stack().rename("probability").reset_index()
     write_table(table, out / OUTLIERS[0])
     *own, some = chances.columns
-    shown = (
-        [some, *headline_series(own, 11)] if errors_of(sample).outliers_recur(sample) else [some]
-    )
-    save_figure(
+    recur = errors_of(sample).outliers_recur(sample)
+    shown = [some, *headline_series(own, 11)] if recur else [some]
+    figures.save_figure(
         out / OUTLIERS[1],
         len(shown),
         lambda axes: plots.outlier_probability(idata, shown, axes=axes),
@@ -72,5 +75,7 @@ def _write_outliers(idata: Any, sample: Sample, out: Path) -> list[str]:
     largest = (
         chances.loc[likely.index].sum(axis=1).sort_values(ascending=False, kind="stable").index
     )
-    say(f"Dates with a likely outlier, the clearest first: {list_names(largest) or 'none'}.")
+    _log.warning(
+        f"Dates with a likely outlier, the clearest first: {list_names(largest) or 'none'}."
+    )
     return OUTLIERS

@@ -1,139 +1,71 @@
-"""The one path from a file to a fit."""
+"""The one path from data to a fit."""
 
-import sys
+import logging
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
-from pvar.cli import options
-from pvar.cli.printing import say
 from pvar.core import memory
-from pvar.data import tables
-from pvar.data.estimation import pandemic
+from pvar.core.messages import Message
 from pvar.data.estimation.design import Design
-from pvar.data.subsets import select_dates
-from pvar.dates import calendar
-from pvar.models.reductions.principal_components import ComponentModel
-from pvar.models.sizes import require_feasible
+from pvar.models import Model
+from pvar.posterior.compat import InferenceData
 from pvar.posterior.diagnostics.pathologies import warn_of_pathologies
 from pvar.posterior.sample import Sample, assemble, name_parts
 from pvar.posterior.scratch import Scratch, stored
 from pvar.posterior.storage import load, read_result, save
+from pvar.workflow.arguments import settings
 from pvar.workflow.arguments.typed import Typed
-from pvar.workflow.inputs.imputing import choose_aggregates, rows_lost, sample_with_gaps
-from pvar.workflow.inputs.models import choose_effort, choose_model, find_model
-from pvar.workflow.inputs.sample import choose_exclusions, complete_sample
-from pvar.workflow.inputs.series import Chosen, read_series
+from pvar.workflow.inputs.dataset import Dataset, read_chosen
+from pvar.workflow.inputs.imputing import choose_aggregates
+from pvar.workflow.inputs.models import choose_effort, choose_model, find_model, note_unused_by
+from pvar.workflow.inputs.opening import Data, files_in
 
+_log = logging.getLogger("pvar.sampling")
 _HDF5_SIGNATURE = b"\x89HDF"
 _MOST_IN_MEMORY = 1e9  # bytes of draws
 _SMALL_PANEL = 40
 
 
-@dataclass(frozen=True)
-class Dataset:
-    """The series as read, and the part of them that is fitted.
-
-    Attributes
-    ----------
-    chosen
-        The series as read.
-    table
-        The complete block of transformed series or, if gaps are imputed, the levels at the dates
-        to fit.
-    spans
-        The dates that are left out of the likelihood, or None for the model's default.
-    aggregates
-        What the slower series' values stand for. It is None unless gaps are imputed.
-    """
-
-    chosen: Chosen
-    table: pd.DataFrame
-    spans: list[tuple[str, str]] | None
-    aggregates: dict[str, str] | None
-
-    @classmethod
-    def read(
-        cls,
-        chosen: Chosen,
-        span: options.Span,
-        exclude: list[str] | None,
-        models: Sequence[Any],
-        aggregates: dict[str, str] | None,
-        to_edge: bool = True,
-    ) -> Self:
-        """Cut the series to the sample, and say what was done."""
-        if any(not isinstance(model, ComponentModel) for model in models):
-            # Transforming thousands of series takes long. Those that are full are surely kept.
-            counts = select_dates(chosen.levels, span.start, span.end).count()
-            require_feasible(chosen.levels.loc[:, counts > 0.9 * counts.max()], lags=1)
-        if aggregates is None:
-            table = complete_sample(chosen, span.start, span.end, keep_gaps=bool(exclude))
-        else:
-            table = sample_with_gaps(chosen, span, aggregates, to_edge)
-            aggregates = {name: kind for name, kind in aggregates.items() if name in table}
-        whole = cls(chosen, table, None, aggregates)
-        shows_pandemic = not exclude and pandemic.shows_in(whole.levels, whole.codes)
-        spans = choose_exclusions(exclude, table.index, shows_pandemic, models)
-        if aggregates is None:
-            tables.require_complete(table, calendar.in_spans(table.index, spans, "--exclude"))
-        return cls(chosen, table, spans, aggregates)
-
-    @property
-    def levels(self) -> pd.DataFrame:
-        """The levels at the dates to fit, and at those before that their differences need."""
-        dates, names = self.table.index, self.table.columns
-        rows = pd.period_range(dates[0] - rows_lost(self.chosen, names), dates[-1])
-        return self.chosen.usable.reindex(index=rows, columns=names)
-
-    @property
-    def codes(self) -> dict[str, int] | None:
-        """The codes of the series to fit, if they have any."""
-        codes = self.chosen.codes
-        return {name: codes[name] for name in self.table} if codes else None
-
-
-def read_files(
-    files: Sequence[Path] | None,
-    selection: options.Selection,
-    span: options.Span,
-    reads_another: bool = False,
-    propose: bool = False,
-) -> Chosen:
-    """Read a command's series.
-
-    Without a file, the options for reading one are refused unless the command `reads_another`.
-    """
-    flags = selection.typed.among(options.names_in(options.Reading))
-    if not files and flags and not reads_another:
-        raise ValueError(f"There is no file to read with {flags}. Name one, or leave that out.")
-    return read_series(files, selection, propose, span)
-
-
-def saved_fit(files: Sequence[Path] | None, typed: Typed, allowed: Sequence[str]) -> Any:
-    """Return the fit that a command is given in place of data, if it is given one."""
-    fit = next(filter(_is_fit, files or []), None)
-    if files is None or fit is None:
+def saved_fit(
+    data: Data, typed: Typed, allowed: Sequence[str], nowcast: bool = True
+) -> InferenceData | None:
+    """Return the fit whose file is given in place of data, if one is."""
+    file = next(filter(_is_fit, files_in(data)), None)
+    if file is None:
         return None
-    if len(files) > 1:
-        raise ValueError(f"{fit} is a saved fit, and cannot be joined with other files. Give one.")
-    fitting = [*options.names_in(options.Fitting), "checkpoint"]
-    if flags := typed.among(name for name in fitting if name not in allowed):
-        raise ValueError(
-            f"{fit} is fitted already. Leave out {flags}, or give the data to fit anew."
-        )
-    idata = load(fit, lazy=True)
+    if len(data) > 1:
+        raise ValueError(f"{file} is a saved fit, and cannot be joined with other files. Give one.")
+    _refuse_fitting(str(file), typed, allowed)  # before a long read
+    idata = load(file, lazy=True)
     if not _too_many(Sample(idata).posterior.nbytes):
-        idata = read_result(fit, lazy=False)
-    if typed.get("nowcast") == "--no-nowcast" and Sample(idata).design.gaps:
-        raise ValueError("This fit rests on the ragged edge. Leave out --no-nowcast.")
+        idata = read_result(file, lazy=False)
+    return checked_fit(idata, typed, allowed, nowcast)
+
+
+def checked_fit(
+    idata: InferenceData, typed: Typed, allowed: Sequence[str], nowcast: bool = True
+) -> InferenceData:
+    """Return a fit that is given in place of data, unless the arguments ask for another."""
+    _refuse_fitting("The model", typed, allowed)
+    if not nowcast and Sample(idata).design.gaps:
+        raise ValueError(Message("This fit rests on the ragged edge. Leave out {nowcast=False}."))
     warn_of_pathologies(idata)
     return idata
+
+
+def _refuse_fitting(subject: str, typed: Typed, allowed: Sequence[str]) -> None:
+    of_data = settings.names_in(settings.Reading, settings.Selection, settings.Span)
+    of_fit = settings.names_in(settings.Running, settings.Gaps, settings.Fitting)
+    names = [*of_data, *of_fit, "checkpoint", "store"]
+    if given := typed.among(name for name in names if name not in allowed):
+        raise ValueError(
+            f"{subject} is fitted already. Leave out {given}, or give the data to fit anew."
+        )
 
 
 def _is_fit(file: Path) -> bool:
@@ -145,28 +77,27 @@ def _is_fit(file: Path) -> bool:
 
 @dataclass(frozen=True)
 class Job:
-    """A model with its checked data. A command checks its own options against them, then fits."""
+    """A model with its checked data. The caller tries its arguments on them, then fits."""
 
     data: Dataset
-    model: Any
+    model: Model
     design: Design
-    given: options.Fitting
+    given: settings.Fitting
 
     @classmethod
     def prepare(
         cls,
-        files: Sequence[Path] | None,
-        given: options.Fitting,
+        files: Data,
+        given: settings.Fitting,
+        *,
         reads_another: bool = False,
         to_edge: bool = True,
         propose: bool = False,
         backtests: bool = False,
     ) -> Self:
         """Read the data and choose the model. One that imputes may be fitted up `to_edge`."""
-        chosen, models = (
-            read_files(files, given.selection, given.span, reads_another, propose),
-            [find_model(given.model)],
-        )
+        chosen = read_chosen(files, given.selection, given.span, reads_another, propose)
+        models = [find_model(given.model)]
         aggregates = choose_aggregates(chosen, given.gaps, models)
         data = Dataset.read(chosen, given.span, given.exclude, models, aggregates, to_edge)
         n_series = data.table.shape[1]
@@ -174,16 +105,21 @@ class Job:
         design = model.design(data.levels, exclude=data.spans, codes=data.codes)
         if not design.gaps:
             given.selection.typed.note_unused(["impute"], "no value is missing")
-            of_chains = ["tune", "thin"] + ["cores"] * (not backtests)
-            given.selection.typed.note_unused_by([_chosen(model, design)], of_chains)
+            of_chains = ["tune", "thin"] if backtests else ["tune", "thin", "cores"]
+            note_unused_by([_chosen(model, design)], given.selection.typed, of_chains)
         return cls(data, model, design, given)
 
     def point_to_recommended(self) -> None:
         """Say that there is a better model, if a few series are given to the default one."""
         if "model" not in self.given.selection.typed and self.design.n_series <= _SMALL_PANEL:
-            say("The default model is for hundreds of series. For a few, set --model recommended.")
+            _log.warning(
+                Message(
+                    "The default model is for hundreds of series. For a few, set "
+                    "{model='recommended'}."
+                )
+            )
 
-    def stand_in(self) -> Any:
+    def stand_in(self) -> InferenceData:
         """Return one draw of white noise in the form of a fit, on which options can be tried."""
         design, draw = self.design, ("chain", "draw")
         coef = np.zeros((1, 1, design.n_series, len(design.regressor_names)))
@@ -205,10 +141,18 @@ class Job:
         parts = ["ConstantCovariance", "Imputed"] if design.gaps else ["ConstantCovariance"]
         return assemble(posterior, design, {}, name_parts(parts))
 
-    def fit(self, path: Path, finish: Callable[[Any], Any] = lambda x: x, **more: Any) -> Any:
-        """Sample with any further arguments of `fit`, `finish` the result, and save it.
+    def fit(
+        self,
+        path: Path | None,
+        finish: Callable[[InferenceData], InferenceData] = lambda idata: idata,
+        *,
+        on_disk: bool = False,
+        **more: object,
+    ) -> InferenceData:
+        """Sample with `more` arguments of `fit`, `finish` the result, and save it at any `path`.
 
-        Saving comes first, so that no later failure loses the fit. Many draws stay on disk.
+        Saving comes first, so that no later failure loses the fit. The draws stay in that file if
+        they are many, or if they are wanted `on_disk`.
         """
         given, design = self.given, self.design
         own = self.model.effort(design) if hasattr(self.model, "effort") else {}
@@ -217,20 +161,23 @@ class Job:
         tune = tune if "tune" in given.selection.typed else own.get("tune", tune)
         effort = choose_effort(self.data.table.shape[1], design.lags, draws, chains, thin)
 
-        def sample(scratch: Scratch | None) -> Any:
+        def sample(scratch: Scratch | None) -> InferenceData:
             idata = self.model.fit(
                 design,
                 **effort,
                 tune=tune,
                 cores=given.running.cores,
-                random_seed=given.running.seed,
-                progressbar=sys.stderr.isatty(),
-                compute_convergence_checks=False,  # the commands print a verdict
+                random_seed=given.running.random_seed,
+                compute_convergence_checks=False,  # the caller gives a verdict
                 store=scratch,
                 **more,
             )
             return finish(idata)
 
+        if path is None:
+            return sample(None)
+        if on_disk:
+            return stored(path, sample)
         # An equation has its coefficients, perhaps at every date, and covariances or a volatility.
         chosen = _chosen(self.model, design)
         n_dates, drifts = len(design.dates), getattr(chosen, "drift", None)
@@ -239,16 +186,19 @@ class Job:
         of_errors = design.n_series if is_constant else n_dates
         per_draw = design.n_series * (len(design.regressor_names) * copies + of_errors)
         if _too_many(size := 8 * effort["chains"] * effort["draws"] * per_draw):
-            say(
-                f"The draws take about {size / 1e9:.1f} GB, so they are kept on disk. Fewer "
-                "--draws or --chains take less; --thin lengthens chains at no such cost."
+            _log.warning(
+                Message(
+                    "The draws take about {:.1f} GB, so they are kept on disk. Fewer {draws} or "
+                    "{chains} take less; {thin} lengthens chains at no such cost.",
+                    size / 1000000000.0,
+                )
             )
             return stored(path, sample)
         save(idata := sample(None), path)
         return idata
 
 
-def _chosen(model: Any, design: Design) -> Any:
+def _chosen(model: Model, design: Design) -> Model:
     """Return the VAR that the recommended model stands for, or any other model as it is."""
     return model.choose(design) if hasattr(model, "choose") else model
 

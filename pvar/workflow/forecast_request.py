@@ -1,24 +1,32 @@
-"""The forecast that the options ask for, checked before any sampling."""
+"""The forecast that the arguments ask for, checked before any sampling."""
 
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from pathlib import Path
+from typing import Self
 
 import numpy as np
 import pandas as pd
 
-from pvar.cli import options
-from pvar.cli.printing import say
 from pvar.core import checks
+from pvar.core.messages import Message
 from pvar.data.coding import Coding
 from pvar.data.subsets import list_names
 from pvar.dates import calendar
+from pvar.posterior.compat import InferenceData
+from pvar.posterior.forecasts.conditions.kinds import Around, Between, Exactly
 from pvar.posterior.forecasts.forecasting import forecast_at
 from pvar.posterior.forecasts.nowcast import all_published
 from pvar.posterior.forecasts.reporting.periods import Periods, coding_of
 from pvar.posterior.forecasts.reporting.units import Measure, answer_measures
 from pvar.posterior.sample import Sample, design_of
-from pvar.workflow.arguments.units import answer_units, condition_units, say_units
-from pvar.workflow.inputs.conditions import as_conditions, read_conditions, series_of
+from pvar.workflow.arguments import settings
+from pvar.workflow.arguments.units import answer_units, condition_units, units_in_words
+from pvar.workflow.inputs.conditions import (
+    as_conditions,
+    dated_conditions,
+    read_conditions,
+    series_of,
+)
 from pvar.workflow.inputs.imputing import edge_length
 from pvar.workflow.scenario import Driving
 
@@ -34,7 +42,7 @@ class Request:
     periods, ends, measures
         The periods, the last row of each that is forecast, and each series' units.
     conditions, condition_units
-        What the user's file says, and the units of those series that are not as forecast.
+        What the user assumes, and the units of those series that are not as forecast.
     rows_ahead
         How far the forecast reaches beyond the fit.
     driving
@@ -45,7 +53,7 @@ class Request:
     periods: Periods
     ends: np.ndarray
     measures: list[Measure]
-    conditions: list[Any]
+    conditions: list[Exactly | Between | Around]
     condition_units: dict[str, str]
     rows_ahead: int
     driving: Driving | None = None
@@ -53,13 +61,13 @@ class Request:
     @classmethod
     def prepare(
         cls,
-        idata: Any,
-        asked: options.Asking,
-        selection: options.Selection,
+        idata: InferenceData,
+        asked: settings.Forecasting,
+        selection: settings.Selection,
         all_series: list[str],
         alone: bool,
     ) -> Self:
-        """Check the options against a fit, whose model may see `all_series` only in components."""
+        """Check the arguments against a fit, which may see `all_series` only in components."""
         design = design_of(idata)
         coding, names = coding_of(design), design.variables
         published = all_published(Sample(idata), asked.nowcast)
@@ -75,15 +83,18 @@ class Request:
         )
         codes = coding.given_codes
         measures = answer_measures(coding, answer_units(asked.units, names, codes, names), periods)
-        conditions: list[Any] = []
+        conditions: list[Exactly | Between | Around] = []
         units: dict[str, str] = {}
         if asked.conditions is None:
-            selection.typed.note_unused(["condition_units"], "there are no --conditions")
+            selection.typed.note_unused(["condition_units"], Message("there are no {conditions}"))
         else:
             units = condition_units(asked.condition_units, names, bool(codes))
-            for table in read_conditions(asked.conditions, rows, names, selection, alone):
-                _check_table(table, str(asked.conditions), coding, all_series, bool(design.gaps))
-                conditions += as_conditions(table, names, asked.conditions)
+            if isinstance(file := asked.conditions, Path):
+                for table in read_conditions(file, rows, names, selection, alone):
+                    _check_table(table, str(file), coding, all_series, bool(design.gaps))
+                    conditions += as_conditions(table, names, file)
+            else:
+                conditions = dated_conditions(asked.conditions, coding)
         return cls(
             published,
             periods,
@@ -94,11 +105,13 @@ class Request:
             checks.horizon(int(ends[-1]) + 1 - len(rows)),
         )
 
-    def driven(self, idata: Any, asked: options.Asking, given: options.Identifying) -> Self:
-        """Return the request with the structural scenario that the options ask for, if any."""
+    def driven(
+        self, idata: InferenceData, asked: settings.Forecasting, given: settings.Identifying
+    ) -> Self:
+        """Return the request with the structural scenario that the arguments ask for, if any."""
         return replace(self, driving=Driving.prepare(idata, asked, given))
 
-    def forecast(self, idata: Any, seed: int | None) -> Any:
+    def forecast(self, idata: InferenceData, seed: int | None) -> InferenceData:
         """Return the forecast, in which what is published stands exactly as it is."""
         sample = Sample(idata)
         scenario = self.driving.scenario(sample, self.conditions, seed) if self.driving else None
@@ -119,29 +132,39 @@ class Request:
         """Return the request for the free forecast, of the draws that any identification keeps."""
         return replace(self, conditions=[])
 
-    def describe(self) -> None:
+    def in_words(self) -> list[str]:
         """Say what the numbers of the forecast are."""
-        coding = self.published
+        coding, lines = self.published, list[str]()
         if coding.has_codes and all(each.as_fitted for each in self.measures):
-            say("Units: as transformed. For others, set --units, as to levels or growth.")
+            lines.append(
+                Message("Units: as transformed. For others, set {units}, as to levels or growth.")
+            )
         elif coding.has_codes:
-            say_units({each.name: each.label for each in self.measures})
+            lines.append(units_in_words({each.name: each.label for each in self.measures}))
         pairs = zip(coding.levels, coding.aggregates, strict=True)
         if slower := [name for name, own in pairs if own.length > self.periods.length]:
-            say(
-                f"Estimated for shorter periods than are published: {list_names(slower)}. For "
-                "the published ones, set --by quarter or year."
+            lines.append(
+                Message(
+                    "Estimated for shorter periods than are published: {}. For the published "
+                    "ones, set {by} quarter or year.",
+                    list_names(slower),
+                )
             )
+        return lines
 
 
-def periods_for(rows: pd.Index, by: options.Period | None) -> Periods:
-    """Return the periods that ``--by`` names."""
+def periods_for(rows: pd.Index, by: str | None) -> Periods:
+    """Return the periods that `by` names."""
     try:
-        return Periods.of(rows, by and by.frequency)
+        return Periods.of(rows, settings.frequency_of(by))
     except ValueError:
         raise ValueError(
-            f"--by {by} does not suit data with dates like {rows[-1]}. Months can be joined into "
-            "quarters or years, and quarters into years."
+            Message(
+                "{by} {} does not suit data with dates like {}. Months can be joined into "
+                "quarters or years, and quarters into years.",
+                by,
+                rows[-1],
+            )
         ) from None
 
 
@@ -149,10 +172,11 @@ def _check_table(
     table: pd.DataFrame, file: str, coding: Coding, all_series: list[str], imputes: bool
 ) -> None:
     names, rows = list(coding.levels), coding.levels.index
-    for name in {series_of(column, names) for column in table} & set(all_series) - set(names):
+    hidden = {series_of(column, names) for column in table} & set(all_series) - set(names)
+    if hidden:
         raise ValueError(
-            f"{file} has {name!r}, which enters this model only through its components. Remove "
-            "the column, or name the series under `observed` in a model file."
+            f"{file} has {min(hidden)!r}, which enters this model only through its components. "
+            "Remove the column, or name the series under `observed` in a model file."
         )
     own = calendar.frequency(table.index) == calendar.frequency(rows)
     if own and not imputes and table.index[0] <= rows[-1]:

@@ -1,51 +1,73 @@
-"""What ``pvar inspect`` prints and draws."""
+"""How a file is read: its layout, its dates, and each series' gaps and range."""
 
+import logging
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from pvar.cli.options import Selection, Span
-from pvar.cli.printing import counted, print_table, say
 from pvar.data.headline import headline_series
-from pvar.data.subsets import list_names, select_dates
+from pvar.data.subsets import counted, list_names, select_dates
 from pvar.dates.calendar import as_coordinate
 from pvar.readers.frequencies import WORDS
 from pvar.readers.source import Source
 from pvar.workflow.arguments.parsing import split_names
-from pvar.workflow.inputs.opening import aggregates_of, open_files
+from pvar.workflow.arguments.settings import Selection, Span
+from pvar.workflow.inputs.opening import aggregates_of, open_data
 
+_log = logging.getLogger("pvar.data")
 _SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars", " ": "spaces"}
 
 
-def describe(file: Path, selection: Selection, span: Span, plot: Path | None) -> None:
-    """Print how a file is read, with its values as they stand, and draw them if asked."""
-    (source,) = open_files([file], selection)
-    say(f"File: {source.path}{_place(source)}")
-    say(f"Layout: {source.found.layout}")
-    names = selection.series and split_names(selection.series, source.names)
+_HEADINGS = ["series", "first", "last", "values", "gaps", "min", "max"]
+
+
+@dataclass(frozen=True, eq=False)
+class Inspection:
+    """A file as it is read, with its values as they stand."""
+
+    source: Source
+    table: pd.DataFrame
+
+    def extent(self) -> list[str]:
+        """Say which dates and how many series it has."""
+        table = self.table
+        return [
+            f"Frequency: {WORDS[self.source.frequency]}",
+            f"Span: {table.index[0]} to {table.index[-1]}, {counted(len(table), 'row')}",
+            f"Series: {table.shape[1]}",
+        ]
+
+    def series(self) -> tuple[list[str], list[list[str]]]:
+        """Return the headings and the rows of a table of each series' span, gaps and range."""
+        rows = [[name, *_summary(values)] for name, values in self.table.items()]
+        if (codes := self.source.codes) is None:
+            return _HEADINGS, rows
+        return [*_HEADINGS, "code"], [[*row, str(codes[row[0]])] for row in rows]
+
+    def gaps(self) -> list[str]:
+        """Say where the series have gaps."""
+        runs = {name: _gaps(values) for name, values in self.table.items()}
+        return [f"Gaps in {name}: {list_names(x, most=4)}." for name, x in runs.items() if x]
+
+
+def inspect_file(file: Path, selection: Selection, span: Span) -> Inspection:
+    """Read a file. Its layout is noted first, as that may explain a fault in its numbers."""
+    (source,) = open_data([file], selection)
+    assert isinstance(source, Source)
+    _log.warning(f"File: {source.path}{_place(source)}")
+    _log.warning(f"Layout: {source.found.layout}")
+    names = split_names(selection.series, source.names) if selection.series else None
     kinds = aggregates_of(selection.reading, source.names)
-    table = select_dates(source.levels(names, span.start, span.end, kinds), span.start, span.end)
-    say(f"Frequency: {WORDS[source.frequency]}")
-    say(f"Span: {table.index[0]} to {table.index[-1]}, {counted(len(table), 'row')}")
-    say(f"Series: {table.shape[1]}")
-    headings = ["series", "first", "last", "values", "gaps", "min", "max"]
-    rows = [[name, *_summary(values)] for name, values in table.items()]
-    if source.codes is not None:
-        headings.append("code")
-        rows = [[*row, str(source.codes[row[0]])] for row in rows]
-    print_table(headings, rows, n_labels=1)
-    for name, values in table.items():
-        if gaps := _gaps(values):
-            say(f"Gaps in {name}: {list_names(gaps, most=4)}.")
-    if plot:
-        _draw(table, plot, file)
+    levels = source.levels(names, span.start, span.end, kinds)
+    return Inspection(source, select_dates(levels, span.start, span.end))
 
 
 def _place(source: Source) -> str:
     sheet, separator = source.sheet.name, source.sheet.grid.separator
     text = f", text separated by {_SEPARATORS.get(separator, repr(separator))}" if separator else ""
-    return f", sheet {sheet!r}" * bool(sheet) + text
+    return f", sheet {sheet!r}{text}" if sheet else text
 
 
 def _summary(values: pd.Series) -> list[str]:
@@ -69,10 +91,10 @@ def _gaps(values: pd.Series) -> list[str]:
     return [str(first) if first == last else f"{first} to {last}" for first, last in runs]
 
 
-def _draw(table: pd.DataFrame, path: Path, data_file: Path) -> None:
-    from pvar.folders.lone_file import lone_file
-    from pvar.plots.panels import BLUE, finish
-    from pvar.workflow.summaries import save_figure
+def draw_series(table: pd.DataFrame, path: Path) -> int:
+    """Draw the headline series to a file, and return how many they are."""
+    from pvar.plots.panels import BLUE, finish  # Matplotlib is slow to load, and seldom needed
+    from pvar.workflow import figures
 
     names, times = headline_series(list(table)), as_coordinate(table.index)
 
@@ -83,7 +105,5 @@ def _draw(table: pd.DataFrame, path: Path, data_file: Path) -> None:
             panel.plot(times, values.to_numpy(), ".-", color=BLUE, markevery=list(alone))
             finish(panel, name, times)
 
-    with lone_file(path, [data_file], "--plot") as temporary:
-        save_figure(temporary, len(names), draw)
-    others = " Choose others with --series." * (len(names) < table.shape[1])
-    say(f"Drew {len(names)} of {table.shape[1]} series to {path}.{others}")
+    figures.save_figure(path, len(names), draw)
+    return len(names)

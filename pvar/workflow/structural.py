@@ -1,66 +1,79 @@
-"""What ``pvar irf`` computes, prints and writes."""
+"""A structural analysis: responses, decompositions and counterfactuals, and their files."""
 
+import logging
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
 
 import pandas as pd
+import xarray as xr
 
 from pvar import plots, posterior
-from pvar.cli import options
-from pvar.cli.printing import say
 from pvar.core import checks
+from pvar.core.messages import Message
 from pvar.data.estimation.design import Design
 from pvar.data.headline import headline_series
 from pvar.dates import calendar
+from pvar.folders.folder import OutputFolder
 from pvar.plots.structural import MOST_IN_GRID
+from pvar.posterior.compat import InferenceData
 from pvar.posterior.dynamics.shocks import Identification
 from pvar.posterior.forecasts.reporting.periods import coding_of
+from pvar.posterior.forecasts.reporting.units import TRANSFORMED
+from pvar.posterior.parts.contracts import drift_of, errors_of
 from pvar.posterior.sample import Sample, design_of
 from pvar.posterior.structural.response_units import ResponseUnits, ShockSizes
 from pvar.readers.spreadsheet import write_table
-from pvar.workflow.arguments.parsing import parse_scales, parse_span, split_names
-from pvar.workflow.arguments.units import answer_units, say_units
+from pvar.workflow import figures
+from pvar.workflow.arguments import settings
+from pvar.workflow.arguments.parsing import Scales, parse_scales, parse_span, split_names
+from pvar.workflow.arguments.units import answer_units, units_in_words
+from pvar.workflow.fit_files import files_of_fit
+from pvar.workflow.fitting import Job, saved_fit
 from pvar.workflow.inputs.identification import (
     Remembered,
     choose_identification,
+    how_identified,
     reads_past_shocks,
-    say_how_identified,
     shock_names,
 )
-from pvar.workflow.summaries import print_responses, save_figure, summarize_draws, with_units
+from pvar.workflow.inputs.opening import Data
+from pvar.workflow.summaries import summarize_structural, with_units
 
+_log = logging.getLogger("pvar.models")
 _RESPONSES = ["irf.csv", "fevd.csv", "irf.png"]
 _HISTORY = ["history.csv", "history.png", "shocks.csv"]
 _COUNTERFACTUAL = ["counterfactual.csv", "counterfactual.png"]
-_MOST_FOR_HISTORY = 40  # series, beyond which it takes minutes and is left to --history
+_MOST_FOR_HISTORY = 40  # series, beyond which it takes minutes and is left to `history`
 _MOST_HISTORY_PANELS = 4
 
 
 @dataclass(frozen=True)
 class Analysis:
-    """The options of ``pvar irf``, checked against the data before any sampling."""
+    """What is asked, checked against the data before any sampling."""
 
-    asked: options.Analysing
+    asked: settings.Analysing
     identification: Identification
     shocks: list[str] | None
     variables: list[str]
     units: dict[str, str]
-    scale: dict[str, Any] | None
+    scale: Scales | None
     dates: list[str]
     without: dict[str, Any]
 
     @classmethod
-    def prepare(cls, idata: Any, asked: options.Analysing, given: options.Identifying) -> Self:
-        """Read the options for a fit, or for its stand-in."""
+    def prepare(
+        cls, idata: InferenceData, asked: settings.Analysing, given: settings.Identifying
+    ) -> Self:
+        """Read the arguments for a fit, or for its stand-in."""
         design = design_of(idata)
         known, codes = design.variables, coding_of(design).given_codes
-        if asked.cumulative and asked.units != options.AS_FITTED:
-            raise ValueError("--cumulative and --units exclude each other. Give one.")
+        if asked.cumulative and asked.units != TRANSFORMED:
+            raise ValueError(Message("{cumulative} and {units} exclude each other. Give one."))
         identification = choose_identification(given, known)
         names = shock_names(identification, idata)
-        shocks = _named("--shocks", asked.shocks, names)
-        variables = _named("--responses", asked.responses, known) or known
+        shocks = _named(Message("{shocks}"), asked.shocks, names)
+        variables = _named(Message("{responses}"), asked.responses, known) or known
         units = answer_units(asked.units, known, codes, variables)
         ResponseUnits.of(design, units, list(range(len(known))))
         scale = parse_scales(asked.scale, known) if asked.scale else None
@@ -68,12 +81,12 @@ class Analysis:
             ShockSizes.of(scale, shocks, design, units)
         without: dict[str, Any] = {}
         if asked.without:
-            without["without"] = _named("--without", asked.without, names)
+            without["without"] = _named(Message("{without}"), asked.without, names)
             if asked.without_dates:
-                span = parse_span(asked.without_dates, design.dates, "--without-dates")
+                span = parse_span(asked.without_dates, design.dates, Message("{without_dates}"))
                 without["start"], without["end"] = span
         else:
-            given.typed.note_unused(["without_dates"], "no shock is named by --without")
+            given.typed.note_unused(["without_dates"], Message("no shock is named by {without}"))
         if asked.history or without:
             identification.require_orthogonal("they give no history")
         dates = _dates(asked.date, design)
@@ -92,11 +105,12 @@ class Analysis:
         history = _HISTORY if may_have_history else []
         return [*_RESPONSES, *history, *(_COUNTERFACTUAL if self.without else [])]
 
-    def report(self, idata: Any, seed: int, out: Path) -> list[str]:
-        """Print and write the results, and return the files' names."""
+    def report(self, idata: InferenceData, seed: int, out: Path) -> tuple[list[str], pd.DataFrame]:
+        """Write the results, and return the files' names and the table of responses."""
         common: dict[str, Any] = {"identification": Remembered(self.identification)}
         common |= {"random_seed": seed, "date": self.dates[-1] if self.dates else None}
-        self._responses(idata, out, common | ({"date": self.dates} if self.dates[1:] else {}))
+        dates = {"date": self.dates} if len(self.dates) > 1 else {}
+        responses = self._responses(idata, out, common | dates)
         written = list(_RESPONSES)
         if self._wants_history(Sample(idata)):
             self._history(idata, out, common)
@@ -104,9 +118,9 @@ class Analysis:
         if self.without:
             self._counterfactual(idata, out, common)
             written += _COUNTERFACTUAL
-        return written
+        return written, responses
 
-    def _responses(self, idata: Any, out: Path, common: dict[str, Any]) -> None:
+    def _responses(self, idata: InferenceData, out: Path, common: dict[str, Any]) -> pd.DataFrame:
         common = common | {"shocks": self.shocks, "variables": self.variables}
         common |= {"horizon": self.asked.horizon, "cumulative": self.asked.cumulative}
         result = posterior.impulse_responses(idata, units=self.units, scale=self.scale, **common)
@@ -115,20 +129,21 @@ class Analysis:
         shares = posterior.variance_decomposition(idata, **common)
         write_table(_table(shares, idata), out / "fevd.csv")
         rows, columns = (min(result.sizes[dim], MOST_IN_GRID) for dim in ("variable", "shock"))
-        save_figure(
+        figures.save_figure(
             out / "irf.png",
             rows * columns,
             lambda axes: plots.impulse_responses(result, axes=axes),
             columns if columns > 1 else None,
         )
-        say_how_identified(self.identification, result.attrs)
+        for line in how_identified(self.identification, result.attrs):
+            _log.warning(line)
         if "unit_label" in result.coords:
-            say_units(result["unit_label"].to_series().to_dict())
-            say("The shares in fevd.csv are those of the transformed series.")
-        print_responses(table)
+            _log.warning(units_in_words(result["unit_label"].to_series().to_dict()))
+            _log.warning("The shares in fevd.csv are those of the transformed series.")
+        return table
 
     def _wants_history(self, sample: Sample) -> bool:
-        """Follow --history. Without it, write the history if it exists and is cheap."""
+        """Follow `history`. Without it, write the history if it exists and is cheap."""
         if self.asked.history is not None:
             return self.asked.history
         design = sample.design
@@ -137,70 +152,103 @@ class Analysis:
         ):
             return False
         if sample.lacks_paths():
-            say("For the historical decomposition of a model with drift, fit with --history.")
+            _log.warning(
+                Message(
+                    "For the historical decomposition of a model with drift, fit with {history}."
+                )
+            )
             return False
         if design.n_series > _MOST_FOR_HISTORY:
-            say("For the historical decomposition of so many series, add --history.")
+            _log.warning(
+                Message("For the historical decomposition of so many series, add {history}.")
+            )
         return design.n_series <= _MOST_FOR_HISTORY
 
-    def _history(self, idata: Any, out: Path, common: dict[str, Any]) -> None:
+    def _history(self, idata: InferenceData, out: Path, common: dict[str, Any]) -> None:
         common = common | {"shocks": self.shocks}
         write_table(_table(posterior.structural_shocks(idata, **common), idata), out / "shocks.csv")
         result = posterior.historical_decomposition(
             idata, variables=self.variables, cumulative=self.asked.cumulative, **common
         )
-        label = "baseline" if "baseline" not in result["shock"] else "(baseline)"
-        tables = [_table(result["baseline"].expand_dims(shock=[label], axis=-1), idata)]
-        tables.append(_table(result["contribution"], idata))
-        write_table(pd.concat(tables).sort_values("date", kind="stable"), out / "history.csv")
+        write_table(_table(result, idata), out / "history.csv")
         names = self.variables[:_MOST_HISTORY_PANELS]
-        save_figure(
+        figures.save_figure(
             out / "history.png",
             len(names),
             lambda axes: plots.historical_decomposition(result, names, axes=axes),
             columns=1,
         )
 
-    def _counterfactual(self, idata: Any, out: Path, common: dict[str, Any]) -> None:
+    def _counterfactual(self, idata: InferenceData, out: Path, common: dict[str, Any]) -> None:
         result = posterior.counterfactual(idata, variables=self.variables, **self.without, **common)
-        table = _table(result["counterfactual"], idata)
-        write_table(table.assign(data=result["data"].values.ravel()), out / "counterfactual.csv")
+        write_table(_table(result, idata), out / "counterfactual.csv")
         names = self.variables[:MOST_IN_GRID]
-        save_figure(
+        figures.save_figure(
             out / "counterfactual.png",
             len(names),
             lambda axes: plots.counterfactual(result, names, axes=axes),
         )
 
 
-def _named(option: str, texts: list[str] | None, names: list[str] | None) -> list[str] | None:
+def fit_for_analysis(
+    data: Data,
+    asked: settings.Analysing,
+    identifying: settings.Identifying,
+    fitting: settings.Fitting,
+    folder: OutputFolder,
+    progressbar: bool,
+) -> tuple[InferenceData, Analysis, bool]:
+    """Return a fit, the analysis to make of it, and whether the fit is new."""
+    checks.horizon(asked.horizon)
+    typed = fitting.selection.typed
+    idata = saved = saved_fit(data, typed, ["random_seed"])
+    if idata is None:
+        job = Job.prepare(data, fitting)
+        job.point_to_recommended()
+        analysis = Analysis.prepare(job.stand_in(), asked, identifying)
+        folder.claim([*analysis.files, *files_of_fit(job)])
+        file = folder.draft / settings.POSTERIOR
+        idata = job.fit(file, store_paths=analysis.needs_paths, progressbar=progressbar)
+    else:
+        analysis = Analysis.prepare(idata, asked, identifying)
+        folder.claim(analysis.files)
+        random = posterior.SignRestrictions | posterior.Instrument
+        if not isinstance(analysis.identification, random):
+            typed.note_unused(["random_seed"], Message("nothing is drawn without {sign}"))
+    sample = Sample(idata)
+    if errors_of(sample).constant and not drift_of(sample):
+        typed.note_unused(["date"], "this model's parameters are the same at every date")
+    return idata, analysis, saved is None
+
+
+def _named(option: str, texts: settings.Names | None, names: list[str] | None) -> list[str] | None:
     """Return the names in an option, by default the headline ones. Unknown `names` are None."""
     if names is None:
-        return texts and split_names(texts, [])
+        return split_names(texts, []) if texts else None
     if texts is None:
         return headline_series(names, MOST_IN_GRID)
     return checks.select(option, split_names(texts, names), names)
 
 
 def _dates(text: str | None, design: Design) -> list[str]:
-    """Return the fitted dates in ``--date``. One date may hold a comma itself."""
+    """Return the fitted dates in `date`. One date may hold a comma itself."""
     if text is None:
         return []
     try:
-        labels = [calendar.as_label(each, design.dates, "--date") for each in text.split(",")]
+        labels = [
+            calendar.as_label(each, design.dates, Message("{date}")) for each in text.split(",")
+        ]
     except ValueError:
         if "," not in text or all(any(map(str.isdigit, x)) and len(x) > 5 for x in text.split(",")):
             raise
-        labels = [calendar.as_label(text, design.dates, "--date")]
+        labels = [calendar.as_label(text, design.dates, Message("{date}"))]
     if any(label not in design.dates for label in labels):
-        raise ValueError(f"--date must lie from {design.dates[0]} to {design.dates[-1]}.")
+        raise ValueError(
+            Message("{date} must lie from {} to {}.", design.dates[0], design.dates[-1])
+        )
     return [str(label) for label in dict.fromkeys(labels)]
 
 
-def _table(draws: Any, idata: Any) -> pd.DataFrame:
-    """Tabulate draws, with any dates written as the data's."""
-    table = summarize_draws(draws).rename(columns={"time": "date"})
-    if "date" in table:
-        frequency = calendar.frequency(design_of(idata).dates)
-        table["date"] = calendar.from_coordinate(table["date"].to_numpy(), frequency)
-    return table
+def _table(result: xr.DataArray | xr.Dataset, idata: InferenceData) -> pd.DataFrame:
+    """Tabulate a result, with any dates written as the data's."""
+    return summarize_structural(result, calendar.frequency(design_of(idata).dates))

@@ -8,6 +8,7 @@ from typer.testing import CliRunner
 import pvar
 from pvar.cli import app
 from pvar.cli.options import Reading, Selection
+from pvar.cli.tables import print_summary
 from pvar.posterior.diagnostics.convergence import verdict
 from pvar.posterior.sample import history, with_attrs
 from pvar.workflow.arguments.typed import Typed
@@ -15,7 +16,6 @@ from pvar.workflow.inputs.models import choose_model
 from pvar.workflow.inputs.ragged_edge import ragged_edge
 from pvar.workflow.inputs.sample import complete_sample
 from pvar.workflow.inputs.series import read_series
-from pvar.workflow.summaries import print_summary
 from tests.readers.files import AWKWARD_NAMES, published, write_fred
 
 SHORT = ["--draws", 30, "--tune", 20, "--chains", 2, "--cores", 1, "--lags", 1]
@@ -34,7 +34,7 @@ def no_sampling(monkeypatch):
 
 @pytest.fixture
 def no_chart(monkeypatch):
-    monkeypatch.setattr("pvar.workflow.summaries.save_fan_chart", lambda *_: None)
+    monkeypatch.setattr("pvar.workflow.figures.save_fan_chart", lambda *_: None)
 
 
 @pytest.fixture
@@ -152,9 +152,9 @@ def test_slow_growth_is_mentioned_only_where_the_horizon_makes_it_matter():
         (9, 0, 0, False),
     ],
 )
-def test_factors_are_capped_unless_given(n_series, asked, used, announced, capsys):
+def test_factors_are_capped_unless_given(n_series, asked, used, announced, caplog):
     assert choose_model("dl_factor_sv", None, asked, n_series).errors.factors == used
-    assert ("--factors" in capsys.readouterr().out) == announced
+    assert ("Set factors" in caplog.text) == announced
 
 
 def test_a_long_forecast_is_printed_in_part(tmp_path, capsys):

@@ -14,8 +14,8 @@ import pytest
 
 import pvar
 from pvar.cli import main
+from pvar.cli.tables import print_comparison, print_responses, print_summary
 from pvar.core.progress import progress_bars
-from pvar.workflow.summaries import print_comparison, print_responses, print_summary
 from tests.cli.test_commands import QUICK, asked, assert_refused, in_empty_folder, noise, run
 from tests.posterior.test_savs import persistent
 from tests.support.fitting import quick_fit
@@ -28,7 +28,7 @@ NAME = "Real personal consumption expenditures"
 
 @pytest.fixture(autouse=True)
 def no_figures(monkeypatch):
-    monkeypatch.setattr("pvar.workflow.summaries.save_figure", lambda *_, **__: None)
+    monkeypatch.setattr("pvar.workflow.figures.save_figure", lambda *_, **__: None)
 
 
 @pytest.fixture

@@ -47,8 +47,7 @@ def quick_pictures(monkeypatch, request):
     def save(path, *_, **__):
         path.write_bytes(os.urandom(8))
 
-    for module in ("gaps", "structural", "outputs"):  # the first two import it from the last
-        monkeypatch.setattr(f"pvar.cli.{module}.save_figure", save)
+    monkeypatch.setattr("pvar.workflow.figures.save_figure", save)
 
 
 def words(command):

@@ -27,8 +27,7 @@ def files(in_empty_folder):  # noqa: F811
 
 @pytest.fixture
 def no_figures(monkeypatch):
-    for module in ("outputs", "gaps"):
-        monkeypatch.setattr(f"pvar.cli.{module}.save_figure", lambda *_, **__: None)
+    monkeypatch.setattr("pvar.workflow.figures.save_figure", lambda *_, **__: None)
 
 
 def test_months_and_quarters_give_a_nowcast_of_the_quarter():

@@ -150,7 +150,7 @@ def test_responses_in_levels(saved):
 
 
 def test_a_backtest_in_units_and_a_store_from_before_them(monkeypatch):
-    monkeypatch.setattr("pvar.workflow.summaries.save_figure", lambda *_, **__: None)
+    monkeypatch.setattr("pvar.workflow.figures.save_figure", lambda *_, **__: None)
     LEVELS.to_csv("own.csv")
     command = f"backtest own.csv --codes 5,rate=2 {MODEL} --start 2009Q3 --draws 20 --cores 1"
     assert "level (rate)" in run(f"{command} --units growth --horizon 1")

@@ -106,7 +106,7 @@ def test_a_backtest_takes_an_archive_of_vintages_and_aggregates_other_files(kind
     assert (list(tables["A"].count()), tables["daily"].iloc[0, 0]) == ([58, 59, 60], 23)
 
 
-def test_a_plain_series_beside_fred_vintages_is_taken_as_it_is(capsys):
+def test_a_plain_series_beside_fred_vintages_is_taken_as_it_is(caplog):
     dates = pd.period_range("2000Q1", periods=12, freq="Q", name="date")
     levels = pd.DataFrame({"gdp": np.arange(12) + 100.0}, dates)
     Path("archive").mkdir()
@@ -119,7 +119,7 @@ def test_a_plain_series_beside_fred_vintages_is_taken_as_it_is(capsys):
         "gdp": 5,
         "rate": 1,
     }
-    assert "as their file has no codes: rate" in "".join(capsys.readouterr())
+    assert "as their file has no codes: rate" in caplog.text
 
 
 @pytest.mark.parametrize(
@@ -134,7 +134,7 @@ def test_a_plain_series_beside_fred_vintages_is_taken_as_it_is(capsys):
     ],
 )
 def test_conditions_are_an_ordinary_file(text, monkeypatch):
-    monkeypatch.setattr("pvar.workflow.summaries.save_figure", lambda *_, **__: None)
+    monkeypatch.setattr("pvar.workflow.figures.save_figure", lambda *_, **__: None)
     Path("path.csv").write_text(text)
     result = run(*QUICK, "--conditions", "path.csv")
     assert result.exit_code == 0, result.output

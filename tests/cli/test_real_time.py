@@ -9,7 +9,7 @@ from tests.support.vintages import RATE, gdp, jobless, released_growth
 
 
 def test_a_real_time_backtest_against_a_survey(monkeypatch):
-    monkeypatch.setattr("pvar.workflow.summaries.save_figure", lambda *_, **__: None)
+    monkeypatch.setattr("pvar.workflow.figures.save_figure", lambda *_, **__: None)
     second = 100 * np.expm1(4 * released_growth(2))
     files = {"gdp": gdp(), "u": jobless(), "rate": RATE, "survey": second.rename("now") + 1}
     for name, table in files.items():
@@ -27,7 +27,7 @@ def test_a_real_time_backtest_against_a_survey(monkeypatch):
 
 
 def test_pools_are_scored_beside_their_models(monkeypatch):
-    monkeypatch.setattr("pvar.workflow.summaries.save_figure", lambda *_, **__: None)
+    monkeypatch.setattr("pvar.workflow.figures.save_figure", lambda *_, **__: None)
     command = "backtest --model minnesota_bgr --lags 1 --start 2008Q4 --horizon 1 --draws 20"
     assert "at least two models" in run(f"{command} --pool equal", status=1)
     run(f"{command} --model ols_var --pool equal --pool optimal --benchmark equal_pool --cores 1")

@@ -8,7 +8,6 @@ import pandas as pd
 import pytest
 
 import pvar
-from pvar.workflow import structural
 from pvar.workflow.inputs.identification import read_identification
 from tests.cli.test_commands import no_chart  # noqa: F401
 from tests.cli.test_scenarios import forecast_table, in_empty_folder, run  # noqa: F401
@@ -31,7 +30,7 @@ def saved():
 
 @pytest.fixture
 def no_pictures(monkeypatch):
-    monkeypatch.setattr(structural, "save_figure", lambda *args, **kwargs: None)
+    monkeypatch.setattr("pvar.workflow.figures.save_figure", lambda *args, **kwargs: None)
 
 
 def scheme(text):

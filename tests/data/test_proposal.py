@@ -91,3 +91,23 @@ def test_too_little_to_tell_is_left_alone(values):
 )
 def test_names_are_read_by_whole_words(name, role):
     assert role_of(name) is role
+
+
+@pytest.mark.parametrize("labels", [["gdp", "noise"], [0, 1]])
+def test_a_tables_codes_are_taken_by_transform_and_by_a_fit(labels):
+    shocks = np.random.default_rng(0).normal(size=(80, 2))
+    values = np.column_stack([100 * np.exp((0.01 + 0.005 * shocks[:, 0]).cumsum()), shocks[:, 1]])
+    levels = pd.DataFrame(values, pd.period_range("2000Q1", periods=80, freq="Q"), labels)
+    codes = pvar.propose_codes(levels)
+    assert (
+        codes == pvar.propose_codes(levels.reset_index(drop=True)) == {labels[0]: 5, labels[1]: 1}
+    )
+    fitted = pvar.VAR(1, pvar.Flat()).design(levels, codes=codes).data
+    np.testing.assert_allclose(fitted, pvar.transform(levels, codes)[1:])
+
+
+def test_codes_are_proposed_only_for_a_table_of_numbers():
+    with pytest.raises(TypeError, match="levels must be a DataFrame"):
+        pvar.propose_codes("levels.csv")
+    with pytest.raises(ValueError, match="'country' is not numeric"):
+        pvar.propose_codes(pd.DataFrame({"country": ["UK"], "gdp": [1.0]}))

@@ -62,7 +62,7 @@ def test_units_that_have_a_mean_keep_it(caplog):
 @pytest.mark.slow
 def test_the_files_of_a_forecast(monkeypatch):
     forecasts = []
-    monkeypatch.setattr("pvar.workflow.summaries.save_fan_chart", lambda x, *_: forecasts.append(x))
+    monkeypatch.setattr("pvar.workflow.figures.save_fan_chart", lambda x, *_: forecasts.append(x))
     LEVELS.to_csv("data.csv", index_label="date")
     assert command(f"forecast data.csv {FIT} --units levels --by year").count("central 98%") == 1
     means = pd.read_csv("pvar-output/forecast.csv").groupby("variable")["mean"].last()

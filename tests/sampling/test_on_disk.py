@@ -173,7 +173,7 @@ def test_what_cannot_work_is_refused_before_sampling(path, monkeypatch):
 
 def test_commands_keep_many_draws_on_disk(us_data, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("pvar.workflow.summaries.save_figure", lambda *_, **__: None)
+    monkeypatch.setattr("pvar.workflow.figures.save_figure", lambda *_, **__: None)
     ragged = us_data.iloc[:, :3].copy()
     ragged.iloc[-1, 0] = np.nan
     ragged.to_csv("own.csv")

@@ -1,43 +1,47 @@
-"""From the options of ``pvar backtest`` to the table, the targets and their units."""
+"""From the arguments of a backtest to the table, the targets and their units."""
 
 from typing import Any
 
-from pvar.cli import options
 from pvar.core import checks
+from pvar.core.messages import Message
 from pvar.data.headline import headline_series
 from pvar.evaluation.measures import with_outcomes
+from pvar.posterior.forecasts.reporting.units import TRANSFORMED
+from pvar.workflow.arguments import settings
 from pvar.workflow.arguments.parsing import parse_by_series, split_names
 from pvar.workflow.arguments.units import answer_units
-from pvar.workflow.fitting import Dataset
 from pvar.workflow.forecast_request import periods_for
+from pvar.workflow.inputs.dataset import Dataset
 
 _MOST_TARGETS = 7
 
 
-def parse_delays(scoring: options.Scoring, names: list[str]) -> dict[str, int]:
+def parse_delays(scoring: settings.Scoring, names: list[str]) -> dict[str, int]:
     """Return every series' delay."""
-    for_all, named = parse_by_series("--delay", scoring.delay or [], names)
+    for_all, named = parse_by_series(Message("{delay}"), scoring.delay, names)
     delays = dict.fromkeys(names, for_all or "0") | named
     for text in delays.values():
         if not text.isdecimal():
-            raise ValueError(f"--delay has {text!r}. Give a number of rows, as in --delay GDPC1=1.")
+            raise ValueError(
+                Message("{delay} has {!r}. Give a number of rows, as in {delay} GDPC1=1.", text)
+            )
     return {name: int(text) for name, text in delays.items()}
 
 
-def choose_targets(given: list[str] | None, names: list[str], offered: list[str]) -> list[str]:
-    """Return the series in ``--targets`` or, without it, the headline ones of those offered."""
+def choose_targets(given: settings.Names | None, names: list[str], offered: list[str]) -> list[str]:
+    """Return the series in `targets` or, without it, the headline ones of those offered."""
     if given:
-        return checks.select("--targets", split_names(given, names), names)
+        return checks.select(Message("{targets}"), split_names(given, names), names)
     return headline_series(offered, _MOST_TARGETS)
 
 
 def what_to_score(
-    data: Dataset, targets: list[str] | None, scoring: options.Scoring, delays: dict[str, int]
+    data: Dataset, targets: settings.Names | None, scoring: settings.Scoring, delays: dict[str, int]
 ) -> dict[str, Any]:
     """Return the arguments of `backtest` that concern the data."""
     names, levels = list(data.table), data.levels
     periods_for(levels.index, scoring.by)
-    frequency = scoring.by and scoring.by.frequency
+    frequency = settings.frequency_of(scoring.by)
     chosen = choose_targets(
         targets, names, with_outcomes(levels, names, data.aggregates or {}, frequency)
     )
@@ -47,6 +51,6 @@ def what_to_score(
         "delays": {name: delays[name] for name in names},
         "month": scoring.month or None,
     }
-    if data.aggregates is None and not frequency and set(units.values()) == {options.AS_FITTED}:
+    if data.aggregates is None and not frequency and set(units.values()) == {TRANSFORMED}:
         return arguments | {"data": data.table}  # as stores have always filed it
     return arguments | {"data": levels, "codes": data.codes, "units": units, "frequency": frequency}

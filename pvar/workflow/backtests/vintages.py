@@ -1,5 +1,6 @@
-"""From the real-time options of ``pvar backtest`` to its data and to outside forecasts."""
+"""From the real-time arguments of a backtest to its data and to outside forecasts."""
 
+import logging
 import re
 from collections.abc import Sequence
 from functools import partial
@@ -8,60 +9,66 @@ from typing import Any
 
 import pandas as pd
 
-from pvar.cli import options
-from pvar.cli.printing import say
 from pvar.core import checks
+from pvar.core.messages import Message
 from pvar.data.subsets import list_names
 from pvar.data.vintages import Vintages
 from pvar.dates import calendar
 from pvar.evaluation.measures import own_aggregates
+from pvar.models import Model
 from pvar.readers.reading import read_data
 from pvar.readers.vintages import read_vintages
-from pvar.workflow.arguments.parsing import parse_by_series, parse_codes, split_names
+from pvar.workflow.arguments import settings
+from pvar.workflow.arguments.parsing import parse_by_series, parse_codes, split_names, texts_in
 from pvar.workflow.arguments.units import answer_units
 from pvar.workflow.backtests.scoring import choose_targets, parse_delays
 from pvar.workflow.inputs.opening import arguments_of
 from pvar.workflow.inputs.series import completed_codes
 
+_log = logging.getLogger("pvar.data")
+
 
 def read_sources(
     sources: list[str],
     files: Sequence[Path] | None,
-    selection: options.Selection,
-    gaps: options.Gaps,
-    span: options.Span,
+    selection: settings.Selection,
+    gaps: settings.Gaps,
+    span: settings.Span,
 ) -> Vintages:
-    """Read ``--vintages``, with the command's files as series that are never revised."""
-    parts: list[Any] = []
+    """Read `vintages`, with other files as series that are never revised."""
+    parts: list[str | dict[str, str]] = []
     for option in sources:
         name, _, file = option.partition("=")
         whole = Path(option).expanduser().exists()
         if not whole and not (name and file):
             raise ValueError(
-                f"--vintages has {option!r}, which is neither SERIES=FILE nor a file or folder."
+                Message(
+                    "{vintages} has {!r}, which is neither SERIES=FILE nor a file or folder.",
+                    option,
+                )
             )
         parts.append(option if whole else {name: file})
     reading = arguments_of(selection.reading)
     series = selection.series and split_names(selection.series, [])
     read = partial(read_vintages, parts, files, series=series, **vars(span), **reading)
-    kinds = selection.reading.aggregate or []
+    kinds = texts_in(selection.reading.aggregate or [])
     named = [name.strip() for name in re.findall(r"([^,=]+)=", ",".join(kinds))]
-    for_all, own = parse_by_series("--aggregate", kinds, named)
+    for_all, own = parse_by_series(Message("{aggregate}"), kinds, named)
     if for_all and own:  # only the files tell which the other series are
         own = dict.fromkeys(read(aggregate=for_all).tables, for_all) | own
     vintages = read(aggregate=own or for_all or "mean")
     names = list(vintages.tables)
     if gaps.stands_for:
-        for_all, own = parse_by_series("--stands-for", gaps.stands_for, names)
+        for_all, own = parse_by_series(Message("{stands_for}"), gaps.stands_for, names)
         vintages = vintages.aggregated((dict.fromkeys(names, for_all) if for_all else {}) | own)
-    say(f"Data: {vintages}.")
+    _log.warning(f"Data: {vintages}.")
     if plain := [name for name in names if not vintages.is_revised(name)]:
-        say(f"Taken as never revised: {list_names(plain)}.")
+        _log.warning(f"Taken as never revised: {list_names(plain)}.")
     return vintages
 
 
 def choose_aggregates(
-    vintages: Vintages, gaps: options.Gaps, models: Sequence[Any]
+    vintages: Vintages, gaps: settings.Gaps, models: Sequence[Model]
 ) -> dict[str, str] | None:
     """Return what the slower series stand for, or None if nothing is to be imputed."""
     speed = {name: calendar.periods_per_year(x.index) for name, x in vintages.tables.items()}
@@ -70,15 +77,20 @@ def choose_aggregates(
         return slower | {k: v for model in models for k, v in own_aggregates(model).items()}
     if faster := [name for name in speed if speed[name] > min(speed.values())]:
         joined = [f"{name} ({vintages.aggregates[name]})" for name in faster]
-        say(f"Joined into longer periods: {list_names(joined)}. Set --impute to mix frequencies.")
+        _log.warning(
+            Message(
+                "Joined into longer periods: {}. Set {impute=True} to mix frequencies.",
+                list_names(joined),
+            )
+        )
     return None
 
 
 def what_to_score(
     vintages: Vintages,
-    selection: options.Selection,
-    targets: list[str] | None,
-    scoring: options.Scoring,
+    selection: settings.Selection,
+    targets: settings.Names | None,
+    scoring: settings.Scoring,
     release: str | None,
 ) -> dict[str, Any]:
     """Return the arguments of `backtest` that concern the data."""
@@ -89,13 +101,13 @@ def what_to_score(
     revised = [name for name in names if vintages.is_revised(name)]
     chosen = choose_targets(targets, names, revised)
     delays, months = parse_delays(scoring, names), scoring.month or []
-    named = parse_by_series("--delay", scoring.delay or [], names)[1]
+    named = parse_by_series(Message("{delay}"), scoring.delay, names)[1]
     return {
         "data": vintages,
         "targets": chosen,
         "codes": codes,
         "units": answer_units(scoring.units, names, codes, chosen),
-        "frequency": scoring.by and scoring.by.frequency,
+        "frequency": settings.frequency_of(scoring.by),
         "delays": {x: delay for x, delay in delays.items() if x in named or x not in revised},
         "month": months[0] if len(months) == 1 else months or None,
         "release": int(release) if release and release.isdecimal() else release,
@@ -109,9 +121,9 @@ def read_outside(given: Sequence[str], targets: list[str]) -> dict[str, dict[str
         label, _, file = option.partition("=")
         name, _, target = label.partition(":")
         if not (name and target and file):
-            raise ValueError(f"--outside has {option!r}. Write it as survey:gdp=FILE.")
-        checks.positions("--outside", target, targets)
+            raise ValueError(Message("{outside} has {!r}. Write it as survey:gdp=FILE.", option))
+        checks.positions(Message("{outside}"), target, targets)
         if target in tables.setdefault(name, {}):
-            raise ValueError(f"--outside names {label} twice. Keep one.")
+            raise ValueError(Message("{outside} names {} twice. Keep one.", label))
         tables[name][target] = read_data(file)
     return tables

@@ -1,5 +1,6 @@
-"""A file of conditions: values, bounds and standard deviations, for single dates or longer ones."""
+"""Conditions from a file or from Python: values, bounds and standard deviations, with dates."""
 
+import logging
 import re
 from collections.abc import Callable, Collection, Iterator
 from contextlib import suppress
@@ -8,21 +9,26 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from pvar.cli.options import Selection
-from pvar.cli.printing import counted, say, say_once
 from pvar.core import checks
 from pvar.data import tables
-from pvar.data.subsets import list_names
+from pvar.data.coding import Coding
+from pvar.data.subsets import counted, list_names
 from pvar.dates import calendar
 from pvar.dates.spellings import fields_of, unit_of
-from pvar.posterior.forecasts.conditions.kinds import Around, Between, Exactly
+from pvar.posterior.forecasts.conditions import future_tables
+from pvar.posterior.forecasts.conditions.kinds import Around, Between, Conditions, Exactly, Table
+from pvar.posterior.forecasts.conditions.restrictions import without_open_bounds
 from pvar.posterior.forecasts.reporting.periods import Periods
 from pvar.readers.source import NoSuchRows, Source
+from pvar.workflow.arguments.settings import Selection
 from pvar.workflow.inputs.opening import arguments_of, note_unused_reading, spelled_as
 
+_log = logging.getLogger("pvar.data")
 _ROLE = re.compile(r"(?P<name>.+)[._: ](?P<role>lower|upper|sd)", re.IGNORECASE)
+_CONDITIONS = "conditions"
 
 
 def read_conditions(
@@ -47,7 +53,7 @@ def read_conditions(
             table = tables.numeric_table(_respelled(levels, names), str(file))
             given = list(dict.fromkeys(series_of(x, names) for x in table if table[x].count()))
             whole = f", each for a whole {calendar.NOUNS[unit]}" if unit else ""
-            say(
+            _log.warning(
                 f"Conditions: {counted(table.count().sum(), 'value')} of {list_names(given)}{whole}"
             )
             found.append(table)
@@ -56,13 +62,49 @@ def read_conditions(
     return found
 
 
+def dated_conditions(given: Conditions, coding: Coding) -> list[Exactly | Between | Around]:
+    """Return what `pvar.forecast` takes as conditions, with periods in the index of each table.
+
+    They then mean the same in a forecast by quarter and in one by year.
+    """
+    rows = Periods.of(coding.levels.index)
+
+    def dated(side: Table) -> pd.DataFrame:
+        table = future_tables.as_table(side, coding, rows, _CONDITIONS)
+        periods = future_tables.named_periods(table.index, rows, _CONDITIONS)
+        ends = future_tables.ends_of(table.index, periods, _CONDITIONS)
+        return table.set_axis(periods.labels(ends)).sort_index()
+
+    def bound(side: Table | float | None, infinity: float) -> pd.DataFrame | float | None:
+        side = without_open_bounds(side, infinity)
+        return dated(side) if isinstance(side, Table) else side
+
+    conditions: list[Exactly | Between | Around] = []
+    for each in given if isinstance(given, list | tuple) else [given]:
+        if isinstance(each, Between):
+            lower, upper = bound(each.lower, -np.inf), bound(each.upper, np.inf)
+            conditions.append(replace(each, lower=lower, upper=upper))
+        elif isinstance(each, Around):
+            sd = dated(each.sd) if isinstance(each.sd, Table) else each.sd
+            conditions.append(replace(each, mean=dated(each.mean), sd=sd))
+        elif isinstance(each, Exactly):
+            conditions.append(replace(each, values=dated(each.values)))
+        else:
+            conditions.append(Exactly(dated(each)))
+    if not conditions:
+        raise ValueError("conditions is empty. Give a table of future values, or leave it out.")
+    return conditions
+
+
 def series_of(column: str, names: list[str]) -> str:
     """Return the series that a column speaks of."""
     match = None if column in names else _ROLE.fullmatch(column)
     return match["name"] if match else column
 
 
-def as_conditions(table: pd.DataFrame, names: list[str], file: Path) -> Iterator[Any]:
+def as_conditions(
+    table: pd.DataFrame, names: list[str], file: Path
+) -> Iterator[Exactly | Around | Between]:
     """Yield what a table says. Beside `NAME` it may have `NAME.lower`, `.upper` and `.sd`."""
     parts = {role: table.iloc[:, :0].copy() for role in ("", "lower", "upper", "sd")}
     for column in table:
@@ -73,7 +115,8 @@ def as_conditions(table: pd.DataFrame, names: list[str], file: Path) -> Iterator
         part[name] = table[column]
     values, lower, upper, sd = parts.values()
     lacking = sd.notna() & values.reindex(columns=sd.columns).isna()
-    for name in lacking.columns[lacking.any()]:
+    if lacking.any(axis=None):
+        name = lacking.any().idxmax()
         raise ValueError(
             f"{file} has an sd of {name!r} at {lacking[name].idxmax()}, but no mean. Put that in a "
             f"column called {name}."
@@ -100,7 +143,7 @@ def _of_series(columns: Collection[str], names: list[str]) -> list[str]:
 def _respelled(table: pd.DataFrame, names: list[str]) -> pd.DataFrame:
     spellings = {column: _spelling(column, names) for column in table}
     if changed := [f"{old!r} as {new!r}" for old, new in spellings.items() if old != new]:
-        say_once(f"In the conditions, read {list_names(changed)}.")
+        _log.warning(f"In the conditions, read {list_names(changed)}.")
     return table.rename(columns=spellings)
 
 

@@ -1,42 +1,59 @@
-"""The identification that a command's options ask for."""
+"""The identification that the arguments ask for."""
 
 import warnings
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+import pandas as pd
+
 from pvar import posterior
-from pvar.cli.options import Identifying, Method
-from pvar.cli.printing import say
 from pvar.core import checks
+from pvar.core.messages import Message
+from pvar.core.specification import instance
 from pvar.core.toml_files import read_toml
+from pvar.posterior.compat import InferenceData
 from pvar.posterior.dynamics.shocks import Identification, Shocks
 from pvar.posterior.parts.errors.factors import FactorSVPosterior
 from pvar.posterior.sample import Sample
 from pvar.readers.reading import table_of
 from pvar.readers.source import Source
 from pvar.workflow.arguments.parsing import parse_signs, split_names
+from pvar.workflow.arguments.settings import Identifying
 from pvar.workflow.inputs.opening import spelled_as
 
 _EXAMPLE = 'Such a file begins like type = "SignRestrictions", and its keys are the arguments.'
+_BY_NAME: dict[str, type[Identification]] = {
+    "cholesky": posterior.Cholesky,
+    "generalized": posterior.Generalized,
+    "factors": posterior.FactorShocks,
+}
 
 
 def choose_identification(given: Identifying, variables: list[str]) -> Identification:
     """Return the one identification that the options name."""
+    if not isinstance(given.identification, str):
+        return instance("identification", given.identification, Identification)
     if given.sign and "identification" in given.typed:
-        raise ValueError("--sign and --identification exclude each other. Give one.")
+        raise ValueError(Message("{sign} and {identification} exclude each other. Give one."))
     if given.identification_file:
         if others := given.typed.among(["identification", "order", "sign"]):
-            raise ValueError(f"--identification-file and {others} exclude each other. Give one.")
+            raise ValueError(
+                Message("{identification_file} and {} exclude each other. Give one.", others)
+            )
         return read_identification(given.identification_file)
-    if bool(given.sign) + bool(given.order) + (given.identification != Method.CHOLESKY) > 1:
-        raise ValueError("--sign, --order and --identification exclude each other. Give one.")
+    if bool(given.sign) + bool(given.order) + (given.identification != "cholesky") > 1:
+        raise ValueError(
+            Message("{sign}, {order} and {identification} exclude each other. Give one.")
+        )
     if given.sign:
         return posterior.SignRestrictions(parse_signs(given.sign, variables))
     if given.order:
-        first = checks.select("--order", split_names(given.order, variables), variables)
+        first = checks.select(Message("{order}"), split_names(given.order, variables), variables)
         return posterior.Cholesky(first)
-    kinds = {Method.FACTORS: posterior.FactorShocks, Method.GENERALIZED: posterior.Generalized}
-    return kinds.get(given.identification, posterior.Cholesky)()
+    return _BY_NAME[
+        checks.select(Message("{identification}"), given.identification, list(_BY_NAME))[0]
+    ]()
 
 
 def read_identification(path: Path) -> Identification:
@@ -52,10 +69,10 @@ def read_identification(path: Path) -> Identification:
             entries["series"] = _instrument(entries, path.parent)
         return Identification.from_dict(entries)
     except (TypeError, ValueError) as error:
-        raise ValueError(f"{path}: {error}") from None
+        raise ValueError(Message("{}: {}", path, error)) from None
 
 
-def _instrument(entries: dict[str, Any], folder: Path) -> Any:
+def _instrument(entries: dict[str, Any], folder: Path) -> pd.Series:
     """Take the keys that say where an instrument is from `entries`, and read it."""
     file, column = entries.pop("file", None), entries.get("series")
     if not isinstance(file, str) or not isinstance(column, str):
@@ -72,7 +89,7 @@ def _instrument(entries: dict[str, Any], folder: Path) -> Any:
     return table_of(source, start, end, spelled_as(column, source.names), transform).iloc[:, 0]
 
 
-def shock_names(identification: Identification, idata: Any) -> list[str] | None:
+def shock_names(identification: Identification, idata: InferenceData) -> list[str] | None:
     """Check an identification against a fit or its stand-in, and name its shocks if that can."""
     sample = Sample(idata)
     if isinstance(identification, posterior.FactorShocks) and not sample.half(FactorSVPosterior):
@@ -99,32 +116,35 @@ class Remembered(Identification):
         """Refuse correlated shocks."""
         self._identification.require_orthogonal(consequence)
 
-    def shocks(self, sample: Sample, date: int, random_seed: Any) -> Shocks:
+    def shocks(
+        self, sample: Sample, date: int, random_seed: int | np.random.Generator | None
+    ) -> Shocks:
         """Return the shocks of the one fit that this is used with."""
         if date not in self._found:
             self._found[date] = self._identification.shocks(sample, date, random_seed)
         return self._found[date]
 
 
-def say_how_identified(identification: Identification, attrs: dict[str, Any]) -> None:
-    """Print the identification, and what a result says of how well it went."""
+def how_identified(identification: Identification, attrs: dict[str, Any]) -> list[str]:
+    """Name the identification, and say what a result says of how well it went."""
 
     def each(name: str, style: str, factor: float = 1.0) -> str:
         values = attrs[name] if isinstance(attrs[name], list) else [attrs[name]]
         return ", ".join(format(factor * value, style) for value in values)
 
-    say(f"Identification: {identification!r}")
+    lines = [f"Identification: {identification!r}"]
     if "recursive_order" in attrs:
-        say(f"With the exogenous block first, the order is {attrs['recursive_order']}.")
+        lines.append(f"With the exogenous block first, the order is {attrs['recursive_order']}.")
     if "acceptance_rate" in attrs:
-        say(f"{each('acceptance_rate', '.3g', 100)}% of the rotations met the signs.")
+        lines.append(f"{each('acceptance_rate', '.3g', 100)}% of the rotations met the signs.")
     if "narrative_survival" in attrs:
-        say(f"{each('narrative_survival', '.3g', 100)}% of those met the narrative too.")
+        lines.append(f"{each('narrative_survival', '.3g', 100)}% of those met the narrative too.")
     if "effective_sample" in attrs:
-        say(f"The results rest on {each('effective_sample', ',.0f')} effective draws.")
+        lines.append(f"The results rest on {each('effective_sample', ',.0f')} effective draws.")
     if "first_stage_f" in attrs:
-        say(
+        lines.append(
             f"First stage, on {attrs['instrument_dates']} dates: slope "
             f"{attrs['first_stage_slope']:.4g}, F {attrs['first_stage_f']:.4g}, robust F "
             f"{attrs['first_stage_robust_f']:.4g}."
         )
+    return lines

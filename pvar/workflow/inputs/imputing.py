@@ -1,42 +1,58 @@
-"""What ``--impute`` and ``--stands-for`` do to a command's sample and models."""
+"""What `impute` and `stands_for` do to the sample and models."""
 
+import logging
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
 
 import pandas as pd
 
-from pvar.cli import options
-from pvar.cli.printing import counted, say
+from pvar.core.messages import Message
 from pvar.data import transforms
 from pvar.data.constraints import AGGREGATES
 from pvar.data.estimation import scales
-from pvar.data.subsets import list_names, select_dates
+from pvar.data.subsets import counted, list_names, select_dates
+from pvar.models import Model
+from pvar.workflow.arguments import settings
 from pvar.workflow.arguments.parsing import parse_by_series
-from pvar.workflow.inputs.sample import LONGEST_EDGE, say_sample
+from pvar.workflow.inputs.sample import LONGEST_EDGE, note_sample
 from pvar.workflow.inputs.series import Chosen
+
+_log = logging.getLogger("pvar.data")
 
 
 def choose_aggregates(
-    chosen: Chosen, gaps: options.Gaps, models: Sequence[Any], reason: str | None = None
+    chosen: Chosen, gaps: settings.Gaps, models: Sequence[Model], reason: str | None = None
 ) -> dict[str, str] | None:
     """Return what each slower series' values stand for, or None if nothing is to be imputed.
 
-    A command may have a `reason` of its own to impute.
+    The caller may have a `reason` of its own to impute.
     """
-    in_files = [model.missing for model in models if getattr(model, "missing", None)]
+    in_files = [missing for model in models if (missing := getattr(model, "missing", None))]
     kinds = {name: kind for each in in_files for name, kind in each.kinds_by_series().items()}
     if any(kinds[name] != kind for x in in_files for name, kind in x.kinds_by_series().items()):
         raise ValueError("The model files give a series different aggregates. Make them agree.")
-    for name in kinds.keys() - set(chosen.levels):
-        raise ValueError(f"The model's aggregates name {name!r}, which is not among the series.")
+    if unknown := [name for name in kinds if name not in chosen.levels]:
+        raise ValueError(
+            f"The model's aggregates name {unknown[0]!r}, which is not among the series."
+        )
     if gaps.stands_for:
-        for_all, named = parse_by_series("--stands-for", gaps.stands_for, list(chosen.levels))
-        for kind in {for_all or "mean", *named.values()} - set(AGGREGATES):
-            raise ValueError(f"--stands-for has {kind!r}. Choose from {', '.join(AGGREGATES)}.")
-        if for_all and not (chosen.slower or kinds):
+        for_all, named = parse_by_series(
+            Message("{stands_for}"), gaps.stands_for, list(chosen.levels)
+        )
+        if unknown := [x for x in (for_all or "mean", *named.values()) if x not in AGGREGATES]:
             raise ValueError(
-                f"--stands-for {for_all} is for the series of a slower file, and there are none. "
-                f"Give that file too, or name the series, as in --stands-for GDP={for_all}."
+                Message("{stands_for} has {!r}. Choose from {}.", unknown[0], ", ".join(AGGREGATES))
+            )
+        if for_all and not (chosen.slower or kinds):
+            example = Message.either(
+                f'stands_for={{"GDP": "{for_all}"}}', f"--stands-for GDP={for_all}", "stands_for"
+            )
+            raise ValueError(
+                Message(
+                    "{stands_for} {} is for the series of a slower file, and there are none. Give "
+                    "that file too, or name the series, as in {}.",
+                    for_all,
+                    example,
+                )
             )
         kinds |= (dict.fromkeys([*chosen.slower, *kinds], for_all) if for_all else {}) | named
     assumed = [name for name in chosen.slower if name not in kinds]
@@ -48,17 +64,19 @@ def choose_aggregates(
     if not (gaps.impute or reason):
         return None
     if not gaps.impute:
-        say(f"Any gaps are imputed, as {reason}.")
+        _log.warning(Message("Any gaps are imputed, as {}.", reason))
     for kind in AGGREGATES:
         if names := [name for name in kinds if kinds[name] == kind]:
             what = "last value" if kind == "last" else kind
-            hint = " Set --stands-for if not." if assumed and kind == "mean" else ""
-            say(f"Read as the {what} of each period: {list_names(names)}.{hint}")
+            hint = Message(" Set {stands_for} if not.") if assumed and kind == "mean" else ""
+            _log.warning(
+                Message("Read as the {} of each period: {}.{}", what, list_names(names), hint)
+            )
     return kinds
 
 
 def sample_with_gaps(
-    chosen: Chosen, span: options.Span, aggregates: Mapping[str, str], to_edge: bool
+    chosen: Chosen, span: settings.Span, aggregates: Mapping[str, str], to_edge: bool
 ) -> pd.DataFrame:
     """Return the levels at the dates to fit, gaps and all, and say what is left out."""
     table = select_dates(chosen.usable, span.start, span.end)
@@ -67,19 +85,23 @@ def sample_with_gaps(
     fastest = table.drop(columns=list(aggregates), errors="ignore").dropna(how="all")
     if fastest.empty:
         raise ValueError(
-            f"No series has values for single periods from {table.index[0]} to {table.index[-1]}. "
-            "Add one with --series, or change the dates."
+            Message(
+                "No series has values for single periods from {} to {}. Add one with {series}, or "
+                "change the dates.",
+                table.index[0],
+                table.index[-1],
+            )
         )
     lead = rows_lost(chosen, table.columns)
     first = max(table.index[0], chosen.usable[fastest.columns].first_valid_index() + lead)
     table = table.loc[first : table.last_valid_index()]
     if not to_edge:
         table = table.iloc[: len(table) - edge_length(table, aggregates)]
-    say_sample(table, chosen.origin)
+    note_sample(table, chosen.origin)
     missing = table[fastest.columns].isna().sum()
     if missing.any():
         names = list_names(missing.index[missing > 0])
-        say(f"Imputed: {counted(missing.sum(), 'missing value')} of {names}.")
+        _log.warning(f"Imputed: {counted(missing.sum(), 'missing value')} of {names}.")
     return table
 
 
@@ -110,7 +132,9 @@ def _beyond_imputing(table: pd.DataFrame, codes: Mapping[str, int]) -> list[str]
         and series.loc[series.first_valid_index() : series.last_valid_index()].isna().any()
     ]
     if scarce:
-        say(f"Dropped series with too few values: {list_names(scarce, most=100)}.")
+        _log.warning(f"Dropped series with too few values: {list_names(scarce, most=100)}.")
     if holed:
-        say(f"Dropped series whose gaps code 7 cannot bridge: {list_names(holed, most=100)}.")
+        _log.warning(
+            f"Dropped series whose gaps code 7 cannot bridge: {list_names(holed, most=100)}."
+        )
     return scarce + holed

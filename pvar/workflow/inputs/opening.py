@@ -1,18 +1,64 @@
-"""Opening a command's files with the options for reading them."""
+"""Opening the user's files with the arguments for reading them, and DataFrames like files."""
 
 from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 from unicodedata import normalize
 
-from pvar.cli.options import Reading, Selection
+import pandas as pd
+
+from pvar.core.messages import Message
+from pvar.data import tables
+from pvar.dates import calendar
 from pvar.readers.source import Source
 from pvar.workflow.arguments.parsing import parse_by_series, split_names
+from pvar.workflow.arguments.settings import Reading, Selection
+
+Data = Sequence[Path | pd.DataFrame]
+_YEARS = range(1000, 3000)
+
+
+@dataclass(frozen=True, eq=False)
+class TableSource:
+    """A DataFrame, with what the workflow asks of a file's `Source`. Its `path` only names it."""
+
+    table: pd.DataFrame
+    path: Path
+    codes = None
+
+    @classmethod
+    def of(cls, table: pd.DataFrame, name: str) -> Self:
+        """Check and copy a table, which must have dates."""
+        table = tables.dated_table(table)
+        if not isinstance(table.index, pd.PeriodIndex):
+            if table.index[0] not in _YEARS or table.index[-1] not in _YEARS:
+                raise ValueError(
+                    f"The index of {name} has no dates. Give it some, as with data.index = "
+                    'pd.period_range("1990Q1", periods=len(data), freq="Q").'
+                )
+            table.index = pd.PeriodIndex(table.index.astype(str), freq="Y")
+        return cls(table.rename_axis("date"), Path(name))
+
+    @property
+    def names(self) -> list[str]:
+        """The names of the series."""
+        return list(self.table)
+
+    @property
+    def frequency(self) -> str:
+        """The letter of its frequency."""
+        return calendar.frequency(self.table.index)[0]
+
+
+def files_in(data: Data) -> list[Path]:
+    """Return the files among some data."""
+    return [each for each in data if isinstance(each, Path)]
 
 
 def arguments_of(reading: Reading) -> dict[str, Any]:
-    """Return the typed options as arguments of `read_data`, but for `aggregate`."""
+    """Return those that were given as arguments of `read_data`, but for `aggregate`."""
     given = {
         "sheet": reading.sheet,
         "header": reading.header,
@@ -29,7 +75,7 @@ def arguments_of(reading: Reading) -> dict[str, Any]:
 
 def aggregates_of(reading: Reading, names: Sequence[str]) -> Mapping[str, str]:
     """Return how each series is to be aggregated."""
-    for_all, named = parse_by_series("--aggregate", reading.aggregate or [], names)
+    for_all, named = parse_by_series(Message("{aggregate}"), reading.aggregate, names)
     return dict.fromkeys(names, for_all or "mean") | named
 
 
@@ -43,13 +89,20 @@ def spelled_as(name: str, known: Collection[str]) -> str:
     return alike[0] if len(alike) == 1 else name
 
 
-def open_files(files: Sequence[Path], selection: Selection) -> list[Source]:
-    """Open each file. Among several, an option is meant for those that have a use for it."""
+def open_data(data: Data, selection: Selection) -> list[Source | TableSource]:
+    """Open each file or table. An argument is meant for the files that have a use for it."""
     pick = partial(split_names, selection.series) if selection.series else None
     given = arguments_of(selection.reading)
-    sources = [Source.open(file, pick=pick, shared=len(files) > 1, **given) for file in files]
-    if sources:
-        note_unused_reading(sources, selection)
+    sources: list[Source | TableSource] = []
+    for number, each in enumerate(data, 1):
+        if isinstance(each, Path):
+            sources.append(Source.open(each, pick=pick, shared=len(data) > 1, **given))
+        else:
+            sources.append(
+                TableSource.of(each, f"table {number}" if data[1:] else "the data given")
+            )
+    if files := [source for source in sources if isinstance(source, Source)]:
+        note_unused_reading(files, selection)
     return sources
 
 

@@ -1,24 +1,27 @@
-"""The dates that a command fits: the complete block of its series, and the spans left out."""
+"""The dates to fit: the complete block of the series, and the spans left out."""
 
+import logging
 from collections.abc import Sequence
 from typing import Any
 
 import pandas as pd
 
-from pvar.cli.printing import say
+from pvar.core.messages import Message
 from pvar.data.balance import balance, trim_edges
 from pvar.data.estimation import pandemic
-from pvar.data.subsets import list_names, select_dates
+from pvar.data.subsets import Date, list_names, select_dates
 from pvar.dates import calendar
-from pvar.models.var import VAR
+from pvar.models.var import VAR, Model
 from pvar.workflow.arguments.parsing import parse_span
+from pvar.workflow.arguments.settings import Spans
 from pvar.workflow.inputs.series import Chosen
 
+_log = logging.getLogger("pvar.data")
 LONGEST_EDGE = 12  # rows after the complete block that a nowcast takes
 
 
 def complete_sample(
-    series: Chosen, start: str | None, end: str | None, keep_gaps: bool = False
+    series: Chosen, start: Date | None, end: Date | None, keep_gaps: bool = False
 ) -> pd.DataFrame:
     """Transform the series and cut them to a table without gaps, saying what is cut.
 
@@ -33,45 +36,64 @@ def complete_sample(
         )
     else:
         data = balance(table, **open_sides, drop_series=not series.are_named)
-    say_sample(data, series.origin)
+    note_sample(data, series.origin)
     return data
 
 
-def say_sample(table: pd.DataFrame, origin: str) -> None:
+def note_sample(table: pd.DataFrame, origin: str) -> None:
     """Say how much is fitted, and where it comes from."""
-    say(
-        f"Data: {table.shape[1]} series, {len(table)} rows, "
-        f"{table.index[0]} to {table.index[-1]} ({origin})"
+    _log.warning(
+        Message(
+            "Data: {} series, {} rows, {} to {} ({})",
+            table.shape[1],
+            len(table),
+            table.index[0],
+            table.index[-1],
+            origin,
+        )
     )
 
 
 def choose_exclusions(
-    options: list[str] | None, index: pd.PeriodIndex, shows_pandemic: bool, models: Sequence[Any]
+    options: Spans | None, index: pd.PeriodIndex, shows_pandemic: bool, models: Sequence[Model]
 ) -> list[tuple[str, str]] | None:
     """Return the spans to leave out of the likelihood, or None to let each model choose.
 
     By default that is a pandemic which the data show, unless some model is made to keep it.
     """
     if options:
-        if [option.lower() for option in options] == ["none"]:
+        nones = [option for option in options if str(option).lower() == "none"]
+        if len(options) == len(nones) == 1:
             return []
-        if "none" in map(str.lower, options):
-            raise ValueError("--exclude has both none and dates. Give one or the other.")
+        if nones:
+            raise ValueError(Message("{exclude} has both none and dates. Give one or the other."))
         spans = [parse_span(option, index) for option in options]
-        inside = {span: calendar.in_spans(index, span, "--exclude").any() for span in spans}
+        inside = {
+            span: calendar.in_spans(index, span, Message("{exclude}")).any() for span in spans
+        }
         if used := [f"{first} to {last}" for first, last in spans if inside[first, last]]:
-            say(f"Excluded: {', '.join(used)}")
+            _log.warning(f"Excluded: {', '.join(used)}")
         for first, last in (span for span in spans if not inside[span]):
-            say(f"Not used: --exclude {first}:{last}, as the sample is {index[0]} to {index[-1]}.")
+            _log.warning(
+                Message(
+                    "Not used: {exclude} {}:{}, as the sample is {} to {}.",
+                    first,
+                    last,
+                    index[0],
+                    index[-1],
+                )
+            )
         return spans
     if not (shows_pandemic and pandemic.is_within(index)) or any(map(_keeps_pandemic, models)):
         return None
     first, last = pandemic.span(index)
-    say(f"Excluded: {first} to {last}, the pandemic. Set --exclude none to keep it.")
+    _log.warning(
+        Message("Excluded: {} to {}, the pandemic. Set {exclude=[]} to keep it.", first, last)
+    )
     return [(first, last)]
 
 
-def _keeps_pandemic(model: Any) -> bool:
+def _keeps_pandemic(model: Model) -> bool:
     is_least_squares = isinstance(model, VAR) and model.prior.keeps_every_row
     return is_least_squares or has_outliers(model.to_dict())
 
@@ -97,5 +119,5 @@ def _without_empty(table: pd.DataFrame) -> pd.DataFrame:
     empty = table.isna().all()
     if empty.all() or not empty.any():
         return table
-    say(f"Dropped series without any value: {list_names(table.columns[empty], most=100)}.")
+    _log.warning(f"Dropped series without any value: {list_names(table.columns[empty], most=100)}.")
     return table.loc[:, ~empty]

@@ -1,14 +1,13 @@
-"""The series in a command's files, joined, with their codes."""
+"""The series in the user's files and tables, joined, with their codes."""
 
+import logging
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from pathlib import Path
 
 import pandas as pd
 
-from pvar.cli.options import Selection, Span
-from pvar.cli.printing import say
+from pvar.core.messages import Message
 from pvar.data.frequencies import mix_frequencies
 from pvar.data.proposal import propose_code
 from pvar.data.subsets import list_names, select_series
@@ -17,9 +16,13 @@ from pvar.readers.datasets import US_RATES, us_macro, us_macro_with_rates
 from pvar.readers.frequencies import WORDS
 from pvar.readers.source import Source
 from pvar.workflow.arguments.parsing import parse_codes, split_names
-from pvar.workflow.inputs.opening import aggregates_of, open_files
+from pvar.workflow.arguments.settings import Selection, Span
+from pvar.workflow.inputs.opening import Data, TableSource, aggregates_of, open_data
 
+_log = logging.getLogger("pvar.data")
 _PROPOSABLE = {5: "log differences", 2: "differences", 1: "as they are"}
+_OVERRIDE = Message.either('codes={"NAME": CODE}', "--codes NAME=CODE", "codes")
+_Opened = Source | TableSource
 
 
 @dataclass(frozen=True)
@@ -32,8 +35,8 @@ class Chosen:
         The values as they are in the files. A longer period's value sits in its last row.
     codes
         Their transformation codes, if a file or the user gives any.
-    origin
-        Where they come from, in words.
+    source, coded_by
+        Where they come from and where their codes do, in words.
     from_fred
         The series that come from FRED-QD or FRED-MD.
     are_named
@@ -41,16 +44,26 @@ class Chosen:
     slower
         The frequency of each series whose file has a lower one than `levels`.
     proposed
-        The reason for each code that the command has proposed itself.
+        The reason for each code that was proposed.
     """
 
     levels: pd.DataFrame
     codes: Mapping[str, int] | None
-    origin: str
+    source: str
+    coded_by: str
     from_fred: Sequence[str]
     are_named: bool
     slower: Mapping[str, str] = field(default_factory=dict)
     proposed: Mapping[str, str] = field(default_factory=dict)
+
+    @property
+    def origin(self) -> str:
+        """Where the series and their codes come from."""
+        return (
+            Message("{}, transformed by {}", self.source, self.coded_by)
+            if self.coded_by
+            else self.source
+        )
 
     @property
     def is_fred(self) -> bool:
@@ -85,22 +98,24 @@ class Chosen:
 
 
 def read_series(
-    files: Sequence[Path] | None,
+    data: Data,
     selection: Selection,
     propose: bool = False,
     span: Span | None = None,
 ) -> Chosen:
-    """Read files as `pvar.read_data` does with these options, or take the embedded data.
+    """Read files as `pvar.read_data` does and join any tables, or take the embedded data.
 
     With `propose`, every series gets a code, if need be from how it behaves. Faults of a file
     count only within the `span`.
     """
-    sources = open_files(files or [], selection)
+    sources = open_data(data, selection)
     each_file = [source.names for source in sources] or [us_macro()]
     known = list(dict.fromkeys(name for each in each_file for name in each))
     kinds = aggregates_of(selection.reading, known)
 
-    def read(source: Source, series: list[str] | None) -> pd.DataFrame:
+    def read(source: _Opened, series: list[str] | None) -> pd.DataFrame:
+        if isinstance(source, TableSource):
+            return select_series(source.table, series)
         return source.levels(series, **vars(span or Span()), aggregate=kinds)
 
     names = None if selection.series is None else split_names(selection.series, known)
@@ -112,12 +127,12 @@ def read_series(
     else:
         levels, slower = select_series(us_macro(), names), {}
     origin = ", ".join(source.path.name for source in sources) or "embedded US data"
-    codes = own or None
+    codes, coded_by = own or None, ""
     if selection.codes:
         codes = parse_codes(selection.codes, list(levels), known, own)
-        origin += ", transformed by --codes"
+        coded_by = Message("{codes}")
     elif own:
-        origin += f", transformed by {'their' if len(sources) > 1 else 'its'} codes"
+        coded_by = "their codes" if len(sources) > 1 else "its codes"
     proposed: dict[str, str] = {}
     if propose and not sources and not codes:  # the same series, with the levels of the rates
         levels = us_macro_with_rates()[list(levels)]
@@ -127,18 +142,22 @@ def read_series(
     if own and codes:
         codes = completed_codes(codes, list(levels))
     from_fred = [name for name in levels if name in own]
-    return Chosen(levels, codes, origin, from_fred, names is not None, slower, proposed)
+    return Chosen(levels, codes, origin, coded_by, from_fred, names is not None, slower, proposed)
 
 
 def completed_codes(codes: Mapping[str, int], names: Sequence[str]) -> dict[str, int]:
     """Give code 1 to the series that have none beside a FRED file's, and say so."""
     if plain := [name for name in names if name not in codes]:
-        say(f"Taken as they are, as their file has no codes: {list_names(plain)}. Set --codes.")
+        _log.warning(
+            Message(
+                "Taken as they are, as their file has no codes: {}. Set {codes}.", list_names(plain)
+            )
+        )
     return {**codes, **dict.fromkeys(plain, 1)}
 
 
 def _join(
-    sources: list[Source],
+    sources: list[_Opened],
     known: list[str],
     names: list[str] | None,
     read: Callable[..., pd.DataFrame],
@@ -149,7 +168,7 @@ def _join(
     codes: dict[str, int] = {}
     for source, own in _shares(sources, wanted).items():
         if not own:
-            say(f"Not used: {source.path}, as no series is taken from it.")
+            _log.warning(f"Not used: {source.path}, as no series is taken from it.")
             continue
         every = read(source, None if names is None else own)
         tables[source] = every.loc[:, every.columns.isin(own)]
@@ -158,16 +177,16 @@ def _join(
         levels = mix_frequencies(*tables.values())
     except ValueError as error:
         paths = ", ".join(f"{i} is {source.path}" for i, source in enumerate(tables, 1))
-        raise ValueError(f"{error} Table {paths}.") from None
+        raise ValueError(Message("{} Table {}.", error, paths)) from None
     frequencies = {name: table.index.freqstr for table in tables.values() for name in table}
     slower = {name: own for name, own in frequencies.items() if own != levels.index.freqstr}
     return levels[[name for name in wanted if name in levels]].rename_axis("date"), codes, slower
 
 
-def _shares(sources: list[Source], wanted: list[str]) -> dict[Source, list[str]]:
+def _shares(sources: list[_Opened], wanted: list[str]) -> dict[_Opened, list[str]]:
     """Give each name to the file of the highest frequency that has it, and of those the first."""
-    shares: dict[Source, list[str]] = {source: [] for source in sources}
-    repeated: dict[Source, list[str]] = {}
+    shares: dict[_Opened, list[str]] = {source: [] for source in sources}
+    repeated: dict[_Opened, list[str]] = {}
     for name in wanted:
         holders = [source for source in sources if name in source.names]
         owner = max(holders, key=lambda source: list(WORDS).index(source.frequency))
@@ -175,7 +194,7 @@ def _shares(sources: list[Source], wanted: list[str]) -> dict[Source, list[str]]
         if len(holders) > 1:
             repeated.setdefault(owner, []).append(name)
     for source, names in repeated.items():
-        say(
+        _log.warning(
             f"In several files, and taken from {source.path.name}, the first of the highest "
             f"frequency: {list_names(names)}."
         )
@@ -190,9 +209,12 @@ def _with_proposals(
     groups = {code: [x for x, own in proposals.items() if own.code == code] for code in _PROPOSABLE}
     if proposals:
         parts = [f"{_PROPOSABLE[k]} (code {k}) for {list_names(x)}" for k, x in groups.items() if x]
-        say(
-            f"Proposed, for want of codes: {'; '.join(parts)}. To override one, set --codes "
-            "NAME=CODE."
+        _log.warning(
+            Message(
+                "Proposed, for want of codes: {}. To override one, set {}.",
+                "; ".join(parts),
+                _OVERRIDE,
+            )
         )
     return (
         {**codes, **{name: each.code for name, each in proposals.items()}},

@@ -1,14 +1,32 @@
-"""Reading ``--event``."""
+"""Reading the user's events, which may be given as text."""
 
 import re
 from collections.abc import Sequence
+from typing import cast
 
 from pvar.core import checks
+from pvar.core.messages import Message
 from pvar.posterior.forecasts.events import Event
 
 _NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 _BOUND = rf"\s*(?P<side>[<>]|\sabove\s|\sbelow\s)\s*(?P<value>{_NUMBER})%?"
 _END = r"(?:\s+for\s+(?P<lasting>\d+)(?:\s+(?:quarter|year|period)s?)?)?(?:\s+and\s+(?=\S)|\s*$)"
+
+
+def read_event(given: str | Event | Sequence[Event], names: Sequence[str]) -> list[Event]:
+    """Return the parts of an event, which hold together."""
+    if isinstance(given, str):
+        return parse_event(given, names)
+    parts = list(given) if isinstance(given, list | tuple) else [given]
+    if not parts or not all(isinstance(part, Event) for part in parts):
+        raise TypeError(
+            f"events has {given!r}. Give a text such as 'gdp<0 for 2', a pvar.Event, or a list of "
+            "pvar.Event that hold together."
+        )
+    events = cast(list[Event], parts)
+    for event in events:
+        checks.positions("events", event.series, names)
+    return events
 
 
 def parse_event(option: str, names: Sequence[str]) -> list[Event]:
@@ -22,15 +40,21 @@ def parse_event(option: str, names: Sequence[str]) -> list[Event]:
         is_below = match is not None and match["side"].strip() in ("<", "below")
         if match is None or (match["low"] and not is_below):
             raise ValueError(
-                f"--event has {option!r}. Write it, in quotes, as 'NAME<0', 'NAME>3 for 2' or "
-                "'1<NAME<3', and join those that hold together by 'and'."
+                Message(
+                    "{events} has {!r}. Write it, in quotes, as 'NAME<0', 'NAME>3 for 2' or "
+                    "'1<NAME<3', and join those that hold together by 'and'.",
+                    option,
+                )
             )
-        name, value = checks.select("--event", match["name"], names)[0], float(match["value"])
+        name, value = (
+            checks.select(Message("{events}"), match["name"], names)[0],
+            float(match["value"]),
+        )
         low = float(match["low"]) if match["low"] else None
         above, below = (low, value) if is_below else (value, None)
         try:
             parts.append(Event(name, above, below, int(match["lasting"] or 1)))
         except ValueError as error:
-            raise ValueError(f"--event {option!r}: {error}") from None
+            raise ValueError(Message("{events} {!r}: {}", option, error)) from None
         text = text[match.end() :]
     return parts

@@ -1,7 +1,6 @@
 """The events whose chances a briefing gives."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import pandas as pd
 
@@ -10,7 +9,7 @@ from pvar.briefing.quoting import leading
 from pvar.briefing.view import View
 from pvar.data.catalogue import Role
 from pvar.dates import calendar
-from pvar.posterior.compat import groups_of, make_result
+from pvar.posterior.compat import InferenceData, groups_of, make_result
 from pvar.posterior.forecasts.events import Event, event_probabilities
 from pvar.posterior.forecasts.reporting.conversion import with_history
 from pvar.posterior.forecasts.reporting.units import GROWTH, LEVELS
@@ -37,7 +36,8 @@ def usual_events(outlook: Outlook) -> Events:
                 events[wording] = Event(name, below=0, lasting=2)
         elif role is Role.PRICES and (measure.in_percent or quote.given_in):
             rate = "annualised" if quote.given_in or measure.unit == GROWTH else "on the year"
-            subject = f"Inflation ({quote.title}, {rate})".replace("(Consumer prices, ", "(")
+            which = rate if quote.title == "Consumer prices" else f"{quote.title}, {rate}"
+            subject = f"Inflation ({which})"
             events[f"{subject} is above {_HIGH_INFLATION:g}%"] = Event(name, _HIGH_INFLATION)
             events[f"{subject} is below {_LOW_INFLATION:g}%"] = Event(name, below=_LOW_INFLATION)
         elif role is Role.UNEMPLOYMENT and is_level and 0 < known.min() < _LARGEST_UNEMPLOYMENT:
@@ -52,14 +52,19 @@ def in_words(parts: Sequence[Event], outlook: Outlook) -> str:
     """Return the wording of a user's events that hold together."""
     units, noun, texts = outlook.units(outlook.main), outlook.main.noun, []
     for event in parts:
-        bounds = str(event).removeprefix(event.series).replace("periods", f"{noun}s running")
-        texts.append(f"{outlook.quotes[event.series].title} ({units[event.series]}) is{bounds}")
+        sides = {"above": event.above, "below": event.below}
+        bounds = " and ".join(f"{side} {x:g}" for side, x in sides.items() if x is not None)
+        if event.lasting > 1:
+            bounds += f" for {event.lasting} {noun}s running"
+        texts.append(f"{outlook.quotes[event.series].title} ({units[event.series]}) is {bounds}")
     return ", and ".join(texts)
 
 
-def chances(forecast: Any, view: View, events: Events) -> pd.DataFrame:
+def chances(forecast: InferenceData, view: View, events: Events) -> pd.DataFrame:
     """Return each event's `probability` in each unpublished period, and its chance `by_then`."""
-    tables = [pd.DataFrame(columns=["event", "date", "probability", "by_then"])] * (not events)
+    if not events:
+        return pd.DataFrame(columns=["event", "date", "probability", "by_then"])
+    tables = []
     for wording, parts in events.items():
         first = min(view.first_open(event.series) for event in parts)
         coming = _from(forecast, view, first)
@@ -72,7 +77,7 @@ def chances(forecast: Any, view: View, events: Events) -> pd.DataFrame:
     return pd.concat(tables, ignore_index=True)
 
 
-def _from(forecast: Any, view: View, first: Any) -> Any:
+def _from(forecast: InferenceData, view: View, first: pd.Period) -> InferenceData:
     """Return a forecast from a date on, so that no published period counts as an event."""
     groups, past = groups_of(forecast), view.known.loc[: first - 1]
     constants = groups["constant_data"].drop_dims("date")

@@ -1,62 +1,32 @@
 """A track record's forecasts beside those of benchmarks that need no model, and their scores."""
 
-from dataclasses import dataclass
-from functools import cached_property
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
+from pvar.briefing.record import BENCHMARKS, Record
 from pvar.data.estimation import pandemic
 from pvar.dates import calendar
 from pvar.evaluation.analysis import statistics
 
-BENCHMARKS = ("no_change", "autoregression")
 _AR_LAGS = 4
 _AFTERMATH = "2021-06"  # until then, a change on the year starts in the trough
 
 
-@dataclass(frozen=True, eq=False)
-class Record:
-    """Past forecasts and their outcomes.
-
-    Attributes
-    ----------
-    forecasts
-        One row for each series, horizon and origin.
-    every
-        How many periods lie between two origins.
-    cost
-        What was run, in words.
-    left_out
-        The series that begin too late for the first origin.
-    """
-
-    forecasts: pd.DataFrame
-    every: int
-    cost: str
-    left_out: list[str]
-
-    @cached_property
-    def in_pandemic(self) -> np.ndarray:
-        """Which forecasts were made in or for the pandemic, and are not scored."""
-        return _in_pandemic(self.forecasts["origin"]) | _in_pandemic(self.forecasts["date"])
-
-    @cached_property
-    def scores(self) -> pd.DataFrame:
-        """The errors and the coverage by series and horizon."""
-        clear, rows = self.forecasts[~self.in_pandemic].dropna(), []
-        for (name, horizon), cell in clear.groupby(["variable", "horizon"], sort=False):
-            squares = cell[["model", *BENCHMARKS]].sub(cell["actual"], axis=0) ** 2
-            rmse, overlap = squares.mean() ** 0.5, (horizon - 1) // self.every
-            row = {"variable": name, "horizon": horizon, "n": len(cell), "rmse": rmse["model"]}
-            for benchmark in BENCHMARKS:
-                losses = (squares["model"] - squares[benchmark]).to_numpy()
-                row[f"{benchmark}_ratio"] = rmse["model"] / (rmse[benchmark] or np.nan)
-                row[f"{benchmark}_pvalue"] = statistics.diebold_mariano(losses, overlap)[1]
-            off_centre = (cell["pit"] - 0.5).abs()
-            rows.append(row | {f"in_{x}": (off_centre <= x / 200).mean() for x in (68, 90)})
-        return pd.DataFrame(rows)
+def scored(forecasts: pd.DataFrame, every: int, cost: str, left_out: list[str]) -> Record:
+    """Return the record of these forecasts, whose origins are `every` so many periods apart."""
+    in_pandemic = _in_pandemic(forecasts["origin"]) | _in_pandemic(forecasts["date"])
+    clear, rows = forecasts[~in_pandemic].dropna(), []
+    for (name, horizon), cell in clear.groupby(["variable", "horizon"], sort=False):
+        squares = cell[["model", *BENCHMARKS]].sub(cell["actual"], axis=0) ** 2
+        rmse, overlap = squares.mean() ** 0.5, (horizon - 1) // every
+        row = {"variable": name, "horizon": horizon, "n": len(cell), "rmse": rmse["model"]}
+        for benchmark in BENCHMARKS:
+            losses = (squares["model"] - squares[benchmark]).to_numpy()
+            row[f"{benchmark}_ratio"] = rmse["model"] / (rmse[benchmark] or np.nan)
+            row[f"{benchmark}_pvalue"] = statistics.diebold_mariano(losses, overlap)[1]
+        off_centre = (cell["pit"] - 0.5).abs()
+        rows.append(row | {f"in_{x}": (off_centre <= x / 200).mean() for x in (68, 90)})
+    return Record(forecasts, pd.DataFrame(rows), in_pandemic, cost, left_out)
 
 
 def benchmarks(past: pd.Series, horizon: int) -> tuple[float, float]:
@@ -73,7 +43,7 @@ def benchmarks(past: pd.Series, horizon: int) -> tuple[float, float]:
     return latest[0], float(coef[0] + coef[1:] @ latest[:_AR_LAGS])
 
 
-def _in_pandemic(dates: Any) -> np.ndarray:
+def _in_pandemic(dates: pd.Index | pd.Series) -> np.ndarray:
     dates = pd.Index(dates)
     if not isinstance(dates, pd.PeriodIndex):
         return np.zeros(len(dates), bool)

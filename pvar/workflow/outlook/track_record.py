@@ -7,20 +7,23 @@ from typing import Any, Self
 import pandas as pd
 
 from pvar.briefing.outlook import Outlook
+from pvar.briefing.record import BENCHMARKS, Record
 from pvar.briefing.view import View
+from pvar.core.messages import Message
 from pvar.data.estimation import scales
 from pvar.data.subsets import list_names
 from pvar.data.transforms import GROWTH_CODE
 from pvar.evaluation import backtest
-from pvar.models import Imputed, Model
+from pvar.models import VAR, Imputed, Model
+from pvar.posterior.compat import InferenceData
 from pvar.posterior.sample import design_of
-from pvar.workflow.outlook.scores import BENCHMARKS, Record, benchmarks
+from pvar.workflow.outlook.scores import benchmarks, scored
 from pvar.workflow.outlook.words import specification_of
 
 DRAWS = TUNE = 250
 _ORIGINS, _FEWER_ORIGINS, _LARGE_PANEL = 24, 8, 40
 _YEARS, _FEWEST_PERIODS = 15, 16
-Fitted = tuple[Any, pd.DataFrame, dict[str, int] | None]  # a model, its levels and their codes
+Fitted = tuple[Model, pd.DataFrame, dict[str, int] | None]  # a model, its levels and their codes
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +43,7 @@ class Trial:
     model: Model
     levels: pd.DataFrame
     codes: dict[str, int] | None
-    exclude: list[tuple[Any, Any]]
+    exclude: list[tuple[pd.Period, pd.Period]]
     left_out: list[str]
     targets: list[str]
     firsts: pd.Index
@@ -51,7 +54,7 @@ class Trial:
     def plan(
         cls,
         outlook: Outlook,
-        idata: Any,
+        idata: InferenceData,
         origins: int | None,
         fitted: Fitted | None,
     ) -> Self:
@@ -67,8 +70,12 @@ class Trial:
         span = min(max(_YEARS * per_year, wanted), len(dates) // 2)
         if len(dates) < _FEWEST_PERIODS:
             raise ValueError(
-                f"--track-record needs {_FEWEST_PERIODS} {view.noun}s of data, and there are "
-                f"{len(dates)}. Leave it out."
+                Message(
+                    "{track_record} needs {} {}s of data, and there are {}. Leave it out.",
+                    _FEWEST_PERIODS,
+                    view.noun,
+                    len(dates),
+                )
             )
         horizons = [1, max(per_year, 2)]
         every = max(span // wanted, 1)
@@ -80,14 +87,19 @@ class Trial:
         before = outlook.published.levels.index[view.periods.ends(firsts[:1] - 1)[0]]
         usable = levels.loc[:before].count() >= scales.FEWEST_VALUES + 2
         kept = list(levels.columns[usable])
-        if kinds := getattr(model, "missing", None) and model.missing.kinds_by_series():
+        if isinstance(model, VAR) and model.missing and (kinds := model.missing.kinds_by_series()):
             aggregates = {name: kind for name, kind in kinds.items() if name in kept}
             model = replace(model, missing=Imputed(aggregates or None))
         targets = [name for name in outlook.shown if name in kept and _is_scored(view, name)]
         if not targets:
             raise ValueError(
-                f"--track-record can score none of {list_names(outlook.shown)} by {view.noun} from "
-                f"{firsts[0]} on. Choose other series with --show."
+                Message(
+                    "{track_record} can score none of {} by {} from {} on. Choose other series "
+                    "with {show}.",
+                    list_names(outlook.shown),
+                    view.noun,
+                    firsts[0],
+                )
             )
         return cls(
             model,
@@ -136,7 +148,7 @@ class Trial:
                 simple = benchmarks(view.known[name].loc[:origin], horizon)
                 rows.append((name, horizon, origin, origin + horizon, *values, *simple))
         keys = ["variable", "horizon", "origin", "date", "actual", "model", "pit", *BENCHMARKS]
-        return Record(pd.DataFrame(rows, columns=keys), self.every, self.cost, self.left_out)
+        return scored(pd.DataFrame(rows, columns=keys), self.every, self.cost, self.left_out)
 
 
 def _is_scored(view: View, name: str) -> bool:
@@ -145,12 +157,14 @@ def _is_scored(view: View, name: str) -> bool:
     return is_linear and view.known[name].notna().any()
 
 
-def _as_saved(outlook: Outlook, idata: Any) -> Fitted:
+def _as_saved(outlook: Outlook, idata: InferenceData) -> Fitted:
     entries = specification_of(idata)
     if entries.get("type") != "VAR" or entries["prior"]["type"] == "CustomPrior":
         raise ValueError(
-            "--track-record must fit the model again, and this saved fit does not hold all that "
-            "takes. Give the data and --model in its place."
+            Message(
+                "{track_record} must fit the model again, and this saved fit does not hold all "
+                "that takes. Give the data and {model} in its place."
+            )
         )
     coding, last = outlook.published, design_of(idata).data.index[-1]
     return Model.from_dict(entries), coding.levels.loc[:last], coding.given_codes

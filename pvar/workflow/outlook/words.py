@@ -4,7 +4,8 @@ import json
 from collections.abc import Mapping
 from typing import Any
 
-from pvar.data.subsets import list_names
+from pvar.data.subsets import counted, list_names
+from pvar.posterior.compat import InferenceData
 from pvar.posterior.estimates.outliers import outlier_probability
 from pvar.posterior.parts.contracts import errors_of, has_outliers
 from pvar.posterior.sample import Sample
@@ -28,7 +29,7 @@ _PRIORS = {
 _PARTS = {
     "ConstantCovariance": "The errors have a constant covariance.",
     "CholeskySV": "The errors are correlated, and their volatility changes over time.",
-    "FactorSV": "The errors share {factors} common factor(s), and volatility changes over time.",
+    "FactorSV": "The errors share {factors}, and volatility changes over time.",
     "Outliers": "Rare, very large errors are treated as outliers, and count for less.",
     "StudentT": "The errors have heavy tails.",
     "PandemicScaling": "The errors of the pandemic are allowed to be larger.",
@@ -41,32 +42,36 @@ _PARTS = {
 _LIKELY, _COMMON_SHARE = 0.5, 0.2
 
 
-def specification_of(idata: Any) -> dict[str, Any]:
+def specification_of(idata: InferenceData) -> dict[str, Any]:
     """Return the model of a fit as plain values. That of a user's own sampler has none."""
     return dict(json.loads(idata.attrs.get("specification", "{}")))
 
 
-def model_in_words(idata: Any) -> str:
+def model_in_words(idata: InferenceData) -> str:
     """Describe the model of any fit."""
     design, entries = Sample(idata).design, specification_of(idata)
-    sentences = [f"A Bayesian VAR with {design.lags} lag{'s' * (design.lags > 1)}."]
+    sentences = [f"A Bayesian VAR with {counted(design.lags, 'lag')}."]
     if prior := entries.get("prior", {}).get("type"):
         sentences.append(_PRIORS.get(prior, f"The coefficients have the prior {prior}."))
     sentences += _parts_in_words(entries)
-    return " ".join(
-        sentences + ["Missing values are drawn with the parameters."] * bool(design.gaps)
-    )
+    if design.gaps:
+        sentences.append("Missing values are drawn with the parameters.")
+    return " ".join(sentences)
 
 
 def _parts_in_words(entries: Mapping[str, Any]) -> list[str]:
-    own = _PARTS.get(str(entries.get("type")), "").format_map(entries)
-    own += " Those means move slowly over time." * bool(entries.get("moving"))
-    own = own.replace("(s)", "s" * (entries.get("factors") != 1))
-    parts = [part for part in entries.values() if isinstance(part, dict)]
-    return [own] * bool(own) + [text for part in parts for text in _parts_in_words(part)]
+    sentences = []
+    if own := _PARTS.get(str(entries.get("type"))):
+        sentences.append(own.format(factors=counted(entries.get("factors", 0), "common factor")))
+    if entries.get("moving"):
+        sentences.append("Those means move slowly over time.")
+    for part in entries.values():
+        if isinstance(part, dict):
+            sentences += _parts_in_words(part)
+    return sentences
 
 
-def ranges_in_words(idata: Any) -> str:
+def ranges_in_words(idata: InferenceData) -> str:
     """Say what the width of the forecasts' ranges rests on."""
     if errors_of(Sample(idata)).volatile:
         return "The ranges follow recent volatility, and so are very wide just after a crisis."
@@ -76,7 +81,7 @@ def ranges_in_words(idata: Any) -> str:
     )
 
 
-def sample_in_words(idata: Any) -> list[str]:
+def sample_in_words(idata: InferenceData) -> list[str]:
     """Say which dates were fitted, and what was left out, imputed or taken for an outlier."""
     sample = Sample(idata)
     design, dates = sample.design, sample.design.data.index

@@ -1,9 +1,15 @@
 """What a forecast can be given: exact values, intervals, and means with standard deviations."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TypeAlias
+
+import numpy as np
+import pandas as pd
 
 from pvar.posterior.forecasts.reporting.units import Units
+
+Table: TypeAlias = pd.DataFrame | pd.Series | np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,7 +25,7 @@ class Exactly:
         The table's own units, in place of the forecast's `units` or `condition_units`.
     """
 
-    values: Any
+    values: Table
     units: Units | None = None
 
 
@@ -36,8 +42,8 @@ class Between:
         As in `Exactly`.
     """
 
-    lower: Any = None
-    upper: Any = None
+    lower: Table | float | None = None
+    upper: Table | float | None = None
     units: Units | None = None
 
 
@@ -59,6 +65,10 @@ class Around:
         As in `Exactly`.
     """
 
-    mean: Any
-    sd: Any
+    mean: Table
+    sd: Table | float | Mapping[str, float]
     units: Units | None = None
+
+
+Condition: TypeAlias = Table | Exactly | Between | Around
+Conditions: TypeAlias = Condition | Sequence[Condition]

@@ -90,7 +90,7 @@ def _read(
 ) -> Iterator[Statement]:
     names, argument = list(coding.levels.columns), Message("{condition_units}")
     if isinstance(condition, Exactly | Between | Around) and condition.units is not None:
-        unit_of, argument = units_by_series(condition.units, names, usual=unit_of), "units"
+        unit_of, argument = units_by_series(condition.units, names, usual=unit_of), Message("units")
     of_table, cells = _cells(condition, coding, answer)
     for name, rows in cells.items():
         series, ends = names.index(name), np.array(list(rows))
@@ -146,7 +146,10 @@ def _cells(
 ) -> tuple[Periods, dict[str, dict[int, tuple[float, float, float]]]]:
     """Return a condition's periods, and its low, high and sd by series and end."""
     if isinstance(condition, Between):
-        sides = [_opened(condition.lower, -np.inf), _opened(condition.upper, np.inf)]
+        sides = [
+            without_open_bounds(condition.lower, -np.inf),
+            without_open_bounds(condition.upper, np.inf),
+        ]
     elif isinstance(condition, Around):
         sides = [condition.mean, condition.sd]
     else:
@@ -210,7 +213,7 @@ def _is_filler(side: Any, condition: Between | Around, place: int) -> bool:
     return side is None or isinstance(side, Real)
 
 
-def _opened(side: Any, infinity: float) -> Any:
+def without_open_bounds(side: Any, infinity: float) -> Any:
     """Write an open bound as a missing one."""
     if isinstance(side, pd.DataFrame | pd.Series):
         return side.mask(side == infinity)

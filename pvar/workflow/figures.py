@@ -1,0 +1,44 @@
+"""Writing pictures to files."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+from matplotlib.figure import Figure
+
+from pvar.core.atomic import replacing
+from pvar.data.headline import headline_series
+from pvar.plots import fan_chart
+from pvar.plots.panels import LITERAL, add_panels
+from pvar.posterior.compat import InferenceData
+from pvar.posterior.sample import history
+
+
+def save_figure(
+    path: Path,
+    count: int,
+    draw: Callable[..., object],
+    columns: int | None = None,
+    title: str = "",
+) -> None:
+    """Draw on `count` panels and write them to a file, without pyplot and so without a display."""
+    figure = Figure()
+    draw(add_panels(figure, count, columns))
+    if title:
+        figure.suptitle(title, **LITERAL)
+    with replacing(path) as temporary:
+        figure.savefig(temporary, dpi=130)
+
+
+def save_fan_chart(
+    forecast: InferenceData, path: Path, baseline: InferenceData | None = None
+) -> None:
+    """Write the fan chart of the headline series."""
+    all_names = list(history(forecast).columns)
+    names = headline_series(all_names)
+    title = f"{len(names)} of {len(all_names)} series" if len(names) < len(all_names) else ""
+    save_figure(
+        path,
+        len(names),
+        lambda axes: fan_chart(forecast, names, baseline=baseline, axes=axes),
+        title=title,
+    )

@@ -1,0 +1,61 @@
+"""What a briefing says of its fit: where that came from, and whether it can be relied on."""
+
+import json
+from contextlib import suppress
+from dataclasses import asdict
+
+from pvar.briefing.account import Account, Origin, Verdict
+from pvar.data.subsets import counted
+from pvar.models import Model
+from pvar.posterior.compat import InferenceData
+from pvar.posterior.diagnostics import monitored
+from pvar.posterior.diagnostics.convergence import diagnose, verdict
+from pvar.posterior.estimates.sparse_damage import DAMAGE
+from pvar.posterior.sample import Sample, with_attrs
+from pvar.workflow.outlook.words import (
+    model_in_words,
+    ranges_in_words,
+    sample_in_words,
+    specification_of,
+)
+
+_ORIGIN = "outlook"  # the attribute of a fit
+
+
+def with_origin(idata: InferenceData, origin: Origin) -> InferenceData:
+    """Return a fit that keeps what only its own run can tell."""
+    return with_attrs(idata, **{_ORIGIN: json.dumps(asdict(origin))})
+
+
+def account_of(idata: InferenceData, file: str) -> Account:
+    """Describe and diagnose a fit."""
+    kept = idata.attrs.get(_ORIGIN)
+    origin = Origin(**json.loads(kept)) if kept else Origin(f"saved fit {file}")
+    (chains, draws), code = Sample(idata).shape, ""
+    with suppress(ValueError, TypeError):  # a user's own prior or sampler leaves no such record
+        code = repr(Model.from_dict(specification_of(idata)))
+    return Account(
+        file,
+        origin,
+        verdict_of(idata),
+        " ".join(sample_in_words(idata)),
+        origin.model or model_in_words(idata),
+        f"The results rest on {counted(chains, 'chain')} of {draws:,} draws.",
+        code,
+        ranges_in_words(idata),
+    )
+
+
+def verdict_of(idata: InferenceData) -> Verdict:
+    """Diagnose a fit."""
+    table = diagnose(idata)
+    text, failing = verdict(table), set(table.index[~(table["longer"] <= 1)])
+    if damage := idata.posterior.attrs.get(DAMAGE):
+        return Verdict("bad", "Do not rely on these forecasts", str(damage))
+    if idata.attrs.get("incomplete"):
+        return Verdict("bad", "Do not rely on these forecasts: the sampling was interrupted", text)
+    if failing & {monitored.FORECASTS, monitored.VARIANCES}:
+        return Verdict("bad", "Do not rely on these forecasts: convergence is not shown", text)
+    if failing:
+        return Verdict("doubtful", "The forecasts have converged, but not all parameters", text)
+    return Verdict("good", "The chains have converged", text)
