@@ -92,7 +92,7 @@ class Store:
             record = self._record(key, task, name)
             if record and _is_still_right(fit, record, task):
                 scores, kept = migrations.scores_and_findings(_scores_in(record))
-                return scores | as_scores([*task.layout.findings, *(Finding(*x) for x in kept)])
+                return scores | as_scores([*task.layout.findings, *(Finding.of(*x) for x in kept)])
         return None
 
     def _record(self, key: str, task: Task, name: str) -> dict[str, Any] | None:
