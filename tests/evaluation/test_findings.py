@@ -5,9 +5,12 @@ import warnings
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import pvar
+from pvar.core.messages import Message, with_flags
+from pvar.evaluation.findings import FINDINGS, Report, as_scores, held_back
 from pvar.evaluation.tasks import Task
 from tests.evaluation.test_backtest import OLS, SHRUNK, run
 
@@ -64,3 +67,16 @@ def test_a_warning_of_later_windows_only_is_given_once_for_all_models(us_data):
 def test_several_chains_are_checked_for_agreement(us_data):
     found = warned(pvar.VAR(2, pvar.Horseshoe()), us_data, "2009Q2", chains=2, draws=20, tune=0)
     assert [category for category, _ in found] == [pvar.ConvergenceWarning]
+
+
+def test_a_stored_note_names_the_flag_unless_its_store_has_only_the_text(caplog):
+    with held_back() as found:
+        logging.getLogger("pvar.models").warning(Message("Set {exclude=[]}."))
+    rows = as_scores(found)[FINDINGS]
+    for stored, flagged in [(rows, "Set --exclude none."), (rows[:, :3], "Set exclude=[].")]:
+        report = Report(["a"], pd.Index([0]))
+        report.add(0, 0, stored)
+        report.give()
+        record = caplog.records[-1]
+        assert record.getMessage().endswith("Set exclude=[].")
+        assert with_flags(record.msg).endswith(flagged)

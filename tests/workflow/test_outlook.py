@@ -14,7 +14,9 @@ from pvar.core.messages import message_of, with_flags
 from pvar.workflow.fitting import Job
 from tests.cli.test_outlook import LEVELS, MONTHS
 from tests.cli.test_scenarios import in_empty_folder, run  # noqa: F401
+from tests.support.fitting import noise
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*explosive dynamics")
 FLAGS = "--model minnesota_glp --lags 1 --seed 1 --draws 50 --chains 2"
 QUICK = {"model": "minnesota_glp", "lags": 1, "random_seed": 1, "draws": 50, "chains": 2}
 RAGGED = LEVELS.copy()
@@ -39,7 +41,7 @@ def files_in(folder):
     return sorted(path.name for path in Path(folder).iterdir())
 
 
-@pytest.mark.parametrize("from_file", [True, False])
+@pytest.mark.parametrize("from_file", [pytest.param(True, marks=pytest.mark.slow), False])
 def test_one_seed_gives_the_commands_tables(from_file):
     RAGGED.to_csv("own.csv")
     PATH.to_csv("path.csv")
@@ -51,7 +53,7 @@ def test_one_seed_gives_the_commands_tables(from_file):
     untouched, before = table.copy(), files_in(".")
     found = outlook(
         "own.csv" if from_file else table,
-        codes={"rate": 1},
+        codes={"rate": 1} if from_file else pd.Series({"rate": 1.0}),
         units={"cpi": "growth"},
         labels={"gdp": "Output"},
         horizon=5,
@@ -84,6 +86,7 @@ def test_the_tables_are_copies_and_summarize_the_forecasts(briefing):
         briefing.forecast(scenario=True)
 
 
+@pytest.mark.slow
 def test_previous_may_be_a_briefing_or_its_folder_and_is_not_lost(briefing):
     earlier = outlook(LEVELS[:-1])
     earlier.save("round")
@@ -112,6 +115,7 @@ def test_saving_replaces_no_input_and_no_file_of_the_users(briefing):
     assert files_in(".") == ["by-year.csv"] and tables_in(".") == before
 
 
+@pytest.mark.slow
 def test_a_briefing_is_never_saved_beside_another_fit_than_its_own(briefing):
     briefing.save("round")
     reread = pvar.outlook("round/posterior.nc")
@@ -134,6 +138,7 @@ def test_conditions_mean_the_same_by_quarter_and_by_year(briefing):
     assert "at least 0 in 2011Q1; at least 0 in 2011Q3; at most 9 in 2011Q1" in page
 
 
+@pytest.mark.slow
 def test_a_structural_scenario_is_the_commands(briefing):
     briefing.save("round")
     PATH.to_csv("path.csv")
@@ -141,6 +146,13 @@ def test_a_structural_scenario_is_the_commands(briefing):
     shocks = {"identification": pvar.Cholesky(["rate"]), "driving": "rate"}
     pvar.outlook(briefing.fit, conditions=PATH, random_seed=1, **shocks).save("python")
     assert tables_in("python") == tables_in("pvar-output")
+
+
+def test_a_fit_without_dates_takes_conditions_by_row():
+    model = pvar.VAR(1, pvar.ConjugateMinnesota(0.2))
+    idata = model.fit(noise(60, 2).to_numpy(), 20, chains=1, random_seed=1, progressbar=False)
+    found = pvar.outlook(idata, conditions=np.ones((2, 2)), random_seed=1)
+    assert "1 from 60 to 61" in found._repr_html_()
 
 
 def test_a_table_may_have_timestamps_or_years():

@@ -50,7 +50,7 @@ def parse_codes(
 ) -> dict[str, int]:
     """Read ``5``, ``5,5,2`` or ``5,rate=2`` as codes for `names`, which replace a file's `own`."""
     if isinstance(options, Mapping):
-        named = {str(name): code_of(name, options) for name in options}
+        named = {str(name): int(code_of(name, options)) for name in options}
         return {**own, **_of_known_series(named, names, known)}
     text = str(options) if isinstance(options, int) else ",".join(texts_in(options))
     in_order, named = [], {}

@@ -237,8 +237,8 @@ def _tables_of(condition: Exactly | Between | Around) -> dict[str, pd.DataFrame]
 def _runs_in_words(column: pd.Series) -> Iterator[str]:
     """Yield each stretch of consecutive dates that have one value."""
     column = column.dropna()
-    skips = pd.Series(column.index.asi8, column.index).diff() != 1
-    for _, run in column.groupby((skips | (column != column.shift())).cumsum()):
+    skips = ~(column.index - 1).isin(column.index)
+    for _, run in column.groupby(((column != column.shift()) | skips).cumsum()):
         first, last = run.index[0], run.index[-1]
         when = f"from {first} to {last}" if len(run) > 1 else f"in {first}"
         yield f"{run.iloc[0]:z,g} {when}"
