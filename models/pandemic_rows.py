@@ -2,7 +2,6 @@
 
 import logging
 from collections.abc import Callable
-from typing import Any
 
 from pvar.core.messages import Message
 from pvar.data.estimation import pandemic
@@ -17,7 +16,7 @@ def is_exposed(design: Design, errors: Errors) -> bool:
     return errors.is_upset_by_outliers(design.data.index) and design.shows_pandemic
 
 
-def without_pandemic(design: Design, lay_out: Callable[[Any], Design]) -> Design:
+def without_pandemic(design: Design, lay_out: Callable[[tuple[str, str]], Design]) -> Design:
     """Return the design that `lay_out` makes with the pandemic excluded, and say so.
 
     The design stays as it is if the rest is too short, or leaves a dummy nothing to fit.

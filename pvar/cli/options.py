@@ -368,7 +368,7 @@ def with_groups(command: Callable[..., None]) -> Callable[..., None]:
     """
 
     @wraps(command)
-    def flat(context: typer.Context, **values: Any) -> None:
+    def flat(context: typer.Context, **values: object) -> None:
         with plain_messages():
             _require_within_limits(values)
         _call(command, values | {"typed": context.meta[TYPED]})
@@ -380,7 +380,7 @@ def with_groups(command: Callable[..., None]) -> Callable[..., None]:
     return flat
 
 
-def _require_within_limits(values: dict[str, Any]) -> None:
+def _require_within_limits(values: dict[str, object]) -> None:
     """Refuse a size beyond its limit, before a file is read or a model fitted."""
     for name, most in _LIMITS.items():
         if isinstance(value := values.get(name), int) and value > most:

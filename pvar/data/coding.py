@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -41,7 +41,12 @@ class Coding:
     has_codes: bool
 
     @classmethod
-    def prepare(cls, table: pd.DataFrame, codes: Any, aggregates: Mapping[str, str]) -> Self:
+    def prepare(
+        cls,
+        table: pd.DataFrame,
+        codes: int | Mapping[str, int] | None,
+        aggregates: Mapping[str, str],
+    ) -> Self:
         """Check a user's codes, which may be None, and aggregates against a dated table."""
         if isinstance(codes, Mapping | pd.Series):
             codes = {str(name): code for name, code in codes.items()}
@@ -92,7 +97,7 @@ class Coding:
         matrix = windows(weights, rows, len(bases))
         return Constraints(matrix, bases[rows] - aggregate.offset(logged))
 
-    def identity(self) -> list[Any]:
+    def identity(self) -> list[object]:
         """Return what tells this from another coding, for a fingerprint."""
         return [self.levels, self.codes, self.aggregates, self.has_codes]
 

@@ -1,7 +1,6 @@
 """Series of several frequencies in one table. A longer period's value sits in its last row."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -17,7 +16,7 @@ _JOIN = Message.either(
 )
 
 
-def mix_frequencies(*data: Any) -> pd.DataFrame:
+def mix_frequencies(*data: pd.DataFrame | pd.Series) -> pd.DataFrame:
     """Join monthly, quarterly and annual tables at the highest of their frequencies.
 
     A quarter's value sits in its last month, and a year's in its last quarter or month. To fit

@@ -1,13 +1,11 @@
 """The ragged edge: last rows in which only some series are published yet."""
 
-from typing import Any
-
 import pandas as pd
 
 from pvar.data import tables
 
 
-def split_edge(data: Any) -> tuple[pd.DataFrame, pd.DataFrame]:
+def split_edge(data: tables.Table) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Split a table before its first incomplete row, for a nowcast.
 
     Fit the first part, and pass the second to `forecast` as its `conditions`. If the table has

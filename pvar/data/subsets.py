@@ -3,15 +3,13 @@
 import logging
 from collections.abc import Sequence
 from difflib import get_close_matches
-from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 
+from pvar.dates.calendar import Date as Date
 from pvar.dates.file_dates import quiet_working_days
 from pvar.dates.spellings import lone_date
-
-Date: TypeAlias = str | int | pd.Period | pd.Timestamp
 
 _log = logging.getLogger(__name__)
 

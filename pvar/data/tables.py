@@ -1,7 +1,7 @@
 """Checks of the tables that users pass in."""
 
 from numbers import Real
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -10,8 +10,10 @@ from pvar.core import limits
 from pvar.core.messages import IMPUTE, Message
 from pvar.dates.indexes import row_dates
 
+Table: TypeAlias = pd.DataFrame | pd.Series | np.ndarray
 
-def numeric_table(data: Any, argument: str = "data") -> pd.DataFrame:
+
+def numeric_table(data: Table, argument: str = "data") -> pd.DataFrame:
     """Return a copy of a table with distinct text names and float values, NaN where missing."""
     if isinstance(data, pd.Series):
         data = data.to_frame("y1" if data.name is None else data.name)
@@ -59,14 +61,17 @@ def _as_floats(name: str, column: pd.Series) -> np.ndarray:
     return values
 
 
-def dated_table(data: Any, argument: str = "data") -> pd.DataFrame:
+def dated_table(data: Table, argument: str = "data") -> pd.DataFrame:
     """Return `numeric_table` with a regular index, oldest first."""
     table = numeric_table(data, argument)
     return table.set_axis(row_dates(table.index, argument)).sort_index()
 
 
 def require_complete(
-    table: pd.DataFrame, excluded: Any = False, needed: int = 0, levels: pd.DataFrame | None = None
+    table: pd.DataFrame,
+    excluded: np.ndarray | bool = False,
+    needed: int = 0,
+    levels: pd.DataFrame | None = None,
 ) -> None:
     """Refuse a table with missing values, naming the first.
 

@@ -2,14 +2,14 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 import pandas as pd
 
 from pvar.core import checks
 from pvar.data.constraints import AGGREGATES
-from pvar.data.subsets import list_names, select_dates
+from pvar.data.subsets import Date, list_names, select_dates
 from pvar.dates import calendar
 from pvar.dates.spellings import parse_date
 
@@ -58,7 +58,7 @@ class Vintages:
         codes = {name: code for name, code in self.codes.items() if name in names}
         return replace(self, tables={name: self.tables[name] for name in names}, codes=codes)
 
-    def between(self, start: Any, end: Any) -> Self:
+    def between(self, start: Date | None, end: Date | None) -> Self:
         """Return every vintage at these dates only. Either may be None."""
         tables = {name: select_dates(table, start, end) for name, table in self.tables.items()}
         return replace(self, tables=tables)
@@ -89,7 +89,7 @@ class Vintages:
         )
         return replace(self, tables={name: table.reindex(rows) for name, table in tables.items()})
 
-    def as_of(self, date: Any = None, frequency: str | None = None) -> pd.DataFrame:
+    def as_of(self, date: Date | None = None, frequency: str | None = None) -> pd.DataFrame:
         """Return the table that was known at a date.
 
         Parameters
@@ -126,7 +126,7 @@ class Vintages:
         return pd.DataFrame(columns)
 
 
-def month_of(vintages: Any) -> Any:
+def month_of(vintages: pd.Period | pd.PeriodIndex) -> pd.Period | pd.PeriodIndex:
     """Return the months in which vintages came out. A quarter's did so in its middle."""
     return vintages.asfreq("M", "start") + int(vintages.freqstr[0] == "Q")
 

@@ -1,6 +1,7 @@
 """Regular dates: finding their frequency, extending them, and storing them as datetime64."""
 
-from typing import Any, Literal
+from collections.abc import Sequence
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,8 @@ from pvar.dates.spellings import AmbiguousDate, day_of, fields_of, lone_date, un
 _BY_MONTHS = {1: "M", 3: "Q", 12: "Y"}
 _PER_YEAR = {"Y": 1, "Q": 4, "M": 12, "W": 52, "B": 260, "D": 365}
 UNDATED = "none"
+Date: TypeAlias = str | int | pd.Period | pd.Timestamp  # as a user gives it
+Label: TypeAlias = pd.Period | int  # of a row: its period, or its number
 NOUNS = {"M": "month", "Q": "quarter", "Y": "year"}
 LONGER = {"M": ("Q", "Y"), "Q": ("Y",)}  # the periods that each can be joined into
 
@@ -106,8 +109,8 @@ def from_coordinate(labels: np.ndarray, frequency: str) -> pd.Index:
 
 
 def as_label(
-    value: Any, index: pd.Index, argument: str, edge: Literal["start", "end"] | None = None
-) -> Any:
+    value: Date, index: pd.Index, argument: str, edge: Literal["start", "end"] | None = None
+) -> Label:
     """Return a user's date as a label like those of `index`, which need not contain it.
 
     A longer period, such as a year, stands for its first or last part if it is an `edge` of a
@@ -142,7 +145,7 @@ def _periods_in_year(dates: pd.Period | pd.PeriodIndex) -> float:
     return _PER_YEAR.get(unit, np.inf)
 
 
-def _named_period(value: Any, index: pd.PeriodIndex) -> pd.Period:
+def _named_period(value: Date, index: pd.PeriodIndex) -> pd.Period:
     """Return the period that a date names, of whatever length."""
     if isinstance(value, pd.Period):
         return value
@@ -164,7 +167,7 @@ def _named_period(value: Any, index: pd.PeriodIndex) -> pd.Period:
     return pd.Period(str(period), index.freq) if unit == own_unit else period  # a fiscal 2020Q1
 
 
-def as_labels(values: Any, index: pd.Index, argument: str) -> pd.Index:
+def as_labels(values: pd.Index, index: pd.Index, argument: str) -> pd.Index:
     """Return a user's dates as labels like those of `index`, refusing repeats."""
     if isinstance(values, pd.PeriodIndex) and frequency(values) != frequency(index):
         raise ValueError(
@@ -179,7 +182,9 @@ def as_labels(values: Any, index: pd.Index, argument: str) -> pd.Index:
     return labels
 
 
-def in_spans(index: pd.Index, spans: Any, argument: str) -> np.ndarray:
+def in_spans(
+    index: pd.Index, spans: Sequence[Date] | Sequence[Sequence[Date]] | None, argument: str
+) -> np.ndarray:
     """Return which labels lie in a (first, last) span of dates, or in any of a list of them."""
     inside = np.zeros(len(index), dtype=bool)
     if spans is None:

@@ -106,7 +106,8 @@ def _dates_in(index: pd.Index, argument: str) -> pd.Index | None:
     texts = _texts(index)
     dated = [bool(fields_of(text)) for text in texts]
     if all(dated) or (2 * sum(dated) > len(texts) and not all(map(str.isdigit, texts))):
-        for row in np.flatnonzero(np.logical_not(dated))[:1]:
+        if not all(dated):
+            row = dated.index(False)
             raise ValueError(
                 f"Row {row + 1} of {argument} is labelled {texts[row]!r}, which is not a date. "
                 f"Write it like {texts[dated.index(True)]}, or drop the row."
@@ -118,7 +119,8 @@ def _dates_in(index: pd.Index, argument: str) -> pd.Index | None:
 def _dates_in_numbers(numbers: pd.Index, argument: str) -> pd.Index | None:
     """Read 195901, 19590131, Excel's serial numbers and 1959.25. Years stay whole numbers."""
     if numbers.hasnans:
-        for row in np.flatnonzero(numbers.isna())[: int(_are_years(numbers))]:
+        if _are_years(numbers):
+            row = numbers.isna().argmax()
             raise ValueError(f"Row {row + 1} of {argument} has no date. Give it one, or drop it.")
         return None
     if (numbers % 1 == 0).all():

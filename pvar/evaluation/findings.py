@@ -40,7 +40,9 @@ def held_back() -> Iterator[list[Finding]]:
     """Silence warnings and the models' notes, and yield a list that gathers those for the user."""
     found: list[Finding] = []
 
-    def keep_warning(message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:
+    def keep_warning(
+        message: Warning | str, category: type[Warning], *_: object, **__: object
+    ) -> None:
         frame: Any = sys._getframe(1)
         while frame.f_globals.get("__name__") in ("warnings", "_py_warnings", warn.__module__):
             frame = frame.f_back

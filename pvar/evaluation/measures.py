@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -13,10 +13,13 @@ from pvar.data.coding import Coding
 from pvar.data.estimation.design import Design
 from pvar.data.frequencies import aggregates_of
 from pvar.dates import calendar
+from pvar.dates.calendar import Label
+from pvar.models import Model
 from pvar.posterior.forecasts.reporting.periods import Periods, coding_of
 from pvar.posterior.forecasts.reporting.units import (
     TRANSFORMED,
     Measure,
+    Units,
     answer_measures,
     measure_of,
     published_values,
@@ -30,11 +33,11 @@ _MONTHS = "JAN FEB MAR APR MAY JUN JUL AUG SEP OCT NOV DEC".split()  # noqa: SIM
 class Question:
     """What one fit is asked: its targets in these `units` at these `dates`, as of the `origin`."""
 
-    origin: Any
+    origin: Label
     codes: dict[str, int] | None
     units: tuple[str, ...]
     frequency: str
-    dates: tuple[Any, ...]
+    dates: tuple[Label, ...]
 
 
 def asked_of(
@@ -42,7 +45,7 @@ def asked_of(
 ) -> tuple[list[Measure], np.ndarray]:
     """Return the measures of a fit's targets, and the last row of each date in `actual`."""
     coding = coding_of(design)
-    periods = Periods.of(coding.levels.index, question and question.frequency)
+    periods = Periods.of(coding.levels.index, question.frequency if question else None)
     units = question.units if question else [TRANSFORMED] * actual.shape[1]
     measures = [
         measure_of(coding, design.variables.index(name), unit, periods)
@@ -66,9 +69,9 @@ class Targets:
         cls,
         table: pd.DataFrame,
         names: Sequence[str],
-        codes: Any,
+        codes: int | Mapping[str, int] | None,
         aggregates: Mapping[str, str],
-        units: Any,
+        units: Units,
         frequency: str | None,
     ) -> Self:
         """Check the arguments of `backtest`."""
@@ -125,7 +128,7 @@ class Targets:
         codes = self.codes_of(series)
         return max(map(transforms.rows_lost, codes.values())) if codes else 0
 
-    def question(self, series: Sequence[str], origin: Any, dates: pd.Index) -> Question:
+    def question(self, series: Sequence[str], origin: Label, dates: pd.Index) -> Question:
         """Return what a fit of these series is asked."""
         units = tuple(each.unit for each in self.measures)
         return Question(origin, self.codes_of(series), units, self.periods.frequency, tuple(dates))
@@ -136,19 +139,22 @@ def _as_argument(frequency: str | None) -> Message:
     return Message.either(f"frequency={frequency!r}", f"--by {noun}", "frequency")
 
 
-def own_aggregates(model: Any) -> dict[str, str]:
+def own_aggregates(model: Model) -> dict[str, str]:
     """Return the series that a model reads as aggregates, with their kinds."""
-    return model.missing.kinds_by_series() if getattr(model, "missing", None) else {}
+    missing = getattr(model, "missing", None)
+    return missing.kinds_by_series() if missing else {}
 
 
-def shared_aggregates(models: Mapping[str, Any], series: Mapping[str, list[str]]) -> dict[str, str]:
+def shared_aggregates(
+    models: Mapping[str, Model], series: Mapping[str, list[str]]
+) -> dict[str, str]:
     """Return what the slower series stand for. All models that fit one must agree on that."""
     own = {name: own_aggregates(model) for name, model in models.items()}
     kinds = {column: kind for each in own.values() for column, kind in each.items()}
     for name in models:
-        for column in own[name].keys() - set(series[name]):
+        if column := next((x for x in own[name] if x not in series[name]), None):
             raise ValueError(f"Model {name!r} has {column!r} in aggregates, but not as a series.")
-        for column in (x for x in series[name] if own[name].get(x) != kinds.get(x)):
+        if column := next((x for x in series[name] if own[name].get(x) != kinds.get(x)), None):
             raise ValueError(
                 f"Model {name!r} does not read {column!r} as a {kinds[column]!r} aggregate, as "
                 f"another does. Give it missing=pvar.Imputed(aggregates={kinds}). For a model of "

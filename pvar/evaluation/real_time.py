@@ -10,7 +10,7 @@ import pandas as pd
 from pvar.core import checks
 from pvar.core.messages import IMPUTE, Message, setting
 from pvar.data.rebasing import base_changes
-from pvar.data.subsets import list_names
+from pvar.data.subsets import Date, list_names
 from pvar.data.vintages import Vintages, month_of
 from pvar.dates import calendar
 from pvar.evaluation.joining import REBASED
@@ -53,9 +53,9 @@ class RealTimePlan(Plan):
         data: Vintages,
         series: Any,
         *arguments: Any,
-        release: Any,
-        codes: Any,
-        delays: Any,
+        release: int | str | None,
+        codes: int | Mapping[str, int] | None,
+        delays: int | Mapping[str, int] | None,
         **options: Any,
     ) -> None:
         named = named_models(models)
@@ -82,7 +82,7 @@ class RealTimePlan(Plan):
         self._report_new_bases()
 
     @property
-    def _first_date(self) -> Any:
+    def _first_date(self) -> pd.Period:
         return self.timeline.forecast_date(self.origins[0], 1)
 
     def _outcomes(self) -> pd.DataFrame:
@@ -95,14 +95,14 @@ class RealTimePlan(Plan):
                 self.releases[each.name] = scored
         return pd.DataFrame(values)
 
-    def actual(self, origin: Any) -> pd.DataFrame:
+    def actual(self, origin: pd.Period) -> pd.DataFrame:
         """Return an origin's outcomes, in the bases of the vintages that it sees."""
         table, factors = super().actual(origin), self._to_own_base(origin)
         for i, measure in enumerate(self.scored.measures):
             table[measure.name] = rebased(table[measure.name].to_numpy(), factors[:, i], measure)
         return table
 
-    def _to_own_base(self, origin: Any) -> np.ndarray:
+    def _to_own_base(self, origin: pd.Period) -> np.ndarray:
         """Return what takes each scored release to an origin's base, over (horizon, target)."""
         dates = [self.timeline.forecast_date(origin, horizon) for horizon in self.horizons]
         factors = np.ones((len(dates), len(self.targets)))
@@ -127,7 +127,9 @@ class RealTimePlan(Plan):
                     *(name, list_names(new)),
                 )
 
-    def _origins(self, start: Any, end: Any, every: int, month: Any) -> pd.Index:
+    def _origins(
+        self, start: Date, end: Date | None, every: int, month: int | Sequence[int] | None
+    ) -> pd.Index:
         rows, months = self.data.index, self.vintages.months()
         if calendar.frequency(rows) == "M":  # vintages come out in the month after their origin
             months = months[self.timeline.in_month(month, months)]
@@ -145,7 +147,7 @@ class RealTimePlan(Plan):
         if origins.empty:
             raise ValueError(
                 f"No vintage came out from {asked[0] + 1} to {asked[-1] + 1}"
-                + f" by month={month}" * (month is not None)
+                + ("" if month is None else f" by month={month}")
                 + f". The vintages are of {self.vintages.months()[0]} to "
                 f"{self.vintages.months()[-1]}, and one that is named after a quarter is of its "
                 "second month."
@@ -159,12 +161,12 @@ class RealTimePlan(Plan):
         self.moments = moments.loc[origins[::every]]
         return origins[::every]
 
-    def _known(self, origin: Any, series: Sequence[str]) -> pd.DataFrame:
+    def _known(self, origin: pd.Period, series: Sequence[str]) -> pd.DataFrame:
         table = self.vintages.known(self.moments[origin], series).loc[:origin]
         age = np.arange(len(table))[::-1, None]
         return table.mask(age < np.array([self.waits[name] for name in series]))
 
-    def _rows(self, origin: Any, series: Sequence[str], imputing: bool) -> pd.DataFrame:
+    def _rows(self, origin: pd.Period, series: Sequence[str], imputing: bool) -> pd.DataFrame:
         """Return the span that all series cover or, if gaps are imputed, that any does."""
         table = self._known(origin, series)
         known = table.notna()
@@ -188,7 +190,7 @@ class RealTimePlan(Plan):
             )
         return table.tail(size)
 
-    def _obstacle(self, window: pd.DataFrame, origin: Any, imputing: bool) -> str | None:
+    def _obstacle(self, window: pd.DataFrame, origin: pd.Period, imputing: bool) -> str | None:
         if imputing or window.index[-1] >= origin - int(calendar.periods_per_year(window.index)):
             return super()._obstacle(window, origin, imputing)
         ends = self._known(origin, list(window)).apply(pd.Series.last_valid_index)
@@ -236,7 +238,7 @@ class RealTimePlan(Plan):
         return coords, {"release": self.release}
 
 
-def _unrevised_delays(delays: Any, vintages: Vintages) -> dict[str, int]:
+def _unrevised_delays(delays: int | Mapping[str, int] | None, vintages: Vintages) -> dict[str, int]:
     """Return the delays, which only series without vintages can have."""
     checked = checked_delays(delays, list(vintages.tables))
     revised = [name for name in checked if vintages.is_revised(name)]

@@ -2,14 +2,18 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from pvar.core import checks, limits
 from pvar.core.messages import Message, setting
+from pvar.data.subsets import Date
 from pvar.dates import calendar
+from pvar.dates.calendar import Label
+
+_Dates: TypeAlias = pd.Period | pd.Index  # one or several
 
 
 @dataclass(frozen=True)
@@ -44,20 +48,20 @@ class Timeline:
     def _longest_delay(self) -> int:
         return max(self.delays[name] for name in self.targets)
 
-    def forecast_date(self, origins: Any, horizon: int) -> Any:
+    def forecast_date(self, origins: _Dates, horizon: int) -> _Dates:
         """Return the dates at a horizon. The first is the earliest with an unpublished target."""
         row = origins + 1 - self._longest_delay
         return (row.asfreq(self.dates.freq) if self._is_lower else row) + horizon - 1
 
-    def last_row(self, dates: Any) -> Any:
+    def last_row(self, dates: _Dates) -> _Dates:
         """Return the row in which each of these dates ends."""
         return dates.asfreq(self.rows.freq, "end") if self._is_lower else dates
 
-    def published(self, dates: Any) -> Any:
+    def published(self, dates: _Dates) -> _Dates:
         """Return the first origin that sees all targets at each of these dates."""
         return self.last_row(dates) + self._longest_delay
 
-    def outcomes(self, table: pd.DataFrame, origin: Any, horizons: Sequence[int]) -> pd.DataFrame:
+    def outcomes(self, table: pd.DataFrame, origin: Label, horizons: Sequence[int]) -> pd.DataFrame:
         """Return the rows that an origin forecasts, without the values that it has seen."""
         dates = pd.Index([self.forecast_date(origin, horizon) for horizon in horizons])
         seen = [self.last_row(dates) + self.delays[name] <= origin for name in table]
@@ -71,7 +75,9 @@ class Timeline:
         age = np.arange(len(window))[::-1, None]
         return window.mask(age < delays)[age[:, 0] >= delays.min()]
 
-    def origins(self, start: Any, end: Any, every: int, month: Any) -> pd.Index:
+    def origins(
+        self, start: Date, end: Date | None, every: int, month: int | Sequence[int] | None
+    ) -> pd.Index:
         """Return the origins whose first horizons run from `start` to `end`."""
         dates = self.dates[self.last_row(self.dates) <= self.rows[-1]]
         first = calendar.as_label(start, self.dates, "start", "start")
@@ -102,7 +108,7 @@ class Timeline:
             )
         return origins[::every]
 
-    def in_month(self, month: Any, dates: pd.Index) -> np.ndarray:
+    def in_month(self, month: int | Sequence[int] | None, dates: pd.Index) -> np.ndarray:
         """Return which monthly dates are in these months of the quarter, or of a scored year."""
         if month is None:
             return np.ones(len(dates), dtype=bool)
@@ -119,7 +125,9 @@ class Timeline:
         return np.isin((dates.month - last_month - 1) % length + 1, months)
 
 
-def checked_delays(delays: Any, columns: Sequence[str]) -> dict[str, int]:
+def checked_delays(
+    delays: int | Mapping[str, int] | None, columns: Sequence[str]
+) -> dict[str, int]:
     """Return the delay of every series, given one for all or a mapping for some."""
     if not isinstance(delays, Mapping | pd.Series):
         delay = (

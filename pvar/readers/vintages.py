@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 from zipfile import is_zipfile
 
 import pandas as pd
@@ -15,7 +15,7 @@ from pvar.core import checks
 from pvar.data import tables
 from pvar.data.aggregation import aggregated
 from pvar.data.revisions import WITHDRAWN, whole_vintages
-from pvar.data.subsets import list_names
+from pvar.data.subsets import Date, list_names
 from pvar.data.vintages import UNREVISED, Vintages, month_of
 from pvar.dates import calendar
 from pvar.dates.spellings import is_date, parse_date
@@ -25,8 +25,9 @@ from pvar.readers.cells.options import FREQUENCY, Options
 from pvar.readers.formats.archives import by_vintage, month_in
 from pvar.readers.formats.files import open_sheets, read_file
 from pvar.readers.reading import codes_of
-from pvar.readers.source import Source, naming
+from pvar.readers.source import FilePath, Source, naming
 
+_Source: TypeAlias = FilePath | pd.DataFrame | Mapping[str, FilePath | pd.DataFrame]
 _log = logging.getLogger("pvar.data")
 
 _SUFFIXES = {".csv", ".tsv", ".txt", ".xls", ".xlsx", ".dta", ".parquet"}
@@ -40,12 +41,12 @@ Tables = dict[str, pd.DataFrame]
 
 
 def read_vintages(
-    source: Any,
-    unrevised: Any = None,
+    source: _Source | Sequence[_Source],
+    unrevised: FilePath | pd.DataFrame | Sequence[FilePath | pd.DataFrame] | None = None,
     *,
     series: str | Sequence[str] | None = None,
-    start: Any = None,
-    end: Any = None,
+    start: Date | None = None,
+    end: Date | None = None,
     aggregate: str | Mapping[str, str] = "mean",
     **options: Any,
 ) -> Vintages:
@@ -113,7 +114,7 @@ def _listed(given: Any) -> Sequence[Any]:
     return given if isinstance(given, list | tuple) else [given]
 
 
-def _table(given: Any, what: str, options: Options) -> pd.DataFrame:
+def _table(given: FilePath | pd.DataFrame, what: str, options: Options) -> pd.DataFrame:
     if isinstance(given, str | PathLike):
         table, what = Source.open(given, **vars(options)).levels(), str(given)
     else:
@@ -130,7 +131,7 @@ def _monthly_or_slower(table: pd.DataFrame, what: str) -> pd.DataFrame:
     return table
 
 
-def _by_row(given: Any, options: Options) -> Tables:
+def _by_row(given: FilePath | pd.DataFrame, options: Options) -> Tables:
     """Return the series of a table with one row per date and vintage, and none of any other."""
     if isinstance(given, pd.DataFrame):
         return releases.by_series(given, options) if releases.are_releases(given.columns) else {}
@@ -149,7 +150,7 @@ def _by_row(given: Any, options: Options) -> Tables:
         return releases.by_series(rows, options, grid.separator)
 
 
-def _of_series(name: str, given: Any, options: Options) -> pd.DataFrame:
+def _of_series(name: str, given: FilePath | pd.DataFrame, options: Options) -> pd.DataFrame:
     """Return the vintages of one series, from a table of either layout."""
     where = str(given) if isinstance(given, str | PathLike) else f"The vintages of {name!r}"
     if found := _by_row(given, options):
@@ -234,7 +235,7 @@ def _finished(name: str, table: pd.DataFrame, options: Options) -> pd.DataFrame:
 
 
 def _by_file(
-    folder: Any, wanted: Sequence[str] | None, options: Options
+    folder: FilePath, wanted: Sequence[str] | None, options: Options
 ) -> tuple[Tables, dict[str, int]]:
     """Return the series of FRED files, with the codes of the oldest file that has each."""
     files = _dated_files(folder)
@@ -266,7 +267,7 @@ def _by_file(
     return found, {name: codes[name] for name in names}
 
 
-def _dated_files(folder: Any) -> dict[pd.Period, tuple[Path, str]]:
+def _dated_files(folder: FilePath) -> dict[pd.Period, tuple[Path, str]]:
     """Return each vintage's file, with its name there if that is an archive."""
     if isinstance(folder, str | PathLike) and is_zipfile(archive := Path(folder).expanduser()):
         members = by_vintage(open_sheets(read_file(archive), Options()))

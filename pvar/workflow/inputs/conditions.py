@@ -16,10 +16,11 @@ from pvar.core import checks
 from pvar.data import tables
 from pvar.data.coding import Coding
 from pvar.data.subsets import counted, list_names
+from pvar.data.tables import Table
 from pvar.dates import calendar
 from pvar.dates.spellings import fields_of, unit_of
 from pvar.posterior.forecasts.conditions import future_tables
-from pvar.posterior.forecasts.conditions.kinds import Around, Between, Conditions, Exactly, Table
+from pvar.posterior.forecasts.conditions.kinds import Around, Between, Conditions, Exactly
 from pvar.posterior.forecasts.conditions.restrictions import without_open_bounds
 from pvar.posterior.forecasts.reporting.periods import Periods
 from pvar.readers.source import NoSuchRows, Source

@@ -4,12 +4,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TypeAlias
 
-import numpy as np
-import pandas as pd
-
+from pvar.data.tables import Table
 from pvar.posterior.forecasts.reporting.units import Units
-
-Table: TypeAlias = pd.DataFrame | pd.Series | np.ndarray
 
 
 @dataclass(frozen=True, eq=False)

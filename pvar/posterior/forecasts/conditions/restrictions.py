@@ -4,7 +4,6 @@ import logging
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from numbers import Real
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,8 +13,16 @@ from pvar.core.messages import Message
 from pvar.core.warning import warn
 from pvar.data import transforms
 from pvar.data.coding import Coding
+from pvar.data.tables import Table
+from pvar.dates.calendar import Label
 from pvar.posterior.forecasts.conditions import future_tables
-from pvar.posterior.forecasts.conditions.kinds import Around, Between, Exactly
+from pvar.posterior.forecasts.conditions.kinds import (
+    Around,
+    Between,
+    Condition,
+    Conditions,
+    Exactly,
+)
 from pvar.posterior.forecasts.reporting.periods import Periods, published_ends
 from pvar.posterior.forecasts.reporting.units import (
     LEVELS,
@@ -28,6 +35,7 @@ from pvar.posterior.forecasts.reporting.units import (
 )
 
 _log = logging.getLogger(__name__)
+_Side = Table | float | Mapping[str, float] | None
 _NAME = Message("{conditions}")
 _ROUNDING = 1e-10
 
@@ -37,7 +45,7 @@ class Statement:
     """A measure lies from `low` to `high` in one period. With an `sd`, both are its mean."""
 
     measure: Measure
-    date: Any
+    date: Label
     end: int
     low: float
     high: float
@@ -64,7 +72,7 @@ class Statement:
 
 
 def statements_of(
-    conditions: Any,
+    conditions: Conditions | None,
     units: Units,
     coding: Coding,
     answer: Periods,
@@ -86,7 +94,7 @@ def statements_of(
 
 
 def _read(
-    condition: Any, unit_of: list[str], coding: Coding, answer: Periods, data: Coding
+    condition: Condition, unit_of: list[str], coding: Coding, answer: Periods, data: Coding
 ) -> Iterator[Statement]:
     names, argument = list(coding.levels.columns), Message("{condition_units}")
     if isinstance(condition, Exactly | Between | Around) and condition.units is not None:
@@ -142,7 +150,7 @@ def _check(statement: Statement, argument: str) -> None:
 
 
 def _cells(
-    condition: Any, coding: Coding, answer: Periods
+    condition: Condition, coding: Coding, answer: Periods
 ) -> tuple[Periods, dict[str, dict[int, tuple[float, float, float]]]]:
     """Return a condition's periods, and its low, high and sd by series and end."""
     if isinstance(condition, Between):
@@ -177,7 +185,7 @@ def _cells(
         given[place] = table.set_axis(ends)
     union = pd.concat(given.values()).groupby(level=0).first()
     arrays = [_spread(given.get(place, side), union) for place, side in enumerate(sides)]
-    numbers: tuple[Any, Any, Any]
+    numbers: tuple[np.ndarray, np.ndarray, np.ndarray | float]
     if isinstance(condition, Between):
         low, high = (
             np.where(np.isnan(x), open_, x)
@@ -202,18 +210,18 @@ def _refuse_longer_dates(index: pd.Index, answer: Periods) -> None:
         raise ValueError(f"{error} For their average, pass pvar.Exactly(table).") from None
 
 
-def _is_empty(side: Any) -> bool:
+def _is_empty(side: _Side) -> bool:
     return isinstance(side, pd.DataFrame) and side.empty
 
 
-def _is_filler(side: Any, condition: Between | Around, place: int) -> bool:
+def _is_filler(side: _Side, condition: Condition, place: int) -> bool:
     """Tell whether one side of a soft condition takes its series and dates from the other."""
     if isinstance(condition, Around):
         return place == 1 and isinstance(side, Real | Mapping)
     return side is None or isinstance(side, Real)
 
 
-def without_open_bounds(side: Any, infinity: float) -> Any:
+def without_open_bounds(side: _Side, infinity: float) -> _Side:
     """Write an open bound as a missing one."""
     if isinstance(side, pd.DataFrame | pd.Series):
         return side.mask(side == infinity)
@@ -222,7 +230,7 @@ def without_open_bounds(side: Any, infinity: float) -> Any:
     return None if isinstance(side, Real) and side == infinity else side
 
 
-def _spread(side: Any, like: pd.DataFrame) -> np.ndarray:
+def _spread(side: _Side, like: pd.DataFrame) -> np.ndarray:
     """Return a table, a number or numbers by series over the rows and columns of `like`."""
     if isinstance(side, pd.DataFrame):
         return np.asarray(side.reindex(index=like.index, columns=like.columns), dtype=float)

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -45,7 +45,7 @@ class Periods:
     length: int = 1
 
     @classmethod
-    def of(cls, rows: pd.Index, frequency: Any = None, argument: str = "frequency") -> Self:
+    def of(cls, rows: pd.Index, frequency: str | None = None, argument: str = "frequency") -> Self:
         """Check a user's frequency. None is that of the rows."""
         own = calendar.frequency(rows)
         if frequency is None or frequency in (own, own.partition("-")[0]):

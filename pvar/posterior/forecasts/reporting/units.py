@@ -133,7 +133,10 @@ class Measure:
         order = 0 if self.code == transforms.GROWTH_CODE else self.reach
         if self.unit == TRANSFORMED:
             return np.diff(np.eye(order + 1), order)[:, 0]
-        return np.asarray(np.eye(order + 1)[-1] - np.eye(order + 1)[0] * (order > 0))
+        weights = np.zeros(order + 1)
+        weights[0] = -1.0
+        weights[-1] = 1.0  # a level has only this one
+        return weights
 
     def weights(self) -> tuple[np.ndarray, float]:
         """Return the linear quantity: weights on the bases up to a period's end, and a constant."""
@@ -206,7 +209,10 @@ def log_mean(logs: np.ndarray) -> np.ndarray:
 
 
 def units_by_series(
-    units: Any, names: Sequence[str], argument: str = _UNITS, usual: Sequence[str] | None = None
+    units: Units | None,
+    names: Sequence[str],
+    argument: str = _UNITS,
+    usual: Sequence[str] | None = None,
 ) -> list[str]:
     """Return a user's units for each series.
 
@@ -269,7 +275,7 @@ def measure_of(
 
 
 def answer_measures(
-    coding: Coding, units: Any, periods: Periods, chosen: Sequence[int] | None = None
+    coding: Coding, units: Units | None, periods: Periods, chosen: Sequence[int] | None = None
 ) -> list[Measure]:
     """Return the measures of an answer, for all series or the chosen ones.
 
