@@ -6,6 +6,7 @@ from collections.abc import Callable
 from pvar.core.messages import Message
 from pvar.data.estimation import pandemic
 from pvar.data.estimation.design import Design
+from pvar.data.estimation.preparation import shows_pandemic
 from pvar.models.declaration.parts import Errors
 
 _log = logging.getLogger("pvar.models")
@@ -13,7 +14,7 @@ _log = logging.getLogger("pvar.models")
 
 def is_exposed(design: Design, errors: Errors) -> bool:
     """Tell whether the pandemic's outliers are among rows that the errors weigh alike."""
-    return errors.is_upset_by_outliers(design.data.index) and design.shows_pandemic
+    return errors.is_upset_by_outliers(design.data.index) and shows_pandemic(design)
 
 
 def without_pandemic(design: Design, lay_out: Callable[[tuple[str, str]], Design]) -> Design:

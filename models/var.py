@@ -15,6 +15,13 @@ from pvar.core.fingerprint import fingerprint
 from pvar.core.specification import added, instance, part
 from pvar.data.estimation.design import Design, Standardize
 from pvar.data.estimation.means import Means
+from pvar.data.estimation.preparation import (
+    future_exog,
+    has_units,
+    prepare_design,
+    shows_pandemic,
+    standardized,
+)
 from pvar.models import sizes
 from pvar.models.declaration import cautions
 from pvar.models.declaration.building import Assembly
@@ -120,7 +127,7 @@ class VAR(Model):
         The result may be given to `fit` in place of the data, and is then not checked again.
         """
         if isinstance(data, Design):
-            layout = (data.lags, data.intercept, data.has_units(self._standardize))
+            layout = (data.lags, data.intercept, has_units(data, self._standardize))
             alike = data.outliers_from == self.errors.outliers_from(data.data.index)
             alike &= layout == (self.lags, self.intercept, True) and self._imputes_as(data)
             alike &= fingerprint(data.means) == fingerprint(self._means(data))
@@ -137,7 +144,7 @@ class VAR(Model):
         if not (is_empty or self.prior.keeps_every_row) and is_exposed(design, self.errors):
             if exclude is None:
                 design = without_pandemic(design, lay_out)
-            if design.shows_pandemic:
+            if shows_pandemic(design):
                 cautions.warn_of_pandemic(design)
         if self.steady_state:
             design = replace(design, means=self._means(design))
@@ -165,7 +172,7 @@ class VAR(Model):
             memory.require(size, "The draws", f"Use fewer series, lags, draws or chains.{on_disk}")
 
     def _prepare(self, data: Any, exclude: Any, exog: Any, codes: Any) -> Design:
-        return Design.prepare(
+        return prepare_design(
             data,
             self.lags,
             self.intercept,
@@ -322,7 +329,7 @@ class VAR(Model):
         design = self.design(data, exclude=exclude, exog=exog, codes=codes)
         begun = settings_of(checkpoint) if design.dummied is not None else None
         if begun and migrations.scaled_by_dummied_rows(begun, checkpoint):
-            design = replace(design, dummied=None).standardized(self._standardize)
+            design = standardized(replace(design, dummied=None), self._standardize)
             design = replace(design, means=self._means(design))
 
         def sample(scratch: Scratch) -> InferenceData:
@@ -368,7 +375,7 @@ class VAR(Model):
         It needs the conjugate prior, is in the data's units, and takes no account of `sparsify`.
         """
         design = self.design(data, exclude=exclude, exog=exog, codes=codes)
-        return self.prior.one_step_predictive(design, self.errors, design.future_exog(exog, 1)[0])
+        return self.prior.one_step_predictive(design, self.errors, future_exog(design, exog, 1)[0])
 
 
 def _flag_or_scale(name: str, value: Any) -> Standardize:

@@ -18,8 +18,9 @@ import xarray as xr
 from pvar.core.fingerprint import fingerprint
 from pvar.core.specification import Specification
 from pvar.core.warning import warn
-from pvar.data.estimation import ties
+from pvar.data.estimation import ties, typical
 from pvar.data.estimation.design import Design, by_equation
+from pvar.data.estimation.record import from_dataset
 from pvar.dates import calendar
 
 # Fits
@@ -102,10 +103,10 @@ def _with_variance_floor(constants: xr.Dataset) -> xr.Dataset:
     if "variance_floor" in constants or "levels" in constants:
         return constants
     with suppress(ValueError, KeyError, IndexError):  # a selection may have left too little
-        design = Design.from_dataset(constants.sortby("date").transpose("date", ...))
+        design = from_dataset(constants.sortby("date").transpose("date", ...))
         still = ties.stands_still(design.targets[:, design.included])
         if still.any():
-            floor = ties.FLOOR_SHARE * still * design.spread**2
+            floor = ties.FLOOR_SHARE * still * typical.spread(design) ** 2
             return constants.assign(variance_floor=("variable", floor))
     return constants
 

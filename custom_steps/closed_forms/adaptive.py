@@ -12,6 +12,7 @@ from pvar.custom_steps.closed_forms.rotation import (
 from pvar.custom_steps.errors.wishart import cholesky_of_squares
 from pvar.custom_steps.kernels.gaussian import standard_normal
 from pvar.custom_steps.regression import below_diagonal
+from pvar.data.estimation import typical
 from pvar.data.estimation.design import Design
 from pvar.data.estimation.magnitudes import unlagged_sizes, widening
 
@@ -57,7 +58,7 @@ class AdaptivePosterior:
         error_variance: np.ndarray,
         bounds: tuple[float, float],
     ) -> None:
-        targets, regressors = design.calm_rows()
+        targets, regressors = typical.calm_rows(design)
         n_lagged, self.n_regressors = design.n_lagged, regressors.shape[1]
         columns = np.column_stack([regressors, np.zeros_like(targets)])
         self.shrinkage = np.empty_like(unit_variance)

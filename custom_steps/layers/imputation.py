@@ -12,6 +12,7 @@ from pvar.custom_steps.closed_forms.conjugate_chain import ConjugateRegression
 from pvar.custom_steps.kernels.equations import Precision
 from pvar.custom_steps.kernels.imputation import add_constant_likelihood, add_likelihood
 from pvar.custom_steps.workspace import remembered
+from pvar.data.estimation import typical
 from pvar.data.estimation.design import Design
 
 FREE = "gap_move"
@@ -136,7 +137,7 @@ class ImputationStep(GibbsStep):
 
     def disperse(self, point: Point) -> Point:
         """Start near the stand-ins, with some of the noise that they lack."""
-        sizes = self.completion.design.spread[self.completion.series]
+        sizes = typical.spread(self.completion.design)[self.completion.series]
         return {FREE: self.rng.normal(0.0, self.rng.uniform(0.1, 0.7) * sizes)}
 
     def report(self, point: Point) -> Point:

@@ -11,6 +11,7 @@ from pvar.custom_steps.kernels.mean_paths import draw_mean_paths
 from pvar.custom_steps.layers.imputation import System
 from pvar.custom_steps.regression import Reader
 from pvar.custom_steps.workspace import remembered
+from pvar.data.estimation import typical
 from pvar.data.estimation.design import Design
 
 LAST, SD, STATE = "steady_state", "steady_state_sd", "steady_state_walk"
@@ -146,7 +147,7 @@ class SteadyStateStep(DearStep):
     def disperse(self, point: Point) -> Point:
         """Start the means apart, within their priors."""
         steady = self.means.steady
-        sd = np.minimum(self.means.sd, self.deviations.design.spread)[steady]
+        sd = np.minimum(self.means.sd, typical.spread(self.deviations.design))[steady]
         return {LAST: self.rng.normal(self.means.center[steady], 0.5 * sd)}
 
     def report(self, point: Point) -> Point:

@@ -10,6 +10,7 @@ from pvar.core.precision import double_precision
 from pvar.custom_steps.priors.user_variables import UserVariables
 from pvar.custom_steps.regression import Reader
 from pvar.data.estimation.design import Design
+from pvar.data.estimation.record import to_dataset
 from pvar.models.declaration.blocks import add_constants
 from pvar.models.declaration.cautions import warn_of_extreme_units, warn_of_identities
 from pvar.models.declaration.coefficients import declare_constant_coefficients
@@ -61,7 +62,7 @@ class Assembly:
         """Return the PyMC model, with its `Blueprint`. A closed form declares itself."""
         design = self.design
         with double_precision(), GuardedModel(coords=design.coords(), model=None) as model:
-            add_constants(design.to_dataset())
+            add_constants(to_dataset(design))
             if closed_form is None:
                 steps, readers = self._declare()
             else:

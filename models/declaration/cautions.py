@@ -7,7 +7,7 @@ import numpy as np
 from pvar.core.warning import warn
 from pvar.custom_steps.errors.pandemic import DateScales
 from pvar.custom_steps.errors.wishart import cholesky_of_squares
-from pvar.data.estimation import magnitudes, pandemic
+from pvar.data.estimation import magnitudes, pandemic, typical
 from pvar.data.estimation.design import Design
 from pvar.models.declaration.own_means import own_means
 from pvar.posterior.parts.errors.pandemic import FREE_PERIODS
@@ -57,13 +57,15 @@ def warn_of_unknown_scale(scales: DateScales | None) -> None:
 
 def warn_of_extreme_units(design: Design) -> None:
     """Warn if unstandardised series lie far outside the priors of intercepts and variances."""
-    for position in np.flatnonzero((design.spread > 10) | (design.spread < 1e-3))[:1]:
-        if design.scale[position] == 1:
-            warn(
-                f"{design.variables[position]!r} moves by about {design.spread[position]:.2g} a "
-                "period, but the priors of intercepts and variances expect about 1 and will bias "
-                "the fit. Use standardize=True, or rescale the series."
-            )
+    spread = typical.spread(design)
+    extreme = ((spread > 10) | (spread < 1e-3)) & (design.scale == 1)
+    if extreme.any():
+        position = extreme.argmax()
+        warn(
+            f"{design.variables[position]!r} moves by about {spread[position]:.2g} a "
+            "period, but the priors of intercepts and variances expect about 1 and will bias "
+            "the fit. Use standardize=True, or rescale the series."
+        )
 
 
 def warn_if_unlagged_are_shrunk(design: Design, variance: float) -> None:
@@ -87,7 +89,9 @@ def warn_of_identities(design: Design) -> None:
     if len(rows) < rows.shape[1] + 20:  # too few dates to tell an identity from chance
         return
     unexplained = np.diag(cholesky_of_squares(rows - rows.mean(axis=0)))[design.n_series :]
-    for position in np.flatnonzero(unexplained < 1e-4 * np.sqrt(len(rows)) * design.spread)[:1]:
+    for position in np.flatnonzero(
+        unexplained < 1e-4 * np.sqrt(len(rows)) * typical.spread(design)
+    )[:1]:
         warn(
             f"{design.variables[position]!r} follows exactly from other series and first lags, as "
             "in an accounting identity. The chains will hardly move. Drop the series."
@@ -106,7 +110,7 @@ def warn_if_too_wide_to_tune(design: Design, prior_rows: float, automatic: float
 
 def warn_if_marginals_do_not_fit(design: Design, squared_errors: np.ndarray) -> None:
     """Warn if the adaptive prior's separate draws fit far worse than univariate autoregressions."""
-    excess = squared_errors / design.ar_variances(1)
+    excess = squared_errors / typical.ar_variances(design, 1)
     if excess.max() > 2:
         warn(
             f"AdaptiveMinnesota's separate estimates miss {design.variables[excess.argmax()]!r} by "

@@ -12,6 +12,7 @@ from pvar.custom_steps.drift.states import DriftingRegression, DriftStep
 from pvar.custom_steps.errors.volatility import Volatility
 from pvar.custom_steps.priors.hierarchical import MinnesotaScales
 from pvar.custom_steps.regression import Regression
+from pvar.data.estimation import typical
 from pvar.data.estimation.design import Design
 from pvar.data.estimation.magnitudes import unlagged_sizes, widening
 from pvar.models.declaration.blocks import (
@@ -102,7 +103,7 @@ def coefficient_steps(
         steps.append(ColumnStep(regression, _COLUMN_SHARE))
     if isinstance(regression, DriftingRegression):
         share = _DRIFT_SHARE if design.n_series > _FEW_SERIES else _SMALL_DRIFT_SHARE
-        marginal = MarginalDriftStep(regression, design.spread, series, volatility, share)
+        marginal = MarginalDriftStep(regression, typical.spread(design), series, volatility, share)
         return [*steps, marginal, DriftStep(regression)]
     selection = SelectionStep(regression, _SELECTION_SHARE)
     very_sparse = any(prior.very_sparse for _, prior in selection.scales.local)

@@ -7,6 +7,7 @@ import xarray as xr
 
 from pvar.custom_steps.errors.pandemic import DateScales
 from pvar.custom_steps.errors.wishart import InverseWishart, bartlett_freedom
+from pvar.data.estimation import typical
 from pvar.data.estimation.design import Design
 from pvar.models.declaration.blocks import add_constants
 from pvar.models.declaration.distributions import Tensor
@@ -16,7 +17,7 @@ from pvar.posterior.parts.errors.pandemic import FREE_PERIODS, START
 
 def covariance_prior(design: Design, rows: float = 1.0) -> InverseWishart:
     """Return IW(m + 1 + rows, rows diag(s^2)), where s^2 are the variances of autoregressions."""
-    sd = np.sqrt(rows * design.ar_variances(design.lags))
+    sd = np.sqrt(rows * typical.ar_variances(design, design.lags))
     return InverseWishart(design.n_series + 1.0 + rows, sd, design.included)
 
 

@@ -19,6 +19,7 @@ from pvar.custom_steps.errors.tails import tail_steps
 from pvar.custom_steps.errors.volatility import Volatility, VolatilityStep
 from pvar.custom_steps.kernels.equations import Precision
 from pvar.custom_steps.regression import Reader, Regression, below_diagonal
+from pvar.data.estimation import typical
 from pvar.data.estimation.design import Design
 from pvar.models.declaration.blocks import Block
 from pvar.models.declaration.coefficients import coefficient_steps, declare_drift, declare_states
@@ -96,7 +97,7 @@ class CholeskySV(Errors):
         return [
             *steps,
             *tail_steps(volatility, shocks),
-            VolatilityStep(volatility, shocks, design.spread),
+            VolatilityStep(volatility, shocks, typical.spread(design)),
         ]
 
     def _declare_free(

@@ -26,6 +26,7 @@ from pvar.custom_steps.errors.tails import OutlierSourceStep, tail_steps
 from pvar.custom_steps.errors.volatility import Volatility, VolatilityStep
 from pvar.custom_steps.kernels.equations import Precision
 from pvar.custom_steps.regression import Reader
+from pvar.data.estimation import typical
 from pvar.data.estimation.design import Design
 from pvar.models.declaration.blocks import add_constants
 from pvar.models.declaration.distributions import Tensor
@@ -120,4 +121,4 @@ class FactorSV(Errors):
         mean, sd = (by_included_date(design, tensor) for tensor in (fitted, pt.sqrt(noise)))
         pm.Normal("y", mean, sd, **observed(design))
         steps += tail_steps(errors.noise, shocks)
-        return [*steps, VolatilityStep(errors.noise, shocks, design.spread)]
+        return [*steps, VolatilityStep(errors.noise, shocks, typical.spread(design))]

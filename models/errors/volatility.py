@@ -12,6 +12,7 @@ from pvar.core import checks
 from pvar.core.specification import Specification, added, instance
 from pvar.custom_steps.errors.shock_scales import ShockScales
 from pvar.custom_steps.errors.volatility import Volatility
+from pvar.data.estimation import typical
 from pvar.data.estimation.design import Design
 from pvar.data.estimation.ties import NUGGET
 from pvar.models.declaration.distributions import Tensor, signed_beta, stationary_ar1
@@ -55,7 +56,7 @@ class SV(Specification):
     @lru_cache(maxsize=1)  # noqa: B019
     def noise(self, design: Design) -> Volatility:
         """Return the processes of the series' own shocks, as the steps know them."""
-        nugget = np.maximum(design.variance_floor, NUGGET * design.spread**2)
+        nugget = np.maximum(typical.variance_floor(design), NUGGET * typical.spread(design) ** 2)
         included, tails = design.included.astype(float), self._scales("sv", design)
         return Volatility(
             "sv", self.level_sd, self.persistence, self.scale, included, nugget, tails

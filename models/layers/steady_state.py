@@ -12,6 +12,7 @@ from scipy.special import ndtri
 from pvar.core import checks
 from pvar.core.specification import FrozenMapping, added
 from pvar.core.warning import warn
+from pvar.data.estimation import typical
 from pvar.data.estimation.design import Design
 from pvar.data.estimation.means import Means
 from pvar.data.estimation.scales import KnownValues
@@ -126,7 +127,7 @@ class SteadyState(Layer):
 
     def means(self, design: Design) -> Means | None:
         """Return the prior for these data, or None if "auto" finds that every series trends."""
-        series = [design.typical_values(i) for i in range(design.n_series)]
+        series = [typical.typical_values(design, i) for i in range(design.n_series)]
         center, sd = np.array([(each.mean, each.sd) for each in series]).T
         steady = np.ones(design.n_series, dtype=bool)
         if self._finds_trends:
@@ -160,13 +161,18 @@ class SteadyState(Layer):
     def check_units(self, design: Design) -> None:
         """Refuse intervals that cannot be in the units of their series."""
         for name, interval in (self.intervals or {}).items():
-            _check_units(design.typical_values(design.variables.index(name)), interval, design)
+            _check_units(
+                typical.typical_values(design, design.variables.index(name)), interval, design
+            )
 
     def warn_of_misfits(self, design: Design) -> None:
         """Warn of series that seem to have no steady state, and name those that are given none."""
         if self.trending is None and (trending := self.resolved(design).trending):
             _log.warning("No steady state for series that trend: %s.", list_names(trending))
-        series = [design.typical_values(design.variables.index(x)) for x in design.steady_variables]
+        series = [
+            typical.typical_values(design, design.variables.index(x))
+            for x in design.steady_variables
+        ]
         if names := [each.name for each in series if self._trends(each)]:
             others = f" So do {len(names) - 1} more series." * (len(names) > 1)
             warn(

@@ -13,6 +13,7 @@ from pvar.core import checks, limits
 from pvar.core.specification import instance, part
 from pvar.data.estimation import pandemic
 from pvar.data.estimation.design import Design
+from pvar.data.estimation.preparation import prepare_design
 from pvar.dates import calendar
 from pvar.models import sizes
 from pvar.models.declaration.parts import Errors
@@ -80,7 +81,7 @@ class Recommended(Model):
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # the VAR gives them
             aggregates = self.missing.kinds_by_series()
-            table = Design.prepare(data, 1, True, True, None, None, codes, aggregates).data
+            table = prepare_design(data, 1, True, True, None, None, codes, aggregates).data
         rows, n_series = table.shape
         lags = max(min(_year(table), _MOST_LAGS, _MOST_REGRESSORS // n_series), _FEWEST_LAGS)
         return self._var(table, self.lags or max(min(lags, rows // _ROWS_PER_LAG), 1))

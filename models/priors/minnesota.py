@@ -15,6 +15,7 @@ from pvar.core.threads import single_thread
 from pvar.custom_steps.closed_forms.adaptive import AdaptivePosterior, RotatedLikelihoodStep
 from pvar.custom_steps.closed_forms.rotation import VARIANCE_SHAPE
 from pvar.custom_steps.regression import below_diagonal
+from pvar.data.estimation import typical
 from pvar.data.estimation.design import Design
 from pvar.models.declaration.blocks import Block, add_constants
 from pvar.models.declaration.cautions import warn_if_marginals_do_not_fit
@@ -31,7 +32,7 @@ def unit_variances(
     design: Design, cross: float, equation: np.ndarray, series: np.ndarray, lag: np.ndarray
 ) -> np.ndarray:
     """Return the Minnesota variances at a tightness of one."""
-    variances = design.ar_variances(1)
+    variances = typical.ar_variances(design, 1)
     ratio = np.where(equation == series, 1.0, cross * variances[equation] / variances[series])
     return ratio / lag**2
 
@@ -116,7 +117,9 @@ class AdaptiveMinnesota(Prior):
         unit = unit_variances(design, cross, equation, design.series_of, design.lag_of)
         mean = np.eye(*unit.shape) * own_means(self.own_mean, design)[:, None]
         with single_thread():
-            return AdaptivePosterior(design, mean, unit, design.ar_variances(1), self.bounds)
+            return AdaptivePosterior(
+                design, mean, unit, typical.ar_variances(design, 1), self.bounds
+            )
 
     def has_closed_form(self, errors: Errors, drift: Drift | None) -> bool:
         """Tell whether the paper's product of marginals is drawn."""

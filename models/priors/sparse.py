@@ -10,6 +10,7 @@ import pytensor.tensor as pt
 from pvar.core import checks
 from pvar.custom_steps.priors.horseshoe import HorseshoeScales, HorseshoeStep
 from pvar.custom_steps.priors.spike_and_slab import InclusionStep, SpikeAndSlab
+from pvar.data.estimation import typical
 from pvar.data.estimation.design import Design
 from pvar.models.declaration.blocks import Block
 from pvar.models.declaration.parts import Prior
@@ -89,7 +90,7 @@ class SSVS(Prior):
 def _sampling_variances(block: Block) -> np.ndarray:
     design = block.design
     if block.dims == ("pair",):  # of a regression of one series' errors on another's
-        variances = design.ar_variances(design.lags)
+        variances = typical.ar_variances(design, design.lags)
         return variances[block.equation] / variances[block.series] / design.included.sum()
     return block.pick(coefficient_variances(design))
 

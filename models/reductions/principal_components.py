@@ -19,6 +19,7 @@ from pvar.custom_steps.closed_forms.flat import FlatPosterior
 from pvar.data.estimation import pandemic
 from pvar.data.estimation.design import Design
 from pvar.data.estimation.exogenous import require_oldest_first
+from pvar.data.estimation.preparation import prepare_design
 from pvar.data.headline import headline_series
 from pvar.data.transforms import rows_lost
 from pvar.models import sizes
@@ -72,7 +73,7 @@ class ComponentModel(Model):
     def _default_exclusion(self, data: Any, exog: Any, codes: Any) -> Any:
         """Return the pandemic's span, where a VAR of all the series would leave it out."""
         lags = self.lags or _MOST_LAGS
-        lay_out = partial(Design.prepare, data, lags, True, True, exog=exog, codes=codes)
+        lay_out = partial(prepare_design, data, lags, True, True, exog=exog, codes=codes)
         whole = lay_out(None)
         if is_exposed(whole, self._var(1, 0).errors):
             whole = without_pandemic(whole, lay_out)
@@ -82,7 +83,7 @@ class ComponentModel(Model):
         """Return `as_var` with the observed series in levels, and the codes of that table."""
         if codes is None:
             return *self.as_var(data, exclude), None
-        whole = Design.prepare(data, 1, True, True, exclude, codes=codes)
+        whole = prepare_design(data, 1, True, True, exclude, codes=codes)
         assert whole.coding is not None
         var, table = self.as_var(whole.data, exclude)
         n_observed = table.columns.get_loc("PC1") if "PC1" in table else table.shape[1]
@@ -115,7 +116,7 @@ class ComponentModel(Model):
 
     def as_var(self, data: Any, exclude: Any = None) -> tuple[VAR, pd.DataFrame]:
         """Return the VAR that this model amounts to on these data, and the table that it fits."""
-        whole = Design.prepare(data, self.lags or _MOST_LAGS, True, True, exclude)
+        whole = prepare_design(data, self.lags or _MOST_LAGS, True, True, exclude)
         wanted = self.observed or headline_series(whole.variables, 3)
         observed = checks.positions("observed", wanted, whole.variables)
         with single_thread():
@@ -129,7 +130,7 @@ class ComponentModel(Model):
                 for r in counts
                 for p in ([self.lags] if self.lags else range(1, _MOST_LAGS + 1))
             ]
-            largest = Design.prepare(table, whole.lags, True, True, exclude)
+            largest = prepare_design(table, whole.lags, True, True, exclude)
             count, lags = min(
                 options, key=lambda option: self._bic(largest, len(observed), *option)
             )

@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from pvar.data.estimation.design import Design
+from pvar.data.estimation.record import from_dataset
 from pvar.data.transforms import rows_lost
 
 _POSITION, _EXOG_POSITION, _SIZES = "series_position", "exog_position", "fitted_sizes"
@@ -56,7 +57,7 @@ def whole_design(groups: Mapping[str, xr.Dataset]) -> Design:
         constants = _sorted(constants, key)
     if "levels" in constants:
         _require_levels(constants)
-    design = Design.from_dataset(_transposed(constants))
+    design = from_dataset(_transposed(constants))
     # A fit may have no record of its sizes, but its other groups have dates.
     index, time = design.data.index, pd.Index(design.coords()["time"])
     dated = [groups[name] for name in ("posterior", "observed_data") if name in groups]

@@ -15,6 +15,7 @@ from pvar import migrations
 from pvar._version import __version__
 from pvar.core import memory
 from pvar.data.estimation.design import Design
+from pvar.data.estimation.record import to_dataset
 from pvar.dates import calendar
 from pvar.posterior import chunking, labels
 from pvar.posterior.compat import InferenceData, groups_of, make_result
@@ -397,6 +398,6 @@ def assemble(
     groups = {
         "posterior": posterior.assign_attrs(attrs),
         "observed_data": observed_rows(design, design.included),
-        "constant_data": design.to_dataset().assign(extra),
+        "constant_data": to_dataset(design).assign(extra),
     }
     return make_result(groups, attrs)

@@ -16,6 +16,7 @@ from pvar.custom_steps.base import GibbsStep, Sampler
 from pvar.custom_steps.priors.user_variables import UserVariables
 from pvar.custom_steps.regression import Reader
 from pvar.data.estimation.design import Design
+from pvar.data.estimation.record import to_dataset
 
 
 @dataclass(frozen=True)
@@ -42,7 +43,7 @@ class Blueprint:
 
 def constants_of(model: pm.Model) -> xr.Dataset:
     """Return the `constant_data` that the parts of a model have added to its data."""
-    own = model.pvar.design.to_dataset()
+    own = to_dataset(model.pvar.design)
     arrays = {
         data.name: (model.named_vars_to_dims.get(data.name, ()), data.get_value())
         for data in model.data_vars

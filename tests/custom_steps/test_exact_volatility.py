@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import pvar
+from pvar.data.estimation import typical
 from pvar.posterior.sample import design_of
 from tests.support.fitting import noise, quick_fit
 from tests.support.grid_filter import posterior_means
@@ -56,7 +57,7 @@ def test_exact_zeros_count():
     data = noise(301, 1).mul(np.exp(0.5 * np.sin(np.arange(301) / 4)), axis=0).round()
     assert (data == 0).values.mean() > 0.3
     fit = quick_fit(ALONE, data, **RUN)
-    (floor,), shocks = design_of(fit).variance_floor, data.values[1:, 0]
+    (floor,), shocks = typical.variance_floor(design_of(fit)), data.values[1:, 0]
     dates = [*np.flatnonzero(shocks == 0)[:4], 150]
     assert floor == pytest.approx(1 / 12)
     assert_matches_grid(fit.posterior, "sv", shocks, floor, np.arange(0.1, 1.0, 0.04), dates)
@@ -76,7 +77,7 @@ def test_exact_zeros_count():
 )
 def test_a_series_with_ties_has_a_floor(change, tied):
     design = pvar.VAR(1, pvar.Normal()).design(pd.DataFrame(change(noise(200, 1)["s0"])))
-    assert (design.variance_floor > 0) == tied
+    assert (typical.variance_floor(design) > 0) == tied
 
 
 @pytest.mark.parametrize("differenced", [False, True])

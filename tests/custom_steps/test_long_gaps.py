@@ -10,6 +10,7 @@ import pvar
 from pvar.custom_steps import LongGapStep
 from pvar.custom_steps.layers import long_gaps
 from pvar.custom_steps.layers.imputation import FREE
+from pvar.data.estimation import typical
 from pvar.posterior.compat import bulk_ess, start_chain
 from tests.support.fitting import noise, quick_fit
 from tests.support.gaps import AGGREGATES, CODES, levels_with_gaps
@@ -77,7 +78,9 @@ def exact_law(step, point, j):
         )
 
     start = np.r_[point[FREE][mine], slopes, coef[j, ~own]]
-    steps = 0.1 * np.diag(np.r_[np.full(mine.sum(), completion.design.spread[j]), np.ones(10)])
+    steps = 0.1 * np.diag(
+        np.r_[np.full(mine.sum(), typical.spread(completion.design)[j]), np.ones(10)]
+    )
     center, ups = log_density(start), [log_density(start + each) for each in steps]
     hessian = np.zeros(steps.shape)
     for a, b in combinations_with_replacement(range(len(steps)), 2):

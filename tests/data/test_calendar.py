@@ -2,7 +2,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from pvar.data.estimation.design import Design
+from pvar.data.estimation.preparation import prepare_design
+from pvar.data.estimation.record import from_dataset, to_dataset
 from pvar.dates.calendar import following
 from tests.support.fitting import noise
 
@@ -22,15 +23,15 @@ from tests.support.fitting import noise
     ],
 )
 def test_dates_survive_storage_and_extend(index, next_label):
-    design = Design.prepare(noise(12, 2).set_axis(index), 1, True, True)
-    restored = Design.from_dataset(design.to_dataset())
+    design = prepare_design(noise(12, 2).set_axis(index), 1, True, True)
+    restored = from_dataset(to_dataset(design))
     assert restored.data.index.equals(design.data.index)
     assert str(following(restored.data.index, 1)[0]) == next_label
 
 
 def test_an_array_gets_names_and_its_lags_line_up():
     values = np.arange(20.0).reshape(10, 2) ** 2
-    design = Design.prepare(values, 2, intercept=True, standardize=False)
+    design = prepare_design(values, 2, intercept=True, standardize=False)
     assert design.regressor_names == ["y1.L1", "y2.L1", "y1.L2", "y2.L2", "const"]
     np.testing.assert_array_equal(design.targets[:, 0], values[2])
     np.testing.assert_array_equal(design.regressors[:, 0], [*values[1], *values[0], 1])
@@ -38,6 +39,6 @@ def test_an_array_gets_names_and_its_lags_line_up():
 
 def test_irregular_dates_are_refused():
     with pytest.raises(ValueError, match="not annual, quarterly"):
-        Design.prepare(
+        prepare_design(
             noise(12, 1).set_axis(pd.date_range("2000", periods=12, freq="10D")), 1, True, True
         )

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 import pvar
-from pvar.data.estimation.design import Design
+from pvar.data.estimation import typical
+from pvar.data.estimation.record import from_dataset
 from tests.support.fitting import noise
 
 TAILS = pvar.FactorSV(volatility=pvar.SV(tails=pvar.StudentT()))
@@ -21,7 +22,10 @@ def design_of(errors, data):
 
 
 def sizes(design):
-    return np.array([np.ones(3), design.spread, np.sqrt(design.ar_variances(2))]) * design.scale
+    return (
+        np.array([np.ones(3), typical.spread(design), np.sqrt(typical.ar_variances(design, 2))])
+        * design.scale
+    )
 
 
 @pytest.mark.parametrize("errors", [TAILS, SCALING], ids=["tails", "scaling"])
@@ -29,14 +33,14 @@ def test_outliers_leave_the_units_and_scales_alone(errors):
     clean, wild = design_of(errors, CLEAN), design_of(errors, WILD)
     np.testing.assert_allclose(sizes(wild), sizes(clean), rtol=0.03)
     assert (np.abs(wild.center - clean.center) < 0.05 * clean.scale).all()
-    assert np.abs(wild.calm_rows()[0]).max() < 0.1 * np.abs(wild.rows()[0]).max()
-    np.testing.assert_array_equal(sizes(Design.from_dataset(wild.to_dataset())), sizes(wild))
+    assert np.abs(typical.calm_rows(wild)[0]).max() < 0.1 * np.abs(wild.rows()[0]).max()
+    np.testing.assert_array_equal(sizes(from_dataset(wild.to_dataset())), sizes(wild))
 
 
 def test_other_models_count_every_value():
     design = design_of(pvar.FactorSV(), WILD)
     np.testing.assert_allclose(design.scale, WILD.std())
-    np.testing.assert_array_equal(design.calm_rows()[1], design.rows()[1])
+    np.testing.assert_array_equal(typical.calm_rows(design)[1], design.rows()[1])
     with pytest.raises(ValueError, match="not that of the call"):
         design_of(TAILS, design)
 

@@ -11,6 +11,7 @@ import pytest
 
 import pvar
 from pvar.core.fingerprint import fingerprint
+from pvar.data.estimation import typical
 from tests.support.fitting import noise, quick_fit
 
 FAULTS = Path(__file__).parents[1] / "faults"
@@ -124,7 +125,7 @@ def test_dummies_for_single_dates_remove_them_from_the_priors_scales(gap):
     design = replace(CONJUGATE, missing=pvar.Imputed()).design(data, exog=dummies)
     assert not design.excluded.any()
     np.testing.assert_allclose(design.scale, excluded.scale, rtol=0.02)
-    np.testing.assert_allclose(design.ar_variances(1), excluded.ar_variances(1), rtol=0.05)
+    np.testing.assert_allclose(typical.ar_variances(design, 1), excluded.ar_variances(1), rtol=0.05)
 
 
 def test_pandemic_dummies_give_the_coefficients_of_least_squares():

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pvar.data.estimation.design import Design
+from pvar.data.estimation.preparation import prepare_design
 from tests.support.fitting import as_fit
 
 CODES = {"gdp": 5, "cpi": 6, "rate": 2, "spread": 1}
@@ -97,7 +97,7 @@ def law_of(design, first_levels, n_coming, coefs, covariances):
 
 def known_fit(table, draws, n_coming=0, complete=None, aggregates=None):
     """Return a fit with COEF and COVARIANCE, whose gaps are exact draws, and its law."""
-    design = Design.prepare(table, LAGS, True, True, codes=CODES, aggregates=aggregates)
+    design = prepare_design(table, LAGS, True, True, codes=CODES, aggregates=aggregates)
     n_dates = len(design.dates) + n_coming
     first = table if complete is None else complete
     law = law_of(design, first, n_coming, [COEF] * n_dates, [COVARIANCE] * n_dates)

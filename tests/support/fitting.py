@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pvar.data.estimation.design import Design
+from pvar.data.estimation.preparation import prepare_design
 from pvar.migrations import parts_by_variables
 from pvar.posterior.sample import assemble, name_parts
 
@@ -23,7 +23,7 @@ def noise(rows, series, seed=0):
 
 def known_posterior(data, lags, draws, standardize=False, **variables):
     """Return a result whose draws all equal the given (dims, value) pairs."""
-    design = Design.prepare(data, lags, intercept=True, standardize=standardize)
+    design = prepare_design(data, lags, intercept=True, standardize=standardize)
     posterior = xr.Dataset(
         {
             name: (("chain", "draw", *dims), np.broadcast_to(value, (1, draws, *np.shape(value))))

@@ -1,23 +1,14 @@
 """A table of series laid out for a VAR: standardised, lagged and labelled."""
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, Literal, Self
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
-from pvar.data import tables
 from pvar.data.coding import Coding
-from pvar.data.estimation import outliers, pandemic, scales, ties
-from pvar.data.estimation.exogenous import (
-    aligned_exog,
-    dummied_rows,
-    require_known,
-    require_oldest_first,
-)
 from pvar.data.estimation.gaps import Gaps
 from pvar.data.estimation.means import Means
 from pvar.dates import calendar
@@ -56,12 +47,14 @@ class Design:
         rough stand-in for them, which serves priors and starting values but no result.
     outliers_from
         The first row at which the model allows for outliers, if it does. These then have no part
-        in `center`, `scale`, `spread` and `ar_variances`.
+        in `center`, `scale` and the `typical` sizes.
     means
         The prior of the steady state, if the model has one.
     dummied
         Whether a dummy takes each row's errors, if there is any such row. These rows too have no
         part in the scales.
+    derived
+        What has been computed from all this, and is kept.
     """
 
     data: pd.DataFrame
@@ -79,87 +72,7 @@ class Design:
     outliers_from: int | None = None
     means: Means | None = None
     dummied: np.ndarray | None = None
-
-    @classmethod
-    def prepare(
-        cls,
-        data: Any,
-        lags: int,
-        intercept: bool,
-        standardize: Standardize,
-        exclude: Any = None,
-        exog: Any = None,
-        codes: Any = None,
-        aggregates: Mapping[str, str] | None = None,
-        outliers_from: Callable[[pd.Index], int | None] = lambda index: None,
-    ) -> Self:
-        """Check a user's table and lay it out. Gaps are imputed unless `aggregates` is None."""
-        table, coding, imputes = tables.dated_table(data), None, aggregates is not None
-        if codes is not None or imputes:
-            coding = Coding.prepare(table, codes, aggregates or {})
-            table = coding.transformed.iloc[coding.lead :]
-        excluded = calendar.in_spans(table.index, exclude, "exclude")
-        if not imputes:
-            levels = coding.levels if coding else None
-            tables.require_complete(table, excluded, needed=lags, levels=levels)
-        require_oldest_first(data, exog)
-        kept = _clear_of(excluded, lags)
-        if (missing := max(lags + 3, 5) - kept[lags:].sum() + max(lags - len(table), 0)) > 0:
-            raise TooFewRows(
-                f"The data have {len(table)} rows, and lags={lags} needs at least "
-                f"{len(table) + missing}{' with this exclude' * bool(excluded.any())}. "
-                "Use a longer sample or fewer lags."
-            )
-        gaps = _gaps_of(coding, excluded, lags) if coding and imputes else None
-        if gaps:
-            gaps.check()
-        _center_and_scale(table[lags:][kept[lags:]], False)  # the fitted rows must vary
-        drivers = table.iloc[:, :0] if exog is None else aligned_exog(exog, table.index)
-        used = drivers[lags:][kept[lags:]]
-        require_known(used)
-        exog_center, exog_scale = _center_and_scale(used, standardize)
-        dummied = np.zeros(len(table), dtype=bool)
-        dummied[lags:][kept[lags:]] = dummied_rows(used.to_numpy())
-        design = cls(
-            table,
-            lags,
-            intercept,
-            np.zeros(table.shape[1]),
-            np.ones(table.shape[1]),
-            excluded,
-            drivers,
-            exog_center,
-            exog_scale,
-            coding=coding,
-            gaps=gaps,
-            outliers_from=outliers_from(table.index),
-            dummied=dummied if 0 < dummied.sum() <= kept.sum() / 2 else None,
-        ).standardized(standardize)
-        taken = {*design.regressor_names[: design.n_lagged], *table.columns, INTERCEPT}
-        for name in taken & set(drivers.columns):
-            raise ValueError(
-                f"exog's {name!r} is also the name of a series or regressor. Rename it."
-            )
-        return design
-
-    def standardized(self, standardize: Standardize) -> Self:
-        """Return the design with its series centred and scaled as this setting asks."""
-        kept = self.data[_clear_of(self.excluded, self.lags)]
-        center, scale = _center_and_scale(kept, standardize, self._known)
-        return replace(self, center=center, scale=scale)
-
-    def has_units(self, standardize: Standardize) -> bool:
-        """Tell whether the series are centred and scaled as this setting asks."""
-        asked = self.standardized(standardize)
-        return np.allclose((asked.center, asked.scale), (self.center, self.scale), atol=0.0)
-
-    @property
-    def shows_pandemic(self) -> bool:
-        """Whether the pandemic's outliers are among the rows that are not excluded or dummied."""
-        ignored = self.excluded if self.dummied is None else self.excluded | self.dummied
-        coding = self.coding
-        levels, codes = (coding.levels, coding.given_codes) if coding else (self.data, None)
-        return pandemic.shows_in(levels, codes, self.data.index[ignored])
+    derived: dict[str, Any] = field(default_factory=dict, init=False, repr=False)
 
     @property
     def variables(self) -> list[str]:
@@ -190,7 +103,7 @@ class Design:
     def regressor_names(self) -> list[str]:
         """The regressors' labels: all series at lag 1, 2, ..., then exogenous ones, then const."""
         lagged = [f"{name}.L{lag}" for lag in range(1, self.lags + 1) for name in self.variables]
-        return [*lagged, *self.exog.columns] + [INTERCEPT] * self.intercept
+        return [*lagged, *self.exog.columns, *([INTERCEPT] if self.intercept else [])]
 
     def coefficient_names(self) -> np.ndarray:
         """Return labels such as "gdp, rate.L1" over (equation, regressor)."""
@@ -231,26 +144,6 @@ class Design:
         return series, rows - self.gaps.coding.lead
 
     @cached_property
-    def _known(self) -> dict[int, scales.KnownValues]:
-        """The series that are judged by some of their values, for gaps, dummies or outliers."""
-        kept, known = _clear_of(self.excluded, self.lags), self.gaps.known if self.gaps else {}
-        if self.dummied is not None:
-            known = {
-                i: scales.KnownValues.of_rows(name, np.where(kept & ~self.dummied, values, np.nan))
-                for i, (name, values) in enumerate(self.data.items())
-            }
-            if gaps := self.gaps:
-                dummied = np.pad(self.dummied, (gaps.coding.lead, 0))
-                known |= replace(gaps, excluded=gaps.excluded | dummied).known
-        return outliers.without_outliers(self.data, kept, known, self.outliers_from)
-
-    def typical_values(self, series: int) -> scales.KnownValues:
-        """Return a series without its gaps, its excluded rows and any outliers allowed for."""
-        name, kept = self.variables[series], _clear_of(self.excluded, self.lags)
-        values = np.where(kept, self.data[name], np.nan)
-        return self._known.get(series) or scales.KnownValues.of_rows(name, values)
-
-    @cached_property
     def targets(self) -> np.ndarray:
         """The left-hand sides, of shape (series, date), zero outside the likelihood."""
         return np.ascontiguousarray(np.where(self.included, self.values[:, self.lags :], 0.0))
@@ -271,88 +164,28 @@ class Design:
         return np.vstack([*lagged, exog.T, np.ones((int(self.intercept), len(self.dates)))])
 
     @cached_property
-    def spread(self) -> np.ndarray:
-        """The rough size of each series' errors: the sd of its values or changes, if smaller."""
-        values = self.targets[:, self.included]
-        sds = np.array([values.std(axis=1), np.diff(values).std(axis=1)])
-        spread = np.maximum(
-            sds.min(axis=0), 1e-6 * self.regressors[: self.n_series, self.included].std(axis=1)
-        )
-        for i, known in self._known.items():
-            spread[i] = known.spread / self.scale[i]
-        return spread
-
-    @cached_property
-    def variance_floor(self) -> np.ndarray:
-        """What stochastic volatility adds to each shock's variance: zero, but for tied values."""
-        if self.recorded_floor is not None:
-            return self.recorded_floor
-        floor = ties.variance_floor(self.targets[:, self.included], self.spread)
-        for i, known in self.gaps.known.items() if self.gaps else ():
-            values = known.known[None] / known.weights.sum() / self.scale[i]
-            floor[i] = ties.variance_floor(values, self.spread[[i]])[0]
-        return floor
-
-    @cached_property
     def included(self) -> np.ndarray:
         """Whether each date is in the likelihood."""
-        return _clear_of(self.excluded, self.lags)[self.lags :]
+        return clear_of(self.excluded, self.lags)[self.lags :]
 
     def rows(self) -> tuple[np.ndarray, np.ndarray]:
         """Return the targets and the regressors in the likelihood, with one row per date."""
         return self.targets.T[self.included], self.regressors.T[self.included]
 
     @property
-    def row_sizes(self) -> np.ndarray:
-        """How many times too large outliers make each of `rows`, as a column."""
-        if self.outliers_from is None:
-            return np.ones((1, 1))
-        values = np.where(self.excluded, np.nan, self.values)
-        return outliers.row_sizes(values, self.outliers_from)[self.lags :][self.included, None]
-
-    def calm_rows(self) -> tuple[np.ndarray, np.ndarray]:
-        """Return `rows`, with those of outliers scaled down, for what is fitted as Gaussian."""
-        (targets, regressors), sizes = self.rows(), self.row_sizes
-        return targets / sizes, regressors / sizes
+    def _constant(self) -> np.ndarray:
+        return np.ones(1 if self.intercept else 0)
 
     def next_regressors(self) -> np.ndarray:
         """Return the regressors of the first date after the data, with NaN for exogenous ones."""
-        unlagged = [np.nan] * self.exog.shape[1] + [1.0] * self.intercept
+        unlagged = np.append(np.full(self.exog.shape[1], np.nan), self._constant)
         return np.append(self.values[:, : -self.lags - 1 : -1].T, unlagged)
-
-    def future_exog(self, exog: Any, horizon: int) -> np.ndarray:
-        """Return a user's exogenous series at the coming dates, over (date, series)."""
-        names, dates = list(self.exog.columns), calendar.following(self.data.index, horizon)
-        if exog is None and names:
-            raise ValueError(
-                f"The model has the exogenous series {', '.join(map(repr, names))}. Pass exog with "
-                f"their values from {dates[0]} to {dates[-1]}."
-            )
-        if exog is None:
-            return np.empty((horizon, 0))
-        if not names:
-            raise ValueError("The model was fitted without exog. Leave it out, or use conditions.")
-        future = aligned_exog(exog, dates, names)
-        require_known(future)
-        return (future.to_numpy() - self.exog_center) / self.exog_scale
-
-    def ar_variances(self, lags: int) -> np.ndarray:
-        """Return the residual variance of each series' autoregression with an intercept."""
-        targets, regressors = self.rows()
-        variances = np.empty(self.n_series)
-        for i, name in enumerate(self.variables):
-            if i in self._known:
-                variances[i] = self._known[i].ar_variance(lags) / self.scale[i] ** 2
-            else:
-                own = regressors[:, i : lags * self.n_series : self.n_series]
-                variances[i] = scales.residual_variance(name, targets[:, i], own)
-        return variances
 
     def regressor_units(self) -> tuple[np.ndarray, np.ndarray]:
         """Return the center and the scale of each regressor."""
         return (
-            np.r_[self.center[self.series_of], self.exog_center, [0.0] * self.intercept],
-            np.r_[self.scale[self.series_of], self.exog_scale, [1.0] * self.intercept],
+            np.r_[self.center[self.series_of], self.exog_center, 0.0 * self._constant],
+            np.r_[self.scale[self.series_of], self.exog_scale, self._constant],
         )
 
     def coords(self) -> dict[str, Any]:
@@ -365,71 +198,6 @@ class Design:
             "regressor": self.regressor_names,
             "time": calendar.as_coordinate(self.dates),
         }
-
-    def to_dataset(self) -> xr.Dataset:
-        """Return the `constant_data` group of a result."""
-        index = self.data.index
-        constants = xr.Dataset(
-            {
-                "data": (("date", "variable"), self.data.to_numpy(copy=True)),
-                "series_center": ("variable", self.center),
-                "series_scale": ("variable", self.scale),
-                "excluded": ("date", self.excluded.astype(np.int8)),
-                "lags": self.lags,
-                "intercept": int(self.intercept),
-                "periods_per_year": ("frequency", [calendar.periods_per_year(index)]),
-            },
-            coords={
-                "date": calendar.as_coordinate(index),
-                "variable": self.variables,
-                "frequency": [calendar.frequency(index)],
-            },
-        )
-        if self.variance_floor.any():
-            constants["variance_floor"] = ("variable", self.variance_floor)
-        if self.outliers_from is not None:
-            constants["outliers_from"] = self.outliers_from
-        if self.coding:
-            constants = constants.assign(self.coding.to_dataset())
-        if self.gaps:
-            constants["gap_count"] = len(self.gaps.labels)
-        if self.means:
-            constants = constants.assign(self.means.to_dataset())
-        if self.exog.empty:
-            return constants
-        return constants.assign_coords(exogenous=list(self.exog.columns)).assign(
-            exog=(("date", "exogenous"), self.exog.to_numpy(copy=True)),
-            exog_center=("exogenous", self.exog_center),
-            exog_scale=("exogenous", self.exog_scale),
-        )
-
-    @classmethod
-    def from_dataset(cls, constants: xr.Dataset) -> Self:
-        """Undo `to_dataset`."""
-        index = calendar.from_coordinate(constants["date"].values, constants["frequency"].item())
-        names = pd.Index([str(name) for name in constants["variable"].values], dtype=object)
-        exog = (pd.DataFrame(index=index, dtype=float), np.empty(0), np.empty(0))
-        if "exog" in constants:
-            drivers = pd.DataFrame(
-                constants["exog"].values, index, constants["exogenous"].values.tolist()
-            )
-            exog = (drivers, constants["exog_center"].values, constants["exog_scale"].values)
-        design = cls(
-            pd.DataFrame(constants["data"].values, index=index, columns=names),
-            int(constants["lags"].item()),
-            bool(constants["intercept"].item()),
-            constants["series_center"].values,
-            constants["series_scale"].values,
-            constants["excluded"].values.astype(bool),
-            *exog,
-            outliers_from=int(constants["outliers_from"]) if "outliers_from" in constants else None,
-            means=Means.from_dataset(constants),
-        )
-        floor = constants.get("variance_floor", 0.0 * constants["series_scale"]).values
-        coding = Coding.from_dataset(constants) if "levels" in constants else None
-        imputed = coding and "gap_count" in constants
-        gaps = _gaps_of(coding, design.excluded, design.lags) if coding and imputed else None
-        return replace(design, recorded_floor=floor, coding=coding, gaps=gaps)
 
 
 def by_equation(dims: Sequence[str]) -> tuple[str, ...]:
@@ -445,29 +213,14 @@ def by_equation(dims: Sequence[str]) -> tuple[str, ...]:
     return tuple(names)
 
 
-def _clear_of(excluded: np.ndarray, lags: int) -> np.ndarray:
+def clear_of(excluded: np.ndarray, lags: int) -> np.ndarray:
     """Return the rows that are not excluded, and none of whose lags is."""
     return np.convolve(excluded, np.ones(lags + 1))[: len(excluded)] == 0
 
 
-def _gaps_of(coding: Coding, excluded: np.ndarray, lags: int) -> Gaps | None:
+def gaps_of(coding: Coding, excluded: np.ndarray, lags: int) -> Gaps | None:
+    """Return the cells to draw, if the fitted rows have any."""
     before = np.zeros(coding.lead + lags, dtype=bool)
-    in_likelihood = np.r_[before, _clear_of(excluded, lags)[lags:]]
+    in_likelihood = np.r_[before, clear_of(excluded, lags)[lags:]]
     gaps = Gaps(coding, np.r_[before[: coding.lead], excluded], in_likelihood)
     return gaps if gaps.unknown[:, coding.lead :].any() else None  # earlier rows are not fitted
-
-
-def _center_and_scale(
-    table: pd.DataFrame,
-    standardize: Standardize,
-    partly: Mapping[int, scales.KnownValues] | None = None,
-) -> tuple[np.ndarray, np.ndarray]:
-    values = np.ascontiguousarray(table.to_numpy().T)
-    for name, series in zip(table.columns, values, strict=True):
-        scales.require_variation(name, series)
-    if not standardize:
-        return np.zeros(len(values)), np.ones(len(values))
-    center, scale = values.mean(axis=1), values.std(axis=1, ddof=1)
-    for i, known in (partly or {}).items():
-        center[i], scale[i] = known.mean, known.sd
-    return np.zeros(len(values)) if standardize == "scale" else center, scale

@@ -7,6 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from pvar.data.estimation.design import Design
+from pvar.data.estimation.preparation import future_exog
 from pvar.posterior import chunking
 from pvar.posterior.parts.coefficients import coef_varies, coefficients_at, future_coefficients
 from pvar.posterior.parts.contracts import covariance_at, errors_of
@@ -131,7 +132,7 @@ def futures(
     `further` has a generator for each further date. The earlier dates are as without them.
     """
     rngs = [rng] * horizon + list(further)
-    exog = sample.design.future_exog(exog, len(rngs))
+    exog = future_exog(sample.design, exog, len(rngs))
     n_series, n_regressors = sample.shape_of("coef")
     errors = errors_of(sample)
     copies = horizon if coef_varies(sample) or errors.mixing_varies else 1

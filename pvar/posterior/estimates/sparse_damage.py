@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from pvar.data.estimation import typical
 from pvar.posterior.dynamics.stability import explosive_share
 from pvar.posterior.parts.contracts import drift_of
 from pvar.posterior.parts.means import average_origins
@@ -46,8 +47,8 @@ def _to_fit(dense: Sample, sparse: Sample, draws: int) -> str:
     """Compare squared errors. A large model overfits, so losing that alone is no damage."""
     design = dense.design
     targets, regressors = (  # moving means are set to the last ones, which the intercepts are for
-        side - (origin - origin[-1])[design.included] / design.row_sizes
-        for side, origin in zip(design.calm_rows(), average_origins(dense), strict=True)
+        side - (origin - origin[-1])[design.included] / typical.row_sizes(design)
+        for side, origin in zip(typical.calm_rows(design), average_origins(dense), strict=True)
     )
     chosen = dense.evenly_spaced(draws)
 

@@ -8,6 +8,7 @@ import xarray as xr
 from pvar.core import checks
 from pvar.data import transforms
 from pvar.data.constraints import integrate
+from pvar.data.estimation import typical
 from pvar.dates import calendar
 from pvar.posterior.compat import InferenceData
 from pvar.posterior.parts.contracts import LayerPosterior, layers_of
@@ -117,13 +118,17 @@ def mean_gram(sample: Sample) -> np.ndarray:
     With a steady state, the regressors are deviations from its posterior mean.
     """
     design = sample.design
-    origins = average_origins(sample)[1][design.included] / design.row_sizes
+    origins = average_origins(sample)[1][design.included] / typical.row_sizes(design)
     if not design.gaps:
-        regressors = design.calm_rows()[1] - origins
+        regressors = typical.calm_rows(design)[1] - origins
         return np.asarray(regressors.T @ regressors)
     (chains, draws), dates = sample.evenly_spaced(_DRAWS_FOR_GRAM), np.flatnonzero(design.included)
     chunks = (Chunk(sample, (chain, [draw])) for chain, draw in zip(chains, draws, strict=True))
-    calm = (x / design.row_sizes - origins for chunk in chunks for x in regressors_of(chunk, dates))
+    calm = (
+        x / typical.row_sizes(design) - origins
+        for chunk in chunks
+        for x in regressors_of(chunk, dates)
+    )
     grams = (x.T @ x for x in calm)
     return np.asarray(sum(grams) / len(draws))
 

@@ -7,6 +7,7 @@ import pytest
 from scipy import stats
 
 import pvar
+from pvar.data.estimation import typical
 from tests.support.fitting import noise, quick_fit
 from tests.support.monte_carlo import assert_mean
 
@@ -18,7 +19,7 @@ CONJUGATE = pvar.VAR(1, PRIOR, ERRORS, standardize=False)
 
 def marginal_law(data):
     """Return the rows' covariance, and the prior's scale, with the coefficients integrated out."""
-    variances = CONJUGATE.design(DATA).ar_variances(1)
+    variances = typical.ar_variances(CONJUGATE.design(DATA), 1)
     x = np.c_[0.3 * data.values[:-1] / np.sqrt(variances), np.full(len(data) - 1, 2.0)]
     return np.eye(len(x)) + x @ x.T, ROWS * np.diag(variances)
 

@@ -11,6 +11,7 @@ import xarray as xr
 from scipy import stats
 
 import pvar
+from pvar.data.estimation import typical
 from pvar.posterior.labels import SelectionError
 from tests.models.test_swapping import ERRORS, PRIORS, name_of
 from tests.support import economy
@@ -178,8 +179,12 @@ def test_the_scale_of_a_quarterly_growth_series_is_nine_nineteenths_of_its_own()
     table = levels_with_gaps(200)
     design = MODEL.design(table, codes=CODES)
     growth = np.log(table["gdp"].dropna()).diff().dropna().reset_index(drop=True)
-    quarterly = pvar.VAR(4, pvar.Minnesota(), standardize=False).design(growth).ar_variances(4)
-    assert design.ar_variances(2)[3] * design.scale[3] ** 2 == pytest.approx(9 / 19 * quarterly[0])
+    quarterly = typical.ar_variances(
+        pvar.VAR(4, pvar.Minnesota(), standardize=False).design(growth), 4
+    )
+    assert typical.ar_variances(design, 2)[3] * design.scale[3] ** 2 == pytest.approx(
+        9 / 19 * quarterly[0]
+    )
     assert design.center[3] == pytest.approx(growth.mean() / 3)
 
 

@@ -4,7 +4,8 @@ from scipy import linalg, stats
 
 import pvar
 from pvar.custom_steps.closed_forms.rotation import ConjugateEquation
-from pvar.data.estimation.design import Design
+from pvar.data.estimation import typical
+from pvar.data.estimation.preparation import prepare_design
 from tests.support.fitting import noise, quick_fit
 from tests.support.monte_carlo import assert_mean, assert_normal_moments
 
@@ -62,8 +63,8 @@ def test_the_fit_matches_the_papers_recipe_by_grid_search(us_data):
         pvar.AdaptiveMinnesota(0.3, own_mean=0.5, bounds=(0.01, 1.0), joint=False),
     )
     fitted = quick_fit(pvar.VAR(2, prior), data).constant_data
-    design = Design.prepare(data, 2, True, True)
-    (y, z), s2, grid = design.rows(), design.ar_variances(1), np.geomspace(0.01, 1.0, 4000)
+    design = prepare_design(data, 2, True, True)
+    (y, z), s2, grid = design.rows(), typical.ar_variances(design, 1), np.geomspace(0.01, 1.0, 4000)
     for i in range(3):
         unit = np.array(
             [(1 if j == i else 0.3 * s2[i] / s2[j]) / lag**2 for lag in (1, 2) for j in range(3)]
@@ -110,7 +111,7 @@ def test_joint_samples_the_posterior_under_the_fitted_variances():
     idata = quick_fit(
         pvar.VAR(3, pvar.AdaptiveMinnesota(bounds=(0.5, 2), joint=True)), data, draws=3000
     )
-    (y, x), shrinkage = Design.prepare(data, 3, True, True).rows(), idata.constant_data["shrinkage"]
+    (y, x), shrinkage = prepare_design(data, 3, True, True).rows(), idata.constant_data["shrinkage"]
     prior = np.diag(1 / np.append((shrinkage.values[0] / [1, 2, 3]) ** 2, 10))
     variances = idata.posterior["covariance"].values[0, :-1]
     covariances = np.linalg.inv(prior + x.T @ x / variances)

@@ -7,7 +7,7 @@ import xarray as xr
 from scipy.signal import lfilter
 
 import pvar
-from pvar.data.estimation.design import Design
+from pvar.data.estimation.preparation import prepare_design
 from tests.posterior.diagnostics.test_diagnostics import with_block
 from tests.support.fitting import as_fit, noise
 from tests.support.small_fits import EXOG, MODELS, small_fit
@@ -36,7 +36,7 @@ def draws():
 
 
 def diagnosed(draws, data=None, standardize=True):
-    design = Design.prepare(noise(10, 2) if data is None else data, 1, True, standardize)
+    design = prepare_design(noise(10, 2) if data is None else data, 1, True, standardize)
     variables = {name: (("chain", "draw", *DIMS[name]), each) for name, each in draws.items()}
     coords = design.coords() | ({"factor": [1, 2]} if "loadings" in draws else {})
     posterior = xr.Dataset(variables, coords, {"factors_aligned": 1})

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
+from pvar.data.estimation import typical
 from pvar.data.estimation.ties import NUGGET
 from pvar.posterior.parts.contracts import OUTLIER_SCALE, ErrorPosterior, Generators
 from pvar.posterior.parts.covariance import Covariance
@@ -36,7 +37,7 @@ class IndependentSVPosterior(ErrorPosterior):
         """Say if ties have made some series' volatility wild."""
         if "sv_sigma" not in sample:
             return []
-        sigma = sample["sv_sigma"].mean(axis=(0, 1)) * (sample.design.variance_floor > 0)
+        sigma = sample["sv_sigma"].mean(axis=(0, 1)) * (typical.variance_floor(sample.design) > 0)
         if not (names := sample.series_beyond(sigma, _MOST_SIGMA_WITH_TIES)):
             return []
         return [
@@ -60,7 +61,7 @@ class IndependentSVPosterior(ErrorPosterior):
 
     def shock_variances(self, chunk: Chunk, dates: np.ndarray) -> np.ndarray:
         """Return the variances of the series' own shocks."""
-        floor = chunk.sample.design.variance_floor[:, None]
+        floor = typical.variance_floor(chunk.sample.design)[:, None]
         return np.exp(chunk.over("sv_log_variance", dates)) + floor
 
     def outliers_recur(self, sample: Sample) -> bool:
@@ -122,7 +123,7 @@ def future_sd(
 def with_nugget(chunk: Chunk, usual: Covariance) -> Covariance:
     """Give the sampler's nugget to series that others explain, as it may be all their noise."""
     design, sd = chunk.sample.design, _own_sd_of(usual)
-    nugget = np.maximum(NUGGET * design.spread**2 - design.variance_floor, 0.0)
+    nugget = np.maximum(NUGGET * typical.spread(design) ** 2 - typical.variance_floor(design), 0.0)
     faint = nugget > _NEGLIGIBLE * sd**2
     if not faint.any():
         return usual
@@ -132,7 +133,7 @@ def with_nugget(chunk: Chunk, usual: Covariance) -> Covariance:
 
 def _with_floor(chunk: Chunk, sd: np.ndarray) -> np.ndarray:
     """Return the sd of the series' own shocks, given the part that their volatility explains."""
-    floor = chunk.sample.design.variance_floor
+    floor = typical.variance_floor(chunk.sample.design)
     return np.sqrt(sd**2 + floor) if floor.any() else sd
 
 
