@@ -12,7 +12,7 @@ import pytensor.tensor as pt
 
 from pvar.core.fingerprint import fingerprint
 from pvar.core.graphs import graph_fingerprint
-from pvar.core.specification import Specification
+from pvar.core.specification import Specification, held_in
 from pvar.data.estimation.design import Design
 from pvar.models.declaration.blocks import Block
 from pvar.models.declaration.building import Assembly
@@ -30,7 +30,7 @@ def model_digest(model: Specification, design: Design) -> ModelDigest:
 
 def has_custom_prior(model: Specification) -> bool:
     """Return whether a model holds a function, whose meaning its fields do not tell."""
-    return hasattr(model, "prior") and hasattr(model, "errors") and _holds(model, CustomPrior)
+    return any(isinstance(part, CustomPrior) for part in held_in(model))
 
 
 def declared_fingerprint(model: Specification, design: Design) -> str | None:
@@ -81,11 +81,6 @@ def _parts(specification: Any) -> Iterator[tuple[str, Specification]]:
         for field in dataclasses.fields(specification):
             if isinstance(value := getattr(specification, field.name), Specification):
                 yield field.name, value
-
-
-def _holds(specification: Specification, kind: type) -> bool:
-    parts = _parts(specification)
-    return isinstance(specification, kind) or any(_holds(part, kind) for _, part in parts)
 
 
 def _swapped(specification: Any, swap: Callable[[CustomPrior], Prior]) -> Any:

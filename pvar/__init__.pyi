@@ -2,6 +2,7 @@
 
 from . import custom_steps as custom_steps
 from . import evaluation as evaluation
+from . import extending as extending
 from . import models as models
 from . import plots as plots
 from ._version import __version__ as __version__

@@ -18,7 +18,7 @@ LINKED = ["models", "custom_steps"]
 # A folder imports only from itself and from those after it.
 FOLDERS = [
     *("cli", "workflow.outlook", "workflow.backtests", "workflow"),
-    *("workflow.inputs", "workflow.arguments", "briefing", "folders", "plots"),
+    *("workflow.inputs", "workflow.arguments", "briefing", "folders", "plots", "extending"),
     *("evaluation.analysis", "evaluation"),
     *("models.presets", "models.reductions", "models"),
     *("models.errors", "models.drift", "models.layers", "models.priors", "models.declaration"),

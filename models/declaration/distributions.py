@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
+from pytensor.tensor.random.basic import NormalRV
 
 Tensor = Any
 
@@ -38,7 +39,7 @@ def _log_gamma_point(rv: Tensor, size: Tensor, shape: Tensor, log_rate: Tensor) 
 
 def log_scale_normal(name: str, mean: Tensor, log_sd: Tensor, dims: tuple[str, ...]) -> Tensor:
     """Declare N(mean, exp(log_sd)^2), with a finite density where the sd underflows."""
-    return pm.CustomDist(
+    variable = pm.CustomDist(
         name,
         mean,
         log_sd,
@@ -47,6 +48,8 @@ def log_scale_normal(name: str, mean: Tensor, log_sd: Tensor, dims: tuple[str, .
         support_point=mean_point,
         dims=dims,
     )
+    variable.tag.form = "scaled"
+    return variable
 
 
 def _log_scale_normal(mean: Tensor, log_sd: Tensor, size: Tensor) -> Tensor:
@@ -80,7 +83,7 @@ def stationary_ar1(
 ) -> Tensor:
     """Declare one stationary AR(1) path for each element of the parameter vectors."""
     n_dates = len(pm.modelcontext(None).coords[dims[1]])
-    return pm.CustomDist(
+    variable = pm.CustomDist(
         name,
         level[:, None] + np.zeros(n_dates),
         rho[:, None],
@@ -90,6 +93,8 @@ def stationary_ar1(
         support_point=mean_point,
         dims=dims,
     )
+    variable.tag.form = "ar1"
+    return variable
 
 
 def _ar1(level: Tensor, rho: Tensor, sigma: Tensor, size: Tensor, n_dates: int) -> Tensor:
@@ -118,7 +123,7 @@ def _previous(path: Tensor, n_dates: int) -> Tensor:
 def random_walk(name: str, dims: tuple[str, ...]) -> Tensor:
     """Declare standard random walks from zero along the last dimension."""
     lengths = [len(pm.modelcontext(None).coords[dim]) for dim in dims]
-    return pm.CustomDist(
+    variable = pm.CustomDist(
         name,
         pt.zeros(lengths),
         dist=_random_walk,
@@ -126,6 +131,8 @@ def random_walk(name: str, dims: tuple[str, ...]) -> Tensor:
         support_point=mean_point,
         dims=dims,
     )
+    variable.tag.form = "walk"
+    return variable
 
 
 def _random_walk(mean: Tensor, size: Tensor) -> Tensor:
@@ -170,3 +177,21 @@ def _triangular_normal_logp(
 def mean_point(rv: Tensor, size: Tensor, mean: Tensor, *others: Tensor) -> Tensor:
     """Return a distribution's first parameter as its support point."""
     return pt.full(size, mean)
+
+
+def from_standard(model: pm.Model, variable: Tensor, raw: Tensor) -> list[Tensor]:
+    """Return a variable's value given one whose prior has no funnel, and the log Jacobian.
+
+    Normal variables are measured in their prior sd, and random walks by their steps.
+    """
+    op, form = variable.owner.op, getattr(variable.tag, "form", None)
+    if form == "walk":
+        return [raw.cumsum(axis=-1), pt.zeros(())]
+    if form == "scaled":
+        location, log_scale = op.dist_params(variable.owner)
+    elif form == "ar1" or (isinstance(op, NormalRV) and not model.rvs_to_transforms[variable]):
+        location, *_, scale = op.dist_params(variable.owner)
+        log_scale = pt.log(scale)
+    else:
+        return [raw, pt.zeros(())]
+    return [location + pt.exp(log_scale) * raw, (log_scale + 0.0 * raw).sum()]

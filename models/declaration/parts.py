@@ -23,6 +23,14 @@ from pvar.posterior.sample import PosteriorHalf
 from pvar.sampling.closed_form import ClosedForm, Step
 
 
+class Part(Specification):
+    """A part of a VAR: a frozen dataclass of plain values, which holds no data."""
+
+    def example_data(self, data: pd.DataFrame) -> pd.DataFrame:
+        """Return simulated data changed so that `pvar.extending.check` puts the part to work."""
+        return data
+
+
 @dataclass(frozen=True)
 class Equations:
     """A VAR as its coefficients see it.
@@ -64,7 +72,7 @@ class Coefficients:
     readers: dict[str, Reader]
 
 
-class Drift(Specification):
+class Drift(Part):
     """Drift lets the coefficients vary over time.
 
     Attributes
@@ -83,7 +91,7 @@ class Drift(Specification):
         raise NotImplementedError
 
 
-class Layer(Specification):
+class Layer(Part):
     """A layer says how the VAR's series follow from the published ones."""
 
     posterior_half: ClassVar[type[LayerPosterior]]
@@ -93,7 +101,7 @@ class Layer(Specification):
         raise NotImplementedError
 
 
-class Errors(Specification):
+class Errors(Part):
     """An error model gives the errors a zero-mean normal law at each date.
 
     It needs `declare`, `precision` and a `posterior_half`.
@@ -167,7 +175,7 @@ class Errors(Specification):
         raise NotImplementedError
 
 
-class Prior(Specification):
+class Prior(Part):
     """A prior gives each coefficient a normal law, perhaps given scales of its own."""
 
     # Whether it suits drift scales and Cholesky elements too.

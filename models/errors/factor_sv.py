@@ -30,7 +30,7 @@ from pvar.data.estimation import typical
 from pvar.data.estimation.design import Design
 from pvar.models.declaration.blocks import add_constants
 from pvar.models.declaration.distributions import Tensor
-from pvar.models.declaration.likelihood import by_included_date, observed
+from pvar.models.declaration.likelihood import observe
 from pvar.models.declaration.parts import Drift, Errors
 from pvar.models.errors.volatility import SV, declare_variance
 from pvar.posterior.parts.errors.factors import FACTOR_COUNT, FactorSVPosterior
@@ -118,7 +118,6 @@ class FactorSV(Errors):
                 *tail_steps(errors.common, itemgetter("factors")),
                 VolatilityStep(errors.common, itemgetter("factors"), np.ones(self.factors)),
             ]
-        mean, sd = (by_included_date(design, tensor) for tensor in (fitted, pt.sqrt(noise)))
-        pm.Normal("y", mean, sd, **observed(design))
+        observe(design, fitted, sd=pt.sqrt(noise))
         steps += tail_steps(errors.noise, shocks)
         return [*steps, VolatilityStep(errors.noise, shocks, typical.spread(design))]

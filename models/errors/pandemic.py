@@ -1,22 +1,20 @@
 """The scaling of a constant covariance during the pandemic."""
 
-import datetime
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from pvar.core import checks
-from pvar.core.specification import Specification
 from pvar.custom_steps.errors.pandemic import DateScales
 from pvar.data.estimation import pandemic
 from pvar.data.estimation.design import Design
 from pvar.dates import calendar
+from pvar.models.declaration.parts import Part
 
 
 @dataclass(frozen=True)
-class PandemicScaling(Specification):
+class PandemicScaling(Part):
     """All errors are s0, s1 and s2 times as large in three periods, and the excess then decays.
 
     This is the model of Lenza and Primiceri (2022). Period j > 2 has the scale
@@ -36,8 +34,12 @@ class PandemicScaling(Specification):
     decay: tuple[float, float] = (3.0357, 1.5089)
 
     def __post_init__(self) -> None:
-        self._check("start", _date_or_row)
+        self._check("start", calendar.date_or_row)
         self._check("decay", checks.positive_pair)
+
+    def example_data(self, data: pd.DataFrame) -> pd.DataFrame:
+        """Return the data with dates that run through the pandemic."""
+        return calendar.dated_around(data, self.start, len(data) - 8)
 
     def first_row(self, index: pd.Index) -> int:
         """Return the position of the first period in a regular index, which need not hold it."""
@@ -48,13 +50,3 @@ class PandemicScaling(Specification):
         """Return the scales as the steps know them, unless the sample ends before them."""
         periods = np.arange(len(design.dates)) - self.first_row(design.dates)
         return DateScales(periods, design.included, self.decay) if periods[-1] >= 0 else None
-
-
-def _date_or_row(name: str, value: Any) -> str | int:
-    if isinstance(value, int | np.integer) and not isinstance(value, bool):
-        return int(value)
-    if isinstance(value, pd.Period | datetime.date):
-        return str(value) if isinstance(value, pd.Period) else f"{value:%Y-%m-%d}"
-    if not isinstance(value, str):
-        raise TypeError(f'{name} must be a date, such as "2020-03", not {value!r}.')
-    return value

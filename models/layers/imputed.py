@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+import pandas as pd
+
 from pvar.core import checks
 from pvar.core.specification import FrozenMapping
 from pvar.data.constraints import AGGREGATES
@@ -32,6 +34,12 @@ class Imputed(Layer):
 
     def __post_init__(self) -> None:
         self._check_optional("aggregates", _kinds)
+
+    def example_data(self, data: pd.DataFrame) -> pd.DataFrame:
+        """Return the data with a hole and a ragged edge."""
+        data = data.copy()
+        data.iloc[8:10, 0] = data.iloc[-1, 1] = float("nan")
+        return data
 
     def applies_to(self, design: Design) -> bool:
         """Tell whether the data have gaps."""

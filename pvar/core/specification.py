@@ -1,7 +1,7 @@
 """Specifications: frozen dataclasses that hold no data and round-trip through a dict."""
 
 import dataclasses
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any, ClassVar, NoReturn, Self, TypeVar
 
 from pvar.core import checks
@@ -28,7 +28,9 @@ class Specification:
     _by_name: ClassVar[dict[str, type["Specification"]]] = {}
 
     def __init_subclass__(cls) -> None:
-        Specification._by_name.setdefault(cls.__name__, cls)
+        taken = Specification._by_name.get(cls.__name__, cls)
+        if taken.__module__ == cls.__module__:  # a notebook's cell may be run again
+            Specification._by_name[cls.__name__] = cls
         if cls.__repr__ is object.__repr__ or cls.__repr__ is _as_code:
             # `dataclass` leaves alone only a method of the class itself.
             cls.__repr__ = _as_code  # type: ignore[method-assign, assignment]
@@ -146,10 +148,20 @@ def is_unused_addition(owner: Any, field: dataclasses.Field) -> bool:
     return bool(getattr(owner, field.name) == field.metadata["earlier"])
 
 
+def held_in(specification: Specification) -> Iterator[Specification]:
+    """Yield a specification, and all that it holds at any depth."""
+    yield specification
+    fields = dataclasses.fields(specification) if dataclasses.is_dataclass(specification) else ()
+    for field in fields:
+        if isinstance(value := getattr(specification, field.name), Specification):
+            yield from held_in(value)
+
+
 def override(specification: Kind, overrides: Mapping[str, Any]) -> Kind:
     """Return a preset with some of its arguments replaced."""
     known = [field.name for field in dataclasses.fields(specification)]
-    for name in overrides.keys() - known:
+    if unknown := [name for name in overrides if name not in known]:
+        name = unknown[0]
         raise TypeError(f"This preset has no argument {name!r}. {checks.choices(name, known)}")
     return dataclasses.replace(specification, **overrides)
 
@@ -157,7 +169,8 @@ def override(specification: Kind, overrides: Mapping[str, Any]) -> Kind:
 def instance(name: str, value: Any, kind: type[Specification]) -> Any:
     """Return an argument that must be a specification of this kind."""
     if not isinstance(value, kind):
-        options = ", ".join(f"pvar.{option}()" for option in kind.kinds())
+        ours = [key for key, each in kind.kinds().items() if each.__module__.startswith("pvar.")]
+        options = ", ".join(f"pvar.{option}()" for option in ours)
         raise TypeError(f"{name} must be one of {options}, not {value!r}.")
     return value
 

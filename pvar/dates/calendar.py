@@ -1,5 +1,6 @@
 """Regular dates: finding their frequency, extending them, and storing them as datetime64."""
 
+import datetime
 from collections.abc import Sequence
 from typing import Any, Literal, TypeAlias
 
@@ -202,3 +203,21 @@ def in_spans(
             raise ValueError(f"{argument} runs from {first} back to {last}. Swap the two dates.")
         inside |= (index >= first) & (index <= last)
     return inside
+
+
+def date_or_row(name: str, value: object) -> str | int:
+    """Return an argument that is a date or a row's label, as a specification keeps it."""
+    if isinstance(value, int | np.integer) and not isinstance(value, bool):
+        return int(value)
+    if isinstance(value, pd.Period | datetime.date):
+        return str(value) if isinstance(value, pd.Period) else f"{value:%Y-%m-%d}"
+    if not isinstance(value, str):
+        raise TypeError(f'{name} must be a date, such as "2020-03", not {value!r}.')
+    return value
+
+
+def dated_around(table: pd.DataFrame, date: str | int, row: int) -> pd.DataFrame:
+    """Return a table whose index is shifted, so that a date falls in this row."""
+    index = pd.RangeIndex(len(table)) if isinstance(date, int) else table.index
+    first = as_label(date, index, "date", "start") - row
+    return table.set_axis(pd.Index([first + later for later in range(len(table))]))

@@ -10,10 +10,10 @@ import pvar
 from pvar.custom_steps import ConjugateChainStep, ImputationStep
 from pvar.custom_steps.layers import imputation, long_gaps
 from pvar.custom_steps.layers.imputation import FREE
+from pvar.extending.joint import MODE, transformed, z_scores
 from pvar.posterior.compat import start_chain
 from tests.support.fitting import noise, quick_fit
 from tests.support.gaps import AGGREGATES, CODES, levels_with_gaps
-from tests.support.joint import MODE, _transformed, z_scores
 from tests.support.monte_carlo import LIMIT, assert_same_law
 from tests.support.nuts import sample_with_nuts
 
@@ -135,7 +135,7 @@ def joint_discrepancy(var, replicates=1200):
     for position, step in enumerate(sampler.methods):
         start_chain(step, np.random.default_rng([1, position]), 0, 3)
     (step,) = (each for each in sampler.methods if isinstance(each, ImputationStep))
-    tensors = [_transformed(model, rv) for rv in model.free_RVs]
+    tensors = [transformed(model, rv) for rv in model.free_RVs]
     draws = pm.draw(tensors, replicates, random_seed=0, mode=MODE)
     names = [value.name for value in model.value_vars]
 

@@ -16,9 +16,9 @@ from pvar.custom_steps import (
     VolatilityStep,
 )
 from pvar.custom_steps.workspace import Workspace
+from pvar.extending.joint import JointTest
 from pvar.posterior.compat import start_chain
 from tests.support.fitting import noise
-from tests.support.joint import JointTest
 from tests.support.monte_carlo import LIMIT
 
 MILD = pvar.SV(level_sd=1.0, persistence=(6, 2), scale=0.3)

@@ -15,9 +15,9 @@ from pvar.custom_steps import (
     SelectionStep,
     VolatilityStep,
 )
+from pvar.extending.joint import JointTest
 from pvar.models.errors import volatility
 from tests.support.fitting import noise
-from tests.support.joint import JointTest
 from tests.support.monte_carlo import LIMIT
 
 pytestmark = pytest.mark.xdist_group("joint_factor_sv")

@@ -10,8 +10,8 @@ from pvar.custom_steps import ComponentStep, FactorStep, TightnessStep
 from pvar.custom_steps.coefficients import principal_components
 from pvar.custom_steps.priors import hierarchical
 from pvar.custom_steps.priors.split_by_information import PrincipalDirections
+from pvar.extending.joint import JointTest
 from tests.support.fitting import noise
-from tests.support.joint import JointTest
 from tests.support.monte_carlo import LIMIT
 
 pytestmark = pytest.mark.xdist_group("joint_hierarchical")

@@ -6,8 +6,8 @@ import pytest
 
 import pvar
 from pvar.custom_steps import ColumnStep, EquationRateStep, GammaScaleStep, SelectionStep
+from pvar.extending.joint import JointTest
 from tests.support.fitting import noise
-from tests.support.joint import JointTest
 from tests.support.monte_carlo import LIMIT
 
 pytestmark = pytest.mark.xdist_group("joint_r2d2")

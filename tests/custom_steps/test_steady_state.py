@@ -8,9 +8,9 @@ import pytest
 import pvar
 from pvar.custom_steps import MeanPathStep, SteadyStateStep
 from pvar.custom_steps.layers.steady_state import LAST, SD, STATE
+from pvar.extending.joint import JointTest
 from pvar.posterior.compat import start_chain
 from tests.support.fitting import noise
-from tests.support.joint import JointTest
 from tests.support.monte_carlo import LIMIT, assert_normal_moments, chain_mean
 
 DATA, EXCLUDED, LOG_SD = noise(14, 3) * [1, 5, 0.2] + [2, 30, 0], ("1981Q3",) * 2, f"{SD}_log__"

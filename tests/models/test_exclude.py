@@ -3,8 +3,8 @@ import pytest
 import statsmodels.api as sm
 
 import pvar
+from pvar.extending.joint import JointTest
 from tests.support.fitting import noise, quick_fit
-from tests.support.joint import JointTest
 from tests.support.monte_carlo import LIMIT
 
 SPAN = ("1990Q1", "1990Q4")

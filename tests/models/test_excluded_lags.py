@@ -9,9 +9,9 @@ import xarray as xr
 from scipy import stats
 
 import pvar
+from pvar.extending.joint import JointTest
 from tests.models.test_swapping import PRIORS, name_of
 from tests.support.fitting import noise, quick_fit
-from tests.support.joint import JointTest
 from tests.support.monte_carlo import LIMIT, chain_mean
 
 DATA = noise(60, 3).rolling(2, min_periods=1).sum() + noise(60, 1, seed=1).to_numpy()

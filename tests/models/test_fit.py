@@ -12,9 +12,9 @@ from pymc.step_methods import CompoundStep
 from scipy import stats
 
 import pvar
+from pvar.extending.joint import MODE
 from pvar.posterior.compat import groups_of, start_chain
 from tests.support.fitting import noise, quick_fit
-from tests.support.joint import MODE
 
 MODEL = pvar.VAR(2, pvar.DirichletLaplace(), pvar.FactorSV(1))
 

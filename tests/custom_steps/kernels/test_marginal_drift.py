@@ -8,7 +8,7 @@ from pvar.custom_steps.kernels.marginal_drift.sweep import move_equations
 from pvar.custom_steps.kernels.marginal_drift.volatility_moves import Noise
 from pvar.custom_steps.kernels.numerics.stream import Stream
 from pvar.custom_steps.regression import independent_precision
-from tests.support.joint import z_scores
+from pvar.extending.joint import z_scores
 from tests.support.monte_carlo import LIMIT
 from tests.support.scales import FAMILIES, draw_scales, log_sds, misjudged
 

@@ -13,9 +13,9 @@ from scipy.special import logsumexp, multigammaln, roots_sh_legendre
 
 import pvar
 from pvar.custom_steps import PandemicStep
+from pvar.extending.joint import JointTest
 from pvar.posterior.sample import design_of
 from tests.support.fitting import noise, quick_fit
-from tests.support.joint import JointTest
 from tests.support.monte_carlo import LIMIT, assert_mean, chain_mean
 
 ERRORS = pvar.ConstantCovariance(pvar.PandemicScaling("2020-03"))

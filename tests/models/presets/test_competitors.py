@@ -5,9 +5,9 @@ from scipy import stats
 from statsmodels.multivariate.pca import PCA
 
 import pvar
+from pvar.extending.joint import MODE
 from pvar.posterior.sample import history
 from tests.support.fitting import noise, quick_fit
-from tests.support.joint import MODE
 from tests.support.monte_carlo import assert_mean
 
 

@@ -6,8 +6,8 @@ import pytest
 from scipy import integrate, special, stats
 
 import pvar
+from pvar.extending.joint import MODE, JointTest
 from tests.support.fitting import noise, quick_fit
-from tests.support.joint import MODE, JointTest
 from tests.support.monte_carlo import LIMIT, assert_mean, assert_normal_moments
 from tests.support.reference import CASES, us5
 

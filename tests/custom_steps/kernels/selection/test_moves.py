@@ -10,7 +10,7 @@ from pvar.custom_steps.kernels.numerics.stream import Stream
 from pvar.custom_steps.kernels.selection import birth_death, laws
 from pvar.custom_steps.kernels.selection.blocks import Moves, update_groups
 from pvar.custom_steps.regression import independent_precision
-from tests.support.joint import z_scores
+from pvar.extending.joint import z_scores
 from tests.support.monte_carlo import LIMIT, assert_mean
 from tests.support.scales import FAMILIES, draw_scales, log_sds, misjudged
 
