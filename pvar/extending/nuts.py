@@ -24,12 +24,14 @@ def points_from_nuts(model: pm.Model, draws: int, chains: int, seed: int) -> lis
         jacobian = pt.zeros(())
         for variable in model.free_RVs:
             value = model.rvs_to_values[variable]
-            raw = pm.Flat(f"raw_{value.name}_", shape=start[value.name].shape)
-            moved, log_slope = model.replace_rvs_by_values(from_standard(model, variable, raw))
-            moved, log_slope = graph_replace([moved, log_slope], values, strict=False)
-            values[value], jacobian = pt.specify_shape(moved, raw.type.shape), jacobian + log_slope
+            raw = pm.Flat(f"raw_{len(values)}", shape=start[value.name].shape)
+            standard = raw.type()  # a stand-in, since PyMC would replace a copy of `raw`
+            graphs = model.replace_rvs_by_values(from_standard(model, variable, standard))
+            graphs = [pt.specify_shape(graphs[0], raw.type.shape), graphs[1]]
+            values[value], log_slope = graph_replace(graphs, values | {standard: raw}, strict=False)
+            jacobian += log_slope
         pm.Potential("density", graph_replace(model.logp(), values) + jacobian)
-        names = {value.name: f"point_{value.name}_" for value in values}
+        names = {value.name: f"point_{number}" for number, value in enumerate(values)}
         for value, tensor in values.items():
             pm.Deterministic(names[value.name], tensor.copy())
         idata = pm.sample(
