@@ -7,6 +7,7 @@ from pvar.models.errors.constant_covariance import ConstantCovariance
 from pvar.models.errors.factor_sv import FactorSV
 from pvar.models.errors.pandemic import PandemicScaling
 from pvar.models.errors.tails import Outliers, StudentT
+from pvar.models.errors.variance_break import VarianceBreak
 from pvar.models.errors.volatility import SV
 from pvar.models.layers.imputed import Imputed
 from pvar.models.layers.steady_state import SteadyState
@@ -82,6 +83,7 @@ __all__ = [
     "Recommended",
     "SteadyState",
     "StudentT",
+    "VarianceBreak",
     "adaptive_minnesota",
     "conjugate_savs",
     "dfm",

@@ -49,6 +49,7 @@ from .models import RandomWalk as RandomWalk
 from .models import Recommended as Recommended
 from .models import SteadyState as SteadyState
 from .models import StudentT as StudentT
+from .models import VarianceBreak as VarianceBreak
 from .models import read_model as read_model
 from .models import steps as steps
 from .posterior import SAVS as SAVS
