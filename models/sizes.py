@@ -17,7 +17,7 @@ def shape_of(table: Any) -> tuple[int, int]:
 def require_feasible(data: Any, lags: int, exog: Any = None) -> None:
     """Refuse a VAR with too many coefficients, or whose regressors would not fit in memory."""
     rows, n_series = shape_of(data)
-    n_regressors = n_series * lags + shape_of(exog)[1] * (exog is not None)
+    n_regressors = n_series * lags + (0 if exog is None else shape_of(exog)[1])
     with_lags = f"with lags={lags}" if lags > 1 else "with even one lag"
     if (count := n_series * n_regressors) > limits.MOST_COEFFICIENTS:
         raise memory.NotEnoughMemory(

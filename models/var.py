@@ -197,7 +197,7 @@ class VAR(Model):
             prior=self.prior.resolved(design),
             errors=self.errors.resolved(self.prior.automatic_rows(design)),
             standardize=self._standardize,
-            steady_state=self.steady_state and self.steady_state.resolved(design),
+            steady_state=self.steady_state.resolved(design) if self.steady_state else None,
         )
 
     def _means(self, design: Design) -> Means | None:

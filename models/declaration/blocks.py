@@ -141,7 +141,8 @@ def coefficient_tensor(regression: Regression, design: Design) -> Tensor:
     if coef.ndim == 1:
         coef = with_zeros(regression, "lag_coef", np.s_[: design.n_lagged])
     unlagged = [declared["unlagged_coef"]] if "unlagged_coef" in declared else []
-    unlagged += [np.zeros((design.n_series, 1))] * bool(design.means)
+    if design.means:
+        unlagged.append(np.zeros((design.n_series, 1)))
     return pt.concatenate([coef, *unlagged], axis=1) if unlagged else coef.copy()
 
 

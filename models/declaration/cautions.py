@@ -27,7 +27,7 @@ def warn_of_trends(design: Design, prior: Any) -> None:
             and np.corrcoef(targets[:, i], regressors[:, i])[0, 1] > 0.95
         ]
     if names:
-        others = f" So do {len(names) - 1} more series." * (len(names) > 1)
+        others = f" So do {len(names) - 1} more series." if len(names) > 1 else ""
         warn(
             f"{names[0]!r} looks like a trending level, but the prior shrinks towards no "
             f"persistence.{others} Make it stationary with pvar.transform, or use a Minnesota "
@@ -74,10 +74,10 @@ def warn_if_unlagged_are_shrunk(design: Design, variance: float) -> None:
     information = unlagged.var(axis=0) * len(unlagged)
     if design.intercept:
         information[-1] = len(unlagged) / magnitudes.distance_from_zero(design) ** 2
-    for position in np.flatnonzero((information > 0) & (variance * information < 30))[:1]:
+    if (shrunk := (information > 0) & (variance * information < 30)).any():
         warn(
             f"In these units, intercept_variance={variance:g} shrinks the coefficient of "
-            f"{design.regressor_names[design.n_lagged + position]!r} and biases the others. Use "
+            f"{design.regressor_names[design.n_lagged + shrunk.argmax()]!r} and biases the others. Use "
             "standardize=True, or raise it."
         )
 
@@ -89,9 +89,9 @@ def warn_of_identities(design: Design) -> None:
     if len(rows) < rows.shape[1] + 20:  # too few dates to tell an identity from chance
         return
     unexplained = np.diag(cholesky_of_squares(rows - rows.mean(axis=0)))[design.n_series :]
-    for position in np.flatnonzero(
-        unexplained < 1e-4 * np.sqrt(len(rows)) * typical.spread(design)
-    )[:1]:
+    follows = unexplained < 1e-4 * np.sqrt(len(rows)) * typical.spread(design)
+    if follows.any():
+        position = follows.argmax()
         warn(
             f"{design.variables[position]!r} follows exactly from other series and first lags, as "
             "in an accounting identity. The chains will hardly move. Drop the series."

@@ -36,7 +36,8 @@ def own_means(own_mean: OwnMean, design: Design) -> np.ndarray:
     """Return the prior mean of each series' own first lag, zero where a mapping is silent."""
     variables = design.variables
     given = own_mean if isinstance(own_mean, Mapping) else dict.fromkeys(variables, own_mean)
-    for name in sorted(given.keys() - set(variables))[:1]:
+    if unknown := given.keys() - set(variables):
+        name = min(unknown)
         raise ValueError(
             f"own_mean names {name!r}, which is unknown. Correct that key to a series of the data, "
             f"or remove it. {checks.choices(name, variables)}"

@@ -174,7 +174,7 @@ class SteadyState(Layer):
             for x in design.steady_variables
         ]
         if names := [each.name for each in series if self._trends(each)]:
-            others = f" So do {len(names) - 1} more series." * (len(names) > 1)
+            others = f" So do {len(names) - 1} more series." if len(names) > 1 else ""
             warn(
                 f"{names[0]!r} follows a trend, so it has no steady state to return to.{others} "
                 "Make it stationary with codes, or let it keep an intercept with "

@@ -81,7 +81,7 @@ class Recommended(Model):
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # the VAR gives them
             aggregates = self.missing.kinds_by_series()
-            table = prepare_design(data, 1, True, True, None, None, codes, aggregates).data
+            table = prepare_design(data, 1, codes=codes, aggregates=aggregates).data
         rows, n_series = table.shape
         lags = max(min(_year(table), _MOST_LAGS, _MOST_REGRESSORS // n_series), _FEWEST_LAGS)
         return self._var(table, self.lags or max(min(lags, rows // _ROWS_PER_LAG), 1))
@@ -119,9 +119,9 @@ class Recommended(Model):
     def in_words(self, data: Any, *, codes: Any = None) -> str:
         """Describe the VAR that `choose` returns."""
         var = self.choose(data, codes=codes)
-        opening = f"A VAR with {var.lags} lag{'s' * (var.lags > 1)}"
+        opening = f"A VAR with {var.lags} lag{'s' if var.lags > 1 else ''}"
         if isinstance(var.errors, ConstantCovariance):
-            scaled = ", but for a burst in the pandemic" * bool(var.errors.scaling)
+            scaled = ", but for a burst in the pandemic" if var.errors.scaling else ""
             return (
                 f"{opening}. A tight conjugate Minnesota prior pulls each series towards its own "
                 f"persistence. The errors' covariance is constant{scaled}, which makes for wide "

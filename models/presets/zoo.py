@@ -27,7 +27,8 @@ def recommended(**settings: Any) -> Recommended:
 
     It needs no settings, and takes those of `Recommended`.
     """
-    for name in sorted(settings.keys() & {"prior", "errors", "drift", "steady_state"})[:1]:
+    if parts := settings.keys() & {"prior", "errors", "drift", "steady_state"}:
+        name = min(parts)
         raise TypeError(
             f"recommended() chooses its own {name}. To swap it, use "
             f"dataclasses.replace(pvar.models.recommended().choose(data), {name}=...)."

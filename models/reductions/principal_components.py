@@ -73,7 +73,10 @@ class ComponentModel(Model):
     def _default_exclusion(self, data: Any, exog: Any, codes: Any) -> Any:
         """Return the pandemic's span, where a VAR of all the series would leave it out."""
         lags = self.lags or _MOST_LAGS
-        lay_out = partial(prepare_design, data, lags, True, True, exog=exog, codes=codes)
+
+        def lay_out(exclude: Any) -> Design:
+            return prepare_design(data, lags, exclude=exclude, exog=exog, codes=codes)
+
         whole = lay_out(None)
         if is_exposed(whole, self._var(1, 0).errors):
             whole = without_pandemic(whole, lay_out)
@@ -83,7 +86,7 @@ class ComponentModel(Model):
         """Return `as_var` with the observed series in levels, and the codes of that table."""
         if codes is None:
             return *self.as_var(data, exclude), None
-        whole = prepare_design(data, 1, True, True, exclude, codes=codes)
+        whole = prepare_design(data, 1, exclude=exclude, codes=codes)
         assert whole.coding is not None
         var, table = self.as_var(whole.data, exclude)
         n_observed = table.columns.get_loc("PC1") if "PC1" in table else table.shape[1]
@@ -116,7 +119,7 @@ class ComponentModel(Model):
 
     def as_var(self, data: Any, exclude: Any = None) -> tuple[VAR, pd.DataFrame]:
         """Return the VAR that this model amounts to on these data, and the table that it fits."""
-        whole = prepare_design(data, self.lags or _MOST_LAGS, True, True, exclude)
+        whole = prepare_design(data, self.lags or _MOST_LAGS, exclude=exclude)
         wanted = self.observed or headline_series(whole.variables, 3)
         observed = checks.positions("observed", wanted, whole.variables)
         with single_thread():
@@ -130,7 +133,7 @@ class ComponentModel(Model):
                 for r in counts
                 for p in ([self.lags] if self.lags else range(1, _MOST_LAGS + 1))
             ]
-            largest = prepare_design(table, whole.lags, True, True, exclude)
+            largest = prepare_design(table, whole.lags, exclude=exclude)
             count, lags = min(
                 options, key=lambda option: self._bic(largest, len(observed), *option)
             )
@@ -150,7 +153,8 @@ class ComponentModel(Model):
         scales = lengths[:count, None] / math.sqrt((~whole.excluded).sum() - 1)
         components = np.reshape(weights, (count, len(values))) @ values / scales
         names = [f"PC{number + 1}" for number in range(len(components))]
-        for name in set(names) & {whole.variables[i] for i in observed}:
+        if clashes := set(names) & {whole.variables[i] for i in observed}:
+            name = min(clashes)
             raise ValueError(f"{name!r} is the name of a principal component. Rename the series.")
         return pd.DataFrame(components.T, whole.data.index, names)
 

@@ -102,7 +102,7 @@ class Task:
 
     @property
     def _codes(self) -> Any:
-        return self.question and self.question.codes
+        return self.question.codes if self.question else None
 
     def generator(self, purpose: int) -> np.random.Generator:
         """Return a generator that depends on the seed, the model and the origin alone."""
@@ -181,7 +181,7 @@ class Task:
         self, idata: InferenceData, savs: SAVS | None, exog: pd.DataFrame | None
     ) -> Scores | str:
         horizons = list(self.actual.index)
-        by_horizon = [savs and savs.at(horizon) for horizon in horizons]
+        by_horizon = [savs.at(horizon) if savs else None for horizon in horizons]
         try:
             design = design_of(idata)
             measures, ends = asked_of(design, self.actual, self.question)

@@ -83,7 +83,9 @@ def fan_chart(
     recent = select_series(data, variables).tail(history)
 
     panels = panels_for(axes, recent.shape[1])
-    palette = [GREY] * (baseline is not None) + [BLUE, *colors(len(results))[1:]]
+    palette = [BLUE, *colors(len(results))[1:]]
+    if baseline is not None:
+        palette.insert(0, GREY)
     for panel, name in zip(panels, recent, strict=True):
         _draw_data(panel, recent[name])
         having = [label for label, (past, _) in forecasts.items() if name in past]

@@ -1,5 +1,6 @@
 """Heat maps of coefficients and of factor loadings."""
 
+import math
 from collections.abc import Sequence
 from functools import partial
 from typing import Any
@@ -70,7 +71,7 @@ def coefficient_map(
             **LITERAL,
         )
     else:
-        lags = np.arange(1, design.lags + 1)[:: -(-design.lags // 13)]
+        lags = np.arange(1, design.lags + 1)[:: math.ceil(design.lags / 13)]
         panel.set_xticks((lags - 0.5) * design.n_series - 0.5, [f"lag {lag}" for lag in lags])
     for lag in range(1, design.lags):
         panel.axvline(lag * design.n_series - 0.5, color="0.5", linewidth=0.6)
@@ -119,7 +120,7 @@ def _heat_map(
     colormap = "RdBu_r" if statistic == "median" else "Blues"
     image = panel.imshow(values, colormap, norm, aspect="auto", interpolation="nearest")
     panel.figure.colorbar(image, ax=panel, pad=0.01, aspect=30)
-    labelled = range(0, len(rows), -(-len(rows) // _MOST_LABELS))
+    labelled = range(0, len(rows), math.ceil(len(rows) / _MOST_LABELS))
     panel.set_yticks(labelled, [rows[i] for i in labelled], fontsize="small", **LITERAL)
     panel.set_title(title, loc="left", fontsize="medium")
     return panel

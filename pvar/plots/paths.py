@@ -1,5 +1,6 @@
 """Plots of what varies over time: volatilities and coefficients."""
 
+import math
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -134,7 +135,7 @@ def drifting_coefficients(
 
 
 def _some_draws(sample: Sample, elements_per_draw: int) -> Iterator[Chunk]:
-    step = -(-sample.shape[0] * sample.shape[1] // _MOST_DRAWS)
+    step = math.ceil(math.prod(sample.shape) / _MOST_DRAWS)
     thinned = Sample(sample.with_posterior(sample.posterior.isel(draw=slice(None, None, step))))
     return thinned.chunks(elements_per_draw)
 

@@ -182,7 +182,7 @@ def historical_decomposition(
         finish(panel, readable(name, labels), times)
         label_units(panel, {}, name, units)
     texts = [readable(shock, labels) for shock in shocks]
-    note = f", without {swamping.mean():.1%} explosive draws" * bool(swamping.any())
+    note = f", without {swamping.mean():.1%} explosive draws" if swamping.any() else ""
     add_legend(panels, ([*bars, *line], [*texts, f"data less baseline{note}"]))
     return panels
 

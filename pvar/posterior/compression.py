@@ -5,6 +5,7 @@ coefficients 25 times smaller even at level 1; higher levels gain a sixth in twi
 shuffling the bytes doubles the size. Dense draws would lose at most an eighth, at 50 MB a second.
 """
 
+import math
 import zlib
 from typing import Any
 
@@ -37,7 +38,7 @@ def _chunks(shape: tuple[int, ...], itemsize: int) -> tuple[int, ...]:
     """Fill a chunk from the last axis, so that it is one piece of memory and holds whole draws."""
     room, sizes = _CHUNK_BYTES // itemsize, []
     for length in reversed(shape):
-        pieces = -(-length // room)
-        sizes.append(-(-length // pieces))
+        pieces = math.ceil(length / room)
+        sizes.append(math.ceil(length / pieces))
         room = room // length if pieces == 1 else 1
     return tuple(reversed(sizes))

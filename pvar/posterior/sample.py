@@ -374,8 +374,8 @@ def forecast_paths(forecast: InferenceData) -> tuple[pd.DataFrame, xr.DataArray]
     past, names = history(forecast), paths["variable"].values.tolist()
     if not paths.size:
         raise SelectionError("This forecast has none of its paths left.")
-    for name in set(names) - set(past.columns):
-        raise SelectionError(f"This forecast has lost the data of {name!r}.")
+    if lost := [name for name in names if name not in past.columns]:
+        raise SelectionError(f"This forecast has lost the data of {lost[0]!r}.")
     return past[names], paths
 
 

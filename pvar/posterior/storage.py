@@ -1,5 +1,6 @@
 """Saving and loading results, as netCDF."""
 
+import math
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from functools import partial
@@ -126,7 +127,7 @@ def _append(group: Any, array: xr.DataArray, check: Callable[[], None]) -> None:
             group.dimensions[dim] = size
     source, flags = chunking.source_of(array), array.dtype == bool
     spans = list(chunking.spans(array.shape))
-    tried = spans[:: -(-len(spans) // _DRAWS_TRIED)]
+    tried = spans[:: math.ceil(len(spans) / _DRAWS_TRIED)]
     sample = np.concatenate(
         [chunking.read(source, (chain, at.start)).ravel() for chain, at in tried]
     )

@@ -56,7 +56,8 @@ def require_oldest_first(data: Any, exog: Any) -> None:
 
 def require_known(exog: pd.DataFrame) -> None:
     """Refuse exogenous series that lack a value."""
-    for row, column in np.argwhere(exog.isna().to_numpy())[:1]:
+    if len(missing := np.argwhere(exog.isna().to_numpy())):
+        row, column = missing[0]
         raise ValueError(
             f"exog has no value of {exog.columns[column]!r} at {exog.index[row]}. Give it one at "
             f"every date from {exog.index[0]} to {exog.index[-1]}."

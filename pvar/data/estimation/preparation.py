@@ -30,8 +30,8 @@ from pvar.dates import calendar
 def prepare_design(
     data: Any,
     lags: int,
-    intercept: bool,
-    standardize: Standardize,
+    intercept: bool = True,
+    standardize: Standardize = True,
     exclude: Any = None,
     exog: Any = None,
     codes: Any = None,

@@ -97,7 +97,7 @@ def verdict(table: pd.DataFrame) -> str:
     failing = table[table["longer"] > 1]
     if failing.empty:
         excuse = table["advice"][table["r_hat"].idxmax()].removeprefix(_FINE)
-        excused = f" That is fine{excuse}." * bool(excuse)
+        excused = f" That is fine{excuse}." if excuse else ""
         return (
             f"The chains have converged: {_figures(table)}.{excused} As far as convergence goes, "
             "all results can be used."

@@ -50,7 +50,7 @@ class Future:
             chunk=Chunk(self.chunk.sample, (chain, slice(first + draws.start, first + draws.stop))),
             coefs=[coefs[id(each)] for each in self.coefs],
             covariances=[each.of_draws(draws) for each in self.covariances],
-            means=self.means and [each[draws] for each in self.means],
+            means=[each[draws] for each in self.means] if self.means else None,
         )
 
     def constants(self) -> np.ndarray:

@@ -146,7 +146,8 @@ def forecast_at(
     if not as_fitted or ends[0] < len(coding.levels):
         paths = _in_units(edge, moves, paths, measures, ends, published)
         known = pd.DataFrame({x.name: published_values(coding, x, periods) for x in measures})
-        history = known.loc[periods.index[coding.lead * (periods.length == 1)] : time[0] - 1]
+        first = coding.lead if periods.length == 1 else 0
+        history = known.loc[periods.index[first] : time[0] - 1]
         constants = conversion.with_history(constants, history, measures)
         if as_fitted:
             constants = constants.drop_vars([conversion.UNITS, conversion.UNIT_LABEL])

@@ -1,5 +1,6 @@
 """The data as each draw completes them."""
 
+import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -107,7 +108,7 @@ def regressors_of(chunk: Chunk, dates: np.ndarray) -> np.ndarray:
 def rows_of(chunk: Chunk) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """Yield the regressors and the targets of each fitted date in turn, with draws in front."""
     dates = np.arange(len(chunk.sample.design.dates))
-    for some in np.array_split(dates, -(-len(dates) // _DATES_AT_ONCE)):
+    for some in np.array_split(dates, math.ceil(len(dates) / _DATES_AT_ONCE)):
         sides = (side(chunk, some).swapaxes(0, 1) for side in (regressors_of, targets_of))
         yield from zip(*sides, strict=True)
 

@@ -80,7 +80,8 @@ def historical_decomposition(
         design, columns = sample.design, found.select(shocks)
         rows = checks.positions("variables", variables, design.variables)
         names = [found.names[i] for i in columns]
-        names += [found.rest()] * (not found.complete or len(columns) < len(found.names))
+        if not found.complete or len(columns) < len(found.names):
+            names.append(found.rest())
         parts = sample.allocate("The decomposition", len(design.dates), len(rows), len(names) + 1)
         for chunk in _chunks(sample):
             _decompose(chunk, found, columns, rows, parts[chunk.index])

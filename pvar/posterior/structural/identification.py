@@ -76,7 +76,7 @@ class Cholesky(Identification):
         order, attrs = first_then_rest(self.order, sample), {}
         if (np.diff(order[len(self.order or ()) :]) < 0).any():
             attrs["recursive_order"] = ", ".join(names[i] for i in order)
-        return _Recursive(names, True, order, attrs=attrs)
+        return _Recursive(names, complete=True, order=order, attrs=attrs)
 
 
 @dataclass
@@ -102,7 +102,7 @@ class Generalized(Identification):
 
     def shocks(self, sample: Sample, date: int, random_seed: Any) -> Shocks:
         """Return one shock for each series."""
-        return _Correlated(sample.design.variables, True)
+        return _Correlated(sample.design.variables, complete=True)
 
 
 class _Correlated(Shocks):

@@ -101,7 +101,7 @@ def _positions(entry: Narrative, design: Design) -> range:
         raise ValueError(f"{argument} runs from {first} back to {last}. Swap the two dates.")
     for label in (first, last):
         if label not in dates:
-            lags = " The rows before serve only as lags." * (label in design.data.index)
+            lags = " The rows before serve only as lags." if label in design.data.index else ""
             raise ValueError(
                 f"{argument}, {label}, is outside the sample, which has shocks from {dates[0]} to "
                 f"{dates[-1]}.{lags} Correct the date, or fit a longer sample."
@@ -137,7 +137,7 @@ def _require_effect(episode: Episode, problem: Problem) -> None:
         return
     name = sample.design.variables[episode.series]
     zeros = {problem.responses[row] for row in problem.shocks[episode.shock].zeros}
-    if all(Response(name, h, False) in zeros for h in range(len(episode.dates))):
+    if all(Response(name, h, cumulative=False) in zeros for h in range(len(episode.dates))):
         raise _contradiction(episode.label, f"the response of {name!r} to it is zero that early")
 
 
