@@ -75,9 +75,10 @@ def warn_if_unlagged_are_shrunk(design: Design, variance: float) -> None:
     if design.intercept:
         information[-1] = len(unlagged) / magnitudes.distance_from_zero(design) ** 2
     if (shrunk := (information > 0) & (variance * information < 30)).any():
+        name = design.regressor_names[design.n_lagged + shrunk.argmax()]
         warn(
             f"In these units, intercept_variance={variance:g} shrinks the coefficient of "
-            f"{design.regressor_names[design.n_lagged + shrunk.argmax()]!r} and biases the others. Use "
+            f"{name!r} and biases the others. Use "
             "standardize=True, or raise it."
         )
 

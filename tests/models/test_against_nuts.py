@@ -73,22 +73,18 @@ def test_a_prior_of_the_users_own():
         assert_same_law(ours[name], theirs[name])
 
 
-def test_hierarchical_minnesota():
-    data = correlated(40, 0.5)
-    prior = pvar.HierarchicalMinnesota("auto", 0.3, 0.2)
-    model = pvar.VAR(2, prior, pvar.FactorSV(0, volatility=MILD))
-    declared, own = model.build(data), np.tile(np.eye(2), 2)
-    mean = np.eye(2, 4) * declared["own_mean"].get_value()[:, None]
-    rescale = volatility_scale("sv")
-    rescale["lag_coef"] = lambda v: (
-        mean,
-        own * v["own_tightness_log__"] + (1 - own) * v["cross_tightness_log__"],
-    )
-    names = ["coef", "own_tightness", "cross_tightness", "sv_level"]
-    theirs = sample_with_nuts(declared, rescale, names)
-    ours = quick_fit(model, data, draws=1500, tune=300, chains=2).posterior
-    for name in names:
-        assert_same_law(ours[name], theirs[name])
+@pytest.mark.parametrize(
+    "part",
+    [
+        pvar.VAR(
+            2, pvar.HierarchicalMinnesota("auto", 0.3, 0.2), pvar.FactorSV(0, volatility=MILD)
+        ),
+        pvar.VarianceBreak("1979Q3"),
+    ],
+    ids=["HierarchicalMinnesota", "VarianceBreak"],
+)
+def test_a_part_passes_every_check(part):
+    assert all(text.startswith("passed") for text in pvar.extending.check(part).values())
 
 
 @pytest.mark.parametrize("moving", [False, True], ids=["fixed", "moving"])

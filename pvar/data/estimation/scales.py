@@ -55,7 +55,7 @@ class KnownValues:
     @classmethod
     def of_rows(cls, name: str, values: np.ndarray) -> Self:
         """Take values that each stand for their own row, as they are."""
-        return cls(name, values, np.ones(1), 1, False)
+        return cls(name, values, np.ones(1), 1, differenced=False)
 
     @cached_property
     def known(self) -> np.ndarray:
