@@ -21,7 +21,7 @@ include_patterns = [
 ]
 html_theme, html_title, html_copy_source = "furo", f"pvar {release}", False
 
-myst_heading_anchors = 3
+myst_heading_anchors, myst_enable_extensions = 3, ["dollarmath"]
 nb_execution_mode = "off"  # the notebooks are stored with their results
 default_role = "code"
 autodoc_typehints, autodoc_member_order, autodoc_preserve_defaults = "none", "bysource", True
@@ -39,7 +39,9 @@ def public_names() -> dict[str, str]:
     names += [f"pvar.models.{name}" for name in pvar.models.__all__ if name not in pvar.__all__]
     names += [f"pvar.plots.{name}" for name in pvar.plots.__all__]
     names += [f"pvar.datasets.{name}" for name in ("us_macro", "fred_qd", "fred_md")]
-    return {name: _find(name).__module__ for name in names if callable(_find(name))}
+    homes = {name: _find(name).__module__ for name in names if callable(_find(name))}
+    extending = [f"pvar.extending.{name}" for name in pvar.extending.__all__ if name != "Point"]
+    return homes | dict.fromkeys(extending, "pvar.extending")
 
 
 def _find(name: str) -> Any:
@@ -71,6 +73,10 @@ def _methods(cls: type) -> list[str]:
     called = ("fit", "build", "choose", "in_words", "log_marginal_likelihood")
     called += ("one_step_predictive", "apply", "select", "between")
     called += ("table", "forecast", "save")
+    if cls.__name__ in pvar.extending.__all__:  # these are there to be written
+        called = tuple(
+            name for name in vars(cls) if name[0] != "_" and callable(getattr(cls, name))
+        )
     own = [name for name in called if name in vars(cls)]
     return [f"   :members: {', '.join(own)}"] if own else []
 

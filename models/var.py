@@ -79,7 +79,7 @@ class VAR(Model):
     lags: int
     prior: Prior = part(Prior)
     errors: Errors = part(Errors, ConstantCovariance())
-    drift: Drift | None = part(Drift, None)
+    drift: Drift | None = part(Drift, None, usual="RandomWalk")
     sparsify: SAVS | None = part(SAVS, None)
     intercept: bool = True
     standardize: Standardize | None = None

@@ -11,9 +11,10 @@ import pvar
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/*.md"), *ROOT.glob("notebooks/*.md")])
+SLOW = ("evaluation", "models", "add-a-part")
 # The page on data reads files that the user brings.
 RUNNABLE = [
-    pytest.param(page, marks=[pytest.mark.slow] if page.stem in ("evaluation", "models") else [])
+    pytest.param(page, marks=[pytest.mark.slow] if page.stem in SLOW else [])
     for page in PAGES
     if "```python" in page.read_text("utf-8") and page.stem != "data"
 ]
@@ -22,7 +23,10 @@ RUNNABLE = [
 @pytest.mark.parametrize("page", RUNNABLE, ids=lambda page: page.stem)
 def test_the_examples_run(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    exec("\n".join(re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.S)), {})
+    exec(
+        "\n".join(re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.S)),
+        {"__name__": "__main__"},
+    )
     plt.close("all")
     assert re.search(r"\d\.\d", capsys.readouterr().out)
 

@@ -107,9 +107,11 @@ class Specification:
 Kind = TypeVar("Kind", bound=Specification)
 
 
-def part(kind: type[Specification], default: Any = dataclasses.MISSING) -> Any:
-    """Return a dataclass field that holds a specification of this kind."""
-    return dataclasses.field(default=default, metadata={"kind": kind})
+def part(
+    kind: type[Specification], default: Any = dataclasses.MISSING, *, usual: str | None = None
+) -> Any:
+    """Return a field that holds a specification of this kind. A file need not name the `usual`."""
+    return dataclasses.field(default=default, metadata={"kind": kind, "usual": usual})
 
 
 def added(
@@ -187,6 +189,8 @@ def _argument(field: dataclasses.Field, value: Any, is_stored: bool) -> Any:
     kind = field.metadata.get("kind")
     if kind is None or value is None:
         return value
+    if isinstance(value, Mapping) and field.metadata.get("usual"):
+        value = {TYPE_KEY: field.metadata["usual"], **value}
     try:
         return kind._read(value if isinstance(value, Mapping) else {TYPE_KEY: value}, is_stored)
     except (TypeError, ValueError) as error:

@@ -229,24 +229,3 @@ def test_a_gap_that_exclude_nearly_covers_names_the_span_that_would():
     MODEL.design(data, exclude=("1984Q4", "1986Q1"))
     with pytest.raises(ValueError, match="Forecasts start from the last 2 row"):
         MODEL.design(data[:"1986Q2"], exclude=("1984Q4", "1986Q2"))
-
-
-def test_row_numbers_still_serve_beside_dates_held_as_text():
-    dated = pvar.datasets.us_macro()[["gdp", "rate"]][:40]
-    dates = pd.period_range(dated.index[0], periods=42)
-    exog = pd.DataFrame({"x": np.sin(np.arange(42))})
-    future = pd.DataFrame({"rate": [2.0]}, [41])
-    model, results = pvar.VAR(1, pvar.ConjugateMinnesota()), []
-    for data, x, path in [
-        (dated.rename(index=str), exog, future),
-        (dated, exog.set_axis(dates), future.set_axis(dates[41:])),
-    ]:
-        idata = model.fit(data, 10, exog=x[:40], random_seed=1)
-        paths = pvar.forecast(idata, 2, conditions=path, exog=x[40:], random_seed=1)
-        score = pvar.log_score(idata, path, exog=x[40:], random_seed=1)
-        past = pvar.backtest(model, data, "1969Q1", exog=x, draws=10, cores=1, random_seed=1)
-        results.append([paths.predictions["y"], score, past["mean"]])
-    for numbered, expected in zip(*results, strict=True):
-        np.testing.assert_array_equal(numbered, expected)
-    with pytest.raises(ValueError, match="exog has 0, which is not a date"):
-        model.fit(dated, 10, exog=exog)

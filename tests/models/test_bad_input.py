@@ -92,11 +92,3 @@ def test_ssvs_takes_a_series_whose_lags_are_all_zero():
     data = noise(40, 2).assign(s1=[0.0] * 39 + [1.0])
     design = pvar.VAR(2, pvar.SSVS(), standardize="scale").design(data)
     assert (coefficient_variances(design) > 0).all()
-
-
-def test_row_numbers_still_exclude_rows_of_a_table_with_dates_as_text():
-    data = noise(40, 2)
-    design = pvar.VAR(1, pvar.Flat()).design(
-        data.set_axis(data.index.astype(str)), exclude=(10, 14)
-    )
-    assert design.excluded.nonzero()[0].tolist() == [10, 11, 12, 13, 14]

@@ -76,6 +76,7 @@ def test_replications_follow_each_draws_law_in_the_units_of_observed_data(kind):
     result = pvar.posterior_predictive(fit, random_seed=1)
     xr.testing.assert_equal(result.observed_data["y"], fit.observed_data["y"])
     constants, replicated = fit.constant_data, result.posterior_predictive["y"]
+    replicated = replicated.rename(equation="variable")
     replicated = replicated * constants["series_scale"] + constants["series_center"]
     errors = replicated - pvar.fitted(fit)
     roots = np.linalg.cholesky(pvar.covariance(fit, errors["time"].values))

@@ -67,8 +67,8 @@ def test_bad_files_get_a_clear_message(factor_fit, tmp_path):
     pvar.save(factor_fit, path)
     content = path.read_bytes()
     with h5py.File(path, "r+") as file:
-        file.attrs["format_version"] = np.int64(2)
-    with pytest.raises(ValueError, match=r"format version 2, which is newer.*Upgrade"):
+        file.attrs["format_version"] = np.int64(3)
+    with pytest.raises(ValueError, match=r"format version 3, which is newer.*Upgrade"):
         pvar.load(path)
     pickle_that_makes_a_folder = b"cos\nmkdir\n(V" + bytes(tmp_path / "ran") + b"\ntR."
     for broken in (content[: len(content) // 2], b"", pickle_that_makes_a_folder):
