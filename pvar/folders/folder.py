@@ -25,7 +25,6 @@ from pvar.folders.record import (
     same_file,
 )
 from pvar.folders.switch import Switch
-from pvar.folders.unrecorded import unrecorded_run
 from pvar.posterior.storage import saved_attributes
 
 _LOCK, _WORK = ".pvar-lock", ".pvar-work"
@@ -158,7 +157,7 @@ class OutputFolder:
         return self._lock is not None
 
     def _present(self, to_write: Collection[str]) -> Run:
-        return Run.recorded_in(self.path) or unrecorded_run(self.path, to_write)
+        return Run.found_in(self.path, to_write)
 
     def _require_free(self, names: Collection[str], present: Run) -> None:
         for path in (self.path / name for name in names):

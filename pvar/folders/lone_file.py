@@ -10,7 +10,7 @@ from pathlib import Path
 from pvar.core.atomic import replacing
 from pvar.folders.folder import recover
 from pvar.folders.record import Run, digest, not_replaceable, require_no_input
-from pvar.folders.unrecorded import is_unrecorded_version, unrecorded_run
+from pvar.migrations import is_unrecorded_version
 
 _log = logging.getLogger("pvar")
 
@@ -44,7 +44,7 @@ def lone_file(path: Path, inputs: Iterable[Path], argument: str) -> Iterator[Pat
 
 
 def _is_of_a_run(path: Path) -> bool:
-    return path.name in (Run.recorded_in(path.parent) or unrecorded_run(path.parent, [])).files
+    return path.name in Run.found_in(path.parent).files
 
 
 def _keep_a_copy(path: Path) -> None:

@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,6 +10,8 @@ from typing import Self
 
 from pvar._version import __version__
 from pvar.core.atomic import replacing
+from pvar.migrations import unrecorded_run
+from pvar.posterior.storage import saved_attributes
 
 RECORD = ".pvar-run.json"
 
@@ -28,6 +30,14 @@ class Run:
 
     command: str
     files: dict[str, str | None]
+
+    @classmethod
+    def found_in(cls, folder: Path, to_write: Collection[str] = ()) -> "Run":
+        """Return the run that a folder records, or else what an earlier release left there."""
+        if recorded := cls.recorded_in(folder):
+            return recorded
+        command, names = unrecorded_run(folder, plain_files(folder), to_write, saved_attributes)
+        return cls(command, dict.fromkeys(names))
 
     @classmethod
     def recorded_in(cls, folder: Path) -> Self | None:

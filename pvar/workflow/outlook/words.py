@@ -1,7 +1,6 @@
 """The model and the sample of a fit, in words."""
 
 import json
-from collections.abc import Mapping
 from typing import Any
 
 from pvar.data.subsets import counted, list_names
@@ -26,16 +25,9 @@ _PRIORS = {
     "Horseshoe": "A horseshoe prior shrinks most coefficients to nearly zero.",
     "SSVS": "Each coefficient is either nearly zero or free, as the data suggest.",
 }
-_PARTS = {
-    "ConstantCovariance": "The errors have a constant covariance.",
-    "CholeskySV": "The errors are correlated, and their volatility changes over time.",
-    "FactorSV": "The errors share {factors}, and volatility changes over time.",
-    "Outliers": "Rare, very large errors are treated as outliers, and count for less.",
-    "StudentT": "The errors have heavy tails.",
-    "PandemicScaling": "The errors of the pandemic are allowed to be larger.",
-    "RandomWalk": "The coefficients drift over time.",
+# Of what is no part of the sampled VAR, whose posterior halves describe themselves.
+_OTHERS = {
     "SAVS": "Negligible coefficients are set to zero in each draw.",
-    "SteadyState": "Forecasts return to long-run means, which have a prior of their own.",
     "FAVAR": "The series that are not modelled directly enter through principal components.",
     "DynamicFactorModel": "The series are driven by their principal components.",
 }
@@ -49,26 +41,13 @@ def specification_of(idata: InferenceData) -> dict[str, Any]:
 
 def model_in_words(idata: InferenceData) -> str:
     """Describe the model of any fit."""
-    design, entries = Sample(idata).design, specification_of(idata)
-    sentences = [f"A Bayesian VAR with {counted(design.lags, 'lag')}."]
+    sample, entries = Sample(idata), specification_of(idata)
+    sentences = [f"A Bayesian VAR with {counted(sample.design.lags, 'lag')}."]
     if prior := entries.get("prior", {}).get("type"):
         sentences.append(_PRIORS.get(prior, f"The coefficients have the prior {prior}."))
-    sentences += _parts_in_words(entries)
-    if design.gaps:
-        sentences.append("Missing values are drawn with the parameters.")
-    return " ".join(sentences)
-
-
-def _parts_in_words(entries: Mapping[str, Any]) -> list[str]:
-    sentences = []
-    if own := _PARTS.get(str(entries.get("type"))):
-        sentences.append(own.format(factors=counted(entries.get("factors", 0), "common factor")))
-    if entries.get("moving"):
-        sentences.append("Those means move slowly over time.")
-    for part in entries.values():
-        if isinstance(part, dict):
-            sentences += _parts_in_words(part)
-    return sentences
+    sentences += [half.describe(sample) for half in sample.halves]
+    kinds = (entries.get("type"), entries.get("sparsify", {}).get("type"))
+    return " ".join(sentences + [_OTHERS[kind] for kind in kinds if kind in _OTHERS])
 
 
 def ranges_in_words(idata: InferenceData) -> str:
