@@ -30,7 +30,7 @@ FOLDERS = [
     *("custom_steps.drift", "custom_steps.errors", "custom_steps.coefficients"),
     *("custom_steps.priors", "custom_steps"),
     *("custom_steps.kernels.marginal_drift", "custom_steps.kernels.selection"),
-    *("custom_steps.kernels", "custom_steps.kernels.numerics"),
+    *("custom_steps.kernels.errors", "custom_steps.kernels", "custom_steps.kernels.numerics"),
     *("readers", "readers.layouts", "readers.formats", "readers.cells"),
     *("data.estimation", "data", "dates", "core"),
 ]

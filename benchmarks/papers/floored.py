@@ -9,8 +9,8 @@ import numpy as np
 from numba import njit
 from scipy.linalg import blas, cho_factor, cho_solve
 
+from pvar.custom_steps.kernels.errors.volatility import draw_volatilities
 from pvar.custom_steps.kernels.gig import draw_half_order_gig, draw_log_gig
-from pvar.custom_steps.kernels.volatility import draw_volatilities
 
 FLOOR = 1e-18
 _INTERCEPT_SD = np.sqrt(10.0)

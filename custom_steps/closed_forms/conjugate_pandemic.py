@@ -19,7 +19,7 @@ from pvar.custom_steps.closed_forms.tightness import (
     maximize,
 )
 from pvar.custom_steps.errors.pandemic import DateScales
-from pvar.custom_steps.kernels.pandemic import Evidence, log_posterior
+from pvar.custom_steps.kernels.errors.pandemic import Evidence, log_posterior
 
 _NODES, _FEW_NODES, _ADAPTATIONS, _NODE_FREEDOM = 4096, 256, 2, 4.0
 _LEAST_EFFECTIVE_SHARE = 0.05

@@ -10,13 +10,13 @@ from pvar.custom_steps.base import GibbsStep, Point
 from pvar.custom_steps.coefficients.gaussian import CoefficientStep
 from pvar.custom_steps.errors.volatility import Volatility
 from pvar.custom_steps.kernels.equations import Precision
-from pvar.custom_steps.kernels.factors import (
+from pvar.custom_steps.kernels.errors.factors import (
     draw_factors,
     interweave_factor_scales,
     shear_factors,
     woodbury_root,
 )
-from pvar.custom_steps.kernels.faint_noise import move_faint_noise
+from pvar.custom_steps.kernels.errors.faint_noise import move_faint_noise
 from pvar.custom_steps.regression import Constant, Reader, Regression, Term, independent_precision
 from pvar.custom_steps.workspace import remembered
 

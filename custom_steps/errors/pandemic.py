@@ -8,7 +8,7 @@ from scipy.optimize import minimize_scalar
 from scipy.special import expit
 
 from pvar.custom_steps.base import GibbsStep, Point
-from pvar.custom_steps.kernels.pandemic import (
+from pvar.custom_steps.kernels.errors.pandemic import (
     FEW_SERIES,
     Evidence,
     log_posterior,

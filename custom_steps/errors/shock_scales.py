@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import expit, logit
 
 from pvar.custom_steps.base import Point
-from pvar.custom_steps.kernels.tails import Law
+from pvar.custom_steps.kernels.errors.tails import Law
 from pvar.custom_steps.workspace import remembered
 
 

@@ -6,8 +6,8 @@ from pvar.custom_steps.base import DearStep, GibbsStep, Point
 from pvar.custom_steps.errors.factors import FactorErrors
 from pvar.custom_steps.errors.shock_scales import ShockScales
 from pvar.custom_steps.errors.volatility import Volatility
-from pvar.custom_steps.kernels.tail_moves import move_factors, move_paths
-from pvar.custom_steps.kernels.tails import draw_tails
+from pvar.custom_steps.kernels.errors.tail_moves import move_factors, move_paths
+from pvar.custom_steps.kernels.errors.tails import draw_tails
 from pvar.custom_steps.regression import Reader
 
 

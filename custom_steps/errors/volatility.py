@@ -6,8 +6,8 @@ import numpy as np
 
 from pvar.custom_steps.base import GibbsStep, Point
 from pvar.custom_steps.errors.shock_scales import ShockScales
-from pvar.custom_steps.kernels.volatility import draw_volatilities, split_off_nugget
-from pvar.custom_steps.kernels.volatility_proposals import LARGEST_LOG_VARIANCE
+from pvar.custom_steps.kernels.errors.volatility import draw_volatilities, split_off_nugget
+from pvar.custom_steps.kernels.errors.volatility_proposals import LARGEST_LOG_VARIANCE
 from pvar.custom_steps.regression import Reader
 from pvar.custom_steps.workspace import remembered
 

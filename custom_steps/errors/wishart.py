@@ -14,8 +14,8 @@ from scipy.linalg.blas import dtrsm
 from pvar.custom_steps.base import GibbsStep, Point
 from pvar.custom_steps.errors.pandemic import DateScales
 from pvar.custom_steps.kernels.equations import Precision
+from pvar.custom_steps.kernels.errors.pandemic import Evidence
 from pvar.custom_steps.kernels.gaussian import standard_normal
-from pvar.custom_steps.kernels.pandemic import Evidence
 from pvar.custom_steps.regression import Reader, below_diagonal
 from pvar.custom_steps.workspace import remembered
 

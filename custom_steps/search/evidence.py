@@ -15,8 +15,8 @@ from pvar.custom_steps.base import Point
 from pvar.custom_steps.errors.factors import FactorErrors
 from pvar.custom_steps.errors.volatility import Volatility
 from pvar.custom_steps.kernels.equations import Precision, quadratic_forms
+from pvar.custom_steps.kernels.errors.tails import log_density
 from pvar.custom_steps.kernels.selection.laws import LOG_PEAK
-from pvar.custom_steps.kernels.tails import log_density
 from pvar.custom_steps.priors.local_scales import RegressionScales
 
 

@@ -12,7 +12,7 @@ import xarray as xr
 from pvar.core import checks, limits
 from pvar.core.specification import Specification
 from pvar.custom_steps.errors.shock_scales import OutlierScales, ShockScales, StudentScales
-from pvar.custom_steps.kernels.tails import outlier_law, student_law
+from pvar.custom_steps.kernels.errors.tails import outlier_law, student_law
 from pvar.data.estimation.design import Design
 from pvar.dates import calendar
 from pvar.models.declaration.blocks import add_constants

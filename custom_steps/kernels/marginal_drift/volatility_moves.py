@@ -10,10 +10,13 @@ import numpy as np
 from numpy.random import Generator
 
 from pvar.custom_steps.kernels.equations import Precision
+from pvar.custom_steps.kernels.errors.volatility_proposals import (
+    inverse_variances,
+    propose_volatility,
+)
 from pvar.custom_steps.kernels.kalman import Filter
 from pvar.custom_steps.kernels.marginal_drift.equation import Equation, log_likelihood
 from pvar.custom_steps.kernels.numerics.jit import kernel, vector_kernel
-from pvar.custom_steps.kernels.volatility_proposals import inverse_variances, propose_volatility
 
 
 class Noise(NamedTuple):

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pvar.custom_steps.kernels.factor_density import factor_log_densities
+from pvar.custom_steps.kernels.errors.factor_density import factor_log_densities
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from pvar.custom_steps.kernels.columns import draw_columns
-from pvar.custom_steps.kernels.factors import woodbury_root
+from pvar.custom_steps.kernels.errors.factors import woodbury_root
 from pvar.custom_steps.kernels.numerics.stream import Stream
 from pvar.custom_steps.kernels.selection.blocks import Moves, update_groups
 from pvar.custom_steps.kernels.selection.laws import Scales

@@ -1,8 +1,8 @@
 import numpy as np
 from scipy.signal import lfilter
 
-from pvar.custom_steps.kernels import faint_noise
-from pvar.custom_steps.kernels.factors import draw_factors, woodbury_root
+from pvar.custom_steps.kernels.errors import faint_noise
+from pvar.custom_steps.kernels.errors.factors import draw_factors, woodbury_root
 from pvar.custom_steps.kernels.numerics.stream import Stream
 from tests.support.monte_carlo import assert_mean, assert_normal_moments
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from pvar.custom_steps.kernels.log_chi_square import (
+from pvar.custom_steps.kernels.errors.log_chi_square import (
     MEAN,
     NO_ANCHOR,
     TAIL_START,
@@ -11,8 +11,8 @@ from pvar.custom_steps.kernels.log_chi_square import (
     correction,
     pick_component,
 )
+from pvar.custom_steps.kernels.errors.volatility import draw_volatilities, propose_block
 from pvar.custom_steps.kernels.numerics.stream import Stream
-from pvar.custom_steps.kernels.volatility import draw_volatilities, propose_block
 from tests.support.grid_filter import posterior_means
 from tests.support.monte_carlo import assert_mean, assert_normal_moments
 

@@ -10,8 +10,8 @@ import math
 import numpy as np
 from numpy.random import Generator
 
+from pvar.custom_steps.kernels.errors.volatility_proposals import propose_volatility
 from pvar.custom_steps.kernels.numerics.jit import kernel, vector_kernel
-from pvar.custom_steps.kernels.volatility_proposals import propose_volatility
 
 # A series is moved if the unexplained variance is under this multiple of the common part's.
 _FAINT = 3.0

@@ -9,11 +9,11 @@ import math
 import numpy as np
 from numpy.random import Generator
 
+from pvar.custom_steps.kernels.errors.tails import Law, log_density, log_density_across, sum_of_logs
+from pvar.custom_steps.kernels.errors.volatility import propose_block
+from pvar.custom_steps.kernels.errors.volatility_proposals import inverse_variances
 from pvar.custom_steps.kernels.numerics.bulk import draw_normals
 from pvar.custom_steps.kernels.numerics.jit import kernel
-from pvar.custom_steps.kernels.tails import Law, log_density, log_density_across, sum_of_logs
-from pvar.custom_steps.kernels.volatility import propose_block
-from pvar.custom_steps.kernels.volatility_proposals import inverse_variances
 
 _STRETCHES, _LONGEST_STRETCH, _SIGMA_TRIES = 6, 24, 2
 _LARGE_SQUARE = 16.0

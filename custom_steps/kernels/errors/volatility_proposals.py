@@ -5,9 +5,9 @@ import math
 import numpy as np
 from numpy.random import Generator
 
+from pvar.custom_steps.kernels.errors.volatility import propose_block
 from pvar.custom_steps.kernels.numerics.bulk import draw_normals
 from pvar.custom_steps.kernels.numerics.jit import kernel
-from pvar.custom_steps.kernels.volatility import propose_block
 
 LARGEST_LOG_VARIANCE = 700.0  # in size, so that neither a variance nor its inverse overflows
 

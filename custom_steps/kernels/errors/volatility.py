@@ -10,8 +10,7 @@ import math
 import numpy as np
 from numpy.random import Generator
 
-from pvar.custom_steps.kernels.gig import draw_log_gig
-from pvar.custom_steps.kernels.log_chi_square import (
+from pvar.custom_steps.kernels.errors.log_chi_square import (
     MEAN,
     NO_ANCHOR,
     NO_TAIL,
@@ -23,6 +22,7 @@ from pvar.custom_steps.kernels.log_chi_square import (
     pick_component,
     tail_share,
 )
+from pvar.custom_steps.kernels.gig import draw_log_gig
 from pvar.custom_steps.kernels.numerics.bulk import draw_normals, draw_uniforms
 from pvar.custom_steps.kernels.numerics.jit import kernel, ordered_kernel, vector_kernel
 

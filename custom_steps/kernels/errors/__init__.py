@@ -1,0 +1,1 @@
+"""Kernels for volatilities, factors, heavy tails and the pandemic's scales."""
