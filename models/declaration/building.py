@@ -91,7 +91,7 @@ class Assembly:
             *series.steps(regression),  # like those before, with any factors integrated out
             *errors.declare(design, drift, mean, regression.residuals),
         ]
-        return steps, coefficients.readers
+        return errors.sweep(design, steps), coefficients.readers
 
 
 def _steps_for_the_rest(model: pm.Model, steps: list[Step]) -> list[Step]:

@@ -174,6 +174,17 @@ class Errors(Part):
         """
         raise NotImplementedError
 
+    def first_stage(self) -> "Errors | None":
+        """Return the simpler model under which the other parts are drawn, if the posterior is cut.
+
+        `precision` is then that model's, and further steps draw what it lacks.
+        """
+        return None
+
+    def sweep(self, design: Design, steps: list[Step]) -> list[Step]:
+        """Return the steps of a sweep, given those that all parts have brought."""
+        return steps
+
 
 class Prior(Part):
     """A prior gives each coefficient a normal law, perhaps given scales of its own."""

@@ -1,5 +1,7 @@
 """The checks that a part's density, its steps and its posterior half are of one model."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pymc as pm
@@ -27,6 +29,8 @@ def check_halves(model: VAR, data: pd.DataFrame, seed: int) -> str:
     assembly = model.assembly(model.design(data))
     if assembly.closed_form() is not None:
         raise NotApplicable("the prior draws the coefficients and the covariance together")
+    if model.errors.first_stage():
+        raise NotApplicable("the coefficients' step is given the first stage's precision")
     declared, design = assembly.build(None), assembly.design
     points = _points_from_steps(declared, sweeps=5, seed=seed)
     chunk = Chunk(_as_sample(declared, [points]), (0, slice(None)))
@@ -57,12 +61,29 @@ def check_joint(model: VAR, data: pd.DataFrame, seed: int) -> str:
     if any(isinstance(rv.owner.op, FlatRV | HalfFlatRV) for rv in declared.free_RVs):
         raise NotApplicable("the prior is improper")
     ours = [step for step in declared.pvar.steps if isinstance(step, GibbsStep)]
+    if errors := model.errors.first_stage():
+        return _check_stages(replace(model, errors=errors).build(data), declared, ours, seed)
     changes = JointTest(declared, seed=seed).discrepancies(ours)
     return _judged(changes, "The steps do not keep the declared law: they move")
 
 
+def _check_stages(simpler: pm.Model, declared: pm.Model, ours: list[GibbsStep], seed: int) -> str:
+    """See that the first stage keeps the law of its simpler model, and the second the whole's."""
+    known = {value.name for value in simpler.value_vars}
+    first = [step for step in ours if {value.name for value in step.vars} <= known]
+    second = [step for step in ours if step not in first]
+    found = []
+    for stage, target, some in (("first", simpler, first), ("second", declared, second)):
+        changes = JointTest(target, seed=seed).discrepancies(some, model=declared)
+        fault = f"The {stage} stage does not keep its declared law: it moves"
+        found.append(f"the {stage} stage is {_judged(changes, fault)}")
+    return ", and ".join(found)
+
+
 def check_against_nuts(model: VAR, data: pd.DataFrame, seed: int) -> str:
     """See that NUTS on the declared density finds the posterior of the steps."""
+    if model.errors.first_stage():
+        raise NotApplicable("a posterior in two stages has no joint density")
     declared = model.build(data)
     theirs = _compared(_as_sample(declared, points_from_nuts(declared, _NUTS_DRAWS, _CHAINS, seed)))
     quiet = {"cores": 1, "progressbar": False, "compute_convergence_checks": False}
