@@ -38,6 +38,7 @@ class GibbsStep(BlockedStep):
         model = pm.modelcontext(None)
         self.vars = [model.rvs_to_values[model[name]] for name in names]
         self.stats_dtypes: list[dict] = [{}]
+        self.name = getattr(self, "name", type(self).__name__)  # which checkpoints go by
         self.rng = np.random.default_rng()
 
     @property

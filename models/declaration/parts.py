@@ -116,13 +116,13 @@ class Errors(Part):
         What that prior is worth.
     """
 
-    posterior_half: ClassVar[type[ErrorPosterior]]
+    posterior_half: ClassVar[type[ErrorPosterior]] = ErrorPosterior
     constant: ClassVar[bool] = False
     prior_rows: float | Literal["auto"] = 1.0
 
     def halves(self, design: Design, drift: Drift | None) -> list[type[PosteriorHalf]]:
         """Return the posterior halves that a fit to these data names."""
-        if not hasattr(self, "posterior_half"):
+        if self.posterior_half is ErrorPosterior:
             raise TypeError(
                 f"{type(self).__name__} has no posterior_half, so no result could be computed. "
                 "Set it to a subclass of pvar.extending.ErrorPosterior."
