@@ -1,8 +1,10 @@
 """The VAR, its priors and error models, and the zoo of presets."""
 
 from pvar.core.warning import ModelWarning
+from pvar.models.drift.common_drift import CommonDrift
 from pvar.models.drift.random_walk import RandomWalk
 from pvar.models.errors.cholesky_sv import CholeskySV
+from pvar.models.errors.common_sv import CommonSV
 from pvar.models.errors.constant_covariance import ConstantCovariance
 from pvar.models.errors.factor_sv import FactorSV
 from pvar.models.errors.pandemic import PandemicScaling
@@ -60,6 +62,8 @@ __all__ = [
     "VAR",
     "AdaptiveMinnesota",
     "CholeskySV",
+    "CommonDrift",
+    "CommonSV",
     "ConjugateMinnesota",
     "ConstantCovariance",
     "CustomPrior",

@@ -58,7 +58,7 @@ class VAR(Model):
     errors
         The model of the errors' covariance.
     drift
-        A `RandomWalk`, if the coefficients are to vary over time.
+        A `RandomWalk` or a `CommonDrift`, if the coefficients are to vary over time.
     sparsify
         A `SAVS` that `fit` applies to its result.
     intercept
@@ -356,16 +356,24 @@ class VAR(Model):
         return fitting.Target(source, design, recorded, dense, digest, copied=bool(self.sparsify))
 
     def log_marginal_likelihood(
-        self, data: Any, *, exclude: Any = None, exog: Any = None, codes: Any = None
+        self,
+        data: Any,
+        *,
+        exclude: Any = None,
+        exog: Any = None,
+        codes: Any = None,
+        random_seed: checks.RandomSeed = None,
     ) -> float:
         """Return the log density of the data given their first `lags` rows, in their own units.
 
         It needs the conjugate prior. The tightness is the given or the best one, or is integrated
         over its hyperprior. Any pandemic scales and their decay are integrated out. Compare models
         on the same rows: more lags use up more of the first, and `exclude=[]` keeps the pandemic.
+        With `CommonSV` or `CommonDrift` it is simulated from `random_seed`, and the number has the
+        attribute `standard_error`.
         """
         design = self.design(data, exclude=exclude, exog=exog, codes=codes)
-        return self.prior.log_marginal_likelihood(design, self.errors)
+        return self.prior.log_marginal_likelihood(design, self.errors, self.drift, random_seed)
 
     def one_step_predictive(
         self, data: Any, *, exclude: Any = None, exog: Any = None, codes: Any = None
@@ -375,7 +383,9 @@ class VAR(Model):
         It needs the conjugate prior, is in the data's units, and takes no account of `sparsify`.
         """
         design = self.design(data, exclude=exclude, exog=exog, codes=codes)
-        return self.prior.one_step_predictive(design, self.errors, future_exog(design, exog, 1)[0])
+        return self.prior.one_step_predictive(
+            design, self.errors, self.drift, future_exog(design, exog, 1)[0]
+        )
 
 
 def _flag_or_scale(name: str, value: Any) -> Standardize:

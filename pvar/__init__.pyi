@@ -27,6 +27,8 @@ from .models import SV as SV
 from .models import VAR as VAR
 from .models import AdaptiveMinnesota as AdaptiveMinnesota
 from .models import CholeskySV as CholeskySV
+from .models import CommonDrift as CommonDrift
+from .models import CommonSV as CommonSV
 from .models import ConjugateMinnesota as ConjugateMinnesota
 from .models import ConstantCovariance as ConstantCovariance
 from .models import CustomPrior as CustomPrior

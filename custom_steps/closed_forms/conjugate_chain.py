@@ -9,8 +9,8 @@ from scipy.linalg import LinAlgError, cho_solve, cholesky, solve_triangular
 from pvar.custom_steps.base import GibbsStep, Point
 from pvar.custom_steps.closed_forms.conjugate import ConjugatePrior
 from pvar.custom_steps.closed_forms.tightness import Hyperprior
-from pvar.custom_steps.errors.pandemic import DateScales
 from pvar.custom_steps.errors.wishart import (
+    RowScales,
     bartlett_entries,
     bartlett_names,
     bartlett_of,
@@ -22,7 +22,7 @@ from pvar.custom_steps.kernels.equations import Precision
 from pvar.custom_steps.regression import Reader
 from pvar.custom_steps.workspace import remembered
 
-_TIGHTNESS = "tightness_log__"
+TIGHTNESS = "tightness_log__"
 _LOG_STEPS = (np.log(0.02), np.log(1.0))  # the range of a proposal's sd
 _LEAST_PIVOT = 1e-5  # below this share of its column, a Cholesky factor has lost too many digits
 
@@ -104,7 +104,7 @@ class ConjugateRegression:
         targets: Reader,
         regressors: Reader,
         included: np.ndarray,
-        scales: DateScales | None = None,
+        scales: RowScales | None = None,
     ) -> None:
         self.prior, self.fixed_tightness, self.included = prior, tightness, included
         self.targets, self.regressors, self.scales = targets, regressors, scales
@@ -113,7 +113,7 @@ class ConjugateRegression:
 
     def tightness(self, point: Point) -> float:
         """Return the tightness."""
-        return self.fixed_tightness or float(np.exp(point[_TIGHTNESS]))
+        return self.fixed_tightness or float(np.exp(point[TIGHTNESS]))
 
     def after_dummies(self, tightness: float) -> Solution:
         """Return the prior that the dummy rows have updated."""
@@ -166,6 +166,15 @@ class ConjugateRegression:
         """Return the errors' precision."""
         return constant_precision(self.inverse_root(point), self.weights(point))
 
+    def stored(self, point: Point) -> Point:
+        """Return the coefficients, the covariance and the tightness."""
+        root, tightness = self.root(point), np.array(self.tightness(point))
+        return {
+            "coef": self.coefficients(point),
+            "covariance": root @ root.T,
+            "tightness": tightness,
+        }
+
 
 def _coefficients(law: Solution, noise: np.ndarray) -> np.ndarray:
     """Turn noise whose columns have the errors' covariance into coefficients."""
@@ -199,13 +208,13 @@ class ConjugateChainStep(GibbsStep):
         solution, entries = rows.solve(tightness), {}
         if self.hyperprior is not None:
             step = np.exp(self.rng.uniform(*_LOG_STEPS)) * self.rng.standard_normal()
-            log_tightness = np.array(point[_TIGHTNESS] + step)
+            log_tightness = np.array(point[TIGHTNESS] + step)
             proposed = float(np.exp(log_tightness))
             other = rows.solve(proposed)
             before = self._log_density(solution, tightness)
             after = self._log_density(other, proposed)
             if after - before > -self.rng.exponential():
-                solution, tightness, entries = other, proposed, {_TIGHTNESS: log_tightness}
+                solution, tightness, entries = other, proposed, {TIGHTNESS: log_tightness}
         root = draw_inverse_wishart_roots(self.rng, solution.df, solution.scale_root[None])[0]
         coef = _coefficients(solution, root @ self.rng.standard_normal(solution.mean.shape))
         prior = self.regression.after_dummies(tightness)
@@ -222,13 +231,8 @@ class ConjugateChainStep(GibbsStep):
         """Start any tightness from scattered values."""
         if self.hyperprior is None:
             return {}
-        return {_TIGHTNESS: np.array(self.rng.uniform(np.log(0.05), np.log(1.0)))}
+        return {TIGHTNESS: np.array(self.rng.uniform(np.log(0.05), np.log(1.0)))}
 
     def report(self, point: Point) -> Point:
         """Report the coefficients, the covariance and the tightness."""
-        regression, root = self.regression, self.regression.root(point)
-        return {
-            "coef": regression.coefficients(point),
-            "covariance": root @ root.T,
-            "tightness": np.array(regression.tightness(point)),
-        }
+        return self.regression.stored(point)

@@ -15,6 +15,7 @@ from pvar.custom_steps.kernels.errors.pandemic import (
     move_scales,
     scales_of,
 )
+from pvar.custom_steps.regression import Reader
 from pvar.custom_steps.workspace import remembered
 
 _SCALES, _DECAY = "pandemic_scale_interval__", "pandemic_decay_logodds__"
@@ -52,6 +53,11 @@ class DateScales:
     def weights(self, point: Point) -> np.ndarray:
         """Return what multiplies each row: one over its scale, and zero outside the likelihood."""
         return np.asarray(self.included / scales_of(self.free(point), self.periods))
+
+    def evidence(self, squares: Reader, n_series: int, point: Point) -> Evidence:
+        """Return what the errors say about the scales, given what reads their e' Sigma^-1 e."""
+        dates, nothing = self.scaled, np.empty((0, 0))
+        return Evidence(self.periods[dates], n_series, squares(point)[dates][None], nothing, 0.0)
 
 
 def jump_decay(

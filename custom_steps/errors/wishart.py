@@ -6,15 +6,14 @@ variables are the entries of B, which any sampler can move without leaving the s
 """
 
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 from scipy.linalg import solve_triangular
 from scipy.linalg.blas import dtrsm
 
 from pvar.custom_steps.base import GibbsStep, Point
-from pvar.custom_steps.errors.pandemic import DateScales
 from pvar.custom_steps.kernels.equations import Precision
-from pvar.custom_steps.kernels.errors.pandemic import Evidence
 from pvar.custom_steps.kernels.gaussian import standard_normal
 from pvar.custom_steps.regression import Reader, below_diagonal
 from pvar.custom_steps.workspace import remembered
@@ -72,6 +71,13 @@ def constant_precision(inverse_root: np.ndarray, weights: np.ndarray) -> Precisi
     return np.zeros((len(root), len(weights))), root, 1.0
 
 
+class RowScales(Protocol):
+    """What multiplies the sd of all errors at each date."""
+
+    def weights(self, point: Point) -> np.ndarray:
+        """Return what multiplies each row: one over its scale, and zero outside the likelihood."""
+
+
 @dataclass(frozen=True)
 class InverseWishart:
     """A constant error covariance with the prior IW(df, diag(sd^2)).
@@ -87,11 +93,15 @@ class InverseWishart:
     df: float
     sd: np.ndarray
     included: np.ndarray
-    scales: DateScales | None = None
+    scales: RowScales | None = None
 
     def inverse_root(self, point: Point) -> np.ndarray:
         """Return the inverse of the covariance's Cholesky factor."""
         return bartlett_of(point) / self.sd
+
+    def squares(self, residuals: Reader, point: Point) -> np.ndarray:
+        """Return e' Sigma^-1 e at each date."""
+        return np.asarray(np.square(self.inverse_root(point) @ residuals(point)).sum(axis=0))
 
     @remembered
     def precision(self, point: Point) -> Precision:
@@ -125,15 +135,6 @@ class CovarianceStep(GibbsStep):
         scale_root = cholesky_of_squares(np.vstack([prior_root, errors]))
         root = draw_inverse_wishart_roots(self.rng, self.prior.df + len(errors), scale_root[None])
         return bartlett_entries(root[0], prior_root)
-
-    def evidence(self, point: Point) -> Evidence:
-        """Return what the errors say about the pandemic's scales, given the covariance."""
-        scales = self.prior.scales
-        assert scales is not None
-        dates = scales.scaled
-        shocks = self.prior.inverse_root(point) @ self.residuals(point)[:, dates]
-        squares = np.square(shocks).sum(axis=0)[None]
-        return Evidence(scales.periods[dates], len(shocks), squares, np.empty((0, 0)), 0.0)
 
     def disperse(self, point: Point) -> Point:
         """Start from independent errors of scattered sizes."""

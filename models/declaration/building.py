@@ -44,7 +44,7 @@ class Assembly:
     def record(self) -> xr.Dataset:
         """Return the constants by which a fit names its parts."""
         halves = self.errors.halves(self.design, self.drift)
-        halves += [self.drift.posterior_half] if self.drift else []
+        halves += [self.drift.half_under(self.prior)] if self.drift else []
         halves += [layer.posterior_half for layer in self.layers if layer.applies_to(self.design)]
         return name_parts(half.name for half in halves)
 

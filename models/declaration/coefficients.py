@@ -24,7 +24,7 @@ from pvar.models.declaration.blocks import (
     without_excluded,
 )
 from pvar.models.declaration.distributions import Tensor, random_walk
-from pvar.models.declaration.parts import Coefficients, Drift, Equations, Prior
+from pvar.models.declaration.parts import Coefficients, Equations, Prior, ScaledDrift
 from pvar.sampling.closed_form import Step
 
 # The shares of the sweeps that include the dear steps. With few series, drift mixes fast enough.
@@ -70,7 +70,7 @@ def lagged_series(design: Design) -> np.ndarray:
     return np.append(design.series_of, np.full(len(design.regressors) - design.n_lagged, -1))
 
 
-def declare_drift(prior: Prior, drift: Drift, block: Block, scales: Block) -> list[Step]:
+def declare_drift(prior: Prior, drift: ScaledDrift, block: Block, scales: Block) -> list[Step]:
     """Declare constant parts and drift scales under their priors, and return the scales' steps."""
     if drift.prior is None:
         return prior.declare([block, scales])

@@ -34,13 +34,18 @@ def observe_constant(
     design: Design, fitted: Tensor, root: Tensor, scales: DateScales | None = None
 ) -> None:
     """Declare the `covariance` that has this Cholesky factor, any scales of it, and the data."""
+    observe_scaled(design, fitted, root, None if scales is None else declare_date_scales(scales))
+
+
+def observe_scaled(design: Design, fitted: Tensor, root: Tensor, sd: Tensor) -> None:
+    """Declare the `covariance`, and data whose errors any `sd` multiplies at each included date."""
     pm.Deterministic("covariance", root @ root.T, dims=("equation", "equation_"))
-    if scales is not None:
-        root = root * _declare_date_scales(scales)[:, None, None]
+    if sd is not None:
+        root = root * sd[:, None, None]
     pm.MvNormal("y", by_included_date(design, fitted), chol=root, **observed(design))
 
 
-def _declare_date_scales(scales: DateScales) -> Tensor:
+def declare_date_scales(scales: DateScales) -> Tensor:
     """Declare the pandemic's parameters, and return the scale of each date in the likelihood."""
     add_constants(xr.Dataset({START: -scales.periods[0]}))
     pm.modelcontext(None).add_coord("pandemic_period", range(FREE_PERIODS))

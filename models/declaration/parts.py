@@ -8,10 +8,13 @@ import numpy as np
 import pandas as pd
 
 from pvar.core import checks
+from pvar.core.checks import RandomSeed
 from pvar.core.specification import Specification, instance
 from pvar.custom_steps.base import Point
+from pvar.custom_steps.drift.common_walk import Pace
 from pvar.custom_steps.errors.pandemic import DateScales
 from pvar.custom_steps.errors.volatility import Volatility
+from pvar.custom_steps.errors.wishart import RowScales
 from pvar.custom_steps.kernels.equations import Precision
 from pvar.custom_steps.regression import Reader, Regression
 from pvar.data.estimation.design import Design
@@ -79,16 +82,36 @@ class Drift(Part):
     ----------
     posterior_half
         What reads its results.
-    prior
-        The prior of its scales, if they do not share that of the coefficients.
+    conjugate
+        Whether its steps can have the conjugate prior's shape, at the `paces` that it gives.
     """
 
     posterior_half: ClassVar[type[DriftPosterior]]
-    prior: "Prior | None"
+    conjugate: ClassVar[bool] = False
+
+    def half_under(self, prior: "Prior") -> type[DriftPosterior]:
+        """Return the posterior half that a fit under this prior names."""
+        return self.posterior_half
+
+    def paces(self, design: Design) -> list[Pace]:
+        """Return the scales of its steps, if it is `conjugate`."""
+        raise NotImplementedError
 
     def declare(self, equations: Equations, prior: "Prior") -> Coefficients:
         """Declare the coefficients at every date, with their constant parts under `prior`."""
         raise NotImplementedError
+
+
+class ScaledDrift(Drift):
+    """Drift with a signed scale for each coefficient, which an error model's elements can share.
+
+    Attributes
+    ----------
+    prior
+        The prior of the scales, if they do not share that of the constant parts.
+    """
+
+    prior: "Prior | None"
 
 
 class Layer(Part):
@@ -112,12 +135,15 @@ class Errors(Part):
         What reads its results.
     constant
         Whether the covariance is that of `covariance_prior`, which closed forms can solve.
+    scales_rows
+        Whether it is that covariance times a scale for each date, which keeps the conjugate form.
     prior_rows
         What that prior is worth.
     """
 
     posterior_half: ClassVar[type[ErrorPosterior]] = ErrorPosterior
     constant: ClassVar[bool] = False
+    scales_rows: ClassVar[bool] = False
     prior_rows: float | Literal["auto"] = 1.0
 
     def halves(self, design: Design, drift: Drift | None) -> list[type[PosteriorHalf]]:
@@ -159,6 +185,17 @@ class Errors(Part):
         """Return what multiplies a constant covariance's errors at each date, if anything does."""
         return None
 
+    def row_scales(self, design: Design) -> RowScales | None:
+        """Return what multiplies the errors at each date, if it `scales_rows` and anything does."""
+        return self.date_scales(design)
+
+    def declare_row_scales(self, design: Design, squares: Reader) -> tuple[Tensor, list[Step]]:
+        """Declare those scales, and return them at the dates in the likelihood, and their steps.
+
+        `squares` reads e' Sigma^-1 e at each date from a point.
+        """
+        raise NotImplementedError
+
     def outliers_from(self, index: pd.Index) -> int | None:
         """Return the first of these rows at which the model allows for outliers, if it does."""
         return None
@@ -195,6 +232,8 @@ class Prior(Part):
     unshrunk_sd: ClassVar[float] = 10.0**0.5
     # Whether a constant covariance keeps the pandemic's rows by default.
     keeps_every_row: ClassVar[bool] = False
+    # Whether the coefficients are correlated across equations as the errors are.
+    conjugate: ClassVar[bool] = False
     # Whether equations may differ in their regressors.
     allows_excluded_lags: ClassVar[bool] = True
 
@@ -224,11 +263,19 @@ class Prior(Part):
         """Return the whole model's posterior, if it needs no chain with these parts."""
         return None
 
-    def log_marginal_likelihood(self, design: Design, errors: Errors) -> float:
+    def log_marginal_likelihood(
+        self,
+        design: Design,
+        errors: Errors,
+        drift: Drift | None = None,
+        random_seed: RandomSeed = None,
+    ) -> float:
         """Return the log density of the fitted rows in the user's units."""
         self._refuse_as_not_conjugate()
 
-    def one_step_predictive(self, design: Design, errors: Errors, exog: np.ndarray) -> object:
+    def one_step_predictive(
+        self, design: Design, errors: Errors, drift: Drift | None, exog: np.ndarray
+    ) -> object:
         """Return the exact law of the next row, given its exogenous series."""
         self._refuse_as_not_conjugate()
 
@@ -241,7 +288,7 @@ class Prior(Part):
 
 def require_own_drift_prior(prior: Prior, drift: Drift | None) -> None:
     """Refuse drift that would share a prior with no scale to share."""
-    if drift is not None and drift.prior is None:
+    if isinstance(drift, ScaledDrift) and drift.prior is None:
         raise ValueError(
             f"{type(prior).__name__} has no scale to share with drift. Give the drift its "
             "own prior, as in drift=pvar.RandomWalk(pvar.NormalGamma())."

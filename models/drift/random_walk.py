@@ -19,13 +19,13 @@ from pvar.models.declaration.coefficients import (
     free_lags,
     lagged_series,
 )
-from pvar.models.declaration.parts import Coefficients, Drift, Equations, Prior, general_prior
+from pvar.models.declaration.parts import Coefficients, Equations, Prior, ScaledDrift, general_prior
 from pvar.posterior.parts.random_walk import RandomWalkPosterior
 from pvar.sampling.closed_form import Step
 
 
 @dataclass(frozen=True)
-class RandomWalk(Drift):
+class RandomWalk(ScaledDrift):
     """Coefficients, intercepts and Cholesky elements that drift: b_t = b + s * state_t.
 
     Each state is a standard random walk from zero, and s is a signed scale. Shrinking s to zero

@@ -25,7 +25,7 @@ from pvar.models.declaration.blocks import Block
 from pvar.models.declaration.coefficients import coefficient_steps, declare_drift, declare_states
 from pvar.models.declaration.distributions import Tensor, triangular_normal
 from pvar.models.declaration.likelihood import add_pairs, by_included_date, observed, with_lower
-from pvar.models.declaration.parts import Drift, Errors, Prior, general_prior
+from pvar.models.declaration.parts import Drift, Errors, Prior, ScaledDrift, general_prior
 from pvar.models.errors.volatility import SV, declare_variance
 from pvar.models.priors.gamma import NormalGamma
 from pvar.posterior.parts.errors.cholesky import CholeskySVPosterior, DriftingCholeskySVPosterior
@@ -39,7 +39,7 @@ class CholeskySV(Errors):
     """Errors e such that H e has independent entries with stochastic volatility.
 
     H is lower triangular with a unit diagonal, so the model depends on the order of the series.
-    If the VAR has drift, the free elements of H drift too.
+    Under `RandomWalk`, the free elements of H drift too.
 
     Parameters
     ----------
@@ -59,7 +59,9 @@ class CholeskySV(Errors):
 
     def halves(self, design: Design, drift: Drift | None) -> list[type[PosteriorHalf]]:
         """Return the half that suits the free elements, and that of any tails."""
-        half = DriftingCholeskySVPosterior if drift else self.posterior_half
+        half = (
+            DriftingCholeskySVPosterior if isinstance(drift, ScaledDrift) else self.posterior_half
+        )
         return [half if design.n_series > 1 else IndependentSVPosterior, *self.volatility.halves()]
 
     def own_volatility(self, design: Design) -> Volatility:
@@ -75,7 +77,7 @@ class CholeskySV(Errors):
         volatility = self.volatility.noise(design)
         if design.n_series == 1:
             return partial(noise_precision, volatility)
-        return CholeskyErrors(volatility, drifts=drift is not None).precision
+        return CholeskyErrors(volatility, drifts=isinstance(drift, ScaledDrift)).precision
 
     def declare(
         self, design: Design, drift: Drift | None, fitted: Tensor, residuals: Reader
@@ -86,6 +88,7 @@ class CholeskySV(Errors):
         steps: list[Step] = []
         shocks = residuals
         if design.n_series > 1:
+            drift = drift if isinstance(drift, ScaledDrift) else None
             free, regression, steps = self._declare_free(design, drift, residuals, volatility)
             triangle = with_lower(
                 triangle, by_included_date(design, free) if drift else free, design
@@ -101,7 +104,7 @@ class CholeskySV(Errors):
         ]
 
     def _declare_free(
-        self, design: Design, drift: Drift | None, residuals: Reader, volatility: Volatility
+        self, design: Design, drift: ScaledDrift | None, residuals: Reader, volatility: Volatility
     ) -> tuple[Tensor, Regression, list[Step]]:
         """Declare the free elements as the coefficients of a regression among the errors."""
         size, dims = design.n_series, (add_pairs(design),)

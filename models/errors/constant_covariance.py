@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import ClassVar, Literal, Self
 
 import numpy as np
@@ -17,8 +18,9 @@ from pvar.custom_steps.regression import Reader
 from pvar.data.estimation.design import Design
 from pvar.models.declaration.covariance import (
     covariance_prior,
+    declare_date_scales,
     inverse_wishart_root,
-    observe_constant,
+    observe_scaled,
 )
 from pvar.models.declaration.distributions import Tensor
 from pvar.models.declaration.parts import Drift, Errors
@@ -50,6 +52,7 @@ class ConstantCovariance(Errors):
     scaling: PandemicScaling | None = added(None, PandemicScaling)
     prior_rows: float | Literal["auto"] = added("auto", earlier=1.0)
     constant: ClassVar[bool] = True
+    scales_rows: ClassVar[bool] = True
     posterior_half = ConstantCovariancePosterior
 
     def __post_init__(self) -> None:
@@ -97,6 +100,13 @@ class ConstantCovariance(Errors):
         """Declare the covariance and the data."""
         prior = self.prior(design)
         root = inverse_wishart_root(design, prior.df, np.diag(prior.sd))
-        observe_constant(design, fitted, root, prior.scales)
-        step = CovarianceStep(prior, residuals)
-        return [step] if prior.scales is None else [PandemicStep(prior.scales, step.evidence), step]
+        sd, steps = self.declare_row_scales(design, partial(prior.squares, residuals))
+        observe_scaled(design, fitted, root, sd)
+        return [*steps, CovarianceStep(prior, residuals)]
+
+    def declare_row_scales(self, design: Design, squares: Reader) -> tuple[Tensor, list[Step]]:
+        """Declare the pandemic's scales, if the sample reaches them."""
+        if (scales := self.date_scales(design)) is None:
+            return None, []
+        sd = declare_date_scales(scales)
+        return sd, [PandemicStep(scales, partial(scales.evidence, squares, design.n_series))]

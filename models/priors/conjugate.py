@@ -20,6 +20,7 @@ from pvar.custom_steps.closed_forms.conjugate import (
 )
 from pvar.custom_steps.closed_forms.conjugate_chain import ConjugateChainStep, ConjugateRegression
 from pvar.custom_steps.closed_forms.conjugate_pandemic import MarginalEvidence, ScaledLikelihood
+from pvar.custom_steps.closed_forms.varying_evidence import Estimate
 from pvar.custom_steps.errors.pandemic import DateScales, PandemicStep
 from pvar.data.estimation.design import Design
 from pvar.models.declaration.cautions import warn_if_too_wide_to_tune, warn_if_unlagged_are_shrunk
@@ -32,6 +33,7 @@ from pvar.models.declaration.distributions import Tensor
 from pvar.models.declaration.own_means import OwnMean, checked_own_mean, own_means, record_own_means
 from pvar.models.declaration.parts import Drift, Errors, Prior
 from pvar.models.declaration.series import declare_series
+from pvar.models.priors.conjugate_varying import VaryingConjugateModel
 from pvar.sampling.closed_form import ClosedForm, Step
 
 # Each series beyond a few firms the covariance's prior.
@@ -49,8 +51,9 @@ class ConjugateMinnesota(Prior):
     Parameters
     ----------
     tightness
-        Smaller values shrink harder. None maximises the marginal likelihood. With gaps to impute or
-        a steady state the model runs as a chain, and None samples it under a flat hyperprior.
+        Smaller values shrink harder. None maximises the marginal likelihood. With gaps to impute, a
+        steady state, `CommonSV` or `CommonDrift` the model runs as a chain, and None samples it
+        under a flat hyperprior.
     own_mean
         The prior mean of the own first lag, or a mapping from series to it. Use 1 for levels, or
         "auto" to follow each series' persistence. "signed" lets that be negative. By default it is
@@ -77,6 +80,7 @@ class ConjugateMinnesota(Prior):
     tightness_prior: tuple[float, float] | None = None
     all_unit_roots: bool = added(False, earlier=True, only_with="sum_of_coefficients")
     general: ClassVar[bool] = False
+    conjugate: ClassVar[bool] = True
     allows_excluded_lags: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
@@ -111,11 +115,14 @@ class ConjugateMinnesota(Prior):
 
     def check_parts(self, errors: Errors, drift: Drift | None) -> None:
         """Refuse errors and drift that break conjugacy."""
-        if not errors.constant or drift is not None:
+        breaks_drift = drift is not None and not drift.conjugate
+        if breaks_drift or not errors.scales_rows:
+            other = drift if breaks_drift else errors
             raise ValueError(
-                f"ConjugateMinnesota does not go with {type(drift or errors).__name__}: it needs "
-                "constant coefficients and errors=pvar.ConstantCovariance(). Use those, or a prior "
-                "that goes with every part, such as pvar.Minnesota() or pvar.AdaptiveMinnesota()."
+                f"ConjugateMinnesota does not go with {type(other).__name__}: it needs "
+                "errors=pvar.ConstantCovariance() or pvar.CommonSV(), and no drift but "
+                "pvar.CommonDrift(). Use those, or a prior that goes with every part, such as "
+                "pvar.Minnesota() or pvar.AdaptiveMinnesota()."
             )
 
     def check_design(self, design: Design) -> None:
@@ -134,9 +141,19 @@ class ConjugateMinnesota(Prior):
         with single_thread():
             return ConjugatePosterior(self._prior(design, prior_rows), design, tightness)
 
-    def log_marginal_likelihood(self, design: Design, errors: Errors) -> float:
+    def log_marginal_likelihood(
+        self,
+        design: Design,
+        errors: Errors,
+        drift: Drift | None = None,
+        random_seed: checks.RandomSeed = None,
+    ) -> float:
         """Return the log density of the fitted rows in the user's units."""
         _require_fixed_rows(design)
+        if not self.has_closed_form(errors, drift):
+            rng = checks.generator(random_seed)
+            found = self._varying(design, errors, drift).log_marginal_likelihood(rng)
+            return Estimate(_in_user_units(found, design), found.standard_error)
         if (scales := errors.date_scales(design)) is None:
             posterior = self.posterior(design, errors.prior_rows)
             return _in_user_units(posterior.log_marginal_likelihood, design)
@@ -145,13 +162,15 @@ class ConjugateMinnesota(Prior):
             likelihood = _scaled_likelihood(self._prior(design, errors.prior_rows), scales, design)
             return _in_user_units(likelihood.log_marginal_likelihood(tightness), design)
 
-    def one_step_predictive(self, design: Design, errors: Errors, exog: np.ndarray) -> object:
+    def one_step_predictive(
+        self, design: Design, errors: Errors, drift: Drift | None, exog: np.ndarray
+    ) -> object:
         """Return Student's t of the next row, in the user's units."""
         _require_fixed_rows(design)
-        if errors.date_scales(design):
+        if errors.row_scales(design) or drift:
             raise ValueError(
-                "With PandemicScaling the predictive is a mixture, not Student's t. "
-                "Use pvar.forecast or pvar.log_score."
+                "With PandemicScaling, CommonSV or CommonDrift the predictive is a mixture, not "
+                "Student's t. Use pvar.forecast or pvar.log_score."
             )
         regressors = design.next_regressors()
         regressors[np.isnan(regressors)] = exog
@@ -183,8 +202,8 @@ class ConjugateMinnesota(Prior):
         return prior
 
     def has_closed_form(self, errors: Errors, drift: Drift | None) -> bool:
-        """Tell whether the model needs no chain, as none does but for gaps or scaling."""
-        return True
+        """Tell whether the model needs no chain, unless for gaps or the pandemic's scales."""
+        return errors.constant and drift is None
 
     def closed_form(self, design: Design, errors: Errors, drift: Drift | None) -> ClosedForm:
         """Return the posterior with its declaration."""
@@ -192,6 +211,8 @@ class ConjugateMinnesota(Prior):
             errors.date_scales(design),
             record_own_means(self.resolved(design), design),
         )
+        if not self.has_closed_form(errors, drift):
+            return ClosedForm(None, self._varying(design, errors, drift).declare, constants)
         if design.gaps or design.means or scales:
             return ClosedForm(None, partial(self._declare_chain, design, errors), constants)
         posterior = self.posterior(design, errors.prior_rows)
@@ -243,6 +264,21 @@ class ConjugateMinnesota(Prior):
         steps = data.long_gap_steps(regression)
         steps += [PandemicStep(scales, MarginalEvidence(regression, scales))] if scales else []
         return [*steps, ConjugateChainStep(regression, hyperprior), *data.steps(regression)]
+
+    def _varying(
+        self, design: Design, errors: Errors, drift: Drift | None
+    ) -> VaryingConjugateModel:
+        """Return the model whose volatility or coefficients vary over time."""
+        prior, hyperprior = self._prior(design, errors.prior_rows), self._hyperprior()
+        return VaryingConjugateModel(
+            design,
+            errors,
+            drift,
+            prior,
+            self.tightness,
+            None if self.tightness else hyperprior,
+            lambda: _declare_parameters(design, prior, self._declare_tightness(self.tightness)),
+        )
 
     def _declare_tightness(self, value: Any) -> Tensor:
         if value is not None:

@@ -127,9 +127,9 @@ def _on_common_dates(
 
 
 def _tightness(model: Any, design: Design) -> float:
-    """Return the tightness in use, or NaN if it is integrated out or depends on pandemic scales."""
+    """Return the tightness in use, or NaN if it is integrated out or depends on other scales."""
     if model.prior.tightness is not None:
         return float(model.prior.tightness)
-    if model.prior.tightness_prior or model.errors.date_scales(design):
+    if model.prior.tightness_prior or model.errors.row_scales(design) or model.drift:
         return np.nan
     return float(model.prior.posterior(design, model.errors.prior_rows).tightness)

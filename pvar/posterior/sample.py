@@ -203,8 +203,14 @@ class Sample:
         return next((half for half in self.halves if isinstance(half, kind)), None)
 
     def constant(self, name: str) -> np.ndarray:
-        """Return an array that a part has added to `constant_data`."""
-        return self.groups["constant_data"][name].values
+        """Return an array that a part has added to `constant_data`, in the order of the fit."""
+        array = self.groups["constant_data"][name]
+        if array.ndim:
+            array = labels.in_fitted_order(
+                array.to_dataset(), self.groups["constant_data"], self._labels
+            )[name]
+            labels.require_whole(array, self._labels)
+        return array.values
 
     def lacks_paths(self) -> bool:
         """Tell whether something drifts that is stored at the last date only."""

@@ -133,6 +133,11 @@ def fit(target: Target, run: Run, scratch: Scratch) -> InferenceData:
     else:
         constants = constants_of(source)
         paths = [name for half in halves_named(constants) for name in half.paths if run.store_paths]
+        if not set(paths) <= set(source.named_vars):
+            raise limits.BeyondLimit(
+                "A model of this size does not draw its coefficients at every date, so it has no "
+                "paths to store. Leave out store_paths, or use fewer series, lags or dates."
+            )
         run = replace(run, var_names=sorted({*run.var_names, *paths}))
         memory.require_processes(min(run.chains, run.cores))
         recorder = Recorder(source, run.var_names)

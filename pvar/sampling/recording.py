@@ -38,7 +38,8 @@ class Recorder:
         self.state_size = sum(value.size for value in point.values())
 
         known = [variable.name for variable in model.unobserved_RVs]
-        default = [*DIMS, *(name for half in halves_named(self.constants) for name in half.stored)]
+        halves = halves_named(self.constants)
+        default = [*DIMS, *(x for half in halves for x in half.stored if x not in half.paths)]
         for step in model.pvar.steps:
             default += step.names if isinstance(step, UserVariables) else []
         wanted = checks.positions("var_names", var_names, known) if var_names else []

@@ -1,0 +1,121 @@
+"""Random walks of all coefficients whose steps have one shape, and a few learned paces."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pvar.custom_steps.base import Point
+
+STEPS = "drift_steps"
+# Relative to the errors' variance. It makes the covariance of `FittedWalks` positive definite.
+NUGGET = 1e-8
+
+
+@dataclass(frozen=True)
+class Pace:
+    """A scale of some coefficients' steps, with a log-normal prior.
+
+    Attributes
+    ----------
+    name
+        That of its variable.
+    median, log_sd
+        Its prior.
+    unit_variances
+        The variance of each regressor's step at a pace of one, over that of the errors.
+    """
+
+    name: str
+    median: float
+    log_sd: float
+    unit_variances: np.ndarray
+
+    @property
+    def key(self) -> str:
+        """The entry of a point that holds its log."""
+        return f"{self.name}_log__"
+
+    def log_prior(self, log_pace: float | np.ndarray) -> float:
+        """Return the prior density of its log."""
+        standard = (log_pace - np.log(self.median)) / self.log_sd
+        return float(-0.5 * standard**2 - np.log(self.log_sd * np.sqrt(2.0 * np.pi)))
+
+
+def step_variances(paces: list[Pace], point: Point) -> np.ndarray:
+    """Return the steps' variances over (regressor), or (regressor, equation) for own paces."""
+    each = (np.multiply.outer(x.unit_variances, np.exp(2.0 * point[x.key])) for x in paces)
+    return np.asarray(sum(each))
+
+
+class PathWalks:
+    """Walks that are held as standard normal steps over (date, regressor, equation).
+
+    A date's step is its coefficients less the next date's, so the last is not used.
+
+    Parameters
+    ----------
+    regressors, variances
+        The regressors over (date, regressor), and the variances of their steps.
+    """
+
+    nugget = 0.0
+
+    def __init__(self, regressors: np.ndarray, variances: np.ndarray) -> None:
+        self._loadings = regressors * np.sqrt(variances)
+
+    def shape(self, n_series: int) -> tuple[int, ...]:
+        """Return that of the steps."""
+        return (*self._loadings.shape, n_series)
+
+    def fitted(self, steps: np.ndarray) -> np.ndarray:
+        """Return what the walks add to the series, over (date, equation)."""
+        return np.asarray((self._loadings[:, None] @ walked(steps))[:, 0])
+
+    def pulled(self, solved: np.ndarray) -> np.ndarray:
+        """Return the transpose of `fitted`, applied to an array over (date, equation)."""
+        pulls = (self._loadings[..., None] * solved[:, None]).cumsum(axis=0)
+        pulls[-1] = 0.0
+        return pulls
+
+
+class FittedWalks:
+    """The same walks as far as the likelihood sees them, as one standard normal for each error.
+
+    It saves a large model the paths of its coefficients, and needs regressors that never change.
+    """
+
+    nugget = NUGGET
+
+    def __init__(self, regressors: np.ndarray, variances: np.ndarray) -> None:
+        loadings = regressors * np.sqrt(variances)
+        covariance = (loadings @ loadings.T) * shared_ages(len(loadings))
+        self._root = np.linalg.cholesky(covariance + NUGGET * np.eye(len(covariance)))
+
+    def shape(self, n_series: int) -> tuple[int, ...]:
+        """Return that of the normals."""
+        return (len(self._root), n_series)
+
+    def fitted(self, steps: np.ndarray) -> np.ndarray:
+        """Return what the walks add to the series, over (date, equation)."""
+        return np.asarray(self._root @ steps)
+
+    def pulled(self, solved: np.ndarray) -> np.ndarray:
+        """Return the transpose of `fitted`, applied to an array over (date, equation)."""
+        return np.asarray(self._root.T @ solved)
+
+
+def walked(steps: np.ndarray) -> np.ndarray:
+    """Return the sums of the steps from each date to the last, at which they are zero."""
+    paths = np.zeros(steps.shape)
+    np.cumsum(steps[-2::-1], axis=0, out=paths[-2::-1])
+    return paths
+
+
+def ages_of(n_dates: int) -> np.ndarray:
+    """Return the periods from each date to the last."""
+    return np.arange(n_dates - 1.0, -1.0, -1.0)
+
+
+def shared_ages(n_dates: int) -> np.ndarray:
+    """Return the number of steps that each two dates have in common."""
+    return np.minimum.outer(ages_of(n_dates), ages_of(n_dates))

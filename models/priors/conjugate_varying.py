@@ -1,0 +1,93 @@
+"""The conjugate VAR with a scale for each row and common drift: its model and its evidence."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import pymc as pm
+
+from pvar.core.precision import double_precision
+from pvar.core.threads import single_thread
+from pvar.custom_steps.base import GibbsStep
+from pvar.custom_steps.closed_forms import varying_evidence
+from pvar.custom_steps.closed_forms.conjugate import ConjugatePrior
+from pvar.custom_steps.closed_forms.conjugate_chain import ConjugateRegression
+from pvar.custom_steps.closed_forms.conjugate_varying import VaryingConjugateStep, VaryingRegression
+from pvar.custom_steps.closed_forms.tightness import Hyperprior
+from pvar.custom_steps.drift.common_walk import FittedWalks, PathWalks
+from pvar.data.estimation.design import Design
+from pvar.models.declaration.covariance import observe_scaled
+from pvar.models.declaration.distributions import Tensor
+from pvar.models.declaration.parts import Drift, Errors
+from pvar.models.declaration.series import declare_series
+from pvar.models.declaration.walks import declare_fitted_walks, declare_paces, declare_paths
+from pvar.sampling.closed_form import Step
+
+# Of more coefficients times dates, only what they add to the fit is drawn.
+MOST_PATH_ENTRIES = 1_000_000
+
+
+@dataclass(frozen=True)
+class VaryingConjugateModel:
+    """A conjugate prior with errors and drift that keep its form.
+
+    Attributes
+    ----------
+    prior, tightness, hyperprior
+        The prior, with either its tightness or the law of that.
+    declare_parameters
+        Declares the tightness, the last date's coefficients and the covariance, and returns the
+        coefficients and the covariance's Cholesky factor.
+    """
+
+    design: Design
+    errors: Errors
+    drift: Drift | None
+    prior: ConjugatePrior
+    tightness: float | None
+    hyperprior: Hyperprior | None
+    declare_parameters: Callable[[], tuple[Tensor, Tensor]]
+
+    def declare(self) -> list[Step]:
+        """Declare the whole model in the current PyMC model, and return its steps."""
+        design, data = self.design, declare_series(self.design)
+        paces = self.drift.paces(design) if self.drift else []
+        coef, root = self.declare_parameters()
+        data.declare_coef(coef)
+        fitted, form = coef @ data.regressor_tensor, self._form()
+        if paces:
+            step_sd = declare_paces(paces, design, by_equation=False)
+            if form is PathWalks:
+                fitted += declare_paths(design, data.regressor_tensor, step_sd, root)
+            else:
+                fitted += declare_fitted_walks(design, step_sd, root)
+        sides = (data.targets, data.regressors, design.included, self.errors.row_scales(design))
+        last = ConjugateRegression(self.prior, self.tightness, *sides)
+        regression = VaryingRegression(last, paces, form)
+        sd, scale_steps = self.errors.declare_row_scales(design, regression.squares)
+        observe_scaled(design, data.observed_mean(fitted), root, sd)
+        # A date's leverage grows with the square of its regressors, in units of their prior.
+        sizes = np.square(self.prior.sd[: design.n_lagged] * design.regressors[: design.n_lagged].T)
+        chances = (sizes.sum(axis=1) + 1e-12) * design.included
+        step = VaryingConjugateStep(regression, self.hyperprior, chances)
+        if paces:
+            return [step, *scale_steps, *data.steps(regression)]
+        return [*data.long_gap_steps(last), step, *scale_steps, *data.steps(last)]
+
+    def _form(self) -> type[PathWalks | FittedWalks]:
+        design = self.design
+        is_large = design.n_series * design.regressors.size > MOST_PATH_ENTRIES
+        return FittedWalks if is_large and not (design.gaps or design.means) else PathWalks
+
+    def log_marginal_likelihood(self, rng: np.random.Generator) -> varying_evidence.Estimate:
+        """Estimate the log density of the fitted rows, in the model's units."""
+        with double_precision(), pm.Model(coords=self.design.coords(), model=None) as model:
+            steps = [step for step in self.declare() if isinstance(step, GibbsStep)]
+        start = model.initial_point(random_seed=0)
+        if self.errors.date_scales(self.design) or any("freedom" in name for name in start):
+            raise ValueError(
+                "The marginal likelihood is not available with StudentT, or with PandemicScaling "
+                "and drift. Use CommonSV() with its outliers, or compare models by pvar.log_score."
+            )
+        with single_thread():
+            return varying_evidence.log_marginal_likelihood(steps, start, rng)

@@ -1,0 +1,107 @@
+"""The steps of common volatility and common drift."""
+
+import numpy as np
+import pytest
+
+import pvar
+from pvar.custom_steps.closed_forms import conjugate_varying
+from pvar.custom_steps.drift import common_drift
+from pvar.custom_steps.drift.common_walk import PathWalks, ages_of, shared_ages
+from pvar.custom_steps.drift.date_covariance import DateCovariance
+from pvar.custom_steps.errors import common_volatility
+from pvar.custom_steps.errors.common_volatility import CommonLevelStep, CommonVolatilityStep
+from pvar.extending.joint import JointTest
+from pvar.models.priors import conjugate_varying as declaration
+from tests.support.fitting import noise
+from tests.support.monte_carlo import LIMIT
+
+DATA = noise(14, 2) + 1.0
+GAP = (DATA.index[5], DATA.index[5])
+DRIFT = pvar.CommonDrift(0.4, 0.6, 0.5)
+CONJUGATE = pvar.ConjugateMinnesota(
+    None, 0.5, 1.0, sum_of_coefficients=1.0, tightness_prior=(0.4, 0.3)
+)
+
+
+def common(tails):
+    return pvar.CommonSV(pvar.SV(persistence=(10, 4), scale=0.4, tails=tails), prior_rows=3)
+
+
+OUTLIERS, STUDENT = common(pvar.Outliers((4, 12), 5)), common(pvar.StudentT((3, 8)))
+
+
+@pytest.mark.parametrize("n_dates", [5, 64, 150])
+def test_the_blocks_give_the_dense_covariance(n_dates):
+    rng = np.random.default_rng(0)
+    x, columns = rng.normal(size=(n_dates, 4)), rng.normal(size=(n_dates, 3))
+    variances, steps, errors = [1e6, 1, 2, 0], rng.random(4), rng.lognormal(0, 2, n_dates)
+    dense = np.diag(errors) + x * variances @ x.T + (x * steps @ x.T) * shared_ages(n_dates)
+    blocks = DateCovariance(x, ages_of(n_dates), errors, np.array(variances), steps)
+    solved, white = np.linalg.solve(dense, columns), blocks.whiten(columns)
+    assert blocks.log_determinant == pytest.approx(np.linalg.slogdet(dense)[1])
+    np.testing.assert_allclose(blocks.solve(columns), solved, atol=1e-6)
+    np.testing.assert_allclose(white.T @ white, columns.T @ solved, atol=1e-6)
+
+
+def joint_test(model):
+    return JointTest(model.build(DATA, exclude=GAP), 1200)
+
+
+def half_of(function):
+    return lambda *arguments: 0.5 * function(*arguments)
+
+
+@pytest.mark.slow
+def test_the_conjugate_step(monkeypatch):
+    joint = joint_test(pvar.VAR(1, CONJUGATE, OUTLIERS, DRIFT))
+    (step,) = joint.steps(conjugate_varying.VaryingConjugateStep)
+    assert joint.discrepancy([step], sweeps=2) < LIMIT
+    for owner, name in [
+        (step, "log_prior"),
+        (conjugate_varying, "outlier_log_prior"),
+        (PathWalks, "pulled"),
+    ]:
+        with monkeypatch.context() as patch:
+            patch.setattr(owner, name, half_of(getattr(owner, name)))
+            assert joint.discrepancy([step], sweeps=1) > LIMIT, name
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "errors", [common(None), pvar.ConstantCovariance(pvar.PandemicScaling("1982Q1"))]
+)
+def test_the_conjugate_steps_of_a_large_model(errors, monkeypatch):
+    monkeypatch.setattr(declaration, "MOST_PATH_ENTRIES", 0)
+    joint = joint_test(pvar.VAR(1, pvar.ConjugateMinnesota(0.5, 0.5, 1.0), errors, DRIFT))
+    assert joint.points[0]["drift_steps"].shape == (13, 2)
+    assert joint.discrepancy(joint.model.pvar.steps, sweeps=1) < LIMIT
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("errors", [OUTLIERS, STUDENT], ids=["outliers", "student"])
+def test_the_volatility_steps(errors, monkeypatch):
+    joint = joint_test(pvar.VAR(1, pvar.Normal(0.3), errors))
+    (step,), (level,) = joint.steps(CommonVolatilityStep), joint.steps(CommonLevelStep)
+    assert joint.discrepancy(joint.model.pvar.steps, sweeps=2) < LIMIT
+    faults = [(common_volatility, "gammaln")]
+    if errors is OUTLIERS:
+        faults = [(common_volatility, "outlier_log_prior"), (step, "_log_likelihoods")]
+        monkeypatch.setattr(level, "information", 0.5 * level.information)
+        assert joint.discrepancy([level], sweeps=2) > LIMIT
+    for owner, name in faults:
+        with monkeypatch.context() as patch:
+            patch.setattr(owner, name, half_of(getattr(owner, name)))
+            assert joint.discrepancy([step], sweeps=1) > LIMIT, name
+
+
+@pytest.mark.slow
+def test_the_drift_of_each_equation_given_the_others(monkeypatch):
+    errors = pvar.FactorSV(1, 2.0, pvar.SV(level_sd=0.5, persistence=(10, 5), scale=0.2))
+    excluded = pvar.ExcludedLags(["s0"])
+    joint = joint_test(pvar.VAR(1, pvar.Horseshoe(0.3), errors, DRIFT, excluded_lags=excluded))
+    assert joint.discrepancy(joint.model.pvar.steps, sweeps=1) < LIMIT
+    joint = joint_test(pvar.VAR(1, pvar.Normal(0.3), drift=DRIFT))
+    steps = joint.steps(common_drift.CommonDriftStep)
+    assert joint.discrepancy(steps, sweeps=2) < LIMIT
+    monkeypatch.setattr(PathWalks, "pulled", half_of(PathWalks.pulled))
+    assert joint.discrepancy(steps, sweeps=1) > LIMIT
