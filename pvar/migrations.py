@@ -1,8 +1,8 @@
 """All that is known of the files that earlier releases stored, and nothing else.
 
 Format version 1 is that of 0.2.0 and 0.3.0. In version 2 a fit names its parts, and the groups that
-ArviZ reads call the series `equation`. Checkpoints and backtest stores are still at version 1, and
-only what their digests were taken of has changed.
+ArviZ reads call the series `equation`. A backtest's scores of version 2 also hold its warnings.
+Checkpoints are still at version 1, and only what their digests were taken of has changed.
 """
 
 import codecs

@@ -38,8 +38,8 @@ from pvar.custom_steps.errors.wishart import (
 from pvar.custom_steps.kernels.equations import Precision
 from pvar.custom_steps.workspace import remembered
 
-# The ranges of a proposal's sd, times the root of the number of series.
-_TIGHTNESS_STEPS, _PACE_STEPS = np.log([0.15, 1.2]), np.log([0.6, 4.0])
+# The range of a proposal's sd, whose lower end is divided by the root of the number of series.
+_TIGHTNESS_STEPS, _PACE_STEPS = (0.3, 0.35), (1.2, 2.0)
 _DATES_FOR_OUTLIERS = 6
 
 
@@ -192,7 +192,8 @@ class VaryingConjugateStep(GibbsStep):
         """Return the prior density of the scales that this step moves, as a point holds them."""
         density = sum(pace.log_prior(point[pace.key]) for pace in self.regression.paces)
         if self.hyperprior is not None:
-            density += self.hyperprior.logpdf(np.exp(point[TIGHTNESS])) + point[TIGHTNESS]
+            log_tightness = point[TIGHTNESS].item()
+            density += self.hyperprior.logpdf(np.exp(log_tightness)) + log_tightness
         if self.common:
             density += self.common.process(point).log_density(point[PATH][0])
         return float(density)
@@ -219,11 +220,10 @@ class VaryingConjugateStep(GibbsStep):
 
     def _proposals(self) -> list[list[tuple[str, float]]]:
         """Return shifts of each log scale alone, and one that multiplies all of Omega."""
-        root = np.sqrt(self.n_series)
-        proposals = [
-            [(key, self.rng.normal(0.0, np.exp(self.rng.uniform(*steps)) / root))]
-            for key, steps in self.steps_of.items()
-        ]
+        proposals = []
+        for key, (least, most) in self.steps_of.items():
+            log_sd = self.rng.uniform(np.log(least / np.sqrt(self.n_series)), np.log(most))
+            proposals.append([(key, self.rng.normal(0.0, np.exp(log_sd)))])
         if self.common:
             information = 0.5 * self.regression.last.prior.df * self.n_series + 10.0
             shift = self.rng.normal(0.0, self.rng.uniform(1.0, 3.0) / np.sqrt(information))
@@ -281,7 +281,8 @@ class VaryingConjugateStep(GibbsStep):
             for pace in self.regression.paces
         }
         if self.hyperprior is not None:
-            entries[TIGHTNESS] = np.array(self.rng.uniform(np.log(0.05), np.log(0.5)))
+            usual = 0.5 / np.sqrt(self.n_series)
+            entries[TIGHTNESS] = np.array(np.log(usual) + self.rng.uniform(-1.0, 1.0))
         return entries
 
     def report(self, point: Point) -> Point:

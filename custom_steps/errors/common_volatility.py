@@ -22,6 +22,8 @@ GROUP = "common"
 PATH = f"{GROUP}_log_variance"
 PERSISTENCE, SIGMA = f"{GROUP}_persistence_interval__", f"{GROUP}_sigma_log__"
 _LEAPFROGS, _PARAMETER_TRIES = 5, 6
+# Many series fix each date's variance, and leave open only how much of it is an outlier.
+_LEAST_EXCHANGE_SHARE, _MANY_SERIES = 0.1, 50
 
 
 @dataclass(frozen=True)
@@ -86,6 +88,24 @@ def draw_categories(rng: np.random.Generator, log_weights: np.ndarray) -> np.nda
     return np.asarray((sums < rng.random((*sums.shape[:-1], 1)) * sums[..., -1:]).sum(axis=-1))
 
 
+def _choose_along_process(
+    rng: np.random.Generator, process: Process, options: np.ndarray, log_prior: np.ndarray
+) -> np.ndarray:
+    """Draw which of each date's `options` the path takes, by filtering and sampling backwards."""
+    changes = options[1:, None] - process.rho * options[:-1, :, None]  # (date, from, to)
+    terms = log_prior - 0.5 * np.square(changes / process.sigma)
+    filtered = log_prior - 0.5 * (1.0 - process.rho**2) * np.square(options[0] / process.sigma)
+    for term in terms:
+        term += filtered[:, None]
+        largest = term.max(axis=0)
+        filtered = largest + np.log(np.exp(term - largest).sum(axis=0))
+    gumbel = rng.gumbel(size=options.shape)
+    chosen = [(filtered + gumbel[-1]).argmax()]
+    for term, noise in zip(terms[::-1], gumbel[-2::-1], strict=True):
+        chosen.append((term[:, chosen[-1]] + noise).argmax())
+    return np.array(chosen[::-1])
+
+
 class CommonVolatilityStep(GibbsStep):
     """Draw the outliers, the log variances and their parameters.
 
@@ -141,12 +161,10 @@ class CommonVolatilityStep(GibbsStep):
         logs = 2.0 * np.log(np.arange(1.0, len(prior) + 1.0))
         misfits = np.outer(self.counts, logs) + np.outer(squares * np.exp(-path), np.exp(-logs))
         chosen = draw_categories(self.rng, prior - 0.5 * misfits)
-        for dates in (np.s_[::2], np.s_[1::2]):
-            mean, precision = process.given_neighbours(path, dates)
-            whole = path[dates] + logs[chosen[dates]]
-            misfits = precision[:, None] * np.subtract.outer(whole - mean, logs) ** 2
-            chosen[dates] = draw_categories(self.rng, prior - 0.5 * misfits)
-            path[dates] = whole - logs[chosen[dates]]
+        if self.rng.random() < _LEAST_EXCHANGE_SHARE + self.counts.max() / _MANY_SERIES:
+            options = np.subtract.outer(path + logs[chosen], logs)
+            chosen = _choose_along_process(self.rng, process, options, prior)
+            path[:] = options[np.arange(len(path)), chosen]
         (a, b), count = self.tails.law.prior, np.count_nonzero(chosen)
         rate = np.clip(self.rng.beta(a + count, b + len(path) - count), 1e-300, 1.0 - 1e-16)
         return float(rate), chosen + 1.0

@@ -19,7 +19,7 @@ from pvar.evaluation.tasks import UNDECLARED, Task
 from pvar.models.declaration.cautions import warn_of_identities
 from pvar.posterior.forecasts.reporting.central_mean import lacks_mean
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # its scores may hold warnings, in Python's words and a command's
 # Raise this when a correction changes the scores of a model whose specification stays the same,
 # and say in `migrations.BacktestFit.is_still_right` which results it bears on.
 NUMERICS_REVISION = 1

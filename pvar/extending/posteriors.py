@@ -38,7 +38,7 @@ def check_halves(model: VAR, data: pd.DataFrame, seed: int) -> str:
         read = model.errors.precision(design, model.drift)
     for draw, point in enumerate(points):
         diagonal, root, sign = read(point)
-        for date in np.flatnonzero(design.included):
+        for date in np.flatnonzero(design.included).tolist():
             precision = np.diag(diagonal[:, date]) + sign * root[..., date] @ root[..., date].T
             product = precision @ covariance_at(chunk, date).dense()[draw]
             if not np.allclose(product, np.eye(design.n_series), atol=1e-4):

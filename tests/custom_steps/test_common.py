@@ -1,7 +1,11 @@
 """The steps of common volatility and common drift."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
+from scipy import stats
+from scipy.special import softmax
 
 import pvar
 from pvar.custom_steps.closed_forms import conjugate_varying
@@ -13,7 +17,7 @@ from pvar.custom_steps.errors.common_volatility import CommonLevelStep, CommonVo
 from pvar.extending.joint import JointTest
 from pvar.models.priors import conjugate_varying as declaration
 from tests.support.fitting import noise
-from tests.support.monte_carlo import LIMIT
+from tests.support.monte_carlo import LIMIT, assert_mean
 
 DATA = noise(14, 2) + 1.0
 GAP = (DATA.index[5], DATA.index[5])
@@ -80,6 +84,7 @@ def test_the_conjugate_steps_of_a_large_model(errors, monkeypatch):
 @pytest.mark.slow
 @pytest.mark.parametrize("errors", [OUTLIERS, STUDENT], ids=["outliers", "student"])
 def test_the_volatility_steps(errors, monkeypatch):
+    monkeypatch.setattr(common_volatility, "_MANY_SERIES", 3)
     joint = joint_test(pvar.VAR(1, pvar.Normal(0.3), errors))
     (step,), (level,) = joint.steps(CommonVolatilityStep), joint.steps(CommonLevelStep)
     assert joint.discrepancy(joint.model.pvar.steps, sweeps=2) < LIMIT
@@ -105,3 +110,40 @@ def test_the_drift_of_each_equation_given_the_others(monkeypatch):
     assert joint.discrepancy(steps, sweeps=2) < LIMIT
     monkeypatch.setattr(PathWalks, "pulled", half_of(PathWalks.pulled))
     assert joint.discrepancy(steps, sweeps=1) > LIMIT
+
+
+def test_the_choice_along_a_path_is_that_of_enumeration():
+    rng, process = np.random.default_rng(0), common_volatility.Process(0.8, 0.7, 3)
+    options, prior = rng.normal(size=(3, 2)), np.log([0.7, 0.3])
+    choices = np.array(list(np.ndindex(2, 2, 2)))
+    logs = [process.log_density(options[range(3), x]) + prior[x].sum() for x in choices]
+    draws = [
+        common_volatility._choose_along_process(rng, process, options, prior) for _ in range(4000)
+    ]
+    assert_mean((np.array(draws)[:, None] == choices).all(axis=2), softmax(logs))
+
+
+def test_stretching_keeps_the_prior_where_the_data_say_nothing():
+    with pvar.VAR(1, pvar.Normal(), OUTLIERS).build(DATA) as model:
+        (step,) = [x for x in model.pvar.steps if isinstance(x, CommonVolatilityStep)]
+    step.rng, flat, sigmas = np.random.default_rng(0), np.zeros(13), []
+    for sigma in np.abs(step.rng.normal(0, 0.4**0.5, 500)):
+        log_sigma = np.log(sigma)
+        for _ in range(15):
+            log_sigma += step._stretch(flat, flat, 1.0, log_sigma)
+        sigmas.append(np.exp(log_sigma))
+    assert_mean(np.array(sigmas) < 0.4**0.5 * stats.norm.ppf(0.95), 0.9)
+    assert_mean(np.square(sigmas), 0.4)
+
+
+def test_at_a_flat_volatility_the_evidence_is_that_of_the_closed_form():
+    prior = pvar.ConjugateMinnesota(None, 1.0, sum_of_coefficients=0.3, single_unit_root=0.5)
+    model = pvar.VAR(2, prior, pvar.CommonSV(pvar.SV())).build(DATA, exclude=GAP)
+    regression, point = model.pvar.steps[0].regression, model.initial_point()
+    differences = []
+    for tightness in (0.1, 2.0):
+        at = point | {"tightness_log__": np.log(tightness)}
+        exact = pvar.VAR(2, replace(prior, tightness=tightness))
+        found = regression.marginal(at, regression.rows(at)).log_evidence
+        differences.append(found - exact.log_marginal_likelihood(DATA, exclude=GAP))
+    assert differences[0] == pytest.approx(differences[1], abs=1e-5)
