@@ -1,5 +1,7 @@
 """Transformations that are proposed for series without a code."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -111,3 +113,23 @@ def test_codes_are_proposed_only_for_a_table_of_numbers():
         pvar.propose_codes("levels.csv")
     with pytest.raises(ValueError, match="'country' is not numeric"):
         pvar.propose_codes(pd.DataFrame({"country": ["UK"], "gdp": [1.0]}))
+
+
+@pytest.mark.parametrize(
+    ("file", "name", "expected"),
+    [
+        ("logs_of_fast_growth", "y", 2),
+        ("positive_price", "Natural gas", 5),
+        ("hyperinflation_late_starts", "rate_a", 4),
+    ],
+)
+def test_the_way_that_a_series_moves_decides_on_logs(file, name, expected):
+    levels = pvar.read_data(Path(__file__).parents[1] / "faults" / f"{file}.csv")
+    codes = pvar.propose_codes(levels)
+    assert codes.pop(name) == expected
+    assert set(codes.values()) <= {1}
+
+
+def test_a_level_of_the_size_of_a_log_is_logged_if_it_grows_by_steady_rates():
+    growth = np.random.default_rng(0).normal(0.01, 0.007, (20, 136)).cumsum(axis=1)
+    assert {code(pd.Series(3 * np.exp(each), QUARTERS[:136])) for each in growth} == {5}

@@ -20,7 +20,7 @@ from pvar.workflow.arguments.settings import Selection, Span
 from pvar.workflow.inputs.opening import Data, TableSource, aggregates_of, open_data
 
 _log = logging.getLogger("pvar.data")
-_PROPOSABLE = {5: "log differences", 2: "differences", 1: "as they are"}
+_PROPOSABLE = {5: "log differences", 4: "logs", 2: "differences", 1: "as they are"}
 _OVERRIDE = Message.either('codes={"NAME": CODE}', "--codes NAME=CODE", "codes")
 _Opened = Source | TableSource
 
