@@ -158,7 +158,9 @@ class VAR(Model):
 
     def _n_drawn(self, design: Design) -> int:
         """Return about how many numbers a sweep draws."""
-        copies = len(design.dates) if self.drift else 1
+        copies = (
+            len(design.dates) if self.drift and self.drift.draws_paths(design, self.prior) else 1
+        )
         return design.n_series * len(design.regressor_names) * copies
 
     def require_room(self, design: Design, n_draws: int, scratch: Scratch | None = None) -> None:

@@ -50,6 +50,13 @@ def test_a_selection_loses_nothing_more():
     xr.testing.assert_identical(upgraded_fit(groups)["posterior"], groups["posterior"])
 
 
+def test_a_posterior_that_has_lost_a_series_is_refused():
+    groups = as_stored("tvp_sv")
+    groups["posterior"] = groups["posterior"].isel(variable=[0])
+    with pytest.raises(ValueError, match="has lost"):
+        pvar.covariance(make_result(groups, {}))
+
+
 def test_a_users_variable_over_equations_and_series_keeps_both():
     groups = as_stored("conjugate_savs")
     covariance = groups["posterior"]["covariance"].values

@@ -49,15 +49,14 @@ class Marginal:
 
     Attributes
     ----------
-    regressors, misses, noise
-        The dates and then the dummy rows: their regressors, Y and their variances.
+    misses, noise
+        Y and the rows' variances, of the dates and then of the dummy rows.
     covariance, scale_root
         Omega, and the Cholesky factor of S + Y' Omega^-1 Y.
     log_evidence
         The log density of the dates given the dummy rows, but for a constant.
     """
 
-    regressors: np.ndarray
     misses: np.ndarray
     noise: np.ndarray
     covariance: DateCovariance
@@ -149,7 +148,7 @@ class VaryingRegression:
             evidence -= last.after_dummies(tightness).log_evidence
         else:
             evidence += prior.df * np.log(prior.error_sd).sum()
-        return Marginal(regressors, misses, noise, covariance, root, float(evidence))
+        return Marginal(misses, noise, covariance, root, float(evidence))
 
 
 class VaryingConjugateStep(GibbsStep):
@@ -203,8 +202,11 @@ class VaryingConjugateStep(GibbsStep):
         rows, entries = self.regression.rows(point), Point()
         try:
             marginal = self.regression.marginal(point, rows)
-        except LinAlgError:  # by rounding, at scales that this step would not have moved to
-            return {}
+        except LinAlgError:
+            raise ValueError(
+                "In these units the drift swamps the errors, and rounding leaves nothing of them. "
+                "Use standardize=True, a smaller pace, or series that trend less."
+            ) from None
         density = marginal.log_evidence + self.log_prior(point)
         for shifts in self._proposals():
             proposed = entries | {key: np.array((point | entries)[key] + x) for key, x in shifts}
@@ -251,24 +253,20 @@ class VaryingConjugateStep(GibbsStep):
         return {} if np.array_equal(sizes, point[name]) else {name: sizes}
 
     def _parameters(self, point: Point, marginal: Marginal) -> Point:
-        """Draw the covariance, and correct a draw of the rest from its prior by what it misses."""
+        """Draw the covariance, and then the coefficients and their walks."""
         regression, last, rng = self.regression, self.regression.last, self.rng
         root = draw_inverse_wishart_roots(rng, regression.df, marginal.scale_root[None])[0]
-        tightness, n_dates = last.tightness(point), len(last.included)
-        sd, x = last.prior.sd_at(tightness)[:, None], marginal.regressors
         # Divided by the covariance's root, the equations are independent.
-        coef = sd * rng.standard_normal((len(sd), self.n_series))
-        misses = solve_triangular(root, marginal.misses.T, lower=True).T - x @ coef
-        misses -= np.sqrt(marginal.noise)[:, None] * rng.standard_normal(misses.shape)
-        entries = {}
+        targets = solve_triangular(root, marginal.misses.T, lower=True).T
+        drifted, dates = np.zeros(targets.shape), np.s_[: len(last.included)]
+        tightness, entries = last.tightness(point), {}
         if regression.paces:
             walks, included = regression.walks(point), last.included[:, None]
-            steps = rng.standard_normal(walks.shape(self.n_series))
-            misses[:n_dates] -= walks.fitted(steps) * included
-        solved = marginal.covariance.solve(misses)
+            entries[STEPS] = rng.standard_normal(walks.shape(self.n_series))
+            drifted[dates] = walks.fitted(entries[STEPS]) * included
+        coef, weights, _ = marginal.covariance.draw(rng, targets, drifted)
         if regression.paces:
-            entries[STEPS] = steps + walks.pulled(solved[:n_dates] * included)
-        coef += sd**2 * (x.T @ solved)
+            entries[STEPS] += walks.pulled(weights[dates] * included)
         prior = last.after_dummies(tightness)
         offset = solve_triangular(root, last.prior.mean - prior.mean, lower=True)
         entries["standard_coef"] = (coef.T + offset) @ prior.precision_root

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import LinAlgError
@@ -68,6 +69,20 @@ class WalkingRegression(Regression):
         return np.asarray(self.coefficients(point).T + self.paths(point))
 
 
+@dataclass(frozen=True)
+class _Equation:
+    """One equation given the others' errors, with coefficients of mean zero and this `sd`."""
+
+    regressors: np.ndarray
+    targets: np.ndarray
+    noise: np.ndarray
+    sd: np.ndarray
+
+    def covariance(self, step_variances: np.ndarray) -> DateCovariance:
+        ages = ages_of(len(self.noise))
+        return DateCovariance(self.regressors, ages, self.noise, self.sd**2, step_variances)
+
+
 class CommonDriftStep(GibbsStep):
     """Move each equation's paces with its coefficients integrated out, and then draw those.
 
@@ -110,7 +125,7 @@ class CommonDriftStep(GibbsStep):
         return regression.split(coef) | paces | {STEPS: steps}
 
     def _update(
-        self, equation: "_Equation", log_paces: np.ndarray, sizes: np.ndarray
+        self, equation: _Equation, log_paces: np.ndarray, sizes: np.ndarray
     ) -> tuple[np.ndarray, ...]:
         """Return new log paces, coefficients less their prior mean, steps and fitted values."""
         rng, paces = self.rng, self.regression.paces
@@ -129,7 +144,10 @@ class CommonDriftStep(GibbsStep):
             if other - density > -rng.exponential():
                 log_paces, covariance = proposed, its_covariance
         walks = PathWalks(equation.regressors, np.exp(2.0 * log_paces) @ units)
-        return log_paces, *equation.draw(rng, covariance, walks)
+        steps = rng.standard_normal(walks.shape(1))
+        coef, weights, errors = covariance.draw(rng, equation.targets[:, None], walks.fitted(steps))
+        steps += walks.pulled(weights)
+        return log_paces, coef[:, 0], steps[..., 0], equation.targets - errors[:, 0]
 
     def disperse(self, point: Point) -> Point:
         """Start the paces apart."""
@@ -142,28 +160,3 @@ class CommonDriftStep(GibbsStep):
     def report(self, point: Point) -> Point:
         """Report the paces."""
         return {pace.name: np.exp(point[pace.key]) for pace in self.regression.paces}
-
-
-class _Equation:
-    """One equation given the others' errors, with coefficients of mean zero and this `sd`."""
-
-    def __init__(
-        self, regressors: np.ndarray, targets: np.ndarray, noise: np.ndarray, sd: np.ndarray
-    ) -> None:
-        self.regressors, self.targets, self.noise, self.sd = regressors, targets, noise, sd
-
-    def covariance(self, step_variances: np.ndarray) -> DateCovariance:
-        ages = ages_of(len(self.noise))
-        return DateCovariance(self.regressors, ages, self.noise, self.sd**2, step_variances)
-
-    def draw(
-        self, rng: np.random.Generator, covariance: DateCovariance, walks: PathWalks
-    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Correct a draw from the prior by what it misses (Durbin and Koopman, 2002)."""
-        coef, steps = rng.normal(0.0, self.sd), rng.standard_normal(walks.shape(1))
-        errors = rng.normal(0.0, np.sqrt(self.noise))
-        misses = self.targets - self.regressors @ coef - walks.fitted(steps)[:, 0] - errors
-        solved = covariance.solve(misses[:, None])
-        coef += self.sd**2 * (solved[:, 0] @ self.regressors)
-        steps += walks.pulled(solved)
-        return coef, steps[..., 0], self.targets - errors - self.noise * solved[:, 0]

@@ -7,6 +7,7 @@ variances D. Rows s and t, of which the younger is a periods old, then have the 
 
 Below its diagonal blocks that matrix has the rank of x, and so has its Cholesky factor. Taking it a
 block at a time is a Kalman filter over many rows at once, whose cost is linear in the rows.
+Columns whose prior is so loose that it would swamp the noise are left out of it, and added after.
 """
 
 import numpy as np
@@ -14,6 +15,7 @@ from scipy.linalg import LinAlgError
 from scipy.linalg.lapack import dpotrf, dtrtrs
 
 _FEWEST_IN_BLOCK = 64
+_LOOSE = 1e6  # a column's prior variance, over the variance that the data alone would leave it
 
 
 class DateCovariance:
@@ -36,8 +38,55 @@ class DateCovariance:
         variances: np.ndarray,
         step_variances: np.ndarray,
     ) -> None:
-        x, noise = np.ascontiguousarray(regressors[::-1]), noise[::-1]
-        loadings = x * (variances + ages[::-1, None] * step_variances)
+        self._regressors, self._noise, self._sd = regressors, noise, np.sqrt(variances)
+        self._is_loose = variances * (np.reciprocal(noise) @ regressors**2) > _LOOSE
+        self._firm_variances = np.where(self._is_loose, 0.0, variances)
+        loadings = regressors * (self._firm_variances + ages[:, None] * step_variances)
+        self._factorise(np.ascontiguousarray(regressors[::-1]), loadings[::-1], noise[::-1])
+        # Whitened, the loose columns add Z Z' to an identity matrix.
+        loose = regressors[:, self._is_loose] * self._sd[self._is_loose]
+        white = self._forwards(loose) if loose.size else loose
+        self._left, self._sizes, self._right = np.linalg.svd(white, full_matrices=False)
+        self._shrinkage = (1.0 + self._sizes[:, None] ** 2) ** -0.5
+        self.log_determinant += np.log1p(self._sizes**2).sum()
+
+    def whiten(self, columns: np.ndarray) -> np.ndarray:
+        """Return z such that z'z is columns' Omega^-1 columns."""
+        return self._shrunk(self._forwards(columns), self._shrinkage)
+
+    def solve(self, columns: np.ndarray) -> np.ndarray:
+        """Return Omega^-1 columns."""
+        return self._backwards(self._shrunk(self._forwards(columns), self._shrinkage**2))
+
+    def draw(
+        self, rng: np.random.Generator, targets: np.ndarray, drifted: np.ndarray | float
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Draw the last coefficients of independent equations, over (regressor, equation).
+
+        A draw from the prior is corrected by what it misses (Durbin and Koopman, 2002). `drifted`
+        is what a prior draw of the walks adds to the rows. Also returned are the weights of the
+        rows that correct that draw, and the errors.
+        """
+        coef = rng.standard_normal((len(self._sd), targets.shape[1]))
+        if self._is_loose.any():  # these come first, with the others integrated out
+            standard = coef[self._is_loose]
+            mean = (
+                self._sizes[:, None] * self._shrinkage**2 * (self._left.T @ self._forwards(targets))
+            )
+            change = mean + (self._shrinkage - 1.0) * (self._right @ standard)
+            coef[self._is_loose] = standard + self._right.T @ change
+        coef *= self._sd[:, None]
+        errors = np.sqrt(self._noise)[:, None] * rng.standard_normal(targets.shape)
+        misses = targets - self._regressors @ coef - drifted - errors
+        weights = self._backwards(self._forwards(misses))
+        coef += self._firm_variances[:, None] * (self._regressors.T @ weights)
+        return coef, weights, errors + self._noise[:, None] * weights
+
+    def _shrunk(self, white: np.ndarray, factors: np.ndarray) -> np.ndarray:
+        return np.asarray(white + self._left @ ((factors - 1.0) * (self._left.T @ white)))
+
+    def _factorise(self, x: np.ndarray, loadings: np.ndarray, noise: np.ndarray) -> None:
+        """Take the rows, the youngest first, a block at a time."""
         size = max(_FEWEST_IN_BLOCK, x.shape[1])
         explained = np.zeros((x.shape[1],) * 2) if size < len(x) else None
         self._blocks: list[tuple[slice, np.ndarray, np.ndarray, np.ndarray | None]] = []
@@ -57,10 +106,10 @@ class DateCovariance:
             self._blocks.append((rows, x[rows], root, gain))
             self.log_determinant += 2.0 * np.log(root.diagonal()).sum()
 
-    def whiten(self, columns: np.ndarray) -> np.ndarray:
-        """Return z such that z'z is columns' Omega^-1 columns. Its rows are the youngest first."""
+    def _forwards(self, columns: np.ndarray) -> np.ndarray:
+        """Divide by the factor. The rows come out the youngest first."""
         columns, white = columns[::-1], np.empty(columns.shape)
-        known = np.zeros((self._blocks[0][1].shape[1], columns.shape[1]))
+        known = np.zeros((len(self._sd), columns.shape[1]))
         for rows, x, root, gain in self._blocks:
             surprises = columns[rows] - x @ known if rows.start else columns[rows]
             white[rows] = dtrtrs(root, surprises, lower=1)[0]
@@ -68,10 +117,9 @@ class DateCovariance:
                 known += gain.T @ white[rows]
         return white
 
-    def solve(self, columns: np.ndarray) -> np.ndarray:
-        """Return Omega^-1 columns."""
-        solved = self.whiten(columns)
-        older = np.zeros((self._blocks[0][1].shape[1], columns.shape[1]))
+    def _backwards(self, solved: np.ndarray) -> np.ndarray:
+        """Divide such rows by the factor's transpose, in place, and return them oldest first."""
+        older = np.zeros((len(self._sd), solved.shape[1]))
         for rows, x, root, gain in reversed(self._blocks):
             white = solved[rows] if gain is None else solved[rows] - gain @ older
             solved[rows] = dtrtrs(root, white, lower=1, trans=1)[0]

@@ -93,6 +93,10 @@ class Drift(Part):
         """Return the posterior half that a fit under this prior names."""
         return self.posterior_half
 
+    def draws_paths(self, design: Design, prior: "Prior") -> bool:
+        """Tell whether a sweep draws every coefficient at every date."""
+        return True
+
     def paces(self, design: Design) -> list[Pace]:
         """Return the scales of its steps, if it is `conjugate`."""
         raise NotImplementedError

@@ -5,11 +5,30 @@ import pymc as pm
 import pytensor.tensor as pt
 import xarray as xr
 
-from pvar.custom_steps.drift.common_walk import NUGGET, STEPS, Pace, shared_ages
+from pvar.custom_steps.drift.common_walk import (
+    NUGGET,
+    STEPS,
+    FittedWalks,
+    Pace,
+    PathWalks,
+    shared_ages,
+)
 from pvar.data.estimation.design import Design
 from pvar.models.declaration.blocks import add_constants
 from pvar.models.declaration.distributions import Tensor
 from pvar.posterior.parts.common_drift import PATHS, UNIT_SD
+
+MOST_PATH_ENTRIES = 1_000_000  # coefficients times dates, up to which paths are always drawn
+_PRODUCTS_PER_ENTRY = 250  # that take as long as drawing one entry of a path
+
+
+def form_of(design: Design) -> type[PathWalks | FittedWalks]:
+    """Return how a conjugate model holds its walks: as paths, unless needless and dear."""
+    width, n_dates = design.regressors.shape
+    entries = design.n_series * width * n_dates
+    is_dear = n_dates**2 * (width + n_dates / 3) < _PRODUCTS_PER_ENTRY * entries
+    needs_paths = design.gaps or design.means or entries <= MOST_PATH_ENTRIES
+    return FittedWalks if is_dear and not needs_paths else PathWalks
 
 
 def declare_paces(paces: list[Pace], design: Design, *, by_equation: bool) -> Tensor:

@@ -8,7 +8,7 @@ import xarray as xr
 
 from pvar.core import checks
 from pvar.custom_steps.drift.common_drift import CommonDriftStep, WalkingRegression
-from pvar.custom_steps.drift.common_walk import Pace
+from pvar.custom_steps.drift.common_walk import Pace, PathWalks
 from pvar.data.estimation import typical
 from pvar.data.estimation.design import Design
 from pvar.dates import calendar
@@ -20,7 +20,7 @@ from pvar.models.declaration.coefficients import (
     lagged_series,
 )
 from pvar.models.declaration.parts import Coefficients, Drift, Equations, Prior
-from pvar.models.declaration.walks import declare_paces, declare_paths
+from pvar.models.declaration.walks import declare_paces, declare_paths, form_of
 from pvar.posterior.parts.common_drift import (
     ERROR_SD,
     INTERCEPT_PACE,
@@ -68,6 +68,10 @@ class CommonDrift(Drift):
     def half_under(self, prior: Prior) -> type[DriftPosterior]:
         """Return the half that knows whether the steps are correlated."""
         return ConjugateDriftPosterior if prior.conjugate else self.posterior_half
+
+    def draws_paths(self, design: Design, prior: Prior) -> bool:
+        """Tell whether paths are drawn, which a large conjugate model can do without."""
+        return not prior.conjugate or form_of(design) is PathWalks
 
     def paces(self, design: Design) -> list[Pace]:
         """Return the paces of the lags and of the intercepts, where those drift."""

@@ -23,6 +23,7 @@ from pvar.custom_steps.errors.volatility import Volatility
 from pvar.custom_steps.errors.wishart import CovarianceStep, InverseWishart
 from pvar.custom_steps.kernels.equations import Precision
 from pvar.custom_steps.regression import Reader
+from pvar.data.estimation import typical
 from pvar.data.estimation.design import Design
 from pvar.models.declaration.covariance import (
     covariance_prior,
@@ -75,6 +76,15 @@ class CommonSV(Errors):
     def resolved(self, automatic_rows: float) -> Self:
         """Return the error model with its `prior_rows` as a number."""
         return replace(self, prior_rows=self.rows(automatic_rows))
+
+    def check_design(self, design: Design) -> None:
+        """Refuse series that all repeat values, at which the common variance could vanish."""
+        if typical.variance_floor(design).all():
+            raise ValueError(
+                f"{design.variables[0]!r} often repeats a value, as does any other series, so the "
+                "volatility of CommonSV could fall to zero. Add a series that keeps moving, or "
+                "use pvar.CholeskySV(), which gives each variance a floor."
+            )
 
     def outliers_from(self, index: pd.Index) -> int | None:
         """Return the first row, if the tails are heavy."""

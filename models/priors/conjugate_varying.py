@@ -14,17 +14,19 @@ from pvar.custom_steps.closed_forms.conjugate import ConjugatePrior
 from pvar.custom_steps.closed_forms.conjugate_chain import ConjugateRegression
 from pvar.custom_steps.closed_forms.conjugate_varying import VaryingConjugateStep, VaryingRegression
 from pvar.custom_steps.closed_forms.tightness import Hyperprior
-from pvar.custom_steps.drift.common_walk import FittedWalks, PathWalks
+from pvar.custom_steps.drift.common_walk import PathWalks
 from pvar.data.estimation.design import Design
 from pvar.models.declaration.covariance import observe_scaled
 from pvar.models.declaration.distributions import Tensor
 from pvar.models.declaration.parts import Drift, Errors
 from pvar.models.declaration.series import declare_series
-from pvar.models.declaration.walks import declare_fitted_walks, declare_paces, declare_paths
+from pvar.models.declaration.walks import (
+    declare_fitted_walks,
+    declare_paces,
+    declare_paths,
+    form_of,
+)
 from pvar.sampling.closed_form import Step
-
-# Of more coefficients times dates, only what they add to the fit is drawn.
-MOST_PATH_ENTRIES = 1_000_000
 
 
 @dataclass(frozen=True)
@@ -54,7 +56,7 @@ class VaryingConjugateModel:
         paces = self.drift.paces(design) if self.drift else []
         coef, root = self.declare_parameters()
         data.declare_coef(coef)
-        fitted, form = coef @ data.regressor_tensor, self._form()
+        fitted, form = coef @ data.regressor_tensor, form_of(design)
         if paces:
             step_sd = declare_paces(paces, design, by_equation=False)
             if form is PathWalks:
@@ -73,11 +75,6 @@ class VaryingConjugateModel:
         if paces:
             return [step, *scale_steps, *data.steps(regression)]
         return [*data.long_gap_steps(last), step, *scale_steps, *data.steps(last)]
-
-    def _form(self) -> type[PathWalks | FittedWalks]:
-        design = self.design
-        is_large = design.n_series * design.regressors.size > MOST_PATH_ENTRIES
-        return FittedWalks if is_large and not (design.gaps or design.means) else PathWalks
 
     def log_marginal_likelihood(self, rng: np.random.Generator) -> varying_evidence.Estimate:
         """Estimate the log density of the fitted rows, in the model's units."""

@@ -34,6 +34,7 @@ def choose_lags(
     exclude: Any = None,
     exog: Any = None,
     codes: Any = None,
+    random_seed: checks.RandomSeed = 0,
 ) -> Choice:
     """Find the lags and the tightness with the highest marginal likelihood of the same dates.
 
@@ -48,6 +49,9 @@ def choose_lags(
     tightness
         The values to try with each. By default the prior's own, which may be the best one for
         those lags, or be integrated over a hyperprior.
+    random_seed
+        For `CommonSV` or `CommonDrift`, under which the marginal likelihood is simulated. The table
+        then also has its `standard_error`.
 
     Returns
     -------
@@ -78,10 +82,12 @@ def choose_lags(
     candidates, rows = [], []
     for each, design in zip(models, designs, strict=True):
         for candidate in (replace(each, prior=x) for x in priors):
-            evidence = candidate.log_marginal_likelihood(design)
+            evidence = candidate.log_marginal_likelihood(design, random_seed=random_seed)
             candidates.append(candidate)
             rows.append((each.lags, _tightness(candidate, design), evidence))
     table = pd.DataFrame(rows, columns=["lags", "tightness", "log_marginal_likelihood"])
+    if any(errors := [getattr(row[-1], "standard_error", 0.0) for row in rows]):
+        table["standard_error"] = errors
     table["probability"] = softmax(table["log_marginal_likelihood"].to_numpy())
     dates = _fitted_dates(designs[0])
     table.attrs = {"first": str(dates[0]), "last": str(dates[-1]), "n": len(dates)}

@@ -12,6 +12,7 @@ from pvar.data.estimation.record import from_dataset
 from pvar.data.transforms import rows_lost
 
 _POSITION, _EXOG_POSITION, _SIZES = "series_position", "exog_position", "fitted_sizes"
+_OF_SERIES = ("equation", "equation_", "variable", "variable_")
 _SIZED = ("date", "variable", "exogenous")
 # The order in which every array of a fit has those of these dimensions that it has.
 _DIMS = (
@@ -78,7 +79,7 @@ def _require_levels(constants: xr.Dataset) -> None:
 def fitted_labels(design: Design) -> dict[str, list]:
     """Return the labels that every posterior's dimensions had when fitted, but for `time`."""
     names, regressors = design.variables, design.regressor_names
-    labels: dict[str, list] = dict.fromkeys(("equation", "equation_"), names)
+    labels: dict[str, list] = dict.fromkeys(_OF_SERIES, names)
     return labels | {"regressor": regressors, "lagged": regressors[: design.n_lagged]}
 
 

@@ -15,9 +15,9 @@ from pvar.custom_steps.drift.date_covariance import DateCovariance
 from pvar.custom_steps.errors import common_volatility
 from pvar.custom_steps.errors.common_volatility import CommonLevelStep, CommonVolatilityStep
 from pvar.extending.joint import JointTest
-from pvar.models.priors import conjugate_varying as declaration
+from pvar.models.declaration import walks
 from tests.support.fitting import noise
-from tests.support.monte_carlo import LIMIT, assert_mean
+from tests.support.monte_carlo import LIMIT, assert_mean, assert_normal_moments
 
 DATA = noise(14, 2) + 1.0
 GAP = (DATA.index[5], DATA.index[5])
@@ -45,6 +45,20 @@ def test_the_blocks_give_the_dense_covariance(n_dates):
     assert blocks.log_determinant == pytest.approx(np.linalg.slogdet(dense)[1])
     np.testing.assert_allclose(blocks.solve(columns), solved, atol=1e-6)
     np.testing.assert_allclose(white.T @ white, columns.T @ solved, atol=1e-6)
+
+
+def test_the_draws_are_those_of_the_dense_posterior_under_any_looseness():
+    rng, n_dates = np.random.default_rng(0), 70
+    x, y = rng.normal(size=(n_dates, 3)) * [1e5, 1, 1] + [5e5, 0, 0], rng.normal(size=n_dates)
+    x[:, 2], variances, steps = 1.0, np.array([1e6, 0.1, 1e16]), np.array([0.0, 0.01, 0.02])
+    blocks = DateCovariance(x, ages_of(n_dates), np.ones(n_dates), variances, steps)
+    walks = PathWalks(x, steps)
+    drifted = walks.fitted(rng.standard_normal(walks.shape(4000)))
+    coef = blocks.draw(rng, np.tile(y[:, None], 4000), drifted)[0]
+    given = np.linalg.solve(np.eye(n_dates) + (x * steps @ x.T) * shared_ages(n_dates), x)
+    covariance = np.linalg.inv(x.T @ given + np.diag(1 / variances))
+    sd = np.sqrt(np.diag(covariance))
+    assert_normal_moments(coef.T / sd, covariance @ given.T @ y / sd, covariance / np.outer(sd, sd))
 
 
 def joint_test(model):
@@ -75,7 +89,7 @@ def test_the_conjugate_step(monkeypatch):
     "errors", [common(None), pvar.ConstantCovariance(pvar.PandemicScaling("1982Q1"))]
 )
 def test_the_conjugate_steps_of_a_large_model(errors, monkeypatch):
-    monkeypatch.setattr(declaration, "MOST_PATH_ENTRIES", 0)
+    monkeypatch.setattr(walks, "MOST_PATH_ENTRIES", 0)
     joint = joint_test(pvar.VAR(1, pvar.ConjugateMinnesota(0.5, 0.5, 1.0), errors, DRIFT))
     assert joint.points[0]["drift_steps"].shape == (13, 2)
     assert joint.discrepancy(joint.model.pvar.steps, sweeps=1) < LIMIT

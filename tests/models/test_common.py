@@ -8,7 +8,7 @@ from scipy.special import logsumexp
 import pvar
 from pvar.data.estimation import typical
 from pvar.extending.joint import MODE
-from pvar.models.priors import conjugate_varying
+from pvar.models.declaration import walks
 from pvar.posterior.dynamics.future import futures
 from pvar.posterior.parts.contracts import drift_of
 from pvar.posterior.sample import Sample
@@ -91,16 +91,37 @@ def test_the_marginal_likelihood_is_the_mean_of_the_matrix_t_over_the_prior():
     assert error < 0.05
 
 
+@pytest.mark.parametrize(
+    "tails", [pvar.Outliers((1, 5), 3), pvar.StudentT(4)], ids=["outliers", "t"]
+)
+def test_the_log_likelihood_integrates_the_common_scale_out(tails):
+    model = pvar.VAR(1, pvar.ConjugateMinnesota(0.2), pvar.CommonSV(pvar.SV(tails=tails)))
+    fit = quick_fit(model, DATA[:12], draws=1, tune=3)
+    usual, errors = pvar.covariance(fit, outliers=False)[0, 0], pvar.residuals(fit)[0, 0, -1]
+    if isinstance(tails, pvar.StudentT):
+        expected = stats.multivariate_t.pdf(errors, shape=usual, df=4)
+    else:
+        rate = fit.posterior["common_outlier_rate"].item()
+        each = [stats.multivariate_normal.pdf(errors, cov=usual * size**2) for size in (1, 2, 3)]
+        expected = np.dot([1 - rate, rate / 2, rate / 2], each)
+    found = pvar.compute_log_likelihood(fit).log_likelihood["y"][0, 0, -1]
+    assert found == pytest.approx(np.log(expected))
+
+
 def test_what_has_no_such_form_is_refused(monkeypatch):
     conjugate, data = pvar.ConjugateMinnesota(0.2), DATA[:14]
     with pytest.raises(ValueError, match="does not go with RandomWalk"):
         pvar.VAR(1, conjugate, pvar.CommonSV(), pvar.RandomWalk())
+    with pytest.raises(ValueError, match="'a' often repeats a value"):
+        pvar.VAR(1, conjugate, pvar.CommonSV()).design(
+            DATA[["a"]].cumsum().round(-1) + DATA[["a"]] * (np.arange(40) < 20)[:, None]
+        )
     with pytest.raises(ValueError, match="needs a pace"):
         pvar.CommonDrift(None, None)
     with pytest.raises(ValueError, match="has none of its own"):
         pvar.VAR(1, conjugate, drift=pvar.CommonDrift(None), intercept=False).build(data)
     with pytest.raises(ValueError, match="is a mixture"):
         pvar.VAR(1, conjugate, drift=FAST).one_step_predictive(data)
-    monkeypatch.setattr(conjugate_varying, "MOST_PATH_ENTRIES", 0)
+    monkeypatch.setattr(walks, "MOST_PATH_ENTRIES", 0)
     with pytest.raises(ValueError, match="no paths to store"):
         quick_fit(pvar.VAR(1, conjugate, drift=FAST), data, store_paths=True)

@@ -74,6 +74,16 @@ class CommonSVPosterior(ErrorPosterior):
         tails = chunk.sample.half(TailsPosterior)
         return _scaled(usual, tails.new_scales(chunk, GROUP, rng)) if tails else usual
 
+    def heavy_log_density(self, chunk: Chunk, date: int, errors: np.ndarray) -> np.ndarray | None:
+        """Return the density of a date's errors, with their one scale integrated out."""
+        if (tails := chunk.sample.half(TailsPosterior)) is None:
+            return None
+        usual = self.covariance(chunk, date)
+        root = usual.mixing * usual.scale[:, None]
+        squares = np.square(np.linalg.solve(root, errors[..., None])).sum(axis=(1, 2))
+        log_sd = np.log(np.einsum("nii->ni", root)).sum(axis=1)
+        return np.asarray(tails.joint_log_density(chunk, GROUP, squares, errors.shape[1]) - log_sd)
+
 
 def _at_unit_volatility(chunk: Chunk) -> Covariance:
     return Covariance.from_dense(chunk["covariance"])

@@ -5,6 +5,7 @@ A `group` is the prefix of some shocks' variables, such as "sv" or "factor".
 
 import numpy as np
 from scipy import stats
+from scipy.special import gammaln, logsumexp
 
 from pvar.posterior.sample import Chunk, PosteriorHalf, Sample
 
@@ -31,6 +32,12 @@ class TailsPosterior(PosteriorHalf):
         """Return the log density of each shock over its usual sd."""
         raise NotImplementedError
 
+    def joint_log_density(
+        self, chunk: Chunk, group: str, squares: np.ndarray, count: int
+    ) -> np.ndarray:
+        """Return that of `count` such shocks that share one scale, given their sum of `squares`."""
+        raise NotImplementedError
+
 
 class OutliersPosterior(TailsPosterior):
     """A scale of one or, at the shock's own rate, a whole number up to the largest."""
@@ -55,6 +62,16 @@ class OutliersPosterior(TailsPosterior):
         density = (1.0 - rate) * np.exp(halves * (widest - 1.0)) + rate * outlier
         return np.log(density) - halves * widest - 0.5 * np.log(2.0 * np.pi)
 
+    def joint_log_density(
+        self, chunk: Chunk, group: str, squares: np.ndarray, count: int
+    ) -> np.ndarray:
+        """Return the log density of the mixture of multivariate normals."""
+        rate, largest = chunk[f"{group}_outlier_rate"], int(chunk.sample.constant(LARGEST_OUTLIER))
+        scales = np.arange(1.0, largest + 1.0)
+        chances = np.where(scales == 1, 1.0 - rate, rate / (largest - 1))
+        logs = -0.5 * (squares[:, None] / scales**2 + count * np.log(2.0 * np.pi * scales**2))
+        return np.asarray(logsumexp(logs, axis=1, b=chances))
+
 
 class StudentTPosterior(TailsPosterior):
     """Scales that give each shock Student's t."""
@@ -71,3 +88,12 @@ class StudentTPosterior(TailsPosterior):
     def log_densities(self, chunk: Chunk, group: str, standard: np.ndarray) -> np.ndarray:
         """Return the log density of Student's t."""
         return stats.t.logpdf(standard, chunk[f"{group}_degrees_of_freedom"])
+
+    def joint_log_density(
+        self, chunk: Chunk, group: str, squares: np.ndarray, count: int
+    ) -> np.ndarray:
+        """Return the log density of the multivariate t."""
+        freedom = chunk[f"{group}_degrees_of_freedom"][:, 0]
+        power = 0.5 * (freedom + count)
+        constant = gammaln(power) - gammaln(0.5 * freedom) - 0.5 * count * np.log(np.pi * freedom)
+        return np.asarray(constant - power * np.log1p(squares / freedom))
