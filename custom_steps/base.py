@@ -62,6 +62,10 @@ class GibbsStep(BlockedStep):
         """Return the step's variables that `fit` stores by default, untransformed."""
         return {}
 
+    def report_on_request(self, point: Point) -> Point:
+        """Return deterministic variables that `fit` stores if asked, and so need not compile."""
+        return {}
+
     def step(self, point: Point) -> tuple[Point, list[dict]]:
         """Take one step, as PyMC asks for it. The keys of the point keep their order."""
         return point | self.draw(point), [{}]

@@ -14,6 +14,7 @@ from pvar.custom_steps.base import GibbsStep, Point
 from pvar.custom_steps.closed_forms.conjugate_chain import TIGHTNESS, ConjugateRegression
 from pvar.custom_steps.closed_forms.tightness import Hyperprior
 from pvar.custom_steps.drift.common_walk import (
+    PATHS,
     STEPS,
     FittedWalks,
     Pace,
@@ -98,11 +99,15 @@ class VaryingRegression:
         """Return the coefficients of the last date."""
         return self.last.coefficients(point)
 
+    def paths(self, point: Point) -> np.ndarray:
+        """Return the coefficients less the last ones, over (date, regressor, equation)."""
+        paths = walked(point[STEPS]) * np.sqrt(step_variances(self.paces, point))[:, None]
+        return np.asarray(paths @ self.last.root(point).T)
+
     @remembered
     def coefficients_by_date(self, point: Point) -> np.ndarray:
         """Return the coefficients over (date, regressor, equation), given `PathWalks`."""
-        paths = walked(point[STEPS]) * np.sqrt(step_variances(self.paces, point))[:, None]
-        return np.asarray(self.coefficients(point).T + paths @ self.last.root(point).T)
+        return np.asarray(self.coefficients(point).T + self.paths(point))
 
     @remembered
     def residuals(self, point: Point) -> np.ndarray:
@@ -287,3 +292,8 @@ class VaryingConjugateStep(GibbsStep):
         """Report the last coefficients, the covariance, the tightness and the paces."""
         paces = {pace.name: np.exp(point[pace.key]) for pace in self.regression.paces}
         return self.regression.last.stored(point) | paces
+
+    def report_on_request(self, point: Point) -> Point:
+        """Report the paths, if the point holds them."""
+        has_paths = self.regression.paces and self.regression.form is PathWalks
+        return {PATHS: self.regression.paths(point).T} if has_paths else {}

@@ -9,6 +9,7 @@ from scipy.linalg import LinAlgError
 
 from pvar.custom_steps.base import GibbsStep, Point
 from pvar.custom_steps.drift.common_walk import (
+    PATHS,
     STEPS,
     Pace,
     PathWalks,
@@ -160,3 +161,7 @@ class CommonDriftStep(GibbsStep):
     def report(self, point: Point) -> Point:
         """Report the paces."""
         return {pace.name: np.exp(point[pace.key]) for pace in self.regression.paces}
+
+    def report_on_request(self, point: Point) -> Point:
+        """Report the paths."""
+        return {PATHS: self.regression.paths(point).T}

@@ -6,7 +6,7 @@ import numpy as np
 
 from pvar.custom_steps.base import Point
 
-STEPS = "drift_steps"
+STEPS, PATHS = "drift_steps", "drift_path"
 # Relative to the errors' variance. It makes the covariance of `FittedWalks` positive definite.
 NUGGET = 1e-8
 

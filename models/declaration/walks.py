@@ -7,6 +7,7 @@ import xarray as xr
 
 from pvar.custom_steps.drift.common_walk import (
     NUGGET,
+    PATHS,
     STEPS,
     FittedWalks,
     Pace,
@@ -16,7 +17,7 @@ from pvar.custom_steps.drift.common_walk import (
 from pvar.data.estimation.design import Design
 from pvar.models.declaration.blocks import add_constants
 from pvar.models.declaration.distributions import Tensor
-from pvar.posterior.parts.common_drift import PATHS, UNIT_SD
+from pvar.posterior.parts.common_drift import UNIT_SD
 
 MOST_PATH_ENTRIES = 1_000_000  # coefficients times dates, up to which paths are always drawn
 _PRODUCTS_PER_ENTRY = 250  # that take as long as drawing one entry of a path

@@ -32,6 +32,7 @@ class Recorder:
         self.steps = [step for step in model.pvar.steps if isinstance(step, GibbsStep)]
         self.constants = constants_of(model)
         self.direct: list[str] = []
+        self.requested: dict[GibbsStep, list[str]] = {}
         self.computed: list[str] = []
         point = {k: np.array(v, order="C") for k, v in model.initial_point(random_seed=0).items()}
         self.initial_point = point
@@ -47,7 +48,10 @@ class Recorder:
         stored = self(point)
         extra = [known[position] for position in wanted if known[position] not in stored]
         self.direct = [name for name in extra if name in point]
-        self.computed = [name for name in extra if name not in point]
+        offers = {step: step.report_on_request(point) for step in self.steps} if extra else {}
+        self.requested = {step: [x for x in extra if x in each] for step, each in offers.items()}
+        known_otherwise = set(point).union(*offers.values())
+        self.computed = [name for name in extra if name not in known_otherwise]
         if self.computed:
             outputs = model.replace_rvs_by_values([model[name] for name in self.computed])
             self.compute = model.compile_fn(
@@ -70,6 +74,10 @@ class Recorder:
         for step in self.steps:
             values |= step.report(point)
         values |= {name: point[name] for name in self.direct}
+        for step, names in self.requested.items():
+            if names:
+                offered = step.report_on_request(point)
+                values |= {name: offered[name] for name in names}
         if self.computed:
             values |= zip(self.computed, self.compute(dict(point)), strict=True)
         return values

@@ -4,11 +4,12 @@ from typing import ClassVar
 
 import numpy as np
 
+from pvar.custom_steps.drift.common_walk import PATHS
 from pvar.posterior.parts.contracts import DriftPosterior, Generators
 from pvar.posterior.parts.covariance import covariance_root
 from pvar.posterior.sample import Chunk, Sample
 
-LAG_PACE, INTERCEPT_PACE, PATHS = "drift_pace", "intercept_pace", "drift_path"
+LAG_PACE, INTERCEPT_PACE = "drift_pace", "intercept_pace"
 # The sd of each regressor's step at a pace of one, and the errors' sd that it is relative to.
 UNIT_SD, ERROR_SD = "drift_unit_sd", "drift_error_sd"
 
