@@ -11,6 +11,7 @@ from pvar.custom_steps.base import GibbsStep, Point
 from pvar.custom_steps.closed_forms.conjugate_chain import ConjugateRegression
 from pvar.custom_steps.kernels.equations import Precision
 from pvar.custom_steps.kernels.imputation import add_constant_likelihood, add_likelihood
+from pvar.custom_steps.layers.ceilings import UnderCeilings, rebound
 from pvar.custom_steps.workspace import remembered
 from pvar.data.estimation import typical
 from pvar.data.estimation.design import Design
@@ -38,7 +39,8 @@ class Completion:
     """The gaps are `stand_in + basis @ gap_move`, which meets all that is published.
 
     Everything is in the model's units. The attributes are those of the gaps' `Freedom`, and
-    `places` are those in `design.values` of the gaps that lie `inside` it.
+    `places` are those in `design.values` of the gaps that lie `inside` it. If some directions are
+    `capped` by their `ceilings`, a point holds the moves under a `transform`.
     """
 
     def __init__(self, design: Design) -> None:
@@ -51,11 +53,23 @@ class Completion:
         self.prior_slope = freedom.prior_slope @ sparse.diags_array(design.scale[self.series])
         self.inside = rows >= 0
         self.places = series[self.inside], rows[self.inside]
+        self.ceilings = freedom.ceilings / design.scale[self.series]
+        self.capped = np.flatnonzero(np.isfinite(self.ceilings))
+        self.transform = UnderCeilings(self.ceilings) if len(self.capped) else None
+        self._key = f"{FREE}_{self.transform.name}__" if self.transform else FREE
+
+    def moves(self, point: Point) -> np.ndarray:
+        """Return how far each direction has moved."""
+        return self.transform.values(point[self._key]) if self.transform else point[self._key]
+
+    def holding(self, moves: np.ndarray) -> Point:
+        """Return the entry of a point that has these moves."""
+        return {self._key: self.transform.held(moves) if self.transform else moves}
 
     @remembered
     def cells(self, point: Point) -> np.ndarray:
         """Return the gaps' values."""
-        return np.asarray(self.stand_in + self.basis @ point[FREE])
+        return np.asarray(self.stand_in + self.basis @ self.moves(point))
 
     @remembered
     def values(self, point: Point) -> np.ndarray:
@@ -81,6 +95,8 @@ class Completion:
 
 class ImputationStep(GibbsStep):
     """Draw all gaps together, through the Cholesky factor of their banded precision.
+
+    Those under a bound make an exact Hamiltonian move together, and the others follow.
 
     Parameters
     ----------
@@ -108,7 +124,7 @@ class ImputationStep(GibbsStep):
     def conditional(self, point: Point) -> tuple[np.ndarray, np.ndarray]:
         """Return the precision's band, and the gradient of minus the log density at the point."""
         completion, band = self.completion, self.prior_band.copy()
-        errors = completion.prior_offset + completion.prior_slope @ point[FREE]
+        errors = completion.prior_offset + completion.prior_slope @ completion.moves(point)
         gradient = self.to_gradient @ errors
         self._add_likelihood(point, band, gradient)
         return band, gradient
@@ -132,13 +148,20 @@ class ImputationStep(GibbsStep):
         root, failed = dpbtrf(band.T, lower=1, overwrite_ab=1)
         if failed:  # by rounding, at parameters that the gaps do not change, so passing is exact
             return {}
-        whitened = self.rng.standard_normal(len(gradient)) - dtbtrs(root, gradient, uplo="L")[0]
-        return {FREE: point[FREE] + dtbtrs(root, whitened, uplo="L", trans="T")[0]}
+        completion, moves = self.completion, self.completion.moves(point)
+        noise, drift = self.rng.standard_normal(len(moves)), -dtbtrs(root, gradient, uplo="L")[0]
+        whitened = noise + drift
+        if len(capped := completion.capped):
+            slopes = dtbtrs(root, np.equal.outer(np.arange(len(moves)), capped), uplo="L")[0]
+            whitened += rebound(slopes, drift, noise, (completion.ceilings - moves)[capped])
+        return completion.holding(moves + dtbtrs(root, whitened, uplo="L", trans="T")[0])
 
     def disperse(self, point: Point) -> Point:
         """Start near the stand-ins, with some of the noise that they lack."""
         sizes = typical.spread(self.completion.design)[self.completion.series]
-        return {FREE: self.rng.normal(0.0, self.rng.uniform(0.1, 0.7) * sizes)}
+        moves = self.rng.normal(0.0, self.rng.uniform(0.1, 0.7) * sizes)
+        moves[self.completion.capped] = -np.abs(moves[self.completion.capped])
+        return self.completion.holding(moves)
 
     def report(self, point: Point) -> Point:
         """Report the gaps' values."""

@@ -13,6 +13,7 @@ from scipy.linalg import LinAlgError, cho_solve, cholesky, solve_triangular
 
 from pvar.custom_steps.base import GibbsStep, Point
 from pvar.custom_steps.closed_forms.conjugate_chain import ConjugateRegression
+from pvar.custom_steps.layers.ceilings import rebound
 from pvar.custom_steps.layers.imputation import FREE, Completion
 
 _LEAST_SHARE, _MOST_DATES_PER_COLUMN = 0.05, 2
@@ -79,7 +80,7 @@ class LongGapStep(GibbsStep):
         state = self._state(point)
         for j in self.rng.choice(self.series, self.count, replace=False, p=self.chances):
             self._update(state, j)
-        return {FREE: state.free}
+        return self.completion.holding(state.free)
 
     def _state(self, point: Point) -> _State:
         regression = self.regression
@@ -91,7 +92,7 @@ class LongGapStep(GibbsStep):
             inverse.T @ inverse,
             regression.weights(point)[regression.included].astype(float),
             regression.prior.sd_at(regression.tightness(point)),
-            point[FREE].copy(),
+            self.completion.moves(point).copy(),
         )
 
     def _update(self, state: _State, j: int) -> None:
@@ -128,7 +129,13 @@ class LongGapStep(GibbsStep):
             factor = cholesky(curvature + forms[:, :-1], lower=True, check_finite=False)
         except LinAlgError:  # by rounding, at values that stay as they are, so passing is exact
             return
-        noise = factor @ self.rng.standard_normal(len(factor))
+        standard = self.rng.standard_normal(len(factor))
+        depths = (self.completion.ceilings - state.free)[self.directions[j]]
+        if (capped := np.isfinite(depths)).any():
+            sides = np.c_[np.eye(len(factor))[:, capped], -gradient - forms[:, -1]]
+            sides = solve_triangular(factor, sides, lower=True, check_finite=False)
+            standard += rebound(sides[:, :-1], sides[:, -1], standard, depths[capped])
+        noise = factor @ standard
         step = cho_solve((factor, True), noise - gradient - forms[:, -1], check_finite=False)
         state.free[self.directions[j]] += step
         state.misses[j] += miss @ step

@@ -97,9 +97,15 @@ def _declare_gaps(design: Design) -> Series:
     free = pm.CustomDist(
         FREE,
         pt.zeros(size),
-        dist=_near_stand_in,
-        logp=partial(_log_density, offset=completion.prior_offset, slope=completion.prior_slope),
+        dist=partial(_near_stand_in, ceilings=completion.ceilings),
+        logp=partial(
+            _log_density,
+            offset=completion.prior_offset,
+            slope=completion.prior_slope,
+            ceilings=completion.ceilings,
+        ),
         support_point=mean_point,
+        default_transform=completion.transform,
         dims="gap_direction",
     )
     moves = _times(completion.basis, free)
@@ -128,16 +134,20 @@ def _times(matrix: sparse.csc_array, vector: Tensor) -> Tensor:
     return (weights * vector[columns]).sum(axis=-1)
 
 
-def _near_stand_in(zeros: Tensor, size: Tensor) -> Tensor:
+def _near_stand_in(zeros: Tensor, size: Tensor, ceilings: np.ndarray) -> Tensor:
     """Only for prior draws, which hold the lags near the data, as they do without gaps."""
-    return pm.Normal.dist(zeros, 0.1, size=size)
+    moves, capped = pm.Normal.dist(zeros, 0.1, size=size), np.isfinite(ceilings)
+    return pt.where(capped, -pt.abs(moves), moves) if capped.any() else moves
 
 
 def _log_density(
-    value: Tensor, zeros: Tensor, offset: np.ndarray, slope: sparse.csc_array
+    value: Tensor, zeros: Tensor, offset: np.ndarray, slope: sparse.csc_array, ceilings: np.ndarray
 ) -> Tensor:
     """Return the density of the gaps outside the likelihood, in equal parts. `y` has the rest."""
+    possible = 0.0 * value
+    if np.isfinite(ceilings).any():
+        possible = pt.where(value <= ceilings, possible, -np.inf)
     if not len(offset):
-        return 0.0 * value
+        return possible
     total = -0.5 * pt.square(offset + _times(slope, value)).sum()
-    return total / slope.shape[1] + 0.0 * value
+    return total / slope.shape[1] + possible

@@ -42,8 +42,8 @@ class Imputed(Layer):
         return data
 
     def applies_to(self, design: Design) -> bool:
-        """Tell whether the data have gaps."""
-        return design.gaps is not None
+        """Tell whether the data lack values."""
+        return bool(design.incomplete)
 
     def kinds_by_series(self) -> dict[str, str]:
         """Return the aggregates, of which there may be none."""

@@ -178,6 +178,8 @@ def backtest(
                     if score == FINDINGS:
                         report.add(*at, values)
                     else:
+                        if score not in results:  # one that only some models have
+                            results[score] = xr.full_like(results["pit"], np.nan)
                         results[score].values[at] = values
         progress.update(bar, advance=len(outcome), refresh=progress.live.is_started)
 

@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from pvar.dates import calendar
-from pvar.evaluation.scoring import JOINT_SCORE
+from pvar.evaluation.scoring import AT_BOUND, JOINT_SCORE
 
 REBASED = "rebased_by"  # what took a release's levels to the base of its origin
 _ROUNDING = 1e-6  # of an outcome's sd
@@ -36,6 +36,8 @@ def joined(backtests: Mapping[str, xr.Dataset] | Sequence[xr.Dataset]) -> xr.Dat
             f"Two backtests have a model called {name!r}. Name the backtests, as in "
             '{"monthly": first, "quarterly": second}.'
         )
+    if any(AT_BOUND in part for part in parts):
+        parts = [x.assign({AT_BOUND: x.get(AT_BOUND, x["pit"] * np.nan)}) for x in parts]
     shared = {dim: _shared(parts, dim) for dim in ("origin", "horizon", "variable")}
     parts = [_with_targets(part, shared["variable"]).sel(shared) for part in parts]
     parts[1:] = [_on_base_of(parts[0], part) for part in parts[1:]]

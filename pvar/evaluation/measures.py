@@ -10,11 +10,13 @@ import pandas as pd
 from pvar.core.messages import Message
 from pvar.data import transforms
 from pvar.data.coding import Coding
+from pvar.data.estimation.bounds import Bound
 from pvar.data.estimation.design import Design
 from pvar.data.frequencies import aggregates_of
 from pvar.dates import calendar
 from pvar.dates.calendar import Label
 from pvar.models import Model
+from pvar.posterior.forecasts.censored_scores import stays_at_bound
 from pvar.posterior.forecasts.reporting.periods import Periods, coding_of
 from pvar.posterior.forecasts.reporting.units import (
     TRANSFORMED,
@@ -118,6 +120,16 @@ class Targets:
             {each.name: published_values(self.coding, each, self.periods) for each in self.measures}
         )
 
+    def stays(self, model: Model, dates: pd.Index) -> np.ndarray | None:
+        """Mark the changes at these dates that begin and end at a model's bounds, if any do."""
+        limits = own_limits(model)
+        marks = np.zeros((len(dates), len(self.measures)), dtype=bool)
+        for i, measure in enumerate(self.measures):
+            if measure.reach and (limit := limits.get(measure.name)) is not None:
+                found = stays_at_bound(Bound.at(limit), self.coding, measure, self.periods)
+                marks[:, i] = found.reindex(dates, fill_value=False)
+        return marks if marks.any() else None
+
     def codes_of(self, series: Sequence[str]) -> dict[str, int] | None:
         """Return the codes of some series, if the user gave any."""
         codes = dict(zip(self.coding.levels, self.coding.codes, strict=True))
@@ -143,6 +155,12 @@ def own_aggregates(model: Model) -> dict[str, str]:
     """Return the series that a model reads as aggregates, with their kinds."""
     missing = getattr(model, "missing", None)
     return missing.kinds_by_series() if missing else {}
+
+
+def own_limits(model: Model) -> dict[str, float]:
+    """Return the lower bounds that a model gives to series."""
+    layer = getattr(model, "lower_bound", None)
+    return dict(layer.bounds) if layer else {}
 
 
 def shared_aggregates(

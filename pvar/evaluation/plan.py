@@ -11,13 +11,21 @@ from pvar.core import checks, limits
 from pvar.core.messages import IMPUTE, Message, setting
 from pvar.core.specification import instance
 from pvar.data import tables, transforms
+from pvar.data.coding import Coding
 from pvar.data.estimation import scales
+from pvar.data.estimation.bounds import checked_bounds
 from pvar.data.estimation.design import Design, TooFewRows
 from pvar.data.estimation.exogenous import aligned_exog, require_known, require_oldest_first
 from pvar.dates import calendar
 from pvar.evaluation.exogenous import given, without_constant_exog
 from pvar.evaluation.findings import held_back
-from pvar.evaluation.measures import Targets, shared_aggregates, with_outcomes
+from pvar.evaluation.measures import (
+    Targets,
+    own_aggregates,
+    own_limits,
+    shared_aggregates,
+    with_outcomes,
+)
 from pvar.evaluation.tasks import Task
 from pvar.evaluation.timeline import Timeline, checked_delays
 from pvar.models.model import Model
@@ -152,6 +160,10 @@ class Plan:
                         IMPUTE,
                     )
                 )
+            if bounded := own_limits(model):
+                checked_bounds(
+                    Coding.prepare(self.data[series], codes, own_aggregates(model)), bounded
+                )
             model = model.for_targets(self.targets)
             for horizon in self.horizons:
                 if sparsify := getattr(model, "sparsify", None):
@@ -200,6 +212,7 @@ class Plan:
                     if is_plain
                     else self.scored.question(series, origin, actual.index),
                     obstacle=self._obstacle(window, origin, imputes(model)),
+                    stays=self.scored.stays(model, actual.index),
                 )
 
     def _obstacle(self, window: pd.DataFrame, origin: Any, imputing: bool) -> str | None:

@@ -13,7 +13,7 @@ from pvar.core import checks, memory
 from pvar.dates import calendar
 from pvar.evaluation.joining import joined
 from pvar.evaluation.plan import Plan
-from pvar.evaluation.scoring import JOINT_SCORE, MARGINAL_SCORES
+from pvar.evaluation.scoring import AT_BOUND, JOINT_SCORE, MARGINAL_SCORES
 
 DIMS = ("model", "origin", "horizon", "variable")
 Backtests: TypeAlias = xr.Dataset | dict[str, xr.Dataset] | Sequence[xr.Dataset]
@@ -162,8 +162,22 @@ def benchmark_of(results: xr.Dataset, benchmark: str | None) -> str:
     return names[checks.positions("benchmark", benchmark, names)[0]]
 
 
+def comparable(results: xr.Dataset) -> xr.Dataset:
+    """Return results without the log scores of outcomes that only some models put at a bound.
+
+    Theirs are probabilities, and those of the others densities.
+    """
+    if AT_BOUND not in results:
+        return results
+    bounds = results[AT_BOUND].fillna(np.inf).where(results["log_score"].notnull())
+    alike = ~(bounds.min("model") < bounds.max("model"))
+    joint = results[JOINT_SCORE].where(alike.all("variable"))
+    return results.assign({"log_score": results["log_score"].where(alike), JOINT_SCORE: joint})
+
+
 def log_scores(results: xr.Dataset, variable: str | None) -> xr.DataArray:
-    """Return one target's log scores or, for None, the joint ones."""
+    """Return one target's `comparable` log scores or, for None, the joint ones."""
+    results = comparable(results)
     if variable is None:
         return results[JOINT_SCORE]
     position = checks.positions("variable", variable, results["variable"].values.tolist())[0]

@@ -8,8 +8,9 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from pvar.data.estimation.design import Design
+from pvar.posterior.forecasts.censored_scores import Censoring, Outcome
 from pvar.posterior.forecasts.conditions.quantities import predictive_moments
-from pvar.posterior.forecasts.densities import log_mean_exp, normal_log_density
+from pvar.posterior.forecasts.densities import log_mean_exp
 from pvar.posterior.forecasts.reporting.central_mean import (
     central_mean,
     lacks_mean,
@@ -18,11 +19,13 @@ from pvar.posterior.forecasts.reporting.central_mean import (
 from pvar.posterior.forecasts.reporting.periods import coding_of
 from pvar.posterior.forecasts.reporting.units import Measure
 from pvar.posterior.forecasts.scores import drawn_quantities
+from pvar.posterior.parts.contracts import bounds_in
 from pvar.posterior.sample import Sample
 
 Scores = dict[str, np.ndarray]
 MARGINAL_SCORES = ("mean", "log_score", "crps", "pit", "spread")
 JOINT_SCORE = "joint_log_score"
+AT_BOUND = "at_bound"  # the bound, where a log score is of the probability of being at it
 _PATHS_FOR_A_MEAN = 10_000
 
 
@@ -33,6 +36,7 @@ def score_forecasts(
     actual: np.ndarray,
     exog: Any,
     rng: np.random.Generator,
+    stays: np.ndarray | None = None,
 ) -> Scores:
     """Score the forecasts of `actual`, which has shape (date, measure) and is NaN where unknown.
 
@@ -40,6 +44,8 @@ def score_forecasts(
     and the PIT average those laws. Only the CRPS, whose exact form is quadratic in the number of
     draws, uses one simulated value per draw. A measure that has no mean has no finite CRPS or
     spread either, so all three then rest on the central paths.
+
+    A series with a bound is censored. `stays` marks its changes that begin and end at the bound.
     """
     import scoringrules
 
@@ -51,17 +57,23 @@ def score_forecasts(
 
     known, linear = ~np.isnan(actual), each_measure(Measure.linear, actual)
     excess = _usual_excess(sample, measures, ends, rng, exog)
-    means, sds, joint = [], [], []
-    for _, mean, covariance in predictive_moments(sample, measures, ends, rng, exog):
-        means.append(mean + excess)
+    bounds, size = bounds_in(sample), len(measures)
+    censoring = Censoring(bounds, coding_of(sample.design), measures, ends, linear, stays)
+    uniforms = rng.spawn(1)[0].random(actual.shape) if len(censoring.measures) > size else linear
+    means, sds, joint, censored = [], [], [], []
+    for _, mean, covariance in predictive_moments(sample, censoring.measures, ends, rng, exog):
+        mean[..., :size] += excess
+        means.append(mean[..., :size])
         # A value that is published has a variance of zero, up to rounding.
-        sds.append(np.sqrt(np.abs(np.einsum("...ii->...i", covariance))))
-        misses = linear - means[-1]
-        joint.append(
-            [
-                normal_log_density(misses[:, h][:, keep], covariance[:, h][:, keep][..., keep])
-                for h, keep in enumerate(known)
-            ]
+        sds.append(np.sqrt(np.abs(np.einsum("...ii->...i", covariance)[..., :size])))
+        by_date = list(enumerate(zip(mean.swapaxes(0, 1), covariance.swapaxes(0, 1), strict=True)))
+        joint.append([censoring.log_score(h, *law, rng) for h, law in by_date])
+        censored.append(
+            {
+                (h, i): _of_censored(outcome, *law, uniforms[h, i], rng)
+                for h, law in by_date
+                for i, outcome in censoring.outcomes[h].items()
+            }
         )
     mean, sd = np.concatenate(means), np.concatenate(sds)
     simulated = each_measure(Measure.value, mean + sd * rng.standard_normal(mean.shape))
@@ -73,16 +85,40 @@ def score_forecasts(
     if not all(np.isfinite(each).all() for each in (point, mean, sd)):
         raise FloatingPointError("The forecasts overflow, because some draws are explosive.")
     standard, log_slope = (linear - mean) / sd, each_measure(Measure.log_slope, actual)
+    log_scores = log_mean_exp(-0.5 * (standard**2 + np.log(2.0 * np.pi * sd**2))) + log_slope
+    pit = ndtr(standard).mean(axis=0)
+    for at in censored[0]:
+        expected, simulated[:, *at], logs, chances = np.hstack([each[at] for each in censored])
+        point[at], log_scores[at], pit[at] = expected.mean(), log_mean_exp(logs), chances.mean()
     crps = scoringrules.crps_ensemble(actual, simulated, m_axis=0, estimator="qd", backend="numpy")
     together = log_mean_exp(np.hstack(joint).T) + np.nansum(log_slope, axis=1)
-    return {
+    scores = {
         "mean": point,
-        "log_score": log_mean_exp(-0.5 * (standard**2 + np.log(2.0 * np.pi * sd**2))) + log_slope,
+        "log_score": log_scores,
         "crps": crps,
         "spread": _mean_difference(simulated),
-        "pit": ndtr(standard).mean(axis=0),
+        "pit": pit,
         JOINT_SCORE: np.where(known.any(axis=1), together, np.nan),
     }
+    return scores | {AT_BOUND: censoring.limits_met()} if censored[0] else scores
+
+
+def _of_censored(
+    outcome: Outcome,
+    mean: np.ndarray,
+    covariance: np.ndarray,
+    uniform: float,
+    rng: np.random.Generator,
+) -> np.ndarray:
+    """Return each draw's mean, simulated value, log score and PIT, over (those four, draw)."""
+    values = np.full((4, len(mean)), np.nan)
+    values[:2] = outcome.constant
+    if outcome.columns:
+        law = outcome.law(mean, covariance, rng)
+        values[:2] += law.expected(), law.simulated()
+        if not np.isnan(outcome.value):
+            values[2:] = outcome.log_score(law)[0], outcome.pit(law, uniform)
+    return values
 
 
 def joins_logs(measure: Measure, design: Design) -> bool:

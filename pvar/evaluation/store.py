@@ -43,7 +43,8 @@ class Store:
 
     def _key(self, task: Task, name: str) -> str:
         model = (task.declared or task.layout.model, task.variants[name])
-        data = (task.window, task.layout.excluded, task.exog, task.actual, task.question)
+        data: tuple = (task.window, task.layout.excluded, task.exog, task.actual, task.question)
+        data += () if task.stays is None else (task.stays,)
         return fingerprint(NUMERICS_REVISION, self.seed, model, data, task.options)[:40]
 
     def write(self, task: Task, name: str, scores: Scores) -> None:

@@ -81,6 +81,8 @@ class Task:
         What is forecast, unless it is the window's own series, `horizon` rows after its last.
     obstacle
         Why the window cannot be fitted, if that is known beforehand.
+    stays
+        Marks the outcomes that are changes from a lower bound to it, if there are any.
     """
 
     model: Model
@@ -94,6 +96,7 @@ class Task:
     first_row: int = 0
     question: Question | None = None
     obstacle: str | None = None
+    stays: np.ndarray | None = None
 
     @property
     def origin(self) -> Any:
@@ -193,6 +196,7 @@ class Task:
                     self.actual.to_numpy(),
                     None if exog is None else exog.fillna(0.0),
                     self.generator(1),
+                    self.stays,
                 )
                 for each in dict.fromkeys(by_horizon)
             }

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 
 from pvar.core import checks
@@ -41,24 +42,17 @@ def imputed(
         One for each series. By default, a new figure.
     """
     design = design_of(idata)
-    if not design.gaps:
+    if not (design.gaps and design.incomplete):
         raise ValueError("This fit has imputed nothing. Fit gaps with missing=pvar.Imputed().")
-    coding, dates = design.gaps.coding, design.gaps.coding.levels.index
-    with_gaps = [design.variables[i] for i in design.gaps.known]
+    coding, dates = design.gaps.given, design.gaps.given.levels.index
+    with_gaps = [design.variables[i] for i in design.incomplete]
     names = shown("variables", variables, with_gaps if variables is None else design.variables)
     panels = panels_for(axes, len(names))
     for panel, i in zip(
         panels, checks.positions("variables", names, design.variables), strict=True
     ):
         published, aggregate = coding.levels.iloc[:, i].to_numpy(), coding.aggregates[i]
-        rows, missing = np.arange(len(dates)), np.flatnonzero(np.isnan(published))
-        if start is not None or end is not None:
-            span = (dates[0] if start is None else start, dates[-1] if end is None else end)
-            rows = rows[calendar.in_spans(dates, span, "start and end")]
-            if not len(rows):
-                raise ValueError(f"start and end leave none of {dates[0]} to {dates[-1]}.")
-        elif len(missing):
-            rows = rows[max(missing[0] - _CONTEXT, 0) : missing[-1] + _CONTEXT + 1]
+        rows = rows_shown(dates, np.flatnonzero(np.isnan(published)), start, end)
         times = calendar.as_coordinate(dates[rows])
         draw_bands(
             panel, times, gaps.imputed(idata, design.variables[i]).values[..., rows, 0], bands
@@ -73,3 +67,16 @@ def imputed(
         finish(panel, design.variables[i], times)
     add_legend(panels)
     return panels
+
+
+def rows_shown(dates: pd.Index, drawn: np.ndarray, start: Any, end: Any) -> np.ndarray:
+    """Return the rows from a user's start to end, or else those around the `drawn` ones."""
+    rows = np.arange(len(dates))
+    if start is not None or end is not None:
+        span = (dates[0] if start is None else start, dates[-1] if end is None else end)
+        rows = rows[calendar.in_spans(dates, span, "start and end")]
+        if not len(rows):
+            raise ValueError(f"start and end leave none of {dates[0]} to {dates[-1]}.")
+    elif len(drawn):
+        rows = rows[max(drawn[0] - _CONTEXT, 0) : drawn[-1] + _CONTEXT + 1]
+    return rows

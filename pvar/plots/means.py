@@ -42,7 +42,7 @@ def steady_state(
     for panel, name in zip(panels, draws["variable"].values.tolist(), strict=True):
         values = np.atleast_3d(draws.sel(variable=name).values)
         draw_bands(panel, times, np.broadcast_to(values, (*values.shape[:2], len(times))), bands)
-        data = design.data[name].to_numpy()[design.lags :]
+        data = design.published[name].to_numpy()[design.lags :]
         panel.plot(dates, data, color=INK, linewidth=0.6, alpha=0.6, label="data")
         finish(panel, name, dates)
     add_legend(panels)

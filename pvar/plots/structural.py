@@ -27,7 +27,7 @@ from pvar.plots.panels import (
 )
 from pvar.posterior.labels import with_dims
 from pvar.posterior.structural.history import swamping_draws
-from pvar.posterior.structural.responses import Names
+from pvar.posterior.structural.responses import STANDS_FOR, Names
 
 MOST_IN_GRID = 6
 _MOST_STACKED = 8
@@ -79,7 +79,7 @@ def impulse_responses(
                 draw_bands(panel, each["horizon"].values, draws, bands, label or None, color)
         first = next(iter(having.values()))
         cause = f"{readable(group[0], labels)} → " if len(group) == 1 else ""
-        finish(panel, cause + readable(name, labels), first["horizon"].values)
+        finish(panel, cause + _title(first, name, labels), first["horizon"].values)
         if group == groups[0]:
             label_units(panel, first.coords, name, units)
     for position, panel in enumerate(panels if len(panels) == len(panels[0].figure.axes) else []):
@@ -133,7 +133,7 @@ def variance_decomposition(
     for position, (panel, name) in enumerate(zip(panels, names, strict=True)):
         bars = _stack(panel, horizons, means[:, position], width=0.9)
         panel.set_ylim(0.0, 1.0)
-        finish(panel, readable(name, labels), horizons)
+        finish(panel, _title(shares, name, labels), horizons)
     add_legend(panels, (bars, [readable(shock, labels) for shock in shocks]))
     return panels
 
@@ -179,7 +179,7 @@ def historical_decomposition(
         parts = means[:, position] * sizes[position]
         bars = _stack(panel, times, parts, width=np.median(np.diff(times)) if len(times) > 1 else 1)
         line = panel.plot(times, totals[:, position], color=INK, linewidth=0.8)
-        finish(panel, readable(name, labels), times)
+        finish(panel, _title(draws, name, labels), times)
         label_units(panel, {}, name, units)
     texts = [readable(shock, labels) for shock in shocks]
     note = f", without {swamping.mean():.1%} explosive draws" if swamping.any() else ""
@@ -219,10 +219,17 @@ def counterfactual(
         draw_bands(panel, times, draws.sel(variable=name).values, bands)
         panel.lines[-1].set_label(f"without {readable(history.attrs.get('without', ''), labels)}")
         panel.plot(times, data.sel(variable=name), color=INK, linewidth=1.2, label="data")
-        finish(panel, readable(name, labels), times)
+        finish(panel, _title(draws, name, labels), times)
         label_units(panel, {}, name, units)
     add_legend(panels)
     return panels
+
+
+def _title(result: xr.DataArray, name: str, labels: Texts) -> str:
+    """Return a series' label, with what it stands for if that is not the published series."""
+    meaning = result.sel(variable=name).coords.get(STANDS_FOR)
+    text = readable(name, labels)
+    return text if meaning is None or not meaning.item() else f"{text} ({meaning.item()})"
 
 
 def _by_label(result: Any, name: str, function: str, along: str) -> xr.DataArray:

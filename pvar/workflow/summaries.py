@@ -15,6 +15,7 @@ from pvar.posterior.compat import InferenceData
 from pvar.posterior.forecasts.reporting.central_mean import NOTE, central_mean, lacks_mean
 from pvar.posterior.forecasts.reporting.conversion import UNITS
 from pvar.posterior.sample import forecast_paths
+from pvar.posterior.structural.responses import STANDS_FOR
 
 _log = logging.getLogger("pvar.data")
 _QUANTILES = {"q05": 0.05, "q16": 0.16, "q50": 0.5, "q84": 0.84, "q95": 0.95}
@@ -93,6 +94,8 @@ def summarize_structural(
         table = summarize_draws(result)
         if UNITS in result.coords and "variable" in result.dims:
             table = with_units(table, result[UNITS].to_series().to_dict())
+        if STANDS_FOR in result.coords and "variable" in result.dims:
+            table[STANDS_FOR] = table["variable"].map(result[STANDS_FOR].to_series())
         return _with_periods(table, frequency or result.attrs.get("frequency"))
     if "contribution" in result:
         label = "baseline" if "baseline" not in result["shock"] else "(baseline)"

@@ -1,6 +1,6 @@
 """A table of series laid out for a VAR: standardised, lagged and labelled."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Literal
@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from pvar.data.coding import Coding
+from pvar.data.estimation.bounds import Bound
 from pvar.data.estimation.gaps import Gaps
 from pvar.data.estimation.means import Means
 from pvar.dates import calendar
@@ -41,7 +42,7 @@ class Design:
     recorded_floor
         The `variance_floor` that a result was fitted with.
     coding
-        The table as it was given, if it has codes or gaps to impute.
+        The table as it was given, if it has codes, bounds or gaps to impute.
     gaps
         The cells that the sampler draws, if any. They are NaN in `data`, and the arrays hold a
         rough stand-in for them, which serves priors and starting values but no result.
@@ -53,6 +54,8 @@ class Design:
     dummied
         Whether a dummy takes each row's errors, if there is any such row. These rows too have no
         part in the scales.
+    bounds
+        The lower bounds of series, by position. Values at a bound are among the `gaps`.
     derived
         What has been computed from all this, and is kept.
     """
@@ -72,12 +75,25 @@ class Design:
     outliers_from: int | None = None
     means: Means | None = None
     dummied: np.ndarray | None = None
+    bounds: Mapping[int, Bound] = field(default_factory=dict)
     derived: dict[str, Any] = field(default_factory=dict, init=False, repr=False)
 
     @property
     def variables(self) -> list[str]:
         """The names of the series."""
         return list(self.data.columns)
+
+    @property
+    def published(self) -> pd.DataFrame:
+        """The `data` with their values at any bound."""
+        if not (self.bounds and self.coding):
+            return self.data
+        return self.coding.transformed.iloc[self.coding.lead :]
+
+    @property
+    def incomplete(self) -> list[int]:
+        """The series of which the sampler draws values that are not published."""
+        return self.gaps.incomplete if self.gaps else []
 
     @property
     def steady_variables(self) -> list[str]:
@@ -218,9 +234,11 @@ def clear_of(excluded: np.ndarray, lags: int) -> np.ndarray:
     return np.convolve(excluded, np.ones(lags + 1))[: len(excluded)] == 0
 
 
-def gaps_of(coding: Coding, excluded: np.ndarray, lags: int) -> Gaps | None:
+def gaps_of(
+    coding: Coding, excluded: np.ndarray, lags: int, bounds: Mapping[int, Bound]
+) -> Gaps | None:
     """Return the cells to draw, if the fitted rows have any."""
     before = np.zeros(coding.lead + lags, dtype=bool)
     in_likelihood = np.r_[before, clear_of(excluded, lags)[lags:]]
-    gaps = Gaps(coding, np.r_[before[: coding.lead], excluded], in_likelihood)
+    gaps = Gaps(coding, np.r_[before[: coding.lead], excluded], in_likelihood, bounds)
     return gaps if gaps.unknown[:, coding.lead :].any() else None  # earlier rows are not fitted

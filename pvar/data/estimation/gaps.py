@@ -1,6 +1,7 @@
 """The unknown cells of a table, and the directions in which the published values let them move."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -11,11 +12,13 @@ from pvar.core.messages import Message
 from pvar.core.warning import warn
 from pvar.data import transforms
 from pvar.data.coding import Coding
-from pvar.data.constraints import Aggregate, differences, solutions, windows
+from pvar.data.constraints import Aggregate, differences, integrate, solutions, windows
 from pvar.data.estimation import scales
+from pvar.data.estimation.bounds import Bound, above_bounds, censored_cells
 from pvar.data.estimation.scales import KnownValues
 
 _WILDEST = 100.0  # times the usual errors, for a first look at excluded rows
+_STAND_IN_DEPTH = 0.5  # under a bound, in usual errors
 
 
 @dataclass(frozen=True)
@@ -35,6 +38,9 @@ class Freedom:
     excluded_sizes
         For each series with gaps, how many times larger those errors are in excluded rows and the
         next, judging by the values published there.
+    ceilings
+        The most that each direction can move. A level at its bound has a direction of its own, and
+        the others have no limit.
     """
 
     stand_in: np.ndarray
@@ -42,6 +48,7 @@ class Freedom:
     prior_offset: np.ndarray
     prior_slope: sparse.csc_array
     excluded_sizes: np.ndarray
+    ceilings: np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,13 +57,36 @@ class Gaps:
 
     Attributes
     ----------
+    given
+        The table as it is published.
     excluded, in_likelihood
         Whether the user has excluded each row, and whether the VAR gives it a density.
+    bounds
+        By series, those at which its levels are unknown too, but for an upper limit.
     """
 
-    coding: Coding
+    given: Coding
     excluded: np.ndarray
     in_likelihood: np.ndarray
+    bounds: Mapping[int, Bound] = field(default_factory=dict)
+
+    @cached_property
+    def coding(self) -> Coding:
+        """What is known of the VAR's series."""
+        return above_bounds(self.given, self.bounds)
+
+    @cached_property
+    def censored(self) -> np.ndarray:
+        """Whether each level is at its bound, over (row, series)."""
+        return censored_cells(self.given, self.bounds)
+
+    @cached_property
+    def incomplete(self) -> list[int]:
+        """The series that would have gaps without any bound, if the fitted rows would have some."""
+        unknown = (replace(self, bounds={}) if self.bounds else self).unknown
+        if not unknown[:, self.given.lead :].any():
+            return []
+        return np.flatnonzero(unknown.any(axis=1)).tolist()
 
     @cached_property
     def unknown(self) -> np.ndarray:
@@ -147,11 +177,12 @@ class Gaps:
             np.concatenate([part.prior_offset for part in parts]),
             sparse.csc_array(slope[:, by_date]),
             np.concatenate([part.excluded_sizes for part in parts]),
+            np.concatenate([part.ceilings for part in parts])[by_date],
         )
 
     def _freedom_of(self, series: int, known: KnownValues) -> Freedom:
         first = transforms.rows_lost(self.coding.codes[series])
-        values, basis = self._transformed_solutions(series, first)
+        values, basis, capped = self._transformed_solutions(series, first)
         unknown, n = self.unknown[series, first:], len(values)
         step = windows(np.array([-known.slope, 1.0]), np.arange(1, n), n)
         errors = sparse.vstack(
@@ -166,6 +197,14 @@ class Gaps:
             size = max(1.0, np.sqrt(np.mean(seen[wild] ** 2)))
             errors = sparse.diags_array(np.where(wild, 1 / size, 1.0)) @ errors
         values, slope = _likeliest(values, known.mean, errors, basis), errors @ basis
+        ceilings = np.full(len(capped), np.inf)
+        if capped.any():
+            ceilings[capped] = depth = _STAND_IN_DEPTH * known.spread
+            levels = integrate(values, first, self.coding.published(series))
+            target = self.bounds[series].limit - depth
+            values = values + basis[:, capped] @ (target - levels[self.censored[:, series]])
+            if not capped.all():
+                values = _likeliest(values, known.mean, errors, basis[:, ~capped])
         outside = ~self.in_likelihood[first:] & (np.diff(slope.tocsr().indptr) > 0)
         offset = (errors @ (values - known.mean))[outside]
         return Freedom(
@@ -174,19 +213,23 @@ class Gaps:
             offset,
             slope.tocsr()[outside],
             np.array([size]),
+            ceilings,
         )
 
     def _transformed_solutions(
         self, series: int, first: int
-    ) -> tuple[np.ndarray, sparse.csc_array]:
+    ) -> tuple[np.ndarray, sparse.csc_array, np.ndarray]:
         """Return transformed values from row `first` on that meet all that is published.
 
         Between the first and the last published value the directions move bases. Beyond them they
-        move one transformed value each, which keeps the precision well conditioned.
+        move one transformed value each, which keeps the precision well conditioned. The last
+        array marks the directions of the levels at a bound, which are in the order of their rows.
         """
         published, order = self.coding.published(series), self.coding.order(series)
         bases, directions = solutions(published)
-        n, start, end = len(bases), published.matrix.indices[0], published.last_rows[-1]
+        censored = self.censored[:, series]
+        given = np.r_[published.matrix.indices, np.flatnonzero(censored)]
+        n, start, end = len(bases), given.min(), given.max()
         transform = differences(order, n)[first - order :]
         rows = np.arange(first, n)
         inside = (rows >= start + order) & (rows <= end)
@@ -195,7 +238,8 @@ class Gaps:
         moved = sparse.diags_array(inside.astype(float)) @ transform @ directions[:, within]
         basis = sparse.hstack([moved, sparse.eye_array(len(rows)).tocsc()[:, ~inside]], "csc")
         basis.eliminate_zeros()
-        return transform @ bases, basis
+        capped = np.r_[censored @ directions[:, within] != 0, np.zeros((~inside).sum(), dtype=bool)]
+        return transform @ bases, basis, capped
 
 
 def _likeliest(

@@ -10,6 +10,7 @@ import pandas as pd
 from pvar.data import tables
 from pvar.data.coding import Coding
 from pvar.data.estimation import pandemic, scales, typical
+from pvar.data.estimation.bounds import censored_cells, checked_bounds
 from pvar.data.estimation.design import (
     INTERCEPT,
     Design,
@@ -37,12 +38,17 @@ def prepare_design(
     codes: Any = None,
     aggregates: Mapping[str, str] | None = None,
     outliers_from: Callable[[pd.Index], int | None] = lambda index: None,
+    limits: Mapping[str, float] | None = None,
 ) -> Design:
-    """Check a user's table and lay it out. Gaps are imputed unless `aggregates` is None."""
+    """Check a user's table and lay it out. Gaps are imputed unless `aggregates` is None.
+
+    `limits` are the lower bounds of series.
+    """
     table, coding, imputes = tables.dated_table(data), None, aggregates is not None
-    if codes is not None or imputes:
+    if codes is not None or imputes or limits:
         coding = Coding.prepare(table, codes, aggregates or {})
         table = coding.transformed.iloc[coding.lead :]
+    bounds = checked_bounds(coding, limits or {}) if coding else {}
     excluded = calendar.in_spans(table.index, exclude, "exclude")
     if not imputes:
         levels = coding.levels if coding else None
@@ -55,9 +61,12 @@ def prepare_design(
             f"{len(table) + missing}{' with this exclude' if excluded.any() else ''}. "
             "Use a longer sample or fewer lags."
         )
-    gaps = gaps_of(coding, excluded, lags) if coding and imputes else None
+    gaps = None
+    if coding and (imputes or censored_cells(coding, bounds).any()):
+        gaps = gaps_of(coding, excluded, lags, bounds)
     if gaps:
         gaps.check()
+        table = gaps.coding.transformed.iloc[gaps.coding.lead :]
     _center_and_scale(table[lags:][kept[lags:]], standardize=False)  # the fitted rows must vary
     drivers = table.iloc[:, :0] if exog is None else aligned_exog(exog, table.index)
     used = drivers[lags:][kept[lags:]]
@@ -79,6 +88,7 @@ def prepare_design(
         gaps=gaps,
         outliers_from=outliers_from(table.index),
         dummied=dummied if 0 < dummied.sum() <= kept.sum() / 2 else None,
+        bounds=bounds,
     )
     design = standardized(design, standardize)
     taken = {*design.regressor_names[: design.n_lagged], *table.columns, INTERCEPT}

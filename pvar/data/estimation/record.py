@@ -8,6 +8,7 @@ import xarray as xr
 
 from pvar.data.coding import Coding
 from pvar.data.estimation import typical
+from pvar.data.estimation.bounds import record_of, recorded_bounds
 from pvar.data.estimation.design import Design, gaps_of
 from pvar.data.estimation.means import Means
 from pvar.dates import calendar
@@ -18,7 +19,7 @@ def to_dataset(design: Design) -> xr.Dataset:
     index = design.data.index
     constants = xr.Dataset(
         {
-            "data": (("date", "variable"), design.data.to_numpy(copy=True)),
+            "data": (("date", "variable"), design.published.to_numpy(copy=True)),
             "series_center": ("variable", design.center),
             "series_scale": ("variable", design.scale),
             "excluded": ("date", design.excluded.astype(np.int8)),
@@ -40,6 +41,8 @@ def to_dataset(design: Design) -> xr.Dataset:
         constants = constants.assign(design.coding.to_dataset())
     if design.gaps:
         constants["gap_count"] = len(design.gaps.labels)
+    if design.bounds:
+        constants = constants.assign(record_of(design.bounds, design.n_series))
     if design.means:
         constants = constants.assign(design.means.to_dataset())
     if design.exog.empty:
@@ -75,5 +78,7 @@ def from_dataset(constants: xr.Dataset) -> Design:
     floor = constants.get("variance_floor", 0.0 * constants["series_scale"]).values
     coding = Coding.from_dataset(constants) if "levels" in constants else None
     imputed = "gap_count" in constants
-    gaps = gaps_of(coding, design.excluded, design.lags) if coding and imputed else None
-    return replace(design, recorded_floor=floor, coding=coding, gaps=gaps)
+    bounds = recorded_bounds(constants, coding) if coding else {}
+    gaps = gaps_of(coding, design.excluded, design.lags, bounds) if coding and imputed else None
+    data = design.data.mask(gaps.unknown.T[gaps.coding.lead :]) if gaps and bounds else design.data
+    return replace(design, data=data, recorded_floor=floor, coding=coding, gaps=gaps, bounds=bounds)

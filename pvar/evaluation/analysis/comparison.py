@@ -14,6 +14,7 @@ from pvar.evaluation.results import (
     BacktestWarning,
     benchmark_of,
     common_origins,
+    comparable,
     known_from,
 )
 from pvar.evaluation.scoring import JOINT_SCORE
@@ -40,6 +41,7 @@ def compare(results: Backtests, benchmark: str | None = None) -> pd.DataFrame:
         One row for each model, horizon and variable. The variable "(joint)" stands for all targets:
         its squared errors are weighted by the inverse variances of what happened, its CRPS by the
         inverse sds, and its log score is the joint one. The page on evaluation lists the columns.
+        Log scores leave out the outcomes at a lower bound that only some of the models have.
     """
     results = common_origins(results)
     _warn_of_wild_means(results)
@@ -110,7 +112,7 @@ def cumulative_scores(results: Backtests, benchmark: str | None = None) -> xr.Da
 
 def _measures(results: xr.Dataset) -> xr.Dataset:
     """Return the losses and scores of each target, and then of all together."""
-    results = results.drop_vars(REBASED, errors="ignore")
+    results = comparable(results).drop_vars(REBASED, errors="ignore")
     measures = results[["log_score", "crps", "pit"]]
     measures["squared_error"] = (results["actual"] - results["mean"]) ** 2
     losses, actual = measures[["squared_error", "crps"]], results["actual"][0]
@@ -144,6 +146,8 @@ def _rows(cell: xr.Dataset, base: int, overlap: int) -> list[dict[str, Any]]:
     if not count:
         return [{"n": 0}] * len(squares)
     in_set = statistics.model_confidence_set(squares.T, overlap)
+    if (scored := ~np.isnan(scores).all(axis=0)).any():  # others do not compare, at a bound
+        scores = scores[:, scored]
     in_density_set, dense = np.full(len(scores), np.nan), ~np.isnan(scores).all(axis=1)
     if dense.any():
         in_density_set[dense] = statistics.model_confidence_set(-scores[dense].T, overlap)

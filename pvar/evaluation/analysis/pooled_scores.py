@@ -10,8 +10,15 @@ import xarray as xr
 from scipy.special import erf, logsumexp
 
 from pvar.evaluation.analysis.weights import fixed_weights, members_of, pool_weights
-from pvar.evaluation.results import Backtests, as_one, common_origins, pools_in, with_model
-from pvar.evaluation.scoring import JOINT_SCORE
+from pvar.evaluation.results import (
+    Backtests,
+    as_one,
+    common_origins,
+    comparable,
+    pools_in,
+    with_model,
+)
+from pvar.evaluation.scoring import AT_BOUND, JOINT_SCORE
 
 
 def add_pool(results: Backtests, weights: Any = "equal", name: str = "pool") -> xr.Dataset:
@@ -45,7 +52,7 @@ def add_pool(results: Backtests, weights: Any = "equal", name: str = "pool") -> 
             if not weight.get_index(dim).isin(members.get_index(dim)).all():
                 raise ValueError(f"The weights have other {dim}s. Compute them from these results.")
         members = members.sel(origin=weight["origin"], horizon=weight["horizon"])
-    scores = _pooled(members.reset_coords(drop=True), weight).reindex(
+    scores = _pooled(comparable(members).reset_coords(drop=True), weight).reindex(
         origin=results["origin"], horizon=results["horizon"]
     )
     pooled = with_model(results, name, {str(key): array for key, array in scores.items()})
@@ -70,6 +77,7 @@ def _pooled(members: xr.Dataset, weight: xr.DataArray) -> xr.Dataset:
     own_spread = average((pairs * other_weight).sum("other", skipna=False))
     return xr.Dataset(
         {
+            **({AT_BOUND: members[AT_BOUND].max("model")} if AT_BOUND in members else {}),
             "mean": average(mean),
             "pit": average(members["pit"]),
             "log_score": log_average(members["log_score"]),

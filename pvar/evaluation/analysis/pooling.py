@@ -58,6 +58,14 @@ def pool(
 def _pooled_scores(scores: dict[str, pd.Series], shares: np.ndarray) -> pd.Series:
     (name, first), *others = scores.items()
     for other, each in others:
+        if each.index.equals(first.index) and each.attrs.get("at_bound") != first.attrs.get(
+            "at_bound"
+        ):
+            raise ValueError(
+                f"Of {name!r} and {other!r}, one scores an outcome at a lower bound by its "
+                "probability and the other by a density. Give both the same bounds, or leave the "
+                "series or the date out of actual."
+            )
         if not each.index.equals(first.index) or each.attrs != first.attrs:
             raise ValueError(
                 f"The scores of {name!r} and {other!r} differ in their dates, series or units. "

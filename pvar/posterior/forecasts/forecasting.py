@@ -15,12 +15,14 @@ from pvar.dates import calendar
 from pvar.posterior.compat import InferenceData, make_result
 from pvar.posterior.dynamics.shocks import Identification
 from pvar.posterior.dynamics.stability import growth_summary
+from pvar.posterior.forecasts.conditions.at_bounds import Shadows
 from pvar.posterior.forecasts.conditions.conditioning import simulate
 from pvar.posterior.forecasts.conditions.driving import Scenario
 from pvar.posterior.forecasts.conditions.imputed_edge import Edge
 from pvar.posterior.forecasts.conditions.restrictions import made_linear, statements_of
 from pvar.posterior.forecasts.nowcast import all_published, later_statements
 from pvar.posterior.forecasts.reporting import conversion
+from pvar.posterior.forecasts.reporting.censoring import censored_paths
 from pvar.posterior.forecasts.reporting.periods import Periods, coding_of, edge_start
 from pvar.posterior.forecasts.reporting.units import (
     Measure,
@@ -31,6 +33,7 @@ from pvar.posterior.forecasts.reporting.units import (
     units_by_series,
 )
 from pvar.posterior.parts.alignment import align_factors
+from pvar.posterior.parts.contracts import bounds_in
 from pvar.posterior.parts.gaps import levels_of, values_of
 from pvar.posterior.sample import Sample
 
@@ -54,6 +57,7 @@ def forecast(
     Shocks, volatilities and drift are simulated forward. Explosive draws are kept, and their share
     is in the attribute `explosive_share`. Whether they matter is in `growth_median`, `growth_q95`
     and `growth_max`: the factor by which a draw's largest root multiplies over the horizon.
+    A series with a lower bound runs in its shadow rate, and is then censored.
 
     Parameters
     ----------
@@ -133,12 +137,14 @@ def forecast_at(
     statements = statements_of(
         conditions, dict(zip(names, stated_in, strict=True)), coding, periods, published
     )
-    later = later_statements(published, coding)
+    shadows = Shadows(bounds_in(sample), published)
+    later = shadows.of_later_rows(later_statements(published, coding))
+    driven = scenario is not None and scenario.partial
+    linear = shadows.of_conditions(made_linear(statements, published), driven)
     n_dates = checks.horizon(max(int(ends[-1]) + 1 - len(coding.levels), 1))
     with single_thread():
-        paths, edge, moves = simulate(
-            sample, n_dates, later, made_linear(statements, published), rng, exog, scenario
-        )
+        paths, edge, moves = simulate(sample, n_dates, later, linear, rng, exog, scenario)
+    _censor(paths, edge, moves, shadows)
 
     time, constants = periods.labels(ends), sample.groups["constant_data"]
     attrs: dict[str, Any] = growth_summary(sample, n_dates)
@@ -168,10 +174,19 @@ def forecast_at(
     if scenario:
         predictions, attrs = scenario.with_distances(predictions), attrs | scenario.summary()
     predictions = predictions.assign_attrs(attrs)
-    if design.gaps:
+    if design.incomplete:
         predictions[conversion.EDGE_LEVELS] = _edge_levels(edge, moves, coding)
     groups = {"predictions": predictions, "constant_data": constants}
     return make_result(groups, sample.attrs | attrs)
+
+
+def _censor(paths: np.ndarray, edge: Edge, moves: np.ndarray, shadows: Shadows) -> None:
+    """Turn the transformed paths of the VAR's series into those of the published ones."""
+    coding = coding_of(edge.design)
+    for i, bound in shadows.bounds.items():
+        for chunk in edge.sample.chunks(len(coding.levels) + len(edge.design.gap_cells[0])):
+            moved, own = edge.moved(chunk, moves[chunk.index]), paths[chunk.index][..., i]
+            own[...] = censored_paths(moved, i, bound, own, shadows.known[i], coding)
 
 
 def _in_units(
@@ -187,18 +202,20 @@ def _in_units(
     values = sample.allocate("The forecast", len(ends), len(measures))
     spans = [published_spans(coding, measure) for measure in measures]
     later = published.levels.to_numpy()[len(coding.levels) :].T.tolist()
-    n_coming = max(ends[-1] + 1 - len(coding.levels), 0)
+    n_coming, bounds = max(ends[-1] + 1 - len(coding.levels), 0), bounds_in(sample)
     for chunk in sample.chunks(len(coding.levels) + n_coming + len(edge.design.gap_cells[0])):
         moved, out = edge.moved(chunk, moves[chunk.index]), values[chunk.index]
         for i, measure in enumerate(measures):
             path = paths[chunk.index][:, :n_coming, i]
-            if measure.as_fitted and ends[0] < len(coding.levels):
+            if measure.as_fitted and ends[0] < len(coding.levels) and i not in bounds:
                 rows = ends[: len(ends) - n_coming] - coding.lead
                 past = design.center[i] + design.scale[i] * values_of(moved, rows)[..., i]
                 path = np.hstack([np.broadcast_to(past, (len(path), len(rows))), path])
-            elif not measure.as_fitted:
+            elif not measure.as_fitted or ends[0] < len(coding.levels):
                 past = conversion.past_heights(moved, coding, i)[:, : ends[-1] + 1]
-                path = conversion.restated(measure, past, path, len(ends), spans[i], later[i])
+                path = conversion.restated(
+                    measure, past, path, len(ends), spans[i], later[i], bounds.get(i)
+                )
             out[..., i] = path
     return values
 

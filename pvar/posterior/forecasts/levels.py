@@ -10,6 +10,7 @@ import xarray as xr
 from pvar.core import checks
 from pvar.data import tables, transforms
 from pvar.data.coding import Coding
+from pvar.data.estimation.bounds import recorded_bounds
 from pvar.dates import calendar
 from pvar.posterior.compat import InferenceData, groups_of, make_result
 from pvar.posterior.forecasts.reporting import conversion
@@ -105,9 +106,12 @@ def _restate(
 
     measures = [measure_of(coding, i, unit, periods) for i in range(len(scales))]
     paths = predicted.to_numpy() / scales
+    bounds = recorded_bounds(groups["constant_data"], coding) if coding is recorded else {}
     for i, measure in enumerate(measures):
         past = _last_heights(measure, coding, edge)
-        paths[..., i] = conversion.restated(measure, past, paths[..., i], paths.shape[2])
+        paths[..., i] = conversion.restated(
+            measure, past, paths[..., i], paths.shape[2], bound=bounds.get(i)
+        )
     known = pd.DataFrame({each.name: published_values(coding, each, periods) for each in measures})
     predictions = xr.Dataset({"y": (FORECAST_DIMS, paths)}, predicted.coords)
     attrs = {"units": _RECORDED_AS[unit]}

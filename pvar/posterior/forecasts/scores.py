@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,14 +11,16 @@ import pandas as pd
 from pvar.core import checks
 from pvar.data.estimation.design import Design
 from pvar.posterior.compat import InferenceData
+from pvar.posterior.forecasts.censored_scores import Censoring, stays_at_bound
 from pvar.posterior.forecasts.conditions import future_tables
+from pvar.posterior.forecasts.conditions.at_bounds import Shadows
 from pvar.posterior.forecasts.conditions.conditioning import simulate
 from pvar.posterior.forecasts.conditions.curvature import Curvature
 from pvar.posterior.forecasts.conditions.imputed_edge import Edge
 from pvar.posterior.forecasts.conditions.meeting import Demands
 from pvar.posterior.forecasts.conditions.quantities import Quantities, predictive_moments
 from pvar.posterior.forecasts.conditions.restrictions import Statement
-from pvar.posterior.forecasts.densities import log_mean_exp, normal_log_density
+from pvar.posterior.forecasts.densities import log_mean_exp
 from pvar.posterior.forecasts.nowcast import all_published, later_statements
 from pvar.posterior.forecasts.reporting.periods import Periods, coding_of
 from pvar.posterior.forecasts.reporting.units import (
@@ -27,6 +30,7 @@ from pvar.posterior.forecasts.reporting.units import (
     published_values,
     units_by_series,
 )
+from pvar.posterior.parts.contracts import bounds_in
 from pvar.posterior.sample import Sample
 
 _log = logging.getLogger(__name__)
@@ -48,6 +52,9 @@ def log_score(
     Given a draw and its simulated volatility and drift, the forecast is Gaussian at every horizon.
     The score is the log of the average of those densities. Each date is forecast from the end of
     the fitted data, not from earlier rows of `actual`.
+
+    An outcome at a lower bound is scored by its probability, which does not compare with a density.
+    The result's attribute `at_bound` then lists each such series and date.
 
     Parameters
     ----------
@@ -86,11 +93,15 @@ def log_score(
     published = all_published(sample, checks.flag("nowcast", nowcast))
 
     linear, log_slopes = np.empty((2, len(table), len(rows)))
+    bounds, stays = bounds_in(sample), np.zeros(linear.shape, dtype=bool)
     for i, measure in enumerate(measures):
         measure.require_linear("in actual")
         values = table[measure.name].set_axis(dates)
         for date, value in values[values <= measure.floor].items():
             measure.require_possible(value, f"at {date} in actual")
+        if measure.series in bounds and measure.reach:
+            marks = stays_at_bound(bounds[measure.series], published, measure, periods, values)
+            stays[:, i] = marks[dates]
         if ends.min() < len(published.levels):
             known_values = published_values(published, measure, periods.over(published))
             given = known_values.reindex(dates).notna()
@@ -101,23 +112,41 @@ def log_score(
     known = ~np.isnan(linear)
 
     densities, rng = np.empty((*sample.shape, len(table))), checks.generator(random_seed)
-    later = later_statements(published, coding)
+    later = Shadows(bounds, published).of_later_rows(later_statements(published, coding))
     # The linear form needs geometric means. The rows behind an outcome are not given, so it loses
     # the paths' usual excess. A published aggregate loses none, as in the fit.
     joins = [x.curved and x.aggregate.length > coding.aggregates[x.series].length for x in measures]
     if any(joins):
         excess = drawn_quantities(sample, measures, ends, rng.spawn(1)[0], exog, later)[1]
         linear -= np.where(joins, np.median(excess, axis=0), 0.0)
-    zeros = Demands.of(later, Edge(sample, None)).reduced.quantities if later else None
-    for chunk, means, covariances in predictive_moments(sample, measures, ends, rng, exog, zeros):
-        for date, keep in enumerate(known):
-            densities[(*chunk.index, date)] = normal_log_density(
-                (linear[date] - means[:, date])[:, keep], covariances[:, date][:, keep][..., keep]
-            )
+    zeros = _published_zeros(sample, later, rng, exog) if later else None
+    outcomes = Censoring(bounds, published, measures, ends, linear, stays)
+    laws = predictive_moments(sample, outcomes.measures, ends, rng, exog, zeros)
+    for chunk, means, covariances in laws:
+        for date in range(len(ends)):
+            score = outcomes.log_score(date, means[:, date], covariances[:, date], rng)
+            densities[(*chunk.index, date)] = score
     scores = log_mean_exp(densities.reshape(-1, len(table))) + np.nansum(log_slopes, axis=1)
     result = pd.Series(np.where(known.any(axis=1), scores, np.nan), table.index, name="log_score")
     result.attrs["units"] = {measure.name: measure.unit for measure in measures}
+    if len(met := np.argwhere(~np.isnan(outcomes.limits_met()))):
+        result.attrs["at_bound"] = [(measures[i].name, str(dates[date])) for date, i in met]
     return result
+
+
+def _published_zeros(
+    sample: Sample, later: Sequence[Statement], rng: np.random.Generator, exog: Any
+) -> Quantities:
+    """Return quantities that the `later` rows make zero. Each draw has its own under a bound."""
+    quantities, design = Demands.of(later, Edge(sample, None)).reduced.quantities, sample.design
+    if all(each.exact for each in later):
+        return quantities
+    paths = simulate(sample, quantities.n_dates, later, [], rng.spawn(1)[0], exog)[0]
+    start = quantities.start.copy()
+    for chunk in sample.chunks(quantities.n_dates * len(quantities)):
+        path = (paths[chunk.index] - design.center) / design.scale
+        start[chunk.index] -= quantities.values(chunk, path)
+    return replace(quantities, start=start)
 
 
 def drawn_quantities(

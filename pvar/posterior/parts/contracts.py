@@ -4,11 +4,12 @@ Arrays are in the model's units, with a chunk's draws on their first axis. A `da
 among the fitted dates, and -1 is the last. `rngs` has a generator for each coming date.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import ClassVar
 
 import numpy as np
 
+from pvar.data.estimation.bounds import Bound
 from pvar.posterior.parts.covariance import Covariance, times
 from pvar.posterior.sample import Chunk, PosteriorHalf, Sample
 
@@ -112,7 +113,7 @@ class DriftPosterior(PosteriorHalf):
 
 
 class LayerPosterior(PosteriorHalf):
-    """What lies between the published series and the VAR's: unknown values, or means."""
+    """What lies between the published series and the VAR's: unknown values, means or bounds."""
 
     def complete(self, chunk: Chunk, values: np.ndarray, rows: np.ndarray) -> np.ndarray:
         """Fill in what is unknown of `values`, over (draw, row, series), at these sorted rows."""
@@ -132,6 +133,14 @@ class LayerPosterior(PosteriorHalf):
         """Return those of the coming dates, with any means that they keep to."""
         return coefs, None
 
+    def bounds(self, sample: Sample) -> Mapping[int, Bound]:
+        """Return the bounds that censor series when they are published, by position."""
+        return {}
+
+    def meanings(self, sample: Sample) -> Mapping[int, str]:
+        """Say what the VAR has in place of a published series, for results that are linear."""
+        return {}
+
 
 def errors_of(sample: Sample) -> ErrorPosterior:
     """Return the posterior half of a fit's error model."""
@@ -149,6 +158,17 @@ def drift_of(sample: Sample) -> DriftPosterior | None:
 def layers_of(sample: Sample) -> list[LayerPosterior]:
     """Return the posterior halves of a fit's layers."""
     return [half for half in sample.halves if isinstance(half, LayerPosterior)]
+
+
+def bounds_in(sample: Sample) -> dict[int, Bound]:
+    """Return the `bounds` of all a fit's layers."""
+    return {i: bound for layer in layers_of(sample) for i, bound in layer.bounds(sample).items()}
+
+
+def meanings_in(sample: Sample) -> dict[str, str]:
+    """Return the `meanings` of all a fit's layers, by the series' names."""
+    names, layers = sample.design.variables, layers_of(sample)
+    return {names[i]: text for layer in layers for i, text in layer.meanings(sample).items()}
 
 
 def has_outliers(sample: Sample) -> bool:

@@ -12,7 +12,7 @@ from pvar.data.constraints import integrate
 from pvar.data.estimation import typical
 from pvar.dates import calendar
 from pvar.posterior.compat import InferenceData
-from pvar.posterior.parts.contracts import LayerPosterior, layers_of
+from pvar.posterior.parts.contracts import LayerPosterior, bounds_in, layers_of
 from pvar.posterior.parts.means import average_origins
 from pvar.posterior.sample import Chunk, Sample
 
@@ -44,7 +44,7 @@ def imputed(idata: InferenceData, variables: Sequence[str] | str | None = None) 
     values = sample.allocate("The imputed data", len(table), len(chosen))
     values[...] = table.to_numpy()[:, chosen]
     for column, series in enumerate(chosen):
-        if design.gaps and series in design.gaps.known:
+        if series in design.incomplete:
             for chunk in sample.chunks(len(table)):
                 values[chunk.index][..., column] = levels_of(chunk, series)
     names = [design.variables[i] for i in chosen]
@@ -135,7 +135,7 @@ def mean_gram(sample: Sample) -> np.ndarray:
 
 
 def bases_of(chunk: Chunk, series: int) -> np.ndarray:
-    """Return a series' bases at the rows of `coding.levels`, over (draw, row).
+    """Return the VAR's own bases of a series at the rows of `coding.levels`, over (draw, row).
 
     Without gaps in the series, there is one draw for all. Under code 7 the first two are NaN.
     """
@@ -144,6 +144,7 @@ def bases_of(chunk: Chunk, series: int) -> np.ndarray:
     assert coding is not None
     if not (design.gaps and cells.any()):
         return coding.bases(series)[None]
+    coding = design.gaps.coding
     transformed = np.tile(coding.transformed.iloc[:, series].to_numpy(), (len(chunk), 1))
     drawn = design.center[series] + design.scale[series] * chunk["imputed"][:, cells]
     transformed[:, design.gaps.unknown[series]] = drawn
@@ -152,8 +153,19 @@ def bases_of(chunk: Chunk, series: int) -> np.ndarray:
 
 
 def levels_of(chunk: Chunk, series: int) -> np.ndarray:
-    """Return a series at the rows of `coding.levels`, in the units given, over (draw, row)."""
-    coding, levels = chunk.sample.design.coding, bases_of(chunk, series)
+    """Return a series as it is or would be published, over (draw, row of `coding.levels`)."""
+    levels, coding = own_levels_of(chunk, series), chunk.sample.design.coding
+    if (bound := bounds_in(chunk.sample).get(series)) is None:
+        return levels
+    assert coding is not None
+    given = coding.levels.iloc[:, series].to_numpy()
+    return np.where(np.isnan(given), bound.published(levels), given)
+
+
+def own_levels_of(chunk: Chunk, series: int) -> np.ndarray:
+    """Return `levels_of` a series as the VAR has them, which no bound censors."""
+    design, levels = chunk.sample.design, bases_of(chunk, series)
+    coding = design.gaps.coding if design.gaps and series in design.gaps.known else design.coding
     assert coding is not None
     given = coding.levels.iloc[:, series].to_numpy()
     if coding.codes[series] == transforms.GROWTH_CODE:

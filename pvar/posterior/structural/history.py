@@ -18,7 +18,7 @@ from pvar.posterior.parts.covariance import times
 from pvar.posterior.parts.gaps import regressors_of, rows_of
 from pvar.posterior.sample import Chunk, Sample
 from pvar.posterior.structural.identification import Identification, Shocks, identified, identify
-from pvar.posterior.structural.responses import Names
+from pvar.posterior.structural.responses import Names, with_meanings
 
 _FAR_LARGER, _SWAMPED = 5.0, 1.5  # a draw's size and the mean size, over the median size
 
@@ -73,7 +73,7 @@ def historical_decomposition(
         `contribution` over (chain, draw, time, variable, shock), where a last shock called "other"
         holds any that are not named. `baseline`, without `shock`, is the path that follows from the
         first rows, the intercepts and the exogenous series. The two add up to `data`, or where
-        that is NaN to each draw's imputed values.
+        that is NaN to each draw's imputed values or shadow rates.
     """
     with single_thread():
         sample, found = _identify(idata, identification, date, random_seed, additive=True)
@@ -101,7 +101,7 @@ def historical_decomposition(
         "baseline": sample.label(parts[..., 0], "baseline", **labels),
         "data": (("time", "variable"), data),
     }
-    return xr.Dataset(arrays, attrs=found.attrs)
+    return with_meanings(xr.Dataset(arrays, attrs=found.attrs), sample)
 
 
 def counterfactual(
@@ -131,7 +131,8 @@ def counterfactual(
     Returns
     -------
     xarray.Dataset
-        `counterfactual` over (chain, draw, time, variable), and the `data`.
+        `counterfactual` over (chain, draw, time, variable), and the `data`. For a series with a
+        lower bound, the first is its shadow rate and the second as published.
     """
     with single_thread():
         sample, found = _identify(idata, identification, date, random_seed, additive=True)
@@ -158,10 +159,10 @@ def counterfactual(
     values += design.center[rows]
     arrays = {
         "counterfactual": sample.label(values, "counterfactual", **_labels(sample, rows)),
-        "data": (("time", "variable"), design.data.to_numpy()[design.lags :, rows]),
+        "data": (("time", "variable"), design.published.to_numpy()[design.lags :, rows]),
     }
     without = ", ".join(found.names[i] for i in columns)
-    return xr.Dataset(arrays, attrs=found.attrs | {"without": without})
+    return with_meanings(xr.Dataset(arrays, attrs=found.attrs | {"without": without}), sample)
 
 
 def swamping_draws(contributions: np.ndarray) -> np.ndarray:

@@ -1,7 +1,7 @@
 """Impulse responses, and the shares of shocks in the variance of forecast errors."""
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import xarray as xr
@@ -15,12 +15,15 @@ from pvar.posterior.dynamics.future import frozen_at
 from pvar.posterior.estimates.parameters import at_dates
 from pvar.posterior.forecasts.reporting.units import Units
 from pvar.posterior.parts.alignment import align_factors
+from pvar.posterior.parts.contracts import meanings_in
 from pvar.posterior.sample import Sample
 from pvar.posterior.structural.identification import Identification, Shocks, identify
 from pvar.posterior.structural.moving_average import propagate
 from pvar.posterior.structural.response_units import ResponseUnits, ShockSizes
 
 Names = Sequence[str] | str | None
+STANDS_FOR = "stands_for"
+Labelled = TypeVar("Labelled", xr.DataArray, xr.Dataset)
 
 
 def impulse_responses(
@@ -70,7 +73,8 @@ def impulse_responses(
     -------
     xarray.DataArray
         With dims (chain, draw, horizon, variable, shock). Unless all are transformed, the
-        coordinates `units` and `unit_label` give each series' units.
+        coordinates `units` and `unit_label` give each series' units. A series with a lower bound
+        responds in its shadow rate, as the coordinate `stands_for` then says.
     """
     fit, horizon = Sample(align_factors(idata)), checks.horizon_from_zero("horizon", horizon)
     design = fit.design
@@ -169,4 +173,12 @@ def _identified_at(
         result = at_dates(at, fit, date)
     if "time" in result.dims:  # so that a plot can name the dates
         result.attrs["frequency"] = calendar.frequency(fit.design.dates)
-    return result
+    return with_meanings(result, fit)
+
+
+def with_meanings(result: Labelled, sample: Sample) -> Labelled:
+    """Add the coordinate `stands_for` to a linear result, if some series are not as published."""
+    meanings, names = meanings_in(sample), result["variable"].values.tolist()
+    if not meanings.keys() & names:
+        return result
+    return result.assign_coords({STANDS_FOR: ("variable", [meanings.get(x, "") for x in names])})

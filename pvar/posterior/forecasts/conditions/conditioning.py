@@ -35,7 +35,7 @@ def simulate(
     """
     design, partial = sample.design, scenario is not None and scenario.partial
     gaps = None if partial else design.gaps
-    edge = Edge(sample, _first_row(statements, gaps.coding) if gaps else None)
+    edge = Edge(sample, _first_row(statements, gaps.given) if gaps else None)
     paths = sample.allocate("The forecast", n_dates, design.n_series)
     moves = np.zeros((*sample.shape, len(edge)))
     if not (published or statements):

@@ -48,7 +48,8 @@ class Edge:
     """The directions in which the latest gaps can move and still meet all that is published.
 
     They cover the ragged edge, every row from `first_row` on, and the lags before both. With
-    `first_row=None`, or without gaps, there are none.
+    `first_row=None`, or without gaps, there are none. Levels under a bound are not Gaussian, and
+    stay as each draw has them.
     """
 
     def __init__(self, sample: Sample, first_row: int | None) -> None:
@@ -59,10 +60,10 @@ class Edge:
             return
         # Where drift is stored for the last date only, that date stands for as few as possible.
         margin = 0 if self._frozen else self.design.lags
-        first = min(first_row, edge_start(self.gaps.coding)) - margin
+        first = min(first_row, edge_start(self.gaps.given)) - margin
         basis, (series, rows) = self.gaps.freedom.basis, self.design.gap_cells
         latest = np.maximum.reduceat(self.gaps.cells[1][basis.indices], basis.indptr[:-1])
-        self.columns = np.flatnonzero(latest >= first)
+        self.columns = np.flatnonzero((latest >= first) & np.isinf(self.gaps.freedom.ceilings))
         self.cells = np.unique(basis[:, self.columns].indices)
         self.basis = basis[:, self.columns].tocsr()[self.cells].toarray()
         self.series, self.rows = series[self.cells], rows[self.cells]

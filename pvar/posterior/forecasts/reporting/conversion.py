@@ -8,8 +8,10 @@ import xarray as xr
 
 from pvar.data import transforms
 from pvar.data.coding import Coding
+from pvar.data.estimation.bounds import Bound
 from pvar.dates import calendar
 from pvar.posterior.forecasts.reporting.units import Measure
+from pvar.posterior.parts.contracts import bounds_in
 from pvar.posterior.parts.gaps import bases_of, levels_of
 from pvar.posterior.sample import Chunk
 
@@ -19,7 +21,7 @@ EDGE_LEVELS, EDGE_DATE = "edge_levels", "edge_date"
 
 def past_heights(chunk: Chunk, coding: Coding, series: int) -> np.ndarray:
     """Return a series' heights over (draw, row of the levels). Without gaps, one draw is all."""
-    if coding.codes[series] != transforms.GROWTH_CODE:
+    if coding.codes[series] != transforms.GROWTH_CODE and series not in bounds_in(chunk.sample):
         return bases_of(chunk, series) if chunk.sample.design.gaps else coding.bases(series)[None]
     given = coding.levels.iloc[:, series].to_numpy()
     return levels_of(chunk, series) if chunk.sample.design.gaps else given[None]
@@ -32,11 +34,13 @@ def restated(
     n_periods: int,
     spans: Sequence[range] = (),
     later: Sequence[float] = (),
+    bound: Bound | None = None,
 ) -> np.ndarray:
     """Return a measure in the last periods of transformed paths that follow some past heights.
 
     Time runs along the last axis. What reaches before the past is NaN. `spans` are the past's
-    `published_spans`, and `later` the levels that are published at the paths' first dates.
+    `published_spans`, and `later` the levels that are published at the paths' first dates. Levels
+    at any `bound` come out exactly.
     """
     n_rows = (n_periods + measure.reach) * measure.aggregate.length
     n_past = max(n_rows - paths.shape[-1], 2)
@@ -51,7 +55,10 @@ def restated(
         if first <= span.start and span.stop <= first + n_past:
             rows = heights[..., span.start - first : span.stop - first]
             rows[...] = rows.mean(axis=-1, keepdims=True)
-    return measure.of_rows(heights[..., -n_rows:])
+    if bound is None:
+        return measure.of_rows(heights[..., -n_rows:])
+    values = measure.of_rows(bound.unrounded(heights[..., -n_rows:]))
+    return values if measure.reach else bound.unrounded(values)
 
 
 def _carry_on_from(later: Sequence[float], levels: np.ndarray, paths: np.ndarray) -> None:

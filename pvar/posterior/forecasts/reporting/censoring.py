@@ -1,0 +1,71 @@
+"""What is published of series whose VAR goes on under a bound."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from pvar.data.coding import Coding
+from pvar.data.estimation.bounds import Bound
+from pvar.posterior.forecasts.reporting.units import LEVELS, Measure
+from pvar.posterior.parts.gaps import levels_of, own_levels_of
+from pvar.posterior.sample import Chunk
+
+Levels = dict[int, float]  # of one series, by row
+
+
+@dataclass(frozen=True)
+class RowSum(Measure):
+    """A weighted sum of the VAR's own levels of a series, with a `pattern` up to a period's end."""
+
+    pattern: tuple[float, ...] = (1.0,)
+
+    @classmethod
+    def of(cls, measure: Measure, weights: Mapping[int, float], end: int) -> Self:
+        """Return the sum with these weights by row, for a measure's period with that end."""
+        pattern = tuple(weights.get(row, 0.0) for row in range(min(weights), end + 1))
+        kept = measure.name, measure.series, measure.code
+        return cls(*kept, LEVELS, measure.aggregate, measure.per_year, pattern)
+
+    def weights(self) -> tuple[np.ndarray, float]:
+        """Return the pattern."""
+        return np.array(self.pattern), 0.0
+
+
+def known_levels(coding: Coding, series: int) -> Levels:
+    """Return a series' published levels."""
+    levels = coding.levels.iloc[:, series].tolist()
+    return {row: level for row, level in enumerate(levels) if not np.isnan(level)}
+
+
+def weights_by_row(measure: Measure, end: int) -> dict[int, float]:
+    """Return the weights of the levels that a measure's period with this end rests on."""
+    pattern = measure.weights()[0].tolist()
+    return {row: x for row, x in enumerate(pattern, end + 1 - len(pattern)) if x}
+
+
+def split_known(weights: Mapping[int, float], known: Levels) -> tuple[float, dict[int, float]]:
+    """Return what the known levels add to a weighted sum, and the weights of the others."""
+    constant = sum(weight * known[row] for row, weight in weights.items() if row in known)
+    return constant, {row: weight for row, weight in weights.items() if row not in known}
+
+
+def censored_paths(
+    chunk: Chunk, series: int, bound: Bound, paths: np.ndarray, known: Levels, coding: Coding
+) -> np.ndarray:
+    """Return transformed paths of a shadow, over (draw, date), as those of the published series.
+
+    Where its level is `known`, from later rows or a condition, that stands.
+    """
+    differenced = coding.order(series) > 0
+    if differenced:
+        paths = own_levels_of(chunk, series)[:, -1:] + paths.cumsum(axis=1)
+    rows = range(len(coding.levels), len(coding.levels) + paths.shape[1])
+    given = np.array([known.get(row, np.nan) for row in rows])
+    levels = np.where(np.isnan(given), bound.published(paths), given)
+    if not differenced:
+        return levels
+    return np.diff(
+        levels, prepend=np.broadcast_to(levels_of(chunk, series)[:, -1:], (len(paths), 1))
+    )
