@@ -12,6 +12,7 @@ from pvar.models.errors.tails import Outliers, StudentT
 from pvar.models.errors.variance_break import VarianceBreak
 from pvar.models.errors.volatility import SV
 from pvar.models.layers.imputed import Imputed
+from pvar.models.layers.lower_bound import LowerBound
 from pvar.models.layers.steady_state import SteadyState
 from pvar.models.model import Model
 from pvar.models.presets.competitors import (
@@ -76,6 +77,7 @@ __all__ = [
     "HierarchicalMinnesota",
     "Horseshoe",
     "Imputed",
+    "LowerBound",
     "Minnesota",
     "Model",
     "ModelWarning",

@@ -1,6 +1,6 @@
 """The VAR: a prior, an error model and the lags, put together."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import partial
 from os import PathLike
@@ -28,6 +28,7 @@ from pvar.models.declaration.building import Assembly
 from pvar.models.declaration.parts import Drift, Errors, Prior
 from pvar.models.errors.constant_covariance import ConstantCovariance
 from pvar.models.layers.imputed import Imputed
+from pvar.models.layers.lower_bound import LowerBound
 from pvar.models.layers.steady_state import SteadyState
 from pvar.models.model import Model
 from pvar.models.pandemic_rows import is_exposed, without_pandemic
@@ -74,6 +75,8 @@ class VAR(Model):
         A `SteadyState`, if means with a prior of their own are to replace the intercepts.
     excluded_lags
         An `ExcludedLags`, if some equations are to lack some lags, as an exogenous block does.
+    lower_bound
+        A `LowerBound`, if interest rates at their bound are to stand for shadow rates under it.
     """
 
     lags: int
@@ -86,6 +89,7 @@ class VAR(Model):
     missing: Imputed | None = added(None, Imputed)
     steady_state: SteadyState | None = added(None, SteadyState)
     excluded_lags: ExcludedLags | None = added(None, ExcludedLags)
+    lower_bound: LowerBound | None = added(None, LowerBound)
 
     def __post_init__(self) -> None:
         self._check("lags", checks.whole_number, 1, limits.MOST_LAGS)
@@ -99,6 +103,7 @@ class VAR(Model):
         self._check_optional("steady_state", instance, SteadyState)
         if self.steady_state and not self.intercept:
             raise ValueError("A steady state implies the intercepts. Leave out intercept=False.")
+        self._check_optional("lower_bound", instance, LowerBound)
         self._check_optional("excluded_lags", instance, ExcludedLags)
         if self.excluded_lags and not self.prior.allows_excluded_lags:
             raise ValueError(
@@ -131,6 +136,7 @@ class VAR(Model):
             alike = data.outliers_from == self.errors.outliers_from(data.data.index)
             alike &= layout == (self.lags, self.intercept, True) and self._imputes_as(data)
             alike &= fingerprint(data.means) == fingerprint(self._means(data))
+            alike &= {data.variables[i]: x.limit for i, x in data.bounds.items()} == self._limits
             given = any(each is not None for each in (exclude, exog, codes))
             if given or not alike:
                 raise ValueError("This design is not that of the call. Pass the table itself.")
@@ -150,6 +156,8 @@ class VAR(Model):
             design = replace(design, means=self._means(design))
             self.steady_state.check_units(design)
             self.steady_state.warn_of_misfits(design)
+        if self.lower_bound:
+            self.lower_bound.warn_of_changes(design)
         self.assembly(design).record()  # refuses unknown names before any work
         cautions.warn_of_trends(design, self.prior.resolved(design))
         self.prior.check_design(design)
@@ -184,7 +192,12 @@ class VAR(Model):
             codes,
             self.missing.kinds_by_series() if self.missing else None,
             self.errors.outliers_from,
+            self._limits,
         )
+
+    @property
+    def _limits(self) -> Mapping[str, float]:
+        return self.lower_bound.bounds if self.lower_bound else {}
 
     @property
     def _standardize(self) -> Standardize:
@@ -207,12 +220,14 @@ class VAR(Model):
 
     def assembly(self, design: Design) -> Assembly:
         """Return the parts on a design that this model has laid out."""
-        layers = tuple(layer for layer in (self.steady_state, self.missing) if layer)
+        layers = tuple(
+            layer for layer in (self.steady_state, self.missing, self.lower_bound) if layer
+        )
         excluded = self.excluded_lags.mask(design) if self.excluded_lags else None
         return Assembly(design, self.prior, self.errors, self.drift, layers, excluded)
 
     def _imputes_as(self, design: Design) -> bool:
-        if not design.gaps:
+        if not design.gaps or (design.bounds and not self.missing and _is_complete(design)):
             return True
         pairs = zip(design.variables, design.gaps.coding.aggregates, strict=True)
         kinds = {name: each.kind for name, each in pairs if each.length > 1}
@@ -388,6 +403,11 @@ class VAR(Model):
         return self.prior.one_step_predictive(
             design, self.errors, self.drift, future_exog(design, exog, 1)[0]
         )
+
+
+def _is_complete(design: Design) -> bool:
+    """Tell whether all values are published, but for any in excluded rows."""
+    return not design.published[~design.excluded].isna().any(axis=None)
 
 
 def _flag_or_scale(name: str, value: Any) -> Standardize:

@@ -41,6 +41,7 @@ from .models import Flat as Flat
 from .models import HierarchicalMinnesota as HierarchicalMinnesota
 from .models import Horseshoe as Horseshoe
 from .models import Imputed as Imputed
+from .models import LowerBound as LowerBound
 from .models import Minnesota as Minnesota
 from .models import ModelWarning as ModelWarning
 from .models import Normal as Normal
@@ -90,6 +91,7 @@ from .posterior import outlier_probability as outlier_probability
 from .posterior import posterior_predictive as posterior_predictive
 from .posterior import residuals as residuals
 from .posterior import save as save
+from .posterior import shadow_rates as shadow_rates
 from .posterior import steady_state as steady_state
 from .posterior import structural_shocks as structural_shocks
 from .posterior import to_levels as to_levels

@@ -10,7 +10,7 @@ import pandas as pd
 import pymc as pm
 
 from pvar.core import checks, limits
-from pvar.core.specification import instance, part
+from pvar.core.specification import added, instance, part
 from pvar.data.estimation import pandemic
 from pvar.data.estimation.design import Design
 from pvar.data.estimation.preparation import prepare_design
@@ -24,6 +24,7 @@ from pvar.models.errors.pandemic import PandemicScaling
 from pvar.models.errors.tails import Outliers
 from pvar.models.errors.volatility import SV
 from pvar.models.layers.imputed import Imputed
+from pvar.models.layers.lower_bound import LowerBound
 from pvar.models.layers.steady_state import SteadyState
 from pvar.models.model import Model
 from pvar.models.priors.conjugate import ConjugateMinnesota
@@ -61,16 +62,20 @@ class Recommended(Model):
         have Cholesky errors, and more a conjugate VAR, since chains seldom agree on their factors.
     missing
         Says what the values of slower series stand for, in a table of mixed frequencies.
+    lower_bound
+        A `LowerBound` on interest rates. By default there is none.
     """
 
     lags: int | None = None
     factors: int | None = None
     missing: Imputed = part(Imputed, Imputed())
+    lower_bound: LowerBound | None = added(None, LowerBound)
 
     def __post_init__(self) -> None:
         self._check_optional("lags", checks.whole_number, 1, limits.MOST_LAGS)
         self._check_optional("factors", checks.whole_number, 0, limits.MOST_FACTORS)
         self._check("missing", instance, Imputed)
+        self._check_optional("lower_bound", instance, LowerBound)
 
     def choose(self, data: Any, *, codes: Any = None) -> VAR:
         """Return the VAR for these data, whose parts `dataclasses.replace` can then change."""
@@ -106,7 +111,14 @@ class Recommended(Model):
         # Among many collinear series, local scales make modes that chains do not cross.
         prior = HierarchicalMinnesota("auto", local=is_small)
         means = SteadyState(moving=True, trending="auto")
-        return VAR(lags, prior, errors, missing=self.missing, steady_state=means)
+        return VAR(
+            lags,
+            prior,
+            errors,
+            missing=self.missing,
+            steady_state=means,
+            lower_bound=self.lower_bound,
+        )
 
     def _is_conjugate(self, n_series: int) -> bool:
         return self.factors is None and n_series > _MOST_FOR_CHOLESKY
@@ -114,7 +126,7 @@ class Recommended(Model):
     def _conjugate_var(self, table: pd.DataFrame, lags: int) -> VAR:
         prior = ConjugateMinnesota(round(_TIGHTNESS / table.shape[1] ** 0.5, 4), "signed")
         errors = ConstantCovariance(_pandemic_scaling(table.index), _PRIOR_ROWS)
-        return VAR(lags, prior, errors, missing=self.missing)
+        return VAR(lags, prior, errors, missing=self.missing, lower_bound=self.lower_bound)
 
     def in_words(self, data: Any, *, codes: Any = None) -> str:
         """Describe the VAR that `choose` returns."""
@@ -156,7 +168,7 @@ class Recommended(Model):
         if is_conjugate:
             thin = math.ceil(_CONJUGATE_SWEEPS / draws)
             return {"draws": draws, "chains": 4, "thin": thin, "tune": _CONJUGATE_TUNE}
-        if design.n_series <= _FEW_SERIES and not design.gaps:
+        if design.n_series <= _FEW_SERIES and not design.incomplete:
             return {"draws": _SHORT_RUN, "chains": 4, "thin": "auto", "tune": _SHORT_RUN}
         return {"draws": draws, "chains": 4, "thin": "auto"}
 

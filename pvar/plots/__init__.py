@@ -7,6 +7,7 @@ from pvar.plots.maps import coefficient_map, loadings
 from pvar.plots.means import steady_state
 from pvar.plots.outliers import outlier_probability
 from pvar.plots.paths import drifting_coefficients, factor_volatility, volatility
+from pvar.plots.shadow_rates import shadow_rates
 from pvar.plots.structural import (
     counterfactual,
     historical_decomposition,
@@ -28,6 +29,7 @@ __all__ = [
     "model_weights",
     "normalized_errors",
     "outlier_probability",
+    "shadow_rates",
     "steady_state",
     "variance_decomposition",
     "volatility",

@@ -23,6 +23,7 @@ from pvar.posterior.forecasts.levels import to_levels as to_levels
 from pvar.posterior.forecasts.scores import log_score as log_score
 from pvar.posterior.parts.alignment import align_factors as align_factors
 from pvar.posterior.parts.gaps import imputed as imputed
+from pvar.posterior.parts.lower_bound import shadow_rates as shadow_rates
 from pvar.posterior.parts.means import steady_state as steady_state
 from pvar.posterior.storage import load as load
 from pvar.posterior.storage import save as save

@@ -24,7 +24,12 @@ SAMPLED = [
         1, pvar.Minnesota(), pvar.CommonSV(), pvar.CommonDrift(), steady_state=pvar.SteadyState()
     ),
 ]
-WITHOUT_A_JOINT_TEST = [pvar.ConjugateMinnesota(), pvar.Flat(), pvar.Imputed()]
+WITHOUT_A_JOINT_TEST = [
+    pvar.ConjugateMinnesota(),
+    pvar.Flat(),
+    pvar.Imputed(),
+    pvar.LowerBound({"rate": 0.25}),
+]
 
 
 def name_of(part):
