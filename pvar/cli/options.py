@@ -188,7 +188,7 @@ class Span(settings.Span):
 
 @dataclass(frozen=True)
 class Gaps(settings.Gaps):
-    """What to do about values that the data lack."""
+    """What to do about values that the data lack, or that a bound hides."""
 
     impute: Annotated[
         bool,
@@ -203,6 +203,15 @@ class Gaps(settings.Gaps):
             "What a slower series' value is of its period: mean (the default), sum or last. By "
             "series: mean,DEBT=last.",
             metavar="KINDS",
+        ),
+    ] = None
+    lower_bound: Annotated[
+        list[str] | None,
+        _option(
+            "Model",
+            "Lower bounds of rates: FEDFUNDS=0.25, one number for all interest rates, or none. "
+            "The outlook's default is 0.25.",
+            metavar="BOUNDS",
         ),
     ] = None
 

@@ -69,12 +69,36 @@ _WORDS = {
     r"consumption|investment|employment|production|exports|imports|sales": Role.ACTIVITY,
 }
 
+# Nominal interest rates, by their mnemonics and by words. The last pattern rules a name out.
+_RATE_MNEMONICS = (
+    r"FEDFUNDS|DFF|EFFR|SOFR|D?TB\d+(MS|YR|WK)?|D?GS\d+(MO?)?|CP3Mx?|AAA|BAA|MORTGAGE\d+US|MPRIME"
+    r"|STN|LTN|(IR3TIB|IRSTCI|IRLTLT)01\w+"
+)
+_RATE_WORDS = (
+    r"interest|yields?|t?bills?|tbilrate|libor|euribor|eonia|sonia|selic|fed ?funds"
+    r"|(bond|gilt|long|short|term|mortgage|deposit|lending|discount|overnight|call|base) rates?"
+)
+_NOT_RATE_WORDS = r"real|spreads?|div(idends?)?|earnings|payments?|income|gap|slope|less|minus|crop"
+
 
 def role_of(name: str) -> Role | None:
     """Return what a mnemonic or the words of a name say that a series is, if anything."""
     if name in MNEMONICS:
         return MNEMONICS[name][1]
+    return next((role for pattern, role in _WORDS.items() if _has_words(name, pattern)), None)
+
+
+def is_interest_rate(name: str) -> bool:
+    """Tell whether a mnemonic or the words of a name say that a series is a nominal rate."""
+    if re.fullmatch(_RATE_MNEMONICS, name):
+        return True
+    role = role_of(name)
+    is_rate = role is Role.POLICY_RATE or (
+        role in (Role.RATE, None) and _has_words(name, _RATE_WORDS)
+    )
+    return is_rate and not _has_words(name, _NOT_RATE_WORDS)
+
+
+def _has_words(name: str, pattern: str) -> bool:
     apart = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).replace("%", " percent ").lower()
-    words = " ".join(re.findall(r"[^\W_]+", apart))
-    matching = (role for pattern, role in _WORDS.items() if re.search(rf"\b({pattern})\b", words))
-    return next(matching, None)
+    return bool(re.search(rf"\b({pattern})\b", " ".join(re.findall(r"[^\W_]+", apart))))

@@ -1,4 +1,4 @@
-"""The files that say what a fit has made of gaps and outliers."""
+"""The files that say what a fit has made of gaps, bounds and outliers."""
 
 import logging
 from pathlib import Path
@@ -6,6 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 from pvar import plots, posterior
+from pvar.data.estimation.design import Design
 from pvar.data.headline import headline_series
 from pvar.data.subsets import list_names
 from pvar.posterior.compat import InferenceData
@@ -22,20 +23,24 @@ from pvar.workflow.summaries import summarize_draws
 
 _log = logging.getLogger("pvar.models")
 IMPUTED, OUTLIERS = ["imputed.csv", "imputed.png"], ["outliers.csv", "outliers.png"]
+SHADOW_RATES = ["shadow-rates.csv", "shadow-rates.png"]
 _LIKELY = 0.5
 
 
 def files_of_fit(job: Job) -> list[str]:
     """Name the files that a job's fit will give: its own, and those of its gaps and outliers."""
-    imputed = IMPUTED if job.design.gaps else []
+    imputed = IMPUTED if job.design.incomplete else []
+    imputed = imputed + SHADOW_RATES if _at_bounds(job.design) else imputed
     return [POSTERIOR, *imputed, *(OUTLIERS if has_outliers(job.model.to_dict()) else [])]
 
 
 def write_gaps_and_outliers(idata: InferenceData, out: Path) -> list[str]:
     """Write the imputed values and the chances of outliers, if any, and return the files' names."""
     sample, written = Sample(idata), []
-    if sample.design.gaps:
+    if sample.design.incomplete:
         written += _write_imputed(idata, sample, out)
+    if censored := _at_bounds(sample.design):
+        written += _write_shadow_rates(idata, censored, out)
     if errors_of(sample).outlier_shocks(sample):
         written += _write_outliers(idata, sample, out)
     return written
@@ -43,8 +48,8 @@ def write_gaps_and_outliers(idata: InferenceData, out: Path) -> list[str]:
 
 def _write_imputed(idata: InferenceData, sample: Sample, out: Path) -> list[str]:
     assert sample.design.gaps is not None
-    coding, tables = sample.design.gaps.coding, {}
-    for series in sample.design.gaps.known:  # one at a time, as all would take much memory
+    coding, tables = sample.design.gaps.given, {}
+    for series in sample.design.incomplete:  # one at a time, as all would take much memory
         given = coding.levels.iloc[:, series]
         unknown = given.isna().to_numpy() | (coding.aggregates[series].kind != "last")
         draws = posterior.imputed(idata, given.name).isel(date=unknown)
@@ -56,6 +61,30 @@ def _write_imputed(idata: InferenceData, sample: Sample, out: Path) -> list[str]
         out / IMPUTED[1], len(shown), lambda axes: plots.imputed(idata, shown, axes=axes)
     )
     return IMPUTED
+
+
+def _at_bounds(design: Design) -> dict[str, pd.Series]:
+    """Mark the dates at its bound, for each series that has any."""
+    if not design.gaps:
+        return {}
+    levels = design.gaps.given.levels
+    marks = pd.DataFrame(design.gaps.censored, levels.index, levels.columns)
+    return {name: marks[name] for name in marks.columns[marks.any()]}
+
+
+def _write_shadow_rates(
+    idata: InferenceData, censored: dict[str, pd.Series], out: Path
+) -> list[str]:
+    tables = []
+    for name, marks in censored.items():
+        draws = posterior.shadow_rates(idata, name).isel(date=marks.to_numpy())
+        tables.append(summarize_draws(draws).assign(date=marks.index[marks]))
+    write_table(pd.concat(tables), out / SHADOW_RATES[0])
+    shown = headline_series(list(censored))
+    figures.save_figure(
+        out / SHADOW_RATES[1], len(shown), lambda axes: plots.shadow_rates(idata, shown, axes=axes)
+    )
+    return SHADOW_RATES
 
 
 def _write_outliers(idata: InferenceData, sample: Sample, out: Path) -> list[str]:

@@ -12,7 +12,7 @@ import xarray as xr
 from pvar.core import memory
 from pvar.core.messages import Message
 from pvar.data.estimation.design import Design
-from pvar.models import Model
+from pvar.models import Model, Recommended
 from pvar.posterior.compat import InferenceData
 from pvar.posterior.diagnostics.pathologies import warn_of_pathologies
 from pvar.posterior.sample import Sample, assemble, name_parts
@@ -20,6 +20,7 @@ from pvar.posterior.scratch import Scratch, stored
 from pvar.posterior.storage import load, read_result, save
 from pvar.workflow.arguments import settings
 from pvar.workflow.arguments.typed import Typed
+from pvar.workflow.inputs.bounds import asks_for_bounds, with_bounds
 from pvar.workflow.inputs.dataset import Dataset, read_chosen
 from pvar.workflow.inputs.imputing import choose_aggregates
 from pvar.workflow.inputs.models import choose_effort, choose_model, find_model, note_unused_by
@@ -52,7 +53,7 @@ def checked_fit(
 ) -> InferenceData:
     """Return a fit that is given in place of data, unless the arguments ask for another."""
     _refuse_fitting("The model", typed, allowed)
-    if not nowcast and Sample(idata).design.gaps:
+    if not nowcast and Sample(idata).design.incomplete:
         raise ValueError(Message("This fit rests on the ragged edge. Leave out {nowcast=False}."))
     warn_of_pathologies(idata)
     return idata
@@ -94,17 +95,34 @@ class Job:
         to_edge: bool = True,
         propose: bool = False,
         backtests: bool = False,
+        usual_bound: float | None = None,
     ) -> Self:
-        """Read the data and choose the model. One that imputes may be fitted up `to_edge`."""
-        chosen = read_chosen(files, given.selection, given.span, reads_another, propose)
+        """Read the data and choose the model. One that imputes may be fitted up `to_edge`.
+
+        The recommended model gives interest rates any `usual_bound`.
+        """
         models = [find_model(given.model)]
+        if not files and asks_for_bounds(given.gaps.lower_bound, models):
+            propose = True  # which gives the embedded rates as levels
+        chosen = read_chosen(files, given.selection, given.span, reads_another, propose)
         aggregates = choose_aggregates(chosen, given.gaps, models)
         data = Dataset.read(chosen, given.span, given.exclude, models, aggregates, to_edge)
         n_series = data.table.shape[1]
         model = choose_model(given.model, given.lags, given.factors, n_series, data.aggregates)
+        usual = usual_bound if isinstance(model, Recommended) else None
+        model = with_bounds(
+            model,
+            given.model,
+            given.gaps.lower_bound,
+            data.levels,
+            data.codes,
+            data.aggregates,
+            usual,
+        )
         design = model.design(data.levels, exclude=data.spans, codes=data.codes)
-        if not design.gaps:
+        if not design.incomplete:
             given.selection.typed.note_unused(["impute"], "no value is missing")
+        if not design.gaps:
             of_chains = ["tune", "thin"] if backtests else ["tune", "thin", "cores"]
             note_unused_by([_chosen(model, design)], given.selection.typed, of_chains)
         return cls(data, model, design, given)
@@ -138,7 +156,8 @@ class Job:
             cells = (design.gaps.freedom.stand_in - design.center[series]) / design.scale[series]
             posterior.coords["gap"] = design.gaps.labels
             posterior["imputed"] = ((*draw, "gap"), cells[None, None])
-        parts = ["ConstantCovariance", "Imputed"] if design.gaps else ["ConstantCovariance"]
+        layers = {"Imputed": design.incomplete, "LowerBound": design.bounds}
+        parts = ["ConstantCovariance", *(name for name, applies in layers.items() if applies)]
         return assemble(posterior, design, {}, name_parts(parts))
 
     def fit(

@@ -74,7 +74,7 @@ class Request:
         rows = coding.levels.index
         periods = periods_for(rows, asked.by)
         first = periods.first_open(coding)
-        if design.gaps and asked.nowcast:
+        if design.incomplete and asked.nowcast:
             slow = [name for name, x in zip(names, coding.aggregates, strict=True) if x.length > 1]
             row = len(rows) - edge_length(coding.levels, slow)
             first = min(first, row + (first - row) % periods.length)
@@ -91,7 +91,7 @@ class Request:
             units = condition_units(asked.condition_units, names, bool(codes))
             if isinstance(file := asked.conditions, Path):
                 for table in read_conditions(file, rows, names, selection, alone):
-                    _check_table(table, str(file), coding, all_series, bool(design.gaps))
+                    _check_table(table, str(file), coding, all_series, bool(design.incomplete))
                     conditions += as_conditions(table, names, file)
             else:
                 conditions = dated_conditions(asked.conditions, coding)

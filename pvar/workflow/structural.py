@@ -20,7 +20,7 @@ from pvar.posterior.compat import InferenceData
 from pvar.posterior.dynamics.shocks import Identification
 from pvar.posterior.forecasts.reporting.periods import coding_of
 from pvar.posterior.forecasts.reporting.units import TRANSFORMED
-from pvar.posterior.parts.contracts import drift_of, errors_of
+from pvar.posterior.parts.contracts import drift_of, errors_of, meanings_in
 from pvar.posterior.sample import Sample, design_of
 from pvar.posterior.structural.response_units import ResponseUnits, ShockSizes
 from pvar.readers.spreadsheet import write_table
@@ -218,6 +218,8 @@ def fit_for_analysis(
     sample = Sample(idata)
     if errors_of(sample).constant and not drift_of(sample):
         typed.note_unused(["date"], "this model's parameters are the same at every date")
+    for name, meaning in meanings_in(sample).items():
+        _log.warning(f"For {name}, the results are those of its {meaning}.")
     return idata, analysis, saved is None
 
 

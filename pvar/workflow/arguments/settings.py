@@ -67,10 +67,11 @@ class Span:
 
 @dataclass(frozen=True)
 class Gaps:
-    """What to do about values that the data lack."""
+    """What to do about values that the data lack, or that a bound hides."""
 
     impute: bool = False
     stands_for: BySeries | None = None
+    lower_bound: BySeries | None = None
 
 
 @dataclass(frozen=True)

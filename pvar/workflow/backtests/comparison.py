@@ -21,6 +21,7 @@ from pvar.workflow import figures
 from pvar.workflow.arguments.units import units_in_words
 from pvar.workflow.backtests.scored_data import Prepared, ScoredData
 from pvar.workflow.backtests.vintages import read_outside
+from pvar.workflow.inputs.bounds import with_bounds
 from pvar.workflow.inputs.models import choose_model, find_model, is_model_file, note_unused_by
 
 _log = logging.getLogger("pvar.evaluation")
@@ -69,8 +70,13 @@ class Comparison:
         checks.positions(Message("{model}"), compared, compared)
         checks.positions(Message("{benchmark}"), benchmark, compared)
         prepared = data.prepare(list(map(find_model, models)))
+        table = prepared.levels, prepared.codes, prepared.aggregates
         chosen = [
-            choose_model(x, lags, None, prepared.n_series, prepared.aggregates) for x in models
+            choose_model(x, lags, None, table[0].shape[1], prepared.aggregates) for x in models
+        ]
+        chosen = [
+            with_bounds(model, name, data.gaps.lower_bound, *table)
+            for name, model in zip(names, chosen, strict=True)
         ]
         if prepared.aggregates is None:
             note_unused_by(chosen, data.selection.typed, ["tune"])

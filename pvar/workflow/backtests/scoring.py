@@ -36,9 +36,13 @@ def choose_targets(given: settings.Names | None, names: list[str], offered: list
 
 
 def what_to_score(
-    data: Dataset, targets: settings.Names | None, scoring: settings.Scoring, delays: dict[str, int]
+    data: Dataset,
+    targets: settings.Names | None,
+    scoring: settings.Scoring,
+    delays: dict[str, int],
+    bounded: bool,
 ) -> dict[str, Any]:
-    """Return the arguments of `backtest` that concern the data."""
+    """Return the arguments of `backtest` that concern the data. `bounded` models need levels."""
     names, levels = list(data.table), data.levels
     periods_for(levels.index, scoring.by)
     frequency = settings.frequency_of(scoring.by)
@@ -51,6 +55,7 @@ def what_to_score(
         "delays": {name: delays[name] for name in names},
         "month": scoring.month or None,
     }
-    if data.aggregates is None and not frequency and set(units.values()) == {TRANSFORMED}:
+    needs_levels = bounded or frequency or data.aggregates is not None
+    if not needs_levels and set(units.values()) == {TRANSFORMED}:
         return arguments | {"data": data.table}  # as stores have always filed it
     return arguments | {"data": levels, "codes": data.codes, "units": units, "frequency": frequency}

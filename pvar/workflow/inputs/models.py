@@ -124,7 +124,7 @@ def note_unused_by(models: Iterable[Model], typed: Typed, names: Iterable[str]) 
 def _needs_chain(model: Model) -> bool:
     if hasattr(model, "choose") or getattr(getattr(model, "errors", None), "scaling", None):
         return True
-    if getattr(model, "steady_state", None) or getattr(model, "excluded_lags", None):
+    if any(getattr(model, part, None) for part in ("steady_state", "excluded_lags", "lower_bound")):
         return True
     prior: Any = getattr(model, "prior", None)  # the dynamic factor model has none, and no chain
     return bool(prior) and not prior.has_closed_form(

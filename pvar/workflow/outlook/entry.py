@@ -11,7 +11,7 @@ import pandas as pd
 from pvar.briefing.changes import Earlier
 from pvar.core import checks, limits
 from pvar.data.subsets import Date
-from pvar.models import Model
+from pvar.models import LowerBound, Model
 from pvar.posterior.compat import InferenceData
 from pvar.posterior.dynamics.shocks import Identification
 from pvar.posterior.forecasts.conditions.kinds import Conditions
@@ -20,11 +20,13 @@ from pvar.workflow.arguments import settings
 from pvar.workflow.arguments.parsing import texts_in
 from pvar.workflow.arguments.settings import BySeries, Codes, Names
 from pvar.workflow.arguments.typed import Typed
+from pvar.workflow.inputs.bounds import NO_BOUND
 from pvar.workflow.inputs.opening import files_in
 from pvar.workflow.outlook.briefing import Briefing
 from pvar.workflow.outlook.run import Run
 
 FilePath: TypeAlias = str | PathLike[str]
+Bounds: TypeAlias = LowerBound | Mapping[str, float | None] | float | str | Literal[False]
 _Source: TypeAlias = FilePath | pd.DataFrame | pd.Series
 
 _BySeries = TypeVar("_BySeries")
@@ -52,6 +54,7 @@ def outlook(
     exclude: tuple[Date, Date] | Sequence[tuple[Date, Date]] | str | None = None,
     impute: bool = False,
     stands_for: BySeries | None = None,
+    lower_bound: Bounds | None = None,
     nowcast: bool = True,
     horizon: int | None = None,
     title: str = "Economic outlook",
@@ -114,6 +117,10 @@ def outlook(
         Whether to draw missing values within the fit, for a model that does not do so anyway.
     stands_for
         What a slower series' value is of its period: "mean", "sum" or "last", for all or by series.
+    lower_bound
+        Lower bounds of rates: a `LowerBound`, a mapping from series to a number or None, one number
+        for all nominal interest rates that never were negative, or "none". By default the
+        recommended model gives those rates 0.25.
     nowcast
         Whether to use the partly published rows after the complete ones.
     horizon
@@ -162,7 +169,7 @@ def outlook(
         settings.Running(
             settings.Running.tune if tune is None else tune, cores, _seed(random_seed)
         ),
-        settings.Gaps(impute, _plain(stands_for)),
+        settings.Gaps(impute, _plain(stands_for), _bounds(_plain(lower_bound))),
         _spans(exclude),
         _model(model),
         lags,
@@ -243,6 +250,17 @@ def _names(argument: str, names: Names | None) -> list[str] | None:
 def _plain(by_series: _BySeries) -> _BySeries:
     """Return a pandas Series as a dict, and anything else as it is."""
     return by_series.to_dict() if isinstance(by_series, pd.Series) else by_series
+
+
+def _bounds(given: Bounds | None) -> BySeries | None:
+    """Return bounds as the command takes them. A `LowerBound` leaves other series without one."""
+    if isinstance(given, LowerBound):
+        return [NO_BOUND, *(f"{name}={limit}" for name, limit in given.bounds.items())]
+    if isinstance(given, Mapping):
+        return {name: str(limit) for name, limit in given.items()}
+    if given is False:
+        return NO_BOUND
+    return None if given is None else str(given)
 
 
 def _events(events: str | Event | settings.Events | None) -> settings.Events | None:

@@ -13,6 +13,7 @@ from pvar.posterior.diagnostics.convergence import diagnose, verdict
 from pvar.posterior.estimates.sparse_damage import DAMAGE
 from pvar.posterior.sample import Sample, with_attrs
 from pvar.workflow.outlook.words import (
+    bounds_in_words,
     model_in_words,
     ranges_in_words,
     sample_in_words,
@@ -39,7 +40,9 @@ def account_of(idata: InferenceData, file: str) -> Account:
         origin,
         verdict_of(idata),
         " ".join(sample_in_words(idata)),
-        origin.model or model_in_words(idata),
+        " ".join([origin.model, *bounds_in_words(idata)])
+        if origin.model
+        else model_in_words(idata),
         f"The results rest on {counted(chains, 'chain')} of {draws:,} draws.",
         code,
         ranges_in_words(idata),

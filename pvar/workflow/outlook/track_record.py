@@ -14,7 +14,7 @@ from pvar.data.estimation import scales
 from pvar.data.subsets import list_names
 from pvar.data.transforms import GROWTH_CODE
 from pvar.evaluation import backtest
-from pvar.models import VAR, Imputed, Model
+from pvar.models import VAR, Imputed, LowerBound, Model
 from pvar.posterior.compat import InferenceData
 from pvar.posterior.sample import design_of
 from pvar.workflow.outlook.scores import benchmarks, scored
@@ -90,6 +90,9 @@ class Trial:
         if isinstance(model, VAR) and model.missing and (kinds := model.missing.kinds_by_series()):
             aggregates = {name: kind for name, kind in kinds.items() if name in kept}
             model = replace(model, missing=Imputed(aggregates or None))
+        if isinstance(model, VAR) and model.lower_bound:
+            bounds = {name: x for name, x in model.lower_bound.bounds.items() if name in kept}
+            model = replace(model, lower_bound=LowerBound(bounds) if bounds else None)
         targets = [name for name in outlook.shown if name in kept and _is_scored(view, name)]
         if not targets:
             raise ValueError(

@@ -6,7 +6,7 @@ from typing import Any
 from pvar.data.subsets import counted, list_names
 from pvar.posterior.compat import InferenceData
 from pvar.posterior.estimates.outliers import outlier_probability
-from pvar.posterior.parts.contracts import errors_of, has_outliers
+from pvar.posterior.parts.contracts import errors_of, has_outliers, layers_of
 from pvar.posterior.sample import Sample
 
 _PRIORS = {
@@ -50,6 +50,12 @@ def model_in_words(idata: InferenceData) -> str:
     return " ".join(sentences + [_OTHERS[kind] for kind in kinds if kind in _OTHERS])
 
 
+def bounds_in_words(idata: InferenceData) -> list[str]:
+    """Describe the layers that censor series, which a model's own words cannot do in full."""
+    sample = Sample(idata)
+    return [layer.describe(sample) for layer in layers_of(sample) if layer.bounds(sample)]
+
+
 def ranges_in_words(idata: InferenceData) -> str:
     """Say what the width of the forecasts' ranges rests on."""
     if errors_of(Sample(idata)).volatile:
@@ -67,8 +73,8 @@ def sample_in_words(idata: InferenceData) -> list[str]:
     sentences = [f"The model is fitted to {design.n_series} series, {dates[0]} to {dates[-1]}."]
     if design.excluded.any():
         sentences.append(f"Left out of the fit: {list_names(dates[design.excluded], 12)}.")
-    if design.gaps:
-        sentences.append(f"Values that {len(design.gaps.known)} of the series lack are imputed.")
+    if design.incomplete:
+        sentences.append(f"Values that {len(design.incomplete)} of the series lack are imputed.")
     if has_outliers(sample):
         chances = outlier_probability(idata).to_numpy()[:, :-1] > _LIKELY
         common = design.dates[sample.held_dates][chances.mean(axis=1) >= _COMMON_SHARE]
