@@ -23,6 +23,7 @@ MODELS = {
     "means": shadows.model(pvar.Minnesota(), steady_state=pvar.SteadyState(moving=True)),
     "drift": replace(DRIFTING, lower_bound=shadows.model().lower_bound),
     "recommended": pvar.models.recommended(lower_bound=shadows.model().lower_bound),
+    "common": shadows.model(errors=pvar.CommonSV(), drift=pvar.CommonDrift()),
 }
 
 
