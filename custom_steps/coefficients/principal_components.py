@@ -96,7 +96,7 @@ class ComponentStep(CoefficientStep):
         signal = (math.exp(pivot) * self.row_sd) ** 2 * (weights @ np.square(components).T)
         held, count = informed_coefficients(rotated, signal)
         squares = np.square(held / self.row_sd).sum()
-        given_held = HeldDensity(self.cross.typical, pivot, count, squares, start)
+        given_held = HeldDensity(self.cross, pivot, count, squares, start)
         rest_squares = np.square(rest / self.unit[self.own_lags]).sum()
 
         def log_prior(u: float) -> float:

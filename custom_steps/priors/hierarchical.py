@@ -9,7 +9,7 @@ import numpy as np
 from pvar.custom_steps.base import GibbsStep, Point
 from pvar.custom_steps.kernels.gig import draw_log_gig
 from pvar.custom_steps.priors.horseshoe import HalfCauchyScales, draw_local_variances
-from pvar.custom_steps.priors.rescaling import stretch_along
+from pvar.custom_steps.priors.rescaling import draw_stretch, stretch_along
 from pvar.custom_steps.priors.split_by_information import PrincipalDirections, informed_coefficients
 from pvar.custom_steps.regression import Regression
 
@@ -18,24 +18,33 @@ PIVOT_SD = 0.3  # of the noisy log tightness by which directions are judged
 
 @dataclass(frozen=True)
 class Tightness:
-    """A scale that some of a block's coefficients share. Its square is exponential.
+    """A scale that some of a block's coefficients share.
 
     Attributes
     ----------
     name, typical
-        The variable's name, and the root of its mean square.
+        The variable's name, and the root of its mean square or, if it is log-normal, its median.
     members
         Whether it scales each coefficient of the block.
+    log_sd
+        The sd of its log, if it is log-normal. Otherwise its square is exponential.
     """
 
     name: str
     typical: float
     members: np.ndarray
+    log_sd: float | None = None
 
     @property
     def log_name(self) -> str:
         """The name of its logarithm in a point."""
         return f"{self.name}_log__"
+
+    def log_prior(self, value: float) -> float:
+        """Return the log density of its logarithm, but for a constant."""
+        if self.log_sd is None:
+            return 2.0 * value - math.exp(2.0 * value) / self.typical**2
+        return -0.5 * ((value - math.log(self.typical)) / self.log_sd) ** 2
 
 
 @dataclass(frozen=True)
@@ -123,7 +132,7 @@ class TightnessStep(GibbsStep):
         for each, unit, split in zip(scales.tightnesses, self.units, self.directions, strict=True):
             sd = unit * local
             scaled = np.divide(coef - mean, sd, out=np.zeros(sd.shape), where=each.members)
-            log_value = self._draw_given_coefficients(each, scaled)
+            log_value = self._draw_given_coefficients(each, scaled, float(point[each.log_name]))
             pivot = self.rng.normal(log_value, PIVOT_SD)
             reach = math.exp(2.0 * pivot) * weights
             if split:
@@ -134,7 +143,7 @@ class TightnessStep(GibbsStep):
                 held, count = informed_coefficients(
                     self._matrix(scaled), signal * self._matrix(sd**2)
                 )
-            log_density = HeldDensity(each.typical, pivot, count, np.square(held).sum(), log_value)
+            log_density = HeldDensity(each, pivot, count, np.square(held).sum(), log_value)
             free = sd * (scaled - held[self.where])
             u, residuals = stretch_along(
                 self.rng, self.regression, point, residuals, self.where, free, log_density
@@ -142,11 +151,20 @@ class TightnessStep(GibbsStep):
             coef, new[each.log_name] = coef + math.expm1(u) * free, np.array(log_value + u)
         return new | {scales.coef: coef}
 
-    def _draw_given_coefficients(self, tightness: Tightness, scaled: np.ndarray) -> float:
-        """Draw the log tightness, whose square is GIG (Chan, 2021)."""
-        order = 1.0 - 0.5 * np.count_nonzero(tightness.members)
-        squares = float(np.square(scaled).sum())
-        return 0.5 * draw_log_gig(self.stream, order, squares, 2.0 / tightness.typical**2)
+    def _draw_given_coefficients(
+        self, tightness: Tightness, scaled: np.ndarray, now: float
+    ) -> float:
+        """Draw the log tightness: by a slice move, or as its square is GIG (Chan, 2021)."""
+        count, squares = np.count_nonzero(tightness.members), float(np.square(scaled).sum())
+        if tightness.log_sd is None:
+            rate = 2.0 / tightness.typical**2
+            return 0.5 * draw_log_gig(self.stream, 1.0 - 0.5 * count, squares, rate)
+
+        def log_density(u: float) -> float:
+            value = now + u
+            return tightness.log_prior(value) - count * value - 0.5 * squares * math.exp(-2 * value)
+
+        return now + draw_stretch(self.rng, log_density, information=0.0, score=0.0)
 
     def disperse(self, point: Point) -> Point:
         """Scatter the tightnesses."""
@@ -167,7 +185,7 @@ class HeldDensity:
     There are `count` of these, and `squares` sums their squares at a tightness of one.
     """
 
-    typical: float
+    tightness: Tightness
     pivot: float
     count: int
     squares: float
@@ -176,7 +194,6 @@ class HeldDensity:
     def __call__(self, u: float) -> float:
         """Return the log density, but for a constant."""
         value = self.start + u
-        square = math.exp(2.0 * value)
-        prior = 2.0 * value - square / self.typical**2
+        square, prior = math.exp(2.0 * value), self.tightness.log_prior(value)
         held = -self.count * value - 0.5 * self.squares / square
         return prior + held - 0.5 * ((value - self.pivot) / PIVOT_SD) ** 2

@@ -109,7 +109,7 @@ class Recommended(Model):
         if self.factors is not None:
             errors = FactorSV(self.factors, volatility=volatility)
         # Among many collinear series, local scales make modes that chains do not cross.
-        prior = HierarchicalMinnesota("auto", local=is_small)
+        prior = HierarchicalMinnesota("auto", local=is_small, cross_log_sd=None)
         means = SteadyState(moving=True, trending="auto")
         return VAR(
             lags,

@@ -8,6 +8,7 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from pvar.core import checks
+from pvar.core.specification import added
 from pvar.custom_steps.priors.hierarchical import (
     LocalMinnesotaScales,
     MinnesotaScales,
@@ -15,6 +16,7 @@ from pvar.custom_steps.priors.hierarchical import (
     TightnessStep,
 )
 from pvar.models.declaration.blocks import Block
+from pvar.models.declaration.distributions import Tensor
 from pvar.models.declaration.own_means import OwnMean, checked_own_mean, own_means
 from pvar.models.declaration.parts import Prior
 from pvar.models.priors.minnesota import unit_variances
@@ -38,18 +40,24 @@ class HierarchicalMinnesota(Prior):
         What is expected of each: its square is exponential, with the square of this as its mean.
     local
         Whether each coefficient's sd has a half-Cauchy factor too, so that a few can be large.
+    cross_log_sd
+        The lags' cross tightness is instead log-normal, with the median `cross_tightness` and this
+        sd of its log. That holds it back from zero, where no series would respond to another.
+        With None, its square is exponential too.
     """
 
     own_mean: OwnMean = 0.0
     own_tightness: float = 0.2
     cross_tightness: float = 0.04
     local: bool = False
+    cross_log_sd: float | None = added(0.5, earlier=None)
 
     def __post_init__(self) -> None:
         self._check("own_mean", checked_own_mean)
         self._check("own_tightness", checks.positive_number)
         self._check("cross_tightness", checks.positive_number)
         self._check("local", checks.flag)
+        self._check_optional("cross_log_sd", checks.positive_number)
 
     def declare(self, blocks: Sequence[Block]) -> list[Step]:
         """Declare the coefficients and their scales."""
@@ -58,9 +66,10 @@ class HierarchicalMinnesota(Prior):
     def _declare(self, block: Block) -> TightnessStep:
         design, lags = block.design, block.name == "lag_coef"
         prefix = "" if lags else f"{block.name}_"
+        spread = self.cross_log_sd if lags else None
         both = (
             Tightness(f"{prefix}own_tightness", self.own_tightness, block.own),
-            Tightness(f"{prefix}cross_tightness", self.cross_tightness, ~block.own),
+            Tightness(f"{prefix}cross_tightness", self.cross_tightness, ~block.own, spread),
         )
         unit = unit_variances(design, 1.0, block.equation, block.series, block.lag)
         scales = MinnesotaScales(
@@ -68,8 +77,7 @@ class HierarchicalMinnesota(Prior):
         )
         log_sd = pt.as_tensor(scales.log_unit)
         for each in scales.tightnesses:
-            tightness = pm.Weibull(each.name, np.float64(2.0), np.float64(each.typical))
-            log_sd += each.members * pt.log(tightness)
+            log_sd += each.members * pt.log(_declare_tightness(each))
         local = LocalMinnesotaScales(block.name, scales) if self.local else None
         if local:
             log_sd += pt.log(pm.HalfCauchy(local.name, np.float64(1.0), dims=block.dims))
@@ -77,3 +85,10 @@ class HierarchicalMinnesota(Prior):
         block.scale_mixture(log_sd, local or scales, mean)
         regressors = design.rows()[1].T[: design.n_lagged] if lags and not local else None
         return TightnessStep(block.regression, scales, local, regressors)
+
+
+def _declare_tightness(tightness: Tightness) -> Tensor:
+    name, typical = tightness.name, np.float64(tightness.typical)
+    if tightness.log_sd is None:
+        return pm.Weibull(name, np.float64(2.0), typical)
+    return pm.LogNormal(name, np.log(typical), np.float64(tightness.log_sd))

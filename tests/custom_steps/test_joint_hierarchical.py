@@ -69,6 +69,13 @@ def test_it_fails_for_the_step_of_a_slightly_different_prior(joint):
 
 
 @pytest.mark.slow
+def test_it_fails_for_the_step_of_a_narrower_log_normal(joint):
+    model = replace(MODEL, prior=replace(PRIOR, cross_log_sd=0.35)).build(DATA)
+    steps = [step for step in model.pvar.steps if type(step) in (TightnessStep, FactorStep)]
+    assert joint.discrepancy(steps, model=model) > LIMIT
+
+
+@pytest.mark.slow
 def test_a_sweep_with_drift_and_cholesky_elements_keeps_it():
     prior = replace(PRIOR, own_tightness=0.3, cross_tightness=0.2)
     errors = pvar.CholeskySV(replace(prior, local=True), MILD)

@@ -26,7 +26,7 @@ MODELS = {
     "horseshoe": pvar.VAR(2, pvar.Horseshoe(), pvar.FactorSV(1, volatility=_STUDENT)),
     "ssvs": pvar.VAR(2, pvar.SSVS(), _SCALED),
     "r2d2": pvar.VAR(2, pvar.R2D2(), steady_state=pvar.SteadyState()),
-    "hierarchical": pvar.VAR(2, pvar.HierarchicalMinnesota()),
+    "hierarchical": pvar.VAR(2, pvar.HierarchicalMinnesota(cross_log_sd=None)),
     "adaptive_chain": pvar.VAR(2, pvar.AdaptiveMinnesota(joint=True)),
     "conjugate_chain": pvar.VAR(2, pvar.ConjugateMinnesota(), _SCALED, missing=pvar.Imputed()),
 }

@@ -12,7 +12,7 @@ from tests.support.monte_carlo import assert_mean
 
 
 def test_it_has_its_stated_moments(us_data):
-    prior = pvar.HierarchicalMinnesota({"rate": 1.0})
+    prior = pvar.HierarchicalMinnesota({"rate": 1.0}, cross_log_sd=None)
     model, y = pvar.VAR(2, prior, standardize=False).build(us_data), us_data.to_numpy()
     s2 = [sm.OLS(y[2:, i], sm.add_constant(y[1:-1, i])).fit().scale for i in range(3)]
     variables = [model[name] for name in ("lag_coef", "own_tightness", "cross_tightness")]
@@ -22,6 +22,16 @@ def test_it_has_its_stated_moments(us_data):
     exponential = np.column_stack([own**2 / 0.04, cross**2 / 0.04**2])
     assert_mean(exponential, 1.0)
     assert_mean(exponential > 1, np.exp(-1))
+
+
+def test_the_cross_tightness_is_log_normal_but_in_earlier_records(us_data):
+    model = pvar.VAR(1, pvar.HierarchicalMinnesota()).build(us_data)
+    cross = pm.draw(model["cross_tightness"], 2000, random_seed=1, mode="FAST_COMPILE")
+    assert_mean(np.log(cross / 0.04)[:, None] ** [1, 2], [0.0, 0.5**2])
+    record = pvar.HierarchicalMinnesota().to_dict()
+    del record["cross_log_sd"]
+    assert pvar.HierarchicalMinnesota.from_dict(record).cross_log_sd is None
+    assert pvar.models.recommended().choose(us_data).prior.cross_log_sd is None
 
 
 @pytest.mark.slow
