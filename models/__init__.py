@@ -6,6 +6,7 @@ from pvar.models.drift.random_walk import RandomWalk
 from pvar.models.errors.cholesky_sv import CholeskySV
 from pvar.models.errors.common_sv import CommonSV
 from pvar.models.errors.constant_covariance import ConstantCovariance
+from pvar.models.errors.correlated_sv import CorrelatedSV
 from pvar.models.errors.factor_sv import FactorSV
 from pvar.models.errors.pandemic import PandemicScaling
 from pvar.models.errors.tails import Outliers, StudentT
@@ -67,6 +68,7 @@ __all__ = [
     "CommonSV",
     "ConjugateMinnesota",
     "ConstantCovariance",
+    "CorrelatedSV",
     "CustomPrior",
     "DirichletLaplace",
     "DynamicFactorModel",

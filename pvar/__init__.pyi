@@ -31,6 +31,7 @@ from .models import CommonDrift as CommonDrift
 from .models import CommonSV as CommonSV
 from .models import ConjugateMinnesota as ConjugateMinnesota
 from .models import ConstantCovariance as ConstantCovariance
+from .models import CorrelatedSV as CorrelatedSV
 from .models import CustomPrior as CustomPrior
 from .models import DirichletLaplace as DirichletLaplace
 from .models import DynamicFactorModel as DynamicFactorModel

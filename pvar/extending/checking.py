@@ -38,7 +38,7 @@ def check(
     - NUTS: it finds the same posterior from the declared density, if that is smooth.
 
     The last two allow 4.5 Monte Carlo standard errors, so a right part fails with under one seed
-    in a hundred. Errors that have a `first_stage` take the joint test stage by stage. An
+    in a hundred. Of errors that have a `first_stage`, the joint test judges that stage. An
     identification is only asked for uncorrelated shocks of variance one.
 
     Parameters

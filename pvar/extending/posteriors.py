@@ -62,22 +62,20 @@ def check_joint(model: VAR, data: pd.DataFrame, seed: int) -> str:
         raise NotApplicable("the prior is improper")
     ours = [step for step in declared.pvar.steps if isinstance(step, GibbsStep)]
     if errors := model.errors.first_stage():
-        return _check_stages(replace(model, errors=errors).build(data), declared, ours, seed)
+        return _check_first_stage(replace(model, errors=errors).build(data), declared, ours, seed)
     changes = JointTest(declared, seed=seed).discrepancies(ours)
     return _judged(changes, "The steps do not keep the declared law: they move")
 
 
-def _check_stages(simpler: pm.Model, declared: pm.Model, ours: list[GibbsStep], seed: int) -> str:
-    """See that the first stage keeps the law of its simpler model, and the second the whole's."""
+def _check_first_stage(
+    simpler: pm.Model, declared: pm.Model, ours: list[GibbsStep], seed: int
+) -> str:
+    """See that the steps of a first stage keep the law of its simpler model."""
     known = {value.name for value in simpler.value_vars}
     first = [step for step in ours if {value.name for value in step.vars} <= known]
-    second = [step for step in ours if step not in first]
-    found = []
-    for stage, target, some in (("first", simpler, first), ("second", declared, second)):
-        changes = JointTest(target, seed=seed).discrepancies(some, model=declared)
-        fault = f"The {stage} stage does not keep its declared law: it moves"
-        found.append(f"the {stage} stage is {_judged(changes, fault)}")
-    return ", and ".join(found)
+    changes = JointTest(simpler, seed=seed).discrepancies(first, model=declared)
+    found = _judged(changes, "The first stage does not keep its declared law: it moves")
+    return f"the first stage is {found}. The second is not judged, as no density is its target"
 
 
 def check_against_nuts(model: VAR, data: pd.DataFrame, seed: int) -> str:

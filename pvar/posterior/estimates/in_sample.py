@@ -61,8 +61,8 @@ def compute_log_likelihood(idata: InferenceData) -> InferenceData:
     their own units, so fits compare whether they were standardised or not. With imputed gaps it is
     the density of the date's known values, given each draw's values for the others.
 
-    The scales of heavy tails are integrated out too, except under factors and at dates with gaps,
-    where the density is given them.
+    The scales of heavy tails are integrated out too, except under factors or `CorrelatedSV` and at
+    dates with gaps, where the density is given them.
 
     Parameters
     ----------
