@@ -73,3 +73,26 @@ def test_students_scales_keep_it_unless_their_prior_is_wrong(joint, monkeypatch)
     assert joint.discrepancy(steps, sweeps=2) < LIMIT
     monkeypatch.setattr(correlated_tails, "_log_prior", lambda half, x: prior(half + 1.0, x))
     assert joint.discrepancy(steps, sweeps=1) > LIMIT
+
+
+@pytest.mark.slow
+def test_a_shift_is_judged_by_the_declared_density(joint, monkeypatch):
+    """The joint test is too blunt for the floor's small part in this move."""
+    (step,), point, ratios = joint.steps(CorrelatedParameterStep), joint.points[1], []
+    joint.model.pvar.design.targets[:, joint.model.pvar.design.included] = joint.data[1].T
+
+    def accept_the_first(rng, precision, shocks, proposed, gains):
+        trial = np.vstack([proposed[:1], shocks[1:]])
+        rise = np.trace(trial.T @ precision @ trial - shocks.T @ precision @ shocks)
+        ratios.append(gains[0] - 0.5 * rise)
+        return np.arange(3) == 0
+
+    monkeypatch.setattr(correlated_parameters, "accept_in_turn", accept_the_first)
+    for other_move in ("_draw_sigma", "_carry"):
+        monkeypatch.setattr(step, other_move, lambda *given: None)
+    moved = point | step.draw(point)
+    both = (np.stack([point[name], moved[name]]) for name in point)
+    before, after = np.sum(joint._log_densities(*both, joint.data[[1, 1]]), axis=0)
+    shift = (moved["sv_log_variance"] - point["sv_log_variance"])[0, 0]
+    # Two entries below Bartlett's diagonal grow by e^(shift / 2) each.
+    assert ratios == [pytest.approx(after - before + shift, abs=1e-7)]

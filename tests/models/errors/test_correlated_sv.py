@@ -158,7 +158,7 @@ def test_with_the_other_parts_in_a_model_file_and_a_backtest(joint, tmp_path):
     means = replace(STAGES, errors=errors, steady_state=pvar.SteadyState(moving=True))
     drift = replace(STAGES, errors=errors, drift=pvar.RandomWalk(pvar.Normal(0.01)))
     rise = pd.DataFrame({"s0": 3.0}, data.index[-1:] + 1)
-    for model in (means, drift):
+    for model in (means, drift, replace(drift, drift=pvar.CommonDrift())):
         (tmp_path / "model.toml").write_text(tomli_w.dumps(model.to_dict()))
         assert pvar.read_model(tmp_path / "model.toml") == model
         fit = quick_fit(model, gappy, tune=100, exclude=exclude)
