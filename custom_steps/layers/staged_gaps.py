@@ -24,14 +24,15 @@ class ExchangeGapsStep(GibbsStep):
 
     def __init__(self) -> None:
         super().__init__([FREE, SET_ASIDE])
+        self.key = self.vars[0].name  # which differs from `FREE` if some gaps have a limit
 
     def draw(self, point: Point) -> Point:
         """Exchange them."""
-        return {FREE: point[SET_ASIDE], SET_ASIDE: point[FREE]}
+        return {self.key: point[SET_ASIDE], SET_ASIDE: point[self.key]}
 
     def disperse(self, point: Point) -> Point:
         """Start from the same values."""
-        return {SET_ASIDE: point[FREE]}
+        return {SET_ASIDE: point[self.key]}
 
 
 @dataclass(frozen=True)

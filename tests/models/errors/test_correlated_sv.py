@@ -182,3 +182,16 @@ def test_check_judges_the_first_of_two_stages():
     found = pvar.extending.check(STAGES.errors)
     assert found["joint distribution"].startswith("passed: the first stage")
     assert found["NUTS"].startswith("not applicable: a posterior in two stages")
+
+
+@pytest.mark.slow
+@BOTH
+def test_shadow_rates_keep_under_their_bound_and_follow_the_other_series(joint):
+    data = correlated(120, 0.9)
+    at_bound = (data["s1"] < -0.5).to_numpy()
+    errors, bound = pvar.CorrelatedSV(joint, pvar.SV(scale=0.01)), pvar.LowerBound({"s1": -0.5})
+    model = replace(STAGES, errors=errors, lower_bound=bound)
+    fit = quick_fit(model, data.clip(lower=[-np.inf, -0.5]), draws=100, tune=100)
+    shadows = pvar.shadow_rates(fit).values[0, :, at_bound, 0].T
+    assert shadows.max() <= -0.5
+    assert np.corrcoef(shadows.mean(axis=0), data["s0"][at_bound])[0, 1] > 0.8

@@ -9,7 +9,6 @@ from pvar.data.estimation import typical
 from pvar.data.estimation.design import Design
 from pvar.posterior.parts.contracts import Generators
 from pvar.posterior.parts.covariance import Covariance
-from pvar.posterior.parts.errors.tails import TailsPosterior
 from pvar.posterior.parts.errors.volatility import (
     IndependentSVPosterior,
     future_own_sd,
@@ -45,12 +44,12 @@ class TwoStageSVPosterior(IndependentSVPosterior):
 
     def covariance(self, chunk: Chunk, date: int) -> Covariance:
         """Return the covariance of usual shocks."""
-        return _scaled(Covariance.from_dense(chunk[BASE_COVARIANCE]), self.sd(chunk, date))
+        return self.times_own(Covariance.from_dense(chunk[BASE_COVARIANCE]), self.sd(chunk, date))
 
     def usual_future(self, chunk: Chunk, rngs: Generators) -> list[Covariance]:
         """Simulate the volatilities."""
         base = Covariance.from_dense(chunk[BASE_COVARIANCE])
-        return [_scaled(base, sd) for sd in self.future_sd(chunk, rngs)]
+        return [self.times_own(base, sd) for sd in self.future_sd(chunk, rngs)]
 
     def last_variances(self, chunk: Chunk) -> np.ndarray:
         """Return the variances, which need no factorisation."""
@@ -66,17 +65,9 @@ class TwoStageSVPosterior(IndependentSVPosterior):
         sd = np.stack([self.sd(chunk, date) for date in dates], axis=-1)
         return np.einsum("nii->ni", chunk[BASE_COVARIANCE])[..., None] * sd**2
 
-    def with_outliers(self, chunk: Chunk, usual: Covariance, date: int) -> Covariance:
-        """Give each series' error its scale of that date."""
-        tails = chunk.sample.half(TailsPosterior)
-        return _scaled(usual, tails.scales_at(chunk, "sv", date)) if tails else usual
-
-    def with_new_outliers(
-        self, chunk: Chunk, usual: Covariance, rng: np.random.Generator
-    ) -> Covariance:
-        """Give each series' error a new scale."""
-        tails = chunk.sample.half(TailsPosterior)
-        return _scaled(usual, tails.new_scales(chunk, "sv", rng)) if tails else usual
+    def times_own(self, usual: Covariance, scales: np.ndarray) -> Covariance:
+        """Multiply each series' whole error by a scale."""
+        return replace(usual, mixing=scales[..., None] * usual.mixing)
 
     def heavy_log_density(self, chunk: Chunk, date: int, errors: np.ndarray) -> None:
         """Return nothing, since the correlations tie the series' scales together."""
@@ -112,7 +103,3 @@ class CorrelatedSVPosterior(TwoStageSVPosterior):
 def _relative_floor(design: Design) -> np.ndarray:
     """Return the variance floor over the prior mean of the variances in the base covariance."""
     return typical.variance_floor(design) / typical.ar_variances(design, design.lags)
-
-
-def _scaled(covariance: Covariance, sd: np.ndarray) -> Covariance:
-    return replace(covariance, mixing=sd[..., None] * covariance.mixing)

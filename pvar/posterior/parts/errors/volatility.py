@@ -76,17 +76,21 @@ class IndependentSVPosterior(ErrorPosterior):
         """Return the scales of the series' own shocks."""
         return chunk.over(scale_name("sv"), dates)
 
+    def times_own(self, usual: Covariance, scales: np.ndarray) -> Covariance:
+        """Multiply each series' own shock by a scale."""
+        return _with_own_sd(usual, _own_sd_of(usual) * scales)
+
     def with_outliers(self, chunk: Chunk, usual: Covariance, date: int) -> Covariance:
         """Give the series' own shocks their scales of that date."""
         tails = chunk.sample.half(TailsPosterior)
-        return _times_own(usual, tails.scales_at(chunk, "sv", date)) if tails else usual
+        return self.times_own(usual, tails.scales_at(chunk, "sv", date)) if tails else usual
 
     def with_new_outliers(
         self, chunk: Chunk, usual: Covariance, rng: np.random.Generator
     ) -> Covariance:
         """Give the series' own shocks new scales."""
         tails = chunk.sample.half(TailsPosterior)
-        return _times_own(usual, tails.new_scales(chunk, "sv", rng)) if tails else usual
+        return self.times_own(usual, tails.new_scales(chunk, "sv", rng)) if tails else usual
 
     def heavy_log_density(self, chunk: Chunk, date: int, errors: np.ndarray) -> np.ndarray | None:
         """Return the density of errors that have one shock for each series."""
@@ -143,7 +147,3 @@ def _own_sd_of(usual: Covariance) -> np.ndarray:
 
 def _with_own_sd(usual: Covariance, sd: np.ndarray) -> Covariance:
     return replace(usual, scale=sd) if usual.noise is None else replace(usual, noise=sd)
-
-
-def _times_own(usual: Covariance, scales: np.ndarray) -> Covariance:
-    return _with_own_sd(usual, _own_sd_of(usual) * scales)
