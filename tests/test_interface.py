@@ -11,6 +11,11 @@ from tests.support import interface
 
 STORED = Path(__file__).parent / "stored"
 CHANGELOG = (Path(__file__).parents[1] / "CHANGELOG.md").read_text("utf-8")
+# The methods that the manual shows. The others serve a model's assembly, and may change.
+CALLED = {
+    *("fit", "build", "design", "choose", "in_words", "effort", "as_var", "apply", "select"),
+    *("log_marginal_likelihood", "one_step_predictive", "between", "to_dict", "from_dict", "step"),
+}
 POSITIONAL = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
 
 
@@ -83,8 +88,8 @@ def test_every_call_keeps_its_arguments_and_defaults(released):
         assert set(old.get("keys", [])) <= set(new.get("keys", [])), address
         calls = old.get("parameters", []), new.get("parameters", [])
         assert broken_calls(*calls, entries_on(name)) == [], address
-        for method, parameters in old.get("methods", {}).items():
-            calls = parameters, new["methods"][method]
+        for method in old.get("methods", {}).keys() & CALLED:
+            calls = old["methods"][method], new["methods"][method]
             assert broken_calls(*calls, entries_on(method)) == [], f"{address}.{method}"
 
 
