@@ -16,7 +16,7 @@ from benchmarks import series
 from benchmarks.cases import CASES
 from benchmarks.common import QUIET, baseline, fred_panel, parser
 from pvar.posterior.compat import bulk_ess, r_hat
-from pvar.posterior.sample import design_of
+from pvar.posterior.results import design_of
 
 # The worst coefficient's effective draws per B in one chain of bayesianVARs 0.1.8.
 _PEER_ON_MEDIUM = 0.09

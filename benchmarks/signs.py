@@ -19,7 +19,7 @@ import xarray as xr
 import pvar
 from benchmarks.common import QUIET, baseline
 from pvar.custom_steps.closed_forms.flat import FlatPosterior
-from pvar.posterior.sample import design_of
+from pvar.posterior.results import design_of
 
 OPTIMISM = pvar.SignRestrictions({"optimism": {"productivity": "0", "stock_prices": "+"}})
 UHLIG = pvar.SignRestrictions(

@@ -9,7 +9,7 @@ import pandas as pd
 import pvar
 from benchmarks.papers.running import Run, by_date, command
 from benchmarks.series import DRIFT_EURO_AREA, DRIFT_UK, DRIFT_US
-from pvar.posterior.sample import design_of
+from pvar.posterior.results import design_of
 
 MODELS = {
     "loose": pvar.models.tvp_sv_loose(),

@@ -13,7 +13,7 @@ import pvar
 from benchmarks.papers.running import Run, by_date, command
 from benchmarks.papers.savs_simulation import PENALTIES, papers_savs, simulation
 from benchmarks.series import SAVS_MEDIUM, SAVS_SMALL
-from pvar.posterior.sample import design_of
+from pvar.posterior.results import design_of
 
 FIRST, TIGHTNESSES = "1990Q1", (0.025, 0.05, 0.075)
 _ONE_ROW = pvar.ConstantCovariance(prior_rows=1)  # the paper's prior, at any size

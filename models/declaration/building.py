@@ -19,7 +19,7 @@ from pvar.models.declaration.own_means import record_own_means
 from pvar.models.declaration.parts import Drift, Equations, Errors, Layer, Prior
 from pvar.models.declaration.series import declare_series
 from pvar.posterior.labels import record_layout
-from pvar.posterior.sample import name_parts
+from pvar.posterior.results import name_parts
 from pvar.sampling.blueprint import Blueprint
 from pvar.sampling.closed_form import ClosedForm, Step
 

@@ -31,7 +31,7 @@ from pvar.models.priors.flat import Flat
 from pvar.models.var import VAR
 from pvar.posterior.compat import InferenceData
 from pvar.posterior.estimates.savs import SAVS
-from pvar.posterior.sample import with_attrs
+from pvar.posterior.results import with_attrs
 from pvar.posterior.scratch import Scratch, stored
 from pvar.sampling.closed_form import ClosedForm, Step
 

@@ -22,7 +22,8 @@ from pvar.models.provenance import declared_fingerprint, has_custom_prior
 from pvar.posterior.compat import InferenceData
 from pvar.posterior.estimates.savs import SAVS
 from pvar.posterior.forecasts.reporting.periods import coding_of
-from pvar.posterior.sample import Sample, design_of
+from pvar.posterior.results import design_of
+from pvar.posterior.sample import Sample
 from pvar.sampling.thinning import unannounced
 
 # PyTensor's compiler and the limit on BLAS threads belong to the whole process.

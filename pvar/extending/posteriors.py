@@ -15,7 +15,8 @@ from pvar.models.var import VAR
 from pvar.posterior.compat import bulk_ess
 from pvar.posterior.parts.coefficients import coefficients_at
 from pvar.posterior.parts.contracts import covariance_at
-from pvar.posterior.sample import Chunk, Sample, assemble, halves_named
+from pvar.posterior.results import assemble
+from pvar.posterior.sample import Chunk, Sample, halves_named
 from pvar.sampling.blueprint import constants_of, steps
 from pvar.sampling.recording import Recorder
 

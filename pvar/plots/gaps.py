@@ -12,7 +12,7 @@ from pvar.dates import calendar
 from pvar.plots.panels import INK, add_legend, draw_bands, finish, panels_for, shown
 from pvar.posterior.compat import InferenceData
 from pvar.posterior.parts import gaps
-from pvar.posterior.sample import design_of
+from pvar.posterior.results import design_of
 
 _CONTEXT = 12  # rows before the first gap and after the last
 

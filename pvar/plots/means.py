@@ -10,7 +10,7 @@ from pvar.dates import calendar
 from pvar.plots.panels import INK, add_legend, draw_bands, finish, panels_for, shown
 from pvar.posterior.compat import InferenceData
 from pvar.posterior.parts import means
-from pvar.posterior.sample import design_of
+from pvar.posterior.results import design_of
 
 
 def steady_state(

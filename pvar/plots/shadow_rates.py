@@ -11,7 +11,7 @@ from pvar.plots.panels import INK, add_legend, draw_bands, finish, panels_for
 from pvar.posterior.compat import InferenceData
 from pvar.posterior.forecasts.reporting.periods import coding_of
 from pvar.posterior.parts import lower_bound
-from pvar.posterior.sample import design_of
+from pvar.posterior.results import design_of
 
 
 def shadow_rates(

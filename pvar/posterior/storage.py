@@ -24,7 +24,7 @@ from pvar.posterior.compat import groups_of, make_result
 from pvar.posterior.compression import encoding_for
 from pvar.posterior.hdf5 import Destination, open_groups
 from pvar.posterior.netcdf_forms import packed, unpacked
-from pvar.posterior.sample import FORMAT_VERSION
+from pvar.posterior.results import FORMAT_VERSION
 
 # An attribute of files that hold a plain array or dataset, whose own attributes are kept apart.
 _HOLDS, _UNNAMED = "pvar_holds", "__values__"

@@ -25,7 +25,8 @@ from pvar.posterior.compat import InferenceData
 from pvar.posterior.diagnostics.convergence import warn_if_chains_disagree
 from pvar.posterior.diagnostics.pathologies import warn_of_pathologies
 from pvar.posterior.parts.alignment import aligned
-from pvar.posterior.sample import assemble, halves_named
+from pvar.posterior.results import assemble
+from pvar.posterior.sample import halves_named
 from pvar.posterior.scratch import Scratch
 from pvar.sampling.batches import AUTO, Schedule, checked_thin
 from pvar.sampling.blueprint import constants_of

@@ -13,7 +13,8 @@ from pvar.custom_steps.base import Point
 from pvar.posterior import compat
 from pvar.posterior.diagnostics import key_results
 from pvar.posterior.parts.coefficients import coefficients_at
-from pvar.posterior.sample import Chunk, Sample, assemble
+from pvar.posterior.results import assemble
+from pvar.posterior.sample import Chunk, Sample
 from pvar.sampling.batches import WarmUp
 from pvar.sampling.recording import Recorder
 

@@ -10,7 +10,7 @@ from pvar.data.headline import headline_series
 from pvar.plots import fan_chart
 from pvar.plots.panels import LITERAL, add_panels
 from pvar.posterior.compat import InferenceData
-from pvar.posterior.sample import history
+from pvar.posterior.results import history
 
 
 def save_figure(

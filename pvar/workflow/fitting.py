@@ -15,7 +15,8 @@ from pvar.data.estimation.design import Design
 from pvar.models import Model, Recommended
 from pvar.posterior.compat import InferenceData
 from pvar.posterior.diagnostics.pathologies import warn_of_pathologies
-from pvar.posterior.sample import Sample, assemble, name_parts
+from pvar.posterior.results import assemble, name_parts
+from pvar.posterior.sample import Sample
 from pvar.posterior.scratch import Scratch, stored
 from pvar.posterior.storage import load, read_result, save
 from pvar.workflow.arguments import settings

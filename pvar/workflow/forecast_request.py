@@ -18,7 +18,8 @@ from pvar.posterior.forecasts.forecasting import forecast_at
 from pvar.posterior.forecasts.nowcast import all_published
 from pvar.posterior.forecasts.reporting.periods import Periods, coding_of
 from pvar.posterior.forecasts.reporting.units import Measure, answer_measures
-from pvar.posterior.sample import Sample, design_of
+from pvar.posterior.results import design_of
+from pvar.posterior.sample import Sample
 from pvar.workflow.arguments import settings
 from pvar.workflow.arguments.units import answer_units, condition_units, units_in_words
 from pvar.workflow.inputs.conditions import (

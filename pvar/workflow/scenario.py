@@ -9,7 +9,8 @@ from pvar.posterior.compat import InferenceData
 from pvar.posterior.dynamics.shocks import OTHER, Identification
 from pvar.posterior.forecasts.conditions.driving import Scenario
 from pvar.posterior.forecasts.conditions.kinds import Conditions
-from pvar.posterior.sample import Sample, design_of
+from pvar.posterior.results import design_of
+from pvar.posterior.sample import Sample
 from pvar.workflow.arguments import settings
 from pvar.workflow.arguments.parsing import split_names
 from pvar.workflow.inputs.identification import (

@@ -21,7 +21,8 @@ from pvar.posterior.dynamics.shocks import Identification
 from pvar.posterior.forecasts.reporting.periods import coding_of
 from pvar.posterior.forecasts.reporting.units import TRANSFORMED
 from pvar.posterior.parts.contracts import drift_of, errors_of, meanings_in
-from pvar.posterior.sample import Sample, design_of
+from pvar.posterior.results import design_of
+from pvar.posterior.sample import Sample
 from pvar.posterior.structural.response_units import ResponseUnits, ShockSizes
 from pvar.readers.spreadsheet import write_table
 from pvar.workflow import figures

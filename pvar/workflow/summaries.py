@@ -14,7 +14,7 @@ from pvar.dates import calendar
 from pvar.posterior.compat import InferenceData
 from pvar.posterior.forecasts.reporting.central_mean import NOTE, central_mean, lacks_mean
 from pvar.posterior.forecasts.reporting.conversion import UNITS
-from pvar.posterior.sample import forecast_paths
+from pvar.posterior.results import forecast_paths
 from pvar.posterior.structural.responses import STANDS_FOR
 
 _log = logging.getLogger("pvar.data")

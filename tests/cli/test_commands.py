@@ -10,7 +10,7 @@ from pvar.cli import app
 from pvar.cli.options import Reading, Selection
 from pvar.cli.tables import print_summary
 from pvar.posterior.diagnostics.convergence import verdict
-from pvar.posterior.sample import history, with_attrs
+from pvar.posterior.results import history, with_attrs
 from pvar.workflow.arguments.typed import Typed
 from pvar.workflow.inputs.models import choose_model
 from pvar.workflow.inputs.ragged_edge import ragged_edge

@@ -15,7 +15,7 @@ import pvar
 from pvar.cli import app
 from pvar.folders.folder import OutputFolder, recover
 from pvar.folders.record import RECORD
-from pvar.posterior.sample import with_attrs
+from pvar.posterior.results import with_attrs
 from pvar.workflow.fitting import Job
 from tests.cli.test_commands import noise
 from tests.support.stops import contents, stopped_at_each_step

@@ -8,7 +8,7 @@ import pytest
 
 import pvar
 from pvar.data.estimation import typical
-from pvar.posterior.sample import design_of
+from pvar.posterior.results import design_of
 from tests.support.fitting import noise, quick_fit
 from tests.support.grid_filter import posterior_means
 from tests.support.monte_carlo import LIMIT, chain_mean

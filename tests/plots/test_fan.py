@@ -29,7 +29,7 @@ def forecast_of(monkeypatch):
     def make(names, index=QUARTERS, horizon=4):
         levels = 1000.0 * np.arange(len(names))
         data = pd.DataFrame(np.tile(levels + 50, (len(index), 1)), index, names)
-        monkeypatch.setattr("pvar.posterior.sample.history", lambda _: data)
+        monkeypatch.setattr("pvar.posterior.results.history", lambda _: data)
         paths = xr.DataArray(
             np.arange(101).reshape(1, -1, 1, 1) + np.tile(levels, (horizon, 1)),
             dims=["chain", "draw", "time", "variable"],

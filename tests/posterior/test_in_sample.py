@@ -10,7 +10,7 @@ from statsmodels.tsa.api import VAR
 import pvar
 from pvar.posterior.compat import groups_of
 from pvar.posterior.parts.covariance import Covariance
-from pvar.posterior.sample import design_of
+from pvar.posterior.results import design_of
 from tests.support.fitting import known_posterior, known_volatility, noise, quick_fit
 from tests.support.small_fits import DATA, EXOG, MODELS, changed, small_fit
 

@@ -10,7 +10,7 @@ import xarray as xr
 
 import pvar
 from pvar.posterior.compat import groups_of, make_result
-from pvar.posterior.sample import history
+from pvar.posterior.results import history
 from tests.support.fitting import noise, quick_fit
 from tests.support.small_fits import small_fit
 

@@ -6,7 +6,7 @@ import xarray as xr
 
 from pvar.data.estimation.preparation import prepare_design
 from pvar.migrations import parts_by_variables
-from pvar.posterior.sample import assemble, name_parts
+from pvar.posterior.results import assemble, name_parts
 
 
 def quick_fit(model, data, **options):

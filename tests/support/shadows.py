@@ -5,7 +5,7 @@ import pandas as pd
 import xarray as xr
 
 import pvar
-from pvar.posterior.sample import assemble, name_parts
+from pvar.posterior.results import assemble, name_parts
 
 LIMIT = 0.25
 COEF = np.array([[0.5, -0.3, 0.1], [0.2, 0.7, 0.0]])  # of gdp and the transformed rate, and const

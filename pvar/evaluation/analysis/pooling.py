@@ -16,7 +16,7 @@ from pvar.evaluation.analysis.weights import fixed_weights
 from pvar.posterior.compat import InferenceData, groups_of, make_result
 from pvar.posterior.forecasts.reporting.conversion import EDGE_DATE, EDGE_LEVELS, UNITS
 from pvar.posterior.forecasts.reporting.units import TRANSFORMED
-from pvar.posterior.sample import forecast_paths
+from pvar.posterior.results import forecast_paths
 
 _MOST_DISAGREEMENT = 0.5  # between two forecasts' data, in their sds. Revisions stay below it.
 

@@ -15,7 +15,8 @@ from pvar.posterior.parts.contracts import covariance_at, covariance_varies, dri
 from pvar.posterior.parts.covariance import Covariance, times
 from pvar.posterior.parts.gaps import regressors_of, targets_of
 from pvar.posterior.parts.means import intercept_changes, means_move
-from pvar.posterior.sample import Chunk, Sample, observed_rows
+from pvar.posterior.results import observed_rows
+from pvar.posterior.sample import Chunk, Sample
 
 
 def fitted(idata: InferenceData) -> xr.DataArray:

@@ -15,7 +15,7 @@ from pvar.posterior.compat import InferenceData, groups_of
 from pvar.posterior.forecasts.reporting import conversion
 from pvar.posterior.forecasts.reporting.periods import Periods
 from pvar.posterior.forecasts.reporting.units import TRANSFORMED, measure_of
-from pvar.posterior.sample import forecast_paths
+from pvar.posterior.results import forecast_paths
 
 
 @dataclass(frozen=True)

@@ -23,7 +23,7 @@ from pvar.posterior.forecasts.reporting.units import (
     published_values,
 )
 from pvar.posterior.labels import SelectionError, with_dims
-from pvar.posterior.sample import FORECAST_DIMS, forecast_paths
+from pvar.posterior.results import FORECAST_DIMS, forecast_paths
 
 Codes = int | Mapping[str, int]
 _UNDIFFERENCED_CODES = {1, 4}

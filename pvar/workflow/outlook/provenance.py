@@ -11,7 +11,8 @@ from pvar.posterior.compat import InferenceData
 from pvar.posterior.diagnostics import monitored
 from pvar.posterior.diagnostics.convergence import diagnose, verdict
 from pvar.posterior.estimates.sparse_damage import DAMAGE
-from pvar.posterior.sample import Sample, with_attrs
+from pvar.posterior.results import with_attrs
+from pvar.posterior.sample import Sample
 from pvar.workflow.outlook.words import (
     bounds_in_words,
     model_in_words,

@@ -16,7 +16,7 @@ from pvar.data.transforms import GROWTH_CODE
 from pvar.evaluation import backtest
 from pvar.models import VAR, Imputed, LowerBound, Model
 from pvar.posterior.compat import InferenceData
-from pvar.posterior.sample import design_of
+from pvar.posterior.results import design_of
 from pvar.workflow.outlook.scores import benchmarks, scored
 from pvar.workflow.outlook.words import specification_of
 

@@ -14,7 +14,7 @@ from scipy.special import logsumexp, multigammaln, roots_sh_legendre
 import pvar
 from pvar.custom_steps import PandemicStep
 from pvar.extending.joint import JointTest
-from pvar.posterior.sample import design_of
+from pvar.posterior.results import design_of
 from tests.support.fitting import noise, quick_fit
 from tests.support.monte_carlo import LIMIT, assert_mean, chain_mean
 

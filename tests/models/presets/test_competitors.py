@@ -6,7 +6,7 @@ from statsmodels.multivariate.pca import PCA
 
 import pvar
 from pvar.extending.joint import MODE
-from pvar.posterior.sample import history
+from pvar.posterior.results import history
 from tests.support.fitting import noise, quick_fit
 from tests.support.monte_carlo import assert_mean
 

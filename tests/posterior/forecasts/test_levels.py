@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 import pvar
 from pvar.plots import fan_chart
 from pvar.posterior.compat import groups_of, make_result
-from pvar.posterior.sample import history
+from pvar.posterior.results import history
 from tests.support.fitting import known_posterior
 
 CODES = {f"code{code}": code for code in range(1, 8)}

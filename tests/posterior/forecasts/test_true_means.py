@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 import pvar
-from pvar.posterior.sample import history
+from pvar.posterior.results import history
 from tests.support.dense_levels import (
     known_fit,
     levels_until,

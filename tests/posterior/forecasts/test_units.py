@@ -7,7 +7,7 @@ from matplotlib import pyplot
 from scipy import stats
 
 import pvar
-from pvar.posterior.sample import history
+from pvar.posterior.results import history
 from tests.support.dense_levels import (
     CODES,
     LOGGED,

@@ -12,7 +12,7 @@ import xarray as xr
 
 import pvar
 from pvar import Narrative, Ratio, Sign, SignRestrictions
-from pvar.posterior.sample import design_of
+from pvar.posterior.results import design_of
 from pvar.posterior.structural.signs import reporting
 from tests.support.fitting import quick_fit
 from tests.support.small_fits import small_fit
