@@ -91,7 +91,8 @@ def by_rejection(table, code, coefs, n):
     return draws[(draws[:, censored[free]] <= shadows.LIMIT).all(axis=1)], free
 
 
-@pytest.mark.parametrize("code", [1, pytest.param(2, marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("code", [1, 2])
 def test_spells_beside_other_gaps_have_the_law_of_rejection_sampling(code):
     table = shadows.levels([0.1, 0.25, NAN, 0.0, 0.9, 0.6, 0.2, 0.1, NAN])
     table.iloc[13, 0] = NAN

@@ -73,6 +73,10 @@ def test_the_declared_model_has_no_mass_above_the_bound():
     drawn = design.center[1] + design.scale[1] * pm.draw(declared["imputed"], 50, random_seed=0)
     assert (drawn < LIMIT).all()
     assert np.isneginf(pm.logp(declared["gap_move"], np.full(AT_BOUND.sum(), 9.0)).eval()).all()
+    with declared:
+        options = {"chains": 1, "quiet": True, "compute_convergence_checks": False}
+        idata = pm.sample(10, tune=5, step=pvar.steps(), random_seed=0, **options)
+    assert (pvar.shadow_rates(idata).values[..., AT_BOUND, 0] < LIMIT).all()
 
 
 def test_a_sample_above_the_bound_keeps_its_closed_form():

@@ -7,8 +7,12 @@ from scipy import stats
 
 import pvar
 from pvar.data.estimation.bounds import Bound
+from pvar.evaluation.scoring import score_forecasts
 from pvar.posterior.forecasts.censored_sums import CensoredSum
 from pvar.posterior.forecasts.nowcast import with_edge
+from pvar.posterior.forecasts.reporting.periods import Periods
+from pvar.posterior.forecasts.reporting.units import measure_of
+from pvar.posterior.sample import Sample
 from tests.support import shadows
 from tests.support.monte_carlo import assert_mean
 from tests.support.shadows import LIMIT
@@ -146,6 +150,21 @@ def test_scores_of_changes_and_means_are_those_of_simulated_paths(code):
     )
     near = (np.abs(means - 0.8) < 0.05).mean() / 0.1
     assert chance(coming("Y", rate=[0.8]), **yearly) == pytest.approx(near, rel=0.08)
+
+
+@pytest.mark.slow
+def test_a_backtests_mean_crps_and_pit_are_those_of_censored_paths():
+    sample, changes = Sample(fit(2)), np.diff(brute(2, 3)[1], prepend=USUAL)
+    measure = measure_of(sample.design.coding, 1, "transformed", Periods.of(TABLE.index))
+    actual, stays = np.array([0.6, -0.4, 0.03]), np.array([[False], [False], [True]])
+    ends, rng = len(TABLE) + np.arange(3), np.random.default_rng(0)
+    scores = score_forecasts(sample, [measure], ends, actual[:, None], None, rng, stays)
+    crps = np.abs(changes - actual).mean(0) - np.abs(changes - changes[::-1]).mean(0) / 2
+    np.testing.assert_allclose(scores["mean"][:, 0], changes.mean(axis=0), atol=0.01)
+    np.testing.assert_allclose(scores["crps"][:, 0], crps, atol=0.02)
+    np.testing.assert_allclose(scores["pit"][:2, 0], (changes <= actual).mean(0)[:2], atol=0.01)
+    assert (changes[:, 2] < 0).mean() < scores["pit"][2, 0] < (changes[:, 2] <= 0).mean()
+    np.testing.assert_array_equal(scores["at_bound"][:, 0], [np.nan, np.nan, LIMIT])
 
 
 @pytest.mark.parametrize("weights", [[1.0], [-1.0, 1.0], [-0.5, -0.5, 0.5, 0.5]])
