@@ -28,7 +28,7 @@ from pvar.plots.panels import (
     readable,
     require_same_units,
 )
-from pvar.posterior import sample
+from pvar.posterior.results import forecast_paths
 
 
 def fan_chart(
@@ -72,7 +72,7 @@ def fan_chart(
     results = named_results(forecast)
     if baseline is not None:
         results = {"baseline": baseline} | {key or "scenario": x for key, x in results.items()}
-    forecasts = {label: sample.forecast_paths(each) for label, each in results.items()}
+    forecasts = {label: forecast_paths(each) for label, each in results.items()}
     data, paths = [*forecasts.values()][-1]
     if history is None:
         history = max(20, 3 * paths.sizes["time"])
