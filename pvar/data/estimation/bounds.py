@@ -121,7 +121,7 @@ def above_bounds(coding: Coding, bounds: Mapping[int, Bound]) -> Coding:
 
 def record_of(bounds: Mapping[int, Bound], n_series: int) -> xr.Dataset:
     """Return the bounds' part of `constant_data`."""
-    limits = [bounds[i].limit if i in bounds else -np.inf for i in range(n_series)]
+    limits = [bounds[i].limit if i in bounds else np.nan for i in range(n_series)]
     return xr.Dataset({_STORED: ("variable", limits)})
 
 

@@ -183,6 +183,15 @@ def test_the_mean_and_the_distribution_function_of_a_censored_sum(weights):
         assert chance == pytest.approx((sums <= value).mean(), abs=0.02)
 
 
+def test_a_small_rise_has_its_density_deep_under_the_bound_too():
+    """It needs both levels above the bound, which no simulated one is."""
+    tiled = np.full((3, 2), -6.0), np.tile([[1.0, 1.0], [1.0, 1.25]], (3, 1, 1))
+    law = CensoredSum(Bound(LIMIT, USUAL, 0.0), np.r_[-1.0, 1.0], *tiled, np.random.default_rng(0))
+    logs, levels = law.log_density(0.05)
+    np.testing.assert_allclose(logs, stats.norm.logsf(LIMIT, -6) + stats.norm.logpdf(0.05, 0, 0.5))
+    assert (levels > LIMIT).all() and np.allclose(np.diff(levels), 0.05)
+
+
 def test_two_rates_at_their_bounds_are_scored_by_their_joint_probability():
     table = shadows.levels([0.6]).assign(gdp=lambda x: 0.4 + x["gdp"].abs())
     bounds = pvar.LowerBound({"gdp": 0.3, "rate": LIMIT})
