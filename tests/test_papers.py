@@ -34,6 +34,7 @@ def test_the_floored_sampler_is_exact_unless_the_prior_lies_below_the_floor(us_d
     assert kept[0] > 5 * kept[1]
 
 
+@pytest.mark.slow
 def test_the_floored_score_is_in_the_datas_units():
     data = noise(40, 2) + 30  # a factor of 8 leaves the standardised chain as it is, to the bit
     scores = [kastner_huber.floored_score(x[:-1], x.iloc[-1])["score"] for x in (data, 8 * data)]

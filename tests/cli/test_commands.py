@@ -114,6 +114,7 @@ def test_a_fred_file_is_balanced_aloud(tmp_path):
 
 
 @pytest.mark.usefixtures("no_chart")
+@pytest.mark.slow
 def test_a_plain_file_is_cut_to_the_chosen_series_and_dates_and_a_seed_repeats(tmp_path):
     (noise("a", "[b]", "US$ rate $", "d") + np.array([0, 1000, -1000, 0])).to_csv("own.csv")
     choice = ["--series", "US$ rate $, [b]", "--series", "a", "--start", 2002, "--end", "2012Q2"]

@@ -282,6 +282,7 @@ def test_the_default_model_on_two_frequencies():
     assert len(table("past-forecasts").dropna()) == 3 * 2 * 2
 
 
+@pytest.mark.slow
 def test_the_track_record_is_of_the_chosen_model_also_without_its_late_starters(monkeypatch):
     def stop(trial, *_, **__):
         raise ValueError(f"{type(trial.model.prior).__name__} on {trial.levels.shape[1]}")

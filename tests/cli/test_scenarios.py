@@ -135,6 +135,7 @@ def test_irf_of_a_file_and_then_of_its_fit():
         assert message in run(f"irf pvar-output/posterior.nc {options}", status=1)
 
 
+@pytest.mark.slow
 def test_irf_of_a_named_factor():
     sampling = "--lags 1 --factors 2 --draws 20 --tune 20 --chains 1 --seed 1"
     run(f"irf {sampling} --identification factors --horizon 2", "--shocks", "factor 2")

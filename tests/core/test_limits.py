@@ -13,7 +13,6 @@ from typer.testing import CliRunner
 import pvar
 from pvar.cli import app
 from pvar.core import limits, memory
-from pvar.data.estimation.design import Design
 from tests.support.fitting import noise
 
 EXACT, DATA = pvar.VAR(1, pvar.ConjugateMinnesota()), noise(40, 3)
@@ -64,7 +63,7 @@ def test_the_presets_factors_suit_two_series():
 
 @pytest.mark.parametrize("name", sorted(set(pvar.models.PRESETS) - {"dfm", "favar"}))
 def test_thousands_of_series_are_refused_before_they_are_laid_out(name, monkeypatch):
-    monkeypatch.delattr(Design, "prepare")
+    monkeypatch.delattr("pvar.data.tables.dated_table")
     with pytest.raises(MemoryError, match=r"4,000 series.*GB of memory"):
         pvar.models.PRESETS[name]().fit(np.zeros((200, 4000)))
 

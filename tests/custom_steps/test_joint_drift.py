@@ -132,6 +132,7 @@ class LiteralTriangularStep(GibbsStep):
         return {"lag_coef": coef}
 
 
+@pytest.mark.slow
 def test_the_coefficient_step_must_count_later_equations():
     errors = pvar.CholeskySV(pvar.Normal(), MILD)
     joint = JointTest(pvar.VAR(1, pvar.Normal(), errors, intercept=False).build(noise(9, 3)))

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
 import pvar
@@ -58,6 +59,7 @@ def test_whole_sweep_keeps_the_joint_distribution(joint):
     assert joint.discrepancy(joint.model.pvar.steps) < LIMIT
 
 
+@pytest.mark.slow
 def test_the_column_step_of_many_series_keeps_the_joint_distribution(joint, monkeypatch):
     monkeypatch.setattr("pvar.custom_steps.coefficients.sparse_moves._MOST_SERIES", 2)
     (step,) = joint.steps(ColumnStep)
@@ -93,11 +95,12 @@ def test_it_fails_for_the_step_of_a_slightly_different_prior(joint, wrong, kinds
     assert joint.discrepancy(steps, model=model) > LIMIT
 
 
+@pytest.mark.slow
 def test_scales_that_underflow_and_more_regressors_than_dates():
     errors = pvar.FactorSV(0, volatility=MILD)
     model = pvar.VAR(3, pvar.DirichletLaplace(0.003), errors).build(noise(9, 4))
     joint = JointTest(model)
-    assert (joint.before["lag_coef"] == 0).mean() > 0.05
+    assert np.mean([point["lag_coef"] == 0 for point in joint.points]) > 0.05
     assert joint.discrepancy(model.pvar.steps) < LIMIT
 
 

@@ -5,7 +5,7 @@ import pytest
 
 import pvar
 from pvar.data.estimation import typical
-from pvar.data.estimation.record import from_dataset
+from pvar.data.estimation.record import from_dataset, to_dataset
 from tests.support.fitting import noise
 
 TAILS = pvar.FactorSV(volatility=pvar.SV(tails=pvar.StudentT()))
@@ -34,7 +34,7 @@ def test_outliers_leave_the_units_and_scales_alone(errors):
     np.testing.assert_allclose(sizes(wild), sizes(clean), rtol=0.03)
     assert (np.abs(wild.center - clean.center) < 0.05 * clean.scale).all()
     assert np.abs(typical.calm_rows(wild)[0]).max() < 0.1 * np.abs(wild.rows()[0]).max()
-    np.testing.assert_array_equal(sizes(from_dataset(wild.to_dataset())), sizes(wild))
+    np.testing.assert_array_equal(sizes(from_dataset(to_dataset(wild))), sizes(wild))
 
 
 def test_other_models_count_every_value():

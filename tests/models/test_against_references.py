@@ -20,6 +20,7 @@ def fit_reference(data, **parts):
 
 
 @pytest.mark.parametrize("concentration", [0.5, 0.1])
+@pytest.mark.slow
 def test_dl_factor_sv(concentration):
     case = CASES[f"dl_factor_sv_a{concentration}"]
     idata = fit_reference(

@@ -48,6 +48,7 @@ MILD = pvar.SV(level_sd=1.0, persistence=(6, 2), scale=0.3)
     ],
     ids=["factors", "drift"],
 )
+@pytest.mark.slow
 def test_volatilities_and_drift_run_on_through_the_gap(errors, drift):
     model = pvar.VAR(1, pvar.Normal(0.4), errors, drift).build(
         noise(10, 2), exclude=("1981Q1", "1981Q2")

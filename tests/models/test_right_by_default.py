@@ -125,7 +125,9 @@ def test_dummies_for_single_dates_remove_them_from_the_priors_scales(gap):
     design = replace(CONJUGATE, missing=pvar.Imputed()).design(data, exog=dummies)
     assert not design.excluded.any()
     np.testing.assert_allclose(design.scale, excluded.scale, rtol=0.02)
-    np.testing.assert_allclose(typical.ar_variances(design, 1), excluded.ar_variances(1), rtol=0.05)
+    np.testing.assert_allclose(
+        typical.ar_variances(design, 1), typical.ar_variances(excluded, 1), rtol=0.05
+    )
 
 
 def test_pandemic_dummies_give_the_coefficients_of_least_squares():

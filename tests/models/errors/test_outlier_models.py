@@ -44,6 +44,7 @@ def assert_the_shock_is_weighed_down(fit):
 
 
 @each_kind
+@pytest.mark.slow
 def test_every_result_comes_from_the_saved_file(errors, tmp_path):
     fit = quick_fit(pvar.VAR(1, pvar.Minnesota(), errors), DATA, draws=50, tune=100, chains=2)
     pvar.save(fit, tmp_path / "fit.nc")

@@ -110,6 +110,7 @@ def test_the_chosen_tightness_is_the_best(us_data):
     assert max(others) < conjugate().log_marginal_likelihood(us_data)
 
 
+@pytest.mark.slow
 def test_the_hyperprior_matches_quadrature():
     data, settings = noise(30, 2).cumsum() + 5, LEVELS | {"intercept_variance": 50}
     model = conjugate(tightness_prior=(0.2, 0.4), **settings)
@@ -151,6 +152,7 @@ def test_the_step_draws_from_the_declared_models_posterior(settings):
     assert_mean(draws, mean)
 
 
+@pytest.mark.slow
 def test_the_covariance_step_keeps_the_joint_distribution():
     model = pvar.VAR(1, pvar.Minnesota(0.5, own_mean=0.4)).build(noise(9, 3))
     assert JointTest(model).discrepancy(model.pvar.steps) < LIMIT

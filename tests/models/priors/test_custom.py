@@ -64,6 +64,7 @@ def test_a_shared_variable_is_drawn_given_every_block():
     assert abs(mean - density @ grid / density.sum()) < LIMIT * error < 0.05
 
 
+@pytest.mark.slow
 def test_each_block_has_its_own_variables_and_only_lag_coefficients_have_a_mean():
     model = declared(own_scale)
     point, names = scattered_point(model), ["scale", *(f"{each}::scale" for each in BLOCKS[1:])]

@@ -35,12 +35,14 @@ def result_and_hits(package):
     return subprocess.check_output(command, cwd=package.parent, env=settings, text=True).split()
 
 
+@pytest.mark.slow
 def test_a_change_in_a_called_kernel_is_noticed(package):
     assert result_and_hits(package) == ["1", "0"]
     (package / "callee.py").write_text(CALLEE.format(2))
     assert result_and_hits(package) == ["2", "0"]
 
 
+@pytest.mark.slow
 def test_a_change_in_another_kernel_compiles_nothing(package):
     assert result_and_hits(package) == ["1", "0"]
     (package / "other.py").write_text(CALLEE.format(2))
@@ -71,6 +73,7 @@ def test_an_installation_that_cannot_be_written_uses_the_users_folder_or_none(pa
     assert [result_and_hits(package) for _ in range(2)] == [["1", "0"], ["1", "1"]]
 
 
+@pytest.mark.slow
 def test_a_callee_gets_no_machine_code_of_its_own_until_python_calls_it(package):
     assert result_and_hits(package) == ["1", "0"]
     assert [path.name.split("-")[0] for path in package.rglob("*.nbi")] == ["caller.outer"]
