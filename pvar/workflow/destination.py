@@ -9,7 +9,7 @@ from pvar.folders.folder import OutputFolder, recover
 from pvar.folders.record import same_file
 from pvar.models import Model
 from pvar.workflow.arguments import settings
-from pvar.workflow.fit_files import IMPUTED, OUTLIERS
+from pvar.workflow.fit_files import IMPUTED, OUTLIERS, SHADOW_RATES
 from pvar.workflow.inputs.models import is_model_file
 
 
@@ -32,7 +32,8 @@ def output_folder(
     with OutputFolder(out, command, inputs, argument) as folder:
         fit = folder.path / settings.POSTERIOR
         if fit.exists() and any(same_file(file, fit) for file in files):
-            folder.keep([fit.name, *IMPUTED, *OUTLIERS])  # before it is read, so that it stays so
+            # Before it is read, so that it stays so.
+            folder.keep([fit.name, *IMPUTED, *OUTLIERS, *SHADOW_RATES])
         yield folder
 
 

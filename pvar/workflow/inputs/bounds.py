@@ -20,7 +20,7 @@ from pvar.workflow.arguments.settings import BySeries
 _log = logging.getLogger("pvar.models")
 USUAL_BOUND, NO_BOUND = 0.25, "none"
 _NAME = Message("{lower_bound}")
-_LEAST_PEAK = 1.0  # a rate that never passed it may be a fraction, and not in percent
+_LEAST_PEAK, _PEAK = 1.0, 0.9  # a rate that seldom passed one may be a fraction, not in percent
 
 
 def asks_for_bounds(given: BySeries | None, models: Iterable[Model]) -> bool:
@@ -101,7 +101,7 @@ def _rates(coding: Coding, limit: float) -> list[str]:
     names = [
         name
         for name, levels in coding.levels.items()
-        if is_interest_rate(name) and levels.min() >= 0.0 and levels.max() > _LEAST_PEAK
+        if is_interest_rate(name) and levels.min() >= 0.0 and levels.quantile(_PEAK) > _LEAST_PEAK
     ]
     bounds = bounds_of(coding, dict.fromkeys(names, limit))
     return [coding.levels.columns[i] for i, x in bounds.items() if not obstacle_to(x, coding, i)]

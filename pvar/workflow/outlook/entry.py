@@ -158,7 +158,8 @@ def outlook(
     """
     given = {name: value for name, value in locals().items() if value is not None}
     _check(given)
-    typed = Typed({_IN_SETTINGS.get(x, x): x for x, value in given.items() if value is not False})
+    asked = [name for name, value in given.items() if value is not False or name == "lower_bound"]
+    typed = Typed({_IN_SETTINGS.get(name, name): name for name in asked})
 
     reading = settings.Reading(
         sheet, header, encoding, decimal, dayfirst, first, frequency, aggregate, missing, names

@@ -23,6 +23,8 @@ from pvar.posterior.forecasts.conditions.kinds import Around, Between, Exactly
 from pvar.posterior.forecasts.events import Event
 from pvar.posterior.forecasts.reporting.periods import Periods
 from pvar.posterior.forecasts.reporting.units import answer_measures, measure_of, units_by_series
+from pvar.posterior.parts.contracts import bounds_in
+from pvar.posterior.sample import Sample
 from pvar.workflow.arguments import settings
 from pvar.workflow.arguments.parsing import parse_by_series, split_names, texts_in
 from pvar.workflow.arguments.units import answer_units, condition_units
@@ -141,8 +143,12 @@ class ProjectionPlan:
         main = outlook.main.noun
         if note := growth_note(forecasts[main].attrs, request.rows_ahead):
             warn(note)
+        sample = Sample(idata)
+        bounds = {sample.design.variables[i]: bound for i, bound in bounds_in(sample).items()}
+        for parts in self.own_events:
+            risks.require_outside_bounds(parts, outlook.main, bounds)
         own: risks.Events = {risks.in_words(parts, outlook): parts for parts in self.own_events}
-        wanted = {**own, **risks.usual_events(outlook)}
+        wanted = {**own, **risks.usual_events(outlook, bounds)}
         chances = risks.chances(forecasts[main], outlook.main, wanted)
         if not request.conditions:
             return Projections(outlook, chances, None, forecasts, {})

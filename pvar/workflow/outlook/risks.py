@@ -7,7 +7,9 @@ import pandas as pd
 from pvar.briefing.outlook import Outlook
 from pvar.briefing.quoting import leading
 from pvar.briefing.view import View
+from pvar.core.messages import Message
 from pvar.data.catalogue import Role
+from pvar.data.estimation.bounds import Bound
 from pvar.dates import calendar
 from pvar.posterior.compat import InferenceData, groups_of, make_result
 from pvar.posterior.forecasts.events import Event, event_probabilities
@@ -18,7 +20,7 @@ Events = Mapping[str, Sequence[Event]]
 _HIGH_INFLATION, _LOW_INFLATION, _LARGEST_UNEMPLOYMENT = 3.0, 1.0, 40.0
 
 
-def usual_events(outlook: Outlook) -> Events:
+def usual_events(outlook: Outlook, bounds: Mapping[str, Bound]) -> Events:
     """Return the events of those leading series whose units are clear enough, by their wording."""
     view, events = outlook.main, {}
     for role, quote in leading(outlook.quotes).items():
@@ -43,9 +45,32 @@ def usual_events(outlook: Outlook) -> Events:
         elif role is Role.UNEMPLOYMENT and is_level and 0 < known.min() < _LARGEST_UNEMPLOYMENT:
             point = 0.01 if known.max() < 1 else 1.0
             events[f"{quote.title} is over a point above {since}"] = Event(name, latest + point)
+        elif (
+            role is Role.POLICY_RATE and is_level and name in bounds and bounds[name].holds(latest)
+        ):
+            limit = bounds[name].limit  # paths under it all show one value, which may be higher
+            events[f"{quote.title} is above its lower bound of {limit:g}"] = Event(name, limit)
         elif role is Role.POLICY_RATE and is_level and (known.dropna() > 0).mean() > 0.75:
             events[f"{quote.title} is above {since}"] = Event(name, latest)
     return {wording: [event] for wording, event in events.items()}
+
+
+def require_outside_bounds(parts: Sequence[Event], view: View, bounds: Mapping[str, Bound]) -> None:
+    """Refuse a threshold among the levels that a lower bound does not tell apart."""
+    for event in (each for each in parts if each.series in bounds):
+        bound, measure = bounds[event.series], view.measures[event.series]
+        thresholds = [x for x in (event.above, event.below) if x is not None]
+        inside = [x for x in thresholds if bound.lowest < x < bound.limit]
+        if inside and (measure.unit == LEVELS or measure.code == 1):
+            raise ValueError(
+                Message(
+                    "{events} compare {!r} with {:g}, but the model does not tell apart levels "
+                    "under its bound. Compare it with {:g}, or set {lower_bound} lower or to none.",
+                    event.series,
+                    inside[0],
+                    bound.limit,
+                )
+            )
 
 
 def in_words(parts: Sequence[Event], outlook: Outlook) -> str:

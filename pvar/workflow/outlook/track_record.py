@@ -1,5 +1,7 @@
 """A backtest of a briefing's model, of a bounded cost."""
 
+import logging
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from itertools import product
 from typing import Any, Self
@@ -10,7 +12,9 @@ from pvar.briefing.outlook import Outlook
 from pvar.briefing.record import BENCHMARKS, Record
 from pvar.briefing.view import View
 from pvar.core.messages import Message
+from pvar.data.coding import Coding
 from pvar.data.estimation import scales
+from pvar.data.estimation.bounds import bounds_of, obstacle_to
 from pvar.data.subsets import list_names
 from pvar.data.transforms import GROWTH_CODE
 from pvar.evaluation import backtest
@@ -20,6 +24,7 @@ from pvar.posterior.results import design_of
 from pvar.workflow.outlook.scores import benchmarks, scored
 from pvar.workflow.outlook.words import specification_of
 
+_log = logging.getLogger("pvar.models")
 DRAWS = TUNE = 250
 _ORIGINS, _FEWER_ORIGINS, _LARGE_PANEL = 24, 8, 40
 _YEARS, _FEWEST_PERIODS = 15, 16
@@ -91,8 +96,7 @@ class Trial:
             aggregates = {name: kind for name, kind in kinds.items() if name in kept}
             model = replace(model, missing=Imputed(aggregates or None))
         if isinstance(model, VAR) and model.lower_bound:
-            bounds = {name: x for name, x in model.lower_bound.bounds.items() if name in kept}
-            model = replace(model, lower_bound=LowerBound(bounds) if bounds else None)
+            model = _with_usable_bounds(model, model.lower_bound, levels.loc[:before, kept], codes)
         targets = [name for name in outlook.shown if name in kept and _is_scored(view, name)]
         if not targets:
             raise ValueError(
@@ -171,3 +175,21 @@ def _as_saved(outlook: Outlook, idata: InferenceData) -> Fitted:
         )
     coding, last = outlook.published, design_of(idata).data.index[-1]
     return Model.from_dict(entries), coding.levels.loc[:last], coding.given_codes
+
+
+def _with_usable_bounds(
+    model: VAR, given: LowerBound, window: pd.DataFrame, codes: Mapping[str, int] | None
+) -> VAR:
+    """Drop the bounds that the first window cannot fit, as it lacks the rate or sits at them."""
+    limits = {name: limit for name, limit in given.bounds.items() if name in window}
+    rates = window[list(limits)]
+    if limits:
+        coding = Coding.prepare(rates, codes and {name: codes[name] for name in rates}, {})
+        bounds = bounds_of(coding, limits)
+        if stuck := [rates.columns[i] for i, x in bounds.items() if obstacle_to(x, coding, i)]:
+            _log.warning(
+                f"The track record has no lower bound on {list_names(stuck)}, which its first "
+                "sample hardly leaves."
+            )
+        limits = {name: limit for name, limit in limits.items() if name not in stuck}
+    return replace(model, lower_bound=LowerBound(limits) if limits else None)

@@ -108,7 +108,8 @@ class Shadows:
             raise ValueError(
                 Message(
                     "{conditions} say that {}, which takes its level to {:g}, but it has a lower "
-                    "bound of {:g}. {} to hold it at the bound, or fit with a lower one.",
+                    "bound of {:g}. {} to hold it at the bound, or fit with "
+                    "{lower_bound} lower or none.",
                     statement,
                     high,
                     bound.limit,
