@@ -5,6 +5,8 @@ from pathlib import Path
 
 import pytest
 
+from pvar.posterior.results import name_parts
+from pvar.posterior.sample import halves_named
 from tests.support import stored_names
 
 RECORDS = sorted((Path(__file__).parent / "stored").glob("names-*.json"))
@@ -31,3 +33,13 @@ def test_samplers_keep_the_names_by_which_a_checkpoint_resumes(released, name):
 
 def test_a_seed_gives_closed_forms_the_same_noise(released):
     assert stored_names.normal_draws() == released["normal"]
+
+
+def test_the_parts_that_fits_name_are_known():
+    names = [
+        *("ConstantCovariance", "PandemicScaling", "VarianceBreak", "IndependentSV", "FactorSV"),
+        *("CholeskySV", "DriftingCholeskySV", "CommonSV", "CorrelatedSV", "TwoStageSV"),
+        *("Outliers", "StudentT", "RandomWalk", "CommonDrift", "ConjugateDrift"),
+        *("SteadyState", "Imputed", "LowerBound"),
+    ]
+    assert [half.name for half in halves_named(name_parts(names))] == names

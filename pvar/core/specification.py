@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator, Mapping
 from typing import Any, ClassVar, NoReturn, Self, TypeVar
 
 from pvar.core import checks
+from pvar.core.registry import Registry
 
 TYPE_KEY = "type"
 
@@ -25,12 +26,10 @@ class Specification:
     """The base of a model and of its parts. Each prints as the code that makes it."""
 
     __dataclass_fields__: ClassVar[dict[str, Any]]
-    _by_name: ClassVar[dict[str, type["Specification"]]] = {}
+    _registry: ClassVar[Registry[type["Specification"]]] = Registry()
 
     def __init_subclass__(cls) -> None:
-        taken = Specification._by_name.get(cls.__name__, cls)
-        if taken.__module__ == cls.__module__:  # a notebook's cell may be run again
-            Specification._by_name[cls.__name__] = cls
+        Specification._registry.add(cls.__name__, cls)
         if cls.__repr__ is object.__repr__ or cls.__repr__ is _as_code:
             # `dataclass` leaves alone only a method of the class itself.
             cls.__repr__ = _as_code  # type: ignore[method-assign, assignment]
@@ -99,7 +98,7 @@ class Specification:
         """Return the specifications of this kind by name."""
         return {
             name: kind
-            for name, kind in Specification._by_name.items()
+            for name, kind in Specification._registry.by_name().items()
             if issubclass(kind, cls) and dataclasses.is_dataclass(kind) and name[0] != "_"
         }
 

@@ -14,6 +14,7 @@ import xarray as xr
 from pvar import migrations
 from pvar._version import __version__
 from pvar.core import memory
+from pvar.core.registry import Registry
 from pvar.data.estimation.design import Design
 from pvar.dates import calendar
 from pvar.posterior import chunking, labels
@@ -47,14 +48,12 @@ class PosteriorHalf:
     paths: ClassVar[tuple[str, ...]] = ()
     signless: ClassVar[tuple[str, ...]] = ()
     name: ClassVar[str]
-    _by_name: ClassVar[dict[str, type["PosteriorHalf"]]] = {}
+    _registry: ClassVar[Registry[type["PosteriorHalf"]]] = Registry()
 
     def __init_subclass__(cls) -> None:
         cls.name = cls.__name__.removesuffix("Posterior")
-        taken = PosteriorHalf._by_name.get(cls.name)
-        if taken and taken.__module__.startswith("pvar.") and taken.__module__ != cls.__module__:
+        if not PosteriorHalf._registry.add(cls.name, cls):
             raise TypeError(f"pvar has a part called {cls.name!r}. Give the class another name.")
-        PosteriorHalf._by_name[cls.name] = cls
 
     def describe(self, sample: "Sample") -> str:
         """Return a sentence on the part, for a briefing."""
@@ -275,7 +274,7 @@ class Sample:
         return int(dates.get_loc(label))
 
     def allocate(self, what: str, *shape: int) -> np.ndarray:
-        """Return an empty array over (chain, draw, *shape), unless it would not fit in memory."""
+        """Return an empty array over chain, draw and `shape`, if it fits in memory."""
         needed = 8 * np.prod([*self.shape, *shape], dtype=float)
         memory.require(needed, what, "Ask for fewer series, shocks, horizons or draws.")
         return np.empty((*self.shape, *shape))
@@ -330,7 +329,7 @@ def constants_in(groups: Mapping[str, xr.Dataset]) -> xr.Dataset:
 
 def halves_named(constants: xr.Dataset) -> list[PosteriorHalf]:
     """Return the posterior halves of the parts that a fit's `constant_data` names."""
-    names, known = np.atleast_1d(constants["part"]).tolist(), PosteriorHalf._by_name
+    names, known = np.atleast_1d(constants["part"]).tolist(), PosteriorHalf._registry.by_name()
     if unknown := [name for name in names if name not in known]:
         raise ValueError(
             f"This fit has a part called {unknown[0]!r}, which pvar {__version__} does not know. "

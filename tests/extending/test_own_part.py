@@ -4,6 +4,7 @@ import subprocess
 import sys
 from dataclasses import dataclass
 
+import cloudpickle
 import numpy as np
 import pytest
 
@@ -45,6 +46,26 @@ def test_a_saved_fit_is_refused_by_name_where_its_part_is_unknown(fit, tmp_path)
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
     assert done.stdout == "2\n"
     assert "a part called 'HalfYears'" in done.stderr
+
+
+def test_a_part_from_a_notebook_survives_a_copy_and_follows_its_cell():
+    for sd in (1.0, 2.0):
+
+        class LocalPosterior(HalfYearsPosterior):
+            def covariance(self, chunk, date, sd=sd):
+                return extending.Covariance.from_sd(np.full((len(chunk), 2), sd))
+
+        @dataclass(frozen=True)
+        class Local(HalfYears):
+            posterior_half = LocalPosterior
+
+        model = copy_of(pvar.VAR(1, pvar.Normal(), Local(), standardize=False))
+        assert pvar.VAR.from_dict(model.to_dict()) == model
+        assert pvar.covariance(quick_fit(model, DATA[:20], draws=2, tune=0)).max() == sd**2
+
+
+def copy_of(model):
+    return cloudpickle.loads(cloudpickle.dumps(model))
 
 
 def test_an_error_model_needs_a_posterior_half_of_its_own_name():

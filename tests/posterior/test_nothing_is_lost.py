@@ -179,12 +179,12 @@ def test_a_failed_write_gives_its_cause_and_does_not_crash(idata, path):
     content = path.read_bytes()
     script = """
 import resource, pvar
-from pvar.posterior import pieces
+from pvar.posterior import chunking
 model, data = pvar.models.ols_var(), pvar.datasets.us_macro()
 idata = model.fit(data, 200)
 for limit in (1_000, 100_000):
     resource.setrlimit(resource.RLIMIT_FSIZE, (limit, resource.RLIM_INFINITY))
-    for pieces._ELEMENTS in (2**21, 2**12):
+    for chunking._ELEMENTS in (2**21, 2**12):
         for write in (lambda: pvar.save(idata, "fit.nc"), lambda: model.fit(data, store="fit.nc")):
             try:
                 write()

@@ -36,7 +36,7 @@ def fields():
     """Return the fields of each specification. Fingerprints hash these names."""
     return {
         name: [field.name for field in dataclasses.fields(kind)]
-        for name, kind in sorted(Specification._by_name.items())
+        for name, kind in sorted(Specification._registry.by_name().items())
         if kind.__module__.startswith("pvar.")
         and dataclasses.is_dataclass(kind)
         and name != "_Probe"
