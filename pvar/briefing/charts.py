@@ -1,5 +1,6 @@
 """The geometry of a fan chart, which the page's template draws as SVG."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -113,4 +114,4 @@ def _date_labels(dates: pd.Index) -> dict[pd.Period, str]:
         years = dates.qyear if dates.freqstr[0] == "Q" else dates.year
         starts = np.flatnonzero(np.diff(years)) + 1
         labels, most = {dates[at]: str(years[at]) for at in starts}, _MOST_DATE_LABELS
-    return dict(list(labels.items())[::-1][:: -(-len(labels) // most)])
+    return dict(list(labels.items())[::-1][:: math.ceil(len(labels) / most)])

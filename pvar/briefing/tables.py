@@ -1,5 +1,6 @@
 """The tables on the page, as rows of text."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -176,5 +177,5 @@ def _thinned(dates: pd.Index, n_first: int, most: int = _MOST_COLUMNS) -> pd.Ind
     """Return all dates if they fit across a page, or else the first few and some of the rest."""
     if len(dates) <= most:
         return dates
-    step = -(-(len(dates) - n_first) // (most - n_first))
+    step = math.ceil((len(dates) - n_first) / (most - n_first))
     return dates[:n_first].append(dates[n_first:][::-1][::step][::-1])
