@@ -29,6 +29,7 @@ from pvar.models.declaration.parts import Drift, Errors, Prior
 from pvar.models.errors.constant_covariance import ConstantCovariance
 from pvar.models.layers.imputed import Imputed
 from pvar.models.layers.lower_bound import LowerBound
+from pvar.models.layers.seasons import Unadjusted, checked_seasons, note_seasons, with_seasons
 from pvar.models.layers.steady_state import SteadyState
 from pvar.models.model import Model
 from pvar.models.pandemic_rows import is_exposed, without_pandemic
@@ -77,6 +78,9 @@ class VAR(Model):
         An `ExcludedLags`, if some equations are to lack some lags, as an exogenous block does.
     lower_bound
         A `LowerBound`, if interest rates at their bound are to stand for shadow rates under it.
+    seasons
+        The series that are not seasonally adjusted, or "auto" to find them. Every equation then
+        has seasonal dummies, which forecasts carry on, and events are judged without the seasons.
     """
 
     lags: int
@@ -90,6 +94,7 @@ class VAR(Model):
     steady_state: SteadyState | None = added(None, SteadyState)
     excluded_lags: ExcludedLags | None = added(None, ExcludedLags)
     lower_bound: LowerBound | None = added(None, LowerBound)
+    seasons: Unadjusted | None = added(None)
 
     def __post_init__(self) -> None:
         self._check("lags", checks.whole_number, 1, limits.MOST_LAGS)
@@ -104,6 +109,7 @@ class VAR(Model):
         if self.steady_state and not self.intercept:
             raise ValueError("A steady state implies the intercepts. Leave out intercept=False.")
         self._check_optional("lower_bound", instance, LowerBound)
+        self._check_optional("seasons", checked_seasons)
         self._check_optional("excluded_lags", instance, ExcludedLags)
         if self.excluded_lags and not self.prior.allows_excluded_lags:
             raise ValueError(
@@ -137,6 +143,7 @@ class VAR(Model):
             alike &= layout == (self.lags, self.intercept, True) and self._imputes_as(data)
             alike &= fingerprint(data.means) == fingerprint(self._means(data))
             alike &= {data.variables[i]: x.limit for i, x in data.bounds.items()} == self._limits
+            alike &= self.seasons is not None or data.seasons is None
             given = any(each is not None for each in (exclude, exog, codes))
             if given or not alike:
                 raise ValueError("This design is not that of the call. Pass the table itself.")
@@ -152,6 +159,8 @@ class VAR(Model):
                 design = without_pandemic(design, lay_out)
             if shows_pandemic(design):
                 cautions.warn_of_pandemic(design)
+        if self.seasons == "auto":
+            note_seasons(design)
         if self.steady_state:
             design = replace(design, means=self._means(design))
             self.steady_state.check_units(design)
@@ -182,7 +191,7 @@ class VAR(Model):
             memory.require(size, "The draws", f"Use fewer series, lags, draws or chains.{on_disk}")
 
     def _prepare(self, data: Any, exclude: Any, exog: Any, codes: Any) -> Design:
-        return prepare_design(
+        design = prepare_design(
             data,
             self.lags,
             self.intercept,
@@ -194,6 +203,7 @@ class VAR(Model):
             self.errors.outliers_from,
             self._limits,
         )
+        return with_seasons(design, self.seasons, self._standardize)
 
     @property
     def _limits(self) -> Mapping[str, float]:
@@ -213,6 +223,7 @@ class VAR(Model):
             errors=self.errors.resolved(self.prior.automatic_rows(design)),
             standardize=self._standardize,
             steady_state=self.steady_state.resolved(design) if self.steady_state else None,
+            seasons=design.unadjusted,
         )
 
     def _means(self, design: Design) -> Means | None:

@@ -12,6 +12,7 @@ from pvar.data.coding import Coding
 from pvar.data.estimation.bounds import Bound
 from pvar.data.estimation.gaps import Gaps
 from pvar.data.estimation.means import Means
+from pvar.data.estimation.seasons import Seasons
 from pvar.dates import calendar
 
 Standardize = bool | Literal["scale"]
@@ -56,6 +57,8 @@ class Design:
         part in the scales.
     bounds
         The lower bounds of series, by position. Values at a bound are among the `gaps`.
+    seasons
+        The seasonal dummies among `exog`, if any series is unadjusted.
     derived
         What has been computed from all this, and is kept.
     """
@@ -76,6 +79,7 @@ class Design:
     means: Means | None = None
     dummied: np.ndarray | None = None
     bounds: Mapping[int, Bound] = field(default_factory=dict)
+    seasons: Seasons | None = None
     derived: dict[str, Any] = field(default_factory=dict, init=False, repr=False)
 
     @property
@@ -99,6 +103,16 @@ class Design:
     def steady_variables(self) -> list[str]:
         """The names of the series that have a steady state."""
         return list(self.data.columns[self.means.steady]) if self.means else []
+
+    @property
+    def unadjusted(self) -> list[str]:
+        """The names of the series whose seasons the model allows for."""
+        return [self.variables[i] for i in self.seasons.series] if self.seasons else []
+
+    @property
+    def per_year(self) -> int:
+        """The number of rows in a year, or zero if they have no dates."""
+        return int(calendar.periods_per_year(self.data.index))
 
     @property
     def n_series(self) -> int:

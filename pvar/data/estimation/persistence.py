@@ -4,6 +4,7 @@ import numpy as np
 
 from pvar.data.estimation.design import Design
 from pvar.data.estimation.scales import KnownValues
+from pvar.data.estimation.typical import given_values, without_seasons
 
 _CAPPED_FROM = 0.8  # the quantile of deviations beyond which their size does not count
 _SLOPES = np.linspace(0.0, 1.0, 101)
@@ -14,11 +15,8 @@ def persistence(design: Design, signed: bool = False) -> np.ndarray:
 
     If `signed`, a series whose neighbouring values tend to reverse gets a negative one.
     """
-    with_gaps = design.gaps.known if design.gaps else {}
-    slopes = np.empty(design.n_series)
-    for i, name in enumerate(design.variables):
-        values = np.where(design.excluded, np.nan, design.data[name])
-        slopes[i] = _slope(with_gaps.get(i) or KnownValues.of_rows(name, values), signed)
+    series = (without_seasons(design, i, given_values(design, i)) for i in range(design.n_series))
+    slopes = np.array([_slope(each, signed) for each in series])
     return slopes.round(1) + 0.0
 
 

@@ -121,20 +121,22 @@ def shows_pandemic(design: Design) -> bool:
 
 
 def future_exog(design: Design, exog: Any, horizon: int) -> np.ndarray:
-    """Return a user's exogenous series at the coming dates, over (date, series)."""
-    names, dates = list(design.exog.columns), calendar.following(design.data.index, horizon)
+    """Return a user's exogenous series and any seasons at the coming dates, over (date, series)."""
+    index = design.data.index
+    dates = calendar.following(index, horizon)
+    future = design.seasons.dummies(dates, index) if design.seasons else pd.DataFrame(index=dates)
+    names = [name for name in design.exog if name not in future]
     if exog is None and names:
         raise ValueError(
             f"The model has the exogenous series {', '.join(map(repr, names))}. Pass exog with "
             f"their values from {dates[0]} to {dates[-1]}."
         )
-    if exog is None:
-        return np.empty((horizon, 0))
-    if not names:
+    if exog is not None and not names:
         raise ValueError("The model was fitted without exog. Leave it out, or use conditions.")
-    future = aligned_exog(exog, dates, names)
-    require_known(future)
-    return (future.to_numpy() - design.exog_center) / design.exog_scale
+    if names:
+        future = pd.concat([aligned_exog(exog, dates, names), future], axis=1)
+        require_known(future)
+    return (future.to_numpy(float) - design.exog_center) / design.exog_scale
 
 
 def _center_and_scale(

@@ -1,6 +1,6 @@
 """The typical size of each series and of its errors, on which priors and starting values rest.
 
-Gaps, dates with a dummy and the outliers that a model allows for have no part in it.
+Gaps, dates with a dummy, and the seasons and outliers that a model allows for have no part in it.
 """
 
 from collections.abc import Callable
@@ -31,7 +31,7 @@ def once_per_design(compute: Callable[[Design], Result]) -> Callable[[Design], R
 
 @once_per_design
 def known_values(design: Design) -> dict[int, scales.KnownValues]:
-    """Return the series that are judged by some of their values, for gaps, dummies or outliers."""
+    """Return the series that are judged by some of their values, for any of these reasons."""
     kept, known = clear_of(design.excluded, design.lags), design.gaps.known if design.gaps else {}
     if design.dummied is not None:
         known = {
@@ -41,7 +41,24 @@ def known_values(design: Design) -> dict[int, scales.KnownValues]:
         if gaps := design.gaps:
             dummied = np.pad(design.dummied, (gaps.coding.lead, 0))
             known |= replace(gaps, excluded=gaps.excluded | dummied).known
+    if design.seasons:
+        own = {i: known.get(i) or given_values(design, i) for i in design.seasons.series}
+        known = {**known, **{i: without_seasons(design, i, each) for i, each in own.items()}}
     return outliers.without_outliers(design.data, kept, known, design.outliers_from)
+
+
+def given_values(design: Design, series: int) -> scales.KnownValues:
+    """Return a series at its own frequency, without its gaps and its excluded rows."""
+    name, with_gaps = design.variables[series], design.gaps.known if design.gaps else {}
+    values = np.where(design.excluded, np.nan, design.data[name])
+    return with_gaps.get(series) or scales.KnownValues.of_rows(name, values)
+
+
+def without_seasons(design: Design, series: int, values: scales.KnownValues) -> scales.KnownValues:
+    """Return the values of a series less any seasons that the model allows for."""
+    if design.seasons is None or series not in design.seasons.series:
+        return values
+    return design.seasons.removed_from(values, design.per_year)
 
 
 def typical_values(design: Design, series: int) -> scales.KnownValues:

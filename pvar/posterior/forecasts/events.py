@@ -12,7 +12,7 @@ from pvar.core import checks
 from pvar.data.coding import Coding
 from pvar.dates import calendar
 from pvar.posterior.compat import InferenceData, groups_of
-from pvar.posterior.forecasts.reporting import conversion
+from pvar.posterior.forecasts.reporting import conversion, seasonal
 from pvar.posterior.forecasts.reporting.periods import Periods
 from pvar.posterior.forecasts.reporting.units import TRANSFORMED, measure_of
 from pvar.posterior.results import forecast_paths
@@ -75,6 +75,7 @@ def event_probabilities(
     events: Event | Sequence[Event] | Mapping[str, Event | Sequence[Event]],
     *,
     cumulative: bool = False,
+    adjusted: bool = True,
 ) -> pd.DataFrame:
     """Return the probability of each event at each date of a forecast.
 
@@ -91,6 +92,8 @@ def event_probabilities(
     cumulative
         Give the probability by each date: that the event holds at it, or at an earlier date of
         the forecast. The last row then covers the whole horizon.
+    adjusted
+        Whether a series whose `seasons` the model allows for is judged without them.
 
     Returns
     -------
@@ -102,7 +105,7 @@ def event_probabilities(
     dates = calendar.from_coordinate(paths["time"].values, calendar.frequency(past.index))
     if dates[-1] != dates[0] + len(dates) - 1:
         raise ValueError("This forecast skips dates. Select the rows of the result instead.")
-    columns = {}
+    constants, columns = groups_of(forecast)["constant_data"], {}
     for name, parts in named.items():
         holds = np.ones(paths.shape[:-1], dtype=bool)
         for event in parts:
@@ -114,7 +117,10 @@ def event_probabilities(
                     "Shorten the horizon."
                 )
             before = _lead_in(forecast, past[event.series], dates[0], event, coming.shape[:2])
-            holds &= event.holds(np.concatenate([before, coming], axis=-1))
+            values = np.concatenate([before, coming], axis=-1)
+            if checks.flag("adjusted", adjusted):
+                values = seasonal.adjusted(constants, event.series, values, dates[-1])
+            holds &= event.holds(values)
         if cumulative:
             holds = np.logical_or.accumulate(holds, axis=-1)
         columns[name] = holds.mean(axis=(0, 1))

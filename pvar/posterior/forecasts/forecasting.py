@@ -21,7 +21,7 @@ from pvar.posterior.forecasts.conditions.driving import Scenario
 from pvar.posterior.forecasts.conditions.imputed_edge import Edge
 from pvar.posterior.forecasts.conditions.restrictions import made_linear, statements_of
 from pvar.posterior.forecasts.nowcast import all_published, later_statements
-from pvar.posterior.forecasts.reporting import conversion
+from pvar.posterior.forecasts.reporting import conversion, seasonal
 from pvar.posterior.forecasts.reporting.censoring import censored_paths
 from pvar.posterior.forecasts.reporting.periods import Periods, coding_of, edge_start
 from pvar.posterior.forecasts.reporting.units import (
@@ -176,6 +176,7 @@ def forecast_at(
     predictions = predictions.assign_attrs(attrs)
     if design.incomplete:
         predictions[conversion.EDGE_LEVELS] = _edge_levels(edge, moves, coding)
+    constants = constants.assign(seasonal.adjustment(sample, coding, periods, measures))
     groups = {"predictions": predictions, "constant_data": constants}
     return make_result(groups, sample.attrs | attrs)
 

@@ -22,7 +22,13 @@ from pvar.posterior.compat import InferenceData
 from pvar.posterior.forecasts.conditions.kinds import Around, Between, Exactly
 from pvar.posterior.forecasts.events import Event
 from pvar.posterior.forecasts.reporting.periods import Periods
-from pvar.posterior.forecasts.reporting.units import answer_measures, measure_of, units_by_series
+from pvar.posterior.forecasts.reporting.units import (
+    ANNUAL_GROWTH,
+    GROWTH,
+    answer_measures,
+    measure_of,
+    units_by_series,
+)
 from pvar.posterior.parts.contracts import bounds_in
 from pvar.posterior.sample import Sample
 from pvar.workflow.arguments import settings
@@ -70,6 +76,8 @@ class ProjectionPlan:
         As in `Outlook`.
     own_events
         The user's events.
+    on_the_year
+        The series whose growth is quoted on the year only because they have seasons.
     """
 
     requests: dict[str, Request]
@@ -77,6 +85,7 @@ class ProjectionPlan:
     quotes: dict[str, Quote]
     shown: list[str]
     own_events: list[list[Event]]
+    on_the_year: list[str]
 
     @classmethod
     def prepare(
@@ -96,7 +105,10 @@ class ProjectionPlan:
         request, coding = request.driven(idata, asked, identifying), request.published
         names, rows = list(coding.levels), coding.levels.index
         quotes = quotes_for(coding, _titles(contents.labels or [], names))
-        units = _with_units({x.name: x.unit for x in quotes.values()}, contents.units, coding)
+        usual = {x.name: x.unit for x in quotes.values()}
+        seasonal = [name for name in Sample(idata).design.unadjusted if usual[name] == GROWTH]
+        units = _with_units(usual | dict.fromkeys(seasonal, ANNUAL_GROWTH), contents.units, coding)
+        on_the_year = [name for name in seasonal if units[name] == ANNUAL_GROWTH]
         quotes = {name: replace(quote, unit=units[name]) for name, quote in quotes.items()}
         if contents.conditions is not None:
             stated = condition_units(contents.condition_units, names, coding.has_codes)
@@ -120,7 +132,7 @@ class ProjectionPlan:
         if contents.show:
             shown = checks.select(Message("{show}"), split_names(contents.show, names), names)
         own_events = [read_event(each, names) for each in contents.events or []]
-        return cls(requests, last_row, quotes, shown, own_events)
+        return cls(requests, last_row, quotes, shown, own_events, on_the_year)
 
     @property
     def driving(self) -> Driving | None:
@@ -148,8 +160,9 @@ class ProjectionPlan:
         for parts in self.own_events:
             risks.require_outside_bounds(parts, outlook.main, bounds)
         own: risks.Events = {risks.in_words(parts, outlook): parts for parts in self.own_events}
-        wanted = {**own, **risks.usual_events(outlook, bounds)}
-        chances = risks.chances(forecasts[main], outlook.main, wanted)
+        view, paths = self._by_period(free[main], idata, seed) or (views[main], forecasts[main])
+        usual = risks.usual_events(outlook, view, paths, bounds)
+        chances = risks.chances((forecasts[main], views[main], own), (paths, view, usual))
         if not request.conditions:
             return Projections(outlook, chances, None, forecasts, {})
 
@@ -157,9 +170,24 @@ class ProjectionPlan:
         notes = request.driving.in_words(conditional[main].attrs) if request.driving else []
         for line in notes:
             _log.warning(line)
-        under_it = risks.chances(conditional[main], views[main], wanted)
+        by_period = self._by_period(self.requests[main], idata, seed)
+        view, paths = by_period or (views[main], conditional[main])
+        under_it = risks.chances((conditional[main], views[main], own), (paths, view, usual))
         scenario = Scenario(views, under_it, _assumptions(request), notes)
         return Projections(outlook, chances, scenario, forecasts, conditional)
+
+    def _by_period(
+        self, request: Request, idata: InferenceData, seed: int
+    ) -> tuple[View, InferenceData] | None:
+        """Return the same paths with growth on the period before, if seasons hid any of that."""
+        if not self.on_the_year:
+            return None
+        measures = [
+            replace(each, unit=GROWTH) if each.name in self.on_the_year else each
+            for each in request.measures
+        ]
+        views, forecasts = self._views({"": replace(request, measures=measures)}, idata, seed)
+        return views[""], forecasts[""]
 
     def _views(
         self, requests: dict[str, Request], idata: InferenceData, seed: int

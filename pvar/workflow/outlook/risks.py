@@ -13,6 +13,7 @@ from pvar.data.estimation.bounds import Bound
 from pvar.dates import calendar
 from pvar.posterior.compat import InferenceData, groups_of, make_result
 from pvar.posterior.forecasts.events import Event, event_probabilities
+from pvar.posterior.forecasts.reporting import seasonal
 from pvar.posterior.forecasts.reporting.conversion import with_history
 from pvar.posterior.forecasts.reporting.units import GROWTH, LEVELS
 
@@ -20,15 +21,18 @@ Events = Mapping[str, Sequence[Event]]
 _HIGH_INFLATION, _LOW_INFLATION, _LARGEST_UNEMPLOYMENT = 3.0, 1.0, 40.0
 
 
-def usual_events(outlook: Outlook, bounds: Mapping[str, Bound]) -> Events:
+def usual_events(
+    outlook: Outlook, view: View, forecast: InferenceData, bounds: Mapping[str, Bound]
+) -> Events:
     """Return the events of those leading series whose units are clear enough, by their wording."""
-    view, events = outlook.main, {}
+    constants, events = groups_of(forecast)["constant_data"], {}
     for role, quote in leading(outlook.quotes).items():
         name, measure, known = quote.name, view.measures[quote.name], view.known[quote.name]
         before = view.first_open(name) - 1
         if not view.is_published(name, before):
             continue
-        latest, is_level = float(known[before]), measure.unit == LEVELS or measure.code == 1
+        latest = float(seasonal.adjusted(constants, name, known[[before]].to_numpy(), before)[0])
+        is_level = measure.unit == LEVELS or measure.code == 1
         since = f"its {before} value of {outlook.number(name, latest)}"
         if role is Role.OUTPUT and (measure.unit == GROWTH or (is_level and known.min() < 0)):
             falls = "falls" if measure.in_percent or quote.given_in else "is negative"
@@ -85,18 +89,29 @@ def in_words(parts: Sequence[Event], outlook: Outlook) -> str:
     return ", and ".join(texts)
 
 
-def chances(forecast: InferenceData, view: View, events: Events) -> pd.DataFrame:
-    """Return each event's `probability` in each unpublished period, and its chance `by_then`."""
-    if not events:
+def chances(*questions: tuple[InferenceData, View, Events]) -> pd.DataFrame:
+    """Return each event's `probability` in each unpublished period, and its chance `by_then`.
+
+    Each group of events comes with the forecast and the view that have its units.
+    """
+    wanted = {
+        wording: (forecast, view, parts)
+        for forecast, view, events in questions
+        for wording, parts in events.items()
+    }
+    if not wanted:
         return pd.DataFrame(columns=["event", "date", "probability", "by_then"])
     tables = []
-    for wording, parts in events.items():
+    for wording, (forecast, view, parts) in wanted.items():
         first = min(view.first_open(event.series) for event in parts)
         coming = _from(forecast, view, first)
         at, by = (
             event_probabilities(coming, {wording: parts}, cumulative=cumulative)[wording]
             for cumulative in (False, True)
         )
+        constants = groups_of(forecast)["constant_data"]
+        if any(seasonal.is_adjusted_by(constants, event.series) for event in parts):
+            wording += ", seasonally adjusted"
         columns = {"event": wording, "date": at.index, "probability": at, "by_then": by}
         tables.append(pd.DataFrame(columns))
     return pd.concat(tables, ignore_index=True)

@@ -75,6 +75,11 @@ def sample_in_words(idata: InferenceData) -> list[str]:
         sentences.append(f"Left out of the fit: {list_names(dates[design.excluded], 12)}.")
     if design.incomplete:
         sentences.append(f"Values that {len(design.incomplete)} of the series lack are imputed.")
+    if design.seasons:
+        sentences.append(
+            f"Not seasonally adjusted: {list_names(design.unadjusted, 12)}. The model allows for "
+            "the seasons. Forecasts include them, and risks are judged without them."
+        )
     if has_outliers(sample):
         chances = outlier_probability(idata).to_numpy()[:, :-1] > _LIKELY
         common = design.dates[sample.held_dates][chances.mean(axis=1) >= _COMMON_SHARE]
