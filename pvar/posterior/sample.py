@@ -96,6 +96,11 @@ class Chunk:
             self._held[name] = np.ascontiguousarray(self.sample.read(name, self.index))
         return self._held[name]
 
+    @cached_property
+    def fitted(self) -> "Chunk":
+        """The same draws of `Sample.fitted`."""
+        return Chunk(self.sample.fitted, self.index)
+
     def at(self, name: str, date: int) -> np.ndarray:
         """Return a variable that varies over time, at a position among the fitted dates."""
         size, column = self.sample.size_of(name), self.sample.column_of(date)
@@ -147,6 +152,20 @@ class Sample:
     def design(self) -> Design:
         """The data that were fitted."""
         return labels.whole_design(self.groups)
+
+    @property
+    def fitted(self) -> "Sample":
+        """The draws of the series that have an equation. A `WholeSample` has more."""
+        return self
+
+    @cached_property
+    def shocked(self) -> list[int]:
+        """The positions of those series, each of which has a shock of its own."""
+        return [self.design.variables.index(name) for name in self.fitted.design.variables]
+
+    def of_all_series(self, errors: np.ndarray) -> np.ndarray:
+        """Return what errors of the fitted series, on the last axis, add to all."""
+        return errors
 
     @cached_property
     def _labels(self) -> dict[str, list]:

@@ -7,7 +7,7 @@ import numpy as np
 
 from pvar.core import checks
 from pvar.core.specification import Specification
-from pvar.posterior.parts.covariance import Covariance, covariance_root, times
+from pvar.posterior.parts.covariance import Covariance, times
 from pvar.posterior.sample import Chunk, Sample
 
 OTHER = "other"
@@ -49,10 +49,8 @@ class Shocks:
 
     def unnamed(self, covariance: Covariance, impact: np.ndarray) -> Covariance:
         """Return the covariance of the part of the errors that none of the shocks explains."""
-        dense = covariance.dense()
-        root = covariance_root(dense)
-        mixing = root - impact @ np.linalg.solve(root, impact).mT
-        return Covariance(None, mixing, np.ones(mixing.shape[:2]))
+        mixing = covariance.root() - impact @ covariance.whiten(impact).mT
+        return Covariance(None, mixing, np.ones((len(mixing), mixing.shape[-1])))
 
     def realised(
         self,

@@ -84,9 +84,34 @@ class Covariance:
         noise = None if self.noise is None else self.noise[draws]
         return Covariance(noise, self.mixing[draws], self.scale[draws])
 
+    @property
+    def own(self) -> "Covariance":
+        """The covariance of the series that have a shock of their own, which has full rank."""
+        return self
+
+    def with_own(self, own: "Covariance") -> "Covariance":
+        """Return the covariance of all series, if `own` is another."""
+        return own
+
+    def own_rows(self, columns: np.ndarray) -> np.ndarray:
+        """Return the part of columns over (draw, series, column) that `own` is of."""
+        return columns
+
+    def all_rows(self, columns: np.ndarray) -> np.ndarray:
+        """Undo `own_rows`, for errors or their causes."""
+        return columns
+
+    def root(self) -> np.ndarray:
+        """Return the Cholesky factor, over (draw, series, shock)."""
+        return self.all_rows(covariance_root(self.own.dense()))
+
     def whiten(self, columns: np.ndarray) -> np.ndarray:
-        """Divide columns over (draw, series, column) by the covariance's Cholesky factor."""
-        return np.linalg.solve(covariance_root(self.dense()), columns)
+        """Divide columns over (draw, series, column) by `root`."""
+        return np.linalg.solve(self.own.root(), self.own_rows(columns))
+
+    def solve(self, columns: np.ndarray) -> np.ndarray:
+        """Return columns that the covariance multiplies to these."""
+        return np.linalg.solve(self.dense(), columns)
 
     def dense(self) -> np.ndarray:
         """Return the matrices, of shape (draw, series, series)."""

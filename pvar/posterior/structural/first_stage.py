@@ -21,7 +21,7 @@ def date_weights(chunk: Chunk, dates: np.ndarray) -> np.ndarray:
     """
     if not covariance_varies(chunk.sample):
         return np.ones((len(chunk), len(dates)))
-    variances = np.stack([_at(chunk, date, outliers=True).diagonal() for date in dates], axis=1)
+    variances = np.stack([_at(chunk, date, outliers=True).own.diagonal() for date in dates], axis=1)
     weights = 1.0 / (variances / variances.mean(axis=1, keepdims=True)).mean(axis=-1)
     return np.asarray(weights / weights.mean(axis=1, keepdims=True))
 
@@ -85,7 +85,12 @@ class FirstStage:
 
 
 def calibrated_slopes(
-    stage: FirstStage, error: np.ndarray, covariance: np.ndarray, row: int, uniform: np.ndarray
+    stage: FirstStage,
+    error: np.ndarray,
+    covariance: np.ndarray,
+    row: int,
+    uniform: np.ndarray,
+    shocked: list[int],
 ) -> tuple[np.ndarray, np.ndarray]:
     """Draw slopes whose length is right too. Also return the share of its square at stake.
 
@@ -99,13 +104,15 @@ def calibrated_slopes(
     That takes about (k - 2) v from the squared length, which is what rests on the prior.
 
     `error` is a draw of the slopes' error, and `uniform` has a uniform number for each draw.
+    The `shocked` series have a covariance of full rank.
     """
-    k, own = stage.slopes.shape[1] - 1, covariance[..., [row]] / covariance[:, [row]][..., [row]]
+    k, own = len(shocked) - 1, covariance[..., [row]] / covariance[:, [row]][..., [row]]
     if k <= 2:  # a flat prior does not then hold that correlation down
         return stage.slopes + error, np.zeros(len(error))
     columns = np.concatenate([stage.slopes[..., None], error[..., None], stage.influences()], -1)
     others = columns - own * columns[:, [row]]
-    squares = np.square(np.linalg.solve(covariance_root(covariance), others)).sum(axis=1)
+    root = covariance_root(covariance[:, shocked][..., shocked])
+    squares = np.square(np.linalg.solve(root, others[:, shocked])).sum(axis=1)
     signal, noise = squares[:, 0], squares[:, 2:].sum(axis=1)
     shape, rate = k / 2 - 1, k * signal / noise / 2
     below_one = gammainc(shape, rate)

@@ -29,13 +29,14 @@ def identify(sample: Sample, identification: Any, date: int, seed: Any) -> tuple
 
 
 def first_then_rest(order: Sequence[str] | None, sample: Sample) -> np.ndarray:
-    """Return the positions of the series in `order`, followed by those of the others.
+    """Return the positions among the fitted series of those in `order`, and then of the others.
 
     These keep the order of the columns, except that an exogenous block goes before what it drives.
     """
-    names = sample.design.variables
-    placed = [] if order is None else checks.positions("order", order, names)
-    follows, waiting = _follows(sample), ~np.isin(np.arange(len(names)), placed)
+    names = sample.fitted.design.variables
+    first = [] if order is None else checks.select("order", order, sample.design.variables)
+    placed = [names.index(name) for name in first if name in names]
+    follows, waiting = _follows(sample.fitted), ~np.isin(np.arange(len(names)), placed)
     while waiting.any():
         placed.append(int((waiting & ~follows[:, waiting].any(axis=1)).argmax()))
         waiting[placed[-1]] = False
@@ -72,9 +73,9 @@ class Cholesky(Identification):
 
     def shocks(self, sample: Sample, date: int, random_seed: Any) -> Shocks:
         """Return one shock for each series."""
-        names = sample.design.variables
+        names = sample.fitted.design.variables
         order, attrs = first_then_rest(self.order, sample), {}
-        if (np.diff(order[len(self.order or ()) :]) < 0).any():
+        if (np.diff(order[len(set(self.order or ()) & set(names)) :]) < 0).any():
             attrs["recursive_order"] = ", ".join(names[i] for i in order)
         return _Recursive(names, complete=True, order=order, attrs=attrs)
 
@@ -86,8 +87,9 @@ class _Recursive(Shocks):
     def impact(self, chunk: Chunk, covariance: Covariance) -> np.ndarray:
         order, back = self.order, np.argsort(self.order)
         if (np.diff(order) > 0).all():
-            return covariance_root(covariance.dense())
-        return covariance_root(covariance.dense()[:, order[:, None], order])[:, back[:, None], back]
+            return covariance.root()
+        root = covariance_root(covariance.own.dense()[:, order[:, None], order])
+        return covariance.all_rows(root[:, back[:, None], back])
 
 
 @dataclass(frozen=True)
@@ -102,13 +104,13 @@ class Generalized(Identification):
 
     def shocks(self, sample: Sample, date: int, random_seed: Any) -> Shocks:
         """Return one shock for each series."""
-        return _Correlated(sample.design.variables, complete=True)
+        return _Correlated(sample.fitted.design.variables, complete=True)
 
 
 class _Correlated(Shocks):
     def impact(self, chunk: Chunk, covariance: Covariance) -> np.ndarray:
-        dense = covariance.dense()
-        return dense / np.sqrt(np.einsum("nii->ni", dense))[:, None]
+        dense = covariance.own.dense()
+        return covariance.all_rows(dense / np.sqrt(np.einsum("nii->ni", dense))[:, None])
 
 
 @dataclass(frozen=True)
@@ -120,17 +122,17 @@ class FactorShocks(Identification):
 
     def shocks(self, sample: Sample, date: int, random_seed: Any) -> Shocks:
         """Return one shock for each factor."""
-        if (factors := sample.half(FactorSVPosterior)) is None:
+        if (factors := sample.fitted.half(FactorSVPosterior)) is None:
             raise ValueError(
                 "FactorShocks needs errors=FactorSV() with at least one factor. For this fit use "
                 "Cholesky, Generalized or SignRestrictions."
             )
-        return _Common(factors.names(sample), complete=False)
+        return _Common(factors.names(sample.fitted), complete=False)
 
 
 class _Common(Shocks):
     def impact(self, chunk: Chunk, covariance: Covariance) -> np.ndarray:
-        return covariance.mixing * covariance.scale[:, None]
+        return covariance.all_rows(covariance.own.mixing * covariance.own.scale[:, None])
 
     def realised(
         self,
@@ -141,7 +143,8 @@ class _Common(Shocks):
         errors: np.ndarray,
         columns: list[int],
     ) -> np.ndarray:
-        return chunk.at("factors", date)[:, columns] / covariance.scale[:, columns]
+        return chunk.fitted.at("factors", date)[:, columns] / covariance.own.scale[:, columns]
 
     def unnamed(self, covariance: Covariance, impact: np.ndarray) -> Covariance:
-        return Covariance(covariance.noise, covariance.mixing[..., :0], covariance.scale[:, :0])
+        own = covariance.own
+        return covariance.with_own(Covariance(own.noise, own.mixing[..., :0], own.scale[:, :0]))

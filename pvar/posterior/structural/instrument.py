@@ -87,14 +87,19 @@ class Instrument(Identification):
             if drawn:
                 error = times(stage.influences(), rng.standard_normal(weights.shape))
                 slopes[0][chunk.index], at_stake[chunk.index] = calibrated_slopes(
-                    stage, error, usual_covariance(chunk, dates), row, uniform[chunk.index]
+                    stage,
+                    error,
+                    usual_covariance(chunk, dates),
+                    row,
+                    uniform[chunk.index],
+                    sample.shocked,
                 )
                 slopes[1][chunk.index] += error
         slopes *= np.where(slopes[..., [row]] < 0, -1.0, 1.0)
         mean_errors = total_errors[..., None] * design.scale[row] / np.prod(sample.shape)
         attrs = FirstStage.fit(mean_errors, z, total_weights).summary()
-        self._warn_if_weak(attrs, float(np.median(at_stake)), design.n_series)
-        return _Instrumented([self.variable], design.n_series == 1, *slopes, attrs=attrs)
+        self._warn_if_weak(attrs, float(np.median(at_stake)), len(sample.shocked))
+        return _Instrumented([self.variable], len(sample.shocked) == 1, *slopes, attrs=attrs)
 
     def _warn_if_weak(self, attrs: dict[str, Any], at_stake: float, n_series: int) -> None:
         if min(attrs["first_stage_f"], attrs["first_stage_robust_f"]) < _WEAK_BELOW:
@@ -153,7 +158,7 @@ class _Instrumented(Shocks):
     flat_slopes: np.ndarray
 
     def impact(self, chunk: Chunk, covariance: Covariance) -> np.ndarray:
-        slopes = self.slopes[chunk.index][..., None]
+        slopes = covariance.all_rows(covariance.own_rows(self.slopes[chunk.index][..., None]))
         return np.asarray(slopes / np.linalg.norm(covariance.whiten(slopes), axis=1, keepdims=True))
 
     def for_scaling(self) -> Shocks:

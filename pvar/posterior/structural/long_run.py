@@ -7,7 +7,7 @@ import numpy as np
 
 from pvar.core import checks
 from pvar.core.checks import RandomSeed
-from pvar.posterior.parts.covariance import Covariance, covariance_root
+from pvar.posterior.parts.covariance import Covariance
 from pvar.posterior.sample import Chunk, Sample
 from pvar.posterior.structural.identification import Identification, Shocks, first_then_rest
 from pvar.posterior.structural.moving_average import long_run, refuse_unit_roots
@@ -39,7 +39,7 @@ class LongRun(Identification):
 
     def shocks(self, sample: Sample, date: int, random_seed: RandomSeed) -> Shocks:
         """Return one shock for each series."""
-        names = sample.design.variables
+        names = sample.fitted.design.variables
         order = first_then_rest(self.order, sample)
         if self.check_roots:
             remedy = " If all are stationary, pass check_roots=False."
@@ -52,8 +52,8 @@ class _Lasting(Shocks):
     order: np.ndarray
 
     def impact_under(self, chunk: Chunk, covariance: Covariance, coef: np.ndarray) -> np.ndarray:
-        root = covariance_root(covariance.dense())
+        root = covariance.root()
         lasting = long_run(chunk.sample.design, coef) @ root
-        rotation, triangle = np.linalg.qr(lasting[:, self.order].mT)
+        rotation, triangle = np.linalg.qr(covariance.own_rows(lasting)[:, self.order].mT)
         signs = np.where(np.einsum("nii->ni", triangle) < 0, -1.0, 1.0)
         return np.asarray(root @ rotation * signs[:, None])[..., np.argsort(self.order)]

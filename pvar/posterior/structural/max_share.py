@@ -8,7 +8,7 @@ from pvar.core import checks
 from pvar.core.checks import RandomSeed
 from pvar.posterior.dynamics.future import Future
 from pvar.posterior.dynamics.shocks import Identification, Shocks
-from pvar.posterior.parts.covariance import Covariance, covariance_root
+from pvar.posterior.parts.covariance import Covariance
 from pvar.posterior.sample import Chunk, Sample
 
 
@@ -41,7 +41,7 @@ class MaxShare(Identification):
     def shocks(self, sample: Sample, date: int, random_seed: RandomSeed) -> Shocks:
         """Return the one shock."""
         rows = checks.positions("MaxShare", self.variable, sample.design.variables)
-        return _Dominant([self.variable], sample.design.n_series == 1, self, rows)
+        return _Dominant([self.variable], len(sample.shocked) == 1, self, rows)
 
 
 @dataclass
@@ -56,7 +56,7 @@ class _Dominant(Shocks):
             future = Future(chunk, [coef] * self.scheme.horizon, [])
             slopes = future.sensitivities(self.rows, self.scheme.horizon)[::-1, :, 0].swapaxes(0, 1)
             self._last = coef, slopes.cumsum(axis=1) if self.scheme.cumulative else slopes
-        root = covariance_root(covariance.dense())
+        root = covariance.root()
         responses = self._last[1] @ root
         rotation = np.linalg.svd(responses, full_matrices=False)[2][:, :1].mT
         lowers = (responses @ rotation).sum(axis=1, keepdims=True) < 0

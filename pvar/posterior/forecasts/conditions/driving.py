@@ -23,7 +23,7 @@ from pvar.posterior.dynamics.shocks import Identification, Shocks
 from pvar.posterior.forecasts.conditions.meeting import Demands
 from pvar.posterior.forecasts.conditions.needed_shocks import least_share, smallest_shocks
 from pvar.posterior.forecasts.conditions.restrictions import Statement
-from pvar.posterior.parts.covariance import Covariance, covariance_root, times
+from pvar.posterior.parts.covariance import Covariance, times
 from pvar.posterior.sample import Sample
 
 DISTANCE = "shock_distance"
@@ -179,7 +179,7 @@ class Scenario:
             lost = np.isnan(impact).any(axis=(1, 2))
             if self.partial and lost.any():
                 self._unidentified[future.chunk.index] = lost
-                impact[lost] = _any_impact(covariance.dense()[lost], impact.shape[-1], rng)
+                impact[lost] = _any_impact(covariance.of_draws(lost).root(), impact.shape[-1], rng)
             impacts.append(impact)
         return impacts
 
@@ -202,7 +202,7 @@ class Scenario:
             driving = self.driving & (date >= n_published)
             part, rest = (self._part(covariance, impact, x) for x in (driving, ~driving))
             drawn = part.draw(rng)
-            miss = np.linalg.solve(covariance.dense(), (error - drawn - rest.draw(rng))[..., None])
+            miss = covariance.solve((error - drawn - rest.draw(rng))[..., None])
             covariances.append(part)
             own.append(drawn + part.times(miss[..., 0]))
         others = [error - part for error, part in zip(errors, own, strict=True)]
@@ -275,7 +275,7 @@ def _with_rest(shocks: Shocks) -> list[str]:
     return list(shocks.names) if shocks.complete else [*shocks.names, shocks.rest()]
 
 
-def _any_impact(covariances: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
+def _any_impact(roots: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
     """Return a stand-in for draws that found no rotation, whose paths end up as NaN."""
-    rotation = np.linalg.qr(rng.standard_normal((*covariances.shape[:2], count)))[0]
-    return np.asarray(covariance_root(covariances) @ rotation)
+    rotation = np.linalg.qr(rng.standard_normal((len(roots), roots.shape[-1], count)))[0]
+    return np.asarray(roots @ rotation)

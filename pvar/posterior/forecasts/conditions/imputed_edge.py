@@ -106,8 +106,7 @@ class Edge:
             errors = targets_of(chunk, here)[:, 0] - times(coef, regressors_of(chunk, here)[:, 0])
             slopes = -self._push(coef, row)
             slopes[:, self.series[self.rows == row]] += self.basis[self.rows == row]
-            covariance = covariance_at(chunk, date, last_drift=self._frozen).dense()
-            weighted = np.linalg.solve(covariance, slopes)
+            weighted = covariance_at(chunk, date, last_drift=self._frozen).solve(slopes)
             precision += slopes.mT @ weighted
             gradient += times(weighted.mT, errors)
         covariance = np.linalg.inv(precision)

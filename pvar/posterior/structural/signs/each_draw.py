@@ -15,7 +15,7 @@ def search_each_draw(
     """Return rotations over (chain, draw, Cholesky shock, shock), and the result's attributes."""
     sample = problem.sample
     total, found, tries = int(np.prod(sample.shape)), 0, 0
-    rotations = np.full((*sample.shape, sample.design.n_series, len(problem.shocks)), np.nan)
+    rotations = np.full((*sample.shape, len(sample.shocked), len(problem.shocks)), np.nan)
     with reporting.progress(total) as report:
         for recursive in problem.recursive():
             chain, draws = recursive.chunk.index

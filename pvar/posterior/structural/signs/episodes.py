@@ -61,7 +61,7 @@ def episodes_of(narrative: Sequence[Narrative], problem: Problem) -> list[Episod
             episodes.append(Episode(label, shock, dates, SIGNS[entry.sign]))
         if entry.contribution:
             (series,) = checks.positions("narrative", entry.series, design.variables)
-            if design.n_series == 1:
+            if len(problem.sample.shocked) == 1:
                 raise ValueError(
                     "One series has one shock, so there is no other contribution to compare with. "
                     "Drop the narrative's contribution."
@@ -73,7 +73,7 @@ def episodes_of(narrative: Sequence[Narrative], problem: Problem) -> list[Episod
             cumulative = entry.cumulative and len(dates) > 1
             episodes.append(Episode(label, shock, dates, 0, series, entry.contribution, cumulative))
     for one, other in combinations(episodes, 2):
-        if _conflict(one, other, design.n_series):
+        if _conflict(one, other, len(problem.sample.shocked)):
             raise _contradiction(one.label, other.label)
     for episode in episodes:
         _require_effect(episode, problem)

@@ -33,7 +33,7 @@ class JointSearch:
         self._problem, self._episodes, self._rng = problem, episodes, rng
         self._total = int(np.prod(problem.sample.shape))
         self._wanted = max(_PAIRS_PER_RESULT * self._total, _FEWEST_PAIRS)
-        n_series, n_shocks = problem.sample.design.n_series, len(problem.shocks)
+        n_series, n_shocks = len(problem.sample.shocked), len(problem.shocks)
         spare = _SPARE_COLUMNS if problem.without_zeros else 0
         whole = any(episode.contribution for episode in episodes)
         self._width = n_series if whole else min(n_series, n_shocks + spare)

@@ -11,7 +11,7 @@ import numpy as np
 from pvar.posterior.dynamics.future import Future
 from pvar.posterior.parts.coefficients import coef_varies, coefficients_at
 from pvar.posterior.parts.contracts import covariance_at
-from pvar.posterior.parts.covariance import covariance_root, times
+from pvar.posterior.parts.covariance import times
 from pvar.posterior.parts.gaps import regressors_of, targets_of
 from pvar.posterior.sample import Chunk
 from pvar.posterior.structural.signs.episodes import Episode, overlapping
@@ -99,7 +99,7 @@ def _shocks_and_effects(episode: Episode, chunk: Chunk) -> tuple[np.ndarray, np.
     dates = np.array(episode.dates)
     targets, regressors = targets_of(chunk, dates), regressors_of(chunk, dates)
     n_series, length = targets.shape[-1], len(dates)
-    shocks, effects = np.zeros((2, len(chunk), n_series, length))
+    shocks, effects = np.zeros((2, len(chunk), len(chunk.sample.shocked), length))
     coefs, varies = [coefficients_at(chunk, episode.dates[0])], coef_varies(chunk.sample)
     coefs += [coefficients_at(chunk, t) if varies else coefs[0] for t in episode.dates[1:]]
     slopes, future = np.zeros((length, len(chunk), n_series)), Future(chunk, coefs, [])
@@ -107,8 +107,8 @@ def _shocks_and_effects(episode: Episode, chunk: Chunk) -> tuple[np.ndarray, np.
         for end in range(1 if episode.cumulative else length, length + 1):
             slopes[:end] += future.sensitivities([episode.series], end)[:, :, 0]
     for i, date in enumerate(episode.dates):
-        root = covariance_root(covariance_at(chunk, date).dense())
+        covariance = covariance_at(chunk, date)
         errors = targets[:, i] - times(coefs[i], regressors[:, i])
-        shocks[..., i] = np.linalg.solve(root, errors[..., None])[..., 0]
-        effects[..., i] = times(root.mT, slopes[i])
+        shocks[..., i] = covariance.whiten(errors[..., None])[..., 0]
+        effects[..., i] = times(covariance.root().mT, slopes[i])
     return shocks, effects

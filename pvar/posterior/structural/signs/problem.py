@@ -11,7 +11,6 @@ import numpy as np
 
 from pvar.core import checks
 from pvar.posterior.dynamics.future import frozen_at
-from pvar.posterior.parts.covariance import covariance_root
 from pvar.posterior.sample import Chunk, Sample
 from pvar.posterior.structural.moving_average import long_run, refuse_unit_roots
 from pvar.posterior.structural.signs.contradictions import refuse_surplus_zeros
@@ -98,10 +97,11 @@ class Problem:
         self, sample: Sample, date: int, names: list[str], rules: Sequence[Sequence[Rule]]
     ) -> None:
         self.sample, self.date, self.names = sample, date, names
-        variables = sample.design.variables
-        if len(names) > len(variables):
+        variables, n_shocks = sample.design.variables, len(sample.shocked)
+        if len(names) > n_shocks:
+            which = "series" if n_shocks == len(variables) else "series that are not derived"
             raise ValueError(
-                f"signs names {len(names)} shocks, but {len(variables)} series have only as many."
+                f"signs names {len(names)} shocks, but {n_shocks} {which} have only as many."
             )
         every = [rule for each in rules for rule in each]
         for rule in every:
@@ -111,7 +111,7 @@ class Problem:
         place = {response: i for i, response in enumerate(self.responses)}
         self.shocks = [Conditions(each, place) for each in rules]
         counts = [len(shock.zeros) for shock in self.shocks]
-        refuse_surplus_zeros(names, counts, len(variables))
+        refuse_surplus_zeros(names, counts, n_shocks)
         order = sorted(range(len(names)), key=lambda shock: -counts[shock])
         self.with_zeros = [shock for shock in order if counts[shock]]
         self.without_zeros = [shock for shock in order if not counts[shock]]
@@ -129,12 +129,12 @@ class Problem:
         length = 1 + max((r.horizon or 0 for r in self.responses), default=0)
         units = design.scale[series, None]
         for future in frozen_at(self.sample, self.date, length, len(series)):
-            root, limit = covariance_root(future.covariances[0].dense()), None
+            root, limit = future.covariances[0].root(), None
             slopes = future.sensitivities(np.array(series, dtype=int), length)[::-1]
             paths = (slopes @ root).swapaxes(0, 1) * units
             if self._lasting:
                 limit = long_run(design, future.coefs[0])[:, series] @ root * units
-            rows = np.empty((len(root), len(self.responses), design.n_series))
+            rows = np.empty((len(root), len(self.responses), root.shape[-1]))
             for i, (name, horizon, cumulative) in enumerate(self.responses):
                 own = series.index(design.variables.index(name))
                 if horizon is not None:

@@ -11,7 +11,7 @@ from pvar.core.checks import RandomSeed
 from pvar.core.specification import added
 from pvar.core.warning import warn
 from pvar.posterior.dynamics.shocks import Identification, Shocks
-from pvar.posterior.parts.covariance import Covariance, covariance_root
+from pvar.posterior.parts.covariance import Covariance
 from pvar.posterior.sample import Chunk, Sample
 from pvar.posterior.structural.signs import restrictions
 from pvar.posterior.structural.signs.contradictions import refuse_contradictions
@@ -102,7 +102,7 @@ class SignRestrictions(Identification):
             rotations, source, attrs = search.run(self.max_tries)
         else:
             (rotations, attrs), source = search_each_draw(problem, self.max_tries, entropy), None
-        complete = len(names) == sample.design.n_series
+        complete = len(names) == len(sample.shocked)
         return _Rotated(names, complete, rotations, attrs=attrs, source=source)
 
 
@@ -111,4 +111,4 @@ class _Rotated(Shocks):
     rotations: np.ndarray
 
     def impact(self, chunk: Chunk, covariance: Covariance) -> np.ndarray:
-        return covariance_root(covariance.dense()) @ self.rotations[chunk.index]
+        return covariance.root() @ self.rotations[chunk.index]

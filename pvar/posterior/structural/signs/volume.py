@@ -29,10 +29,17 @@ def log_volume(
     reach = max(design.lags if zero.horizon is None else zero.horizon for zero, _ in zeros)
     n_matrices, n_series = min(reach, design.lags) + 1, design.n_series
     size = max(1, _ELEMENTS // ((len(zeros) * n_matrices + reach) * n_series**2))
-    result = np.empty(len(draws))
+    result, n_shocks = np.empty(len(draws)), len(problem.sample.shocked)
+    # Which series each matrix has a column for.
+    lags = ["", *(f".L{lag}" for lag in range(1, n_matrices))]
+    fitted = {
+        *problem.sample.fitted.design.variables,
+        *problem.sample.fitted.design.regressor_names,
+    }
+    entering = np.array([[name + lag in fitted for name in design.variables] for lag in lags])
     for start in range(0, len(draws), size):
         some = slice(start, start + size)
-        gradients = np.zeros((len(draws[some]), len(zeros), n_matrices, n_series, n_series))
+        gradients = np.zeros((len(draws[some]), len(zeros), n_matrices, n_shocks, n_series))
         for gradient, (zero, shock) in zip(gradients.swapaxes(0, 1), zeros, strict=True):
             series, column = design.variables.index(zero.series), rotations[some, :, shock]
             if zero.horizon is None:
@@ -48,6 +55,7 @@ def log_volume(
             for lag in range(min(zero.horizon + 1, n_matrices)):
                 last = zero.horizon - lag
                 gradient[:, lag] = left[:, : last + 1].mT @ right[:, last::-1]
+        gradients *= entering[:, None]
         triangle = np.linalg.qr(gradients.reshape(*gradients.shape[:2], -1).mT, mode="r")
         result[some] = np.log(np.abs(np.einsum("nii->ni", triangle))).sum(axis=1)
     return result
