@@ -1,6 +1,6 @@
 """The VAR: a prior, an error model and the lags, put together."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from functools import partial
 from os import PathLike
@@ -14,6 +14,8 @@ from pvar.core import checks, limits, memory
 from pvar.core.fingerprint import fingerprint
 from pvar.core.specification import added, instance, part
 from pvar.data.estimation.design import Design, Standardize
+from pvar.data.estimation.exogenous import require_oldest_first
+from pvar.data.estimation.left_out import LeftOut
 from pvar.data.estimation.means import Means
 from pvar.data.estimation.preparation import (
     future_exog,
@@ -27,6 +29,12 @@ from pvar.models.declaration import cautions
 from pvar.models.declaration.building import Assembly
 from pvar.models.declaration.parts import Drift, Errors, Prior
 from pvar.models.errors.constant_covariance import ConstantCovariance
+from pvar.models.layers.identities import (
+    Identities,
+    checked_identities,
+    find_left_out,
+    without_derived,
+)
 from pvar.models.layers.imputed import Imputed
 from pvar.models.layers.lower_bound import LowerBound
 from pvar.models.layers.seasons import Unadjusted, checked_seasons, note_seasons, with_seasons
@@ -81,6 +89,9 @@ class VAR(Model):
     seasons
         The series that are not seasonally adjusted, or "auto" to find them. Every equation then
         has seasonal dummies, which forecasts carry on, and events are judged without the seasons.
+    identities
+        With "derive", a series that others determine up to rounding, such as a spread, gets no
+        equation and no shock. Every result derives it from the others.
     """
 
     lags: int
@@ -95,6 +106,7 @@ class VAR(Model):
     excluded_lags: ExcludedLags | None = added(None, ExcludedLags)
     lower_bound: LowerBound | None = added(None, LowerBound)
     seasons: Unadjusted | None = added(None)
+    identities: Literal["derive"] | None = added(None)
 
     def __post_init__(self) -> None:
         self._check("lags", checks.whole_number, 1, limits.MOST_LAGS)
@@ -109,6 +121,7 @@ class VAR(Model):
         if self.steady_state and not self.intercept:
             raise ValueError("A steady state implies the intercepts. Leave out intercept=False.")
         self._check_optional("lower_bound", instance, LowerBound)
+        self._check_optional("identities", checked_identities)
         self._check_optional("seasons", checked_seasons)
         self._check_optional("excluded_lags", instance, ExcludedLags)
         if self.excluded_lags and not self.prior.allows_excluded_lags:
@@ -142,14 +155,17 @@ class VAR(Model):
             alike = data.outliers_from == self.errors.outliers_from(data.data.index)
             alike &= layout == (self.lags, self.intercept, True) and self._imputes_as(data)
             alike &= fingerprint(data.means) == fingerprint(self._means(data))
-            alike &= {data.variables[i]: x.limit for i, x in data.bounds.items()} == self._limits
+            limits = {data.variables[i]: x.limit for i, x in data.bounds.items()}
+            alike &= limits == self._limits(data.left_out)
+            alike &= self.identities is not None or data.left_out is None
             alike &= self.seasons is not None or data.seasons is None
             given = any(each is not None for each in (exclude, exog, codes))
             if given or not alike:
                 raise ValueError("This design is not that of the call. Pass the table itself.")
             return data
         sizes.require_feasible(data, self.lags, exog)
-        lay_out = partial(self._prepare, data, exog=exog, codes=codes)
+        left_out = self._left_out(data, codes) if self.identities else None
+        lay_out = partial(self._prepare, data, exog=exog, codes=codes, left_out=left_out)
         design = lay_out(exclude)
         self.errors.check_design(design)
         sizes.require_room_for_sampler(self._n_drawn(design))
@@ -190,24 +206,36 @@ class VAR(Model):
             on_disk = ' Or keep them on disk, with store="fit.nc".' if scratch else ""
             memory.require(size, "The draws", f"Use fewer series, lags, draws or chains.{on_disk}")
 
-    def _prepare(self, data: Any, exclude: Any, exog: Any, codes: Any) -> Design:
-        design = prepare_design(
-            data,
-            self.lags,
-            self.intercept,
-            self._standardize,
-            exclude,
-            exog,
-            codes,
-            self.missing.kinds_by_series() if self.missing else None,
-            self.errors.outliers_from,
-            self._limits,
+    def _left_out(self, data: Any, codes: Any) -> LeftOut | None:
+        with_prior = self.steady_state.named if self.steady_state else []
+        aggregates = self.missing.kinds_by_series() if self.missing else {}
+        return find_left_out(data, codes, aggregates, self._limits(None), with_prior)
+
+    def _prepare(
+        self, data: Any, exclude: Any, exog: Any, codes: Any, left_out: LeftOut | None
+    ) -> Design:
+        prepare = partial(
+            prepare_design,
+            lags=self.lags,
+            intercept=self.intercept,
+            standardize=self._standardize,
+            exclude=exclude,
+            exog=exog,
+            codes=codes,
+            aggregates=self.missing.kinds_by_series() if self.missing else None,
+            outliers_from=self.errors.outliers_from,
+            limits=self._limits(left_out),
+        )
+        if left_out:  # whose table has been sorted
+            require_oldest_first(data, exog)
+        design = (
+            without_derived(left_out, prepare, self._standardize) if left_out else prepare(data)
         )
         return with_seasons(design, self.seasons, self._standardize)
 
-    @property
-    def _limits(self) -> Mapping[str, float]:
-        return self.lower_bound.bounds if self.lower_bound else {}
+    def _limits(self, left_out: LeftOut | None) -> dict[str, float]:
+        bounds = self.lower_bound.bounds if self.lower_bound else {}
+        return {name: bounds[name] for name in bounds if not (left_out and name in left_out.names)}
 
     @property
     def _standardize(self) -> Standardize:
@@ -224,6 +252,7 @@ class VAR(Model):
             standardize=self._standardize,
             steady_state=self.steady_state.resolved(design) if self.steady_state else None,
             seasons=design.unadjusted,
+            identities=self.identities if design.left_out else None,
         )
 
     def _means(self, design: Design) -> Means | None:
@@ -231,9 +260,8 @@ class VAR(Model):
 
     def assembly(self, design: Design) -> Assembly:
         """Return the parts on a design that this model has laid out."""
-        layers = tuple(
-            layer for layer in (self.steady_state, self.missing, self.lower_bound) if layer
-        )
+        given = (self.steady_state, self.missing, self.lower_bound, Identities())
+        layers = tuple(layer for layer in given if layer)
         excluded = self.excluded_lags.mask(design) if self.excluded_lags else None
         return Assembly(design, self.prior, self.errors, self.drift, layers, excluded)
 
@@ -411,6 +439,11 @@ class VAR(Model):
         It needs the conjugate prior, is in the data's units, and takes no account of `sparsify`.
         """
         design = self.design(data, exclude=exclude, exog=exog, codes=codes)
+        if design.left_out:
+            raise ValueError(
+                f"{design.left_out.names[0]!r} is derived, so the next row has no density. Drop "
+                "the series, or use pvar.forecast or pvar.log_score."
+            )
         return self.prior.one_step_predictive(
             design, self.errors, self.drift, future_exog(design, exog, 1)[0]
         )

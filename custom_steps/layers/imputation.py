@@ -15,6 +15,7 @@ from pvar.custom_steps.layers.ceilings import UnderCeilings, rebound
 from pvar.custom_steps.workspace import remembered
 from pvar.data.estimation import typical
 from pvar.data.estimation.design import Design
+from pvar.data.estimation.widening import widening_of
 
 FREE = "gap_move"
 # Smaller coefficients change no digit, and their products would be slow denormals.
@@ -40,7 +41,8 @@ class Completion:
 
     Everything is in the model's units. The attributes are those of the gaps' `Freedom`, and
     `places` are those in `design.values` of the gaps that lie `inside` it. If some directions are
-    `capped` by their `ceilings`, a point holds the moves under a `transform`.
+    `capped` by their `ceilings`, a point holds the moves under a `transform`. `carried` has the
+    slopes, over (date, direction), of each regressor that lags a derived series with gaps.
     """
 
     def __init__(self, design: Design) -> None:
@@ -56,6 +58,8 @@ class Completion:
         self.ceilings = freedom.ceilings / design.scale[self.series]
         self.capped = np.flatnonzero(np.isfinite(self.ceilings))
         self.transform = UnderCeilings(self.ceilings) if len(self.capped) else None
+        slopes = widening_of(design).carried_slopes if design.left_out else {}
+        self.carried = {column: _tidy(each @ self.basis) for column, each in slopes.items()}
         self._key = f"{FREE}_{self.transform.name}__" if self.transform else FREE
 
     def moves(self, point: Point) -> np.ndarray:
@@ -89,8 +93,15 @@ class Completion:
         design = self.design
         unlagged = design.regressors[design.n_lagged :]
         regressors = np.concatenate([*design.lags_of(self.values(point)), unlagged])
+        for column, slopes in self.carried.items():
+            regressors[column] += slopes @ self.moves(point)
         regressors[:, ~design.included] = 0.0
         return regressors
+
+
+def _tidy(slopes: sparse.sparray) -> sparse.csc_array:
+    """Drop what rounding leaves of a change and its reversal."""
+    return sparse.csc_array(slopes.multiply(abs(slopes) > 1e-12)).sorted_indices()
 
 
 class ImputationStep(GibbsStep):

@@ -26,6 +26,8 @@ def series_with_long_gaps(completion: Completion) -> np.ndarray:
     design = completion.design
     n_dates, columns = len(design.dates), design.n_series + len(design.regressors)
     long = np.bincount(completion.series) > _LEAST_SHARE * n_dates
+    for slopes in completion.carried.values():  # it knows only of a series' own lags
+        long[completion.series[np.diff(slopes.indptr) > 0]] = False
     return np.flatnonzero(long & (n_dates <= _MOST_DATES_PER_COLUMN * columns))
 
 

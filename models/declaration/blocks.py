@@ -116,13 +116,12 @@ def drift_block(regression: Regression, design: Design) -> Block:
 
 def without_excluded(block: Block, excluded: np.ndarray, name: str, dim: str) -> Block:
     """Return a block's other coefficients as a vector along `dim`, given the `excluded` lags."""
-    design, kept = block.design, np.ones(block.shape, dtype=bool)
-    kept[:, : design.n_lagged] = ~excluded
-    labels = design.coefficient_names()[np.nonzero(kept)].tolist()
+    design = block.design
+    row, column = (each[block.where] for each in np.indices(block.regression.prior_mean.shape))
+    kept = ~excluded[row, column % excluded.shape[1]]  # drift scales follow their coefficients
+    row, column = row[kept], column[kept]
+    labels = design.coefficient_names()[row, column % excluded.shape[1]].tolist()
     pm.modelcontext(None).add_coord(dim, labels)
-    row, column = (
-        each[block.where][kept] for each in np.indices(block.regression.prior_mean.shape)
-    )
     position = (row, block.series[kept], block.lag[kept], block.regression, design)
     return Block(name, (dim,), (row, column), *position)
 
@@ -141,6 +140,9 @@ def coefficient_tensor(regression: Regression, design: Design) -> Tensor:
     if coef.ndim == 1:
         coef = with_zeros(regression, "lag_coef", np.s_[: design.n_lagged])
     unlagged = [declared["unlagged_coef"]] if "unlagged_coef" in declared else []
+    if unlagged and unlagged[0].ndim == 1:
+        columns = np.s_[design.n_lagged : len(design.regressors) - bool(design.means)]
+        unlagged = [with_zeros(regression, "unlagged_coef", columns)]
     if design.means:
         unlagged.append(np.zeros((design.n_series, 1)))
     return pt.concatenate([coef, *unlagged], axis=1) if unlagged else coef.copy()

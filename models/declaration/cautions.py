@@ -95,7 +95,8 @@ def warn_of_identities(design: Design) -> None:
         position = follows.argmax()
         warn(
             f"{design.variables[position]!r} follows exactly from other series and first lags, as "
-            "in an accounting identity. The chains will hardly move. Drop the series."
+            "in an accounting identity. The chains will hardly move. Drop the series, or give the "
+            'VAR identities="derive".'
         )
 
 

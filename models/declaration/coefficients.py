@@ -51,15 +51,21 @@ def free_lags(regression: Regression, equations: Equations) -> Block:
     block, excluded = lag_block(regression, equations.design), equations.excluded
     if excluded is None:
         return block
-    add_constants(xr.Dataset({"excluded_lags": (block.dims, excluded.astype(np.int8))}))
+    marks = excluded[:, : equations.design.n_lagged].astype(np.int8)
+    add_constants(xr.Dataset({"excluded_lags": (block.dims, marks)}))
     return without_excluded(block, excluded, block.name, "kept_lag")
 
 
 def declare_coef(regression: Regression, equations: Equations, prior: Prior) -> Tensor:
     """Declare the unshrunk coefficients after the lags', and return the constant parts of all."""
-    design = equations.design
+    design, excluded = equations.design, equations.excluded
     for block in unshrunk_blocks(regression, design):
-        block.normal(prior.unshrunk_sd * widening(unlagged_sizes(design)[:, : block.shape[1]]))
+        sd = prior.unshrunk_sd * widening(unlagged_sizes(design)[:, : block.shape[1]])
+        if excluded is not None and excluded[block.where].any():  # a derived series' lag
+            kept = without_excluded(block, excluded, block.name, "kept_unlagged")
+            kept.normal(sd[~excluded[block.where]])
+        else:
+            block.normal(sd)
     coef = coefficient_tensor(regression, design)
     equations.series.declare_coef(coef)
     return coef

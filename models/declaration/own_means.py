@@ -36,7 +36,7 @@ def own_means(own_mean: OwnMean, design: Design) -> np.ndarray:
     """Return the prior mean of each series' own first lag, zero where a mapping is silent."""
     variables = design.variables
     given = own_mean if isinstance(own_mean, Mapping) else dict.fromkeys(variables, own_mean)
-    if unknown := given.keys() - set(variables):
+    if unknown := given.keys() - {*variables, *(design.left_out.names if design.left_out else ())}:
         name = min(unknown)
         raise ValueError(
             f"own_mean names {name!r}, which is unknown. Correct that key to a series of the data, "

@@ -9,6 +9,7 @@ import pytensor.tensor as pt
 from scipy import sparse
 
 from pvar.custom_steps.closed_forms.conjugate_chain import ConjugateRegression
+from pvar.custom_steps.layers.carried_lags import CarriedImputationStep
 from pvar.custom_steps.layers.imputation import (
     FREE,
     Completion,
@@ -62,6 +63,8 @@ class Series:
         """Return the steps for the means and for the gaps, if there are any."""
         is_conjugate = isinstance(system, ConjugateRegression)
         step = ConjugateImputationStep if is_conjugate else ImputationStep
+        if self.completion and self.completion.carried:
+            step = CarriedImputationStep
         gaps: list[Step] = [] if self.completion is None else [step(self.completion, system)]
         return gaps if self.means is None else [*self.means.steps(system), *gaps]
 
@@ -121,6 +124,9 @@ def _declare_gaps(design: Design) -> Series:
         moves[np.where(design.included, each, -1)] for each in (place[:, design.lags :], lagged)
     )
     regressors = design.regressors + lag_shift
+    for column, slopes in completion.carried.items():
+        moved = _times(slopes, free) * design.included
+        regressors += np.eye(len(design.regressors))[:, [column]] * moved
     return Series(completion.targets, completion.regressors, regressors, completion, shift)
 
 

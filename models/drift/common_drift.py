@@ -96,7 +96,7 @@ class CommonDrift(Drift):
         shape = (design.n_series, len(design.regressors))
         sizes = np.sqrt(typical.ar_variances(design, design.lags)) * np.ones(shape[::-1])
         if equations.excluded is not None:
-            sizes[: design.n_lagged][equations.excluded.T] = 0.0
+            sizes[equations.excluded.T] = 0.0
         labels = {"equation": design.variables, "regressor": design.regressor_names}
         add_constants(xr.Dataset({ERROR_SD: (tuple(labels), sizes.T)}, labels))
         sides = (series.targets, series.regressors, equations.precision)

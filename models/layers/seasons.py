@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pvar.core import checks
 from pvar.data.estimation import typical
 from pvar.data.estimation.design import Design, Standardize
 from pvar.data.estimation.preparation import standardized
@@ -38,7 +37,7 @@ def with_seasons(design: Design, asked: Unadjusted | None, standardize: Standard
     if asked == _AUTO:
         unadjusted = [i for i, each in series.items() if shows_seasons(each, per_year)]
     else:
-        unadjusted = sorted(checks.positions("seasons", asked, design.variables))
+        unadjusted = sorted(design.positions("seasons", asked))
     if unfit := [series[i].name for i in unadjusted if not can_have_seasons(series[i], per_year)]:
         raise ValueError(
             f"seasons names {unfit[0]!r}, but seasonal dummies need over three years of dated "

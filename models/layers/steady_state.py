@@ -84,9 +84,8 @@ class SteadyState(Layer):
             raise ValueError(
                 "SteadyState's pace and spacing are for moving means. Add moving=True."
             )
-        named = [*(self.intervals or ()), *(self.percent_a_year or ())]
-        for name in named:
-            if named.count(name) > 1:
+        for name in self.named:
+            if self.named.count(name) > 1:
                 raise ValueError(
                     f"SteadyState has {name!r} both in intervals and in percent_a_year. Remove it "
                     "from one."
@@ -96,6 +95,11 @@ class SteadyState(Layer):
                     f"SteadyState has {name!r} both in intervals and in trending, but a series "
                     "that trends has no steady state. Remove it from one."
                 )
+
+    @property
+    def named(self) -> list[str]:
+        """The series that are given an interval."""
+        return [*(self.intervals or ()), *(self.percent_a_year or ())]
 
     @property
     def _finds_trends(self) -> bool:
@@ -116,7 +120,8 @@ class SteadyState(Layer):
         """Return all intervals, in the units of the series as they are fitted."""
         intervals = dict(self.intervals or {})
         for name, (low, high) in (self.percent_a_year or {}).items():
-            checks.positions("SteadyState's percent_a_year", name, design.variables)
+            if not design.positions("SteadyState's percent_a_year", name):
+                continue
             if _code_of(name, design) != _LOG_DIFFERENCE:
                 raise ValueError(
                     f"SteadyState's percent_a_year has {name!r}, which is not fitted with code 5. "
@@ -133,10 +138,9 @@ class SteadyState(Layer):
         if self._finds_trends:
             steady[:] = [not self._trends(each) for each in series]
         elif self.trending:
-            trending = checks.positions("SteadyState's trending", self.trending, design.variables)
-            steady[trending] = False
+            steady[design.positions("SteadyState's trending", self.trending)] = False
         for name, (low, high) in self._intervals_in(design).items():
-            [i] = checks.positions("SteadyState's intervals", name, design.variables)
+            i = design.positions("SteadyState's intervals", name)
             steady[i], center[i], sd[i] = True, (low + high) / 2, (high - low) / _INTERVAL_IN_SDS
         if not steady.any():
             if self._finds_trends:
@@ -161,9 +165,8 @@ class SteadyState(Layer):
     def check_units(self, design: Design) -> None:
         """Refuse intervals that cannot be in the units of their series."""
         for name, interval in (self.intervals or {}).items():
-            _check_units(
-                typical.typical_values(design, design.variables.index(name)), interval, design
-            )
+            for i in design.positions("SteadyState's intervals", name):
+                _check_units(typical.typical_values(design, i), interval, design)
 
     def warn_of_misfits(self, design: Design) -> None:
         """Warn of series that seem to have no steady state, and name those that are given none."""

@@ -45,24 +45,26 @@ class ExcludedLags(Specification):
             )
 
     def mask(self, design: Design) -> np.ndarray:
-        """Return whether each coefficient is excluded, over (equation, lagged regressor)."""
-        series, lagged = design.variables, design.regressor_names[: design.n_lagged]
-        excluded = np.zeros((len(series), len(lagged)), dtype=bool)
+        """Return whether each coefficient is excluded, over (equation, regressor)."""
+        left_out, regressors = design.left_out, design.regressor_names
+        series = design.variables + (left_out.names if left_out else [])
+        lagged = {f"{name}.L{lag}": name for lag in range(1, design.lags + 1) for name in series}
+        excluded = np.zeros((design.n_series, len(regressors)), dtype=bool)
         if self.exogenous_block:
-            block = checks.positions("exogenous_block", self.exogenous_block, series)
-            if len(block) == len(series):
+            block = design.positions("exogenous_block", self.exogenous_block)
+            if len(block) == design.n_series:
                 raise ValueError(
                     "exogenous_block names every series, and so excludes nothing. Name only those "
                     "that the others do not affect."
                 )
-            excluded[block] = ~np.isin(design.series_of, block)
+            inside = {design.variables[i] for i in block}
+            inside |= {name for name in series if left_out and left_out.parts_of(name) <= inside}
+            excluded[block] = [name in lagged and lagged[name] not in inside for name in regressors]
         for equation, names in (self.by_equation or {}).items():
-            (row,) = checks.positions("by_equation", equation, series)
-            for name in checks.select(f"by_equation[{equation!r}]", names, [*series, *lagged]):
-                whole = name in series
-                columns = design.series_of == series.index(name) if whole else lagged.index(name)
-                excluded[row, columns] = True
-        if excluded.all():
+            names = checks.select(f"by_equation[{equation!r}]", names, [*series, *lagged])
+            lacks = [name in names or lagged.get(name) in names for name in regressors]
+            excluded[design.positions("by_equation", equation)] |= lacks
+        if excluded[:, : design.n_lagged].all():
             raise ValueError("excluded_lags leaves no lag at all. Use prior=pvar.Fixed() instead.")
         return excluded
 

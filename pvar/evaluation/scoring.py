@@ -9,8 +9,10 @@ from scipy.special import ndtr, ndtri
 
 from pvar.data.estimation.design import Design
 from pvar.posterior.forecasts.censored_scores import Censoring, Outcome
+from pvar.posterior.forecasts.censored_spreads import SpreadOutcome
 from pvar.posterior.forecasts.conditions.quantities import predictive_moments
 from pvar.posterior.forecasts.densities import log_mean_exp
+from pvar.posterior.forecasts.reporting.censoring import weights_by_row
 from pvar.posterior.forecasts.reporting.central_mean import (
     central_mean,
     lacks_mean,
@@ -19,7 +21,6 @@ from pvar.posterior.forecasts.reporting.central_mean import (
 from pvar.posterior.forecasts.reporting.periods import coding_of
 from pvar.posterior.forecasts.reporting.units import Measure
 from pvar.posterior.forecasts.scores import drawn_quantities
-from pvar.posterior.parts.contracts import bounds_in
 from pvar.posterior.sample import Sample
 
 Scores = dict[str, np.ndarray]
@@ -56,9 +57,11 @@ def score_forecasts(
         return np.stack(columns, axis=-1)
 
     known, linear = ~np.isnan(actual), each_measure(Measure.linear, actual)
+    given = _given_by_identities(sample.design, measures, ends)
+    known[given], linear[given] = False, np.nan
     excess = _usual_excess(sample, measures, ends, rng, exog)
-    bounds, size = bounds_in(sample), len(measures)
-    censoring = Censoring(bounds, coding_of(sample.design), measures, ends, linear, stays)
+    size = len(measures)
+    censoring = Censoring(sample, coding_of(sample.design), measures, ends, linear, stays)
     uniforms = rng.spawn(1)[0].random(actual.shape) if len(censoring.measures) > size else linear
     means, sds, joint, censored = [], [], [], []
     for _, mean, covariance in predictive_moments(sample, censoring.measures, ends, rng, exog):
@@ -103,8 +106,22 @@ def score_forecasts(
     return scores | {AT_BOUND: censoring.limits_met()} if censored[0] else scores
 
 
+def _given_by_identities(
+    design: Design, measures: Sequence[Measure], ends: np.ndarray
+) -> np.ndarray:
+    """Mark the outcomes that follow from what is published of other series, and have no density."""
+    coding, given = coding_of(design), np.zeros((len(ends), len(measures)), dtype=bool)
+    members = {name for identity in design.identities for name in identity.members}
+    known = coding.levels.reset_index(drop=True).notna()
+    for i, measure in enumerate(measures):
+        if measure.name in members:
+            rows = (list(weights_by_row(measure, end)) for end in ends.tolist())
+            given[:, i] = [known[measure.name].reindex(x, fill_value=False).all() for x in rows]
+    return given
+
+
 def _of_censored(
-    outcome: Outcome,
+    outcome: Outcome | SpreadOutcome,
     mean: np.ndarray,
     covariance: np.ndarray,
     uniform: float,
@@ -114,7 +131,7 @@ def _of_censored(
     values = np.full((4, len(mean)), np.nan)
     values[:2] = outcome.constant
     if outcome.columns:
-        law = outcome.law(mean, covariance, rng)
+        law: Any = outcome.law(mean, covariance, rng)
         values[:2] += law.expected(), law.simulated()
         if not np.isnan(outcome.value):
             values[2:] = outcome.log_score(law)[0], outcome.pit(law, uniform)

@@ -11,6 +11,7 @@ from pvar._version import __version__
 from pvar.core.atomic import replacing, writable_folder
 from pvar.core.fingerprint import fingerprint
 from pvar.core.warning import warn
+from pvar.data.estimation.widening import of_all_series
 from pvar.evaluation.findings import Finding, as_scores, held_back
 from pvar.evaluation.measures import asked_of
 from pvar.evaluation.results import BacktestWarning
@@ -117,8 +118,8 @@ def _is_still_right(fit: migrations.BacktestFit, record: dict[str, Any], task: T
     design = task.design()
     with held_back() as identities:
         warn_of_identities(design)
-    measures = asked_of(design, task.actual, task.question)[0]
-    has_logs = any(joins_logs(x, design) or lacks_mean(x.code, x.unit) for x in measures)
+    measures = asked_of(whole := of_all_series(design), task.actual, task.question)[0]
+    has_logs = any(joins_logs(x, whole) or lacks_mean(x.code, x.unit) for x in measures)
     return fit.is_still_right(record, design, has_identities=bool(identities), has_logs=has_logs)
 
 

@@ -22,8 +22,8 @@ from pvar.models.provenance import declared_fingerprint, has_custom_prior
 from pvar.posterior.compat import InferenceData
 from pvar.posterior.estimates.savs import SAVS
 from pvar.posterior.forecasts.reporting.periods import coding_of
+from pvar.posterior.parts.identities import whole_sample
 from pvar.posterior.results import design_of
-from pvar.posterior.sample import Sample
 from pvar.sampling.thinning import unannounced
 
 # PyTensor's compiler and the limit on BLAS threads belong to the whole process.
@@ -191,7 +191,7 @@ class Task:
             measures, ends = asked_of(design, self.actual, self.question)
             scores = {
                 each: score_forecasts(
-                    Sample(each.apply(idata) if each else idata),
+                    whole_sample(each.apply(idata) if each else idata),
                     measures,
                     ends,
                     self.actual.to_numpy(),

@@ -15,6 +15,7 @@ from pvar.extending.outcomes import NotApplicable
 from pvar.extending.posteriors import check_against_nuts, check_halves, check_joint
 from pvar.extending.round_trip import check_identification, check_round_trip
 from pvar.models.declaration.parts import Part
+from pvar.models.layers.identities import Identities
 from pvar.models.priors.normal import Normal
 from pvar.models.var import VAR
 from pvar.posterior.dynamics.shocks import Identification
@@ -95,6 +96,8 @@ def _example_data(model: VAR) -> pd.DataFrame:
     errors = np.random.default_rng(0).normal(size=(_ROWS + 1, 3)) @ root.T
     index = pd.period_range("1990Q1", periods=_ROWS, freq="Q")
     data = pd.DataFrame(errors[1:] + 0.5 * errors[:-1], index, ["a", "b", "c"])
+    if model.identities:
+        data = Identities().example_data(data)
     for part in held_in(model):
         if isinstance(part, Part):
             data = part.example_data(data)

@@ -15,7 +15,7 @@ from pvar.models.var import VAR
 from pvar.posterior.compat import InferenceData, groups_of, make_result
 from pvar.posterior.dynamics.shocks import Identification
 from pvar.posterior.labels import SelectionError
-from pvar.posterior.sample import Sample
+from pvar.posterior.parts.identities import whole_sample
 
 _DRAWS, _HORIZON = 20, 4
 
@@ -87,7 +87,7 @@ def small_fit(
 
 
 def _results(fit: InferenceData, seed: int) -> dict[str, np.ndarray]:
-    data = Sample(fit).design.data
+    data = whole_sample(fit).design.data
     coming = pd.DataFrame([data.mean()], data.index[-1:] + 1)
     conditional = posterior.forecast(fit, _HORIZON, conditions=coming.iloc[:, :1], random_seed=seed)
     results = {

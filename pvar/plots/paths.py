@@ -16,6 +16,7 @@ from pvar.posterior.parts.alignment import align_factors
 from pvar.posterior.parts.coefficients import coefficients_at
 from pvar.posterior.parts.contracts import covariance_at, drift_of
 from pvar.posterior.parts.errors.factors import FactorSVPosterior
+from pvar.posterior.parts.identities import whole_sample
 from pvar.posterior.sample import Chunk, Sample
 
 _BANDS = (0.68, 0.9)
@@ -47,7 +48,7 @@ def volatility(
         Whether to include each date's scales from heavy tails or `PandemicScaling`. Without them
         the plot shows the lasting part of the volatility.
     """
-    sample, outliers = Sample(idata), checks.flag("outliers", outliers)
+    sample, outliers = whole_sample(idata), checks.flag("outliers", outliers)
     design = sample.design
     names = shown("variables", variables, design.variables)
     rows = checks.positions("variables", names, design.variables)
@@ -136,7 +137,8 @@ def drifting_coefficients(
 
 def _some_draws(sample: Sample, elements_per_draw: int) -> Iterator[Chunk]:
     step = math.ceil(math.prod(sample.shape) / _MOST_DRAWS)
-    thinned = Sample(sample.with_posterior(sample.posterior.isel(draw=slice(None, None, step))))
+    some = sample.fitted.with_posterior(sample.posterior.isel(draw=slice(None, None, step)))
+    thinned = Sample(some) if sample is sample.fitted else whole_sample(some)
     return thinned.chunks(elements_per_draw)
 
 

@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from pvar.data.estimation.design import Design
+from pvar.data.estimation.left_out import is_whole
 from pvar.data.estimation.record import from_dataset
 from pvar.data.transforms import rows_lost
 
@@ -54,6 +55,8 @@ def whole_design(groups: Mapping[str, xr.Dataset]) -> Design:
         fitted = _fitted_size(constants, dim) or held
         if held != fitted or (held and not constants.indexes[dim].is_unique):
             raise SelectionError(f"This result does not hold the {fitted} labels of its {dim!r}.")
+    if not is_whole(constants):
+        raise SelectionError("This result has lost a part of the record of its derived series.")
     for key in ("date", _POSITION, _EXOG_POSITION):
         constants = _sorted(constants, key)
     if "levels" in constants:

@@ -10,7 +10,9 @@ import xarray as xr
 from pvar import migrations
 from pvar._version import __version__
 from pvar.data.estimation.design import Design
+from pvar.data.estimation.left_out import SERIES
 from pvar.data.estimation.record import to_dataset
+from pvar.data.estimation.widening import of_all_series
 from pvar.dates import calendar
 from pvar.posterior import labels
 from pvar.posterior.compat import InferenceData, groups_of, make_result
@@ -23,9 +25,9 @@ FORECAST_DIMS = ("chain", "draw", "time", "variable")
 
 
 def design_of(result: InferenceData) -> Design:
-    """Return the data behind a fit or a forecast, as they were fitted."""
+    """Return the data behind a fit or a forecast, with any derived series."""
     groups = migrations.upgraded_fit(groups_of(result))
-    return labels.whole_design(groups | {"constant_data": constants_in(groups)})
+    return of_all_series(labels.whole_design(groups | {"constant_data": constants_in(groups)}))
 
 
 def name_parts(names: Iterable[str]) -> xr.Dataset:
@@ -44,6 +46,8 @@ def with_attrs(idata: InferenceData, **attrs: Any) -> InferenceData:
 def history(result: InferenceData) -> pd.DataFrame:
     """Return what a fit or a forecast holds of its series, in the user's units."""
     constants = constants_in(groups_of(result))
+    if SERIES in constants.coords:
+        return design_of(result).published.copy()
     data = labels.with_dims(constants["data"], ("date", "variable"), ascending="date")
     if not data.size:
         raise SelectionError("This result has none of its data left.")

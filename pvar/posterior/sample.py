@@ -96,9 +96,13 @@ class Chunk:
             self._held[name] = np.ascontiguousarray(self.sample.read(name, self.index))
         return self._held[name]
 
-    @cached_property
+    @property
     def fitted(self) -> "Chunk":
         """The same draws of `Sample.fitted`."""
+        return self if self.sample.fitted is self.sample else self._of_fitted
+
+    @cached_property
+    def _of_fitted(self) -> "Chunk":
         return Chunk(self.sample.fitted, self.index)
 
     def at(self, name: str, date: int) -> np.ndarray:

@@ -13,6 +13,7 @@ from pvar.posterior.compat import InferenceData
 from pvar.posterior.forecasts.reporting.central_mean import lacks_mean
 from pvar.posterior.forecasts.reporting.units import LEVELS
 from pvar.posterior.parts.contracts import errors_of
+from pvar.posterior.parts.identities import whole_sample
 from pvar.posterior.sample import Sample
 from pvar.readers.spreadsheet import write_table
 from pvar.workflow import figures
@@ -36,7 +37,7 @@ def files_of_fit(job: Job) -> list[str]:
 
 def write_gaps_and_outliers(idata: InferenceData, out: Path) -> list[str]:
     """Write the imputed values and the chances of outliers, if any, and return the files' names."""
-    sample, written = Sample(idata), []
+    sample, written = whole_sample(idata), []
     if sample.design.incomplete:
         written += _write_imputed(idata, sample, out)
     if censored := _at_bounds(sample.design):

@@ -1,7 +1,7 @@
 """The one path from data to a fit."""
 
 import logging
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Sequence, Sized
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
@@ -157,7 +157,8 @@ class Job:
             cells = (design.gaps.freedom.stand_in - design.center[series]) / design.scale[series]
             posterior.coords["gap"] = design.gaps.labels
             posterior["imputed"] = ((*draw, "gap"), cells[None, None])
-        layers = {"Imputed": design.incomplete, "LowerBound": design.bounds}
+        layers: dict[str, Sized] = {"Imputed": design.incomplete, "LowerBound": design.bounds}
+        layers["Identities"] = design.left_out.names if design.left_out else []
         parts = ["ConstantCovariance", *(name for name, applies in layers.items() if applies)]
         return assemble(posterior, design, {}, name_parts(parts))
 

@@ -18,8 +18,8 @@ from pvar.posterior.forecasts.forecasting import forecast_at
 from pvar.posterior.forecasts.nowcast import all_published
 from pvar.posterior.forecasts.reporting.periods import Periods, coding_of
 from pvar.posterior.forecasts.reporting.units import Measure, answer_measures
+from pvar.posterior.parts.identities import whole_sample
 from pvar.posterior.results import design_of
-from pvar.posterior.sample import Sample
 from pvar.workflow.arguments import settings
 from pvar.workflow.arguments.units import answer_units, condition_units, units_in_words
 from pvar.workflow.inputs.conditions import (
@@ -71,7 +71,7 @@ class Request:
         """Check the arguments against a fit, which may see `all_series` only in components."""
         design = design_of(idata)
         coding, names = coding_of(design), design.variables
-        published = all_published(Sample(idata), asked.nowcast)
+        published = all_published(whole_sample(idata), asked.nowcast)
         rows = coding.levels.index
         periods = periods_for(rows, asked.by)
         first = periods.first_open(coding)
@@ -114,7 +114,7 @@ class Request:
 
     def forecast(self, idata: InferenceData, seed: int | None) -> InferenceData:
         """Return the forecast, in which what is published stands exactly as it is."""
-        sample = Sample(idata)
+        sample = whole_sample(idata)
         scenario = self.driving.scenario(sample, self.conditions, seed) if self.driving else None
         return forecast_at(
             sample,

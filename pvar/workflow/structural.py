@@ -17,10 +17,11 @@ from pvar.dates import calendar
 from pvar.folders.folder import OutputFolder
 from pvar.plots.structural import MOST_IN_GRID
 from pvar.posterior.compat import InferenceData
-from pvar.posterior.dynamics.shocks import Identification
+from pvar.posterior.dynamics.shocks import Identification, shock_positions
 from pvar.posterior.forecasts.reporting.periods import coding_of
 from pvar.posterior.forecasts.reporting.units import TRANSFORMED
 from pvar.posterior.parts.contracts import drift_of, errors_of, meanings_in
+from pvar.posterior.parts.identities import whole_sample
 from pvar.posterior.results import design_of
 from pvar.posterior.sample import Sample
 from pvar.posterior.structural.response_units import ResponseUnits, ShockSizes
@@ -73,6 +74,11 @@ class Analysis:
             raise ValueError(Message("{cumulative} and {units} exclude each other. Give one."))
         identification = choose_identification(given, known)
         names = shock_names(identification, idata)
+        for option, texts in (("{shocks}", asked.shocks), ("{without}", asked.without)):
+            if names and texts:  # refuses a derived series in its own words
+                shock_positions(
+                    Message(option), split_names(texts, [*names, *known]), names, design
+                )
         shocks = _named(Message("{shocks}"), asked.shocks, names)
         variables = _named(Message("{responses}"), asked.responses, known) or known
         units = answer_units(asked.units, known, codes, variables)
@@ -113,7 +119,7 @@ class Analysis:
         dates = {"date": self.dates} if len(self.dates) > 1 else {}
         responses = self._responses(idata, out, common | dates)
         written = list(_RESPONSES)
-        if self._wants_history(Sample(idata)):
+        if self._wants_history(whole_sample(idata)):
             self._history(idata, out, common)
             written += _HISTORY
         if self.without:
@@ -216,7 +222,7 @@ def fit_for_analysis(
         random = posterior.SignRestrictions | posterior.Instrument
         if not isinstance(analysis.identification, random):
             typed.note_unused(["random_seed"], Message("nothing is drawn without {sign}"))
-    sample = Sample(idata)
+    sample = whole_sample(idata)
     if errors_of(sample).constant and not drift_of(sample):
         typed.note_unused(["date"], "this model's parameters are the same at every date")
     for name, meaning in meanings_in(sample).items():

@@ -8,11 +8,15 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
+from pvar.core import checks
 from pvar.data.coding import Coding
 from pvar.data.estimation.bounds import Bound
 from pvar.data.estimation.gaps import Gaps
+from pvar.data.estimation.left_out import LeftOut
 from pvar.data.estimation.means import Means
 from pvar.data.estimation.seasons import Seasons
+from pvar.data.identities.identity import Identity
+from pvar.data.identities.levels import level_weights
 from pvar.dates import calendar
 
 Standardize = bool | Literal["scale"]
@@ -59,6 +63,10 @@ class Design:
         The lower bounds of series, by position. Values at a bound are among the `gaps`.
     seasons
         The seasonal dummies among `exog`, if any series is unadjusted.
+    left_out
+        The series that are derived from these, if any. Their lags may be among `exog`.
+    identities
+        Those that hold among these series, in a design that has been given the derived ones back.
     derived
         What has been computed from all this, and is kept.
     """
@@ -80,6 +88,8 @@ class Design:
     dummied: np.ndarray | None = None
     bounds: Mapping[int, Bound] = field(default_factory=dict)
     seasons: Seasons | None = None
+    left_out: LeftOut | None = None
+    identities: tuple[Identity, ...] = ()
     derived: dict[str, Any] = field(default_factory=dict, init=False, repr=False)
 
     @property
@@ -87,10 +97,20 @@ class Design:
         """The names of the series."""
         return list(self.data.columns)
 
+    def positions(self, argument: str, names: Any) -> list[int]:
+        """Return where the series that a part names stand. It may name derived ones, in vain."""
+        known = self.variables + (self.left_out.names if self.left_out else [])
+        return [i for i in checks.positions(argument, names, known) if i < self.n_series]
+
+    @cached_property
+    def censored_parts(self) -> dict[int, dict[int, np.ndarray]]:
+        """For derived series, the `level_weights` of their parts that have a bound."""
+        return level_weights(self.coding, self.identities, self.bounds) if self.coding else {}
+
     @property
     def published(self) -> pd.DataFrame:
-        """The `data` with their values at any bound."""
-        if not (self.bounds and self.coding):
+        """The `data` with their values at any bound, and with the rounding of derived series."""
+        if not ((self.bounds or self.identities) and self.coding):
             return self.data
         return self.coding.transformed.iloc[self.coding.lead :]
 

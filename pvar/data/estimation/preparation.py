@@ -106,6 +106,17 @@ def standardized(design: Design, standardize: Standardize) -> Design:
     return replace(design, center=center, scale=scale)
 
 
+def with_exog(design: Design, more: pd.DataFrame, standardize: Standardize) -> Design:
+    """Return the design with further exogenous series, which are known at its fitted dates."""
+    center, scale = _center_and_scale(more[design.lags :][design.included], standardize)
+    return replace(
+        design,
+        exog=pd.concat([design.exog, more], axis=1),
+        exog_center=np.r_[design.exog_center, center],
+        exog_scale=np.r_[design.exog_scale, scale],
+    )
+
+
 def has_units(design: Design, standardize: Standardize) -> bool:
     """Tell whether the series are centred and scaled as this setting asks."""
     asked = standardized(design, standardize)

@@ -10,6 +10,7 @@ from pvar.data.coding import Coding
 from pvar.data.estimation import typical
 from pvar.data.estimation.bounds import record_of, recorded_bounds
 from pvar.data.estimation.design import Design, gaps_of
+from pvar.data.estimation.left_out import LeftOut
 from pvar.data.estimation.means import Means
 from pvar.data.estimation.seasons import Seasons
 from pvar.dates import calendar
@@ -48,6 +49,8 @@ def to_dataset(design: Design) -> xr.Dataset:
         constants = constants.assign(design.means.to_dataset())
     if design.seasons:
         constants = constants.assign(design.seasons.to_dataset(design.n_series))
+    if design.left_out:
+        constants = constants.assign(design.left_out.to_dataset())
     if design.exog.empty:
         return constants
     return constants.assign_coords(exogenous=list(design.exog.columns)).assign(
@@ -78,6 +81,7 @@ def from_dataset(constants: xr.Dataset) -> Design:
         outliers_from=int(constants["outliers_from"]) if "outliers_from" in constants else None,
         means=Means.from_dataset(constants),
         seasons=Seasons.from_dataset(constants),
+        left_out=LeftOut.from_dataset(constants),
     )
     floor = constants.get("variance_floor", 0.0 * constants["series_scale"]).values
     coding = Coding.from_dataset(constants) if "levels" in constants else None

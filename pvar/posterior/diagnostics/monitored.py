@@ -15,6 +15,7 @@ from pvar.posterior.labels import SelectionError
 from pvar.posterior.parts.alignment import aligned
 from pvar.posterior.parts.coefficients import coefficients_at
 from pvar.posterior.parts.contracts import drift_of, errors_of
+from pvar.posterior.parts.identities import with_derived
 from pvar.posterior.sample import Sample
 
 FORECASTS, VARIANCES, CORRELATIONS = "forecast_mean", "error_variance", "error_correlation"
@@ -87,6 +88,7 @@ def _bounds(sample: Sample) -> dict[str, xr.DataArray]:
 
 
 def _forecasts(sample: Sample) -> list[xr.DataArray]:
+    sample = with_derived(sample)
     design = sample.design
     means = np.empty((*sample.shape, len(key_results.HORIZONS), design.n_series))
     for chunk in sample.chunks(8 * sample.size_of("coef")):  # small, for repeated passes
@@ -96,16 +98,19 @@ def _forecasts(sample: Sample) -> list[xr.DataArray]:
 
 def _errors(sample: Sample) -> list[xr.DataArray]:
     """Return the variances at the last date, and the correlations of a fixed sample of pairs."""
-    names = sample.design.variables
+    names, whole = sample.design.variables, with_derived(sample)
     rows, columns = np.tril_indices(len(names), -1)
     chosen = np.sort(np.random.default_rng(0).permutation(len(rows))[:_MOST_PAIRS])
     rows, columns = rows[chosen], columns[chosen]
-    variances, products = (np.empty((*sample.shape, size)) for size in (len(names), len(rows)))
-    for chunk in sample.chunks(len(names) * max(len(names), len(rows))):
+    variances, products = (
+        np.empty((*sample.shape, size)) for size in (whole.design.n_series, len(rows))
+    )
+    for chunk in whole.chunks(len(names) * max(len(names), len(rows))):
         variances[chunk.index] = key_results.error_variances(chunk)
-        products[chunk.index] = errors_of(sample).last_covariances(chunk, rows, columns)
-    arrays = [sample.label(variances, VARIANCES, equation=names)]
+        products[chunk.index] = errors_of(sample).last_covariances(chunk.fitted, rows, columns)
+    arrays = [sample.label(variances, VARIANCES, equation=whole.design.variables)]
     if products.any():
+        variances = variances[..., whole.shocked]
         correlations = products / np.sqrt(variances[..., rows] * variances[..., columns])
         pairs = [f"{names[i]}, {names[j]}" for i, j in zip(rows, columns, strict=True)]
         arrays.append(sample.label(correlations, CORRELATIONS, pair=pairs))

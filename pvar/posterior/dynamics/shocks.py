@@ -1,12 +1,15 @@
 """What every identification gives: named shocks that responses, histories and scenarios use."""
 
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
 import numpy as np
 
 from pvar.core import checks
+from pvar.core.messages import Message
 from pvar.core.specification import Specification
+from pvar.data.estimation.design import Design
 from pvar.posterior.parts.covariance import Covariance, times
 from pvar.posterior.sample import Chunk, Sample
 
@@ -65,16 +68,31 @@ class Shocks:
         white = covariance.whiten(np.concatenate([impact, errors[..., None]], axis=-1))
         return times(white[..., :-1].mT, white[..., -1])
 
-    def select(self, wanted: Any) -> list[int]:
-        """Return the positions of the shocks that a user asks for."""
-        return checks.positions("shocks", wanted, self.names)
-
     def rest(self) -> str:
         """Return a label for all other shocks together that none of these has."""
         label = OTHER
         while label in self.names:
             label = f"({label})"
         return label
+
+
+def shock_positions(argument: str, wanted: Any, names: Sequence[str], design: Design) -> list[int]:
+    """Return the positions of the shocks that a user asks for."""
+    asked = (
+        [wanted] if isinstance(wanted, str) else wanted if isinstance(wanted, Collection) else ()
+    )
+    for identity in design.identities:
+        if identity.series in list(asked) and identity.series not in names:
+            raise ValueError(
+                Message(
+                    "{} has {!r}, which is derived from {}, and so has no shock of its own. Name "
+                    "one of those, or define a shock that moves it by sign restrictions.",
+                    argument,
+                    identity.series,
+                    " and ".join(map(repr, identity.members[1:])),
+                )
+            )
+    return checks.positions(argument, wanted, names)
 
 
 class Identification(Specification):

@@ -14,6 +14,7 @@ from pvar.posterior.parts.coefficients import coefficients_at
 from pvar.posterior.parts.contracts import covariance_at, covariance_varies, drift_of, errors_of
 from pvar.posterior.parts.covariance import Covariance, times
 from pvar.posterior.parts.gaps import regressors_of, targets_of
+from pvar.posterior.parts.identities import whole_sample
 from pvar.posterior.parts.means import intercept_changes, means_move
 from pvar.posterior.results import observed_rows
 from pvar.posterior.sample import Chunk, Sample
@@ -35,7 +36,7 @@ def fitted(idata: InferenceData) -> xr.DataArray:
     xarray.DataArray
         With dims (chain, draw, time, variable).
     """
-    return _fitted(Sample(idata))
+    return _fitted(whole_sample(idata))
 
 
 def residuals(idata: InferenceData) -> xr.DataArray:
@@ -44,7 +45,7 @@ def residuals(idata: InferenceData) -> xr.DataArray:
     These are the VAR's whole errors, so they include any common factors. The argument, and the
     dims of the result, are those of `fitted`.
     """
-    sample = Sample(idata)
+    sample = whole_sample(idata)
     errors, design = _fitted(sample), sample.design
     data = design.data.to_numpy()[design.lags :][sample.held_dates]
     for chunk in sample.chunks(data.size):
@@ -156,7 +157,8 @@ def _means(sample: Sample, dates: np.ndarray) -> Iterator[tuple[Chunk, np.ndarra
             pairs = zip(dates, regressors.swapaxes(0, 1), strict=True)
             yield chunk, np.stack([times(coefficients_at(chunk, t), x) for t, x in pairs], axis=1)
         elif means_move(sample):
-            yield chunk, regressors @ chunk["coef"].mT + intercept_changes(chunk, dates)
+            changes = sample.of_all_series(intercept_changes(chunk.fitted, dates))
+            yield chunk, regressors @ chunk["coef"].mT + changes
         else:
             yield chunk, regressors @ chunk["coef"].mT
 

@@ -13,6 +13,7 @@ from pvar.dates import calendar
 from pvar.posterior.compat import InferenceData
 from pvar.posterior.parts.coefficients import coefficients_at
 from pvar.posterior.parts.contracts import covariance_at
+from pvar.posterior.parts.identities import whole_sample
 from pvar.posterior.sample import Sample
 
 
@@ -35,7 +36,7 @@ def coefficients(idata: InferenceData, date: Any = None) -> xr.DataArray:
     xarray.DataArray
         With dims (chain, draw, equation, regressor).
     """
-    return at_dates(_coefficients_at, Sample(idata), date)
+    return at_dates(_coefficients_at, whole_sample(idata), date)
 
 
 def _coefficients_at(sample: Sample, position: int) -> xr.DataArray:
@@ -78,7 +79,7 @@ def covariance(idata: InferenceData, date: Any = None, *, outliers: bool = True)
         With dims ``(chain, draw, variable, variable_)``.
     """
     compute = partial(_covariance_at, outliers=checks.flag("outliers", outliers))
-    return at_dates(compute, Sample(idata), date)
+    return at_dates(compute, whole_sample(idata), date)
 
 
 def _covariance_at(sample: Sample, position: int, outliers: bool) -> xr.DataArray:

@@ -1,25 +1,35 @@
 """Scoring outcomes of which some are of series with a bound, whose forecasts have an atom."""
 
-from collections.abc import Mapping, Sequence
+import logging
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from pvar.data.coding import Coding
 from pvar.data.estimation.bounds import Bound
+from pvar.data.subsets import list_names
+from pvar.posterior.forecasts.censored_spreads import SpreadOutcome
 from pvar.posterior.forecasts.censored_sums import CensoredSum
+from pvar.posterior.forecasts.conditions.links import independent_outcomes
 from pvar.posterior.forecasts.densities import normal_log_density
 from pvar.posterior.forecasts.reporting.censoring import (
     RowSum,
     known_levels,
+    level_measure,
+    parts_by_row,
     split_known,
     weights_by_row,
 )
 from pvar.posterior.forecasts.reporting.periods import Periods
 from pvar.posterior.forecasts.reporting.units import LEVELS, Measure, published_values
+from pvar.posterior.parts.contracts import bounds_in
 from pvar.posterior.parts.covariance import times
+from pvar.posterior.sample import Sample
 
+_log = logging.getLogger("pvar.models")
 _LEAST_SD = 1e4  # in roundings, of a level that a draw has fixed
 
 
@@ -89,11 +99,13 @@ class Censoring:
         Those given, and then the levels. Their joint law is what the scores need.
     outcomes
         For each date, those of series with a bound, by the position of their measure.
+    left_out
+        The derived series that some date's joint score lacks, as the others in it give them.
     """
 
     def __init__(
         self,
-        bounds: Mapping[int, Bound],
+        sample: Sample,
         published: Coding,
         measures: Sequence[Measure],
         ends: np.ndarray,
@@ -101,7 +113,8 @@ class Censoring:
         stays: np.ndarray | None,
     ) -> None:
         self.measures, self.linear = list(measures), linear
-        self.outcomes: list[dict[int, Outcome]] = [{} for _ in ends]
+        self.outcomes: list[dict[int, Outcome | SpreadOutcome]] = [{} for _ in ends]
+        bounds = bounds_in(sample)
         for i, measure in enumerate(measures):
             if (bound := bounds.get(measure.series)) is None:
                 continue
@@ -117,21 +130,55 @@ class Censoring:
                     at_bound = stays is not None and stays[date, i]
                 columns = [column_of[row - end] for row in unknown]
                 self.outcomes[date][i] = Outcome(bound, columns, weights, constant, value, at_bound)
+        for i, measure in enumerate(measures):
+            if parts := sample.design.censored_parts.get(measure.series):
+                self._add_spread(i, parts, bounds, published, ends)
+        self._joint = independent_outcomes(sample, published, measures, ends, ~np.isnan(linear))
+        dropped = (~np.isnan(linear) & ~self._joint).any(axis=0)
+        self.left_out = [measures[i].name for i in np.flatnonzero(dropped).tolist()]
+        if self.left_out:
+            _log.warning(
+                "The joint score leaves out what follows from its other series: %s. So it does "
+                "not compare with that of a model which fits them all.",
+                list_names(self.left_out),
+            )
+
+    def _add_spread(
+        self,
+        i: int,
+        parts: dict[int, np.ndarray],
+        bounds: dict[int, Bound],
+        published: Coding,
+        ends: np.ndarray,
+    ) -> None:
+        """Add the outcomes of a measure whose series is derived from these parts with bounds."""
+        places = parts_by_row(weights_by_row(self.measures[i], 0), parts)
+        columns = [i, *range(len(self.measures), len(self.measures) + len(places))]
+        self.measures += [
+            RowSum.of(level_measure(published, x), {lag: 1.0}, 0) for x, lag in places
+        ]
+        known = {part: known_levels(published, part) for part in parts}
+        weights, own = np.array(list(places.values())), [bounds[part] for part, _ in places]
+        for date, end in enumerate(ends.tolist()):
+            levels = np.array([known[part].get(end + lag, np.nan) for part, lag in places])
+            self.outcomes[date][i] = SpreadOutcome(
+                columns, weights, own, levels, self.linear[date, i]
+            )
 
     def log_score(
         self, date: int, mean: np.ndarray, covariance: np.ndarray, rng: np.random.Generator
     ) -> np.ndarray:
         """Return each draw's joint score at a date, given its law of the `measures`."""
-        known, outcomes = np.flatnonzero(~np.isnan(self.linear[date])), self.outcomes[date]
+        known, outcomes = np.flatnonzero(self._joint[date]), self.outcomes[date]
         given = [i for i in known.tolist() if i not in outcomes]
         values = self.linear[date, given]
         total = normal_log_density(values - mean[:, given], covariance[:, given][..., given])
         own = covariance[:, given][..., given]
-        for outcome in (outcomes[i] for i in known.tolist() if i in outcomes):
+        for outcome in (outcomes[i] for i in outcomes if i in known):
             gain = np.linalg.solve(own, covariance[:, given]).mT
             mean = mean + times(gain, values - mean[:, given])
             covariance = covariance - gain @ covariance[:, given]
-            law = outcome.law(mean, covariance, rng)
+            law: Any = outcome.law(mean, covariance, rng)
             score, values = outcome.log_score(law)
             total, given, own = total + score, outcome.columns, law.covariance
         return total
@@ -141,7 +188,11 @@ class Censoring:
         limits = np.full(self.linear.shape, np.nan)
         for date, outcomes in enumerate(self.outcomes):
             for i, outcome in outcomes.items():
-                if outcome.at_bound and not np.isnan(outcome.value):
+                if (
+                    isinstance(outcome, Outcome)
+                    and outcome.at_bound
+                    and not np.isnan(outcome.value)
+                ):
                     limits[date, i] = outcome.bound.limit
         return limits
 

@@ -22,7 +22,7 @@ from pvar.posterior.forecasts.conditions.imputed_edge import Edge
 from pvar.posterior.forecasts.conditions.restrictions import made_linear, statements_of
 from pvar.posterior.forecasts.nowcast import all_published, later_statements
 from pvar.posterior.forecasts.reporting import conversion, seasonal
-from pvar.posterior.forecasts.reporting.censoring import censored_paths
+from pvar.posterior.forecasts.reporting.censoring import censored_paths, changes_of_derived
 from pvar.posterior.forecasts.reporting.periods import Periods, coding_of, edge_start
 from pvar.posterior.forecasts.reporting.units import (
     Measure,
@@ -33,8 +33,9 @@ from pvar.posterior.forecasts.reporting.units import (
     units_by_series,
 )
 from pvar.posterior.parts.alignment import align_factors
-from pvar.posterior.parts.contracts import bounds_in
+from pvar.posterior.parts.contracts import bounds_in, censored_in
 from pvar.posterior.parts.gaps import levels_of, values_of
+from pvar.posterior.parts.identities import whole_sample
 from pvar.posterior.sample import Sample
 
 
@@ -100,7 +101,7 @@ def forecast(
         has `shock_distance`: how many standard deviations of driving shocks each draw needs. Its
         attributes give their median, and the `largest_shock` with its name and date.
     """
-    sample = Sample(idata if identification is None else align_factors(idata))
+    sample = whole_sample(idata if identification is None else align_factors(idata))
     horizon = checks.horizon(horizon)
     rng = checks.generator(random_seed)
     coding = coding_of(sample.design)
@@ -137,8 +138,8 @@ def forecast_at(
     statements = statements_of(
         conditions, dict(zip(names, stated_in, strict=True)), coding, periods, published
     )
-    shadows = Shadows(bounds_in(sample), published)
-    later = shadows.of_later_rows(later_statements(published, coding))
+    shadows = Shadows(design, published)
+    later = shadows.of_later_rows(later_statements(published, design))
     driven = scenario is not None and scenario.partial
     linear = shadows.of_conditions(made_linear(statements, published), driven)
     n_dates = checks.horizon(max(int(ends[-1]) + 1 - len(coding.levels), 1))
@@ -184,10 +185,16 @@ def forecast_at(
 def _censor(paths: np.ndarray, edge: Edge, moves: np.ndarray, shadows: Shadows) -> None:
     """Turn the transformed paths of the VAR's series into those of the published ones."""
     coding = coding_of(edge.design)
-    for i, bound in shadows.bounds.items():
-        for chunk in edge.sample.chunks(len(coding.levels) + len(edge.design.gap_cells[0])):
-            moved, own = edge.moved(chunk, moves[chunk.index]), paths[chunk.index][..., i]
-            own[...] = censored_paths(moved, i, bound, own, shadows.known[i], coding)
+    if not shadows.bounds:
+        return
+    for chunk in edge.sample.chunks(len(coding.levels) + len(edge.design.gap_cells[0])):
+        moved, own = edge.moved(chunk, moves[chunk.index]), paths[chunk.index]
+        changes = {}
+        for i, bound in shadows.bounds.items():
+            published = censored_paths(moved, i, bound, own[..., i], shadows.known[i], coding)
+            changes[i], own[..., i] = published - own[..., i], published
+        for i in edge.design.censored_parts:
+            own[..., i] += changes_of_derived(moved, i, changes, coding)
 
 
 def _in_units(
@@ -208,7 +215,7 @@ def _in_units(
         moved, out = edge.moved(chunk, moves[chunk.index]), values[chunk.index]
         for i, measure in enumerate(measures):
             path = paths[chunk.index][:, :n_coming, i]
-            if measure.as_fitted and ends[0] < len(coding.levels) and i not in bounds:
+            if measure.as_fitted and ends[0] < len(coding.levels) and i not in censored_in(sample):
                 rows = ends[: len(ends) - n_coming] - coding.lead
                 past = design.center[i] + design.scale[i] * values_of(moved, rows)[..., i]
                 path = np.hstack([np.broadcast_to(past, (len(path), len(rows))), path])

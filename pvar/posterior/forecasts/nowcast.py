@@ -6,6 +6,9 @@ import pandas as pd
 import xarray as xr
 
 from pvar.data.coding import Coding
+from pvar.data.estimation.design import Design
+from pvar.data.estimation.left_out import SERIES
+from pvar.data.identities.levels import filled, implied_rows
 from pvar.data.transforms import GROWTH_CODE
 from pvar.dates import calendar
 from pvar.posterior.compat import InferenceData, groups_of, make_result
@@ -24,8 +27,9 @@ def with_edge(idata: InferenceData, edge: pd.DataFrame) -> InferenceData:
     if edge.empty:
         return idata
     groups = groups_of(idata)
-    names = groups["constant_data"]["variable"].values
-    coords = {_DATE: calendar.as_coordinate(edge.index), "variable": names}
+    dim = SERIES if SERIES in groups["constant_data"].dims else "variable"
+    names = groups["constant_data"][dim].values
+    coords = {_DATE: calendar.as_coordinate(edge.index), dim: names}
     later = xr.DataArray(edge.reindex(columns=names).to_numpy(), coords)
     constants = groups["constant_data"].assign({_LEVELS: later})
     return make_result(groups | {"constant_data": constants}, idata.attrs)
@@ -42,15 +46,18 @@ def all_published(sample: Sample, nowcast: bool = True) -> Coding:
     if not dates.equals(calendar.following(coding.levels.index, len(dates))):
         raise SelectionError(f"This result has lost some of the rows along its {_DATE!r}.")
     edge = pd.DataFrame(later.values, dates, coding.levels.columns)
-    return replace(coding, levels=pd.concat([coding.levels, edge]))
+    published = replace(coding, levels=pd.concat([coding.levels, edge]))
+    return filled(published, sample.design.identities) if sample.design.identities else published
 
 
-def later_statements(published: Coding, fitted: Coding) -> list[Statement]:
+def later_statements(published: Coding, design: Design) -> list[Statement]:
     """Return what the rows after the fitted ones say.
 
     That is their transformed values, and the levels whose differences a hole has hidden. Under
-    code 7 those are not linear, and `restated` carries on from them instead.
+    code 7 those are not linear, and `restated` carries on from them instead. A derived series says
+    nothing more where its parts are published.
     """
+    fitted = coding_of(design)
     later = published.levels.iloc[len(fitted.levels) :]
     if later.empty:
         return []
@@ -60,4 +67,10 @@ def later_statements(published: Coding, fitted: Coding) -> list[Statement]:
         Exactly(transformed, TRANSFORMED),
         Exactly(bridged.where(transformed.isna()), LEVELS),
     ]
-    return statements_of(conditions, TRANSFORMED, fitted, Periods.of(fitted.levels.index))
+    statements = statements_of(conditions, TRANSFORMED, fitted, Periods.of(fitted.levels.index))
+    implied = {each.series: implied_rows(published, each) for each in design.identities}
+    return [
+        each
+        for each in statements
+        if not (each.measure.name in implied and implied[each.measure.name][each.end])
+    ]

@@ -31,6 +31,7 @@ from pvar.posterior.forecasts.reporting.units import (
     units_by_series,
 )
 from pvar.posterior.parts.contracts import bounds_in
+from pvar.posterior.parts.identities import whole_sample
 from pvar.posterior.sample import Sample
 
 _log = logging.getLogger(__name__)
@@ -54,7 +55,8 @@ def log_score(
     the fitted data, not from earlier rows of `actual`.
 
     An outcome at a lower bound is scored by its probability, which does not compare with a density.
-    The result's attribute `at_bound` then lists each such series and date.
+    The result's attribute `at_bound` then lists each such series and date. A derived series adds
+    nothing to the series that it follows from, so it is then `left_out`, as that attribute says.
 
     Parameters
     ----------
@@ -80,7 +82,7 @@ def log_score(
     pandas.Series
         Indexed like `actual`.
     """
-    sample = Sample(idata)
+    sample = whole_sample(idata)
     coding = coding_of(sample.design)
     periods = Periods.of(coding.levels.index, frequency)
     table = future_tables.as_table(actual, coding, periods, "actual")
@@ -112,7 +114,9 @@ def log_score(
     known = ~np.isnan(linear)
 
     densities, rng = np.empty((*sample.shape, len(table))), checks.generator(random_seed)
-    later = Shadows(bounds, published).of_later_rows(later_statements(published, coding))
+    later = Shadows(sample.design, published).of_later_rows(
+        later_statements(published, sample.design)
+    )
     # The linear form needs geometric means. The rows behind an outcome are not given, so it loses
     # the paths' usual excess. A published aggregate loses none, as in the fit.
     joins = [x.curved and x.aggregate.length > coding.aggregates[x.series].length for x in measures]
@@ -120,7 +124,7 @@ def log_score(
         excess = drawn_quantities(sample, measures, ends, rng.spawn(1)[0], exog, later)[1]
         linear -= np.where(joins, np.median(excess, axis=0), 0.0)
     zeros = _published_zeros(sample, later, rng, exog) if later else None
-    outcomes = Censoring(bounds, published, measures, ends, linear, stays)
+    outcomes = Censoring(sample, published, measures, ends, linear, stays)
     laws = predictive_moments(sample, outcomes.measures, ends, rng, exog, zeros)
     for chunk, means, covariances in laws:
         for date in range(len(ends)):
@@ -129,6 +133,8 @@ def log_score(
     scores = log_mean_exp(densities.reshape(-1, len(table))) + np.nansum(log_slopes, axis=1)
     result = pd.Series(np.where(known.any(axis=1), scores, np.nan), table.index, name="log_score")
     result.attrs["units"] = {measure.name: measure.unit for measure in measures}
+    if outcomes.left_out:
+        result.attrs["left_out"] = outcomes.left_out
     if len(met := np.argwhere(~np.isnan(outcomes.limits_met()))):
         result.attrs["at_bound"] = [(measures[i].name, str(dates[date])) for date, i in met]
     return result

@@ -119,6 +119,12 @@ class LayerPosterior(PosteriorHalf):
         """Fill in what is unknown of `values`, over (draw, row, series), at these sorted rows."""
         return values
 
+    def complete_regressors(
+        self, chunk: Chunk, regressors: np.ndarray, dates: np.ndarray
+    ) -> np.ndarray:
+        """Fill in any exogenous ones, over (draw, date, regressor), that rest on unknown values."""
+        return regressors
+
     def moves_coefficients(self, sample: Sample) -> bool:
         """Tell whether the layer alone makes the coefficients differ by date."""
         return False
@@ -163,6 +169,11 @@ def layers_of(sample: Sample) -> list[LayerPosterior]:
 def bounds_in(sample: Sample) -> dict[int, Bound]:
     """Return the `bounds` of all a fit's layers."""
     return {i: bound for layer in layers_of(sample) for i, bound in layer.bounds(sample).items()}
+
+
+def censored_in(sample: Sample) -> set[int]:
+    """Return the series that have a bound, and those that are derived from such."""
+    return {*bounds_in(sample), *sample.design.censored_parts}
 
 
 def meanings_in(sample: Sample) -> dict[str, str]:

@@ -1,7 +1,7 @@
 """The data as each draw completes them."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 import xarray as xr
@@ -13,6 +13,7 @@ from pvar.data.estimation import typical
 from pvar.dates import calendar
 from pvar.posterior.compat import InferenceData
 from pvar.posterior.parts.contracts import LayerPosterior, bounds_in, layers_of
+from pvar.posterior.parts.identities import whole_sample
 from pvar.posterior.parts.means import average_origins
 from pvar.posterior.sample import Chunk, Sample
 
@@ -37,7 +38,7 @@ def imputed(idata: InferenceData, variables: Sequence[str] | str | None = None) 
     xarray.DataArray
         With dims (chain, draw, date, variable), in the units that were given to `fit`.
     """
-    sample = Sample(idata)
+    sample = whole_sample(idata)
     design = sample.design
     chosen = checks.positions("variables", variables, design.variables)
     table = design.coding.levels if design.coding else design.data
@@ -102,6 +103,8 @@ def regressors_of(chunk: Chunk, dates: np.ndarray) -> np.ndarray:
     regressors[..., : design.n_lagged] = lagged.reshape(len(lagged), len(dates), -1)
     exogenous = slice(design.n_lagged, design.n_lagged + exog.shape[1])
     regressors[..., exogenous] = (exog[dates] - design.exog_center) / design.exog_scale
+    for layer in layers_of(chunk.sample):
+        regressors = layer.complete_regressors(chunk, regressors, dates)
     return regressors
 
 
@@ -155,11 +158,30 @@ def bases_of(chunk: Chunk, series: int) -> np.ndarray:
 def levels_of(chunk: Chunk, series: int) -> np.ndarray:
     """Return a series as it is or would be published, over (draw, row of `coding.levels`)."""
     levels, coding = own_levels_of(chunk, series), chunk.sample.design.coding
-    if (bound := bounds_in(chunk.sample).get(series)) is None:
+    if bound := bounds_in(chunk.sample).get(series):
+        levels = bound.published(levels)
+    elif parts := chunk.sample.design.censored_parts.get(series):
+        levels = levels + lifted({i: lift_of(chunk, i) for i in parts}, parts)
+    elif not chunk.sample.design.identities:
         return levels
     assert coding is not None
     given = coding.levels.iloc[:, series].to_numpy()
-    return np.where(np.isnan(given), bound.published(levels), given)
+    return np.where(np.isnan(given) | (coding.aggregates[series].kind != "last"), levels, given)
+
+
+def lift_of(chunk: Chunk, series: int) -> np.ndarray:
+    """Return by how much a bound lifts a series' levels above its shadow's."""
+    return np.asarray(levels_of(chunk, series) - own_levels_of(chunk, series))
+
+
+def lifted(lifts: Mapping[int, np.ndarray], weights: Mapping[int, np.ndarray]) -> np.ndarray:
+    """Return what the lifts of its parts, over (draw, row), add to a derived series' levels."""
+    n_draws, n_rows = np.max([lifts[part].shape for part in weights], axis=0)
+    total = np.zeros((n_draws, n_rows))
+    for part, by_lag in weights.items():
+        for lag, weight in enumerate(by_lag.tolist()):
+            total[:, lag:] += weight * lifts[part][:, : n_rows - lag]
+    return total
 
 
 def own_levels_of(chunk: Chunk, series: int) -> np.ndarray:

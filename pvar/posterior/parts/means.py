@@ -7,7 +7,9 @@ import xarray as xr
 from numpy.lib.stride_tricks import sliding_window_view
 
 from pvar.core import checks
+from pvar.data.estimation.design import Design
 from pvar.data.estimation.means import Means
+from pvar.data.estimation.widening import of_all_series
 from pvar.dates import calendar
 from pvar.posterior.compat import InferenceData
 from pvar.posterior.parts.contracts import Generators, LayerPosterior
@@ -40,24 +42,36 @@ def steady_state(
             "This fit has no steady state. Use steady_state=pvar.SteadyState(), on data of which "
             "some series do not trend."
         )
-    steady = design.means.steady
-    rows = checks.positions("variables", variables, design.variables)
-    trending = [design.variables[i] for i in rows if not steady[i]]
-    if trending and variables is not None:
-        raise ValueError(f"{trending[0]!r} was fitted as trending, so it has no steady state.")
-    rows = [i for i in rows if steady[i]]
-    columns, dates = np.cumsum(steady)[rows] - 1, {}
+    weights, known = _weights_of_means(design), of_all_series(design).variables
+    names = checks.select("variables", variables, known)
+    lacking = [name for name in names if name not in weights]
+    if lacking and variables is not None:
+        why = "was fitted as trending"
+        if lacking[0] not in design.variables:
+            why = "is derived from changes or from a series that trends"
+        raise ValueError(f"{lacking[0]!r} {why}, so it has no steady state.")
+    names = [name for name in names if name in weights]
+    matrix = np.array([weights[name] for name in names]).T
+    values, dates = sample[_KNOTS if means_move(sample) else _LAST] @ matrix[:-1] + matrix[-1], {}
     if means_move(sample):
-        values = sample.allocate("The means", len(sample.held_dates), len(rows))
-        np.matmul(
-            _weights(sample, design.lags + sample.held_dates), sample[_KNOTS][..., columns], values
-        )
+        knots, values = values, sample.allocate("The means", len(sample.held_dates), len(names))
+        np.matmul(_weights(sample, design.lags + sample.held_dates), knots, values)
         dates = {"time": calendar.as_coordinate(design.dates[sample.held_dates])}
-    else:
-        values = sample[_LAST][..., columns]
-    values *= design.scale[rows]
-    values += design.center[rows]
-    return sample.label(values, _LAST, **dates, variable=[design.variables[i] for i in rows])
+    return sample.label(values, _LAST, **dates, variable=names)
+
+
+def _weights_of_means(design: Design) -> dict[str, np.ndarray]:
+    """Return each mean in the data's units, as weights on the stored ones and then a constant."""
+    assert design.means is not None
+    steady = design.means.steady
+    rows = np.c_[np.diag(design.scale[steady]), design.center[steady]]
+    weights = dict(zip(design.steady_variables, rows, strict=True))
+    for identity in design.left_out.identities if design.left_out else ():
+        if all(name in weights for name, _ in identity.weights):
+            own = np.sum([x * weights[name] for (name, _), x in identity.weights.items()], axis=0)
+            own[-1] += identity.constant
+            weights[identity.series] = own
+    return weights
 
 
 class SteadyStatePosterior(LayerPosterior):

@@ -11,11 +11,13 @@ from pvar.core.threads import single_thread
 from pvar.core.warning import warn
 from pvar.dates import calendar
 from pvar.posterior.compat import InferenceData
+from pvar.posterior.dynamics.shocks import shock_positions
 from pvar.posterior.parts.alignment import align_factors
 from pvar.posterior.parts.coefficients import coef_varies, coefficients_at
 from pvar.posterior.parts.contracts import covariance_at, covariance_varies, drift_of
 from pvar.posterior.parts.covariance import times
 from pvar.posterior.parts.gaps import regressors_of, rows_of
+from pvar.posterior.parts.identities import whole_sample
 from pvar.posterior.sample import Chunk, Sample
 from pvar.posterior.structural.identification import Identification, Shocks, identified, identify
 from pvar.posterior.structural.responses import Names, with_meanings
@@ -42,7 +44,10 @@ def structural_shocks(
     """
     with single_thread():
         sample, found = _identify(idata, identification, date, random_seed)
-        columns, dates = found.select(shocks), sample.design.dates
+        columns, dates = (
+            shock_positions("shocks", shocks, found.names, sample.design),
+            sample.design.dates,
+        )
         values = sample.allocate("The shocks", len(dates), len(columns))
         for chunk in _chunks(sample):
             for position, period in enumerate(_periods(chunk, found, columns)):
@@ -77,7 +82,10 @@ def historical_decomposition(
     """
     with single_thread():
         sample, found = _identify(idata, identification, date, random_seed, additive=True)
-        design, columns = sample.design, found.select(shocks)
+        design, columns = (
+            sample.design,
+            shock_positions("shocks", shocks, found.names, sample.design),
+        )
         rows = checks.positions("variables", variables, design.variables)
         names = [found.names[i] for i in columns]
         if not found.complete or len(columns) < len(found.names):
@@ -137,7 +145,7 @@ def counterfactual(
     with single_thread():
         sample, found = _identify(idata, identification, date, random_seed, additive=True)
         design, dates = sample.design, sample.design.dates
-        columns = checks.positions("without", without or [], found.names)
+        columns = shock_positions("without", without or [], found.names, design)
         rows = checks.positions("variables", variables, design.variables)
         span = dates[0] if start is None else start, dates[-1] if end is None else end
         off = calendar.in_spans(dates, span, "The span from start to end")
@@ -189,7 +197,7 @@ def _identify(
     idata: InferenceData, identification: Any, date: Any, seed: Any, additive: bool = False
 ) -> tuple[Sample, Shocks]:
     """Identify a fit's shocks. If `additive`, they must add up to every date's data."""
-    sample = Sample(align_factors(idata))
+    sample = whole_sample(align_factors(idata))
     design = sample.design
     if additive:
         identified(identification).require_orthogonal("their contributions do not add up")

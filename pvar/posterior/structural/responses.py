@@ -12,10 +12,12 @@ from pvar.core.threads import single_thread
 from pvar.dates import calendar
 from pvar.posterior.compat import InferenceData
 from pvar.posterior.dynamics.future import frozen_at
+from pvar.posterior.dynamics.shocks import shock_positions
 from pvar.posterior.estimates.parameters import at_dates
 from pvar.posterior.forecasts.reporting.units import Units
 from pvar.posterior.parts.alignment import align_factors
 from pvar.posterior.parts.contracts import meanings_in
+from pvar.posterior.parts.identities import whole_sample
 from pvar.posterior.sample import Sample
 from pvar.posterior.structural.identification import Identification, Shocks, identify
 from pvar.posterior.structural.moving_average import propagate
@@ -76,7 +78,7 @@ def impulse_responses(
         coordinates `units` and `unit_label` give each series' units. A series with a lower bound
         responds in its shadow rate, as the coordinate `stands_for` then says.
     """
-    fit, horizon = Sample(align_factors(idata)), checks.horizon_from_zero("horizon", horizon)
+    fit, horizon = whole_sample(align_factors(idata)), checks.horizon_from_zero("horizon", horizon)
     design = fit.design
     rows = checks.positions("variables", variables, design.variables)
     answer = ResponseUnits.of(design, units, rows)
@@ -84,7 +86,7 @@ def impulse_responses(
         raise ValueError('Give units or cumulative, not both. units="levels" cumulates already.')
 
     def compute(sample: Sample, found: Shocks, position: int) -> xr.DataArray:
-        columns = found.select(shocks)
+        columns = shock_positions("shocks", shocks, found.names, sample.design)
         names = [found.names[i] for i in columns]
         sizes = ShockSizes.of(scale, names, design, units)
         if scale:
@@ -126,12 +128,12 @@ def variance_decomposition(
     xarray.DataArray
         With dims (chain, draw, horizon, variable, shock).
     """
-    fit, horizon = Sample(align_factors(idata)), checks.horizon(horizon)
+    fit, horizon = whole_sample(align_factors(idata)), checks.horizon(horizon)
     design, cumulative = fit.design, checks.flag("cumulative", cumulative)
     rows = checks.positions("variables", variables, design.variables)
 
     def compute(sample: Sample, found: Shocks, position: int) -> xr.DataArray:
-        columns = found.select(shocks)
+        columns = shock_positions("shocks", shocks, found.names, sample.design)
         names = [found.names[i] for i in columns]
         if shocks is None and not found.complete:
             names.append(found.rest())

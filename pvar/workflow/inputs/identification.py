@@ -15,6 +15,7 @@ from pvar.core.toml_files import read_toml
 from pvar.posterior.compat import InferenceData
 from pvar.posterior.dynamics.shocks import Identification, Shocks
 from pvar.posterior.parts.errors.factors import FactorSVPosterior
+from pvar.posterior.parts.identities import whole_sample
 from pvar.posterior.sample import Sample
 from pvar.readers.reading import table_of
 from pvar.readers.source import Source
@@ -91,8 +92,10 @@ def _instrument(entries: dict[str, Any], folder: Path) -> pd.Series:
 
 def shock_names(identification: Identification, idata: InferenceData) -> list[str] | None:
     """Check an identification against a fit or its stand-in, and name its shocks if that can."""
-    sample = Sample(idata)
-    if isinstance(identification, posterior.FactorShocks) and not sample.half(FactorSVPosterior):
+    sample = whole_sample(idata)
+    if isinstance(identification, posterior.FactorShocks) and not sample.fitted.half(
+        FactorSVPosterior
+    ):
         return None
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # they come again with the results

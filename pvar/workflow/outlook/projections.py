@@ -30,7 +30,7 @@ from pvar.posterior.forecasts.reporting.units import (
     units_by_series,
 )
 from pvar.posterior.parts.contracts import bounds_in
-from pvar.posterior.sample import Sample
+from pvar.posterior.parts.identities import whole_sample
 from pvar.workflow.arguments import settings
 from pvar.workflow.arguments.parsing import parse_by_series, split_names, texts_in
 from pvar.workflow.arguments.units import answer_units, condition_units
@@ -106,7 +106,7 @@ class ProjectionPlan:
         names, rows = list(coding.levels), coding.levels.index
         quotes = quotes_for(coding, _titles(contents.labels or [], names))
         usual = {x.name: x.unit for x in quotes.values()}
-        seasonal = [name for name in Sample(idata).design.unadjusted if usual[name] == GROWTH]
+        seasonal = [name for name in whole_sample(idata).design.unadjusted if usual[name] == GROWTH]
         units = _with_units(usual | dict.fromkeys(seasonal, ANNUAL_GROWTH), contents.units, coding)
         on_the_year = [name for name in seasonal if units[name] == ANNUAL_GROWTH]
         quotes = {name: replace(quote, unit=units[name]) for name, quote in quotes.items()}
@@ -155,7 +155,7 @@ class ProjectionPlan:
         main = outlook.main.noun
         if note := growth_note(forecasts[main].attrs, request.rows_ahead):
             warn(note)
-        sample = Sample(idata)
+        sample = whole_sample(idata)
         bounds = {sample.design.variables[i]: bound for i, bound in bounds_in(sample).items()}
         for parts in self.own_events:
             risks.require_outside_bounds(parts, outlook.main, bounds)

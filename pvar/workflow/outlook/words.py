@@ -7,6 +7,7 @@ from pvar.data.subsets import counted, list_names
 from pvar.posterior.compat import InferenceData
 from pvar.posterior.estimates.outliers import outlier_probability
 from pvar.posterior.parts.contracts import errors_of, has_outliers, layers_of
+from pvar.posterior.parts.identities import IdentitiesPosterior
 from pvar.posterior.sample import Sample
 
 _PRIORS = {
@@ -45,7 +46,9 @@ def model_in_words(idata: InferenceData) -> str:
     sentences = [f"A Bayesian VAR with {counted(sample.design.lags, 'lag')}."]
     if prior := entries.get("prior", {}).get("type"):
         sentences.append(_PRIORS.get(prior, f"The coefficients have the prior {prior}."))
-    sentences += [half.describe(sample) for half in sample.halves]
+    sentences += [
+        x.describe(sample) for x in sample.halves if not isinstance(x, IdentitiesPosterior)
+    ]
     kinds = (entries.get("type"), entries.get("sparsify", {}).get("type"))
     return " ".join(sentences + [_OTHERS[kind] for kind in kinds if kind in _OTHERS])
 
@@ -75,6 +78,8 @@ def sample_in_words(idata: InferenceData) -> list[str]:
         sentences.append(f"Left out of the fit: {list_names(dates[design.excluded], 12)}.")
     if design.incomplete:
         sentences.append(f"Values that {len(design.incomplete)} of the series lack are imputed.")
+    if derivation := sample.half(IdentitiesPosterior):
+        sentences.append(derivation.describe(sample))
     if design.seasons:
         sentences.append(
             f"Not seasonally adjusted: {list_names(design.unadjusted, 12)}. The model allows for "

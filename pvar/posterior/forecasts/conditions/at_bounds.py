@@ -1,24 +1,25 @@
 """Conditions on published series, restated for a VAR that goes on under their bounds."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence, Set
 from dataclasses import replace
 
 import numpy as np
 
 from pvar.core.messages import Message
 from pvar.data.coding import Coding
-from pvar.data.constraints import Aggregate
-from pvar.data.estimation.bounds import Bound
+from pvar.data.estimation.design import Design
+from pvar.data.identities.levels import LevelIdentity
 from pvar.posterior.forecasts.conditions.reduction import require_met
 from pvar.posterior.forecasts.conditions.restrictions import Statement
 from pvar.posterior.forecasts.reporting.censoring import (
     RowSum,
     known_levels,
+    level_measure,
+    parts_by_row,
     split_known,
     weights_by_row,
 )
 from pvar.posterior.forecasts.reporting.periods import Periods
-from pvar.posterior.forecasts.reporting.units import LEVELS
 
 
 class Shadows:
@@ -30,9 +31,11 @@ class Shadows:
         For each series with a bound, the levels that are published or that conditions have fixed.
     """
 
-    def __init__(self, bounds: Mapping[int, Bound], published: Coding) -> None:
-        self.bounds, self.published = bounds, published
-        self.known = {series: known_levels(published, series) for series in bounds}
+    def __init__(self, design: Design, published: Coding) -> None:
+        self.bounds, self.published = design.bounds, published
+        self.known = {series: known_levels(published, series) for series in self.bounds}
+        self._parts = design.censored_parts
+        self._identities = {each.series: each for each in design.identities}
         self._periods = Periods.of(published.levels.index)
 
     def of_later_rows(self, statements: Sequence[Statement]) -> list[Statement]:
@@ -40,12 +43,15 @@ class Shadows:
         restated = []
         for each in statements:
             series = each.measure.series
-            if series not in self.bounds:
+            if series in self._parts:
+                value = self.published.levels.iat[each.end, series]
+                restated += self._of_derived(self._level(series, each.end, value, value))
+            elif series not in self.bounds:
                 restated.append(each)
             elif self.bounds[series].holds(level := self.known[series][each.end]):
-                restated.append(self._level(each, each.end, -np.inf, self.bounds[series].limit))
+                restated.append(self._level(series, each.end, -np.inf, self.bounds[series].limit))
             else:
-                restated.append(self._level(each, each.end, level, level))
+                restated.append(self._level(series, each.end, level, level))
         return restated
 
     def of_conditions(self, statements: Sequence[Statement], driven: bool) -> list[Statement]:
@@ -54,16 +60,21 @@ class Shadows:
         A level at the bound leaves the shadow anywhere under it. If chosen shocks have `driven` it
         there, they take it just as far as the bound.
         """
-        restated = [each for each in statements if each.measure.series not in self.bounds]
+        restated = [
+            each for each in statements if each.measure.series not in {*self.bounds, *self._parts}
+        ]
         rest = [each for each in statements if each.measure.series in self.bounds]
         rest.sort(key=lambda each: (not each.exact, each.end, len(each.measure.weights()[0])))
         with_law = {(each.measure.series, each.end) for each in rest if each.sd}
         for each in rest:
             restated += self._restated(each, driven, with_law)
+        for each in statements:
+            if each.measure.series in self._parts:
+                restated += self._of_derived(each, driven, with_law)
         return restated
 
     def _restated(
-        self, statement: Statement, driven: bool, with_law: set[tuple[int, int]]
+        self, statement: Statement, driven: bool, with_law: Set[tuple[int, int]]
     ) -> list[Statement]:
         series = statement.measure.series
         bound, known = self.bounds[series], self.known[series]
@@ -88,13 +99,13 @@ class Shadows:
                     known[min(unknown)] = low
                 elif bound.holds(low) and not statement.sd:
                     low = -np.inf if low <= bound.usual else bound.limit
-                    return [self._level(statement, min(unknown), low, high)]
+                    return [self._level(series, min(unknown), low, high)]
                 return [linear]
 
         # A sum is linear in its shadows only while they stay above the bound.
         first = len(self.published.levels) if driven else 0
         rows = [row for row in unknown if row >= first and (series, row) not in with_law]
-        above = [self._level(statement, row, bound.limit, np.inf) for row in rows]
+        above = [self._level(series, row, bound.limit, np.inf) for row in rows]
         return [linear] if statement.sd else [linear, *above]
 
     def _at_bound(
@@ -118,14 +129,82 @@ class Shadows:
             )
         self.known[series] |= dict.fromkeys(rows, float(np.clip(bound.usual, low, high)))
         deepest = bound.limit if driven and statement.exact else -np.inf
-        return [self._level(statement, row, deepest, bound.limit) for row in rows]
+        return [self._level(series, row, deepest, bound.limit) for row in rows]
 
-    def _level(self, source: Statement, row: int, low: float, high: float) -> Statement:
-        """Return a statement on the shadow's level in one row."""
-        measure = replace(
-            source.measure,
-            unit=LEVELS,
-            aggregate=Aggregate("mean"),
-            per_year=self._periods.per_year,
+    def _of_derived(
+        self,
+        statement: Statement,
+        driven: bool = False,
+        with_law: Set[tuple[int, int]] = frozenset(),
+    ) -> list[Statement]:
+        """Restate what is said of a series whose parts have bounds.
+
+        Like a sum, it is linear in their shadows only while they stay above those.
+        """
+        series = statement.measure.series
+        weights, parts = weights_by_row(statement.measure, statement.end), self._parts[series]
+        known = known_levels(self.published, series)
+        known.pop(statement.end, None)  # a later row may have it, and not its parts
+        constant, unknown = split_known(weights, known)
+        low, high, linear = statement.low - constant, statement.high - constant, statement
+        if any(map(self._is_held, parts_by_row(weights, parts))):
+            measure = RowSum.of(statement.measure, unknown, statement.end)
+            linear = replace(statement, measure=measure, low=low, high=high)
+        places = parts_by_row(unknown, parts)
+        if any(map(self._is_held, places)):
+            return self._through_other(linear, driven, with_law)
+        first = len(self.published.levels) if driven else 0
+        free = [
+            x
+            for x in places
+            if x[1] >= first and x[1] not in self.known[x[0]] and x not in with_law
+        ]
+        above = [self._level(part, row, self.bounds[part].limit, np.inf) for part, row in free]
+        return [linear] if statement.sd else [linear, *above]
+
+    def _is_held(self, place: tuple[int, int]) -> bool:
+        """Tell whether a series is known to be at its bound in a row."""
+        return bool(self.bounds[place[0]].holds(self.known[place[0]].get(place[1], np.nan)))
+
+    def _through_other(
+        self, statement: Statement, driven: bool, with_law: Set[tuple[int, int]]
+    ) -> list[Statement]:
+        """Restate it for its one part that is not known, given that another is at its bound."""
+        identity = self._identities[statement.measure.name]
+        form, published = LevelIdentity.of(identity, self.published), self.published
+        parts = {i: -form.polynomial(i) / form.weights[0] for i in set(form.series[1:].tolist())}
+        weights = weights_by_row(statement.measure, statement.end)
+        places = parts_by_row(weights, parts)
+        constant = sum(weights.values()) * form.constant / form.weights[0]
+        unknown: dict[int, dict[int, float]] = {}
+        for part in parts:
+            known = self.known.get(part) or known_levels(published, part)
+            share, rest = split_known(
+                {row: x for (i, row), x in places.items() if i == part}, known
+            )
+            constant += share
+            unknown |= {part: rest} if rest else {}
+        is_linear = not any(published.logged(i) or i in self._parts for i in parts)
+        if len(unknown) > 1 or form.series[0] in parts or not is_linear:
+            raise ValueError(
+                Message(
+                    "{conditions} say that {}, while a series that it is derived from is at its "
+                    "lower bound for some of that time. State them for {} instead.",
+                    statement,
+                    " and ".join(map(repr, identity.members[1:])),
+                )
+            )
+        if not unknown:
+            require_met(statement, constant, 3.0 * identity.miss + 1e-9)
+            return []
+        ((part, rest),) = unknown.items()
+        measure = RowSum.of(level_measure(published, part), rest, statement.end)
+        other = replace(
+            statement, measure=measure, low=statement.low - constant, high=statement.high - constant
         )
-        return Statement(measure, self._periods.labels(np.array([row]))[0], row, low, high)
+        return self._restated(other, driven, with_law) if part in self.bounds else [other]
+
+    def _level(self, series: int, row: int, low: float, high: float) -> Statement:
+        """Return a statement on the shadow's level in one row."""
+        date = self._periods.labels(np.array([row]))[0]
+        return Statement(level_measure(self.published, series), date, row, low, high)

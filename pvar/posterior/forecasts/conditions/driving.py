@@ -12,14 +12,13 @@ import numpy as np
 import xarray as xr
 from scipy import stats
 
-from pvar.core import checks
 from pvar.core.checks import RandomSeed
 from pvar.core.messages import Message
 from pvar.core.specification import instance
 from pvar.core.threads import single_thread
 from pvar.dates import calendar
 from pvar.posterior.dynamics.future import Future
-from pvar.posterior.dynamics.shocks import Identification, Shocks
+from pvar.posterior.dynamics.shocks import Identification, Shocks, shock_positions
 from pvar.posterior.forecasts.conditions.meeting import Demands
 from pvar.posterior.forecasts.conditions.needed_shocks import least_share, smallest_shocks
 from pvar.posterior.forecasts.conditions.restrictions import Statement
@@ -101,7 +100,9 @@ class Scenario:
         with single_thread():
             found = identification.shocks(sample, sample.date_position(None), seed)
         names = _with_rest(found)
-        chosen = checks.positions("driving", found.names if driving is None else driving, names)
+        chosen = shock_positions(
+            "driving", found.names if driving is None else driving, names, sample.design
+        )
         drives = np.isin(np.arange(len(names)), chosen)
         if found.source is not None and not drives.all():
             sample = sample.resampled(found.source)

@@ -67,9 +67,15 @@ class Edge:
         self.cells = np.unique(basis[:, self.columns].indices)
         self.basis = basis[:, self.columns].tocsr()[self.cells].toarray()
         self.series, self.rows = series[self.cells], rows[self.cells]
+        if len(self):  # a direction is in one series' units, and may move derived ones too
+            self.basis *= self._scales / self.design.scale[self.series, None]
 
     def __len__(self) -> int:
         return len(self.columns)
+
+    @cached_property
+    def _scales(self) -> np.ndarray:
+        return np.asarray(self.design.scale[self.series[np.abs(self.basis).argmax(axis=0)]])
 
     @cached_property
     def _frozen(self) -> bool:
@@ -110,9 +116,12 @@ class Edge:
             precision += slopes.mT @ weighted
             gradient += times(weighted.mT, errors)
         covariance = np.linalg.inv(precision)
-        coming = enumerate(future.coefs[: design.lags], len(design.data))
-        pushes = [self._push(coef, row) for row, coef in coming]
-        return EdgeLaw(-times(covariance, gradient), covariance, pushes)
+        return EdgeLaw(-times(covariance, gradient), covariance, self.pushes(future.coefs))
+
+    def pushes(self, coefs: list[np.ndarray]) -> list[np.ndarray]:
+        """Return the `pushes` of its law, under these coefficients of the coming dates."""
+        coming = enumerate(coefs[: self.design.lags], len(self.design.data))
+        return [self._push(coef, row) for row, coef in coming]
 
     def _push(self, coef: np.ndarray, row: int) -> np.ndarray:
         """Return how the mean of a row of the data follows each direction through its lags."""
@@ -126,10 +135,9 @@ class Edge:
         """Return the precision and gradient from the prior of excluded and first rows."""
         assert self.gaps is not None
         freedom, design = self.gaps.freedom, self.design
-        scales = design.scale[self.series[np.abs(self.basis).argmax(axis=0)]]
         slope = freedom.prior_slope[:, self.columns].tocsr()
         felt = np.diff(slope.indptr) > 0
-        slope = slope[felt].toarray() * scales
+        slope = slope[felt].toarray() * self._scales
         gradient = np.zeros((len(chunk), len(self)))
         if felt.any():
             series = design.gap_cells[0]

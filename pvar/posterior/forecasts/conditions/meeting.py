@@ -52,7 +52,7 @@ class Demands:
         """Prepare statements, or refuse a contradiction."""
         measures, ends = [each.measure for each in statements], [each.end for each in statements]
         stated = Quantities.of(edge, measures, ends)
-        reduced = Reduced.of(statements, stated, edge.design.scale)
+        reduced = Reduced.of(statements, stated, edge)
         curvature, layout = Curvature.of(edge, measures, ends), None
         size = len(reduced.quantities) + len(curvature.heights)
         if size > _MOST_DENSE and len(reduced.quantities) and not len(reduced.sums):

@@ -10,6 +10,8 @@ from scipy import sparse
 from scipy.optimize import linprog
 
 from pvar.core.messages import Message
+from pvar.posterior.forecasts.conditions.imputed_edge import Edge
+from pvar.posterior.forecasts.conditions.links import Links
 from pvar.posterior.forecasts.conditions.quantities import Quantities
 from pvar.posterior.forecasts.conditions.restrictions import Statement
 
@@ -51,9 +53,9 @@ class Reduced:
         return self.n_exact + len(self.laws)
 
     @classmethod
-    def of(cls, statements: Sequence[Statement], stated: Quantities, scales: np.ndarray) -> Self:
+    def of(cls, statements: Sequence[Statement], stated: Quantities, edge: Edge) -> Self:
         """Reduce statements with these quantities, or refuse a contradiction."""
-        reducer = _Reducer(statements, stated, scales)
+        reducer = _Reducer(statements, stated, edge)
         exact = [i for i, each in enumerate(statements) if each.exact]
         exact.sort(key=reducer.precedence)
         exact = list(filter(reducer.fix, exact))
@@ -108,14 +110,13 @@ class Reduced:
 class _Reducer:
     """Elimination within each series, from the last date back, which keeps the windows short.
 
-    What is left of a statement on the ragged edge alone goes through Gram-Schmidt. `sources` writes
-    what is left of each in the statements.
+    What is left of a statement on the ragged edge alone goes through Gram-Schmidt, as do whole
+    statements that identities link. `sources` writes what is left of each in the statements.
     """
 
-    def __init__(
-        self, statements: Sequence[Statement], stated: Quantities, scales: np.ndarray
-    ) -> None:
-        self.statements, self.stated, self.start = statements, stated, stated.start[0, 0]
+    def __init__(self, statements: Sequence[Statement], stated: Quantities, edge: Edge) -> None:
+        self.links, scales = Links.of(stated, edge), edge.design.scale
+        self.statements, self.stated, self.start = statements, stated, self.links.start
         self.norms, self.scales = stated.norms, scales[stated.series]
         self.sizes = np.maximum(self.norms, self.scales)
         self.orders = np.zeros(len(scales), int)
@@ -135,13 +136,16 @@ class _Reducer:
         """Tell whether a dependent statement, or one that it follows from, is of a true mean."""
         return any(self.statements[j].measure.curved for j in self.sources[i])
 
-    def precedence(self, i: int) -> tuple[int, int, int]:
+    def precedence(self, i: int) -> tuple[bool, int, int, int]:
         """Rank exact statements. Levels lead, since a change follows from only a few of them."""
         each = self.statements[i]
-        return each.end, each.measure.aggregate.length, -self.stated.windows[i].order
+        is_derived = bool(self.links.slack[i])
+        return is_derived, each.end, each.measure.aggregate.length, -self.stated.windows[i].order
 
     def _keep(self, i: int) -> bool:
         """Keep a statement that is independent of those kept. Else its source is a constant."""
+        if i in self.links.vectors:
+            return self._keep_linked(i)
         series = int(self.stated.series[i])
         window = self.stated.windows[i].raised(self.orders[series])
         left: _Sparse = {}
@@ -164,6 +168,16 @@ class _Reducer:
             self.on_edge[series].append(i)
         return bool(self.kept[i])
 
+    def _keep_linked(self, i: int) -> bool:
+        vectors, self.sources[i] = self.links.vectors, {i: 1.0}
+        for other in 2 * [other for other in vectors if self.kept[other]]:
+            share = vectors[other] @ vectors[i] / (vectors[other] @ vectors[other])
+            if share:
+                vectors[i] -= share * vectors[other]
+                self._subtract(i, share, other)
+        self.kept[i] = np.linalg.norm(vectors[i]) > _DEPENDENT * self.sizes[i]
+        return bool(self.kept[i])
+
     def _subtract(self, i: int, share: float, other: int) -> None:
         self.loads[i] -= share * self.loads[other]
         _add(self.sources[i], -share, self.sources[other])
@@ -174,6 +188,7 @@ class _Reducer:
         start, targets = self.start[at], self.targets[at]
         constant = source @ (start - targets) + self.targets[i]
         rounding = _ROUNDING * (np.abs(source) @ (np.abs(start) + np.abs(targets)))
+        rounding += np.abs(source) @ self.links.slack[at]
         soft = {j: -x for j, x in self.sources[i].items() if self.kept[j] and not self.exact[j]}
         return soft, float(constant), rounding + _ROUNDING * self.sizes[i]
 

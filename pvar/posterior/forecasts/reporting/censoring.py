@@ -1,15 +1,19 @@
 """What is published of series whose VAR goes on under a bound."""
 
+from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import product
 from typing import Self
 
 import numpy as np
 
 from pvar.data.coding import Coding
+from pvar.data.constraints import Aggregate
 from pvar.data.estimation.bounds import Bound
+from pvar.posterior.forecasts.reporting.periods import Periods
 from pvar.posterior.forecasts.reporting.units import LEVELS, Measure
-from pvar.posterior.parts.gaps import levels_of, own_levels_of
+from pvar.posterior.parts.gaps import levels_of, lift_of, lifted, own_levels_of
 from pvar.posterior.sample import Chunk
 
 Levels = dict[int, float]  # of one series, by row
@@ -69,3 +73,35 @@ def censored_paths(
     return np.diff(
         levels, prepend=np.broadcast_to(levels_of(chunk, series)[:, -1:], (len(paths), 1))
     )
+
+
+def changes_of_derived(
+    chunk: Chunk, series: int, changes: Mapping[int, np.ndarray], coding: Coding
+) -> np.ndarray:
+    """Return what bounds add to a derived series' transformed paths, given that of its parts."""
+    weights, lifts = chunk.sample.design.censored_parts[series], {}
+    for part in weights:
+        past, coming = lift_of(chunk, part), changes[part]
+        past = np.broadcast_to(past, (len(coming), past.shape[1]))
+        lifts[part] = np.hstack(
+            [past, past[:, -1:] + coming.cumsum(axis=1) if coding.order(part) else coming]
+        )
+    order = coding.order(series)
+    return np.diff(lifted(lifts, weights), order)[:, len(coding.levels) - order :]
+
+
+def parts_by_row(
+    weights: Mapping[int, float], parts: Mapping[int, np.ndarray]
+) -> dict[tuple[int, int], float]:
+    """Turn weights on a derived series' levels into those on its parts, by (part, row)."""
+    found: dict[tuple[int, int], float] = defaultdict(float)
+    for part, by_lag in parts.items():
+        for (row, weight), (lag, factor) in product(weights.items(), enumerate(by_lag.tolist())):
+            found[part, row - lag] += weight * factor
+    return {place: weight for place, weight in found.items() if weight}
+
+
+def level_measure(coding: Coding, series: int) -> Measure:
+    """Return the measure of a series' level in one row."""
+    name, per_year = coding.levels.columns[series], Periods.of(coding.levels.index).per_year
+    return Measure(name, series, coding.codes[series], LEVELS, Aggregate("mean"), per_year)

@@ -11,7 +11,7 @@ from pvar.data.coding import Coding
 from pvar.data.estimation.bounds import Bound
 from pvar.dates import calendar
 from pvar.posterior.forecasts.reporting.units import Measure
-from pvar.posterior.parts.contracts import bounds_in
+from pvar.posterior.parts.contracts import censored_in
 from pvar.posterior.parts.gaps import bases_of, levels_of
 from pvar.posterior.sample import Chunk
 
@@ -21,7 +21,7 @@ EDGE_LEVELS, EDGE_DATE = "edge_levels", "edge_date"
 
 def past_heights(chunk: Chunk, coding: Coding, series: int) -> np.ndarray:
     """Return a series' heights over (draw, row of the levels). Without gaps, one draw is all."""
-    if coding.codes[series] != transforms.GROWTH_CODE and series not in bounds_in(chunk.sample):
+    if coding.codes[series] != transforms.GROWTH_CODE and series not in censored_in(chunk.sample):
         return bases_of(chunk, series) if chunk.sample.design.gaps else coding.bases(series)[None]
     given = coding.levels.iloc[:, series].to_numpy()
     return levels_of(chunk, series) if chunk.sample.design.gaps else given[None]

@@ -1,0 +1,1 @@
+"""Series that others determine: finding them, and what they say of each other."""
