@@ -118,7 +118,8 @@ def test_gaps_keep_the_identity(in_levels, transformed):
     # The log likelihood rests on each draw's own spread, as the residuals do.
     errors = pvar.residuals(idata).sel(variable=PARTS)[0, 0]
     covariance = pvar.covariance(idata).sel(variable=PARTS, variable_=PARTS)[0, 0]
-    date = errors["time"][6 - transformed]  # whose rates are known, and whose lags are not
+    date = errors["time"][2]  # before the long rate and the spread begin
     expected = stats.multivariate_normal(cov=covariance).logpdf(errors.sel(time=date))
+    expected -= stats.norm(0, covariance[2, 2] ** 0.5).logpdf(errors.sel(time=date)[2])
     ours = pvar.compute_log_likelihood(idata).log_likelihood["y"][0, 0].sel(time=date)
     np.testing.assert_allclose(ours, expected)
