@@ -96,8 +96,8 @@ class CorrelatedSV(Errors):
         return None if self.joint else self.volatility.noise(design)
 
     def outliers_from(self, index: pd.Index) -> int | None:
-        """Return the first row, if the tails are heavy."""
-        return 0 if self.volatility.tails else None
+        """Return the first row: a burst of volatility must not count in the priors' scales."""
+        return 0
 
     def precision(self, design: Design, drift: Drift | None) -> Callable[[Point], Precision]:
         """Return what reads the precision that the coefficients are drawn under."""

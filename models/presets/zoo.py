@@ -27,7 +27,7 @@ def recommended(**settings: Any) -> Recommended:
 
     It needs no settings, and takes those of `Recommended`.
     """
-    if parts := settings.keys() & {"prior", "errors", "drift", "steady_state"}:
+    if parts := settings.keys() & {"prior", "errors", "drift"}:
         name = min(parts)
         raise TypeError(
             f"recommended() chooses its own {name}. To swap it, use "

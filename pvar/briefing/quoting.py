@@ -16,7 +16,7 @@ from pvar.posterior.forecasts.reporting.units import (
     TRANSFORMED,
     Measure,
 )
-from pvar.readers.datasets import US_RATES, us_macro
+from pvar.readers.datasets import US_RATES, us_macro, us_macro_with_rates
 
 MOST_SHOWN = 9
 _LEADING = (Role.OUTPUT, Role.PRICES, Role.UNEMPLOYMENT, Role.POLICY_RATE)
@@ -73,8 +73,10 @@ def quotes_for(coding: Coding, titles: Mapping[str, str]) -> dict[str, Quote]:
         title, role = known.get(name, (name, role_of(name)))
         unit = _unit(role, code, dated) if coding.has_codes else TRANSFORMED
         given_in = "percent" if name in known and role in _IN_LEVELS[:3] and name != "URX" else ""
-        if embedded and code == 1:
-            given_in = "change in points" if name in US_RATES.values() else _ANNUALISED
+        if embedded and name not in US_RATES.values():
+            given_in = _ANNUALISED
+        elif embedded and coding.levels[name].min() < 0:
+            given_in = "change in points"
         quotes[name] = Quote(name, titles.get(name, title), role, unit, given_in)
     current = dict(zip(quotes, published_ends(coding) >= edge_start(coding), strict=True))
     places = {name: place for place, name in enumerate(known)}
@@ -109,6 +111,6 @@ def _unit(role: Role | None, code: int, dated: bool) -> str:
 def _is_embedded(coding: Coding) -> bool:
     if not set(coding.levels) <= set(_EMBEDDED):
         return False
-    fitted = coding.transformed.iloc[1:].rename(index=str)
-    same = us_macro().rename(index=str).reindex_like(fitted)
-    return bool(np.allclose(fitted, same))
+    given = coding.levels.iloc[1:].rename(index=str)
+    forms = (table.rename(index=str) for table in (us_macro(), us_macro_with_rates()))
+    return any(np.allclose(given, table.reindex_like(given)) for table in forms)

@@ -243,16 +243,16 @@ class Fitting(settings.Fitting):
     running: Running
     gaps: Gaps
     exclude: Exclude = None
-    model: ModelName = "dl_factor_sv"
+    model: ModelName = "recommended"
     lags: Lags = None
     factors: Annotated[
         int | None, _option("Model", "Factors in the errors, in place of the preset's.", min=0)
     ] = None
     draws: Annotated[
-        int | None, _option("Sampling", "Draws per chain: 1000, or 500 for huge models.", min=1)
+        int | None, _option("Sampling", "Draws per chain: up to 1000, by the model's size.", min=1)
     ] = None
     chains: Annotated[
-        int | None, _option("Sampling", "Chains: 4, or 2 for huge models.", min=1)
+        int | None, _option("Sampling", "Chains: 4, or 2 for a paper's huge model.", min=1)
     ] = None
     thin: Annotated[
         int | None, _option("Sampling", "Sweeps per kept draw: as the warm-up calls for.", min=1)

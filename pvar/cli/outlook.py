@@ -63,20 +63,13 @@ class Contents(settings.Contents):
     nowcast: options.Nowcast = True
 
 
-@dataclass(frozen=True)
-class Fitting(options.Fitting):
-    """The usual options of a fit, with the model that forecasts best."""
-
-    model: options.ModelName = "recommended"
-
-
 def outlook(
     files: options.FilesOrFit = None,
     *,
     contents: Contents,
     out: options.Out = Path("pvar-output"),
     identifying: options.Identifying,
-    fitting: Fitting,
+    fitting: options.Fitting,
     checkpoint: options.Checkpoint = None,
 ) -> None:
     """Write a briefing: outlook.html with charts, tables and risks, its CSV files, and the fit."""

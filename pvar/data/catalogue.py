@@ -79,6 +79,7 @@ _RATE_WORDS = (
     r"|(bond|gilt|long|short|term|mortgage|deposit|lending|discount|overnight|call|base) rates?"
 )
 _NOT_RATE_WORDS = r"real|spreads?|div(idends?)?|earnings|payments?|income|gap|slope|less|minus|crop"
+_UNEMPLOYMENT_MNEMONICS = r"UNRATE\w*|U\dRATE|LNS14\d+|LR(HU|UN)\w+"
 
 
 def role_of(name: str) -> Role | None:
@@ -97,6 +98,15 @@ def is_interest_rate(name: str) -> bool:
         role in (Role.RATE, None) and _has_words(name, _RATE_WORDS)
     )
     return is_rate and not _has_words(name, _NOT_RATE_WORDS)
+
+
+def stays_in_levels(name: str) -> bool:
+    """Tell whether a name is that of an interest or unemployment rate, which has no trend."""
+    if re.fullmatch(_UNEMPLOYMENT_MNEMONICS, name) or is_interest_rate(name):
+        return True
+    return role_of(name) is Role.UNEMPLOYMENT or _has_words(
+        name, "real( interest)? rates?|spreads?"
+    )
 
 
 def _has_words(name: str, pattern: str) -> bool:

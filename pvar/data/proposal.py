@@ -1,6 +1,6 @@
 """Transformation codes for series that come without any."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +8,7 @@ import pandas as pd
 from scipy.special import boxcox
 
 from pvar.data import tables
-from pvar.data.catalogue import Role, role_of
+from pvar.data.catalogue import Role, role_of, stays_in_levels
 from pvar.dates import calendar
 
 _FEWEST_VALUES = 8
@@ -37,8 +37,8 @@ def propose_codes(levels: pd.DataFrame | pd.Series) -> dict[Hashable, int]:
     A positive series with a rising trend, a persistent price or quantity, or one whose moves grow
     with its level, gets the log difference (5). One with any other trend, or that wanders like a
     random walk, gets the difference (2). The rest stay as they are (1). Names count too: a growth
-    rate is never transformed, and a rate gets its log (4) only if it has run into the hundreds.
-    These are rules of thumb, so check the result.
+    rate is never transformed, and interest and unemployment rates stay in levels. A rate gets its
+    log (4) only if it has run into the hundreds. These are rules of thumb, so check the result.
 
     Parameters
     ----------
@@ -69,6 +69,9 @@ def propose_code(series: pd.Series) -> Proposal:
     positive = known.min() > 0
     if positive and role in _RATES and known.max() > max(100.0, _HYPERINFLATION * known.median()):
         return Proposal(4, "a rate that has been many times as high as usual")
+    is_count = role is Role.UNEMPLOYMENT and known.max() > _LARGEST_RATE
+    if stays_in_levels(str(series.name)) and not is_count:
+        return Proposal(1, "a rate, which is best left in levels")
     heights = np.log(series) if positive and role not in _NEVER_LOGGED else series
     step = int(np.median(np.diff(np.flatnonzero(series.notna()))))  # a slower series skips rows
     year = max(round(calendar.periods_per_year(series.index)), step)
@@ -94,6 +97,17 @@ def propose_code(series: pd.Series) -> Proposal:
     if year_on > (_PERSISTENT if role in _NEVER_LOGGED else _WANDERING):
         return Proposal(2, "wanders like a random walk")
     return Proposal(1, "persistent, but without a trend")
+
+
+def forecasters_codes(codes: Mapping[str, int]) -> dict[str, int]:
+    """Return a FRED file's codes with rates in levels, and prices differenced only once.
+
+    The publisher's make each series stationary beyond doubt. But a forecast of changes has no
+    level to return to, so the bands of rates and of inflation would grow without end.
+    """
+    rates = [name for name, code in codes.items() if code == 2 and stays_in_levels(name)]
+    prices = [name for name, code in codes.items() if code == 6]
+    return {**codes, **dict.fromkeys(rates, 1), **dict.fromkeys(prices, 5)}
 
 
 def _looks_logged(series: pd.Series, step: int, year: int) -> bool:

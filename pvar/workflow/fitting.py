@@ -21,7 +21,7 @@ from pvar.posterior.scratch import Scratch, stored
 from pvar.posterior.storage import load, read_result, save
 from pvar.workflow.arguments import settings
 from pvar.workflow.arguments.typed import Typed
-from pvar.workflow.inputs.bounds import asks_for_bounds, with_bounds
+from pvar.workflow.inputs.bounds import USUAL_BOUND, asks_for_bounds, with_bounds
 from pvar.workflow.inputs.dataset import Dataset, read_chosen
 from pvar.workflow.inputs.imputing import choose_aggregates
 from pvar.workflow.inputs.models import choose_effort, choose_model, find_model, note_unused_by
@@ -30,7 +30,6 @@ from pvar.workflow.inputs.opening import Data, files_in
 _log = logging.getLogger("pvar.sampling")
 _HDF5_SIGNATURE = b"\x89HDF"
 _MOST_IN_MEMORY = 1e9  # bytes of draws
-_SMALL_PANEL = 40
 
 
 def saved_fit(
@@ -96,21 +95,20 @@ class Job:
         to_edge: bool = True,
         propose: bool = False,
         backtests: bool = False,
-        usual_bound: float | None = None,
     ) -> Self:
         """Read the data and choose the model. One that imputes may be fitted up `to_edge`.
 
-        The recommended model gives interest rates any `usual_bound`.
+        The recommended model gives interest rates the usual bound.
         """
         models = [find_model(given.model)]
         if not files and asks_for_bounds(given.gaps.lower_bound, models):
             propose = True  # which gives the embedded rates as levels
-        chosen = read_chosen(files, given.selection, given.span, reads_another, propose)
+        chosen = read_chosen(files, given.selection, given.span, reads_another, propose, models)
         aggregates = choose_aggregates(chosen, given.gaps, models)
         data = Dataset.read(chosen, given.span, given.exclude, models, aggregates, to_edge)
         n_series = data.table.shape[1]
         model = choose_model(given.model, given.lags, given.factors, n_series, data.aggregates)
-        usual = usual_bound if isinstance(model, Recommended) else None
+        usual = USUAL_BOUND if isinstance(model, Recommended) else None
         model = with_bounds(
             model,
             given.model,
@@ -127,16 +125,6 @@ class Job:
             of_chains = ["tune", "thin"] if backtests else ["tune", "thin", "cores"]
             note_unused_by([_chosen(model, design)], given.selection.typed, of_chains)
         return cls(data, model, design, given)
-
-    def point_to_recommended(self) -> None:
-        """Say that there is a better model, if a few series are given to the default one."""
-        if "model" not in self.given.selection.typed and self.design.n_series <= _SMALL_PANEL:
-            _log.warning(
-                Message(
-                    "The default model is for hundreds of series. For a few, set "
-                    "{model='recommended'}."
-                )
-            )
 
     def stand_in(self) -> InferenceData:
         """Return one draw of white noise in the form of a fit, on which options can be tried."""

@@ -58,7 +58,6 @@ def fit_for_forecast(
         return saved, request, False
 
     job = Job.prepare(data, fitting, reads_another=reads_conditions, to_edge=asked.nowcast)
-    job.point_to_recommended()
     table = job.data.table
     edge = ragged_edge(job.data.chosen, table, fitting.span.end) if asked.nowcast else table[:0]
     stand_in = with_edge(job.stand_in(), edge)

@@ -211,7 +211,6 @@ def fit_for_analysis(
     idata = saved = saved_fit(data, typed, ["random_seed"])
     if idata is None:
         job = Job.prepare(data, fitting)
-        job.point_to_recommended()
         analysis = Analysis.prepare(job.stand_in(), asked, identifying)
         folder.claim([*analysis.files, *files_of_fit(job)])
         file = folder.draft / settings.POSTERIOR

@@ -15,6 +15,7 @@ from pvar.workflow.backtests import scoring, vintages
 from pvar.workflow.inputs.bounds import asks_for_bounds
 from pvar.workflow.inputs.dataset import Dataset, read_chosen
 from pvar.workflow.inputs.imputing import choose_aggregates
+from pvar.workflow.inputs.models import are_recommended
 from pvar.workflow.inputs.sample import choose_exclusions
 
 _log = logging.getLogger("pvar.evaluation")
@@ -54,7 +55,9 @@ class ScoredData:
     def _as_table(self, models: Sequence[Model]) -> Prepared:
         bounded = asks_for_bounds(self.gaps.lower_bound, models)
         embedded_levels = bounded and not self.files
-        chosen = read_chosen(self.files, self.selection, self.span, propose=embedded_levels)
+        chosen = read_chosen(
+            self.files, self.selection, self.span, propose=embedded_levels, models=models
+        )
         delays = scoring.parse_delays(self.scoring, list(chosen.levels))
         ragged = Message("{delay} leaves a ragged edge") if len(set(delays.values())) > 1 else None
         aggregates = choose_aggregates(chosen, self.gaps, models, ragged)
@@ -69,7 +72,7 @@ class ScoredData:
         # Whether the pandemic shows is for each origin's own vintage to tell.
         spans = choose_exclusions(self.exclude, latest.index, shows_pandemic=False, models=models)
         scored = vintages.what_to_score(
-            data, self.selection, self.targets, self.scoring, self.release
+            data, self.selection, self.targets, self.scoring, self.release, are_recommended(models)
         )
         _log.warning(f"Release scored: {self.release or 1}.")
         return Prepared(scored | {"exclude": spans}, latest, scored["codes"], aggregates)

@@ -11,6 +11,7 @@ import pandas as pd
 
 from pvar.core import checks
 from pvar.core.messages import Message
+from pvar.data.proposal import forecasters_codes
 from pvar.data.subsets import list_names
 from pvar.data.vintages import Vintages
 from pvar.dates import calendar
@@ -92,9 +93,11 @@ def what_to_score(
     targets: settings.Names | None,
     scoring: settings.Scoring,
     release: str | None,
+    rates_in_levels: bool,
 ) -> dict[str, Any]:
     """Return the arguments of `backtest` that concern the data."""
-    names, own = list(vintages.tables), vintages.codes
+    names = list(vintages.tables)
+    own = forecasters_codes(vintages.codes) if rates_in_levels else vintages.codes
     codes = parse_codes(selection.codes, names, names, own) if selection.codes else own or None
     if own and codes:
         codes = completed_codes(codes, names)

@@ -16,6 +16,7 @@ from pvar.models.reductions.principal_components import ComponentModel
 from pvar.models.sizes import require_feasible
 from pvar.workflow.arguments import settings
 from pvar.workflow.inputs.imputing import rows_lost, sample_with_gaps
+from pvar.workflow.inputs.models import are_recommended
 from pvar.workflow.inputs.opening import Data, files_in
 from pvar.workflow.inputs.sample import choose_exclusions, complete_sample
 from pvar.workflow.inputs.series import Chosen, read_series
@@ -92,12 +93,13 @@ def read_chosen(
     span: settings.Span,
     reads_another: bool = False,
     propose: bool = False,
+    models: Sequence[Model] = (),
 ) -> Chosen:
-    """Read the series.
+    """Read the series, with rates in levels if all `models` are the recommended one.
 
     Without a file, the arguments for reading one are refused unless the caller `reads_another`.
     """
     typed = selection.typed.among(settings.names_in(settings.Reading))
     if not files_in(data) and typed and not reads_another:
         raise ValueError(f"There is no file to read with {typed}. Name one, or leave that out.")
-    return read_series(data, selection, propose, span)
+    return read_series(data, selection, propose, span, are_recommended(models))

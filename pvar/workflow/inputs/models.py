@@ -1,7 +1,7 @@
 """From a name, a file or a specification to the model to fit, and the length of its chains."""
 
 import logging
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, Literal, TypedDict
 
@@ -42,6 +42,11 @@ def find_model(model: str | Model) -> Model:
             )
         )
     return preset()
+
+
+def are_recommended(models: Sequence[Model]) -> bool:
+    """Tell whether there are models, and all are the recommended one, in whatever settings."""
+    return bool(models) and all(isinstance(model, Recommended) for model in models)
 
 
 def choose_model(

@@ -9,7 +9,7 @@ import pandas as pd
 
 from pvar.core.messages import Message
 from pvar.data.frequencies import mix_frequencies
-from pvar.data.proposal import propose_code
+from pvar.data.proposal import forecasters_codes, propose_code
 from pvar.data.subsets import list_names, select_series
 from pvar.data.transforms import LOG_CODES, transform
 from pvar.readers.datasets import US_RATES, us_macro, us_macro_with_rates
@@ -102,11 +102,12 @@ def read_series(
     selection: Selection,
     propose: bool = False,
     span: Span | None = None,
+    rates_in_levels: bool = False,
 ) -> Chosen:
     """Read files as `pvar.read_data` does and join any tables, or take the embedded data.
 
     With `propose`, every series gets a code, if need be from how it behaves. Faults of a file
-    count only within the `span`.
+    count only within the `span`. With `rates_in_levels`, FRED files have `forecasters_codes`.
     """
     sources = open_data(data, selection)
     each_file = [source.names for source in sources] or [us_macro()]
@@ -127,22 +128,44 @@ def read_series(
     else:
         levels, slower = select_series(us_macro(), names), {}
     origin = ", ".join(source.path.name for source in sources) or "embedded US data"
+    published, own = own, forecasters_codes(own) if rates_in_levels else own
     codes, coded_by = own or None, ""
     if selection.codes:
         codes = parse_codes(selection.codes, list(levels), known, own)
         coded_by = Message("{codes}")
     elif own:
         coded_by = "their codes" if len(sources) > 1 else "its codes"
+    if codes:
+        _note_changes(published, own, {name: codes.get(name) for name in levels})
     proposed: dict[str, str] = {}
     if propose and not sources and not codes:  # the same series, with the levels of the rates
         levels = us_macro_with_rates()[list(levels)]
-        codes = {name: 2 if name in US_RATES.values() else 1 for name in levels}
+        differenced = [] if rates_in_levels else list(US_RATES.values())
+        codes = {name: 2 if name in differenced else 1 for name in levels}
+        levels = levels.iloc[1:] if rates_in_levels else levels
     elif propose:
         codes, proposed = _with_proposals(levels, codes or {})
     if own and codes:
         codes = completed_codes(codes, list(levels))
     from_fred = [name for name in levels if name in own]
     return Chosen(levels, codes, origin, coded_by, from_fred, names is not None, slower, proposed)
+
+
+def _note_changes(
+    published: Mapping[str, int], ours: Mapping[str, int], taken: Mapping[str, int | None]
+) -> None:
+    """Say which series take our code in place of their file's."""
+    changed = [x for x in taken if x in ours and published[x] != ours[x] == taken[x]]
+    groups = {"in levels (code 1)": 1, "differenced once (code 5)": 5}
+    parts = [
+        f"{words}: {list_names(names)}"
+        for words, code in groups.items()
+        if (names := [name for name in changed if ours[name] == code])
+    ]
+    if parts:
+        _log.warning(
+            Message("Unlike in the file, {}. To override one, set {}.", "; ".join(parts), _OVERRIDE)
+        )
 
 
 def completed_codes(codes: Mapping[str, int], names: Sequence[str]) -> dict[str, int]:

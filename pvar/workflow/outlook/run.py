@@ -20,7 +20,6 @@ from pvar.workflow.arguments import settings
 from pvar.workflow.arguments.settings import POSTERIOR
 from pvar.workflow.destination import files_named_in
 from pvar.workflow.fitting import Job, checked_fit, saved_fit
-from pvar.workflow.inputs.bounds import USUAL_BOUND
 from pvar.workflow.inputs.identification import reads_past_shocks
 from pvar.workflow.inputs.opening import Data, files_in
 from pvar.workflow.inputs.ragged_edge import ragged_edge
@@ -176,7 +175,6 @@ class Run:
             to_edge=contents.nowcast,
             propose=True,
             backtests=contents.track_record,
-            usual_bound=USUAL_BOUND,
         )
         chosen, table = job.data.chosen, job.data.table
         edge = ragged_edge(chosen, table, given.span.end) if contents.nowcast else table[:0]
