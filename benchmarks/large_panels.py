@@ -10,14 +10,13 @@ import pandas as pd
 import pvar
 from benchmarks.accuracy import BENCHMARK, EVALUATION, GROWING, RATES, TARGETS, make
 from pvar.data.proposal import forecasters_codes
-from pvar.readers.reading import open_source
 
 
 def complete_series(file: Path) -> pd.DataFrame:
     """Return the series without gaps since 1960, with rates in levels and inflation for prices."""
-    levels = pvar.read_fred(file, transform=False)
-    codes = forecasters_codes(open_source(file).codes)
-    return pvar.transform(levels, codes, "missing")["1960Q1" : EVALUATION.last].dropna(axis=1)
+    levels, codes = pvar.read_fred(file, transform=False), pvar.read_codes(file)
+    series = pvar.transform(levels, forecasters_codes(codes), "missing")
+    return series["1960Q1" : EVALUATION.last].dropna(axis=1)
 
 
 def main() -> None:
