@@ -15,7 +15,7 @@ import pvar
 from pvar.cli import app
 from pvar.evaluation.tasks import Task
 from tests.support.fitting import quick_fit
-from tests.support.stored import BACKTEST, OUTLOOK, data_of, summary
+from tests.support.stored import BACKTEST, OUTLOOK, data_of, recommended_in_0_3, summary
 
 STORED = Path(__file__).parent / "stored"
 FIRST = "1"  # the folder of 0.2.0, named after its format
@@ -45,13 +45,17 @@ def test_a_saved_fit_gives_the_same_results(stored, family, lazy):
     assert paths["time"].values[0] == np.datetime64("2009-10-01")
     model = pvar.VAR.from_dict(json.loads(idata.attrs["specification"]))
     filed = pvar.read_model(stored / f"{family}.toml")
-    assert model == (filed.choose(data_of(stored, family)) if family == "recommended" else filed)
+    assert model == (recommended_in_0_3(1) if family == "recommended" else filed)
 
 
 @each("*.db")
 @pytest.mark.parametrize("thin", [1, "auto"])
 def test_a_checkpoint_carries_on(stored, family, thin):
     model, checkpoint = pvar.read_model(stored / f"{family}.toml"), stored / f"{family}.db"
+    if family == "recommended":
+        with pytest.raises(ValueError, match="model"):
+            quick_fit(model, data_of(stored, family), draws=6, chains=2, checkpoint=checkpoint)
+        model = recommended_in_0_3(1)
     corrected = pytest.warns(UserWarning, match=r"0\.2\.0.*stochastic volatility.*start afresh")
     with corrected if stored.name == FIRST else nullcontext():
         longer = quick_fit(

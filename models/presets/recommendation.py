@@ -3,7 +3,7 @@
 import logging
 import warnings
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Literal
 
 import pandas as pd
 import pymc as pm
@@ -18,6 +18,7 @@ from pvar.models.declaration.parts import Errors
 from pvar.models.errors.correlated_sv import CorrelatedSV
 from pvar.models.errors.factor_sv import FactorSV
 from pvar.models.errors.volatility import SV
+from pvar.models.layers.identities import checked_identities
 from pvar.models.layers.imputed import Imputed
 from pvar.models.layers.lower_bound import LowerBound
 from pvar.models.layers.seasons import Unadjusted, checked_seasons
@@ -60,8 +61,8 @@ class Recommended(Model):
         names its `trending` series, those that trend or are very persistent keep an intercept.
     excluded_lags
         An `ExcludedLags`, as for a small open economy.
-    seasons
-        As in `VAR`. By default, unadjusted series are found.
+    seasons, identities
+        As in `VAR`. By default, unadjusted series and identities are found. None turns that off.
     """
 
     lags: int | None = None
@@ -71,6 +72,7 @@ class Recommended(Model):
     steady_state: SteadyState | None = added(None, SteadyState)
     excluded_lags: ExcludedLags | None = added(None, ExcludedLags)
     seasons: Unadjusted | None = added("auto")
+    identities: Literal["derive"] | None = added("derive")
 
     def __post_init__(self) -> None:
         self._check_optional("lags", checks.whole_number, 1, limits.MOST_LAGS)
@@ -80,6 +82,7 @@ class Recommended(Model):
         self._check_optional("steady_state", instance, SteadyState)
         self._check_optional("excluded_lags", instance, ExcludedLags)
         self._check_optional("seasons", checked_seasons)
+        self._check_optional("identities", checked_identities)
 
     def choose(self, data: Any, *, codes: Any = None) -> VAR:
         """Return the VAR for these data, whose parts `dataclasses.replace` can then change."""
@@ -118,6 +121,7 @@ class Recommended(Model):
             excluded_lags=self.excluded_lags,
             lower_bound=self.lower_bound,
             seasons=self.seasons,
+            identities=self.identities,
         )
 
     def in_words(self, data: Any, *, codes: Any = None) -> str:
@@ -133,7 +137,7 @@ class Recommended(Model):
             f"Each series has a volatility that changes over time, and the errors have {shocks}.",
             "Any gaps are imputed.",
         ]
-        if own and (named := [*(own.intervals or ()), *(own.percent_a_year or ())]):
+        if own and (named := own.named):
             sentences.append(f"The long-run mean has a prior of its own for {', '.join(named)}.")
         if self.excluded_lags:
             sentences.append("Some series' lags are left out of some equations.")

@@ -19,7 +19,6 @@ from pvar.readers.spreadsheet import write_table
 from pvar.workflow import figures
 from pvar.workflow.arguments.settings import POSTERIOR
 from pvar.workflow.fitting import Job
-from pvar.workflow.inputs.sample import has_outliers
 from pvar.workflow.summaries import summarize_draws
 
 _log = logging.getLogger("pvar.models")
@@ -32,7 +31,7 @@ def files_of_fit(job: Job) -> list[str]:
     """Name the files that a job's fit will give: its own, and those of its gaps and outliers."""
     imputed = IMPUTED if job.design.incomplete else []
     imputed = imputed + SHADOW_RATES if _at_bounds(job.design) else imputed
-    return [POSTERIOR, *imputed, *(OUTLIERS if has_outliers(job.model.to_dict()) else [])]
+    return [POSTERIOR, *imputed, *(OUTLIERS if job.design.outliers_from is not None else [])]
 
 
 def write_gaps_and_outliers(idata: InferenceData, out: Path) -> list[str]:

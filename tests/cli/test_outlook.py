@@ -256,19 +256,6 @@ def test_an_event_may_name_a_series_that_holds_its_own_words():
     ]
 
 
-@pytest.mark.parametrize("command", ["forecast", "irf"])
-def test_the_default_model_points_to_the_recommended_one_on_a_small_panel(command, monkeypatch):
-    def stop(*_, **__):
-        raise ValueError("stopped")
-
-    monkeypatch.setattr(Job, "fit", stop)
-    assert run(command, status=1).count("--model recommended") == 1
-    assert "recommended" not in run(f"{command} --model dl_factor_sv", status=1)
-    wide = np.random.default_rng(0).normal(size=(len(LEVELS), 41))
-    pd.DataFrame(wide, LEVELS.index).add_prefix("x").to_csv("wide.csv")
-    assert "recommended" not in run(f"{command} wide.csv", status=1)
-
-
 @pytest.mark.slow
 def test_the_default_model_on_two_frequencies():
     MONTHS[["cpi", "rate"]][:"2009-11"].to_csv("months.csv")

@@ -32,6 +32,18 @@ def data_of(folder, family=None):
     return table
 
 
+def recommended_in_0_3(lags):
+    """Return what 0.3.0 chose for a few quarterly series, as the changelog gives it."""
+    volatility = pvar.SV(10.0, (200.0, 1.5), 0.1, pvar.Outliers((0.5, 99.5)))
+    return pvar.VAR(
+        lags,
+        pvar.HierarchicalMinnesota("auto", local=True, cross_log_sd=None),
+        pvar.CholeskySV(volatility=volatility),
+        missing=pvar.Imputed(),
+        steady_state=pvar.SteadyState(moving=True, trending="auto"),
+    )
+
+
 def models():
     scaling = pvar.ConstantCovariance(scaling=pvar.PandemicScaling("2008Q4"))
     tails = pvar.FactorSV(1, volatility=pvar.SV(tails=pvar.StudentT()))

@@ -13,6 +13,7 @@ import pvar
 from pvar.core.fingerprint import fingerprint
 from pvar.core.specification import Specification
 from pvar.custom_steps.kernels.gaussian import standard_normal
+from tests.support.stored import recommended_in_0_3
 
 _STUDENT = pvar.SV(tails=pvar.StudentT())
 _SCALED = pvar.ConstantCovariance(pvar.PandemicScaling("2008Q4"))
@@ -22,7 +23,7 @@ MODELS = {
     "dl_factor_sv": pvar.models.dl_factor_sv(lags=2, factors=1),
     "tvp_sv": pvar.models.tvp_sv(),
     "tvp_sv_dl": pvar.models.tvp_sv_dl(excluded_lags=_BLOCK),
-    "recommended": pvar.models.recommended(lags=2),
+    "recommended": recommended_in_0_3(2),
     "horseshoe": pvar.VAR(2, pvar.Horseshoe(), pvar.FactorSV(1, volatility=_STUDENT)),
     "ssvs": pvar.VAR(2, pvar.SSVS(), _SCALED),
     "r2d2": pvar.VAR(2, pvar.R2D2(), steady_state=pvar.SteadyState()),

@@ -2,7 +2,6 @@
 
 import logging
 from collections.abc import Sequence
-from typing import Any
 
 import pandas as pd
 
@@ -11,7 +10,7 @@ from pvar.data.balance import balance, trim_edges
 from pvar.data.estimation import pandemic
 from pvar.data.subsets import Date, list_names, select_dates
 from pvar.dates import calendar
-from pvar.models.var import VAR, Model
+from pvar.models.var import FAVAR, VAR, Model, Recommended
 from pvar.workflow.arguments.parsing import parse_span
 from pvar.workflow.arguments.settings import Spans
 from pvar.workflow.inputs.series import Chosen
@@ -84,7 +83,9 @@ def choose_exclusions(
                 )
             )
         return spans
-    if not (shows_pandemic and pandemic.is_within(index)) or any(map(_keeps_pandemic, models)):
+    if not (shows_pandemic and pandemic.is_within(index)):
+        return None
+    if any(_keeps_pandemic(model, index) for model in models):
         return None
     first, last = pandemic.span(index)
     _log.warning(
@@ -93,18 +94,10 @@ def choose_exclusions(
     return [(first, last)]
 
 
-def _keeps_pandemic(model: Model) -> bool:
-    is_least_squares = isinstance(model, VAR) and model.prior.keeps_every_row
-    return is_least_squares or has_outliers(model.to_dict())
-
-
-def has_outliers(entries: dict[str, Any]) -> bool:
-    """Tell whether a model, given as its dict, may allow for outliers."""
-    return entries.get("type") == "Recommended" or any(
-        key in ("tails", "scaling") or has_outliers(part)
-        for key, part in entries.items()
-        if isinstance(part, dict)
-    )
+def _keeps_pandemic(model: Model, index: pd.Index) -> bool:
+    if isinstance(model, Recommended) or (isinstance(model, VAR) and model.prior.keeps_every_row):
+        return True
+    return isinstance(model, VAR | FAVAR) and model.errors.outliers_from(index) is not None
 
 
 def _blank_from_late_gap(table: pd.DataFrame) -> pd.DataFrame:

@@ -19,23 +19,56 @@ def dated(rows, series, frequency):
 
 
 @pytest.mark.parametrize(
-    ("rows", "series", "frequency", "lags", "is_conjugate"),
+    ("rows", "series", "frequency", "lags"),
     [
-        (200, 3, "Q", 4, False),
-        (200, 30, "Q", 4, False),
-        (200, 31, "Q", 4, True),
-        (200, 250, "Q", 2, True),
-        (600, 8, "M", 12, False),
-        (600, 125, "M", 4, True),
-        (60, 3, "M", 6, False),
-        (100, 3, "Y", 2, False),
-        (100, 3, None, 4, False),
-        (15, 3, "Q", 1, False),
+        (200, 3, "Q", 4),
+        (200, 31, "Q", 4),
+        (200, 250, "Q", 2),
+        (600, 8, "M", 12),
+        (600, 125, "M", 4),
+        (60, 3, "M", 6),
+        (100, 3, "Y", 2),
+        (100, 3, None, 4),
+        (15, 3, "Q", 1),
     ],
 )
-def test_lags_and_errors_follow_the_data(rows, series, frequency, lags, is_conjugate):
+def test_the_lags_follow_the_data_and_the_family_does_not(rows, series, frequency, lags):
     chosen = MODEL.choose(dated(rows, series, frequency))
-    assert (chosen.lags, isinstance(chosen.prior, pvar.ConjugateMinnesota)) == (lags, is_conjugate)
+    assert chosen.lags == lags
+    assert (chosen.prior, chosen.errors.joint) == (pvar.HierarchicalMinnesota("auto"), False)
+
+
+def test_volatility_fades_alike_in_a_year_at_any_frequency():
+    kept = []
+    for frequency, per_year in {"Y": 1, "Q": 4, "M": 12}.items():
+        first, second = MODEL.choose(dated(200, 3, frequency)).errors.volatility.persistence
+        kept.append(((first - second) / (first + second)) ** per_year)
+    np.testing.assert_allclose(kept, kept[0], rtol=0.01)
+
+
+def test_persistent_series_keep_an_intercept_unless_they_have_a_target(tmp_path):
+    data = dated(300, 3, "Q")
+    data = data.drop(columns="s0").assign(rate=np.sin(np.arange(300) / 9) + 0.05 * data["s0"])
+    assert MODEL.design(data).steady_variables == ["s1", "s2"]
+    (path := tmp_path / "mine.toml").write_text(
+        'preset = "recommended"\nsteady_state.intervals.rate = [0, 1]\n'
+        'excluded_lags.exogenous_block = ["s1"]\n'
+    )
+    model = pvar.read_model(path)
+    assert model.design(data).steady_variables == ["s1", "s2", "rate"]
+    coef = pvar.coefficients(quick_fit(model, data, thin=1)).sel(equation="s1")
+    assert not coef.sel(regressor="rate.L1").any() and coef.sel(regressor="s1.L1").all()
+
+
+def test_seasons_and_identities_are_found_unless_turned_off():
+    data = dated(120, 3, "Q")
+    data["s2"] += 5 * (data.index.quarter == 1)
+    data["spread"] = data["s0"] - data["s1"]
+    design = MODEL.design(data)
+    assert (design.unadjusted, design.variables) == (["s2"], ["s0", "s1", "s2"])
+    plain = pvar.models.recommended(seasons=None, identities=None)
+    design = pvar.models.Model.from_dict(plain.to_dict()).design(data)
+    assert (design.unadjusted, design.n_series) == ([], 4)
 
 
 def test_settings_override_the_choice_also_in_a_file(tmp_path):
@@ -63,32 +96,6 @@ def test_the_fit_is_the_chosen_vars_and_says_so(caplog, tmp_path):
     pvar.save(ours, tmp_path / "fit.nc")
     forecasts = [pvar.forecast(x, 2, random_seed=1) for x in (ours, pvar.load(tmp_path / "fit.nc"))]
     xr.testing.assert_equal(*(x.predictions["y"] for x in forecasts))
-
-
-@pytest.mark.parametrize(
-    ("dates", "scaled"),
-    [
-        (pd.period_range(end="2020Q1", periods=80, freq="Q"), True),
-        (pd.period_range(end="2019Q4", periods=80, freq="Q"), False),
-        (pd.date_range(end="2024-06-30", periods=80, freq="ME"), True),
-        (pd.period_range("2021-01", periods=80, freq="M"), False),
-        (pd.period_range("2020-04", periods=80, freq="M"), True),
-        (pd.period_range("2020-02-20", periods=80, freq="D"), False),
-        (range(1945, 2025), True),
-        (range(80), False),
-    ],
-)
-def test_a_large_model_scales_the_pandemic_where_it_meets_it(dates, scaled):
-    data = noise(80, 31).set_axis(dates)
-    assert ("pandemic_scale" in quick_fit(MODEL, data, draws=4, tune=2, thin=1).posterior) == scaled
-    assert ("pandemic" in MODEL.in_words(data)) == scaled
-
-
-@pytest.mark.parametrize(("end", "exclude"), [("2020Q2", None), ("2020Q4", ("2020Q1", "2020Q4"))])
-def test_scales_that_no_row_tells_are_warned_of(end, exclude):
-    data = noise(80, 31).set_axis(pd.period_range(end=end, periods=80, freq="Q"))
-    with pytest.warns(pvar.ModelWarning, match="not their means"):
-        MODEL.design(data, exclude=exclude)
 
 
 @pytest.mark.slow

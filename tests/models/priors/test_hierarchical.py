@@ -31,7 +31,6 @@ def test_the_cross_tightness_is_log_normal_but_in_earlier_records(us_data):
     record = pvar.HierarchicalMinnesota().to_dict()
     del record["cross_log_sd"]
     assert pvar.HierarchicalMinnesota.from_dict(record).cross_log_sd is None
-    assert pvar.models.recommended().choose(us_data).prior.cross_log_sd is None
 
 
 @pytest.mark.slow
