@@ -16,12 +16,13 @@ def models(
     """List the zoo, or print one model as a file for --model."""
     import tomli_w
 
+    from pvar.core.specification import for_toml
     from pvar.models import PRESETS
     from pvar.workflow.inputs.models import find_model
 
     with plain_messages():
         if name is not None:
-            typer.echo(_in_ascii(tomli_w.dumps(find_model(name).to_dict())), nl=False)
+            typer.echo(_in_ascii(tomli_w.dumps(for_toml(find_model(name).to_dict()))), nl=False)
             return
         width = max(map(len, PRESETS))
         for key, preset in PRESETS.items():

@@ -2,11 +2,12 @@
 
 import dataclasses
 from collections.abc import Callable, Iterator, Mapping
-from typing import Any, ClassVar, NoReturn, Self, TypeVar
+from typing import Any, ClassVar, NoReturn, Self, TypeVar, get_args
 
 from pvar.core import checks
 from pvar.core.registry import Registry
 
+_NONE = "none"
 TYPE_KEY = "type"
 
 
@@ -62,7 +63,8 @@ class Specification:
         In any other, the keys that are left out take their present defaults.
         """
         stored = cls._read(entries, is_stored=True)
-        return stored if stored.to_dict() == entries else cls.from_arguments(entries)
+        is_whole = for_toml(stored.to_dict()) == for_toml(entries)
+        return stored if is_whole else cls.from_arguments(entries)
 
     @classmethod
     def from_arguments(cls, entries: Mapping[str, Any]) -> Self:
@@ -176,6 +178,14 @@ def instance(name: str, value: Any, kind: type[Specification]) -> Any:
     return value
 
 
+def for_toml(entries: Mapping[str, Any]) -> dict[str, Any]:
+    """Return plain values with "none" for None, which TOML lacks."""
+    return {
+        key: for_toml(value) if isinstance(value, Mapping) else _NONE if value is None else value
+        for key, value in entries.items()
+    }
+
+
 def _plain(value: Any) -> Any:
     if isinstance(value, Specification):
         return value.to_dict()
@@ -185,6 +195,8 @@ def _plain(value: Any) -> Any:
 
 
 def _argument(field: dataclasses.Field, value: Any, is_stored: bool) -> Any:
+    if isinstance(value, str) and value == _NONE and type(None) in get_args(field.type):
+        return None
     kind = field.metadata.get("kind")
     if kind is None or value is None:
         return value

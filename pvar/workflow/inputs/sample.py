@@ -10,7 +10,7 @@ from pvar.data.balance import balance, trim_edges
 from pvar.data.estimation import pandemic
 from pvar.data.subsets import Date, list_names, select_dates
 from pvar.dates import calendar
-from pvar.models.var import FAVAR, VAR, Model, Recommended
+from pvar.models import FAVAR, VAR, Model, Recommended
 from pvar.workflow.arguments.parsing import parse_span
 from pvar.workflow.arguments.settings import Spans
 from pvar.workflow.inputs.series import Chosen

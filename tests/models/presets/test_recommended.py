@@ -60,14 +60,16 @@ def test_persistent_series_keep_an_intercept_unless_they_have_a_target(tmp_path)
     assert not coef.sel(regressor="rate.L1").any() and coef.sel(regressor="s1.L1").all()
 
 
-def test_seasons_and_identities_are_found_unless_turned_off():
+def test_seasons_and_identities_are_found_unless_turned_off(tmp_path):
     data = dated(120, 3, "Q")
     data["s2"] += 5 * (data.index.quarter == 1)
     data["spread"] = data["s0"] - data["s1"]
     design = MODEL.design(data)
     assert (design.unadjusted, design.variables) == (["s2"], ["s0", "s1", "s2"])
-    plain = pvar.models.recommended(seasons=None, identities=None)
-    design = pvar.models.Model.from_dict(plain.to_dict()).design(data)
+    (path := tmp_path / "plain.toml").write_text(
+        'preset = "recommended"\nseasons = "none"\nidentities = "none"\n'
+    )
+    design = pvar.read_model(path).design(data)
     assert (design.unadjusted, design.n_series) == ([], 4)
 
 
