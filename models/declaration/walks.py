@@ -5,6 +5,7 @@ import pymc as pm
 import pytensor.tensor as pt
 import xarray as xr
 
+from pvar.custom_steps.drift import intercepts
 from pvar.custom_steps.drift.common_walk import (
     NUGGET,
     PATHS,
@@ -58,6 +59,15 @@ def declare_paths(
     paths = (paths if root is None else pt.tensordot(paths, root.T, axes=1)).T
     pm.Deterministic(PATHS, paths, dims=("equation", "regressor", "time"))
     return (paths * regressors).sum(axis=1)
+
+
+def declare_intercept_walks(step_sd: Tensor) -> Tensor:
+    """Declare the steps of the intercepts alone, and return their walks over (series, date)."""
+    steps = pm.Normal(intercepts.STEPS, dims=("time", "equation"))
+    n_dates = len(pm.modelcontext(None).coords["time"])
+    used = steps * (np.arange(n_dates) < n_dates - 1)[:, None]
+    walks = (used.sum(axis=0) - used.cumsum(axis=0) + used) * step_sd
+    return pm.Deterministic(intercepts.PATH, walks.T, dims=("equation", "time"))
 
 
 def declare_fitted_walks(design: Design, step_sd: Tensor, root: Tensor) -> Tensor:

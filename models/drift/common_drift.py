@@ -9,6 +9,7 @@ import xarray as xr
 from pvar.core import checks
 from pvar.custom_steps.drift.common_drift import CommonDriftStep, WalkingRegression
 from pvar.custom_steps.drift.common_walk import Pace, PathWalks
+from pvar.custom_steps.drift.intercepts import InterceptDriftStep, ShiftedRegression
 from pvar.data.estimation import typical
 from pvar.data.estimation.design import Design
 from pvar.dates import calendar
@@ -20,13 +21,19 @@ from pvar.models.declaration.coefficients import (
     lagged_series,
 )
 from pvar.models.declaration.parts import Coefficients, Drift, Equations, Prior
-from pvar.models.declaration.walks import declare_paces, declare_paths, form_of
+from pvar.models.declaration.walks import (
+    declare_intercept_walks,
+    declare_paces,
+    declare_paths,
+    form_of,
+)
 from pvar.posterior.parts.common_drift import (
     ERROR_SD,
     INTERCEPT_PACE,
     LAG_PACE,
     CommonDriftPosterior,
     ConjugateDriftPosterior,
+    InterceptDriftPosterior,
 )
 from pvar.posterior.parts.contracts import DriftPosterior
 
@@ -47,7 +54,8 @@ class CommonDrift(Drift):
     Parameters
     ----------
     pace, intercept_pace
-        The medians of the paces' log-normal priors. None holds those coefficients constant.
+        The medians of the paces' log-normal priors. None holds those coefficients constant. With
+        only the intercepts drifting, a model is about as fast as a constant one.
     log_sd
         The prior sd of their logs.
     """
@@ -67,11 +75,13 @@ class CommonDrift(Drift):
 
     def half_under(self, prior: Prior) -> type[DriftPosterior]:
         """Return the half that knows whether the steps are correlated."""
-        return ConjugateDriftPosterior if prior.conjugate else self.posterior_half
+        if prior.conjugate:
+            return ConjugateDriftPosterior
+        return self.posterior_half if self.pace else InterceptDriftPosterior
 
     def draws_paths(self, design: Design, prior: Prior) -> bool:
         """Tell whether paths are drawn, which a large conjugate model can do without."""
-        return not prior.conjugate or form_of(design) is PathWalks
+        return form_of(design) is PathWalks if prior.conjugate else self.pace is not None
 
     def paces(self, design: Design) -> list[Pace]:
         """Return the paces of the lags and of the intercepts, where those drift."""
@@ -99,6 +109,8 @@ class CommonDrift(Drift):
             sizes[equations.excluded.T] = 0.0
         labels = {"equation": design.variables, "regressor": design.regressor_names}
         add_constants(xr.Dataset({ERROR_SD: (tuple(labels), sizes.T)}, labels))
+        if self.pace is None:
+            return _declare_drifting_intercepts(equations, prior, paces[0], sizes[-1])
         sides = (series.targets, series.regressors, equations.precision)
         regression = WalkingRegression(shape, *sides, paces, sizes)
         steps = prior.declare([free_lags(regression, equations)])
@@ -109,3 +121,21 @@ class CommonDrift(Drift):
         steps.append(CommonDriftStep(regression))
         fitted = coef @ series.regressor_tensor + drifted
         return Coefficients(regression, fitted, steps, {"coef": regression.coefficients})
+
+
+def _declare_drifting_intercepts(
+    equations: Equations, prior: Prior, pace: Pace, sizes: np.ndarray
+) -> Coefficients:
+    """Declare constant coefficients, and a walk for each intercept. `sizes` are the errors'."""
+    design, series = equations.design, equations.series
+    shape = (design.n_series, len(design.regressors))
+    sides = (series.targets, series.regressors, equations.precision)
+    unit_sd = sizes * np.sqrt(pace.unit_variances[-1])
+    regression = ShiftedRegression(shape, *sides, pace, unit_sd, design.included)
+    steps = prior.declare([free_lags(regression, equations)])
+    coef = declare_coef(regression, equations, prior)
+    walks = declare_intercept_walks(declare_paces([pace], design, by_equation=True)[-1] * sizes)
+    steps += coefficient_steps(regression, design, lagged_series(design), equations.volatility)
+    steps.append(InterceptDriftStep(regression, lagged_series(design)))
+    fitted = coef @ series.regressor_tensor + walks * design.included
+    return Coefficients(regression, fitted, steps, {"coef": regression.coefficients})

@@ -15,7 +15,6 @@ from pvar.core.warning import warn
 from pvar.data.estimation import typical
 from pvar.data.estimation.design import Design
 from pvar.data.estimation.means import Means
-from pvar.data.estimation.persistence import slope_of
 from pvar.data.estimation.scales import KnownValues
 from pvar.data.subsets import list_names
 from pvar.dates import calendar
@@ -24,8 +23,6 @@ from pvar.posterior.parts.means import SteadyStatePosterior
 
 _log = logging.getLogger("pvar.models")
 
-PERSISTENT = "persistent"
-_LASTING = 0.75  # the share of a shock that a persistent series keeps after a year
 _INTERVAL_IN_SDS = 2.0 * ndtri(0.975)
 _INTERCEPT_IN_SDS = 10.0**0.5
 _UNDATED_PER_YEAR = 4.0
@@ -54,8 +51,7 @@ class SteadyState(Layer):
     trending
         The series that have no steady state and keep an intercept, such as levels of output. By
         default, or with "auto", they are those that follow a straight line closely and are given no
-        interval. The default names them when it fits. "persistent" adds those that keep three
-        quarters of a shock after a year, as interest rates do, whose mean the data hardly tell.
+        interval. The default names them when it fits.
     pace
         How fast moving means are expected to move. The sd of a change over n years has a
         half-normal prior, whose scale is sqrt(n) times this share of the sd of the series' yearly
@@ -107,7 +103,7 @@ class SteadyState(Layer):
 
     @property
     def _finds_trends(self) -> bool:
-        return self.trending in (None, "auto", PERSISTENT)
+        return self.trending in (None, "auto")
 
     def applies_to(self, design: Design) -> bool:
         """Tell whether some series has a mean, and does not trend."""
@@ -141,9 +137,6 @@ class SteadyState(Layer):
         steady = np.ones(design.n_series, dtype=bool)
         if self._finds_trends:
             steady[:] = [not self._trends(each) for each in series]
-            if self.trending == PERSISTENT:
-                per_year = design.per_year or _UNDATED_PER_YEAR
-                steady &= [slope_of(each) ** per_year <= _LASTING for each in series]
         elif self.trending:
             steady[design.positions("SteadyState's trending", self.trending)] = False
         for name, (low, high) in self._intervals_in(design).items():
@@ -267,7 +260,7 @@ def _intervals(name: str, value: Any) -> FrozenMapping:
 
 def _names_or_auto(name: str, value: Any) -> tuple[str, ...] | str:
     if isinstance(value, str):
-        return value if value in ("auto", PERSISTENT) else (value,)
+        return value if value == "auto" else (value,)
     if not isinstance(value, Iterable) or isinstance(value, Mapping):
         raise TypeError(f'{name} must be a list of series, or "auto", not {value!r}.')
     return tuple(sorted({str(each) for each in value}))

@@ -2,7 +2,7 @@
 
 import logging
 import warnings
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, Literal
 
 import pandas as pd
@@ -15,6 +15,7 @@ from pvar.data.estimation.preparation import prepare_design
 from pvar.dates import calendar
 from pvar.models import sizes
 from pvar.models.declaration.parts import Errors
+from pvar.models.drift.common_drift import CommonDrift
 from pvar.models.errors.correlated_sv import CorrelatedSV
 from pvar.models.errors.factor_sv import FactorSV
 from pvar.models.errors.volatility import SV
@@ -22,7 +23,7 @@ from pvar.models.layers.identities import checked_identities
 from pvar.models.layers.imputed import Imputed
 from pvar.models.layers.lower_bound import LowerBound
 from pvar.models.layers.seasons import Unadjusted, checked_seasons
-from pvar.models.layers.steady_state import PERSISTENT, SteadyState
+from pvar.models.layers.steady_state import SteadyState
 from pvar.models.model import Model
 from pvar.models.priors.excluded_lags import ExcludedLags
 from pvar.models.priors.hierarchical import HierarchicalMinnesota
@@ -35,7 +36,8 @@ _log = logging.getLogger("pvar.models")
 
 # A quarterly log variance. A more persistent one keeps the bands too wide after a few large errors,
 # and a less persistent one, or outliers, too narrow right after a shock like that of 2020.
-_PERSISTENCE, _PERSISTENCE_WEIGHT, _VOLATILITY_SCALE, _LEVEL_SD = 0.88, 1000.0, 0.015, 10.0
+_PERSISTENCE, _PERSISTENCE_WEIGHT, _VOLATILITY_SCALE, _LEVEL_SD = 0.92, 1000.0, 0.01, 10.0
+_INTERCEPT_PACE, _PACE_LOG_SD = 0.2, 0.5  # relative to a quarter's error
 _FEWEST_LAGS, _MOST_LAGS, _QUARTERS = 2, 12, 4
 _MOST_REGRESSORS, _ROWS_PER_LAG = 500, 10
 _FEW_SERIES, _SHORT_RUN = 8, 500  # so few may thin by 25, which leaves room for slow chains
@@ -57,8 +59,7 @@ class Recommended(Model):
     lower_bound
         A `LowerBound` on interest rates. By default there is none.
     steady_state
-        A `SteadyState`, such as one with an inflation target. By default the means move. Unless it
-        names its `trending` series, those that trend or are very persistent keep an intercept.
+        A `SteadyState`, such as one with an inflation target, in place of drifting intercepts.
     excluded_lags
         An `ExcludedLags`, as for a small open economy.
     seasons, identities
@@ -111,13 +112,13 @@ class Recommended(Model):
         errors: Errors = CorrelatedSV(joint=False, volatility=volatility)
         if self.factors is not None:
             errors = FactorSV(self.factors, volatility=volatility)
-        means = self.steady_state or SteadyState(moving=True)
         return VAR(
             lags,
             HierarchicalMinnesota("auto"),
             errors,
+            None if self.steady_state else _drift(_year(table)),
             missing=self.missing,
-            steady_state=replace(means, trending=PERSISTENT) if means.trending is None else means,
+            steady_state=self.steady_state,
             excluded_lags=self.excluded_lags,
             lower_bound=self.lower_bound,
             seasons=self.seasons,
@@ -127,11 +128,13 @@ class Recommended(Model):
     def in_words(self, data: Any, *, codes: Any = None) -> str:
         """Describe the VAR that `choose` returns."""
         lags, own = self.choose(data, codes=codes).lags, self.steady_state
-        means = "means that move slowly" if own is None or own.moving else "fixed means"
+        means = "and intercepts that drift slowly"
+        if own:
+            means = "around means that move slowly" if own.moving else "around fixed means"
         factors = self.factors
         shocks = "constant correlations" if factors is None else f"{factors} common factors"
         sentences = [
-            f"A VAR with {lags} lag{'s' if lags > 1 else ''}, around {means}.",
+            f"A VAR with {lags} lag{'s' if lags > 1 else ''}, {means}.",
             "A Minnesota prior, whose tightness is learned, pulls each series towards its own "
             "persistence.",
             f"Each series has a volatility that changes over time, and the errors have {shocks}.",
@@ -181,6 +184,12 @@ class Recommended(Model):
 def _year(table: pd.DataFrame) -> int:
     """Return the rows in a year."""
     return int(calendar.periods_per_year(table.index)) or _QUARTERS
+
+
+def _drift(per_year: int) -> CommonDrift:
+    """Return intercepts whose drift moves the series alike at any frequency."""
+    pace = round(_INTERCEPT_PACE * (_QUARTERS / per_year) ** 0.5, 3)
+    return CommonDrift(None, pace, _PACE_LOG_SD)
 
 
 def _volatility(per_year: int) -> SV:

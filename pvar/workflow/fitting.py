@@ -4,7 +4,7 @@ import logging
 from collections.abc import Callable, Sequence, Sized
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Self
+from typing import Self, cast
 
 import numpy as np
 import xarray as xr
@@ -12,7 +12,7 @@ import xarray as xr
 from pvar.core import memory
 from pvar.core.messages import Message
 from pvar.data.estimation.design import Design
-from pvar.models import Model, Recommended
+from pvar.models import VAR, Model, Recommended
 from pvar.posterior.compat import InferenceData
 from pvar.posterior.diagnostics.pathologies import warn_of_pathologies
 from pvar.posterior.results import assemble, name_parts
@@ -190,9 +190,10 @@ class Job:
         # An equation has its coefficients, perhaps at every date, and covariances or a volatility.
         chosen = _chosen(self.model, design)
         n_dates, drifts = len(design.dates), getattr(chosen, "drift", None)
-        copies = n_dates if drifts and more.get("store_paths") else 1
+        has_paths = drifts and drifts.half_under(cast(VAR, chosen).prior).paths
+        copies = n_dates if has_paths and more.get("store_paths") else 1
         is_constant = getattr(getattr(chosen, "errors", None), "constant", False)
-        of_errors = design.n_series if is_constant else n_dates
+        of_errors = design.n_series if is_constant else 2 * n_dates
         per_draw = design.n_series * (len(design.regressor_names) * copies + of_errors)
         if _too_many(size := 8 * effort["chains"] * effort["draws"] * per_draw):
             _log.warning(

@@ -20,7 +20,7 @@ from pvar.posterior.compat import InferenceData
 from pvar.posterior.dynamics.shocks import Identification, shock_positions
 from pvar.posterior.forecasts.reporting.periods import coding_of
 from pvar.posterior.forecasts.reporting.units import TRANSFORMED
-from pvar.posterior.parts.contracts import drift_of, errors_of, meanings_in
+from pvar.posterior.parts.contracts import errors_of, lag_drift_of, meanings_in
 from pvar.posterior.parts.identities import whole_sample
 from pvar.posterior.results import design_of
 from pvar.posterior.sample import Sample
@@ -222,7 +222,7 @@ def fit_for_analysis(
         if not isinstance(analysis.identification, random):
             typed.note_unused(["random_seed"], Message("nothing is drawn without {sign}"))
     sample = whole_sample(idata)
-    if errors_of(sample).constant and not drift_of(sample):
+    if errors_of(sample).constant and not lag_drift_of(sample):
         typed.note_unused(["date"], "this model's parameters are the same at every date")
     for name, meaning in meanings_in(sample).items():
         _log.warning(f"For {name}, the results are those of its {meaning}.")

@@ -16,11 +16,11 @@ def persistence(design: Design, signed: bool = False) -> np.ndarray:
     If `signed`, a series whose neighbouring values tend to reverse gets a negative one.
     """
     series = (without_seasons(design, i, given_values(design, i)) for i in range(design.n_series))
-    slopes = np.array([slope_of(each, signed) for each in series])
+    slopes = np.array([_slope(each, signed) for each in series])
     return slopes.round(1) + 0.0
 
 
-def slope_of(series: KnownValues, signed: bool = False) -> float:
+def _slope(series: KnownValues, signed: bool) -> float:
     """Return the slope under which the published values have the autocorrelation that they show."""
     rows = np.flatnonzero(~np.isnan(series.values))
     distance = int(np.bincount(np.diff(rows)).argmax())  # one, unless most neighbours are missing

@@ -14,7 +14,7 @@ from pvar.posterior.diagnostics import key_results
 from pvar.posterior.labels import SelectionError
 from pvar.posterior.parts.alignment import aligned
 from pvar.posterior.parts.coefficients import coefficients_at
-from pvar.posterior.parts.contracts import drift_of, errors_of
+from pvar.posterior.parts.contracts import errors_of, lag_drift_of
 from pvar.posterior.parts.identities import with_derived
 from pvar.posterior.sample import Sample
 
@@ -118,7 +118,7 @@ def _errors(sample: Sample) -> list[xr.DataArray]:
 
 
 def _last_coefficients(sample: Sample) -> list[xr.DataArray]:
-    if drift_of(sample) is None:
+    if lag_drift_of(sample) is None:
         return []
     design, values = sample.design, np.empty((*sample.shape, *sample.shape_of("coef")))
     for chunk in sample.chunks(values[0, 0].size):

@@ -5,6 +5,7 @@ from typing import ClassVar
 import numpy as np
 
 from pvar.custom_steps.drift.common_walk import PATHS
+from pvar.custom_steps.drift.intercepts import PATH
 from pvar.posterior.parts.contracts import DriftPosterior, Generators
 from pvar.posterior.parts.covariance import covariance_root
 from pvar.posterior.sample import Chunk, Sample
@@ -50,6 +51,31 @@ class CommonDriftPosterior(DriftPosterior):
         return self.mixed(chunk, relative_sd(chunk))
 
 
+class InterceptDriftPosterior(CommonDriftPosterior):
+    """Walks of the intercepts alone, which every fit stores at all dates."""
+
+    stored: ClassVar = {PATH: ("equation", "time")}
+    paths = ()
+    moves_lags = False
+
+    def describe(self, sample: Sample) -> str:
+        """Say that the intercepts drift."""
+        return "The intercepts drift over time, at paces that are learned."
+
+    def coefficients(self, chunk: Chunk, date: int) -> np.ndarray:
+        """Return the coefficients at a date."""
+        if date in (-1, len(chunk.sample.design.dates) - 1):
+            return chunk["coef"]
+        return _shifted(chunk["coef"], chunk.at(PATH, date))
+
+    def future(self, chunk: Chunk, rngs: Generators) -> list[np.ndarray]:
+        """Simulate the intercepts at each coming date."""
+        unit_sd = chunk.sample.constant(ERROR_SD)[:, -1] * chunk.sample.constant(UNIT_SD)[-1]
+        sd = chunk[INTERCEPT_PACE] * unit_sd
+        walks = np.cumsum([sd * rng.standard_normal(sd.shape) for rng in rngs], axis=0)
+        return [_shifted(chunk["coef"], walk) for walk in walks]
+
+
 class ConjugateDriftPosterior(CommonDriftPosterior):
     """Walks at one pace for all equations, whose steps are correlated as the errors are."""
 
@@ -66,6 +92,12 @@ class ConjugateDriftPosterior(CommonDriftPosterior):
         """Return the covariance of what one step adds to some series."""
         sizes = np.square(relative_sd(chunk)[:, 0] * regressors).sum(axis=1)
         return np.asarray(sizes[:, None, None] * chunk["covariance"][:, rows][..., rows])
+
+
+def _shifted(coef: np.ndarray, walk: np.ndarray) -> np.ndarray:
+    coef = coef.copy()
+    coef[..., -1] += walk
+    return coef
 
 
 def relative_sd(chunk: Chunk) -> np.ndarray:

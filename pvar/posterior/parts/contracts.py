@@ -92,7 +92,15 @@ class ErrorPosterior(PosteriorHalf):
 
 
 class DriftPosterior(PosteriorHalf):
-    """The coefficients at each date, over (draw, equation, regressor)."""
+    """The coefficients at each date, over (draw, equation, regressor).
+
+    Attributes
+    ----------
+    moves_lags
+        Whether more than the intercepts drift.
+    """
+
+    moves_lags = True
 
     def coefficients(self, chunk: Chunk, date: int) -> np.ndarray:
         """Return the coefficients at a date."""
@@ -159,6 +167,12 @@ def errors_of(sample: Sample) -> ErrorPosterior:
 def drift_of(sample: Sample) -> DriftPosterior | None:
     """Return the posterior half of a fit's drift, if its coefficients drift."""
     return sample.half(DriftPosterior)
+
+
+def lag_drift_of(sample: Sample) -> DriftPosterior | None:
+    """Return `drift_of` a fit, unless only its intercepts drift, which keeps its dynamics."""
+    drift = drift_of(sample)
+    return drift if drift and drift.moves_lags else None
 
 
 def layers_of(sample: Sample) -> list[LayerPosterior]:

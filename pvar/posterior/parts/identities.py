@@ -215,7 +215,7 @@ class _WholeErrors(ErrorPosterior):
 
 class _WholeDrift(DriftPosterior):
     def __init__(self, drift: DriftPosterior, widening: Widening) -> None:
-        self.drift, self.widening = drift, widening
+        self.drift, self.widening, self.moves_lags = drift, widening, drift.moves_lags
 
     def coefficients(self, chunk: Chunk, date: int) -> np.ndarray:
         return self.widening.coefficients(self.drift.coefficients(chunk.fitted, date))

@@ -14,7 +14,7 @@ from pvar.posterior.compat import InferenceData
 from pvar.posterior.dynamics.shocks import shock_positions
 from pvar.posterior.parts.alignment import align_factors
 from pvar.posterior.parts.coefficients import coef_varies, coefficients_at
-from pvar.posterior.parts.contracts import covariance_at, covariance_varies, drift_of
+from pvar.posterior.parts.contracts import covariance_at, covariance_varies, lag_drift_of
 from pvar.posterior.parts.covariance import times
 from pvar.posterior.parts.gaps import regressors_of, rows_of
 from pvar.posterior.parts.identities import whole_sample
@@ -231,7 +231,7 @@ def _periods(chunk: Chunk, found: Shocks, columns: list[int]) -> Iterator[_Perio
     """Yield each fitted date in turn, with the shocks in `columns`."""
     sample = chunk.sample
     dated = coef_varies(sample)
-    varying = drift_of(sample) is not None or covariance_varies(sample)
+    varying = lag_drift_of(sample) is not None or covariance_varies(sample)
     for date, (x, y) in enumerate(rows_of(chunk)):
         if date == 0 or dated:
             coef = coefficients_at(chunk, date)

@@ -16,7 +16,7 @@ from pvar.posterior.forecasts.conditions.imputed_edge import Edge, EdgeLaw
 from pvar.posterior.forecasts.conditions.last_step import LastSteps
 from pvar.posterior.forecasts.reporting.periods import coding_of
 from pvar.posterior.forecasts.reporting.units import Measure
-from pvar.posterior.parts.contracts import drift_of
+from pvar.posterior.parts.contracts import lag_drift_of
 from pvar.posterior.parts.covariance import times
 from pvar.posterior.parts.gaps import bases_of
 from pvar.posterior.sample import Chunk, Sample
@@ -219,7 +219,7 @@ def predictive_moments(
     design, rows = sample.design, [measure.series for measure in measures]
     n_past = len(coding_of(design).levels)
     horizons = [int(end) + 1 - n_past for end in ends]
-    drift = drift_of(sample)
+    drift = lag_drift_of(sample)
     as_fitted = min(horizons) > 0 and all(measure.as_fitted for measure in measures)
     if as_fitted and not drift and not published:
         center, scale = design.center[rows], design.scale[rows]

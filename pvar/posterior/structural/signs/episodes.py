@@ -9,7 +9,7 @@ import numpy as np
 from pvar.core import checks
 from pvar.data.estimation.design import Design
 from pvar.dates import calendar
-from pvar.posterior.parts.contracts import drift_of, errors_of
+from pvar.posterior.parts.contracts import errors_of, lag_drift_of
 from pvar.posterior.structural.signs.problem import Problem
 from pvar.posterior.structural.signs.restrictions import SIGNS, Narrative
 from pvar.posterior.structural.signs.rules import Response
@@ -132,7 +132,7 @@ def _conflict(one: Episode, other: Episode, n_series: int) -> bool:
 def _require_effect(episode: Episode, problem: Problem) -> None:
     """Refuse a large contribution from a shock that the zeros keep from moving the series."""
     sample = problem.sample
-    held_then = errors_of(sample).constant and drift_of(sample) is None
+    held_then = errors_of(sample).constant and lag_drift_of(sample) is None
     if episode.contribution not in _ABOVE or not (held_then or [*episode.dates] == [problem.date]):
         return
     name = sample.design.variables[episode.series]
