@@ -39,7 +39,7 @@ def test_the_parts_that_fits_name_are_known():
     names = [
         *("ConstantCovariance", "PandemicScaling", "VarianceBreak", "IndependentSV", "FactorSV"),
         *("CholeskySV", "DriftingCholeskySV", "CommonSV", "CorrelatedSV", "TwoStageSV"),
-        *("Outliers", "StudentT", "RandomWalk", "CommonDrift", "ConjugateDrift"),
+        *("Outliers", "StudentT", "RandomWalk", "CommonDrift", "ConjugateDrift", "InterceptDrift"),
         *("SteadyState", "Imputed", "LowerBound"),
     ]
     assert [half.name for half in halves_named(name_parts(names))] == names

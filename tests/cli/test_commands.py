@@ -206,7 +206,7 @@ def test_a_bad_series_is_named(rows, value):
     table = noise("good", "bad").astype(object)
     table.iloc[rows, 1] = value
     table.to_csv("own.csv")
-    assert_refused(run("own.csv"), "'bad'")
+    assert_refused(run("own.csv", "--model", "dl_factor_sv"), "'bad'")
 
 
 @pytest.mark.usefixtures("no_sampling")
@@ -311,7 +311,7 @@ def test_transform_refuses(options, message):
 @pytest.mark.parametrize(
     ("command", "options"),
     [
-        ("forecast", []),
+        ("forecast", ["--model", "ols_var"]),
         ("backtest", ["--model", "ols_var", "--start", "2000-02"]),
         ("transform", ["--codes", 1, "--out", "new.csv"]),
     ],
@@ -383,7 +383,8 @@ def test_an_interrupted_fit_is_still_written(tmp_path, monkeypatch):
 
 def test_a_series_without_values_is_dropped_aloud(asked):
     noise("a").assign(blank=np.nan).to_csv("own.csv")
-    assert "without any value: blank." in run("own.csv").stdout
+    assert "without any value: blank." in run("own.csv", "--model", "ols_var").stdout
+    assert "too few values: blank." in run("own.csv").stdout
 
 
 def test_the_newest_fred_file_is_used_to_its_last_quarter():

@@ -284,3 +284,12 @@ def test_the_track_record_is_of_the_chosen_model_also_without_its_late_starters(
 
 def test_a_chance_that_rounds_to_nothing_is_not_written_as_impossible():
     assert [percent(x) for x in (0.0, 0.005, 0.006, 0.995)] == ["<1", "<1", "1", ">99"]
+
+
+@pytest.mark.slow
+def test_the_risks_of_unadjusted_output_are_those_of_adjusted_output():
+    run(f"outlook {Path(__file__).parents[1] / 'faults' / 'unadjusted_gdp.csv'} --seed 1 --cores 1")
+    events = pd.read_csv("pvar-output/events.csv")
+    falls = events[events["event"] == "GDP falls in the quarter, seasonally adjusted"]
+    assert len(falls) == 8 and falls["probability"].max() < 0.06  # the truth is 0.012
+    assert "Not seasonally adjusted: GDP" in Path("pvar-output/outlook.html").read_text("utf-8")

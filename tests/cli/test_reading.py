@@ -115,7 +115,7 @@ def test_a_plain_series_beside_fred_vintages_is_taken_as_it_is(caplog):
     levels.set_axis(["rate"], axis=1).to_csv("plain.csv")
     vintages = read_vintages(["archive"], [Path("plain.csv")])
     selection = SimpleNamespace(codes=None)
-    assert what_to_score(vintages, selection, None, Scoring(), None)["codes"] == {
+    assert what_to_score(vintages, selection, None, Scoring(), None, False)["codes"] == {
         "gdp": 5,
         "rate": 1,
     }

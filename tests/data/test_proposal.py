@@ -9,7 +9,7 @@ from statsmodels.datasets import macrodata
 
 import pvar
 from pvar.data.catalogue import Role, role_of
-from pvar.data.proposal import propose_code
+from pvar.data.proposal import forecasters_codes, propose_code
 
 QUARTERS = pd.period_range("1959Q1", periods=203, freq="Q")
 LEVELS = macrodata.load_pandas().data.set_axis(QUARTERS)
@@ -53,7 +53,17 @@ def test_a_rate_is_never_logged(name):
 
 def test_a_name_rules_out_logs_for_a_rate_that_has_only_risen():
     rising = pd.Series(np.linspace(0.5, 5, 20), QUARTERS[:20])
-    assert (code(rising), code(rising, "Bank rate"), code(rising, "wage growth")) == (5, 2, 1)
+    assert (code(rising), code(rising, "Bank rate"), code(rising, "wage growth")) == (5, 1, 1)
+
+
+def test_a_count_of_the_unemployed_is_no_rate():
+    rate = LEVELS["unemp"]
+    assert (code(rate, "unemployment"), code(rate * LEVELS["pop"], "unemployed")) == (1, 2)
+
+
+def test_forecasters_take_rates_in_levels_and_difference_prices_once():
+    published = {"FEDFUNDS": 2, "UNRATE": 2, "CIVPART": 2, "CPIAUCSL": 6, "GDPC1": 5}
+    assert list(forecasters_codes(published).values()) == [1, 1, 2, 5, 5]
 
 
 def test_a_trend_through_zero_is_differenced():

@@ -81,6 +81,11 @@ def sample_with_gaps(
     """Return the levels at the dates to fit, gaps and all, and say what is left out."""
     table = select_dates(chosen.usable, span.start, span.end)
     if not chosen.are_named:
+        if table.count().max() < scales.FEWEST_VALUES:
+            raise ValueError(
+                f"The data have too few rows: no series has {scales.FEWEST_VALUES} values from "
+                f"{table.index[0]} to {table.index[-1]}. Use a longer sample."
+            )
         table = table.drop(columns=_beyond_imputing(table, chosen.codes or {}))
     fastest = table.drop(columns=list(aggregates), errors="ignore").dropna(how="all")
     if fastest.empty:

@@ -46,17 +46,15 @@ def test_volatility_fades_alike_in_a_year_at_any_frequency():
     np.testing.assert_allclose(kept, kept[0], rtol=0.01)
 
 
-def test_persistent_series_keep_an_intercept_unless_they_have_a_target(tmp_path):
-    data = dated(300, 3, "Q")
-    data = data.drop(columns="s0").assign(rate=np.sin(np.arange(300) / 9) + 0.05 * data["s0"])
-    assert MODEL.design(data).steady_variables == ["s1", "s2"]
+def test_a_target_and_an_exogenous_block_are_a_line_each(tmp_path):
+    data = dated(100, 3, "Q").rename(columns={"s0": "rate"})
     (path := tmp_path / "mine.toml").write_text(
-        'preset = "recommended"\nsteady_state.intervals.rate = [0, 1]\n'
+        'preset = "recommended"\nsteady_state.intervals.rate = [0.99, 1.01]\n'
         'excluded_lags.exogenous_block = ["s1"]\n'
     )
-    model = pvar.read_model(path)
-    assert model.design(data).steady_variables == ["s1", "s2", "rate"]
-    coef = pvar.coefficients(quick_fit(model, data, thin=1)).sel(equation="s1")
+    idata = quick_fit(pvar.read_model(path), data, thin=1)
+    np.testing.assert_allclose(pvar.steady_state(idata, "rate"), 1.0, atol=0.05)
+    coef = pvar.coefficients(idata).sel(equation="s1")
     assert not coef.sel(regressor="rate.L1").any() and coef.sel(regressor="s1.L1").all()
 
 
@@ -125,7 +123,7 @@ def test_levels_gaps_an_outlier_and_a_fallen_mean_in_one_table():
     low, median, high = paths.quantile([0.16, 0.5, 0.84], ("chain", "draw")).to_pandas().values
     assert abs(median[0] - data["level"].iloc[-1] - 8) < 3  # one sd of eight shocks
     assert abs(median[1]) < 1 < data["falling"].mean()
-    assert 0.7 < (high - low)[2] / 2 < 1.5 < data["shocked"].std()
+    assert abs(median[2]) < 1 and high[2] - low[2] > 2  # no new level, but a burst that fades
 
 
 def test_a_value_missing_only_in_the_row_that_differences_lose_is_no_gap():
