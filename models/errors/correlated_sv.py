@@ -24,7 +24,12 @@ from pvar.custom_steps.errors.tails import tail_steps
 from pvar.custom_steps.errors.volatility import Volatility, VolatilityStep
 from pvar.custom_steps.kernels.equations import Precision
 from pvar.custom_steps.layers.imputation import ImputationStep
-from pvar.custom_steps.layers.staged_gaps import SET_ASIDE, ExchangeGapsStep, with_precision
+from pvar.custom_steps.layers.staged_gaps import (
+    SET_ASIDE,
+    ExchangeGapsStep,
+    OwnEquations,
+    with_precision,
+)
 from pvar.custom_steps.regression import Reader
 from pvar.data.estimation import typical
 from pvar.data.estimation.design import Design
@@ -146,7 +151,8 @@ class CorrelatedSV(Errors):
             return steps
         pm.Normal(SET_ASIDE, dims="gap_direction")  # only a place in the point
         again = [with_precision(step, self._errors(design).precision) for step in gaps]
-        *first, mean, covariance = steps
+        own = OwnEquations.of(design, self.precision(design, None))
+        *first, mean, covariance = (with_precision(x, own) if x in gaps else x for x in steps)
         return [ExchangeGapsStep(), *first, ExchangeGapsStep(), *again, mean, covariance]
 
     # The steps share what they compute from the errors only if they hold the same object.

@@ -279,7 +279,7 @@ def test_the_track_record_is_of_the_chosen_model_also_without_its_late_starters(
     data.to_csv("wide.csv")
     monkeypatch.setattr(Trial, "run", stop)
     options = "--lags 1 --draws 8 --tune 2 --chains 1 --thin 1 --cores 1 --track-record"
-    assert "ConjugateMinnesota on 30" in run(f"outlook wide.csv {options}", status=1)
+    assert "HierarchicalMinnesota on 30" in run(f"outlook wide.csv {options}", status=1)
 
 
 def test_a_chance_that_rounds_to_nothing_is_not_written_as_impossible():

@@ -58,7 +58,7 @@ def test_a_name_rules_out_logs_for_a_rate_that_has_only_risen():
 
 def test_a_count_of_the_unemployed_is_no_rate():
     rate = LEVELS["unemp"]
-    assert (code(rate, "unemployment"), code(rate * LEVELS["pop"], "unemployed")) == (1, 2)
+    assert (code(rate, "unemployment"), code(LEVELS["pop"], "unemployed")) == (1, 2)
 
 
 def test_forecasters_take_rates_in_levels_and_difference_prices_once():

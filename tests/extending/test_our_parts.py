@@ -19,7 +19,7 @@ SAMPLED = [
     pvar.CholeskySV(volatility=pvar.SV(tails=pvar.StudentT())),
     pvar.VAR(1, pvar.Normal(0.1), pvar.CholeskySV(pvar.Normal(0.1), MILD), pvar.RandomWalk()),
     pvar.SteadyState(moving=True),
-    pvar.VAR(1, pvar.Minnesota(), drift=pvar.CommonDrift(None), seasons=["gdp"]),
+    pvar.VAR(1, pvar.Minnesota(), drift=pvar.CommonDrift(None), seasons=["a"]),
     pvar.VAR(1, pvar.ConjugateMinnesota(0.3), pvar.CommonSV(), pvar.CommonDrift()),
     pvar.VAR(
         1, pvar.Minnesota(), pvar.CommonSV(), pvar.CommonDrift(), steady_state=pvar.SteadyState()

@@ -66,7 +66,7 @@ class Trial:
         """Choose origins for the model, levels and codes that are `fitted`, or else the fit's."""
         view, design = outlook.main, design_of(idata)
         model, levels, codes = fitted or _as_saved(outlook, idata)
-        if hasattr(model, "choose"):  # which might choose another for fewer series
+        if hasattr(model, "choose"):  # which might choose other lags for fewer series
             model = model.choose(design)
         ends = view.periods.ends(view.known.index)
         dates = view.known.index[ends < len(outlook.published.levels.loc[: levels.index[-1]])]

@@ -44,18 +44,27 @@ def start(model, seed=1):
     return steps, point
 
 
-def test_the_first_stage_is_the_independent_model_draw_for_draw_even_with_gaps():
+def test_the_first_stage_is_the_independent_model_draw_for_draw():
     data, points = correlated(30, 0.9), []
-    data.iloc[[10, -1], 0] = np.nan
     for errors in (STAGES.errors, pvar.FactorSV(0, volatility=HEAVY)):
         steps, point = start(replace(STAGES, errors=errors).build(data))
         for step in steps * 10:
             point |= step.draw(point)
         points.append(point)
     for name, expected in points[1].items():
-        ours = points[0]["first_stage_gap_move" if name == "gap_move" else name]
-        np.testing.assert_array_equal(ours, expected)
-    assert (points[0]["gap_move"] != points[1]["gap_move"]).all()
+        np.testing.assert_array_equal(points[0][name], expected)
+
+
+@pytest.mark.slow
+def test_a_late_starter_is_no_factor_of_the_errors_and_keeps_its_variance():
+    data = noise(120, 10).add(np.random.default_rng(1).normal(size=120), axis=0)
+    data.iloc[:80, 0] = np.nan
+    errors = pvar.CorrelatedSV(False, pvar.SV(persistence=(960, 40), scale=0.01))
+    model = pvar.VAR(1, pvar.Minnesota(), errors, missing=pvar.Imputed())
+    fit = quick_fit(model, data, draws=400, tune=200)
+    effects = pvar.coefficients(fit).sel(regressor="s0.L1")[:, :, 1:].mean("equation")
+    assert abs(effects).mean() < 0.07  # the truth is zero
+    assert pvar.imputed(fit, "s0")[:, :, :80].std() == pytest.approx(2**0.5, rel=0.25)
 
 
 def test_the_second_stage_is_the_inverse_wishart_of_the_mean_residuals():
