@@ -26,6 +26,13 @@ MODELS: dict[str, Callable[[Mapping[str, float]], Any]] = {
     "dl_per_equation": lambda own: pvar.VAR(4, pvar.DirichletLaplace("per_equation"), FACTORS),
     "minnesota_factor_sv": lambda own: pvar.VAR(4, pvar.Minnesota(own_mean=own), FACTORS),
     "var_sv": lambda own: pvar.models.var_sv(lags=4),
+    "cholesky_means": lambda own: pvar.VAR(
+        4,
+        pvar.HierarchicalMinnesota("auto", local=True, cross_log_sd=None),
+        pvar.CholeskySV(volatility=pvar.SV(10.0, (200.0, 1.5), 0.1, pvar.Outliers((0.5, 99.5)))),
+        missing=pvar.Imputed(),
+        steady_state=pvar.SteadyState(moving=True, trending="auto"),
+    ),
 }
 
 GROWING = ["GDPC1", "PCECC96", "GPDIC1", "PAYEMS", "INDPRO", "CPIAUCSL", "PCECTPI", "HOUST"]
@@ -62,6 +69,7 @@ class Span:
 
 
 EVALUATION = Span(*map(pd.Period, ("1990Q1", "1985Q1", "2019Q4")))
+AFTER_2020 = Span(*map(pd.Period, ("2021Q1", "2021Q1", "2025Q3")), step=1)
 
 
 def make(name: str, series: Any) -> Any:
@@ -81,6 +89,11 @@ def twelve_series(
     data[GROWING] = 400 * np.log(data[GROWING]).diff()
     data, every = data["1960Q1" : span.last], every * span.step
     return _against_conjugate(data, names, span.twelve, TARGETS, every=every, **options)
+
+
+def recent(folder: Path, names: list[str], span: Span, every: int, **options: Any) -> pd.DataFrame:
+    """Return the same for every quarter after the pandemic's year."""
+    return twelve_series(folder, names, AFTER_2020, every, **options)
 
 
 def abroad(folder: Path, names: list[str], span: Span, every: int, **options: Any) -> pd.DataFrame:
@@ -186,23 +199,22 @@ def _asked(vintages: Any, span: Span) -> dict[str, Any]:
 
 TABLES = {
     "twelve": (twelve_series, "Twelve series: ratios to the conjugate VAR, and coverage"),
+    "recent": (recent, "The twelve series from 2021"),
     "real-time": (real_time, "Real time: RMSE ratios to the survey's median, by its horizon"),
     "mixed": (mixed, "With the quarter's first month, partly revised: RMSE ratios to the survey"),
     "abroad": (abroad, "Other economies: ratios to the conjugate VAR, and coverage"),
 }
 
 
-def main(
-    span: Span = EVALUATION,
-    names: tuple[str, ...] = (BENCHMARK, "recommended"),
-    offered: tuple[str, ...] = tuple(TABLES),
-) -> None:
+def main() -> None:
     """Print the tables."""
     known = list(dict.fromkeys([*MODELS, *pvar.models.PRESETS]))
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path, help="holds the FRED files of 2026-02, and studies/")
-    parser.add_argument("--models", nargs="+", choices=known, default=names, metavar="NAME")
-    parser.add_argument("--tables", nargs="+", choices=offered, default=offered)
+    parser.add_argument(
+        "--models", nargs="+", choices=known, default=[BENCHMARK, "recommended"], metavar="NAME"
+    )
+    parser.add_argument("--tables", nargs="+", choices=list(TABLES), default=list(TABLES))
     parser.add_argument("--every", type=int, default=1, help="use every n-th of the origins")
     parser.add_argument("--draws", type=int, default=1000)
     parser.add_argument("--tune", type=int, default=1000)
@@ -211,7 +223,7 @@ def main(
     parser.add_argument("--seed", type=int, default=1, dest="random_seed")
     parser.add_argument("--all-origins", action="store_true", help="not only every third")
     options = vars(parser.parse_args())
-    span = replace(span, step=1) if options.pop("all_origins") else span
+    span = replace(EVALUATION, step=1) if options.pop("all_origins") else EVALUATION
     folder, names, tables = (options.pop(key) for key in ("folder", "models", "tables"))
     logging.getLogger("pvar").setLevel("ERROR")
     warnings.simplefilter("ignore", pvar.ModelWarning)  # rates in levels under zero-mean priors

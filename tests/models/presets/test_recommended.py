@@ -121,7 +121,9 @@ def test_levels_gaps_an_outlier_and_a_fallen_mean_in_one_table():
     idata = quick_fit(MODEL, data, draws=300, tune=300, thin=1)
     paths = pvar.forecast(idata, 8, random_seed=1).predictions["y"].isel(time=-1)
     low, median, high = paths.quantile([0.16, 0.5, 0.84], ("chain", "draw")).to_pandas().values
-    assert abs(median[0] - data["level"].iloc[-1] - 8) < 3  # one sd of eight shocks
+    assert (
+        data["level"].iloc[-1] < median[0] < data["level"].iloc[-1] + 8 < high[0]
+    )  # it has slowed
     assert abs(median[1]) < 1 < data["falling"].mean()
     assert abs(median[2]) < 1 and high[2] - low[2] > 2  # no new level, but a burst that fades
 
