@@ -61,6 +61,8 @@ def declare_coef(regression: Regression, equations: Equations, prior: Prior) -> 
     design, excluded = equations.design, equations.excluded
     for block in unshrunk_blocks(regression, design):
         sd = prior.unshrunk_sd * widening(unlagged_sizes(design)[:, : block.shape[1]])
+        if not prior.keeps_every_row:
+            sd = np.minimum(sd, typical.seasonal_spillovers(design)[block.where])
         if excluded is not None and excluded[block.where].any():  # a derived series' lag
             kept = without_excluded(block, excluded, block.name, "kept_unlagged")
             kept.normal(sd[~excluded[block.where]])

@@ -14,6 +14,7 @@ from pvar.data.estimation import outliers, scales, ties
 from pvar.data.estimation.design import Design, clear_of
 
 Result = TypeVar("Result")
+_SPILLOVER = 0.2  # what a usual error of all series together adds to the next of one, in its sds
 
 
 def once_per_design(compute: Callable[[Design], Result]) -> Callable[[Design], Result]:
@@ -92,6 +93,29 @@ def variance_floor(design: Design) -> np.ndarray:
         values = known.known[None] / known.weights.sum() / design.scale[i]
         floor[i] = ties.variance_floor(values, spread(design)[[i]])[0]
     return floor
+
+
+def seasonal_spillovers(design: Design) -> np.ndarray:
+    """Return the likely size of the seasonal dummies' coefficients in adjusted series' equations.
+
+    They only undo what the unadjusted series' lags bring in, and if left loose would give every
+    forecast a pattern of noise. The rest of the array, over (equation, regressor), is infinite.
+    """
+    sizes = np.full((design.n_series, len(design.regressors)), np.inf)
+    if design.seasons is None:
+        return sizes
+    errors, squares = spread(design), 0.0
+    for i in design.seasons.series:
+        given = given_values(design, i)
+        pattern = given.values - without_seasons(design, i, given).values
+        squares += (
+            np.nanvar(pattern) / (errors[i] * design.scale[i]) ** 2 / given.weights.sum() ** 2
+        )
+    dummies = design.seasons.dummies(design.dates, design.data.index).columns
+    adjusted = np.setdiff1d(np.arange(design.n_series), design.seasons.series)
+    place = np.ix_(adjusted, design.n_lagged + design.exog.columns.get_indexer(dummies))
+    sizes[place] = _SPILLOVER * errors[adjusted, None] * np.sqrt(squares / design.n_series)
+    return sizes
 
 
 def ar_variances(design: Design, lags: int) -> np.ndarray:

@@ -111,6 +111,24 @@ def test_bad_arguments_are_refused():
 
 
 @pytest.mark.slow
+def test_adjusted_series_get_no_seasons_from_noise_nor_from_an_unadjusted_lag():
+    rng, data = np.random.default_rng(4), table(60, size=0.2)
+    data[[f"x{i}" for i in range(10)]] = rng.normal(size=(60, 10))
+    model = pvar.VAR(1, pvar.HierarchicalMinnesota(), seasons="auto")
+    codes = dict.fromkeys(data, 1) | CODES
+    idata = model.fit(data, 3000, tune=100, chains=1, codes=codes, **QUIET)
+    means = pvar.forecast(idata, 8, random_seed=1).predictions["y"].mean(("chain", "draw"))
+    assert means[4:, 2:].std("time").mean() < 0.15  # least squares would have about 0.22
+
+    data = table(400)
+    surprise = np.log(data["gdp"]).diff() - np.diff(PATTERN[(data.index - 1).quarter - 1], append=0)
+    data["rate"] += 0.3 * (surprise.shift() - GROWTH).fillna(0.0) / SD
+    idata = replace(model, prior=pvar.Normal(1.0)).fit(data[:-1], 500, codes=CODES, **QUIET)
+    slope = pvar.coefficients(idata).sel(equation="rate", regressor="gdp.L1") * SD
+    assert slope.mean() == pytest.approx(0.3, abs=0.15)  # three standard errors
+
+
+@pytest.mark.slow
 def test_backtests_gain_from_the_seasons():
     models = {"plain": replace(MODEL, seasons=None), "seasons": MODEL}
     options = {"codes": CODES, "draws": 100, "cores": 1, "every": 3, **QUIET}
