@@ -47,12 +47,9 @@ def with_seasons(design: Design, asked: Unadjusted | None, standardize: Standard
         return design
     seasons = Seasons.of({i: series[i] for i in unadjusted}, per_year)
     dummies = seasons.dummies(index, index)
-    if _are_given(dummies, design):
-        if asked == _AUTO:
-            return design
-        raise ValueError("exog has seasonal dummies already. Leave out either them or seasons.")
     if clashes := dummies.columns.intersection([*design.exog, *design.variables]).tolist():
         raise ValueError(f"{clashes[0]!r} is also the name of a seasonal dummy. Rename it.")
+    dummies = dummies[_not_spanned(dummies, design)]
     widened = replace(
         design,
         exog=pd.concat([design.exog, dummies], axis=1),
@@ -72,9 +69,12 @@ def note_seasons(design: Design) -> None:
         )
 
 
-def _are_given(dummies: pd.DataFrame, design: Design) -> bool:
-    """Tell whether the user's exogenous series and a constant span any of the dummies."""
-    given = np.column_stack([design.regressors[design.n_lagged :].T, np.ones(len(design.dates))])
-    both = np.column_stack([given, dummies[design.lags :]])
-    ranks = (np.linalg.matrix_rank(each[design.included]) for each in (given, both))
-    return bool(np.diff(list(ranks))[0] < dummies.shape[1])
+def _not_spanned(dummies: pd.DataFrame, design: Design) -> list[str]:
+    """Name the dummies that add something to a constant and the user's exogenous series."""
+    unlagged = design.regressors[design.n_lagged :].T[design.included]
+    given, kept = np.column_stack([unlagged, np.ones(len(unlagged))]), list[str]()
+    for name, dummy in dummies[design.lags :][design.included].items():
+        wider = np.column_stack([given, dummy])
+        if np.linalg.matrix_rank(wider) > np.linalg.matrix_rank(given):
+            given, kept = wider, [*kept, name]
+    return kept

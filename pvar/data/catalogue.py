@@ -75,7 +75,8 @@ _RATE_MNEMONICS = (
     r"|STN|LTN|(IR3TIB|IRSTCI|IRLTLT)01\w+"
 )
 _RATE_WORDS = (
-    r"interest|yields?|t?bills?|tbilrate|libor|euribor|eonia|sonia|selic|fed ?funds"
+    r"interest|tbilrate|eonia|sonia|selic|fed ?funds|(yields?|t?bills?|libor|euribor)(\d+[dwmy])?"
+    r"|(gilt|bund)s? ?\d+y"
     r"|(bond|gilt|long|short|term|mortgage|deposit|lending|discount|overnight|call|base) rates?"
 )
 _NOT_RATE_WORDS = r"real|spreads?|div(idends?)?|earnings|payments?|income|gap|slope|less|minus|crop"

@@ -69,9 +69,6 @@ def propose_code(series: pd.Series) -> Proposal:
     positive = known.min() > 0
     if positive and role in _RATES and known.max() > max(100.0, _HYPERINFLATION * known.median()):
         return Proposal(4, "a rate that has been many times as high as usual")
-    is_count = role is Role.UNEMPLOYMENT and known.max() > _LARGEST_RATE
-    if stays_in_levels(str(series.name)) and not is_count:
-        return Proposal(1, "a rate, which is best left in levels")
     heights = np.log(series) if positive and role not in _NEVER_LOGGED else series
     step = int(np.median(np.diff(np.flatnonzero(series.notna()))))  # a slower series skips rows
     year = max(round(calendar.periods_per_year(series.index)), step)
@@ -80,6 +77,10 @@ def propose_code(series: pd.Series) -> Proposal:
         return Proposal(1, "returns quickly to its mean")
     smooth = known.rolling(min(year // step, len(known) // 2)).mean().dropna()  # without seasons
     trend = np.corrcoef(smooth.rank(), np.arange(len(smooth)))[0, 1] if smooth.nunique() > 1 else 0
+    # Interest paid and the yield of a crop are named like rates, but rise steadily.
+    may_be_rate = trend < _STEADY_TREND or role in (Role.POLICY_RATE, Role.UNEMPLOYMENT)
+    if stays_in_levels(str(series.name)) and known.median() < _LARGEST_RATE and may_be_rate:
+        return Proposal(1, "a rate, which is best left in levels")
     if positive and role not in _NEVER_LOGGED:
         if trend > _STEADY_TREND and _looks_logged(series, step, year):
             return Proposal(2, "has a trend, and seems to be in logs already")

@@ -21,7 +21,7 @@ from pvar.posterior.scratch import Scratch, stored
 from pvar.posterior.storage import load, read_result, save
 from pvar.workflow.arguments import settings
 from pvar.workflow.arguments.typed import Typed
-from pvar.workflow.inputs.bounds import USUAL_BOUND, asks_for_bounds, with_bounds
+from pvar.workflow.inputs.bounds import USUAL_BOUND, needs_rate_levels, with_bounds
 from pvar.workflow.inputs.dataset import Dataset, read_chosen
 from pvar.workflow.inputs.imputing import choose_aggregates
 from pvar.workflow.inputs.models import choose_effort, choose_model, find_model, note_unused_by
@@ -101,8 +101,7 @@ class Job:
         The recommended model gives interest rates the usual bound.
         """
         models = [find_model(given.model)]
-        if not files and asks_for_bounds(given.gaps.lower_bound, models):
-            propose = True  # which gives the embedded rates as levels
+        propose = propose or (not files and needs_rate_levels(given.gaps, given.selection, models))
         chosen = read_chosen(files, given.selection, given.span, reads_another, propose, models)
         aggregates = choose_aggregates(chosen, given.gaps, models)
         data = Dataset.read(chosen, given.span, given.exclude, models, aggregates, to_edge)
@@ -125,6 +124,12 @@ class Job:
             of_chains = ["tune", "thin"] if backtests else ["tune", "thin", "cores"]
             note_unused_by([_chosen(model, design)], given.selection.typed, of_chains)
         return cls(data, model, design, given)
+
+    @property
+    def has_factors(self) -> bool:
+        """Whether the model's errors have common factors."""
+        errors = getattr(_chosen(self.model, self.design), "errors", None)
+        return bool(getattr(errors, "factors", 0))
 
     def stand_in(self) -> InferenceData:
         """Return one draw of white noise in the form of a fit, on which options can be tried."""

@@ -212,6 +212,12 @@ def fit_for_analysis(
     if idata is None:
         job = Job.prepare(data, fitting)
         analysis = Analysis.prepare(job.stand_in(), asked, identifying)
+        if isinstance(analysis.identification, posterior.FactorShocks) and not job.has_factors:
+            raise ValueError(
+                Message(
+                    "This model's errors have no factors to identify. Set {factors} or {model}."
+                )
+            )
         folder.claim([*analysis.files, *files_of_fit(job)])
         file = folder.draft / settings.POSTERIOR
         idata = job.fit(file, store_paths=analysis.needs_paths, progressbar=progressbar)

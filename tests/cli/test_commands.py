@@ -184,7 +184,7 @@ def test_a_long_forecast_is_printed_in_part(tmp_path, capsys):
         (["--start", "soon"], "start: 'soon' is not a date"),
         (["--start", "2009Q1"], "rows"),
         (["--horizon", 10**6], "horizon can be at most"),
-        (["--units", "levels"], "set --codes"),
+        (["--units", "levels", "--model", "ols_var"], "set --codes"),
         (["--codes", "1,2"], "2 codes for 6 series"),
         (["--codes", "gpd=5"], "--codes names 'gpd'"),
         (["--codes", "log"], "--codes has 'log'"),

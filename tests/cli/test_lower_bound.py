@@ -23,7 +23,8 @@ pytestmark = pytest.mark.usefixtures("in_empty_folder")
         ("outlook --lower-bound 0.1", {"rate": 0.1}),
         ("outlook --lower-bound rate=none,unemployment=3", {"unemployment": 3.0}),
         ("outlook --model minnesota_bgr", {}),
-        ("forecast", {}),
+        ("forecast", {"rate": 0.25}),
+        ("forecast --model dl_factor_sv", {}),
     ],
 )
 def test_which_series_get_a_bound(asked, command, limits):  # noqa: F811

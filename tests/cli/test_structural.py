@@ -126,3 +126,7 @@ def test_a_scenario_is_driven_by_the_shocks_named(saved):
     np.testing.assert_allclose(forecast_table()["mean"], means(expected.predictions["y"]))
     assert f"{expected.attrs['shock_distance']:.3g} standard deviations" in output
     assert "needs --conditions" in run("forecast fit.nc --driving rate", status=1)
+
+
+def test_factor_shocks_without_factors_are_refused_before_sampling():
+    assert "--factors" in run("irf --identification factors", status=1)

@@ -61,6 +61,12 @@ def test_a_count_of_the_unemployed_is_no_rate():
     assert (code(rate, "unemployment"), code(LEVELS["pop"], "unemployed")) == (1, 2)
 
 
+def test_amounts_that_are_named_like_rates_are_not_left_in_levels():
+    rising = pd.Series(1.015 ** np.arange(80), QUARTERS[:80])
+    assert (code(500 * rising, "Net interest"), code(2 * rising, "wheat_yield")) == (5, 2)
+    assert {code(LEVELS["tbilrate"], x) for x in ("EURIBOR3M", "Yield10Y", "gilt10y")} == {1}
+
+
 def test_forecasters_take_rates_in_levels_and_difference_prices_once():
     published = {"FEDFUNDS": 2, "UNRATE": 2, "CIVPART": 2, "CPIAUCSL": 6, "GDPC1": 5}
     assert list(forecasters_codes(published).values()) == [1, 1, 2, 5, 5]

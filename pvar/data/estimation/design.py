@@ -129,6 +129,13 @@ class Design:
         """The names of the series whose seasons the model allows for."""
         return [self.variables[i] for i in self.seasons.series] if self.seasons else []
 
+    def seasonal_dummies(self, dates: pd.Index) -> pd.DataFrame:
+        """Return those of `exog` that the model has added for the `seasons`, at any dates."""
+        if self.seasons is None:
+            return pd.DataFrame(index=dates)
+        dummies = self.seasons.dummies(dates, self.data.index)
+        return dummies.loc[:, dummies.columns.isin(self.exog.columns)]
+
     @property
     def per_year(self) -> int:
         """The number of rows in a year, or zero if they have no dates."""

@@ -133,9 +133,8 @@ def shows_pandemic(design: Design) -> bool:
 
 def future_exog(design: Design, exog: Any, horizon: int) -> np.ndarray:
     """Return a user's exogenous series and any seasons at the coming dates, over (date, series)."""
-    index = design.data.index
-    dates = calendar.following(index, horizon)
-    future = design.seasons.dummies(dates, index) if design.seasons else pd.DataFrame(index=dates)
+    dates = calendar.following(design.data.index, horizon)
+    future = design.seasonal_dummies(dates)
     names = [name for name in design.exog if name not in future]
     if exog is None and names:
         raise ValueError(

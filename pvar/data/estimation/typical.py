@@ -111,7 +111,7 @@ def seasonal_spillovers(design: Design) -> np.ndarray:
         squares += (
             np.nanvar(pattern) / (errors[i] * design.scale[i]) ** 2 / given.weights.sum() ** 2
         )
-    dummies = design.seasons.dummies(design.dates, design.data.index).columns
+    dummies = design.seasonal_dummies(design.dates).columns
     adjusted = np.setdiff1d(np.arange(design.n_series), design.seasons.series)
     place = np.ix_(adjusted, design.n_lagged + design.exog.columns.get_indexer(dummies))
     sizes[place] = _SPILLOVER * errors[adjusted, None] * np.sqrt(squares / design.n_series)

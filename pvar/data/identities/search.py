@@ -27,6 +27,7 @@ _LOG_CHANCE, _LOG_CHANCE_OF_SUMS = -30.0, -10.0
 _NEEDED = 3.0  # a term is, if it divides the sum of squares by this
 _AS_GOOD = 1.25  # times the sum of squares, for round weights
 _FLOAT_NOISE = 1e-13
+_CHANCE_OF_SAME_STEP = 0.5  # at most, that unrelated series make exactly the same move
 _DIFFERENCES, _MOST_PATTERNS = 4, 32
 
 
@@ -184,6 +185,8 @@ class Search:
         roundings = inflation * np.mean(fit.misses**2 / rounding) if rounding.all() else np.inf
         # On a coarse grid a row is met exactly by chance. Heavy tails halve what the rows tell.
         closeness = max(share, self._roundings[target, rows].min() / noise)
+        if share < _FLOAT_NOISE:  # as among policy rates, which move by whole steps
+            closeness = min(closeness, _CHANCE_OF_SAME_STEP**4)
         tries = (len(chosen) + 1) * math.log(len(self.terms))
         chance = tries + freedom / 4 * math.log(closeness)
         beyond_chance = chance < (_LOG_CHANCE_OF_SUMS if as_sum else _LOG_CHANCE)

@@ -1,5 +1,6 @@
 """The posterior halves of `CommonDrift`. The stored coefficients are those of the last date."""
 
+from collections.abc import Mapping
 from typing import ClassVar
 
 import numpy as np
@@ -18,8 +19,8 @@ UNIT_SD, ERROR_SD = "drift_unit_sd", "drift_error_sd"
 class CommonDriftPosterior(DriftPosterior):
     """Walks that are independent across equations, each of which has its own paces."""
 
-    stored: ClassVar = {PATHS: ("equation", "regressor", "time")}
-    paths = (PATHS,)
+    stored: ClassVar[Mapping[str, tuple[str, ...]]] = {PATHS: ("equation", "regressor", "time")}
+    paths: ClassVar[tuple[str, ...]] = (PATHS,)
 
     def describe(self, sample: Sample) -> str:
         """Say that the coefficients drift."""

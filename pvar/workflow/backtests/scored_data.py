@@ -12,7 +12,7 @@ from pvar.core.messages import Message
 from pvar.models import Model
 from pvar.workflow.arguments import settings
 from pvar.workflow.backtests import scoring, vintages
-from pvar.workflow.inputs.bounds import asks_for_bounds
+from pvar.workflow.inputs.bounds import asks_for_bounds, needs_rate_levels
 from pvar.workflow.inputs.dataset import Dataset, read_chosen
 from pvar.workflow.inputs.imputing import choose_aggregates
 from pvar.workflow.inputs.models import are_recommended
@@ -54,7 +54,7 @@ class ScoredData:
 
     def _as_table(self, models: Sequence[Model]) -> Prepared:
         bounded = asks_for_bounds(self.gaps.lower_bound, models)
-        embedded_levels = bounded and not self.files
+        embedded_levels = not self.files and needs_rate_levels(self.gaps, self.selection, models)
         chosen = read_chosen(
             self.files, self.selection, self.span, propose=embedded_levels, models=models
         )

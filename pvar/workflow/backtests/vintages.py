@@ -24,7 +24,7 @@ from pvar.workflow.arguments.parsing import parse_by_series, parse_codes, split_
 from pvar.workflow.arguments.units import answer_units
 from pvar.workflow.backtests.scoring import choose_targets, parse_delays
 from pvar.workflow.inputs.opening import arguments_of
-from pvar.workflow.inputs.series import completed_codes
+from pvar.workflow.inputs.series import completed_codes, note_changed_codes
 
 _log = logging.getLogger("pvar.data")
 
@@ -101,6 +101,7 @@ def what_to_score(
     codes = parse_codes(selection.codes, names, names, own) if selection.codes else own or None
     if own and codes:
         codes = completed_codes(codes, names)
+        note_changed_codes(vintages.codes, own, codes)
     revised = [name for name in names if vintages.is_revised(name)]
     chosen = choose_targets(targets, names, revised)
     delays, months = parse_delays(scoring, names), scoring.month or []

@@ -2,7 +2,7 @@
 
 import logging
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 
 import pandas as pd
@@ -15,17 +15,25 @@ from pvar.data.subsets import list_names
 from pvar.evaluation.measures import own_limits
 from pvar.models import VAR, LowerBound, Model, Recommended
 from pvar.workflow.arguments.parsing import parse_by_series, texts_in
-from pvar.workflow.arguments.settings import BySeries
+from pvar.workflow.arguments.settings import BySeries, Gaps, Selection
+from pvar.workflow.inputs.models import are_recommended
 
 _log = logging.getLogger("pvar.models")
 USUAL_BOUND, NO_BOUND = 0.25, "none"
 _NAME = Message("{lower_bound}")
+_LARGEST_TROUGH = 40.0  # a series that never was under it is an amount, such as interest paid
 _LEAST_PEAK, _PEAK = 1.0, 0.9  # a rate that seldom passed one may be a fraction, not in percent
 
 
 def asks_for_bounds(given: BySeries | None, models: Iterable[Model]) -> bool:
     """Tell whether the argument or a model may set a bound, which needs the levels of rates."""
     return bool(given and texts_in(given) != [NO_BOUND]) or any(map(own_limits, models))
+
+
+def needs_rate_levels(gaps: Gaps, selection: Selection, models: Sequence[Model]) -> bool:
+    """Tell whether the embedded rates are wanted as levels, and not as their changes."""
+    by_default = are_recommended(models) and not selection.codes
+    return by_default or asks_for_bounds(gaps.lower_bound, models)
 
 
 def with_bounds(
@@ -101,7 +109,9 @@ def _rates(coding: Coding, limit: float) -> list[str]:
     names = [
         name
         for name, levels in coding.levels.items()
-        if is_interest_rate(name) and levels.min() >= 0.0 and levels.quantile(_PEAK) > _LEAST_PEAK
+        if is_interest_rate(name)
+        and 0.0 <= levels.min() < _LARGEST_TROUGH
+        and levels.quantile(_PEAK) > _LEAST_PEAK
     ]
     bounds = bounds_of(coding, dict.fromkeys(names, limit))
     return [coding.levels.columns[i] for i, x in bounds.items() if not obstacle_to(x, coding, i)]

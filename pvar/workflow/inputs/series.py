@@ -136,7 +136,7 @@ def read_series(
     elif own:
         coded_by = "their codes" if len(sources) > 1 else "its codes"
     if codes:
-        _note_changes(published, own, {name: codes.get(name) for name in levels})
+        note_changed_codes(published, own, {name: codes.get(name) for name in levels})
     proposed: dict[str, str] = {}
     if propose and not sources and not codes:  # the same series, with the levels of the rates
         levels = us_macro_with_rates()[list(levels)]
@@ -151,7 +151,7 @@ def read_series(
     return Chosen(levels, codes, origin, coded_by, from_fred, names is not None, slower, proposed)
 
 
-def _note_changes(
+def note_changed_codes(
     published: Mapping[str, int], ours: Mapping[str, int], taken: Mapping[str, int | None]
 ) -> None:
     """Say which series take our code in place of their file's."""

@@ -4,6 +4,7 @@ from dataclasses import replace
 from functools import cache
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import pvar
@@ -236,3 +237,11 @@ def test_a_backtest_finds_identities_in_each_origins_past(caplog):
 def test_it_keeps_the_contract():
     found = extending.check(pvar.VAR(1, pvar.Minnesota(), identities="derive"), nuts=False)
     assert all(each.startswith("passed") for each in found.values())
+
+
+def test_a_corridor_of_policy_rates_is_found_on_its_coarse_grid():
+    steps = np.random.default_rng(0).choice([-0.25, 0.0, 0.25], (2, 160), p=[0.15, 0.7, 0.15])
+    main, other = 5 + steps.cumsum(axis=1)
+    table = pd.DataFrame({"main": main, "deposit": main - 1, "other": other})
+    design = pvar.VAR(1, pvar.Minnesota(own_mean=1), identities="derive").design(table)
+    assert design.n_series == 2 and "other" in design.variables

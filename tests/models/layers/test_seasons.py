@@ -95,10 +95,18 @@ def test_other_exogenous_series_are_asked_for_alone():
     assert pvar.forecast(idata, 4, exog=exog).predictions["y"].notnull().all()
     with pytest.raises(ValueError, match=r"exogenous series 'oil'\. Pass exog"):
         pvar.forecast(idata, 4)
-    own = pd.get_dummies(pd.Series(dates.quarter, dates), prefix="Q", drop_first=True, dtype=float)
-    assert MODEL.design(data, codes=CODES, exog=own).seasons is None
-    with pytest.raises(ValueError, match="seasonal dummies already"):
-        replace(MODEL, seasons=["gdp"]).design(data, codes=CODES, exog=own)
+
+
+@pytest.mark.parametrize("quarters", [[4], [2, 3, 4]])
+def test_dummies_of_the_users_own_are_completed_and_count_as_seasons(quarters):
+    data = table()
+    dates = pd.period_range(data.index[0], periods=404, freq="Q")
+    own = pd.get_dummies(pd.Series(dates.quarter, dates), dtype=float)[quarters].add_prefix("Q")
+    idata = MODEL.fit(data, 2000, chains=1, codes=CODES, exog=own, **QUIET)
+    assert idata.constant_data.sizes["exogenous"] == 3
+    ahead = pvar.forecast(idata, 4, exog=own, random_seed=1)
+    chances = pvar.event_probabilities(ahead, pvar.Event("gdp", below=0))
+    np.testing.assert_allclose(chances, norm.cdf(-GROWTH / SD), atol=0.05)
 
 
 def test_bad_arguments_are_refused():

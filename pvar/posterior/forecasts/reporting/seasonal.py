@@ -8,6 +8,7 @@ import xarray as xr
 
 from pvar.data import transforms
 from pvar.data.coding import Coding
+from pvar.data.estimation.design import Design
 from pvar.dates import calendar
 from pvar.posterior.forecasts.reporting.periods import Periods
 from pvar.posterior.forecasts.reporting.units import LEVELS, Measure
@@ -70,11 +71,9 @@ def _patterns(sample: Sample) -> np.ndarray:
     each seasonal frequency it solves (I - A_1 z - ... - A_p z^p) s = D d.
     """
     design, size = sample.design, sample.design.n_series
-    assert design.seasons is not None
     chunks = sample.chunks(size * len(design.regressor_names))
     coef = sum(chunk["coef"].sum(axis=0) for chunk in chunks) / np.prod(sample.shape)
-    index, year = design.data.index, design.per_year
-    dummies = design.seasons.dummies(calendar.following(index, year), index)
+    year, dummies = design.per_year, _coming_dummies(design)
     place = design.exog.columns.get_indexer(dummies.columns)
     pushes = dummies.to_numpy() / design.exog_scale[place] @ coef[:, design.n_lagged + place].T
     slopes = coef[:, : design.n_lagged].reshape(size, design.lags, size)
@@ -87,6 +86,14 @@ def _patterns(sample: Sample) -> np.ndarray:
         waves[cycles] = np.linalg.solve(np.eye(size) - lagged, waves[cycles])
         waves[cycles] /= (1.0 - back) ** np.array(orders)
     return np.asarray(np.fft.irfft(waves, year, axis=0) * design.scale)
+
+
+def _coming_dummies(design: Design) -> pd.DataFrame:
+    """Return the model's seasonal dummies over the coming year, and any that the user has given."""
+    year, given = design.per_year, design.exog[design.lags :]
+    ours = design.seasonal_dummies(calendar.following(design.data.index, year))
+    repeats = (given.diff(year).abs().max() < 1e-9) & ~given.columns.isin(ours.columns)
+    return ours.join(given.loc[:, repeats].tail(year).set_axis(ours.index))
 
 
 def _rows_summed(coding: Coding, series: int) -> int:
