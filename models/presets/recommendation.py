@@ -37,7 +37,8 @@ _log = logging.getLogger("pvar.models")
 # A quarterly log variance. A more persistent one keeps the bands too wide after a few large errors,
 # and a less persistent one, or outliers, too narrow right after a shock like that of 2020.
 _PERSISTENCE, _PERSISTENCE_WEIGHT, _VOLATILITY_SCALE, _LEVEL_SD = 0.92, 1000.0, 0.01, 10.0
-_INTERCEPT_PACE, _PACE_LOG_SD = 0.2, 0.5  # relative to a quarter's error
+# Relative to a quarter's error. A looser prior lets the drift absorb a smooth series' shocks.
+_INTERCEPT_PACE, _PACE_LOG_SD = 0.17, 0.2
 _FEWEST_LAGS, _MOST_LAGS, _QUARTERS = 2, 12, 4
 _MOST_REGRESSORS, _ROWS_PER_LAG = 500, 10
 _FEW_SERIES, _SHORT_RUN = 8, 500  # so few may thin by 25, which leaves room for slow chains
