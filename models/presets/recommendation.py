@@ -37,12 +37,12 @@ _log = logging.getLogger("pvar.models")
 # A quarterly log variance. A more persistent one keeps the bands too wide after a few large errors,
 # and a less persistent one, or outliers, too narrow right after a shock like that of 2020.
 _PERSISTENCE, _PERSISTENCE_WEIGHT, _VOLATILITY_SCALE, _LEVEL_SD = 0.92, 1000.0, 0.01, 10.0
-# Relative to a quarter's error. A looser prior lets the drift absorb a smooth series' shocks.
-_INTERCEPT_PACE, _PACE_LOG_SD = 0.17, 0.2
+# Relative to a quarter's error. A looser prior lets the drift absorb a smooth series' shocks, and a
+# tighter or faster one carries on the recent run of an asset price.
+_INTERCEPT_PACE, _PACE_LOG_SD = 0.13, 0.35
 _FEWEST_LAGS, _MOST_LAGS, _QUARTERS = 2, 12, 4
 _MOST_REGRESSORS, _ROWS_PER_LAG = 500, 10
-_FEW_SERIES, _SHORT_RUN = 8, 500  # so few may thin by 25, which leaves room for slow chains
-_KEPT_NUMBERS, _FEWEST_DRAWS, _MOST_DRAWS = 50_000_000, 250, 1000  # of a chain
+_KEPT_NUMBERS, _FEWEST_DRAWS, _MOST_DRAWS = 50_000_000, 250, 500  # of a chain
 
 
 @dataclass(frozen=True)
@@ -164,9 +164,7 @@ class Recommended(Model):
         per_series = len(design.regressor_names) + len(design.dates) + design.n_series
         draws = _KEPT_NUMBERS // (design.n_series * per_series) // 50 * 50
         draws = min(max(draws, _FEWEST_DRAWS), _MOST_DRAWS)
-        if design.n_series <= _FEW_SERIES and not design.incomplete:
-            draws = _SHORT_RUN
-        return {"draws": draws, "chains": 4, "thin": "auto", "tune": min(draws, _SHORT_RUN)}
+        return {"draws": draws, "chains": 4, "thin": "auto", "tune": draws}
 
     def fit(self, data: Any, draws: int | None = None, **options: Any) -> InferenceData:
         """Say what was chosen, and return that VAR's fit.

@@ -83,7 +83,7 @@ def test_settings_override_the_choice_also_in_a_file(tmp_path):
 
 def test_a_large_model_keeps_fewer_draws():
     small, large = (MODEL.effort(MODEL.design(noise(260, n)))["draws"] for n in (12, 250))
-    assert small == 1000 > large >= 250
+    assert small == 500 > large >= 250
 
 
 def test_the_fit_is_the_chosen_vars_and_says_so(caplog, tmp_path):
