@@ -47,7 +47,7 @@ def test_results_are_filed_under_the_var_that_was_chosen(us_data, fits, tmp_path
         run(each, us_data, "2009Q3", store=tmp_path)
     assert len(fits) == 1
     monkeypatch.setattr(
-        "pvar.models.presets.recommendation._OUTLIER_YEARS", 10
+        "pvar.models.presets.recommendation._INTERCEPT_PACE", 0.3
     )  # as a new release might
     run(model, us_data, "2009Q3", store=tmp_path)
     assert len(fits) == len(list(tmp_path.iterdir())) == 2
