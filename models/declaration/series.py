@@ -100,6 +100,7 @@ def _declare_gaps(design: Design) -> Series:
     free = pm.CustomDist(
         FREE,
         pt.zeros(size),
+        class_name="Gaps",
         dist=partial(_near_stand_in, ceilings=completion.ceilings),
         logp=partial(
             _log_density,

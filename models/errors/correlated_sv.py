@@ -122,6 +122,7 @@ class CorrelatedSV(Errors):
             by_included_date(design, fitted),
             by_included_date(design, sd),
             root if self.joint else _WithoutGradient()(root),
+            class_name="ScaledMvNormal",
             dist=_scaled_normal,
             logp=_scaled_normal_logp,
             support_point=mean_point,

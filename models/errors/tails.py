@@ -114,6 +114,7 @@ def declare_scales(tails: ShockScales, dim: str) -> Tensor:
     return pm.CustomDist(
         name,
         rate[:, None] + np.zeros(len(model.coords["time"])),
+        class_name="OutlierScale",
         dist=partial(_outlier_scale, largest=law.largest),
         logp=partial(_outlier_logp, largest=law.largest),
         support_point=_no_outliers,
