@@ -23,9 +23,18 @@ class GibbsStep(BlockedStep):
     ----------
     names
         The free variables that the step changes, in the model on the context stack.
+
+    Attributes
+    ----------
+    also_moves
+        Further variables that it changes, which have steps of their own.
+    integrates_out
+        The variables that the step leaves stale, so that a later step must draw them afresh.
     """
 
     _state_class = StepMethodState
+    also_moves: tuple[str, ...] = ()
+    integrates_out: tuple[str, ...] = ()
 
     def __new__(cls, *args: Any, **kwargs: Any) -> Self:
         """Skip the base constructor, which would keep the whole model for pickling."""
@@ -83,6 +92,15 @@ class DearStep(GibbsStep):
     def update(self, point: Point) -> Point:
         """Return new values for the variables that the step changes."""
         raise NotImplementedError
+
+
+def key_of(name: str) -> str:
+    """Return the entry of a step's point that holds a free variable of the current model.
+
+    It has the suffix of any transform, and never the name of the model.
+    """
+    model = pm.modelcontext(None)
+    return str(model.name_of(model.rvs_to_values[model[name]].name))
 
 
 def compile_kernels(steps: Iterable[GibbsStep], point: Point) -> None:

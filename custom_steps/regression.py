@@ -13,6 +13,9 @@ from pvar.custom_steps.workspace import remembered
 
 Reader = Callable[[Point], np.ndarray]
 Place = tuple[slice, slice] | tuple[np.ndarray, ...]  # an index into the matrix of coefficients
+# Entries that a point may have besides its variables: data that were set after the declaration,
+# and the factors' part of the errors, for a step that is to take the factors as given.
+TARGETS, REGRESSORS, COMMON_PART = "/targets", "/regressors", "/common_part"
 
 
 @dataclass(frozen=True)
@@ -27,6 +30,18 @@ class Constant:
 
 
 @dataclass(frozen=True)
+class Supplied:
+    """Reads as `declared` does, unless the model has changed and the point supplies the `key`."""
+
+    key: str
+    declared: Reader
+
+    def __call__(self, point: Point) -> np.ndarray:
+        """Return the array."""
+        return point[self.key] if self.key in point else self.declared(point)
+
+
+@dataclass(frozen=True)
 class Term:
     """A free variable among the coefficients.
 
@@ -38,11 +53,14 @@ class Term:
         Its place in the (equation, regressor) matrix, as a NumPy index.
     log_sd
         Reads the log of its prior standard deviation from a point.
+    mean
+        Reads its prior mean, if that is learned.
     """
 
     name: str
     where: Place
     log_sd: Reader
+    mean: Reader | None = None
 
 
 class Regression:
@@ -83,6 +101,15 @@ class Regression:
             matrix[term.where] = point[term.name]
         return matrix
 
+    def prior_means(self, point: Point) -> np.ndarray:
+        """Return `prior_mean`, with the means that are learned at their present values."""
+        matrix = self.prior_mean
+        for term in self.terms:
+            if term.mean is not None:
+                matrix = matrix.copy()
+                matrix[term.where] = term.mean(point)
+        return matrix
+
     def prior_log_sd(self, point: Point) -> np.ndarray:
         """Return the log prior standard deviations, -inf where a coefficient is fixed."""
         matrix = self._all_fixed.copy()
@@ -106,7 +133,8 @@ class Regression:
     @remembered
     def residuals(self, point: Point) -> np.ndarray:
         """Return the errors, of shape (equation, date)."""
-        return subtract_fit(self.targets(point), self.design(point), self.coefficients(point))
+        errors = subtract_fit(self.targets(point), self.design(point), self.coefficients(point))
+        return errors - point[COMMON_PART] if COMMON_PART in point else errors
 
 
 def independent_precision(weights: np.ndarray) -> Precision:

@@ -32,7 +32,7 @@ class CoefficientStep(GibbsStep):
             regression.design(point),
             regression.residuals(point),
             regression.precision(point),
-            regression.prior_mean,
+            regression.prior_means(point),
             regression.prior_log_sd(point),
             self.threshold,
             coef,

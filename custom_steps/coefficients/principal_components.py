@@ -53,7 +53,7 @@ class ComponentStep(CoefficientStep):
             return super().draw(point)
         regression, own, n_lagged = self.regression, self.own_lags, self.unit.shape[1]
         regressors, column_sd = regression.design(point)[0], self.unit[0]
-        coef = regression.coefficients(point) - regression.prior_mean
+        coef = regression.coefficients(point) - regression.prior_means(point)
         share = -math.expm1(2.0 * (log_cross - log_own))
         rest = self.rng.normal(share * coef[own], share**0.5 * math.exp(log_cross) * self.unit[own])
         coef[own] -= rest
@@ -81,7 +81,7 @@ class ComponentStep(CoefficientStep):
             values,
         )
         fresh = sd * standard_normal(self.rng, *self.unit.shape)  # for what no date sees
-        coef = values[:, rank:] + regression.prior_mean
+        coef = values[:, rank:] + regression.prior_means(point)
         coef[:, :n_lagged] += column_sd * (fresh + (values[:, :rank] - fresh @ axes) @ axes.T)
         return regression.split(coef) | {self.cross.log_name: np.array(log_cross)}
 

@@ -94,7 +94,7 @@ class ColumnStep(_BlockStep):
             design,
             regression.residuals(point),
             precision,
-            regression.prior_mean,
+            regression.prior_means(point),
             log_sd,
             columns,
             members,

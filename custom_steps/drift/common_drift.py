@@ -108,7 +108,7 @@ class CommonDriftStep(GibbsStep):
         log_paces = np.array([point[pace.key] for pace in regression.paces])
         log_sd, drifted = regression.prior_log_sd(point), regression.drifted(point)
         projections = np.einsum("irt,it->rt", root, errors)
-        for i, mean in enumerate(regression.prior_mean):
+        for i, mean in enumerate(regression.prior_means(point)):
             weights = diagonal[i] + sign * np.square(root[i]).sum(axis=0)
             pulls = diagonal[i] * errors[i] + sign * (root[i] * projections).sum(axis=0)
             noise = 1.0 / np.where(weights > 0, weights, 1.0)

@@ -88,7 +88,7 @@ class InterceptDriftStep(GibbsStep):
         """Update the equations in turn."""
         regression, pace, chosen = self.regression, self.regression.pace, self._chosen()
         where, coef = (np.arange(len(chosen))[:, None], chosen), regression.coefficients(point)
-        log_sd, mean = regression.prior_log_sd(point)[where], regression.prior_mean[where]
+        log_sd, mean = regression.prior_log_sd(point)[where], regression.prior_means(point)[where]
         free = log_sd > _LEAST_LOG_SD
         sd = np.exp(np.where(free, log_sd, -np.inf))
         standard = np.divide(coef[where] - mean, sd, np.zeros(sd.shape), where=free)

@@ -44,6 +44,7 @@ class MarginalDriftStep(DearStep):
         self.regression, self.scales = regression, RegressionScales(regression)
         super().__init__([regression.state, *self.scales.variables])
         self.variances, self.series, self.volatility = 0.1 * spread**2, series, volatility
+        self.also_moves = ("sv_log_variance", "sv_level", "sv_sigma") if volatility else ()
         self.share, self.counts = share, np.diff(regression.layout[0])
 
     def update(self, point: Point) -> Point:

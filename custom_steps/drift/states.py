@@ -73,22 +73,29 @@ class DriftStep(GibbsStep):
     def draw(self, point: Point) -> Point:
         """Draw the states, and redraw the scales and constant parts given the paths."""
         regression = self.regression
-        coef, states = regression.coefficients(point).copy(), regression.states(point).copy()
+        coef, states = regression.coefficients(point).copy(), self._new_states(point)
+        prior = regression.prior_means(point), regression.prior_log_sd(point)
+        interweave_drift(self.stream, regression.layout, *prior, coef, states)
+        new_states = states.reshape(point[regression.state].shape)
+        return regression.split(coef) | {regression.state: new_states}
+
+    def draw_states(self, point: Point) -> Point:
+        """Draw the states alone."""
+        name = self.regression.state
+        return {name: self._new_states(point).reshape(point[name].shape)}
+
+    def _new_states(self, point: Point) -> np.ndarray:
+        regression, states = self.regression, self.regression.states(point).copy()
         draw_states(
             self.stream,
             regression.regressors(point),
             regression.residuals(point),
             regression.precision(point),
             regression.layout,
-            coef,
+            regression.coefficients(point),
             states,
         )
-        log_sd = regression.prior_log_sd(point)
-        interweave_drift(
-            self.stream, regression.layout, regression.prior_mean, log_sd, coef, states
-        )
-        new_states = states.reshape(point[regression.state].shape)
-        return regression.split(coef) | {regression.state: new_states}
+        return states
 
     def disperse(self, point: Point) -> Point:
         """Start the states from their prior."""

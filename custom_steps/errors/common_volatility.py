@@ -149,19 +149,30 @@ class CommonVolatilityStep(GibbsStep):
             SIGMA: np.array([log_sigma + stretch]),
         }
 
+    def draw_tails(self, point: Point) -> Point:
+        """Draw the tails alone, given the path."""
+        assert self.tails is not None
+        draw = self._outliers if isinstance(self.tails, OutlierScales) else self._student
+        squares = self.squares(point) * (self.counts > 0)
+        parameter, sizes = draw(self.tails.parameters(point).item(), squares, point[PATH][0], None)
+        return self.tails.entries(np.array([parameter]), sizes[None])
+
     def _log_likelihoods(self, squares: np.ndarray, path: np.ndarray) -> np.ndarray:
         return np.asarray(-0.5 * (self.counts * path + squares * np.exp(-path)))
 
     def _outliers(
-        self, rate: float, squares: np.ndarray, path: np.ndarray, process: Process
+        self, rate: float, squares: np.ndarray, path: np.ndarray, process: Process | None
     ) -> tuple[float, np.ndarray]:
-        """Draw the scales given the path, then with each date's variance held, and their rate."""
+        """Draw the scales given the path, then with each date's variance held, and their rate.
+
+        The second draw changes the path in place, and needs its `process`.
+        """
         assert self.tails is not None
         prior = outlier_log_prior(self.tails, rate)
         logs = 2.0 * np.log(np.arange(1.0, len(prior) + 1.0))
         misfits = np.outer(self.counts, logs) + np.outer(squares * np.exp(-path), np.exp(-logs))
         chosen = draw_categories(self.rng, prior - 0.5 * misfits)
-        if self.rng.random() < _LEAST_EXCHANGE_SHARE + self.counts.max() / _MANY_SERIES:
+        if process and self.rng.random() < _LEAST_EXCHANGE_SHARE + self.counts.max() / _MANY_SERIES:
             options = np.subtract.outer(path + logs[chosen], logs)
             chosen = _choose_along_process(self.rng, process, options, prior)
             path[:] = options[np.arange(len(path)), chosen]
@@ -170,7 +181,7 @@ class CommonVolatilityStep(GibbsStep):
         return float(rate), chosen + 1.0
 
     def _student(
-        self, freedom: float, squares: np.ndarray, path: np.ndarray, process: Process
+        self, freedom: float, squares: np.ndarray, path: np.ndarray, process: Process | None
     ) -> tuple[float, np.ndarray]:
         """Draw the degrees of freedom with the scales integrated out, and then the scales."""
         assert self.tails is not None

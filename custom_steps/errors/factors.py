@@ -17,7 +17,14 @@ from pvar.custom_steps.kernels.errors.factors import (
     woodbury_root,
 )
 from pvar.custom_steps.kernels.errors.faint_noise import move_faint_noise
-from pvar.custom_steps.regression import Constant, Reader, Regression, Term, independent_precision
+from pvar.custom_steps.regression import (
+    COMMON_PART,
+    Constant,
+    Reader,
+    Regression,
+    Term,
+    independent_precision,
+)
 from pvar.custom_steps.workspace import remembered
 
 
@@ -42,7 +49,9 @@ class FactorErrors:
         return weights, root, lower
 
     def precision(self, point: Point) -> Precision:
-        """Return the errors' precision with the factors integrated out."""
+        """Return the errors' precision, with the factors integrated out unless they are given."""
+        if COMMON_PART in point:
+            return noise_precision(self.noise, point)
         weights, root, _ = self.woodbury(point)
         return weights, root, -1.0
 
@@ -141,6 +150,7 @@ class LoadingsStep(CoefficientStep):
     """
 
     name = "loadings"
+    also_moves = ("factors", "factor_log_variance")
 
     def __init__(
         self, errors: FactorErrors, residuals: Reader, shape: tuple[int, int], loadings_sd: float

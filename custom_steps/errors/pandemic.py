@@ -88,15 +88,21 @@ class PandemicStep(GibbsStep):
     scales
         Their dates and their prior.
     evidence
-        Reads what the data say about them. If it integrates the coefficients and the covariance
-        out, the step that draws those must follow.
+        Reads what the data say about them.
+    integrates_out
+        What the evidence integrates out. The step that draws that must follow.
     """
 
     name = "pandemic"
 
-    def __init__(self, scales: DateScales, evidence: Callable[[Point], Evidence]) -> None:
+    def __init__(
+        self,
+        scales: DateScales,
+        evidence: Callable[[Point], Evidence],
+        integrates_out: tuple[str, ...] = (),
+    ) -> None:
         super().__init__(["pandemic_scale", "pandemic_decay"])
-        self.scales, self.evidence = scales, evidence
+        self.scales, self.evidence, self.integrates_out = scales, evidence, integrates_out
 
     def draw(self, point: Point) -> Point:
         """Move the scales and the decay."""

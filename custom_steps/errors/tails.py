@@ -68,6 +68,7 @@ class TailPathStep(DearStep):
     def __init__(self, volatility: Volatility, shocks: Reader) -> None:
         super().__init__([f"{volatility.prefix}_log_variance", f"{volatility.prefix}_sigma"])
         self.volatility, self.tails, self.shocks = volatility, _tails(volatility), shocks
+        self.integrates_out = self.tails.names[1:]
         # A large shock is plainly an outlier, but Student's t explains it no better than a burst.
         self.share = 0.1 if self.tails.law.largest else 0.25
 
@@ -109,6 +110,7 @@ class OutlierSourceStep(DearStep):
     def __init__(self, errors: FactorErrors, shocks: Reader) -> None:
         super().__init__(["factors"])
         self.groups, self.shocks = (errors.noise, errors.common), shocks
+        self.integrates_out = tuple(_tails(group).names[1] for group in self.groups)
 
     def update(self, point: Point) -> Point:
         """Move the factors."""

@@ -60,6 +60,7 @@ class LongGapStep(GibbsStep):
     """
 
     name = "long_gaps"
+    integrates_out = ("standard_coef",)  # and the covariance, which is drawn with them
 
     def __init__(
         self, completion: Completion, regression: ConjugateRegression, series: np.ndarray

@@ -11,7 +11,7 @@ from typing import Self
 
 import numpy as np
 
-from pvar.custom_steps.base import GibbsStep, Point
+from pvar.custom_steps.base import GibbsStep, Point, key_of
 from pvar.custom_steps.kernels.equations import Precision
 from pvar.custom_steps.layers.imputation import FREE, ImputationStep, System
 from pvar.data.estimation.design import Design
@@ -26,7 +26,7 @@ class ExchangeGapsStep(GibbsStep):
 
     def __init__(self) -> None:
         super().__init__([FREE, SET_ASIDE])
-        self.key = self.vars[0].name  # which differs from `FREE` if some gaps have a limit
+        self.key = key_of(FREE)  # which differs from `FREE` if some gaps have a limit
 
     def draw(self, point: Point) -> Point:
         """Exchange them."""

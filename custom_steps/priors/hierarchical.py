@@ -1,7 +1,7 @@
 """The step for the tightnesses of the hierarchical Minnesota prior, and for its local scales."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -117,22 +117,40 @@ class TightnessStep(GibbsStep):
 
     def draw(self, point: Point) -> Point:
         """Draw the scales, and stretch the coefficients."""
+        return self._update(point, centred=True, stretched=range(len(self.units)))
+
+    def draw_centred(self, point: Point) -> Point:
+        """Draw the scales alone."""
+        return self._update(point, centred=True, stretched=())
+
+    def draw_stretched(self, point: Point) -> Point:
+        """Make one tightness's stretch alone, which is reversible."""
+        return self._update(point, centred=False, stretched=[self.rng.integers(len(self.units))])
+
+    def _update(self, point: Point, centred: bool, stretched: Container[int]) -> Point:
         scales, mean = self.scales, self.regression.prior_mean[self.where]
         standard, new = (point[scales.coef] - mean) * np.exp(-scales(point)), {}
         if not standard.all():  # as at the start, where they would drag the scales to zero
             return {}
         local = np.ones(())
-        if self.local:
+        if self.local and not centred:
+            local = np.exp(point[self.local.log_name])
+        elif self.local:
             name = self.local.log_name
             local = np.sqrt(draw_local_variances(self.rng, point[name], np.square(standard)))
             new[name] = np.log(local)
         diagonal, root, sign = self.regression.precision(point)
         weights = diagonal.mean(axis=1) + sign * np.einsum("irt,irt->i", root, root) / root.shape[2]
         coef, residuals = point[scales.coef], self.regression.residuals(point)
-        for each, unit, split in zip(scales.tightnesses, self.units, self.directions, strict=True):
-            sd = unit * local
+        for number, each in enumerate(scales.tightnesses):
+            sd, split = self.units[number] * local, self.directions[number]
             scaled = np.divide(coef - mean, sd, out=np.zeros(sd.shape), where=each.members)
-            log_value = self._draw_given_coefficients(each, scaled, float(point[each.log_name]))
+            log_value = float(point[each.log_name])
+            if centred:
+                log_value = self._draw_given_coefficients(each, scaled, log_value)
+                new[each.log_name] = np.array(log_value)
+            if number not in stretched:
+                continue
             pivot = self.rng.normal(log_value, PIVOT_SD)
             reach = math.exp(2.0 * pivot) * weights
             if split:
@@ -149,7 +167,7 @@ class TightnessStep(GibbsStep):
                 self.rng, self.regression, point, residuals, self.where, free, log_density
             )
             coef, new[each.log_name] = coef + math.expm1(u) * free, np.array(log_value + u)
-        return new | {scales.coef: coef}
+        return new | {scales.coef: coef} if stretched else new
 
     def _draw_given_coefficients(
         self, tightness: Tightness, scaled: np.ndarray, now: float

@@ -101,7 +101,20 @@ class HorseshoeStep(GibbsStep):
             self.moved[regression.place_of(block)] = True
 
     def draw(self, point: Point) -> Point:
-        """Draw the local scales and the global one."""
+        """Draw the local scales and the global one, and stretch that with the coefficients."""
+        new, global_variance = self._draw_scales(point)
+        return new | self._stretch(point, global_variance)
+
+    def draw_centred(self, point: Point) -> Point:
+        """Draw the scales alone."""
+        new, global_variance = self._draw_scales(point)
+        return new | {f"{self.shared}_log__": np.array(0.5 * math.log(global_variance))}
+
+    def draw_stretched(self, point: Point) -> Point:
+        """Make the stretch alone, which is reversible."""
+        return self._stretch(point, math.exp(2.0 * point[f"{self.shared}_log__"]))
+
+    def _draw_scales(self, point: Point) -> tuple[Point, float]:
         rng, new = self.rng, {}
         global_variance = math.exp(2.0 * point[f"{self.shared}_log__"])
         count = squares = 0.0
@@ -111,14 +124,14 @@ class HorseshoeStep(GibbsStep):
             new[name] = 0.5 * np.log(local)
             count, squares = count + square.size, squares + (square / local).sum()
         rate = squares / 2 + rng.standard_exponential() / (self.scale**-2 + 1.0 / global_variance)
-        global_variance = rate / rng.gamma((count + 1) / 2)
+        return new, rate / rng.gamma((count + 1) / 2)
 
+    def _stretch(self, point: Point, global_variance: float) -> Point:
         def log_prior(u: float) -> float:
             return u - math.log1p(global_variance * math.exp(2.0 * u) / self.scale**2)
 
-        u, coef = stretch(rng, self.regression, point, self.moved, log_prior)
-        new[f"{self.shared}_log__"] = np.array(0.5 * math.log(global_variance) + u)
-        return new | coef
+        u, coef = stretch(self.rng, self.regression, point, self.moved, log_prior)
+        return coef | {f"{self.shared}_log__": np.array(0.5 * math.log(global_variance) + u)}
 
     def disperse(self, point: Point) -> Point:
         """Start from a small global scale, and coefficients to match."""

@@ -78,7 +78,7 @@ class RegressionScales:
                 offset[term.where] = term.log_sd(point)
         laws = [law for _, prior in self.local for law in prior.laws(point)]
         table = np.array(laws, dtype=float).reshape(-1, 6)
-        return Scales(self.regression.prior_mean, u, offset, self.law, table)
+        return Scales(self.regression.prior_means(point), u, offset, self.law, table)
 
     def entries(self, scales: Scales, coef: np.ndarray) -> Point:
         """Return the variables of the point that these matrices hold."""

@@ -74,7 +74,17 @@ class MultiplierStep(GibbsStep):
 
     def draw(self, point: Point) -> Point:
         """Draw the multipliers, and stretch scales and coefficients with one of them."""
-        log_nu = self._draw_centred(point)
+        return self._stretch(point, self._draw_centred(point))
+
+    def draw_centred(self, point: Point) -> Point:
+        """Draw the multipliers alone."""
+        return {self.multipliers.name: self._draw_centred(point)}
+
+    def draw_stretched(self, point: Point) -> Point:
+        """Make the stretch alone, which is reversible."""
+        return self._stretch(point, point[self.multipliers.name].copy())
+
+    def _stretch(self, point: Point, log_nu: np.ndarray) -> Point:
         shape, rate = self.multipliers.prior
         power = self.blocks[0].power
         first = int(self.rng.random() * len(log_nu))

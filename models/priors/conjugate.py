@@ -262,7 +262,9 @@ class ConjugateMinnesota(Prior):
         )
         hyperprior = None if tightness else self._hyperprior()
         steps = data.long_gap_steps(regression)
-        steps += [PandemicStep(scales, MarginalEvidence(regression, scales))] if scales else []
+        if scales:
+            evidence = MarginalEvidence(regression, scales)
+            steps.append(PandemicStep(scales, evidence, integrates_out=("standard_coef",)))
         return [*steps, ConjugateChainStep(regression, hyperprior), *data.steps(regression)]
 
     def _varying(
