@@ -40,6 +40,8 @@ def _log_gamma_point(rv: Tensor, size: Tensor, shape: Tensor, log_rate: Tensor) 
 
 def log_scale_normal(name: str, mean: Tensor, log_sd: Tensor, dims: tuple[str, ...]) -> Tensor:
     """Declare N(mean, exp(log_sd)^2), with a finite density where the sd underflows."""
+    if isinstance(log_sd, pt.TensorConstant):  # else its log would print in the place of the sd
+        return pm.Normal(name, mean, np.exp(log_sd.data), dims=dims)
     variable = pm.CustomDist(
         name,
         mean,

@@ -38,3 +38,7 @@ def test_distributions_print_under_their_names(us_data, model, expected):
         assert f"{variable} ~ {name}(" in text
         assert rf"\operatorname{{{name}}}" in latex
         assert in_graph[variable] == name
+
+
+def test_a_known_sd_prints_as_itself(us_data):
+    assert "lag_coef ~ Normal(0, 0.5)" in pvar.VAR(1, pvar.Normal(0.5)).build(us_data).str_repr()
