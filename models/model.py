@@ -3,13 +3,13 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from pvar.core.specification import Specification
 from pvar.data.estimation.design import Design
+from pvar.display.formulas import Described, Place
 from pvar.posterior.compat import InferenceData
 from pvar.posterior.scratch import Scratch
 
 
-class Model(Specification):
+class Model(Described):
     """What can be fitted and backtested: a `VAR`, or a model that reduces to one."""
 
     def design(
@@ -31,5 +31,8 @@ class Model(Specification):
 
     def require_room(self, design: Design, n_draws: int, scratch: Scratch | None = None) -> None:
         """Refuse so many draws in all, if they would not fit in memory or in a fit's `scratch`."""
+
+    def _repr_markdown_(self) -> str:
+        return "\n\n".join(self.formulas(Place()))
 
     fit: Callable[..., InferenceData]

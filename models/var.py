@@ -24,10 +24,12 @@ from pvar.data.estimation.preparation import (
     shows_pandemic,
     standardized,
 )
+from pvar.display.formulas import Place
 from pvar.models import sizes
 from pvar.models.declaration import cautions
 from pvar.models.declaration.building import Assembly
 from pvar.models.declaration.parts import Drift, Errors, Prior
+from pvar.models.equations import var_formulas
 from pvar.models.errors.constant_covariance import ConstantCovariance
 from pvar.models.layers.identities import (
     Identities,
@@ -131,6 +133,10 @@ class VAR(Model):
                 "pvar.HierarchicalMinnesota()."
             )
         self.prior.check_parts(self.errors, self.drift)
+
+    def formulas(self, place: Place) -> list[str]:
+        """Return the equation, and the lines of every part."""
+        return var_formulas(self, self.lags)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, VAR) and self._settings() == other._settings()

@@ -32,7 +32,7 @@ FOLDERS = [
     *("custom_steps.kernels.marginal_drift", "custom_steps.kernels.selection"),
     *("custom_steps.kernels.errors", "custom_steps.kernels", "custom_steps.kernels.numerics"),
     *("readers", "readers.layouts", "readers.formats", "readers.cells"),
-    *("data.estimation", "data.identities", "data", "dates", "core"),
+    *("data.estimation", "data.identities", "data", "dates", "display", "core"),
 ]
 PYMC_STACK = {"pymc", "pytensor", "arviz"}
 

@@ -9,7 +9,7 @@ import pandas as pd
 
 from pvar.core import checks
 from pvar.core.checks import RandomSeed
-from pvar.core.specification import Specification, instance
+from pvar.core.specification import instance
 from pvar.custom_steps.base import Point
 from pvar.custom_steps.drift.common_walk import Pace
 from pvar.custom_steps.errors.pandemic import DateScales
@@ -18,6 +18,7 @@ from pvar.custom_steps.errors.wishart import RowScales
 from pvar.custom_steps.kernels.equations import Precision
 from pvar.custom_steps.regression import Reader, Regression
 from pvar.data.estimation.design import Design
+from pvar.display.formulas import Described
 from pvar.models.declaration.blocks import Block
 from pvar.models.declaration.distributions import Tensor
 from pvar.models.declaration.series import Series
@@ -26,7 +27,7 @@ from pvar.posterior.sample import PosteriorHalf
 from pvar.sampling.closed_form import ClosedForm, Step
 
 
-class Part(Specification):
+class Part(Described):
     """A part of a VAR: a frozen dataclass of plain values, which holds no data."""
 
     def example_data(self, data: pd.DataFrame) -> pd.DataFrame:

@@ -13,6 +13,8 @@ from pvar.custom_steps.drift.intercepts import InterceptDriftStep, ShiftedRegres
 from pvar.data.estimation import typical
 from pvar.data.estimation.design import Design
 from pvar.dates import calendar
+from pvar.display.formulas import Place
+from pvar.display.markup import number, squared
 from pvar.models.declaration.blocks import add_constants
 from pvar.models.declaration.coefficients import (
     coefficient_steps,
@@ -20,6 +22,7 @@ from pvar.models.declaration.coefficients import (
     free_lags,
     lagged_series,
 )
+from pvar.models.declaration.notation import OWN_LAG_SCALES
 from pvar.models.declaration.parts import Coefficients, Drift, Equations, Prior
 from pvar.models.declaration.walks import (
     declare_intercept_walks,
@@ -72,6 +75,34 @@ class CommonDrift(Drift):
         self._check("log_sd", checks.positive_number)
         if self.pace is None and self.intercept_pace is None:
             raise ValueError("CommonDrift needs a pace or an intercept_pace. Or leave out drift.")
+
+    def formulas(self, place: Place) -> list[str]:
+        """Return the walks and their priors as formulas."""
+        own, size = ("", r"\Sigma_{ii}") if place.conjugate else ("i", r"\hat\sigma_i^2")
+
+        def walk(step: str, pace: str, median: float, divisor: str) -> str:
+            return (
+                rf"${step} \sim N(0, {pace}^2 \, {size} / {divisor})$, with "
+                rf"$\log {pace} \sim N(\log {number(median)}, {squared(self.log_sd)})$"
+            )
+
+        lines = ["$A_{l,t} = A_l$ is constant"]
+        if self.pace:
+            step, divisor = "a_{ijl,t} - a_{ijl,t-1}", r"(f \, l^2 \hat\sigma_j^2)"
+            lines = [walk(step, rf"\kappa_{{A{own}}}", self.pace, divisor)]
+        if place.intercept and self.intercept_pace:
+            lines.append(
+                walk("c_{it} - c_{i,t-1}", rf"\kappa_{{c{own}}}", self.intercept_pace, "f")
+            )
+        elif place.intercept:
+            lines.append("$c_t = c$ is constant")
+        if place.conjugate:
+            lines.append("The steps are correlated across equations as the errors are")
+        return [
+            *lines,
+            "A year has $f$ periods. The walks run back from the last date, where the prior holds",
+            OWN_LAG_SCALES,
+        ]
 
     def half_under(self, prior: Prior) -> type[DriftPosterior]:
         """Return the half that knows whether the steps are correlated."""

@@ -10,6 +10,7 @@ from pvar.core.specification import part
 from pvar.custom_steps.base import Point
 from pvar.custom_steps.drift.states import DriftingRegression
 from pvar.custom_steps.regression import Reader
+from pvar.display.formulas import Place, nested
 from pvar.models.declaration.blocks import Block, drift_block, with_zeros, without_excluded
 from pvar.models.declaration.coefficients import (
     coefficient_steps,
@@ -43,6 +44,23 @@ class RandomWalk(ScaledDrift):
 
     def __post_init__(self) -> None:
         self._check_optional("prior", general_prior)
+
+    def formulas(self, place: Place) -> list[str]:
+        """Return the walks and their priors as formulas."""
+        walk = (
+            r"$a_{ijl,t} = a_{ijl} + \omega_{ijl} \, z_{ijl,t}$, where each $z$ is a standard "
+            "random walk from zero"
+        )
+        lines = [walk]
+        if place.intercept:
+            lines.append("An intercept drifts alike, with a scale like that of an own first lag")
+        if self.prior is None:
+            return [*lines, r"$\omega_{ijl}$ shares the prior of $a_{ijl}$, but with mean zero"]
+        return [
+            *lines,
+            "The scales' own prior:",
+            *nested(self.prior, Place("drift_sd")),
+        ]
 
     def declare(self, equations: Equations, prior: Prior) -> Coefficients:
         """Declare the constant parts, the scales and the states."""

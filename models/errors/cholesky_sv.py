@@ -21,10 +21,12 @@ from pvar.custom_steps.kernels.equations import Precision
 from pvar.custom_steps.regression import Reader, Regression, below_diagonal
 from pvar.data.estimation import typical
 from pvar.data.estimation.design import Design
+from pvar.display.formulas import Place, nested
 from pvar.models.declaration.blocks import Block
 from pvar.models.declaration.coefficients import coefficient_steps, declare_drift, declare_states
 from pvar.models.declaration.distributions import Tensor, triangular_normal
 from pvar.models.declaration.likelihood import add_pairs, by_included_date, observed, with_lower
+from pvar.models.declaration.notation import FLOOR
 from pvar.models.declaration.parts import Drift, Errors, Prior, ScaledDrift, general_prior
 from pvar.models.errors.volatility import SV, declare_variance
 from pvar.models.priors.gamma import NormalGamma
@@ -56,6 +58,20 @@ class CholeskySV(Errors):
     def __post_init__(self) -> None:
         self._check("prior", general_prior)
         self._check("volatility", instance, SV)
+
+    def formulas(self, place: Place) -> list[str]:
+        """Return the errors' law and its priors as formulas."""
+        matrix = "H_t" if place.scaled_drift else "H"
+        drift = "$H_t$ drifts from $H$ as the coefficients do. A shared prior is that of $H_{ij}$"
+        return [
+            rf"${matrix} \, \varepsilon_t = u_t$, where ${matrix}$ is lower triangular with a unit "
+            rf"diagonal, and $u_{{it}} \sim N(0, {self.volatility.variance('it')})$",
+            *self.volatility.process(level=True),
+            FLOOR,
+            *([drift] if place.scaled_drift else []),
+            "The free elements of $H$ count as lag $l = 1$, in a prior of their own:",
+            *nested(self.prior, Place("cholesky")),
+        ]
 
     def halves(self, design: Design, drift: Drift | None) -> list[type[PosteriorHalf]]:
         """Return the half that suits the free elements, and that of any tails."""

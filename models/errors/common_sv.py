@@ -25,6 +25,7 @@ from pvar.custom_steps.kernels.equations import Precision
 from pvar.custom_steps.regression import Reader
 from pvar.data.estimation import typical
 from pvar.data.estimation.design import Design
+from pvar.display.formulas import Place
 from pvar.models.declaration.covariance import (
     covariance_prior,
     inverse_wishart_root,
@@ -32,6 +33,7 @@ from pvar.models.declaration.covariance import (
 )
 from pvar.models.declaration.distributions import Tensor
 from pvar.models.declaration.likelihood import by_included_date
+from pvar.models.declaration.notation import inverse_wishart
 from pvar.models.declaration.parts import Drift, Errors
 from pvar.models.errors.tails import Outliers
 from pvar.models.errors.volatility import SV, declare_variance
@@ -68,6 +70,14 @@ class CommonSV(Errors):
         self._check("volatility", instance, SV)
         if not (isinstance(self.prior_rows, str) and self.prior_rows == "auto"):
             self._check("prior_rows", checks.positive_number)
+
+    def formulas(self, place: Place) -> list[str]:
+        """Return the errors' law and its priors as formulas."""
+        return [
+            rf"$\varepsilon_t \sim N(0, {self.volatility.variance('t')} \, \Sigma)$",
+            *inverse_wishart(self.prior_rows, grows=place.conjugate),
+            *self.volatility.process(level=False),
+        ]
 
     def halves(self, design: Design, drift: Drift | None) -> list[type[PosteriorHalf]]:
         """Return its half, and that of any tails."""

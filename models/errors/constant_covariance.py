@@ -16,6 +16,7 @@ from pvar.custom_steps.errors.wishart import CovarianceStep, InverseWishart
 from pvar.custom_steps.kernels.equations import Precision
 from pvar.custom_steps.regression import Reader
 from pvar.data.estimation.design import Design
+from pvar.display.formulas import Place
 from pvar.models.declaration.covariance import (
     covariance_prior,
     declare_date_scales,
@@ -23,6 +24,7 @@ from pvar.models.declaration.covariance import (
     observe_scaled,
 )
 from pvar.models.declaration.distributions import Tensor
+from pvar.models.declaration.notation import inverse_wishart
 from pvar.models.declaration.parts import Drift, Errors
 from pvar.models.errors.pandemic import PandemicScaling
 from pvar.posterior.parts.errors.constant import ConstantCovariancePosterior
@@ -59,6 +61,14 @@ class ConstantCovariance(Errors):
         self._check_optional("scaling", instance, PandemicScaling)
         if not (isinstance(self.prior_rows, str) and self.prior_rows == "auto"):
             self._check("prior_rows", checks.positive_number)
+
+    def formulas(self, place: Place) -> list[str]:
+        """Return the errors' law and its priors as formulas."""
+        scale = "g_t^2 " if self.scaling else ""
+        lines = [rf"$\varepsilon_t \sim N(0, {scale}\Sigma)$"]
+        if place.conjugate or not place.closed_form:  # other closed forms bring their own prior
+            lines += inverse_wishart(self.prior_rows, grows=place.conjugate)
+        return lines + (self.scaling.formulas(place) if self.scaling else [])
 
     def halves(self, design: Design, drift: Drift | None) -> list[type[PosteriorHalf]]:
         """Return the half with the pandemic's scales, if the sample reaches them."""

@@ -33,9 +33,11 @@ from pvar.custom_steps.layers.staged_gaps import (
 from pvar.custom_steps.regression import Reader
 from pvar.data.estimation import typical
 from pvar.data.estimation.design import Design
+from pvar.display.formulas import Place
 from pvar.models.declaration.covariance import covariance_prior, inverse_wishart_root
 from pvar.models.declaration.distributions import Tensor, mean_point
 from pvar.models.declaration.likelihood import by_included_date, observed
+from pvar.models.declaration.notation import FLOOR, inverse_wishart
 from pvar.models.declaration.parts import Drift, Errors
 from pvar.models.errors.factor_sv import FactorSV
 from pvar.models.errors.tails import declare_scales
@@ -86,6 +88,22 @@ class CorrelatedSV(Errors):
         self._check("volatility", instance, SV)
         if not (isinstance(self.prior_rows, str) and self.prior_rows == "auto"):
             self._check("prior_rows", checks.positive_number)
+
+    def formulas(self, place: Place) -> list[str]:
+        """Return the errors' law and its priors as formulas."""
+        variance = self.volatility.variance("it", "h_{0t} + h_{it}" if self.joint else "")
+        stages = (
+            r"Two stages: all else is drawn as if $\Sigma = I$, and then $\Sigma$ given the "
+            "posterior mean's standardised residuals"
+        )
+        return [
+            r"$\varepsilon_t = D_t u_t$, with $u_t \sim N(0, \Sigma)$ and "
+            rf"$D_t^2 = \operatorname{{diag}}({variance})$",
+            *inverse_wishart(self.prior_rows, grows=True, scaled=self.joint),
+            *self.volatility.process(level=not self.joint),
+            FLOOR,
+            *([] if self.joint else [stages]),
+        ]
 
     def halves(self, design: Design, drift: Drift | None) -> list[type[PosteriorHalf]]:
         """Return the half of this form, and that of any tails."""

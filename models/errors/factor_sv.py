@@ -28,9 +28,12 @@ from pvar.custom_steps.kernels.equations import Precision
 from pvar.custom_steps.regression import Reader
 from pvar.data.estimation import typical
 from pvar.data.estimation.design import Design
+from pvar.display.formulas import Place
+from pvar.display.markup import squared
 from pvar.models.declaration.blocks import add_constants
 from pvar.models.declaration.distributions import Tensor
 from pvar.models.declaration.likelihood import observe
+from pvar.models.declaration.notation import FLOOR
 from pvar.models.declaration.parts import Drift, Errors
 from pvar.models.errors.volatility import SV, declare_variance
 from pvar.posterior.parts.errors.factors import FACTOR_COUNT, FactorSVPosterior
@@ -62,6 +65,21 @@ class FactorSV(Errors):
         self._check("factors", checks.whole_number, 0, limits.MOST_FACTORS)
         self._check("loadings_sd", checks.positive_number)
         self._check("volatility", instance, SV)
+
+    def formulas(self, place: Place) -> list[str]:
+        """Return the errors' law and its priors as formulas."""
+        own, process = self.volatility.variance("it"), self.volatility.process(level=True)
+        if not self.factors:
+            return [rf"$\varepsilon_{{it}} \sim N(0, {own})$, independently", *process, FLOOR]
+        return [
+            rf"$\varepsilon_{{it}} = \sum_{{k=1}}^{{{self.factors}}} \Lambda_{{ik}} f_{{kt}} "
+            rf"+ u_{{it}}$, with $\Lambda_{{ik}} \sim N(0, {squared(self.loadings_sd)})$",
+            rf"$u_{{it}} \sim N(0, {own})$ and "
+            rf"$f_{{kt}} \sim N(0, {self.volatility.variance('kt')})$, "
+            r"where the factors have $\bar h = 0$",
+            *process,
+            FLOOR,
+        ]
 
     def check_design(self, design: Design) -> None:
         """Refuse far more factors than the series could tell apart."""

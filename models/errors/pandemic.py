@@ -10,6 +10,8 @@ from pvar.custom_steps.errors.pandemic import DateScales
 from pvar.data.estimation import pandemic
 from pvar.data.estimation.design import Design
 from pvar.dates import calendar
+from pvar.display.formulas import Place
+from pvar.display.markup import number, text
 from pvar.models.declaration.parts import Part
 
 
@@ -36,6 +38,15 @@ class PandemicScaling(Part):
     def __post_init__(self) -> None:
         self._check("start", calendar.date_or_row)
         self._check("decay", checks.positive_pair)
+
+    def formulas(self, place: Place) -> list[str]:
+        """Return the errors' scale and its priors as formulas."""
+        return [
+            f"The scale is $g_t = 1$ before {text(self.start)}. Counting $j$ from 0 there, "
+            r"it is $\bar g_j$ up to $j = 2$, and then $1 + (\bar g_2 - 1) \, \delta^{j - 2}$",
+            r"$\bar g_j \sim \text{Pareto}(1, 1)$ and "
+            rf"$\delta \sim \text{{Beta}}({number(*self.decay)})$",
+        ]
 
     def example_data(self, data: pd.DataFrame) -> pd.DataFrame:
         """Return the data with dates that run through the pandemic."""

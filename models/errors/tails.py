@@ -10,13 +10,15 @@ import pytensor.tensor as pt
 import xarray as xr
 
 from pvar.core import checks, limits
-from pvar.core.specification import Specification
 from pvar.custom_steps.errors.shock_scales import OutlierScales, ShockScales, StudentScales
 from pvar.custom_steps.kernels.errors.tails import outlier_law, student_law
 from pvar.data.estimation.design import Design
 from pvar.dates import calendar
+from pvar.display.formulas import Described, Place
+from pvar.display.markup import number
 from pvar.models.declaration.blocks import add_constants
 from pvar.models.declaration.distributions import Tensor
+from pvar.models.declaration.notation import gamma
 from pvar.posterior.parts.errors.tails import (
     LARGEST_OUTLIER,
     OutliersPosterior,
@@ -27,7 +29,7 @@ from pvar.posterior.parts.errors.tails import (
 _PRIOR_YEARS, _PRIOR_OUTLIERS = 10.0, 2.5
 
 
-class Tails(Specification):
+class Tails(Described):
     """Tails multiply each shock's sd by a scale that is independent across shocks and dates."""
 
     posterior_half: ClassVar[type[TailsPosterior]]
@@ -59,6 +61,20 @@ class Outliers(Tails):
         self._check_optional("rate", checks.positive_pair)
         self._check("largest", checks.whole_number, 2, limits.LARGEST_OUTLIER)
 
+    def formulas(self, place: Place) -> list[str]:
+        """Return the law of a shock's scale as formulas."""
+        if self.rate:
+            rate = rf"$\pi \sim \text{{Beta}}({number(*self.rate)})$"
+        else:
+            years, outliers = number(_PRIOR_YEARS), number(_PRIOR_OUTLIERS)
+            beta = f"{outliers}, {years} f - {outliers}"
+            rate = rf"$\pi \sim \text{{Beta}}({beta})$, where a year has $f$ periods"
+        return [
+            r"A shock's scale is $o_t = 1$ with probability $1 - \pi$, and otherwise uniform on "
+            rf"$2, \dots, {self.largest}$",
+            rate,
+        ]
+
     def scales(self, prefix: str, design: Design) -> ShockScales:
         """Return the scales, with the prior that suits the data's frequency."""
         periods = _PRIOR_YEARS * (calendar.periods_per_year(design.dates) or 4.0)
@@ -82,6 +98,15 @@ class StudentT(Tails):
 
     def __post_init__(self) -> None:
         self._check("degrees_of_freedom", _range_of_freedom)
+
+    def formulas(self, place: Place) -> list[str]:
+        """Return the law of a shock's scale as formulas."""
+        least, most = _range_of_freedom("", self.degrees_of_freedom)
+        law = gamma("d / 2", "d / 2")
+        return [
+            rf"A shock's scale has $1 / o_t^2 \sim {law}$, which gives Student's t",
+            f"$d = {least}$" if least == most else rf"$d$ is uniform on ${least}, \dots, {most}$",
+        ]
 
     def scales(self, prefix: str, design: Design) -> ShockScales:
         """Return the scales."""

@@ -15,10 +15,13 @@ from pvar.custom_steps.kernels.equations import Precision
 from pvar.custom_steps.regression import Reader
 from pvar.data.estimation.design import Design, TooFewRows
 from pvar.dates import calendar
+from pvar.display.formulas import Place
+from pvar.display.markup import text
 from pvar.models.declaration.blocks import add_constants
 from pvar.models.declaration.covariance import covariance_prior, inverse_wishart_root
 from pvar.models.declaration.distributions import Tensor
 from pvar.models.declaration.likelihood import observe
+from pvar.models.declaration.notation import inverse_wishart
 from pvar.models.declaration.parts import Drift, Errors
 from pvar.posterior.parts.errors.variance_break import (
     COVARIANCES,
@@ -47,6 +50,14 @@ class VarianceBreak(Errors):
 
     def __post_init__(self) -> None:
         self._check("date", calendar.date_or_row)
+
+    def formulas(self, place: Place) -> list[str]:
+        """Return the errors' law and its priors as formulas."""
+        return [
+            rf"$\varepsilon_t \sim N(0, \Sigma_1)$ before {text(self.date)}, and "
+            r"$N(0, \Sigma_2)$ from then on",
+            *inverse_wishart(1.0, grows=False, symbol=r"\Sigma_1, \Sigma_2"),
+        ]
 
     def example_data(self, data: pd.DataFrame) -> pd.DataFrame:
         """Return the data with the break in their middle, after which they are twice as large."""

@@ -9,19 +9,21 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from pvar.core import checks
-from pvar.core.specification import Specification, added, instance
+from pvar.core.specification import added, instance
 from pvar.custom_steps.errors.shock_scales import ShockScales
 from pvar.custom_steps.errors.volatility import Volatility
 from pvar.data.estimation import typical
 from pvar.data.estimation.design import Design
 from pvar.data.estimation.ties import NUGGET
+from pvar.display.formulas import Described, Place
+from pvar.display.markup import number, squared
 from pvar.models.declaration.distributions import Tensor, signed_beta, stationary_ar1
 from pvar.models.errors.tails import Tails, declare_scales
 from pvar.posterior.sample import PosteriorHalf
 
 
 @dataclass(frozen=True)
-class SV(Specification):
+class SV(Described):
     """A log variance h_t = level + rho (h_{t-1} - level) + sigma e_t, from a stationary start.
 
     Parameters
@@ -47,6 +49,27 @@ class SV(Specification):
         self._check("persistence", checks.positive_pair)
         self._check("scale", checks.positive_number)
         self._check_optional("tails", instance, Tails)
+
+    def formulas(self, place: Place) -> list[str]:
+        """Return the process and its priors as formulas."""
+        return self.process(level=True)
+
+    def process(self, level: bool) -> list[str]:
+        """Return the formulas of a log variance, which has a `level` or else the mean zero."""
+        mean = r"\bar h + \rho \, (h_{t-1} - \bar h)" if level else r"\rho \, h_{t-1}"
+        of_level = rf"$\bar h \sim N(0, {squared(self.level_sd)})$, " if level else ""
+        return [
+            rf"Each log variance has its own $h_t = {mean} + \sigma \eta_t$, with "
+            r"$\eta_t \sim N(0, 1)$ and a stationary start",
+            rf"{of_level}$(\rho + 1) / 2 \sim \text{{Beta}}({number(*self.persistence)})$ and "
+            rf"$\sigma^2 \sim {number(self.scale)} \, \chi^2_1$",
+            *(self.tails.formulas(Place()) if self.tails else []),
+        ]
+
+    def variance(self, index: str, log: str = "") -> str:
+        """Return the LaTeX of a shock's variance. Its `log` is by default h at that index."""
+        scale = f"o_{{{index}}}^2 " if self.tails else ""
+        return f"{scale}e^{{{log or f'h_{{{index}}}'}}}"
 
     def halves(self) -> list[type[PosteriorHalf]]:
         """Return the posterior half of any tails."""

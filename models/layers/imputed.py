@@ -10,6 +10,8 @@ from pvar.core import checks
 from pvar.core.specification import FrozenMapping
 from pvar.data.constraints import AGGREGATES
 from pvar.data.estimation.design import Design
+from pvar.display.formulas import Place
+from pvar.display.markup import text
 from pvar.models.declaration.parts import Layer
 from pvar.posterior.parts.gaps import ImputedPosterior
 
@@ -34,6 +36,16 @@ class Imputed(Layer):
 
     def __post_init__(self) -> None:
         self._check_optional("aggregates", _kinds)
+
+    def formulas(self, place: Place) -> list[str]:
+        """Return what is drawn."""
+        return [
+            "Any unknown values of $y_t$ are drawn with the parameters",
+            *(
+                f"Each value of {text(name)} is the {kind} of the periods that it covers"
+                for name, kind in self.kinds_by_series().items()
+            ),
+        ]
 
     def example_data(self, data: pd.DataFrame) -> pd.DataFrame:
         """Return the data with a hole and a ragged edge."""

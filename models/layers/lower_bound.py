@@ -10,6 +10,8 @@ from pvar.core import checks
 from pvar.core.specification import FrozenMapping
 from pvar.core.warning import warn
 from pvar.data.estimation.design import Design
+from pvar.display.formulas import Place
+from pvar.display.markup import number, text
 from pvar.models.declaration.parts import Layer
 from pvar.posterior.parts.lower_bound import LowerBoundPosterior
 
@@ -37,6 +39,14 @@ class LowerBound(Layer):
 
     def __post_init__(self) -> None:
         self._check("bounds", _by_series)
+
+    def formulas(self, place: Place) -> list[str]:
+        """Return what is known of the shadow rates."""
+        return [
+            rf"Where {text(name)} is at or under ${number(bound)}$, the VAR has a shadow rate "
+            rf"$r_t \le {number(bound)}$ in its place"
+            for name, bound in self.bounds.items()
+        ]
 
     def example_data(self, data: pd.DataFrame) -> pd.DataFrame:
         """Return the data with these series, at their bounds at a quarter of the dates."""

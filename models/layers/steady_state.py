@@ -18,6 +18,8 @@ from pvar.data.estimation.means import Means
 from pvar.data.estimation.scales import KnownValues
 from pvar.data.subsets import list_names
 from pvar.dates import calendar
+from pvar.display.formulas import Place
+from pvar.display.markup import number, squared, text, texts
 from pvar.models.declaration.parts import Layer
 from pvar.posterior.parts.means import SteadyStatePosterior
 
@@ -95,6 +97,32 @@ class SteadyState(Layer):
                     f"SteadyState has {name!r} both in intervals and in trending, but a series "
                     "that trends has no steady state. Remove it from one."
                 )
+
+    def formulas(self, place: Place) -> list[str]:
+        """Return the means' prior as formulas."""
+        lines = [r"$\mu_t = \mu$ is constant"]
+        if self.moving:
+            lines = [
+                rf"$\mu_t$ is a random walk that ends at $\mu$. It steps about every "
+                rf"$n = {number(self.spacing)}$ years, and is a straight line in between",
+                rf"A step's sd is half-normal with the scale ${number(self.pace)} \sqrt{{n}}$ "
+                "times the sd of the series' yearly averages",
+            ]
+        by_units = {"in its own units": self.intervals, "in percent a year": self.percent_a_year}
+        for units, intervals in by_units.items():
+            for name, (low, high) in (intervals or {}).items():
+                law = f"N({number((low + high) / 2)}, {squared((high - low) / _INTERVAL_IN_SDS)})"
+                lines.append(
+                    rf"$\mu_i \sim {law}$ for {text(name)}, {units}: "
+                    f"95% lies in $[{number(low, high)}]$"
+                )
+        others = "Any other" if self.named else "Each"
+        lines.append(rf"{others} $\mu_i$ is normal, with the sample mean and sd of its series")
+        if self._finds_trends:
+            lines.append("Series that follow a straight line keep an intercept instead")
+        elif self.trending:
+            lines.append(f"These keep an intercept instead: {texts(self.trending)}")
+        return lines
 
     @property
     def named(self) -> list[str]:

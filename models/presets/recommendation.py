@@ -13,9 +13,11 @@ from pvar.core.specification import added, instance, part
 from pvar.data.estimation.design import Design
 from pvar.data.estimation.preparation import prepare_design
 from pvar.dates import calendar
+from pvar.display.formulas import Place
 from pvar.models import sizes
 from pvar.models.declaration.parts import Errors
 from pvar.models.drift.common_drift import CommonDrift
+from pvar.models.equations import var_formulas
 from pvar.models.errors.correlated_sv import CorrelatedSV
 from pvar.models.errors.factor_sv import FactorSV
 from pvar.models.errors.volatility import SV
@@ -85,6 +87,14 @@ class Recommended(Model):
         self._check_optional("excluded_lags", instance, ExcludedLags)
         self._check_optional("seasons", checked_seasons)
         self._check_optional("identities", checked_identities)
+
+    def formulas(self, place: Place) -> list[str]:
+        """Return the formulas of the VAR for quarterly data."""
+        return [
+            "The recommended VAR, as for quarterly data. The drift, the volatility and any $p$ "
+            "follow the data: `choose(data)` shows the VAR for yours.",
+            *var_formulas(self._var(pd.DataFrame(), self.lags or _QUARTERS), self.lags),
+        ]
 
     def choose(self, data: Any, *, codes: Any = None) -> VAR:
         """Return the VAR for these data, whose parts `dataclasses.replace` can then change."""

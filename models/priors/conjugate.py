@@ -23,6 +23,8 @@ from pvar.custom_steps.closed_forms.conjugate_pandemic import MarginalEvidence, 
 from pvar.custom_steps.closed_forms.varying_evidence import Estimate
 from pvar.custom_steps.errors.pandemic import DateScales, PandemicStep
 from pvar.data.estimation.design import Design
+from pvar.display.formulas import Place
+from pvar.display.markup import number
 from pvar.models.declaration.cautions import warn_if_too_wide_to_tune, warn_if_unlagged_are_shrunk
 from pvar.models.declaration.covariance import (
     covariance_prior,
@@ -30,6 +32,7 @@ from pvar.models.declaration.covariance import (
     observe_constant,
 )
 from pvar.models.declaration.distributions import Tensor
+from pvar.models.declaration.notation import OWN_LAG_SCALES, gamma, prior_mean
 from pvar.models.declaration.own_means import OwnMean, checked_own_mean, own_means, record_own_means
 from pvar.models.declaration.parts import Drift, Errors, Prior
 from pvar.models.declaration.series import declare_series
@@ -92,6 +95,43 @@ class ConjugateMinnesota(Prior):
         self._check_optional("tightness_prior", checks.positive_pair)
         if self.tightness is not None and self.tightness_prior is not None:
             raise ValueError("Give ConjugateMinnesota a tightness or a tightness_prior, not both.")
+
+    def formulas(self, place: Place) -> list[str]:
+        """Return the prior as formulas."""
+        mean, of_mean = prior_mean(self._own_mean, place)
+        if self.tightness:
+            tightness = rf"$\lambda = {number(self.tightness)}$"
+        elif self.tightness_prior:
+            shape, scale = _gamma_with(*self.tightness_prior)
+            tightness = rf"$\lambda \sim {gamma(number(shape), number(1 / scale))}$"
+        else:
+            tightness = r"$\lambda$ maximises the marginal likelihood"
+            if not place.closed_form:
+                tightness += (
+                    ". With gaps, a steady state, stochastic volatility or drift, "
+                    rf"$\lambda \sim \text{{Uniform}}({number(*TIGHTNESS_BOUNDS)})$ instead"
+                )
+        lines = [
+            rf"$a_{{ijl}} \mid \Sigma \sim N({mean}, \Sigma_{{ii}} \lambda^2 / "
+            r"(l^2 \hat\sigma_j^2))$, correlated across equations as the errors are",
+            tightness,
+            *of_mean,
+            OWN_LAG_SCALES,
+        ]
+        if place.intercept:
+            lines.append(rf"$c \mid \Sigma \sim N(0, {number(self.intercept_variance)} \, \Sigma)$")
+        if self.sum_of_coefficients:
+            rows = "whole" if self.all_unit_roots else "weighted by its prior mean, if positive"
+            lines.append(
+                r"Dummy rows pull $\sum_l A_l$ towards $I$, with tightness "
+                f"${number(self.sum_of_coefficients)}$. Each series' row is {rows}"
+            )
+        if self.single_unit_root:
+            lines.append(
+                "A dummy row says that series at their initial levels stay there, with tightness "
+                f"${number(self.single_unit_root)}$"
+            )
+        return lines
 
     @property
     def _own_mean(self) -> OwnMean:

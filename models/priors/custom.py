@@ -14,8 +14,11 @@ from pytensor.tensor.random.op import RandomVariable
 from pvar.custom_steps.base import Point
 from pvar.custom_steps.priors.user_variables import UserVariables, exact_rounding, parents_of
 from pvar.data.estimation.design import by_equation
+from pvar.display.formulas import Place
+from pvar.display.markup import text
 from pvar.models.declaration.blocks import Block
 from pvar.models.declaration.distributions import Tensor
+from pvar.models.declaration.notation import prior_mean
 from pvar.models.declaration.own_means import OwnMean, checked_own_mean, own_means
 from pvar.models.declaration.parts import Prior
 from pvar.sampling.closed_form import Step
@@ -62,6 +65,12 @@ class CustomPrior(Prior):
                 "hold one, so make this prior in Python."
             )
         self._check("own_mean", checked_own_mean)
+
+    def formulas(self, place: Place) -> list[str]:
+        """Return the prior as formulas."""
+        mean, of_mean = prior_mean(self.own_mean, place)
+        source = text(self.to_dict()["scale"])
+        return [rf"${place.symbol} \sim N({mean}, \tau^2)$, with $\tau$ from {source}", *of_mean]
 
     def __repr__(self) -> str:
         return f"CustomPrior(scale={self.to_dict()['scale']}, own_mean={self.own_mean!r})"

@@ -7,12 +7,14 @@ from typing import Any
 import numpy as np
 
 from pvar.core import checks
-from pvar.core.specification import FrozenMapping, Specification
+from pvar.core.specification import FrozenMapping
 from pvar.data.estimation.design import Design
+from pvar.display.formulas import Described, Place
+from pvar.display.markup import text, texts
 
 
 @dataclass(frozen=True)
-class ExcludedLags(Specification):
+class ExcludedLags(Described):
     """Lag coefficients that are exactly zero, at every date and in every draw.
 
     The errors of all equations may still be correlated.
@@ -43,6 +45,17 @@ class ExcludedLags(Specification):
                 "ExcludedLags excludes nothing. Give it an exogenous_block, such as "
                 '["world_gdp"], or by_equation, such as {"gdp": ["rate.L2"]}.'
             )
+
+    def formulas(self, place: Place) -> list[str]:
+        """Return the restrictions."""
+        lines = [
+            f"$a_{{ijl}} = 0$ on {texts(lacking)} in the equation of {text(equation)}"
+            for equation, lacking in (self.by_equation or {}).items()
+        ]
+        if self.exogenous_block:
+            block = texts(self.exogenous_block)
+            lines.insert(0, f"$a_{{ijl}} = 0$ if $i$ is among {block}, and $j$ is not")
+        return lines
 
     def mask(self, design: Design) -> np.ndarray:
         """Return whether each coefficient is excluded, over (equation, regressor)."""

@@ -13,6 +13,8 @@ import xarray as xr
 from pvar.custom_steps.closed_forms.flat import FlatPosterior, FlatStep
 from pvar.data.estimation.design import Design, TooFewRows
 from pvar.data.estimation.magnitudes import lag_sizes, widening
+from pvar.display.formulas import Place
+from pvar.display.markup import squared
 from pvar.models.declaration.blocks import Block
 from pvar.models.declaration.covariance import observe_constant
 from pvar.models.declaration.likelihood import add_pairs, with_lower
@@ -37,6 +39,16 @@ class Flat(Prior):
     own_mean: ClassVar[None] = None  # it is centred nowhere
     unshrunk_sd: ClassVar[float] = _NEARLY_FLAT_SD
     keeps_every_row: ClassVar[bool] = True  # as least squares does
+
+    def formulas(self, place: Place) -> list[str]:
+        """Return the prior as formulas."""
+        jeffreys = r"$p(A, c, \Sigma) \propto \lvert \Sigma \rvert^{-(m + 1) / 2}$ for $m$ series"
+        if place.closed_form:
+            return [jeffreys]
+        return [
+            rf"$a_{{ijl}} \sim N(0, {squared(_NEARLY_FLAT_SD)})$, or wider if the units need it",
+            f"Where the model needs no chain, the whole prior is instead {jeffreys}",
+        ]
 
     def check_parts(self, errors: Errors, drift: Drift | None) -> None:
         """Refuse drift that has no prior of its own."""

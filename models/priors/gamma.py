@@ -11,8 +11,11 @@ from pvar.custom_steps.priors.equation_rates import EquationRates, EquationRateS
 from pvar.custom_steps.priors.gamma_scales import GammaScales, GammaScaleStep
 from pvar.custom_steps.priors.multipliers import Multipliers, MultiplierStep
 from pvar.custom_steps.regression import Constant, Reader
+from pvar.display.formulas import Place
+from pvar.display.markup import number
 from pvar.models.declaration.blocks import Block
 from pvar.models.declaration.distributions import log_gamma
+from pvar.models.declaration.notation import gamma
 from pvar.models.declaration.parts import Prior
 from pvar.sampling.closed_form import Step
 
@@ -51,6 +54,26 @@ class DirichletLaplace(Prior):
             )
         self._check("lagwise", checks.flag)
         self._check("multiplier_prior", checks.positive_pair)
+
+    def formulas(self, place: Place) -> list[str]:
+        """Return the prior as formulas."""
+        if isinstance(self.concentration, str):
+            where = "an equation" if self.concentration == "per_equation" else "all equations"
+            counted = (
+                "free elements" if place.block == "cholesky" else f"lag coefficients in {where}"
+            )
+            shape, of_shape = "1 / n", [f"$n$ is the number of {counted}"]
+        else:
+            shape, of_shape = number(self.concentration), []
+        rate = r"\nu_1 \cdots \nu_l / 2" if self.lagwise else "1 / 2"
+        multiplier = gamma(*map(number, self.multiplier_prior))
+        return [
+            rf"${place.symbol} \sim N(0, \psi T^2)$",
+            rf"$\psi \sim \text{{Exp}}(\text{{rate }} 1 / 2)$ and $T \sim {gamma(shape, rate)}$ "
+            "for each coefficient",
+            *([rf"$\nu_l \sim {multiplier}$ for each lag"] if self.lagwise else []),
+            *of_shape,
+        ]
 
     def declare(self, blocks: Sequence[Block]) -> list[Step]:
         """Declare the coefficients and the logs of their scales."""
@@ -94,6 +117,21 @@ class NormalGamma(Prior):
         self._check("multiplier_prior", checks.positive_pair)
         self._check("global_prior", checks.positive_pair)
 
+    def formulas(self, place: Place) -> list[str]:
+        """Return the prior as formulas."""
+        if self.lagwise:
+            shape, rate = f"{number(self.shape)} / l^2", r"\theta \, \nu_1 \cdots \nu_l / 2"
+            shared = rf"$\nu_l \sim {gamma(*map(number, self.multiplier_prior))}$ for each lag"
+        else:
+            shape, rate = number(self.shape), r"\theta \nu / 2"
+            shared = rf"$\nu \sim {gamma(*map(number, self.global_prior))}$ for all"
+        local = gamma(r"\theta", rate)
+        return [
+            rf"${place.symbol} \sim N(0, \xi)$",
+            rf"$\xi \sim {local}$ for each coefficient, with $\theta = {shape}$",
+            shared,
+        ]
+
     def declare(self, blocks: Sequence[Block]) -> list[Step]:
         """Declare the coefficients and the logs of their variances."""
         shape = self.shape / np.arange(1, 1 + (blocks[0].lag.max() if self.lagwise else 1)) ** 2
@@ -124,6 +162,17 @@ class R2D2(Prior):
     def __post_init__(self) -> None:
         self._check_optional("concentration", checks.positive_number)
         self._check("shrinkage", checks.positive_number)
+
+    def formulas(self, place: Place) -> list[str]:
+        """Return the prior as formulas."""
+        local = gamma(number(self.concentration) if self.concentration else "1 / n_i", r"\xi_i")
+        return [
+            rf"${place.symbol} \sim N(0, \psi T / 2)$",
+            rf"$\psi \sim \text{{Exp}}(\text{{rate }} 1 / 2)$ and $T \sim {local}$ "
+            "for each coefficient",
+            rf"$\xi_i \sim {gamma(number(self.shrinkage), '1')}$ for each equation",
+            *([] if self.concentration else ["$n_i$ counts these coefficients in equation $i$"]),
+        ]
 
     def declare(self, blocks: Sequence[Block]) -> list[Step]:
         """Declare the coefficients, and the logs of T / 2, psi and xi."""

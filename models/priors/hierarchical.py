@@ -15,8 +15,11 @@ from pvar.custom_steps.priors.hierarchical import (
     Tightness,
     TightnessStep,
 )
+from pvar.display.formulas import Place
+from pvar.display.markup import number, squared
 from pvar.models.declaration.blocks import Block
 from pvar.models.declaration.distributions import Tensor
+from pvar.models.declaration.notation import AR1_SCALES, prior_mean
 from pvar.models.declaration.own_means import OwnMean, checked_own_mean, own_means
 from pvar.models.declaration.parts import Prior
 from pvar.models.priors.minnesota import unit_variances
@@ -58,6 +61,25 @@ class HierarchicalMinnesota(Prior):
         self._check("cross_tightness", checks.positive_number)
         self._check("local", checks.flag)
         self._check_optional("cross_log_sd", checks.positive_number)
+
+    def formulas(self, place: Place) -> list[str]:
+        """Return the prior as formulas."""
+        mean, of_mean = prior_mean(self.own_mean, place)
+        local = r"\psi_{ijl}^2 " if self.local else ""
+        cross = rf"\lambda_2^2 \sim \text{{Exp}}(\text{{mean }} {squared(self.cross_tightness)})"
+        if place.on_lags and self.cross_log_sd:
+            median, variance = number(self.cross_tightness), squared(self.cross_log_sd)
+            cross = rf"\log \lambda_2 \sim N(\log {median}, {variance})"
+        return [
+            rf"${place.symbol} \sim N({mean}, {local}v_{{ijl}})$, with "
+            r"$v_{iil} = \lambda_1^2 / l^2$ and otherwise "
+            r"$v_{ijl} = \lambda_2^2 \, s_i^2 / (l^2 s_j^2)$",
+            rf"$\lambda_1^2 \sim \text{{Exp}}(\text{{mean }} {squared(self.own_tightness)})$ and "
+            f"${cross}$",
+            *([r"$\psi_{ijl} \sim \text{Half-Cauchy}(1)$"] if self.local else []),
+            *of_mean,
+            AR1_SCALES,
+        ]
 
     def declare(self, blocks: Sequence[Block]) -> list[Step]:
         """Declare the coefficients and their scales."""

@@ -12,15 +12,22 @@ import xarray as xr
 
 from pvar.core import checks
 from pvar.core.threads import single_thread
-from pvar.custom_steps.closed_forms.adaptive import AdaptivePosterior, RotatedLikelihoodStep
-from pvar.custom_steps.closed_forms.rotation import VARIANCE_SHAPE
+from pvar.custom_steps.closed_forms.adaptive import (
+    LOOSE_VARIANCE,
+    AdaptivePosterior,
+    RotatedLikelihoodStep,
+)
+from pvar.custom_steps.closed_forms.rotation import VARIANCE_SCALE, VARIANCE_SHAPE
 from pvar.custom_steps.regression import below_diagonal
 from pvar.data.estimation import typical
 from pvar.data.estimation.design import Design
+from pvar.display.formulas import Place
+from pvar.display.markup import number, squared
 from pvar.models.declaration.blocks import Block, add_constants
 from pvar.models.declaration.cautions import warn_if_marginals_do_not_fit
 from pvar.models.declaration.covariance import observe_constant
 from pvar.models.declaration.likelihood import add_pairs, with_lower
+from pvar.models.declaration.notation import AR1_SCALES, prior_mean
 from pvar.models.declaration.own_means import OwnMean, checked_own_mean, own_means, record_own_means
 from pvar.models.declaration.parts import Drift, Errors, Prior
 from pvar.sampling.closed_form import ClosedForm, Step
@@ -63,6 +70,17 @@ class Minnesota(Prior):
         self._check("tightness", checks.positive_number)
         self._check("cross", checks.positive_number)
         self._check("own_mean", checked_own_mean)
+
+    def formulas(self, place: Place) -> list[str]:
+        """Return the prior as formulas."""
+        mean, of_mean = prior_mean(self.own_mean, place)
+        own = f"{squared(self.tightness)} / l^2"
+        return [
+            rf"${place.symbol} \sim N({mean}, v_{{ijl}})$, with $v_{{iil}} = {own}$ and otherwise "
+            rf"$v_{{ijl}} = {number(self.cross)} \, (s_i^2 / s_j^2) \, {own}$",
+            *of_mean,
+            AR1_SCALES,
+        ]
 
     def declare(self, blocks: Sequence[Block]) -> list[Step]:
         """Declare the coefficients."""
@@ -109,6 +127,29 @@ class AdaptiveMinnesota(Prior):
         self._check("joint", checks.flag)
         if self.bounds[0] > self.bounds[1]:
             raise ValueError(f"AdaptiveMinnesota's bounds must be (low, high), not {self.bounds}.")
+
+    def formulas(self, place: Place) -> list[str]:
+        """Return the prior as formulas."""
+        mean, of_mean = prior_mean(self.own_mean, place)
+        cross = number(self.cross) if self.cross else r"\kappa"
+        lines = [
+            rf"${place.symbol} \sim N({mean}, \lambda_{{ijl}}^2 v_{{ijl}})$, with "
+            rf"$v_{{iil}} = 1 / l^2$ and otherwise $v_{{ijl}} = {cross} \, s_i^2 / (l^2 s_j^2)$",
+            rf"Each $\lambda_{{ijl}} \in [{number(*self.bounds)}]$ maximises its own likelihood",
+            *([] if self.cross else [rf"$\kappa = 0.1$, or 0.05 from {_MANY_SERIES} series on"]),
+            *of_mean,
+            AR1_SCALES,
+        ]
+        if not self.joint:
+            shocks = number(VARIANCE_SHAPE, VARIANCE_SCALE)
+            only = "" if place.closed_form else "Only where the model needs no chain: "
+            lines += [
+                rf"{only}$\Sigma = L \operatorname{{diag}}(d_i) L'$, where $L$ is unit "
+                rf"triangular and $d_i \sim \text{{Inverse-Gamma}}({shocks})$. The entries of $L$ "
+                f"and any intercepts are $N(0, {number(LOOSE_VARIANCE)})$, unless the units need "
+                "other scales. Coefficients are drawn independently, from their marginals"
+            ]
+        return lines
 
     def posterior(self, design: Design) -> AdaptivePosterior:
         """Return the fitted shrinkage and marginals for these data."""

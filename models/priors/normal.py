@@ -5,7 +5,10 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from pvar.core import checks
+from pvar.display.formulas import Place
+from pvar.display.markup import squared
 from pvar.models.declaration.blocks import Block
+from pvar.models.declaration.notation import prior_mean
 from pvar.models.declaration.own_means import OwnMean, checked_own_mean, own_means
 from pvar.models.declaration.parts import Drift, Errors, Prior, require_own_drift_prior
 from pvar.sampling.closed_form import Step
@@ -25,6 +28,10 @@ class Normal(Prior):
 
     def __post_init__(self) -> None:
         self._check("sd", checks.positive_number)
+
+    def formulas(self, place: Place) -> list[str]:
+        """Return the prior as formulas."""
+        return [rf"${place.symbol} \sim N(0, {squared(self.sd)})$"]
 
     def declare(self, blocks: Sequence[Block]) -> list[Step]:
         """Declare the coefficients."""
@@ -49,6 +56,11 @@ class Fixed(Prior):
 
     def __post_init__(self) -> None:
         self._check("own_mean", checked_own_mean)
+
+    def formulas(self, place: Place) -> list[str]:
+        """Return the prior as formulas."""
+        mean, of_mean = prior_mean(self.own_mean, place)
+        return [f"${place.symbol} = {mean}$", *of_mean]
 
     def check_parts(self, errors: Errors, drift: Drift | None) -> None:
         """Refuse drift that has no prior of its own."""

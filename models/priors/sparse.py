@@ -12,6 +12,8 @@ from pvar.custom_steps.priors.horseshoe import HorseshoeScales, HorseshoeStep
 from pvar.custom_steps.priors.spike_and_slab import InclusionStep, SpikeAndSlab
 from pvar.data.estimation import typical
 from pvar.data.estimation.design import Design
+from pvar.display.formulas import Place
+from pvar.display.markup import number
 from pvar.models.declaration.blocks import Block
 from pvar.models.declaration.parts import Prior
 from pvar.models.priors.conjugate import ConjugateMinnesota
@@ -32,6 +34,14 @@ class Horseshoe(Prior):
 
     def __post_init__(self) -> None:
         self._check("scale", checks.positive_number)
+
+    def formulas(self, place: Place) -> list[str]:
+        """Return the prior as formulas."""
+        return [
+            rf"${place.symbol} \sim N(0, \psi^2 \tau^2)$",
+            r"$\psi \sim \text{Half-Cauchy}(1)$ for each coefficient, and "
+            rf"$\tau \sim \text{{Half-Cauchy}}({number(self.scale)})$ for all",
+        ]
 
     def declare(self, blocks: Sequence[Block]) -> list[Step]:
         """Declare the coefficients and their scales."""
@@ -73,6 +83,15 @@ class SSVS(Prior):
             raise ValueError(
                 f"SSVS's spike must be below its slab of {self.slab}, not {self.spike}."
             )
+
+    def formulas(self, place: Place) -> list[str]:
+        """Return the prior as formulas."""
+        slab, spike = number(self.probability), number(1 - self.probability)
+        return [
+            rf"${place.symbol} \sim {spike} \, N(0, {number(self.spike)} \, \hat v) "
+            rf"+ {slab} \, N(0, {number(self.slab)} \, \hat v)$",
+            r"$\hat v$ is the coefficient's sampling variance, by least squares where that exists",
+        ]
 
     def declare(self, blocks: Sequence[Block]) -> list[Step]:
         """Declare the coefficients and their indicators."""

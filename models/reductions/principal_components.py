@@ -22,8 +22,11 @@ from pvar.data.estimation.exogenous import require_oldest_first
 from pvar.data.estimation.preparation import prepare_design
 from pvar.data.headline import headline_series
 from pvar.data.transforms import rows_lost
+from pvar.display.formulas import Place
+from pvar.display.markup import texts
 from pvar.models import sizes
 from pvar.models.declaration.parts import Drift, Errors, Prior
+from pvar.models.equations import var_formulas
 from pvar.models.errors.constant_covariance import ConstantCovariance
 from pvar.models.model import Model
 from pvar.models.pandemic_rows import is_exposed, without_pandemic
@@ -53,6 +56,20 @@ class ComponentModel(Model):
         self._check_optional("observed", checks.names)
         self._check_optional("factors", checks.whole_number, 1, limits.MOST_FACTORS)
         self._check_optional("lags", checks.whole_number, 1, limits.MOST_LAGS)
+
+    def _in_words(self, source: str) -> str:
+        """Return what the series x and the components f are."""
+        observed = (
+            texts(self.observed) if self.observed else "a backtest's targets, or three series"
+        )
+        lines = [
+            f"$x_t$ holds {observed}. $f_t$ holds {self.factors or 'some'} principal "
+            f"component(s) of {source}, which are taken as known."
+        ]
+        left = {"the number of components": self.factors, "$p$": self.lags}
+        if chosen := [name for name, value in left.items() if value is None]:
+            lines.append(f"BIC chooses {' and '.join(chosen)}.")
+        return " ".join(lines)
 
     def for_targets(self, targets: Sequence[str]) -> "ComponentModel":
         """Return the model that observes the targets, unless it names its own series."""
@@ -216,6 +233,13 @@ class FAVAR(ComponentModel):
         self._check("prior", instance, Prior)
         self._var(1, 0)
 
+    def formulas(self, place: Place) -> list[str]:
+        """Return the formulas of the VAR in the series and the components."""
+        return [
+            f"A VAR in $y_t = (x_t, f_t)$. {self._in_words('the other series')}",
+            *var_formulas(self._var(self.lags or 1, 0), self.lags),
+        ]
+
     def resolved(self, design: Design) -> "FAVAR":
         """Return the model with the defaults of its prior and its errors filled in."""
         var = self._var_of(design).resolved(design)
@@ -247,6 +271,17 @@ class DynamicFactorModel(ComponentModel):
     observed: tuple[str, ...] | None = None
     factors: int | None = None
     lags: int | None = None
+
+    def formulas(self, place: Place) -> list[str]:
+        """Return the two regressions and their priors."""
+        return [
+            r"$$x_{it} = b_i + \Lambda_i f_t + u_{it}, \qquad u_{it} \sim N(0, \sigma_i^2)$$",
+            rf"$$f_t = c + \sum_{{l=1}}^{{{self.lags or 'p'}}} A_l \, f_{{t-l}} + \varepsilon_t, "
+            r"\qquad \varepsilon_t \sim N(0, \Sigma)$$",
+            self._in_words("all series"),
+            r"The coefficients have flat priors, with $p(\sigma_i^2) \propto 1 / \sigma_i^2$ and "
+            r"$p(\Sigma) \propto \lvert \Sigma \rvert^{-(r + 1) / 2}$ for $r$ components.",
+        ]
 
     def _compressed(self, n_series: int, observed: list[int]) -> list[int]:
         return list(range(n_series))

@@ -2,6 +2,7 @@
 
 from pvar.custom_steps.base import GibbsStep, Point
 from pvar.data.estimation.design import Design
+from pvar.display.formulas import Place
 from pvar.extending.checking import check
 from pvar.extending.outcomes import CheckFailed
 from pvar.models.declaration.blocks import Block, add_constants
@@ -22,6 +23,7 @@ __all__ = [
     "Errors",
     "GibbsStep",
     "Identification",
+    "Place",
     "Point",
     "Prior",
     "Sample",

@@ -13,11 +13,13 @@ import numpy as np
 import xarray as xr
 
 from pvar.core import checks, memory
-from pvar.core.specification import FrozenMapping, Specification, added
+from pvar.core.specification import FrozenMapping, added
 from pvar.core.threads import single_thread
 from pvar.core.warning import ConvergenceWarning, warn
 from pvar.custom_steps.kernels.lasso import graphical_lasso_pass, solve_lasso, threshold_precision
 from pvar.data.estimation.design import Design
+from pvar.display.formulas import Described, Place
+from pvar.display.markup import number
 from pvar.posterior import chunking
 from pvar.posterior.compat import InferenceData
 from pvar.posterior.estimates.sparse_damage import DAMAGE, damage, remedy
@@ -36,7 +38,7 @@ _SUPERSEDED = ["lag_coef", "unlagged_coef", "standard_coef"]
 
 
 @dataclass(frozen=True)
-class SAVS(Specification):
+class SAVS(Described):
     """The sparsification of Hauzenberger, Huber and Onorante (2021), in the model's units.
 
     Parameters
@@ -70,6 +72,25 @@ class SAVS(Specification):
         self._check("converge", checks.flag)
         self._check("median", checks.flag)
         self._check("keep_mean", checks.flag)
+
+    def formulas(self, place: Place) -> list[str]:
+        """Return the problems that make a draw sparse."""
+        if isinstance(self.penalty, Mapping):
+            penalty = ", ".join(f"${number(x)}$ at horizon {h}" for h, x in self.penalty.items())
+        else:
+            penalty = f"${number(self.penalty)}$"
+        own = self.precision_penalty
+        strength = r"\kappa / 10" if own is None else number(own)
+        return [
+            f"{'The posterior median' if self.median else 'Each draw'} $a$ becomes the $b$ that "
+            r"minimises "
+            r"$\tfrac12 \lVert X (b - a) \rVert^2 + \kappa \sum w^2 \lvert b \rvert / a^2$"
+            rf", where $X$ holds the regressors, and $\kappa$ is {penalty}",
+            "$w = l$ on lag $l$ of another series, $l - 1$ on an own lag, and 0 on the intercept",
+            r"A constant $\Sigma$ gets a graphical lasso, in which each entry $\omega$ off its "
+            rf"inverse's diagonal has the weight $({strength}) / \sqrt{{\lvert \omega \rvert}}$",
+            *([] if self.converge else ["A single pass stands in for each solution"]),
+        ]
 
     def at(self, horizon: int | None) -> "SAVS":
         """Return the sparsification for one horizon of a backtest or, given None, for a fit."""

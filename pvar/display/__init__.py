@@ -1,0 +1,1 @@
+"""How things show in a notebook and in LaTeX."""
