@@ -12,6 +12,7 @@ from pvar.models.errors.pandemic import PandemicScaling
 from pvar.models.errors.tails import Outliers, StudentT
 from pvar.models.errors.variance_break import VarianceBreak
 from pvar.models.errors.volatility import SV
+from pvar.models.examining.prior_draws import sample_prior
 from pvar.models.layers.imputed import Imputed
 from pvar.models.layers.lower_bound import LowerBound
 from pvar.models.layers.steady_state import SteadyState
@@ -106,6 +107,7 @@ __all__ = [
     "ols_var",
     "read_model",
     "recommended",
+    "sample_prior",
     "ssvs_var",
     "steps",
     "tvp_primiceri",

@@ -55,6 +55,7 @@ from .models import SteadyState as SteadyState
 from .models import StudentT as StudentT
 from .models import VarianceBreak as VarianceBreak
 from .models import read_model as read_model
+from .models import sample_prior as sample_prior
 from .models import steps as steps
 from .posterior import SAVS as SAVS
 from .posterior import Around as Around
@@ -72,6 +73,7 @@ from .posterior import Narrative as Narrative
 from .posterior import Ratio as Ratio
 from .posterior import Sign as Sign
 from .posterior import SignRestrictions as SignRestrictions
+from .posterior import add_prior as add_prior
 from .posterior import align_factors as align_factors
 from .posterior import annual_growth as annual_growth
 from .posterior import coefficients as coefficients
@@ -86,10 +88,12 @@ from .posterior import historical_decomposition as historical_decomposition
 from .posterior import impulse_responses as impulse_responses
 from .posterior import imputed as imputed
 from .posterior import inclusion_probabilities as inclusion_probabilities
+from .posterior import largest_roots as largest_roots
 from .posterior import load as load
 from .posterior import log_score as log_score
 from .posterior import outlier_probability as outlier_probability
 from .posterior import posterior_predictive as posterior_predictive
+from .posterior import prior_predictive as prior_predictive
 from .posterior import residuals as residuals
 from .posterior import save as save
 from .posterior import shadow_rates as shadow_rates

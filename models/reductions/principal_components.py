@@ -118,7 +118,7 @@ class ComponentModel(Model):
         if not isinstance(data, Design):
             layout = {name: options.pop(name, None) for name in ("exclude", "exog", "codes")}
             data = self.design(data, **layout)
-        var = self._var_of(data)
+        var = self.var_of(data)
 
         def sample(scratch: Scratch) -> InferenceData:
             idata = var.fit(data, draws, **options, store=scratch)
@@ -128,9 +128,10 @@ class ComponentModel(Model):
 
     def require_room(self, design: Design, n_draws: int, scratch: Scratch | None = None) -> None:
         """Refuse so many draws of the VAR in the components, if they would not fit."""
-        self._var_of(design).require_room(design, n_draws, scratch)
+        self.var_of(design).require_room(design, n_draws, scratch)
 
-    def _var_of(self, design: Design) -> VAR:
+    def var_of(self, design: Design) -> VAR:
+        """Return the VAR that is fitted to a design of this model."""
         names = design.variables  # the components come last
         return self._var(design.lags, len(names) - names.index("PC1") if "PC1" in names else 0)
 
@@ -242,7 +243,7 @@ class FAVAR(ComponentModel):
 
     def resolved(self, design: Design) -> "FAVAR":
         """Return the model with the defaults of its prior and its errors filled in."""
-        var = self._var_of(design).resolved(design)
+        var = self.var_of(design).resolved(design)
         return replace(self, prior=var.prior, errors=var.errors)
 
     def _compressed(self, n_series: int, observed: list[int]) -> list[int]:

@@ -7,6 +7,7 @@ from pvar.plots.maps import coefficient_map, loadings
 from pvar.plots.means import steady_state
 from pvar.plots.outliers import outlier_probability
 from pvar.plots.paths import drifting_coefficients, factor_volatility, volatility
+from pvar.plots.priors import adaptive_tightness, roots, shrinkage_by_lag
 from pvar.plots.shadow_rates import shadow_rates
 from pvar.plots.structural import (
     counterfactual,
@@ -16,6 +17,7 @@ from pvar.plots.structural import (
 )
 
 __all__ = [
+    "adaptive_tightness",
     "bayes_factors",
     "coefficient_map",
     "counterfactual",
@@ -29,7 +31,9 @@ __all__ = [
     "model_weights",
     "normalized_errors",
     "outlier_probability",
+    "roots",
     "shadow_rates",
+    "shrinkage_by_lag",
     "steady_state",
     "variance_decomposition",
     "volatility",

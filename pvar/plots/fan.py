@@ -27,7 +27,9 @@ from pvar.plots.panels import (
     panels_for,
     readable,
     require_same_units,
+    show_prior_draws,
 )
+from pvar.posterior.dynamics.overflow import is_from_prior
 from pvar.posterior.results import forecast_paths
 
 
@@ -95,6 +97,9 @@ def fan_chart(
             if label in having:
                 dates, draws = _from_last_value(past[name], paths.sel(variable=name))
                 draw_bands(panel, dates, draws, bands, label or None, color)
+        for label in having:
+            if is_from_prior(forecasts[label][1]):
+                show_prior_draws(panel, forecasts[label][1].sel(variable=name).values)
         finish(panel, readable(name, labels), dates)
         label_units(panel, records[-1], name, units)
     add_legend(panels, None if "" in results else legend_entries(panels, bands))

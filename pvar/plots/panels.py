@@ -19,6 +19,8 @@ BLUE, GREY, INK = "#1f5fa8", "0.5", "0.15"
 LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}  # names may hold dollar signs
 _PANEL_INCHES = (4.0, 2.5)
 _SMALLEST_FIGURE_INCHES = (7.0, 3.4)
+_LARGEST_DRAWN = 1e100  # an axis cannot reach infinity
+_WIDEST_LINEAR = 1e3  # a prior's band, over its typical size at the first date
 
 
 def add_panels(figure: Figure, count: int, columns: int | None = None) -> list[Axes]:
@@ -115,6 +117,7 @@ def draw_bands(
         raise ValueError(f"bands must lie between 0 and 1, such as (0.68, 0.9), not {bands}.")
     draws = draws.reshape(-1, len(times))
     draws = draws[~np.isnan(draws).all(axis=1)]  # such as those that found no rotation
+    draws = draws.clip(-_LARGEST_DRAWN, _LARGEST_DRAWN)
     panel.plot(times, np.median(draws, axis=0), color=color, linewidth=1.6, label=label or "median")
     for rank, band in enumerate(sorted(bands)[: 1 if label else None]):
         low, high = np.quantile(draws, [0.5 - band / 2, 0.5 + band / 2], axis=0)
@@ -123,6 +126,36 @@ def draw_bands(
         panel.fill_between(
             times, low, high, label=None if label else f"{100 * band:g}% band", **style
         )
+
+
+def show_prior_draws(panel: Axes, draws: np.ndarray) -> None:
+    """Say that the bands are a prior's, and keep the first dates visible if later ones explode.
+
+    The last axis of `draws` runs over the dates.
+    """
+    sizes = np.abs(draws.reshape(-1, draws.shape[-1]))
+    note_prior(panel, overflowing=np.isinf(sizes).any(axis=1), lacking=np.isnan(sizes).all(axis=1))
+    medians = np.median(sizes[~np.isnan(sizes).all(axis=1)], axis=0)
+    typical = next((size for size in medians if 0 < size < _LARGEST_DRAWN), 1.0)
+    if np.abs(panel.dataLim.intervaly).max() > _WIDEST_LINEAR * typical:
+        threshold = 10.0 ** np.ceil(np.log10(typical))
+        decades = np.log10(np.abs(panel.dataLim.intervaly).max() / threshold)
+        step = math.ceil(decades / 3)
+        panel.set_yscale("symlog", linthresh=threshold, linscale=step)
+        ticks = threshold * 10.0 ** (step * np.arange(4))
+        panel.yaxis.set_major_locator(ticker.FixedLocator([*-ticks[::-1], 0.0, *ticks]))
+        panel.yaxis.set_minor_locator(ticker.NullLocator())
+
+
+def note_prior(panel: Axes, overflowing: np.ndarray, lacking: np.ndarray) -> None:
+    """Label a panel as a prior's, with the shares of the draws that are infinite or left out."""
+    notes = ["prior"]
+    if overflowing.any():
+        notes.append(f"{overflowing.mean():.1%} overflow")
+    if lacking.any():
+        notes.append(f"{lacking.mean():.1%} left out")
+    texts = dict.fromkeys(filter(None, [*panel.get_title("right").split("; "), ", ".join(notes)]))
+    panel.set_title("; ".join(texts), loc="right", fontsize="small", color=GREY)
 
 
 def named_results(results: Any) -> dict[str, Any]:

@@ -9,14 +9,23 @@ from matplotlib.axes import Axes
 
 from pvar.core import checks
 from pvar.dates import calendar
-from pvar.plots.panels import INK, add_legend, draw_bands, finish, panels_for, shown
+from pvar.plots.panels import (
+    INK,
+    add_legend,
+    draw_bands,
+    finish,
+    panels_for,
+    show_prior_draws,
+    shown,
+)
 from pvar.posterior.compat import InferenceData
+from pvar.posterior.dynamics.overflow import overflow_allowed
 from pvar.posterior.estimates.parameters import in_user_units
 from pvar.posterior.parts.alignment import align_factors
 from pvar.posterior.parts.coefficients import coefficients_at
 from pvar.posterior.parts.contracts import covariance_at, drift_of
 from pvar.posterior.parts.errors.factors import FactorSVPosterior
-from pvar.posterior.parts.identities import whole_sample
+from pvar.posterior.parts.identities import whole_sample, with_derived
 from pvar.posterior.sample import Chunk, Sample
 
 _BANDS = (0.68, 0.9)
@@ -48,19 +57,21 @@ def volatility(
         Whether to include each date's scales from heavy tails or `PandemicScaling`. Without them
         the plot shows the lasting part of the volatility.
     """
-    sample, outliers = whole_sample(idata), checks.flag("outliers", outliers)
+    sample, outliers = whole_sample(idata, or_prior=True), checks.flag("outliers", outliers)
     design = sample.design
     names = shown("variables", variables, design.variables)
-    rows = checks.positions("variables", names, design.variables)
-    pick = np.eye(design.n_series)[None, rows]
-    variances = [
-        [
-            covariance_at(chunk, date, outliers=outliers).variances(pick)
-            for date in sample.held_dates
+    rows = np.array(checks.positions("variables", names, design.variables))
+    with overflow_allowed(sample):
+        variances = [
+            [
+                covariance_at(chunk, date, outliers=outliers).among(rows).diagonal()
+                for date in sample.held_dates
+            ]
+            for chunk in _some_draws(sample, design.n_series**2)
         ]
-        for chunk in _some_draws(sample, design.n_series**2)
-    ]
     paths = np.sqrt(np.concatenate(variances, axis=1)) * design.scale[rows]
+    if sample.is_prior:
+        paths[np.isnan(paths)] = np.inf
     return _draw(sample, paths.T, names, bands, axes, from_zero=True)
 
 
@@ -72,7 +83,7 @@ def factor_volatility(
     outliers: bool = True,
 ) -> list[Axes]:
     """Draw the standard deviation of each factor over time. The parameters are `volatility`'s."""
-    sample = Sample(align_factors(idata))
+    sample = Sample(align_factors(idata), or_prior=True)
     if (factors := sample.half(FactorSVPosterior)) is None:
         raise ValueError("This fit has no factors. Use pvar.plots.volatility for its series.")
     outliers, dates = checks.flag("outliers", outliers), sample.held_dates
@@ -100,7 +111,7 @@ def drifting_coefficients(
     bands, axes
         As in `volatility`.
     """
-    sample = Sample(idata)
+    sample = Sample(idata, or_prior=True)
     design = sample.design
     if (drift := drift_of(sample)) is None:
         raise ValueError(
@@ -138,8 +149,8 @@ def drifting_coefficients(
 def _some_draws(sample: Sample, elements_per_draw: int) -> Iterator[Chunk]:
     step = math.ceil(math.prod(sample.shape) / _MOST_DRAWS)
     some = sample.fitted.with_posterior(sample.posterior.isel(draw=slice(None, None, step)))
-    thinned = Sample(some) if sample is sample.fitted else whole_sample(some)
-    return thinned.chunks(elements_per_draw)
+    thinned = Sample(some, or_prior=True)
+    return (thinned if sample is sample.fitted else with_derived(thinned)).chunks(elements_per_draw)
 
 
 def _draw(
@@ -154,6 +165,8 @@ def _draw(
     times = calendar.as_coordinate(sample.design.dates[sample.held_dates])
     for panel, name, draws in zip(panels, names, paths, strict=True):
         draw_bands(panel, times, draws, bands)
+        if sample.is_prior:
+            show_prior_draws(panel, draws)
         if from_zero:
             panel.set_ylim(bottom=0.0)
         else:

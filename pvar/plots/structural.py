@@ -20,11 +20,14 @@ from pvar.plots.panels import (
     label_units,
     legend_entries,
     named_results,
+    note_prior,
     panels_for,
     readable,
     require_same_units,
+    show_prior_draws,
     shown,
 )
+from pvar.posterior.dynamics.overflow import is_from_prior
 from pvar.posterior.labels import with_dims
 from pvar.posterior.structural.history import swamping_draws
 from pvar.posterior.structural.responses import STANDS_FOR, Names
@@ -77,12 +80,16 @@ def impulse_responses(
             for shock in set(group) & set(each["shock"].values) if label in having else ():
                 draws = each.sel(variable=name, shock=shock).values
                 draw_bands(panel, each["horizon"].values, draws, bands, label or None, color)
+                if is_from_prior(each):
+                    show_prior_draws(panel, draws)
         first = next(iter(having.values()))
         cause = f"{readable(group[0], labels)} → " if len(group) == 1 else ""
         finish(panel, cause + _title(first, name, labels), first["horizon"].values)
         if group == groups[0]:
             label_units(panel, first.coords, name, units)
-    for position, panel in enumerate(panels if len(panels) == len(panels[0].figure.axes) else []):
+    linear = all(panel.get_yscale() == "linear" for panel in panels)
+    ours = len(panels) == len(panels[0].figure.axes)
+    for position, panel in enumerate(panels if linear and ours else []):
         if position % len(groups):  # one series, so one scale
             panel.sharey(panels[position - position % len(groups)])
             panel.tick_params(labelleft=False)
@@ -133,6 +140,9 @@ def variance_decomposition(
     for position, (panel, name) in enumerate(zip(panels, names, strict=True)):
         bars = _stack(panel, horizons, means[:, position], width=0.9)
         panel.set_ylim(0.0, 1.0)
+        if is_from_prior(shares):
+            lacking = np.isnan(shares.sel(variable=name).values).any(axis=(2, 3))
+            note_prior(panel, np.zeros_like(lacking), lacking)
         finish(panel, _title(shares, name, labels), horizons)
     add_legend(panels, (bars, [readable(shock, labels) for shock in shocks]))
     return panels
@@ -181,6 +191,8 @@ def historical_decomposition(
         line = panel.plot(times, totals[:, position], color=INK, linewidth=0.8)
         finish(panel, _title(draws, name, labels), times)
         label_units(panel, {}, name, units)
+        if is_from_prior(decomposition):
+            note_prior(panel, np.zeros_like(swamping), swamping)
     texts = [readable(shock, labels) for shock in shocks]
     note = f", without {swamping.mean():.1%} explosive draws" if swamping.any() else ""
     add_legend(panels, ([*bars, *line], [*texts, f"data less baseline{note}"]))
@@ -219,6 +231,8 @@ def counterfactual(
         draw_bands(panel, times, draws.sel(variable=name).values, bands)
         panel.lines[-1].set_label(f"without {readable(history.attrs.get('without', ''), labels)}")
         panel.plot(times, data.sel(variable=name), color=INK, linewidth=1.2, label="data")
+        if is_from_prior(history):
+            show_prior_draws(panel, draws.sel(variable=name).values)
         finish(panel, _title(draws, name, labels), times)
         label_units(panel, {}, name, units)
     add_legend(panels)

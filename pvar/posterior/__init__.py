@@ -6,10 +6,12 @@ from pvar.posterior.diagnostics.convergence import verdict as verdict
 from pvar.posterior.estimates.in_sample import compute_log_likelihood as compute_log_likelihood
 from pvar.posterior.estimates.in_sample import fitted as fitted
 from pvar.posterior.estimates.in_sample import posterior_predictive as posterior_predictive
+from pvar.posterior.estimates.in_sample import prior_predictive as prior_predictive
 from pvar.posterior.estimates.in_sample import residuals as residuals
 from pvar.posterior.estimates.outliers import outlier_probability as outlier_probability
 from pvar.posterior.estimates.parameters import coefficients as coefficients
 from pvar.posterior.estimates.parameters import covariance as covariance
+from pvar.posterior.estimates.parameters import largest_roots as largest_roots
 from pvar.posterior.estimates.savs import SAVS as SAVS
 from pvar.posterior.estimates.savs import inclusion_probabilities as inclusion_probabilities
 from pvar.posterior.forecasts.conditions.kinds import Around as Around
@@ -25,6 +27,7 @@ from pvar.posterior.parts.alignment import align_factors as align_factors
 from pvar.posterior.parts.gaps import imputed as imputed
 from pvar.posterior.parts.lower_bound import shadow_rates as shadow_rates
 from pvar.posterior.parts.means import steady_state as steady_state
+from pvar.posterior.prior_group import add_prior as add_prior
 from pvar.posterior.storage import load as load
 from pvar.posterior.storage import save as save
 from pvar.posterior.structural import Cholesky as Cholesky

@@ -21,7 +21,10 @@ from pvar.posterior import chunking, labels
 from pvar.posterior.compat import InferenceData, groups_of, make_result
 from pvar.posterior.labels import SelectionError
 
-_DERIVED_GROUPS = ("log_likelihood", "posterior_predictive")
+_DERIVED_GROUPS = {
+    "posterior": ("log_likelihood", "log_prior", "posterior_predictive"),
+    "prior": ("prior_predictive",),
+}
 
 
 class NotStored(ValueError):
@@ -124,23 +127,37 @@ class Sample:
     removed labels, reading what needs them raises a `SelectionError`. They may be in a file, so
     take large ones by `chunks`: `sample[name]` reads all their draws.
 
+    Parameters
+    ----------
+    idata
+        A fit.
+    or_prior
+        Whether draws from the prior will do, where the result has no posterior.
+
     Attributes
     ----------
     posterior
-        The posterior group.
+        The posterior group or, if `is_prior`, the prior group.
     shape
         The numbers of chains and of draws.
     halves
         The posterior halves of the parts that the fit names.
     """
 
-    def __init__(self, idata: InferenceData) -> None:
+    def __init__(self, idata: InferenceData, *, or_prior: bool = False) -> None:
         self.groups = migrations.upgraded_fit(groups_of(idata))
         self.attrs = dict(idata.attrs)
-        if "posterior" not in self.groups:
+        self.is_prior = "posterior" not in self.groups and "prior" in self.groups
+        if self.is_prior and not or_prior:
+            raise ValueError(
+                "This result holds draws from the prior, and has no posterior, which this call "
+                "needs. Pass the result of VAR.fit."
+            )
+        self._group = "prior" if self.is_prior else "posterior"
+        if self._group not in self.groups:
             raise ValueError("This result has no posterior. Pass the result of VAR.fit.")
         constants = constants_in(self.groups)
-        self.posterior = self.groups["posterior"]
+        self.posterior = self.groups[self._group]
         if not {"chain", "draw"} <= set(self.posterior.dims):
             raise ValueError(
                 "The posterior has lost its chain or draw dimension. Select with a list or a "
@@ -312,13 +329,13 @@ class Sample:
         return _Resampled(self, source)
 
     def with_posterior(self, posterior: xr.Dataset, same_model: bool = False) -> InferenceData:
-        """Return a new result with this posterior.
+        """Return a new result with these draws in place of `posterior`.
 
         Groups that were computed from the earlier one go, unless each draw is the `same_model`.
         """
-        stale = () if same_model else _DERIVED_GROUPS
+        stale = () if same_model else _DERIVED_GROUPS[self._group]
         groups = {name: group for name, group in self.groups.items() if name not in stale}
-        return make_result(groups | {"posterior": posterior}, self.attrs)
+        return make_result(groups | {self._group: posterior}, self.attrs)
 
 
 class _Resampled(Sample):

@@ -8,11 +8,12 @@ from pvar.posterior.sample import Chunk, Sample
 
 _LARGEST_FOR_EIGENVALUES = 200
 _POWER_STEPS = 400
+ROUNDING = 1e-6  # by which a root must exceed one to be explosive
 
 
 def explosive_share(sample: Sample, most: int = 1000) -> tuple[float, int]:
     """Return the share of draws with a root above one, and how many were examined."""
-    roots = largest_roots(sample, most)
+    roots = some_largest_roots(sample, most)
     return _share_above_one(sample, roots), len(roots)
 
 
@@ -22,9 +23,9 @@ def growth_summary(sample: Sample, horizon: int) -> dict[str, float]:
     A draw's growth is its largest root to the power of the horizon: the factor by which its most
     persistent deviation is multiplied by then.
     """
-    roots = largest_roots(sample)
+    roots = some_largest_roots(sample)
     with np.errstate(over="ignore"):
-        median, high, most = np.quantile(roots, [0.5, 0.95, 1.0]) ** horizon
+        median, high, most = np.quantile(roots.clip(max=1e300), [0.5, 0.95, 1.0]) ** horizon
     return {
         "explosive_share": _share_above_one(sample, roots),
         "explosive_draws_examined": len(roots),
@@ -34,7 +35,7 @@ def growth_summary(sample: Sample, horizon: int) -> dict[str, float]:
     }
 
 
-def largest_roots(sample: Sample, most: int = 1000, date: int = -1) -> np.ndarray:
+def some_largest_roots(sample: Sample, most: int = 1000, date: int = -1) -> np.ndarray:
     """Return the modulus of the largest root at a fitted date, for evenly spaced draws.
 
     Eigenvalues cost more than the forecast itself, so between 50 and 1,000 draws stand for all,
@@ -44,12 +45,19 @@ def largest_roots(sample: Sample, most: int = 1000, date: int = -1) -> np.ndarra
     examined = sample.evenly_spaced(min(most, int(np.clip(1e8 / size**3, 50, 1000))))
     lagged = coefficients_at(Chunk(sample, examined), date)[..., :size]
     if size <= _LARGEST_FOR_EIGENVALUES:
-        return np.abs(np.linalg.eigvals(companion(lagged))).max(axis=-1)
+        return largest_moduli(lagged)
     return np.array([growth_rate(coef) for coef in lagged])
 
 
+def largest_moduli(lagged: np.ndarray) -> np.ndarray:
+    """Return the largest root's modulus for lag coefficients over (draw, equation, regressor)."""
+    finite, moduli = np.isfinite(lagged).all(axis=(1, 2)), np.full(len(lagged), np.inf)
+    moduli[finite] = np.abs(np.linalg.eigvals(companion(lagged[finite]))).max(axis=-1)
+    return moduli
+
+
 def _share_above_one(sample: Sample, roots: np.ndarray) -> float:
-    margin = 1e-6 if sample.design.n_lagged <= _LARGEST_FOR_EIGENVALUES else 1e-3
+    margin = ROUNDING if sample.design.n_lagged <= _LARGEST_FOR_EIGENVALUES else 1e-3
     return float((roots > 1.0 + margin).mean())
 
 
@@ -71,6 +79,8 @@ def growth_rate(lagged: np.ndarray) -> float:
         norm = np.linalg.norm(state)
         if norm == 0.0:
             return 0.0
+        if not np.isfinite(norm):
+            return np.inf
         state /= norm
         log_growth[step] = np.log(norm)
     return float(np.exp(log_growth[_POWER_STEPS // 2 :].mean()))

@@ -10,12 +10,14 @@ from pvar.core import checks
 from pvar.core.threads import single_thread
 from pvar.dates import calendar
 from pvar.posterior.compat import InferenceData, make_result
+from pvar.posterior.dynamics.overflow import mark_overflow, overflow_allowed
 from pvar.posterior.parts.coefficients import coefficients_at
 from pvar.posterior.parts.contracts import covariance_at, covariance_varies, drift_of, errors_of
 from pvar.posterior.parts.covariance import Covariance, times
 from pvar.posterior.parts.gaps import regressors_of, targets_of
 from pvar.posterior.parts.identities import whole_sample
 from pvar.posterior.parts.means import intercept_changes, means_move
+from pvar.posterior.prior_group import prior_of
 from pvar.posterior.results import observed_rows
 from pvar.posterior.sample import Chunk, Sample
 
@@ -118,7 +120,31 @@ def posterior_predictive(idata: InferenceData, *, random_seed: Any = None) -> In
         `posterior_predictive["y"]` has dims (chain, draw, time, equation), over the dates in the
         likelihood.
     """
-    sample, rng = Sample(idata), checks.generator(random_seed)
+    sample = Sample(idata)
+    return _with_group(sample, "posterior_predictive", _replications(sample, random_seed))
+
+
+def prior_predictive(idata: InferenceData, *, random_seed: Any = None) -> InferenceData:
+    """Return a new result with the group `prior_predictive`: `posterior_predictive` for the prior.
+
+    Each date is replicated from the observed lags. For whole paths, use `forecast`.
+
+    Parameters
+    ----------
+    idata
+        The result of `sample_prior`, or of `add_prior`. Drifting lags need `store_paths=True`.
+    random_seed
+        A seed or a NumPy Generator.
+    """
+    sample = Sample(prior_of(idata), or_prior=True)
+    with overflow_allowed(sample):
+        replications = _replications(sample, random_seed)
+    mark_overflow(sample, replications.values)
+    return _with_group(Sample(idata, or_prior=True), "prior_predictive", replications)
+
+
+def _replications(sample: Sample, random_seed: Any) -> xr.DataArray:
+    rng = checks.generator(random_seed)
     dates, half = sample.observed_dates, errors_of(sample)
     values = sample.allocate("The replications", len(dates), sample.design.n_series)
     with single_thread():
@@ -129,8 +155,7 @@ def posterior_predictive(idata: InferenceData, *, random_seed: Any = None) -> In
                 for column in range(span.start, span.stop):
                     means[:, column] += half.with_new_outliers(chunk, covariance, rng).draw(rng)
             values[chunk.index] = means
-    replications = _by_date(sample, values, "y", dates).rename(variable="equation")
-    return _with_group(sample, "posterior_predictive", replications)
+    return _by_date(sample, values, "y", dates).rename(variable="equation")
 
 
 def _density_of(chosen: np.ndarray, covariance: Covariance, errors: np.ndarray) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""Coefficients and covariances in the user's units."""
+"""Coefficients and covariances in the user's units, and the largest roots."""
 
 from collections.abc import Callable
 from functools import partial
@@ -8,9 +8,12 @@ import numpy as np
 import xarray as xr
 
 from pvar.core import checks
+from pvar.core.threads import single_thread
 from pvar.data.estimation.design import INTERCEPT, Design
 from pvar.dates import calendar
 from pvar.posterior.compat import InferenceData
+from pvar.posterior.dynamics.overflow import mark_overflow, overflow_allowed
+from pvar.posterior.dynamics.stability import largest_moduli
 from pvar.posterior.parts.coefficients import coefficients_at
 from pvar.posterior.parts.contracts import covariance_at
 from pvar.posterior.parts.identities import whole_sample
@@ -26,7 +29,7 @@ def coefficients(idata: InferenceData, date: Any = None) -> xr.DataArray:
     Parameters
     ----------
     idata
-        The result of a fit.
+        The result of a fit, or of `sample_prior`.
     date
         A fitted date, by default the last. A list of dates, or "all", adds the dim `time`. With
         drift, earlier dates need a fit with `store_paths=True`.
@@ -36,7 +39,7 @@ def coefficients(idata: InferenceData, date: Any = None) -> xr.DataArray:
     xarray.DataArray
         With dims (chain, draw, equation, regressor).
     """
-    return at_dates(_coefficients_at, whole_sample(idata), date)
+    return at_dates(_coefficients_at, whole_sample(idata, or_prior=True), date)
 
 
 def _coefficients_at(sample: Sample, position: int) -> xr.DataArray:
@@ -79,16 +82,48 @@ def covariance(idata: InferenceData, date: Any = None, *, outliers: bool = True)
         With dims ``(chain, draw, variable, variable_)``.
     """
     compute = partial(_covariance_at, outliers=checks.flag("outliers", outliers))
-    return at_dates(compute, whole_sample(idata), date)
+    return at_dates(compute, whole_sample(idata, or_prior=True), date)
 
 
 def _covariance_at(sample: Sample, position: int, outliers: bool) -> xr.DataArray:
     design = sample.design
     factors = np.outer(design.scale, design.scale)
     values = sample.allocate("The covariances", *factors.shape)
-    for chunk in sample.chunks(factors.size):
-        values[chunk.index] = covariance_at(chunk, position, outliers=outliers).dense() * factors
+    with overflow_allowed(sample):
+        for chunk in sample.chunks(factors.size):
+            dense = covariance_at(chunk, position, outliers=outliers).dense()
+            values[chunk.index] = dense * factors
+    mark_overflow(sample, values)
     return sample.label(values, "covariance", variable=design.variables, variable_=design.variables)
+
+
+def largest_roots(idata: InferenceData, date: Any = None) -> xr.DataArray:
+    """Return the modulus of each draw's largest root. Above one, the draw is explosive.
+
+    The roots are the eigenvalues of the companion matrix. Their cost grows with the cube of series
+    times lags, so select fewer draws of a large model.
+
+    Parameters
+    ----------
+    idata
+        The result of a fit, or of `sample_prior`.
+    date
+        As in `coefficients`. It matters only where the lags' coefficients drift.
+
+    Returns
+    -------
+    xarray.DataArray
+        With dims (chain, draw).
+    """
+    with single_thread():
+        return at_dates(_largest_roots_at, Sample(idata, or_prior=True), date)
+
+
+def _largest_roots_at(sample: Sample, position: int) -> xr.DataArray:
+    size, values = sample.design.n_lagged, sample.allocate("The roots")
+    for chunk in sample.chunks(size**2):
+        values[chunk.index] = largest_moduli(coefficients_at(chunk, position)[..., :size])
+    return sample.label(values, "largest_root")
 
 
 def at_dates(

@@ -111,7 +111,7 @@ class SAVS(Described):
         `precision`, its sparse inverse. A `ModelWarning` says if the dynamics or the fit have
         become much worse. With `store`, the result goes to that file, as in `VAR.fit`.
         """
-        return stored(store, partial(self._apply, Sample(idata)))
+        return stored(store, partial(self._apply, Sample(idata, or_prior=True)))
 
     def _apply(self, sample: Sample, scratch: Scratch) -> InferenceData:
         if "savs" in sample.posterior.attrs:
@@ -134,6 +134,8 @@ class SAVS(Described):
                 sparse |= self._each_draw(sample, "covariance", self._covariances, scratch)
         posterior = sample.posterior.drop_vars(_SUPERSEDED, errors="ignore").assign(sparse)
         posterior = posterior.assign_attrs(savs=json.dumps(self.to_dict()))
+        if sample.is_prior:  # it has no fit to harm
+            return sample.with_posterior(posterior)
         with single_thread():
             found = damage(sample, Sample(sample.with_posterior(posterior)))
         if found:
@@ -284,7 +286,7 @@ def inclusion_probabilities(idata: InferenceData, of: str = "coef") -> xr.DataAr
     of
         "coef", or "precision" for the inverse of a constant covariance.
     """
-    sample = Sample(idata)
+    sample = Sample(idata, or_prior=True)
     if "savs" not in sample.posterior.attrs:
         if of != "coef" or "lag_coef_included" not in sample:
             raise ValueError("This result is not sparse. Use pvar.SAVS().apply(idata) first.")

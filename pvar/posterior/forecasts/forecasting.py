@@ -13,6 +13,7 @@ from pvar.core.threads import single_thread
 from pvar.data.coding import Coding
 from pvar.dates import calendar
 from pvar.posterior.compat import InferenceData, make_result
+from pvar.posterior.dynamics.overflow import mark_overflow, overflow_allowed
 from pvar.posterior.dynamics.shocks import Identification
 from pvar.posterior.dynamics.stability import growth_summary
 from pvar.posterior.forecasts.conditions.at_bounds import Shadows
@@ -63,7 +64,7 @@ def forecast(
     Parameters
     ----------
     idata
-        The result of a fit.
+        The result of a fit, or of `sample_prior`.
     horizon
         The number of periods to forecast.
     units
@@ -101,7 +102,7 @@ def forecast(
         has `shock_distance`: how many standard deviations of driving shocks each draw needs. Its
         attributes give their median, and the `largest_shock` with its name and date.
     """
-    sample = whole_sample(idata if identification is None else align_factors(idata))
+    sample = whole_sample(idata if identification is None else align_factors(idata), or_prior=True)
     horizon = checks.horizon(horizon)
     rng = checks.generator(random_seed)
     coding = coding_of(sample.design)
@@ -110,9 +111,9 @@ def forecast(
     ends = periods.first_open(coding) + periods.length * np.arange(horizon)
     scenario = Scenario.of(sample, conditions, identification, driving, random_seed)
     published = all_published(sample, checks.flag("nowcast", nowcast))
-    return forecast_at(
-        sample, published, periods, ends, measures, conditions, condition_units, exog, rng, scenario
-    )
+    stated = (conditions, condition_units, exog)
+    with overflow_allowed(sample):
+        return forecast_at(sample, published, periods, ends, measures, *stated, rng, scenario)
 
 
 def forecast_at(
@@ -168,10 +169,11 @@ def forecast_at(
         if each.exact and each.measure == measures[each.measure.series]:
             paths[:, :, ends == each.end, each.measure.series] = each.low
 
+    attrs |= (of_prior := mark_overflow(sample, paths))
     labelled = sample.label(
         paths, "y", time=calendar.as_coordinate(time), variable=design.variables
     )
-    predictions = labelled.to_dataset()
+    predictions = labelled.assign_attrs(of_prior).to_dataset()
     if scenario:
         predictions, attrs = scenario.with_distances(predictions), attrs | scenario.summary()
     predictions = predictions.assign_attrs(attrs)

@@ -19,7 +19,7 @@ def align_factors(idata: InferenceData) -> InferenceData:
     Forecasts and covariances do not change in distribution. `fit` has done this already; call it
     on the result of your own `pm.sample` before `az.rhat` or a plot.
     """
-    sample = Sample(idata)
+    sample = Sample(idata, or_prior=True)
     return sample.with_posterior(aligned(sample.posterior, sample.halves), same_model=True)
 
 

@@ -1,5 +1,6 @@
 """The one form in which results take the covariance of any error model."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -103,11 +104,27 @@ class Covariance:
 
     def root(self) -> np.ndarray:
         """Return the Cholesky factor, over (draw, series, shock)."""
-        return self.all_rows(covariance_root(self.own.dense()))
+        return self.all_rows(self.own.root_in_order(np.arange(self.own.mixing.shape[1])))
+
+    def root_in_order(self, order: np.ndarray) -> np.ndarray:
+        """Return the Cholesky factor of a covariance of full rank, with the series in an order."""
+        dense = self.dense()[:, order[:, None], order]
+        if np.isfinite(dense).all():
+            with suppress(np.linalg.LinAlgError):
+                return covariance_root(dense)
+        # Shocks of wildly different sizes, as a prior draws them, do not survive being squared.
+        columns = (self.mixing * self.scale[:, None])[:, order]
+        if self.noise is not None:
+            noise = self.noise[:, None] * np.eye(len(order))[order]
+            columns = np.concatenate([columns, noise], axis=-1)
+        finite, root = np.isfinite(columns).all(axis=(1, 2)), np.tril(np.full(dense.shape, np.inf))
+        lower = np.linalg.qr(columns[finite].mT, mode="r").mT
+        root[finite] = lower * np.where(np.einsum("nii->ni", lower) < 0, -1.0, 1.0)[:, None]
+        return root
 
     def whiten(self, columns: np.ndarray) -> np.ndarray:
         """Divide columns over (draw, series, column) by `root`."""
-        return np.linalg.solve(self.own.root(), self.own_rows(columns))
+        return _divided(self.own.root(), self.own_rows(columns))
 
     def solve(self, columns: np.ndarray) -> np.ndarray:
         """Return columns that the covariance multiplies to these."""
@@ -125,6 +142,17 @@ class Covariance:
 def times(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:
     """Multiply each matrix by its vector."""
     return (matrices @ vectors[..., None])[..., 0]
+
+
+def _divided(roots: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    """Solve lower triangular systems. One that rounding has made singular gives infinities."""
+    with suppress(np.linalg.LinAlgError):
+        return np.linalg.solve(roots, columns)
+    solution = np.empty(columns.shape)
+    for i in range(roots.shape[1]):
+        known = (roots[:, None, i, :i] @ solution[:, :i])[:, 0]
+        solution[:, i] = (columns[:, i] - known) / roots[:, i, i, None]
+    return solution
 
 
 def covariance_root(covariances: np.ndarray) -> np.ndarray:

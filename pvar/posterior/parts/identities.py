@@ -32,9 +32,9 @@ from pvar.posterior.sample import Chunk, Sample
 _MOST_FORMULAS = 12
 
 
-def whole_sample(idata: InferenceData) -> Sample:
+def whole_sample(idata: InferenceData, *, or_prior: bool = False) -> Sample:
     """Return a fit's draws for all its series, fitted or derived."""
-    return with_derived(Sample(idata))
+    return with_derived(Sample(idata, or_prior=or_prior))
 
 
 def with_derived(sample: Sample) -> Sample:

@@ -35,7 +35,7 @@ def steady_state(
     xarray.DataArray
         With dims (chain, draw, variable) or, for moving means, (chain, draw, time, variable).
     """
-    sample = Sample(idata)
+    sample = Sample(idata, or_prior=True)
     design = sample.design
     if design.means is None:
         raise ValueError(

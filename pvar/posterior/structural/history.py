@@ -11,6 +11,7 @@ from pvar.core.threads import single_thread
 from pvar.core.warning import warn
 from pvar.dates import calendar
 from pvar.posterior.compat import InferenceData
+from pvar.posterior.dynamics.overflow import mark_overflow, overflow_allowed
 from pvar.posterior.dynamics.shocks import shock_positions
 from pvar.posterior.parts.alignment import align_factors
 from pvar.posterior.parts.coefficients import coef_varies, coefficients_at
@@ -42,8 +43,9 @@ def structural_shocks(
     xarray.DataArray
         With dims (chain, draw, time, shock).
     """
-    with single_thread():
-        sample, found = _identify(idata, identification, date, random_seed)
+    fit = whole_sample(align_factors(idata), or_prior=True)
+    with single_thread(), overflow_allowed(fit):
+        sample, found = _identify(fit, identification, date, random_seed)
         columns, dates = (
             shock_positions("shocks", shocks, found.names, sample.design),
             sample.design.dates,
@@ -53,7 +55,8 @@ def structural_shocks(
             for position, period in enumerate(_periods(chunk, found, columns)):
                 values[chunk.index][:, position] = period.shocks
     labels = {"time": calendar.as_coordinate(dates), "shock": [found.names[i] for i in columns]}
-    return sample.label(values, "structural_shock", **labels).assign_attrs(found.attrs)
+    attrs = found.attrs | mark_overflow(sample, values)
+    return sample.label(values, "structural_shock", **labels).assign_attrs(attrs)
 
 
 def historical_decomposition(
@@ -80,8 +83,9 @@ def historical_decomposition(
         first rows, the intercepts and the exogenous series. The two add up to `data`, or where
         that is NaN to each draw's imputed values or shadow rates.
     """
-    with single_thread():
-        sample, found = _identify(idata, identification, date, random_seed, additive=True)
+    fit = whole_sample(align_factors(idata), or_prior=True)
+    with single_thread(), overflow_allowed(fit):
+        sample, found = _identify(fit, identification, date, random_seed, additive=True)
         design, columns = (
             sample.design,
             shock_positions("shocks", shocks, found.names, sample.design),
@@ -93,11 +97,12 @@ def historical_decomposition(
         parts = sample.allocate("The decomposition", len(design.dates), len(rows), len(names) + 1)
         for chunk in _chunks(sample):
             _decompose(chunk, found, columns, rows, parts[chunk.index])
-    parts *= design.scale[rows, None]
-    parts[..., 0] += design.center[rows]
-    data = design.data.to_numpy()[design.lags :, rows]
-    if checks.flag("cumulative", cumulative):
-        parts, data = np.cumsum(parts, axis=2, out=parts), data.cumsum(axis=0)
+        parts *= design.scale[rows, None]
+        parts[..., 0] += design.center[rows]
+        data = design.data.to_numpy()[design.lags :, rows]
+        if checks.flag("cumulative", cumulative):
+            parts, data = np.cumsum(parts, axis=2, out=parts), data.cumsum(axis=0)
+    attrs = found.attrs | mark_overflow(sample, parts)
     if (swamping := swamping_draws(parts[..., 1:])).any():
         warn(
             f"In {swamping.sum():,} of {swamping.size:,} draws the contributions explode over the "
@@ -109,7 +114,7 @@ def historical_decomposition(
         "baseline": sample.label(parts[..., 0], "baseline", **labels),
         "data": (("time", "variable"), data),
     }
-    return with_meanings(xr.Dataset(arrays, attrs=found.attrs), sample)
+    return with_meanings(xr.Dataset(arrays, attrs=attrs), sample)
 
 
 def counterfactual(
@@ -142,8 +147,9 @@ def counterfactual(
         `counterfactual` over (chain, draw, time, variable), and the `data`. For a series with a
         lower bound, the first is its shadow rate and the second as published.
     """
-    with single_thread():
-        sample, found = _identify(idata, identification, date, random_seed, additive=True)
+    fit = whole_sample(align_factors(idata), or_prior=True)
+    with single_thread(), overflow_allowed(fit):
+        sample, found = _identify(fit, identification, date, random_seed, additive=True)
         design, dates = sample.design, sample.design.dates
         columns = shock_positions("without", without or [], found.names, design)
         rows = checks.positions("variables", variables, design.variables)
@@ -163,23 +169,25 @@ def counterfactual(
                     effect += times(period.impact, period.shocks)
                 values[chunk.index][:, position] = (period.targets - effect)[:, rows]
                 recent = np.hstack([effect, recent[:, : -design.n_series]])
-    values *= design.scale[rows]
-    values += design.center[rows]
+        values *= design.scale[rows]
+        values += design.center[rows]
+    attrs = found.attrs | mark_overflow(sample, values)
     arrays = {
         "counterfactual": sample.label(values, "counterfactual", **_labels(sample, rows)),
         "data": (("time", "variable"), design.published.to_numpy()[design.lags :, rows]),
     }
     without = ", ".join(found.names[i] for i in columns)
-    return with_meanings(xr.Dataset(arrays, attrs=found.attrs | {"without": without}), sample)
+    return with_meanings(xr.Dataset(arrays, attrs=attrs | {"without": without}), sample)
 
 
 def swamping_draws(contributions: np.ndarray) -> np.ndarray:
     """Mark the far larger draws of (chain, draw, time, variable, shock), if they swamp the mean."""
     sizes = np.maximum(contributions.max(axis=(2, 4)), -contributions.min(axis=(2, 4)))
-    with np.errstate(invalid="ignore", divide="ignore"):
+    overflows = np.isinf(sizes).any(axis=-1)
+    with np.errstate(invalid="ignore", divide="ignore", over="ignore"):
         sizes = np.nan_to_num(sizes / np.nanmedian(sizes, axis=(0, 1)), posinf=_FAR_LARGER**4)
-    swamped = sizes.mean(axis=(0, 1)).max() > _SWAMPED
-    return np.asarray((sizes > _FAR_LARGER).any(axis=-1) & swamped)
+        swamped = sizes.mean(axis=(0, 1)).max() > _SWAMPED
+    return np.asarray((sizes > _FAR_LARGER).any(axis=-1) & swamped | overflows)
 
 
 class _Period(NamedTuple):
@@ -194,10 +202,9 @@ class _Period(NamedTuple):
 
 
 def _identify(
-    idata: InferenceData, identification: Any, date: Any, seed: Any, additive: bool = False
+    sample: Sample, identification: Any, date: Any, seed: Any, additive: bool = False
 ) -> tuple[Sample, Shocks]:
     """Identify a fit's shocks. If `additive`, they must add up to every date's data."""
-    sample = whole_sample(align_factors(idata))
     design = sample.design
     if additive:
         identified(identification).require_orthogonal("their contributions do not add up")

@@ -10,7 +10,7 @@ from scipy.sparse.csgraph import shortest_path
 from pvar.core import checks
 from pvar.core.specification import instance
 from pvar.posterior.dynamics.shocks import Identification, Shocks
-from pvar.posterior.parts.covariance import Covariance, covariance_root
+from pvar.posterior.parts.covariance import Covariance
 from pvar.posterior.parts.errors.factors import FactorSVPosterior
 from pvar.posterior.sample import Chunk, Sample
 
@@ -88,7 +88,7 @@ class _Recursive(Shocks):
         order, back = self.order, np.argsort(self.order)
         if (np.diff(order) > 0).all():
             return covariance.root()
-        root = covariance_root(covariance.own.dense()[:, order[:, None], order])
+        root = covariance.own.root_in_order(order)
         return covariance.all_rows(root[:, back[:, None], back])
 
 

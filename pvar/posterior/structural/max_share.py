@@ -58,6 +58,8 @@ class _Dominant(Shocks):
             self._last = coef, slopes.cumsum(axis=1) if self.scheme.cumulative else slopes
         root = covariance.root()
         responses = self._last[1] @ root
-        rotation = np.linalg.svd(responses, full_matrices=False)[2][:, :1].mT
+        finite = np.isfinite(responses).all(axis=(1, 2))  # a prior's draws may overflow
+        rotation = np.full((len(root), root.shape[-1], 1), np.nan)
+        rotation[finite] = np.linalg.svd(responses[finite], full_matrices=False)[2][:, :1].mT
         lowers = (responses @ rotation).sum(axis=1, keepdims=True) < 0
         return np.asarray(root @ np.where(lowers, -rotation, rotation))

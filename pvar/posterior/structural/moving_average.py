@@ -4,7 +4,7 @@ import numpy as np
 
 from pvar.core.warning import warn
 from pvar.data.estimation.design import Design
-from pvar.posterior.dynamics.stability import largest_roots
+from pvar.posterior.dynamics.stability import some_largest_roots
 from pvar.posterior.parts.coefficients import coefficients_at
 from pvar.posterior.sample import Chunk, Sample
 
@@ -39,7 +39,7 @@ def long_run(design: Design, coef: np.ndarray) -> np.ndarray:
 
 def refuse_unit_roots(sample: Sample, date: int, what: str, remedy: str = "") -> None:
     """Refuse a fit whose responses have no finite sum, and warn if that is in doubt."""
-    roots = largest_roots(sample, _DRAWS_EXAMINED, date)
+    roots = some_largest_roots(sample, _DRAWS_EXAMINED, date)
     root = float(np.median(roots))
     distance = sample.design.included.sum() * (1.0 - root)
     if distance >= _DOUBTFUL_BELOW or root <= _LOWEST_DOUBTFUL:

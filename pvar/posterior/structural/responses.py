@@ -12,6 +12,7 @@ from pvar.core.threads import single_thread
 from pvar.dates import calendar
 from pvar.posterior.compat import InferenceData
 from pvar.posterior.dynamics.future import frozen_at
+from pvar.posterior.dynamics.overflow import mark_overflow, overflow_allowed, prior_attrs
 from pvar.posterior.dynamics.shocks import shock_positions
 from pvar.posterior.estimates.parameters import at_dates
 from pvar.posterior.forecasts.reporting.units import Units
@@ -46,7 +47,7 @@ def impulse_responses(
     Parameters
     ----------
     idata
-        The result of a fit.
+        The result of a fit, or of `sample_prior`.
     horizon
         The last period to follow. Impact is horizon zero.
     identification
@@ -78,8 +79,8 @@ def impulse_responses(
         coordinates `units` and `unit_label` give each series' units. A series with a lower bound
         responds in its shadow rate, as the coordinate `stands_for` then says.
     """
-    fit, horizon = whole_sample(align_factors(idata)), checks.horizon_from_zero("horizon", horizon)
-    design = fit.design
+    fit = whole_sample(align_factors(idata), or_prior=True)
+    design, horizon = fit.design, checks.horizon_from_zero("horizon", horizon)
     rows = checks.positions("variables", variables, design.variables)
     answer = ResponseUnits.of(design, units, rows)
     if checks.flag("cumulative", cumulative) and answer.restated:
@@ -101,7 +102,8 @@ def impulse_responses(
             np.cumsum(values, axis=2, out=values)
         labels = {"variable": [design.variables[i] for i in rows], "shock": names}
         result = sample.label(values, "response", horizon=np.arange(horizon + 1), **labels)
-        return answer.restate(result)
+        result = answer.restate(result)
+        return result.assign_attrs(mark_overflow(sample, result.values))
 
     return _identified_at(compute, fit, identification, date, random_seed)
 
@@ -128,7 +130,7 @@ def variance_decomposition(
     xarray.DataArray
         With dims (chain, draw, horizon, variable, shock).
     """
-    fit, horizon = whole_sample(align_factors(idata)), checks.horizon(horizon)
+    fit, horizon = whole_sample(align_factors(idata), or_prior=True), checks.horizon(horizon)
     design, cumulative = fit.design, checks.flag("cumulative", cumulative)
     rows = checks.positions("variables", variables, design.variables)
 
@@ -152,8 +154,10 @@ def variance_decomposition(
             out = values[future.chunk.index]
             out[..., : len(columns)] = shares
             out[..., len(columns) :] = 1.0 - shares.sum(axis=-1, keepdims=True)
+            out[np.isinf(totals).swapaxes(0, 1)] = np.nan
         labels = {"variable": [design.variables[i] for i in rows], "shock": names}
-        return sample.label(values, "share", horizon=np.arange(1, horizon + 1), **labels)
+        result = sample.label(values, "share", horizon=np.arange(1, horizon + 1), **labels)
+        return result.assign_attrs(prior_attrs(sample, np.isnan(values)))
 
     return _identified_at(compute, fit, identification, date, random_seed)
 
@@ -171,7 +175,7 @@ def _identified_at(
         sample, found = identify(fit, identification, position, seed)
         return compute(sample, found, position).assign_attrs(found.attrs)
 
-    with single_thread():
+    with single_thread(), overflow_allowed(fit):
         result = at_dates(at, fit, date)
     if "time" in result.dims:  # so that a plot can name the dates
         result.attrs["frequency"] = calendar.frequency(fit.design.dates)

@@ -195,10 +195,20 @@ class Dependence:
 
     def correct(self, errors: list[np.ndarray], move: np.ndarray, misses: np.ndarray) -> None:
         """Add to the errors and the move their regression on what the quantities miss."""
-        multipliers = np.linalg.solve(self.covariance, misses[..., None])[..., 0]
+        multipliers = _regressed(self.covariance, misses)
         for error, covariance, slope in zip(errors, self.covariances, self.slopes, strict=False):
             error += covariance.times(times(slope.mT, multipliers))
         move += times(self.edge.covariance, times(self.loads.mT, multipliers))
+
+
+def _regressed(covariances: np.ndarray, misses: np.ndarray) -> np.ndarray:
+    """Divide by covariances, by least squares where explosive draws have made them singular."""
+    try:
+        return np.linalg.solve(covariances, misses[..., None])[..., 0]
+    except np.linalg.LinAlgError:
+        sd = np.sqrt(np.einsum("nii->ni", covariances))
+        correlations = np.nan_to_num(covariances / sd[..., None] / sd[:, None], posinf=0, neginf=0)
+        return np.asarray(times(np.linalg.pinv(correlations, hermitian=True), misses / sd) / sd)
 
 
 def predictive_moments(
