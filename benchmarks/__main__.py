@@ -10,7 +10,7 @@ from benchmarks import series
 from benchmarks.cases import CASES, Case
 from benchmarks.common import QUIET, baseline, fred_panel, parser, seconds, sweep_seconds
 from benchmarks.peers import run_impulso, run_r_peer
-from pvar.posterior.compat import bulk_ess
+from pvar.posterior.diagnostics.ranks import bulk_ess
 
 _SHORTEST_FOR_ESS = 300
 

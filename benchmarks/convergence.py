@@ -15,7 +15,7 @@ import pvar
 from benchmarks import series
 from benchmarks.cases import CASES
 from benchmarks.common import QUIET, baseline, fred_panel, parser
-from pvar.posterior.compat import bulk_ess, r_hat
+from pvar.posterior.diagnostics.ranks import bulk_ess, r_hat
 from pvar.posterior.results import design_of
 
 # The worst coefficient's effective draws per B in one chain of bayesianVARs 0.1.8.

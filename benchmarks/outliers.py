@@ -15,7 +15,8 @@ import pvar
 from benchmarks.cases import CASES
 from benchmarks.common import QUIET, fred_panel
 from pvar.custom_steps.workspace import Workspace
-from pvar.posterior.compat import bulk_ess, start_chain
+from pvar.posterior.compat import start_chain
+from pvar.posterior.diagnostics.ranks import bulk_ess
 
 TAILS = {"normal": None, "Outliers": pvar.Outliers(), "StudentT": pvar.StudentT()}
 PUBLISHED_SCALES = {"March": 17, "April": 70, "May": 20}

@@ -12,7 +12,7 @@ from pvar.extending.joint import JointTest, rank_features
 from pvar.extending.nuts import points_from_nuts
 from pvar.extending.outcomes import LIMIT, CheckFailed, NotApplicable
 from pvar.models.var import VAR
-from pvar.posterior.compat import bulk_ess
+from pvar.posterior.diagnostics.ranks import bulk_ess
 from pvar.posterior.parts.coefficients import coefficients_at
 from pvar.posterior.parts.contracts import covariance_at
 from pvar.posterior.results import assemble

@@ -52,22 +52,6 @@ def groups_of(result: InferenceData) -> dict[str, xr.Dataset]:
     )
 
 
-def r_hat(draws: np.ndarray) -> np.ndarray:
-    """Return ArviZ's rank-normalised R-hat for an array of shape (chain, draw, element)."""
-    return _diagnostic("rhat", draws)
-
-
-def bulk_ess(draws: np.ndarray) -> np.ndarray:
-    """Return ArviZ's bulk effective sample size for an array of shape (chain, draw, element)."""
-    return _diagnostic("ess", draws)
-
-
-def _diagnostic(name: str, draws: np.ndarray) -> np.ndarray:
-    dataset = xr.Dataset({"x": (("chain", "draw", "element"), draws)})
-    with np.errstate(divide="ignore", invalid="ignore"):
-        return getattr(_arviz(), name)(dataset)["x"].values
-
-
 def start_chain(step: Any, rng: np.random.Generator, tune: int, draws: int) -> None:
     """Give a step method the generator of a new chain."""
     if hasattr(step, "setup_chain"):

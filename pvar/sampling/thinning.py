@@ -10,8 +10,7 @@ import numpy as np
 
 from pvar.core.threads import single_thread
 from pvar.custom_steps.base import Point
-from pvar.posterior import compat
-from pvar.posterior.diagnostics import key_results
+from pvar.posterior.diagnostics import key_results, ranks
 from pvar.posterior.parts.coefficients import coefficients_at
 from pvar.posterior.results import assemble
 from pvar.posterior.sample import Chunk, Sample
@@ -124,5 +123,5 @@ def autocorrelation_time(trace: np.ndarray) -> float:
     if not len(varying):
         return 1.0
     judged = varying[:: math.ceil(len(varying) / _MOST_JUDGED)]
-    times = trace[..., 0].size / compat.bulk_ess(trace[..., judged])
+    times = trace[..., 0].size / ranks.bulk_ess(trace[..., judged])
     return float(np.quantile(np.nan_to_num(times, nan=1.0), _QUANTILE))

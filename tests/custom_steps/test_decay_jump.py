@@ -7,7 +7,7 @@ from scipy.special import softmax
 from pvar.custom_steps.errors import pandemic
 from pvar.custom_steps.kernels.errors.pandemic import Evidence, log_posterior, move_scales
 from pvar.custom_steps.kernels.numerics.stream import Stream
-from pvar.posterior.compat import bulk_ess
+from pvar.posterior.diagnostics.ranks import bulk_ess
 from tests.support.monte_carlo import LIMIT
 
 pytestmark = pytest.mark.slow

@@ -11,7 +11,8 @@ from pvar.custom_steps import LongGapStep
 from pvar.custom_steps.layers import long_gaps
 from pvar.custom_steps.layers.imputation import FREE
 from pvar.data.estimation import typical
-from pvar.posterior.compat import bulk_ess, start_chain
+from pvar.posterior.compat import start_chain
+from pvar.posterior.diagnostics.ranks import bulk_ess
 from tests.support.fitting import noise, quick_fit
 from tests.support.gaps import AGGREGATES, CODES, levels_with_gaps
 from tests.support.monte_carlo import assert_same_law

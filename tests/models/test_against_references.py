@@ -3,7 +3,7 @@
 import pytest
 
 import pvar
-from pvar.posterior.compat import bulk_ess
+from pvar.posterior.diagnostics.ranks import bulk_ess
 from tests.support.fitting import quick_fit
 from tests.support.reference import (
     CASES,

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pvar.posterior.compat import bulk_ess
+from pvar.posterior.diagnostics.ranks import bulk_ess
 
 # Among 1,000 independent comparisons, one is this far out with probability under 1%.
 LIMIT = 4.5

@@ -9,9 +9,8 @@ from scipy import stats
 
 from pvar.core import checks
 from pvar.core.warning import ConvergenceWarning, warn
-from pvar.posterior import compat
 from pvar.posterior.compat import InferenceData
-from pvar.posterior.diagnostics import monitored, screening
+from pvar.posterior.diagnostics import monitored, ranks, screening
 from pvar.posterior.sample import Sample
 
 R_HAT_LIMIT = 1.05
@@ -51,14 +50,14 @@ def diagnose(idata: InferenceData, examine: int = 200) -> pd.DataFrame:
     Negligible coefficients, unneeded factors and the signs of drift scales are left out.
 
     One pass over the draws finds the elements whose means differ most between parts of the
-    chains. Only those get ArviZ's rank-normalised R-hat and bulk ESS.
+    chains. Only those get the rank-normalised R-hat and bulk ESS, as ArviZ defines them.
 
     Parameters
     ----------
     idata
         The result of a fit.
     examine
-        The most elements of a block to give to ArviZ. Smaller blocks are examined whole.
+        The most elements of a block to examine so. Smaller blocks are examined whole.
 
     Returns
     -------
@@ -178,7 +177,7 @@ def _diagnose_block(block: monitored.Monitored, examine: int) -> _Row | None:
         return _Row(size, np.inf, 0.0, str(array.name), advice, np.inf)
     if len(chosen) == 1:
         chosen = _halves(chosen)
-    r_hats, sizes = np.nan_to_num(compat.r_hat(chosen), nan=0.0), compat.bulk_ess(chosen)
+    r_hats, sizes = np.nan_to_num(ranks.r_hat(chosen), nan=0.0), ranks.bulk_ess(chosen)
     r_hat, ess = float(r_hats.max()), float(np.nanmin(sizes))
     name = _element_name(array, np.unravel_index(suspects[r_hats.argmax()], shape))
     strays = (r_hats > R_HAT_LIMIT) | (sizes < ESS_LIMIT)
@@ -206,7 +205,7 @@ def _stray_by_chance(draws: np.ndarray, r_hats: np.ndarray, counted: int) -> boo
     if len(r_hats) > _STRAY_SHARE * counted or r_hats.max() > _STRAY_R_HAT:
         return False
     halves = stats.rankdata(_halves(draws), axis=1)
-    within = compat.bulk_ess(halves.reshape(len(draws), -1, len(r_hats))) / 1.5
+    within = ranks.bulk_ess(halves.reshape(len(draws), -1, len(r_hats))) / 1.5
     freedom = len(halves) - 1
     chance = stats.chi2.sf((r_hats**2 - 1) * within * freedom / len(halves), freedom)
     return bool(((within >= ESS_LIMIT) & (chance * counted > _CHANCE)).all())

@@ -6,7 +6,7 @@ import pytest
 import statsmodels.api as sm
 
 import pvar
-from pvar.posterior.compat import bulk_ess
+from pvar.posterior.diagnostics.ranks import bulk_ess
 from tests.support.fitting import noise, quick_fit
 from tests.support.monte_carlo import assert_mean
 
