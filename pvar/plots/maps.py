@@ -18,7 +18,10 @@ from pvar.posterior.parts.contracts import drift_of
 from pvar.posterior.parts.errors.factors import FactorSVPosterior
 from pvar.posterior.sample import Sample
 
-_MOST_LABELS = 36
+_MOST_NAMED_LAGS = 36  # up to so many columns, each label names its lag too
+# A figure grows so that each label has this room, up to the largest size that viewers open.
+_LABEL_POINTS, _LARGEST_INCHES, _MARGIN_INCHES = 7.0, 90.0, 2.5
+_SMALLEST_POINTS, _LARGEST_POINTS, _POINTS_PER_INCH = 5.0, 8.5, 72.0
 _STATISTICS = {
     "median": "Posterior median of the coefficients",
     "spread": "Interquartile range of the coefficients",
@@ -33,6 +36,8 @@ def coefficient_map(
     """Draw a heat map of the lag coefficients, with one row per equation and one block per lag.
 
     Coefficients are in the model's units, standardised by default, so that they share one scale.
+    A new figure grows until every row and column has its series' name. Your own `axes` get as many
+    names as fit.
 
     Parameters
     ----------
@@ -62,17 +67,19 @@ def coefficient_map(
     panel = _heat_map(
         values[:, : design.n_lagged], design.variables, statistic, _STATISTICS[statistic], axes
     )
-    if design.n_lagged <= _MOST_LABELS:
-        panel.set_xticks(
-            range(design.n_lagged),
-            design.regressor_names[: design.n_lagged],
-            rotation=90,
-            fontsize="small",
-            **LITERAL,
-        )
-    else:
+    names, step, points = design.regressor_names, *_spacing(panel, "width", design.n_lagged)
+    labelled = list(range(0, design.n_lagged, step))
+    if design.n_lagged > _MOST_NAMED_LAGS:
+        names = design.variables * design.lags
+        if step < design.n_series:  # the same series at every lag
+            labelled = [i for i in range(design.n_lagged) if i % design.n_series % step == 0]
+            labelled = [i for i in labelled if i % design.n_series + step <= design.n_series]
         lags = np.arange(1, design.lags + 1)[:: math.ceil(design.lags / 13)]
-        panel.set_xticks((lags - 0.5) * design.n_series - 0.5, [f"lag {lag}" for lag in lags])
+        above = panel.secondary_xaxis("top")
+        above.set_xticks((lags - 0.5) * design.n_series - 0.5, [f"lag {lag}" for lag in lags])
+        above.tick_params(length=0)
+    labels = [names[i] for i in labelled]
+    panel.set_xticks(labelled, labels, rotation=90, fontsize=points, **LITERAL)
     for lag in range(1, design.lags):
         panel.axvline(lag * design.n_series - 0.5, color="0.5", linewidth=0.6)
     return panel
@@ -109,8 +116,9 @@ def _heat_map(
 ) -> Axes:
     (panel,) = panels_for(axes, 1)
     if axes is None:
-        width = 12.0 if values.shape[1] > 100 else 8.0
-        panel.figure.set_size_inches(width, 2.8 + 0.12 * min(len(rows), _MOST_LABELS))  # type: ignore[union-attr]
+        needed = _MARGIN_INCHES + np.array(values.shape[::-1]) * _LABEL_POINTS / _POINTS_PER_INCH
+        usual = (8.0, 2.8 + 0.12 * min(len(rows), _MOST_NAMED_LAGS))
+        panel.figure.set_size_inches(np.clip(needed, usual, _LARGEST_INCHES))  # type: ignore[union-attr]
     # A few large values would wash out the rest, so the colours end near the top of those visible.
     visible = np.abs(values)[np.abs(values) > 0.02 * np.abs(values).max()]
     top = np.quantile(visible, 0.95) if visible.size > 100 else np.abs(values).max() or 1.0
@@ -119,8 +127,17 @@ def _heat_map(
     )
     colormap = "RdBu_r" if statistic == "median" else "Blues"
     image = panel.imshow(values, colormap, norm, aspect="auto", interpolation="nearest")
-    panel.figure.colorbar(image, ax=panel, pad=0.01, aspect=30)
-    labelled = range(0, len(rows), math.ceil(len(rows) / _MOST_LABELS))
-    panel.set_yticks(labelled, [rows[i] for i in labelled], fontsize="small", **LITERAL)
+    width, height = np.divide(panel.bbox.size, panel.figure.dpi)  # the colour bar stays narrow
+    bar: dict[str, Any] = {"pad": 0.06 / width, "fraction": min(0.15, 0.8 / width)}
+    panel.figure.colorbar(image, ax=panel, aspect=max(30, 5 * height), **bar)
+    step, points = _spacing(panel, "height", len(rows))
+    panel.set_yticks(range(0, len(rows), step), rows[::step], fontsize=points, **LITERAL)
     panel.set_title(title, loc="left", fontsize="medium")
     return panel
+
+
+def _spacing(panel: Axes, side: str, count: int) -> tuple[int, float]:
+    """Return how many cells apart the labels along a side can stand, and their size in points."""
+    each = getattr(panel.bbox, side) / panel.figure.dpi * _POINTS_PER_INCH / count
+    step = math.ceil(_SMALLEST_POINTS / each)
+    return step, min(step * each, _LARGEST_POINTS)

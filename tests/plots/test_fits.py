@@ -82,3 +82,15 @@ def test_awkward_names_are_drawn_as_they_are():
         figure = np.ravel(axes)[0].figure
         figure.canvas.draw()  # which fails if a name is taken for a formula
         assert any(names[-1] in text.get_text() for text in figure.findobj(pyplot.Text))
+
+
+def test_a_large_map_names_every_row_and_column_or_as_many_as_fit():
+    data = noise(30, 40)
+    idata = quick_fit(pvar.VAR(2, pvar.ConjugateMinnesota(0.2)), data, draws=2)
+    panel = pvar.plots.coefficient_map(idata)
+    assert [label.get_text() for label in panel.get_yticklabels()] == list(data)
+    assert [label.get_text() for label in panel.get_xticklabels()] == 2 * list(data)
+    small = pvar.plots.coefficient_map(idata, axes=pyplot.subplots(figsize=(3, 2))[1])
+    labels = small.get_xticklabels()
+    assert 4 < len(labels) < 40
+    assert all(x.get_text() == f"s{x.get_position()[0] % 40}" for x in labels)
