@@ -3,6 +3,7 @@
 from pvar.custom_steps.base import GibbsStep, Point
 from pvar.data.estimation.design import Design
 from pvar.display.formulas import Place
+from pvar.display.markup import text as as_text
 from pvar.extending.checking import check
 from pvar.extending.outcomes import CheckFailed
 from pvar.models.declaration.blocks import Block, add_constants
@@ -29,6 +30,7 @@ __all__ = [
     "Sample",
     "Shocks",
     "add_constants",
+    "as_text",
     "check",
     "observe",
     "precision_of",

@@ -9,6 +9,7 @@ from scipy import stats
 
 from pvar.core import checks
 from pvar.core.warning import ConvergenceWarning, warn
+from pvar.display.markup import html_table
 from pvar.posterior.compat import InferenceData
 from pvar.posterior.diagnostics import monitored, ranks, screening
 from pvar.posterior.sample import Sample
@@ -40,6 +41,16 @@ class _Row:
     advice: str
     longer: float
     gap: float = np.nan
+
+
+class _Verdict(str):
+    """A verdict's sentences, which a notebook shows under a table of the kinds of result."""
+
+    results: dict[str, pd.DataFrame]
+
+    def _repr_html_(self) -> str | None:
+        rows = {kind: _in_cells(blocks) for kind, blocks in self.results.items()}
+        return html_table(pd.DataFrame.from_dict(rows, "index"), self) if rows else None
 
 
 def diagnose(idata: InferenceData, examine: int = 200) -> pd.DataFrame:
@@ -83,12 +94,38 @@ def diagnose(idata: InferenceData, examine: int = 200) -> pd.DataFrame:
 def verdict(table: pd.DataFrame) -> str:
     """Say which results of a fit can be used, and how much longer to run for the rest.
 
+    A notebook shows the text under a table, with a row for each kind of result.
+
     Parameters
     ----------
     table
         The result of `diagnose`.
     """
     table = table[table["advice"] != _NEGLIGIBLE]
+    text = _Verdict(_in_words(table))
+    text.results = _by_result(table) if table["r_hat"].notna().any() else {}
+    return text
+
+
+def _by_result(table: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    """Return the rows that each kind of result rests on, if it has any."""
+    named = {name for names in _RESULTS.values() for name in names}
+    blocks = _RESULTS | {_OTHERS: [name for name in table.index if name not in named]}
+    return {key: rows for key, names in blocks.items() if len(rows := table.filter(names, axis=0))}
+
+
+def _in_cells(rows: pd.DataFrame) -> dict[str, str]:
+    waits, is_broken = (rows["longer"] > 1).any(), np.isinf(rows["r_hat"]).any()
+    return {
+        "can be used": "no" if waits else "yes",
+        "worst R-hat": f"{rows['r_hat'].max():.3f}",
+        "in": rows["worst"][rows["r_hat"].idxmax()],
+        "smallest ESS": f"{rows['ess'].min():.0f}",
+        "run": f"{_length(rows)} times as long" if waits and not is_broken else "",
+    }
+
+
+def _in_words(table: pd.DataFrame) -> str:
     if table.empty:
         return "Nothing in this posterior varies, so there is nothing to converge."
     if table["r_hat"].isna().all():
@@ -105,11 +142,7 @@ def verdict(table: pd.DataFrame) -> str:
     if np.isinf(failing["r_hat"][worst]):
         return f"The chains have not converged: in {worst}, {failing['advice'][worst]}."
 
-    named = {name for names in _RESULTS.values() for name in names}
-    blocks = _RESULTS | {_OTHERS: [name for name in table.index if name not in named]}
-    results = {
-        key: rows for key, names in blocks.items() if len(rows := table.filter(names, axis=0))
-    }
+    results = _by_result(table)
     usable = [key for key, rows in results.items() if not (rows["longer"] > 1).any()]
     waiting = {key: _length(rows) for key, rows in results.items() if key not in usable}
     state = "have not converged" if _disagree(failing) else "agree but mix slowly"

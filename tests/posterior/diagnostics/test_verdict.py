@@ -1,9 +1,12 @@
 """The verdict on posteriors written by hand, in which it is known what disagrees."""
 
+import pickle
+
 import arviz as az
 import numpy as np
 import pytest
 import xarray as xr
+from bs4 import BeautifulSoup
 from scipy.signal import lfilter
 
 import pvar
@@ -148,3 +151,14 @@ def test_the_published_rows_are_those_of_the_public_results(kind):
     for name, values in {"error_variance": variances, "error_correlation": correlations}.items():
         ess = az.ess(xr.Dataset({"x": (("chain", "draw", "element"), values)}))["x"]
         assert table.loc[name, "ess"] == pytest.approx(ess.min().item())
+
+
+def test_a_notebook_shows_the_verdict_as_a_table(draws):
+    draws["sv_sigma"][0] += 1.0
+    text = diagnosed(draws)[1]
+    rows = BeautifulSoup(text._repr_html_(), "html.parser").tbody("tr")
+    cells = {row.th.text: [cell.text for cell in row("td")] for row in rows}
+    assert cells["coefficients"][0] == "yes" and cells["coefficients"][-1] == ""
+    usable, r_hat, worst, _, run = cells["other parameters"]
+    assert usable == "no" and f"R-hat is {r_hat}, in {worst}" in text and f"Run {run}" in text
+    assert pickle.loads(pickle.dumps(text)) == text
