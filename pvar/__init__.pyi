@@ -16,6 +16,7 @@ from .evaluation import add_pool as add_pool
 from .evaluation import backtest as backtest
 from .evaluation import choose_lags as choose_lags
 from .evaluation import compare as compare
+from .evaluation import comparison_table as comparison_table
 from .evaluation import cumulative_scores as cumulative_scores
 from .evaluation import dynamic_model_selection as dynamic_model_selection
 from .evaluation import pool as pool

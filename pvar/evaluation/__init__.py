@@ -1,5 +1,6 @@
 """Out-of-sample comparison of models."""
 
+from pvar.evaluation.analysis.by_horizon import comparison_table
 from pvar.evaluation.analysis.comparison import compare, cumulative_scores
 from pvar.evaluation.analysis.dynamic_selection import dynamic_model_selection
 from pvar.evaluation.analysis.outside_forecasts import add_forecasts
@@ -17,6 +18,7 @@ __all__ = [
     "backtest",
     "choose_lags",
     "compare",
+    "comparison_table",
     "cumulative_scores",
     "dynamic_model_selection",
     "pool",

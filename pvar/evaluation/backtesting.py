@@ -25,6 +25,7 @@ from pvar.evaluation.findings import FINDINGS, Report
 from pvar.evaluation.plan import Plan
 from pvar.evaluation.real_time import RealTimePlan
 from pvar.evaluation.results import BacktestWarning, empty_results
+from pvar.evaluation.scoring import LEFT_OUT
 from pvar.evaluation.store import Store
 from pvar.evaluation.tasks import DECLARED_OTHERWISE, Outcome, Task
 from pvar.models.model import Model
@@ -164,6 +165,7 @@ def backtest(
     shelf = None if store is None else Store(store, None if random_seed is None else entropy)
     results = empty_results(plan)
     errors = np.full(results["joint_log_score"].shape[:2], "", dtype=object)
+    left_out = np.full(results["joint_log_score"].shape, "", dtype=object)
     report = Report(plan.models, plan.origins)
     progress = progress_bars(progressbar)
     bar = progress.add_task("Backtest", total=errors.size)
@@ -177,6 +179,8 @@ def backtest(
                 for score, values in scores.items():
                     if score == FINDINGS:
                         report.add(*at, values)
+                    elif score == LEFT_OUT:
+                        left_out[at] = values
                     else:
                         if score not in results:  # one that only some models have
                             results[score] = xr.full_like(results["pit"], np.nan)
@@ -207,6 +211,8 @@ def backtest(
     report.give()
     if results["spread"].isnull().all():  # all came from a store that did not keep it
         results = results.drop_vars("spread")
+    if (left_out != "").any():
+        results[LEFT_OUT] = (results["joint_log_score"].dims, left_out.astype(str))
     specifications = {name: model.to_dict() for name, model in plan.models.items()}
     results = results.assign(error=(("model", "origin"), errors.astype(str)))
     return results.assign_attrs(specifications=json.dumps(specifications), **options)

@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from pvar.dates import calendar
-from pvar.evaluation.scoring import AT_BOUND, JOINT_SCORE
+from pvar.evaluation.scoring import AT_BOUND, JOINT_SCORE, LEFT_OUT
 
 REBASED = "rebased_by"  # what took a release's levels to the base of its origin
 _ROUNDING = 1e-6  # of an outcome's sd
@@ -38,6 +38,8 @@ def joined(backtests: Mapping[str, xr.Dataset] | Sequence[xr.Dataset]) -> xr.Dat
         )
     if any(AT_BOUND in part for part in parts):
         parts = [x.assign({AT_BOUND: x.get(AT_BOUND, x["pit"] * np.nan)}) for x in parts]
+    if any(LEFT_OUT in part for part in parts):
+        parts = [x.assign({LEFT_OUT: x.get(LEFT_OUT, _none_left_out(x))}) for x in parts]
     shared = {dim: _shared(parts, dim) for dim in ("origin", "horizon", "variable")}
     parts = [_with_targets(part, shared["variable"]).sel(shared) for part in parts]
     parts[1:] = [_on_base_of(parts[0], part) for part in parts[1:]]
@@ -123,6 +125,8 @@ def _shared(parts: list[xr.Dataset], dim: str) -> pd.Index:
 def _with_targets(part: xr.Dataset, targets: pd.Index) -> xr.Dataset:
     """Return results whose joint score is that of these targets."""
     if len(targets) == 1:
+        if LEFT_OUT in part:
+            part = part.assign({LEFT_OUT: _none_left_out(part)})
         return part.assign({JOINT_SCORE: part["log_score"].sel(variable=targets[0], drop=True)})
     if len(targets) != part.attrs.get("target_count", part.sizes["variable"]):
         raise ValueError(
@@ -130,6 +134,10 @@ def _with_targets(part: xr.Dataset, targets: pd.Index) -> xr.Dataset:
             f"with the same, or select one, as in results.sel(variable=[{targets[0]!r}])."
         )
     return part
+
+
+def _none_left_out(part: xr.Dataset) -> xr.DataArray:
+    return xr.full_like(part[JOINT_SCORE], "", dtype=str)
 
 
 def _on_base_of(first: xr.Dataset, other: xr.Dataset) -> xr.Dataset:

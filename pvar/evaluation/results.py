@@ -10,10 +10,11 @@ import xarray as xr
 
 from pvar._version import __version__
 from pvar.core import checks, memory
+from pvar.core.warning import warn
 from pvar.dates import calendar
 from pvar.evaluation.joining import joined
 from pvar.evaluation.plan import Plan
-from pvar.evaluation.scoring import AT_BOUND, JOINT_SCORE, MARGINAL_SCORES
+from pvar.evaluation.scoring import AT_BOUND, JOINT_SCORE, LEFT_OUT, MARGINAL_SCORES
 
 DIMS = ("model", "origin", "horizon", "variable")
 Backtests: TypeAlias = xr.Dataset | dict[str, xr.Dataset] | Sequence[xr.Dataset]
@@ -97,7 +98,7 @@ def with_model(results: xr.Dataset, name: str, scores: Mapping[str, xr.DataArray
         if key in scores:
             added[key] = array.copy(data=scores[str(key)].transpose(*array.dims[1:]).values[None])
         elif key != "actual" and "model" in array.dims:
-            added[key] = xr.full_like(array, "" if key == "error" else np.nan)
+            added[key] = xr.full_like(array, "" if key in ("error", LEFT_OUT) else np.nan)
     return xr.concat([results, added], "model", "minimal", "minimal", "override")
 
 
@@ -165,8 +166,11 @@ def benchmark_of(results: xr.Dataset, benchmark: str | None) -> str:
 def comparable(results: xr.Dataset) -> xr.Dataset:
     """Return results without the log scores of outcomes that only some models put at a bound.
 
-    Theirs are probabilities, and those of the others densities.
+    Theirs are probabilities, and those of the others densities. Nor do joint scores stay that lack
+    different derived series, as they are densities of different things.
     """
+    if LEFT_OUT in results:
+        results = results.assign({JOINT_SCORE: results[JOINT_SCORE].where(~_unlike(results))})
     if AT_BOUND not in results:
         return results
     bounds = results[AT_BOUND].fillna(np.inf).where(results["log_score"].notnull())
@@ -175,10 +179,34 @@ def comparable(results: xr.Dataset) -> xr.Dataset:
     return results.assign({"log_score": results["log_score"].where(alike), JOINT_SCORE: joint})
 
 
+def _unlike(results: xr.Dataset) -> xr.DataArray:
+    """Mark the origins and horizons at which the models' joint scores cover different targets."""
+    marks = results[LEFT_OUT]
+    kinds = np.unique(marks.values.astype(str), return_inverse=True)[1].reshape(marks.shape)
+    scored = marks.copy(data=kinds).where(results[JOINT_SCORE].notnull())
+    return scored.fillna(np.inf).min("model") < scored.fillna(-np.inf).max("model")
+
+
+def warn_of_unlike_joint_scores(results: xr.Dataset) -> None:
+    """Say which joint scores are not `comparable` because of derived series, and what to do."""
+    if LEFT_OUT not in results or not (unlike := _unlike(results)).any():
+        return
+    marks = results[LEFT_OUT].where(unlike, "").to_series()
+    (model, *_), names = next(iter(marks[marks != ""].items()))
+    warn(
+        f"The joint log scores do not compare at {unlike.any('horizon').sum().item()} of "
+        f"{results.sizes['origin']} origins, and are left out there: {model!r} derives {names} "
+        "from the other targets, and another model does not. Each target's own scores do compare, "
+        "and weights can go by one, with variable. For joint ones, take the derived series out of "
+        'targets, or give all models identities="derive".',
+        BacktestWarning,
+    )
+
+
 def log_scores(results: xr.Dataset, variable: str | None) -> xr.DataArray:
     """Return one target's `comparable` log scores or, for None, the joint ones."""
-    results = comparable(results)
     if variable is None:
-        return results[JOINT_SCORE]
+        warn_of_unlike_joint_scores(results)
+        return comparable(results)[JOINT_SCORE]
     position = checks.positions("variable", variable, results["variable"].values.tolist())[0]
-    return results["log_score"].isel(variable=position, drop=True)
+    return comparable(results)["log_score"].isel(variable=position, drop=True)

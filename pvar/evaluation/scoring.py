@@ -27,6 +27,7 @@ Scores = dict[str, np.ndarray]
 MARGINAL_SCORES = ("mean", "log_score", "crps", "pit", "spread")
 JOINT_SCORE = "joint_log_score"
 AT_BOUND = "at_bound"  # the bound, where a log score is of the probability of being at it
+LEFT_OUT = "left_out"  # names the derived targets that a joint score lacks
 _PATHS_FOR_A_MEAN = 10_000
 
 
@@ -103,6 +104,9 @@ def score_forecasts(
         "pit": pit,
         JOINT_SCORE: np.where(known.any(axis=1), together, np.nan),
     }
+    if (lacking := ~np.isnan(actual) & ~censoring.joint).any():
+        names = np.array([measure.name for measure in measures])
+        scores[LEFT_OUT] = np.array([", ".join(sorted(names[marks])) for marks in lacking])
     return scores | {AT_BOUND: censoring.limits_met()} if censored[0] else scores
 
 

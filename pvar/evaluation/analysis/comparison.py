@@ -16,6 +16,7 @@ from pvar.evaluation.results import (
     common_origins,
     comparable,
     known_from,
+    warn_of_unlike_joint_scores,
 )
 from pvar.evaluation.scoring import JOINT_SCORE
 
@@ -41,7 +42,8 @@ def compare(results: Backtests, benchmark: str | None = None) -> pd.DataFrame:
         One row for each model, horizon and variable. The variable "(joint)" stands for all targets:
         its squared errors are weighted by the inverse variances of what happened, its CRPS by the
         inverse sds, and its log score is the joint one. The page on evaluation lists the columns.
-        Log scores leave out the outcomes at a lower bound that only some of the models have.
+        Log scores leave out the outcomes at a lower bound that only some of the models have. There
+        is no joint one where only some of them derive a target from the others.
     """
     results = common_origins(results)
     _warn_of_wild_means(results)
@@ -112,6 +114,7 @@ def cumulative_scores(results: Backtests, benchmark: str | None = None) -> xr.Da
 
 def _measures(results: xr.Dataset) -> xr.Dataset:
     """Return the losses and scores of each target, and then of all together."""
+    warn_of_unlike_joint_scores(results)
     results = comparable(results).drop_vars(REBASED, errors="ignore")
     measures = results[["log_score", "crps", "pit"]]
     measures["squared_error"] = (results["actual"] - results["mean"]) ** 2
@@ -172,6 +175,7 @@ def _rows(cell: xr.Dataset, base: int, overlap: int) -> list[dict[str, Any]]:
         }
         tests = {
             "dm": statistics.diebold_mariano(squares[model] - squares[base], overlap),
+            "dm_crps": statistics.diebold_mariano(crps[model] - crps[base], overlap),
             "ag": statistics.amisano_giacomini(gains, overlap),
         }
         if not np.isnan(pit[model]).any():

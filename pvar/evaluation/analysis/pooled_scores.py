@@ -18,7 +18,7 @@ from pvar.evaluation.results import (
     pools_in,
     with_model,
 )
-from pvar.evaluation.scoring import AT_BOUND, JOINT_SCORE
+from pvar.evaluation.scoring import AT_BOUND, JOINT_SCORE, LEFT_OUT
 
 
 def add_pool(results: Backtests, weights: Any = "equal", name: str = "pool") -> xr.Dataset:
@@ -55,6 +55,8 @@ def add_pool(results: Backtests, weights: Any = "equal", name: str = "pool") -> 
     scores = _pooled(comparable(members).reset_coords(drop=True), weight).reindex(
         origin=results["origin"], horizon=results["horizon"]
     )
+    if LEFT_OUT in results:  # a pool has a joint score only where its models agree in this
+        scores[LEFT_OUT] = results[LEFT_OUT].sel(model=members["model"].values[0], drop=True)
     pooled = with_model(results, name, {str(key): array for key, array in scores.items()})
     return pooled.assign_attrs(pools=json.dumps([*pools_in(results), name]))
 

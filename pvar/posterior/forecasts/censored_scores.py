@@ -99,6 +99,8 @@ class Censoring:
         Those given, and then the levels. Their joint law is what the scores need.
     outcomes
         For each date, those of series with a bound, by the position of their measure.
+    joint
+        Marks the outcomes in the joint score, over (date, measure).
     left_out
         The derived series that some date's joint score lacks, as the others in it give them.
     """
@@ -133,8 +135,8 @@ class Censoring:
         for i, measure in enumerate(measures):
             if parts := sample.design.censored_parts.get(measure.series):
                 self._add_spread(i, parts, bounds, published, ends)
-        self._joint = independent_outcomes(sample, published, measures, ends, ~np.isnan(linear))
-        dropped = (~np.isnan(linear) & ~self._joint).any(axis=0)
+        self.joint = independent_outcomes(sample, published, measures, ends, ~np.isnan(linear))
+        dropped = (~np.isnan(linear) & ~self.joint).any(axis=0)
         self.left_out = [measures[i].name for i in np.flatnonzero(dropped).tolist()]
         if self.left_out:
             _log.warning(
@@ -169,7 +171,7 @@ class Censoring:
         self, date: int, mean: np.ndarray, covariance: np.ndarray, rng: np.random.Generator
     ) -> np.ndarray:
         """Return each draw's joint score at a date, given its law of the `measures`."""
-        known, outcomes = np.flatnonzero(self._joint[date]), self.outcomes[date]
+        known, outcomes = np.flatnonzero(self.joint[date]), self.outcomes[date]
         given = [i for i in known.tolist() if i not in outcomes]
         values = self.linear[date, given]
         total = normal_log_density(values - mean[:, given], covariance[:, given][..., given])
