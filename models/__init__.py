@@ -12,6 +12,7 @@ from pvar.models.errors.pandemic import PandemicScaling
 from pvar.models.errors.tails import Outliers, StudentT
 from pvar.models.errors.variance_break import VarianceBreak
 from pvar.models.errors.volatility import SV
+from pvar.models.examining.log_prior import compute_log_prior
 from pvar.models.examining.prior_draws import sample_prior
 from pvar.models.layers.imputed import Imputed
 from pvar.models.layers.lower_bound import LowerBound
@@ -94,6 +95,7 @@ __all__ = [
     "StudentT",
     "VarianceBreak",
     "adaptive_minnesota",
+    "compute_log_prior",
     "conjugate_savs",
     "dfm",
     "dl_factor_sv",

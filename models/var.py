@@ -29,6 +29,7 @@ from pvar.models import sizes
 from pvar.models.declaration import cautions
 from pvar.models.declaration.building import Assembly
 from pvar.models.declaration.parts import Drift, Errors, Prior
+from pvar.models.densities import marginal
 from pvar.models.equations import var_formulas
 from pvar.models.errors.constant_covariance import ConstantCovariance
 from pvar.models.layers.identities import (
@@ -428,13 +429,17 @@ class VAR(Model):
     ) -> float:
         """Return the log density of the data given their first `lags` rows, in their own units.
 
-        It needs the conjugate prior. The tightness is the given or the best one, or is integrated
-        over its hyperprior. Any pandemic scales and their decay are integrated out. Compare models
-        on the same rows: more lags use up more of the first, and `exclude=[]` keeps the pandemic.
-        With `CommonSV` or `CommonDrift` it is simulated from `random_seed`, and the number has the
-        attribute `standard_error`.
+        It needs the conjugate prior or, under a constant covariance or `CommonSV` and without
+        drift, `Normal`, `Minnesota` or `HierarchicalMinnesota`. A tightness is the given or the
+        best one, or is integrated over its hyperprior. Any pandemic scales and their decay are
+        integrated out. Compare models on the same rows: more lags use up more of the first, and
+        `exclude=[]` keeps the pandemic. Under those three priors, or with `CommonSV` or
+        `CommonDrift`, it is simulated from `random_seed`, and has the attribute `standard_error`.
         """
         design = self.design(data, exclude=exclude, exog=exog, codes=codes)
+        if self.prior.simulates_marginal_likelihood():
+            fit = partial(replace(self, sparsify=None).fit, design)
+            return marginal.log_marginal_likelihood(self.assembly(design), fit, random_seed)
         return self.prior.log_marginal_likelihood(design, self.errors, self.drift, random_seed)
 
     def one_step_predictive(

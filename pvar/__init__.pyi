@@ -55,6 +55,7 @@ from .models import Recommended as Recommended
 from .models import SteadyState as SteadyState
 from .models import StudentT as StudentT
 from .models import VarianceBreak as VarianceBreak
+from .models import compute_log_prior as compute_log_prior
 from .models import read_model as read_model
 from .models import sample_prior as sample_prior
 from .models import steps as steps

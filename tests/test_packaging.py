@@ -20,7 +20,7 @@ FOLDERS = [
     *("cli", "workflow.outlook", "workflow.backtests", "workflow"),
     *("workflow.inputs", "workflow.arguments", "briefing", "folders", "plots", "extending"),
     *("evaluation.analysis", "evaluation"),
-    *("models.examining", "models.presets", "models.reductions", "models"),
+    *("models.examining", "models.presets", "models.reductions", "models", "models.densities"),
     *("models.errors", "models.drift", "models.layers", "models.priors", "models.declaration"),
     *("sampling", "posterior.structural.signs", "posterior.structural"),
     *("posterior.forecasts", "posterior.forecasts.conditions", "posterior.forecasts.reporting"),

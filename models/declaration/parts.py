@@ -268,6 +268,10 @@ class Prior(Part):
         """Return the whole model's posterior, if it needs no chain with these parts."""
         return None
 
+    def simulates_marginal_likelihood(self) -> bool:
+        """Tell whether the coefficients are independent normals, given a few positive scalars."""
+        return False
+
     def log_marginal_likelihood(
         self,
         design: Design,
@@ -276,7 +280,10 @@ class Prior(Part):
         random_seed: RandomSeed = None,
     ) -> float:
         """Return the log density of the fitted rows in the user's units."""
-        self._refuse_as_not_conjugate()
+        raise ValueError(
+            f"{type(self).__name__} has no marginal likelihood. Use ConjugateMinnesota, Normal, "
+            "Minnesota or HierarchicalMinnesota, or compare models by pvar.log_score."
+        )
 
     def one_step_predictive(
         self, design: Design, errors: Errors, drift: Drift | None, exog: np.ndarray

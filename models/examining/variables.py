@@ -16,13 +16,13 @@ RESTATED = (
 )
 _STANDARD_STEPS = (common_walk.STEPS, intercepts.STEPS, steady_state.STATE)
 _PLACES = (imputation.FREE, staged_gaps.SET_ASIDE, RUNNING_MEAN)
-_BLOCKS = ("lag_coef", "drift_sd", "kept_drift_sd", "cholesky", "cholesky_drift_sd")
+BLOCKS = ("lag_coef", "unlagged_coef", "drift_sd", "kept_drift_sd", "cholesky", "cholesky_drift_sd")
 _LOCAL = ("local_scale", "log_scale", "log_variance", "log_half_variance", "log_psi")
 # Those that it does not store: one for each coefficient, date or gap, under the shared ones.
 LATENT = (
     *_STANDARD_STEPS,
     *_PLACES,
-    *(f"{block}_{scale}" for block in _BLOCKS for scale in _LOCAL),
+    *(f"{block}_{scale}" for block in BLOCKS for scale in _LOCAL),
     *(f"{group}_outlier_precision" for group in ("sv", "factor", "common")),
 )
 

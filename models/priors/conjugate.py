@@ -179,7 +179,7 @@ class ConjugateMinnesota(Prior):
         """Return the posterior for these data, given the `prior_rows` of the covariance."""
         tightness = self._hyperprior() if self.tightness_prior else self.tightness
         with single_thread():
-            return ConjugatePosterior(self._prior(design, prior_rows), design, tightness)
+            return ConjugatePosterior(self.law(design, prior_rows), design, tightness)
 
     def log_marginal_likelihood(
         self,
@@ -189,24 +189,24 @@ class ConjugateMinnesota(Prior):
         random_seed: checks.RandomSeed = None,
     ) -> float:
         """Return the log density of the fitted rows in the user's units."""
-        _require_fixed_rows(design)
+        require_fixed_rows(design)
         if not self.has_closed_form(errors, drift):
             rng = checks.generator(random_seed)
             found = self._varying(design, errors, drift).log_marginal_likelihood(rng)
-            return Estimate(_in_user_units(found, design), found.standard_error)
+            return Estimate(in_user_units(found, design), found.standard_error)
         if (scales := errors.date_scales(design)) is None:
             posterior = self.posterior(design, errors.prior_rows)
-            return _in_user_units(posterior.log_marginal_likelihood, design)
+            return in_user_units(posterior.log_marginal_likelihood, design)
         tightness = self._hyperprior() if self.tightness_prior else self.tightness
         with single_thread():
-            likelihood = _scaled_likelihood(self._prior(design, errors.prior_rows), scales, design)
-            return _in_user_units(likelihood.log_marginal_likelihood(tightness), design)
+            likelihood = _scaled_likelihood(self.law(design, errors.prior_rows), scales, design)
+            return in_user_units(likelihood.log_marginal_likelihood(tightness), design)
 
     def one_step_predictive(
         self, design: Design, errors: Errors, drift: Drift | None, exog: np.ndarray
     ) -> object:
         """Return Student's t of the next row, in the user's units."""
-        _require_fixed_rows(design)
+        require_fixed_rows(design)
         if errors.row_scales(design) or drift:
             raise ValueError(
                 "With PandemicScaling, CommonSV or CommonDrift the predictive is a mixture, not "
@@ -224,7 +224,8 @@ class ConjugateMinnesota(Prior):
         shape, scale = _gamma_with(*self.tightness_prior)
         return stats.gamma(shape, scale=scale)
 
-    def _prior(self, design: Design, prior_rows: float | Literal["auto"]) -> ConjugatePrior:
+    def law(self, design: Design, prior_rows: float | Literal["auto"]) -> ConjugatePrior:
+        """Return the prior for these data, given the `prior_rows` of the covariance."""
         automatic = self.automatic_rows(design)
         prior_rows = automatic if isinstance(prior_rows, str) else prior_rows
         errors = covariance_prior(design, prior_rows)
@@ -256,7 +257,7 @@ class ConjugateMinnesota(Prior):
         if design.gaps or design.means or scales:
             return ClosedForm(None, partial(self._declare_chain, design, errors), constants)
         posterior = self.posterior(design, errors.prior_rows)
-        evidence = _in_user_units(posterior.log_marginal_likelihood, design)
+        evidence = in_user_units(posterior.log_marginal_likelihood, design)
         constants = constants.assign(log_marginal_likelihood=evidence)
         return ClosedForm(posterior.draw, partial(self._declare, design, posterior), constants)
 
@@ -289,7 +290,7 @@ class ConjugateMinnesota(Prior):
 
     def _declare_chain(self, design: Design, errors: Errors) -> list[Step]:
         """Declare the model whose rows change from sweep to sweep."""
-        prior, scales = self._prior(design, errors.prior_rows), errors.date_scales(design)
+        prior, scales = self.law(design, errors.prior_rows), errors.date_scales(design)
         data, tightness = declare_series(design), self.tightness
         if scales and not (design.gaps or design.means or tightness or self.tightness_prior):
             with single_thread():
@@ -311,7 +312,7 @@ class ConjugateMinnesota(Prior):
         self, design: Design, errors: Errors, drift: Drift | None
     ) -> VaryingConjugateModel:
         """Return the model whose volatility or coefficients vary over time."""
-        prior, hyperprior = self._prior(design, errors.prior_rows), self._hyperprior()
+        prior, hyperprior = self.law(design, errors.prior_rows), self._hyperprior()
         return VaryingConjugateModel(
             design,
             errors,
@@ -332,7 +333,8 @@ class ConjugateMinnesota(Prior):
         return pm.Gamma("tightness", shape, 1.0 / scale)
 
 
-def _require_fixed_rows(design: Design) -> None:
+def require_fixed_rows(design: Design) -> None:
+    """Refuse gaps and means, under which the rows of the regression are unknown."""
     if design.gaps:
         raise ValueError(
             f"This has no closed form with gaps, such as that of {design.gaps.labels[0]}. "
@@ -361,7 +363,8 @@ def _scaled_likelihood(
     return ScaledLikelihood(prior, scales, design.targets.T, design.regressors.T)
 
 
-def _in_user_units(log_density: float, design: Design) -> float:
+def in_user_units(log_density: float, design: Design) -> float:
+    """Return a density of the fitted rows in the units of the data, not of the model."""
     return float(log_density - design.included.sum() * np.log(design.scale).sum())
 
 

@@ -81,6 +81,15 @@ class HierarchicalMinnesota(Prior):
             AR1_SCALES,
         ]
 
+    def simulates_marginal_likelihood(self) -> bool:
+        """Say that it does, but refuse local scales, which are too many to integrate over."""
+        if self.local:
+            raise ValueError(
+                "HierarchicalMinnesota has no marginal likelihood with local=True. Leave that out, "
+                "or compare models by pvar.log_score."
+            )
+        return True
+
     def declare(self, blocks: Sequence[Block]) -> list[Step]:
         """Declare the coefficients and their scales."""
         return [self._declare(block) for block in blocks]

@@ -82,6 +82,10 @@ class Minnesota(Prior):
             AR1_SCALES,
         ]
 
+    def simulates_marginal_likelihood(self) -> bool:
+        """Say that it does, as the coefficients are normal."""
+        return True
+
     def declare(self, blocks: Sequence[Block]) -> list[Step]:
         """Declare the coefficients."""
         for block in blocks:

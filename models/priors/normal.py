@@ -29,6 +29,10 @@ class Normal(Prior):
     def __post_init__(self) -> None:
         self._check("sd", checks.positive_number)
 
+    def simulates_marginal_likelihood(self) -> bool:
+        """Say that it does, as the coefficients are normal."""
+        return True
+
     def formulas(self, place: Place) -> list[str]:
         """Return the prior as formulas."""
         return [rf"${place.symbol} \sim N(0, {squared(self.sd)})$"]

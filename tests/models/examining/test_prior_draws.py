@@ -66,12 +66,18 @@ def fit():
     return quick_fit(CONJUGATE, DATA, draws=100)
 
 
+@functools.cache
+def fit_of(kind):
+    return quick_fit(*MODELS[kind], draws=3, tune=3, thin=1, store_paths=True)
+
+
 def with_draws(result, **arrays):
     groups = groups_of(result)
     changed = {name: groups["prior"][name].copy(data=x) for name, x in arrays.items()}
     return make_result(groups | {"prior": groups["prior"].assign(changed)}, result.attrs)
 
 
+@pytest.mark.slow
 def test_the_draws_follow_the_minnesota_formula():
     model = VAR(2, pvar.Minnesota(0.3, own_mean=0.8))
     prior = pvar.sample_prior(model, DATA, 1000, random_seed=1).prior
@@ -100,7 +106,7 @@ def test_a_seed_repeats_and_a_file_keeps_them(tmp_path):
 def test_every_kind_of_model_gives_what_its_fit_holds(kind):
     model, data = MODELS[kind]
     prior = pvar.sample_prior(model, data, 40, random_seed=1, store_paths=True)
-    idata = quick_fit(model, data, draws=3, tune=3, thin=1, store_paths=True)
+    idata = fit_of(kind)
     ours, theirs = (groups_of(x)[name] for x, name in ((prior, "prior"), (idata, "posterior")))
     assert {x: ours[x].dims for x in ours} == {x: theirs[x].dims for x in theirs}
     xr.testing.assert_equal(*(x.drop_dims("draw").coords.to_dataset() for x in (ours, theirs)))

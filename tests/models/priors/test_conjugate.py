@@ -225,7 +225,7 @@ def test_what_does_not_go_together_is_refused(us_data):
     ):
         pvar.VAR(1, pvar.ConjugateMinnesota(), pvar.FactorSV())
     with pytest.raises(ValueError, match="needs the prior ConjugateMinnesota, not Normal"):
-        pvar.VAR(1, pvar.Normal()).log_marginal_likelihood(us_data)
+        pvar.VAR(1, pvar.Normal()).one_step_predictive(us_data)
     with pytest.raises(ValueError, match="not both"):
         pvar.ConjugateMinnesota(0.2, tightness_prior=(0.2, 0.4))
     with pytest.raises(ValueError, match="'trend' follows exactly from its own lags"):
