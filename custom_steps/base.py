@@ -10,6 +10,7 @@ from pymc.step_methods.compound import BlockedStep, CompoundStep, StepMethodStat
 from pvar.core.threads import single_thread
 from pvar.custom_steps.kernels.numerics.stream import Stream
 from pvar.custom_steps.workspace import Point, Workspace
+from pvar.data.estimation.design import Design
 
 
 class GibbsStep(BlockedStep):
@@ -67,6 +68,10 @@ class GibbsStep(BlockedStep):
         """Return random starting values near `point`, so that chains start apart."""
         return {}
 
+    def on_data(self, design: Design) -> "GibbsStep":
+        """Return the step for other data. One that has kept more than readers must be made anew."""
+        return self
+
     def report(self, point: Point) -> Point:
         """Return the step's variables that `fit` stores by default, untransformed."""
         return {}
@@ -92,6 +97,12 @@ class DearStep(GibbsStep):
     def update(self, point: Point) -> Point:
         """Return new values for the variables that the step changes."""
         raise NotImplementedError
+
+
+def names_of(step: GibbsStep) -> set[str]:
+    """Return a step's variables in the current model, without the name of that."""
+    model = pm.modelcontext(None)
+    return {model.name_of(model.values_to_rvs[value].name) for value in step.vars}
 
 
 def key_of(name: str) -> str:

@@ -1,6 +1,6 @@
 """A system of regressions as the steps see it: where the three parts of a model meet."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
@@ -135,6 +135,12 @@ class Regression:
         """Return the errors, of shape (equation, date)."""
         errors = subtract_fit(self.targets(point), self.design(point), self.coefficients(point))
         return errors - point[COMMON_PART] if COMMON_PART in point else errors
+
+
+def regressions_of(steps: Iterable[object]) -> list[Regression]:
+    """Return those that some steps update, each once."""
+    found = (getattr(step, "regression", None) for step in steps)
+    return list(dict.fromkeys(each for each in found if isinstance(each, Regression)))
 
 
 def independent_precision(weights: np.ndarray) -> Precision:

@@ -21,6 +21,7 @@ class Workspace(dict):
     def __init__(self, point: Point) -> None:
         super().__init__(point)
         self.results: dict[Key, Any] = {}
+        self.views: dict[object, Workspace] = {}  # of a larger model's components
         self.inputs: dict[Key, set[str]] = {}
         self._readers: dict[str, list[Key]] = {name: [] for name in point}
 

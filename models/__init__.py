@@ -55,7 +55,8 @@ from pvar.models.priors.normal import Fixed, Normal
 from pvar.models.priors.sparse import SSVS, Horseshoe
 from pvar.models.reductions.principal_components import FAVAR, DynamicFactorModel
 from pvar.models.var import VAR
-from pvar.sampling.blueprint import steps
+from pvar.sampling.composition.planning import steps
+from pvar.sampling.joint import sample
 
 __all__ = [
     "FAVAR",
@@ -109,6 +110,7 @@ __all__ = [
     "ols_var",
     "read_model",
     "recommended",
+    "sample",
     "sample_prior",
     "ssvs_var",
     "steps",

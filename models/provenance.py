@@ -17,7 +17,7 @@ from pvar.data.estimation.design import Design
 from pvar.models.declaration.blocks import Block
 from pvar.models.declaration.building import Assembly
 from pvar.models.declaration.parts import Prior
-from pvar.models.priors.custom import CustomPrior
+from pvar.models.priors.custom import CustomPrior, called
 from pvar.sampling.checkpoints import ModelDigest
 from pvar.sampling.closed_form import Step
 
@@ -63,13 +63,11 @@ class _Probe(Prior):
     def declare(self, blocks: Sequence[Block]) -> list[Step]:
         model = pm.modelcontext(None)
         for block in blocks:
-            before = set(model.named_vars)
-            with model if block.name == "lag_coef" else pm.Model(block.name):
-                sd = pt.as_tensor(self.scale(block))
-            new = [variable for name, variable in model.named_vars.items() if name not in before]
+            mean, sd, new = called(self.scale, block)
+            returned = [pt.as_tensor(each) for each in (sd, mean) if each is not None]
             # Only the density shows a transform, or the function behind a CustomDist.
             terms = [each for each in new if each in (*model.basic_RVs, *model.potentials)]
-            graphs = model.replace_rvs_by_values([sd, *new])
+            graphs = model.replace_rvs_by_values([*returned, *new])
             graphs += model.logp(terms, sum=False) if terms else []
             self.report(fingerprint([each.name for each in new], graph_fingerprint(graphs)))
             block.normal(1.0)

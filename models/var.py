@@ -50,7 +50,6 @@ from pvar.posterior.compat import InferenceData
 from pvar.posterior.estimates.savs import SAVS
 from pvar.posterior.scratch import Scratch, stored
 from pvar.sampling import fitting
-from pvar.sampling.batches import AUTO, Schedule
 from pvar.sampling.checkpoints import settings_of
 from pvar.sampling.compiling import compile_notice
 
@@ -280,17 +279,32 @@ class VAR(Model):
         return self.missing is not None and self.missing.kinds_by_series() == kinds
 
     def build(
-        self, data: Any, *, exclude: Any = None, exog: Any = None, codes: Any = None
+        self,
+        data: Any,
+        *,
+        exclude: Any = None,
+        exog: Any = None,
+        codes: Any = None,
+        name: str = "",
     ) -> pm.Model:
-        """Return the PyMC model for these data. `pvar.steps` gives its sampler.
+        """Return the PyMC model for these data. `pvar.sample` and `pvar.steps` sample it.
+
+        Within `with pm.Model():` it becomes a part of that model. Its attributes `series`,
+        `regressors` and `residuals` are tensors with one row for each fitted date, in the units
+        that are fitted, on which further variables may depend.
 
         Parameters
         ----------
         data, exclude, exog, codes
             As in `fit`.
+        name
+            What comes before the names of its variables and dimensions, as in "us::coef". Several
+            VARs in one model need one each.
         """
-        assembly = self.assembly(self.design(data, exclude=exclude, exog=exog, codes=codes))
-        return assembly.build(assembly.closed_form())
+        design = self.design(data, exclude=exclude, exog=exog, codes=codes)
+        assembly, within = self.assembly(design), pm.Model.get_context(error_if_none=False)
+        recorded = replace(self._recorded(design), sparsify=None)
+        return assembly.build(assembly.closed_form(), recorded, name, within)
 
     def fit(
         self,
@@ -372,20 +386,19 @@ class VAR(Model):
             The posterior in the model's units, with the data in `constant_data`. After Ctrl-C it
             holds the draws made so far, and its attribute `incomplete` is 1.
         """
-        effort = fitting.checked_effort(draws, tune, chains, thin)
-        automatic_thin = effort["thin"] == AUTO
-        run = fitting.Run(
-            Schedule(effort["draws"], effort["tune"], 1 if automatic_thin else effort["thin"]),
-            automatic_thin,
-            effort["chains"],
-            fitting.checked_cores(cores),
-            random_seed,
-            progressbar,
-            [var_names] if isinstance(var_names, str) else list(var_names or []),
-            checks.flag("store_paths", store_paths),
-            checkpoint,
-            compute_convergence_checks,
-            mp_ctx,
+        run = fitting.checked_run(
+            draws=draws,
+            tune=tune,
+            chains=chains,
+            thin=thin,
+            cores=cores,
+            random_seed=random_seed,
+            progressbar=progressbar,
+            var_names=var_names,
+            store_paths=store_paths,
+            checkpoint=checkpoint,
+            compute_convergence_checks=compute_convergence_checks,
+            mp_ctx=mp_ctx,
         )
         if self.sparsify is not None:
             self.sparsify.at(None)  # refuses a penalty by horizon before the run, not after
@@ -411,12 +424,14 @@ class VAR(Model):
             source = assembly.build(source)
         else:
             source = replace(source, constants=source.constants.assign(assembly.record()))
-        resolved = self.resolved(design)
-        dense = replace(resolved, sparsify=None)
-        # The result records prior rows that the size has raised.
-        recorded = self if resolved.errors.rows() == 1 else replace(self, errors=resolved.errors)
+        dense, recorded = replace(self.resolved(design), sparsify=None), self._recorded(design)
         digest = partial(model_digest, dense, design)
         return fitting.Target(source, design, recorded, dense, digest, copied=bool(self.sparsify))
+
+    def _recorded(self, design: Design) -> "VAR":
+        """Return the model as a result records it: with any prior rows that its size has raised."""
+        errors = self.resolved(design).errors
+        return self if errors.rows() == 1 else replace(self, errors=errors)
 
     def log_marginal_likelihood(
         self,

@@ -57,6 +57,7 @@ from .models import StudentT as StudentT
 from .models import VarianceBreak as VarianceBreak
 from .models import compute_log_prior as compute_log_prior
 from .models import read_model as read_model
+from .models import sample as sample
 from .models import sample_prior as sample_prior
 from .models import steps as steps
 from .posterior import SAVS as SAVS
@@ -101,6 +102,7 @@ from .posterior import save as save
 from .posterior import shadow_rates as shadow_rates
 from .posterior import steady_state as steady_state
 from .posterior import structural_shocks as structural_shocks
+from .posterior import submodel as submodel
 from .posterior import to_levels as to_levels
 from .posterior import variance_decomposition as variance_decomposition
 from .posterior import verdict as verdict

@@ -1,5 +1,7 @@
 """The adaptive Minnesota prior's fit, and the step that draws from its marginals."""
 
+from typing import NoReturn
+
 import numpy as np
 from scipy.linalg import solve_triangular
 
@@ -16,6 +18,10 @@ from pvar.data.estimation import typical
 from pvar.data.estimation.design import Design
 from pvar.data.estimation.magnitudes import unlagged_sizes, widening
 
+APPROXIMATE = (
+    "AdaptiveMinnesota(joint=False) draws an approximation for the model as it was built, which "
+    "cannot be corrected for a change. Use AdaptiveMinnesota(joint=True)."
+)
 LOOSE_VARIANCE = 10.0  # of intercepts and covariance terms
 SMALL_VARIANCE = 0.1  # below it, the prior of an error variance is scaled down with it
 
@@ -170,6 +176,10 @@ class RotatedLikelihoodStep(GibbsStep):
             self.optional.append("impact")
         super().__init__(["lag_coef", "shock_variance", *self.optional])
         self.posterior = posterior
+
+    def on_data(self, design: Design) -> NoReturn:
+        """Refuse other data."""
+        raise ValueError(APPROXIMATE)
 
     def draw(self, point: Point) -> Point:
         """Draw everything."""

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from scipy import stats
@@ -90,7 +90,8 @@ class ConjugatePosterior:
     def __init__(
         self, prior: ConjugatePrior, design: Design, tightness: float | Hyperprior | None
     ) -> None:
-        self.prior = prior
+        self.prior, self.design = prior, design
+        self.hyperprior = None if isinstance(tightness, float | None) else tightness
         dummies = (prior.dummy_targets, prior.dummy_regressors)
         self._dummies = prior.ridge(*dummies) if len(prior.dummy_targets) else None
         rows = zip(design.rows(), dummies, strict=True)
@@ -181,6 +182,12 @@ class ConjugateStep(GibbsStep):
             names.append("tightness")
         super().__init__(names)
         self.posterior = posterior
+
+    def on_data(self, design: Design) -> "ConjugateStep":
+        """Return the step for other data, under the same prior."""
+        posterior = self.posterior
+        tightness = posterior.hyperprior or cast(float, posterior.tightness)
+        return ConjugateStep(ConjugatePosterior(posterior.prior, design, tightness))
 
     def draw(self, point: Point) -> Point:
         """Draw everything."""

@@ -45,6 +45,11 @@ class Solution:
     df: float
     log_evidence: float
 
+    def coefficients(self, noise: np.ndarray) -> np.ndarray:
+        """Turn noise whose columns have the errors' covariance into coefficients."""
+        shift = solve_triangular(self.precision_root, noise.T, "T", lower=True, check_finite=False)
+        return np.asarray(self.mean + shift.T)
+
 
 class Rows:
     """Rows of data, with their cross products, to be solved at any tightness."""
@@ -121,6 +126,15 @@ class ConjugateRegression:
             self._latest = tightness, self.dummies.solve(tightness)
         return self._latest[1]
 
+    def prior_at(self, point: Point) -> Solution:
+        """Return that prior at a point's tightness."""
+        return self.after_dummies(self.tightness(point))
+
+    @remembered
+    def solution(self, point: Point) -> Solution:
+        """Return the posterior at a point's tightness."""
+        return self.rows(point).solve(self.tightness(point))
+
     def weights(self, point: Point) -> np.ndarray:
         """Return what multiplies each row, which is zero outside the likelihood."""
         return self.included if self.scales is None else self.scales.weights(point)
@@ -139,20 +153,25 @@ class ConjugateRegression:
     @remembered
     def root(self, point: Point) -> np.ndarray:
         """Return the covariance's Cholesky factor."""
-        scale_root = self.after_dummies(self.tightness(point)).scale_root
+        scale_root = self.prior_at(point).scale_root
         return np.asarray(solve_triangular(bartlett_of(point), scale_root.T, "T", lower=True).T)
 
     @remembered
     def inverse_root(self, point: Point) -> np.ndarray:
         """Return the inverse of the covariance's Cholesky factor."""
-        scale_root = self.after_dummies(self.tightness(point)).scale_root
+        scale_root = self.prior_at(point).scale_root
         return np.asarray(solve_triangular(scale_root, bartlett_of(point).T, "T", lower=True).T)
 
     @remembered
     def coefficients(self, point: Point) -> np.ndarray:
         """Return the coefficients."""
-        prior = self.after_dummies(self.tightness(point))
-        return _coefficients(prior, self.root(point) @ point["standard_coef"])
+        return self.prior_at(point).coefficients(self.root(point) @ point["standard_coef"])
+
+    def entries(self, tightness: float, coef: np.ndarray, root: np.ndarray) -> Point:
+        """Return those of a point for these coefficients and the covariance's Cholesky factor."""
+        prior = self.after_dummies(tightness)
+        standard = solve_triangular(root, (coef - prior.mean) @ prior.precision_root, lower=True)
+        return {"standard_coef": standard} | bartlett_entries(root, prior.scale_root)
 
     def coefficients_by_date(self, point: Point) -> np.ndarray:
         """Return the coefficients over (one date, regressor, equation)."""
@@ -174,12 +193,6 @@ class ConjugateRegression:
             "covariance": root @ root.T,
             "tightness": tightness,
         }
-
-
-def _coefficients(law: Solution, noise: np.ndarray) -> np.ndarray:
-    """Turn noise whose columns have the errors' covariance into coefficients."""
-    shift = solve_triangular(law.precision_root, noise.T, "T", lower=True, check_finite=False)
-    return np.asarray(law.mean + shift.T)
 
 
 class ConjugateChainStep(GibbsStep):
@@ -211,17 +224,15 @@ class ConjugateChainStep(GibbsStep):
             log_tightness = np.array(point[TIGHTNESS] + step)
             proposed = float(np.exp(log_tightness))
             other = rows.solve(proposed)
-            before = self._log_density(solution, tightness)
-            after = self._log_density(other, proposed)
+            before = self.log_density(solution, tightness)
+            after = self.log_density(other, proposed)
             if after - before > -self.rng.exponential():
                 solution, tightness, entries = other, proposed, {TIGHTNESS: log_tightness}
         root = draw_inverse_wishart_roots(self.rng, solution.df, solution.scale_root[None])[0]
-        coef = _coefficients(solution, root @ self.rng.standard_normal(solution.mean.shape))
-        prior = self.regression.after_dummies(tightness)
-        standard = solve_triangular(root, (coef - prior.mean) @ prior.precision_root, lower=True)
-        return entries | {"standard_coef": standard} | bartlett_entries(root, prior.scale_root)
+        coef = solution.coefficients(root @ self.rng.standard_normal(solution.mean.shape))
+        return entries | self.regression.entries(tightness, coef, root)
 
-    def _log_density(self, solution: Solution, tightness: float) -> float:
+    def log_density(self, solution: Solution, tightness: float) -> float:
         """Return the log posterior of the log tightness, but for a constant."""
         assert self.hyperprior is not None
         evidence = solution.log_evidence - self.regression.after_dummies(tightness).log_evidence

@@ -7,6 +7,7 @@ from pvar.custom_steps.base import GibbsStep, Point
 from pvar.custom_steps.errors.wishart import cholesky_of_squares, draw_inverse_wishart_roots
 from pvar.custom_steps.kernels.gaussian import standard_normal
 from pvar.custom_steps.regression import below_diagonal
+from pvar.data.estimation.design import Design
 
 
 class FlatPosterior:
@@ -23,6 +24,8 @@ class FlatPosterior:
         The least-squares coefficients, of shape (equation, regressor).
     df, scale_root
         Sigma is inverse Wishart, and this is the Cholesky factor of the residuals' squares.
+    spread
+        The inverse of the Cholesky factor of the regressors' squares.
     """
 
     def __init__(self, targets: np.ndarray, regressors: np.ndarray) -> None:
@@ -34,13 +37,13 @@ class FlatPosterior:
                 "Least squares has no unique solution: a series is an exact combination of others "
                 "and their lags. Drop it, or use a prior that shrinks, such as pvar.Minnesota()."
             )
-        self._spread = solve_triangular(root[:width, :width], np.eye(width), lower=True)
-        self.mean = root[width:, :width] @ self._spread
+        self.spread = solve_triangular(root[:width, :width], np.eye(width), lower=True)
+        self.mean = root[width:, :width] @ self.spread
         self.df, self.scale_root = len(targets) - width, root[width:, width:]
 
     def coefficients(self, rng: np.random.Generator, roots: np.ndarray) -> np.ndarray:
         """Draw the coefficients given each Cholesky factor of Sigma."""
-        return self.mean + roots @ standard_normal(rng, len(roots), *self.mean.shape) @ self._spread
+        return self.mean + roots @ standard_normal(rng, len(roots), *self.mean.shape) @ self.spread
 
     def draw_with_roots(self, rng: np.random.Generator, size: int) -> tuple[np.ndarray, np.ndarray]:
         """Draw the coefficients and the covariance's Cholesky factor."""
@@ -62,6 +65,10 @@ class FlatStep(GibbsStep):
         self.lower = ["root_lower"] if len(posterior.mean) > 1 else []
         super().__init__(["coef", "root_log_diagonal", *self.lower])
         self.posterior = posterior
+
+    def on_data(self, design: Design) -> "FlatStep":
+        """Return the step for other data."""
+        return FlatStep(FlatPosterior(*design.rows()))
 
     def draw(self, point: Point) -> Point:
         """Draw everything."""

@@ -65,7 +65,7 @@ class GivenSurrogate:
         return np.asarray(paths.reshape(self.shape))
 
 
-def _log_prior(prior: Volatility, rho: np.ndarray, sigma: np.ndarray) -> np.ndarray:
+def log_prior(prior: Volatility, rho: np.ndarray, sigma: np.ndarray) -> np.ndarray:
     """Return the log density of arctanh(rho) and log(sigma)."""
     a, b = prior.persistence
     with np.errstate(divide="ignore"):
@@ -91,10 +91,10 @@ class CorrelatedParameterStep(GibbsStep):
 
     def draw(self, point: Point) -> Point:
         """Make the three kinds of move."""
-        errors = self.errors
-        paths = np.vstack([point[f"{group.prefix}_log_variance"] for group in self.groups])
-        state = Processes(paths, *np.hstack([group.parameters(point) for group in self.groups]))
-        if not paths.any(axis=1).all():  # still a flat start, which would give a sigma of zero
+        errors, state = self.errors, self._state(point)
+        if not state.paths.any(
+            axis=1
+        ).all():  # still a flat start, which would give a sigma of zero
             return {}
         shocks = self.residuals(point) * np.sqrt(errors.own.relative_weights(point))
         precision = errors.base_precision(point)
@@ -102,11 +102,27 @@ class CorrelatedParameterStep(GibbsStep):
         for _ in range(_TRIES):
             self._carry(state, shocks, precision)
         shifts = self._shift(state, shocks, precision)
+        return self._shifted_covariance(point, shifts) | self._entries(state)
+
+    def draw_one_shift(self, point: Point) -> Point:
+        """Shift the path of one series with Sigma, which is a reversible move."""
+        errors, state = self.errors, self._state(point)
+        shocks = self.residuals(point) * np.sqrt(errors.own.relative_weights(point))
+        chosen = np.arange(len(state.paths)) == self.rng.integers(len(shocks))
+        shifts = self._shift(state, shocks, errors.base_precision(point), chosen)
+        own = {f"{errors.own.prefix}_log_variance": state.paths[:-1]}
+        return self._shifted_covariance(point, shifts) | own
+
+    def _state(self, point: Point) -> Processes:
+        paths = np.vstack([point[f"{group.prefix}_log_variance"] for group in self.groups])
+        return Processes(paths, *np.hstack([group.parameters(point) for group in self.groups]))
+
+    def _shifted_covariance(self, point: Point, shifts: np.ndarray) -> Point:
         bartlett = bartlett_of(point) * np.exp(0.5 * shifts)
         new = {"bartlett_diagonal_log__": point["bartlett_diagonal_log__"] + shifts}
         if len(shifts) > 1:
             new["bartlett_lower"] = bartlett[below_diagonal(len(shifts))]
-        return new | self._entries(state)
+        return new
 
     def _draw_sigma(self, state: Processes) -> None:
         """Draw each sigma^2 given its path, which is GIG."""
@@ -132,7 +148,7 @@ class CorrelatedParameterStep(GibbsStep):
         new = GivenSurrogate(rho, sigma, weights, scores)
         proposed = new.paths_at(old.place_of(paths))
         gains = new.log_evidence - old.log_evidence
-        gains += _log_prior(prior, rho, sigma) - _log_prior(prior, state.rho, state.sigma)
+        gains += log_prior(prior, rho, sigma) - log_prior(prior, state.rho, state.sigma)
 
         now, moved = (self._standard(shocks, each[:-1] + paths[-1]) for each in (paths, proposed))
         own = accept_in_turn(self.rng, precision, now[0], moved[0], gains[:-1] + moved[1] - now[1])
@@ -148,14 +164,21 @@ class CorrelatedParameterStep(GibbsStep):
         for values, others in ((paths, proposed), (state.rho, rho), (state.sigma, sigma)):
             values[moves] = others[moves]
 
-    def _shift(self, state: Processes, shocks: np.ndarray, precision: np.ndarray) -> np.ndarray:
-        """Raise each own path by c, and return c. Sigma's row and column are to fall by e^(c/2).
+    def _shift(
+        self,
+        state: Processes,
+        shocks: np.ndarray,
+        precision: np.ndarray,
+        chosen: np.ndarray | bool = True,
+    ) -> np.ndarray:
+        """Raise chosen own paths by c, and return c. Sigma's row and column are to fall by e^(c/2).
 
         The likelihood changes only as if the nugget were e^c times smaller.
         """
         prior, paths = self.errors.prior, state.paths
         information = state.squares(np.ones(paths.shape)) / state.sigma**2
         shifts = 2.0 * self.rng.standard_normal(len(paths)) / np.sqrt(information + 0.5 * prior.df)
+        shifts *= chosen
         gains = 0.5 * (state.squares(paths) - state.squares(paths + shifts[:, None]))
         gains, shifts = (gains / state.sigma**2)[:-1], shifts[:-1]
         gains += 0.5 * (prior.df * shifts - prior.sd**2 * np.diag(precision) * np.expm1(shifts))

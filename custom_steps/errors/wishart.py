@@ -129,12 +129,16 @@ class CovarianceStep(GibbsStep):
 
     def draw(self, point: Point) -> Point:
         """Draw the covariance."""
+        df, scale_root = self.conditional(point)
+        root = draw_inverse_wishart_roots(self.rng, df, scale_root[None])
+        return bartlett_entries(root[0], np.diag(self.prior.sd))
+
+    def conditional(self, point: Point) -> tuple[float, np.ndarray]:
+        """Return the degrees of freedom given the errors, and the scale's Cholesky factor."""
         errors, scales = self.residuals(point), self.prior.scales
         errors = errors if scales is None else errors * scales.weights(point)
-        errors, prior_root = errors.T[self.prior.included], np.diag(self.prior.sd)
-        scale_root = cholesky_of_squares(np.vstack([prior_root, errors]))
-        root = draw_inverse_wishart_roots(self.rng, self.prior.df + len(errors), scale_root[None])
-        return bartlett_entries(root[0], prior_root)
+        rows = np.vstack([np.diag(self.prior.sd), errors.T[self.prior.included]])
+        return self.prior.df + self.prior.included.sum(), cholesky_of_squares(rows)
 
     def disperse(self, point: Point) -> Point:
         """Start from independent errors of scattered sizes."""

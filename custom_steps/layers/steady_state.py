@@ -129,7 +129,7 @@ class SteadyStateStep(DearStep):
     def update(self, point: Point) -> Point:
         """Draw the means at the last date, and the intercepts."""
         sd, values = self.means.sd, np.empty(len(self.prior_mean))
-        for name, where in self._places().items():
+        for name, where in self.places().items():
             values[where] = point[name]
         curvature, gradient = self.likelihood(point)
         root, failed = dpotrf(np.eye(len(sd)) + curvature * np.outer(sd, sd), lower=1)
@@ -138,9 +138,10 @@ class SteadyStateStep(DearStep):
         gradient = sd * gradient - (values - self.prior_mean) / sd
         whitened = dtrtrs(root, gradient, lower=1)[0] + self.rng.standard_normal(len(sd))
         values += sd * dtrtrs(root, whitened, lower=1, trans=1)[0]
-        return {name: values[where] for name, where in self._places().items()}
+        return {name: values[where] for name, where in self.places().items()}
 
-    def _places(self) -> dict[str, np.ndarray]:
+    def places(self) -> dict[str, np.ndarray]:
+        """Return the series for which each of its variables holds a value."""
         places = {LAST: self.means.steady, INTERCEPT: self.deviations.trending}
         return {name: where for name, where in places.items() if where.any()}
 

@@ -16,6 +16,7 @@ from pvar.custom_steps.search.evidence import Snapshot, gain_in_rows
 from pvar.custom_steps.search.restarts import Errors
 from pvar.custom_steps.workspace import Workspace
 
+SEARCH_SHARE = 0.7  # of the warm-up
 _SHORTEST_SEARCH = 200
 _SETTLING, _STAGE, _MOST_STAGES = 60, 12, 6  # sweeps before any trial, in a stage, and of a trial
 _SHARE_FOR_FACTORS = 0.6  # of the sweeps. The rest try other dynamics for groups of series

@@ -77,6 +77,11 @@ class Block:
         self.regression.prior_mean[self.where] = mean
         self.regression.terms.append(Term(self.name, self.where, read_log_sd))
 
+    def around(self, mean: Tensor, read_mean: Reader, log_sd: Tensor, read_log_sd: Reader) -> None:
+        """Declare them as normal given a learned mean too, as a tensor and as a reader."""
+        log_scale_normal(self.name, mean, log_sd, self.dims)
+        self.regression.terms.append(Term(self.name, self.where, read_log_sd, read_mean))
+
 
 def lag_block(regression: Regression, design: Design) -> Block:
     """Return the block of the lag coefficients."""
@@ -135,7 +140,8 @@ def with_zeros(regression: Regression, name: str, columns: slice) -> Tensor:
 
 def coefficient_tensor(regression: Regression, design: Design) -> Tensor:
     """Return the constant parts of all coefficients, once they are declared or fixed."""
-    declared = pm.modelcontext(None).named_vars
+    model = pm.modelcontext(None)
+    declared = {name: model[name] for name in ("lag_coef", "unlagged_coef") if name in model}
     coef = declared.get("lag_coef", pt.as_tensor(regression.prior_mean[:, : design.n_lagged]))
     if coef.ndim == 1:
         coef = with_zeros(regression, "lag_coef", np.s_[: design.n_lagged])

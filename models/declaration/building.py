@@ -7,6 +7,8 @@ import pymc as pm
 import xarray as xr
 
 from pvar.core.precision import double_precision
+from pvar.core.specification import Specification
+from pvar.custom_steps.base import names_of
 from pvar.custom_steps.priors.user_variables import UserVariables
 from pvar.custom_steps.regression import Reader
 from pvar.data.estimation.design import Design
@@ -14,14 +16,19 @@ from pvar.data.estimation.record import to_dataset
 from pvar.models.declaration.blocks import add_constants
 from pvar.models.declaration.cautions import warn_of_extreme_units, warn_of_identities
 from pvar.models.declaration.coefficients import declare_constant_coefficients
-from pvar.models.declaration.guarded_model import GuardedModel
+from pvar.models.declaration.component import Component
 from pvar.models.declaration.own_means import record_own_means
 from pvar.models.declaration.parts import Drift, Equations, Errors, Layer, Prior
 from pvar.models.declaration.series import declare_series
 from pvar.posterior.labels import record_layout
-from pvar.posterior.results import name_parts
-from pvar.sampling.blueprint import Blueprint
+from pvar.posterior.results import PARTS, name_parts
 from pvar.sampling.closed_form import ClosedForm, Step
+from pvar.sampling.composition.blueprint import Blueprint
+
+_TWO_STAGES = (
+    "A posterior in two stages, such as the recommended model's, has no joint density to add to. "
+    "Use errors=pvar.CorrelatedSV(joint=True)."
+)
 
 
 @dataclass(frozen=True)
@@ -58,10 +65,16 @@ class Assembly:
             return None
         return self.prior.closed_form(self.design, self.errors, self.drift)
 
-    def build(self, closed_form: ClosedForm | None) -> pm.Model:
+    def build(
+        self,
+        closed_form: ClosedForm | None,
+        specification: Specification | None = None,
+        name: str = "",
+        within: pm.Model | None = None,
+    ) -> Component:
         """Return the PyMC model, with its `Blueprint`. A closed form declares itself."""
         design = self.design
-        with double_precision(), GuardedModel(coords=design.coords(), model=None) as model:
+        with double_precision(), Component(name, design.coords(), model=within) as model:
             add_constants(to_dataset(design))
             if closed_form is None:
                 steps, readers = self._declare()
@@ -70,8 +83,9 @@ class Assembly:
                 steps, readers = closed_form.declare(), {}
             add_constants(self.record())
             add_constants(record_layout(design))
-        steps += _steps_for_the_rest(model, steps)
-        model.pvar = Blueprint(design, steps, readers, frozenset(model.named_vars))
+            steps += steps_for_the_rest(steps)
+        refusal = _TWO_STAGES if self.errors.first_stage() else None
+        model.finish(Blueprint(model, design, steps, readers, specification, refusal), PARTS)
         return model
 
     def _declare(self) -> tuple[list[Step], dict[str, Reader]]:
@@ -94,13 +108,10 @@ class Assembly:
         return errors.sweep(design, steps), coefficients.readers
 
 
-def _steps_for_the_rest(model: pm.Model, steps: list[Step]) -> list[Step]:
-    """Leave to PyMC's own steps the free variables for which a part has brought none."""
-    drawn: set[str] = set()
+def steps_for_the_rest(steps: list[Step]) -> list[Step]:
+    """Leave to PyMC's own steps the current model's variables for which no part has brought one."""
+    model, drawn = pm.modelcontext(None), set[str]()
     for step in steps:
-        if isinstance(step, UserVariables):
-            drawn.update(step.names)
-        else:
-            drawn.update(model.values_to_rvs[value].name for value in step.vars)
-    rest = [rv.name for rv in model.free_RVs if rv.name not in drawn]
+        drawn.update(step.names if isinstance(step, UserVariables) else names_of(step))
+    rest = [name for rv in model.free_RVs if (name := model.name_of(rv.name)) not in drawn]
     return [UserVariables(rest)] if rest else []

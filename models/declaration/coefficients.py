@@ -68,9 +68,7 @@ def declare_coef(regression: Regression, equations: Equations, prior: Prior) -> 
             kept.normal(sd[~excluded[block.where]])
         else:
             block.normal(sd)
-    coef = coefficient_tensor(regression, design)
-    equations.series.declare_coef(coef)
-    return coef
+    return equations.series.declare_coef(coefficient_tensor(regression, design))
 
 
 def lagged_series(design: Design) -> np.ndarray:

@@ -30,6 +30,13 @@ def inverse_wishart_root(design: Design, df: float, scale_root: Tensor) -> Tenso
     return pt.linalg.solve_triangular(bartlett.T, pt.as_tensor(scale_root).T, lower=False).T
 
 
+def declare_covariance(
+    name: str, root: Tensor, dims: tuple[str, ...] = ("equation", "equation_")
+) -> Tensor:
+    """Declare a covariance, and return its Cholesky factor as one that `pm.do` on it reaches."""
+    return pt.linalg.cholesky(pm.Deterministic(name, root @ root.mT, dims=dims))
+
+
 def observe_constant(
     design: Design, fitted: Tensor, root: Tensor, scales: DateScales | None = None
 ) -> None:
@@ -39,7 +46,8 @@ def observe_constant(
 
 def observe_scaled(design: Design, fitted: Tensor, root: Tensor, sd: Tensor) -> None:
     """Declare the `covariance`, and data whose errors any `sd` multiplies at each included date."""
-    pm.Deterministic("covariance", root @ root.T, dims=("equation", "equation_"))
+    if "covariance" not in pm.modelcontext(None):  # as it is where the coefficients scale with it
+        root = declare_covariance("covariance", root)
     if sd is not None:
         root = root * sd[:, None, None]
     pm.MvNormal("y", by_included_date(design, fitted), chol=root, **observed(design))

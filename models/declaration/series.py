@@ -19,8 +19,9 @@ from pvar.custom_steps.layers.imputation import (
 )
 from pvar.custom_steps.layers.long_gaps import LongGapStep, series_with_long_gaps
 from pvar.custom_steps.layers.steady_state import Deviations
-from pvar.custom_steps.regression import Constant, Reader
+from pvar.custom_steps.regression import REGRESSORS, TARGETS, Constant, Reader, Supplied
 from pvar.data.estimation.design import Design
+from pvar.models.declaration.data import regressor_tensor, target_tensor
 from pvar.models.declaration.distributions import Tensor, mean_point
 from pvar.models.declaration.means import DeclaredMeans, declare_means
 from pvar.sampling.closed_form import Step
@@ -36,6 +37,8 @@ class Series:
         Read the two sides from a point.
     regressor_tensor
         The right-hand sides, for the model's density.
+    included
+        Whether each date is in the likelihood.
     completion, shift
         With gaps: how they are filled, and by how much the targets then exceed their stand-ins.
     means
@@ -45,19 +48,32 @@ class Series:
     targets: Reader
     regressors: Reader
     regressor_tensor: Tensor
+    included: np.ndarray
     completion: Completion | None = None
     shift: Tensor = None
     means: DeclaredMeans | None = None
 
-    def declare_coef(self, coef: Tensor) -> None:
-        """Declare `coef` as results hold it, which is with the intercepts that any means imply."""
+    def declare_coef(self, coef: Tensor) -> Tensor:
+        """Declare `coef` as results hold it, which is with the intercepts that any means imply.
+
+        Those multiply zero, since the regressors are then deviations.
+        """
         coef = coef if self.means is None else self.means.with_intercept(coef)
-        pm.Deterministic("coef", coef, dims=("equation", "regressor"))
+        return pm.Deterministic("coef", coef, dims=("equation", "regressor"))
 
     def observed_mean(self, fitted: Tensor) -> Tensor:
-        """Return the mean under which `y`, with its fixed stand-ins, has the true errors."""
+        """Return the mean under which `y`, with its fixed stand-ins, has the true errors.
+
+        The current model gets those as its attribute `residuals`.
+        """
+        model = pm.modelcontext(None)
         fitted = fitted if self.means is None else fitted + self.means.level
+        model.residuals = model.series - fitted.T * self.included[:, None]
         return fitted if self.completion is None else fitted - self.shift
+
+    def mean_under(self, coef: Tensor) -> Tensor:
+        """Return the `observed_mean` of constant coefficients."""
+        return self.observed_mean(coef @ self.regressor_tensor)
 
     def steps(self, system: System) -> list[Step]:
         """Return the steps for the means and for the gaps, if there are any."""
@@ -77,7 +93,9 @@ class Series:
 
 def declare_series(design: Design) -> Series:
     """Declare any gaps and means in the current model, and return the data."""
-    series = _declare_gaps(design)
+    series, model = _declare_gaps(design), pm.modelcontext(None)
+    model.series = (target_tensor(design) + (series.shift if design.gaps else 0.0)).T
+    model.regressors = series.regressor_tensor.T
     if design.means is None:
         return series
     deviations = Deviations(design, series.targets, series.regressors)
@@ -93,7 +111,9 @@ def declare_series(design: Design) -> Series:
 
 def _declare_gaps(design: Design) -> Series:
     if not design.gaps:
-        return Series(Constant(design.targets), Constant(design.regressors), design.regressors)
+        targets = Supplied(TARGETS, Constant(design.targets))
+        sides = targets, Supplied(REGRESSORS, Constant(design.regressors))
+        return Series(*sides, regressor_tensor(design), design.included)
     completion = Completion(design)
     size = completion.basis.shape[1]
     pm.modelcontext(None).add_coords({"gap": design.gaps.labels, "gap_direction": range(size)})
@@ -124,11 +144,12 @@ def _declare_gaps(design: Design) -> Series:
     shift, lag_shift = (
         moves[np.where(design.included, each, -1)] for each in (place[:, design.lags :], lagged)
     )
-    regressors = design.regressors + lag_shift
+    regressors = regressor_tensor(design) + lag_shift
     for column, slopes in completion.carried.items():
         moved = _times(slopes, free) * design.included
         regressors += np.eye(len(design.regressors))[:, [column]] * moved
-    return Series(completion.targets, completion.regressors, regressors, completion, shift)
+    sides = completion.targets, completion.regressors
+    return Series(*sides, regressors, design.included, completion, shift)
 
 
 def _times(matrix: sparse.csc_array, vector: Tensor) -> Tensor:

@@ -70,9 +70,11 @@ def declare_intercept_walks(step_sd: Tensor) -> Tensor:
     return pm.Deterministic(intercepts.PATH, walks.T, dims=("equation", "time"))
 
 
-def declare_fitted_walks(design: Design, step_sd: Tensor, root: Tensor) -> Tensor:
+def declare_fitted_walks(
+    design: Design, regressors: Tensor, step_sd: Tensor, root: Tensor
+) -> Tensor:
     """Declare only what the walks add to the series, and return that over (series, date)."""
     standard = pm.Normal(STEPS, dims=("time", "equation"))
-    loadings, n_dates = step_sd * design.regressors, len(design.dates)
+    loadings, n_dates = step_sd * regressors, len(design.dates)
     covariance = (loadings.T @ loadings) * shared_ages(n_dates) + NUGGET * np.eye(n_dates)
     return root @ (pt.linalg.cholesky(covariance) @ standard).T

@@ -133,7 +133,7 @@ def declare_scales(tails: ShockScales, dim: str) -> Tensor:
         half = 0.5 * pm.DiscreteUniform(parameter, *map(int, law.prior), dims=dim)[:, None]
         precision = pm.Gamma(name, half, half, dims=dims)
         return pm.Deterministic(f"{tails.prefix}_outlier_scale", precision**-0.5, dims=dims)
-    if LARGEST_OUTLIER not in model.named_vars:
+    if LARGEST_OUTLIER not in model:
         add_constants(xr.Dataset({LARGEST_OUTLIER: law.largest}))
     rate = pm.Beta(parameter, *map(np.float64, law.prior), dims=dim)
     return pm.CustomDist(

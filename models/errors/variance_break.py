@@ -18,7 +18,11 @@ from pvar.dates import calendar
 from pvar.display.formulas import Place
 from pvar.display.markup import text
 from pvar.models.declaration.blocks import add_constants
-from pvar.models.declaration.covariance import covariance_prior, inverse_wishart_root
+from pvar.models.declaration.covariance import (
+    covariance_prior,
+    declare_covariance,
+    inverse_wishart_root,
+)
 from pvar.models.declaration.distributions import Tensor
 from pvar.models.declaration.likelihood import observe
 from pvar.models.declaration.notation import inverse_wishart
@@ -89,10 +93,8 @@ class VarianceBreak(Errors):
         for regime, prior in regimes.priors.items():
             with pm.Model(regime):
                 each.append(inverse_wishart_root(design, prior.df, np.diag(prior.sd)))
-        roots = pt.stack(each)
-        pm.Deterministic(
-            COVARIANCES, roots @ roots.mT, dims=self.posterior_half.stored[COVARIANCES]
-        )
+        dims = self.posterior_half.stored[COVARIANCES]
+        roots = declare_covariance(COVARIANCES, pt.stack(each), dims)
         observe(design, fitted, root=roots[is_after.astype(int)])
         return [RegimeCovarianceStep(regimes, residuals, COVARIANCES)]
 

@@ -24,7 +24,7 @@ from pvar.posterior.parts.alignment import aligned
 from pvar.posterior.prior_group import DRAWS_FROM, as_prior
 from pvar.posterior.results import assemble
 from pvar.posterior.sample import PosteriorHalf, halves_named
-from pvar.sampling.blueprint import constants_of
+from pvar.sampling.composition.blueprint import constants_of
 
 
 def sample_prior(
@@ -68,7 +68,8 @@ def sample_prior(
     _refuse_flat(model)
     design = model.design(data, exclude=exclude, exog=exog, codes=codes)
     var = var_of(model, design)
-    declared = var.build(design)
+    assembly = var.assembly(design)
+    declared = assembly.build(assembly.closed_form())
     _refuse_improper(declared)
     constants = constants_of(declared)
     halves = halves_named(constants)

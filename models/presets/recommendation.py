@@ -164,10 +164,17 @@ class Recommended(Model):
         return self.choose(data, codes=codes).design(data, exclude=exclude, exog=exog, codes=codes)
 
     def build(
-        self, data: Any, *, exclude: Any = None, exog: Any = None, codes: Any = None
+        self,
+        data: Any,
+        *,
+        exclude: Any = None,
+        exog: Any = None,
+        codes: Any = None,
+        name: str = "",
     ) -> pm.Model:
         """Return the PyMC model of the chosen VAR."""
-        return self.choose(data, codes=codes).build(data, exclude=exclude, exog=exog, codes=codes)
+        chosen = self.choose(data, codes=codes)
+        return chosen.build(data, exclude=exclude, exog=exog, codes=codes, name=name)
 
     def effort(self, design: Design) -> dict[str, Any]:
         """Return the defaults of `fit` for these data. Large models keep fewer draws."""

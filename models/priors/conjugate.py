@@ -28,6 +28,7 @@ from pvar.display.markup import number
 from pvar.models.declaration.cautions import warn_if_too_wide_to_tune, warn_if_unlagged_are_shrunk
 from pvar.models.declaration.covariance import (
     covariance_prior,
+    declare_covariance,
     inverse_wishart_root,
     observe_constant,
 )
@@ -284,8 +285,8 @@ class ConjugateMinnesota(Prior):
     def _declare(self, design: Design, posterior: ConjugatePosterior) -> list[Step]:
         tightness = self._declare_tightness(None if self.tightness_prior else posterior.tightness)
         coef, root = _declare_parameters(design, posterior.prior, tightness)
-        pm.Deterministic("coef", coef, dims=("equation", "regressor"))
-        observe_constant(design, coef @ design.regressors, root)
+        data = declare_series(design)
+        observe_constant(design, data.mean_under(data.declare_coef(coef)), root)
         return [ConjugateStep(posterior)]
 
     def _declare_chain(self, design: Design, errors: Errors) -> list[Step]:
@@ -296,8 +297,7 @@ class ConjugateMinnesota(Prior):
             with single_thread():
                 tightness = _scaled_likelihood(prior, scales, design).best_tightness
         coef, root = _declare_parameters(design, prior, self._declare_tightness(tightness))
-        data.declare_coef(coef)
-        observe_constant(design, data.observed_mean(coef @ data.regressor_tensor), root, scales)
+        observe_constant(design, data.mean_under(data.declare_coef(coef)), root, scales)
         regression = ConjugateRegression(
             prior, tightness, data.targets, data.regressors, design.included, scales
         )
@@ -352,6 +352,7 @@ def _declare_parameters(
     """Declare the coefficients and the covariance's Cholesky factor, and return both."""
     mean, precision_root, scale_root = _after_dummies(prior, tightness)
     root = inverse_wishart_root(design, prior.df + len(prior.dummy_targets), scale_root)
+    root = declare_covariance("covariance", root)
     standard = pm.Normal("standard_coef", dims=("equation", "regressor"))
     shift = pt.linalg.solve_triangular(precision_root.T, (root @ standard).T, lower=False).T
     return mean + shift, root

@@ -55,14 +55,13 @@ class VaryingConjugateModel:
         design, data = self.design, declare_series(self.design)
         paces = self.drift.paces(design) if self.drift else []
         coef, root = self.declare_parameters()
-        data.declare_coef(coef)
-        fitted, form = coef @ data.regressor_tensor, form_of(design)
+        fitted, form = data.declare_coef(coef) @ data.regressor_tensor, form_of(design)
         if paces:
             step_sd = declare_paces(paces, design, by_equation=False)
             if form is PathWalks:
                 fitted += declare_paths(design, data.regressor_tensor, step_sd, root)
             else:
-                fitted += declare_fitted_walks(design, step_sd, root)
+                fitted += declare_fitted_walks(design, data.regressor_tensor, step_sd, root)
         sides = (data.targets, data.regressors, design.included, self.errors.row_scales(design))
         last = ConjugateRegression(self.prior, self.tightness, *sides)
         regression = VaryingRegression(last, paces, form)

@@ -11,8 +11,9 @@ from pymc.distributions.distribution import SymbolicRandomVariable
 from pytensor.graph.traversal import ancestors
 from pytensor.tensor.random.op import RandomVariable
 
-from pvar.custom_steps.base import Point
-from pvar.custom_steps.priors.user_variables import UserVariables, exact_rounding, parents_of
+from pvar.custom_steps.compiled import Compiled
+from pvar.custom_steps.priors.user_variables import UserVariables, parents_of
+from pvar.custom_steps.regression import Supplied
 from pvar.data.estimation.design import by_equation
 from pvar.display.formulas import Place
 from pvar.display.markup import text
@@ -28,7 +29,7 @@ _RANDOM = (RandomVariable, SymbolicRandomVariable)
 
 @dataclass(frozen=True, repr=False)
 class CustomPrior(Prior):
-    """Normal coefficients whose standard deviations you declare in PyMC.
+    """Normal coefficients whose standard deviations, and perhaps means, you declare in PyMC.
 
     pvar's steps draw the coefficients and the errors, and NUTS draws your variables, in one
     compound sampler. `fit` stores them all.
@@ -37,8 +38,10 @@ class CustomPrior(Prior):
     ----------
     scale
         A function that takes a block of coefficients, declares any PyMC variables, and returns
-        the coefficients' prior sd in a shape that broadcasts to the block's. The block has the
-        arrays `lag`, `own`, `equation` and `series`, and `dims` for a variable of its shape.
+        the coefficients' prior sd in a shape that broadcasts to the block's. For the lag
+        coefficients it may return `(mean, sd)`. The block has the arrays `lag`, `own`, `equation`
+        and `series`, and `dims` for a variable of its shape. If the VAR is built within a larger
+        model, the function may use that model's variables, so that several VARs share them.
         On drift scales and Cholesky elements it is called again, and its variables are named
         like `drift_sd::tightness`. It may reuse a variable that it declared for an earlier block.
         One over the series has `dims="equation"`, and `dims="variable"` is stored as that.
@@ -70,7 +73,8 @@ class CustomPrior(Prior):
         """Return the prior as formulas."""
         mean, of_mean = prior_mean(self.own_mean, place)
         source = text(self.to_dict()["scale"])
-        return [rf"${place.symbol} \sim N({mean}, \tau^2)$, with $\tau$ from {source}", *of_mean]
+        law = rf"${place.symbol} \sim N({mean}, \tau^2)$"
+        return [rf"{law}, with $\tau$ and any other mean from {source}", *of_mean]
 
     def __repr__(self) -> str:
         return f"CustomPrior(scale={self.to_dict()['scale']}, own_mean={self.own_mean!r})"
@@ -81,63 +85,84 @@ class CustomPrior(Prior):
 
     def declare(self, blocks: Sequence[Block]) -> list[Step]:
         """Declare the user's variables, and the coefficients given them."""
-        model, steps = pm.modelcontext(None), []
+        model, steps = pm.modelcontext(None), list[Step]()
         for block in blocks:
-            before = set(model.named_vars)
-            with model if block.name == "lag_coef" else pm.Model(block.name):
-                sd = self.scale(block)
-            names = [name for name in model.named_vars if name not in before]
-            _refuse_other_variables(sd, names, model)
-            for name in set(names) & set(model.named_vars_to_dims):
-                if model[name] not in model.data_vars:
-                    model.named_vars_to_dims[name] = by_equation(model.named_vars_to_dims[name])
-            log_sd = pt.log(_checked(sd, block, model))
-            mean = block.first_own_lags(own_means(self.own_mean, block.design))
-            block.scale_mixture(log_sd, _Compiled(model, log_sd), mean)
-            steps.append(UserVariables(names))
+            mean, sd, new = called(self.scale, block)
+            _refuse_other_variables([mean, sd], new, model)
+            for variable in (variable for variable in new if variable not in model.data_vars):
+                if dims := model.named_vars_to_dims.get(variable.name):
+                    model.named_vars_to_dims[variable.name] = by_equation(dims)
+            log_sd = pt.log(_checked(sd, "sd", block))
+            read_log_sd = Supplied(f"/{block.name}_log_sd", _reader(log_sd))
+            if mean is None:
+                known = block.first_own_lags(own_means(self.own_mean, block.design))
+                block.scale_mixture(log_sd, read_log_sd, known)
+            else:
+                self._require_free_mean(block)
+                mean = _checked(mean, "mean", block)
+                read_mean = Supplied(f"/{block.name}_mean", _reader(mean))
+                block.around(mean, read_mean, log_sd, read_log_sd)
+            steps.append(UserVariables([model.name_of(variable.name) for variable in new]))
         return steps
 
-
-class _Compiled:
-    """Reads a tensor from a point."""
-
-    def __init__(self, model: pm.Model, tensor: Tensor, **options: Any) -> None:
-        (tensor,) = model.replace_rvs_by_values([tensor])
-        needed = set(ancestors([tensor]))
-        inputs = [value for value in model.value_vars if value in needed]
-        self.names = [value.name for value in inputs]
-        with exact_rounding():
-            self.function = pm.compile(inputs, tensor, **options)
-
-    def __call__(self, point: Point) -> np.ndarray:
-        return self.function(*(point[name] for name in self.names))
-
-
-def _refuse_other_variables(sd: Any, names: list[str], model: pm.Model) -> None:
-    """Refuse to depend on what no step would condition on: anything random but the user's own."""
-    own = model.user_names = {*getattr(model, "user_names", ()), *names}
-    tensors = [model[name] for name in names] + ([sd] if isinstance(sd, pt.Variable) else [])
-    for tensor in tensors:
-        for parent in parents_of(tensor, model) | ({tensor} & set(model.basic_RVs)):
-            if parent.name not in own:
-                raise ValueError(
-                    f"CustomPrior's function uses pvar's own variable {parent.name!r}, whose step "
-                    "would ignore that. Use only variables that the function declares."
-                )
-    for node in ancestors(tensors, blockers=model.basic_RVs):
-        if node not in model.basic_RVs and isinstance(getattr(node.owner, "op", None), _RANDOM):
+    def _require_free_mean(self, block: Block) -> None:
+        if block.name != "lag_coef":
             raise ValueError(
-                "CustomPrior's function uses a random variable that is not in the model, such as "
-                "one from .dist() or from an earlier fit. Declare it with a name in every fit, "
-                'when block.name is "lag_coef".'
+                f"CustomPrior's function returned a mean for {block.name}, whose prior is centred "
+                'on zero. Return the sd alone unless block.name is "lag_coef".'
+            )
+        if self.own_mean != 0.0:
+            raise ValueError(
+                "CustomPrior has an own_mean, and its function returns a mean too. Leave out "
+                "own_mean, and add it to the mean where block.own & (block.lag == 1)."
             )
 
 
-def _checked(sd: Any, block: Block, model: pm.Model) -> Tensor:
+def called(function: Callable[[Block], Any], block: Block) -> tuple[Any, Any, list[Tensor]]:
+    """Return the mean, if any, and the sd that a user's function gives, and what it declares."""
+    model = pm.modelcontext(None)
+    before = set(model.named_vars)
+    with model if block.name == "lag_coef" else pm.Model(block.name):
+        returned = function(block)
+    mean, sd = returned if isinstance(returned, tuple) and len(returned) == 2 else (None, returned)
     if sd is None:
         raise TypeError("CustomPrior's function returned None. Return the coefficients' prior sd.")
-    sd = pt.as_tensor(sd).astype("float64")
-    value = _Compiled(model, sd, mode="FAST_COMPILE")(model.initial_point(random_seed=0))
+    return mean, sd, [each for name, each in model.named_vars.items() if name not in before]
+
+
+def _reader(tensor: Tensor, **options: Any) -> Compiled:
+    """Return what reads a tensor from the points of the current model's steps."""
+    model = pm.modelcontext(None)
+    (graph,) = model.root.replace_rvs_by_values([tensor])
+    return Compiled(model.root, graph, model.prefix, **options)
+
+
+def _refuse_other_variables(returned: list[Any], new: list[Tensor], model: pm.Model) -> None:
+    """Refuse to depend on the VAR's own variables, or on anything random that has no step."""
+    users = model.user_names = {*getattr(model, "user_names", ()), *(each.name for each in new)}
+    tensors, whole = new + [each for each in returned if isinstance(each, pt.Variable)], model.root
+    for tensor in tensors:
+        for parent in parents_of(tensor, whole) | ({tensor} & set(whole.basic_RVs)):
+            if parent in model.basic_RVs and parent.name not in users:
+                raise ValueError(
+                    f"CustomPrior's function uses pvar's own variable {parent.name!r}, whose step "
+                    "would ignore that. Use only variables that you declare."
+                )
+    for node in ancestors(tensors, blockers=whole.basic_RVs):
+        if node not in whole.basic_RVs and isinstance(getattr(node.owner, "op", None), _RANDOM):
+            raise ValueError(
+                "CustomPrior's function uses a random variable that is not in the model, such as "
+                "one from .dist() or from an earlier fit. Declare it with a name in every fit, "
+                'when block.name is "lag_coef". Or build the VAR within the model that has it, '
+                "and use pvar.sample."
+            )
+
+
+def _checked(returned: Any, role: str, block: Block) -> Tensor:
+    """Return a mean or an sd as a tensor, having tried it at the model's starting point."""
+    tensor, whole = pt.as_tensor(returned).astype("float64"), pm.modelcontext(None).root
+    (graph,) = whole.replace_rvs_by_values([tensor])
+    value = Compiled(whole, graph, mode="FAST_COMPILE")(whole.initial_point(random_seed=0))
     try:
         np.broadcast_to(value, block.shape)
     except ValueError:
@@ -145,9 +170,11 @@ def _checked(sd: Any, block: Block, model: pm.Model) -> Tensor:
             f"CustomPrior's function returned shape {value.shape}, which does not broadcast to "
             f"{block.name}'s {block.shape}. Index by block.lag - 1, block.equation or block.series."
         ) from None
-    if not (np.isfinite(value) & (value > 0)).all():
+    if role == "sd" and not (np.isfinite(value) & (value > 0)).all():
         raise ValueError(
             "CustomPrior's function must return standard deviations above zero, and gave "
             f"{value.min()} at the start. Use positive variables, such as pm.HalfNormal."
         )
-    return pt.specify_shape(sd, value.shape)
+    if not np.isfinite(value).all():
+        raise ValueError("CustomPrior's function returned a mean that is not finite at the start.")
+    return pt.specify_shape(tensor, value.shape)

@@ -19,6 +19,7 @@ from pvar.models.declaration.blocks import Block
 from pvar.models.declaration.covariance import observe_constant
 from pvar.models.declaration.likelihood import add_pairs, with_lower
 from pvar.models.declaration.parts import Drift, Errors, Prior, require_own_drift_prior
+from pvar.models.declaration.series import declare_series
 from pvar.sampling.closed_form import ClosedForm, Step
 
 _NEARLY_FLAT_SD = 1000.0
@@ -105,5 +106,5 @@ def _declare(design: Design, posterior: FlatPosterior) -> list[Step]:
         root = with_lower(root, pm.Flat("root_lower", dims=add_pairs(design)), design)
     # |Sigma|^(-(m + 1) / 2), times the Jacobian from its Cholesky factor.
     pm.Potential("jeffreys", -(np.arange(design.n_series) * log_diagonal).sum())
-    observe_constant(design, coef @ design.regressors, root)
+    observe_constant(design, declare_series(design).mean_under(coef), root)
     return [FlatStep(posterior)]

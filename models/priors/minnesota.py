@@ -30,6 +30,7 @@ from pvar.models.declaration.likelihood import add_pairs, with_lower
 from pvar.models.declaration.notation import AR1_SCALES, prior_mean
 from pvar.models.declaration.own_means import OwnMean, checked_own_mean, own_means, record_own_means
 from pvar.models.declaration.parts import Drift, Errors, Prior
+from pvar.models.declaration.series import declare_series
 from pvar.sampling.closed_form import ClosedForm, Step
 
 _MANY_SERIES = 15
@@ -226,5 +227,5 @@ def _declare_triangular(design: Design, fit: AdaptivePosterior) -> list[Step]:
     variances = pm.InverseGamma(
         "shock_variance", VARIANCE_SHAPE, fit.variance_scale, dims="equation"
     )
-    observe_constant(design, coef @ design.regressors, impact * pt.sqrt(variances))
+    observe_constant(design, declare_series(design).mean_under(coef), impact * pt.sqrt(variances))
     return [RotatedLikelihoodStep(fit)]

@@ -16,8 +16,9 @@ from pvar.posterior.diagnostics.ranks import bulk_ess
 from pvar.posterior.parts.coefficients import coefficients_at
 from pvar.posterior.parts.contracts import covariance_at
 from pvar.posterior.results import assemble
-from pvar.posterior.sample import Chunk, Sample, halves_named
-from pvar.sampling.blueprint import constants_of, steps
+from pvar.posterior.sample import Chunk, Sample
+from pvar.sampling.composition.blueprint import constants_of
+from pvar.sampling.composition.planning import steps
 from pvar.sampling.recording import Recorder
 
 _CHAINS, _NUTS_DRAWS, _STEP_DRAWS, _TUNE = 2, 700, 2000, 300
@@ -119,7 +120,7 @@ def _points_from_steps(declared: pm.Model, sweeps: int, seed: int) -> list[Point
 def _as_sample(declared: pm.Model, chains: list[list[Point]]) -> Sample:
     """Return points as `fit` would store them."""
     constants = constants_of(declared)
-    recorder = Recorder(declared, [name for half in halves_named(constants) for name in half.paths])
+    recorder = Recorder(declared, [], store_paths=True)
     stored = [[recorder(point) for point in chain] for chain in chains]
     draws = {
         name: np.array([[draw[name] for draw in chain] for chain in stored])

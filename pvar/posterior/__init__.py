@@ -45,3 +45,4 @@ from pvar.posterior.structural import historical_decomposition as historical_dec
 from pvar.posterior.structural import impulse_responses as impulse_responses
 from pvar.posterior.structural import structural_shocks as structural_shocks
 from pvar.posterior.structural import variance_decomposition as variance_decomposition
+from pvar.posterior.submodels import submodel as submodel

@@ -76,17 +76,24 @@ def observed_rows(design: Design, dates: np.ndarray) -> xr.Dataset:
     return xr.Dataset({"y": (("time", "equation"), values[dates])}, coords)
 
 
+def stamped(attrs: Mapping[str, Any]) -> dict[str, Any]:
+    """Return a fit's attributes with the versions of pvar and of its format."""
+    return {"pvar_version": __version__, "format_version": FORMAT_VERSION, **attrs}
+
+
 def assemble(
     posterior: xr.Dataset,
     design: Design,
     attrs: Mapping[str, Any],
     constants: xr.Dataset,
+    further: Mapping[str, xr.Dataset] | None = None,
 ) -> InferenceData:
     """Return the result of a fit. `constants`, which name its parts, join the data."""
-    attrs = {"pvar_version": __version__, "format_version": FORMAT_VERSION, **attrs}
+    attrs = stamped(attrs)
     extra = {**labels.record_layout(design), **constants}
     groups = {
         "posterior": posterior.assign_attrs(attrs),
+        **(further or {}),
         "observed_data": observed_rows(design, design.included),
         "constant_data": to_dataset(design).assign(extra),
     }

@@ -20,6 +20,7 @@ from pvar.dates import calendar
 from pvar.posterior import chunking, labels
 from pvar.posterior.compat import InferenceData, groups_of, make_result
 from pvar.posterior.labels import SelectionError
+from pvar.posterior.submodels import names_of_vars
 
 _DERIVED_GROUPS = {
     "posterior": ("log_likelihood", "log_prior", "posterior_predictive"),
@@ -360,6 +361,11 @@ def constants_in(groups: Mapping[str, xr.Dataset]) -> xr.Dataset:
     """Return a result's `constant_data`, which must be that of a VAR."""
     constants = groups.get("constant_data")
     if constants is None or "lags" not in constants:
+        if names := names_of_vars(groups):
+            raise ValueError(
+                f"This result is of a model whose VARs have names: {', '.join(names)}. Pass the "
+                f"fit of one, as in pvar.submodel(idata, {names[0]!r})."
+            )
         raise ValueError(
             "This result does not hold the data of a VAR. Use VAR.fit, or pm.sample on the "
             "model from VAR.build."

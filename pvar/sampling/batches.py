@@ -17,14 +17,15 @@ import pymc as pm
 
 from pvar.core import checks
 from pvar.core.threads import single_thread
-from pvar.custom_steps.base import GibbsStep, Point, Sampler
-from pvar.custom_steps.priors.user_variables import exact_rounding
-from pvar.custom_steps.search.trials import search_for
+from pvar.custom_steps.base import GibbsStep, Point
+from pvar.custom_steps.compiled import exact_rounding
+from pvar.custom_steps.search.trials import SEARCH_SHARE
 from pvar.custom_steps.workspace import Workspace
 from pvar.posterior.compat import start_chain
+from pvar.sampling.composition.sampler import ModelSampler
+from pvar.sampling.statistics import summary
 from pvar.sampling.step_state import from_plain, to_plain
 
-_SEARCH_SHARE = 0.7  # of the warm-up
 AUTO = "auto"  # in place of a number, a thin that the warm-up is to choose
 
 
@@ -122,7 +123,7 @@ class BatchStep(GibbsStep):
 
     def __init__(
         self,
-        sampler: Sampler,
+        sampler: ModelSampler,
         record: Callable[[Point], Point],
         schedule: Schedule,
         length: int,
@@ -171,10 +172,10 @@ class BatchStep(GibbsStep):
 
     def step(self, point: Point) -> tuple[Point, list[dict]]:
         """Run the next batch."""
-        schedule, search_end = self.schedule, int(_SEARCH_SHARE * self.schedule.tune)
+        schedule, search_end = self.schedule, int(SEARCH_SHARE * self.schedule.tune)
         if self.sweeps == 0:
-            self.workspace = Workspace(self._dispersed(point))
-            self.search = search_for(self.sampler, self.workspace, search_end)
+            self.workspace = Workspace(self.sampler.dispersed(point, schedule.tune))
+            self.search = self.sampler.search(self.workspace, search_end)
         elif self.search is None:
             self.workspace = Workspace(point | self.resumed_point)
         workspace, end = self.workspace, self.sweeps + self.length
@@ -190,27 +191,19 @@ class BatchStep(GibbsStep):
                 if self.search is None:
                     statistics = self.sampler.sweep(workspace)
                 else:
+                    statistics = []
                     next(self.search)
                 self.sweeps += 1
                 if sweep >= schedule.tune:
                     self.divergences += any(each.get("diverging") for each in statistics if each)
                 if schedule.kept(self.sweeps) > schedule.kept(sweep):
-                    kept.append(self.record(workspace))
+                    judged = summary(statistics) if sweep >= schedule.tune else {}
+                    kept.append(self.record(workspace) | judged)
         methods = [] if self.resume is None else self.sampler.methods
         states = [(method.name, to_plain(method.sampling_state)) for method in methods]
         state = ChainState(self.sweeps, self.divergences, states)
         batch = Batch(self.chain, state, kept.filled(), self.search is not None)
         return dict(workspace), [{"batch": batch}]
-
-    def _dispersed(self, point: Point) -> Point:
-        point = {name: np.array(value, order="C") for name, value in point.items()}
-        for method in self.sampler.methods:
-            if isinstance(method, GibbsStep):
-                point |= method.disperse(point)
-            elif isinstance(method, pm.NUTS):  # as PyMC does
-                for name in method.var_names:
-                    point[name] += method.rng.uniform(-1.0, 1.0, point[name].shape)
-        return point
 
 
 def _end_with_parent() -> None:

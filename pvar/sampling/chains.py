@@ -20,11 +20,12 @@ from pymc.sampling.parallel import Draw
 from pvar.core.precision import double_precision
 from pvar.core.processes import start_method_kept, without_main
 from pvar.core.progress import progress_bars
-from pvar.custom_steps.base import Point, compile_kernels
+from pvar.custom_steps.base import GibbsStep, Point, compile_kernels
 from pvar.posterior.scratch import Scratch, for_xarray
+from pvar.sampling import statistics
 from pvar.sampling.batches import Batch, BatchStep, ChainState, NoTrace, Schedule, WarmUp
-from pvar.sampling.blueprint import steps
 from pvar.sampling.checkpoints import Checkpoint
+from pvar.sampling.composition.sampler import ModelSampler
 from pvar.sampling.recording import Recorder
 from pvar.sampling.thinning import Watch, note_thin
 
@@ -44,6 +45,7 @@ class Draws:
             name: scratch.empty((chains, schedule.draws, *value.shape), value.dtype)
             for name, value in recorder.example.items()
         }
+        self.statistics: Point = {}
         self.counts = np.zeros(chains, dtype=int)
 
     def add(self, chain: int, sweeps: int, draws: dict[str, np.ndarray]) -> None:
@@ -53,27 +55,45 @@ class Draws:
         count = min(count, self.schedule.draws - start)  # a checkpoint may hold more
         if count > 0:
             for name, values in draws.items():
-                self.arrays[name][chain, start : start + count] = values[:count]
+                self._array(name, values)[chain, start : start + count] = values[:count]
             self.counts[chain] += count
 
-    def posterior(self) -> xr.Dataset:
+    def _array(self, name: str, values: np.ndarray) -> Any:
+        if name in self.arrays:
+            return self.arrays[name]
+        if name not in self.statistics:  # which a checkpoint of an earlier release lacks
+            unknown = np.nan if values.dtype.kind == "f" else 0
+            shape = (len(self.counts), self.schedule.draws)
+            self.statistics[name] = np.full(shape, unknown, values.dtype)
+        return self.statistics[name]
+
+    def groups(self) -> dict[str, xr.Dataset]:
         """Return the draws or, if some are missing, the most that chains of one length hold."""
-        posterior = self.recorder.label({name: for_xarray(x) for name, x in self.arrays.items()})
+        arrays = {name: for_xarray(array) for name, array in self.arrays.items()}
+        groups = {"posterior": self.recorder.label(arrays)}
+        if self.statistics:
+            groups["sample_stats"] = statistics.as_group(self.statistics)
         if self.counts.min() == self.schedule.draws:
-            return posterior
+            return groups
         length = max(self.counts, key=lambda count: count * (self.counts >= count).sum())
         if not length:
             raise KeyboardInterrupt
-        kept = posterior.isel(chain=self.counts >= length, draw=np.arange(length))
-        return kept.assign_coords(chain=np.arange(kept.sizes["chain"])).assign_attrs(incomplete=1)
+        chains = np.flatnonzero(self.counts >= length)
+        return {
+            name: group.isel(chain=chains, draw=np.arange(length))
+            .assign_coords(chain=np.arange(len(chains)))
+            .assign_attrs(incomplete=1)
+            for name, group in groups.items()
+        }
 
 
 class Chains:
-    """The chains of a model from `VAR.build`, which go on from where they or a checkpoint stand."""
+    """The chains of a model, which go on from where they or a checkpoint stand."""
 
     def __init__(
         self,
         model: pm.Model,
+        sampler: ModelSampler,
         recorder: Recorder,
         checkpoint: Checkpoint | None,
         *,
@@ -84,6 +104,7 @@ class Chains:
         mp_ctx: str | BaseContext | None,
     ) -> None:
         self.model, self.recorder, self.checkpoint = model, recorder, checkpoint
+        self.sampler = sampler
         self.chains, self.cores, self.seed = chains, cores, seed
         self.progressbar, self.mp_ctx = progressbar, mp_ctx
         self.states = checkpoint.states() if checkpoint else {}
@@ -105,8 +126,8 @@ class Chains:
         note_thin(thin, reason)
         return thin
 
-    def sample(self, schedule: Schedule, scratch: Scratch) -> xr.Dataset:
-        """Run the chains to the end of a schedule, and return the posterior group."""
+    def sample(self, schedule: Schedule, scratch: Scratch) -> dict[str, xr.Dataset]:
+        """Run the chains to the end of a schedule, and return the groups that hold draws."""
         draws, done = Draws(self.recorder, schedule, self.chains, scratch), self._done(schedule)
         if checkpoint := self.checkpoint:
             for stored in checkpoint.draws():
@@ -121,7 +142,8 @@ class Chains:
             )
         self._advance(schedule, draws.add)
         divergences = sum(state.divergences for state in self.states.values())
-        return draws.posterior().assign_attrs(divergences=divergences)
+        groups = draws.groups()
+        return groups | {"posterior": groups["posterior"].assign_attrs(divergences=divergences)}
 
     def _done(self, schedule: Schedule) -> list[int]:
         states = (self.states.get(chain, ChainState(0, 0)) for chain in range(self.chains))
@@ -161,6 +183,7 @@ class Chains:
             progress,
             double_precision(),
             start_method_kept(),
+            _without_density(self.model),
             _lost_chain_explained(checkpoint),
             _deferred_interrupt() as interrupted,
         ):
@@ -189,11 +212,10 @@ class Chains:
         if self._step is None:
             length = int(np.clip(_WORK_PER_BATCH // recorder.state_size, 1, _LONGEST_BATCH))
             with model:
-                self._step = BatchStep(steps(model), recorder, schedule, length, None)
-            # pm.sample builds the density only to choose steps, and here every variable has one.
-            model.logp = _no_density
+                self._step = BatchStep(self.sampler, recorder, schedule, length, None)
             if min(self.chains, self.cores) > 1:  # compile the kernels once, not in every process
-                compile_kernels(recorder.steps, recorder.initial_point)
+                ours = [x for x in self.sampler.methods if isinstance(x, GibbsStep)]
+                compile_kernels(ours, recorder.initial_point)
         self._step.schedule = schedule
         return self._step
 
@@ -219,6 +241,16 @@ def _lost_chain_explained(checkpoint: Checkpoint | None) -> Iterator[None]:
             "A chain's process was killed, most often by the system for want of memory. Run fewer "
             f"chains at once, with cores=1, or free some memory. {onward}"
         ) from error
+
+
+@contextmanager
+def _without_density(model: pm.Model) -> Iterator[None]:
+    """Spare `pm.sample` the whole density. It needs that only to choose steps, and has them."""
+    model.logp = _no_density
+    try:
+        yield
+    finally:
+        del model.logp
 
 
 def _no_density(*args: Any, **kwargs: Any) -> Any:

@@ -2,7 +2,6 @@
 
 import json
 import math
-import warnings
 from collections.abc import Callable
 from contextlib import AbstractContextManager, closing, nullcontext
 from dataclasses import dataclass, replace
@@ -13,13 +12,14 @@ from typing import Any
 
 import numpy as np
 import pymc as pm
+import xarray as xr
 from joblib import cpu_count
 
 from pvar import migrations
 from pvar.core import checks, limits, memory
 from pvar.core.fingerprint import fingerprint
 from pvar.core.specification import Specification
-from pvar.core.warning import ConvergenceWarning
+from pvar.core.warning import ConvergenceWarning, warn
 from pvar.data.estimation.design import Design
 from pvar.posterior.compat import InferenceData
 from pvar.posterior.diagnostics.convergence import warn_if_chains_disagree
@@ -28,11 +28,12 @@ from pvar.posterior.parts.alignment import aligned
 from pvar.posterior.results import assemble
 from pvar.posterior.sample import halves_named
 from pvar.posterior.scratch import Scratch
+from pvar.posterior.submodels import fits_of_vars
 from pvar.sampling.batches import AUTO, Schedule, checked_thin
-from pvar.sampling.blueprint import constants_of
 from pvar.sampling.chains import Chains
-from pvar.sampling.checkpoints import Checkpoint, ModelDigest
+from pvar.sampling.checkpoints import Checkpoint, ModelDigest, Settings
 from pvar.sampling.closed_form import ClosedForm
+from pvar.sampling.composition.planning import steps
 from pvar.sampling.recording import Recorder
 from pvar.sampling.thinning import note_thin
 
@@ -83,6 +84,56 @@ class Target:
     copied: bool
 
 
+@dataclass(frozen=True)
+class Record:
+    """What a checkpoint knows a run's model and data by.
+
+    Attributes
+    ----------
+    as_recorded
+        Takes a file's settings, and returns the digests that its release took otherwise.
+    """
+
+    model: ModelDigest
+    data: str
+    as_recorded: Callable[[Settings], dict[str, str]]
+
+
+@dataclass(frozen=True)
+class Sampled:
+    """What chains have drawn, and the run with its thin as it was settled."""
+
+    posterior: xr.Dataset
+    groups: dict[str, xr.Dataset]
+    recorder: Recorder
+    run: Run
+
+
+def checked_run(
+    *,
+    draws: Any,
+    tune: Any,
+    chains: Any,
+    thin: Any,
+    cores: Any,
+    var_names: Any,
+    store_paths: Any,
+    **unchecked: Any,
+) -> Run:
+    """Return the arguments of `VAR.fit` that say how to sample."""
+    effort = checked_effort(draws, tune, chains, thin)
+    automatic_thin = effort["thin"] == AUTO
+    return Run(
+        Schedule(effort["draws"], effort["tune"], 1 if automatic_thin else effort["thin"]),
+        automatic_thin,
+        effort["chains"],
+        checked_cores(cores),
+        var_names=[var_names] if isinstance(var_names, str) else list(var_names or []),
+        store_paths=checks.flag("store_paths", store_paths),
+        **unchecked,
+    )
+
+
 def checked_effort(draws: Any, tune: Any, chains: Any, thin: Any) -> dict[str, Any]:
     """Return the arguments that say how much to sample, each within its limit."""
     effort: dict[str, Any] = {
@@ -113,75 +164,102 @@ def _coef_bytes(design: Design) -> int:
 
 
 def fit(target: Target, run: Run, scratch: Scratch) -> InferenceData:
-    """Sample a posterior, and warn if the run was cut short or its result is not to be trusted."""
-    if run.checkpoint is not None and Path(run.checkpoint).expanduser().resolve() == scratch.path:
-        raise ValueError(f"The checkpoint and the fit would both be {scratch.path}. Rename one.")
+    """Sample a VAR's posterior, and warn if the run was cut short or is not to be trusted."""
     design, source = target.design, target.source
     extra_bytes = _coef_bytes(design) if target.copied else 0
-    seed = int(checks.generator(run.random_seed).integers(2**63))
-
     if isinstance(source, ClosedForm):
-        covariance_bytes = 8 * design.n_series**2 * (3 if target.copied else 1)
-        _require_room(run, scratch, _coef_bytes(design) + extra_bytes + covariance_bytes, 0)
-        with _checkpoint(target, run, seed) as checkpoint:
-            rng = np.random.default_rng(checkpoint.seed if checkpoint else seed)
-            if checkpoint and checkpoint.thin == AUTO:
-                checkpoint.settle_thin(1)
-            if checkpoint:
-                checkpoint.announce("its seed gives the same draws again")
-        posterior = source.sample(design, run.chains, run.schedule.draws, rng, scratch)
-        constants = source.constants
+        posterior = _sample_closed_form(source, target, run, scratch, extra_bytes)
+        constants, groups = source.constants, {}
     else:
-        constants = constants_of(source)
-        paths = [name for half in halves_named(constants) for name in half.paths if run.store_paths]
-        if not set(paths) <= set(source.named_vars):
-            raise limits.BeyondLimit(
-                "A model of this size does not draw its coefficients at every date, so it has no "
-                "paths to store. Leave out store_paths, or use fewer series, lags or dates."
-            )
-        run = replace(run, var_names=sorted({*run.var_names, *paths}))
-        memory.require_processes(min(run.chains, run.cores))
-        recorder = Recorder(source, run.var_names)
-        _require_room(run, scratch, recorder.bytes_per_draw + extra_bytes, recorder.optional_bytes)
-        with _checkpoint(target, run, seed) as checkpoint:
-            if checkpoint:
-                migrations.warn_of_corrected_samplers(checkpoint.settings, checkpoint.path)
-            chains = Chains(
-                source,
-                recorder,
-                checkpoint,
-                chains=run.chains,
-                cores=run.cores,
-                seed=checkpoint.seed if checkpoint else seed,
-                progressbar=run.progressbar,
-                mp_ctx=run.mp_ctx,
-            )
-            run = _with_thin(run, chains, checkpoint)
-            posterior = chains.sample(run.schedule, scratch)
+        sampled = sample_chains(source, run, scratch, partial(_record, target, run), extra_bytes)
+        posterior, groups, run = sampled.posterior, sampled.groups, sampled.run
+        constants = sampled.recorder.members[0].constants
+    is_chain = not isinstance(source, ClosedForm)
+    attrs = {"specification": json.dumps(target.specification.to_dict())}
+    attrs |= attributes(run, posterior, is_chain=is_chain)
+    idata = assemble(aligned(posterior, halves_named(constants)), design, attrs, constants, groups)
+    warn_of_result(idata, run, is_chain=is_chain)
+    return idata
 
-    attrs = {
-        "specification": json.dumps(target.specification.to_dict()),
+
+def _sample_closed_form(
+    source: ClosedForm, target: Target, run: Run, scratch: Scratch, extra_bytes: int
+) -> xr.Dataset:
+    design, seed = target.design, _seed(run, scratch)
+    covariance_bytes = 8 * design.n_series**2 * (3 if target.copied else 1)
+    _require_room(run, scratch, _coef_bytes(design) + extra_bytes + covariance_bytes, 0)
+    with _checkpoint(partial(_record, target, run), run, seed) as checkpoint:
+        rng = np.random.default_rng(checkpoint.seed if checkpoint else seed)
+        if checkpoint and checkpoint.thin == AUTO:
+            checkpoint.settle_thin(1)
+        if checkpoint:
+            checkpoint.announce("its seed gives the same draws again")
+    return source.sample(design, run.chains, run.schedule.draws, rng, scratch)
+
+
+def sample_chains(
+    model: pm.Model, run: Run, scratch: Scratch, record: Callable[[], Record], extra_bytes: int
+) -> Sampled:
+    """Run the chains of a model, leaving room for `extra_bytes` beside each draw."""
+    seed = _seed(run, scratch)
+    memory.require_processes(min(run.chains, run.cores))
+    recorder = Recorder(model, run.var_names, run.store_paths)
+    run = replace(run, var_names=sorted({*run.var_names, *recorder.paths}))
+    _require_room(run, scratch, recorder.bytes_per_draw + extra_bytes, recorder.optional_bytes)
+    sampler = steps(model)  # which may refuse the model, so it comes before any file
+    with _checkpoint(record, run, seed) as checkpoint:
+        if checkpoint:
+            migrations.warn_of_corrected_samplers(checkpoint.settings, checkpoint.path)
+        chains = Chains(
+            model,
+            sampler,
+            recorder,
+            checkpoint,
+            chains=run.chains,
+            cores=run.cores,
+            seed=checkpoint.seed if checkpoint else seed,
+            progressbar=run.progressbar,
+            mp_ctx=run.mp_ctx,
+        )
+        run = _with_thin(run, chains, checkpoint)
+        groups = chains.sample(run.schedule, scratch)
+    return Sampled(groups.pop("posterior"), groups, recorder, run)
+
+
+def _seed(run: Run, scratch: Scratch) -> int:
+    if run.checkpoint is not None and Path(run.checkpoint).expanduser().resolve() == scratch.path:
+        raise ValueError(f"The checkpoint and the fit would both be {scratch.path}. Rename one.")
+    return int(checks.generator(run.random_seed).integers(2**63))
+
+
+def attributes(run: Run, posterior: xr.Dataset, *, is_chain: bool) -> dict[str, Any]:
+    """Return what a result records of its run."""
+    return {
         "tune": run.schedule.tune,
         "thin": run.schedule.thin,
-        "automatic_thin": int(run.automatic_thin and not isinstance(source, ClosedForm)),
+        "automatic_thin": int(run.automatic_thin and is_chain),
         "incomplete": posterior.attrs.get("incomplete", 0),
     }
-    idata = assemble(aligned(posterior, halves_named(constants)), design, attrs, constants)
-    warn_of_pathologies(idata)
-    if attrs["incomplete"]:
+
+
+def warn_of_result(idata: InferenceData, run: Run, *, is_chain: bool) -> None:
+    """Warn if a run was cut short, or its result is not to be trusted."""
+    for fit in fits_of_vars(idata).values():
+        warn_of_pathologies(fit)
+    if idata.attrs["incomplete"]:
         onward = (
             "Repeat the call to carry on"
-            if checkpoint
+            if run.checkpoint is not None
             else "With checkpoint=PATH, a run can carry on"
         )
+        sizes = idata.posterior.sizes
         message = (
-            f"Sampling was interrupted, so this result is incomplete: {posterior.sizes['draw']} "
-            f"draws from each of {posterior.sizes['chain']} chain(s). {onward}."
+            f"Sampling was interrupted, so this result is incomplete: {sizes['draw']} draws from "
+            f"each of {sizes['chain']} chain(s). {onward}."
         )
-        warnings.warn(message, ConvergenceWarning, stacklevel=3)
-    elif run.compute_convergence_checks and not isinstance(source, ClosedForm):
+        warn(message, ConvergenceWarning)
+    elif run.compute_convergence_checks and is_chain:
         warn_if_chains_disagree(idata)
-    return idata
 
 
 def _with_thin(run: Run, chains: Chains, checkpoint: Checkpoint | None) -> Run:
@@ -213,20 +291,30 @@ def _require_room(run: Run, scratch: Scratch, bytes_per_draw: int, optional_byte
     memory.require(size, "The draws", f'{remedy} Or keep them on disk, with store="fit.nc".')
 
 
-def _checkpoint(target: Target, run: Run, seed: int) -> AbstractContextManager[Checkpoint | None]:
-    if run.checkpoint is None:
-        return nullcontext()
+def _record(target: Target, run: Run) -> Record:
     design = target.design
     constraints = design.gaps.coding.identity() if design.gaps else []
+    earlier = partial(
+        migrations.checkpoint_identity, path=run.checkpoint, model=target.sampled, design=design
+    )
+    data = fingerprint(design.data, design.excluded, design.exog, *constraints)
+    return Record(target.digest(), data, earlier)
+
+
+def _checkpoint(
+    record: Callable[[], Record], run: Run, seed: int
+) -> AbstractContextManager[Checkpoint | None]:
+    if run.checkpoint is None:
+        return nullcontext()
+    known = record()
     identity = {
-        "data": fingerprint(design.data, design.excluded, design.exog, *constraints),
+        "data": known.data,
         "tune": run.schedule.tune,
         "thin": AUTO if run.automatic_thin else run.schedule.thin,
         "chains": run.chains,
         "var_names": run.var_names,
     }
-    earlier = partial(
-        migrations.checkpoint_identity, path=run.checkpoint, model=target.sampled, design=design
-    )
     seeded = run.random_seed is not None
-    return closing(Checkpoint(run.checkpoint, target.digest(), identity, earlier, seed, seeded))
+    return closing(
+        Checkpoint(run.checkpoint, known.model, identity, known.as_recorded, seed, seeded)
+    )

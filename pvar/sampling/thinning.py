@@ -7,15 +7,18 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 
 import numpy as np
+import xarray as xr
 
 from pvar.core.threads import single_thread
 from pvar.custom_steps.base import Point
+from pvar.data.estimation.design import Design
 from pvar.posterior.diagnostics import key_results, ranks
 from pvar.posterior.parts.coefficients import coefficients_at
 from pvar.posterior.results import assemble
 from pvar.posterior.sample import Chunk, Sample
+from pvar.posterior.submodels import only, without_prefix
 from pvar.sampling.batches import WarmUp
-from pvar.sampling.recording import Recorder
+from pvar.sampling.recording import MemberRecorder, Recorder
 
 _log, _announce = logging.getLogger("pvar.sampling"), ContextVar("announce", default=True)
 
@@ -52,7 +55,7 @@ def note_thin(thin: int, reason: str) -> None:
 
 
 class Watch:
-    """Follows forecasts, error variances and coefficients through the end of each warm-up.
+    """Follows forecasts, error variances, coefficients and the user's variables as warm-ups end.
 
     Attributes
     ----------
@@ -63,15 +66,14 @@ class Watch:
     """
 
     def __init__(self, recorder: Recorder, tune: int) -> None:
-        self.recorder, design = recorder, recorder.design
+        self.recorder, self._vars = recorder, [each for each in recorder.members if each.design]
+        designs = [each.design for each in recorder.members if each.design]
         watched = min(int(_WATCHED_SHARE * tune), _LONGEST_WATCH)
-        self.schedule, self.cap = WarmUp(0, tune, 1, watched), cap(design.n_series)
-        bounds = key_results.sizeable_bounds(design)
-        # Own first lags are the likeliest to be sizeable. A fixed sample stands for the rest.
-        own = np.arange(design.n_series) * (bounds.shape[1] + 1)
-        others = np.random.default_rng(0).permutation(bounds.size)[:_MOST_WATCHED_COEFFICIENTS]
-        self._positions = np.union1d(own, others)
-        self._bounds = bounds.ravel()[self._positions]
+        self.schedule = WarmUp(0, tune, 1, watched)
+        self.cap = cap(max((design.n_series for design in designs), default=1))
+        self._positions = [_watched_positions(design) for design in designs]
+        pairs = zip(designs, self._positions, strict=True)
+        self._bounds = [key_results.sizeable_bounds(x).ravel()[places] for x, places in pairs]
         self._traces: dict[int, dict[int, Point]] = {}
 
     def reduce(self, draws: Point) -> Point:
@@ -79,15 +81,12 @@ class Watch:
         if not draws:
             return {}
         posterior = self.recorder.label({name: values[None] for name, values in draws.items()})
-        sample = Sample(assemble(posterior, self.recorder.design, {}, self.recorder.constants))
-        chunk = Chunk(sample, (0, slice(None)))
-        with single_thread():
-            coef = coefficients_at(chunk, -1).reshape(len(chunk), -1)
-            return {
-                "forecasts": key_results.forecast_means(chunk).reshape(len(chunk), -1),
-                "variances": key_results.error_variances(chunk).copy(),
-                "coefficients": coef[:, self._positions],
-            }
+        pairs = zip(self._vars, self._positions, strict=True)
+        found = [_of_var(posterior, member, positions) for member, positions in pairs]
+        watched = {key: np.hstack([each[key] for each in found]) for key in (found or [{}])[0]}
+        own = [draws[name].reshape(len(draws[name]), -1) for name in self.recorder.own]
+        spread = [x[:, :: math.ceil(x.shape[1] / _MOST_JUDGED)] for x in own if x.size]
+        return watched | ({"own": np.hstack(spread)} if spread else {})
 
     def add(self, chain: int, sweeps: int, watched: Point) -> None:
         """Put in what `reduce` gave for a chain just before this count of sweeps."""
@@ -98,12 +97,14 @@ class Watch:
         """Return the sweeps per kept draw, and the reason."""
         if self.schedule.watched < _SHORTEST_WATCH:
             return 1, "as the warm-up is too short to show its autocorrelation"
-        coefficients = self._trace("coefficients")
-        sizeable = (abs(coefficients) > self._bounds).mean(
-            axis=(0, 1)
-        ) >= key_results.SIZEABLE_SHARE
-        groups = self._trace("forecasts"), self._trace("variances"), coefficients[..., sizeable]
-        wanted = math.ceil(max(map(autocorrelation_time, groups)) / _TIME_IN_KEPT_DRAWS)
+        first, *_ = next(iter(self._traces.values())).values()
+        groups = {group: self._trace(group) for group in first}
+        if self._vars:
+            shares = (abs(groups["coefficients"]) > np.hstack(self._bounds)).mean(axis=(0, 1))
+            groups["coefficients"] = groups["coefficients"][
+                ..., shares >= key_results.SIZEABLE_SHARE
+            ]
+        wanted = math.ceil(max(map(autocorrelation_time, groups.values())) / _TIME_IN_KEPT_DRAWS)
         if wanted > self.cap:
             return self.cap, f"the most for so many series, where the warm-up asks for {wanted}"
         return wanted, "from the warm-up's autocorrelation"
@@ -115,6 +116,28 @@ class Watch:
         ]
         length = min(map(len, chains))
         return np.stack([chain[-length:] for chain in chains])
+
+
+def _watched_positions(design: Design) -> np.ndarray:
+    """Return the own first lags, which are likeliest to be sizeable, and a sample of the rest."""
+    width = len(design.regressor_names)
+    others = np.random.default_rng(0).permutation(design.n_series * width)
+    return np.union1d(np.arange(design.n_series) * (width + 1), others[:_MOST_WATCHED_COEFFICIENTS])
+
+
+def _of_var(posterior: xr.Dataset, member: MemberRecorder, positions: np.ndarray) -> Point:
+    assert member.design is not None
+    if member.prefix:
+        posterior = without_prefix(only(posterior, member.prefix), member.prefix)
+    chunk = Chunk(
+        Sample(assemble(posterior, member.design, {}, member.constants)), (0, slice(None))
+    )
+    with single_thread():
+        return {
+            "forecasts": key_results.forecast_means(chunk).reshape(len(chunk), -1),
+            "variances": key_results.error_variances(chunk).copy(),
+            "coefficients": coefficients_at(chunk, -1).reshape(len(chunk), -1)[:, positions],
+        }
 
 
 def autocorrelation_time(trace: np.ndarray) -> float:

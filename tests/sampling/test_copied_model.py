@@ -27,33 +27,16 @@ def fit():
 
 
 @pytest.mark.parametrize("how", COPIES)
-def test_a_copy_refuses_a_fit_and_new_data(how, fit):
+def test_a_copy_refuses_a_fit_and_has_data_of_its_own(how, fit):
     original = MODEL.build(DATA)
     with COPIES[how](original):
         with pytest.raises(ValueError, match=r"pvar\.posterior_predictive"):
             pm.sample_posterior_predictive(fit)
         pm.set_data({"data": 2 * DATA.to_numpy()})
-        for call in (lambda: pm.sample(5, **QUIET), pm.sample_prior_predictive):
-            with pytest.raises(ValueError, match="'data' was changed"):
-                call()
-    pvar.steps(original)
-
-
-def test_a_copy_of_a_changed_model_is_refused():
-    model = MODEL.build(DATA)
-    model.set_data("data", 2 * DATA.to_numpy())
-    with pytest.raises(ValueError, match="'data' was changed"):
-        model.copy().logp()
-
-
-def test_a_change_to_a_copy_leaves_the_original_alone():
-    original = MODEL.build(DATA)
-    with original.copy() as model:
-        pm.Potential("belief", -model["coef"].sum())
-        with pytest.raises(ValueError, match="'belief' was added"):
-            pvar.steps()
-    assert "belief" not in original
-    pvar.steps(original)
+        (changed,) = pvar.steps().methods
+    (step,) = pvar.steps(original).methods
+    np.testing.assert_array_equal(changed.inner.posterior.design.data, 2 * DATA)
+    np.testing.assert_array_equal(step.posterior.design.data, DATA)
 
 
 @pytest.mark.slow

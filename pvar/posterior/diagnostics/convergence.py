@@ -1,5 +1,6 @@
 """Convergence checks that stay cheap for hundreds of thousands of coefficients."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,9 +11,10 @@ from scipy import stats
 from pvar.core import checks
 from pvar.core.warning import ConvergenceWarning, warn
 from pvar.display.markup import html_table
-from pvar.posterior.compat import InferenceData
+from pvar.posterior.compat import InferenceData, groups_of, make_result
 from pvar.posterior.diagnostics import monitored, ranks, screening
 from pvar.posterior.sample import Sample
+from pvar.posterior.submodels import names_of_vars, only, submodel
 
 R_HAT_LIMIT = 1.05
 ESS_LIMIT = 100
@@ -79,16 +81,40 @@ def diagnose(idata: InferenceData, examine: int = 200) -> pd.DataFrame:
         mean one-step forecast, over the sd of its error.
     """
     examine = checks.whole_number("examine", examine, minimum=2)
+    rows, groups = {}, groups_of(idata)
+    named = {name: submodel(idata, name) for name in names_of_vars(groups)}
+    for name, fit in named.items():
+        rows |= _rows_of(monitored.blocks(Sample(fit)), examine, f"{name}::")
+    posterior = groups.get("posterior", xr.Dataset())
+    taken = [key for name in named for key in only(posterior, name).data_vars]
+    posterior = posterior.drop_vars(taken)
+    if "lags" in groups.get("constant_data", ()) or not (named or "pvar_version" in idata.attrs):
+        rest = make_result(groups | {"posterior": posterior}, idata.attrs) if named else idata
+        rows |= _rows_of(monitored.blocks(Sample(rest)), examine)
+    else:
+        others = [
+            x.transpose("chain", "draw", ...) for x in posterior.values() if monitored.is_judged(x)
+        ]
+        rows |= _rows_of(map(monitored.Monitored, others), examine)
+    table = pd.DataFrame(map(vars, rows.values()), list(rows), list(_Row.__annotations__))
+    return table.rename_axis("block")
+
+
+def _rows_of(
+    blocks: Iterable[monitored.Monitored], examine: int, prefix: str = ""
+) -> dict[str, _Row]:
     rows, arrays = {}, {}
-    for block in monitored.blocks(Sample(idata)):
+    for block in blocks:
         if row := _diagnose_block(block, examine):
             rows[block.draws.name] = row
         if block.draws.name in (monitored.FORECASTS, monitored.VARIANCES):
             arrays[block.draws.name] = block.draws
     if len(arrays) == 2 and monitored.FORECASTS in rows:
         rows[monitored.FORECASTS] = _with_gap(rows[monitored.FORECASTS], *arrays.values())
-    table = pd.DataFrame(map(vars, rows.values()), list(rows), list(_Row.__annotations__))
-    return table.rename_axis("block")
+    return {
+        f"{prefix}{name}": replace(row, worst=row.worst and prefix + row.worst)
+        for name, row in rows.items()
+    }
 
 
 def verdict(table: pd.DataFrame) -> str:
@@ -110,8 +136,9 @@ def verdict(table: pd.DataFrame) -> str:
 def _by_result(table: pd.DataFrame) -> dict[str, pd.DataFrame]:
     """Return the rows that each kind of result rests on, if it has any."""
     named = {name for names in _RESULTS.values() for name in names}
-    blocks = _RESULTS | {_OTHERS: [name for name in table.index if name not in named]}
-    return {key: rows for key, names in blocks.items() if len(rows := table.filter(names, axis=0))}
+    kinds = pd.Index([name.rpartition("::")[2] for name in table.index])  # of any submodel
+    blocks = _RESULTS | {_OTHERS: [name for name in kinds if name not in named]}
+    return {key: rows for key, names in blocks.items() if len(rows := table[kinds.isin(names)])}
 
 
 def _in_cells(rows: pd.DataFrame) -> dict[str, str]:
@@ -166,8 +193,8 @@ def _in_words(table: pd.DataFrame) -> str:
 
 def warn_if_chains_disagree(idata: InferenceData) -> None:
     """Issue a `ConvergenceWarning` if a quick `diagnose` finds a large R-hat, or NUTS diverged."""
-    if divergences := Sample(idata).posterior.attrs.get("divergences"):
-        message = f"NUTS diverged in {divergences} sweeps. Raise tune, or make your prior milder."
+    if divergences := idata.posterior.attrs.get("divergences"):
+        message = f"NUTS diverged in {divergences} sweeps. Raise tune, or make your model milder."
         warn(message, ConvergenceWarning)
     table = diagnose(idata, examine=32)
     if _disagree(table[table["longer"] > 1]):

@@ -20,6 +20,7 @@ from pvar.posterior.sample import Sample
 
 FORECASTS, VARIANCES, CORRELATIONS = "forecast_mean", "error_variance", "error_correlation"
 LAST_COEF = "coef_last"
+AUXILIARY = "auxiliary"  # the attribute of a variable that is stored for PyMC's functions alone
 _MOST_PAIRS = 500
 
 
@@ -50,13 +51,18 @@ class Monitored:
         return np.concatenate(parts).reshape(*shape[:2], -1)
 
 
+def is_judged(stored: xr.DataArray) -> bool:
+    """Tell whether a variable holds draws that were stored for their own sake."""
+    return "draw" in stored.dims and not stored.attrs.get(AUXILIARY)
+
+
 def blocks(sample: Sample) -> Iterator[Monitored]:
     """Yield the posterior's variables, and then what users publish, if that can be computed."""
     posterior = aligned(sample.posterior, sample.halves)
     bounds = _bounds(Sample(sample.with_posterior(posterior)))
     signless = {name for half in sample.halves for name in half.signless}
     for name, stored in posterior.data_vars.items():
-        if "draw" in stored.dims:
+        if is_judged(stored):
             draws = stored.transpose("chain", "draw", ...)
             yield _block(draws, bounds.get(str(name)), signless=name in signless)
     for compute in (_forecasts, _errors, _last_coefficients):

@@ -1,0 +1,1 @@
+"""Exact steps for the variables of a VAR on which a density of the user's depends."""

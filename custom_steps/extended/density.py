@@ -1,0 +1,70 @@
+"""The density that a larger model adds to one of its components."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pymc as pm
+import pytensor
+from pymc.pytensorf import rewrite_pregrad
+from pytensor.gradient import NullTypeGradError
+from pytensor.graph.basic import Variable
+
+from pvar.custom_steps.base import Point
+from pvar.custom_steps.compiled import Compiled, exact_rounding, local_key
+
+
+class AddedDensity:
+    """The log density g of all further terms that read a component's variables.
+
+    Parameters
+    ----------
+    model, terms
+        The whole model, and those of its random variables and potentials.
+    prefix
+        The component's name.
+
+    Attributes
+    ----------
+    keys
+        The entries of a point that it reads.
+    """
+
+    def __init__(self, model: pm.Model, terms: Sequence[Variable], prefix: str) -> None:
+        self.names, self.prefix = [term.name for term in terms], prefix
+        self._model, self._value, self.keys = model, None, frozenset[str]()
+        if terms:
+            with exact_rounding():
+                self._graph = model.logp(list(terms))
+            self._value = Compiled(model, self._graph, prefix)
+            self.keys = frozenset(self._value.dtypes)
+
+    def __getstate__(self) -> dict[str, object]:
+        return self.__dict__ | {"_model": None, "_graph": None}  # no use to a chain's process
+
+    def __call__(self, point: Point) -> float:
+        """Return g. Where it is not a number, the point is as impossible as at minus infinity."""
+        if self._value is None:
+            return 0.0
+        with np.errstate(all="ignore"):
+            value = float(self._value(point))
+        return value if np.isfinite(value) else -np.inf
+
+    def with_gradient(self, keys: Sequence[str]) -> Compiled | None:
+        """Return what computes g and then its gradient in each of these entries, if it has one."""
+        values = {local_key(self.prefix, value.name): value for value in self._model.value_vars}
+        with exact_rounding():
+            graph = rewrite_pregrad(self._graph)
+            try:
+                slopes = pytensor.grad(
+                    graph, [values[key] for key in keys], disconnected_inputs="ignore"
+                )
+            except (NotImplementedError, NullTypeGradError):
+                return None
+        return Compiled(self._model, [graph, *slopes], self.prefix)
+
+    def accepts(self, rng: np.random.Generator, point: Point, proposed: Point) -> bool:
+        """Judge a move that is reversible without g. From an impossible point, any move passes."""
+        if self.keys.isdisjoint(proposed):
+            return True
+        before = self(point)
+        return before == -np.inf or self(point | proposed) - before > -rng.exponential()

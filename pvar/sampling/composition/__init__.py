@@ -1,0 +1,1 @@
+"""From a PyMC model that holds VARs, regressions and anything else, to its compound sampler."""

@@ -1,0 +1,204 @@
+"""A declared VAR or regression as it stands in a model, after whatever the user has done to it."""
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+from pytensor.graph.basic import Variable
+from pytensor.graph.traversal import ancestors
+
+from pvar.custom_steps.base import GibbsStep
+from pvar.custom_steps.compiled import Compiled, local_key
+from pvar.custom_steps.extended.forward import as_in_point
+from pvar.custom_steps.priors.user_variables import UserVariables, parents_of
+from pvar.custom_steps.regression import REGRESSORS, TARGETS, Constant, Reader
+from pvar.data.estimation import typical
+from pvar.data.estimation.design import Design
+from pvar.dates import calendar
+from pvar.sampling.composition.blueprint import (
+    FIXED_DATA,
+    Blueprint,
+    blueprints_in,
+    roles_in,
+    takes_new_data,
+)
+from pvar.sampling.composition.scope import Scope
+
+_TABLES = ("data", "exog")
+_REBUILD = "Build it again from the new data, with VAR.build."
+
+
+def members_of(model: pm.Model) -> list["Member"]:
+    """Return all components of a model."""
+    blueprints = blueprints_in(model)
+    if not blueprints:
+        raise TypeError(
+            "This needs a PyMC model that holds a VAR from VAR.build(data), or a pvar.regression. "
+            "None is left after prune_vars=True or freeze_dims_and_data."
+        )
+    return [Member(blueprint, model) for blueprint in blueprints]
+
+
+class Member:
+    """A component of a model. Its names are without its prefix, unless they are called full.
+
+    Attributes
+    ----------
+    design
+        The data of a VAR as they are now. Their units, and so the priors, are those first built.
+    changed
+        The full names of the variables that are no longer of the kind that was declared.
+    held
+        The variables that `pm.do` or `pm.observe` has given a value.
+    is_rewired
+        Whether a deterministic variable has been replaced, so that no step reads the model rightly.
+    """
+
+    def __init__(self, blueprint: Blueprint, model: pm.Model) -> None:
+        self.blueprint, self.model, self.prefix = blueprint, model, blueprint.prefix
+        self.is_copy = blueprint.model.root is not model.root
+        self._roles = now = roles_in(model)
+        changed = {name: role for name, role in blueprint.roles.items() if now.get(name) != role}
+        for name, role in changed.items():
+            if name not in now or role == "observed" or name in blueprint.constants:
+                raise ValueError(
+                    f"{name!r} was removed from the model, or is no longer its data. Change the "
+                    "data with pm.set_data, or build the VAR again."
+                )
+        self.changed = list(changed)
+        declared = blueprint.model
+        self.held = {declared.name_of(name) for name, role in changed.items() if role == "free"}
+        self.is_rewired = len(self.held) < len(changed)
+        self.design = self._present_design()
+
+    def full(self, name: str) -> str:
+        """Return the name of one of its variables in the whole model."""
+        return str(self.blueprint.model.name_for(name))
+
+    @property
+    def free(self) -> list[Variable]:
+        """Its variables that are still free."""
+        return [rv for rv in self.model.free_RVs if rv.name in self.blueprint.roles]
+
+    @property
+    def is_as_declared(self) -> bool:
+        """Whether its own density is still that which was built."""
+        return self.design is self.blueprint.design and not (self.held or self.is_rewired)
+
+    @property
+    def fixed(self) -> frozenset[str]:
+        """The variables that none of its steps may change.
+
+        Besides the held ones, these are the parents of any that `pm.do` has cut from them, and
+        whatever their new values follow.
+        """
+        declared, full = self.blueprint.model, set[str]()
+        for name in (self.full(name) for name in self.held):
+            if self._roles[name] != "observed":
+                parents = parents_of(declared[name], declared)
+                full.update(rv.name for rv in parents | parents_of(self.model[name], self.model))
+        own = {declared.name_of(name) for name in full if name in self.blueprint.roles}
+        return frozenset(self.held | own)
+
+    @cached_property
+    def steps(self) -> list[GibbsStep]:
+        """Its steps for the present data, which know nothing of any other change."""
+        steps = [step for step in self.blueprint.steps if isinstance(step, GibbsStep)]
+        if self.design is None or self.design is self.blueprint.design:
+            return steps
+        with self.blueprint.model:
+            return [step.on_data(self.design) for step in steps]
+
+    @property
+    def users_variables(self) -> list[str]:
+        """The variables that its parts leave to PyMC's steps."""
+        steps = self.blueprint.steps
+        return [name for step in steps if isinstance(step, UserVariables) for name in step.names]
+
+    @property
+    def tensors(self) -> dict[str, Variable]:
+        """The user's tensors that its steps read, by the key under which they are supplied."""
+        found = {}
+        for key, (name, position) in self.blueprint.parameters.items():
+            if name not in self.held and not self.is_rewired:
+                variable = self.model[self.full(name)]
+                found[key] = variable.owner.op.dist_params(variable.owner)[position]
+        return found
+
+    @cached_property
+    def scope(self) -> Scope:
+        """How its steps see a point of the whole model."""
+        model, declared = self.model, self.blueprint.model
+        supplied: dict[str, Reader] = {}
+        if self.design is not None and self.design is not self.blueprint.design:
+            supplied[TARGETS] = Constant(self.design.targets)
+            supplied[REGRESSORS] = Constant(self.design.regressors)
+        tensors = {}
+        for name in sorted(self.held):
+            key = local_key(self.prefix, declared.rvs_to_values[declared[name]].name)
+            tensors[key] = self._held_entry(name)
+        if self.is_copy:  # whose tensors are not those that were compiled
+            tensors |= self.tensors
+        for key, tensor in tensors.items():
+            supplied[key] = Compiled(model, model.replace_rvs_by_values([tensor])[0])
+        keys = {local_key(self.prefix, value.name): value.name for value in model.value_vars}
+        return Scope(keys, supplied)
+
+    def _held_entry(self, name: str) -> Variable:
+        declared, value = self.blueprint.model, self.model[self.full(name)]
+        return as_in_point(declared, declared[name], value).astype(declared[name].dtype)
+
+    def _present_design(self) -> Design | None:
+        """Return the design with any data that were set, and refuse other changed constants."""
+        design, tables = self.blueprint.design, {}
+        for name, built in self.blueprint.constants.items():
+            now = np.ma.filled(self.model[name].get_value(borrow=True), np.nan)
+            if not np.array_equal(now, built, equal_nan=True):
+                tables[self.blueprint.model.name_of(name)] = now
+        if self.is_copy:
+            self._require_own_observations()
+        if design is not None:
+            dates = pd.Index(calendar.as_coordinate(design.data.index))
+            if not dates.equals(pd.Index(self.model.coords[self.full("date")])):
+                raise ValueError(f"The VAR's dates were changed after it was built. {_REBUILD}")
+        if not tables:
+            return design
+        if others := [name for name in tables if design is None or name not in _TABLES]:
+            raise ValueError(
+                f"The model's {self.full(others[0])!r} was changed after it was built, which its "
+                f"steps would not see. {_REBUILD}"
+            )
+        assert design is not None
+        if not takes_new_data(design):
+            raise ValueError(FIXED_DATA)
+        frames = {
+            name: self._as_table(name, x, getattr(design, name)) for name, x in tables.items()
+        }
+        return replace(design, **frames, recorded_floor=typical.variance_floor(design))
+
+    def _as_table(self, name: str, values: np.ndarray, built: pd.DataFrame) -> pd.DataFrame:
+        if values.shape != built.shape:
+            raise ValueError(
+                f"{self.full(name)!r} was built with shape {built.shape}, and now has "
+                f"{values.shape}. {_REBUILD}"
+            )
+        if (missing := ~np.isfinite(values) & built.notna().to_numpy()).any():
+            row, column = np.argwhere(missing)[0]
+            raise ValueError(
+                f"The new {self.full(name)!r} has no value of {built.columns[column]!r} at "
+                f"{built.index[row]}. {_REBUILD}"
+            )
+        return pd.DataFrame(np.array(values), built.index, built.columns)
+
+    def _require_own_observations(self) -> None:
+        """Refuse observations that `pm.observe` has put in place of the VAR's data."""
+        if self.blueprint.design is None:
+            return
+        name, data = self.full("y"), self.model[self.full("data")]
+        if data not in ancestors([self.model.rvs_to_values[self.model[name]]]):
+            raise ValueError(
+                f"{name!r} was given other observations, while its lags are still the data's. Use "
+                f"pm.set_data({{{self.full('data')!r}: values}}), which changes both."
+            )

@@ -1,0 +1,140 @@
+"""The compound sampler of a model: how its chains start, and what it refuses."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import islice
+from typing import Any
+
+import numpy as np
+import pymc as pm
+from pymc.step_methods.compound import BlockedStep
+from pytensor.graph.basic import Variable
+
+from pvar.core.fingerprint import fingerprint
+from pvar.core.threads import single_thread
+from pvar.custom_steps.base import GibbsStep, Point, Sampler
+from pvar.custom_steps.extended.density import AddedDensity
+from pvar.custom_steps.extended.wrappers import fresh
+from pvar.custom_steps.search.trials import SEARCH_SHARE, search_for
+from pvar.custom_steps.workspace import Workspace
+from pvar.sampling.composition.blueprint import blueprints_in
+from pvar.sampling.composition.scope import Scope
+
+_FIRST_SWEEPS, _MOST_SWEEPS_OUTSIDE = 100, 2000
+
+
+def _outline(model: pm.Model) -> dict[str, str]:
+    """Return what a sampler is made from: the names of the terms, and digests of pvar's data."""
+    terms = {term.name: "" for term in (*model.basic_RVs, *model.potentials)}
+    names = [name for blueprint in blueprints_in(model) for name in blueprint.constants]
+    return terms | {name: fingerprint(np.asarray(model[name].get_value())) for name in names}
+
+
+class ModelSampler(Sampler):
+    """A sampler that looks at its model again when sampling starts."""
+
+    def __init__(self, methods: list[BlockedStep], model: pm.Model) -> None:
+        super().__init__(methods)
+        self._model: pm.Model | None = model
+        self._outline = _outline(model)
+
+    @property
+    def vars(self) -> list[Variable]:
+        """The variables that the steps draw. `pm.sample` asks before it starts any chain."""
+        for name, digest in _outline(self._model).items() if self._model is not None else ():
+            if self._outline.get(name) != digest:
+                raise ValueError(
+                    f"{name!r} was {'changed' if digest else 'added'} after pvar.steps() was "
+                    "called, so these steps would ignore that. Call it again."
+                )
+        return super().vars
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"_model": None}  # a chain's own process has no use for it
+
+    def dispersed(self, point: Point, tune: int) -> Point:
+        """Return a chain's starting values, which are apart from those of other chains."""
+        point = {name: np.array(value, order="C") for name, value in point.items()}
+        for method in self.methods:
+            if isinstance(method, GibbsStep):
+                point |= method.disperse(point)
+            elif isinstance(method, pm.NUTS):
+                point |= _jittered(method, point)
+        return point
+
+    def search(self, workspace: Workspace, sweeps: int) -> Iterator[None] | None:
+        """Return any search for factors that is to open a chain's warm-up."""
+        return search_for(self, workspace, sweeps)
+
+
+def _jittered(method: pm.NUTS, point: Point) -> Point:
+    """Scatter the variables of NUTS as PyMC does."""
+    return {x: point[x] + method.rng.uniform(-1.0, 1.0, point[x].shape) for x in method.var_names}
+
+
+@dataclass(frozen=True)
+class Alone:
+    """A component as if nothing had been added to it, and the density that has been."""
+
+    steps: list[GibbsStep]
+    scope: Scope
+    density: AddedDensity
+
+    def is_possible(self, point: Point) -> bool:
+        """Tell whether the added density is above zero at a point of the whole model."""
+        return not self.density.keys or self.density(self.scope.inward(point)) > -np.inf
+
+    def start(self, point: Point, tune: int, rng: np.random.Generator) -> Point:
+        """Return its variables after some sweeps of its plain steps, or a search for factors."""
+        sampler = Sampler([fresh(step) for step in self.steps])
+        workspace, searched = Workspace(self.scope.inward(point)), int(SEARCH_SHARE * tune)
+        for step, generator in zip(sampler.methods, rng.spawn(len(self.steps)), strict=True):
+            step.rng = generator
+            workspace.update(step.disperse(workspace))
+        with single_thread():
+            if search := search_for(sampler, workspace, searched):
+                list(islice(search, searched))
+            for _ in range(min(tune, _FIRST_SWEEPS)):
+                sampler.sweep(workspace)
+        return self.scope.outward(dict(workspace))
+
+
+class ExtendedSampler(ModelSampler):
+    """The sampler of anything more than one VAR as it was built."""
+
+    def __init__(self, methods: list[BlockedStep], model: pm.Model, alone: Sequence[Alone]) -> None:
+        super().__init__(methods, model)
+        self.alone = alone
+
+    def dispersed(self, point: Point, tune: int) -> Point:
+        """Start each component where it would go by itself, which its plain steps find fastest."""
+        start = {name: np.array(value, order="C") for name, value in point.items()}
+        rng = np.random.default_rng(self.methods[0].rng.integers(2**63))
+        point = dict(start)
+        for method in (method for method in self.methods if isinstance(method, pm.NUTS)):
+            point |= _jittered(method, point)
+        if not self._is_possible(point):
+            point = start
+        for each in self.alone:
+            point |= each.start(point, tune, rng)
+        return point
+
+    def search(self, workspace: Workspace, sweeps: int) -> None:
+        """Return none, as `dispersed` has made it."""
+
+    def _is_possible(self, point: Point) -> bool:
+        return all(each.is_possible(point) for each in self.alone)
+
+    def sweep(self, workspace: Workspace, methods: Sequence[Any] | None = None) -> list[dict]:
+        """Run every step once, from a point that meets any hard constraints."""
+        tries = 0
+        while not self._is_possible(workspace):  # where the steps ignore the added density
+            if (tries := tries + 1) > _MOST_SWEEPS_OUTSIDE:
+                each = next(each for each in self.alone if not each.is_possible(workspace))
+                raise ValueError(
+                    f"The density of {', '.join(each.density.names)} was zero or not a number in "
+                    f"{_MOST_SWEEPS_OUTSIDE:,} sweeps, so the data hardly allow it. Check it, or "
+                    "make a hard constraint a steep penalty."
+                )
+            super().sweep(workspace, [x for x in self.methods if isinstance(x, GibbsStep)])
+        return super().sweep(workspace, methods)
