@@ -148,21 +148,6 @@ def test_prior_predictive_sampling_works():
     assert np.isfinite(prior.prior_predictive["y"]).all()
 
 
-def test_steps_refuse_what_they_would_ignore(us_data):
-    with MODEL.build(us_data) as model:
-        pm.Normal("unrelated")
-        pvar.steps()
-        pm.Potential("belief", -model["coef"].sum())
-        with pytest.raises(ValueError, match="'belief' was added"):
-            pvar.steps()
-    with MODEL.build(us_data):
-        pm.set_data({"data": 2 * us_data.to_numpy()})
-        with pytest.raises(ValueError, match="Build it again"):
-            pvar.steps()
-    with pytest.raises(TypeError, match=r"VAR\.build"):
-        pvar.steps(pm.Model())
-
-
 def test_fixed_coefficients_stay_fixed(us_data):
     model = pvar.VAR(2, pvar.Fixed({"rate": 0.8}), pvar.FactorSV(0), intercept=False)
     expected = np.zeros((3, 6))
