@@ -54,6 +54,7 @@ from pvar.models.priors.minnesota import AdaptiveMinnesota, Minnesota
 from pvar.models.priors.normal import Fixed, Normal
 from pvar.models.priors.sparse import SSVS, Horseshoe
 from pvar.models.reductions.principal_components import FAVAR, DynamicFactorModel
+from pvar.models.regressions.declaring import regression
 from pvar.models.var import VAR
 from pvar.sampling.composition.planning import steps
 from pvar.sampling.joint import sample
@@ -110,6 +111,7 @@ __all__ = [
     "ols_var",
     "read_model",
     "recommended",
+    "regression",
     "sample",
     "sample_prior",
     "ssvs_var",

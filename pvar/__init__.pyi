@@ -57,6 +57,7 @@ from .models import StudentT as StudentT
 from .models import VarianceBreak as VarianceBreak
 from .models import compute_log_prior as compute_log_prior
 from .models import read_model as read_model
+from .models import regression as regression
 from .models import sample as sample
 from .models import sample_prior as sample_prior
 from .models import steps as steps

@@ -12,6 +12,24 @@ import xarray as xr
 from pvar.custom_steps.regression import Constant, Reader, Regression, Term
 from pvar.data.estimation.design import Design
 from pvar.models.declaration.distributions import Tensor, log_scale_normal
+from pvar.posterior.regressions import SCALED_COEF, SCALED_INTERCEPT
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """The data of a `pvar.regression`, in the units of its prior.
+
+    The `regressors` are over (regressor, row). With an `intercept`, the last is the constant.
+    """
+
+    regressors: np.ndarray
+    targets: np.ndarray
+    intercept: bool
+
+    @property
+    def n_columns(self) -> int:
+        """The number of regressors without the constant."""
+        return len(self.regressors) - self.intercept
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +45,10 @@ class Block:
     equation, series, lag
         Integer arrays of the block's shape: each coefficient's equation, the series that it
         multiplies, and that series' lag. Cholesky elements count as lag one, and so does the
-        drift of an intercept, which also counts as on its own series.
+        drift of an intercept, which also counts as on its own series. The columns of a
+        `pvar.regression` count as lag one of no series, which is -1.
+    data
+        Those of the VAR, or of the regression.
     """
 
     name: str
@@ -37,7 +58,32 @@ class Block:
     series: np.ndarray
     lag: np.ndarray
     regression: Regression
-    design: Design
+    data: Design | Table
+
+    @property
+    def design(self) -> Design:
+        """The VAR's data."""
+        if isinstance(self.data, Table):
+            raise ValueError(
+                "This prior reads block.design, the series and lags of a VAR, and a regression has "
+                "none. Use a prior that needs no lags, such as pvar.DirichletLaplace()."
+            )
+        return self.data
+
+    @property
+    def n_equations(self) -> int:
+        """The number of equations in the regression."""
+        return len(self.regression.prior_mean)
+
+    @property
+    def n_shrunk(self) -> int:
+        """The number of an equation's lag coefficients, or of a regression's columns."""
+        return self.data.n_columns if isinstance(self.data, Table) else self.data.n_lagged
+
+    @property
+    def is_main(self) -> bool:
+        """Whether these are the lag coefficients, or those of a regression."""
+        return self.name in ("lag_coef", SCALED_COEF)
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -93,6 +139,16 @@ def lag_block(regression: Regression, design: Design) -> Block:
     return Block(
         "lag_coef", ("equation", "lagged"), where, equation, series, lag, regression, design
     )
+
+
+def table_block(regression: Regression, table: Table, *, of_intercept: bool = False) -> Block:
+    """Return the block of a regression's coefficients on its columns, or that of its intercept."""
+    count = table.n_columns
+    if of_intercept:
+        position = (np.array(0), np.array(-1), np.array(0))
+        return Block(SCALED_INTERCEPT, (), np.s_[0, count, ...], *position, regression, table)
+    position = (np.zeros(count, int), np.full(count, -1), np.ones(count, int))
+    return Block(SCALED_COEF, ("regressor",), np.s_[0, :count], *position, regression, table)
 
 
 def unshrunk_blocks(regression: Regression, design: Design) -> Sequence[Block]:

@@ -233,6 +233,8 @@ class Prior(Part):
 
     # Whether it suits drift scales and Cholesky elements too.
     general: ClassVar[bool] = True
+    # Whether it goes by series and lags, and so has no meaning in a `pvar.regression`.
+    needs_lags: ClassVar[bool] = False
     # Of the intercept and the exogenous coefficients, where the data's units are ordinary.
     unshrunk_sd: ClassVar[float] = 10.0**0.5
     # Whether a constant covariance keeps the pandemic's rows by default.
@@ -244,6 +246,16 @@ class Prior(Part):
 
     def resolved(self, design: Design) -> Self:
         """Return the prior with the defaults filled in that follow other settings or the data."""
+        return self
+
+    def for_regression(self, n_rows: int, n_columns: int) -> Self:
+        """Return the prior as a `pvar.regression` takes it. The rows are less any intercept's."""
+        if self.needs_lags or not self.general:
+            options = [key for key, x in Prior.kinds().items() if x.general and not x.needs_lags]
+            raise ValueError(
+                f"{type(self).__name__} is a prior for the lags of a VAR, and a regression has "
+                f"none. Use one of {', '.join(sorted(options))}."
+            )
         return self
 
     def automatic_rows(self, design: Design) -> float:

@@ -105,7 +105,7 @@ class CommonSV(Errors):
     def row_scales(self, design: Design) -> CommonScales:
         """Return the volatility, as the steps know it."""
         prior, included = self.volatility, design.included.astype(float)
-        tails = prior.tails.scales(GROUP, design) if prior.tails else None
+        tails = prior.tails.scales(GROUP, design.dates) if prior.tails else None
         process = Volatility(GROUP, 0.0, prior.persistence, prior.scale, included, None, tails)
         return CommonScales(process)
 

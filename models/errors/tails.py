@@ -5,6 +5,7 @@ from functools import partial
 from typing import Any, ClassVar
 
 import numpy as np
+import pandas as pd
 import pymc as pm
 import pytensor.tensor as pt
 import xarray as xr
@@ -12,7 +13,6 @@ import xarray as xr
 from pvar.core import checks, limits
 from pvar.custom_steps.errors.shock_scales import OutlierScales, ShockScales, StudentScales
 from pvar.custom_steps.kernels.errors.tails import outlier_law, student_law
-from pvar.data.estimation.design import Design
 from pvar.dates import calendar
 from pvar.display.formulas import Described, Place
 from pvar.display.markup import number
@@ -34,7 +34,7 @@ class Tails(Described):
 
     posterior_half: ClassVar[type[TailsPosterior]]
 
-    def scales(self, prefix: str, design: Design) -> ShockScales:
+    def scales(self, prefix: str, dates: pd.Index) -> ShockScales:
         """Return the scales of a group of shocks, as the steps know them."""
         raise NotImplementedError
 
@@ -75,9 +75,9 @@ class Outliers(Tails):
             rate,
         ]
 
-    def scales(self, prefix: str, design: Design) -> ShockScales:
+    def scales(self, prefix: str, dates: pd.Index) -> ShockScales:
         """Return the scales, with the prior that suits the data's frequency."""
-        periods = _PRIOR_YEARS * (calendar.periods_per_year(design.dates) or 4.0)
+        periods = _PRIOR_YEARS * (calendar.periods_per_year(dates) or 4.0)
         beta = self.rate or (_PRIOR_OUTLIERS, periods - _PRIOR_OUTLIERS)
         return OutlierScales(prefix, outlier_law(self.largest, beta))
 
@@ -108,7 +108,7 @@ class StudentT(Tails):
             f"$d = {least}$" if least == most else rf"$d$ is uniform on ${least}, \dots, {most}$",
         ]
 
-    def scales(self, prefix: str, design: Design) -> ShockScales:
+    def scales(self, prefix: str, dates: pd.Index) -> ShockScales:
         """Return the scales."""
         return StudentScales(prefix, student_law(*_range_of_freedom("", self.degrees_of_freedom)))
 

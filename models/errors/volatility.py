@@ -92,7 +92,7 @@ class SV(Described):
         return Volatility("factor", 0.0, self.persistence, self.scale, included, None, tails)
 
     def _scales(self, prefix: str, design: Design) -> ShockScales | None:
-        return None if self.tails is None else self.tails.scales(prefix, design)
+        return None if self.tails is None else self.tails.scales(prefix, design.dates)
 
 
 def declare_variance(volatility: Volatility, dim: str) -> Tensor:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pymc as pm
@@ -83,6 +83,15 @@ class CustomPrior(Prior):
         """Return the specification with the function's name in place of the function."""
         return super().to_dict() | {"scale": getattr(self.scale, "__name__", repr(self.scale))}
 
+    def for_regression(self, n_rows: int, n_columns: int) -> Self:
+        """Refuse a mean for own lags."""
+        if self.own_mean != 0.0:
+            raise ValueError(
+                "A regression has no own lags. Leave out CustomPrior's own_mean, and let its "
+                "function return (mean, sd)."
+            )
+        return self
+
     def declare(self, blocks: Sequence[Block]) -> list[Step]:
         """Declare the user's variables, and the coefficients given them."""
         model, steps = pm.modelcontext(None), list[Step]()
@@ -95,7 +104,9 @@ class CustomPrior(Prior):
             log_sd = pt.log(_checked(sd, "sd", block))
             read_log_sd = Supplied(f"/{block.name}_log_sd", _reader(log_sd))
             if mean is None:
-                known = block.first_own_lags(own_means(self.own_mean, block.design))
+                known = np.zeros(block.shape)
+                if self.own_mean != 0.0:
+                    known = block.first_own_lags(own_means(self.own_mean, block.design))
                 block.scale_mixture(log_sd, read_log_sd, known)
             else:
                 self._require_free_mean(block)
@@ -106,7 +117,7 @@ class CustomPrior(Prior):
         return steps
 
     def _require_free_mean(self, block: Block) -> None:
-        if block.name != "lag_coef":
+        if not block.is_main:
             raise ValueError(
                 f"CustomPrior's function returned a mean for {block.name}, whose prior is centred "
                 'on zero. Return the sd alone unless block.name is "lag_coef".'
@@ -122,7 +133,7 @@ def called(function: Callable[[Block], Any], block: Block) -> tuple[Any, Any, li
     """Return the mean, if any, and the sd that a user's function gives, and what it declares."""
     model = pm.modelcontext(None)
     before = set(model.named_vars)
-    with model if block.name == "lag_coef" else pm.Model(block.name):
+    with model if block.is_main else pm.Model(block.name):
         returned = function(block)
     mean, sd = returned if isinstance(returned, tuple) and len(returned) == 2 else (None, returned)
     if sd is None:

@@ -1,7 +1,8 @@
 """Shrinkage priors that mix a normal over gamma variables."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 import pymc as pm
@@ -33,7 +34,7 @@ class DirichletLaplace(Prior):
     concentration
         Smaller values shrink harder. "per_equation" is one over the number of lag coefficients
         in an equation, and "per_system" one over the number in all equations. On Cholesky
-        elements, both are one over their number.
+        elements and in a regression, both are one over their number.
     lagwise
         Whether the scales of lag l are divided by a product of l learned multipliers.
     multiplier_prior
@@ -75,12 +76,18 @@ class DirichletLaplace(Prior):
             *of_shape,
         ]
 
+    def for_regression(self, n_rows: int, n_columns: int) -> Self:
+        """Refuse multipliers by lag."""
+        if self.lagwise:
+            raise ValueError("A regression has no lags. Leave out DirichletLaplace's lagwise.")
+        return self
+
     def declare(self, blocks: Sequence[Block]) -> list[Step]:
         """Declare the coefficients and the logs of their scales."""
         first, concentration = blocks[0], self.concentration
         if isinstance(concentration, str):
-            rows = first.design.n_series if concentration == "per_system" else 1
-            count = first.lag.size if first.dims == ("pair",) else rows * first.design.n_lagged
+            rows = first.n_equations if concentration == "per_system" else 1
+            count = first.lag.size if first.dims == ("pair",) else rows * first.n_shrunk
             concentration = 1 / count
         shape = np.full(first.lag.max() if self.lagwise else 1, concentration)
         prior = self.multiplier_prior if self.lagwise else None
@@ -99,7 +106,7 @@ class NormalGamma(Prior):
     shape
         Smaller values put more mass near zero, and make the tails heavier.
     lagwise
-        With False, all lags have a = shape and share one lambda.
+        With False, all lags have a = shape and share one lambda. So do a regression's columns.
     multiplier_prior
         The shape and rate of each lag multiplier's gamma law.
     global_prior
@@ -131,6 +138,14 @@ class NormalGamma(Prior):
             rf"$\xi \sim {local}$ for each coefficient, with $\theta = {shape}$",
             shared,
         ]
+
+    def for_regression(self, n_rows: int, n_columns: int) -> Self:
+        """Return the prior with one lambda, under `global_prior`."""
+        if self.multiplier_prior != NormalGamma.multiplier_prior:
+            raise ValueError(
+                "A regression has no lags for NormalGamma's multiplier_prior. Use global_prior."
+            )
+        return replace(self, lagwise=False)
 
     def declare(self, blocks: Sequence[Block]) -> list[Step]:
         """Declare the coefficients and the logs of their variances."""
@@ -177,7 +192,7 @@ class R2D2(Prior):
     def declare(self, blocks: Sequence[Block]) -> list[Step]:
         """Declare the coefficients, and the logs of T / 2, psi and xi."""
         first = blocks[0]
-        counts = np.bincount(first.equation.ravel(), minlength=first.design.n_series)
+        counts = np.bincount(first.equation.ravel(), minlength=first.n_equations)
         shape = 1 / np.maximum(counts, 1)
         if self.concentration:
             shape[:] = self.concentration

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 import pymc as pm
@@ -54,6 +55,7 @@ class HierarchicalMinnesota(Prior):
     cross_tightness: float = 0.04
     local: bool = False
     cross_log_sd: float | None = added(0.5, earlier=None)
+    needs_lags: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
         self._check("own_mean", checked_own_mean)

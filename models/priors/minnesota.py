@@ -66,6 +66,7 @@ class Minnesota(Prior):
     tightness: float = 0.2
     cross: float = 0.25
     own_mean: OwnMean = 0.0
+    needs_lags: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
         self._check("tightness", checks.positive_number)

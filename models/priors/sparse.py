@@ -1,7 +1,8 @@
 """The horseshoe and the spike-and-slab prior."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 import pymc as pm
@@ -14,7 +15,7 @@ from pvar.data.estimation import typical
 from pvar.data.estimation.design import Design
 from pvar.display.formulas import Place
 from pvar.display.markup import number
-from pvar.models.declaration.blocks import Block
+from pvar.models.declaration.blocks import Block, Table
 from pvar.models.declaration.parts import Prior
 from pvar.models.priors.conjugate import ConjugateMinnesota
 from pvar.sampling.closed_form import Step
@@ -62,6 +63,11 @@ class SSVS(Prior):
     coefficient's OLS variance or, where OLS does not exist, of its posterior variance under
     `ConjugateMinnesota(0.2)`.
 
+    In a `pvar.regression` without OLS, they are multiples of the variance that the coefficient of
+    the only regressor would have if that explained nothing. With k columns and only n <= k rows
+    beside the intercept's, a `probability` of 0.5 becomes sqrt(n) / k, and a `spike` of 0.01 is
+    multiplied by n / k. Otherwise the slabs, and even the spikes, would together fit any y.
+
     Parameters
     ----------
     spike, slab
@@ -93,6 +99,14 @@ class SSVS(Prior):
             r"$\hat v$ is the coefficient's sampling variance, by least squares where that exists",
         ]
 
+    def for_regression(self, n_rows: int, n_columns: int) -> Self:
+        """Return the prior with defaults that stay sparse if the columns outnumber the rows."""
+        if n_columns < n_rows:
+            return self
+        probability = min(SSVS.probability, n_rows**0.5 / n_columns)
+        wide = {"probability": probability, "spike": SSVS.spike * n_rows / n_columns}
+        return replace(self, **{k: v for k, v in wide.items() if vars(self)[k] == vars(SSVS)[k]})
+
     def declare(self, blocks: Sequence[Block]) -> list[Step]:
         """Declare the coefficients and their indicators."""
         steps: list[Step] = []
@@ -107,6 +121,8 @@ class SSVS(Prior):
 
 
 def _sampling_variances(block: Block) -> np.ndarray:
+    if isinstance(block.data, Table):
+        return _table_variances(block.data)
     design = block.design
     if block.dims == ("pair",):  # of a regression of one series' errors on another's
         variances = typical.ar_variances(design, design.lags)
@@ -116,7 +132,21 @@ def _sampling_variances(block: Block) -> np.ndarray:
 
 def coefficient_variances(design: Design) -> np.ndarray:
     """Return the OLS variances of all coefficients or, failing that, the conjugate posterior's."""
-    targets, regressors = design.rows()
+    variances = _ols_variances(*design.rows())
+    if variances is None:
+        return ConjugateMinnesota(0.2).posterior(design).coefficient_variances(0.2)
+    return variances
+
+
+def _table_variances(table: Table) -> np.ndarray:
+    variances = _ols_variances(table.targets[:, None], table.regressors.T)
+    if variances is None:
+        variances = np.square(table.targets).mean() / np.square(table.regressors).sum(axis=1)[None]
+    return variances[0, : table.n_columns]
+
+
+def _ols_variances(targets: np.ndarray, regressors: np.ndarray) -> np.ndarray | None:
+    """Return them over (equation, regressor), if OLS exists."""
     norms = np.linalg.norm(regressors, axis=0)
     norms[norms == 0] = 1.0  # a lag that is always zero leads to the fallback
     left, sizes, right = np.linalg.svd(regressors / norms, full_matrices=False)
@@ -124,4 +154,4 @@ def coefficient_variances(design: Design) -> np.ndarray:
     if freedom > 0 and sizes[-1] > 1e-8 * sizes[0]:
         errors = np.square(targets - left @ (left.T @ targets)).sum(axis=0) / freedom
         return np.outer(errors, np.square(right.T / sizes).sum(axis=1) / norms**2)
-    return ConjugateMinnesota(0.2).posterior(design).coefficient_variances(0.2)
+    return None

@@ -6,6 +6,7 @@ import xarray as xr
 
 from pvar.core import checks
 from pvar.posterior.compat import InferenceData, groups_of, make_result
+from pvar.posterior.regressions import regressions_in
 
 _SHARED_GROUPS = ("sample_stats", "warmup_sample_stats")
 
@@ -21,13 +22,17 @@ def submodel(idata: InferenceData, name: str) -> InferenceData:
     idata
         The result of `pvar.sample` or `pm.sample`.
     name
-        That given to `VAR.build`, after the names of any enclosing models, as in "world::us".
+        That given to `VAR.build` or `pvar.regression`, after the names of any enclosing models, as
+        in "world::us". A regression's coefficients keep their name.
     """
     groups, prefix = groups_of(idata), f"{name}::"
-    known = names_of_vars(groups)
+    regressions = {each.name: each for each in regressions_in(groups) if each.prefix}
+    known = [*names_of_vars(groups), *regressions]
     if not any(str(key).startswith(prefix) for group in groups.values() for key in group):
         remedy = checks.choices(name, known) if known else "It has no named VAR, so use it whole."
         raise ValueError(f"This result has no submodel called {name!r}. {remedy}")
+    if name in regressions:
+        groups = regressions[name].as_submodel(groups)
     attrs = _attributes(idata.attrs, prefix)
     parts = {key: groups[key] for key in _SHARED_GROUPS if key in groups}
     for key, group in groups.items():

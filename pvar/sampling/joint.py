@@ -113,6 +113,9 @@ def _record(members: list[Member]) -> fitting.Record:
         graphs += [model[name] for name in member.changed]
         data.append([model[name].get_value() for name in blueprint.constants])
         data.append(design.targets if design else None)
+        if sides := blueprint.sides:
+            data.append(sides.values(model))
+            graphs += [model[sides.offset]] if sides.offset else []
     terms = added_terms(members)
     terms += [term for term in (*model.basic_RVs, *model.potentials) if term.name in users]
     graphs = model.replace_rvs_by_values(graphs) + (model.logp(terms, sum=False) if terms else [])
@@ -128,7 +131,8 @@ def _result(members: list[Member], sampled: fitting.Sampled) -> InferenceData:
     for member, recorded in zip(members, recorder.members, strict=True):
         own = [term for term in dependence.terms if term.name in member.blueprint.roles]
         terms = dependence.terms_that_read(member.free, but=own)
-        if not (terms or member.held):  # else the factors' order and signs may have a meaning
+        # In an extended VAR, the factors' order and signs may have a meaning.
+        if member.design and not (terms or member.held):
             posterior = _aligned(posterior, member, recorded)
         if specification := member.blueprint.specification:
             attrs[member.full("specification")] = json.dumps(specification.to_dict())

@@ -10,6 +10,8 @@ import xarray as xr
 from pvar.core import checks, limits
 from pvar.custom_steps.base import GibbsStep, Point
 from pvar.custom_steps.compiled import Compiled
+from pvar.custom_steps.errors.variance import SIGMA
+from pvar.posterior.regressions import standard_sizes
 from pvar.posterior.sample import PosteriorHalf, halves_named
 from pvar.sampling.closed_form import DIMS
 from pvar.sampling.composition.blueprint import constants_of
@@ -25,6 +27,8 @@ class MemberRecorder:
         Its data and name, what its parts add to `constant_data`, and their posterior halves.
     default, paths
         The full names of what its results are computed from, and of what `store_paths` adds.
+    standard_sizes
+        Of a regression, the coefficients that are one in standardised units.
     """
 
     def __init__(self, member: Member) -> None:
@@ -35,11 +39,16 @@ class MemberRecorder:
         self.constants = constants_of(member.blueprint.model)
         self.halves: list[PosteriorHalf] = halves_named(self.constants) if self.design else []
         stored = [name for half in self.halves for name in half.stored if name not in half.paths]
-        self.default = [self._full(name) for name in (*DIMS, *stored, *member.users_variables)]
+        stored += DIMS if self.design else [*member.blueprint.readers, SIGMA]
+        self.default = [self._full(name) for name in (*stored, *member.users_variables)]
+        sides = member.blueprint.sides
+        self.standard_sizes = None
+        if sides:
+            self.standard_sizes = standard_sizes(sides.values(member.model)[0], sides.units)
         self.paths = [self._full(name) for half in self.halves for name in half.paths]
 
     def _full(self, name: str) -> str:
-        return f"{self.prefix}::{name}" if self.prefix else name
+        return "::".join(filter(None, [self.prefix, name]))
 
     def request(self, names: Sequence[str], point: Point) -> None:
         """Also read those of these variables that a step reports on request."""

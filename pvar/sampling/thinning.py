@@ -11,6 +11,7 @@ import xarray as xr
 
 from pvar.core.threads import single_thread
 from pvar.custom_steps.base import Point
+from pvar.custom_steps.errors.variance import SIGMA
 from pvar.data.estimation.design import Design
 from pvar.posterior.diagnostics import key_results, ranks
 from pvar.posterior.parts.coefficients import coefficients_at
@@ -74,6 +75,11 @@ class Watch:
         self._positions = [_watched_positions(design) for design in designs]
         pairs = zip(designs, self._positions, strict=True)
         self._bounds = [key_results.sizeable_bounds(x).ravel()[places] for x, places in pairs]
+        self._regressions = {
+            each.prefix: each.standard_sizes
+            for each in recorder.members
+            if each.standard_sizes is not None
+        }
         self._traces: dict[int, dict[int, Point]] = {}
 
     def reduce(self, draws: Point) -> Point:
@@ -84,7 +90,10 @@ class Watch:
         pairs = zip(self._vars, self._positions, strict=True)
         found = [_of_var(posterior, member, positions) for member, positions in pairs]
         watched = {key: np.hstack([each[key] for each in found]) for key in (found or [{}])[0]}
-        own = [draws[name].reshape(len(draws[name]), -1) for name in self.recorder.own]
+        for name, sizes in self._regressions.items():  # all, since few of them may be sizeable
+            watched[f"::{name}"] = (draws[name] / sizes).astype(np.float32)
+        names = [*self.recorder.own, *(f"{name}::{SIGMA}" for name in self._regressions)]
+        own = [draws[name].reshape(len(draws[name]), -1) for name in names]
         spread = [x[:, :: math.ceil(x.shape[1] / _MOST_JUDGED)] for x in own if x.size]
         return watched | ({"own": np.hstack(spread)} if spread else {})
 
@@ -100,10 +109,9 @@ class Watch:
         first, *_ = next(iter(self._traces.values())).values()
         groups = {group: self._trace(group) for group in first}
         if self._vars:
-            shares = (abs(groups["coefficients"]) > np.hstack(self._bounds)).mean(axis=(0, 1))
-            groups["coefficients"] = groups["coefficients"][
-                ..., shares >= key_results.SIZEABLE_SHARE
-            ]
+            groups["coefficients"] = _sizeable(groups["coefficients"], np.hstack(self._bounds))
+        for name in self._regressions:
+            groups[f"::{name}"] = _sizeable(groups[f"::{name}"], key_results.SIZEABLE)
         wanted = math.ceil(max(map(autocorrelation_time, groups.values())) / _TIME_IN_KEPT_DRAWS)
         if wanted > self.cap:
             return self.cap, f"the most for so many series, where the warm-up asks for {wanted}"
@@ -116,6 +124,10 @@ class Watch:
         ]
         length = min(map(len, chains))
         return np.stack([chain[-length:] for chain in chains])
+
+
+def _sizeable(trace: np.ndarray, bounds: np.ndarray | float) -> np.ndarray:
+    return trace[..., (abs(trace) > bounds).mean(axis=(0, 1)) >= key_results.SIZEABLE_SHARE]
 
 
 def _watched_positions(design: Design) -> np.ndarray:

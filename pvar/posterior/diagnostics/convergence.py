@@ -13,6 +13,7 @@ from pvar.core.warning import ConvergenceWarning, warn
 from pvar.display.markup import html_table
 from pvar.posterior.compat import InferenceData, groups_of, make_result
 from pvar.posterior.diagnostics import monitored, ranks, screening
+from pvar.posterior.regressions import regressions_in
 from pvar.posterior.sample import Sample
 from pvar.posterior.submodels import names_of_vars, only, submodel
 
@@ -31,7 +32,7 @@ _RESULTS = {
     "coefficients": _COEFFICIENTS,
     "responses": [*_COEFFICIENTS, monitored.VARIANCES, monitored.CORRELATIONS],
 }
-_OTHERS = "other parameters"
+_REGRESSIONS, _OTHERS = "regression coefficients", "other parameters"
 
 
 @dataclass(frozen=True)
@@ -88,8 +89,14 @@ def diagnose(idata: InferenceData, examine: int = 200) -> pd.DataFrame:
     posterior = groups.get("posterior", xr.Dataset())
     taken = [key for name in named for key in only(posterior, name).data_vars]
     posterior = posterior.drop_vars(taken)
-    if "lags" in groups.get("constant_data", ()) or not (named or "pvar_version" in idata.attrs):
-        rest = make_result(groups | {"posterior": posterior}, idata.attrs) if named else idata
+    regressions = regressions_in(groups)
+    for each in regressions:
+        own = [key for key in posterior if key == each.name or str(key).startswith(each.prefix)]
+        rows |= _rows_of(monitored.regression_blocks(each, posterior[own]), examine)
+        posterior = posterior.drop_vars(own)
+    is_joint = bool(named or regressions)
+    if "lags" in groups.get("constant_data", ()) or not (is_joint or "pvar_version" in idata.attrs):
+        rest = make_result(groups | {"posterior": posterior}, idata.attrs) if is_joint else idata
         rows |= _rows_of(monitored.blocks(Sample(rest)), examine)
     else:
         others = [
@@ -97,6 +104,8 @@ def diagnose(idata: InferenceData, examine: int = 200) -> pd.DataFrame:
         ]
         rows |= _rows_of(map(monitored.Monitored, others), examine)
     table = pd.DataFrame(map(vars, rows.values()), list(rows), list(_Row.__annotations__))
+    if regressions:  # their coefficients have names of the user's, which `verdict` must be told
+        table.attrs[_REGRESSIONS] = [each.name for each in regressions]
     return table.rename_axis("block")
 
 
@@ -135,9 +144,10 @@ def verdict(table: pd.DataFrame) -> str:
 
 def _by_result(table: pd.DataFrame) -> dict[str, pd.DataFrame]:
     """Return the rows that each kind of result rests on, if it has any."""
-    named = {name for names in _RESULTS.values() for name in names}
-    kinds = pd.Index([name.rpartition("::")[2] for name in table.index])  # of any submodel
-    blocks = _RESULTS | {_OTHERS: [name for name in kinds if name not in named]}
+    regressions, results = table.attrs.get(_REGRESSIONS, ()), _RESULTS | {_REGRESSIONS: ["::"]}
+    named = {name for names in results.values() for name in names}
+    kinds = pd.Index(["::" if x in regressions else x.rpartition("::")[2] for x in table.index])
+    blocks = results | {_OTHERS: [name for name in kinds if name not in named]}
     return {key: rows for key, names in blocks.items() if len(rows := table[kinds.isin(names)])}
 
 

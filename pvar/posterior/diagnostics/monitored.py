@@ -15,7 +15,15 @@ from pvar.posterior.labels import SelectionError
 from pvar.posterior.parts.alignment import aligned
 from pvar.posterior.parts.coefficients import coefficients_at
 from pvar.posterior.parts.contracts import errors_of, lag_drift_of
+from pvar.posterior.parts.errors.tails import scale_name
+from pvar.posterior.parts.errors.volatility import LEAST_JUDGED_SCALE
 from pvar.posterior.parts.identities import with_derived
+from pvar.posterior.regressions import (
+    SCALED_COEF,
+    SCALED_INTERCEPT,
+    StoredRegression,
+    standard_sizes,
+)
 from pvar.posterior.sample import Sample
 
 FORECASTS, VARIANCES, CORRELATIONS = "forecast_mean", "error_variance", "error_correlation"
@@ -71,6 +79,21 @@ def blocks(sample: Sample) -> Iterator[Monitored]:
         with suppress(ValueError), single_thread():
             arrays = compute(sample)
         yield from (_block(array, bounds.get(str(array.name))) for array in arrays)
+
+
+def regression_blocks(regression: StoredRegression, own: xr.Dataset) -> Iterator[Monitored]:
+    """Yield a regression's `own` variables, but for its local scales and its scaled copies."""
+    for key, stored in own.data_vars.items():
+        name, bounds = str(key).removeprefix(regression.prefix), None
+        is_local = name.startswith(SCALED_COEF) and regression.dim in stored.dims
+        if is_local or name in (SCALED_INTERCEPT, "sv_outlier_precision") or not is_judged(stored):
+            continue
+        if key == regression.name and regression.dim in stored.dims:
+            sizes = key_results.SIZEABLE * standard_sizes(*regression.data(stored))
+            bounds = xr.DataArray(sizes, [stored[regression.dim]])
+        elif name == scale_name("sv"):
+            bounds = xr.DataArray(LEAST_JUDGED_SCALE)
+        yield _block(stored.transpose("chain", "draw", ...), bounds)
 
 
 def _block(draws: xr.DataArray, bounds: xr.DataArray | None, signless: bool = False) -> Monitored:

@@ -21,20 +21,24 @@ from pvar.data.estimation.design import Design
 from pvar.display.formulas import Described, Place
 from pvar.display.markup import number
 from pvar.posterior import chunking
-from pvar.posterior.compat import InferenceData
+from pvar.posterior.compat import InferenceData, groups_of, make_result
+from pvar.posterior.estimates import sparse_regression
 from pvar.posterior.estimates.sparse_damage import DAMAGE, damage, remedy
 from pvar.posterior.parts import means
 from pvar.posterior.parts.covariance import covariance_root, times
 from pvar.posterior.parts.errors.constant import ConstantCovariancePosterior
 from pvar.posterior.parts.gaps import mean_gram
+from pvar.posterior.regressions import SCALED_COEF, StoredRegression, regressions_in
 from pvar.posterior.sample import Chunk, Sample
 from pvar.posterior.scratch import Scratch, for_xarray, stored
+from pvar.posterior.submodels import fits_of_vars, names_of_vars, only, submodel, with_prefix
 
 _TOLERANCE, _MOST_PASSES, _PASSES_PER_LEAP = 1e-8, 2000, 6
 _ROUNDING = 1e-12  # a gradient counts as zero below this share of the terms that it sums
 _SWEEPS = 100  # of each regression, within a pass of the graphical lasso
 # What a user's own pm.sample stores of the draws before they are made sparse.
 _SUPERSEDED = ["lag_coef", "unlagged_coef", "standard_coef"]
+_NOT_SPARSE = "This result is not sparse. Use pvar.SAVS().apply(idata) first."
 
 
 @dataclass(frozen=True)
@@ -45,8 +49,8 @@ class SAVS(Described):
     ----------
     penalty
         A coefficient b on lag l has the lasso weight penalty * l^2 / b^2, with l - 1 for l on
-        own lags. The first own lag and the intercept are not penalised. In a backtest, a mapping
-        from horizon to penalty gives each horizon its own.
+        own lags. The first own lag and the intercept are not penalised. A regression's columns
+        have l = 1. In a backtest, a mapping from horizon to penalty gives each horizon its own.
     precision_penalty
         An entry w of the errors' precision matrix has the weight precision_penalty / sqrt(abs(w)).
         By default a tenth of `penalty`. It acts only on a constant covariance.
@@ -110,14 +114,45 @@ class SAVS(Described):
         With drift, `coef` is the constant part. With a constant covariance the result also has
         `precision`, its sparse inverse. A `ModelWarning` says if the dynamics or the fit have
         become much worse. With `store`, the result goes to that file, as in `VAR.fit`.
+
+        In the result of a larger model, every VAR and every `pvar.regression` becomes sparse. Your
+        own variables stay as they were drawn.
         """
+        groups = groups_of(idata)
+        if regressions_in(groups) or names_of_vars(groups):
+            return stored(store, partial(self._apply_to_all, idata))
         return stored(store, partial(self._apply, Sample(idata, or_prior=True)))
 
+    def _apply_to_all(self, idata: InferenceData, scratch: Scratch) -> InferenceData:
+        groups, key = groups_of(idata), _group_of_draws(idata)
+        draws = groups[key]
+        _require_dense(draws)
+        for name, fit in fits_of_vars(idata).items():  # any without a name comes first
+            sparse = groups_of(self._apply(Sample(fit, or_prior=True), scratch))[key]
+            if not name:
+                draws = sparse
+                continue
+            draws = draws.drop_vars(only(draws, name).data_vars).assign(with_prefix(sparse, name))
+            if DAMAGE in sparse.attrs:
+                draws = draws.assign_attrs({f"{name}::{DAMAGE}": sparse.attrs[DAMAGE]})
+        options = {"median": self.median, "keep_mean": self.keep_mean or self.converge}
+        with single_thread():
+            for regression in regressions_in(groups):
+                given = (regression, draws, self._columns, scratch)
+                draws = draws.assign(sparse_regression.sparse_variables(*given, **options))
+        draws = draws.assign_attrs(savs=json.dumps(self.to_dict()))
+        return make_result(groups | {key: draws}, idata.attrs)
+
+    def _columns(self, coef: np.ndarray, X: np.ndarray) -> np.ndarray:
+        penalty = self.at(None).penalty
+        if not (self.converge and penalty):  # with no penalty, a wide lasso has many solutions
+            return sparse_regression.single_pass(coef, X, penalty)
+        sparse, settled = sparse_regression.lasso(coef, X, penalty)
+        _warn_unless(settled, "lasso")
+        return sparse
+
     def _apply(self, sample: Sample, scratch: Scratch) -> InferenceData:
-        if "savs" in sample.posterior.attrs:
-            raise ValueError(
-                "This result is sparse already. Apply SAVS to a fit made with sparsify=None."
-            )
+        _require_dense(sample.posterior)
         weights = self.at(None).penalty * _lag_weights(sample.design)
         if "excluded_lags" in sample.groups["constant_data"]:  # unpenalised, they could come back
             weights[chunking.share_not_zero(sample.posterior["coef"]).values == 0] = 1.0
@@ -210,6 +245,20 @@ class SAVS(Described):
         return {"covariance": _inverse(precisions), "precision": precisions}
 
 
+def _group_of_draws(idata: InferenceData) -> str:
+    for key in ("posterior", "prior"):
+        if key in groups_of(idata):
+            return key
+    raise ValueError("This result has no posterior. Pass the result of pvar.sample.")
+
+
+def _require_dense(draws: xr.Dataset) -> None:
+    if "savs" in draws.attrs:
+        raise ValueError(
+            "This result is sparse already. Apply SAVS to a fit made with sparsify=None."
+        )
+
+
 def _has_one_covariance(sample: Sample) -> bool:
     return sample.half(ConstantCovariancePosterior) is not None and "covariance" in sample
 
@@ -284,12 +333,28 @@ def inclusion_probabilities(idata: InferenceData, of: str = "coef") -> xr.DataAr
         The result of `SAVS.apply`, or of a model with `sparsify`. For an SSVS fit that is not
         sparsified, the share is that of draws in the slab.
     of
-        "coef", or "precision" for the inverse of a constant covariance.
+        "coef", or "precision" for the inverse of a constant covariance. In the result of a larger
+        model, the name of a regression or one like "us::coef", unless it has only one of those.
     """
+    groups = groups_of(idata)
+    regressions, named = {x.name: x for x in regressions_in(groups)}, names_of_vars(groups)
+    of_named = [f"{name}::{kind}" for name in named for kind in ("coef", "precision")]
+    known = [*regressions, *of_named[::2]]
+    if known and of not in (*known, *of_named) and "lags" not in groups["constant_data"]:
+        if len(known) > 1 or of not in ("coef", "precision"):
+            raise ValueError(
+                f"Say with of= which coefficients you mean. {checks.choices(of, known)}"
+            )
+        of = f"{named[0]}::{of}" if named else known[0]
+    if of in regressions:
+        return _of_regression(regressions[of], groups[_group_of_draws(idata)])
+    if of in of_named:
+        name, _, of = of.rpartition("::")
+        idata = submodel(idata, name)
     sample = Sample(idata, or_prior=True)
     if "savs" not in sample.posterior.attrs:
         if of != "coef" or "lag_coef_included" not in sample:
-            raise ValueError("This result is not sparse. Use pvar.SAVS().apply(idata) first.")
+            raise ValueError(_NOT_SPARSE)
         included = chunking.share_not_zero(sample.posterior["lag_coef_included"])
         if "kept_lag" in included.dims:
             included = _with_excluded(included, sample.design)
@@ -298,6 +363,14 @@ def inclusion_probabilities(idata: InferenceData, of: str = "coef") -> xr.DataAr
         return included.reindex(regressor=[*included.regressor.values, *unlagged], fill_value=1.0)
     checks.positions("of", of, [name for name in ("coef", "precision") if name in sample])
     return chunking.share_not_zero(sample.posterior[of]).rename("inclusion_probability")
+
+
+def _of_regression(regression: StoredRegression, draws: xr.Dataset) -> xr.DataArray:
+    is_sparse = "savs" in draws.attrs
+    name = regression.name if is_sparse else f"{regression.prefix}{SCALED_COEF}_included"
+    if name not in draws:
+        raise ValueError(f"This result has lost {name!r}." if is_sparse else _NOT_SPARSE)
+    return chunking.share_not_zero(draws[name]).rename("inclusion_probability")
 
 
 def _with_excluded(kept: xr.DataArray, design: Design) -> xr.DataArray:

@@ -14,6 +14,7 @@ from pvar.custom_steps.regression import Reader, Supplied, regressions_of
 from pvar.data.estimation.design import Design
 from pvar.data.estimation.record import to_dataset
 from pvar.posterior.submodels import without_prefix
+from pvar.sampling.composition.sides import Sides
 
 FIXED_DATA = (
     "The data were changed after the VAR was built. One with codes, gaps, a bound or derived "
@@ -34,11 +35,14 @@ class Blueprint:
     steps
         The step methods, in the order of a sweep.
     readers
-        Read from a point the deterministic variables that `fit` stores.
+        Read from a point the deterministic variables that `fit` stores. That without a name has the
+        component's own, as a regression's coefficients do.
     specification
         What a result records as its model.
     refusal
         Why nothing may be added to its density, if that is so.
+    sides
+        Where the model holds the data of a regression.
     roles, constants
         By full name: the role of each variable that was declared, and the values of pvar's data.
     """
@@ -49,12 +53,16 @@ class Blueprint:
     readers: Mapping[str, Reader]
     specification: Specification | None = None
     refusal: str | None = None
+    sides: Sides | None = None
     roles: dict[str, str] = field(default_factory=dict, init=False)
     constants: dict[str, np.ndarray] = field(default_factory=dict, init=False)
 
     def __post_init__(self) -> None:
         self.roles.update(roles_in(self.model))
         users = {x for step in self.steps if isinstance(step, UserVariables) for x in step.names}
+        if self.sides:
+            self.roles[self.prefix] = "deterministic"
+            users.update(map(self.model.name_of, self.sides.own_data))
         for data in self.model.data_vars:
             if self.model.name_of(data.name) not in users:
                 self.constants[data.name] = data.get_value()

@@ -131,7 +131,8 @@ class Member:
     def scope(self) -> Scope:
         """How its steps see a point of the whole model."""
         model, declared = self.model, self.blueprint.model
-        supplied: dict[str, Reader] = {}
+        sides = self.blueprint.sides
+        supplied: dict[str, Reader] = sides.readers(model) if sides else {}
         if self.design is not None and self.design is not self.blueprint.design:
             supplied[TARGETS] = Constant(self.design.targets)
             supplied[REGRESSORS] = Constant(self.design.regressors)

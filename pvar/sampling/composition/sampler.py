@@ -27,6 +27,9 @@ def _outline(model: pm.Model) -> dict[str, str]:
     """Return what a sampler is made from: the names of the terms, and digests of pvar's data."""
     terms = {term.name: "" for term in (*model.basic_RVs, *model.potentials)}
     names = [name for blueprint in blueprints_in(model) for name in blueprint.constants]
+    for blueprint in blueprints_in(model):
+        if sides := blueprint.sides:
+            terms |= zip((sides.X, sides.y), map(fingerprint, sides.values(model)), strict=True)
     return terms | {name: fingerprint(np.asarray(model[name].get_value())) for name in names}
 
 

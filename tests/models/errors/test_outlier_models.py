@@ -109,7 +109,7 @@ def test_bad_arguments_are_named(make, message):
 def test_the_prior_expects_an_outlier_in_four_years(frequency, beta):
     data = noise(30, 1).set_axis(pd.period_range("2000", periods=30, freq=frequency))
     design = pvar.VAR(1, pvar.Normal()).design(data)
-    assert pvar.Outliers().scales("sv", design).law.prior == beta
+    assert pvar.Outliers().scales("sv", design.dates).law.prior == beta
 
 
 @pytest.mark.slow

@@ -1,0 +1,1 @@
+"""A single regression under pvar's priors and steps, in any PyMC model."""
