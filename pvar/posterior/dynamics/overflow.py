@@ -31,14 +31,17 @@ def overflow_allowed(sample: Sample) -> Iterator[None]:
 
 
 def mark_overflow(sample: Sample, values: np.ndarray) -> dict[str, str | float]:
-    """Make a prior's NaN infinite where it comes from overflow, and return `prior_attrs`.
+    """Do as `restore_infinities`, if the draws are a prior's."""
+    return restore_infinities(values) if sample.is_prior else {}
+
+
+def restore_infinities(values: np.ndarray) -> dict[str, str | float]:
+    """Make NaN infinite where it comes from overflow, and return `prior_attrs`.
 
     `values`, over (chain, draw, date, ...), are changed in place. An infinity has the sign of the
     last value before it. What is NaN in every draw is unknown, as in a gap, and a draw that is NaN
     throughout has not been identified. Both stay so.
     """
-    if not sample.is_prior:
-        return {}
     missing = np.isnan(values)
     known = (~missing).any(axis=(0, 1)) | np.logical_or.accumulate(np.isinf(values).any((0, 1)))
     identified = ~missing.all(axis=tuple(range(2, values.ndim)), keepdims=True)
@@ -50,14 +53,12 @@ def mark_overflow(sample: Sample, values: np.ndarray) -> dict[str, str | float]:
         now = values[:, :, date]
         signs = np.where(missing[:, :, date] | (now == 0), signs, np.sign(now))
         np.copyto(now, signs * np.inf, where=lost[:, :, date])
-    return prior_attrs(sample, np.isinf(values))
+    return prior_attrs(np.isinf(values))
 
 
-def prior_attrs(sample: Sample, overflows: np.ndarray) -> dict[str, str | float]:
+def prior_attrs(overflows: np.ndarray) -> dict[str, str | float]:
     """Return the attributes of a prior's result, given the cells of it that have overflown."""
-    if not sample.is_prior:
-        return {}
-    share = overflows.reshape(*sample.shape, -1).any(axis=-1).mean()
+    share = overflows.reshape(*overflows.shape[:2], -1).any(axis=-1).mean()
     return {DRAWS_FROM: "prior", "overflow_share": float(share)}
 
 

@@ -13,6 +13,7 @@ from pvar.data.coding import Coding
 from pvar.data.estimation.bounds import recorded_bounds
 from pvar.dates import calendar
 from pvar.posterior.compat import InferenceData, groups_of, make_result
+from pvar.posterior.dynamics.overflow import is_from_prior, restore_infinities
 from pvar.posterior.forecasts.reporting import conversion
 from pvar.posterior.forecasts.reporting.periods import Periods
 from pvar.posterior.forecasts.reporting.units import (
@@ -109,12 +110,14 @@ def _restate(
     bounds = recorded_bounds(groups["constant_data"], coding) if coding is recorded else {}
     for i, measure in enumerate(measures):
         past = _last_heights(measure, coding, edge)
-        paths[..., i] = conversion.restated(
-            measure, past, paths[..., i], paths.shape[2], bound=bounds.get(i)
-        )
+        with np.errstate(all="ignore" if is_from_prior(predicted) else None):
+            paths[..., i] = conversion.restated(
+                measure, past, paths[..., i], paths.shape[2], bound=bounds.get(i)
+            )
     known = pd.DataFrame({each.name: published_values(coding, each, periods) for each in measures})
-    predictions = xr.Dataset({"y": (FORECAST_DIMS, paths)}, predicted.coords)
-    attrs = {"units": _RECORDED_AS[unit]}
+    of_prior = restore_infinities(paths) if is_from_prior(predicted) else {}
+    predictions = xr.Dataset({"y": (FORECAST_DIMS, paths, of_prior)}, predicted.coords)
+    attrs = {"units": _RECORDED_AS[unit], **of_prior}
     restated = {
         "predictions": predictions.assign_attrs(groups["predictions"].attrs | attrs),
         "constant_data": conversion.with_history(

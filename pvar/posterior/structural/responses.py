@@ -157,7 +157,7 @@ def variance_decomposition(
             out[np.isinf(totals).swapaxes(0, 1)] = np.nan
         labels = {"variable": [design.variables[i] for i in rows], "shock": names}
         result = sample.label(values, "share", horizon=np.arange(1, horizon + 1), **labels)
-        return result.assign_attrs(prior_attrs(sample, np.isnan(values)))
+        return result.assign_attrs(prior_attrs(np.isnan(values)) if sample.is_prior else {})
 
     return _identified_at(compute, fit, identification, date, random_seed)
 

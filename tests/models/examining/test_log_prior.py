@@ -50,9 +50,8 @@ def assert_weights_give_the_refit(idata, term, power, refit, read):
     assert abs(mean - theirs.mean()) < 4 * error < abs(ours.mean() - theirs.mean())
 
 
-@pytest.mark.parametrize(
-    "dummies", [{}, pytest.param({"sum_of_coefficients": 1e6}, marks=pytest.mark.slow)]
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("dummies", [{}, {"sum_of_coefficients": 1e6}])
 def test_a_power_of_the_conjugate_prior_is_a_smaller_tightness(dummies):
     idata, refit = (
         quick_fit(VAR(1, pvar.ConjugateMinnesota(x, 1e-9, **dummies)), PERSISTENT, draws=8000)

@@ -18,6 +18,7 @@ from pvar.posterior.compat import groups_of, make_result
 from tests.support.fitting import known_posterior, noise, quick_fit
 
 DATA = noise(40, 3) * [1.0, 20.0, 0.1] + [0.0, 100.0, -3.0]
+DATES = pd.period_range("1979Q4", "1989Q4", freq="Q")
 CONJUGATE = VAR(2, pvar.ConjugateMinnesota(0.3))
 SHADOWED = DATA.assign(s0=DATA["s0"].clip(lower=-1.0))
 GAPPY = DATA.mask(np.arange(120).reshape(40, 3) % 29 == 2)
@@ -202,8 +203,9 @@ def test_draws_that_overflow_are_infinite_and_counted():
         forecast = pvar.forecast(wild, 8, random_seed=1)
         responses = pvar.impulse_responses(wild, 8)
         (panel,) = pvar.plots.fan_chart(forecast, "s0")
-    for result, values in ((forecast, forecast.predictions["y"]), (responses, responses)):
-        assert result.attrs["overflow_share"] == 0.4
+        levels = pvar.to_levels(forecast, DATA.cumsum().reindex(DATES, fill_value=0.0), 2)
+    for values in (forecast.predictions["y"], levels.predictions["y"], responses):
+        assert values.attrs["overflow_share"] == 0.4
         assert not values.isnull().any()
         assert np.isinf(values[0, :80, -1]).all()
     assert panel.get_title("right") == "prior, 40.0% overflow"
