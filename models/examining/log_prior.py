@@ -42,6 +42,7 @@ def compute_log_prior(idata: InferenceData, model: Model | None = None) -> Infer
     It has a variable for each top-level prior, as Kallioinen et al. (2024) advise. So where a
     tightness or a global scale is learned, its hyperprior is there, and not the coefficients' law
     given it. Nor are the laws of volatilities, drift and other paths, given their parameters.
+    Variables that you have added to the VAR's PyMC model get no term.
 
     Each is the density of the variable that the fit stores, in the model's units. Coefficients of
     `ConjugateMinnesota` and `SSVS` are measured in their prior sd, so that a power changes only

@@ -118,7 +118,7 @@ class Covariance:
             noise = self.noise[:, None] * np.eye(len(order))[order]
             columns = np.concatenate([columns, noise], axis=-1)
         finite, root = np.isfinite(columns).all(axis=(1, 2)), np.tril(np.full(dense.shape, np.inf))
-        lower = np.linalg.qr(columns[finite].mT, mode="r").mT
+        lower = np.asarray(np.linalg.qr(columns[finite].mT, mode="r")).mT
         root[finite] = lower * np.where(np.einsum("nii->ni", lower) < 0, -1.0, 1.0)[:, None]
         return root
 
