@@ -88,6 +88,8 @@ class Component(pm.Model):
                     f"The model has a dimension {full!r} with other labels than the VAR's. Rename "
                     'it, or give the VAR a name, as in build(data, name="us").'
                 )
+            # Under another name, predictive sampling would redraw all that has this dimension.
+            lengths[dim].name = full
             self.add_coord(full, labels, length=lengths[dim])
         for name, dims in list(self.named_vars_to_dims.items()):
             self.named_vars_to_dims[name] = tuple(dim and self.name_for(dim) for dim in dims)
