@@ -20,12 +20,18 @@ class ConstantVariance:
 
     unit: float
     n_rows: int
+    names = (SIGMA,)
 
     @remembered
     def precision(self, point: Point) -> Precision:
         """Return the precision in the steps' units."""
         weight = np.exp(2.0 * (np.log(self.unit) - point[_KEY]))
         return independent_precision(np.full((1, self.n_rows), weight))
+
+    def scaled(self, point: Point, u: float) -> tuple[Point, float]:
+        """Return the entry of an sd that is e^u times as large, and its log prior density."""
+        log_sd = np.asarray(point[_KEY] + u)
+        return {_KEY: log_sd}, float(log_sd - 0.5 * (np.exp(log_sd) / self.unit) ** 2)
 
 
 class VarianceStep(GibbsStep):

@@ -30,6 +30,7 @@ from pvar.custom_steps.errors.common_volatility import CommonLevelStep, CommonVo
 from pvar.custom_steps.errors.correlated import BaseCovarianceStep
 from pvar.custom_steps.errors.correlated_parameters import CorrelatedParameterStep
 from pvar.custom_steps.errors.correlated_paths import CorrelatedPathStep
+from pvar.custom_steps.errors.error_scale import ErrorScaleStep
 from pvar.custom_steps.errors.factors import FactorStep, FaintNoiseStep, LoadingsStep
 from pvar.custom_steps.errors.tails import OutlierSourceStep, TailPathStep
 from pvar.custom_steps.errors.volatility import VolatilityStep
@@ -293,7 +294,7 @@ _RULES: dict[type, Callable[[Any, Sweep], None]] = {
     VolatilityStep: _volatility,
     CommonVolatilityStep: _common_volatility,
     CorrelatedParameterStep: _correlated_parameters,
-    **dict.fromkeys([CommonLevelStep, CorrelatedPathStep], _reversible_aid),
+    **dict.fromkeys([CommonLevelStep, CorrelatedPathStep, ErrorScaleStep], _reversible_aid),
     **dict.fromkeys([CovarianceStep, BaseCovarianceStep], _covariance),
     ConjugateStep: _conjugate,
     ConjugateChainStep: _conjugate_chain,

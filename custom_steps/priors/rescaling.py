@@ -69,10 +69,10 @@ def draw_stretch(
         growth = math.expm1(u)
         return log_prior(u) - growth * (score + 0.5 * growth * information)
 
-    return _slice_from_zero(rng, log_density)
+    return slice_from_zero(rng, log_density)
 
 
-def _slice_from_zero(rng: np.random.Generator, log_density: Callable[[float], float]) -> float:
+def slice_from_zero(rng: np.random.Generator, log_density: Callable[[float], float]) -> float:
     """Make a slice move from zero, shrinking a bracket of fixed width (Neal, 2003)."""
     height = log_density(0.0) - rng.standard_exponential()
     left = -_LONGEST_STRETCH * rng.random()

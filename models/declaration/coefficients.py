@@ -111,11 +111,16 @@ def coefficient_steps(
         share = _DRIFT_SHARE if design.n_series > _FEW_SERIES else _SMALL_DRIFT_SHARE
         marginal = MarginalDriftStep(regression, typical.spread(design), series, volatility, share)
         return [*steps, marginal, DriftStep(regression)]
+    return [*steps, *selection_steps(regression)]
+
+
+def selection_steps(regression: Regression) -> list[Step]:
+    """Return the step that switches regressors on and off, if their prior has local scales."""
     selection = SelectionStep(regression, _SELECTION_SHARE)
     very_sparse = any(prior.very_sparse for _, prior in selection.scales.local)
     if very_sparse and regression.prior_mean.size < _MANY_COEFFICIENTS:
         selection.share = _SPARSE_SELECTION_SHARE
-    return [*steps, selection] if selection.scales.local else steps
+    return [selection] if selection.scales.local else []
 
 
 def _gaussian_step(regression: Regression) -> CoefficientStep:

@@ -104,7 +104,8 @@ class NormalGamma(Prior):
     Parameters
     ----------
     shape
-        Smaller values put more mass near zero, and make the tails heavier.
+        Smaller values put more mass near zero, and make the tails heavier. In a `pvar.regression`
+        with k columns and no more rows, 0.1 becomes 1 / k if that is less.
     lagwise
         With False, all lags have a = shape and share one lambda. So do a regression's columns.
     multiplier_prior
@@ -140,12 +141,15 @@ class NormalGamma(Prior):
         ]
 
     def for_regression(self, n_rows: int, n_columns: int) -> Self:
-        """Return the prior with one lambda, under `global_prior`."""
+        """Return the prior with one lambda, and a default shape that suits many columns."""
         if self.multiplier_prior != NormalGamma.multiplier_prior:
             raise ValueError(
                 "A regression has no lags for NormalGamma's multiplier_prior. Use global_prior."
             )
-        return replace(self, lagwise=False)
+        shape = self.shape
+        if n_columns >= n_rows and shape == NormalGamma.shape:
+            shape = min(shape, 1 / n_columns)
+        return replace(self, shape=shape, lagwise=False)
 
     def declare(self, blocks: Sequence[Block]) -> list[Step]:
         """Declare the coefficients and the logs of their variances."""

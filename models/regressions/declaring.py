@@ -14,15 +14,17 @@ from pvar.core.precision import double_precision
 from pvar.core.specification import TYPE_KEY, Specification, instance
 from pvar.custom_steps.base import Point
 from pvar.custom_steps.coefficients.gaussian import CoefficientStep
-from pvar.custom_steps.coefficients.sparse_moves import SelectionStep
+from pvar.custom_steps.errors.error_scale import ErrorScaleStep, VolatilityLevel
 from pvar.custom_steps.errors.factors import noise_precision
 from pvar.custom_steps.errors.tails import tail_steps
 from pvar.custom_steps.errors.variance import SIGMA, ConstantVariance, VarianceStep
 from pvar.custom_steps.errors.volatility import Volatility, VolatilityStep
+from pvar.custom_steps.priors.horseshoe import HorseshoeStep
 from pvar.custom_steps.regression import REGRESSORS, TARGETS, Reader, Regression
 from pvar.data.estimation.ties import NUGGET
 from pvar.models.declaration.blocks import Table, add_constants, table_block
 from pvar.models.declaration.building import steps_for_the_rest
+from pvar.models.declaration.coefficients import selection_steps
 from pvar.models.declaration.component import Component
 from pvar.models.declaration.distributions import Tensor
 from pvar.models.declaration.parts import Prior
@@ -35,7 +37,6 @@ from pvar.sampling.composition.blueprint import Blueprint
 from pvar.sampling.composition.sides import Sides
 
 _INTERCEPT_SD = 10.0  # of the mean of y, in sds of y
-_SELECTION_SHARE = 1 / 2
 # In a submodel these lose their prefix, and the coefficients could not stand beside them.
 _OWN_NAMES = ("intercept", SIGMA, "offset", "regressor", "time", "equation", SCALED_COEF)
 
@@ -158,9 +159,12 @@ def _declare(
         if offset is not None:
             offset = pm.Deterministic("offset", offset + pt.zeros(X.shape[0]), dims="time")
             mean += offset
-        steps += _coefficient_steps(system)
+        steps += [CoefficientStep(system), *selection_steps(system)]
         sd, error_steps = errors.declare(system.residuals)
         observed = pm.Normal("y", mean, sd, observed=y, shape=X.shape[0], dims="time")
+        if ErrorScaleStep.helps(shape[1], len(targets)):
+            horseshoe = next((x for x in steps if isinstance(x, HorseshoeStep)), None)
+            steps.append(ErrorScaleStep(system, errors.size, horseshoe))
         steps += error_steps
         steps += steps_for_the_rest(steps)
 
@@ -194,29 +198,24 @@ def _intercept(units: Units, point: Point) -> np.ndarray:
     return np.asarray(level - units.x_center @ _coefficients(units, point))
 
 
-def _coefficient_steps(system: Regression) -> list[Step]:
-    selection = SelectionStep(system, _SELECTION_SHARE)
-    return [CoefficientStep(system), *([selection] if selection.scales.local else [])]
-
-
 class _Constant:
     """Errors with one variance."""
 
     def __init__(self, variance: ConstantVariance) -> None:
-        self.variance, self.precision = variance, variance.precision
+        self.size, self.precision = variance, variance.precision
         self.readers: dict[str, Reader] = {}
 
     def declare(self, residuals: Reader) -> tuple[Tensor, list[Step]]:
         """Return the errors' sd in the data's units, and its steps."""
-        sd = pm.HalfNormal(SIGMA, np.float64(self.variance.unit))
-        return sd, [VarianceStep(self.variance, residuals)]
+        sd = pm.HalfNormal(SIGMA, np.float64(self.size.unit))
+        return sd, [VarianceStep(self.size, residuals)]
 
 
 class _Volatile:
     """Errors with stochastic volatility. Their `sigma` is the usual sd, without any outlier."""
 
     def __init__(self, volatility: Volatility, unit: float) -> None:
-        self.volatility, self.unit = volatility, unit
+        self.volatility, self.unit, self.size = volatility, unit, VolatilityLevel(volatility)
         self.precision: Callable = partial(noise_precision, volatility)
         self.readers: dict[str, Reader] = {SIGMA: self._usual_sd}
 
