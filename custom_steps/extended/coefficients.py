@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 from scipy.linalg.lapack import dpotrf, dtrtrs
@@ -33,6 +34,14 @@ class Errors:
         """Return those of an equation, over (regressor, date)."""
         return np.asarray(self.design[min(equation, len(self.design) - 1)])
 
+    def squares(self, equation: int) -> np.ndarray:
+        """Return the squares of those."""
+        return np.asarray(self._squares[min(equation, len(self.design) - 1)])
+
+    @cached_property
+    def _squares(self) -> np.ndarray:
+        return np.square(self.design)
+
     def weights(self, rows: np.ndarray) -> np.ndarray:
         """Return the precision among some equations, over (equation, equation, date)."""
         weights = self.sign * np.einsum("irt,jrt->ijt", self.root[rows], self.root[rows])
@@ -54,17 +63,19 @@ class Errors:
 def _curvature(
     errors: Errors, rows: np.ndarray, weights: np.ndarray, free: np.ndarray
 ) -> np.ndarray:
-    """Return the likelihood's curvature in the `free` coefficients of some equations."""
-    pattern = weights[..., weights[0, 0].argmax()] / max(weights[0, 0].max(), 1e-300)
-    separable = np.allclose(weights, pattern[..., None] * weights[0, 0], rtol=1e-12, atol=0.0)
-    if len(rows) > 1 and len(errors.design) == 1 and separable:  # one product serves all pairs
-        whole = np.kron(pattern, (errors.design[0] * weights[0, 0]) @ errors.design[0].T)
-        return whole if free.all() else whole[np.ix_(free.ravel(), free.ravel())]
+    """Return the lower part of the likelihood's curvature in some rows' `free` coefficients."""
+    first = weights[0, 0]
+    pattern = weights[..., first.argmax()] / max(first.max(), 1e-300)
+    misfit = np.abs(weights - pattern[..., None] * first)
+    gram = None  # which serves every pair of equations, if all dates' precisions are proportional
+    if len(errors.design) == 1 and free.all() and (misfit <= 1e-12 * np.abs(weights)).all():
+        gram = errors.design[0] * first @ errors.design[0].T
     sides = [errors.regressors(row)[kept] for row, kept in zip(rows, free, strict=True)]
     ends = np.cumsum([0, *map(len, sides)])
     lower = np.zeros((ends[-1], ends[-1]))
     for a, b in zip(*np.nonzero(np.tril(weights.any(axis=2))), strict=True):
-        lower[ends[a] : ends[a + 1], ends[b] : ends[b + 1]] = sides[a] * weights[a, b] @ sides[b].T
+        block = sides[a] * weights[a, b] @ sides[b].T if gram is None else pattern[a, b] * gram
+        lower[ends[a] : ends[a + 1], ends[b] : ends[b + 1]] = block
     return lower
 
 
@@ -105,31 +116,31 @@ class CoefficientStep(HamiltonianStep):
     ) -> tuple[Whitened, Callable[[np.ndarray], np.ndarray]] | None:
         """Return some equations' conditional, and what gives all coefficients at any place."""
         weights, sides = errors.weights(rows), [errors.regressors(row) for row in rows]
-        information = np.array([np.square(x) @ weights[a, a] for a, x in enumerate(sides)])
+        information = np.array([errors.squares(row) @ weights[a, a] for a, row in enumerate(rows)])
         # What the data do not see, as under a steady state, has only its prior and g to go by.
         free = np.where(information > 0, sd**2 * information, sd**2) > self.least_signal[rows]
         if not free.any():
             return None
         where, sd = (rows[np.nonzero(free)[0]], np.nonzero(free)[1]), sd[free]
-        precision = _curvature(errors, rows, weights, free) * np.outer(sd, sd)
-        precision.flat[:: len(sd) + 1] += 1.0
-        upper, failed = dpotrf(precision.T, overwrite_a=1)
+        precision = _curvature(errors, rows, weights, free)
+        precision.flat[:: len(sd) + 1] += sd**-2.0
+        upper, failed = dpotrf(precision.T, clean=0, overwrite_a=1)
         if failed:
             return None
         scores = np.array([x @ errors.pull(row) for row, x in zip(rows, sides, strict=True)])
-        gradient = sd * scores[free] - (coef[where] - mean[free]) / sd
+        gradient = scores[free] - (coef[where] - mean[free]) / sd**2
         start = -dtrtrs(upper, gradient, trans=1)[0]
 
         def matrix_at(place: np.ndarray) -> np.ndarray:
             matrix = coef.copy()
-            matrix[where] += sd * dtrtrs(upper, place - start)[0]
+            matrix[where] += dtrtrs(upper, place - start)[0]
             return matrix
 
         def pull(place: np.ndarray, slopes: Point) -> np.ndarray:
             matrix = np.zeros(coef.shape)
             for term in self.regression.terms:
                 matrix[term.where] = slopes[term.name]
-            return np.asarray(dtrtrs(upper, sd * matrix[where], trans=1)[0])
+            return np.asarray(dtrtrs(upper, matrix[where], trans=1)[0])
 
         return Whitened(start, lambda z: self.regression.split(matrix_at(z)), pull), matrix_at
 

@@ -63,9 +63,12 @@ def _inverse_wishart(
         value = 0.5 * (freedom @ logs - np.exp(logs).sum() - others @ others)
         return value, np.append(0.5 * sd * (freedom - np.exp(logs)), -others)
 
+    def draw(rng: np.random.Generator) -> np.ndarray:
+        return np.append(np.log(rng.chisquare(freedom)) / sd, rng.standard_normal(len(lower[0])))
+
     now = solve_triangular(to_prior, wishart.bartlett_of(point).T, "T", lower=True).T
     start = np.append(2.0 * np.log(np.diag(now)) / sd, now[lower])
-    return Whitened(start, entries, pull, log_density)
+    return Whitened(start, entries, pull, log_density, draw)
 
 
 def _matrix_normal(

@@ -1,6 +1,7 @@
 """The density that a larger model adds to one of its components."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pymc as pm
@@ -18,10 +19,12 @@ class AddedDensity:
 
     Parameters
     ----------
-    model, terms
-        The whole model, and those of its random variables and potentials.
+    model, names, graph
+        The whole model, the names of those terms, and g over its value variables if there are any.
     prefix
         The component's name.
+    options
+        Those of `pm.compile`.
 
     Attributes
     ----------
@@ -29,14 +32,17 @@ class AddedDensity:
         The entries of a point that it reads.
     """
 
-    def __init__(self, model: pm.Model, terms: Sequence[Variable], prefix: str) -> None:
-        self.names, self.prefix = [term.name for term in terms], prefix
-        self._model, self._value, self.keys = model, None, frozenset[str]()
-        if terms:
-            with exact_rounding():
-                self._graph = model.logp(list(terms))
-            self._value = Compiled(model, self._graph, prefix)
-            self.keys = frozenset(self._value.dtypes)
+    def __init__(
+        self,
+        model: pm.Model,
+        names: Sequence[str] = (),
+        graph: Variable | None = None,
+        prefix: str = "",
+        **options: Any,
+    ) -> None:
+        self.names, self.prefix, self._model, self._graph = names, prefix, model, graph
+        self._value = None if graph is None else Compiled(model, graph, prefix, **options)
+        self.keys = frozenset(self._value.dtypes if self._value else ())
 
     def __getstate__(self) -> dict[str, object]:
         return self.__dict__ | {"_model": None, "_graph": None}  # no use to a chain's process
@@ -48,6 +54,10 @@ class AddedDensity:
         with np.errstate(all="ignore"):
             value = float(self._value(point))
         return value if np.isfinite(value) else -np.inf
+
+    def left_out(self) -> "AddedDensity":
+        """Return the density of nothing, for a move that cannot change g."""
+        return AddedDensity(self._model, prefix=self.prefix)
 
     def with_gradient(self, keys: Sequence[str]) -> Compiled | None:
         """Return what computes g and then its gradient in each of these entries, if it has one."""

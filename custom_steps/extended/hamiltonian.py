@@ -8,7 +8,7 @@ gradient. It would not do alone: one tight belief holds back every variable of i
 
 import math
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from pymc.step_methods.compound import StepMethodState
@@ -19,6 +19,7 @@ from pvar.custom_steps.extended.density import AddedDensity
 
 _TURNS = (0.35 * math.pi, 0.6 * math.pi)  # a quarter turn gives a fresh draw
 _FIRST_STEP, _STEPS, _MOST_LEAPS, _AIMED_ACCEPTANCE = 0.7, (1e-4, 2.0), 48, 0.8
+_MOVES = 2  # of a normal block, whose factorisation costs more than a move
 _SLICE_SHARE, _CAUTIOUS_SHARE, _MOST_SHRINKINGS = 0.1, 0.05, 60
 
 Slope = tuple[float, np.ndarray]  # a log density, and its gradient in z
@@ -36,14 +37,15 @@ class Whitened:
         Gives the entries of a point at any z.
     pull
         Turns gradients in all those entries, at some z, into the gradient in z.
-    log_density
-        That of z without g, unless it is standard normal.
+    log_density, draw
+        The density of z without g, unless it is standard normal, and perhaps a draw from it.
     """
 
     start: np.ndarray
     entries: Callable[[np.ndarray], Point]
     pull: Callable[[np.ndarray, Point], np.ndarray]
     log_density: Callable[[np.ndarray], Slope] | None = None
+    draw: Callable[[np.random.Generator], np.ndarray] | None = None
 
 
 @dataclass_state
@@ -97,15 +99,22 @@ class HamiltonianStep(GibbsStep):
         """Return a block's new place, which is its `start` itself if it stays."""
         with np.errstate(all="ignore"):  # what overflows is rejected
             feels_g = self.is_touched and self.density(point) > -np.inf
-            if block.log_density is None and not feels_g:
+            if not feels_g and block.draw is not None:
+                return block.draw(self.rng)
+            if block.log_density is not None:
+                return self._trajectory(point if feels_g else None, block, number)
+            if not feels_g:
                 return self.rng.standard_normal(block.start.shape)
-            slices = self.gradient is None or self.rng.random() < _SLICE_SHARE
-            if block.log_density is None and slices:
-                return self._slice(point, block)
-            return self._trajectory(point if feels_g else None, block, number)
+            for _ in range(_MOVES):
+                slices = self.gradient is None or self.rng.random() < _SLICE_SHARE
+                place = (
+                    self._slice(point, block) if slices else self._trajectory(point, block, number)
+                )
+                block = replace(block, start=place)
+            return block.start
 
     def _slice(self, point: Point, block: Whitened) -> np.ndarray:
-        height = self.density(point) - self.rng.exponential()
+        height = self.density(point | block.entries(block.start)) - self.rng.exponential()
         other = self.rng.standard_normal(block.start.shape)
         angle = self.rng.uniform(0.0, 2.0 * math.pi)
         low, high = angle - 2.0 * math.pi, angle

@@ -67,6 +67,8 @@ class Sweep:
         What is added.
     touched, fixed
         The variables that it reads, and those that none of pvar's steps may change.
+    reads_only_coef
+        Whether it reads them by way of `coef` alone.
     steps, left
         The steps so far, each with a generator of its own, and the variables left to PyMC.
     """
@@ -74,6 +76,7 @@ class Sweep:
     density: AddedDensity
     touched: frozenset[str]
     fixed: frozenset[str]
+    reads_only_coef: bool
     steps: list[GibbsStep] = field(default_factory=list)
     left: set[str] = field(default_factory=set)
     _served: set[tuple[str, int]] = field(default_factory=set)
@@ -111,6 +114,8 @@ def extended_sweep(plain: Sequence[GibbsStep], sweep: Sweep) -> Sweep:
             _RULES.get(type(step), _leave)(step, sweep)
         else:
             sweep.steps.append(fresh(step))
+            if isinstance(step, CoefficientStep):
+                sweep.is_first("coefficients", step.regression)
     return sweep
 
 
@@ -164,7 +169,7 @@ def _shared_scales(step: Any, sweep: Sweep) -> None:
     scales = names_of(step) - {*_terms(step.regression)}
     if isinstance(step, MultiplierStep):
         scales = {step.multipliers.name}
-    if sweep.affects(scales):
+    if sweep.affects(scales) or not sweep.fixed.isdisjoint(_terms(step.regression)):
         sweep.left |= scales
     else:
         sweep.steps.append(OneMove(step, "draw_centred"))
@@ -239,7 +244,8 @@ def _conjugate_chain(step: ConjugateChainStep, sweep: Sweep) -> None:
         _leave(step, sweep)
     else:
         sweep.steps.append(covariance.ConjugateCoefficientStep(regression, density))
-        sweep.steps.append(covariance.ConjugateCovarianceStep(regression, density))
+        felt = density.left_out() if sweep.reads_only_coef else density
+        sweep.steps.append(covariance.ConjugateCovarianceStep(regression, felt))
         if step.hyperprior is not None:
             carried = covariance.ConjugateTightnessStep(regression, step.hyperprior)
             sweep.steps += [Corrected(carried, density), Corrected(step, density)]

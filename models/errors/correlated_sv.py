@@ -34,7 +34,11 @@ from pvar.custom_steps.regression import Reader
 from pvar.data.estimation import typical
 from pvar.data.estimation.design import Design
 from pvar.display.formulas import Place
-from pvar.models.declaration.covariance import covariance_prior, inverse_wishart_root
+from pvar.models.declaration.covariance import (
+    covariance_prior,
+    declare_covariance,
+    inverse_wishart_root,
+)
 from pvar.models.declaration.distributions import Tensor, mean_point
 from pvar.models.declaration.likelihood import by_included_date, observed
 from pvar.models.declaration.notation import FLOOR, inverse_wishart
@@ -134,7 +138,7 @@ class CorrelatedSV(Errors):
         errors = self._errors(design)
         sd = pt.sqrt(_declare_variances(errors))
         root = inverse_wishart_root(design, errors.prior.df, np.diag(errors.prior.sd))
-        pm.Deterministic(BASE_COVARIANCE, root @ root.T, dims=("equation", "equation_"))
+        root = declare_covariance(BASE_COVARIANCE, root)
         pm.CustomDist(
             "y",
             by_included_date(design, fitted),

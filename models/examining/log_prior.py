@@ -68,6 +68,11 @@ def compute_log_prior(idata: InferenceData, model: Model | None = None) -> Infer
             "SAVS has changed these draws, so they are not those of a posterior under any prior. "
             "Examine the fit with sparsify=None."
         )
+    if changed := sample.attrs.get("changed"):
+        raise ValueError(
+            f"The model's {json.loads(changed)[0]!r} was set after it was built, so its prior is "
+            "not the one that the fit records. Build the VAR with that data or setting instead."
+        )
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ModelWarning)  # the fit has given them
         terms = _terms(_assembly(sample, model))

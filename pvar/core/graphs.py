@@ -1,13 +1,14 @@
 """A digest of PyTensor graphs that is the same in every process."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from pytensor.compile import SharedVariable
-from pytensor.graph.basic import Constant, Variable
+from pytensor.compile.ops import ViewOp
+from pytensor.graph.basic import Apply, Constant, Variable
 from pytensor.graph.op import Op
-from pytensor.graph.traversal import toposort
+from pytensor.graph.traversal import ancestors, toposort
 from scipy.sparse import issparse
 
 from pvar.core.fingerprint import fingerprint
@@ -29,6 +30,27 @@ def graph_fingerprint(outputs: Sequence[Variable], inputs: Sequence[Variable] = 
         digest = fingerprint(_describe(node.op), of(node.inputs))
         digests |= {output: f"{digest}.{index}" for index, output in enumerate(node.outputs)}
     return fingerprint(of(outputs))
+
+
+def fingerprints_between_names(outputs: Sequence[Variable], names: Container[str]) -> list[str]:
+    """Return a digest of how each tensor follows from those that have one of these names.
+
+    It is the same in a copy of the graph, though PyMC adds and removes views when it makes one.
+    """
+    named = {each for each in ancestors(outputs) if each.name in names}
+    digests: dict[Variable, Any] = {each: each.name for each in named}
+
+    def of_node(node: Apply) -> Any:
+        inputs = [digests[each] if each in digests else _leaf(each) for each in node.inputs]
+        if isinstance(node.op, ViewOp):
+            return inputs[0]
+        return fingerprint(_describe(node.op), inputs)
+
+    for node in toposort(outputs):
+        digest = of_node(node)
+        for output in (output for output in node.outputs if output not in named):
+            digests[output] = digest if isinstance(node.op, ViewOp) else [digest, output.index]
+    return [fingerprint(of_node(each.owner)) for each in outputs]
 
 
 def _leaf(variable: Variable) -> str | list[Any]:

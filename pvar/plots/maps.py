@@ -49,7 +49,7 @@ def coefficient_map(
     axes
         Where to draw. By default, a new figure.
     """
-    sample = Sample(idata)
+    sample = Sample(idata, or_prior=True)
     design = sample.design
     checks.positions("statistic", statistic, list(_STATISTICS))
     if statistic == "inclusion":
@@ -64,9 +64,10 @@ def coefficient_map(
         quantiles = sample.over_draws("coef", partial(np.quantile, q=levels))
         values = quantiles[:, 0] if statistic == "median" else quantiles[:, 1] - quantiles[:, 0]
 
-    panel = _heat_map(
-        values[:, : design.n_lagged], design.variables, statistic, _STATISTICS[statistic], axes
-    )
+    title = _STATISTICS[statistic]
+    if sample.is_prior:
+        title = f"{title.removeprefix('Posterior ').capitalize()}, under the prior"
+    panel = _heat_map(values[:, : design.n_lagged], design.variables, statistic, title, axes)
     names, step, points = design.regressor_names, *_spacing(panel, "width", design.n_lagged)
     labelled = list(range(0, design.n_lagged, step))
     if design.n_lagged > _MOST_NAMED_LAGS:
@@ -95,7 +96,7 @@ def loadings(idata: InferenceData, *, axes: Axes | None = None) -> Axes:
     axes
         Where to draw. By default, a new figure.
     """
-    sample = Sample(align_factors(idata))
+    sample = Sample(align_factors(idata), or_prior=True)
     if (factors := sample.half(FactorSVPosterior)) is None:
         raise ValueError("This fit has no factors. Fit a model with errors=pvar.FactorSV().")
     sd = np.sqrt(np.exp(sample["factor_log_variance"]).mean(axis=-1))

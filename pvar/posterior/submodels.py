@@ -8,6 +8,7 @@ from pvar.core import checks
 from pvar.posterior.compat import InferenceData, groups_of, make_result
 from pvar.posterior.regressions import regressions_in
 
+_OF_ONE_VAR = ("specification", "extended_by", "changed")  # among the attributes
 _SHARED_GROUPS = ("sample_stats", "warmup_sample_stats")
 
 
@@ -44,7 +45,7 @@ def submodel(idata: InferenceData, name: str) -> InferenceData:
 
 def _attributes(attrs: Mapping[str, object], prefix: str) -> dict[str, object]:
     """Return the attributes of the whole, and those of one component without its name."""
-    shared = {key: x for key, x in attrs.items() if "::" not in key and key != "specification"}
+    shared = {key: x for key, x in attrs.items() if "::" not in key and key not in _OF_ONE_VAR}
     return shared | {x.removeprefix(prefix): attrs[x] for x in attrs if x.startswith(prefix)}
 
 

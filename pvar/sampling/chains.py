@@ -8,6 +8,7 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
+from functools import partial
 from multiprocessing.context import BaseContext
 from typing import Any
 
@@ -246,15 +247,15 @@ def _lost_chain_explained(checkpoint: Checkpoint | None) -> Iterator[None]:
 @contextmanager
 def _without_density(model: pm.Model) -> Iterator[None]:
     """Spare `pm.sample` the whole density. It needs that only to choose steps, and has them."""
-    model.logp = _no_density
+    model.logp = partial(_terms_only, model.logp)
     try:
         yield
     finally:
         del model.logp
 
 
-def _no_density(*args: Any, **kwargs: Any) -> Any:
-    return pm.math.constant(0.0)
+def _terms_only(logp: Callable[..., Any], *terms: Any, **options: Any) -> Any:
+    return logp(*terms, **options) if terms or options else pm.math.constant(0.0)
 
 
 @contextmanager

@@ -23,13 +23,11 @@ from pvar.posterior.submodels import with_prefix, without_prefix
 from pvar.sampling import fitting
 from pvar.sampling.checkpoints import ModelDigest
 from pvar.sampling.compiling import compile_notice
+from pvar.sampling.composition.blueprint import OF_PLAIN_POSTERIOR
 from pvar.sampling.composition.dependence import Dependence
 from pvar.sampling.composition.members import Member, members_of
 from pvar.sampling.composition.planning import added_terms, is_plain
 from pvar.sampling.recording import MemberRecorder, dims_of, labels_of
-
-# These describe the posterior of the VAR as it was built.
-_OF_PLAIN_POSTERIOR = ("log_marginal_likelihood", "analytic_mean", "analytic_variance")
 
 
 def sample(
@@ -108,7 +106,7 @@ def _record(members: list[Member]) -> fitting.Record:
     for member in members:
         blueprint, design = member.blueprint, member.design
         recorded = blueprint.specification.to_dict() if blueprint.specification else None
-        settings.append([member.prefix, json.dumps(recorded), sorted(member.held)])
+        settings.append([member.prefix, json.dumps(recorded), member.roles])
         graphs += member.tensors.values()
         graphs += [model[name] for name in member.changed]
         data.append([model[name].get_value() for name in blueprint.constants])
@@ -116,10 +114,15 @@ def _record(members: list[Member]) -> fitting.Record:
         if sides := blueprint.sides:
             data.append(sides.values(model))
             graphs += [model[sides.offset]] if sides.offset else []
+    declared = {name for member in members for name in member.blueprint.roles} - users
+    stored = [each for each in model.deterministics if each.name not in declared]
+    graphs += stored
     terms = added_terms(members)
     terms += [term for term in (*model.basic_RVs, *model.potentials) if term.name in users]
     graphs = model.replace_rvs_by_values(graphs) + (model.logp(terms, sum=False) if terms else [])
-    digest = fingerprint(settings, [term.name for term in terms], graph_fingerprint(graphs))
+    digest = fingerprint(
+        settings, [each.name for each in (*terms, *stored)], graph_fingerprint(graphs)
+    )
     return fitting.Record(ModelDigest(digest, of_functions=True), fingerprint(data), lambda _: {})
 
 
@@ -131,14 +134,15 @@ def _result(members: list[Member], sampled: fitting.Sampled) -> InferenceData:
     for member, recorded in zip(members, recorder.members, strict=True):
         own = [term for term in dependence.terms if term.name in member.blueprint.roles]
         terms = dependence.terms_that_read(member.free, but=own)
-        # In an extended VAR, the factors' order and signs may have a meaning.
-        if member.design and not (terms or member.held):
+        if member.design and not _uses_factors(member, dependence):
             posterior = _aligned(posterior, member, recorded)
         if specification := member.blueprint.specification:
             attrs[member.full("specification")] = json.dumps(specification.to_dict())
-        if changes := [*(term.name for term in terms), *member.changed]:
-            attrs[member.full("extended_by")] = json.dumps(changes)
-        for name, group in _members_data(member, recorded, is_plain=not changes).items():
+        if terms:
+            attrs[member.full("extended_by")] = json.dumps([term.name for term in terms])
+        if not member.is_as_declared:
+            attrs[member.full("changed")] = json.dumps(member.changed or [member.full("data")])
+        for name, group in _members_data(member, recorded, is_plain=not terms).items():
             groups[name] = xr.merge([groups[name], group], join="exact", compat="identical")
     for name in recorder.auxiliary:
         posterior[name].attrs[AUXILIARY] = 1
@@ -147,6 +151,14 @@ def _result(members: list[Member], sampled: fitting.Sampled) -> InferenceData:
     return make_result(
         {"posterior": posterior.assign_attrs(attrs), **sampled.groups, **groups}, attrs
     )
+
+
+def _uses_factors(member: Member, dependence: Dependence) -> bool:
+    """Tell whether anything of the user's gives the factors' order and signs a meaning."""
+    model, declared = member.model, member.blueprint.roles
+    others = [x for x in (*dependence.terms, *model.deterministics) if x.name not in declared]
+    used = {rv.name for each in others for rv in dependence.reads(each)}.union(member.changed)
+    return any(member.full("factor") in model.named_vars_to_dims.get(name, ()) for name in used)
 
 
 def _aligned(posterior: xr.Dataset, member: Member, recorded: MemberRecorder) -> xr.Dataset:
@@ -162,7 +174,7 @@ def _members_data(
         return {}
     constants = recorded.constants
     if not (is_plain and member.is_as_declared):
-        constants = constants.drop_vars(_OF_PLAIN_POSTERIOR, errors="ignore")
+        constants = constants.drop_vars(OF_PLAIN_POSTERIOR, errors="ignore")
     groups = groups_of(assemble(xr.Dataset(), member.design, {}, constants))
     names = ("observed_data", "constant_data")
     return {name: with_prefix(groups[name].drop_attrs(), member.prefix) for name in names}

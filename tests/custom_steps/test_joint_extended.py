@@ -121,5 +121,6 @@ def test_a_step_names_all_that_it_changes(case):
             named = {*names_of(step), *step.also_moves}
             keys = {model.rvs_to_values[model[name]].name for name in named}
             changes = step.draw(point)
-            assert set(changes) <= keys, step.name
+            changed = {key for key in changes if not np.array_equal(changes[key], point[key])}
+            assert changed <= keys, step.name
             point |= changes

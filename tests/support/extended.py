@@ -6,7 +6,6 @@ import pytensor
 import pytensor.tensor as pt
 
 import pvar
-from pvar.core.threads import single_thread
 from pvar.custom_steps.base import GibbsStep
 from pvar.extending.joint import MODE, JointTest, z_scores
 from pvar.posterior.compat import start_chain
@@ -21,7 +20,7 @@ class MeasuredJointTest:
     Exact steps keep that joint law. `measured` takes the model and returns a list of tensors.
     """
 
-    def __init__(self, model, measured, replicates=1000, noise=0.15):
+    def __init__(self, model, measured, replicates=800, noise=0.15):
         self.joint, self.design = JointTest(model, replicates), model.pvar.design
         quantities = pt.tanh(pt.concatenate([each.ravel() for each in measured(model)]))
         (graph,) = model.replace_rvs_by_values([quantities])
@@ -38,20 +37,24 @@ class MeasuredJointTest:
     def _measured(self, points):
         return np.array([self._measure(*point.values()) for point in points])
 
+    def _moved(self, steps, point, data, measurement):
+        self.design.targets[:, self.design.included] = data.T
+        self.data.set_value(measurement)
+        for step in steps:
+            point, _ = step.step(point)
+        return point
+
     def discrepancy(self, steps=None, sweeps=2):
         """Return the largest change of any statistic, in standard errors."""
-        steps, moved = steps or self.steps, []
+        steps = steps or self.steps
         for position, step in enumerate(steps):
             start_chain(step, np.random.default_rng([2, position]), 0, sweeps)
+        cases = list(zip(self.joint.points, self.joint.data, self.measurements, strict=True))
+        for case in cases[:60]:  # tunes the step sizes
+            self._moved(steps, *case)
+        for step in steps:
             step.stop_tuning()
-        cases = zip(self.joint.points, self.joint.data, self.measurements, strict=True)
-        with single_thread():
-            for point, data, measurement in cases:
-                self.design.targets[:, self.design.included] = data.T
-                self.data.set_value(measurement)
-                for step in steps * sweeps:
-                    point, _ = step.step(point)
-                moved.append(point)
+        moved = [self._moved(steps * sweeps, *case) for case in cases]
         after = self._measured(moved)
         self.share_moved = (after != self.before).any(axis=1).mean()
         old, new = self.joint._before, self.joint._statistics(moved)

@@ -16,6 +16,8 @@ from pvar.data.estimation.record import to_dataset
 from pvar.posterior.submodels import without_prefix
 from pvar.sampling.composition.sides import Sides
 
+# These constants describe the posterior of a VAR as it was built, and of nothing else.
+OF_PLAIN_POSTERIOR = ("log_marginal_likelihood", "analytic_mean", "analytic_variance")
 FIXED_DATA = (
     "The data were changed after the VAR was built. One with codes, gaps, a bound or derived "
     "series cannot take new data. Build it again from them, with VAR.build."
@@ -43,6 +45,8 @@ class Blueprint:
         Why nothing may be added to its density, if that is so.
     sides
         Where the model holds the data of a regression.
+    solved
+        What a closed form has found. It is no `pm.Data`, which would outlast any change.
     roles, constants
         By full name: the role of each variable that was declared, and the values of pvar's data.
     """
@@ -54,6 +58,7 @@ class Blueprint:
     specification: Specification | None = None
     refusal: str | None = None
     sides: Sides | None = None
+    solved: xr.Dataset = field(default_factory=xr.Dataset)
     roles: dict[str, str] = field(default_factory=dict, init=False)
     constants: dict[str, np.ndarray] = field(default_factory=dict, init=False)
 
@@ -123,4 +128,4 @@ def constants_of(model: pm.Model) -> xr.Dataset:
     }
     dims = {dim for dims, _ in arrays.values() for dim in dims}
     constants = xr.Dataset(arrays, coords={dim: list(model.coords[dim]) for dim in dims})
-    return without_prefix(constants, blueprint.prefix)
+    return without_prefix(constants, blueprint.prefix).assign(blueprint.solved)

@@ -1,5 +1,6 @@
 """A declared VAR or regression as it stands in a model, after whatever the user has done to it."""
 
+from collections.abc import Container
 from dataclasses import replace
 from functools import cached_property
 
@@ -9,6 +10,7 @@ import pymc as pm
 from pytensor.graph.basic import Variable
 from pytensor.graph.traversal import ancestors
 
+from pvar.core.graphs import fingerprints_between_names
 from pvar.custom_steps.base import GibbsStep
 from pvar.custom_steps.compiled import Compiled, local_key
 from pvar.custom_steps.extended.forward import as_in_point
@@ -49,7 +51,7 @@ class Member:
     design
         The data of a VAR as they are now. Their units, and so the priors, are those first built.
     changed
-        The full names of the variables that are no longer of the kind that was declared.
+        The full names of the variables that are no longer as they were declared.
     held
         The variables that `pm.do` or `pm.observe` has given a value.
     is_rewired
@@ -67,11 +69,36 @@ class Member:
                     f"{name!r} was removed from the model, or is no longer its data. Change the "
                     "data with pm.set_data, or build the VAR again."
                 )
-        self.changed = list(changed)
+        if own := [
+            name for name in blueprint.roles if f"do_{name}" in now.keys() - blueprint.roles
+        ]:
+            raise ValueError(
+                f"pm.do has set {own[0]!r} to a function of itself, which results would not see. "
+                "To hold coefficients at zero, use VAR(excluded_lags=...)."
+            )
         declared = blueprint.model
         self.held = {declared.name_of(name) for name, role in changed.items() if role == "free"}
-        self.is_rewired = len(self.held) < len(changed)
+        self.changed = [*changed, *(self._recomputed(changed) if self.is_copy else ())]
+        self.is_rewired = len(self.held) < len(self.changed)
         self.design = self._present_design()
+
+    def _recomputed(self, changed: Container[str]) -> list[str]:
+        """Return the deterministic variables that `pm.do` has given another formula."""
+        declared, roles = self.blueprint.model, self.blueprint.roles
+        users = {self.full(name) for name in self.users_variables}
+        names = [x for x, role in roles.items() if role == "deterministic" and x not in changed]
+        names = [name for name in names if name not in users]  # which the steps do not compute
+        leaves = {name for name, role in roles.items() if role != "deterministic"}
+        before, after = (
+            fingerprints_between_names([model[name] for name in names], leaves)
+            for model in (declared, self.model)
+        )
+        return [name for name, old, new in zip(names, before, after, strict=True) if old != new]
+
+    @property
+    def roles(self) -> dict[str, str]:
+        """The present kind of each variable that has changed."""
+        return {name: self._roles[name] for name in self.changed}
 
     def full(self, name: str) -> str:
         """Return the name of one of its variables in the whole model."""

@@ -1,6 +1,7 @@
 """Choosing a step for every variable of a model: pvar's where they hold, and else PyMC's."""
 
 from collections.abc import Iterable
+from typing import Any
 
 import pymc as pm
 from pymc.step_methods.compound import BlockedStep
@@ -89,8 +90,10 @@ def _extended_sampler(model: pm.Model, members: list[Member]) -> ExtendedSampler
         if member.is_rewired:
             _require_exact(member, "replaced", {x.name for x in member.free if x not in unused})
             continue
-        density = AddedDensity(model, terms, member.prefix)
-        sweep = _sweep(member, density, touched)
+        density = _density(dependence, terms, member.prefix)
+        coef = model.named_vars.get(member.full("coef"))
+        only_coef = coef is not None and dependence.reads_only(terms, coef, member.free)
+        sweep = _sweep(member, density, touched, only_coef)
         methods += [_on_whole_model(step, member) for step in sweep.steps]
         alone.append(Alone(member.steps, member.scope, density))
         blocks.append(_free(member, sweep.left.difference(member.users_variables)))
@@ -106,7 +109,17 @@ def _extended_sampler(model: pm.Model, members: list[Member]) -> ExtendedSampler
     # NUTS integrates the unused variables out, and the other steps of PyMC's do not.
     nuts = [step for step in continuous if isinstance(step, pm.NUTS)]
     others = [step for step in continuous if step not in nuts] + discrete
-    return ExtendedSampler([*methods, *nuts, *forward, *others], model, alone)
+    declared = {name for member in members for name in member.blueprint.roles}
+    added = [term for term in dependence.terms if term.name not in declared and term not in unused]
+    whole = _density(dependence, added if nuts else [], "", mode="FAST_COMPILE")  # for a few calls
+    return ExtendedSampler([*methods, *nuts, *forward, *others], model, alone, whole)
+
+
+def _density(
+    dependence: Dependence, terms: list[Variable], prefix: str, **options: Any
+) -> AddedDensity:
+    graph = dependence.log_density(terms) if terms else None
+    return AddedDensity(dependence.model, [term.name for term in terms], graph, prefix, **options)
 
 
 def _forward(
@@ -125,7 +138,7 @@ def _forward(
     return unused, [step]
 
 
-def _sweep(member: Member, density: AddedDensity, touched: set[str]) -> Sweep:
+def _sweep(member: Member, density: AddedDensity, touched: set[str], only_coef: bool) -> Sweep:
     declared = member.blueprint.model
     own = frozenset(declared.name_of(rv.name) for rv in member.free if rv.name in touched)
     if (own or member.held) and member.blueprint.refusal:
@@ -134,7 +147,7 @@ def _sweep(member: Member, density: AddedDensity, touched: set[str]) -> Sweep:
             f"{cause} {member.full(min(own or member.held))!r}. {member.blueprint.refusal}"
         )
     with declared:
-        sweep = extended_sweep(member.steps, Sweep(density, own, member.fixed))
+        sweep = extended_sweep(member.steps, Sweep(density, own, member.fixed, only_coef))
     _require_exact(member, "fixed", {member.full(name) for name in sweep.left - member.held})
     return sweep
 
@@ -156,5 +169,5 @@ def _on_whole_model(step: GibbsStep, member: Member) -> GibbsStep:
     """Return a step that reads the whole model's points, and names its value variables."""
     step = step if member.scope.changes_nothing else Scoped(step, member.scope)
     values = {value.name: value for value in member.model.value_vars}
-    step.vars = [values[value.name] for value in step.vars]
+    step.vars = [values[value.name] for value in step.vars if value.name in values]
     return step

@@ -43,9 +43,12 @@ class PyMCSteps:
             return []
         values, point = [model.rvs_to_values[rv] for rv in free], self._point
         with exact_rounding():
-            log_density = model.logp(self.dependence.terms_that_read(free, but=self.unused))
+            terms = self.dependence.terms_that_read(free, but=self.unused)
+            log_density = self.dependence.log_density(terms)
             needed = set(ancestors([log_density]))
             given = {v: point[v.name] for v in model.value_vars if v in needed and v not in values}
+            # NUTS picks its own entries from a point only if it is given some other.
+            given = given or {v: point[v.name] for v in model.value_vars if v not in values}
             try:
                 function = ValueGradFunction(
                     [log_density],

@@ -20,7 +20,7 @@ from pvar.custom_steps.workspace import Workspace
 from pvar.sampling.composition.blueprint import blueprints_in
 from pvar.sampling.composition.scope import Scope
 
-_FIRST_SWEEPS, _MOST_SWEEPS_OUTSIDE = 100, 2000
+_FIRST_SWEEPS, _MOST_SWEEPS_OUTSIDE, _MOST_JITTERS = 100, 2000, 10
 
 
 def _outline(model: pm.Model) -> dict[str, str]:
@@ -89,11 +89,10 @@ class Alone:
 
     def start(self, point: Point, tune: int, rng: np.random.Generator) -> Point:
         """Return its variables after some sweeps of its plain steps, or a search for factors."""
-        sampler = Sampler([fresh(step) for step in self.steps])
-        workspace, searched = Workspace(self.scope.inward(point)), int(SEARCH_SHARE * tune)
-        for step, generator in zip(sampler.methods, rng.spawn(len(self.steps)), strict=True):
-            step.rng = generator
+        sampler, workspace = self._chain(point, rng)
+        for step in sampler.methods:
             workspace.update(step.disperse(workspace))
+        searched = int(SEARCH_SHARE * tune)
         with single_thread():
             if search := search_for(sampler, workspace, searched):
                 list(islice(search, searched))
@@ -101,43 +100,63 @@ class Alone:
                 sampler.sweep(workspace)
         return self.scope.outward(dict(workspace))
 
+    def first_possible(self, point: Point, rng: np.random.Generator) -> Point:
+        """Return its variables after the first plain sweep that meets any hard constraints."""
+        sampler, workspace = self._chain(point, rng)
+        for _ in range(_MOST_SWEEPS_OUTSIDE):
+            sampler.sweep(workspace)
+            if self.is_possible(point | (entries := self.scope.outward(dict(workspace)))):
+                return entries
+        raise ValueError(
+            f"The density of {', '.join(self.density.names)} was zero or not a number in "
+            f"{_MOST_SWEEPS_OUTSIDE:,} sweeps, so the data hardly allow it. Check it, or make a "
+            "hard constraint a steep penalty."
+        )
+
+    def _chain(self, point: Point, rng: np.random.Generator) -> tuple[Sampler, Workspace]:
+        steps = [fresh(step) for step in self.steps]
+        for step in steps:
+            step.rng = np.random.default_rng(rng.integers(2**63))
+        return Sampler(steps), Workspace(self.scope.inward(dict(point)))
+
 
 class ExtendedSampler(ModelSampler):
-    """The sampler of anything more than one VAR as it was built."""
+    """The sampler of anything more than one VAR as it was built.
 
-    def __init__(self, methods: list[BlockedStep], model: pm.Model, alone: Sequence[Alone]) -> None:
+    Parameters
+    ----------
+    methods, model
+        The steps, and their model.
+    alone, added
+        Its components, and the density of all else.
+    """
+
+    def __init__(
+        self,
+        methods: list[BlockedStep],
+        model: pm.Model,
+        alone: Sequence[Alone],
+        added: AddedDensity,
+    ) -> None:
         super().__init__(methods, model)
-        self.alone = alone
+        self.alone, self.added = alone, added
 
     def dispersed(self, point: Point, tune: int) -> Point:
         """Start each component where it would go by itself, which its plain steps find fastest."""
-        start = {name: np.array(value, order="C") for name, value in point.items()}
-        rng = np.random.default_rng(self.methods[0].rng.integers(2**63))
-        point = dict(start)
+        point = {name: np.array(value, order="C") for name, value in point.items()}
         for method in (method for method in self.methods if isinstance(method, pm.NUTS)):
-            point |= _jittered(method, point)
-        if not self._is_possible(point):
-            point = start
+            tried = (point | _jittered(method, point) for _ in range(_MOST_JITTERS))
+            point = next((each for each in tried if self.added(each) > -np.inf), point)
         for each in self.alone:
-            point |= each.start(point, tune, rng)
+            point |= each.start(point, tune, self.methods[0].rng)
         return point
 
     def search(self, workspace: Workspace, sweeps: int) -> None:
         """Return none, as `dispersed` has made it."""
 
-    def _is_possible(self, point: Point) -> bool:
-        return all(each.is_possible(point) for each in self.alone)
-
     def sweep(self, workspace: Workspace, methods: Sequence[Any] | None = None) -> list[dict]:
         """Run every step once, from a point that meets any hard constraints."""
-        tries = 0
-        while not self._is_possible(workspace):  # where the steps ignore the added density
-            if (tries := tries + 1) > _MOST_SWEEPS_OUTSIDE:
-                each = next(each for each in self.alone if not each.is_possible(workspace))
-                raise ValueError(
-                    f"The density of {', '.join(each.density.names)} was zero or not a number in "
-                    f"{_MOST_SWEEPS_OUTSIDE:,} sweeps, so the data hardly allow it. Check it, or "
-                    "make a hard constraint a steep penalty."
-                )
-            super().sweep(workspace, [x for x in self.methods if isinstance(x, GibbsStep)])
+        for each in self.alone:
+            if not each.is_possible(workspace):
+                workspace.update(each.first_possible(dict(workspace), self.methods[0].rng))
         return super().sweep(workspace, methods)

@@ -123,6 +123,29 @@ def test_a_hard_constraint_without_a_gradient_truncates_the_posterior():
 
 
 @pytest.mark.slow
+def test_every_chain_finds_constraints_on_variables_that_nuts_draws():
+    with pvar.VAR(1, NORMAL, pvar.FactorSV(0)).build(DATA) as declared:
+        shift = pm.Normal("shift", 0.1, 1.0)
+        pm.Potential("positive", pt.switch(shift > 0, 0.0, -np.inf))
+        pm.Potential("noisy", pt.switch(pt.all(declared["sv_level"] > -0.3), 0.0, -np.inf))
+        posterior = pvar.sample(20, tune=50, chains=6, **QUIET).posterior
+    assert posterior["shift"].min() > 0
+    assert posterior["sv_level"].min() > -0.3
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::pymc.exceptions.ImputationWarning")
+def test_a_missing_part_of_a_vector_follows_its_observed_part():
+    with pvar.VAR(1, pvar.Minnesota()).build(DATA) as declared:
+        mean = declared["coef"][:, 0]
+        pm.MvNormal("z", mean, cov=[[1.0, 0.95], [0.95, 1.0]], observed=[3.0, np.nan])
+        posterior = pvar.sample(500, **RUN, **QUIET).posterior
+    first, second = posterior["coef"].values[..., 0].transpose(2, 0, 1)
+    mean, error = chain_mean(posterior["z"].values[..., 1] - second - 0.95 * (3.0 - first))
+    assert abs(mean) < LIMIT * error < 0.15
+
+
+@pytest.mark.slow
 def test_an_impossible_constraint_is_named():
     with pvar.VAR(1, pvar.Minnesota()).build(DATA) as declared:
         pm.Potential("absurd", pt.switch(declared["coef"][0, 0] > 5, 0.0, -np.inf))

@@ -81,6 +81,17 @@ def test_a_checkpoint_carries_on_and_refuses_another_model(idata, tmp_path):
     assert_same_draws(pvar.sample(40, model=declare(), checkpoint=path, **RUN), idata)
     with pytest.raises(ValueError, match="differs from this one in its model"):
         pvar.sample(40, model=declare(0.5), checkpoint=path, **RUN)
+    with declare() as joint, pytest.raises(ValueError, match="differs from this one in its model"):
+        pm.Deterministic("twice", 2 * joint["sd"])
+        pvar.sample(40, checkpoint=path, **RUN)
+
+
+def test_factors_are_aligned_unless_the_user_reads_them(idata):
+    assert (idata.posterior["uk::loadings"].mean("draw").max("uk::equation") > 0).all()
+    with pvar.VAR(1, pvar.Normal(), pvar.FactorSV(1)).build(UK) as declared:
+        pm.Deterministic("twice", 2 * declared["factors"], dims=("factor", "time"))
+        posterior = pvar.sample(30, **RUN).posterior
+    np.testing.assert_allclose(posterior["twice"], 2 * posterior["factors"])
 
 
 def test_spawned_chains_on_disk_give_the_same_draws(joint, idata, tmp_path):

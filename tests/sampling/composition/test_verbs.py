@@ -7,6 +7,7 @@ import pymc as pm
 import pytest
 
 import pvar
+from pvar.sampling.composition.members import members_of
 from tests.support.extended import QUIET
 from tests.support.fitting import noise, quick_fit
 from tests.support.monte_carlo import LIMIT, assert_same_law, chain_mean
@@ -49,6 +50,8 @@ def test_new_data_give_their_posterior(model):
     assert_same_law(idata.posterior["coef"], fit.posterior["coef"])
     np.testing.assert_array_equal(idata.constant_data["data"], OTHER)
     assert "analytic_mean" not in idata.constant_data
+    with pytest.raises(ValueError, match="'data' was set after"):
+        pvar.compute_log_prior(idata)
 
 
 def test_new_data_keep_the_conjugate_prior():
@@ -169,6 +172,36 @@ def test_do_on_the_coefficients_and_the_covariance_reaches_the_data():
     mean, error = chain_mean(idata.posterior["covariance"])
     assert (abs(mean - expected) < LIMIT * error).all()
     pvar.forecast(idata, 1)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("model", "verb", "name"),
+    [
+        (pvar.VAR(1, pvar.HierarchicalMinnesota()), pm.observe, "lag_coef"),
+        (pvar.VAR(1, pvar.Normal(), pvar.CommonSV()), pm.do, "common_persistence"),
+        (pvar.VAR(1, pvar.Normal(), drift=pvar.CommonDrift()), pm.do, "unlagged_coef"),
+    ],
+    ids=["lags", "persistence", "intercepts"],
+)
+def test_all_but_a_held_variable_go_on_moving(model, verb, name):
+    declared = model.build(DATA)
+    value = np.zeros(declared[name].shape.eval())
+    value.flat[0] = 0.5
+    changed = verb(declared, {name: value})
+    posterior = pvar.sample(50, tune=100, chains=1, model=changed, **QUIET).posterior
+    assert all(posterior[rv.name].std("draw").max() > 0 for rv in changed.free_RVs)
+
+
+def test_do_with_a_formula_is_noticed_and_an_unchanged_copy_is_not():
+    with pm.Model() as world:
+        own = pm.Normal("own", shape=(2, 3))
+        pvar.VAR(1, pvar.Minnesota(), pvar.CommonSV(), steady_state=pvar.SteadyState()).build(DATA)
+    assert members_of(pm.do(world, {"coef": 2.0 * own}))[0].changed == ["coef"]
+    fixed = pm.observe(pm.do(world, {"own": np.ones((2, 3))}), {"lag_coef": np.eye(2)})
+    assert members_of(fixed)[0].changed == ["lag_coef"]
+    with pytest.raises(ValueError, match="function of itself"):
+        pvar.steps(pm.do(world, {"lag_coef": np.eye(2) * world["lag_coef"]}))
 
 
 def test_names_come_before_variables_and_dimensions():
