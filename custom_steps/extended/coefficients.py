@@ -5,7 +5,8 @@ from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg.lapack import dpotrf, dtrtrs
+from scipy.linalg.blas import dtrsv
+from scipy.linalg.lapack import dpotrf
 
 from pvar.custom_steps.base import GibbsStep, Point
 from pvar.custom_steps.extended.density import AddedDensity
@@ -129,18 +130,19 @@ class CoefficientStep(HamiltonianStep):
             return None
         scores = np.array([x @ errors.pull(row) for row, x in zip(rows, sides, strict=True)])
         gradient = scores[free] - (coef[where] - mean[free]) / sd**2
-        start = -dtrtrs(upper, gradient, trans=1)[0]
+        start = -dtrsv(upper, gradient, trans=1)
 
         def matrix_at(place: np.ndarray) -> np.ndarray:
             matrix = coef.copy()
-            matrix[where] += dtrtrs(upper, place - start)[0]
+            if place is not start:
+                matrix[where] += dtrsv(upper, place - start)
             return matrix
 
         def pull(place: np.ndarray, slopes: Point) -> np.ndarray:
             matrix = np.zeros(coef.shape)
             for term in self.regression.terms:
                 matrix[term.where] = slopes[term.name]
-            return np.asarray(dtrtrs(upper, matrix[where], trans=1)[0])
+            return np.asarray(dtrsv(upper, matrix[where], trans=1))
 
         return Whitened(start, lambda z: self.regression.split(matrix_at(z)), pull), matrix_at
 

@@ -17,10 +17,10 @@ from pymc.step_methods.state import dataclass_state
 from pvar.custom_steps.base import GibbsStep, Point, key_of
 from pvar.custom_steps.extended.density import AddedDensity
 
-_TURNS = (0.35 * math.pi, 0.6 * math.pi)  # a quarter turn gives a fresh draw
+_TURNS = (0.4 * math.pi, 0.6 * math.pi)  # a quarter turn gives a fresh draw
 _FIRST_STEP, _STEPS, _MOST_LEAPS, _AIMED_ACCEPTANCE = 0.7, (1e-4, 2.0), 48, 0.8
 _MOVES = 2  # of a normal block, whose factorisation costs more than a move
-_SLICE_SHARE, _CAUTIOUS_SHARE, _MOST_SHRINKINGS = 0.1, 0.05, 60
+_SLICE_SHARE, _CAUTIOUS_SHARE, _MOST_SHRINKINGS = 0.05, 0.03, 60
 
 Slope = tuple[float, np.ndarray]  # a log density, and its gradient in z
 
@@ -102,14 +102,15 @@ class HamiltonianStep(GibbsStep):
             if not feels_g and block.draw is not None:
                 return block.draw(self.rng)
             if block.log_density is not None:
-                return self._trajectory(point if feels_g else None, block, number)
+                return self._trajectory(point if feels_g else None, block, number)[0]
             if not feels_g:
                 return self.rng.standard_normal(block.start.shape)
+            slope = None
             for _ in range(_MOVES):
-                slices = self.gradient is None or self.rng.random() < _SLICE_SHARE
-                place = (
-                    self._slice(point, block) if slices else self._trajectory(point, block, number)
-                )
+                if self.gradient is None or self.rng.random() < _SLICE_SHARE:
+                    place, slope = self._slice(point, block), None
+                else:
+                    place, slope = self._trajectory(point, block, number, slope)
                 block = replace(block, start=place)
             return block.start
 
@@ -126,8 +127,10 @@ class HamiltonianStep(GibbsStep):
             angle = self.rng.uniform(low, high)
         return block.start
 
-    def _trajectory(self, point: Point | None, block: Whitened, number: int) -> np.ndarray:
-        """Make one Hamiltonian move. Without a point, g is left out."""
+    def _trajectory(
+        self, point: Point | None, block: Whitened, number: int, first: Slope | None = None
+    ) -> tuple[np.ndarray, Slope]:
+        """Make one Hamiltonian move, and return the place and its slope. No point means no g."""
         rng, longest = self.rng, math.exp(self.log_steps[number])
         turn, is_normal = rng.uniform(*_TURNS), block.log_density is None
         leaps = min(math.ceil(turn / longest), _MOST_LEAPS)
@@ -139,7 +142,7 @@ class HamiltonianStep(GibbsStep):
             return 0.5 * (momentum @ momentum + (place @ place if is_normal else 0.0)) - value
 
         place, momentum = block.start, rng.standard_normal(block.start.shape)
-        value, force = self._slope(point, block, place)
+        value, force = first = first or self._slope(point, block, place)
         before = energy(value, place, momentum)
         for _ in range(leaps):
             momentum = momentum + 0.5 * step * force
@@ -157,7 +160,7 @@ class HamiltonianStep(GibbsStep):
         chance = math.exp(min(gain, 0.0)) if np.isfinite(gain) else 0.0
         if self.tune and not is_cautious:
             self._adapt(number, chance)
-        return place if rng.random() < chance else block.start
+        return (place, (value, force)) if rng.random() < chance else (block.start, first)
 
     def _slope(self, point: Point | None, block: Whitened, place: np.ndarray) -> Slope:
         """Return what the leapfrog follows: g, and the block's own density unless it is normal."""

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from pytensor.compile import SharedVariable
 from pytensor.compile.ops import ViewOp
-from pytensor.graph.basic import Apply, Constant, Variable
+from pytensor.graph.basic import Constant, Variable
 from pytensor.graph.op import Op
 from pytensor.graph.traversal import ancestors, toposort
 from scipy.sparse import issparse
@@ -40,17 +40,12 @@ def fingerprints_between_names(outputs: Sequence[Variable], names: Container[str
     named = {each for each in ancestors(outputs) if each.name in names}
     digests: dict[Variable, Any] = {each: each.name for each in named}
 
-    def of_node(node: Apply) -> Any:
-        inputs = [digests[each] if each in digests else _leaf(each) for each in node.inputs]
-        if isinstance(node.op, ViewOp):
-            return inputs[0]
-        return fingerprint(_describe(node.op), inputs)
-
     for node in toposort(outputs):
-        digest = of_node(node)
+        inputs = [digests[each] if each in digests else _leaf(each) for each in node.inputs]
+        digest = fingerprint(_describe(node.op), inputs)
         for output in (output for output in node.outputs if output not in named):
-            digests[output] = digest if isinstance(node.op, ViewOp) else [digest, output.index]
-    return [fingerprint(of_node(each.owner)) for each in outputs]
+            digests[output] = inputs[0] if isinstance(node.op, ViewOp) else [digest, output.index]
+    return [fingerprint(digests[each] if each in digests else _leaf(each)) for each in outputs]
 
 
 def _leaf(variable: Variable) -> str | list[Any]:
