@@ -1,28 +1,47 @@
 """Run a command, and print its time and the peak memory of all its processes together."""
 
 import contextlib
+import os
+import subprocess
 import sys
 import time
+from typing import NamedTuple
 
 import psutil
 
 
-def peak_memory(command: list[str]) -> tuple[float, float]:
-    """Return the seconds and the peak of the summed resident sets, in GB.
+class Usage(NamedTuple):
+    """What a command took: seconds on the clock, GB, and its own and its children's CPU seconds."""
+
+    seconds: float
+    memory: float
+    own_cpu: float
+    other_cpu: float
+
+
+def usage(command: list[str], quiet: bool = False) -> Usage:
+    """Run a command. Its memory is the peak of the summed resident sets.
 
     Pages that processes share count once for each, so the figure is an upper bound.
     """
-    start, peak = time.perf_counter(), 0
-    process = psutil.Popen(command)
+    start, before, peak, own = time.perf_counter(), _finished_cpu(), 0, 0.0
+    output = subprocess.DEVNULL if quiet else None
+    process = psutil.Popen(command, stdout=output, stderr=output)
     while process.poll() is None:
         with contextlib.suppress(psutil.Error):
+            own = sum(process.cpu_times()[:2])
             family = [process, *process.children(recursive=True)]
             peak = max(peak, sum(member.memory_info().rss for member in family))
-        time.sleep(0.05)
+        time.sleep(min(0.05 + (time.perf_counter() - start) / 200, 0.5))  # a look costs 5 ms
     if process.returncode:
-        raise SystemExit(process.returncode)
-    return time.perf_counter() - start, peak / 1e9
+        raise SystemExit(f"{' '.join(command)} ended with the status {process.returncode}.")
+    return Usage(time.perf_counter() - start, peak / 1e9, own, _finished_cpu() - before - own)
+
+
+def _finished_cpu() -> float:
+    times = os.times()
+    return times.children_user + times.children_system
 
 
 if __name__ == "__main__":
-    print("{:.1f} s, peak memory {:.2f} GB".format(*peak_memory(sys.argv[1:])))
+    print("{:.1f} s, peak memory {:.2f} GB".format(*usage(sys.argv[1:])))

@@ -7,7 +7,7 @@ from tempfile import TemporaryDirectory
 
 import pvar
 from benchmarks.common import QUIET, baseline, fred_panel, parser, seconds
-from benchmarks.memory import peak_memory
+from benchmarks.memory import usage
 
 
 def work(file: Path, draws: int) -> None:
@@ -40,7 +40,7 @@ def main() -> None:
     if given.watched:
         return work(given.file, given.draws)
     command = [sys.executable, "-m", "benchmarks.on_disk", *sys.argv[1:], "--watched"]
-    print(f"Peak memory of all processes: {peak_memory(command)[1]:.2f} GB")
+    print(f"Peak memory of all processes: {usage(command).memory:.2f} GB")
 
 
 if __name__ == "__main__":

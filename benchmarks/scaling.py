@@ -11,7 +11,7 @@ import pandas as pd
 
 import pvar
 from benchmarks.common import QUIET, baseline, fred_panel, parser, seconds, sweep_seconds
-from benchmarks.memory import peak_memory
+from benchmarks.memory import usage
 
 _ROUNDS = 5  # one timing of two chains against one can be off by a third
 
@@ -50,7 +50,7 @@ def chains(file: str) -> None:
             f"fit = pvar.models.{preset}().fit(data, {draws}, tune=100, chains=2, **QUIET)\n"
             f"print('{preset}: the result is', round(fit.posterior.nbytes / 1e9, 2), end=' GB, ')"
         )
-        print(f"and all processes at most {peak_memory([sys.executable, '-c', script])[1]:.2f} GB")
+        print(f"and all processes at most {usage([sys.executable, '-c', script]).memory:.2f} GB")
 
 
 def peak_allocation(work: Callable[[], object]) -> float:
