@@ -37,6 +37,7 @@ from pvar.custom_steps.errors.wishart import (
     draw_inverse_wishart_roots,
 )
 from pvar.custom_steps.kernels.equations import Precision
+from pvar.custom_steps.kernels.gaussian import standard_normal
 from pvar.custom_steps.workspace import remembered
 
 # The range of a proposal's sd, whose lower end is divided by the root of the number of series.
@@ -267,7 +268,7 @@ class VaryingConjugateStep(GibbsStep):
         tightness, entries = last.tightness(point), {}
         if regression.paces:
             walks, included = regression.walks(point), last.included[:, None]
-            entries[STEPS] = rng.standard_normal(walks.shape(self.n_series))
+            entries[STEPS] = standard_normal(rng, *walks.shape(self.n_series))
             drifted[dates] = walks.fitted(entries[STEPS]) * included
         coef, weights, _ = marginal.covariance.draw(rng, targets, drifted)
         if regression.paces:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pvar.custom_steps.base import Point
+from pvar.custom_steps.kernels.common_walks import fit_of_walks, pulls_on_steps
 
 STEPS, PATHS = "drift_steps", "drift_path"
 # Relative to the errors' variance. It makes the covariance of `FittedWalks` positive definite.
@@ -61,7 +62,7 @@ class PathWalks:
     nugget = 0.0
 
     def __init__(self, regressors: np.ndarray, variances: np.ndarray) -> None:
-        self._loadings = regressors * np.sqrt(variances)
+        self._loadings = np.multiply(regressors, np.sqrt(variances), order="C")
 
     def shape(self, n_series: int) -> tuple[int, ...]:
         """Return that of the steps."""
@@ -69,13 +70,11 @@ class PathWalks:
 
     def fitted(self, steps: np.ndarray) -> np.ndarray:
         """Return what the walks add to the series, over (date, equation)."""
-        return np.asarray((self._loadings[:, None] @ walked(steps))[:, 0])
+        return np.asarray(fit_of_walks(self._loadings, np.ascontiguousarray(steps)))
 
     def pulled(self, solved: np.ndarray) -> np.ndarray:
         """Return the transpose of `fitted`, applied to an array over (date, equation)."""
-        pulls = (self._loadings[..., None] * solved[:, None]).cumsum(axis=0)
-        pulls[-1] = 0.0
-        return pulls
+        return np.asarray(pulls_on_steps(self._loadings, np.ascontiguousarray(solved)))
 
 
 class FittedWalks:

@@ -15,6 +15,7 @@ from pvar.custom_steps.base import GibbsStep, Point
 from pvar.custom_steps.errors.shock_scales import OutlierScales, ShockScales
 from pvar.custom_steps.errors.volatility import Volatility
 from pvar.custom_steps.errors.wishart import InverseWishart, bartlett_names, bartlett_of
+from pvar.custom_steps.kernels.errors.path_options import choose_options
 from pvar.custom_steps.regression import Reader
 from pvar.custom_steps.workspace import remembered
 
@@ -22,8 +23,6 @@ GROUP = "common"
 PATH = f"{GROUP}_log_variance"
 PERSISTENCE, SIGMA = f"{GROUP}_persistence_interval__", f"{GROUP}_sigma_log__"
 _LEAPFROGS, _PARAMETER_TRIES = 5, 6
-# Many series fix each date's variance, and leave open only how much of it is an outlier.
-_LEAST_EXCHANGE_SHARE, _MANY_SERIES = 0.1, 50
 
 
 @dataclass(frozen=True)
@@ -91,19 +90,9 @@ def draw_categories(rng: np.random.Generator, log_weights: np.ndarray) -> np.nda
 def _choose_along_process(
     rng: np.random.Generator, process: Process, options: np.ndarray, log_prior: np.ndarray
 ) -> np.ndarray:
-    """Draw which of each date's `options` the path takes, by filtering and sampling backwards."""
-    changes = options[1:, None] - process.rho * options[:-1, :, None]  # (date, from, to)
-    terms = log_prior - 0.5 * np.square(changes / process.sigma)
-    filtered = log_prior - 0.5 * (1.0 - process.rho**2) * np.square(options[0] / process.sigma)
-    for term in terms:
-        term += filtered[:, None]
-        largest = term.max(axis=0)
-        filtered = largest + np.log(np.exp(term - largest).sum(axis=0))
+    """Draw which of each date's `options` the path takes."""
     gumbel = rng.gumbel(size=options.shape)
-    chosen = [(filtered + gumbel[-1]).argmax()]
-    for term, noise in zip(terms[::-1], gumbel[-2::-1], strict=True):
-        chosen.append((term[:, chosen[-1]] + noise).argmax())
-    return np.array(chosen[::-1])
+    return np.asarray(choose_options(options, log_prior, process.rho, process.sigma, gumbel))
 
 
 class CommonVolatilityStep(GibbsStep):
@@ -172,7 +161,7 @@ class CommonVolatilityStep(GibbsStep):
         logs = 2.0 * np.log(np.arange(1.0, len(prior) + 1.0))
         misfits = np.outer(self.counts, logs) + np.outer(squares * np.exp(-path), np.exp(-logs))
         chosen = draw_categories(self.rng, prior - 0.5 * misfits)
-        if process and self.rng.random() < _LEAST_EXCHANGE_SHARE + self.counts.max() / _MANY_SERIES:
+        if process:  # the series fix a date's variance, but not how much of it is an outlier
             options = np.subtract.outer(path + logs[chosen], logs)
             chosen = _choose_along_process(self.rng, process, options, prior)
             path[:] = options[np.arange(len(path)), chosen]
