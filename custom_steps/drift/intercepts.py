@@ -1,6 +1,7 @@
 """Intercepts that drift while all other coefficients stay, each at its own pace."""
 
 from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 
@@ -8,13 +9,15 @@ from pvar.custom_steps.base import GibbsStep, Point
 from pvar.custom_steps.drift.common_walk import Pace, walked
 from pvar.custom_steps.kernels.equations import Precision
 from pvar.custom_steps.kernels.intercept_walks import draw_intercept_walks
-from pvar.custom_steps.regression import Reader, Regression
+from pvar.custom_steps.priors.hierarchical import MinnesotaScales
+from pvar.custom_steps.regression import COMMON_PART, Reader, Regression
 from pvar.custom_steps.workspace import remembered
 
 STEPS, PATH = "intercept_steps", "intercept_path"
 # A walk moves with all the coefficients of a small equation, and with some of a larger one's.
 _SMALL_EQUATION, _SOME = 64, 32
-_LEAST_LOG_SD = -20.0  # a coefficient with a smaller prior is left to the steps of sparse priors
+LEAST_LOG_SD = -20.0  # a coefficient with a smaller prior is left to the steps of sparse priors
+_DENSE = -5.0  # the least log sd at a tightness of one, which keeps well clear of that
 
 
 class ShiftedRegression(Regression):
@@ -44,11 +47,27 @@ class ShiftedRegression(Regression):
         self._whole_targets, self._included = targets, included.astype(float)
         self.pace, self.unit_sd = pace, unit_sd
 
+    @cached_property
+    def is_dense(self) -> bool:
+        """Whether the prior leaves no coefficient tiny. Ask only once they are declared."""
+        scales = (term.log_sd for term in self.terms)
+        return any(isinstance(x, MinnesotaScales) and x.log_unit.min() > _DENSE for x in scales)
+
+    @remembered
+    def residuals(self, point: Point) -> np.ndarray:
+        """Return the errors. With no coefficient to skip, BLAS takes under half the time."""
+        if not self.is_dense or COMMON_PART in point:
+            return super().residuals(point)
+        return np.asarray(self.targets(point) - self.coefficients(point) @ self.design(point)[0])
+
+    def step_sd(self, point: Point) -> np.ndarray:
+        """Return the sd of each equation's steps."""
+        return np.asarray(self.unit_sd * np.exp(point[self.pace.key]))
+
     @remembered
     def walks(self, point: Point) -> np.ndarray:
         """Return the intercepts less the last ones, over (equation, date)."""
-        sd = self.unit_sd * np.exp(point[self.pace.key])
-        return np.multiply(walked(point[STEPS]).T, sd[:, None], order="C")
+        return np.multiply(walked(point[STEPS]).T, self.step_sd(point)[:, None], order="C")
 
     @remembered
     def _without_drift(self, point: Point) -> np.ndarray:
@@ -76,11 +95,12 @@ class InterceptDriftStep(GibbsStep):
         self.first = (series == equations) | (series < 0)
         self.size = max(_SOME, self.first.sum(axis=1).max() + 1)
         self.moves_all = len(series) <= max(_SMALL_EQUATION, self.size)
+        self.every = np.tile(np.arange(len(series)), (len(equations), 1))
 
     def _chosen(self) -> np.ndarray:
         """Return the positions of the coefficients that move, over (equation, choice)."""
         if self.moves_all:
-            return np.tile(np.arange(self.first.shape[1]), (len(self.first), 1))
+            return self.every
         ranks = self.rng.random(self.first.shape) - self.first
         return np.ascontiguousarray(ranks.argpartition(self.size)[:, : self.size])
 
@@ -89,7 +109,7 @@ class InterceptDriftStep(GibbsStep):
         regression, pace, chosen = self.regression, self.regression.pace, self._chosen()
         where, coef = (np.arange(len(chosen))[:, None], chosen), regression.coefficients(point)
         log_sd, mean = regression.prior_log_sd(point)[where], regression.prior_means(point)[where]
-        free = log_sd > _LEAST_LOG_SD
+        free = log_sd > LEAST_LOG_SD
         sd = np.exp(np.where(free, log_sd, -np.inf))
         standard = np.divide(coef[where] - mean, sd, np.zeros(sd.shape), where=free)
         log_paces, walks = point[pace.key].copy(), regression.walks(point).copy()
@@ -109,8 +129,9 @@ class InterceptDriftStep(GibbsStep):
         )
         coef = coef.copy()
         coef[where] = np.where(free, mean + sd * standard, coef[where])
-        steps = -np.diff(walks.T, axis=0) / (regression.unit_sd * np.exp(log_paces))
-        steps = np.vstack([steps, self.rng.standard_normal(len(walks))])  # the last is not used
+        steps = np.empty(walks.shape[::-1])
+        steps[:-1] = (walks[:, :-1] - walks[:, 1:]).T / (regression.unit_sd * np.exp(log_paces))
+        steps[-1] = self.rng.standard_normal(len(walks))  # it is not used
         return regression.split(coef) | {pace.key: log_paces, STEPS: steps}
 
     def disperse(self, point: Point) -> Point:

@@ -9,6 +9,7 @@ from pvar.custom_steps.errors.volatility import Volatility
 from pvar.custom_steps.errors.wishart import CovarianceStep, InverseWishart
 from pvar.custom_steps.kernels.equations import Precision
 from pvar.custom_steps.kernels.errors.volatility_proposals import LARGEST_LOG_VARIANCE
+from pvar.custom_steps.kernels.imputation import ScaledPrecision
 from pvar.custom_steps.regression import Reader
 from pvar.custom_steps.workspace import remembered
 
@@ -62,6 +63,11 @@ class CorrelatedErrors:
         inverse_root, inverse_sd = self.prior.inverse_root(point), self.inverse_sd(point)
         root = np.multiply(inverse_root.T[..., None], inverse_sd[:, None], order="C")
         return np.zeros(inverse_sd.shape), root, 1.0
+
+    def scaled_precision(self, point: Point) -> ScaledPrecision:
+        """Return the same as one matrix and each date's scales, which spares a large array."""
+        root, inverse_sd = self.prior.inverse_root(point).T[..., None], self.inverse_sd(point)
+        return np.zeros(inverse_sd.shape), np.ascontiguousarray(root), 1.0, inverse_sd
 
 
 @dataclass(frozen=True)

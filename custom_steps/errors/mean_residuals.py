@@ -47,6 +47,6 @@ class MeanResiduals:
     def __call__(self, point: Point) -> np.ndarray:
         """Return the residuals, over (series, date)."""
         own, mean = self.standardised(point), point[RUNNING_MEAN]
-        wanted, found = (np.linalg.norm(each * self.known, axis=1) for each in (own, mean))
-        factors = np.divide(wanted, found, out=np.zeros(len(own)), where=found > 0.0)
+        wanted, found = (np.vecdot(each * self.known, each) for each in (own, mean))
+        factors = np.sqrt(np.divide(wanted, found, out=np.zeros(len(own)), where=found > 0.0))
         return np.where(self.known, factors[:, None] * mean, own)

@@ -94,16 +94,20 @@ class VolatilityStep(GibbsStep):
         Reads their shocks, of shape (series, date), from a point.
     size
         The rough size of each series' shocks. It sets the starting values and what counts as zero.
+    rounds
+        The updates in one step. They cost little beside the other steps of a sweep.
     """
 
     name = "volatility"
 
-    def __init__(self, volatility: Volatility, shocks: Reader, size: np.ndarray) -> None:
+    def __init__(
+        self, volatility: Volatility, shocks: Reader, size: np.ndarray, rounds: int = 1
+    ) -> None:
         prefix = volatility.prefix
         self.path = f"{prefix}_log_variance"
         self.level = [f"{prefix}_level"] if volatility.level_sd > 0 else []
         super().__init__([self.path, f"{prefix}_persistence", f"{prefix}_sigma", *self.level])
-        self.volatility, self.shocks, self.size = volatility, shocks, size
+        self.volatility, self.shocks, self.size, self.rounds = volatility, shocks, size, rounds
         self.prior = tuple(
             map(float, (volatility.level_sd, *volatility.persistence, volatility.scale))
         )
@@ -116,12 +120,14 @@ class VolatilityStep(GibbsStep):
             shocks = shocks / tails.scales(point)
         sizes = np.abs(shocks)
         log_squares = 2.0 * np.log(np.where(sizes > self.smallest, sizes, np.nan))
-        if (nugget := self.volatility.nugget) is not None:
-            included = self.volatility.included
-            split_off_nugget(self.stream, shocks, path, nugget, included, log_squares)
         level = point[self.level[0]].copy() if self.level else np.zeros(len(path))
         persistence, sigma = self.volatility.parameters(point)
-        draw_volatilities(self.stream, log_squares, self.prior, path, level, persistence, sigma)
+        nugget, included = self.volatility.nugget, self.volatility.included
+        for _ in range(self.rounds):
+            seen = log_squares.copy()
+            if nugget is not None:
+                split_off_nugget(self.stream, shocks, path, nugget, included, seen)
+            draw_volatilities(self.stream, seen, self.prior, path, level, persistence, sigma)
         return self._entries(path, level, persistence, sigma)
 
     def disperse(self, point: Point) -> Point:

@@ -7,11 +7,13 @@ their precision matrix banded.
 
 import numpy as np
 
-from pvar.custom_steps.kernels.equations import Precision
 from pvar.custom_steps.kernels.numerics.jit import vector_kernel
 
 # Where each direction's entries start, each entry's date and size, and each direction's series.
 Directions = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]
+# A `Precision` whose root may have one date for all, and what multiplies that root's rows, over
+# (equation, date).
+ScaledPrecision = tuple[np.ndarray, np.ndarray, float, np.ndarray]
 
 
 @vector_kernel
@@ -20,7 +22,7 @@ def add_likelihood(
     lags: int,
     coefs: np.ndarray,
     residuals: np.ndarray,
-    precision: Precision,
+    precision: ScaledPrecision,
     band: np.ndarray,
     gradient: np.ndarray,
 ) -> None:
@@ -30,10 +32,11 @@ def add_likelihood(
     entry of directions k and k + d. Dates count from the first of `residuals`.
     """
     starts, dates, sizes, series = directions
-    diagonal, root, sign = precision
-    n_series, rank, n_dates = root.shape
+    diagonal, root, sign, scales = precision
+    (n_series, n_dates), rank, held_date = residuals.shape, root.shape[1], -1
     active, slopes = np.empty(band.shape[1], np.int64), np.empty((band.shape[1] + 1, n_series))
-    weights, root_now = np.empty(n_series), np.empty((n_series, rank))
+    weighted, scales_now = np.empty(n_series, np.int64), np.empty(n_series)
+    root_now = np.empty((n_series, rank))
     count = following = 0
     for t in range(n_dates):
         kept = 0
@@ -65,19 +68,45 @@ def add_likelihood(
                     for i in range(n_series):
                         slopes[a, i] -= size * coef[j, i]
         for i in range(n_series):
-            slopes[count, i], weights[i] = residuals[i, t], diagonal[i, t]
-            for r in range(rank):
-                root_now[i, r] = root[i, r, t]
+            slopes[count, i] = residuals[i, t]
 
-        rows = slopes[: count + 1]
-        weighted = rows * weights
+        # The equations that have a weight of their own, and then the part of low rank.
+        n_weighted = 0
+        for i in range(n_series):
+            if diagonal[i, t] != 0.0:
+                weighted[n_weighted] = i
+                n_weighted += 1
+        if n_weighted:
+            rows = np.empty((count + 1, n_weighted))
+            for column, i in enumerate(weighted[:n_weighted]):
+                factor = np.sqrt(diagonal[i, t])
+                for a in range(count + 1):
+                    rows[a, column] = factor * slopes[a, i]
+            _add_products(rows, 1.0, active, band, gradient)
         if rank:
-            weighted += sign * ((rows @ root_now) @ root_now.T)
-        products = weighted @ rows.T
-        for a in range(count):
-            gradient[active[a]] += products[a, count]
-            for b in range(a, count):
-                band[active[a], active[b] - active[a]] += products[a, b]
+            if held_date < min(t, root.shape[2] - 1):
+                held_date = min(t, root.shape[2] - 1)
+                for i in range(n_series):
+                    for r in range(rank):
+                        root_now[i, r] = root[i, r, held_date]
+            for i in range(n_series):
+                scales_now[i] = scales[i, t]
+            for a in range(count + 1):
+                for i in range(n_series):
+                    slopes[a, i] *= scales_now[i]
+            _add_products(slopes[: count + 1] @ root_now, sign, active, band, gradient)
+
+
+@vector_kernel
+def _add_products(
+    rows: np.ndarray, sign: float, active: np.ndarray, band: np.ndarray, gradient: np.ndarray
+) -> None:
+    """Add the products of the active directions' whitened slopes. The last row is the errors."""
+    count, products = len(rows) - 1, rows @ rows.T
+    for a in range(count):
+        gradient[active[a]] += sign * products[a, count]
+        for b in range(a, count):
+            band[active[a], active[b] - active[a]] += sign * products[a, b]
 
 
 @vector_kernel

@@ -18,7 +18,7 @@ from pvar.custom_steps.kernels.equations import (
 from pvar.custom_steps.kernels.numerics.jit import kernel, vector_kernel
 from pvar.custom_steps.kernels.numerics.linalg import dot, factor_gram, solve_lower_transposed
 
-_LOG_STEP = 0.9  # the sd of a proposal for the pace's log
+_LOG_STEP = 0.9  # the sd of a proposal for the pace's log, unless its prior is tight
 
 
 @vector_kernel
@@ -107,7 +107,7 @@ def draw_intercept_walks(
                 rows[t, j] = regressors[t, chosen[i, j]] * sd[i, j]
             rows[t, size] = working[t] + walks[i, t] + dot(standard[i], rows[t])
         variance = (unit_sd[i] * math.exp(log_paces[i])) ** 2
-        step = _LOG_STEP * min(spread, 1.0) * rng.standard_normal()
+        step = min(_LOG_STEP, 2.0 * spread) * rng.standard_normal()
         log_ratio = -step * (log_paces[i] + 0.5 * step - center) / spread**2
         log_ratio += _log_evidence(rows, weights, variance * math.exp(2.0 * step), work, other)
         log_ratio -= _log_evidence(rows, weights, variance, work, lower)

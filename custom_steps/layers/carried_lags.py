@@ -49,14 +49,15 @@ class CarriedImputationStep(ImputationStep):
         coefs = np.zeros((len(own), lags, size + len(columns), size + len(columns)))
         coefs[:, :, :size, :size] = own[:, : design.n_lagged].reshape(len(own), lags, size, size)
         coefs[:, 0, size:, :size] = own[:, columns]
-        diagonal, root, sign = system.precision(point)
-        diagonal, root, residuals = (
+        diagonal, root, sign, scales = self._scaled_precision(point)
+        diagonal, root, scales, residuals = (
             np.ascontiguousarray(np.pad(x, [extra] + [(0, 0)] * (x.ndim - 1)))
-            for x in (diagonal, root, system.residuals(point))
+            for x in (diagonal, root, scales, system.residuals(point))
         )
         wide, pulls = np.zeros((self.sums.shape[0], self.width)), np.zeros(self.sums.shape[0])
         flat = coefs.reshape(len(own), -1, coefs.shape[-1])
-        add_likelihood(self.moves, lags, flat, residuals, (diagonal, root, sign), wide, pulls)
+        precision = (diagonal, root, sign, scales)
+        add_likelihood(self.moves, lags, flat, residuals, precision, wide, pulls)
 
         wide[:, 0] /= 2.0
         rows, offsets = np.nonzero(wide)

@@ -3,6 +3,7 @@
 import numpy as np
 import pytensor.tensor as pt
 from pymc.logprob.transforms import Transform
+from scipy.linalg import cho_solve, cholesky, solve_triangular
 
 from pvar.custom_steps.kernels.reflection import reflect
 
@@ -40,6 +41,23 @@ class UnderCeilings(Transform):
     def values(self, held: np.ndarray) -> np.ndarray:
         """Do as `backward` for an array."""
         return np.where(self.capped, self.limits - np.exp(held * self.capped), held)
+
+
+def move_under_limits(
+    rng: np.random.Generator, curvature: np.ndarray, gradient: np.ndarray, depths: np.ndarray
+) -> np.ndarray:
+    """Return a move that keeps a normal law, of which some values have a limit `depths` above.
+
+    The curvature and the gradient are those of minus its log density. It raises `LinAlgError` if
+    rounding leaves the curvature without a Cholesky factor.
+    """
+    factor = cholesky(curvature, lower=True, check_finite=False)
+    standard = rng.standard_normal(len(factor))
+    if (capped := np.isfinite(depths)).any():
+        sides = np.c_[np.eye(len(factor))[:, capped], -gradient]
+        sides = solve_triangular(factor, sides, lower=True, check_finite=False)
+        standard += rebound(sides[:, :-1], sides[:, -1], standard, depths[capped])
+    return np.asarray(cho_solve((factor, True), factor @ standard - gradient, check_finite=False))
 
 
 def rebound(

@@ -10,7 +10,11 @@ from scipy.linalg.lapack import dpbtrf, dtbtrs
 from pvar.custom_steps.base import GibbsStep, Point
 from pvar.custom_steps.closed_forms.conjugate_chain import ConjugateRegression
 from pvar.custom_steps.kernels.equations import Precision
-from pvar.custom_steps.kernels.imputation import add_constant_likelihood, add_likelihood
+from pvar.custom_steps.kernels.imputation import (
+    ScaledPrecision,
+    add_constant_likelihood,
+    add_likelihood,
+)
 from pvar.custom_steps.layers.ceilings import UnderCeilings, rebound
 from pvar.custom_steps.workspace import remembered
 from pvar.data.estimation import typical
@@ -62,6 +66,7 @@ class Completion:
         self.carried = {column: _tidy(each @ self.basis) for column, each in slopes.items()}
         self._key = f"{FREE}_{self.transform.name}__" if self.transform else FREE
 
+    @remembered
     def moves(self, point: Point) -> np.ndarray:
         """Return how far each direction has moved."""
         return self.transform.values(point[self._key]) if self.transform else point[self._key]
@@ -115,6 +120,11 @@ class ImputationStep(GibbsStep):
         The gaps.
     system
         The VAR, which reads its data from `completion`.
+
+    Attributes
+    ----------
+    precision
+        Reads the errors' precision, if the gaps are to be drawn under another than the system's.
     """
 
     name = "imputation"
@@ -122,6 +132,7 @@ class ImputationStep(GibbsStep):
     def __init__(self, completion: Completion, system: System) -> None:
         super().__init__([FREE])
         self.completion, self.system = completion, system
+        self.precision: Callable[[Point], ScaledPrecision] | None = None
         basis, design = completion.basis.sorted_indices(), completion.design
         starts, dates = basis.indptr.astype(int), design.gap_cells[1][basis.indices] - design.lags
         self.directions = (starts, dates, basis.data, completion.series)
@@ -135,10 +146,18 @@ class ImputationStep(GibbsStep):
     def conditional(self, point: Point) -> tuple[np.ndarray, np.ndarray]:
         """Return the precision's band, and the gradient of minus the log density at the point."""
         completion, band = self.completion, self.prior_band.copy()
-        errors = completion.prior_offset + completion.prior_slope @ completion.moves(point)
-        gradient = self.to_gradient @ errors
+        gradient = np.zeros(len(band))
+        if len(completion.prior_offset):
+            errors = completion.prior_offset + completion.prior_slope @ completion.moves(point)
+            gradient += self.to_gradient @ errors
         self._add_likelihood(point, band, gradient)
         return band, gradient
+
+    def _scaled_precision(self, point: Point) -> ScaledPrecision:
+        if self.precision is not None:
+            return self.precision(point)
+        diagonal, root, sign = self.system.precision(point)
+        return diagonal, root, sign, np.ones(diagonal.shape)
 
     def _add_likelihood(self, point: Point, band: np.ndarray, gradient: np.ndarray) -> None:
         system = self.system
@@ -148,7 +167,7 @@ class ImputationStep(GibbsStep):
             self.completion.design.lags,
             np.multiply(coefs, np.abs(coefs) > _NEGLIGIBLE, order="C"),
             system.residuals(point),
-            system.precision(point),
+            self._scaled_precision(point),
             band,
             gradient,
         )
@@ -163,8 +182,11 @@ class ImputationStep(GibbsStep):
         noise, drift = self.rng.standard_normal(len(moves)), -dtbtrs(root, gradient, uplo="L")[0]
         whitened = noise + drift
         if len(capped := completion.capped):
-            slopes = dtbtrs(root, np.equal.outer(np.arange(len(moves)), capped), uplo="L")[0]
-            whitened += rebound(slopes, drift, noise, (completion.ceilings - moves)[capped])
+            later = np.s_[capped[0] :]  # the limited values do not follow the earlier numbers
+            units = np.equal.outer(np.arange(len(moves))[later], capped)
+            slopes = dtbtrs(root[:, later], units, uplo="L")[0]
+            depths = (completion.ceilings - moves)[capped]
+            whitened[later] += rebound(slopes, drift[later], noise[later], depths)
         return completion.holding(moves + dtbtrs(root, whitened, uplo="L", trans="T")[0])
 
     def disperse(self, point: Point) -> Point:

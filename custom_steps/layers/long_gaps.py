@@ -13,7 +13,7 @@ from scipy.linalg import LinAlgError, cho_solve, cholesky, solve_triangular
 
 from pvar.custom_steps.base import GibbsStep, Point
 from pvar.custom_steps.closed_forms.conjugate_chain import ConjugateRegression
-from pvar.custom_steps.layers.ceilings import rebound
+from pvar.custom_steps.layers.ceilings import move_under_limits
 from pvar.custom_steps.layers.imputation import FREE, Completion
 
 _LEAST_SHARE, _MOST_DATES_PER_COLUMN = 0.05, 2
@@ -128,18 +128,12 @@ class LongGapStep(GibbsStep):
         whitened = solve_triangular(root, np.c_[slope, unexplained], lower=True, check_finite=False)
         forms = whitened[:, :-1].T @ whitened / variance
         curvature, gradient = self._elsewhere(state, j, others, own, lagged)
+        curvature, gradient = curvature + forms[:, :-1], gradient + forms[:, -1]
+        depths = (self.completion.ceilings - state.free)[self.directions[j]]
         try:
-            factor = cholesky(curvature + forms[:, :-1], lower=True, check_finite=False)
+            step = move_under_limits(self.rng, curvature, gradient, depths)
         except LinAlgError:  # by rounding, at values that stay as they are, so passing is exact
             return
-        standard = self.rng.standard_normal(len(factor))
-        depths = (self.completion.ceilings - state.free)[self.directions[j]]
-        if (capped := np.isfinite(depths)).any():
-            sides = np.c_[np.eye(len(factor))[:, capped], -gradient - forms[:, -1]]
-            sides = solve_triangular(factor, sides, lower=True, check_finite=False)
-            standard += rebound(sides[:, :-1], sides[:, -1], standard, depths[capped])
-        noise = factor @ standard
-        step = cho_solve((factor, True), noise - gradient - forms[:, -1], check_finite=False)
         state.free[self.directions[j]] += step
         state.misses[j] += miss @ step
         state.regressors[own] += lagged @ step

@@ -13,7 +13,8 @@ import numpy as np
 
 from pvar.custom_steps.base import GibbsStep, Point, key_of
 from pvar.custom_steps.kernels.equations import Precision
-from pvar.custom_steps.layers.imputation import FREE, ImputationStep, System
+from pvar.custom_steps.kernels.imputation import ScaledPrecision
+from pvar.custom_steps.layers.imputation import FREE, ImputationStep
 from pvar.data.estimation.design import Design
 
 SET_ASIDE = "first_stage_gap_move"
@@ -60,26 +61,16 @@ class OwnEquations:
         unknown[series[rows >= 0], rows[rows >= 0]] = True
         return cls(precision, np.any([unknown[:, design.lags :], *design.lags_of(unknown)], axis=0))
 
-    def __call__(self, point: Point) -> Precision:
+    def __call__(self, point: Point) -> ScaledPrecision:
         """Return the precision."""
         weights, root, sign = self.precision(point)
-        return weights * self.entered, root, sign
+        return weights * self.entered, root, sign, np.ones(weights.shape)
 
 
-@dataclass(frozen=True)
-class _WithPrecision:
-    system: System
-    precision: Callable[[Point], Precision]
-
-    def coefficients_by_date(self, point: Point) -> np.ndarray:
-        return self.system.coefficients_by_date(point)
-
-    def residuals(self, point: Point) -> np.ndarray:
-        return self.system.residuals(point)
-
-
-def with_precision(step: ImputationStep, precision: Callable[[Point], Precision]) -> ImputationStep:
+def with_precision(
+    step: ImputationStep, precision: Callable[[Point], ScaledPrecision]
+) -> ImputationStep:
     """Return the step that draws the same gaps, if the errors have this precision."""
     other = copy.copy(step)
-    other.system, other.rng = _WithPrecision(step.system, precision), np.random.default_rng()
+    other.precision, other.rng = precision, np.random.default_rng()
     return other

@@ -12,6 +12,7 @@ from pvar.custom_steps.priors.horseshoe import HalfCauchyScales, draw_local_vari
 from pvar.custom_steps.priors.rescaling import draw_stretch, stretch_along
 from pvar.custom_steps.priors.split_by_information import PrincipalDirections, informed_coefficients
 from pvar.custom_steps.regression import Regression
+from pvar.custom_steps.workspace import remembered
 
 PIVOT_SD = 0.3  # of the noisy log tightness by which directions are judged
 
@@ -55,6 +56,7 @@ class MinnesotaScales:
     log_unit: np.ndarray
     tightnesses: Sequence[Tightness]
 
+    @remembered
     def __call__(self, point: Point) -> np.ndarray:
         """Return the log prior sd, but for any local scales."""
         return self.log_unit + sum(t.members * point[t.log_name] for t in self.tightnesses)
@@ -104,6 +106,7 @@ class TightnessStep(GibbsStep):
         self.where = regression.place_of(scales.coef)
         self.width = regression.prior_mean.shape[1] if regressors is None else len(regressors)
         self.units = [np.exp(scales.log_unit) * each.members for each in scales.tightnesses]
+        self.inverse_units = [np.exp(-scales.log_unit) * x.members for x in scales.tightnesses]
         self.directions = [
             None if regressors is None else PrincipalDirections(regressors, self._matrix(unit))
             for unit in self.units
@@ -129,22 +132,26 @@ class TightnessStep(GibbsStep):
 
     def _update(self, point: Point, centred: bool, stretched: Container[int]) -> Point:
         scales, mean = self.scales, self.regression.prior_mean[self.where]
-        standard, new = (point[scales.coef] - mean) * np.exp(-scales(point)), {}
-        if not standard.all():  # as at the start, where they would drag the scales to zero
+        shifts, new = point[scales.coef] - mean, {}
+        if not shifts.all():  # as at the start, where they would drag the scales to zero
             return {}
         local = np.ones(())
         if self.local and not centred:
             local = np.exp(point[self.local.log_name])
         elif self.local:
-            name = self.local.log_name
+            name, standard = self.local.log_name, shifts * np.exp(-scales(point))
             local = np.sqrt(draw_local_variances(self.rng, point[name], np.square(standard)))
             new[name] = np.log(local)
         diagonal, root, sign = self.regression.precision(point)
-        weights = diagonal.mean(axis=1) + sign * np.einsum("irt,irt->i", root, root) / root.shape[2]
+        weights = (diagonal.sum(axis=1) + sign * np.einsum("irt,irt->i", root, root)) / root.shape[
+            2
+        ]
         coef, residuals = point[scales.coef], self.regression.residuals(point)
         for number, each in enumerate(scales.tightnesses):
-            sd, split = self.units[number] * local, self.directions[number]
-            scaled = np.divide(coef - mean, sd, out=np.zeros(sd.shape), where=each.members)
+            sd, split = self.units[number], self.directions[number]
+            scaled = shifts * self.inverse_units[number]  # no stretch has yet moved its members
+            if self.local:
+                sd, scaled = sd * local, scaled / local
             log_value = float(point[each.log_name])
             if centred:
                 log_value = self._draw_given_coefficients(each, scaled, log_value)
@@ -161,7 +168,7 @@ class TightnessStep(GibbsStep):
                 held, count = informed_coefficients(
                     self._matrix(scaled), signal * self._matrix(sd**2)
                 )
-            log_density = HeldDensity(each, pivot, count, np.square(held).sum(), log_value)
+            log_density = HeldDensity(each, pivot, count, float(np.vdot(held, held)), log_value)
             free = sd * (scaled - held[self.where])
             u, residuals = stretch_along(
                 self.rng, self.regression, point, residuals, self.where, free, log_density
@@ -173,7 +180,7 @@ class TightnessStep(GibbsStep):
         self, tightness: Tightness, scaled: np.ndarray, now: float
     ) -> float:
         """Draw the log tightness: by a slice move, or as its square is GIG (Chan, 2021)."""
-        count, squares = np.count_nonzero(tightness.members), float(np.square(scaled).sum())
+        count, squares = np.count_nonzero(tightness.members), float(np.vdot(scaled, scaled))
         if tightness.log_sd is None:
             rate = 2.0 / tightness.typical**2
             return 0.5 * draw_log_gig(self.stream, 1.0 - 0.5 * count, squares, rate)

@@ -54,7 +54,11 @@ def stretch_along(
     """
     direction = np.zeros(regression.prior_mean.shape)
     direction[where] = part
-    change = subtract_fit(np.zeros(residuals.shape), regression.design(point), direction)
+    design = regression.design(point)
+    if len(design) == 1:
+        change = -(direction @ design[0])
+    else:
+        change = subtract_fit(np.zeros(residuals.shape), design, direction)
     forms = quadratic_forms(regression.precision(point), change, residuals)
     u = draw_stretch(rng, log_prior, *forms)
     return u, residuals + math.expm1(u) * change

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from pvar.core import checks
+from pvar.custom_steps.coefficients.gaussian import CoefficientStep
 from pvar.custom_steps.drift.common_drift import CommonDriftStep, WalkingRegression
 from pvar.custom_steps.drift.common_walk import Pace, PathWalks
 from pvar.custom_steps.drift.intercepts import InterceptDriftStep, ShiftedRegression
@@ -166,7 +167,10 @@ def _declare_drifting_intercepts(
     steps = prior.declare([free_lags(regression, equations)])
     coef = declare_coef(regression, equations, prior)
     walks = declare_intercept_walks(declare_paces([pace], design, by_equation=True)[-1] * sizes)
-    steps += coefficient_steps(regression, design, lagged_series(design), equations.volatility)
-    steps.append(InterceptDriftStep(regression, lagged_series(design)))
+    drift = InterceptDriftStep(regression, lagged_series(design))
+    others = coefficient_steps(regression, design, lagged_series(design), equations.volatility)
+    if drift.moves_all and regression.is_dense:  # it then draws every coefficient itself
+        others = [step for step in others if type(step) is not CoefficientStep]
+    steps += [*others, drift]
     fitted = coef @ series.regressor_tensor + walks * design.included
     return Coefficients(regression, fitted, steps, {"coef": regression.coefficients})

@@ -24,6 +24,7 @@ from pvar.custom_steps.errors.tails import tail_steps
 from pvar.custom_steps.errors.volatility import Volatility, VolatilityStep
 from pvar.custom_steps.kernels.equations import Precision
 from pvar.custom_steps.layers.imputation import ImputationStep
+from pvar.custom_steps.layers.late_starts import own_gap_steps
 from pvar.custom_steps.layers.staged_gaps import (
     SET_ASIDE,
     ExchangeGapsStep,
@@ -56,6 +57,10 @@ from pvar.posterior.parts.errors.correlated import (
 )
 from pvar.posterior.sample import PosteriorHalf
 from pvar.sampling.closed_form import Step
+
+# Updates of the volatilities in a sweep of two stages. With few series nothing else is as slow to
+# mix, and they cost little beside the rest.
+_ROUNDS, _ROUNDS_FOR_MANY, _MANY_SERIES = 5, 2, 20
 
 
 @dataclass(frozen=True)
@@ -159,10 +164,11 @@ class CorrelatedSV(Errors):
                 BaseCovarianceStep(errors.prior, standardised, BASE_COVARIANCE),
             ]
         pm.Normal(RUNNING_MEAN, dims=("equation", "time"))  # only a place in the point
+        rounds = _ROUNDS if design.n_series < _MANY_SERIES else _ROUNDS_FOR_MANY
         averaged = MeanResiduals(standardised, _known_cells(design))
         return [
             *tail_steps(errors.own, residuals),
-            VolatilityStep(errors.own, residuals, typical.spread(design)),
+            VolatilityStep(errors.own, residuals, typical.spread(design), rounds),
             RunningMeanStep(standardised),
             BaseCovarianceStep(errors.prior, averaged, BASE_COVARIANCE),
         ]
@@ -173,9 +179,10 @@ class CorrelatedSV(Errors):
         if self.joint or not gaps:
             return steps
         pm.Normal(SET_ASIDE, dims="gap_direction")  # only a place in the point
-        again = [with_precision(step, self._errors(design).precision) for step in gaps]
+        again = [with_precision(step, self._errors(design).scaled_precision) for step in gaps]
         own = OwnEquations.of(design, self.precision(design, None))
-        *first, mean, covariance = (with_precision(x, own) if x in gaps else x for x in steps)
+        *first, mean, covariance = (step for step in steps if step not in gaps)
+        first += own_gap_steps(gaps[0], own, self._errors(design).own)
         return [ExchangeGapsStep(), *first, ExchangeGapsStep(), *again, mean, covariance]
 
     # The steps share what they compute from the errors only if they hold the same object.

@@ -1,6 +1,6 @@
 """A forecast at one frequency, beside what is published."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -44,6 +44,7 @@ class View:
     measures: dict[str, Measure]
     known: pd.DataFrame
     summary: pd.DataFrame
+    _bands: dict[str, pd.DataFrame] = field(default_factory=dict, init=False, repr=False)
 
     @property
     def noun(self) -> str:
@@ -71,7 +72,10 @@ class View:
 
     def bands(self, name: str) -> pd.DataFrame:
         """Return a series' quantiles by date."""
-        return self.summary[self.summary["variable"] == name].set_index("date")[BANDS]
+        if name not in self._bands:
+            rows = self.summary[self.summary["variable"] == name]
+            self._bands[name] = rows.set_index("date")[BANDS]
+        return self._bands[name]
 
     def table(self, units: dict[str, str]) -> pd.DataFrame:
         """Return the summary with each row's units, and whether it is a published value."""

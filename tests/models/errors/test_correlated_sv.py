@@ -10,6 +10,7 @@ import tomli_w
 
 import pvar
 from pvar.custom_steps.errors.mean_residuals import RUNNING_MEAN
+from pvar.custom_steps.layers.staged_gaps import with_precision
 from pvar.data.estimation import typical
 from pvar.posterior.parts.contracts import errors_of
 from pvar.posterior.sample import Chunk, Sample
@@ -44,7 +45,8 @@ def start(model, seed=1):
     return steps, point
 
 
-def test_the_first_stage_is_the_independent_model_draw_for_draw():
+def test_the_first_stage_is_the_independent_model_draw_for_draw(monkeypatch):
+    monkeypatch.setattr("pvar.models.errors.correlated_sv._ROUNDS", 1)
     data, points = correlated(30, 0.9), []
     for errors in (STAGES.errors, pvar.FactorSV(0, volatility=HEAVY)):
         steps, point = start(replace(STAGES, errors=errors).build(data))
@@ -65,6 +67,19 @@ def test_a_late_starter_is_no_factor_of_the_errors_and_keeps_its_variance():
     effects = pvar.coefficients(fit).sel(regressor="s0.L1")[:, :, 1:].mean("equation")
     assert abs(effects).mean() < 0.07  # the truth is zero
     assert pvar.imputed(fit, "s0")[:, :, :80].std() == pytest.approx(2**0.5, rel=0.25)
+
+
+def test_the_second_stage_draws_its_gaps_under_the_dense_precision():
+    data = correlated(20, 0.9)
+    data.iloc[:6, 0] = data.iloc[[4, 5, 19], 1] = np.nan
+    model = replace(STAGES, missing=pvar.Imputed()).build(data, exclude=("1981Q3", "1981Q3"))
+    steps, point = start(model)
+    for step in steps * 2:
+        point |= step.draw(point)
+    second, errors = steps[-3], STAGES.errors._errors(model.pvar.design)
+    dense = with_precision(second, lambda x: (*errors.precision(x), np.ones((2, 19))))
+    for ours, expected in zip(second.conditional(point), dense.conditional(point), strict=True):
+        np.testing.assert_allclose(ours, expected)
 
 
 def test_the_second_stage_is_the_inverse_wishart_of_the_mean_residuals():

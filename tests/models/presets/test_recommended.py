@@ -1,6 +1,7 @@
 """The recommended model adapts to the data, and its fit is an ordinary VAR's."""
 
 import logging
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -9,6 +10,7 @@ import xarray as xr
 
 import pvar
 from tests.support.fitting import noise, quick_fit
+from tests.support.gaps import AGGREGATES, CODES, levels_with_gaps
 
 MODEL = pvar.models.recommended()
 
@@ -83,7 +85,13 @@ def test_settings_override_the_choice_also_in_a_file(tmp_path):
 
 def test_a_large_model_keeps_fewer_draws():
     small, large = (MODEL.effort(MODEL.design(noise(260, n)))["draws"] for n in (12, 250))
-    assert small == 500 > large >= 250
+    assert small == 400 > large >= 250
+
+
+def test_slower_series_get_long_chains_whatever_the_warm_up_shows():
+    model = replace(MODEL, missing=pvar.Imputed(AGGREGATES))
+    assert model.effort(model.design(levels_with_gaps(), codes=CODES))["thin"] == 16
+    assert MODEL.effort(MODEL.design(noise(60, 3)))["thin"] == "auto"
 
 
 def test_the_fit_is_the_chosen_vars_and_says_so(caplog, tmp_path):

@@ -1,0 +1,164 @@
+"""The first stage's step for long gaps, against the joint law and by what it does for a chain."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+import pytest
+
+import pvar
+from pvar.custom_steps.layers import gap_volatility, late_starts
+from pvar.custom_steps.layers.gap_volatility import GapLaw
+from pvar.custom_steps.layers.imputation import FREE
+from pvar.custom_steps.layers.late_starts import LateStartStep
+from pvar.extending.joint import MODE, transformed, z_scores
+from pvar.posterior.diagnostics.ranks import bulk_ess
+from tests.support.fitting import noise, quick_fit
+from tests.support.gaps import AGGREGATES, CODES, levels_with_gaps
+from tests.support.monte_carlo import LIMIT
+
+ERRORS = pvar.CorrelatedSV(False, pvar.SV(0.7, (20, 3), 0.4))
+DRIFT = pvar.CommonDrift(None, 0.9, 0.5)
+MODEL = pvar.VAR(2, pvar.Minnesota(0.4, own_mean=0.4), ERRORS, DRIFT, missing=pvar.Imputed())
+
+
+def step_of(model, name="late_starts"):
+    return next((step for step in pvar.steps(model).methods if step.name == name), None)
+
+
+def joint_discrepancy(var, replicates):
+    """Draw parameters and whole paths, hide some of each, and see what the step does to their law.
+
+    That law is the VAR's if every equation has a say. Two cells are known to be under a limit.
+    """
+    table = noise(22, 2).set_axis(pd.period_range("2001-01", periods=22, freq="M"))
+    table.iloc[4:12, 0] = table.iloc[9:16, 1] = np.nan
+    model = var.build(table, codes={"s0": 1, "s1": 2})
+    step, design, rng = step_of(model), model.pvar.design, np.random.default_rng(0)
+    regression, completion = step.regression, step.completion
+    step.rng, step.entered = np.random.default_rng(1), np.ones_like(step.entered)
+    capped = np.flatnonzero(completion.series == 0)[[2, 3]]
+    draws = pm.draw([transformed(model, rv) for rv in model.free_RVs], replicates, 0, mode=MODE)
+    names = [value.name for value in model.value_vars]
+
+    def statistics(point):
+        shocks = regression.residuals(point) * np.sqrt(step.volatility.weights(point))
+        moved = [point[value.name].ravel() for value in step.vars if value.name != FREE]
+        path = point["sv_log_variance"] - point["sv_level"][:, None]
+        changes = np.diff(path) / np.exp(point["sv_sigma_log__"])[:, None]
+        return [*moved, completion.cells(point), *shocks, *changes]
+
+    before, after = [], []
+    for row in zip(*draws, strict=True):
+        point = dict(zip(names, map(np.array, row), strict=True))
+        point[FREE] *= 0.0
+        coef, y = regression.coefficients(point), design.values
+        added = rng.normal(0.0, step.volatility.weights(point) ** -0.5)
+        added += regression.walks(point) if var.drift else 0.0
+        for t in range(len(design.dates)):
+            y[:, t + 2] = coef @ np.r_[y[:, t + 1], y[:, t], 1.0] + added[:, t]
+        completion.stand_in = y[completion.places]
+        completion.ceilings[capped] = 1.0 - completion.stand_in[completion.basis[:, capped].indices]
+        if (completion.ceilings > 0.0).all():
+            before.append(statistics(point))
+            for _ in range(2):
+                point |= step.draw(point)
+            assert (point[FREE] <= completion.ceilings).all()
+            after.append(statistics(point))
+    pairs = zip(zip(*before, strict=True), zip(*after, strict=True), strict=True)
+    return max(z_scores(np.array(old), np.array(new)).max() for old, new in pairs)
+
+
+@pytest.fixture
+def every_gap(monkeypatch):
+    monkeypatch.setattr(late_starts, "_SHORTEST_GAP", 2)
+    monkeypatch.setattr(late_starts, "_SHARE", 1.0)
+
+
+@pytest.mark.slow
+@pytest.mark.usefixtures("every_gap")
+@pytest.mark.parametrize(("drift", "wide"), [(DRIFT, 64), (None, 0)])
+def test_the_step_keeps_the_joint_law(drift, wide, monkeypatch):
+    monkeypatch.setattr(late_starts, "_WIDE_EQUATION", wide)
+    assert joint_discrepancy(replace(MODEL, drift=drift), 1500) < LIMIT
+
+
+def _without_determinant(right):
+    def given(self, weights):
+        evidence, root, pull = right(self, weights)
+        return evidence + np.log(root.diagonal()).sum(), root, pull
+
+    return given
+
+
+FAULTS = {
+    "evidence": (GapLaw, "given", _without_determinant),
+    "walk": (late_starts, "ages_of", lambda right: lambda n: 0.3 * right(n)),
+    "others": (LateStartStep, "_elsewhere", lambda right: lambda *x: [9 * y for y in right(*x)]),
+    "bridge": (
+        gap_volatility,
+        "propose_block",
+        lambda right: lambda noise, *rest: right(0.7 * noise, *rest),
+    ),
+}
+
+
+@pytest.mark.slow
+@pytest.mark.usefixtures("every_gap")
+@pytest.mark.parametrize("fault", FAULTS)
+def test_a_wrong_step_does_not(fault, monkeypatch):
+    owner, name, spoil = FAULTS[fault]
+    monkeypatch.setattr(owner, name, spoil(getattr(owner, name)))
+    assert joint_discrepancy(MODEL, 700) > LIMIT
+
+
+@pytest.mark.usefixtures("every_gap")
+def test_its_law_is_the_imputations_with_late_starts_aggregates_and_excluded_rows(monkeypatch):
+    var = replace(MODEL, missing=pvar.Imputed(AGGREGATES))
+    model = var.build(levels_with_gaps(), codes=CODES, exclude=("2003-07", "2003-07"))
+    step, imputation, rng = step_of(model), step_of(model, "imputation"), np.random.default_rng(0)
+    point = {k: rng.normal(x, 0.2) for k, x in model.initial_point().items()}
+    laws, carry = [], late_starts.carry_volatility
+    monkeypatch.setattr(late_starts, "carry_volatility", lambda *x: laws.append(x[1]) or carry(*x))
+    assert len(step.gaps) > 1
+    for gap in step.gaps:
+        band, gradient = imputation.conditional(point)
+        upper = sum(np.diag(band[: len(band) - k, k], k) for k in range(band.shape[1]))
+        shocks = gap_volatility.OwnShocks.of(step.volatility, point, gap.series)
+        state = step._state(point)
+        weights = shocks.weights(state.log_variances[gap.series])
+        step._update(state, gap, shocks)
+        _, root, pull = laws[-1].given(weights)
+        block = upper[np.ix_(gap.directions, gap.directions)]
+        np.testing.assert_allclose(np.triu(root @ root.T), block, rtol=1e-7, atol=1e-7)
+        np.testing.assert_allclose(root @ pull, gradient[gap.directions], rtol=1e-7, atol=1e-7)
+
+        # The next series sees what the new values give.
+        point |= step._entries(state)
+        fresh = step._state(point)
+        for name in ("errors", "regressors", "weights"):
+            np.testing.assert_allclose(getattr(state, name), getattr(fresh, name), atol=1e-8)
+
+
+def late_starter():
+    data = noise(100, 2)
+    data.iloc[:70, 1] = np.nan
+    return replace(MODEL, lags=1, errors=pvar.CorrelatedSV(False, pvar.SV(scale=0.05))), data
+
+
+def test_only_long_gaps_take_the_step():
+    model, data = late_starter()
+    assert [(gap.series, gap.run) for gap in step_of(model.build(data)).gaps] == [(1, range(69))]
+    assert step_of(model.build(data[60:])) is None
+
+
+@pytest.mark.slow
+def test_a_late_starter_mixes_faster(monkeypatch):
+    model, data = late_starter()
+    sizes = []
+    for shortest in (16, 100):
+        monkeypatch.setattr(late_starts, "_SHORTEST_GAP", shortest)
+        fit = quick_fit(model, data, draws=600, tune=100, thin=1)
+        sizes.append(bulk_ess(fit.posterior["imputed"].values).min())
+    assert sizes[0] > 4 * sizes[1]
