@@ -98,7 +98,6 @@ def test_the_conjugate_steps_of_a_large_model(errors, monkeypatch):
 @pytest.mark.slow
 @pytest.mark.parametrize("errors", [OUTLIERS, STUDENT], ids=["outliers", "student"])
 def test_the_volatility_steps(errors, monkeypatch):
-    monkeypatch.setattr(common_volatility, "_MANY_SERIES", 3)
     joint = joint_test(pvar.VAR(1, pvar.Normal(0.3), errors))
     (step,), (level,) = joint.steps(CommonVolatilityStep), joint.steps(CommonLevelStep)
     assert joint.discrepancy(joint.model.pvar.steps, sweeps=2) < LIMIT
