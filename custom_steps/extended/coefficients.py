@@ -119,7 +119,11 @@ class CoefficientStep(HamiltonianStep):
         weights, sides = errors.weights(rows), [errors.regressors(row) for row in rows]
         information = np.array([errors.squares(row) @ weights[a, a] for a, row in enumerate(rows)])
         # What the data do not see, as under a steady state, has only its prior and g to go by.
-        free = np.where(information > 0, sd**2 * information, sd**2) > self.least_signal[rows]
+        signal = np.where(information > 0, sd**2 * information, sd**2)
+        free = signal > self.least_signal[rows]
+        if len(coef) == 1 and free.sum() > _MOST_TOGETHER:  # a random part, mostly the larger ones
+            ranks = free * signal.clip(1.0, 1e6) / self.rng.exponential(size=free.shape)
+            free = ranks >= np.sort(ranks[0])[-_MOST_TOGETHER]
         if not free.any():
             return None
         where, sd = (rows[np.nonzero(free)[0]], np.nonzero(free)[1]), sd[free]

@@ -36,6 +36,7 @@ from pvar.custom_steps.errors.tails import OutlierSourceStep, TailPathStep
 from pvar.custom_steps.errors.volatility import VolatilityStep
 from pvar.custom_steps.errors.wishart import CovarianceStep
 from pvar.custom_steps.extended import coefficients, covariance, latent, volatility
+from pvar.custom_steps.extended.births import BirthStep
 from pvar.custom_steps.extended.density import AddedDensity
 from pvar.custom_steps.extended.wrappers import Corrected, GivenFactors, OneMove, fresh
 from pvar.custom_steps.layers.carried_lags import CarriedImputationStep
@@ -160,6 +161,8 @@ def _selection(step: Any, sweep: Sweep) -> None:
         free = [name for name in scales.variables if name not in _terms(step.regression)]
         if sweep.fixed.isdisjoint(scales.variables):
             sweep.steps.append(coefficients.SelectionStep(step.regression, sweep.density))
+            if len(scales.law) == 1 and not sweep.touched.isdisjoint(_terms(step.regression)):
+                sweep.steps.append(BirthStep(step.regression, sweep.density))
         else:
             sweep.left.update(free)
 

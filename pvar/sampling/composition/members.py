@@ -86,12 +86,14 @@ class Member:
         """Return the deterministic variables that `pm.do` has given another formula."""
         declared, roles = self.blueprint.model, self.blueprint.roles
         users = {self.full(name) for name in self.users_variables}
+        if (sides := self.blueprint.sides) and sides.offset:
+            users.add(sides.offset)
         names = [x for x, role in roles.items() if role == "deterministic" and x not in changed]
         names = [name for name in names if name not in users]  # which the steps do not compute
         leaves = {name for name, role in roles.items() if role != "deterministic"}
         before, after = (
             fingerprints_between_names([model[name] for name in names], leaves)
-            for model in (declared, self.model)
+            for model in (declared.root, self.model)
         )
         return [name for name, old, new in zip(names, before, after, strict=True) if old != new]
 

@@ -7,6 +7,7 @@ from scipy import stats
 from scipy.special import kv
 
 import pvar
+from pvar.custom_steps.extended import coefficients
 from pvar.extending.nuts import points_from_nuts
 from tests.support.extended import QUIET
 from tests.support.monte_carlo import LIMIT, assert_same_law, chain_mean
@@ -70,7 +71,8 @@ def test_a_normal_prior_gives_the_mixture_over_sigma_in_any_units(n_columns):
 
 
 @pytest.mark.slow
-def test_a_further_likelihood_with_a_known_sigma_keeps_the_posterior_normal():
+def test_a_further_likelihood_with_a_known_sigma_keeps_the_posterior_normal(monkeypatch):
+    monkeypatch.setattr(coefficients, "_MOST_TOGETHER", 12)  # so that random parts move
     X, y = simulated(12, 15, [1.0, -0.5])
     with pm.Model() as model:
         beta = pvar.regression("beta", X, y, pvar.Normal(0.7), standardize=False)
@@ -223,3 +225,51 @@ def test_an_exact_fit_stays_finite(n_columns):
         idata = pvar.sample(300, **RUN)
     truth = np.append(1.0, 2.0 * (np.arange(n_columns) == 2))
     np.testing.assert_allclose(with_intercept(idata).mean(axis=(0, 1)), truth, atol=1e-3)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("prior", [pvar.DirichletLaplace(), pvar.SSVS()], ids=["dl", "ssvs"])
+def test_a_coefficient_that_only_a_further_likelihood_supports_is_found_among_thousands(prior):
+    X, y = simulated(100, 3000, [0.0, 0.0, 3.0])
+    with pm.Model():
+        beta = pvar.regression("beta", X, y, prior)
+        pm.Normal("survey", beta[7], 0.05, observed=0.5)
+        draws = pvar.sample(60, **RUN | {"tune": 20}).posterior["beta"].values[..., 7]
+    # Zero is ten sds from the survey. Given the true column, least squares joins the two.
+    Z = np.column_stack([np.ones(100), X[:, [2, 7]]])
+    precision = Z.T @ Z + np.diag([0, 0, 400])
+    expected = np.linalg.solve(precision, Z.T @ y + [0, 0, 200])[2]
+    np.testing.assert_allclose(draws.mean(axis=1), expected, atol=0.05)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "prior",
+    [
+        pvar.DirichletLaplace(0.1),
+        pvar.NormalGamma(global_prior=(2, 2)),
+        pvar.Horseshoe(),
+        pvar.SSVS(),
+    ],
+    ids=lambda prior: type(prior).__name__,
+)
+def test_births_alone_draw_a_coefficient_as_weighted_prior_draws_do(prior):
+    X, y = simulated(12, 2, [0.5, 0.0])
+    with pm.Model() as model:
+        beta = pvar.regression("beta", X, y, prior, intercept=False, standardize=False)
+        pm.Normal("survey", beta[1], 0.3, observed=0.5)
+    shared = [x for x in model.free_RVs if x.name.endswith(("sigma", "global_scale", "multiplier"))]
+    model = pm.do(model, {x: np.ones(x.type.shape if not x.ndim else 1) for x in shared})
+    (step,) = (x for x in pvar.steps(model).methods if x.name == "extended_births")
+    step.rng, point, draws = np.random.default_rng(1), model.initial_point(), []
+    for _ in range(2500):
+        point |= step.draw(point)
+        draws.append(point["beta::scaled_coef"])
+    plain = pm.draw(model["beta"], 40_000, random_seed=1)
+    weights = np.exp(-0.5 * (((y - plain @ X.T) ** 2).sum(1) + ((plain[:, 1] - 0.5) / 0.3) ** 2))
+    weights /= weights.sum()
+    for statistic in (lambda x: x, lambda x: np.abs(x) < 0.05):
+        mean, error = chain_mean(statistic(np.array(draws)[None, 100:]))
+        expected = weights @ statistic(plain)
+        its_error = np.sqrt(weights**2 @ (statistic(plain) - expected) ** 2)
+        np.testing.assert_array_less(np.abs(mean - expected), LIMIT * np.hypot(error, its_error))

@@ -250,3 +250,11 @@ def test_sides_that_are_not_data_are_refused_by_name():
             pvar.regression("effect", X, Y, SPARSE)
     with pytest.raises(TypeError, match=r"with pm\.Model"):
         pvar.regression("beta", X, Y, SPARSE)
+
+
+@pytest.mark.slow
+def test_pm_do_on_what_an_offset_follows_keeps_the_sparse_steps():
+    with pm.Model() as model:
+        offset = pm.Normal("effect") * X["s0"].values
+        pvar.regression("beta", X, Y, SPARSE, offset=offset)
+    assert_finds(pvar.sample(60, model=pm.do(model, {"effect": 3.0}), **RUN), [-1, -0.2, 0, 0])
