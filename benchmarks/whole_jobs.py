@@ -23,6 +23,8 @@ def command_of(job: str, data: Path, out: str, seed: int) -> list[str]:
         arguments = ["benchmarks.common_drift", data / PANEL, "--series", job.partition("-")[2]]
     else:
         arguments = ["pvar", "outlook", "--out", out]
+    if job == "common-209":
+        arguments += ["--draws", "500", "--tune", "150"]
     if job == "monthly":
         arguments += [data / QUARTERS, data / MONTHS, "--series", ",".join(MONTHLY)]
         arguments += ["--start", "1990-01"]

@@ -22,7 +22,7 @@ _LOG_STEP = 0.9  # the sd of a proposal for the pace's log, unless its prior is 
 
 
 @vector_kernel
-def _innovations(rows: np.ndarray, weights: np.ndarray, variance: float, out: np.ndarray) -> float:
+def innovations(rows: np.ndarray, weights: np.ndarray, variance: float, out: np.ndarray) -> float:
     """Fill `out` with the standardised innovations of `rows`, which are over (date, column).
 
     `variance` is that of a step. Returns the log determinant that the walk adds to the errors'.
@@ -48,7 +48,7 @@ def _log_evidence(
 
     `lower` gets the Cholesky factor of their precision, and below it their whitened score.
     """
-    log_determinant, last = _innovations(rows, weights, variance, work), rows.shape[1] - 1
+    log_determinant, last = innovations(rows, weights, variance, work), rows.shape[1] - 1
     factor_gram(work, False, lower)
     for j in range(last):
         log_determinant += 2.0 * math.log(lower[j, j])

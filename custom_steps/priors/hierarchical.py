@@ -48,6 +48,11 @@ class Tightness:
         return -0.5 * ((value - math.log(self.typical)) / self.log_sd) ** 2
 
 
+def scattered(rng: np.random.Generator, tightnesses: Sequence[Tightness]) -> Point:
+    """Return starting values around what is expected of each."""
+    return {x.log_name: np.array(rng.normal(math.log(x.typical), 0.5)) for x in tightnesses}
+
+
 @dataclass(frozen=True)
 class MinnesotaScales:
     """Reads the log prior sd of the block `coef`: `log_unit` plus that of a tightness."""
@@ -193,10 +198,7 @@ class TightnessStep(GibbsStep):
 
     def disperse(self, point: Point) -> Point:
         """Scatter the tightnesses."""
-        return {
-            each.log_name: np.array(self.rng.normal(math.log(each.typical), 0.5))
-            for each in self.scales.tightnesses
-        }
+        return scattered(self.rng, self.scales.tightnesses)
 
     def report(self, point: Point) -> Point:
         """Report the tightnesses."""

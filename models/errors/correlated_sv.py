@@ -15,6 +15,7 @@ from pytensor.graph.basic import Apply
 from pvar.core import checks
 from pvar.core.specification import instance, part
 from pvar.custom_steps.base import Point
+from pvar.custom_steps.drift.marginal_tightness import with_marginal_tightness
 from pvar.custom_steps.errors.correlated import BaseCovarianceStep, CorrelatedErrors, Standardised
 from pvar.custom_steps.errors.correlated_parameters import CorrelatedParameterStep
 from pvar.custom_steps.errors.correlated_paths import CorrelatedPathStep
@@ -174,9 +175,11 @@ class CorrelatedSV(Errors):
         ]
 
     def sweep(self, design: Design, steps: list[Step]) -> list[Step]:
-        """Let a second stage draw any gaps again, with correlated errors, before its covariance."""
-        gaps = [step for step in steps if isinstance(step, ImputationStep)]
-        if self.joint or not gaps:
+        """Give a first stage its own moves, and let the second draw any gaps again."""
+        if self.joint:
+            return steps
+        steps = with_marginal_tightness(steps)
+        if not (gaps := [step for step in steps if isinstance(step, ImputationStep)]):
             return steps
         pm.Normal(SET_ASIDE, dims="gap_direction")  # only a place in the point
         again = [with_precision(step, self._errors(design).scaled_precision) for step in gaps]

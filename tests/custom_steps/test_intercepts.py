@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 import pvar
-from pvar.custom_steps.drift import intercepts
+from pvar.custom_steps import TightnessStep
+from pvar.custom_steps.drift import intercepts, marginal_tightness
 from pvar.extending.joint import JointTest
 from tests.support.fitting import noise, quick_fit
 from tests.support.monte_carlo import LIMIT, assert_same_law
@@ -65,3 +66,20 @@ def test_results_are_those_of_lags_that_hardly_drift():
     actual = data.iloc[-2:].set_axis(dates)
     fast, general = (pvar.log_score(fit, actual, random_seed=1) for fit in fits)
     np.testing.assert_allclose(fast, general, atol=0.15)
+
+
+def test_tightnesses_without_coefficients_keep_the_joint_law_and_wrong_ones_do_not(monkeypatch):
+    prior = pvar.HierarchicalMinnesota(0.5, 0.5, 0.4)
+    errors = pvar.FactorSV(0, volatility=pvar.SV(level_sd=0.5, persistence=(10, 5), scale=0.2))
+    joint = joint_test(pvar.VAR(1, prior, errors, DRIFT))
+    with joint.model:
+        steps = joint.steps(TightnessStep, intercepts.InterceptDriftStep)
+        steps = marginal_tightness.with_marginal_tightness(steps)
+    assert [step.name for step in steps] == ["marginal_tightness", "intercept_drift"]
+    assert joint.discrepancy(steps, sweeps=2) < LIMIT
+    assert joint.discrepancy(steps[:1], sweeps=1) > LIMIT  # the stale coefficients
+    right = marginal_tightness.innovations
+    monkeypatch.setattr(
+        marginal_tightness, "innovations", lambda x, w, *rest: right(x, 9 * w, *rest)
+    )
+    assert joint.discrepancy(steps, sweeps=2) > LIMIT
