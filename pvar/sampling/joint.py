@@ -102,7 +102,7 @@ def _record(members: list[Member]) -> fitting.Record:
     """Return a checkpoint's record: of pvar's parts by their settings, of the rest by graph."""
     model = members[0].model
     users = {member.full(name) for member in members for name in member.users_variables}
-    graphs, settings, data = [], [], []
+    graphs, settings, data = list[Any](), list[Any](), list[Any]()
     for member in members:
         blueprint, design = member.blueprint, member.design
         recorded = blueprint.specification.to_dict() if blueprint.specification else None

@@ -82,7 +82,7 @@ def diagnose(idata: InferenceData, examine: int = 200) -> pd.DataFrame:
         mean one-step forecast, over the sd of its error.
     """
     examine = checks.whole_number("examine", examine, minimum=2)
-    rows, groups = {}, groups_of(idata)
+    rows, groups = dict[str, _Row](), groups_of(idata)
     named = {name: submodel(idata, name) for name in names_of_vars(groups)}
     for name, fit in named.items():
         rows |= _rows_of(monitored.blocks(Sample(fit)), examine, f"{name}::")

@@ -135,11 +135,14 @@ class SAVS(Described):
             draws = draws.drop_vars(only(draws, name).data_vars).assign(with_prefix(sparse, name))
             if DAMAGE in sparse.attrs:
                 draws = draws.assign_attrs({f"{name}::{DAMAGE}": sparse.attrs[DAMAGE]})
-        options = {"median": self.median, "keep_mean": self.keep_mean or self.converge}
+        sparsify = partial(
+            sparse_regression.sparse_variables,
+            median=self.median,
+            keep_mean=self.keep_mean or self.converge,
+        )
         with single_thread():
             for regression in regressions_in(groups):
-                given = (regression, draws, self._columns, scratch)
-                draws = draws.assign(sparse_regression.sparse_variables(*given, **options))
+                draws = draws.assign(sparsify(regression, draws, self._columns, scratch))
         draws = draws.assign_attrs(savs=json.dumps(self.to_dict()))
         return make_result(groups | {key: draws}, idata.attrs)
 

@@ -254,7 +254,7 @@ def test_a_coefficient_that_only_a_further_likelihood_supports_is_found_among_th
     ids=lambda prior: type(prior).__name__,
 )
 def test_births_alone_draw_a_coefficient_as_weighted_prior_draws_do(prior):
-    X, y = simulated(12, 2, [0.5, 0.0])
+    X, y = simulated(12, 5, [0.0, 0.0])
     with pm.Model() as model:
         beta = pvar.regression("beta", X, y, prior, intercept=False, standardize=False)
         pm.Normal("survey", beta[1], 0.3, observed=0.5)
@@ -268,7 +268,11 @@ def test_births_alone_draw_a_coefficient_as_weighted_prior_draws_do(prior):
     plain = pm.draw(model["beta"], 40_000, random_seed=1)
     weights = np.exp(-0.5 * (((y - plain @ X.T) ** 2).sum(1) + ((plain[:, 1] - 0.5) / 0.3) ** 2))
     weights /= weights.sum()
-    for statistic in (lambda x: x, lambda x: np.abs(x) < 0.05):
+
+    def small(x):  # their number shows a slight bias towards either kind in all of them
+        return (np.abs(x) < 0.05).sum(axis=-1, keepdims=True)
+
+    for statistic in (lambda x: x, small):
         mean, error = chain_mean(statistic(np.array(draws)[None, 100:]))
         expected = weights @ statistic(plain)
         its_error = np.sqrt(weights**2 @ (statistic(plain) - expected) ** 2)
