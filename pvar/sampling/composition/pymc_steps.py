@@ -57,6 +57,7 @@ class PyMCSteps:
                     model=model,
                     initial_point=point,
                     ravel_inputs=True,
+                    on_unused_input="ignore",
                 )
             except (NotImplementedError, NullTypeGradError):
                 return [pm.Slice(free, model=model, blocked=True)]
