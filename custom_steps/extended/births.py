@@ -1,4 +1,4 @@
-"""Switching on, among thousands of coefficients, the few that an added density asks for.
+"""Switching on, among many coefficients, the few that an added density asks for.
 
 The other moves propose by the regression's own likelihood and its prior odds. So they would almost
 never try a coefficient for which only the added density speaks.
@@ -20,7 +20,7 @@ _TRIES = 4
 
 
 class BirthStep(GibbsStep):
-    """Propose a new scale and value for single coefficients of a system with one equation.
+    """Propose a new scale and value for single coefficients.
 
     It picks those in which the added density is steep and, so that a move can be undone, those
     that are large.
@@ -38,24 +38,25 @@ class BirthStep(GibbsStep):
         if self.gradient is None:
             return {}
         errors, scales = Errors(self.regression, point), self.scales.read(point)
-        regressors, weights = errors.regressors(0), errors.weights(np.array([0]))[0, 0]
-        information = np.einsum("jt,jt,t->j", regressors, regressors, weights)
-        cells = np.flatnonzero((scales.law[0] >= 0) & (information > 0))
-        if not len(cells):
+        weights = errors.own_weights()
+        information = np.array([errors.squares(row) @ each for row, each in enumerate(weights)])
+        cells = np.nonzero((scales.law >= 0) & (information > 0))
+        if not len(cells[0]):
             return {}
-        units, mean = information[cells] ** -0.5, scales.mean[0, cells]
+        units, mean = information[cells] ** -0.5, scales.mean[cells]
 
         def judged(entries: Point, coef: np.ndarray) -> tuple[float, np.ndarray]:
             """Return the added density, and each cell's chance to be picked."""
             height, slopes = self._slopes(dict(point) | entries)
-            sizes = np.minimum(np.abs(coef[0, cells] - mean) / units, 1.0)
+            sizes = np.minimum(np.abs(coef[cells] - mean) / units, 1.0)
             return height, 0.5 * (_shares(slopes[cells] * units) + _shares(sizes))
 
         coef, changes = self.regression.coefficients(point), Point()
         height, chances = judged(changes, coef)
         for _ in range(_TRIES if math.isfinite(height) else 0):
-            cell = self.rng.choice(len(cells), p=chances)
-            at, other = (0, cells[cell]), coef.copy()
+            cell = self.rng.choice(len(chances), p=chances)
+            row, column = at = cells[0][cell], cells[1][cell]
+            other = coef.copy()
             law = scales.laws[scales.law[at]]
             u, offset, log_ratio = propose_scale(
                 self.stream, law, scales.u[at], scales.offset[at], math.log(units[cell])
@@ -64,12 +65,13 @@ class BirthStep(GibbsStep):
             moved.u[at], moved.offset[at] = u, offset
             other[at] = self.rng.normal(mean[cell], math.exp(offset + law[POWER] * u))
             step = other[at] - coef[at]
-            log_ratio += step * (regressors[at[1]] @ errors.pull(0) - 0.5 * step / units[cell] ** 2)
+            score = errors.regressors(row)[column] @ errors.pull(row)
+            log_ratio += step * (score - 0.5 * step / units[cell] ** 2)
             proposed = self.scales.entries(moved, other)
             its_height, its_chances = judged(proposed, other)
             log_ratio += its_height - height + math.log(its_chances[cell] / chances[cell])
             if math.isfinite(its_height) and log_ratio > -self.rng.exponential():
-                errors.follow(0, other[0] - coef[0])
+                errors.follow(row, other[row] - coef[row])
                 changes, scales, coef = proposed, moved, other
                 height, chances = its_height, its_chances
         return changes
@@ -81,7 +83,7 @@ class BirthStep(GibbsStep):
         matrix = np.zeros(self.regression.prior_mean.shape)
         for term, slope in zip(self.regression.terms, slopes, strict=True):
             matrix[term.where] = slope
-        return float(height), matrix[0]
+        return float(height), matrix
 
 
 def _shares(sizes: np.ndarray) -> np.ndarray:

@@ -49,6 +49,10 @@ class Errors:
         weights[range(len(rows)), range(len(rows))] += self.diagonal[rows]
         return np.asarray(weights)
 
+    def own_weights(self) -> np.ndarray:
+        """Return the precision's diagonal, over (equation, date)."""
+        return np.asarray(self.diagonal + self.sign * np.square(self.root).sum(axis=1))
+
     def pull(self, equation: int) -> np.ndarray:
         """Return the precision times the errors, in one equation at each date."""
         shared = (self.root[equation] * self.projections).sum(axis=0)
@@ -179,9 +183,9 @@ class SelectionStep(GibbsStep):
         current, errors = dict(point), Errors(self.regression, point)
         if self.density.accepts(self.rng, point, proposed):
             current, scales = current | proposed, moved
-        height = self.density(current)
+        height, own_weights = self.density(current), errors.own_weights()
         for row, laws in enumerate(scales.law):
-            cells, weights = np.flatnonzero(laws >= 0), errors.weights(np.array([row]))[0, 0]
+            cells, weights = np.flatnonzero(laws >= 0), own_weights[row]
             for _ in range(_BATCHES if len(cells) else 0):
                 moved = scales._replace(u=scales.u.copy(), offset=scales.offset.copy())
                 other, sides = coef.copy(), (errors.regressors(row), weights, errors.pull(row))

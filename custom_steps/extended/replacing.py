@@ -161,7 +161,7 @@ def _selection(step: Any, sweep: Sweep) -> None:
         free = [name for name in scales.variables if name not in _terms(step.regression)]
         if sweep.fixed.isdisjoint(scales.variables):
             sweep.steps.append(coefficients.SelectionStep(step.regression, sweep.density))
-            if len(scales.law) == 1 and not sweep.touched.isdisjoint(_terms(step.regression)):
+            if not sweep.touched.isdisjoint(_terms(step.regression)):
                 sweep.steps.append(BirthStep(step.regression, sweep.density))
         else:
             sweep.left.update(free)
@@ -209,9 +209,7 @@ def _factors(step: FactorStep, sweep: Sweep) -> None:
 def _paths(paths: volatility.Paths, sweep: Sweep) -> None:
     sweep.add(paths.names, lambda: volatility.PathStep(paths, sweep.density))
     sweep.add_aid(volatility.CarryStep(paths, sweep.density))
-    for group in paths.groups:
-        ends = ["persistence", "sigma", *(["level"] if group.level_sd > 0 else [])]
-        sweep.left.update(f"{group.prefix}_{end}" for end in ends)
+    sweep.left.update(paths.parameter_names)
 
 
 def _volatility(step: VolatilityStep, sweep: Sweep) -> None:

@@ -64,6 +64,12 @@ class Paths:
         """Those of the paths."""
         return [f"{group.prefix}_log_variance" for group in self.groups]
 
+    @property
+    def parameter_names(self) -> list[str]:
+        """Those of their parameters."""
+        ends = ["persistence", "sigma", *(["level"] if self.groups[0].level_sd > 0 else [])]
+        return [f"{group.prefix}_{end}" for group in self.groups for end in ends]
+
     def stacked(self, entries: Point) -> np.ndarray:
         """Return the paths, or gradients in them."""
         return np.vstack([entries[name] for name in self.names])
@@ -146,49 +152,67 @@ class PathStep(HamiltonianStep):
 
 
 class CarryStep(GibbsStep):
-    """Move each persistence and sigma, with the part of its path that the data hardly see.
+    """Move each process's parameters, with the part of its path that the data hardly see.
 
-    Given its path, a sigma can barely move. This uses surrogate data (Murray and Adams, 2010).
+    Given its path, they can barely move. This uses surrogate data (Murray and Adams, 2010).
     """
 
     name = "extended_carry"
 
     def __init__(self, paths: Paths, density: AddedDensity) -> None:
-        ends = ("log_variance", "persistence", "sigma")
-        super().__init__(f"{group.prefix}_{end}" for group in paths.groups for end in ends)
+        super().__init__([*paths.names, *paths.parameter_names])
         self.paths, self.density = paths, density
 
     def draw(self, point: Point) -> Point:
-        """Make one Metropolis move for each process."""
+        """Make a Metropolis move for each persistence and sigma, and then one for each level."""
+        rng, (level, rho, sigma) = self.rng, self.paths.parameters(point)
+        strides = rng.standard_normal((3, len(rho))) * 10.0 ** rng.uniform(-1.0, 0.0, (3, len(rho)))
+        proposed = level, np.tanh(np.arctanh(rho) + strides[0]), sigma * np.exp(strides[1])
+        changes = self._carry(point, proposed)
+        if self.paths.groups[0].level_sd == 0:
+            return changes
+        point = point | changes
+        level, rho, sigma = self.paths.parameters(point)
+        return changes | self._carry(point, (level + strides[2], rho, sigma))
+
+    def _carry(self, point: Point, proposed: tuple[np.ndarray, ...]) -> Point:
         rng, paths, weights = self.rng, self.paths, self.paths.information
-        (level, *now), values = paths.parameters(point), paths.stacked(point)
-        deviations, likelihood = values - level[:, None], paths.likelihood(point)
-        scores = weights * deviations + np.sqrt(weights) * rng.standard_normal(values.shape)
-        strides = rng.standard_normal((2, len(level))) * 10.0 ** rng.uniform(-1.0, -0.1, len(level))
+        values, now = paths.stacked(point), paths.parameters(point)
+        scores = weights * values + np.sqrt(weights) * rng.standard_normal(values.shape)
         with np.errstate(all="ignore"):  # what overflows is rejected
-            other = np.tanh(np.arctanh(now[0]) + strides[0]), now[1] * np.exp(strides[1])
-            old, new = (
-                GivenSurrogate(*now, weights, scores),
-                GivenSurrogate(*other, weights, scores),
-            )
-            carried = level[:, None] + new.paths_at(old.place_of(deviations))
-            gains = new.log_evidence - old.log_evidence
-            gains += log_prior(paths.groups[0], *other) - log_prior(paths.groups[0], *now)
-            state, changes = (values, *now), Point()
+            (old, before), (new, after) = (self._given(scores, *each) for each in (now, proposed))
+            carried = proposed[0][:, None] + new.paths_at(old.place_of(values - now[0][:, None]))
+            state, changes, likelihood = (values, *now), Point(), paths.likelihood(point)
             height = likelihood(values)[0] + self.density(point)
-            for row, gain in enumerate(gains):
-                proposed = tuple(each.copy() for each in state)
-                for each, source in zip(proposed, (carried, *other), strict=True):
+            for row, gain in enumerate(after - before):
+                other = tuple(each.copy() for each in state)
+                for each, source in zip(other, (carried, *proposed), strict=True):
                     each[row] = source[row]
-                entries = self._entries(*proposed)
-                its_height = likelihood(proposed[0])[0] + self.density(point | entries)
+                entries = self._entries(*other)
+                its_height = likelihood(other[0])[0] + self.density(point | entries)
                 if gain + its_height - height > -rng.exponential():
-                    state, changes, height = proposed, entries, its_height
+                    state, changes, height = other, entries, its_height
         return changes
 
-    def _entries(self, values: np.ndarray, rho: np.ndarray, sigma: np.ndarray) -> Point:
+    def _given(
+        self, scores: np.ndarray, level: np.ndarray, rho: np.ndarray, sigma: np.ndarray
+    ) -> tuple[GivenSurrogate, np.ndarray]:
+        """Return the law of the paths less their levels, and their parameters' log posterior."""
+        prior, weights = self.paths.groups[0], self.paths.information
+        law = GivenSurrogate(rho, sigma, weights, scores - weights * level[:, None])
+        height = law.log_evidence + log_prior(prior, rho, sigma)
+        if prior.level_sd > 0:
+            precision = weights.sum(axis=1) + prior.level_sd**-2
+            height += level * (scores.sum(axis=1) - 0.5 * level * precision)
+        return law, height
+
+    def _entries(
+        self, values: np.ndarray, level: np.ndarray, rho: np.ndarray, sigma: np.ndarray
+    ) -> Point:
         entries, first = self.paths.entries(values), 0
         for group, name in zip(self.paths.groups, self.paths.names, strict=True):
             rows = slice(first, first := first + len(entries[name]))
             entries |= group.transformed(rho[rows], sigma[rows])
+            if group.level_sd > 0:
+                entries[f"{group.prefix}_level"] = level[rows]
         return entries
