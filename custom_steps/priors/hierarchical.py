@@ -133,7 +133,8 @@ class TightnessStep(GibbsStep):
 
     def draw_stretched(self, point: Point) -> Point:
         """Make one tightness's stretch alone, which is reversible."""
-        return self._update(point, centred=False, stretched=[self.rng.integers(len(self.units))])
+        chosen = int(self.rng.integers(len(self.units)))
+        return self._update(point, centred=False, stretched=[chosen])
 
     def _update(self, point: Point, centred: bool, stretched: Container[int]) -> Point:
         scales, mean = self.scales, self.regression.prior_mean[self.where]

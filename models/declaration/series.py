@@ -112,8 +112,8 @@ def declare_series(design: Design) -> Series:
 def _declare_gaps(design: Design) -> Series:
     if not design.gaps:
         targets = Supplied(TARGETS, Constant(design.targets))
-        sides = targets, Supplied(REGRESSORS, Constant(design.regressors))
-        return Series(*sides, regressor_tensor(design), design.included)
+        lags = Supplied(REGRESSORS, Constant(design.regressors))
+        return Series(targets, lags, regressor_tensor(design), design.included)
     completion = Completion(design)
     size = completion.basis.shape[1]
     pm.modelcontext(None).add_coords({"gap": design.gaps.labels, "gap_direction": range(size)})

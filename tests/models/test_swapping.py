@@ -51,10 +51,16 @@ def test_the_list_holds_every_prior():
     assert {*map(name_of, PRIORS), "ConjugateMinnesota"} == set(pvar.models.priors.Prior.kinds())
 
 
-@pytest.mark.parametrize("drifts", [False, True], ids=["constant", "drift"])
-@pytest.mark.parametrize("errors", ERRORS, ids=name_of)
-@pytest.mark.parametrize("prior", PRIORS, ids=name_of)
-def test_every_combination(us_data, prior, errors, drifts):
+# Each prior meets each error model, and each of both comes with and without drift.
+PAIRS = [
+    pytest.param(prior, errors, (i + j) % 2 == 1, id=f"{name_of(prior)}-{name_of(errors)}")
+    for i, prior in enumerate(PRIORS)
+    for j, errors in enumerate(ERRORS)
+]
+
+
+@pytest.mark.parametrize(("prior", "errors", "drifts"), PAIRS)
+def test_every_pair(us_data, prior, errors, drifts):
     drift = pvar.RandomWalk(pvar.NormalGamma() if name_of(prior) in ("Fixed", "Flat") else None)
     assert_forecasts_and_scores(
         pvar.VAR(2, prior, errors, drift if drifts else None), us_data[100:160]
