@@ -11,21 +11,13 @@ import pymc as pm
 
 from pvar import migrations
 from pvar.core import checks, limits, memory
-from pvar.core.fingerprint import fingerprint
 from pvar.core.specification import added, instance, part
 from pvar.data.estimation.design import Design, Standardize
-from pvar.data.estimation.exogenous import require_oldest_first
-from pvar.data.estimation.left_out import LeftOut
-from pvar.data.estimation.means import Means
 from pvar.data.estimation.preparation import (
     future_exog,
-    has_units,
-    prepare_design,
-    shows_pandemic,
     standardized,
 )
 from pvar.display.formulas import Place
-from pvar.models import sizes
 from pvar.models.declaration import cautions
 from pvar.models.declaration.building import Assembly
 from pvar.models.declaration.parts import Drift, Errors, Prior
@@ -35,15 +27,13 @@ from pvar.models.errors.constant_covariance import ConstantCovariance
 from pvar.models.layers.identities import (
     Identities,
     checked_identities,
-    find_left_out,
-    without_derived,
 )
 from pvar.models.layers.imputed import Imputed
 from pvar.models.layers.lower_bound import LowerBound
-from pvar.models.layers.seasons import Unadjusted, checked_seasons, note_seasons, with_seasons
+from pvar.models.layers.seasons import Unadjusted, checked_seasons
 from pvar.models.layers.steady_state import SteadyState
+from pvar.models.layout import Layout
 from pvar.models.model import Model
-from pvar.models.pandemic_rows import is_exposed, without_pandemic
 from pvar.models.priors.excluded_lags import ExcludedLags
 from pvar.models.provenance import model_digest
 from pvar.posterior.compat import InferenceData
@@ -157,50 +147,16 @@ class VAR(Model):
         The result may be given to `fit` in place of the data, and is then not checked again.
         """
         if isinstance(data, Design):
-            layout = (data.lags, data.intercept, has_units(data, self._standardize))
-            alike = data.outliers_from == self.errors.outliers_from(data.data.index)
-            alike &= layout == (self.lags, self.intercept, True) and self._imputes_as(data)
-            alike &= fingerprint(data.means) == fingerprint(self._means(data))
-            limits = {data.variables[i]: x.limit for i, x in data.bounds.items()}
-            alike &= limits == self._limits(data.left_out)
-            alike &= self.identities is not None or data.left_out is None
-            alike &= self.seasons is not None or data.seasons is None
             given = any(each is not None for each in (exclude, exog, codes))
-            if given or not alike:
+            if given or not self._layout.could_give(data):
                 raise ValueError("This design is not that of the call. Pass the table itself.")
             return data
-        sizes.require_feasible(data, self.lags, exog)
-        left_out = self._left_out(data, codes) if self.identities else None
-        lay_out = partial(self._prepare, data, exog=exog, codes=codes, left_out=left_out)
-        design = lay_out(exclude)
-        self.errors.check_design(design)
-        sizes.require_room_for_sampler(self._n_drawn(design))
-        is_empty = isinstance(exclude, list | tuple) and not exclude
-        if not (is_empty or self.prior.keeps_every_row) and is_exposed(design, self.errors):
-            if exclude is None:
-                design = without_pandemic(design, lay_out)
-            if shows_pandemic(design):
-                cautions.warn_of_pandemic(design)
-        if self.seasons == "auto":
-            note_seasons(design)
-        if self.steady_state:
-            design = replace(design, means=self._means(design))
-            self.steady_state.check_units(design)
-            self.steady_state.warn_of_misfits(design)
-        if self.lower_bound:
-            self.lower_bound.warn_of_changes(design)
+        design = self._layout.design(data, exclude, exog, codes)
         self.assembly(design).record()  # refuses unknown names before any work
         cautions.warn_of_trends(design, self.prior.resolved(design))
         self.prior.check_design(design)
         cautions.warn_of_unknown_scale(self.errors.date_scales(design))
         return design
-
-    def _n_drawn(self, design: Design) -> int:
-        """Return about how many numbers a sweep draws."""
-        copies = (
-            len(design.dates) if self.drift and self.drift.draws_paths(design, self.prior) else 1
-        )
-        return design.n_series * len(design.regressor_names) * copies
 
     def require_room(self, design: Design, n_draws: int, scratch: Scratch | None = None) -> None:
         """Refuse so many draws in all, if they would not fit in memory or in a fit's `scratch`."""
@@ -212,36 +168,10 @@ class VAR(Model):
             on_disk = ' Or keep them on disk, with store="fit.nc".' if scratch else ""
             memory.require(size, "The draws", f"Use fewer series, lags, draws or chains.{on_disk}")
 
-    def _left_out(self, data: Any, codes: Any) -> LeftOut | None:
-        with_prior = self.steady_state.named if self.steady_state else []
-        aggregates = self.missing.kinds_by_series() if self.missing else {}
-        return find_left_out(data, codes, aggregates, self._limits(None), with_prior)
-
-    def _prepare(
-        self, data: Any, exclude: Any, exog: Any, codes: Any, left_out: LeftOut | None
-    ) -> Design:
-        prepare = partial(
-            prepare_design,
-            lags=self.lags,
-            intercept=self.intercept,
-            standardize=self._standardize,
-            exclude=exclude,
-            exog=exog,
-            codes=codes,
-            aggregates=self.missing.kinds_by_series() if self.missing else None,
-            outliers_from=self.errors.outliers_from,
-            limits=self._limits(left_out),
-        )
-        if left_out:  # whose table has been sorted
-            require_oldest_first(data, exog)
-        design = (
-            without_derived(left_out, prepare, self._standardize) if left_out else prepare(data)
-        )
-        return with_seasons(design, self.seasons, self._standardize)
-
-    def _limits(self, left_out: LeftOut | None) -> dict[str, float]:
-        bounds = self.lower_bound.bounds if self.lower_bound else {}
-        return {name: bounds[name] for name in bounds if not (left_out and name in left_out.names)}
+    @property
+    def _layout(self) -> Layout:
+        settings = self._settings()
+        return Layout(**{field.name: settings[field.name] for field in fields(Layout)})
 
     @property
     def _standardize(self) -> Standardize:
@@ -261,22 +191,12 @@ class VAR(Model):
             identities=self.identities if design.left_out else None,
         )
 
-    def _means(self, design: Design) -> Means | None:
-        return self.steady_state.means(design) if self.steady_state else None
-
     def assembly(self, design: Design) -> Assembly:
         """Return the parts on a design that this model has laid out."""
         given = (self.steady_state, self.missing, self.lower_bound, Identities())
         layers = tuple(layer for layer in given if layer)
         excluded = self.excluded_lags.mask(design) if self.excluded_lags else None
         return Assembly(design, self.prior, self.errors, self.drift, layers, excluded)
-
-    def _imputes_as(self, design: Design) -> bool:
-        if not design.gaps or (design.bounds and not self.missing and _is_complete(design)):
-            return True
-        pairs = zip(design.variables, design.gaps.coding.aggregates, strict=True)
-        kinds = {name: each.kind for name, each in pairs if each.length > 1}
-        return self.missing is not None and self.missing.kinds_by_series() == kinds
 
     def build(
         self,
@@ -406,7 +326,7 @@ class VAR(Model):
         begun = settings_of(checkpoint) if design.dummied is not None else None
         if begun and migrations.scaled_by_dummied_rows(begun, checkpoint):
             design = standardized(replace(design, dummied=None), self._standardize)
-            design = replace(design, means=self._means(design))
+            design = replace(design, means=self._layout.means(design))
 
         def sample(scratch: Scratch) -> InferenceData:
             if design.n_series * design.n_lagged > _QUICKLY_DECLARED:
@@ -473,11 +393,6 @@ class VAR(Model):
         return self.prior.one_step_predictive(
             design, self.errors, self.drift, future_exog(design, exog, 1)[0]
         )
-
-
-def _is_complete(design: Design) -> bool:
-    """Tell whether all values are published, but for any in excluded rows."""
-    return not design.published[~design.excluded].isna().any(axis=None)
 
 
 def _flag_or_scale(name: str, value: Any) -> Standardize:

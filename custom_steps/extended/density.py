@@ -7,11 +7,12 @@ import numpy as np
 import pymc as pm
 import pytensor
 from pymc.pytensorf import rewrite_pregrad
-from pytensor.gradient import NullTypeGradError
 from pytensor.graph.basic import Variable
 
 from pvar.custom_steps.base import Point
 from pvar.custom_steps.compiled import Compiled, exact_rounding, local_key
+
+NO_GRADIENT = (NotImplementedError, TypeError)  # what PyTensor raises where it cannot find one
 
 
 class AddedDensity:
@@ -68,7 +69,7 @@ class AddedDensity:
                 slopes = pytensor.grad(
                     graph, [values[key] for key in keys], disconnected_inputs="ignore"
                 )
-            except (NotImplementedError, NullTypeGradError):
+            except NO_GRADIENT:
                 return None
         return Compiled(self._model, [graph, *slopes], self.prefix)
 

@@ -56,6 +56,7 @@ class Run:
     checkpoint: str | PathLike[str] | None
     compute_convergence_checks: bool
     mp_ctx: Any
+    target_accept: float = 0.8
 
 
 @dataclass(frozen=True)
@@ -206,7 +207,8 @@ def sample_chains(
     recorder = Recorder(model, run.var_names, run.store_paths)
     run = replace(run, var_names=sorted({*run.var_names, *recorder.paths}))
     _require_room(run, scratch, recorder.bytes_per_draw + extra_bytes, recorder.optional_bytes)
-    sampler = steps(model)  # which may refuse the model, so it comes before any file
+    # It may refuse the model, so it comes before any file.
+    sampler = steps(model, target_accept=run.target_accept)
     with _checkpoint(record, run, seed) as checkpoint:
         if checkpoint:
             migrations.warn_of_corrected_samplers(checkpoint.settings, checkpoint.path)

@@ -45,6 +45,7 @@ def sample(
     compute_convergence_checks: bool = True,
     mp_ctx: Any = None,
     store: str | PathLike[str] | None = None,
+    target_accept: float = 0.8,
     model: pm.Model | None = None,
 ) -> InferenceData:
     """Sample a PyMC model that holds VARs or regressions, with `pvar.steps`.
@@ -59,6 +60,8 @@ def sample(
         What to store besides your own variables and those that results are computed from. By
         default it is every free variable of an extended model, which
         `pm.sample_posterior_predictive` needs. An empty list saves memory.
+    target_accept
+        That of NUTS. Raise it if NUTS diverges.
     model
         The model. By default, the one on the context stack.
 
@@ -85,10 +88,11 @@ def sample(
         checkpoint=checkpoint,
         compute_convergence_checks=compute_convergence_checks,
         mp_ctx=mp_ctx,
+        target_accept=target_accept,
     )
 
     def work(scratch: Scratch) -> InferenceData:
-        record = partial(_record, members)
+        record = partial(_record, members, target_accept)
         sampled = fitting.sample_chains(model, run, scratch, record, extra_bytes=0)
         idata = _result(members, sampled)
         fitting.warn_of_result(idata, sampled.run, is_chain=True)
@@ -98,11 +102,11 @@ def sample(
         return stored(store, work)
 
 
-def _record(members: list[Member]) -> fitting.Record:
+def _record(members: list[Member], target_accept: float) -> fitting.Record:
     """Return a checkpoint's record: of pvar's parts by their settings, of the rest by graph."""
     model = members[0].model
     users = {member.full(name) for member in members for name in member.users_variables}
-    graphs, settings, data = list[Any](), list[Any](), list[Any]()
+    graphs, settings, data = list[Any](), list[Any]([target_accept]), list[Any]()
     for member in members:
         blueprint, design = member.blueprint, member.design
         recorded = blueprint.specification.to_dict() if blueprint.specification else None

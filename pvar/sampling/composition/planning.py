@@ -7,6 +7,7 @@ import pymc as pm
 from pymc.step_methods.compound import BlockedStep
 from pytensor.graph.basic import Variable
 
+from pvar.core import checks
 from pvar.core.precision import double_precision
 from pvar.custom_steps.base import GibbsStep
 from pvar.custom_steps.extended.density import AddedDensity
@@ -21,7 +22,7 @@ from pvar.sampling.composition.sampler import Alone, ExtendedSampler, ModelSampl
 from pvar.sampling.composition.scope import Scoped
 
 
-def steps(model: pm.Model | None = None) -> ModelSampler:
+def steps(model: pm.Model | None = None, *, target_accept: float = 0.8) -> ModelSampler:
     """Return the compound sampler of a model that holds a VAR, for `pm.sample(step=...)`.
 
     The model may have several VARs, regressions, and any variables and potentials of your own.
@@ -32,6 +33,8 @@ def steps(model: pm.Model | None = None) -> ModelSampler:
     ----------
     model
         The model. By default, the one on the context stack.
+    target_accept
+        That of NUTS. Raise it if NUTS diverges.
 
     Raises
     ------
@@ -41,10 +44,12 @@ def steps(model: pm.Model | None = None) -> ModelSampler:
     """
     model = pm.modelcontext(model)
     members = members_of(model)
+    if not 0.0 < checks.positive_number("target_accept", target_accept) < 1.0:
+        raise ValueError(f"target_accept must lie between 0 and 1, not {target_accept}.")
     with double_precision():
         if is_plain(members):
-            return _plain_sampler(members[0])
-        return _extended_sampler(model, members)
+            return _plain_sampler(members[0], target_accept)
+        return _extended_sampler(model, members, target_accept)
 
 
 def added_terms(members: list[Member]) -> list[Variable]:
@@ -60,9 +65,9 @@ def is_plain(members: list[Member]) -> bool:
     return not (others or first.prefix or is_changed or added_terms(members))
 
 
-def _plain_sampler(member: Member) -> ModelSampler:
+def _plain_sampler(member: Member, target_accept: float) -> ModelSampler:
     model, methods = member.model, list[BlockedStep]()
-    pymc = PyMCSteps(Dependence(model), ())
+    pymc = PyMCSteps(Dependence(model), (), target_accept)
     for step in member.blueprint.steps:
         if isinstance(step, UserVariables):
             free = _free(member, step.names)
@@ -77,7 +82,9 @@ def _free(member: Member, names: Iterable[str]) -> list[Variable]:
     return [rv for rv in member.free if rv.name in full]
 
 
-def _extended_sampler(model: pm.Model, members: list[Member]) -> ExtendedSampler:
+def _extended_sampler(
+    model: pm.Model, members: list[Member], target_accept: float
+) -> ExtendedSampler:
     """Return pvar's steps and then PyMC's, which must find nothing stale."""
     dependence = Dependence(model)
     with_steps = {rv for each in members if not each.is_rewired for rv in each.free}
@@ -103,7 +110,7 @@ def _extended_sampler(model: pm.Model, members: list[Member]) -> ExtendedSampler
         [x for x in model.free_RVs if x not in taken and model.rvs_to_values[x] not in drawn]
     )
 
-    pymc = PyMCSteps(dependence, unused)
+    pymc = PyMCSteps(dependence, unused, target_accept)
     continuous = [step for block in blocks for step in pymc.continuous(block)]
     discrete = [step for block in blocks for step in pymc.discrete(block)]
     # NUTS integrates the unused variables out, and the other steps of PyMC's do not.

@@ -7,19 +7,22 @@ import pymc as pm
 from pymc.model.core import ValueGradFunction
 from pymc.step_methods import BinaryGibbsMetropolis, CategoricalGibbsMetropolis
 from pymc.step_methods.compound import BlockedStep
-from pytensor.gradient import NullTypeGradError
 from pytensor.graph.basic import Variable
 from pytensor.graph.traversal import ancestors
 
 from pvar.custom_steps.base import Point
 from pvar.custom_steps.compiled import exact_rounding
+from pvar.custom_steps.extended.density import NO_GRADIENT
 from pvar.sampling.composition.dependence import Dependence
 
 
 class PyMCSteps:
     """Makes them for a model, whose `unused` variables are integrated out."""
 
-    def __init__(self, dependence: Dependence, unused: Collection[Variable]) -> None:
+    def __init__(
+        self, dependence: Dependence, unused: Collection[Variable], target_accept: float
+    ) -> None:
+        self.target_accept = target_accept
         self.dependence, self.model, self.unused = dependence, dependence.model, unused
 
     @cached_property
@@ -59,6 +62,14 @@ class PyMCSteps:
                     ravel_inputs=True,
                     on_unused_input="ignore",
                 )
-            except (NotImplementedError, NullTypeGradError):
+            except NO_GRADIENT:
                 return [pm.Slice(free, model=model, blocked=True)]
-            return [pm.NUTS(free, model=model, logp_dlogp_func=function, initial_point=point)]
+            return [
+                pm.NUTS(
+                    free,
+                    model=model,
+                    logp_dlogp_func=function,
+                    initial_point=point,
+                    target_accept=self.target_accept,
+                )
+            ]

@@ -107,6 +107,11 @@ def test_the_thin_follows_the_users_variables_too():
         assert pvar.sample(5, thin="auto", **RUN | {"tune": 200}).attrs["thin"] > 2
 
 
+def test_a_higher_target_accept_shortens_the_steps_of_nuts(joint, idata):
+    careful = pvar.sample(5, model=joint, target_accept=0.99, **RUN)
+    assert careful.sample_stats["step_size"].max() < idata.sample_stats["step_size"].min()
+
+
 def test_pm_sample_gives_submodels_too(joint):
     with joint:
         own = pm.sample(10, step=pvar.steps(), **RUN | {"tune": 10})
