@@ -31,11 +31,14 @@ class GibbsStep(BlockedStep):
         Further variables that it changes, which have steps of their own.
     integrates_out
         The variables that the step leaves stale, so that a later step must draw them afresh.
+    least_thin
+        The least automatic `thin` of a model with this step.
     """
 
     _state_class = StepMethodState
     also_moves: tuple[str, ...] = ()
     integrates_out: tuple[str, ...] = ()
+    least_thin = 1
 
     def __new__(cls, *args: Any, **kwargs: Any) -> Self:
         """Skip the base constructor, which would keep the whole model for pickling."""

@@ -108,6 +108,7 @@ class VolatilityStep(GibbsStep):
         self.level = [f"{prefix}_level"] if volatility.level_sd > 0 else []
         super().__init__([self.path, f"{prefix}_persistence", f"{prefix}_sigma", *self.level])
         self.volatility, self.shocks, self.size, self.rounds = volatility, shocks, size, rounds
+        self.least_thin = min(rounds, 2)  # the variances that set `thin` then outrun all else
         self.prior = tuple(
             map(float, (volatility.level_sd, *volatility.persistence, volatility.scale))
         )

@@ -113,6 +113,8 @@ class Watch:
         for name in self._regressions:
             groups[f"::{name}"] = _sizeable(groups[f"::{name}"], key_results.SIZEABLE)
         wanted = math.ceil(max(map(autocorrelation_time, groups.values())) / _TIME_IN_KEPT_DRAWS)
+        steps = [step for member in self.recorder.members for step in member.steps]
+        wanted = max([wanted, *(step.least_thin for step in steps)])
         if wanted > self.cap:
             return self.cap, f"the most for so many series, where the warm-up asks for {wanted}"
         return wanted, "from the warm-up's autocorrelation"
