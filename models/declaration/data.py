@@ -10,25 +10,42 @@ from pytensor.raise_op import CheckAndRaise
 
 from pvar.data.estimation.design import Design
 from pvar.models.declaration.distributions import Tensor
-from pvar.sampling.composition.blueprint import FIXED_DATA, takes_new_data
+from pvar.sampling.composition.blueprint import COPIED_DATA, FIXED_DATA, takes_new_data
+
+
+def observed_tensor(design: Design) -> Tensor:
+    """Return `target_tensor` as the observations of `y`.
+
+    PyMC 6 leaves out of `constant_data` whatever observations are computed from, and every result
+    needs the data there. So these come from a twin of the `pm.Data`, which has the same storage.
+    """
+    if not _reads_data(design):
+        return pt.as_tensor(design.targets)
+    return _targets(design, pm.modelcontext(None)["data"].clone())
 
 
 def target_tensor(design: Design) -> Tensor:
     """Return `design.targets`, in which any gaps hold their stand-ins."""
     if not _reads_data(design):
-        return _unless_data_change(pt.as_tensor(design.targets))
-    places = _places(design.data.shape)[:, design.lags :]
-    return _cells(design, _standardized("data", "series", design.data.shape), places)
+        return pt.as_tensor(design.targets)
+    return _targets(design, pm.modelcontext(None)["data"])
 
 
 def regressor_tensor(design: Design) -> Tensor:
     """Return `design.regressors`, in which any gaps hold their stand-ins."""
+    model = pm.modelcontext(None)
     if not _reads_data(design):
-        return _unless_data_change(pt.as_tensor(design.regressors))
-    values = [_standardized("data", "series", design.data.shape)]
+        tensor = pt.as_tensor(design.regressors)
+        for name in (name for name in ("data", "levels", "exog") if name in model):
+            tensor = _if_same(tensor, model[name], model[name].get_value(), FIXED_DATA)
+        return tensor
+    # A copy from pm.do or pm.observe has data of its own, but the original's twin.
+    data = _if_same(model["data"], model["data"], model["data"].clone(), COPIED_DATA)
+    values = [_standardized(data, design.data.shape, design.center, design.scale)]
     places = design.lags_of(_places(design.data.shape))
     if not design.exog.empty:
-        values.append(_standardized("exog", "exog", design.exog.shape))
+        units = design.exog_center, design.exog_scale
+        values.append(_standardized(model["exog"], design.exog.shape, *units))
         places.append(design.data.size + _places(design.exog.shape)[:, design.lags :])
     if design.intercept:
         values.append(pt.ones(1, dtype="float64"))
@@ -40,27 +57,27 @@ def _reads_data(design: Design) -> bool:
     return takes_new_data(design) and "data" in pm.modelcontext(None)
 
 
+def _targets(design: Design, data: Tensor) -> Tensor:
+    values = _standardized(data, design.data.shape, design.center, design.scale)
+    return _cells(design, values, _places(design.data.shape)[:, design.lags :])
+
+
 def _places(shape: tuple[int, int]) -> np.ndarray:
     """Return where the cells of a table stand once it is flat, over (series, row)."""
     return np.arange(shape[0] * shape[1]).reshape(shape).T
 
 
-def _standardized(name: str, units: str, shape: tuple[int, int]) -> Tensor:
-    model = pm.modelcontext(None)
-    table = pt.specify_shape(model[name], shape)
-    return ((table - model[f"{units}_center"]) / model[f"{units}_scale"]).ravel()
+def _standardized(
+    table: Tensor, shape: tuple[int, int], center: np.ndarray, scale: np.ndarray
+) -> Tensor:
+    return ((pt.specify_shape(table, shape) - center) / scale).ravel()
 
 
 def _cells(design: Design, values: Tensor, places: np.ndarray) -> Tensor:
     return pt.concatenate([values, np.zeros(1)])[np.where(design.included, places, -1)]
 
 
-def _unless_data_change(tensor: Tensor) -> Tensor:
-    """Return a tensor that was laid out from the data once, and that refuses any other."""
-    model = pm.modelcontext(None)
-    for name in ("data", "levels", "exog"):
-        if name in model:
-            built = model[name].get_value()
-            same = pt.all(pt.eq(model[name], built) | np.isnan(built))
-            tensor = CheckAndRaise(ValueError, FIXED_DATA)(tensor, same)
-    return tensor
+def _if_same(tensor: Tensor, data: Tensor, expected: Tensor, message: str) -> Tensor:
+    """Return a tensor that cannot be computed unless some data are as expected."""
+    same = pt.all(pt.eq(data, expected) | pt.isnan(expected))
+    return CheckAndRaise(ValueError, message)(tensor, same)

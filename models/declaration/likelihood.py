@@ -8,7 +8,7 @@ import pymc as pm
 from pvar.custom_steps.kernels.equations import Precision
 from pvar.custom_steps.regression import below_diagonal, independent_precision
 from pvar.data.estimation.design import Design
-from pvar.models.declaration.data import target_tensor
+from pvar.models.declaration.data import observed_tensor
 from pvar.models.declaration.distributions import Tensor
 
 
@@ -49,7 +49,10 @@ def observed(design: Design) -> dict[str, Any]:
     if not design.included.all():
         dim = "included_time"
         pm.modelcontext(None).add_coord(dim, design.coords()["time"][design.included])
-    return {"observed": by_included_date(design, target_tensor(design)), "dims": (dim, "equation")}
+    return {
+        "observed": by_included_date(design, observed_tensor(design)),
+        "dims": (dim, "equation"),
+    }
 
 
 def by_included_date(design: Design, tensor: Tensor) -> Tensor:

@@ -18,6 +18,10 @@ from pvar.sampling.composition.sides import Sides
 
 # These constants describe the posterior of a VAR as it was built, and of nothing else.
 OF_PLAIN_POSTERIOR = ("log_marginal_likelihood", "analytic_mean", "analytic_variance")
+COPIED_DATA = (
+    "The VAR's data were changed after pm.do or pm.observe made this copy of the model, in the "
+    "copy or in the original. Set them in the original first, and then make the copy."
+)
 FIXED_DATA = (
     "The data were changed after the VAR was built. One with codes, gaps, a bound or derived "
     "series cannot take new data. Build it again from them, with VAR.build."

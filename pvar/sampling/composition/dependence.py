@@ -5,6 +5,7 @@ from collections.abc import Collection, Iterable, Sequence
 import pymc as pm
 import pytensor.tensor as pt
 from pymc.distributions.transforms import _default_transform
+from pytensor.compile import SharedVariable
 from pytensor.graph.basic import Variable
 from pytensor.graph.replace import graph_replace
 from pytensor.graph.traversal import ancestors
@@ -62,10 +63,10 @@ class Dependence:
     def log_density(self, terms: Sequence[Variable]) -> Variable:
         """Return that of some terms, with pvar's data as constants, so that it lags them once."""
         model = self.model
-        data = [model[name] for blueprint in blueprints_in(model) for name in blueprint.constants]
+        names = {name for blueprint in blueprints_in(model) for name in blueprint.constants}
         with exact_rounding():
             graph = model.logp(list(terms))
-        used = set(ancestors([graph])).intersection(data)
+        used = [x for x in ancestors([graph]) if isinstance(x, SharedVariable) and x.name in names]
         constants = {
             each: each.type.filter_variable(pt.constant(each.get_value())) for each in used
         }

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 import pymc as pm
+from pymc.pytensorf import extract_obs_data
 from pytensor.graph.basic import Variable
 from pytensor.graph.traversal import ancestors
 
@@ -20,6 +21,7 @@ from pvar.data.estimation import typical
 from pvar.data.estimation.design import Design
 from pvar.dates import calendar
 from pvar.sampling.composition.blueprint import (
+    COPIED_DATA,
     FIXED_DATA,
     Blueprint,
     blueprints_in,
@@ -81,6 +83,8 @@ class Member:
         self.changed = [*changed, *(self._recomputed(changed) if self.is_copy else ())]
         self.is_rewired = len(self.held) < len(self.changed)
         self.design = self._present_design()
+        if self.is_copy and self.design is not None:
+            self._require_own_observations(self.design)
 
     def _recomputed(self, changed: Container[str]) -> list[str]:
         """Return the deterministic variables that `pm.do` has given another formula."""
@@ -187,8 +191,6 @@ class Member:
             now = np.ma.filled(self.model[name].get_value(borrow=True), np.nan)
             if not np.array_equal(now, built, equal_nan=True):
                 tables[self.blueprint.model.name_of(name)] = now
-        if self.is_copy:
-            self._require_own_observations()
         if design is not None:
             dates = pd.Index(calendar.as_coordinate(design.data.index))
             if not dates.equals(pd.Index(self.model.coords[self.full("date")])):
@@ -222,13 +224,16 @@ class Member:
             )
         return pd.DataFrame(np.array(values), built.index, built.columns)
 
-    def _require_own_observations(self) -> None:
-        """Refuse observations that `pm.observe` has put in place of the VAR's data."""
-        if self.blueprint.design is None:
+    def _require_own_observations(self, design: Design) -> None:
+        """Refuse a copy of the model whose observations are not those of its data."""
+        name, data = self.full("y"), self.full("data")
+        observed = self.model.rvs_to_values[self.model[name]]
+        values, expected = extract_obs_data(observed), design.rows()[0]
+        if values.shape == expected.shape and np.allclose(values, expected, rtol=1e-12):
             return
-        name, data = self.full("y"), self.model[self.full("data")]
-        if data not in ancestors([self.model.rvs_to_values[self.model[name]]]):
-            raise ValueError(
-                f"{name!r} was given other observations, while its lags are still the data's. Use "
-                f"pm.set_data({{{self.full('data')!r}: values}}), which changes both."
-            )
+        if any(each.name == data for each in ancestors([observed])):
+            raise ValueError(COPIED_DATA)
+        raise ValueError(
+            f"{name!r} was given other observations, while its lags are still the data's. Use "
+            f"pm.set_data({{{data!r}: values}}), which changes both."
+        )

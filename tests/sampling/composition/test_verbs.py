@@ -5,6 +5,7 @@ import pickle
 import numpy as np
 import pymc as pm
 import pytest
+from pymc.model_graph import ModelGraph
 
 import pvar
 from pvar.sampling.composition.members import members_of
@@ -20,6 +21,11 @@ RAW = {"standardize": False}
 
 def value_of(tensor):
     return tensor.eval(mode="FAST_COMPILE")
+
+
+def test_the_graph_shows_the_data_feeding_the_likelihood():
+    for model in (CONJUGATE.build(DATA), with_gap()):
+        assert {"data", "coef", "covariance"} <= ModelGraph(model).make_compute_graph()["y"]
 
 
 def test_the_likelihood_reads_the_data():
@@ -94,10 +100,29 @@ def test_data_that_the_steps_cannot_take_are_refused(build, values, message):
 
 def test_the_density_too_refuses_data_that_it_cannot_take():
     with with_gap() as model:
-        value_of(model.rvs_to_values[model["y"]])
+        value_of(model.regressors)
         pm.set_data({"data": OTHER.values})
     with pytest.raises(ValueError, match="cannot take new data"):
-        value_of(model.rvs_to_values[model["y"]])
+        value_of(model.regressors)
+
+
+def test_new_data_must_come_before_a_copy():
+    with pvar.VAR(1, pvar.Normal()).build(DATA) as model:
+        pm.set_data({"data": OTHER.values})
+    with pm.do(model, {"lag_coef": np.eye(2)}) as copy:
+        np.testing.assert_array_equal(members_of(copy)[0].design.data, OTHER)
+        pm.set_data({"data": DATA.values})
+        for call in (pvar.steps, lambda: value_of(copy["y"])):
+            with pytest.raises(ValueError, match="Set them in the original first"):
+                call()
+
+
+@pytest.mark.slow
+def test_the_result_of_pm_sample_has_the_data_that_were_set():
+    with CONJUGATE.build(DATA):
+        pm.set_data({"data": OTHER.values})
+        idata = pm.sample(5, tune=0, chains=1, step=pvar.steps(), **QUIET)
+    np.testing.assert_array_equal(pvar.forecast(idata, 1).constant_data["data"], OTHER)
 
 
 def test_other_dates_and_other_observations_are_refused():
