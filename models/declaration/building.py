@@ -23,7 +23,7 @@ from pvar.models.declaration.series import declare_series
 from pvar.posterior.labels import record_layout
 from pvar.posterior.results import PARTS, name_parts
 from pvar.sampling.closed_form import ClosedForm, Step
-from pvar.sampling.composition.blueprint import OF_PLAIN_POSTERIOR, Blueprint
+from pvar.sampling.composition.blueprint import Blueprint
 
 _TWO_STAGES = (
     "A posterior in two stages, such as the recommended model's, has no joint density to add to. "
@@ -73,21 +73,19 @@ class Assembly:
         within: pm.Model | None = None,
     ) -> Component:
         """Return the PyMC model, with its `Blueprint`. A closed form declares itself."""
-        design, solved = self.design, xr.Dataset()
+        design = self.design
         with double_precision(), Component(name, design.coords(), model=within) as model:
             add_constants(to_dataset(design))
             if closed_form is None:
                 steps, readers = self._declare()
             else:
-                constants = closed_form.constants
-                solved = constants[[name for name in OF_PLAIN_POSTERIOR if name in constants]]
-                add_constants(constants.drop_vars(list(solved)))
+                add_constants(closed_form.constants)
                 steps, readers = closed_form.declare(), {}
             add_constants(self.record())
             add_constants(record_layout(design))
             steps += steps_for_the_rest(steps)
         refusal = _TWO_STAGES if self.errors.first_stage() else None
-        blueprint = Blueprint(model, design, steps, readers, specification, refusal, solved=solved)
+        blueprint = Blueprint(model, design, steps, readers, specification, refusal)
         model.finish(blueprint, PARTS)
         return model
 

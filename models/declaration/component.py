@@ -16,6 +16,7 @@ import pymc as pm
 from pytensor.graph.basic import Variable
 from pytensor.graph.traversal import ancestors
 
+from pvar.models.declaration.new_data import SetData
 from pvar.posterior.compat import keeps_stored_variables
 from pvar.sampling.composition.blueprint import Blueprint
 
@@ -77,6 +78,9 @@ class Component(pm.Model):
         reaches the enclosing model, and the copies that `pm.do` and `pm.observe` make.
         """
         self.pvar = self[marker].tag.pvar = blueprint
+        model = self
+        while model is not None:
+            model.set_data, model = SetData(model), model.parent
         coords, lengths = self._coords, self._dim_lengths
         self._coords, self._dim_lengths = (
             (self.parent._coords, self.parent._dim_lengths) if self.parent else ({}, {})

@@ -52,10 +52,9 @@ def compute_log_prior(idata: InferenceData, model: Model | None = None) -> Infer
     Parameters
     ----------
     idata
-        The result of a fit, without `SAVS`.
+        The result of `fit` or `pvar.sample`, without `SAVS`.
     model
-        The model that was fitted. By default, the one that the fit records. A `CustomPrior` and the
-        result of your own `pm.sample` need it.
+        The model that was fitted, which a `CustomPrior` needs. By default, the recorded one.
 
     Returns
     -------
@@ -88,11 +87,17 @@ def compute_log_prior(idata: InferenceData, model: Model | None = None) -> Infer
 def _assembly(sample: Sample, model: Model | None) -> Assembly:
     """Return the parts that were fitted, on the fit's data."""
     recorded = sample.attrs.get("specification") or sample.posterior.attrs.get("specification")
+    if recorded is None:
+        raise ValueError(
+            "This result does not record its model, nor whether that was changed, as one of "
+            "pm.sample does not. Use fit or pvar.sample, or PyMC's own compute_log_prior."
+        )
     if model is None:
-        if recorded is None or '"CustomPrior"' in recorded:
+        if '"CustomPrior"' in recorded:
             raise ValueError(
-                "This result does not record its whole model, as with a CustomPrior or pm.sample. "
-                "Pass the model too: pvar.compute_log_prior(idata, model)."
+                "A fit does not record the function of a CustomPrior. Pass the model too: "
+                "pvar.compute_log_prior(idata, model). If the function uses the variables of an "
+                "enclosing model, use PyMC's own compute_log_prior on the whole result."
             )
         model = Model.from_dict(json.loads(recorded))
     instance("model", model, Model)
@@ -103,7 +108,7 @@ def _assembly(sample: Sample, model: Model | None) -> Assembly:
     assembly = var.assembly(design)
     parts = {half.name for half in sample.halves}
     is_other = var.lags != design.lags or set(assembly.record()["part"].values) != parts
-    if is_other or (recorded and _prior_differs(json.loads(recorded), var)):
+    if is_other or _prior_differs(json.loads(recorded), var):
         raise ValueError("This result is not a fit of this model. Pass the model that was fitted.")
     return assembly
 

@@ -368,7 +368,8 @@ def constants_in(groups: Mapping[str, xr.Dataset]) -> xr.Dataset:
             )
         raise ValueError(
             "This result does not hold the data of a VAR. Use VAR.fit, or pm.sample on the "
-            "model from VAR.build."
+            "model from VAR.build. For a regression, use PyMC's own functions, such as "
+            "pm.sample_posterior_predictive and pm.compute_log_likelihood."
         )
     return constants
 

@@ -26,7 +26,7 @@ from pvar.sampling.compiling import compile_notice
 from pvar.sampling.composition.blueprint import OF_PLAIN_POSTERIOR
 from pvar.sampling.composition.dependence import Dependence
 from pvar.sampling.composition.members import Member, members_of
-from pvar.sampling.composition.planning import added_terms, is_plain
+from pvar.sampling.composition.planning import added_terms, is_plain, pymc_model
 from pvar.sampling.recording import MemberRecorder, dims_of, labels_of
 
 
@@ -71,7 +71,9 @@ def sample(
         A fit. If its VARs have names, `pvar.submodel` gives that of each. `sample_stats` has those
         of NUTS in the sweep of each draw.
     """
-    model = pm.modelcontext(model).root
+    if isinstance(draws, pm.Model):
+        raise TypeError("pvar.sample takes the draws first. Write pvar.sample(model=...).")
+    model = pymc_model(model).root
     members = members_of(model)
     if var_names is None and not is_plain(members):
         var_names = [rv.name for rv in model.free_RVs]
@@ -190,6 +192,7 @@ def _users_data(members: list[Member]) -> dict[str, xr.Dataset]:
     of_vars = {member.full("y") for member in members if member.design}
     of_vars.update(x for member in members if member.design for x in member.blueprint.constants)
     of_vars.update(name for member in members for name in member.changed)
+    of_vars.update(member.full(name) for member in members for name in OF_PLAIN_POSTERIOR)
     found = {
         "observed_data": {
             rv.name: extract_obs_data(model.rvs_to_values[rv])

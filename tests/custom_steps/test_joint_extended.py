@@ -6,6 +6,7 @@ import pytest
 import pvar
 from pvar.custom_steps.base import GibbsStep, names_of
 from pvar.custom_steps.extended.density import AddedDensity
+from pvar.custom_steps.extended.replacing import _RULES
 from tests.support.extended import MeasuredJointTest
 from tests.support.fitting import noise
 from tests.support.monte_carlo import LIMIT
@@ -124,3 +125,24 @@ def test_a_step_names_all_that_it_changes(case):
             changed = {key for key in changes if not np.array_equal(changes[key], point[key])}
             assert changed <= keys, step.name
             point |= changes
+
+
+def test_only_known_steps_leave_their_variables_to_pymc():
+    """A new step without a rule is exact in an extended model, but may make it slow."""
+
+    def descendants(kind):
+        return {each for child in kind.__subclasses__() for each in {child} | descendants(child)}
+
+    ours = [x for x in descendants(GibbsStep) if x.__module__.startswith("pvar.custom_steps")]
+    plain = {x for x in ours if ".extended." not in x.__module__ and x.__name__[0] != "_"}
+    tails = {"TailStep", "CorrelatedTailStep", "CorrelatedOutlierStep", "CorrelatedStudentStep"}
+    two_stages = {"ExchangeGapsStep", "LateStartStep", "MarginalTightnessStep", "RunningMeanStep"}
+    others = {
+        "DearStep",
+        "EquationRateStep",
+        "MeanPathStep",
+        "PandemicStep",
+        "RegimeCovarianceStep",
+        "VarianceStep",
+    }
+    assert {kind.__name__ for kind in plain - set(_RULES)} == tails | two_stages | others

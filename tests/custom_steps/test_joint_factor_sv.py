@@ -104,6 +104,7 @@ def test_scales_that_underflow_and_more_regressors_than_dates():
     assert joint.discrepancy(model.pvar.steps) < LIMIT
 
 
+@pytest.mark.slow
 def test_the_nugget_is_handled_exactly(monkeypatch):
     monkeypatch.setattr(volatility, "NUGGET", 0.5)
     model = with_errors(factors=1).build(DATA)

@@ -93,6 +93,7 @@ def test_pymc_does_not_draw_from_the_prior_for_a_fit(kind):
         pm.sample_posterior_predictive(fit)
 
 
+@pytest.mark.slow
 def test_a_users_own_sample_works_with_pymc_arviz_and_pvar():
     data = noise(40, 2) * 3.0
     with pvar.VAR(1, pvar.Normal()).build(data, exclude=EXCLUDE) as model:

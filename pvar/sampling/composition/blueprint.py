@@ -49,8 +49,6 @@ class Blueprint:
         Why nothing may be added to its density, if that is so.
     sides
         Where the model holds the data of a regression.
-    solved
-        What a closed form has found. It is no `pm.Data`, which would outlast any change.
     roles, constants
         By full name: the role of each variable that was declared, and the values of pvar's data.
     """
@@ -62,7 +60,6 @@ class Blueprint:
     specification: Specification | None = None
     refusal: str | None = None
     sides: Sides | None = None
-    solved: xr.Dataset = field(default_factory=xr.Dataset)
     roles: dict[str, str] = field(default_factory=dict, init=False)
     constants: dict[str, np.ndarray] = field(default_factory=dict, init=False)
 
@@ -73,7 +70,7 @@ class Blueprint:
             self.roles[self.prefix] = "deterministic"
             users.update(map(self.model.name_of, self.sides.own_data))
         for data in self.model.data_vars:
-            if self.model.name_of(data.name) not in users:
+            if self.model.name_of(data.name) not in users.union(OF_PLAIN_POSTERIOR):
                 self.constants[data.name] = data.get_value()
 
     @property
@@ -132,4 +129,4 @@ def constants_of(model: pm.Model) -> xr.Dataset:
     }
     dims = {dim for dims, _ in arrays.values() for dim in dims}
     constants = xr.Dataset(arrays, coords={dim: list(model.coords[dim]) for dim in dims})
-    return without_prefix(constants, blueprint.prefix).assign(blueprint.solved)
+    return without_prefix(constants, blueprint.prefix)

@@ -1,6 +1,6 @@
 """A declared VAR or regression as it stands in a model, after whatever the user has done to it."""
 
-from collections.abc import Container
+from collections.abc import Container, Mapping
 from dataclasses import replace
 from functools import cached_property
 
@@ -70,6 +70,12 @@ class Member:
                 raise ValueError(
                     f"{name!r} was removed from the model, or is no longer its data. Change the "
                     "data with pm.set_data, or build the VAR again."
+                )
+            if role == "deterministic" and now[name] == "observed":
+                raise ValueError(
+                    f"{name!r} is computed from other variables, so it has no density for "
+                    "pm.observe. Fix it with pm.do, or observe it with noise, as the mean of a "
+                    "pm.Normal."
                 )
         if own := [
             name for name in blueprint.roles if f"do_{name}" in now.keys() - blueprint.roles
@@ -163,22 +169,32 @@ class Member:
     @cached_property
     def scope(self) -> Scope:
         """How its steps see a point of the whole model."""
-        model, declared = self.model, self.blueprint.model
-        sides = self.blueprint.sides
+        model, sides = self.model, self.blueprint.sides
         supplied: dict[str, Reader] = sides.readers(model) if sides else {}
         if self.design is not None and self.design is not self.blueprint.design:
             supplied[TARGETS] = Constant(self.design.targets)
             supplied[REGRESSORS] = Constant(self.design.regressors)
-        tensors = {}
-        for name in sorted(self.held):
-            key = local_key(self.prefix, declared.rvs_to_values[declared[name]].name)
-            tensors[key] = self._held_entry(name)
+        tensors = {self._key(name): self._held_entry(name) for name in sorted(self.held)}
         if self.is_copy:  # whose tensors are not those that were compiled
             tensors |= self.tensors
         for key, tensor in tensors.items():
             supplied[key] = Compiled(model, model.replace_rvs_by_values([tensor])[0])
+        if self.held:
+            self._require_possible(supplied)
         keys = {local_key(self.prefix, value.name): value.name for value in model.value_vars}
         return Scope(keys, supplied)
+
+    def _key(self, name: str) -> str:
+        declared = self.blueprint.model
+        return local_key(self.prefix, declared.rvs_to_values[declared[name]].name)
+
+    def _require_possible(self, supplied: Mapping[str, Reader]) -> None:
+        point = self.model.initial_point(random_seed=0)
+        for name in sorted(self.held):
+            with np.errstate(all="ignore"):
+                entry = supplied[self._key(name)](point)
+            if not np.isfinite(entry).all():
+                raise ValueError(f"{self.full(name)!r} was set to a value that it cannot have.")
 
     def _held_entry(self, name: str) -> Variable:
         declared, value = self.blueprint.model, self.model[self.full(name)]

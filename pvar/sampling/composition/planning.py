@@ -42,7 +42,7 @@ def steps(model: pm.Model | None = None, *, target_accept: float = 0.8) -> Model
         If the model cannot be sampled exactly. `pm.sample` raises it for a change that is made to
         the model after this call.
     """
-    model = pm.modelcontext(model)
+    model = pymc_model(model)
     members = members_of(model)
     if not 0.0 < checks.positive_number("target_accept", target_accept) < 1.0:
         raise ValueError(f"target_accept must lie between 0 and 1, not {target_accept}.")
@@ -50,6 +50,16 @@ def steps(model: pm.Model | None = None, *, target_accept: float = 0.8) -> Model
         if is_plain(members):
             return _plain_sampler(members[0], target_accept)
         return _extended_sampler(model, members, target_accept)
+
+
+def pymc_model(model: object) -> pm.Model:
+    """Return the argument `model`, which by default is the one on the context stack."""
+    if model is not None and not isinstance(model, pm.Model):
+        raise TypeError(
+            f"model must be a PyMC model, not {type(model).__name__}. For a VAR, pass its "
+            "build(data), or call its fit(data)."
+        )
+    return pm.modelcontext(model)
 
 
 def added_terms(members: list[Member]) -> list[Variable]:

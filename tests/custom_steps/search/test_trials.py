@@ -30,7 +30,7 @@ def test_independent_chains_find_the_best_factor(prior):
 
 
 def test_without_the_search_they_do_not(monkeypatch):
-    monkeypatch.setattr("pvar.sampling.batches.search_for", lambda *_: None)
+    monkeypatch.setattr("pvar.sampling.composition.sampler.search_for", lambda *_: None)
     (data, best), model = three_groups(), pvar.VAR(1, pvar.Fixed(), pvar.FactorSV(1))
     assert not found(quick_fit(model, data, tune=900, chains=4), best).all()
 

@@ -106,6 +106,28 @@ def test_the_density_too_refuses_data_that_it_cannot_take():
         value_of(model.regressors)
 
 
+def test_a_dataframe_is_set_by_its_labels():
+    with pm.Model() as outer:
+        CONJUGATE.build(DATA, name="us")
+        pm.set_data({"us::data": OTHER[["s1", "s0"]].to_timestamp()})
+        with pytest.raises(ValueError, match="does not have the VAR's dates, 1980Q1 to 1987Q2"):
+            pm.set_data({"us::data": OTHER.shift(4, freq=OTHER.index.freq)})
+        with pytest.raises(ValueError, match=r"has the columns \['s0', 'other'\]"):
+            pm.set_data({"us::data": OTHER.set_axis(["s0", "other"], axis=1)})
+    np.testing.assert_array_equal(outer["us::data"].get_value(), OTHER)
+    assert np.isnan(outer["us::log_marginal_likelihood"].get_value())
+
+
+def test_values_that_cannot_be_held_are_refused():
+    model = pvar.VAR(1, pvar.ConjugateMinnesota(tightness_prior=(0.2, 0.4))).build(DATA)
+    with pytest.raises(ValueError, match="'tightness' was set to a value that it cannot have"):
+        pvar.steps(pm.do(model, {"tightness": -0.1}))
+    with pytest.raises(ValueError, match=r"no density for pm\.observe"):
+        pvar.steps(pm.observe(model, {"covariance": np.eye(2)}))
+    with pytest.raises(TypeError, match="must be a PyMC model, not VAR"):
+        pvar.sample(model=CONJUGATE)
+
+
 def test_new_data_must_come_before_a_copy():
     with pvar.VAR(1, pvar.Normal()).build(DATA) as model:
         pm.set_data({"data": OTHER.values})
@@ -123,6 +145,8 @@ def test_the_result_of_pm_sample_has_the_data_that_were_set():
         pm.set_data({"data": OTHER.values})
         idata = pm.sample(5, tune=0, chains=1, step=pvar.steps(), **QUIET)
     np.testing.assert_array_equal(pvar.forecast(idata, 1).constant_data["data"], OTHER)
+    with pytest.raises(ValueError, match="does not record its model"):
+        pvar.compute_log_prior(idata, CONJUGATE)
 
 
 def test_other_dates_and_other_observations_are_refused():
