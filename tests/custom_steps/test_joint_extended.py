@@ -101,6 +101,16 @@ def test_the_steps_keep_the_joint_law_only_with_their_correction(case, monkeypat
 
 
 @pytest.mark.slow
+def test_each_move_of_a_sparse_prior_keeps_the_joint_law_by_itself():
+    model = var(pvar.DirichletLaplace(0.3), pvar.FactorSV(0, volatility=SV))
+    test = MeasuredJointTest(
+        model.build(DATA), lambda model: [2.0 * model["coef"][0, 0]], noise=0.3
+    )
+    for name in ("extended_selection", "extended_births"):
+        assert test.discrepancy([x for x in test.steps if x.name == name], sweeps=8) < LIMIT
+
+
+@pytest.mark.slow
 def test_equations_that_move_in_groups_keep_the_joint_law(monkeypatch):
     monkeypatch.setattr("pvar.custom_steps.extended.coefficients._MOST_TOGETHER", 0)
     monkeypatch.setattr("pvar.custom_steps.extended.coefficients._MOST_IN_GROUP", 1)
