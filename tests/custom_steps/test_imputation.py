@@ -204,9 +204,9 @@ def test_a_draw_that_ignores_later_dates_does_not(monkeypatch):
 
 @pytest.mark.slow
 def test_a_tightness_without_its_jacobian_does_not(monkeypatch):
-    right = ConjugateChainStep._log_density
+    right = ConjugateChainStep.log_density
     monkeypatch.setattr(
-        ConjugateChainStep, "_log_density", lambda self, s, t: right(self, s, t) - np.log(t)
+        ConjugateChainStep, "log_density", lambda self, s, t: right(self, s, t) - np.log(t)
     )
     assert joint_discrepancy(JOINT["conjugate"]) > LIMIT
 

@@ -63,7 +63,7 @@ def test_the_paths_keep_it_unless_their_density_is_wrong(joint, monkeypatch):
 def test_the_parameters_keep_it_unless_their_prior_is_lost(joint, monkeypatch):
     steps = joint.steps(CorrelatedParameterStep)
     assert joint.discrepancy(steps, sweeps=2) < LIMIT
-    monkeypatch.setattr(correlated_parameters, "_log_prior", lambda prior, rho, sigma: 0.0)
+    monkeypatch.setattr(correlated_parameters, "log_prior", lambda prior, rho, sigma: 0.0)
     assert joint.discrepancy(steps, sweeps=1) > LIMIT
 
 

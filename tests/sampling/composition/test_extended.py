@@ -60,7 +60,7 @@ CASES = {
 @pytest.mark.parametrize("case", CASES)
 def test_a_belief_reweights_the_plain_posterior(case):
     model, data, name = CASES[case]
-    plain = quick_fit(model, data, draws=4000, thin=2, **RUN).posterior
+    plain = quick_fit(model, data, draws=4000, **RUN).posterior
     first = plain[name].values.reshape(2, 4000, -1)[..., 0]
     belief = stats.norm(first.mean() + first.std(), first.std())
     with model.build(data, name="it") as declared:
