@@ -23,6 +23,7 @@ from pvar.custom_steps.errors.common_volatility import (
 from pvar.custom_steps.workspace import Workspace
 
 _TUNE, _SWEEPS, _PROPOSALS, _EXPANSIONS = 200, 600, 1000, 20
+_MOST_ROUNDS, _AIMED_ERROR = 4, 0.025  # of so many proposals, and in the log
 _FREEDOM, _WIDENING = 8, 1.2
 
 
@@ -45,12 +46,17 @@ def log_marginal_likelihood(
     step = steps[0]
     assert isinstance(step, VaryingConjugateStep)
     proposal = _Proposal(step, _points(steps, start, rng))
-    weights = np.array([proposal.log_weight(rng) for _ in range(_PROPOSALS)])
-    mean = logsumexp(weights) - np.log(len(weights))
+    weights = np.empty(0)
+    for _ in range(_MOST_ROUNDS):
+        weights = np.append(weights, [proposal.log_weight(rng) for _ in range(_PROPOSALS)])
+        mean = logsumexp(weights) - np.log(len(weights))
+        error = float(np.exp(weights - mean).std() / np.sqrt(len(weights)))
+        if error < _AIMED_ERROR:
+            break
     size, n_dates, df = step.n_series, step.regression.last.included.sum(), step.regression.df
     constant = multigammaln(df / 2, size) - multigammaln((df - n_dates) / 2, size)
     constant -= 0.5 * n_dates * size * np.log(np.pi)
-    return Estimate(mean + constant, float(np.exp(weights - mean).std() / np.sqrt(len(weights))))
+    return Estimate(mean + constant, error)
 
 
 def _points(steps: list[GibbsStep], start: Point, rng: np.random.Generator) -> list[Point]:

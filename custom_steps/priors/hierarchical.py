@@ -14,6 +14,8 @@ from pvar.custom_steps.priors.split_by_information import PrincipalDirections, i
 from pvar.custom_steps.regression import Regression
 from pvar.custom_steps.workspace import remembered
 
+# From so many on, the own lags' tightness mixes slowest, and a second stretch of it costs little.
+_MANY_COEFFICIENTS = 5000
 PIVOT_SD = 0.3  # of the noisy log tightness by which directions are judged
 
 
@@ -125,7 +127,10 @@ class TightnessStep(GibbsStep):
 
     def draw(self, point: Point) -> Point:
         """Draw the scales, and stretch the coefficients."""
-        return self._update(point, centred=True, stretched=range(len(self.units)))
+        new = self._update(point, centred=True, stretched=range(len(self.units)))
+        if self.local or self.units[0].size < _MANY_COEFFICIENTS:
+            return new
+        return new | self._update(point | new, centred=True, stretched=[0])
 
     def draw_centred(self, point: Point) -> Point:
         """Draw the scales alone."""
@@ -149,9 +154,8 @@ class TightnessStep(GibbsStep):
             local = np.sqrt(draw_local_variances(self.rng, point[name], np.square(standard)))
             new[name] = np.log(local)
         diagonal, root, sign = self.regression.precision(point)
-        weights = (diagonal.sum(axis=1) + sign * np.einsum("irt,irt->i", root, root)) / root.shape[
-            2
-        ]
+        totals = diagonal.sum(axis=1) + sign * np.einsum("irt,irt->i", root, root)
+        weights = totals / root.shape[2]
         coef, residuals = point[scales.coef], self.regression.residuals(point)
         for number, each in enumerate(scales.tightnesses):
             sd, split = self.units[number], self.directions[number]

@@ -30,7 +30,8 @@ def test_dirichlet_laplace_with_factor_volatility():
         0.25 * v["lag_coef_log_psi"] + 0.5 * v["lag_coef_log_scale"],
     )
     names = ["coef", "lag_coef_log_scale", "sv_level", "sv_sigma", "sv_persistence", "factor_sigma"]
-    theirs = sample_with_nuts(model.build(data), rescale, [*names, "loadings", "sv_log_variance"])
+    outputs = [*names, "loadings", "sv_log_variance"]
+    theirs = sample_with_nuts(model.build(data), rescale, outputs, target_accept=0.99)
     ours = quick_fit(model, data, draws=3000, tune=200, chains=2, var_names=names).posterior
     for name in names:
         assert_same_law(ours[name], theirs[name])

@@ -8,7 +8,7 @@ from pytensor.graph.replace import graph_replace
 
 
 @pytensor.config.change_flags(mode="FAST_COMPILE")  # for all but the gradient, which Numba compiles
-def sample_with_nuts(model, rescale, outputs, draws=700):
+def sample_with_nuts(model, rescale, outputs, draws=700, target_accept=0.95):
     """Sample `model.logp()` in coordinates that have no funnels.
 
     `rescale` maps a value variable's name to a function of the values, which gives its location
@@ -33,7 +33,7 @@ def sample_with_nuts(model, rescale, outputs, draws=700):
             tune=400,
             chains=2,
             cores=1,
-            target_accept=0.95,
+            target_accept=target_accept,
             random_seed=1,
             var_names=outputs,
             quiet=True,

@@ -158,9 +158,9 @@ def test_a_gap_is_drawn_with_the_outliers_weights(errors, drift):
     data, dates = DATA.copy(), ["2020Q2", "2020Q3"]
     data.loc["2020Q2", "s0"] = np.nan
     model = pvar.VAR(1, pvar.Normal(0.3), errors, drift, missing=pvar.Imputed())
-    fit = quick_fit(model, data, draws=400, tune=100, store_paths=drift is not None)
+    fit = quick_fit(model, data, draws=1000, tune=100, store_paths=drift is not None)
     residuals = pvar.residuals(fit).values[0, :, -11:-9]
-    slopes = [np.tile([1.0, 0.0, 0.0], (400, 1)), -pvar.coefficients(fit, dates[1])[0, ..., 0]]
+    slopes = [np.tile([1.0, 0.0, 0.0], (1000, 1)), -pvar.coefficients(fit, dates[1])[0, ..., 0]]
 
     def distance(outliers):
         precision = score = 0.0
@@ -170,7 +170,7 @@ def test_a_gap_is_drawn_with_the_outliers_weights(errors, drift):
             precision += (pull * np.asarray(slopes[k])).sum(axis=1)
             score += (pull * residuals[:, k]).sum(axis=1)
         within = np.abs(score) < 0.6745 * np.sqrt(precision)
-        return abs(within.mean() - 0.5) / np.sqrt(0.25 / 400)
+        return abs(within.mean() - 0.5) / np.sqrt(0.25 / 1000)
 
     assert distance(outliers=True) < LIMIT < distance(outliers=False)
     assert_the_shock_is_weighed_down(fit)
