@@ -208,8 +208,8 @@ class Member:
             if not np.array_equal(now, built, equal_nan=True):
                 tables[self.blueprint.model.name_of(name)] = now
         if design is not None:
-            dates = pd.Index(calendar.as_coordinate(design.data.index))
-            if not dates.equals(pd.Index(self.model.coords[self.full("date")])):
+            dates = calendar.as_coordinate(design.data.index)
+            if not np.array_equal(dates, self.model.coords[self.full("date")]):
                 raise ValueError(f"The VAR's dates were changed after it was built. {_REBUILD}")
         if not tables:
             return design
