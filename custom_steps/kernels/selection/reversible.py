@@ -6,6 +6,7 @@ import numpy as np
 from numpy.random import Generator
 
 from pvar.custom_steps.kernels.numerics.jit import borrowing_kernel, kernel
+from pvar.custom_steps.kernels.numerics.linalg import dot
 from pvar.custom_steps.kernels.selection.birth_death import draw_log_sd, log_proposal
 from pvar.custom_steps.kernels.selection.laws import (
     FAMILY,
@@ -84,14 +85,6 @@ def _product(x: np.ndarray, weights: np.ndarray, other: np.ndarray) -> float:
 
 
 @borrowing_kernel
-def _score(x: np.ndarray, pull: np.ndarray) -> float:
-    total = 0.0
-    for t in range(x.size):
-        total += x[t] * pull[t]
-    return total
-
-
-@borrowing_kernel
 def _follow(x: np.ndarray, weights: np.ndarray, change: float, pull: np.ndarray) -> None:
     for t in range(x.size):
         pull[t] -= change * weights[t] * x[t]
@@ -123,7 +116,7 @@ def _switch(
     """Propose a scale from its prior or from what the data see, and a coefficient to match."""
     law, old = scales.laws[scales.law[i, j]], coef[i, j] - scales.mean[i, j]
     information = _product(x, weights, x) + 1e-100
-    score = _score(x, pull) + information * old
+    score = dot(x, pull) + information * old
     offset = draw_offset(rng, law, scales.offset[i, j])
     if law[FAMILY] == TWO_POINTS:
         u = 1.0 - scales.u[i, j]
@@ -202,8 +195,8 @@ def _exchange(
     )
     old = coef[i, j] - scales.mean[i, j], coef[i, k] - scales.mean[i, k]
     scores = (
-        _score(x, pull) + gram[0] * old[0] + gram[1] * old[1],
-        _score(z, pull) + gram[1] * old[0] + gram[2] * old[1],
+        dot(x, pull) + gram[0] * old[0] + gram[1] * old[1],
+        dot(z, pull) + gram[1] * old[0] + gram[2] * old[1],
     )
     gain, first, below, second, a, b = _pair(after, gram, scores)
     gain -= _pair(before, gram, scores)[0]
