@@ -14,6 +14,11 @@ from benchmarks.memory import usage
 PANEL = "fred-qd-2019-04.csv"
 # Each job's target in B. The first three are outlooks, and the others fits of `common_drift`.
 TARGETS = {"embedded": 40, "monthly": 300, "fred-qd": 1500, "common-12": 30, "common-209": 300}
+# The defaults of `fit` draw several times as much as these models need to converge.
+EFFORTS = {
+    "common-12": "--draws 250 --tune 30 --thin 1",
+    "common-209": "--draws 300 --tune 50 --thin 2",
+}
 BRIEFLY = ["--draws", "20", "--tune", "20", "--thin", "1", "--chains", "1"]
 
 
@@ -23,8 +28,7 @@ def command_of(job: str, data: Path, out: str, seed: int) -> list[str]:
         arguments = ["benchmarks.common_drift", data / PANEL, "--series", job.partition("-")[2]]
     else:
         arguments = ["pvar", "outlook", "--out", out]
-    if job == "common-209":
-        arguments += ["--draws", "500", "--tune", "150"]
+    arguments += EFFORTS.get(job, "").split()
     if job == "monthly":
         arguments += [data / QUARTERS, data / MONTHS, "--series", ",".join(MONTHLY)]
         arguments += ["--start", "1990-01"]

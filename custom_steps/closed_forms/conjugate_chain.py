@@ -57,6 +57,7 @@ class Rows:
     def __init__(self, prior: ConjugatePrior, targets: np.ndarray, regressors: np.ndarray) -> None:
         self.prior, self.x = prior, regressors
         self.misses = targets - regressors @ prior.mean.T
+        self.without_rows = -float(prior.df * np.log(prior.error_sd).sum())  # the log evidence
 
     @cached_property
     def _products(self) -> tuple[np.ndarray, np.ndarray]:
@@ -65,6 +66,9 @@ class Rows:
     def solve(self, tightness: float) -> Solution:
         """Return the posterior."""
         prior, sd = self.prior, self.prior.sd_at(tightness)
+        if not len(self.x):
+            roots, evidence = (np.diag(1.0 / sd), np.diag(prior.error_sd)), self.without_rows
+            return Solution(prior.mean, *roots, prior.df, evidence)
         gram, cross = self._products
         root = _root_of(gram, self.x, 1.0 / sd)
         shift = cho_solve((root, True), cross, check_finite=False)
@@ -125,6 +129,12 @@ class ConjugateRegression:
         if tightness != self._latest[0]:
             self._latest = tightness, self.dummies.solve(tightness)
         return self._latest[1]
+
+    def log_evidence_of_dummies(self, tightness: float) -> float:
+        """Return that of the dummy rows, if there are any."""
+        if not len(self.dummies.x):
+            return self.dummies.without_rows
+        return self.after_dummies(tightness).log_evidence
 
     def prior_at(self, point: Point) -> Solution:
         """Return that prior at a point's tightness."""

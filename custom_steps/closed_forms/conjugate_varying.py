@@ -4,7 +4,6 @@ With the coefficients of all dates and the covariance integrated out, the target
 mean, Y, have the log density -m/2 log|Omega| - df/2 log|S + Y' Omega^-1 Y| and a constant.
 """
 
-from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,6 +11,7 @@ from scipy.linalg import LinAlgError, solve_triangular
 
 from pvar.custom_steps.base import GibbsStep, Point
 from pvar.custom_steps.closed_forms.conjugate_chain import TIGHTNESS, ConjugateRegression
+from pvar.custom_steps.closed_forms.scale_evidence import ScaleEvidence, is_short
 from pvar.custom_steps.closed_forms.tightness import Hyperprior
 from pvar.custom_steps.drift.common_walk import (
     PATHS,
@@ -27,7 +27,6 @@ from pvar.custom_steps.drift.date_covariance import DateCovariance
 from pvar.custom_steps.errors.common_volatility import (
     PATH,
     CommonScales,
-    draw_categories,
     outlier_log_prior,
 )
 from pvar.custom_steps.errors.shock_scales import OutlierScales
@@ -37,12 +36,14 @@ from pvar.custom_steps.errors.wishart import (
     draw_inverse_wishart_roots,
 )
 from pvar.custom_steps.kernels.equations import Precision
+from pvar.custom_steps.kernels.errors.common_path import move_dates
 from pvar.custom_steps.kernels.gaussian import standard_normal
 from pvar.custom_steps.workspace import remembered
 
-# The range of a proposal's sd, whose lower end is divided by the root of the number of series.
-_TIGHTNESS_STEPS, _PACE_STEPS = (0.3, 0.35), (1.2, 2.0)
-_DATES_FOR_OUTLIERS = 6
+# The range of a proposal's length. The tightness's are divided by the root of the number of series.
+_TIGHTNESS_STEPS, _PACE_STEPS = (0.45, 1.1), (0.45, 1.4)
+_ROUNDS = 2  # of such proposals, where `ScaleEvidence` makes them cheap
+_FEWEST_DATES = 32  # whose variances are moved here. With more series than that, as many as those
 
 
 @dataclass(frozen=True)
@@ -90,6 +91,8 @@ class VaryingRegression:
     ) -> None:
         self.last, self.paces, self.form = last, paces, form
         self.df = last.prior.df + last.included.sum() + len(last.prior.dummy_targets)
+        self.ages = np.append(ages_of(len(last.included)), np.zeros(len(last.prior.dummy_targets)))
+        self.is_short = is_short(len(self.ages), len(last.prior.sd))
 
     @remembered
     def walks(self, point: Point) -> PathWalks | FittedWalks:
@@ -126,6 +129,7 @@ class VaryingRegression:
         """Return e' Sigma^-1 e at each date."""
         return np.asarray(np.square(self.last.inverse_root(point) @ self.residuals(point)).sum(0))
 
+    @remembered
     def rows(self, point: Point) -> tuple[np.ndarray, np.ndarray]:
         """Return the regressors and Y of the dates, and then of the dummy rows."""
         last, prior = self.last, self.last.prior
@@ -133,28 +137,45 @@ class VaryingRegression:
         targets = np.vstack([last.targets(point).T, prior.dummy_targets])
         return regressors, targets - regressors @ prior.mean.T
 
+    def noise(self, point: Point) -> np.ndarray:
+        """Return the variances of those rows."""
+        last, noise = self.last, np.ones(len(self.ages))
+        nugget = self.form.nugget if self.paces else 0.0
+        dates = np.flatnonzero(last.included)
+        noise[dates] = last.weights(point)[dates] ** -2.0 + nugget
+        return noise
+
     def marginal(self, point: Point, rows: tuple[np.ndarray, np.ndarray]) -> Marginal:
         """Return these rows at a point's tightness, paces and row scales."""
-        last, prior, (regressors, misses) = self.last, self.last.prior, rows
-        tightness, dummies = last.tightness(point), np.zeros(len(prior.dummy_targets))
-        nugget = self.form.nugget if self.paces else 0.0
-        noise = np.append(np.where(last.included, last.weights(point), 1.0) ** -2.0, dummies + 1.0)
-        covariance = DateCovariance(
-            regressors,
-            np.append(ages_of(len(last.included)), dummies),
-            noise + np.append(nugget * last.included, dummies),
-            prior.sd_at(tightness) ** 2,
-            step_variances(self.paces, point),
-        )
+        prior, (regressors, misses) = self.last.prior, rows
+        tightness, noise = self.last.tightness(point), self.noise(point)
+        variances = prior.sd_at(tightness) ** 2, step_variances(self.paces, point)
+        covariance = DateCovariance(regressors, self.ages, noise, *variances)
         white = covariance.whiten(misses)
         root = np.linalg.cholesky(np.diag(prior.error_sd**2) + white.T @ white)
         evidence = -0.5 * len(root) * covariance.log_determinant
         evidence -= self.df * np.log(root.diagonal()).sum()
-        if len(dummies):
-            evidence -= last.after_dummies(tightness).log_evidence
-        else:
-            evidence += prior.df * np.log(prior.error_sd).sum()
+        evidence -= self.last.log_evidence_of_dummies(tightness)
         return Marginal(misses, noise, covariance, root, float(evidence))
+
+    @remembered
+    def scale_evidence(self, point: Point) -> ScaleEvidence:
+        """Return the evidence of a point's rows, as a function of the scales."""
+        return ScaleEvidence(self.last.prior, self.paces, self.df, *self.rows(point), self.ages)
+
+    def log_evidence(
+        self, point: Point, rows: tuple[np.ndarray, np.ndarray], quick: ScaleEvidence | None
+    ) -> float:
+        """Return that of `marginal`, by the `quick` way where that serves."""
+        if quick is not None:
+            tightness, paces = self.last.tightness(point), [point[x.key] for x in self.paces]
+            evidence = quick(np.append(tightness, np.exp(paces)), self.noise(point))
+            if evidence is not None:
+                return evidence - self.last.log_evidence_of_dummies(tightness)
+        try:
+            return self.marginal(point, rows).log_evidence
+        except LinAlgError:
+            return -np.inf
 
 
 class VaryingConjugateStep(GibbsStep):
@@ -167,8 +188,8 @@ class VaryingConjugateStep(GibbsStep):
     hyperprior
         The law of the tightness, if it is sampled.
     sizes
-        How often, relatively, each date's outlier scale is drawn here. At a date with extreme
-        regressors the coefficients can take up any error, so a draw given them would not move.
+        How often, relatively, each date's variance is moved here. At an extreme date, the
+        coefficients and the covariance take up the error, so a draw given them would hardly move.
     """
 
     name = "varying_conjugate"
@@ -186,7 +207,7 @@ class VaryingConjugateStep(GibbsStep):
             names += [STEPS, *(pace.name for pace in regression.paces)]
         if hyperprior is not None:
             names.append("tightness")
-            self.steps_of[TIGHTNESS] = _TIGHTNESS_STEPS
+            self.steps_of[TIGHTNESS] = tuple(np.divide(_TIGHTNESS_STEPS, np.sqrt(self.n_series)))
         if self.common:
             names += [PATH, self.outliers.names[1]] if self.outliers else [PATH]
         super().__init__(names)
@@ -205,58 +226,70 @@ class VaryingConjugateStep(GibbsStep):
 
     def draw(self, point: Point) -> Point:
         """Draw the scales, the covariance, the coefficients and their walks."""
-        rows, entries = self.regression.rows(point), Point()
+        regression, entries = self.regression, Point()
+        rows = regression.rows(point)
+        if self.common:
+            entries |= self._dates(point, self._marginal(point, rows))
+        if proposals := self._proposals():
+            quick = regression.scale_evidence(point) if regression.is_short else None
+            at = point | entries
+            density = regression.log_evidence(at, rows, quick) + self.log_prior(at)
+            for shifts in proposals:
+                moved = {key: np.array(at[key] + shift) for key, shift in shifts}
+                other = regression.log_evidence(at | moved, rows, quick) + self.log_prior(
+                    at | moved
+                )
+                if other - density > -self.rng.exponential():
+                    at, density, entries = at | moved, other, entries | moved
+        return entries | self._parameters(point | entries, self._marginal(point | entries, rows))
+
+    def _marginal(self, point: Point, rows: tuple[np.ndarray, np.ndarray]) -> Marginal:
         try:
-            marginal = self.regression.marginal(point, rows)
+            return self.regression.marginal(point, rows)
         except LinAlgError:
             raise ValueError(
                 "In these units the drift swamps the errors, and rounding leaves nothing of them. "
                 "Use standardize=True, a smaller pace, or series that trend less."
             ) from None
-        density = marginal.log_evidence + self.log_prior(point)
-        for shifts in self._proposals():
-            proposed = entries | {key: np.array((point | entries)[key] + x) for key, x in shifts}
-            with suppress(LinAlgError):
-                other = self.regression.marginal(point | proposed, rows)
-                its_density = other.log_evidence + self.log_prior(point | proposed)
-                if its_density - density > -self.rng.exponential():
-                    marginal, density, entries = other, its_density, proposed
-        if outliers := self._outliers(point | entries, marginal):
-            entries |= outliers
-            marginal = self.regression.marginal(point | entries, rows)
-        return entries | self._parameters(point | entries, marginal)
 
     def _proposals(self) -> list[list[tuple[str, float]]]:
         """Return shifts of each log scale alone, and one that multiplies all of Omega."""
         proposals = []
-        for key, (least, most) in self.steps_of.items():
-            log_sd = self.rng.uniform(np.log(least / np.sqrt(self.n_series)), np.log(most))
-            proposals.append([(key, self.rng.normal(0.0, np.exp(log_sd)))])
-        if self.common:
-            information = 0.5 * self.regression.last.prior.df * self.n_series + 10.0
-            shift = self.rng.normal(0.0, self.rng.uniform(1.0, 3.0) / np.sqrt(information))
-            proposals.append([(PATH, shift), *((key, 0.5 * shift) for key in self.steps_of)])
+        for _ in range(_ROUNDS if self.regression.is_short else 1):
+            proposals += [[(key, self._shift(*lengths))] for key, lengths in self.steps_of.items()]
+            if self.common:
+                information = 0.5 * self.regression.last.prior.df * self.n_series + 10.0
+                shift = self._shift(1.5, 3.0) / np.sqrt(information)
+                proposals.append([(PATH, shift), *((key, 0.5 * shift) for key in self.steps_of)])
         return proposals
 
-    def _outliers(self, point: Point, marginal: Marginal) -> Point:
-        """Draw a few dates' outlier scales in turn, and return them if any has changed."""
-        if self.outliers is None:
-            return {}
-        dates = np.unique(self.rng.choice(len(self.chances), _DATES_FOR_OUTLIERS, p=self.chances))
-        prior = outlier_log_prior(self.outliers, self.outliers.parameters(point).item())
-        name, options = self.outliers.names[1], np.arange(1, len(prior) + 1)
-        sizes, df = point[name].copy(), self.regression.df
+    def _shift(self, least: float, most: float) -> float:
+        """Draw a shift of either sign. One near zero would cost as much, and gain nothing."""
+        length = least * (most / least) ** self.rng.random()
+        return float(length if self.rng.random() < 0.5 else -length)
+
+    def _dates(self, point: Point, marginal: Marginal) -> Point:
+        """Move some dates' log variances and outlier scales in turn."""
+        assert self.common is not None
+        count = min(max(_FEWEST_DATES, self.n_series), np.count_nonzero(self.chances))
+        dates = np.sort(self.rng.choice(len(self.chances), count, replace=False, p=self.chances))
+        path, process, prior = point[PATH].copy(), self.common.process(point), np.empty(0)
+        sizes = np.exp(-0.5 * path) / np.maximum(self.common.weights(point), 1e-300)
+        if self.outliers:
+            prior = outlier_log_prior(self.outliers, self.outliers.parameters(point).item())
+            sizes = point[self.outliers.names[1]].astype(float)
         # The evidence is (df - m)/2 log|Omega| - df/2 log|Omega + Y S^-1 Y'|.
         precision, explained = marginal.precisions(dates)
-        inverses, powers = (precision, precision - explained), (df - self.n_series, -df)
-        for i, date in enumerate(dates):
-            changes = np.exp(point[PATH][0, date]) * (options**2 - sizes[0, date] ** 2)
-            ratios = [np.maximum(1.0 + changes * inverse[i, i], 1e-300) for inverse in inverses]
-            chosen = draw_categories(self.rng, prior + 0.5 * np.dot(powers, np.log(ratios)))
-            sizes[0, date] = options[chosen]
-            for inverse, ratio in zip(inverses, ratios, strict=True):
-                inverse -= np.outer(inverse[i], inverse[i]) * changes[chosen] / ratio[chosen]
-        return {} if np.array_equal(sizes, point[name]) else {name: sizes}
+        inverses, df = np.array([precision, precision - explained]), self.regression.df
+        powers, bands = (
+            0.5 * np.array([df - self.n_series, -df]),
+            (process.diagonal, process.beside),
+        )
+        move_dates(self.stream, dates, path[0], sizes[0], bands, inverses, powers, prior)
+        if self.outliers is None:
+            return {PATH: path}
+        name = self.outliers.names[1]
+        return {PATH: path, name: sizes.astype(point[name].dtype)}
 
     def _parameters(self, point: Point, marginal: Marginal) -> Point:
         """Draw the covariance, and then the coefficients and their walks."""

@@ -1,7 +1,8 @@
 """Maximising over a prior's tightness, and drawing it, when its likelihood is at hand."""
 
+import math
 from collections.abc import Callable
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 from scipy.integrate import cumulative_trapezoid
@@ -26,9 +27,32 @@ def maximize(objective: Callable[[float], float], bounds: tuple[float, float], n
 class Hyperprior(Protocol):
     """The prior of the tightness: a frozen SciPy law, or anything with these of its methods."""
 
-    logpdf: Callable[[float], float]
-    ppf: Callable[[float], float]
-    isf: Callable[[float], float]
+    def logpdf(self, value: float, /) -> float:
+        """Return the log density."""
+
+    def ppf(self, chance: float, /) -> float:
+        """Return the value with this chance under it."""
+
+    def isf(self, chance: float, /) -> float:
+        """Return the value with this chance above it."""
+
+
+class GammaFamily:
+    """A frozen SciPy law, with a density that is proportional to x^(shape - 1) exp(-rate x).
+
+    SciPy's own `logpdf` takes a third as long as the evidence of a small VAR.
+    """
+
+    def __init__(self, law: Any, shape: float, rate: float) -> None:
+        self.ppf, self.isf, self._support = law.ppf, law.isf, law.support()
+        self._power, self._rate, self._constant = shape - 1.0, rate, 0.0
+        self._constant = float(law.logpdf(law.mean())) - self.logpdf(law.mean())
+
+    def logpdf(self, value: float) -> float:
+        """Return the log density."""
+        if value <= 0.0 or not self._support[0] <= value <= self._support[1]:
+            return -math.inf
+        return self._constant + self._power * math.log(value) - self._rate * value
 
 
 def bounds_under(hyperprior: Hyperprior) -> tuple[float, float]:

@@ -117,4 +117,5 @@ def ages_of(n_dates: int) -> np.ndarray:
 
 def shared_ages(n_dates: int) -> np.ndarray:
     """Return the number of steps that each two dates have in common."""
-    return np.minimum.outer(ages_of(n_dates), ages_of(n_dates))
+    ages = ages_of(n_dates)
+    return np.minimum(ages[:, None], ages)

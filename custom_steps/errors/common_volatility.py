@@ -9,12 +9,14 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg.lapack import dpttrf, dpttrs
-from scipy.special import betaln, gammaln
+from scipy.ndimage import uniform_filter1d
+from scipy.special import betaln, digamma, gammaln, polygamma
 
 from pvar.custom_steps.base import GibbsStep, Point
 from pvar.custom_steps.errors.shock_scales import OutlierScales, ShockScales
 from pvar.custom_steps.errors.volatility import Volatility
 from pvar.custom_steps.errors.wishart import InverseWishart, bartlett_names, bartlett_of
+from pvar.custom_steps.kernels.errors.common_path import carry_path, resize_outliers
 from pvar.custom_steps.kernels.errors.path_options import choose_options
 from pvar.custom_steps.regression import Reader
 from pvar.custom_steps.workspace import remembered
@@ -22,7 +24,12 @@ from pvar.custom_steps.workspace import remembered
 GROUP = "common"
 PATH = f"{GROUP}_log_variance"
 PERSISTENCE, SIGMA = f"{GROUP}_persistence_interval__", f"{GROUP}_sigma_log__"
-_LEAPFROGS, _PARAMETER_TRIES = 5, 6
+_LEAPFROGS, _PARAMETER_TRIES, _OUTLIER_TRIES = 5, 20, 60
+# Whether a spell like 2008 is outliers or volatility decides sigma, and sigma decides it. Beside a
+# large model's sweep, it costs little to go back and forth once more for every so many series.
+_SERIES_PER_ROUND = 80
+_WINDOW = 7  # dates, among which an error may stand out
+_LEAST_SQUARE = 1e-8  # keeps a log finite, in a proposal
 
 
 @dataclass(frozen=True)
@@ -116,11 +123,20 @@ class CommonVolatilityStep(GibbsStep):
         super().__init__([*names, *(tails.names if tails else ())])
         self.scales, self.tails, self.squares = scales, tails, squares
         self.counts = n_series * scales.volatility.included
+        self._rounds = 1 + n_series // _SERIES_PER_ROUND
+        # The log of a sum of squares reads the log variance with this bias and this precision.
+        self._bias = digamma(0.5 * n_series) - math.log(0.5)
+        self._weights = scales.volatility.included / polygamma(1, 0.5 * n_series)
 
     def draw(self, point: Point) -> Point:
-        """Draw all variables in turn."""
+        """Draw all variables in turn, once or a few times."""
+        squares, entries = self.squares(point) * (self.counts > 0), Point()
+        for _ in range(self._rounds):
+            entries = self._round(point | entries, squares)
+        return entries
+
+    def _round(self, point: Point, squares: np.ndarray) -> Point:
         path, process, entries = point[PATH][0].copy(), self.scales.process(point), {}
-        squares = self.squares(point) * (self.counts > 0)
         if self.tails is not None:
             draw = self._outliers if isinstance(self.tails, OutlierScales) else self._student
             parameter, sizes = draw(self.tails.parameters(point).item(), squares, path, process)
@@ -129,13 +145,12 @@ class CommonVolatilityStep(GibbsStep):
         self._move_dates(squares, path, process)
         path = self._move_path(squares, path, process)
         persistence, log_sigma = self._move_parameters(
-            path, point[PERSISTENCE].item(), point[SIGMA].item()
+            squares, path, point[PERSISTENCE].item(), point[SIGMA].item()
         )
-        stretch = self._stretch(squares, path, persistence, log_sigma)
         return entries | {
-            PATH: path[None] * math.exp(stretch),
+            PATH: path[None],
             PERSISTENCE: np.array([persistence]),
-            SIGMA: np.array([log_sigma + stretch]),
+            SIGMA: np.array([log_sigma]),
         }
 
     def draw_tails(self, point: Point) -> Point:
@@ -152,22 +167,42 @@ class CommonVolatilityStep(GibbsStep):
     def _outliers(
         self, rate: float, squares: np.ndarray, path: np.ndarray, process: Process | None
     ) -> tuple[float, np.ndarray]:
-        """Draw the scales given the path, then with each date's variance held, and their rate.
+        """Draw the scales given the path, then with the path giving way, and their rate.
 
-        The second draw changes the path in place, and needs its `process`.
+        The second part changes the path in place, and needs its `process`.
         """
         assert self.tails is not None
         prior = outlier_log_prior(self.tails, rate)
         logs = 2.0 * np.log(np.arange(1.0, len(prior) + 1.0))
         misfits = np.outer(self.counts, logs) + np.outer(squares * np.exp(-path), np.exp(-logs))
         chosen = draw_categories(self.rng, prior - 0.5 * misfits)
+        sizes = chosen + 1.0
         if process:  # the series fix a date's variance, but not how much of it is an outlier
             options = np.subtract.outer(path + logs[chosen], logs)
             chosen = _choose_along_process(self.rng, process, options, prior)
             path[:] = options[np.arange(len(path)), chosen]
-        (a, b), count = self.tails.law.prior, np.count_nonzero(chosen)
+            sizes = chosen + 1.0
+            self._resize(squares, path, sizes, process, prior)
+        (a, b), count = self.tails.law.prior, np.count_nonzero(sizes > 1.0)
         rate = np.clip(self.rng.beta(a + count, b + len(path) - count), 1e-300, 1.0 - 1e-16)
-        return float(rate), chosen + 1.0
+        return float(rate), sizes
+
+    def _resize(
+        self,
+        squares: np.ndarray,
+        path: np.ndarray,
+        sizes: np.ndarray,
+        process: Process,
+        log_prior: np.ndarray,
+    ) -> None:
+        """Move outliers and the path around them, in place, mostly where errors stand out."""
+        logs = np.log(squares + _LEAST_SQUARE)
+        around = uniform_filter1d(logs * self._weights, _WINDOW)
+        around /= uniform_filter1d(self._weights, _WINDOW) + _LEAST_SQUARE
+        sums = np.exp(4.0 * np.clip(logs - around, -1.0, 1.0)).cumsum()
+        dates = sums.searchsorted(sums[-1] * self.rng.random(_OUTLIER_TRIES))
+        errors, law = (squares, self.counts), (process.rho, process.sigma)
+        resize_outliers(self.stream, dates, path, sizes, errors, self._weights, law, log_prior)
 
     def _student(
         self, freedom: float, squares: np.ndarray, path: np.ndarray, process: Process | None
@@ -215,35 +250,15 @@ class CommonVolatilityStep(GibbsStep):
             return h if energy(path, momentum) - energy(h, p) > -self.rng.exponential() else path
 
     def _move_parameters(
-        self, path: np.ndarray, persistence: float, log_sigma: float
-    ) -> tuple[float, float]:
-        """Move the persistence and sigma given the path, through its three sums."""
-        total, inner, lagged = path @ path, path[1:-1] @ path[1:-1], path[1:] @ path[:-1]
-
-        def log_density(persistence: float, log_sigma: float) -> float:
-            rho = math.tanh(0.5 * persistence)
-            squares = (total + rho**2 * inner - 2.0 * rho * lagged) * math.exp(-2.0 * log_sigma)
-            fit = 0.5 * (math.log(1.0 - rho**2 + 1e-300) - squares) - len(path) * log_sigma
-            return fit + self.scales.log_prior(persistence, log_sigma)
-
-        density, sds = log_density(persistence, log_sigma), (0.6, 1.2 / math.sqrt(len(path)))
-        for first, second in self.rng.normal(0.0, sds, (_PARAMETER_TRIES, 2)).tolist():
-            other = log_density(persistence + first, log_sigma + second)
-            if other - density > -self.rng.exponential():
-                persistence, log_sigma, density = persistence + first, log_sigma + second, other
-        return persistence, log_sigma
-
-    def _stretch(
         self, squares: np.ndarray, path: np.ndarray, persistence: float, log_sigma: float
-    ) -> float:
-        """Return the log of a factor for sigma and the path together, or zero."""
-        log_factor = self.rng.normal(0.0, math.exp(self.rng.uniform(-4.0, 0.0)))
-        with np.errstate(over="ignore", invalid="ignore"):
-            gain = self._log_likelihoods(squares, path * math.exp(log_factor)).sum()
-        gain -= self._log_likelihoods(squares, path).sum()
-        gain += self.scales.log_prior(persistence, log_sigma + log_factor)
-        gain -= self.scales.log_prior(persistence, log_sigma)
-        return log_factor if gain > -self.rng.exponential() else 0.0
+    ) -> tuple[float, float]:
+        """Move the persistence and sigma, and with them the path, in place."""
+        volatility, errors = self.scales.volatility, (squares, self.counts)
+        prior = (*map(float, volatility.persistence), float(volatility.scale))
+        normal = np.log(squares + _LEAST_SQUARE) - self._bias, self._weights
+        return carry_path(  # type: ignore[no-any-return]
+            self.stream, path, errors, normal, persistence, log_sigma, prior, _PARAMETER_TRIES
+        )
 
     def disperse(self, point: Point) -> Point:
         """Start from a rough path at a scattered level."""

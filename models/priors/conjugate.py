@@ -20,6 +20,7 @@ from pvar.custom_steps.closed_forms.conjugate import (
 )
 from pvar.custom_steps.closed_forms.conjugate_chain import ConjugateChainStep, ConjugateRegression
 from pvar.custom_steps.closed_forms.conjugate_pandemic import MarginalEvidence, ScaledLikelihood
+from pvar.custom_steps.closed_forms.tightness import GammaFamily
 from pvar.custom_steps.closed_forms.varying_evidence import Estimate
 from pvar.custom_steps.errors.pandemic import DateScales, PandemicStep
 from pvar.data.estimation.design import Design
@@ -221,9 +222,11 @@ class ConjugateMinnesota(Prior):
     def _hyperprior(self) -> Any:
         """Return the law under which the tightness is sampled."""
         if self.tightness_prior is None:
-            return stats.uniform(TIGHTNESS_BOUNDS[0], np.ptp(TIGHTNESS_BOUNDS))
+            return GammaFamily(
+                stats.uniform(TIGHTNESS_BOUNDS[0], np.ptp(TIGHTNESS_BOUNDS)), 1.0, 0.0
+            )
         shape, scale = _gamma_with(*self.tightness_prior)
-        return stats.gamma(shape, scale=scale)
+        return GammaFamily(stats.gamma(shape, scale=scale), shape, 1.0 / scale)
 
     def law(self, design: Design, prior_rows: float | Literal["auto"]) -> ConjugatePrior:
         """Return the prior for these data, given the `prior_rows` of the covariance."""

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pymc as pm
+from scipy.ndimage import median_filter
 
 from pvar.core.precision import double_precision
 from pvar.core.threads import single_thread
@@ -27,6 +28,8 @@ from pvar.models.declaration.walks import (
     form_of,
 )
 from pvar.sampling.closed_form import Step
+
+_USUAL_TIGHTNESS, _WINDOW, _MOST_ODDS = 0.2, 21, 5.0
 
 
 @dataclass(frozen=True)
@@ -67,13 +70,22 @@ class VaryingConjugateModel:
         regression = VaryingRegression(last, paces, form)
         sd, scale_steps = self.errors.declare_row_scales(design, regression.squares)
         observe_scaled(design, data.observed_mean(fitted), root, sd)
-        # A date's leverage grows with the square of its regressors, in units of their prior.
-        sizes = np.square(self.prior.sd[: design.n_lagged] * design.regressors[: design.n_lagged].T)
-        chances = (sizes.sum(axis=1) + 1e-12) * design.included
-        step = VaryingConjugateStep(regression, self.hyperprior, chances)
+        step = VaryingConjugateStep(regression, self.hyperprior, self._extremes())
         if paces:
             return [step, *scale_steps, *data.steps(regression)]
         return [*data.long_gap_steps(last), step, *scale_steps, *data.steps(last)]
+
+    def _extremes(self) -> np.ndarray:
+        """Return how far each date's row stands out from those around it, by its leverage."""
+        design, prior = self.design, self.prior
+        misses = (design.targets - prior.mean @ design.regressors).T / prior.error_sd
+        lags = (design.regressors.T * prior.sd_at(_USUAL_TIGHTNESS))[:, : design.n_lagged]
+        rows = np.hstack([lags, misses])[design.included]
+        left, sizes, _ = np.linalg.svd(rows - rows.mean(axis=0), full_matrices=False)
+        leverage = (left**2 @ (sizes**2 / (1.0 + sizes**2))).clip(1e-6, 1.0 - 1e-6)
+        odds, extremes = leverage / (1.0 - leverage), np.zeros(len(design.included))
+        extremes[design.included] = np.minimum(odds / median_filter(odds, _WINDOW), _MOST_ODDS) ** 3
+        return extremes
 
     def log_marginal_likelihood(self, rng: np.random.Generator) -> varying_evidence.Estimate:
         """Estimate the log density of the fitted rows, in the model's units."""

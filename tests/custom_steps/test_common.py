@@ -5,15 +5,19 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy import stats
+from scipy.linalg import toeplitz
 from scipy.special import softmax
 
 import pvar
 from pvar.custom_steps.closed_forms import conjugate_varying
+from pvar.custom_steps.closed_forms.tightness import GammaFamily
 from pvar.custom_steps.drift import common_drift
 from pvar.custom_steps.drift.common_walk import PathWalks, ages_of, shared_ages
 from pvar.custom_steps.drift.date_covariance import DateCovariance
 from pvar.custom_steps.errors import common_volatility
 from pvar.custom_steps.errors.common_volatility import CommonLevelStep, CommonVolatilityStep
+from pvar.custom_steps.kernels.errors.common_path import carry_path, resize_outliers
+from pvar.custom_steps.kernels.numerics.stream import Stream
 from pvar.extending.joint import JointTest
 from pvar.models.declaration import walks
 from tests.support.fitting import noise
@@ -21,6 +25,7 @@ from tests.support.monte_carlo import LIMIT, assert_mean, assert_normal_moments
 
 DATA = noise(14, 2) + 1.0
 GAP = (DATA.index[5], DATA.index[5])
+SIZE_CHANCES, COUNTS = [0.6, 0.25, 0.15], np.full(8, 3.0)
 DRIFT = pvar.CommonDrift(0.4, 0.6, 0.5)
 CONJUGATE = pvar.ConjugateMinnesota(
     None, 0.5, 1.0, sum_of_coefficients=1.0, tightness_prior=(0.4, 0.3)
@@ -82,11 +87,14 @@ def test_the_conjugate_step(monkeypatch):
         with monkeypatch.context() as patch:
             patch.setattr(owner, name, half_of(getattr(owner, name)))
             assert joint.discrepancy([step], sweeps=1) > LIMIT, name
+    move = conjugate_varying.move_dates
+    monkeypatch.setattr(conjugate_varying, "move_dates", lambda *x: move(*x[:6], 0.5 * x[6], x[7]))
+    assert joint.discrepancy([step], sweeps=1) > LIMIT
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    "errors", [common(None), pvar.ConstantCovariance(pvar.PandemicScaling("1982Q1"))]
+    "errors", [STUDENT, pvar.ConstantCovariance(pvar.PandemicScaling("1982Q1"))]
 )
 def test_the_conjugate_steps_of_a_large_model(errors, monkeypatch):
     monkeypatch.setattr(walks, "MOST_PATH_ENTRIES", 0)
@@ -136,17 +144,76 @@ def test_the_choice_along_a_path_is_that_of_enumeration():
     assert_mean((np.array(draws)[:, None] == choices).all(axis=2), softmax(logs))
 
 
-def test_stretching_keeps_the_prior_where_the_data_say_nothing():
-    with pvar.VAR(1, pvar.Normal(), OUTLIERS).build(DATA) as model:
-        (step,) = [x for x in model.pvar.steps if isinstance(x, CommonVolatilityStep)]
-    step.rng, flat, sigmas = np.random.default_rng(0), np.zeros(13), []
-    for sigma in np.abs(step.rng.normal(0, 0.4**0.5, 500)):
-        log_sigma = np.log(sigma)
-        for _ in range(15):
-            log_sigma += step._stretch(flat, flat, 1.0, log_sigma)
-        sigmas.append(np.exp(log_sigma))
-    assert_mean(np.array(sigmas) < 0.4**0.5 * stats.norm.ppf(0.95), 0.9)
-    assert_mean(np.square(sigmas), 0.4)
+def prior_draws(rng, n_dates=8, n_series=3):
+    """Draw a persistence, a sigma, a path, outliers and sums of squares from their joint law."""
+    rho, sigma = 2.0 * rng.beta(10, 4) - 1.0, abs(rng.normal(0.0, 0.4**0.5))
+    covariance = sigma**2 / (1 - rho**2) * toeplitz(rho ** np.arange(n_dates))
+    path = np.linalg.cholesky(covariance) @ rng.standard_normal(n_dates)
+    sizes = 1.0 + rng.choice(3, n_dates, p=SIZE_CHANCES)
+    return rho, sigma, path, sizes, np.exp(path) * sizes**2 * rng.chisquare(n_series, n_dates)
+
+
+def carried(rng, fault=1.0):
+    rho, sigma, path, sizes, squares = prior_draws(rng)
+    squares /= sizes**2
+    normal = np.log(squares / 3), np.full(8, 1.2)
+    held = 2.0 * np.arctanh(rho), np.log(sigma)
+    moved = carry_path(
+        Stream(rng), path, (squares, COUNTS), normal, *held, (10.0, 4.0, 0.4 * fault), 20
+    )
+    rho, variance = np.tanh(0.5 * moved[0]), np.exp(2.0 * moved[1])
+    shocks = (path[1:] - rho * path[:-1]) ** 2 / variance
+    return rho, variance, shocks.mean(), np.mean(squares * np.exp(-path)), moved != held
+
+
+def resized(rng, fault=1.0):
+    rho, sigma, path, sizes, squares = prior_draws(rng)
+    before, dates, prior = sizes.copy(), rng.integers(8, size=30), np.log(SIZE_CHANCES)
+    errors, weights = (squares, COUNTS * fault), np.full(8, 1.2)
+    resize_outliers(Stream(rng), dates, path, sizes, errors, weights, (rho, sigma), prior)
+    shocks = (path[1:] - rho * path[:-1]) ** 2 / sigma**2
+    usual = squares * np.exp(-path) / sizes**2
+    return (
+        np.mean(sizes == 1),
+        np.mean(sizes == 3),
+        shocks.mean(),
+        usual.mean(),
+        any(sizes != before),
+    )
+
+
+@pytest.mark.parametrize(("move", "means"), [(carried, [3 / 7, 0.4]), (resized, [0.6, 0.15])])
+def test_the_moves_that_carry_the_path_keep_the_joint_law(move, means):
+    rng = np.random.default_rng(0)
+    draws = np.array([move(rng) for _ in range(2000)])
+    assert_mean(draws[:, :4], [*means, 1.0, 3.0])
+    assert draws[:, 4].mean() > 0.8
+    with pytest.raises(AssertionError):
+        assert_mean(np.array([move(rng, 0.5) for _ in range(500)])[:, :2], means)
+
+
+@pytest.mark.parametrize("prior", [CONJUGATE, pvar.ConjugateMinnesota()], ids=["dummies", "plain"])
+def test_the_quick_evidence_is_that_of_the_filter_or_stands_back(prior):
+    model = pvar.VAR(2, prior, OUTLIERS, DRIFT).build(DATA, exclude=GAP)
+    regression, point = model.pvar.steps[0].regression, model.initial_point()
+    point |= {"tightness_log__": np.array(-1.0), "common_log_variance": np.sin([range(12)])}
+    rows, quick = regression.rows(point), regression.scale_evidence(point)
+    assert quick(np.ones(3), regression.noise(point)) is not None
+    assert quick(np.array([1e5, 1.0, 1.0]), regression.noise(point)) is None
+    for log_pace in (-3.0, 0.5, 10.0):
+        at = point | {"drift_pace_log__": np.array(log_pace)}
+        expected = regression.marginal(at, rows).log_evidence
+        assert regression.log_evidence(at, rows, quick) == pytest.approx(expected, abs=1e-7)
+
+
+@pytest.mark.parametrize(
+    ("law", "shape", "rate"),
+    [(stats.gamma(2.5, scale=0.2), 2.5, 5.0), (stats.uniform(0.1, 2), 1, 0)],
+)
+def test_a_hyperprior_has_the_density_of_scipy(law, shape, rate):
+    values = [-1.0, 0.05, 0.3, 2.0, 5.0]
+    found = [GammaFamily(law, shape, rate).logpdf(value) for value in values]
+    np.testing.assert_allclose(found, law.logpdf(values))
 
 
 def test_at_a_flat_volatility_the_evidence_is_that_of_the_closed_form():
