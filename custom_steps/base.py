@@ -131,8 +131,9 @@ class Sampler(CompoundStep):
         """Run every step, or some, once on a workspace, in place. Return their statistics."""
         statistics: list[dict] = []
         for method in self.methods if methods is None else methods:
-            if isinstance(method, GibbsStep):
-                workspace.update(method.draw(workspace))
+            if GibbsStep in type(method).__mro__:  # isinstance is slow for PyMC's abstract classes
+                if entries := method.draw(workspace):
+                    workspace.update(entries)
                 statistics.append({})
             else:
                 point, more = method.step(dict(workspace))

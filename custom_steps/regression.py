@@ -2,13 +2,13 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
 
 from pvar.custom_steps.base import Point
-from pvar.custom_steps.kernels.equations import Precision, subtract_fit
+from pvar.custom_steps.kernels.equations import Precision, subtract_fit_in_place
 from pvar.custom_steps.workspace import remembered
 
 Reader = Callable[[Point], np.ndarray]
@@ -93,10 +93,18 @@ class Regression:
         """Return the index of a free variable in the matrix of coefficients."""
         return next(term.where for term in self.terms if term.name == name)
 
+    @cached_property
+    def _none_is_fixed(self) -> bool:
+        """Whether the terms fill the matrix, which then needs nothing under them."""
+        is_free = np.zeros(self.prior_mean.shape, bool)
+        for term in self.terms:
+            is_free[term.where] = True
+        return bool(is_free.all())
+
     @remembered
     def coefficients(self, point: Point) -> np.ndarray:
         """Return all coefficients as one matrix."""
-        matrix = self.prior_mean.copy()
+        matrix = np.empty(self.prior_mean.shape) if self._none_is_fixed else self.prior_mean.copy()
         for term in self.terms:
             matrix[term.where] = point[term.name]
         return matrix
@@ -112,7 +120,7 @@ class Regression:
 
     def prior_log_sd(self, point: Point) -> np.ndarray:
         """Return the log prior standard deviations, -inf where a coefficient is fixed."""
-        matrix = self._all_fixed.copy()
+        matrix = np.empty(self.prior_mean.shape) if self._none_is_fixed else self._all_fixed.copy()
         for term in self.terms:
             matrix[term.where] = term.log_sd(point)
         return matrix
@@ -133,7 +141,8 @@ class Regression:
     @remembered
     def residuals(self, point: Point) -> np.ndarray:
         """Return the errors, of shape (equation, date)."""
-        errors = subtract_fit(self.targets(point), self.design(point), self.coefficients(point))
+        errors = self.targets(point).copy()
+        subtract_fit_in_place(errors, self.design(point), self.coefficients(point))
         return errors - point[COMMON_PART] if COMMON_PART in point else errors
 
 

@@ -72,8 +72,9 @@ def remembered(method: Method) -> Method:
     def recall_or_compute(self: Any, point: Point) -> Any:
         if type(point) is Workspace:  # the two usual cases come first, without a further call
             key = (method, id(self))
-            if key in point.results:
-                return point.results[key]
+            result = point.results.get(key)
+            if result is not None:
+                return result
             if key in point.inputs:
                 result = point.results[key] = method(self, point)
                 return result

@@ -1,8 +1,12 @@
 """The coefficient step, which serves every prior and every error model."""
 
+import numpy as np
+
 from pvar.custom_steps.base import GibbsStep, Point
 from pvar.custom_steps.kernels.coefficients import draw_coefficients
+from pvar.custom_steps.kernels.numerics.stream import Stream
 from pvar.custom_steps.regression import Regression
+from pvar.custom_steps.series_blocks import by_series
 
 
 class CoefficientStep(GibbsStep):
@@ -27,14 +31,24 @@ class CoefficientStep(GibbsStep):
         """Draw every free coefficient."""
         regression = self.regression
         coef = regression.coefficients(point).copy()
-        draw_coefficients(
-            self.stream,
-            regression.design(point),
-            regression.residuals(point),
-            regression.precision(point),
-            regression.prior_means(point),
-            regression.prior_log_sd(point),
-            self.threshold,
-            coef,
-        )
+        design, residuals = regression.design(point), regression.residuals(point)
+        weights, root, _ = precision = regression.precision(point)
+        mean, log_sd = regression.prior_means(point), regression.prior_log_sd(point)
+        if root.shape[1] or len(design) > 1:
+            draw_coefficients(
+                self.stream, design, residuals, precision, mean, log_sd, self.threshold, coef
+            )
+        else:
+            own = (residuals, weights, root, mean, log_sd, coef)
+            by_series(_draw_independent, (self.stream, design, self.threshold), own)
         return regression.split(coef)
+
+
+def _draw_independent(
+    stream: Stream, design: np.ndarray, threshold: float, *own: np.ndarray
+) -> None:
+    """Draw some equations whose errors are independent."""
+    residuals, weights, root, mean, log_sd, coef = own
+    draw_coefficients(
+        stream, design, residuals, (weights, root, 1.0), mean, log_sd, threshold, coef
+    )

@@ -6,7 +6,7 @@ import numpy as np
 
 from pvar.custom_steps.base import Point
 from pvar.custom_steps.errors.volatility import Volatility
-from pvar.custom_steps.kernels.equations import Precision, triangular_root
+from pvar.custom_steps.kernels.equations import Precision, fill_triangular_root
 from pvar.custom_steps.regression import Reader
 from pvar.custom_steps.workspace import remembered
 
@@ -30,12 +30,12 @@ class CholeskyErrors:
     def precision(self, point: Point) -> Precision:
         """Return H_t' V_t^-1 H_t, through which an equation also feels the later ones."""
         weights = self.volatility.weights(point)
-        free = point["cholesky"][:, None]
+        free, root = point["cholesky"], np.empty((len(weights), *weights.shape))
+        sd, states = free, weights[:0]
         if self.drifts:
-            free = free + point["cholesky_drift_sd"][:, None] * point["cholesky_drift_state"]
-        else:
-            free = free.repeat(weights.shape[1], axis=1)
-        return np.zeros(weights.shape), triangular_root(free, np.sqrt(weights)), 1.0
+            sd, states = point["cholesky_drift_sd"], point["cholesky_drift_state"]
+        fill_triangular_root(*map(np.ascontiguousarray, (free, sd, states)), weights, root)
+        return np.zeros(weights.shape), root, 1.0
 
 
 @dataclass(frozen=True)

@@ -6,9 +6,10 @@ import numpy as np
 
 from pvar.custom_steps.base import GibbsStep, Point
 from pvar.custom_steps.errors.shock_scales import ShockScales
-from pvar.custom_steps.kernels.errors.volatility import draw_volatilities, split_off_nugget
-from pvar.custom_steps.kernels.errors.volatility_proposals import LARGEST_LOG_VARIANCE
+from pvar.custom_steps.kernels.errors.volatility import update_volatilities
+from pvar.custom_steps.kernels.errors.volatility_proposals import fill_inverse_variances
 from pvar.custom_steps.regression import Reader
+from pvar.custom_steps.series_blocks import by_series
 from pvar.custom_steps.workspace import remembered
 
 # A shock this small, relative to its series, is all nugget. A factor is that small only at a start.
@@ -48,11 +49,13 @@ class Volatility:
     @remembered
     def usual_weights(self, point: Point) -> np.ndarray:
         """Return the inverse variances of shocks of scale one, zero outside the likelihood."""
-        h = point[f"{self.prefix}_log_variance"]
-        variances = np.exp(h.clip(-LARGEST_LOG_VARIANCE, LARGEST_LOG_VARIANCE), order="C")
-        if self.nugget is not None:
-            variances += self.nugget[:, None]
-        return np.divide(self.included, variances, out=variances)
+        h = np.ascontiguousarray(point[f"{self.prefix}_log_variance"])
+        weights, nugget = (
+            np.empty(h.shape),
+            np.zeros(len(h)) if self.nugget is None else self.nugget,
+        )
+        fill_inverse_variances(h, nugget, self.included, weights)
+        return weights
 
     @remembered
     def relative_weights(self, point: Point) -> np.ndarray:
@@ -112,24 +115,27 @@ class VolatilityStep(GibbsStep):
         self.prior = tuple(
             map(float, (volatility.level_sd, *volatility.persistence, volatility.scale))
         )
-        self.smallest = np.where(volatility.included, _ZERO * size[:, None], np.inf)
+        self.zero = _ZERO * size
+        self.nugget = np.zeros(len(size)) if volatility.nugget is None else volatility.nugget
+        self.logit, self.log_sigma = f"{prefix}_persistence_interval__", f"{prefix}_sigma_log__"
 
     def draw(self, point: Point) -> Point:
         """Draw the paths and their parameters."""
-        shocks, path = np.ascontiguousarray(self.shocks(point)), point[self.path].copy()
-        if (tails := self.volatility.tails) is not None:
-            shocks = shocks / tails.scales(point)
-        sizes = np.abs(shocks)
-        log_squares = 2.0 * np.log(np.where(sizes > self.smallest, sizes, np.nan))
+        volatility, shocks = self.volatility, np.ascontiguousarray(self.shocks(point))
+        if volatility.tails is not None:
+            shocks = shocks / volatility.tails.scales(point)
+        path, logit = point[self.path].copy(), point[self.logit].copy()
+        log_sigma = point[self.log_sigma].copy()
         level = point[self.level[0]].copy() if self.level else np.zeros(len(path))
-        persistence, sigma = self.volatility.parameters(point)
-        nugget, included = self.volatility.nugget, self.volatility.included
-        for _ in range(self.rounds):
-            seen = log_squares.copy()
-            if nugget is not None:
-                split_off_nugget(self.stream, shocks, path, nugget, included, seen)
-            draw_volatilities(self.stream, seen, self.prior, path, level, persistence, sigma)
-        return self._entries(path, level, persistence, sigma)
+        by_series(
+            update_volatilities,
+            (self.stream, self.prior, volatility.included, self.rounds),
+            (shocks, self.zero, self.nugget, path, level, logit, log_sigma),
+        )
+        new = {self.path: path, self.logit: logit, self.log_sigma: log_sigma}
+        if self.level:
+            new[self.level[0]] = level
+        return new
 
     def disperse(self, point: Point) -> Point:
         """Start from flat paths, scattered around the size of the shocks."""

@@ -16,8 +16,10 @@ from pvar.custom_steps.kernels.equations import (
     sum_of_squares,
 )
 from pvar.custom_steps.kernels.gaussian import draw_whitened_regression
-from pvar.custom_steps.kernels.numerics.jit import kernel
+from pvar.custom_steps.kernels.numerics.elementary import sqrt
+from pvar.custom_steps.kernels.numerics.jit import kernel, vector_kernel
 from pvar.custom_steps.kernels.numerics.linalg import add_multiple
+from pvar.custom_steps.kernels.numerics.normal import draw_normal
 
 
 @kernel
@@ -58,7 +60,7 @@ def draw_coefficients(
             if log_sd[i, j] < LOG_UNDERFLOW:
                 value = mean[i, j]
             elif log_sd[i, j] < log_invisible:  # the conditional is the prior, to the last digit
-                value = mean[i, j] + math.exp(log_sd[i, j]) * rng.standard_normal()
+                value = mean[i, j] + math.exp(log_sd[i, j]) * draw_normal(rng)
             else:
                 sd[j] = math.exp(log_sd[i, j])
                 information, score = information_and_score(regressors, j, weights, working)
@@ -68,8 +70,8 @@ def draw_coefficients(
                     n_joint += 1
                     continue
                 score += information * (coef[i, j] - mean[i, j])
-                spread = sd[j] / math.sqrt(1.0 + signal)
-                value = mean[i, j] + spread * (spread * score + rng.standard_normal())
+                spread = sd[j] / sqrt(1.0 + signal)
+                value = mean[i, j] + spread * (spread * score + draw_normal(rng))
             if abs(value - coef[i, j]) > invisible:
                 add_multiple(working, coef[i, j] - value, regressors[j])
             coef[i, j] = value
@@ -79,7 +81,7 @@ def draw_coefficients(
         pass_on_change(precision[1][i], working, initial, projections)
 
 
-@kernel
+@vector_kernel
 def _draw_jointly(
     rng: Generator,
     block: tuple[np.ndarray, np.ndarray, np.ndarray],
@@ -95,7 +97,7 @@ def _draw_jointly(
     root_weights, target = np.empty(weights.size), np.empty(weights.size)
     standard = np.empty(members.size)
     for t in range(weights.size):
-        root_weights[t] = math.sqrt(weights[t])
+        root_weights[t] = sqrt(weights[t])
     for row, j in enumerate(members):
         add_multiple(working, coef[j] - mean[j], regressors[j])
         scale = sd[j]

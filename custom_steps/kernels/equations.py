@@ -12,6 +12,8 @@ import math
 
 import numpy as np
 
+from pvar.custom_steps.kernels.numerics.dots import dots
+from pvar.custom_steps.kernels.numerics.elementary import sqrt
 from pvar.custom_steps.kernels.numerics.jit import inner_kernel, kernel, vector_kernel
 from pvar.custom_steps.kernels.numerics.linalg import add_multiple, dot
 
@@ -25,19 +27,16 @@ _ROUNDING = 1e-17
 def sum_of_squares(design: np.ndarray, out: np.ndarray) -> None:
     """Put each regressor's sum of squares in `out`."""
     for j in range(design.shape[0]):
-        total = 0.0
-        for t in range(design.shape[1]):
-            total += design[j, t] * design[j, t]
-        out[j] = total
+        (out[j],) = dots((design[j],), (design[j],), None)
 
 
 @kernel
 def largest(x: np.ndarray) -> float:
     """Return the maximum of non-negative numbers."""
-    result = 0.0
-    for value in x:
-        result = max(result, value)
-    return result
+    bits = np.int64(0)  # which are in the order of the numbers, and whose maximum vectorises
+    for n in range(x.size):
+        bits = max(bits, np.float64(x[n] if x[n] > 0.0 else 0.0).view(np.int64))
+    return np.int64(bits).view(np.float64)
 
 
 @kernel
@@ -49,7 +48,15 @@ def log_invisible_size(weights: np.ndarray, squares: np.ndarray) -> float:
 @vector_kernel
 def subtract_fit(targets: np.ndarray, design: np.ndarray, coef: np.ndarray) -> np.ndarray:
     """Return the residuals, of shape (equation, date), skipping what rounding would lose."""
-    residuals, used = targets.copy(), np.empty(coef.shape[1], np.int64)
+    residuals = targets.copy()
+    subtract_fit_in_place(residuals, design, coef)
+    return residuals
+
+
+@vector_kernel
+def subtract_fit_in_place(residuals: np.ndarray, design: np.ndarray, coef: np.ndarray) -> None:
+    """Do as `subtract_fit` to a copy of the targets. Python takes longer to receive a new array."""
+    used = np.empty(coef.shape[1], np.int64)
     reach = math.inf  # the regressors' total square, worth finding only if equations share them
     if design.shape[0] == 1:
         reach = 1e-300
@@ -69,7 +76,6 @@ def subtract_fit(targets: np.ndarray, design: np.ndarray, coef: np.ndarray) -> n
                 row[t] -= ca * x[a, t] + cb * x[b, t] + cc * x[c, t] + cd * x[d, t]
         for j in used[n_used - n_used % 4 : n_used]:
             add_multiple(row, -coef[i, j], x[j])
-    return residuals
 
 
 @vector_kernel
@@ -123,27 +129,33 @@ def information_and_score(
     regressors: np.ndarray, j: int, weights: np.ndarray, working: np.ndarray
 ) -> tuple[float, float]:
     """Return x'Wx and x'Wr for regressor j."""
-    information = score = 0.0
-    for t in range(weights.size):
-        weighted = regressors[j, t] * weights[t]
-        information += weighted * regressors[j, t]
-        score += weighted * working[t]
-    return information, score
+    return dots((regressors[j],), (regressors[j], working), weights)
 
 
 @vector_kernel
-def triangular_root(free: np.ndarray, root_weights: np.ndarray) -> np.ndarray:
-    """Return C_t = H_t' diag(root_weights_t), from the free elements of H_t listed row by row."""
-    n_series, n_dates = root_weights.shape
-    root = np.zeros((n_series, n_series, n_dates))
+def fill_triangular_root(
+    free: np.ndarray,
+    drift_sd: np.ndarray,
+    states: np.ndarray,
+    weights: np.ndarray,
+    root: np.ndarray,
+) -> None:
+    """Fill C_t = H_t' diag(weights_t)^(1/2), from the free elements of H_t listed row by row.
+
+    They are `free` plus, unless there are no `states`, `drift_sd` times those.
+    """
+    n_series, n_dates = weights.shape
     for r in range(n_series):
+        own = root[r, r]
         for t in range(n_dates):
-            root[r, r, t] = root_weights[r, t]
+            own[t] = sqrt(weights[r, t])
         for i in range(r):
-            element = free[r * (r - 1) // 2 + i]
+            e = r * (r - 1) // 2 + i
+            constant, sd = free[e], drift_sd[e] if len(states) else 0.0
+            state = states[e] if len(states) else own
             for t in range(n_dates):
-                root[i, r, t] = element[t] * root_weights[r, t]
-    return root
+                root[i, r, t] = (constant + sd * state[t]) * own[t]
+                root[r, i, t] = 0.0
 
 
 @vector_kernel
@@ -154,13 +166,15 @@ def quadratic_forms(
     diagonal, root, sign = precision
     along, projections = project(root, direction), project(root, residuals)
     information = score = 0.0
-    for t in range(direction.shape[0] * direction.shape[1]):
-        weighted = diagonal.flat[t] * direction.flat[t]
-        information += weighted * direction.flat[t]
-        score += weighted * residuals.flat[t]
-    for t in range(along.size):
-        information += sign * along.flat[t] * along.flat[t]
-        score += sign * along.flat[t] * projections.flat[t]
+    for i in range(len(direction)):
+        for t in range(direction.shape[1]):
+            weighted = diagonal[i, t] * direction[i, t]
+            information += weighted * direction[i, t]
+            score += weighted * residuals[i, t]
+    for r in range(len(along)):
+        for t in range(along.shape[1]):
+            information += sign * along[r, t] * along[r, t]
+            score += sign * along[r, t] * projections[r, t]
     return max(information, 0.0), score
 
 
@@ -177,5 +191,6 @@ def forms_along(
     for i in range(coef.shape[0]):
         for j in range(coef.shape[1]):
             part[i, j] = coef[i, j] if moved[i, j] else 0.0
-    change = subtract_fit(np.zeros(residuals.shape), design, part)
+    change = np.zeros(residuals.shape)
+    subtract_fit_in_place(change, design, part)
     return quadratic_forms(precision, change, residuals)

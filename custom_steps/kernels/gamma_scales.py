@@ -26,8 +26,10 @@ from pvar.custom_steps.kernels.gig import (
     draw_log_gig_from_logs,
 )
 from pvar.custom_steps.kernels.numerics.bulk import draw_uniforms
-from pvar.custom_steps.kernels.numerics.jit import kernel
+from pvar.custom_steps.kernels.numerics.elementary import log, sqrt
+from pvar.custom_steps.kernels.numerics.jit import inner_kernel, kernel, vector_kernel
 from pvar.custom_steps.kernels.numerics.linalg import add_multiple
+from pvar.custom_steps.kernels.numerics.normal import draw_normal
 
 _LOG_2 = math.log(2.0)
 
@@ -58,6 +60,7 @@ def draw_gamma_scales(
     coef: np.ndarray,
     log_gamma: np.ndarray,
     log_psi: np.ndarray,
+    t_bounds: np.ndarray,
 ) -> None:
     """Update the flat arrays `coef`, `log_gamma` and, if `laplace`, `log_psi` in place.
 
@@ -69,6 +72,7 @@ def draw_gamma_scales(
     `layout` is (first element of each equation, regressor of each element, group of each element).
     With several blocks of elements, its first part lists one block after another. `shape` and
     `log_rate` give the gamma prior of each group, and `power` is that of G in the prior sd.
+    `t_bounds` is empty, or is from `bound_t_statistics`. It saves time, and changes no draw.
     """
     first, column, group = layout
     n_equations, n_dates = residuals.shape
@@ -78,7 +82,8 @@ def draw_gamma_scales(
     squares, log_norm = np.empty(design.shape[1]), np.empty(design.shape[1])
     log_constant, log_peak = np.empty(shape.size), np.empty(shape.size)
     deep_mass = np.empty(shape.size)
-    positions, movers = np.empty(design.shape[1]), np.empty(design.shape[1], np.int64)
+    positions, slacks = np.empty(design.shape[1]), np.empty(design.shape[1])
+    first_projections, no_bounds = projections.copy(), np.full(design.shape[1], np.inf)
     for g in range(shape.size):
         deep_mass[g] = math.exp(shape[g] * _DEEP - math.lgamma(shape[g] + 1.0))
         # Of the prior density of log G, relative to the broad density:
@@ -90,80 +95,85 @@ def draw_gamma_scales(
         if i < design.shape[0]:
             sum_of_squares(regressors, squares)
             for j in range(squares.size):
-                log_norm[j] = 0.5 * math.log(squares[j] + 1e-100)
+                log_norm[j] = 0.5 * log(squares[j] + 1e-100)
         condition_on_others(i, precision, residuals, projections, weights, working, initial)
         log_invisible = log_invisible_size(weights, squares)
         invisible = math.exp(log_invisible)
-        mean_weight = 1e-100
-        for t in range(n_dates):
-            mean_weight += weights[t] / n_dates
+        mean_weight = 1e-100 + _mean(weights)
         log_noise = -0.5 * math.log(mean_weight)
+        # Since its bound, no t-statistic has moved further than the weighted working residual.
+        bounds, moved = no_bounds, 0.0
+        if t_bounds.size:
+            bounds = t_bounds[i]
+            moved = _moved_by_others(precision[1][i], projections, first_projections, weights)
 
-        n_movers = n_seen = 0
         draw_uniforms(rng, positions)
+        for n in range(positions.size):
+            positions[n] *= 2.0
+            slacks[n] = -log(positions[n])  # exponential, for a position under one
         for run in range(i, first.size, n_equations + 1):
-            for e in range(first[run], first[run + 1]):
-                g = group[e]
-                if coef[e] * coef[e] * squares[column[e]] * mean_weight > _SMALLEST_FOR_GIBBS**2:
+            for e in range(np.uint64(first[run]), np.uint64(first[run + 1])):
+                j, g, old_coef = column[e], group[e], coef[e]
+                position, slack = positions[j], slacks[j]
+                # Most moves of a very sparse prior end here, at one branch that is easy to predict.
+                skipped = 2.0 - position < deep_mass[g] * (1.0 - _DEEP_MOVES_MADE)
+                most = 0.5 * (bounds[j] + moved) ** 2 + log_peak[g] + slack + _FAINT_LOSS
+                is_nothing = (abs(old_coef) <= invisible) & (log_gamma[e] + log_rate[g] < _DEEP)
+                fails = (position < 1.0) & (most < 0.0) & (power * log_gamma[e] < log_invisible)
+                if is_nothing & (skipped | fails):
+                    continue
+
+                if old_coef * old_coef * squares[j] * mean_weight > _SMALLEST_FOR_GIBBS**2:
                     log_gamma[e], new_log_psi = _draw_given_coefficient(
-                        rng, coef[e], log_gamma[e], shape[g], log_rate[g], laplace, power
+                        rng, old_coef, log_gamma[e], shape[g], log_rate[g], laplace, power
                     )
                     if laplace:
                         log_psi[e] = new_log_psi
-                # List the moves to make, without a branch that the processor could not predict.
-                position = 2.0 * positions[n_seen]
-                positions[n_movers], movers[n_movers] = position, e
-                skipped = 2.0 - position < deep_mass[g] * (1.0 - _DEEP_MOVES_MADE)
-                n_movers += not (skipped & (log_gamma[e] + log_rate[g] < _DEEP))
-                n_seen += 1
-
-        for mover in range(n_movers):
-            e, position = movers[mover], positions[mover]
-            j, g, old_coef = column[e], group[e], coef[e]
-            start = (log_noise - log_norm[j] + _BROAD_START) / power
-            old_log_sd = power * log_gamma[e] + (0.5 * log_psi[e] if laplace else 0.0)
-            below = log_gamma[e] < start
-            information = score = slack = math.nan
-            if position < 1.0:
-                proposal = start + position * width
-                information, score = information_and_score(regressors, j, weights, working)
-                score, slack = score + information * old_coef, rng.standard_exponential()
-                # No variance has a likelihood above exp(t^2 / 2), so most proposals end here.
-                hopeless = score * score < -2.0 * information * (log_peak[g] + slack + _FAINT_LOSS)
-                if below and old_log_sd < log_invisible + _FAINT_OVER_INVISIBLE and hopeless:
+                if skipped & (log_gamma[e] + log_rate[g] < _DEEP):
                     continue
-            elif 2.0 - position < deep_mass[g]:  # down there, log G is exponential
-                proposal = _DEEP - rng.standard_exponential() / shape[g] - log_rate[g]
-            else:
-                proposal = draw_log_gamma_above(rng, shape[g], _DEEP) - log_rate[g]
-            new_log_psi = math.log(2.0 * rng.standard_exponential()) if laplace else 0.0
-            log_sd = power * proposal + 0.5 * new_log_psi
-
-            if (
-                below and proposal < start and max(old_log_sd, log_sd) < log_invisible
-            ):  # a ratio of 1
-                value = math.exp(log_sd) * rng.standard_normal() if log_sd > LOG_UNDERFLOW else 0.0
-            else:
-                if position >= 1.0:
+                start = (log_noise - log_norm[j] + _BROAD_START) / power
+                old_log_sd = power * log_gamma[e] + (0.5 * log_psi[e] if laplace else 0.0)
+                below = log_gamma[e] < start
+                information = score = math.nan
+                if position < 1.0:
                     information, score = information_and_score(regressors, j, weights, working)
-                    score, slack = score + information * old_coef, rng.standard_exponential()
-                prior = (shape[g], log_rate[g], log_constant[g], start, width)
-                log_ratio = (
-                    _log_likelihood(log_sd, information, score, log_invisible)
-                    - _log_likelihood(old_log_sd, information, score, log_invisible)
-                    + _log_prior_over_proposal(proposal, prior)
-                    - _log_prior_over_proposal(log_gamma[e], prior)
-                )
-                if not log_ratio + slack > 0.0:
-                    continue
-                sd = math.exp(log_sd)
-                spread = sd / math.sqrt(1.0 + sd * sd * information)
-                value = spread * (spread * score + rng.standard_normal())
-            if abs(value - old_coef) > invisible:
-                add_multiple(working, old_coef - value, regressors[j])
-            coef[e], log_gamma[e] = value, proposal
-            if laplace:
-                log_psi[e] = new_log_psi
+                    score += information * old_coef
+                    # No variance has a likelihood above exp(t^2 / 2), so most proposals end here.
+                    hopeless = score**2 < -2.0 * information * (log_peak[g] + slack + _FAINT_LOSS)
+                    if below & (old_log_sd < log_invisible + _FAINT_OVER_INVISIBLE) & hopeless:
+                        continue
+                    proposal = start + rng.random() * width
+                elif 2.0 - position < deep_mass[g]:  # down there, log G is exponential
+                    proposal = _DEEP - rng.standard_exponential() / shape[g] - log_rate[g]
+                else:
+                    proposal = draw_log_gamma_above(rng, shape[g], _DEEP) - log_rate[g]
+                new_log_psi = math.log(2.0 * rng.standard_exponential()) if laplace else 0.0
+                log_sd = power * proposal + 0.5 * new_log_psi
+                sd = math.exp(log_sd) if log_sd > LOG_UNDERFLOW else 0.0
+
+                if below & (proposal < start) & (max(old_log_sd, log_sd) < log_invisible):
+                    value = sd * draw_normal(rng) if sd > 0.0 else 0.0  # the ratio is one
+                else:
+                    if position >= 1.0:
+                        information, score = information_and_score(regressors, j, weights, working)
+                        score, slack = score + information * old_coef, rng.standard_exponential()
+                    prior = (shape[g], log_rate[g], log_constant[g], start, width)
+                    old_sd = math.exp(old_log_sd) if old_log_sd >= log_invisible else 0.0
+                    log_ratio = (
+                        _log_likelihood_ratio(sd, old_sd, information, score)
+                        + _log_prior_over_proposal(proposal, prior)
+                        - _log_prior_over_proposal(log_gamma[e], prior)
+                    )
+                    if not log_ratio + slack > 0.0:
+                        continue
+                    spread = sd / sqrt(1.0 + sd * sd * information)
+                    value = spread * (spread * score + draw_normal(rng))
+                if abs(value - old_coef) > invisible:
+                    add_multiple(working, old_coef - value, regressors[j])
+                    moved += abs(value - old_coef) * sqrt(information)  # a NaN ends the bounds' use
+                coef[e], log_gamma[e] = value, proposal
+                if laplace:
+                    log_psi[e] = new_log_psi
         pass_on_change(precision[1][i], working, initial, projections)
 
 
@@ -189,14 +199,34 @@ def _draw_given_coefficient(
     return log_gamma, math.log(draw_half_order_gig(rng, math.exp(log_size - log_gamma)))
 
 
-@kernel
-def _log_likelihood(log_sd: float, information: float, score: float, log_invisible: float) -> float:
-    """Return the log likelihood of a prior sd with its coefficient integrated out, less zero's."""
-    if log_sd < log_invisible:
-        return 0.0
-    variance = math.exp(2.0 * log_sd)
-    inflation = 1.0 + variance * information
-    return 0.5 * (score * score * variance / inflation - math.log(inflation))
+@inner_kernel
+def _log_likelihood_ratio(sd: float, old_sd: float, information: float, score: float) -> float:
+    """Return that of two prior sds, with the coefficient integrated out."""
+    inflation, old_inflation = 1.0 + sd * sd * information, 1.0 + old_sd * old_sd * information
+    gain = score * score * (sd * sd / inflation - old_sd * old_sd / old_inflation)
+    return 0.5 * (gain - math.log(inflation / old_inflation))
+
+
+@inner_kernel
+def _mean(x: np.ndarray) -> float:
+    total = 0.0
+    for t in range(x.size):
+        total += x[t]
+    return total / x.size
+
+
+@vector_kernel
+def _moved_by_others(
+    root: np.ndarray, projections: np.ndarray, first_projections: np.ndarray, weights: np.ndarray
+) -> float:
+    """Return the weighted length of the change in an equation's working residual."""
+    pull, total = np.zeros(weights.size), 0.0
+    for r in range(len(root)):
+        for t in range(weights.size):
+            pull[t] += root[r, t] * (projections[r, t] - first_projections[r, t])
+    for t in range(weights.size):
+        total += pull[t] * pull[t] / weights[t] if weights[t] > 0.0 else 0.0
+    return sqrt(total)
 
 
 @kernel

@@ -7,6 +7,7 @@ import math
 
 from numpy.random import Generator
 
+from pvar.custom_steps.kernels.numerics.elementary import sqrt
 from pvar.custom_steps.kernels.numerics.jit import inner_kernel, kernel
 
 _LOG_2 = math.log(2.0)
@@ -52,7 +53,7 @@ def draw_log_gamma(rng: Generator, shape: float) -> float:
 def draw_half_order_gig(rng: Generator, root_chi: float) -> float:
     """Draw x ~ GIG(1/2, root_chi^2, 1), a reciprocal inverse Gaussian (Michael et al., 1976)."""
     half_square = 0.5 * rng.standard_normal() ** 2
-    larger = root_chi + half_square + math.sqrt(half_square * (half_square + 2.0 * root_chi))
+    larger = root_chi + half_square + sqrt(half_square * (half_square + 2.0 * root_chi))
     if rng.random() * (larger + root_chi) <= larger:
         return larger
     return root_chi * (root_chi / larger)
@@ -76,16 +77,16 @@ def draw_log_gig_from_logs(rng: Generator, order: float, log_chi: float, log_psi
     if order < 0.0:  # 1/x is GIG(-order, psi, chi)
         direction, order, log_chi, log_psi = -1.0, -order, log_psi, log_chi
     log_omega = 0.5 * (log_chi + log_psi)
-    up = 0.5 * (math.hypot(math.exp(log_omega), order) + order)
+    up = 0.5 * (_length(math.exp(log_omega), order) + order)
     log_up = math.log(up) if order > 0.0 else log_omega - _LOG_2
     log_down = 2.0 * (log_omega - _LOG_2) - log_up
     down = math.exp(log_down)
     shape = (order, up, log_up, down, log_down)
 
     # Any two points give a valid envelope. These lie near where the log density is -1.
-    right = math.sqrt(2.0 / (up + down)) if up + down > 1.0 else 1.1 - log_up
-    left = math.sqrt(1.0 / down) if down > 0.25 else 0.6 - log_down
-    left = -min(left, math.sqrt(2.0 / order) + 1.0 / order)
+    right = sqrt(2.0 / (up + down)) if up + down > 1.0 else 1.1 - log_up
+    left = sqrt(1.0 / down) if down > 0.25 else 0.6 - log_down
+    left = -min(left, sqrt(2.0 / order) + 1.0 / order)
     right_height, right_slope = _height_and_slope(right, shape)
     left_height, left_slope = _height_and_slope(left, shape)
     right_tail, left_tail = -1.0 / right_slope, 1.0 / left_slope
@@ -108,6 +109,12 @@ def draw_log_gig_from_logs(rng: Generator, order: float, log_chi: float, log_psi
             )
         if _height_and_slope(z, shape)[0] + drop + rng.standard_exponential() >= 0.0:
             return direction * (z + _LOG_2 + log_up - log_psi)
+
+
+@inner_kernel
+def _length(x: float, y: float) -> float:
+    """Return `math.hypot`, which is slow, and needed only where a square could leave the range."""
+    return sqrt(x * x + y * y) if 1e-100 < x + y < 1e100 else math.hypot(x, y)
 
 
 @kernel

@@ -6,12 +6,17 @@ from typing import Any
 import numpy as np
 
 from pvar.custom_steps.base import DearStep, Point
+from pvar.custom_steps.kernels.equations import Precision, project
 from pvar.custom_steps.kernels.gamma_scales import draw_gamma_scales
 from pvar.custom_steps.kernels.selection.laws import GAMMA, LAPLACE, law_of
+from pvar.custom_steps.kernels.t_bounds import bound_t_statistics, squares_by_span
 from pvar.custom_steps.priors.local_scales import LocalScales
 from pvar.custom_steps.regression import Reader, Regression, layout_of
+from pvar.custom_steps.series_blocks import by_series
 
 _VERY_SPARSE = 0.02
+_WORTH_BOUNDING = 1e-3  # under this shape, bounds on the t-statistics settle most births
+_NO_BOUNDS = np.empty((0, 0))
 
 
 @dataclass(frozen=True)
@@ -42,8 +47,8 @@ class GammaScales(LocalScales):
 
     def __call__(self, point: Any) -> Any:
         """Return the log prior sd, from a point or, as a tensor, from the PyMC model."""
-        log_sd = self.power * point[self.log_gamma]
-        return log_sd if self.log_psi is None else log_sd + 0.5 * point[self.log_psi]
+        log_sd = point[self.log_gamma] if self.power == 1.0 else self.power * point[self.log_gamma]
+        return log_sd if self.log_psi is None else 0.5 * point[self.log_psi] + log_sd
 
     @property
     def very_sparse(self) -> bool:
@@ -107,16 +112,21 @@ class GammaScaleStep(DearStep):
             self.places.append((slice(start, start + column.size), block.group.shape))
             start += column.size
         self.layout = tuple(np.concatenate(parts) for parts in zip(*layouts, strict=True))
+        self.bounds_pay = bool(scales.shape.max() < _WORTH_BOUNDING)
 
     def update(self, point: Point) -> Point:
         """Draw the scales, and the coefficients whose scales move."""
         regression, scales = self.regression, self.scales
-        flat = [np.concatenate([point[name] for name in names], axis=None) for names in self.kinds]
+        flat, new = [], {}
+        for names in self.kinds:
+            flat.append(np.empty(self.layout[1].size))
+            for name, (place, shape) in zip(names, self.places, strict=True):
+                new[name] = flat[-1][place].reshape(shape)
+                new[name][...] = point[name]
+        system = regression.design(point), regression.residuals(point), regression.precision(point)
         draw_gamma_scales(
             self.stream,
-            regression.design(point),
-            regression.residuals(point),
-            regression.precision(point),
+            *system,
             self.layout,
             scales.shape,
             scales.log_rate(point),
@@ -125,12 +135,9 @@ class GammaScaleStep(DearStep):
             flat[0],
             flat[1],
             flat[-1],  # not read without psi
+            t_bounds(*system) if self.bounds_pay and len(system[0]) == 1 else _NO_BOUNDS,
         )
-        return {
-            name: values[place].reshape(shape)
-            for names, values in zip(self.kinds, flat, strict=True)
-            for name, (place, shape) in zip(names, self.places, strict=True)
-        }
+        return new
 
     def disperse(self, point: Point) -> Point:
         """Scatter the scales, and draw small coefficients to match."""
@@ -140,3 +147,12 @@ class GammaScaleStep(DearStep):
             sd = np.exp(scales(point | new))
             new[scales.coef] = self.rng.normal(0.0, np.minimum(sd, 0.01 / np.sqrt(sd.shape[-1])))
         return new
+
+
+def t_bounds(design: np.ndarray, residuals: np.ndarray, precision: Precision) -> np.ndarray:
+    """Return `bound_t_statistics` over (equation, regressor), for a design that all share."""
+    (regressors,), (diagonal, root, sign) = design, precision
+    bounds = np.empty((len(residuals), len(regressors)))
+    shared = (regressors, squares_by_span(regressors), project(root, residuals), sign)
+    by_series(bound_t_statistics, shared, (residuals, diagonal, root, bounds))
+    return bounds

@@ -6,6 +6,8 @@ import numpy as np
 from numpy.random import Generator
 
 from pvar.custom_steps.kernels.equations import project
+from pvar.custom_steps.kernels.numerics.bulk import draw_normals
+from pvar.custom_steps.kernels.numerics.elementary import sqrt
 from pvar.custom_steps.kernels.numerics.jit import kernel, vector_kernel
 
 
@@ -20,22 +22,26 @@ def woodbury_root(
     n_series, n_factors = loadings.shape
     n_dates = weights.shape[1]
     lower = np.zeros((n_factors, n_factors, n_dates))
+    for i in range(n_series):
+        for a in range(n_factors):
+            for b in range(a + 1):
+                product = loadings[i, a] * loadings[i, b]
+                for t in range(n_dates):
+                    lower[a, b, t] += product * weights[i, t]
+    inverse = np.empty((n_factors, n_dates))  # of the diagonal
     for a in range(n_factors):
         for b in range(a + 1):
             entry = lower[a, b]
-            for i in range(n_series):
-                product = loadings[i, a] * loadings[i, b]
-                for t in range(n_dates):
-                    entry[t] += product * weights[i, t]
             for c in range(b):
                 for t in range(n_dates):
                     entry[t] -= lower[a, c, t] * lower[b, c, t]
             if a == b:
                 for t in range(n_dates):
-                    entry[t] = math.sqrt(max(entry[t], 0.0) + factor_weights[a, t])
+                    entry[t] = sqrt(max(entry[t], 0.0) + factor_weights[a, t])
+                    inverse[a, t] = 1.0 / entry[t]
             else:
                 for t in range(n_dates):
-                    entry[t] /= lower[b, b, t]
+                    entry[t] *= inverse[b, t]
 
     root = np.empty((n_series, n_factors, n_dates))
     for i in range(n_series):
@@ -47,7 +53,7 @@ def woodbury_root(
                 for t in range(n_dates):
                     entry[t] -= lower[a, b, t] * root[i, b, t]
             for t in range(n_dates):
-                entry[t] /= lower[a, a, t]
+                entry[t] *= inverse[a, t]
     return root, lower
 
 
@@ -58,16 +64,18 @@ def draw_factors(
     """Draw f_t ~ N(L_t^-T C_t'e_t, (L_t L_t')^-1), with C and L from `woodbury_root`."""
     factors = project(root, residuals)
     n_factors, n_dates = factors.shape
+    noise = np.empty(n_dates)
     for a in range(n_factors - 1, -1, -1):
+        draw_normals(rng, noise)
+        for b in range(a + 1, n_factors):
+            for t in range(n_dates):
+                noise[t] -= lower[b, a, t] * factors[b, t]
         for t in range(n_dates):
-            value = factors[a, t] + rng.standard_normal()
-            for b in range(a + 1, n_factors):
-                value -= lower[b, a, t] * factors[b, t]
-            factors[a, t] = value / lower[a, a, t]
+            factors[a, t] = (factors[a, t] + noise[t]) / lower[a, a, t]
     return factors
 
 
-@kernel
+@vector_kernel
 def shear_factors(
     rng: Generator,
     loadings_sd: float,

@@ -5,19 +5,18 @@ other down, and alternating between them crawls. Given the other series alone, i
 N(mean_t, common_t + e^h_t), which leaves h free to move as far as the data allow.
 """
 
-import math
-
 import numpy as np
 from numpy.random import Generator
 
 from pvar.custom_steps.kernels.errors.volatility_proposals import propose_volatility
+from pvar.custom_steps.kernels.numerics.elementary import exp, log
 from pvar.custom_steps.kernels.numerics.jit import kernel, vector_kernel
 
 # A series is moved if the unexplained variance is under this multiple of the common part's.
 _FAINT = 3.0
 
 
-@kernel
+@vector_kernel
 def move_faint_noise(
     rng: Generator,
     residuals: np.ndarray,
@@ -60,7 +59,7 @@ def move_faint_noise(
         h, data = log_variance[i], (squares, common, weights[i])
         level[i], sigma[i] = _move(rng, data, prior, persistence[i], level[i], sigma[i], h, buffer)
         for t in range(n_dates):
-            change = relative[i, t] / (math.exp(h[t]) + nugget[i]) - weights[i, t]
+            change = relative[i, t] / (exp(h[t]) + nugget[i]) - weights[i, t]
             buffer[t] = change if weights[i, t] > 0.0 else 0.0
         _add_series(information, loadings[i], residuals[i], buffer)
         moved = True
@@ -90,19 +89,15 @@ def _move(
     return level, sigma
 
 
-@kernel
+@vector_kernel
 def _log_likelihood(h: np.ndarray, data: tuple[np.ndarray, np.ndarray, np.ndarray]) -> float:
     squares, common, weights = data
-    total, product = 0.0, 1.0
+    total = 0.0
     for t in range(h.size):
-        if weights[t] > 0.0:
-            variance = common[t] + math.exp(h[t])
-            total += squares[t] / variance
-            product *= variance
-            if not 1e-100 < product < 1e100:  # one logarithm serves many dates
-                total += math.log(product)
-                product = 1.0
-    return -0.5 * (total + math.log(product))
+        variance = common[t] + exp(h[t])
+        term = squares[t] / variance + log(variance)
+        total += term if weights[t] > 0.0 else 0.0
+    return -0.5 * total
 
 
 @vector_kernel

@@ -41,12 +41,17 @@ _ANCHOR_SD = 0.35
 NO_ANCHOR, NO_TAIL = math.inf, -math.inf
 
 
+def _cumulative(values: np.ndarray) -> np.ndarray:
+    """Return the chances of the first one to nine components, on a last axis."""
+    density = np.exp(_LOG_HEIGHT - 0.5 * PRECISION * (values[..., None] - MEAN) ** 2)
+    return (density.cumsum(axis=-1) / density.sum(axis=-1, keepdims=True))[..., :-1]
+
+
 def _tabulate_components() -> np.ndarray:
     """Tabulate the component that a cell of (value, uniform) gives, where all of it agrees."""
     samples = 16
     values = _FIRST + (np.arange(_CELLS)[:, None] + np.linspace(0, 1, samples)) / _CELLS_PER_UNIT
-    density = np.exp(_LOG_HEIGHT - 0.5 * PRECISION * (values[..., None] - MEAN) ** 2)
-    cumulative = (density.cumsum(axis=-1) / density.sum(axis=-1, keepdims=True))[..., :-1]
+    cumulative = _cumulative(values)
     margin = 1e-4  # far more than the curves bend between two samples
     low, high = cumulative.min(axis=1) - margin, cumulative.max(axis=1) + margin
     edges = np.arange(_BINS + 1)[:, None] / _BINS
@@ -56,16 +61,28 @@ def _tabulate_components() -> np.ndarray:
 
 
 _COMPONENT = _tabulate_components()
+_AT_EDGES = _cumulative(_FIRST + np.arange(_CELLS + 1) / _CELLS_PER_UNIT).copy()
+# Within a cell, the curves stay well within twice their distance from a chord at its middle.
+_AT_MIDDLES = _cumulative(_FIRST + (np.arange(_CELLS) + 0.5) / _CELLS_PER_UNIT)
+_BEND = np.abs(2.0 * _AT_MIDDLES - _AT_EDGES[1:] - _AT_EDGES[:-1]).max(axis=1)
 
 
 @kernel
 def pick_component(value: float, uniform: float) -> int:
-    """Invert the distribution of the component given `value`. The table only saves time."""
+    """Invert the distribution of the component given `value`. The tables only save time."""
     cell = (value - _FIRST) * _CELLS_PER_UNIT
     if 0.0 <= cell < _CELLS:
-        component = _COMPONENT[np.uint64(cell), np.uint64(uniform * _BINS)]
+        row = np.uint32(cell)
+        component = _COMPONENT[row, np.uint32(uniform * _BINS)]
         if component != _UNDECIDED:
             return np.int64(component)  # type: ignore[return-value]
+        at_least, at_most, bend = 0, 0, _BEND[row]
+        for c in range(9):
+            left, right = _AT_EDGES[row, c], _AT_EDGES[row + np.uint32(1), c]
+            excess = uniform - left - (cell - row) * (right - left)
+            at_least, at_most = at_least + (excess > bend), at_most + (excess > -bend)
+        if at_least == at_most:
+            return at_least
     return _compute_component(value, uniform)
 
 

@@ -24,6 +24,7 @@ from pvar.custom_steps.kernels.errors.log_chi_square import (
 )
 from pvar.custom_steps.kernels.gig import draw_log_gig
 from pvar.custom_steps.kernels.numerics.bulk import draw_normals, draw_uniforms
+from pvar.custom_steps.kernels.numerics.elementary import exp, log, sqrt
 from pvar.custom_steps.kernels.numerics.jit import kernel, ordered_kernel, vector_kernel
 
 _NEGLIGIBLE_SHARE = 1e-6
@@ -31,6 +32,40 @@ _BLOCK = 128  # dates that are accepted together
 # Far from the posterior many dates are anchored at once, and no proposal passes. These shares of
 # the updates go without anchors, and begin with an exact shift of the whole path.
 _WITHOUT_ANCHORS, _WITH_SHIFT = 0.25, 0.125
+
+
+@kernel
+def update_volatilities(
+    rng: Generator,
+    prior: tuple[float, float, float, float],
+    included: np.ndarray,
+    rounds: int,
+    shocks: np.ndarray,
+    zero: np.ndarray,
+    nugget: np.ndarray,
+    log_variance: np.ndarray,
+    level: np.ndarray,
+    logit: np.ndarray,
+    log_sigma: np.ndarray,
+) -> None:
+    """Make some rounds of `draw_volatilities` from the shocks, on the parameters as PyMC has them.
+
+    `logit` is that of (rho + 1) / 2. A shock counts as nothing up to its series' `zero`.
+    """
+    seen, persistence, sigma = np.empty(shocks.shape), np.empty(level.size), np.empty(level.size)
+    for i in range(level.size):
+        persistence[i], sigma[i] = math.tanh(0.5 * logit[i]), math.exp(log_sigma[i])
+    for _ in range(rounds):
+        for i in range(level.size):
+            smallest = zero[i]
+            for t in range(included.size):
+                size = abs(shocks[i, t])
+                log_square = 2.0 * log(size)
+                seen[i, t] = log_square if (size > smallest) & (included[t] > 0.0) else math.nan
+        split_off_nugget(rng, shocks, log_variance, nugget, included, seen)
+        draw_volatilities(rng, seen, prior, log_variance, level, persistence, sigma)
+    for i in range(level.size):
+        logit[i], log_sigma[i] = 2.0 * math.atanh(persistence[i]), math.log(sigma[i])
 
 
 @kernel
@@ -66,7 +101,7 @@ def draw_volatilities(
             old, new = _correction(data, h, start, stop), _correction(data, proposal, start, stop)
             if new - old + rng.standard_exponential() > 0.0:
                 old = new
-                for t in range(start, stop):
+                for t in range(np.uint64(start), np.uint64(stop)):
                     h[t] = proposal[t]
             total += old
             start, stop = stop, min(stop + _BLOCK, n_dates)
@@ -95,15 +130,16 @@ def draw_volatilities(
                 h[t] = proposal[t]
 
 
-@kernel
+@vector_kernel
 def _shift(
     rng: Generator, log_squares: np.ndarray, h: np.ndarray, level: float, level_sd: float
 ) -> float:
     """Move the level and the path alike, by a draw from the likelihood that the prior accepts."""
     count = squares = 0.0
     for t in range(h.size):
-        if not math.isnan(log_squares[t]):
-            count, squares = count + 1.0, squares + math.exp(log_squares[t] - h[t])
+        square = exp(log_squares[t] - h[t])
+        count += 1.0 if square > 0.0 else 0.0
+        squares += square if square > 0.0 else 0.0
     shift = math.log(0.5 * squares / rng.standard_gamma(0.5 * count))
     if not shift * (level + 0.5 * shift) / level_sd**2 < rng.standard_exponential():
         return level
@@ -173,7 +209,7 @@ def propose_block(
         diagonal = 1.0 if t == 0 or t == last else 1.0 + rho * rho
         inverse_pivot = 1.0 / (diagonal + sigma * sigma * weights[t] - rho * rho * inverse_pivot)
         carried = inverse_pivot * (sigma * weights[t] * (observed[t] - level) + rho * carried)
-        inverse_pivots[t], out[t] = inverse_pivot, carried + math.sqrt(inverse_pivot) * noise[t]
+        inverse_pivots[t], out[t] = inverse_pivot, carried + sqrt(inverse_pivot) * noise[t]
     standard = (h[stop] - level) / sigma if stop < h.size else 0.0
     for back in range(stop - start):
         t = np.uint64(stop - 1 - back)  # type: ignore[assignment]
@@ -196,6 +232,8 @@ def split_off_nugget(
     square is NaN is as good as zero, and is always split, which is how it counts.
     """
     for i in range(h.shape[0]):
+        if nugget[i] == 0.0:
+            continue
         faintest = math.log(nugget[i] / _NEGLIGIBLE_SHARE)
         for t in range(h.shape[1]):
             if (h[i, t] < faintest or math.isnan(log_squares[i, t])) and included[t] > 0.0:

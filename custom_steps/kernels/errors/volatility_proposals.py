@@ -7,6 +7,7 @@ from numpy.random import Generator
 
 from pvar.custom_steps.kernels.errors.volatility import propose_block
 from pvar.custom_steps.kernels.numerics.bulk import draw_normals
+from pvar.custom_steps.kernels.numerics.elementary import exp
 from pvar.custom_steps.kernels.numerics.jit import kernel
 
 LARGEST_LOG_VARIANCE = 700.0  # in size, so that neither a variance nor its inverse overflows
@@ -18,8 +19,20 @@ def inverse_variances(h: np.ndarray, nugget: float, relative: np.ndarray) -> np.
     out = np.empty(h.size)
     for t in range(h.size):
         held = min(max(h[t], -LARGEST_LOG_VARIANCE), LARGEST_LOG_VARIANCE)
-        out[t] = relative[t] / (math.exp(held) + nugget)
+        out[t] = relative[t] / (exp(held) + nugget)
     return out
+
+
+@kernel
+def fill_inverse_variances(
+    h: np.ndarray, nugget: np.ndarray, included: np.ndarray, out: np.ndarray
+) -> None:
+    """Fill the weights included / (e^h + nugget) of several paths."""
+    for i in range(len(h)):
+        least = nugget[i]
+        for t in range(included.size):
+            held = min(max(h[i, t], -LARGEST_LOG_VARIANCE), LARGEST_LOG_VARIANCE)
+            out[i, t] = included[t] / (exp(held) + least)
 
 
 @kernel
@@ -52,9 +65,10 @@ def propose_volatility(
         _propose_stretch_of_dates(rng, (level, rho, sigma), h, proposal)
     else:
         noise = rng.standard_normal() / math.sqrt(1.0 - rho * rho)
+        draw_normals(rng, proposal)
         for t in range(h.size):
-            proposal[t] = level + keep * (h[t] - level) + fresh * sigma * noise
-            noise = rho * noise + rng.standard_normal()
+            value = level + keep * (h[t] - level) + fresh * sigma * noise
+            proposal[t], noise = value, rho * noise + proposal[t]
     return new_level, new_sigma
 
 

@@ -4,6 +4,7 @@ import numpy as np
 from numpy.random import Generator
 
 from pvar.custom_steps.kernels.numerics.jit import kernel
+from pvar.custom_steps.kernels.numerics.normal import fill_normal
 
 
 @kernel
@@ -16,5 +17,4 @@ def draw_uniforms(rng: Generator, out: np.ndarray) -> None:
 @kernel
 def draw_normals(rng: Generator, out: np.ndarray) -> None:
     """Fill a flat array with independent draws from N(0, 1)."""
-    for i in range(out.size):
-        out[i] = rng.standard_normal()
+    fill_normal(rng, out)

@@ -21,6 +21,7 @@ _DEFAULTS: dict[str, Any]
 _DEFAULTS = {"fastmath": False, "forceinline": False, "_nrt": True, "no_cfunc_wrapper": True}
 # NumPy's error model turns division by zero into inf, and so keeps branches out of loops.
 _DEFAULTS |= {"nopython": True, "error_model": "numpy"}
+_DEFAULTS |= {"nogil": True}  # so that threads can run kernels side by side
 # The width of the integers that SciPy's BLAS takes, which compiled kernels hold.
 _BLAS = scipy.show_config(mode="dicts")["Build Dependencies"]["blas"]
 BlasInteger: Any = np.int64 if _BLAS.get("cython blas ilp64") else np.int32
@@ -84,3 +85,6 @@ inner_kernel = _compiler(fastmath={"reassoc", "contract"}, forceinline=True, _nr
 
 # Fuses products with sums, but keeps their order. It suits recursions, which cannot vectorise.
 ordered_kernel = _compiler(fastmath={"contract"})
+
+# The two together, for formulas whose digits depend on the order of their sums.
+ordered_inner_kernel = _compiler(fastmath={"contract"}, forceinline=True, _nrt=False)

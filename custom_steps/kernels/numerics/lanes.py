@@ -36,7 +36,16 @@ def _pick(builder: Any, vector: Any, positions: Any) -> Any:
     return builder.shuffle_vector(vector, vector, mask)
 
 
-def _is_dense(array: Any) -> bool:
+def sum_of_lanes(builder: Any, vector: Any) -> Any:
+    """Emit the sum of a vector's lanes."""
+    while (half := vector.type.count // 2) > 0:
+        halves = (_pick(builder, vector, range(at, at + half)) for at in (0, half))
+        vector = builder.fadd(*halves)
+    return builder.extract_element(vector, ir.IntType(32)(0))
+
+
+def is_dense(array: Any) -> bool:
+    """Tell whether an array's type is that of C-ordered doubles."""
     return array.layout == "C" and array.dtype == types.float64
 
 
@@ -61,7 +70,7 @@ def load(typing_context: Any, array: Any, index: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.load(_address(context, builder, signature, arguments), align=8)
 
-    return (_LANES(array, index), generate) if _is_dense(array) else None
+    return (_LANES(array, index), generate) if is_dense(array) else None
 
 
 @intrinsic
@@ -72,7 +81,7 @@ def store(typing_context: Any, array: Any, index: Any, lanes: Any) -> Any:
         builder.store(arguments[2], _address(context, builder, signature, arguments), align=8)
         return context.get_dummy_value()
 
-    return (types.void(array, index, _LANES), generate) if _is_dense(array) else None
+    return (types.void(array, index, _LANES), generate) if is_dense(array) else None
 
 
 @intrinsic
@@ -112,10 +121,6 @@ def total(typing_context: Any, lanes: Any) -> Any:
     """Return the sum of the lanes."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        vector = arguments[0]
-        while (half := vector.type.count // 2) > 0:
-            halves = (_pick(builder, vector, range(at, at + half)) for at in (0, half))
-            vector = builder.fadd(*halves)
-        return builder.extract_element(vector, ir.IntType(32)(0))
+        return sum_of_lanes(builder, arguments[0])
 
     return types.float64(_LANES), generate

@@ -1,8 +1,7 @@
-"""The closed forms' normal variates, by the ziggurat of Marsaglia and Tsang (2000).
+"""Normal variates, by the ziggurat of Marsaglia and Tsang (2000).
 
-It is no faster than Numba's. It stays because such a model's checkpoint holds only a seed, which
-must give the same draws in every release, but for rounding. One uniform gives the layer, the sign
-and the size.
+One uniform gives the layer, the sign and the size, without Numba's branch on the sign. A closed
+form's checkpoint holds only a seed, so these draws must stay the same in every release.
 """
 
 import math
@@ -10,7 +9,7 @@ import math
 import numpy as np
 from numpy.random import Generator
 
-from pvar.custom_steps.kernels.numerics.jit import kernel
+from pvar.custom_steps.kernels.numerics.jit import kernel, ordered_inner_kernel
 
 _LAYERS = 256
 _TAIL = 3.6541528853610088  # at which 256 layers of equal area close at the top
@@ -42,11 +41,17 @@ def _beyond_the_core(rng: Generator, layer: int, x: float) -> float:
     return x if height < math.exp(-0.5 * x * x) else rng.standard_normal()
 
 
+@ordered_inner_kernel
+def draw_normal(rng: Generator) -> float:
+    """Draw from N(0, 1)."""
+    position = _LAYERS * rng.random()
+    layer = np.uint32(position)
+    x = (2.0 * (position - layer) - 1.0) * _WIDTH[layer]
+    return x if abs(x) < _WIDTH[layer + np.uint32(1)] else _beyond_the_core(rng, layer, x)
+
+
 @kernel
 def fill_normal(rng: Generator, out: np.ndarray) -> None:
     """Fill a flat array with independent draws from N(0, 1)."""
     for i in range(out.size):
-        position = _LAYERS * rng.random()
-        layer = np.uint32(position)
-        x = (2.0 * (position - layer) - 1.0) * _WIDTH[layer]
-        out[i] = x if abs(x) < _WIDTH[layer + np.uint32(1)] else _beyond_the_core(rng, layer, x)
+        out[i] = draw_normal(rng)

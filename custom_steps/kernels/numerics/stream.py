@@ -6,14 +6,16 @@ inside a kernel it is a Generator like any other, drawing from the same state. T
 the drift-small case's sweep, by `benchmarks.stand_ins`.
 """
 
+import threading
 from typing import Any
 
 from numba import types
 from numba.core import cgutils
 from numba.extending import NativeValue, models, register_model, unbox
-from numpy.random import Generator
+from numpy.random import PCG64, Generator
 
 _BITGEN_FIELDS = ("state", "fnptr_next_uint64", "fnptr_next_uint32", "fnptr_next_double")
+_of_thread = threading.local()
 
 
 class _StreamType(types.NumPyRandomGeneratorType):
@@ -33,6 +35,23 @@ class Stream:
 
     def __reduce__(self) -> tuple:
         return Stream, (self.generator,)
+
+    def split(self, count: int) -> list["Stream"]:
+        """Return independent streams that this one seeds, good until the thread's next `split`.
+
+        Making a generator costs as much as ten thousand draws, so they are used again.
+        """
+        spare = vars(_of_thread).setdefault("streams", [])
+        spare += [Stream(Generator(PCG64())) for _ in range(count - len(spare))]
+        words = self.generator.integers(2**64, size=(count, 4), dtype="uint64").tolist()
+        for stream, (a, b, c, d) in zip(spare, words, strict=False):
+            stream.generator.bit_generator.state = {
+                "bit_generator": "PCG64",
+                "state": {"state": a << 64 | b, "inc": c << 64 | d | 1},
+                "has_uint32": 0,
+                "uinteger": 0,
+            }
+        return spare[:count]
 
 
 @register_model(_StreamType)

@@ -13,6 +13,7 @@ from pvar.custom_steps.kernels.numerics.linalg import (
     dot,
     products_of_few_rows,
     products_of_rows,
+    products_with_rows,
 )
 from pvar.custom_steps.kernels.selection.birth_death import births_and_deaths
 from pvar.custom_steps.kernels.selection.laws import FAMILY, POWER, TWO_POINTS, Scales, log_sd_at
@@ -212,6 +213,9 @@ def _fill_first_rows(block: CoefficientGroup, tableau: Tableau, count: int) -> N
     if width == 1:
         for a in range(count):
             fill_gram_row(block, tableau.members[a], weighted[0], tableau.slopes[a])
+        if len(block.design) == 1:
+            products_with_rows(block.design[0, block.start], block.pull, tableau.score)
+            return
         for a in range(block.equations.size):
             tableau.score[a] = dot(block.pull[a], block.design[slice_of(block, a)][block.start])
         return

@@ -5,6 +5,8 @@ import math
 import numpy as np
 from numpy.random import Generator
 
+from pvar.custom_steps.kernels.equations import largest
+from pvar.custom_steps.kernels.numerics.elementary import exp, sqrt
 from pvar.custom_steps.kernels.numerics.jit import borrowing_kernel
 from pvar.custom_steps.kernels.numerics.linalg import add_multiple
 from pvar.custom_steps.kernels.selection.laws import (
@@ -109,19 +111,11 @@ def weigh_candidates(
         pull = score[k] + information[k] * (value[k] if abs(value[k]) > 1e-100 else 0.0)
         gain = 0.5 * variance * pull * pull / (1.0 + variance * max(information[k], 0.0))
         weights[k] = gain if (law[k] >= 0) & ((slot[k] < 0) | (k == own)) else -1.0
-    best, top, total = 0, weights[0], 0.0
-    for k in range(weights.size):
-        if weights[k] > top:
-            best, top = k, weights[k]
-    least = math.exp(-_NEGLIGIBLE) / math.sqrt(1.0 + variance * max(information[best], 0.0))
-    for k in range(weights.size):
-        if weights[k] < 0.0:
-            weights[k] = 0.0
-        elif weights[k] < top - _NEGLIGIBLE:
-            weights[k] = least
-        else:
-            inflation = 1.0 + variance * max(information[k], 0.0)
-            weights[k] = math.exp(weights[k] - top) / math.sqrt(inflation)
+    top, total = largest(weights), 0.0
+    for k in range(weights.size):  # the floor keeps every candidate possible
+        inflation = 1.0 + variance * max(information[k], 0.0)
+        weight = exp(max(weights[k] - top, -_NEGLIGIBLE)) / sqrt(inflation)
+        weights[k] = weight if weights[k] >= 0.0 else 0.0
         total += weights[k]
     return total
 

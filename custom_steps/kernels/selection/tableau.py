@@ -17,8 +17,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
+from pvar.custom_steps.kernels.numerics.dots import dots
 from pvar.custom_steps.kernels.numerics.jit import borrowing_kernel, kernel
-from pvar.custom_steps.kernels.numerics.linalg import add_multiple, dot
+from pvar.custom_steps.kernels.numerics.linalg import add_multiple, add_row, products_with_rows
 
 
 class CoefficientGroup(NamedTuple):
@@ -104,18 +105,19 @@ def fill_gram_row(
     width = block.stop - block.start
     a, b = divmod(element, width)
     x = block.design[slice_of(block, a)][block.start + b]
+    if width == 1 and len(block.design) == 1:
+        for t in range(x.size):
+            by_date[t] = x[t] * x[t]
+        products_with_rows(by_date, block.precision[a], row)
+        return
     for other in range(block.equations.size):
         weights, regressors = block.precision[a, other], block.design[slice_of(block, other)]
         if width == 1:
-            z, total = regressors[block.start], 0.0
-            for t in range(x.size):
-                total += weights[t] * x[t] * z[t]
-            row[other] = total
+            (row[other],) = dots((x,), (regressors[block.start],), weights)
         else:
             for t in range(x.size):
                 by_date[t] = weights[t] * x[t]
-            for j in range(width):
-                row[other * width + j] = dot(by_date, regressors[block.start + j])
+            products_with_rows(by_date, regressors[block.start : block.stop], row[other * width :])
 
 
 @borrowing_kernel
@@ -125,7 +127,7 @@ def reduce_row(tableau: Tableau, row: np.ndarray) -> None:
     for a in range(tableau.n_active[0]):
         weights[a] = row[tableau.members[a]]
     for a in range(tableau.n_active[0]):
-        add_multiple(row, -weights[a], tableau.slopes[a])
+        add_row(row, -weights[a], tableau.slopes[a])
 
 
 @borrowing_kernel
@@ -157,7 +159,7 @@ def activate(tableau: Tableau, element: int, row: np.ndarray, log_sd: float) -> 
     for a in range(new):
         slope = slopes[a, element]
         add_multiple(covariance[a], -slope, covariance[new, :new])
-        add_multiple(slopes[a], -slope, own)
+        add_row(slopes[a], -slope, own)
         tableau.mean[a] -= slope * mean
         covariance[a, new] = covariance[new, a]
     covariance[new, new], tableau.mean[new] = variance, mean
@@ -177,7 +179,7 @@ def deactivate(tableau: Tableau, element: int, row: np.ndarray) -> None:
     for a in range(last + 1):
         if a != gone:
             share = precision * covariance[a, gone]
-            add_multiple(slopes[a], -share, own)
+            add_row(slopes[a], -share, own)
             add_multiple(covariance[a], -share, covariance[gone, : last + 1])
             tableau.mean[a] -= share * mean
     for k in range(row.size):  # the last member takes the place

@@ -96,3 +96,11 @@ def test_residuals_keep_every_digit_whatever_the_units(n_designs):
     coef = 10.0 ** rng.uniform(-40, 0, (3, 60)) / units
     expected = y - (coef[:, None] @ x)[:, 0]
     np.testing.assert_allclose(subtract_fit(y, x, coef), expected, rtol=0, atol=1e-14)
+
+
+@pytest.mark.parametrize("size", [1, 2, 4, 11, 24, 25])
+def test_few_rows_factorise_as_many_do(size):
+    a, lower = np.random.default_rng(size).normal(size=(size, 37)), np.zeros((30, 30))
+    factor_gram(a, True, lower)
+    expected = np.linalg.cholesky(np.eye(size) + a @ a.T)
+    np.testing.assert_allclose(lower[:size, :size], expected, atol=1e-12)
