@@ -78,11 +78,13 @@ class AdaptivePosterior:
         # By equation: how the unlagged coefficients follow the lagged, and a root of their rest.
         self._ties: list[tuple[np.ndarray, np.ndarray]] = []
         tied = overlap_of(*np.split(regressors, [n_lagged], axis=1))
+        gram = columns.T @ columns
         for i, unit in enumerate(unit_variance):
             width = self.n_regressors + i
             loose = self.loose_variance[i, : width - n_lagged]
             target = targets[:, i] - regressors[:, :n_lagged] @ prior_mean[i]
-            equation = ConjugateEquation(columns[:, :width], target, self.variance_scale[i])
+            scale, known = self.variance_scale[i], gram[:width, :width]
+            equation = ConjugateEquation(columns[:, :width], target, scale, known)
             nuisance = equation.best_variances(np.append(unit, loose) / error_variance[i], n_lagged)
             estimate, noise = equation.rotated_likelihoods(nuisance)
 
@@ -94,6 +96,7 @@ class AdaptivePosterior:
             if tied:
                 self._tie(i, columns, target)
             columns[:, width] = target - columns[:, :width] @ self.mean[i, :width]
+            gram[width] = gram[:, width] = columns[:, width] @ columns
         self.mean[:, :n_lagged] += prior_mean
         self.prior_mean, self.prior_variance = prior_mean, self.shrinkage**2 * unit_variance
         self._shock_shape = VARIANCE_SHAPE + len(targets) / 2

@@ -91,6 +91,7 @@ class ConjugatePosterior:
         self, prior: ConjugatePrior, design: Design, tightness: float | Hyperprior | None
     ) -> None:
         self.prior, self.design = prior, design
+        self._with_mean = np.nonzero(prior.mean)  # which few coefficients have
         self.hyperprior = None if isinstance(tightness, float | None) else tightness
         dummies = (prior.dummy_targets, prior.dummy_regressors)
         self._dummies = prior.ridge(*dummies) if len(prior.dummy_targets) else None
@@ -125,9 +126,8 @@ class ConjugatePosterior:
             tightness = self.tightness.draw(rng, size)
         else:
             tightness = np.full(size, self.tightness)
-        coef, roots = self.ridge.draw(rng, tightness, self.single_precision)
-        coef *= self.prior.sd
-        coef += self.prior.mean
+        coef, roots = self.ridge.draw(rng, tightness, self.single_precision, self.prior.sd)
+        coef[:, *self._with_mean] += self.prior.mean[self._with_mean]
         return tightness, coef, roots
 
     def draw(self, rng: np.random.Generator, size: int) -> Point:

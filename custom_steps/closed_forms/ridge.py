@@ -10,6 +10,7 @@ from pvar.custom_steps.kernels.gaussian import standard_normal
 # Large draws are shaped in single precision, which halves their cost, where its rounding stays
 # under a thousandth of a posterior sd in every direction. This much magnification keeps it there.
 _FEWEST_FOR_SINGLE, _MOST_MAGNIFICATION = 50_000, 3000.0
+_PRECISIONS = (np.float32, np.float64)
 
 
 class Ridge:
@@ -45,8 +46,9 @@ class Ridge:
         )
         left, self._sizes, self._directions = np.linalg.svd(shrunk, full_matrices=False)
         wide = np.pad(self._directions, [(0, 0), (0, loose.shape[1])])
-        self._wide_directions = {x: np.array(wide, x, order="C") for x in (np.float32, np.float64)}
+        self._wide_directions = {x: np.array(wide, x, order="C") for x in _PRECISIONS}
         self._projected = left.T @ targets
+        self._by_series = {x: np.array(self._projected.T, x, order="C") for x in _PRECISIONS}
         unexplained = np.vstack([np.diag(sd), targets - left @ self._projected])
         self._unexplained = cholesky_of_squares(unexplained).T
         self._latest_root = np.nan, np.empty(0)
@@ -76,40 +78,50 @@ class Ridge:
             - self.df * np.log(np.diag(self.scale_root(tightness))).sum()
         )
 
-    def coefficients(self, tightness: np.ndarray, noise: np.ndarray) -> np.ndarray:
+    def coefficients(
+        self, tightness: np.ndarray, noise: np.ndarray, units: np.ndarray | None = None
+    ) -> np.ndarray:
         """Turn noise whose columns are N(0, Sigma) into draws of A. Zero gives the mean.
 
         `noise` is C-ordered over (draw, series, regressor), and is overwritten. Each draw has its
-        `tightness`.
+        `tightness`. Any `units` multiply the columns.
         """
-        directions = self._wide_directions[noise.dtype.type]
+        precision, n_shrunk = noise.dtype.type, self._directions.shape[1]
+        directions = self._wide_directions[precision]
         inflation, tightness = self._inflation(tightness)[:, None], tightness[:, None, None]
         rows = noise.reshape(-1, noise.shape[-1])
         along = (rows @ directions.T).reshape(*noise.shape[:2], -1)
-        along *= (inflation**-0.5 - 1.0).astype(noise.dtype)
-        along += self._projected.T * (tightness * self._sizes / inflation)
+        along *= (inflation**-0.5 - 1.0).astype(precision)
+        along += self._by_series[precision] * (tightness * self._sizes / inflation).astype(
+            precision
+        )
         gemm = get_blas_funcs("gemm", (rows,))
         gemm(1.0, directions.T, along.reshape(len(rows), -1).T, 1.0, rows.T, overwrite_c=1)  # adds
-        coef = np.multiply(noise, tightness, dtype=float)
-        n_shrunk = self._directions.shape[1]
-        loose = noise[..., n_shrunk:] @ self._loose_root + self._loose_mean
-        coef[..., n_shrunk:] = loose - coef[..., :n_shrunk] @ self._loose_slope
+        coef = noise.astype(float, copy=False)
+        loose = coef[..., n_shrunk:] @ self._loose_root + self._loose_mean
+        loose -= tightness * (coef[..., :n_shrunk] @ self._loose_slope)
+        units = np.ones(coef.shape[-1]) if units is None else units
+        coef *= tightness * units
+        coef[..., n_shrunk:] = loose * units[n_shrunk:]
         return coef
 
     def draw(
-        self, rng: np.random.Generator, tightness: np.ndarray, single: bool = False
+        self,
+        rng: np.random.Generator,
+        tightness: np.ndarray,
+        single: bool = False,
+        units: np.ndarray | None = None,
     ) -> tuple[np.ndarray, np.ndarray]:
         """Draw A, perhaps in `single` precision, and Sigma's Cholesky factor for each tightness."""
-        distinct, which = np.unique(tightness, return_inverse=True)
-        scale_roots = np.array([self.scale_root(value) for value in distinct])[which]
+        scale_roots = np.array([self.scale_root(value) for value in tightness])
         roots = draw_inverse_wishart_roots(rng, self.df, scale_roots)
         shape = (len(roots), self.n_series, sum(self._loose_slope.shape))
         precision = np.float32 if single else np.float64
-        noise = standard_normal(rng, *shape).astype(precision, copy=False)
+        noise = standard_normal(rng, *shape, dtype=precision)
         trmm = get_blas_funcs("trmm", (noise,))
         for root, each in zip(roots.astype(precision, copy=False), noise, strict=True):
             trmm(1.0, root.T, each.T, side=1, overwrite_b=1)  # root @ each, in place
-        return self.coefficients(tightness, noise), roots
+        return self.coefficients(tightness, noise, units), roots
 
     def single_suffices(self, tightness: float) -> bool:
         """Tell whether draws at this tightness gain by single precision, and lose nothing.

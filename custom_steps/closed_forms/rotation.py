@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 import numpy as np
-from scipy.linalg import lapack, solve_triangular
+from scipy.linalg import blas, lapack
 
 from pvar.custom_steps.closed_forms.tightness import maximize
 from pvar.custom_steps.errors.wishart import cholesky_of_squares
@@ -22,13 +22,21 @@ class ConjugateEquation:
         Z, with one row per date, and r.
     scale
         That of the inverse gamma law.
+    gram
+        Z'Z, if it is at hand.
     """
 
     def __init__(
-        self, regressors: np.ndarray, target: np.ndarray, scale: float = VARIANCE_SCALE
+        self,
+        regressors: np.ndarray,
+        target: np.ndarray,
+        scale: float = VARIANCE_SCALE,
+        gram: np.ndarray | None = None,
     ) -> None:
-        self._rows = np.column_stack([regressors, target])
-        self._squares = self._rows.T @ self._rows
+        self._regressors, self._target = regressors, target
+        self._squares = np.empty((regressors.shape[1] + 1,) * 2)
+        self._squares[:-1, :-1] = regressors.T @ regressors if gram is None else gram
+        self._squares[-1] = self._squares[:, -1] = np.append(target @ regressors, target @ target)
         self.n_dates, self._scale = len(target), scale
         self._prior = np.append(np.ones(regressors.shape[1]), 2.0 * scale)
 
@@ -37,13 +45,15 @@ class ConjugateEquation:
         sd = np.append(np.sqrt(variances), 1.0)
         if (np.diag(self._squares) * sd * sd > 1e10 * self._prior).any():
             return None
-        return self._squares * np.outer(sd, sd)
+        scaled = self._squares * sd
+        scaled *= sd[:, None]
+        return scaled
 
     def _factor(self, variances: np.ndarray) -> np.ndarray:
         """Factorise the squares of [Z sqrt(v), r], plus the identity and twice the prior scale."""
         matrix = self._scaled_squares(variances)
         if matrix is None:
-            rows = self._rows * np.append(np.sqrt(variances), 1.0)
+            rows = np.column_stack([self._regressors * np.sqrt(variances), self._target])
             return cholesky_of_squares(np.vstack([rows, np.diag(np.sqrt(self._prior))]))
         np.einsum("ii->i", matrix)[:] += self._prior
         return lapack.dpotrf(matrix.T, lower=1, overwrite_a=1)[0]
@@ -76,34 +86,54 @@ class ConjugateEquation:
         With the other regressors integrated out, a rotation of the leading ones makes their
         squares with r tridiagonal, and leaves their prior as it is.
         """
-        kept = np.r_[-1, :n_shrunk]  # r comes first, where the rotation does not reach
+        squares = np.empty((n_shrunk + 1,) * 2)  # r comes last, where the rotation does not reach
+        squares[:-1, :-1] = widest[:n_shrunk, :n_shrunk]
+        squares[-1] = squares[:, -1] = np.append(widest[-1, :n_shrunk], widest[-1, -1])
         others = widest[n_shrunk:-1]
-        squares = widest[kept][:, kept]
         if len(others):
             root = np.linalg.cholesky(others[:, n_shrunk:-1] + np.eye(len(others)))
-            explained = solve_triangular(root, others[:, kept], lower=True, check_finite=False)
-            squares -= explained.T @ explained
-        room = 32 * len(squares)
-        _, diagonal, beside, *_ = lapack.dsytrd(squares.T, lower=1, lwork=room, overwrite_a=1)
-        prior = np.append(np.ones(n_shrunk), 2.0 * self._scale)
+            with_kept = np.hstack([others[:, :n_shrunk], others[:, -1:]])
+            explained = blas.dtrsm(1.0, root.T, with_kept.T, side=1, overwrite_b=1)
+            blas.dsyrk(-1.0, explained, 1.0, squares.T, overwrite_c=1)  # one triangle, in place
+        room = 16 * len(squares)
+        _, diagonal, beside, *_ = lapack.dsytrd(squares.T, lwork=room, overwrite_a=1)
 
         def likelihood(tightness: float) -> float:
-            sd = np.append(np.full(n_shrunk, tightness / NUISANCE_BOUNDS[1]), 1.0)
-            bands = prior + sd * sd * diagonal[::-1], sd[1:] * sd[:-1] * beside[::-1]
-            return self._from_pivots(np.sqrt(lapack.dpttrf(*bands)[0]))
+            sd = tightness / NUISANCE_BOUNDS[1]
+            middle, side = 1.0 + sd * sd * diagonal, sd * sd * beside
+            middle[-1], side[-1] = 2.0 * self._scale + diagonal[-1], sd * beside[-1]
+            return 0.5 * self._from_pivots(lapack.dpttrf(middle, side)[0])
 
         return likelihood
 
     def rotated_likelihoods(self, variances: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return each coefficient's estimate and its variance, the others being integrated out."""
         sd, factor = np.sqrt(variances), self._factor(variances)
-        inverse_factor = lapack.dtrtri(factor[:-1, :-1], lower=1)[0]
-        covariance = inverse_factor.T @ inverse_factor  # of b / sd, given s = 1
-        mean, left = factor[-1, :-1] @ inverse_factor, np.diag(covariance)
+        below = np.array(factor[:-1, :-1], order="F")
+        inverse, pivots = _inverse_of_lower(below), np.diag(factor)[:-1]
+        mean = factor[-1, :-1] @ inverse  # of b / sd, whose covariance at s = 1 is inverse'inverse
+        np.fill_diagonal(below, 0.0)
+        np.fill_diagonal(inverse, 0.0)
+        through_later = np.einsum("ij,ij->j", inverse, inverse)
+        left = pivots**-2 + through_later
         # The share of the prior variance that the data remove. Where it is small, 1 - left has no
-        # digits, but it equals a product that has no subtraction.
-        product = np.einsum("ij,ij,j->i", covariance, self._squares[:-1, :-1], sd) * sd
-        removed = np.maximum(np.where(left < 0.99, 1.0 - left, product), 1e-150)
+        # digits, but the pivots have them before the prior's one is added.
+        excess = np.diag(self._squares)[:-1] * variances - np.einsum("ij,ij->i", below, below)
+        precise = excess / pivots**2 - through_later
+        removed = np.maximum(np.where(left < 0.99, 1.0 - left, precise), 1e-150)
         squares = np.maximum(factor[-1, -1] ** 2 - mean**2 / removed, 2.0 * self._scale)
         error_variance = squares / (2.0 * VARIANCE_SHAPE + self.n_dates - 1)
         return sd * mean / removed, variances * left / removed * error_variance
+
+
+def _inverse_of_lower(lower: np.ndarray) -> np.ndarray:
+    """Invert a lower triangle by halves, which takes LAPACK twice as long in one piece."""
+    half = len(lower) // 2
+    if half < 32:
+        return lapack.dtrtri(lower, lower=1)[0]
+    inverse = np.zeros(lower.shape, order="F")
+    first = inverse[:half, :half] = _inverse_of_lower(lower[:half, :half])
+    second = inverse[half:, half:] = _inverse_of_lower(lower[half:, half:])
+    corner = blas.dtrmm(-1.0, first, lower[half:, :half], side=1, lower=1)
+    inverse[half:, :half] = blas.dtrmm(1.0, second, corner, lower=1, overwrite_b=1)
+    return inverse

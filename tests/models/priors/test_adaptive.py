@@ -24,7 +24,7 @@ def literal_rotation(z, y, variances, j):
     return (q1 @ y - row @ mean) / norm, tau2 / norm**2
 
 
-@pytest.mark.parametrize(("n_dates", "n_regressors"), [(50, 8), (12, 30)])
+@pytest.mark.parametrize(("n_dates", "n_regressors"), [(50, 8), (12, 30), (40, 67)])
 def test_one_factorisation_gives_every_rotation(n_dates, n_regressors):
     rng = np.random.default_rng(0)
     z, y = rng.normal(size=(n_dates, n_regressors)), rng.normal(size=n_dates)
