@@ -1,5 +1,7 @@
-"""Time every case through `fit` on one thread, beside its peer and the baseline B."""
+"""Time every case through `fit` on one core, in CPU time, beside its peer and the baseline B."""
 
+from functools import partial
+from time import process_time
 from typing import Any
 
 import numpy as np
@@ -7,7 +9,7 @@ import pandas as pd
 
 import pvar
 from benchmarks import series
-from benchmarks.cases import CASES, Case
+from benchmarks.cases import ADAPTIVE_TARGET, CASES, Case
 from benchmarks.common import QUIET, baseline, fred_panel, parser, seconds, sweep_seconds
 from benchmarks.peers import run_impulso, run_r_peer
 from pvar.posterior.diagnostics.ranks import bulk_ess
@@ -41,9 +43,9 @@ def run_case(name: str, case: Case, data: pd.DataFrame, rounds: int) -> None:
     """
     timings = np.empty((rounds, 3))
     for timing in timings:
-        before, idata = baseline(), None  # frees the last round's draws
+        before, idata = baseline(process_time), None  # frees the last round's draws
         sweep, idata = sweep_seconds(case.model, data, case.sweeps)
-        unit, peer = (before + baseline()) / 2, run_r_peer(name, case, data)
+        unit, peer = (before + baseline(process_time)) / 2, run_r_peer(name, case, data)
         timing[:] = unit, sweep, peer[0] if peer else case.recorded * unit
     unit, sweep, theirs = np.median(timings, axis=0)
     speed_ups, time = timings[:, 2] / timings[:, 1], sweep * idata.posterior.sizes["draw"]
@@ -70,8 +72,10 @@ def run_case(name: str, case: Case, data: pd.DataFrame, rounds: int) -> None:
 def run_adaptive(data: pd.DataFrame) -> None:
     """Print the time of a whole fit with 1,000 draws."""
     model = pvar.models.adaptive_minnesota(prior=pvar.AdaptiveMinnesota(own_mean=0.9, joint=False))
-    time = np.median([seconds(lambda: model.fit(data, 1000, chains=1)) for _ in range(5)])
-    print(f"adaptive: {time:.2f} s = {time / baseline():.2f} B; target under 0.7 B")
+    fit, before = partial(model.fit, data, 1000, chains=1), baseline(process_time)
+    time = np.median([seconds(fit, process_time) for _ in range(9)])
+    unit = (before + baseline(process_time)) / 2
+    print(f"adaptive: {time:.2f} s = {time / unit:.2f} B; target under {ADAPTIVE_TARGET} B")
 
 
 def run_minnesota(data: pd.DataFrame, impulso: str | None) -> None:
@@ -80,7 +84,8 @@ def run_minnesota(data: pd.DataFrame, impulso: str | None) -> None:
     for prior in (pvar.Minnesota(own_mean=1.0), pvar.ConjugateMinnesota(own_mean=1.0)):
         fits: list[Any] = []
         for _ in range(2):
-            time = seconds(lambda: fits.append(pvar.VAR(5, prior).fit(data, chains=1, **QUIET)))  # noqa: B023
+            fit = partial(pvar.VAR(5, prior).fit, data, tune=1000, thin=1, chains=1, **QUIET)
+            time = seconds(lambda: fits.append(fit()))  # noqa: B023
         print(
             f"  pvar {type(prior).__name__}, {time:.2f} s: "
             f"{effective(lag_coefficients(fits[-1]), time)}"

@@ -33,10 +33,11 @@ _NORMAL_GAMMA = pvar.VAR(4, pvar.NormalGamma(), pvar.CholeskySV())
 _CONJUGATE = pvar.VAR(5, pvar.ConjugateMinnesota(0.05))
 
 CASES = {
-    "huge": Case(pvar.models.dl_factor_sv(), 209, 600, "bayesianVARs", 12, 2.0, 25),
-    "medium": Case(_DIRICHLET_LAPLACE, 20, 4500, "bayesianVARs", 1500, 0.0135, 3),
-    "cholesky": Case(_NORMAL_GAMMA, 20, 2400, "bayesianVARs", 450, 0.07, 7),
-    "drift-large": Case(pvar.models.tvp_sv(), 15, 900, "shrinkTVPVAR", 60, 0.5, 15),
-    "drift-small": Case(pvar.models.tvp_sv(), 3, 7500, "shrinkTVPVAR", 1500, 0.020, 7),
-    "conjugate": Case(_CONJUGATE, 165, 600, "BVAR", 45, 0.5, 40),
+    "huge": Case(pvar.models.dl_factor_sv(), 209, 600, "bayesianVARs", 12, 2.3, 25),
+    "medium": Case(_DIRICHLET_LAPLACE, 20, 4500, "bayesianVARs", 1500, 0.015, 4),
+    "cholesky": Case(_NORMAL_GAMMA, 20, 2400, "bayesianVARs", 450, 0.095, 10),
+    "drift-large": Case(pvar.models.tvp_sv(), 15, 900, "shrinkTVPVAR", 60, 0.6, 18),
+    "drift-small": Case(pvar.models.tvp_sv(), 3, 7500, "shrinkTVPVAR", 1500, 0.022, 12),
+    "conjugate": Case(_CONJUGATE, 165, 600, "BVAR", 45, 0.6, 50),
 }
+ADAPTIVE_TARGET = 0.6  # in units of B, for a whole fit

@@ -58,13 +58,14 @@ def baseline(clock: Callable[[], float] = time.perf_counter) -> float:
 
 
 def sweep_seconds(model: pvar.VAR, data: pd.DataFrame, sweeps: int) -> tuple[float, Any]:
-    """Return the time of a kept sweep, as the difference of two run lengths, and the longer fit."""
+    """Return a kept sweep's CPU time, as the difference of two run lengths, and the longer fit."""
     fits: list[Any] = []
 
     def fit(draws: int, tune: int) -> None:
-        fits[:] = [model.fit(data, draws, tune=tune, chains=1, **QUIET)]
+        fits[:] = [model.fit(data, draws, tune=tune, thin=1, chains=1, cores=1, **QUIET)]
 
     fit(sweeps, 1)  # compiles, and has the system hand out the memory once
     fits.clear()
-    short, long = (seconds(partial(fit, draws, sweeps // 3)) for draws in (10, 10 + sweeps))
+    runs = (partial(fit, draws, sweeps // 3) for draws in (10, 10 + sweeps))
+    short, long = (seconds(run, time.process_time) for run in runs)
     return (long - short) / sweeps, fits[0]

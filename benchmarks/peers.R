@@ -1,6 +1,6 @@
 # Runs one case with its R peer: Rscript peers.R CASE DATA.csv SWEEPS DRAWS.bin
-# Prints the seconds per sweep as the difference of two run lengths, and writes the longer run's
-# lag coefficients, one draw after another.
+# Prints the CPU seconds per sweep as the difference of two run lengths, and writes the longer
+# run's lag coefficients, one draw after another.
 arguments <- commandArgs(trailingOnly = TRUE)
 case <- arguments[1]
 y <- as.matrix(read.csv(arguments[2]))
@@ -43,7 +43,8 @@ run <- function(draws) {
   )
 }
 
-short <- system.time(run(10L))[["elapsed"]]
-long <- system.time(coefficients <- run(10L + sweeps))[["elapsed"]]
+own <- c("user.self", "sys.self")
+short <- sum(system.time(run(10L))[own])
+long <- sum(system.time(coefficients <- run(10L + sweeps))[own])
 writeBin(as.vector(coefficients), arguments[4])
 cat("\n", (long - short) / sweeps, "\n")

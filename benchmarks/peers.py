@@ -1,5 +1,6 @@
 """Running the peers as black boxes, where they are installed."""
 
+import os
 import shutil
 import subprocess
 import tempfile
@@ -14,7 +15,8 @@ _HERE = Path(__file__).parent
 
 
 def _last_number(command: list[str]) -> float:
-    done = subprocess.run(command, capture_output=True, text=True, check=False)
+    one_thread = os.environ | {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
+    done = subprocess.run(command, capture_output=True, text=True, check=False, env=one_thread)
     if done.returncode:
         raise RuntimeError(f"{command[0]} failed:\n{done.stderr[-2000:]}")
     return float(done.stdout.split()[-1])

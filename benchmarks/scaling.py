@@ -2,6 +2,7 @@
 
 import sys
 import tempfile
+import time
 import tracemalloc
 from collections.abc import Callable
 from functools import partial
@@ -34,7 +35,7 @@ def chains(file: str) -> None:
         ("huge", pvar.models.dl_factor_sv(), panel, 400),
         ("drift-small", pvar.models.tvp_sv(), panel.iloc[:, :3], 6000),
     ]:
-        fit = partial(model.fit, data, **QUIET)
+        fit = partial(model.fit, data, thin=1, **QUIET)
         fit(draws, tune=1, chains=2)
         runs = [partial(fit, draws, tune=draws, chains=n, cores=n) for n in (1, 2)]
         one, two = np.array([[seconds(run) for run in runs] for _ in range(_ROUNDS)]).T
@@ -47,7 +48,8 @@ def chains(file: str) -> None:
         script = (
             "import pvar; from benchmarks.common import QUIET, fred_panel\n"
             f"data = fred_panel({file!r}).iloc[:, :{columns}]\n"
-            f"fit = pvar.models.{preset}().fit(data, {draws}, tune=100, chains=2, **QUIET)\n"
+            f"fit = pvar.models.{preset}().fit(data, {draws}, tune=100, thin=1, chains=2, "
+            "**QUIET)\n"
             f"print('{preset}: the result is', round(fit.posterior.nbytes / 1e9, 2), end=' GB, ')"
         )
         print(f"and all processes at most {usage([sys.executable, '-c', script]).memory:.2f} GB")
@@ -64,7 +66,7 @@ def peak_allocation(work: Callable[[], object]) -> float:
 
 def sizes() -> None:
     """Print a sweep's time against the number of series, and tenfold growth in the dates."""
-    unit = baseline()
+    unit = baseline(time.process_time)
     for count, sweeps in [(125, 300), (250, 90), (500, 30), (1000, 15)]:
         sweep, _ = sweep_seconds(pvar.models.dl_factor_sv(), simulated(226, count), sweeps)
         each = 1e9 * sweep / (4 * count**2)
@@ -78,7 +80,7 @@ def sizes() -> None:
             sweep_seconds(model, *run)[0] for run in zip(tables, (900, 150), strict=True)
         )
         small, large = (
-            peak_allocation(partial(model.fit, table, 200, tune=0, chains=1, **QUIET))
+            peak_allocation(partial(model.fit, table, 200, tune=0, thin=1, chains=1, **QUIET))
             for table in tables
         )
         print(
