@@ -82,9 +82,16 @@ class Coding:
 
     def bases(self, series: int) -> np.ndarray:
         """Return the base of each published value. That of an aggregate is of the aggregate."""
-        table = self.transformed if self.codes[series] == transforms.GROWTH_CODE else self.levels
-        values = table.iloc[:, series].to_numpy()
+        is_growth = self.codes[series] == transforms.GROWTH_CODE
+        values = self.transformed.iloc[:, series].to_numpy() if is_growth else self._columns[series]
         return np.log(values) if self.logged(series) else values
+
+    @cached_property
+    def _columns(self) -> np.ndarray:
+        """The levels over (series, row), which pandas is slow to give one at a time."""
+        columns = np.array(self.levels.to_numpy().T, order="C")
+        columns.flags.writeable = False
+        return columns
 
     def published(self, series: int) -> Constraints:
         """Return what the published values say of a series' bases at the rows of `levels`.

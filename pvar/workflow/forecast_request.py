@@ -14,12 +14,13 @@ from pvar.data.subsets import list_names
 from pvar.dates import calendar
 from pvar.posterior.compat import InferenceData
 from pvar.posterior.forecasts.conditions.kinds import Around, Between, Exactly
-from pvar.posterior.forecasts.forecasting import forecast_at
+from pvar.posterior.forecasts.forecasting import Paths, forecast_at
 from pvar.posterior.forecasts.nowcast import all_published
 from pvar.posterior.forecasts.reporting.periods import Periods, coding_of
 from pvar.posterior.forecasts.reporting.units import Measure, answer_measures
 from pvar.posterior.parts.identities import whole_sample
 from pvar.posterior.results import design_of
+from pvar.posterior.sample import Sample
 from pvar.workflow.arguments import settings
 from pvar.workflow.arguments.units import answer_units, condition_units, units_in_words
 from pvar.workflow.inputs.conditions import (
@@ -114,7 +115,12 @@ class Request:
 
     def forecast(self, idata: InferenceData, seed: int | None) -> InferenceData:
         """Return the forecast, in which what is published stands exactly as it is."""
-        sample = whole_sample(idata)
+        return self.forecast_of(whole_sample(idata), seed)
+
+    def forecast_of(
+        self, sample: Sample, seed: int | None, free_paths: dict[int, Paths] | None = None
+    ) -> InferenceData:
+        """Do the same for a `whole_sample`. `free_paths` is as for `forecast_at`."""
         scenario = self.driving.scenario(sample, self.conditions, seed) if self.driving else None
         return forecast_at(
             sample,
@@ -127,6 +133,7 @@ class Request:
             None,
             checks.generator(seed),
             scenario,
+            free_paths,
         )
 
     def without_conditions(self) -> Self:

@@ -11,7 +11,9 @@ import pytest
 
 import pvar
 from pvar.core.messages import message_of, with_flags
+from pvar.posterior.forecasts import forecasting
 from pvar.workflow.fitting import Job
+from pvar.workflow.forecast_request import Request
 from tests.cli.test_outlook import LEVELS, MONTHS
 from tests.cli.test_scenarios import in_empty_folder, run  # noqa: F401
 from tests.support.fitting import noise
@@ -71,6 +73,21 @@ def test_one_seed_gives_the_commands_tables(from_file):
     pd.testing.assert_frame_equal(
         found.table("Y").astype({"date": str}), written, check_dtype=False
     )
+
+
+def test_quarters_and_years_share_one_simulation_and_are_as_without_that(monkeypatch):
+    calls, simulate, forecast_of = [], forecasting.simulate, Request.forecast_of
+    monkeypatch.setattr(forecasting, "simulate", lambda *x: calls.append(1) or simulate(*x))
+    shared, count = outlook(RAGGED), len(calls)
+    monkeypatch.setattr(
+        Request,
+        "forecast_of",
+        lambda self, sample, seed, free_paths: forecast_of(self, sample, seed),
+    )
+    apart = outlook(RAGGED)
+    assert len(calls) == 3 * count
+    for periods in "QY":
+        pd.testing.assert_frame_equal(shared.table(periods), apart.table(periods), check_exact=True)
 
 
 def test_the_tables_are_copies_and_summarize_the_forecasts(briefing):

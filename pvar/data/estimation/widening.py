@@ -197,18 +197,28 @@ class Widening:
         placed[self.rows] = values
         return placed
 
+    @cached_property
+    def _derived(self) -> np.ndarray:
+        return np.setdiff1d(np.arange(len(self.loadings)), self.rows)
+
     def all_rows(self, columns: np.ndarray) -> np.ndarray:
         """Give an array over (..., fitted series, column) the rows of the derived series too."""
         whole = np.empty((*columns.shape[:-2], len(self.loadings), columns.shape[-1]))
-        derived = np.setdiff1d(np.arange(len(self.loadings)), self.rows)
         whole[..., self.rows, :] = columns
-        whole[..., derived, :] = self.loadings[derived] @ columns
+        whole[..., self._derived, :] = self.loadings[self._derived] @ columns
         return whole
 
     def coefficients(self, coef: np.ndarray) -> np.ndarray:
         """Return the coefficients of all series, over (..., equation, regressor)."""
         whole = np.tile(self.derivation, (*coef.shape[:-2], 1, 1))
         whole[..., self.columns] += self.all_rows(coef)
+        return whole
+
+    def with_unlagged(self, whole: np.ndarray, coef: np.ndarray) -> np.ndarray:
+        """Do as `coefficients`, given its result for others that are the same on all lags."""
+        whole, first = whole.copy(), self.fitted.n_lagged
+        columns = self.columns[first:]
+        whole[..., columns] = self.derivation[:, columns] + self.all_rows(coef[..., first:])
         return whole
 
     def fitted_coefficients(self, coef: np.ndarray) -> np.ndarray:

@@ -1,7 +1,7 @@
 """Draws from the predictive distribution."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -38,6 +38,15 @@ from pvar.posterior.parts.contracts import bounds_in, censored_in
 from pvar.posterior.parts.gaps import levels_of, values_of
 from pvar.posterior.parts.identities import whole_sample
 from pvar.posterior.sample import Sample
+
+
+class Paths(NamedTuple):
+    """The published series' transformed paths, the ragged edge, its moves, and `growth_summary`."""
+
+    values: np.ndarray
+    edge: Edge
+    moves: np.ndarray
+    growth: dict[str, float]
 
 
 def forecast(
@@ -127,10 +136,12 @@ def forecast_at(
     exog: Any,
     rng: np.random.Generator,
     scenario: Scenario | None = None,
+    free_paths: dict[int, Paths] | None = None,
 ) -> InferenceData:
     """Return `forecast` for the consecutive periods with these ends, which may be fitted rows.
 
-    The paths meet all that is `published`, which begins with the fitted table.
+    The paths meet all that is `published`, which begins with the fitted table. Calls that differ
+    only in their periods and measures may share `free_paths`, so that those are simulated once.
     """
     sample = scenario.sample if scenario else sample
     design, coding = sample.design, coding_of(sample.design)
@@ -144,12 +155,16 @@ def forecast_at(
     driven = scenario is not None and scenario.partial
     linear = shadows.of_conditions(made_linear(statements, published), driven)
     n_dates = checks.horizon(max(int(ends[-1]) + 1 - len(coding.levels), 1))
-    with single_thread():
-        paths, edge, moves = simulate(sample, n_dates, later, linear, rng, exog, scenario)
-    _censor(paths, edge, moves, shadows)
+    kept = {} if free_paths is None or statements or scenario else free_paths
+    if n_dates not in kept:
+        with single_thread():
+            paths, edge, moves = simulate(sample, n_dates, later, linear, rng, exog, scenario)
+        _censor(paths, edge, moves, shadows)
+        kept[n_dates] = Paths(paths, edge, moves, growth_summary(sample, n_dates))
+    paths, edge, moves, growth = kept[n_dates]
 
     time, constants = periods.labels(ends), sample.groups["constant_data"]
-    attrs: dict[str, Any] = growth_summary(sample, n_dates)
+    attrs: dict[str, Any] = dict(growth)
     as_fitted = all(measure.as_fitted for measure in measures)
     if not as_fitted or ends[0] < len(coding.levels):
         paths = _in_units(edge, moves, paths, measures, ends, published)
@@ -161,6 +176,8 @@ def forecast_at(
             constants = constants.drop_vars([conversion.UNITS, conversion.UNIT_LABEL])
         else:
             attrs["units"] = conversion.summary_of(measures)
+    elif kept is free_paths:
+        paths = paths.copy()
     if ends[0] < len(published.levels):  # what is known holds already, but for rounding
         given = [published_values(published, x, periods.over(published)) for x in measures]
         values = pd.concat(given, axis=1).reindex(time).to_numpy()

@@ -221,7 +221,11 @@ class _WholeDrift(DriftPosterior):
         return self.widening.coefficients(self.drift.coefficients(chunk.fitted, date))
 
     def future(self, chunk: Chunk, rngs: Generators) -> list[np.ndarray]:
-        return [self.widening.coefficients(x) for x in self.drift.future(chunk.fitted, rngs)]
+        widening, coefs = self.widening, self.drift.future(chunk.fitted, rngs)
+        if self.moves_lags or not coefs:
+            return [widening.coefficients(each) for each in coefs]
+        first = widening.coefficients(coefs[0])
+        return [first, *(widening.with_unlagged(first, each) for each in coefs[1:])]
 
     def step_sd(self, chunk: Chunk) -> np.ndarray:
         """Return it as if the equations' steps were independent."""

@@ -2,8 +2,9 @@
 
 import logging
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Self
 
 import numpy as np
@@ -42,6 +43,8 @@ from pvar.workflow.summaries import growth_note, summarize_forecast
 
 _log = logging.getLogger("pvar.models")
 _PERIODS_AHEAD, _YEARS_AHEAD = 8, 3
+
+Forecast = Callable[[Request], InferenceData]
 
 
 @dataclass(frozen=True, eq=False)
@@ -148,37 +151,36 @@ class ProjectionPlan:
 
     def project(self, idata: InferenceData, seed: int) -> Projections:
         """Return the baseline, the chances of the events in it, and any scenario."""
+        sample = whole_sample(idata)
+        forecast = partial(Request.forecast_of, sample=sample, seed=seed, free_paths={})
         free = {x: each.without_conditions() for x, each in self.requests.items()}
-        views, forecasts = self._views(free, idata, seed)
+        views, forecasts = self._views(free, forecast)
         request = next(iter(self.requests.values()))
         outlook = Outlook(request.published, self.quotes, self.shown, views)
         main = outlook.main.noun
         if note := growth_note(forecasts[main].attrs, request.rows_ahead):
             warn(note)
-        sample = whole_sample(idata)
         bounds = {sample.design.variables[i]: bound for i, bound in bounds_in(sample).items()}
         for parts in self.own_events:
             risks.require_outside_bounds(parts, outlook.main, bounds)
         own: risks.Events = {risks.in_words(parts, outlook): parts for parts in self.own_events}
-        view, paths = self._by_period(free[main], idata, seed) or (views[main], forecasts[main])
+        view, paths = self._by_period(free[main], forecast) or (views[main], forecasts[main])
         usual = risks.usual_events(outlook, view, paths, bounds)
         chances = risks.chances((forecasts[main], views[main], own), (paths, view, usual))
         if not request.conditions:
             return Projections(outlook, chances, None, forecasts, {})
 
-        views, conditional = self._views(self.requests, idata, seed)
+        views, conditional = self._views(self.requests, forecast)
         notes = request.driving.in_words(conditional[main].attrs) if request.driving else []
         for line in notes:
             _log.warning(line)
-        by_period = self._by_period(self.requests[main], idata, seed)
+        by_period = self._by_period(self.requests[main], forecast)
         view, paths = by_period or (views[main], conditional[main])
         under_it = risks.chances((conditional[main], views[main], own), (paths, view, usual))
         scenario = Scenario(views, under_it, _assumptions(request), notes)
         return Projections(outlook, chances, scenario, forecasts, conditional)
 
-    def _by_period(
-        self, request: Request, idata: InferenceData, seed: int
-    ) -> tuple[View, InferenceData] | None:
+    def _by_period(self, request: Request, forecast: Forecast) -> tuple[View, InferenceData] | None:
         """Return the same paths with growth on the period before, if seasons hid any of that."""
         if not self.on_the_year:
             return None
@@ -186,16 +188,16 @@ class ProjectionPlan:
             replace(each, unit=GROWTH) if each.name in self.on_the_year else each
             for each in request.measures
         ]
-        views, forecasts = self._views({"": replace(request, measures=measures)}, idata, seed)
+        views, forecasts = self._views({"": replace(request, measures=measures)}, forecast)
         return views[""], forecasts[""]
 
     def _views(
-        self, requests: dict[str, Request], idata: InferenceData, seed: int
+        self, requests: dict[str, Request], forecast: Forecast
     ) -> tuple[dict[str, View], dict[str, InferenceData]]:
         """Return the views and their paths, by the name of their periods."""
         views, forecasts = {}, {}
         for noun, request in requests.items():
-            forecasts[noun], periods = request.forecast(idata, seed), request.periods
+            forecasts[noun], periods = forecast(request), request.periods
             summary = summarize_forecast(forecasts[noun])
             last = periods.labels(np.array([_end_of(periods, self.last_row)]))[0]
             known = published_table(request.published, request.measures, periods.frequency)

@@ -71,6 +71,7 @@ def test_a_static_identity_leaves_the_other_series_as_without_it(caplog):
     "parts",
     [
         {"errors": pvar.FactorSV(1), "drift": pvar.CommonDrift()},
+        {"errors": pvar.FactorSV(1), "drift": pvar.CommonDrift(None)},
         {
             "errors": pvar.CorrelatedSV(joint=False, volatility=pvar.SV(tails=pvar.Outliers())),
             "steady_state": pvar.SteadyState(moving=True, trending="auto"),
