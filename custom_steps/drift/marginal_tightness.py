@@ -4,32 +4,31 @@ A walk can stand in for the lags of persistent series. So given the walks the da
 those coefficients, and they pin the tightness for dozens of sweeps.
 """
 
-from contextlib import suppress
 from typing import TypeVar
 
 import numpy as np
 
-from pvar.custom_steps.base import GibbsStep, Point
+from pvar.custom_steps.base import DearStep, GibbsStep, Point
 from pvar.custom_steps.drift.intercepts import STEPS, InterceptDriftStep, ShiftedRegression
-from pvar.custom_steps.kernels.intercept_walks import innovations
+from pvar.custom_steps.kernels.intercept_walks import innovations, log_evidence_of_grams
 from pvar.custom_steps.priors.hierarchical import TightnessStep, scattered
 
 Step = TypeVar("Step")
 _ROUNDS, _PROPOSAL_SDS = 2, (0.15, 0.5)  # moves of each log tightness, and the range of their sd
 
 
-def with_marginal_tightness(steps: list[Step]) -> list[Step | GibbsStep]:
+def with_marginal_tightness(steps: list[Step], share: float = 1.0) -> list[Step | GibbsStep]:
     """Put the step just before the intercepts', if that draws all. Errors must be independent."""
     drift = next((each for each in steps if isinstance(each, InterceptDriftStep)), None)
     plain = next((each for each in steps if isinstance(each, TightnessStep)), None)
     if not (drift and plain and drift.moves_all and drift.regression.is_dense):
         return [*steps]
     rest: list[Step | GibbsStep] = [each for each in steps if each is not plain]
-    rest.insert(rest.index(drift), MarginalTightnessStep(drift.regression, plain))
+    rest.insert(rest.index(drift), MarginalTightnessStep(drift.regression, plain, share))
     return rest
 
 
-class MarginalTightnessStep(GibbsStep):
+class MarginalTightnessStep(DearStep):
     """Move the tightnesses with every coefficient and walk integrated out.
 
     It leaves those stale, so an `InterceptDriftStep` that draws them all must come next.
@@ -40,30 +39,32 @@ class MarginalTightnessStep(GibbsStep):
         The system, whose errors are independent.
     plain
         The step whose place it takes, without local scales.
+    share
+        That of the sweeps which it joins.
     """
 
     name = "marginal_tightness"
 
-    def __init__(self, regression: ShiftedRegression, plain: TightnessStep) -> None:
+    def __init__(self, regression: ShiftedRegression, plain: TightnessStep, share: float) -> None:
+        self.share = share
         self.regression, self.tightnesses = regression, plain.scales.tightnesses
         super().__init__(each.name for each in self.tightnesses)
         self.integrates_out = (STEPS, *(term.name for term in regression.terms))
         n_series, width = regression.prior_mean.shape
-        self.identity = np.eye(width + 1)
         self.members = np.zeros((len(self.tightnesses), n_series, width + 1))
         for members, each in zip(self.members, self.tightnesses, strict=True):
             members[:, :-1][plain.where] = each.members
 
-    def draw(self, point: Point) -> Point:
+    def update(self, point: Point) -> Point:
         """Make a few Metropolis moves."""
         logs = np.array([point[each.log_name] for each in self.tightnesses])
         grams, log_sd = self._grams(point), np.zeros(self.members.shape[1:])
         log_sd[:, :-1] = self.regression.prior_log_sd(point)
-        evidence = self._log_evidence(grams, log_sd)
+        evidence = log_evidence_of_grams(grams, log_sd)
         for k, each in [*enumerate(self.tightnesses)] * _ROUNDS:
             shift = self.rng.normal(0.0, self.rng.uniform(*_PROPOSAL_SDS))
             proposed = log_sd + shift * self.members[k]
-            other = self._log_evidence(grams, proposed)
+            other = log_evidence_of_grams(grams, proposed)
             gain = other - evidence + each.log_prior(logs[k] + shift) - each.log_prior(logs[k])
             if gain > -self.rng.standard_exponential():
                 logs[k], log_sd, evidence = logs[k] + shift, proposed, other
@@ -75,21 +76,12 @@ class MarginalTightnessStep(GibbsStep):
         regressors, weights = regression.regressors(point), regression.precision(point)[0]
         targets = regression.targets(point) + regression.walks(point)
         targets -= regression.prior_means(point) @ regressors
-        rows = np.empty((targets.shape[1], len(self.identity)))
+        rows = np.empty((targets.shape[1], len(regressors) + 1))
         rows[:, :-1], filtered = regressors.T, np.empty((len(targets), *rows.shape))
         for i, sd in enumerate(regression.step_sd(point).tolist()):
             rows[:, -1] = targets[i]
             innovations(rows, weights[i], sd**2, filtered[i])
         return np.asarray(filtered.mT @ filtered)
-
-    def _log_evidence(self, grams: np.ndarray, log_sd: np.ndarray) -> float:
-        """Return the targets' log density but for a constant, or NaN, which rejects a move."""
-        sd = np.exp(log_sd)
-        with suppress(np.linalg.LinAlgError):
-            roots = np.linalg.cholesky(grams * (sd[:, None] * sd[..., None]) + self.identity)
-            pivots = roots.diagonal(axis1=1, axis2=2)
-            return float(-np.log(pivots[:, :-1]).sum() - 0.5 * pivots[:, -1] @ pivots[:, -1])
-        return np.nan
 
     def disperse(self, point: Point) -> Point:
         """Scatter the tightnesses."""

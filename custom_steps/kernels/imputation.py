@@ -8,6 +8,9 @@ their precision matrix banded.
 import numpy as np
 
 from pvar.custom_steps.kernels.numerics.jit import vector_kernel
+from pvar.custom_steps.kernels.numerics.linalg import products_of_rows
+
+_NARROW = 8  # equations, up to which a call of BLAS costs more than the products
 
 # Where each direction's entries start, each entry's date and size, and each direction's series.
 Directions = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]
@@ -36,7 +39,7 @@ def add_likelihood(
     (n_series, n_dates), rank, held_date = residuals.shape, root.shape[1], -1
     active, slopes = np.empty(band.shape[1], np.int64), np.empty((band.shape[1] + 1, n_series))
     weighted, scales_now = np.empty(n_series, np.int64), np.empty(n_series)
-    root_now = np.empty((n_series, rank))
+    root_now, work = np.empty((rank, n_series)), np.empty(len(slopes) * max(n_series, rank))
     count = following = 0
     for t in range(n_dates):
         kept = 0
@@ -77,8 +80,9 @@ def add_likelihood(
                 weighted[n_weighted] = i
                 n_weighted += 1
         if n_weighted:
-            rows = np.empty((count + 1, n_weighted))
-            for column, i in enumerate(weighted[:n_weighted]):
+            rows = work[: (count + 1) * n_weighted].reshape(count + 1, n_weighted)
+            for column in range(n_weighted):
+                i = weighted[column]
                 factor = np.sqrt(diagonal[i, t])
                 for a in range(count + 1):
                     rows[a, column] = factor * slopes[a, i]
@@ -88,13 +92,15 @@ def add_likelihood(
                 held_date = min(t, root.shape[2] - 1)
                 for i in range(n_series):
                     for r in range(rank):
-                        root_now[i, r] = root[i, r, held_date]
+                        root_now[r, i] = root[i, r, held_date]
             for i in range(n_series):
                 scales_now[i] = scales[i, t]
             for a in range(count + 1):
                 for i in range(n_series):
                     slopes[a, i] *= scales_now[i]
-            _add_products(slopes[: count + 1] @ root_now, sign, active, band, gradient)
+            rows = work[: (count + 1) * rank].reshape(count + 1, rank)
+            products_of_rows(slopes[: count + 1], root_now, rows, 0)
+            _add_products(rows, sign, active, band, gradient)
 
 
 @vector_kernel
@@ -102,7 +108,20 @@ def _add_products(
     rows: np.ndarray, sign: float, active: np.ndarray, band: np.ndarray, gradient: np.ndarray
 ) -> None:
     """Add the products of the active directions' whitened slopes. The last row is the errors."""
-    count, products = len(rows) - 1, rows @ rows.T
+    count, width = len(rows) - 1, rows.shape[1]
+    if width <= _NARROW:
+        for a in range(count):
+            k = active[a]
+            for b in range(a, count + 1):
+                product = 0.0
+                for i in range(width):
+                    product += rows[a, i] * rows[b, i]
+                if b < count:
+                    band[k, active[b] - k] += sign * product
+                else:
+                    gradient[k] += sign * product
+        return
+    products = rows @ rows.T
     for a in range(count):
         gradient[active[a]] += sign * products[a, count]
         for b in range(a, count):

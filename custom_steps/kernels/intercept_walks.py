@@ -55,6 +55,27 @@ def _log_evidence(
     return -0.5 * (log_determinant + lower[last, last] ** 2)
 
 
+@vector_kernel
+def log_evidence_of_grams(grams: np.ndarray, log_sd: np.ndarray) -> float:
+    """Return the sum of such log densities, but for a constant, given each equation's products.
+
+    Its columns are first multiplied by the sd. The result is NaN if rounding spoils a factor.
+    """
+    size, total = grams.shape[1], 0.0
+    lower = np.empty((size, size))
+    for gram, sd in zip(grams, np.exp(log_sd)):  # noqa: B905, Numba's has no `strict`
+        for j in range(size):
+            row = lower[j]
+            pivot = 1.0 + gram[j, j] * sd[j] ** 2 - dot(row[:j], row)
+            if not pivot > 0.0:
+                return math.nan
+            total -= 0.5 * (math.log(pivot) if j < size - 1 else pivot)
+            inverse = 1.0 / math.sqrt(pivot)
+            for i in range(j + 1, size):
+                lower[i, j] = (gram[j, i] * sd[i] * sd[j] - dot(row[:j], lower[i])) * inverse
+    return total
+
+
 @kernel
 def _draw_walk(
     rng: Generator, targets: np.ndarray, weights: np.ndarray, variance: float, walk: np.ndarray

@@ -23,9 +23,10 @@ from pvar.custom_steps.layers.staged_gaps import OwnEquations, with_precision
 from pvar.custom_steps.regression import Regression
 
 _SHORTEST_GAP = 16  # dates. Without the step, a gap's autocorrelation time grows with its square
-# The lags of a wide equation are dear to integrate out, and hold only a very long gap in place.
+# The lags of a wide equation are dear to integrate out, and hold only a very long gap in place, or
+# a shadow rate: rates fall to their bound in a crisis, whose extreme lags can explain any value.
 _WIDE_EQUATION, _VERY_LONG_GAP = 64, 48
-_SHARE, _VERY_LONG_SHARE = 0.5, 0.25  # of the sweeps update a series
+_SHARE, _DEAR_SHARE = 0.5, 0.25  # of the sweeps update a series
 _CHEAP_GAP = 300  # directions. An update costs their cube, so a longer gap takes fewer
 
 
@@ -81,10 +82,12 @@ class _Gap:
         self.prior_slope = completion.prior_slope[:, self.directions]
         self.prior_curvature = self.prior_slope.T @ self.prior_slope
 
-        very_long, self.held = len(run) >= _VERY_LONG_GAP, np.zeros(len(design.regressors), bool)
-        self.held[: design.n_lagged] = design.n_lagged > _WIDE_EQUATION and not very_long
+        is_wide, very_long = design.n_lagged > _WIDE_EQUATION, len(run) >= _VERY_LONG_GAP
+        with_all_lags = very_long or (is_wide and series in design.bounds)
+        self.held = np.zeros(len(design.regressors), bool)
+        self.held[: design.n_lagged] = is_wide and not with_all_lags
         self.held[self.own_lags] = True
-        self.share = _VERY_LONG_SHARE if very_long else _SHARE
+        self.share = _DEAR_SHARE if with_all_lags else _SHARE
         self.share *= min(1.0, _CHEAP_GAP / len(self.directions)) ** 3
 
 

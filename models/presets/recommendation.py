@@ -46,7 +46,7 @@ _INTERCEPT_PACE, _PACE_LOG_SD = 0.13, 0.35
 _FEWEST_LAGS, _MOST_LAGS, _QUARTERS = 2, 12, 4
 _MOST_REGRESSORS, _ROWS_PER_LAG = 500, 10
 _KEPT_NUMBERS, _FEWEST_DRAWS, _MOST_DRAWS = 50_000_000, 250, 400  # of a chain
-_LONGEST_WARM_UP = 300
+_SHORTEST_WARM_UP, _LONGEST_WARM_UP = 150, 300  # all of FRED-QD has settled after some 50 sweeps
 # A slower series' own lags and its unseen periods hold each other in place for a hundred sweeps,
 # which the end of a warm-up is too short to show.
 _THIN_FOR_SLOWER_SERIES = 16
@@ -186,10 +186,11 @@ class Recommended(Model):
         per_series = len(design.regressor_names) + len(design.dates) + design.n_series
         draws = _KEPT_NUMBERS // (design.n_series * per_series) // 50 * 50
         draws = min(max(draws, _FEWEST_DRAWS), _MOST_DRAWS)
-        thin: int | str = AUTO
-        if design.gaps and any(each.length > 1 for each in design.gaps.coding.aggregates):
+        if design.gaps and design.gaps.has_slower_series:
             thin = min(_THIN_FOR_SLOWER_SERIES, cap(design.n_series))
-        return {"draws": draws, "chains": 4, "thin": thin, "tune": min(draws, _LONGEST_WARM_UP)}
+            return {"draws": draws, "chains": 4, "thin": thin, "tune": min(draws, _LONGEST_WARM_UP)}
+        tune = max(draws // 2, _SHORTEST_WARM_UP)
+        return {"draws": draws, "chains": 4, "thin": AUTO, "tune": tune}
 
     def fit(self, data: Any, draws: int | None = None, **options: Any) -> InferenceData:
         """Say what was chosen, and return that VAR's fit.

@@ -153,6 +153,15 @@ def test_only_long_gaps_take_the_step():
     assert step_of(model.build(data[60:])) is None
 
 
+def test_in_a_wide_equation_only_a_shadow_rate_moves_with_the_other_lags(monkeypatch):
+    monkeypatch.setattr(late_starts, "_WIDE_EQUATION", 0)
+    data = noise(60, 2) + 5.0
+    data.iloc[:20, 0], data.iloc[30:50, 1] = np.nan, 0.1
+    model = replace(MODEL, lags=1, lower_bound=pvar.LowerBound({"s1": 0.25}))
+    held = {gap.series: gap.held.tolist() for gap in step_of(model.build(data)).gaps}
+    assert held == {0: [True, True, False], 1: [False, True, False]}
+
+
 @pytest.mark.slow
 def test_a_late_starter_mixes_faster(monkeypatch):
     model, data = late_starter()

@@ -88,6 +88,11 @@ class Gaps:
             return []
         return np.flatnonzero(unknown.any(axis=1)).tolist()
 
+    @property
+    def has_slower_series(self) -> bool:
+        """Whether some series is published for longer periods than the rows."""
+        return any(each.length > 1 for each in self.given.aggregates)
+
     @cached_property
     def unknown(self) -> np.ndarray:
         """Whether each cell is unknown, over (series, row). Rows lost to differencing are not."""
