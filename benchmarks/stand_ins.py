@@ -23,7 +23,7 @@ from benchmarks.common import fred_panel, parser
 from pvar.core.threads import single_thread
 from pvar.custom_steps import base
 from pvar.custom_steps.kernels import kalman
-from pvar.custom_steps.kernels.numerics import linalg
+from pvar.custom_steps.kernels.numerics import elementary, linalg
 from pvar.custom_steps.kernels.numerics.callees import Kernel
 from pvar.custom_steps.workspace import Point, Workspace
 
@@ -55,6 +55,12 @@ def _run_filter(model: Any, size: int, weights: np.ndarray, observed: np.ndarray
     return -0.5 * total
 
 
+@njit(error_model="numpy", fastmath={"reassoc", "contract"}, _nrt=False)
+def _products_with_rows(x: np.ndarray, b: np.ndarray, out: np.ndarray) -> None:
+    for j in range(len(b)):
+        out[j] = linalg.dot(x, b[j])
+
+
 def _same(generator: Generator) -> Generator:
     return generator
 
@@ -62,7 +68,17 @@ def _same(generator: Generator) -> Generator:
 # For each file, its functions with their plain versions, and the cases that they matter most to.
 PLAIN: dict[str, tuple[dict[Any, Any], list[str]]] = {
     "lanes": ({kalman.run_filter: _run_filter}, ["drift-large"]),
-    "linalg": ({linalg.products_of_few_rows: linalg.products_of_rows}, ["huge"]),
+    "dots": (
+        {
+            linalg.products_of_few_rows: linalg.products_of_rows,
+            linalg.products_with_rows: _products_with_rows,
+        },
+        ["huge"],
+    ),
+    "elementary": (
+        {elementary.exp: math.exp, elementary.log: math.log, elementary.sqrt: math.sqrt},
+        ["medium", "huge"],
+    ),
     "stream": ({base.Stream: _same}, ["drift-small"]),
 }
 
