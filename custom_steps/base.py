@@ -95,7 +95,7 @@ class DearStep(GibbsStep):
 
     def draw(self, point: Point) -> Point:
         """Update the variables, or pass."""
-        return self.update(point) if self.rng.random() < self.share else {}
+        return self.update(point) if self.share == 1.0 or self.rng.random() < self.share else {}
 
     def update(self, point: Point) -> Point:
         """Return new values for the variables that the step changes."""

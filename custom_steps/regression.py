@@ -118,9 +118,13 @@ class Regression:
                 matrix[term.where] = term.mean(point)
         return matrix
 
+    def unset_log_sd(self) -> np.ndarray:
+        """Return a matrix for the terms to fill, which is -inf where a coefficient is fixed."""
+        return np.empty(self.prior_mean.shape) if self._none_is_fixed else self._all_fixed.copy()
+
     def prior_log_sd(self, point: Point) -> np.ndarray:
         """Return the log prior standard deviations, -inf where a coefficient is fixed."""
-        matrix = np.empty(self.prior_mean.shape) if self._none_is_fixed else self._all_fixed.copy()
+        matrix = self.unset_log_sd()
         for term in self.terms:
             matrix[term.where] = term.log_sd(point)
         return matrix

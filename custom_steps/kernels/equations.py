@@ -78,12 +78,26 @@ def subtract_fit_in_place(residuals: np.ndarray, design: np.ndarray, coef: np.nd
             add_multiple(row, -coef[i, j], x[j])
 
 
+@inner_kernel
+def leading_zeros(root: np.ndarray) -> int:
+    """Count the rows of zeros at the start of an equation's slice of C. A triangle has many."""
+    for r in range(len(root)):
+        if root[r, -1] != 0.0:
+            return r
+        size = 0.0
+        for t in range(root.shape[1]):
+            size += abs(root[r, t])
+        if size != 0.0:
+            return r
+    return len(root)
+
+
 @vector_kernel
 def project(root: np.ndarray, residuals: np.ndarray) -> np.ndarray:
     """Return C_t'e_t, of shape (rank, date)."""
     projections = np.zeros(root.shape[1:])
     for i in range(root.shape[0]):
-        for r in range(root.shape[1]):
+        for r in range(leading_zeros(root[i]), root.shape[1]):
             for t in range(root.shape[2]):
                 projections[r, t] += root[i, r, t] * residuals[i, t]
     return projections
@@ -104,7 +118,7 @@ def condition_on_others(
     for t in range(weights.size):
         weights[t] = diagonal[i, t]
         working[t] = diagonal[i, t] * residuals[i, t]
-    for r in range(root.shape[1]):
+    for r in range(leading_zeros(root[i]), root.shape[1]):
         for t in range(weights.size):
             weights[t] += sign * root[i, r, t] * root[i, r, t]
             working[t] += sign * root[i, r, t] * projections[r, t]
@@ -119,7 +133,7 @@ def pass_on_change(
     root: np.ndarray, working: np.ndarray, initial: np.ndarray, projections: np.ndarray
 ) -> None:
     """Update the projections for a change in one equation, whose slice of C is `root`."""
-    for r in range(root.shape[0]):
+    for r in range(leading_zeros(root), len(root)):
         for t in range(working.size):
             projections[r, t] += root[r, t] * (working[t] - initial[t])
 

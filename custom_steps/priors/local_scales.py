@@ -70,7 +70,7 @@ class RegressionScales:
 
     def read(self, point: Point) -> Scales:
         """Return matrices that a kernel may write into."""
-        u, offset = np.zeros(self.law.shape), np.full(self.law.shape, -np.inf)
+        u, offset = np.zeros(self.law.shape), self.regression.unset_log_sd()
         for term in self.regression.terms:
             if isinstance(term.log_sd, LocalScales):
                 u[term.where], offset[term.where] = term.log_sd.read(point)

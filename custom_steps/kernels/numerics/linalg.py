@@ -105,10 +105,7 @@ def products_with_rows(x: np.ndarray, b: np.ndarray, out: np.ndarray) -> None:
 
 @borrowing_kernel
 def products_of_few_rows(a: np.ndarray, b: np.ndarray, out: np.ndarray, offset: int) -> None:
-    """Do as `products_of_rows` for a short A, where BLAS would spend most of its time copying B.
-
-    That saves 17% of the huge case's sweep, by `benchmarks.stand_ins`.
-    """
+    """Do as `products_of_rows` for a short A, where BLAS would spend its time copying B."""
     if len(a) == 1:
         products_with_rows(a[0], b, out[0, offset:])
         return

@@ -39,7 +39,7 @@ class Stream:
     def split(self, count: int) -> list["Stream"]:
         """Return independent streams that this one seeds, good until the thread's next `split`.
 
-        Making a generator costs as much as ten thousand draws, so they are used again.
+        Making a generator costs as much as thousands of draws, so they are used again.
         """
         spare = vars(_of_thread).setdefault("streams", [])
         spare += [Stream(Generator(PCG64())) for _ in range(count - len(spare))]

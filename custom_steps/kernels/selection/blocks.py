@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from pvar.custom_steps.kernels.equations import Precision, largest, project
+from pvar.custom_steps.kernels.equations import Precision, largest, leading_zeros, project
 from pvar.custom_steps.kernels.numerics.jit import borrowing_kernel, vector_kernel
 from pvar.custom_steps.kernels.numerics.linalg import (
     add_multiple,
@@ -72,21 +72,26 @@ def update_groups(
     size, n_dates = groups.shape[1], residuals.shape[1]
     residuals, projections = residuals.copy(), project(root, residuals)
     part, pull = np.empty((size, size, n_dates)), np.empty((size, n_dates))
-    change = np.empty((size, n_dates))
+    change, entry = np.empty((size, n_dates)), np.empty(n_dates)
     tableau = empty_tableau(size * width, min(moves.capacity, size * width), n_dates)
-    information = _informations(design, precision, groups)
+    zeros = np.empty(len(root), np.int64)
+    for i in range(len(root)):
+        zeros[i] = leading_zeros(root[i])
+    information = _informations(design, precision, zeros, groups)
     for g in range(len(groups)):
         equations = groups[g]
         for a, i in enumerate(equations):
             for t in range(n_dates):
                 pull[a, t], change[a, t] = diagonal[i, t] * residuals[i, t], 0.0
-            for r in range(root.shape[1]):
+            for r in range(zeros[i], root.shape[1]):
                 for t in range(n_dates):
                     pull[a, t] += sign * root[i, r, t] * projections[r, t]
             for b in range(a + 1):
-                _precision_entry(precision, i, equations[b], part[a, b])
+                _precision_entry(precision, zeros, i, equations[b], entry)
                 for t in range(n_dates):
-                    part[b, a, t] = part[a, b, t]
+                    part[a, b, t] = entry[t]
+                for t in range(n_dates):
+                    part[b, a, t] = entry[t]
         for start in starts:
             block = CoefficientGroup(design, equations, part, pull, start, start + width)
             for a in range(size):
@@ -97,23 +102,28 @@ def update_groups(
                 update_block(rng, block, scales, tableau, moves, selects, coef, change)
         for a, i in enumerate(equations):
             add_multiple(residuals[i], -1.0, change[a])
-            for r in range(root.shape[1]):
+            for r in range(zeros[i], root.shape[1]):
                 for t in range(n_dates):
                     projections[r, t] -= root[i, r, t] * change[a, t]
 
 
 @borrowing_kernel
-def _precision_entry(precision: Precision, i: int, other: int, out: np.ndarray) -> None:
+def _precision_entry(
+    precision: Precision, zeros: np.ndarray, i: int, other: int, out: np.ndarray
+) -> None:
+    """Fill P_t[i, other], given each equation's `leading_zeros`."""
     diagonal, root, sign = precision
     for t in range(out.size):
         out[t] = diagonal[i, t] if i == other else 0.0
-    for r in range(root.shape[1]):
+    for r in range(max(zeros[i], zeros[other]), root.shape[1]):
         for t in range(out.size):
             out[t] += sign * root[i, r, t] * root[other, r, t]
 
 
 @vector_kernel
-def _informations(design: np.ndarray, precision: Precision, groups: np.ndarray) -> np.ndarray:
+def _informations(
+    design: np.ndarray, precision: Precision, zeros: np.ndarray, groups: np.ndarray
+) -> np.ndarray:
     """Return x'Wx for each regressor, with a row for each entry of `groups`."""
     weights, out = (
         np.empty((groups.size, design.shape[2])),
@@ -121,7 +131,7 @@ def _informations(design: np.ndarray, precision: Precision, groups: np.ndarray) 
     )
     squares = np.empty(design.shape[1:])
     for row, i in enumerate(groups.flat):
-        _precision_entry(precision, i, i, weights[row])
+        _precision_entry(precision, zeros, i, i, weights[row])
     for row in range(1 if len(design) == 1 else groups.size):
         x = design[min(groups.flat[row], len(design) - 1)]
         for j in range(len(x)):

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from pvar.custom_steps.kernels.coefficients import draw_coefficients
-from pvar.custom_steps.kernels.equations import subtract_fit
+from pvar.custom_steps.kernels.equations import project, subtract_fit
 from pvar.custom_steps.kernels.numerics.linalg import factor_gram
 from pvar.custom_steps.kernels.numerics.stream import Stream
 from pvar.custom_steps.regression import independent_precision
@@ -104,3 +104,11 @@ def test_few_rows_factorise_as_many_do(size):
     factor_gram(a, True, lower)
     expected = np.linalg.cholesky(np.eye(size) + a @ a.T)
     np.testing.assert_allclose(lower[:size, :size], expected, atol=1e-12)
+
+
+def test_only_rows_that_are_zero_at_every_date_are_skipped():
+    rng = np.random.default_rng(0)
+    root = rng.normal(size=(4, 4, 9)) * np.triu(np.ones((4, 4)))[..., None]
+    root[..., [0, -1]], root[2, 0, 4:6], root[3] = 0.0, [1e-200, -1e-200], 0.0
+    residuals = rng.normal(size=(4, 9)) * [[1.0], [1.0], [1e200], [1.0]]
+    np.testing.assert_allclose(project(root, residuals), np.einsum("irt,it->rt", root, residuals))
