@@ -127,7 +127,8 @@ class ConjugatePosterior:
         else:
             tightness = np.full(size, self.tightness)
         coef, roots = self.ridge.draw(rng, tightness, self.single_precision, self.prior.sd)
-        coef[:, *self._with_mean] += self.prior.mean[self._with_mean]
+        equations, regressors = self._with_mean
+        coef[:, equations, regressors] += self.prior.mean[equations, regressors]
         return tightness, coef, roots
 
     def draw(self, rng: np.random.Generator, size: int) -> Point:

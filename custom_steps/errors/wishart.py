@@ -36,11 +36,14 @@ def draw_inverse_wishart_roots(
     """Draw the Cholesky factor of IW(df, SS') for each lower triangle S in a stack."""
     n_draws, size, _ = scale_roots.shape
     bartlett = np.zeros(scale_roots.shape)
-    bartlett[:, *below_diagonal(size)] = standard_normal(rng, n_draws, size * (size - 1) // 2)
+    is_below = np.broadcast_to(np.tri(size, k=-1, dtype=bool), bartlett.shape)
+    bartlett[is_below] = standard_normal(rng, n_draws * size * (size - 1) // 2)
     squares = rng.chisquare(bartlett_freedom(df, size), (n_draws, size))
     bartlett[:, range(size), range(size)] = np.sqrt(squares)
-    pairs = zip(bartlett, scale_roots, strict=True)
-    return np.array([dtrsm(1.0, lower.T, scale.T).T for lower, scale in pairs])
+    roots = np.array(scale_roots, float, order="C")
+    for lower, root in zip(bartlett, roots, strict=True):
+        dtrsm(1.0, lower.T, root.T, overwrite_b=1)
+    return roots
 
 
 def bartlett_names(size: int) -> list[str]:

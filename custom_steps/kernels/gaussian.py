@@ -17,7 +17,7 @@ from pvar.custom_steps.kernels.numerics.stream import Stream
 
 def standard_normal(rng: Generator, *shape: int, dtype: type = np.float64) -> np.ndarray:
     """Return an array of independent standard normal draws, which `dtype` only rounds."""
-    out = np.empty(shape, dtype)
+    out: np.ndarray = np.empty(shape, dtype)
     fill_normal(Stream(rng), out.reshape(-1))
     return out
 
