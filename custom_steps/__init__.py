@@ -8,6 +8,7 @@ from pvar.custom_steps.closed_forms.flat import FlatStep
 from pvar.custom_steps.coefficients.gaussian import CoefficientStep
 from pvar.custom_steps.coefficients.principal_components import ComponentStep
 from pvar.custom_steps.coefficients.sparse_moves import ColumnStep, SelectionStep
+from pvar.custom_steps.drift.absorption import AbsorptionStep
 from pvar.custom_steps.drift.marginal import MarginalDriftStep
 from pvar.custom_steps.drift.states import DriftStep
 from pvar.custom_steps.errors.factors import FactorStep, FaintNoiseStep, LoadingsStep
@@ -26,6 +27,7 @@ from pvar.custom_steps.priors.multipliers import MultiplierStep
 from pvar.custom_steps.priors.spike_and_slab import InclusionStep
 
 __all__ = [
+    "AbsorptionStep",
     "CoefficientStep",
     "ColumnStep",
     "ComponentStep",

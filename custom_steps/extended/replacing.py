@@ -21,6 +21,7 @@ from pvar.custom_steps.closed_forms.flat import FlatStep
 from pvar.custom_steps.coefficients.gaussian import CoefficientStep
 from pvar.custom_steps.coefficients.principal_components import ComponentStep
 from pvar.custom_steps.coefficients.sparse_moves import ColumnStep, SelectionStep
+from pvar.custom_steps.drift.absorption import AbsorptionStep
 from pvar.custom_steps.drift.common_drift import CommonDriftStep
 from pvar.custom_steps.drift.common_walk import STEPS
 from pvar.custom_steps.drift.intercepts import InterceptDriftStep
@@ -311,5 +312,5 @@ _RULES: dict[type, Callable[[Any, Sweep], None]] = {
     **dict.fromkeys([ImputationStep, ConjugateImputationStep, CarriedImputationStep], _gaps),
     SteadyStateStep: _means,
     **dict.fromkeys([ColumnStep, MarginalDriftStep, FaintNoiseStep, LongGapStep], _drop),
-    **dict.fromkeys([TailPathStep, OutlierSourceStep], _drop),
+    **dict.fromkeys([TailPathStep, OutlierSourceStep, AbsorptionStep], _drop),
 }

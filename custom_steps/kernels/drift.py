@@ -62,7 +62,7 @@ def draw_states(
     n_regressors, n_dates = regressors.shape
     projections = project(precision[1], residuals)
     weights, working, initial = np.empty(n_dates), np.empty(n_dates), np.empty(n_dates)
-    model, redrawn = empty_filter(n_regressors, n_dates), np.ones(n_regressors, np.bool_)
+    model, redrawn = empty_filter(n_regressors, n_dates, 1), np.ones(n_regressors, np.bool_)
     for i in range(first.size - 1):
         condition_on_others(i, precision, residuals, projections, weights, working, initial)
         own = states[first[i] : first[i + 1]]

@@ -1,8 +1,9 @@
 """The Kalman filter of a regression whose coefficients are random walks.
 
 y_t ~ N(loads_t'a_t, 1 / weights_t). Before the first date a is N(0, diag(initial)), and each date
-adds N(0, diag(growth)). `loads` has a last row of zeros. `initial` and `growth` are zero from
-`size` on to a multiple of `LANES`, which leaves those columns of `loads` without effect.
+adds N(0, diag(growth)). A date may have several observations, and `date` counts theirs from one.
+`loads` has a last row of zeros. `initial` and `growth` are zero from `size` on to a multiple of
+`LANES`, which leaves those columns of `loads` without effect.
 """
 
 import math
@@ -33,6 +34,7 @@ class Filter(NamedTuple):
     innovations: np.ndarray
     learned: np.ndarray
     mean: np.ndarray
+    date: np.ndarray
 
 
 @borrowing_kernel
@@ -42,27 +44,31 @@ def padded(size: int) -> int:
 
 
 @kernel
-def empty_filter(most: int, n_dates: int) -> Filter:
+def empty_filter(most: int, n_dates: int, per_date: int) -> Filter:
     """Return a filter with room for so many coefficients, all of them zero."""
-    width = padded(most)
+    width, count = padded(most), n_dates * per_date
+    date = np.empty(count + 1)
+    for t in range(count + 1):
+        date[t] = 1 + t // per_date
     return Filter(
-        np.zeros((n_dates + 1, width)),
+        np.zeros((count + 1, width)),
         np.zeros(width),
         np.zeros(width),
-        np.empty((n_dates + 1, width)),
-        np.empty(n_dates),
-        np.empty(n_dates),
+        np.empty((count + 1, width)),
+        np.empty(count),
+        np.empty(count),
         np.empty((most, width)),
         np.empty(width),
+        date,
     )
 
 
 @borrowing_kernel
 def run_filter(model: Filter, size: int, weights: np.ndarray, observed: np.ndarray) -> float:
     """Return the log likelihood, less half the sum of log(weights / 2 pi)."""
-    loads, initial, growth, gains, inverse_variances, innovations, learned, mean = model
+    loads, initial, growth, gains, inverse_variances, innovations, learned, mean, date = model
     width, squares, log_det, det = padded(size), 0.0, 0.0, 1.0
-    # The predicted covariance is diag(initial + (t + 1) growth) + learned.
+    # The predicted covariance is diag(initial + date growth) + learned.
     for b in range(0, width, LANES):
         prior = plus_product(load(initial, b), repeat(1.0), load(growth, b))
         store(gains, (0, b), times(prior, load(loads, (0, b))))
@@ -83,7 +89,7 @@ def run_filter(model: Filter, size: int, weights: np.ndarray, observed: np.ndarr
         for b in range(0, width, LANES):  # one pass updates the covariance and forms the next gain
             loss = times(repeat(-inverse), load(gains, (t, b)))
             store(mean, b, plus_product(load(mean, b), repeat(-innovation), loss))
-            prior = plus_product(load(initial, b), repeat(t + 2.0), load(growth, b))
+            prior = plus_product(load(initial, b), repeat(date[t + 1]), load(growth, b))
             gain = times(prior, load(loads, (t + 1, b)))
             for a in range(np.uint64(size)):
                 entries = plus_product(load(learned, (a, b)), repeat(gains[t, a]), loss)
@@ -95,7 +101,7 @@ def run_filter(model: Filter, size: int, weights: np.ndarray, observed: np.ndarr
 
 @borrowing_kernel
 def smooth(model: Filter, size: int) -> None:
-    """After `run_filter` without `initial`, put E[a | y] in `gains`."""
+    """After `run_filter`, put E[a - a_0 | y] in `gains`. E[a_0 | y] is `initial` times `mean`."""
     loads, gains, n_dates = model.loads, model.gains, model.innovations.size
     width, later = padded(size), model.mean
     for b in range(0, width, LANES):
@@ -111,7 +117,8 @@ def smooth(model: Filter, size: int) -> None:
     for b in range(0, width, LANES):
         running = repeat(0.0)
         for t in range(n_dates):
-            running = plus_product(running, load(model.growth, b), load(gains, (t, b)))
+            if t == 0 or model.date[t] > model.date[t - 1]:
+                running = plus_product(running, load(model.growth, b), load(gains, (t, b)))
             store(gains, (t, b), running)
 
 

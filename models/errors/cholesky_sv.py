@@ -12,6 +12,7 @@ import pytensor.tensor as pt
 
 from pvar.core.specification import instance, part
 from pvar.custom_steps.base import Point
+from pvar.custom_steps.drift.absorption import with_absorption
 from pvar.custom_steps.drift.states import DriftingRegression
 from pvar.custom_steps.errors.cholesky import CholeskyErrors, Negated
 from pvar.custom_steps.errors.factors import noise_precision
@@ -118,6 +119,10 @@ class CholeskySV(Errors):
             *tail_steps(volatility, shocks),
             VolatilityStep(volatility, shocks, typical.spread(design)),
         ]
+
+    def sweep(self, design: Design, steps: list[Step]) -> list[Step]:
+        """Add the moves between drift and volatility, if the coefficients follow random walks."""
+        return with_absorption(steps, typical.spread(design))
 
     def _declare_free(
         self, design: Design, drift: ScaledDrift | None, residuals: Reader, volatility: Volatility

@@ -5,6 +5,7 @@ import pytest
 
 import pvar
 from pvar.custom_steps import (
+    AbsorptionStep,
     CoefficientStep,
     ColumnStep,
     DriftStep,
@@ -15,6 +16,7 @@ from pvar.custom_steps import (
     MultiplierStep,
     VolatilityStep,
 )
+from pvar.custom_steps.drift import absorption, coordinates
 from pvar.custom_steps.workspace import Workspace
 from pvar.extending.joint import JointTest
 from pvar.posterior.compat import start_chain
@@ -107,6 +109,48 @@ def test_marginal_moves_of_a_volatility_feel_the_other_equations(errors):
     joint = JointTest(model.build(noise(7, 3)), replicates=4000)
     steps = [joint.steps(MarginalDriftStep)[0], *joint.steps(FactorStep)]
     assert joint.discrepancy(steps) < LIMIT
+
+
+@pytest.fixture(scope="module")
+def absorbing():
+    """Four series, so that a group has errors before it, between its members and after it."""
+    errors = pvar.CholeskySV(pvar.Normal(0.6), MILD)
+    model = pvar.VAR(1, pvar.Normal(0.5), errors, pvar.RandomWalk(pvar.NormalGamma(1.0)))
+    return JointTest(model.build(noise(15, 4)), replicates=1200)
+
+
+@pytest.mark.xdist_group("joint_absorption")
+@pytest.mark.parametrize("largest_group", [1, 3, 4], ids=["alone", "groups", "all"])
+@pytest.mark.slow
+def test_absorption_keeps_the_joint_distribution(absorbing, largest_group, monkeypatch):
+    monkeypatch.setattr(absorption, "_LARGEST_GROUP", largest_group)
+    monkeypatch.setattr(absorption, "_WHOLE_CHANCE", 1.0)
+    monkeypatch.setattr(absorption, "_N_STEPS", 20)
+    of_coefficients, of_elements = absorbing.steps(AbsorptionStep)
+    steps = [of_coefficients, of_elements] if largest_group == 1 else [of_coefficients]
+    assert absorbing.discrepancy(steps, sweeps=2) < LIMIT
+
+
+@pytest.mark.xdist_group("joint_absorption")
+@pytest.mark.parametrize("fault", ["later equations", "earlier errors", "prior"])
+@pytest.mark.slow
+def test_absorption_fails_if_it_is_broken(absorbing, fault, monkeypatch):
+    step = absorbing.steps(AbsorptionStep)[0]
+    shocks, drift_scales = step._shocks, coordinates.drift_scales
+
+    def without(name):
+        return lambda *given: (x := shocks(*given))._replace(**{name: 0.0 * getattr(x, name)})
+
+    def too_wide(scales, mean, sd, *others):
+        return drift_scales(scales, mean, 1.5 * sd, *others)
+
+    monkeypatch.setattr(absorption, "_N_STEPS", 20)
+    if fault == "prior":
+        monkeypatch.setattr(coordinates, "drift_scales", too_wide)
+    else:
+        name = "outside" if fault == "later equations" else "rest"
+        monkeypatch.setattr(step, "_shocks", without(name))
+    assert absorbing.discrepancy([step], sweeps=2) > LIMIT
 
 
 class LiteralTriangularStep(GibbsStep):

@@ -61,7 +61,7 @@ def move_equations(
     precision = (precision[0], precision[1].copy(), precision[2])
     root, projections = precision[1], project(precision[1], residuals)
     weights, working, initial = np.empty(n_dates), np.empty(n_dates), np.empty(n_dates)
-    model, squares = empty_filter(width, n_dates), np.empty(width)
+    model, squares = empty_filter(width, n_dates, 1), np.empty(width)
     proposals, work = np.empty((2, 5)), np.empty((2, n_dates))
     sum_of_squares(regressors, squares)
     for row in range(len(tries)):

@@ -13,7 +13,7 @@ smooth = njit(lambda model, size: kalman.smooth(model, size))
 
 
 def filled(rng, size):
-    model = empty_filter(size + 3, 200)
+    model = empty_filter(size + 3, 200, 1)
     model.loads[:-1] = rng.normal(size=model.loads[:-1].shape)  # the unused columns too
     model.growth[:size] = rng.uniform(0.5, 1.5, size)
     return model, model.loads[:-1, :size]
