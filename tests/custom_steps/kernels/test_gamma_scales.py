@@ -37,18 +37,8 @@ def test_coefficients_leave_and_reach_zero_with_the_exact_probability(t_statisti
     coef, log_scale, log_psi = np.zeros(n), np.full(n, -1e5), np.zeros(n)
     for _ in range(100):
         residuals = np.repeat(effect - coef[:, None], N_DATES, axis=1)
-        draw_gamma_scales(
-            Stream(rng),
-            design,
-            residuals,
-            precision,
-            layout,
-            *prior,
-            coef,
-            log_scale,
-            log_psi,
-            NO_BOUNDS,
-        )
+        system = design, residuals, precision
+        draw_gamma_scales(Stream(rng), *system, layout, *prior, coef, log_scale, log_psi, NO_BOUNDS)
     assert_mean(np.abs(coef) > 0.05, exact)
     assert np.median(log_scale[np.abs(coef) < 0.05]) < -1e4, "the scales have a floor"
 
@@ -63,18 +53,8 @@ def test_scales_reach_their_prior_on_both_sides_of_the_skipped_moves(shape, kind
     prior = (np.array([shape]), np.array([3.0]), *kind)
     coef, log_scale, log_psi = np.zeros(n), np.full(n, -110.0), np.zeros(n)
     for _ in range(300):
-        draw_gamma_scales(
-            Stream(rng),
-            design,
-            residuals,
-            precision,
-            layout,
-            *prior,
-            coef,
-            log_scale,
-            log_psi,
-            NO_BOUNDS,
-        )
+        system = design, residuals, precision
+        draw_gamma_scales(Stream(rng), *system, layout, *prior, coef, log_scale, log_psi, NO_BOUNDS)
     assert stats.kstest(log_scale, stats.loggamma(shape, loc=-3.0).cdf).pvalue > 1e-5
 
 
