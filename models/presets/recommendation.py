@@ -189,7 +189,8 @@ class Recommended(Model):
         if design.gaps and design.gaps.has_slower_series:
             thin = min(_THIN_FOR_SLOWER_SERIES, cap(design.n_series))
             return {"draws": draws, "chains": 4, "thin": thin, "tune": min(draws, _LONGEST_WARM_UP)}
-        tune = max(draws // 2, _SHORTEST_WARM_UP)
+        # A small model keeps the longer warm-up, as a shorter one often asks for too large a thin.
+        tune = _LONGEST_WARM_UP if draws > _FEWEST_DRAWS else _SHORTEST_WARM_UP
         return {"draws": draws, "chains": 4, "thin": AUTO, "tune": tune}
 
     def fit(self, data: Any, draws: int | None = None, **options: Any) -> InferenceData:

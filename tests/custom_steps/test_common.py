@@ -1,5 +1,6 @@
 """The steps of common volatility and common drift."""
 
+from contextlib import nullcontext
 from dataclasses import replace
 
 import numpy as np
@@ -16,7 +17,7 @@ from pvar.custom_steps.drift.common_walk import PathWalks, ages_of, shared_ages
 from pvar.custom_steps.drift.date_covariance import DateCovariance
 from pvar.custom_steps.errors import common_volatility
 from pvar.custom_steps.errors.common_volatility import CommonLevelStep, CommonVolatilityStep
-from pvar.custom_steps.kernels.errors.common_path import carry_path, resize_outliers
+from pvar.custom_steps.kernels.errors.common_path import carry_path, move_dates, resize_outliers
 from pvar.custom_steps.kernels.numerics.stream import Stream
 from pvar.extending.joint import JointTest
 from pvar.models.declaration import walks
@@ -87,9 +88,6 @@ def test_the_conjugate_step(monkeypatch):
         with monkeypatch.context() as patch:
             patch.setattr(owner, name, half_of(getattr(owner, name)))
             assert joint.discrepancy([step], sweeps=1) > LIMIT, name
-    move = conjugate_varying.move_dates
-    monkeypatch.setattr(conjugate_varying, "move_dates", lambda *x: move(*x[:6], 0.5 * x[6], x[7]))
-    assert joint.discrepancy([step], sweeps=1) > LIMIT
 
 
 @pytest.mark.slow
@@ -190,6 +188,29 @@ def test_the_moves_that_carry_the_path_keep_the_joint_law(move, means):
     assert draws[:, 4].mean() > 0.8
     with pytest.raises(AssertionError):
         assert_mean(np.array([move(rng, 0.5) for _ in range(500)])[:, :2], means)
+
+
+@pytest.mark.parametrize("fault", [1.0, 0.5])
+def test_the_moves_by_date_find_the_law_that_importance_weights_give(fault):
+    rng, process = np.random.default_rng(0), common_volatility.Process(0.6, 0.8, 3)
+    x, powers = np.array([[1.0, 1.2, -0.5], [4.0, 3.0, 0.3]]), np.array([2.5, -4.0])
+    fixed = np.cumsum(x[:, :, None] * x[:, None], axis=0)
+
+    def matrices(path, sizes):
+        return fixed + (np.exp(path) * sizes**2)[..., None, :, None] * np.eye(3)
+
+    paths = rng.multivariate_normal(np.zeros(3), toeplitz(0.6 ** np.arange(3)), 100_000)
+    sizes = 1.0 + rng.choice(3, paths.shape, p=SIZE_CHANCES)
+    weights = softmax(np.linalg.slogdet(matrices(paths, sizes))[1] @ powers)
+    expected, starts = weights @ np.c_[paths, sizes], rng.choice(len(paths), 1500, p=weights)
+    paths, sizes, before = paths[starts], sizes[starts], paths[starts]
+    bands, prior = (process.diagonal, process.beside), np.log(SIZE_CHANCES)
+    for path, own in zip(paths, sizes, strict=True):
+        inverses = np.linalg.inv(matrices(path, own))
+        move_dates(Stream(rng), np.arange(3), path, own, bands, inverses, fault * powers, prior)
+    assert np.mean(paths != before) > 0.9
+    with pytest.raises(AssertionError) if fault < 1 else nullcontext():
+        assert_mean(np.c_[paths, sizes], expected)
 
 
 @pytest.mark.parametrize("prior", [CONJUGATE, pvar.ConjugateMinnesota()], ids=["dummies", "plain"])
