@@ -271,7 +271,7 @@ class VaryingConjugateStep(GibbsStep):
     def _dates(self, point: Point, marginal: Marginal) -> Point:
         """Move some dates' log variances and outlier scales in turn."""
         assert self.common is not None
-        count = min(max(_FEWEST_DATES, self.n_series), np.count_nonzero(self.chances))
+        count = min(max(_FEWEST_DATES, self.n_series), int(np.count_nonzero(self.chances)))
         dates = np.sort(self.rng.choice(len(self.chances), count, replace=False, p=self.chances))
         path, process, prior = point[PATH].copy(), self.common.process(point), np.empty(0)
         sizes = np.exp(-0.5 * path) / np.maximum(self.common.weights(point), 1e-300)
