@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 import pvar
+from benchmarks.papers import printed_conditionals
 from benchmarks.papers.running import Run, by_date, command
 from benchmarks.series import DRIFT_EURO_AREA, DRIFT_UK, DRIFT_US
 from pvar.posterior.results import design_of
@@ -26,6 +27,7 @@ ECONOMIES = {
 # The number of series, the step between origins, and the thinning of a full-sample fit.
 SIZES = {"small": (3, 1, 8), "medium": (7, 1, 6), "large": (15, 2, 4)}
 _CASE = ["economy", "size"]
+_LONG = ("UK",)  # whose large models are furthest from converging in short chains
 
 
 def cases(run: Run) -> Iterator[tuple[str, str, pd.DataFrame]]:
@@ -91,5 +93,26 @@ def fits(run: Run) -> None:
     run.write("feldkircher_coefficients", pd.concat(large, names=["economy", "prior"]).round(5), 2)
 
 
+def printed(run: Run) -> None:
+    """Write how sparse the large US model is under each misprint of the conditionals."""
+    data = next(data for *case, data in cases(run) if case == ["US", "large"])
+    twice, own = printed_conditionals.SQUARED_TWICE, printed_conditionals.OWN_LAG
+    variants = [(), (own,), (twice,), (twice, own), (twice, own, printed_conditionals.SCALED_TWICE)]
+    found = run.map(printed_conditionals.sparsity, [(data, each) for each in variants])
+    index = pd.Index([", ".join(each) or "none" for each in variants], name="misprints")
+    run.write("feldkircher_printed", pd.DataFrame(found, index), 3)
+
+
+def long_forecasts(run: Run) -> None:
+    """Write the large models' scores from longer chains, at every eighth origin."""
+    models, scores = {name: MODELS[name] for name in ("NG", "DL", "constant")}, {}
+    for economy, size, data in cases(run):
+        if size == "large" and economy in _LONG:
+            options = {"every": 8, "draws": 700, "tune": 600, "thin": 2}
+            results = run.backtest(models, data, data.index[-80], [1], list(data)[:3], **options)
+            scores[economy] = by_date(results["joint_log_score"].sel(horizon=1))
+            run.write("feldkircher_long_scores", pd.concat(scores, names=["economy"]))
+
+
 if __name__ == "__main__":
-    command(__doc__, {"fits": fits, "forecasts": forecasts})
+    command(__doc__, {each.__name__: each for each in (fits, forecasts, printed, long_forecasts)})
