@@ -1,12 +1,15 @@
-"""The conditional draw of lag-wise multipliers."""
+"""The conditional draw of lag-wise multipliers, and their non-centred move."""
 
 import math
 
 import numpy as np
 from numpy.random import Generator
 
+from pvar.custom_steps.kernels.equations import Precision, forms_along
 from pvar.custom_steps.kernels.gig import draw_log_gamma
 from pvar.custom_steps.kernels.numerics.jit import kernel
+
+_LONGEST_STRETCH = 8.0  # in logs; any bound is exact
 
 
 @kernel
@@ -38,3 +41,37 @@ def draw_log_multipliers(
         log_nu[lag] += change
         for later in range(lag, log_nu.size):
             sums[later] = max(sums[later] * math.exp(min(change, 700.0)), 1e-300)
+
+
+@kernel
+def stretch_with_multiplier(
+    rng: Generator,
+    design: np.ndarray,
+    residuals: np.ndarray,
+    precision: Precision,
+    moved: np.ndarray,
+    prior: tuple[float, float],
+    power: float,
+    log_nu: float,
+    coef: np.ndarray,
+) -> float:
+    """Multiply the `moved` coefficients by e^(power v) in place, and return the fall v of log nu.
+
+    `prior` is nu's shape and rate. It is a slice move from zero (Neal, 2003).
+    """
+    information, score = forms_along(precision, design, coef, moved, residuals)
+    shape, rate = prior
+    height = -rate * math.exp(log_nu) - rng.standard_exponential()
+    left = -_LONGEST_STRETCH * rng.random()
+    right = left + _LONGEST_STRETCH
+    for _ in range(60):  # bounded, so that NaN cannot hang the sampler
+        u = left + (right - left) * rng.random()
+        growth, log_prior = math.expm1(u), -shape * u / power - rate * math.exp(log_nu - u / power)
+        if log_prior - growth * (score + 0.5 * growth * information) > height:
+            factor = math.exp(u)
+            for i in range(coef.shape[0]):
+                for j in range(coef.shape[1]):
+                    coef[i, j] *= factor if moved[i, j] else 1.0
+            return u / power
+        left, right = (u, right) if u < 0.0 else (left, u)
+    return 0.0

@@ -1,6 +1,5 @@
 """The global and lag-wise shrinkage of the normal-gamma and Dirichlet-Laplace priors."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -8,9 +7,8 @@ from typing import Any
 import numpy as np
 
 from pvar.custom_steps.base import GibbsStep, Point
-from pvar.custom_steps.kernels.multipliers import draw_log_multipliers
+from pvar.custom_steps.kernels.multipliers import draw_log_multipliers, stretch_with_multiplier
 from pvar.custom_steps.priors.gamma_scales import GammaScales
-from pvar.custom_steps.priors.rescaling import stretch
 from pvar.custom_steps.regression import Regression
 from pvar.custom_steps.workspace import remembered
 
@@ -85,20 +83,17 @@ class MultiplierStep(GibbsStep):
         return self._stretch(point, point[self.multipliers.name].copy())
 
     def _stretch(self, point: Point, log_nu: np.ndarray) -> Point:
-        shape, rate = self.multipliers.prior
-        power = self.blocks[0].power
-        first = int(self.rng.random() * len(log_nu))
-        start = float(log_nu[first])
-
-        def log_prior(u: float) -> float:
-            return -shape * u / power - rate * math.exp(start - u / power)
-
-        moved, by_block = self.reach[first]
-        u, new = stretch(self.rng, self.regression, point, moved, log_prior)
-        log_nu[first] -= u / power
+        regression, first = self.regression, int(self.rng.random() * len(log_nu))
+        (moved, by_block), coef = self.reach[first], regression.coefficients(point).copy()
+        system = regression.design(point), regression.residuals(point), regression.precision(point)
+        law = (self.multipliers.prior, self.blocks[0].power, float(log_nu[first]))
+        fall = stretch_with_multiplier(self.stream, *system, moved, *law, coef)
+        log_nu[first] -= fall
+        new = regression.split(coef)
         for block, reached in zip(self.blocks, by_block, strict=True):
-            new[block.log_gamma] = point[block.log_gamma] + reached * (u / power)
-        return new | {self.multipliers.name: log_nu}
+            new[block.log_gamma] = point[block.log_gamma] + reached * fall
+        new[self.multipliers.name] = log_nu
+        return new
 
     def _draw_centred(self, point: Point) -> np.ndarray:
         log_nu, rate = point[self.multipliers.name].copy(), self.multipliers.prior[1]
