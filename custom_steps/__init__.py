@@ -12,7 +12,9 @@ from pvar.custom_steps.drift.absorption import AbsorptionStep
 from pvar.custom_steps.drift.marginal import MarginalDriftStep
 from pvar.custom_steps.drift.states import DriftStep
 from pvar.custom_steps.errors.factors import FactorStep, FaintNoiseStep, LoadingsStep
+from pvar.custom_steps.errors.marginal_factors import MarginalFactorStep
 from pvar.custom_steps.errors.pandemic import PandemicStep
+from pvar.custom_steps.errors.rivals import RivalStep
 from pvar.custom_steps.errors.tails import OutlierSourceStep, TailPathStep, TailStep
 from pvar.custom_steps.errors.volatility import VolatilityStep
 from pvar.custom_steps.errors.wishart import CovarianceStep
@@ -47,10 +49,12 @@ __all__ = [
     "LoadingsStep",
     "LongGapStep",
     "MarginalDriftStep",
+    "MarginalFactorStep",
     "MeanPathStep",
     "MultiplierStep",
     "OutlierSourceStep",
     "PandemicStep",
+    "RivalStep",
     "RotatedLikelihoodStep",
     "Sampler",
     "SelectionStep",

@@ -57,9 +57,12 @@ class SelectionStep(_BlockStep):
 
     def update(self, point: Point) -> Point:
         """Update each row in turn."""
-        n_equations, width = self.regression.prior_mean.shape
-        rows = np.arange(n_equations).reshape(-1, 1)
-        return self._update_groups(point, rows, np.zeros(1, np.int64), width)
+        return self.update_rows(point, np.arange(len(self.regression.prior_mean)))
+
+    def update_rows(self, point: Point, rows: np.ndarray) -> Point:
+        """Update these equations in turn."""
+        width = self.regression.prior_mean.shape[1]
+        return self._update_groups(point, rows.reshape(-1, 1), np.zeros(1, np.int64), width)
 
 
 class ColumnStep(_BlockStep):
@@ -81,8 +84,9 @@ class ColumnStep(_BlockStep):
         if n_equations <= _MOST_SERIES or sign > 0:
             return self._update_groups(point, np.arange(n_equations)[None], np.arange(width), 1)
         design, log_sd = regression.design(point), regression.prior_log_sd(point)
-        information = diagonal.mean(axis=1)[:, None] * np.einsum("ijt,ijt->ij", design, design)
-        members = log_sd > 0.5 * np.log(self.moves.signal / (information + 1e-100))
+        log_weights = np.log(diagonal.mean(axis=1) + 1e-100) - np.log(self.moves.signal)
+        log_squares = np.log(np.einsum("ijt,ijt->ij", design, design) + 1e-100)
+        members = log_sd + 0.5 * log_squares > -0.5 * log_weights[:, None]
         counts = members.sum(axis=0)
         # A column costs its count squared, so under a dense prior only a sample of them is drawn.
         affordable = max(members.size, np.square(members.sum(axis=1)).sum() / 4)

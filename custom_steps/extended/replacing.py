@@ -33,6 +33,8 @@ from pvar.custom_steps.errors.correlated_parameters import CorrelatedParameterSt
 from pvar.custom_steps.errors.correlated_paths import CorrelatedPathStep
 from pvar.custom_steps.errors.error_scale import ErrorScaleStep
 from pvar.custom_steps.errors.factors import FactorStep, FaintNoiseStep, LoadingsStep
+from pvar.custom_steps.errors.marginal_factors import MarginalFactorStep
+from pvar.custom_steps.errors.rivals import RivalStep
 from pvar.custom_steps.errors.tails import OutlierSourceStep, TailPathStep
 from pvar.custom_steps.errors.volatility import VolatilityStep
 from pvar.custom_steps.errors.wishart import CovarianceStep
@@ -313,4 +315,5 @@ _RULES: dict[type, Callable[[Any, Sweep], None]] = {
     SteadyStateStep: _means,
     **dict.fromkeys([ColumnStep, MarginalDriftStep, FaintNoiseStep, LongGapStep], _drop),
     **dict.fromkeys([TailPathStep, OutlierSourceStep, AbsorptionStep], _drop),
+    **dict.fromkeys([RivalStep, MarginalFactorStep], _drop),
 }

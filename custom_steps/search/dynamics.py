@@ -1,13 +1,27 @@
 """Other regressors for a group of series whose errors move together."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from pvar.custom_steps.base import Point
 from pvar.custom_steps.kernels.selection.laws import FAMILY, POWER, TWO_POINTS
 from pvar.custom_steps.priors.local_scales import RegressionScales
-from pvar.custom_steps.search.restarts import Errors
+from pvar.custom_steps.search.restarts import Errors, normalised
 
 _OFF, _SIZEABLE = -10.0, -4.0  # log prior sds
+_LEAST_T, _SURE_T, _SHARED_COLUMNS, _TWINS = 2.5, 5.0, 2, 0.7
+
+
+class Change(NamedTuple):
+    """What a group is to do: "add" or "drop" a "lag" of its own or a "column", or begin "anew".
+
+    `number` is that of the lag or the column. Anew it is 1 if each series is to choose alone.
+    """
+
+    action: str
+    kind: str = ""
+    number: int = 0
 
 
 class Dynamics:
@@ -18,7 +32,7 @@ class Dynamics:
         self.coef = scales.regression.coefficients(point).copy()
         self.regressors = scales.regression.design(point)[0]
         self.sparse = self.prior.law >= 0
-        self.active = self.sparse & (scales.regression.prior_log_sd(point) > _SIZEABLE)
+        self.sizeable = scales.regression.prior_log_sd(point) > _SIZEABLE
 
     def entries(self) -> Point:
         """Return the edited variables."""
@@ -29,37 +43,64 @@ class Dynamics:
         self.coef[rows], self.prior.u[rows] = other.coef[rows], other.prior.u[rows]
         self.prior.offset[rows] = other.prior.offset[rows]
 
-    def switch_off(self, where: np.ndarray) -> None:
-        """Make some coefficients negligible."""
-        self._set(where & self.active, 0.0, _OFF)
+    def changes(self, seed: int, rows: np.ndarray, errors: Errors) -> dict[Change, float]:
+        """Return the changes that may lead the group around `seed` elsewhere, and their promise."""
+        n_series, promise = len(rows), {Change("anew", "", 0): 0.3, Change("anew", "", 1): 0.3}
+        taken = self.regressors[self.sizeable[seed]]
+        left = self.regressors - errors.slopes(self.regressors, taken) @ taken
+        left = normalised(errors.weights * left)
+        t = np.abs(left @ errors.unit[seed]) * np.sqrt(np.count_nonzero(errors.weights))
+        t *= self.sparse[seed] & ~self.sizeable[seed]
+        for j in np.flatnonzero(t > _LEAST_T).tolist():
+            if j % n_series == seed:
+                promise[Change("add", "lag", j // n_series)] = min(t[j] / _SURE_T, 1.0) + 0.2
+        for _ in range(_SHARED_COLUMNS):
+            t *= np.abs(left @ left[seed::n_series].T).max(axis=1) < 0.9
+            if t[j := int(t.argmax())] > _LEAST_T:
+                promise[Change("add", "column", j)] = min(t[j] / _SURE_T, 1.0) - 0.2
+            t *= np.abs(left @ left[j]) < _TWINS
+        for j in np.flatnonzero(self._dispensable(errors)[seed]).tolist():
+            of_group = Change("drop", "lag", j // n_series)
+            promise[of_group if rows[j % n_series] else Change("drop", "column", j)] = 1.0
+        return promise
 
-    def vary(self, rows: np.ndarray, errors: Errors, rng: np.random.Generator) -> None:
-        """Take one regressor, or one lag of their own, from these equations or give it to all."""
+    def make(self, change: Change, rows: np.ndarray, errors: Errors) -> None:
+        """Make a change in these equations."""
         n_series, column = len(rows), np.arange(self.coef.shape[1])
-        used = np.argwhere(self.active & rows[:, None])
-        series, j = used[rng.integers(len(used))] if len(used) else (0, 0)
-        if len(used) and rng.random() < 0.5:
-            # Near twins stand in for each other, so all the group's series at that lag count.
-            kin = (column // n_series == j // n_series) & rows[column % n_series]
-            self.switch_off(rows[:, None] & (kin if rows[j % n_series] else column == j))
+        if change.action == "add":
+            for i in np.flatnonzero(rows).tolist():
+                own_lag = i + n_series * change.number
+                self._add(i, own_lag if change.kind == "lag" else change.number, errors)
             return
-        choice, lags = rng.random(), self.sparse[0].sum() // n_series
-        if choice < 0.4:
-            columns = np.arange(n_series) + n_series * (min(rng.geometric(0.5), lags) - 1)
-        else:
-            if choice < 0.8 or j % n_series == series:
-                j = errors.best_predictor(rows, self.regressors[self.sparse[0]], rng)
-            columns = np.full(n_series, j)
-        where = rows[:, None] & (column == columns[:, None])
-        values = self.coef[where] + errors.slopes_on(self.regressors[columns])[rows]
-        self._set(where, values, np.log(np.abs(values) + 0.01))
+        where = rows[:, None] & self._dispensable(errors)
+        if change.kind == "lag":  # near twins stand in for each other, so all of them go
+            where &= (column // n_series == change.number) & rows[column % n_series]
+        elif change.kind == "column":
+            unit = normalised(self.regressors * errors.weights)
+            where &= np.abs(unit @ unit[change.number]) > _TWINS
+        for i in np.flatnonzero(where.any(axis=1)):
+            gone = self.coef[i, where[i]] @ self.regressors[where[i]]
+            stays = self.sizeable[i] & ~where[i]
+            self.coef[i, stays] += errors.slopes(gone, self.regressors[stays])
+        self._set(where, 0.0, _OFF)
 
-    def _set(
-        self, where: np.ndarray, values: np.ndarray | float, log_sd: np.ndarray | float
-    ) -> None:
+    def _dispensable(self, errors: Errors) -> np.ndarray:
+        """Mark the sizeable coefficients that explain less than is left."""
+        explained = np.square(self.coef) * errors.variances(self.regressors)
+        return (
+            self.sparse & self.sizeable & (explained < errors.variances(errors.residuals)[:, None])
+        )
+
+    def _add(self, i: int, j: int, errors: Errors) -> None:
+        if not self.sparse[i, j] or self.sizeable[i, j]:
+            return
+        where, used = np.zeros_like(self.sparse), self.sizeable[i].copy()
+        where[i, j] = used[j] = True
+        self.coef[i, used] += errors.slopes(errors.residuals[i], self.regressors[used])
+        self._set(where, self.coef[i, j], np.log(abs(self.coef[i, j]) + 0.02))
+
+    def _set(self, where: np.ndarray, value: float, log_sd: float) -> None:
         laws = self.prior.laws[self.prior.law[where]]
         u = (log_sd - self.prior.offset[where]) / laws[:, POWER]
-        self.prior.u[where] = np.where(laws[:, FAMILY] == TWO_POINTS, np.greater(log_sd, _OFF), u)
-        self.coef[where] = values + np.exp(
-            _OFF
-        )  # an exact zero would stop a Gibbs draw of its scale
+        self.prior.u[where] = np.where(laws[:, FAMILY] == TWO_POINTS, log_sd > _OFF, u)
+        self.coef[where] = value + np.exp(_OFF)  # an exact zero would stop a draw of its scale

@@ -7,105 +7,169 @@ regressors would always win.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Self
 
 import numpy as np
+from scipy.special import entr
 
 from pvar.custom_steps.base import Point
 from pvar.custom_steps.errors.factors import FactorErrors
 from pvar.custom_steps.errors.volatility import Volatility
-from pvar.custom_steps.kernels.equations import Precision, quadratic_forms
+from pvar.custom_steps.kernels.equations import project
+from pvar.custom_steps.kernels.errors.path_divergence import path_divergences
 from pvar.custom_steps.kernels.errors.tails import log_density
 from pvar.custom_steps.kernels.selection.laws import LOG_PEAK
 from pvar.custom_steps.priors.local_scales import RegressionScales
+from pvar.custom_steps.regression import Reader
+
+_FREQUENCIES = np.pi * ((np.arange(12) + 0.5) / 12) ** 2  # closer together where paths have power
+_MOST_ENTANGLED, _SMALLEST_LOG_SD = 24, -12.0
+_SNAPSHOTS_PER_EFFECTIVE = 3.0
 
 
 @dataclass(frozen=True)
 class Snapshot:
-    """One draw's errors and their precision, its evidence, and each equation's divergence."""
+    """One draw's evidence, each error's log share of `noise`, and the coefficients that are on."""
 
-    residuals: np.ndarray
-    precision: Precision
     evidence: float
-    costs: np.ndarray
+    noise: np.ndarray
+    on: np.ndarray
 
-    @classmethod
-    def take(
-        cls,
-        point: Point,
-        errors: FactorErrors,
-        residuals: np.ndarray,
-        scales: RegressionScales | None,
-    ) -> Self:
-        """Measure a point of a model with factor errors."""
+
+@dataclass(frozen=True)
+class Gauge:
+    """Takes snapshots of a model with factor errors."""
+
+    errors: FactorErrors
+    residuals: Reader
+    loadings_sd: float
+    scales: RegressionScales | None
+
+    def __call__(self, point: Point) -> Snapshot:
+        """Measure a point."""
+        errors, residuals, loadings = self.errors, self.residuals(point), point["loadings"]
         weights, root, lower = errors.woodbury(point)
-        precision, included = (weights, root, -1.0), errors.noise.included > 0
-        conditional = np.maximum(weights - np.einsum("irt,irt->it", root, root), 0.0)
-        costs = np.zeros(len(weights)) if scales is None else _costs(point, scales, conditional)
-        log_det = np.log(weights[:, included]).sum() + np.log(errors.common.weights(point)).sum()
-        log_det -= 2.0 * np.log(np.einsum("aat->at", lower)).sum()
-        evidence = 0.5 * (log_det - quadratic_forms(precision, residuals, residuals)[0])
-        # What each date says about a log variance shrinks with the share of its shock that is seen.
-        seen = np.square(conditional[:, included] / weights[:, included]).mean(axis=1)
-        evidence -= _divergence(point, errors.noise, seen) + _divergence(point, errors.common, 1.0)
+        common, included = errors.common.weights(point), errors.noise.included > 0
+        inverse = np.linalg.inv(np.tril(lower.transpose(2, 0, 1)))  # of L, over (date, row, column)
+        factors = np.einsum("tra,rt->at", inverse, project(root, residuals))
+        shocks = residuals - loadings @ factors
+        # The precision of each error given all others, and its share in that of its own noise.
+        conditional = np.maximum(weights - np.einsum("irt,irt->it", root, root), 1e-12 * weights)
+        seen = conditional / (weights + 1e-300)
+        squares = weights * np.square(shocks)
+        series = 0.5 * (np.log(weights[:, included]).sum(axis=1) - squares.sum(axis=1))
+        assert errors.noise.nugget is not None
+        above_nugget = 1.0 - errors.noise.nugget[:, None] * errors.noise.usual_weights(point)
+        series -= _divergences(point, errors.noise, seen * above_nugget, squares / (seen + 1e-300))
+        signal = self.loadings_sd**2 * conditional @ np.square(factors).T
+        series -= 0.5 * (np.log1p(signal) + np.square(loadings / self.loadings_sd)).sum(axis=1)
+
+        known = np.maximum(1.0 - common * np.einsum("tra,tra->at", inverse, inverse), 1e-12)
+        common_squares = common * np.square(factors)
+        shared = 0.5 * (np.log(common) - common_squares).sum()
+        shared -= np.log(np.einsum("aat->at", lower)).sum()
+        shared -= _divergences(point, errors.common, known, common_squares / known).sum()
+        shared += self._entanglement(point, root, inverse, above_nugget, seen, known)
         if errors.noise.tails is not None:
-            shocks = residuals - point["loadings"] @ point["factors"]
-            evidence -= seen @ _tail_divergences(point, errors.noise, shocks)
-            evidence -= _tail_divergences(point, errors.common, point["factors"]).sum()
-        return cls(residuals, precision, evidence - costs.sum(), costs)
+            drawn = residuals - loadings @ point["factors"]
+            shares = np.square(seen[:, included]).mean(axis=1)
+            series -= shares * _tail_divergences(point, errors.noise, drawn)
+            shared -= _tail_divergences(point, errors.common, point["factors"]).sum()
+        on = np.empty(0, int)
+        if self.scales is not None:
+            costs, on = coefficient_costs(point, self.scales, conditional)
+            series -= costs
+        noise = _mean_log(shocks, included, 1.0 / (weights + 1e-300) * (1.0 - seen))
+        return Snapshot(series.sum() + shared, noise - _mean_log(residuals, included, 0.0), on)
 
-    def value_with(self, other: Self, rows: np.ndarray) -> float:
-        """Return the evidence, up to a constant, with these equations' coefficients of `other`."""
-        mixed = np.where(rows[:, None], other.residuals, self.residuals)
-        return -0.5 * quadratic_forms(self.precision, mixed, mixed)[0] - other.costs[rows].sum()
+    def _entanglement(
+        self,
+        point: Point,
+        root: np.ndarray,
+        inverse: np.ndarray,
+        above_nugget: np.ndarray,
+        seen: np.ndarray,
+        known: np.ndarray,
+    ) -> float:
+        """Return what `_divergences` count twice, as where the data show only a sum of variances.
 
-
-def gain_in_rows(old: Sequence[Snapshot], new: Sequence[Snapshot], rows: np.ndarray) -> float:
-    """Return the log evidence for the new coefficients of some equations over the old.
-
-    Each side's errors favour its own coefficients, so the two sides' verdicts are averaged. All
-    else cancels, which makes this far more precise than a difference of whole evidences.
-    """
-    return float(
-        np.mean(
-            [
-                judge.value_with(new[n - 1], rows) - judge.value_with(old[n - 1], rows)
-                for side in (old, new)
-                for n, judge in enumerate(side)
-            ]
+        It is the paths' mutual information, by Whittle's approximation.
+        """
+        noise, common = self.errors.noise, self.errors.common
+        rows = np.argsort(seen.sum(axis=1))[:_MOST_ENTANGLED]
+        units = above_nugget[rows] / (noise.weights(point)[rows] + 1e-300)
+        of_series = root[rows].transpose(2, 0, 1) * np.sqrt(np.maximum(units.T, 0.0))[..., None]
+        of_factors = inverse.transpose(0, 2, 1) * np.sqrt(common.weights(point).T)[..., None]
+        ties = np.concatenate([of_series, of_factors], axis=1)[::4]
+        information = 0.5 * np.square(ties @ ties.transpose(0, 2, 1)).mean(axis=0)
+        own = np.vstack([seen[rows] * above_nugget[rows], known])[:, ::4]
+        np.fill_diagonal(information, 0.5 * np.square(own).mean(axis=1))
+        rho, sigma = np.hstack(
+            [np.array(noise.parameters(point))[:, rows], common.parameters(point)]
         )
-    )
+        priors = (1.0 + rho**2 - 2.0 * rho * np.cos(_FREQUENCIES)[:, None]) / sigma**2
+        joint = information + priors[..., None] * np.eye(len(rho))
+        gains = np.log(np.einsum("wii->wi", joint)).sum(axis=1) - np.linalg.slogdet(joint)[1]
+        return float(0.5 * seen.shape[1] * np.average(gains, weights=np.sqrt(_FREQUENCIES)))
 
 
-def _costs(point: Point, scales: RegressionScales, weights: np.ndarray) -> np.ndarray:
-    """Return each equation's divergence: that of each coefficient, and the price of its scale."""
-    regression, prior = scales.regression, scales.read(point)
-    design, log_sd = regression.design(point), regression.prior_log_sd(point)
-    i, j = np.nonzero(log_sd > -12.0)
-    variance = np.exp(2.0 * log_sd[i, j])
-    information = (
-        (np.square(design) @ weights[..., None])[..., 0]
-        if len(design) > 1
-        else weights @ np.square(design[0]).T
-    )
-    signal = variance * information[i, j]
-    deviation = (regression.coefficients(point) - prior.mean)[i, j]
-    price = np.append(np.maximum(-prior.laws[:, LOG_PEAK] - 1.0, 0.0), 0.0)[prior.law[i, j]]
-    each = 0.5 * (np.log1p(signal) + deviation**2 / variance - 1.0) + price
-    return np.bincount(i, each * (signal > 1.0), len(weights))
+def selection_entropies(on: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+    """Return the places of coefficients that are on in some draws, and each one's entropy.
+
+    A mode gains that from the many ways in which its regressors can be chosen. Few draws
+    understate it, so compare equal numbers of them.
+    """
+    places, counts = np.unique(np.concatenate(on), return_counts=True)
+    return places, entr(counts / len(on)) + entr(1.0 - counts / len(on))
 
 
-def _divergence(point: Point, volatility: Volatility, seen: np.ndarray | float) -> float:
-    """Return the paths' divergence, were each date to hold the information `seen` / 2."""
-    rho, sigma = volatility.parameters(point)
+def lead_of(first: Sequence[Snapshot], second: Sequence[Snapshot]) -> tuple[float, float]:
+    """Return the log evidence of one mode over another, and its standard error."""
+    count, means, variance = min(len(first), len(second)), [], 0.0
+    for snapshots in (first, second):
+        values = np.array([each.evidence for each in snapshots])
+        _, entropies = selection_entropies([each.on for each in snapshots[-count:]])
+        means.append(values.mean() + entropies.sum())
+        variance += _SNAPSHOTS_PER_EFFECTIVE / len(values)
+    spread = np.concatenate([np.diff([x.evidence for x in each]) for each in (first, second)])
+    return means[0] - means[1], float(np.sqrt(0.5 * np.square(spread).mean() * variance))
+
+
+def _mean_log(values: np.ndarray, included: np.ndarray, more: np.ndarray | float) -> np.ndarray:
+    return np.log((np.square(values) + more)[:, included].mean(axis=1) + 1e-300)
+
+
+def _divergences(
+    point: Point, volatility: Volatility, seen: np.ndarray, squares: np.ndarray
+) -> np.ndarray:
     level = point["sv_level"][:, None] if volatility.level_sd > 0 else 0.0
-    standard = (point[f"{volatility.prefix}_log_variance"] - level) / sigma[:, None]
-    innovations = standard[:, 1:] - rho[:, None] * standard[:, :-1]
-    diagonal = 1.0 + rho**2 + 0.5 * seen * sigma**2
-    pivot = 0.5 * (diagonal + np.sqrt(np.maximum(diagonal**2 - 4.0 * rho**2, 0.0)))
-    return 0.5 * (
-        np.square(innovations).sum() - innovations.size + standard.shape[1] * np.log(pivot).sum()
-    )
+    deviations = point[f"{volatility.prefix}_log_variance"] - level
+    arrays = (deviations, *volatility.parameters(point), seen, squares)
+    return path_divergences(*map(np.ascontiguousarray, arrays))
+
+
+def coefficient_costs(
+    point: Point, scales: RegressionScales, weights: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return each equation's divergence, and the flat places of the coefficients that have any.
+
+    It is that of each coefficient, and the price of its scale.
+    """
+    regression = scales.regression
+    design, log_sd = regression.design(point), regression.prior_log_sd(point)
+    i, j = np.nonzero(log_sd > _SMALLEST_LOG_SD)
+    if len(design) == 1 and len(i) > log_sd.size // 16:
+        information = (weights @ np.square(design[0]).T)[i, j]
+    else:
+        regressors = design[np.minimum(i, len(design) - 1), j]
+        information = np.einsum("nt,nt,nt->n", regressors, regressors, weights[i])
+    variance = np.exp(2.0 * log_sd[i, j])
+    signal = variance * information
+    deviation = regression.coefficients(point)[i, j] - regression.prior_means(point)[i, j]
+    peaks = np.array([law[LOG_PEAK] for _, prior in scales.local for law in prior.laws(point)])
+    price = np.append(np.maximum(-peaks - 1.0, 0.0), 0.0)[scales.law[i, j]]
+    each, is_on = 0.5 * (np.log1p(signal) + deviation**2 / variance - 1.0) + price, signal > 1.0
+    places = (i * log_sd.shape[1] + j)[is_on & (price > 0.0)]
+    return np.bincount(i, each * is_on, len(weights)), places
 
 
 def _tail_divergences(point: Point, volatility: Volatility, shocks: np.ndarray) -> np.ndarray:

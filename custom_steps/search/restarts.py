@@ -3,89 +3,78 @@
 import numpy as np
 
 from pvar.custom_steps.base import Point
+from pvar.custom_steps.search.static import StaticFit, static_fits
+
+_FARTHEST = 5.0  # mean absolute errors, at which a series' outliers are cut off
 
 
 class Errors:
-    """A point's errors, with each date weighted so that no turbulent one decides alone."""
+    """A point's errors, with each date weighted so that no turbulent one decides alone.
+
+    Attributes
+    ----------
+    unit
+        The weighted errors, with outliers cut off and each series of length one.
+    """
 
     def __init__(self, point: Point, residuals: np.ndarray, included: np.ndarray) -> None:
-        self.point, self.residuals, self.included = point, residuals, included > 0
+        self.point, self.residuals = point, residuals
         squares = np.square(residuals) / (np.square(residuals).mean(axis=1)[:, None] + 1e-300)
         self.weights = included / np.sqrt(0.1 + squares.mean(axis=0))
+        weighted = residuals * self.weights
+        farthest = _FARTHEST * np.abs(weighted[:, included > 0]).mean(axis=1, keepdims=True)
+        self.unit = normalised(weighted.clip(-farthest, farthest))
 
-    def _slopes(self, values: np.ndarray, factors: np.ndarray) -> np.ndarray:
-        return np.linalg.lstsq((factors * self.weights).T, (values * self.weights).T)[0].T
+    def slopes(self, values: np.ndarray, regressors: np.ndarray) -> np.ndarray:
+        """Return the weighted least-squares coefficients, over (row of values, regressor)."""
+        return np.linalg.lstsq((regressors * self.weights).T, (values * self.weights).T)[0].T
 
-    def _unit(self, values: np.ndarray) -> np.ndarray:
-        weighted = values * self.weights
-        return weighted / (np.linalg.norm(weighted, axis=-1, keepdims=True) + 1e-300)
+    def variances(self, values: np.ndarray) -> np.ndarray:
+        """Return the weighted mean square of each row."""
+        squares = np.square(values * self.weights).sum(axis=-1)
+        return squares / np.square(self.weights).sum() + 1e-300
 
-    def _variances(self, values: np.ndarray) -> np.ndarray:
-        return (
-            np.square(values * self.weights).sum(axis=-1) / np.square(self.weights).sum() + 1e-300
-        )
-
-    def groups(self, rng: np.random.Generator) -> list[np.ndarray]:
-        """Return disjoint masks of series that move together, around ones that factors explain."""
-        point, unit = self.point, self._unit(self.residuals)
-        noise = self._variances(self.residuals - point["loadings"] @ point["factors"])
-        seeds = np.flatnonzero(noise < 0.2 * self._variances(self.residuals))
-        free, groups = np.ones(len(unit), dtype=bool), []
+    def groups(self, rng: np.random.Generator) -> list[tuple[int, np.ndarray]]:
+        """Return series that the factors explain, with disjoint masks of those that move alike."""
+        seeds = np.flatnonzero(self._noise() < 0.25 * self.variances(self.residuals))
+        free, groups = np.ones(len(self.unit), dtype=bool), []
         for seed in rng.permutation(seeds):
-            group = np.abs(unit @ unit[seed]) > rng.uniform(0.45, 0.75)
-            if free[group].mean() > 0.8 and (group & free).sum() > 1:
-                groups.append(group & free)
+            group = np.abs(self.unit @ self.unit[seed]) > rng.uniform(0.55, 0.75)
+            if free[seed] and free[group].mean() > 0.8 and (group & free).sum() > 1:
+                groups.append((int(seed), group & free))
                 free &= ~group
         return groups
 
-    def slopes_on(self, regressors: np.ndarray) -> np.ndarray:
-        """Return the slope of each series' errors on its row of `regressors`."""
-        x = regressors * self.weights**2
-        return (x * self.residuals).sum(axis=-1) / ((x * regressors).sum(axis=-1) + 1e-300)
+    def other_factors(self) -> list[StaticFit]:
+        """Return the static fit of the present factors, and then its rivals from the best down."""
+        loadings = self.point["loadings"] * np.sqrt(self.variances(self.point["factors"]))
+        lengths = np.sqrt(np.square(loadings).sum(axis=1) + self._noise())
+        return static_fits(self.unit @ self.unit.T, loadings / lengths[:, None])
 
-    def best_predictor(
-        self, rows: np.ndarray, regressors: np.ndarray, rng: np.random.Generator
-    ) -> int:
-        """Return a regressor that predicts much of these series' errors."""
-        shared = np.square(self._unit(self.residuals[rows]) @ self._unit(regressors).T).sum(axis=0)
-        return int(np.argmax(np.log(shared + 1e-300) + 0.2 * rng.gumbel(size=len(shared))))
-
-    def with_new_factor(self, factor: int, tried: list[int], rng: np.random.Generator) -> Point:
-        """Replace a factor by the errors of a series that has much in common with many others.
-
-        The series is unlike that factor and those `tried` before, and is added to these.
-        """
-        point, factors = self.point, self.point["factors"].copy()
-        others = np.delete(factors, factor, axis=0)
-        left = np.vstack([self.residuals, factors[factor]])
-        left -= self._slopes(left, others) @ others
-        shared = np.minimum(np.square(self._unit(left) @ self._unit(left[:-1]).T), 1.0 - 1e-6)
-        np.fill_diagonal(shared, 0.0)
-        gains = -np.log1p(-shared[:-1]).sum(axis=1) * (1.0 - shared[-1])
-        gains *= np.square(1.0 - shared[tried]).prod(axis=0)
-        gains[tried] = 0.0
-        chosen = int(np.argmax(np.log(gains + 1e-9) + 0.15 * rng.gumbel(size=len(gains))))
-        tried.append(chosen)
-
-        factors[factor] = left[chosen] / np.sqrt(self._variances(left[chosen]))
-        loadings = np.ascontiguousarray(self._slopes(self.residuals, factors))
-        variances = self._variances(self.residuals - loadings @ factors)
-        variances[chosen] = self._variances(left[chosen]) * (1.0 - shared[chosen].max()) / 2
+    def with_factors(self, fit: StaticFit, present: StaticFit, rng: np.random.Generator) -> Point:
+        """Return the variables that change if one static fit takes the place of the present one."""
+        point, variances = self.point, self.variances(self.residuals)
+        sizes = np.sqrt(self.variances(point["factors"]))
         common = point["factor_log_variance"].copy()
-        common[factor] = rng.normal(0.0, 0.1, common.shape[1])
-        new = {"factors": factors, "loadings": loadings, "factor_log_variance": common}
-        return new | self._noise_of(variances, rng)
+        sizes[fit.new], common[fit.new] = 1.0, rng.normal(0.0, 0.1, common.shape[1])
+        loadings = np.ascontiguousarray(fit.loadings * np.sqrt(variances)[:, None] / sizes)
+        new = {"loadings": loadings, "factor_log_variance": common}
+        return new | self._noise_of(fit.noise * variances, present.noise * variances, rng)
 
     def without_factors(self, rows: np.ndarray, rng: np.random.Generator) -> Point:
         """Make the errors of some series independent."""
+        variances = np.where(rows, self.variances(self.residuals), self._noise())
         loadings = self.point["loadings"] * ~rows[:, None]
-        variances = self._variances(self.residuals - loadings @ self.point["factors"])
-        return {"loadings": loadings} | self._noise_of(variances, rng)
+        return {"loadings": loadings} | self._noise_of(variances, self._noise(), rng)
 
-    def _noise_of(self, variances: np.ndarray, rng: np.random.Generator) -> Point:
+    def _noise(self) -> np.ndarray:
+        return self.variances(self.residuals - self.point["loadings"] @ self.point["factors"])
+
+    def _noise_of(
+        self, variances: np.ndarray, before: np.ndarray, rng: np.random.Generator
+    ) -> Point:
         """Shift each log variance to its new size, and flatten those that move far."""
         point = self.point
-        before = self._variances(self.residuals - point["loadings"] @ point["factors"])
         shift, path = np.log(variances / before), point["sv_log_variance"]
         far, flat = np.abs(shift) > 1.0, np.log(variances)[:, None] + rng.normal(0, 0.1, path.shape)
         return {
@@ -93,3 +82,8 @@ class Errors:
             "sv_level": np.where(far, np.log(variances), point["sv_level"] + shift),
             "sv_sigma_log__": np.where(far, np.log(0.3), point["sv_sigma_log__"]),
         }
+
+
+def normalised(values: np.ndarray) -> np.ndarray:
+    """Return rows of length one."""
+    return values / (np.linalg.norm(values, axis=-1, keepdims=True) + 1e-300)

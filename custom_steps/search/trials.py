@@ -1,151 +1,175 @@
-"""Trials of other modes, each kept if it has more evidence than the one before."""
+"""Trials of other factors, each kept if it has more evidence than the one before."""
 
-from collections import defaultdict
-from collections.abc import Generator, Iterator, Sequence
-from itertools import count
+from collections.abc import Generator, Iterator
+from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
-from pymc.step_methods.compound import BlockedStep
 
-from pvar.custom_steps.base import Sampler
-from pvar.custom_steps.drift.states import DriftingRegression
-from pvar.custom_steps.errors.factors import FactorStep
-from pvar.custom_steps.priors.local_scales import RegressionScales
-from pvar.custom_steps.search.dynamics import Dynamics
-from pvar.custom_steps.search.evidence import Snapshot, gain_in_rows
-from pvar.custom_steps.search.restarts import Errors
+from pvar.custom_steps.base import Point, Sampler
+from pvar.custom_steps.coefficients.sparse_moves import SelectionStep
+from pvar.custom_steps.errors.factors import LoadingsStep
+from pvar.custom_steps.errors.rivals import RivalStep
+from pvar.custom_steps.search.chain import STAGE, SearchingChain
+from pvar.custom_steps.search.evidence import Snapshot, lead_of
+from pvar.custom_steps.search.groups import GroupTrials
+from pvar.custom_steps.search.static import StaticFit, are_alike
 from pvar.custom_steps.workspace import Workspace
 
 SEARCH_SHARE = 0.7  # of the warm-up
-_SHORTEST_SEARCH = 200
-_SETTLING, _STAGE, _MOST_STAGES = 60, 12, 6  # sweeps before any trial, in a stage, and of a trial
-_SHARE_FOR_FACTORS = 0.6  # of the sweeps. The rest try other dynamics for groups of series
-
-Stage = Generator[None, None, list[Snapshot]]
+_SHORTEST_SEARCH, _SETTLING, _MOST_STAGES = 200, 4 * STAGE, 5
+_SHARE_FOR_FACTORS, _MOST_RIVALS = 0.55, 3  # of the sweeps at most, and those kept for a race
+_MOST_FAILURES = 8  # in a row, after which the static model's further fits are passed over
+# By how much a new mode may trail, since its regressors have not been searched yet.
+_ALLOWANCE = 30.0
+_SURE, _HOME = 3.0, 2.0  # standard errors, and log points
 
 
 def search_for(sampler: Sampler, workspace: Workspace, sweeps: int) -> Iterator[None] | None:
-    """Return a search that opens a warm-up, if the model has factors to choose and there is time.
+    """Return a search for a warm-up, if the model has factors to choose and there is time.
 
     It changes the workspace, and yields after each sweep. The caller stops it after `sweeps`.
     """
-    step = next((each for each in sampler.methods if isinstance(each, FactorStep)), None)
+    step = next((each for each in sampler.methods if isinstance(each, LoadingsStep)), None)
     if step is None or sweeps < _SHORTEST_SEARCH:
         return None
     n_series, n_factors = workspace["loadings"].shape
-    return FactorSearch(sampler, workspace, step).run(sweeps) if n_series > n_factors + 1 else None
+    if n_series <= n_factors + 1:
+        return None
+    return FactorSearch(SearchingChain(sampler, workspace, step, sweeps)).run()
+
+
+@dataclass(eq=False)
+class Mode:
+    """A point in a mode, the snapshots taken there, and whether the search began in it."""
+
+    point: Point
+    snapshots: list[Snapshot]
+    is_first: bool = False
+
+    def is_like(self, other: "Mode") -> bool:
+        """Tell whether the two have the same factors."""
+        return _have_same_factors(self.snapshots, other.snapshots)
 
 
 class FactorSearch:
     """A search that a chain makes on its own, with its own random numbers.
 
     With more groups of correlated series than factors, a chain keeps the factors that it finds
-    first. And where a factor is predictable, either all its series have lags for that, or none.
-
-    Parameters
-    ----------
-    sampler, workspace
-        The chain.
-    step
-        Its step for the factors, which lends its generator.
+    first. The search tries those that a static model ranks highest. The best few take turns until
+    one is clearly ahead, and under a very sparse prior their groups try other regressors.
     """
 
-    def __init__(self, sampler: Sampler, workspace: Workspace, step: FactorStep) -> None:
-        self.sampler, self.workspace, self.rng = sampler, workspace, step.rng
-        self.errors, self.residuals, self.done = step.errors, step.residuals, 0
-        errors = [getattr(each, "errors", None) for each in sampler.methods]
-        first = next(i for i, each in enumerate(errors) if each is step.errors)
-        self.coefficient_steps, self.error_steps = sampler.methods[:first], sampler.methods[first:]
-        found = (getattr(step, "scales", None) for step in self.coefficient_steps)
-        self.scales = next((each for each in found if isinstance(each, RegressionScales)), None)
+    def __init__(self, chain: SearchingChain) -> None:
+        self.chain = chain
+        steps = (step for step in chain.coefficient_steps if isinstance(step, SelectionStep))
+        has_groups = any(isinstance(step, RivalStep) for step in chain.coefficient_steps)
+        self.selection = next(steps) if has_groups else None
 
-    def run(self, sweeps: int) -> Iterator[None]:
-        """Yield after each sweep, without end. No trial is open after `sweeps` of them."""
-        yield from self._sweep(_SETTLING)
-        scales = self.scales
-        if scales is None or not scales.local or isinstance(scales.regression, DriftingRegression):
-            yield from self._try_factors(sweeps)
-        else:
-            yield from self._try_factors(int(sweeps * _SHARE_FOR_FACTORS))
-            while self.done + 5 * _STAGE <= sweeps:
-                yield from self._try_dynamics(scales)
+    def run(self) -> Iterator[None]:
+        """Yield after each sweep, without end. No trial is open once no sweeps are left."""
+        chain, spare = self.chain, int((1.0 - _SHARE_FOR_FACTORS) * self.chain.left)
+        yield from chain.sweep(_SETTLING)
+        modes = yield from self._try_factors(spare)
+        modes = yield from self._race(modes, chain.left * 3 // 4)
+        if len(modes) > 1 and self.selection:
+            modes, each = modes[:2], chain.left // 6
+            for mode in modes:
+                yield from self._try_groups(mode, chain.left - each)
+                mode.snapshots = []
+        modes = yield from self._race(modes, 0)
+        yield from self._try_groups(modes[0], 0)
         while True:
-            yield from self._sweep(1)
+            yield from chain.sweep(1)
 
-    def _try_factors(self, end: int) -> Iterator[None]:
-        n_factors, tried = len(self.workspace["factors"]), defaultdict[int, list[int]](list)
-        for trial in count():
-            if self.done + (_MOST_STAGES + 2) * _STAGE >= end:
-                return
-            if (factor := trial % n_factors) == 0:  # the mode has had time to improve
-                best = _evidences((yield from self._stage(2 * _STAGE)))
-            kept = dict(self.workspace)
-            self.workspace.update(self._errors().with_new_factor(factor, tried[factor], self.rng))
-            yield from self._sweep(_STAGE // 2, self.error_steps)
-            stages = [_evidences((yield from self._stage(_STAGE // 2)))]
-            while len(stages) < _MOST_STAGES and not _is_hopeless(stages, best):
-                stages.append(_evidences((yield from self._stage(_STAGE))))
-            latest = np.concatenate(stages[-2:])
-            if len(stages) == _MOST_STAGES and latest.mean() > best.mean():
-                best = latest
-            else:
-                self.workspace.update(kept)
+    def _try_factors(self, spare: int) -> Generator[None, None, list[Mode]]:
+        """Return the best few modes that are found before only `spare` sweeps are left."""
+        chain, tried, failures = self.chain, list[StaticFit](), 0
+        snapshots = yield from chain.stage()
+        best, others = Mode(chain.point(), snapshots, is_first=True), list[Mode]()
+        while chain.left - (_MOST_STAGES + 2) * STAGE >= spare and failures < _MOST_FAILURES:
+            yield from self._visit(best, 1)
+            del best.snapshots[: -2 * STAGE]  # since it may still be rising
+            errors = chain.errors()
+            present, *fits = errors.other_factors()
+            untried = (x for x in fits if not any(x.is_like(other) for other in tried))
+            if (fit := next(untried, None)) is None:
+                break
+            tried += [present, fit]
+            chain.workspace.update(errors.with_factors(fit, present, chain.rng))
+            trial, failures = (yield from self._settle(best)), failures + 1
+            if trial and lead_of(trial.snapshots, best.snapshots)[0] > 0.0:
+                best, trial, failures = trial, best, 0
+            if trial:
+                others.append(trial)
+        others = [x for x in others if not _trails(x.snapshots, best, 0.0)]
+        others.sort(key=lambda x: -lead_of(x.snapshots, best.snapshots)[0])
+        return [best, *others[:_MOST_RIVALS]]
 
-    def _try_dynamics(self, scales: RegressionScales) -> Iterator[None]:
-        """Give every group other regressors, and keep them in those that gain."""
-        workspace, old = self.workspace, (yield from self._stage(_STAGE))
-        errors, kept, trial = (
-            self._errors(),
-            Dynamics(workspace, scales),
-            Dynamics(workspace, scales),
-        )
-        groups, alone = errors.groups(self.rng), np.zeros(len(trial.coef), dtype=bool)
-        for rows in groups:
-            if (choice := self.rng.random()) < 0.7:
-                trial.vary(rows, errors, self.rng)
-            else:
-                trial.switch_off(rows[:, None])
-                alone |= rows & (choice < 0.85)
-        workspace.update(trial.entries())
-        if alone.any():  # these take the regressors that they would take without the others
-            independent = self._errors().without_factors(alone, self.rng)
-            workspace.update(independent)
-            yield from self._sweep(_STAGE // 2, self.coefficient_steps)
-            workspace.update({name: errors.point[name] for name in independent})
-        yield from self._sweep(_STAGE // 3, self.error_steps)
-        yield from self._sweep(2 * _STAGE)
-        new, trial = (yield from self._stage(_STAGE)), Dynamics(workspace, scales)
-        for rows in groups:
-            if not gain_in_rows(old, new, rows) > 0.0:
-                trial.copy_rows(kept, rows)
-        workspace.update(trial.entries())
-        yield from self._sweep(_STAGE // 6, self.error_steps)
+    def _settle(self, best: Mode) -> Generator[None, None, Mode | None]:
+        """Let new factors settle, and return their mode unless it is hopeless or the old one."""
+        chain = self.chain
+        yield from chain.sweep(STAGE // 2, chain.error_steps)
+        yield from chain.sweep(STAGE // 2)
+        stages = [(yield from chain.stage())]
+        evidences = [snapshot.evidence for snapshot in stages[0]]
+        rise = 4.0 * len(evidences) * np.polyfit(np.arange(len(evidences)), evidences, 1)[0]
+        while not (
+            _trails(stages[-1], best, rise) or _have_same_factors(stages[-1], best.snapshots)
+        ):
+            if len(stages) == _MOST_STAGES:
+                return Mode(chain.point(), stages[-2] + stages[-1])
+            stages.append((yield from chain.stage()))
+            rise = 2.0 * lead_of(stages[-1], stages[-2])[0]
+        return None
 
-    def _errors(self) -> Errors:
-        point = dict(self.workspace)
-        return Errors(point, self.residuals(self.workspace), self.errors.noise.included)
+    def _try_groups(self, mode: Mode, spare: int) -> Iterator[None]:
+        chain = self.chain
+        chain.workspace.update(mode.point)
+        if self.selection:
+            yield from GroupTrials(chain, self.selection).run(spare)
+        mode.point = chain.point()
 
-    def _sweep(self, sweeps: int, steps: Sequence[BlockedStep] | None = None) -> Iterator[None]:
-        for _ in range(sweeps):
-            self.sampler.sweep(self.workspace, steps)
-            self.done += 1
-            yield
+    def _visit(self, mode: Mode, stages: int) -> Iterator[None]:
+        self.chain.workspace.update(mode.point)
+        mode.snapshots += yield from self.chain.stage(stages)
+        mode.point = self.chain.point()
 
-    def _stage(self, sweeps: int) -> Stage:
-        snapshots, point = [], self.workspace
-        for _ in range(sweeps):
-            yield from self._sweep(1)
-            snapshots.append(Snapshot.take(point, self.errors, self.residuals(point), self.scales))
-        return snapshots
+    def _race(self, modes: list[Mode], spare: int) -> Generator[None, None, list[Mode]]:
+        """Run modes in turn, and return those that do not fall clearly behind, the best first.
 
-
-def _evidences(snapshots: list[Snapshot]) -> np.ndarray:
-    return np.array([each.evidence for each in snapshots])
+        It leaves a sweep over, in which the caller can return to that one.
+        """
+        while len(modes) > 1 and self.chain.left - 2 * STAGE * len(modes) > spare:
+            for mode in modes:
+                yield from self._visit(mode, 2)
+            modes.sort(key=partial(_standing, against=modes[0]), reverse=True)
+            ahead = modes[:1]
+            for mode in modes[1:]:
+                lead, error = lead_of(_settled(mode), _settled(modes[0]))
+                rise = _ALLOWANCE * STAGE / len(mode.snapshots)  # that may be yet to come
+                if lead + rise + _SURE * error > 0.0 and not any(map(mode.is_like, ahead)):
+                    ahead.append(mode)
+            modes = ahead
+        return modes
 
 
-def _is_hopeless(stages: list[np.ndarray], best: np.ndarray) -> bool:
-    """Return whether a trial would stay behind even if it went on rising as it last did."""
-    if len(stages) < 2:
-        return False
-    latest, rise = stages[-1].mean(), max(stages[-1].mean() - stages[-2].mean(), 0.0)
-    return not latest + rise + best.std() > best.mean()
+def _have_same_factors(first: list[Snapshot], second: list[Snapshot]) -> bool:
+    return are_alike(
+        *(np.mean([x.noise for x in each[-STAGE:]], axis=0) for each in (first, second))
+    )
+
+
+def _settled(mode: Mode) -> list[Snapshot]:
+    return mode.snapshots[len(mode.snapshots) // 8 :]
+
+
+def _standing(mode: Mode, against: Mode) -> float:
+    """Return a mode's lead. The first one is given a little more, for the searches that it won."""
+    return lead_of(_settled(mode), _settled(against))[0] + _HOME * mode.is_first
+
+
+def _trails(snapshots: list[Snapshot], best: Mode, rise: float) -> bool:
+    """Tell whether a mode would stay clearly behind, even after a further `rise`."""
+    lead, error = lead_of(snapshots, best.snapshots)
+    return not lead + max(rise, 0.0) + 1.5 * error + _ALLOWANCE > 0.0

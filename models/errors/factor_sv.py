@@ -14,6 +14,7 @@ import xarray as xr
 from pvar.core import checks, limits
 from pvar.core.specification import instance, part
 from pvar.custom_steps.base import Point
+from pvar.custom_steps.coefficients.sparse_moves import SelectionStep
 from pvar.custom_steps.errors.factors import (
     FactorErrors,
     FactorStep,
@@ -22,6 +23,8 @@ from pvar.custom_steps.errors.factors import (
     idiosyncratic_shocks,
     noise_precision,
 )
+from pvar.custom_steps.errors.marginal_factors import MarginalFactorStep
+from pvar.custom_steps.errors.rivals import RivalStep, has_rivals
 from pvar.custom_steps.errors.tails import OutlierSourceStep, tail_steps
 from pvar.custom_steps.errors.volatility import Volatility, VolatilityStep
 from pvar.custom_steps.kernels.equations import Precision
@@ -110,6 +113,16 @@ class FactorSV(Errors):
         errors = self._errors(design)
         return errors.precision if self.factors else partial(noise_precision, errors.noise)
 
+    def sweep(self, design: Design, steps: list[Step]) -> list[Step]:
+        """Return the steps, with one for rival sets of regressors if the prior is very sparse."""
+        for place, step in enumerate(steps):
+            if isinstance(step, SelectionStep) and has_rivals(step.regression):
+                noise = steps[-1]
+                assert isinstance(noise, VolatilityStep)
+                rivals = RivalStep(step.regression, noise, design.lags)
+                return [*steps[: place + 1], rivals, *steps[place + 1 :]]
+        return steps
+
     def declare(
         self, design: Design, drift: Drift | None, fitted: Tensor, residuals: Reader
     ) -> list[Step]:
@@ -127,11 +140,15 @@ class FactorSV(Errors):
                 "loadings", 0.0, np.float64(self.loadings_sd), dims=("equation", "factor")
             )
             fitted = fitted + loadings @ factors
-            shocks = partial(idiosyncratic_shocks, residuals)
+            shocks, shape = (
+                partial(idiosyncratic_shocks, residuals),
+                (design.n_series, self.factors),
+            )
             steps = [
                 FaintNoiseStep(errors, residuals),
+                MarginalFactorStep(errors, residuals, shape, self.loadings_sd),
                 FactorStep(errors, residuals),
-                LoadingsStep(errors, residuals, (design.n_series, self.factors), self.loadings_sd),
+                LoadingsStep(errors, residuals, shape, self.loadings_sd),
                 *([OutlierSourceStep(errors, shocks)] if self.volatility.tails else []),
                 *tail_steps(errors.common, itemgetter("factors")),
                 VolatilityStep(errors.common, itemgetter("factors"), np.ones(self.factors)),

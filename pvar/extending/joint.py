@@ -84,6 +84,7 @@ class JointTest:
             if isinstance(step, DearStep):
                 step.share = 1.0
             start_chain(step, np.random.default_rng([self.seed + 1, position]), 0, sweeps)
+            step.stop_tuning()
         moved = []
         with single_thread():
             for start, data in zip(self.points, self.data, strict=True):

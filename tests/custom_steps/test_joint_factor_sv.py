@@ -13,6 +13,8 @@ from pvar.custom_steps import (
     FaintNoiseStep,
     GammaScaleStep,
     LoadingsStep,
+    MarginalFactorStep,
+    RivalStep,
     SelectionStep,
     VolatilityStep,
 )
@@ -72,6 +74,58 @@ def test_the_column_step_of_many_series_keeps_the_joint_distribution(joint, monk
 def test_the_selection_moves_serve_the_other_sparse_priors(prior):
     joint = JointTest(pvar.VAR(2, prior, pvar.CholeskySV(prior, MILD)).build(noise(14, 3)))
     assert joint.discrepancy(joint.steps(SelectionStep, ColumnStep), sweeps=2) < LIMIT
+
+
+@pytest.mark.slow
+def test_the_moves_without_factors_keep_the_joint_distribution(joint, monkeypatch):
+    monkeypatch.setattr("pvar.custom_steps.errors.marginal_factors._TWINS", 0.0)
+    steps = joint.steps(MarginalFactorStep, FactorStep)
+    assert joint.discrepancy(steps) < LIMIT
+    for wrong in [(2.0, 0.5, 0.8), (1.5, 0.8, 0.8), (1.5, 0.5, 0.9)]:
+        monkeypatch.setattr(steps[0], "prior", wrong)
+        assert joint.discrepancy(steps) > LIMIT
+
+
+def with_rivals(model, data, monkeypatch):
+    """Return a test of a mild prior's `RivalStep`, with every regressor among its candidates."""
+    monkeypatch.setattr("pvar.custom_steps.errors.rivals._LARGEST_SHAPE", 1.0)
+    monkeypatch.setattr("pvar.custom_steps.errors.marginal_factors._TWINS", 0.0)
+    joint = JointTest(model.build(data))
+    (step,) = joint.steps(RivalStep)
+    width = step.regression.prior_mean.shape[1]
+    step.columns[:, :width], step.visits[:, :width] = np.arange(width), 0.5
+    return joint
+
+
+@pytest.mark.slow
+def test_the_rival_step_keeps_the_joint_distribution(monkeypatch):
+    joint = with_rivals(replace(MODEL, prior=pvar.DirichletLaplace(0.1)), DATA, monkeypatch)
+    steps = joint.steps(RivalStep, FactorStep)
+    assert joint.discrepancy(steps) < LIMIT
+    monkeypatch.setattr(RivalStep, "_own_shocks", lambda self, residuals, precision: residuals)
+    assert joint.discrepancy(steps) > LIMIT
+
+
+@pytest.mark.slow
+def test_the_draws_of_groups_alone_keep_it(monkeypatch):
+    faint = with_errors(factors=1, loadings_sd=3.0)
+    joint = with_rivals(replace(faint, prior=pvar.DirichletLaplace(0.1)), DATA, monkeypatch)
+    steps = joint.steps(RivalStep, FactorStep)
+    monkeypatch.setattr(RivalStep, "_rounds", lambda self: np.zeros(3, np.int64))
+    steps[0].vars, steps[0].n_groups = steps[0].vars[:4], 10
+    assert joint.discrepancy(steps) < LIMIT
+
+
+@pytest.mark.slow
+def test_both_steps_serve_tails_excluded_dates_and_excluded_lags(monkeypatch):
+    errors = pvar.FactorSV(2, 0.8, replace(MILD, tails=pvar.StudentT()))
+    excluded = pvar.ExcludedLags(by_equation={"s0": ["s2"]})
+    model = pvar.VAR(
+        1, pvar.NormalGamma(0.1, lagwise=False, global_prior=(5, 5)), errors, excluded_lags=excluded
+    )
+    design = model.design(noise(14, 3), exclude=("1981Q2", "1981Q2"))
+    joint = with_rivals(model, design, monkeypatch)
+    assert joint.discrepancy(joint.steps(RivalStep, MarginalFactorStep, FactorStep)) < LIMIT
 
 
 def test_it_fails_if_the_factors_are_not_redrawn(joint):

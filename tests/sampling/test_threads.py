@@ -1,3 +1,6 @@
+import multiprocessing
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,6 +12,7 @@ from pvar.custom_steps import series_blocks
 from pvar.custom_steps.kernels.numerics.stream import Stream
 from pvar.custom_steps.series_blocks import blocks_of, by_series
 from pvar.custom_steps.workspace import Workspace
+from tests.support.fitting import noise, quick_fit
 
 
 @pytest.mark.parametrize("shape", [(209, 222), (3, 50_000), (1, 90_000), (1000, 200), (72, 223)])
@@ -48,6 +52,7 @@ def test_the_draws_are_the_same_on_any_number_of_cores_and_in_any_order(monkeypa
     def end_of_chain(cores):
         for seed, step in enumerate(sampler.methods):
             step.rng = np.random.default_rng(seed)
+        sampler.reset_tuning()
         workspace = Workspace(sampler.dispersed(start, 0))
         with threads.using(cores):
             for _ in range(10):
@@ -64,3 +69,18 @@ def test_the_draws_are_the_same_on_any_number_of_cores_and_in_any_order(monkeypa
     monkeypatch.setattr(threads, "share", backwards)
     np.testing.assert_equal(end_of_chain(1), alone)
     assert len(kernels) >= 3
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("mp_ctx", ["fork", "spawn"])
+def test_a_fit_gives_its_idle_cores_to_its_chains(mp_ctx, monkeypatch):
+    if mp_ctx not in multiprocessing.get_all_start_methods():
+        pytest.skip("this system does not fork")
+    data, model = noise(420, 40), pvar.VAR(1, pvar.DirichletLaplace(1e-4), pvar.FactorSV(1))
+    given, using = [], threads.using
+    monkeypatch.setattr(threads, "using", lambda cores: given.append(cores) or using(cores))
+    fit = partial(quick_fit, model, data, draws=3, tune=3, thin=1, mp_ctx=mp_ctx)
+    alone, shared = (fit(chains=1, cores=cores).posterior for cores in (1, 3))
+    assert set(given) == {1, 3}
+    assert alone.equals(shared)
+    assert fit(chains=2, cores=1).posterior.equals(fit(chains=2, cores=4).posterior)
