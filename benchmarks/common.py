@@ -29,11 +29,11 @@ def parser(description: str | None) -> argparse.ArgumentParser:
     return arguments
 
 
-def fred_panel(file: Path | str) -> pd.DataFrame:
-    """Return the 209 series that are complete over 1959Q3-2015Q4, standardised."""
+def fred_panel(file: Path | str, start: str = "1959Q3", end: str = "2015Q4") -> pd.DataFrame:
+    """Return the series that are complete over a span, standardised. By default they are 209."""
     logging.getLogger("pvar.data").setLevel("ERROR")
     warnings.simplefilter("ignore", pvar.ModelWarning)  # the panel has trending series
-    data = pvar.read_fred(file, start="1959Q3", end="2015Q4", balanced=True)
+    data = pvar.read_fred(file, start=start, end=end, balanced=True)
     return (data - data.mean()) / data.std()
 
 

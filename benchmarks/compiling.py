@@ -10,7 +10,7 @@ from tempfile import TemporaryDirectory
 from benchmarks.common import baseline, seconds
 
 _FIT = (
-    "import pvar; pvar.models.{}().fit(pvar.datasets.us_macro(), 5, tune=60, chains=1, "
+    "import pvar; pvar.models.{}().fit(pvar.datasets.us_macro(), 5, tune=60, thin=1, chains=1, "
     "progressbar=False, compute_convergence_checks=False)"
 )
 

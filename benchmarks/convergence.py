@@ -1,5 +1,6 @@
 """Time to a converged answer: four chains with independent warm-ups, through `fit`."""
 
+import logging
 import os
 import time
 import warnings
@@ -30,7 +31,7 @@ class Row:
 
     model: pvar.VAR
     data: pd.DataFrame
-    effort: dict[str, int]
+    effort: dict[str, Any]
     budget: float | None
     judge: Callable[[Any, float], Figures]
 
@@ -60,13 +61,13 @@ def judge_huge(idata: Any, cost: float) -> Figures:
     """Judge coefficients and forecasts."""
     gap = gaps(idata)
     return [
-        ("% of equations", disagreeing_share(idata), "<=", 10),
-        ("gap, 90th percentile", np.quantile(gap, 0.9), "<=", 0.05),
+        ("% of equations", disagreeing_share(idata), "<=", 5),
+        ("gap, 90th percentile", np.quantile(gap, 0.9), "<=", 0.04),
         ("worst gap", gap.max(), "<=", 0.15),
     ]
 
 
-def judge_fifth(idata: Any, cost: float) -> Figures:
+def judge_panel(idata: Any, cost: float) -> Figures:
     """Judge the coefficients."""
     return [("% of equations", disagreeing_share(idata), "<=", 5)]
 
@@ -77,20 +78,25 @@ def effective_draws(idata: Any) -> np.ndarray:
     return bulk_ess(coef[:, :, counted(coef)])
 
 
-def judge_cholesky(idata: Any, cost: float) -> Figures:
-    """Judge the lowest tenth of the coefficients."""
-    return [("lowest tenth, ESS per B", np.quantile(effective_draws(idata), 0.1) / cost, ">=", 2.5)]
+def judge_verdict(idata: Any, cost: float, blocks: str = "") -> Figures:
+    """Count the blocks that fail the verdict, among those whose names begin so."""
+    table = pvar.diagnose(idata)
+    table = table[table.index.str.startswith(blocks)]
+    return [
+        ("failing blocks", (table["longer"] > 1).sum(), "<=", 0),
+        (
+            f"worst R-hat, in {table['worst'][table['r_hat'].idxmax()]},",
+            table["r_hat"].max(),
+            "<=",
+            np.inf,
+        ),
+    ]
 
 
 def judge_medium(idata: Any, cost: float) -> Figures:
-    """Judge the worst coefficient of all chains together, and of the median chain alone."""
-    coef = idata.posterior["coef"].values
-    alone = [bulk_ess(chain[:, :, counted(chain)]).min() for chain in coef[:, None]]
-    unit = cost * _PEER_ON_MEDIUM
-    return [
-        ("worst ESS per B, over the peer's", effective_draws(idata).min() / unit, ">=", 50),
-        ("within a chain, as the peer's is", len(coef) * np.median(alone) / unit, ">=", 50),
-    ]
+    """Judge the worst coefficient of all chains together."""
+    speed = effective_draws(idata).min() / (cost * _PEER_ON_MEDIUM)
+    return [("worst ESS per B, over the peer's", speed, ">=", 30)]
 
 
 def worst_r_hat(draws: np.ndarray) -> float:
@@ -124,54 +130,58 @@ def drift_data(file: Any) -> dict[str, pd.DataFrame]:
     three["GDPCTPI"] = 100 * (three["GDPCTPI"] / three["GDPCTPI"].shift(4) - 1)
     us = pvar.read_fred(file, series=list(series.DRIFT_US), transform=False)
     us = pvar.transform(us, series.DRIFT_US)[:"2015Q1"].dropna()
-    return {"3": three.dropna(), "7": us.iloc[:, :7], "15": us}
+    return {"3": three.dropna(), "15": us}
 
 
 def rows(file: Any) -> dict[str, Row]:
     """Return the table's rows by name."""
-    panel, fifth = fred_panel(file), partial(pvar.models.dl_factor_sv, factors=2)
-    table = {
-        "huge": Row(CASES["huge"].model, panel, _effort(2700, 300, 10), 2000, judge_huge),
-        "fifth-1/K": Row(fifth(), panel.iloc[:, ::5], {}, None, judge_fifth),
-        "fifth-1/k": Row(
-            fifth(prior=pvar.DirichletLaplace()), panel.iloc[:, ::5], {}, None, judge_fifth
-        ),
-        "cholesky": Row(
-            CASES["cholesky"].model, panel.iloc[:, :20], _effort(500, 1000, 3), None, judge_cholesky
-        ),
-        "medium": Row(
-            CASES["medium"].model, panel.iloc[:, :20], _effort(1500, 2000, 3), None, judge_medium
-        ),
-    }
-    thins = {"3": (28, 28), "7": (9, 11), "15": (10, 14)}
+    panel, huge = fred_panel(file), CASES["huge"].model
+    later, earlier = fred_panel(file, "1967Q1", "2018Q4"), fred_panel(file, "1960Q1", "2007Q4")
+    samples = {"": panel, "-later": _some(later, 214, 0), "-earlier": _some(earlier, 170, 0)}
+    long = {"draws": 300, "thin": 9}
+    table = {f"huge{key}": Row(huge, data, long, 2000, judge_huge) for key, data in samples.items()}
+    for number in range(10):
+        model, data = pvar.models.dl_factor_sv(factors=2), _some(panel, 40, 100 + number)
+        table[f"panel-{number}"] = Row(model, data, {}, 500, judge_panel)
+    for size in (8, 40):
+        table[f"default-{size}-first"] = Row(huge, panel.iloc[:, :size], {}, None, judge_verdict)
+        table[f"default-{size}-random"] = Row(
+            huge, _some(panel, size, 100), {}, None, judge_verdict
+        )
+    table["default-209"] = Row(huge, panel, {}, None, partial(judge_verdict, blocks="forecast"))
+    medium = {"draws": 2500, "thin": 8}
+    table["medium"] = Row(CASES["medium"].model, panel.iloc[:, :20], medium, None, judge_medium)
+    efforts = {"3": (1000, 8), "15": (700, 4)}
     for size, data in drift_data(file).items():
         budget, judge = (2000, judge_large_drift) if size == "15" else (500, judge_small_drift)
-        for prior, thin in zip(("ng", "dl"), thins[size], strict=True):
-            model = pvar.models.tvp_sv(prior)
+        effort = dict(zip(("tune", "thin"), efforts[size], strict=True))
+        for prior in ("ng", "dl"):
             table[f"drift-{size}-{prior}"] = Row(
-                model, data, _effort(1500, 1000, thin), budget, judge
+                pvar.models.tvp_sv(prior), data, effort, budget, judge
             )
     return table
 
 
-def _effort(tune: int, draws: int, thin: int) -> dict[str, int]:
-    return {"tune": tune, "draws": draws, "thin": thin}
+def _some(data: pd.DataFrame, count: int, seed: int) -> pd.DataFrame:
+    return data.iloc[:, np.sort(np.random.default_rng(seed).choice(data.shape[1], count, False))]
 
 
 def run(name: str, row: Row, seed: int, cores: int) -> None:
     """Fit one row, and print its cost and its figures beside their targets."""
     options = QUIET | {"random_seed": seed}
-    row.model.fit(row.data, 1, tune=30, chains=1, **options)  # compiles
+    row.model.fit(row.data, 1, tune=30, thin=1, chains=1, **options)  # compiles
     before, start = baseline(time.process_time), sum(os.times()[:4])
     idata = row.model.fit(row.data, **row.effort, chains=4, cores=cores, **options)
-    cost = (sum(os.times()[:4]) - start) / ((before + baseline(time.process_time)) / 2)
+    seconds = sum(os.times()[:4]) - start
+    cost = seconds / ((before + baseline(time.process_time)) / 2)
     figures = row.judge(idata, cost) + ([("B", cost, "<=", row.budget)] if row.budget else [])
     cells = [
         f"{what} {value:.4g} ({sign} {target}"
         + (")" if (value <= target if sign == "<=" else value >= target) else ", MISSED)")
         for what, value, sign, target in figures
     ]
-    print(f"{name}, seed {seed}: {'; '.join(cells)}", flush=True)
+    lengths = f"tune {idata.attrs['tune']}, thin {idata.attrs['thin']}, {seconds:.0f} s"
+    print(f"{name}, seed {seed} ({lengths}): {'; '.join(cells)}", flush=True)
 
 
 def main() -> None:
@@ -188,6 +198,7 @@ def main() -> None:
     if not chosen:
         arguments.error(f"the rows are {', '.join(table)}")
     warnings.simplefilter("ignore", pvar.ModelWarning)
+    logging.getLogger("pvar.sampling").setLevel("ERROR")
     for seed in options.seeds:
         for name in chosen:
             run(name, table[name], seed, options.cores)

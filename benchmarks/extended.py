@@ -45,7 +45,7 @@ def cost(model: pm.Model, draws: int, seed: int) -> dict[str, float]:
 
     def fit(kept: int) -> None:
         options = QUIET | {"random_seed": seed, "var_names": []}
-        fits[:] = [pvar.sample(kept, tune=300, chains=2, cores=1, model=model, **options)]
+        fits[:] = [pvar.sample(kept, tune=300, thin=1, chains=2, cores=1, model=model, **options)]
 
     fit(1)  # compiles
     short, long = (seconds(partial(fit, kept), time.process_time) for kept in (1, 1 + draws))

@@ -40,7 +40,7 @@ def print_cost(levels: pd.DataFrame, gdp: pd.DataFrame, codes: dict[str, int]) -
     """Compare 700 months with quarterly GDP with the same months and one draw of monthly GDP."""
     mixed = pvar.mix_frequencies(levels, gdp)[:"2019-12"].iloc[-714:]
     first = replace(MODELS["Minnesota, constant covariance"], missing=_MIXED)
-    draws = pvar.imputed(first.fit(mixed, 1, tune=50, chains=1, codes=codes, **QUIET))
+    draws = pvar.imputed(first.fit(mixed, 1, tune=50, thin=1, chains=1, codes=codes, **QUIET))
     complete = pd.DataFrame(draws.values[0, 0], mixed.index, mixed.columns)
     for name, model in MODELS.items():
         without = sweep_seconds(model, complete, codes, 150)
@@ -59,7 +59,7 @@ def print_growth() -> None:
         table.iloc[: rows // 2, 0] = np.nan
         seconds = sweep_seconds(model, table, 2, 100)
         tracemalloc.start()
-        model.fit(table, 10, tune=10, chains=1, codes=2, **QUIET)
+        model.fit(table, 10, tune=10, thin=1, chains=1, codes=2, **QUIET)
         figures.append((seconds, tracemalloc.get_traced_memory()[1]))
         tracemalloc.stop()
     sweep, memory = np.divide(*figures[::-1])
@@ -72,7 +72,7 @@ def print_coverage(levels: pd.DataFrame, codes: dict[str, int], seed: int) -> No
     deleted = np.random.default_rng(seed).random(levels.shape) < 0.1
     for name, model in MODELS.items():
         idata = replace(model, lags=4, missing=pvar.Imputed()).fit(
-            levels.mask(deleted), 400, tune=300, chains=1, codes=codes, **QUIET
+            levels.mask(deleted), 400, tune=300, thin=1, chains=1, codes=codes, **QUIET
         )
         low, high = np.quantile(pvar.imputed(idata).values[0][:, deleted], [0.05, 0.95], axis=0)
         truth = levels.to_numpy()[deleted]

@@ -16,7 +16,7 @@ def work(file: Path, draws: int) -> None:
     with TemporaryDirectory() as folder:
         store, model = Path(folder) / "fit.nc", pvar.models.dl_factor_sv()
         time = seconds(
-            lambda: model.fit(data, draws // 2, tune=200, chains=2, store=store, **QUIET)
+            lambda: model.fit(data, draws // 2, tune=200, thin=1, chains=2, store=store, **QUIET)
         )
         idata = pvar.load(store, lazy=True)
         print(

@@ -48,7 +48,7 @@ def print_shifts(data: pd.DataFrame, lags: int, own_mean: Any, draws: int) -> No
     """Print how far the dates after 2019 move the lag coefficients, in their earlier sds."""
     for name, model in models(lags, own_mean).items():
         fits = [
-            model.fit(sample, draws, tune=draws // 2, chains=1, exclude=[], **QUIET)
+            model.fit(sample, draws, tune=draws // 2, thin=1, chains=1, exclude=[], **QUIET)
             for sample in (data.loc[:"2019-12"], data)
         ]
         both = [pvar.coefficients(fit).values[0, ..., :-1].reshape(draws, -1) for fit in fits]

@@ -49,9 +49,10 @@ def run_ours(X: np.ndarray, y: np.ndarray, prior: Any, volatility: Any = None) -
     fits = []
     with pm.Model():
         pvar.regression("beta", X, y, prior, volatility=volatility)
-        pvar.sample(10, tune=10, var_names=[], **RUN)
+        pvar.sample(10, tune=10, thin=1, var_names=[], **RUN)
         cost = seconds(
-            lambda: fits.append(pvar.sample(500, tune=200, var_names=[], **RUN)), time.process_time
+            lambda: fits.append(pvar.sample(500, tune=200, thin=1, var_names=[], **RUN)),
+            time.process_time,
         )
     label = type(prior).__name__ + (" with SV" if volatility else "")
     return report(label, fits[0].posterior["beta"].values[..., : len(TRUTH)], cost)

@@ -55,7 +55,7 @@ def horizons() -> None:
 def large_panel(file: str) -> None:
     """Print each task's time in units of B, and the most memory that it allocates."""
     data = fred_panel(file)
-    idata = pvar.models.dl_factor_sv().fit(data, 500, tune=200, chains=2, **QUIET)
+    idata = pvar.models.dl_factor_sv().fit(data, 500, tune=200, thin=1, chains=2, **QUIET)
     conditions = pd.DataFrame(
         {"FEDFUNDS": np.full(8, 0.5)}, pd.period_range("2016Q1", periods=8, freq="Q")
     )

@@ -17,7 +17,7 @@ def report(label: str, idata: object, path: Path) -> None:
 def main() -> None:
     """Compare the file with an uncompressed one."""
     data = fred_panel(parser(__doc__).parse_args().file)
-    idata = pvar.models.dl_factor_sv().fit(data, 300, tune=300, chains=1, **QUIET)
+    idata = pvar.models.dl_factor_sv().fit(data, 300, tune=300, thin=1, chains=1, **QUIET)
     print(f"B = {baseline():.2f} s")
     with TemporaryDirectory() as folder:
         for _ in range(2):  # the first round also pays for new memory

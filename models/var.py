@@ -231,9 +231,9 @@ class VAR(Model):
         data: Any,
         draws: int = 1000,
         *,
-        tune: int = 1000,
+        tune: int | Literal["auto"] = "auto",
         chains: int = 4,
-        thin: int | Literal["auto"] = 1,
+        thin: int | Literal["auto"] = "auto",
         cores: int | None = None,
         random_seed: Any = None,
         progressbar: bool = True,
@@ -259,15 +259,20 @@ class VAR(Model):
         draws
             The number of draws that each chain keeps.
         tune
-            The number of sweeps that each chain discards first.
+            The number of sweeps that each chain discards first. With "auto" the warm-up ends after
+            1,000 if the chains agree on their factors, forecasts and coefficients. Otherwise they
+            are compared again after 3,000, 6,000 and 12,000, which is the cap. Beyond 30 series it
+            is 6,000, and beyond 80 it is 3,000. The chains share nothing but the decision to stop.
         chains
             The number of chains. They start from different values.
         thin
-            The number of sweeps for each kept draw. With "auto" it follows the autocorrelation in
-            the last 30% of the warm-ups, up to a cap of 200 // series that lies from 3 to 25, or is
-            that of an existing checkpoint. The result's attribute `thin` holds the choice.
+            The number of sweeps for each kept draw. With "auto" it follows the autocorrelation at
+            the end of the warm-up, up to a cap of 320 // series that lies from 3 to 25. Either
+            "auto" takes the number of an existing checkpoint, and the result's attributes `tune`
+            and `thin` hold the choices.
         cores
-            How many chains run at once. By default, as many as the machine allows.
+            How many cores to use. By default, as many as the machine allows. Each runs a chain, and
+            any that are left share the equations of a large model.
         random_seed
             A seed or a NumPy Generator. The draws do not depend on `cores` or `mp_ctx`.
         progressbar

@@ -2,7 +2,8 @@
 
 Format version 1 is that of 0.2.0 and 0.3.0. In version 2 a fit names its parts, and the groups that
 ArviZ reads call the series `equation`. A backtest's scores of version 2 also hold its warnings.
-Checkpoints are still at version 1, and only what their digests were taken of has changed.
+A checkpoint of version 2 may be in any stretch of an automatic warm-up. Those of version 1 read as
+they are, and only what their digests were taken of has changed.
 """
 
 import codecs

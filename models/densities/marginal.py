@@ -43,7 +43,7 @@ def log_marginal_likelihood(
     design, rng = assembly.design, checks.generator(random_seed)
     joint = _Joint(assembly, assembly.build(None))
     quiet = {"cores": 1, "progressbar": False, "compute_convergence_checks": False}
-    idata = fit(_DRAWS, tune=_TUNE, chains=_CHAINS, random_seed=rng, **quiet)
+    idata = fit(_DRAWS, tune=_TUNE, thin=1, chains=_CHAINS, random_seed=rng, **quiet)
     if idata.attrs["incomplete"]:
         raise KeyboardInterrupt
     sample, half = Sample(idata), _DRAWS // 2

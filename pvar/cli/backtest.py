@@ -94,12 +94,12 @@ def backtest(
             window=window,
             every=every,
             draws=draws,
-            tune=running.tune,
             random_seed=running.random_seed,
             store=folder.path / "store",
             cores=running.cores,
             client=scheduler,
             progressbar=shows_progress(),
+            **({} if running.tune is None else {"tune": running.tune}),
         )
         print_comparison(write_results(results, benchmark, folder.draft))
         say(f"Wrote {', '.join(FILES)} to {folder.commit()}")

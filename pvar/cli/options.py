@@ -220,8 +220,11 @@ class Gaps(settings.Gaps):
 class Running(settings.Running):
     """The options of sampling that backtests have too."""
 
-    tune: Annotated[int, _option("Sampling", "Warm-up sweeps in each chain.", min=0)] = 1000
-    cores: Annotated[int | None, _option("Sampling", "Chains to run at once.", min=1)] = None
+    tune: Annotated[
+        int | None,
+        _option("Sampling", "Warm-up sweeps: as the model calls for; 1000 in a backtest.", min=0),
+    ] = None
+    cores: Annotated[int | None, _option("Sampling", "Cores to use.", min=1)] = None
     random_seed: Annotated[
         int | None,
         typer.Option(

@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pvar.core import checks, memory
+from pvar.core import checks, limits, memory
 from pvar.core.checks import RandomSeed
 from pvar.core.messages import Message
 from pvar.core.progress import progress_bars
@@ -92,7 +92,7 @@ def backtest(
         is constant in a window, as a dummy is before its date, is left out of that fit.
     exclude, draws, tune, chains, thin
         As in `VAR.fit`, so by default each window decides about the pandemic. Excluded dates are
-        still forecast and scored.
+        still forecast and scored. `tune` is a number, so that all origins cost alike.
     random_seed
         A seed or a NumPy Generator. Results do not depend on where or in what order fits run.
     store
@@ -131,6 +131,7 @@ def backtest(
         with its origins. Levels and growth under a log code have no mean, and get that of the
         central 98% of the paths.
     """
+    tune = checks.whole_number("tune", tune, 0, limits.MOST_TUNE)  # one length serves all origins
     options, cores = checked_effort(draws, tune, chains, thin), checked_cores(cores)
     real_time = isinstance(data, Vintages)
     if release is not None and not real_time:

@@ -87,7 +87,7 @@ def check_against_nuts(model: VAR, data: pd.DataFrame, seed: int) -> str:
     declared = model.build(data)
     theirs = _compared(_as_sample(declared, points_from_nuts(declared, _NUTS_DRAWS, _CHAINS, seed)))
     quiet = {"cores": 1, "progressbar": False, "compute_convergence_checks": False}
-    options = {"tune": _TUNE, "chains": _CHAINS, "random_seed": seed, **quiet}
+    options = {"tune": _TUNE, "thin": 1, "chains": _CHAINS, "random_seed": seed, **quiet}
     ours = _compared(Sample(model.fit(data, _STEP_DRAWS, **options)))  # type: ignore[arg-type]
     distances = {}
     for name in (name for name in ours if name in theirs):

@@ -76,6 +76,7 @@ def small_fit(
         data,
         draws,
         tune=_DRAWS,
+        thin=1,
         chains=2,
         cores=1,
         random_seed=seed,

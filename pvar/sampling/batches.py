@@ -15,8 +15,7 @@ import cloudpickle
 import numpy as np
 import pymc as pm
 
-from pvar.core import checks
-from pvar.core.threads import single_thread
+from pvar.core import checks, threads
 from pvar.custom_steps.base import GibbsStep, Point
 from pvar.custom_steps.compiled import exact_rounding
 from pvar.custom_steps.search.trials import SEARCH_SHARE
@@ -26,15 +25,17 @@ from pvar.sampling.composition.sampler import ModelSampler
 from pvar.sampling.statistics import summary
 from pvar.sampling.step_state import from_plain, to_plain
 
-AUTO = "auto"  # in place of a number, a thin that the warm-up is to choose
+AUTO = "auto"  # in place of a number, a length that the warm-up is to choose
 
 
-def checked_thin(value: Any) -> int | str:
-    """Return the argument `thin`: a number of sweeps, or `AUTO`."""
+def number_or_auto(name: str, value: Any, least: int, most: int) -> int | str:
+    """Return the argument `tune` or `thin`: a number of sweeps, or `AUTO`."""
     if not isinstance(value, str):
-        return checks.whole_number("thin", value)
+        return checks.whole_number(name, value, least, most)
     if value != AUTO:
-        raise ValueError(f'thin must be a whole number of at least 1, or "{AUTO}", not {value!r}.')
+        raise ValueError(
+            f'{name} must be a whole number of at least {least}, or "{AUTO}", not {value!r}.'
+        )
     return AUTO
 
 
@@ -55,12 +56,23 @@ class Schedule:
         """Return the number of draws kept after so many sweeps."""
         return max(0, sweeps - self.tune) // self.thin
 
+    @property
+    def search(self) -> range:
+        """The sweeps in which a chain may search for its factors."""
+        return range(int(SEARCH_SHARE * self.tune))
+
 
 @dataclass(frozen=True)
 class WarmUp(Schedule):
-    """A warm-up alone, which keeps its last `watched` sweeps."""
+    """A stretch of warm-up alone, from sweep `start` on, which keeps its last `watched` sweeps."""
 
     watched: int
+    start: int = 0
+
+    @property
+    def search(self) -> range:
+        """The sweeps in which a chain may search for its factors."""
+        return range(self.start, self.start + int(SEARCH_SHARE * (self.tune - self.start)))
 
     def kept(self, sweeps: int) -> int:
         """Return the number of sweeps kept after so many."""
@@ -117,6 +129,8 @@ class BatchStep(GibbsStep):
         What to run, what to keep of a point, and for how long.
     resume
         The states of the chains that carry on, if the run has a checkpoint.
+    cores
+        Those that one chain may use.
     """
 
     name = "batches"
@@ -128,8 +142,10 @@ class BatchStep(GibbsStep):
         schedule: Schedule,
         length: int,
         resume: dict[int, ChainState] | None,
+        cores: int = 1,
     ) -> None:
         super().__init__([])
+        self.cores = cores
         self.vars = list(dict.fromkeys(sampler.vars))
         self.sampler, self.record, self.schedule, self.length = sampler, record, schedule, length
         self.resume, self.untuned, self.owner = resume, sampler.sampling_state, os.getpid()
@@ -165,6 +181,8 @@ class BatchStep(GibbsStep):
                 # A step may also have taken over the variables of another.
                 plain = {key: value for key, value in plain.items() if key != "var_names"}
                 method.sampling_state = from_plain(plain, method.sampling_state)
+        if self.sweeps > schedule.tune:  # also a step of which the checkpoint knows nothing
+            self.sampler.stop_tuning()
 
     def setup_chain(self, rng: Any, tune: int, draws: int) -> None:
         """Do as `set_rng`, under the name that PyMC 6 calls."""
@@ -172,21 +190,22 @@ class BatchStep(GibbsStep):
 
     def step(self, point: Point) -> tuple[Point, list[dict]]:
         """Run the next batch."""
-        schedule, search_end = self.schedule, int(SEARCH_SHARE * self.schedule.tune)
+        schedule, searched = self.schedule, self.schedule.search
         if self.sweeps == 0:
             self.workspace = Workspace(self.sampler.dispersed(point, schedule.tune))
-            self.search = self.sampler.search(self.workspace, search_end)
         elif self.search is None:
             self.workspace = Workspace(point | self.resumed_point)
+        if self.sweeps == searched.start:
+            self.search = self.sampler.search(self.workspace, searched)
         workspace, end = self.workspace, self.sweeps + self.length
         end = min(end, schedule.sweeps)
         kept = _Stack(schedule.kept(end) - schedule.kept(self.sweeps))
         self.resumed_point = {}
-        with single_thread():
+        with threads.using(self.cores):
             while (sweep := self.sweeps) < end:
                 if sweep == schedule.tune:
                     self.sampler.stop_tuning()
-                if sweep == search_end:
+                if sweep == searched.stop:
                     self.search = None
                 if self.search is None:
                     statistics = self.sampler.sweep(workspace)

@@ -28,7 +28,9 @@ from pvar.sampling.batches import Batch, BatchStep, ChainState, NoTrace, Schedul
 from pvar.sampling.checkpoints import Checkpoint
 from pvar.sampling.composition.sampler import ModelSampler
 from pvar.sampling.recording import Recorder
-from pvar.sampling.thinning import Watch, note_thin
+from pvar.sampling.stretches import disagreement, note_stretch, stretch_ends
+from pvar.sampling.thinning import chosen_thin, note_thin
+from pvar.sampling.watching import Watch
 
 # A batch updates about this many numbers, which takes a few tenths of a second.
 _WORK_PER_BATCH = 4_000_000
@@ -111,21 +113,39 @@ class Chains:
         self.states = checkpoint.states() if checkpoint else {}
         self._step: BatchStep | None = None
 
-    def choose_thin(self, tune: int) -> int:
-        """Run the warm-ups to their end, and return the sweeps per kept draw that they call for."""
-        watch, checkpoint = Watch(self.recorder, tune), self.checkpoint
-        done = sum(self._done(watch.schedule))
+    def warm_up(self, tune: int | str, thin: int | str) -> tuple[int, int]:
+        """Run the warm-ups to their end, and return `tune` and `thin` with any `AUTO` chosen."""
+        checkpoint = self.checkpoint
+        ends = [tune] if isinstance(tune, int) else stretch_ends(self.recorder, self.chains)
+        for stretch in range(
+            min(checkpoint.stretch, len(ends) - 1) if checkpoint else 0, len(ends)
+        ):
+            end = ends[stretch]
+            watch = self._watched(Watch(self.recorder, end, ends[stretch - 1] if stretch else 0))
+            differences = disagreement(watch) if len(ends) > 1 else None
+            if stretch or differences:
+                note_stretch(end, ends[-1], differences)
+            if not differences or end == ends[-1]:
+                break
+            if checkpoint:
+                checkpoint.begin_stretch(stretch + 1)
+        if not isinstance(thin, int):
+            thin, reason = chosen_thin(watch)
+            note_thin(thin, reason)
         if checkpoint:
+            checkpoint.settle(end, thin)
+        return end, thin
+
+    def _watched(self, watch: Watch) -> Watch:
+        """Run a stretch of the warm-ups, and return its watch with all that it has seen."""
+        if checkpoint := self.checkpoint:
             for stored in checkpoint.draws():
                 watch.add(*stored)
-            checkpoint.announce(f"{done:,} of {self.chains * tune:,} sweeps of warm-up are done")
+            done, all_sweeps = sum(self._done(watch.schedule)), self.chains * watch.schedule.tune
+            checkpoint.announce(f"{done:,} of {all_sweeps:,} sweeps of warm-up are done")
         if self._advance(watch.schedule, watch.add, watch.reduce):
             raise KeyboardInterrupt
-        thin, reason = watch.choice()
-        if checkpoint:
-            checkpoint.settle_thin(thin)
-        note_thin(thin, reason)
-        return thin
+        return watch
 
     def sample(self, schedule: Schedule, scratch: Scratch) -> dict[str, xr.Dataset]:
         """Run the chains to the end of a schedule, and return the groups that hold draws."""
@@ -212,8 +232,9 @@ class Chains:
         model, recorder = self.model, self.recorder
         if self._step is None:
             length = int(np.clip(_WORK_PER_BATCH // recorder.state_size, 1, _LONGEST_BATCH))
+            cores = max(self.cores // self.chains, 1)
             with model:
-                self._step = BatchStep(self.sampler, recorder, schedule, length, None)
+                self._step = BatchStep(self.sampler, recorder, schedule, length, None, cores)
             if min(self.chains, self.cores) > 1:  # compile the kernels once, not in every process
                 ours = [x for x in self.sampler.methods if isinstance(x, GibbsStep)]
                 compile_kernels(ours, recorder.initial_point)

@@ -28,7 +28,8 @@ _log = logging.getLogger("pvar.sampling")
 
 Settings = dict[str, Any]
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+_LENGTHS = ("tune", "thin")
 _SECONDS_BETWEEN_WRITES = 1.0
 _SECONDS_FOR_LOCK, _SECONDS_FOR_READERS = 1, 30
 _TABLES = """
@@ -69,10 +70,10 @@ class Checkpoint:
     ----------
     settings
         What the file records of its run.
-    thin, automatic
-        The file's sweeps per kept draw, and whether a warm-up chose them. A run that asks for
-        `AUTO` takes them. Until `settle_thin` they are `AUTO`, and the file's draws are what is
-        watched of the warm-up.
+    lengths, automatic
+        The file's `tune` and `thin`, and the names of those that a warm-up chose. A run that asks
+        for `AUTO` takes the file's. While one is `AUTO`, the file's draws are what is watched of
+        the warm-up's present `stretch`.
     """
 
     def __init__(
@@ -127,7 +128,7 @@ class Checkpoint:
                 f"The checkpoint {self.path} was written by a newer pvar. Upgrade pvar."
             )
         for name, value in (identity | as_recorded(settings)).items():
-            if settings.get(name) != value and (name, value) != ("thin", AUTO):
+            if settings.get(name) != value and not (name in _LENGTHS and value == AUTO):
                 was = ""
                 if name in ("tune", "thin", "chains", "var_names"):
                     was = f" ({settings[name]})"
@@ -138,8 +139,11 @@ class Checkpoint:
                     f"{name}{was}. Repeat that run's call, or give this one another path."
                 )
         with self._reading():
-            self.thin = AUTO if settings["thin"] == AUTO else int(settings["thin"])
-        self.automatic = bool(settings.get("automatic_thin"))
+            self.lengths: dict[str, int | str] = {
+                name: AUTO if settings[name] == AUTO else int(settings[name]) for name in _LENGTHS
+            }
+            self.stretch = int(settings.get("stretch", 0))
+        self.automatic = {name for name in _LENGTHS if settings.get(f"automatic_{name}")}
 
     def _reserve(self) -> None:
         """Keep other runs out, while anyone may still read."""
@@ -215,13 +219,23 @@ class Checkpoint:
                 database.execute("REPLACE INTO chains VALUES (?, ?, ?)", entry)
         self._pending, self._written = [], time.monotonic()
 
-    def settle_thin(self, thin: int) -> None:
-        """Record the warm-up's choice, in place of what it was made from."""
-        settings = self.settings | {"thin": thin, "automatic_thin": True}
+    def begin_stretch(self, stretch: int) -> None:
+        """Record that the warm-up goes on, and forget what was watched so far."""
+        self._restart({"stretch": stretch})
+        self.stretch = stretch
+
+    def settle(self, tune: int, thin: int) -> None:
+        """Record the warm-up's choices, in place of what they were made from."""
+        chosen = {name for name in _LENGTHS if self.lengths[name] == AUTO}
+        lengths: dict[str, int | str] = {"tune": tune, "thin": thin}
+        self._restart(lengths | {f"automatic_{name}": True for name in sorted(chosen)})
+        self.lengths, self.automatic = lengths, self.automatic | chosen
+
+    def _restart(self, changes: Settings) -> None:
+        self.settings = self.settings | changes
         with self._writing() as database:
             database.execute("DELETE FROM draws")
-            database.execute("UPDATE run SET settings = ?", [json.dumps(settings)])
-        self.thin, self.automatic = thin, True
+            database.execute("UPDATE run SET settings = ?", [json.dumps(self.settings)])
 
     @contextmanager
     def _writing(self) -> Iterator[sqlite3.Connection]:

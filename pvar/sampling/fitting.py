@@ -29,12 +29,13 @@ from pvar.posterior.results import assemble
 from pvar.posterior.sample import halves_named
 from pvar.posterior.scratch import Scratch
 from pvar.posterior.submodels import fits_of_vars
-from pvar.sampling.batches import AUTO, Schedule, checked_thin
+from pvar.sampling.batches import AUTO, Schedule, number_or_auto
 from pvar.sampling.chains import Chains
 from pvar.sampling.checkpoints import Checkpoint, ModelDigest, Settings
 from pvar.sampling.closed_form import ClosedForm
 from pvar.sampling.composition.planning import steps
 from pvar.sampling.recording import Recorder
+from pvar.sampling.stretches import FIRST_STRETCH
 from pvar.sampling.thinning import note_thin
 
 
@@ -42,11 +43,12 @@ from pvar.sampling.thinning import note_thin
 class Run:
     """The arguments of `VAR.fit` that say how to sample.
 
-    With `automatic_thin`, the schedule's thin is 1 until a warm-up or a checkpoint replaces it.
+    `automatic` names those of `tune` and `thin` that are left to the warm-up. The schedule has
+    their least values until that or a checkpoint replaces them.
     """
 
     schedule: Schedule
-    automatic_thin: bool
+    automatic: frozenset[str]
     chains: int
     cores: int
     random_seed: Any
@@ -57,6 +59,12 @@ class Run:
     compute_convergence_checks: bool
     mp_ctx: Any
     target_accept: float = 0.8
+
+    @property
+    def lengths(self) -> dict[str, int | str]:
+        """`tune` and `thin` as they were asked for."""
+        given: dict[str, int | str] = {"tune": self.schedule.tune, "thin": self.schedule.thin}
+        return given | dict.fromkeys(self.automatic, AUTO)
 
 
 @dataclass(frozen=True)
@@ -102,7 +110,7 @@ class Record:
 
 @dataclass(frozen=True)
 class Sampled:
-    """What chains have drawn, and the run with its thin as it was settled."""
+    """What chains have drawn, and the run with its lengths as they were settled."""
 
     posterior: xr.Dataset
     groups: dict[str, xr.Dataset]
@@ -123,10 +131,11 @@ def checked_run(
 ) -> Run:
     """Return the arguments of `VAR.fit` that say how to sample."""
     effort = checked_effort(draws, tune, chains, thin)
-    automatic_thin = effort["thin"] == AUTO
+    least = {"tune": FIRST_STRETCH, "thin": 1}
+    lengths = {name: least[name] if effort[name] == AUTO else effort[name] for name in least}
     return Run(
-        Schedule(effort["draws"], effort["tune"], 1 if automatic_thin else effort["thin"]),
-        automatic_thin,
+        Schedule(effort["draws"], **lengths),
+        frozenset(name for name in least if effort[name] == AUTO),
         effort["chains"],
         checked_cores(cores),
         var_names=[var_names] if isinstance(var_names, str) else list(var_names or []),
@@ -139,12 +148,11 @@ def checked_effort(draws: Any, tune: Any, chains: Any, thin: Any) -> dict[str, A
     """Return the arguments that say how much to sample, each within its limit."""
     effort: dict[str, Any] = {
         "draws": checks.whole_number("draws", draws, 1, limits.MOST_DRAWS),
-        "tune": checks.whole_number("tune", tune, 0, limits.MOST_TUNE),
+        "tune": number_or_auto("tune", tune, 0, limits.MOST_TUNE),
         "chains": checks.whole_number("chains", chains, 1, limits.MOST_CHAINS),
-        "thin": checked_thin(thin),
+        "thin": number_or_auto("thin", thin, 1, limits.MOST_THIN),
     }
     if effort["thin"] != AUTO:
-        checks.whole_number("thin", thin, 1, limits.MOST_THIN)
         checks.whole_number(
             "draws times thin", effort["draws"] * effort["thin"], 1, limits.MOST_DRAWS
         )
@@ -191,8 +199,8 @@ def _sample_closed_form(
     _require_room(run, scratch, _coef_bytes(design) + extra_bytes + covariance_bytes, 0)
     with _checkpoint(partial(_record, target, run), run, seed) as checkpoint:
         rng = np.random.default_rng(checkpoint.seed if checkpoint else seed)
-        if checkpoint and checkpoint.thin == AUTO:
-            checkpoint.settle_thin(1)
+        if checkpoint and AUTO in checkpoint.lengths.values():
+            checkpoint.settle(run.schedule.tune, run.schedule.thin)
         if checkpoint:
             checkpoint.announce("its seed gives the same draws again")
     return source.sample(design, run.chains, run.schedule.draws, rng, scratch)
@@ -223,7 +231,7 @@ def sample_chains(
             progressbar=run.progressbar,
             mp_ctx=run.mp_ctx,
         )
-        run = _with_thin(run, chains, checkpoint)
+        run = _with_lengths(run, chains, checkpoint)
         groups = chains.sample(run.schedule, scratch)
     return Sampled(groups.pop("posterior"), groups, recorder, run)
 
@@ -239,7 +247,8 @@ def attributes(run: Run, posterior: xr.Dataset, *, is_chain: bool) -> dict[str, 
     return {
         "tune": run.schedule.tune,
         "thin": run.schedule.thin,
-        "automatic_thin": int(run.automatic_thin and is_chain),
+        "automatic_tune": int("tune" in run.automatic and is_chain),
+        "automatic_thin": int("thin" in run.automatic and is_chain),
         "incomplete": posterior.attrs.get("incomplete", 0),
     }
 
@@ -264,16 +273,16 @@ def warn_of_result(idata: InferenceData, run: Run, *, is_chain: bool) -> None:
         warn_if_chains_disagree(idata)
 
 
-def _with_thin(run: Run, chains: Chains, checkpoint: Checkpoint | None) -> Run:
-    """Replace an automatic thin by the checkpoint's, or else by what the warm-up calls for."""
-    if not run.automatic_thin:
-        return run
-    if checkpoint and isinstance(checkpoint.thin, int):
-        thin, automatic = checkpoint.thin, checkpoint.automatic
+def _with_lengths(run: Run, chains: Chains, checkpoint: Checkpoint | None) -> Run:
+    """Replace automatic lengths by the checkpoint's, or else by what the warm-up calls for."""
+    lengths = checkpoint.lengths if checkpoint else run.lengths
+    tune, thin = lengths["tune"], lengths["thin"]
+    if "thin" in run.automatic and isinstance(thin, int):
         note_thin(thin, "as in the checkpoint")
-    else:
-        thin, automatic = chains.choose_thin(run.schedule.tune), True
-    return replace(run, schedule=replace(run.schedule, thin=thin), automatic_thin=automatic)
+    if not (isinstance(tune, int) and isinstance(thin, int)):
+        tune, thin = chains.warm_up(tune, thin)
+    automatic = run.automatic & checkpoint.automatic if checkpoint else run.automatic
+    return replace(run, schedule=Schedule(run.schedule.draws, tune, thin), automatic=automatic)
 
 
 def _require_room(run: Run, scratch: Scratch, bytes_per_draw: int, optional_bytes: int) -> None:
@@ -286,7 +295,9 @@ def _require_room(run: Run, scratch: Scratch, bytes_per_draw: int, optional_byte
     remedy = "Use fewer chains, series or lags."
     if most:
         thin = math.ceil(schedule.draws * schedule.thin / most)
-        longer = "" if run.automatic_thin else f", and with thin={thin} the chains would be as long"
+        longer = f", and with thin={thin} the chains would be as long"
+        if "thin" in run.automatic:
+            longer = ""
         remedy = f"draws={most} would fit{longer}."
     if run.chains * schedule.draws * (bytes_per_draw - optional_bytes) < room:
         remedy += f" So would all draws without store_paths and var_names={run.var_names}."
@@ -311,8 +322,7 @@ def _checkpoint(
     known = record()
     identity = {
         "data": known.data,
-        "tune": run.schedule.tune,
-        "thin": AUTO if run.automatic_thin else run.schedule.thin,
+        **run.lengths,
         "chains": run.chains,
         "var_names": run.var_names,
     }

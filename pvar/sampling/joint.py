@@ -33,9 +33,9 @@ from pvar.sampling.recording import MemberRecorder, dims_of, labels_of
 def sample(
     draws: int = 1000,
     *,
-    tune: int = 1000,
+    tune: int | Literal["auto"] = "auto",
     chains: int = 4,
-    thin: int | Literal["auto"] = 1,
+    thin: int | Literal["auto"] = "auto",
     cores: int | None = None,
     random_seed: Any = None,
     progressbar: bool = True,

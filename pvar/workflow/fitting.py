@@ -172,7 +172,7 @@ class Job:
         own = self.model.effort(design) if hasattr(self.model, "effort") else {}
         draws, chains = given.draws or own.get("draws"), given.chains or own.get("chains")
         thin, tune = given.thin or own.get("thin"), given.running.tune
-        tune = tune if "tune" in given.selection.typed else own.get("tune", tune)
+        tune = own.get("tune", "auto") if tune is None else tune
         effort = choose_effort(self.data.table.shape[1], design.lags, draws, chains, thin)
 
         def sample(scratch: Scratch | None) -> InferenceData:

@@ -7,7 +7,7 @@ import pytest
 from scipy.signal import lfilter
 
 import pvar
-from pvar.sampling import thinning
+from pvar.sampling import thinning, watching
 from pvar.sampling.batches import BatchStep
 from pvar.sampling.recording import Recorder
 from tests.models.test_swapping import one_scale
@@ -37,14 +37,15 @@ def recorder():
         ([1] * 20, [12] * 10, [1] * 110, 1.0, 6, 9),
         ([1] * 20, [1] * 10, [12] * 110, 1.0, 6, 9),
         ([1] * 20, [1] * 10, [12] * 110, 1e-4, 1, 1),  # negligible coefficients
-        ([1] * 20, [1] * 10, [500] + [1] * 109, 1.0, 1, 1),  # one straggler
-        ([500] * 20, [1] * 10, [1] * 110, 1.0, 20, 20),  # the cap for ten series
+        ([1] * 20, [1] * 10, [10] + [1] * 109, 1.0, 1, 1),  # a straggler that a verdict passes
+        ([1] * 20, [1] * 10, [90] + [1] * 109, 1.0, 4, 10),  # and one that it would not
+        ([500] * 20, [1] * 10, [1] * 110, 1.0, 25, 25),  # the cap for ten series
     ],
 )
 def test_the_choice_follows_what_matters(
     recorder, forecasts, variances, coefficients, size, least, most
 ):
-    watch = thinning.Watch(recorder, tune=5000)
+    watch = watching.Watch(recorder, tune=5000)
     traces = {
         "forecasts": autoregressions(forecasts, (4, 1000)),
         "variances": autoregressions(variances, (4, 1000)),
@@ -53,7 +54,7 @@ def test_the_choice_follows_what_matters(
     for chain in range(4):
         for start, end in [(337, 1000), (0, 337)]:
             watch.add(chain, 4000 + end, {k: v[chain, start:end] for k, v in traces.items()})
-    assert least <= watch.choice()[0] <= most
+    assert least <= thinning.chosen_thin(watch)[0] <= most
 
 
 @pytest.mark.parametrize(
@@ -72,8 +73,8 @@ def test_the_draws_are_those_of_the_number_chosen(us_data, model, cores, caplog)
 
 def test_a_run_stopped_in_its_warm_up_carries_on(us_data, tmp_path, monkeypatch):
     seen = []
-    time = thinning.autocorrelation_time
-    monkeypatch.setattr(thinning, "autocorrelation_time", lambda x: seen.append(x) or time(x))
+    time = thinning.autocorrelation_times
+    monkeypatch.setattr(thinning, "autocorrelation_times", lambda x: seen.append(x) or time(x))
     unbroken = quick_fit(MODEL, us_data, thin="auto", **RUN)
     options = RUN | {"thin": "auto", "checkpoint": tmp_path / "run"}
     step = BatchStep.step
@@ -92,7 +93,7 @@ def test_a_run_stopped_in_its_warm_up_carries_on(us_data, tmp_path, monkeypatch)
     with pytest.raises(ValueError, match=r"in its thin \(auto\)"):
         quick_fit(MODEL, us_data, **options | {"thin": 2})
     assert_same_draws(quick_fit(MODEL, us_data, **options | {"cores": 2}), unbroken)
-    for first, second in zip(seen[:3], seen[3:], strict=True):
+    for first, second in zip(seen[: len(seen) // 2], seen[len(seen) // 2 :], strict=True):
         assert first.shape[:2] == (2, 30)
         np.testing.assert_array_equal(first, second)
     again = quick_fit(MODEL, us_data, **options)

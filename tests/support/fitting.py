@@ -10,7 +10,7 @@ from pvar.posterior.results import assemble, name_parts
 
 
 def quick_fit(model, data, **options):
-    defaults = {"draws": 30, "tune": 30, "chains": 1, "cores": 1, "random_seed": 1}
+    defaults = {"draws": 30, "tune": 30, "thin": 1, "chains": 1, "cores": 1, "random_seed": 1}
     quiet = {"progressbar": False, "compute_convergence_checks": False}
     return model.fit(data, **(defaults | quiet | options))
 

@@ -56,6 +56,10 @@ class ErrorPosterior(PosteriorHalf):
         root = covariance.mixing * covariance.scale[:, None]
         return np.einsum("npk,npk->np", root[:, rows], root[:, columns])
 
+    def mode_marks(self, chunk: Chunk) -> np.ndarray:
+        """Return numbers over (draw, mark) that differ by 0.6 or more between its modes, if any."""
+        return np.empty((len(chunk), 0))
+
     def shock_variances(self, chunk: Chunk, dates: np.ndarray) -> np.ndarray:
         """Return the variances that drift could absorb, over (draw, series, date)."""
         return np.stack([self.covariance(chunk, date).diagonal() for date in dates], axis=-1)

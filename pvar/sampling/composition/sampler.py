@@ -65,9 +65,9 @@ class ModelSampler(Sampler):
                 point |= _jittered(method, point)
         return point
 
-    def search(self, workspace: Workspace, sweeps: int) -> Iterator[None] | None:
-        """Return any search for factors that is to open a chain's warm-up."""
-        return search_for(self, workspace, sweeps)
+    def search(self, workspace: Workspace, sweeps: range) -> Iterator[None] | None:
+        """Return any search for factors that is to fill these sweeps of a chain's warm-up."""
+        return search_for(self, workspace, len(sweeps))
 
 
 def _jittered(method: pm.NUTS, point: Point) -> Point:
@@ -98,6 +98,15 @@ class Alone:
                 list(islice(search, searched))
             for _ in range(min(tune, _FIRST_SWEEPS)):
                 sampler.sweep(workspace)
+        return self.scope.outward(dict(workspace))
+
+    def searched(self, point: Point, sweeps: int, rng: np.random.Generator) -> Point:
+        """Return its variables after a further search for factors, if it has any."""
+        sampler, workspace = self._chain(point, rng)
+        if not (search := search_for(sampler, workspace, sweeps)):
+            return {}
+        with single_thread():
+            list(islice(search, sweeps))
         return self.scope.outward(dict(workspace))
 
     def first_possible(self, point: Point, rng: np.random.Generator) -> Point:
@@ -151,8 +160,10 @@ class ExtendedSampler(ModelSampler):
             point |= each.start(point, tune, self.methods[0].rng)
         return point
 
-    def search(self, workspace: Workspace, sweeps: int) -> None:
-        """Return none, as `dispersed` has made it."""
+    def search(self, workspace: Workspace, sweeps: range) -> None:
+        """Let each component search by itself at once, unless `dispersed` has just done so."""
+        for each in self.alone if sweeps.start else ():
+            workspace.update(each.searched(dict(workspace), len(sweeps), self.methods[0].rng))
 
     def sweep(self, workspace: Workspace, methods: Sequence[Any] | None = None) -> list[dict]:
         """Run every step once, from a point that meets any hard constraints."""

@@ -78,7 +78,7 @@ class Gaps:
 class Running:
     """The arguments of sampling that backtests have too."""
 
-    tune: int = 1000
+    tune: int | Literal["auto"] | None = None
     cores: int | None = None
     random_seed: int | None = None
 

@@ -37,10 +37,10 @@ _RANGES = {
     "lags": (1, limits.MOST_LAGS),
     "factors": (0, limits.MOST_FACTORS),
     "draws": (1, limits.MOST_DRAWS),
-    "tune": (0, limits.MOST_TUNE),
     "chains": (1, limits.MOST_CHAINS),
     "cores": (1, limits.MOST_CORES),
 }
+_RANGES_OR_AUTO = {"tune": (0, limits.MOST_TUNE), "thin": (1, limits.MOST_THIN)}
 _IN_SETTINGS = {"first": "first_row_date", "missing": "missing_code"}
 
 
@@ -73,7 +73,7 @@ def outlook(
     lags: int | None = None,
     factors: int | None = None,
     draws: int | None = None,
-    tune: int | None = None,
+    tune: int | Literal["auto"] | None = None,
     chains: int | None = None,
     thin: int | Literal["auto"] | None = None,
     cores: int | None = None,
@@ -167,9 +167,7 @@ def outlook(
     fitting = settings.Fitting(
         settings.Selection(reading, typed, _names("series", series), _plain(codes)),
         settings.Span(start, end),
-        settings.Running(
-            settings.Running.tune if tune is None else tune, cores, _seed(random_seed)
-        ),
+        settings.Running(tune, cores, _seed(random_seed)),
         settings.Gaps(impute, _plain(stands_for), _bounds(_plain(lower_bound))),
         _spans(exclude),
         _model(model),
@@ -213,8 +211,9 @@ def _check(given: Mapping[str, object]) -> None:
     for name, (least, most) in _RANGES.items():
         if name in given:
             checks.whole_number(name, given[name], least, most)
-    if given.get("thin", "auto") != "auto":
-        checks.whole_number("thin", given["thin"], 1, limits.MOST_THIN)
+    for name, (least, most) in _RANGES_OR_AUTO.items():
+        if given.get(name, "auto") != "auto":
+            checks.whole_number(name, given[name], least, most)
     for name in ("impute", "nowcast", "track_record", "progressbar"):
         checks.flag(name, given.get(name))
     if not isinstance(given.get("title"), str):

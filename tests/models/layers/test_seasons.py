@@ -12,7 +12,7 @@ import pvar
 PATTERN = np.array([-0.04, 0.0, 0.01, 0.03])
 GROWTH, SD = 0.004, 0.004
 MODEL = pvar.VAR(2, pvar.ConjugateMinnesota(own_mean="auto"), seasons="auto")
-QUIET = {"progressbar": False, "random_seed": 1}
+QUIET = {"thin": 1, "progressbar": False, "random_seed": 1}
 CODES = {"gdp": 5, "rate": 1}
 
 

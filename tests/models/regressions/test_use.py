@@ -164,7 +164,7 @@ def test_several_regressions_beside_vars():
             pvar.regression("gamma", X, OTHER_Y, pvar.R2D2(), volatility=pvar.SV())
         var.build(noise(40, 2), name="us")
         var.build(noise(40, 2, seed=1))
-        idata = pvar.sample(40, thin="auto", **RUN)
+        idata = pvar.sample(40, **RUN | {"thin": "auto"})
     assert_finds(idata, [2, -0.2, 0, 0])
     assert_finds(pvar.submodel(idata, "world::gamma"), [0, 0, 0, 3], "gamma")
     assert {"beta", "world::gamma", "us::coef", "coef"} <= set(pvar.diagnose(idata).index)

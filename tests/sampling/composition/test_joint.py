@@ -104,7 +104,7 @@ def test_the_thin_follows_the_users_variables_too():
         pvar.VAR(1, pvar.ConjugateMinnesota()).build(UK)
         count = pm.DiscreteUniform("count", 0, 1000)  # which Metropolis moves slowly
         pm.Normal("seen", count, 200.0, observed=500.0)
-        assert pvar.sample(5, thin="auto", **RUN | {"tune": 200}).attrs["thin"] > 2
+        assert pvar.sample(5, **RUN | {"tune": 200, "thin": "auto"}).attrs["thin"] > 2
 
 
 def test_a_higher_target_accept_shortens_the_steps_of_nuts(joint, idata):

@@ -24,6 +24,7 @@ from pvar.posterior.sample import Chunk, Sample
 FACTOR_COUNT = "factor_count"
 _SIGNED = ("loadings", "factors")
 _NEEDED_SHARE, _DRAWS_FOR_SHARES = 0.05, 20
+_FAINT_SHARE, _DATES_FOR_SHARES = 0.08, 20
 
 
 class FactorSVPosterior(IndependentSVPosterior):
@@ -97,6 +98,13 @@ class FactorSVPosterior(IndependentSVPosterior):
         """Return the variances of the series' own shocks and of their factors."""
         common = chunk["loadings"] ** 2 @ np.exp(chunk.over("factor_log_variance", dates))
         return super().shock_variances(chunk, dates) + common
+
+    def mode_marks(self, chunk: Chunk) -> np.ndarray:
+        """Return the mean log of each series' own share in its variance, down to a faint one."""
+        n_dates = len(chunk.sample.design.dates)
+        dates = np.arange(0, n_dates, math.ceil(n_dates / _DATES_FOR_SHARES))
+        shares = super().shock_variances(chunk, dates) / self.shock_variances(chunk, dates)
+        return np.log(np.maximum(shares, _FAINT_SHARE)).mean(axis=2)
 
     def outlier_shocks(self, sample: Sample) -> list[str]:
         """Name the series and then the factors, if the tails are heavy."""
