@@ -138,7 +138,7 @@ def rows(file: Any) -> dict[str, Row]:
     panel, huge = fred_panel(file), CASES["huge"].model
     later, earlier = fred_panel(file, "1967Q1", "2018Q4"), fred_panel(file, "1960Q1", "2007Q4")
     samples = {"": panel, "-later": _some(later, 214, 0), "-earlier": _some(earlier, 170, 0)}
-    long = {"draws": 300, "thin": 9}
+    long = {"draws": 300, "thin": 8}
     table = {f"huge{key}": Row(huge, data, long, 2000, judge_huge) for key, data in samples.items()}
     for number in range(10):
         model, data = pvar.models.dl_factor_sv(factors=2), _some(panel, 40, 100 + number)

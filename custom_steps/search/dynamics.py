@@ -59,9 +59,14 @@ class Dynamics:
             if t[j := int(t.argmax())] > _LEAST_T:
                 promise[Change("add", "column", j)] = min(t[j] / _SURE_T, 1.0) - 0.2
             t *= np.abs(left @ left[j]) < _TWINS
-        for j in np.flatnonzero(self._dispensable(errors)[seed]).tolist():
+        dispensable = self._dispensable(errors)
+        users = dispensable[rows].sum(axis=0)
+        for j in np.flatnonzero(dispensable[seed] | (users > 1)).tolist():
             of_group = Change("drop", "lag", j // n_series)
-            promise[of_group if rows[j % n_series] else Change("drop", "column", j)] = 1.0
+            change = of_group if rows[j % n_series] else Change("drop", "column", j)
+            # What one equation uses alone it can also drop alone.
+            is_shared = rows[j % n_series] or users[j] > 1
+            promise[change] = 0.5 + 0.4 * is_shared + 0.3 * dispensable[seed, j]
         return promise
 
     def make(self, change: Change, rows: np.ndarray, errors: Errors) -> None:

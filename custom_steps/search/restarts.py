@@ -35,13 +35,18 @@ class Errors:
         return squares / np.square(self.weights).sum() + 1e-300
 
     def groups(self, rng: np.random.Generator) -> list[tuple[int, np.ndarray]]:
-        """Return series that the factors explain, with disjoint masks of those that move alike."""
-        seeds = np.flatnonzero(self._noise() < 0.25 * self.variances(self.residuals))
+        """Return disjoint masks of series that move together, each with a leader among them.
+
+        The leader is likelier to be one that the factors explain well, since those hold the rest.
+        """
+        shares = self._noise() / self.variances(self.residuals)
+        seeds, holds = np.flatnonzero(shares < 0.25), 1.0 / (shares + 0.02)
         free, groups = np.ones(len(self.unit), dtype=bool), []
         for seed in rng.permutation(seeds):
             group = np.abs(self.unit @ self.unit[seed]) > rng.uniform(0.55, 0.75)
             if free[seed] and free[group].mean() > 0.8 and (group & free).sum() > 1:
-                groups.append((int(seed), group & free))
+                chances = holds * (group & free)
+                groups.append((int(rng.choice(len(free), p=chances / chances.sum())), group & free))
                 free &= ~group
         return groups
 
