@@ -11,13 +11,13 @@ from pvar.extending.joint import MODE, JointTest, z_scores
 from pvar.posterior.compat import start_chain
 from tests.support.monte_carlo import LIMIT, chain_mean
 
-QUIET = {
-    "thin": 1,
+PYMC_QUIET = {
     "cores": 1,
     "progressbar": False,
     "compute_convergence_checks": False,
     "random_seed": 1,
 }
+QUIET = PYMC_QUIET | {"thin": 1}
 
 
 class MeasuredJointTest:

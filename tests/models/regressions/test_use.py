@@ -10,7 +10,7 @@ from scipy.optimize import minimize
 
 import pvar
 from pvar.posterior.compat import groups_of
-from tests.support.extended import QUIET
+from tests.support.extended import PYMC_QUIET, QUIET
 from tests.support.fitting import noise
 
 RUN = {"tune": 40, "chains": 2} | QUIET
@@ -117,7 +117,7 @@ def test_savs_takes_a_single_pass_over_the_median(fit):
 def test_pm_sample_and_predictive_sampling(volatility):
     with declared(prior=pvar.SSVS(), volatility=volatility):
         prior = pm.sample_prior_predictive(20, random_seed=1)
-        idata = pm.sample(60, step=pvar.steps(), **RUN)
+        idata = pm.sample(60, step=pvar.steps(), tune=40, chains=2, **PYMC_QUIET)
         ours = pvar.sample(60, **RUN)
         for result in (idata, ours):
             drawn = pm.sample_posterior_predictive(result, progressbar=False, random_seed=1)
@@ -138,7 +138,7 @@ def test_set_data_and_observe_reach_the_steps():
         stale = pvar.steps()
         pm.set_data({"y": np.exp(OTHER_Y.values), "X": X.values[:, [3, 1, 2, 0]]})
         with pytest.raises(ValueError, match=r"changed after pvar\.steps"):
-            pm.sample(5, step=stale, **RUN)
+            pm.sample(5, step=stale, tune=40, chains=2, **PYMC_QUIET)
         idata = pvar.sample(60, **RUN)
         for result in (idata, pvar.submodel(idata, "beta")):
             included = pvar.inclusion_probabilities(pvar.SAVS().apply(result))

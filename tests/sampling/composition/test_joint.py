@@ -7,7 +7,7 @@ import xarray as xr
 
 import pvar
 from pvar.posterior.compat import groups_of
-from tests.support.extended import QUIET
+from tests.support.extended import PYMC_QUIET, QUIET
 from tests.support.fitting import noise, quick_fit
 
 pytestmark = pytest.mark.slow
@@ -114,7 +114,7 @@ def test_a_higher_target_accept_shortens_the_steps_of_nuts(joint, idata):
 
 def test_pm_sample_gives_submodels_too(joint):
     with joint:
-        own = pm.sample(10, step=pvar.steps(), **RUN | {"tune": 10})
+        own = pm.sample(10, step=pvar.steps(), tune=10, chains=2, **PYMC_QUIET)
     responses = pvar.impulse_responses(pvar.submodel(own, "us"), 2)
     assert np.isfinite(responses).all()
     assert "diverging" in own.sample_stats

@@ -9,7 +9,7 @@ from pymc.model_graph import ModelGraph
 
 import pvar
 from pvar.sampling.composition.members import members_of
-from tests.support.extended import QUIET
+from tests.support.extended import PYMC_QUIET, QUIET
 from tests.support.fitting import noise, quick_fit
 from tests.support.monte_carlo import LIMIT, assert_same_law, chain_mean
 
@@ -143,7 +143,7 @@ def test_new_data_must_come_before_a_copy():
 def test_the_result_of_pm_sample_has_the_data_that_were_set():
     with CONJUGATE.build(DATA):
         pm.set_data({"data": OTHER.values})
-        idata = pm.sample(5, tune=0, chains=1, step=pvar.steps(), **QUIET)
+        idata = pm.sample(5, tune=0, chains=1, step=pvar.steps(), **PYMC_QUIET)
     np.testing.assert_array_equal(pvar.forecast(idata, 1).constant_data["data"], OTHER)
     with pytest.raises(ValueError, match="does not record its model"):
         pvar.compute_log_prior(idata, CONJUGATE)
@@ -171,7 +171,7 @@ def test_a_change_after_steps_is_refused_when_sampling_starts(message):
         step = pvar.steps()
         CHANGES[message](model)
         with pytest.raises(ValueError, match=message):
-            pm.sample(5, tune=0, step=step, chains=2, **QUIET)
+            pm.sample(5, tune=0, step=step, chains=2, **PYMC_QUIET)
 
 
 @pytest.mark.slow
@@ -180,7 +180,7 @@ def test_what_the_posterior_does_not_depend_on_may_still_be_added():
         step = pvar.steps()
         pm.Deterministic("own", model["coef"][0, 0] * pm.Data("unit", 1.0))
         pm.set_data({"unit": 100.0, "data": DATA.to_numpy()})
-        posterior = pm.sample(5, tune=0, step=step, chains=2, **QUIET | {"cores": 2}).posterior
+        posterior = pm.sample(5, tune=0, step=step, chains=2, **PYMC_QUIET | {"cores": 2}).posterior
     np.testing.assert_allclose(posterior["own"], 100 * posterior["coef"][..., 0, 0])
     assert b"Component" not in pickle.dumps(step)
 
