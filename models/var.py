@@ -267,7 +267,7 @@ class VAR(Model):
             The number of chains. They start from different values.
         thin
             The number of sweeps for each kept draw. With "auto" it follows the autocorrelation at
-            the end of the warm-up, up to a cap of 320 // series that lies from 3 to 25. Either
+            the end of the warm-up, up to a cap from 3 to 25 that falls with the series. Either
             "auto" takes the number of an existing checkpoint, and the result's attributes `tune`
             and `thin` hold the choices.
         cores

@@ -130,7 +130,7 @@ class Chains:
             if checkpoint:
                 checkpoint.begin_stretch(stretch + 1)
         if not isinstance(thin, int):
-            thin, reason = chosen_thin(watch)
+            thin, reason = chosen_thin(watch, end - ends[0])
             note_thin(thin, reason)
         if checkpoint:
             checkpoint.settle(end, thin)

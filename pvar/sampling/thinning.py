@@ -19,9 +19,12 @@ _SHORTEST_WATCH, _MOST_JUDGED = 10, 150
 _QUANTILE, _USUAL_TIME, _LONGEST_TIME = 0.9, 2.0, 16.0
 
 
-def cap(n_series: int) -> int:
-    """Return the largest automatic choice, which falls as sweeps get dearer."""
-    return min(max(320 // n_series, 3), 25)
+def cap(n_series: int, spent: int = 0) -> int:
+    """Return the largest automatic choice, which falls as sweeps get dearer.
+
+    Every thousand sweeps `spent` on further stretches of warm-up come out of it.
+    """
+    return min(max(360 // n_series - spent // 1000, 3), 25)
 
 
 @contextmanager
@@ -45,8 +48,8 @@ def note_thin(thin: int, reason: str) -> None:
         _log.warning("Sweeps per kept draw (thin): %d, %s.", thin, reason)
 
 
-def chosen_thin(watch: Watch) -> tuple[int, str]:
-    """Return the sweeps per kept draw, and the reason."""
+def chosen_thin(watch: Watch, spent: int = 0) -> tuple[int, str]:
+    """Return the sweeps per kept draw, and the reason. `spent` is as for `cap`."""
     if watch.schedule.watched < _SHORTEST_WATCH:
         return 1, "as the warm-up is too short to show its autocorrelation"
     needs = [1.0]
@@ -55,7 +58,7 @@ def chosen_thin(watch: Watch) -> tuple[int, str]:
         needs.append(times.max() / _LONGEST_TIME)
         if group not in (MARKS, PARAMETERS, SUMS):
             needs.append(np.quantile(times, _QUANTILE) / _USUAL_TIME)
-    wanted, most = math.ceil(max(needs)), cap(max(series_counts(watch.recorder)))
+    wanted, most = math.ceil(max(needs)), cap(max(series_counts(watch.recorder)), spent)
     steps = [step for member in watch.recorder.members for step in member.steps]
     least = max((step.least_thin for step in steps), default=1)
     if wanted > most:

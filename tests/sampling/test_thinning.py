@@ -101,6 +101,11 @@ def test_a_run_stopped_in_its_warm_up_carries_on(us_data, tmp_path, monkeypatch)
     assert (again.attrs["thin"], again.attrs["automatic_thin"]) == (unbroken.attrs["thin"], 1)
 
 
+def test_a_longer_warm_up_comes_out_of_the_cap():
+    assert [thinning.cap(40, spent) for spent in (0, 2000, 5000)] == [9, 7, 4]
+    assert (thinning.cap(8, 11_000), thinning.cap(209, 2000)) == (25, 3)
+
+
 def test_a_checkpoint_with_a_number_keeps_it(us_data, tmp_path):
     quick_fit(MODEL, us_data, draws=3, thin=37, checkpoint=tmp_path / "run")
     longer = quick_fit(MODEL, us_data, draws=4, thin="auto", checkpoint=tmp_path / "run")

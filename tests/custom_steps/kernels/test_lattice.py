@@ -1,10 +1,11 @@
-"""Paths drawn on a lattice, and the evidence taken from them, against a filter on a fine grid."""
+"""Moves with the factors integrated out, and the evidence of paths, against fine grids."""
 
 import numpy as np
 import pytest
 from scipy import stats
 
 from pvar.custom_steps.kernels.errors.lattice import draw_path_on_lattice
+from pvar.custom_steps.kernels.errors.marginal_factors import _move_row
 from pvar.custom_steps.kernels.errors.path_divergence import path_divergences
 from pvar.custom_steps.kernels.numerics.stream import Stream
 from pvar.posterior.diagnostics.ranks import bulk_ess
@@ -74,3 +75,21 @@ def test_the_likelihood_less_the_divergence_is_the_evidence_with_little_noise(le
     evidences = likelihoods - divergences
     assert evidences.mean() == pytest.approx(smoothed(squares, common, observed)[0], abs=0.5)
     assert evidences.std() < 0.4 * np.sqrt(60 / 2)  # the sd of the innovations' part alone
+
+
+@pytest.mark.slow
+def test_a_loading_is_drawn_from_its_law_where_that_is_far_from_normal():
+    rng, grid = np.random.default_rng(0), np.linspace(-6.0, 6.0, 4001)
+    law = np.array([[rng.uniform(0.5, 1.0, 6), rng.normal(0.0, 0.5, 6)]])  # variances, and means
+    errors, weights = 0.7 * rng.normal(size=6), np.full(6, 4.0)
+    sds = np.sqrt(1.0 / weights + grid[:, None] ** 2 * law[0, 0])
+    density = stats.norm.pdf(errors, grid[:, None] * law[0, 1], sds).prod(axis=1)
+    density *= stats.norm.pdf(grid)
+    stream, row, draws = Stream(rng), np.zeros(1), np.empty(40_000)
+    for n in range(len(draws)):
+        _move_row(stream, law, errors, weights, 1.0, row)
+        draws[n] = row[0]
+    for power in (1, 2):
+        values = draws**power
+        error = values.std() / np.sqrt(bulk_ess(values[None, :, None])[0])
+        assert abs(values.mean() - np.average(grid**power, weights=density)) < LIMIT * error
