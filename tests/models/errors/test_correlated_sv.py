@@ -170,7 +170,10 @@ def test_gaps_neither_weaken_the_correlation_nor_go_without_it(joint):
     assert correlations(fit).mean() == pytest.approx(data.corr().iloc[0, 1], abs=0.05)
     edge = pvar.imputed(fit, "s1").values[0, :, -1]
     assert edge.mean() == pytest.approx(0.9 * 2.0, abs=0.3)
-    assert edge.std() == pytest.approx(np.sqrt(1 - 0.9**2), rel=0.3)
+    # That sd is the one given the parameters, so each draw's own slope is taken out.
+    errors, covariance = pvar.residuals(fit).values[0, :, -1], pvar.covariance(fit).values[0]
+    left = errors[:, 1] - covariance[:, 1, 0] / covariance[:, 0, 0] * errors[:, 0]
+    assert left.std() == pytest.approx(np.sqrt(1 - 0.9**2), rel=0.3)
 
 
 @pytest.mark.slow

@@ -157,6 +157,8 @@ def test_a_gap_is_drawn_with_the_outliers_weights(errors, drift):
     """Given a draw's parameters, the gap is normal, by its own date's equations and the next's."""
     data, dates = DATA.copy(), ["2020Q2", "2020Q3"]
     data.loc["2020Q2", "s0"] = np.nan
+    if hasattr(errors, "volatility"):  # so that no burst of it takes the outliers' place
+        errors = replace(errors, volatility=replace(errors.volatility, scale=0.001))
     model = pvar.VAR(1, pvar.Normal(0.3), errors, drift, missing=pvar.Imputed())
     fit = quick_fit(model, data, draws=1000, tune=100, store_paths=drift is not None)
     residuals = pvar.residuals(fit).values[0, :, -11:-9]
