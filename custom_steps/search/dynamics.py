@@ -83,7 +83,7 @@ class Dynamics:
         elif change.kind == "column":
             unit = normalised(self.regressors * errors.weights)
             where &= np.abs(unit @ unit[change.number]) > _TWINS
-        for i in np.flatnonzero(where.any(axis=1)):
+        for i in np.flatnonzero(where.any(axis=1)).tolist():
             gone = self.coef[i, where[i]] @ self.regressors[where[i]]
             stays = self.sizeable[i] & ~where[i]
             self.coef[i, stays] += errors.slopes(gone, self.regressors[stays])
