@@ -11,6 +11,7 @@ from pvar.core import checks
 from pvar.core.messages import Message
 from pvar.core.threads import single_thread
 from pvar.data.coding import Coding
+from pvar.data.tables import Table
 from pvar.dates import calendar
 from pvar.posterior.compat import InferenceData, make_result
 from pvar.posterior.dynamics.overflow import mark_overflow, overflow_allowed
@@ -21,6 +22,7 @@ from pvar.posterior.forecasts.conditions.conditioning import simulate
 from pvar.posterior.forecasts.conditions.driving import Scenario
 from pvar.posterior.forecasts.conditions.imputed_edge import Edge
 from pvar.posterior.forecasts.conditions.restrictions import made_linear, statements_of
+from pvar.posterior.forecasts.later import with_data
 from pvar.posterior.forecasts.nowcast import all_published, later_statements
 from pvar.posterior.forecasts.reporting import conversion, seasonal
 from pvar.posterior.forecasts.reporting.censoring import censored_paths, changes_of_derived
@@ -53,6 +55,7 @@ def forecast(
     idata: InferenceData,
     horizon: int = 8,
     *,
+    data: Table | None = None,
     units: Units = "transformed",
     frequency: str | None = None,
     conditions: Any = None,
@@ -76,6 +79,8 @@ def forecast(
         The result of a fit, or of `sample_prior`.
     horizon
         The number of periods to forecast.
+    data
+        Later data, in the form that was given to `fit`, to forecast from at the same parameters.
     units
         "transformed", "levels", "change", "growth" (annualised percent) or "annual-growth": one
         for all series, or a mapping in which those left out stay transformed. All but the first
@@ -111,6 +116,8 @@ def forecast(
         has `shock_distance`: how many standard deviations of driving shocks each draw needs. Its
         attributes give their median, and the `largest_shock` with its name and date.
     """
+    if data is not None:
+        idata = with_data(idata, data)
     sample = whole_sample(idata if identification is None else align_factors(idata), or_prior=True)
     horizon = checks.horizon(horizon)
     rng = checks.generator(random_seed)
