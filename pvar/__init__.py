@@ -3,6 +3,17 @@
 The names in ``__init__.pyi`` load on first use, so that ``pvar --help`` does not wait for PyMC.
 """
 
+import sys
+
 import lazy_loader
 
-__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
+from pvar.core.warning import quiet_libraries as _quiet_libraries
+
+_load, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
+
+
+def __getattr__(name: str) -> object:
+    if "pymc" in sys.modules:
+        return _load(name)
+    with _quiet_libraries():  # pvar is about to import them, not the user
+        return _load(name)

@@ -17,7 +17,7 @@ ROOT = Path(__file__).resolve().parents[1]
 LINKED = ["models", "custom_steps"]
 # A folder imports only from itself and from those after it.
 FOLDERS = [
-    *("cli", "workflow.outlook", "workflow.backtests", "workflow"),
+    *("cli", "cli.options", "workflow.outlook", "workflow.backtests", "workflow"),
     *("workflow.inputs", "workflow.arguments", "briefing", "folders", "plots", "extending"),
     *("evaluation.analysis", "evaluation"),
     *("models.examining", "models.presets", "models.reductions", "models.regressions"),

@@ -154,8 +154,9 @@ class Recommended(Model):
             "A Minnesota prior, whose tightness is learned, pulls each series towards its own "
             "persistence.",
             f"Each series has a volatility that changes over time, and the errors have {shocks}.",
-            "Any gaps are imputed.",
         ]
+        if not isinstance(data, Design) or data.incomplete:
+            sentences.append("Any gaps are imputed.")
         if own and (named := own.named):
             sentences.append(f"The long-run mean has a prior of its own for {', '.join(named)}.")
         if self.excluded_lags:

@@ -15,10 +15,10 @@ import typer
 from pvar._version import __version__
 from pvar.cli.backtest import backtest
 from pvar.cli.forecast import forecast
+from pvar.cli.groups import with_groups
 from pvar.cli.inspect import inspect
 from pvar.cli.irf import irf
 from pvar.cli.models import models
-from pvar.cli.options import with_groups
 from pvar.cli.outlook import outlook
 from pvar.cli.recording import RecordingCommand
 from pvar.cli.transform import transform

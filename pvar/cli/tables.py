@@ -9,7 +9,7 @@ from pvar.cli.printing import print_table, say
 from pvar.data.headline import headline_series
 from pvar.evaluation.analysis.comparison import JOINT
 from pvar.posterior.compat import InferenceData
-from pvar.posterior.diagnostics.convergence import diagnose, verdict
+from pvar.posterior.diagnostics.convergence import diagnose, plain_verdict
 from pvar.posterior.estimates.sparse_damage import DAMAGE
 
 _PRINTED_COLUMNS = {"q05": "5%", "q16": "16%", "q50": "median", "q84": "84%", "q95": "95%"}
@@ -41,11 +41,10 @@ def print_responses(summary: pd.DataFrame) -> None:
 
 def print_verdict(idata: InferenceData) -> None:
     """Say whether the fit can be relied on. Converged chains do not save a damaged one."""
-    table, damage = diagnose(idata), idata.posterior.attrs.get(DAMAGE)
-    if not damage or not (table["longer"] <= 1).any():  # else it might call some results usable
-        say(verdict(table))
-    if damage:
+    if damage := idata.posterior.attrs.get(DAMAGE):
         say(f"Do not rely on these results. {damage}")
+    else:
+        say(plain_verdict(diagnose(idata)))
 
 
 def print_summary(summary: pd.DataFrame, whole_table: Path) -> None:

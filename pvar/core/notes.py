@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 
 from pvar.core.messages import Message, message_of
-from pvar.core.warning import ConvergenceWarning, ModelWarning
+from pvar.core.warning import ConvergenceWarning, ModelWarning, quiet_libraries
 
 
 @dataclass(frozen=True)
@@ -27,7 +27,7 @@ def logged_message(record: logging.LogRecord) -> str:
 def kept_notes() -> Iterator[Notes]:
     """Yield the notes and warnings of a block as they come, also those that the user has muted."""
     kept = Notes()
-    with _keeping_notes(kept.notes), _keeping_warnings(kept.warnings):
+    with _keeping_notes(kept.notes), _keeping_warnings(kept.warnings), quiet_libraries():
         yield kept
 
 

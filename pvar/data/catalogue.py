@@ -3,6 +3,11 @@
 import re
 from enum import Enum, auto
 
+import numpy as np
+import pandas as pd
+
+from pvar.dates import calendar
+
 
 class Role(Enum):
     """The kinds of series that are transformed or quoted in ways of their own."""
@@ -81,6 +86,26 @@ _RATE_WORDS = (
 )
 _NOT_RATE_WORDS = r"real|spreads?|div(idends?)?|earnings|payments?|income|gap|slope|less|minus|crop"
 _UNEMPLOYMENT_MNEMONICS = r"UNRATE\w*|U\dRATE|LNS14\d+|LR(HU|UN)\w+"
+_ROUNDED_CENTS = 0.06  # what twelve months' cents miss a whole number by, at four decimals
+
+
+def title_of(name: str, levels: pd.Series) -> str:
+    """Return the title of a mnemonic with these published values, or else the name itself.
+
+    OILPRICEx is in current dollars in FRED-MD, and is deflated by core PCE prices in FRED-QD.
+    """
+    if name == "OILPRICEx" and _is_deflated(levels):
+        return "Real oil price"
+    return MNEMONICS[name][0] if name in MNEMONICS else name
+
+
+def _is_deflated(levels: pd.Series) -> bool:
+    """Tell FRED-QD's oil price from FRED-MD's, which is in whole cents or is a mean of such."""
+    rows = np.flatnonzero(levels.notna())
+    if len(rows) < 2 or calendar.periods_per_year(levels.index) / np.diff(rows).min() > 4:
+        return False
+    cents_a_year = 1200.0 * levels.to_numpy(float)[rows]
+    return bool(np.median(np.abs(cents_a_year - cents_a_year.round())) > _ROUNDED_CENTS)
 
 
 def role_of(name: str) -> Role | None:

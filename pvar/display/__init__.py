@@ -1,1 +1,1 @@
-"""How things show in a notebook and in LaTeX."""
+"""How things show in a notebook, in a figure and in LaTeX."""

@@ -10,9 +10,10 @@ from pvar.core import checks
 from pvar.evaluation.analysis.comparison import JOINT, cumulative_scores
 from pvar.evaluation.analysis.statistics import normalized_errors as to_normal
 from pvar.evaluation.results import Backtests, benchmark_of, common_origins
-from pvar.plots.panels import INK, add_legend, colors, finish, panels_for, shown
+from pvar.plots.panels import INK, add_legend, colors, finish, in_any_script, panels_for, shown
 
 
+@in_any_script
 def bayes_factors(
     results: Backtests,
     benchmark: str | None = None,
@@ -45,6 +46,7 @@ def bayes_factors(
     return panel
 
 
+@in_any_script
 def model_weights(
     selection: xr.Dataset, *, horizon: int | None = None, axes: Axes | None = None
 ) -> Axes:
@@ -68,6 +70,7 @@ def model_weights(
     return panel
 
 
+@in_any_script
 def normalized_errors(
     results: Backtests,
     variables: Sequence[str] | str | None = None,

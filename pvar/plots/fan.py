@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from pvar.data.headline import headline_series
 from pvar.data.subsets import select_series
 from pvar.dates.calendar import as_coordinate, following
+from pvar.display.scales import fan_limits
 from pvar.plots.panels import (
     BLUE,
     GREY,
@@ -21,6 +22,7 @@ from pvar.plots.panels import (
     colors,
     draw_bands,
     finish,
+    in_any_script,
     label_units,
     legend_entries,
     named_results,
@@ -33,6 +35,7 @@ from pvar.posterior.dynamics.overflow import is_from_prior
 from pvar.posterior.results import forecast_paths
 
 
+@in_any_script
 def fan_chart(
     forecast: Any,
     variables: str | Sequence[str] | None = None,
@@ -45,6 +48,9 @@ def fan_chart(
     axes: Axes | Sequence[Axes] | NDArray[Any] | None = None,
 ) -> list[Axes]:
     """Draw one panel for each series, with its recent data and its forecast.
+
+    The scale follows the forecast and the usual data. A line under a panel gives any values that
+    lie far off it, such as those of 2020.
 
     Parameters
     ----------
@@ -89,6 +95,7 @@ def fan_chart(
     if baseline is not None:
         palette.insert(0, GREY)
     for panel, name in zip(panels, recent, strict=True):
+        earlier, drawn = panel.dataLim.intervaly.copy(), []
         _draw_data(panel, recent[name])
         having = [label for label, (past, _) in forecasts.items() if name in past]
         records = [results[label].constant_data for label in having]
@@ -96,12 +103,17 @@ def fan_chart(
         for (label, (past, paths)), color in zip(forecasts.items(), palette, strict=False):
             if label in having:
                 dates, draws = _from_last_value(past[name], paths.sel(variable=name))
-                draw_bands(panel, dates, draws, bands, label or None, color)
+                drawn.append(draw_bands(panel, dates, draws, bands, label or None, color))
+        # Unlike set_ylim, this leaves the axis free to grow with what a user adds or shares.
+        low, high = fan_limits(np.concatenate(drawn), recent[name].to_numpy())
+        panel.dataLim.intervaly = min(low, earlier[0]), max(high, earlier[1])
         for label in having:
             if is_from_prior(forecasts[label][1]):
                 show_prior_draws(panel, forecasts[label][1].sel(variable=name).values)
         finish(panel, readable(name, labels), dates)
         label_units(panel, records[-1], name, units)
+    for panel, name in zip(panels, recent, strict=True):
+        _note_off_scale(panel, recent[name])
     add_legend(panels, None if "" in results else legend_entries(panels, bands))
     return panels
 
@@ -113,6 +125,15 @@ def _draw_data(panel: Axes, observed: pd.Series) -> None:
     marks: dict[str, Any] = {"marker": ".", "markevery": alone.tolist()} if alone.any() else {}
     dates = as_coordinate(observed.index)
     panel.plot(dates, observed.to_numpy(), color=INK, linewidth=1.2, label="data", **marks)
+
+
+def _note_off_scale(panel: Axes, observed: pd.Series) -> None:
+    low, high = sorted(panel.get_ylim())
+    extremes = [x for x in (observed.min(), observed.max()) if x < low or x > high]
+    if extremes:
+        style = ",.0f" if 1e3 <= max(map(abs, extremes)) < 1e9 else ".3g"
+        values = " and ".join(format(x, style).replace("-", "−") for x in dict.fromkeys(extremes))
+        panel.set_xlabel(f"Data off the scale reach {values}", fontsize="small", color=GREY)
 
 
 def _from_last_value(past: pd.Series, paths: xr.DataArray) -> tuple[np.ndarray, np.ndarray]:

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 
 from pvar.core import checks
 from pvar.dates import calendar
-from pvar.plots.panels import INK, add_legend, draw_bands, finish, panels_for, shown
+from pvar.plots.panels import INK, add_legend, draw_bands, finish, in_any_script, panels_for, shown
 from pvar.posterior.compat import InferenceData
 from pvar.posterior.parts import gaps
 from pvar.posterior.results import design_of
@@ -17,6 +17,7 @@ from pvar.posterior.results import design_of
 _CONTEXT = 12  # rows before the first gap and after the last
 
 
+@in_any_script
 def imputed(
     idata: InferenceData,
     variables: Sequence[str] | str | None = None,

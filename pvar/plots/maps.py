@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import Normalize, PowerNorm
 
 from pvar.core import checks
-from pvar.plots.panels import LITERAL, panels_for
+from pvar.plots.panels import LITERAL, in_any_script, panels_for
 from pvar.posterior.compat import InferenceData
 from pvar.posterior.estimates.savs import inclusion_probabilities
 from pvar.posterior.parts.alignment import align_factors
@@ -30,6 +30,7 @@ _STATISTICS = {
 }
 
 
+@in_any_script
 def coefficient_map(
     idata: InferenceData, statistic: str = "median", *, axes: Axes | None = None
 ) -> Axes:
@@ -86,6 +87,7 @@ def coefficient_map(
     return panel
 
 
+@in_any_script
 def loadings(idata: InferenceData, *, axes: Axes | None = None) -> Axes:
     """Draw a heat map of the median loadings, times each factor's average standard deviation.
 

@@ -7,12 +7,13 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from pvar.dates import calendar
-from pvar.plots.panels import INK, add_legend, draw_bands, finish, panels_for, shown
+from pvar.plots.panels import INK, add_legend, draw_bands, finish, in_any_script, panels_for, shown
 from pvar.posterior.compat import InferenceData
 from pvar.posterior.parts import means
 from pvar.posterior.results import design_of
 
 
+@in_any_script
 def steady_state(
     idata: InferenceData,
     variables: Sequence[str] | str | None = None,

@@ -6,13 +6,14 @@ from typing import Any
 from matplotlib.axes import Axes
 
 from pvar.core import checks
-from pvar.plots.panels import BLUE, finish, panels_for, shown
+from pvar.plots.panels import BLUE, finish, in_any_script, panels_for, shown
 from pvar.posterior.compat import InferenceData
 from pvar.posterior.estimates import outliers
 
 _MOST_SHOCKS = 11
 
 
+@in_any_script
 def outlier_probability(
     idata: InferenceData, shocks: Sequence[str] | str | None = None, *, axes: Any = None
 ) -> list[Axes]:

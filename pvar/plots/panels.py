@@ -1,8 +1,9 @@
 """What all plots share: panels to draw on, dated axes, and text that is shown literally."""
 
 import math
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
+from functools import wraps
+from typing import Any, ParamSpec, TypeVar
 
 import numpy as np
 from matplotlib import dates, ticker
@@ -12,8 +13,11 @@ from matplotlib.patches import Patch
 
 from pvar.core import checks
 from pvar.data.headline import headline_series
+from pvar.display.fonts import find_fonts
 
 Texts = Mapping[str, str] | None
+Arguments = ParamSpec("Arguments")
+Panels = TypeVar("Panels", Axes, list[Axes])
 
 BLUE, GREY, INK = "#1f5fa8", "0.5", "0.15"
 LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}  # names may hold dollar signs
@@ -21,6 +25,19 @@ _PANEL_INCHES = (4.0, 2.5)
 _SMALLEST_FIGURE_INCHES = (7.0, 3.4)
 _LARGEST_DRAWN = 1e100  # an axis cannot reach infinity
 _WIDEST_LINEAR = 1e3  # a prior's band, over its typical size at the first date
+
+
+def in_any_script(plot: Callable[Arguments, Panels]) -> Callable[Arguments, Panels]:
+    """Have a plot give the names in its panels and its legend the fonts that they need."""
+
+    @wraps(plot)
+    def with_fonts(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Panels:
+        drawn = plot(*args, **kwargs)
+        panels = drawn if isinstance(drawn, list) else [drawn]
+        find_fonts(*panels, *(legend for panel in panels[:1] for legend in panel.figure.legends))
+        return drawn
+
+    return with_fonts
 
 
 def add_panels(figure: Figure, count: int, columns: int | None = None) -> list[Axes]:
@@ -108,17 +125,19 @@ def draw_bands(
     bands: Sequence[float],
     label: str | None = None,
     color: Any = BLUE,
-) -> None:
+) -> np.ndarray:
     """Draw the median and central bands of draws whose last axis runs over `times`.
 
-    With a `label` they are one of several results, and have that one entry in the legend.
+    With a `label` they are one of several results, and have that one entry in the legend. Return
+    all the values that were drawn.
     """
     if not all(0.0 < band < 1.0 for band in bands):
         raise ValueError(f"bands must lie between 0 and 1, such as (0.68, 0.9), not {bands}.")
     draws = draws.reshape(-1, len(times))
     draws = draws[~np.isnan(draws).all(axis=1)]  # such as those that found no rotation
     draws = draws.clip(-_LARGEST_DRAWN, _LARGEST_DRAWN)
-    panel.plot(times, np.median(draws, axis=0), color=color, linewidth=1.6, label=label or "median")
+    drawn = [np.median(draws, axis=0)]
+    panel.plot(times, drawn[0], color=color, linewidth=1.6, label=label or "median")
     for rank, band in enumerate(sorted(bands)[: 1 if label else None]):
         low, high = np.quantile(draws, [0.5 - band / 2, 0.5 + band / 2], axis=0)
         style: dict[str, Any] = {"color": color, "linewidth": 0}
@@ -126,6 +145,8 @@ def draw_bands(
         panel.fill_between(
             times, low, high, label=None if label else f"{100 * band:g}% band", **style
         )
+        drawn += [low, high]
+    return np.concatenate(drawn)
 
 
 def show_prior_draws(panel: Axes, draws: np.ndarray) -> None:

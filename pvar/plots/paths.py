@@ -14,6 +14,7 @@ from pvar.plots.panels import (
     add_legend,
     draw_bands,
     finish,
+    in_any_script,
     panels_for,
     show_prior_draws,
     shown,
@@ -33,6 +34,7 @@ _MOST_DRAWS = 1000  # enough for bands
 _MOST_COEFFICIENTS = 6
 
 
+@in_any_script
 def volatility(
     idata: InferenceData,
     variables: Sequence[str] | str | None = None,
@@ -75,6 +77,7 @@ def volatility(
     return _draw(sample, paths.T, names, bands, axes, from_zero=True)
 
 
+@in_any_script
 def factor_volatility(
     idata: InferenceData,
     *,
@@ -92,6 +95,7 @@ def factor_volatility(
     return _draw(sample, sds.swapaxes(0, 1), factors.names(sample), bands, axes, from_zero=True)
 
 
+@in_any_script
 def drifting_coefficients(
     idata: InferenceData,
     coefficients: Sequence[tuple[str, str]] | None = None,

@@ -16,6 +16,7 @@ from pvar.plots.panels import (
     add_legend,
     colors,
     finish,
+    in_any_script,
     named_results,
     panels_for,
 )
@@ -31,6 +32,7 @@ _MOST_NUMBERS = 4_000_000  # of the coefficients' draws, which are ample for qua
 _MOST_LABELS = 30
 
 
+@in_any_script
 def roots(idata: Any, *, date: Any = None, axes: Axes | None = None) -> Axes:
     """Draw the share of draws whose largest root is below each value, with that of explosive ones.
 
@@ -66,6 +68,7 @@ def roots(idata: Any, *, date: Any = None, axes: Axes | None = None) -> Axes:
     return panel
 
 
+@in_any_script
 def shrinkage_by_lag(idata: Any, *, band: float = 0.68, axes: Any = None) -> list[Axes]:
     """Draw the size of the coefficients at each lag: those on own lags, and on other series'.
 
@@ -101,6 +104,7 @@ def shrinkage_by_lag(idata: Any, *, band: float = 0.68, axes: Any = None) -> lis
     return panels
 
 
+@in_any_script
 def adaptive_tightness(idata: InferenceData, *, axes: Axes | None = None) -> Axes:
     """Draw a heat map of the tightness that `AdaptiveMinnesota` has chosen for each coefficient.
 

@@ -7,13 +7,14 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from pvar.plots.gaps import rows_shown
-from pvar.plots.panels import INK, add_legend, draw_bands, finish, panels_for
+from pvar.plots.panels import INK, add_legend, draw_bands, finish, in_any_script, panels_for
 from pvar.posterior.compat import InferenceData
 from pvar.posterior.forecasts.reporting.periods import coding_of
 from pvar.posterior.parts import lower_bound
 from pvar.posterior.results import design_of
 
 
+@in_any_script
 def shadow_rates(
     idata: InferenceData,
     variables: Sequence[str] | str | None = None,

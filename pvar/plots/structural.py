@@ -17,6 +17,7 @@ from pvar.plots.panels import (
     colors,
     draw_bands,
     finish,
+    in_any_script,
     label_units,
     legend_entries,
     named_results,
@@ -36,6 +37,7 @@ MOST_IN_GRID = 6
 _MOST_STACKED = 8
 
 
+@in_any_script
 def impulse_responses(
     responses: xr.DataArray | Mapping[str, xr.DataArray] | Sequence[xr.DataArray],
     variables: Names = None,
@@ -115,6 +117,7 @@ def _union(results: Mapping[str, xr.DataArray], dim: str) -> list[str]:
     return list(dict.fromkeys(str(x) for each in results.values() for x in each[dim].values))
 
 
+@in_any_script
 def variance_decomposition(
     shares: xr.DataArray, variables: Names = None, *, labels: Texts = None, axes: Any = None
 ) -> list[Axes]:
@@ -148,6 +151,7 @@ def variance_decomposition(
     return panels
 
 
+@in_any_script
 def historical_decomposition(
     decomposition: xr.Dataset,
     variables: Names = None,
@@ -199,6 +203,7 @@ def historical_decomposition(
     return panels
 
 
+@in_any_script
 def counterfactual(
     history: xr.Dataset,
     variables: Names = None,

@@ -7,6 +7,7 @@ from matplotlib.figure import Figure
 
 from pvar.core.atomic import replacing
 from pvar.data.headline import headline_series
+from pvar.display.fonts import find_fonts
 from pvar.plots import fan_chart
 from pvar.plots.panels import LITERAL, add_panels
 from pvar.posterior.compat import InferenceData
@@ -25,6 +26,7 @@ def save_figure(
     draw(add_panels(figure, count, columns))
     if title:
         figure.suptitle(title, **LITERAL)
+    find_fonts(figure)
     with replacing(path) as temporary:
         figure.savefig(temporary, dpi=130)
 

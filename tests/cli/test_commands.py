@@ -9,7 +9,7 @@ import pvar
 from pvar.cli import app
 from pvar.cli.options import Reading, Selection
 from pvar.cli.tables import print_summary
-from pvar.posterior.diagnostics.convergence import verdict
+from pvar.posterior.diagnostics.convergence import plain_verdict
 from pvar.posterior.results import history, with_attrs
 from pvar.workflow.arguments.typed import Typed
 from pvar.workflow.inputs.models import choose_model
@@ -84,7 +84,7 @@ def test_the_embedded_data_give_a_table_a_verdict_and_three_files():
 
     idata = az.from_netcdf("pvar-output/posterior.nc")
     assert idata.posterior["coef"].shape == (2, 30, 6, 7)
-    assert verdict(pvar.diagnose(idata)) in result.stdout
+    assert plain_verdict(pvar.diagnose(idata)).with_flags in result.stdout
     assert imread("pvar-output/forecast.png").std() > 0
 
     table = pd.read_csv("pvar-output/forecast.csv", index_col=["date", "variable"])

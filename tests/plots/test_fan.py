@@ -108,3 +108,40 @@ def test_bad_arguments_are_named(forecast_of, options, message):
 def test_a_fit_is_not_a_forecast():
     with pytest.raises(ValueError, match=r"result of pvar\.forecast"):
         fan_chart(xr.DataTree())
+
+
+def with_past(forecast_of, monkeypatch, values):
+    forecast, past = forecast_of(["a"]), pd.DataFrame({"a": 50.0}, QUARTERS)
+    past.iloc[-len(values) :, 0] = values
+    monkeypatch.setattr("pvar.posterior.results.history", lambda _: past)
+    return forecast
+
+
+@pytest.mark.parametrize(
+    ("values", "lowest", "highest", "note"),
+    [
+        ([-700, 900, 120, 50], 5, 120, "Data off the scale reach −700 and 900"),
+        ([np.nan, 12345, 50], 5, 95, "Data off the scale reach 12,345"),
+        ([-60, 150, 50], -60, 150, ""),
+        ([-700], -700, 95, ""),  # where the fan begins
+        (np.linspace(-950, 50, 20), -950, 95, ""),
+    ],
+)
+def test_the_scale_follows_the_forecast_and_the_usual_data(
+    forecast_of, monkeypatch, values, lowest, highest, note
+):
+    (panel,) = fan_chart(with_past(forecast_of, monkeypatch, values))
+    margin = 0.05 * (highest - lowest)
+    assert panel.get_ylim() == pytest.approx((lowest - margin, highest + margin))
+    assert panel.get_xlabel() == note
+
+
+def test_the_scale_keeps_what_a_user_has_drawn_or_set(forecast_of, monkeypatch):
+    forecast = with_past(forecast_of, monkeypatch, [900, 50])
+    drawn, fixed = Figure().subplots(2)
+    drawn.plot(as_coordinate(QUARTERS[-2:]), [-300, 0])
+    fixed.set_ylim(0, 1000)
+    for panel in (drawn, fixed):
+        fan_chart(forecast, axes=panel)
+    assert drawn.get_ylim()[0] < -300 < drawn.get_ylim()[1] < 900
+    assert (fixed.get_ylim(), fixed.get_xlabel()) == ((0, 1000), "")

@@ -1,30 +1,24 @@
 """Convergence checks that stay cheap for hundreds of thousands of coefficients."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import xarray as xr
-from scipy import stats
 
 from pvar.core import checks
+from pvar.core.messages import Message
 from pvar.core.warning import ConvergenceWarning, warn
 from pvar.display.markup import html_table
 from pvar.posterior.compat import InferenceData, groups_of, make_result
-from pvar.posterior.diagnostics import monitored, ranks, screening
+from pvar.posterior.diagnostics import monitored, screening
+from pvar.posterior.diagnostics.judging import FINE, NEGLIGIBLE, R_HAT_LIMIT, Row, judge, with_gap
 from pvar.posterior.regressions import regressions_in
 from pvar.posterior.sample import Sample
 from pvar.posterior.submodels import names_of_vars, only, submodel
 
-R_HAT_LIMIT = 1.05
-ESS_LIMIT = 100
-_AIMED_R_HAT, _AIMED_ESS = 1.02, 400  # what a longer run should reach, so as to pass safely
-_LENGTHS = np.array([2, 5, 10, 20, 50, 100])
 _STUCK_R_HAT = 1.3  # beyond it, the draws give only a lower bound on the length needed
-_STRAY_SHARE, _STRAY_R_HAT, _CHANCE = 0.01, 1.1, 0.05
-_GAP_LIMITS = {0.9: 0.05, 1.0: 0.15}  # by quantile over the series, in sds of their errors
-_FINE, _NEGLIGIBLE = "fine", "negligible, so not judged"
 _COEFFICIENTS = ["coef", monitored.LAST_COEF]
 _RESULTS = {
     "point forecasts": [monitored.FORECASTS],
@@ -33,17 +27,12 @@ _RESULTS = {
     "responses": [*_COEFFICIENTS, monitored.VARIANCES, monitored.CORRELATIONS],
 }
 _REGRESSIONS, _OTHERS = "regression coefficients", "other parameters"
-
-
-@dataclass(frozen=True)
-class _Row:
-    size: int
-    r_hat: float
-    ess: float
-    worst: str
-    advice: str
-    longer: float
-    gap: float = np.nan
+_PLAIN_RESULTS = {
+    "point forecasts": "point forecasts",
+    "error variances": "forecast bands",
+    "responses": "responses to shocks",
+    _REGRESSIONS: _REGRESSIONS,
+}
 
 
 class _Verdict(str):
@@ -82,7 +71,7 @@ def diagnose(idata: InferenceData, examine: int = 200) -> pd.DataFrame:
         mean one-step forecast, over the sd of its error.
     """
     examine = checks.whole_number("examine", examine, minimum=2)
-    rows, groups = dict[str, _Row](), groups_of(idata)
+    rows, groups = dict[str, Row](), groups_of(idata)
     named = {name: submodel(idata, name) for name in names_of_vars(groups)}
     for name, fit in named.items():
         rows |= _rows_of(monitored.blocks(Sample(fit)), examine, f"{name}::")
@@ -103,7 +92,7 @@ def diagnose(idata: InferenceData, examine: int = 200) -> pd.DataFrame:
             x.transpose("chain", "draw", ...) for x in posterior.values() if monitored.is_judged(x)
         ]
         rows |= _rows_of(map(monitored.Monitored, others), examine)
-    table = pd.DataFrame(map(vars, rows.values()), list(rows), list(_Row.__annotations__))
+    table = pd.DataFrame(map(vars, rows.values()), list(rows), list(Row.__annotations__))
     if regressions:  # their coefficients have names of the user's, which `verdict` must be told
         table.attrs[_REGRESSIONS] = [each.name for each in regressions]
     return table.rename_axis("block")
@@ -111,15 +100,15 @@ def diagnose(idata: InferenceData, examine: int = 200) -> pd.DataFrame:
 
 def _rows_of(
     blocks: Iterable[monitored.Monitored], examine: int, prefix: str = ""
-) -> dict[str, _Row]:
+) -> dict[str, Row]:
     rows, arrays = {}, {}
     for block in blocks:
-        if row := _diagnose_block(block, examine):
+        if row := judge(block, examine):
             rows[block.draws.name] = row
         if block.draws.name in (monitored.FORECASTS, monitored.VARIANCES):
             arrays[block.draws.name] = block.draws
     if len(arrays) == 2 and monitored.FORECASTS in rows:
-        rows[monitored.FORECASTS] = _with_gap(rows[monitored.FORECASTS], *arrays.values())
+        rows[monitored.FORECASTS] = with_gap(rows[monitored.FORECASTS], *arrays.values())
     return {
         f"{prefix}{name}": replace(row, worst=row.worst and prefix + row.worst)
         for name, row in rows.items()
@@ -136,10 +125,52 @@ def verdict(table: pd.DataFrame) -> str:
     table
         The result of `diagnose`.
     """
-    table = table[table["advice"] != _NEGLIGIBLE]
+    table = table[table["advice"] != NEGLIGIBLE]
     text = _Verdict(_in_words(table))
     text.results = _by_result(table) if table["r_hat"].notna().any() else {}
     return text
+
+
+def plain_verdict(table: pd.DataFrame) -> Message:
+    """Say in one sentence what can be relied on and, if not all, what to do.
+
+    It names no parameter and gives no statistic. `verdict` has those.
+
+    Parameters
+    ----------
+    table
+        The result of `diagnose`.
+    """
+    table = table[table["advice"] != NEGLIGIBLE]
+    if table.empty:
+        return Message("Nothing in this posterior varies, so there is nothing to converge.")
+    if table["r_hat"].isna().all():
+        return Message("There are too few draws to tell if the chains converged: raise {draws}.")
+    failing = table[table["longer"] > 1]
+    if failing.empty:
+        return Message("The chains have converged, so the results do not need a longer run.")
+    if np.isinf(failing["r_hat"]).any():
+        return Message(
+            "Do not rely on these results, as some draws are not finite: check the data."
+        )
+
+    results = _by_result(table)
+    named = {words: results[kind] for kind, words in _PLAIN_RESULTS.items() if kind in results}
+    usable = [words for words, rows in named.items() if not (rows["longer"] > 1).any()]
+    waiting = {words: rows for words, rows in named.items() if words not in usable}
+    if waiting:  # the length is that of the results which the sentence names
+        failing = pd.concat(waiting.values()).query("longer > 1")
+    remedy = Message("raise {draws} or {thin} to run {} times as long", _length(failing))
+    if failing["r_hat"].max() > _STUCK_R_HAT:
+        remedy = Message("{}, and raise {tune} too", remedy)
+    if not usable:
+        return Message("The chains have not converged, so do not rely on the results: {}.", remedy)
+    return Message(
+        "You can rely on the {}, but {} have not converged: for those, {}.",
+        _listed(usable),
+        f"the {_listed(list(waiting))}" if waiting else "some of the model's other estimates",
+        remedy,
+    )
 
 
 def _by_result(table: pd.DataFrame) -> dict[str, pd.DataFrame]:
@@ -169,7 +200,7 @@ def _in_words(table: pd.DataFrame) -> str:
         return f"Too few draws to judge convergence. Take at least {screening.PARTS} per chain."
     failing = table[table["longer"] > 1]
     if failing.empty:
-        excuse = table["advice"][table["r_hat"].idxmax()].removeprefix(_FINE)
+        excuse = table["advice"][table["r_hat"].idxmax()].removeprefix(FINE)
         excused = f" That is fine{excuse}." if excuse else ""
         return (
             f"The chains have converged: {_figures(table)}.{excused} As far as convergence goes, "
@@ -230,87 +261,3 @@ def _length(rows: pd.DataFrame) -> str:
 
 def _listed(names: list[str]) -> str:
     return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
-
-
-def _diagnose_block(block: monitored.Monitored, examine: int) -> _Row | None:
-    array = block.draws
-    shape = array.shape[2:] or (1,)
-    size = int(np.prod(shape))
-    if array.shape[1] < screening.PARTS:
-        return _Row(size, np.nan, np.nan, "", "too few draws to tell; raise draws", np.nan)
-    suspects, counted = screening.suspects(block, examine)
-    if not len(suspects):
-        return None
-    chosen = block.columns(suspects)
-    if not np.isfinite(chosen).all():
-        advice = "some draws are not finite; check the data"
-        return _Row(size, np.inf, 0.0, str(array.name), advice, np.inf)
-    if len(chosen) == 1:
-        chosen = _halves(chosen)
-    r_hats, sizes = np.nan_to_num(ranks.r_hat(chosen), nan=0.0), ranks.bulk_ess(chosen)
-    r_hat, ess = float(r_hats.max()), float(np.nanmin(sizes))
-    name = _element_name(array, np.unravel_index(suspects[r_hats.argmax()], shape))
-    strays = (r_hats > R_HAT_LIMIT) | (sizes < ESS_LIMIT)
-    if not counted or not strays.any():
-        return _Row(size, r_hat, ess, name, _FINE if counted else _NEGLIGIBLE, 1.0)
-    if strays.mean() < 0.5 and _stray_by_chance(chosen[..., strays], r_hats[strays], counted):
-        advice = f"{_FINE}: {strays.sum()} of {counted:,} miss the limits, as chance would have it"
-        return _Row(size, r_hat, ess, name, advice, 1.0)
-    return _Row(size, r_hat, ess, name, _advice(array, r_hat), _longer(r_hat, ess))
-
-
-def _halves(draws: np.ndarray) -> np.ndarray:
-    """Return the halves of each chain as chains."""
-    even = draws[:, draws.shape[1] % 2 :]
-    return even.reshape(2 * len(draws), -1, *draws.shape[2:])
-
-
-def _stray_by_chance(draws: np.ndarray, r_hats: np.ndarray, counted: int) -> bool:
-    """Tell whether a few large R-hats are only the largest of many noisy ones.
-
-    If m half-chains agree, and have n effective draws together, then (R-hat^2 - 1) n (m - 1) / m is
-    about chi-squared with m - 1 degrees of freedom. Here n is measured within the halves, which
-    overstates it by up to a half, since their means are taken out.
-    """
-    if len(r_hats) > _STRAY_SHARE * counted or r_hats.max() > _STRAY_R_HAT:
-        return False
-    halves = stats.rankdata(_halves(draws), axis=1)
-    within = ranks.bulk_ess(halves.reshape(len(draws), -1, len(r_hats))) / 1.5
-    freedom = len(halves) - 1
-    chance = stats.chi2.sf((r_hats**2 - 1) * within * freedom / len(halves), freedom)
-    return bool(((within >= ESS_LIMIT) & (chance * counted > _CHANCE)).all())
-
-
-def _with_gap(row: _Row, means: xr.DataArray, variances: xr.DataArray) -> _Row:
-    """Add the forecasts' gap, and accept a disagreement that is slight beside their errors."""
-    if not np.isfinite(row.r_hat):
-        return row
-    # An error's sd grows at about the root of the horizon.
-    sds = np.sqrt(np.median(variances.values, axis=(0, 1)) * means["horizon"].values[:, None])
-    halves = _halves(means.values).mean(axis=1).std(axis=0, ddof=1) / sds
-    gaps = means.values.mean(axis=1).std(axis=0, ddof=1) / sds if len(means) > 1 else halves
-    row = replace(row, gap=float(gaps[0].max()))
-    widest = np.maximum(gaps, halves / np.sqrt(2)).max(axis=0)  # halves show a common trend
-    excess = max(np.quantile(widest, share) / limit for share, limit in _GAP_LIMITS.items())
-    if row.longer > 1 and excess <= 1:
-        advice = f"{_FINE}: the chains differ by only {widest.max():.2f} of an error's sd"
-        return replace(row, advice=advice, longer=1.0)
-    return row
-
-
-def _element_name(block: xr.DataArray, index: tuple) -> str:
-    labels = [block[dim].values[i] for dim, i in zip(block.dims[2:], index, strict=False)]
-    texts = [str(x.astype("M8[D]") if isinstance(x, np.datetime64) else x) for x in labels]
-    return f"{block.name}[{', '.join(texts)}]" if texts else str(block.name)
-
-
-def _advice(block: xr.DataArray, r_hat: float) -> str:
-    if r_hat > R_HAT_LIMIT and block.sizes.get("factor", 0) > 1:
-        return "raise tune and thin, or use fewer factors"
-    return "raise tune and thin" if r_hat > R_HAT_LIMIT else "raise thin or draws"
-
-
-def _longer(r_hat: float, ess: float) -> float:
-    """Return a round multiple of the chains' length. Both 1 / ESS and R-hat^2 - 1 fall with it."""
-    needed = max(_AIMED_ESS / ess, (min(r_hat, 1e3) ** 2 - 1) / (_AIMED_R_HAT**2 - 1))
-    return float(_LENGTHS[np.abs(np.log(_LENGTHS / needed)).argmin()])

@@ -12,6 +12,7 @@ from pvar.core import checks
 from pvar.core.messages import Message
 from pvar.core.specification import instance
 from pvar.core.toml_files import read_toml
+from pvar.data.subsets import list_names
 from pvar.posterior.compat import InferenceData
 from pvar.posterior.dynamics.shocks import Identification, Shocks
 from pvar.posterior.parts.errors.factors import FactorSVPosterior
@@ -128,6 +129,26 @@ class Remembered(Identification):
         return self._found[date]
 
 
+def _in_words(scheme: Identification) -> str:
+    if isinstance(scheme, posterior.Cholesky | posterior.LongRun):
+        kind = "Cholesky" if isinstance(scheme, posterior.Cholesky) else "long-run restrictions"
+        if scheme.order:
+            return f"{kind}, with {list_names(scheme.order)} ordered first"
+        return f"{kind}, in the order of the series"
+    if isinstance(scheme, posterior.SignRestrictions):
+        kind = "sign and narrative" if scheme.narrative else "sign"
+        return f"{kind} restrictions for {list_names(list(scheme.signs))}"
+    if isinstance(scheme, posterior.Instrument):
+        return f"an instrument for the shock to {scheme.variable}"
+    if isinstance(scheme, posterior.MaxShare):
+        return f"the shock that explains most of {scheme.variable} over {scheme.horizon} periods"
+    if isinstance(scheme, posterior.Generalized):
+        return "generalised, with each shock as if it came first"
+    if isinstance(scheme, posterior.FactorShocks):
+        return "the factors of the errors"
+    return type(scheme).__name__
+
+
 def how_identified(identification: Identification, attrs: dict[str, Any]) -> list[str]:
     """Name the identification, and say what a result says of how well it went."""
 
@@ -135,7 +156,7 @@ def how_identified(identification: Identification, attrs: dict[str, Any]) -> lis
         values = attrs[name] if isinstance(attrs[name], list) else [attrs[name]]
         return ", ".join(format(factor * value, style) for value in values)
 
-    lines = [f"Identification: {identification!r}"]
+    lines = [f"Identification: {_in_words(identification)}."]
     if "recursive_order" in attrs:
         lines.append(f"With the exogenous block first, the order is {attrs['recursive_order']}.")
     if "acceptance_rate" in attrs:

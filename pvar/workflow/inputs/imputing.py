@@ -63,8 +63,8 @@ def choose_aggregates(
         reason = "the model asks for it"
     if not (gaps.impute or reason):
         return None
-    if not gaps.impute:
-        _log.warning(Message("Any gaps are imputed, as {}.", reason))
+    if not gaps.impute and (kinds or not in_files):  # `sample_with_gaps` names what a model imputes
+        _log.warning(Message("Gaps are imputed, as {}.", reason))
     for kind in AGGREGATES:
         if names := [name for name in kinds if kinds[name] == kind]:
             what = "last value" if kind == "last" else kind

@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any, Literal, TypedDict
 
 from pvar.core.messages import Message
+from pvar.data.subsets import counted
 from pvar.models import PRESETS, VAR, Imputed, Model, Recommended, read_model
 from pvar.workflow.arguments.typed import Typed
 
@@ -80,8 +81,17 @@ def choose_model(
         model = replace(model, errors=replace(model.errors, factors=factors))
     elif factors is not None:
         raise ValueError(Message("The model {} has no factors. Leave out {factors}.", name))
-    _log.info("Model: %r", model)
+    _log.info("Model: %s.", _in_words(model, name))
     return model
+
+
+def _in_words(model: Model, name: str | Model) -> str:
+    """Return a model's name, with the sizes that it has fixed."""
+    factors = getattr(model, "factors", getattr(getattr(model, "errors", None), "factors", None))
+    sizes = {"lag": getattr(model, "lags", None), "factor": factors}
+    fixed = " and ".join(counted(size, noun) for noun, size in sizes.items() if size)
+    called = name if isinstance(name, str) else type(model).__name__
+    return f"{called}, with {fixed}" if fixed else called
 
 
 def _imputing(model: Model, name: str | Model, aggregates: Mapping[str, str] | None) -> Model:
@@ -114,9 +124,9 @@ def choose_effort(
         "draws": draws or (500 if huge else 1000),
         "thin": thin or "auto",
     }
-    _sampling_log.info(
-        "Sampling: %s", ", ".join(f"{name} {value}" for name, value in effort.items())
-    )
+    chains_of = f"{counted(effort['chains'], 'chain')} of {counted(effort['draws'], 'draw')}"
+    thinned = "" if effort["thin"] in ("auto", 1) else f", with {thin} sweeps per kept draw (thin)"
+    _sampling_log.info("Sampling: %s%s.", chains_of, thinned)
     return effort
 
 

@@ -1,6 +1,7 @@
 """The verdict on posteriors written by hand, in which it is known what disagrees."""
 
 import pickle
+import re
 
 import arviz as az
 import numpy as np
@@ -11,6 +12,7 @@ from scipy.signal import lfilter
 
 import pvar
 from pvar.data.estimation.preparation import prepare_design
+from pvar.posterior.diagnostics.convergence import plain_verdict
 from tests.posterior.diagnostics.test_diagnostics import with_block
 from tests.support.fitting import as_fit, noise
 from tests.support.small_fits import EXOG, MODELS, small_fit
@@ -162,3 +164,32 @@ def test_a_notebook_shows_the_verdict_as_a_table(draws):
     usable, r_hat, worst, _, run = cells["other parameters"]
     assert usable == "no" and f"R-hat is {r_hat}, in {worst}" in text and f"Run {run}" in text
     assert pickle.loads(pickle.dumps(text)) == text
+
+
+def in_one_sentence(draws):
+    table = diagnosed(draws)[0]
+    sentence = plain_verdict(table)
+    assert sentence.count(".") == 1
+    assert not re.search(r"[\[_]|R-hat|coef|s[01]", sentence)
+    return table, sentence
+
+
+def test_the_plain_verdict_says_what_can_be_relied_on_and_what_to_do(draws):
+    assert in_one_sentence(draws)[1].startswith("The chains have converged")
+
+    draws["sv_sigma"][0] += 2.0
+    sentence = in_one_sentence(draws)[1]
+    assert sentence.startswith("You can rely on the point forecasts, forecast bands and responses")
+    assert "raise --draws or --thin to run at least" in sentence.with_flags
+
+    draws["sv_log_variance"][0] += 0.1
+    table, sentence = in_one_sentence(draws)
+    assert "point forecasts, but the forecast bands and responses to shocks have not" in sentence
+    assert table.loc["error_variance", "longer"] < table.loc["sv_sigma", "longer"]
+    assert f"about {table.loc['error_variance', 'longer']:.0f} times as long" in sentence
+
+    draws["coef"][0, :, 1, -1] += 0.4
+    assert in_one_sentence(draws)[1].startswith("The chains have not converged, so do not rely")
+    draws["sv_sigma"][0, 0] = np.nan
+    assert "not finite" in in_one_sentence(draws)[1]
+    assert "too few draws" in in_one_sentence({name: x[:, :3] for name, x in draws.items()})[1]

@@ -1,0 +1,64 @@
+"""Options that choose the model and the sampling."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from pvar.cli.options.common import option
+from pvar.cli.options.data import Exclude, Gaps, Selection, Span
+from pvar.workflow.arguments import settings
+
+Lags = Annotated[int | None, option("Model", "Lags, in place of the preset's.", min=1)]
+ModelName = Annotated[str, option("Model", "A name from `pvar models`, or a .toml file.", "NAME")]
+Checkpoint = Annotated[
+    Path | None,
+    option("Sampling", "A file from which the same command carries on.", metavar="PATH"),
+]
+
+
+@dataclass(frozen=True)
+class Running(settings.Running):
+    """The options of sampling that backtests have too."""
+
+    tune: Annotated[
+        int | None,
+        option("Sampling", "Warm-up sweeps: as the model calls for; 1000 in a backtest.", min=0),
+    ] = None
+    cores: Annotated[int | None, option("Sampling", "Cores to use.", min=1)] = None
+    random_seed: Annotated[
+        int | None,
+        typer.Option(
+            "--seed",
+            help="Seed for a repeatable run.",
+            rich_help_panel="Sampling",
+            metavar="N",
+            min=0,
+        ),
+    ] = None
+
+
+@dataclass(frozen=True)
+class Fitting(settings.Fitting):
+    """All that leads from a file to one fit."""
+
+    selection: Selection
+    span: Span
+    running: Running
+    gaps: Gaps
+    exclude: Exclude = None
+    model: ModelName = "recommended"
+    lags: Lags = None
+    factors: Annotated[
+        int | None, option("Model", "Factors in the errors, in place of the preset's.", min=0)
+    ] = None
+    draws: Annotated[
+        int | None, option("Sampling", "Draws per chain: up to 1000, by the model's size.", min=1)
+    ] = None
+    chains: Annotated[
+        int | None, option("Sampling", "Chains: 4, or 2 for a paper's huge model.", min=1)
+    ] = None
+    thin: Annotated[
+        int | None, option("Sampling", "Sweeps per kept draw: as the warm-up calls for.", min=1)
+    ] = None
