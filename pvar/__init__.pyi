@@ -88,6 +88,7 @@ from .posterior import diagnose as diagnose
 from .posterior import event_probabilities as event_probabilities
 from .posterior import fitted as fitted
 from .posterior import forecast as forecast
+from .posterior import forecast_decomposition as forecast_decomposition
 from .posterior import historical_decomposition as historical_decomposition
 from .posterior import impulse_responses as impulse_responses
 from .posterior import imputed as imputed

@@ -23,6 +23,7 @@ _LIMITS = {
     "chains": limits.MOST_CHAINS,
     "cores": limits.MOST_CORES,
     "horizon": limits.LONGEST_HORIZON,
+    "ahead": limits.LONGEST_HORIZON,
     "origins": limits.MOST_ORIGINS,
     "window": limits.MOST_ROWS,
     "every": limits.MOST_ROWS,

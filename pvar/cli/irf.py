@@ -29,7 +29,7 @@ def irf(
         )
         of_the_fit = [POSTERIOR, *write_gaps_and_outliers(idata, folder.draft)] if is_new else []
         written, responses = analysis.report(idata, fitting.running.random_seed or 0, folder.draft)
-        print_responses(responses)
+        print_responses(responses, folder.destination() / written[0])
         print_verdict(idata)
         del idata  # to close its file, which is about to move
         place = folder.commit()

@@ -23,20 +23,32 @@ _COMPARED = {
 }
 _MOST_PRINTED_SERIES = 6
 _MOST_PRINTED_DATES = 4
+_MOST_PRINTED_RESPONSES = 36
 
 
-def print_responses(summary: pd.DataFrame) -> None:
-    """Print the median responses at a few horizons."""
+def print_responses(summary: pd.DataFrame, whole_table: Path) -> None:
+    """Print the median responses at a few horizons, and say where any further ones are."""
     keys = [key for key in ("date", "shock", "variable") if key in summary]
-    medians = summary.pivot_table("q50", keys, "horizon", sort=False)
-    last = medians.columns[-1]
+    shocks, series = (list(summary[key].unique()) for key in keys[-2:])
+    few_shocks = headline_series(shocks, _MOST_PRINTED_SERIES)
+    few_series = headline_series(series, _MOST_PRINTED_RESPONSES // len(few_shocks))
+    last = summary["horizon"].max()
     horizons = sorted({0, 1, last // 4, last // 2, last})
+    shown = summary[summary["shock"].isin(few_shocks) & summary["variable"].isin(few_series)]
     rows = [
-        [*map(str, labels), *(format(value, "z.3g") for value in row)]
-        for labels, row in medians[horizons].iterrows()
+        [
+            *map(str, labels),
+            *(format(x, "z.3g") for x in path.set_index("horizon")["q50"][horizons]),
+        ]
+        for labels, path in shown.groupby(keys, sort=False)
     ]
     say("Median responses by horizon:")
     print_table([*keys[:-1], "series", *map(str, horizons)], rows, n_labels=len(keys))
+    if len(shown) < len(summary):
+        say(
+            f"This shows {len(few_series)} of {len(series)} series and {len(few_shocks)} of "
+            f"{len(shocks)} shocks. The rest are in {whole_table}."
+        )
 
 
 def print_verdict(idata: InferenceData) -> None:
@@ -67,10 +79,9 @@ def print_summary(summary: pd.DataFrame, whole_table: Path) -> None:
             lines.append([label, str(date), *(format(number, style) for number in numbers)])
     print_table(["series", "date", *_PRINTED_COLUMNS.values()], lines, n_labels=2)
     if len(shown) < len(summary):
-        say(
-            f"This shows {len(names)} of {summary['variable'].nunique()} series at "
-            f"{len(shown_dates)} of {len(dates)} dates. All are in {whole_table}."
-        )
+        total = summary["variable"].nunique()
+        some = f"{len(names)} of {total} series at " if len(names) < total else ""
+        say(f"This shows {some}{len(shown_dates)} of {len(dates)} dates. All are in {whole_table}.")
 
 
 def print_comparison(comparison: pd.DataFrame) -> None:

@@ -30,7 +30,8 @@ from pvar.plots.panels import (
 )
 from pvar.posterior.dynamics.overflow import is_from_prior
 from pvar.posterior.labels import with_dims
-from pvar.posterior.structural.history import swamping_draws
+from pvar.posterior.structural.contributions import swamping_draws
+from pvar.posterior.structural.forecast_parts import FORECAST_START
 from pvar.posterior.structural.responses import STANDS_FOR, Names
 
 MOST_IN_GRID = 6
@@ -167,7 +168,8 @@ def historical_decomposition(
     Parameters
     ----------
     decomposition
-        The result of `pvar.historical_decomposition`, or some of its dates.
+        The result of `pvar.historical_decomposition` or `pvar.forecast_decomposition`, or some of
+        its dates. A dashed line marks where the forecast begins.
     variables
         The series, one per panel. By default, at most four.
     labels, units
@@ -183,23 +185,31 @@ def historical_decomposition(
     draws = draws.where(~swamping[..., None, None, None]) if swamping.any() else draws
     contributions = draws.mean(("chain", "draw"))
     # Not the sum of the bars, from which a user may have dropped shocks.
-    totals = with_dims(decomposition["data"] - decomposition["baseline"], draws.dims[:-1], "time")
+    whole = "forecast" if "forecast" in decomposition else "data"
+    totals = with_dims(decomposition[whole] - decomposition["baseline"], draws.dims[:-1], "time")
     totals = totals.sel(variable=names).where(draws.notnull().all("shock").values)
     totals = totals.mean(("chain", "draw")).values
     sizes = np.abs(contributions.values).sum(axis=-1).mean(axis=0)[:, None]
     means, shocks = _pooled(contributions.values / sizes, draws["shock"])
     panels, times = panels_for(axes, len(names), columns=1), draws["time"].values
+    n_past = len(times)
+    if FORECAST_START in decomposition.attrs:
+        n_past = (times < np.array(decomposition.attrs[FORECAST_START]).astype(times.dtype)).sum()
     for position, (panel, name) in enumerate(zip(panels, names, strict=True)):
         parts = means[:, position] * sizes[position]
         bars = _stack(panel, times, parts, width=np.median(np.diff(times)) if len(times) > 1 else 1)
         line = panel.plot(times, totals[:, position], color=INK, linewidth=0.8)
+        if 0 < n_past < len(times):
+            border = times[n_past] - (times[n_past] - times[n_past - 1]) / 2
+            panel.axvline(border, color=INK, linewidth=0.8, linestyle="--")
         finish(panel, _title(draws, name, labels), times)
         label_units(panel, {}, name, units)
         if is_from_prior(decomposition):
             note_prior(panel, np.zeros_like(swamping), swamping)
     texts = [readable(shock, labels) for shock in shocks]
     note = f", without {swamping.mean():.1%} explosive draws" if swamping.any() else ""
-    add_legend(panels, ([*bars, *line], [*texts, f"data less baseline{note}"]))
+    drawn = {0: "forecast", len(times): "data"}.get(n_past, "data and forecast")
+    add_legend(panels, ([*bars, *line], [*texts, f"{drawn} less baseline{note}"]))
     return panels
 
 

@@ -41,6 +41,7 @@ from pvar.posterior.structural import Ratio as Ratio
 from pvar.posterior.structural import Sign as Sign
 from pvar.posterior.structural import SignRestrictions as SignRestrictions
 from pvar.posterior.structural import counterfactual as counterfactual
+from pvar.posterior.structural import forecast_decomposition as forecast_decomposition
 from pvar.posterior.structural import historical_decomposition as historical_decomposition
 from pvar.posterior.structural import impulse_responses as impulse_responses
 from pvar.posterior.structural import structural_shocks as structural_shocks

@@ -1,6 +1,6 @@
 """Writing pictures to files."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sized
 from pathlib import Path
 
 from matplotlib.figure import Figure
@@ -31,16 +31,20 @@ def save_figure(
         figure.savefig(temporary, dpi=130)
 
 
+def some_of(shown: Sized, known: Sized, noun: str = "series") -> str:
+    """Return the title of a figure that has no room for all, or else nothing."""
+    return f"{len(shown)} of {len(known)} {noun}" if len(shown) < len(known) else ""
+
+
 def save_fan_chart(
     forecast: InferenceData, path: Path, baseline: InferenceData | None = None
 ) -> None:
     """Write the fan chart of the headline series."""
     all_names = list(history(forecast).columns)
     names = headline_series(all_names)
-    title = f"{len(names)} of {len(all_names)} series" if len(names) < len(all_names) else ""
     save_figure(
         path,
         len(names),
         lambda axes: fan_chart(forecast, names, baseline=baseline, axes=axes),
-        title=title,
+        title=some_of(names, all_names),
     )

@@ -58,7 +58,10 @@ def _write_imputed(idata: InferenceData, sample: Sample, out: Path) -> list[str]
     write_table(pd.concat(tables.values()), out / IMPUTED[0])
     shown = headline_series(list(tables))
     figures.save_figure(
-        out / IMPUTED[1], len(shown), lambda axes: plots.imputed(idata, shown, axes=axes)
+        out / IMPUTED[1],
+        len(shown),
+        lambda axes: plots.imputed(idata, shown, axes=axes),
+        title=figures.some_of(shown, tables),
     )
     return IMPUTED
 
@@ -82,7 +85,10 @@ def _write_shadow_rates(
     write_table(pd.concat(tables), out / SHADOW_RATES[0])
     shown = headline_series(list(censored))
     figures.save_figure(
-        out / SHADOW_RATES[1], len(shown), lambda axes: plots.shadow_rates(idata, shown, axes=axes)
+        out / SHADOW_RATES[1],
+        len(shown),
+        lambda axes: plots.shadow_rates(idata, shown, axes=axes),
+        title=figures.some_of(shown, censored),
     )
     return SHADOW_RATES
 
@@ -99,6 +105,7 @@ def _write_outliers(idata: InferenceData, sample: Sample, out: Path) -> list[str
         out / OUTLIERS[1],
         len(shown),
         lambda axes: plots.outlier_probability(idata, shown, axes=axes),
+        title=figures.some_of(shown[1:], own, "shocks") if recur else "",
     )
     likely = chances[some][chances[some] > _LIKELY]
     largest = (

@@ -12,6 +12,8 @@ import xarray as xr
 from pvar.core import memory
 from pvar.core.messages import Message
 from pvar.data.estimation.design import Design
+from pvar.data.estimation.widening import of_all_series
+from pvar.data.subsets import list_names
 from pvar.models import VAR, Model, Recommended
 from pvar.posterior.compat import InferenceData
 from pvar.posterior.diagnostics.pathologies import warn_of_pathologies
@@ -118,6 +120,11 @@ class Job:
             usual,
         )
         design = model.design(data.levels, exclude=data.spans, codes=data.codes)
+        if hidden := [name for name in data.table if name not in of_all_series(design).variables]:
+            _log.warning(
+                f"In the model only through its components, so with no results of their own: "
+                f"{list_names(hidden)}. To get those, name them under `observed` in a model file."
+            )
         if not design.incomplete:
             given.selection.typed.note_unused(["impute"], "no value is missing")
         if not design.gaps:

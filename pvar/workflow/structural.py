@@ -1,7 +1,7 @@
 """A structural analysis: responses, decompositions and counterfactuals, and their files."""
 
 import logging
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Self
 
@@ -13,6 +13,7 @@ from pvar.core import checks
 from pvar.core.messages import Message
 from pvar.data.estimation.design import Design
 from pvar.data.headline import headline_series
+from pvar.data.subsets import list_names
 from pvar.dates import calendar
 from pvar.folders.folder import OutputFolder
 from pvar.plots.structural import MOST_IN_GRID
@@ -45,9 +46,15 @@ from pvar.workflow.summaries import summarize_structural, with_units
 _log = logging.getLogger("pvar.models")
 _RESPONSES = ["irf.csv", "fevd.csv", "irf.png"]
 _HISTORY = ["history.csv", "history.png", "shocks.csv"]
+_AHEAD = "ahead.png"
 _COUNTERFACTUAL = ["counterfactual.csv", "counterfactual.png"]
 _MOST_FOR_HISTORY = 40  # series, beyond which it takes minutes and is left to `history`
-_MOST_HISTORY_PANELS = 4
+_MOST_HISTORY_PANELS, _FEWEST_RECENT = 4, 12
+# The series and the shocks that the defaults take. A history has a value for each pair and date.
+_MOST_IN_TABLES, _MOST_IN_HISTORY = 20, 6
+_ALL = "all"
+_SERIES = Message("series, name them in {responses}, or set {responses=all}")
+_SHOCKS = Message("shocks on their own, name them in {shocks}, or set {shocks=all}")
 
 
 @dataclass(frozen=True)
@@ -72,13 +79,18 @@ class Analysis:
         known, codes = design.variables, coding_of(design).given_codes
         if asked.cumulative and asked.units != TRANSFORMED:
             raise ValueError(Message("{cumulative} and {units} exclude each other. Give one."))
+        if asked.ahead:
+            if asked.history is False:
+                raise ValueError(
+                    Message("{ahead} and {history=False} exclude each other. Give one.")
+                )
+            _require_no_exog(design)
+            asked = replace(asked, history=True)
         identification = choose_identification(given, known)
         names = shock_names(identification, idata)
         for option, texts in (("{shocks}", asked.shocks), ("{without}", asked.without)):
-            if names and texts:  # refuses a derived series in its own words
-                shock_positions(
-                    Message(option), split_names(texts, [*names, *known]), names, design
-                )
+            if names and texts and (wanted := split_names(texts, [*names, *known])) != [_ALL]:
+                shock_positions(Message(option), wanted, names, design)  # refuses a derived series
         shocks = _named(Message("{shocks}"), asked.shocks, names)
         variables = _named(Message("{responses}"), asked.responses, known) or known
         units = answer_units(asked.units, known, codes, variables)
@@ -109,8 +121,12 @@ class Analysis:
     def files(self) -> list[str]:
         """The names of the files that `report` may write."""
         may_have_history = self.asked.history is not False and self.identification.orthogonal
-        history = _HISTORY if may_have_history else []
+        history = self._history_files if may_have_history else []
         return [*_RESPONSES, *history, *(_COUNTERFACTUAL if self.without else [])]
+
+    @property
+    def _history_files(self) -> list[str]:
+        return [*_HISTORY, _AHEAD] if self.asked.ahead else _HISTORY
 
     def report(self, idata: InferenceData, seed: int, out: Path) -> tuple[list[str], pd.DataFrame]:
         """Write the results, and return the files' names and the table of responses."""
@@ -121,7 +137,7 @@ class Analysis:
         written = list(_RESPONSES)
         if self._wants_history(whole_sample(idata)):
             self._history(idata, out, common)
-            written += _HISTORY
+            written += self._history_files
         if self.without:
             self._counterfactual(idata, out, common)
             written += _COUNTERFACTUAL
@@ -135,13 +151,22 @@ class Analysis:
         write_table(with_units(table, self.units), out / "irf.csv")
         shares = posterior.variance_decomposition(idata, **common)
         write_table(_table(shares, idata), out / "fevd.csv")
-        rows, columns = (min(result.sizes[dim], MOST_IN_GRID) for dim in ("variable", "shock"))
+        series, shocks = (result[dim].values.tolist() for dim in ("variable", "shock"))
+        rows, columns = (headline_series(names, MOST_IN_GRID) for names in (series, shocks))
+        left_out = figures.some_of(rows, series), figures.some_of(columns, shocks, "shocks")
         figures.save_figure(
             out / "irf.png",
-            rows * columns,
-            lambda axes: plots.impulse_responses(result, axes=axes),
-            columns if columns > 1 else None,
+            len(rows) * len(columns),
+            lambda axes: plots.impulse_responses(result, rows, columns, axes=axes),
+            len(columns) if len(columns) > 1 else None,
+            " and ".join(filter(None, left_out)),
         )
+        if not self.asked.responses:
+            _note_left_out("The tables leave", series, design_of(idata).variables, _SERIES)
+        if not self.asked.shocks:
+            _note_left_out(
+                "The tables leave", shocks, shock_names(self.identification, idata), _SHOCKS
+            )
         for line in how_identified(self.identification, result.attrs):
             _log.warning(line)
         if "unit_label" in result.coords:
@@ -174,17 +199,23 @@ class Analysis:
     def _history(self, idata: InferenceData, out: Path, common: dict[str, Any]) -> None:
         common = common | {"shocks": self.shocks}
         write_table(_table(posterior.structural_shocks(idata, **common), idata), out / "shocks.csv")
-        result = posterior.historical_decomposition(
-            idata, variables=self.variables, cumulative=self.asked.cumulative, **common
-        )
+        names = self.variables
+        if not self.asked.responses:
+            names = headline_series(names, _MOST_IN_HISTORY)
+            _note_left_out("The history leaves", names, self.variables, _SERIES)
+        if self.shocks and not self.asked.shocks:
+            common["shocks"] = headline_series(self.shocks, _MOST_IN_HISTORY)
+            _note_left_out("The history leaves", common["shocks"], self.shocks, _SHOCKS)
+        common |= {"variables": names, "cumulative": self.asked.cumulative}
+        if ahead := self.asked.ahead:
+            first = design_of(idata).dates[0]
+            result = posterior.forecast_decomposition(idata, ahead, start=first, **common)
+            recent = result.tail(time=ahead + max(2 * ahead, _FEWEST_RECENT))
+            _draw_history(recent, out / _AHEAD)
+        else:
+            result = posterior.historical_decomposition(idata, by_exog=True, **common)
         write_table(_table(result, idata), out / "history.csv")
-        names = self.variables[:_MOST_HISTORY_PANELS]
-        figures.save_figure(
-            out / "history.png",
-            len(names),
-            lambda axes: plots.historical_decomposition(result, names, axes=axes),
-            columns=1,
-        )
+        _draw_history(result, out / "history.png")
 
     def _counterfactual(self, idata: InferenceData, out: Path, common: dict[str, Any]) -> None:
         result = posterior.counterfactual(idata, variables=self.variables, **self.without, **common)
@@ -194,6 +225,7 @@ class Analysis:
             out / "counterfactual.png",
             len(names),
             lambda axes: plots.counterfactual(result, names, axes=axes),
+            title=figures.some_of(names, self.variables),
         )
 
 
@@ -235,13 +267,48 @@ def fit_for_analysis(
     return idata, analysis, saved is None
 
 
+def _require_no_exog(design: Design) -> None:
+    """Refuse a fit whose forecast needs exogenous series, which a command cannot be given."""
+    if names := [x for x in design.exog if x not in design.seasonal_dummies(design.dates)]:
+        raise ValueError(
+            Message(
+                "{ahead} needs the future of {}. Pass it as exog to pvar.forecast_decomposition.",
+                list_names(names),
+            )
+        )
+
+
 def _named(option: str, texts: settings.Names | None, names: list[str] | None) -> list[str] | None:
-    """Return the names in an option, by default the headline ones. Unknown `names` are None."""
+    """Return the names in an option: by default all, or of very many the headline ones.
+
+    Unknown `names` are None.
+    """
+    asked = split_names(texts, names or []) if texts else None
+    if asked == [_ALL] and _ALL not in (names or []):
+        return names
     if names is None:
-        return split_names(texts, []) if texts else None
-    if texts is None:
-        return headline_series(names, MOST_IN_GRID)
-    return checks.select(option, split_names(texts, names), names)
+        return asked
+    if asked is None:
+        return names if len(names) <= _MOST_IN_TABLES else headline_series(names, MOST_IN_GRID)
+    return checks.select(option, asked, names)
+
+
+def _note_left_out(opening: str, shown: list[str], known: list[str] | None, kind: Message) -> None:
+    """Say which series or shocks a default has left out of some files, and how to get them."""
+    if others := [name for name in known or [] if name not in shown]:
+        _log.warning(Message("{} out {}. For these {}.", opening, list_names(others), kind))
+
+
+def _draw_history(result: xr.Dataset, path: Path) -> None:
+    known = result["variable"].values.tolist()
+    names = known[:_MOST_HISTORY_PANELS]
+    figures.save_figure(
+        path,
+        len(names),
+        lambda axes: plots.historical_decomposition(result, names, axes=axes),
+        columns=1,
+        title=figures.some_of(names, known),
+    )
 
 
 def _dates(text: str | None, design: Design) -> list[str]:

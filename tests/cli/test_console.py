@@ -42,7 +42,7 @@ def test_no_number_is_cut_at_any_width(width, monkeypatch, capsys):
     monkeypatch.setenv("COLUMNS", str(width))
     medians = {0: -1.23e-82, 1: 4.56e-101, 5: -7.89e55, 10: -1.11e-11, 20: -2.22e-222}
     responses = {"shock": NAME, "variable": "y", "horizon": medians, "q50": medians.values()}
-    print_responses(pd.DataFrame({**responses, "horizon": list(medians)}))
+    print_responses(pd.DataFrame({**responses, "horizon": list(medians)}), Path("a"))
     quantiles = {"q05": -1234567, "q16": -234567, "q50": 34567, "q84": 456789, "q95": 5678901}
     print_summary(pd.DataFrame([{"date": "2020Q1", "variable": NAME, **quantiles}]), Path("a"))
     index = pd.MultiIndex.from_tuples(

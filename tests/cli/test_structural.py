@@ -11,6 +11,7 @@ import pvar
 from pvar.workflow.inputs.identification import read_identification
 from tests.cli.test_commands import no_chart  # noqa: F401
 from tests.cli.test_scenarios import forecast_table, in_empty_folder, run  # noqa: F401
+from tests.support.fitting import noise
 from tests.support.structural import simulated
 
 DATA, SHOCKS = simulated(120)
@@ -130,3 +131,33 @@ def test_a_scenario_is_driven_by_the_shocks_named(saved):
 
 def test_factor_shocks_without_factors_are_refused_before_sampling():
     assert "--factors" in run("irf --identification factors", status=1)
+
+
+@pytest.mark.usefixtures("no_pictures")
+def test_the_history_goes_on_into_the_forecast(saved):
+    output = run("irf fit.nc --ahead 3 --horizon 1")
+    assert "ahead.png" in output
+    assert "Identification: Cholesky, in the order" in output
+    totals = written("history").pivot_table("mean", "date", "variable", "sum")
+    np.testing.assert_allclose(totals[:-3], DATA[1:])
+    np.testing.assert_allclose(
+        totals[-3:].to_numpy().ravel(), means(pvar.forecast_decomposition(saved, 3)["forecast"])
+    )
+    assert "exclude each other" in run("irf fit.nc --ahead 3 --no-history", status=1)
+
+
+@pytest.mark.usefixtures("no_pictures")
+def test_every_response_is_written_or_named_as_left_out(monkeypatch):
+    data = noise(14, 7)
+    pvar.save(pvar.VAR(1, pvar.ConjugateMinnesota(0.1)).fit(data, 5, chains=1), "fit.nc")
+    output = run("irf fit.nc --horizon 1")
+    for name in ("irf", "fevd"):
+        assert set(written(name)["variable"]) == set(written(name)["shock"]) == set(data)
+    assert "The history leaves out s6. For these series, name them in --responses" in output
+    assert "6 of 7 series and 6 of 7 shocks" in output
+
+    monkeypatch.setattr("pvar.workflow.structural._MOST_IN_TABLES", 6)
+    output = run("irf fit.nc --horizon 1 --no-history")
+    assert output.count("The tables leave out s6.") == 2
+    assert "out s6" not in run("irf fit.nc --horizon 1 --responses all --shocks all")
+    assert set(written("history")["variable"]) == set(written("irf")["shock"]) == set(data)

@@ -58,8 +58,12 @@ class Analysing(settings.Analysing):
     """Which responses and decompositions are wanted."""
 
     horizon: Annotated[int, typer.Option(help="Last period to follow.", metavar="N", min=1)] = 20
-    shocks: Annotated[Many, _names("Shocks to compute. By default, up to six.")] = None
-    responses: Annotated[Many, _names("Responding series. By default, up to six.")] = None
+    shocks: Annotated[
+        Many, _names("Shocks to compute, or all. By default all, or six beyond 20.")
+    ] = None
+    responses: Annotated[
+        Many, _names("Responding series, or all. By default all, or six beyond 20.")
+    ] = None
     cumulative: Annotated[bool, typer.Option("--cumulative", help="Sum over horizons.")] = False
     units: Annotated[Units, units_option(f"The responses' units: {UNIT_KINDS}")] = AS_FITTED
     scale: Annotated[
@@ -71,6 +75,10 @@ class Analysing(settings.Analysing):
     history: Annotated[
         bool | None,
         typer.Option(help="Write the historical decomposition. By default, where that is cheap."),
+    ] = None
+    ahead: Annotated[
+        int | None,
+        typer.Option(help="Carry that decomposition into the forecast.", metavar="N", min=1),
     ] = None
     without: Annotated[Many, _names("Write the data as they would be without these shocks.")] = None
     without_dates: Annotated[

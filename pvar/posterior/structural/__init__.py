@@ -1,5 +1,8 @@
 """Impulse responses and decompositions, for every model of the zoo."""
 
+from pvar.posterior.structural.forecast_parts import (
+    forecast_decomposition as forecast_decomposition,
+)
 from pvar.posterior.structural.history import counterfactual as counterfactual
 from pvar.posterior.structural.history import historical_decomposition as historical_decomposition
 from pvar.posterior.structural.history import structural_shocks as structural_shocks

@@ -1,14 +1,13 @@
 """The shocks behind the data, what each has contributed, and the data without some of them."""
 
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from pvar.core import checks
 from pvar.core.threads import single_thread
-from pvar.core.warning import warn
 from pvar.dates import calendar
 from pvar.posterior.compat import InferenceData
 from pvar.posterior.dynamics.overflow import mark_overflow, overflow_allowed
@@ -17,13 +16,12 @@ from pvar.posterior.parts.alignment import align_factors
 from pvar.posterior.parts.coefficients import coef_varies, coefficients_at
 from pvar.posterior.parts.contracts import covariance_at, covariance_varies, lag_drift_of
 from pvar.posterior.parts.covariance import times
-from pvar.posterior.parts.gaps import regressors_of, rows_of
+from pvar.posterior.parts.gaps import rows_of
 from pvar.posterior.parts.identities import whole_sample
 from pvar.posterior.sample import Chunk, Sample
+from pvar.posterior.structural.contributions import Period, Split
 from pvar.posterior.structural.identification import Identification, Shocks, identified, identify
 from pvar.posterior.structural.responses import Names, with_meanings
-
-_FAR_LARGER, _SWAMPED = 5.0, 1.5  # a draw's size and the mean size, over the median size
 
 
 def structural_shocks(
@@ -45,14 +43,14 @@ def structural_shocks(
     """
     fit = whole_sample(align_factors(idata), or_prior=True)
     with single_thread(), overflow_allowed(fit):
-        sample, found = _identify(fit, identification, date, random_seed)
+        sample, found = identify_past(fit, identification, date, random_seed)
         columns, dates = (
             shock_positions("shocks", shocks, found.names, sample.design),
             sample.design.dates,
         )
         values = sample.allocate("The shocks", len(dates), len(columns))
         for chunk in _chunks(sample):
-            for position, period in enumerate(_periods(chunk, found, columns)):
+            for position, period in enumerate(fitted_periods(chunk, found, columns)):
                 values[chunk.index][:, position] = period.shocks
     labels = {"time": calendar.as_coordinate(dates), "shock": [found.names[i] for i in columns]}
     attrs = found.attrs | mark_overflow(sample, values)
@@ -66,6 +64,7 @@ def historical_decomposition(
     shocks: Names = None,
     variables: Names = None,
     cumulative: bool = False,
+    by_exog: bool = False,
     date: Any = None,
     random_seed: Any = 0,
 ) -> xr.Dataset:
@@ -74,6 +73,10 @@ def historical_decomposition(
     Each date uses its own coefficients and covariance, so a fit with drift needs
     `store_paths=True`. The parameters are those of `impulse_responses`, but `date` is one date,
     and only says where sign restrictions must hold. With `cumulative`, all is summed over dates.
+
+    With `by_exog`, the exogenous series leave the baseline, and follow the shocks in
+    `contribution`. A dummy is measured from zero, and any other series from its mean. The seasonal
+    dummies are one part, "seasons".
 
     Returns
     -------
@@ -85,36 +88,20 @@ def historical_decomposition(
     """
     fit = whole_sample(align_factors(idata), or_prior=True)
     with single_thread(), overflow_allowed(fit):
-        sample, found = _identify(fit, identification, date, random_seed, additive=True)
-        design, columns = (
-            sample.design,
-            shock_positions("shocks", shocks, found.names, sample.design),
+        sample, found = identify_past(fit, identification, date, random_seed, additive=True)
+        design = sample.design
+        split = Split.of(design, found, shocks, variables, by_exog=by_exog, cumulative=cumulative)
+        parts = sample.allocate(
+            "The decomposition", len(design.dates), len(split.rows), 1 + len(split.labels)
         )
-        rows = checks.positions("variables", variables, design.variables)
-        names = [found.names[i] for i in columns]
-        if not found.complete or len(columns) < len(found.names):
-            names.append(found.rest())
-        parts = sample.allocate("The decomposition", len(design.dates), len(rows), len(names) + 1)
         for chunk in _chunks(sample):
-            _decompose(chunk, found, columns, rows, parts[chunk.index])
-        parts *= design.scale[rows, None]
-        parts[..., 0] += design.center[rows]
-        data = design.data.to_numpy()[design.lags :, rows]
-        if checks.flag("cumulative", cumulative):
-            parts, data = np.cumsum(parts, axis=2, out=parts), data.cumsum(axis=0)
-    attrs = found.attrs | mark_overflow(sample, parts)
-    if (swamping := swamping_draws(parts[..., 1:])).any():
-        warn(
-            f"In {swamping.sum():,} of {swamping.size:,} draws the contributions explode over the "
-            "sample, and swamp their mean. Use medians. The plot leaves those draws out."
-        )
-    labels = _labels(sample, rows)
-    arrays = {
-        "contribution": sample.label(parts[..., 1:], "contribution", **labels, shock=names),
-        "baseline": sample.label(parts[..., 0], "baseline", **labels),
-        "data": (("time", "variable"), data),
-    }
-    return with_meanings(xr.Dataset(arrays, attrs=attrs), sample)
+            periods = fitted_periods(chunk, found, split.columns)
+            for position, values in enumerate(split.walk(periods)):
+                parts[chunk.index][:, position] = values
+    data = design.data.to_numpy()[design.lags :, split.rows]
+    result = split.labelled(sample, parts, calendar.as_coordinate(design.dates))
+    result["data"] = ("time", "variable"), data.cumsum(axis=0) if cumulative else data
+    return with_meanings(result, sample).assign_attrs(found.attrs)
 
 
 def counterfactual(
@@ -149,7 +136,7 @@ def counterfactual(
     """
     fit = whole_sample(align_factors(idata), or_prior=True)
     with single_thread(), overflow_allowed(fit):
-        sample, found = _identify(fit, identification, date, random_seed, additive=True)
+        sample, found = identify_past(fit, identification, date, random_seed, additive=True)
         design, dates = sample.design, sample.design.dates
         columns = shock_positions("without", without or [], found.names, design)
         rows = checks.positions("variables", variables, design.variables)
@@ -163,7 +150,7 @@ def counterfactual(
         values = sample.allocate("The counterfactual", len(dates), len(rows))
         for chunk in _chunks(sample):
             recent = np.zeros((len(chunk), design.n_lagged))
-            for position, period in enumerate(_periods(chunk, found, columns)):
+            for position, period in enumerate(fitted_periods(chunk, found, columns)):
                 effect = times(period.coef[..., : design.n_lagged], recent)
                 if off[position]:
                     effect += times(period.impact, period.shocks)
@@ -180,28 +167,7 @@ def counterfactual(
     return with_meanings(xr.Dataset(arrays, attrs=attrs | {"without": without}), sample)
 
 
-def swamping_draws(contributions: np.ndarray) -> np.ndarray:
-    """Mark the far larger draws of (chain, draw, time, variable, shock), if they swamp the mean."""
-    sizes = np.maximum(contributions.max(axis=(2, 4)), -contributions.min(axis=(2, 4)))
-    overflows = np.isinf(sizes).any(axis=-1)
-    with np.errstate(invalid="ignore", divide="ignore", over="ignore"):
-        sizes = np.nan_to_num(sizes / np.nanmedian(sizes, axis=(0, 1)), posinf=_FAR_LARGER**4)
-        swamped = sizes.mean(axis=(0, 1)).max() > _SWAMPED
-    return np.asarray((sizes > _FAR_LARGER).any(axis=-1) & swamped | overflows)
-
-
-class _Period(NamedTuple):
-    """One fitted date of a chunk of draws, in the model's units."""
-
-    coef: np.ndarray
-    regressors: np.ndarray
-    targets: np.ndarray
-    errors: np.ndarray
-    impact: np.ndarray
-    shocks: np.ndarray
-
-
-def _identify(
+def identify_past(
     sample: Sample, identification: Any, date: Any, seed: Any, additive: bool = False
 ) -> tuple[Sample, Shocks]:
     """Identify a fit's shocks. If `additive`, they must add up to every date's data."""
@@ -234,7 +200,7 @@ def _labels(sample: Sample, rows: list[int]) -> dict[str, Any]:
     }
 
 
-def _periods(chunk: Chunk, found: Shocks, columns: list[int]) -> Iterator[_Period]:
+def fitted_periods(chunk: Chunk, found: Shocks, columns: list[int]) -> Iterator[Period]:
     """Yield each fitted date in turn, with the shocks in `columns`."""
     sample = chunk.sample
     dated = coef_varies(sample)
@@ -247,21 +213,4 @@ def _periods(chunk: Chunk, found: Shocks, columns: list[int]) -> Iterator[_Perio
             impact = found.impact_under(chunk, covariance, coef)[..., columns]
         errors = y - times(coef, x)
         sizes = found.realised(chunk, date, covariance, impact, errors, columns)
-        yield _Period(coef, x, y, errors, impact, sizes)
-
-
-def _decompose(
-    chunk: Chunk, found: Shocks, columns: list[int], rows: list[int], out: np.ndarray
-) -> None:
-    """Fill `out`, over (draw, date, row, part): the baseline, the chosen shocks, and any rest."""
-    design = chunk.sample.design
-    n_lagged, count = design.n_lagged, len(columns)
-    recent = np.zeros((len(chunk), n_lagged, out.shape[-1]))
-    recent[..., 0] = regressors_of(chunk, np.array([0]))[:, 0, :n_lagged]
-    for date, (coef, x, _, errors, impact, sizes) in enumerate(_periods(chunk, found, columns)):
-        parts = coef[..., :n_lagged] @ recent
-        parts[..., 0] += times(coef[..., n_lagged:], x[:, n_lagged:])
-        parts[..., 1 : count + 1] += impact * sizes[:, None]
-        parts[..., count + 1 :] += (errors - times(impact, sizes))[..., None]
-        out[:, date] = parts[:, rows]
-        recent = np.concatenate([parts, recent[:, : -design.n_series]], axis=1)
+        yield Period(coef, x, y, errors, impact, sizes)

@@ -136,6 +136,7 @@ class Analysing:
     scale: Sequence[str] | None = None
     date: str | None = None
     history: bool | None = None
+    ahead: int | None = None
     without: Names | None = None
     without_dates: str | None = None
 
