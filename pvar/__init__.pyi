@@ -96,6 +96,7 @@ from .posterior import inclusion_probabilities as inclusion_probabilities
 from .posterior import largest_roots as largest_roots
 from .posterior import load as load
 from .posterior import log_score as log_score
+from .posterior import news as news
 from .posterior import outlier_probability as outlier_probability
 from .posterior import posterior_predictive as posterior_predictive
 from .posterior import prior_predictive as prior_predictive

@@ -24,7 +24,7 @@ FOLDERS = [
     *("models", "models.densities"),
     *("models.errors", "models.drift", "models.layers", "models.priors", "models.declaration"),
     *("sampling", "sampling.composition"),
-    *("posterior.structural.signs", "posterior.structural"),
+    *("posterior.structural.signs", "posterior.structural", "posterior.releases"),
     *("posterior.forecasts", "posterior.forecasts.conditions", "posterior.forecasts.reporting"),
     *("posterior.estimates", "posterior.diagnostics", "posterior.dynamics"),
     *("posterior.parts.errors", "posterior.parts", "posterior"),

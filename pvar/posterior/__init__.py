@@ -28,6 +28,7 @@ from pvar.posterior.parts.gaps import imputed as imputed
 from pvar.posterior.parts.lower_bound import shadow_rates as shadow_rates
 from pvar.posterior.parts.means import steady_state as steady_state
 from pvar.posterior.prior_group import add_prior as add_prior
+from pvar.posterior.releases.explaining import news as news
 from pvar.posterior.storage import load as load
 from pvar.posterior.storage import save as save
 from pvar.posterior.structural import Cholesky as Cholesky

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -15,7 +16,7 @@ from pvar.posterior.compat import InferenceData, groups_of, make_result
 from pvar.posterior.forecasts.conditions.kinds import Exactly
 from pvar.posterior.forecasts.conditions.restrictions import Statement, statements_of
 from pvar.posterior.forecasts.reporting.periods import Periods, coding_of
-from pvar.posterior.forecasts.reporting.units import LEVELS, TRANSFORMED
+from pvar.posterior.forecasts.reporting.units import LEVELS, TRANSFORMED, Measure
 from pvar.posterior.labels import SelectionError, with_dims
 from pvar.posterior.sample import Sample
 
@@ -23,10 +24,13 @@ _LEVELS, _DATE = "later_levels", "later_date"
 
 
 def with_edge(idata: InferenceData, edge: pd.DataFrame) -> InferenceData:
-    """Return a fit that also holds the later levels of its series."""
-    if edge.empty:
-        return idata
+    """Return a fit that holds these later levels of its series, in place of any others."""
     groups = groups_of(idata)
+    if edge.empty and _DATE not in groups["constant_data"].dims:
+        return idata
+    groups["constant_data"] = groups["constant_data"].drop_dims(_DATE, errors="ignore")
+    if edge.empty:
+        return make_result(groups, idata.attrs)
     dim = SERIES if SERIES in groups["constant_data"].dims else "variable"
     names = groups["constant_data"][dim].values
     coords = {_DATE: calendar.as_coordinate(edge.index), dim: names}
@@ -62,15 +66,31 @@ def later_statements(published: Coding, design: Design) -> list[Statement]:
     if later.empty:
         return []
     transformed = published.transformed.loc[later.index]
-    bridged = later.loc[:, [code != GROWTH_CODE for code in published.codes]]
+    linear = np.array(published.codes) != GROWTH_CODE
+    joined = np.array([each.kind != "last" for each in published.aggregates])
+    bridged = later.loc[:, linear & ~joined]
     conditions = [
         Exactly(transformed, TRANSFORMED),
         Exactly(bridged.where(transformed.isna()), LEVELS),
     ]
     statements = statements_of(conditions, TRANSFORMED, fitted, Periods.of(fitted.levels.index))
+    for series in np.flatnonzero(linear & joined).tolist():
+        statements += _of_aggregate(published, series, len(fitted.levels))
     implied = {each.series: implied_rows(published, each) for each in design.identities}
     return [
         each
         for each in statements
         if not (each.measure.name in implied and implied[each.measure.name][each.end])
+    ]
+
+
+def _of_aggregate(published: Coding, series: int, first_row: int) -> list[Statement]:
+    """Return the levels of a slower series from a row on. Their periods may begin before it."""
+    levels, aggregate = published.levels.iloc[:, series], published.aggregates[series]
+    per_year = Periods.of(levels.index).per_year // aggregate.length
+    measure = Measure(levels.name, series, published.codes[series], LEVELS, aggregate, per_year)
+    rows = first_row + np.flatnonzero(levels.iloc[first_row:].notna())
+    return [
+        Statement(measure, levels.index[row], row, levels.iloc[row], levels.iloc[row])
+        for row in rows.tolist()
     ]
