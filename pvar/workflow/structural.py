@@ -41,6 +41,14 @@ from pvar.workflow.inputs.identification import (
     shock_names,
 )
 from pvar.workflow.inputs.opening import Data
+from pvar.workflow.inputs.responses import (
+    ALL,
+    FOR_SERIES,
+    FOR_SHOCKS,
+    chosen_dates,
+    chosen_names,
+    note_left_out,
+)
 from pvar.workflow.summaries import summarize_structural, with_units
 
 _log = logging.getLogger("pvar.models")
@@ -50,11 +58,7 @@ _AHEAD = "ahead.png"
 _COUNTERFACTUAL = ["counterfactual.csv", "counterfactual.png"]
 _MOST_FOR_HISTORY = 40  # series, beyond which it takes minutes and is left to `history`
 _MOST_HISTORY_PANELS, _FEWEST_RECENT = 4, 12
-# The series and the shocks that the defaults take. A history has a value for each pair and date.
-_MOST_IN_TABLES, _MOST_IN_HISTORY = 20, 6
-_ALL = "all"
-_SERIES = Message("series, name them in {responses}, or set {responses=all}")
-_SHOCKS = Message("shocks on their own, name them in {shocks}, or set {shocks=all}")
+_MOST_IN_HISTORY = 6  # series and shocks by default, as it has a value for each pair and date
 
 
 @dataclass(frozen=True)
@@ -89,10 +93,10 @@ class Analysis:
         identification = choose_identification(given, known)
         names = shock_names(identification, idata)
         for option, texts in (("{shocks}", asked.shocks), ("{without}", asked.without)):
-            if names and texts and (wanted := split_names(texts, [*names, *known])) != [_ALL]:
+            if names and texts and (wanted := split_names(texts, [*names, *known])) != [ALL]:
                 shock_positions(Message(option), wanted, names, design)  # refuses a derived series
-        shocks = _named(Message("{shocks}"), asked.shocks, names)
-        variables = _named(Message("{responses}"), asked.responses, known) or known
+        shocks = chosen_names(Message("{shocks}"), asked.shocks, names)
+        variables = chosen_names(Message("{responses}"), asked.responses, known) or known
         units = answer_units(asked.units, known, codes, variables)
         ResponseUnits.of(design, units, list(range(len(known))))
         scale = parse_scales(asked.scale, known) if asked.scale else None
@@ -100,7 +104,7 @@ class Analysis:
             ShockSizes.of(scale, shocks, design, units)
         without: dict[str, Any] = {}
         if asked.without:
-            without["without"] = _named(Message("{without}"), asked.without, names)
+            without["without"] = chosen_names(Message("{without}"), asked.without, names)
             if asked.without_dates:
                 span = parse_span(asked.without_dates, design.dates, Message("{without_dates}"))
                 without["start"], without["end"] = span
@@ -108,7 +112,7 @@ class Analysis:
             given.typed.note_unused(["without_dates"], Message("no shock is named by {without}"))
         if asked.history or without:
             identification.require_orthogonal("they give no history")
-        dates = _dates(asked.date, design)
+        dates = chosen_dates(asked.date, design)
         return cls(asked, identification, shocks, variables, units, scale, dates, without)
 
     @property
@@ -162,10 +166,10 @@ class Analysis:
             " and ".join(filter(None, left_out)),
         )
         if not self.asked.responses:
-            _note_left_out("The tables leave", series, design_of(idata).variables, _SERIES)
+            note_left_out("The tables leave", series, design_of(idata).variables, FOR_SERIES)
         if not self.asked.shocks:
-            _note_left_out(
-                "The tables leave", shocks, shock_names(self.identification, idata), _SHOCKS
+            note_left_out(
+                "The tables leave", shocks, shock_names(self.identification, idata), FOR_SHOCKS
             )
         for line in how_identified(self.identification, result.attrs):
             _log.warning(line)
@@ -202,10 +206,10 @@ class Analysis:
         names = self.variables
         if not self.asked.responses:
             names = headline_series(names, _MOST_IN_HISTORY)
-            _note_left_out("The history leaves", names, self.variables, _SERIES)
+            note_left_out("The history leaves", names, self.variables, FOR_SERIES)
         if self.shocks and not self.asked.shocks:
             common["shocks"] = headline_series(self.shocks, _MOST_IN_HISTORY)
-            _note_left_out("The history leaves", common["shocks"], self.shocks, _SHOCKS)
+            note_left_out("The history leaves", common["shocks"], self.shocks, FOR_SHOCKS)
         common |= {"variables": names, "cumulative": self.asked.cumulative}
         if ahead := self.asked.ahead:
             first = design_of(idata).dates[0]
@@ -278,27 +282,6 @@ def _require_no_exog(design: Design) -> None:
         )
 
 
-def _named(option: str, texts: settings.Names | None, names: list[str] | None) -> list[str] | None:
-    """Return the names in an option: by default all, or of very many the headline ones.
-
-    Unknown `names` are None.
-    """
-    asked = split_names(texts, names or []) if texts else None
-    if asked == [_ALL] and _ALL not in (names or []):
-        return names
-    if names is None:
-        return asked
-    if asked is None:
-        return names if len(names) <= _MOST_IN_TABLES else headline_series(names, MOST_IN_GRID)
-    return checks.select(option, asked, names)
-
-
-def _note_left_out(opening: str, shown: list[str], known: list[str] | None, kind: Message) -> None:
-    """Say which series or shocks a default has left out of some files, and how to get them."""
-    if others := [name for name in known or [] if name not in shown]:
-        _log.warning(Message("{} out {}. For these {}.", opening, list_names(others), kind))
-
-
 def _draw_history(result: xr.Dataset, path: Path) -> None:
     known = result["variable"].values.tolist()
     names = known[:_MOST_HISTORY_PANELS]
@@ -309,25 +292,6 @@ def _draw_history(result: xr.Dataset, path: Path) -> None:
         columns=1,
         title=figures.some_of(names, known),
     )
-
-
-def _dates(text: str | None, design: Design) -> list[str]:
-    """Return the fitted dates in `date`. One date may hold a comma itself."""
-    if text is None:
-        return []
-    try:
-        labels = [
-            calendar.as_label(each, design.dates, Message("{date}")) for each in text.split(",")
-        ]
-    except ValueError:
-        if "," not in text or all(any(map(str.isdigit, x)) and len(x) > 5 for x in text.split(",")):
-            raise
-        labels = [calendar.as_label(text, design.dates, Message("{date}"))]
-    if any(label not in design.dates for label in labels):
-        raise ValueError(
-            Message("{date} must lie from {} to {}.", design.dates[0], design.dates[-1])
-        )
-    return [str(label) for label in dict.fromkeys(labels)]
 
 
 def _table(result: xr.DataArray | xr.Dataset, idata: InferenceData) -> pd.DataFrame:

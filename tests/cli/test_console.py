@@ -206,3 +206,18 @@ def test_a_fit_that_sparsification_has_harmed_is_not_called_converged(tmp_path):
     mended = run("own.csv", "--model", "conjugate_savs", "--draws", 200, "--seed", 1)
     assert "have converged" in mended.stdout
     assert "harmed" not in mended.output
+
+
+def test_the_model_is_named_in_words_and_no_line_is_idle():
+    noise("a", "b").to_csv("own.csv")
+    Path("mine.toml").write_text('preset = "minnesota_bgr"\nmissing.type = "Imputed"')
+    printed = run("own.csv", "--model", "mine.toml", "--lags", 1, "--draws", 20).stdout
+    assert "Model: mine.toml, with 1 lag.\n" in printed
+    assert not re.search(r"\w\(\w+=|imputed|R-hat", printed)
+
+
+def test_series_that_only_enter_components_are_named():
+    noise(*"abcdefgh").to_csv("own.csv")
+    printed = run("own.csv", "--model", "favar", "--lags", 1, "--factors", 1, "--draws", 20).stdout
+    assert set(pd.read_csv("pvar-output/forecast.csv")["variable"]) == {*"abc", "PC1"}
+    assert "no results of their own: d, e, f, g, h." in printed

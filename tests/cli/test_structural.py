@@ -156,7 +156,7 @@ def test_every_response_is_written_or_named_as_left_out(monkeypatch):
     assert "The history leaves out s6. For these series, name them in --responses" in output
     assert "6 of 7 series and 6 of 7 shocks" in output
 
-    monkeypatch.setattr("pvar.workflow.structural._MOST_IN_TABLES", 6)
+    monkeypatch.setattr("pvar.workflow.inputs.responses._MOST_IN_TABLES", 6)
     output = run("irf fit.nc --horizon 1 --no-history")
     assert output.count("The tables leave out s6.") == 2
     assert "out s6" not in run("irf fit.nc --horizon 1 --responses all --shocks all")

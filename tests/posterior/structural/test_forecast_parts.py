@@ -21,6 +21,7 @@ from tests.support.structural import least_squares
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")  # short chains on short samples
 HORIZON, ROWS = 3, 48
+SLOW_FACTORS = pytest.param("factor", marks=pytest.mark.slow)
 STRIKE = (noise(ROWS + HORIZON, 1)["s0"] > 0.8) * 1.0
 OUTSIDE = pd.DataFrame({"oil": 60 + 10 * noise(ROWS + HORIZON, 1, 2)["s0"], "strike": STRIKE})
 
@@ -54,7 +55,9 @@ def fit_of(kind):
 def simulated_parts(idata, exog, seed, draw):
     """Return the parts by label over (date, series), with the future shocks of a free forecast."""
     sample, rng = whole_sample(idata), np.random.default_rng(seed)
-    design, future = sample.design, next(futures(sample, HORIZON, rng, 0, exog))
+    for future in futures(sample, HORIZON, rng, 0, exog):  # up to the last chain
+        coming = [each.draw(rng)[draw] for each in future.covariances]
+    design = sample.design
     chunk, lags, n_past = future.chunk, design.lags, len(design.dates)
     coefs = [coefficients_at(chunk, date) for date in range(n_past)] + future.coefs
     covariances = [covariance_at(chunk, date) for date in range(n_past)] + future.covariances
@@ -74,7 +77,7 @@ def simulated_parts(idata, exog, seed, draw):
         return design.center + design.scale * np.array(rows[lags:])
 
     errors = [data[lags + t] - mean(t, data[: lags + t], outside) for t in range(n_past)]
-    errors += [each.draw(rng)[draw] for each in future.covariances]
+    errors += coming
     roots = np.array([each.root()[draw] for each in covariances])
     sizes = np.array([np.linalg.lstsq(*pair)[0] for pair in zip(roots, errors, strict=True)])
     calm, resting = np.zeros_like(errors), 0.0 * outside
@@ -100,7 +103,7 @@ def total_of(result):
     return result["baseline"] + result["contribution"].sum("shock")
 
 
-@pytest.mark.parametrize("kind", ["drift", "factor", "awkward", "means"])
+@pytest.mark.parametrize("kind", ["drift", "awkward", "means", SLOW_FACTORS])
 def test_each_part_is_what_its_cause_alone_adds_to_a_simulation(kind):
     idata, exog = fit_of(kind)
     design = whole_sample(idata).design
@@ -119,7 +122,7 @@ def test_each_part_is_what_its_cause_alone_adds_to_a_simulation(kind):
         )
         assert set(results[1]["shock"].values) == set(expected)
     for result in results:
-        one = result.isel(chain=0, draw=5)
+        one = result.isel(chain=-1, draw=5)
         np.testing.assert_allclose(one["baseline"], baseline, atol=1e-7)
         for label in one["shock"].values:
             np.testing.assert_allclose(
@@ -191,6 +194,16 @@ def test_partly_published_rows_bring_future_shocks(us_data):
     assert "future gdp" not in pvar.forecast_decomposition(idata, nowcast=False)["shock"]
 
 
+def test_later_data_revise_the_past_shocks_and_bring_future_ones(us_data):
+    idata, later = least_squares(us_data[:-2], draws=4)[1], us_data.copy()
+    later.iloc[-3, 0] += 1.0
+    result = pvar.forecast_decomposition(idata, 4, data=later, start=later.index[-3])
+    np.testing.assert_allclose(result["forecast"][0, 0, :3], later[-3:], atol=1e-8)
+    expected = pvar.forecast(idata, 4, data=later, random_seed=0).predictions["y"]
+    np.testing.assert_allclose(result["forecast"][:, :, 1:], expected, atol=1e-8)
+
+
+@pytest.mark.slow
 def test_it_is_saved_summarized_and_drawn(tmp_path):
     idata, exog = fit_of("awkward")
     signs = pvar.SignRestrictions({"oil": {"sales": "+"}}, joint=True)
