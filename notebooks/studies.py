@@ -37,6 +37,39 @@ def study(name: str) -> pd.DataFrame:
     return pvar.read_data(Path(os.environ["PVAR_STUDIES"]) / f"{name}.csv")
 
 
+def nyfed_vintages() -> dict[pd.Timestamp, pd.DataFrame]:
+    """Return the New York Fed's monthly tables by their day of publication, or stand-ins.
+
+    The file lists only new and changed values. A quarter's value is in its last month.
+    """
+    if os.environ.get("PVAR_SMALL") == "1":
+        changes = _simulated_releases()
+    elif "PVAR_STUDIES" in os.environ:
+        changes = pd.read_csv(Path(os.environ["PVAR_STUDIES"]) / "news_nyfed_vintages.csv")
+    else:
+        raise ValueError(
+            "Set PVAR_STUDIES to the folder that holds news_nyfed_vintages.csv, with the columns "
+            "date, vintage, series and value."
+        )
+    changes["date"] = pd.PeriodIndex(changes["date"], freq="M")
+    values = changes.pivot(index=["date", "series"], columns="vintage", values="value")
+    held = values.ffill(axis=1).items()
+    return {pd.Timestamp(day): each.unstack().dropna(how="all") for day, each in held}
+
+
+def _simulated_releases() -> pd.DataFrame:
+    """Return a few series with a common cycle, of which each month comes out in the next."""
+    months = pd.period_range("2008-01", "2016-12", freq="M")
+    shocks = np.random.default_rng(0).normal(size=(len(months), 5))
+    growth = 0.002 + 0.002 * (shocks[:, :1] + shocks[:, 1:])
+    names = ["GDPC1", "INDPRO", "PAYEMS", "RSAFS"]
+    levels = pd.DataFrame(100 * np.exp(growth.cumsum(axis=0)), months, names)
+    levels["GDPC1"] = levels["GDPC1"].rolling(3).mean().where(months.month % 3 == 0)
+    rows = levels.rename_axis("date").melt(var_name="series", ignore_index=False).dropna()
+    days = (rows.index + 1).strftime("%Y-%m-") + np.where(rows["series"] == "GDPC1", "28", "15")
+    return rows.assign(vintage=[max(day, "2016-06-29") for day in days]).reset_index()
+
+
 def _simulated(first: str, columns: list[str]) -> pd.DataFrame:
     """Return persistent noise in which the restrictions of every study can be met."""
     dates = pd.period_range(first, periods=400, freq="Q" if "Q" in first else "M")

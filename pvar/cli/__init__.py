@@ -19,6 +19,7 @@ from pvar.cli.groups import with_groups
 from pvar.cli.inspect import inspect
 from pvar.cli.irf import irf
 from pvar.cli.models import models
+from pvar.cli.news import news
 from pvar.cli.outlook import outlook
 from pvar.cli.recording import RecordingCommand
 from pvar.cli.transform import transform
@@ -27,7 +28,7 @@ _WIDTH_FOR_PANELS = 80  # below it, the help's panels would cut flags and number
 _YOUNG_OBJECTS = 10_000  # between collections
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
-for _command in (outlook, forecast, backtest, irf, inspect, transform, models):
+for _command in (outlook, forecast, news, backtest, irf, inspect, transform, models):
     app.command(cls=RecordingCommand)(with_groups(_command))
 
 

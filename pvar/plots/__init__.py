@@ -15,6 +15,7 @@ from pvar.plots.structural import (
     impulse_responses,
     variance_decomposition,
 )
+from pvar.plots.waterfalls import waterfall
 
 __all__ = [
     "adaptive_tightness",
@@ -37,4 +38,5 @@ __all__ = [
     "steady_state",
     "variance_decomposition",
     "volatility",
+    "waterfall",
 ]

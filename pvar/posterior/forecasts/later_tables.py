@@ -22,6 +22,7 @@ _ROUNDING = 1e-13
 _GROWTH_CODES = (5, 6, 7)  # which no base affects
 _LONG_OVERLAP, _SEAM = 8, 3  # values
 _FAR = 10.0  # in standard deviations of a series' changes
+_LEAST_REBASED = 0.01  # in logs
 _MOST_RESCALED, _MOST_RESPREAD, _MOST_GROWN = 1.05, 2.0, 50.0  # factors
 
 
@@ -154,7 +155,10 @@ def _change_of_base(name: str, code: int, old: pd.Series, new: pd.Series, argume
         return 1.0
     is_far, factor, spreads = abs(moved.median()) > _FAR * step, 1.0, 1.0
     if len(moved) >= _LONG_OVERLAP:
-        factor = base_changes(name, pd.DataFrame({"old": old, "new": new}))["new"]
+        if not in_logs:
+            factor = base_changes(name, pd.DataFrame({"old": old, "new": new}))["new"]
+        elif moved.quantile([0.1, 0.9]).prod() > 0 and abs(moved.median()) > _LEAST_REBASED:
+            factor = np.exp(moved.median())
         first, second = (each[both].diff().std() for each in (before, after))
         spreads = max(first, second) / max(min(first, second), _ROUNDING * step)
     if code in _GROWTH_CODES:

@@ -188,20 +188,21 @@ class Split:
             (window.n_cells + n_wanted) * n_paths + 4 * n_directions**2 + window.shape[0] * by_row
         )
 
-    def _values(self, equations: Equations) -> list[np.ndarray]:
-        """Return the old and the new values over (draw, cell)."""
-        found = []
-        for side, pattern in zip((self.old, self.new), self._for_shadows, strict=True):
-            found.append(values := side.values(equations.chunk))
-            if pattern:
-                mean = Smoother(pattern, equations).mean(side.start, values)
-                values[:, side.bounded] = mean[:, side.bounded]
-        return found
+    def _values(self, equations: Equations, place: int) -> tuple[np.ndarray, np.ndarray | None]:
+        """Return the old or the new values over (draw, cell), and any mean path that gave some."""
+        side, pattern = (self.old, self.new)[place], self._for_shadows[place]
+        values = side.values(equations.chunk)
+        if pattern is None:
+            return values, None
+        mean = Smoother(pattern, equations).mean(side.start, values)
+        return np.where(side.bounded, mean, values), mean
 
     def _sums(self, future: Future, wanted: np.ndarray) -> Means:
         """Return what some draws add to `means`."""
         equations, changes, patterns = Equations(self.window, future), self.changes, self._patterns
-        old_values, new_values = self._values(equations)
+        (old_values, old_mean), (new_values, new_mean) = (
+            self._values(equations, x) for x in (0, 1)
+        )
         before, after = old_values[:, changes.cells], new_values[:, changes.cells]
         before[:, changes.cells < 0], after[:, changes.cells < 0] = 0.0, 1.0
         contributions, weights = np.zeros((2, len(wanted), len(changes)))
@@ -235,6 +236,8 @@ class Split:
             new = last.mean(self.new.start, new_values)
             read(path, RELEASED, before)
             add(RELEASED, last)
+        # Beside other bounds, a shadow at its mean tells a little more than its bound does.
+        old, new = old if old_mean is None else old_mean, new if new_mean is None else new_mean
         paths = (each[:, wanted].sum(axis=0) for each in (old, new))
         return Means(*paths, contributions, weights, before.sum(axis=0), after.sum(axis=0))
 
