@@ -62,6 +62,7 @@ from .models import sample as sample
 from .models import sample_prior as sample_prior
 from .models import steps as steps
 from .posterior import SAVS as SAVS
+from .posterior import AddFactors as AddFactors
 from .posterior import Around as Around
 from .posterior import Between as Between
 from .posterior import Cholesky as Cholesky
@@ -75,6 +76,7 @@ from .posterior import LongRun as LongRun
 from .posterior import MaxShare as MaxShare
 from .posterior import Narrative as Narrative
 from .posterior import Ratio as Ratio
+from .posterior import Shifted as Shifted
 from .posterior import Sign as Sign
 from .posterior import SignRestrictions as SignRestrictions
 from .posterior import add_prior as add_prior

@@ -1,19 +1,43 @@
 """The command ``pvar forecast``."""
 
+from dataclasses import dataclass
 from pathlib import Path
+from typing import Annotated
 
 import typer
 
 from pvar.cli import options
 from pvar.cli.messages import INTERRUPTED, plain_messages
 from pvar.cli.printing import say, say_written, shows_progress
+from pvar.workflow.arguments.files import files_among
 from pvar.workflow.arguments.settings import POSTERIOR
+
+
+@dataclass(frozen=True)
+class Forecasting(options.Forecasting):
+    """What a forecast is of, with its baseline and any derived series."""
+
+    assumptions: Annotated[
+        Path | None,
+        typer.Option(
+            help="A table like --conditions that makes the baseline. In either, NAME.shift is a "
+            "difference from the baseline, and NAME.add an add-factor.",
+            metavar="FILE",
+        ),
+    ] = None
+    derived: Annotated[
+        list[str] | None,
+        typer.Option(
+            help="A further series, such as 'spread=GS10 - FEDFUNDS'. May be repeated.",
+            metavar="NAME=EXPRESSION",
+        ),
+    ] = None
 
 
 def forecast(
     files: options.FilesOrFit = None,
     *,
-    asked: options.Forecasting,
+    asked: Forecasting,
     out: options.Out = Path("pvar-output"),
     identifying: options.Identifying,
     fitting: options.Fitting,
@@ -25,7 +49,8 @@ def forecast(
     from pvar.workflow.destination import files_named_in, output_folder
     from pvar.workflow.fit_files import write_gaps_and_outliers
 
-    inputs = [asked.conditions, checkpoint, *files_named_in(fitting, identifying)]
+    tables = files_among(asked.conditions, asked.assumptions)
+    inputs = [*tables, checkpoint, *files_named_in(fitting, identifying)]
     with plain_messages(), output_folder(out, "forecast", files, inputs, "--out") as folder:
         idata, request, is_new = forecasting.fit_for_forecast(
             files or [], asked, identifying, fitting, folder, checkpoint, shows_progress()

@@ -14,9 +14,11 @@ from pvar.posterior.estimates.parameters import covariance as covariance
 from pvar.posterior.estimates.parameters import largest_roots as largest_roots
 from pvar.posterior.estimates.savs import SAVS as SAVS
 from pvar.posterior.estimates.savs import inclusion_probabilities as inclusion_probabilities
+from pvar.posterior.forecasts.conditions.kinds import AddFactors as AddFactors
 from pvar.posterior.forecasts.conditions.kinds import Around as Around
 from pvar.posterior.forecasts.conditions.kinds import Between as Between
 from pvar.posterior.forecasts.conditions.kinds import Exactly as Exactly
+from pvar.posterior.forecasts.conditions.kinds import Shifted as Shifted
 from pvar.posterior.forecasts.events import Event as Event
 from pvar.posterior.forecasts.events import event_probabilities as event_probabilities
 from pvar.posterior.forecasts.forecasting import forecast as forecast

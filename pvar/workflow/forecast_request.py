@@ -1,8 +1,11 @@
 """The forecast that the arguments ask for, checked before any sampling."""
 
-from dataclasses import dataclass, replace
-from pathlib import Path
-from typing import Self
+import logging
+import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -13,24 +16,33 @@ from pvar.data.coding import Coding
 from pvar.data.subsets import list_names
 from pvar.dates import calendar
 from pvar.posterior.compat import InferenceData
-from pvar.posterior.forecasts.conditions.kinds import Around, Between, Exactly
-from pvar.posterior.forecasts.forecasting import Paths, forecast_at
+from pvar.posterior.forecasts.conditions.kinds import Kind
+from pvar.posterior.forecasts.derived.definitions import Derived
+from pvar.posterior.forecasts.derived.formulas import Formula
+from pvar.posterior.forecasts.forecasting import Shared, forecast_at, require_reach
 from pvar.posterior.forecasts.nowcast import all_published
 from pvar.posterior.forecasts.reporting.periods import Periods, coding_of
 from pvar.posterior.forecasts.reporting.units import Measure, answer_measures
+from pvar.posterior.forecasts.scenarios.accounts import Unmet
+from pvar.posterior.forecasts.scenarios.drivers import Given
+from pvar.posterior.forecasts.scenarios.plan import Plan
 from pvar.posterior.parts.identities import whole_sample
 from pvar.posterior.results import design_of
 from pvar.posterior.sample import Sample
+from pvar.posterior.structural import Cholesky
 from pvar.workflow.arguments import settings
+from pvar.workflow.arguments.files import FromFile, parts_of
+from pvar.workflow.arguments.parsing import split_names, texts_in
 from pvar.workflow.arguments.units import answer_units, condition_units, units_in_words
 from pvar.workflow.inputs.conditions import (
     as_conditions,
-    dated_conditions,
+    dated_condition,
     read_conditions,
     series_of,
 )
 from pvar.workflow.inputs.imputing import edge_length
 from pvar.workflow.scenario import Driving
+from pvar.workflow.stand_ins import with_dynamics
 
 
 @dataclass(frozen=True)
@@ -44,21 +56,26 @@ class Request:
     periods, ends, measures
         The periods, the last row of each that is forecast, and each series' units.
     conditions, condition_units
-        What the user assumes, and the units of those series that are not as forecast.
+        The scenario, and the units of those series that it and the assumptions do not give as
+        they are forecast.
     rows_ahead
         How far the forecast reaches beyond the fit.
     driving
         The shocks of a structural scenario.
+    assumptions, derived
+        What makes the baseline, and the derived series. Their bare names follow `measures`.
     """
 
     published: Coding
     periods: Periods
     ends: np.ndarray
     measures: list[Measure]
-    conditions: list[Exactly | Between | Around]
+    conditions: list[Kind]
     condition_units: dict[str, str]
     rows_ahead: int
     driving: Driving | None = None
+    assumptions: list[Kind] = field(default_factory=list)
+    derived: Derived = field(default_factory=Derived)
 
     @classmethod
     def prepare(
@@ -85,59 +102,113 @@ class Request:
         )
         codes = coding.given_codes
         measures = answer_measures(coding, answer_units(asked.units, names, codes, names), periods)
-        conditions: list[Exactly | Between | Around] = []
-        units: dict[str, str] = {}
-        if asked.conditions is None:
+        derived, units = Derived.of(_definitions(asked.derived), names), dict[str, str]()
+        if asked.conditions is None and asked.assumptions is None:
             selection.typed.note_unused(["condition_units"], Message("there are no {conditions}"))
         else:
             units = condition_units(asked.condition_units, names, bool(codes))
-            if isinstance(file := asked.conditions, Path):
-                for table in read_conditions(file, rows, names, selection, alone):
-                    _check_table(table, str(file), coding, all_series, bool(design.incomplete))
-                    conditions += as_conditions(table, names, file)
-            else:
-                conditions = dated_conditions(asked.conditions, coding)
-        return cls(
-            published,
-            periods,
-            ends,
-            measures,
-            conditions,
-            units,
-            checks.horizon(int(ends[-1]) + 1 - len(rows)),
-        )
+
+        def read(given: Any, noun: str) -> list[Kind]:
+            known, found = names + derived.names, list[Kind]()
+            if given is not None and not parts_of(given):
+                raise ValueError(
+                    f"{noun} is empty. Give a table of future values, or leave it out."
+                )
+            for each in parts_of(given):
+                if not isinstance(each, FromFile):
+                    found.append(dated_condition(each, coding, known, noun))
+                    continue
+                own = condition_units(each.units, names, bool(codes)) or None
+                driving = None if each.driving is None else split_names(each.driving, names)
+                for table in read_conditions(each.path, rows, known, selection, alone, noun):
+                    hidden = set(all_series) - set(known)
+                    _check_table(table, str(each.path), coding, hidden, bool(design.incomplete))
+                    found += as_conditions(table, known, each, own, driving)
+            return found
+
+        assumptions = read(asked.assumptions, "assumptions")
+        conditions = read(asked.conditions, "conditions")
+        ahead = checks.horizon(int(ends[-1]) + 1 - len(rows))
+        stated = conditions, units, ahead, None, assumptions, derived
+        return cls(published, periods, ends, measures, *stated)
+
+    @property
+    def given(self) -> Given:
+        """What the paths meet, as the library takes it."""
+        assumptions = self.assumptions or None
+        return Given(assumptions, self.conditions, self.condition_units, self.derived)
+
+    def formulas(self, periods: Periods | None = None) -> list[Formula]:
+        """Return the derived series at these periods or the request's, each as a `Measure`.
+
+        Each has a `name`, its `text`, and a `label` for its units.
+        """
+        return self.derived.formulas(self.published, self._units, periods or self.periods)
+
+    def derived_history(self, periods: Periods | None = None) -> pd.DataFrame:
+        """Return the derived series' published values, NaN where the data do not give them."""
+        periods = (periods or self.periods).over(self.published)
+        columns = {x.name: x.published(self.published, periods) for x in self.formulas(periods)}
+        return pd.DataFrame(columns, periods.index)
+
+    def slips(self) -> list[Message]:
+        """Name each derived series that adds bare growth rates, for a warning or an error."""
+        return self.derived.slips(self.published, self._units, self.periods)
+
+    @property
+    def _units(self) -> list[str]:
+        return [each.unit for each in self.measures]
 
     def driven(
         self, idata: InferenceData, asked: settings.Forecasting, given: settings.Identifying
     ) -> Self:
         """Return the request with the structural scenario that the arguments ask for, if any."""
-        return replace(self, driving=Driving.prepare(idata, asked, given))
+        return replace(self, driving=Driving.prepare(idata, asked, given, self.given))
+
+    def rehearse(self, stand_in: InferenceData) -> None:
+        """Raise all that can be known before sampling, given `stand_ins.stand_in_of` the job.
+
+        `Job.stand_in` will do for a model without excluded lags.
+        """
+        free = self.given.undriven()
+        plan = Plan.of(
+            whole_sample(stand_in), self.published, self.periods, self.measures, free, None
+        )
+        with warnings.catch_warnings(action="ignore"), suppress(Unmet), _without_notes():
+            forecast_at(plan, self.periods, self.ends, self.measures, free, checks.generator(0))
+        if self.driving:
+            driven = replace(self, driving=self.driving.for_stand_in(stand_in, self.given))
+            with warnings.catch_warnings(action="ignore"):
+                require_reach(driven._plan(whole_sample(with_dynamics(stand_in)), 0, None))
 
     def forecast(self, idata: InferenceData, seed: int | None) -> InferenceData:
         """Return the forecast, in which what is published stands exactly as it is."""
         return self.forecast_of(whole_sample(idata), seed)
 
     def forecast_of(
-        self, sample: Sample, seed: int | None, free_paths: dict[int, Paths] | None = None
+        self,
+        sample: Sample,
+        seed: int | None,
+        shared: Shared | None = None,
+        *,
+        free_paths: Shared | None = None,
     ) -> InferenceData:
-        """Do the same for a `whole_sample`. `free_paths` is as for `forecast_at`."""
-        scenario = self.driving.scenario(sample, self.conditions, seed) if self.driving else None
-        return forecast_at(
-            sample,
-            self.published,
-            self.periods,
-            self.ends,
-            self.measures,
-            self.conditions,
-            self.condition_units,
-            None,
-            checks.generator(seed),
-            scenario,
-            free_paths,
-        )
+        """Do the same for a `whole_sample`.
+
+        Calls for one sample and seed may pass one dict as `shared`. Shocks are then identified
+        once, and paths that end at the same row are simulated once for all periods and units.
+        """
+        shared = free_paths if shared is None else shared
+        plan, rng = self._plan(sample, seed, shared), checks.generator(seed)
+        return forecast_at(plan, self.periods, self.ends, self.measures, self.given, rng, shared)
+
+    def _plan(self, sample: Sample, seed: int | None, shared: Shared | None) -> Plan:
+        driving = self.driving or (Driving(Cholesky(), None) if self.given.names_shocks else None)
+        drivers = driving.drivers(sample, self.given, seed, shared) if driving else None
+        return Plan.of(sample, self.published, self.periods, self.measures, self.given, drivers)
 
     def without_conditions(self) -> Self:
-        """Return the request for the free forecast, of the draws that any identification keeps."""
+        """Return the request for the baseline, of the draws that any identification keeps."""
         return replace(self, conditions=[])
 
     def in_words(self) -> list[str]:
@@ -149,6 +220,7 @@ class Request:
             )
         elif coding.has_codes:
             lines.append(units_in_words({each.name: each.label for each in self.measures}))
+        lines += [f"Derived: {x.name} = {x.text} ({x.label})." for x in self.formulas()]
         pairs = zip(coding.levels, coding.aggregates, strict=True)
         if slower := [name for name, own in pairs if own.length > self.periods.length]:
             lines.append(
@@ -176,12 +248,39 @@ def periods_for(rows: pd.Index, by: str | None) -> Periods:
         ) from None
 
 
+def _definitions(given: settings.BySeries | None) -> Mapping[str, str] | None:
+    """Read texts like "NAME=EXPRESSION". A mapping stays as it is."""
+    if given is None or isinstance(given, Mapping):
+        return given
+    found: dict[str, str] = {}
+    for text in texts_in(given):
+        name, _, expression = (each.strip() for each in text.partition("="))
+        if not (name and expression):
+            example = "'spread=GS10 - FEDFUNDS'"
+            raise ValueError(
+                Message("{derived} has {!r}. Write NAME=EXPRESSION, as in {}.", text, example)
+            )
+        if found.setdefault(name, expression) != expression:
+            raise ValueError(Message("{derived} defines {!r} twice. Keep one.", name))
+    return found
+
+
+@contextmanager
+def _without_notes() -> Iterator[None]:
+    """Drop the notes on paths, which would speak of a stand-in's."""
+    logger, nothing = logging.getLogger("pvar.models"), logging.Filter("nothing")
+    logger.addFilter(nothing)
+    try:
+        yield
+    finally:
+        logger.removeFilter(nothing)
+
+
 def _check_table(
-    table: pd.DataFrame, file: str, coding: Coding, all_series: list[str], imputes: bool
+    table: pd.DataFrame, file: str, coding: Coding, unseen: set[str], imputes: bool
 ) -> None:
     names, rows = list(coding.levels), coding.levels.index
-    hidden = {series_of(column, names) for column in table} & set(all_series) - set(names)
-    if hidden:
+    if hidden := {series_of(column, names) for column in table} & unseen:
         raise ValueError(
             f"{file} has {min(hidden)!r}, which enters this model only through its components. "
             "Remove the column, or name the series under `observed` in a model file."

@@ -1,7 +1,6 @@
 """From data or a saved fit to one forecast, with its table and its chart."""
 
 import secrets
-import warnings
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
@@ -9,18 +8,23 @@ from typing import NamedTuple
 import pandas as pd
 
 from pvar.core import checks
+from pvar.core.warning import warn
 from pvar.folders.folder import OutputFolder
 from pvar.posterior.compat import InferenceData
+from pvar.posterior.forecasts.forecasting import Shared
 from pvar.posterior.forecasts.nowcast import with_edge
+from pvar.posterior.parts.identities import whole_sample
 from pvar.readers.spreadsheet import write_table
 from pvar.workflow import figures
 from pvar.workflow.arguments import settings
+from pvar.workflow.arguments.files import files_among
 from pvar.workflow.fit_files import files_of_fit
 from pvar.workflow.fitting import Job, saved_fit
 from pvar.workflow.forecast_request import Request
 from pvar.workflow.inputs.identification import reads_past_shocks
 from pvar.workflow.inputs.opening import Data, files_in
 from pvar.workflow.inputs.ragged_edge import ragged_edge
+from pvar.workflow.stand_ins import stand_in_of
 from pvar.workflow.summaries import growth_note, summarize_forecast, with_units
 
 TABLE, CHART = "forecast.csv", "forecast.png"
@@ -48,24 +52,26 @@ def fit_for_forecast(
     Everything that the forecast needs is checked before any sampling.
     """
     checks.horizon(asked.horizon)
-    selection, reads_conditions = fitting.selection, isinstance(asked.conditions, Path)
+    selection = fitting.selection
+    reads_conditions = bool(files_among(asked.conditions, asked.assumptions))
     reading = settings.names_in(settings.Reading) if reads_conditions else []
     saved = saved_fit(data, selection.typed, ["random_seed", *reading], asked.nowcast)
     if saved is not None:
         request = Request.prepare(saved, asked, selection, [], alone=True)
         request = request.driven(saved, asked, identifying)
+        _warn_of_slips(request)
         folder.claim([TABLE, CHART])
         return saved, request, False
 
     job = Job.prepare(data, fitting, reads_another=reads_conditions, to_edge=asked.nowcast)
     table = job.data.table
     edge = ragged_edge(job.data.chosen, table, fitting.span.end) if asked.nowcast else table[:0]
-    stand_in = with_edge(job.stand_in(), edge)
+    stand_in = with_edge(stand_in_of(job), edge)
     request = Request.prepare(stand_in, asked, selection, list(table), alone=not files_in(data))
-    if request.conditions or not edge.empty:
-        with warnings.catch_warnings(action="ignore"):
-            request.forecast(stand_in, 0)
-    request = request.driven(stand_in, asked, identifying)  # no shock moves white noise later
+    request = request.driven(stand_in, asked, identifying)
+    _warn_of_slips(request)
+    if request.conditions or request.assumptions or request.derived.names or not edge.empty:
+        request.rehearse(stand_in)
     paths = request.driving is not None and reads_past_shocks(request.driving.identification)
     folder.claim([TABLE, CHART, *files_of_fit(job)])
     idata = job.fit(
@@ -78,15 +84,23 @@ def fit_for_forecast(
     return idata, request, True
 
 
+def _warn_of_slips(request: Request) -> None:
+    for slip in request.slips():
+        warn(slip)
+
+
 def write_forecast(idata: InferenceData, request: Request, seed: int | None, out: Path) -> Report:
     """Forecast, and write the table and the chart."""
     seed = secrets.randbits(32) if seed is None else seed  # one for the scenario and its baseline
-    result = request.forecast(idata, seed)
+    sample, shared = whole_sample(idata), Shared()
+    result = request.forecast_of(sample, seed, shared)
     summary, attrs = summarize_forecast(result), result.predictions.attrs
-    write_table(with_units(summary, {x.name: x.unit for x in request.measures}), out / TABLE)
+    units = {each.name: each.unit for each in (*request.measures, *request.formulas())}
+    write_table(with_units(summary, units), out / TABLE)
     explanation, free = request.in_words(), None
+    if request.conditions and (request.driving or request.assumptions):
+        free = request.without_conditions().forecast_of(sample, seed, shared)
     if request.driving:
-        free = request.without_conditions().forecast(idata, seed)
         explanation += request.driving.in_words(attrs)
     figures.save_fan_chart(result, out / CHART, free)
     return Report(summary, explanation, growth_note(attrs, request.rows_ahead))

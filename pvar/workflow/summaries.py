@@ -12,6 +12,7 @@ from pvar.core.messages import Message
 from pvar.data.subsets import list_names
 from pvar.dates import calendar
 from pvar.posterior.compat import InferenceData
+from pvar.posterior.forecasts.derived.record import WITHOUT_MEAN
 from pvar.posterior.forecasts.reporting.central_mean import NOTE, central_mean, lacks_mean
 from pvar.posterior.forecasts.reporting.conversion import UNITS
 from pvar.posterior.results import forecast_paths
@@ -129,10 +130,13 @@ def _with_periods(table: pd.DataFrame, frequency: str | None) -> pd.DataFrame:
 
 def _without_mean(constants: xr.Dataset) -> list[str]:
     """Return the series whose forecasts have no mean in the units that are recorded."""
+    derived = []
+    if WITHOUT_MEAN in constants:
+        derived = constants["variable"].values[constants[WITHOUT_MEAN].values > 0].tolist()
     if UNITS not in constants or "code" not in constants:
-        return []
+        return derived
     records = zip(*(constants[key].values for key in ("variable", "code", UNITS)), strict=True)
-    return [name for name, code, unit in records if lacks_mean(code, unit)]
+    return [name for name, code, unit in records if lacks_mean(code, unit)] + derived
 
 
 def with_units(summary: pd.DataFrame, units: Mapping[str, str]) -> pd.DataFrame:

@@ -12,6 +12,7 @@ from pvar.core import checks
 from pvar.data.coding import Coding
 from pvar.dates import calendar
 from pvar.posterior.compat import InferenceData, groups_of
+from pvar.posterior.forecasts.derived import record
 from pvar.posterior.forecasts.reporting import conversion, seasonal
 from pvar.posterior.forecasts.reporting.periods import Periods
 from pvar.posterior.forecasts.reporting.units import TRANSFORMED, measure_of
@@ -161,6 +162,11 @@ def _imputed(forecast: InferenceData, name: str, dates: list[Any]) -> np.ndarray
     """Return each path's own values at the ragged edge, and NaN where the forecast has none."""
     groups = groups_of(forecast)
     constants, edge = groups["constant_data"], groups["predictions"].get(conversion.EDGE_LEVELS)
+    if record.EXPRESSION in constants and constants[record.EXPRESSION].sel(variable=name).item():
+        if (edge := groups["predictions"].get(record.EDGE)) is None:
+            return np.nan
+        drawn = edge.sel({record.EDGE_SERIES: name}).transpose("chain", "draw", ...)
+        return drawn.reindex({record.EDGE_DATE: calendar.as_coordinate(pd.Index(dates))}).to_numpy()
     if edge is None or "levels" not in constants:
         return np.nan
     coding = Coding.from_dataset(constants)

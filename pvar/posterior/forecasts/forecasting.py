@@ -1,7 +1,7 @@
 """Draws from the predictive distribution."""
 
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -10,45 +10,38 @@ import xarray as xr
 from pvar.core import checks
 from pvar.core.messages import Message
 from pvar.core.threads import single_thread
+from pvar.core.warning import warn
 from pvar.data.coding import Coding
 from pvar.data.tables import Table
 from pvar.dates import calendar
 from pvar.posterior.compat import InferenceData, make_result
+from pvar.posterior.dynamics.future import futures
 from pvar.posterior.dynamics.overflow import mark_overflow, overflow_allowed
 from pvar.posterior.dynamics.shocks import Identification
 from pvar.posterior.dynamics.stability import growth_summary
 from pvar.posterior.forecasts.conditions.at_bounds import Shadows
 from pvar.posterior.forecasts.conditions.conditioning import simulate
-from pvar.posterior.forecasts.conditions.driving import Scenario
-from pvar.posterior.forecasts.conditions.imputed_edge import Edge
-from pvar.posterior.forecasts.conditions.restrictions import made_linear, statements_of
+from pvar.posterior.forecasts.conditions.restrictions import Statement
+from pvar.posterior.forecasts.derived import record
+from pvar.posterior.forecasts.derived.definitions import Derived
+from pvar.posterior.forecasts.derived.formulas import Formula, history_of
 from pvar.posterior.forecasts.later import with_data
 from pvar.posterior.forecasts.nowcast import all_published, later_statements
+from pvar.posterior.forecasts.paths import Paths
 from pvar.posterior.forecasts.reporting import conversion, seasonal
-from pvar.posterior.forecasts.reporting.censoring import censored_paths, changes_of_derived
-from pvar.posterior.forecasts.reporting.periods import Periods, coding_of, edge_start
-from pvar.posterior.forecasts.reporting.units import (
-    Measure,
-    Units,
-    answer_measures,
-    published_spans,
-    published_values,
-    units_by_series,
-)
+from pvar.posterior.forecasts.reporting.censoring import coming_levels
+from pvar.posterior.forecasts.reporting.periods import Periods, coding_of
+from pvar.posterior.forecasts.reporting.units import Measure, Units, answer_measures
+from pvar.posterior.forecasts.scenarios.drivers import Drivers, Given
+from pvar.posterior.forecasts.scenarios.plan import Plan
+from pvar.posterior.forecasts.scenarios.rounds import Rounds
 from pvar.posterior.parts.alignment import align_factors
-from pvar.posterior.parts.contracts import bounds_in, censored_in
-from pvar.posterior.parts.gaps import levels_of, values_of
 from pvar.posterior.parts.identities import whole_sample
 from pvar.posterior.sample import Sample
 
-
-class Paths(NamedTuple):
-    """The published series' transformed paths, the ragged edge, its moves, and `growth_summary`."""
-
-    values: np.ndarray
-    edge: Edge
-    moves: np.ndarray
-    growth: dict[str, float]
+# What forecasts of one fit under one seed have in common. It starts empty.
+Shared: TypeAlias = dict[Hashable, Any]
+_ROUNDING = 1e-8
 
 
 def forecast(
@@ -58,6 +51,8 @@ def forecast(
     data: Table | None = None,
     units: Units = "transformed",
     frequency: str | None = None,
+    derived: Mapping[str, str] | None = None,
+    assumptions: Any = None,
     conditions: Any = None,
     condition_units: Units | None = None,
     identification: Identification | None = None,
@@ -88,17 +83,26 @@ def forecast(
     frequency
         "Q" or "Y", to answer in longer periods than the data's: by a series' own aggregate, or
         else its mean. The first period is then the first that is not published to its end.
+    derived
+        Further series by name, as expressions such as "GS10 - FEDFUNDS". A bare name is that series
+        in `units`, and `level`, `growth`, `annual_growth`, `change`, `lag`, `log` and `exp` take a
+        name or an expression. Conditions and events may name them.
+    assumptions
+        Conditions that make the baseline. `conditions` then correct each of its paths: they replace
+        the assumptions on the same series and periods, and the others stay at baseline values.
     conditions
         Values that the paths must take, as a table of any series at any later dates, with NaN
-        where a value is free. Or `Exactly`, `Between` or `Around`, or a list of any of these.
-        The whole path is conditioned at once, so a later condition moves earlier dates too, and
-        the imputed cells at the ragged edge. Parameters, volatilities and drift are not updated.
+        where a value is free. Or `Exactly`, `Between`, `Around`, `Shifted` or `AddFactors`, or a
+        list of any of these. The whole path is conditioned at once, so a later condition moves
+        earlier dates too, and the imputed cells at the ragged edge. Parameters, volatilities and
+        drift are not updated.
     condition_units
-        The units of the conditions, given like `units`. By default, and for any series that a
-        mapping leaves out, they are those of the forecast.
+        The units of the conditions and assumptions, given like `units`. By default, and for any
+        series that a mapping leaves out, they are those of the forecast.
     identification, driving
         For a structural scenario: how shocks are identified, and those that alone may meet the
-        conditions. By default these are all that it names. The others keep their distribution.
+        conditions, or the assumptions if there are no conditions. The others keep their
+        distribution. A table may name its own. If none does, conditions have all named shocks.
     nowcast
         Whether the paths meet the partly published rows that a fit saved by a command has kept.
         Those are then the first periods of the forecast.
@@ -106,7 +110,7 @@ def forecast(
         The future values of the model's exogenous series, if it has any.
     random_seed
         A seed or a NumPy Generator. With one seed and horizon, a forecast under conditions shares
-        its random numbers with the free one, so that their difference is the effect alone.
+        its random numbers with its baseline, so that their difference is the effect alone.
 
     Returns
     -------
@@ -114,7 +118,8 @@ def forecast(
         `predictions["y"]` has dims (chain, draw, time, variable). `constant_data` has the `data`
         in the same units and, unless all are as fitted, each series' `units`. A scenario also
         has `shock_distance`: how many standard deviations of driving shocks each draw needs. Its
-        attributes give their median, and the `largest_shock` with its name and date.
+        attributes give their median, and the `largest_shock` with its name and date. With several
+        groups of shocks they give each one's `group_series`, `group_driving` and `group_distance`.
     """
     if data is not None:
         idata = with_data(idata, data)
@@ -125,145 +130,153 @@ def forecast(
     periods = Periods.of(coding.levels.index, frequency)
     measures = answer_measures(coding, units, periods)
     ends = periods.first_open(coding) + periods.length * np.arange(horizon)
-    scenario = Scenario.of(sample, conditions, identification, driving, random_seed)
+    definitions = Derived.of(derived, sample.design.variables)
+    for slip in definitions.slips(coding, [each.unit for each in measures], periods):
+        warn(slip)
+    given = Given(assumptions, conditions, condition_units, definitions, exog)
+    drivers = Drivers.of(sample, given, identification, driving, random_seed)
     published = all_published(sample, checks.flag("nowcast", nowcast))
-    stated = (conditions, condition_units, exog)
     with overflow_allowed(sample):
-        return forecast_at(sample, published, periods, ends, measures, *stated, rng, scenario)
+        plan = Plan.of(sample, published, periods, measures, given, drivers)
+        return forecast_at(plan, periods, ends, measures, given, rng)
 
 
 def forecast_at(
-    sample: Sample,
-    published: Coding,
+    plan: Plan,
     periods: Periods,
     ends: np.ndarray,
     measures: Sequence[Measure],
-    conditions: Any,
-    condition_units: Units | None,
-    exog: Any,
+    given: Given,
     rng: np.random.Generator,
-    scenario: Scenario | None = None,
-    free_paths: dict[int, Paths] | None = None,
+    shared: Shared | None = None,
 ) -> InferenceData:
     """Return `forecast` for the consecutive periods with these ends, which may be fitted rows.
 
-    The paths meet all that is `published`, which begins with the fitted table. Calls that differ
-    only in their periods and measures may share `free_paths`, so that those are simulated once.
+    Calls with one `shared` simulate once for all periods and measures that end at the same row.
     """
-    sample = scenario.sample if scenario else sample
-    design, coding = sample.design, coding_of(sample.design)
-    names, usual = design.variables, [each.unit for each in measures]
-    stated_in = units_by_series(condition_units, names, Message("{condition_units}"), usual)
-    statements = statements_of(
-        conditions, dict(zip(names, stated_in, strict=True)), coding, periods, published
-    )
-    shadows = Shadows(design, published)
-    later = shadows.of_later_rows(later_statements(published, design))
-    driven = scenario is not None and scenario.partial
-    linear = shadows.of_conditions(made_linear(statements, published), driven)
+    sample, published, coding = plan.sample, plan.published, coding_of(plan.sample.design)
+    formulas = given.derived.formulas(coding, [each.unit for each in measures], periods)
     n_dates = checks.horizon(max(int(ends[-1]) + 1 - len(coding.levels), 1))
-    kept = {} if free_paths is None or statements or scenario else free_paths
-    if n_dates not in kept:
-        with single_thread():
-            paths, edge, moves = simulate(sample, n_dates, later, linear, rng, exog, scenario)
-        _censor(paths, edge, moves, shadows)
-        kept[n_dates] = Paths(paths, edge, moves, growth_summary(sample, n_dates))
-    paths, edge, moves, growth = kept[n_dates]
+    shared = {} if shared is None else shared
+    if (key := (n_dates, plan.key)) not in shared:
+        shared[key] = _simulated(plan, n_dates, rng, given.exog)
+    paths: Paths = shared[key]
 
-    time, constants = periods.labels(ends), sample.groups["constant_data"]
-    attrs: dict[str, Any] = dict(growth)
-    as_fitted = all(measure.as_fitted for measure in measures)
-    if not as_fitted or ends[0] < len(coding.levels):
-        paths = _in_units(edge, moves, paths, measures, ends, published)
-        known = pd.DataFrame({x.name: published_values(coding, x, periods) for x in measures})
-        first = coding.lead if periods.length == 1 else 0
-        history = known.loc[periods.index[first] : time[0] - 1]
-        constants = conversion.with_history(constants, history, measures)
-        if as_fitted:
-            constants = constants.drop_vars([conversion.UNITS, conversion.UNIT_LABEL])
-        else:
-            attrs["units"] = conversion.summary_of(measures)
-    elif kept is free_paths:
-        paths = paths.copy()
-    if ends[0] < len(published.levels):  # what is known holds already, but for rounding
-        given = [published_values(published, x, periods.over(published)) for x in measures]
-        values = pd.concat(given, axis=1).reindex(time).to_numpy()
-        np.copyto(paths, values, where=~np.isnan(values))
-    for each in statements:
-        if each.exact and each.measure == measures[each.measure.series]:
-            paths[:, :, ends == each.end, each.measure.series] = each.low
+    values, columns = paths.in_units(measures, periods, ends, published), [*measures, *formulas]
+    if formulas:
+        derived = paths.derived(formulas, periods, ends, published)
+        if not sample.is_prior:
+            _warn_of_undefined(derived, formulas, np.isfinite(values).all(axis=(2, 3)))
+        values = np.concatenate([values, derived], axis=-1)
+    places = {each: i for i, each in enumerate(columns)}
+    for each in plan.values():  # those that hold do so but for rounding
+        if each.measure in places and each.end in ends:
+            own = values[:, :, int(np.searchsorted(ends, each.end)), places[each.measure]]
+            close = np.abs(own - each.low) <= _ROUNDING * (1.0 + abs(each.low))
+            np.copyto(own, each.low, where=close | (not plan.is_layered))
 
-    attrs |= (of_prior := mark_overflow(sample, paths))
-    labelled = sample.label(
-        paths, "y", time=calendar.as_coordinate(time), variable=design.variables
-    )
+    time, attrs = periods.labels(ends), dict[str, Any](paths.growth)
+    if not all(each.as_fitted for each in columns):
+        attrs["units"] = conversion.summary_of(columns)
+    attrs |= (of_prior := mark_overflow(sample, values))
+    names = [each.name for each in columns]
+    labelled = sample.label(values, "y", time=calendar.as_coordinate(time), variable=names)
     predictions = labelled.assign_attrs(of_prior).to_dataset()
-    if scenario:
-        predictions, attrs = scenario.with_distances(predictions), attrs | scenario.summary()
+    if paths.effort:
+        predictions, attrs = (
+            paths.effort.with_distances(predictions),
+            attrs | paths.effort.summary(),
+        )
     predictions = predictions.assign_attrs(attrs)
-    if design.incomplete:
-        predictions[conversion.EDGE_LEVELS] = _edge_levels(edge, moves, coding)
-    constants = constants.assign(seasonal.adjustment(sample, coding, periods, measures))
-    groups = {"predictions": predictions, "constant_data": constants}
-    return make_result(groups, sample.attrs | attrs)
+    if sample.design.incomplete:
+        predictions[conversion.EDGE_LEVELS] = paths.edge_levels()
+        if formulas and periods.length == 1:
+            predictions[record.EDGE] = _derived_edge(paths, formulas, periods, published)
+    constants = _constants(sample, periods, ends, measures, formulas)
+    return make_result(
+        {"predictions": predictions, "constant_data": constants}, sample.attrs | attrs
+    )
 
 
-def _censor(paths: np.ndarray, edge: Edge, moves: np.ndarray, shadows: Shadows) -> None:
-    """Turn the transformed paths of the VAR's series into those of the published ones."""
-    coding = coding_of(edge.design)
-    if not shadows.bounds:
-        return
-    for chunk in edge.sample.chunks(len(coding.levels) + len(edge.design.gap_cells[0])):
-        moved, own = edge.moved(chunk, moves[chunk.index]), paths[chunk.index]
-        changes = {}
-        for i, bound in shadows.bounds.items():
-            published = censored_paths(moved, i, bound, own[..., i], shadows.known[i], coding)
-            changes[i], own[..., i] = published - own[..., i], published
-        for i in edge.design.censored_parts:
-            own[..., i] += changes_of_derived(moved, i, changes, coding)
+def require_reach(plan: Plan) -> None:
+    """Refuse conditions that their shocks cannot move in the first few draws, and simulate none."""
+    rounds = plan.rounds(_later(plan, Shadows(plan.sample.design, plan.published)), None)
+    for each in rounds:
+        with single_thread():
+            each.examine(next(futures(plan.sample, each.n_dates, np.random.default_rng(0))))
 
 
-def _in_units(
-    edge: Edge,
-    moves: np.ndarray,
-    paths: np.ndarray,
-    measures: Sequence[Measure],
+def _later(plan: Plan, shadows: Shadows) -> list[Statement]:
+    return shadows.of_later_rows(later_statements(plan.published, plan.sample.design))
+
+
+def _simulated(plan: Plan, n_dates: int, rng: np.random.Generator, exog: Any) -> Paths:
+    sample, scenario = plan.sample, plan.scenario()
+    shadows, coding = Shadows(sample.design, plan.published), coding_of(sample.design)
+    later = _later(plan, shadows)
+    plain = shadows.of_conditions(plan.plain, scenario is not None and scenario.partial)
+    rounds = plan.rounds(later, plain)
+    sequel = Rounds(rounds, shadows.known, n_dates) if rounds else None
+    with single_thread():
+        values, edge, moves = simulate(sample, n_dates, later, plain, rng, exog, scenario, sequel)
+    for each in rounds:
+        each.report()
+    efforts = [each.effort for each in (scenario, *rounds) if each and each.effort]
+    for each_effort in efforts:
+        efforts[-1].unidentified |= each_effort.unidentified
+    paths = Paths(values, edge, moves, growth_summary(sample, n_dates), *efforts[-1:])
+    known = {i: coming_levels(levels, coding, n_dates) for i, levels in shadows.known.items()}
+    paths.censor(sequel.given if sequel else known)
+    return paths
+
+
+def _constants(
+    sample: Sample,
+    periods: Periods,
     ends: np.ndarray,
-    published: Coding,
-) -> np.ndarray:
-    """Return transformed paths as measures of the periods with these ends."""
-    sample, design, coding = edge.sample, edge.design, coding_of(edge.design)
-    values = sample.allocate("The forecast", len(ends), len(measures))
-    spans = [published_spans(coding, measure) for measure in measures]
-    later = published.levels.to_numpy()[len(coding.levels) :].T.tolist()
-    n_coming, bounds = max(ends[-1] + 1 - len(coding.levels), 0), bounds_in(sample)
-    for chunk in sample.chunks(len(coding.levels) + n_coming + len(edge.design.gap_cells[0])):
-        moved, out = edge.moved(chunk, moves[chunk.index]), values[chunk.index]
-        for i, measure in enumerate(measures):
-            path = paths[chunk.index][:, :n_coming, i]
-            if measure.as_fitted and ends[0] < len(coding.levels) and i not in censored_in(sample):
-                rows = ends[: len(ends) - n_coming] - coding.lead
-                past = design.center[i] + design.scale[i] * values_of(moved, rows)[..., i]
-                path = np.hstack([np.broadcast_to(past, (len(path), len(rows))), path])
-            elif not measure.as_fitted or ends[0] < len(coding.levels):
-                past = conversion.past_heights(moved, coding, i)[:, : ends[-1] + 1]
-                path = conversion.restated(
-                    measure, past, path, len(ends), spans[i], later[i], bounds.get(i)
+    measures: Sequence[Measure],
+    formulas: Sequence[Formula],
+) -> xr.Dataset:
+    """Return `constant_data`, with the data before the forecast in its units."""
+    constants, coding = sample.groups["constant_data"], coding_of(sample.design)
+    as_fitted = all(measure.as_fitted for measure in measures) and not formulas
+    seasons = seasonal.adjustment(sample, coding, periods, measures)
+    if as_fitted and ends[0] >= len(coding.levels):
+        return constants.assign(seasons)
+    known = pd.DataFrame({x.name: history_of(coding, x, periods) for x in (*measures, *formulas)})
+    first = coding.lead if periods.length == 1 else 0
+    history = known.loc[periods.index[first] : periods.labels(ends)[0] - 1]
+    constants = conversion.with_history(constants, history.iloc[:, : len(measures)], measures)
+    if as_fitted:
+        constants = constants.drop_vars([conversion.UNITS, conversion.UNIT_LABEL])
+    constants = constants.assign(seasons)
+    return record.with_formulas(constants, history, formulas) if formulas else constants
+
+
+def _derived_edge(
+    paths: Paths, formulas: Sequence[Formula], periods: Periods, published: Coding
+) -> xr.DataArray:
+    """Return each path's derived series at the ragged edge, where the run of an event may begin."""
+    rows = paths.edge_rows()
+    dates = calendar.as_coordinate(periods.labels(rows))
+    coords = {record.EDGE_DATE: dates, record.EDGE_SERIES: [each.name for each in formulas]}
+    values = paths.derived(formulas, periods, rows, published)
+    return paths.edge.sample.label(values, record.EDGE, **coords)
+
+
+def _warn_of_undefined(values: np.ndarray, formulas: Sequence[Formula], finite: np.ndarray) -> None:
+    """Warn of derived series that have no value on some of the `finite` paths."""
+    counts = (~np.isfinite(values[finite])).any(axis=1).sum(axis=0)
+    for each, count in zip(formulas, counts.tolist(), strict=True):
+        if count:
+            warn(
+                Message(
+                    "{derived} has {!r} as {!r}, which is undefined on {:,} of the {:,} paths. It "
+                    "divides by zero, takes the log or the growth of what is not positive, or "
+                    "needs a value that the data lack.",
+                    each.name,
+                    each.text,
+                    count,
+                    finite.size,
                 )
-            out[..., i] = path
-    return values
-
-
-def _edge_levels(edge: Edge, moves: np.ndarray, coding: Coding) -> xr.DataArray:
-    """Return the levels that each path starts from: the ragged edge, and at least a year."""
-    sample, levels = edge.sample, coding.levels
-    first = min(edge_start(coding), len(levels) - max(Periods.of(levels.index).per_year, 2))
-    recent = levels.iloc[max(first, 0) :]
-    values = sample.allocate("The ragged edge", *recent.shape)
-    values[...] = recent.to_numpy()
-    for chunk in sample.chunks(len(levels) + len(edge.design.gap_cells[0])):
-        moved = edge.moved(chunk, moves[chunk.index])
-        for i in np.flatnonzero(recent.isna().any()).tolist():
-            values[chunk.index][..., i] = levels_of(moved, i)[:, -len(recent) :]
-    coords = {conversion.EDGE_DATE: calendar.as_coordinate(recent.index), "variable": list(levels)}
-    return sample.label(values, conversion.EDGE_LEVELS, **coords)
+            )

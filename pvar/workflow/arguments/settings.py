@@ -18,8 +18,9 @@ if TYPE_CHECKING:
     from pvar.data.subsets import Date
     from pvar.models import Model
     from pvar.posterior.dynamics.shocks import Identification
-    from pvar.posterior.forecasts.conditions.kinds import Conditions
+    from pvar.posterior.forecasts.conditions.kinds import Condition, Conditions
     from pvar.posterior.forecasts.events import Event
+    from pvar.workflow.arguments.files import FromFile
 
 POSTERIOR = "posterior.nc"  # the fit, in a folder of results
 
@@ -102,15 +103,21 @@ class Fitting:
 
 @dataclass(frozen=True)
 class Forecasting:
-    """What a forecast is of, and what it is given. It is `by` "month", "quarter" or "year"."""
+    """What a forecast is of, and what it is given. It is `by` "month", "quarter" or "year".
+
+    `conditions` and `assumptions` are each a file, a condition, or a list that mixes conditions and
+    `FromFile`. `derived` is a mapping, or texts like "NAME=EXPRESSION".
+    """
 
     horizon: int = 8
     units: BySeries = "transformed"
     by: str | None = None
-    conditions: Path | Conditions | None = None
+    conditions: Path | FromFile | Condition | Sequence[Path | FromFile | Condition] | None = None
     condition_units: BySeries | None = None
     driving: Names | None = None
     nowcast: bool = True
+    assumptions: Path | FromFile | Condition | Sequence[Path | FromFile | Condition] | None = None
+    derived: BySeries | None = None
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""Conditions from a file or from Python: values, bounds and standard deviations, with dates."""
+"""Conditions from a file or from Python: values, bounds, laws, shifts and add-factors."""
 
 import logging
 import re
@@ -20,22 +20,35 @@ from pvar.data.tables import Table
 from pvar.dates import calendar
 from pvar.dates.spellings import fields_of, unit_of
 from pvar.posterior.forecasts.conditions import future_tables
-from pvar.posterior.forecasts.conditions.kinds import Around, Between, Conditions, Exactly
+from pvar.posterior.forecasts.conditions.kinds import (
+    AddFactors,
+    Around,
+    Between,
+    Condition,
+    Exactly,
+    Kind,
+    Shifted,
+)
 from pvar.posterior.forecasts.conditions.restrictions import without_open_bounds
 from pvar.posterior.forecasts.reporting.periods import Periods
 from pvar.readers.source import NoSuchRows, Source
+from pvar.workflow.arguments.files import FromFile
 from pvar.workflow.arguments.settings import Selection
 from pvar.workflow.inputs.opening import arguments_of, note_unused_reading, spelled_as
 
 _log = logging.getLogger("pvar.data")
-_ROLE = re.compile(r"(?P<name>.+)[._: ](?P<role>lower|upper|sd)", re.IGNORECASE)
-_CONDITIONS = "conditions"
+_ROLE = re.compile(r"(?P<name>.+)[._: ](?P<role>lower|upper|sd|shift|add)", re.IGNORECASE)
+_ROLES = {
+    "values": "",
+    "shifted": "shift",
+    "add_factors": "add",
+}  # of a bare name, by a file's kind
 
 
 def read_conditions(
-    file: Path, rows: pd.Index, names: list[str], selection: Selection, alone: bool
+    file: Path, rows: pd.Index, names: list[str], selection: Selection, alone: bool, noun: str
 ) -> list[pd.DataFrame]:
-    """Return a file's tables, one for each length of period in it.
+    """Return the tables of a file of `noun`, one for each length of period in it.
 
     The options for reading are all meant for this one if it is read `alone`.
     """
@@ -51,50 +64,42 @@ def read_conditions(
                 note_unused_reading([source], selection)
             if not levels.count().any():
                 continue
-            table = tables.numeric_table(_respelled(levels, names), str(file))
+            table = tables.numeric_table(_respelled(levels, names, noun), str(file))
             given = list(dict.fromkeys(series_of(x, names) for x in table if table[x].count()))
             whole = f", each for a whole {calendar.NOUNS[unit]}" if unit else ""
-            _log.warning(
-                f"Conditions: {counted(table.count().sum(), 'value')} of {list_names(given)}{whole}"
-            )
+            count = counted(table.count().sum(), "value")
+            _log.warning(f"{noun.capitalize()}: {count} of {list_names(given)}{whole}")
             found.append(table)
     if not found:
         raise ValueError(f"{file} has no values. Write some under the names of the series.")
     return found
 
 
-def dated_conditions(given: Conditions, coding: Coding) -> list[Exactly | Between | Around]:
-    """Return what `pvar.forecast` takes as conditions, with periods in the index of each table.
+def dated_condition(given: Condition, coding: Coding, names: list[str], noun: str) -> Kind:
+    """Return one of `pvar.forecast`'s conditions, with periods in the index of each table.
 
-    They then mean the same in a forecast by quarter and in one by year.
+    It then means the same in a forecast by quarter and in one by year.
     """
     rows = Periods.of(coding.levels.index)
 
     def dated(side: Table) -> pd.DataFrame:
-        table = future_tables.as_table(side, coding, rows, _CONDITIONS)
-        periods = future_tables.named_periods(table.index, rows, _CONDITIONS)
-        ends = future_tables.ends_of(table.index, periods, _CONDITIONS)
+        table = future_tables.as_table(side, coding, rows, noun, names)
+        periods = future_tables.named_periods(table.index, rows, noun)
+        ends = future_tables.ends_of(table.index, periods, noun)
         return table.set_axis(periods.labels(ends)).sort_index()
 
     def bound(side: Table | float | None, infinity: float) -> pd.DataFrame | float | None:
         side = without_open_bounds(side, infinity)
         return dated(side) if isinstance(side, Table) else side
 
-    conditions: list[Exactly | Between | Around] = []
-    for each in given if isinstance(given, list | tuple) else [given]:
-        if isinstance(each, Between):
-            lower, upper = bound(each.lower, -np.inf), bound(each.upper, np.inf)
-            conditions.append(replace(each, lower=lower, upper=upper))
-        elif isinstance(each, Around):
-            sd = dated(each.sd) if isinstance(each.sd, Table) else each.sd
-            conditions.append(replace(each, mean=dated(each.mean), sd=sd))
-        elif isinstance(each, Exactly):
-            conditions.append(replace(each, values=dated(each.values)))
-        else:
-            conditions.append(Exactly(dated(each)))
-    if not conditions:
-        raise ValueError("conditions is empty. Give a table of future values, or leave it out.")
-    return conditions
+    if isinstance(given, Between):
+        return replace(given, lower=bound(given.lower, -np.inf), upper=bound(given.upper, np.inf))
+    if isinstance(given, Around):
+        sd = dated(given.sd) if isinstance(given.sd, Table) else given.sd
+        return replace(given, mean=dated(given.mean), sd=sd)
+    if isinstance(given, Exactly | Shifted | AddFactors):
+        return replace(given, values=dated(given.values))
+    return Exactly(dated(given))
 
 
 def series_of(column: str, names: list[str]) -> str:
@@ -104,17 +109,30 @@ def series_of(column: str, names: list[str]) -> str:
 
 
 def as_conditions(
-    table: pd.DataFrame, names: list[str], file: Path
-) -> Iterator[Exactly | Around | Between]:
-    """Yield what a table says. Beside `NAME` it may have `NAME.lower`, `.upper` and `.sd`."""
-    parts = {role: table.iloc[:, :0].copy() for role in ("", "lower", "upper", "sd")}
+    table: pd.DataFrame,
+    names: list[str],
+    source: FromFile,
+    units: dict[str, str] | None,
+    driving: list[str] | None,
+) -> Iterator[Kind]:
+    """Yield what a file's table says, in its own `units` and with its own `driving` shocks.
+
+    Beside `NAME` it may have `NAME.lower`, `.upper`, `.sd`, `.shift` and `.add`.
+    """
+    roles, file = ("", "lower", "upper", "sd", "shift", "add"), source.path
+    parts = {role: table.iloc[:, :0].copy() for role in roles}
     for column in table:
         name = checks.select(str(file), series_of(column, names), names)[0]
-        part = parts[column[len(name) + 1 :]]
+        part = parts[column[len(name) + 1 :] or _ROLES[source.kind]]
         if name in part:
             raise ValueError(f"{file} has two columns like {column!r}. Keep one.")
         part[name] = table[column]
-    values, lower, upper, sd = parts.values()
+    values, lower, upper, sd, shifts, added = parts.values()
+    if driving and (bounded := [x for side in (lower, upper) for x in side if side[x].count()]):
+        raise ValueError(
+            f"{file} has bounds on {bounded[0]!r}, and driving shocks of its own. Only all shocks "
+            "together can meet bounds, so put them in a file without driving."
+        )
     lacking = sd.notna() & values.reindex(columns=sd.columns).isna()
     if lacking.any(axis=None):
         name = lacking.any().idxmax()
@@ -123,11 +141,16 @@ def as_conditions(
             f"column called {name}."
         )
     soft = sd.reindex(columns=values.columns).notna()
-    yield Exactly(values.mask(soft))
+    if values.size:
+        yield Exactly(values.mask(soft), units, driving)
     if soft.any(axis=None):
-        yield Around(values.where(soft), sd)
+        yield Around(values.where(soft), sd, units, driving)
     if lower.size or upper.size:
-        yield Between(*(side if side.size else None for side in (lower, upper)))
+        yield Between(lower if lower.size else None, upper if upper.size else None, units)
+    if shifts.size:
+        yield Shifted(shifts, units, driving)
+    if added.size:
+        yield AddFactors(added, units)
 
 
 def _spelling(column: str, names: list[str]) -> str:
@@ -141,10 +164,10 @@ def _of_series(columns: Collection[str], names: list[str]) -> list[str]:
     return [x for x in columns if series_of(_spelling(x, names), names) in names]
 
 
-def _respelled(table: pd.DataFrame, names: list[str]) -> pd.DataFrame:
+def _respelled(table: pd.DataFrame, names: list[str], noun: str) -> pd.DataFrame:
     spellings = {column: _spelling(column, names) for column in table}
     if changed := [f"{old!r} as {new!r}" for old, new in spellings.items() if old != new]:
-        _log.warning(f"In the conditions, read {list_names(changed)}.")
+        _log.warning(f"In the {noun}, read {list_names(changed)}.")
     return table.rename(columns=spellings)
 
 

@@ -118,10 +118,10 @@ class Shadows:
             remedy = "Give it no sd" if high >= bound.lowest else f"Use {bound.limit:g}"
             raise ValueError(
                 Message(
-                    "{conditions} say that {}, which takes its level to {:g}, but it has a lower "
+                    "{}, which takes its level to {:g}, but it has a lower "
                     "bound of {:g}. {} to hold it at the bound, or fit with "
                     "{lower_bound} lower or none.",
-                    statement,
+                    statement.said,
                     high,
                     bound.limit,
                     remedy,
@@ -188,9 +188,9 @@ class Shadows:
         if len(unknown) > 1 or form.series[0] in parts or not is_linear:
             raise ValueError(
                 Message(
-                    "{conditions} say that {}, while a series that it is derived from is at its "
+                    "{}, while a series that it is derived from is at its "
                     "lower bound for some of that time. State them for {} instead.",
-                    statement,
+                    statement.said,
                     " and ".join(map(repr, identity.members[1:])),
                 )
             )

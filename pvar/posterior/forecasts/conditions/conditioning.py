@@ -1,23 +1,45 @@
 """Forecast paths, free or under conditions.
 
-Conditions only correct the free paths. Whatever else they need is drawn from a second stream, so
-that under one seed a scenario differs from the free forecast by its effect alone.
+Conditions only correct the free paths. Whatever else they need is drawn from further streams, so
+that under one seed a scenario differs from its baseline by its effect alone.
 """
 
 from collections.abc import Sequence
-from typing import Any
+from dataclasses import replace
+from typing import Any, Protocol
 
 import numpy as np
 
 from pvar.data.coding import Coding
-from pvar.posterior.dynamics.future import futures
-from pvar.posterior.forecasts.conditions.driving import Scenario
+from pvar.posterior.dynamics.future import Future, futures
+from pvar.posterior.forecasts.conditions.driving import Scenario, require_future
 from pvar.posterior.forecasts.conditions.imputed_edge import Edge
 from pvar.posterior.forecasts.conditions.meeting import Demands
 from pvar.posterior.forecasts.conditions.plausibility import warn_of_implausible
 from pvar.posterior.forecasts.conditions.restrictions import Statement
 from pvar.posterior.forecasts.reporting.periods import published_ends
 from pvar.posterior.sample import Sample
+
+
+class Sequel(Protocol):
+    """Further rounds of correction, each of which has a stream of random numbers of its own."""
+
+    @property
+    def edge(self) -> Edge:
+        """The ragged edge of the last round."""
+
+    @property
+    def horizons(self) -> list[int]:
+        """The number of coming dates that each round needs."""
+
+    def meet(
+        self,
+        future: Future,
+        errors: list[np.ndarray],
+        start: tuple[np.ndarray, Edge, np.ndarray],
+        rngs: Sequence[np.random.Generator],
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return paths and moves, given the free errors, and the paths, edge and moves so far."""
 
 
 def simulate(
@@ -28,52 +50,96 @@ def simulate(
     rng: np.random.Generator,
     exog: Any,
     scenario: Scenario | None = None,
+    sequel: Sequel | None = None,
 ) -> tuple[np.ndarray, Edge, np.ndarray]:
     """Return the transformed paths, the ragged edge, and each draw's move of it.
 
     `published` are the values that came out after the fitted rows, and `statements` the user's.
+    A `sequel` starts from the very paths that would be returned without it.
     """
     design, partial = sample.design, scenario is not None and scenario.partial
     gaps = None if partial else design.gaps
-    edge = Edge(sample, _first_row(statements, gaps.given) if gaps else None)
+    edge = Edge(sample, first_row(statements, gaps.given) if gaps else None)
+    last_edge, horizons = (sequel.edge, sequel.horizons) if sequel else (edge, [])
     paths = sample.allocate("The forecast", n_dates, design.n_series)
-    moves = np.zeros((*sample.shape, len(edge)))
-    if not (published or statements):
+    moves = np.zeros((*sample.shape, len(last_edge)))
+    if not (published or statements or sequel):
         for future in futures(sample, n_dates, rng, 0, exog):
             path = future.path([covariance.draw(rng) for covariance in future.covariances])
             paths[future.chunk.index] = design.center + design.scale * path
         return paths, edge, moves
 
-    # Driving shocks act only after the published rows, so those are met first, by all shocks.
-    nowcast = Demands.of(published, edge) if published and scenario else None
     n_past = len(design.coding.levels if design.coding else design.data)
     n_published = max((each.end + 1 - n_past for each in published), default=0)
-    if scenario:
-        scenario.require_future(statements, n_past + n_published)
-    demands = Demands.of(statements if partial else [*published, *statements], edge)
-    n_shared, own_rng = max(n_dates, n_published), rng.spawn(1)[0]
-    further = [own_rng] * (demands.stated.n_dates - n_shared)
-    free = np.empty((*sample.shape, len(demands.statements)))
-    for drawn in futures(sample, n_shared, rng, 0, exog, further):
-        by_date = zip(drawn.covariances, [rng] * n_shared + further, strict=True)
-        free_errors = [covariance.draw(stream) for covariance, stream in by_date]
-        for draws, future in drawn.parts(demands.n_rows + len(published)):
-            errors, at = [each[draws] for each in free_errors], future.chunk.index
-            if nowcast is not None and partial:
-                nowcast.meet(future, errors, own_rng)
-            free[at] = demands.stated.values(future.chunk, future.path(errors))
-            if scenario:
-                path, moves[at] = scenario.meet(demands, nowcast, future, errors, own_rng)
-            else:
-                path, moves[at] = demands.meet(future, errors, own_rng)
-            paths[at] = design.center + design.scale * path[:, :n_dates]
+    if partial:
+        require_future(statements, n_past + n_published)
+    own_rng, driving_rng, *later_rngs = rng.spawn(2 + len(horizons))
+    first = _FirstRound(published, statements, edge, scenario, own_rng, driving_rng)
+    n_shared, further = max(n_dates, n_published), list[np.random.Generator]()
+    n_first = max(n_shared, first.demands.stated.n_dates)
+    for horizon, stream in zip([n_first, *horizons], [first.rng, *later_rngs], strict=True):
+        further += [stream] * (horizon - n_shared - len(further))
+    for future in futures(sample, n_shared, rng, 0, exog, further):
+        by_date = zip(future.covariances, [rng] * n_shared + further, strict=True)
+        errors = [covariance.draw(stream) for covariance, stream in by_date]
+        path, move = first.meet(up_to(future, n_first), [each.copy() for each in errors[:n_first]])
+        if sequel:
+            path, move = sequel.meet(future, errors, (path, edge, move), later_rngs)
+        paths[future.chunk.index] = design.center + design.scale * path[:, :n_dates]
+        moves[future.chunk.index] = move
     if statements:  # what is published is in the right units, however odd
-        free = free[..., -len(statements) :].reshape(-1, len(statements))
-        warn_of_implausible(design, statements, demands.stated, free)
-    return paths, edge, moves
+        free = first.free[..., -len(statements) :].reshape(-1, len(statements))
+        warn_of_implausible(design, statements, first.demands.stated, free)
+    return paths, last_edge, moves
 
 
-def _first_row(statements: Sequence[Statement], coding: Coding) -> int | None:
+class _FirstRound:
+    """Meets what is published and the statements, and keeps their quantities' `free` values."""
+
+    def __init__(
+        self,
+        published: Sequence[Statement],
+        statements: Sequence[Statement],
+        edge: Edge,
+        scenario: Scenario | None,
+        own_rng: np.random.Generator,
+        driving_rng: np.random.Generator,
+    ) -> None:
+        self.scenario, self.partial = scenario, scenario is not None and scenario.partial
+        self.nowcast = Demands.of(published, edge) if published and scenario else None
+        self.demands = Demands.of(statements if self.partial else [*published, *statements], edge)
+        self.nowcast_rng, self.rng = own_rng, driving_rng if self.partial else own_rng
+        self.n_published = len(published)
+        self.free = np.empty((*edge.sample.shape, len(self.demands.statements)))
+
+    def meet(self, whole: Future, errors: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+        demands, nowcast, found = self.demands, self.nowcast, []
+        # Driving shocks act only after the published rows, so those are met first, by all shocks.
+        if nowcast is not None and self.partial:
+            for draws, future in whole.parts(nowcast.n_rows + self.n_published):
+                nowcast.meet(future, [each[draws] for each in errors], self.nowcast_rng)
+        for draws, future in whole.parts(demands.n_rows + self.n_published):
+            own = [each[draws] for each in errors]
+            self.free[future.chunk.index] = demands.stated.values(future.chunk, future.path(own))
+            if self.scenario:
+                found.append(self.scenario.meet(demands, nowcast, future, own, self.rng))
+            else:
+                found.append(demands.meet(future, own, self.rng))
+        paths, moves = zip(*found, strict=True)
+        return np.concatenate(paths), np.concatenate(moves)
+
+
+def up_to(future: Future, n_dates: int) -> Future:
+    """Return the first dates of a future."""
+    return replace(
+        future,
+        coefs=future.coefs[:n_dates],
+        covariances=future.covariances[:n_dates],
+        means=future.means and future.means[:n_dates],
+    )
+
+
+def first_row(statements: Sequence[Statement], coding: Coding) -> int | None:
     """Return the first row that statements name, or that a level of theirs builds on."""
     ends = published_ends(coding).tolist()
     firsts = (

@@ -5,8 +5,9 @@ free forecast, and that of the driving shocks is conditioned as a whole error wo
 """
 
 from collections.abc import Iterator, Sequence
+from copy import deepcopy
 from dataclasses import dataclass, field, replace
-from typing import Any, Self
+from typing import Any, NoReturn, Self
 
 import numpy as np
 import xarray as xr
@@ -27,8 +28,8 @@ from pvar.posterior.sample import Sample
 
 DISTANCE = "shock_distance"
 # The driving shocks' share in the variance of a combination of conditions that they cannot move.
-_OUT_OF_REACH = 1e-13
-_ALL_SHOCKS = "all shocks together"
+OUT_OF_REACH = 1e-13
+ALL_SHOCKS = "all shocks together"
 
 
 @dataclass(frozen=True)
@@ -49,8 +50,83 @@ class _Driven(Future):
 
 
 @dataclass
+class Effort:
+    """What meeting conditions asked of the shocks. Arrays are over (chain, draw).
+
+    Attributes
+    ----------
+    sample, shocks
+        The draws that the identification keeps, and their shocks.
+    driving, labels
+        The driving shocks in words, and the names of those that have a size.
+    distances, sizes
+        The length of the needed shocks, and pieces of their sizes over (draw, date, label).
+    unidentified
+        The draws that have no shocks.
+    by_group
+        The lengths for each group of conditions, by its series and its shocks in words.
+    """
+
+    sample: Sample
+    shocks: Shocks
+    driving: str
+    labels: list[str]
+    n_conditions: int = 0
+    sizes: list[np.ndarray] = field(default_factory=list)
+    by_group: dict[tuple[str, str], np.ndarray] = field(default_factory=dict)
+    distances: np.ndarray = field(init=False)
+    unidentified: np.ndarray = field(init=False)
+
+    def __post_init__(self) -> None:
+        self.distances = np.zeros(self.sample.shape)
+        self.unidentified = np.zeros(self.sample.shape, dtype=bool)
+
+    def with_distances(self, predictions: xr.Dataset) -> xr.Dataset:
+        """Return the predictions with each draw's distance, and NaN where it has no shocks."""
+        predictions["y"].values[self.unidentified] = np.nan
+        distances = np.where(self.unidentified, np.nan, self.distances)
+        return predictions.assign({DISTANCE: (("chain", "draw"), distances)})
+
+    def summary(self) -> dict[str, Any]:
+        """Return the attributes that say how unusual the needed shocks are."""
+        distances = self._known(self.distances)
+        chances = stats.chi2.sf(distances**2, max(self.n_conditions, 1))
+        found = {
+            "driving": self.driving,
+            DISTANCE: float(np.median(distances)),
+            "shock_conditions": self.n_conditions,
+            "shock_probability": float(chances.mean()),
+        }
+        if len(self.by_group) > 1:
+            found["group_series"], found["group_driving"] = map(
+                list, zip(*self.by_group, strict=True)
+            )
+            found["group_distance"] = [
+                float(np.median(self._known(each))) for each in self.by_group.values()
+            ]
+        return self.shocks.attrs | found | self._largest()
+
+    def _known(self, distances: np.ndarray) -> np.ndarray:
+        return np.asarray(distances[~self.unidentified & ~np.isnan(distances)])
+
+    def _largest(self) -> dict[str, Any]:
+        """Return the size, name and date of the shock whose median size is the largest."""
+        if not self.sizes:
+            return {}
+        sizes = np.nanmedian(np.concatenate(self.sizes)[~self.unidentified.ravel()], axis=0)
+        date, shock = np.unravel_index(sizes.argmax(), sizes.shape)
+        return {
+            "largest_shock": float(sizes[date, shock]),
+            "largest_shock_name": self.labels[shock],
+            "largest_shock_date": str(
+                calendar.following(self.sample.design.dates, len(sizes))[date]
+            ),
+        }
+
+
+@dataclass
 class Scenario:
-    """The shocks that drive a forecast, and what meeting its conditions asked of them.
+    """The shocks that drive a forecast, and the `effort` that its conditions ask of them.
 
     Attributes
     ----------
@@ -59,20 +135,21 @@ class Scenario:
     shocks
         The identified shocks.
     driving
-        Whether each of `names` drives.
+        Whether each of them drives, and then whether any others do.
+    told_apart
+        Whether the shocks belong to the draws of `sample`, so that each has a size.
     """
 
     sample: Sample
     shocks: Shocks
     driving: np.ndarray
-    _distances: np.ndarray = field(init=False)
-    _unidentified: np.ndarray = field(init=False)
-    _sizes: list[np.ndarray] = field(default_factory=list, init=False)
-    _n_conditions: int = field(default=0, init=False)
+    told_apart: bool
+    effort: Effort = field(init=False)
 
     def __post_init__(self) -> None:
-        self._distances = np.zeros(self.sample.shape)
-        self._unidentified = np.zeros(self.sample.shape, dtype=bool)
+        names = np.array(with_rest(self.shocks))[self.driving].tolist()
+        labels = names if self.told_apart else [ALL_SHOCKS]
+        self.effort = Effort(self.sample, self.shocks, ", ".join(names), labels)
 
     @classmethod
     def of(
@@ -83,53 +160,22 @@ class Scenario:
         driving: Any,
         seed: RandomSeed,
     ) -> Self | None:
-        """Read a user's `identification` and `driving`, which are None in an ordinary forecast."""
+        """Read a user's `identification` and `driving`, for conditions without layers."""
         if identification is None and driving is None:
             return None
-        if conditions is None:
-            raise ValueError("A structural scenario needs conditions for its shocks to meet.")
-        if identification is None:
-            raise ValueError(
-                "driving names shocks, so it needs an identification, such as "
-                "identification=pvar.Cholesky()."
-            )
-        instance("identification", identification, Identification)
-        identification.require_orthogonal("some cannot move while the others stay as they are")
-        if isinstance(seed, np.random.Generator):  # the paths keep their own stream
-            seed = seed.spawn(1)[0]
-        with single_thread():
-            found = identification.shocks(sample, sample.date_position(None), seed)
-        names = _with_rest(found)
-        chosen = shock_positions(
-            "driving", found.names if driving is None else driving, names, sample.design
+        found = driving_shocks(sample, conditions is not None, identification, seed)
+        names, wanted = with_rest(found), found.names if driving is None else driving
+        drives = np.isin(
+            range(len(names)), shock_positions("driving", wanted, names, sample.design)
         )
-        drives = np.isin(np.arange(len(names)), chosen)
         if found.source is not None and not drives.all():
-            sample = sample.resampled(found.source)
-        return cls(sample, found, drives)
+            return cls(sample.resampled(found.source), found, drives, told_apart=True)
+        return cls(sample, found, drives, told_apart=found.source is None)
 
     @property
     def partial(self) -> bool:
         """Whether some shocks do not drive. If all do, the forecast is an ordinary one."""
         return not self.driving.all()
-
-    @property
-    def names(self) -> str:
-        """The driving shocks, in words."""
-        return ", ".join(np.array(_with_rest(self.shocks))[self.driving])
-
-    def require_future(self, statements: Sequence[Statement], n_rows: int) -> None:
-        """Refuse conditions within the `n_rows` of the data, which only past shocks could meet."""
-        for each in statements if self.partial else ():
-            if each.end < n_rows:
-                raise ValueError(
-                    Message(
-                        "{conditions} say that {}, which is within the fitted table or its ragged "
-                        "edge. Driving shocks act only after those, so put that value into the "
-                        "data, or drop it.",
-                        each,
-                    )
-                )
 
     def meet(
         self,
@@ -145,43 +191,31 @@ class Scenario:
         already if only some shocks drive, and otherwise they are among the demands.
         """
         impacts, driven, calm = self._impacts(future, rng), future, future.path()
-        if self.partial:
+        if self.partial and len(demands):
             n_published = 0 if nowcast is None else nowcast.stated.n_dates
             calm = future.path(errors[:n_published] + [0.0 * x for x in errors[n_published:]])
             driven, errors = self._split(future, impacts, errors, n_published, rng)
-            if len(demands):
-                self._require_reach(demands, future, driven)
+            self._require_reach(demands, future, driven)
         path, move = demands.meet(driven, errors, rng)
 
         excess = demands.excess(future.chunk, path, move)
         squares, pulls = smallest_shocks(demands, driven, calm, excess)
-        self._n_conditions = len(demands)
+        self.effort.n_conditions = len(demands)
         if nowcast is not None and not self.partial:
             news = smallest_shocks(nowcast, future, calm, nowcast.excess(future.chunk, path))
             squares, pulls = squares - news[0], pulls - news[1]
-            self._n_conditions -= len(nowcast)
-        self._distances[future.chunk.index] = np.sqrt(np.abs(squares))
+            self.effort.n_conditions -= len(nowcast)
+        self.effort.distances[future.chunk.index] = np.sqrt(np.abs(squares))
         by_date = zip(driven.covariances, impacts, pulls, strict=True)
-        self._sizes.append(np.stack([self._sizes_of(*each) for each in by_date], axis=1))
+        self.effort.sizes.append(np.stack([self._sizes_of(*each) for each in by_date], axis=1))
         return path, move
 
-    @property
-    def _told_apart(self) -> bool:
-        """Whether the shocks belong to the draws of `sample`, so that each has a size."""
-        return self.partial or self.shocks.source is None
-
     def _impacts(self, future: Future, rng: np.random.Generator) -> list[np.ndarray]:
-        """Return the named shocks' impact at each date, over (draw, series, shock)."""
-        if not self._told_apart:
+        if not self.told_apart:
             return [each.mixing[..., :0] for each in future.covariances]
-        impacts = []
-        for coef, covariance in zip(future.coefs, future.covariances, strict=True):
-            impact = self.shocks.impact_under(future.chunk, covariance, coef)
-            lost = np.isnan(impact).any(axis=(1, 2))
-            if self.partial and lost.any():
-                self._unidentified[future.chunk.index] = lost
-                impact[lost] = _any_impact(covariance.of_draws(lost).root(), impact.shape[-1], rng)
-            impacts.append(impact)
+        impacts = impacts_of(self.shocks, future)
+        if self.partial:
+            self.effort.unidentified[future.chunk.index] = fill_lost(impacts, future, rng)
         return impacts
 
     def _split(
@@ -201,7 +235,7 @@ class Scenario:
         by_date = zip(future.covariances, impacts, errors, strict=True)
         for date, (covariance, impact, error) in enumerate(by_date):
             driving = self.driving & (date >= n_published)
-            part, rest = (self._part(covariance, impact, x) for x in (driving, ~driving))
+            part, rest = (part_of(self.shocks, covariance, impact, x) for x in (driving, ~driving))
             drawn = part.draw(rng)
             miss = covariance.solve((error - drawn - rest.draw(rng))[..., None])
             covariances.append(part)
@@ -212,71 +246,99 @@ class Scenario:
     def _sizes_of(self, driving: Covariance, impact: np.ndarray, pull: np.ndarray) -> np.ndarray:
         """Return a date's absolute driving shocks over (draw, shock). The rest count as one."""
         named = np.abs(times(impact[..., self.driving[: impact.shape[-1]]].mT, pull))
-        if self._told_apart and (self.shocks.complete or not self.driving[-1]):
+        if self.told_apart and (self.shocks.complete or not self.driving[-1]):
             return named
         rest = driving.variances(pull[:, None])[:, 0] - np.square(named).sum(axis=1)
         return np.column_stack([named, np.sqrt(np.maximum(rest, 0.0))])
 
-    def _part(self, covariance: Covariance, impact: np.ndarray, chosen: np.ndarray) -> Covariance:
-        """Return the covariance that some of `names` account for."""
-        mixing, noise = impact[..., chosen[: impact.shape[-1]]], None
-        if not self.shocks.complete and chosen[-1]:
-            rest = self.shocks.unnamed(covariance, impact)
-            mixing = np.concatenate([mixing, rest.mixing * rest.scale[:, None]], axis=-1)
-            noise = rest.noise
-        return Covariance(noise, mixing, np.ones((len(mixing), mixing.shape[-1])))
-
     def _require_reach(self, demands: Demands, future: Future, driven: Future) -> None:
         """Refuse conditions that the driving shocks cannot move independently."""
         shares, directions = least_share(demands, future, driven)
-        if np.median(shares) < _OUT_OF_REACH:
-            worst = demands.reduced.quantities.series[np.abs(directions).mean(axis=0).argmax()]
+        if np.median(shares) < OUT_OF_REACH:
+            worst = int(np.abs(directions).mean(axis=0).argmax())
+            weights = np.abs(demands.reduced.matrix[[worst]].toarray()[0])
+            involved = [
+                demands.statements[i] for i in np.flatnonzero(weights > 1e-9 * weights.max())
+            ]
+            refuse_out_of_reach(max(involved, key=lambda each: each.end), self.effort.driving)
+
+
+def driving_shocks(
+    sample: Sample, has_conditions: bool, identification: Identification | None, seed: RandomSeed
+) -> Shocks:
+    """Identify the shocks of a scenario, unless it lacks something."""
+    if not has_conditions:
+        raise ValueError("A structural scenario needs conditions for its shocks to meet.")
+    if identification is None:
+        raise ValueError(
+            "driving names shocks, so it needs an identification, such as "
+            "identification=pvar.Cholesky()."
+        )
+    instance("identification", identification, Identification)
+    identification.require_orthogonal("some cannot move while the others stay as they are")
+    if isinstance(seed, np.random.Generator):  # the paths' streams stay as they would be
+        seed = deepcopy(seed).spawn(1)[0].spawn(1)[0]
+    with single_thread():
+        return identification.shocks(sample, sample.date_position(None), seed)
+
+
+def require_future(statements: Sequence[Statement], n_rows: int) -> None:
+    """Refuse driven conditions within the `n_rows` of the data, where shocks are past."""
+    for each in statements:
+        if each.end < n_rows:
             raise ValueError(
-                f"The driving shocks ({self.names}) cannot meet the conditions on "
-                f"{self.sample.design.variables[worst]!r}. Each condition needs a shock of its own "
-                "that moves the series by that date. Add shocks to driving, or drop conditions."
+                Message(
+                    "{}, which is within the fitted table or its ragged edge. Driving shocks act "
+                    "only after those, so put that value into the data, or drop it.",
+                    each.said,
+                )
             )
 
-    def with_distances(self, predictions: xr.Dataset) -> xr.Dataset:
-        """Return the predictions with each draw's distance, and NaN where it has no shocks."""
-        predictions["y"].values[self._unidentified] = np.nan
-        distances = np.where(self._unidentified, np.nan, self._distances)
-        return predictions.assign({DISTANCE: (("chain", "draw"), distances)})
 
-    def summary(self) -> dict[str, Any]:
-        """Return the attributes that say how unusual the needed shocks are."""
-        distances = self._distances[~self._unidentified]
-        distances = distances[~np.isnan(distances)]
-        chances = stats.chi2.sf(distances**2, max(self._n_conditions, 1))
-        found = {
-            "driving": self.names,
-            DISTANCE: float(np.median(distances)),
-            "shock_conditions": self._n_conditions,
-            "shock_probability": float(chances.mean()),
-        }
-        return self.shocks.attrs | found | self._largest()
-
-    def _largest(self) -> dict[str, Any]:
-        """Return the size, name and date of the shock whose median size is the largest."""
-        if not self._sizes:
-            return {}
-        sizes = np.nanmedian(np.concatenate(self._sizes)[~self._unidentified.ravel()], axis=0)
-        date, shock = np.unravel_index(sizes.argmax(), sizes.shape)
-        names = np.array(_with_rest(self.shocks))[self.driving]
-        return {
-            "largest_shock": float(sizes[date, shock]),
-            "largest_shock_name": str(names[shock]) if self._told_apart else _ALL_SHOCKS,
-            "largest_shock_date": str(
-                calendar.following(self.sample.design.dates, len(sizes))[date]
-            ),
-        }
+def refuse_out_of_reach(statement: Statement, shocks: str) -> NoReturn:
+    """Name a statement that its driving shocks cannot move."""
+    raise ValueError(
+        Message(
+            "The driving shocks ({}) cannot meet the {} on {!r} at {}. Each condition needs a "
+            "shock of its own that moves the series by that date. Add shocks to driving, or drop "
+            "conditions.",
+            shocks,
+            str(statement.source),
+            statement.measure.name,
+            statement.date,
+        )
+    )
 
 
-def _with_rest(shocks: Shocks) -> list[str]:
+def with_rest(shocks: Shocks) -> list[str]:
+    """Return the names of the shocks, and then a label for any others."""
     return list(shocks.names) if shocks.complete else [*shocks.names, shocks.rest()]
 
 
-def _any_impact(roots: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
-    """Return a stand-in for draws that found no rotation, whose paths end up as NaN."""
-    rotation = np.linalg.qr(rng.standard_normal((len(roots), roots.shape[-1], count)))[0]
-    return np.asarray(roots @ rotation)
+def impacts_of(shocks: Shocks, future: Future) -> list[np.ndarray]:
+    """Return the named shocks' impact at each date, over (draw, series, shock)."""
+    pairs = zip(future.coefs, future.covariances, strict=True)
+    return [shocks.impact_under(future.chunk, covariance, coef) for coef, covariance in pairs]
+
+
+def fill_lost(impacts: list[np.ndarray], future: Future, rng: np.random.Generator) -> np.ndarray:
+    """Give stand-ins to the draws that found no rotation, and mark them. Their paths end as NaN."""
+    ever = np.zeros(len(future.chunk), dtype=bool)
+    for impact, covariance in zip(impacts, future.covariances, strict=True):
+        if (lost := np.isnan(impact).any(axis=(1, 2))).any():
+            roots = covariance.of_draws(lost).root()
+            normals = rng.standard_normal((len(roots), roots.shape[-1], impact.shape[-1]))
+            impact[lost], ever = roots @ np.linalg.qr(normals)[0], ever | lost
+    return ever
+
+
+def part_of(
+    shocks: Shocks, covariance: Covariance, impact: np.ndarray, chosen: np.ndarray
+) -> Covariance:
+    """Return the covariance that some of the shocks `with_rest` account for."""
+    mixing, noise = impact[..., chosen[: impact.shape[-1]]], None
+    if not shocks.complete and chosen[-1]:
+        rest = shocks.unnamed(covariance, impact)
+        mixing = np.concatenate([mixing, rest.mixing * rest.scale[:, None]], axis=-1)
+        noise = rest.noise
+    return Covariance(noise, mixing, np.ones((len(mixing), mixing.shape[-1])))

@@ -1,5 +1,6 @@
 """Reading a user's tables of coming dates."""
 
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
@@ -14,8 +15,13 @@ from pvar.dates.spellings import fields_of, unit_of
 from pvar.posterior.forecasts.reporting.periods import Periods
 
 
-def as_table(frame: Any, coding: Coding, periods: Periods, argument: str) -> pd.DataFrame:
-    """Return a table of numbers. An array's rows are the first periods of a forecast."""
+def as_table(
+    frame: Any, coding: Coding, periods: Periods, argument: str, derived: Collection[str] = ()
+) -> pd.DataFrame:
+    """Return a table of numbers, which may name `derived` series.
+
+    An array's rows are the first periods of a forecast.
+    """
     names = list(coding.levels.columns)
     if isinstance(frame, np.ndarray):
         frame = np.atleast_2d(frame)
@@ -26,7 +32,7 @@ def as_table(frame: Any, coding: Coding, periods: Periods, argument: str) -> pd.
             )
         ends = periods.first_open(coding) + periods.length * np.arange(len(frame))
         frame = pd.DataFrame(frame, periods.labels(ends), names)
-    elif isinstance(frame, pd.Series) and str(frame.name) not in names:
+    elif isinstance(frame, pd.Series) and str(frame.name) not in [*names, *derived]:
         frame = frame.to_frame().T  # one row of a table
     return tables.numeric_table(frame, argument)
 

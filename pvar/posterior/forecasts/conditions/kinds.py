@@ -1,9 +1,10 @@
-"""What a forecast can be given: exact values, intervals, and means with standard deviations."""
+"""What a forecast can be given: values, intervals, laws, shifts and add-factors."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TypeAlias
 
+from pvar.core import checks
 from pvar.data.tables import Table
 from pvar.posterior.forecasts.reporting.units import Units
 
@@ -19,10 +20,14 @@ class Exactly:
         of data that are finer speak of the period's average.
     units
         The table's own units, in place of the forecast's `units` or `condition_units`.
+    driving
+        The shocks that alone may meet these values, as the forecast's `identification` names them.
+        By default they are the forecast's `driving`, or else all shocks.
     """
 
     values: Table
     units: Units | None = None
+    driving: Sequence[str] | str | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,14 +62,66 @@ class Around:
         A table as in `Exactly`.
     sd
         A table, one number, or a mapping from series to number.
-    units
+    units, driving
         As in `Exactly`.
     """
 
     mean: Table
     sd: Table | float | Mapping[str, float]
     units: Units | None = None
+    driving: Sequence[str] | str | None = None
 
 
-Condition: TypeAlias = Table | Exactly | Between | Around
+@dataclass(frozen=True, eq=False)
+class Shifted:
+    """Differences from the baseline: every path takes its own baseline value plus the shift.
+
+    The baseline is the forecast under the `assumptions`, or else the free one. A rate at its lower
+    bound is shifted from its published level, and a cut stops at the bound.
+
+    Parameters
+    ----------
+    values
+        A table as in `Exactly`. A zero holds a value at the baseline, and NaN leaves it free.
+    units, driving
+        As in `Exactly`.
+    """
+
+    values: Table
+    units: Units | None = None
+    driving: Sequence[str] | str | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class AddFactors:
+    """Judgement: known means of the errors of some equations, which the lags then carry forward.
+
+    Parameters
+    ----------
+    values
+        A table as in `Exactly`. Each value is what the error adds to its series in that period, so
+        0.5 in "growth" is half a point of annualised growth.
+    units
+        As in `Exactly`.
+    """
+
+    values: Table
+    units: Units | None = None
+
+
+Kind: TypeAlias = Exactly | Between | Around | Shifted | AddFactors
+Condition: TypeAlias = Table | Kind
 Conditions: TypeAlias = Condition | Sequence[Condition]
+
+
+def listed(conditions: Conditions | None) -> list[Condition]:
+    """Return none, one or several conditions as a list."""
+    several = conditions if isinstance(conditions, list | tuple) else [conditions]
+    return [each for each in several if each is not None]
+
+
+def driving_of(condition: Condition) -> tuple[str, ...] | None:
+    """Return the shocks that a condition names as its own, if it does."""
+    if not isinstance(condition, Exactly | Around | Shifted) or condition.driving is None:
+        return None
+    return checks.names("driving", condition.driving)

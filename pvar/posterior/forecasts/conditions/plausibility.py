@@ -51,15 +51,32 @@ def warn_of_implausible(
     more = f", and {others} more are far out" if others else ""
     warn(
         Message(
-            "{conditions} say that {}, which is {:.0f} standard deviations from the free forecast "
-            "of {:.4g}{}. {}",
-            statements[worst],
+            "{}, which is {:.0f} standard deviations from the free forecast of {:.4g}{}. {}",
+            statements[worst].said,
             distance[worst],
             measure.value(middle[worst]),
             more,
             hint,
         )
     )
+
+
+def warn_of_large(design: Design, statements: Sequence[Statement], stated: Quantities) -> None:
+    """Compare shifts or add-factors with their series' own sd, but for levels under logs."""
+    usual = stated.norms * _sds(design)[stated.series] / design.scale[stated.series]
+    for each, sd in zip(statements, usual, strict=True):
+        measure = each.measure
+        if measure.floor < 0 and 0 < IMPLAUSIBLE * sd < (size := measure.linear(abs(each.low))):
+            warn(
+                Message(
+                    "{}, which is {:.0f} standard deviations of that series. It is read as {}. If "
+                    "other units are meant, set {condition_units}.",
+                    each.said,
+                    size / sd,
+                    repr(measure.label),
+                )
+            )
+            return
 
 
 def _doubted(design: Design, statements: Sequence[Statement], distance: np.ndarray) -> set[int]:

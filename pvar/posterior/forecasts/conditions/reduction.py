@@ -71,7 +71,7 @@ class Reduced:
                 linear.append(place)
                 limits = np.vstack([bounds[: len(bounded)], bounds[len(bounded) :][linear]])
                 if not _has_room(sums[linear], limits):
-                    _refuse(statements[i], "the other bounds leave no room for that")
+                    refuse(statements[i], "the other bounds leave no room for that")
 
         kept = np.array(exact + around + bounded, int)
         sizes = np.where(reducer.exact, stated.norms, 1.0)[kept]
@@ -207,7 +207,7 @@ class _Reducer:
     def spread(self, i: int) -> bool:
         """Take in a mean and an sd."""
         if not self._keep(i):
-            _refuse(self.statements[i], "it follows from the data and the other conditions")
+            refuse(self.statements[i], "it follows from the data and the other conditions")
         return True
 
     def looseness(self, i: int) -> tuple[float, float]:
@@ -221,7 +221,7 @@ class _Reducer:
         shares, constant, _ = self._implied(i)
         others = list(shares)
         if any(self.statements[j].sd for j in others):
-            _refuse(self.statements[i], "it follows from values that have a mean and an sd")
+            refuse(self.statements[i], "it follows from values that have a mean and an sd")
         if not len(others):
             self._require_met(i)
         elif len(others) > 1 or self.is_curved(i):
@@ -231,7 +231,7 @@ class _Reducer:
             own = self.bounds[others[0]]
             own[:] = max(own[0], low), min(own[1], high)
             if own[0] >= own[1]:
-                _refuse(self.statements[i], "the other bounds leave no room for that")
+                refuse(self.statements[i], "the other bounds leave no room for that")
         return False
 
 
@@ -248,7 +248,7 @@ def require_met(statement: Statement, value: float, rounding: float) -> None:
     low, high = statement.linear_bounds
     if not low - rounding <= value <= high + rounding:
         implied = statement.measure.value(value)
-        _refuse(statement, f"the data and the other conditions make it {implied:.12g}")
+        refuse(statement, f"the data and the other conditions make it {implied:.12g}")
 
 
 def _has_room(sums: np.ndarray, bounds: np.ndarray) -> bool:
@@ -261,7 +261,6 @@ def _has_room(sums: np.ndarray, bounds: np.ndarray) -> bool:
     )
 
 
-def _refuse(statement: Statement, fault: str) -> NoReturn:
-    raise ValueError(
-        Message("{conditions} say that {}, but {}. Drop or change one of them.", statement, fault)
-    )
+def refuse(statement: Statement, fault: str) -> NoReturn:
+    """Refuse a statement that does not go with the others."""
+    raise ValueError(Message("{}, but {}. Drop or change one of them.", statement.said, fault))

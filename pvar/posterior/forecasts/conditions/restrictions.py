@@ -1,8 +1,8 @@
 """A user's conditions, checked and taken apart into one statement for each series and period."""
 
 import logging
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from numbers import Real
 
 import numpy as np
@@ -17,12 +17,18 @@ from pvar.data.tables import Table
 from pvar.dates.calendar import Label
 from pvar.posterior.forecasts.conditions import future_tables
 from pvar.posterior.forecasts.conditions.kinds import (
+    AddFactors,
     Around,
     Between,
     Condition,
     Conditions,
     Exactly,
+    Kind,
+    Shifted,
+    driving_of,
+    listed,
 )
+from pvar.posterior.forecasts.derived.formulas import Formula, history_of
 from pvar.posterior.forecasts.reporting.periods import Periods, published_ends
 from pvar.posterior.forecasts.reporting.units import (
     LEVELS,
@@ -30,19 +36,23 @@ from pvar.posterior.forecasts.reporting.units import (
     Measure,
     Units,
     measure_of,
-    published_values,
     units_by_series,
 )
 
 _log = logging.getLogger(__name__)
 _Side = Table | float | Mapping[str, float] | None
-_NAME = Message("{conditions}")
 _ROUNDING = 1e-10
+CONDITIONS, ASSUMPTIONS = Message("{conditions}"), Message("{assumptions}")
+VALUE, SHIFT, ADD_FACTOR = "is", "is shifted by", "has an add-factor of"
 
 
 @dataclass(frozen=True)
 class Statement:
-    """A measure lies from `low` to `high` in one period. With an `sd`, both are its mean."""
+    """A measure lies from `low` to `high` in one period. With an `sd`, both are its mean.
+
+    They may instead both be a shift or an add-factor, as `kind` tells. `driving` are the shocks
+    that its own table names, and `source` is the argument that it came in.
+    """
 
     measure: Measure
     date: Label
@@ -50,11 +60,19 @@ class Statement:
     low: float
     high: float
     sd: float = 0.0
+    kind: str = VALUE
+    driving: tuple[str, ...] | None = None
+    source: str = field(default=CONDITIONS, compare=False)
 
     @property
     def exact(self) -> bool:
         """Whether it fixes the value."""
-        return self.low == self.high and not self.sd
+        return self.low == self.high and not self.sd and self.kind == VALUE
+
+    @property
+    def said(self) -> Message:
+        """The start of a sentence on it."""
+        return Message("{} say that {}", self.source, self)
 
     @property
     def linear_bounds(self) -> tuple[float, float]:
@@ -68,7 +86,7 @@ class Statement:
         else:
             sides = (("at least", self.low), ("at most", self.high))
             says = " and ".join(f"{side} {x:.12g}" for side, x in sides if np.isfinite(x))
-        return f"{self.measure.name!r} is {says} at {self.date} ({self.measure.unit})"
+        return f"{self.measure.name!r} {self.kind} {says} at {self.date} ({self.measure.unit})"
 
 
 def statements_of(
@@ -77,80 +95,97 @@ def statements_of(
     coding: Coding,
     answer: Periods,
     published: Coding | None = None,
+    source: str = CONDITIONS,
+    formulas: Callable[[Periods], Sequence[Formula]] | None = None,
 ) -> list[Statement]:
     """Return what conditions say beyond the published values, for a forecast at these periods.
 
     `units` are those of conditions that name none. What is `published` may go on after the `coding`
-    of the fit.
+    of the fit. A caller that meets layers passes the `formulas` of the derived series, by periods.
     """
-    usual = units_by_series(units, list(coding.levels.columns), Message("{condition_units}"))
-    listed = conditions if isinstance(conditions, list | tuple) else [conditions]
-    return [
-        statement
-        for condition in listed
-        if condition is not None
-        for statement in _read(condition, usual, coding, answer, published or coding)
-    ]
+    names, statements = list(coding.levels.columns), list[Statement]()
+    usual = units_by_series(units, names, Message("{condition_units}"))
+    for condition in listed(conditions):
+        unit_of, argument = usual, Message("{condition_units}")
+        if isinstance(condition, Kind) and condition.units is not None:
+            unit_of, argument = (
+                units_by_series(condition.units, names, usual=usual),
+                Message("units"),
+            )
+        kind = {Shifted: SHIFT, AddFactors: ADD_FACTOR}.get(type(condition), VALUE)
+        if formulas is None and (kind != VALUE or driving_of(condition) is not None):
+            raise ValueError(
+                "Only forecast and outlook take Shifted, AddFactors, or a table with driving "
+                "shocks of its own. Give plain values here."
+            )
+        known = names + [each.name for each in (formulas(answer) if formulas else ())]
+        of_table, cells = _cells(condition, coding, answer, known, source)
+        derived = {each.name: each for each in (formulas(of_table) if formulas else ())}
+        for name, rows in cells.items():
+            ends, periods = np.array(list(rows)), of_table
+            measure: Measure | None = derived.get(name)
+            if measure is None:
+                series = names.index(name)
+                periods = _periods_meant(of_table, ends, coding, series, unit_of[series])
+                at = f" at {periods.labels(ends)[0]}"
+                measure = measure_of(coding, series, unit_of[series], periods, argument, at)
+            own = [
+                Statement(measure, date, end, *numbers, kind, driving_of(condition), source)
+                for date, (end, numbers) in zip(periods.labels(ends), rows.items(), strict=True)
+            ]
+            statements += _unpublished(own, published or coding, periods, argument)
+    return statements
 
 
-def _read(
-    condition: Condition, unit_of: list[str], coding: Coding, answer: Periods, data: Coding
+def _unpublished(
+    statements: list[Statement], data: Coding, periods: Periods, argument: str
 ) -> Iterator[Statement]:
-    names, argument = list(coding.levels.columns), Message("{condition_units}")
-    if isinstance(condition, Exactly | Between | Around) and condition.units is not None:
-        unit_of, argument = units_by_series(condition.units, names, usual=unit_of), Message("units")
-    of_table, cells = _cells(condition, coding, answer)
-    for name, rows in cells.items():
-        series, ends = names.index(name), np.array(list(rows))
-        periods = _periods_meant(of_table, ends, coding, series, unit_of[series])
-        dates = periods.labels(ends)
-        measure = measure_of(coding, series, unit_of[series], periods, argument, f" at {dates[0]}")
-        published = pd.Series()
-        if min(rows) < len(data.levels):
-            published = published_values(data, measure, periods.over(data))
-        for date, (end, numbers) in zip(dates, rows.items(), strict=True):
-            statement = Statement(measure, date, end, *numbers)
-            _check(statement, argument)
-            if np.isnan(known := published.get(date, np.nan)):
-                yield statement
-            elif statement.sd or not _within(known, statement, published.abs().max()):
-                raise ValueError(
-                    Message(
-                        "{conditions} say that {}, but it is published as {:.12g}. Drop the "
-                        "condition, or change the data and fit again.",
-                        statement,
-                        known,
-                    )
+    """Check the statements on one measure, and yield those that the data leave open."""
+    published = pd.Series()
+    if min(each.end for each in statements) < len(data.levels):
+        published = history_of(data, statements[0].measure, periods.over(data))
+    for statement in statements:
+        _check(statement, argument)
+        if np.isnan(known := published.get(statement.date, np.nan)):
+            yield statement
+        elif not _agrees(known, statement, published.abs().max()):
+            raise ValueError(
+                Message(
+                    "{}, but it is published as {:.12g}. Drop the condition, or change the data "
+                    "and fit again.",
+                    statement.said,
+                    known,
                 )
+            )
 
 
-def _within(value: float, statement: Statement, size: float) -> bool:
-    return statement.low - _ROUNDING * size <= value <= statement.high + _ROUNDING * size
+def _agrees(value: float, statement: Statement, size: float) -> bool:
+    if statement.kind != VALUE:
+        return not statement.low
+    within = statement.low - _ROUNDING * size <= value <= statement.high + _ROUNDING * size
+    return within and not statement.sd
 
 
 def _check(statement: Statement, argument: str) -> None:
-    measure, where = statement.measure, f"at {statement.date} in conditions"
+    measure, where = statement.measure, f"at {statement.date} in {statement.source}"
     if statement.end < (measure.reach + 1) * measure.aggregate.length - 1:
-        raise ValueError(
-            Message("{conditions} say that {}, which reaches before the data. Drop it.", statement)
-        )
+        raise ValueError(Message("{}, which reaches before the data. Drop it.", statement.said))
     if statement.low > statement.high:
-        raise ValueError(
-            Message("{conditions} say that {}, which cannot be. Swap the bounds.", statement)
-        )
+        raise ValueError(Message("{}, which cannot be. Swap the bounds.", statement.said))
     if not statement.sd >= 0:
         raise ValueError(
             f"The sd of {measure.name!r} is {statement.sd:g} {where}. Give each mean an sd of "
             "zero or more."
         )
     for value in filter(np.isfinite, (statement.low, statement.high)):
-        measure.require_possible(value, where)
+        if statement.kind == VALUE:
+            measure.require_possible(value, where)
     if not _is_growth_coded_level(statement):
         measure.require_linear(where, argument)
 
 
 def _cells(
-    condition: Condition, coding: Coding, answer: Periods
+    condition: Condition, coding: Coding, answer: Periods, names: list[str], source: str
 ) -> tuple[Periods, dict[str, dict[int, tuple[float, float, float]]]]:
     """Return a condition's periods, and its low, high and sd by series and end."""
     if isinstance(condition, Between):
@@ -161,10 +196,12 @@ def _cells(
     elif isinstance(condition, Around):
         sides = [condition.mean, condition.sd]
     else:
-        sides = [condition.values if isinstance(condition, Exactly) else condition]
+        sides = [
+            condition.values if isinstance(condition, Exactly | Shifted | AddFactors) else condition
+        ]
     soft = len(sides) > 1
     given = {
-        place: future_tables.as_table(side, coding, answer, _NAME)
+        place: future_tables.as_table(side, coding, answer, source, names)
         for place, side in enumerate(sides)
         if not _is_empty(side) and not (soft and _is_filler(side, condition, place))
     }
@@ -173,15 +210,15 @@ def _cells(
             raise TypeError("Between needs a table of series and dates as lower or upper.")
         return answer, {}
     index = next(iter(given.values())).index
-    periods = future_tables.named_periods(index, answer, _NAME)
-    plain = not (coding.has_codes or isinstance(condition, Exactly | Between | Around))
+    periods = future_tables.named_periods(index, answer, source)
+    plain = not (coding.has_codes or isinstance(condition, Kind))
     if plain and periods.length > answer.length and not isinstance(index, pd.PeriodIndex):
-        _refuse_longer_dates(index, answer)
+        _refuse_longer_dates(index, answer, source)
     for place, table in given.items():
-        checks.positions(_NAME, table.columns, list(coding.levels.columns))
-        ends = future_tables.ends_of(table.index, periods, _NAME)
+        checks.positions(source, table.columns, names)
+        ends = future_tables.ends_of(table.index, periods, source)
         if plain and periods.first_open(coding) == published_ends(coding).min():
-            future_tables.require_open(ends, coding, periods, _NAME)
+            future_tables.require_open(ends, coding, periods, source)
         given[place] = table.set_axis(ends)
     union = pd.concat(given.values()).groupby(level=0).first()
     arrays = [_spread(given.get(place, side), union) for place, side in enumerate(sides)]
@@ -202,10 +239,10 @@ def _cells(
     }
 
 
-def _refuse_longer_dates(index: pd.Index, answer: Periods) -> None:
+def _refuse_longer_dates(index: pd.Index, answer: Periods, source: str) -> None:
     """Refuse bare years for a table of unknown units, as they may be meant for each of its rows."""
     try:
-        future_tables.ends_of(index, answer, _NAME)
+        future_tables.ends_of(index, answer, source)
     except ValueError as error:
         raise ValueError(f"{error} For their average, pass pvar.Exactly(table).") from None
 
@@ -297,10 +334,10 @@ def made_linear(statements: list[Statement], coding: Coding) -> list[Statement]:
         if not np.all(np.nan_to_num(before)):
             raise ValueError(
                 Message(
-                    "{conditions} say that {}, but under code 7 a level is linear in the model's "
-                    "series only if every earlier one is known and not zero. Give those, drop the "
-                    "condition, or fit the series with code 2, 3 or 6.",
-                    each,
+                    "{}, but under code 7 a level is linear in the model's series only if every "
+                    "earlier one is known and not zero. Give those, drop the condition, or fit the "
+                    "series with code 2, 3 or 6.",
+                    each.said,
                 )
             )
         levels[series, each.end] = each.low

@@ -164,7 +164,7 @@ class Smoother:
         self.gains = np.empty((len(layout.readers), layout.size, system.n_draws))
         root = system.start(covariance_root(system.edge.covariance))
         for date in range(max(layout.due) + 1):
-            shocks = _apply(layout.entry, _columns(system.covariances[date]).swapaxes(0, 1))
+            shocks = _apply(layout.entry, columns_of(system.covariances[date]).swapaxes(0, 1))
             root = np.concatenate([system.forward(date, _narrowed(root)), shocks], axis=-1)
             for j in layout.due.get(date, ()):
                 seen = self._read(j, root)
@@ -316,7 +316,7 @@ def _narrowed(root: np.ndarray) -> np.ndarray:
     return np.asarray(np.linalg.qr(root.transpose(1, 2, 0), "r")).transpose(2, 0, 1)
 
 
-def _columns(covariance: Covariance) -> np.ndarray:
+def columns_of(covariance: Covariance) -> np.ndarray:
     """Return a root of the covariance, over (draw, series, column)."""
     root = covariance.mixing * covariance.scale[:, None]
     if covariance.noise is None:

@@ -43,6 +43,11 @@ def known_levels(coding: Coding, series: int) -> Levels:
     return {row: level for row, level in enumerate(levels) if not np.isnan(level)}
 
 
+def coming_levels(known: Levels, coding: Coding, n_dates: int) -> np.ndarray:
+    """Return the known levels at the dates after a table, and NaN for the others."""
+    return np.array([known.get(len(coding.levels) + date, np.nan) for date in range(n_dates)])
+
+
 def weights_by_row(measure: Measure, end: int) -> dict[int, float]:
     """Return the weights of the levels that a measure's period with this end rests on."""
     pattern = measure.weights()[0].tolist()
@@ -56,17 +61,15 @@ def split_known(weights: Mapping[int, float], known: Levels) -> tuple[float, dic
 
 
 def censored_paths(
-    chunk: Chunk, series: int, bound: Bound, paths: np.ndarray, known: Levels, coding: Coding
+    chunk: Chunk, series: int, bound: Bound, paths: np.ndarray, given: np.ndarray, coding: Coding
 ) -> np.ndarray:
     """Return transformed paths of a shadow, over (draw, date), as those of the published series.
 
-    Where its level is `known`, from later rows or a condition, that stands.
+    Where its level is `given`, by later rows or a condition, that stands. Elsewhere that is NaN.
     """
     differenced = coding.order(series) > 0
     if differenced:
         paths = own_levels_of(chunk, series)[:, -1:] + paths.cumsum(axis=1)
-    rows = range(len(coding.levels), len(coding.levels) + paths.shape[1])
-    given = np.array([known.get(row, np.nan) for row in rows])
     levels = np.where(np.isnan(given), bound.published(paths), given)
     if not differenced:
         return levels

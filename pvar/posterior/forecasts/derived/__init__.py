@@ -1,0 +1,1 @@
+"""Series that a user derives from those of a fit, by expressions."""

@@ -1,0 +1,1 @@
+"""Assumptions and scenarios in layers, each met by its own shocks."""
