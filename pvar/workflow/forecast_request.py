@@ -123,7 +123,7 @@ class Request:
                 for table in read_conditions(each.path, rows, known, selection, alone, noun):
                     hidden = set(all_series) - set(known)
                     _check_table(table, str(each.path), coding, hidden, bool(design.incomplete))
-                    found += as_conditions(table, known, each, own, driving)
+                    found += as_conditions(table, known, each.path, each.kind, own, driving)
             return found
 
         assumptions = read(asked.assumptions, "assumptions")

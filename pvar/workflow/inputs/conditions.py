@@ -32,7 +32,6 @@ from pvar.posterior.forecasts.conditions.kinds import (
 from pvar.posterior.forecasts.conditions.restrictions import without_open_bounds
 from pvar.posterior.forecasts.reporting.periods import Periods
 from pvar.readers.source import NoSuchRows, Source
-from pvar.workflow.arguments.files import FromFile
 from pvar.workflow.arguments.settings import Selection
 from pvar.workflow.inputs.opening import arguments_of, note_unused_reading, spelled_as
 
@@ -46,7 +45,12 @@ _ROLES = {
 
 
 def read_conditions(
-    file: Path, rows: pd.Index, names: list[str], selection: Selection, alone: bool, noun: str
+    file: Path,
+    rows: pd.Index,
+    names: list[str],
+    selection: Selection,
+    alone: bool,
+    noun: str = "conditions",
 ) -> list[pd.DataFrame]:
     """Return the tables of a file of `noun`, one for each length of period in it.
 
@@ -111,19 +115,20 @@ def series_of(column: str, names: list[str]) -> str:
 def as_conditions(
     table: pd.DataFrame,
     names: list[str],
-    source: FromFile,
-    units: dict[str, str] | None,
-    driving: list[str] | None,
+    file: Path,
+    kind: str = "values",
+    units: dict[str, str] | None = None,
+    driving: list[str] | None = None,
 ) -> Iterator[Kind]:
-    """Yield what a file's table says, in its own `units` and with its own `driving` shocks.
+    """Yield what the table of a file of some `kind` says, in its own `units` and `driving`.
 
     Beside `NAME` it may have `NAME.lower`, `.upper`, `.sd`, `.shift` and `.add`.
     """
-    roles, file = ("", "lower", "upper", "sd", "shift", "add"), source.path
+    roles = "", "lower", "upper", "sd", "shift", "add"
     parts = {role: table.iloc[:, :0].copy() for role in roles}
     for column in table:
         name = checks.select(str(file), series_of(column, names), names)[0]
-        part = parts[column[len(name) + 1 :] or _ROLES[source.kind]]
+        part = parts[column[len(name) + 1 :] or _ROLES[kind]]
         if name in part:
             raise ValueError(f"{file} has two columns like {column!r}. Keep one.")
         part[name] = table[column]

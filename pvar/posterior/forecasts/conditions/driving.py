@@ -258,7 +258,8 @@ class Scenario:
             worst = int(np.abs(directions).mean(axis=0).argmax())
             weights = np.abs(demands.reduced.matrix[[worst]].toarray()[0])
             involved = [
-                demands.statements[i] for i in np.flatnonzero(weights > 1e-9 * weights.max())
+                demands.statements[i]
+                for i in np.flatnonzero(weights > 1e-9 * weights.max()).tolist()
             ]
             refuse_out_of_reach(max(involved, key=lambda each: each.end), self.effort.driving)
 

@@ -55,7 +55,9 @@ class Shortfalls:
         self.stopped += (off & excused).sum(axis=0)
 
         clean = ~off[:, solved].any(axis=1)
-        for i in np.flatnonzero(2 * off[clean].sum(axis=0) > max(clean.sum(), len(clean) / 2)):
+        for i in np.flatnonzero(
+            2 * off[clean].sum(axis=0) > max(clean.sum(), len(clean) / 2)
+        ).tolist():
             if i not in structure.summed:
                 value = rows[i].statement.measure.value(np.median(values[clean, i]))
                 fault = f"the data and the other conditions make it {value:.6g} on the median path"
@@ -65,7 +67,7 @@ class Shortfalls:
         """Refuse what most paths have missed, and say what some have."""
         if self.stopped.any():
             share = 100 * self.stopped.max() / self.n_paths
-            said = self.rows[self.stopped.argmax()].statement.said
+            said = self.rows[int(self.stopped.argmax())].statement.said
             _log.warning(
                 Message("{}. On {:.3g}% of the paths it stops at a lower bound.", said, share)
             )
@@ -75,7 +77,7 @@ class Shortfalls:
             "{}, which {:,} of the {:,} paths cannot meet. A level would not be positive or would "
             "pass a lower bound, an expression would be undefined, or the shocks move it too "
             "little. Ask for less, or state it in other units.",
-            self.rows[self.missed.argmax()].statement.said,
+            self.rows[int(self.missed.argmax())].statement.said,
             self.missed.max(),
             self.n_paths,
         )

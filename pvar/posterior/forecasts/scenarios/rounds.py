@@ -92,8 +92,8 @@ class Round:
         self.edge = Edge(sample, self.first_row)
         early = any(row.group == ALL and row.role is not Role.REPLACED for row in self.rows)
         self.timing = len(published.levels) - len(self.coding.levels), early
-        statements = ([each for each, _ in some] for some in (said, assumed))
-        self.judgement = Judgement(*statements, self.edge, published)
+        new, old = ([each for each, _ in some] for some in (said, assumed))
+        self.judgement = Judgement(new, old, self.edge, published)
         self.cells = Cells([row.statement for row in self.rows], self.edge) if self.rows else None
         needed = [self.judgement.quantities, *([self.cells.quantities] if self.cells else [])]
         self.n_dates = max(*(each.n_dates for each in needed), self.timing[0])

@@ -55,7 +55,7 @@ def meet_bounds(
             f"The bounds on {', '.join(names)} leave almost no room together. Widen them, or "
             "bound fewer dates."
         ) from None
-    targets[np.ix_(out, between)] = centers[out, : len(between)] + drawn
+    targets[out[:, None], between] = centers[out, : len(between)] + drawn
     solver.meet(given + between, targets, out)
 
 
