@@ -1,4 +1,4 @@
-"""The data of published structural VARs, which README.md in this folder describes."""
+"""The data of published studies, which README.md in this folder describes."""
 
 import os
 import warnings

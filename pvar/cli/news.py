@@ -75,7 +75,7 @@ def news(
     out: options.Out = Path("pvar-output"),
 ) -> None:
     """Say how later data change a fit's forecast, and write news.csv and news.png."""
-    from pvar.plots.waterfalls import steps_of
+    from pvar.plots.waterfalls import number_style, steps_of
     from pvar.workflow.destination import output_folder
     from pvar.workflow.news import CHART, TABLE, write_news
 
@@ -89,9 +89,10 @@ def news(
         rows = []
         for name, date in report.shown.items():
             old, steps, new = steps_of(report.table, name, date, _MOST_PRINTED_STEPS)
-            moves = [(label, format(step, "+z.3g")) for label, step in steps.items()]
-            ends = [format(each, "z.6g") for each in (old, new)]
-            lines = [("old forecast", ends[0]), *moves, ("new forecast", ends[1])]
+            style = number_style(steps)
+            moves = [(label, format(step, f"+{style}")) for label, step in steps.items()]
+            lines = [("old forecast", format(old, style)), *moves]
+            lines.append(("new forecast", format(new, style)))
             rows += [[name, str(date), *line] for line in lines]
         print_table(["series", "date", "step", "value"], rows, n_labels=3)
         say_written([TABLE, CHART], folder.commit())

@@ -41,16 +41,16 @@ def waterfall(
         Where to draw. By default, a new figure.
     """
     old, steps, new = steps_of(news, variable, date, checks.whole_number("most", most), labels)
-    (panel,) = panels_for(axes, 1)
+    (panel,), style = panels_for(axes, 1), number_style(steps)
     ends = old + np.r_[0.0, steps.cumsum()]
     places, last = np.arange(1, len(steps) + 1), len(steps) + 1
     bars = panel.barh(places, steps, 0.6, ends[:-1], color=np.where(steps >= 0, BLUE, _FALL))
-    panel.bar_label(bars, [format(step, "+z.3g") for step in steps], padding=3, fontsize="small")
+    panel.bar_label(bars, [format(x, f"+{style}") for x in steps], padding=3, fontsize="small")
     panel.vlines(ends, np.arange(last), np.arange(1, last + 1), GREY, linewidth=0.6, zorder=0.9)
     panel.plot([old, new], [0, last], "D", color=INK)
     for place, value in ((0, old), (last, new)):
-        style: dict[str, Any] = {"textcoords": "offset points", "va": "center", "fontsize": "small"}
-        panel.annotate(format(value, "z.6g"), (value, place), (7, 0), **style)
+        beside: dict[str, Any] = {"textcoords": "offset points", "va": "center", "size": "small"}
+        panel.annotate(format(value, style), (value, place), (7, 0), **beside)
     panel.set_yticks(range(last + 1), ["old forecast", *steps.index, "new forecast"], **LITERAL)
     panel.use_sticky_edges = False
     panel.margins(x=0.2)
@@ -65,6 +65,12 @@ def waterfall(
     panel.set_axisbelow(True)
     panel.spines[["top", "right"]].set_visible(False)
     return panel
+
+
+def number_style(steps: pd.Series) -> str:
+    """Return a format with the decimals that give the largest step three digits."""
+    largest = steps.abs().max()
+    return f"z.{max(2 - int(np.floor(np.log10(largest))), 0)}f" if 1e-8 < largest < 1e12 else "z.4g"
 
 
 def steps_of(

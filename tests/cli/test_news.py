@@ -46,7 +46,7 @@ def test_joined_files_give_the_table_the_chart_and_the_largest_steps():
     expected = pvar.news(FIT, LATER, 3, frequency="Q", units="growth", variables="gdp")
     assert_written(expected[expected["date"] <= "2026Q2"])
     nowcast = expected[expected["date"] == "2026Q1"].iloc[0]
-    assert f"{nowcast['old']:.6g}" in output and f"{nowcast['new']:.6g}" in output
+    assert all(f"{nowcast[side]:.2f}" in output for side in ("old", "new"))
     assert "others" in output and Path("pvar-output/news.png").stat().st_size > 10_000
 
 

@@ -81,9 +81,9 @@ def read_vintage(
     coding = _as_held(_with_identities(_as_held(coding, old), design, n_fitted), old)
     _require_no_new_holes(coding, old, n_fitted, argument)
     if rebased:
-        _log.warning("In a new base in %s, which levels follow: %s.", argument, list_names(rebased))
+        _log.warning("In a new base, in which their levels are forecast: %s.", list_names(rebased))
     if not earlier:
-        _note_withdrawn(coding.levels, held.levels, argument)
+        _note_withdrawn(coding.levels, held.levels)
     return Vintage(coding, tuple(rebased))
 
 
@@ -231,13 +231,12 @@ def _holes(series: pd.Series) -> pd.Series:
     return series.isna() & series.ffill().notna() & series.bfill().notna()
 
 
-def _note_withdrawn(new: pd.DataFrame, old: pd.DataFrame, argument: str) -> None:
+def _note_withdrawn(new: pd.DataFrame, old: pd.DataFrame) -> None:
     lost = old.notna() & new.reindex(old.index).isna()
     if count := int(lost.sum().sum()):
         cells = [f"{name} at {lost.index[lost[name]][-1]}" for name in lost.columns[lost.any()]]
         _log.warning(
-            "Taken as withdrawn, since %s lacks them: %s, such as %s.",
-            argument,
+            "Taken as withdrawn, since the later data lack them: %s, such as %s.",
             counted(count, "value"),
             list_names(cells, 4),
         )

@@ -46,7 +46,12 @@ def read_later(
         if unit in "QY" and all(each.length == 1 for each in coding.aggregates):
             reading = replace(reading, frequency=reading.frequency or unit)
         selection = Selection(reading, typed, names, codes=1)  # so that no code is spoken of
-        chosen = read_series(data, selection, span=Span(rows[0], end))
+        try:
+            chosen = read_series(data, selection, span=Span(rows[0], end))
+        except ValueError as error:
+            raise ValueError(
+                Message("{}, which need every series of the fit: {}", label, error)
+            ) from None
         table, source = replace(chosen, codes=coding.given_codes).usable, chosen.source
     else:
         table, source = _embedded(coding), "embedded US data"
