@@ -179,3 +179,31 @@ def test_a_sum_of_bare_growth_rates_and_undefined_values_are_warned_of(idata):
         pvar.forecast(idata, 1, derived={"x": "log(-level(gdp))"})
     with pytest.raises(ValueError, match="which is a series of the fit"):
         pvar.forecast(idata, 1, derived={"gdp": "cpi"})
+
+
+def test_a_quarterly_series_among_months_is_shifted_and_derived_from():
+    levels = dense_levels.levels_until("2025-11", 41)
+    mixed = dense_levels.with_quarterly_gdp(levels)
+    idata = dense_levels.known_fit(mixed, 20, complete=levels, aggregates={"gdp": "mean"})[0]
+    options = {"units": UNITS, "frequency": "Q", "derived": DERIVED, "random_seed": 1}
+    options["assumptions"] = table_of("rate", [4.0] * 2, "2025Q4")
+    baseline = paths_of(pvar.forecast(idata, 2, **options))
+    shifts = [
+        pvar.Shifted(table_of("gdp", 1.0, "2025Q4")),
+        pvar.Shifted(table_of("both", 0.5, "2026Q1")),
+    ]
+    effect = paths_of(pvar.forecast(idata, 2, conditions=shifts, **options)) - baseline
+    np.testing.assert_allclose(effect[:, [0, 1, 0], [0, 5, 2]] - [1.0, 0.5, 0.0], 0.0, atol=1e-7)
+    added = pvar.AddFactors(table_of("gdp", 0.5, "2026Q1"))
+    effect = paths_of(pvar.forecast(idata, 2, conditions=added, **options)) - baseline
+    # It is sized for the geometric mean of the months, before the rate is held.
+    np.testing.assert_allclose(np.median(effect[:, :, 0], axis=0), [0.0, 0.5], atol=0.05)
+
+
+def test_draws_from_a_prior_take_layers():
+    data = noise(30, 2)
+    drawn = pvar.sample_prior(pvar.VAR(1, pvar.ConjugateMinnesota()), data, draws=30, random_seed=1)
+    options = {"derived": {"gap": "s0 - s1"}, "random_seed": 1}
+    shift = pvar.Shifted(table_of("gap", 1.0, data.index[-1] + 2))
+    both = [paths_of(pvar.forecast(drawn, 2, conditions=x, **options)) for x in (shift, None)]
+    np.testing.assert_allclose((both[0] - both[1])[:, 1, 2], 1.0)

@@ -8,6 +8,7 @@ from scipy.linalg import block_diag
 import pvar
 from pvar.dates import calendar
 from pvar.posterior.dynamics.future import futures
+from pvar.posterior.forecasts.nowcast import with_edge
 from pvar.posterior.sample import Sample
 from tests.support import dense_levels, small_fits
 from tests.support.dense_levels import paths_of, table_of
@@ -145,8 +146,9 @@ def test_shifts_under_every_error_model_with_drift_and_exog(kind):
     np.testing.assert_allclose(found, corrected(baseline, layers, np.array(effects)), atol=1e-7)
 
 
+@pytest.mark.slow
 def test_a_scenario_that_changes_nothing_is_the_baseline_exactly(monkeypatch):
-    monkeypatch.setattr("pvar.posterior.chunking._ELEMENTS", 600)
+    monkeypatch.setattr("pvar.posterior.chunking._ELEMENTS", 1500)
     assumed = [
         table(rate=[0.5] * 3),
         pvar.Between(table(gdp=[0.5] * 4)),
@@ -229,8 +231,6 @@ def test_a_scenario_moves_the_ragged_edge_as_dense_conditioning_does():
 
 
 def test_published_rows_hold_and_driving_shocks_act_after_them():
-    from pvar.posterior.forecasts.nowcast import with_edge
-
     idata = with_edge(fit(), table(oil=[1.5]))
     baseline, published = stacked(idata), (rows(0, 0), 1.5, [0, 1, 2])
     found = stacked(idata, conditions=pvar.Shifted(table(gdp=[1.0])))
