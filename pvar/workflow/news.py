@@ -19,6 +19,7 @@ from pvar.folders.folder import OutputFolder
 from pvar.posterior.compat import InferenceData
 from pvar.posterior.forecasts.reporting.periods import coding_of, edge_start
 from pvar.posterior.forecasts.reporting.units import answer_measures
+from pvar.posterior.forecasts.scenarios.drivers import Given
 from pvar.posterior.parts.identities import whole_sample
 from pvar.posterior.releases.explaining import news_at
 from pvar.posterior.releases.reporting import Targets
@@ -75,8 +76,8 @@ def write_news(
         table,
         [targets],
         before=before,
-        assumptions=assumptions,
-        condition_units=units,
+        given=Given(assumptions or None),
+        units=units,
         by_series=asked.by_series,
         random_seed=asked.random_seed,
     )

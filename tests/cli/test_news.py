@@ -39,6 +39,7 @@ def assert_written(expected):
     np.testing.assert_allclose(written["contribution"], expected["contribution"], atol=1e-8)
 
 
+@pytest.mark.slow
 def test_joined_files_give_the_table_the_chart_and_the_largest_steps():
     output = run(
         "news fit.nc months.csv gdp.csv --by quarter --units growth --variables gdp --horizon 2"
@@ -79,9 +80,9 @@ def test_bad_input_gets_one_message(arguments, message):
 def test_files_are_aggregated_to_the_frequency_that_was_fitted():
     COMPLETE.to_csv("all.csv", index_label="date")
     quarters = COMPLETE[:42].groupby(COMPLETE.index[:42].asfreq("Q")).mean()
-    idata = quick_fit(MODEL, quarters[["rate", "cpi"]][:-2], draws=2)
+    idata = quick_fit(MODEL, quarters[["spread", "rate"]][:-2], draws=2)
     found = read_later(idata, [Path("all.csv")], Reading(), Typed())
-    np.testing.assert_allclose(found, quarters[["rate", "cpi"]])
+    np.testing.assert_allclose(found, quarters[["spread", "rate"]])
 
 
 @pytest.mark.parametrize("form", ["us_macro", "us_macro_with_rates"])

@@ -32,7 +32,8 @@ class Equations:
     def _date(self, row: int) -> int:
         return row - self._n_past + len(self.window.design.dates)
 
-    def _coefficients(self, row: int) -> np.ndarray:
+    def coefficients(self, row: int) -> np.ndarray:
+        """Return the VAR's own coefficients in a row."""
         if row >= self._n_past:
             return self.future.coefs[row - self._n_past]
         return coefficients_at(self.chunk, self._date(row), last_drift=self._frozen)
@@ -48,7 +49,7 @@ class Equations:
         row, design, depth = self._dynamics_row(row), self.window.design, self.window.depth
         if row not in self._slopes:
             size, lags = design.n_series, design.lags
-            coef = self._coefficients(row)[..., : design.n_lagged].reshape(-1, size, lags, size)
+            coef = self.coefficients(row)[..., : design.n_lagged].reshape(-1, size, lags, size)
             slopes = np.zeros((len(coef), size, depth + 1, size))
             by_lag = slopes[:, :, ::-1]
             for lag, weights in enumerate(_DIFFERENCES[self.window.orders].T[: depth - lags + 1]):
@@ -67,7 +68,7 @@ class Equations:
                 exog = (design.exog.to_numpy()[coming] - design.exog_center) / design.exog_scale
             centers = design.center / design.scale
             at_zero = np.r_[-np.tile(centers, design.lags), exog, np.ones(int(design.intercept))]
-            self._constants[row] = centers + self._coefficients(row) @ at_zero
+            self._constants[row] = centers + self.coefficients(row) @ at_zero
         return self._constants[row]
 
     def covariance(self, row: int) -> Covariance:

@@ -1,6 +1,6 @@
 """Why a forecast has changed with the data: `news`."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,24 +9,25 @@ import pandas as pd
 from pvar.core import checks, limits
 from pvar.core.messages import Message
 from pvar.core.threads import single_thread
-from pvar.data.coding import Coding
 from pvar.data.tables import Table
 from pvar.posterior.compat import InferenceData
 from pvar.posterior.dynamics.overflow import overflow_allowed
-from pvar.posterior.forecasts.conditions.at_bounds import Shadows
-from pvar.posterior.forecasts.conditions.restrictions import Statement, made_linear, statements_of
+from pvar.posterior.dynamics.shocks import Identification
+from pvar.posterior.forecasts.derived.definitions import Derived
+from pvar.posterior.forecasts.derived.formulas import Formula
 from pvar.posterior.forecasts.later import require_own_series
 from pvar.posterior.forecasts.later_tables import Vintage, read_vintage
 from pvar.posterior.forecasts.nowcast import all_published
 from pvar.posterior.forecasts.reporting.periods import Periods, coding_of, edge_start
 from pvar.posterior.forecasts.reporting.units import (
-    CHANGE,
-    LEVELS,
+    Measure,
     Units,
     answer_measures,
-    units_by_series,
 )
+from pvar.posterior.forecasts.scenarios.drivers import Drivers, Given
+from pvar.posterior.parts.alignment import align_factors
 from pvar.posterior.parts.identities import whole_sample
+from pvar.posterior.releases.assumptions import Assumed, first_row_of, read_assumptions
 from pvar.posterior.releases.reporting import Report, Targets
 from pvar.posterior.releases.split import Split, find_changes
 from pvar.posterior.releases.window import Side, Window
@@ -43,9 +44,12 @@ def news(
     *,
     units: Units = "transformed",
     frequency: str | None = None,
+    derived: Mapping[str, str] | None = None,
     before: Table | None = None,
     assumptions: Any = None,
     condition_units: Units | None = None,
+    identification: Identification | None = None,
+    driving: Sequence[str] | str | None = None,
     variables: Sequence[str] | str | None = None,
     by_series: bool = False,
     exog: Any = None,
@@ -63,16 +67,16 @@ def news(
     later
         Later data, in the form that was given to `fit`. They may have gaps and revise any value.
         What comes before their first row stays as it was.
-    horizon, units, frequency
+    horizon, units, frequency, derived
         As in `forecast`. The dates are those of `forecast(idata)`, so they count from the end of
         the fit's data, and include those that `later` has partly or fully published.
     before
         An earlier vintage to compare `later` with. By default, all the data that the fit holds.
-    assumptions, condition_units
+    assumptions, condition_units, identification, driving
         Those of the earlier forecast, as in `forecast`. Both sides are given those that still lie
         ahead. A release that overtakes one is news against the assumed value.
     variables
-        The series whose forecasts are explained. By default, all.
+        The series, fitted or derived, whose forecasts are explained. By default, all.
     by_series
         Whether to sum each series' releases, and its revisions.
     exog
@@ -90,26 +94,24 @@ def news(
         forecast's units, and they add up to `new` less `old`. Revisions that cannot matter have no
         row, and a series' many older ones share one, without a date.
     """
-    sample = whole_sample(idata, or_prior=True)
-    coding = coding_of(sample.design)
+    sample = whole_sample(idata if identification is None else align_factors(idata), or_prior=True)
+    coding, names = coding_of(sample.design), sample.design.variables
     periods = Periods.of(coding.levels.index, frequency)
     ends = periods.first_open(coding) + periods.length * np.arange(checks.horizon(horizon))
-    chosen = checks.positions(Message("{variables}"), variables, sample.design.variables)
-    targets = Targets(periods, ends, answer_measures(coding, units, periods, chosen))
-    if assumptions is not None:
-        names = sample.design.variables
-        usual = [each.unit for each in answer_measures(coding, units, periods)]
-        stated_in = units_by_series(condition_units, names, Message("{condition_units}"), usual)
-        condition_units = dict(zip(names, stated_in, strict=True))
+    given = Given(assumptions, None, condition_units, Derived.of(derived, names), exog)
+    measures = answer_measures(coding, units, periods)
+    usual = {each.name: each.unit for each in measures}
+    measures += given.derived.formulas(coding, list(usual.values()), periods)
+    chosen = checks.positions(Message("{variables}"), variables, [each.name for each in measures])
     return news_at(
         sample,
         later,
-        [targets],
+        [Targets(periods, ends, [measures[i] for i in chosen])],
         before=before,
-        assumptions=assumptions,
-        condition_units=condition_units,
+        given=given,
+        units=usual,
+        drivers=Drivers.of(sample, given, identification, driving, random_seed),
         by_series=checks.flag("by_series", by_series),
-        exog=exog,
         random_seed=random_seed,
     )[0]
 
@@ -120,39 +122,37 @@ def news_at(
     targets: Sequence[Targets],
     *,
     before: Table | None = None,
-    assumptions: Any = None,
-    condition_units: Units | None = None,
+    given: Given | None = None,
+    units: Units = "transformed",
+    drivers: Drivers | None = None,
     by_series: bool = False,
-    exog: Any = None,
     random_seed: Any = None,
 ) -> list[pd.DataFrame]:
     """Return `news` of a `whole_sample` for several targets, at the cost of one.
 
-    Assumptions whose dates do not show their periods have those of the first targets, and those
-    without `condition_units` are transformed.
+    The assumptions are those that a forecast was `given`, in these `units` and at the periods of
+    the first targets.
     """
+    sample, given = drivers.sample if drivers else sample, given or Given()
     design, rng = sample.design, checks.generator(random_seed)
     old, new = _vintages(sample, before, later)
-    coding = coding_of(design)
-    statements = statements_of(
-        assumptions, condition_units or "transformed", coding, targets[0].periods
-    )
-    _require_same_base(statements, new)
-    shadows = [Shadows(design, each.coding) for each in (old, new)]
-    first, second = (
-        each.of_conditions(made_linear(_ahead(statements, each.published), each.published), False)
-        for each in shadows
-    )
-    split = _split(sample, old, new, targets, (first, second), by_series)
-    series = {measure.series for each in targets for measure in each.measures}
-    series |= {part for i in series for part in design.censored_parts.get(i, ())}
-    wanted = np.flatnonzero(np.isin(np.arange(split.window.n_cells) % design.n_series, [*series]))
+    stated = read_assumptions(sample, given, units, targets[0].periods, new.rebased)
+    assumed = [Assumed.ahead_of(each.coding, stated, sample, drivers) for each in (old, new)]
+    split = _split(sample, old, new, targets, assumed, drivers, by_series)
     if not by_series:
         _require_few_rows(targets, len(split.changes))
+    series = {i for each in targets for measure in each.measures for i in _series_in(measure)}
+    series |= {part for i in series for part in design.censored_parts.get(i, ())}
+    wanted = np.flatnonzero(np.isin(np.arange(split.window.n_cells) % design.n_series, [*series]))
     with single_thread(), overflow_allowed(sample):
-        means = split.means(wanted, rng, exog)
-        report = Report(split, means, sorted(series), [each.known for each in shadows])
+        report = Report(split, split.means(wanted, rng, given.exog), sorted(series))
         return [report.table(each, by_series) for each in targets]
+
+
+def _series_in(measure: Measure) -> list[int]:
+    return (
+        [x.series for x, _ in measure.leaves] if isinstance(measure, Formula) else [measure.series]
+    )
 
 
 def _vintages(sample: Sample, before: Table | None, later: Table) -> tuple[Vintage, Vintage]:
@@ -164,44 +164,21 @@ def _vintages(sample: Sample, before: Table | None, later: Table) -> tuple[Vinta
     return old, read_vintage(sample.design, old.coding, later, "later")
 
 
-def _require_same_base(statements: Sequence[Statement], new: Vintage) -> None:
-    for each in statements:
-        if each.measure.name in new.rebased and each.measure.unit in (LEVELS, CHANGE):
-            raise ValueError(
-                Message(
-                    "{assumptions} say that {}, but the later data have that series in another "
-                    "base. State its growth instead.",
-                    each,
-                )
-            )
-
-
-def _ahead(statements: Sequence[Statement], published: Coding) -> list[Statement]:
-    """Drop the statements all of whose levels are published. A smoother finds any other repeats."""
-    known = published.levels.notna().to_numpy()
-
-    def is_published(each: Statement) -> bool:
-        rows = each.end - np.flatnonzero(each.measure.weights()[0][::-1])
-        own_rows = published.aggregates[each.measure.series].kind == "last"
-        return own_rows and each.end < len(known) and known[rows, each.measure.series].all()
-
-    return [each for each in statements if not is_published(each)]
-
-
 def _split(
     sample: Sample,
     old: Vintage,
     new: Vintage,
     targets: Sequence[Targets],
-    assumed: tuple[list[Statement], list[Statement]],
+    assumed: Sequence[Assumed],
+    drivers: Drivers | None,
     by_series: bool,
 ) -> Split:
     """Lay out two vintages over the rows that the targets and the assumptions need."""
-    design, statements = sample.design, [*assumed[0], *assumed[1]]
+    design, statements = sample.design, [x for each in assumed for x, _ in each.statements]
     coding = coding_of(design)
     needed = min(
         *(each.first_row(measure) for each in targets for measure in each.measures),
-        *(each.end + 1 - len(each.measure.weights()[0]) for each in statements),
+        *map(first_row_of, statements),
         len(coding.levels),
     )
     stop = 1 + max(
@@ -216,7 +193,8 @@ def _split(
     recent = min(edge_start(old.coding), *(int(x.ends[0]) for x in targets)) - window.depth
     all_joined = by_series | np.isin(design.variables, new.rebased)
     fewest = np.where(all_joined, 1, _FEWEST_JOINED)
-    return Split(*sides, assumed, find_changes(*sides, np.where(all_joined, stop, recent), fewest))
+    changes = find_changes(*sides, np.where(all_joined, stop, recent), fewest)
+    return Split(*sides, assumed, changes, drivers)
 
 
 def _require_few_rows(targets: Sequence[Targets], n_changes: int) -> None:

@@ -1,10 +1,11 @@
 """From the split of a mean path to that of forecasts in their units, as a table.
 
 A forecast is a function of its series' mean path. Its parts are the path's, times the function's
-mean slope between the old and the new path. So they add up, also where they nearly cancel.
+mean slope between the old and the new path. So they add up, also where they nearly cancel. What
+bounds and assumptions leave over goes to the releases that overtake those, or else by size.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -13,12 +14,11 @@ import numpy as np
 import pandas as pd
 
 from pvar.data import transforms
-from pvar.posterior.forecasts.reporting.censoring import Levels
+from pvar.posterior.forecasts.derived.formulas import Formula, Sloped, evaluated, history_of
 from pvar.posterior.forecasts.reporting.periods import Periods
 from pvar.posterior.forecasts.reporting.units import (
     Measure,
     published_spans,
-    published_values,
 )
 from pvar.posterior.parts.gaps import lifted
 from pvar.posterior.releases.split import RELEASED, Means, Split
@@ -53,22 +53,15 @@ class Moved(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Report:
-    """The `means` of a split, for the cells of some `series`.
-
-    Attributes
-    ----------
-    known
-        On each side, the levels of the series with a bound that are published or assumed.
-    """
+    """The `means` of a split, for the cells of some `series`."""
 
     split: Split
     means: Means
     series: list[int]
-    known: Sequence[Mapping[int, Levels]]
 
     def table(self, targets: Targets, by_series: bool) -> pd.DataFrame:
         """Return a row for each target and each change that bears on any."""
-        found = [self._in_units(measure, targets) for measure in targets.measures]
+        found = [self._explained(measure, targets) for measure in targets.measures]
         old, new, contributions, weights = (np.hstack(each) for each in zip(*found, strict=True))
         changes, about = self.split.changes, self._about_changes
         is_fitted = np.isin(changes.series, self.split.window.sample.shocked)
@@ -171,9 +164,12 @@ class Report:
         bound, rows = window.design.bounds[series], range(window.first, window.stop)
         old, new = (
             np.array(
-                [known[series].get(*pair) for pair in zip(rows, bound.published(x), strict=True)]
+                [
+                    assumed.known[series].get(*pair)
+                    for pair in zip(rows, bound.published(x), strict=True)
+                ]
             )
-            for known, x in zip(self.known, shadows, strict=False)
+            for assumed, x in zip(self.split.assumed, shadows, strict=False)
         )
         low, high = np.sort(shadows[:2], axis=0)
         crosses = bound.holds(low) & ~bound.holds(high)
@@ -212,6 +208,42 @@ class Report:
 
         return self._with_own_changes(series, moved), as_levels
 
+    def _explained(self, measure: Measure, targets: Targets) -> Moved:
+        """Return a series or a formula in the targets' periods, with parts that add up."""
+        split = self.split
+        if isinstance(measure, Formula):
+            moved, own = self._of_formula(measure, targets), [x.series for x, _ in measure.leaves]
+        else:
+            moved, own = self._in_units(measure, targets), [measure.series]
+        given = np.array([self._given(side, measure, targets) for side in (0, 1)])
+        old, new = np.where(np.isnan(given), moved[:2], given)
+        parts = np.where(given[0] == given[1], 0.0, moved.contributions)
+        sizes = np.abs(parts)
+        if split.overtaking.any():
+            sizes = np.tile(split.overtaking[:, None], len(old)).astype(float)
+        fallback = np.isin(split.changes.series, own)
+        sizes[:, ~sizes.any(axis=0)] = (fallback | ~fallback.any())[:, None]
+        parts += (new - old - parts.sum(axis=0)) * sizes / sizes.sum(axis=0)
+        return Moved(old, new, parts, moved.weights)
+
+    def _of_formula(self, formula: Formula, targets: Targets) -> Moved:
+        """Return a derived series, by the slopes of its formula in the measures that it has."""
+        length, size = targets.periods.length, len(targets.ends)
+        leaves = [
+            self._explained(leaf, replace(targets, ends=targets.ends - back * length))
+            for leaf, back in formula.leaves
+        ]
+        moved = Moved(*(np.hstack(each) for each in zip(*leaves, strict=True)))
+
+        def function(values: np.ndarray) -> np.ndarray:
+            by_leaf = np.split(values, values.shape[-1] // size, axis=-1)
+            read = dict(zip(formula.leaves, by_leaf, strict=True))
+            return np.asarray(evaluated(formula.tree, lambda *leaf: Sloped(read[leaf])).value)
+
+        return _through(
+            moved, function(moved.old), function(moved.new), _mean_slopes(function, moved)
+        )
+
     def _in_units(self, measure: Measure, targets: Targets) -> Moved:
         """Return a measure's values in the targets' periods."""
         split, window = self.split, self.split.window
@@ -248,23 +280,15 @@ class Report:
         spans = [published_spans(side.coding, measure) for side in (split.old, split.new)]
         shared = function([each for each in spans[0] if each in spans[1]])
         slopes = shared(np.eye(len(moved.old))) if is_linear else _mean_slopes(shared, moved)
-        values = np.array([function(own)(x) for own, x in zip(spans, moved, strict=False)])
-        given = np.array([self._given(side, measure, targets) for side in (0, 1)])
-        old, new = np.where(np.isnan(given), values, given)
-        slopes = np.nan_to_num(slopes)
-        contributions = np.nan_to_num(moved.contributions) @ slopes
-        contributions[:, given[0] == given[1]] = 0.0
-        fallback = split.changes.series == measure.series
-        return Moved(
-            old, new, _adding_up(contributions, new - old, fallback), moved.weights @ slopes
-        )
+        old, new = (function(own)(x) for own, x in zip(spans, moved, strict=False))
+        return _through(moved, old, new, slopes)
 
     def _given(self, side: int, measure: Measure, targets: Targets) -> np.ndarray:
         """Return the values that are published or assumed on a side, and NaN for the others."""
         coding = (self.split.old, self.split.new)[side].coding
-        values = published_values(coding, measure, targets.periods.over(coding))
+        values = history_of(coding, measure, targets.periods.over(coding))
         values = values.reindex(targets.periods.labels(targets.ends)).to_numpy(copy=True)
-        for each in self.split.assumed[side]:
+        for each, _ in self.split.assumed[side].statements:
             if each.exact and each.measure == measure:
                 values[(targets.ends == each.end) & np.isnan(values)] = each.low
         return np.asarray(values)
@@ -280,13 +304,7 @@ def _mean_slopes(function: _Function, moved: Moved) -> np.ndarray:
     return np.asarray(total / (2.0 * steps[:, None]))
 
 
-def _adding_up(contributions: np.ndarray, change: np.ndarray, fallback: np.ndarray) -> np.ndarray:
-    """Share what linear terms leave of a change among them, in proportion to their sizes.
-
-    Where all are zero it goes to those that are marked as the `fallback`, or else to all.
-    """
-    sizes = np.abs(contributions)
-    sizes[:, ~sizes.any(axis=0)] = (fallback | ~fallback.any())[:, None]
-    return np.asarray(
-        contributions + (change - contributions.sum(axis=0)) * sizes / sizes.sum(axis=0)
-    )
+def _through(moved: Moved, old: np.ndarray, new: np.ndarray, slopes: np.ndarray) -> Moved:
+    """Return the results of a function with these slopes. Values before the data have none."""
+    slopes = np.nan_to_num(slopes)
+    return Moved(old, new, *(np.nan_to_num(each) @ slopes for each in moved[2:]))

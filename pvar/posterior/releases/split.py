@@ -17,7 +17,10 @@ from scipy import sparse
 from pvar.data.identities.levels import implied_rows
 from pvar.posterior.dynamics.future import Future, futures
 from pvar.posterior.forecasts.conditions.reduction import require_met
-from pvar.posterior.forecasts.conditions.restrictions import Statement
+from pvar.posterior.forecasts.conditions.restrictions import VALUE
+from pvar.posterior.forecasts.scenarios.drivers import ALL, Drivers
+from pvar.posterior.forecasts.scenarios.rows import terms_of
+from pvar.posterior.releases.assumptions import Assumed
 from pvar.posterior.releases.constraints import Constraint
 from pvar.posterior.releases.equations import Equations
 from pvar.posterior.releases.smoothing import Moves, Pattern, Smoother
@@ -110,8 +113,9 @@ class Split:
 
     old: Side
     new: Side
-    assumed: tuple[Sequence[Statement], Sequence[Statement]]
+    assumed: Sequence[Assumed]
     changes: Changes
+    drivers: Drivers | None
 
     @property
     def window(self) -> Window:
@@ -127,14 +131,14 @@ class Split:
             )
         loose[: len(window.coding.levels)] = False
         derived = np.flatnonzero(window.of_table(loose, False) & side.published)
-        assumed = self.assumed[side is self.new]
+        assumed = self.assumed[side is self.new].statements
         constraints = [
             *(Constraint.published(window, cell) for cell in derived.tolist()),
-            *(Constraint.stated(window, each) for each in assumed),
+            *(Constraint.stated(window, *each, side.start) for each in assumed),
             *(Constraint.at_bound(window, cell) for cell in np.flatnonzero(bounded).tolist()),
         ]
         constraints.sort(key=lambda each: bool(each.low < each.high))
-        return Pattern(window, observed, constraints)
+        return Pattern(window, observed, constraints, self.drivers)
 
     @cached_property
     def _patterns(self) -> list[Pattern]:
@@ -167,6 +171,19 @@ class Split:
             sizes = sparse.diags_array(pattern.observed.astype(float)) @ self.changes.sizes[:, own]
             moves.append((own, Moves(self.window, self.window.spreading @ sizes)))
         return moves
+
+    @cached_property
+    def overtaking(self) -> np.ndarray:
+        """Whether each change is a release within a shift, an add-factor or a driven assumption.
+
+        Once the data replace such a one, the new mean is not the old even at the expected releases.
+        """
+        marks = np.zeros(self.window.shape, dtype=bool)
+        for each, group in self.assumed[0].statements:
+            for measure, end in terms_of(each) if each.kind != VALUE or group != ALL else ():
+                stop = end + 1 - self.window.first
+                marks[max(stop - measure.aggregate.length, 0) : stop, measure.series] = True
+        return np.asarray(marks.ravel()[self.changes.cells] & (self.changes.kinds == RELEASED))
 
     def means(self, wanted: np.ndarray, rng: np.random.Generator, exog: Any) -> Means:
         """Average over the draws, each with its simulated volatilities and drift on both sides."""
@@ -244,8 +261,6 @@ class Split:
     def _require_agreement(self, path: np.ndarray) -> None:
         """Refuse assumptions that the others, and the old data, contradict."""
         for each in self._patterns[0].repeats:
-            if statement := each.statement:
-                found = np.median(path @ each.weights + each.excess(self.window, path))
-                scale = self.window.design.scale[statement.measure.series]
-                value = scale * found + statement.measure.weights()[1]
-                require_met(statement, value, _AGREEMENT * scale * self.window.depth)
+            if each.statement and each.kind == VALUE:
+                value = each.offset + each.size * np.median(each.value(self.window, path))
+                require_met(each.statement, value, _AGREEMENT * each.size * self.window.depth)

@@ -79,6 +79,7 @@ def test_one_new_row_follows_those_that_the_fit_keeps():
     np.testing.assert_array_equal(paths(COMPLETE)[0, :3], COMPLETE[41:])
 
 
+@pytest.mark.slow
 def test_arrays_and_tables_without_codes_may_gain_gaps(tmp_path):
     data = noise(42, 2).to_numpy()
     idata, later = quick_fit(MODEL, data[:40], draws=5), data.copy()

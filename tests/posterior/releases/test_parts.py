@@ -53,7 +53,9 @@ def assert_as_simulated(idata, later, horizon=5, before=None, assumed=(None, Non
     found = totals(news)
     np.testing.assert_allclose(found["contribution"], found["new"] - found["old"], atol=1e-9)
     for side, data, conditions in zip(("old", "new"), (before, later), assumed, strict=True):
-        paths = paths_of(pvar.forecast(idata, horizon, data=data, conditions=conditions, **options))
+        paths = paths_of(
+            pvar.forecast(idata, horizon, data=data, assumptions=conditions, **options)
+        )
         misses = paths.mT.reshape(len(paths), -1) - found[side].to_numpy()
         assert_mean(np.where(np.abs(misses) < 1e-9, 0.0, misses), 0.0)
     return news
@@ -65,6 +67,7 @@ def assert_needs_no_remainder(news):
     np.testing.assert_allclose(product, news["contribution"], atol=1e-8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", CASES)
 def test_news_lead_to_the_forecast_from_later_data(name):
     later = later_of(CASES[name][1])
@@ -135,6 +138,7 @@ def test_a_new_base_is_one_revision_of_the_level_and_none_of_growth():
         pvar.news(idata, later, assumptions=table_of("s0", 50.0, "1996Q4"), units="levels")
 
 
+@pytest.mark.slow
 def test_draws_from_a_prior_and_undated_rows_will_do():
     data = NOISE.to_numpy()
     drawn = pvar.sample_prior(
