@@ -57,9 +57,9 @@ def simulate(
     `published` are the values that came out after the fitted rows, and `statements` the user's.
     A `sequel` starts from the very paths that would be returned without it.
     """
-    design, partial = sample.design, scenario is not None and scenario.partial
+    design, partial = sample.design, _is_driven(statements, scenario)
     gaps = None if partial else design.gaps
-    edge = Edge(sample, first_row(statements, gaps.given) if gaps else None)
+    edge = Edge(sample, first_row([*published, *statements], gaps.given) if gaps else None)
     last_edge, horizons = (sequel.edge, sequel.horizons) if sequel else (edge, [])
     paths = sample.allocate("The forecast", n_dates, design.n_series)
     moves = np.zeros((*sample.shape, len(last_edge)))
@@ -105,7 +105,8 @@ class _FirstRound:
         own_rng: np.random.Generator,
         driving_rng: np.random.Generator,
     ) -> None:
-        self.scenario, self.partial = scenario, scenario is not None and scenario.partial
+        self.scenario, self.partial = scenario, _is_driven(statements, scenario)
+        self.driving_rng = driving_rng
         self.nowcast = Demands.of(published, edge) if published and scenario else None
         self.demands = Demands.of(statements if self.partial else [*published, *statements], edge)
         self.nowcast_rng, self.rng = own_rng, driving_rng if self.partial else own_rng
@@ -121,12 +122,18 @@ class _FirstRound:
         for draws, future in whole.parts(demands.n_rows + self.n_published):
             own = [each[draws] for each in errors]
             self.free[future.chunk.index] = demands.stated.values(future.chunk, future.path(own))
-            if self.scenario:
+            if self.scenario and (self.partial or not self.scenario.partial):
                 found.append(self.scenario.meet(demands, nowcast, future, own, self.rng))
-            else:
-                found.append(demands.meet(future, own, self.rng))
+                continue
+            found.append(demands.meet(future, own, self.rng))
+            if self.scenario:  # a baseline, which lacks the draws that its scenario does
+                self.scenario.impacts(future, self.driving_rng)
         paths, moves = zip(*found, strict=True)
         return np.concatenate(paths), np.concatenate(moves)
+
+
+def _is_driven(statements: Sequence[Statement], scenario: Scenario | None) -> bool:
+    return bool(statements) and scenario is not None and scenario.partial
 
 
 def up_to(future: Future, n_dates: int) -> Future:

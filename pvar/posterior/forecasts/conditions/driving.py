@@ -190,7 +190,7 @@ class Scenario:
         The `nowcast` is of published values, which count for nothing there. The errors meet them
         already if only some shocks drive, and otherwise they are among the demands.
         """
-        impacts, driven, calm = self._impacts(future, rng), future, future.path()
+        impacts, driven, calm = self.impacts(future, rng), future, future.path()
         if self.partial and len(demands):
             n_published = 0 if nowcast is None else nowcast.stated.n_dates
             calm = future.path(errors[:n_published] + [0.0 * x for x in errors[n_published:]])
@@ -210,7 +210,8 @@ class Scenario:
         self.effort.sizes.append(np.stack([self._sizes_of(*each) for each in by_date], axis=1))
         return path, move
 
-    def _impacts(self, future: Future, rng: np.random.Generator) -> list[np.ndarray]:
+    def impacts(self, future: Future, rng: np.random.Generator) -> list[np.ndarray]:
+        """Return the named shocks' impact at each date, and note the draws that have none."""
         if not self.told_apart:
             return [each.mixing[..., :0] for each in future.covariances]
         impacts = impacts_of(self.shocks, future)

@@ -305,3 +305,20 @@ def test_a_shift_in_the_wrong_units_is_warned_of_and_other_functions_refuse_laye
         stacked(conditions=pvar.Shifted(table(gdp=[50.0])))
     with pytest.raises(ValueError, match="Only forecast and outlook take Shifted"):
         pvar.forecast_decomposition(fit(), 2, conditions=pvar.Shifted(table(gdp=[1.0])))
+
+
+def test_later_rows_move_the_ragged_edge_alike_in_a_baseline_and_its_scenario():
+    levels = dense_levels.levels_until("2025Q3", 41)
+    ragged, later = dense_levels.with_ragged_edge(levels[:-1]), levels[-1:][["gdp"]]
+    idata, law = dense_levels.known_fit(ragged, 2000, 1, complete=levels, aggregates={})
+    options = {"units": "levels", "random_seed": 1, "driving": "rate", **CHOLESKY}
+    baseline, found = (
+        paths_of(pvar.forecast(with_edge(idata, later), 2, conditions=x, **options))
+        for x in ([], table_of("rate", 5.0, "2025Q4"))
+    )
+    given = law.given([law.at("gdp", "2025Q3")], np.log(later.iloc[0].to_numpy()))
+    moments = given.moments([given.at(name, "2025Q3") for name in ("cpi", "rate", "spread")])
+    assert_normal_moments(dense_levels.bases_of(baseline[:, 0])[:, 1:], *moments)
+    np.testing.assert_allclose(found[:, 0], baseline[:, 0])
+    np.testing.assert_allclose(found[:, 1, :2], baseline[:, 1, :2])
+    assert (found[:, 1, 2] == 5.0).all()
