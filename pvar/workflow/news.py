@@ -3,11 +3,12 @@
 import logging
 from collections.abc import Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
 from pvar import plots
 from pvar.core import checks
@@ -17,6 +18,7 @@ from pvar.data.subsets import list_names
 from pvar.dates import calendar
 from pvar.folders.folder import OutputFolder
 from pvar.posterior.compat import InferenceData
+from pvar.posterior.forecasts.conditions.kinds import Condition
 from pvar.posterior.forecasts.reporting.periods import coding_of, edge_start
 from pvar.posterior.forecasts.reporting.units import answer_measures
 from pvar.posterior.forecasts.scenarios.drivers import Given
@@ -63,7 +65,7 @@ def write_news(
     shown = _dates_shown(sample, table, targets, asked.date)
     units = answer_units(asked.units, names, coding.given_codes, names) if asked.assumptions else {}
     units |= condition_units(asked.condition_units, names, coding.has_codes)
-    assumptions = []
+    assumptions: list[Condition] = []
     if asked.assumptions:
         selection, rows = settings.Selection(reading, typed), coding.levels.index
         for given in read_conditions(asked.assumptions, rows, names, selection, alone=False):
@@ -87,7 +89,8 @@ def write_news(
     def draw(panels: list[Axes]) -> None:
         for panel, (name, date) in zip(panels, shown.items(), strict=True):
             plots.waterfall(news, name, date, axes=panel)
-        panels[0].figure.set_size_inches(7.0 * min(len(shown), 2), 4.0 * -(-len(shown) // 2))
+        figure = cast(Figure, panels[0].figure)
+        figure.set_size_inches(7.0 * min(len(shown), 2), 4.0 * -(-len(shown) // 2))
 
     figures.save_figure(folder.draft / CHART, len(shown), draw, min(len(shown), 2))
     return Report(news, units_in_words(news.attrs["units"]) if coding.has_codes else "", shown)

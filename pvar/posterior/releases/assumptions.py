@@ -72,8 +72,9 @@ class Assumed:
         """Restate what is not overtaken. Within the published rows, all shocks meet it."""
         by_group: dict[Group, list[Statement]] = {}
         for each in made_linear([x for x in stated if not _is_published(x, published)], published):
-            is_driven = drivers is not None and each.end >= len(published.levels)
-            group = drivers.group(each.driving, drivers.of_assumptions) if is_driven else ALL
+            group = ALL
+            if drivers and each.end >= len(published.levels):
+                group = drivers.group(each.driving, drivers.of_assumptions)
             by_group.setdefault(group, []).append(each)
         shadows, statements = Shadows(sample.design, published), []
         for group, own in by_group.items():

@@ -175,11 +175,11 @@ def as_signals(
     expectation propagation (Minka, 2001): each signal gives its quantity the mean and the variance
     that its bounds do, given the other signals. For one pair of bounds that is exact.
     """
-    signals, noise, soft = low.copy(), np.zeros(mean.shape), (low < high).any(axis=0)
+    signals, noise, soft = low.copy(), np.zeros(mean.shape), np.asarray((low < high).any(axis=0))
     if not soft.any():
         return signals, noise
     faintest = _FAINTEST / np.einsum("nii->ni", covariance)[:, soft]
-    precision, shift, before = faintest, faintest * mean[:, soft], np.inf
+    precision, shift, before = faintest, faintest * mean[:, soft], np.full(1, np.inf)
     for _ in range(_ROUNDS):
         signals[:, soft], noise[:, soft] = shift / precision, 1.0 / precision
         inverse = np.linalg.inv(covariance + noise[..., None] * np.eye(len(soft)))

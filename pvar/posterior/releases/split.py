@@ -255,8 +255,8 @@ class Split:
             add(RELEASED, last)
         # Beside other bounds, a shadow at its mean tells a little more than its bound does.
         old, new = old if old_mean is None else old_mean, new if new_mean is None else new_mean
-        paths = (each[:, wanted].sum(axis=0) for each in (old, new))
-        return Means(*paths, contributions, weights, before.sum(axis=0), after.sum(axis=0))
+        old, new = (each[:, wanted].sum(axis=0) for each in (old, new))
+        return Means(old, new, contributions, weights, before.sum(axis=0), after.sum(axis=0))
 
     def _require_agreement(self, path: np.ndarray) -> None:
         """Refuse assumptions that the others, and the old data, contradict."""

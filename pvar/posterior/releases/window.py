@@ -238,7 +238,7 @@ class Side:
         for series in np.flatnonzero(drawn.any(axis=0)).tolist():
             rows = window.first + np.flatnonzero(drawn[:, series])
             shadows = own_levels_of(chunk, series)[:, rows] / window.design.scale[series]
-            values[:, [window.cell(row, series) for row in rows]] = shadows
+            values[:, [window.cell(row, series) for row in rows.tolist()]] = shadows
         return values
 
     @cached_property
