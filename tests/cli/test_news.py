@@ -51,6 +51,7 @@ def test_joined_files_give_the_table_the_chart_and_the_largest_steps():
     assert "others" in output and Path("pvar-output/news.png").stat().st_size > 10_000
 
 
+@pytest.mark.slow
 def test_an_earlier_vintage_and_its_assumptions(monkeypatch):
     monkeypatch.setattr("pvar.workflow.figures.save_figure", lambda *_: None)
     Path("rate.csv").write_text("date,rate\n2026-02,4\n2026-05,5\n")

@@ -134,7 +134,7 @@ class Pattern:
         weights, constants = [sparse.csr_array((0, window.n_cells))], [np.empty(0)]
         for i in np.intersect1d(series[rows <= outside], window.sample.shocked).tolist():
             by_row, constant = window.rough_errors(i)
-            weights.append(sparse.kron(by_row, np.eye(1, size, i), "csr"))
+            weights.append(sparse.kron(sparse.csr_array(by_row), np.eye(1, size, i), "csr"))
             constants.append(constant)
         matrix = sparse.csr_array(sparse.vstack(weights))
         return (matrix @ self.directions.matrix).toarray(), matrix, np.concatenate(constants)

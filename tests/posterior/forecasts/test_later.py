@@ -39,12 +39,7 @@ def test_revised_filled_and_withdrawn_values_give_the_exact_law(name):
     assert_has_the_dense_law(name, 41)
 
 
-STILL_EDGE = pytest.mark.xfail(
-    reason="`simulate` moves the ragged edge only for a user's conditions"
-)
-
-
-@pytest.mark.parametrize("name", ["complete", "ragged", pytest.param("mixed", marks=STILL_EDGE)])
+@pytest.mark.parametrize("name", CASES)
 def test_so_do_new_rows(name):
     assert_has_the_dense_law(name, 44)
 
@@ -144,6 +139,7 @@ def test_principal_components_are_refused():
             call()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("code", [1, 2])
 def test_a_fitted_level_that_is_revised_to_the_bound_gets_a_shadow(code):
     table, later = shadows.levels([0.9, 0.6]), shadows.levels([0.9, 0.1])

@@ -82,6 +82,7 @@ def test_no_new_data_give_exactly_zero(name):
     assert (news["contribution"] == 0).all() and (news["old"] == news["new"]).all()
 
 
+@pytest.mark.slow
 def test_a_derived_series_has_the_news_of_its_parts():
     later = later_of(WITH_SPREAD)
     later.iloc[59, [1, 3]] = later.iloc[-2:, 3] = np.nan
@@ -91,6 +92,7 @@ def test_a_derived_series_has_the_news_of_its_parts():
     np.testing.assert_allclose(parts["spread"], parts["s0"] - parts["s1"], atol=1e-9)
 
 
+@pytest.mark.slow
 def test_a_total_that_comes_out_before_its_parts_is_news():
     later = WITH_SUM[:61].copy()
     derived = fit("sum").constant_data["derived"].item()
@@ -112,6 +114,7 @@ def test_levels_under_code_7_are_those_of_the_mean_path():
     np.testing.assert_allclose(levels["contribution"], levels["new"] - levels["old"])
 
 
+@pytest.mark.slow
 def test_one_fit_follows_many_vintages():
     idata, last = fit("seasons").isel(draw=slice(50)), later_of(SEASONAL)
     vintages = [SEASONAL[:58], SEASONAL[:61], last]
