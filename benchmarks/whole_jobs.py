@@ -16,7 +16,7 @@ PANEL = "fred-qd-2019-04.csv"
 TARGETS = {"embedded": 40, "monthly": 300, "fred-qd": 1500, "common-12": 30, "common-209": 300}
 # The defaults of `fit` draw several times as much as these models need to converge.
 EFFORTS = {
-    "common-12": "--draws 250 --tune 30 --thin 1",
+    "common-12": "--draws 350 --tune 30 --thin 1",
     "common-209": "--draws 300 --tune 50 --thin 2",
 }
 BRIEFLY = ["--draws", "20", "--tune", "20", "--thin", "1", "--chains", "1"]

@@ -33,12 +33,16 @@ class GibbsStep(BlockedStep):
         The variables that the step leaves stale, so that a later step must draw them afresh.
     least_thin
         The least automatic `thin` of a model with this step.
+    settles_at_once
+        Whether it forgets a start within dozens of sweeps. If all steps do, an automatic warm-up
+        compares the chains sooner.
     """
 
     _state_class = StepMethodState
     also_moves: tuple[str, ...] = ()
     integrates_out: tuple[str, ...] = ()
     least_thin = 1
+    settles_at_once = False
 
     def __new__(cls, *args: Any, **kwargs: Any) -> Self:
         """Skip the base constructor, which would keep the whole model for pickling."""
@@ -100,6 +104,12 @@ class DearStep(GibbsStep):
     def update(self, point: Point) -> Point:
         """Return new values for the variables that the step changes."""
         raise NotImplementedError
+
+
+def shift_between(rng: np.random.Generator, least: float, most: float) -> float:
+    """Draw a Metropolis step of either sign. One near zero would cost as much, and gain nothing."""
+    length = least * (most / least) ** rng.random()
+    return float(length if rng.random() < 0.5 else -length)
 
 
 def names_of(step: GibbsStep) -> set[str]:

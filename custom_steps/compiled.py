@@ -21,6 +21,11 @@ def exact_rounding() -> AbstractContextManager[None]:
     return pytensor.config.change_flags(numba__fastmath=False, floatX="float64")
 
 
+def untraced() -> AbstractContextManager[None]:
+    """Return a context in which new tensors keep no stack trace, a tenth of a graph's cost."""
+    return pytensor.config.change_flags(traceback__limit=0)
+
+
 def local_key(prefix: str, key: str) -> str:
     """Return an entry of the whole model's point as the steps of a named component know it.
 

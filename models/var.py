@@ -263,6 +263,8 @@ class VAR(Model):
             1,000 if the chains agree on their factors, forecasts and coefficients. Otherwise they
             are compared again after 3,000, 6,000 and 12,000, which is the cap. Beyond 30 series it
             is 6,000, and beyond 80 it is 3,000. The chains share nothing but the decision to stop.
+            Under the conjugate prior with `CommonSV` or `CommonDrift`, and without gaps or a steady
+            state, they are first compared after 250.
         chains
             The number of chains. They start from different values.
         thin
@@ -345,6 +347,8 @@ class VAR(Model):
     def _target(self, design: Design, run: fitting.Run) -> fitting.Target:
         assembly = self.assembly(design)
         source = assembly.closed_form()
+        if source and source.declare_briefly and not (run.var_names or run.store_paths):
+            source = replace(source, declare=source.declare_briefly)
         if source is None or source.draw is None or run.var_names:
             source = assembly.build(source)
         else:

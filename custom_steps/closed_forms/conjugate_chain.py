@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import LinAlgError, cho_solve, cholesky, solve_triangular
+from scipy.linalg import cho_solve
 
 from pvar.custom_steps.base import GibbsStep, Point
 from pvar.custom_steps.closed_forms.conjugate import ConjugatePrior
@@ -14,17 +14,17 @@ from pvar.custom_steps.errors.wishart import (
     bartlett_entries,
     bartlett_names,
     bartlett_of,
-    cholesky_of_squares,
+    cholesky_with_diagonal,
     constant_precision,
     draw_inverse_wishart_roots,
 )
 from pvar.custom_steps.kernels.equations import Precision
 from pvar.custom_steps.regression import Reader
+from pvar.custom_steps.triangular import solve_lower
 from pvar.custom_steps.workspace import remembered
 
 TIGHTNESS = "tightness_log__"
 _LOG_STEPS = (np.log(0.02), np.log(1.0))  # the range of a proposal's sd
-_LEAST_PIVOT = 1e-5  # below this share of its column, a Cholesky factor has lost too many digits
 
 
 @dataclass(frozen=True)
@@ -47,8 +47,7 @@ class Solution:
 
     def coefficients(self, noise: np.ndarray) -> np.ndarray:
         """Turn noise whose columns have the errors' covariance into coefficients."""
-        shift = solve_triangular(self.precision_root, noise.T, "T", lower=True, check_finite=False)
-        return np.asarray(self.mean + shift.T)
+        return np.asarray(self.mean + solve_lower(self.precision_root, noise.T, transposed=True).T)
 
 
 class Rows:
@@ -70,25 +69,14 @@ class Rows:
             roots, evidence = (np.diag(1.0 / sd), np.diag(prior.error_sd)), self.without_rows
             return Solution(prior.mean, *roots, prior.df, evidence)
         gram, cross = self._products
-        root = _root_of(gram, self.x, 1.0 / sd)
+        root = cholesky_with_diagonal(gram, self.x, 1.0 / sd)
         shift = cho_solve((root, True), cross, check_finite=False)
         rows = np.vstack([self.misses - self.x @ shift, shift / sd[:, None]])
-        scale_root, df = _root_of(rows.T @ rows, rows, prior.error_sd), prior.df + len(self.x)
+        scale_root = cholesky_with_diagonal(rows.T @ rows, rows, prior.error_sd)
+        df = prior.df + len(self.x)
         log_evidence = -len(scale_root) * np.log(sd * np.diag(root)).sum()
         log_evidence -= df * np.log(np.diag(scale_root)).sum()
         return Solution(prior.mean + shift.T, root, scale_root, df, float(log_evidence))
-
-
-def _root_of(gram: np.ndarray, rows: np.ndarray, diagonal: np.ndarray) -> np.ndarray:
-    """Return the Cholesky factor of diag(diagonal^2) plus `gram`, which is rows'rows."""
-    squares = gram + np.diag(diagonal**2)
-    try:
-        root = cholesky(squares, lower=True, check_finite=False)
-        if (np.diag(root) > _LEAST_PIVOT * np.sqrt(np.diag(squares))).all():
-            return np.asarray(root)
-    except LinAlgError:
-        pass
-    return cholesky_of_squares(np.vstack([np.diag(diagonal), rows]))
 
 
 class ConjugateRegression:
@@ -164,13 +152,13 @@ class ConjugateRegression:
     def root(self, point: Point) -> np.ndarray:
         """Return the covariance's Cholesky factor."""
         scale_root = self.prior_at(point).scale_root
-        return np.asarray(solve_triangular(bartlett_of(point), scale_root.T, "T", lower=True).T)
+        return solve_lower(bartlett_of(point), scale_root.T, transposed=True).T
 
     @remembered
     def inverse_root(self, point: Point) -> np.ndarray:
         """Return the inverse of the covariance's Cholesky factor."""
         scale_root = self.prior_at(point).scale_root
-        return np.asarray(solve_triangular(scale_root, bartlett_of(point).T, "T", lower=True).T)
+        return solve_lower(scale_root, bartlett_of(point).T, transposed=True).T
 
     @remembered
     def coefficients(self, point: Point) -> np.ndarray:
@@ -180,7 +168,7 @@ class ConjugateRegression:
     def entries(self, tightness: float, coef: np.ndarray, root: np.ndarray) -> Point:
         """Return those of a point for these coefficients and the covariance's Cholesky factor."""
         prior = self.after_dummies(tightness)
-        standard = solve_triangular(root, (coef - prior.mean) @ prior.precision_root, lower=True)
+        standard = solve_lower(root, (coef - prior.mean) @ prior.precision_root)
         return {"standard_coef": standard} | bartlett_entries(root, prior.scale_root)
 
     def coefficients_by_date(self, point: Point) -> np.ndarray:

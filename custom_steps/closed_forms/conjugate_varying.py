@@ -4,14 +4,16 @@ With the coefficients of all dates and the covariance integrated out, the target
 mean, Y, have the log density -m/2 log|Omega| - df/2 log|S + Y' Omega^-1 Y| and a constant.
 """
 
+import math
+from collections.abc import Container
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import LinAlgError, solve_triangular
+from scipy.linalg import LinAlgError
 
-from pvar.custom_steps.base import GibbsStep, Point
+from pvar.custom_steps.base import GibbsStep, Point, shift_between
 from pvar.custom_steps.closed_forms.conjugate_chain import TIGHTNESS, ConjugateRegression
-from pvar.custom_steps.closed_forms.scale_evidence import ScaleEvidence, is_short
+from pvar.custom_steps.closed_forms.scale_evidence import ScaleEvidence, is_quick
 from pvar.custom_steps.closed_forms.tightness import Hyperprior
 from pvar.custom_steps.drift.common_walk import (
     PATHS,
@@ -33,17 +35,20 @@ from pvar.custom_steps.errors.shock_scales import OutlierScales
 from pvar.custom_steps.errors.wishart import (
     bartlett_entries,
     bartlett_names,
-    draw_inverse_wishart_roots,
 )
 from pvar.custom_steps.kernels.equations import Precision
+from pvar.custom_steps.kernels.errors.bartlett import draw_bartlett
 from pvar.custom_steps.kernels.errors.common_path import move_dates
-from pvar.custom_steps.kernels.gaussian import standard_normal
+from pvar.custom_steps.kernels.numerics.bulk import draw_normals
+from pvar.custom_steps.triangular import solve_lower
 from pvar.custom_steps.workspace import remembered
 
 # The range of a proposal's length. The tightness's are divided by the root of the number of series.
-_TIGHTNESS_STEPS, _PACE_STEPS = (0.45, 1.1), (0.45, 1.4)
-_ROUNDS = 2  # of such proposals, where `ScaleEvidence` makes them cheap
+_TIGHTNESS_STEPS, _PACE_STEPS, _PACE_JUMPS = (0.45, 1.1), (0.45, 1.4), (0.8, 2.4)
 _FEWEST_DATES = 32  # whose variances are moved here. With more series than that, as many as those
+# Where the regressors and series are few beside the dates, a date seldom holds them in place, and
+# its move joins only this share of the sweeps.
+_NARROW_SHARE, _DATES_PER_COLUMN = 0.25, 3
 
 
 @dataclass(frozen=True)
@@ -68,8 +73,10 @@ class Marginal:
 
     def precisions(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return A = Omega^-1 among some rows, and A Y (S + Y'AY)^-1 Y'A."""
-        solved = self.covariance.solve(np.eye(len(self.noise))[:, rows])
-        pulls = solve_triangular(self.scale_root, self.misses.T @ solved, lower=True)
+        units = np.zeros((len(self.noise), len(rows)))
+        units[rows, np.arange(len(rows))] = 1.0
+        solved = self.covariance.solve(units)
+        pulls = solve_lower(self.scale_root, self.misses.T @ solved)
         return solved[rows], pulls.T @ pulls
 
 
@@ -92,12 +99,17 @@ class VaryingRegression:
         self.last, self.paces, self.form = last, paces, form
         self.df = last.prior.df + last.included.sum() + len(last.prior.dummy_targets)
         self.ages = np.append(ages_of(len(last.included)), np.zeros(len(last.prior.dummy_targets)))
-        self.is_short = is_short(len(self.ages), len(last.prior.sd))
+        self.is_quick = is_quick(len(self.ages), len(last.prior.sd))
+        self._latest: tuple[np.ndarray, np.ndarray, PathWalks | FittedWalks] | None = None
 
     @remembered
     def walks(self, point: Point) -> PathWalks | FittedWalks:
         """Return the walks at a point's paces."""
-        return self.form(self.last.regressors(point).T, step_variances(self.paces, point))
+        regressors, variances = self.last.regressors(point), step_variances(self.paces, point)
+        latest = self._latest  # the step that draws them has made them, outside any workspace
+        if latest is None or latest[0] is not regressors or (latest[1] != variances).any():
+            latest = self._latest = regressors, variances, self.form(regressors.T, variances)
+        return latest[2]
 
     def coefficients(self, point: Point) -> np.ndarray:
         """Return the coefficients of the last date."""
@@ -139,10 +151,11 @@ class VaryingRegression:
 
     def noise(self, point: Point) -> np.ndarray:
         """Return the variances of those rows."""
-        last, noise = self.last, np.ones(len(self.ages))
-        nugget = self.form.nugget if self.paces else 0.0
-        dates = np.flatnonzero(last.included)
-        noise[dates] = last.weights(point)[dates] ** -2.0 + nugget
+        weights, noise = self.last.weights(point), np.ones(len(self.ages))
+        dates = noise[: len(weights)]
+        np.divide(1.0, np.square(weights, dtype=float), out=dates, where=self.last.included)
+        if self.paces and self.form.nugget:
+            dates += self.form.nugget * self.last.included
         return noise
 
     def marginal(self, point: Point, rows: tuple[np.ndarray, np.ndarray]) -> Marginal:
@@ -164,13 +177,17 @@ class VaryingRegression:
         return ScaleEvidence(self.last.prior, self.paces, self.df, *self.rows(point), self.ages)
 
     def log_evidence(
-        self, point: Point, rows: tuple[np.ndarray, np.ndarray], quick: ScaleEvidence | None
+        self,
+        point: Point,
+        rows: tuple[np.ndarray, np.ndarray],
+        quick: ScaleEvidence | None,
+        noise: np.ndarray,
     ) -> float:
-        """Return that of `marginal`, by the `quick` way where that serves."""
+        """Return that of `marginal`, given its `noise`, by the `quick` way where that serves."""
         if quick is not None:
-            tightness, paces = self.last.tightness(point), [point[x.key] for x in self.paces]
-            evidence = quick(np.append(tightness, np.exp(paces)), self.noise(point))
-            if evidence is not None:
+            tightness = self.last.tightness(point)
+            scales = [tightness, *(math.exp(point[pace.key]) for pace in self.paces)]
+            if (evidence := quick(np.array(scales), noise)) is not None:
                 return evidence - self.last.log_evidence_of_dummies(tightness)
         try:
             return self.marginal(point, rows).log_evidence
@@ -193,6 +210,7 @@ class VaryingConjugateStep(GibbsStep):
     """
 
     name = "varying_conjugate"
+    settles_at_once = True
 
     def __init__(
         self, regression: VaryingRegression, hyperprior: Hyperprior | None, sizes: np.ndarray
@@ -213,14 +231,20 @@ class VaryingConjugateStep(GibbsStep):
         super().__init__(names)
         self.regression, self.hyperprior = regression, hyperprior
         self.chances = sizes / sizes.sum()
+        columns = self.n_series + len(regression.last.prior.sd)
+        is_narrow = _DATES_PER_COLUMN * columns <= np.count_nonzero(sizes)
+        self.dates_share, self.rounds = (_NARROW_SHARE, 1) if is_narrow else (1.0, 2)
+        if not regression.is_quick:
+            self.rounds = 1
 
-    def log_prior(self, point: Point) -> float:
-        """Return the prior density of the scales that this step moves, as a point holds them."""
-        density = sum(pace.log_prior(point[pace.key]) for pace in self.regression.paces)
-        if self.hyperprior is not None:
+    def log_prior(self, point: Point, keys: Container[str] | None = None) -> float:
+        """Return the prior density of all scales that this step moves, or of some entries."""
+        paces = self.regression.paces
+        density = sum(x.log_prior(point[x.key]) for x in paces if keys is None or x.key in keys)
+        if self.hyperprior is not None and (keys is None or TIGHTNESS in keys):
             log_tightness = point[TIGHTNESS].item()
             density += self.hyperprior.logpdf(np.exp(log_tightness)) + log_tightness
-        if self.common:
+        if self.common and (keys is None or PATH in keys):
             density += self.common.process(point).log_density(point[PATH][0])
         return float(density)
 
@@ -228,20 +252,33 @@ class VaryingConjugateStep(GibbsStep):
         """Draw the scales, the covariance, the coefficients and their walks."""
         regression, entries = self.regression, Point()
         rows = regression.rows(point)
-        if self.common:
+        if self.common and self.rng.random() < self.dates_share:
             entries |= self._dates(point, self._marginal(point, rows))
         if proposals := self._proposals():
-            quick = regression.scale_evidence(point) if regression.is_short else None
-            at = point | entries
-            density = regression.log_evidence(at, rows, quick) + self.log_prior(at)
-            for shifts in proposals:
-                moved = {key: np.array(at[key] + shift) for key, shift in shifts}
-                other = regression.log_evidence(at | moved, rows, quick) + self.log_prior(
-                    at | moved
-                )
-                if other - density > -self.rng.exponential():
-                    at, density, entries = at | moved, other, entries | moved
-        return entries | self._parameters(point | entries, self._marginal(point | entries, rows))
+            quick = regression.scale_evidence(point) if regression.is_quick else None
+            entries |= self._scales(point | entries, proposals, rows, quick)
+        at = point | entries
+        return entries | self._parameters(at, self._marginal(at, rows))
+
+    def _scales(
+        self,
+        point: Point,
+        proposals: list[dict[str, float]],
+        rows: tuple[np.ndarray, np.ndarray],
+        quick: ScaleEvidence | None,
+    ) -> Point:
+        """Make a Metropolis move by each of some shifts."""
+        regression, entries, noise = self.regression, Point(), self.regression.noise(point)
+        evidence = regression.log_evidence(point, rows, quick, noise)
+        for shifts in proposals:
+            moved = {key: np.asarray(point[key] + shift) for key, shift in shifts.items()}
+            other = point | moved
+            its_noise = regression.noise(other) if PATH in moved else noise
+            its_evidence = regression.log_evidence(other, rows, quick, its_noise)
+            gain = self.log_prior(other, moved) - self.log_prior(point, moved)
+            if its_evidence - evidence + gain > -self.rng.exponential():
+                point, noise, evidence, entries = other, its_noise, its_evidence, entries | moved
+        return entries
 
     def _marginal(self, point: Point, rows: tuple[np.ndarray, np.ndarray]) -> Marginal:
         try:
@@ -252,21 +289,18 @@ class VaryingConjugateStep(GibbsStep):
                 "Use standardize=True, a smaller pace, or series that trend less."
             ) from None
 
-    def _proposals(self) -> list[list[tuple[str, float]]]:
+    def _proposals(self) -> list[dict[str, float]]:
         """Return shifts of each log scale alone, and one that multiplies all of Omega."""
-        proposals = []
-        for _ in range(_ROUNDS if self.regression.is_short else 1):
-            proposals += [[(key, self._shift(*lengths))] for key, lengths in self.steps_of.items()]
+        rng, proposals = self.rng, []
+        for _ in range(self.rounds):
+            proposals += [{key: shift_between(rng, *each)} for key, each in self.steps_of.items()]
             if self.common:
                 information = 0.5 * self.regression.last.prior.df * self.n_series + 10.0
-                shift = self._shift(1.5, 3.0) / np.sqrt(information)
-                proposals.append([(PATH, shift), *((key, 0.5 * shift) for key in self.steps_of)])
+                shift = shift_between(rng, 1.5, 3.0) / math.sqrt(information)
+                proposals.append({PATH: shift} | dict.fromkeys(self.steps_of, 0.5 * shift))
+        if self.rounds == 1 and self.regression.is_quick:  # a pace has a long tail towards zero
+            proposals += [{x.key: shift_between(rng, *_PACE_JUMPS)} for x in self.regression.paces]
         return proposals
-
-    def _shift(self, least: float, most: float) -> float:
-        """Draw a shift of either sign. One near zero would cost as much, and gain nothing."""
-        length = least * (most / least) ** self.rng.random()
-        return float(length if self.rng.random() < 0.5 else -length)
 
     def _dates(self, point: Point, marginal: Marginal) -> Point:
         """Move some dates' log variances and outlier scales in turn."""
@@ -294,20 +328,22 @@ class VaryingConjugateStep(GibbsStep):
     def _parameters(self, point: Point, marginal: Marginal) -> Point:
         """Draw the covariance, and then the coefficients and their walks."""
         regression, last, rng = self.regression, self.regression.last, self.rng
-        root = draw_inverse_wishart_roots(rng, regression.df, marginal.scale_root[None])[0]
+        bartlett = draw_bartlett(self.stream, float(regression.df), self.n_series)
+        root = solve_lower(bartlett, marginal.scale_root.T, transposed=True).T
         # Divided by the covariance's root, the equations are independent.
-        targets = solve_triangular(root, marginal.misses.T, lower=True).T
+        targets = solve_lower(root, marginal.misses.T).T
         drifted, dates = np.zeros(targets.shape), np.s_[: len(last.included)]
         tightness, entries = last.tightness(point), {}
         if regression.paces:
             walks, included = regression.walks(point), last.included[:, None]
-            entries[STEPS] = standard_normal(rng, *walks.shape(self.n_series))
+            entries[STEPS] = np.empty(walks.shape(self.n_series))
+            draw_normals(self.stream, entries[STEPS].reshape(-1))
             drifted[dates] = walks.fitted(entries[STEPS]) * included
         coef, weights, _ = marginal.covariance.draw(rng, targets, drifted)
         if regression.paces:
             entries[STEPS] += walks.pulled(weights[dates] * included)
         prior = last.after_dummies(tightness)
-        offset = solve_triangular(root, last.prior.mean - prior.mean, lower=True)
+        offset = solve_lower(root, last.prior.mean - prior.mean)
         entries["standard_coef"] = (coef.T + offset) @ prior.precision_root
         return entries | bartlett_entries(root, prior.scale_root)
 

@@ -1,23 +1,26 @@
 """The evidence of the same rows at many values of the tightness and the paces.
 
-Omega is a sum of a few fixed matrices times the squares of those scales. For a few hundred rows,
-adding those up and factorising the sum takes half the time of `DateCovariance`, or less.
+With few regressors one pass of a filter gives it. Otherwise Omega is a sum of a few fixed matrices
+times the squares of those scales. For a few hundred rows, adding those up and factorising the sum
+takes half the time of `DateCovariance`, or less.
 """
 
 import numpy as np
+from scipy.linalg import LinAlgError
 from scipy.linalg.blas import dgemv, dsyrk, dtrsm
 from scipy.linalg.lapack import dpotrf
 
 from pvar.custom_steps.closed_forms.conjugate import ConjugatePrior
 from pvar.custom_steps.drift.common_walk import Pace
+from pvar.custom_steps.drift.date_factors import MOST_NARROW, RowFactor
 
 _MOST_ROWS = 350
 _LARGEST_RATIO = 1e7  # of a variance to the errors', which rounding leaves enough digits of
 
 
-def is_short(n_rows: int, n_regressors: int) -> bool:
+def is_quick(n_rows: int, n_regressors: int) -> bool:
     """Tell whether `ScaleEvidence` is the faster way for so many rows."""
-    return n_rows <= max(_MOST_ROWS, n_regressors)
+    return n_regressors <= MOST_NARROW or n_rows <= max(_MOST_ROWS, n_regressors)
 
 
 class ScaleEvidence:
@@ -40,16 +43,20 @@ class ScaleEvidence:
         misses: np.ndarray,
         ages: np.ndarray,
     ) -> None:
-        lagged, loose = np.split(regressors * prior.sd, [prior.n_lagged], axis=1)
-        shared, walking = np.minimum.outer(ages, ages), (np.sqrt(x.unit_variances) for x in paces)
-        terms = [
-            lagged @ lagged.T,
-            *(shared * (x @ x.T) for x in (regressors * s for s in walking)),
-        ]
-        self._terms = np.reshape(terms, (len(terms), -1)).T
-        self._diagonals = np.einsum("kii->ik", terms)
+        self._regressors, self._ages = np.ascontiguousarray(regressors), ages
+        self._lag_variances = prior.sd**2 * (np.arange(len(prior.sd)) < prior.n_lagged)
+        self._units = np.reshape([x.unit_variances for x in paces], (len(paces), len(prior.sd)))
+        squares, self._terms = regressors**2, None
+        walking = ages[:, None] * (squares @ self._units.T)
+        self._diagonals = np.column_stack([squares @ self._lag_variances, walking])
+        if len(prior.sd) > MOST_NARROW:
+            loadings = (regressors * np.sqrt(x) for x in (self._lag_variances, *self._units))
+            terms = np.array([each @ each.T for each in loadings])
+            terms[1:] *= np.minimum.outer(ages, ages)
+            self._terms = terms.reshape(len(terms), -1).T
         # The columns that the tightness leaves alone may be very loose, and are added after.
-        self._columns = np.hstack([loose, misses]).T.copy(order="F")
+        loose = (regressors * prior.sd)[:, prior.n_lagged :]
+        self._columns = np.ascontiguousarray(np.hstack([loose, misses]))
         self._added = np.diag(np.append(np.ones(loose.shape[1]), prior.error_sd**2))
         self._powers = np.append(np.full(loose.shape[1], len(prior.mean)), [df] * len(prior.mean))
         self._n_series = len(prior.mean)
@@ -57,14 +64,29 @@ class ScaleEvidence:
 
     def __call__(self, scales: np.ndarray, noise: np.ndarray) -> float | None:
         """Return it for the tightness and the paces, or None where rounding would spoil that."""
-        if not ((self._diagonals @ scales**2 + self._squares) / noise).max() < _LARGEST_RATIO:
+        squares = scales**2
+        if not ((self._diagonals @ squares + self._squares) / noise).max() < _LARGEST_RATIO:
             return None
-        omega = dgemv(1.0, self._terms, scales**2)
+        try:
+            log_determinant, white = self._whitened(squares, noise)
+        except LinAlgError:
+            return None
+        small, lost = dpotrf(dsyrk(1.0, white, 1.0, self._added, lower=1), lower=1, overwrite_a=1)
+        if lost:
+            return None
+        logs = self._powers @ np.log(small.diagonal())
+        return -float(0.5 * self._n_series * log_determinant + logs)
+
+    def _whitened(self, squares: np.ndarray, noise: np.ndarray) -> tuple[float, np.ndarray]:
+        """Return log|Omega| without the loose columns, and those and Y over (column, row)."""
+        if self._terms is None:
+            variances = squares[0] * self._lag_variances, squares[1:] @ self._units
+            factor = RowFactor(self._regressors, self._ages, noise, *variances, self._columns)
+            return factor.log_determinant, factor.white.T
+        omega = dgemv(1.0, self._terms, squares)
         omega[:: len(noise) + 1] += noise
         root, failed = dpotrf(omega.reshape(len(noise), -1).T, lower=1, clean=0, overwrite_a=1)
-        white = dtrsm(1.0, root, self._columns, side=1, lower=1, trans_a=1)
-        small, lost = dpotrf(dsyrk(1.0, white, 1.0, self._added, lower=1), lower=1, overwrite_a=1)
-        if failed or lost:
-            return None
-        logs = self._n_series * np.log(root.diagonal()).sum()
-        return -float(logs + self._powers @ np.log(small.diagonal()))
+        if failed:
+            raise LinAlgError
+        white = dtrsm(1.0, root, self._columns.T, side=1, lower=1, trans_a=1)
+        return 2.0 * np.log(root.diagonal()).sum(), white

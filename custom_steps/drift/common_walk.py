@@ -1,10 +1,12 @@
 """Random walks of all coefficients whose steps have one shape, and a few learned paces."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from pvar.custom_steps.base import Point
+from pvar.custom_steps.drift.date_factors import MOST_NARROW, RowFactor
 from pvar.custom_steps.kernels.common_walks import fit_of_walks, pulls_on_steps
 
 STEPS, PATHS = "drift_steps", "drift_path"
@@ -38,8 +40,8 @@ class Pace:
 
     def log_prior(self, log_pace: float | np.ndarray) -> float:
         """Return the prior density of its log."""
-        standard = (log_pace - np.log(self.median)) / self.log_sd
-        return float(-0.5 * standard**2 - np.log(self.log_sd * np.sqrt(2.0 * np.pi)))
+        standard = (float(log_pace) - math.log(self.median)) / self.log_sd
+        return -0.5 * standard**2 - math.log(self.log_sd * math.sqrt(2.0 * math.pi))
 
 
 def step_variances(paces: list[Pace], point: Point) -> np.ndarray:
@@ -80,27 +82,44 @@ class PathWalks:
 class FittedWalks:
     """The same walks as far as the likelihood sees them, as one standard normal for each error.
 
-    It saves a large model the paths of its coefficients, and needs regressors that never change.
+    It saves the paths of the coefficients, and needs regressors that never change. The normals are
+    multiplied by the Cholesky factor that takes the last date first.
     """
 
     nugget = NUGGET
 
     def __init__(self, regressors: np.ndarray, variances: np.ndarray) -> None:
-        loadings = regressors * np.sqrt(variances)
-        covariance = (loadings @ loadings.T) * shared_ages(len(loadings))
-        self._root = np.linalg.cholesky(covariance + NUGGET * np.eye(len(covariance)))
+        self._n_dates = n_dates = len(regressors)
+        self._factor: RowFactor | _DenseFactor
+        if len(variances) <= MOST_NARROW:
+            rows = regressors, ages_of(n_dates), np.full(n_dates, NUGGET)
+            self._factor = RowFactor(*rows, 0.0 * variances, variances, np.empty((n_dates, 0)))
+        else:
+            self._factor = _DenseFactor(regressors * np.sqrt(variances))
 
     def shape(self, n_series: int) -> tuple[int, ...]:
         """Return that of the normals."""
-        return (len(self._root), n_series)
+        return (self._n_dates, n_series)
 
     def fitted(self, steps: np.ndarray) -> np.ndarray:
         """Return what the walks add to the series, over (date, equation)."""
-        return np.asarray(self._root @ steps)
+        return self._factor.multiply(steps)
 
     def pulled(self, solved: np.ndarray) -> np.ndarray:
         """Return the transpose of `fitted`, applied to an array over (date, equation)."""
-        return np.asarray(self._root.T @ solved)
+        return self._factor.multiply(solved, transposed=True)
+
+
+class _DenseFactor:
+    """That factor for many regressors, given their products with the sd of their steps."""
+
+    def __init__(self, loadings: np.ndarray) -> None:
+        covariance = (loadings @ loadings.T) * shared_ages(len(loadings))
+        root = np.linalg.cholesky(covariance[::-1, ::-1] + NUGGET * np.eye(len(covariance)))
+        self._root = np.ascontiguousarray(root[::-1, ::-1])
+
+    def multiply(self, columns: np.ndarray, *, transposed: bool = False) -> np.ndarray:
+        return np.asarray((self._root.T if transposed else self._root) @ columns)
 
 
 def walked(steps: np.ndarray) -> np.ndarray:

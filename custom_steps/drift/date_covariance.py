@@ -5,16 +5,15 @@ variances D. Rows s and t, of which the younger is a periods old, then have the 
 
     Omega[s, t] = x_s' diag(V + a D) x_t, plus the noise's variance if s = t.
 
-Below its diagonal blocks that matrix has the rank of x, and so has its Cholesky factor. Taking it a
-block at a time is a Kalman filter over many rows at once, whose cost is linear in the rows.
+Below its diagonal that matrix has the rank of x, and so has its Cholesky factor. So a Kalman filter
+finds that factor, at a cost that is linear in the rows.
 Columns whose prior is so loose that it would swamp the noise are left out of it, and added after.
 """
 
 import numpy as np
-from scipy.linalg import LinAlgError
-from scipy.linalg.lapack import dpotrf, dtrtrs
 
-_FEWEST_IN_BLOCK = 64
+from pvar.custom_steps.drift.date_factors import MOST_NARROW, BlockFactor, RowFactor
+
 _LOOSE = 1e6  # a column's prior variance, over the variance that the data alone would leave it
 
 
@@ -41,22 +40,25 @@ class DateCovariance:
         self._regressors, self._noise, self._sd = regressors, noise, np.sqrt(variances)
         self._is_loose = variances * (np.reciprocal(noise) @ regressors**2) > _LOOSE
         self._firm_variances = np.where(self._is_loose, 0.0, variances)
-        loadings = regressors * (self._firm_variances + ages[:, None] * step_variances)
-        self._factorise(np.ascontiguousarray(regressors[::-1]), loadings[::-1], noise[::-1])
-        # Whitened, the loose columns add Z Z' to an identity matrix.
         loose = regressors[:, self._is_loose] * self._sd[self._is_loose]
-        white = self._forwards(loose) if loose.size else loose
-        self._left, self._sizes, self._right = np.linalg.svd(white, full_matrices=False)
+        kind = RowFactor if len(variances) <= MOST_NARROW else BlockFactor
+        steps = step_variances + np.zeros(len(variances))  # without drift it is one zero
+        self._factor = kind(regressors, ages, noise, self._firm_variances, steps, loose)
+        # Whitened, the loose columns add Z Z' to an identity matrix.
+        self._left, self._sizes, self._right = np.linalg.svd(
+            self._factor.white, full_matrices=False
+        )
         self._shrinkage = (1.0 + self._sizes[:, None] ** 2) ** -0.5
-        self.log_determinant += np.log1p(self._sizes**2).sum()
+        self.log_determinant = self._factor.log_determinant + np.log1p(self._sizes**2).sum()
 
     def whiten(self, columns: np.ndarray) -> np.ndarray:
         """Return z such that z'z is columns' Omega^-1 columns."""
-        return self._shrunk(self._forwards(columns), self._shrinkage)
+        return self._shrunk(self._factor.divide(columns), self._shrinkage)
 
     def solve(self, columns: np.ndarray) -> np.ndarray:
         """Return Omega^-1 columns."""
-        return self._backwards(self._shrunk(self._forwards(columns), self._shrinkage**2))
+        white = self._shrunk(self._factor.divide(columns), self._shrinkage**2)
+        return self._factor.divide(white, transposed=True)
 
     def draw(
         self, rng: np.random.Generator, targets: np.ndarray, drifted: np.ndarray | float
@@ -69,60 +71,18 @@ class DateCovariance:
         """
         coef = rng.standard_normal((len(self._sd), targets.shape[1]))
         if self._is_loose.any():  # these come first, with the others integrated out
-            standard = coef[self._is_loose]
-            mean = (
-                self._sizes[:, None] * self._shrinkage**2 * (self._left.T @ self._forwards(targets))
-            )
+            standard, white = coef[self._is_loose], self._factor.divide(targets)
+            mean = self._sizes[:, None] * self._shrinkage**2 * (self._left.T @ white)
             change = mean + (self._shrinkage - 1.0) * (self._right @ standard)
             coef[self._is_loose] = standard + self._right.T @ change
         coef *= self._sd[:, None]
         errors = np.sqrt(self._noise)[:, None] * rng.standard_normal(targets.shape)
         misses = targets - self._regressors @ coef - drifted - errors
-        weights = self._backwards(self._forwards(misses))
+        weights = self._factor.divide(self._factor.divide(misses), transposed=True)
         coef += self._firm_variances[:, None] * (self._regressors.T @ weights)
         return coef, weights, errors + self._noise[:, None] * weights
 
     def _shrunk(self, white: np.ndarray, factors: np.ndarray) -> np.ndarray:
+        if not len(factors):
+            return white
         return np.asarray(white + self._left @ ((factors - 1.0) * (self._left.T @ white)))
-
-    def _factorise(self, x: np.ndarray, loadings: np.ndarray, noise: np.ndarray) -> None:
-        """Take the rows, the youngest first, a block at a time."""
-        size = max(_FEWEST_IN_BLOCK, x.shape[1])
-        explained = np.zeros((x.shape[1],) * 2) if size < len(x) else None
-        self._blocks: list[tuple[slice, np.ndarray, np.ndarray, np.ndarray | None]] = []
-        self.log_determinant = 0.0
-        for start in range(0, len(x), size):
-            rows = slice(start, start + size)
-            left = loadings[rows] - x[rows] @ explained if start else loadings[rows]
-            block = x[rows] @ left.T  # only its lower triangle is right, and is read
-            block.flat[:: len(block) + 1] += noise[rows]
-            root, failed = dpotrf(block, lower=1)
-            if failed or not np.isfinite(root.diagonal()).all():
-                raise LinAlgError("The covariance over dates is not positive definite.")
-            gain = None
-            if explained is not None and rows.stop < len(x):
-                gain = dtrtrs(root, left, lower=1)[0]
-                explained += gain.T @ gain
-            self._blocks.append((rows, x[rows], root, gain))
-            self.log_determinant += 2.0 * np.log(root.diagonal()).sum()
-
-    def _forwards(self, columns: np.ndarray) -> np.ndarray:
-        """Divide by the factor. The rows come out the youngest first."""
-        columns, white = columns[::-1], np.empty(columns.shape)
-        known = np.zeros((len(self._sd), columns.shape[1]))
-        for rows, x, root, gain in self._blocks:
-            surprises = columns[rows] - x @ known if rows.start else columns[rows]
-            white[rows] = dtrtrs(root, surprises, lower=1)[0]
-            if gain is not None:
-                known += gain.T @ white[rows]
-        return white
-
-    def _backwards(self, solved: np.ndarray) -> np.ndarray:
-        """Divide such rows by the factor's transpose, in place, and return them oldest first."""
-        older = np.zeros((len(self._sd), solved.shape[1]))
-        for rows, x, root, gain in reversed(self._blocks):
-            white = solved[rows] if gain is None else solved[rows] - gain @ older
-            solved[rows] = dtrtrs(root, white, lower=1, trans=1)[0]
-            if rows.start:
-                older += x.T @ solved[rows]
-        return solved[::-1]

@@ -107,7 +107,8 @@ class InterceptDriftStep(GibbsStep):
     def draw(self, point: Point) -> Point:
         """Update the equations in turn."""
         regression, pace, chosen = self.regression, self.regression.pace, self._chosen()
-        where, coef = (np.arange(len(chosen))[:, None], chosen), regression.coefficients(point)
+        where = np.s_[:, :] if self.moves_all else (np.arange(len(chosen))[:, None], chosen)
+        coef = regression.coefficients(point)
         log_sd, mean = regression.prior_log_sd(point)[where], regression.prior_means(point)[where]
         free = log_sd > LEAST_LOG_SD
         sd = np.exp(np.where(free, log_sd, -np.inf))
@@ -116,7 +117,7 @@ class InterceptDriftStep(GibbsStep):
         diagonal, root, sign = regression.precision(point)
         draw_intercept_walks(
             self.stream,
-            np.ascontiguousarray(regression.regressors(point).T),
+            regression.design(point)[0],
             np.ascontiguousarray(regression.residuals(point)),
             (np.ascontiguousarray(diagonal), np.ascontiguousarray(root), sign),
             chosen,

@@ -8,13 +8,13 @@ from typing import TypeVar
 
 import numpy as np
 
-from pvar.custom_steps.base import DearStep, GibbsStep, Point
+from pvar.custom_steps.base import DearStep, GibbsStep, Point, shift_between
 from pvar.custom_steps.drift.intercepts import STEPS, InterceptDriftStep, ShiftedRegression
-from pvar.custom_steps.kernels.intercept_walks import innovations, log_evidence_of_grams
+from pvar.custom_steps.kernels.intercept_walks import filtered_grams, log_evidence_of_grams
 from pvar.custom_steps.priors.hierarchical import TightnessStep, scattered
 
 Step = TypeVar("Step")
-_ROUNDS, _PROPOSAL_SDS = 2, (0.15, 0.5)  # moves of each log tightness, and the range of their sd
+_ROUNDS, _STEPS = 3, (0.07, 0.5)  # moves of each log tightness, and the range of their length
 
 
 def with_marginal_tightness(steps: list[Step], share: float = 1.0) -> list[Step | GibbsStep]:
@@ -57,12 +57,12 @@ class MarginalTightnessStep(DearStep):
 
     def update(self, point: Point) -> Point:
         """Make a few Metropolis moves."""
-        logs = np.array([point[each.log_name] for each in self.tightnesses])
+        logs = [float(point[each.log_name]) for each in self.tightnesses]
         grams, log_sd = self._grams(point), np.zeros(self.members.shape[1:])
         log_sd[:, :-1] = self.regression.prior_log_sd(point)
         evidence = log_evidence_of_grams(grams, log_sd)
         for k, each in [*enumerate(self.tightnesses)] * _ROUNDS:
-            shift = self.rng.normal(0.0, self.rng.uniform(*_PROPOSAL_SDS))
+            shift = shift_between(self.rng, *_STEPS)
             proposed = log_sd + shift * self.members[k]
             other = log_evidence_of_grams(grams, proposed)
             gain = other - evidence + each.log_prior(logs[k] + shift) - each.log_prior(logs[k])
@@ -73,15 +73,11 @@ class MarginalTightnessStep(DearStep):
     def _grams(self, point: Point) -> np.ndarray:
         """Return the products of the regressors and the targets, with the walks filtered out."""
         regression = self.regression
-        regressors, weights = regression.regressors(point), regression.precision(point)[0]
+        regressors, weights = regression.design(point)[0], regression.precision(point)[0]
         targets = regression.targets(point) + regression.walks(point)
         targets -= regression.prior_means(point) @ regressors
-        rows = np.empty((targets.shape[1], len(regressors) + 1))
-        rows[:, :-1], filtered = regressors.T, np.empty((len(targets), *rows.shape))
-        for i, sd in enumerate(regression.step_sd(point).tolist()):
-            rows[:, -1] = targets[i]
-            innovations(rows, weights[i], sd**2, filtered[i])
-        return np.asarray(filtered.mT @ filtered)
+        variances = regression.step_sd(point) ** 2
+        return np.asarray(filtered_grams(regressors, targets, weights, variances))
 
     def disperse(self, point: Point) -> Point:
         """Scatter the tightnesses."""

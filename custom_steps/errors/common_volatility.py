@@ -8,8 +8,6 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg.lapack import dpttrf, dpttrs
-from scipy.ndimage import uniform_filter1d
 from scipy.special import betaln, digamma, gammaln, polygamma
 
 from pvar.custom_steps.base import GibbsStep, Point
@@ -17,6 +15,12 @@ from pvar.custom_steps.errors.shock_scales import OutlierScales, ShockScales
 from pvar.custom_steps.errors.volatility import Volatility
 from pvar.custom_steps.errors.wishart import InverseWishart, bartlett_names, bartlett_of
 from pvar.custom_steps.kernels.errors.common_path import carry_path, resize_outliers
+from pvar.custom_steps.kernels.errors.common_sweep import (
+    draw_outlier_sizes,
+    draw_striking_dates,
+    move_single_dates,
+    move_whole_path,
+)
 from pvar.custom_steps.kernels.errors.path_options import choose_options
 from pvar.custom_steps.regression import Reader
 from pvar.custom_steps.workspace import remembered
@@ -24,11 +28,13 @@ from pvar.custom_steps.workspace import remembered
 GROUP = "common"
 PATH = f"{GROUP}_log_variance"
 PERSISTENCE, SIGMA = f"{GROUP}_persistence_interval__", f"{GROUP}_sigma_log__"
-_LEAPFROGS, _PARAMETER_TRIES, _OUTLIER_TRIES = 5, 20, 60
+_PARAMETER_TRIES, _OUTLIER_TRIES = 20, 60
+# The choice of all outliers at once costs more than the rest of a round. With few series a date's
+# variance is loose enough for the other moves, so it joins one round in up to so many.
+_RAREST_CHOICE, _SERIES_FOR_EVERY_CHOICE = 4, 50
 # Whether a spell like 2008 is outliers or volatility decides sigma, and sigma decides it. Beside a
 # large model's sweep, it costs little to go back and forth once more for every so many series.
 _SERIES_PER_ROUND = 80
-_WINDOW = 7  # dates, among which an error may stand out
 _LEAST_SQUARE = 1e-8  # keeps a log finite, in a proposal
 
 
@@ -45,8 +51,8 @@ class CommonScales:
 
     def process(self, point: Point) -> "Process":
         """Return the law of the log variances at a point."""
-        rho, sigma = self.volatility.parameters(point)
-        return Process(rho.item(), sigma.item(), len(self.volatility.included))
+        rho, sigma = math.tanh(0.5 * point[PERSISTENCE].item()), np.exp(point[SIGMA].item())
+        return Process(rho, float(sigma), len(self.volatility.included))
 
     def log_prior(self, persistence: float, log_sigma: float) -> float:
         """Return the prior density of the two parameters, as a point holds them."""
@@ -56,14 +62,25 @@ class CommonScales:
         return float(beta + half_normal + log_sigma)
 
 
+@dataclass(frozen=True)
 class Process:
-    """A stationary AR(1) of mean zero, by the two diagonals of its precision."""
+    """A stationary AR(1) of mean zero."""
 
-    def __init__(self, rho: float, sigma: float, n_dates: int) -> None:
-        self.rho, self.sigma = rho, sigma
-        self.diagonal = np.full(n_dates, (1.0 + rho**2) / sigma**2)
-        self.diagonal[[0, -1]] = sigma**-2.0
-        self.beside = -rho / sigma**2
+    rho: float
+    sigma: float
+    n_dates: int
+
+    @property
+    def diagonal(self) -> np.ndarray:
+        """The diagonal of its precision."""
+        diagonal = np.full(self.n_dates, (1.0 + self.rho**2) / self.sigma**2)
+        diagonal[0] = diagonal[-1] = self.sigma**-2.0
+        return diagonal
+
+    @property
+    def beside(self) -> float:
+        """The entries next to that diagonal."""
+        return -self.rho / self.sigma**2
 
     def times(self, path: np.ndarray) -> np.ndarray:
         """Multiply a path by the precision."""
@@ -75,31 +92,22 @@ class Process:
     def log_density(self, path: np.ndarray) -> float:
         """Return that of a path."""
         constant = math.log1p(-(self.rho**2)) - len(path) * math.log(2.0 * math.pi * self.sigma**2)
-        return float(0.5 * (constant - path @ self.times(path)))
-
-    def given_neighbours(self, path: np.ndarray, dates: slice) -> tuple[np.ndarray, np.ndarray]:
-        """Return the mean and the precision of every other date, given those between."""
-        return (path - self.times(path) / self.diagonal)[dates], self.diagonal[dates]
+        innovations = path[1:] - self.rho * path[:-1]
+        squares = innovations @ innovations + (1.0 - self.rho**2) * path[0] ** 2
+        return float(0.5 * (constant - squares / self.sigma**2))
 
 
 def outlier_log_prior(tails: ShockScales, rate: float) -> np.ndarray:
     """Return the log probability of the scales 1, 2, ..., largest."""
-    others = tails.law.largest - 1
-    return np.log(np.append(1.0 - rate, np.full(others, rate / others)))
+    chances = np.full(tails.law.largest, rate / (tails.law.largest - 1))
+    chances[0] = 1.0 - rate
+    return np.log(chances)
 
 
 def draw_categories(rng: np.random.Generator, log_weights: np.ndarray) -> np.ndarray:
     """Draw a position along the last axis."""
     sums = np.exp(log_weights - log_weights.max(axis=-1, keepdims=True)).cumsum(axis=-1)
     return np.asarray((sums < rng.random((*sums.shape[:-1], 1)) * sums[..., -1:]).sum(axis=-1))
-
-
-def _choose_along_process(
-    rng: np.random.Generator, process: Process, options: np.ndarray, log_prior: np.ndarray
-) -> np.ndarray:
-    """Draw which of each date's `options` the path takes."""
-    gumbel = rng.gumbel(size=options.shape)
-    return np.asarray(choose_options(options, log_prior, process.rho, process.sigma, gumbel))
 
 
 class CommonVolatilityStep(GibbsStep):
@@ -116,6 +124,7 @@ class CommonVolatilityStep(GibbsStep):
     """
 
     name = "common_volatility"
+    settles_at_once = True
 
     def __init__(self, scales: CommonScales, squares: Reader, n_series: int) -> None:
         tails = scales.volatility.tails
@@ -124,6 +133,7 @@ class CommonVolatilityStep(GibbsStep):
         self.scales, self.tails, self.squares = scales, tails, squares
         self.counts = n_series * scales.volatility.included
         self._rounds = 1 + n_series // _SERIES_PER_ROUND
+        self._choice_share = max(n_series / _SERIES_FOR_EVERY_CHOICE, 1.0 / _RAREST_CHOICE)
         # The log of a sum of squares reads the log variance with this bias and this precision.
         self._bias = digamma(0.5 * n_series) - math.log(0.5)
         self._weights = scales.volatility.included / polygamma(1, 0.5 * n_series)
@@ -142,8 +152,8 @@ class CommonVolatilityStep(GibbsStep):
             parameter, sizes = draw(self.tails.parameters(point).item(), squares, path, process)
             entries = self.tails.entries(np.array([parameter]), sizes[None])
             squares = squares / sizes**2
-        self._move_dates(squares, path, process)
-        path = self._move_path(squares, path, process)
+        for move in (move_single_dates, move_whole_path):
+            move(self.stream, path, (squares, self.counts), (process.rho, process.sigma))
         persistence, log_sigma = self._move_parameters(
             squares, path, point[PERSISTENCE].item(), point[SIGMA].item()
         )
@@ -161,9 +171,6 @@ class CommonVolatilityStep(GibbsStep):
         parameter, sizes = draw(self.tails.parameters(point).item(), squares, point[PATH][0], None)
         return self.tails.entries(np.array([parameter]), sizes[None])
 
-    def _log_likelihoods(self, squares: np.ndarray, path: np.ndarray) -> np.ndarray:
-        return np.asarray(-0.5 * (self.counts * path + squares * np.exp(-path)))
-
     def _outliers(
         self, rate: float, squares: np.ndarray, path: np.ndarray, process: Process | None
     ) -> tuple[float, np.ndarray]:
@@ -172,37 +179,22 @@ class CommonVolatilityStep(GibbsStep):
         The second part changes the path in place, and needs its `process`.
         """
         assert self.tails is not None
-        prior = outlier_log_prior(self.tails, rate)
-        logs = 2.0 * np.log(np.arange(1.0, len(prior) + 1.0))
-        misfits = np.outer(self.counts, logs) + np.outer(squares * np.exp(-path), np.exp(-logs))
-        chosen = draw_categories(self.rng, prior - 0.5 * misfits)
+        prior, errors = outlier_log_prior(self.tails, rate), (squares, self.counts)
+        chosen = draw_outlier_sizes(self.stream, np.ascontiguousarray(path), errors, prior)
         sizes = chosen + 1.0
         if process:  # the series fix a date's variance, but not how much of it is an outlier
-            options = np.subtract.outer(path + logs[chosen], logs)
-            chosen = _choose_along_process(self.rng, process, options, prior)
-            path[:] = options[np.arange(len(path)), chosen]
-            sizes = chosen + 1.0
-            self._resize(squares, path, sizes, process, prior)
+            law = (process.rho, process.sigma)
+            if self.rng.random() < self._choice_share:
+                logs = 2.0 * np.log(np.arange(1.0, len(prior) + 1.0))
+                options = np.subtract.outer(path + logs[chosen], logs)
+                chosen = choose_options(self.stream, options, prior, *law)
+                path[:], sizes = options[np.arange(len(path)), chosen], chosen + 1.0
+            striking = (squares + _LEAST_SQUARE, self._weights, _OUTLIER_TRIES)
+            dates = draw_striking_dates(self.stream, *striking)
+            resize_outliers(self.stream, dates, path, sizes, errors, self._weights, law, prior)
         (a, b), count = self.tails.law.prior, np.count_nonzero(sizes > 1.0)
-        rate = np.clip(self.rng.beta(a + count, b + len(path) - count), 1e-300, 1.0 - 1e-16)
-        return float(rate), sizes
-
-    def _resize(
-        self,
-        squares: np.ndarray,
-        path: np.ndarray,
-        sizes: np.ndarray,
-        process: Process,
-        log_prior: np.ndarray,
-    ) -> None:
-        """Move outliers and the path around them, in place, mostly where errors stand out."""
-        logs = np.log(squares + _LEAST_SQUARE)
-        around = uniform_filter1d(logs * self._weights, _WINDOW)
-        around /= uniform_filter1d(self._weights, _WINDOW) + _LEAST_SQUARE
-        sums = np.exp(4.0 * np.clip(logs - around, -1.0, 1.0)).cumsum()
-        dates = sums.searchsorted(sums[-1] * self.rng.random(_OUTLIER_TRIES))
-        errors, law = (squares, self.counts), (process.rho, process.sigma)
-        resize_outliers(self.stream, dates, path, sizes, errors, self._weights, law, log_prior)
+        rate = self.rng.beta(a + count, b + len(path) - count)
+        return min(max(rate, 1e-300), 1.0 - 1e-16), sizes
 
     def _student(
         self, freedom: float, squares: np.ndarray, path: np.ndarray, process: Process | None
@@ -216,38 +208,6 @@ class CommonVolatilityStep(GibbsStep):
         densities += halves * np.log(halves) - gammaln(halves)
         chosen = draw_categories(self.rng, densities.sum(axis=1))
         return least + chosen.item(), np.sqrt(rates[chosen] / self.rng.gamma(shapes[chosen]))
-
-    def _move_dates(self, squares: np.ndarray, path: np.ndarray, process: Process) -> None:
-        """Move single dates, in place. Unlike the whole path, they move from any start."""
-        proposed = self.rng.normal(path, 2.4 / np.sqrt(process.diagonal + 0.5 * self.counts))
-        gains = self._log_likelihoods(squares, proposed) - self._log_likelihoods(squares, path)
-        gains += self.rng.exponential(size=len(path))
-        for dates in (np.s_[::2], np.s_[1::2]):
-            mean, precision = process.given_neighbours(path, dates)
-            losses = 0.5 * precision * ((proposed[dates] - mean) ** 2 - (path[dates] - mean) ** 2)
-            path[dates] = np.where(gains[dates] > losses, proposed[dates], path[dates])
-
-    def _move_path(self, squares: np.ndarray, path: np.ndarray, process: Process) -> np.ndarray:
-        """Make a Hamiltonian move, with the expected precision of the path as its mass."""
-        beside = np.full(len(path) - 1, process.beside)
-        pivots, below, _ = dpttrf(process.diagonal + 0.5 * self.counts + 1e-8, beside)
-        momentum = np.sqrt(pivots) * self.rng.standard_normal(len(path))
-        momentum[1:] += below * momentum[:-1]
-
-        def energy(h: np.ndarray, p: np.ndarray) -> float:
-            squared = h @ process.times(h) + p @ dpttrs(pivots, below, p)[0]
-            return float(0.5 * squared - self._log_likelihoods(squares, h).sum())
-
-        def force(h: np.ndarray) -> np.ndarray:
-            return np.asarray(0.5 * (squares * np.exp(-h) - self.counts) - process.times(h))
-
-        step = self.rng.uniform(0.5, 1.0) * min(0.45, 1.6 * len(path) ** -0.25)
-        with np.errstate(over="ignore", invalid="ignore"):
-            h, p = path, momentum + 0.5 * step * force(path)
-            for leap in range(_LEAPFROGS):
-                h = h + step * dpttrs(pivots, below, p)[0]
-                p = p + (step if leap < _LEAPFROGS - 1 else 0.5 * step) * force(h)
-            return h if energy(path, momentum) - energy(h, p) > -self.rng.exponential() else path
 
     def _move_parameters(
         self, squares: np.ndarray, path: np.ndarray, persistence: float, log_sigma: float

@@ -9,20 +9,33 @@ from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
-from scipy.linalg import solve_triangular
 from scipy.linalg.blas import dtrsm
+from scipy.linalg.lapack import dpotrf
 
 from pvar.custom_steps.base import GibbsStep, Point
 from pvar.custom_steps.kernels.equations import Precision
+from pvar.custom_steps.kernels.errors.bartlett import draw_bartlett
 from pvar.custom_steps.kernels.gaussian import standard_normal
 from pvar.custom_steps.regression import Reader, below_diagonal
+from pvar.custom_steps.triangular import solve_lower
 from pvar.custom_steps.workspace import remembered
+
+_LEAST_PIVOT = 1e-5  # below this share of its column, a Cholesky factor has lost too many digits
 
 
 def cholesky_of_squares(rows: np.ndarray) -> np.ndarray:
     """Return the Cholesky factor of rows'rows by QR, which cannot fail or lose half the digits."""
     upper = np.asarray(np.linalg.qr(rows, mode="r"))
     return upper.T * np.where(np.diag(upper) < 0, -1.0, 1.0)
+
+
+def cholesky_with_diagonal(gram: np.ndarray, rows: np.ndarray, diagonal: np.ndarray) -> np.ndarray:
+    """Return the Cholesky factor of diag(diagonal^2) plus `gram`, which is rows'rows."""
+    squares = gram + np.diag(diagonal**2)
+    root, failed = dpotrf(squares, lower=1)
+    if not failed and (root.diagonal() > _LEAST_PIVOT * np.sqrt(squares.diagonal())).all():
+        return np.asarray(root)
+    return cholesky_of_squares(np.vstack([np.diag(diagonal), rows]))
 
 
 def bartlett_freedom(df: float, size: int) -> np.ndarray:
@@ -36,10 +49,9 @@ def draw_inverse_wishart_roots(
     """Draw the Cholesky factor of IW(df, SS') for each lower triangle S in a stack."""
     n_draws, size, _ = scale_roots.shape
     bartlett = np.zeros(scale_roots.shape)
-    is_below = np.broadcast_to(np.tri(size, k=-1, dtype=bool), bartlett.shape)
-    bartlett[is_below] = standard_normal(rng, n_draws * size * (size - 1) // 2)
+    bartlett[:, *below_diagonal(size)] = standard_normal(rng, n_draws, size * (size - 1) // 2)
     squares = rng.chisquare(bartlett_freedom(df, size), (n_draws, size))
-    bartlett[:, range(size), range(size)] = np.sqrt(squares)
+    bartlett.reshape(n_draws, size * size)[:, :: size + 1] = np.sqrt(squares)
     roots = np.array(scale_roots, float, order="C")
     for lower, root in zip(bartlett, roots, strict=True):
         dtrsm(1.0, lower.T, root.T, overwrite_b=1)
@@ -53,10 +65,13 @@ def bartlett_names(size: int) -> list[str]:
 
 def bartlett_entries(root: np.ndarray, prior_root: np.ndarray) -> Point:
     """Return the entries of a point for the covariance whose Cholesky factor is `root`."""
-    bartlett = solve_triangular(root, prior_root, lower=True)
-    entries = {"bartlett_diagonal_log__": 2.0 * np.log(np.diag(bartlett))}
-    if len(root) > 1:
-        entries["bartlett_lower"] = bartlett[below_diagonal(len(root))]
+    return _entries_of(solve_lower(root, prior_root))
+
+
+def _entries_of(bartlett: np.ndarray) -> Point:
+    entries = {"bartlett_diagonal_log__": 2.0 * np.log(bartlett.diagonal())}
+    if len(bartlett) > 1:
+        entries["bartlett_lower"] = bartlett[below_diagonal(len(bartlett))]
     return entries
 
 
@@ -98,6 +113,7 @@ class InverseWishart:
     included: np.ndarray
     scales: RowScales | None = None
 
+    @remembered
     def inverse_root(self, point: Point) -> np.ndarray:
         """Return the inverse of the covariance's Cholesky factor."""
         return bartlett_of(point) / self.sd
@@ -133,15 +149,16 @@ class CovarianceStep(GibbsStep):
     def draw(self, point: Point) -> Point:
         """Draw the covariance."""
         df, scale_root = self.conditional(point)
-        root = draw_inverse_wishart_roots(self.rng, df, scale_root[None])
-        return bartlett_entries(root[0], np.diag(self.prior.sd))
+        bartlett = draw_bartlett(self.stream, float(df), len(scale_root))
+        return _entries_of(solve_lower(scale_root, bartlett.T, transposed=True).T * self.prior.sd)
 
     def conditional(self, point: Point) -> tuple[float, np.ndarray]:
         """Return the degrees of freedom given the errors, and the scale's Cholesky factor."""
         errors, scales = self.residuals(point), self.prior.scales
         errors = errors if scales is None else errors * scales.weights(point)
-        rows = np.vstack([np.diag(self.prior.sd), errors.T[self.prior.included]])
-        return self.prior.df + self.prior.included.sum(), cholesky_of_squares(rows)
+        rows = errors.compress(self.prior.included, axis=1).T
+        root = cholesky_with_diagonal(rows.T @ rows, rows, self.prior.sd)
+        return self.prior.df + len(rows), root
 
     def disperse(self, point: Point) -> Point:
         """Start from independent errors of scattered sizes."""
@@ -152,5 +169,5 @@ class CovarianceStep(GibbsStep):
 
     def report(self, point: Point) -> Point:
         """Report the covariance matrix."""
-        root = np.linalg.inv(self.prior.inverse_root(point))
+        root = solve_lower(self.prior.inverse_root(point), np.eye(len(self.prior.sd)))
         return {"covariance": root @ root.T}

@@ -8,9 +8,10 @@ their precision matrix banded.
 import numpy as np
 
 from pvar.custom_steps.kernels.numerics.jit import vector_kernel
-from pvar.custom_steps.kernels.numerics.linalg import products_of_rows
+from pvar.custom_steps.kernels.numerics.triangles import times_transposed
 
 _NARROW = 8  # equations, up to which a call of BLAS costs more than the products
+_ROWS_AT_ONCE = 512  # over several dates, since BLAS copies the whole root at every call
 
 # Where each direction's entries start, each entry's date and size, and each direction's series.
 Directions = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]
@@ -39,8 +40,11 @@ def add_likelihood(
     (n_series, n_dates), rank, held_date = residuals.shape, root.shape[1], -1
     active, slopes = np.empty(band.shape[1], np.int64), np.empty((band.shape[1] + 1, n_series))
     weighted, scales_now = np.empty(n_series, np.int64), np.empty(n_series)
-    root_now, work = np.empty((rank, n_series)), np.empty(len(slopes) * max(n_series, rank))
-    count = following = 0
+    root_now, work = np.empty((rank, n_series)), np.empty(len(slopes) * n_series)
+    # Scaled slopes that wait for the root, and their directions. Each date ends in its errors.
+    room = _ROWS_AT_ONCE + len(slopes)
+    waiting, owners = np.empty((room, n_series)), np.empty(room, np.int64)
+    count = following = n_waiting = 0
     for t in range(n_dates):
         kept = 0
         for k in active[:count]:
@@ -88,6 +92,9 @@ def add_likelihood(
                     rows[a, column] = factor * slopes[a, i]
             _add_products(rows, 1.0, active, band, gradient)
         if rank:
+            if n_waiting >= _ROWS_AT_ONCE or held_date < min(t, root.shape[2] - 1):
+                _add_waiting(waiting[:n_waiting], owners, root_now, sign, band, gradient)
+                n_waiting = 0
             if held_date < min(t, root.shape[2] - 1):
                 held_date = min(t, root.shape[2] - 1)
                 for i in range(n_series):
@@ -96,11 +103,30 @@ def add_likelihood(
             for i in range(n_series):
                 scales_now[i] = scales[i, t]
             for a in range(count + 1):
+                owners[n_waiting] = active[a] if a < count else -1
                 for i in range(n_series):
-                    slopes[a, i] *= scales_now[i]
-            rows = work[: (count + 1) * rank].reshape(count + 1, rank)
-            products_of_rows(slopes[: count + 1], root_now, rows, 0)
-            _add_products(rows, sign, active, band, gradient)
+                    waiting[n_waiting, i] = slopes[a, i] * scales_now[i]
+                n_waiting += 1
+    _add_waiting(waiting[:n_waiting], owners, root_now, sign, band, gradient)
+
+
+@vector_kernel
+def _add_waiting(
+    waiting: np.ndarray,
+    owners: np.ndarray,
+    root: np.ndarray,
+    sign: float,
+    band: np.ndarray,
+    gradient: np.ndarray,
+) -> None:
+    """Multiply some dates' rows by the root, and add the products within each date."""
+    if not len(waiting):
+        return
+    rows, start = times_transposed(waiting, root), 0
+    for end in range(len(rows)):
+        if owners[end] < 0:
+            _add_products(rows[start : end + 1], sign, owners[start:], band, gradient)
+            start = end + 1
 
 
 @vector_kernel

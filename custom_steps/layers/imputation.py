@@ -59,6 +59,9 @@ class Completion:
         self.prior_slope = freedom.prior_slope @ sparse.diags_array(design.scale[self.series])
         self.inside = rows >= 0
         self.places = series[self.inside], rows[self.inside]
+        self._flat_places = np.ravel_multi_index(self.places, design.values.shape)
+        self._left_out = np.flatnonzero(~design.included)
+        self._by_cell = self.basis.tocoo()
         self.ceilings = freedom.ceilings / design.scale[self.series]
         self.capped = np.flatnonzero(np.isfinite(self.ceilings))
         self.transform = UnderCeilings(self.ceilings) if len(self.capped) else None
@@ -78,19 +81,21 @@ class Completion:
     @remembered
     def cells(self, point: Point) -> np.ndarray:
         """Return the gaps' values."""
-        return np.asarray(self.stand_in + self.basis @ self.moves(point))
+        basis = self._by_cell  # for a few gaps, SciPy's product takes five times as long
+        changes = np.bincount(basis.row, basis.data * self.moves(point)[basis.col], basis.shape[0])
+        return np.asarray(self.stand_in + changes)
 
     @remembered
     def values(self, point: Point) -> np.ndarray:
         """Return all the data, over (series, row)."""
         values = self.design.values.copy()
-        values[self.places] = self.cells(point)[self.inside]
+        values.put(self._flat_places, self.cells(point)[self.inside])
         return values
 
     @remembered
     def targets(self, point: Point) -> np.ndarray:
         """Return the left-hand sides, zero outside the likelihood."""
-        return np.asarray(self.values(point)[:, self.design.lags :] * self.design.included)
+        return self._included(self.values(point)[:, self.design.lags :].copy())
 
     @remembered
     def regressors(self, point: Point) -> np.ndarray:
@@ -100,8 +105,12 @@ class Completion:
         regressors = np.concatenate([*design.lags_of(self.values(point)), unlagged])
         for column, slopes in self.carried.items():
             regressors[column] += slopes @ self.moves(point)
-        regressors[:, ~design.included] = 0.0
-        return regressors
+        return self._included(regressors)
+
+    def _included(self, side: np.ndarray) -> np.ndarray:
+        if len(self._left_out):
+            side[:, self._left_out] = 0.0
+        return side
 
 
 def _tidy(slopes: sparse.sparray) -> sparse.csc_array:
@@ -183,7 +192,8 @@ class ImputationStep(GibbsStep):
         whitened = noise + drift
         if len(capped := completion.capped):
             later = np.s_[capped[0] :]  # the limited values do not follow the earlier numbers
-            units = np.equal.outer(np.arange(len(moves))[later], capped)
+            units = np.zeros((len(moves) - capped[0], len(capped)), order="F")
+            units[capped - capped[0], range(len(capped))] = 1.0
             slopes = dtbtrs(root[:, later], units, uplo="L")[0]
             depths = (completion.ceilings - moves)[capped]
             whitened[later] += rebound(slopes, drift[later], noise[later], depths)

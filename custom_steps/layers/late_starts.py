@@ -20,6 +20,7 @@ from pvar.custom_steps.layers.ceilings import move_under_limits
 from pvar.custom_steps.layers.gap_volatility import GapLaw, OwnShocks, carry_volatility
 from pvar.custom_steps.layers.imputation import FREE, Completion, ImputationStep
 from pvar.custom_steps.layers.staged_gaps import OwnEquations, with_precision
+from pvar.custom_steps.layers.walk_bends import BendLaw, Bends
 from pvar.custom_steps.regression import Regression
 
 _SHORTEST_GAP = 16  # dates. Without the step, a gap's autocorrelation time grows with its square
@@ -27,6 +28,9 @@ _SHORTEST_GAP = 16  # dates. Without the step, a gap's autocorrelation time grow
 # a shadow rate: rates fall to their bound in a crisis, whose extreme lags can explain any value.
 _WIDE_EQUATION, _VERY_LONG_GAP = 64, 48
 _SHARE, _DEAR_SHARE = 0.5, 0.25  # of the sweeps update a series
+# A smooth series' past is large beside its errors, so the other late starters' equations feel it.
+# From so many dates, times 1 / (1 - its autocorrelation), its share grows, up to so many times.
+_FELT, _MOST_GROWTH = 250.0, 2.5
 _CHEAP_GAP = 300  # directions. An update costs their cube, so a longer gap takes fewer
 
 
@@ -67,6 +71,8 @@ class _Gap:
         date, direction), at the dates in the likelihood.
     prior_slope
         Those of the standardised errors outside the likelihood.
+    share, with_bends
+        That of the sweeps which update it, and whether other series' walks then give way.
     """
 
     def __init__(self, completion: Completion, series: int, run: range) -> None:
@@ -87,7 +93,12 @@ class _Gap:
         self.held = np.zeros(len(design.regressors), bool)
         self.held[: design.n_lagged] = is_wide and not with_all_lags
         self.held[self.own_lags] = True
-        self.share = _DEAR_SHARE if with_all_lags else _SHARE
+        published = np.delete(design.values[series], design.lags + np.array(run))
+        roughness = 0.5 * np.square(np.diff(published)).sum()
+        felt = len(run) / _FELT * len(published) * published.var() / roughness if roughness else 0.0
+        self.with_bends = not is_wide or (very_long and felt > 1.0)
+        self.share = _DEAR_SHARE if with_all_lags or is_wide else _SHARE
+        self.share *= min(felt, _MOST_GROWTH) if very_long and felt > 1.0 else 1.0
         self.share *= min(1.0, _CHEAP_GAP / len(self.directions)) ** 3
 
 
@@ -115,7 +126,8 @@ class LateStartStep(GibbsStep):
     """Move some series' gaps with their volatility, and then with their walks and coefficients.
 
     Given the volatility and the own lags' coefficients, the rest is jointly normal. It is
-    integrated out of the gaps' draw, and drawn afresh within the step.
+    integrated out of the gaps' draw, and drawn afresh within the step. So are slow bends of the
+    other series' walks, within their own long gaps.
 
     Parameters
     ----------
@@ -144,6 +156,7 @@ class LateStartStep(GibbsStep):
         self.gaps = [_Gap(completion, j, run) for j, run in runs.items()]
         self.included = completion.design.included
         self.entered = own.entered.compress(self.included, axis=1)
+        self.bends = Bends.within(runs if walks else {}, self.included)
 
     def draw(self, point: Point) -> Point:
         """Update each series, or pass it over."""
@@ -184,7 +197,10 @@ class LateStartStep(GibbsStep):
         lagged = gap.lagged.toarray().reshape(len(gap.own_lags), state.errors.shape[1], -1)
         slopes = gap.targets.toarray() - np.tensordot(effects[j], lagged, 1)
         depths = (self.completion.ceilings - state.moves)[gap.directions]
-        law = GapLaw(slopes, state.errors[j].copy(), *self._elsewhere(state, gap, lagged), depths)
+        (curvature, gradient), bends = self._elsewhere(state, gap, lagged), self._bends(state, gap)
+        if bends:
+            curvature, gradient = curvature + bends.curvature, gradient + bends.gradient
+        law = GapLaw(slopes, state.errors[j].copy(), curvature, gradient, depths)
 
         path, move = carry_volatility(self.rng, law, shocks, state.log_variances[j], gap.run)
         law, weights = law.after(move), shocks.weights(path)
@@ -199,6 +215,15 @@ class LateStartStep(GibbsStep):
         state.errors -= effects @ change
         state.log_variances[j], state.errors[j] = path, errors
         state.weights[j] = weights * self.entered[j]
+        if bends:
+            bends.bend(self.rng, move, state.steps, state.errors)
+
+    def _bends(self, state: _State, gap: _Gap) -> BendLaw | None:
+        """Return the law of the other series' bends, if there are any."""
+        if not gap.with_bends or not len((others := self.bends.without(gap.series)).series):
+            return None
+        equations = state.step_sd, state.steps, state.errors, state.weights
+        return BendLaw(others, *equations, state.coef[:, gap.own_lags], gap.lagged)
 
     def _elsewhere(
         self, state: _State, gap: _Gap, lagged: np.ndarray

@@ -9,6 +9,7 @@ import xarray as xr
 from pvar.core.precision import double_precision
 from pvar.core.specification import Specification
 from pvar.custom_steps.base import names_of
+from pvar.custom_steps.compiled import untraced
 from pvar.custom_steps.priors.user_variables import UserVariables
 from pvar.custom_steps.regression import Reader
 from pvar.data.estimation.design import Design
@@ -74,7 +75,11 @@ class Assembly:
     ) -> Component:
         """Return the PyMC model, with its `Blueprint`. A closed form declares itself."""
         design = self.design
-        with double_precision(), Component(name, design.coords(), model=within) as model:
+        with (
+            double_precision(),
+            untraced(),
+            Component(name, design.coords(), model=within) as model,
+        ):
             add_constants(to_dataset(design))
             if closed_form is None:
                 steps, readers = self._declare()

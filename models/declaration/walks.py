@@ -15,22 +15,26 @@ from pvar.custom_steps.drift.common_walk import (
     PathWalks,
     shared_ages,
 )
+from pvar.custom_steps.drift.date_factors import MOST_NARROW
 from pvar.data.estimation.design import Design
 from pvar.models.declaration.blocks import add_constants
 from pvar.models.declaration.distributions import Tensor
 from pvar.posterior.parts.common_drift import UNIT_SD
 
-MOST_PATH_ENTRIES = 1_000_000  # coefficients times dates, up to which paths are always drawn
+MOST_PATH_ENTRIES = 1_000_000  # coefficients times dates, up to which paths can be had
 _PRODUCTS_PER_ENTRY = 250  # that take as long as drawing one entry of a path
 
 
-def form_of(design: Design) -> type[PathWalks | FittedWalks]:
+def form_of(design: Design, *, wants_paths: bool = True) -> type[PathWalks | FittedWalks]:
     """Return how a conjugate model holds its walks: as paths, unless needless and dear."""
     width, n_dates = design.regressors.shape
     entries = design.n_series * width * n_dates
     is_dear = n_dates**2 * (width + n_dates / 3) < _PRODUCTS_PER_ENTRY * entries
-    needs_paths = design.gaps or design.means or entries <= MOST_PATH_ENTRIES
-    return FittedWalks if is_dear and not needs_paths else PathWalks
+    if design.gaps or design.means:
+        return PathWalks
+    if not wants_paths:
+        return FittedWalks if is_dear or width <= MOST_NARROW else PathWalks
+    return FittedWalks if is_dear and entries > MOST_PATH_ENTRIES else PathWalks
 
 
 def declare_paces(paces: list[Pace], design: Design, *, by_equation: bool) -> Tensor:
@@ -77,4 +81,4 @@ def declare_fitted_walks(
     standard = pm.Normal(STEPS, dims=("time", "equation"))
     loadings, n_dates = step_sd * regressors, len(design.dates)
     covariance = (loadings.T @ loadings) * shared_ages(n_dates) + NUGGET * np.eye(n_dates)
-    return root @ (pt.linalg.cholesky(covariance) @ standard).T
+    return root @ (pt.linalg.cholesky(covariance[::-1, ::-1])[::-1, ::-1] @ standard).T

@@ -178,9 +178,10 @@ class CorrelatedSV(Errors):
         """Give a first stage its own moves, and let the second draw any gaps again."""
         if self.joint:
             return steps
-        # A slower series' unseen periods take many times the sweeps that the tightnesses need.
+        # The paces take twice the sweeps that the tightnesses need, and a slower series' unseen
+        # periods many times.
         is_mixed = design.gaps is not None and design.gaps.has_slower_series
-        steps = with_marginal_tightness(steps, 0.25 if is_mixed else 1.0)
+        steps = with_marginal_tightness(steps, 0.25 if is_mixed else 0.5)
         if not (gaps := [step for step in steps if isinstance(step, ImputationStep)]):
             return steps
         pm.Normal(SET_ASIDE, dims="gap_direction")  # only a place in the point

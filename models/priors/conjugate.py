@@ -257,7 +257,8 @@ class ConjugateMinnesota(Prior):
             record_own_means(self.resolved(design), design),
         )
         if not self.has_closed_form(errors, drift):
-            return ClosedForm(None, self._varying(design, errors, drift).declare, constants)
+            declare = self._varying(design, errors, drift).declare
+            return ClosedForm(None, declare, constants, partial(declare, wants_paths=False))
         if design.gaps or design.means or scales:
             return ClosedForm(None, partial(self._declare_chain, design, errors), constants)
         posterior = self.posterior(design, errors.prior_rows)

@@ -53,12 +53,13 @@ class VaryingConjugateModel:
     hyperprior: Hyperprior | None
     declare_parameters: Callable[[], tuple[Tensor, Tensor]]
 
-    def declare(self) -> list[Step]:
+    def declare(self, *, wants_paths: bool = True) -> list[Step]:
         """Declare the whole model in the current PyMC model, and return its steps."""
         design, data = self.design, declare_series(self.design)
         paces = self.drift.paces(design) if self.drift else []
         coef, root = self.declare_parameters()
-        fitted, form = data.declare_coef(coef) @ data.regressor_tensor, form_of(design)
+        fitted = data.declare_coef(coef) @ data.regressor_tensor
+        form = form_of(design, wants_paths=wants_paths)
         if paces:
             step_sd = declare_paces(paces, design, by_equation=False)
             if form is PathWalks:
@@ -90,7 +91,7 @@ class VaryingConjugateModel:
     def log_marginal_likelihood(self, rng: np.random.Generator) -> varying_evidence.Estimate:
         """Estimate the log density of the fitted rows, in the model's units."""
         with double_precision(), pm.Model(coords=self.design.coords(), model=None) as model:
-            steps = [step for step in self.declare() if isinstance(step, GibbsStep)]
+            steps = [x for x in self.declare(wants_paths=False) if isinstance(x, GibbsStep)]
         start = model.initial_point(random_seed=0)
         if self.errors.date_scales(self.design) or any("freedom" in name for name in start):
             raise ValueError(

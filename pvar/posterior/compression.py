@@ -14,7 +14,7 @@ import numpy as np
 _LEVEL = 1
 _CHUNK_BYTES = 2**20  # HDF5's cache holds this much
 _SMALLEST_BYTES = 2**14
-_PROBES, _PROBE_ELEMENTS = 16, 2048
+_PROBES, _PROBE_ELEMENTS = 16, 512
 _WORTHWHILE_RATIO = 0.75
 
 

@@ -115,8 +115,8 @@ class Chains:
 
     def warm_up(self, tune: int | str, thin: int | str) -> tuple[int, int]:
         """Run the warm-ups to their end, and return `tune` and `thin` with any `AUTO` chosen."""
-        checkpoint = self.checkpoint
-        ends = [tune] if isinstance(tune, int) else stretch_ends(self.recorder, self.chains)
+        checkpoint, steps = self.checkpoint, self.sampler.methods
+        ends = [tune] if isinstance(tune, int) else stretch_ends(self.recorder, steps, self.chains)
         for stretch in range(
             min(checkpoint.stretch, len(ends) - 1) if checkpoint else 0, len(ends)
         ):
@@ -215,6 +215,7 @@ class Chains:
                 cores=self.cores,
                 random_seed=self.seed,
                 step=step,
+                initvals=self._known_start(),
                 trace=NoTrace(self.model),
                 callback=collect,
                 mp_ctx=without_main(_context(self.mp_ctx)),
@@ -226,6 +227,18 @@ class Chains:
         if checkpoint:
             checkpoint.flush()
         return interrupted.is_set() or min(self._done(schedule)) < schedule.sweeps
+
+    def _known_start(self) -> dict[Any, Any] | None:
+        """Spare `pm.sample` the graph of the initial point, unless a user's variables need it."""
+        is_ours = all(isinstance(method, GibbsStep) for method in self.sampler.methods)
+        if self.recorder.own or not is_ours:
+            return None
+        model, start = self.model, {}
+        for rv in model.free_RVs:
+            held = self.recorder.initial_point[model.rvs_to_values[rv].name]
+            transform = model.rvs_to_transforms[rv]
+            start[rv] = held if transform is None else transform.backward(held, *rv.owner.inputs)
+        return start
 
     def _batch_step(self, schedule: Schedule) -> BatchStep:
         """Return the step for `pm.sample`, which is compiled once for all parts of a run."""

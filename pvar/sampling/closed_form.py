@@ -36,11 +36,14 @@ class ClosedForm:
         Declares the whole model in the current PyMC model, and returns its steps.
     constants
         What the solution adds to `constant_data`.
+    declare_briefly
+        Does as `declare` with fewer latent variables, for a fit that is to store none of them.
     """
 
     draw: Callable[[np.random.Generator, int], Point] | None
     declare: Callable[[], list[Step]]
     constants: xr.Dataset
+    declare_briefly: Callable[[], list[Step]] | None = None
 
     def sample(
         self, design: Design, chains: int, draws: int, rng: np.random.Generator, scratch: Scratch

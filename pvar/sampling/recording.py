@@ -9,7 +9,7 @@ import xarray as xr
 
 from pvar.core import checks, limits
 from pvar.custom_steps.base import GibbsStep, Point
-from pvar.custom_steps.compiled import Compiled
+from pvar.custom_steps.compiled import Compiled, untraced
 from pvar.custom_steps.errors.variance import SIGMA
 from pvar.posterior.regressions import standard_sizes
 from pvar.posterior.sample import PosteriorHalf, halves_named
@@ -98,7 +98,9 @@ class Recorder:
         self.members = [MemberRecorder(member) for member in members]
         self.direct: list[str] = []
         self.computed: list[str] = []
-        point = {k: np.array(v, order="C") for k, v in model.initial_point(random_seed=0).items()}
+        with untraced():
+            start = model.initial_point(random_seed=0)
+        point = {name: np.array(value, order="C") for name, value in start.items()}
         self.initial_point = point
         self.state_size = sum(value.size for value in point.values())
 

@@ -5,6 +5,7 @@ rests on the draws that follow.
 """
 
 import logging
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from pvar.sampling.thinning import announces
 
 _log = logging.getLogger("pvar.sampling")
 
-FIRST_STRETCH = 1000
+FIRST_STRETCH, _EARLY_STRETCH = 1000, 250
 # The sweeps at which further stretches end, each with the most series for which it is run.
 _FURTHER_ENDS = {3000: np.inf, 6000: 80, 12000: 30}
 # A few hundred sweeps of chains that agree but mix slowly stay under this R-hat, and modes do not.
@@ -28,11 +29,14 @@ _WORDS = {
 }
 
 
-def stretch_ends(recorder: Recorder, chains: int) -> list[int]:
+def stretch_ends(recorder: Recorder, steps: Sequence[object], chains: int) -> list[int]:
     """Return the sweeps after which the chains are compared. The last is the cap."""
     n_series = max(watching.series_counts(recorder))
     further = [end for end, most in _FURTHER_ENDS.items() if n_series <= most]
-    return [FIRST_STRETCH, *further] if chains > 1 else [FIRST_STRETCH]
+    ends = [FIRST_STRETCH, *further]
+    if all(getattr(step, "settles_at_once", False) for step in steps):
+        ends.insert(0, _EARLY_STRETCH)
+    return ends if chains > 1 else ends[:1]
 
 
 def disagreement(watch: watching.Watch) -> str | None:

@@ -2,6 +2,7 @@
 
 from contextlib import nullcontext
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
@@ -10,17 +11,24 @@ from scipy.linalg import toeplitz
 from scipy.special import softmax
 
 import pvar
-from pvar.custom_steps.closed_forms import conjugate_varying
+from pvar.custom_steps.closed_forms import conjugate_varying, scale_evidence
 from pvar.custom_steps.closed_forms.tightness import GammaFamily
-from pvar.custom_steps.drift import common_drift
-from pvar.custom_steps.drift.common_walk import PathWalks, ages_of, shared_ages
+from pvar.custom_steps.drift import common_drift, common_walk, date_covariance
+from pvar.custom_steps.drift.common_walk import FittedWalks, PathWalks, ages_of, shared_ages
 from pvar.custom_steps.drift.date_covariance import DateCovariance
 from pvar.custom_steps.errors import common_volatility
 from pvar.custom_steps.errors.common_volatility import CommonLevelStep, CommonVolatilityStep
 from pvar.custom_steps.kernels.errors.common_path import carry_path, move_dates, resize_outliers
+from pvar.custom_steps.kernels.errors.common_sweep import (
+    draw_outlier_sizes,
+    move_single_dates,
+    move_whole_path,
+)
+from pvar.custom_steps.kernels.errors.path_options import choose_options
 from pvar.custom_steps.kernels.numerics.stream import Stream
 from pvar.extending.joint import JointTest
 from pvar.models.declaration import walks
+from tests.support.faults import is_noticed
 from tests.support.fitting import noise
 from tests.support.monte_carlo import LIMIT, assert_mean, assert_normal_moments
 
@@ -40,7 +48,27 @@ def common(tails):
 OUTLIERS, STUDENT = common(pvar.Outliers((4, 12), 5)), common(pvar.StudentT((3, 8)))
 
 
-@pytest.mark.parametrize("n_dates", [5, 64, 150])
+@pytest.fixture(params=["by rows", "by blocks"])
+def both_factors(request, monkeypatch):
+    for module in (
+        (common_walk, date_covariance, scale_evidence) if "blocks" in request.param else ()
+    ):
+        monkeypatch.setattr(module, "MOST_NARROW", 0)
+
+
+@pytest.mark.usefixtures("both_factors")
+@pytest.mark.parametrize(("n_dates", "width", "count"), [(1, 1, 1), (9, 17, 3), (40, 14, 33)])
+def test_the_walks_that_the_likelihood_sees_have_the_dense_factor(n_dates, width, count):
+    rng = np.random.default_rng(0)
+    x, steps, columns = (rng.random(x) for x in ((n_dates, width), width, (n_dates, count)))
+    dense = (x * steps @ x.T) * shared_ages(n_dates) + common_walk.NUGGET * np.eye(n_dates)
+    root, fitted = np.linalg.cholesky(dense[::-1, ::-1])[::-1, ::-1], FittedWalks(x, steps)
+    np.testing.assert_allclose(fitted.fitted(columns), root @ columns, atol=1e-9)
+    np.testing.assert_allclose(fitted.pulled(columns), root.T @ columns, atol=1e-9)
+
+
+@pytest.mark.usefixtures("both_factors")
+@pytest.mark.parametrize("n_dates", [3, 8, 150])
 def test_the_blocks_give_the_dense_covariance(n_dates):
     rng = np.random.default_rng(0)
     x, columns = rng.normal(size=(n_dates, 4)), rng.normal(size=(n_dates, 3))
@@ -53,6 +81,7 @@ def test_the_blocks_give_the_dense_covariance(n_dates):
     np.testing.assert_allclose(white.T @ white, columns.T @ solved, atol=1e-6)
 
 
+@pytest.mark.usefixtures("both_factors")
 def test_the_draws_are_those_of_the_dense_posterior_under_any_looseness():
     rng, n_dates = np.random.default_rng(0), 70
     x, y = rng.normal(size=(n_dates, 3)) * [1e5, 1, 1] + [5e5, 0, 0], rng.normal(size=n_dates)
@@ -87,7 +116,7 @@ def test_the_conjugate_step(monkeypatch):
     ]:
         with monkeypatch.context() as patch:
             patch.setattr(owner, name, half_of(getattr(owner, name)))
-            assert joint.discrepancy([step], sweeps=1) > LIMIT, name
+            assert is_noticed(joint, [step], sweeps=1), name
 
 
 @pytest.mark.slow
@@ -109,13 +138,13 @@ def test_the_volatility_steps(errors, monkeypatch):
     assert joint.discrepancy(joint.model.pvar.steps, sweeps=2) < LIMIT
     faults = [(common_volatility, "gammaln")]
     if errors is OUTLIERS:
-        faults = [(common_volatility, "outlier_log_prior"), (step, "_log_likelihoods")]
+        faults = [(common_volatility, "outlier_log_prior"), (step, "squares")]
         monkeypatch.setattr(level, "information", 0.5 * level.information)
-        assert joint.discrepancy([level], sweeps=2) > LIMIT
+        assert is_noticed(joint, [level], sweeps=2)
     for owner, name in faults:
         with monkeypatch.context() as patch:
             patch.setattr(owner, name, half_of(getattr(owner, name)))
-            assert joint.discrepancy([step], sweeps=1) > LIMIT, name
+            assert is_noticed(joint, [step], sweeps=1), name
 
 
 @pytest.mark.slow
@@ -128,7 +157,7 @@ def test_the_drift_of_each_equation_given_the_others(monkeypatch):
     steps = joint.steps(common_drift.CommonDriftStep)
     assert joint.discrepancy(steps, sweeps=2) < LIMIT
     monkeypatch.setattr(PathWalks, "pulled", half_of(PathWalks.pulled))
-    assert joint.discrepancy(steps, sweeps=1) > LIMIT
+    assert is_noticed(joint, steps, sweeps=1)
 
 
 def test_the_choice_along_a_path_is_that_of_enumeration():
@@ -136,9 +165,7 @@ def test_the_choice_along_a_path_is_that_of_enumeration():
     options, prior = rng.normal(size=(3, 2)), np.log([0.7, 0.3])
     choices = np.array(list(np.ndindex(2, 2, 2)))
     logs = [process.log_density(options[range(3), x]) + prior[x].sum() for x in choices]
-    draws = [
-        common_volatility._choose_along_process(rng, process, options, prior) for _ in range(4000)
-    ]
+    draws = [choose_options(Stream(rng), options, prior, 0.8, 0.7) for _ in range(4000)]
     assert_mean((np.array(draws)[:, None] == choices).all(axis=2), softmax(logs))
 
 
@@ -180,8 +207,28 @@ def resized(rng, fault=1.0):
     )
 
 
-@pytest.mark.parametrize(("move", "means"), [(carried, [3 / 7, 0.4]), (resized, [0.6, 0.15])])
-def test_the_moves_that_carry_the_path_keep_the_joint_law(move, means):
+def given_the_errors(move, rng, fault=1.0):
+    rho, sigma, path, sizes, squares = prior_draws(rng)
+    before, counts = path.copy(), COUNTS * fault
+    sizes = 1.0 + draw_outlier_sizes(Stream(rng), path, (squares, COUNTS), np.log(SIZE_CHANCES))
+    for _ in range(3):
+        move(Stream(rng), path, (squares / sizes**2, counts), (rho, sigma))
+    shocks = (path[1:] - rho * path[:-1]) / sigma
+    usual = squares * np.exp(-path) / sizes**2
+    return np.mean(sizes == 1), shocks.mean(), np.mean(shocks**2), usual.mean(), any(path != before)
+
+
+@pytest.mark.parametrize(
+    ("move", "means"),
+    [
+        (carried, [3 / 7, 0.4]),
+        (resized, [0.6, 0.15]),
+        (partial(given_the_errors, move_single_dates), [0.6, 0.0]),
+        (partial(given_the_errors, move_whole_path), [0.6, 0.0]),
+    ],
+    ids=["carried", "resized", "single", "whole"],
+)
+def test_the_moves_of_the_path_keep_the_joint_law(move, means):
     rng = np.random.default_rng(0)
     draws = np.array([move(rng) for _ in range(2000)])
     assert_mean(draws[:, :4], [*means, 1.0, 3.0])
@@ -213,6 +260,7 @@ def test_the_moves_by_date_find_the_law_that_importance_weights_give(fault):
         assert_mean(np.c_[paths, sizes], expected)
 
 
+@pytest.mark.usefixtures("both_factors")
 @pytest.mark.parametrize("prior", [CONJUGATE, pvar.ConjugateMinnesota()], ids=["dummies", "plain"])
 def test_the_quick_evidence_is_that_of_the_filter_or_stands_back(prior):
     model = pvar.VAR(2, prior, OUTLIERS, DRIFT).build(DATA, exclude=GAP)
@@ -224,7 +272,8 @@ def test_the_quick_evidence_is_that_of_the_filter_or_stands_back(prior):
     for log_pace in (-3.0, 0.5, 10.0):
         at = point | {"drift_pace_log__": np.array(log_pace)}
         expected = regression.marginal(at, rows).log_evidence
-        assert regression.log_evidence(at, rows, quick) == pytest.approx(expected, abs=1e-7)
+        found = regression.log_evidence(at, rows, quick, regression.noise(at))
+        assert found == pytest.approx(expected, abs=1e-7)
 
 
 @pytest.mark.parametrize(

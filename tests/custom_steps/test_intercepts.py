@@ -7,6 +7,7 @@ import pvar
 from pvar.custom_steps import TightnessStep
 from pvar.custom_steps.drift import intercepts, marginal_tightness
 from pvar.extending.joint import JointTest
+from tests.support.faults import is_noticed
 from tests.support.fitting import noise, quick_fit
 from tests.support.monte_carlo import LIMIT, assert_same_law
 
@@ -34,7 +35,7 @@ def test_the_step_keeps_the_joint_law_and_a_wrong_one_does_not(monkeypatch):
             right(*given[:place], fault(given[place]), *given[place + 1 :])
 
         monkeypatch.setattr(intercepts, "draw_intercept_walks", wrong)
-        assert joint.discrepancy(steps, sweeps=3) > LIMIT, place
+        assert is_noticed(joint, steps, sweeps=3), place
 
 
 def test_a_sweep_that_moves_only_some_coefficients_with_the_walk(monkeypatch):
@@ -77,9 +78,7 @@ def test_tightnesses_without_coefficients_keep_the_joint_law_and_wrong_ones_do_n
         steps = marginal_tightness.with_marginal_tightness(steps)
     assert [step.name for step in steps] == ["marginal_tightness", "intercept_drift"]
     assert joint.discrepancy(steps, sweeps=2) < LIMIT
-    assert joint.discrepancy(steps[:1], sweeps=1) > LIMIT  # the stale coefficients
-    right = marginal_tightness.innovations
-    monkeypatch.setattr(
-        marginal_tightness, "innovations", lambda x, w, *rest: right(x, 9 * w, *rest)
-    )
-    assert joint.discrepancy(steps, sweeps=2) > LIMIT
+    assert is_noticed(joint, steps[:1], sweeps=1)  # the stale coefficients
+    right = marginal_tightness.filtered_grams
+    monkeypatch.setattr(marginal_tightness, "filtered_grams", lambda *given: 9 * right(*given))
+    assert is_noticed(joint, steps, sweeps=2)

@@ -10,6 +10,7 @@ from pvar.custom_steps.errors.correlated_parameters import CorrelatedParameterSt
 from pvar.custom_steps.errors.correlated_paths import CorrelatedPathStep, PathDensity
 from pvar.custom_steps.errors.correlated_tails import CorrelatedStudentStep
 from pvar.extending.joint import JointTest
+from tests.support.faults import is_noticed
 from tests.support.fitting import noise
 from tests.support.monte_carlo import LIMIT
 
@@ -56,7 +57,7 @@ def test_the_paths_keep_it_unless_their_density_is_wrong(joint, monkeypatch):
     steps, density = joint.steps(CorrelatedPathStep), PathDensity.__call__
     assert joint.discrepancy(steps, sweeps=2) < LIMIT
     monkeypatch.setattr(PathDensity, "__call__", lambda *x: [1.2 * each for each in density(*x)])
-    assert joint.discrepancy(steps, sweeps=1) > LIMIT
+    assert is_noticed(joint, steps, sweeps=1)
 
 
 @pytest.mark.slow
@@ -64,7 +65,7 @@ def test_the_parameters_keep_it_unless_their_prior_is_lost(joint, monkeypatch):
     steps = joint.steps(CorrelatedParameterStep)
     assert joint.discrepancy(steps, sweeps=2) < LIMIT
     monkeypatch.setattr(correlated_parameters, "log_prior", lambda prior, rho, sigma: 0.0)
-    assert joint.discrepancy(steps, sweeps=1) > LIMIT
+    assert is_noticed(joint, steps, sweeps=1)
 
 
 @pytest.mark.slow
@@ -72,7 +73,7 @@ def test_students_scales_keep_it_unless_their_prior_is_wrong(joint, monkeypatch)
     steps, prior = joint.steps(CorrelatedStudentStep), correlated_tails._log_prior
     assert joint.discrepancy(steps, sweeps=2) < LIMIT
     monkeypatch.setattr(correlated_tails, "_log_prior", lambda half, x: prior(half + 1.0, x))
-    assert joint.discrepancy(steps, sweeps=1) > LIMIT
+    assert is_noticed(joint, steps, sweeps=1)
 
 
 @pytest.mark.slow

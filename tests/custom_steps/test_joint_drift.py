@@ -20,6 +20,7 @@ from pvar.custom_steps.drift import absorption, coordinates
 from pvar.custom_steps.workspace import Workspace
 from pvar.extending.joint import JointTest
 from pvar.posterior.compat import start_chain
+from tests.support.faults import is_noticed
 from tests.support.fitting import noise
 from tests.support.monte_carlo import LIMIT
 
@@ -70,7 +71,7 @@ def test_a_multiplier_must_count_its_later_lags(monkeypatch):
 
     assert joint.discrepancy([step]) < LIMIT
     monkeypatch.setattr(step, "_draw_centred", own_lag_only)
-    assert joint.discrepancy([step]) > LIMIT
+    assert is_noticed(joint, [step])
 
 
 @pytest.mark.parametrize(
@@ -150,7 +151,7 @@ def test_absorption_fails_if_it_is_broken(absorbing, fault, monkeypatch):
     else:
         name = "outside" if fault == "later equations" else "rest"
         monkeypatch.setattr(step, "_shocks", without(name))
-    assert absorbing.discrepancy([step], sweeps=2) > LIMIT
+    assert is_noticed(absorbing, [step], sweeps=2)
 
 
 class LiteralTriangularStep(GibbsStep):
@@ -184,7 +185,7 @@ def test_the_coefficient_step_must_count_later_equations():
         right, wrong = (LiteralTriangularStep(joint.model.pvar.design, x) for x in (True, False))
     assert joint.discrepancy(joint.steps(CoefficientStep)) < LIMIT
     assert joint.discrepancy([right], sweeps=1) < LIMIT
-    assert joint.discrepancy([wrong], sweeps=1) > LIMIT
+    assert is_noticed(joint, [wrong], sweeps=1)
 
 
 @pytest.mark.parametrize("model", [TVP, pvar.models.dl_factor_sv()], ids=["drift", "factors"])

@@ -20,6 +20,7 @@ from pvar.custom_steps import (
 )
 from pvar.extending.joint import JointTest
 from pvar.models.errors import volatility
+from tests.support.faults import is_noticed
 from tests.support.fitting import noise
 from tests.support.monte_carlo import LIMIT
 
@@ -103,7 +104,7 @@ def test_the_rival_step_keeps_the_joint_distribution(monkeypatch):
     steps = joint.steps(RivalStep, FactorStep)
     assert joint.discrepancy(steps) < LIMIT
     monkeypatch.setattr(RivalStep, "_own_shocks", lambda self, residuals, precision: residuals)
-    assert joint.discrepancy(steps) > LIMIT
+    assert is_noticed(joint, steps)
 
 
 @pytest.mark.slow
@@ -129,7 +130,7 @@ def test_both_steps_serve_tails_excluded_dates_and_excluded_lags(monkeypatch):
 
 
 def test_it_fails_if_the_factors_are_not_redrawn(joint):
-    assert joint.discrepancy(joint.steps(CoefficientStep)) > LIMIT
+    assert is_noticed(joint, joint.steps(CoefficientStep))
 
 
 @pytest.mark.parametrize(

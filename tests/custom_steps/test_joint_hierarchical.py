@@ -11,6 +11,7 @@ from pvar.custom_steps.coefficients import principal_components
 from pvar.custom_steps.priors import hierarchical
 from pvar.custom_steps.priors.split_by_information import PrincipalDirections
 from pvar.extending.joint import JointTest
+from tests.support.faults import is_noticed
 from tests.support.fitting import noise
 from tests.support.monte_carlo import LIMIT
 
@@ -34,7 +35,7 @@ def test_the_step_keeps_the_joint_distribution(joint):
 def test_it_fails_if_the_held_directions_are_miscounted(joint, monkeypatch):
     split = PrincipalDirections.__call__
     monkeypatch.setattr(PrincipalDirections, "__call__", lambda *given: (split(*given)[0], 0))
-    assert joint.discrepancy(joint.steps(TightnessStep, FactorStep), sweeps=1) > LIMIT
+    assert is_noticed(joint, joint.steps(TightnessStep, FactorStep), sweeps=1)
 
 
 def component_step(model):
@@ -47,7 +48,7 @@ def test_the_draw_in_principal_components_keeps_it_unless_the_axes_are_wrong(joi
     steps = [component_step(joint.model), *joint.steps(FactorStep)]
     assert joint.discrepancy(steps, sweeps=2) < LIMIT
     monkeypatch.setattr(principal_components, "principal_axes", lambda x: (1.2 * np.eye(len(x)), x))
-    assert joint.discrepancy(steps, sweeps=1) > LIMIT
+    assert is_noticed(joint, steps, sweeps=1)
 
 
 @pytest.mark.slow
@@ -90,7 +91,7 @@ def test_local_scales_keep_it_unless_their_draw_is_wrong(monkeypatch):
     assert joint.discrepancy(joint.model.pvar.steps, sweeps=2) < LIMIT
     draw = hierarchical.draw_local_variances
     monkeypatch.setattr(hierarchical, "draw_local_variances", lambda r, u, s: draw(r, u, 2 * s))
-    assert joint.discrepancy(joint.steps(TightnessStep, FactorStep), sweeps=1) > LIMIT
+    assert is_noticed(joint, joint.steps(TightnessStep, FactorStep), sweeps=1)
 
 
 @pytest.mark.parametrize("n_dates", [4, 30])

@@ -18,6 +18,7 @@ from pvar.custom_steps import (
 )
 from pvar.extending.joint import JointTest
 from pvar.models.errors import volatility
+from tests.support.faults import is_noticed
 from tests.support.fitting import noise
 from tests.support.monte_carlo import LIMIT
 
@@ -74,14 +75,14 @@ def test_it_fails_if_the_drift_moves_ignore_the_scales(monkeypatch):
     assert joint.discrepancy(steps) < LIMIT
     for step in steps:
         monkeypatch.setattr(step, "volatility", replace(step.volatility, tails=None))
-    assert joint.discrepancy(steps) > LIMIT
+    assert is_noticed(joint, steps)
 
 
 @both
 @pytest.mark.parametrize("kind", [TailPathStep, OutlierSourceStep])
 def test_it_fails_if_the_scales_are_not_redrawn(tails, kind):
     joint = joint_of(tails)
-    assert joint.discrepancy(joint.steps(kind), sweeps=6) > LIMIT
+    assert is_noticed(joint, joint.steps(kind), sweeps=6)
 
 
 @pytest.mark.parametrize(

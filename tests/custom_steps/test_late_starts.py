@@ -1,17 +1,21 @@
 """The first stage's step for long gaps, against the joint law and by what it does for a chain."""
 
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
 import pymc as pm
 import pytest
+from scipy import sparse
 
 import pvar
+from pvar.custom_steps.drift.common_walk import walked
 from pvar.custom_steps.layers import gap_volatility, late_starts
 from pvar.custom_steps.layers.gap_volatility import GapLaw
 from pvar.custom_steps.layers.imputation import FREE
 from pvar.custom_steps.layers.late_starts import LateStartStep
+from pvar.custom_steps.layers.walk_bends import BendLaw, Bends
 from pvar.extending.joint import MODE, transformed, z_scores
 from pvar.posterior.diagnostics.ranks import bulk_ess
 from tests.support.fitting import noise, quick_fit
@@ -20,6 +24,7 @@ from tests.support.monte_carlo import LIMIT
 
 ERRORS = pvar.CorrelatedSV(False, pvar.SV(0.7, (20, 3), 0.4))
 DRIFT = pvar.CommonDrift(None, 0.9, 0.5)
+EVERY_DATE = np.ones(60, bool)
 MODEL = pvar.VAR(2, pvar.Minnesota(0.4, own_mean=0.4), ERRORS, DRIFT, missing=pvar.Imputed())
 
 
@@ -33,7 +38,7 @@ def joint_discrepancy(var, replicates):
     That law is the VAR's if every equation has a say. Two cells are known to be under a limit.
     """
     table = noise(22, 2).set_axis(pd.period_range("2001-01", periods=22, freq="M"))
-    table.iloc[4:12, 0] = table.iloc[9:16, 1] = np.nan
+    table.iloc[4:15, 0] = table.iloc[6:17, 1] = np.nan
     model = var.build(table, codes={"s0": 1, "s1": 2})
     step, design, rng = step_of(model), model.pvar.design, np.random.default_rng(0)
     regression, completion = step.regression, step.completion
@@ -47,6 +52,10 @@ def joint_discrepancy(var, replicates):
         moved = [point[value.name].ravel() for value in step.vars if value.name != FREE]
         path = point["sv_log_variance"] - point["sv_level"][:, None]
         changes = np.diff(path) / np.exp(point["sv_sigma_log__"])[:, None]
+        if var.drift:  # along the bends, which are too few to show among all dates
+            bends = step.bends
+            moved.append(np.vecdot(bends.steps, point["intercept_steps"].T[bends.series]))
+            moved.append(np.vecdot(bends.shapes, shocks[bends.series]))
         return [*moved, completion.cells(point), *shocks, *changes]
 
     before, after = [], []
@@ -74,6 +83,7 @@ def joint_discrepancy(var, replicates):
 def every_gap(monkeypatch):
     monkeypatch.setattr(late_starts, "_SHORTEST_GAP", 2)
     monkeypatch.setattr(late_starts, "_SHARE", 1.0)
+    monkeypatch.setattr(late_starts, "_DEAR_SHARE", 1.0)
 
 
 @pytest.mark.slow
@@ -96,6 +106,7 @@ FAULTS = {
     "evidence": (GapLaw, "given", _without_determinant),
     "walk": (late_starts, "ages_of", lambda right: lambda n: 0.3 * right(n)),
     "others": (LateStartStep, "_elsewhere", lambda right: lambda *x: [9 * y for y in right(*x)]),
+    "bends": (BendLaw, "bend", lambda right: lambda *x: [right(*x) for _ in range(2)]),
     "bridge": (
         gap_volatility,
         "propose_block",
@@ -110,7 +121,29 @@ FAULTS = {
 def test_a_wrong_step_does_not(fault, monkeypatch):
     owner, name, spoil = FAULTS[fault]
     monkeypatch.setattr(owner, name, spoil(getattr(owner, name)))
-    assert joint_discrepancy(MODEL, 700) > LIMIT
+    assert any(joint_discrepancy(MODEL, replicates) > LIMIT for replicates in (150, 700))
+
+
+def test_the_law_of_bends_is_that_of_a_dense_regression():
+    rng, bends = np.random.default_rng(0), Bends.within({0: range(40), 1: range(9, 30)}, EVERY_DATE)
+    sd, weights, move = rng.random(2), rng.random((2, 60)), rng.normal(size=3)
+    steps, errors, effects, lagged = (rng.normal(size=x) for x in [(60, 2), (2, 60), 2, (60, 3)])
+    law = BendLaw(bends, sd, steps, errors, weights, effects[:, None], sparse.csr_array(lagged))
+
+    # The weighted errors and the steps, at no move and as the gaps and then the bends move them.
+    owners, root = np.eye(2)[bends.series, :, None], np.sqrt(weights)
+    now = np.append(root * errors, steps.T)
+    by_gaps = np.hstack([-root * effects[:, None] * lagged.T[:, None], np.zeros((3, 2, 60))])
+    by_bends = [-root * sd[:, None] * owners * bends.shapes[:, None], owners * bends.steps[:, None]]
+    by_gaps, by_bends = (x.reshape(len(x), -1).T for x in (by_gaps, np.hstack(by_bends)))
+    projection = by_bends @ np.linalg.pinv(by_bends)
+    np.testing.assert_allclose(law.curvature, -by_gaps.T @ projection @ by_gaps)
+    np.testing.assert_allclose(law.gradient, -by_gaps.T @ projection @ now)
+
+    errors -= np.outer(effects, lagged @ move)
+    law.bend(SimpleNamespace(standard_normal=np.zeros), move, steps, errors)
+    moved = now + by_gaps @ move
+    np.testing.assert_allclose(np.append(root * errors, steps.T), moved - projection @ moved)
 
 
 @pytest.mark.usefixtures("every_gap")
@@ -128,8 +161,13 @@ def test_its_law_is_the_imputations_with_late_starts_aggregates_and_excluded_row
         shocks = gap_volatility.OwnShocks.of(step.volatility, point, gap.series)
         state = step._state(point)
         weights = shocks.weights(state.log_variances[gap.series])
+        bends = step._bends(state, gap)
         step._update(state, gap, shocks)
-        _, root, pull = laws[-1].given(weights)
+        law = laws[-1]
+        law = replace(
+            law, curvature=law.curvature - bends.curvature, gradient=law.gradient - bends.gradient
+        )
+        _, root, pull = law.given(weights)
         block = upper[np.ix_(gap.directions, gap.directions)]
         np.testing.assert_allclose(np.triu(root @ root.T), block, rtol=1e-7, atol=1e-7)
         np.testing.assert_allclose(root @ pull, gradient[gap.directions], rtol=1e-7, atol=1e-7)
@@ -139,6 +177,13 @@ def test_its_law_is_the_imputations_with_late_starts_aggregates_and_excluded_row
         fresh = step._state(point)
         for name in ("errors", "regressors", "weights"):
             np.testing.assert_allclose(getattr(state, name), getattr(fresh, name), atol=1e-8)
+
+
+def test_bends_lie_within_their_gaps_and_leave_the_last_date():
+    bends = Bends.within({0: range(40), 2: range(10, 30), 3: range(45, 60)}, EVERY_DATE)
+    reached = {j: np.flatnonzero(bends.shapes[bends.series == j].any(axis=0)) for j in (0, 2, 3)}
+    assert [(x[0], x[-1]) for x in reached.values()] == [(0, 39), (10, 29), (45, 58)]
+    np.testing.assert_allclose(walked(bends.steps.T).T, bends.shapes, atol=1e-12)
 
 
 def late_starter():

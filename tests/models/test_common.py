@@ -51,6 +51,14 @@ def test_results_use_the_declared_model(prior):
 
 
 @pytest.mark.slow
+def test_a_fit_that_stores_no_paths_finds_the_same_posterior():
+    model = pvar.VAR(1, pvar.ConjugateMinnesota(), pvar.CommonSV(), FAST)
+    without, whole = (quick_fit(model, DATA, draws=1000, store_paths=x) for x in (False, True))
+    for name in ("coef", "drift_pace", "common_log_variance"):
+        assert_same_law(without.posterior[name], whole.posterior[name])
+
+
+@pytest.mark.slow
 def test_the_order_of_the_series_does_not_matter():
     model = pvar.VAR(1, pvar.ConjugateMinnesota(), pvar.CommonSV(), FAST)
     fits = [quick_fit(model, data, draws=1200) for data in (DATA, DATA.iloc[:, ::-1])]

@@ -2,6 +2,7 @@
 
 import inspect
 import signal
+from dataclasses import replace
 
 import pymc as pm
 import pytest
@@ -70,6 +71,14 @@ def test_a_model_that_mixes_at_once_takes_the_first_stretch_alone(us_data, short
         (150, 0),
     ]
     assert "warm-up" not in caplog.text
+
+
+def test_a_model_whose_steps_all_settle_at_once_is_compared_early():
+    model, data, ends = pvar.VAR(1, pvar.ConjugateMinnesota(), pvar.CommonSV()), noise(20, 2), []
+    for each in (model, replace(model, prior=pvar.Minnesota())):
+        declared = each.build(data)
+        ends.append(stretches.stretch_ends(Recorder(declared, []), declared.pvar.steps, 4)[:2])
+    assert ends == [[250, 1000], [1000, 3000]]
 
 
 @pytest.mark.slow

@@ -5,41 +5,69 @@ import math
 import numpy as np
 from numpy.random import Generator
 
-from pvar.custom_steps.kernels.numerics.jit import kernel, vector_kernel
+from pvar.custom_steps.kernels.errors.path_options import draw_positions
+from pvar.custom_steps.kernels.numerics.elementary import exp, log, sqrt
+from pvar.custom_steps.kernels.numerics.jit import kernel, ordered_kernel, vector_kernel
 
 _ROUNDS = 3
 _STEPS = (1.5, 0.5)  # the widest sd of a step in the persistence, on the real line, and log sigma
 
 
-@kernel
-def _approximation(
-    readings: np.ndarray, weights: np.ndarray, rho: float, sigma: float
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return the two diagonals of L, and L' times the mean, for the path given normal readings.
+@ordered_kernel
+def precision_factor(
+    weights: np.ndarray, rho: float, sigma: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the Cholesky factor L of the path's precision, given normal readings of it.
 
-    L is the Cholesky factor of its precision.
+    It is held as the inverse of its diagonal, and the diagonal below.
     """
-    n_dates = len(readings)
-    diagonal, below, center = np.empty(n_dates), np.zeros(n_dates), np.empty(n_dates)
-    precision, beside, last = 1.0 / (sigma * sigma), 0.0, 0.0
+    n_dates = len(weights)
+    inverse, below = np.empty(n_dates), np.empty(n_dates)
+    precision, last = 1.0 / (sigma * sigma), 0.0
     for t in range(n_dates):
         own = precision * (1.0 + rho * rho if 0 < t < n_dates - 1 else 1.0)
-        diagonal[t] = math.sqrt(own + weights[t] - beside * beside)
-        last = center[t] = (weights[t] * readings[t] - beside * last) / diagonal[t]
-        beside = below[t] = -rho * precision / diagonal[t]
-    return diagonal, below, center
+        last = inverse[t] = 1.0 / (own + weights[t] - (rho * precision) ** 2 * last)
+    for t in range(n_dates):
+        inverse[t] = sqrt(inverse[t])
+        below[t] = -rho * precision * inverse[t]
+    return inverse, below
 
 
-@kernel
-def _misfit(
+@ordered_kernel
+def divide(factor: tuple[np.ndarray, np.ndarray], x: np.ndarray) -> None:
+    """Overwrite x with the solution of L z = x."""
+    (inverse, below), carried = factor, 0.0
+    for t in range(len(x)):
+        x[t], carried = inverse[t] * (x[t] - carried), below[t] * inverse[t] * (x[t] - carried)
+
+
+@ordered_kernel
+def divide_transposed(factor: tuple[np.ndarray, np.ndarray], x: np.ndarray) -> None:
+    """Overwrite x with the solution of L'z = x."""
+    (inverse, below), later = factor, 0.0
+    for back in range(len(x)):
+        t = np.uint64(len(x) - 1 - back)
+        later = x[t] = inverse[t] * x[t] - (inverse[t] * below[t]) * later
+
+
+@vector_kernel
+def _sum_of_logs(values: np.ndarray) -> float:
+    total = 0.0
+    for t in range(len(values)):
+        total += log(values[t])
+    return total
+
+
+@vector_kernel
+def misfit_of(
     path: np.ndarray, squares: np.ndarray, counts: np.ndarray, rho: float, sigma: float
 ) -> float:
     """Return minus the log density of the errors and the path, as far as it depends on those."""
-    innovations, misfit = (1.0 - rho * rho) * path[0] ** 2, 0.0
-    for t in range(1, len(path)):
-        innovations += (path[t] - rho * path[t - 1]) ** 2
+    innovations, misfit, later = (1.0 - rho * rho) * path[0] ** 2, 0.0, path[1:]
+    for t in range(len(later)):
+        innovations += (later[t] - rho * path[t]) ** 2
     for t in range(len(path)):
-        misfit += counts[t] * path[t] + squares[t] * math.exp(-path[t])
+        misfit += counts[t] * path[t] + squares[t] * exp(-path[t])
     return 0.5 * (innovations / sigma**2 + misfit)
 
 
@@ -56,7 +84,7 @@ def _log_density(
     (a, b, scale), rho, sigma = prior, math.tanh(0.5 * persistence), math.exp(log_sigma)
     density = a * persistence - (a + b) * np.logaddexp(0.0, persistence)
     density += 0.5 * (math.log(1.0 - rho * rho) - sigma**2 / scale) - (len(path) - 1) * log_sigma
-    return density - _misfit(path, squares, counts, rho, sigma)
+    return density - misfit_of(path, squares, counts, rho, sigma)
 
 
 @kernel
@@ -76,22 +104,29 @@ def carry_path(
     and their count, `normal` the readings of the path and their precisions that stand in for those,
     and `prior` the beta law of the persistence and the variance of sigma's half-normal one.
     """
-    rho, sigma = math.tanh(0.5 * persistence), math.exp(log_sigma)
-    diagonal, below, center = _approximation(*normal, rho, sigma)
-    standard, moved = diagonal * path - center, np.empty(len(path))
-    standard[:-1] += below[:-1] * path[1:]
-    density = _log_density(path, *errors, persistence, log_sigma, prior) - np.log(diagonal).sum()
+    (readings, weights), n_dates = normal, len(path)
+    factor = precision_factor(weights, math.tanh(0.5 * persistence), math.exp(log_sigma))
+    standard, moved = weights * readings, np.empty(n_dates)
+    divide(factor, standard)
+    for t in range(n_dates):
+        later = path[t + 1] if t < n_dates - 1 else 0.0
+        standard[t] = path[t] / factor[0][t] + factor[1][t] * later - standard[t]
+    density = _log_density(path, *errors, persistence, log_sigma, prior) + _sum_of_logs(factor[0])
     for _ in range(tries):
         first = persistence + rng.normal(0.0, _STEPS[0] * rng.random())
         second = log_sigma + rng.normal(0.0, _STEPS[1] * rng.random())
-        diagonal, below, center = _approximation(*normal, math.tanh(0.5 * first), math.exp(second))
-        later = 0.0
-        for t in range(len(path) - 1, -1, -1):
-            later = moved[t] = (standard[t] + center[t] - below[t] * later) / diagonal[t]
-        other = _log_density(moved, *errors, first, second, prior) - np.log(diagonal).sum()
+        factor = precision_factor(weights, math.tanh(0.5 * first), math.exp(second))
+        for t in range(n_dates):
+            moved[t] = weights[t] * readings[t]
+        divide(factor, moved)
+        for t in range(n_dates):
+            moved[t] += standard[t]
+        divide_transposed(factor, moved)
+        other = _log_density(moved, *errors, first, second, prior) + _sum_of_logs(factor[0])
         if other - density > -rng.exponential():
             persistence, log_sigma, density = first, second, other
-            path[:] = moved
+            for t in range(n_dates):
+                path[t] = moved[t]
     return persistence, log_sigma
 
 
@@ -111,36 +146,27 @@ def resize_outliers(
     The path around it gives way, as its mean does under normal readings of these `weights`.
     """
     (squares, counts), n_dates = errors, len(path)
-    usual, moved, unit = squares / sizes**2, np.empty(n_dates), np.zeros(n_dates)
-    misfit = _misfit(path, usual, counts, *process)
-    diagonal, below, _ = _approximation(unit, weights, *process)
+    usual, moved = squares / sizes**2, np.empty(n_dates)
+    misfit, factor = misfit_of(path, usual, counts, *process), precision_factor(weights, *process)
     for date in dates:
         size, other = sizes[date], sizes[date] + (1.0 if rng.random() < 0.5 else -1.0)
         if not 1.0 <= other <= len(log_prior):
             continue
         change = 2.0 * math.log(other / size)
-        unit[:date], unit[date] = 0.0, change * weights[date] / diagonal[date]
-        for t in range(date + 1, n_dates):
-            unit[t] = -below[t - 1] * unit[t - 1] / diagonal[t]
-        later = 0.0
-        for t in range(n_dates - 1, -1, -1):
-            later = (unit[t] - below[t] * later) / diagonal[t]
-            moved[t] = path[t] - later
+        for t in range(n_dates):
+            moved[t] = change * weights[date] if t == date else 0.0
+        divide(factor, moved)
+        divide_transposed(factor, moved)
+        for t in range(n_dates):
+            moved[t] = path[t] - moved[t]
         usual[date] = squares[date] / other**2
-        its_misfit = _misfit(moved, usual, counts, *process)
+        its_misfit = misfit_of(moved, usual, counts, *process)
         gain = log_prior[int(other) - 1] - log_prior[int(size) - 1] - 0.5 * counts[date] * change
         if gain + misfit - its_misfit > -rng.exponential():
-            path[:], sizes[date], misfit = moved, other, its_misfit
+            sizes[date], misfit = other, its_misfit
+            for t in range(n_dates):
+                path[t] = moved[t]
         usual[date] = squares[date] / sizes[date] ** 2
-
-
-@kernel
-def _gain(change: float, diagonals: np.ndarray, powers: np.ndarray) -> float:
-    """Return what the log evidence gains if a date's variance changes by so much."""
-    gain = 0.0
-    for k in range(2):
-        gain += powers[k] * math.log(max(1.0 + change * diagonals[k], 1e-300))
-    return gain
 
 
 @kernel
@@ -154,22 +180,24 @@ def _move_date(
     log_prior: np.ndarray,
 ) -> tuple[float, float]:
     """Move one log variance, whose mean and precision are `given`, and its outlier scale."""
-    (mean, precision), before = given, math.exp(h) * size**2
+    (mean, precision), before, terms = given, exp(h) * size**2, np.empty((1, len(log_prior)))
+    (first, second), (first_power, second_power) = diagonals, powers
 
     def log_density(h: float, size: float) -> float:
-        gain = _gain(math.exp(h) * size**2 - before, diagonals, powers)
+        change = exp(h) * size**2 - before
+        gain = first_power * log(max(1.0 + change * first, 1e-300))
+        gain += second_power * log(max(1.0 + change * second, 1e-300))
         return gain - 0.5 * precision * (h - mean) ** 2
 
+    usual = -first_power - second_power
     for _ in range(_ROUNDS):
         if len(log_prior):  # the path gives up a random share of what the outlier takes
-            share, best, chosen = 2.0 * rng.random(), -math.inf, size
+            share = 2.0 * rng.random()
             for k in range(len(log_prior)):
-                term = log_density(h - share * math.log((k + 1.0) / size), k + 1.0)
-                term += log_prior[k] - math.log(rng.exponential())
-                if term > best:
-                    best, chosen = term, k + 1.0
+                terms[0, k] = log_density(h - share * log((k + 1.0) / size), k + 1.0) + log_prior[k]
+            chosen = draw_positions(rng, terms)[0] + 1.0
             h, size = h - share * math.log(chosen / size), chosen
-        for information in (0.0, -powers.sum(), -powers.sum()):  # the data may say little here
+        for information in (0.0, usual, usual):  # the data may say little here
             other = h + rng.normal(0.0, 2.4 / math.sqrt(precision + information))
             if log_density(other, size) - log_density(h, size) > -rng.exponential():
                 h = other

@@ -44,11 +44,14 @@ def _normal_scores(halves: np.ndarray) -> np.ndarray:
     ordered = flat.ravel()[order]
     is_first = np.r_[True, ordered[1:] != ordered[:-1]]
     is_first[::size] = True
-    starts = np.flatnonzero(is_first)
-    lengths = np.diff(starts, append=flat.size)
     quantiles = special.ndtri((np.arange(2, 2 * size + 1) / 2 - 0.375) / (size + 0.25))
     scores = np.empty(flat.size)
-    scores[order] = quantiles[2 * (starts % size) + lengths - 1].repeat(lengths)
+    if is_first.all():
+        scores[order.reshape(flat.shape)] = quantiles[::2]
+    else:
+        starts = np.flatnonzero(is_first)
+        lengths = np.diff(starts, append=flat.size)
+        scores[order] = quantiles[2 * (starts % size) + lengths - 1].repeat(lengths)
     return scores.reshape(halves.shape)
 
 

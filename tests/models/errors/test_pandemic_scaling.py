@@ -15,6 +15,7 @@ import pvar
 from pvar.custom_steps import PandemicStep
 from pvar.extending.joint import JointTest
 from pvar.posterior.results import design_of
+from tests.support.faults import is_noticed
 from tests.support.fitting import noise, quick_fit
 from tests.support.monte_carlo import LIMIT, assert_mean, chain_mean
 
@@ -210,7 +211,7 @@ def test_the_steps_keep_the_joint_distribution(prior, monkeypatch):
     (step,) = joint.steps(PandemicStep)
     evidence = step.evidence
     monkeypatch.setattr(step, "evidence", lambda point: evidence(point)._replace(n_series=3))
-    assert joint.discrepancy(steps, sweeps=1) > LIMIT
+    assert is_noticed(joint, steps, sweeps=1)
 
 
 @pytest.mark.slow
