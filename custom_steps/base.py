@@ -31,6 +31,8 @@ class GibbsStep(BlockedStep):
         Further variables that it changes, which have steps of their own.
     integrates_out
         The variables that the step leaves stale, so that a later step must draw them afresh.
+    only_aids
+        Whether it only speeds up other steps, so that an extended model may do without it.
     least_thin
         The least automatic `thin` of a model with this step.
     settles_at_once
@@ -41,6 +43,7 @@ class GibbsStep(BlockedStep):
     _state_class = StepMethodState
     also_moves: tuple[str, ...] = ()
     integrates_out: tuple[str, ...] = ()
+    only_aids = False
     least_thin = 1
     settles_at_once = False
 

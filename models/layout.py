@@ -41,9 +41,13 @@ class Layout:
         """Check a table and lay it out."""
         sizes.require_feasible(data, self.lags, exog)
         left_out = self._left_out(data, codes) if self.identities else None
-        lay_out = partial(self._prepare, data, exog=exog, codes=codes, left_out=left_out)
+
+        def lay_out(spans: Any) -> Design:
+            design = self._prepare(data, spans, exog, codes, left_out)
+            self.errors.check_design(design)
+            return design
+
         design = lay_out(exclude)
-        self.errors.check_design(design)
         sizes.require_room_for_sampler(self._n_drawn(design))
         is_empty = isinstance(exclude, list | tuple) and not exclude
         if not (is_empty or self.prior.keeps_every_row) and is_exposed(design, self.errors):

@@ -115,7 +115,7 @@ def extended_sweep(plain: Sequence[GibbsStep], sweep: Sweep) -> Sweep:
     undrawn = {name for step, is_replaced in pairs if is_replaced for name in _drawn_by(step)}
     for step, is_replaced in pairs:
         if is_replaced or not undrawn.isdisjoint(step.integrates_out):
-            _RULES.get(type(step), _leave)(step, sweep)
+            _rule_for(step)(step, sweep)
         else:
             sweep.steps.append(fresh(step))
             if isinstance(step, CoefficientStep):
@@ -123,8 +123,12 @@ def extended_sweep(plain: Sequence[GibbsStep], sweep: Sweep) -> Sweep:
     return sweep
 
 
+def _rule_for(step: GibbsStep) -> Callable[[Any, Sweep], None]:
+    return _RULES.get(type(step), _drop if step.only_aids else _leave)
+
+
 def _drawn_by(step: GibbsStep) -> set[str]:
-    return set() if _RULES.get(type(step)) is _drop else names_of(step)
+    return set() if _rule_for(step) is _drop else names_of(step)
 
 
 def _leave(step: GibbsStep, sweep: Sweep) -> None:

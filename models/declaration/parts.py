@@ -175,6 +175,10 @@ class Errors(Part):
     def check_design(self, design: Design) -> None:
         """Raise a ValueError if the error model cannot be fitted to these data."""
 
+    def for_short_window(self) -> "Errors | None":
+        """Return what a backtest fits in a window for which `check_design` raises `TooFewRows`."""
+        return None
+
     def precision(self, design: Design, drift: Drift | None) -> Callable[[Point], Precision]:
         """Return what reads the errors' precision matrices from a point.
 

@@ -27,6 +27,7 @@ from pvar.models.declaration.distributions import Tensor
 from pvar.models.declaration.likelihood import observe
 from pvar.models.declaration.notation import inverse_wishart
 from pvar.models.declaration.parts import Drift, Errors
+from pvar.models.errors.constant_covariance import ConstantCovariance
 from pvar.posterior.parts.errors.variance_break import (
     COVARIANCES,
     FIRST_AFTER,
@@ -47,6 +48,7 @@ class VarianceBreak(Errors):
     ----------
     date
         The first date of the second regime. Each regime needs two more rows than there are series.
+        In a backtest, a window with fewer on one side takes `ConstantCovariance`.
     """
 
     date: str | int
@@ -79,6 +81,10 @@ class VarianceBreak(Errors):
                     f"break, and {design.n_series} series need {needed}. The fitted dates are "
                     f"{design.dates[0]} to {design.dates[-1]}. Move the date, or fit more rows."
                 )
+
+    def for_short_window(self) -> Errors:
+        """Return one covariance, as a forecaster has who sees too little of one regime."""
+        return ConstantCovariance()
 
     def precision(self, design: Design, drift: Drift | None) -> Callable[[Point], Precision]:
         """Return what reads the precision."""

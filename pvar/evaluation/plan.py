@@ -28,6 +28,7 @@ from pvar.evaluation.measures import (
 )
 from pvar.evaluation.tasks import Task
 from pvar.evaluation.timeline import Timeline, checked_delays
+from pvar.evaluation.windows import require_fittable_errors, with_fittable_errors
 from pvar.models.model import Model
 
 
@@ -165,13 +166,15 @@ class Plan:
                     Coding.prepare(self.data[series], codes, own_aggregates(model)), bounded
                 )
             model = model.for_targets(self.targets)
+            require_fittable_errors(model, self.data[series], self.exclude, codes)
             for horizon in self.horizons:
                 if sparsify := getattr(model, "sparsify", None):
                     sparsify.at(horizon)
         except ValueError as error:
             raise ValueError(Message("Model {!r}: {}", name, error)) from None
         try:
-            fitted, exog = without_constant_exog(model, first, self.exog, self.exclude, codes)
+            fitted = with_fittable_errors(model, first, self.exclude, codes)
+            fitted, exog = without_constant_exog(fitted, first, self.exog, self.exclude, codes)
             with held_back():
                 design = fitted.design(first, exclude=self.exclude, exog=exog, **given(codes))
             self.first_designs[name] = design

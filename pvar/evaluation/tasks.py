@@ -17,6 +17,7 @@ from pvar.evaluation.exogenous import given, without_constant_exog
 from pvar.evaluation.findings import Finding, as_scores, held_back
 from pvar.evaluation.measures import Question, asked_of
 from pvar.evaluation.scoring import Scores, score_forecasts
+from pvar.evaluation.windows import note_simpler_errors, with_fittable_errors
 from pvar.models.model import Model
 from pvar.models.provenance import declared_fingerprint, has_custom_prior
 from pvar.posterior.compat import InferenceData
@@ -117,7 +118,8 @@ class Task:
     def fitted_parts(self) -> tuple[Model, pd.DataFrame | None]:
         """Return the model and the exogenous series as this window can fit them."""
         exclude = self.options["exclude"]
-        return without_constant_exog(self.model, self.window, self.exog, exclude, self._codes)
+        model = with_fittable_errors(self.model, self.window, exclude, self._codes)
+        return without_constant_exog(model, self.window, self.exog, exclude, self._codes)
 
     def design(self) -> Design:
         """Return the window as the model lays it out, without the warnings of a fit."""
@@ -163,6 +165,7 @@ class Task:
         with _ONE_FIT_AT_A_TIME, single_thread(), unannounced(), held_back() as of_fit:
             try:
                 model, exog = self.fitted_parts()
+                note_simpler_errors(self.model, model)
                 idata = model.fit(self.window, random_seed=self.generator(0), exog=exog, **options)
             except Exception as error:
                 return self.failure(error)

@@ -15,6 +15,7 @@ from pvar.extending.outcomes import NotApplicable
 from pvar.extending.posteriors import check_against_nuts, check_halves, check_joint
 from pvar.extending.round_trip import check_identification, check_round_trip
 from pvar.models.declaration.parts import Part
+from pvar.models.errors.variance_break import VarianceBreak
 from pvar.models.layers.identities import Identities
 from pvar.models.priors.normal import Normal
 from pvar.models.var import VAR
@@ -40,7 +41,8 @@ def check(
 
     The last two allow 4.5 Monte Carlo standard errors, so a right part fails with under one seed
     in a hundred. Of errors that have a `first_stage`, the joint test judges that stage. An
-    identification is only asked for uncorrelated shocks of variance one.
+    identification is only asked for uncorrelated shocks of variance one, under a constant
+    covariance or, if its `check_errors` refuses that, under a `VarianceBreak`.
 
     Parameters
     ----------
@@ -60,7 +62,7 @@ def check(
         For each check, what it found, or why it does not apply.
     """
     seed = checks.whole_number("random_seed", random_seed, 0)
-    model = _HOST if isinstance(part, Identification) else _hosting(part)
+    model = _hosting(part)
     data = _example_data(model) if data is None else data
     tests = {"halves": check_halves, "round trip": check_round_trip}
     tests["joint distribution"] = check_joint
@@ -81,6 +83,12 @@ def check(
 def _hosting(part: Specification) -> VAR:
     if isinstance(part, VAR):
         return part
+    if isinstance(part, Identification):
+        try:
+            part.check_errors(_HOST.errors.posterior_half)
+        except ValueError:
+            return replace(_HOST, errors=VarianceBreak("1993Q1"))
+        return _HOST
     for field in fields(VAR):
         if (kind := field.metadata.get("kind")) and isinstance(part, kind):
             return replace(_HOST, **{field.name: part})

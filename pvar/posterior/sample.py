@@ -44,12 +44,15 @@ class PosteriorHalf:
         in which it is read. It also stores what steps report.
     paths
         Those that it stores only with `store_paths=True`.
+    unordered
+        The dimensions whose order and signs `aligned` sets.
     signless
         Those whose sign the likelihood leaves open, so that only their size is diagnosed.
     """
 
     stored: ClassVar[Mapping[str, tuple[str, ...]]] = {}
     paths: ClassVar[tuple[str, ...]] = ()
+    unordered: ClassVar[tuple[str, ...]] = ()
     signless: ClassVar[tuple[str, ...]] = ()
     name: ClassVar[str]
     _registry: ClassVar[Registry[type["PosteriorHalf"]]] = Registry()

@@ -140,7 +140,7 @@ def _result(members: list[Member], sampled: fitting.Sampled) -> InferenceData:
     for member, recorded in zip(members, recorder.members, strict=True):
         own = [term for term in dependence.terms if term.name in member.blueprint.roles]
         terms = dependence.terms_that_read(member.free, but=own)
-        if member.design and not _uses_factors(member, dependence):
+        if member.design and not _uses_order(member, recorded, dependence):
             posterior = _aligned(posterior, member, recorded)
         if specification := member.blueprint.specification:
             attrs[member.full("specification")] = json.dumps(specification.to_dict())
@@ -159,12 +159,13 @@ def _result(members: list[Member], sampled: fitting.Sampled) -> InferenceData:
     )
 
 
-def _uses_factors(member: Member, dependence: Dependence) -> bool:
-    """Tell whether anything of the user's gives the factors' order and signs a meaning."""
+def _uses_order(member: Member, recorded: MemberRecorder, dependence: Dependence) -> bool:
+    """Tell whether anything of the user's gives a meaning to an order that is otherwise open."""
     model, declared = member.model, member.blueprint.roles
     others = [x for x in (*dependence.terms, *model.deterministics) if x.name not in declared]
     used = {rv.name for each in others for rv in dependence.reads(each)}.union(member.changed)
-    return any(member.full("factor") in model.named_vars_to_dims.get(name, ()) for name in used)
+    unordered = {member.full(dim) for half in recorded.halves for dim in half.unordered}
+    return any(unordered.intersection(model.named_vars_to_dims.get(name, ())) for name in used)
 
 
 def _aligned(posterior: xr.Dataset, member: Member, recorded: MemberRecorder) -> xr.Dataset:

@@ -25,6 +25,7 @@ from pvar.workflow.arguments import settings
 from pvar.workflow.arguments.typed import Typed
 from pvar.workflow.inputs.bounds import USUAL_BOUND, needs_rate_levels, with_bounds
 from pvar.workflow.inputs.dataset import Dataset, read_chosen
+from pvar.workflow.inputs.identification import STANDS_FOR_ERRORS
 from pvar.workflow.inputs.imputing import choose_aggregates
 from pvar.workflow.inputs.models import choose_effort, choose_model, find_model, note_unused_by
 from pvar.workflow.inputs.opening import Data, files_in
@@ -160,7 +161,9 @@ class Job:
         layers: dict[str, Sized] = {"Imputed": design.incomplete, "LowerBound": design.bounds}
         layers["Identities"] = design.left_out.names if design.left_out else []
         parts = ["ConstantCovariance", *(name for name, applies in layers.items() if applies)]
-        return assemble(posterior, design, {}, name_parts(parts))
+        errors = getattr(_chosen(self.model, design), "errors", None)
+        attrs = {STANDS_FOR_ERRORS: errors.halves(design, None)[0].name} if errors else {}
+        return assemble(posterior, design, attrs, name_parts(parts))
 
     def fit(
         self,

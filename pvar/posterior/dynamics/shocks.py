@@ -10,6 +10,7 @@ from pvar.core import checks
 from pvar.core.messages import Message
 from pvar.core.specification import Specification
 from pvar.data.estimation.design import Design
+from pvar.posterior.parts.contracts import ErrorPosterior
 from pvar.posterior.parts.covariance import Covariance, times
 from pvar.posterior.sample import Chunk, Sample
 
@@ -108,6 +109,13 @@ class Identification(Specification):
     def checked_names(self, sample: Sample) -> list[str]:
         """Refuse what does not suit the data, whatever the draws, and return the shocks' names."""
         return self.shocks(sample, len(sample.design.dates) - 1, 0).names
+
+    def check_errors(self, errors: type[ErrorPosterior]) -> None:
+        """Raise a ValueError if the scheme needs another error model than one with this half."""
+
+    def describe(self) -> str:
+        """Return a few words on the scheme, for a command's report."""
+        return type(self).__name__
 
     def require_orthogonal(self, consequence: str) -> None:
         """Refuse correlated shocks for a use that needs uncorrelated ones."""

@@ -1,6 +1,6 @@
 """One order and sign for the factors, which the likelihood leaves open."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 
 import numpy as np
 import xarray as xr
@@ -30,10 +30,34 @@ def aligned(posterior: xr.Dataset, halves: Iterable[PosteriorHalf]) -> xr.Datase
     return posterior
 
 
-def best_match(effects: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Match each draw's columns to the mean of the matched draws, starting from the last draw."""
-    reference = effects[-1]
-    for _ in range(_ROUNDS):
+def relabelled(
+    posterior: xr.Dataset, dim: str, order: np.ndarray, signs: np.ndarray, signed: Collection[str]
+) -> xr.Dataset:
+    """Put each draw in its order along `dim`, and give the `signed` variables its signs.
+
+    `order` and `signs` are over (draw of all chains, label).
+    """
+    shape = (posterior.sizes["chain"], posterior.sizes["draw"], -1)
+    order, signs, changed = order.reshape(shape), signs.reshape(shape), {}
+    for name, variable in posterior.data_vars.items():
+        if dim in variable.dims:
+            ordered = variable.transpose("chain", "draw", dim, ...)
+            spread = (..., *[None] * (variable.ndim - 3))
+            values = np.take_along_axis(ordered.values, order[spread], axis=2)
+            if name in signed:
+                values *= signs[spread]
+            changed[name] = ordered.copy(data=values).transpose(*variable.dims)
+    return posterior.assign(changed)
+
+
+def match_columns(
+    effects: np.ndarray, reference: np.ndarray, rounds: int
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Match each draw's columns to a reference, which then becomes the mean of the matched draws.
+
+    Return each draw's order and signs, and that mean.
+    """
+    for _ in range(rounds):
         overlap = reference.T @ effects
         order = np.array([linear_sum_assignment(-np.abs(each))[1] for each in overlap])
         signs = np.where(np.take_along_axis(overlap, order[..., None], 2)[..., 0] < 0, -1.0, 1.0)
@@ -41,6 +65,12 @@ def best_match(effects: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         previous, reference = reference, matched.mean(axis=0)
         if np.array_equal(previous, reference):
             break
+    return order, signs, reference
+
+
+def best_match(effects: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return each draw's order and signs, for columns that are ranked by their size."""
+    order, signs, reference = match_columns(effects, effects[-1], _ROUNDS)
     rank = np.argsort(-np.square(reference).sum(axis=0))
     leading = reference[np.abs(reference).argmax(axis=0), np.arange(len(rank))]
     return order[:, rank], (signs * np.where(leading < 0, -1.0, 1.0))[:, rank]

@@ -17,13 +17,15 @@ from pvar.posterior.compat import InferenceData
 from pvar.posterior.dynamics.shocks import Identification, Shocks
 from pvar.posterior.parts.errors.factors import FactorSVPosterior
 from pvar.posterior.parts.identities import whole_sample
-from pvar.posterior.sample import Sample
+from pvar.posterior.results import name_parts
+from pvar.posterior.sample import Sample, halves_named
 from pvar.readers.reading import table_of
 from pvar.readers.source import Source
 from pvar.workflow.arguments.parsing import parse_signs, split_names
 from pvar.workflow.arguments.settings import Identifying
 from pvar.workflow.inputs.opening import spelled_as
 
+STANDS_FOR_ERRORS = "stands_for_errors"  # the attribute in which a stand-in names its fit's half
 _EXAMPLE = 'Such a file begins like type = "SignRestrictions", and its keys are the arguments.'
 _BY_NAME: dict[str, type[Identification]] = {
     "cholesky": posterior.Cholesky,
@@ -98,6 +100,8 @@ def shock_names(identification: Identification, idata: InferenceData) -> list[st
         FactorSVPosterior
     ):
         return None
+    if errors := sample.attrs.get(STANDS_FOR_ERRORS):
+        identification.check_errors(type(halves_named(name_parts([errors]))[0]))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # they come again with the results
         return identification.checked_names(sample)
@@ -146,7 +150,7 @@ def _in_words(scheme: Identification) -> str:
         return "generalised, with each shock as if it came first"
     if isinstance(scheme, posterior.FactorShocks):
         return "the factors of the errors"
-    return type(scheme).__name__
+    return scheme.describe()
 
 
 def how_identified(identification: Identification, attrs: dict[str, Any]) -> list[str]:

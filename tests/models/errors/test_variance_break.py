@@ -33,6 +33,30 @@ def test_a_break_needs_rows_on_both_sides(date, message):
         pvar.VAR(1, pvar.Normal(), pvar.VarianceBreak(date)).design(DATA)
 
 
+def test_the_pandemic_stays_if_a_regime_would_be_left_without_rows():
+    data = noise(164, 2)
+    data["2020Q2":"2020Q3"] *= 30
+    with pytest.warns(pvar.ModelWarning, match="2020"):
+        design = pvar.VAR(1, pvar.Normal(), pvar.VarianceBreak("2020Q1")).design(data)
+    assert design.included.all()
+    assert not pvar.VAR(1, pvar.Normal(), BREAK).design(data).included.all()
+
+
+@pytest.mark.slow
+def test_a_window_without_rows_on_both_sides_takes_one_covariance(caplog):
+    models = {"break": pvar.VAR(1, pvar.Minnesota(), BREAK), "one": pvar.VAR(1, pvar.Minnesota())}
+    options = {"draws": 20, "tune": 10, "cores": 1, "progressbar": False, "random_seed": 1}
+    # The origins are 1989Q1, 1990Q3, and so on to 1995Q1, whose window has no row before the break.
+    scores = pvar.backtest(
+        models, DATA, "1989Q2", end="1995Q2", every=6, window=22, horizon=1, **options
+    )["crps"]
+    same = (scores.sel(model="break") == scores.sel(model="one")).all(["horizon", "variable"])
+    assert same.values.tolist() == [True, True, False, False, True]
+    assert "'break' at 3 of 5 origins" in caplog.text
+    with pytest.raises(ValueError, match=r"VarianceBreak\('2030'\) leaves 0 fitted rows after"):
+        pvar.backtest(pvar.VAR(1, pvar.Normal(), pvar.VarianceBreak("2030")), DATA, "1999Q3")
+
+
 @pytest.mark.slow
 def test_with_gaps_drift_an_automatic_thin_and_a_backtest():
     data = DATA.copy()

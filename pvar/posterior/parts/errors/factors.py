@@ -7,7 +7,7 @@ from typing import ClassVar
 import numpy as np
 import xarray as xr
 
-from pvar.posterior.parts.alignment import best_match
+from pvar.posterior.parts.alignment import best_match, relabelled
 from pvar.posterior.parts.contracts import Generators
 from pvar.posterior.parts.covariance import Covariance
 from pvar.posterior.parts.errors.tails import TailsPosterior, scale_name
@@ -31,6 +31,7 @@ class FactorSVPosterior(IndependentSVPosterior):
     """Errors that are loadings times factors, plus each series' own shock."""
 
     stored: ClassVar = {"loadings": ("equation", "factor")}
+    unordered = ("factor",)
 
     def names(self, sample: Sample) -> list[str]:
         """Return what results and plots call the factors."""
@@ -54,18 +55,9 @@ class FactorSVPosterior(IndependentSVPosterior):
         size = np.sqrt(np.exp(posterior["factor_log_variance"]).mean("time"))
         effects = (posterior["loadings"] * size).transpose("chain", "draw", "equation", "factor")
         order, signs = best_match(effects.values.reshape(-1, *effects.shape[2:]))
-        order, signs = (array.reshape(*effects.shape[:2], -1) for array in (order, signs))
-
-        relabelled = {}
-        for name, variable in posterior.data_vars.items():
-            if "factor" in variable.dims:
-                ordered = variable.transpose("chain", "draw", "factor", ...)
-                spread = (..., *[None] * (variable.ndim - 3))
-                values = np.take_along_axis(ordered.values, order[spread], axis=2)
-                if name in _SIGNED:
-                    values *= signs[spread]
-                relabelled[name] = ordered.copy(data=values).transpose(*variable.dims)
-        return posterior.assign(relabelled).assign_attrs(factors_aligned=1)
+        return relabelled(posterior, "factor", order, signs, _SIGNED).assign_attrs(
+            factors_aligned=1
+        )
 
     def negligible(self, sample: Sample, coef: xr.DataArray) -> dict[str, xr.DataArray]:
         """Return bounds that no draw exceeds for the factors that no series' error needs."""
