@@ -38,6 +38,13 @@ def forecast(
     files: options.FilesOrFit = None,
     *,
     asked: Forecasting,
+    later: Annotated[
+        list[Path] | None,
+        typer.Option(
+            help="Later data, from which a saved fit forecasts without sampling. May be repeated.",
+            metavar="FILE",
+        ),
+    ] = None,
     out: options.Out = Path("pvar-output"),
     identifying: options.Identifying,
     fitting: options.Fitting,
@@ -50,13 +57,20 @@ def forecast(
     from pvar.workflow.fit_files import write_gaps_and_outliers
 
     tables = files_among(asked.conditions, asked.assumptions)
-    inputs = [*tables, checkpoint, *files_named_in(fitting, identifying)]
+    inputs = [*tables, *(later or []), checkpoint, *files_named_in(fitting, identifying)]
     with plain_messages(), output_folder(out, "forecast", files, inputs, "--out") as folder:
-        idata, request, is_new = forecasting.fit_for_forecast(
-            files or [], asked, identifying, fitting, folder, checkpoint, shows_progress()
+        idata, current, request, is_new = forecasting.fit_for_forecast(
+            files or [],
+            later or [],
+            asked,
+            identifying,
+            fitting,
+            folder,
+            checkpoint,
+            shows_progress(),
         )
         report = forecasting.write_forecast(
-            idata, request, fitting.running.random_seed, folder.draft
+            current, request, fitting.running.random_seed, folder.draft
         )
         for line in report.explanation:
             say(line)
@@ -68,7 +82,7 @@ def forecast(
             written += [POSTERIOR, *write_gaps_and_outliers(idata, folder.draft)]
         print_verdict(idata)
         interrupted = is_new and idata.attrs.get("incomplete")
-        del idata  # to close its file, which is about to move
+        del idata, current  # to close its file, which is about to move
         say_written(written, folder.commit())
     if interrupted:
         onward = "Repeat the command" if checkpoint else "Next time, set --checkpoint to be able"

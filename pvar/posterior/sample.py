@@ -112,6 +112,11 @@ class Chunk:
     def _of_fitted(self) -> "Chunk":
         return Chunk(self.sample.fitted, self.index)
 
+    def among(self, draws: slice) -> "Chunk":
+        """Return some consecutive draws of a chunk that is a run of one chain."""
+        chain, first = self.index[0], self.index[1].start
+        return Chunk(self.sample, (chain, slice(first + draws.start, first + draws.stop)))
+
     def at(self, name: str, date: int) -> np.ndarray:
         """Return a variable that varies over time, at a position among the fitted dates."""
         size, column = self.sample.size_of(name), self.sample.column_of(date)

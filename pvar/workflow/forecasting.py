@@ -8,10 +8,12 @@ from typing import NamedTuple
 import pandas as pd
 
 from pvar.core import checks
+from pvar.core.messages import Message
 from pvar.core.warning import warn
 from pvar.folders.folder import OutputFolder
 from pvar.posterior.compat import InferenceData
 from pvar.posterior.forecasts.forecasting import Shared
+from pvar.posterior.forecasts.later import with_data
 from pvar.posterior.forecasts.nowcast import with_edge
 from pvar.posterior.parts.identities import whole_sample
 from pvar.readers.spreadsheet import write_table
@@ -22,6 +24,7 @@ from pvar.workflow.fit_files import files_of_fit
 from pvar.workflow.fitting import Job, saved_fit
 from pvar.workflow.forecast_request import Request
 from pvar.workflow.inputs.identification import reads_past_shocks
+from pvar.workflow.inputs.later import read_later
 from pvar.workflow.inputs.opening import Data, files_in
 from pvar.workflow.inputs.ragged_edge import ragged_edge
 from pvar.workflow.stand_ins import stand_in_of
@@ -38,30 +41,57 @@ class Report(NamedTuple):
     caution: str | None
 
 
+class Prepared(NamedTuple):
+    """A fit, the same with any later data, the request for its forecast, and whether it is new."""
+
+    fit: InferenceData
+    current: InferenceData
+    request: Request
+    is_new: bool
+
+
 def fit_for_forecast(
     data: Data,
+    later: Data,
     asked: settings.Forecasting,
     identifying: settings.Identifying,
     fitting: settings.Fitting,
     folder: OutputFolder,
     checkpoint: Path | None,
     progressbar: bool,
-) -> tuple[InferenceData, Request, bool]:
-    """Return a fit, the request for its forecast, and whether the fit is new.
+) -> Prepared:
+    """Fit the data, or take the saved fit in their place, and any `later` data for that.
 
     Everything that the forecast needs is checked before any sampling.
     """
     checks.horizon(asked.horizon)
     selection = fitting.selection
     reads_conditions = bool(files_among(asked.conditions, asked.assumptions))
-    reading = settings.names_in(settings.Reading) if reads_conditions else []
-    saved = saved_fit(data, selection.typed, ["random_seed", *reading], asked.nowcast)
+    allowed = ["random_seed", *(["end"] if later else [])]
+    if reads_conditions or later:
+        allowed += settings.names_in(settings.Reading)
+    if later and not asked.nowcast:
+        raise ValueError(
+            Message("{nowcast=False} would ignore the rows of {later}. Leave out one of the two.")
+        )
+    saved = saved_fit(data, selection.typed, allowed, asked.nowcast)
     if saved is not None:
-        request = Request.prepare(saved, asked, selection, [], alone=True)
-        request = request.driven(saved, asked, identifying)
+        current = saved
+        if later:
+            table = read_later(saved, later, selection.reading, selection.typed, fitting.span.end)
+            current = with_data(saved, table, "--later")
+        request = Request.prepare(current, asked, selection, [], alone=not later)
+        request = request.driven(current, asked, identifying)
         _warn_of_slips(request)
         folder.claim([TABLE, CHART])
-        return saved, request, False
+        return Prepared(saved, current, request, is_new=False)
+    if later:
+        raise ValueError(
+            Message(
+                "{later} is for a saved fit. Give its posterior.nc in place of the data, or give "
+                "the later files alone to fit them."
+            )
+        )
 
     job = Job.prepare(data, fitting, reads_another=reads_conditions, to_edge=asked.nowcast)
     table = job.data.table
@@ -81,7 +111,7 @@ def fit_for_forecast(
         store_paths=paths,
         progressbar=progressbar,
     )
-    return idata, request, True
+    return Prepared(idata, idata, request, is_new=True)
 
 
 def _warn_of_slips(request: Request) -> None:

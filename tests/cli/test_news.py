@@ -12,9 +12,9 @@ from pvar.workflow.arguments.typed import Typed
 from pvar.workflow.inputs.later import read_later
 from tests.cli.test_commands import assert_refused
 from tests.cli.test_commands import run as attempt
-from tests.cli.test_scenarios import in_empty_folder, run  # noqa: F401
+from tests.cli.test_scenarios import forecast_table, in_empty_folder, run  # noqa: F401
 from tests.posterior.releases.test_against_dense import CASES, COMPLETE
-from tests.support.dense_levels import known_fit
+from tests.support.dense_levels import known_fit, table_of
 from tests.support.fitting import quick_fit
 
 TABLE, LATER, AGGREGATES = CASES["mixed"]
@@ -91,3 +91,38 @@ def test_the_embedded_series_come_in_the_form_that_was_fitted(form):
     table = getattr(pvar.readers.datasets, form)()[["rate", "gdp"]]
     idata = quick_fit(MODEL, table[1:100], draws=2)
     pd.testing.assert_frame_equal(read_later(idata, [], Reading(), Typed()), table)
+
+
+def test_a_saved_fit_forecasts_from_later_files(monkeypatch):
+    monkeypatch.setattr("pvar.workflow.figures.save_fan_chart", lambda _, path, *__: path.touch())
+    Path("given.csv").write_text("date,rate\n2026-04,4\n")
+    later = "--later months.csv --later gdp.csv --end 2026-01 --encoding utf-8"
+    scenario = "--conditions given.csv --driving rate --units levels --horizon 3 --seed 1"
+    assert "Later data: 4 series up to 2026-01" in run(f"forecast fit.nc {later} {scenario}")
+    found = forecast_table()["q50"].unstack()[list(LATER)]
+    assert found.index[-1] == "2026-04"
+    expected = pvar.forecast(
+        FIT,
+        5,
+        data=LATER[:-1],
+        units="levels",
+        conditions=table_of("rate", 4.0, "2026-04"),
+        identification=pvar.Cholesky(),
+        driving="rate",
+        random_seed=1,
+    ).predictions["y"]
+    np.testing.assert_allclose(found[-5:], expected.median(("chain", "draw")), 1e-5)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("months.csv --later months.csv", "--later is for a saved fit"),
+        ("fit.nc --later months.csv", "no series 'gdp'"),
+        ("fit.nc --later months.csv --later gdp.csv --end 2025-06", "--later ends at 2025-06"),
+        ("fit.nc --later months.csv --no-nowcast", "would ignore the rows of --later"),
+        ("fit.nc --later months.csv --lags 2", "Leave out --lags"),
+    ],
+)
+def test_later_files_that_a_forecast_cannot_use_are_refused(arguments, message):
+    assert message in " ".join(run(f"forecast {arguments}", status=1).split())

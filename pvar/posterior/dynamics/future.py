@@ -43,11 +43,10 @@ class Future:
 
     def among(self, draws: slice) -> Self:
         """Return the future of some consecutive draws."""
-        chain, first = self.chunk.index[0], self.chunk.index[1].start
         coefs = {id(each): each[draws] for each in self.coefs}  # dates may share one array
         return replace(
             self,
-            chunk=Chunk(self.chunk.sample, (chain, slice(first + draws.start, first + draws.stop))),
+            chunk=self.chunk.among(draws),
             coefs=[coefs[id(each)] for each in self.coefs],
             covariances=[each.of_draws(draws) for each in self.covariances],
             means=[each[draws] for each in self.means] if self.means else None,

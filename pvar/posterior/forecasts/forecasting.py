@@ -131,14 +131,30 @@ def forecast(
     measures = answer_measures(coding, units, periods)
     ends = periods.first_open(coding) + periods.length * np.arange(horizon)
     definitions = Derived.of(derived, sample.design.variables)
-    for slip in definitions.slips(coding, [each.unit for each in measures], periods):
-        warn(slip)
     given = Given(assumptions, conditions, condition_units, definitions, exog)
+    shocks = identification, driving, random_seed
+    plan = plan_for(sample, periods, measures, given, nowcast, *shocks)
+    with overflow_allowed(sample):
+        return forecast_at(plan, periods, ends, measures, given, rng)
+
+
+def plan_for(
+    sample: Sample,
+    periods: Periods,
+    measures: Sequence[Measure],
+    given: Given,
+    nowcast: bool,
+    identification: Identification | None,
+    driving: Sequence[str] | str | None,
+    random_seed: Any,
+) -> Plan:
+    """Read the arguments of `forecast` that say what its paths meet."""
+    for slip in given.derived.slips(coding_of(sample.design), [x.unit for x in measures], periods):
+        warn(slip)
     drivers = Drivers.of(sample, given, identification, driving, random_seed)
     published = all_published(sample, checks.flag("nowcast", nowcast))
     with overflow_allowed(sample):
-        plan = Plan.of(sample, published, periods, measures, given, drivers)
-        return forecast_at(plan, periods, ends, measures, given, rng)
+        return Plan.of(sample, published, periods, measures, given, drivers)
 
 
 def forecast_at(
@@ -159,7 +175,9 @@ def forecast_at(
     n_dates = checks.horizon(max(int(ends[-1]) + 1 - len(coding.levels), 1))
     shared = {} if shared is None else shared
     if (key := (n_dates, plan.key)) not in shared:
-        shared[key] = _simulated(plan, n_dates, rng, given.exog)
+        shadows, levels = shadow_paths(plan, n_dates, rng, given.exog)
+        shadows.censor(levels)
+        shared[key] = shadows
     paths: Paths = shared[key]
 
     values, columns = paths.in_units(measures, periods, ends, published), [*measures, *formulas]
@@ -200,20 +218,25 @@ def forecast_at(
 
 def require_reach(plan: Plan) -> None:
     """Refuse conditions that their shocks cannot move in the first few draws, and simulate none."""
-    rounds = plan.rounds(_later(plan, Shadows(plan.sample.design, plan.published)), None)
+    rounds = plan.rounds(later_of(plan), None)
     for each in rounds:
         with single_thread():
             each.examine(next(futures(plan.sample, each.n_dates, np.random.default_rng(0))))
 
 
-def _later(plan: Plan, shadows: Shadows) -> list[Statement]:
+def later_of(plan: Plan, shadows: Shadows | None = None) -> list[Statement]:
+    """Return what is published after the fitted rows, as statements on the VAR's own series."""
+    shadows = shadows or Shadows(plan.sample.design, plan.published)
     return shadows.of_later_rows(later_statements(plan.published, plan.sample.design))
 
 
-def _simulated(plan: Plan, n_dates: int, rng: np.random.Generator, exog: Any) -> Paths:
+def shadow_paths(
+    plan: Plan, n_dates: int, rng: np.random.Generator, exog: Any
+) -> tuple[Paths, Mapping[int, np.ndarray]]:
+    """Return the paths before any bound censors them, and the levels that `censor` is given."""
     sample, scenario = plan.sample, plan.scenario()
     shadows, coding = Shadows(sample.design, plan.published), coding_of(sample.design)
-    later = _later(plan, shadows)
+    later = later_of(plan, shadows)
     plain = shadows.of_conditions(plan.plain, scenario is not None and scenario.partial)
     rounds = plan.rounds(later, plain)
     sequel = Rounds(rounds, shadows.known, n_dates) if rounds else None
@@ -226,8 +249,7 @@ def _simulated(plan: Plan, n_dates: int, rng: np.random.Generator, exog: Any) ->
         efforts[-1].unidentified |= each_effort.unidentified
     paths = Paths(values, edge, moves, growth_summary(sample, n_dates), *efforts[-1:])
     known = {i: coming_levels(levels, coding, n_dates) for i, levels in shadows.known.items()}
-    paths.censor(sequel.given if sequel else known)
-    return paths
+    return paths, sequel.given if sequel else known
 
 
 def _constants(

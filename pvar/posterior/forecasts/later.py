@@ -39,14 +39,14 @@ _SEED = int.from_bytes(b"later data")  # unlike any that a forecast is given
 _FIRST_COMPONENT = "PC1"
 
 
-def with_data(idata: InferenceData, data: Table) -> InferenceData:
+def with_data(idata: InferenceData, data: Table, argument: str = "data") -> InferenceData:
     """Return a fit whose forecasts start from later data, at the same parameters.
 
     The rows after the fitted ones replace any that it keeps, and like those count in a horizon.
     """
     sample = whole_sample(idata, or_prior=True)
     require_own_series(sample, data)
-    published = read_vintage(sample.design, all_published(sample), data, "data").coding
+    published = read_vintage(sample.design, all_published(sample), data, argument).coding
     fitted = coding_of(sample.design).levels
     table = replace(published, levels=published.levels.iloc[: len(fitted)])
     if not np.array_equal(table.levels, fitted, equal_nan=True):

@@ -9,8 +9,8 @@ import xarray as xr
 
 from pvar.data.coding import Coding
 from pvar.dates import calendar
-from pvar.posterior.forecasts.conditions.driving import Effort
 from pvar.posterior.forecasts.conditions.imputed_edge import Edge
+from pvar.posterior.forecasts.conditions.needed_shocks import Effort
 from pvar.posterior.forecasts.derived.formulas import Formula, Sloped, evaluated, history_of
 from pvar.posterior.forecasts.reporting import conversion
 from pvar.posterior.forecasts.reporting.censoring import censored_paths, changes_of_derived

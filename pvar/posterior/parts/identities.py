@@ -31,6 +31,8 @@ from pvar.posterior.sample import Chunk, Sample
 
 _MOST_FORMULAS = 12
 
+AT_SHADOWS = "value at the shadow rates"
+
 
 def whole_sample(idata: InferenceData, *, or_prior: bool = False) -> Sample:
     """Return a fit's draws for all its series, fitted or derived."""
@@ -71,7 +73,7 @@ class IdentitiesPosterior(LayerPosterior):
 
     def meanings(self, sample: Sample) -> Mapping[int, str]:
         """Say which series follow shadow rates."""
-        return dict.fromkeys(sample.design.censored_parts, "value at the shadow rates")
+        return dict.fromkeys(sample.design.censored_parts, AT_SHADOWS)
 
 
 class WholeSample(Sample):

@@ -12,7 +12,8 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from pvar.posterior.forecasts.conditions.driving import part_of, refuse_out_of_reach
+from pvar.posterior.dynamics.coming_shocks import part_of
+from pvar.posterior.forecasts.conditions.driving import refuse_out_of_reach
 from pvar.posterior.forecasts.conditions.restrictions import ADD_FACTOR, SHIFT
 from pvar.posterior.forecasts.scenarios.drivers import ALL, Drivers, Group, in_words
 from pvar.posterior.parts.covariance import Covariance, times

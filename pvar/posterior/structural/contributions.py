@@ -1,6 +1,6 @@
 """The recursion behind the decompositions: each date's values as a sum of parts."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Self
 
@@ -124,15 +124,21 @@ class Split:
             total = total + values if self.cumulative else values
             yield np.asarray(total)
 
-    def labelled(self, sample: Sample, parts: np.ndarray, time: np.ndarray) -> xr.Dataset:
-        """Return parts over (chain, draw, date, row, part) as `baseline` and `contribution`."""
+    def labelled(
+        self, sample: Sample, parts: np.ndarray, time: np.ndarray, derived: Sequence[str] = ()
+    ) -> xr.Dataset:
+        """Return parts over (chain, draw, date, row, part) as `baseline` and `contribution`.
+
+        Any `derived` series follow the rows.
+        """
         attrs = mark_overflow(sample, parts)
         if (swamping := swamping_draws(parts[..., 1:])).any():
             warn(
                 f"In {swamping.sum():,} of {swamping.size:,} draws the contributions explode over "
                 "the sample, and swamp their mean. Use medians. The plot leaves those draws out."
             )
-        labels = {"time": time, "variable": [self.design.variables[i] for i in self.rows]}
+        names = [self.design.variables[i] for i in self.rows]
+        labels = {"time": time, "variable": [*names, *derived]}
         arrays = [
             sample.label(parts[..., 1:], "contribution", **labels, shock=self.labels),
             sample.label(parts[..., 0], "baseline", **labels),
@@ -142,7 +148,7 @@ class Split:
 
 def swamping_draws(contributions: np.ndarray) -> np.ndarray:
     """Mark the far larger draws of (chain, draw, time, variable, shock), if they swamp the mean."""
-    sizes = np.maximum(contributions.max(axis=(2, 4)), -contributions.min(axis=(2, 4)))
+    sizes = np.fmax(np.fmax.reduce(contributions, (2, 4)), -np.fmin.reduce(contributions, (2, 4)))
     overflows = np.isinf(sizes).any(axis=-1)
     with np.errstate(invalid="ignore", divide="ignore", over="ignore"):
         sizes = np.nan_to_num(sizes / np.nanmedian(sizes, axis=(0, 1)), posinf=_FAR_LARGER**4)

@@ -1,6 +1,6 @@
 """A forecast as the sum of its baseline, past shocks, exogenous series and future shocks."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from copy import deepcopy
 from dataclasses import replace
 from itertools import chain, islice
@@ -10,7 +10,6 @@ import numpy as np
 import xarray as xr
 
 from pvar.core import checks
-from pvar.core.messages import Message
 from pvar.core.threads import single_thread
 from pvar.data.estimation.design import Design
 from pvar.data.tables import Table
@@ -19,18 +18,19 @@ from pvar.posterior.compat import InferenceData
 from pvar.posterior.dynamics.future import Future, futures
 from pvar.posterior.dynamics.overflow import mark_overflow, overflow_allowed
 from pvar.posterior.dynamics.shocks import Identification, Shocks
-from pvar.posterior.forecasts.conditions.at_bounds import Shadows
-from pvar.posterior.forecasts.conditions.conditioning import simulate
-from pvar.posterior.forecasts.conditions.driving import Scenario
-from pvar.posterior.forecasts.conditions.restrictions import made_linear, statements_of
+from pvar.posterior.forecasts.conditions.conditioning import up_to
+from pvar.posterior.forecasts.derived.definitions import Derived
+from pvar.posterior.forecasts.derived.formulas import Formula
+from pvar.posterior.forecasts.forecasting import later_of, plan_for, shadow_paths
 from pvar.posterior.forecasts.later import with_data
-from pvar.posterior.forecasts.nowcast import all_published, later_statements
 from pvar.posterior.forecasts.reporting.periods import Periods, coding_of
-from pvar.posterior.forecasts.reporting.units import TRANSFORMED, Units, units_by_series
+from pvar.posterior.forecasts.reporting.units import TRANSFORMED, Units, answer_measures
+from pvar.posterior.forecasts.scenarios.drivers import Given
 from pvar.posterior.parts.alignment import align_factors
 from pvar.posterior.parts.identities import whole_sample
 from pvar.posterior.sample import Sample
 from pvar.posterior.structural.contributions import Period, Split
+from pvar.posterior.structural.derived_parts import derived_parts, series_in
 from pvar.posterior.structural.history import fitted_periods, identify_past
 from pvar.posterior.structural.responses import Names, with_meanings
 
@@ -47,6 +47,8 @@ def forecast_decomposition(
     start: Any = None,
     cumulative: bool = False,
     data: Table | None = None,
+    derived: Mapping[str, str] | None = None,
+    assumptions: Any = None,
     conditions: Any = None,
     condition_units: Units | None = None,
     driving: Sequence[str] | str | None = None,
@@ -65,8 +67,10 @@ def forecast_decomposition(
     ----------
     idata, identification, shocks, variables, date
         As in `historical_decomposition`.
-    horizon, data, conditions, condition_units, driving, nowcast, exog
-        As in `forecast`, in transformed units.
+    horizon, data, assumptions, conditions, condition_units, driving, nowcast, exog
+        As in `forecast`, in transformed units. Add-factors count among the future shocks.
+    derived
+        As in `forecast`. They are split too, and `variables` may name them.
     start
         A fitted date from which to include the history too.
     cumulative
@@ -84,62 +88,77 @@ def forecast_decomposition(
     """
     idata = idata if data is None else with_data(idata, data)
     fit, horizon = whole_sample(align_factors(idata), or_prior=True), checks.horizon(horizon)
-    design, first, rng = (
-        fit.design,
-        _first_position(start, fit.design),
-        checks.generator(random_seed),
-    )
+    design, rng = fit.design, checks.generator(random_seed)
+    coding, first = coding_of(design), _first_position(start, design)
+    periods = Periods.of(coding.levels.index)
+    measures = answer_measures(coding, TRANSFORMED, periods)
+    definitions = Derived.of(derived, design.variables)
+    names = checks.select("variables", variables, design.variables + definitions.names)
+    rows = [design.variables.index(name) for name in names if name not in definitions.names]
+    formulas = definitions.formulas(coding, [TRANSFORMED] * design.n_series, periods)
+    formulas = [each for each in formulas if each.name in names]
+    for each in formulas:
+        each.require_linear("which is to be split")
+    given = Given(assumptions, conditions, condition_units, definitions, exog)
+    dates = design.dates[first:].append(calendar.following(design.dates, horizon))
+
     with single_thread(), overflow_allowed(fit):
         sample, found = identify_past(fit, identification, date, random_seed, additive=True)
-        coding, names = coding_of(design), design.variables
-        published = all_published(sample, checks.flag("nowcast", nowcast))
-        stated_in = units_by_series(
-            condition_units, names, Message("{condition_units}"), [TRANSFORMED] * len(names)
-        )
-        statements = statements_of(
-            conditions,
-            dict(zip(names, stated_in, strict=True)),
-            coding,
-            Periods.of(coding.levels.index),
-            published,
-        )
-        shadows = Shadows(design, published)
-        later = shadows.of_later_rows(later_statements(published, design))
-        scheme = None if driving is None else _Found(found)
-        scenario = Scenario.of(sample, conditions, scheme, driving, None)
-        driven = scenario is not None and scenario.partial
-        linear = shadows.of_conditions(made_linear(statements, published), driven)
-        is_given = bool(later or linear)
+        scheme = _Found(found) if driving is not None or given.names_shocks else None
+        plan = plan_for(sample, periods, measures, given, nowcast, scheme, driving, None)
+        later = later_of(plan)
+        is_given = bool(later or plan.stages)
         split = Split.of(
-            design, found, shocks, variables, by_exog=True, cumulative=cumulative, future=is_given
+            design, found, shocks, None, by_exog=True, cumulative=cumulative, future=is_given
         )
+        split = replace(split, rows=rows)
+        parts = sample.allocate("The decomposition", len(dates), len(names), 1 + len(split.labels))
+        paths = shadow_paths(plan, horizon, deepcopy(rng), exog)[0]
         n_shared = max([horizon, *(x.end + 1 - len(coding.levels) for x in later)])
-        paths, edge, moves = simulate(sample, horizon, later, linear, deepcopy(rng), exog, scenario)
-        dates = design.dates[first:].append(calendar.following(design.dates, horizon))
-        parts = sample.allocate(
-            "The decomposition", len(dates), len(split.rows), 1 + len(split.labels)
-        )
-        for drawn in futures(sample, n_shared, rng, 0, exog):
+        n_held = design.lags + (len(design.dates) + horizon if formulas else 0)
+        for drawn in futures(sample, n_shared, rng, 0, exog):  # the very ones behind the paths
             for covariance in drawn.covariances:
                 covariance.draw(rng)
-            for _, future in drawn.parts(1 + design.lags * parts.shape[-1] // horizon):
+            for _, future in drawn.parts(1 + n_held * parts.shape[-1] // horizon):
                 at = future.chunk.index
-                moved = replace(future, chunk=edge.moved(future.chunk, moves[at]))
-                own = (paths[at] - design.center) / design.scale if is_given else None
-                periods = chain(
-                    fitted_periods(moved.chunk, found, split.columns),
-                    islice(_coming_periods(moved, own, found, split.columns), horizon),
-                )
-                for position, values in enumerate(islice(split.walk(periods), first, None)):
-                    parts[at][:, position] = values
+                moved = replace(future, chunk=paths.edge.moved(future.chunk, paths.moves[at]))
+                own = (paths.values[at] - design.center) / design.scale if is_given else None
+                _fill(parts[at], split, formulas, up_to(moved, horizon), own, found)
         total = parts.sum(axis=-1)
     mark_overflow(sample, total)
     time = calendar.as_coordinate(dates)
-    result = split.labelled(sample, parts, time)
+    result = split.labelled(sample, parts, time, [each.name for each in formulas])
     result["forecast"] = result["baseline"].copy(data=total)
-    return with_meanings(result, sample).assign_attrs(
-        found.attrs | {FORECAST_START: str(time[-horizon])}
-    )
+    if formulas:
+        result = result.sel(variable=names)
+    attrs = found.attrs | {FORECAST_START: str(time[-horizon])}
+    return with_meanings(result, sample, formulas).assign_attrs(attrs)
+
+
+def _fill(
+    parts: np.ndarray,
+    split: Split,
+    formulas: Sequence[Formula],
+    future: Future,
+    path: np.ndarray | None,
+    found: Shocks,
+) -> None:
+    """Write the last dates' parts over (draw, date, the split's rows and the formulas, part)."""
+
+    def walk(split: Split) -> Iterator[np.ndarray]:
+        past = fitted_periods(future.chunk, found, split.columns)
+        return split.walk(chain(past, _coming_periods(future, path, found, split.columns)))
+
+    n_rows, first = len(split.rows), len(split.design.dates) + len(future.coefs) - parts.shape[1]
+    if n_rows:
+        for position, values in enumerate(islice(walk(split), first, None)):
+            parts[:, position, :n_rows] = values
+    if formulas:
+        of_series = walk(replace(split, rows=series_in(formulas), cumulative=False))
+        derived = derived_parts(formulas, future.chunk, np.stack(list(of_series), axis=1))
+        if split.cumulative:  # from the first date that the data give a value
+            derived = np.where(np.isnan(derived), np.nan, np.nancumsum(derived, axis=1))
+        parts[:, :, n_rows:] = derived[:, first:]
 
 
 class _Found(Identification):

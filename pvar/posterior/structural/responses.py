@@ -15,10 +15,11 @@ from pvar.posterior.dynamics.future import frozen_at
 from pvar.posterior.dynamics.overflow import mark_overflow, overflow_allowed, prior_attrs
 from pvar.posterior.dynamics.shocks import shock_positions
 from pvar.posterior.estimates.parameters import at_dates
+from pvar.posterior.forecasts.derived.formulas import Formula
 from pvar.posterior.forecasts.reporting.units import Units
 from pvar.posterior.parts.alignment import align_factors
 from pvar.posterior.parts.contracts import meanings_in
-from pvar.posterior.parts.identities import whole_sample
+from pvar.posterior.parts.identities import AT_SHADOWS, whole_sample
 from pvar.posterior.sample import Sample
 from pvar.posterior.structural.identification import Identification, Shocks, identify
 from pvar.posterior.structural.moving_average import propagate
@@ -182,9 +183,12 @@ def _identified_at(
     return with_meanings(result, fit)
 
 
-def with_meanings(result: Labelled, sample: Sample) -> Labelled:
+def with_meanings(result: Labelled, sample: Sample, derived: Sequence[Formula] = ()) -> Labelled:
     """Add the coordinate `stands_for` to a linear result, if some series are not as published."""
     meanings, names = meanings_in(sample), result["variable"].values.tolist()
+    for each in derived:
+        if any(leaf.name in meanings for leaf, _ in each.leaves):
+            meanings[each.name] = AT_SHADOWS
     if not meanings.keys() & names:
         return result
     return result.assign_coords({STANDS_FOR: ("variable", [meanings.get(x, "") for x in names])})

@@ -29,7 +29,6 @@ from pvar.posterior.forecasts.conditions.kinds import (
     Kind,
     Shifted,
 )
-from pvar.posterior.forecasts.conditions.restrictions import without_open_bounds
 from pvar.posterior.forecasts.reporting.periods import Periods
 from pvar.readers.source import NoSuchRows, Source
 from pvar.workflow.arguments.settings import Selection
@@ -93,7 +92,7 @@ def dated_condition(given: Condition, coding: Coding, names: list[str], noun: st
         return table.set_axis(periods.labels(ends)).sort_index()
 
     def bound(side: Table | float | None, infinity: float) -> pd.DataFrame | float | None:
-        side = without_open_bounds(side, infinity)
+        side = future_tables.without_open_bounds(side, infinity)
         return dated(side) if isinstance(side, Table) else side
 
     if isinstance(given, Between):

@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Iterable, Mapping, Sequence
 
+import numpy as np
 import pandas as pd
 
 from pvar.core.messages import Message
@@ -117,11 +118,17 @@ def rows_lost(chosen: Chosen, names: Sequence[str]) -> int:
 
 
 def edge_length(table: pd.DataFrame, slower: Iterable[str]) -> int:
-    """Return how many last rows are only partly published."""
-    late = table.tail(min(LONGEST_EDGE, len(table) // 4))
-    slow = late.columns.isin(slower)
-    unknown = late.loc[:, ~slow].isna().cummax().join(late.loc[:, slow].bfill().isna())
-    return int(unknown.any(axis=1).sum())
+    """Return how many last rows are only partly published.
+
+    They begin at a late gap, unless gaps are usual in that series, which then counts from its last
+    value. They are in a `slower` series, and in one that has some in the rows before too.
+    """
+    n_late = min(LONGEST_EDGE, len(table) // 4)
+    gaps = table.isna() & table.notna().cummax()  # a late start is none
+    before = gaps.head(len(table) - n_late).tail(LONGEST_EDGE)
+    usual = table.columns.isin(slower) | before.any().to_numpy()
+    after_gap, after_last = gaps.tail(n_late).cummax(), table.tail(n_late).bfill().isna()
+    return int(np.where(usual, after_last, after_gap).any(axis=1).sum())
 
 
 def _beyond_imputing(table: pd.DataFrame, codes: Mapping[str, int]) -> list[str]:

@@ -15,6 +15,7 @@ from pvar.posterior.parts.coefficients import coefficients_at
 from pvar.posterior.parts.contracts import covariance_at
 from pvar.posterior.parts.gaps import values_of
 from pvar.posterior.parts.identities import whole_sample
+from tests.support import dense_levels
 from tests.support.fitting import noise, quick_fit
 from tests.support.small_fits import EXOG, small_fit
 from tests.support.structural import least_squares
@@ -170,6 +171,67 @@ def test_a_scenario_is_put_down_to_the_shock_that_drives_it():
     assert moved["shock"][moved.any("variable")].values.tolist() == ["future a"]
     expected = pvar.forecast(idata, HORIZON, identification=order, **options).predictions["y"]
     np.testing.assert_allclose(driven["forecast"], expected, atol=1e-7)
+
+
+def test_layers_are_put_down_to_their_own_shocks_and_a_spread_has_the_parts_of_its_series():
+    idata, exog = fit_of("drift")
+    assumed = pvar.Exactly(path_of(idata, "gap", [90.0]), driving="c")
+    options = {"assumptions": assumed, "exog": exog, "random_seed": 1}
+    options["derived"] = {"gap": "a - 2 * lag(c, 3)"}
+    layers = [
+        pvar.Shifted(path_of(idata, "c", [np.nan, 1.0]), driving="c"),
+        pvar.Exactly(path_of(idata, "b", [np.nan, -3.0]), driving="b"),
+    ]
+    baseline, found = (
+        pvar.forecast_decomposition(idata, HORIZON, start="1900", conditions=x, **options)
+        for x in (None, layers)
+    )
+    moved = abs(found["contribution"] - baseline["contribution"]) > 1e-6
+    assert moved["shock"][moved.any(moved.dims[:-1])].values.tolist() == ["future c", "future b"]
+    expected = pvar.forecast(
+        idata, HORIZON, conditions=layers, identification=pvar.Cholesky(), **options
+    )
+    np.testing.assert_allclose(total_of(found)[:, :, -HORIZON:], expected.predictions["y"])
+    gap, a, c = (found["contribution"].sel(variable=x) for x in ("gap", "a", "c"))
+    assert gap[:, :, 0].isnull().all()  # it reaches before the data
+    np.testing.assert_allclose(
+        gap[:, :, 1:], (a - 2 * c.shift(time=3).fillna(0))[:, :, 1:], 0, 1e-9
+    )
+
+    options |= {"variables": ["gap", "b"], "cumulative": True}
+    summed = pvar.forecast_decomposition(idata, HORIZON, **options)
+    expected = baseline.sel(variable=["gap", "b"])["contribution"].cumsum("time")[:, :, -HORIZON:]
+    np.testing.assert_allclose(summed["contribution"], expected, atol=1e-8)
+
+
+def test_curved_expressions_of_levels_after_a_ragged_edge_and_later_rows():
+    levels = dense_levels.levels_until("2025Q3", 41)
+    ragged = dense_levels.with_ragged_edge(levels[:-1])
+    idata = dense_levels.known_fit(ragged, 5, complete=levels, aggregates={})[0]
+    idata = with_edge(idata, levels[-1:][["gdp"]])
+    derived = {"real": "level(rate) - annual_growth(cpi)", "nominal": "level(gdp) * level(cpi)"}
+    options = {"derived": derived | {"logs": "log(nominal)"}, "driving": "rate", "random_seed": 1}
+    options["conditions"] = pvar.Exactly(dense_levels.table_of("rate", 5.0, "2025Q4"), "levels")
+    result = pvar.forecast_decomposition(idata, 3, start="1900", **options)
+    expected = pvar.forecast(idata, 3, identification=pvar.Cholesky(), **options).predictions["y"]
+    np.testing.assert_allclose(total_of(result)[:, :, -3:], expected, atol=1e-9)
+
+    parts = result["contribution"]
+    logs = parts.sel(variable="gdp").cumsum("time")
+    logs = logs + parts.sel(variable="cpi").cumsum("time").cumsum("time")
+    np.testing.assert_allclose(parts.sel(variable="logs"), logs, atol=1e-9)
+    nominal = result.sel(variable="nominal")  # the mean slope of exp is the logarithmic mean
+    slope = (nominal["forecast"] - nominal["baseline"]) / logs.sum("shock")
+    np.testing.assert_allclose(nominal["contribution"], logs * slope, 1e-6, 1e-4)
+
+
+def test_a_derived_series_of_a_bounded_rate_is_split_in_its_shadow():
+    idata, exog = fit_of("awkward")
+    derived = {"twice": "2 * rate", "other": "long"}
+    result = pvar.forecast_decomposition(idata, 1, derived=derived, start="1900", exog=exog)
+    assert [bool(x) for x in result["stands_for"].sel(variable=list(derived))] == [True, False]
+    totals = result["forecast"]
+    np.testing.assert_allclose(totals.sel(variable="twice"), 2 * totals.sel(variable="rate"))
 
 
 def test_a_free_forecast_is_that_of_least_squares_and_cumulates_from_the_first_date(us_data):

@@ -6,16 +6,19 @@ that under one seed a scenario differs from its baseline by its effect alone.
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cached_property
 from typing import Any, Protocol
 
 import numpy as np
 
 from pvar.data.coding import Coding
 from pvar.posterior.dynamics.future import Future, futures
+from pvar.posterior.forecasts.conditions.curvature import Curvature
 from pvar.posterior.forecasts.conditions.driving import Scenario, require_future
 from pvar.posterior.forecasts.conditions.imputed_edge import Edge
 from pvar.posterior.forecasts.conditions.meeting import Demands
 from pvar.posterior.forecasts.conditions.plausibility import warn_of_implausible
+from pvar.posterior.forecasts.conditions.quantities import Quantities
 from pvar.posterior.forecasts.conditions.restrictions import Statement
 from pvar.posterior.forecasts.reporting.periods import published_ends
 from pvar.posterior.sample import Sample
@@ -58,8 +61,8 @@ def simulate(
     A `sequel` starts from the very paths that would be returned without it.
     """
     design, partial = sample.design, _is_driven(statements, scenario)
-    gaps = None if partial else design.gaps
-    edge = Edge(sample, first_row([*published, *statements], gaps.given) if gaps else None)
+    moving = published if partial else [*published, *statements]  # driving shocks move no past
+    edge = Edge(sample, first_row(moving, design.gaps.given) if design.gaps else None)
     last_edge, horizons = (sequel.edge, sequel.horizons) if sequel else (edge, [])
     paths = sample.allocate("The forecast", n_dates, design.n_series)
     moves = np.zeros((*sample.shape, len(last_edge)))
@@ -106,24 +109,49 @@ class _FirstRound:
         driving_rng: np.random.Generator,
     ) -> None:
         self.scenario, self.partial = scenario, _is_driven(statements, scenario)
-        self.driving_rng = driving_rng
+        self.edge, self.driving_rng = edge, driving_rng
         self.nowcast = Demands.of(published, edge) if published and scenario else None
-        self.demands = Demands.of(statements if self.partial else [*published, *statements], edge)
+        if self.partial:  # the edge then stays where the published rows leave it
+            self.demands = Demands.of(statements, Edge(edge.sample, None))
+        else:
+            self.demands = Demands.of([*published, *statements], edge)
         self.nowcast_rng, self.rng = own_rng, driving_rng if self.partial else own_rng
         self.n_published = len(published)
         self.free = np.empty((*edge.sample.shape, len(self.demands.statements)))
 
     def meet(self, whole: Future, errors: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
-        demands, nowcast, found = self.demands, self.nowcast, []
-        # Driving shocks act only after the published rows, so those are met first, by all shocks.
-        if nowcast is not None and self.partial:
-            for draws, future in whole.parts(nowcast.n_rows + self.n_published):
-                nowcast.meet(future, [each[draws] for each in errors], self.nowcast_rng)
+        if self.partial and self.nowcast is not None:
+            return self._after_published(self.nowcast, whole, errors)
+        return self._meet(self.demands, whole, errors)
+
+    def _after_published(
+        self, nowcast: Demands, whole: Future, errors: list[np.ndarray]
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Meet the published rows by all shocks and the edge, and then the statements."""
+        demands, move = self.demands, np.empty((len(whole.chunk), len(self.edge)))
+        for draws, future in whole.parts(nowcast.n_rows + self.n_published):
+            move[draws] = nowcast.meet(future, [x[draws] for x in errors], self.nowcast_rng)[1]
+        if len(self.edge):
+            demands = demands.raised(whole.chunk, *(move @ each.T for each in self._loads))
+            whole = replace(whole, chunk=self.edge.moved(whole.chunk, move))
+        return self._meet(demands, whole, errors)[0], move
+
+    @cached_property
+    def _loads(self) -> tuple[np.ndarray, np.ndarray]:
+        """How the statements' quantities, and the heights of their true means, follow the edge."""
+        statements = self.demands.statements
+        where = self.edge, [each.measure for each in statements], [each.end for each in statements]
+        return Quantities.of(*where).loads, Curvature.of(*where).heights.loads
+
+    def _meet(
+        self, demands: Demands, whole: Future, errors: list[np.ndarray]
+    ) -> tuple[np.ndarray, np.ndarray]:
+        found = []
         for draws, future in whole.parts(demands.n_rows + self.n_published):
             own = [each[draws] for each in errors]
             self.free[future.chunk.index] = demands.stated.values(future.chunk, future.path(own))
             if self.scenario and (self.partial or not self.scenario.partial):
-                found.append(self.scenario.meet(demands, nowcast, future, own, self.rng))
+                found.append(self.scenario.meet(demands, self.nowcast, future, own, self.rng))
                 continue
             found.append(demands.meet(future, own, self.rng))
             if self.scenario:  # a baseline, which lacks the draws that its scenario does

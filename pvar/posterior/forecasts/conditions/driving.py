@@ -5,31 +5,28 @@ free forecast, and that of the driving shocks is conditioned as a whole error wo
 """
 
 from collections.abc import Iterator, Sequence
-from copy import deepcopy
 from dataclasses import dataclass, field, replace
-from typing import Any, NoReturn, Self
+from typing import NoReturn, Self
 
 import numpy as np
-import xarray as xr
-from scipy import stats
 
-from pvar.core.checks import RandomSeed
 from pvar.core.messages import Message
-from pvar.core.specification import instance
-from pvar.core.threads import single_thread
-from pvar.dates import calendar
+from pvar.posterior.dynamics.coming_shocks import fill_lost, impacts_of, part_of, with_rest
 from pvar.posterior.dynamics.future import Future
-from pvar.posterior.dynamics.shocks import Identification, Shocks, shock_positions
+from pvar.posterior.dynamics.shocks import Shocks
 from pvar.posterior.forecasts.conditions.meeting import Demands
-from pvar.posterior.forecasts.conditions.needed_shocks import least_share, smallest_shocks
+from pvar.posterior.forecasts.conditions.needed_shocks import (
+    ALL_SHOCKS,
+    Effort,
+    least_share,
+    smallest_shocks,
+)
 from pvar.posterior.forecasts.conditions.restrictions import Statement
 from pvar.posterior.parts.covariance import Covariance, times
 from pvar.posterior.sample import Sample
 
-DISTANCE = "shock_distance"
 # The driving shocks' share in the variance of a combination of conditions that they cannot move.
 OUT_OF_REACH = 1e-13
-ALL_SHOCKS = "all shocks together"
 
 
 @dataclass(frozen=True)
@@ -47,81 +44,6 @@ class _Driven(Future):
 
     def among(self, draws: slice) -> Self:
         return replace(super().among(draws), others=[each[draws] for each in self.others])
-
-
-@dataclass
-class Effort:
-    """What meeting conditions asked of the shocks. Arrays are over (chain, draw).
-
-    Attributes
-    ----------
-    sample, shocks
-        The draws that the identification keeps, and their shocks.
-    driving, labels
-        The driving shocks in words, and the names of those that have a size.
-    distances, sizes
-        The length of the needed shocks, and pieces of their sizes over (draw, date, label).
-    unidentified
-        The draws that have no shocks.
-    by_group
-        The lengths for each group of conditions, by its series and its shocks in words.
-    """
-
-    sample: Sample
-    shocks: Shocks
-    driving: str
-    labels: list[str]
-    n_conditions: int = 0
-    sizes: list[np.ndarray] = field(default_factory=list)
-    by_group: dict[tuple[str, str], np.ndarray] = field(default_factory=dict)
-    distances: np.ndarray = field(init=False)
-    unidentified: np.ndarray = field(init=False)
-
-    def __post_init__(self) -> None:
-        self.distances = np.zeros(self.sample.shape)
-        self.unidentified = np.zeros(self.sample.shape, dtype=bool)
-
-    def with_distances(self, predictions: xr.Dataset) -> xr.Dataset:
-        """Return the predictions with each draw's distance, and NaN where it has no shocks."""
-        predictions["y"].values[self.unidentified] = np.nan
-        distances = np.where(self.unidentified, np.nan, self.distances)
-        return predictions.assign({DISTANCE: (("chain", "draw"), distances)})
-
-    def summary(self) -> dict[str, Any]:
-        """Return the attributes that say how unusual the needed shocks are."""
-        distances = self._known(self.distances)
-        chances = stats.chi2.sf(distances**2, max(self.n_conditions, 1))
-        found = {
-            "driving": self.driving,
-            DISTANCE: float(np.median(distances)),
-            "shock_conditions": self.n_conditions,
-            "shock_probability": float(chances.mean()),
-        }
-        if len(self.by_group) > 1:
-            found["group_series"], found["group_driving"] = map(
-                list, zip(*self.by_group, strict=True)
-            )
-            found["group_distance"] = [
-                float(np.median(self._known(each))) for each in self.by_group.values()
-            ]
-        return self.shocks.attrs | found | self._largest()
-
-    def _known(self, distances: np.ndarray) -> np.ndarray:
-        return np.asarray(distances[~self.unidentified & ~np.isnan(distances)])
-
-    def _largest(self) -> dict[str, Any]:
-        """Return the size, name and date of the shock whose median size is the largest."""
-        if not self.sizes:
-            return {}
-        sizes = np.nanmedian(np.concatenate(self.sizes)[~self.unidentified.ravel()], axis=0)
-        date, shock = np.unravel_index(sizes.argmax(), sizes.shape)
-        return {
-            "largest_shock": float(sizes[date, shock]),
-            "largest_shock_name": self.labels[shock],
-            "largest_shock_date": str(
-                calendar.following(self.sample.design.dates, len(sizes))[date]
-            ),
-        }
 
 
 @dataclass
@@ -150,27 +72,6 @@ class Scenario:
         names = np.array(with_rest(self.shocks))[self.driving].tolist()
         labels = names if self.told_apart else [ALL_SHOCKS]
         self.effort = Effort(self.sample, self.shocks, ", ".join(names), labels)
-
-    @classmethod
-    def of(
-        cls,
-        sample: Sample,
-        conditions: Any,
-        identification: Identification | None,
-        driving: Any,
-        seed: RandomSeed,
-    ) -> Self | None:
-        """Read a user's `identification` and `driving`, for conditions without layers."""
-        if identification is None and driving is None:
-            return None
-        found = driving_shocks(sample, conditions is not None, identification, seed)
-        names, wanted = with_rest(found), found.names if driving is None else driving
-        drives = np.isin(
-            range(len(names)), shock_positions("driving", wanted, names, sample.design)
-        )
-        if found.source is not None and not drives.all():
-            return cls(sample.resampled(found.source), found, drives, told_apart=True)
-        return cls(sample, found, drives, told_apart=found.source is None)
 
     @property
     def partial(self) -> bool:
@@ -265,25 +166,6 @@ class Scenario:
             refuse_out_of_reach(max(involved, key=lambda each: each.end), self.effort.driving)
 
 
-def driving_shocks(
-    sample: Sample, has_conditions: bool, identification: Identification | None, seed: RandomSeed
-) -> Shocks:
-    """Identify the shocks of a scenario, unless it lacks something."""
-    if not has_conditions:
-        raise ValueError("A structural scenario needs conditions for its shocks to meet.")
-    if identification is None:
-        raise ValueError(
-            "driving names shocks, so it needs an identification, such as "
-            "identification=pvar.Cholesky()."
-        )
-    instance("identification", identification, Identification)
-    identification.require_orthogonal("some cannot move while the others stay as they are")
-    if isinstance(seed, np.random.Generator):  # the paths' streams stay as they would be
-        seed = deepcopy(seed).spawn(1)[0].spawn(1)[0]
-    with single_thread():
-        return identification.shocks(sample, sample.date_position(None), seed)
-
-
 def require_future(statements: Sequence[Statement], n_rows: int) -> None:
     """Refuse driven conditions within the `n_rows` of the data, where shocks are past."""
     for each in statements:
@@ -310,37 +192,3 @@ def refuse_out_of_reach(statement: Statement, shocks: str) -> NoReturn:
             statement.date,
         )
     )
-
-
-def with_rest(shocks: Shocks) -> list[str]:
-    """Return the names of the shocks, and then a label for any others."""
-    return list(shocks.names) if shocks.complete else [*shocks.names, shocks.rest()]
-
-
-def impacts_of(shocks: Shocks, future: Future) -> list[np.ndarray]:
-    """Return the named shocks' impact at each date, over (draw, series, shock)."""
-    pairs = zip(future.coefs, future.covariances, strict=True)
-    return [shocks.impact_under(future.chunk, covariance, coef) for coef, covariance in pairs]
-
-
-def fill_lost(impacts: list[np.ndarray], future: Future, rng: np.random.Generator) -> np.ndarray:
-    """Give stand-ins to the draws that found no rotation, and mark them. Their paths end as NaN."""
-    ever = np.zeros(len(future.chunk), dtype=bool)
-    for impact, covariance in zip(impacts, future.covariances, strict=True):
-        if (lost := np.isnan(impact).any(axis=(1, 2))).any():
-            roots = covariance.of_draws(lost).root()
-            normals = rng.standard_normal((len(roots), roots.shape[-1], impact.shape[-1]))
-            impact[lost], ever = roots @ np.linalg.qr(normals)[0], ever | lost
-    return ever
-
-
-def part_of(
-    shocks: Shocks, covariance: Covariance, impact: np.ndarray, chosen: np.ndarray
-) -> Covariance:
-    """Return the covariance that some of the shocks `with_rest` account for."""
-    mixing, noise = impact[..., chosen[: impact.shape[-1]]], None
-    if not shocks.complete and chosen[-1]:
-        rest = shocks.unnamed(covariance, impact)
-        mixing = np.concatenate([mixing, rest.mixing * rest.scale[:, None]], axis=-1)
-        noise = rest.noise
-    return Covariance(noise, mixing, np.ones((len(mixing), mixing.shape[-1])))

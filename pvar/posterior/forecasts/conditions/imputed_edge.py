@@ -43,6 +43,9 @@ class _Moved(Chunk):
     def __getitem__(self, name: str) -> np.ndarray:
         return self.imputed if name == "imputed" else super().__getitem__(name)
 
+    def among(self, draws: slice) -> Chunk:
+        return _Moved(self.sample, super().among(draws).index, self.imputed[draws])
+
 
 class Edge:
     """The directions in which the latest gaps can move and still meet all that is published.

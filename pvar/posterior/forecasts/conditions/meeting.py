@@ -85,6 +85,18 @@ class Demands:
             return 1 + held // (_SMOOTHER_PIECES * self.stated.n_dates * self.edge.design.n_series)
         return len(self) + len(self.curvature.heights) + len(self.edge)
 
+    def raised(self, chunk: Chunk, stated: np.ndarray, heights: np.ndarray) -> Self:
+        """Return the same for draws whose data add so much to those two kinds of quantity."""
+        reduced = self.reduced.quantities.raised(chunk, (self.reduced.matrix @ stated.T).T)
+        return replace(
+            self,
+            stated=self.stated.raised(chunk, stated),
+            curvature=replace(
+                self.curvature, heights=self.curvature.heights.raised(chunk, heights)
+            ),
+            reduced=replace(self.reduced, quantities=reduced),
+        )
+
     def excess(self, chunk: Chunk, path: np.ndarray, move: np.ndarray | None = None) -> np.ndarray:
         """Return what the statements' true quantities exceed their linear ones by."""
         return self.curvature.excess(self.curvature.heights.values(chunk, path, move))

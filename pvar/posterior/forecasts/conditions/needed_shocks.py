@@ -1,18 +1,102 @@
-"""The smallest run of shocks that takes a forecast without shocks to its conditions."""
+"""The smallest run of shocks that takes a calm forecast to its conditions, and how large it is."""
 
 from contextlib import suppress
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
+import xarray as xr
+from scipy import stats
 from scipy.optimize import nnls
 
+from pvar.dates import calendar
 from pvar.posterior.dynamics.future import Future
+from pvar.posterior.dynamics.shocks import Shocks
 from pvar.posterior.forecasts.conditions.meeting import Demands
 from pvar.posterior.forecasts.conditions.quantities import Dependence
 from pvar.posterior.forecasts.conditions.reduction import Reduced
 from pvar.posterior.forecasts.conditions.smoother import Smoother, System
 from pvar.posterior.parts.covariance import covariance_root, times
+from pvar.posterior.sample import Sample
 
+DISTANCE = "shock_distance"
+ALL_SHOCKS = "all shocks together"
 _INVERSE_ITERATIONS = 2  # a combination that is out of reach stands far apart from the others
+
+
+@dataclass
+class Effort:
+    """What meeting conditions asked of the shocks. Arrays are over (chain, draw).
+
+    Attributes
+    ----------
+    sample, shocks
+        The draws that the identification keeps, and their shocks.
+    driving, labels
+        The driving shocks in words, and the names of those that have a size.
+    distances, sizes
+        The length of the needed shocks, and pieces of their sizes over (draw, date, label).
+    unidentified
+        The draws that have no shocks.
+    by_group
+        The lengths for each group of conditions, by its series and its shocks in words.
+    """
+
+    sample: Sample
+    shocks: Shocks
+    driving: str
+    labels: list[str]
+    n_conditions: int = 0
+    sizes: list[np.ndarray] = field(default_factory=list)
+    by_group: dict[tuple[str, str], np.ndarray] = field(default_factory=dict)
+    distances: np.ndarray = field(init=False)
+    unidentified: np.ndarray = field(init=False)
+
+    def __post_init__(self) -> None:
+        self.distances = np.zeros(self.sample.shape)
+        self.unidentified = np.zeros(self.sample.shape, dtype=bool)
+
+    def with_distances(self, predictions: xr.Dataset) -> xr.Dataset:
+        """Return the predictions with each draw's distance, and NaN where it has no shocks."""
+        predictions["y"].values[self.unidentified] = np.nan
+        distances = np.where(self.unidentified, np.nan, self.distances)
+        return predictions.assign({DISTANCE: (("chain", "draw"), distances)})
+
+    def summary(self) -> dict[str, Any]:
+        """Return the attributes that say how unusual the needed shocks are."""
+        distances = self._known(self.distances)
+        chances = stats.chi2.sf(distances**2, max(self.n_conditions, 1))
+        found = {
+            "driving": self.driving,
+            DISTANCE: float(np.median(distances)),
+            "shock_conditions": self.n_conditions,
+            "shock_probability": float(chances.mean()),
+        }
+        if len(self.by_group) > 1:
+            found["group_series"], found["group_driving"] = map(
+                list, zip(*self.by_group, strict=True)
+            )
+            found["group_distance"] = [
+                float(np.median(self._known(each))) for each in self.by_group.values()
+            ]
+        return self.shocks.attrs | found | self._largest()
+
+    def _known(self, distances: np.ndarray) -> np.ndarray:
+        return np.asarray(distances[~self.unidentified & ~np.isnan(distances)])
+
+    def _largest(self) -> dict[str, Any]:
+        """Return the size, name and date of the shock whose median size is the largest."""
+        if not self.sizes:
+            return {}
+        sizes = np.nanmedian(np.concatenate(self.sizes)[~self.unidentified.ravel()], axis=0)
+        date, shock = np.unravel_index(sizes.argmax(), sizes.shape)
+        return {
+            "largest_shock": float(sizes[date, shock]),
+            "largest_shock_name": self.labels[shock],
+            "largest_shock_date": str(
+                calendar.following(self.sample.design.dates, len(sizes))[date]
+            ),
+        }
 
 
 def smallest_shocks(

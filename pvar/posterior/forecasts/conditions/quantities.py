@@ -145,6 +145,12 @@ class Quantities:
             start=np.broadcast_to(start, (*self.start.shape[:2], matrix.shape[0])),
         )
 
+    def raised(self, chunk: Chunk, amounts: np.ndarray) -> Self:
+        """Return the same with a chunk's `start` higher by amounts over (draw, quantity)."""
+        start = self.start.copy()
+        start[chunk.index] += amounts
+        return replace(self, start=start)
+
     def followed_by(self, other: Self) -> Self:
         """Return these quantities and then the other's."""
         a, b = self.terms, other.terms

@@ -1,35 +1,28 @@
 """A user's conditions, checked and taken apart into one statement for each series and period."""
 
 import logging
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from numbers import Real
 
 import numpy as np
 import pandas as pd
 
-from pvar.core import checks
 from pvar.core.messages import Message
 from pvar.core.warning import warn
 from pvar.data import transforms
 from pvar.data.coding import Coding
-from pvar.data.tables import Table
 from pvar.dates.calendar import Label
 from pvar.posterior.forecasts.conditions import future_tables
 from pvar.posterior.forecasts.conditions.kinds import (
     AddFactors,
-    Around,
-    Between,
-    Condition,
     Conditions,
-    Exactly,
     Kind,
     Shifted,
     driving_of,
     listed,
 )
 from pvar.posterior.forecasts.derived.formulas import Formula, history_of
-from pvar.posterior.forecasts.reporting.periods import Periods, published_ends
+from pvar.posterior.forecasts.reporting.periods import Periods
 from pvar.posterior.forecasts.reporting.units import (
     LEVELS,
     TRANSFORMED,
@@ -40,7 +33,6 @@ from pvar.posterior.forecasts.reporting.units import (
 )
 
 _log = logging.getLogger(__name__)
-_Side = Table | float | Mapping[str, float] | None
 _ROUNDING = 1e-10
 CONDITIONS, ASSUMPTIONS = Message("{conditions}"), Message("{assumptions}")
 VALUE, SHIFT, ADD_FACTOR = "is", "is shifted by", "has an add-factor of"
@@ -96,12 +88,12 @@ def statements_of(
     answer: Periods,
     published: Coding | None = None,
     source: str = CONDITIONS,
-    formulas: Callable[[Periods], Sequence[Formula]] | None = None,
+    formulas: Callable[[Periods], Sequence[Formula]] = lambda _: (),
 ) -> list[Statement]:
     """Return what conditions say beyond the published values, for a forecast at these periods.
 
     `units` are those of conditions that name none. What is `published` may go on after the `coding`
-    of the fit. A caller that meets layers passes the `formulas` of the derived series, by periods.
+    of the fit. `formulas` gives any derived series at some periods.
     """
     names, statements = list(coding.levels.columns), list[Statement]()
     usual = units_by_series(units, names, Message("{condition_units}"))
@@ -113,14 +105,9 @@ def statements_of(
                 Message("units"),
             )
         kind = {Shifted: SHIFT, AddFactors: ADD_FACTOR}.get(type(condition), VALUE)
-        if formulas is None and (kind != VALUE or driving_of(condition) is not None):
-            raise ValueError(
-                "Only forecast and outlook take Shifted, AddFactors, or a table with driving "
-                "shocks of its own. Give plain values here."
-            )
-        known = names + [each.name for each in (formulas(answer) if formulas else ())]
-        of_table, cells = _cells(condition, coding, answer, known, source)
-        derived = {each.name: each for each in (formulas(of_table) if formulas else ())}
+        known = names + [each.name for each in formulas(answer)]
+        of_table, cells = future_tables.cells_of(condition, coding, answer, known, source)
+        derived = {each.name: each for each in formulas(of_table)}
         for name, rows in cells.items():
             ends, periods = np.array(list(rows)), of_table
             measure: Measure | None = derived.get(name)
@@ -182,98 +169,6 @@ def _check(statement: Statement, argument: str) -> None:
             measure.require_possible(value, where)
     if not _is_growth_coded_level(statement):
         measure.require_linear(where, argument)
-
-
-def _cells(
-    condition: Condition, coding: Coding, answer: Periods, names: list[str], source: str
-) -> tuple[Periods, dict[str, dict[int, tuple[float, float, float]]]]:
-    """Return a condition's periods, and its low, high and sd by series and end."""
-    if isinstance(condition, Between):
-        sides = [
-            without_open_bounds(condition.lower, -np.inf),
-            without_open_bounds(condition.upper, np.inf),
-        ]
-    elif isinstance(condition, Around):
-        sides = [condition.mean, condition.sd]
-    else:
-        sides = [
-            condition.values if isinstance(condition, Exactly | Shifted | AddFactors) else condition
-        ]
-    soft = len(sides) > 1
-    given = {
-        place: future_tables.as_table(side, coding, answer, source, names)
-        for place, side in enumerate(sides)
-        if not _is_empty(side) and not (soft and _is_filler(side, condition, place))
-    }
-    if not given:
-        if not any(map(_is_empty, sides)):
-            raise TypeError("Between needs a table of series and dates as lower or upper.")
-        return answer, {}
-    index = next(iter(given.values())).index
-    periods = future_tables.named_periods(index, answer, source)
-    plain = not (coding.has_codes or isinstance(condition, Kind))
-    if plain and periods.length > answer.length and not isinstance(index, pd.PeriodIndex):
-        _refuse_longer_dates(index, answer, source)
-    for place, table in given.items():
-        checks.positions(source, table.columns, names)
-        ends = future_tables.ends_of(table.index, periods, source)
-        if plain and periods.first_open(coding) == published_ends(coding).min():
-            future_tables.require_open(ends, coding, periods, source)
-        given[place] = table.set_axis(ends)
-    union = pd.concat(given.values()).groupby(level=0).first()
-    arrays = [_spread(given.get(place, side), union) for place, side in enumerate(sides)]
-    numbers: tuple[np.ndarray, np.ndarray, np.ndarray | float]
-    if isinstance(condition, Between):
-        low, high = (
-            np.where(np.isnan(x), open_, x)
-            for x, open_ in zip(arrays, (-np.inf, np.inf), strict=True)
-        )
-        numbers, stated = (low, high, 0.0), union.notna().to_numpy()
-    else:
-        numbers, stated = (arrays[0], arrays[0], arrays[1] if soft else 0.0), ~np.isnan(arrays[0])
-    stacked, ends = np.stack(np.broadcast_arrays(*numbers), axis=-1), union.index.to_numpy()
-    return periods, {
-        name: dict(zip(ends[rows].tolist(), map(tuple, stacked[rows, i].tolist()), strict=True))
-        for i, name in enumerate(union.columns)
-        if (rows := stated[:, i]).any()
-    }
-
-
-def _refuse_longer_dates(index: pd.Index, answer: Periods, source: str) -> None:
-    """Refuse bare years for a table of unknown units, as they may be meant for each of its rows."""
-    try:
-        future_tables.ends_of(index, answer, source)
-    except ValueError as error:
-        raise ValueError(f"{error} For their average, pass pvar.Exactly(table).") from None
-
-
-def _is_empty(side: _Side) -> bool:
-    return isinstance(side, pd.DataFrame) and side.empty
-
-
-def _is_filler(side: _Side, condition: Condition, place: int) -> bool:
-    """Tell whether one side of a soft condition takes its series and dates from the other."""
-    if isinstance(condition, Around):
-        return place == 1 and isinstance(side, Real | Mapping)
-    return side is None or isinstance(side, Real)
-
-
-def without_open_bounds(side: _Side, infinity: float) -> _Side:
-    """Write an open bound as a missing one."""
-    if isinstance(side, pd.DataFrame | pd.Series):
-        return side.mask(side == infinity)
-    if isinstance(side, np.ndarray):
-        return np.where(side == infinity, np.nan, side)
-    return None if isinstance(side, Real) and side == infinity else side
-
-
-def _spread(side: _Side, like: pd.DataFrame) -> np.ndarray:
-    """Return a table, a number or numbers by series over the rows and columns of `like`."""
-    if isinstance(side, pd.DataFrame):
-        return np.asarray(side.reindex(index=like.index, columns=like.columns), dtype=float)
-    by_series = [side.get(name) if isinstance(side, Mapping) else side for name in like.columns]
-    row = [np.nan if x is None else checks.finite_number("A bound or sd", x) for x in by_series]
-    return np.broadcast_to(row, like.shape)
 
 
 def _periods_meant(

@@ -8,7 +8,7 @@ import numpy as np
 from pvar.core.messages import Message
 from pvar.core.warning import warn
 from pvar.data.subsets import list_names
-from pvar.posterior.forecasts.conditions.driving import ALL_SHOCKS, Effort
+from pvar.posterior.forecasts.conditions.needed_shocks import ALL_SHOCKS, Effort
 from pvar.posterior.forecasts.conditions.reduction import refuse
 from pvar.posterior.forecasts.scenarios.drivers import ALL, Drivers, in_words
 from pvar.posterior.forecasts.scenarios.motion import Motion, Pulls, pulls_of, rows_by_group

@@ -1,14 +1,17 @@
 """What a forecast is given, and the shocks that may meet each part of it."""
 
 from collections.abc import Sequence
+from copy import deepcopy
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
 
 from pvar.core.checks import RandomSeed
+from pvar.core.specification import instance
+from pvar.core.threads import single_thread
+from pvar.posterior.dynamics.coming_shocks import with_rest
 from pvar.posterior.dynamics.shocks import Identification, Shocks, shock_positions
-from pvar.posterior.forecasts.conditions.driving import driving_shocks, with_rest
 from pvar.posterior.forecasts.conditions.kinds import Condition, Conditions, driving_of, listed
 from pvar.posterior.forecasts.derived.definitions import Derived
 from pvar.posterior.forecasts.reporting.units import Units
@@ -91,7 +94,7 @@ class Drivers:
         if identification is None and driving is None and not given.names_shocks:
             return None
         says_any = given.conditions is not None or given.assumptions is not None
-        found = driving_shocks(sample, says_any, identification, seed)
+        found = _identified(sample, says_any, identification, seed)
         drivers = cls(sample, found, told_apart=found.source is None)
         if given.conditions is None:
             drivers = replace(drivers, of_assumptions=drivers.group(driving))
@@ -120,6 +123,25 @@ class Drivers:
     def marks(self, group: Group) -> np.ndarray:
         """Tell for each of `names` whether it is in a group."""
         return np.isin(np.arange(len(self.names)), group.shocks) | (group == ALL)
+
+
+def _identified(
+    sample: Sample, has_conditions: bool, identification: Identification | None, seed: RandomSeed
+) -> Shocks:
+    """Identify the shocks of a scenario, unless it lacks something."""
+    if not has_conditions:
+        raise ValueError("A structural scenario needs conditions for its shocks to meet.")
+    if identification is None:
+        raise ValueError(
+            "driving names shocks, so it needs an identification, such as "
+            "identification=pvar.Cholesky()."
+        )
+    instance("identification", identification, Identification)
+    identification.require_orthogonal("some cannot move while the others stay as they are")
+    if isinstance(seed, np.random.Generator):  # the paths' streams stay as they would be
+        seed = deepcopy(seed).spawn(1)[0].spawn(1)[0]
+    with single_thread():
+        return identification.shocks(sample, sample.date_position(None), seed)
 
 
 def in_words(group: Group, drivers: Drivers | None) -> str:

@@ -4,8 +4,8 @@ from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
+from pvar.posterior.dynamics.coming_shocks import fill_lost, impacts_of, part_of
 from pvar.posterior.dynamics.future import Future
-from pvar.posterior.forecasts.conditions.driving import fill_lost, impacts_of, part_of
 from pvar.posterior.forecasts.conditions.imputed_edge import Edge, EdgeLaw
 from pvar.posterior.forecasts.conditions.smoother import columns_of
 from pvar.posterior.forecasts.reporting.periods import coding_of

@@ -99,12 +99,7 @@ class Plan:
         """
         first = self.stages[0] if self.stages else ()
         simple = all(x.kind == VALUE and not isinstance(x.measure, Formula) for x, _ in first)
-        groups, design = {group for _, group in first}, self.sample.design
-        # Later rows move imputed cells, which driving shocks must then take as they find them.
-        moves_edge = design.incomplete and len(self.published.levels) > len(
-            coding_of(design).levels
-        )
-        alone = len(groups) == 1 and (ALL in groups or not moves_edge)
+        alone = len({group for _, group in first}) == 1
         return [x for x, _ in first] if simple and alone else []
 
     @property
@@ -131,11 +126,8 @@ class Plan:
         Those have been `met` in this form. With None, they get a round like the others.
         """
         skipped, gaps = int(met is not None and bool(self.plain)), self.sample.design.gaps
-        row = (
-            first_row([*later, *(met or ())], gaps.given)
-            if gaps and self._first_group == ALL
-            else None
-        )
+        moving = [*later, *(met or ())] if self._first_group == ALL else later
+        row = first_row(moving, gaps.given) if gaps else None
         rounds = []
         for i in range(skipped, len(self.stages)):
             stages = self.stages[i], self.stages[0] if i else ()

@@ -12,7 +12,7 @@ from pvar.posterior.forecasts.nowcast import with_edge
 from pvar.posterior.sample import Sample
 from tests.support import dense_levels, small_fits
 from tests.support.dense_levels import paths_of, table_of
-from tests.support.fitting import known_posterior, noise
+from tests.support.fitting import known_posterior, noise, quick_fit
 from tests.support.monte_carlo import assert_mean, assert_normal_moments, assert_same_law
 
 H, NAMES = 4, ["oil", "gdp", "rate"]
@@ -123,10 +123,28 @@ def test_without_driving_shocks_a_scenario_is_the_forecast_given_all_that_still_
     assert_close(stacked(assumptions=rate, conditions=oil), stacked(conditions=[rate, oil]))
 
 
-@pytest.mark.parametrize("kind", small_fits.MODELS)
-def test_shifts_under_every_error_model_with_drift_and_exog(kind):
-    idata, exog = small_fits.small_fit(kind), small_fits.EXOG
-    dates, scale = calendar.following(small_fits.DATA.index, H), Sample(idata).design.scale
+def fit_of(kind):
+    """Return a fit of the series c, a and a third, and its exogenous series."""
+    if kind in small_fits.MODELS:
+        return small_fits.small_fit(kind), small_fits.EXOG
+    data, prior = small_fits.DATA, pvar.Normal(0.2)
+    if kind == "components":
+        wide = data.join(noise(len(data), 3))
+        return quick_fit(pvar.FAVAR(("c", "a"), 1, 2), wide, draws=8), None
+    if kind == "seasons":
+        seasonal = data.assign(c=data["c"] + 5.0 * (data.index.quarter == 2))
+        return quick_fit(pvar.VAR(2, pvar.ConjugateMinnesota(), seasons=["c"]), seasonal), None
+    means = pvar.SteadyState(moving=kind == "moving means")
+    return quick_fit(pvar.VAR(2, prior, steady_state=means), data, draws=8), None
+
+
+@pytest.mark.parametrize(
+    "kind", [*small_fits.MODELS, "means", "moving means", "seasons", "components"]
+)
+def test_shifts_under_every_kind_of_model(kind):
+    idata, exog = fit_of(kind)
+    design = Sample(idata).design
+    dates, scale = calendar.following(design.dates, H), design.scale
     effects, rng = [], np.random.default_rng(1)
     for future in futures(Sample(idata), H, rng, 0, exog):
         for covariance in future.covariances:
@@ -138,7 +156,8 @@ def test_shifts_under_every_error_model_with_drift_and_exog(kind):
                 system[block] = -future.coefs[date][i, :, 3 * lag - 3 : 3 * lag]
             roots = [np.linalg.cholesky(each.dense()[i]) for each in future.covariances]
             effects.append(np.tile(scale, H)[:, None] * np.linalg.solve(system, block_diag(*roots)))
-    options = {"assumptions": pd.DataFrame({"b": -3.0}, dates[:3]), "exog": exog, **CHOLESKY}
+    assumed = pd.DataFrame({design.variables[2]: -3.0}, dates[:3])
+    options = {"assumptions": assumed, "exog": exog, **CHOLESKY}
     baseline = stacked(idata, **options)
     shift = pvar.Shifted(pd.DataFrame({"c": 1.0}, dates[:2]), driving="c")
     layers = [(rows(0, 0, 1), baseline[:, [0, 3]] + 1.0, [0]), (rows(2, 0, 1, 2), -3.0, [2])]
@@ -300,25 +319,6 @@ def test_what_cannot_be_met_is_named(options, message):
         stacked(**CHOLESKY | options)
 
 
-def test_a_shift_in_the_wrong_units_is_warned_of_and_other_functions_refuse_layers():
+def test_a_shift_in_the_wrong_units_is_warned_of():
     with pytest.warns(pvar.ModelWarning, match="'gdp' is shifted by 50.*standard deviations"):
         stacked(conditions=pvar.Shifted(table(gdp=[50.0])))
-    with pytest.raises(ValueError, match="Only forecast and outlook take Shifted"):
-        pvar.forecast_decomposition(fit(), 2, conditions=pvar.Shifted(table(gdp=[1.0])))
-
-
-def test_later_rows_move_the_ragged_edge_alike_in_a_baseline_and_its_scenario():
-    levels = dense_levels.levels_until("2025Q3", 41)
-    ragged, later = dense_levels.with_ragged_edge(levels[:-1]), levels[-1:][["gdp"]]
-    idata, law = dense_levels.known_fit(ragged, 2000, 1, complete=levels, aggregates={})
-    options = {"units": "levels", "random_seed": 1, "driving": "rate", **CHOLESKY}
-    baseline, found = (
-        paths_of(pvar.forecast(with_edge(idata, later), 2, conditions=x, **options))
-        for x in ([], table_of("rate", 5.0, "2025Q4"))
-    )
-    given = law.given([law.at("gdp", "2025Q3")], np.log(later.iloc[0].to_numpy()))
-    moments = given.moments([given.at(name, "2025Q3") for name in ("cpi", "rate", "spread")])
-    assert_normal_moments(dense_levels.bases_of(baseline[:, 0])[:, 1:], *moments)
-    np.testing.assert_allclose(found[:, 0], baseline[:, 0])
-    np.testing.assert_allclose(found[:, 1, :2], baseline[:, 1, :2])
-    assert (found[:, 1, 2] == 5.0).all()
