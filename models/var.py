@@ -160,8 +160,8 @@ class VAR(Model):
 
     def require_room(self, design: Design, n_draws: int, scratch: Scratch | None = None) -> None:
         """Refuse so many draws in all, if they would not fit in memory or in a fit's `scratch`."""
-        of_errors = design.n_series if self.errors.constant else len(design.dates)
-        size = 8 * n_draws * design.n_series * (len(design.regressor_names) + of_errors)
+        width = self.prior.stored_width(design) + self.errors.stored_width(design)
+        size = 8 * n_draws * design.n_series * width
         if scratch and scratch.path:
             scratch.require_disk(size)
         else:
@@ -195,7 +195,10 @@ class VAR(Model):
         """Return the parts on a design that this model has laid out."""
         given = (self.steady_state, self.missing, self.lower_bound, Identities())
         layers = tuple(layer for layer in given if layer)
-        excluded = self.excluded_lags.mask(design) if self.excluded_lags else None
+        design, excluded = self.prior.on_own_rows(design, self.errors), self.prior.excluded(design)
+        if self.excluded_lags:
+            asked = self.excluded_lags.mask(design)
+            excluded = asked if excluded is None else asked | excluded
         return Assembly(design, self.prior, self.errors, self.drift, layers, excluded)
 
     def build(

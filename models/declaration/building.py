@@ -52,6 +52,7 @@ class Assembly:
     def record(self) -> xr.Dataset:
         """Return the constants by which a fit names its parts."""
         halves = self.errors.halves(self.design, self.drift)
+        halves += [self.prior.posterior_half] if self.prior.posterior_half else []
         halves += [self.drift.half_under(self.prior)] if self.drift else []
         halves += [layer.posterior_half for layer in self.layers if layer.applies_to(self.design)]
         return name_parts(half.name for half in halves)
@@ -111,7 +112,7 @@ class Assembly:
             *series.steps(regression),  # like those before, with any factors integrated out
             *errors.declare(design, drift, mean, regression.residuals),
         ]
-        return errors.sweep(design, steps), coefficients.readers
+        return errors.sweep(design, self.prior.sweep(design, steps)), coefficients.readers
 
 
 def steps_for_the_rest(steps: list[Step]) -> list[Step]:

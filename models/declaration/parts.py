@@ -144,11 +144,15 @@ class Errors(Part):
         Whether it is that covariance times a scale for each date, which keeps the conjugate form.
     prior_rows
         What that prior is worth.
+    separates_countries
+        Whether the errors of a panel's countries are independent, and each country's count only at
+        the dates of `design.included_by_series`.
     """
 
     posterior_half: ClassVar[type[ErrorPosterior]] = ErrorPosterior
     constant: ClassVar[bool] = False
     scales_rows: ClassVar[bool] = False
+    separates_countries: ClassVar[bool] = False
     prior_rows: float | Literal["auto"] = 1.0
 
     def halves(self, design: Design, drift: Drift | None) -> list[type[PosteriorHalf]]:
@@ -159,6 +163,10 @@ class Errors(Part):
                 "Set it to a subclass of pvar.extending.ErrorPosterior."
             )
         return [self.posterior_half]
+
+    def stored_width(self, design: Design) -> int:
+        """Return about how many numbers a draw stores for each series' errors."""
+        return design.n_series if self.constant else len(design.dates)
 
     def is_upset_by_outliers(self, index: pd.Index) -> bool:
         """Tell whether a few huge errors among these rows would spoil all dates' covariance."""
@@ -247,6 +255,8 @@ class Prior(Part):
     conjugate: ClassVar[bool] = False
     # Whether equations may differ in their regressors.
     allows_excluded_lags: ClassVar[bool] = True
+    # What reads its own variables, if results need them.
+    posterior_half: ClassVar[type[PosteriorHalf] | None] = None
 
     def resolved(self, design: Design) -> Self:
         """Return the prior with the defaults filled in that follow other settings or the data."""
@@ -269,6 +279,22 @@ class Prior(Part):
     def declare(self, blocks: Sequence[Block]) -> list[Step]:
         """Declare the blocks in the current PyMC model, and return the steps for their scales."""
         raise NotImplementedError
+
+    def excluded(self, design: Design) -> np.ndarray | None:
+        """Mark over (equation, regressor) the coefficients that it holds at zero, if any."""
+        return None
+
+    def stored_width(self, design: Design) -> int:
+        """Return how many of an equation's coefficients a draw stores."""
+        return len(design.regressor_names)
+
+    def on_own_rows(self, design: Design, errors: Errors) -> Design:
+        """Return the design with the `first_rows` of series whose earlier ones need no equation."""
+        return design
+
+    def sweep(self, design: Design, steps: list[Step]) -> list[Step]:
+        """Return the steps of a sweep, given those that all parts have brought."""
+        return steps
 
     def check_parts(self, errors: Errors, drift: Drift | None) -> None:
         """Raise a ValueError if the prior does not go with these parts."""

@@ -230,7 +230,7 @@ def _covariance_terms(model: pm.Model) -> dict[str, Term]:
             # The variables of the identity give the scale, and the last diagonal one has all df.
             identity = {}
             for variable, name in zip(above, names, strict=True):
-                size = len(model.coords["equation" if name == "bartlett_diagonal" else "pair"])
+                size = len(model.coords[model.named_vars_to_dims[variable.name][0]])
                 identity[variable.name] = np.full((1, size), float(name == "bartlett_diagonal"))
             (scale,) = declared.evaluator(model, [matrix])(identity)
             diagonal = above[names.index("bartlett_diagonal")]

@@ -43,7 +43,7 @@ def check_halves(model: VAR, data: pd.DataFrame, seed: int) -> str:
         for date in np.flatnonzero(design.included).tolist():
             precision = np.diag(diagonal[:, date]) + sign * root[..., date] @ root[..., date].T
             product = precision @ covariance_at(chunk, date).dense()[draw]
-            if not np.allclose(product, np.eye(design.n_series), atol=1e-4):
+            if not np.allclose(product, np.diag(design.included_by_series[:, date]), atol=1e-4):
                 raise CheckFailed(
                     f"At {design.dates[date]}, the posterior half's covariance is not the inverse "
                     "of the error model's precision."

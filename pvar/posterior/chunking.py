@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -9,8 +10,24 @@ import xarray as xr
 
 from pvar.core import memory
 from pvar.posterior.hdf5 import ReplacedFile
+from pvar.posterior.packing import unpacked
 
-Source: TypeAlias = np.ndarray | xr.Variable  # the second is in a file
+
+@dataclass(frozen=True)
+class Packed:
+    """Coefficients of which only some `columns` of each equation are `stored`, out of `width`."""
+
+    stored: "Source"
+    columns: np.ndarray
+    width: int
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The shape with the zeros."""
+        return (*self.stored.shape[:-1], self.width)
+
+
+Source: TypeAlias = np.ndarray | xr.Variable | Packed  # the second is in a file
 _ELEMENTS = 2**21  # 16 MB, so that repeated passes over a piece stay in the cache
 _LARGE = 16  # pieces
 
@@ -45,6 +62,9 @@ def read(source: Source, index: tuple[Any, ...]) -> np.ndarray:
     if isinstance(source, np.ndarray):
         return source[index]
     chains, draws, *rest = index
+    if isinstance(source, Packed):  # whose equations may be sliced, and regressors not
+        values = read(source.stored, index)
+        return unpacked(values, source.columns[tuple(rest)], source.width)
     if not isinstance(chains, np.ndarray):
         return _loaded(source[index])
     part = source[:, :, *rest]
@@ -70,7 +90,7 @@ def _loaded(variable: xr.Variable) -> np.ndarray:
 def over_draws(source: Source, statistic: Callable[..., Any]) -> np.ndarray:
     """Return a statistic that needs all draws at once, such as `np.median`, row by row."""
     rows = source.shape[2]
-    step = max(1, _LARGE * _ELEMENTS * rows // source.size)  # each step is a pass over a file
+    step = max(1, _LARGE * _ELEMENTS * rows // math.prod(source.shape))  # a pass over a file each
     blocks = (read(source, np.s_[:, :, start : start + step]) for start in range(0, rows, step))
     return np.array([statistic(row, axis=(0, 1)) for x in blocks for row in np.moveaxis(x, 2, 0)])
 

@@ -17,7 +17,7 @@ from pvar.core import memory
 from pvar.core.registry import Registry
 from pvar.data.estimation.design import Design
 from pvar.dates import calendar
-from pvar.posterior import chunking, labels
+from pvar.posterior import chunking, labels, packing
 from pvar.posterior.compat import InferenceData, groups_of, make_result
 from pvar.posterior.labels import SelectionError
 from pvar.posterior.submodels import names_of_vars
@@ -294,9 +294,28 @@ class Sample:
             array = self.posterior[name]
             labels.require_whole(array, self._labels)
             dims = [dim for half in self.halves for dim in half.stored.get(name, ())]
-            array = array.transpose("chain", "draw", *dims, ...)
-            self._sources[name] = chunking.source_of(array)
+            columns = self._packed_columns if name == "coef" else None
+            dims = dims if columns is None else ["equation"]
+            source = chunking.source_of(array.transpose("chain", "draw", *dims, ...))
+            if columns is not None:
+                source = chunking.Packed(source, columns, len(self.design.regressor_names))
+            self._sources[name] = source
         return self._sources[name]
+
+    @property
+    def _packed_columns(self) -> np.ndarray | None:
+        return packing.columns_of(self.posterior["coef"], self.groups["constant_data"])
+
+    def unpacked(self) -> "Sample":
+        """Return the draws with the whole matrix `coef` in `posterior`, for code that edits it."""
+        if "coef" not in self or self._packed_columns is None:
+            return self
+        values = self.allocate("The coefficients", *self.shape_of("coef"))
+        for chunk in self.chunks(self.size_of("coef")):
+            values[chunk.index] = chunk["coef"]
+        names = {"equation": self.design.variables, "regressor": self.design.regressor_names}
+        posterior = self.posterior.assign(coef=self.label(values, "coef", **names))
+        return Sample(self.with_posterior(posterior, same_model=True), or_prior=True)
 
     def whole(self, array: xr.DataArray) -> np.ndarray:
         """Return the values of an array made from the posterior, unless labels are missing."""

@@ -11,6 +11,7 @@ from pvar.core import checks, limits
 from pvar.custom_steps.base import GibbsStep, Point
 from pvar.custom_steps.compiled import Compiled, untraced
 from pvar.custom_steps.errors.variance import SIGMA
+from pvar.posterior import packing
 from pvar.posterior.regressions import standard_sizes
 from pvar.posterior.sample import PosteriorHalf, halves_named
 from pvar.sampling.closed_form import DIMS
@@ -29,6 +30,8 @@ class MemberRecorder:
         The full names of what its results are computed from, and of what `store_paths` adds.
     standard_sizes
         Of a regression, the coefficients that are one in standardised units.
+    columns
+        Those of `coef` that are stored, if the others are zero.
     """
 
     def __init__(self, member: Member) -> None:
@@ -46,6 +49,20 @@ class MemberRecorder:
         if sides:
             self.standard_sizes = standard_sizes(sides.values(member.model)[0], sides.units)
         self.paths = [self._full(name) for half in self.halves for name in half.paths]
+        self.columns = None if member.is_rewired else self.constants.get(packing.COLUMNS)
+
+    def packed(self, values: Point) -> Point:
+        """Return what is stored in place of a draw's `coef`, if that is not all of it."""
+        name = self._full("coef")
+        if self.columns is None or name not in values:
+            return {}
+        return {name: packing.packed(values[name], self.columns.values)}
+
+    def packed_dims(self) -> dict[str, tuple[str, ...]]:
+        """Return the dimensions of `packed`."""
+        if self.columns is None:
+            return {}
+        return {self._full("coef"): tuple(self._full(str(dim)) for dim in self.columns.dims)}
 
     def _full(self, name: str) -> str:
         return "::".join(filter(None, [self.prefix, name]))
@@ -137,6 +154,8 @@ class Recorder:
         self.bytes_per_draw = sum(value.nbytes for value in self.example.values())
         self.optional_bytes = sum(self.example[x].nbytes for x in extra if x not in default)
         self.dims = {name: dims_of(model, name, value.ndim) for name, value in self.example.items()}
+        for each in self.members:
+            self.dims |= each.packed_dims()
         used = {dim for dims in self.dims.values() for dim in dims}
         self.coords = labels_of(model, members, used)
 
@@ -148,6 +167,8 @@ class Recorder:
         values |= {name: point[name] for name in self.direct}
         if self.computed:
             values |= zip(self.computed, self.compute(point), strict=True)
+        for member in self.members:
+            values |= member.packed(values)
         return values
 
     def label(self, draws: dict[str, np.ndarray]) -> xr.Dataset:

@@ -209,7 +209,12 @@ class Job:
         copies = n_dates if has_paths and more.get("store_paths") else 1
         is_constant = getattr(getattr(chosen, "errors", None), "constant", False)
         of_errors = design.n_series if is_constant else 2 * n_dates
-        per_draw = design.n_series * (len(design.regressor_names) * copies + of_errors)
+        of_coefficients = len(design.regressor_names) * copies
+        if isinstance(chosen, VAR) and not drifts:  # whose parts may store less
+            of_coefficients = chosen.prior.stored_width(design)
+            if chosen.errors.posterior_half.constant:
+                of_errors = chosen.errors.stored_width(design)
+        per_draw = design.n_series * (of_coefficients + of_errors)
         if _too_many(size := 8 * effort["chains"] * effort["draws"] * per_draw):
             _log.warning(
                 Message(

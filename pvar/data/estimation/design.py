@@ -225,6 +225,15 @@ class Design:
         """Whether each date is in the likelihood."""
         return clear_of(self.excluded, self.lags)[self.lags :]
 
+    @cached_property
+    def included_by_series(self) -> np.ndarray:
+        """`included` over (series, date), and false before any of the gaps' `first_rows`."""
+        included = np.tile(self.included, (self.n_series, 1))
+        if self.gaps:
+            for series, row in self.gaps.first_rows.items():
+                included[series, : row - self.gaps.coding.lead - self.lags] = False
+        return included
+
     def rows(self) -> tuple[np.ndarray, np.ndarray]:
         """Return the targets and the regressors in the likelihood, with one row per date."""
         return self.targets.T[self.included], self.regressors.T[self.included]

@@ -63,12 +63,15 @@ class Gaps:
         Whether the user has excluded each row, and whether the VAR gives it a density.
     bounds
         By series, those at which its levels are unknown too, but for an upper limit.
+    first_rows
+        By series, the row before which it is outside the likelihood, though others are in it.
     """
 
     given: Coding
     excluded: np.ndarray
     in_likelihood: np.ndarray
     bounds: Mapping[int, Bound] = field(default_factory=dict)
+    first_rows: Mapping[int, int] = field(default_factory=dict)
 
     @cached_property
     def coding(self) -> Coding:
@@ -210,7 +213,8 @@ class Gaps:
             values = values + basis[:, capped] @ (target - levels[self.censored[:, series]])
             if not capped.all():
                 values = _likeliest(values, known.mean, errors, basis[:, ~capped])
-        outside = ~self.in_likelihood[first:] & (np.diff(slope.tocsr().indptr) > 0)
+        begun = np.arange(first, first + n) >= self.first_rows.get(series, 0)
+        outside = ~(self.in_likelihood[first:] & begun) & (np.diff(slope.tocsr().indptr) > 0)
         offset = (errors @ (values - known.mean))[outside]
         return Freedom(
             values[unknown],

@@ -156,6 +156,7 @@ class SAVS(Described):
 
     def _apply(self, sample: Sample, scratch: Scratch) -> InferenceData:
         _require_dense(sample.posterior)
+        sample = sample.unpacked()
         weights = self.at(None).penalty * _lag_weights(sample.design)
         if "excluded_lags" in sample.groups["constant_data"]:  # unpenalised, they could come back
             weights[chunking.share_not_zero(sample.posterior["coef"]).values == 0] = 1.0
