@@ -11,9 +11,10 @@ from benchmarks.answers import MONTHLY, MONTHS, QUARTERS
 from benchmarks.common import baseline
 from benchmarks.memory import usage
 
-PANEL = "fred-qd-2019-04.csv"
-# Each job's target in B. The first three are outlooks, and the others fits of `common_drift`.
+PANEL, COUNTRIES = "fred-qd-2019-04.csv", "studies/gvar_mohaddes_raissi.csv"
+# Each job's target in B. The first three are outlooks, and the others are fits.
 TARGETS = {"embedded": 40, "monthly": 300, "fred-qd": 1500, "common-12": 30, "common-209": 300}
+TARGETS["countries"] = 500
 # The defaults of `fit` draw several times as much as these models need to converge.
 EFFORTS = {
     "common-12": "--draws 350 --tune 30 --thin 1",
@@ -26,6 +27,8 @@ def command_of(job: str, data: Path, out: str, seed: int) -> list[str]:
     """Return the command that a user would give."""
     if job.startswith("common"):
         arguments = ["benchmarks.common_drift", data / PANEL, "--series", job.partition("-")[2]]
+    elif job == "countries":
+        arguments = ["benchmarks.panel", data / COUNTRIES]
     else:
         arguments = ["pvar", "outlook", "--out", out]
     arguments += EFFORTS.get(job, "").split()
@@ -40,7 +43,9 @@ def command_of(job: str, data: Path, out: str, seed: int) -> list[str]:
 def main() -> None:
     """Run each job after a short run that compiles. It prints its own verdict."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folder", type=Path, help=f"holds {QUARTERS}, {MONTHS} and {PANEL}")
+    parser.add_argument(
+        "folder", type=Path, help=f"holds {QUARTERS}, {MONTHS}, {PANEL} and {COUNTRIES}"
+    )
     parser.add_argument("--jobs", nargs="+", choices=TARGETS, default=list(TARGETS))
     parser.add_argument("--seeds", nargs="+", type=int, default=[1, 2, 3])
     given = parser.parse_args()

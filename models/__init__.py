@@ -7,6 +7,7 @@ from pvar.models.errors.cholesky_sv import CholeskySV
 from pvar.models.errors.common_sv import CommonSV
 from pvar.models.errors.constant_covariance import ConstantCovariance
 from pvar.models.errors.correlated_sv import CorrelatedSV
+from pvar.models.errors.country_covariance import CountryCovariance
 from pvar.models.errors.factor_sv import FactorSV
 from pvar.models.errors.pandemic import PandemicScaling
 from pvar.models.errors.tails import Outliers, StudentT
@@ -37,6 +38,7 @@ from pvar.models.presets.zoo import (
     adaptive_minnesota,
     conjugate_savs,
     dl_factor_sv,
+    panel,
     recommended,
     tvp_primiceri,
     tvp_sv,
@@ -52,6 +54,7 @@ from pvar.models.priors.gamma import R2D2, DirichletLaplace, NormalGamma
 from pvar.models.priors.hierarchical import HierarchicalMinnesota
 from pvar.models.priors.minnesota import AdaptiveMinnesota, Minnesota
 from pvar.models.priors.normal import Fixed, Normal
+from pvar.models.priors.pooled import Pooled
 from pvar.models.priors.sparse import SSVS, Horseshoe
 from pvar.models.reductions.principal_components import FAVAR, DynamicFactorModel
 from pvar.models.regressions.declaring import regression
@@ -73,6 +76,7 @@ __all__ = [
     "ConjugateMinnesota",
     "ConstantCovariance",
     "CorrelatedSV",
+    "CountryCovariance",
     "CustomPrior",
     "DirichletLaplace",
     "DynamicFactorModel",
@@ -91,6 +95,7 @@ __all__ = [
     "NormalGamma",
     "Outliers",
     "PandemicScaling",
+    "Pooled",
     "RandomWalk",
     "Recommended",
     "SteadyState",
@@ -109,6 +114,7 @@ __all__ = [
     "minnesota_ccm",
     "minnesota_glp",
     "ols_var",
+    "panel",
     "read_model",
     "recommended",
     "regression",

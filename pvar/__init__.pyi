@@ -33,6 +33,7 @@ from .models import CommonSV as CommonSV
 from .models import ConjugateMinnesota as ConjugateMinnesota
 from .models import ConstantCovariance as ConstantCovariance
 from .models import CorrelatedSV as CorrelatedSV
+from .models import CountryCovariance as CountryCovariance
 from .models import CustomPrior as CustomPrior
 from .models import DirichletLaplace as DirichletLaplace
 from .models import DynamicFactorModel as DynamicFactorModel
@@ -50,6 +51,7 @@ from .models import Normal as Normal
 from .models import NormalGamma as NormalGamma
 from .models import Outliers as Outliers
 from .models import PandemicScaling as PandemicScaling
+from .models import Pooled as Pooled
 from .models import RandomWalk as RandomWalk
 from .models import Recommended as Recommended
 from .models import SteadyState as SteadyState
@@ -83,8 +85,10 @@ from .posterior import add_prior as add_prior
 from .posterior import align_factors as align_factors
 from .posterior import annual_growth as annual_growth
 from .posterior import coefficients as coefficients
+from .posterior import common_mean as common_mean
 from .posterior import compute_log_likelihood as compute_log_likelihood
 from .posterior import counterfactual as counterfactual
+from .posterior import country as country
 from .posterior import covariance as covariance
 from .posterior import diagnose as diagnose
 from .posterior import event_probabilities as event_probabilities
@@ -100,6 +104,7 @@ from .posterior import load as load
 from .posterior import log_score as log_score
 from .posterior import news as news
 from .posterior import outlier_probability as outlier_probability
+from .posterior import pooling as pooling
 from .posterior import posterior_predictive as posterior_predictive
 from .posterior import prior_predictive as prior_predictive
 from .posterior import residuals as residuals

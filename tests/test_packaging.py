@@ -29,7 +29,7 @@ FOLDERS = [
     *("posterior.forecasts.derived", "posterior.forecasts.reporting"),
     *("posterior.estimates", "posterior.diagnostics", "posterior.dynamics"),
     *("posterior.parts.errors", "posterior.parts", "posterior"),
-    *("custom_steps.extended", "custom_steps.search"),
+    *("custom_steps.extended", "custom_steps.search", "custom_steps.panels"),
     *("custom_steps.layers", "custom_steps.closed_forms"),
     *("custom_steps.drift", "custom_steps.errors", "custom_steps.coefficients"),
     *("custom_steps.priors", "custom_steps"),

@@ -8,14 +8,17 @@ from pvar.core.specification import override
 from pvar.models.declaration.parts import Prior
 from pvar.models.drift.random_walk import RandomWalk
 from pvar.models.errors.cholesky_sv import CholeskySV
+from pvar.models.errors.country_covariance import CountryCovariance
 from pvar.models.errors.factor_sv import FactorSV
 from pvar.models.errors.volatility import SV
+from pvar.models.layers.imputed import Imputed
 from pvar.models.presets.competitors import COMPETITORS
 from pvar.models.presets.recommendation import Recommended
 from pvar.models.priors.conjugate import ConjugateMinnesota
 from pvar.models.priors.gamma import DirichletLaplace, NormalGamma
 from pvar.models.priors.minnesota import AdaptiveMinnesota
 from pvar.models.priors.normal import Normal
+from pvar.models.priors.pooled import Pooled
 from pvar.models.var import VAR
 from pvar.posterior.estimates.savs import SAVS
 
@@ -110,6 +113,15 @@ def var_sv(**overrides: Any) -> VAR:
     return override(tvp_sv(drift=None), overrides)
 
 
+def panel(**overrides: Any) -> VAR:
+    """Return the VARs of countries that are pooled by a learned amount, of Jarocinski (2010).
+
+    The columns need names such as "DE.gdp". Countries may start at different dates and have gaps.
+    Their errors are independent, unless `errors` is set to another model.
+    """
+    return override(VAR(4, Pooled(), CountryCovariance(), missing=Imputed()), overrides)
+
+
 PRESETS: dict[str, Callable[..., Any]] = {
     preset.__name__: preset
     for preset in (
@@ -122,6 +134,7 @@ PRESETS: dict[str, Callable[..., Any]] = {
         tvp_sv_loose,
         tvp_primiceri,
         var_sv,
+        panel,
         *COMPETITORS,
     )
 }

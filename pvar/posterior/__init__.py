@@ -3,6 +3,7 @@
 from pvar.core.warning import ConvergenceWarning as ConvergenceWarning
 from pvar.posterior.diagnostics.convergence import diagnose as diagnose
 from pvar.posterior.diagnostics.convergence import verdict as verdict
+from pvar.posterior.estimates.country import country as country
 from pvar.posterior.estimates.in_sample import compute_log_likelihood as compute_log_likelihood
 from pvar.posterior.estimates.in_sample import fitted as fitted
 from pvar.posterior.estimates.in_sample import posterior_predictive as posterior_predictive
@@ -12,6 +13,8 @@ from pvar.posterior.estimates.outliers import outlier_probability as outlier_pro
 from pvar.posterior.estimates.parameters import coefficients as coefficients
 from pvar.posterior.estimates.parameters import covariance as covariance
 from pvar.posterior.estimates.parameters import largest_roots as largest_roots
+from pvar.posterior.estimates.pooling import common_mean as common_mean
+from pvar.posterior.estimates.pooling import pooling as pooling
 from pvar.posterior.estimates.savs import SAVS as SAVS
 from pvar.posterior.estimates.savs import inclusion_probabilities as inclusion_probabilities
 from pvar.posterior.forecasts.conditions.kinds import AddFactors as AddFactors

@@ -12,6 +12,7 @@ from statsmodels.tsa.api import VAR as LeastSquares
 
 import pvar
 from pvar.core.fingerprint import fingerprint
+from pvar.data.countries import as_panel
 from pvar.evaluation.tasks import Task
 from tests.support.fitting import noise, quick_fit
 from tests.support.monte_carlo import assert_mean
@@ -95,9 +96,12 @@ def test_pits_are_uniform_when_the_model_is_true():
 @pytest.mark.parametrize("preset", pvar.models.PRESETS)
 def test_later_data_change_no_forecast(preset):
     data, model = pvar.datasets.us_macro()[-70:], pvar.models.PRESETS[preset]()
+    targets = ["gdp", "rate"]
+    if preset == "panel":
+        data, targets = as_panel(data[targets]), ["A.gdp", "B.rate"]
     changed = data.copy()
     changed.iloc[-3:] = 5 * changed.iloc[-3:] + 7
-    options = {"end": "2009Q1", "horizon": 2, "targets": ["gdp", "rate"], "draws": 10}
+    options = {"end": "2009Q1", "horizon": 2, "targets": targets, "draws": 10}
     before, after = (run(model, each, "2009Q1", **options) for each in (data, changed))
     assert before["mean"].notnull().all()
     xr.testing.assert_equal(before["mean"], after["mean"])
