@@ -1,7 +1,7 @@
 """The least-squares figures of published structural VARs, from one draw set to least squares.
 
-The folder holds gertler_karadi2015.csv, blanchard_quah1989.csv, optimism_arw2018.csv and
-oil_kilian2009.csv, from the articles' replication archives.
+The folder holds gertler_karadi2015.csv, blanchard_quah1989.csv, optimism_arw2018.csv,
+oil_kilian2009.csv and tax_mertens_ravn2013.csv, from the articles' replication archives.
 """
 
 import argparse
@@ -50,6 +50,18 @@ def main() -> None:
     show(
         "production's trough, and its month", [production.min(), production.argmin()], "-2.128, 25"
     )
+
+    print("Mertens and Ravn (2013)")
+    table = pvar.read_data(folder / "tax_mertens_ravn2013.csv")
+    idata = least_squares(table[["APITR", "ACITR", "PITB", "CITB", "GOV", "RGDP", "DEBT"]], 4)
+    for first, cut, reference in (
+        ("ACITR", "APITR", "1.407, 1.765"),
+        ("APITR", "ACITR", "0.415, 0.607"),
+    ):
+        taxes = pvar.Instrument(table[["m_PI", "m_CI"]], [first, cut])
+        responses = pvar.impulse_responses(idata, 20, taxes, shocks=cut, scale={cut: -1})
+        gdp = responses.sel(variable="RGDP").values.ravel()
+        show(f"GDP after a cut in {cut}, on impact and at its peak", [gdp[0], gdp.max()], reference)
 
     print("Blanchard and Quah (1989)")
     idata = least_squares(pvar.read_data(folder / "blanchard_quah1989.csv"), 8)

@@ -116,6 +116,8 @@ from .posterior import submodel as submodel
 from .posterior import to_levels as to_levels
 from .posterior import variance_decomposition as variance_decomposition
 from .posterior import verdict as verdict
+from .projections import TowardsVAR as TowardsVAR
+from .projections import local_projections as local_projections
 from .readers import datasets as datasets
 from .readers import read_codes as read_codes
 from .readers import read_data as read_data

@@ -32,7 +32,7 @@ from pvar.posterior.dynamics.overflow import is_from_prior
 from pvar.posterior.labels import with_dims
 from pvar.posterior.structural.contributions import swamping_draws
 from pvar.posterior.structural.forecast_parts import FORECAST_START
-from pvar.posterior.structural.responses import STANDS_FOR, Names
+from pvar.posterior.structural.responses import ESTIMATOR, STANDS_FOR, Names
 
 MOST_IN_GRID = 6
 _MOST_STACKED = 8
@@ -54,9 +54,9 @@ def impulse_responses(
     Parameters
     ----------
     responses
-        The result of `pvar.impulse_responses`, or a dict of them by label. Several results, or
-        several dates, are overlaid with the narrowest band. Shocks are matched by name, unless
-        each result has only one.
+        The result of `pvar.impulse_responses` or `pvar.local_projections`, or a dict of them by
+        label. Several results, or several dates, are overlaid with the narrowest band, and
+        projections are dashed. Shocks are matched by name, unless each result has only one.
     variables, shocks
         What to draw. By default at most six of each: headline FRED series, then the first ones.
     bands
@@ -83,6 +83,8 @@ def impulse_responses(
             for shock in set(group) & set(each["shock"].values) if label in having else ():
                 draws = each.sel(variable=name, shock=shock).values
                 draw_bands(panel, each["horizon"].values, draws, bands, label or None, color)
+                if ESTIMATOR in each.attrs and len(results) > 1:
+                    panel.lines[-1].set_linestyle("--")
                 if is_from_prior(each):
                     show_prior_draws(panel, draws)
         first = next(iter(having.values()))
@@ -103,6 +105,10 @@ def impulse_responses(
 
 def _overlaid(responses: Any) -> dict[str, xr.DataArray]:
     """Return results by label, with one for each date of those that have several."""
+    if isinstance(responses, list | tuple):
+        kinds = [getattr(each, "attrs", {}).get(ESTIMATOR, "VAR") for each in responses]
+        if len(set(kinds)) == len(kinds) > 1:
+            responses = dict(zip(kinds, responses, strict=True))
     results = {}
     for label, each in named_results(responses).items():
         dated = {label: each}

@@ -48,6 +48,8 @@ def files_named_in(fitting: settings.Fitting, identifying: settings.Identifying)
     if identifying.identification_file:
         files.append(path := identifying.identification_file.expanduser())
         with suppress(ValueError, OSError):  # it is reported when the identification is read
-            if path.is_file() and isinstance(name := read_toml(path, "").get("file"), str):
+            entries = read_toml(path, "") if path.is_file() else {}
+            own = entries.get("instrument", entries)
+            if isinstance(own, dict) and isinstance(name := own.get("file"), str):
                 files.append(path.parent / Path(name).expanduser())
     return files

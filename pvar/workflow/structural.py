@@ -26,6 +26,8 @@ from pvar.posterior.parts.identities import whole_sample
 from pvar.posterior.results import design_of
 from pvar.posterior.sample import Sample
 from pvar.posterior.structural.response_units import ResponseUnits, ShockSizes
+from pvar.posterior.structural.responses import ESTIMATOR
+from pvar.projections.responses import Projections
 from pvar.readers.spreadsheet import write_table
 from pvar.workflow import figures
 from pvar.workflow.arguments import settings
@@ -49,12 +51,13 @@ from pvar.workflow.inputs.responses import (
     chosen_names,
     note_left_out,
 )
+from pvar.workflow.projections import projections_for
 from pvar.workflow.summaries import summarize_structural, with_units
 
 _log = logging.getLogger("pvar.models")
 _RESPONSES = ["irf.csv", "fevd.csv", "irf.png"]
 _HISTORY = ["history.csv", "history.png", "shocks.csv"]
-_AHEAD = "ahead.png"
+_AHEAD, _PROJECTIONS = "ahead.png", "projections.csv"
 _COUNTERFACTUAL = ["counterfactual.csv", "counterfactual.png"]
 _MOST_FOR_HISTORY = 40  # series, beyond which it takes minutes and is left to `history`
 _MOST_HISTORY_PANELS, _FEWEST_RECENT = 4, 12
@@ -73,6 +76,7 @@ class Analysis:
     scale: Scales | None
     dates: list[str]
     without: dict[str, Any]
+    projections: Projections | None
 
     @classmethod
     def prepare(
@@ -113,7 +117,12 @@ class Analysis:
         if asked.history or without:
             identification.require_orthogonal("they give no history")
         dates = chosen_dates(asked.date, design)
-        return cls(asked, identification, shocks, variables, units, scale, dates, without)
+        projections = projections_for(idata, asked, identification, "exclude" in given.typed)
+        if projections and shocks:  # which have no derived series to set a shock's size
+            ShockSizes.of(scale, shocks, projections.design, TRANSFORMED)
+        return cls(
+            asked, identification, shocks, variables, units, scale, dates, without, projections
+        )
 
     @property
     def needs_paths(self) -> bool:
@@ -126,7 +135,11 @@ class Analysis:
         """The names of the files that `report` may write."""
         may_have_history = self.asked.history is not False and self.identification.orthogonal
         history = self._history_files if may_have_history else []
-        return [*_RESPONSES, *history, *(_COUNTERFACTUAL if self.without else [])]
+        return [*self._response_files, *history, *(_COUNTERFACTUAL if self.without else [])]
+
+    @property
+    def _response_files(self) -> list[str]:
+        return [*_RESPONSES, *([_PROJECTIONS] if self.projections else [])]
 
     @property
     def _history_files(self) -> list[str]:
@@ -138,7 +151,7 @@ class Analysis:
         common |= {"random_seed": seed, "date": self.dates[-1] if self.dates else None}
         dates = {"date": self.dates} if len(self.dates) > 1 else {}
         responses = self._responses(idata, out, common | dates)
-        written = list(_RESPONSES)
+        written = self._response_files
         if self._wants_history(whole_sample(idata)):
             self._history(idata, out, common)
             written += self._history_files
@@ -155,13 +168,17 @@ class Analysis:
         write_table(with_units(table, self.units), out / "irf.csv")
         shares = posterior.variance_decomposition(idata, **common)
         write_table(_table(shares, idata), out / "fevd.csv")
+        drawn: Any = result
+        if (projected := self._projected(common["random_seed"])) is not None:
+            write_table(with_units(_table(projected, idata), self.units), out / _PROJECTIONS)
+            drawn = {"VAR": result, projected.attrs[ESTIMATOR]: projected}
         series, shocks = (result[dim].values.tolist() for dim in ("variable", "shock"))
         rows, columns = (headline_series(names, MOST_IN_GRID) for names in (series, shocks))
         left_out = figures.some_of(rows, series), figures.some_of(columns, shocks, "shocks")
         figures.save_figure(
             out / "irf.png",
             len(rows) * len(columns),
-            lambda axes: plots.impulse_responses(result, rows, columns, axes=axes),
+            lambda axes: plots.impulse_responses(drawn, rows, columns, axes=axes),
             len(columns) if len(columns) > 1 else None,
             " and ".join(filter(None, left_out)),
         )
@@ -177,6 +194,20 @@ class Analysis:
             _log.warning(units_in_words(result["unit_label"].to_series().to_dict()))
             _log.warning("The shares in fevd.csv are those of the transformed series.")
         return table
+
+    def _projected(self, seed: int) -> xr.DataArray | None:
+        """Return any local projections of the series and shocks that the responses have."""
+        if self.projections is None:
+            return None
+        known = self.projections.design.variables
+        return self.projections.responses(
+            self.shocks,
+            [name for name in self.variables if name in known] or None,
+            {name: unit for name, unit in self.units.items() if name in known},
+            self.asked.cumulative,
+            self.scale,
+            random_seed=seed,
+        )
 
     def _wants_history(self, sample: Sample) -> bool:
         """Follow `history`. Without it, write the history if it exists and is cheap."""
@@ -261,7 +292,7 @@ def fit_for_analysis(
         analysis = Analysis.prepare(idata, asked, identifying)
         folder.claim(analysis.files)
         random = posterior.SignRestrictions | posterior.Instrument
-        if not isinstance(analysis.identification, random):
+        if not (isinstance(analysis.identification, random) or analysis.projections):
             typed.note_unused(["random_seed"], Message("nothing is drawn without {sign}"))
     sample = whole_sample(idata)
     if errors_of(sample).constant and not lag_drift_of(sample):

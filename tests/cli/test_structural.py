@@ -68,6 +68,22 @@ def test_an_instrument_from_a_file_gives_what_python_gives(saved):
 
 
 @pytest.mark.usefixtures("no_pictures")
+@pytest.mark.parametrize("with_signs", [pytest.param(False, marks=pytest.mark.slow), True])
+def test_several_instruments_from_a_file_give_what_python_gives(saved, with_signs):
+    text = 'file = "z.csv"\nseries = ["RATE", "prices"]\nvariable = ["prices", "rate"]'
+    z = SHOCKS[24:].mask(SHOCKS > 1.5)[["rate", "prices"]]
+    expected, opening = pvar.Instrument(z, ["prices", "rate"]), 'type = "Instrument"'
+    if with_signs:
+        expected = pvar.SignRestrictions({"rate": {"output": "-"}}, instrument=expected)
+        opening = 'type = "SignRestrictions"\nsigns.rate.output = "-"\n[instrument]'
+    flag = scheme(f"{opening}\n{text}")
+    output = run(f"irf fit.nc {flag} --horizon 2 --no-history")
+    assert "instruments for the shocks to prices" in output and "weakest combination" in output
+    responses = pvar.impulse_responses(saved, 2, expected)
+    np.testing.assert_allclose(written("irf")["mean"], means(responses))
+
+
+@pytest.mark.usefixtures("no_pictures")
 @pytest.mark.parametrize(
     "text",
     [
@@ -161,3 +177,17 @@ def test_every_response_is_written_or_named_as_left_out(monkeypatch):
     assert output.count("The tables leave out s6.") == 2
     assert "out s6" not in run("irf fit.nc --horizon 1 --responses all --shocks all")
     assert set(written("history")["variable"]) == set(written("irf")["shock"]) == set(data)
+
+
+@pytest.mark.parametrize("kind", ["least-squares", pytest.param("shrunk", marks=pytest.mark.slow)])
+def test_projections_are_set_beside_the_responses(saved, kind, monkeypatch):
+    drawn = []
+    monkeypatch.setattr("pvar.plots.impulse_responses", lambda x, *_, axes: drawn.extend(x))
+    options = f"--projections {kind} --scale rate=0.25 --horizon 3 --responses rate --no-history"
+    run(f"irf fit.nc {scheme(INSTRUMENT)} {options}")
+    instrument = pvar.Instrument(SHOCKS["rate"][24:].mask(lambda x: x > 1.5), "rate")
+    prior = pvar.TowardsVAR() if kind == "shrunk" else None
+    options = {"lags": 1, "prior": prior, "variables": "rate", "scale": {"rate": 0.25}}
+    expected = pvar.local_projections(DATA, 3, instrument, **options)
+    np.testing.assert_allclose(written("projections")["q95"], pvar.summarize(expected)["q95"])
+    assert drawn == ["VAR", expected.attrs["estimator"]]

@@ -2,9 +2,10 @@
 
 import numpy as np
 import pandas as pd
+from scipy import signal
 from statsmodels.tsa.api import VAR as LeastSquares
 
-from tests.support.fitting import known_posterior
+from tests.support.fitting import known_posterior, noise
 
 NAMES = ["output", "prices", "rate"]
 UNITS = np.array([1.0, 50.0, 0.02])
@@ -29,3 +30,20 @@ def least_squares(data, draws=1, lags=3):
     covariance = (("equation", "equation_"), standard.sigma_u)
     idata = known_posterior(data, lags, draws, True, coef=coef, covariance=covariance)
     return LeastSquares(data.to_numpy()).fit(lags), idata
+
+
+def instrumented(rows, n_series=5, noise_sd=0.5, seed=0):
+    """Return data, their shocks, two instruments that mix the first two shocks, and the impact.
+
+    Those shocks are to "s3" and "s1", and the equation of the first leaves out "s1".
+    """
+    equations = np.eye(n_series) + np.random.default_rng(0).normal(size=(n_series,) * 2) / n_series
+    equations = equations[[3, 1, 0, 2, *range(4, n_series)]]
+    equations[0, 1], equations[1, 3] = 0.0, 0.5
+    rng = np.random.default_rng([1, seed])
+    impact, shocks = np.linalg.inv(equations), noise(rows, n_series, rng)
+    impact *= np.geomspace(0.1, 10.0, n_series)[:, None]
+    values = signal.lfilter([1.0], [1.0, -0.5], shocks.to_numpy() @ impact.T, axis=0)
+    z = shocks.iloc[:, :2] @ np.array([[1.0, -0.5], [0.6, 1.0]])
+    z = z.set_axis(["a", "b"], axis=1) + noise_sd * rng.normal(size=(rows, 2))
+    return pd.DataFrame(values, shocks.index, shocks.columns), shocks, z, impact

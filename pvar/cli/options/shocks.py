@@ -21,6 +21,13 @@ class Method(StrEnum):
     FACTORS = "factors"
 
 
+class Projecting(StrEnum):
+    """The estimators of local projections."""
+
+    LEAST_SQUARES = "least-squares"
+    SHRUNK = "shrunk"
+
+
 @dataclass(frozen=True)
 class Identifying(settings.Identifying):
     """How shocks are named."""
@@ -42,7 +49,7 @@ class Identifying(settings.Identifying):
         Path | None,
         option(
             "Shocks",
-            "A TOML file with any identification: signs, zeros, narratives, an instrument, the "
+            "A TOML file with any identification: signs, zeros, narratives, instruments, the "
             "long run or the largest share.",
             "FILE",
         ),
@@ -83,4 +90,8 @@ class Analysing(settings.Analysing):
     without: Annotated[Many, _names("Write the data as they would be without these shocks.")] = None
     without_dates: Annotated[
         str | None, _names("When those shocks are off. By default, always.", "FIRST:LAST")
+    ] = None
+    projections: Annotated[
+        Projecting | None,
+        typer.Option(help="Set local projections beside the responses, or shrink them to a VAR."),
     ] = None

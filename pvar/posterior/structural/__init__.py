@@ -9,7 +9,7 @@ from pvar.posterior.structural.history import structural_shocks as structural_sh
 from pvar.posterior.structural.identification import Cholesky as Cholesky
 from pvar.posterior.structural.identification import FactorShocks as FactorShocks
 from pvar.posterior.structural.identification import Generalized as Generalized
-from pvar.posterior.structural.instrument import Instrument as Instrument
+from pvar.posterior.structural.instruments import Instrument as Instrument
 from pvar.posterior.structural.long_run import LongRun as LongRun
 from pvar.posterior.structural.max_share import MaxShare as MaxShare
 from pvar.posterior.structural.responses import impulse_responses as impulse_responses

@@ -22,9 +22,13 @@ def identified(identification: Any) -> Identification:
     return instance("identification", identification, Identification)
 
 
-def identify(sample: Sample, identification: Any, date: int, seed: Any) -> tuple[Sample, Shocks]:
-    """Return the draws that an identification keeps, and their shocks."""
+def identify(
+    sample: Sample, identification: Any, date: int, seed: Any, scaled: bool = False
+) -> tuple[Sample, Shocks]:
+    """Return the draws that an identification keeps, and their shocks, which may be `scaled`."""
     found = identified(identification).shocks(sample, date, seed)
+    if scaled:
+        found = found.for_scaling()
     return (sample if found.source is None else sample.resampled(found.source)), found
 
 

@@ -27,6 +27,7 @@ from pvar.posterior.structural.response_units import ResponseUnits, ShockSizes
 
 Names = Sequence[str] | str | None
 STANDS_FOR = "stands_for"
+ESTIMATOR = "estimator"  # an attribute of responses that are not a VAR's
 Labelled = TypeVar("Labelled", xr.DataArray, xr.Dataset)
 
 
@@ -84,15 +85,12 @@ def impulse_responses(
     design, horizon = fit.design, checks.horizon_from_zero("horizon", horizon)
     rows = checks.positions("variables", variables, design.variables)
     answer = ResponseUnits.of(design, units, rows)
-    if checks.flag("cumulative", cumulative) and answer.restated:
-        raise ValueError('Give units or cumulative, not both. units="levels" cumulates already.')
+    require_one_sum(cumulative, answer)
 
     def compute(sample: Sample, found: Shocks, position: int) -> xr.DataArray:
         columns = shock_positions("shocks", shocks, found.names, sample.design)
         names = [found.names[i] for i in columns]
         sizes = ShockSizes.of(scale, names, design, units)
-        if scale:
-            found = found.for_scaling()
         values = sample.allocate("The responses", horizon + 1, len(rows), len(columns))
         for future in frozen_at(sample, position, 1, design.lags * len(columns)):
             coef, covariance = future.coefs[0], future.covariances[0]
@@ -106,7 +104,7 @@ def impulse_responses(
         result = answer.restate(result)
         return result.assign_attrs(mark_overflow(sample, result.values))
 
-    return _identified_at(compute, fit, identification, date, random_seed)
+    return _identified_at(compute, fit, identification, date, random_seed, scaled=bool(scale))
 
 
 def variance_decomposition(
@@ -163,17 +161,24 @@ def variance_decomposition(
     return _identified_at(compute, fit, identification, date, random_seed)
 
 
+def require_one_sum(cumulative: bool, answer: ResponseUnits) -> None:
+    """Refuse to cumulate responses that are in other units than those fitted."""
+    if checks.flag("cumulative", cumulative) and answer.restated:
+        raise ValueError('Give units or cumulative, not both. units="levels" cumulates already.')
+
+
 def _identified_at(
     compute: Callable[[Sample, Shocks, int], xr.DataArray],
     fit: Sample,
     identification: Identification | None,
     date: Any,
     seed: RandomSeed,
+    scaled: bool = False,
 ) -> xr.DataArray:
     """Identify the shocks at a user's date or dates, and compute a result from them."""
 
     def at(fit: Sample, position: int) -> xr.DataArray:
-        sample, found = identify(fit, identification, position, seed)
+        sample, found = identify(fit, identification, position, seed, scaled)
         return compute(sample, found, position).assign_attrs(found.attrs)
 
     with single_thread(), overflow_allowed(fit):

@@ -146,6 +146,7 @@ class Analysing:
     ahead: int | None = None
     without: Names | None = None
     without_dates: str | None = None
+    projections: str | None = None
 
 
 @dataclass(frozen=True)

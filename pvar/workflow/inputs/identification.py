@@ -63,34 +63,38 @@ def choose_identification(given: Identifying, variables: list[str]) -> Identific
 def read_identification(path: Path) -> Identification:
     """Read a TOML file with a `type` and its arguments.
 
-    An instrument's `series` names a column of the data `file`, which is found from the TOML file's
-    folder. A table `reading` holds further arguments of `read_data`.
+    An instrument's `series` names a column of the data `file`, or lists several. That file is found
+    from the TOML file's folder. A table `reading` holds further arguments of `read_data`.
     """
     path = path.expanduser()
     entries = read_toml(path, _EXAMPLE)
     try:
-        if entries.get("type") == "Instrument" and not isinstance(entries.get("series"), dict):
-            entries["series"] = _instrument(entries, path.parent)
+        own = entries if entries.get("type") == "Instrument" else entries.get("instrument")
+        if isinstance(own, dict) and not isinstance(own.get("series"), dict):
+            own["series"] = _instruments(own, path.parent)
         return Identification.from_dict(entries)
     except (TypeError, ValueError) as error:
         raise ValueError(Message("{}: {}", path, error)) from None
 
 
-def _instrument(entries: dict[str, Any], folder: Path) -> pd.Series:
-    """Take the keys that say where an instrument is from `entries`, and read it."""
-    file, column = entries.pop("file", None), entries.get("series")
-    if not isinstance(file, str) or not isinstance(column, str):
+def _instruments(entries: dict[str, Any], folder: Path) -> pd.DataFrame:
+    """Take the keys that say where the instruments are from `entries`, and read them."""
+    file, series = entries.pop("file", None), entries.get("series")
+    if not isinstance(file, str) or not isinstance(series, str | list):
         raise ValueError(
             'An Instrument needs a data file and its column, as file = "surprises.csv" and '
-            'series = "ff4".'
+            'series = "ff4", or a list of columns.'
         )
+    columns = checks.names("series", series)
     reading = dict(entries.pop("reading", {}))
     start, end = reading.pop("start", None), reading.pop("end", None)
     transform = reading.pop("transform", False)
-    source = Source.open(
-        folder / Path(file).expanduser(), pick=lambda known: [spelled_as(column, known)], **reading
-    )
-    return table_of(source, start, end, spelled_as(column, source.names), transform).iloc[:, 0]
+
+    def pick(known: Any) -> list[str]:
+        return [spelled_as(column, known) for column in columns]
+
+    source = Source.open(folder / Path(file).expanduser(), pick=pick, **reading)
+    return table_of(source, start, end, pick(source.names), transform)
 
 
 def shock_names(identification: Identification, idata: InferenceData) -> list[str] | None:
@@ -110,7 +114,8 @@ def shock_names(identification: Identification, idata: InferenceData) -> list[st
 def reads_past_shocks(identification: Identification | None) -> bool:
     """Tell whether an identification needs a drifting model's coefficients at every date."""
     narrative = getattr(identification, "narrative", ())
-    return bool(narrative) or isinstance(identification, posterior.Instrument)
+    instrument = getattr(identification, "instrument", identification)
+    return bool(narrative) or isinstance(instrument, posterior.Instrument)
 
 
 class Remembered(Identification):
@@ -141,9 +146,11 @@ def _in_words(scheme: Identification) -> str:
         return f"{kind}, in the order of the series"
     if isinstance(scheme, posterior.SignRestrictions):
         kind = "sign and narrative" if scheme.narrative else "sign"
-        return f"{kind} restrictions for {list_names(list(scheme.signs))}"
+        beside = f", with {_instruments_in_words(scheme.instrument)}" if scheme.instrument else ""
+        return f"{kind} restrictions for {list_names(list(scheme.signs))}{beside}"
     if isinstance(scheme, posterior.Instrument):
-        return f"an instrument for the shock to {scheme.variable}"
+        order = ", recursive in that order" if len(scheme.names) > 1 else ""
+        return _instruments_in_words(scheme) + order
     if isinstance(scheme, posterior.MaxShare):
         return f"the shock that explains most of {scheme.variable} over {scheme.horizon} periods"
     if isinstance(scheme, posterior.Generalized):
@@ -151,6 +158,12 @@ def _in_words(scheme: Identification) -> str:
     if isinstance(scheme, posterior.FactorShocks):
         return "the factors of the errors"
     return scheme.describe()
+
+
+def _instruments_in_words(scheme: posterior.Instrument) -> str:
+    if len(scheme.names) == 1:
+        return f"an instrument for the shock to {scheme.variable}"
+    return f"instruments for the shocks to {list_names(scheme.names)}"
 
 
 def how_identified(identification: Identification, attrs: dict[str, Any]) -> list[str]:
@@ -170,9 +183,10 @@ def how_identified(identification: Identification, attrs: dict[str, Any]) -> lis
     if "effective_sample" in attrs:
         lines.append(f"The results rest on {each('effective_sample', ',.0f')} effective draws.")
     if "first_stage_f" in attrs:
+        slope = attrs.get("first_stage_slope")
+        opening = "for the weakest combination" if slope is None else f"slope {slope:.4g}"
         lines.append(
-            f"First stage, on {attrs['instrument_dates']} dates: slope "
-            f"{attrs['first_stage_slope']:.4g}, F {attrs['first_stage_f']:.4g}, robust F "
-            f"{attrs['first_stage_robust_f']:.4g}."
+            f"First stage, on {attrs['instrument_dates']} dates: {opening}, "
+            f"F {attrs['first_stage_f']:.4g}, robust F {attrs['first_stage_robust_f']:.4g}."
         )
     return lines

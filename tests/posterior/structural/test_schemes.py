@@ -134,6 +134,8 @@ def test_no_rotation_has_a_larger_share(us_data, cumulative):
 
 SCHEMES = [
     pvar.Instrument(proxy(DATA["c"], 0.1), "c"),
+    pvar.Instrument({x: proxy(DATA[x], 0.1) for x in "cb"}, ["b", "c"]),
+    pvar.SignRestrictions({"x": {"a": "+"}}, instrument=pvar.Instrument(proxy(DATA["c"]), "c")),
     pvar.LongRun(["b"], check_roots=False),
     pvar.MaxShare("a", 6),
 ]
@@ -146,11 +148,11 @@ def test_each_scheme_fits_together_in_every_model(kind, scheme, tmp_path):
     idata, date = pvar.load(tmp_path / "fit.nc"), "1980Q3"  # the first fitted date
     assert type(scheme).from_dict(scheme.to_dict()) == scheme
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "The instrument is weak")
+        warnings.filterwarnings("ignore", "The instruments? (is|are) weak")
         impact = impact_of(idata, scheme, date=date)
         shares = pvar.variance_decomposition(idata, 1, scheme, date=date).isel(horizon=0)
-        history = pvar.historical_decomposition(idata, scheme)
-        shocks = pvar.structural_shocks(idata, scheme)
+        history = pvar.historical_decomposition(idata, scheme, date=date)
+        shocks = pvar.structural_shocks(idata, scheme, date=date)
     covariance, named = pvar.covariance(idata, date).values, {"shock": impact["shock"]}
     unit = impact.values.mT @ np.linalg.solve(covariance, impact.values)
     np.testing.assert_allclose(unit - np.eye(unit.shape[-1]), 0.0, atol=1e-7)

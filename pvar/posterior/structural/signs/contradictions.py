@@ -27,18 +27,29 @@ def refuse_contradictions(rules: Sequence[Rule]) -> None:
     )
 
 
-def refuse_surplus_zeros(names: Sequence[str], counts: Sequence[int], n_series: int) -> None:
-    """Refuse zeros that leave a shock no direction orthogonal to the shocks with more of them."""
-    order = sorted(range(len(names)), key=lambda shock: -counts[shock])
-    for rank, shock in enumerate(order):
-        if counts[shock] > (most := n_series - 1 - rank):
-            beside = ", ".join(repr(names[other]) for other in order[:rank])
-            raise ValueError(
-                f"Too many zeros: {names[shock]!r} has {counts[shock]}, but with {n_series} series "
-                f"it can take at most {most}{f' beside those of {beside}' if beside else ''}. Each "
-                f"horizon counts as one. One shock can have {n_series - 1}, and each further shock "
-                "one fewer. Drop a zero."
-            )
+def refuse_surplus_zeros(
+    names: Sequence[str], counts: Sequence[int], n_series: int, n_instrumented: int = 0
+) -> None:
+    """Refuse zeros that leave a shock no direction orthogonal to the shocks with more of them.
+
+    The first shocks are those of any instruments, and have only their span to move in.
+    """
+    instruments = "one instrument" if n_instrumented == 1 else f"{n_instrumented} instruments"
+    series = f"{n_series} series{f' and {instruments}' if n_instrumented else ''}"
+    for shocks, room, given in (
+        (range(n_instrumented), n_instrumented, instruments),
+        (range(n_instrumented, len(names)), n_series - n_instrumented, series),
+    ):
+        order = sorted(shocks, key=lambda shock: -counts[shock])
+        for rank, shock in enumerate(order):
+            if counts[shock] > (most := room - 1 - rank):
+                beside = ", ".join(repr(names[other]) for other in order[:rank])
+                raise ValueError(
+                    f"Too many zeros: {names[shock]!r} has {counts[shock]}, but with {given} it "
+                    f"can take at most {most}{f' beside those of {beside}' if beside else ''}. "
+                    f"Each horizon counts as one. One shock can have {room - 1}, and each further "
+                    "shock one fewer. Drop a zero."
+                )
 
 
 def _possible(rules: Sequence[Rule]) -> bool:

@@ -12,7 +12,10 @@ from pvar.posterior.structural.signs.problem import Problem
 def search_each_draw(
     problem: Problem, max_tries: int, entropy: int
 ) -> tuple[np.ndarray, dict[str, Any]]:
-    """Return rotations over (chain, draw, Cholesky shock, shock), and the result's attributes."""
+    """Return rotations over (chain, draw, Cholesky shock, shock), and the result's attributes.
+
+    Any instruments' shocks must be free of restrictions, and so stay as they are.
+    """
     sample = problem.sample
     total, found, tries = int(np.prod(sample.shape)), 0, 0
     rotations = np.full((*sample.shape, len(sample.shocked), len(problem.shocks)), np.nan)
@@ -49,11 +52,15 @@ def _first_rotation(
     used = 0
     while used < max_tries:
         size = min(max(used, 8), 1024, max_tries - used)
-        normals = rng.standard_normal((size, rows.shape[-1], len(problem.shocks)))
-        # QR only rescales the first column, so most tries fail before they need one.
-        hopeful = np.flatnonzero(problem.shocks[0].orientations(rows, normals[..., 0].T))
+        normals = problem.confined(rng.standard_normal((size, rows.shape[-1], len(problem.shocks))))
+        # QR only rescales the first random column, so most tries fail before they need one.
+        leading = problem.n_instrumented
+        hopeful = np.flatnonzero(
+            problem.shocks[leading].orientations(rows, normals[..., leading].T)
+        )
         if len(hopeful):
             candidates = np.linalg.qr(normals[hopeful])[0]
+            candidates[..., :leading] = normals[hopeful, :, :leading]  # with their signs
             pairs = zip(problem.shocks, candidates.T, strict=True)
             sides = np.array([shock.orientations(rows, columns) for shock, columns in pairs])
             accepted = np.flatnonzero(sides.all(axis=0))

@@ -34,7 +34,7 @@ class JointSearch:
         self._total = int(np.prod(problem.sample.shape))
         self._wanted = max(_PAIRS_PER_RESULT * self._total, _FEWEST_PAIRS)
         n_series, n_shocks = len(problem.sample.shocked), len(problem.shocks)
-        spare = _SPARE_COLUMNS if problem.without_zeros else 0
+        spare = _SPARE_COLUMNS if problem.unplaced else 0
         whole = any(episode.contribution for episode in episodes)
         self._width = n_series if whole else min(n_series, n_shocks + spare)
         self._sources: list[np.ndarray] = []
@@ -77,7 +77,7 @@ class JointSearch:
         room = max(1, _ELEMENTS // (n_rows * self._width))
         at_once = max(1, room // tries)
         for recursive in problem.recursive():
-            past = Past(self._episodes, recursive.chunk)
+            past = Past(self._episodes, recursive.chunk, problem.basis)
             for start in range(0, len(recursive.rows), at_once):
                 for used in range(0, tries, room):
                     self._try(recursive, past, start, at_once, min(room, tries - used))

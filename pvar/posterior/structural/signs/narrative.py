@@ -14,6 +14,7 @@ from pvar.posterior.parts.contracts import covariance_at
 from pvar.posterior.parts.covariance import times
 from pvar.posterior.parts.gaps import regressors_of, targets_of
 from pvar.posterior.sample import Chunk
+from pvar.posterior.structural.signs.basis import Basis
 from pvar.posterior.structural.signs.episodes import Episode, overlapping
 
 _SUCCESSES = 32  # a weight then has a relative error below 18%, which averages out
@@ -23,14 +24,14 @@ _ELEMENTS = 2**19
 
 
 class Past:
-    """A chunk's Cholesky shocks in each episode, and their effects on its surprise.
+    """A chunk's basic shocks in each episode, and their effects on its surprise.
 
     Each date has its own coefficients and covariance, as in the historical decomposition.
     """
 
-    def __init__(self, episodes: Sequence[Episode], chunk: Chunk) -> None:
+    def __init__(self, episodes: Sequence[Episode], chunk: Chunk, basis: Basis) -> None:
         self._episodes = episodes
-        self._arrays = {episode: _shocks_and_effects(episode, chunk) for episode in episodes}
+        self._arrays = {each: _shocks_and_effects(each, chunk, basis) for each in episodes}
 
     def met(self, draws: slice, columns: np.ndarray) -> list[np.ndarray]:
         """Tell for each episode which columns would meet it, over (side, draw, try, column).
@@ -94,8 +95,10 @@ class Past:
         return fresh
 
 
-def _shocks_and_effects(episode: Episode, chunk: Chunk) -> tuple[np.ndarray, np.ndarray]:
-    """Return two arrays over (draw, Cholesky shock, date)."""
+def _shocks_and_effects(
+    episode: Episode, chunk: Chunk, basis: Basis
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return two arrays over (draw, shock of the basis, date)."""
     dates = np.array(episode.dates)
     targets, regressors = targets_of(chunk, dates), regressors_of(chunk, dates)
     n_series, length = targets.shape[-1], len(dates)
@@ -109,6 +112,7 @@ def _shocks_and_effects(episode: Episode, chunk: Chunk) -> tuple[np.ndarray, np.
     for i, date in enumerate(episode.dates):
         covariance = covariance_at(chunk, date)
         errors = targets[:, i] - times(coefs[i], regressors[:, i])
-        shocks[..., i] = covariance.whiten(errors[..., None])[..., 0]
-        effects[..., i] = times(covariance.root().mT, slopes[i])
+        both = covariance.whiten(errors[..., None])[..., 0], times(covariance.root().mT, slopes[i])
+        turned = basis.turned(chunk, covariance, np.stack(both, axis=1))
+        shocks[..., i], effects[..., i] = turned.swapaxes(0, 1)
     return shocks, effects

@@ -1,7 +1,8 @@
 """The restrictions on responses, as conditions on the columns of a rotation.
 
 A shock is a unit vector q of weights on the Cholesky shocks, so that each of its responses is a
-row of Cholesky responses times q. Everything here is in the data's units.
+row of Cholesky responses times q. Beside instruments, the shocks of an `InstrumentedBasis` take
+the place of Cholesky's, throughout this folder. Everything here is in the data's units.
 """
 
 from collections.abc import Iterator, Sequence
@@ -13,6 +14,7 @@ from pvar.core import checks
 from pvar.posterior.dynamics.future import frozen_at
 from pvar.posterior.sample import Chunk, Sample
 from pvar.posterior.structural.moving_average import long_run, refuse_unit_roots
+from pvar.posterior.structural.signs.basis import Basis
 from pvar.posterior.structural.signs.contradictions import refuse_surplus_zeros
 from pvar.posterior.structural.signs.rules import Response, Rule, responses_in, zeros_in
 
@@ -87,21 +89,35 @@ class Problem:
     ----------
     shocks
         The `Conditions` of each shock.
-    with_zeros, without_zeros
-        The shocks of either kind. The former are in the order of drawing: most zeros first.
+    n_instrumented, keeps_recursion
+        How many of the first shocks are those of instruments, and whether they stay unrotated.
+    with_zeros
+        The shocks that have some.
+    placed, unplaced
+        The shocks that have a column of their own, and those that may take any other. The former
+        are in the order of drawing: the instruments' and then those with zeros, by most zeros.
     responses, series
         The responses that the rules read, and the positions of the series whose paths are kept.
     """
 
     def __init__(
-        self, sample: Sample, date: int, names: list[str], rules: Sequence[Sequence[Rule]]
+        self,
+        sample: Sample,
+        date: int,
+        names: list[str],
+        rules: Sequence[Sequence[Rule]],
+        n_instrumented: int = 0,
+        basis: Basis | None = None,
     ) -> None:
         self.sample, self.date, self.names = sample, date, names
+        self.n_instrumented, self.keeps_recursion = n_instrumented, not any(rules[:n_instrumented])
+        self.basis = basis or Basis()
         variables, n_shocks = sample.design.variables, len(sample.shocked)
         if len(names) > n_shocks:
             which = "series" if n_shocks == len(variables) else "series that are not derived"
+            subject = "signs and instrument name" if n_instrumented else "signs names"
             raise ValueError(
-                f"signs names {len(names)} shocks, but {n_shocks} {which} have only as many."
+                f"{subject} {len(names)} shocks, but {n_shocks} {which} have only as many."
             )
         every = [rule for each in rules for rule in each]
         for rule in every:
@@ -111,10 +127,11 @@ class Problem:
         place = {response: i for i, response in enumerate(self.responses)}
         self.shocks = [Conditions(each, place) for each in rules]
         counts = [len(shock.zeros) for shock in self.shocks]
-        refuse_surplus_zeros(names, counts, n_shocks)
-        order = sorted(range(len(names)), key=lambda shock: -counts[shock])
+        refuse_surplus_zeros(names, counts, n_shocks, n_instrumented)
+        order = sorted(range(len(names)), key=lambda i: (i >= n_instrumented, -counts[i]))
         self.with_zeros = [shock for shock in order if counts[shock]]
-        self.without_zeros = [shock for shock in order if not counts[shock]]
+        self.placed = [shock for shock in order if counts[shock] or shock < n_instrumented]
+        self.unplaced = [shock for shock in order if shock not in self.placed]
         # The weights of zeros depend on the responses of every series.
         read = {variables.index(r.series) for r in self.responses}
         self.series = list(range(len(variables))) if self.with_zeros else sorted(read)
@@ -123,13 +140,22 @@ class Problem:
         if lasting:
             refuse_unit_roots(sample, date, f"The long-run restriction that {lasting[0]}")
 
+    def confined(self, normals: np.ndarray) -> np.ndarray:
+        """Keep the first columns in the instruments' span and the others out of it, in place."""
+        count = self.n_instrumented
+        normals[..., count:, :count] = normals[..., :count, count:] = 0.0
+        if self.keeps_recursion:
+            normals[..., :count, :count] = np.eye(count)
+        return normals
+
     def recursive(self) -> Iterator[Recursive]:
         """Walk through the draws."""
         design, series = self.sample.design, self.series
         length = 1 + max((r.horizon or 0 for r in self.responses), default=0)
         units = design.scale[series, None]
         for future in frozen_at(self.sample, self.date, length, len(series)):
-            root, limit = future.covariances[0].root(), None
+            covariance, limit = future.covariances[0], None
+            root = self.basis.turned(future.chunk, covariance, covariance.root())
             slopes = future.sensitivities(np.array(series, dtype=int), length)[::-1]
             paths = (slopes @ root).swapaxes(0, 1) * units
             if self._lasting:

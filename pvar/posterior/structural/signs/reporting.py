@@ -41,7 +41,7 @@ def rejection_shares(problem: Problem) -> dict[str, float]:
     rows = np.concatenate([each.rows[::step].copy() for each in problem.recursive()])
     columns = draw_rotations(rng, problem, rows, _TRIES_EXAMINED, len(problem.shocks))[0]
     shares: dict[str, float] = {}
-    for column, shock in enumerate(problem.with_zeros + problem.without_zeros):
+    for column, shock in enumerate(problem.placed + problem.unplaced):
         if (conditions := problem.shocks[shock]).labels:
             failures = conditions.failures(rows, columns[..., column].mT).mean(axis=(0, 2))
             shares |= dict(zip(conditions.labels, failures.tolist(), strict=True))

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from pvar.posterior.structural.signs.basis import orthonormal
 from pvar.posterior.structural.signs.problem import Problem
 
 _NEGLIGIBLE = 1e-12
@@ -14,32 +15,35 @@ def draw_rotations(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Draw the first `width` columns of rotations, over (draw, try, Cholesky shock, column).
 
-    The shocks with zeros come first. Each is uniform among the unit vectors that meet its zeros
-    and are orthogonal to the earlier ones (Arias, Rubio-Ramírez and Waggoner, 2018). The other
-    columns are uniform in the space that is left.
+    The `placed` shocks come first. Each is uniform among the unit vectors that meet its zeros
+    and are orthogonal to the earlier ones (Arias, Rubio-Ramírez and Waggoner, 2018), within the
+    instruments' span if it is one of theirs. The other columns are uniform in the space left.
 
     The second result, over (draw, try), is the log density of this proposal with respect to
     uniform rotations times a delta function of the zeros. Up to a constant that is the volume
     spanned by each shock's zero rows, once the earlier columns are projected out of them.
     """
     n_draws, _, n_series = rows.shape
-    columns = rng.standard_normal((n_draws, tries, n_series, width))
+    columns = problem.confined(rng.standard_normal((n_draws, tries, n_series, width)))
     log_density = np.zeros((n_draws, tries))
-    for done, shock in enumerate(problem.with_zeros):
+    for done, shock in enumerate(problem.placed):
         zeros = rows[:, None, problem.shocks[shock].zeros].mT.repeat(tries, axis=1)
-        basis, lengths = _orthonormal(
+        sizes = np.linalg.norm(zeros, axis=-2)
+        if shock < problem.n_instrumented:
+            zeros[..., problem.n_instrumented :, :] = 0.0
+        basis, lengths = orthonormal(
             np.concatenate([columns[..., :done], zeros, columns[..., done, None]], axis=-1)
         )
         columns[..., done], lengths = basis[..., -1], lengths[..., done:-1]
-        if (lengths <= _NEGLIGIBLE * np.linalg.norm(zeros, axis=-2)).any():
+        if (lengths <= _NEGLIGIBLE * sizes).any():
             raise ValueError(
                 f"A zero of {problem.names[shock]!r} restricts nothing in this fit: it follows "
                 "from the other zeros, or from coefficients or covariances that are exactly zero. "
                 "Drop that zero."
             )
         log_density += np.log(lengths).sum(axis=-1)
-    if width > len(problem.with_zeros):
-        columns = _orthonormal(columns)[0]
+    if width > len(problem.placed):
+        columns = orthonormal(columns)[0]
     return columns, log_density
 
 
@@ -52,7 +56,7 @@ def assign(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Give each shock a column that meets its conditions (Chan, Matthes and Yu).
 
-    A shock with zeros has only its own column. Each other shock in turn picks at random among
+    A `placed` shock has only its own column. Each other shock in turn picks at random among
     the unused columns that suit it. The weight is the product of the shares that suited: the
     share of all assignments that are admissible, or an unbiased estimate of it if one column suits
     two shocks. With it the result is that of plain rejection.
@@ -69,15 +73,15 @@ def assign(
     n_draws, tries, n_series, width = columns.shape
     picks = np.empty((n_draws, tries, len(problem.shocks)), dtype=int)
     sides, weights = np.empty(picks.shape), np.ones((n_draws, tries))
-    for own, shock in enumerate(problem.with_zeros):
+    for own, shock in enumerate(problem.placed):
         picks[..., shock] = own
         suits = problem.shocks[shock].orientations(rows, columns[..., own].mT)
         sides[..., shock] = _within_claims(suits, shock, claims, own)
         weights *= sides[..., shock] != 0
-    first = len(problem.with_zeros)
+    first = len(problem.placed)
     free = columns[..., first:].swapaxes(1, 2).reshape(n_draws, n_series, -1)
     unused = np.ones((n_draws, tries, width - first), dtype=bool)
-    for done, shock in enumerate(problem.without_zeros, first):
+    for done, shock in enumerate(problem.unplaced, first):
         suits = problem.shocks[shock].orientations(rows, free).reshape(unused.shape) * unused
         suits = _within_claims(suits, shock, claims, slice(first, None))
         ranks = (suits != 0).cumsum(axis=-1)
@@ -107,10 +111,3 @@ def _within_claims(
         if claimed == shock:
             sides = sides * np.where(sides > 0, *met[..., columns])
     return sides
-
-
-def _orthonormal(columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return the result of Gram-Schmidt, and the lengths that it divided by."""
-    basis, triangle = np.linalg.qr(columns)
-    diagonal = np.einsum("...ii->...i", triangle)
-    return basis * np.where(diagonal < 0, -1.0, 1.0)[..., None, :], np.abs(diagonal)

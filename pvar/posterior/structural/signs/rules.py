@@ -60,6 +60,15 @@ def rules_by_shock(
     return list(rules.values())
 
 
+def raising(shock: str, rules: Sequence[Rule]) -> list[Rule]:
+    """Return the rules of a shock that raises the series of its name, unless they say otherwise."""
+    own = Response(shock, horizon=0, cumulative=False)
+    if any(rule.sign is not None and own in rule.responses for rule in rules):
+        return list(rules)
+    label = f"the instrumented shock {shock!r} raises that series on impact"
+    return [*rules, Rule(label, (own,), sign=1)]
+
+
 def responses_in(rules: Sequence[Rule]) -> list[Response]:
     """Return the distinct responses that some rules read."""
     return list(dict.fromkeys(r for rule in rules for r in (*rule.responses, *rule.denominators)))

@@ -202,7 +202,8 @@ def test_a_narrative_sign_changes_the_chance_of_a_contribution():
     rng, lag = np.random.default_rng(0), [[1.0, 0.0, 0.0], [0.0, 0.0, 0.0]]
     sample = Sample(posterior_of(noise(12, 2), [lag], [np.eye(2)], 1))
     narrative = Narrative("a", ("1981Q2", "1981Q3"), "+", "s0", "largest")
-    past = Past(episodes_of([narrative], Problem(sample, -1, ["a"], [[]])), next(sample.chunks(1)))
+    problem = Problem(sample, -1, ["a"], [[]])
+    past = Past(episodes_of([narrative], problem), next(sample.chunks(1)), problem.basis)
     rotation = np.array([[[0.28, -0.96], [0.96, 0.28]]])
     weights = np.exp([past.log_weights(rng, np.array([0]), rotation) for _ in range(500)])
     own, other = rng.normal(size=(2, 2, 2_000_000))
