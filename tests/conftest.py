@@ -12,6 +12,17 @@ import pvar
 gc.set_threshold(100_000)
 
 
+@pytest.hookimpl(tryfirst=True)  # before -m selects
+def pytest_collection_modifyitems(items):
+    """Mark as slow all cases of a test with `slow_cases`, but for its first quick one."""
+    begun = set()
+    for item in items:
+        if item.get_closest_marker("slow_cases") and not item.get_closest_marker("slow"):
+            if item.function in begun:
+                item.add_marker(pytest.mark.slow)
+            begun.add(item.function)
+
+
 @pytest.fixture(scope="session")
 def us_data():
     return pvar.datasets.us_macro()[["gdp", "inflation", "rate"]]

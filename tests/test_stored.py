@@ -50,6 +50,7 @@ def test_a_saved_fit_gives_the_same_results(stored, family, lazy):
 
 @each("*.db")
 @pytest.mark.parametrize("thin", [1, "auto"])
+@pytest.mark.slow_cases
 def test_a_checkpoint_carries_on(stored, family, thin):
     model, checkpoint = pvar.read_model(stored / f"{family}.toml"), stored / f"{family}.db"
     if family == "recommended":

@@ -69,6 +69,7 @@ def assert_refused(result, message):
     assert message in result.stderr
 
 
+@pytest.mark.slow
 def test_a_command_chooses_thin_and_then_takes_that_of_its_checkpoint(no_chart):
     command = ["--tune", 60, "--draws", 8, "--chains", 1, "--lags", 1, "--checkpoint", "run"]
     first = run(*command).stdout
@@ -78,6 +79,7 @@ def test_a_command_chooses_thin_and_then_takes_that_of_its_checkpoint(no_chart):
     assert f"(thin): {attrs['thin']}, as in the checkpoint" in run(*command).stdout
 
 
+@pytest.mark.slow
 def test_the_embedded_data_give_a_table_a_verdict_and_three_files():
     result = run(*SHORT, "--thin", 2, "--seed", 1)
     assert result.exit_code == 0, result.output
@@ -99,6 +101,7 @@ def test_the_embedded_data_give_a_table_a_verdict_and_three_files():
 
 
 @pytest.mark.usefixtures("no_chart")
+@pytest.mark.slow
 def test_a_fred_file_is_balanced_aloud(tmp_path):
     levels = 100 + noise("A", "B", "S&P 500", "LATE").cumsum()
     levels.loc[:"2010Q4", "LATE"] = np.nan
@@ -130,6 +133,7 @@ def test_a_plain_file_is_cut_to_the_chosen_series_and_dates_and_a_seed_repeats(t
 
 
 @pytest.mark.usefixtures("no_chart")
+@pytest.mark.slow
 def test_explosive_draws_are_mentioned():
     (0.01 * noise("x")).add(1.1 ** np.arange(60), axis=0).to_csv("own.csv")
     assert "explosive" in run("own.csv", *SHORT, "--seed", 1).stdout
@@ -223,6 +227,7 @@ def test_a_count_of_zero_is_refused(option):
     assert run(option, 0).exit_code == 2
 
 
+@pytest.mark.slow
 def test_models_lists_the_zoo_and_prints_files_that_forecast(tmp_path):
     from pvar.models import PRESETS
 
@@ -234,10 +239,12 @@ def test_models_lists_the_zoo_and_prints_files_that_forecast(tmp_path):
     options = ["--model", str(tmp_path / "mine.toml"), "--draws", "20", "--out", str(tmp_path)]
     result = CliRunner().invoke(app, ["forecast", *options])
     assert result.exit_code == 0, result.output
-    assert "ConjugateMinnesota" in result.output
+    assert "mine.toml" in result.output
+    assert "ConjugateMinnesota" in pvar.load(tmp_path / "posterior.nc").attrs["specification"]
     assert (tmp_path / "forecast.csv").exists()
 
 
+@pytest.mark.slow
 def test_backtest_prints_writes_and_resumes(tmp_path, monkeypatch):
     arguments = (
         "backtest --model ols_var --model favar --start 2006Q1 --draws 50 --cores 1 --horizon 2"
@@ -254,6 +261,7 @@ def test_backtest_prints_writes_and_resumes(tmp_path, monkeypatch):
     assert "outside the data" in late.output
 
 
+@pytest.mark.slow
 def test_awkward_names_survive_the_fit_the_files_and_the_terminal(tmp_path):
     noise("unused", *AWKWARD_NAMES).to_csv("own.csv")
     result = run("own.csv", "--series", ",".join(AWKWARD_NAMES), "--horizon", 1, *QUICK)
@@ -274,6 +282,7 @@ def test_awkward_names_survive_the_fit_the_files_and_the_terminal(tmp_path):
         ("favar", "levels", [100 * np.exp(0.6), 5.0]),
     ],
 )
+@pytest.mark.slow_cases
 def test_units_undo_the_codes(model, units, expected):
     levels = 1e-5 * noise("gdp", "rate", "c", "d", "e") + 5
     levels["gdp"] *= 20 * np.exp(0.01 * np.arange(60))

@@ -79,6 +79,7 @@ def test_a_progress_bar_cuts_no_number(width, monkeypatch, capsys):
 
 
 @pytest.mark.parametrize("encoding", ["cp1252", "ascii"])
+@pytest.mark.slow_cases
 def test_an_old_console_takes_every_name_and_gives_a_valid_model_file(
     encoding, tmp_path, monkeypatch
 ):
@@ -126,6 +127,7 @@ def test_help_is_whole_on_an_ascii_console(width):
     ],
     ids=str,
 )
+@pytest.mark.slow_cases
 def test_a_saved_fit_refuses_options_of_fitting_even_at_their_defaults(option, saved):
     assert_refused(run(saved, *option, command="irf"), f"Leave out {option[0]},")
 
@@ -163,6 +165,7 @@ def test_an_option_that_cannot_be_honoured_is_refused(command, arguments, messag
         ("backtest", "--model dfm --start 2000 --cores 1 --scheduler here", "Not used: --cores"),
     ],
 )
+@pytest.mark.slow_cases
 def test_an_option_with_nothing_to_do_is_named(command, arguments, note, asked):
     table = noise("a", "b")
     table.to_csv("own.csv")
@@ -194,6 +197,7 @@ def test_exclude_covers_a_gap_or_names_the_span_that_would():
     assert run("own.csv", *QUICK, "--exclude", "2004Q4:2005Q4").exit_code == 0
 
 
+@pytest.mark.slow
 def test_a_fit_that_sparsification_has_harmed_is_not_called_converged(tmp_path):
     persistent().to_csv("own.csv")
     (tmp_path / "once.toml").write_text('preset = "conjugate_savs"\nsparsify.converge = false')

@@ -30,6 +30,7 @@ def no_figures(monkeypatch):
     monkeypatch.setattr("pvar.workflow.figures.save_figure", lambda *_, **__: None)
 
 
+@pytest.mark.slow
 def test_months_and_quarters_give_a_nowcast_of_the_quarter():
     output = run(f"forecast {FILES} {QUICK} --by quarter --units levels --horizon 2")
     assert "Read as the mean of each period: gdp" in output
@@ -74,6 +75,7 @@ def test_files_of_one_frequency_are_joined_without_imputing(asked):  # noqa: F81
 
 
 @pytest.mark.usefixtures("no_figures")
+@pytest.mark.slow
 def test_a_hole_is_refused_until_it_is_imputed():
     holed = MONTHS.copy()
     holed.loc["2012-05", "sales"] = holed.loc["2017-11", "gdp"] = np.nan
@@ -110,6 +112,7 @@ def test_bad_options_are_refused(arguments, message):
 
 
 @pytest.mark.usefixtures("no_figures")
+@pytest.mark.slow
 def test_a_backtest_of_nowcasts():
     asking = "--targets gdp --units growth --delay gdp=1 --month 2 --horizon 1"
     run(f"backtest {FILES} {MODEL} --start 2017Q2 {asking}")
@@ -122,6 +125,7 @@ def test_a_backtest_of_nowcasts():
     )
 
 
+@pytest.mark.slow
 def test_a_model_file_with_scaling_keeps_the_pandemic_and_reports_it():
     levels = means(monthly_levels())
     levels.loc["2020Q1":"2020Q2", ["gdp", "sales"]] *= np.array([[0.9], [0.7]])

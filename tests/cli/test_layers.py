@@ -28,6 +28,7 @@ def in_empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
+@pytest.mark.slow
 def test_the_command_shifts_a_derived_series_from_its_assumptions():
     Path("base.csv").write_text("date,inflation,gdp.add\n2009Q4,2,0.5\n2010Q1,2,\n")
     Path("tight.csv").write_text("date,real.shift\n2009Q4,1\n2010Q1,1\n")
@@ -54,6 +55,7 @@ def test_the_command_shifts_a_derived_series_from_its_assumptions():
         ("date,gdp\n2009Q4,1\n", "--derived x", "Write NAME=EXPRESSION"),
     ],
 )
+@pytest.mark.slow_cases
 def test_what_is_out_of_reach_is_refused_before_the_fit(text, options, message):
     Path("given.csv").write_text(text)
     Path("block.toml").write_text(
@@ -65,6 +67,7 @@ def test_what_is_out_of_reach_is_refused_before_the_fit(text, options, message):
     assert not Path("pvar-output/posterior.nc").exists()
 
 
+@pytest.mark.slow
 def test_a_shock_that_reaches_a_series_only_later_is_not_refused():
     Path("given.csv").write_text("date,gdp.shift\n2010Q1,0.1\n")
     assert "Driven by: rate" in run(f"{FORECAST} --conditions given.csv --driving rate")

@@ -32,6 +32,7 @@ def given(text):
     return "--conditions given.csv --seed 1"
 
 
+@pytest.mark.slow
 def test_a_saved_fit_answers_in_units_without_its_data():
     LEVELS.to_csv("own.csv")
     asked = "--units growth,sales=levels --horizon 3"
@@ -50,6 +51,7 @@ def test_a_saved_fit_answers_in_units_without_its_data():
     )
 
 
+@pytest.mark.slow
 def test_a_rate_of_four_is_met_in_the_units_of_the_forecast(saved):
     command = f"forecast {saved} --units levels " + given("date,rate\n2010Q1,4\n2010Q2,4\n")
     for more in ("", "--condition-units gdp=growth"):
@@ -63,6 +65,7 @@ def test_a_rate_of_four_is_met_in_the_units_of_the_forecast(saved):
     )
 
 
+@pytest.mark.slow
 def test_a_file_mixes_values_bounds_sds_and_years(saved):
     rows = [
         "date,gdp,gdp.sd,rate,rate.lower,rate.upper",
@@ -101,6 +104,7 @@ def test_a_file_mixes_values_bounds_sds_and_years(saved):
         ("date,rate\n2010Q1,1\n", "oil=levels", "--condition-units names 'oil'"),
     ],
 )
+@pytest.mark.slow_cases
 def test_bad_conditions_are_refused_before_the_fit(text, options, message):
     write_fred(Path("fred.csv"), LEVELS, CODES.values())
     output = run(f"forecast fred.csv {given(text)} --condition-units {options}", status=1)
@@ -108,6 +112,7 @@ def test_bad_conditions_are_refused_before_the_fit(text, options, message):
     assert not Path("pvar-output").exists()
 
 
+@pytest.mark.slow
 def test_the_nowcast_meets_the_levels_after_a_hole():
     levels = monthly_levels(months=120)  # to 2017-12
     levels.loc["2017-09", "sales"] = levels.loc["2017-12", "gdp"] = np.nan
@@ -141,6 +146,7 @@ def test_the_cpi_of_january_2026_is_met():
     assert forecast_table().loc["2026-01", "CPIAUCSL"].tolist() == pytest.approx([326.588] * 6)
 
 
+@pytest.mark.slow
 def test_responses_in_levels(saved):
     assert "Units:" in run(f"irf {saved} --units levels --horizon 3 --shocks gdp --responses gdp")
     summed = pvar.impulse_responses(pvar.load(saved), 3, cumulative=True)[0, :, :, 0, 0]
@@ -149,6 +155,7 @@ def test_responses_in_levels(saved):
     )
 
 
+@pytest.mark.slow
 def test_a_backtest_in_units_and_a_store_from_before_them(monkeypatch):
     monkeypatch.setattr("pvar.workflow.figures.save_figure", lambda *_, **__: None)
     LEVELS.to_csv("own.csv")

@@ -27,6 +27,7 @@ pytestmark = pytest.mark.usefixtures("in_empty_folder")
         ("forecast --model dl_factor_sv", {}),
     ],
 )
+@pytest.mark.slow_cases
 def test_which_series_get_a_bound(asked, command, limits):  # noqa: F811
     run(command, status=1)
     design = asked["data"]

@@ -74,6 +74,7 @@ def test_an_earlier_vintage_and_its_assumptions(monkeypatch):
         ("fit.nc months.csv gdp.csv --end 2025-06", "ends at 2025-06"),
     ],
 )
+@pytest.mark.slow_cases
 def test_bad_input_gets_one_message(arguments, message):
     assert_refused(attempt(*arguments.split(), command="news"), message)
 

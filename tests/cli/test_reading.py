@@ -23,6 +23,7 @@ FLAGS = {"first": "--first-row-date", "missing": "--missing-code"}
 
 
 @pytest.mark.parametrize("name", EXPECTED)
+@pytest.mark.slow_cases
 def test_inspect_reads_each_kind_of_file_with_its_flags(name):
     case, flags = EXPECTED[name], []
     for option, value in case["options"].items():
@@ -133,6 +134,7 @@ def test_a_plain_series_beside_fred_vintages_is_taken_as_it_is(caplog):
         "Assumptions\n\ndate;Rate;Note\n31.12.2009;1,25;see page 2\nSource: staff\n",
     ],
 )
+@pytest.mark.slow_cases
 def test_conditions_are_an_ordinary_file(text, monkeypatch):
     monkeypatch.setattr("pvar.workflow.figures.save_figure", lambda *_, **__: None)
     Path("path.csv").write_text(text)

@@ -2,12 +2,14 @@
 
 import numpy as np
 import pandas as pd
+import pytest
 
 import pvar
 from tests.cli.test_scenarios import in_empty_folder, run  # noqa: F401
 from tests.support.vintages import RATE, gdp, jobless, released_growth
 
 
+@pytest.mark.slow
 def test_a_real_time_backtest_against_a_survey(monkeypatch):
     monkeypatch.setattr("pvar.workflow.figures.save_figure", lambda *_, **__: None)
     second = 100 * np.expm1(4 * released_growth(2))
@@ -26,6 +28,7 @@ def test_a_real_time_backtest_against_a_survey(monkeypatch):
     np.testing.assert_allclose(table["rmse"]["survey", "gdp"], 1.0, 1e-5)
 
 
+@pytest.mark.slow
 def test_pools_are_scored_beside_their_models(monkeypatch):
     monkeypatch.setattr("pvar.workflow.figures.save_figure", lambda *_, **__: None)
     command = "backtest --model minnesota_bgr --lags 1 --start 2008Q4 --horizon 1 --draws 20"

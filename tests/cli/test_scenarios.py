@@ -30,6 +30,7 @@ def forecast_table():
     return pd.read_csv("pvar-output/forecast.csv", index_col=["date", "variable"])
 
 
+@pytest.mark.slow
 def test_the_ragged_edge_is_nowcast_and_conditions_join_it(us_data, tmp_path):
     data = us_data.copy()
     data.loc["2009Q2", "gdp"] = data.loc["2009Q3", "rate"] = np.nan
@@ -49,6 +50,7 @@ def test_the_ragged_edge_is_nowcast_and_conditions_join_it(us_data, tmp_path):
     assert (forecast_table()["q05"] < forecast_table()["q95"]).all()
 
 
+@pytest.mark.slow
 def test_a_scenario_follows_a_nowcast_and_leads_with_its_largest_shock(us_data):
     data = us_data[["gdp", "rate"]].copy()
     data.loc["2009Q3", "gdp"] = np.nan
@@ -78,6 +80,7 @@ def test_bad_conditions_are_refused_before_the_fit(tmp_path, text, message):
 
 @pytest.mark.skipif(not Path("/dev/fd").is_dir(), reason="pipes have no path here")
 @pytest.mark.parametrize("text", ["date,rate\n2009Q4,1.25\n", "date,rate\n2009Q4,1.25\n2010,0.5\n"])
+@pytest.mark.slow_cases
 def test_conditions_may_come_through_a_pipe(text):
     Path("given.csv").write_text(text)
     command = f"forecast {QUICK} --series gdp,rate --conditions"
@@ -94,6 +97,7 @@ def test_conditions_may_come_through_a_pipe(text):
 
 
 @pytest.mark.parametrize("value", ["1,250", "1.25"])
+@pytest.mark.slow_cases
 def test_conditions_take_the_datas_decimal_mark_if_they_show_none(us_data, value):
     us_data.to_csv("own.csv", sep=";", decimal=",")
     Path("given.csv").write_text(f"date;rate\n2009Q4;{value}\n")
@@ -114,6 +118,7 @@ def test_a_monthly_fred_model_runs_through_the_gap_of_october_2025():
     ]
 
 
+@pytest.mark.slow
 def test_irf_of_a_file_and_then_of_its_fit():
     run(f"irf {QUICK} --series gdp,inflation,rate --order rate --horizon 4")
     idata = pvar.load("pvar-output/posterior.nc")

@@ -49,6 +49,7 @@ def means(draws):
     return draws.mean(("chain", "draw")).values.ravel()
 
 
+@pytest.mark.slow
 def test_an_instrument_from_a_file_gives_what_python_gives(saved):
     off = "--without rate --without-dates 1805-01:1805-12"
     output = run(f"irf fit.nc {scheme(INSTRUMENT)} --scale rate=0.25 --horizon 3 {off}")
@@ -93,6 +94,7 @@ def test_several_instruments_from_a_file_give_what_python_gives(saved, with_sign
     ],
     ids=["long-run", "max-share", "narrative"],
 )
+@pytest.mark.slow_cases
 def test_each_scheme_runs_from_the_data(text):
     DATA.to_csv("own.csv")
     run(f"irf own.csv {MODEL} {scheme(text)} --horizon 2 --date 1801-01,1802-01")
@@ -121,6 +123,7 @@ def test_each_scheme_runs_from_the_data(text):
         ('type = "Generalized"', "--history", "correlated"),
     ],
 )
+@pytest.mark.slow_cases
 def test_mistakes_are_named_before_the_fit(text, flags, message):
     DATA.to_csv("own.csv")
     assert message in run(f"irf own.csv {MODEL} {scheme(text)} {flags}", status=1)
@@ -134,6 +137,7 @@ def test_the_files_in_the_manual_are_read():
     assert read_identification(Path("in/scheme.toml")).narrative[0].date == "1979Q4"
 
 
+@pytest.mark.slow
 def test_a_scenario_is_driven_by_the_shocks_named(saved):
     path = pd.DataFrame({"rate": [3.05, 3.05]}, pd.period_range("1810-01", periods=2, freq="M"))
     path.to_csv("path.csv")
@@ -150,6 +154,7 @@ def test_factor_shocks_without_factors_are_refused_before_sampling():
 
 
 @pytest.mark.usefixtures("no_pictures")
+@pytest.mark.slow
 def test_the_history_goes_on_into_the_forecast(saved):
     output = run("irf fit.nc --ahead 3 --horizon 1")
     assert "ahead.png" in output
@@ -163,6 +168,7 @@ def test_the_history_goes_on_into_the_forecast(saved):
 
 
 @pytest.mark.usefixtures("no_pictures")
+@pytest.mark.slow
 def test_every_response_is_written_or_named_as_left_out(monkeypatch):
     data = noise(14, 7)
     pvar.save(pvar.VAR(1, pvar.ConjugateMinnesota(0.1)).fit(data, 5, chains=1), "fit.nc")

@@ -228,6 +228,7 @@ def given_the_errors(move, rng, fault=1.0):
     ],
     ids=["carried", "resized", "single", "whole"],
 )
+@pytest.mark.slow_cases
 def test_the_moves_of_the_path_keep_the_joint_law(move, means):
     rng = np.random.default_rng(0)
     draws = np.array([move(rng) for _ in range(2000)])
@@ -262,6 +263,7 @@ def test_the_moves_by_date_find_the_law_that_importance_weights_give(fault):
 
 @pytest.mark.usefixtures("both_factors")
 @pytest.mark.parametrize("prior", [CONJUGATE, pvar.ConjugateMinnesota()], ids=["dummies", "plain"])
+@pytest.mark.slow_cases
 def test_the_quick_evidence_is_that_of_the_filter_or_stands_back(prior):
     model = pvar.VAR(2, prior, OUTLIERS, DRIFT).build(DATA, exclude=GAP)
     regression, point = model.pvar.steps[0].regression, model.initial_point()

@@ -33,6 +33,7 @@ def assert_matches_grid(posterior, prefix, shocks, nugget, sigmas, dates):
 @pytest.mark.parametrize(
     "errors", [ALONE.errors, pvar.CholeskySV(volatility=KNOWN)], ids=["factor", "cholesky"]
 )
+@pytest.mark.slow_cases
 def test_large_shocks_raise_the_volatility(errors):
     data = noise(301, 1)
     data.iloc[[100, 230, 300], 0] = 30.0, -6.0, 200.0
@@ -43,6 +44,7 @@ def test_large_shocks_raise_the_volatility(errors):
     )
 
 
+@pytest.mark.slow
 def test_a_large_common_shock_raises_the_factors_volatility():
     factor = noise(201, 1).values[:, 0].copy()
     factor[100] = 30.0
@@ -53,6 +55,7 @@ def test_a_large_common_shock_raises_the_factors_volatility():
     assert common.mean(("chain", "draw")).values[0, 99] > np.log(30.0**2 / 5.0**2)
 
 
+@pytest.mark.slow
 def test_exact_zeros_count():
     data = noise(301, 1).mul(np.exp(0.5 * np.sin(np.arange(301) / 4)), axis=0).round()
     assert (data == 0).values.mean() > 0.3
@@ -81,6 +84,7 @@ def test_a_series_with_ties_has_a_floor(change, tied):
 
 
 @pytest.mark.parametrize("differenced", [False, True])
+@pytest.mark.slow
 def test_a_coarsely_rounded_rate_keeps_its_variance(differenced):
     rate = (0.06 * noise(430, 1)).cumsum().round(1)
     changes = rate.diff()[1:]

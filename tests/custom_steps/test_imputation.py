@@ -85,6 +85,7 @@ class Noise:
 
 
 @pytest.mark.parametrize("name", MODELS)
+@pytest.mark.slow
 def test_the_draw_is_that_of_dense_gaussian_conditioning(name):
     table = levels_with_gaps()
     model = MODELS[name].build(table, codes=CODES, exclude=("2003-07", "2003-07"))
@@ -211,6 +212,7 @@ def test_a_tightness_without_its_jacobian_does_not(monkeypatch):
     assert joint_discrepancy(JOINT["conjugate"]) > LIMIT
 
 
+@pytest.mark.slow
 def test_the_conjugate_chain_finds_the_closed_form_when_the_last_row_is_blank(us_data):
     data = us_data[:60]
     prior = pvar.ConjugateMinnesota(sum_of_coefficients=1.0, tightness_prior=(0.2, 0.4))

@@ -57,6 +57,7 @@ def test_step_keeps_the_joint_distribution(joint, kind):
     assert joint.discrepancy(joint.steps(kind)) < LIMIT
 
 
+@pytest.mark.slow
 def test_a_multiplier_must_count_its_later_lags(monkeypatch):
     prior = pvar.DirichletLaplace(2.0, lagwise=True, multiplier_prior=(4, 2))
     joint = JointTest(pvar.VAR(3, prior).build(noise(9, 1)))

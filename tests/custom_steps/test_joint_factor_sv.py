@@ -54,10 +54,12 @@ def joint():
     ],
     ids=lambda kinds: kinds[0].__name__,
 )
+@pytest.mark.slow_cases
 def test_step_keeps_the_joint_distribution(joint, kinds):
     assert joint.discrepancy(joint.steps(*kinds)) < LIMIT
 
 
+@pytest.mark.slow
 def test_whole_sweep_keeps_the_joint_distribution(joint):
     assert joint.discrepancy(joint.model.pvar.steps) < LIMIT
 
@@ -144,6 +146,7 @@ def test_it_fails_if_the_factors_are_not_redrawn(joint):
     ],
     ids=["concentration", "loadings_sd", "scale", "persistence", "level_sd"],
 )
+@pytest.mark.slow_cases
 def test_it_fails_for_the_step_of_a_slightly_different_prior(joint, wrong, kinds):
     model = wrong.build(DATA)
     steps = [step for step in model.pvar.steps if type(step) in kinds]

@@ -44,6 +44,7 @@ def component_step(model):
         return ComponentStep(step.regression, step.scales)
 
 
+@pytest.mark.slow
 def test_the_draw_in_principal_components_keeps_it_unless_the_axes_are_wrong(joint, monkeypatch):
     steps = [component_step(joint.model), *joint.steps(FactorStep)]
     assert joint.discrepancy(steps, sweeps=2) < LIMIT

@@ -28,6 +28,7 @@ def joint():
     [(GammaScaleStep, EquationRateStep), (SelectionStep, ColumnStep)],
     ids=lambda kinds: kinds[0].__name__,
 )
+@pytest.mark.slow_cases
 def test_the_steps_keep_the_joint_distribution(joint, kinds):
     assert joint.discrepancy(joint.steps(*kinds)) < LIMIT
 

@@ -116,6 +116,7 @@ def largest_miss(step, point, j):
 
 
 @pytest.mark.parametrize("name", ["prices", "orders", "gdp"])
+@pytest.mark.slow_cases
 def test_a_series_is_drawn_from_its_exact_conditional(chain, name):
     assert largest_miss(*chain, list(CODES).index(name)) < 1e-5
 

@@ -53,6 +53,7 @@ def dense_likelihood(system, point, moved, size):
 
 
 @pytest.mark.parametrize("parts", PARTS)
+@pytest.mark.slow_cases
 def test_fixed_means_and_intercepts_follow_the_dense_conditional(parts):
     step, point = step_and_point(build(parts, False), SteadyStateStep)
 
@@ -71,6 +72,7 @@ def test_fixed_means_and_intercepts_follow_the_dense_conditional(parts):
 @pytest.mark.parametrize(
     ("parts", "spacing"), list(zip(PARTS, [0.25, 0.5, 0.75, 9, 1], strict=True))
 )
+@pytest.mark.slow
 def test_a_path_and_its_sd_follow_dense_conditioning_and_quadrature(parts, spacing):
     step, point = step_and_point(build(parts, True, ("s1", "s2"), spacing=spacing), MeanPathStep)
 

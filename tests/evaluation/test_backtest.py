@@ -56,6 +56,7 @@ def test_windows_origins_and_series(us_data, fits):
     assert results["variable"].values.tolist() == ["gdp", "rate"]
 
 
+@pytest.mark.slow
 def test_scores_match_the_exact_predictive(us_data):
     runs = [run(SHRUNK, us_data, "2009Q3", draws=500, random_seed=seed) for seed in range(30)]
     ours = xr.concat(runs, "seed").squeeze()
@@ -94,6 +95,7 @@ def test_pits_are_uniform_when_the_model_is_true():
 
 
 @pytest.mark.parametrize("preset", pvar.models.PRESETS)
+@pytest.mark.slow_cases
 def test_later_data_change_no_forecast(preset):
     data, model = pvar.datasets.us_macro()[-70:], pvar.models.PRESETS[preset]()
     targets = ["gdp", "rate"]
@@ -108,6 +110,7 @@ def test_later_data_change_no_forecast(preset):
     assert (before["pit"] != after["pit"]).all()
 
 
+@pytest.mark.slow
 def test_penalties_share_one_fit_and_may_differ_by_horizon(us_data, fits):
     penalties = {"weak": 0.01, "strong": 1.0, "mixed": {1: 0.01, 2: 1.0}}
     models = {name: replace(SHRUNK, sparsify=pvar.SAVS(x)) for name, x in penalties.items()}
@@ -119,6 +122,7 @@ def test_penalties_share_one_fit_and_may_differ_by_horizon(us_data, fits):
     np.testing.assert_array_equal(run(models["strong"], us_data, horizon=2)["crps"][0], results[1])
 
 
+@pytest.mark.slow
 def test_the_store_gives_back_only_what_matches(us_data, fits, tmp_path):
     first = run({"a": OLS}, us_data, store=tmp_path)
     again = run({"renamed": OLS}, us_data, "2008Q3", store=tmp_path)
@@ -151,6 +155,7 @@ def test_a_users_function_is_known_by_what_it_does():
 @pytest.mark.parametrize(
     "damage", [lambda text: text[:40], lambda text: text.replace("0.", "1.", 1)]
 )
+@pytest.mark.slow_cases
 def test_a_damaged_file_is_named_and_computed_again(us_data, tmp_path, damage):
     first = run(OLS, us_data, store=tmp_path)
     path = next(tmp_path.iterdir())
@@ -162,11 +167,13 @@ def test_a_damaged_file_is_named_and_computed_again(us_data, tmp_path, damage):
         run(OLS, us_data, store=tmp_path)
 
 
+@pytest.mark.slow
 def test_a_name_cannot_leave_the_store(us_data, tmp_path):
     run({"../escape": OLS, str(tmp_path / "other"): SHRUNK}, us_data, store=tmp_path / "store")
     assert {path.parent.name for path in tmp_path.rglob("*") if path.is_file()} == {"store"}
 
 
+@pytest.mark.slow
 def test_a_failed_fit_loses_nothing_else(us_data):
     data = us_data.copy()
     data.loc["2009Q2", "rate"] = np.nan
@@ -256,6 +263,7 @@ def test_unknown_means_and_scores_do_not_count_as_zero(results):
 
 
 @pytest.mark.parametrize("every", [1, 2])
+@pytest.mark.slow
 def test_later_data_change_no_weight(us_data, every):
     changed = us_data.copy()
     changed["2007Q1":] *= 3
@@ -270,6 +278,7 @@ def test_later_data_change_no_weight(us_data, every):
     assert (before != after).sel(origin="2007-04-01").all()
 
 
+@pytest.mark.slow
 def test_plots_show_the_numbers(results):
     lines = pvar.plots.bayes_factors(results, "ols", horizon=2).lines
     paths = pvar.cumulative_scores(results)["log_bayes_factor"]
@@ -281,6 +290,7 @@ def test_plots_show_the_numbers(results):
     )
 
 
+@pytest.mark.slow
 def test_selected_origins_and_horizons_are_read_by_label(us_data):
     models = {"ols": OLS, "b": SHRUNK}
     whole = run(models, us_data, "2006Q1", horizon=4)

@@ -33,6 +33,7 @@ def growth_backtest(models, seed):
     return run(models, LEVELS, LEVELS.index[-1], random_seed=seed, **asked)
 
 
+@pytest.mark.slow
 def test_a_backtest_has_the_mean_of_the_central_paths_and_says_so_once(caplog):
     found = [growth_backtest(MODEL, seed) for seed in range(8)]
     assert caplog.text.count("central 98%") == len(found)
@@ -42,6 +43,7 @@ def test_a_backtest_has_the_mean_of_the_central_paths_and_says_so_once(caplog):
     assert abs(np.mean(means) - central) < 4 * stats.sem(means) < 0.1 * central
 
 
+@pytest.mark.slow
 def test_no_single_path_decides_the_crps_of_a_pool():
     """Twins forecast alike, so their pool does too."""
     twins = {"a": MODEL, "b": pvar.VAR(1, pvar.ConjugateMinnesota(0.2001))}

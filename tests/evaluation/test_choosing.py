@@ -29,6 +29,7 @@ def test_each_candidate_is_scored_as_on_data_that_are_cut_to_the_same_dates():
 
 
 @pytest.mark.parametrize("data", [DATA, DATA.reset_index(drop=True)])
+@pytest.mark.slow
 def test_units_do_not_sway_the_choice_around_an_excluded_span(data):
     """A candidate with one date more than another would gain with smaller units."""
     span = (data.index[80], data.index[83])

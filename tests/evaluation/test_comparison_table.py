@@ -25,6 +25,7 @@ def awkward():
 
 
 @pytest.mark.parametrize("measure", ["rmse", "crps", "log_score"])
+@pytest.mark.slow_cases
 def test_cells_hold_the_gains_and_a_star_for_each_level_passed(measure):
     results = exact_results()
     scores = results.assign(rmse=(results["actual"] - results["mean"]) ** 2)[measure]
@@ -53,6 +54,7 @@ def test_the_note_says_what_the_marks_mean_and_where_there_is_no_test():
         pvar.comparison_table(exact_results(), measure="rmsee")
 
 
+@pytest.mark.slow
 def test_names_stay_text():
     table = pvar.comparison_table(awkward())
     page, latex = table._repr_html_(), table.to_latex("Mine.", label="tab:a")

@@ -30,6 +30,7 @@ def questions(tmp_path):
 
 @pytest.mark.filterwarnings("ignore:.*trending level")
 @pytest.mark.parametrize("case", ["codes", "units", "years", "delays"])
+@pytest.mark.slow_cases
 def test_results_with_a_question_are_found_again(questions, case, monkeypatch):
     """Their keys hash the names of `Question` and its fields."""
     monkeypatch.setattr(Task, "run", lambda task: pytest.fail("a stored result was computed again"))
@@ -45,6 +46,7 @@ def test_a_mean_that_did_not_exist_is_computed_again_beside_the_old_file(questio
     assert all(path.read_bytes() == content for path, content in before.items())
 
 
+@pytest.mark.slow
 def test_a_reused_result_is_what_would_be_computed_and_warned_of(questions):
     """If this fails after a correction, raise `NUMERICS_REVISION` and mend `is_still_right`."""
     found = []
@@ -84,6 +86,7 @@ def is_reused(fits, tmp_path):  # noqa: F811
     [CONJUGATE, OLS, pvar.models.fsv_1(), replace(CONJUGATE, prior=pvar.Minnesota())],
     ids=["conjugate", "flat", "volatility", "chain"],
 )
+@pytest.mark.slow_cases
 def test_of_0_2_0_only_the_conjugate_closed_forms_are_reused(us_data, is_reused, release, model):
     assert is_reused(release, model, us_data) == (release == "0.3.0" or model is CONJUGATE)
 
@@ -118,6 +121,7 @@ def test_results_of_0_2_0_with_dates_as_text_are_reused(us_data, is_reused):
         ("2021Q3", ("2020Q1", "2020Q4"), ("2020Q1", "2020Q4"), True),
     ],
 )
+@pytest.mark.slow_cases
 def test_a_fit_that_kept_the_pandemic_serves_only_one_that_keeps_it(
     is_reused, origin, then, now, reused
 ):
@@ -129,6 +133,7 @@ def test_a_fit_that_kept_the_pandemic_serves_only_one_that_keeps_it(
 @pytest.mark.parametrize(
     ("last", "reused"), [("2001Q1", False), (None, True)], ids=["impulse", "step"]
 )
+@pytest.mark.slow_cases
 def test_results_with_impulse_dummies_are_computed_again(us_data, is_reused, last, reused):
     exog = pd.DataFrame({"dummy": 0.0}, us_data.index)
     exog.loc["2001Q1":last] = 1.0

@@ -19,6 +19,7 @@ def dummy(data, first, last=None):
 
 @pytest.mark.parametrize("model", [OLS, pvar.FAVAR(("gdp",), 1)], ids=["VAR", "FAVAR"])
 @pytest.mark.parametrize("last", ["2008Q4", None], ids=["impulse", "step"])
+@pytest.mark.slow
 def test_fits_before_a_dummy_are_those_without_it(us_data, caplog, model, last):
     results = run(model, us_data, "2008Q3", exog=dummy(us_data, "2008Q4", last))
     assert (results["error"] == "").all()
@@ -29,12 +30,14 @@ def test_fits_before_a_dummy_are_those_without_it(us_data, caplog, model, last):
     )
 
 
+@pytest.mark.slow
 def test_the_other_series_stay_in(us_data):
     trend = pd.DataFrame({"trend": np.arange(len(us_data))}, us_data.index)
     both = dummy(us_data, "2009Q3").join(trend)
     xr.testing.assert_equal(run(OLS, us_data, exog=both), run(OLS, us_data, exog=trend))
 
 
+@pytest.mark.slow
 def test_a_dummy_may_leave_a_rolling_window_through_its_lags(us_data):
     options = {"start": "2008Q3", "end": "2009Q2", "window": 40}  # the last starts at 1999Q2
     results = run(OLS, us_data, exog=dummy(us_data, "1999Q2", "1999Q2"), **options)
@@ -42,6 +45,7 @@ def test_a_dummy_may_leave_a_rolling_window_through_its_lags(us_data):
     assert same.values.ravel().tolist() == [False, False, True, True]
 
 
+@pytest.mark.slow
 def test_a_dummy_for_an_excluded_date_changes_nothing(us_data):
     options = {"exclude": ("1980Q1", "1980Q4")}
     results = run(OLS, us_data, exog=dummy(us_data, "1980Q2", "1980Q2"), **options)

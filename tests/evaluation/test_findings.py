@@ -37,6 +37,7 @@ def warned(*arguments, **options):
 
 
 @pytest.mark.parametrize("cores", [1, pytest.param(2, marks=pytest.mark.slow)])
+@pytest.mark.slow
 def test_each_kind_comes_once_and_again_from_a_store(us_data, tmp_path, caplog, monkeypatch, cores):
     models = {"quiet": OLS, "loud": Grumbling(1, pvar.Flat())}
     expected = [
@@ -54,6 +55,7 @@ def test_each_kind_comes_once_and_again_from_a_store(us_data, tmp_path, caplog, 
         monkeypatch.setattr(Task, "run", None)
 
 
+@pytest.mark.slow
 def test_a_warning_of_later_windows_only_is_given_once_for_all_models(us_data):
     data = us_data.copy()
     data.iloc[-30:, 0] = np.arange(30.0) + 0.01 * data.iloc[-30:, 0]

@@ -57,6 +57,7 @@ def test_a_target_that_the_origin_has_seen_is_not_scored(tasks):
     assert results["actual"][0, :, 0].notnull().values.tolist() == [[1, 1], [1, 1], [1, 0]]
 
 
+@pytest.mark.slow
 def test_nothing_unpublished_reaches_a_forecast():
     def nowcast(data):
         results = run(MIXED, data, "2017Q3", end="2017Q3", month=3, horizon=2, **LATE)
@@ -75,6 +76,7 @@ def test_nothing_unpublished_reaches_a_forecast():
     assert (nowcast(later)["mean"] != before["mean"]).all()
 
 
+@pytest.mark.slow
 def test_a_common_delay_lengthens_the_horizon_and_needs_no_imputation():
     late = run(PLAIN, QUARTERS, "2017Q3", end="2017Q3", delays=1, draws=2000, **ASKED)
     prompt = run(PLAIN, QUARTERS, "2017Q3", end="2017Q3", draws=2000, **ASKED)
@@ -83,6 +85,7 @@ def test_a_common_delay_lengthens_the_horizon_and_needs_no_imputation():
     np.testing.assert_allclose(late["pit"].item(), prompt["pit"].item(), atol=0.01)
 
 
+@pytest.mark.slow
 def test_a_store_resumes_and_notices_a_new_delay(tasks, tmp_path):
     options = LATE | {"month": [1, 2], "store": tmp_path}
     run(MIXED, DATA[:"2017-09"], "2017Q3", **options)
@@ -94,6 +97,7 @@ def test_a_store_resumes_and_notices_a_new_delay(tasks, tmp_path):
     assert len(tasks) == 8
 
 
+@pytest.mark.slow
 def test_monthly_and_quarterly_origins_are_matched_by_the_quarter_forecast(tasks):
     monthly = run(MIXED, DATA, "2015Q1", month=[1, 2], **LATE)
     both = {"quarterly": run(PLAIN, QUARTERS, "2016Q1", **ASKED), "mixed": monthly}
@@ -111,6 +115,7 @@ def test_monthly_and_quarterly_origins_are_matched_by_the_quarter_forecast(tasks
         pvar.compare({"a": both["quarterly"], "b": months})
 
 
+@pytest.mark.slow
 def test_weights_wait_until_an_outcome_is_published(tasks):
     results = run({"a": MIXED, "b": replace(MIXED, lags=2)}, DATA, "2017Q2", **LATE)
     results["joint_log_score"][0] += 1.0

@@ -19,6 +19,7 @@ def from_a_file(errors, prior, folder):
     return pvar.read_model(folder / "model.toml")
 
 
+@pytest.mark.slow
 def test_scaling_knows_nothing_of_the_pandemic_before_it_starts(tmp_path):
     errors = 'type = "ConstantCovariance"\nscaling = {type = "PandemicScaling", start = 2020-03-01}'
     scaled = from_a_file(errors, '{type = "ConjugateMinnesota", tightness = 0.2}', tmp_path)
@@ -50,6 +51,7 @@ def test_heavy_tails_allow_for_an_outlier_before_they_have_seen_one(errors, tmp_
     assert run(models, LEVELS, "2020Q1", **options).equals(results)
 
 
+@pytest.mark.slow
 def test_each_window_decides_about_the_pandemic_and_that_is_said_once(caplog, tmp_path):
     options = ASKED | {"start": "2019Q2", "end": "2021Q4", "every": 5, "store": tmp_path}
     default = run(GAUSSIAN, LEVELS, **options)["log_score"].values.ravel()
@@ -63,6 +65,7 @@ def test_each_window_decides_about_the_pandemic_and_that_is_said_once(caplog, tm
     assert (default == kept).tolist() == [True, False, False]
 
 
+@pytest.mark.slow
 def test_dummies_for_the_pandemic_are_fitted_as_they_are_outside_a_backtest(caplog):
     dummies = (
         pd.get_dummies(LEVELS.index, dtype=float).set_axis(LEVELS.index).loc[:, "2020Q1":"2020Q4"]
@@ -73,6 +76,7 @@ def test_dummies_for_the_pandemic_are_fitted_as_they_are_outside_a_backtest(capl
 
 
 @pytest.mark.filterwarnings("ignore:The most lags")
+@pytest.mark.slow
 def test_lags_are_chosen_on_common_dates_without_the_pandemic(caplog):
     found = pvar.choose_lags(GAUSSIAN, LEVELS, 3, codes=CODES).table
     assert caplog.text.count("the pandemic") == 1

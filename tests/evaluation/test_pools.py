@@ -94,6 +94,7 @@ def test_weights_know_nothing_of_later_outcomes(method):
     assert not same[31:].any()
 
 
+@pytest.mark.slow
 def test_pools_in_a_backtest_compare_and_plot(tmp_path):
     results = run(MODELS, DATA, "2012Q1", horizon=2, draws=2000, every=2)
     sd = np.sqrt(np.pi) / 2 * results["spread"][0, 0, 0].values
@@ -117,6 +118,7 @@ def fits():
     return {name: x.fit(DATA, 200, chains=2, random_seed=0) for name, x in MODELS.items()}
 
 
+@pytest.mark.slow
 def test_a_pooled_forecast_takes_whole_paths_in_proportion(fits, tmp_path):
     paths = {"walk": pvar.forecast(fits["walk"], 7), "half": pvar.forecast(fits["half"], 3)}
     pvar.save(pvar.pool(paths, {"half": 1, "walk": 3}, random_seed=0), tmp_path / "pool.nc")
@@ -147,6 +149,7 @@ def test_a_pool_of_log_scores_and_unlike_forecasts(fits):
         pvar.pool({"a": ours, "b": ours}, {"a": 1})
 
 
+@pytest.mark.slow
 def test_each_pooled_path_starts_from_its_own_ragged_edge():
     model, ragged = replace(MODELS["half"], missing=pvar.Imputed()), DATA.copy()
     ragged.iloc[-1, 0] = np.nan

@@ -33,6 +33,7 @@ def results():
 
 
 @pytest.mark.parametrize("release", [1, 2, "latest"])
+@pytest.mark.slow_cases
 def test_outcomes_are_growth_within_the_chosen_release(tasks, release):  # noqa: F811
     found = run(PLAIN, vintages(), "1999Q1", release=release, **ASKED)
     number = np.arange(48, 0, -1) if release == "latest" else release
@@ -92,6 +93,7 @@ def test_models_that_impute_see_the_ragged_edge_and_months(tasks):  # noqa: F811
     assert {task.question.dates for task in tasks} == {(pd.Period("2000Q1"),)}
 
 
+@pytest.mark.slow
 def test_monthly_vintages_among_quarterly_ones(tasks):  # noqa: F811
     months = pd.period_range("1999-01", "2002-02", freq="M")
     data = vintages(jobless=jobless({str(month): month for month in months}))
@@ -112,6 +114,7 @@ def test_monthly_vintages_among_quarterly_ones(tasks):  # noqa: F811
     assert table["mixed, month 2", 1, "gdp"] == table["second", 1, "gdp"]
 
 
+@pytest.mark.slow
 def test_weights_wait_for_the_release():
     weights = {
         release: pvar.dynamic_model_selection(
@@ -122,6 +125,7 @@ def test_weights_wait_for_the_release():
     assert [np.isclose(each, 0.5).sum() for each in weights.values()] == [1, 3, 6]
 
 
+@pytest.mark.slow
 def test_a_discontinued_series_fails_its_origins():
     with pytest.warns(pvar.BacktestWarning, match="'rate' ends at 1999Q4 in what was known"):
         found = run(PLAIN, vintages(RATE[:"1999-12"]), "2001Q1", end="2001Q2", **ASKED)
@@ -141,11 +145,13 @@ def test_a_discontinued_series_fails_its_origins():
         ({"data": RATE, "release": 1}, "release needs vintages"),
     ],
 )
+@pytest.mark.slow_cases
 def test_bad_requests_are_refused(options, message):
     with pytest.raises(ValueError, match=message):
         pvar.backtest(PLAIN, **{"data": vintages(), "start": "1999Q1"} | ASKED | options)
 
 
+@pytest.mark.slow
 def test_outside_forecasts_are_compared_where_they_exist(results, tmp_path):
     actual = results["actual"].values[0, :, :, 0]
     table = pd.DataFrame(

@@ -39,6 +39,7 @@ def on_one_base():
         (5, "growth", 1),
     ],
 )
+@pytest.mark.slow
 def test_outcomes_are_those_of_a_series_that_kept_the_origins_base(tasks, release, code, unit):  # noqa: F811
     options = {
         "release": release,
@@ -56,6 +57,7 @@ def test_the_change_of_base_is_said_once_and_not_warned_of(tasks, caplog, recwar
     assert pvar.BacktestWarning not in [each.category for each in recwarn]
 
 
+@pytest.mark.slow
 def test_rescaled_results_are_saved_pooled_and_compared(tmp_path):
     data = pvar.read_vintages({"gdp": gdp()}, RATE)
     pvar.save(run(MODELS, data, "2000Q2", end="2000Q3"), tmp_path / "results.nc")
@@ -80,6 +82,7 @@ RISING = FLAT.add(np.linspace(0.0, 6.0, len(FLAT)), axis=0)
     ],
     ids=["no trend", "a constant added", "named as a rate", "a balance", "recent years"],
 )
+@pytest.mark.slow_cases
 def test_revisions_that_are_no_change_of_base_are_scored_in_full(tasks, name, table, revise):  # noqa: F811
     table = table.copy()
     table.loc[:, str(REBASED) :] = revise(table.loc[:, str(REBASED) :])

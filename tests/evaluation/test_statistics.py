@@ -37,6 +37,7 @@ def test_berkowitz_matches_statsmodels_likelihood():
 
 @pytest.mark.parametrize("persistence", [0.0, 0.7, 1.0])
 @pytest.mark.parametrize(("n", "h"), [(24, 1), (200, 1), (40, 4), (48, 6), (40, 8), (116, 8)])
+@pytest.mark.slow_cases
 def test_a_true_null_is_rejected_three_to_eight_times_in_a_hundred(n, h, persistence):
     rng = np.random.default_rng(2)
     first, second = (forecast_errors(rng, 20_000, n, h, persistence) for _ in range(2))
@@ -58,6 +59,7 @@ def test_a_false_null_is_mostly_rejected():
         assert all((found[name] < 0.05).mean() > 0.9 for name in names), names
 
 
+@pytest.mark.slow
 def test_berkowitz_has_its_level_without_overlap():
     samples = np.random.default_rng(2).normal(size=(1000, 300))
     assert_mean(np.array([statistics.berkowitz(x, 0)[1] for x in samples]) < 0.05, 0.05)
@@ -95,6 +97,7 @@ def test_the_confidence_set_of_two_models_is_their_diebold_mariano_test():
     np.testing.assert_allclose(statistics.model_confidence_set(losses, 3), [p_value, 1.0])
 
 
+@pytest.mark.slow
 def test_the_confidence_set_has_its_level_in_a_short_sample_with_overlap():
     walks = np.random.default_rng(6).normal(size=(600, 48, 4)).cumsum(axis=1)
     losses = np.square(walks[:, 8:] - walks[:, :-8])
@@ -102,6 +105,7 @@ def test_the_confidence_set_has_its_level_in_a_short_sample_with_overlap():
     assert abs(np.mean(np.less(smallest, 0.05)) - 0.05) < 3 * np.sqrt(0.05 * 0.95 / 600)
 
 
+@pytest.mark.slow
 def test_the_confidence_set_has_its_level_and_copes_with_equal_models():
     rng = np.random.default_rng(5)
     smallest = [
@@ -125,6 +129,7 @@ def test_few_overlapping_forecasts_give_no_p_value_and_no_error(count):
     assert np.isnan(statistics.berkowitz(values[:, 0], 3)[1])
 
 
+@pytest.mark.slow
 def test_berkowitz_has_its_level_in_short_subsamples():
     samples = np.random.default_rng(2).normal(size=(1500, 5))
     assert_mean(np.array([statistics.berkowitz(x, 0)[1] for x in samples]) < 0.05, 0.05)

@@ -31,6 +31,7 @@ def fits(monkeypatch):
     return tasks
 
 
+@pytest.mark.slow
 def test_a_changed_setting_is_computed_again(us_data, fits, tmp_path, monkeypatch):
     for value, count in [(2, 2), (2, 2), (3, 4), (2, 4)]:
         monkeypatch.setattr(settings, "value", value)
@@ -41,6 +42,7 @@ def test_a_changed_setting_is_computed_again(us_data, fits, tmp_path, monkeypatc
     assert versions == {pvar.__version__}
 
 
+@pytest.mark.slow
 def test_results_are_filed_under_the_var_that_was_chosen(us_data, fits, tmp_path, monkeypatch):
     model = pvar.models.recommended()
     for each in (model, model.choose(us_data[:-1])):
@@ -53,6 +55,7 @@ def test_results_are_filed_under_the_var_that_was_chosen(us_data, fits, tmp_path
     assert len(fits) == len(list(tmp_path.iterdir())) == 2
 
 
+@pytest.mark.slow
 def test_a_revision_of_the_numerics_computes_all_again(us_data, fits, tmp_path, monkeypatch):
     for revision in (1, 1, 2):
         monkeypatch.setattr("pvar.evaluation.store.NUMERICS_REVISION", revision)

@@ -17,6 +17,7 @@ BOTH = {"ols": OLS, "shrunk": SHRUNK}
 
 @pytest.mark.parametrize("window", [None, 30])
 @pytest.mark.parametrize("model", [SHRUNK, pvar.models.favar(factors=1, lags=1)], ids=repr)
+@pytest.mark.slow
 def test_codes_alone_give_the_backtest_of_the_transformed_table(model, window):
     options = {"start": "2009Q3", "horizon": 2, "window": window, "targets": ["gdp", "rate"]}
     ours = run(model, LEVELS, codes=CODES, **options)
@@ -25,6 +26,7 @@ def test_codes_alone_give_the_backtest_of_the_transformed_table(model, window):
         np.testing.assert_allclose(ours[name], theirs[name], rtol=1e-8)
 
 
+@pytest.mark.slow
 def test_one_step_scores_in_other_units_differ_by_the_jacobian():
     logs, levels, growth = (
         run(SHRUNK, LEVELS, "2009Q3", targets="gdp", codes=CODES, units=units).squeeze()
@@ -40,6 +42,7 @@ def test_one_step_scores_in_other_units_differ_by_the_jacobian():
             np.testing.assert_allclose(ours[score], logs[score] - np.log(slope))
 
 
+@pytest.mark.slow
 def test_a_years_scores_are_those_of_simulated_years():
     units = {"gdp": "growth", "rate": "levels"}
     options = {"targets": list(units), "codes": CODES, "units": units, "frequency": "Y"}
@@ -65,6 +68,7 @@ def test_a_years_scores_are_those_of_simulated_years():
     assert_mean(1.0 * (simulated < actual), ours["pit"].values)
 
 
+@pytest.mark.slow
 def test_units_label_results_comparisons_and_plots(tmp_path):
     pvar.save(run(BOTH, LEVELS, codes=CODES, units="growth"), tmp_path / "results.nc")
     results = pvar.load(tmp_path / "results.nc")
@@ -78,6 +82,7 @@ def test_units_label_results_comparisons_and_plots(tmp_path):
     plt.close("all")
 
 
+@pytest.mark.slow
 def test_results_in_different_units_are_not_compared():
     first, second = (
         run({units: OLS}, LEVELS, codes=CODES, units=units) for units in ("levels", "growth")
@@ -88,6 +93,7 @@ def test_results_in_different_units_are_not_compared():
         pvar.compare(xr.concat([first, second], "model", coords="different", compat="equals"))
 
 
+@pytest.mark.slow
 def test_a_store_tells_units_and_codes_apart(fits, tmp_path):  # noqa: F811
     options = {"start": "2009Q4", "codes": CODES, "units": "levels", "store": tmp_path}
     first = run(OLS, LEVELS, **options)
@@ -127,6 +133,7 @@ def test_a_level_without_a_logarithm_is_named():
         run(OLS, levels, codes=CODES)
 
 
+@pytest.mark.slow
 def test_a_year_after_a_slump_is_scored_as_a_true_mean():
     levels = LEVELS.copy()
     levels.loc["2008Q2", "gdp"] *= 0.7

@@ -131,6 +131,7 @@ def test_a_killed_run_resumes(expected, tmp_path):
     assert kept == {path: path.stat().st_ino for path in kept}
 
 
+@pytest.mark.slow
 def test_a_scheduler_without_workers_is_named_and_waited_for(us_data):
     from distributed import Client, LocalCluster
 

@@ -34,6 +34,7 @@ def test_dl_factor_sv(concentration):
         assert bulk_ess(coef.reshape(2, 4000, -1)).min() / 8 >= 30
 
 
+@pytest.mark.slow
 def test_normal_cholesky_sv():
     case = CASES["normal_cholesky_sv"]
     idata = fit_reference(us5(), prior=pvar.Normal(0.1), errors=pvar.CholeskySV(pvar.Normal(1)))
@@ -42,6 +43,7 @@ def test_normal_cholesky_sv():
     assert_score_matches(idata, us5()[-1:], case["log_score"])
 
 
+@pytest.mark.slow
 def test_tvp_sv():
     case, drift = CASES["tvp_sv"], pvar.RandomWalk(pvar.Normal(0.1))
     idata = fit_reference(

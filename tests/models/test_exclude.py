@@ -12,6 +12,7 @@ FAMILIES = ["dl_factor_sv", "conjugate_savs", "adaptive_minnesota", "tvp_sv", "s
 
 
 @pytest.mark.parametrize("preset", FAMILIES)
+@pytest.mark.slow_cases
 def test_excluded_values_do_not_matter_and_may_be_missing(us_data, preset):
     spoilt = us_data.copy()
     spoilt.loc["1990Q1":"1990Q4"] = [[1e6, np.nan, -40.0]] * 4

@@ -41,6 +41,7 @@ def cases():
 
 
 @pytest.mark.parametrize(("prior", "drifts"), list(cases()))
+@pytest.mark.slow_cases
 def test_every_prior_holds_them_at_zero(prior, drifts):
     own = pvar.NormalGamma() if name_of(prior) in ("Fixed", "Flat") else None
     errors = ERRORS[(PRIORS.index(prior) + drifts) % 3]

@@ -93,6 +93,7 @@ def digest(model):
 
 @pytest.mark.filterwarnings("ignore::DeprecationWarning")
 @pytest.mark.parametrize("name", MODELS)
+@pytest.mark.slow_cases
 def test_a_changed_setting_changes_the_digest(name, monkeypatch):
     before = digest(MODELS[name])
     assert digest(MODELS[name]) == before

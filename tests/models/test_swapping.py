@@ -60,6 +60,7 @@ PAIRS = [
 
 
 @pytest.mark.parametrize(("prior", "errors", "drifts"), PAIRS)
+@pytest.mark.slow_cases
 def test_every_pair(us_data, prior, errors, drifts):
     drift = pvar.RandomWalk(pvar.NormalGamma() if name_of(prior) in ("Fixed", "Flat") else None)
     assert_forecasts_and_scores(
@@ -80,6 +81,7 @@ def test_every_pair(us_data, prior, errors, drifts):
     ],
     ids=lambda parts: "-".join(map(name_of, parts)),
 )
+@pytest.mark.slow_cases
 def test_one_series_one_lag_and_no_intercept(us_data, parts):
     assert_forecasts_and_scores(pvar.VAR(1, *parts, intercept=False), us_data[["gdp"]][100:160])
 

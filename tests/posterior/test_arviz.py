@@ -26,6 +26,7 @@ def mean_in_summary(result, row, **options):
 
 @pytest.mark.parametrize("source", ["fit", "file"])
 @pytest.mark.parametrize("kind", ["constant", "factor", "cholesky"])
+@pytest.mark.slow_cases
 def test_daily_calls(kind, source, tmp_path):
     fit = small_fit(kind)
     if source == "file":

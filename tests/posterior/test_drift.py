@@ -55,6 +55,7 @@ def test_the_draws_laws_add_up_to_that_of_the_paths(sd):
 
 
 @pytest.mark.parametrize("steady_state", [None, pvar.SteadyState(moving=True)])
+@pytest.mark.slow_cases
 def test_so_they_do_for_levels_with_a_ragged_edge_and_moving_means(steady_state):
     levels = (2 + noise(30, 2)).cumsum()
     levels.iloc[-1, 0] = np.nan
@@ -104,6 +105,7 @@ def test_a_posterior_stored_without_its_drift_is_refused():
         pvar.coefficients(drifting(2), "1982Q1")
 
 
+@pytest.mark.slow
 def test_the_posterior_finds_which_coefficients_drift():
     rng, n = np.random.default_rng(0), 400
     truth = np.tile(0.3 * np.eye(3), (n, 1, 1))

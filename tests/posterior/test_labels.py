@@ -47,6 +47,7 @@ def panels(count=1):
 
 
 @pytest.mark.parametrize("kind", MODELS)
+@pytest.mark.slow_cases
 def test_a_reordered_fit_gives_the_same_answers(kind):
     fit, backwards = few_draws(kind), slice(None, None, -1)
     others = [select(fit, equation=backwards), select(fit, **dict.fromkeys(DIMS, backwards))]
@@ -58,6 +59,7 @@ def test_a_reordered_fit_gives_the_same_answers(kind):
 
 
 @pytest.mark.parametrize("kind", ["factor", "drift"])
+@pytest.mark.slow_cases
 def test_a_sliced_fit_is_read_right_or_refused(kind):
     fit = few_draws(kind)
     expected = {name: call(fit) for name, call in CALLS.items()}
@@ -70,6 +72,7 @@ def test_a_sliced_fit_is_read_right_or_refused(kind):
 
 
 @pytest.mark.parametrize("dim", DIMS)
+@pytest.mark.slow_cases
 def test_a_fit_without_the_record_of_its_layout_is_not_misread(dim):
     record = ["series_position", "exog_position", "fitted_sizes", "sized"]
     whole = few_draws("cholesky" if dim == "pair" else "factor")

@@ -41,6 +41,7 @@ def assert_same_draws(first, second):
     ],
     ids=["factors", "drift", "conjugate", "adaptive", "NUTS"],
 )
+@pytest.mark.slow_cases
 def test_an_extended_run_equals_an_unbroken_one(us_data, tmp_path, model):
     options = {"chains": 2, "thin": 2, "checkpoint": tmp_path / "run"}
     quick_fit(model, us_data, draws=7, **options)

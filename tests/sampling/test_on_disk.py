@@ -68,6 +68,7 @@ def results_of(idata):
 @pytest.mark.parametrize(
     "case", [pytest.param(x, marks=[pytest.mark.slow] * (x not in QUICK)) for x in CASES]
 )
+@pytest.mark.slow_cases
 def test_draws_and_results_are_those_of_a_fit_in_memory(case, path):
     (model, options), data = CASES[case], DATA.copy()
     if case == "means":

@@ -62,6 +62,7 @@ def test_the_choice_follows_what_matters(
     [(MODEL, 2), (pvar.models.tvp_sv(lags=1), 1), (pvar.VAR(1, pvar.CustomPrior(one_scale)), 1)],
     ids=["factors", "drift", "NUTS"],
 )
+@pytest.mark.slow_cases
 def test_the_draws_are_those_of_the_number_chosen(us_data, model, cores, caplog):
     automatic = quick_fit(model, us_data, thin="auto", cores=cores, **RUN)
     thin = automatic.attrs["thin"]

@@ -40,6 +40,7 @@ def small_blocks(monkeypatch):
 
 
 @pytest.mark.usefixtures("small_blocks")
+@pytest.mark.slow
 def test_the_draws_are_the_same_on_any_number_of_cores_and_in_any_order(monkeypatch):
     data = pd.DataFrame(
         np.random.default_rng(0).normal(size=(60, 9)),

@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 
 from pvar.custom_steps.kernels.drift import draw_states
 from pvar.custom_steps.kernels.numerics.stream import Stream
@@ -6,6 +7,7 @@ from pvar.custom_steps.regression import independent_precision, layout_of
 from tests.support.monte_carlo import assert_normal_moments
 
 
+@pytest.mark.slow
 def test_states_match_dense_gaussian_conditioning():
     rng = np.random.default_rng(0)
     x, y = rng.normal(size=(3, 5)), rng.normal(size=(1, 5))

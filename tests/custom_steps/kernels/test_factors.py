@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 from scipy.signal import lfilter
 
 from pvar.custom_steps.kernels.errors import faint_noise
@@ -44,6 +45,7 @@ def test_prediction_from_the_other_series_matches_the_precision_matrix():
         np.testing.assert_allclose(squares[t], (row @ ERRORS[:, t] / row[1]) ** 2)
 
 
+@pytest.mark.slow
 def test_faint_noise_moves_keep_the_law_of_several_series_in_turn():
     """Three series that nearly equal one factor, so that all move and each feels the one before."""
     rng, (level_sd, scale), rho = np.random.default_rng(2), (2.0, 0.5), 0.6

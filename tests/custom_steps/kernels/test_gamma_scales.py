@@ -24,6 +24,7 @@ def exact_probability(t_statistic):
 
 
 @pytest.mark.parametrize(("t_statistic", "tabulated"), [(4.0, 0.004), (5.0, 0.206), (5.5, 0.758)])
+@pytest.mark.slow_cases
 def test_coefficients_leave_and_reach_zero_with_the_exact_probability(t_statistic, tabulated):
     exact = exact_probability(t_statistic)
     assert exact == pytest.approx(tabulated, abs=0.002)
@@ -45,6 +46,7 @@ def test_coefficients_leave_and_reach_zero_with_the_exact_probability(t_statisti
 
 @pytest.mark.parametrize("kind", [(True, 1.0), (True, 0.5), (False, 0.5)])
 @pytest.mark.parametrize("shape", [0.001, 0.007, 0.02])
+@pytest.mark.slow_cases
 def test_scales_reach_their_prior_on_both_sides_of_the_skipped_moves(shape, kind):
     n, rng = 5000, np.random.default_rng(0)
     design, residuals = np.zeros((1, n, 1)), np.zeros((1, 1))  # data that say nothing
@@ -70,6 +72,7 @@ def system_with_a_factor(rng, n_equations, width, n_dates):
     return design, residuals, (weights, root[:, None].copy(), -1.0)
 
 
+@pytest.mark.slow
 def test_the_bounds_lie_just_above_the_t_statistics():
     design, residuals, precision = system_with_a_factor(np.random.default_rng(0), 400, 9, 43)
     (x,), (diagonal, root, _) = design, precision

@@ -36,6 +36,7 @@ def log_gig_cdf(order, chi, psi):
 
 @pytest.mark.parametrize("order", [-20.0, -0.999, -0.4, 0.0, 0.5, 3.0])
 @pytest.mark.parametrize(("chi", "psi"), [(1e-2, 1.0), (1.0, 0.3), (50.0, 4.0)])
+@pytest.mark.slow_cases
 def test_gig_matches_scipy(order, chi, psi):
     law = stats.geninvgauss(order, np.sqrt(chi * psi), scale=np.sqrt(chi / psi))
     theirs = law.rvs(10 * N, random_state=1)
@@ -53,6 +54,7 @@ def test_gig_matches_scipy(order, chi, psi):
 @example(order=0.0, log10_chi=-300, log10_psi=-6)
 @example(order=1e-3, log10_chi=-300, log10_psi=0)
 @example(order=0.5, log10_chi=12, log10_psi=6)
+@pytest.mark.slow
 def test_gig_is_finite_and_right_at_extremes(order, log10_chi, log10_psi):
     chi, psi = 10.0**log10_chi, 10.0**log10_psi
     sample = draws(draw_log_gig, order, chi, psi)

@@ -60,14 +60,17 @@ def discrepancy(family, scale_moves, volatility_moves, wrong=False):
 
 
 @pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.slow
 def test_the_scale_moves_keep_the_joint_distribution(family):
     assert discrepancy(family, 40, 0) < LIMIT
 
 
+@pytest.mark.slow
 def test_the_volatility_moves_keep_the_joint_distribution():
     assert discrepancy("gamma", 4, 16) < LIMIT
 
 
 @pytest.mark.parametrize("tries", [(40, 0), (0, 16)], ids=["scales", "volatility"])
+@pytest.mark.slow_cases
 def test_it_fails_with_a_wrong_acceptance_ratio(tries):
     assert discrepancy("gamma", *tries, wrong=True) > LIMIT

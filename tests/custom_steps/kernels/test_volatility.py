@@ -65,6 +65,7 @@ def test_every_chain_leaves_a_flat_start_however_far_off(start):
 
 
 @pytest.mark.parametrize("shock", [9.0, 30.0])
+@pytest.mark.slow
 def test_independent_chains_end_in_the_grid_filters_posterior(shock):
     """A tight prior on sigma keeps the shock far out in the tail, where the mixture is wrong."""
     rng, copies, scale = np.random.default_rng(3), 3000, 0.005

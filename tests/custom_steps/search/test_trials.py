@@ -35,6 +35,7 @@ def found(idata, best):
 
 
 @pytest.mark.parametrize("prior", [pvar.Fixed(), pvar.DirichletLaplace(), pvar.SSVS()], ids=repr)
+@pytest.mark.slow
 def test_independent_chains_find_the_best_factor(prior):
     data, best = three_groups()
     assert found(
@@ -42,12 +43,14 @@ def test_independent_chains_find_the_best_factor(prior):
     ).all()
 
 
+@pytest.mark.slow
 def test_without_the_search_they_do_not(monkeypatch):
     monkeypatch.setattr("pvar.sampling.composition.sampler.search_for", lambda *_: None)
     (data, best), model = three_groups(), pvar.VAR(1, pvar.Fixed(), pvar.FactorSV(1))
     assert not found(quick_fit(model, data, tune=900, chains=4), best).all()
 
 
+@pytest.mark.slow
 def test_a_run_that_stops_within_the_search_ends_with_the_same_draws(tmp_path, monkeypatch):
     data, model = three_groups()[0][:60], pvar.VAR(1, pvar.DirichletLaplace(), pvar.FactorSV(2))
     options = {"tune": 700, "exclude": ("1985Q1", "1985Q4"), "checkpoint": tmp_path / "run.db"}

@@ -9,6 +9,7 @@ import pvar
 from tests.support.fitting import noise, quick_fit
 
 
+@pytest.mark.slow
 def test_data_that_a_model_fits_badly_get_a_warning_from_the_users_line(us_data):
     levels = us_data.cumsum() / [4, 4, 1]
     with pytest.warns(
@@ -32,6 +33,7 @@ def test_ordinary_data_get_none(us_data):
 @pytest.mark.parametrize(
     "model", [pvar.models.tvp_sv(), pvar.models.dl_factor_sv(factors=1)], ids=["drift", "factors"]
 )
+@pytest.mark.slow_cases
 def test_a_rate_that_stands_at_zero_gives_sane_forecasts(us_data, model):
     data = us_data.assign(rate=us_data["rate"].cumsum() + 2.8)
     data.loc["2000Q1":"2006Q4", "rate"] = 0.0

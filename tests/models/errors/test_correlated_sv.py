@@ -45,6 +45,7 @@ def start(model, seed=1):
     return steps, point
 
 
+@pytest.mark.slow
 def test_the_first_stage_is_the_independent_model_draw_for_draw(monkeypatch):
     monkeypatch.setattr("pvar.models.errors.correlated_sv._ROUNDS", 1)
     data, points = correlated(30, 0.9), []

@@ -33,6 +33,7 @@ def test_the_marginal_likelihood_is_that_of_bayes_rule():
 
 
 @pytest.mark.parametrize("blank", [0, 1], ids=["closed form", "chain"])
+@pytest.mark.slow_cases
 def test_the_conjugate_draws_have_the_exact_mean(blank):
     (rows, scale), y = marginal_law(DATA), DATA.values[1:]
     data = DATA.reindex(DATA.index.append(DATA.index[-1:] + 1)) if blank else DATA

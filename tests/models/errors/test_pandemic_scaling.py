@@ -102,6 +102,7 @@ def test_the_chain_finds_the_posterior_of_the_scales(fit, weighted_prior):
     assert (np.abs(mean - np.exp(densities - logsumexp(densities)) @ values) < LIMIT * error).all()
 
 
+@pytest.mark.slow
 def test_the_tightness_is_the_best_or_is_integrated_out():
     def at(**prior):
         return replace(MODEL, prior=pvar.ConjugateMinnesota(**prior)).log_marginal_likelihood(data)

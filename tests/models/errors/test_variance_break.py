@@ -12,6 +12,7 @@ DATA = noise(80, 2)
 DATA["1990Q1":] = DATA["1990Q1":].to_numpy() @ [[3.0, 2.0], [0.0, 1.0]]
 
 
+@pytest.mark.slow
 def test_each_regime_has_the_inverse_wishart_of_its_own_rows():
     model = pvar.VAR(1, pvar.Fixed(), BREAK, intercept=False, standardize=False)
     exclude = ("1985Q1", "1985Q4")

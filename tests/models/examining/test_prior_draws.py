@@ -142,6 +142,7 @@ def test_nothing_takes_them_for_a_posterior(call):
         call(drawn())
 
 
+@pytest.mark.slow
 def test_what_has_no_proper_prior_is_refused_by_name():
     def flat(block):
         return pm.HalfFlat("loose")

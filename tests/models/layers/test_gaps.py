@@ -61,6 +61,7 @@ def test_every_draw_meets_what_is_published(fit):
 @pytest.mark.parametrize(
     ("kind", "frequency", "length"), [("mean", "M", 3), ("sum", "Q", 4), ("last", "M", 12)]
 )
+@pytest.mark.slow_cases
 def test_aggregates_and_holes_under_every_linear_code(code, kind, frequency, length):
     table = complete_levels(10 * length)[["orders", "gdp"]]
     table.index = pd.period_range("1990-01", periods=len(table), freq=frequency)

@@ -57,6 +57,7 @@ def assert_as_without(idata, plain):
     np.testing.assert_allclose(pvar.log_score(idata, actual), pvar.log_score(plain, actual))
 
 
+@pytest.mark.slow
 def test_a_static_identity_leaves_the_other_series_as_without_it(caplog):
     idata = quick_fit(MODEL, TABLE, codes=LEVELS)
     assert "spread = long - short" in caplog.text

@@ -62,6 +62,7 @@ def errors_by_hand(idata):
 
 
 @each_case
+@pytest.mark.slow_cases
 def test_residuals_and_coefficients_follow_the_defining_equation(case):
     idata = fit_of(case)
     residuals = pvar.residuals(idata).values[0]
@@ -77,6 +78,7 @@ def test_residuals_and_coefficients_follow_the_defining_equation(case):
 
 
 @each_case
+@pytest.mark.slow_cases
 def test_the_declared_model_has_the_likelihood_that_results_give(case):
     model = CASES[case].build(DATA, exog=EXOG)
     options = {"tune": 3, "chains": 1, "random_seed": 1, "compute_convergence_checks": False}
@@ -166,6 +168,7 @@ COMBINATIONS = [
     "means", [pytest.param(FIXED, marks=pytest.mark.slow), MOVING], ids=["fixed", "moving"]
 )
 @pytest.mark.parametrize("parts", COMBINATIONS, ids=lambda x: "-".join(map(name_of, x.values())))
+@pytest.mark.slow_cases
 def test_every_combination_with_an_excluded_span_and_a_ragged_edge(parts, means):
     data = DATA.copy()
     data.iloc[[5, -1], 0] = data.iloc[:4, 2] = np.nan

@@ -83,6 +83,7 @@ def test_settings_override_the_choice_also_in_a_file(tmp_path):
         pvar.models.recommended(prior=pvar.Horseshoe())
 
 
+@pytest.mark.slow
 def test_a_large_model_keeps_fewer_draws():
     small, large = (MODEL.effort(MODEL.design(noise(260, n)))["draws"] for n in (12, 250))
     assert small == 400 > large >= 250

@@ -128,6 +128,7 @@ def test_the_hyperprior_matches_quadrature():
 
 
 @pytest.mark.parametrize("settings", [{}, LEVELS | {"own_mean": 0.5}], ids=["plain", "dummies"])
+@pytest.mark.slow_cases
 def test_the_step_draws_from_the_declared_models_posterior(settings):
     """The declared density less the literal posterior's is the same at every draw."""
     data, model = noise(20, 2).cumsum(), conjugate(tightness=0.5, intercept_variance=9, **settings)
@@ -210,6 +211,7 @@ def test_the_marginal_likelihood_is_a_density_in_the_datas_units(us_data):
 @pytest.mark.parametrize("standardize", [True, False])
 @pytest.mark.parametrize("gap", [1e-2, 1e-9, 0.0])
 @pytest.mark.parametrize("model", CLOSED_FORM, ids=["savs", "dummies", "adaptive"])
+@pytest.mark.slow_cases
 def test_levels_and_twin_series_cause_no_failure(us_data, model, gap, standardize):
     data = us_data.cumsum() / [4, 4, 1] + [800, 330, 3]
     data["twin"] = data["gdp"] + gap * noise(len(data), 1).to_numpy()[:, 0]

@@ -59,6 +59,7 @@ def test_r2d2_has_a_rate_for_each_equation():
     assert_gamma(model, "lag_coef_log_half_variance", 1 / 12, 2 * xi[:, None], given)
 
 
+@pytest.mark.slow
 def test_r2d2_expects_a_share_of_the_fit_that_is_beta():
     model = pvar.VAR(3, pvar.R2D2(0.25, 2.0)).build(noise(20, 2))
     variables = [model["lag_coef"], model["lag_coef_log_half_variance"]]

@@ -95,6 +95,7 @@ def test_a_slower_series_gets_the_slope_of_its_months(kind, code):
     ],
     ids=lambda prior: type(prior).__name__,
 )
+@pytest.mark.slow_cases
 def test_the_fit_records_the_means_and_is_that_of_giving_them(us_data, prior, tmp_path):
     def fit(own_mean):
         model = pvar.VAR(1, replace(prior, own_mean=own_mean))

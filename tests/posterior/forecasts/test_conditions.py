@@ -161,6 +161,7 @@ def test_a_nowcast_from_the_complete_block_meets_every_published_level():
 
 
 @pytest.mark.parametrize("kind", TABLES)
+@pytest.mark.slow_cases
 def test_intervals_match_rejection_sampling(fits, kind):
     idata, law = fits[kind]
     exact = law.at("spread", "2026-02")

@@ -86,6 +86,7 @@ def test_score_with_known_parameters_is_the_gaussian_density(variables):
     np.testing.assert_allclose(scores, expected)
 
 
+@pytest.mark.slow
 def test_score_is_the_density_of_the_simulated_paths(factor_fit, us_data):
     simulated = [pvar.forecast(factor_fit, 3, random_seed=s).predictions["y"] for s in range(30)]
     inside = (np.abs(np.array(simulated)[..., 2, 0] - 2.0) < 2.0).mean(axis=(1, 2))

@@ -87,6 +87,7 @@ def test_paths_are_the_free_ones_corrected_by_dense_conditioning():
 
 
 @pytest.mark.parametrize("case", CASES)
+@pytest.mark.slow_cases
 def test_the_smoother_gives_the_paths_of_dense_matrices(case, ragged, both_ways):
     smoothed, dense = both_ways(ragged, HORIZON, conditions=CASES[case])
     for name in ("y", "edge_levels"):

@@ -31,6 +31,7 @@ def unit_impact(idata, z, variable, **options):
     ],
     ids=["scaled", "cholesky", "factor"],
 )
+@pytest.mark.slow
 def test_the_pandemic_does_not_swamp_the_first_stage(prior, errors):
     data = pvar.read_data(FILE)
     z = data.pop("surprise")

@@ -105,6 +105,7 @@ def total_of(result):
 
 
 @pytest.mark.parametrize("kind", ["drift", "awkward", "means", SLOW_FACTORS])
+@pytest.mark.slow_cases
 def test_each_part_is_what_its_cause_alone_adds_to_a_simulation(kind):
     idata, exog = fit_of(kind)
     design = whole_sample(idata).design

@@ -54,6 +54,7 @@ def test_a_scenario_has_the_law_of_dense_conditioning(us_data, driving):
 
 
 @pytest.mark.parametrize("driving", ["rate", None])
+@pytest.mark.slow_cases
 def test_harmless_conditions_leave_the_distance_and_the_largest_shock(us_data, driving):
     idata = least_squares(us_data, draws=2000)[1]
     options = {"identification": pvar.Cholesky(), "driving": driving, "random_seed": 1}
@@ -117,6 +118,7 @@ def test_with_all_shocks_driving_identification_does_not_matter(kind):
         (pvar.LongRun(check_roots=False), ["rate", "gdp"]),
     ],
 )
+@pytest.mark.slow_cases
 def test_the_two_parts_of_the_errors_make_up_the_whole(factor_fit, us_data, scheme, driving):
     """Bounds that never bind leave the free forecast, however its errors are split."""
     wide = pvar.Between(table(us_data[:-4], rate=[-1e6]), table(us_data[:-4], rate=[1e6]))
@@ -135,6 +137,7 @@ def test_the_two_parts_of_the_errors_make_up_the_whole(factor_fit, us_data, sche
 @pytest.mark.parametrize(
     "scheme", [SIGNS, pvar.Instrument(DATA["a"], "a"), pvar.MaxShare("a", 2)], ids=repr
 )
+@pytest.mark.slow_cases
 def test_one_shock_meets_a_path_in_every_model(kind, scheme, tmp_path):
     result = pvar.forecast(
         small_fit(kind), 3, conditions=CONDITIONS, exog=EXOG, identification=scheme

@@ -143,6 +143,7 @@ SCHEMES = [
 
 @pytest.mark.parametrize("scheme", SCHEMES, ids=lambda x: type(x).__name__)
 @pytest.mark.parametrize("kind", MODELS)
+@pytest.mark.slow_cases
 def test_each_scheme_fits_together_in_every_model(kind, scheme, tmp_path):
     pvar.save(small_fit(kind), tmp_path / "fit.nc")
     idata, date = pvar.load(tmp_path / "fit.nc"), "1980Q3"  # the first fitted date

@@ -44,6 +44,7 @@ def test_a_generalized_shock_is_the_one_ordered_first(factor_fit):
 
 @pytest.mark.parametrize("cumulative", [False, True])
 @pytest.mark.parametrize("identification", IDENTIFICATIONS, ids=name_of)
+@pytest.mark.slow_cases
 def test_shares_follow_from_the_same_responses_and_sum_to_one(
     factor_fit, identification, cumulative
 ):
@@ -75,6 +76,7 @@ def assert_adds_up(decomposition, data):
 
 
 @pytest.mark.parametrize("identification", IDENTIFICATIONS, ids=name_of)
+@pytest.mark.slow_cases
 def test_history_adds_up_and_starts_along_the_impact(factor_fit, us_data, identification):
     options = {"date": "1959Q4", "random_seed": 3}
     decomposition = pvar.historical_decomposition(factor_fit, identification, **options)

@@ -6,6 +6,7 @@ from pvar.custom_steps.kernels.gaussian import standard_normal
 from pvar.custom_steps.kernels.numerics.normal import fill_normal
 
 
+@pytest.mark.slow
 def test_every_part_of_the_line_gets_its_share():
     draws = np.empty(20_000_000)
     fill_normal(np.random.default_rng(0), draws)

@@ -55,20 +55,24 @@ def discrepancy(family, moves, wrong=False):
 
 @pytest.mark.parametrize("family", sorted(FAMILIES.keys() - {"sparse"}))
 @pytest.mark.parametrize("name", ["swap", "birth and death"])
+@pytest.mark.slow_cases
 def test_a_move_keeps_the_joint_distribution(name, family):
     assert discrepancy(family, ALONE[name]) < LIMIT
 
 
+@pytest.mark.slow
 def test_replacing_keeps_the_joint_distribution():
     assert discrepancy("sparse", ALONE["replace"]) < LIMIT
 
 
 @pytest.mark.parametrize("moves", [Moves(capacity=3), Moves(fewest=2)], ids=["full", "empty"])
+@pytest.mark.slow_cases
 def test_so_do_blocks_at_their_limits(moves):
     assert discrepancy("gamma", moves._replace(replacements=2)) < LIMIT
 
 
 @pytest.mark.parametrize("name", ALONE)
+@pytest.mark.slow_cases
 def test_it_fails_with_a_wrong_acceptance_ratio(name):
     assert (
         discrepancy("sparse" if name == "replace" else "laplace", ALONE[name], wrong=True) > LIMIT
@@ -89,6 +93,7 @@ def pattern_probabilities(x, y, shape):
 
 
 @pytest.mark.parametrize("kind", ["twins", "triplets", "a total and its parts"])
+@pytest.mark.slow_cases
 def test_chains_from_one_start_reach_the_posterior_of_collinear_regressors(kind):
     rng, shape, copies = np.random.default_rng(1), 1e-4, 3000
     noise = rng.normal(size=(4, 100))
@@ -111,6 +116,7 @@ def test_chains_from_one_start_reach_the_posterior_of_collinear_regressors(kind)
     assert_mean(patterns[:, None] == common, exact[common])
 
 
+@pytest.mark.slow
 def test_births_that_are_seldom_tried_come_as_often_as_they_should():
     shape, copies, information = 1e-3, 400_000, 2.0**6.5  # whose bound is one standard error
     x, y = np.full((1, 1), information**0.5), np.ones((copies, 1))

@@ -21,6 +21,7 @@ def forecast(code, conditions=None, horizon=4, **options):
 @pytest.mark.parametrize("driving", [None, "rate"])
 @pytest.mark.parametrize("code", [1, 2])
 @pytest.mark.parametrize("shift", [1.0, 0.05, 0.0, -0.5])
+@pytest.mark.slow_cases
 def test_a_shift_is_from_the_published_level_and_a_cut_stops_at_the_bound(shift, code, driving):
     baseline = forecast(code)
     found = forecast(code, pvar.Shifted(table_of("rate", [shift] * 4, FIRST), driving=driving))

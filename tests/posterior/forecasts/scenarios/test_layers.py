@@ -141,6 +141,7 @@ def fit_of(kind):
 @pytest.mark.parametrize(
     "kind", [*small_fits.MODELS, "means", "moving means", "seasons", "components"]
 )
+@pytest.mark.slow_cases
 def test_shifts_under_every_kind_of_model(kind):
     idata, exog = fit_of(kind)
     design = Sample(idata).design

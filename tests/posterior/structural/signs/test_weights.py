@@ -125,6 +125,7 @@ def published_log_weight(coef, impact, zeros):
     ],
     ids=["impact", "later and cumulated", "long run"],
 )
+@pytest.mark.slow_cases
 def test_the_volume_element_is_that_of_the_paper(zeros):
     rng, data = np.random.default_rng(1), noise(200, 4) * [1.0, 3.0, 0.5, 2.0] + 5.0
     coefs, roots = 0.15 * rng.normal(size=(3, 4, 9)), rng.normal(size=(3, 4, 8)) / 3
