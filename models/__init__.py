@@ -10,6 +10,7 @@ from pvar.models.errors.correlated_sv import CorrelatedSV
 from pvar.models.errors.country_covariance import CountryCovariance
 from pvar.models.errors.factor_sv import FactorSV
 from pvar.models.errors.pandemic import PandemicScaling
+from pvar.models.errors.structural_sv import StructuralSV
 from pvar.models.errors.tails import Outliers, StudentT
 from pvar.models.errors.variance_break import VarianceBreak
 from pvar.models.errors.volatility import SV
@@ -99,6 +100,7 @@ __all__ = [
     "RandomWalk",
     "Recommended",
     "SteadyState",
+    "StructuralSV",
     "StudentT",
     "VarianceBreak",
     "adaptive_minnesota",

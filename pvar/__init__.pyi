@@ -55,6 +55,7 @@ from .models import Pooled as Pooled
 from .models import RandomWalk as RandomWalk
 from .models import Recommended as Recommended
 from .models import SteadyState as SteadyState
+from .models import StructuralSV as StructuralSV
 from .models import StudentT as StudentT
 from .models import VarianceBreak as VarianceBreak
 from .models import compute_log_prior as compute_log_prior
@@ -81,6 +82,7 @@ from .posterior import Ratio as Ratio
 from .posterior import Shifted as Shifted
 from .posterior import Sign as Sign
 from .posterior import SignRestrictions as SignRestrictions
+from .posterior import VolatilityShocks as VolatilityShocks
 from .posterior import add_prior as add_prior
 from .posterior import align_factors as align_factors
 from .posterior import annual_growth as annual_growth
@@ -110,11 +112,13 @@ from .posterior import prior_predictive as prior_predictive
 from .posterior import residuals as residuals
 from .posterior import save as save
 from .posterior import shadow_rates as shadow_rates
+from .posterior import shock_separation as shock_separation
 from .posterior import steady_state as steady_state
 from .posterior import structural_shocks as structural_shocks
 from .posterior import submodel as submodel
 from .posterior import to_levels as to_levels
 from .posterior import variance_decomposition as variance_decomposition
+from .posterior import variance_ratios as variance_ratios
 from .posterior import verdict as verdict
 from .projections import TowardsVAR as TowardsVAR
 from .projections import local_projections as local_projections

@@ -40,6 +40,6 @@ def test_the_parts_that_fits_name_are_known():
         *("ConstantCovariance", "PandemicScaling", "VarianceBreak", "IndependentSV", "FactorSV"),
         *("CholeskySV", "DriftingCholeskySV", "CommonSV", "CorrelatedSV", "TwoStageSV"),
         *("Outliers", "StudentT", "RandomWalk", "CommonDrift", "ConjugateDrift", "InterceptDrift"),
-        *("SteadyState", "Imputed", "LowerBound"),
+        *("SteadyState", "Imputed", "LowerBound", "StructuralSV"),
     ]
     assert [half.name for half in halves_named(name_parts(names))] == names

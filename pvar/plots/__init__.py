@@ -6,7 +6,7 @@ from pvar.plots.gaps import imputed
 from pvar.plots.maps import coefficient_map, loadings
 from pvar.plots.means import steady_state
 from pvar.plots.outliers import outlier_probability
-from pvar.plots.paths import drifting_coefficients, factor_volatility, volatility
+from pvar.plots.paths import drifting_coefficients, factor_volatility, shock_volatility, volatility
 from pvar.plots.priors import adaptive_tightness, roots, shrinkage_by_lag
 from pvar.plots.shadow_rates import shadow_rates
 from pvar.plots.structural import (
@@ -34,6 +34,7 @@ __all__ = [
     "outlier_probability",
     "roots",
     "shadow_rates",
+    "shock_volatility",
     "shrinkage_by_lag",
     "steady_state",
     "variance_decomposition",

@@ -28,6 +28,7 @@ from pvar.posterior.parts.contracts import covariance_at, drift_of
 from pvar.posterior.parts.errors.factors import FactorSVPosterior
 from pvar.posterior.parts.identities import whole_sample, with_derived
 from pvar.posterior.sample import Chunk, Sample
+from pvar.posterior.structural import variance_ratios
 
 _BANDS = (0.68, 0.9)
 _MOST_DRAWS = 1000  # enough for bands
@@ -93,6 +94,25 @@ def factor_volatility(
     chunks = sample.chunks(len(dates) * len(factors.names(sample)))
     sds = np.concatenate([factors.factor_sd(chunk, dates, outliers=outliers) for chunk in chunks])
     return _draw(sample, sds.swapaxes(0, 1), factors.names(sample), bands, axes, from_zero=True)
+
+
+@in_any_script
+def shock_volatility(
+    idata: InferenceData,
+    shocks: Sequence[str] | str | None = None,
+    *,
+    bands: Sequence[float] = _BANDS,
+    axes: Any = None,
+) -> list[Axes]:
+    """Draw the standard deviation of each of the `VolatilityShocks` over time.
+
+    It is the root of `variance_ratios`. The parameters are like those of `volatility`.
+    """
+    sample = Sample(idata, or_prior=True)
+    names = shown("shocks", shocks, sample.design.variables)
+    ratios = variance_ratios(idata, "all").sel(shock=names).transpose("shock", ...).values
+    sds = np.sqrt(ratios.reshape(len(names), -1, ratios.shape[-1]))
+    return _draw(sample, sds, names, bands, axes, from_zero=True)
 
 
 @in_any_script

@@ -46,10 +46,13 @@ from pvar.posterior.structural import Narrative as Narrative
 from pvar.posterior.structural import Ratio as Ratio
 from pvar.posterior.structural import Sign as Sign
 from pvar.posterior.structural import SignRestrictions as SignRestrictions
+from pvar.posterior.structural import VolatilityShocks as VolatilityShocks
 from pvar.posterior.structural import counterfactual as counterfactual
 from pvar.posterior.structural import forecast_decomposition as forecast_decomposition
 from pvar.posterior.structural import historical_decomposition as historical_decomposition
 from pvar.posterior.structural import impulse_responses as impulse_responses
+from pvar.posterior.structural import shock_separation as shock_separation
 from pvar.posterior.structural import structural_shocks as structural_shocks
 from pvar.posterior.structural import variance_decomposition as variance_decomposition
+from pvar.posterior.structural import variance_ratios as variance_ratios
 from pvar.posterior.submodels import submodel as submodel

@@ -52,6 +52,7 @@ from pvar.workflow.inputs.responses import (
     note_left_out,
 )
 from pvar.workflow.projections import projections_for
+from pvar.workflow.separation import separation_files, write_separation
 from pvar.workflow.summaries import summarize_structural, with_units
 
 _log = logging.getLogger("pvar.models")
@@ -135,7 +136,8 @@ class Analysis:
         """The names of the files that `report` may write."""
         may_have_history = self.asked.history is not False and self.identification.orthogonal
         history = self._history_files if may_have_history else []
-        return [*self._response_files, *history, *(_COUNTERFACTUAL if self.without else [])]
+        responses = [*self._response_files, *separation_files(self.identification)]
+        return [*responses, *history, *(_COUNTERFACTUAL if self.without else [])]
 
     @property
     def _response_files(self) -> list[str]:
@@ -151,7 +153,7 @@ class Analysis:
         common |= {"random_seed": seed, "date": self.dates[-1] if self.dates else None}
         dates = {"date": self.dates} if len(self.dates) > 1 else {}
         responses = self._responses(idata, out, common | dates)
-        written = self._response_files
+        written = [*self._response_files, *write_separation(self.identification, idata, out)]
         if self._wants_history(whole_sample(idata)):
             self._history(idata, out, common)
             written += self._history_files

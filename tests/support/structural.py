@@ -47,3 +47,26 @@ def instrumented(rows, n_series=5, noise_sd=0.5, seed=0):
     z = shocks.iloc[:, :2] @ np.array([[1.0, -0.5], [0.6, 1.0]])
     z = z.set_axis(["a", "b"], axis=1) + noise_sd * rng.normal(size=(rows, 2))
     return pd.DataFrame(values, shocks.index, shocks.columns), shocks, z, impact
+
+
+def with_variances(variances, seed=0):
+    """Return data of unlike units, and their shocks, given variances over (date, shock)."""
+    shocks = np.random.default_rng(seed).standard_normal(variances.shape)
+    values = (shocks * np.sqrt(variances)) @ IMPACT.T
+    for t in range(1, len(values)):
+        values[t] += LAGS @ values[t - 1]
+    index = pd.period_range("1900Q1", periods=len(values), freq="Q")
+    return pd.DataFrame(values * UNITS + 3.0, index, NAMES), pd.DataFrame(shocks, index, NAMES)
+
+
+def waves(rows, phases):
+    """Return variances that swing by a factor of 50, each at its phase."""
+    return np.exp(2.0 * np.sin(np.arange(rows)[:, None] / 15.0 + np.array(phases)))
+
+
+def assert_covers(draws, truth):
+    """See that the truth is within four posterior sds of the mean, over (chain, draw, ...)."""
+    draws = np.asarray(draws)
+    np.testing.assert_array_less(
+        np.abs(draws.mean(axis=(0, 1)) - truth), 4.0 * draws.std(axis=(0, 1))
+    )

@@ -19,6 +19,7 @@ class Method(StrEnum):
     CHOLESKY = "cholesky"
     GENERALIZED = "generalized"
     FACTORS = "factors"
+    VOLATILITY = "volatility"
 
 
 class Projecting(StrEnum):

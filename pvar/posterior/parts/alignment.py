@@ -17,7 +17,8 @@ def align_factors(idata: InferenceData) -> InferenceData:
 
     Factors are ordered by the variance they explain, and each one's largest loading is positive.
     Forecasts and covariances do not change in distribution. `fit` has done this already; call it
-    on the result of your own `pm.sample` before `az.rhat` or a plot.
+    on the result of your own `pm.sample` before `az.rhat` or a plot. It also aligns the shocks of
+    `StructuralSV`.
     """
     sample = Sample(idata, or_prior=True)
     return sample.with_posterior(aligned(sample.posterior, sample.halves), same_model=True)

@@ -56,6 +56,13 @@ class ErrorPosterior(PosteriorHalf):
         root = covariance.mixing * covariance.scale[:, None]
         return np.einsum("npk,npk->np", root[:, rows], root[:, columns])
 
+    def shock_impacts(self, chunk: Chunk) -> np.ndarray:
+        """Return the impact of shocks that are uncorrelated at every date, if the model has such.
+
+        It is over (draw, series, shock), in any order and signs, at the shocks' base variances.
+        """
+        raise NotImplementedError
+
     def mode_marks(self, chunk: Chunk) -> np.ndarray:
         """Return numbers over (draw, mark) that differ by 0.6 or more between its modes, if any."""
         return np.empty((len(chunk), 0))

@@ -18,3 +18,6 @@ from pvar.posterior.structural.signs import Narrative as Narrative
 from pvar.posterior.structural.signs import Ratio as Ratio
 from pvar.posterior.structural.signs import Sign as Sign
 from pvar.posterior.structural.signs import SignRestrictions as SignRestrictions
+from pvar.posterior.structural.volatility.scheme import VolatilityShocks as VolatilityShocks
+from pvar.posterior.structural.volatility.scheme import shock_separation as shock_separation
+from pvar.posterior.structural.volatility.scheme import variance_ratios as variance_ratios

@@ -53,9 +53,9 @@ def impulse_responses(
     horizon
         The last period to follow. Impact is horizon zero.
     identification
-        `Cholesky`, `SignRestrictions`, `Instrument`, `LongRun`, `MaxShare`, `Generalized` or
-        `FactorShocks`. By default, Cholesky in the order of the data's columns, with any
-        exogenous block first.
+        `Cholesky`, `SignRestrictions`, `Instrument`, `LongRun`, `MaxShare`, `Generalized`,
+        `VolatilityShocks` or `FactorShocks`. By default, Cholesky in the order of the data's
+        columns, with any exogenous block first.
     shocks, variables
         The shocks and the responding series to compute. By default, all.
     units

@@ -31,6 +31,7 @@ _BY_NAME: dict[str, type[Identification]] = {
     "cholesky": posterior.Cholesky,
     "generalized": posterior.Generalized,
     "factors": posterior.FactorShocks,
+    "volatility": posterior.VolatilityShocks,
 }
 
 
@@ -113,6 +114,8 @@ def shock_names(identification: Identification, idata: InferenceData) -> list[st
 
 def reads_past_shocks(identification: Identification | None) -> bool:
     """Tell whether an identification needs a drifting model's coefficients at every date."""
+    if isinstance(identification, posterior.VolatilityShocks):  # to test the pairs of shocks
+        return True
     narrative = getattr(identification, "narrative", ())
     instrument = getattr(identification, "instrument", identification)
     return bool(narrative) or isinstance(instrument, posterior.Instrument)

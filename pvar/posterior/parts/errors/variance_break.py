@@ -2,6 +2,8 @@
 
 from typing import ClassVar
 
+import numpy as np
+
 from pvar.posterior.parts.contracts import ErrorPosterior
 from pvar.posterior.parts.covariance import Covariance
 from pvar.posterior.sample import Chunk, Sample
@@ -29,3 +31,8 @@ class VarianceBreakPosterior(ErrorPosterior):
         """Return the covariance of the date's regime."""
         is_after = date % len(chunk.sample.design.dates) >= chunk.sample.constant(FIRST_AFTER)
         return Covariance.from_dense(chunk[COVARIANCES][:, 1 if is_after else 0])
+
+    def shock_impacts(self, chunk: Chunk) -> np.ndarray:
+        """Return A such that the covariance is AA' before the break, and then A diag(ratios) A'."""
+        before, after = (self.covariance(chunk, date) for date in (0, -1))
+        return before.mixing @ np.linalg.svd(before.whiten(after.mixing))[0]

@@ -33,11 +33,15 @@ class IndependentSVPosterior(ErrorPosterior):
         """Return the bound below which a scale is no outlier."""
         return {scale_name("sv"): xr.DataArray(LEAST_JUDGED_SCALE)}
 
+    def has_floor(self, sample: Sample) -> np.ndarray:
+        """Mark the shocks whose variance has a floor because of ties."""
+        return typical.variance_floor(sample.design) > 0
+
     def cautions(self, sample: Sample) -> list[str]:
         """Say if ties have made some series' volatility wild."""
         if "sv_sigma" not in sample:
             return []
-        sigma = sample["sv_sigma"].mean(axis=(0, 1)) * (typical.variance_floor(sample.design) > 0)
+        sigma = sample["sv_sigma"].mean(axis=(0, 1)) * self.has_floor(sample)
         if not (names := sample.series_beyond(sigma, _MOST_SIGMA_WITH_TIES)):
             return []
         return [

@@ -1,0 +1,1 @@
+"""Identification by volatility, and how well the data tell its shocks apart."""
