@@ -21,6 +21,7 @@ from pvar.custom_steps.errors.wishart import CovarianceStep
 from pvar.custom_steps.layers.imputation import ImputationStep
 from pvar.custom_steps.layers.long_gaps import LongGapStep
 from pvar.custom_steps.layers.steady_state import MeanPathStep, SteadyStateStep
+from pvar.custom_steps.layers.trends import TrendCovarianceStep, TrendStep
 from pvar.custom_steps.priors.equation_rates import EquationRateStep
 from pvar.custom_steps.priors.gamma_scales import GammaScaleStep
 from pvar.custom_steps.priors.hierarchical import TightnessStep
@@ -62,5 +63,7 @@ __all__ = [
     "TailPathStep",
     "TailStep",
     "TightnessStep",
+    "TrendCovarianceStep",
+    "TrendStep",
     "VolatilityStep",
 ]

@@ -1,6 +1,7 @@
 """What every step method shares, and the compound sampler that runs them in turn."""
 
 from collections.abc import Iterable, Sequence
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -11,6 +12,8 @@ from pvar.core.threads import single_thread
 from pvar.custom_steps.kernels.numerics.stream import Stream
 from pvar.custom_steps.workspace import Point, Workspace
 from pvar.data.estimation.design import Design
+
+_MOST_SWEEPS_OUTSIDE = 40
 
 
 class GibbsStep(BlockedStep):
@@ -38,6 +41,9 @@ class GibbsStep(BlockedStep):
     settles_at_once
         Whether it forgets a start within dozens of sweeps. If all steps do, an automatic warm-up
         compares the chains sooner.
+    restricts
+        Whether the prior is cut off outside the points that the step `allows`. All steps then draw
+        as if it were not, and the sampler passes over the other points.
     """
 
     _state_class = StepMethodState
@@ -46,6 +52,7 @@ class GibbsStep(BlockedStep):
     only_aids = False
     least_thin = 1
     settles_at_once = False
+    restricts = False
 
     def __new__(cls, *args: Any, **kwargs: Any) -> Self:
         """Skip the base constructor, which would keep the whole model for pickling."""
@@ -73,6 +80,10 @@ class GibbsStep(BlockedStep):
     def draw(self, point: Point) -> Point:
         """Return new values for the variables that the step changes."""
         raise NotImplementedError
+
+    def allows(self, point: Point) -> bool:
+        """Tell whether the prior is above zero at a point, if the step `restricts` it."""
+        return True
 
     def disperse(self, point: Point) -> Point:
         """Return random starting values near `point`, so that chains start apart."""
@@ -141,9 +152,34 @@ class Sampler(CompoundStep):
     """A `pm.CompoundStep` that keeps BLAS on one thread, and lets its steps share work."""
 
     def sweep(self, workspace: Workspace, methods: Sequence[Any] | None = None) -> list[dict]:
-        """Run every step, or some, once on a workspace, in place. Return their statistics."""
+        """Run every step, or some, once on a workspace, in place. Return their statistics.
+
+        A whole sweep that leaves a restricted prior's region goes on until it is back. The returns
+        of a chain to a region have its law cut off there, whether or not it is reversible. After a
+        long absence the sweep is undone. A chain that has yet to reach the region runs freely.
+        """
+        if methods is not None:
+            return self._run(workspace, methods)
+        if not (self._restricting and self._is_allowed(workspace)):
+            return self._run(workspace, self.methods)
+        start = dict(workspace)
+        for _ in range(_MOST_SWEEPS_OUTSIDE):
+            statistics = self._run(workspace, self.methods)
+            if self._is_allowed(workspace):
+                return statistics
+        workspace.update(start)
+        return statistics
+
+    @cached_property
+    def _restricting(self) -> list[GibbsStep]:
+        return [method for method in self.methods if getattr(method, "restricts", False)]
+
+    def _is_allowed(self, point: Point) -> bool:
+        return all(method.allows(point) for method in self._restricting)
+
+    def _run(self, workspace: Workspace, methods: Sequence[Any]) -> list[dict]:
         statistics: list[dict] = []
-        for method in self.methods if methods is None else methods:
+        for method in methods:
             if GibbsStep in type(method).__mro__:  # isinstance is slow for PyMC's abstract classes
                 if entries := method.draw(workspace):
                     workspace.update(entries)

@@ -16,6 +16,7 @@ from pvar.models.errors.variance_break import VarianceBreak
 from pvar.models.errors.volatility import SV
 from pvar.models.examining.log_prior import compute_log_prior
 from pvar.models.examining.prior_draws import sample_prior
+from pvar.models.layers.common_trends import CommonTrends
 from pvar.models.layers.imputed import Imputed
 from pvar.models.layers.lower_bound import LowerBound
 from pvar.models.layers.steady_state import SteadyState
@@ -74,6 +75,7 @@ __all__ = [
     "CholeskySV",
     "CommonDrift",
     "CommonSV",
+    "CommonTrends",
     "ConjugateMinnesota",
     "ConstantCovariance",
     "CorrelatedSV",

@@ -16,8 +16,8 @@ from pvar.models.declaration.parts import Drift, Errors, Prior
 from pvar.models.layers.identities import find_left_out, without_derived
 from pvar.models.layers.imputed import Imputed
 from pvar.models.layers.lower_bound import LowerBound
+from pvar.models.layers.means import MeanLayer
 from pvar.models.layers.seasons import Unadjusted, note_seasons, with_seasons
-from pvar.models.layers.steady_state import SteadyState
 from pvar.models.pandemic_rows import is_exposed, without_pandemic
 
 
@@ -32,7 +32,7 @@ class Layout:
     errors: Errors
     drift: Drift | None
     missing: Imputed | None
-    steady_state: SteadyState | None
+    steady_state: MeanLayer | None
     lower_bound: LowerBound | None
     seasons: Unadjusted | None
     identities: str | None

@@ -30,8 +30,8 @@ from pvar.models.layers.identities import (
 )
 from pvar.models.layers.imputed import Imputed
 from pvar.models.layers.lower_bound import LowerBound
+from pvar.models.layers.means import MeanLayer
 from pvar.models.layers.seasons import Unadjusted, checked_seasons
-from pvar.models.layers.steady_state import SteadyState
 from pvar.models.layout import Layout
 from pvar.models.model import Model
 from pvar.models.priors.excluded_lags import ExcludedLags
@@ -73,7 +73,8 @@ class VAR(Model):
     missing
         An `Imputed`, if gaps in the data are to be drawn with the parameters and not refused.
     steady_state
-        A `SteadyState`, if means with a prior of their own are to replace the intercepts.
+        A `SteadyState`, if means with a prior of their own are to replace the intercepts, or
+        `CommonTrends`, if those means are random walks that series share.
     excluded_lags
         An `ExcludedLags`, if some equations are to lack some lags, as an exogenous block does.
     lower_bound
@@ -94,7 +95,7 @@ class VAR(Model):
     intercept: bool = True
     standardize: Standardize | None = None
     missing: Imputed | None = added(None, Imputed)
-    steady_state: SteadyState | None = added(None, SteadyState)
+    steady_state: MeanLayer | None = added(None, MeanLayer, usual="SteadyState")
     excluded_lags: ExcludedLags | None = added(None, ExcludedLags)
     lower_bound: LowerBound | None = added(None, LowerBound)
     seasons: Unadjusted | None = added(None)
@@ -109,7 +110,7 @@ class VAR(Model):
         self._check_optional("drift", instance, Drift)
         self._check_optional("sparsify", instance, SAVS)
         self._check_optional("missing", instance, Imputed)
-        self._check_optional("steady_state", instance, SteadyState)
+        self._check_optional("steady_state", instance, MeanLayer)
         if self.steady_state and not self.intercept:
             raise ValueError("A steady state implies the intercepts. Leave out intercept=False.")
         self._check_optional("lower_bound", instance, LowerBound)

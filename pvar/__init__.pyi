@@ -30,6 +30,7 @@ from .models import AdaptiveMinnesota as AdaptiveMinnesota
 from .models import CholeskySV as CholeskySV
 from .models import CommonDrift as CommonDrift
 from .models import CommonSV as CommonSV
+from .models import CommonTrends as CommonTrends
 from .models import ConjugateMinnesota as ConjugateMinnesota
 from .models import ConstantCovariance as ConstantCovariance
 from .models import CorrelatedSV as CorrelatedSV
@@ -106,6 +107,7 @@ from .posterior import load as load
 from .posterior import log_score as log_score
 from .posterior import news as news
 from .posterior import outlier_probability as outlier_probability
+from .posterior import output_gap as output_gap
 from .posterior import pooling as pooling
 from .posterior import posterior_predictive as posterior_predictive
 from .posterior import prior_predictive as prior_predictive
@@ -117,6 +119,7 @@ from .posterior import steady_state as steady_state
 from .posterior import structural_shocks as structural_shocks
 from .posterior import submodel as submodel
 from .posterior import to_levels as to_levels
+from .posterior import trends as trends
 from .posterior import variance_decomposition as variance_decomposition
 from .posterior import variance_ratios as variance_ratios
 from .posterior import verdict as verdict

@@ -114,7 +114,7 @@ class MeanStep(HamiltonianStep):
                 values[where] = entries[name]
             return values
 
-        (curvature, gradient), precision = step.likelihood(point), step.means.sd**-2.0
+        (curvature, gradient), precision = step.likelihood(point), step.prior_sd**-2.0
         return _normal(
             band_of((curvature + np.diag(precision))[None]),
             gradient - precision * (flat(point) - step.prior_mean),

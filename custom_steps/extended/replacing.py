@@ -46,6 +46,7 @@ from pvar.custom_steps.layers.carried_lags import CarriedImputationStep
 from pvar.custom_steps.layers.imputation import ConjugateImputationStep, ImputationStep
 from pvar.custom_steps.layers.long_gaps import LongGapStep
 from pvar.custom_steps.layers.steady_state import SteadyStateStep
+from pvar.custom_steps.layers.trends import ConjugateTrendStep, TrendCovarianceStep, TrendStep
 from pvar.custom_steps.priors.gamma_scales import GammaScaleStep
 from pvar.custom_steps.priors.hierarchical import TightnessStep
 from pvar.custom_steps.priors.horseshoe import HorseshoeStep
@@ -317,6 +318,7 @@ _RULES: dict[type, Callable[[Any, Sweep], None]] = {
     RotatedLikelihoodStep: _rotated_likelihood,
     **dict.fromkeys([ImputationStep, ConjugateImputationStep, CarriedImputationStep], _gaps),
     SteadyStateStep: _means,
+    **dict.fromkeys([TrendStep, ConjugateTrendStep, TrendCovarianceStep], _conditional_draw),
     **dict.fromkeys([ColumnStep, MarginalDriftStep, FaintNoiseStep, LongGapStep], _drop),
     **dict.fromkeys([TailPathStep, OutlierSourceStep, AbsorptionStep], _drop),
     **dict.fromkeys([RivalStep, MarginalFactorStep], _drop),

@@ -22,6 +22,11 @@ class Wrapper(GibbsStep):
 
     def __init__(self, inner: GibbsStep) -> None:
         self.inner, self.name, self.vars, self.stats_dtypes = inner, inner.name, inner.vars, [{}]
+        self.restricts = inner.restricts
+
+    def allows(self, point: Point) -> bool:
+        """Tell whether the inner step allows a point."""
+        return self.inner.allows(point)
 
     @property
     def rng(self) -> np.random.Generator:

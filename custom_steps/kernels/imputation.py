@@ -33,9 +33,11 @@ def add_likelihood(
     """Add the curvature and the gradient of minus the log likelihood along the directions.
 
     `coefs` is over (date, regressor, equation), with one date if constant. `band[k, d]` is the
-    entry of directions k and k + d. Dates count from the first of `residuals`.
+    entry of directions k and k + d. Dates count from the first of `residuals`. Directions that
+    move several series, as a trend does, give the series of each entry.
     """
     starts, dates, sizes, series = directions
+    by_entry = len(series) == len(dates)
     diagonal, root, sign, scales = precision
     (n_series, n_dates), rank, held_date = residuals.shape, root.shape[1], -1
     active, slopes = np.empty(band.shape[1], np.int64), np.empty((band.shape[1] + 1, n_series))
@@ -52,7 +54,7 @@ def add_likelihood(
                 active[kept] = k
                 kept += 1
         count = kept
-        while following < len(series) and dates[starts[following]] <= t:
+        while following < len(starts) - 1 and dates[starts[following]] <= t:
             if dates[starts[following + 1] - 1] + lags >= t:
                 active[count] = following
                 count += 1
@@ -67,11 +69,11 @@ def add_likelihood(
             for i in range(n_series):
                 slopes[a, i] = 0.0
             for entry in range(starts[k], starts[k + 1]):
-                lag = t - dates[entry]
+                lag, moved = t - dates[entry], series[entry if by_entry else k]
                 if lag == 0:
-                    slopes[a, series[k]] += sizes[entry]
+                    slopes[a, moved] += sizes[entry]
                 elif 0 < lag <= lags:
-                    j, size = (lag - 1) * n_series + series[k], sizes[entry]
+                    j, size = (lag - 1) * n_series + moved, sizes[entry]
                     for i in range(n_series):
                         slopes[a, i] -= size * coef[j, i]
         for i in range(n_series):

@@ -9,6 +9,7 @@ from pvar.custom_steps.base import DearStep, GibbsStep, Point
 from pvar.custom_steps.kernels.equations import project
 from pvar.custom_steps.kernels.mean_paths import draw_mean_paths
 from pvar.custom_steps.layers.imputation import System
+from pvar.custom_steps.layers.trend_walks import TrendWalks
 from pvar.custom_steps.regression import Reader
 from pvar.custom_steps.workspace import remembered
 from pvar.data.estimation import typical
@@ -43,7 +44,8 @@ class Deviations:
         assert design.means is not None
         self.design, self.means = design, design.means
         self._targets, self._regressors = targets, regressors
-        self.trending = ~self.means.steady
+        self.trending, self.own = ~self.means.steady, self.means.own
+        self.trends = TrendWalks(self.means.trends) if self.means.trends else None
         self._weights = self.means.weights(len(design.data)).T if self.means.moving else None
         self._unlagged = np.append(self.means.exog, 1.0)[:, None].repeat(len(design.dates), axis=1)
 
@@ -64,10 +66,12 @@ class Deviations:
     def paths(self, point: Point) -> np.ndarray:
         """Return what each series is measured from, over (series, row)."""
         paths = self.means.center[:, None].repeat(len(self.design.data), axis=1)
-        fixed = self._weights is None
-        paths[self.means.steady] = (
-            point[LAST][:, None] if fixed else self.knots(point) @ self._weights
-        )
+        if self._weights is not None:
+            paths[self.own] = self.knots(point) @ self._weights
+        elif self.own.any():
+            paths[self.own] = point[LAST][:, None]
+        if self.trends:
+            paths += self.trends.prior.loadings @ self.trends.paths(point).T
         return paths
 
     @remembered
@@ -86,6 +90,18 @@ class Deviations:
         np.subtract(self._regressors(point), regressors, out=regressors)
         regressors[:, ~design.included] = 0.0
         return regressors
+
+    def stored_coefficients(self, system: SteadySystem, point: Point) -> Point:
+        """Return the coefficients with the intercepts of the last date, and any drift scales."""
+        design = self.design
+        coef, drift_sd = np.hsplit(system.coefficients(point).copy(), [len(design.regressors)])
+        coef[:, -1] = self.means.intercept(coef, self.paths(point)[:, -design.lags - 1 :].T)
+        if self.trending.any():
+            coef[self.trending, -1] += point[INTERCEPT]
+        if not drift_sd.size:
+            return {"coef": coef}
+        drift_sd[:, -1] = 0.0  # that of the constant multiplies zero, and only follows its prior
+        return {"coef": coef, "drift_sd": drift_sd}
 
 
 class SteadyStateStep(DearStep):
@@ -106,16 +122,20 @@ class SteadyStateStep(DearStep):
     def __init__(self, deviations: Deviations, system: SteadySystem) -> None:
         super().__init__([LAST, INTERCEPT] if deviations.trending.any() else [LAST])
         self.deviations, self.system, self.means = deviations, system, deviations.means
-        self.prior_mean = self.means.center * self.means.steady
+        self.series = ~self.means.loaded  # the others follow trends
+        self.prior_mean = (self.means.center * self.means.steady)[self.series]
+        self.prior_sd = self.means.sd[self.series]
         if self.means.moving and not deviations.trending.any():  # `MeanPathStep` moves them too
             self.share = _SHIFT_SHARE
 
     def likelihood(self, point: Point) -> tuple[np.ndarray, np.ndarray]:
-        """Return the log likelihood's curvature and its gradient at the point, over all series."""
-        design, size = self.deviations.design, len(self.prior_mean)
+        """Return the log likelihood's curvature and its gradient at the point, over `series`."""
+        design, size = self.deviations.design, len(self.series)
         lagged = self.system.coefficients_by_date(point)[:, : design.n_lagged]
         totals = lagged.reshape(len(lagged), -1, size, size).sum(axis=1)
         slopes = np.eye(size) - totals * self.means.steady[:, None]  # (date, mean, equation)
+        if self.deviations.trends:
+            slopes = slopes[:, self.series]
         (diagonal, root, sign), errors = self.system.precision(point), self.system.residuals(point)
         pulls = diagonal * errors + sign * np.einsum("irt,rt->it", root, project(root, errors))
         if len(slopes) == 1:
@@ -128,7 +148,7 @@ class SteadyStateStep(DearStep):
 
     def update(self, point: Point) -> Point:
         """Draw the means at the last date, and the intercepts."""
-        sd, values = self.means.sd, np.empty(len(self.prior_mean))
+        sd, values = self.prior_sd, np.empty(len(self.prior_mean))
         for name, where in self.places().items():
             values[where] = point[name]
         curvature, gradient = self.likelihood(point)
@@ -141,29 +161,19 @@ class SteadyStateStep(DearStep):
         return {name: values[where] for name, where in self.places().items()}
 
     def places(self) -> dict[str, np.ndarray]:
-        """Return the series for which each of its variables holds a value."""
-        places = {LAST: self.means.steady, INTERCEPT: self.deviations.trending}
-        return {name: where for name, where in places.items() if where.any()}
+        """Return those of `series` for which each of its variables holds a value."""
+        places = {LAST: self.deviations.own, INTERCEPT: self.deviations.trending}
+        return {name: where[self.series] for name, where in places.items() if where.any()}
 
     def disperse(self, point: Point) -> Point:
         """Start the means apart, within their priors."""
-        steady = self.means.steady
-        sd = np.minimum(self.means.sd, typical.spread(self.deviations.design))[steady]
-        return {LAST: self.rng.normal(self.means.center[steady], 0.5 * sd)}
+        own = self.deviations.own
+        sd = np.minimum(self.means.sd, typical.spread(self.deviations.design))[own]
+        return {LAST: self.rng.normal(self.means.center[own], 0.5 * sd)}
 
     def report(self, point: Point) -> Point:
         """Report the means, and the coefficients with the intercepts of the last date."""
-        design, trending = self.deviations.design, self.deviations.trending
-        coef, drift_sd = np.hsplit(self.system.coefficients(point).copy(), [len(design.regressors)])
-        recent = self.deviations.paths(point)[:, -design.lags - 1 :].T
-        coef[:, -1] = self.means.intercept(coef, recent)
-        if trending.any():
-            coef[trending, -1] += point[INTERCEPT]
-        values = {"coef": coef, LAST: point[LAST]}
-        if drift_sd.size:  # that of the constant multiplies zero, and only follows its prior
-            drift_sd[:, -1] = 0.0
-            values["drift_sd"] = drift_sd
-        return values
+        return self.deviations.stored_coefficients(self.system, point) | {LAST: point[LAST]}
 
 
 class MeanPathStep(GibbsStep):

@@ -19,10 +19,11 @@ def warn_of_trends(design: Design, prior: Any) -> None:
         return
     targets, regressors = design.rows()
     time = np.flatnonzero(design.included)
+    loaded = design.means.loaded if design.means else np.zeros(design.n_series, dtype=bool)
     with np.errstate(invalid="ignore"):
         names = [
             design.variables[i]
-            for i in np.flatnonzero(own_means(own_mean, design) == 0)
+            for i in np.flatnonzero((own_means(own_mean, design) == 0) & ~loaded)
             if abs(np.corrcoef(targets[:, i], time)[0, 1]) > 0.9
             and np.corrcoef(targets[:, i], regressors[:, i])[0, 1] > 0.95
         ]

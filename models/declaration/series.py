@@ -58,7 +58,9 @@ class Series:
 
         Those multiply zero, since the regressors are then deviations.
         """
-        coef = coef if self.means is None else self.means.with_intercept(coef)
+        if self.means is not None:
+            self.means.restrict(coef)
+            coef = self.means.with_intercept(coef)
         return pm.Deterministic("coef", coef, dims=("equation", "regressor"))
 
     def observed_mean(self, fitted: Tensor) -> Tensor:
@@ -82,7 +84,7 @@ class Series:
         if self.completion and self.completion.carried:
             step = CarriedImputationStep
         gaps: list[Step] = [] if self.completion is None else [step(self.completion, system)]
-        return gaps if self.means is None else [*self.means.steps(system), *gaps]
+        return gaps if self.means is None else self.means.steps(system, self.completion, gaps)
 
     def long_gap_steps(self, regression: ConjugateRegression) -> list[Step]:
         """Return the step that comes before a conjugate VAR's own, if its gaps call for it."""

@@ -14,6 +14,7 @@ from scipy.special import gammaln, kve
 from pvar.core.specification import instance
 from pvar.core.threads import single_thread
 from pvar.core.warning import ModelWarning
+from pvar.custom_steps.layers import trend_walks
 from pvar.custom_steps.layers.steady_state import INTERCEPT
 from pvar.data.estimation.design import Design
 from pvar.data.estimation.exogenous import dummied_rows
@@ -21,7 +22,13 @@ from pvar.models.declaration.building import Assembly
 from pvar.models.declaration.distributions import Tensor
 from pvar.models.densities import declared
 from pvar.models.densities.proposal import inverse_wishart_log_density
-from pvar.models.examining.variables import BLOCKS, LATENT, var_of, without_scope
+from pvar.models.examining.variables import (
+    BLOCKS,
+    LATENT,
+    var_of,
+    weighing_potentials,
+    without_scope,
+)
 from pvar.models.model import Model
 from pvar.models.priors.conjugate import ConjugateMinnesota
 from pvar.models.priors.minnesota import AdaptiveMinnesota
@@ -139,12 +146,15 @@ def _terms(assembly: Assembly) -> dict[str, Term]:
     model = assembly.build(closed_form)
     if "jeffreys" in model.named_vars:
         return {"covariance": _jeffreys}
-    if model.potentials:
+    if potentials := weighing_potentials(model):
         raise ValueError(
-            f"The potential {model.potentials[0].name!r} is part of the prior, and has no density "
+            f"The potential {potentials[0]!r} is part of the prior, and has no density "
             "to scale. Declare the prior by distributions alone."
         )
     terms = _covariance_terms(model)
+    if (means := assembly.design.means) and (trends := means.trends):
+        name, scale = trend_walks.COVARIANCE, trends.scale_root**2
+        terms[name] = partial(_inverse_wishart, name, trends.prior_rows, scale)
     for variable in model.free_RVs:
         name, above = variable.name, declared.parents(model, declared.parameters(variable))
         if name == "standard_coef":
@@ -159,7 +169,7 @@ def _terms(assembly: Assembly) -> dict[str, Term]:
 
 def _is_lower_level(model: pm.Model, name: str) -> bool:
     is_path = "time" in model.named_vars_to_dims.get(name, ())
-    return is_path or without_scope(name).startswith("bartlett_") or name in LATENT
+    return is_path or "bartlett_" in without_scope(name) or name in LATENT
 
 
 def _composed(density: Callable[[np.ndarray], np.ndarray], read: Term, chunk: Chunk) -> np.ndarray:

@@ -1,8 +1,9 @@
 """Draws from a model's prior, in the form of a fit."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,13 @@ from pvar.core.precision import double_precision
 from pvar.core.specification import instance
 from pvar.core.threads import single_thread
 from pvar.data.estimation.design import Design
-from pvar.models.examining.variables import LATENT, RESTATED, var_of, without_scope
+from pvar.models.examining.variables import (
+    LATENT,
+    RESTATED,
+    var_of,
+    weighing_potentials,
+    without_scope,
+)
 from pvar.models.model import Model
 from pvar.models.priors.flat import Flat
 from pvar.models.reductions.principal_components import ComponentModel, DynamicFactorModel
@@ -25,6 +32,8 @@ from pvar.posterior.prior_group import DRAWS_FROM, as_prior
 from pvar.posterior.results import assemble
 from pvar.posterior.sample import PosteriorHalf, halves_named
 from pvar.sampling.composition.blueprint import constants_of
+
+_MOST_REJECTIONS = 2000  # in a row
 
 
 def sample_prior(
@@ -111,9 +120,9 @@ def _refuse_improper(declared: pm.Model) -> None:
                 f"The prior of {variable.name!r} is flat and improper, so it cannot be drawn from. "
                 "Give it a proper one, such as pm.HalfNormal."
             )
-    if declared.potentials:
+    if potentials := weighing_potentials(declared):
         raise ValueError(
-            f"The potential {declared.potentials[0].name!r} is part of the prior, and draws from "
+            f"The potential {potentials[0]!r} is part of the prior, and draws from "
             "it would ignore that. Declare the prior by distributions alone."
         )
 
@@ -137,6 +146,18 @@ def _names(
     return [name for name in known if name in asked or without_scope(name) not in left_out]
 
 
+def _allowed_draw(draw: Callable[[], list[np.ndarray]], count: int) -> list[np.ndarray]:
+    """Return the first values of a draw whose further ones, the potentials, do not rule it out."""
+    for _ in range(_MOST_REJECTIONS):
+        values = draw()
+        if np.isfinite(values[count:]).all():
+            return values[:count]
+    raise ValueError(
+        f"The cycle around the trends must be stationary, and none of {_MOST_REJECTIONS:,} draws "
+        "from the coefficients' prior is. Tighten that prior, or lower its own_mean."
+    )
+
+
 def _draw(
     declared: pm.Model, design: Design, names: list[str], draws: int, rng: np.random.Generator
 ) -> xr.Dataset:
@@ -144,7 +165,9 @@ def _draw(
     variables = [declared[name] for name in names]
     with double_precision(), single_thread(), np.errstate(all="ignore"):
         # The draws take less time than a compiler would.
-        draw = pm.compile([], variables, random_seed=int(rng.integers(2**63)), mode="FAST_COMPILE")
+        outputs, seed = [*variables, *declared.potentials], int(rng.integers(2**63))
+        free = pm.compile([], outputs, random_seed=seed, mode="FAST_COMPILE")
+        draw = partial(_allowed_draw, free, len(variables))
         first = [np.asarray(value) for value in draw()]
         size = draws * sum(value.nbytes for value in first)
         memory.require(size, "The draws", "Use fewer draws, series or lags.")

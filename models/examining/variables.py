@@ -1,8 +1,11 @@
 """The VAR behind any model, and which of its PyMC variables only serve the declaration."""
 
+import pymc as pm
+
 from pvar.custom_steps.drift import common_walk, intercepts
 from pvar.custom_steps.errors.mean_residuals import RUNNING_MEAN
-from pvar.custom_steps.layers import imputation, staged_gaps, steady_state
+from pvar.custom_steps.layers import imputation, staged_gaps, steady_state, trend_walks
+from pvar.custom_steps.layers.stationarity import STATIONARY
 from pvar.data.estimation.design import Design
 from pvar.models.model import Model
 from pvar.models.presets.recommendation import Recommended
@@ -13,8 +16,9 @@ from pvar.models.var import VAR
 RESTATED = (
     *("lag_coef", "unlagged_coef", "standard_coef", "kept_drift_sd", steady_state.INTERCEPT),
     *("bartlett_diagonal", "bartlett_lower", "impact", "shock_variance"),
+    *(trend_walks.DIAGONAL, trend_walks.LOWER),
 )
-_STANDARD_STEPS = (common_walk.STEPS, intercepts.STEPS, steady_state.STATE)
+_STANDARD_STEPS = (common_walk.STEPS, intercepts.STEPS, steady_state.STATE, trend_walks.STEPS)
 _PLACES = (imputation.FREE, staged_gaps.SET_ASIDE, RUNNING_MEAN)
 BLOCKS = ("lag_coef", "unlagged_coef", "drift_sd", "kept_drift_sd", "cholesky", "cholesky_drift_sd")
 _LOCAL = ("local_scale", "log_scale", "log_variance", "log_half_variance", "log_psi")
@@ -30,6 +34,11 @@ LATENT = (
 def without_scope(name: str) -> str:
     """Return a variable's name less that of any nested model, such as a regime's."""
     return name.rpartition("::")[2]
+
+
+def weighing_potentials(model: pm.Model) -> list[str]:
+    """Name the potentials of a declared VAR, but for the one that only cuts its prior off."""
+    return [each.name for each in model.potentials if each.name != STATIONARY]
 
 
 def var_of(model: Model, design: Design) -> VAR:

@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
-import pandas as pd
 from scipy.special import ndtri
 
 from pvar.core import checks
@@ -14,30 +13,31 @@ from pvar.core.specification import FrozenMapping, added
 from pvar.core.warning import warn
 from pvar.data.estimation import typical
 from pvar.data.estimation.design import Design
+from pvar.data.estimation.exogenous import resting_exog
 from pvar.data.estimation.means import Means
 from pvar.data.estimation.scales import KnownValues
 from pvar.data.subsets import list_names
-from pvar.dates import calendar
 from pvar.display.formulas import Place
 from pvar.display.markup import number, squared, text, texts
-from pvar.models.declaration.parts import Layer
+from pvar.models.layers.means import (
+    MeanLayer,
+    follows_a_line,
+    rows_per_year,
+    sd_of_yearly_averages,
+)
 from pvar.posterior.parts.means import SteadyStatePosterior
 
 _log = logging.getLogger("pvar.models")
 
 _INTERVAL_IN_SDS = 2.0 * ndtri(0.975)
 _INTERCEPT_IN_SDS = 10.0**0.5
-_UNDATED_PER_YEAR = 4.0
-# Correlations with time, and the t statistic of the mean change.
-_LIKE_A_LINE, _NEARLY_A_LINE, _CLEAR_DRIFT = 0.9, 0.98, 2.5
-_FEWEST_TO_TREND = 12
 _LOG_DIFFERENCE = 5  # the code
 # How far an interval lies from a series' mean, in its sds, if its units are in doubt or are wrong.
 _DOUBTFUL_SDS, _WRONG_SDS, _WRONG_SDS_IF_PERCENT_FITS = 10.0, 100.0, 3.0
 
 
 @dataclass(frozen=True)
-class SteadyState(Layer):
+class SteadyState(MeanLayer):
     """Run the VAR in deviations from the series' means, which have a prior (Villani, 2009).
 
     Forecasts of a stable VAR return to these means. `pvar.steady_state` gives their draws.
@@ -133,10 +133,6 @@ class SteadyState(Layer):
     def _finds_trends(self) -> bool:
         return self.trending in (None, "auto")
 
-    def applies_to(self, design: Design) -> bool:
-        """Tell whether some series has a mean, and does not trend."""
-        return design.means is not None
-
     def resolved(self, design: Design) -> Self:
         """Return the prior with `trending` filled in, for a design that has its means."""
         if self.trending is not None:
@@ -164,7 +160,7 @@ class SteadyState(Layer):
         center, sd = np.array([(each.mean, each.sd) for each in series]).T
         steady = np.ones(design.n_series, dtype=bool)
         if self._finds_trends:
-            steady[:] = [not self._trends(each) for each in series]
+            steady[:] = [not follows_a_line(each, self.moving) for each in series]
         elif self.trending:
             steady[design.positions("SteadyState's trending", self.trending)] = False
         for name, (low, high) in self._intervals_in(design).items():
@@ -177,8 +173,8 @@ class SteadyState(Layer):
 
         step_scale, spacing = np.zeros(design.n_series), 1
         if self.moving:
-            per_year = calendar.periods_per_year(design.data.index) or _UNDATED_PER_YEAR
-            yearly = np.array([_sd_of_yearly_averages(each, per_year) for each in series])
+            per_year = rows_per_year(design)
+            yearly = np.array([sd_of_yearly_averages(each, per_year) for each in series])
             spacing = max(round(min(self.spacing * per_year, len(design.data) - 1)), 1)
             step_scale = steady * self.pace * yearly * np.sqrt(spacing / per_year)
         return Means(
@@ -187,7 +183,7 @@ class SteadyState(Layer):
             np.where(steady, 1.0, _INTERCEPT_IN_SDS) * sd / design.scale,
             step_scale / design.scale,
             spacing,
-            _resting_exog(design),
+            resting_exog(design),
         )
 
     def check_units(self, design: Design) -> None:
@@ -204,22 +200,13 @@ class SteadyState(Layer):
             typical.typical_values(design, design.variables.index(x))
             for x in design.steady_variables
         ]
-        if names := [each.name for each in series if self._trends(each)]:
+        if names := [each.name for each in series if follows_a_line(each, self.moving)]:
             others = f" So do {len(names) - 1} more series." if len(names) > 1 else ""
             warn(
                 f"{names[0]!r} follows a trend, so it has no steady state to return to.{others} "
                 "Make it stationary with codes, or let it keep an intercept with "
                 f"SteadyState(trending=[{names[0]!r}])."
             )
-
-    def _trends(self, series: KnownValues) -> bool:
-        """Tell whether a series follows a line, and more closely than a moving mean explains."""
-        time, values = np.flatnonzero(~np.isnan(series.values)), series.known
-        if len(values) < _FEWEST_TO_TREND or not np.ptp(values):
-            return False
-        fit, changes = abs(np.corrcoef(time, values)[0, 1]), np.diff(values)
-        drifts = abs(changes.sum()) > _CLEAR_DRIFT * changes.std() * np.sqrt(len(changes))
-        return bool(fit > (_LIKE_A_LINE if drifts or not self.moving else _NEARLY_A_LINE))
 
 
 def _code_of(name: str, design: Design) -> int:
@@ -228,7 +215,7 @@ def _code_of(name: str, design: Design) -> int:
 
 def _to_percent_a_year(design: Design) -> float:
     """Return what multiplies one row's log change to give percent a year."""
-    return 100.0 * (calendar.periods_per_year(design.data.index) or _UNDATED_PER_YEAR)
+    return 100.0 * rows_per_year(design)
 
 
 def _check_units(series: KnownValues, interval: tuple[float, float], design: Design) -> None:
@@ -252,20 +239,6 @@ def _check_units(series: KnownValues, interval: tuple[float, float], design: Des
     if distance > _WRONG_SDS:
         raise ValueError(f"{problem} {remedy}")
     warn(f"{problem} {remedy}")
-
-
-def _sd_of_yearly_averages(series: KnownValues, per_year: float) -> float:
-    """Return a size of the series that is the same at any frequency."""
-    window = max(min(round(per_year / series.length), len(series.known) // 3), 1)
-    averages = pd.Series(series.known / series.weights.sum()).rolling(window).mean()
-    return max(float(averages.std()), 1e-3 * series.sd)
-
-
-def _resting_exog(design: Design) -> np.ndarray:
-    """Return zero for each dummy, and the mean of any other exogenous series."""
-    used = design.exog.to_numpy()[design.lags :][design.included]
-    resting = np.where(np.isin(used, (0.0, 1.0)).all(axis=0), 0.0, used.mean(axis=0))
-    return np.asarray((resting - design.exog_center) / design.exog_scale)
 
 
 def _intervals(name: str, value: Any) -> FrozenMapping:

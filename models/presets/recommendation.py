@@ -24,8 +24,8 @@ from pvar.models.errors.volatility import SV
 from pvar.models.layers.identities import checked_identities
 from pvar.models.layers.imputed import Imputed
 from pvar.models.layers.lower_bound import LowerBound
+from pvar.models.layers.means import MeanLayer
 from pvar.models.layers.seasons import Unadjusted, checked_seasons
-from pvar.models.layers.steady_state import SteadyState
 from pvar.models.model import Model
 from pvar.models.priors.excluded_lags import ExcludedLags
 from pvar.models.priors.hierarchical import HierarchicalMinnesota
@@ -67,7 +67,8 @@ class Recommended(Model):
     lower_bound
         A `LowerBound` on interest rates. By default there is none.
     steady_state
-        A `SteadyState`, such as one with an inflation target, in place of drifting intercepts.
+        A `SteadyState`, such as one with an inflation target, or `CommonTrends`, in place of
+        drifting intercepts.
     excluded_lags
         An `ExcludedLags`, as for a small open economy.
     seasons, identities
@@ -78,7 +79,7 @@ class Recommended(Model):
     factors: int | None = None
     missing: Imputed = part(Imputed, Imputed())
     lower_bound: LowerBound | None = added(None, LowerBound)
-    steady_state: SteadyState | None = added(None, SteadyState)
+    steady_state: MeanLayer | None = added(None, MeanLayer, usual="SteadyState")
     excluded_lags: ExcludedLags | None = added(None, ExcludedLags)
     seasons: Unadjusted | None = added("auto")
     identities: Literal["derive"] | None = added("derive")
@@ -88,7 +89,7 @@ class Recommended(Model):
         self._check_optional("factors", checks.whole_number, 0, limits.MOST_FACTORS)
         self._check("missing", instance, Imputed)
         self._check_optional("lower_bound", instance, LowerBound)
-        self._check_optional("steady_state", instance, SteadyState)
+        self._check_optional("steady_state", instance, MeanLayer)
         self._check_optional("excluded_lags", instance, ExcludedLags)
         self._check_optional("seasons", checked_seasons)
         self._check_optional("identities", checked_identities)

@@ -1,16 +1,18 @@
 """The conjugate Minnesota prior."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
+import pandas as pd
 import pymc as pm
 import pytensor.tensor as pt
 from scipy import stats
 
 from pvar.core import checks
-from pvar.core.specification import added
+from pvar.core.specification import FrozenMapping, added
 from pvar.core.threads import single_thread
 from pvar.custom_steps.closed_forms.conjugate import (
     TIGHTNESS_BOUNDS,
@@ -23,9 +25,11 @@ from pvar.custom_steps.closed_forms.conjugate_pandemic import MarginalEvidence, 
 from pvar.custom_steps.closed_forms.tightness import GammaFamily
 from pvar.custom_steps.closed_forms.varying_evidence import Estimate
 from pvar.custom_steps.errors.pandemic import DateScales, PandemicStep
+from pvar.data.estimation import typical
 from pvar.data.estimation.design import Design
 from pvar.display.formulas import Place
-from pvar.display.markup import number
+from pvar.display.markup import number, text, texts
+from pvar.models.declaration import weights
 from pvar.models.declaration.cautions import warn_if_too_wide_to_tune, warn_if_unlagged_are_shrunk
 from pvar.models.declaration.covariance import (
     covariance_prior,
@@ -39,6 +43,13 @@ from pvar.models.declaration.own_means import OwnMean, checked_own_mean, own_mea
 from pvar.models.declaration.parts import Drift, Errors, Prior
 from pvar.models.declaration.series import declare_series
 from pvar.models.priors.conjugate_varying import VaryingConjugateModel
+from pvar.models.priors.long_run import (
+    Relations,
+    Tightness,
+    checked_relations,
+    checked_tightness,
+    long_run_targets,
+)
 from pvar.sampling.closed_form import ClosedForm, Step
 
 # Each series beyond a few firms the covariance's prior.
@@ -62,7 +73,7 @@ class ConjugateMinnesota(Prior):
     own_mean
         The prior mean of the own first lag, or a mapping from series to it. Use 1 for levels, or
         "auto" to follow each series' persistence. "signed" lets that be negative. By default it is
-        0, or "auto" with either kind of dummy observations.
+        0, or "auto" with any kind of dummy observations.
     intercept_variance
         The intercept's variance, in units of the error variance.
     sum_of_coefficients, single_unit_root
@@ -75,6 +86,18 @@ class ConjugateMinnesota(Prior):
     all_unit_roots
         Whether every series gets a whole row for the sum of coefficients, whatever its `own_mean`,
         as in Sims and Zha (1998).
+    variances
+        The s_j^2 of some or all series, in the data's units after any codes. They are also the
+        prior means of the error variances. "ar1" takes them from autoregressions with one lag
+        within the fitted rows, as Giannone, Lenza and Primiceri do.
+    long_run
+        Relations among series in levels, for the prior of Giannone, Lenza and Primiceri (2019): a
+        relation that starts far from zero is unlikely to pull the series back. They are sums, as
+        in ["Y + C", "C - Y"], or mappings from series to weights, or the rows of a DataFrame or of
+        a square matrix. A mapping gives them names. They must be as many as the series that they
+        name, and any other series gets its row for the sum of coefficients.
+    long_run_tightness
+        Their tightness, where smaller is stronger: one for all, or by name, or in order.
     """
 
     tightness: float | None = None
@@ -84,6 +107,9 @@ class ConjugateMinnesota(Prior):
     single_unit_root: float | None = None
     tightness_prior: tuple[float, float] | None = None
     all_unit_roots: bool = added(False, earlier=True, only_with="sum_of_coefficients")
+    variances: Mapping[str, float] | Literal["ar1"] | None = added(None)
+    long_run: Relations | None = added(None)
+    long_run_tightness: Tightness = added(1.0)
     general: ClassVar[bool] = False
     conjugate: ClassVar[bool] = True
     allows_excluded_lags: ClassVar[bool] = False
@@ -95,6 +121,9 @@ class ConjugateMinnesota(Prior):
         self._check("all_unit_roots", checks.flag)
         self._check("intercept_variance", checks.positive_number)
         self._check_optional("tightness_prior", checks.positive_pair)
+        self._check_optional("variances", _checked_variances)
+        self._check_optional("long_run", checked_relations)
+        self._check("long_run_tightness", checked_tightness, self.long_run)
         if self.tightness is not None and self.tightness_prior is not None:
             raise ValueError("Give ConjugateMinnesota a tightness or a tightness_prior, not both.")
 
@@ -120,6 +149,11 @@ class ConjugateMinnesota(Prior):
             *of_mean,
             OWN_LAG_SCALES,
         ]
+        if isinstance(self.variances, Mapping):
+            given = (f"${number(x)}$ for {text(name)}" for name, x in self.variances.items())
+            lines.append(rf"But $\hat\sigma_j^2$ is {', '.join(given)}, in the data's units")
+        elif self.variances:
+            lines.append("But that autoregression has only one lag")
         if place.intercept:
             lines.append(rf"$c \mid \Sigma \sim N(0, {number(self.intercept_variance)} \, \Sigma)$")
         if self.sum_of_coefficients:
@@ -133,13 +167,34 @@ class ConjugateMinnesota(Prior):
                 "A dummy row says that series at their initial levels stay there, with tightness "
                 f"${number(self.single_unit_root)}$"
             )
+        if self.long_run:
+            named = f": {texts(self.long_run)}" if isinstance(self.long_run, Mapping) else ""
+            lines.append(
+                r"Dummy rows pull column $i$ of $(\sum_l A_l - I) H^{-1}$ towards zero, with an sd "
+                rf"proportional to $\phi_i / |H_i \bar y_0|$, for each relation $H_i${named}"
+            )
         return lines
+
+    def example_data(self, data: pd.DataFrame) -> pd.DataFrame:
+        """Return the data with the series that the prior names, or that its matrix is for."""
+        named = [x for x in (self.own_mean, self.variances) if isinstance(x, Mapping)]
+        if isinstance(self.long_run, Mapping):
+            named += self.long_run.values()
+        data = weights.example_with(data, weights.series_in(named))
+        if isinstance(self.long_run, tuple):
+            more = [f"series {i}" for i in range(data.shape[1], len(self.long_run))]
+            data = weights.example_with(data, [*data, *more]).iloc[:, : len(self.long_run)]
+        return data
+
+    @property
+    def _has_dummies(self) -> bool:
+        return bool(self.sum_of_coefficients or self.single_unit_root or self.long_run)
 
     @property
     def _own_mean(self) -> OwnMean:
         if self.own_mean is not None:
             return self.own_mean
-        return "auto" if self.sum_of_coefficients or self.single_unit_root else 0.0
+        return "auto" if self._has_dummies else 0.0
 
     def resolved(self, design: Design) -> Self:
         """Return the prior with its `own_mean`, and with `all_unit_roots` where that holds."""
@@ -168,12 +223,16 @@ class ConjugateMinnesota(Prior):
             )
 
     def check_design(self, design: Design) -> None:
-        """Refuse dummy observations that deny a steady state."""
-        if design.means and (self.sum_of_coefficients or self.single_unit_root):
+        """Refuse dummy observations that deny a steady state, and names that the data lack."""
+        if design.means and self._has_dummies:
             raise ValueError(
-                "sum_of_coefficients and single_unit_root shrink towards unit roots, under which "
-                "there is no steady state. Leave out either these or steady_state."
+                "long_run, sum_of_coefficients and single_unit_root shrink towards unit roots, "
+                "under which there is no steady state. Leave out either these or steady_state."
             )
+        if self.long_run:
+            self._dummies(design)
+        if isinstance(self.variances, Mapping):
+            design.positions("ConjugateMinnesota's variances", list(self.variances))
 
     def posterior(
         self, design: Design, prior_rows: float | Literal["auto"] = 1.0
@@ -233,6 +292,8 @@ class ConjugateMinnesota(Prior):
         automatic = self.automatic_rows(design)
         prior_rows = automatic if isinstance(prior_rows, str) else prior_rows
         errors = covariance_prior(design, prior_rows)
+        if self.variances:
+            errors = replace(errors, sd=np.sqrt(prior_rows * self._variances(design)))
         sd = np.full(len(design.regressors), np.sqrt(self.intercept_variance))
         sd[: design.n_lagged] = prior_rows**0.5 / (design.lag_of * errors.sd[design.series_of])
         mean = np.eye(design.n_series, len(sd)) * own_means(self._own_mean, design)[:, None]
@@ -266,6 +327,14 @@ class ConjugateMinnesota(Prior):
         constants = constants.assign(log_marginal_likelihood=evidence)
         return ClosedForm(posterior.draw, partial(self._declare, design, posterior), constants)
 
+    def _variances(self, design: Design) -> np.ndarray:
+        """Return each series' s^2, in the model's units."""
+        if not isinstance(self.variances, Mapping):
+            return typical.ar_variances(design, 1, skipped=1)
+        given = np.array([self.variances.get(name, np.nan) for name in design.variables])
+        fitted = typical.ar_variances(design, design.lags)
+        return np.where(np.isnan(given), fitted, given / design.scale**2)
+
     def _row_weights(self, design: Design) -> np.ndarray:
         """Return what multiplies each series' row for the sum of coefficients."""
         if self.all_unit_roots:
@@ -276,11 +345,15 @@ class ConjugateMinnesota(Prior):
         """Return rows that say: a series that has stood at its initial level stays there."""
         lagged, unlagged = np.split(design.rows()[1][0], [design.n_lagged])
         level = lagged.reshape(design.lags, -1).mean(axis=0)
-        targets, others = np.empty((0, len(level))), np.empty((0, len(unlagged)))
+        targets = np.empty((0, len(level)))
         if self.sum_of_coefficients is not None:
-            weights, uncentred = self._row_weights(design), level + design.center / design.scale
-            targets = np.diag(weights * uncentred)[weights > 0] / self.sum_of_coefficients
-            others = np.zeros((len(targets), len(unlagged)))
+            shares, uncentred = self._row_weights(design), level + design.center / design.scale
+            targets = np.diag(shares * uncentred)[shares > 0] / self.sum_of_coefficients
+        if self.long_run:
+            given = (self.long_run, self.long_run_tightness, design)
+            start, shares = design.center + design.scale * level, self._row_weights(design)
+            targets = np.vstack([targets, long_run_targets(*given, start, shares)])
+        others = np.zeros((len(targets), len(unlagged)))
         if self.single_unit_root is not None:
             targets = np.vstack([targets, level / self.single_unit_root])
             others = np.vstack([others, unlagged / self.single_unit_root])
@@ -348,6 +421,17 @@ def require_fixed_rows(design: Design) -> None:
         raise ValueError(
             "This has no closed form with a steady state. Compare models by pvar.log_score."
         )
+
+
+def _checked_variances(name: str, value: Any) -> FrozenMapping | str:
+    if isinstance(value, str) and value == "ar1":
+        return value
+    if not isinstance(value, Mapping | pd.Series) or not len(value):
+        raise TypeError(
+            f'{name} must map series to variances, as in {{"rate": 0.5}}, or be "ar1", not '
+            f"{value!r}."
+        )
+    return weights.by_name(name, value, checks.positive_number)
 
 
 def _declare_parameters(

@@ -121,6 +121,7 @@ def added(
     *,
     earlier: Any = dataclasses.MISSING,
     only_with: str | None = None,
+    usual: str | None = None,
 ) -> Any:
     """Return a field that a released specification gains, or a `part` if it has a `kind`.
 
@@ -129,7 +130,7 @@ def added(
 
     Parameters
     ----------
-    default, kind
+    default, kind, usual
         As in `part`.
     earlier
         That value, if it is not the default. A stored record without the field is read as this.
@@ -138,7 +139,7 @@ def added(
     """
     earlier = default if earlier is dataclasses.MISSING else earlier
     metadata = {"kind": kind, "added": True, "earlier": earlier, "only_with": only_with}
-    return dataclasses.field(default=default, metadata=metadata)
+    return dataclasses.field(default=default, metadata=metadata | {"usual": usual})
 
 
 def is_unused_addition(owner: Any, field: dataclasses.Field) -> bool:

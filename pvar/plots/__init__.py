@@ -15,6 +15,7 @@ from pvar.plots.structural import (
     impulse_responses,
     variance_decomposition,
 )
+from pvar.plots.trends import output_gap, trends
 from pvar.plots.waterfalls import waterfall
 
 __all__ = [
@@ -32,11 +33,13 @@ __all__ = [
     "model_weights",
     "normalized_errors",
     "outlier_probability",
+    "output_gap",
     "roots",
     "shadow_rates",
     "shock_volatility",
     "shrinkage_by_lag",
     "steady_state",
+    "trends",
     "variance_decomposition",
     "volatility",
     "waterfall",

@@ -10,6 +10,7 @@ from pvar.posterior.estimates.in_sample import posterior_predictive as posterior
 from pvar.posterior.estimates.in_sample import prior_predictive as prior_predictive
 from pvar.posterior.estimates.in_sample import residuals as residuals
 from pvar.posterior.estimates.outliers import outlier_probability as outlier_probability
+from pvar.posterior.estimates.output_gap import output_gap as output_gap
 from pvar.posterior.estimates.parameters import coefficients as coefficients
 from pvar.posterior.estimates.parameters import covariance as covariance
 from pvar.posterior.estimates.parameters import largest_roots as largest_roots
@@ -32,6 +33,7 @@ from pvar.posterior.parts.alignment import align_factors as align_factors
 from pvar.posterior.parts.gaps import imputed as imputed
 from pvar.posterior.parts.lower_bound import shadow_rates as shadow_rates
 from pvar.posterior.parts.means import steady_state as steady_state
+from pvar.posterior.parts.trends import trends as trends
 from pvar.posterior.prior_group import add_prior as add_prior
 from pvar.posterior.releases.explaining import news as news
 from pvar.posterior.storage import load as load

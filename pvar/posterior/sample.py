@@ -48,12 +48,15 @@ class PosteriorHalf:
         The dimensions whose order and signs `aligned` sets.
     signless
         Those whose sign the likelihood leaves open, so that only their size is diagnosed.
+    watched
+        Those that an automatic `tune` and `thin` follow, besides any that go by series alone.
     """
 
     stored: ClassVar[Mapping[str, tuple[str, ...]]] = {}
     paths: ClassVar[tuple[str, ...]] = ()
     unordered: ClassVar[tuple[str, ...]] = ()
     signless: ClassVar[tuple[str, ...]] = ()
+    watched: ClassVar[tuple[str, ...]] = ()
     name: ClassVar[str]
     _registry: ClassVar[Registry[type["PosteriorHalf"]]] = Registry()
 

@@ -111,6 +111,11 @@ def spaced(values: np.ndarray, most: int) -> np.ndarray:
     return values[..., :: math.ceil(values.shape[-1] / most)]
 
 
+def _spread_over(values: np.ndarray) -> np.ndarray:
+    """Return some entries of the last axis, at no fixed interval, which might skip a column."""
+    return values[..., np.random.default_rng(0).permutation(values.shape[-1])[:_MOST_OF_A_VARIABLE]]
+
+
 def series_counts(recorder: Recorder) -> list[int]:
     """Return the number of series of each VAR, or a one if the model has none."""
     return [each.design.n_series for each in recorder.members if each.design] or [1]
@@ -144,6 +149,8 @@ def _of_var(posterior: xr.Dataset, member: MemberRecorder, positions: np.ndarray
     parameters = [
         x.values.reshape(len(chunk), -1) for x in stored if set(x.dims[2:]) <= {"equation"}
     ]
+    for name in (name for half in member.halves for name in half.watched if name in posterior):
+        parameters.append(_spread_over(posterior[name].values.reshape(len(chunk), -1)))
     with single_thread():
         coef = coefficients_at(chunk, -1)
         return {

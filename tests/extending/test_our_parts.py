@@ -19,6 +19,7 @@ SAMPLED = [
     pvar.CholeskySV(volatility=pvar.SV(tails=pvar.StudentT())),
     pvar.VAR(1, pvar.Normal(0.1), pvar.CholeskySV(pvar.Normal(0.1), MILD), pvar.RandomWalk()),
     pvar.SteadyState(moving=True),
+    pvar.CommonTrends({"pi": {"cpi": 1, "rate": 1}, "r": {"rate": 1}}, 0.1, (1, 1), prior_rows=10),
     pvar.VAR(1, pvar.Minnesota(), drift=pvar.CommonDrift(None), seasons=["a"]),
     pvar.VAR(1, pvar.ConjugateMinnesota(0.3), pvar.CommonSV(), pvar.CommonDrift()),
     pvar.VAR(
@@ -27,6 +28,7 @@ SAMPLED = [
 ]
 WITHOUT_A_JOINT_TEST = [
     pvar.ConjugateMinnesota(),
+    pvar.ConjugateMinnesota(long_run=["Y + C", "C - Y"], variances={"Y": 2}),
     pvar.Flat(),
     pvar.Imputed(),
     pvar.LowerBound({"rate": 0.25}),

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pvar.data import tables
+from pvar.data.estimation.design import Design
 from pvar.dates import indexes
 
 
@@ -62,3 +63,10 @@ def require_known(exog: pd.DataFrame) -> None:
             f"exog has no value of {exog.columns[column]!r} at {exog.index[row]}. Give it one at "
             f"every date from {exog.index[0]} to {exog.index[-1]}."
         )
+
+
+def resting_exog(design: Design) -> np.ndarray:
+    """Return zero for each dummy, and the mean of any other exogenous series."""
+    used = design.exog.to_numpy()[design.lags :][design.included]
+    resting = np.where(np.isin(used, (0.0, 1.0)).all(axis=0), 0.0, used.mean(axis=0))
+    return np.asarray((resting - design.exog_center) / design.exog_scale)

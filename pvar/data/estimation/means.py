@@ -13,6 +13,54 @@ _BY_SERIES = {
     "step_scale": "steady_step_scale",
 }
 _EXOG, _SPACING = "steady_exog", "steady_spacing"
+# The constants have a dimension of their own, so that a selection of trends leaves them whole.
+_LOADINGS, _ROWS, _DECLARED = "trend_loading", "trend_prior_rows", "declared_trend"
+_BY_TREND = {field: f"trend_prior_{field}" for field in ("start_mean", "start_sd", "step_sd")}
+
+
+@dataclass(frozen=True, eq=False)
+class Trends:
+    """The prior of random walks that series share. They keep the data's units.
+
+    Attributes
+    ----------
+    loadings
+        What a unit of each adds to the series in the model's units, over (series, trend).
+    start_mean, start_sd
+        Their normal prior at the first row of the data.
+    step_sd, prior_rows
+        The modal sds and the degrees of freedom of their steps' inverse-Wishart covariance.
+    """
+
+    names: list[str]
+    loadings: np.ndarray
+    start_mean: np.ndarray
+    start_sd: np.ndarray
+    step_sd: np.ndarray
+    prior_rows: float
+
+    @property
+    def scale_root(self) -> np.ndarray:
+        """The Cholesky factor of the inverse Wishart's scale."""
+        return np.diag(self.step_sd * np.sqrt(self.prior_rows + len(self.names) + 1.0))
+
+    def to_dataset(self) -> xr.Dataset:
+        """Return what a result's `constant_data` keeps."""
+        arrays = {name: (_DECLARED, getattr(self, field)) for field, name in _BY_TREND.items()}
+        others = {_LOADINGS: (("variable", _DECLARED), self.loadings), _ROWS: self.prior_rows}
+        return xr.Dataset(arrays, {_DECLARED: self.names}).assign(others)
+
+    @classmethod
+    def from_dataset(cls, constants: xr.Dataset) -> Self | None:
+        """Undo `to_dataset`, or return None for a model without trends."""
+        if _LOADINGS not in constants:
+            return None
+        return cls(
+            [str(name) for name in constants[_DECLARED].values],
+            constants[_LOADINGS].transpose("variable", _DECLARED).values,
+            prior_rows=float(constants[_ROWS].item()),
+            **{field: constants[name].values for field, name in _BY_TREND.items()},
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,7 +73,8 @@ class Means:
         Whether each series has a steady state. The others trend, and have an intercept.
     center, sd
         The normal prior of each mean at the last date. A trending series is measured from its
-        `center`, and `sd` is that of its intercept.
+        `center`, and `sd` is that of its intercept. One that loads on `trends` has them added to
+        its `center`.
     step_scale
         The scale of the half-normal prior of the sd of each mean's steps, zero if it is fixed.
     spacing
@@ -33,6 +82,8 @@ class Means:
         the last row is a knot.
     exog
         The values of the exogenous series at which the steady state holds.
+    trends
+        The random walks that series share, if there are any.
     """
 
     steady: np.ndarray
@@ -41,10 +92,23 @@ class Means:
     step_scale: np.ndarray
     spacing: int
     exog: np.ndarray
+    trends: Trends | None = None
+
+    @property
+    def loaded(self) -> np.ndarray:
+        """Whether each series loads on a trend."""
+        if self.trends is None:
+            return np.zeros_like(self.steady)
+        return np.asarray(self.trends.loadings.any(axis=1))
+
+    @property
+    def own(self) -> np.ndarray:
+        """Whether each series has a mean of its own."""
+        return np.asarray(self.steady & ~self.loaded)
 
     @property
     def moving(self) -> bool:
-        """Whether the means follow random walks."""
+        """Whether those follow random walks."""
         return bool(self.step_scale.any())
 
     def knots(self, n_rows: int) -> np.ndarray:
@@ -60,10 +124,10 @@ class Means:
         return np.asarray(np.maximum(1.0 - np.abs(rows[:, None] - knots) / self.spacing, 0.0))
 
     def of_all_series(self, means: np.ndarray) -> np.ndarray:
-        """Widen an array whose last axis is the steady series by the centres of the others."""
+        """Widen an array whose last axis is the `own` means by the other series' centres."""
         wide = np.empty((*means.shape[:-1], len(self.steady)))
         wide[...] = self.center
-        wide[..., self.steady] = means
+        wide[..., self.own] = means
         return wide
 
     def origin(self, recent: np.ndarray) -> np.ndarray:
@@ -85,6 +149,8 @@ class Means:
             name: ("variable", 1.0 * getattr(self, field)) for field, name in _BY_SERIES.items()
         }
         constants = xr.Dataset(arrays).assign({_SPACING: self.spacing})
+        if self.trends:
+            constants = constants.assign(self.trends.to_dataset())
         return constants.assign({_EXOG: ("exogenous", self.exog)}) if len(self.exog) else constants
 
     @classmethod
@@ -94,6 +160,5 @@ class Means:
             return None
         steady, center, sd, step_scale = (constants[name].values for name in _BY_SERIES.values())
         exog = constants[_EXOG].values if _EXOG in constants else np.empty(0)
-        return cls(
-            steady.astype(bool), center, sd, step_scale, int(constants[_SPACING].item()), exog
-        )
+        spacing, trends = int(constants[_SPACING].item()), Trends.from_dataset(constants)
+        return cls(steady.astype(bool), center, sd, step_scale, spacing, exog, trends)

@@ -118,9 +118,12 @@ def seasonal_spillovers(design: Design) -> np.ndarray:
     return sizes
 
 
-def ar_variances(design: Design, lags: int) -> np.ndarray:
-    """Return the residual variance of each series' autoregression with an intercept."""
-    targets, regressors = design.rows()
+def ar_variances(design: Design, lags: int, skipped: int = 0) -> np.ndarray:
+    """Return the residual variance of each series' autoregression with an intercept.
+
+    Complete series leave out so many of the first fitted dates.
+    """
+    targets, regressors = (side[skipped:] for side in design.rows())
     variances = np.empty(design.n_series)
     for i, name in enumerate(design.variables):
         if i in known_values(design):

@@ -1,6 +1,6 @@
 """The means of a VAR with a steady state, and the intercepts that they imply at each date."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import xarray as xr
@@ -16,6 +16,7 @@ from pvar.posterior.parts.contracts import Generators, LayerPosterior
 from pvar.posterior.sample import Chunk, Sample
 
 _LAST, _KNOTS, _SD = "steady_state", "steady_state_knots", "steady_state_sd"
+Read = Callable[[str], np.ndarray]  # gives some draws of a stored variable
 
 
 def steady_state(
@@ -26,7 +27,8 @@ def steady_state(
     Parameters
     ----------
     idata
-        The result of a fit with `steady_state=pvar.SteadyState(...)`.
+        The result of a fit with `steady_state=pvar.SteadyState(...)`. Under `CommonTrends`, a
+        series' mean is the sum of its trends, each times its loading.
     variables
         The series. By default, all but those that trend.
 
@@ -52,12 +54,15 @@ def steady_state(
         raise ValueError(f"{lacking[0]!r} {why}, so it has no steady state.")
     names = [name for name in names if name in weights]
     matrix = np.array([weights[name] for name in names]).T
-    values, dates = sample[_KNOTS if means_move(sample) else _LAST] @ matrix[:-1] + matrix[-1], {}
-    if means_move(sample):
-        knots, values = values, sample.allocate("The means", len(sample.held_dates), len(names))
-        np.matmul(_weights(sample, design.lags + sample.held_dates), knots, values)
-        dates = {"time": calendar.as_coordinate(design.dates[sample.held_dates])}
-    return sample.label(values, _LAST, **dates, variable=names)
+    dates = sample.held_dates if means_move(sample) else np.zeros(1, dtype=int)
+    values = sample.allocate("The means", len(dates), len(names))
+    for chunk in sample.chunks(len(dates) * design.n_series):
+        means = means_at(chunk, design.lags + dates)[..., design.means.steady]
+        values[chunk.index] = means @ matrix[:-1] + matrix[-1]
+    if not means_move(sample):
+        return sample.label(values[:, :, 0], _LAST, variable=names)
+    time = calendar.as_coordinate(design.dates[dates])
+    return sample.label(values, _LAST, time=time, variable=names)
 
 
 def _weights_of_means(design: Design) -> dict[str, np.ndarray]:
@@ -74,22 +79,19 @@ def _weights_of_means(design: Design) -> dict[str, np.ndarray]:
     return weights
 
 
-class SteadyStatePosterior(LayerPosterior):
-    """The stored intercepts are those of the last date. At others, the means imply them anew."""
+class MeansPosterior(LayerPosterior):
+    """The stored intercepts are those of the last date. At others, the means imply them anew.
 
-    def describe(self, sample: Sample) -> str:
-        """Say that forecasts return to the means."""
-        moving = " Those means move slowly over time." if means_move(sample) else ""
-        return f"Forecasts return to long-run means, which have a prior of their own.{moving}"
+    A kind of means gives `at_rows` and `changes`, and says whether it `moves_coefficients`.
+    """
 
-    def labels(self, sample: Sample) -> dict[str, list]:
-        """Return the series that have a mean, and the knots of moving ones."""
-        knots = _means(sample).knots(len(sample.design.data))
-        return {"steady_variable": sample.design.steady_variables, "knot": knots.tolist()}
+    def at_rows(self, sample: Sample, read: Read, rows: np.ndarray) -> np.ndarray:
+        """Return the means over (draw, row of the data, series). They are linear in the draws."""
+        raise NotImplementedError
 
-    def moves_coefficients(self, sample: Sample) -> bool:
-        """Tell whether the means move."""
-        return means_move(sample)
+    def changes(self, chunk: Chunk, rngs: Generators) -> np.ndarray:
+        """Simulate how far they have moved by each coming date, over (draw, date, series)."""
+        raise NotImplementedError
 
     def coefficients(self, chunk: Chunk, coef: np.ndarray, date: int) -> np.ndarray:
         """Give the coefficients the intercepts that the date's means imply."""
@@ -103,35 +105,68 @@ class SteadyStatePosterior(LayerPosterior):
         return [around(chunk, *pair, own) for pair in zip(coefs, coming, strict=True)], coming
 
 
+class SteadyStatePosterior(MeansPosterior):
+    """Each series has a mean of its own, which is fixed or runs straight from knot to knot."""
+
+    def describe(self, sample: Sample) -> str:
+        """Say that forecasts return to the means."""
+        moving = " Those means move slowly over time." if means_move(sample) else ""
+        return f"Forecasts return to long-run means, which have a prior of their own.{moving}"
+
+    def labels(self, sample: Sample) -> dict[str, list]:
+        """Return the series that have a mean, and the knots of moving ones."""
+        knots = _means(sample).knots(len(sample.design.data))
+        return {"steady_variable": sample.design.steady_variables, "knot": knots.tolist()}
+
+    def moves_coefficients(self, sample: Sample) -> bool:
+        """Tell whether the means move."""
+        return _means(sample).moving
+
+    def at_rows(self, sample: Sample, read: Read, rows: np.ndarray) -> np.ndarray:
+        """Return the means at some rows."""
+        means, n_rows = _means(sample), len(sample.design.data)
+        if not means.moving:
+            return means.of_all_series(read(_LAST)[..., None, :].repeat(len(rows), axis=-2))
+        weights = means.between(rows + 1 - n_rows, means.knots(n_rows))
+        return means.of_all_series(weights @ read(_KNOTS))
+
+    def changes(self, chunk: Chunk, rngs: Generators) -> np.ndarray:
+        """Simulate the coming knots, each by the generator of the first date that it moves."""
+        means, horizon, n_draws = _means(chunk.sample), len(rngs), len(chunk["coef"])
+        changes = np.zeros((n_draws, horizon, len(means.steady)))
+        if means.moving:
+            knots = np.arange(means.spacing, horizon + means.spacing, means.spacing)
+            shape = n_draws, means.steady.sum()
+            steps = [rng.standard_normal(shape) for rng in rngs[:: means.spacing]]
+            walks = np.stack(steps, axis=1).cumsum(axis=1)
+            weights = means.between(np.arange(1, horizon + 1), knots)
+            changes[..., means.steady] = chunk[_SD][:, None] * (weights @ walks)
+        return changes
+
+
 def means_move(sample: Sample) -> bool:
     """Return whether the model has means that vary by date."""
-    return sample.design.means is not None and sample.design.means.moving
+    half = sample.fitted.half(MeansPosterior)
+    return half is not None and half.moves_coefficients(sample.fitted)
+
+
+def means_at(chunk: Chunk, rows: np.ndarray) -> np.ndarray:
+    """Return the means at some rows of the data, over (draw, row, series)."""
+    return _half(chunk.sample).at_rows(chunk.sample, chunk.__getitem__, rows)
 
 
 def recent_means(chunk: Chunk, date: int) -> np.ndarray:
     """Return the means at the lags of a fitted date and then at it, over (draw, row, series)."""
-    sample, design = chunk.sample, chunk.sample.design
-    if means_move(sample):
-        first = date % len(design.dates)
-        means = _weights(sample, first + np.arange(design.lags + 1)) @ chunk[_KNOTS]
-    else:
-        means = chunk[_LAST][..., None, :].repeat(design.lags + 1, axis=-2)
-    return _means(sample).of_all_series(means)
+    design = chunk.sample.design
+    return means_at(chunk, date % len(design.dates) + np.arange(design.lags + 1))
 
 
 def future_means(chunk: Chunk, rngs: Generators) -> list[np.ndarray]:
     """Simulate `recent_means` at each coming date, by its generator."""
-    recent, means, horizon = recent_means(chunk, -1), _means(chunk.sample), len(rngs)
-    coming = recent[:, -1:].repeat(horizon, axis=1)
-    if means_move(chunk.sample):
-        knots = np.arange(means.spacing, horizon + means.spacing, means.spacing)
-        shape = len(recent), means.steady.sum()
-        steps = [rng.standard_normal(shape) for rng in rngs[:: means.spacing]]
-        walks = np.stack(steps, axis=1).cumsum(axis=1)
-        weights = means.between(np.arange(1, horizon + 1), knots)
-        coming[..., means.steady] += chunk[_SD][:, None] * (weights @ walks)
+    recent = recent_means(chunk, -1)
+    coming = recent[:, -1:] + _half(chunk.sample).changes(chunk, rngs)
     path = np.concatenate([recent, coming], axis=1)
-    return [path[:, h + 1 : h + 1 + recent.shape[1]] for h in range(horizon)]
+    return [path[:, h + 1 : h + 1 + recent.shape[1]] for h in range(len(rngs))]
 
 
 def regressor_origins(sample: Sample, recent: np.ndarray) -> np.ndarray:
@@ -158,13 +193,12 @@ def intercept_changes(chunk: Chunk, dates: np.ndarray) -> np.ndarray:
 
     The shape is (draw, date, series).
     """
-    sample, design, size = chunk.sample, chunk.sample.design, chunk.sample.design.n_series
-    knots, coef = _means(sample).of_all_series(chunk[_KNOTS]), chunk["coef"]
+    design, size = chunk.sample.design, chunk.sample.design.n_series
+    means, coef = means_at(chunk, np.arange(len(design.data))), chunk["coef"]
     rows = np.append(dates, len(design.dates) - 1) + design.lags
-    intercepts = _weights(sample, rows) @ knots
+    intercepts = means[:, rows]
     for lag in range(design.lags):
-        effects = knots @ coef[..., lag * size : (lag + 1) * size].mT
-        intercepts -= _weights(sample, rows - lag - 1) @ effects
+        intercepts -= means[:, rows - lag - 1] @ coef[..., lag * size : (lag + 1) * size].mT
     return np.asarray(intercepts[:, :-1] - intercepts[:, -1:])
 
 
@@ -176,18 +210,16 @@ def average_origins(sample: Sample) -> tuple[np.ndarray, np.ndarray]:
     design = sample.design
     if design.means is None:
         return np.zeros(design.targets.T.shape), np.zeros(design.regressors.T.shape)
-    average = sample[_KNOTS if means_move(sample) else _LAST].mean(axis=(0, 1))
-    if means_move(sample):
-        average = design.means.weights(len(design.data)) @ average
-    paths = np.broadcast_to(design.means.of_all_series(average), design.data.shape)
+    rows = np.arange(len(design.data))
+    (paths,) = _half(sample).at_rows(sample, lambda x: sample[x].mean(axis=(0, 1))[None], rows)
     recent = sliding_window_view(paths, design.lags + 1, axis=0).mT
     return recent[:, -1], design.means.origin(recent)
 
 
-def _weights(sample: Sample, rows: np.ndarray) -> np.ndarray:
-    """Return the weights of the knots in the means at some rows of the data."""
-    means, n_rows = _means(sample), len(sample.design.data)
-    return means.between(rows + 1 - n_rows, means.knots(n_rows))
+def _half(sample: Sample) -> MeansPosterior:
+    half = sample.half(MeansPosterior)
+    assert half is not None
+    return half
 
 
 def _means(sample: Sample) -> Means:

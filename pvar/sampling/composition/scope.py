@@ -53,6 +53,10 @@ class Scoped(Wrapper):
         super().__init__(inner)
         self.scope = scope
 
+    def allows(self, point: Point) -> bool:
+        """Tell whether the step allows the component's part of a point."""
+        return self.inner.allows(self.scope.inward(point))
+
     def draw(self, point: Point) -> Point:
         """Take the step."""
         return self.scope.outward(self.inner.draw(self.scope.inward(point)))
