@@ -8,7 +8,7 @@ from scipy import stats
 
 import pvar
 from pvar.custom_steps.errors.structural import steps
-from pvar.extending.joint import JointTest
+from pvar.extending.joint import MODE, JointTest
 from pvar.extending.posteriors import check_halves
 from pvar.extending.round_trip import check_round_trip
 from pvar.models.errors import structural_sv
@@ -25,6 +25,7 @@ MODEL = pvar.VAR(1, pvar.Normal(), pvar.StructuralSV())
 VARIANCES = waves(300, [0.0, 2.0, 4.0])
 DATA, SHOCKS = with_variances(VARIANCES)
 SCHEME = pvar.VolatilityShocks()
+NUGGET, INTERPRETED = 1.5, {"mode": MODE, "on_unused_input": "ignore"}
 
 
 @cache
@@ -37,7 +38,7 @@ def fit():
 def joint():
     errors = pvar.StructuralSV(pvar.SV(1.0, (6, 2), 0.5, pvar.Outliers((3, 9), 4)), matrix_sd=0.7)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(structural_sv, "NUGGET", 1.5)
+        patch.setattr(structural_sv, "NUGGET", NUGGET)
         data = noise(8, 3) * [1.0, 5.0, 0.2]
         model = pvar.VAR(1, pvar.Normal(0.3), errors, standardize=False)
         return JointTest(model.build(data, exclude=("1981Q4", "1981Q4")), 1200)
@@ -168,3 +169,19 @@ def test_shocks_that_the_user_reads_keep_their_order():
         options = {"cores": 1, "progressbar": False, "compute_convergence_checks": False}
         posterior = pvar.sample(20, tune=5, thin=1, chains=1, random_seed=1, **options).posterior
     np.testing.assert_allclose(posterior["twice"], 2 * posterior["sv_sigma"])
+
+
+@pytest.mark.slow
+def test_the_declared_density_is_that_of_normal_errors():
+    model, point = joint().model, joint().points[0]
+    design = model.pvar.design
+    density = model.compile_fn(model.logp(model["y"]), inputs=model.value_vars, **INTERPRETED)
+    impact = np.linalg.inv(point["structural_matrix"])
+    variances = (np.exp(point["sv_log_variance"]) + NUGGET) * point["sv_outlier_scale"] ** 2
+    means = np.hstack([point["lag_coef"], point["unlagged_coef"]]) @ design.regressors
+    errors = model.rvs_to_values[model["y"]].eval(mode=MODE) - means.T[design.included]
+    expected = [
+        stats.multivariate_normal.logpdf(error, cov=(impact * variance) @ impact.T)
+        for error, variance in zip(errors, variances.T[design.included], strict=True)
+    ]
+    assert density(point) == pytest.approx(sum(expected))
