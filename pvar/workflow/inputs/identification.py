@@ -15,6 +15,7 @@ from pvar.core.toml_files import read_toml
 from pvar.data.subsets import list_names
 from pvar.posterior.compat import InferenceData
 from pvar.posterior.dynamics.shocks import Identification, Shocks
+from pvar.posterior.parts.contracts import ErrorPosterior
 from pvar.posterior.parts.errors.factors import FactorSVPosterior
 from pvar.posterior.parts.identities import whole_sample
 from pvar.posterior.results import name_parts
@@ -106,7 +107,9 @@ def shock_names(identification: Identification, idata: InferenceData) -> list[st
     ):
         return None
     if errors := sample.attrs.get(STANDS_FOR_ERRORS):
-        identification.check_errors(type(halves_named(name_parts([errors]))[0]))
+        (half,) = halves_named(name_parts([errors]))
+        assert isinstance(half, ErrorPosterior)
+        identification.check_errors(type(half))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # they come again with the results
         return identification.checked_names(sample)

@@ -78,7 +78,8 @@ def _p_of_steady_shape(
     dates = np.flatnonzero(sample.design.included)
     for chunk, errors in errors_by_chunk(few, dates):
         own = rows[:, every][chunk.index]
-        variances = [covariance_at(chunk, date, outliers=False).variances(own) for date in dates]
+        usual = (covariance_at(chunk, date, outliers=False) for date in dates.tolist())
+        variances = [covariance.variances(own) for covariance in usual]
         for shocks, sd in zip(own @ errors.mT, np.sqrt(np.stack(variances, axis=-1)), strict=True):
             points = (shocks[first] + 1j * shocks[second]) / np.sqrt(sd[first] * sd[second])
             scores.append(persistence_of_direction(points))
