@@ -163,6 +163,13 @@ def test_the_command_takes_a_long_file_and_a_model_file(tmp_path, monkeypatch):
         assert set(forecast_table().index.get_level_values("variable")) == set(DATA)
 
 
+@pytest.mark.slow
+def test_levels_that_pool_everything_are_warned_of():
+    levels = (simulated_panel(6, 120)[0] + 3.0).cumsum()
+    with pytest.warns(pvar.ModelWarning, match="pooled almost completely.*trending level"):
+        quick_fit(MODEL, levels)
+
+
 def test_bad_panels_are_refused_or_warned_of(us_data):
     with pytest.raises(ValueError, match="'C1' lacks the series 'rate'"):
         MODEL.fit(DATA.drop(columns="C1.rate"))
