@@ -20,6 +20,7 @@ from pvar.posterior.parts.errors.country_covariance import (
 from pvar.posterior.parts.gaps import ImputedPosterior
 from pvar.posterior.parts.lower_bound import LowerBoundPosterior
 from pvar.posterior.parts.pooled import UNIT, PooledPosterior, loadings_of
+from pvar.posterior.parts.trends import CommonTrendsPosterior
 from pvar.posterior.prior_group import as_prior
 from pvar.posterior.results import PARTS, assemble, name_parts
 from pvar.posterior.sample import Chunk, Sample
@@ -57,6 +58,11 @@ def country(idata: InferenceData, name: str, *, common: bool = False) -> Inferen
         raise ValueError(
             f"{design.left_out.names[0]!r} is derived, and a country cannot be taken from such a "
             "fit. Select its series from the results of the whole, or leave out identities."
+        )
+    if sample.half(CommonTrendsPosterior):
+        raise ValueError(
+            "The countries share CommonTrends, so none has a fit of its own. Select its series "
+            "from the results of the whole."
         )
     own = _own_design(sample, name)
     columns = np.sort(countries.columns(design.lags, len(design.regressor_names))[position])
