@@ -22,6 +22,7 @@ from pvar.custom_steps.layers.steady_state import (
     MeanPathStep,
     SteadyStateStep,
 )
+from pvar.custom_steps.layers.trend_starts import TrendSearchStep, has_hidden_series
 from pvar.custom_steps.layers.trends import ConjugateTrendStep, TrendCovarianceStep, TrendStep
 from pvar.data.estimation.design import Design
 from pvar.data.estimation.means import Means, Trends
@@ -78,8 +79,11 @@ class DeclaredMeans:
         # An error model of the general chain may build on the gaps' own step.
         if is_conjugate and completion and len(trends.gaps) == completion.basis.shape[1]:
             gaps = []
-        restriction = StationarityStep(system, deviations.design.n_lagged)
-        return [*own, *gaps, trends, TrendCovarianceStep(deviations.trends), restriction]
+        covariance = TrendCovarianceStep(deviations.trends)
+        last: list[Step] = [StationarityStep(system, deviations.design.n_lagged)]
+        if isinstance(trends, ConjugateTrendStep) and has_hidden_series(trends):
+            last.append(TrendSearchStep(trends, covariance))
+        return [*own, *gaps, trends, covariance, *last]
 
 
 def declare_means(deviations: Deviations) -> DeclaredMeans:

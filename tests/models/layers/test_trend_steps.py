@@ -10,6 +10,7 @@ from scipy.linalg import solveh_banded
 import pvar
 from pvar.custom_steps import TrendCovarianceStep, TrendStep
 from pvar.custom_steps.base import GibbsStep, Sampler
+from pvar.custom_steps.layers import trend_starts
 from pvar.custom_steps.layers.stationarity import StationarityStep, is_stationary
 from pvar.custom_steps.workspace import Workspace
 from pvar.extending.joint import MODE, JointTest
@@ -60,6 +61,26 @@ def test_the_law_of_trends_and_gaps_is_that_of_the_declared_density(name):
         moved["gap_move"] = point["gap_move"] + move[step.of_gaps]
         expected = -gradient @ move - 0.5 * move @ dense(band) @ move
         assert logp(point | moved) - logp(point) == pytest.approx(expected)
+
+
+@pytest.mark.slow
+def test_a_hidden_series_gets_the_start_with_the_highest_declared_density(monkeypatch):
+    data = DATA.assign(s1=DATA["s1"].iloc[-5:])
+    declared = replace(CONJUGATE, missing=pvar.Imputed()).build(data)
+    search, logp = declared.pvar.steps[-1], declared.compile_logp(mode=MODE)
+    monkeypatch.setattr(trend_starts, "_SWEEPS", 3)
+    monkeypatch.setattr(trend_starts, "_JUDGED", [2])
+    search.rng, start, misses = np.random.default_rng(0), declared.initial_point(), []
+    trials = [search.trial(start) for _ in range(4)]
+    for density, point in trials:
+        band, gradient = search.trends.conditional(point)
+        integral = gradient @ np.linalg.solve(dense(band), gradient)
+        integral -= np.linalg.slogdet(dense(band))[1]
+        to_steps = 23 * np.linalg.slogdet(search.trends.walks.inverse_root(point))[1]
+        misses.append(logp(point) + 0.5 * integral + to_steps - density)
+    assert np.ptp(misses) < 1e-6
+    search.rng, best = np.random.default_rng(0), max(trials, key=lambda each: each[0])[1]
+    np.testing.assert_array_equal(search.disperse(start)["gap_move"], best["gap_move"])
 
 
 @pytest.mark.slow
