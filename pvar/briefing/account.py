@@ -21,13 +21,15 @@ class Verdict:
     ----------
     grade
         "good", "bad", or "doubtful" if only parts other than the forecasts have not converged.
-    heading, text
-        The verdict in a line, and in full.
+    text
+        The verdict in one sentence.
+    details
+        The diagnostics behind it.
     """
 
     grade: str
-    heading: str
     text: str
+    details: str
 
 
 @dataclass(frozen=True)
@@ -81,6 +83,8 @@ def series_table(outlook: Outlook, proposed: Mapping[str, str]) -> pd.DataFrame:
     """Return every series' dates, transformation and units, the most watched first."""
     coding, units, rows = outlook.published, outlook.units(outlook.main), []
     for name, quote in outlook.quotes.items():
+        if name not in coding.levels:
+            continue
         levels, code = coding.levels[name], outlook.main.measures[name].code
         rows.append(
             {

@@ -1,6 +1,6 @@
 """What has changed since an earlier briefing: in the data, and in the forecasts."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
@@ -11,6 +11,7 @@ from pvar.briefing.view import View, published_table
 
 DATA_FILE = "data-used.csv"
 NEW, REVISED, WITHDRAWN = "new", "revised", "withdrawn"
+Wording = dict[str, str]  # what is assumed of each series, by its name
 
 
 def data_table(outlook: Outlook) -> pd.DataFrame:
@@ -29,10 +30,17 @@ class Earlier:
         Its data, over (date, series).
     forecasts
         Its forecasts, by the name of their periods.
+    assumptions, scenarios
+        What it assumed, and each scenario by its name. The second is None if that is not known.
+    not_compared
+        Its series that are in other units than today's, or are derived otherwise.
     """
 
     levels: pd.DataFrame
     forecasts: dict[str, pd.DataFrame]
+    assumptions: Wording = field(default_factory=dict)
+    scenarios: dict[str, Wording] | None = None
+    not_compared: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, data: pd.DataFrame, forecasts: dict[str, pd.DataFrame]) -> Self:
@@ -71,29 +79,22 @@ class Earlier:
         if view.noun not in self.forecasts:
             return like * np.nan
         rows = self.forecasts[view.noun]
-        rows = rows[rows["units"] == rows["variable"].map(outlook.units(view))]
+        rows = rows[~rows["variable"].isin(self.not_compared)]
         table = rows.pivot(index="date", columns="variable", values="q50")
         table = table.reindex(index=like.index.astype(str), columns=like.columns)
         known = self.known(outlook, view).loc[:, lambda x: x.columns.isin(rows["variable"])]
         return table.set_axis(like.index).fillna(known)
 
 
-def differences(
-    outlook: Outlook, others: dict[str, pd.DataFrame], label: str, is_earlier: bool
-) -> pd.DataFrame:
-    """Return the baseline's medians beside others, which are given by the name of their periods."""
+def revisions(outlook: Outlook, earlier: Earlier) -> pd.DataFrame:
+    """Return the previous medians beside today's, from a year before the forecast."""
     tables = []
-    for noun, other in others.items():
-        view = outlook.views[noun]
+    for noun, view in outlook.views.items():
         dates = view.medians.index[view.medians.index >= view.dates[0] - view.periods.per_year]
-        pair = {"now" if is_earlier else "baseline": view.medians, label: other}
+        pair = {"previous": earlier.medians(outlook, view), "now": view.medians}
         table = pd.DataFrame({key: x.reindex(dates).stack() for key, x in pair.items()}).dropna()
-        if is_earlier:
-            table = table[[label, "now"]]
-        table = table.rename_axis(["date", "variable"])
-        table = table.assign(difference=table.iloc[:, 1] - table.iloc[:, 0]).reset_index()
-        if not is_earlier:
-            table = table[table["date"] >= view.dates[0]]
+        table = table.rename_axis(["date", "variable"]).reset_index().astype({"date": str})
         table.insert(0, "period", noun)
-        tables.append(table.assign(units=table["variable"].map(outlook.units(view))))
-    return pd.concat([table.astype({"date": str}) for table in tables], ignore_index=True)
+        units = table["variable"].map(outlook.units(view))
+        tables.append(table.assign(difference=table["now"] - table["previous"], units=units))
+    return pd.concat(tables, ignore_index=True)

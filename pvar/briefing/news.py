@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pvar.briefing import tables
-from pvar.briefing.changes import NEW, REVISED, WITHDRAWN, Earlier
+from pvar.briefing.changes import NEW, REVISED, WITHDRAWN, Earlier, Wording
 from pvar.briefing.outlook import Outlook
 from pvar.briefing.tables import Cell, Row, Table
 from pvar.briefing.view import View
@@ -41,13 +41,26 @@ class News:
                 sentences.append(f"{kind.title()}: {count} of {rows['variable'].nunique()} series.")
         others = self.earlier.medians(outlook, outlook.main)
         lists = {
-            "Added": [name for name in outlook.quotes if name not in before],
+            "Added": [name for name in outlook.published.levels if name not in before],
             "No longer used": [name for name in before if name not in outlook.quotes],
             "Not compared, as their units or periods differ": [
                 name for name in outlook.quotes if name in before and others[name].isna().all()
             ],
         }
         return sentences + [f"{key}: {list_names(names)}." for key, names in lists.items() if names]
+
+    def assumptions(self, baseline: Wording, scenarios: dict[str, Wording]) -> Table:
+        """Return what is assumed otherwise than before, in the baseline and in each scenario."""
+        sides, rows = {"Baseline": (self.earlier.assumptions, baseline)}, []
+        if (before := self.earlier.scenarios) is not None:
+            for name in before | scenarios:
+                sides[f"“{name}”"] = before.get(name, {}), scenarios.get(name, {})
+        for where, (old, new) in sides.items():
+            for name in (x for x in old | new if old.get(x) != new.get(x)):
+                quote = self.outlook.quotes.get(name)
+                cells = [Cell(side.get(name, "Nothing"), kind="words") for side in (old, new)]
+                rows.append(Row(quote.title if quote else name, where, cells))
+        return Table(["", "Previously", "Now"], rows)
 
     def revisions(self, view: View) -> Table:
         """Return the previous medians beside today's, from the first period that was forecast."""
@@ -84,5 +97,5 @@ class News:
                 Cell(f"{(own['change'] == REVISED).sum():,}"),
                 Cell(largest),
             ]
-            rows.append(Row(outlook.quotes[name].title, outlook.units(view)[name], cells))
+            rows.append(Row(outlook.quotes[name].title, outlook.page_units(view, name), cells))
         return Table(["", "New data", "Values revised", "Largest revision"], rows)

@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from pvar.briefing.outlook import Outlook
+from pvar.briefing.quoting import FOURTH_ON_FOURTH
 from pvar.briefing.record import BENCHMARKS
 from pvar.briefing.view import View
 from pvar.data.subsets import counted
@@ -28,19 +29,36 @@ class Cell:
 
 @dataclass(frozen=True)
 class Row:
-    """A row's label, the units below it, and its cells. Without a label it continues the last."""
+    """A row's label, the units below it, and its cells. Without a label it continues the last.
+
+    One that `is_second` gives the series above it in other terms.
+    """
 
     label: str
     units: str
     cells: list[Cell]
+    is_second: bool = False
 
 
 @dataclass(frozen=True)
 class Table:
-    """Rows under headings, of which the first is the labels'."""
+    """Rows under headings, of which the first is the labels'. `n_sides` cells go on with those."""
 
     headings: list[str]
     rows: list[Row]
+    n_sides: int = 0
+
+    def blocks(self) -> list["Table"]:
+        """Return all its columns, in as few tables as fit across a page."""
+        sides, columns = list(range(self.n_sides)), np.arange(self.n_sides, len(self.headings) - 1)
+        count = max(math.ceil(len(columns) / (_MOST_COLUMNS - self.n_sides)), 1)
+        return [
+            Table(
+                [self.headings[0], *(self.headings[1 + i] for i in chosen)],
+                [replace(row, cells=[row.cells[i] for i in chosen]) for row in self.rows],
+            )
+            for chosen in ([*sides, *block] for block in np.array_split(columns, count))
+        ]
 
     def groups(self) -> list[tuple[Row, list[Row]]]:
         """Return each row that has a label, with those that go on from it."""
@@ -55,13 +73,21 @@ class Table:
 
 def forecasts(outlook: Outlook, view: View, n_past: int, n_coming: int | None = None) -> Table:
     """Return the published values and then the medians, with their 68% ranges."""
-    names = [name for name in outlook.shown if view.known[name].notna().any()] or outlook.shown
+    names = outlook.shown
+    if view is outlook.own and view is not outlook.main:  # a slower series has no months
+        names = [name for name in names if view.known[name].notna().any()] or names
     first = min(map(view.first_open, names))
     dates = view.medians.loc[first - n_past :].index[: n_coming and n_past + n_coming]
-    dates, units, rows = _thinned(dates, n_past + 4), outlook.units(view), []
+    rows = []
     for name in names:
-        cells = [_estimate(outlook, view, name, date) for date in dates]
-        rows.append(Row(outlook.quotes[name].title, units[name], cells))
+        for own in outlook.views_of(view, name):
+            cells = [_estimate(outlook, own, name, date) for date in dates]
+            if own is not outlook.fourth_quarters:
+                rows.append(Row(outlook.quotes[name].title, outlook.page_units(own, name), cells))
+            elif own.labels[name] == FOURTH_ON_FOURTH:
+                rows.append(Row("Q4 on Q4", "", cells, is_second=True))
+            else:
+                rows.append(Row("Fourth quarter", "", cells, is_second=True))
     return Table(["", *map(str, dates)], rows)
 
 
@@ -79,7 +105,7 @@ def nowcasts(outlook: Outlook) -> Table:
             Cell(f"{texts['q16']} to {texts['q84']}", kind="forecast"),
             Cell(f"{texts['q05']} to {texts['q95']}", kind="forecast"),
         ]
-        rows.append(Row(outlook.quotes[name].title, outlook.units(view)[name], cells))
+        rows.append(Row(outlook.quotes[name].title, outlook.page_units(view, name), cells))
     return Table(["", "Latest", "Value", "Next", "Median", "68% range", "90% range"], rows)
 
 
@@ -89,25 +115,36 @@ def compared(
     names: Sequence[str],
     sides: dict[str, pd.DataFrame],
     first: pd.Period,
+    effects: View | None = None,
 ) -> Table:
-    """Return two sets of medians by their labels, and the second less the first."""
-    both = next(iter(sides.values()))[list(names)].loc[first:].dropna(how="all")
-    dates, units, rows = _thinned(both.index, 5, 9), outlook.units(view), []
+    """Return sets of medians by their labels and, if they are two, the second less the first.
+
+    Any `effects` are those differences path by path, and stand in their place.
+    """
+    dates = next(iter(sides.values()))[list(names)].loc[first:].dropna(how="all").index
+    rows = []
     for name in names:
-        one, other = (table[name].reindex(dates) for table in sides.values())
-        if one.isna().all():
+        columns = [table[name].reindex(dates) for table in sides.values()]
+        if columns[0].isna().all():
             continue
-        for place, (label, values) in enumerate(zip(sides, (one, other), strict=True)):
+        title, units = outlook.quotes[name].title, outlook.page_units(view, name)
+        for place, (label, values) in enumerate(zip(sides, columns, strict=True)):
             cells = [Cell(label, kind="side"), *(Cell(outlook.number(name, x)) for x in values)]
-            rows.append(Row("" if place else outlook.quotes[name].title, units[name], cells))
-        gaps = [Cell(outlook.number(name, x, signed=True), kind="strong") for x in other - one]
+            rows.append(Row("" if place else title, units, cells))
+        if effects:
+            gaps = [_effect(outlook, effects, name, date) for date in dates]
+        elif len(columns) == 2:
+            changes = columns[1] - columns[0]
+            gaps = [Cell(outlook.number(name, x, signed=True), kind="strong") for x in changes]
+        else:
+            continue
         rows.append(Row("", "", [Cell("Difference", kind="side strong"), *gaps]))
-    return Table(["", "", *map(str, dates)], rows)
+    return Table(["", "", *map(str, dates)], rows, n_sides=1)
 
 
 def probabilities(chances: pd.DataFrame) -> Table:
     """Return each event's chance by period, and at any time."""
-    dates, rows = _thinned(pd.Index(chances["date"].unique()).sort_values(), 4, 9), []
+    dates, rows = pd.Index(chances["date"].unique()).sort_values(), []
     for wording, own in chances.groupby("event", sort=False):
         by_date = own.set_index("date")["probability"].reindex(dates)
         cells = [Cell(percent(x), share=None if np.isnan(x) else x) for x in by_date]
@@ -130,7 +167,7 @@ def track_record(outlook: Outlook, scores: pd.DataFrame) -> Table:
             *(Cell(f"{100 * row[key]:.0f}%") for key in ("in_68", "in_90")),
         ]
         title = "" if name in seen else outlook.quotes[name].title
-        rows.append(Row(title, outlook.units(view)[name], cells))
+        rows.append(Row(title, outlook.page_units(view, name), cells))
         seen.add(name)
     headings = ["Cases", "RMSE", "Ratio to no change", "Ratio to AR(4)"]
     return Table(["", "Ahead", *headings, "In 68% range", "In 90% range"], rows)
@@ -159,11 +196,17 @@ def percent(chance: float) -> str:
 
 
 def _estimate(outlook: Outlook, view: View, name: str, date: pd.Period) -> Cell:
-    text = outlook.number(name, view.medians[name][date])
+    text = outlook.number(name, view.medians[name].get(date, np.nan))
     if view.is_published(name, date) or date not in view.dates:
         return Cell(text)
     low, high = (outlook.number(name, x) for x in view.bands(name).loc[date, ["q16", "q84"]])
     return Cell(text, f"{low} to {high}", "forecast strong")
+
+
+def _effect(outlook: Outlook, effects: View, name: str, date: pd.Period) -> Cell:
+    bands = effects.bands(name).reindex([date]).iloc[0]
+    low, median, high = (outlook.number(name, bands[x], signed=True) for x in ("q16", "q50", "q84"))
+    return Cell(median, "" if low == high else f"{low} to {high}", "strong")
 
 
 def _ratio(ratio: float, p_value: float) -> Cell:
@@ -171,11 +214,3 @@ def _ratio(ratio: float, p_value: float) -> Cell:
     if p_value < _SIGNIFICANT and not np.isnan(ratio):
         text += "*"
     return Cell(text, kind="strong" if ratio < 0.995 else "")
-
-
-def _thinned(dates: pd.Index, n_first: int, most: int = _MOST_COLUMNS) -> pd.Index:
-    """Return all dates if they fit across a page, or else the first few and some of the rest."""
-    if len(dates) <= most:
-        return dates
-    step = math.ceil((len(dates) - n_first) / (most - n_first))
-    return dates[:n_first].append(dates[n_first:][::-1][::step][::-1])

@@ -8,8 +8,9 @@ import pandas as pd
 
 from pvar.data.coding import Coding
 from pvar.dates import calendar
+from pvar.posterior.forecasts.derived.formulas import history_of
 from pvar.posterior.forecasts.reporting.periods import Periods
-from pvar.posterior.forecasts.reporting.units import Measure, published_values
+from pvar.posterior.forecasts.reporting.units import Measure
 
 BANDS = ["q05", "q16", "q50", "q84", "q95"]
 
@@ -22,7 +23,7 @@ def noun_of(periods: Periods) -> str:
 def published_table(coding: Coding, measures: list[Measure], frequency: str) -> pd.DataFrame:
     """Return these measures in every period of a table, NaN where it does not give them."""
     periods = Periods.of(coding.levels.index, frequency)
-    return pd.DataFrame({each.name: published_values(coding, each, periods) for each in measures})
+    return pd.DataFrame({each.name: history_of(coding, each, periods) for each in measures})
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,12 +39,16 @@ class View:
     summary
         The forecast's mean and quantiles, in one row for each `date` and `variable`. Its first
         dates may be published for some series.
+    labels
+        What the values are of those of the measures, if not the same: new units, or the words that
+        follow theirs, which begin with a comma.
     """
 
     periods: Periods
     measures: dict[str, Measure]
     known: pd.DataFrame
     summary: pd.DataFrame
+    labels: dict[str, str] = field(default_factory=dict)
     _bands: dict[str, pd.DataFrame] = field(default_factory=dict, init=False, repr=False)
 
     @property
@@ -60,6 +65,11 @@ class View:
     def medians(self) -> pd.DataFrame:
         """What is published and else the median forecast, over (period, series)."""
         return self.known.combine_first(self.summary.pivot(index="date", columns="variable")["q50"])
+
+    def labelled(self, name: str, units: str) -> str:
+        """Return a series' units in words, given those of its measure."""
+        label = self.labels.get(name, units)
+        return units + label if label.startswith(",") else label
 
     def is_published(self, name: str, date: pd.Period) -> bool:
         """Tell whether the data give a series' value in a period."""

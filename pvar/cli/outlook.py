@@ -1,6 +1,6 @@
 """The command ``pvar outlook``."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -12,7 +12,8 @@ from pvar.cli.printing import print_table, say, shows_progress
 from pvar.workflow.arguments import settings
 
 if TYPE_CHECKING:
-    from pvar.briefing.outlook import Outlook
+    from pvar.briefing.page import Page
+    from pvar.briefing.tables import Table
 
 
 def _page_option(text: str, metavar: str, *flags: str, **more: Any) -> Any:
@@ -44,6 +45,16 @@ class Contents(settings.Contents):
     previous: Annotated[
         Path | None, _page_option("The folder of an earlier run, to say what changed.", "DIR")
     ] = None
+    bridge: Annotated[
+        bool,
+        typer.Option(
+            help="Also say why it changed, which needs the same series and units.",
+            rich_help_panel="Briefing",
+        ),
+    ] = True
+    responses: Annotated[
+        str | None, _page_option("Show the responses to this shock, or to 'policy'.", "SHOCK")
+    ] = None
     track_record: Annotated[
         bool, _page_option("Backtest the model against simple benchmarks.", "", "--track-record")
     ] = False
@@ -53,6 +64,22 @@ class Contents(settings.Contents):
     units: Annotated[
         options.Units | None,
         options.units_option(f"Units in place of the usual ones: {options.UNIT_KINDS}"),
+    ] = None
+    assumptions: Annotated[
+        list[Path] | None,
+        _page_option("A table of future values that the baseline is given. Repeat it.", "FILE"),
+    ] = None
+    scenarios: Annotated[
+        options.Many,
+        _page_option(
+            "A named table to set against the baseline. Repeat it.", "NAME=FILE", "--scenario"
+        ),
+    ] = None
+    derived: Annotated[
+        options.Many,
+        _page_option(
+            "A further series, as 'spread=GS10 - FEDFUNDS'. Repeat it.", "NAME=EXPRESSION"
+        ),
     ] = None
     conditions: options.Conditions = None
     condition_units: Annotated[
@@ -67,44 +94,68 @@ def outlook(
     files: options.FilesOrFit = None,
     *,
     contents: Contents,
+    later: Annotated[
+        list[Path] | None,
+        _page_option("Later data for a saved fit, which keeps its parameters. Repeat it.", "FILE"),
+    ] = None,
     out: options.Out = Path("pvar-output"),
     identifying: options.Identifying,
     fitting: options.Fitting,
     checkpoint: options.Checkpoint = None,
 ) -> None:
-    """Write a briefing: outlook.html with charts, tables and risks, its CSV files, and the fit."""
+    """Write a briefing: outlook.html, its tables and charts, and the fit.
+
+    A .toml file in place of the data names all that a round takes. Flags count before it.
+    """
     from pvar.briefing.page import PAGE
     from pvar.workflow.destination import output_folder
+    from pvar.workflow.inputs.opening import files_in
+    from pvar.workflow.outlook.arguments import with_round_file
     from pvar.workflow.outlook.run import Run
 
     run = Run(files or [], contents, identifying, fitting, checkpoint, shows_progress())
-    with (
-        plain_messages(),
-        output_folder(out, "outlook", files, run.other_inputs(), "--out") as folder,
-    ):
-        page, interrupted = run.write(folder)
-        _print_medians(page.outlook)
-        if page.scenario:
-            say("That is the baseline. The page sets the scenario against it.")
-        if page.earlier:
-            say("The page also says what changed since the previous run.")
-        verdict = page.account.verdict
-        say(f"{verdict.heading}. {verdict.text}" if verdict.grade == "bad" else verdict.text)
-        say(f"Wrote {folder.commit() / PAGE}, and {len(page.files)} tables beside it.")
+    with plain_messages():
+        run, in_file = with_round_file(replace(run, later=later or ()))
+        inputs = files_in(run.data), run.other_inputs()
+        with output_folder(in_file or out, "outlook", *inputs, "--out") as folder:
+            page, interrupted = run.write(folder)
+            _print_summary(page)
+            say(f"Wrote {folder.commit() / PAGE}, with its tables and charts beside it.")
     if interrupted:
         raise typer.Exit(INTERRUPTED)
 
 
-def _print_medians(outlook: "Outlook") -> None:
+def _print_summary(page: "Page") -> None:
     from pvar.briefing import tables
+    from pvar.briefing.scenarios import side_by_side
     from pvar.workflow.arguments.units import units_in_words
 
-    view = outlook.broad[0]
+    outlook, view = page.outlook, page.outlook.headline
     table = tables.forecasts(outlook, view, 1)
+    given = ", given the assumptions" if page.assumptions else ""
+    say(f"Data and median forecasts by {view.noun}{given}:")
+    _print(table, ["series"])
+    say(units_in_words({row.label: row.units for row in table.rows if not row.is_second}))
+    if n_others := len(outlook.quotes) - len(outlook.shown):
+        say(f"The files also have the other {n_others} series. Set --show to choose.")
+    if page.scenarios:
+        say("That is the baseline. Beside the scenarios:")
+        _print(side_by_side(outlook, page.scenarios), ["series", "forecast"])
+    if page.bridge:
+        changes = (page.bridge.in_words(outlook, name) for name in page.leading_series)
+        for line in filter(None, [*changes, *page.bridge.notes]):
+            say(page.worded(line).replace("−", "-"))
+    if page.earlier:
+        say("The page says what changed since the previous run.")
+    say(page.verdict)
+
+
+def _print(table: "Table", labels: list[str]) -> None:
     rows = [
-        [row.label, *(cell.text.replace("−", "-").replace("–", "") for cell in row.cells)]
+        [
+            f"  {row.label}" if row.is_second else row.label,
+            *(cell.text.replace("−", "-").replace("–", "") for cell in row.cells),
+        ]
         for row in table.rows
     ]
-    say(f"Data and median forecasts by {view.noun}:")
-    print_table(["series", *table.headings[1:]], rows, n_labels=1)
-    say(units_in_words({row.label: row.units for row in table.rows}))
+    print_table([*labels, *table.headings[len(labels) :]], rows, n_labels=len(labels))

@@ -17,6 +17,7 @@ _FLAGS = {
     "exclude=[]": "--exclude none",
     "labels": "--label",
     "random_seed": "--seed",
+    "scenarios": "--scenario",
 }
 
 

@@ -31,6 +31,18 @@ def kept_notes() -> Iterator[Notes]:
         yield kept
 
 
+@contextmanager
+def muted() -> Iterator[None]:
+    """Drop the notes and warnings of a block, whose results are not those that the user sees."""
+    before = logging.root.manager.disable
+    logging.disable(logging.WARNING)
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            yield
+    finally:
+        logging.disable(before)
+
+
 class _Keeper(logging.Handler):
     """Stands in for a logger's handlers, and passes each record on as that logger would have."""
 

@@ -30,7 +30,7 @@ MNEMONICS = {
     "YER": ("Real GDP", Role.OUTPUT),
     "CPIAUCSL": ("Consumer prices", Role.PRICES),
     "UNRATE": ("Unemployment rate", Role.UNEMPLOYMENT),
-    "URX": ("Unemployment, share of the labour force", Role.UNEMPLOYMENT),
+    "URX": ("Unemployment rate", Role.UNEMPLOYMENT),
     "FEDFUNDS": ("Federal funds rate", Role.POLICY_RATE),
     "STN": ("Short-term interest rate", Role.POLICY_RATE),
     "PCEPILFE": ("Core PCE prices", Role.PRICES),

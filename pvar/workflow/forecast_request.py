@@ -1,20 +1,18 @@
 """The forecast that the arguments ask for, checked before any sampling."""
 
-import logging
 import warnings
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 import pandas as pd
 
 from pvar.core import checks
 from pvar.core.messages import Message
+from pvar.core.notes import muted
 from pvar.data.coding import Coding
 from pvar.data.subsets import list_names
-from pvar.dates import calendar
 from pvar.posterior.compat import InferenceData
 from pvar.posterior.forecasts.conditions.kinds import Kind
 from pvar.posterior.forecasts.derived.definitions import Derived
@@ -31,15 +29,8 @@ from pvar.posterior.results import design_of
 from pvar.posterior.sample import Sample
 from pvar.posterior.structural import Cholesky
 from pvar.workflow.arguments import settings
-from pvar.workflow.arguments.files import FromFile, parts_of
-from pvar.workflow.arguments.parsing import split_names, texts_in
 from pvar.workflow.arguments.units import answer_units, condition_units, units_in_words
-from pvar.workflow.inputs.conditions import (
-    as_conditions,
-    dated_condition,
-    read_conditions,
-    series_of,
-)
+from pvar.workflow.inputs.future_paths import PathReader
 from pvar.workflow.inputs.imputing import edge_length
 from pvar.workflow.scenario import Driving
 from pvar.workflow.stand_ins import with_dynamics
@@ -102,32 +93,14 @@ class Request:
         )
         codes = coding.given_codes
         measures = answer_measures(coding, answer_units(asked.units, names, codes, names), periods)
-        derived, units = Derived.of(_definitions(asked.derived), names), dict[str, str]()
+        reader = PathReader.of(idata, asked.derived, selection, all_series, alone)
+        derived, units = reader.derived, dict[str, str]()
         if asked.conditions is None and asked.assumptions is None:
             selection.typed.note_unused(["condition_units"], Message("there are no {conditions}"))
         else:
             units = condition_units(asked.condition_units, names, bool(codes))
-
-        def read(given: Any, noun: str) -> list[Kind]:
-            known, found = names + derived.names, list[Kind]()
-            if given is not None and not parts_of(given):
-                raise ValueError(
-                    f"{noun} is empty. Give a table of future values, or leave it out."
-                )
-            for each in parts_of(given):
-                if not isinstance(each, FromFile):
-                    found.append(dated_condition(each, coding, known, noun))
-                    continue
-                own = condition_units(each.units, names, bool(codes)) or None
-                driving = None if each.driving is None else split_names(each.driving, names)
-                for table in read_conditions(each.path, rows, known, selection, alone, noun):
-                    hidden = set(all_series) - set(known)
-                    _check_table(table, str(each.path), coding, hidden, bool(design.incomplete))
-                    found += as_conditions(table, known, each.path, each.kind, own, driving)
-            return found
-
-        assumptions = read(asked.assumptions, "assumptions")
-        conditions = read(asked.conditions, "conditions")
+        assumptions = reader.read(asked.assumptions, "assumptions")
+        conditions = reader.read(asked.conditions, "conditions")
         ahead = checks.horizon(int(ends[-1]) + 1 - len(rows))
         stated = conditions, units, ahead, None, assumptions, derived
         return cls(published, periods, ends, measures, *stated)
@@ -144,12 +117,6 @@ class Request:
         Each has a `name`, its `text`, and a `label` for its units.
         """
         return self.derived.formulas(self.published, self._units, periods or self.periods)
-
-    def derived_history(self, periods: Periods | None = None) -> pd.DataFrame:
-        """Return the derived series' published values, NaN where the data do not give them."""
-        periods = (periods or self.periods).over(self.published)
-        columns = {x.name: x.published(self.published, periods) for x in self.formulas(periods)}
-        return pd.DataFrame(columns, periods.index)
 
     def slips(self) -> list[Message]:
         """Name each derived series that adds bare growth rates, for a warning or an error."""
@@ -174,7 +141,7 @@ class Request:
         plan = Plan.of(
             whole_sample(stand_in), self.published, self.periods, self.measures, free, None
         )
-        with warnings.catch_warnings(action="ignore"), suppress(Unmet), _without_notes():
+        with muted(), suppress(Unmet):
             forecast_at(plan, self.periods, self.ends, self.measures, free, checks.generator(0))
         if self.driving:
             driven = replace(self, driving=self.driving.for_stand_in(stand_in, self.given))
@@ -190,17 +157,17 @@ class Request:
         sample: Sample,
         seed: int | None,
         shared: Shared | None = None,
-        *,
-        free_paths: Shared | None = None,
+        measures: list[Measure] | None = None,
     ) -> InferenceData:
         """Do the same for a `whole_sample`.
 
         Calls for one sample and seed may pass one dict as `shared`. Shocks are then identified
         once, and paths that end at the same row are simulated once for all periods and units.
+        The result may be in other `measures` than those that the conditions are read by.
         """
-        shared = free_paths if shared is None else shared
         plan, rng = self._plan(sample, seed, shared), checks.generator(seed)
-        return forecast_at(plan, self.periods, self.ends, self.measures, self.given, rng, shared)
+        measures = measures or self.measures
+        return forecast_at(plan, self.periods, self.ends, measures, self.given, rng, shared)
 
     def _plan(self, sample: Sample, seed: int | None, shared: Shared | None) -> Plan:
         driving = self.driving or (Driving(Cholesky(), None) if self.given.names_shocks else None)
@@ -246,48 +213,3 @@ def periods_for(rows: pd.Index, by: str | None) -> Periods:
                 rows[-1],
             )
         ) from None
-
-
-def _definitions(given: settings.BySeries | None) -> Mapping[str, str] | None:
-    """Read texts like "NAME=EXPRESSION". A mapping stays as it is."""
-    if given is None or isinstance(given, Mapping):
-        return given
-    found: dict[str, str] = {}
-    for text in texts_in(given):
-        name, _, expression = (each.strip() for each in text.partition("="))
-        if not (name and expression):
-            example = "'spread=GS10 - FEDFUNDS'"
-            raise ValueError(
-                Message("{derived} has {!r}. Write NAME=EXPRESSION, as in {}.", text, example)
-            )
-        if found.setdefault(name, expression) != expression:
-            raise ValueError(Message("{derived} defines {!r} twice. Keep one.", name))
-    return found
-
-
-@contextmanager
-def _without_notes() -> Iterator[None]:
-    """Drop the notes on paths, which would speak of a stand-in's."""
-    logger, nothing = logging.getLogger("pvar.models"), logging.Filter("nothing")
-    logger.addFilter(nothing)
-    try:
-        yield
-    finally:
-        logger.removeFilter(nothing)
-
-
-def _check_table(
-    table: pd.DataFrame, file: str, coding: Coding, unseen: set[str], imputes: bool
-) -> None:
-    names, rows = list(coding.levels), coding.levels.index
-    if hidden := {series_of(column, names) for column in table} & unseen:
-        raise ValueError(
-            f"{file} has {min(hidden)!r}, which enters this model only through its components. "
-            "Remove the column, or name the series under `observed` in a model file."
-        )
-    own = calendar.frequency(table.index) == calendar.frequency(rows)
-    if own and not imputes and table.index[0] <= rows[-1]:
-        raise ValueError(
-            f"{file} has a row for {table.index[0]}, but the fitted data run to {rows[-1]}. "
-            f"Give dates from {rows[-1] + 1} on."
-        )

@@ -10,7 +10,7 @@ from pvar.posterior.compat import InferenceData
 from pvar.posterior.dynamics.shocks import OTHER, Identification, shock_positions
 from pvar.posterior.forecasts.conditions.kinds import driving_of, listed
 from pvar.posterior.forecasts.forecasting import Shared
-from pvar.posterior.forecasts.scenarios.drivers import Drivers, Given
+from pvar.posterior.forecasts.scenarios.drivers import ALL, Drivers, Given
 from pvar.posterior.results import design_of
 from pvar.posterior.sample import Sample
 from pvar.posterior.structural import Cholesky
@@ -30,12 +30,13 @@ class Driving:
     """The shocks that alone may meet the conditions. Without `names`, all that are identified.
 
     A table that names shocks of its own has those. If there are no conditions, the names are
-    `of_assumptions`.
+    `of_assumptions`. With `all_by_default`, conditions that no names are given for have all shocks.
     """
 
     identification: Identification
     names: list[str] | None
     of_assumptions: bool = False
+    all_by_default: bool = False
 
     @classmethod
     def prepare(
@@ -75,7 +76,10 @@ class Driving:
         if shared is not None:
             identification = shared.setdefault(key, Remembered(identification))
         given = replace(given, conditions=None) if self.of_assumptions else given
-        return Drivers.of(sample, given, identification, self.names, seed or 0, True)
+        found = Drivers.of(sample, given, identification, self.names, seed or 0, True)
+        if found and self.all_by_default and self.names is None:
+            return replace(found, of_conditions=ALL)
+        return found
 
     def for_stand_in(self, stand_in: InferenceData, given: Given) -> Self:
         """Return the same with shocks that a stand-in can have. Only a recursive order stays."""
@@ -89,10 +93,10 @@ class Driving:
             known = (known if self.names else known + [f"({i})" for i in range(size)])[:size]
         return replace(self, identification=AnyRotation(known))
 
-    def in_words(self, attrs: dict[str, Any]) -> list[str]:
+    def in_words(self, attrs: dict[str, Any], noun: str | None = None) -> list[str]:
         """Say how unusual the shocks are that the forecast needed."""
         lines = how_identified(self.identification, attrs)
-        noun = "assumptions" if self.of_assumptions else "conditions"
+        noun = noun or ("assumptions" if self.of_assumptions else "conditions")
         lines.append(
             f"Driven by: {attrs['driving']}. The {noun} need shocks of "
             f"{attrs['shock_distance']:.3g} standard deviations in all."

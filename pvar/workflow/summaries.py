@@ -83,7 +83,7 @@ def summarize(result: InferenceData | xr.DataArray | xr.Dataset) -> pd.DataFrame
 def summarize_forecast(forecast: InferenceData) -> pd.DataFrame:
     """Tabulate a forecast, in one row for each date and series."""
     past, paths = forecast_paths(forecast)
-    table = summarize_draws(paths, _without_mean(forecast.constant_data))
+    table = summarize_draws(paths, without_mean(forecast.constant_data))
     return _with_periods(table, calendar.frequency(past.index))
 
 
@@ -128,7 +128,7 @@ def _with_periods(table: pd.DataFrame, frequency: str | None) -> pd.DataFrame:
     return table
 
 
-def _without_mean(constants: xr.Dataset) -> list[str]:
+def without_mean(constants: xr.Dataset) -> list[str]:
     """Return the series whose forecasts have no mean in the units that are recorded."""
     derived = []
     if WITHOUT_MEAN in constants:

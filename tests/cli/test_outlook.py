@@ -174,7 +174,9 @@ def test_changes_since_a_run_in_the_same_folder():
     assert revisions.loc[("2009Q4", "rate"), "difference"] == pytest.approx(surprise)
     assert "New: 3 values of 3 series. Revised: 1 value of 1 series." in Page().text
 
-    outlook("--previous pvar-output --units gdp=levels --out other")
+    other_units = "--previous pvar-output --units gdp=levels --out other"
+    assert "has other units for gdp" in " ".join(outlook(other_units, status=1).split())
+    outlook(f"{other_units} --no-bridge")
     assert "No value is new or revised. Not compared, as their units" in Page("other").text
     assert "gdp" not in table("revisions", "other").index.get_level_values("variable")
 

@@ -82,7 +82,7 @@ def test_quarters_and_years_share_one_simulation_and_are_as_without_that(monkeyp
     monkeypatch.setattr(
         Request,
         "forecast_of",
-        lambda self, sample, seed, free_paths: forecast_of(self, sample, seed),
+        lambda self, sample, seed, shared: forecast_of(self, sample, seed),
     )
     apart = outlook(RAGGED)
     assert len(calls) == 3 * count

@@ -131,6 +131,18 @@ def verdict(table: pd.DataFrame) -> str:
     return text
 
 
+def plain_remedy(failing: pd.DataFrame) -> Message:
+    """Say what to do about these rows of `diagnose`, as the end of a sentence."""
+    if np.isinf(failing["r_hat"]).any():
+        return Message("check the data, as some draws are not finite")
+    if not (failing["longer"] > 1).any():
+        return Message("raise {draws}")
+    remedy = Message("raise {draws} or {thin} to run {} times as long", _length(failing))
+    if failing["r_hat"].max() > _STUCK_R_HAT:
+        return Message("{}, and raise {tune} too", remedy)
+    return remedy
+
+
 def plain_verdict(table: pd.DataFrame) -> Message:
     """Say in one sentence what can be relied on and, if not all, what to do.
 
@@ -160,9 +172,7 @@ def plain_verdict(table: pd.DataFrame) -> Message:
     waiting = {words: rows for words, rows in named.items() if words not in usable}
     if waiting:  # the length is that of the results which the sentence names
         failing = pd.concat(waiting.values()).query("longer > 1")
-    remedy = Message("raise {draws} or {thin} to run {} times as long", _length(failing))
-    if failing["r_hat"].max() > _STUCK_R_HAT:
-        remedy = Message("{}, and raise {tune} too", remedy)
+    remedy = plain_remedy(failing)
     if not usable:
         return Message("The chains have not converged, so do not rely on the results: {}.", remedy)
     return Message(

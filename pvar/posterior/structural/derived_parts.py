@@ -78,7 +78,9 @@ def _split(formula: Formula, linear: Mapping[tuple[Measure, int], np.ndarray]) -
         return evaluated(formula.tree, read)
 
     nodes = zip(*np.polynomial.legendre.leggauss(_NODES), strict=True)
-    parts = sum(weight / 2.0 * along((node + 1.0) / 2.0).slopes for node, weight in nodes)
+    parts = np.asarray(
+        sum(weight / 2.0 * along((node + 1.0) / 2.0).slopes for node, weight in nodes)
+    )
     baseline, sizes = along(0.0).value, np.abs(parts)
     left = along(1.0).value - baseline - parts.sum(axis=-1, keepdims=True)  # by the quadrature
     shares = np.nan_to_num(sizes / sizes.sum(axis=-1, keepdims=True))

@@ -14,11 +14,10 @@ from typing import TYPE_CHECKING, Literal, TypeAlias
 from pvar.workflow.arguments.typed import Typed
 
 if TYPE_CHECKING:
-    from pvar.briefing.changes import Earlier
     from pvar.data.subsets import Date
     from pvar.models import Model
     from pvar.posterior.dynamics.shocks import Identification
-    from pvar.posterior.forecasts.conditions.kinds import Condition, Conditions
+    from pvar.posterior.forecasts.conditions.kinds import Condition
     from pvar.posterior.forecasts.events import Event
     from pvar.workflow.arguments.files import FromFile
 
@@ -29,6 +28,7 @@ Names: TypeAlias = str | Sequence[str]
 BySeries: TypeAlias = str | Sequence[str] | Mapping[str, str]
 Codes: TypeAlias = int | str | Sequence[int | str] | Mapping[str, int]
 Spans: TypeAlias = Sequence["str | tuple[Date, Date]"]
+FuturePaths: TypeAlias = "Path | FromFile | Condition | Sequence[Path | FromFile | Condition]"
 Events: TypeAlias = Sequence["str | Event | Sequence[Event]"]
 
 
@@ -112,11 +112,11 @@ class Forecasting:
     horizon: int = 8
     units: BySeries = "transformed"
     by: str | None = None
-    conditions: Path | FromFile | Condition | Sequence[Path | FromFile | Condition] | None = None
+    conditions: FuturePaths | None = None
     condition_units: BySeries | None = None
     driving: Names | None = None
     nowcast: bool = True
-    assumptions: Path | FromFile | Condition | Sequence[Path | FromFile | Condition] | None = None
+    assumptions: FuturePaths | None = None
     derived: BySeries | None = None
 
 
@@ -161,20 +161,25 @@ class Scoring:
 
 @dataclass(frozen=True)
 class Contents:
-    """What a briefing holds."""
+    """What a briefing holds. `scenarios` are by name, or are texts like "NAME=FILE"."""
 
     horizon: int | None = None
     show: Names | None = None
     labels: BySeries | None = None
     title: str = "Economic outlook"
     events: Events | None = None
-    previous: Path | Earlier | None = None
+    previous: Path | None = None
+    bridge: bool = True
     track_record: bool = False
     origins: int | None = None
     units: BySeries | None = None
-    conditions: Path | Conditions | None = None
+    assumptions: FuturePaths | None = None
+    scenarios: Mapping[str, FuturePaths] | Sequence[str] | None = None
+    conditions: FuturePaths | None = None
     condition_units: BySeries | None = None
+    derived: BySeries | None = None
     driving: Names | None = None
+    responses: bool | str | None = None
     nowcast: bool = True
 
 

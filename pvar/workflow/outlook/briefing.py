@@ -7,15 +7,17 @@ from pathlib import Path
 import pandas as pd
 
 from pvar.briefing.changes import DATA_FILE, Earlier
-from pvar.briefing.page import PAGE, Page
+from pvar.briefing.scenarios import UNNAMED
 from pvar.core import checks
-from pvar.core.notes import Notes
 from pvar.dates.calendar import NOUNS
 from pvar.posterior.compat import InferenceData
 from pvar.posterior.storage import save
 from pvar.workflow.arguments.settings import POSTERIOR
 from pvar.workflow.destination import output_folder
-from pvar.workflow.outlook.run import Draws, write_page
+from pvar.workflow.inputs.opening import files_in
+from pvar.workflow.outlook.previous import Previous
+from pvar.workflow.outlook.round_record import RECORD
+from pvar.workflow.outlook.run import Run, write_page
 
 _FRAME = "width:100%;height:48rem;border:1px solid #d9dee4;background:#fff;resize:vertical"
 
@@ -30,25 +32,22 @@ class Briefing:
     fit
         The fit, which every function that reads one takes, and `pvar.outlook` in place of data.
     verdict
-        Whether its chains have converged, in words.
+        Whether its forecasts can be relied on, in one sentence.
     notes, warnings
         What the run noted of the data and the model, and what it warned of.
     """
 
-    def __init__(
-        self, page: Page, draws: Draws, kept: Notes, files: list[Path], other_inputs: list[Path]
-    ) -> None:
+    def __init__(self, run: Run, out: Path | None = None) -> None:
+        page, draws, kept = run.in_memory()
         self._page, self._draws = page, draws
         # The working directory may have changed by the time that the briefing is saved.
-        self._files = [_absolute(each) for each in files]
-        self._other_inputs = [_absolute(each) for each in other_inputs]
+        self._files = [_absolute(each) for each in files_in(run.data)]
+        self._other_inputs = [_absolute(each) for each in run.other_inputs()]
+        self._out = out and _absolute(out)
         self._saved_in: list[Path] = []
         self._state_of_fit = _state(self._files[0]) if draws.file else None
         self.fit: InferenceData = draws.fit
-        verdict = page.account.verdict
-        self.verdict = (
-            f"{verdict.heading}. {verdict.text}" if verdict.grade == "bad" else verdict.text
-        )
+        self.verdict = page.verdict
         self.notes = list(dict.fromkeys([*kept.notes, *page.notes]))
         self.warnings = list(dict.fromkeys([*kept.warnings, *page.cautions]))
 
@@ -76,7 +75,9 @@ class Briefing:
             raise ValueError(f"This briefing has no table {name!r}. {offer}")
         return tables[name]
 
-    def forecast(self, frequency: str | None = None, *, scenario: bool = False) -> InferenceData:
+    def forecast(
+        self, frequency: str | None = None, *, scenario: bool | str = False
+    ) -> InferenceData:
         """Return the paths behind a table, as `pvar.forecast` would, in the page's units.
 
         They run on to the end of the horizon's last year.
@@ -86,15 +87,21 @@ class Briefing:
         frequency
             "Y", "Q" or "M". By default quarters, or else the data's frequency.
         scenario
-            Whether to return the paths under the conditions, in place of the baseline.
+            A scenario's name, for its paths in place of the baseline's. True means the only one,
+            or that of `conditions`. Each path has the random numbers of the baseline's.
         """
         found = self._draws.projections
-        if scenario and not found.scenario_forecasts:
-            raise ValueError("This briefing has no scenario. Give pvar.outlook conditions.")
-        return (found.scenario_forecasts if scenario else found.forecasts)[self._noun(frequency)]
+        if scenario is False:
+            return found.forecasts[self._noun(frequency)]
+        if not (names := list(found.scenario_forecasts)):
+            raise ValueError("This briefing has no scenario. Give pvar.outlook scenarios.")
+        if scenario is True and len(names) > 1 and UNNAMED not in names:
+            raise ValueError(f"This briefing has several scenarios. {checks.choices('', names)}")
+        name = names[0] if scenario is True else checks.select("scenario", scenario, names)[0]
+        return found.scenario_forecasts[name][self._noun(frequency)]
 
-    def save(self, folder: str | PathLike[str]) -> Path:
-        """Write the page, the tables and the fit as ``pvar outlook`` does, and return their folder.
+    def save(self, folder: str | PathLike[str] | None = None) -> Path:
+        """Write the page, its files and the fit as ``pvar outlook`` does, and return their folder.
 
         The folder changes as a whole. An earlier briefing there is replaced, or moves to a
         subfolder if this one was compared with it. No input or other file is replaced.
@@ -102,26 +109,31 @@ class Briefing:
         Parameters
         ----------
         folder
-            It is made if need be. A later outlook takes it as `previous`.
+            It is made if need be. A later outlook takes it as `previous`. By default, the `out` of
+            a round's file.
         """
+        if (folder := self._out if folder is None else folder) is None:
+            raise TypeError('save needs a folder, as in save("march").')
         # A fit that was read from a file is not written again, unless that file has changed.
         is_filed = self._state_of_fit is not None and self._state_of_fit == _state(self._files[0])
         files = self._files if is_filed or not self._draws.file else []
-        names = [PAGE, *self._page.files] if is_filed else [PAGE, *self._page.files, POSTERIOR]
+        names = [*self._page.names, RECORD, *([] if is_filed else [POSTERIOR])]
         with output_folder(Path(folder), "outlook", files, self._other_inputs, "folder") as out:
             out.claim(names)
             if not is_filed:
                 save(self.fit, out.draft / POSTERIOR)
             write_page(self._page, out.draft)
+            self._draws.record.write(out.draft, out.path, self._files[0] if is_filed else None)
             place = out.commit()
         self._saved_in.append(_absolute(place))
         return place
 
-    def _as_previous(self) -> tuple[Earlier, list[Path]]:
+    def _as_previous(self) -> tuple[Previous, list[Path]]:
         """Return what a later outlook compares itself with, and the folders that hold it."""
         files = self._page.files
         forecasts = {noun: files[f"by-{noun}.csv"] for noun in self._page.outlook.views}
-        return Earlier.of(files[DATA_FILE], forecasts), list(self._saved_in)
+        earlier = Earlier.of(files[DATA_FILE], forecasts)
+        return Previous(earlier, self._draws.record, self.fit), list(self._saved_in)
 
     def _nouns(self) -> dict[str, str]:
         return {letter: noun for letter, noun in NOUNS.items() if noun in self._page.outlook.views}

@@ -1,9 +1,11 @@
 """Reading the user's events, which may be given as text."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
+from dataclasses import replace
 from typing import cast
 
+from pvar.briefing.quoting import LARGEST_FRACTION
 from pvar.core import checks
 from pvar.core.messages import Message
 from pvar.posterior.forecasts.events import Event
@@ -27,6 +29,20 @@ def read_event(given: str | Event | Sequence[Event], names: Sequence[str]) -> li
     for event in events:
         checks.positions("events", event.series, names)
     return events
+
+
+def in_data_units(parts: Sequence[Event], fractions: Collection[str]) -> list[Event]:
+    """Read the thresholds of rates in `fractions` as the page's percent, unless they are small."""
+
+    def converted(event: Event) -> Event:
+        sides = {"above": event.above, "below": event.below}
+        given = {side: x for side, x in sides.items() if x is not None}
+        if event.series not in fractions or max(map(abs, given.values())) < LARGEST_FRACTION:
+            return event
+        above, below = (None if x is None else x / 100.0 for x in sides.values())
+        return replace(event, above=above, below=below)
+
+    return [converted(each) for each in parts]
 
 
 def parse_event(option: str, names: Sequence[str]) -> list[Event]:

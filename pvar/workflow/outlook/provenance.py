@@ -5,11 +5,12 @@ from contextlib import suppress
 from dataclasses import asdict
 
 from pvar.briefing.account import Account, Origin, Verdict
+from pvar.core.messages import Message
 from pvar.data.subsets import counted
 from pvar.models import Model
 from pvar.posterior.compat import InferenceData
 from pvar.posterior.diagnostics import monitored
-from pvar.posterior.diagnostics.convergence import diagnose, verdict
+from pvar.posterior.diagnostics.convergence import diagnose, plain_remedy, plain_verdict, verdict
 from pvar.posterior.estimates.sparse_damage import DAMAGE
 from pvar.posterior.results import with_attrs
 from pvar.posterior.sample import Sample
@@ -53,13 +54,15 @@ def account_of(idata: InferenceData, file: str) -> Account:
 def verdict_of(idata: InferenceData) -> Verdict:
     """Diagnose a fit."""
     table = diagnose(idata)
-    text, failing = verdict(table), set(table.index[~(table["longer"] <= 1)])
+    details, failing = verdict(table), table[~(table["longer"] <= 1)]
+    of_forecasts = failing[failing.index.isin([monitored.FORECASTS, monitored.VARIANCES])]
+    reason: str
     if damage := idata.posterior.attrs.get(DAMAGE):
-        return Verdict("bad", "Do not rely on these forecasts", str(damage))
-    if idata.attrs.get("incomplete"):
-        return Verdict("bad", "Do not rely on these forecasts: the sampling was interrupted", text)
-    if failing & {monitored.FORECASTS, monitored.VARIANCES}:
-        return Verdict("bad", "Do not rely on these forecasts: convergence is not shown", text)
-    if failing:
-        return Verdict("doubtful", "The forecasts have converged, but not all parameters", text)
-    return Verdict("good", "The chains have converged", text)
+        reason, details = "setting small coefficients to zero has spoiled the fit", str(damage)
+    elif idata.attrs.get("incomplete"):
+        reason = "the sampling was interrupted"
+    elif len(of_forecasts):
+        reason = Message("the chains are not seen to converge: {}", plain_remedy(of_forecasts))
+    else:
+        return Verdict("doubtful" if len(failing) else "good", plain_verdict(table), details)
+    return Verdict("bad", Message("Do not rely on these forecasts, as {}.", reason), details)

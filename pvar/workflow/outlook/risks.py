@@ -53,7 +53,8 @@ def usual_events(
             role is Role.POLICY_RATE and is_level and name in bounds and bounds[name].holds(latest)
         ):
             limit = bounds[name].limit  # paths under it all show one value, which may be higher
-            events[f"{quote.title} is above its lower bound of {limit:g}"] = Event(name, limit)
+            shown = outlook.scale(name) * limit
+            events[f"{quote.title} is above its lower bound of {shown:g}"] = Event(name, limit)
         elif role is Role.POLICY_RATE and is_level and (known.dropna() > 0).mean() > 0.75:
             events[f"{quote.title} is above {since}"] = Event(name, latest)
     return {wording: [event] for wording, event in events.items()}
@@ -79,13 +80,14 @@ def require_outside_bounds(parts: Sequence[Event], view: View, bounds: Mapping[s
 
 def in_words(parts: Sequence[Event], outlook: Outlook) -> str:
     """Return the wording of a user's events that hold together."""
-    units, noun, texts = outlook.units(outlook.main), outlook.main.noun, []
+    noun, texts = outlook.main.noun, []
     for event in parts:
         sides = {"above": event.above, "below": event.below}
-        bounds = " and ".join(f"{side} {x:g}" for side, x in sides.items() if x is not None)
+        scale, units = outlook.scale(event.series), outlook.page_units(outlook.main, event.series)
+        bounds = " and ".join(f"{side} {scale * x:g}" for side, x in sides.items() if x is not None)
         if event.lasting > 1:
             bounds += f" for {event.lasting} {noun}s running"
-        texts.append(f"{outlook.quotes[event.series].title} ({units[event.series]}) is {bounds}")
+        texts.append(f"{outlook.quotes[event.series].title} ({units}) is {bounds}")
     return ", and ".join(texts)
 
 
