@@ -16,6 +16,7 @@ include_patterns = [
     "README.md",
     "CHANGELOG.md",
     "docs/*.md",
+    "docs/*/*.md",
     "notebooks/README.md",
     "notebooks/*.ipynb",
 ]
@@ -82,7 +83,7 @@ def _methods(cls: type) -> list[str]:
 
 
 def _complete(app: Any, name: str, source: list[str]) -> None:
-    if name == "docs/reference":
+    if name == "docs/reference/interface":
         source[0] = _reference(source[0])
     if name.endswith("README"):
         source[0] += "\n".join(["\n```{toctree}", ":hidden:", *_CHAPTER.findall(source[0]), "```"])

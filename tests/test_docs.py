@@ -10,8 +10,8 @@ import pytest
 import pvar
 
 ROOT = Path(__file__).resolve().parents[1]
-PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/*.md"), *ROOT.glob("notebooks/*.md")])
-SLOW = ("evaluation", "models", "add-a-part", "priors", "pymc", "outliers", "structural")
+PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/**/*.md"), *ROOT.glob("notebooks/*.md")])
+SLOW = ("backtests", "choosing-a-model", "add-a-part", "priors", "pymc", "outliers", "structural")
 # The page on data reads files that the user brings.
 RUNNABLE = [
     pytest.param(page, marks=[pytest.mark.slow] if page.stem in SLOW else [])
