@@ -131,7 +131,7 @@ def test_mistakes_are_named_before_the_fit(text, flags, message):
 
 
 def test_the_files_in_the_manual_are_read():
-    page = (Path(__file__).parents[2] / "docs" / "command-line.md").read_text("utf-8")
+    page = (Path(__file__).parents[2] / "docs/reference/command-line.md").read_text("utf-8")
     (text,) = re.findall(r'```toml\n(type = "SignRestrictions".*?)```', page, re.DOTALL)
     scheme(text)
     assert read_identification(Path("in/scheme.toml")).narrative[0].date == "1979Q4"

@@ -107,6 +107,6 @@ def test_a_limit_on_the_process_counts(kind):
 
 
 def test_the_manual_states_every_limit():
-    page = (Path(__file__).parents[2] / "docs" / "forecasting.md").read_text(encoding="utf-8")
+    page = (Path(__file__).parents[2] / "docs/guides/forecasting.md").read_text(encoding="utf-8")
     stated = re.findall(r"\d[\d,]*\d", page.partition("## Limits")[2].replace(" MB", ",000,000"))
     assert {f"{x:,}" for name, x in vars(limits).items() if name.isupper()} <= set(stated)
