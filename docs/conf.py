@@ -7,14 +7,17 @@ from functools import reduce
 from pathlib import Path
 from typing import Any
 
+from pygments.lexers.special import TextLexer
+
 import pvar
 
-project, release = "pvar", pvar.__version__
+project, release, copyright = "pvar", pvar.__version__, "The pvar developers"
 extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.autosummary", "sphinx.ext.napoleon"]
 root_doc = "README"
 include_patterns = [
     "README.md",
     "CHANGELOG.md",
+    "CONTRIBUTING.md",
     "docs/*.md",
     "docs/*/*.md",
     "notebooks/README.md",
@@ -29,8 +32,8 @@ autodoc_typehints, autodoc_member_order, autodoc_preserve_defaults = "none", "by
 autosummary_generate = False
 napoleon_use_ivar, napoleon_use_param, napoleon_use_rtype = True, False, False
 
-# A page lists the pages in its last table as its chapters.
-_CHAPTER = re.compile(r"^\| \[[^]]+\]\(([^)#]+\.(?:md|ipynb))\) \|", re.M)
+_TABLE = re.compile(r"(?:^\|.*\n)+", re.M)
+_LINK = re.compile(r"\[([^]]+)\]\(([^)#]+\.(?:md|ipynb))\)")
 _NAMES = re.compile(r"<!-- names: (.+) -->")
 
 
@@ -39,7 +42,8 @@ def public_names() -> dict[str, str]:
     names = [f"pvar.{name}" for name in pvar.__all__]
     names += [f"pvar.models.{name}" for name in pvar.models.__all__ if name not in pvar.__all__]
     names += [f"pvar.plots.{name}" for name in pvar.plots.__all__]
-    names += [f"pvar.datasets.{name}" for name in ("us_macro", "fred_qd", "fred_md")]
+    datasets = ("us_macro", "us_macro_with_rates", "fred_qd", "fred_md")
+    names += [f"pvar.datasets.{name}" for name in datasets]
     homes = {name: _find(name).__module__ for name in names if callable(_find(name))}
     extending = [f"pvar.extending.{name}" for name in pvar.extending.__all__ if name != "Point"]
     return homes | dict.fromkeys(extending, "pvar.extending")
@@ -82,11 +86,18 @@ def _methods(cls: type) -> list[str]:
     return [f"   :members: {', '.join(own)}"] if own else []
 
 
+def _chapters(index: str) -> str:
+    """Return the sidebar's entries under a README: the pages in its last table that links any."""
+    links = [found for table in _TABLE.findall(index) if (found := _LINK.findall(table))][-1]
+    entries = [f"{title.replace('`', '')} <{target}>" for title, target in links]
+    return "\n".join(["\n```{toctree}", ":hidden:", *entries, "```"])
+
+
 def _complete(app: Any, name: str, source: list[str]) -> None:
     if name == "docs/reference/interface":
         source[0] = _reference(source[0])
     if name.endswith("README"):
-        source[0] += "\n".join(["\n```{toctree}", ":hidden:", *_CHAPTER.findall(source[0]), "```"])
+        source[0] += _chapters(source[0])
 
 
 def _add_front_page(app: Any, error: Exception | None) -> None:
@@ -96,5 +107,6 @@ def _add_front_page(app: Any, error: Exception | None) -> None:
 
 def setup(app: Any) -> None:
     """Add the steps above to a build."""
+    app.add_lexer("csv", TextLexer)
     app.connect("source-read", _complete)
     app.connect("build-finished", _add_front_page)
