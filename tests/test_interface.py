@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 import pvar
-from tests.support import interface
+from tests.support.releases import interface
 
 STORED = Path(__file__).parent / "stored"
 CHANGELOG = (Path(__file__).parents[1] / "CHANGELOG.md").read_text("utf-8")

@@ -15,7 +15,7 @@ import pvar
 from pvar.cli import app
 from pvar.evaluation.tasks import Task
 from tests.support.fitting import quick_fit
-from tests.support.stored import BACKTEST, OUTLOOK, data_of, recommended_in_0_3, summary
+from tests.support.releases.stored import BACKTEST, OUTLOOK, data_of, recommended_in_0_3, summary
 
 STORED = Path(__file__).parent / "stored"
 FIRST = "1"  # the folder of 0.2.0, named after its format

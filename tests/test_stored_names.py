@@ -7,7 +7,7 @@ import pytest
 
 from pvar.posterior.results import name_parts
 from pvar.posterior.sample import halves_named
-from tests.support import stored_names
+from tests.support.releases import stored_names
 
 RECORDS = sorted((Path(__file__).parent / "stored").glob("names-*.json"))
 

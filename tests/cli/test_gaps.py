@@ -10,7 +10,7 @@ import pvar
 from tests.cli.test_commands import asked  # noqa: F401
 from tests.cli.test_scenarios import forecast_table, in_empty_folder, run  # noqa: F401
 from tests.readers.files import write_fred
-from tests.support.economy import CODES, means, monthly_levels
+from tests.support.simulated.economy import CODES, means, monthly_levels
 
 MONTHS = monthly_levels(months=119)  # to 2017-11
 GDP = means(MONTHS[["gdp"]])[:-1]  # to 2017Q3

@@ -10,7 +10,7 @@ import pvar
 from tests.cli.test_commands import no_chart  # noqa: F401
 from tests.cli.test_scenarios import forecast_table, in_empty_folder, run  # noqa: F401
 from tests.readers.files import published, write_fred
-from tests.support.economy import CODES, means, monthly_levels
+from tests.support.simulated.economy import CODES, means, monthly_levels
 
 LEVELS = means(monthly_levels(first="1995-01", months=180))  # to 2009Q4
 MODEL = "--model minnesota_glp --lags 1 --seed 1"

@@ -14,8 +14,8 @@ from tests.cli.test_commands import assert_refused
 from tests.cli.test_commands import run as attempt
 from tests.cli.test_scenarios import forecast_table, in_empty_folder, run  # noqa: F401
 from tests.posterior.releases.test_against_dense import CASES, COMPLETE
-from tests.support.dense_levels import known_fit, table_of
 from tests.support.fitting import quick_fit
+from tests.support.independent.dense_levels import known_fit, table_of
 
 TABLE, LATER, AGGREGATES = CASES["mixed"]
 FIT = known_fit(TABLE, 4, 0, COMPLETE, AGGREGATES)[0]

@@ -17,8 +17,8 @@ from pvar.workflow.outlook.event_text import parse_event
 from pvar.workflow.outlook.track_record import Trial
 from tests.cli.test_commands import no_chart  # noqa: F401
 from tests.cli.test_scenarios import in_empty_folder, run  # noqa: F401
-from tests.support.economy import means, monthly_levels
 from tests.support.fitting import noise
+from tests.support.simulated.economy import means, monthly_levels
 
 MONTHS = monthly_levels(first="1995-01", months=180).rename(columns={"sales": "cpi"})
 LEVELS = means(monthly_levels(first="1995-01", months=180)).rename(columns={"sales": "cpi"})

@@ -6,7 +6,7 @@ import pytest
 
 import pvar
 from tests.cli.test_scenarios import in_empty_folder, run  # noqa: F401
-from tests.support.vintages import RATE, gdp, jobless, released_growth
+from tests.support.simulated.vintages import RATE, gdp, jobless, released_growth
 
 
 @pytest.mark.slow

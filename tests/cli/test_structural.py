@@ -12,7 +12,7 @@ from pvar.workflow.inputs.identification import read_identification
 from tests.cli.test_commands import no_chart  # noqa: F401
 from tests.cli.test_scenarios import forecast_table, in_empty_folder, run  # noqa: F401
 from tests.support.fitting import noise
-from tests.support.structural import simulated
+from tests.support.simulated.structural import simulated
 
 DATA, SHOCKS = simulated(120)
 MODEL = "--model minnesota_glp --lags 1 --draws 100 --chains 1 --seed 1"

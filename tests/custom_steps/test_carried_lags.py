@@ -6,7 +6,7 @@ import pytest
 import pvar
 from pvar.custom_steps.layers.carried_lags import CarriedImputationStep
 from pvar.custom_steps.layers.imputation import FREE
-from tests.support.spreads import CHANGES, economy
+from tests.support.simulated.spreads import CHANGES, economy
 
 
 @pytest.mark.slow

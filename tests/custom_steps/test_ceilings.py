@@ -8,10 +8,10 @@ import pvar
 from pvar.custom_steps import ImputationStep
 from pvar.custom_steps.layers.ceilings import rebound
 from pvar.custom_steps.layers.imputation import Completion
-from tests.support import shadows
 from tests.support.fitting import noise, quick_fit
+from tests.support.independent import shadows
+from tests.support.independent.shadows import COEF, COVARIANCE
 from tests.support.monte_carlo import LIMIT, assert_mean, assert_same_law, chain_mean
-from tests.support.shadows import COEF, COVARIANCE
 
 NAN = float("nan")
 

@@ -10,7 +10,7 @@ import pvar
 from pvar.data.estimation import typical
 from pvar.posterior.results import design_of
 from tests.support.fitting import noise, quick_fit
-from tests.support.grid_filter import posterior_means
+from tests.support.independent.grid_filter import posterior_means
 from tests.support.monte_carlo import LIMIT, chain_mean
 
 pytestmark = pytest.mark.filterwarnings("ignore::pvar.ModelWarning")

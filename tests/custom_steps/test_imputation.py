@@ -13,9 +13,9 @@ from pvar.custom_steps.layers.imputation import FREE
 from pvar.extending.joint import MODE, transformed, z_scores
 from pvar.posterior.compat import start_chain
 from tests.support.fitting import noise, quick_fit
-from tests.support.gaps import AGGREGATES, CODES, levels_with_gaps
+from tests.support.independent.nuts import sample_with_nuts
 from tests.support.monte_carlo import LIMIT, assert_same_law
-from tests.support.nuts import sample_with_nuts
+from tests.support.simulated.gaps import AGGREGATES, CODES, levels_with_gaps
 
 LAGS, ORDERS = 2, (2, 0, 1, 1)
 MISSING = pvar.Imputed(AGGREGATES)

@@ -7,8 +7,8 @@ import pvar
 from pvar.custom_steps.base import GibbsStep, names_of
 from pvar.custom_steps.extended.density import AddedDensity
 from pvar.custom_steps.extended.replacing import _RULES
-from tests.support.extended import MeasuredJointTest
 from tests.support.fitting import noise
+from tests.support.independent.extended import MeasuredJointTest
 from tests.support.monte_carlo import LIMIT
 
 DATA = noise(12, 2)

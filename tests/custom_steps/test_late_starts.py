@@ -19,8 +19,8 @@ from pvar.custom_steps.layers.walk_bends import BendLaw, Bends
 from pvar.extending.joint import MODE, transformed, z_scores
 from pvar.posterior.diagnostics.ranks import bulk_ess
 from tests.support.fitting import noise, quick_fit
-from tests.support.gaps import AGGREGATES, CODES, levels_with_gaps
 from tests.support.monte_carlo import LIMIT
+from tests.support.simulated.gaps import AGGREGATES, CODES, levels_with_gaps
 
 ERRORS = pvar.CorrelatedSV(False, pvar.SV(0.7, (20, 3), 0.4))
 DRIFT = pvar.CommonDrift(None, 0.9, 0.5)

@@ -14,8 +14,8 @@ from pvar.data.estimation import typical
 from pvar.posterior.compat import start_chain
 from pvar.posterior.diagnostics.ranks import bulk_ess
 from tests.support.fitting import noise, quick_fit
-from tests.support.gaps import AGGREGATES, CODES, levels_with_gaps
 from tests.support.monte_carlo import assert_same_law
+from tests.support.simulated.gaps import AGGREGATES, CODES, levels_with_gaps
 
 PRIOR = pvar.ConjugateMinnesota(0.5, own_mean=0.6, intercept_variance=4.0, single_unit_root=1.0)
 ERRORS = pvar.ConstantCovariance(pvar.PandemicScaling("2002-09"), prior_rows=3)

@@ -14,7 +14,7 @@ from pvar.data.identities.levels import filled
 from pvar.data.identities.rounding import rounding_variance
 from tests.readers.files import published
 from tests.support.fitting import noise
-from tests.support.spreads import CHANGES, LEVELS, economy
+from tests.support.simulated.spreads import CHANGES, LEVELS, economy
 
 
 def formulas(table, codes=None, **options):

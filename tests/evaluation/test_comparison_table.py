@@ -15,7 +15,7 @@ import pvar
 from pvar.evaluation import BacktestWarning
 from pvar.evaluation.analysis.statistics import diebold_mariano
 from tests.evaluation.test_pools import exact_results
-from tests.support.spreads import LEVELS, economy
+from tests.support.simulated.spreads import LEVELS, economy
 
 NAMES = [r"a_b % & # $x$ \ ^ ~ {y}", "[1] <i>|\n\né π Ω 日本 ą ệ 😀", "*star"]
 

@@ -15,8 +15,8 @@ from pvar.evaluation.tasks import Task
 from tests.evaluation.test_backtest import OLS, run
 from tests.evaluation.test_outliers import LEVELS
 from tests.evaluation.test_store import fits  # noqa: F401
-from tests.support import stored_questions
-from tests.support.economy import CODES
+from tests.support.releases import stored_questions
+from tests.support.simulated.economy import CODES
 
 STORED = Path(__file__).parents[1] / "stored"
 CONJUGATE = pvar.VAR(1, pvar.ConjugateMinnesota(0.2))

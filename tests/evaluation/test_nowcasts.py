@@ -11,7 +11,7 @@ import xarray as xr
 import pvar
 from pvar.evaluation.tasks import Task
 from tests.evaluation.test_backtest import FORECASTS, run
-from tests.support.economy import CODES, means, mixed_levels, monthly_levels
+from tests.support.simulated.economy import CODES, means, mixed_levels, monthly_levels
 
 SPAN = {"first": "2008-01", "months": 120}  # to 2017-12
 DATA, QUARTERS = mixed_levels(**SPAN), means(monthly_levels(**SPAN))

@@ -6,7 +6,7 @@ import pytest
 
 import pvar
 from tests.evaluation.test_backtest import FORECASTS, run
-from tests.support.economy import CODES, means, monthly_levels
+from tests.support.simulated.economy import CODES, means, monthly_levels
 
 LEVELS = means(monthly_levels())
 LEVELS.loc["2020Q1":"2020Q3", ["gdp", "sales"]] *= np.array([[0.95], [0.8], [0.95]])

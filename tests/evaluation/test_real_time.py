@@ -11,7 +11,7 @@ import pvar
 from pvar.evaluation.tasks import Task
 from tests.evaluation.test_backtest import run
 from tests.evaluation.test_nowcasts import tasks  # noqa: F401
-from tests.support.vintages import CODES, JOBLESS, RATE, gdp, jobless, released_growth
+from tests.support.simulated.vintages import CODES, JOBLESS, RATE, gdp, jobless, released_growth
 
 PLAIN = pvar.VAR(1, pvar.ConjugateMinnesota(0.5))
 MIXED = replace(PLAIN, missing=pvar.Imputed({"gdp": "mean"}))

@@ -9,7 +9,7 @@ from tests.evaluation.test_backtest import run
 from tests.evaluation.test_nowcasts import tasks  # noqa: F401
 from tests.evaluation.test_real_time import MIXED, MODELS, PLAIN
 from tests.readers.files import PUBLISHED
-from tests.support.vintages import NAMES, RATE, gdp, jobless
+from tests.support.simulated.vintages import NAMES, RATE, gdp, jobless
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*trending level")
 STUDIES = PUBLISHED / "studies"

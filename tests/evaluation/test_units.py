@@ -7,9 +7,9 @@ import xarray as xr
 
 import pvar
 from tests.evaluation.test_backtest import FORECASTS, OLS, SHRUNK, fits, run  # noqa: F401
-from tests.support.economy import CODES, means, monthly_levels
 from tests.support.fitting import quick_fit
 from tests.support.monte_carlo import assert_mean
+from tests.support.simulated.economy import CODES, means, monthly_levels
 
 LEVELS = means(monthly_levels(first="1995-01", months=180))  # to 2009Q4
 BOTH = {"ols": OLS, "shrunk": SHRUNK}

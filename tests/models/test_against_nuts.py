@@ -6,8 +6,8 @@ import pytest
 
 import pvar
 from tests.support.fitting import noise, quick_fit
+from tests.support.independent.nuts import by_steps, sample_with_nuts, volatility_scale
 from tests.support.monte_carlo import assert_same_law
-from tests.support.nuts import by_steps, sample_with_nuts, volatility_scale
 
 # The models share much of what must be compiled.
 pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("nuts")]

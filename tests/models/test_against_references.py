@@ -5,7 +5,7 @@ import pytest
 import pvar
 from pvar.posterior.diagnostics.ranks import bulk_ess
 from tests.support.fitting import quick_fit
-from tests.support.reference import (
+from tests.support.independent.reference import (
     CASES,
     assert_matches,
     assert_score_matches,

@@ -6,8 +6,8 @@ import pytest
 from matplotlib import pyplot
 
 import pvar
+from tests.support.simulated.structural import least_squares
 from tests.support.small_fits import DATA, EXOG, small_fit
-from tests.support.structural import least_squares
 
 
 @pytest.fixture(autouse=True)

@@ -13,7 +13,7 @@ from pvar.data.estimation.preparation import prepare_design
 from pvar.projections.least_squares import LeastSquares
 from tests.support.fitting import noise
 from tests.support.monte_carlo import LIMIT
-from tests.support.structural import IMPACT, LAGS, UNITS, least_squares, simulated
+from tests.support.simulated.structural import IMPACT, LAGS, UNITS, least_squares, simulated
 
 DATA, SHOCKS = simulated(150)
 UNIT_RATE = {"shocks": "rate", "scale": {"rate": 1}}

@@ -7,7 +7,7 @@ from scipy import optimize, stats
 from statsmodels.tsa.vector_ar.var_model import ma_rep
 
 import pvar
-from tests.support.structural import LAGS, UNITS, simulated
+from tests.support.simulated.structural import LAGS, UNITS, simulated
 
 DATA = simulated(160)[0]
 OPTIONS = {"lags": 2, "shocks": "rate", "scale": {"rate": 1}, "draws": 1}

@@ -8,7 +8,7 @@ import pytest
 
 import pvar
 from tests.readers.files import published
-from tests.support.vintages import JOBLESS, RATE, gdp, jobless
+from tests.support.simulated.vintages import JOBLESS, RATE, gdp, jobless
 
 
 def write_fred(path, table, code=5):

@@ -9,8 +9,8 @@ from pvar.custom_steps.kernels.marginal_drift.volatility_moves import Noise
 from pvar.custom_steps.kernels.numerics.stream import Stream
 from pvar.custom_steps.regression import independent_precision
 from pvar.extending.joint import z_scores
+from tests.support.independent.scales import FAMILIES, draw_scales, log_sds, misjudged
 from tests.support.monte_carlo import LIMIT
-from tests.support.scales import FAMILIES, draw_scales, log_sds, misjudged
 
 COPIES, DATES, RHO, PRIOR = 15_000, 9, 0.7, (1.5, 0.5)
 

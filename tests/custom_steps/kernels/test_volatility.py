@@ -13,7 +13,7 @@ from pvar.custom_steps.kernels.errors.log_chi_square import (
 )
 from pvar.custom_steps.kernels.errors.volatility import draw_volatilities, propose_block
 from pvar.custom_steps.kernels.numerics.stream import Stream
-from tests.support.grid_filter import posterior_means
+from tests.support.independent.grid_filter import posterior_means
 from tests.support.monte_carlo import assert_mean, assert_normal_moments
 
 

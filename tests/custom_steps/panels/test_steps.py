@@ -15,7 +15,7 @@ from pvar.custom_steps.regression import Constant, Regression
 from pvar.extending.joint import MODE, JointTest
 from tests.support.faults import is_noticed
 from tests.support.monte_carlo import LIMIT, assert_normal_moments
-from tests.support.panels import simulated_panel, starting_late
+from tests.support.simulated.panels import simulated_panel, starting_late
 
 DATA = simulated_panel(3, 14)[0].iloc[:, [0, 3, 1, 4, 2, 5]]
 ROWS = np.array([[0, 2], [4, 1], [3, 5]])

@@ -17,7 +17,14 @@ from pvar.posterior.sample import Sample
 from tests.support.faults import is_noticed
 from tests.support.fitting import noise, quick_fit
 from tests.support.monte_carlo import LIMIT, assert_mean
-from tests.support.structural import IMPACT, NAMES, UNITS, assert_covers, waves, with_variances
+from tests.support.simulated.structural import (
+    IMPACT,
+    NAMES,
+    UNITS,
+    assert_covers,
+    waves,
+    with_variances,
+)
 
 pytestmark = pytest.mark.xdist_group("structural_sv")
 

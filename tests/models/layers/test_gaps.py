@@ -14,9 +14,9 @@ import pvar
 from pvar.data.estimation import typical
 from pvar.posterior.labels import SelectionError
 from tests.models.test_swapping import ERRORS, PRIORS, name_of
-from tests.support import economy
 from tests.support.fitting import as_fit, quick_fit
-from tests.support.gaps import AGGREGATES, CODES, complete_levels, levels_with_gaps
+from tests.support.simulated import economy
+from tests.support.simulated.gaps import AGGREGATES, CODES, complete_levels, levels_with_gaps
 
 MODEL = pvar.VAR(2, pvar.Minnesota(), missing=pvar.Imputed(AGGREGATES))
 PLAIN = replace(MODEL, missing=pvar.Imputed())

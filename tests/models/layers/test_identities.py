@@ -12,7 +12,7 @@ from pvar import extending
 from pvar.posterior.forecasts.nowcast import with_edge
 from tests.support.fitting import noise, quick_fit
 from tests.support.monte_carlo import assert_mean
-from tests.support.spreads import ADJUSTMENT, CHANGES, LEVELS, PARTS, coming, economy, gap
+from tests.support.simulated.spreads import ADJUSTMENT, CHANGES, LEVELS, PARTS, coming, economy, gap
 
 MODEL = pvar.VAR(2, pvar.ConjugateMinnesota(0.5), identities="derive")
 TABLE = economy()

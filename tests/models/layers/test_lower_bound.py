@@ -10,9 +10,9 @@ import pytest
 import pvar
 from pvar.data.catalogue import is_interest_rate
 from pvar.models.presets.model_files import read_model
-from tests.support import shadows
 from tests.support.fitting import quick_fit
-from tests.support.shadows import LIMIT
+from tests.support.independent import shadows
+from tests.support.independent.shadows import LIMIT
 
 TABLE = shadows.levels([0.1, 0.2, 0.05, 0.25, 0.7, 1.1, 0.9, 0.6, 0.3, 0.1, 0.15, 0.1])
 AT_BOUND = (TABLE["rate"] <= LIMIT).to_numpy()

@@ -15,7 +15,7 @@ from pvar.posterior.labels import SelectionError
 from tests.cli.test_scenarios import forecast_table, run
 from tests.support.fitting import quick_fit
 from tests.support.monte_carlo import LIMIT
-from tests.support.panels import COMMON, simulated_panel, starting_late
+from tests.support.simulated.panels import COMMON, simulated_panel, starting_late
 
 MODEL = pvar.models.panel(lags=2)
 # The countries' columns are mixed, and C1 has its rate first and starts late.

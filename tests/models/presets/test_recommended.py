@@ -10,7 +10,7 @@ import xarray as xr
 
 import pvar
 from tests.support.fitting import noise, quick_fit
-from tests.support.gaps import AGGREGATES, CODES, levels_with_gaps
+from tests.support.simulated.gaps import AGGREGATES, CODES, levels_with_gaps
 
 MODEL = pvar.models.recommended()
 

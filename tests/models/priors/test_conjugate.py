@@ -8,8 +8,8 @@ from scipy import integrate, special, stats
 import pvar
 from pvar.extending.joint import MODE, JointTest
 from tests.support.fitting import noise, quick_fit
+from tests.support.independent.reference import CASES, us5
 from tests.support.monte_carlo import LIMIT, assert_mean, assert_normal_moments
-from tests.support.reference import CASES, us5
 
 LEVELS = {"own_mean": 1.0, "sum_of_coefficients": 0.7, "single_unit_root": 1.5}
 

@@ -9,7 +9,7 @@ from scipy.special import kv
 import pvar
 from pvar.custom_steps.extended import coefficients
 from pvar.extending.nuts import points_from_nuts
-from tests.support.extended import QUIET
+from tests.support.independent.extended import QUIET
 from tests.support.monte_carlo import LIMIT, assert_same_law, chain_mean
 
 RUN = {"tune": 200, "chains": 2} | QUIET

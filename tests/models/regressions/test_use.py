@@ -10,8 +10,8 @@ from scipy.optimize import minimize
 
 import pvar
 from pvar.posterior.compat import groups_of
-from tests.support.extended import PYMC_QUIET, QUIET
 from tests.support.fitting import noise
+from tests.support.independent.extended import PYMC_QUIET, QUIET
 
 RUN = {"tune": 40, "chains": 2} | QUIET
 SPARSE = pvar.DirichletLaplace()

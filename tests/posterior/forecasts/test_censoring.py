@@ -13,9 +13,9 @@ from pvar.posterior.forecasts.nowcast import with_edge
 from pvar.posterior.forecasts.reporting.periods import Periods
 from pvar.posterior.forecasts.reporting.units import measure_of
 from pvar.posterior.sample import Sample
-from tests.support import shadows
+from tests.support.independent import shadows
+from tests.support.independent.shadows import LIMIT
 from tests.support.monte_carlo import assert_mean
-from tests.support.shadows import LIMIT
 
 USUAL, SHADOW = 0.1, -0.2
 TABLE = shadows.levels([0.8, 0.6, 0.5, USUAL])  # to 2003Q4

@@ -14,7 +14,8 @@ from pvar.posterior.forecasts.conditions.truncated import draw_truncated
 from pvar.posterior.parts.coefficients import coefficients_at
 from pvar.posterior.parts.contracts import covariance_at
 from pvar.posterior.sample import Sample
-from tests.support.dense_levels import (
+from tests.support.fitting import known_posterior, noise, quick_fit
+from tests.support.independent.dense_levels import (
     CODES,
     bases_of,
     known_fit,
@@ -26,7 +27,6 @@ from tests.support.dense_levels import (
     with_quarterly_gdp,
     with_ragged_edge,
 )
-from tests.support.fitting import known_posterior, noise, quick_fit
 from tests.support.monte_carlo import LIMIT, assert_mean, assert_normal_moments
 
 pytestmark = pytest.mark.filterwarnings("error:conditions say")

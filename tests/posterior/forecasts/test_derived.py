@@ -13,7 +13,15 @@ from pvar.posterior.forecasts.reporting.periods import Periods
 from pvar.posterior.forecasts.reporting.units import measure_of
 from pvar.posterior.parts.identities import whole_sample
 from tests.support.fitting import quick_fit
-from tests.support.spreads import CHANGES, LEVELS, PARTS, at_the_bound, coming, economy, gap
+from tests.support.simulated.spreads import (
+    CHANGES,
+    LEVELS,
+    PARTS,
+    at_the_bound,
+    coming,
+    economy,
+    gap,
+)
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::pvar.ModelWarning")]
 BOUND = pvar.LowerBound({"short": 0.25, "long": 0.25})

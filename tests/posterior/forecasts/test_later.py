@@ -10,10 +10,10 @@ import pvar
 from pvar.posterior.forecasts.later import with_data
 from pvar.posterior.forecasts.nowcast import with_edge
 from tests.posterior.releases.test_against_dense import CASES, COMPLETE
-from tests.support import shadows
-from tests.support.dense_levels import CODES, bases_of, known_fit, paths_of
-from tests.support.dense_news import DenseModel
 from tests.support.fitting import noise, quick_fit
+from tests.support.independent import shadows
+from tests.support.independent.dense_levels import CODES, bases_of, known_fit, paths_of
+from tests.support.independent.dense_news import DenseModel
 from tests.support.monte_carlo import assert_mean, assert_normal_moments
 
 FITTED = COMPLETE[:41]

@@ -9,7 +9,8 @@ import pytest
 import pvar
 from pvar.dates import calendar
 from pvar.posterior.forecasts.conditions import meeting
-from tests.support.dense_levels import (
+from tests.support.fitting import known_posterior, noise
+from tests.support.independent.dense_levels import (
     CODES,
     bases_of,
     known_fit,
@@ -18,7 +19,6 @@ from tests.support.dense_levels import (
     table_of,
     with_ragged_edge,
 )
-from tests.support.fitting import known_posterior, noise
 from tests.support.monte_carlo import assert_mean
 
 pytestmark = pytest.mark.filterwarnings("ignore:conditions say")

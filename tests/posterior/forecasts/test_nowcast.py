@@ -7,7 +7,8 @@ from scipy import stats
 
 import pvar
 from pvar.posterior.forecasts.nowcast import with_edge
-from tests.support.dense_levels import (
+from tests.support.fitting import noise, quick_fit
+from tests.support.independent.dense_levels import (
     bases_of,
     known_fit,
     levels_until,
@@ -15,7 +16,6 @@ from tests.support.dense_levels import (
     table_of,
     with_ragged_edge,
 )
-from tests.support.fitting import noise, quick_fit
 from tests.support.monte_carlo import assert_normal_moments
 from tests.support.small_fits import DATA, EXOG, small_fit
 

@@ -6,14 +6,14 @@ import pytest
 
 import pvar
 from pvar.dates import calendar
-from tests.support.dense_levels import (
+from tests.support.fitting import known_posterior, noise
+from tests.support.independent.dense_levels import (
     known_fit,
     levels_until,
     paths_of,
     table_of,
     with_ragged_edge,
 )
-from tests.support.fitting import known_posterior, noise
 from tests.support.small_fits import DATA, EXOG, MODELS, small_fit
 
 DATES = calendar.following(DATA.index, 5)

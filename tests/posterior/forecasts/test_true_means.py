@@ -8,14 +8,14 @@ from scipy import stats
 
 import pvar
 from pvar.posterior.results import history
-from tests.support.dense_levels import (
+from tests.support.fitting import quick_fit
+from tests.support.independent.dense_levels import (
     known_fit,
     levels_until,
     paths_of,
     table_of,
     with_quarterly_gdp,
 )
-from tests.support.fitting import quick_fit
 from tests.support.monte_carlo import assert_mean
 
 LEVELS = pvar.read_data(Path(__file__).parents[2] / "faults" / "year_after_a_slump.csv")

@@ -8,7 +8,8 @@ from scipy import stats
 
 import pvar
 from pvar.posterior.results import history
-from tests.support.dense_levels import (
+from tests.support.fitting import noise, quick_fit
+from tests.support.independent.dense_levels import (
     CODES,
     LOGGED,
     bases_of,
@@ -20,7 +21,6 @@ from tests.support.dense_levels import (
     with_quarterly_gdp,
     with_ragged_edge,
 )
-from tests.support.fitting import noise, quick_fit
 from tests.support.monte_carlo import assert_normal_moments
 
 LEVELS = levels_until("2025-11", 41)

@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 import pvar
-from tests.support.dense_levels import (
+from tests.support.independent.dense_levels import (
     CODES,
     known_fit,
     levels_until,
@@ -14,7 +14,7 @@ from tests.support.dense_levels import (
     with_quarterly_gdp,
     with_ragged_edge,
 )
-from tests.support.dense_news import DenseModel, totals
+from tests.support.independent.dense_news import DenseModel, totals
 
 COMPLETE = levels_until("2026-02", 44)
 MONTHS = pd.period_range("2025-12", periods=7, freq="M")

@@ -6,9 +6,9 @@ import pytest
 import pvar
 from tests.posterior.releases.test_against_dense import COMPLETE
 from tests.posterior.releases.test_parts import assert_as_simulated, assert_needs_no_remainder
-from tests.support import shadows
-from tests.support.dense_levels import known_fit, table_of
-from tests.support.dense_news import totals
+from tests.support.independent import shadows
+from tests.support.independent.dense_levels import known_fit, table_of
+from tests.support.independent.dense_news import totals
 
 FIT = known_fit(COMPLETE[:41], 1500)[0]
 ONE = FIT.isel(draw=[0])

@@ -8,10 +8,10 @@ import pytest
 
 import pvar
 from pvar.posterior.compat import groups_of, make_result
-from tests.support import shadows
-from tests.support.dense_levels import paths_of, table_of
-from tests.support.dense_news import totals
 from tests.support.fitting import noise, quick_fit
+from tests.support.independent import shadows
+from tests.support.independent.dense_levels import paths_of, table_of
+from tests.support.independent.dense_news import totals
 from tests.support.monte_carlo import assert_mean
 from tests.support.small_fits import DATA, EXOG, small_fit
 

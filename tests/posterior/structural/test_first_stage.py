@@ -11,7 +11,7 @@ import xarray as xr
 import pvar
 from tests.support.fitting import known_posterior, known_volatility, noise, quick_fit
 from tests.support.monte_carlo import LIMIT
-from tests.support.structural import least_squares
+from tests.support.simulated.structural import least_squares
 
 FILE = Path(__file__).parents[2] / "faults/instrument_through_2020.csv"
 TAILS = pvar.SV(tails=pvar.Outliers())

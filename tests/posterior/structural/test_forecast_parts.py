@@ -15,10 +15,10 @@ from pvar.posterior.parts.coefficients import coefficients_at
 from pvar.posterior.parts.contracts import covariance_at
 from pvar.posterior.parts.gaps import values_of
 from pvar.posterior.parts.identities import whole_sample
-from tests.support import dense_levels
 from tests.support.fitting import noise, quick_fit
+from tests.support.independent import dense_levels
+from tests.support.simulated.structural import least_squares
 from tests.support.small_fits import EXOG, small_fit
-from tests.support.structural import least_squares
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")  # short chains on short samples
 HORIZON, ROWS = 3, 48

@@ -9,8 +9,8 @@ from scipy import linalg, stats
 import pvar
 from tests.support.fitting import noise, quick_fit
 from tests.support.monte_carlo import LIMIT
-from tests.support.spreads import LEVELS, economy
-from tests.support.structural import instrumented, least_squares
+from tests.support.simulated.spreads import LEVELS, economy
+from tests.support.simulated.structural import instrumented, least_squares
 
 NAMED = ["s3", "s1"]  # the first two shocks of `instrumented`, in the order of their recursion
 lenient = pytest.mark.filterwarnings("ignore:The instruments are weak")

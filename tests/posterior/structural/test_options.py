@@ -7,8 +7,8 @@ import xarray as xr
 
 import pvar
 from tests.support.fitting import quick_fit
+from tests.support.simulated.structural import least_squares
 from tests.support.small_fits import small_fit
-from tests.support.structural import least_squares
 
 SIGNS = pvar.SignRestrictions({"demand": {"gdp": "+"}, "policy": {"rate": "+"}})
 

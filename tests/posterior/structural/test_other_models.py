@@ -8,7 +8,7 @@ import pytest
 
 import pvar
 from tests.support.fitting import quick_fit
-from tests.support.structural import simulated
+from tests.support.simulated.structural import simulated
 
 TAILS = pvar.SV(tails=pvar.Outliers())
 MODELS = {

@@ -9,8 +9,8 @@ from scipy import stats
 import pvar
 from pvar.dates import calendar
 from tests.support.monte_carlo import assert_normal_moments
+from tests.support.simulated.structural import least_squares
 from tests.support.small_fits import DATA, EXOG, MODELS, small_fit
-from tests.support.structural import least_squares
 
 
 def table(data, **columns):

@@ -12,8 +12,8 @@ from scipy import optimize
 import pvar
 from tests.support.fitting import noise
 from tests.support.monte_carlo import LIMIT
+from tests.support.simulated.structural import IMPACT, LAGS, UNITS, least_squares, simulated
 from tests.support.small_fits import DATA, MODELS, small_fit
-from tests.support.structural import IMPACT, LAGS, UNITS, least_squares, simulated
 
 
 def proxy(shock, noise_sd=1.0, seed=1):

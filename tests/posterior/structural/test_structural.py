@@ -7,7 +7,7 @@ from scipy import stats
 
 import pvar
 from tests.support.fitting import quick_fit
-from tests.support.structural import least_squares
+from tests.support.simulated.structural import least_squares
 
 SIGNS = pvar.SignRestrictions(
     {"demand": {"gdp": "+", "inflation": "+"}, "policy": {"rate": 1, "gdp": -1}}, horizon=0

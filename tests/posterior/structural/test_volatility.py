@@ -16,7 +16,14 @@ from tests.cli.test_scenarios import in_empty_folder, run  # noqa: F401
 from tests.cli.test_structural import no_pictures, written  # noqa: F401
 from tests.support.fitting import quick_fit
 from tests.support.monte_carlo import LIMIT, assert_mean
-from tests.support.structural import IMPACT, NAMES, UNITS, assert_covers, waves, with_variances
+from tests.support.simulated.structural import (
+    IMPACT,
+    NAMES,
+    UNITS,
+    assert_covers,
+    waves,
+    with_variances,
+)
 
 pytestmark = pytest.mark.xdist_group("volatility_shocks")
 

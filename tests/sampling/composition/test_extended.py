@@ -8,8 +8,8 @@ from scipy import stats
 
 import pvar
 from pvar.extending.nuts import points_from_nuts
-from tests.support.extended import QUIET, assert_matches_weights
 from tests.support.fitting import noise, quick_fit
+from tests.support.independent.extended import QUIET, assert_matches_weights
 from tests.support.monte_carlo import LIMIT, assert_same_law, chain_mean
 
 DATA = noise(40, 2)

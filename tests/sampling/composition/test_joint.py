@@ -7,8 +7,8 @@ import xarray as xr
 
 import pvar
 from pvar.posterior.compat import groups_of
-from tests.support.extended import PYMC_QUIET, QUIET
 from tests.support.fitting import noise, quick_fit
+from tests.support.independent.extended import PYMC_QUIET, QUIET
 
 pytestmark = pytest.mark.slow
 

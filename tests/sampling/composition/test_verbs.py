@@ -9,8 +9,8 @@ from pymc.model_graph import ModelGraph
 
 import pvar
 from pvar.sampling.composition.members import members_of
-from tests.support.extended import PYMC_QUIET, QUIET
 from tests.support.fitting import noise, quick_fit
+from tests.support.independent.extended import PYMC_QUIET, QUIET
 from tests.support.monte_carlo import LIMIT, assert_same_law, chain_mean
 
 DATA, EXOG = noise(30, 2), noise(30, 1, seed=1).add_prefix("x")

@@ -11,8 +11,8 @@ from pvar.custom_steps.kernels.selection import birth_death, laws
 from pvar.custom_steps.kernels.selection.blocks import Moves, update_groups
 from pvar.custom_steps.regression import independent_precision
 from pvar.extending.joint import z_scores
+from tests.support.independent.scales import FAMILIES, draw_scales, log_sds, misjudged
 from tests.support.monte_carlo import LIMIT, assert_mean
-from tests.support.scales import FAMILIES, draw_scales, log_sds, misjudged
 
 ALONE = {
     "swap": Moves(births=False),

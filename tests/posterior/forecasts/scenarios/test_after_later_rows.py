@@ -6,8 +6,8 @@ import pytest
 import pvar
 from pvar.posterior.forecasts.conditions import meeting
 from pvar.posterior.forecasts.nowcast import with_edge
-from tests.support import dense_levels
-from tests.support.dense_levels import CODES, bases_of, paths_of, table_of
+from tests.support.independent import dense_levels
+from tests.support.independent.dense_levels import CODES, bases_of, paths_of, table_of
 from tests.support.monte_carlo import assert_normal_moments
 
 LEVELS = dense_levels.levels_until("2025Q3", 41)

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import pvar
-from tests.support import shadows
-from tests.support.dense_levels import paths_of, table_of
+from tests.support.independent import shadows
+from tests.support.independent.dense_levels import paths_of, table_of
 
 USUAL = 0.1
 TABLE = shadows.levels([0.6, 0.4, 0.5, USUAL])

@@ -7,9 +7,9 @@ import pytest
 import pvar
 from pvar.core.limits import BeyondLimit
 from tests.posterior.forecasts.scenarios.test_layers import corrected, fit, rows, stacked, table
-from tests.support import dense_levels
-from tests.support.dense_levels import paths_of, table_of
 from tests.support.fitting import known_posterior, noise, quick_fit
+from tests.support.independent import dense_levels
+from tests.support.independent.dense_levels import paths_of, table_of
 from tests.support.monte_carlo import assert_same_law
 
 LEVELS = dense_levels.levels_until("2025Q2")

@@ -10,9 +10,10 @@ from pvar.dates import calendar
 from pvar.posterior.dynamics.future import futures
 from pvar.posterior.forecasts.nowcast import with_edge
 from pvar.posterior.sample import Sample
-from tests.support import dense_levels, small_fits
-from tests.support.dense_levels import paths_of, table_of
+from tests.support import small_fits
 from tests.support.fitting import known_posterior, noise, quick_fit
+from tests.support.independent import dense_levels
+from tests.support.independent.dense_levels import paths_of, table_of
 from tests.support.monte_carlo import assert_mean, assert_normal_moments, assert_same_law
 
 H, NAMES = 4, ["oil", "gdp", "rate"]

@@ -6,7 +6,7 @@ import pytest
 import pvar
 from pvar import Narrative, Ratio, Sign, SignRestrictions
 from tests.support.fitting import noise, quick_fit
-from tests.support.structural import simulated
+from tests.support.simulated.structural import simulated
 
 DATA = simulated(120)[0]
 SIGNS = {"a": {"output": "+", "prices": "0"}, "b": {"rate": "+"}}

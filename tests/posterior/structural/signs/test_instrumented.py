@@ -7,9 +7,9 @@ from scipy import linalg
 import pvar
 from tests.support.fitting import noise
 from tests.support.monte_carlo import LIMIT
+from tests.support.simulated.structural import instrumented, least_squares
 from tests.support.small_fits import DATA as SMALL
 from tests.support.small_fits import small_fit
-from tests.support.structural import instrumented, least_squares
 
 DATA, SHOCKS, Z, IMPACT = instrumented(200)
 ONE = pvar.Instrument(SHOCKS["s0"] + 0.3 * Z["b"], "s3", draw_first_stage=False)

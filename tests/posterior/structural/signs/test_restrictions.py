@@ -15,8 +15,8 @@ from pvar import Narrative, Ratio, Sign, SignRestrictions
 from pvar.posterior.results import design_of
 from pvar.posterior.structural.signs import reporting
 from tests.support.fitting import quick_fit
+from tests.support.simulated.structural import IMPACT, UNITS, least_squares, simulated
 from tests.support.small_fits import small_fit
-from tests.support.structural import IMPACT, UNITS, least_squares, simulated
 
 DATA, SHOCKS = simulated(300)
 EVERYTHING = SignRestrictions(

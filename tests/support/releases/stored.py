@@ -1,6 +1,6 @@
 """Examples of all that a release stores, for later releases to open.
 
-python -m tests.support.stored tests/stored/VERSION
+python -m tests.support.releases.stored tests/stored/VERSION
 """
 
 import json

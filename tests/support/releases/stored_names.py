@@ -1,6 +1,6 @@
 """The names by which stored work is recognised, to record at a release and to compare with later.
 
-python -m tests.support.stored_names > tests/stored/names-VERSION.json
+python -m tests.support.releases.stored_names > tests/stored/names-VERSION.json
 """
 
 import dataclasses
@@ -13,7 +13,7 @@ import pvar
 from pvar.core.fingerprint import fingerprint
 from pvar.core.specification import Specification
 from pvar.custom_steps.kernels.gaussian import standard_normal
-from tests.support.stored import recommended_in_0_3
+from tests.support.releases.stored import recommended_in_0_3
 
 _STUDENT = pvar.SV(tails=pvar.StudentT())
 _SCALED = pvar.ConstantCovariance(pvar.PandemicScaling("2008Q4"))

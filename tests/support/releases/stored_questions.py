@@ -1,6 +1,6 @@
 """Backtests whose tasks have a `Question`, and their store, for later releases to reuse.
 
-python -m tests.support.stored_questions tests/stored/VERSION/questions
+python -m tests.support.releases.stored_questions tests/stored/VERSION/questions
 """
 
 import sys

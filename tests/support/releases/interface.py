@@ -1,6 +1,6 @@
 """The public interface as plain values, to record at a release and to compare with later.
 
-python -m tests.support.interface > tests/stored/interface-VERSION.json
+python -m tests.support.releases.interface > tests/stored/interface-VERSION.json
 """
 
 import enum

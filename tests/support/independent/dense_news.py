@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from pvar.data.estimation.preparation import prepare_design
-from tests.support.dense_levels import CODES, COEF, COVARIANCE, LAGS, START, law_of
+from tests.support.independent.dense_levels import CODES, COEF, COVARIANCE, LAGS, START, law_of
 
 
 class DenseModel:
