@@ -77,6 +77,10 @@ def backtest(
     from pvar.workflow.backtests.scored_data import ScoredData
     from pvar.workflow.destination import model_files, output_folder
 
+    if running.tune == "auto":
+        raise typer.BadParameter(
+            "a backtest needs a number, so that all its origins cost alike.", param_hint="--tune"
+        )
     sources = [option.partition("=")[2] for option in [*(vintages or []), *(outside or [])]]
     inputs: list[Path | str] = [*sources, *model_files(model)]
     with plain_messages(), output_folder(out, "backtest", files, inputs, "--out") as folder:

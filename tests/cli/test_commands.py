@@ -227,6 +227,31 @@ def test_a_count_of_zero_is_refused(option):
     assert run(option, 0).exit_code == 2
 
 
+@pytest.mark.parametrize(
+    ("command", "typed"), [("forecast", "auto"), ("outlook", "auto"), ("irf", 7)]
+)
+@pytest.mark.slow_cases
+def test_the_lengths_are_numbers_or_automatic(command, typed, asked):
+    run("--tune", typed, "--thin", typed, command=command)  # the model's own warm-up is a number
+    assert (asked["tune"], asked["thin"]) == (typed, typed)
+
+
+@pytest.mark.parametrize(
+    ("command", "arguments"),
+    [
+        ("forecast", "--tune long"),
+        ("forecast", "--tune -1"),
+        ("forecast", "--tune 1.5"),
+        ("backtest", "--model ols_var --start 2000 --tune auto"),
+    ],
+)
+def test_any_other_warm_up_is_refused(command, arguments, asked):
+    result = run(*arguments.split(), command=command)
+    assert result.exit_code == 2
+    assert "Invalid value" in result.stderr
+    assert not asked
+
+
 @pytest.mark.slow
 def test_models_lists_the_zoo_and_prints_files_that_forecast(tmp_path):
     from pvar.models import PRESETS

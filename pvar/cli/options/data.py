@@ -44,7 +44,8 @@ Exclude = Annotated[
     list[str] | None,
     option(
         "Data",
-        "Dates to leave out of the fit, or none. May be repeated. For FRED files, the pandemic.",
+        "Dates to leave out of the fit, or none. May be repeated. "
+        "By default, the pandemic where the model needs that.",
         metavar="FIRST:LAST",
     ),
 ]
@@ -129,7 +130,7 @@ class Gaps(settings.Gaps):
         option(
             "Model",
             "Lower bounds of rates: FEDFUNDS=0.25, one number for all interest rates, or none. "
-            "The outlook's default is 0.25.",
+            "The recommended model has 0.25, except in a backtest.",
             metavar="BOUNDS",
         ),
     ] = None

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -18,13 +18,25 @@ Checkpoint = Annotated[
 ]
 
 
+def _sweeps_option(text: str, least: int) -> Any:
+    """Return an option for a number of sweeps, or "auto". Typer has no type for such a union."""
+
+    def sweeps(typed: str) -> int | str:
+        if typed == "auto":
+            return typed
+        if not typed.isdecimal() or int(typed) < least:
+            raise typer.BadParameter(f"{typed!r} is neither auto nor a whole number from {least}.")
+        return int(typed)
+
+    return option("Sampling", text, "N|auto", parser=sweeps)
+
+
 @dataclass(frozen=True)
 class Running(settings.Running):
     """The options of sampling that backtests have too."""
 
     tune: Annotated[
-        int | None,
-        option("Sampling", "Warm-up sweeps: as the model calls for; 1000 in a backtest.", min=0),
+        Any, _sweeps_option("Warm-up sweeps: as the model calls for; 1000 in a backtest.", least=0)
     ] = None
     cores: Annotated[int | None, option("Sampling", "Cores to use.", min=1)] = None
     random_seed: Annotated[
@@ -60,5 +72,5 @@ class Fitting(settings.Fitting):
         int | None, option("Sampling", "Chains: 4, or 2 for a paper's huge model.", min=1)
     ] = None
     thin: Annotated[
-        int | None, option("Sampling", "Sweeps per kept draw: as the warm-up calls for.", min=1)
+        Any, _sweeps_option("Sweeps per kept draw: as the warm-up calls for.", least=1)
     ] = None
