@@ -1,4 +1,4 @@
-"""Measurements of speed and memory. Run them as modules, from the root of the checkout."""
+"""Measurements of accuracy, speed and memory. README.md in this folder lists them."""
 
 import os
 

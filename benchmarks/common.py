@@ -37,6 +37,17 @@ def fred_panel(file: Path | str, start: str = "1959Q3", end: str = "2015Q4") -> 
     return (data - data.mean()) / data.std()
 
 
+def simulated(rows: int, series: int) -> pd.DataFrame:
+    """Return monthly AR(1) series whose errors share four factors."""
+    rng = np.random.default_rng(0)
+    values = rng.normal(size=(rows, series)) + 0.4 * rng.normal(size=(rows, 4)) @ rng.normal(
+        size=(4, series)
+    )
+    for t in range(1, rows):
+        values[t] += 0.5 * values[t - 1]
+    return pd.DataFrame(values, pd.period_range("1800-01", periods=rows, freq="M")).add_prefix("s")
+
+
 def seconds(work: Callable[[], object], clock: Callable[[], float] = time.perf_counter) -> float:
     """Return the time of one call, by default on the wall clock."""
     start = clock()

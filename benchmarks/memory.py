@@ -1,10 +1,11 @@
-"""Run a command, and print its time and the peak memory of all its processes together."""
+"""The peak memory of a call, and the time and the memory of a command with all its processes."""
 
 import contextlib
 import os
 import subprocess
-import sys
 import time
+import tracemalloc
+from collections.abc import Callable
 from typing import NamedTuple
 
 import psutil
@@ -38,10 +39,15 @@ def usage(command: list[str], quiet: bool = False) -> Usage:
     return Usage(time.perf_counter() - start, peak / 1e9, own, _finished_cpu() - before - own)
 
 
+def peak_allocation(work: Callable[[], object]) -> float:
+    """Return the most megabytes that one call allocates."""
+    tracemalloc.start()
+    work()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak / 1e6
+
+
 def _finished_cpu() -> float:
     times = os.times()
     return times.children_user + times.children_system
-
-
-if __name__ == "__main__":
-    print("{:.1f} s, peak memory {:.2f} GB".format(*usage(sys.argv[1:])))

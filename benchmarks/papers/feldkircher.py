@@ -114,5 +114,17 @@ def long_forecasts(run: Run) -> None:
             run.write("feldkircher_long_scores", pd.concat(scores, names=["economy"]))
 
 
+def small_forecasts(run: Run) -> None:
+    """Write the small models' scores without the loose one, which takes half of the time."""
+    models, scores = {name: MODELS[name] for name in ("NG", "DL", "constant")}, {}
+    for economy, size, data in cases(run):
+        if size == "small":
+            options = {"draws": 600, "tune": 400}
+            results = run.backtest(models, data, data.index[-80], [1], list(data), **options)
+            scores[economy] = by_date(results["joint_log_score"].sel(horizon=1))
+    run.write("feldkircher_small_scores", pd.concat(scores, names=["economy"]))
+
+
 if __name__ == "__main__":
-    command(__doc__, {each.__name__: each for each in (fits, forecasts, printed, long_forecasts)})
+    parts = (fits, forecasts, printed, long_forecasts, small_forecasts)
+    command(__doc__, {each.__name__: each for each in parts})

@@ -1,5 +1,7 @@
 """Korobilis and Pettenuzzo (2016): the simulation, and the point forecasts of Table 1."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 from statsmodels.tsa.api import VAR as LeastSquares
@@ -70,5 +72,15 @@ def forecasts(run: Run) -> None:
     run.write("korobilis_gains", pd.concat(gains, names=["series"]), 3)
 
 
+def bounds(run: Run) -> None:
+    """Print the seven series' ratios under the adaptive prior, with its bounds and without."""
+    data = pvar.read_fred(run.fred_qd, "1959Q3", "2015Q4", series=series.ADAPTIVE_7)
+    unbounded = pvar.models.adaptive_minnesota(prior=replace(MARGINALS, bounds=(1e-8, 1e8)))
+    models = {"OLS": pvar.models.ols_var(lags=OLS_LAGS[7]), "adaptive": MODELS["adaptive"]}
+    results = run.backtest(models | {"unbounded": unbounded}, data, "1985Q1", 4, draws=200)
+    joint = pvar.compare(results)["msfe_ratio"].xs("(joint)", level="variable")
+    print(joint.unstack("model").round(3).to_string())
+
+
 if __name__ == "__main__":
-    command(__doc__, {"simulation": simulation, "forecasts": forecasts})
+    command(__doc__, {"simulation": simulation, "forecasts": forecasts, "bounds": bounds})

@@ -3,7 +3,7 @@ import pytest
 import statsmodels.api as sm
 from scipy import stats
 
-from benchmarks.sizes import forecast_errors, p_values
+from benchmarks.accuracy.sizes import forecast_errors, p_values
 from pvar.evaluation.analysis import statistics
 from tests.support.monte_carlo import assert_mean
 

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 import pvar
-from benchmarks.common import QUIET, baseline, fred_panel, seconds
-from benchmarks.scaling import peak_allocation, simulated
+from benchmarks.common import QUIET, fred_panel, seconds, simulated
+from benchmarks.memory import peak_allocation
 
 _HORIZONS = (100, 300, 1000)
 
@@ -53,7 +53,7 @@ def horizons() -> None:
 
 
 def large_panel(file: str) -> None:
-    """Print each task's time in units of B, and the most memory that it allocates."""
+    """Print each task's time, and the most memory that it allocates."""
     data = fred_panel(file)
     idata = pvar.models.dl_factor_sv().fit(data, 500, tune=200, thin=1, chains=2, **QUIET)
     conditions = pd.DataFrame(
@@ -66,13 +66,18 @@ def large_panel(file: str) -> None:
     }
     for name, task in tasks.items():
         taken, peak = seconds(task), peak_allocation(task)
-        print(f"{name}: {taken:.1f} s = {taken / baseline():.0f} B, {peak / 1e3:.2f} GB")
+        print(f"{name}: {taken:.1f} s, {peak / 1e3:.2f} GB")
 
 
-if __name__ == "__main__":
+def main() -> None:
+    """Print the growth with the horizon and, given the file, the large panel's costs."""
     arguments = argparse.ArgumentParser(description=__doc__)
     arguments.add_argument("file", nargs="?", help="the FRED-QD file of April 2019")
     file = arguments.parse_args().file
     horizons()
     if file:
         large_panel(file)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,31 +1,15 @@
 """How time and memory grow with the chains, the series and the dates."""
 
 import sys
-import tempfile
-import time
-import tracemalloc
-from collections.abc import Callable
 from functools import partial
 
 import numpy as np
-import pandas as pd
 
 import pvar
-from benchmarks.common import QUIET, baseline, fred_panel, parser, seconds, sweep_seconds
-from benchmarks.memory import usage
+from benchmarks.common import QUIET, fred_panel, parser, seconds, simulated, sweep_seconds
+from benchmarks.memory import peak_allocation, usage
 
 _ROUNDS = 5  # one timing of two chains against one can be off by a third
-
-
-def simulated(rows: int, series: int) -> pd.DataFrame:
-    """Return monthly AR(1) series whose errors share four factors."""
-    rng = np.random.default_rng(0)
-    values = rng.normal(size=(rows, series)) + 0.4 * rng.normal(size=(rows, 4)) @ rng.normal(
-        size=(4, series)
-    )
-    for t in range(1, rows):
-        values[t] += 0.5 * values[t - 1]
-    return pd.DataFrame(values, pd.period_range("1800-01", periods=rows, freq="M")).add_prefix("s")
 
 
 def chains(file: str) -> None:
@@ -55,22 +39,12 @@ def chains(file: str) -> None:
         print(f"and all processes at most {usage([sys.executable, '-c', script]).memory:.2f} GB")
 
 
-def peak_allocation(work: Callable[[], object]) -> float:
-    """Return the most megabytes that one call allocates."""
-    tracemalloc.start()
-    work()
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return peak / 1e6
-
-
 def sizes() -> None:
     """Print a sweep's time against the number of series, and tenfold growth in the dates."""
-    unit = baseline(time.process_time)
     for count, sweeps in [(125, 300), (250, 90), (500, 30), (1000, 15)]:
         sweep, _ = sweep_seconds(pvar.models.dl_factor_sv(), simulated(226, count), sweeps)
         each = 1e9 * sweep / (4 * count**2)
-        print(f"{count} series: {sweep / unit:.3f} B, or {each:.0f} ns for each coefficient")
+        print(f"{count} series: {1e3 * sweep:.0f} ms, or {each:.0f} ns for each coefficient")
     for preset, count in [("dl_factor_sv", 50), ("tvp_sv", 7)]:
         model, tables = (
             pvar.models.PRESETS[preset](),
@@ -87,18 +61,13 @@ def sizes() -> None:
             f"{preset}, ten times the dates: {long / short:.1f} times the sweep, "
             f"{large / small:.1f} times the memory"
         )
-    with tempfile.TemporaryDirectory() as folder:
-        for rows in (500, 5000):
-            simulated(rows, 50).to_csv(f"{folder}/{rows}.csv")
-        reads = [partial(pvar.read_data, f"{folder}/{rows}.csv") for rows in (500, 5000)]
-        short, long = (min(seconds(read) for _ in range(3)) for read in reads)
-        small, large = map(peak_allocation, reads)
-    print(
-        f"Reading ten times the rows: {long / short:.1f} times the time, "
-        f"{large / small:.1f} times the memory"
-    )
+
+
+def main() -> None:
+    """Print all figures."""
+    chains(str(parser(__doc__).parse_args().file))
+    sizes()
 
 
 if __name__ == "__main__":
-    chains(str(parser(__doc__).parse_args().file))
-    sizes()
+    main()

@@ -5,7 +5,7 @@ from tempfile import TemporaryDirectory
 from unittest.mock import patch
 
 import pvar
-from benchmarks.common import QUIET, baseline, fred_panel, parser, seconds
+from benchmarks.common import QUIET, fred_panel, parser, seconds
 
 
 def report(label: str, idata: object, path: Path) -> None:
@@ -18,7 +18,6 @@ def main() -> None:
     """Compare the file with an uncompressed one."""
     data = fred_panel(parser(__doc__).parse_args().file)
     idata = pvar.models.dl_factor_sv().fit(data, 300, tune=300, thin=1, chains=1, **QUIET)
-    print(f"B = {baseline():.2f} s")
     with TemporaryDirectory() as folder:
         for _ in range(2):  # the first round also pays for new memory
             report("As saved", idata, Path(folder) / "fit.nc")

@@ -3,6 +3,7 @@
 Each reading runs in a new process, which reports its CPU time and the growth of its peak memory.
 """
 
+import argparse
 import logging
 import multiprocessing
 import resource
@@ -58,6 +59,7 @@ def measure(reader: str, path: Path, small: Path) -> tuple[float, float]:
 
 def main() -> None:
     """Print the medians, and the ratios between the readers and between the sizes."""
+    argparse.ArgumentParser(description=__doc__).parse_args()
     results: dict[tuple[str, int], list[tuple[float, float]]] = {}
     context = multiprocessing.get_context("spawn")
     with TemporaryDirectory() as folder, context.Pool(1, maxtasksperchild=1) as pool:

@@ -1,5 +1,6 @@
 """The cost of the news of 30 releases among 30 monthly series, against a target of 20 B."""
 
+import argparse
 import logging
 import time
 from functools import partial
@@ -7,12 +8,12 @@ from functools import partial
 import numpy as np
 
 import pvar
-from benchmarks.common import QUIET, baseline, seconds
-from benchmarks.scaling import simulated
+from benchmarks.common import QUIET, baseline, seconds, simulated
 
 
 def main() -> None:
     """Print the CPU time of a month's news, for all series over 8 months and 2,000 draws."""
+    argparse.ArgumentParser(description=__doc__).parse_args()
     logging.getLogger("pvar.data").setLevel("ERROR")
     levels = np.exp(0.01 * simulated(401, 30).cumsum())
     model, unit = pvar.VAR(13, pvar.ConjugateMinnesota(0.2)), baseline(time.process_time)

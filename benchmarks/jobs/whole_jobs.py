@@ -7,7 +7,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from time import process_time
 
-from benchmarks.answers import MONTHLY, MONTHS, QUARTERS
+from benchmarks.accuracy.answers import MONTHLY, MONTHS, QUARTERS
 from benchmarks.common import baseline
 from benchmarks.memory import usage
 
@@ -26,9 +26,14 @@ BRIEFLY = ["--draws", "20", "--tune", "20", "--thin", "1", "--chains", "1"]
 def command_of(job: str, data: Path, out: str, seed: int) -> list[str]:
     """Return the command that a user would give."""
     if job.startswith("common"):
-        arguments = ["benchmarks.common_drift", data / PANEL, "--series", job.partition("-")[2]]
+        arguments = [
+            "benchmarks.jobs.common_drift",
+            data / PANEL,
+            "--series",
+            job.partition("-")[2],
+        ]
     elif job == "countries":
-        arguments = ["benchmarks.panel", data / COUNTRIES]
+        arguments = ["benchmarks.jobs.panel", data / COUNTRIES]
     else:
         arguments = ["pvar", "outlook", "--out", out]
     arguments += EFFORTS.get(job, "").split()

@@ -1,10 +1,10 @@
-"""Time the seven-series backtest of Korobilis and Pettenuzzo (2016) on two cores, in units of B."""
+"""Time the seven-series backtest of Korobilis and Pettenuzzo (2016) on two cores."""
 
 import resource
 
 import pvar
 from benchmarks import series
-from benchmarks.common import baseline, fred_panel, parser, seconds
+from benchmarks.common import fred_panel, parser, seconds
 
 
 def main() -> None:
@@ -16,8 +16,8 @@ def main() -> None:
     def run(start: str, cores: int) -> None:
         pvar.backtest(models, data, start, 4, random_seed=1, cores=cores, progressbar=False)
 
-    before, time = baseline(), seconds(lambda: run("1985Q1", 2))
-    print(f"124 origins: {time:.1f} s = {2 * time / (before + baseline()):.0f} B")
+    time = seconds(lambda: run("1985Q1", 2))
+    print(f"124 origins: {time:.1f} s")
     for start, count in (("2013Q1", 12), ("1985Q1", 124)):
         run(start, 1)
         peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3

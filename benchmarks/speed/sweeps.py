@@ -9,9 +9,9 @@ import pandas as pd
 
 import pvar
 from benchmarks import series
-from benchmarks.cases import ADAPTIVE_TARGET, CASES, Case
 from benchmarks.common import QUIET, baseline, fred_panel, parser, seconds, sweep_seconds
-from benchmarks.peers import run_impulso, run_r_peer
+from benchmarks.speed.cases import ADAPTIVE_TARGET, CASES, Case
+from benchmarks.speed.peers import run_impulso, run_r_peer
 from pvar.posterior.diagnostics.ranks import bulk_ess
 
 _SHORTEST_FOR_ESS = 300

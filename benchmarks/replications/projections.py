@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 import pvar
-from benchmarks.identification import show
+from benchmarks.replications.identification import show
 
 LAGS = {
     "stationary": np.array([[0.5, 0.1, -0.2], [0.1, 0.6, -0.1], [0.2, 0.2, 0.5]]),

@@ -6,13 +6,13 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import pvar
-from benchmarks.common import QUIET, baseline, fred_panel, parser, seconds
+from benchmarks.common import QUIET, fred_panel, parser, seconds
 from benchmarks.memory import usage
 
 
 def work(file: Path, draws: int) -> None:
     """Fit two chains, use the fit, and print what each part cost."""
-    data, unit = fred_panel(file), baseline()
+    data = fred_panel(file)
     with TemporaryDirectory() as folder:
         store, model = Path(folder) / "fit.nc", pvar.models.dl_factor_sv()
         time = seconds(
@@ -28,7 +28,7 @@ def work(file: Path, draws: int) -> None:
             "forecast": seconds(lambda: pvar.forecast(idata, 8)),
             "responses": seconds(lambda: pvar.impulse_responses(idata, 20, shocks="FEDFUNDS")),
         }
-    print(", ".join(f"{name} {time / unit:.0f} B" for name, time in times.items()))
+    print(", ".join(f"{name} {time:.0f} s" for name, time in times.items()))
 
 
 def main() -> None:
@@ -39,7 +39,7 @@ def main() -> None:
     given = arguments.parse_args()
     if given.watched:
         return work(given.file, given.draws)
-    command = [sys.executable, "-m", "benchmarks.on_disk", *sys.argv[1:], "--watched"]
+    command = [sys.executable, "-m", "benchmarks.jobs.on_disk", *sys.argv[1:], "--watched"]
     print(f"Peak memory of all processes: {usage(command).memory:.2f} GB")
 
 

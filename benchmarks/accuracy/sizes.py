@@ -45,7 +45,7 @@ def sizes(n: int, horizon: int, persistence: float, samples: int, slow: int) -> 
 
 
 def main() -> None:
-    """Print the table in the page on evaluation."""
+    """Print the percentages as a Markdown table."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--samples", type=int, default=20_000)
     parser.add_argument("--slow", type=int, default=500, help="samples for berkowitz and mcs")

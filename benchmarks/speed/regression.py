@@ -95,8 +95,8 @@ def main() -> None:
     """Print each sampler's rates, and their ratios."""
     arguments = argparse.ArgumentParser(description=__doc__)
     arguments.add_argument("--seconds", type=float, default=180.0, help="the CPU time of NUTS")
-    X, y = simulated()
-    budget, ours = arguments.parse_args().seconds, run_ours(X, y, pvar.DirichletLaplace())
+    budget, (X, y) = arguments.parse_args().seconds, simulated()
+    ours = run_ours(X, y, pvar.DirichletLaplace())
     run_ours(X, y, pvar.DirichletLaplace(), pvar.SV())
     for prior in OTHERS:
         run_ours(X, y, prior)

@@ -8,8 +8,8 @@ import numpy as np
 from joblib import cpu_count
 
 import pvar
-from benchmarks.cases import CASES
 from benchmarks.common import fred_panel, parser
+from benchmarks.speed.cases import CASES
 from pvar.core import threads
 from pvar.custom_steps.base import Sampler
 from pvar.custom_steps.workspace import Point, Workspace

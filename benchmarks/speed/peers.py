@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from benchmarks.cases import Case
+from benchmarks.speed.cases import Case
 
 _HERE = Path(__file__).parent
 

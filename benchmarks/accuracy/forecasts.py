@@ -13,18 +13,15 @@ import pandas as pd
 import xarray as xr
 
 import pvar
-from benchmarks.autoregression import direct_forecasts
+from benchmarks.accuracy.autoregression import direct_forecasts
 
 BENCHMARK, SURVEY = "conjugate", "survey"
-FACTORS = pvar.FactorSV(3)
 
 # Each model from the prior means of its series' own first lags. Add a line to add a model.
 MODELS: dict[str, Callable[[Mapping[str, float]], Any]] = {
     BENCHMARK: lambda own: pvar.VAR(4, pvar.ConjugateMinnesota(own_mean=own)),
     "conjugate_savs": lambda own: pvar.models.conjugate_savs(lags=4),
     "dl_factor_sv": lambda own: pvar.models.dl_factor_sv(factors=3),
-    "dl_per_equation": lambda own: pvar.VAR(4, pvar.DirichletLaplace("per_equation"), FACTORS),
-    "minnesota_factor_sv": lambda own: pvar.VAR(4, pvar.Minnesota(own_mean=own), FACTORS),
     "var_sv": lambda own: pvar.models.var_sv(lags=4),
     "cholesky_means": lambda own: pvar.VAR(
         4,

@@ -3,7 +3,7 @@
 The target is five times the plain model's cost. The instrument is the first series' least-squares
 residual plus noise, with an R^2 of 0.15. Costs are CPU time, as the difference of two run lengths.
 
-    python -m benchmarks.extended FILE
+    python -m benchmarks.speed.extended FILE
 """
 
 import time

@@ -14,8 +14,8 @@ import pandas as pd
 
 import pvar
 from benchmarks import series
-from benchmarks.cases import CASES
 from benchmarks.common import QUIET, baseline, fred_panel, parser
+from benchmarks.speed.cases import CASES
 from pvar.posterior.diagnostics.ranks import bulk_ess, r_hat
 from pvar.posterior.results import design_of
 
@@ -151,8 +151,10 @@ def rows(file: Any) -> dict[str, Row]:
     table["default-209"] = Row(huge, panel, {}, None, partial(judge_verdict, blocks="forecast"))
     medium = {"draws": 2500, "thin": 8}
     table["medium"] = Row(CASES["medium"].model, panel.iloc[:, :20], medium, None, judge_medium)
-    efforts = {"3": (1000, 8), "15": (700, 4)}
-    for size, data in drift_data(file).items():
+    efforts, drifting = {"3": (1000, 8), "15": (700, 4)}, drift_data(file)
+    growth, long = drifting["15"].iloc[:, :3], {"tune": 1000, "thin": 8}
+    table["drift-growth"] = Row(pvar.models.tvp_sv(), growth, long, None, judge_verdict)
+    for size, data in drifting.items():
         budget, judge = (2000, judge_large_drift) if size == "15" else (500, judge_small_drift)
         effort = dict(zip(("tune", "thin"), efforts[size], strict=True))
         for prior in ("ng", "dl"):

@@ -8,7 +8,7 @@ from pathlib import Path
 import pandas as pd
 
 import pvar
-from benchmarks.accuracy import BENCHMARK, EVALUATION, GROWING, RATES, TARGETS, make
+from benchmarks.accuracy.forecasts import BENCHMARK, EVALUATION, GROWING, RATES, TARGETS, make
 from pvar.data.proposal import forecasters_codes
 
 

@@ -18,8 +18,8 @@ from numba.core.caching import NullCache
 from numpy.random import Generator
 
 import pvar
-from benchmarks.cases import CASES
 from benchmarks.common import fred_panel, parser
+from benchmarks.speed.cases import CASES
 from pvar.core.threads import single_thread
 from pvar.custom_steps import base
 from pvar.custom_steps.kernels import kalman

@@ -12,8 +12,8 @@ import numpy as np
 import pandas as pd
 
 import pvar
-from benchmarks.cases import CASES
 from benchmarks.common import QUIET, fred_panel
+from benchmarks.speed.cases import CASES
 from pvar.custom_steps.workspace import Workspace
 from pvar.posterior.compat import start_chain
 from pvar.posterior.diagnostics.ranks import bulk_ess

@@ -1,0 +1,1 @@
+"""How good the forecasts, the bands and the tests are."""

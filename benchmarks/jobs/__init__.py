@@ -1,0 +1,1 @@
+"""The time and the memory of whole tasks, as a user runs them."""

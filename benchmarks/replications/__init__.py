@@ -1,0 +1,1 @@
+"""Published studies, on their authors' data."""

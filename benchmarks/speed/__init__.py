@@ -1,0 +1,1 @@
+"""What the samplers cost, and how long they take to converge."""
