@@ -1,4 +1,9 @@
-"""The adaptive Minnesota prior's fit, and the step that draws from its marginals."""
+"""The adaptive Minnesota prior's fit, and the step that draws from its marginals.
+
+Joint draws need a chain. Drawing each equation in closed form, given the earlier equations' shocks,
+ignores what the later ones say of it. On US interest rates and on series in levels, that made
+two-year bands from 14% narrower to 25% wider than the chain's.
+"""
 
 from typing import NoReturn
 

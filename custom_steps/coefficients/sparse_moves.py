@@ -1,4 +1,9 @@
-"""Steps that move whole rows and columns of the coefficient matrix, with their local scales."""
+"""Steps that move whole rows and columns of the coefficient matrix, with their local scales.
+
+A coefficient is active if its prior variance times x'Wx exceeds about one, or if it is in the slab
+of SSVS. The active ones are integrated out, and drawn together afterwards. These moves cost more
+than the rest of a sweep, and so join only a share of the sweeps.
+"""
 
 import numpy as np
 

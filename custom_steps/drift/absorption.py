@@ -4,6 +4,8 @@ Drift can absorb a shock. The error is then left free, and can in turn carry the
 equation, through a large Cholesky element. Between such states lie long, narrow ridges, along which
 the scales and the whole paths of volatility must change together. And a shock that has become tiny
 ties the errors of its row of H to each other, so that none of them can move alone.
+
+The move is exact and needs no tuning. It follows ridges, and does not jump between separate modes.
 """
 
 from typing import TypeVar

@@ -1,4 +1,9 @@
-"""The step that moves a drifting regression with its states integrated out."""
+"""The step that moves a drifting regression with its states integrated out.
+
+Given its states, a drift cannot switch on, and a variance that it has made small stays small. So
+the Kalman filter integrates out the sizeable states and constant parts (Gerlach, Carter and Kohn,
+2000).
+"""
 
 import numpy as np
 

@@ -2,6 +2,9 @@
 
 A draw's own would not do. Its volatilities and coefficients err independently across the
 equations, and that noise weakens every correlation.
+
+The mean keeps some of that weakening. In a US VAR of four series, the errors of oil and consumer
+prices have a correlation of 0.45, against 0.56 in the joint posterior.
 """
 
 from dataclasses import dataclass

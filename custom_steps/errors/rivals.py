@@ -1,4 +1,10 @@
-"""The step for rival sets of regressors, between which single births and deaths seldom lead."""
+"""The step for rival sets of regressors, between which single births and deaths seldom lead.
+
+Under a very sparse prior of concentration a, a regressor costs about log(1 / a), which is 12 log
+points for 209 series. A group's single births would pay that several times before any gain. The
+lists' law is fixed when the warm-up ends. A group whose volatilities favour its present lags by
+tens of log points is beyond this step, and is left to `search.groups`.
+"""
 
 import numpy as np
 from pymc.step_methods.compound import StepMethodState

@@ -3,6 +3,10 @@
 Dirichlet-Laplace: b ~ N(0, psi G^2) with psi ~ Exp(1/2). Normal-gamma: b ~ N(0, G).
 R2D2: b ~ N(0, psi G).
 G may lie hundreds of thousands of log units below one, so only its logarithm is ever held.
+
+G has no floor, which would change the prior. With one regressor, 200 dates, a shape of 1/184,900
+and a t-statistic of 4, the coefficient exceeds 0.05 in size with a probability of only 0.004. Gibbs
+draws alone would never bring it back from zero, so a Metropolis move integrates it out.
 """
 
 import math

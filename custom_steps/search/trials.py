@@ -1,4 +1,8 @@
-"""Trials of other factors, each kept if it has more evidence than the one before."""
+"""Trials of other factors, each kept if it has more evidence than the one before.
+
+The search takes the first part of a warm-up, or of each stretch of an automatic one, and need not
+keep the posterior. A run that is killed during a search repeats it.
+"""
 
 from collections.abc import Generator, Iterator
 from dataclasses import dataclass

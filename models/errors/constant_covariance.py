@@ -40,6 +40,9 @@ class ConstantCovariance(Errors):
     m is the number of series, and s^2 are the residual variances of univariate autoregressions
     with the VAR's lags. They are the prior's mean.
 
+    With more than one prior row, `Flat` and `AdaptiveMinnesota` run as chains, since their closed
+    forms have priors of their own.
+
     Parameters
     ----------
     scaling

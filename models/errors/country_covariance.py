@@ -36,6 +36,9 @@ class CountryCovariance(Errors):
     The columns need names such as "DE.gdp". Each covariance has the prior that `ConstantCovariance`
     would give that country alone. Under `Pooled`, a country's likelihood starts at its own first
     rows, and the time and the memory of a sweep grow linearly in the countries.
+
+    The rows before a late start are filled from an AR(1), which affects no parameter, so do not
+    read residuals or shocks there. The pandemic is left out as under `ConstantCovariance`.
     """
 
     separates_countries: ClassVar[bool] = True

@@ -56,6 +56,11 @@ def compute_log_prior(idata: InferenceData, model: Model | None = None) -> Infer
     that sd. Where the top level is `DirichletLaplace`'s scales, which are not stored, the term is
     the mean of the log density of their logs, given the coefficients.
 
+    The term of normal lag coefficients is `lag_coef`, or `coef` with dummy observations, and a
+    power alpha divides their prior sds by its root. That of `DirichletLaplace` is
+    `lag_coef_log_scale`. Noise alone gives a sensitivity of about 0.3 s / sqrt(ESS), where s is the
+    sd of the summed terms over the draws. Fits under `AdaptiveMinnesota(joint=False)` are refused.
+
     Parameters
     ----------
     idata

@@ -57,6 +57,10 @@ def sample_prior(
     The data set the prior's scales and all that a fit would choose from them, such as the conjugate
     prior's best tightness. Forecasts start from them, with any gaps near interpolated values.
 
+    A path that outgrows floating point is infinite, and a result's attribute `overflow_share`
+    counts those. That is common under `CholeskySV`, whose free elements have a very diffuse global
+    scale, but not under `CholeskySV(pvar.Normal())`.
+
     Parameters
     ----------
     model

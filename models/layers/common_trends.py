@@ -34,6 +34,15 @@ class CommonTrends(MeanLayer):
     and Tambalotti, 2017). Pass it as a VAR's `steady_state`, and `pvar.trends` gives the draws. All
     numbers are in the data's units after any codes.
 
+    With k trends and `prior_rows` = n, the steps' covariance is IW(n, (n + k + 1) diag(step_sd^2)).
+    The cycle's prior is cut off where it is not stationary. With drift, that holds for the last
+    date's coefficients under `CommonDrift`, and for the constant parts under `RandomWalk`.
+
+    Forecasts let the trends walk on. Conditions and later data are met by the cycle's shocks, and a
+    historical decomposition has the trends in its baseline. In a backtest, `start` holds at the
+    first row of each sample. There is no marginal likelihood. A series that is nearly all gaps acts
+    as a hidden factor of the others, and mixes slowly.
+
     Parameters
     ----------
     loadings

@@ -42,6 +42,15 @@ class SteadyState(MeanLayer):
 
     Forecasts of a stable VAR return to these means. `pvar.steady_state` gives their draws.
 
+    The means hold with trending and exogenous series at their sample means, and with dummies of 0
+    and 1 at zero. Closed-form priors then run as a chain and have no marginal likelihood, and the
+    conjugate prior's dummy observations are refused. `pvar.coefficients` has the intercept that the
+    means imply at each date. SAVS leaves the means as they are, and the baseline of a historical
+    decomposition includes their movement.
+
+    A series trends if its correlation with time exceeds 0.9 in size. Under moving means, its mean
+    change must also have a t statistic beyond 2.5, or the correlation exceed 0.98.
+
     Parameters
     ----------
     intervals

@@ -34,6 +34,10 @@ class CustomPrior(Prior):
     pvar's steps draw the coefficients and the errors, and NUTS draws your variables, in one
     compound sampler. `fit` stores them all.
 
+    Discrete variables get PyMC's Metropolis steps. For a scale by series, index a variable as in
+    `pm.HalfNormal("s", dims="equation")[block.series]`. To share one between blocks, declare it at
+    the first call, and take it from `pm.modelcontext(None).root` at the later ones.
+
     Parameters
     ----------
     scale

@@ -19,6 +19,11 @@ class ExcludedLags(Described):
 
     The errors of all equations may still be correlated.
 
+    `ConjugateMinnesota` is refused, and `Flat` and `AdaptiveMinnesota` run as a chain.
+    `AdaptiveMinnesota`, `SSVS` and `DirichletLaplace` keep the variances or the concentration that
+    they have without exclusions. Other priors learn only from the remaining coefficients, and a
+    `CustomPrior` gets a block whose arrays are vectors over these.
+
     Parameters
     ----------
     exogenous_block

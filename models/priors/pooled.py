@@ -55,6 +55,11 @@ class Pooled(Prior):
     the residual variances of the country's AR(1) fits. Intercepts and exogenous coefficients are
     not pooled. `pvar.common_mean`, `pvar.pooling` and `pvar.country` read the result.
 
+    The country ends at the first dot of a name or, if the countries then share no series, at the
+    last. All must give a series the same code. In a backtest, every series needs five values before
+    the first origin. If an extended model's added terms read the coefficients, NUTS draws them,
+    which is slow and may diverge where the spread is near zero.
+
     Parameters
     ----------
     spread

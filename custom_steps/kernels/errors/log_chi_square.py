@@ -6,6 +6,8 @@ one times e^correction, so a draw from the Gaussian model is a proposal that the
 Mostly the stand-in is a component of the mixture of Omori et al. (2007). Its right tail is far too
 heavy, and its wide components would swallow a large shock. So a date with a large x is instead
 anchored at a draw from N(x, sd^2), and gets the exact density's expansion around that anchor.
+
+With one value of 30 among 700 standard normal ones, the exact sigma is 0.6, and the mixture's 0.1.
 """
 
 import math

@@ -1,4 +1,10 @@
-"""The unknown cells of a table, and the directions in which the published values let them move."""
+"""The unknown cells of a table, and the directions in which the published values let them move.
+
+Between a series' first and last published value, a direction shifts one unknown base, and the last
+of its aggregate's to make up for it. Beyond them it shifts one transformed value. In the declared
+model `y` holds the stand-ins and its mean is shifted by `gap_move`, which gives the density of the
+completed data.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace

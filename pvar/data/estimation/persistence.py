@@ -1,4 +1,8 @@
-"""How persistent each series is, as the coefficient of an AR(1) at the table's frequency."""
+"""How persistent each series is, as the coefficient of an AR(1) at the table's frequency.
+
+A slower series gets the slope whose aggregates have the autocorrelation that it shows. So the
+quarterly growth of a monthly random walk, whose autocorrelation is 4/19, gets zero.
+"""
 
 import numpy as np
 

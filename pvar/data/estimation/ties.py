@@ -2,6 +2,9 @@
 
 A rounded rate that often does not change has residuals of exactly zero at some coefficients. Its
 log variance would plunge at those dates, and the large sigma would make its forecasts wild.
+
+The least share alone is too little for coarsely rounded series. Monthly US overtime hours do not
+change in 42% of the months of 1984-2019, and with it get a hundred times their variance.
 """
 
 import math

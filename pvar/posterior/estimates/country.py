@@ -40,6 +40,9 @@ def country(idata: InferenceData, name: str, *, common: bool = False) -> Inferen
     errors have the covariance that they have in the panel. Under `CountryCovariance` its data begin
     at its own first row.
 
+    Fits with derived series, `CommonTrends`, `CholeskySV` or `StructuralSV` are refused. Select by
+    name from the results of the whole panel there.
+
     Parameters
     ----------
     idata

@@ -41,6 +41,9 @@ def output_gap(idata: InferenceData, variable: str) -> xr.DataArray:
     An explosive draw has no such sum, so a stationary one stands in for it. The attribute
     `explosive_share` says how often.
 
+    Seasons are no part of the gap. Future dummies are zero, and other exogenous series are at their
+    means.
+
     Parameters
     ----------
     idata
