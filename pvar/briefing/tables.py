@@ -200,7 +200,7 @@ def _estimate(outlook: Outlook, view: View, name: str, date: pd.Period) -> Cell:
     if view.is_published(name, date) or date not in view.dates:
         return Cell(text)
     low, high = (outlook.number(name, x) for x in view.bands(name).loc[date, ["q16", "q84"]])
-    return Cell(text, f"{low} to {high}", "forecast strong")
+    return Cell(text, "" if low == high else f"{low} to {high}", "forecast strong")
 
 
 def _effect(outlook: Outlook, effects: View, name: str, date: pd.Period) -> Cell:
