@@ -4,7 +4,6 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 import pytest
 
 import pvar
@@ -97,7 +96,9 @@ def test_quarters_and_years_of_a_layered_request_are_one_simulation(monkeypatch)
     np.testing.assert_allclose(quarters.mean(axis=2, keepdims=True), year)
     np.testing.assert_allclose((year - baseline)[..., ::2] - [1.0, 0.0], 0.0, atol=1e-9)
     real = (DATA["rate"] - DATA["gdp"]).groupby(DATA.index.asfreq("Y")).mean()
-    pd.testing.assert_series_equal(request.derived_history(years)["real"], real, check_names=False)
+    (formula,) = request.formulas(years)
+    published = formula.published(request.published, years.over(request.published))
+    np.testing.assert_allclose(published, real)
 
 
 def test_bounds_in_a_file_with_its_own_shocks_are_refused():

@@ -155,4 +155,8 @@ def test_only_known_steps_leave_their_variables_to_pymc():
         "RegimeCovarianceStep",
         "VarianceStep",
     }
-    assert {kind.__name__ for kind in plain - set(_RULES)} == tails | two_stages | others
+    panels = {"CountryCovarianceStep", "CountryGapStep", "PoolingStep"}
+    structural = {"ShockOrderStep", "ShockUnitStep", "StructuralMatrixStep"}
+    trends = {"StationarityStep", "TrendSearchStep"}
+    known = tails | two_stages | panels | structural | trends | others
+    assert {kind.__name__ for kind in plain - set(_RULES)} == known

@@ -48,7 +48,8 @@ def assert_forecasts_and_scores(model, data):
 
 
 def test_the_list_holds_every_prior():
-    assert {*map(name_of, PRIORS), "ConjugateMinnesota"} == set(pvar.models.priors.Prior.kinds())
+    with_own_tests = {"ConjugateMinnesota", "Pooled"}
+    assert {*map(name_of, PRIORS), *with_own_tests} == set(pvar.models.priors.Prior.kinds())
 
 
 # Each prior meets each error model, and each of both comes with and without drift.

@@ -28,7 +28,7 @@ def units_option(text: str) -> Any:
 AS_FITTED = Units("transformed")
 UNIT_KINDS = (
     "transformed, levels, change, growth (annualised percent) or annual-growth. By series: "
-    "growth,UNRATE=levels."
+    "growth,cpi=levels."
 )
 
 
