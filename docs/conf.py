@@ -33,7 +33,7 @@ autosummary_generate = False
 napoleon_use_ivar, napoleon_use_param, napoleon_use_rtype = True, False, False
 
 _TABLE = re.compile(r"(?:^\|.*\n)+", re.M)
-_LINK = re.compile(r"\[([^]]+)\]\(([^)#]+\.(?:md|ipynb))\)")
+_LINK = re.compile(r"^\| \[([^]]+)\]\(([^)#]+\.(?:md|ipynb))\) \|", re.M)  # in the first column
 _NAMES = re.compile(r"<!-- names: (.+) -->")
 
 
@@ -76,7 +76,7 @@ def _reference(page: str) -> str:
 def _methods(cls: type) -> list[str]:
     """Name the methods that users call. The parts' others serve the model's assembly."""
     called = ("fit", "build", "choose", "in_words", "log_marginal_likelihood")
-    called += ("one_step_predictive", "apply", "select", "between")
+    called += ("one_step_predictive", "apply", "select", "between", "to_dict", "from_dict")
     called += ("table", "forecast", "save")
     if cls.__name__ in pvar.extending.__all__:  # these are there to be written
         called = tuple(
@@ -87,7 +87,7 @@ def _methods(cls: type) -> list[str]:
 
 
 def _chapters(index: str) -> str:
-    """Return the sidebar's entries under a README: the pages in its last table that links any."""
+    """Return the sidebar's entries under a README: the pages of the last table that lists any."""
     links = [found for table in _TABLE.findall(index) if (found := _LINK.findall(table))][-1]
     entries = [f"{title.replace('`', '')} <{target}>" for title, target in links]
     return "\n".join(["\n```{toctree}", ":hidden:", *entries, "```"])

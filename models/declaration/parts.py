@@ -132,7 +132,10 @@ class Layer(Part):
 class Errors(Part):
     """An error model gives the errors a zero-mean normal law at each date.
 
-    It needs `declare`, `precision` and a `posterior_half`.
+    It needs `declare`, `precision` and a `posterior_half`. All else is optional: `formulas` for a
+    notebook, `example_data` for `check`, `outliers_from` with the half's methods on outliers,
+    `for_short_window` for backtests, and `first_stage` with `sweep` to sample in two stages. Arrays
+    that `add_constants` stores are read by the half with `chunk.sample.constant(name)`.
 
     Attributes
     ----------

@@ -60,6 +60,17 @@ class StructuralSV(Errors):
     matrix_sd
         The prior sd of B's entries around the identity, for errors that are each divided by the
         residual sd of their series' autoregression.
+
+    Notes
+    -----
+    A fit stores B as `structural_matrix`, its inverse as `structural_impact`, and the `sv_`
+    variables over the dimension `shock`. The chains move among all orders and signs of the shocks,
+    and `fit` aligns them. After your own `pm.sample`, call `align_factors`. `compute_log_prior`
+    takes the density of B in the aligned order. If a series often repeats a value, as a rate at its
+    bound does, all shocks' variances get that series' floor.
+
+    A sweep draws each row of B exactly, given the others (Waggoner and Zha, 2003; Villani, 2009).
+    It also rotates each pair of shocks, and rescales each row together with its log variances.
     """
 
     volatility: SV = part(SV, SV())

@@ -103,6 +103,25 @@ def regression(
     pytensor.tensor.TensorVariable
         The coefficients in the data's units, one for each column of X. Further variables and
         potentials may depend on them.
+
+    Notes
+    -----
+    The dimensions are named like "beta::regressor" and "beta::time". With `volatility`, the sd
+    leaves out the scale of any outlier. "beta::scaled_..." and "beta::sv_..." are what the sampler
+    draws, in standardised units. `pvar.sample(var_names=[])` leaves out the scaled coefficients and
+    their local scales, but `pm.sample_posterior_predictive` needs them. `submodel` gives one
+    regression's variables without the prefix.
+
+    In standardised units the intercept is N(0, 10^2). Without one, the data are scaled by their
+    root mean square and not centred. With k columns and n rows, less one for any intercept:
+
+    - `DirichletLaplace` and `R2D2` have the default concentration 1/k.
+    - `NormalGamma` has one global shrinkage. If k >= n, its default shape is at most 1/k.
+    - `SSVS` scales spike and slab by the OLS variances, or by 1/n if k >= n. Its default
+      probability is then at most sqrt(n)/k, and its default spike 0.01 n/k.
+    - The function of a `CustomPrior` gets a block of shape (k,).
+
+    `SAVS` gives every column the penalty of another series' first lag.
     """
     within = pm.Model.get_context(error_if_none=False)
     if within is None:

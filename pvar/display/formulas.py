@@ -54,7 +54,12 @@ class Described(Specification):
             cls.formulas = Described.formulas  # type: ignore[method-assign]
 
     def formulas(self, place: Place) -> list[str]:
-        """Return lines of Markdown, with LaTeX between dollar signs. By default, the code."""
+        """Return lines of Markdown, with LaTeX between dollar signs. By default, the code.
+
+        A notebook shows them under the model's equation. A prior writes `place.symbol` for a
+        coefficient. Pass the name of a series through `pvar.extending.as_text`. A subclass with its
+        own `declare` needs its own formulas, or it shows as code.
+        """
         return [text(repr(self))]
 
     def _repr_markdown_(self) -> str:

@@ -50,7 +50,7 @@ def fan_chart(
     """Draw one panel for each series, with its recent data and its forecast.
 
     The scale follows the forecast and the usual data. A line under a panel gives any values that
-    lie far off it, such as those of 2020.
+    lie far off it, such as those of 2020. `set_ylim` on the returned axes shows them.
 
     Parameters
     ----------

@@ -35,7 +35,8 @@ class TowardsVAR(Specification):
         stays close to it unless it misses much.
     tightness
         That of the horizons from two on. Smaller values shrink harder. By default each horizon
-        takes the posterior mode, under a hyperprior that loosens with the horizon.
+        takes the posterior mode, under a gamma hyperprior with mode 0.4, whose sd rises with the
+        horizon from 0.1 to 0.5.
     own_mean
         As in `ConjugateMinnesota`, for the VAR.
     intercept_variance

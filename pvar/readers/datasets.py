@@ -33,7 +33,10 @@ def us_macro() -> pd.DataFrame:
 
 
 def us_macro_with_rates() -> pd.DataFrame:
-    """Return `us_macro` from a quarter earlier, with ``rate`` and ``unemployment`` as levels."""
+    """Return `us_macro` from a quarter earlier, with ``rate`` and ``unemployment`` as levels.
+
+    The first row, 1959Q1, has no growth rates. Drop it with `dropna`.
+    """
     from statsmodels.datasets import macrodata
 
     levels = macrodata.load_pandas().data

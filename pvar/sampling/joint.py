@@ -69,7 +69,9 @@ def sample(
     -------
     InferenceData
         A fit. If its VARs have names, `pvar.submodel` gives that of each. `sample_stats` has those
-        of NUTS in the sweep of each draw.
+        of NUTS in the sweep of each draw. The attributes `extended_by` and `changed` name the terms
+        that read the VAR, and what was set in it. No `sparsify` is applied: use `SAVS.apply`.
+        `compute_log_likelihood` covers only the VAR's own rows.
     """
     if isinstance(draws, pm.Model):
         raise TypeError("pvar.sample takes the draws first. Write pvar.sample(model=...).")

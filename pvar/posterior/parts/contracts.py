@@ -20,12 +20,16 @@ OUTLIER_SCALE = 2.0  # a shock is an outlier if its scale is at least this
 class ErrorPosterior(PosteriorHalf):
     """The covariance of the errors, within the sample and after it. Only `covariance` is required.
 
+    `stored` maps the variables that a fit must keep to their dimensions, and `labels` gives the
+    labels of the part's own dimensions. `describe` may give a sentence for a briefing. With
+    `shock_impacts`, `VolatilityShocks` applies.
+
     Attributes
     ----------
     constant
         Whether `covariance` is the same at every date.
     volatile
-        Whether it follows the recent size of the errors.
+        Whether it follows the recent size of the errors. If so, a fit keeps the rows of 2020.
     mixing_varies
         Whether each coming date has a matrix of its own, for which results must leave room.
     """

@@ -85,6 +85,19 @@ def forecast_decomposition(
         exogenous series, and any future shocks as "future NAME". With `baseline` it adds up to
         `forecast`, which at fitted dates holds the data as each draw completes them. A series with
         a lower bound is split in its shadow rate.
+
+    Notes
+    -----
+    The bands of a free forecast leave out future shocks. Under conditions each future shock has a
+    random part, so read their means, which are what meeting the conditions takes. With one seed, a
+    scenario's `contribution` less its baseline's splits the scenario's effect by shock. The errors
+    of any rows after the fitted ones count as future shocks. Under `FactorShocks` a future factor
+    is its mean given the errors, so a scenario that one factor drives shows in part under "other".
+
+    A derived series f(y) has the baseline f(b), and each part counts by the mean slope of f on the
+    line from b to y. So `annual_growth(cpi)` has contributions in percentage points. The baseline
+    of a level runs from the first fitted date, and may end far from the data. Dates that reach
+    before the data are NaN, and levels under code 7 are refused.
     """
     idata = idata if data is None else with_data(idata, data)
     fit, horizon = whole_sample(align_factors(idata), or_prior=True), checks.horizon(horizon)

@@ -78,6 +78,9 @@ def historical_decomposition(
     `contribution`. A dummy is measured from zero, and any other series from its mean. The seasonal
     dummies are one part, "seasons".
 
+    A root just above one grows a thousandfold over a long sample, so a few draws can swamp the
+    mean. There is then a warning: use medians.
+
     Returns
     -------
     xarray.Dataset

@@ -67,7 +67,8 @@ class Cholesky(Identification):
     ----------
     order
         The series that come first. Any others follow in the order of the data's columns, but
-        with the model's exogenous block, if it has one, before the rest.
+        with the model's exogenous block, if it has one, before the rest. Results then have the
+        order in the attribute `recursive_order`.
     """
 
     order: Sequence[str] | None = None

@@ -19,7 +19,7 @@ class LongRun(Identification):
 
     They are named after the series. Summed over all horizons, each raises its own series and
     leaves the earlier ones unmoved. So if a series is a growth rate, later shocks have no lasting
-    effect on its level.
+    effect on its level. Where the parameters vary, they are solved anew at each date.
 
     Parameters
     ----------
@@ -27,7 +27,9 @@ class LongRun(Identification):
         The series that come first. Any others follow as they do in `Cholesky`.
     check_roots
         Whether to refuse a fit that cannot be told from one with a unit root. Turn it off only
-        for series that you hold to be stationary, however persistent.
+        for series that you hold to be stationary, however persistent. With T dates and a median
+        largest root r, a fit is refused if T(1 - r) < 8 and r > 0.95. It gets a warning if
+        T(1 - r) < 14 and r > 0.85. A random walk falls under 14 in 95% of samples.
     """
 
     order: Sequence[str] | None = None

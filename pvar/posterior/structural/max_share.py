@@ -16,7 +16,8 @@ from pvar.posterior.sample import Chunk, Sample
 class MaxShare(Identification):
     """The shock with the largest share in a series' forecast error variance (Uhlig, 2004).
 
-    It is named after the series, and raises it on average over the horizons.
+    It is named after the series, and raises it on average over the horizons. Where the parameters
+    vary, it is solved anew at each date.
 
     Parameters
     ----------

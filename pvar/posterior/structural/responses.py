@@ -72,7 +72,7 @@ def impulse_responses(
         of dates, or "all", adds the dim `time`. Outliers at a date do not enlarge its shocks.
     random_seed
         Seeds rotations and an instrument's first stage. One seed gives every structural function
-        the same shocks.
+        the same shocks, except for an `Instrument`'s responses with a `scale`.
 
     Returns
     -------

@@ -41,6 +41,23 @@ def steps(model: pm.Model | None = None, *, target_accept: float = 0.8) -> Model
     ValueError
         If the model cannot be sampled exactly. `pm.sample` raises it for a change that is made to
         the model after this call.
+
+    Notes
+    -----
+    A density that reads `coef` counts as reading all that `coef` is computed from. Under such a
+    density a sparse prior keeps fewer of its moves. Terms without a gradient work, but a tight one
+    slows the chains. `pm.do` on `coef` or `covariance` leaves the rest of that VAR to NUTS.
+
+    These are refused:
+
+    - A density on a posterior in two stages, or on `AdaptiveMinnesota(joint=False)`, which also
+      takes no new data. Use `joint=True`.
+    - New data with other dates, or for a VAR with codes, gaps, a bound or derived series. Build it
+      again. In a copy that `pm.do` or `pm.observe` has made, set them in the original first.
+    - `pm.do` that sets a variable to a function of itself. For zeros, use `ExcludedLags`.
+    - `pm.do` that would leave a sparse prior's coefficients to NUTS, which cannot bring them back
+      from zero.
+    - `pm.observe` on `y`, whose lags would not change. Use `pm.set_data`.
     """
     model = pymc_model(model)
     members = members_of(model)

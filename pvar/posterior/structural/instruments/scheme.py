@@ -53,6 +53,22 @@ class Instrument(Identification):
     draw_first_stage
         Whether each draw also draws the regression on the instruments. Without that, bands are
         too narrow. A result with a single draw is a point estimate, and draws nothing.
+
+    Notes
+    -----
+    A date's weight is one over the series' mean variance at that date, each relative to its own
+    average. Excluded dates are left out, and so are those with an imputed gap if ten others remain.
+    The slopes are drawn with errors that allow for heteroskedasticity (HC2). The attributes come
+    from the posterior mean of the residuals and of the weights. For k instruments, F is k times the
+    statistic of Cragg and Donald (1993), and its robust form that of Kleibergen and Paap (2006).
+
+    Responses with a `scale` depend only on the slopes' proportions, and take a flat prior on them.
+    For the shock's size that prior is not neutral: the more series, the smaller it makes the
+    shock's share in `variable`. So from 2k + 2 series on, all other results take a prior under
+    which the shock's correlation with that series' error is uniform. This understates its share in
+    the other series where the instrument says little. In simulations with 300 dates and an F near
+    25, the 90% bands of such a share held the truth in 77% of samples of 6 series, and in 50% of
+    those of 12, which get a warning. Scaled responses were covered in 88% of both.
     """
 
     series: Any

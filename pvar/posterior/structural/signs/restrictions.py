@@ -108,6 +108,13 @@ class Narrative(Specification):
         the last date, less its forecast from before the first.
     cumulative
         Whether the surprise is summed over the span, which turns a growth rate into its level.
+
+    Notes
+    -----
+    The other shocks include the unnamed ones, which complete the rotation at random. A rotation's
+    weight is one over the chance that fresh shocks would meet the narrative. That is estimated by
+    counting simulated shocks until 32 have met it, up to about half a million, which caps a weight.
+    With drift, the fit needs `store_paths=True`.
     """
 
     shock: str

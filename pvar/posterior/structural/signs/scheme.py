@@ -60,6 +60,31 @@ class SignRestrictions(Identification):
         `signs` is a further shock, uncorrelated with the instruments. Restrictions on the
         instruments' own shocks make the search joint and, if there are several, tell them apart
         in place of their recursion. Each still raises its series, unless its signs say otherwise.
+        With k instruments and n series, their shocks can have k - 1 zeros, and others n - k - 1.
+
+    Notes
+    -----
+    The joint search gives every draw the same number of tries. It stops once the accepted pairs of
+    a draw and a rotation have an effective size of twice the fit's draws, and at least 1,000, or
+    once there are ten times that many. Any column of a rotation may serve any shock that has no
+    zeros (Chan, Matthes and Yu), which keeps the distribution of plain rejection. It warns if the
+    effective sample is below both 200 and a quarter of the draws. Its results have the attributes:
+
+    - `acceptance_rate`: the chance that one rotation meets everything, if its columns may change
+      sign but not place.
+    - `effective_sample`: Kish's effective size, in which results from one posterior draw count as
+      copies. It ignores any autocorrelation of the chains.
+    - `weight_efficiency`: the effective size of the accepted pairs over their number.
+    - `narrative_survival`: of the rotations that meet the signs, the share that meet the narrative.
+    - `rejects_most`, `rejects_most_share`: the restriction that fails most often, and how often.
+    - `rotations_tried`: the size of the search.
+
+    For a free forecast of the same resampled draws as a scenario, give `forecast` `conditions=[]`.
+
+    Each horizon of a range counts as one zero. A zero that the model already imposes is refused,
+    and so is a long-run restriction under a unit root. The search gives up if it finds no rotation
+    in 20 times `max_tries` tries. Where parameters vary, dates other than `date` apply the same
+    rotation to their own Cholesky factor. Under heavy tails, signs are those of usual shocks.
     """
 
     signs: Mapping[str, Mapping[str, Any]]
