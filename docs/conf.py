@@ -18,6 +18,7 @@ include_patterns = [
     "README.md",
     "CHANGELOG.md",
     "CONTRIBUTING.md",
+    "benchmarks/README.md",
     "docs/*.md",
     "docs/*/*.md",
     "notebooks/README.md",
@@ -88,7 +89,8 @@ def _methods(cls: type) -> list[str]:
 
 def _chapters(index: str) -> str:
     """Return the sidebar's entries under a README: the pages of the last table that lists any."""
-    links = [found for table in _TABLE.findall(index) if (found := _LINK.findall(table))][-1]
+    lists = [found for table in _TABLE.findall(index) if (found := _LINK.findall(table))]
+    links = lists[-1] if lists else []
     entries = [f"{title.replace('`', '')} <{target}>" for title, target in links]
     return "\n".join(["\n```{toctree}", ":hidden:", *entries, "```"])
 
