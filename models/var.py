@@ -316,6 +316,20 @@ class VAR(Model):
         InferenceData
             The posterior in the model's units, with the data in `constant_data`. After Ctrl-C it
             holds the draws made so far, and its attribute `incomplete` is 1.
+
+        Notes
+        -----
+        An exogenous series' drift is shrunk like the own first lag's. Excluded dates may have
+        missing values.
+
+        A checkpoint holds its own `tune` and `thin`, and is refused after a change of those, the
+        data, the model, `chains`, `var_names` or the seed. A later release carries on from it with
+        other random numbers. After Ctrl-C the result has the set of equally long chains with the
+        most draws, while a checkpoint keeps all.
+
+        Writing a `store` takes up to twice the draws' size on that disk. Results that are as large
+        as the draws, such as `pvar.coefficients`, still need the memory, so select some draws
+        first.
         """
         run = fitting.checked_run(
             draws=draws,

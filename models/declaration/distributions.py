@@ -1,4 +1,16 @@
-"""The distributions that PyMC lacks, or has only in a form that underflows or builds slowly."""
+"""The distributions that PyMC lacks, or has only in a form that underflows or builds slowly.
+
+PyMC's list of a model's variables and its graph show these names:
+
+- Normal(mean, f(scales)) is a coefficient given its prior's scales, with the log of its sd.
+- LogGamma(shape, log rate) is the log of a gamma variable.
+- SignedBeta(a, b) is rho, where (rho + 1) / 2 is Beta(a, b).
+- AR1(level, rho, sigma) is stationary, and RandomWalk is a standard one from zero.
+- OutlierScale(rate) is one or, at that rate, a whole number from 2 on.
+- TriangularNormal, ScaledMvNormal, StructuralNormal and CountryNormal are the data under
+  CholeskySV, CorrelatedSV, StructuralSV and CountryCovariance.
+- Gaps are the unknown values, most of whose density is in y.
+"""
 
 from functools import partial
 from typing import Any

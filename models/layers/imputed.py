@@ -29,6 +29,15 @@ class Imputed(Layer):
         For each series of a lower frequency, what its values are of the periods that they cover:
         their "mean", their "sum" or the "last". Under a log code a mean is geometric, and a sum is
         that mean times the number of periods. `pvar.mix_frequencies` makes the table.
+
+    Notes
+    -----
+    Give an aggregate as a level, since the growth of a quarterly mean is not the mean of its
+    months' growth. One whose period begins before the table is not used.
+
+    Centres, scales and Minnesota variances come from the known values alone. Dummy observations and
+    the fitted variances of `AdaptiveMinnesota` and `SSVS` use rough stand-ins in the gaps.
+    `ConjugateMinnesota` with `tightness=None` samples the tightness under a flat hyperprior.
     """
 
     aggregates: Mapping[str, str] | None = None

@@ -32,6 +32,20 @@ class LowerBound(Layer):
     bounds
         The bound of each series' level, as in {"FEDFUNDS": 0.25}. It must have code 1 or 2, or be
         fitted as it is.
+
+    Notes
+    -----
+    It needs no `Imputed`, and a sample that never reaches the bound keeps any closed form. The rate
+    must have the table's own frequency.
+
+    A condition from the lowest published level up to the bound says that the shadow rate is at most
+    the bound, or exactly there under `driving` shocks. One on several unknown dates, such as a
+    year's mean, keeps each above the bound, unless the mean is at it. `Around` gives the law of the
+    shadow rate, whose mean must be above the bound. Conditions do not revise past shadow rates.
+
+    An outcome at the bound is scored by its probability, within which its PIT is drawn uniformly.
+    So is a mean that is at most the bound, and a change that begins and ends there, which
+    `log_score` can tell only if `actual` has the changes before it.
     """
 
     bounds: Mapping[str, float]

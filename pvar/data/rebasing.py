@@ -1,4 +1,9 @@
-"""Changes of base among the vintages of a series."""
+"""Changes of base among the vintages of a series.
+
+A positive series has a base if it reaches 100, or trends upwards and is not named as a rate. A
+vintage changes it by moving nine tenths of the history one way, by a median of over 1%, and not by
+adding a constant. A new definition that does so counts too.
+"""
 
 import numpy as np
 import pandas as pd

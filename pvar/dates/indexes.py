@@ -1,4 +1,10 @@
-"""Finding the dates in a table's index, be they text, numbers or several levels."""
+"""Finding the dates in a table's index, be they text, numbers or several levels.
+
+Text, and numbers such as 195901 or 1959.25, are read as in a file, and may run newest first. A
+MultiIndex has years with their quarters or months, or a level that holds the dates. Other whole
+numbers are row numbers, which must be consecutive. Labels that count up, such as t1 and t2, are
+rows without dates. Anything else is refused, since the order of the rows is unknown.
+"""
 
 import re
 

@@ -130,6 +130,24 @@ def backtest(
         why, and a `BacktestWarning` names it. Each kind of the fits' own warnings is given once,
         with its origins. Levels and growth under a log code have no mean, and get that of the
         central 98% of the paths.
+
+    Notes
+    -----
+    With `frequency`, each year is forecast from all its rows, of which ``every=4`` keeps the first
+    quarter's. Where `mean` is that of the central 98%, `crps` and `spread` move the outer paths to
+    the edge of the rest. Delays that differ among a model's series need `Imputed`.
+    `PandemicScaling` has no effect at origins before its start.
+
+    A `store` files results by the window's data, the model as it is fitted there, the settings and
+    the seed, and not by the model's name. Without a seed, any unseeded result is reused. A damaged
+    file is reported and computed again. A `CustomPrior` counts by the graph that its function
+    declares, so a changed constant is noticed and a reworded function is not. Another version of
+    PyMC may count as a change.
+
+    The processes do not import your script, but do import your modules afresh. If a `CustomPrior`
+    then declares something else, its fits run one at a time in the calling process, with a warning.
+    Pass such a setting with `functools.partial`. While a scheduler has no workers, the backtest
+    warns and waits.
     """
     tune = checks.whole_number("tune", tune, 0, limits.MOST_TUNE)  # one length serves all origins
     options, cores = checked_effort(draws, tune, chains, thin), checked_cores(cores)

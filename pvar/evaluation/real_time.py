@@ -1,4 +1,11 @@
-"""The plan of a backtest whose origins each see their own vintage."""
+"""The plan of a backtest whose origins each see their own vintage.
+
+An origin sees each series' last vintage as of the period after it, and a period in which none came
+out has no origin. With quarterly rows that is up to the end of the second month, or of the third if
+none came out before. Where a vintage starts late, so does the window, unless the model imputes. A
+model that does not impute fails if the last complete row is over a year old. A series without
+vintages is known up to the origin, less its delay.
+"""
 
 import logging
 from collections.abc import Mapping, Sequence

@@ -1,4 +1,11 @@
-"""The one way to write a run's results into a folder."""
+"""The one way to write a run's results into a folder.
+
+A hidden ``.pvar-run.json`` lists the run's files with their checksums. New results are written to
+``.pvar-work`` and then switched in, and the next command completes a switch that was killed. A run
+of the same command is replaced, unless its fit or an edited table would be lost. Any other run
+moves, whole, to a subfolder named after its command, and mixed files of old releases to
+``earlier``.
+"""
 
 import gc
 import logging

@@ -1,4 +1,8 @@
-"""Writing one file, whose name the user chooses, without replacing any but pvar's own."""
+"""Writing one file, whose name the user chooses, without replacing any but pvar's own.
+
+Its checksum is kept in a hidden ``.NAME.pvar``. A file that looks like an earlier release's version
+of it is first copied, as to ``stationary.earlier-1.csv``.
+"""
 
 import logging
 import shutil

@@ -46,6 +46,11 @@ def save(result: Any, path: str | PathLike[str]) -> None:
         as impulse responses, a decomposition or coefficients.
     path
         The file, usually ending in `.nc`.
+
+    Notes
+    -----
+    The compression is netCDF's standard deflate, so no reader needs a plugin. `load` takes dates of
+    any century, while ArviZ and xarray by default open only those from 1678 to 2262 as dates.
     """
     write(result, path_for(result, path))
 

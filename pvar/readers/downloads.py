@@ -61,6 +61,12 @@ def fred_file(
     ------
     OSError
         If the download fails, or does not give a whole file of this kind.
+
+    Notes
+    -----
+    A vintage enters the cache only if it reads as a FRED file of that frequency, and a month's is
+    kept for good. The archives take 17 to 40 MB each. The current file gets a note if its data end
+    over six months ago, or four for FRED-MD.
     """
     from platformdirs import user_cache_dir
 

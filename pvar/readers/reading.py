@@ -83,6 +83,64 @@ def read_data(
     Notes
     -----
     Columns and rows that are left out are reported as warnings of the logger ``pvar.data``.
+
+    **Formats**, each also in gzip, bzip2, xz or zip. The limit on a file's size holds both packed
+    and unpacked. Those on rows and series hold for the table that is returned.
+
+    - Text has commas, semicolons, tabs, bars or spaces between its cells. With spaces, a comment
+      after ``#`` or ``%`` is the header if it has a word for each column. JMulTi's ``.dat`` is
+      dated by its tag.
+    - In ``.xlsx``, ``.xls`` and ``.ods``, formulas give their stored results. One without a result
+      is an error: open the workbook in a spreadsheet and save it. Save Excel 2003 XML as ``.xlsx``.
+    - MATLAB's ``.mat``, up to version 7.3, may hold a matrix or vectors, also in a structure. A
+      variable called ``time``, ``dates`` or the like gives the dates, and a list of words the
+      names. Save a ``table`` or ``timetable`` as CSV.
+    - R's ``.rds`` and ``.rda`` may hold data frames, matrices, ``ts``, ``zoo`` or ``xts``. A time
+      gives the day in its own zone, and without a zone is taken for a local midnight.
+
+    **Layouts.**
+
+    - Two rows of a header are joined if need be. Series in rows are named by the fewest key columns
+      that tell them apart. A row of other names begins a new table if it is headed like the first
+      or by a word such as ``date``, and is otherwise an error.
+    - With one row per series and date, a skipped date is a missing value, and a repeated date
+      without a number is passed over. Keys that differ only in case or spaces are one series unless
+      they share a date. A column of units, bases or indicators makes separate series, and any other
+      that changes within a series is left out.
+    - A short row lacks its last values. It is refused if a value is far from its column's and fits
+      a later one, so write ``NA`` for what it lacks. A lost cell among series of like size cannot
+      be seen. A short header is refused, unless it lacks only the first column's name.
+
+    **Dates.**
+
+    - Years: ``1959``, ``1959Y``, ``1959*``, ``1959 (p)``, ``1959.....``, ``1959 [YR1959]``,
+      ``1959年``, ``昭和34年``, ``民國48年``, and ``1959/60`` as 1959.
+    - Quarters: ``1959Q1``, ``1959-Q1``, ``Q1 1959``, ``1959:1``, ``1959.1``, ``19591``,
+      ``1959 I``, ``1959-T1``, ``Q1 '59``, ``Jan-Mar 1959``, ``1959/ 1- 3.``,
+      ``1959年第一季度``, ``1959年1-3月期``, ``1959년 1분기``.
+    - Months: ``1959M01``, ``1959-01``, ``1959 01``, ``195901``, ``01.1959``, ``Jan-70``,
+      ``March, 1959``, ``1959年1月``, ``1959년 1월``, and ``10-Jan`` if the number counts years.
+      After ``1931.09``, ``1931.1`` is October.
+    - Months may be named in English, German, French, Spanish, Italian, Portuguese, Dutch, Swedish,
+      Danish, Norwegian, Polish and Russian and, in full, in Czech, Finnish, Greek, Hungarian,
+      Romanian, Turkish and Ukrainian.
+    - Fractions of a year: ``1965.25`` is 1965Q2, and ``1974.083`` is February 1974.
+    - Weeks and days: ``2020-W01``, ``1959-01-31``, ``31/01/1959``, ``1/31/1959``,
+      ``31.01.1959``, ``31 Jan 1959``, ``19590131``, ``1959年1月31日``, and Excel's serial numbers
+      of five digits.
+    - The year and the quarter or month in two columns. The year may stand on its first row only.
+
+    **Numbers** may be ``1234.5``, ``1,234.5``, ``1.234,5``, ``1 234,5``, ``1'234.5``, ``1.2e3``,
+    ``1.5 p`` or ``1.5*``, while ``5%`` and ``(1.5)`` are text. Missing values are empty cells,
+    ``.``, ``..``, ``:``, ``-``, ``NA``, ``n/a``, ``n.a.``, ``ND``, ``NaN``, ``null`` and failed
+    formulas. A usual code such as -999 is refused where the series leaps to it or is otherwise
+    positive. ``missing=[-999, "none"]`` makes that one missing and any other data. Other extreme
+    values that repeat get a note, and stay.
+
+    **Aggregation.** Holidays among working days are missing values, and a period that lacks more
+    days than a holiday would explain has none. A week belongs to the period in which it ends. A
+    series with one value in each quarter of a monthly table is taken as it is. Days that follow no
+    calendar, as those of meetings, count in the period in which they fall.
     """
     source = Source.open(
         path,

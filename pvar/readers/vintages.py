@@ -76,6 +76,27 @@ def read_vintages(
     -------
     Vintages
         For `backtest`. Its `as_of(date)` is the table that was known then.
+
+    Notes
+    -----
+    A vintage's column is named like ``ROUTPUT85Q1``, ``IPT85M2``, ``GDPC1_19850122``, ``1985Q1``,
+    ``1985-02`` or ``1985-01-22``, and its file like ``2020-01.csv``, ``FRED-MD_2025m12.csv`` or
+    ``2026-02-qd.csv``. One named after a quarter counts as published in its second month. A
+    folder's default codes are those of the oldest file that has each series.
+
+    A table with one row per date and vintage has ``realtime_start_date``, ``vintage`` or
+    ``release_date`` beside ``period_start_date`` or ``date``. Its values are in the columns
+    ``series`` and ``value``, or under each series' name. In a mapping, the key chooses among its
+    series, or renames the only one.
+
+    Where only changes are listed, a value stands until it is revised or withdrawn: by its
+    ``realtime_end_date``, a row without a value, or a mark such as ``.`` among empty cells. Without
+    end dates, a series is taken to list only changes if most vintages have under a quarter of its
+    history. So it is if no vintage repeats a value, and one has holes or under half of the history.
+    Otherwise an empty cell is a missing value.
+
+    A vintage with values from after its own date is refused, and so is a file of initial releases
+    only, from which no vintage can be rebuilt.
     """
     wanted = None if series is None else checks.names("series", series)
     shared = replace(Options(**options), aggregate=aggregate, shared=True)

@@ -2,6 +2,10 @@
 
 The comparison decides only when to stop. No chain learns anything else of another, and the verdict
 rests on the draws that follow.
+
+Chains disagree if their factors explain different series, or if a watched group has an R-hat above
+1.3 in more quantities than a twentieth of the series, and than 3% of the group. One chain has
+nothing to compare with, and takes the first stretch.
 """
 
 import logging

@@ -132,9 +132,12 @@ def test_mistakes_are_named_before_the_fit(text, flags, message):
 
 def test_the_files_in_the_manual_are_read():
     page = (Path(__file__).parents[2] / "docs/reference/command-line.md").read_text("utf-8")
-    (text,) = re.findall(r'```toml\n(type = "SignRestrictions".*?)```', page, re.DOTALL)
-    scheme(text)
+    signs, instrument = re.findall(r"```toml\n(type = .*?)```", page, re.DOTALL)
+    scheme(signs)
     assert read_identification(Path("in/scheme.toml")).narrative[0].date == "1979Q4"
+    scheme(instrument)
+    Path("in/surprises.csv").write_text("date,ff4\n2000Q1,0.1\n2000Q2,-0.2\n2000Q3,0.3\n")
+    assert read_identification(Path("in/scheme.toml")).variable == "rate"
 
 
 @pytest.mark.slow

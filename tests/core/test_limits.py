@@ -3,6 +3,7 @@
 import re
 import subprocess
 import sys
+from collections import Counter
 from pathlib import Path
 
 import numpy as np
@@ -107,6 +108,8 @@ def test_a_limit_on_the_process_counts(kind):
 
 
 def test_the_manual_states_every_limit():
-    page = (Path(__file__).parents[2] / "docs/guides/forecasting.md").read_text(encoding="utf-8")
+    page = (Path(__file__).parents[2] / "docs/guides/fitting.md").read_text(encoding="utf-8")
     stated = re.findall(r"\d[\d,]*\d", page.partition("## Limits")[2].replace(" MB", ",000,000"))
-    assert {f"{x:,}" for name, x in vars(limits).items() if name.isupper()} <= set(stated)
+    # Limits that share a number must each have it on the page.
+    sizes = Counter(f"{size:,}" for name, size in vars(limits).items() if name.isupper())
+    assert sizes <= Counter(stated)

@@ -1,4 +1,11 @@
-"""Finding the series that are not seasonally adjusted, and the dummies that allow for them."""
+"""Finding the series that are not seasonally adjusted, and the dummies that allow for them.
+
+A series is unadjusted if the seasons explain a quarter of the variance of the ranks of its AR(1)
+errors, at a significance of 0.0001, in all its dates or in the last twelve years. If the pattern
+has changed, a second set of dummies grows in a straight line back from the last date. In adjusted
+series' equations their prior is only as wide as the others' lags call for, unless it is flat or
+conjugate. Dummies that `exog` has already are not added again.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace

@@ -1,4 +1,9 @@
-"""Which member of each identity is derived: the spread or the ratio, and not the policy rate."""
+"""Which member of each identity is derived: the spread or the ratio, and not the policy rate.
+
+These decide in turn. It has no lower bound or steady-state interval. It is not published where the
+others are missing. Its name is that of a spread or a ratio, while interest rates and headline
+series come last. It adds up the others' changes, is not their total, and moves least.
+"""
 
 from collections.abc import Collection, Sequence
 

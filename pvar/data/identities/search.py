@@ -2,6 +2,10 @@
 
 Terms are added greedily, so it takes seconds for hundreds of series. A fit counts as an identity
 only if it is as close as rounding allows, and far too close for the best of so many tries.
+
+It must hold at all rows that have all its members: within the rounding that the digits show, or
+else to 1e-5 of the series' own noise. Beyond 40 series it has at most 12 terms. Series of a lower
+frequency or with code 7 take no part. In a backtest each origin searches its own past.
 """
 
 import math

@@ -41,9 +41,26 @@ def compare(results: Backtests, benchmark: str | None = None) -> pd.DataFrame:
     pandas.DataFrame
         One row for each model, horizon and variable. The variable "(joint)" stands for all targets:
         its squared errors are weighted by the inverse variances of what happened, its CRPS by the
-        inverse sds, and its log score is the joint one. The page on evaluation lists the columns.
+        inverse sds, and its log score is the joint one. The guide to backtests lists the columns.
         Log scores leave out the outcomes at a lower bound that only some of the models have. There
         is no joint one where only some of them derive a target from the others.
+
+    Notes
+    -----
+    You may select origins and horizons from the results first. Results with origins in several
+    months of the quarter become separate models, and those whose outcomes differ are refused.
+
+    A test is NaN where there are too few forecasts. With n forecasts, of which each overlaps with h
+    - 1 earlier ones, the reference distributions are these:
+
+    - `dm`, `dm_crps`, `ag` and `z_mean` use Student's t with max(2, min(0.4 n^(2/3), n / 2h))
+      degrees of freedom, rounded down. The long-run variance is the mean square of that many cosine
+      projections (Lazarus, Lewis, Stock and Watson, 2018).
+    - `z_variance` and `z_autocorrelation`, which is at lag h, use such a ratio in 10,000 simulated
+      samples of calibrated forecasts of a random walk. The smallest p-value is 0.0002.
+    - `berkowitz` is Bonferroni's bound over h subsamples that do not overlap.
+    - The confidence set uses the largest of the pairs' `dm` ratios in 4,000 normal draws, since the
+      paper's bootstrap drops good models far too often in short samples.
     """
     results = common_origins(results)
     _warn_of_wild_means(results)

@@ -77,6 +77,15 @@ def compute_log_likelihood(idata: InferenceData) -> InferenceData:
     -------
     InferenceData
         `log_likelihood["y"]` has dims (chain, draw, time), over the dates in the likelihood.
+
+    Notes
+    -----
+    In `az.loo`, a high Pareto k marks a date that moves the posterior. Expect many under stochastic
+    volatility or drift, which are fitted to each date, and then distrust the estimate. Models must
+    explain the same values: more lags use up more rows, so trim the data or select with
+    ``idata.sel(time=...)``, and a FAVAR explains its components too. The draws of `SAVS` are not
+    the posterior's, and a prior tuned to the data has seen the date that is left out. `az.loo_pit`
+    needs a point for each value, and does not apply.
     """
     sample = Sample(idata)
     design, dates = sample.design, sample.observed_dates
@@ -119,6 +128,15 @@ def posterior_predictive(idata: InferenceData, *, random_seed: Any = None) -> In
     InferenceData
         `posterior_predictive["y"]` has dims (chain, draw, time, equation), over the dates in the
         likelihood.
+
+    Notes
+    -----
+    This checks one step ahead, and not the dynamics. `az.plot_ppc` draws it, or `az.plot_ppc_dist`
+    in ArviZ 1, whose `az.plot_ppc_pit` needs one series: ``coords={"equation": "gdp"}``.
+
+    Use it in place of `pm.sample_posterior_predictive`, which draws from the prior every free
+    variable that a fit has not stored. The model of `VAR.build` therefore refuses such a result,
+    but one returned by `pm.do` or `pm.observe` does not.
     """
     sample = Sample(idata)
     return _with_group(sample, "posterior_predictive", _replications(sample, random_seed))

@@ -120,6 +120,27 @@ def forecast(
         has `shock_distance`: how many standard deviations of driving shocks each draw needs. Its
         attributes give their median, and the `largest_shock` with its name and date. With several
         groups of shocks they give each one's `group_series`, `group_driving` and `group_distance`.
+
+    Notes
+    -----
+    Under a scenario, each assumption that it does not replace stays at the path's baseline value,
+    also one given by `Between` or `Around`. The first of these that applies holds it there:
+
+    - the assumption's own driving shocks;
+    - the error of its own equation, if the scenario has only add-factors;
+    - all shocks, if the scenario has no driving ones;
+    - the shocks that the scenario has for the same series at other dates;
+    - a shock that bears the series' name, as under `Cholesky`;
+    - the shocks that the scenario does not name.
+
+    `Between` can have driving shocks only with one group of them, plain values and no assumptions.
+    Time grows in proportion to the conditions, but with their cube under layers or on top of
+    assumptions.
+
+    Code 7 takes conditions only on transformed values or an unbroken run of levels. Values of a
+    slower series that all sit in the last rows of its periods are its aggregate, unless they are
+    transformed. Conditions get a warning beyond 10 standard deviations from the free forecast, and
+    transformed ones beyond 4 if that is so at three dates or they look like levels.
     """
     if data is not None:
         idata = with_data(idata, data)

@@ -81,6 +81,12 @@ def log_score(
     -------
     pandas.Series
         Indexed like `actual`.
+
+    Notes
+    -----
+    Under a log code, only the geometric mean of a quarter or a year has a density in closed form.
+    So each outcome is first reduced by the median amount by which the paths' true means exceed
+    their geometric ones.
     """
     sample = whole_sample(idata)
     coding = coding_of(sample.design)

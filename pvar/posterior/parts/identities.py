@@ -2,6 +2,12 @@
 
 What reads the parameters takes a plain `Sample`, of the series that were fitted. What gives results
 for series takes a `whole_sample`, whose posterior halves widen those of the parts.
+
+Where one member is missing, the others give it. Where several are, a published spread is unused.
+Conditions on all members must agree up to rounding. With a lower bound, forecasts and scores are of
+the difference of the published rates, and responses and the error-correction term of that of the
+shadow rates. The posterior, the log likelihood, replications and outliers are of the fitted series,
+while coefficients, covariances, residuals and diagnostics have all.
 """
 
 from collections.abc import Mapping

@@ -93,6 +93,21 @@ def news(
         previous one. `weight` is the effect of a unit of surprise. Each `contribution` is in the
         forecast's units, and they add up to `new` less `old`. Revisions that cannot matter have no
         row, and a series' many older ones share one, without a date.
+
+    Notes
+    -----
+    Weights and surprises differ by draw, so the product of their averages is only near the
+    contribution. Under a log code, `old` and `new` are the mean path of the logs in `units`, and so
+    near the median of the simulated paths. A release at a lower bound enters as the mean of its
+    shadow rate, and the mean path is censored last. A table of over 10 million rows is refused.
+
+    `Around` counts by its mean, and `Between` by the mean within its bounds, which for several
+    values is approximated by expectation propagation (Minka, 2001). What those slopes leave is
+    shared among the contributions by their sizes. `Shifted` counts from each side's own free
+    forecast, `AddFactors` until their series is published, and `driving` shocks until their period
+    is partly published. A release that overtakes any of those three also gets the effect of
+    dropping it. An assumption on a derived series counts by its slopes. It is refused, as is a
+    shift, where it rests on a rate at its bound.
     """
     sample = whole_sample(idata if identification is None else align_factors(idata), or_prior=True)
     coding, names = coding_of(sample.design), sample.design.variables

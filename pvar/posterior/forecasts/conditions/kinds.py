@@ -85,6 +85,12 @@ class Shifted:
         A table as in `Exactly`. A zero holds a value at the baseline, and NaN leaves it free.
     units, driving
         As in `Exactly`.
+
+    Notes
+    -----
+    A rise from the bound lifts the shadow rate all the way above it, which takes a large shock.
+    Where a shift would leave no positive level, that path keeps a tenth of it, with a warning. If
+    that is so on most paths, the shift is refused.
     """
 
     values: Table
@@ -103,6 +109,13 @@ class AddFactors:
         0.5 in "growth" is half a point of annualised growth.
     units
         As in `Exactly`.
+
+    Notes
+    -----
+    The value of a longer period is spread evenly over its unpublished rows. Conditions in the same
+    list are met given these means, so they may offset a part of them. A scenario's add-factor
+    replaces an assumed one. Under a lower bound it moves the shadow rate. Derived series have no
+    equation, and take none.
     """
 
     values: Table

@@ -1,4 +1,14 @@
-"""The derived series that a user has defined, and their formulas in a forecast's units."""
+"""The derived series that a user has defined, and their formulas in a forecast's units.
+
+Names are read as they are, the longest first, and need quotes only if they look like numbers. An
+expression may use earlier derived series. At a lower frequency the series are joined first, so a
+ratio is one of yearly means. A plain sum of growth rates gets a warning, since the growth of the
+sum is usually meant.
+
+A condition on a linear expression is met exactly. For a smooth one, Newton steps take each path
+there: a warning counts those that they cannot, and it is refused if most are. A rate at its bound
+counts as a constant, unless chosen shocks move the expression mainly through that rate.
+"""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
