@@ -43,3 +43,12 @@ def test_no_news_leave_the_two_ends():
 def test_a_forecast_that_the_table_lacks_is_refused(variable, date, message):
     with pytest.raises(ValueError, match=message):
         pvar.plots.waterfall(NEWS, variable, date)
+
+
+@pytest.mark.parametrize(("codes", "label"), [(None, ""), (1, "level")])
+def test_the_axis_names_only_units_that_the_fit_knows(codes, label):
+    data = pvar.datasets.us_macro()[["gdp", "rate"]]
+    idata = pvar.VAR(1, pvar.ConjugateMinnesota(0.2)).fit(data[:-1], 5, chains=1, codes=codes)
+    news = pvar.news(idata, data, 2, units="levels" if codes else "transformed")
+    panel = pvar.plots.waterfall(news, "gdp", "2009Q4", axes=Figure().add_subplot())
+    assert panel.get_xlabel() == label

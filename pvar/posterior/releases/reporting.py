@@ -15,7 +15,7 @@ import pandas as pd
 
 from pvar.data import transforms
 from pvar.posterior.forecasts.derived.formulas import Formula, Sloped, evaluated, history_of
-from pvar.posterior.forecasts.reporting.periods import Periods
+from pvar.posterior.forecasts.reporting.periods import Periods, coding_of
 from pvar.posterior.forecasts.reporting.units import (
     Measure,
     published_spans,
@@ -93,7 +93,8 @@ class Report:
         table = table[
             ["variable", "date", "source", "series", "contribution", *details, "old", "new"]
         ]
-        table.attrs["units"] = {each.name: each.label for each in targets.measures}
+        known = coding_of(self.split.window.sample.design).has_codes
+        table.attrs["units"] = {each.name: each.label if known else "" for each in targets.measures}
         return table
 
     @cached_property
