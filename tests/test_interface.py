@@ -15,13 +15,16 @@ CHANGELOG = (Path(__file__).parents[1] / "CHANGELOG.md").read_text("utf-8")
 CALLED = {
     *("fit", "build", "design", "choose", "in_words", "effort", "as_var", "apply", "select"),
     *("log_marginal_likelihood", "one_step_predictive", "between", "to_dict", "from_dict", "step"),
+    *("table", "forecast", "save"),
 }
 POSITIONAL = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
 
 
 @pytest.fixture(params=sorted(STORED.glob("interface-*.json")), ids=lambda path: path.stem)
 def released(request):
-    return json.loads(request.param.read_text())
+    version = request.param.stem.removeprefix("interface-")
+    later_entries = CHANGELOG.partition(f"\n## {version}")[0]
+    return json.loads(request.param.read_text()) | {"changelog": later_entries}
 
 
 def broken_calls(old, new, changelog=""):
@@ -45,9 +48,9 @@ def broken_calls(old, new, changelog=""):
     ]
 
 
-def entries_on(name):
-    """Return the changelog's entries that mention a function, a class or a flag."""
-    entries = re.split(r"\n(?=[-|#])", CHANGELOG)
+def entries_on(name, released):
+    """Return the changelog's entries since a release that mention a function, class or flag."""
+    entries = re.split(r"\n(?=[-|#])", released["changelog"])
     return "".join(entry for entry in entries if re.search(rf"(?<!\w){name}\b", entry))
 
 
@@ -87,10 +90,10 @@ def test_every_call_keeps_its_arguments_and_defaults(released):
         new = interface.describe(getattr(interface.namespace(path), name))
         assert set(old.get("keys", [])) <= set(new.get("keys", [])), address
         calls = old.get("parameters", []), new.get("parameters", [])
-        assert broken_calls(*calls, entries_on(name)) == [], address
+        assert broken_calls(*calls, entries_on(name, released)) == [], address
         for method in old.get("methods", {}).keys() & CALLED:
             calls = old["methods"][method], new["methods"][method]
-            assert broken_calls(*calls, entries_on(method)) == [], f"{address}.{method}"
+            assert broken_calls(*calls, entries_on(method, released)) == [], f"{address}.{method}"
 
 
 def test_every_command_keeps_its_flags_and_defaults(released):
@@ -99,7 +102,7 @@ def test_every_command_keeps_its_flags_and_defaults(released):
         for flag, old in flags.items():
             new = commands[command].pop(flag)
             assert set(old.pop("choices")) <= set(new.pop("choices")), f"{command} {flag}"
-            if entries_on(flag):
+            if entries_on(flag, released):
                 new["default"] = old["default"]
             assert old == new, f"{command} {flag}"
         assert all(new["default"] != interface.NO_DEFAULT for new in commands[command].values())

@@ -25,10 +25,14 @@ def test_specifications_keep_the_names_that_fingerprints_hash(released):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", stored_names.MODELS)
-def test_samplers_keep_the_names_by_which_a_checkpoint_resumes(released, name):
-    present = stored_names.sampler_names(stored_names.MODELS[name])
-    assert present["variables"] == released["samplers"][name]["variables"]
-    assert set(released["samplers"][name]["steps"]) <= set(present["steps"])
+def test_samplers_keep_the_names_by_which_a_checkpoint_resumes(name):
+    present = stored_names.sampler_names(name)
+    records = [json.loads(path.read_text())["samplers"] for path in RECORDS]
+    released = [record[name] for record in records if name in record]
+    assert released
+    for old in released:
+        assert present["variables"] == old["variables"]
+        assert set(old["steps"]) <= set(present["steps"])
 
 
 def test_a_seed_gives_closed_forms_the_same_noise(released):

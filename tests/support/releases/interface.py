@@ -23,7 +23,12 @@ DOCUMENTED = {
     "pvar.plots": None,
     "pvar.evaluation": None,
     "pvar.custom_steps": None,
+    "pvar.extending": None,
     "pvar.datasets": ["us_macro", "fred_qd", "fred_md"],
+}
+# pvar makes these and hands them to a user's part, so only their names are recorded.
+HANDED_OVER = {
+    f"pvar.extending:{name}" for name in ("Block", "Chunk", "Design", "Place", "Point", "Sample")
 }
 
 
@@ -31,7 +36,7 @@ def plain(value):
     """Return a default as JSON holds it. A specification is its `to_dict`."""
     if hasattr(value, "to_dict"):
         value = value.to_dict()
-    elif isinstance(value, enum.Enum | Path):
+    elif isinstance(value, enum.Enum | Path) or repr(value) == "<factory>":  # of a dataclass
         value = str(value)
     return json.loads(json.dumps(value))
 
@@ -106,6 +111,7 @@ def record():
         f"{path}:{name}": describe(getattr(namespace(path), name))
         for path, names in modules.items()
         for name in names
+        if f"{path}:{name}" not in HANDED_OVER
     }
     return {"modules": modules, "items": items, "commands": commands()}
 

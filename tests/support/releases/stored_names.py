@@ -13,7 +13,7 @@ import pvar
 from pvar.core.fingerprint import fingerprint
 from pvar.core.specification import Specification
 from pvar.custom_steps.kernels.gaussian import standard_normal
-from tests.support.releases.stored import recommended_in_0_3
+from tests.support.releases.stored import models, recommended_in_0_3
 
 _STUDENT = pvar.SV(tails=pvar.StudentT())
 _SCALED = pvar.ConstantCovariance(pvar.PandemicScaling("2008Q4"))
@@ -31,6 +31,8 @@ MODELS = {
     "adaptive_chain": pvar.VAR(2, pvar.AdaptiveMinnesota(joint=True)),
     "conjugate_chain": pvar.VAR(2, pvar.ConjugateMinnesota(), _SCALED, missing=pvar.Imputed()),
 }
+_SINCE_0_4 = ["common", "correlated", "two_stages", "lower_bound", "trends", "panel"]
+MODELS |= {name: models()[name] for name in [*_SINCE_0_4, "variance_break", "structural_sv"]}
 
 
 def fields():
@@ -44,9 +46,13 @@ def fields():
     }
 
 
-def sampler_names(model):
+def sampler_names(name):
     """Return the names under which a checkpoint keeps a chain's point and its steps' states."""
-    data = pvar.datasets.us_macro()[["gdp", "inflation", "rate"]][-60:].copy()
+    model, data = MODELS[name], pvar.datasets.us_macro()[["gdp", "inflation", "rate"]][-60:].copy()
+    if name == "panel":
+        data = data.add_prefix("North.").join(data[::-1].set_axis(data.index).add_prefix("South."))
+    if name == "lower_bound":
+        data["rate"] = (4.0 + data["rate"].cumsum()).clip(lower=0.1)
     if getattr(model, "missing", None):
         data.iloc[20, 0] = np.nan
     with warnings.catch_warnings():
@@ -64,5 +70,5 @@ def normal_draws():
 
 
 if __name__ == "__main__":
-    samplers = {name: sampler_names(model) for name, model in MODELS.items()}
+    samplers = {name: sampler_names(name) for name in MODELS}
     print(json.dumps({"fields": fields(), "samplers": samplers, "normal": normal_draws()}))

@@ -1,10 +1,4 @@
-"""Backtests whose tasks have a `Question`, and their store, for later releases to reuse.
-
-python -m tests.support.releases.stored_questions tests/stored/VERSION/questions
-"""
-
-import sys
-from pathlib import Path
+"""Backtests whose tasks have a `Question`, and their store, for later releases to reuse."""
 
 import pandas as pd
 
@@ -40,7 +34,3 @@ def write(folder):
     ((4 * levels).round() / 4).to_csv(folder / "levels.csv")
     for case in CASES:
         backtest(folder, case)
-
-
-if __name__ == "__main__":
-    write(Path(sys.argv[1]))
