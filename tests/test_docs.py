@@ -26,7 +26,7 @@ from tests.support.manual.running import PICTURES, agrees, run_page
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/**/*.md"), *ROOT.glob("notebooks/*.md")])
 NOTEBOOKS = sorted(ROOT.glob("notebooks/*.ipynb"))
-QUICK = ("README", "tutorial")
+QUICK = ("README", "tutorial", "CHANGELOG")
 WITH_EXAMPLES = [
     pytest.param(page, id=page.stem, marks=[] if page.stem in QUICK else [pytest.mark.slow])
     for page in PAGES

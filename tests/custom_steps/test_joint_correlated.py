@@ -14,8 +14,6 @@ from tests.support.faults import is_noticed
 from tests.support.fitting import noise
 from tests.support.monte_carlo import LIMIT
 
-pytestmark = pytest.mark.xdist_group("joint_correlated")
-
 DATA = (0.6 * noise(14, 3)).round({"s0": 0, "s1": 0})
 VOLATILITY = pvar.SV(persistence=(6, 2), scale=0.5, tails=pvar.StudentT((3, 12)))
 MODEL = pvar.VAR(1, pvar.Normal(0.3), pvar.CorrelatedSV(volatility=VOLATILITY))

@@ -39,7 +39,6 @@ def joint():
     return JointTest(TVP.build(noise(9, 2)))
 
 
-@pytest.mark.xdist_group("joint_drift")
 @pytest.mark.parametrize(
     "kind",
     [
@@ -121,7 +120,6 @@ def absorbing():
     return JointTest(model.build(noise(15, 4)), replicates=1200)
 
 
-@pytest.mark.xdist_group("joint_absorption")
 @pytest.mark.parametrize("largest_group", [1, 3, 4], ids=["alone", "groups", "all"])
 @pytest.mark.slow
 def test_absorption_keeps_the_joint_distribution(absorbing, largest_group, monkeypatch):
@@ -133,7 +131,6 @@ def test_absorption_keeps_the_joint_distribution(absorbing, largest_group, monke
     assert absorbing.discrepancy(steps, sweeps=2) < LIMIT
 
 
-@pytest.mark.xdist_group("joint_absorption")
 @pytest.mark.parametrize("fault", ["later equations", "earlier errors", "prior"])
 @pytest.mark.slow
 def test_absorption_fails_if_it_is_broken(absorbing, fault, monkeypatch):
@@ -190,6 +187,7 @@ def test_the_coefficient_step_must_count_later_equations():
 
 
 @pytest.mark.parametrize("model", [TVP, pvar.models.dl_factor_sv()], ids=["drift", "factors"])
+@pytest.mark.slow
 def test_sharing_work_between_steps_changes_no_draw(model):
     declared = model.build(noise(30, 3))
     sharing, plain = pvar.steps(declared), pvar.steps(declared)

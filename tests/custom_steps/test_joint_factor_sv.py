@@ -24,8 +24,6 @@ from tests.support.faults import is_noticed
 from tests.support.fitting import noise
 from tests.support.monte_carlo import LIMIT
 
-pytestmark = pytest.mark.xdist_group("joint_factor_sv")
-
 DATA = noise(10, 3)
 MILD = pvar.SV(level_sd=1.5, persistence=(6, 2), scale=0.5)
 MODEL = pvar.VAR(2, pvar.DirichletLaplace(0.3), pvar.FactorSV(2, 0.8, MILD))
@@ -146,7 +144,7 @@ def test_it_fails_if_the_factors_are_not_redrawn(joint):
     ],
     ids=["concentration", "loadings_sd", "scale", "persistence", "level_sd"],
 )
-@pytest.mark.slow_cases
+@pytest.mark.slow
 def test_it_fails_for_the_step_of_a_slightly_different_prior(joint, wrong, kinds):
     model = wrong.build(DATA)
     steps = [step for step in model.pvar.steps if type(step) in kinds]

@@ -15,8 +15,6 @@ from tests.support.faults import is_noticed
 from tests.support.fitting import noise
 from tests.support.monte_carlo import LIMIT
 
-pytestmark = pytest.mark.xdist_group("joint_hierarchical")
-
 DATA = noise(12, 3).cumsum()  # collinear, so that only some directions are informed
 MILD = pvar.SV(level_sd=1.0, persistence=(6, 2), scale=0.3)
 PRIOR = pvar.HierarchicalMinnesota({"s0": 0.9, "s2": 0.5}, 0.6, 0.4)
@@ -28,10 +26,12 @@ def joint():
     return JointTest(MODEL.build(DATA), 1000)
 
 
+@pytest.mark.slow
 def test_the_step_keeps_the_joint_distribution(joint):
     assert joint.discrepancy(joint.steps(TightnessStep, FactorStep)) < LIMIT
 
 
+@pytest.mark.slow
 def test_it_fails_if_the_held_directions_are_miscounted(joint, monkeypatch):
     split = PrincipalDirections.__call__
     monkeypatch.setattr(PrincipalDirections, "__call__", lambda *given: (split(*given)[0], 0))

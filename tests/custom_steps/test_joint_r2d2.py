@@ -10,8 +10,6 @@ from pvar.extending.joint import JointTest
 from tests.support.fitting import noise
 from tests.support.monte_carlo import LIMIT
 
-pytestmark = pytest.mark.xdist_group("joint_r2d2")
-
 DATA = noise(12, 3)
 MILD = pvar.SV(level_sd=1.0, persistence=(6, 2), scale=0.3)
 PRIOR = pvar.R2D2(shrinkage=2.0)
@@ -28,7 +26,7 @@ def joint():
     [(GammaScaleStep, EquationRateStep), (SelectionStep, ColumnStep)],
     ids=lambda kinds: kinds[0].__name__,
 )
-@pytest.mark.slow_cases
+@pytest.mark.slow
 def test_the_steps_keep_the_joint_distribution(joint, kinds):
     assert joint.discrepancy(joint.steps(*kinds)) < LIMIT
 
@@ -38,6 +36,7 @@ def test_the_steps_keep_the_joint_distribution(joint, kinds):
     [({"concentration": 0.22}, GammaScaleStep), ({"shrinkage": 2.5}, EquationRateStep)],
     ids=["concentration", "shrinkage"],
 )
+@pytest.mark.slow
 def test_it_fails_for_the_step_of_a_slightly_different_prior(joint, wrong, kind):
     model = replace(MODEL, prior=replace(PRIOR, **wrong)).build(DATA)
     steps = [step for step in model.pvar.steps if type(step) is kind]

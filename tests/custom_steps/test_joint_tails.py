@@ -22,7 +22,7 @@ from tests.support.faults import is_noticed
 from tests.support.fitting import noise
 from tests.support.monte_carlo import LIMIT
 
-pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("joint_tails")]
+pytestmark = pytest.mark.slow
 
 DATA, EXCLUDED = noise(13, 3), ("1981Q2", "1981Q2")
 OUTLIERS, STUDENT = pvar.Outliers((3, 9), 8), pvar.StudentT((3, 7))

@@ -111,7 +111,6 @@ def joint_of(parts, moving):
 
 
 @pytest.mark.slow
-@pytest.mark.xdist_group("joint_means")
 class TestJointLaw:
     @pytest.mark.parametrize(
         ("parts", "moving"), [("constant", False), ("constant", True), ("drift", True)]

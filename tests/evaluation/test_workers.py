@@ -23,8 +23,6 @@ from threadpoolctl import threadpool_info
 import pvar
 from pvar.models.model import Model
 
-pytestmark = pytest.mark.xdist_group("workers")
-
 CALL = (
     "pvar.backtest({'ols': pvar.models.ols_var(), 'savs': pvar.models.conjugate_savs()}, "
     "pvar.datasets.us_macro(), '2000Q1', 2, draws=200, random_seed=1, progressbar=False, **options)"

@@ -9,9 +9,6 @@ from tests.support.fitting import noise, quick_fit
 from tests.support.independent.nuts import by_steps, sample_with_nuts, volatility_scale
 from tests.support.monte_carlo import assert_same_law
 
-# The models share much of what must be compiled.
-pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("nuts")]
-
 MILD = pvar.SV(level_sd=0.5, persistence=(10, 5), scale=0.2)
 
 
@@ -21,6 +18,17 @@ def correlated(rows, correlation):
     return data + 0.5 * data.shift(fill_value=0.0)
 
 
+def test_a_minnesota_prior_with_a_constant_covariance():
+    """The smallest comparison, which the usual run includes."""
+    data, model = correlated(30, 0.6), pvar.VAR(1, pvar.Minnesota())
+    names = ["coef", "covariance"]
+    theirs = sample_with_nuts(model.build(data), {}, names, draws=400, target_accept=0.8)
+    ours = quick_fit(model, data, draws=1000, tune=50, chains=2).posterior
+    for name in names:
+        assert_same_law(ours[name], theirs[name])
+
+
+@pytest.mark.slow
 def test_dirichlet_laplace_with_factor_volatility():
     data = correlated(25, 0.7)
     model = pvar.VAR(1, pvar.DirichletLaplace(2.0), pvar.FactorSV(1, 0.6, MILD))
@@ -39,6 +47,7 @@ def test_dirichlet_laplace_with_factor_volatility():
     assert_same_law(ours["loadings"].values.prod(axis=2), theirs["loadings"].prod(axis=2))
 
 
+@pytest.mark.slow
 def test_drift_with_strongly_correlated_cholesky_errors():
     data = correlated(25, 0.9)
     errors = pvar.CholeskySV(pvar.Normal(1.0), MILD)
@@ -64,6 +73,7 @@ def learned_decay(block):
     return tightness / block.lag**decay
 
 
+@pytest.mark.slow
 def test_a_prior_of_the_users_own():
     data = correlated(40, 0.5)
     model = pvar.VAR(2, pvar.CustomPrior(learned_decay), pvar.FactorSV(0, volatility=MILD))
@@ -84,11 +94,13 @@ def test_a_prior_of_the_users_own():
     ],
     ids=["HierarchicalMinnesota", "VarianceBreak"],
 )
+@pytest.mark.slow
 def test_a_part_passes_every_check(part):
     assert all(text.startswith("passed") for text in pvar.extending.check(part).values())
 
 
 @pytest.mark.parametrize("moving", [False, True], ids=["fixed", "moving"])
+@pytest.mark.slow
 def test_a_steady_state_beside_a_trending_series(moving):
     data = correlated(30, 0.6) + np.linspace(0, [2.5, 1.0], 30)
     means = pvar.SteadyState({"s0": (1.0, 4.0)}, moving, ["s1"])
@@ -102,6 +114,7 @@ def test_a_steady_state_beside_a_trending_series(moving):
         assert_same_law(ours[name], theirs[name])
 
 
+@pytest.mark.slow
 def test_r2d2():
     data = correlated(40, 0.5)
     model = pvar.VAR(1, pvar.R2D2(1.5, 4.0), pvar.FactorSV(0, volatility=MILD))

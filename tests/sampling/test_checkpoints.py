@@ -115,7 +115,6 @@ def unbroken(us_data):
     return quick_fit(MODEL, us_data, **LONG)
 
 
-@pytest.mark.xdist_group("long run")
 @pytest.mark.slow
 def test_a_killed_run_carries_on_and_leaves_no_process(us_data, tmp_path, unbroken):
     process = start_run(tmp_path)
@@ -131,7 +130,6 @@ def test_a_killed_run_carries_on_and_leaves_no_process(us_data, tmp_path, unbrok
     assert all(w.status() == psutil.STATUS_ZOMBIE for w in psutil.wait_procs(workers, timeout=5)[1])
 
 
-@pytest.mark.xdist_group("long run")
 @pytest.mark.slow
 def test_ctrl_c_keeps_the_draws(us_data, tmp_path, unbroken):
     process = start_run(tmp_path)

@@ -71,6 +71,6 @@ def test_the_volatility_moves_keep_the_joint_distribution():
 
 
 @pytest.mark.parametrize("tries", [(40, 0), (0, 16)], ids=["scales", "volatility"])
-@pytest.mark.slow_cases
+@pytest.mark.slow
 def test_it_fails_with_a_wrong_acceptance_ratio(tries):
     assert discrepancy("gamma", *tries, wrong=True) > LIMIT

@@ -26,8 +26,6 @@ from tests.support.simulated.structural import (
     with_variances,
 )
 
-pytestmark = pytest.mark.xdist_group("structural_sv")
-
 MODEL = pvar.VAR(1, pvar.Normal(), pvar.StructuralSV())
 VARIANCES = waves(300, [0.0, 2.0, 4.0])
 DATA, SHOCKS = with_variances(VARIANCES)

@@ -17,7 +17,7 @@ from pvar.custom_steps.errors.volatility import Volatility
 from tests.support.fitting import noise, quick_fit
 from tests.support.monte_carlo import LIMIT, chain_mean
 
-pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("tails_enumeration")]
+pytestmark = pytest.mark.slow
 
 DATA = noise(7, 2)
 DATA.iloc[-1] = [6.0, 4.5]

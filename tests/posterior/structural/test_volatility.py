@@ -25,8 +25,6 @@ from tests.support.simulated.structural import (
     with_variances,
 )
 
-pytestmark = pytest.mark.xdist_group("volatility_shocks")
-
 RATIOS, BEFORE = np.array([1.0, 6.0, 0.15]), "1920Q1"
 MODEL = pvar.VAR(1, pvar.Normal(), pvar.VarianceBreak("1925Q1"))
 DATA = with_variances(np.where(np.arange(240)[:, None] < 100, 1.0, RATIOS))[0]

@@ -93,7 +93,7 @@ def pattern_probabilities(x, y, shape):
 
 
 @pytest.mark.parametrize("kind", ["twins", "triplets", "a total and its parts"])
-@pytest.mark.slow_cases
+@pytest.mark.slow
 def test_chains_from_one_start_reach_the_posterior_of_collinear_regressors(kind):
     rng, shape, copies = np.random.default_rng(1), 1e-4, 3000
     noise = rng.normal(size=(4, 100))
