@@ -25,8 +25,11 @@ include_patterns = [
     "notebooks/*.ipynb",
 ]
 html_theme, html_title, html_copy_source = "furo", f"pvar {release}", False
+html_static_path, html_css_files = ["site.css"], ["site.css"]
 
 myst_heading_anchors, myst_enable_extensions = 3, ["dollarmath"]
+# The same MathJax under every version of Sphinx.
+mathjax_path = "https://cdn.jsdelivr.net/npm/mathjax@3.2.2/es5/tex-mml-chtml.js"
 nb_execution_mode = "off"  # the notebooks are stored with their results
 default_role = "code"
 autodoc_typehints, autodoc_member_order, autodoc_preserve_defaults = "none", "bysource", True

@@ -107,7 +107,7 @@ def regression(
     Notes
     -----
     The dimensions are named like "beta::regressor" and "beta::time". With `volatility`, the sd
-    leaves out the scale of any outlier. "beta::scaled_..." and "beta::sv_..." are what the sampler
+    leaves out the scale of any outlier. `beta::scaled_*` and `beta::sv_*` are what the sampler
     draws, in standardised units. `pvar.sample(var_names=[])` leaves out the scaled coefficients and
     their local scales, but `pm.sample_posterior_predictive` needs them. `submodel` gives one
     regression's variables without the prefix.

@@ -114,7 +114,7 @@ class Narrative(Specification):
     The other shocks include the unnamed ones, which complete the rotation at random. A rotation's
     weight is one over the chance that fresh shocks would meet the narrative. That is estimated by
     counting simulated shocks until 32 have met it, up to about half a million, which caps a weight.
-    With drift, the fit needs `store_paths=True`.
+    With drifting lags, the fit needs `store_paths=True`.
     """
 
     shock: str
