@@ -33,7 +33,7 @@ def assert_matches_grid(posterior, prefix, shocks, nugget, sigmas, dates):
 @pytest.mark.parametrize(
     "errors", [ALONE.errors, pvar.CholeskySV(volatility=KNOWN)], ids=["factor", "cholesky"]
 )
-@pytest.mark.slow_cases
+@pytest.mark.slow
 def test_large_shocks_raise_the_volatility(errors):
     data = noise(301, 1)
     data.iloc[[100, 230, 300], 0] = 30.0, -6.0, 200.0

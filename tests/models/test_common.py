@@ -102,6 +102,7 @@ def test_the_marginal_likelihood_is_the_mean_of_the_matrix_t_over_the_prior():
 @pytest.mark.parametrize(
     "tails", [pvar.Outliers((1, 5), 3), pvar.StudentT(4)], ids=["outliers", "t"]
 )
+@pytest.mark.slow
 def test_the_log_likelihood_integrates_the_common_scale_out(tails):
     model = pvar.VAR(1, pvar.ConjugateMinnesota(0.2), pvar.CommonSV(pvar.SV(tails=tails)))
     fit = quick_fit(model, DATA[:12], draws=1, tune=3)

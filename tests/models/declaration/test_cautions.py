@@ -33,7 +33,7 @@ def test_ordinary_data_get_none(us_data):
 @pytest.mark.parametrize(
     "model", [pvar.models.tvp_sv(), pvar.models.dl_factor_sv(factors=1)], ids=["drift", "factors"]
 )
-@pytest.mark.slow_cases
+@pytest.mark.slow
 def test_a_rate_that_stands_at_zero_gives_sane_forecasts(us_data, model):
     data = us_data.assign(rate=us_data["rate"].cumsum() + 2.8)
     data.loc["2000Q1":"2006Q4", "rate"] = 0.0

@@ -70,6 +70,7 @@ def test_a_late_starter_is_no_factor_of_the_errors_and_keeps_its_variance():
     assert pvar.imputed(fit, "s0")[:, :, :80].std() == pytest.approx(2**0.5, rel=0.25)
 
 
+@pytest.mark.slow
 def test_the_second_stage_draws_its_gaps_under_the_dense_precision():
     data = correlated(20, 0.9)
     data.iloc[:6, 0] = data.iloc[[4, 5, 19], 1] = np.nan
