@@ -151,7 +151,7 @@ def rows(file: Any) -> dict[str, Row]:
     table["default-209"] = Row(huge, panel, {}, None, partial(judge_verdict, blocks="forecast"))
     medium = {"draws": 2500, "thin": 8}
     table["medium"] = Row(CASES["medium"].model, panel.iloc[:, :20], medium, None, judge_medium)
-    efforts, drifting = {"3": (1000, 8), "15": (700, 4)}, drift_data(file)
+    efforts, drifting = {"3": (1000, 8), "15": (800, 4)}, drift_data(file)
     growth, long = drifting["15"].iloc[:, :3], {"tune": 1000, "thin": 8}
     table["drift-growth"] = Row(pvar.models.tvp_sv(), growth, long, None, judge_verdict)
     for size, data in drifting.items():
