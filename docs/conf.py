@@ -31,6 +31,7 @@ myst_heading_anchors, myst_enable_extensions = 3, ["dollarmath"]
 # The same MathJax under every version of Sphinx.
 mathjax_path = "https://cdn.jsdelivr.net/npm/mathjax@3.2.2/es5/tex-mml-chtml.js"
 nb_execution_mode = "off"  # the notebooks are stored with their results
+nb_render_markdown_format = "myst"  # a model shows itself as formulas
 default_role = "code"
 autodoc_typehints, autodoc_member_order, autodoc_preserve_defaults = "none", "bysource", True
 autosummary_generate = False
