@@ -2,6 +2,7 @@
 
 import gc
 import os
+import re
 import shutil
 import stat
 from pathlib import Path
@@ -102,7 +103,7 @@ def test_its_own_table_is_kept_as_an_instrument_and_once_edited(monkeypatch):
         'type = "Instrument"\nfile = "out/shocks.csv"\nseries = "a"\nvariable = "a"'
     )
     monkeypatch.setattr(
-        "pvar.workflow.inputs.identification._instrument", lambda e, _: instrument(e)
+        "pvar.workflow.inputs.identification._instruments", lambda e, _: instrument(e)
     )
     assert_refused(f"{IRF} --history --identification-file iv.toml", "shocks.csv", monkeypatch)
     with (OUT / "irf.csv").open("a") as file:
@@ -234,7 +235,7 @@ def test_a_table_that_an_earlier_release_transformed_is_kept_beside_the_new():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("command", COMMANDS)
-def test_every_file_of_a_command_is_recognised_without_its_record(command):
+def test_every_file_that_a_release_without_records_wrote_is_recognised(command):
     Path("given.csv").write_text("date,a\n2015Q1,1\n")
     more = {
         "irf": "--history --without a",
@@ -246,7 +247,14 @@ def test_every_file_of_a_command_is_recognised_without_its_record(command):
     (OUT / RECORD).unlink()
     files = {name: x for name, x in contents(OUT).items() if "/" not in name}
     run(FORECAST)
-    assert contents(OUT / command) == files
+    # Only a record vouches for the kinds of file that came with it, so those stay where they are.
+    newer = (
+        r"outlook\.(json|xlsx)|chart-.*\.svg"
+        r"|(assumptions|bridge|q4-on-q4|scenario-forecasts|scenario-events)\.csv"
+    )
+    left = {name: x for name, x in files.items() if re.fullmatch(newer, name)}
+    assert contents(OUT / command) == {name: x for name, x in files.items() if name not in left}
+    assert left.items() <= contents(OUT).items()
 
 
 @pytest.mark.slow
