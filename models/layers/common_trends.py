@@ -165,8 +165,10 @@ class CommonTrends(MeanLayer):
             rough, per_year = _rough_trends(design, loadings.T, sd), rows_per_year(design)
             first = rough[: round(_FIRST_YEARS * per_year)].mean(axis=0)
             for name, mean, size in zip(self.loadings, first, rough.std(axis=0), strict=True):
+                # A checkpoint knows these numbers, so they are cut short of a machine's rounding.
+                size = float(f"{size:.6g}")
                 step_sd.setdefault(name, size / np.sqrt(_YEARS_PER_SD * per_year))
-                start.setdefault(name, (mean, size))
+                start.setdefault(name, (round(mean / size, 6) * size + 0.0, size))
         start_mean, start_sd = np.array([start[name] for name in self.loadings]).T
         trends = Trends(
             list(self.loadings),

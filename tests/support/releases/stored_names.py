@@ -37,6 +37,8 @@ MODELS |= {name: models()[name] for name in [*_SINCE_0_4, "variance_break", "str
 
 def fields():
     """Return the fields of each specification. Fingerprints hash these names."""
+    for name in pvar.__all__:  # a specification is registered when its module loads
+        getattr(pvar, name)
     return {
         name: [field.name for field in dataclasses.fields(kind)]
         for name, kind in sorted(Specification._registry.by_name().items())
