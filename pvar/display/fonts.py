@@ -5,6 +5,7 @@ import unicodedata
 import warnings
 from contextlib import suppress
 from functools import cache
+from weakref import WeakKeyDictionary
 
 from matplotlib import font_manager
 from matplotlib.artist import Artist
@@ -16,6 +17,7 @@ _BOXES = "Last Resort High-Efficiency"  # Matplotlib has it from 3.11 on: a box 
 _SCRIPTS = {"CJK": "Chinese", "HANGUL": "Korean", "HIRAGANA": "Japanese", "KATAKANA": "Japanese"}
 # Chinese characters have regional forms, and a font's name ends in its region.
 _REGIONS = {"Japanese": " JP", "Korean": " KR", "Chinese": " SC"}
+_served = WeakKeyDictionary[Text, str]()  # what each text said when it got its fonts
 
 
 def find_fonts(*artists: Artist) -> None:
@@ -46,12 +48,14 @@ def find_fonts(*artists: Artist) -> None:
     for text, letters in lacking.items():
         fallbacks = [family for family, own in fonts.items() if own & letters]
         text.set_fontfamily([*text.get_fontfamily(), *fallbacks])
+        _served[text] = text.get_text()
 
 
 def _lacking_in(text: Text) -> set[str]:
     """Return the letters of a text that none of its own fonts has."""
     letters = {x for x in text.get_text() if not x.isascii() and unicodedata.category(x) != "Cc"}
-    if not letters or text.get_usetex() or _BOXES in text.get_fontfamily():
+    is_served = _served.get(text) == text.get_text() or _BOXES in text.get_fontfamily()
+    if not letters or text.get_usetex() or is_served:
         return set()
     for family in text.get_fontfamily():
         properties = text.get_fontproperties().copy()
