@@ -2,7 +2,7 @@
 
 The compiler's own loop spends as long on the last few of 200 dates, and on adding up its partial
 sums, as on all the others. Here masked loads take the last dates. Against BLAS and plain loops, the
-products built on this save 22% of the huge case's sweep, by `benchmarks.stand_ins`.
+products built on this save 22% of the huge case's sweep, by `benchmarks.speed.stand_ins`.
 """
 
 from typing import Any

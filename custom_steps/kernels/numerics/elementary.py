@@ -1,7 +1,7 @@
 """exp, log and sqrt without a call to the C library, so that a loop over dates can vectorise.
 
 They are right to the last two bits. A lone exp or log is no faster than that of `math`. They save
-12% of the medium case's sweep, by `benchmarks.stand_ins`.
+12% of the medium case's sweep, by `benchmarks.speed.stand_ins`.
 """
 
 import math

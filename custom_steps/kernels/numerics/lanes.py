@@ -4,7 +4,7 @@ These operations compile to whatever vector instructions the processor has. Noth
 the lanes end within the array, so callers pad their rows to a multiple of `LANES`.
 
 Against plain loops in the Kalman filter, they save 57% of the drift-large case's sweep, by
-`benchmarks.stand_ins`.
+`benchmarks.speed.stand_ins`.
 """
 
 from typing import Any

@@ -3,7 +3,7 @@
 Numba takes about ten microseconds to unpack a Generator, and counts references to it at every
 inner call. A `Stream` is unpacked from one address, through NumPy's public `bitgen_t` struct, and
 inside a kernel it is a Generator like any other, drawing from the same state. That saves 23% of
-the drift-small case's sweep, by `benchmarks.stand_ins`.
+the drift-small case's sweep, by `benchmarks.speed.stand_ins`.
 """
 
 import threading
