@@ -202,13 +202,12 @@ def coefficient_tensor(regression: Regression, design: Design) -> Tensor:
     if coef.ndim == 1:
         coef = with_zeros(regression, "lag_coef", np.s_[: design.n_lagged])
     unlagged = [declared["unlagged_coef"]] if "unlagged_coef" in declared else []
-    columns = np.s_[design.n_lagged : len(design.regressors) - bool(design.means)]
     if unlagged and unlagged[0].ndim == 1:
+        columns = np.s_[design.n_lagged : len(design.regressors) - bool(design.means)]
         unlagged = [with_zeros(regression, "unlagged_coef", columns)]
-    # If the two were joined, a user's coef[0, 0] would trip rewrites in PyTensor 2.
-    whole = pt.zeros((design.n_series, len(design.regressors)), dtype="float64")
-    whole = pt.set_subtensor(whole[:, : design.n_lagged], coef)
-    return pt.set_subtensor(whole[:, columns], unlagged[0]) if unlagged else whole
+    if design.means:
+        unlagged.append(np.zeros((design.n_series, 1)))
+    return pt.concatenate([coef, *unlagged], axis=1) if unlagged else coef.copy()
 
 
 def add_constants(constants: xr.Dataset) -> None:

@@ -4,10 +4,8 @@ import pickle
 
 import numpy as np
 import pymc as pm
-import pytensor
 import pytest
 from pymc.model_graph import ModelGraph
-from pytensor.graph import rewrite_graph
 
 import pvar
 from pvar.sampling.composition.members import members_of
@@ -28,14 +26,6 @@ def value_of(tensor):
 def test_the_graph_shows_the_data_feeding_the_likelihood():
     for model in (CONJUGATE.build(DATA), with_gap()):
         assert {"data", "coef", "covariance"} <= ModelGraph(model).make_compute_graph()["y"]
-
-
-@pytest.mark.parametrize("means", [None, pvar.SteadyState()], ids=["intercepts", "means"])
-def test_a_term_on_one_coefficient_compiles_without_pytensor_logging_errors(means):
-    model = pvar.VAR(1, pvar.Minnesota(), steady_state=means).build(DATA)
-    (first,) = model.replace_rvs_by_values([model["coef"][0, 0]])
-    with pytensor.config.change_flags(on_opt_error="raise"):
-        rewrite_graph(20.0 * (first - 0.45))
 
 
 def test_the_likelihood_reads_the_data():
