@@ -4,6 +4,7 @@ from functools import cache
 import numpy as np
 import pymc as pm
 import pytest
+import xarray as xr
 from scipy import stats
 
 import pvar
@@ -144,7 +145,8 @@ def test_two_shocks_with_one_volatility_are_not_told_apart():
 
 @pytest.mark.slow
 def test_the_volatilities_return_to_zero_in_forecasts():
-    draw = fit().posterior.isel(chain=[0], draw=[0] * 4000).assign_coords(draw=range(4000))
+    posterior = xr.Dataset(dict(fit().posterior.data_vars), attrs=fit().posterior.attrs)
+    draw = posterior.isel(chain=[0], draw=[0] * 4000).assign_coords(draw=range(4000))
     one, rho = draw.isel(chain=0, draw=0), draw["sv_persistence"].values[0, 0]
     paths = pvar.forecast(Sample(fit()).with_posterior(draw), 1, random_seed=1).predictions["y"]
     errors = (paths[0, :, 0] - paths[0, :, 0].mean("draw")).values / Sample(fit()).design.scale
