@@ -83,7 +83,7 @@ class Baseline:
             for each in entries["assumptions"]
         ]
         identification = None
-        with suppress(ValueError):  # one that this session does not know
+        with suppress(ValueError):  # a kind whose class is not defined in this process
             if entries["identification"]:
                 identification = Identification.from_dict(entries["identification"])
         return cls(assumptions, dict(entries["derived"]), identification, entries["driving"])
